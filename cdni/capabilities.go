@@ -1,0 +1,51 @@
+package cdni
+
+// Capabilities lists what a CDN can be sent.
+type Capabilities struct {
+	Actions  []Action
+	Subjects []Subject
+	// ContentSpecs and MetadataSpecs are the spec types for each subject.
+	ContentSpecs, MetadataSpecs []SpecType
+	ObjectTypes                 []ObjectType
+	URLTypes                    []URLType
+	Extensions                  []ExtensionType
+	// OtherExtensions is set if it can be handed extensions of unknown types.
+	OtherExtensions bool
+	// LocalWindows and OpenWindows are the time policies that not every
+	// dialect has: in local time, and with a start or an end only.
+	LocalWindows, OpenWindows bool
+}
+
+// Capabilities returns all that d can express.
+func (d Dialect) Capabilities() Capabilities {
+	c := Capabilities{
+		Actions:       []Action{Preposition, Invalidate, Purge},
+		Subjects:      []Subject{Content, Metadata},
+		ContentSpecs:  []SpecType{URLs, CCIDs, Pattern},
+		MetadataSpecs: []SpecType{URLs, Pattern},
+		URLTypes:      []URLType{Published},
+	}
+	if d != Ext && d.Edition() == 1 {
+		return c
+	}
+	c.ContentSpecs = append(c.ContentSpecs, Regex, ObjectList)
+	c.ObjectTypes = []ObjectType{HLS, DASH, Smooth}
+	c.Extensions = []ExtensionType{LocationPolicy, TimePolicy}
+	c.OtherExtensions = true
+	if d == Ext {
+		c.LocalWindows = true
+		return c
+	}
+	c.MetadataSpecs = append(c.MetadataSpecs, Regex)
+	c.ObjectTypes = append(c.ObjectTypes, JSONList, TextList)
+	c.URLTypes = append(c.URLTypes, Private)
+	c.Extensions = append(c.Extensions, ExecutionPolicy)
+	c.OpenWindows = true
+	if d == V2 {
+		c.ObjectTypes = append(c.ObjectTypes, Single)
+	} else {
+		// The Open Caching API has one subject, and no type for a lone object.
+		c.Subjects = []Subject{Content}
+	}
+	return c
+}

@@ -1,0 +1,163 @@
+package cdni
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"strconv"
+	"time"
+)
+
+// Client speaks to one CI/T server. It is safe for concurrent use.
+type Client struct {
+	// Root is the URL of the v1 collection or the v2 index.
+	Root    string
+	Dialect Dialect
+	// Token is sent as a bearer token, to Root's origin only.
+	Token string
+	// Transport carries requests to Root's origin, and may present a client
+	// certificate. Elsewhere carries those to any other origin that the server
+	// points to. Either is http.DefaultTransport if nil.
+	Transport, Elsewhere http.RoundTripper
+	// MaxAnswer bounds the bytes of one answer. Zero means 64 MiB.
+	MaxAnswer int64
+}
+
+// Options are the optional parts of a request.
+type Options struct {
+	// Key is the Idempotency-Key of a Create.
+	Key string
+	// ETag makes a read conditional.
+	ETag string
+	// Wait asks the server to hold its answer until there is news (RFC 7240).
+	Wait time.Duration
+}
+
+func (o Options) header() http.Header {
+	h := make(http.Header, 6)
+	if o.Key != "" {
+		h.Set("Idempotency-Key", o.Key)
+	}
+	if o.ETag != "" {
+		h.Set("If-None-Match", o.ETag)
+	}
+	if o.Wait >= time.Second {
+		h.Set("Prefer", "wait="+strconv.Itoa(int(o.Wait/time.Second)))
+	}
+	return h
+}
+
+// Answer is what a server said about one trigger.
+type Answer struct {
+	// Location is the trigger's absolute URL, if the server gave one.
+	Location string
+	ETag     string
+	// Status is nil if it has not changed, or if the server did not give it.
+	Status *Status
+	// Waits is set if the server honours Options.Wait.
+	Waits bool
+}
+
+// Create sends a trigger.
+func (c *Client) Create(ctx context.Context, t *Trigger, o Options) (Answer, error) {
+	body, err := c.Dialect.EncodeTrigger(t)
+	if err != nil {
+		return Answer{}, err
+	}
+	r, err := c.exchange(ctx, http.MethodPost, c.Root, o.header(), body)
+	if err != nil {
+		return Answer{}, err
+	}
+	a, err := c.answer(r)
+	if location := r.header.Get("Location"); location != "" {
+		if u, bad := r.url.Parse(location); bad == nil && (u.Scheme == "http" || u.Scheme == "https") {
+			// The body is only a SHOULD, and the resource can be asked.
+			a.Location = u.String()
+			return a, nil
+		}
+	}
+	return a, err
+}
+
+// Get reads a trigger's status.
+func (c *Client) Get(ctx context.Context, location string, o Options) (Answer, error) {
+	r, err := c.exchange(ctx, http.MethodGet, location, o.header(), nil)
+	if err != nil {
+		return Answer{}, err
+	}
+	a, err := c.answer(r)
+	a.Location = location
+	if r.status == http.StatusNotModified {
+		a.ETag = o.ETag
+		return a, nil
+	}
+	return a, err
+}
+
+// Cancel asks the server to stop a trigger. Edition 1 needs the cdn-path, and
+// answers with no status.
+func (c *Client) Cancel(ctx context.Context, location string, path []PID) (Answer, error) {
+	body, err := c.Dialect.EncodeCancel(location, path)
+	if err != nil {
+		return Answer{}, err
+	}
+	to := location
+	if c.Dialect.Edition() == 1 {
+		to = c.Root
+	}
+	r, err := c.exchange(ctx, http.MethodPost, to, http.Header{}, body)
+	if err != nil {
+		return Answer{}, err
+	}
+	a, _ := c.answer(r)
+	a.Location = location
+	return a, nil
+}
+
+// Delete removes a trigger, which also stops it.
+func (c *Client) Delete(ctx context.Context, location string) error {
+	_, err := c.exchange(ctx, http.MethodDelete, location, http.Header{}, nil)
+	return err
+}
+
+// ErrNotModified is List's answer when the ETag given still holds.
+var ErrNotModified = errors.New("not modified")
+
+// List reads the collection or index at location, and returns its ETag. The
+// URLs in it are made absolute.
+func (c *Client) List(ctx context.Context, location string, o Options) (*Collection, string, error) {
+	r, err := c.exchange(ctx, http.MethodGet, location, o.header(), nil)
+	if err != nil {
+		return nil, "", err
+	}
+	if r.status == http.StatusNotModified {
+		return nil, o.ETag, ErrNotModified
+	}
+	list, err := DecodeCollection(r.body)
+	if err != nil {
+		return nil, "", err
+	}
+	absolute := func(link string) string {
+		if u, err := r.url.Parse(link); err == nil {
+			return u.String()
+		}
+		return link
+	}
+	for i := range list.Views {
+		list.Views[i].URL = absolute(list.Views[i].URL)
+	}
+	if list.Triggers != nil {
+		list.Triggers = slices.Values(slices.Collect(mapped(list.Triggers, absolute).all))
+	}
+	return list, r.header.Get("ETag"), nil
+}
+
+func (c *Client) answer(r *reply) (Answer, error) {
+	a := Answer{Waits: r.header.Get("Preference-Applied") != ""}
+	var err error
+	if a.Status, err = c.Dialect.DecodeStatus(r.body); err == nil {
+		a.ETag = r.header.Get("ETag")
+	}
+	return a, err
+}

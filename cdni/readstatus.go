@@ -1,0 +1,151 @@
+package cdni
+
+import (
+	"math"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// lenient reads a member whose loss is no reason to disbelieve a status.
+func lenient[T any](text jsontext.Value) (v T) {
+	if len(text) > 0 && json.Unmarshal(text, &v) != nil {
+		var zero T
+		return zero
+	}
+	return v
+}
+
+// anyStatus has the members of a status in every dialect.
+type anyStatus struct {
+	State     jsontext.Value `json:"state"`
+	Status    jsontext.Value `json:"status"`
+	Reason    jsontext.Value `json:"state-reason"`
+	Created   number         `json:"ctime"`
+	Modified  number         `json:"mtime"`
+	Expected  number         `json:"etime"`
+	Errors    jsontext.Value `json:"errors"`
+	ExtErrors jsontext.Value `json:"errors.v2"`
+	Count     number         `json:"total-objects-count"`
+	Nodes     number         `json:"total-nodes-count"`
+	Bytes     number         `json:"total-objects-size"`
+	Objects   jsontext.Value `json:"objects"`
+}
+
+// number is absent unless the member holds a number that is not negative.
+type number struct {
+	value float64
+	given bool
+}
+
+func (n *number) UnmarshalJSON(text []byte) error {
+	v, err := strconv.ParseFloat(string(text), 64)
+	*n = number{v, err == nil && v >= 0 && v < 1<<53}
+	return nil
+}
+
+func (n number) count() *int64 {
+	if !n.given {
+		return nil
+	}
+	return new(int64(n.value))
+}
+
+func (n number) time() time.Time {
+	if !n.given || n.value == 0 || n.value > lastSecond {
+		return time.Time{}
+	}
+	return time.UnixMilli(int64(math.Round(n.value * 1000)))
+}
+
+func decodeStatus(d Dialect, body []byte) (*Status, error) {
+	if err := checkDocument(body); err != nil {
+		return nil, err
+	}
+	var w anyStatus
+	if err := unmarshal(body, &w); err != nil {
+		return nil, err
+	}
+	// The other edition's name is not a fallback: in a v2 resource it may be an
+	// unknown member that the upstream wrote.
+	member, text := "status", w.Status
+	if d.Edition() == 2 {
+		member, text, w.ExtErrors = "state", w.State, nil
+	}
+	if text == nil {
+		return nil, missing(member)
+	}
+	state, ok := ParseState(lenient[string](text))
+	if !ok {
+		return nil, malformed(member, "is "+excerpt(string(text))+", which is not a trigger state")
+	}
+	s := &Status{
+		State: state, Reason: lenient[string](w.Reason),
+		Created: w.Created.time(), Modified: w.Modified.time(), Expected: w.Expected.time(),
+		Counts:  Counts{w.Count.count(), w.Nodes.count(), w.Bytes.count()},
+		Objects: readHrefs(w.Objects),
+	}
+	for _, list := range [...]jsontext.Value{w.Errors, w.ExtErrors} {
+		if list.Kind() == '{' {
+			s.Errors = append(s.Errors, readError(list))
+		}
+		for _, text := range lenient[[]jsontext.Value](list) {
+			s.Errors = append(s.Errors, readError(text))
+		}
+	}
+	return s, nil
+}
+
+func readHrefs(text jsontext.Value) []string {
+	var urls []string
+	for _, o := range lenient[[]href](text) {
+		if o.Href != "" {
+			urls = append(urls, o.Href)
+		}
+	}
+	return urls
+}
+
+// readError makes the most of an error: one that cannot be read is still an error.
+func readError(text jsontext.Value) Error {
+	e := Error{Code: ECDN, Description: lenient[string](text), Unknown: keep(without(Raw(text), errorNames))}
+	for name, value := range members(text) {
+		switch name {
+		case "error":
+			e.Code = parseCode(lenient[string](value))
+		case "description":
+			e.Description = lenient[string](value)
+		case "cdn-id", "cdn":
+			if pid := lenient[PID](value); pid.Check() == nil {
+				e.CDN = pid
+			}
+		case "specs":
+			e.Specs, _ = decodeEach(name, lenient[[]jsontext.Value](value), decodeV2Spec)
+		case "extensions":
+			e.Extensions, _ = decodeEach(name, lenient[[]jsontext.Value](value), decodeExtension)
+		case "objects":
+			e.Objects = readHrefs(value)
+		}
+	}
+	if e.Specs == nil {
+		selection := lenient[v1Selection](text)
+		// RFC 8007 calls these strings in its text and objects in its grammar.
+		asObjects(selection.MetadataPatterns, "pattern")
+		asObjects(selection.ContentPatterns, "pattern")
+		asObjects(selection.Regexes, "regex")
+		e.Specs, _ = selection.specs(V1)
+	}
+	return e
+}
+
+func asObjects(texts []jsontext.Value, member string) {
+	for i, text := range texts {
+		if text.Kind() == '"' {
+			var o object
+			o.add(member, text)
+			texts[i] = o.text
+		}
+	}
+}

@@ -1,0 +1,188 @@
+package cdni
+
+import (
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+type v2Spec struct {
+	Subject   *string        `json:"trigger-subject,omitzero"`
+	Type      *string        `json:"cit-spec-type,omitzero"`
+	Value     jsontext.Value `json:"cit-spec-value,omitzero"`
+	SVTAType  *string        `json:"generic-trigger-spec-type,omitzero"`
+	SVTAValue jsontext.Value `json:"generic-trigger-spec-value,omitzero"`
+	Unknown   jsontext.Value `json:",embed"`
+}
+
+var v2SpecNames = []string{
+	"trigger-subject", "cit-spec-type", "cit-spec-value", "generic-trigger-spec-type", "generic-trigger-spec-value",
+}
+
+// specValue has the members of every known spec value, and of v1's PatternMatch.
+type specValue struct {
+	URLs          []string         `json:"urls,omitzero"`
+	CCIDs         []string         `json:"ccids,omitzero"`
+	Pattern       *string          `json:"pattern,omitzero"`
+	Regex         *string          `json:"regex,omitzero"`
+	Objects       []jsontext.Value `json:"objects,omitzero"`
+	CaseSensitive *bool            `json:"case-sensitive,omitzero"`
+	MatchQuery    *bool            `json:"match-query-string,omitzero"`
+	URLType       string           `json:"url-type,omitzero"`
+	Unknown       jsontext.Value   `json:",embed"`
+}
+
+var specValueNames = []string{
+	"urls", "ccids", "pattern", "regex", "objects", "case-sensitive", "match-query-string", "url-type",
+}
+
+// selector is the member that holds what a spec type selects.
+var selector = map[SpecType]string{URLs: "urls", CCIDs: "ccids", Pattern: "pattern", Regex: "regex", ObjectList: "objects"}
+
+func decodeV2Spec(text jsontext.Value) (Spec, error) {
+	var w v2Spec
+	if err := unmarshal(text, &w); err != nil {
+		return Spec{}, err
+	}
+	kind, value, valueName, err := eitherSpelling("spec", w.Type, w.Value, w.SVTAType, w.SVTAValue)
+	if err != nil {
+		return Spec{}, err
+	}
+	if w.Subject == nil {
+		return Spec{}, missing("trigger-subject")
+	}
+	s := Spec{
+		Subject: spelled(*w.Subject, Content, Metadata),
+		Type:    spelled(kind, URLs, CCIDs, Pattern, Regex, ObjectList),
+		Unknown: keep(w.Unknown),
+		Sent:    keep(text),
+	}
+	if _, known := selector[s.Type]; !known {
+		s.Value = keep(value)
+	} else if err := s.readValue(value); err != nil {
+		return Spec{}, under(valueName, err)
+	}
+	return s, nil
+}
+
+// eitherSpelling picks the type and value of a spec or extension, which v2
+// names cit-… and both ext and svta name generic-trigger-….
+func eitherSpelling(noun string, cit *string, citValue jsontext.Value, generic *string, genericValue jsontext.Value,
+) (kind string, value jsontext.Value, valueName string, err error) {
+	stem, given, value := "cit-", cit, citValue
+	if generic != nil || genericValue != nil {
+		if cit != nil || citValue != nil {
+			return "", nil, "", malformed("", "mixes cit-"+noun+"-… with generic-trigger-"+noun+"-… members")
+		}
+		stem, given, value = "generic-trigger-", generic, genericValue
+	}
+	switch {
+	case given == nil:
+		return "", nil, "", missing(stem + noun + "-type")
+	case value == nil || value.Kind() == 'n':
+		return "", nil, "", missing(stem + noun + "-value")
+	}
+	return *given, value, stem + noun + "-value", nil
+}
+
+func (s *Spec) readValue(text jsontext.Value) error {
+	var w specValue
+	if err := unmarshal(text, &w); err != nil {
+		return err
+	}
+	own := selector[s.Type]
+	given := [...]struct {
+		name string
+		is   bool
+	}{
+		{"urls", w.URLs != nil}, {"ccids", w.CCIDs != nil}, {"pattern", w.Pattern != nil},
+		{"regex", w.Regex != nil}, {"objects", w.Objects != nil},
+	}
+	var stray string
+	for _, member := range given {
+		if member.name == own && !member.is {
+			return missing(own)
+		}
+		if member.name != own && member.is {
+			stray = member.name
+		}
+	}
+	if stray != "" {
+		// Passing it over would report complete for things that nobody touched.
+		return malformed(stray, "does not belong beside "+own+"; give it a spec of its own")
+	}
+	s.URLType = spelled(w.URLType, Published, Private)
+	s.Value = keep(w.Unknown)
+	s.Match = Match{CaseSensitive: w.CaseSensitive, MatchQuery: w.MatchQuery}
+	switch s.Type {
+	case URLs:
+		s.Values = w.URLs
+	case CCIDs:
+		s.Values = w.CCIDs
+	case Pattern:
+		s.Match.Expr = *w.Pattern
+	case Regex:
+		s.Match.Expr = *w.Regex
+	case ObjectList:
+		var err error
+		s.Objects, err = decodeObjects(own, w.Objects)
+		return err
+	}
+	if (s.Type == Pattern || s.Type == Regex) && s.Match.Expr == "" {
+		return malformed(own, "is empty")
+	}
+	return checkStrings(own, s.Values)
+}
+
+// writeValue writes the value of a known spec type, with the unknown members given.
+func (s Spec) writeValue(d Dialect, unknown ...Raw) (jsontext.Value, error) {
+	w := specValue{CaseSensitive: s.Match.CaseSensitive, MatchQuery: s.Match.MatchQuery}
+	if d.Edition() == 2 {
+		w.URLType = string(s.URLType)
+	}
+	var err error
+	if w.Unknown, err = carry(d, specValueNames, unknown...); err != nil {
+		return nil, err
+	}
+	switch s.Type {
+	case URLs:
+		w.URLs = orEmpty(s.Values)
+	case CCIDs:
+		w.CCIDs = orEmpty(s.Values)
+	case Pattern:
+		w.Pattern = &s.Match.Expr
+	case Regex:
+		w.Regex = &s.Match.Expr
+	case ObjectList:
+		if w.Objects, err = encodeEach(s.Objects, d.encodeObject); err != nil {
+			return nil, err
+		}
+		w.Objects = orEmpty(w.Objects)
+	}
+	return marshal(w)
+}
+
+func (d Dialect) encodeV2Spec(s Spec) (jsontext.Value, error) {
+	unknown, err := carry(d, v2SpecNames, s.Unknown)
+	if err != nil {
+		return nil, err
+	}
+	value := jsontext.Value(s.Value)
+	if _, known := selector[s.Type]; known {
+		if value, err = s.writeValue(d, s.Value); err != nil {
+			return nil, err
+		}
+	}
+	w := v2Spec{Subject: new(string(s.Subject)), Unknown: unknown}
+	if d == SVTA {
+		w.SVTAType, w.SVTAValue = new(string(s.Type)), value
+	} else {
+		w.Type, w.Value = new(string(s.Type)), value
+	}
+	return marshal(w)
+}
+
+func orEmpty[T any](s []T) []T {
+	if s == nil {
+		return []T{}
+	}
+	return s
+}

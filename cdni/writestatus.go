@@ -1,0 +1,186 @@
+package cdni
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// writer writes the parts of a trigger in one dialect.
+type writer struct {
+	Dialect
+	// quoting is set in a status, which repeats each part as it was sent.
+	quoting bool
+}
+
+func (d Dialect) quoter(t *Trigger) writer {
+	return writer{d, t.Dialect != "" && t.Dialect.Edition() == d.Edition()}
+}
+
+func (w writer) v2Spec(s Spec) (jsontext.Value, error) {
+	if w.quoting && s.Sent != nil {
+		return jsontext.Value(s.Sent), nil
+	}
+	return w.encodeV2Spec(s)
+}
+
+func (w writer) extension(e Extension) (jsontext.Value, error) {
+	if w.quoting && e.Sent != nil {
+		return jsontext.Value(e.Sent), nil
+	}
+	return w.encodeExtension(e)
+}
+
+type statusTimes struct {
+	Created  int64 `json:"ctime"`
+	Modified int64 `json:"mtime"`
+	Expected int64 `json:"etime,omitzero"`
+}
+
+func timesOf(s *Status) statusTimes {
+	seconds := func(t time.Time) int64 { return max(t.Unix(), 0) }
+	return statusTimes{seconds(s.Created), seconds(s.Modified), seconds(s.Expected)}
+}
+
+type errorHead struct {
+	Code        string           `json:"error"`
+	Description string           `json:"description,omitempty"`
+	CDNID       PID              `json:"cdn-id,omitempty"`
+	CDN         PID              `json:"cdn,omitempty"`
+	Extensions  []jsontext.Value `json:"extensions,omitempty"`
+}
+
+var errorNames = append([]string{"error", "description", "cdn-id", "cdn", "extensions", "specs", "objects"}, v1SelectionNames...)
+
+func (w writer) errorHead(e Error) (errorHead, error) {
+	head := errorHead{Code: w.code(e.Code), Description: e.Description, CDNID: e.CDN}
+	if w.Dialect == Ext {
+		head.CDNID, head.CDN = "", e.CDN
+	}
+	var err error
+	head.Extensions, err = encodeEach(e.Extensions, w.extension)
+	return head, err
+}
+
+func (d Dialect) code(c Code) string {
+	switch {
+	case d == Draft02 && slices.Contains([]Code{EMeta, EContent, EPerm, ECDN}, c):
+		return strings.ToUpper(string(c))
+	case d == Draft02:
+		return "EREJECT" // The nearest of its five codes.
+	case c == ECancelled && (d == V1 || d == Ext):
+		return string(eCanceled)
+	}
+	return string(c)
+}
+
+// state fits s to the four states of Draft02, whose "complete" is defined to
+// cover work that was accepted and will not be reported on.
+func (d Dialect) state(s State) State {
+	if d == Draft02 {
+		switch s {
+		case Processed:
+			return Complete
+		case Cancelling:
+			return Active
+		case Cancelled:
+			return Failed
+		}
+	}
+	return s
+}
+
+func encodeV1Status(d Dialect, t *Trigger, s *Status) ([]byte, error) {
+	w := d.quoter(t)
+	trigger, err := w.v1Trigger(t)
+	if err != nil {
+		return nil, err
+	}
+	errs, err := encodeEach(s.Errors, func(e Error) (jsontext.Value, error) {
+		head, err := w.errorHead(e)
+		if err != nil {
+			return nil, err
+		}
+		selection, err := w.selection(e.Specs)
+		if err != nil {
+			return nil, err
+		}
+		return marshal(struct {
+			Head      errorHead      `json:",embed"`
+			Selection v1Selection    `json:",embed"`
+			Unknown   jsontext.Value `json:",embed"`
+		}{head, selection, without(e.Unknown, errorNames)})
+	})
+	if err != nil {
+		return nil, err
+	}
+	out := struct {
+		State      State            `json:"status"`
+		Times      statusTimes      `json:",embed"`
+		Trigger    jsontext.Value   `json:"trigger,omitzero"`
+		ExtTrigger jsontext.Value   `json:"trigger.v2,omitzero"`
+		Errors     []jsontext.Value `json:"errors,omitempty"`
+		ExtErrors  []jsontext.Value `json:"errors.v2,omitempty"`
+	}{State: d.state(s.State), Times: timesOf(s)}
+	if d == Ext {
+		out.ExtTrigger, out.ExtErrors = trigger, errs
+	} else {
+		out.Trigger, out.Errors = trigger, errs
+	}
+	return marshal(out)
+}
+
+type v2Status struct {
+	State      State            `json:"state"`
+	Reason     string           `json:"state-reason,omitempty"`
+	Times      statusTimes      `json:",embed"`
+	Action     Action           `json:"action"`
+	Specs      []jsontext.Value `json:"specs"`
+	Extensions []jsontext.Value `json:"extensions,omitempty"`
+	Labels     []string         `json:"labels,omitempty"`
+	Path       []PID            `json:"cdn-path,omitempty"`
+	Errors     []jsontext.Value `json:"errors,omitempty"`
+	Count      *int64           `json:"total-objects-count,omitzero"`
+	Nodes      *int64           `json:"total-nodes-count,omitzero"`
+	Bytes      *int64           `json:"total-objects-size,omitzero"`
+	Objects    []href           `json:"objects,omitempty"`
+	Unknown    jsontext.Value   `json:",embed"`
+}
+
+func encodeV2Status(d Dialect, t *Trigger, s *Status) ([]byte, error) {
+	w := d.quoter(t)
+	out := v2Status{
+		State: s.State, Reason: s.Reason, Times: timesOf(s), Action: t.Action, Labels: t.Labels, Path: t.Path,
+		Count: s.Counts.Objects, Nodes: s.Counts.Nodes, Bytes: s.Counts.Bytes, Objects: hrefs(s.Objects),
+		Unknown: without(t.Unknown, v2TriggerNames),
+	}
+	var err error
+	if out.Specs, err = encodeEach(t.Specs, w.v2Spec); err != nil {
+		return nil, err
+	}
+	if out.Extensions, err = encodeEach(t.Extensions, w.extension); err != nil {
+		return nil, err
+	}
+	out.Errors, err = encodeEach(s.Errors, func(e Error) (jsontext.Value, error) {
+		head, err := w.errorHead(e)
+		if err != nil {
+			return nil, err
+		}
+		specs, err := encodeEach(e.Specs, w.v2Spec)
+		if err != nil {
+			return nil, err
+		}
+		return marshal(struct {
+			Head    errorHead        `json:",embed"`
+			Specs   []jsontext.Value `json:"specs"`
+			Objects []href           `json:"objects,omitempty"`
+			Unknown jsontext.Value   `json:",embed"`
+		}{head, specs, hrefs(e.Objects), without(e.Unknown, errorNames)})
+	})
+	if err != nil {
+		return nil, err
+	}
+	return marshal(out)
+}
