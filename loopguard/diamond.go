@@ -1,0 +1,97 @@
+package loopguard
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+)
+
+// Window is how long after its success a trigger still makes a diamond.
+const Window = time.Minute
+
+// Fingerprint is equal for two triggers that ask the same of the same origin.
+type Fingerprint [16]byte
+
+// Identify returns the fingerprint of t, sent first by origin. The two sides
+// of a diamond may speak different dialects, so neither the order and grouping
+// of items counts, nor a URL's scheme, nor labels and unknown members.
+func Identify(origin cdni.PID, t *cdni.Trigger) Fingerprint {
+	var items []string
+	for _, s := range t.Specs {
+		kind := string(s.Subject) + "\x00" + string(s.Type) + "\x00" + string(s.EffectiveURLType()) + "\x00"
+		switch s.Type {
+		case cdni.URLs:
+			for _, u := range s.Values {
+				items = append(items, kind+schemeless(u))
+			}
+		case cdni.CCIDs:
+			for _, id := range s.Values {
+				items = append(items, kind+id)
+			}
+		case cdni.Pattern, cdni.Regex:
+			flags := strconv.FormatBool(s.Match.IgnoresCase()) + strconv.FormatBool(s.Match.IgnoresQuery())
+			items = append(items, kind+flags+schemeless(s.Match.Expr))
+		case cdni.ObjectList:
+			for _, o := range s.Objects {
+				items = append(items, kind+string(o.Type)+"\x00"+schemeless(o.Href))
+			}
+		default:
+			items = append(items, kind+string(s.Value.Canonical()))
+		}
+	}
+	for _, e := range t.Extensions {
+		value := string(e.Value.Canonical())
+		if e.Type == cdni.TimePolicy {
+			if w, err := e.Window(); err == nil {
+				value = w.Start.UTC().String() + w.End.UTC().String() + strconv.FormatBool(w.Local)
+			}
+		}
+		items = append(items, "\x00"+string(e.Type)+"\x00"+value)
+	}
+	slices.Sort(items)
+	hash := sha256.New()
+	var framed []byte
+	for _, item := range slices.Concat([]string{string(origin), string(t.Action)}, slices.Compact(items)) {
+		framed = append(binary.AppendUvarint(framed[:0], uint64(len(item))), item...)
+		hash.Write(framed)
+	}
+	return Fingerprint(hash.Sum(nil))
+}
+
+func schemeless(u string) string {
+	if scheme, rest, ok := strings.Cut(u, "://"); ok && (strings.EqualFold(scheme, "http") || strings.EqualFold(scheme, "https")) {
+		return "//" + rest
+	}
+	return u
+}
+
+// Twin is an earlier trigger with the same fingerprint.
+type Twin struct {
+	Upstream string
+	State    cdni.State
+	// Modified is when it reached that state.
+	Modified time.Time
+}
+
+// Diamond reports whether a trigger from upstream only repeats one that came
+// by another way. An upstream that repeats its own trigger is always obeyed,
+// since the content may have changed in between.
+func Diamond(upstream string, twins []Twin, now time.Time) bool {
+	diamond := false
+	for _, t := range twins {
+		open := t.State == cdni.Pending || t.State == cdni.Active
+		succeeded := t.State == cdni.Complete || t.State == cdni.Processed
+		if open || succeeded && now.Sub(t.Modified) < Window {
+			if t.Upstream == upstream {
+				return false
+			}
+			diamond = true
+		}
+	}
+	return diamond
+}
