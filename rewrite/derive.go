@@ -1,0 +1,160 @@
+package rewrite
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// remainder is what a pattern or regex still has to match after some prefix:
+// its derivative by that prefix.
+type remainder[R any] interface {
+	// after reads on through some of a path.
+	after(path string) R
+	empty() bool
+	// escapes reports whether it matches the empty string, or one that starts
+	// with none of the units.
+	escapes(units []string) bool
+	// within reports that other matches all that it does. It may miss a case.
+	within(other R) bool
+}
+
+// expression gives the remainder of a pattern or regex after a prefix with one host.
+type expression[R remainder[R]] interface {
+	after(p Prefix) R
+	ignoresCase() bool
+}
+
+// piece is one part of a rewritten expression: a region's target, then rest.
+type piece[R remainder[R]] struct {
+	region
+	rest R
+}
+
+// firstUnit returns the first character of a path. A percent-encoded byte is
+// one character, as it is one pchar.
+func firstUnit(path string) string {
+	if len(path) >= 3 && path[0] == '%' && isHex(path[1]) && isHex(path[2]) {
+		return path[:3]
+	}
+	return path[:1]
+}
+
+func isHex(c byte) bool { return '0' <= c && c <= '9' || 'a' <= c|0x20 && c|0x20 <= 'f' }
+
+// derive returns the piece of e in a region with one host, or false if e
+// matches nothing there that an inner region does not take.
+func derive[R remainder[R]](m *Map, e expression[R], r region) (piece[R], bool) {
+	rest := e.after(r.from)
+	var holes []string
+	for _, inside := range m.inner(r) {
+		holes = append(holes, inside.path[len(r.from.path):])
+	}
+	return piece[R]{r, rest}, avoids(rest, holes)
+}
+
+// avoids reports whether rest matches something under none of the paths.
+func avoids[R remainder[R]](rest R, paths []string) bool {
+	if rest.empty() || slices.Contains(paths, "") {
+		return false
+	}
+	var units []string
+	for _, p := range paths {
+		units = append(units, firstUnit(p))
+	}
+	slices.Sort(units)
+	units = slices.Compact(units)
+	return len(units) == 0 || rest.escapes(units) || slices.ContainsFunc(units, func(unit string) bool {
+		var deeper []string
+		for _, p := range paths {
+			if firstUnit(p) == unit {
+				deeper = append(deeper, p[len(unit):])
+			}
+		}
+		return avoids(rest.after(unit), deeper)
+	})
+}
+
+// confine checks that what is sent for region r matches nothing of another
+// region that e itself does not. sent gives its remainder after a target.
+//
+// Two regions whose URLs really are the same objects downstream are no fault:
+// purging one name must purge the object. A claim to every host does not count,
+// since it takes in the downstream's own names only by accident.
+func confine[R remainder[R]](m *Map, e expression[R], r region, sent func(target Prefix) R) error {
+	for _, other := range m.regions {
+		target, ok := other.to.meetFold(r.to)
+		if !ok || other == r || target.ManyHosts() {
+			continue
+		}
+		source := other.source(target)
+		hole, shadowed := m.taken(other, source)
+		if shadowed && (!e.ignoresCase() || !hasLetter(hole.path[len(other.from.path):])) {
+			continue
+		}
+		_, hollow := m.taken(r, r.source(target))
+		if !shadowed && !hollow && r.to != everything && strings.HasPrefix(target.path, r.to.path) {
+			continue
+		}
+		if !sent(target).within(e.after(source)) {
+			return inexact(fmt.Sprintf("once rewritten it would also match content under %s, which it does not name", source))
+		}
+	}
+	return nil
+}
+
+// pieces rewrites e in the regions given, each of which has one host.
+func pieces[R remainder[R]](m *Map, e expression[R], regions []region) ([]piece[R], error) {
+	var all []piece[R]
+	for _, r := range regions {
+		p, ok := derive(m, e, r)
+		if !ok {
+			continue
+		}
+		err := confine(m, e, r, func(target Prefix) R {
+			if !e.ignoresCase() && !strings.HasPrefix(target.path, r.to.path) {
+				var nothing R
+				return nothing
+			}
+			return p.rest.after(target.path[len(r.to.path):])
+		})
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, p)
+	}
+	return all, nil
+}
+
+func hasLetter(s string) bool {
+	return strings.ContainsFunc(lower(s), func(r rune) bool { return 'a' <= r && r <= 'z' })
+}
+
+// onHost returns the regions that lie on one host, those with many hosts cut down to it.
+func (m *Map) onHost(host string) []region {
+	var regions []region
+	for _, r := range m.regions {
+		if !r.from.hasHost(host) {
+			continue
+		}
+		if r.from.ManyHosts() {
+			cut := Prefix{host, r.from.path}
+			if _, shadowed := m.taken(r, cut); shadowed {
+				continue
+			}
+			r.from, r.to = cut, cut
+		}
+		regions = append(regions, r)
+	}
+	return regions
+}
+
+// manyHosts decides for a region with many hosts and an expression that is not
+// tied to one. An upstream that owns everything needs no narrowing, so the
+// expression goes as it is; for any other, it returns false.
+func manyHosts[R remainder[R]](m *Map, e expression[R], r region) (bool, error) {
+	if !slices.Contains(m.owned, everything) || r.from.path != "/" {
+		return false, nil
+	}
+	return true, confine(m, e, region{everything, everything, -1}, e.after)
+}
