@@ -1,0 +1,182 @@
+package store
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"slices"
+)
+
+// Class keeps the tasks of a lane apart, so that no kind can crowd out another.
+type Class uint8
+
+// The classes of a queue.
+const (
+	// Stops are cancels and deletes.
+	Stops Class = iota + 1
+	// Fresh are sends that have not failed yet.
+	Fresh
+	// Retries are tasks that have.
+	Retries
+)
+
+// Class returns the queue that the leg's task waits in, or zero for none.
+func (l *Leg) Class() Class {
+	switch {
+	case l.Task == None:
+		return 0
+	case l.Failures > 0:
+		return Retries
+	case l.Task == Stop:
+		return Stops
+	}
+	return Fresh
+}
+
+var absent = &Record{Deleted: true}
+
+// reindex moves the index entries of a record. Either side may be nil.
+func (b *buckets) reindex(old, now *Record) error {
+	if old == nil {
+		old = absent
+	}
+	if now == nil {
+		now = absent
+	}
+	var errs []error
+	move := func(which int, from, to key, value []byte) {
+		if from != nil && !bytes.Equal(from, to) {
+			errs = append(errs, b.bucket(which).Delete(from))
+		}
+		if to != nil {
+			errs = append(errs, b.bucket(which).Put(to, value))
+		}
+	}
+	edition := []byte{byte(now.Dialect.Edition())}
+	if old.State != now.State || old.Deleted != now.Deleted {
+		move(stateBucket, old.stateKey(), now.stateKey(), edition)
+		b.count(old, -1)
+		b.count(now, +1)
+	}
+	if old.Deleted != now.Deleted || !slices.Equal(old.Labels, now.Labels) {
+		for _, k := range old.labelKeys() {
+			move(labelBucket, k, nil, nil)
+		}
+		for _, k := range now.labelKeys() {
+			move(labelBucket, nil, k, edition)
+		}
+	}
+	if old.Deleted != now.Deleted {
+		move(keyBucket, old.idempotencyKey(), now.idempotencyKey(), now.ID[:])
+		// A later trigger may have taken the entry over.
+		if k := old.twinKey(); k == nil || bytes.Equal(b.bucket(twinBucket).Get(k), old.ID[:]) {
+			move(twinBucket, k, now.twinKey(), now.ID[:])
+		}
+	}
+	if old.Wake != now.Wake {
+		move(wakeBucket, old.wakeKey(), now.wakeKey(), nil)
+	}
+	for i := range max(len(old.Legs), len(now.Legs)) {
+		was, is := old.leg(i), now.leg(i)
+		if was.Class() != is.Class() || was.Due != is.Due || old.Priority != now.Priority {
+			move(queueBucket, old.queueKey(i), now.queueKey(i), nil)
+		}
+		if was.Watched() != is.Watched() || was.Location != is.Location {
+			move(watchBucket, old.watchKey(i), now.watchKey(i), []byte(is.Location))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+var noLeg = &Leg{}
+
+func (r *Record) leg(i int) *Leg {
+	if i < len(r.Legs) {
+		return &r.Legs[i]
+	}
+	return noLeg
+}
+
+func (r *Record) stateKey() key {
+	if r.Deleted {
+		return nil
+	}
+	return statePrefix(r.Upstream, r.State).id(r.ID)
+}
+
+func (r *Record) labelKeys() (keys []key) {
+	if !r.Deleted {
+		for _, label := range r.Labels {
+			keys = append(keys, named(r.Upstream).name(label).id(r.ID))
+		}
+	}
+	return keys
+}
+
+func (r *Record) idempotencyKey() key {
+	if r.Deleted || r.Key == "" {
+		return nil
+	}
+	return append(named(r.Upstream), r.Key...)
+}
+
+func (r *Record) twinKey() key {
+	if r.Deleted || !r.Shared {
+		return nil
+	}
+	return key(slices.Clone(r.Fingerprint)).name(r.Upstream)
+}
+
+func (r *Record) wakeKey() key {
+	if r.Wake == 0 {
+		return nil
+	}
+	return make(key, 0, timeSize+idSize).time(r.Wake).id(r.ID)
+}
+
+func (r *Record) queueKey(i int) key {
+	l := r.leg(i)
+	if l.Task == None {
+		return nil
+	}
+	k := append(named(l.Downstream), byte(l.Class())).name(r.Upstream)
+	return append(k, byte(100-r.Priority)).time(l.Due).leg(LegID{r.ID, i})
+}
+
+func (r *Record) watchKey(i int) key {
+	if l := r.leg(i); l.Watched() {
+		return named(l.Downstream).leg(LegID{r.ID, i})
+	}
+	return nil
+}
+
+// count notes a change of backlog, to be written once for the whole commit.
+func (b *buckets) count(r *Record, change int64) {
+	if r.Deleted || r.State.Finished() {
+		return
+	}
+	if b.backlog == nil {
+		b.backlog = map[string]int64{}
+	}
+	b.backlog[r.Upstream] += change
+}
+
+func (b *buckets) backlogOf(upstream string) int64 {
+	n := b.backlog[upstream]
+	if stored := b.bucket(backlogBucket).Get(named(upstream)); len(stored) == 8 {
+		n += int64(binary.BigEndian.Uint64(stored))
+	}
+	return n
+}
+
+func (b *buckets) flush() error {
+	for upstream, change := range b.backlog {
+		if change == 0 {
+			continue
+		}
+		if err := b.bucket(backlogBucket).Put(named(upstream), binary.BigEndian.AppendUint64(nil, uint64(b.backlogOf(upstream)))); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,159 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+)
+
+// Format is the version of the stored format that this package writes.
+const Format = 1
+
+const (
+	formatKey = "format"
+	// lockWait lets a process that is just stopping release the file.
+	lockWait = time.Second
+	// walkLimit is the largest file whose every page is read at start. Damage
+	// in a larger one is reported when it is met.
+	walkLimit = 256 << 20
+	// mapSize is address space, not memory. Growing the map stops all readers.
+	mapSize = 1 << 30
+)
+
+// Options change how a store is opened.
+type Options struct {
+	// NoSync gives up durability across a power cut. It is for simulations.
+	NoSync bool
+}
+
+// Open opens the store at path, and creates it if there is none. A file that
+// is locked, damaged, newer or not a store is left untouched.
+func Open(path string, o Options) (*Store, error) {
+	db, err := open(path, o)
+	if err != nil {
+		return nil, explain(path, err)
+	}
+	s := &Store{db: db, wake: make(chan struct{}, 1), done: make(chan struct{})}
+	go s.write()
+	return s, nil
+}
+
+func open(path string, o Options) (db *bolt.DB, err error) {
+	fresh, err := inspect(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
+		return nil, err
+	}
+	err = guarded(func() error {
+		db, err = bolt.Open(path, 0o600, &bolt.Options{
+			Timeout: lockWait, NoSync: o.NoSync, FreelistType: bolt.FreelistMapType, InitialMmapSize: mapSize, NoStatistics: true,
+		})
+		return err
+	})
+	if err != nil || !fresh {
+		return db, err
+	}
+	err = db.Update(func(tx *bolt.Tx) error {
+		for _, name := range bucketNames {
+			if _, err := tx.CreateBucketIfNotExists([]byte(name)); err != nil {
+				return err
+			}
+		}
+		return tx.Bucket([]byte(bucketNames[metaBucket])).Put([]byte(formatKey), []byte(strconv.Itoa(Format)))
+	})
+	if err == nil && !o.NoSync {
+		err = syncDir(path)
+	}
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return db, nil
+}
+
+// syncDir makes a new file's name as durable as its contents.
+func syncDir(path string) error {
+	dir, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	_ = dir.Sync() // Some systems cannot sync a folder.
+	return dir.Close()
+}
+
+// inspect looks at the file without the right to write it.
+func inspect(path string) (fresh bool, err error) {
+	info, err := os.Stat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0:
+		return true, nil
+	case err != nil:
+		return false, err
+	case info.IsDir():
+		return false, errors.New("it is a folder; name a file in it")
+	}
+	err = guarded(func() error {
+		db, err := bolt.Open(path, 0, &bolt.Options{Timeout: lockWait, ReadOnly: true})
+		if err != nil {
+			if _, system := errors.AsType[*fs.PathError](err); system || errors.Is(err, bolterrors.ErrTimeout) {
+				return err
+			}
+			return fmt.Errorf("%w, or is not a tcdn store: %w", ErrCorrupt, err)
+		}
+		defer func() { _ = db.Close() }()
+		return db.View(func(tx *bolt.Tx) error {
+			if tx.Size() > info.Size() {
+				return fmt.Errorf("%w: it is cut short, to %d of %d bytes", ErrCorrupt, info.Size(), tx.Size())
+			}
+			first, _ := tx.Cursor().First()
+			if fresh = first == nil; fresh {
+				return nil
+			}
+			return verify(tx)
+		})
+	})
+	return fresh, err
+}
+
+func verify(tx *bolt.Tx) error {
+	format := 0
+	if meta := tx.Bucket([]byte(bucketNames[metaBucket])); meta != nil {
+		format, _ = strconv.Atoi(string(meta.Get([]byte(formatKey))))
+	}
+	switch {
+	case format < 1:
+		return errors.New("it is a bbolt file, but not a tcdn store")
+	case format > Format:
+		return fmt.Errorf("it has format %d, and this tcdn reads up to format %d; run the newer tcdn that wrote it", format, Format)
+	}
+	for _, name := range bucketNames {
+		b := tx.Bucket([]byte(name))
+		if b == nil {
+			return fmt.Errorf("%w: it has no %q bucket", ErrCorrupt, name)
+		}
+		if tx.Size() <= walkLimit {
+			if err := b.ForEach(func(_, _ []byte) error { return nil }); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func explain(path string, err error) error {
+	switch {
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return fmt.Errorf("store %s is locked: another process, probably a running tcdn, has it open", path)
+	case errors.Is(err, ErrCorrupt):
+		return fmt.Errorf("store %s: %w. It was left untouched; restore a backup, or move it aside to start empty", path, err)
+	}
+	return fmt.Errorf("store %s: %w", path, err)
+}

@@ -1,0 +1,138 @@
+package store
+
+import (
+	"encoding/binary"
+	"iter"
+	"slices"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cdni"
+)
+
+// Entry is a trigger in a collection.
+type Entry struct {
+	ID uuid.UUID
+	// Edition is that of the dialect that created it.
+	Edition uint8
+}
+
+// InState yields an upstream's triggers in one state, oldest first.
+func (tx *Tx) InState(upstream string, s cdni.State) iter.Seq[Entry] {
+	return tx.entries(stateBucket, statePrefix(upstream, s))
+}
+
+// Labelled yields an upstream's triggers with a label, oldest first.
+func (tx *Tx) Labelled(upstream, label string) iter.Seq[Entry] {
+	return tx.entries(labelBucket, named(upstream).name(label))
+}
+
+func (tx *Tx) entries(which int, prefix key) iter.Seq[Entry] {
+	return func(yield func(Entry) bool) {
+		for k, v := range tx.scan(which, prefix, nil) {
+			if !yield(Entry{lastID(k), v[0]}) {
+				return
+			}
+		}
+	}
+}
+
+// Labels returns the labels that an upstream's triggers have.
+func (tx *Tx) Labels(upstream string) []string {
+	return tx.names(labelBucket, named(upstream))
+}
+
+// Downstreams returns the names of those with a task to do or a leg to watch.
+func (tx *Tx) Downstreams() []string {
+	names := append(tx.names(queueBucket, nil), tx.names(watchBucket, nil)...)
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// names returns the distinct names that follow a prefix.
+func (tx *Tx) names(which int, prefix key) (names []string) {
+	for start := range tx.groups(which, prefix, func(k []byte) int { return nameEnd(k, len(prefix)) }) {
+		names = append(names, string(start[len(prefix):len(start)-1]))
+	}
+	return names
+}
+
+// Backlog returns the number of an upstream's triggers that have not finished.
+func (tx *Tx) Backlog(upstream string) int { return int(tx.backlogOf(upstream)) }
+
+// ByKey returns the trigger that was created with an Idempotency-Key, or ErrNotFound.
+func (tx *Tx) ByKey(upstream, idempotencyKey string) (*Record, error) {
+	id := tx.bucket(keyBucket).Get(append(named(upstream), idempotencyKey...))
+	if id == nil {
+		return nil, ErrNotFound
+	}
+	return tx.Get(uuid.UUID(id))
+}
+
+// Twins returns each upstream's latest Shared record with a fingerprint.
+func (tx *Tx) Twins(fingerprint []byte) ([]*Record, error) {
+	var twins []*Record
+	for _, id := range tx.scan(twinBucket, fingerprint, nil) {
+		r, err := tx.Get(uuid.UUID(id))
+		if err != nil {
+			return nil, err
+		}
+		twins = append(twins, r)
+	}
+	return twins, nil
+}
+
+// Queue is the tasks of one class, upstream and priority at a downstream.
+type Queue struct {
+	Class    Class
+	Upstream string
+	Priority int
+	prefix   key
+}
+
+// Queues returns a downstream's queues that are not empty. Those of one class
+// and upstream are together, the highest priority first.
+func (tx *Tx) Queues(downstream string) []Queue {
+	var queues []Queue
+	prefix := named(downstream)
+	class := len(prefix)
+	for start := range tx.groups(queueBucket, prefix, func(k []byte) int { return nameEnd(k, class+1) + 1 }) {
+		last := len(start) - 1
+		queues = append(queues, Queue{Class(start[class]), string(start[class+1 : last-1]), 100 - int(start[last]), start})
+	}
+	return queues
+}
+
+// Tasks yields the legs in a queue and when each is due, the earliest first.
+func (tx *Tx) Tasks(q Queue) iter.Seq2[LegID, Time] {
+	return func(yield func(LegID, Time) bool) {
+		for k := range tx.scan(queueBucket, q.prefix, nil) {
+			if !yield(lastLegID(k), Time(binary.BigEndian.Uint64(k[len(q.prefix):]))) {
+				return
+			}
+		}
+	}
+}
+
+// Watched yields a downstream's watched legs and their locations, the oldest
+// first, from the leg given on.
+func (tx *Tx) Watched(downstream string, from LegID) iter.Seq2[LegID, string] {
+	return func(yield func(LegID, string) bool) {
+		for k, v := range tx.scan(watchBucket, named(downstream), named(downstream).leg(from)) {
+			if !yield(lastLegID(k), string(v)) {
+				return
+			}
+		}
+	}
+}
+
+// Wakes yields the triggers that have a Wake, the earliest first.
+func (tx *Tx) Wakes() iter.Seq2[uuid.UUID, Time] {
+	return func(yield func(uuid.UUID, Time) bool) {
+		for k := range tx.scan(wakeBucket, nil, nil) {
+			if !yield(lastID(k), Time(binary.BigEndian.Uint64(k))) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,148 @@
+// Package store keeps triggers, their legs and the indexes over them in one
+// bbolt file. A change is on disk, whole or not at all, before Update returns,
+// and concurrent changes share a commit.
+//
+// The store decides nothing. Every index is derived from the records, so a
+// caller changes a Record and puts it.
+package store
+
+import (
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cdni"
+)
+
+// Time is microseconds since 1970. Zero means never, or not yet.
+type Time int64
+
+// At converts t. The zero time becomes zero.
+func At(t time.Time) Time {
+	if t.IsZero() {
+		return 0
+	}
+	return Time(max(t.UnixMicro(), 1))
+}
+
+// Time is the inverse of At.
+func (t Time) Time() time.Time {
+	if t == 0 {
+		return time.Time{}
+	}
+	return time.UnixMicro(int64(t))
+}
+
+// Add returns t+d.
+func (t Time) Add(d time.Duration) Time { return t + Time(d.Microseconds()) }
+
+// Record is the part of a trigger that changes. What was asked, and what each
+// leg is to send, may be large and are kept apart from it.
+type Record struct {
+	ID       uuid.UUID    `cbor:"-"`
+	Upstream string       `cbor:"1,keyasint,omitempty"`
+	Dialect  cdni.Dialect `cbor:"2,keyasint,omitempty"`
+	State    cdni.State   `cbor:"3,keyasint,omitempty"`
+	Reason   string       `cbor:"4,keyasint,omitempty"`
+	Created  Time         `cbor:"5,keyasint,omitempty"`
+	Modified Time         `cbor:"6,keyasint,omitempty"`
+	// Revision grows with each change that the upstream can see.
+	Revision uint64 `cbor:"7,keyasint,omitempty"`
+	// Wake is when time alone next changes the record.
+	Wake   Time     `cbor:"8,keyasint,omitempty"`
+	Labels []string `cbor:"9,keyasint,omitempty"`
+	// Key is the upstream's Idempotency-Key.
+	Key string `cbor:"10,keyasint,omitempty"`
+	// Fingerprint identifies what was asked, if a key or a diamond needs it.
+	Fingerprint []byte `cbor:"11,keyasint,omitempty"`
+	// Shared puts the record in the index of fingerprints.
+	Shared bool `cbor:"12,keyasint,omitempty"`
+	// Faults are the errors that belong to no leg.
+	Faults []Fault `cbor:"13,keyasint,omitempty"`
+	Legs   []Leg   `cbor:"14,keyasint,omitempty"`
+	// CancelPath is the cdn-path to cancel with, once the upstream has asked.
+	CancelPath []cdni.PID `cbor:"15,keyasint,omitempty"`
+	// Deleted hides a record that stays until its legs have been told.
+	Deleted bool `cbor:"16,keyasint,omitempty"`
+	// Priority orders the legs of one upstream in a lane, from -100 to 100.
+	Priority int `cbor:"17,keyasint,omitempty"`
+
+	// stored is the record as the indexes have it.
+	stored *Record
+}
+
+// Task is what a lane has to do for a leg.
+type Task uint8
+
+// The tasks. A leg that is only being watched has none.
+const (
+	None Task = iota
+	Send
+	Stop
+)
+
+// Leg is a trigger's share for one downstream.
+type Leg struct {
+	Downstream string     `cbor:"1,keyasint,omitempty"`
+	PID        cdni.PID   `cbor:"2,keyasint,omitempty"`
+	State      cdni.State `cbor:"3,keyasint,omitempty"`
+	Task       Task       `cbor:"4,keyasint,omitempty"`
+	// Due is when the task is next tried.
+	Due Time `cbor:"5,keyasint,omitempty"`
+	// Ready is when the leg could first be sent, or zero if it cannot yet.
+	Ready Time `cbor:"6,keyasint,omitempty"`
+	// After names the downstreams whose legs finish first.
+	After []string `cbor:"7,keyasint,omitempty"`
+	// Location is the leg's resource at the downstream.
+	Location string `cbor:"8,keyasint,omitempty"`
+	// Failures counts the failed tries of the task, the first at FailingSince.
+	Failures     int  `cbor:"9,keyasint,omitempty"`
+	FailingSince Time `cbor:"10,keyasint,omitempty"`
+	// Resends counts the times that the downstream has lost the leg.
+	Resends int `cbor:"11,keyasint,omitempty"`
+	// Unsure is set if the downstream may have the leg, though it has not said so.
+	Unsure bool `cbor:"12,keyasint,omitempty"`
+	// Note says what is holding the leg up.
+	Note     string      `cbor:"13,keyasint,omitempty"`
+	Faults   []Fault     `cbor:"14,keyasint,omitempty"`
+	Counts   cdni.Counts `cbor:"15,keyasint,omitzero"`
+	Expected Time        `cbor:"16,keyasint,omitempty"`
+}
+
+// Watched reports whether the downstream has the leg and has not finished it.
+func (l *Leg) Watched() bool { return l.Location != "" && !l.State.Finished() }
+
+// Fault is an error that points into the trigger, so that it can be reported
+// in the upstream's own words.
+type Fault struct {
+	Code        cdni.Code `cbor:"1,keyasint,omitempty"`
+	Description string    `cbor:"2,keyasint,omitempty"`
+	CDN         cdni.PID  `cbor:"3,keyasint,omitempty"`
+	// Parts is what it applies to. None means all of its leg, or of the trigger.
+	Parts []Part `cbor:"4,keyasint,omitempty"`
+	// Extensions are indexes into the trigger's.
+	Extensions []int `cbor:"5,keyasint,omitempty"`
+	// Objects are URLs that failed, beyond those that Parts name.
+	Objects []string `cbor:"6,keyasint,omitempty"`
+	Unknown cdni.Raw `cbor:"7,keyasint,omitempty"`
+}
+
+// Part is a spec of the trigger, or some of its values.
+type Part struct {
+	Spec int `cbor:"1,keyasint,omitempty"`
+	// Values are indexes into the spec's. None means all.
+	Values []int `cbor:"2,keyasint,omitempty"`
+}
+
+// Plan is what a leg sends.
+type Plan struct {
+	Trigger cdni.Trigger `cbor:"1,keyasint"`
+	// Origins has, for each spec sent, the part that it was made from.
+	Origins []Part `cbor:"2,keyasint,omitempty"`
+}
+
+// LegID names a leg by its trigger and its index.
+type LegID struct {
+	Trigger uuid.UUID
+	Leg     int
+}
