@@ -1,0 +1,120 @@
+package cascade
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/google/uuid"
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Request is a trigger from an upstream.
+type Request struct {
+	Upstream string
+	Trigger  *cdni.Trigger
+	// Key, if set, makes a repeat of the request return the first one's trigger.
+	Key string
+}
+
+// Accept stores a trigger with its legs, and returns once they are on disk. A
+// trigger that cannot be carried out is no error: it is created, and failed.
+func (c *Cascade) Accept(req Request) (*Resource, error) {
+	topo := c.topo.Load()
+	up := topo.tenants[req.Upstream]
+	if up == nil {
+		return nil, ErrUnknownUpstream
+	}
+	id, err := uuid.NewV7()
+	if err != nil {
+		return nil, err
+	}
+	t, path := req.Trigger, loopguard.Arrived(req.Trigger.Path, up.PID)
+	r := &store.Record{ID: id, Upstream: up.Name, Dialect: t.Dialect, Labels: t.Labels, Key: req.Key}
+	content := store.NewContent(id)
+	content.SetTrigger(t)
+	var legs []plannedLeg
+	s, refusals := topo.screen(up, t, path)
+	if r.Faults = refusals; refusals == nil {
+		legs, r.Faults = topo.plan(s)
+		addLegs(r, content, legs)
+		r.Shared = up.overlaps
+	}
+	if r.Shared || r.Key != "" {
+		fingerprint := loopguard.Identify(path[0], t)
+		r.Fingerprint = fingerprint[:]
+	}
+	var first *store.Record
+	err = c.commit(func(cm *commit) (err error) {
+		if first, err = cm.repeated(r); first != nil || err != nil {
+			return err
+		}
+		if err := cm.rejectDiamond(r); err != nil {
+			return err
+		}
+		if r.Created = cm.now; t.Start {
+			r.State = cdni.Active
+		}
+		cm.PutContent(content)
+		cm.adopt(r).show()
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if first != nil {
+		return c.Get(up.Name, first.ID)
+	}
+	c.log.Info("trigger accepted", zap.Stringer("trigger", id), zap.String("upstream", up.Name),
+		zap.String("action", fmt.Sprintf("%.64s", t.Action)), zap.Int("legs", len(r.Legs)))
+	return resourceOf(r, t, func(leg int) (*store.Plan, error) { return legs[leg].plan, nil })
+}
+
+func addLegs(r *store.Record, content *store.Content, legs []plannedLeg) {
+	for _, l := range legs {
+		if l.plan != nil {
+			content.SetPlan(len(r.Legs), l.plan)
+		}
+		r.Legs = append(r.Legs, l.Leg)
+	}
+}
+
+// repeated returns the trigger that r's key has already created, if any.
+func (cm *commit) repeated(r *store.Record) (*store.Record, error) {
+	if r.Key == "" {
+		return nil, nil
+	}
+	first, err := cm.ByKey(r.Upstream, r.Key)
+	switch {
+	case errors.Is(err, store.ErrNotFound):
+		return nil, nil
+	case err == nil && !bytes.Equal(first.Fingerprint, r.Fingerprint):
+		return nil, ErrKeyReused
+	}
+	return first, err
+}
+
+// rejectDiamond fails r if it has come by another way already. It runs in the
+// commit, so that of two that arrive together exactly one goes on.
+func (cm *commit) rejectDiamond(r *store.Record) error {
+	policy := cm.topo.Diamonds
+	if !r.Shared || policy == Relay || policy != Reject && r.Dialect.Edition() == 1 {
+		return nil
+	}
+	records, err := cm.Twins(r.Fingerprint)
+	twins := make([]loopguard.Twin, len(records))
+	for i, twin := range records {
+		twins[i] = loopguard.Twin{Upstream: twin.Upstream, State: twin.State, Modified: twin.Modified.Time()}
+	}
+	if loopguard.Diamond(r.Upstream, twins, cm.now.Time()) {
+		r.Legs, r.Faults = nil, []store.Fault{{
+			Code: cdni.EReject, CDN: cm.topo.PID,
+			Description: "diamond: the same trigger has already come from the same origin by way of another CDN",
+		}}
+	}
+	return err
+}

@@ -1,0 +1,134 @@
+package cascade
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// restartGrace is the least time that legs get after a start, so that tcdn's
+// own absence does not fail them untried.
+const restartGrace = time.Minute
+
+// edit is a record being changed. Its methods are the whole state machine of a
+// trigger, and do no I/O.
+type edit struct {
+	*store.Record
+	topo *topology
+	now  store.Time
+	// dirty is set if the record must be written, and visible if the upstream
+	// can see that it has changed.
+	dirty, visible bool
+}
+
+func (e *edit) show() { e.dirty, e.visible = true, true }
+
+// advance draws every consequence of the edit and of the time. It returns
+// false if the record is no longer needed.
+func (e *edit) advance() (keep bool) {
+	for e.giveUp(); e.release(); {
+		e.giveUp()
+	}
+	if state, reason := fold(e.Record), e.topo.reason(e.Record); state != e.State || reason != e.Reason {
+		e.State, e.Reason = state, reason
+		e.show()
+	}
+	if e.visible {
+		e.Modified, e.Revision = max(e.now, e.Modified), e.Revision+1
+	}
+	wake := e.nextDeadline()
+	if wake == 0 && e.State.Finished() {
+		// A processed trigger may still be running (v2, "Expiry of Triggers").
+		if wake = expected(e.Record).Add(e.topo.StaleAfter); e.Deleted || wake <= e.now {
+			return false
+		}
+	}
+	e.dirty, e.Wake = e.dirty || wake != e.Wake, wake
+	return true
+}
+
+// busy reports whether a lane still has something to do for l.
+func busy(l *store.Leg) bool { return l.Task != store.None || l.Watched() }
+
+func (e *edit) deadline(l *store.Leg) store.Time {
+	d := e.topo.downstreams[l.Downstream]
+	if d == nil {
+		return e.now
+	}
+	return max(l.Ready.Add(d.GiveUpAfter), e.topo.started.Add(min(d.GiveUpAfter, restartGrace)))
+}
+
+func (e *edit) nextDeadline() (next store.Time) {
+	for i := range e.Legs {
+		if l := &e.Legs[i]; busy(l) && (next == 0 || e.deadline(l) < next) {
+			next = e.deadline(l)
+		}
+	}
+	return next
+}
+
+func (e *edit) giveUp() {
+	for i := range e.Legs {
+		l := &e.Legs[i]
+		if !busy(l) || e.deadline(l) > e.now {
+			continue
+		}
+		if l.State.Finished() {
+			e.endTask(l)
+			continue
+		}
+		d := e.topo.downstreams[l.Downstream]
+		if d == nil {
+			e.fail(l, cdni.ECDN, "the downstream CDN was removed from the configuration before it had finished")
+			continue
+		}
+		cause := "the downstream CDN could not be reached"
+		if l.Watched() {
+			cause = "the downstream CDN did not finish"
+		}
+		cause = fmt.Sprintf("gave up after %s: %s", d.GiveUpAfter, cause)
+		if l.Note != "" {
+			cause += " (" + l.Note + ")"
+		}
+		e.fail(l, cdni.ECDN, cause)
+	}
+}
+
+// release queues the legs that have nothing left to wait for.
+func (e *edit) release() (some bool) {
+	for i := range e.Legs {
+		l := &e.Legs[i]
+		if l.Ready != 0 || l.State.Finished() {
+			continue
+		}
+		if !slices.ContainsFunc(e.Legs, func(o store.Leg) bool { return !o.State.Finished() && slices.Contains(l.After, o.Downstream) }) {
+			l.Ready, some = e.now, true
+			e.queue(l, store.Send)
+		}
+	}
+	return some
+}
+
+func (e *edit) queue(l *store.Leg, task store.Task) {
+	e.endTask(l)
+	l.Task, l.Due = task, e.now
+}
+
+func (e *edit) endTask(l *store.Leg) {
+	l.Task, l.Due, l.Failures, l.FailingSince, l.Note = store.None, 0, 0, 0, ""
+	e.dirty = true
+}
+
+// end finishes a leg with an error that applies to all of it.
+func (e *edit) end(l *store.Leg, state cdni.State, fault store.Fault) {
+	l.State, l.Faults = state, append(l.Faults, fault)
+	e.endTask(l)
+	e.show()
+}
+
+func (e *edit) fail(l *store.Leg, code cdni.Code, cause string) {
+	e.end(l, cdni.Failed, store.Fault{Code: code, Description: cause, CDN: e.topo.shown(l.PID)})
+}

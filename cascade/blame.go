@@ -1,0 +1,128 @@
+package cascade
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
+)
+
+// blame traces a downstream's errors back to the upstream's own items.
+type blame struct {
+	plan *store.Plan
+	// back is nil if the route is no longer configured.
+	back    *route
+	sources map[sentItem][]item
+}
+
+// sentItem is how an error names something that was sent.
+type sentItem struct {
+	subject cdni.Subject
+	kind    cdni.SpecType
+	text    string
+}
+
+// blame returns errs as faults of a leg to the downstream with the PID given.
+func (t *topology) blame(upstream, downstream string, pid cdni.PID, plan *store.Plan, errs []cdni.Error) []store.Fault {
+	b := blame{plan: plan, sources: map[sentItem][]item{}}
+	if up := t.tenants[upstream]; up != nil {
+		b.back = up.route(downstream)
+	}
+	for i, spec := range plan.Trigger.Specs {
+		origin := plan.Origins[i]
+		for j, name := range namesOf(spec) {
+			source := item{origin.Spec, j}
+			if origin.Values != nil {
+				source.value = origin.Values[j]
+			} else if spec.Type == cdni.Pattern || spec.Type == cdni.Regex {
+				source.value = wholeSpec
+			}
+			b.sources[name] = append(b.sources[name], source)
+		}
+	}
+	var f faults
+	for _, e := range errs {
+		fault := store.Fault{
+			Code: e.Code, CDN: t.shown(cmp.Or(e.CDN, pid)), Unknown: e.Unknown,
+			Description: urlInText.ReplaceAllStringFunc(e.Description, func(u string) string { return cmp.Or(b.url(u), u) }),
+		}
+		var items []item
+		items, fault.Objects = b.items(e)
+		f.add(fault, items...)
+	}
+	return f.done()
+}
+
+var urlInText = regexp.MustCompile(`https?://[^\s"'<>]+`)
+
+func namesOf(s cdni.Spec) []sentItem {
+	if s.Type == cdni.Pattern || s.Type == cdni.Regex {
+		return []sentItem{{s.Subject, s.Type, s.Match.Expr}}
+	}
+	names := make([]sentItem, 0, len(s.Values)+len(s.Objects))
+	for _, v := range s.Values {
+		if s.Type == cdni.CCIDs {
+			names = append(names, sentItem{s.Subject, s.Type, v})
+		} else {
+			names = append(names, urlName(s.Subject, v))
+		}
+	}
+	for _, o := range s.Objects {
+		names = append(names, urlName(s.Subject, o.Href))
+	}
+	return names
+}
+
+func urlName(subject cdni.Subject, text string) sentItem {
+	if u, err := rewrite.ParseURL(text); err == nil {
+		text = u.Key()
+	}
+	return sentItem{subject, cdni.URLs, text}
+}
+
+// url returns the upstream's name for a URL, or "" if it has none.
+func (b *blame) url(text string) string {
+	u, err := rewrite.ParseURL(text)
+	if err != nil || b.back == nil {
+		return ""
+	}
+	back, _ := b.back.Back(u)
+	return back
+}
+
+// items returns what an error is about, and the other objects that it names.
+// If it names anything that was not sent, it is about the whole leg.
+func (b *blame) items(e cdni.Error) (items []item, objects []string) {
+	failed := map[sentItem]bool{}
+	for _, text := range e.Objects {
+		known := false
+		for _, subject := range [...]cdni.Subject{cdni.Content, cdni.Metadata} {
+			if name := urlName(subject, text); b.sources[name] != nil {
+				failed[name], known = true, true
+				if len(e.Specs) == 0 {
+					items = append(items, b.sources[name]...)
+				}
+			}
+		}
+		if own := b.url(text); !known && own != "" {
+			objects = append(objects, own)
+		}
+	}
+	for _, spec := range e.Specs {
+		names := namesOf(spec)
+		// v2 quotes a spec whole, and says in objects which of it failed.
+		if slices.ContainsFunc(names, func(n sentItem) bool { return failed[n] }) {
+			names = slices.DeleteFunc(names, func(n sentItem) bool { return !failed[n] })
+		}
+		for _, name := range names {
+			if b.sources[name] == nil {
+				return nil, objects
+			}
+			items = append(items, b.sources[name]...)
+		}
+	}
+	return items, objects
+}

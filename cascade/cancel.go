@@ -1,0 +1,67 @@
+package cascade
+
+import (
+	"fmt"
+
+	"github.com/google/uuid"
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Cancel stops an upstream's triggers: all of them, or none if one is not
+// found. path is the cdn-path that the request came by, if it had one. The wish
+// is on disk when Cancel returns, and the legs stop as their downstreams answer.
+func (c *Cascade) Cancel(upstream string, path []cdni.PID, ids ...uuid.UUID) error {
+	return c.stop(upstream, path, ids, false)
+}
+
+// Delete removes a trigger at once, and goes on to stop its legs.
+func (c *Cascade) Delete(upstream string, id uuid.UUID) error {
+	return c.stop(upstream, nil, []uuid.UUID{id}, true)
+}
+
+func (c *Cascade) stop(upstream string, path []cdni.PID, ids []uuid.UUID, remove bool) error {
+	err := c.commit(func(cm *commit) error {
+		up := cm.topo.tenants[upstream]
+		if up == nil {
+			return ErrUnknownUpstream
+		}
+		if err := cm.topo.guard.Admit(path); err != nil {
+			return fmt.Errorf("%w: %w", ErrLoop, err)
+		}
+		for _, id := range ids {
+			e, err := cm.editOwned(upstream, id)
+			if err != nil {
+				return fmt.Errorf("trigger %s: %w", id, err)
+			}
+			if e.CancelPath != nil && !remove {
+				continue
+			}
+			e.CancelPath, e.Deleted, e.dirty = cm.topo.guard.Onward(loopguard.Arrived(path, up.PID)), remove, true
+			for i := range e.Legs {
+				cm.stopLeg(e, i)
+			}
+		}
+		return nil
+	})
+	if err == nil {
+		for _, id := range ids {
+			c.log.Info("trigger told to stop", zap.Stringer("trigger", id), zap.String("upstream", upstream), zap.Bool("deleted", remove))
+		}
+	}
+	return err
+}
+
+func (cm *commit) stopLeg(e *edit, i int) {
+	l, id := &e.Legs[i], store.LegID{Trigger: e.ID, Leg: i}
+	inFlight := false
+	if l.Task == store.Send {
+		if inFlight = !cm.flights.ground(id); !inFlight {
+			cm.grounded = append(cm.grounded, id)
+		}
+	}
+	e.stop(l, inFlight)
+}

@@ -1,0 +1,124 @@
+package cascade
+
+import (
+	"context"
+	"errors"
+	"math"
+	"sync/atomic"
+
+	"github.com/google/uuid"
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/store"
+)
+
+// page is how many triggers one commit of housekeeping takes, so that the
+// requests that share it are not kept waiting.
+const page = 128
+
+// clock wakes keepTime when a trigger needs it sooner than it had planned.
+type clock struct {
+	wake    chan struct{}
+	planned atomic.Int64
+}
+
+func (k *clock) tell(at store.Time) {
+	if at != 0 && int64(at) < k.planned.Load() {
+		nudge(k.wake)
+	}
+}
+
+// keepTime advances each trigger whose Wake has come: to give up a leg, or to expire.
+func (c *Cascade) keepTime(ctx context.Context) {
+	for ctx.Err() == nil {
+		c.clock.planned.Store(math.MaxInt64)
+		var due []uuid.UUID
+		var next store.Time
+		err := c.store.View(func(tx *store.Tx) error {
+			at := now()
+			for id, wake := range tx.Wakes() {
+				if wake > at || len(due) == page {
+					next = wake
+					break
+				}
+				due = append(due, id)
+			}
+			return nil
+		})
+		if err == nil && len(due) > 0 {
+			if err = c.revisit(due); err == nil {
+				continue
+			}
+		}
+		if err != nil {
+			c.log.Error("cannot advance triggers", zap.Error(err))
+			sleep(ctx, now().Add(storeRetry), nil)
+			continue
+		}
+		if next != 0 {
+			c.clock.planned.Store(int64(next))
+		}
+		sleep(ctx, next, c.clock.wake)
+	}
+}
+
+// revisit advances triggers with no other change. One that cannot be read
+// does not hold up the others.
+func (c *Cascade) revisit(ids []uuid.UUID) error {
+	var unread error
+	err := c.commit(func(cm *commit) error {
+		for _, id := range ids {
+			if _, err := cm.edit(id); err != nil && !errors.Is(err, ErrNotFound) {
+				unread = err
+			}
+		}
+		return nil
+	})
+	return errors.Join(err, unread)
+}
+
+// failOrphans ends the legs of downstreams that are no longer configured.
+func (c *Cascade) failOrphans(ctx context.Context) {
+	for ctx.Err() == nil {
+		var ids []uuid.UUID
+		err := c.store.View(func(tx *store.Tx) error {
+			ids = c.orphans(tx)
+			return nil
+		})
+		if err == nil {
+			if len(ids) == 0 {
+				return
+			}
+			err = c.revisit(ids)
+		}
+		if err != nil {
+			c.log.Error("cannot end the legs of a removed downstream", zap.Error(err))
+			sleep(ctx, now().Add(storeRetry), nil)
+		}
+	}
+}
+
+func (c *Cascade) orphans(tx *store.Tx) (ids []uuid.UUID) {
+	more := func(leg store.LegID) bool {
+		ids = append(ids, leg.Trigger)
+		return len(ids) < page
+	}
+	for _, name := range tx.Downstreams() {
+		if c.topo.Load().downstreams[name] != nil {
+			continue
+		}
+		for _, q := range tx.Queues(name) {
+			for leg := range tx.Tasks(q) {
+				if !more(leg) {
+					return ids
+				}
+			}
+		}
+		for leg := range tx.Watched(name, store.LegID{}) {
+			if !more(leg) {
+				return ids
+			}
+		}
+	}
+	return ids
+}

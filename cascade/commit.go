@@ -1,0 +1,137 @@
+package cascade
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/google/uuid"
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/store"
+)
+
+// storeRetry is the pause after the store has failed.
+const storeRetry = time.Second
+
+// commit is one atomic change to any number of triggers.
+type commit struct {
+	*store.Tx
+	topo  *topology
+	now   store.Time
+	edits []*edit
+	// wasOpen has, for each edit, whether the trigger had yet to finish.
+	wasOpen []bool
+	// grounded are the legs kept from being sent until the commit is done.
+	grounded []store.LegID
+	flights  *flights
+}
+
+func (cm *commit) adopt(r *store.Record) *edit {
+	e := &edit{Record: r, topo: cm.topo, now: cm.now}
+	cm.edits, cm.wasOpen = append(cm.edits, e), append(cm.wasOpen, !r.State.Finished())
+	return e
+}
+
+// edit returns the same edit each time that it is asked for a trigger.
+func (cm *commit) edit(id uuid.UUID) (*edit, error) {
+	for _, e := range cm.edits {
+		if e.ID == id {
+			return e, nil
+		}
+	}
+	r, err := cm.Get(id)
+	if err != nil {
+		return nil, err
+	}
+	return cm.adopt(r), nil
+}
+
+func (cm *commit) editOwned(upstream string, id uuid.UUID) (*edit, error) {
+	e, err := cm.edit(id)
+	if err == nil && (e.Upstream != upstream || e.Deleted) {
+		return nil, ErrNotFound
+	}
+	return e, err
+}
+
+// commit runs fn, advances and writes what it edited, and then tells whoever
+// has something to do about it.
+func (c *Cascade) commit(fn func(*commit) error) error {
+	cm := commit{flights: &c.flights}
+	err := c.store.Update(func(tx *store.Tx) error {
+		cm.Tx, cm.topo, cm.now = tx, c.topo.Load(), now()
+		if err := fn(&cm); err != nil {
+			return err
+		}
+		for _, e := range cm.edits {
+			if !e.advance() {
+				e.Deleted = true
+				tx.Remove(e.Record)
+			} else if e.dirty {
+				tx.Put(e.Record)
+			}
+		}
+		return nil
+	})
+	c.flights.release(cm.grounded)
+	for i, e := range cm.edits {
+		if e.dirty || cm.grounded != nil {
+			c.wakeLanes(e.Record)
+		}
+		if err == nil && (e.dirty || e.Deleted) {
+			c.announce(e, cm.wasOpen[i])
+		}
+	}
+	return err
+}
+
+func (c *Cascade) wakeLanes(r *store.Record) {
+	for i := range r.Legs {
+		if l := &r.Legs[i]; l.Task != store.None {
+			if lane := c.lanes[l.Downstream]; lane != nil {
+				nudge(lane.wake)
+			}
+		}
+	}
+}
+
+func (c *Cascade) announce(e *edit, wasOpen bool) {
+	c.clock.tell(e.Wake)
+	if e.visible || e.Deleted {
+		c.waiters.tell(e.Record)
+	}
+	if wasOpen && e.State.Finished() {
+		c.logFinished(e.Record)
+	}
+}
+
+func (c *Cascade) logFinished(r *store.Record) {
+	id := zap.Stringer("trigger", r.ID)
+	for _, f := range r.Faults {
+		c.log.Warn("trigger error", id, zap.String("code", string(f.Code)), zap.String("cause", f.Description))
+	}
+	for i := range r.Legs {
+		for _, f := range r.Legs[i].Faults {
+			c.log.Warn("leg error", id, zap.String("downstream", r.Legs[i].Downstream), zap.String("code", string(f.Code)),
+				zap.String("cdn", string(f.CDN)), zap.String("cause", f.Description))
+		}
+	}
+	c.log.Info("trigger finished", id, zap.String("upstream", r.Upstream), zap.String("state", string(r.State)),
+		zap.Duration("took", r.Modified.Time().Sub(r.Created.Time())))
+}
+
+// insist commits until the store takes it or ctx ends, so that what a
+// downstream has said outlasts a full disk and is not asked for again.
+func (c *Cascade) insist(ctx context.Context, id uuid.UUID, fn func(*commit) error) {
+	for {
+		err := c.commit(fn)
+		if err == nil || errors.Is(err, ErrNotFound) {
+			return
+		}
+		c.log.Error("cannot record a change", zap.Stringer("trigger", id), zap.Error(err))
+		if !sleep(ctx, now().Add(storeRetry), nil) {
+			return
+		}
+	}
+}

@@ -1,0 +1,78 @@
+package cascade
+
+import (
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// The values that a zero in Config stands for.
+const (
+	DefaultStaleAfter  = 24 * time.Hour
+	DefaultPoll        = time.Second
+	DefaultGiveUpAfter = 24 * time.Hour
+	DefaultFailures    = 5
+	DefaultOpenFor     = 30 * time.Second
+	DefaultConcurrency = 32
+)
+
+// Config describes a transit CDN and its neighbours.
+type Config struct {
+	PID cdni.PID
+	// MaxHops is as in loopguard.Guard.
+	MaxHops int
+	// StaleAfter is how long a finished trigger is kept.
+	StaleAfter time.Duration
+	Diamonds   DiamondPolicy
+	// MaskPIDs reports every error under PID, to hide who is downstream.
+	MaskPIDs    bool
+	Upstreams   []Upstream
+	Downstreams []Downstream
+}
+
+// DiamondPolicy says what to do with a trigger that has already come by way of
+// another upstream. The zero value follows each trigger's own standard: v1
+// relays it, and v2 rejects it.
+type DiamondPolicy string
+
+// The policies that override the standards.
+const (
+	Relay  DiamondPolicy = "relay"
+	Reject DiamondPolicy = "reject"
+)
+
+// Upstream is a CDN that sends triggers.
+type Upstream struct {
+	Name string
+	PID  cdni.PID
+	Owns rewrite.Scope
+	// CCIDs are the prefixes of those that it owns. With none, it owns all if
+	// it shares no downstream with another tenant, and otherwise none.
+	CCIDs []string
+}
+
+// Downstream is a CDN that is sent triggers.
+type Downstream struct {
+	Name   string
+	PID    cdni.PID
+	Driver Driver
+	Can    cdni.Capabilities
+	// Serves is in the upstreams' names. Nil is all.
+	Serves rewrite.Scope
+	Rules  []rewrite.Rule
+	// After names the downstreams whose legs must finish before its own is sent.
+	After []string
+	// ForwardLoops sends it v2 triggers even when it is in their cdn-path,
+	// leaving the check to it.
+	ForwardLoops bool
+	// Poll is the longest pause between polls.
+	Poll time.Duration
+	// GiveUpAfter is how long a leg has to finish, from when it is ready.
+	GiveUpAfter time.Duration
+	// The breaker opens for OpenFor after Failures in a row.
+	Failures int
+	OpenFor  time.Duration
+	// Concurrency is the number of requests that may be sent at once, polls aside.
+	Concurrency int
+}

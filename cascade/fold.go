@@ -1,0 +1,102 @@
+package cascade
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// fold returns the state that a trigger's legs add up to (RFC 8007, section
+// 2.3; v2, "Multiple Interconnected CDNs").
+func fold(r *store.Record) cdni.State {
+	if r.State.Finished() {
+		return r.State
+	}
+	var open, begun, cancelled, processed bool
+	failed := len(r.Faults) > 0
+	for i := range r.Legs {
+		l := &r.Legs[i]
+		open = open || !l.State.Finished()
+		begun = begun || l.State != cdni.Pending && l.Ready != 0
+		cancelled = cancelled || l.State == cdni.Cancelled
+		failed = failed || l.State == cdni.Failed
+		processed = processed || l.State == cdni.Processed
+	}
+	switch {
+	case open && r.CancelPath != nil:
+		return cdni.Cancelling
+	case open && (begun || r.State == cdni.Active):
+		return cdni.Active
+	case open:
+		return cdni.Pending
+	case cancelled:
+		return cdni.Cancelled
+	case failed:
+		return cdni.Failed
+	case processed:
+		return cdni.Processed
+	}
+	return cdni.Complete
+}
+
+// reason says who is holding a trigger up.
+func (t *topology) reason(r *store.Record) string {
+	const mostNamed = 5
+	var names []string
+	for i := range r.Legs {
+		l := &r.Legs[i]
+		if l.State.Finished() || l.Ready == 0 {
+			continue
+		}
+		name := string(l.PID)
+		if t.MaskPIDs {
+			name = "a downstream CDN"
+		}
+		if l.Note != "" {
+			name += " (" + l.Note + ")"
+		}
+		if len(names) == mostNamed {
+			names = append(names, "others")
+			break
+		}
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	if names == nil {
+		return ""
+	}
+	return "waiting for " + strings.Join(names, ", ")
+}
+
+// expected estimates when the work ends. It is never before the last change.
+func expected(r *store.Record) store.Time {
+	at := r.Modified
+	for i := range r.Legs {
+		if l := &r.Legs[i]; !l.State.Finished() || l.State == cdni.Processed {
+			at = max(at, l.Expected)
+		}
+	}
+	return at
+}
+
+// sumCounts adds up what the legs report. A total that none reports stays absent.
+func sumCounts(r *store.Record) (sum cdni.Counts) {
+	add := func(total **int64, n *int64) {
+		if n != nil {
+			if *total == nil {
+				*total = new(int64)
+			}
+			**total += *n
+		}
+	}
+	for i := range r.Legs {
+		c := r.Legs[i].Counts
+		add(&sum.Objects, c.Objects)
+		add(&sum.Nodes, c.Nodes)
+		add(&sum.Bytes, c.Bytes)
+	}
+	return sum
+}

@@ -1,0 +1,182 @@
+package cascade
+
+import (
+	"cmp"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+const (
+	firstRetry = 100 * time.Millisecond
+	// maxResends ends a leg that its downstream loses every time.
+	maxResends = 2
+	// maxEstimate keeps a wild etime from holding a trigger in the store.
+	maxEstimate = 7 * 24 * time.Hour
+)
+
+// outcome is a Report with its errors put in the upstream's terms.
+type outcome struct {
+	Report
+	faults []store.Fault
+}
+
+// stopping reports whether the upstream wants l stopped.
+func (e *edit) stopping(*store.Leg) bool { return e.CancelPath != nil }
+
+// stop acts on the upstream's wish to stop l. inFlight says that it is being
+// sent at this moment.
+func (e *edit) stop(l *store.Leg, inFlight bool) {
+	switch {
+	case l.Watched():
+		e.queue(l, store.Stop)
+	case l.State == cdni.Processed && l.Location != "":
+		l.Ready = e.now
+		e.queue(l, store.Stop)
+	case l.State.Finished():
+	case inFlight || l.Unsure:
+		// Only the answer to a send tells where to cancel it.
+	default:
+		e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: "cancelled before it was sent on", CDN: e.topo.PID})
+	}
+}
+
+// sent takes in the outcome of a Send.
+func (e *edit) sent(l *store.Leg, o outcome) {
+	if l.Task != store.Send {
+		return // It was given up meanwhile.
+	}
+	switch {
+	case o.retry():
+		l.Unsure = l.Unsure || o.Unsure
+		e.retry(l, o.Report)
+	case o.Verdict != Answered:
+		l.Faults = o.faults
+		e.enter(l, cdni.Failed)
+		e.show()
+	default:
+		e.endTask(l)
+		l.Location, l.Unsure = o.Location, false
+		e.observe(l, o)
+		if l.Location == "" && !l.State.Finished() {
+			// It has the trigger, and there is no way to learn more.
+			l.State = cdni.Processed
+			if len(l.Faults) > 0 {
+				l.State = cdni.Failed
+			}
+		}
+	}
+	if e.stopping(l) {
+		e.stop(l, false)
+	}
+}
+
+// retry backs off, up to the time for which the breaker would stay open.
+func (e *edit) retry(l *store.Leg, r Report) {
+	most := DefaultOpenFor
+	if d := e.topo.downstreams[l.Downstream]; d != nil {
+		most = d.OpenFor
+	}
+	l.Due = e.now.Add(max(min(firstRetry<<min(l.Failures, 20), most), r.Pause))
+	l.Failures, l.FailingSince, l.Note = l.Failures+1, cmp.Or(l.FailingSince, e.now), r.Cause
+	e.dirty = true
+}
+
+// stopped takes in the outcome of a Cancel or a Delete.
+func (e *edit) stopped(l *store.Leg, o outcome, deleted bool) {
+	switch {
+	case l.Task != store.Stop:
+	case o.retry():
+		e.retry(l, o.Report)
+	case l.State.Finished() && deleted == e.Deleted:
+		e.endTask(l)
+	case l.State.Finished():
+	case deleted || o.Verdict == Gone:
+		e.cancelled(l)
+	default:
+		// If it cannot cancel, the leg is watched to its natural end.
+		if !e.Deleted {
+			e.endTask(l)
+		}
+		e.observe(l, o)
+	}
+}
+
+func (e *edit) cancelled(l *store.Leg) {
+	e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: "cancelled by the upstream CDN", CDN: e.topo.shown(l.PID)})
+}
+
+// polled takes in the outcome of a Poll of location.
+func (e *edit) polled(l *store.Leg, location string, o outcome) {
+	if !l.Watched() || l.Location != location {
+		return
+	}
+	if note := o.Cause; l.Task == store.None && note != l.Note {
+		l.Note, e.dirty = note, true
+	}
+	switch {
+	case o.retry():
+	case o.Verdict == Answered:
+		e.observe(l, o)
+	case o.Verdict != Gone:
+		e.fail(l, cdni.ECDN, "its status cannot be read: "+o.Cause)
+	case e.stopping(l):
+		e.cancelled(l)
+	case l.Resends == maxResends:
+		e.fail(l, cdni.ECDN, "the downstream CDN lost the trigger each time that it was sent")
+	default:
+		l.State, l.Location, l.Faults, l.Counts, l.Resends = cdni.Pending, "", nil, cdni.Counts{}, l.Resends+1
+		e.queue(l, store.Send)
+		e.show()
+	}
+}
+
+// observe takes in what the downstream says of l.
+func (e *edit) observe(l *store.Leg, o outcome) {
+	s := o.Status
+	if s == nil {
+		return
+	}
+	state := s.State
+	switch {
+	case state == cdni.Cancelling:
+		state = cdni.Active
+	case (state == cdni.Complete || state == cdni.Processed) && len(o.faults) > 0:
+		state = cdni.Failed
+	}
+	if !reflect.DeepEqual(l.Faults, o.faults) || !reflect.DeepEqual(l.Counts, s.Counts) {
+		l.Faults, l.Counts = o.faults, s.Counts
+		e.show()
+	}
+	if state == l.State && l.Expected != 0 {
+		return
+	}
+	e.dirty, l.Expected = true, e.Created
+	if !s.Modified.IsZero() && s.Expected.After(s.Modified) {
+		// The two clocks need not agree, so only the difference counts.
+		l.Expected = e.now.Add(min(s.Expected.Sub(s.Modified), maxEstimate))
+		e.show()
+	}
+	e.enter(l, state)
+}
+
+func (e *edit) enter(l *store.Leg, state cdni.State) {
+	isCancel := func(f store.Fault) bool { return f.Code == cdni.ECancelled }
+	switch {
+	case state == cdni.Cancelled && !e.stopping(l):
+		l.Faults = slices.DeleteFunc(l.Faults, isCancel)
+		e.fail(l, cdni.ECDN, "the downstream CDN cancelled the trigger, though nobody asked it to")
+	case state == cdni.Cancelled && !slices.ContainsFunc(l.Faults, isCancel):
+		e.cancelled(l)
+	case state == cdni.Failed && len(l.Faults) == 0:
+		e.fail(l, cdni.ECDN, "the downstream CDN reported a failure, and gave no reason")
+	default:
+		// A processed leg may still be running, so a stop stays due.
+		if l.State = state; state.Finished() && (state != cdni.Processed || l.Task != store.Stop) {
+			e.endTask(l)
+		}
+	}
+}

@@ -1,0 +1,141 @@
+package cascade
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Version is enough of a trigger to tell whether it has changed.
+type Version struct {
+	State cdni.State
+	// Revision grows with each change of the Resource.
+	Revision uint64
+	// Dialect is the one that created the trigger.
+	Dialect cdni.Dialect
+}
+
+func versionOf(r *store.Record) Version { return Version{r.State, r.Revision, r.Dialect} }
+
+// Resource is a trigger as its upstream sees it.
+type Resource struct {
+	ID uuid.UUID
+	Version
+	Trigger *cdni.Trigger
+	Status  cdni.Status
+}
+
+// owned returns a record only to the upstream that created it.
+func owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Record, error) {
+	r, err := tx.Get(id)
+	if err == nil && (r.Upstream != upstream || r.Deleted) {
+		return nil, ErrNotFound
+	}
+	return r, err
+}
+
+// Get returns one of an upstream's triggers.
+func (c *Cascade) Get(upstream string, id uuid.UUID) (res *Resource, err error) {
+	err = c.store.View(func(tx *store.Tx) error {
+		r, err := owned(tx, upstream, id)
+		if err != nil {
+			return err
+		}
+		t, err := tx.Trigger(id)
+		if err != nil {
+			return err
+		}
+		res, err = resourceOf(r, t, func(leg int) (*store.Plan, error) { return tx.Plan(store.LegID{Trigger: id, Leg: leg}) })
+		return err
+	})
+	return res, err
+}
+
+func resourceOf(r *store.Record, t *cdni.Trigger, plan func(leg int) (*store.Plan, error)) (*Resource, error) {
+	status := cdni.Status{
+		State: r.State, Reason: r.Reason, Counts: sumCounts(r),
+		Created: r.Created.Time(), Modified: r.Modified.Time(), Expected: expected(r).Time(),
+	}
+	for _, f := range r.Faults {
+		status.Errors = append(status.Errors, errorOf(f, t))
+	}
+	for i := range r.Legs {
+		var whole []store.Part
+		for _, f := range r.Legs[i].Faults {
+			if f.Parts == nil {
+				if whole == nil {
+					p, err := plan(i)
+					if err != nil {
+						return nil, err
+					}
+					whole = parts(itemsOf(p.Origins...))
+				}
+				f.Parts = whole
+			}
+			status.Errors = append(status.Errors, errorOf(f, t))
+		}
+	}
+	return &Resource{r.ID, versionOf(r), t, status}, nil
+}
+
+// errorOf quotes the items that a fault points to.
+func errorOf(f store.Fault, t *cdni.Trigger) cdni.Error {
+	e := cdni.Error{Code: f.Code, Description: f.Description, CDN: f.CDN, Unknown: f.Unknown}
+	if f.Parts == nil {
+		e.Specs = t.Specs
+	}
+	for _, p := range f.Parts {
+		spec := t.Specs[p.Spec]
+		if p.Values != nil && len(p.Values) < len(spec.Values) {
+			some := make([]string, len(p.Values))
+			for i, v := range p.Values {
+				some[i] = spec.Values[v]
+			}
+			if spec.Values = some; spec.Type == cdni.URLs {
+				e.Objects = append(e.Objects, some...)
+			}
+		}
+		e.Specs = append(e.Specs, spec)
+	}
+	for _, i := range f.Extensions {
+		e.Extensions = append(e.Extensions, t.Extensions[i])
+	}
+	e.Objects = append(e.Objects, f.Objects...)
+	return e
+}
+
+// List returns an upstream's triggers in the states given, oldest first.
+func (c *Cascade) List(upstream string, states ...cdni.State) (entries []store.Entry, err error) {
+	err = c.store.View(func(tx *store.Tx) error {
+		for _, s := range states {
+			entries = slices.AppendSeq(entries, tx.InState(upstream, s))
+		}
+		return nil
+	})
+	if len(states) > 1 {
+		slices.SortFunc(entries, func(a, b store.Entry) int { return bytes.Compare(a.ID[:], b.ID[:]) })
+	}
+	return entries, err
+}
+
+// Labelled returns an upstream's triggers with a label, oldest first.
+func (c *Cascade) Labelled(upstream, label string) (entries []store.Entry, err error) {
+	err = c.store.View(func(tx *store.Tx) error {
+		entries = slices.Collect(tx.Labelled(upstream, label))
+		return nil
+	})
+	return entries, err
+}
+
+// Labels returns the labels that an upstream's triggers have.
+func (c *Cascade) Labels(upstream string) (labels []string, err error) {
+	err = c.store.View(func(tx *store.Tx) error {
+		labels = tx.Labels(upstream)
+		return nil
+	})
+	return labels, err
+}

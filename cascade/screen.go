@@ -1,0 +1,108 @@
+package cascade
+
+import (
+	"fmt"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
+)
+
+// screened is a trigger that its upstream may send, with its items parsed.
+type screened struct {
+	*cdni.Trigger
+	up *tenant
+	// path is the one that it came by.
+	path  []cdni.PID
+	specs []parsedSpec
+}
+
+type parsedSpec struct {
+	urls    []rewrite.URL
+	pattern *rewrite.Pattern
+}
+
+const notOwned = "this content does not belong to the upstream CDN that sent the trigger"
+
+// screen finds the faults that fail a trigger whole, with nothing forwarded.
+func (t *topology) screen(up *tenant, trigger *cdni.Trigger, path []cdni.PID) (*screened, []store.Fault) {
+	var f faults
+	if err := t.guard.Admit(path); err != nil {
+		f.refuse(t.PID, cdni.EReject, err.Error())
+		return nil, f.done()
+	}
+	if a := trigger.Action; a != cdni.Purge && a != cdni.Invalidate && a != cdni.Preposition {
+		f.refuse(t.PID, cdni.EUnsupported, fmt.Sprintf("the action %.64q is not purge, invalidate or preposition", a))
+		return nil, f.done()
+	}
+	s := &screened{Trigger: trigger, up: up, path: path, specs: make([]parsedSpec, len(trigger.Specs))}
+	for i, spec := range trigger.Specs {
+		if code, cause := misfit(trigger.Action, spec); code != "" {
+			f.refuse(t.PID, code, cause, item{i, wholeSpec})
+			continue
+		}
+		s.parse(i, func(err error, value int) { f.refuseFor(t.PID, err, item{i, value}) })
+	}
+	return s, f.done()
+}
+
+// misfit checks a spec against the registries and the table of constraints of v2.
+func misfit(action cdni.Action, s cdni.Spec) (cdni.Code, string) {
+	matches := s.Type == cdni.CCIDs || s.Type == cdni.Pattern
+	switch {
+	case s.Subject != cdni.Content && s.Subject != cdni.Metadata:
+		return cdni.ESubject, fmt.Sprintf("the subject %.64q is not content or metadata", s.Subject)
+	case !matches && s.Type != cdni.URLs:
+		return cdni.ESpec, fmt.Sprintf("the spec type %.64q is not supported", s.Type)
+	case matches && action == cdni.Preposition:
+		return cdni.ESpec, fmt.Sprintf("%s can only match what is cached already, so it cannot preposition", s.Type)
+	case s.Type == cdni.CCIDs && s.Subject != cdni.Content:
+		return cdni.ESpec, "CCIDs group content, not metadata"
+	case s.EffectiveURLType() != cdni.Published && s.URLType != cdni.Private:
+		return cdni.EUnsupported, fmt.Sprintf("the URL type %.64q is not published or private", s.URLType)
+	}
+	return "", ""
+}
+
+var errNotOwned = &rewrite.Error{Code: cdni.EPerm, Cause: notOwned}
+
+// parse reads the items of one spec, and checks that the tenant owns them.
+func (s *screened) parse(i int, refuse func(err error, value int)) {
+	spec, parsed := s.Specs[i], &s.specs[i]
+	switch spec.Type {
+	case cdni.URLs:
+		parsed.urls = make([]rewrite.URL, len(spec.Values))
+		for j, text := range spec.Values {
+			var err error
+			if parsed.urls[j], err = s.up.parseURL(text); err != nil {
+				refuse(err, j)
+			}
+		}
+	case cdni.CCIDs:
+		for j, id := range spec.Values {
+			if !s.up.ownsCCID(id) {
+				refuse(&rewrite.Error{Code: cdni.EPerm, Cause: "this CCID has no prefix that is configured for the upstream CDN"}, j)
+			}
+		}
+	case cdni.Pattern:
+		var own []string
+		var err error
+		if parsed.pattern, err = rewrite.ParsePattern(spec.Match); err == nil {
+			own, err = s.up.own.Pattern(parsed.pattern)
+		}
+		if err == nil && len(own) == 0 {
+			err = errNotOwned
+		}
+		if err != nil {
+			refuse(err, wholeSpec)
+		}
+	}
+}
+
+func (up *tenant) parseURL(text string) (rewrite.URL, error) {
+	u, err := rewrite.ParseURL(text)
+	if err == nil && !up.Owns.Has(u) {
+		return u, errNotOwned
+	}
+	return u, err
+}

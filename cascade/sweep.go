@@ -1,0 +1,96 @@
+package cascade
+
+import (
+	"cmp"
+	"context"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tcdn/tcdn/store"
+)
+
+const (
+	// sample is how many legs a sweep polls though they are listed as open,
+	// because a collection does not show errors or progress.
+	sample = 4
+	// sweepPage is how many legs are read from the store at a time.
+	sweepPage = 1024
+)
+
+// sweep asks the downstream's collections which legs are open, and polls only
+// the others. It reports whether any has ended, and how long the asking took.
+func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
+	p, ok := w.gate.enter(ctx)
+	if !ok {
+		return false, 0
+	}
+	began := time.Now()
+	isOpen, r := w.Driver.Open(ctx)
+	p.report(ctx, r, w.listFailingSince)
+	cost = time.Since(began)
+	if r.Verdict == Answered {
+		w.listFailingSince = 0
+	} else {
+		w.listFailingSince = cmp.Or(w.listFailingSince, now())
+		w.log.Debug("cannot read the collections", zap.String("cause", r.Cause), zap.Error(r.Err))
+		isOpen = func(string) bool { return false }
+	}
+	var polls errgroup.Group
+	polls.SetLimit(w.Concurrency)
+	var some atomic.Bool
+	samples := 0
+	for from, more := (store.LegID{}), true; more && ctx.Err() == nil && w.gate.shutUntil() == 0; {
+		var legs []watched
+		legs, from, more = w.unfollowed(from)
+		for _, leg := range legs {
+			if isOpen(leg.location) {
+				if samples == sample || !before(w.sampled, leg.LegID) {
+					continue
+				}
+				samples, w.sampled = samples+1, leg.LegID
+			}
+			polls.Go(func() error {
+				// If anything has been answered in this sweep, a failure is the leg's own.
+				if _, open := w.poll(ctx, leg, "", 0, store.At(began)-1); !open {
+					some.Store(true)
+				}
+				return nil
+			})
+		}
+	}
+	if samples < sample {
+		w.sampled = store.LegID{}
+	}
+	_ = polls.Wait() // No poll returns an error.
+	return some.Load() && r.Verdict == Answered, cost
+}
+
+func before(a, b store.LegID) bool {
+	if a.Trigger == b.Trigger {
+		return a.Leg < b.Leg
+	}
+	return string(a.Trigger[:]) < string(b.Trigger[:])
+}
+
+// unfollowed returns a page of the legs that have no follower, and where the
+// next page starts, if there is one.
+func (w *watcher) unfollowed(from store.LegID) (legs []watched, next store.LegID, more bool) {
+	w.followedMu.Lock()
+	defer w.followedMu.Unlock()
+	// adopt reports a store that cannot be read.
+	_ = w.c.store.View(func(tx *store.Tx) error {
+		for id, location := range tx.Watched(w.Name, from) {
+			if next, more = id, len(legs) == sweepPage; more {
+				break
+			}
+			if w.followed[id] == nil {
+				legs = append(legs, watched{id, location})
+			}
+		}
+		return nil
+	})
+	return legs, next, more
+}

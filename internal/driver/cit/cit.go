@@ -1,0 +1,112 @@
+// Package cit is the driver for downstreams that speak a dialect of CI/T.
+package cit
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/http/httptrace"
+	"sync/atomic"
+	"time"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+)
+
+// Driver implements cascade.Driver.
+type Driver struct {
+	client  *cdni.Client
+	timeout time.Duration
+	// waits is set once the downstream has honoured Prefer: wait.
+	waits       atomic.Bool
+	collections collections
+}
+
+// New returns a driver whose requests each take at most timeout, beyond any
+// time that the downstream has agreed to hold them.
+func New(client *cdni.Client, timeout time.Duration) *Driver {
+	return &Driver{client: client, timeout: timeout}
+}
+
+// limit returns a request's context, and the wait to ask for. Until the
+// downstream is known to honour waits, one must fit inside the timeout.
+func (d *Driver) limit(ctx context.Context, wait time.Duration) (context.Context, context.CancelFunc, time.Duration) {
+	timeout := d.timeout
+	if d.waits.Load() {
+		timeout += wait
+	} else {
+		wait = min(wait, timeout/2)
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	return ctx, cancel, wait
+}
+
+func (d *Driver) answered(a cdni.Answer) cascade.Report {
+	if a.Waits {
+		d.waits.Store(true)
+	}
+	return cascade.Report{Location: a.Location, Status: a.Status, ETag: a.ETag, Waits: d.waits.Load()}
+}
+
+// Send implements cascade.Driver.
+func (d *Driver) Send(ctx context.Context, t *cdni.Trigger, key string, wait time.Duration) cascade.Report {
+	ctx, cancel, wait := d.limit(ctx, wait)
+	defer cancel()
+	var written atomic.Bool
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+		WroteRequest: func(w httptrace.WroteRequestInfo) { written.Store(w.Err == nil) },
+	})
+	a, err := d.client.Create(ctx, t, cdni.Options{Key: key, Wait: wait})
+	if err == nil {
+		return d.answered(a)
+	}
+	r := classify(err)
+	// A gateway's 504 is a lost answer too. Any other status is a plain no.
+	status := statusOf(err)
+	r.Unsure = written.Load() && (status == 0 || status == http.StatusGatewayTimeout)
+	return r
+}
+
+// Poll implements cascade.Driver.
+func (d *Driver) Poll(ctx context.Context, location, etag string, wait time.Duration) cascade.Report {
+	ctx, cancel, wait := d.limit(ctx, wait)
+	defer cancel()
+	a, err := d.client.Get(ctx, location, cdni.Options{ETag: etag, Wait: wait})
+	if err != nil {
+		return classifyExisting(err)
+	}
+	return d.answered(a)
+}
+
+// Cancel implements cascade.Driver.
+func (d *Driver) Cancel(ctx context.Context, location string, path []cdni.PID) cascade.Report {
+	ctx, cancel, _ := d.limit(ctx, 0)
+	defer cancel()
+	a, err := d.client.Cancel(ctx, location, path)
+	if err == nil {
+		return d.answered(a)
+	}
+	r := classifyOptional(err)
+	if r.Verdict == cascade.Gone {
+		// A 404 may be about the operation and not the trigger. A poll will tell.
+		r.Verdict = cascade.Unsupported
+	}
+	return r
+}
+
+// Delete implements cascade.Driver.
+func (d *Driver) Delete(ctx context.Context, location string) cascade.Report {
+	ctx, cancel, _ := d.limit(ctx, 0)
+	defer cancel()
+	if err := d.client.Delete(ctx, location); err != nil {
+		return classifyOptional(err)
+	}
+	return cascade.Report{}
+}
+
+func statusOf(err error) int {
+	if e, ok := errors.AsType[*cdni.HTTPError](err); ok {
+		return e.Status
+	}
+	return 0
+}
