@@ -1,0 +1,131 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"net/netip"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+)
+
+// checker checks what a file means, and fills in what follows from it.
+type checker struct {
+	*report
+	*Config
+	dir string
+}
+
+func (c *checker) check() {
+	c.checkPID("pid", c.PID)
+	c.checkListeners()
+	c.Store.Path = c.path(cmp.Or(c.Store.Path, defaultStore))
+	if info, err := os.Stat(c.Store.Path); err == nil && info.IsDir() {
+		c.fail("store.path", "is a folder; name a file in it")
+	}
+	c.oneOf("log.level", c.Log.Level, "debug", "info", "warn", "error")
+	c.oneOf("log.format", c.Log.Format, "json", "console")
+	c.oneOf("diamond", string(c.Diamond), string(cascade.Relay), string(cascade.Reject))
+	c.Limits.Body = cmp.Or(c.Limits.Body, defaultBody)
+	c.StaleResourceTime = cmp.Or(c.StaleResourceTime, cascade.DefaultStaleAfter)
+	if c.StaleResourceTime.Seconds() < 1 {
+		c.fail("stale-resource-time", "must be at least 1s")
+	}
+	for i := range c.Upstreams {
+		c.checkUpstream(i)
+	}
+	for i := range c.Downstreams {
+		c.checkDownstream(i)
+	}
+	c.checkOrder()
+	c.checkTenants()
+}
+
+func (c *checker) path(p string) string {
+	if filepath.IsAbs(p) {
+		return p
+	}
+	return filepath.Join(c.dir, p)
+}
+
+func (c *checker) checkPID(key string, pid cdni.PID) {
+	if err := pid.Check(); err != nil {
+		c.fail(key, err.Error())
+		return
+	}
+	number, qualifier, _ := strings.Cut(strings.TrimPrefix(string(pid), "AS"), ":")
+	if _, err := strconv.ParseUint(number, 10, 32); err != nil || qualifier == "" || !strings.HasPrefix(string(pid), "AS") {
+		c.warn(key, fmt.Sprintf("%q is not of the form AS64496:0, which v1 peers require", pid))
+	}
+}
+
+func (c *checker) checkListeners() {
+	c.Listen = cmp.Or(c.Listen, defaultListen)
+	c.loadServerTLS()
+	if c.checkAddress("listen", c.Listen) && !loopbackAddress(c.Listen) && !c.given("tls") && c.SecuredBy == "" {
+		c.fail("listen", "is not loopback, so the link needs TLS; add tls, or say in secured-by how else it is secured")
+	}
+	if c.PublicURL != "" {
+		if u := c.checkURL("public-url", c.PublicURL); u != nil && u.RawQuery != "" {
+			c.fail("public-url", "takes no query")
+		}
+		c.PublicURL = strings.TrimRight(c.PublicURL, "/")
+	}
+	if c.Admin.Listen == "" || !c.checkAddress("admin.listen", c.Admin.Listen) {
+		return
+	}
+	if c.Admin.Listen == c.Listen && !strings.HasSuffix(c.Listen, ":0") {
+		c.fail("admin.listen", "is the same as listen; give it a port of its own")
+	}
+	if !loopbackAddress(c.Admin.Listen) && !c.given("admin.token") {
+		c.fail("admin.listen", "is not loopback, so it needs admin.token")
+	}
+	c.checkToken("admin.token", c.Admin.Token)
+}
+
+func (c *checker) checkAddress(key, address string) bool {
+	_, port, err := net.SplitHostPort(address)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil {
+		c.fail(key, fmt.Sprintf("%q is not an address and port, such as %s", address, defaultListen))
+	}
+	return err == nil
+}
+
+// checkURL never repeats the value, which may hold a password.
+func (c *checker) checkURL(key, text string) *url.URL {
+	u, err := url.Parse(text)
+	switch {
+	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.Fragment != "":
+		c.fail(key, "is not a URL such as https://cdn.example.net/triggers")
+	case u.User != nil:
+		c.fail(key, "has a user name or password in it, which would reach logs; use token")
+	default:
+		return u
+	}
+	return nil
+}
+
+func (c *checker) checkToken(key string, token Secret) {
+	if strings.ContainsFunc(string(token), func(r rune) bool { return r < ' ' || r > '~' }) {
+		c.fail(key, "holds a character that an HTTP header cannot carry; use printable ASCII")
+	}
+}
+
+func loopbackAddress(address string) bool {
+	host, _, _ := net.SplitHostPort(address)
+	return loopbackHost(host)
+}
+
+func loopbackHost(host string) bool {
+	ip, err := netip.ParseAddr(host)
+	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
+}

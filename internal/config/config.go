@@ -1,0 +1,146 @@
+// Package config reads and checks tcdn's configuration file. It reports every
+// problem at once, each with its line, and never shows a secret.
+package config
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"time"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// Config is a file that has passed its checks, with defaults filled in. The
+// fields without a key are worked out from the others.
+type Config struct {
+	PID               cdni.PID              `key:"pid,required"`
+	Listen            string                `key:"listen"`
+	PublicURL         string                `key:"public-url"`
+	TLS               ServerTLS             `key:"tls"`
+	SecuredBy         string                `key:"secured-by"`
+	Admin             Admin                 `key:"admin"`
+	Store             Store                 `key:"store"`
+	Log               Log                   `key:"log"`
+	Limits            Limits                `key:"limits"`
+	MaxHops           int                   `key:"max-hops"`
+	Diamond           cascade.DiamondPolicy `key:"diamond"`
+	MaskPIDs          bool                  `key:"mask-pids"`
+	StaleResourceTime time.Duration         `key:"stale-resource-time"`
+	Upstreams         []Upstream            `key:"upstreams,required"`
+	Downstreams       []Downstream          `key:"downstreams,required"`
+}
+
+// ServerTLS secures the CI/T listener.
+type ServerTLS struct {
+	Cert     string `key:"cert,required"`
+	Key      string `key:"key,required"`
+	ClientCA string `key:"client-ca"`
+
+	Certificate *tls.Certificate
+	ClientCAs   *x509.CertPool
+}
+
+// Admin is the listener for operators. It is off if Listen is empty.
+type Admin struct {
+	Listen string `key:"listen,required"`
+	Token  Secret `key:"token"`
+}
+
+// Store says where triggers are kept.
+type Store struct {
+	Path string `key:"path"`
+}
+
+// Log says what is logged, and how.
+type Log struct {
+	Level  string `key:"level"`
+	Format string `key:"format"`
+}
+
+// Limits bound what a peer can make tcdn hold.
+type Limits struct {
+	Body Size `key:"body"`
+}
+
+// Upstream is a CDN that sends triggers.
+type Upstream struct {
+	Name     string   `key:"name,required"`
+	PID      cdni.PID `key:"pid,required"`
+	Token    Secret   `key:"token"`
+	CertName string   `key:"cert-name"`
+	Hosts    []string `key:"hosts,required"`
+	CCIDs    []string `key:"ccids"`
+
+	Owns rewrite.Scope
+}
+
+// Downstream is a CDN that is sent triggers.
+type Downstream struct {
+	Name         string        `key:"name,required"`
+	PID          cdni.PID      `key:"pid,required"`
+	Kind         string        `key:"kind,required"`
+	URL          string        `key:"url,required"`
+	Token        Secret        `key:"token"`
+	TLS          ClientTLS     `key:"tls"`
+	SecuredBy    string        `key:"secured-by"`
+	Hosts        []string      `key:"hosts"`
+	Rewrite      []Rule        `key:"rewrite"`
+	After        []string      `key:"after"`
+	ForwardLoops bool          `key:"forward-loops"`
+	Poll         time.Duration `key:"poll"`
+	Timeout      time.Duration `key:"timeout"`
+	GiveUpAfter  time.Duration `key:"give-up-after"`
+	Breaker      Breaker       `key:"breaker"`
+	Concurrency  int           `key:"concurrency"`
+
+	Dialect cdni.Dialect
+	Can     cdni.Capabilities
+	Serves  rewrite.Scope
+	Rules   []rewrite.Rule
+}
+
+// ClientTLS secures the link to a downstream.
+type ClientTLS struct {
+	CA   string `key:"ca"`
+	Cert string `key:"cert"`
+	Key  string `key:"key"`
+
+	Certificate *tls.Certificate
+	RootCAs     *x509.CertPool
+}
+
+// Rule is a rewrite rule as it is written.
+type Rule struct {
+	From string `key:"from,required"`
+	To   string `key:"to,required"`
+}
+
+// Breaker sets when a lane stops trying, and for how long.
+type Breaker struct {
+	Failures int           `key:"failures"`
+	OpenFor  time.Duration `key:"open-for"`
+}
+
+// Secret is a string that prints as a mask.
+type Secret string
+
+func (Secret) String() string { return "[secret]" }
+
+// GoString covers the %#v verb.
+func (s Secret) GoString() string { return s.String() }
+
+// Size is a number of bytes.
+type Size int64
+
+// The defaults that package cascade does not have.
+const (
+	defaultListen  = "127.0.0.1:8007"
+	defaultStore   = "tcdn.db"
+	defaultTimeout = 10 * time.Second
+	defaultBody    = 16 << 20
+)
+
+// kinds are the downstreams that there is a driver for.
+var kinds = map[string]cdni.Dialect{"cit-v1": cdni.V1, "cit-v2": cdni.V2}

@@ -1,0 +1,69 @@
+package config
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/tcdn/tcdn/internal/text"
+)
+
+func (c *checker) loadServerTLS() {
+	c.TLS.Certificate = c.keyPair("tls", c.TLS.Cert, c.TLS.Key)
+	c.TLS.ClientCAs = c.pool("tls.client-ca", c.TLS.ClientCA)
+}
+
+func (c *checker) loadClientTLS(key string, t *ClientTLS) {
+	if c.given(key+".cert") != c.given(key+".key") {
+		c.fail(key, "needs both cert and key to present a client certificate")
+	}
+	t.Certificate = c.keyPair(key, t.Cert, t.Key)
+	t.RootCAs = c.pool(key+".ca", t.CA)
+}
+
+// readPEM returns nil if there is no file to read, or on a problem.
+func (c *checker) readPEM(key, path string) []byte {
+	if path == "" {
+		return nil
+	}
+	if strings.Contains(path, "-----") {
+		c.fail(key, "must be the path of a PEM file, not its contents")
+		return nil
+	}
+	data, err := os.ReadFile(c.path(path))
+	if err != nil {
+		c.fail(key, err.Error())
+		return nil
+	}
+	return append(text.Lines(data), '\n')
+}
+
+func (c *checker) keyPair(key, certPath, keyPath string) *tls.Certificate {
+	certPEM, keyPEM := c.readPEM(key+".cert", certPath), c.readPEM(key+".key", keyPath)
+	if certPEM == nil || keyPEM == nil {
+		return nil
+	}
+	pair, err := tls.X509KeyPair(certPEM, keyPEM)
+	if err != nil {
+		c.fail(key+".cert", "cert and key are not a pair: "+strings.TrimPrefix(err.Error(), "tls: "))
+		return nil
+	}
+	if time.Now().After(pair.Leaf.NotAfter) {
+		c.warn(key+".cert", "expired on "+pair.Leaf.NotAfter.Format(time.DateOnly))
+	}
+	return &pair
+}
+
+func (c *checker) pool(key, path string) *x509.CertPool {
+	data := c.readPEM(key, path)
+	if data == nil {
+		return nil
+	}
+	pool := x509.NewCertPool()
+	if !pool.AppendCertsFromPEM(data) {
+		c.fail(key, path+" holds no PEM certificate")
+	}
+	return pool
+}

@@ -1,0 +1,148 @@
+package lab
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// CCIDHeader is where an origin gives an object's Content Collection ID.
+const CCIDHeader = "Content-Collection"
+
+type object struct {
+	url   rewrite.URL
+	body  []byte
+	ccid  string
+	stale bool
+}
+
+// serveContent says in X-Cache whether it had the object. A request with
+// "Cache-Control: only-if-cached" looks without filling.
+func (e *Edge) serveContent(w http.ResponseWriter, r *http.Request) {
+	u, err := rewrite.ParseURL("https://" + r.Host + r.URL.RequestURI())
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusBadRequest)
+		return
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	o, verdict := e.cache[u.Key()], "HIT"
+	if o == nil {
+		verdict = "MISS"
+	} else if o.stale {
+		verdict = "STALE"
+	}
+	w.Header().Set("X-Cache", verdict)
+	if verdict != "HIT" {
+		if r.Header.Get("Cache-Control") == "only-if-cached" {
+			w.WriteHeader(http.StatusGatewayTimeout)
+			return
+		}
+		if o = e.fill(u); o == nil {
+			http.NotFound(w, r)
+			return
+		}
+	}
+	w.Header().Set("Content-Type", "application/octet-stream")
+	_, _ = w.Write(o.body) // The viewer has gone.
+}
+
+// fill returns nil if the origin does not have the object.
+func (e *Edge) fill(u rewrite.URL) *object {
+	o := &object{url: u}
+	if e.Origin != nil {
+		req, err := http.NewRequest(http.MethodGet, u.String(), http.NoBody)
+		if err != nil {
+			return nil
+		}
+		answer := httptest.NewRecorder()
+		if e.Origin.ServeHTTP(answer, req); answer.Code != http.StatusOK {
+			return nil
+		}
+		o.body, o.ccid = answer.Body.Bytes(), answer.Header().Get(CCIDHeader)
+	}
+	if e.cache == nil {
+		e.cache = map[string]*object{}
+	}
+	e.cache[u.Key()] = o
+	return o
+}
+
+// execute carries a trigger out, and finishes it.
+func (e *Edge) execute(j *Job) {
+	var objects int64
+	for _, spec := range j.Trigger.Specs {
+		done, failed := e.apply(j.Trigger.Action, spec)
+		if objects += done; failed != nil {
+			fault := cdni.Error{Code: cdni.ECDN, Description: "a cache refused " + failed[0], Objects: failed}
+			if j.Trigger.Action == cdni.Preposition {
+				fault.Code, fault.Description = cdni.EContent, "cannot fetch "+failed[0]
+			}
+			// RFC 8007 has no member for a PID.
+			if e.Dialect != cdni.V1 {
+				fault.CDN = e.PID
+			}
+			spec.Values = failed
+			fault.Specs = []cdni.Spec{spec}
+			j.Status.Errors = append(j.Status.Errors, fault)
+		}
+	}
+	j.Status.State, j.Status.Counts = cdni.Complete, cdni.Counts{Objects: &objects, Nodes: new(int64(1))}
+	if j.Status.Errors != nil {
+		j.Status.State = cdni.Failed
+	} else if e.faults.Processed {
+		j.Status.State = cdni.Processed
+	}
+}
+
+// apply returns how many objects a spec touched, and the URLs that failed.
+func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []string) {
+	evict := func(key string) {
+		if o := e.cache[key]; o != nil {
+			if done, o.stale = done+1, true; action == cdni.Purge {
+				delete(e.cache, key)
+			}
+		}
+	}
+	if spec.Type != cdni.URLs {
+		selects := selector(spec)
+		for key, o := range e.cache {
+			if selects(o) {
+				evict(key)
+			}
+		}
+		return done, nil
+	}
+	for _, text := range spec.Values {
+		u, err := rewrite.ParseURL(text)
+		switch {
+		case err != nil || e.faults.Refuse != "" && strings.Contains(text, e.faults.Refuse):
+			failed = append(failed, text)
+		case spec.Subject != cdni.Content:
+		case action != cdni.Preposition:
+			evict(u.Key())
+		case e.fill(u) == nil:
+			failed = append(failed, text)
+		default:
+			done++
+		}
+	}
+	return done, failed
+}
+
+func selector(spec cdni.Spec) func(*object) bool {
+	switch {
+	case spec.Subject != cdni.Content:
+	case spec.Type == cdni.CCIDs:
+		return func(o *object) bool { return slices.Contains(spec.Values, o.ccid) }
+	case spec.Type == cdni.Pattern:
+		if p, err := rewrite.ParsePattern(spec.Match); err == nil {
+			return func(o *object) bool { return p.Matches(o.url) }
+		}
+	}
+	return func(*object) bool { return false }
+}

@@ -1,0 +1,154 @@
+package lab
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"net/http"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+)
+
+// serveTriggers is a small CI/T server. Its links are relative, as the standards allow.
+func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request) {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, 64<<20))
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.log = append(e.log, Request{r.Method, r.URL.Path, r.Header.Clone(), string(body)})
+	name := strings.TrimPrefix(r.URL.Path, Root+"/")
+	state, isCollection := cdni.ParseState(name)
+	switch job := e.job(r.URL.Path); {
+	case err != nil:
+		http.Error(w, err.Error(), http.StatusBadRequest)
+	case e.faults.Status != 0:
+		w.WriteHeader(e.faults.Status)
+		if e.faults.Times--; e.faults.Times == 0 {
+			e.faults.Status = 0
+		}
+	case e.Token != "" && r.Header.Get("Authorization") != "Bearer "+e.Token:
+		w.WriteHeader(http.StatusUnauthorized)
+	case r.URL.Path == Root && r.Method == http.MethodPost:
+		e.command(w, r, body)
+	case r.URL.Path == Root || isCollection:
+		e.list(w, r, state)
+	case job == nil:
+		http.NotFound(w, r)
+	case r.Method == http.MethodDelete:
+		job.Deleted = true
+		w.WriteHeader(http.StatusNoContent)
+	case r.Method == http.MethodPost:
+		if change, err := cdni.DecodeChange(body); err != nil || change.State != cdni.Cancelled || e.Dialect.Edition() == 1 {
+			w.WriteHeader(http.StatusNotImplemented)
+			return
+		}
+		e.cancel(job)
+		e.answer(w, r, http.StatusOK, job)
+	default:
+		e.answer(w, r, http.StatusOK, job)
+	}
+}
+
+func (e *Edge) job(link string) *Job {
+	if n, err := strconv.Atoi(path.Base(link)); err == nil && n >= 0 && n < len(e.jobs) && !e.jobs[n].Deleted {
+		return e.jobs[n]
+	}
+	return nil
+}
+
+func (e *Edge) command(w http.ResponseWriter, r *http.Request, body []byte) {
+	cmd, err := e.Dialect.DecodeCommand(body)
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusBadRequest)
+		return
+	}
+	if cmd.Trigger == nil {
+		for _, link := range cmd.Cancel {
+			job := e.job(link)
+			if job == nil {
+				http.NotFound(w, r)
+				return
+			}
+			e.cancel(job)
+		}
+		w.WriteHeader(http.StatusAccepted)
+		return
+	}
+	key := r.Header.Get("Idempotency-Key")
+	job := e.byKey[key]
+	if job == nil || key == "" {
+		job = e.take(cmd.Trigger, key)
+	}
+	if e.faults.LoseAnswers > 0 {
+		e.faults.LoseAnswers--
+		panic(http.ErrAbortHandler) // This is how a handler drops its connection.
+	}
+	w.Header().Set("Location", job.path)
+	e.answer(w, r, http.StatusCreated, job)
+}
+
+func (e *Edge) take(t *cdni.Trigger, key string) *Job {
+	job := &Job{
+		Trigger: t, path: Root + "/" + strconv.Itoa(len(e.jobs)),
+		Status: cdni.Status{State: e.faults.Hold, Created: time.Now(), Modified: time.Now()},
+	}
+	if e.byKey == nil {
+		e.byKey = map[string]*Job{}
+	}
+	e.jobs, e.byKey[key] = append(e.jobs, job), job
+	if e.faults.Hold == "" {
+		e.execute(job)
+	}
+	return job
+}
+
+func (e *Edge) cancel(j *Job) {
+	if !j.Status.State.Finished() {
+		if j.Status.State = cdni.Cancelled; e.faults.SlowCancel {
+			j.Status.State = cdni.Cancelling
+		}
+	}
+}
+
+func (e *Edge) answer(w http.ResponseWriter, r *http.Request, status int, j *Job) {
+	body, err := e.Dialect.EncodeStatus(j.Trigger, &j.Status)
+	reply(w, r, status, e.Dialect.MediaTypes().Status, body, err)
+}
+
+func (e *Edge) list(w http.ResponseWriter, r *http.Request, state cdni.State) {
+	var links []string
+	for _, j := range e.jobs {
+		if !j.Deleted && j.Status.State == cmp.Or(state, j.Status.State) {
+			links = append(links, j.path)
+		}
+	}
+	list := &cdni.Collection{CDN: e.PID, StaleAfter: 24 * time.Hour, Triggers: slices.Values(links)}
+	for _, s := range cdni.States() {
+		list.Views = append(list.Views, cdni.View{Filter: cdni.Filter{State: s}, URL: Root + "/" + string(s)})
+	}
+	var body bytes.Buffer
+	err := e.Dialect.WriteCollection(&body, list)
+	reply(w, r, http.StatusOK, e.Dialect.MediaTypes().Collection, body.Bytes(), err)
+}
+
+func reply(w http.ResponseWriter, r *http.Request, status int, mediaType string, body []byte, err error) {
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
+	}
+	etag := fmt.Sprintf(`"%x-%x"`, len(body), crc32.ChecksumIEEE(body))
+	w.Header().Set("ETag", etag)
+	w.Header().Set("Content-Type", mediaType)
+	if r.Header.Get("If-None-Match") == etag {
+		w.WriteHeader(http.StatusNotModified)
+		return
+	}
+	w.WriteHeader(status)
+	_, _ = w.Write(body) // The caller has gone.
+}

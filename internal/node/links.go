@@ -1,0 +1,66 @@
+package node
+
+import (
+	"cmp"
+	"crypto/tls"
+	"net/http"
+	"time"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/cit"
+)
+
+// links makes the drivers, and owns their connections.
+type links struct {
+	transports []*http.Transport
+}
+
+func (l *links) cascadeConfig(c *config.Config) cascade.Config {
+	out := cascade.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleResourceTime, Diamonds: c.Diamond, MaskPIDs: c.MaskPIDs}
+	for _, u := range c.Upstreams {
+		out.Upstreams = append(out.Upstreams, cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs})
+	}
+	for _, d := range c.Downstreams {
+		out.Downstreams = append(out.Downstreams, cascade.Downstream{
+			Name: d.Name, PID: d.PID, Driver: l.driver(d), Can: d.Can, Serves: d.Serves, Rules: d.Rules,
+			After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
+			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,
+		})
+	}
+	return out
+}
+
+func (l *links) driver(d config.Downstream) cascade.Driver {
+	return cit.New(&cdni.Client{
+		Root: d.URL, Dialect: d.Dialect, Token: string(d.Token),
+		Transport: l.transport(d, d.TLS.Certificate), Elsewhere: l.transport(d, nil),
+	}, d.Timeout)
+}
+
+func (l *links) transport(d config.Downstream, cert *tls.Certificate) *http.Transport {
+	t := &http.Transport{
+		Proxy:             http.ProxyFromEnvironment,
+		TLSClientConfig:   &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: d.TLS.RootCAs},
+		ForceAttemptHTTP2: true,
+		// Sends, swept polls and followed legs each keep connections.
+		MaxIdleConnsPerHost:    2*cmp.Or(d.Concurrency, cascade.DefaultConcurrency) + 32,
+		IdleConnTimeout:        time.Minute,
+		TLSHandshakeTimeout:    d.Timeout,
+		MaxResponseHeaderBytes: 64 << 10,
+		// One dead HTTP/2 connection would swallow every request of a lane.
+		HTTP2: &http.HTTP2Config{SendPingTimeout: 15 * time.Second},
+	}
+	if cert != nil {
+		t.TLSClientConfig.Certificates = []tls.Certificate{*cert}
+	}
+	l.transports = append(l.transports, t)
+	return t
+}
+
+func (l *links) close() {
+	for _, t := range l.transports {
+		t.CloseIdleConnections()
+	}
+}

@@ -1,0 +1,148 @@
+// Package node puts a store, a cascade and the listeners together as one running tcdn.
+package node
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/server"
+	"github.com/tcdn/tcdn/store"
+)
+
+// How long a client may take.
+const (
+	headerTimeout = 10 * time.Second
+	bodyTimeout   = time.Minute
+	answerTimeout = bodyTimeout + server.MaxWait + time.Minute
+	idleTimeout   = 2 * time.Minute
+	stopTimeout   = 3 * time.Second
+)
+
+// Node is a tcdn that has its store and its ports.
+type Node struct {
+	log     *zap.Logger
+	config  *config.Config
+	store   *store.Store
+	cascade *cascade.Cascade
+	server  *server.Server
+	links   links
+	// admin is nil if there is no admin listener.
+	listener, admin net.Listener
+}
+
+// Open takes the store and the ports. Run must follow, and gives them back.
+func Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
+	n := &Node{log: log, config: c}
+	if n.store, err = store.Open(c.Store.Path, store.Options{}); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			if n.listener != nil {
+				_ = n.listener.Close() // err says more.
+			}
+			_ = n.store.Close()
+		}
+	}()
+	if n.cascade, err = cascade.New(n.links.cascadeConfig(c), n.store, log); err != nil {
+		return nil, err
+	}
+	n.server = server.New(c, n.cascade, log)
+	if n.listener, err = net.Listen("tcp", c.Listen); err != nil {
+		return nil, fmt.Errorf("cannot use the address in listen: %w", err)
+	}
+	if c.Admin.Listen != "" {
+		if n.admin, err = net.Listen("tcp", c.Admin.Listen); err != nil {
+			return nil, fmt.Errorf("cannot use the address in admin.listen: %w", err)
+		}
+	}
+	return n, nil
+}
+
+// URL returns the origin of the CI/T listener.
+func (n *Node) URL() string {
+	if n.config.TLS.Certificate != nil {
+		return "https://" + n.listener.Addr().String()
+	}
+	return "http://" + n.listener.Addr().String()
+}
+
+// AdminURL returns the origin of the admin listener, or "".
+func (n *Node) AdminURL() string {
+	if n.admin == nil {
+		return ""
+	}
+	return "http://" + n.admin.Addr().String()
+}
+
+// Run serves until ctx is done, and then stops cleanly: it answers the requests
+// that it has, and records those that it has made.
+func (n *Node) Run(ctx context.Context) error {
+	delivering, stopDelivering := context.WithCancel(context.WithoutCancel(ctx))
+	var delivery sync.WaitGroup
+	delivery.Go(func() { n.cascade.Run(delivering) })
+
+	group, ctx := errgroup.WithContext(ctx)
+	listener := n.listener
+	if n.config.TLS.Certificate != nil {
+		listener = tls.NewListener(listener, serverTLS(n.config.TLS))
+	}
+	n.serve(ctx, group, listener, n.server)
+	if n.admin != nil {
+		n.serve(ctx, group, n.admin, n.server.Admin(n.store.Check))
+	}
+	n.log.Info("listening", zap.String("url", n.URL()), zap.String("admin", n.AdminURL()),
+		zap.String("pid", string(n.config.PID)), zap.String("store", n.config.Store.Path))
+	err := group.Wait()
+
+	stopDelivering()
+	delivery.Wait()
+	n.links.close()
+	err = errors.Join(err, n.store.Close())
+	n.log.Info("stopped")
+	return err
+}
+
+func (n *Node) serve(ctx context.Context, group *errgroup.Group, l net.Listener, h http.Handler) {
+	s := &http.Server{
+		Handler: h, ErrorLog: zap.NewStdLog(n.log), MaxHeaderBytes: 64 << 10,
+		ReadHeaderTimeout: headerTimeout, ReadTimeout: bodyTimeout, WriteTimeout: answerTimeout, IdleTimeout: idleTimeout,
+	}
+	group.Go(func() error {
+		if err := s.Serve(l); !errors.Is(err, http.ErrServerClosed) {
+			return err
+		}
+		return nil
+	})
+	group.Go(func() error {
+		<-ctx.Done()
+		n.server.Drain()
+		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
+		defer cancel()
+		if s.Shutdown(grace) != nil {
+			return s.Close() // Whoever is left has not been promised anything.
+		}
+		return nil
+	})
+}
+
+// serverTLS asks for a client certificate but does not require one, since some
+// upstreams may have tokens instead.
+func serverTLS(t config.ServerTLS) *tls.Config {
+	c := &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{*t.Certificate}, NextProtos: []string{"h2", "http/1.1"}}
+	if t.ClientCAs != nil {
+		c.ClientCAs, c.ClientAuth = t.ClientCAs, tls.VerifyClientCertIfGiven
+	}
+	return c
+}

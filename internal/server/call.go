@@ -1,0 +1,124 @@
+package server
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/labstack/echo/v4"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/text"
+)
+
+// MaxWait is the longest that Prefer: wait holds an answer.
+const MaxWait = time.Minute
+
+// call is one request from a known upstream, at one root.
+type call struct {
+	echo.Context
+	server   *Server
+	settings *settings
+	upstream *config.Upstream
+	root     root
+}
+
+// url returns the absolute URL of a root.
+func (c *call) url(r root) string {
+	switch {
+	case c.settings.PublicURL != "":
+		return c.settings.PublicURL + r.path
+	case c.IsTLS():
+		return "https://" + c.Request().Host + r.path
+	}
+	return "http://" + c.Request().Host + r.path
+}
+
+func (c *call) header() http.Header { return c.Response().Header() }
+
+func parseID(s string) (uuid.UUID, error) {
+	id, err := uuid.Parse(s)
+	if err != nil || id.String() != s {
+		return id, cascade.ErrNotFound
+	}
+	return id, nil
+}
+
+// body returns the request's document, and the dialect to read it in.
+func (c *call) body() ([]byte, cdni.Dialect, error) {
+	r := c.Request()
+	given := r.Header.Get(echo.HeaderContentType)
+	dialect, ok := cdni.CommandDialect(given)
+	if !ok || dialect != "" && dialect.Edition() != c.root.dialect.Edition() {
+		detail := fmt.Sprintf("Content-Type is %.100q; send %q or application/json", given, c.root.dialect.MediaTypes().Command)
+		if ok {
+			detail += ", or post this to " + c.root.of(dialect.Edition()).path
+		}
+		return nil, "", refuse(http.StatusUnsupportedMediaType, detail)
+	}
+	if coding := r.Header.Get(echo.HeaderContentEncoding); coding != "" && !strings.EqualFold(coding, "identity") {
+		return nil, "", refuse(http.StatusUnsupportedMediaType, fmt.Sprintf("Content-Encoding is %.40q; send the body as it is", coding))
+	}
+	if dialect == "" || dialect == cdni.V1 || dialect == cdni.V2 {
+		dialect = c.root.dialect
+	}
+	body, err := c.readAll()
+	return text.Decode(body), dialect, err
+}
+
+func (c *call) readAll() ([]byte, error) {
+	r, limit := c.Request(), int64(c.settings.Limits.Body)
+	var err error
+	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), 1<<16)+bytes.MinRead))
+	if r.ContentLength <= limit {
+		_, err = body.ReadFrom(http.MaxBytesReader(c.Response().Writer, r.Body, limit))
+	}
+	_, tooLarge := errors.AsType[*http.MaxBytesError](err)
+	switch {
+	case tooLarge || r.ContentLength > limit:
+		return nil, refuse(http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is larger than the limit of %d bytes; split the trigger", limit))
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return nil, refuse(http.StatusRequestTimeout, "the body did not arrive in time")
+	case err != nil:
+		return nil, refuse(http.StatusBadRequest, "the body ends too early")
+	}
+	return body.Bytes(), nil
+}
+
+// wait returns how long the caller would have its answer held (RFC 7240,
+// section 4.3), and tells it that this is honoured.
+func (c *call) wait() time.Duration {
+	for _, header := range c.Request().Header["Prefer"] {
+		for preference := range strings.SplitSeq(header, ",") {
+			preference, _, _ = strings.Cut(preference, ";")
+			name, value, _ := strings.Cut(preference, "=")
+			seconds, err := strconv.ParseUint(strings.Trim(value, `" `), 10, 31)
+			if strings.EqualFold(strings.TrimSpace(name), "wait") && (err == nil || errors.Is(err, strconv.ErrRange)) {
+				wait := min(time.Duration(seconds)*time.Second, MaxWait)
+				c.header().Set("Preference-Applied", "wait="+strconv.Itoa(int(wait/time.Second)))
+				return wait
+			}
+		}
+	}
+	return 0
+}
+
+// hold returns a context that lasts for wait, while the caller stays and the
+// server is not stopping.
+func (c *call) hold(wait time.Duration) (context.Context, func()) {
+	ctx, cancel := context.WithTimeout(c.Request().Context(), wait)
+	stop := context.AfterFunc(c.server.draining, cancel)
+	return ctx, func() {
+		stop()
+		cancel()
+	}
+}

@@ -1,0 +1,69 @@
+package server
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"path"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cdni"
+)
+
+// cancelWait gives prompt downstreams the time to stop, so that most cancels
+// are answered with their result.
+const cancelWait = 250 * time.Millisecond
+
+// cancelAll serves a v1 cancel command (RFC 8007, section 4.3).
+func (c *call) cancelAll(cmd cdni.Command) error {
+	const most = 10_000
+	if len(cmd.Cancel) > most {
+		return refuse(http.StatusRequestEntityTooLarge, fmt.Sprintf("cancel lists more than %d triggers; split it", most))
+	}
+	ids := make([]uuid.UUID, len(cmd.Cancel))
+	for i, link := range cmd.Cancel {
+		var err error
+		if ids[i], err = idOf(link); err != nil {
+			return refuse(http.StatusNotFound, fmt.Sprintf("cancel[%d] is not the URL of a trigger here", i))
+		}
+	}
+	if err := c.server.cascade.Cancel(c.upstream.Name, cmd.Path, ids...); err != nil {
+		return err
+	}
+	ctx, done := c.hold(max(c.wait(), cancelWait))
+	defer done()
+	for _, id := range ids {
+		if v, err := c.server.cascade.Await(ctx, c.upstream.Name, id, nil); err == nil && !v.State.Finished() {
+			return c.NoContent(http.StatusAccepted)
+		}
+	}
+	return c.NoContent(http.StatusOK)
+}
+
+// idOf does not compare origins: a proxy in front may have given tcdn another.
+func idOf(link string) (uuid.UUID, error) {
+	u, err := url.Parse(link)
+	if err != nil {
+		return uuid.UUID{}, err
+	}
+	return parseID(path.Base(u.Path))
+}
+
+// cancelOne serves a v2 change to the cancelled state.
+func (c *call) cancelOne(id uuid.UUID) error {
+	if err := c.server.cascade.Cancel(c.upstream.Name, nil, id); err != nil {
+		return err
+	}
+	res, err := c.server.cascade.Get(c.upstream.Name, id)
+	if err != nil {
+		return err
+	}
+	ctx, done := c.hold(max(c.wait(), cancelWait))
+	defer done()
+	if res = c.settled(ctx, res); res.State.Finished() {
+		return c.answer(http.StatusOK, res)
+	}
+	return c.answer(http.StatusAccepted, res)
+}

@@ -1,0 +1,139 @@
+package server
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"iter"
+	"net/http"
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// v1Collections has the states in each filtered collection (RFC 8007, section 3).
+var v1Collections = map[cdni.State][]cdni.State{
+	cdni.Pending:  {cdni.Pending},
+	cdni.Active:   {cdni.Active, cdni.Cancelling},
+	cdni.Complete: {cdni.Complete, cdni.Processed},
+	cdni.Failed:   {cdni.Failed, cdni.Cancelled},
+}
+
+// index serves a GET of a root.
+func (c *call) index() error {
+	views, err := c.views()
+	if err != nil {
+		return err
+	}
+	list := &cdni.Collection{CDN: c.settings.PID, Views: views}
+	var entries []store.Entry
+	if c.root.dialect != cdni.V2 { // Its index has links only.
+		if entries, err = c.entries(cdni.Filter{}); err != nil {
+			return err
+		}
+		list.Triggers = c.urls(entries)
+	}
+	return c.writeCollection(c.root.dialect.MediaTypes().Index, list, entries)
+}
+
+func (c *call) views() ([]cdni.View, error) {
+	base := c.url(c.root)
+	if c.root.dialect.Edition() == 1 {
+		views := []cdni.View{{URL: base}}
+		for _, state := range cdni.States() {
+			if v1Collections[state] != nil {
+				views = append(views, cdni.View{Filter: cdni.Filter{State: state}, URL: base + "/" + string(state)})
+			}
+		}
+		return views, nil
+	}
+	views := []cdni.View{{URL: base + "/all"}}
+	for _, state := range cdni.States() {
+		views = append(views, cdni.View{Filter: cdni.Filter{State: state}, URL: base + "/state/" + string(state)})
+	}
+	labels, err := c.server.cascade.Labels(c.upstream.Name)
+	for _, label := range labels {
+		views = append(views, cdni.View{Filter: cdni.Filter{Label: label}, URL: base + "/labels/" + label})
+	}
+	return views, err
+}
+
+func (c *call) listState() error {
+	state, ok := cdni.ParseState(c.Param("state"))
+	if !ok {
+		return refuse(http.StatusNotFound, fmt.Sprintf("%.40q is not a trigger state", c.Param("state")))
+	}
+	return c.list(cdni.Filter{State: state})
+}
+
+func (c *call) listLabel() error {
+	label, err := url.PathUnescape(c.Param("label"))
+	if err == nil {
+		err = cdni.CheckLabel(label)
+	}
+	if err != nil {
+		return refuse(http.StatusNotFound, "the label "+err.Error())
+	}
+	return c.list(cdni.Filter{Label: label})
+}
+
+// list serves a GET of a filtered collection.
+func (c *call) list(f cdni.Filter) error {
+	entries, err := c.entries(f)
+	if err != nil {
+		return err
+	}
+	return c.writeCollection(c.root.dialect.MediaTypes().Collection, &cdni.Collection{Filter: f, Triggers: c.urls(entries)}, entries)
+}
+
+// entries leaves v2 triggers out of v1 collections, whose clients could not
+// read them. A v2 collection may list both.
+func (c *call) entries(f cdni.Filter) ([]store.Entry, error) {
+	if f.Label != "" {
+		return c.server.cascade.Labelled(c.upstream.Name, f.Label)
+	}
+	v1 := c.root.dialect.Edition() == 1
+	states := cdni.States()
+	if f.State != "" {
+		if states = []cdni.State{f.State}; v1 {
+			states = v1Collections[f.State]
+		}
+	}
+	entries, err := c.server.cascade.List(c.upstream.Name, states...)
+	return slices.DeleteFunc(entries, func(e store.Entry) bool { return v1 && e.Edition != 1 }), err
+}
+
+func (c *call) urls(entries []store.Entry) iter.Seq[string] {
+	bases := [...]string{1: c.url(c.root.of(1)) + "/", 2: c.url(c.root.of(2)) + "/"}
+	return func(yield func(string) bool) {
+		for _, e := range entries {
+			if !yield(bases[e.Edition] + e.ID.String()) {
+				return
+			}
+		}
+	}
+}
+
+func (c *call) writeCollection(mediaType string, list *cdni.Collection, entries []store.Entry) error {
+	list.StaleAfter = c.settings.StaleResourceTime
+	hash := sha256.New()
+	_, _ = fmt.Fprintln(hash, mediaType, list.CDN, list.StaleAfter, list.Views) // A hash never fails.
+	for i := range entries {
+		hash.Write(entries[i].ID[:])
+	}
+	c.header().Set(echo.HeaderContentType, mediaType)
+	if c.fresh(validators{etag: `"` + hex.EncodeToString(hash.Sum(nil)[:12]) + `"`, modified: time.Now()}) {
+		return nil
+	}
+	c.Response().WriteHeader(http.StatusOK)
+	if err := c.root.dialect.WriteCollection(c.Response(), list); err != nil {
+		return err
+	}
+	_, err := c.Response().Write([]byte("\n"))
+	return err
+}

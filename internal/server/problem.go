@@ -1,0 +1,80 @@
+package server
+
+import (
+	"errors"
+	"net/http"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/labstack/echo/v4"
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+)
+
+// problem is a refusal, in the form of RFC 9457.
+type problem struct {
+	Title  string `json:"title"`
+	Status int    `json:"status"`
+	Detail string `json:"detail"`
+	// Member is the part of the body that is at fault.
+	Member string `json:"member,omitempty"`
+}
+
+func (p *problem) Error() string { return p.Detail }
+
+func refuse(status int, detail string) *problem {
+	return &problem{Title: http.StatusText(status), Status: status, Detail: detail}
+}
+
+var statusOf = map[error]int{
+	cascade.ErrNotFound:        http.StatusNotFound,
+	cascade.ErrUnknownUpstream: http.StatusUnauthorized,
+	cascade.ErrLoop:            http.StatusForbidden,
+	cascade.ErrKeyReused:       http.StatusUnprocessableEntity,
+}
+
+// problemOf returns nil for an error that is not the caller's.
+func problemOf(err error) *problem {
+	if p, ok := errors.AsType[*problem](err); ok {
+		return p
+	}
+	if e, ok := errors.AsType[*cdni.MalformedError](err); ok {
+		p := refuse(http.StatusBadRequest, e.Error())
+		p.Member = e.Member
+		return p
+	}
+	if e, ok := errors.AsType[*echo.HTTPError](err); ok {
+		return refuse(e.Code, http.StatusText(e.Code))
+	}
+	for known, status := range statusOf {
+		if errors.Is(err, known) {
+			return refuse(status, err.Error())
+		}
+	}
+	return nil
+}
+
+func answerError(log *zap.Logger, err error, c echo.Context) {
+	if c.Response().Committed {
+		return
+	}
+	r, header, p := c.Request(), c.Response().Header(), problemOf(err)
+	level := zap.InfoLevel
+	if p == nil {
+		level, p = zap.ErrorLevel, refuse(http.StatusServiceUnavailable, "the trigger store is unavailable; nothing was changed, so try again")
+	}
+	log.Log(level, "request refused", zap.String("method", r.Method), zap.String("route", c.Path()),
+		zap.String("from", r.RemoteAddr), zap.Int("status", p.Status), zap.Error(err))
+	switch p.Status {
+	case http.StatusUnauthorized:
+		header.Set(echo.HeaderWWWAuthenticate, `Bearer realm="tcdn"`)
+	case http.StatusServiceUnavailable, http.StatusTooManyRequests:
+		header.Set(echo.HeaderRetryAfter, "1")
+	}
+	header.Set(echo.HeaderCacheControl, "no-store")
+	header.Set(echo.HeaderXContentTypeOptions, "nosniff")
+	body, _ := json.Marshal(p, jsontext.AllowInvalidUTF8(true))          // Strings and a number always encode.
+	_ = c.Blob(p.Status, "application/problem+json", append(body, '\n')) // The caller has gone.
+}

@@ -1,0 +1,111 @@
+// Package server is tcdn's HTTP face: the CI/T routes for upstreams, and the
+// admin routes for operators. Dialects begin and end here.
+package server
+
+import (
+	"context"
+	"net/http"
+	"sync/atomic"
+
+	"github.com/labstack/echo/v4"
+	"github.com/labstack/echo/v4/middleware"
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+)
+
+// root is a place where triggers are posted and listed.
+type root struct {
+	path    string
+	dialect cdni.Dialect
+}
+
+// roots has the home of each edition first, in order.
+var roots = []root{
+	{"/v1/triggers", cdni.V1},
+	{"/v2/triggers", cdni.V2},
+}
+
+// of returns the root under which a trigger of an edition is named, when asked at r.
+func (r root) of(edition int) root {
+	if r.dialect.Edition() == edition {
+		return r
+	}
+	return roots[edition-1]
+}
+
+// Server answers upstreams.
+type Server struct {
+	*echo.Echo
+	cascade  *cascade.Cascade
+	log      *zap.Logger
+	settings atomic.Pointer[settings]
+	// draining ends when held requests must be let go.
+	draining context.Context
+	drain    context.CancelFunc
+}
+
+// New returns the handler of the CI/T listener.
+func New(c *config.Config, triggers *cascade.Cascade, log *zap.Logger) *Server {
+	s := &Server{Echo: newEcho(log), cascade: triggers, log: log}
+	s.draining, s.drain = context.WithCancel(context.Background())
+	s.settings.Store(newSettings(c))
+	for _, r := range roots {
+		s.route(r, "", methods{http.MethodGet: (*call).index, http.MethodPost: (*call).command})
+		trigger := methods{http.MethodGet: (*call).read, http.MethodDelete: (*call).remove}
+		if r.dialect.Edition() == 1 {
+			for name := range v1Collections {
+				s.route(r, "/"+string(name), methods{http.MethodGet: func(c *call) error { return c.list(cdni.Filter{State: name}) }})
+			}
+		} else {
+			trigger[http.MethodPost] = (*call).change
+			s.route(r, "/all", methods{http.MethodGet: func(c *call) error { return c.list(cdni.Filter{}) }})
+			s.route(r, "/state/:state", methods{http.MethodGet: (*call).listState})
+			s.route(r, "/labels/:label", methods{http.MethodGet: (*call).listLabel})
+		}
+		s.route(r, "/:id", trigger)
+	}
+	s.RouteNotFound("/*", func(echo.Context) error {
+		return refuse(http.StatusNotFound, "nothing is here; triggers are at /v1/triggers (RFC 8007) and /v2/triggers")
+	})
+	return s
+}
+
+// Drain answers the requests that are being held, and holds no more.
+func (s *Server) Drain() { s.drain() }
+
+func newEcho(log *zap.Logger) *echo.Echo {
+	e := echo.New()
+	e.HTTPErrorHandler = func(err error, c echo.Context) { answerError(log, err, c) }
+	e.Pre(middleware.RemoveTrailingSlash())
+	return e
+}
+
+type methods map[string]func(*call) error
+
+// route serves a path to upstreams that have shown who they are. HEAD is GET
+// without the body, which net/http leaves out.
+func (s *Server) route(r root, path string, handlers methods) {
+	handlers[http.MethodHead] = handlers[http.MethodGet]
+	allow := "GET, HEAD"
+	for _, method := range []string{http.MethodPost, http.MethodDelete} {
+		if handlers[method] != nil {
+			allow += ", " + method
+		}
+	}
+	s.Any(r.path+path, func(c echo.Context) error {
+		set := s.settings.Load()
+		upstream, err := set.authenticate(c.Request())
+		if err != nil {
+			return err
+		}
+		handler := handlers[c.Request().Method]
+		if handler == nil {
+			c.Response().Header().Set(echo.HeaderAllow, allow)
+			return refuse(http.StatusMethodNotAllowed, "this resource takes "+allow)
+		}
+		return handler(&call{Context: c, server: s, settings: set, upstream: upstream, root: r})
+	})
+}

@@ -1,0 +1,146 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strconv"
+
+	"github.com/google/uuid"
+	"github.com/labstack/echo/v4"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+)
+
+const maxKey = 255
+
+// command serves a POST to a root.
+func (c *call) command() error {
+	body, dialect, err := c.body()
+	if err != nil {
+		return err
+	}
+	cmd, err := dialect.DecodeCommand(body)
+	if err != nil {
+		return err
+	}
+	if cmd.Trigger == nil {
+		return c.cancelAll(cmd)
+	}
+	key := c.Request().Header.Get("Idempotency-Key")
+	if len(key) > maxKey {
+		return refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
+	}
+	res, err := c.server.cascade.Accept(cascade.Request{Upstream: c.upstream.Name, Trigger: cmd.Trigger, Key: key})
+	if err != nil {
+		return err
+	}
+	if wait := c.wait(); wait > 0 {
+		ctx, done := c.hold(wait)
+		defer done()
+		res = c.settled(ctx, res)
+	}
+	c.header().Set(echo.HeaderLocation, c.url(c.root.of(res.Dialect.Edition()))+"/"+res.ID.String())
+	return c.answer(http.StatusCreated, res)
+}
+
+// settled waits for a trigger to finish. What was asked has been done by now,
+// so if the trigger cannot be read again, the version in hand will do.
+func (c *call) settled(ctx context.Context, res *cascade.Resource) *cascade.Resource {
+	if res.State.Finished() {
+		return res
+	}
+	if v, err := c.server.cascade.Await(ctx, c.upstream.Name, res.ID, nil); err == nil && v != res.Version {
+		if later, err := c.server.cascade.Get(c.upstream.Name, res.ID); err == nil {
+			return later
+		}
+	}
+	return res
+}
+
+func (c *call) etag(v cascade.Version) string {
+	return `"` + strconv.FormatUint(v.Revision, 10) + `"`
+}
+
+func (c *call) validators(res *cascade.Resource) validators {
+	return validators{c.etag(res.Version), res.Status.Modified, res.State.Finished()}
+}
+
+// answer writes a trigger in the dialect that created it.
+func (c *call) answer(status int, res *cascade.Resource) error {
+	body, err := res.Dialect.EncodeStatus(res.Trigger, &res.Status)
+	if err != nil {
+		return err
+	}
+	c.validators(res).write(c.header())
+	body = append(body, '\n')
+	c.header().Set(echo.HeaderContentLength, strconv.Itoa(len(body)))
+	return c.Blob(status, res.Dialect.MediaTypes().Status, body)
+}
+
+// find returns the trigger that the path names.
+func (c *call) find() (uuid.UUID, error) {
+	id, err := parseID(c.Param("id"))
+	if err != nil {
+		return id, err
+	}
+	v, err := c.server.cascade.Await(c.Request().Context(), c.upstream.Name, id, func(cascade.Version) bool { return true })
+	if home := c.root.of(v.Dialect.Edition()); err == nil && home != c.root {
+		return id, refuse(http.StatusNotFound, "this trigger was created in the other edition of CI/T, and is at "+c.url(home)+"/"+id.String())
+	}
+	return id, err
+}
+
+// read serves a GET of a trigger. A wait lasts until the trigger differs from
+// the caller's copy or, if the caller names none, until it has finished.
+func (c *call) read() error {
+	id, err := c.find()
+	if err != nil {
+		return err
+	}
+	if wait := c.wait(); wait > 0 {
+		ctx, done := c.hold(wait)
+		defer done()
+		changed := func(v cascade.Version) bool { return c.conditional() && !c.holds(c.etag(v)) }
+		if _, err := c.server.cascade.Await(ctx, c.upstream.Name, id, changed); err != nil {
+			return err
+		}
+	}
+	res, err := c.server.cascade.Get(c.upstream.Name, id)
+	if err != nil || c.fresh(c.validators(res)) {
+		return err
+	}
+	return c.answer(http.StatusOK, res)
+}
+
+func (c *call) remove() error {
+	id, err := c.find()
+	if err == nil {
+		err = c.server.cascade.Delete(c.upstream.Name, id)
+	}
+	if err != nil {
+		return err
+	}
+	return c.NoContent(http.StatusNoContent)
+}
+
+// change serves a POST to a v2 trigger.
+func (c *call) change() error {
+	id, err := c.find()
+	if err != nil {
+		return err
+	}
+	body, _, err := c.body()
+	if err != nil {
+		return err
+	}
+	change, err := cdni.DecodeChange(body)
+	if err != nil {
+		return err
+	}
+	if change.State == cdni.Cancelled || change.State == cdni.Cancelling {
+		return c.cancelOne(id)
+	}
+	return refuse(http.StatusNotImplemented, "a trigger can be cancelled, but not modified")
+}

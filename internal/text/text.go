@@ -1,0 +1,45 @@
+// Package text reads files and bodies as people and editors really save them.
+package text
+
+import (
+	"bytes"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// Decode returns data as UTF-8 with no byte-order mark. UTF-16 and UTF-32 are
+// known by their mark, or by the zero bytes of a first character in ASCII. Any
+// other data is returned as it is, so that its reader can place what is invalid.
+func Decode(data []byte) []byte {
+	starts := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
+	var from encoding.Encoding
+	switch {
+	case len(data) < 4:
+	case starts("\xff\xfe\x00\x00") || data[0] != 0 && string(data[1:4]) == "\x00\x00\x00":
+		from = utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case starts("\x00\x00"):
+		from = utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case starts("\xff\xfe") || data[1] == 0:
+		from = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case starts("\xfe\xff") || data[0] == 0:
+		from = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	}
+	if from != nil {
+		if decoded, err := from.NewDecoder().Bytes(data); err == nil {
+			data = decoded
+		}
+	}
+	for starts("\ufeff") {
+		data = data[len("\ufeff"):]
+	}
+	return data
+}
+
+// Lines is Decode, with every kind of line ending made a line feed, and
+// without the end-of-file mark that DOS tools leave.
+func Lines(data []byte) []byte {
+	data = bytes.ReplaceAll(Decode(data), []byte("\r\n"), []byte("\n"))
+	return bytes.TrimSuffix(bytes.ReplaceAll(data, []byte("\r"), []byte("\n")), []byte("\x1a"))
+}
