@@ -82,7 +82,7 @@ func (e *edit) giveUp() {
 		}
 		d := e.topo.downstreams[l.Downstream]
 		if d == nil {
-			e.fail(l, cdni.ECDN, "the downstream CDN was removed from the configuration before it had finished")
+			e.fail(l, "the downstream CDN was removed from the configuration before it had finished")
 			continue
 		}
 		cause := "the downstream CDN could not be reached"
@@ -93,7 +93,7 @@ func (e *edit) giveUp() {
 		if l.Note != "" {
 			cause += " (" + l.Note + ")"
 		}
-		e.fail(l, cdni.ECDN, cause)
+		e.fail(l, cause)
 	}
 }
 
@@ -129,6 +129,6 @@ func (e *edit) end(l *store.Leg, state cdni.State, fault store.Fault) {
 	e.show()
 }
 
-func (e *edit) fail(l *store.Leg, code cdni.Code, cause string) {
-	e.end(l, cdni.Failed, store.Fault{Code: code, Description: cause, CDN: e.topo.shown(l.PID)})
+func (e *edit) fail(l *store.Leg, cause string) {
+	e.end(l, cdni.Failed, store.Fault{Code: cdni.ECDN, Description: cause, CDN: e.topo.shown(l.PID)})
 }

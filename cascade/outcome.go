@@ -122,11 +122,11 @@ func (e *edit) polled(l *store.Leg, location string, o outcome) {
 	case o.Verdict == Answered:
 		e.observe(l, o)
 	case o.Verdict != Gone:
-		e.fail(l, cdni.ECDN, "its status cannot be read: "+o.Cause)
+		e.fail(l, "its status cannot be read: "+o.Cause)
 	case e.stopping(l):
 		e.cancelled(l)
 	case l.Resends == maxResends:
-		e.fail(l, cdni.ECDN, "the downstream CDN lost the trigger each time that it was sent")
+		e.fail(l, "the downstream CDN lost the trigger each time that it was sent")
 	default:
 		l.State, l.Location, l.Faults, l.Counts, l.Resends = cdni.Pending, "", nil, cdni.Counts{}, l.Resends+1
 		e.queue(l, store.Send)
@@ -168,11 +168,11 @@ func (e *edit) enter(l *store.Leg, state cdni.State) {
 	switch {
 	case state == cdni.Cancelled && !e.stopping(l):
 		l.Faults = slices.DeleteFunc(l.Faults, isCancel)
-		e.fail(l, cdni.ECDN, "the downstream CDN cancelled the trigger, though nobody asked it to")
+		e.fail(l, "the downstream CDN cancelled the trigger, though nobody asked it to")
 	case state == cdni.Cancelled && !slices.ContainsFunc(l.Faults, isCancel):
 		e.cancelled(l)
 	case state == cdni.Failed && len(l.Faults) == 0:
-		e.fail(l, cdni.ECDN, "the downstream CDN reported a failure, and gave no reason")
+		e.fail(l, "the downstream CDN reported a failure, and gave no reason")
 	default:
 		// A processed leg may still be running, so a stop stays due.
 		if l.State = state; state.Finished() && (state != cdni.Processed || l.Task != store.Stop) {

@@ -11,8 +11,6 @@ import (
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/go-json-experiment/json/jsontext"
 )
 
 const (
@@ -146,7 +144,7 @@ func (c *Client) detail(body []byte) string {
 	text := string(body)
 	for name, value := range members(body) {
 		if value.Kind() == '"' && (name == "detail" || name == "message" || name == "description") {
-			text = lenient[string](jsontext.Value(value))
+			text = lenient[string](value)
 		}
 	}
 	if c.Token != "" {

@@ -29,7 +29,7 @@ func lex(pattern string) ([]token, error) {
 		case "?":
 			t = one
 		case "$":
-			if len(rest) < 2 || !strings.Contains("$*?", rest[1:2]) {
+			if len(rest) < 2 || !strings.ContainsAny(rest[1:2], "$*?") {
 				return nil, inexact(`"$" must be followed by "$", "*" or "?"; write "$$" for a dollar sign`)
 			}
 			unit, t = rest[:2], token(rest[1:2])

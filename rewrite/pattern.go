@@ -99,6 +99,8 @@ func (p *Pattern) findHost() error {
 	return nil
 }
 
+var _ expression[glob] = (*Pattern)(nil)
+
 func (p *Pattern) after(prefix Prefix) glob {
 	return p.start.read(prefix.host, true).after(prefix.path)
 }

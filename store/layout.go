@@ -70,7 +70,10 @@ func (b *buckets) scan(which int, prefix, from []byte) iter.Seq2[[]byte, []byte]
 	}
 	return func(yield func([]byte, []byte) bool) {
 		c := b.bucket(which).Cursor()
-		for k, v := c.Seek(from); k != nil && bytes.HasPrefix(k, prefix) && yield(k, v); k, v = c.Next() {
+		for k, v := c.Seek(from); k != nil && bytes.HasPrefix(k, prefix); k, v = c.Next() {
+			if !yield(k, v) {
+				return
+			}
 		}
 	}
 }

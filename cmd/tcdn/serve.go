@@ -19,7 +19,7 @@ func serveCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		n, err := node.Open(c, node.NewLogger(c.Log, cmd.ErrOrStderr()))
+		n, err := node.Host{}.Open(c, node.NewLogger(c.Log, cmd.ErrOrStderr()))
 		if err != nil {
 			return err
 		}

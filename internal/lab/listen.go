@@ -12,14 +12,19 @@ func Listen(h http.Handler) (url string, stop func(), err error) {
 	if err != nil {
 		return "", nil, err
 	}
+	return "http://" + l.Addr().String(), Serve(l, h), nil
+}
+
+// Serve serves h on l until stop is called, which also drops its connections.
+func Serve(l net.Listener, h http.Handler) (stop func()) {
 	s := &http.Server{Handler: h, ReadHeaderTimeout: 10 * time.Second}
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
 		_ = s.Serve(l) // It ends when it is closed.
 	}()
-	return "http://" + l.Addr().String(), func() {
+	return func() {
 		_ = s.Close()
 		<-done
-	}, nil
+	}
 }

@@ -2,7 +2,9 @@ package node
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
+	"net"
 	"net/http"
 	"time"
 
@@ -14,6 +16,7 @@ import (
 
 // links makes the drivers, and owns their connections.
 type links struct {
+	dial       func(ctx context.Context, network, address string) (net.Conn, error)
 	transports []*http.Transport
 }
 
@@ -44,6 +47,7 @@ func (l *links) transport(d config.Downstream, cert *tls.Certificate) *http.Tran
 		Proxy:             http.ProxyFromEnvironment,
 		TLSClientConfig:   &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: d.TLS.RootCAs},
 		ForceAttemptHTTP2: true,
+		DialContext:       l.dial,
 		// Sends, swept polls and followed legs each keep connections.
 		MaxIdleConnsPerHost:    2*cmp.Or(d.Concurrency, cascade.DefaultConcurrency) + 32,
 		IdleConnTimeout:        time.Minute,

@@ -41,10 +41,21 @@ type Node struct {
 	listener, admin net.Listener
 }
 
+// Host is the network and the disk that a node runs on. The zero value is the
+// real ones; simulations bring their own.
+type Host struct {
+	Listen func(address string) (net.Listener, error)
+	Dial   func(ctx context.Context, network, address string) (net.Conn, error)
+	Store  store.Options
+}
+
 // Open takes the store and the ports. Run must follow, and gives them back.
-func Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
-	n := &Node{log: log, config: c}
-	if n.store, err = store.Open(c.Store.Path, store.Options{}); err != nil {
+func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
+	if h.Listen == nil {
+		h.Listen = func(address string) (net.Listener, error) { return net.Listen("tcp", address) }
+	}
+	n := &Node{log: log, config: c, links: links{dial: h.Dial}}
+	if n.store, err = store.Open(c.Store.Path, h.Store); err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -59,11 +70,11 @@ func Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 		return nil, err
 	}
 	n.server = server.New(c, n.cascade, log)
-	if n.listener, err = net.Listen("tcp", c.Listen); err != nil {
+	if n.listener, err = h.Listen(c.Listen); err != nil {
 		return nil, fmt.Errorf("cannot use the address in listen: %w", err)
 	}
 	if c.Admin.Listen != "" {
-		if n.admin, err = net.Listen("tcp", c.Admin.Listen); err != nil {
+		if n.admin, err = h.Listen(c.Admin.Listen); err != nil {
 			return nil, fmt.Errorf("cannot use the address in admin.listen: %w", err)
 		}
 	}

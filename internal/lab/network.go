@@ -1,0 +1,83 @@
+package lab
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"sync"
+	"syscall"
+)
+
+// Network is a network in memory. Whole topologies can run on it under
+// testing/synctest, whose clock stands still while a real socket is awaited.
+type Network struct {
+	mu        sync.Mutex
+	listeners map[string]*listener
+}
+
+// Listen takes an address such as "127.0.0.1:8007".
+func (n *Network) Listen(address string) (net.Listener, error) {
+	addr, err := netip.ParseAddrPort(address)
+	if err != nil {
+		return nil, err
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if n.listeners[address] != nil {
+		return nil, syscall.EADDRINUSE
+	}
+	if n.listeners == nil {
+		n.listeners = map[string]*listener{}
+	}
+	l := &listener{addr: net.TCPAddrFromAddrPort(addr), conns: make(chan net.Conn), closed: make(chan struct{})}
+	l.close = sync.OnceFunc(func() {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		delete(n.listeners, address)
+		close(l.closed)
+	})
+	n.listeners[address] = l
+	return l, nil
+}
+
+// Dial has the form of http.Transport.DialContext.
+func (n *Network) Dial(ctx context.Context, _, address string) (net.Conn, error) {
+	n.mu.Lock()
+	l := n.listeners[address]
+	n.mu.Unlock()
+	if l == nil {
+		return nil, syscall.ECONNREFUSED
+	}
+	near, far := net.Pipe()
+	select {
+	case l.conns <- far:
+		return near, nil
+	case <-l.closed:
+		return nil, syscall.ECONNREFUSED
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+type listener struct {
+	addr   net.Addr
+	conns  chan net.Conn
+	closed chan struct{}
+	close  func()
+}
+
+func (l *listener) Accept() (net.Conn, error) {
+	select {
+	case c := <-l.conns:
+		return c, nil
+	case <-l.closed:
+		return nil, net.ErrClosed
+	}
+}
+
+func (l *listener) Close() error {
+	l.close()
+	return nil
+}
+
+func (l *listener) Addr() net.Addr { return l.addr }

@@ -1,0 +1,190 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+
+	"github.com/google/uuid"
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/tcdn/tcdn/cdni"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func newStore(t *testing.T) (*Store, string) {
+	path := filepath.Join(t.TempDir(), "data", "tcdn.db")
+	s, err := Open(path, Options{})
+	must(t, err)
+	t.Cleanup(func() { _ = s.Close() })
+	return s, path
+}
+
+func newRecord() *Record {
+	return &Record{
+		ID: uuid.Must(uuid.NewV7()), Upstream: "up", State: cdni.Pending, Wake: 9, Labels: []string{"a=b"},
+		Key: "k", Fingerprint: []byte("0123456789abcdef"), Shared: true,
+		Legs: []Leg{{Downstream: "east", State: cdni.Pending, Task: Send, Due: 5}, {Downstream: "west", State: cdni.Active, Location: "/1"}},
+	}
+}
+
+func put(s *Store, r *Record) error {
+	content := NewContent(r.ID)
+	content.SetTrigger(&cdni.Trigger{Action: cdni.Purge})
+	content.SetPlan(0, &Plan{})
+	return s.Update(func(tx *Tx) error {
+		tx.PutContent(content)
+		tx.Put(r)
+		return nil
+	})
+}
+
+// sizes names each bucket that is not empty, with its number of keys.
+func sizes(t *testing.T, s *Store) string {
+	var all []string
+	must(t, s.View(func(tx *Tx) error {
+		for which, name := range bucketNames {
+			if n := tx.bucket(which).Stats().KeyN; n > 0 && which != metaBucket && which != backlogBucket {
+				all = append(all, fmt.Sprint(name, ":", n))
+			}
+		}
+		all = append(all, fmt.Sprint("open:", tx.Backlog("up")))
+		return nil
+	}))
+	return strings.Join(all, " ")
+}
+
+func TestIndexesFollowTheRecord(t *testing.T) {
+	s, _ := newStore(t)
+	r := newRecord()
+	must(t, put(s, r))
+	for _, step := range []struct {
+		change func(*Tx, *Record)
+		want   string
+	}{
+		{func(tx *Tx, r *Record) { r.Legs[0].Due, r.Legs[0].Failures, r.Priority, r.Wake = 7, 1, 3, 8; tx.Put(r) },
+			"records:1 content:2 states:1 labels:1 keys:1 twins:1 queue:1 watch:1 wake:1 open:1"},
+		{func(tx *Tx, r *Record) { r.Legs[0].Task, r.Legs[0].Location, r.Labels = None, "/2", nil; tx.Put(r) },
+			"records:1 content:2 states:1 keys:1 twins:1 watch:2 wake:1 open:1"},
+		{func(tx *Tx, r *Record) { r.Deleted, r.Legs[1].Task = true, Stop; tx.Put(r) },
+			"records:1 content:2 queue:1 watch:2 wake:1 open:0"},
+		{func(tx *Tx, r *Record) { r.Legs[1].Task, r.Wake = None, 0; tx.Remove(r) }, "open:0"},
+	} {
+		must(t, s.Update(func(tx *Tx) error {
+			r, err := tx.Get(r.ID)
+			if err == nil {
+				step.change(tx, r)
+			}
+			return err
+		}))
+		if got := sizes(t, s); got != step.want {
+			t.Fatalf("got  %s\nwant %s", got, step.want)
+		}
+	}
+}
+
+func TestQueuesAreByPriorityAndTasksByTime(t *testing.T) {
+	s, _ := newStore(t)
+	for _, c := range [][2]int{{0, 30}, {-100, 1}, {0, 20}, {100, 40}} {
+		r := newRecord()
+		r.Priority, r.Legs[0].Due = c[0], Time(c[1])
+		must(t, put(s, r))
+	}
+	must(t, s.View(func(tx *Tx) error {
+		var got [][2]int
+		for _, q := range tx.Queues("east") {
+			for _, due := range tx.Tasks(q) {
+				got = append(got, [2]int{q.Priority, int(due)})
+			}
+		}
+		if want := [][2]int{{100, 40}, {0, 20}, {0, 30}, {-100, 1}}; !slices.Equal(got, want) || tx.Queues("eas") != nil {
+			t.Errorf("got %v, want %v", got, want)
+		}
+		return nil
+	}))
+}
+
+func TestConcurrentChangesShareACommitAndFailAlone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, _ := newStore(t)
+		commits := func() (n int) {
+			must(t, s.View(func(tx *Tx) error { n = tx.tx.ID(); return nil }))
+			return n
+		}
+		before, busy, refusal := commits(), make(chan struct{}), errors.New("no")
+		var wg sync.WaitGroup
+		wg.Go(func() { _ = s.Update(func(*Tx) error { <-busy; return nil }) })
+		synctest.Wait()
+		for range 50 {
+			wg.Go(func() {
+				if err := put(s, newRecord()); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		wg.Go(func() {
+			if err := s.Update(func(tx *Tx) error { tx.Put(newRecord()); return refusal }); !errors.Is(err, refusal) {
+				t.Errorf("got %v", err)
+			}
+		})
+		synctest.Wait()
+		close(busy)
+		wg.Wait()
+		if got := sizes(t, s); commits() != before+1 || !strings.HasPrefix(got, "records:50 ") {
+			t.Errorf("%d commits wrote %s", commits()-before, got)
+		}
+	})
+}
+
+func TestABadFileIsExplainedAndLeftUntouched(t *testing.T) {
+	edit := func(fn func(*bolt.Tx) error) func(string, []byte) error {
+		return func(path string, _ []byte) error {
+			db, err := bolt.Open(path, 0o600, nil)
+			if err != nil {
+				return err
+			}
+			return errors.Join(db.Update(fn), db.Close())
+		}
+	}
+	page := os.Getpagesize()
+	for name, c := range map[string]struct {
+		spoil func(path string, data []byte) error
+		want  string
+	}{
+		"newer":   {edit(func(tx *bolt.Tx) error { return tx.Bucket([]byte("meta")).Put([]byte(formatKey), []byte("2")) }), "has format 2"},
+		"foreign": {edit(func(tx *bolt.Tx) error { return tx.DeleteBucket([]byte("meta")) }), "not a tcdn store"},
+		"text":    {func(p string, _ []byte) error { return os.WriteFile(p, []byte("pid: AS64500:0\n"), 0o600) }, "not a tcdn store"},
+		"short":   {func(p string, d []byte) error { return os.WriteFile(p, d[:3*page], 0o600) }, "damaged"},
+		"garbled": {func(p string, d []byte) error {
+			return os.WriteFile(p, slices.Concat(d[:2*page], bytes.Repeat([]byte{0xa5}, len(d)-2*page)), 0o600)
+		}, "damaged"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, path := newStore(t)
+			must(t, errors.Join(put(s, newRecord()), s.Close()))
+			data, err := os.ReadFile(path)
+			must(t, errors.Join(err, c.spoil(path, data)))
+			before, err := os.ReadFile(path)
+			must(t, err)
+			if _, err := Open(path, Options{}); err == nil || !strings.Contains(err.Error(), c.want) || !strings.Contains(err.Error(), path) {
+				t.Errorf("got %v, want %q", err, c.want)
+			}
+			if after, _ := os.ReadFile(path); !bytes.Equal(before, after) {
+				t.Error("the file was changed")
+			}
+		})
+	}
+}
