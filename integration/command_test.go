@@ -1,0 +1,76 @@
+package integration
+
+import (
+	"bufio"
+	"errors"
+	"os"
+	"os/exec"
+	"strings"
+	"testing"
+)
+
+// tcdn runs the binary away from the checkout.
+func tcdn(t *testing.T, args ...string) (output string, exit int) {
+	t.Helper()
+	cmd := exec.CommandContext(t.Context(), binary, args...)
+	cmd.Dir = t.TempDir()
+	out, err := cmd.CombinedOutput()
+	if _, ran := errors.AsType[*exec.ExitError](err); !ran {
+		must(t, err)
+	}
+	return string(out), cmd.ProcessState.ExitCode()
+}
+
+func expectOutput(t *testing.T, args []string, wantExit int, wants ...string) {
+	t.Helper()
+	out, exit := tcdn(t, args...)
+	for _, want := range wants {
+		if exit != wantExit || !strings.Contains(out, want) {
+			t.Errorf("tcdn %v: want exit %d and %q; got %d and\n%s", args, wantExit, want, exit, out)
+		}
+	}
+}
+
+func TestCommands(t *testing.T) {
+	const end = `downstreams: [{name: end, pid: "AS64502:0", kind: cit-v2, url: "http://127.0.0.1:1/"}]`
+	good := newProcess(t, "AS64501:0").configure(studio + end)
+	bad := newProcess(t, "AS64501:0").configure(studio + end + "\nmax-hop: 3\ndiamond: drop")
+	expectOutput(t, []string{"version"}, 0, "tcdn ", "store format 1")
+	expectOutput(t, []string{"check", "--config", good.configPath()}, 0, "ok")
+	for _, command := range []string{"check", "serve"} {
+		expectOutput(t, []string{command, "--config", bad.configPath()}, 1, `tcdn.yaml:6: unknown key "max-hop"; did you mean "max-hops"?`, "tcdn.yaml:7: diamond")
+		expectOutput(t, []string{command, "--config", "absent.yaml"}, 1, "absent.yaml: cannot be read")
+		expectOutput(t, []string{command}, 1, "--config FILE")
+	}
+	good.start()
+	expectOutput(t, []string{"serve", "--config", good.configPath()}, 1, "is locked")
+}
+
+func TestDemo(t *testing.T) {
+	expectOutput(t, []string{"demo"}, 0, "https://east.example.org/studio/video/trailer.mp4", "AS64496:1 > AS64500:0",
+		"error econtent at AS64503:0", "flaky: gone", "Every trigger ended as it should.")
+}
+
+func TestTheDemosCurlLinesWork(t *testing.T) {
+	if _, err := exec.LookPath("curl"); err != nil {
+		t.Skip("curl is not installed")
+	}
+	cmd := exec.CommandContext(t.Context(), binary, "demo", "--stay")
+	stdout, err := cmd.StdoutPipe()
+	must(t, err)
+	must(t, cmd.Start())
+	wants := []string{"X-Cache: HIT", `"state":"complete"`, `"status":"complete"`, "trigger-urls", "ready"}
+	for lines := bufio.NewScanner(stdout); len(wants) > 0 && lines.Scan(); {
+		if line := strings.TrimSpace(lines.Text()); strings.HasPrefix(line, "curl ") {
+			out, err := exec.CommandContext(t.Context(), "sh", "-c", line).CombinedOutput()
+			if err != nil || !strings.Contains(string(out), wants[0]) {
+				t.Errorf("%s: want %q; got %v and\n%s", line, wants[0], err, out)
+			}
+			wants = wants[1:]
+		}
+	}
+	must(t, cmd.Process.Signal(os.Interrupt))
+	if must(t, cmd.Wait()); len(wants) > 0 {
+		t.Errorf("no line for %q", wants)
+	}
+}

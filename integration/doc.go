@@ -1,0 +1,2 @@
+// Package integration tests the built binary over real sockets.
+package integration

@@ -1,0 +1,238 @@
+package integration
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+	_ "github.com/tcdn/tcdn/internal/demo" // It imports all of the binary, so go test sees when that has changed.
+	"github.com/tcdn/tcdn/internal/lab"
+)
+
+// patience bounds every wait. No test depends on how fast anything is.
+const patience = time.Minute
+
+var binary string
+
+func TestMain(m *testing.M) {
+	dir, err := os.MkdirTemp("", "tcdn-integration-")
+	if err != nil {
+		panic(err)
+	}
+	defer func() { _ = os.RemoveAll(dir) }()
+	binary = filepath.Join(dir, "tcdn.exe")
+	build := exec.Command("go", "build", "-o", binary, "../cmd/tcdn")
+	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if out, err := build.CombinedOutput(); err != nil {
+		panic(fmt.Sprintf("%v\n%s", err, out))
+	}
+	m.Run()
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// eventually waits on a condition.
+func eventually(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	tick := time.NewTicker(5 * time.Millisecond)
+	defer tick.Stop()
+	for deadline := time.Now().Add(patience); !holds(); <-tick.C {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+var ports struct {
+	sync.Mutex
+	next int
+}
+
+// freeAddress is for a server that must come back at the same place, or be
+// named before it starts. The port is below those that the system hands out
+// by itself, so nothing takes it in between.
+func freeAddress(t *testing.T) string {
+	t.Helper()
+	ports.Lock()
+	defer ports.Unlock()
+	for range 1000 {
+		ports.next++
+		l, err := net.Listen("tcp", fmt.Sprintf("127.0.0.1:%d", 15000+(os.Getpid()*100+ports.next)%15000))
+		if err == nil {
+			must(t, l.Close())
+			return l.Addr().String()
+		}
+	}
+	t.Fatal("no free port")
+	return ""
+}
+
+type edge struct {
+	*lab.Edge
+	address string
+}
+
+// newEdge returns an end CDN that is not up yet.
+func newEdge(t *testing.T, pid cdni.PID, d cdni.Dialect) *edge {
+	return &edge{&lab.Edge{PID: pid, Dialect: d}, freeAddress(t)}
+}
+
+func (e *edge) up(t *testing.T) *edge {
+	t.Helper()
+	l, err := net.Listen("tcp", e.address)
+	must(t, err)
+	t.Cleanup(lab.Serve(l, e))
+	return e
+}
+
+// entry is the start of its entry in downstreams.
+func (e *edge) entry(name string) string {
+	return fmt.Sprintf(`name: %s, pid: "%s", kind: cit-%s, url: "http://%s/triggers"`, name, e.PID, e.Dialect, e.address)
+}
+
+// process is a tcdn that can be started any number of times.
+type process struct {
+	t            *testing.T
+	pid          cdni.PID
+	dir, address string
+	// prefix is a command that runs tcdn's.
+	prefix []string
+
+	cmd    *exec.Cmd
+	admin  string
+	exited chan error
+
+	mu  sync.Mutex
+	log []string
+}
+
+func newProcess(t *testing.T, pid cdni.PID) *process {
+	return &process{t: t, pid: pid, dir: t.TempDir(), address: freeAddress(t)}
+}
+
+func (p *process) configPath() string { return filepath.Join(p.dir, "tcdn.yaml") }
+
+func (p *process) configure(rest string) *process {
+	p.t.Helper()
+	file := fmt.Sprintf("pid: %s\nlisten: %s\nadmin: {listen: \"127.0.0.1:0\"}\n%s\n", p.pid, p.address, rest)
+	must(p.t, os.WriteFile(p.configPath(), []byte(file), 0o600))
+	return p
+}
+
+// start returns once it is listening.
+func (p *process) start() *process {
+	p.t.Helper()
+	args := append(p.prefix, binary, "serve", "--config", p.configPath())
+	cmd := exec.Command(args[0], args[1:]...)
+	stderr, err := cmd.StderrPipe()
+	must(p.t, err)
+	must(p.t, cmd.Start())
+	p.cmd, p.exited = cmd, make(chan error, 1)
+	listening, exited := make(chan string, 1), p.exited
+	go func() {
+		for lines := bufio.NewScanner(stderr); lines.Scan(); {
+			p.mu.Lock()
+			p.log = append(p.log, lines.Text())
+			p.mu.Unlock()
+			var entry struct{ Msg, Admin string }
+			if strings.Contains(lines.Text(), "listening") && json.Unmarshal(lines.Bytes(), &entry) == nil && entry.Msg == "listening" {
+				listening <- entry.Admin
+			}
+		}
+		exited <- cmd.Wait()
+		close(exited)
+	}()
+	p.t.Cleanup(func() {
+		_ = cmd.Process.Kill() // It may have ended.
+		p.t.Log("tcdn ended:", <-exited)
+	})
+	select {
+	case p.admin = <-listening:
+	case err := <-exited:
+		p.t.Fatalf("tcdn ended: %v\n%s", err, p.logged())
+	}
+	return p
+}
+
+func (p *process) logged() string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return strings.Join(p.log, "\n")
+}
+
+// signal returns how the process ended.
+func (p *process) signal(s os.Signal) error {
+	p.t.Helper()
+	must(p.t, p.cmd.Process.Signal(s))
+	return <-p.exited
+}
+
+func (p *process) entry(name string, d cdni.Dialect) string {
+	return fmt.Sprintf(`name: %s, pid: "%s", kind: cit-%s, url: "%s"`, name, p.pid, d, p.client(d, "").Root)
+}
+
+func (p *process) client(d cdni.Dialect, token string) *cdni.Client {
+	transport := &http.Transport{MaxIdleConnsPerHost: 16}
+	p.t.Cleanup(transport.CloseIdleConnections)
+	return &cdni.Client{Root: fmt.Sprintf("http://%s/v%d/triggers", p.address, d.Edition()), Dialect: d, Token: token, Transport: transport}
+}
+
+const (
+	studio = `upstreams: [{name: studio, pid: "AS64496:1", hosts: [w.test]}]` + "\n"
+	page   = "https://w.test/a"
+)
+
+func purge(urls ...string) *cdni.Trigger {
+	return &cdni.Trigger{
+		Action: cdni.Purge, Path: []cdni.PID{"AS64496:1"},
+		Specs: []cdni.Spec{{Subject: cdni.Content, Type: cdni.URLs, Values: urls}},
+	}
+}
+
+func create(t *testing.T, c *cdni.Client, trigger *cdni.Trigger) string {
+	t.Helper()
+	a, err := c.Create(t.Context(), trigger, cdni.Options{})
+	must(t, err)
+	return a.Location
+}
+
+// finish waits for a trigger to end, and checks its state and its errors as code@PID.
+func finish(t *testing.T, c *cdni.Client, location, want string) *cdni.Status {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(t.Context(), 2*patience)
+	defer cancel()
+	a, err := c.Get(ctx, location, cdni.Options{Wait: patience})
+	must(t, err)
+	got := string(a.Status.State)
+	for _, e := range a.Status.Errors {
+		got += fmt.Sprintf(" %s@%s", e.Code, e.CDN)
+	}
+	if got != want {
+		t.Fatalf("the trigger is %q, want %q: %+v", got, want, a.Status)
+	}
+	return a.Status
+}
+
+func statusOf(t *testing.T, url string) int {
+	t.Helper()
+	resp, err := http.Get(url)
+	must(t, err)
+	must(t, resp.Body.Close())
+	return resp.StatusCode
+}
