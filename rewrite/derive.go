@@ -79,7 +79,7 @@ func avoids[R remainder[R]](rest R, paths []string) bool {
 // region that e itself does not. sent gives its remainder after a target.
 //
 // Two regions whose URLs really are the same objects downstream are no fault:
-// purging one name must purge the object. A claim to every host does not count,
+// purging one name must purge the object. A claim to many hosts does not count,
 // since it takes in the downstream's own names only by accident.
 func confine[R remainder[R]](m *Map, e expression[R], r region, sent func(target Prefix) R) error {
 	for _, other := range m.regions {
@@ -93,7 +93,7 @@ func confine[R remainder[R]](m *Map, e expression[R], r region, sent func(target
 			continue
 		}
 		_, hollow := m.taken(r, r.source(target))
-		if !shadowed && !hollow && r.to != everything && strings.HasPrefix(target.path, r.to.path) {
+		if !shadowed && !hollow && !r.to.ManyHosts() && strings.HasPrefix(target.path, r.to.path) {
 			continue
 		}
 		if !sent(target).within(e.after(source)) {
@@ -101,6 +101,16 @@ func confine[R remainder[R]](m *Map, e expression[R], r region, sent func(target
 		}
 	}
 	return nil
+}
+
+// sentBy returns the remainder of a piece after a target at or under its own.
+func sentBy[R remainder[R]](e expression[R], p piece[R]) func(target Prefix) R {
+	return func(target Prefix) (rest R) {
+		if e.ignoresCase() || strings.HasPrefix(target.path, p.to.path) {
+			rest = p.rest.after(target.path[len(p.to.path):])
+		}
+		return rest
+	}
 }
 
 // pieces rewrites e in the regions given, each of which has one host.
@@ -111,14 +121,7 @@ func pieces[R remainder[R]](m *Map, e expression[R], regions []region) ([]piece[
 		if !ok {
 			continue
 		}
-		err := confine(m, e, r, func(target Prefix) R {
-			if !e.ignoresCase() && !strings.HasPrefix(target.path, r.to.path) {
-				var nothing R
-				return nothing
-			}
-			return p.rest.after(target.path[len(r.to.path):])
-		})
-		if err != nil {
+		if err := confine(m, e, r, sentBy(e, p)); err != nil {
 			return nil, err
 		}
 		all = append(all, p)
@@ -130,31 +133,12 @@ func hasLetter(s string) bool {
 	return strings.ContainsFunc(lower(s), func(r rune) bool { return 'a' <= r && r <= 'z' })
 }
 
-// onHost returns the regions that lie on one host, those with many hosts cut down to it.
-func (m *Map) onHost(host string) []region {
-	var regions []region
-	for _, r := range m.regions {
-		if !r.from.hasHost(host) {
-			continue
-		}
-		if r.from.ManyHosts() {
-			cut := Prefix{host, r.from.path}
-			if _, shadowed := m.taken(r, cut); shadowed {
-				continue
-			}
-			r.from, r.to = cut, cut
-		}
-		regions = append(regions, r)
+// cut returns the part of a region that lies on one host, if any does.
+func (m *Map) cut(r region, host string) (region, bool) {
+	if !r.from.ManyHosts() || !r.from.hasHost(host) {
+		return r, r.from.host == host
 	}
-	return regions
-}
-
-// manyHosts decides for a region with many hosts and an expression that is not
-// tied to one. An upstream that owns everything needs no narrowing, so the
-// expression goes as it is; for any other, it returns false.
-func manyHosts[R remainder[R]](m *Map, e expression[R], r region) (bool, error) {
-	if !slices.Contains(m.owned, everything) || r.from.path != "/" {
-		return false, nil
-	}
-	return true, confine(m, e, region{everything, everything, -1}, e.after)
+	part := Prefix{host, r.from.path}
+	_, shadowed := m.taken(r, part)
+	return region{part, part, r.rule}, !shadowed
 }

@@ -98,6 +98,13 @@ func New(owned, served Scope, rules []Rule) *Map {
 // Empty reports whether the downstream serves nothing of the upstream's.
 func (m *Map) Empty() bool { return len(m.regions) == 0 }
 
+// Transparent reports whether every URL is on the map and stays as it is, so
+// that a list of URLs can be passed on unread.
+func (m *Map) Transparent() bool {
+	return slices.ContainsFunc(m.regions, func(r region) bool { return r.from == everything }) &&
+		!slices.ContainsFunc(m.regions, region.moves)
+}
+
 // URL returns the downstream's name for u, or false if u is not on the map.
 // The scheme and all that follows the prefix stay byte for byte.
 func (m *Map) URL(u URL) (string, bool) {

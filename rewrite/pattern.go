@@ -108,13 +108,7 @@ func (p *Pattern) after(prefix Prefix) glob {
 func (p *Pattern) ignoresCase() bool { return p.start.fold }
 
 // Matches reports whether the pattern selects u.
-func (p *Pattern) Matches(u URL) bool {
-	rest := u.rest
-	if !p.query {
-		rest, _, _ = strings.Cut(rest, "?")
-	}
-	return p.after(Prefix{u.host, rest}).ends()
-}
+func (p *Pattern) Matches(u URL) bool { return p.after(u.subject(p.query)).ends() }
 
 // mayName reports whether the pattern could match a host of a "*.suffix" entry.
 func (p *Pattern) mayName(entry Prefix) bool {
@@ -132,23 +126,24 @@ func (m *Map) Pattern(p *Pattern) ([]string, error) {
 	var out []string
 	var regions []region
 	asItIs := false
-	if p.host != "" {
-		regions = m.onHost(p.host)
-	} else {
-		for _, r := range m.regions {
-			if !r.from.ManyHosts() {
-				regions = append(regions, r)
-			} else if p.mayName(r.from) {
-				var err error
-				if asItIs, err = manyHosts(m, p, r); err != nil {
-					return nil, err
-				}
-				if !asItIs {
-					return nil, inexact(fmt.Sprintf(`a wildcard in the host cannot be narrowed to %s, `+
-						`because "*" also matches "/"; name each host`, r.from))
-				}
-				out = []string{p.text}
+	for _, r := range m.regions {
+		switch {
+		case p.host != "":
+			if cut, ok := m.cut(r, p.host); ok {
+				regions = append(regions, cut)
 			}
+		case !r.from.ManyHosts():
+			regions = append(regions, r)
+		case !p.mayName(r.from):
+		case !slices.Contains(m.owned, everything) || r.from.path != "/":
+			return nil, inexact(fmt.Sprintf(`a wildcard in the host cannot be narrowed to %s, `+
+				`because "*" also matches "/"; name each host`, r.from))
+		default:
+			// An upstream that owns everything needs no narrowing.
+			if err := confine(m, p, region{everything, everything, -1}, p.after); err != nil {
+				return nil, err
+			}
+			asItIs, out = true, []string{p.text}
 		}
 	}
 	all, err := pieces(m, p, regions)

@@ -51,6 +51,15 @@ func (u URL) String() string { return u.text }
 // host or in a default port have the same key.
 func (u URL) Key() string { return u.host + u.rest }
 
+// subject returns what of u a pattern or regex is matched against.
+func (u URL) subject(withQuery bool) Prefix {
+	if withQuery {
+		return Prefix{u.host, u.rest}
+	}
+	path, _, _ := strings.Cut(u.rest, "?")
+	return Prefix{u.host, path}
+}
+
 func cutScheme(text string) (scheme, after string, ok bool) {
 	for _, s := range [...]string{"https://", "http://"} {
 		if hasPrefixFold(text, s) {
