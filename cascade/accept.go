@@ -42,7 +42,7 @@ func (c *Cascade) Accept(req Request) (*Resource, error) {
 	if r.Faults = refusals; refusals == nil {
 		legs, r.Faults = topo.plan(s)
 		addLegs(r, content, legs)
-		r.Shared = up.overlaps
+		r.Shared, r.Started = up.overlaps, t.Start
 	}
 	if r.Shared || r.Key != "" {
 		fingerprint := loopguard.Identify(path[0], t)
@@ -56,11 +56,18 @@ func (c *Cascade) Accept(req Request) (*Resource, error) {
 		if err := cm.rejectDiamond(r); err != nil {
 			return err
 		}
-		if r.Created = cm.now; t.Start {
-			r.State = cdni.Active
+		e := cm.adopt(r)
+		if r.Created = cm.now; refusals == nil && len(r.Legs) > 0 {
+			refusal, err := cm.schedule(e, s.directives)
+			if err != nil {
+				return err
+			}
+			if refusal != nil {
+				r.Legs, r.Faults, r.Prerequisites = nil, []store.Fault{*refusal}, nil
+			}
 		}
 		cm.PutContent(content)
-		cm.adopt(r).show()
+		e.show()
 		return nil
 	})
 	if err != nil {
@@ -71,7 +78,7 @@ func (c *Cascade) Accept(req Request) (*Resource, error) {
 	}
 	c.log.Info("trigger accepted", zap.Stringer("trigger", id), zap.String("upstream", up.Name),
 		zap.String("action", fmt.Sprintf("%.64s", t.Action)), zap.Int("legs", len(r.Legs)))
-	return resourceOf(r, t, func(leg int) (*store.Plan, error) { return legs[leg].plan, nil })
+	return resourceOf(topo, r, t, func(leg int) (*store.Plan, error) { return legs[leg].plan, nil })
 }
 
 func addLegs(r *store.Record, content *store.Content, legs []plannedLeg) {

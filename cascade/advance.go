@@ -29,10 +29,11 @@ func (e *edit) show() { e.dirty, e.visible = true, true }
 // advance draws every consequence of the edit and of the time. It returns
 // false if the record is no longer needed.
 func (e *edit) advance() (keep bool) {
+	e.closeWindow()
 	for e.giveUp(); e.release(); {
 		e.giveUp()
 	}
-	if state, reason := fold(e.Record), e.topo.reason(e.Record); state != e.State || reason != e.Reason {
+	if state, reason := fold(e.Record), e.topo.reason(e.Record, e.now); state != e.State || reason != e.Reason {
 		e.State, e.Reason = state, reason
 		e.show()
 	}
@@ -58,16 +59,43 @@ func (e *edit) deadline(l *store.Leg) store.Time {
 	if d == nil {
 		return e.now
 	}
-	return max(l.Ready.Add(d.GiveUpAfter), e.topo.started.Add(min(d.GiveUpAfter, restartGrace)))
+	return max(max(l.Ready, e.Window.Latest).Add(d.GiveUpAfter), e.topo.started.Add(min(d.GiveUpAfter, restartGrace)))
 }
 
 func (e *edit) nextDeadline() (next store.Time) {
-	for i := range e.Legs {
-		if l := &e.Legs[i]; busy(l) && (next == 0 || e.deadline(l) < next) {
-			next = e.deadline(l)
+	consider := func(t store.Time) {
+		if t > e.now && (next == 0 || t < next) {
+			next = t
 		}
 	}
+	for i := range e.Legs {
+		if l := &e.Legs[i]; busy(l) {
+			consider(e.deadline(l))
+		}
+	}
+	if !e.State.Finished() {
+		consider(e.Window.Start)
+		consider(e.Window.End)
+	}
 	return next
+}
+
+func (e *edit) late() bool { return e.Window.End != 0 && e.Window.End <= e.now }
+
+// closeWindow fails the legs that have missed their time (v2, "Time Policy" and
+// "Combining Trigger Extensions"). A downstream that was given the policy does
+// this for itself.
+func (e *edit) closeWindow() {
+	for i := 0; e.late() && i < len(e.Legs); i++ {
+		switch l := &e.Legs[i]; {
+		case l.State.Finished() || l.Retired:
+		case !l.Watched():
+			e.end(l, cdni.Failed, store.Fault{Code: cdni.EReject, Description: "its time window ended before it could be sent on", CDN: e.topo.shown(l.PID)})
+		case l.Held:
+			e.end(l, cdni.Failed, store.Fault{Code: cdni.EExtension, Description: "it did not finish within its time window", CDN: e.topo.shown(l.PID)})
+			e.queue(l, store.Stop)
+		}
+	}
 }
 
 func (e *edit) giveUp() {
@@ -101,7 +129,7 @@ func (e *edit) giveUp() {
 func (e *edit) release() (some bool) {
 	for i := range e.Legs {
 		l := &e.Legs[i]
-		if l.Ready != 0 || l.State.Finished() {
+		if l.Ready != 0 || l.State.Finished() || len(e.Prerequisites) > 0 || l.Held && e.Window.Start > e.now {
 			continue
 		}
 		if !slices.ContainsFunc(e.Legs, func(o store.Leg) bool { return !o.State.Finished() && slices.Contains(l.After, o.Downstream) }) {

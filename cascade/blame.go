@@ -16,6 +16,8 @@ type blame struct {
 	// back is nil if the route is no longer configured.
 	back    *route
 	sources map[sentItem][]item
+	// derived has what was sent of the URLs found in lists.
+	derived map[sentItem]string
 }
 
 // sentItem is how an error names something that was sent.
@@ -26,8 +28,8 @@ type sentItem struct {
 }
 
 // blame returns errs as faults of a leg to the downstream with the PID given.
-func (t *topology) blame(upstream, downstream string, pid cdni.PID, plan *store.Plan, errs []cdni.Error) []store.Fault {
-	b := blame{plan: plan, sources: map[sentItem][]item{}}
+func (t *topology) blame(upstream, downstream string, pid cdni.PID, asked *cdni.Trigger, plan *store.Plan, errs []cdni.Error) []store.Fault {
+	b := blame{plan: plan, sources: map[sentItem][]item{}, derived: map[sentItem]string{}}
 	if up := t.tenants[upstream]; up != nil {
 		b.back = up.route(downstream)
 	}
@@ -40,7 +42,9 @@ func (t *topology) blame(upstream, downstream string, pid cdni.PID, plan *store.
 			} else if spec.Type == cdni.Pattern || spec.Type == cdni.Regex {
 				source.value = wholeSpec
 			}
-			b.sources[name] = append(b.sources[name], source)
+			if b.sources[name] = append(b.sources[name], source); origin.Derived {
+				b.derived[name] = spec.Values[j]
+			}
 		}
 	}
 	var f faults
@@ -51,6 +55,13 @@ func (t *topology) blame(upstream, downstream string, pid cdni.PID, plan *store.
 		}
 		var items []item
 		items, fault.Objects = b.items(e)
+		for _, x := range e.Extensions {
+			for i, own := range asked.Extensions {
+				if own.Type == x.Type && !slices.Contains(fault.Extensions, i) {
+					fault.Extensions = append(fault.Extensions, i)
+				}
+			}
+		}
 		f.add(fault, items...)
 	}
 	return f.done()
@@ -97,13 +108,19 @@ func (b *blame) url(text string) string {
 // If it names anything that was not sent, it is about the whole leg.
 func (b *blame) items(e cdni.Error) (items []item, objects []string) {
 	failed := map[sentItem]bool{}
+	add := func(name sentItem) {
+		items = append(items, b.sources[name]...)
+		if own := b.url(b.derived[name]); own != "" {
+			objects = append(objects, own)
+		}
+	}
 	for _, text := range e.Objects {
 		known := false
 		for _, subject := range [...]cdni.Subject{cdni.Content, cdni.Metadata} {
 			if name := urlName(subject, text); b.sources[name] != nil {
 				failed[name], known = true, true
 				if len(e.Specs) == 0 {
-					items = append(items, b.sources[name]...)
+					add(name)
 				}
 			}
 		}
@@ -121,7 +138,7 @@ func (b *blame) items(e cdni.Error) (items []item, objects []string) {
 			if b.sources[name] == nil {
 				return nil, objects
 			}
-			items = append(items, b.sources[name]...)
+			add(name)
 		}
 	}
 	return items, objects

@@ -58,7 +58,8 @@ func (c *Cascade) stop(upstream string, path []cdni.PID, ids []uuid.UUID, remove
 func (cm *commit) stopLeg(e *edit, i int) {
 	l, id := &e.Legs[i], store.LegID{Trigger: e.ID, Leg: i}
 	inFlight := false
-	if l.Task == store.Send {
+	// Reading lists changes nothing anywhere, so it need not be waited for.
+	if l.Task == store.Send && l.Downstream != listLane {
 		if inFlight = !cm.flights.ground(id); !inFlight {
 			cm.grounded = append(cm.grounded, id)
 		}

@@ -24,6 +24,7 @@ var (
 	ErrNotFound        = store.ErrNotFound
 	ErrUnknownUpstream = errors.New("no such upstream")
 	ErrLoop            = errors.New("the request has gone round in a loop, or too far")
+	ErrConflict        = errors.New("the trigger cannot be changed so")
 	ErrKeyReused       = errors.New("this Idempotency-Key was used for a different trigger")
 )
 

@@ -3,6 +3,7 @@ package cascade
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/google/uuid"
@@ -55,6 +56,31 @@ func (cm *commit) editOwned(upstream string, id uuid.UUID) (*edit, error) {
 	return e, err
 }
 
+// settle advances each edit, and those that wait for it, and writes them.
+func (cm *commit) settle() error {
+	unneeded := map[*edit]bool{}
+	for queue := slices.Clone(cm.edits); len(queue) > 0; queue = queue[1:] {
+		e := queue[0]
+		if !e.advance() {
+			unneeded[e] = true
+		}
+		freed, err := cm.freeDependents(e)
+		if err != nil {
+			return err
+		}
+		queue = append(queue, freed...)
+	}
+	for _, e := range cm.edits {
+		if unneeded[e] {
+			e.Deleted = true
+			cm.Remove(e.Record)
+		} else if e.dirty {
+			cm.Put(e.Record)
+		}
+	}
+	return nil
+}
+
 // commit runs fn, advances and writes what it edited, and then tells whoever
 // has something to do about it.
 func (c *Cascade) commit(fn func(*commit) error) error {
@@ -64,15 +90,7 @@ func (c *Cascade) commit(fn func(*commit) error) error {
 		if err := fn(&cm); err != nil {
 			return err
 		}
-		for _, e := range cm.edits {
-			if !e.advance() {
-				e.Deleted = true
-				tx.Remove(e.Record)
-			} else if e.dirty {
-				tx.Put(e.Record)
-			}
-		}
-		return nil
+		return cm.settle()
 	})
 	c.flights.release(cm.grounded)
 	for i, e := range cm.edits {

@@ -26,7 +26,9 @@ type Config struct {
 	StaleAfter time.Duration
 	Diamonds   DiamondPolicy
 	// MaskPIDs reports every error under PID, to hide who is downstream.
-	MaskPIDs    bool
+	MaskPIDs bool
+	// Lists reads object lists. Without it, those that must be read fail.
+	Lists       Expander
 	Upstreams   []Upstream
 	Downstreams []Downstream
 }
@@ -40,6 +42,17 @@ type DiamondPolicy string
 const (
 	Relay  DiamondPolicy = "relay"
 	Reject DiamondPolicy = "reject"
+)
+
+// RegexTarget is what a downstream matches regexes against. The standards can be
+// read either way, and a regex in the wrong form matches nothing and succeeds,
+// so a downstream with the zero value is sent none.
+type RegexTarget string
+
+// The targets.
+const (
+	OnURL  RegexTarget = "url"
+	OnPath RegexTarget = "path"
 )
 
 // Upstream is a CDN that sends triggers.
@@ -59,8 +72,9 @@ type Downstream struct {
 	Driver Driver
 	Can    cdni.Capabilities
 	// Serves is in the upstreams' names. Nil is all.
-	Serves rewrite.Scope
-	Rules  []rewrite.Rule
+	Serves  rewrite.Scope
+	Rules   []rewrite.Rule
+	RegexOn RegexTarget
 	// After names the downstreams whose legs must finish before its own is sent.
 	After []string
 	// ForwardLoops sends it v2 triggers even when it is in their cdn-path,

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/google/uuid"
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -23,15 +24,26 @@ func (l *lane) do(ctx context.Context, t task, p pass) {
 	var r *store.Record
 	var plan *store.Plan
 	err := l.c.store.View(func(tx *store.Tx) (err error) {
-		if r, err = tx.Get(t.Trigger); err == nil && r.Legs[t.Leg].Task == store.Send {
+		if r, err = tx.Get(t.Trigger); err == nil && r.Legs[t.Leg].Task != store.None {
 			plan, err = tx.Plan(t.LegID)
 		}
 		return err
 	})
-	if err != nil || r.Legs[t.Leg].Task == store.None || r.Legs[t.Leg].Due > now() {
+	// After a restart, a lane may come to a leg before the clock has failed it.
+	late := err == nil && r.Legs[t.Leg].Task == store.Send && !r.Legs[t.Leg].Retired && r.Window.End != 0 && r.Window.End <= now()
+	if err != nil || late || r.Legs[t.Leg].Task == store.None || r.Legs[t.Leg].Due > now() {
 		p.cancel()
 		l.answered(t)
-		l.unreadable(ctx, t.LegID, err)
+		if late {
+			err = l.c.revisit([]uuid.UUID{t.Trigger})
+		}
+		l.c.unreadable(ctx, t.LegID, err)
+		return
+	}
+	if l.Name == listLane {
+		p.cancel()
+		l.c.expand(ctx, t.LegID, r)
+		l.answered(t)
 		return
 	}
 	leg := &r.Legs[t.Leg]
@@ -49,10 +61,13 @@ func (l *lane) do(ctx context.Context, t task, p pass) {
 		if err != nil {
 			return err
 		}
-		if leg.Task == store.Send {
-			e.sent(&e.Legs[t.Leg], o)
-		} else {
-			e.stopped(&e.Legs[t.Leg], o, r.Deleted)
+		switch current := &e.Legs[t.Leg]; leg.Task {
+		case store.Send:
+			e.sent(current, o)
+		case store.Start:
+			e.started(current, o)
+		default:
+			e.stopped(current, o, r.Deleted)
 		}
 		watched = e.Legs[t.Leg].Watched()
 		return nil
@@ -64,9 +79,9 @@ func (l *lane) do(ctx context.Context, t task, p pass) {
 
 // unreadable holds on to a leg that the store failed to read, so that it is not
 // picked again at once.
-func (l *lane) unreadable(ctx context.Context, id store.LegID, err error) {
+func (c *Cascade) unreadable(ctx context.Context, id store.LegID, err error) {
 	if err != nil && !errors.Is(err, ErrNotFound) {
-		l.log.Error("cannot read a leg", zap.Stringer("trigger", id.Trigger), zap.Error(err))
+		c.log.Error("cannot read a leg", zap.Stringer("trigger", id.Trigger), zap.Error(err))
 		sleep(ctx, now().Add(time.Minute), nil)
 	}
 }
@@ -80,8 +95,12 @@ func (l *lane) request(ctx context.Context, t task, r *store.Record, plan *store
 			wait = sendWait
 		}
 		return l.Driver.Send(ctx, &plan.Trigger, idempotencyKey(t.LegID, leg), wait)
+	case leg.Task == store.Start:
+		return l.Driver.Start(ctx, leg.Location)
 	case r.Deleted:
 		return l.Driver.Delete(ctx, leg.Location)
+	case r.CancelPath == nil: // The wish is tcdn's own.
+		return l.Driver.Cancel(ctx, leg.Location, plan.Trigger.Path)
 	}
 	return l.Driver.Cancel(ctx, leg.Location, r.CancelPath)
 }
@@ -109,24 +128,30 @@ func (l *lane) trace(id store.LegID, report Report) outcome {
 		return o
 	}
 	// Without the plan, each error applies to the whole leg.
-	upstream, plan := "", &store.Plan{}
+	upstream, asked, plan := "", &cdni.Trigger{}, &store.Plan{}
 	_ = l.c.store.View(func(tx *store.Tx) error {
 		r, err := tx.Get(id.Trigger)
 		if err != nil {
 			return err
 		}
 		stored, err := tx.Plan(id)
-		if err == nil {
-			upstream, plan = r.Upstream, stored
+		if err != nil {
+			return err
 		}
-		return err
+		upstream, plan = r.Upstream, stored
+		if len(plan.Trigger.Extensions) > 0 {
+			if t, err := tx.Trigger(id.Trigger); err == nil {
+				asked = t
+			}
+		}
+		return nil
 	})
-	o.faults = l.c.topo.Load().blame(upstream, l.Name, l.PID, plan, errs)
+	o.faults = l.c.topo.Load().blame(upstream, l.Name, l.PID, asked, plan, errs)
 	return o
 }
 
 func (l *lane) logReport(id store.LegID, r Report) {
-	if r.Verdict != Answered {
+	if r.Verdict != Answered && r.Verdict != Unsupported {
 		l.log.Warn("request failed", zap.Stringer("trigger", id.Trigger), zap.Bool("retry", r.retry()),
 			zap.String("cause", r.Cause), zap.Error(r.Err))
 	} else if entry := l.log.Check(zap.DebugLevel, "request answered"); entry != nil && r.Status != nil {

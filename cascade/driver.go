@@ -15,6 +15,8 @@ type Driver interface {
 	Send(ctx context.Context, t *cdni.Trigger, key string, wait time.Duration) Report
 	// Poll reads a trigger's status, unless it is still the one that etag names.
 	Poll(ctx context.Context, location, etag string, wait time.Duration) Report
+	// Start asks for a pending trigger to be made active.
+	Start(ctx context.Context, location string) Report
 	Cancel(ctx context.Context, location string, path []cdni.PID) Report
 	Delete(ctx context.Context, location string) Report
 	// Open tells, in a few requests, which triggers are sure not to have finished.
@@ -38,7 +40,7 @@ const (
 	Refused
 	// Gone means that the downstream no longer has the trigger.
 	Gone
-	// Unsupported means that it cannot cancel, delete or list.
+	// Unsupported means that it cannot start, cancel, delete or list.
 	Unsupported
 )
 

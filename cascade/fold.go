@@ -3,6 +3,7 @@ package cascade
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
@@ -19,6 +20,10 @@ func fold(r *store.Record) cdni.State {
 	for i := range r.Legs {
 		l := &r.Legs[i]
 		open = open || !l.State.Finished()
+		if l.Retired {
+			begun, failed = begun || overran(l), failed || overran(l)
+			continue
+		}
 		begun = begun || l.State != cdni.Pending && l.Ready != 0
 		cancelled = cancelled || l.State == cdni.Cancelled
 		failed = failed || l.State == cdni.Failed
@@ -27,7 +32,7 @@ func fold(r *store.Record) cdni.State {
 	switch {
 	case open && r.CancelPath != nil:
 		return cdni.Cancelling
-	case open && (begun || r.State == cdni.Active):
+	case open && (begun || r.Started || r.State == cdni.Active):
 		return cdni.Active
 	case open:
 		return cdni.Pending
@@ -41,17 +46,35 @@ func fold(r *store.Record) cdni.State {
 	return cdni.Complete
 }
 
+// overran reports whether a leg may have been carried out, though a
+// modification had replaced it.
+func overran(l *store.Leg) bool {
+	return l.Retired && l.Ready != 0 && l.State.Finished() && l.State != cdni.Cancelled && (l.Location != "" || l.Unsure || l.State != cdni.Failed)
+}
+
 // reason says who is holding a trigger up.
-func (t *topology) reason(r *store.Record) string {
+func (t *topology) reason(r *store.Record, now store.Time) string {
+	if fold(r).Finished() {
+		return ""
+	}
 	const mostNamed = 5
 	var names []string
+	if len(r.Prerequisites) > 0 {
+		names = append(names, "the prerequisite "+r.Prerequisites[0].String())
+	}
 	for i := range r.Legs {
 		l := &r.Legs[i]
-		if l.State.Finished() || l.Ready == 0 {
-			continue
-		}
 		name := string(l.PID)
-		if t.MaskPIDs {
+		switch {
+		case l.State.Finished():
+			continue
+		case r.Window.Start > now && r.CancelPath == nil:
+			name = "its time window, which opens at " + r.Window.Start.Time().UTC().Format(time.RFC3339)
+		case l.Ready == 0:
+			continue
+		case l.Downstream == listLane:
+			name = "its object lists to be fetched"
+		case t.MaskPIDs:
 			name = "a downstream CDN"
 		}
 		if l.Note != "" {
@@ -74,6 +97,9 @@ func (t *topology) reason(r *store.Record) string {
 // expected estimates when the work ends. It is never before the last change.
 func expected(r *store.Record) store.Time {
 	at := r.Modified
+	if !r.State.Finished() {
+		at = max(at, r.Window.Start)
+	}
 	for i := range r.Legs {
 		if l := &r.Legs[i]; !l.State.Finished() || l.State == cdni.Processed {
 			at = max(at, l.Expected)
@@ -93,6 +119,9 @@ func sumCounts(r *store.Record) (sum cdni.Counts) {
 		}
 	}
 	for i := range r.Legs {
+		if r.Legs[i].Retired {
+			continue
+		}
 		c := r.Legs[i].Counts
 		add(&sum.Objects, c.Objects)
 		add(&sum.Nodes, c.Nodes)

@@ -32,6 +32,8 @@ type lane struct {
 
 	// served is the upstream that was served last.
 	served string
+	// probedWithRetry is set if the last probe was a task that had failed before.
+	probedWithRetry bool
 }
 
 func newLane(c *Cascade, d *Downstream) *lane {

@@ -25,7 +25,7 @@ type outcome struct {
 }
 
 // stopping reports whether the upstream wants l stopped.
-func (e *edit) stopping(*store.Leg) bool { return e.CancelPath != nil }
+func (e *edit) stopping(l *store.Leg) bool { return e.CancelPath != nil || l.Retired }
 
 // stop acts on the upstream's wish to stop l. inFlight says that it is being
 // sent at this moment.
@@ -47,7 +47,12 @@ func (e *edit) stop(l *store.Leg, inFlight bool) {
 // sent takes in the outcome of a Send.
 func (e *edit) sent(l *store.Leg, o outcome) {
 	if l.Task != store.Send {
-		return // It was given up meanwhile.
+		// It was given up meanwhile, which stops nothing unless its time is over.
+		if l.Location == "" && o.Location != "" && l.Held && e.late() {
+			l.Location = o.Location
+			e.queue(l, store.Stop)
+		}
+		return
 	}
 	switch {
 	case o.retry():
@@ -71,6 +76,30 @@ func (e *edit) sent(l *store.Leg, o outcome) {
 	}
 	if e.stopping(l) {
 		e.stop(l, false)
+	} else if e.Started && l.Watched() {
+		e.hurry(l)
+	}
+}
+
+// hurry acts on the upstream's wish for the trigger to be active.
+func (e *edit) hurry(l *store.Leg) {
+	if l.Task == store.Send {
+		l.Due = min(l.Due, e.now)
+	} else if l.Task == store.None && l.Watched() && l.State == cdni.Pending && !l.Retired {
+		e.queue(l, store.Start)
+	}
+}
+
+// started takes in the outcome of a Start. A downstream that declines will
+// begin in its own time.
+func (e *edit) started(l *store.Leg, o outcome) {
+	switch {
+	case l.Task != store.Start:
+	case o.retry():
+		e.retry(l, o.Report)
+	default:
+		e.endTask(l)
+		e.observe(l, o)
 	}
 }
 

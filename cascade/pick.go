@@ -55,10 +55,10 @@ func (l *lane) pick(tx *store.Tx, room int, probing bool) (picked []task, next s
 			}
 		}
 	}
-	// A leg that keeps failing must neither be every probe nor fill the lane.
-	if i := slices.IndexFunc(turns, func(t task) bool { return t.class != store.Retries }); probing && i >= 0 {
-		return turns[i : i+1], next
+	if probing && len(turns) > 0 {
+		return []task{l.probe(turns)}, next
 	}
+	// Legs that keep failing must not fill the lane.
 	retries := (l.Concurrency+1)/2 - l.retries
 	for _, t := range turns {
 		if t.class == store.Retries {
@@ -73,10 +73,24 @@ func (l *lane) pick(tx *store.Tx, room int, probing bool) (picked []task, next s
 	return picked, next
 }
 
-// sooner puts stops first, then the higher priority, then the longer due.
+// probe chooses the task that decides whether the downstream is back. One that
+// has failed may be at fault itself, so it goes before a fresh one only if it
+// has the higher priority, and then not twice running.
+func (l *lane) probe(turns []task) task {
+	first := turns[0]
+	if i := slices.IndexFunc(turns, func(t task) bool { return t.class != store.Retries }); i >= 0 {
+		if first.priority <= turns[i].priority || l.probedWithRetry {
+			first = turns[i]
+		}
+	}
+	l.probedWithRetry = first.class == store.Retries
+	return first
+}
+
+// sooner puts orders first, then the higher priority, then the longer due.
 func sooner(a, b task) int {
-	if stop := a.class == store.Stops; stop != (b.class == store.Stops) {
-		if stop {
+	if order := a.class == store.Orders; order != (b.class == store.Orders) {
+		if order {
 			return -1
 		}
 		return 1

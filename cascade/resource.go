@@ -17,9 +17,13 @@ type Version struct {
 	Revision uint64
 	// Dialect is the one that created the trigger.
 	Dialect cdni.Dialect
+	// Modifying is set while a downstream still has it as it was before a modification.
+	Modifying bool
 }
 
-func versionOf(r *store.Record) Version { return Version{r.State, r.Revision, r.Dialect} }
+func versionOf(r *store.Record) Version {
+	return Version{r.State, r.Revision, r.Dialect, slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Retired && !l.State.Finished() })}
+}
 
 // Resource is a trigger as its upstream sees it.
 type Resource struct {
@@ -49,13 +53,13 @@ func (c *Cascade) Get(upstream string, id uuid.UUID) (res *Resource, err error) 
 		if err != nil {
 			return err
 		}
-		res, err = resourceOf(r, t, func(leg int) (*store.Plan, error) { return tx.Plan(store.LegID{Trigger: id, Leg: leg}) })
+		res, err = resourceOf(c.topo.Load(), r, t, func(leg int) (*store.Plan, error) { return tx.Plan(store.LegID{Trigger: id, Leg: leg}) })
 		return err
 	})
 	return res, err
 }
 
-func resourceOf(r *store.Record, t *cdni.Trigger, plan func(leg int) (*store.Plan, error)) (*Resource, error) {
+func resourceOf(topo *topology, r *store.Record, t *cdni.Trigger, plan func(leg int) (*store.Plan, error)) (*Resource, error) {
 	status := cdni.Status{
 		State: r.State, Reason: r.Reason, Counts: sumCounts(r),
 		Created: r.Created.Time(), Modified: r.Modified.Time(), Expected: expected(r).Time(),
@@ -64,6 +68,15 @@ func resourceOf(r *store.Record, t *cdni.Trigger, plan func(leg int) (*store.Pla
 		status.Errors = append(status.Errors, errorOf(f, t))
 	}
 	for i := range r.Legs {
+		if l := &r.Legs[i]; l.Retired {
+			if overran(l) {
+				status.Errors = append(status.Errors, errorOf(store.Fault{
+					Code: cdni.EReject, CDN: topo.shown(l.PID),
+					Description: "the downstream CDN may have carried the trigger out as it was before it was modified",
+				}, t))
+			}
+			continue
+		}
 		var whole []store.Part
 		for _, f := range r.Legs[i].Faults {
 			if f.Parts == nil {
@@ -106,6 +119,27 @@ func errorOf(f store.Fault, t *cdni.Trigger) cdni.Error {
 	}
 	e.Objects = append(e.Objects, f.Objects...)
 	return e
+}
+
+// Objects returns the URLs that a trigger acts on: those that it gives, and
+// those that were found in its object lists.
+func (c *Cascade) Objects(res *Resource) (urls []string, err error) {
+	err = c.store.View(func(tx *store.Tx) (err error) {
+		urls, err = tx.Derived(res.ID)
+		return err
+	})
+	read := len(urls) > 0
+	for _, s := range res.Trigger.Specs {
+		if s.Type == cdni.URLs {
+			urls = append(urls, s.Values...)
+		}
+		for _, o := range s.Objects {
+			if !read && !o.IsList() {
+				urls = append(urls, o.Href)
+			}
+		}
+	}
+	return urls, err
 }
 
 // List returns an upstream's triggers in the states given, oldest first.

@@ -2,6 +2,7 @@ package cascade
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
@@ -15,11 +16,18 @@ type screened struct {
 	// path is the one that it came by.
 	path  []cdni.PID
 	specs []parsedSpec
+	directives
+	// expanded is set once the object lists have been read.
+	expanded bool
 }
 
 type parsedSpec struct {
+	// urls has one for each value, or for each object.
 	urls    []rewrite.URL
 	pattern *rewrite.Pattern
+	regex   *rewrite.Regex
+	// found has, for each object that is a list, the URLs in it.
+	found [][]rewrite.URL
 }
 
 const notOwned = "this content does not belong to the upstream CDN that sent the trigger"
@@ -43,16 +51,19 @@ func (t *topology) screen(up *tenant, trigger *cdni.Trigger, path []cdni.PID) (*
 		}
 		s.parse(i, func(err error, value int) { f.refuseFor(t.PID, err, item{i, value}) })
 	}
+	s.directives = readDirectives(trigger.Extensions, func(i int, cause string) {
+		f.add(store.Fault{Code: cdni.EExtension, Description: cause, CDN: t.PID, Extensions: []int{i}})
+	})
 	return s, f.done()
 }
 
 // misfit checks a spec against the registries and the table of constraints of v2.
 func misfit(action cdni.Action, s cdni.Spec) (cdni.Code, string) {
-	matches := s.Type == cdni.CCIDs || s.Type == cdni.Pattern
+	matches := s.Type == cdni.CCIDs || s.Type == cdni.Pattern || s.Type == cdni.Regex
 	switch {
 	case s.Subject != cdni.Content && s.Subject != cdni.Metadata:
 		return cdni.ESubject, fmt.Sprintf("the subject %.64q is not content or metadata", s.Subject)
-	case !matches && s.Type != cdni.URLs:
+	case !matches && s.Type != cdni.URLs && s.Type != cdni.ObjectList:
 		return cdni.ESpec, fmt.Sprintf("the spec type %.64q is not supported", s.Type)
 	case matches && action == cdni.Preposition:
 		return cdni.ESpec, fmt.Sprintf("%s can only match what is cached already, so it cannot preposition", s.Type)
@@ -84,12 +95,18 @@ func (s *screened) parse(i int, refuse func(err error, value int)) {
 				refuse(&rewrite.Error{Code: cdni.EPerm, Cause: "this CCID has no prefix that is configured for the upstream CDN"}, j)
 			}
 		}
-	case cdni.Pattern:
-		var own []string
-		var err error
-		if parsed.pattern, err = rewrite.ParsePattern(spec.Match); err == nil {
-			own, err = s.up.own.Pattern(parsed.pattern)
+	case cdni.ObjectList:
+		parsed.urls = make([]rewrite.URL, len(spec.Objects))
+		for j, o := range spec.Objects {
+			var err error
+			if o.IsList() && !slices.Contains(cdni.V2.Capabilities().ObjectTypes, o.Type) {
+				refuse(fmt.Errorf("the object type %.40q is not supported", o.Type), j)
+			} else if parsed.urls[j], err = s.up.parseURL(o.Href); err != nil {
+				refuse(err, j)
+			}
 		}
+	default:
+		own, err := parsed.parseMatch(spec, s.up.own)
 		if err == nil && len(own) == 0 {
 			err = errNotOwned
 		}
@@ -97,6 +114,20 @@ func (s *screened) parse(i int, refuse func(err error, value int)) {
 			refuse(err, wholeSpec)
 		}
 	}
+}
+
+// parseMatch reads a pattern or regex, and narrows it to what the tenant owns.
+func (p *parsedSpec) parseMatch(spec cdni.Spec, own *rewrite.Map) (narrowed []string, err error) {
+	if spec.Type == cdni.Regex {
+		if p.regex, err = rewrite.ParseRegex(spec.Match); err != nil {
+			return nil, err
+		}
+		return own.Regex(p.regex)
+	}
+	if p.pattern, err = rewrite.ParsePattern(spec.Match); err != nil {
+		return nil, err
+	}
+	return own.Pattern(p.pattern)
 }
 
 func (up *tenant) parseURL(text string) (rewrite.URL, error) {

@@ -36,6 +36,8 @@ type tenant struct {
 type route struct {
 	*Downstream
 	*rewrite.Map
+	// neighbours are the other upstreams' maps to it.
+	neighbours []*rewrite.Map
 }
 
 func newTopology(c Config, started store.Time) (*topology, error) {
@@ -59,6 +61,7 @@ func newTopology(c Config, started store.Time) (*topology, error) {
 	if err := t.closeAfter(); err != nil {
 		return nil, err
 	}
+	t.downstreams[listLane] = &Downstream{GiveUpAfter: DefaultGiveUpAfter, Failures: 1, Concurrency: listConcurrency}
 	for _, u := range c.Upstreams {
 		if err := checkName(u.Name, t.tenants[u.Name] != nil); err != nil {
 			return nil, err
@@ -66,7 +69,7 @@ func newTopology(c Config, started store.Time) (*topology, error) {
 		up := &tenant{Upstream: u, own: rewrite.New(u.Owns, nil, nil)}
 		for _, d := range c.Downstreams {
 			if m := rewrite.New(u.Owns, d.Serves, d.Rules); !m.Empty() {
-				up.routes = append(up.routes, route{t.downstreams[d.Name], m})
+				up.routes = append(up.routes, route{Downstream: t.downstreams[d.Name], Map: m})
 			}
 		}
 		for _, other := range t.tenants {
@@ -109,8 +112,11 @@ func (t *topology) closeAfter() error {
 
 func (up *tenant) meet(other *tenant) {
 	up.overlaps = up.overlaps || len(up.Owns.Intersect(other.Owns)) > 0
-	if !up.Owns.Covers(other.Owns) {
-		up.crowded = up.crowded || slices.ContainsFunc(up.routes, func(r route) bool { return other.route(r.Name) != nil })
+	for i := range up.routes {
+		if theirs := other.route(up.routes[i].Name); theirs != nil {
+			up.routes[i].neighbours = append(up.routes[i].neighbours, theirs.Map)
+			up.crowded = up.crowded || !up.Owns.Covers(other.Owns)
+		}
 	}
 }
 

@@ -154,7 +154,7 @@ func (w *watcher) poll(ctx context.Context, leg watched, etag string, wait time.
 	})
 	if !open {
 		p.cancel()
-		w.unreadable(ctx, leg.LegID, err)
+		w.c.unreadable(ctx, leg.LegID, err)
 		return r, false
 	}
 	if w.gate.probing() {

@@ -14,6 +14,8 @@ type Capabilities struct {
 	// LocalWindows and OpenWindows are the time policies that not every
 	// dialect has: in local time, and with a start or an end only.
 	LocalWindows, OpenWindows bool
+	// Unmixed is set if each trigger must have one subject and one spec type.
+	Unmixed bool
 }
 
 // Capabilities returns all that d can express.

@@ -106,6 +106,19 @@ func (c *Client) Cancel(ctx context.Context, location string, path []PID) (Answe
 	if c.Dialect.Edition() == 1 {
 		to = c.Root
 	}
+	return c.order(ctx, to, location, body)
+}
+
+// Start asks a server of edition 2 to make a pending trigger active.
+func (c *Client) Start(ctx context.Context, location string) (Answer, error) {
+	if c.Dialect.Edition() == 1 {
+		return Answer{}, inexpressible(EUnsupported, c.Dialect, "a request to start")
+	}
+	return c.order(ctx, location, location, []byte(`{"state":"active"}`))
+}
+
+// order posts a request about a trigger. Its answer need not have a status.
+func (c *Client) order(ctx context.Context, to, location string, body []byte) (Answer, error) {
 	r, err := c.exchange(ctx, http.MethodPost, to, http.Header{}, body)
 	if err != nil {
 		return Answer{}, err

@@ -35,6 +35,8 @@ downstreams:
     token: ${EAST_TOKEN}
     # east fills from the shield, so it is purged after it.
     after: [shield]
+    # It is sent regexes only once this says what it matches them against.
+    regex-on: url
     rewrite:
       - {from: www.example.com/video/, to: v.east.example.org/studio/}
       - {from: news.example.org, to: v.east.example.org/news/}

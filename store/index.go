@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"slices"
+
+	"github.com/tcdn/tcdn/cdni"
 )
 
 // Class keeps the tasks of a lane apart, so that no kind can crowd out another.
@@ -12,8 +14,8 @@ type Class uint8
 
 // The classes of a queue.
 const (
-	// Stops are cancels and deletes.
-	Stops Class = iota + 1
+	// Orders are cancels, deletes and starts of what has been sent.
+	Orders Class = iota + 1
 	// Fresh are sends that have not failed yet.
 	Fresh
 	// Retries are tasks that have.
@@ -27,8 +29,8 @@ func (l *Leg) Class() Class {
 		return 0
 	case l.Failures > 0:
 		return Retries
-	case l.Task == Stop:
-		return Stops
+	case l.Task != Send:
+		return Orders
 	}
 	return Fresh
 }
@@ -72,6 +74,9 @@ func (b *buckets) reindex(old, now *Record) error {
 		if k := old.twinKey(); k == nil || bytes.Equal(b.bucket(twinBucket).Get(k), old.ID[:]) {
 			move(twinBucket, k, now.twinKey(), now.ID[:])
 		}
+	}
+	if old.Priority != 0 || now.Priority != 0 {
+		move(rankBucket, old.rankKey(), now.rankKey(), nil)
 	}
 	if old.Wake != now.Wake {
 		move(wakeBucket, old.wakeKey(), now.wakeKey(), nil)
@@ -125,6 +130,13 @@ func (r *Record) twinKey() key {
 		return nil
 	}
 	return key(slices.Clone(r.Fingerprint)).name(r.Upstream)
+}
+
+func (r *Record) rankKey() key {
+	if r.Deleted || r.Priority == 0 || r.State != cdni.Pending {
+		return nil
+	}
+	return append(named(r.Upstream), byte(100-r.Priority)).id(r.ID)
 }
 
 func (r *Record) wakeKey() key {

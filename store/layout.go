@@ -17,7 +17,7 @@ import (
 const (
 	metaBucket    = iota // "format" → version
 	recordBucket         // id → Record
-	contentBucket        // id, part → Trigger or Plan
+	contentBucket        // id, part → Trigger, derived URLs or Plan
 	stateBucket          // upstream, state, id → edition
 	labelBucket          // upstream, label, id → edition
 	keyBucket            // upstream, Idempotency-Key → id
@@ -26,16 +26,18 @@ const (
 	watchBucket          // downstream, id, leg → location
 	wakeBucket           // time, id → nothing
 	backlogBucket        // upstream → number of open triggers
+	rankBucket           // upstream, priority, id → nothing; pending triggers whose priority is not zero
 	bucketCount
 )
 
 var bucketNames = [bucketCount]string{
-	"meta", "records", "content", "states", "labels", "keys", "twins", "queue", "watch", "wake", "backlog",
+	"meta", "records", "content", "states", "labels", "keys", "twins", "queue", "watch", "wake", "backlog", "ranks",
 }
 
 // The parts of a trigger's content.
 const (
 	triggerPart = 0
+	derivedPart = 1
 	firstPlan   = 2
 )
 

@@ -82,6 +82,28 @@ func (tx *Tx) Twins(fingerprint []byte) ([]*Record, error) {
 	return twins, nil
 }
 
+// Outranking yields an upstream's pending triggers with a priority above the one given.
+func (tx *Tx) Outranking(upstream string, priority int) iter.Seq[uuid.UUID] {
+	return func(yield func(uuid.UUID) bool) {
+		prefix, ranked := named(upstream), map[uuid.UUID]bool{}
+		for k := range tx.scan(rankBucket, prefix, nil) {
+			above := 100-int(k[len(prefix)]) > priority
+			if above && !yield(lastID(k)) || !above && priority >= 0 {
+				return
+			}
+			ranked[lastID(k)] = true
+		}
+		if priority >= 0 {
+			return
+		}
+		for e := range tx.InState(upstream, cdni.Pending) {
+			if !ranked[e.ID] && !yield(e.ID) {
+				return
+			}
+		}
+	}
+}
+
 // Queue is the tasks of one class, upstream and priority at a downstream.
 type Queue struct {
 	Class    Class

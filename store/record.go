@@ -65,10 +65,27 @@ type Record struct {
 	// Deleted hides a record that stays until its legs have been told.
 	Deleted bool `cbor:"16,keyasint,omitempty"`
 	// Priority orders the legs of one upstream in a lane, from -100 to 100.
-	Priority int `cbor:"17,keyasint,omitempty"`
+	Priority int    `cbor:"17,keyasint,omitempty"`
+	Window   Window `cbor:"18,keyasint,omitzero"`
+	// Prerequisites are the triggers that it still waits for, and Dependents
+	// those that may be waiting for it.
+	Prerequisites []uuid.UUID `cbor:"19,keyasint,omitempty"`
+	Dependents    []uuid.UUID `cbor:"20,keyasint,omitempty"`
+	// Started is set if the upstream has asked for it to be active.
+	Started bool `cbor:"21,keyasint,omitempty"`
+	// Edits counts the times that the upstream has modified it.
+	Edits int `cbor:"22,keyasint,omitempty"`
 
 	// stored is the record as the indexes have it.
 	stored *Record
+}
+
+// Window is when a trigger may run. A zero leaves that side open.
+type Window struct {
+	Start Time `cbor:"1,keyasint,omitempty"`
+	End   Time `cbor:"2,keyasint,omitempty"`
+	// Latest is the last time at which a downstream may rightly begin.
+	Latest Time `cbor:"3,keyasint,omitempty"`
 }
 
 // Task is what a lane has to do for a leg.
@@ -79,6 +96,7 @@ const (
 	None Task = iota
 	Send
 	Stop
+	Start
 )
 
 // Leg is a trigger's share for one downstream.
@@ -107,6 +125,10 @@ type Leg struct {
 	Faults   []Fault     `cbor:"14,keyasint,omitempty"`
 	Counts   cdni.Counts `cbor:"15,keyasint,omitzero"`
 	Expected Time        `cbor:"16,keyasint,omitempty"`
+	// Held is set if the downstream cannot keep to the Window by itself.
+	Held bool `cbor:"17,keyasint,omitempty"`
+	// Retired is set if a modification has replaced the leg.
+	Retired bool `cbor:"18,keyasint,omitempty"`
 }
 
 // Watched reports whether the downstream has the leg and has not finished it.
@@ -132,6 +154,8 @@ type Part struct {
 	Spec int `cbor:"1,keyasint,omitempty"`
 	// Values are indexes into the spec's. None means all.
 	Values []int `cbor:"2,keyasint,omitempty"`
+	// Derived is set in a Plan for URLs that were found in an object list.
+	Derived bool `cbor:"3,keyasint,omitempty"`
 }
 
 // Plan is what a leg sends.

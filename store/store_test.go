@@ -76,9 +76,9 @@ func TestIndexesFollowTheRecord(t *testing.T) {
 		want   string
 	}{
 		{func(tx *Tx, r *Record) { r.Legs[0].Due, r.Legs[0].Failures, r.Priority, r.Wake = 7, 1, 3, 8; tx.Put(r) },
-			"records:1 content:2 states:1 labels:1 keys:1 twins:1 queue:1 watch:1 wake:1 open:1"},
+			"records:1 content:2 states:1 labels:1 keys:1 twins:1 queue:1 watch:1 wake:1 ranks:1 open:1"},
 		{func(tx *Tx, r *Record) { r.Legs[0].Task, r.Legs[0].Location, r.Labels = None, "/2", nil; tx.Put(r) },
-			"records:1 content:2 states:1 keys:1 twins:1 watch:2 wake:1 open:1"},
+			"records:1 content:2 states:1 keys:1 twins:1 watch:2 wake:1 ranks:1 open:1"},
 		{func(tx *Tx, r *Record) { r.Deleted, r.Legs[1].Task = true, Stop; tx.Put(r) },
 			"records:1 content:2 queue:1 watch:2 wake:1 open:0"},
 		{func(tx *Tx, r *Record) { r.Legs[1].Task, r.Wake = None, 0; tx.Remove(r) }, "open:0"},

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -69,6 +70,18 @@ func (tx *Tx) Trigger(id uuid.UUID) (*cdni.Trigger, error) {
 	return load[cdni.Trigger](tx.bucket(contentBucket).Get(contentKey(id, triggerPart)), id)
 }
 
+// Derived returns the URLs that were found in a trigger's object lists, if any.
+func (tx *Tx) Derived(id uuid.UUID) ([]string, error) {
+	urls, err := load[[]string](tx.bucket(contentBucket).Get(contentKey(id, derivedPart)), id)
+	if errors.Is(err, ErrNotFound) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return *urls, nil
+}
+
 // Plan returns what a leg sends.
 func (tx *Tx) Plan(leg LegID) (*Plan, error) {
 	return load[Plan](tx.bucket(contentBucket).Get(contentKey(leg.Trigger, firstPlan+leg.Leg)), leg.Trigger)
@@ -101,6 +114,9 @@ func NewContent(id uuid.UUID) *Content { return &Content{id: id} }
 
 // SetTrigger sets what the upstream asked for.
 func (c *Content) SetTrigger(t *cdni.Trigger) { setPart(c, triggerPart, t) }
+
+// SetDerived sets the URLs that were found in the trigger's object lists.
+func (c *Content) SetDerived(urls []string) { setPart(c, derivedPart, urls) }
 
 // SetPlan sets what a leg sends.
 func (c *Content) SetPlan(leg int, p *Plan) { setPart(c, firstPlan+leg, p) }

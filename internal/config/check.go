@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
@@ -37,6 +38,7 @@ func (c *checker) check() {
 	if c.StaleResourceTime.Seconds() < 1 {
 		c.fail("stale-resource-time", "must be at least 1s")
 	}
+	c.checkFetch()
 	for i := range c.Upstreams {
 		c.checkUpstream(i)
 	}
@@ -45,6 +47,13 @@ func (c *checker) check() {
 	}
 	c.checkOrder()
 	c.checkTenants()
+}
+
+func (c *checker) checkFetch() {
+	f := &c.Fetch
+	f.MaxSize, f.MaxDepth, f.Timeout = cmp.Or(f.MaxSize, 16<<20), cmp.Or(f.MaxDepth, 8), cmp.Or(f.Timeout, 30*time.Second)
+	f.MaxDocuments, f.MaxURLs = cmp.Or(f.MaxDocuments, 1000), cmp.Or(f.MaxURLs, 250_000)
+	f.RootCAs = c.pool("fetch.ca", f.CA)
 }
 
 func (c *checker) path(p string) string {

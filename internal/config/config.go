@@ -24,6 +24,7 @@ type Config struct {
 	Store             Store                 `key:"store"`
 	Log               Log                   `key:"log"`
 	Limits            Limits                `key:"limits"`
+	Fetch             Fetch                 `key:"fetch"`
 	MaxHops           int                   `key:"max-hops"`
 	Diamond           cascade.DiamondPolicy `key:"diamond"`
 	MaskPIDs          bool                  `key:"mask-pids"`
@@ -64,6 +65,19 @@ type Limits struct {
 	Body Size `key:"body"`
 }
 
+// Fetch bounds the reading of one trigger's object lists.
+type Fetch struct {
+	AllowPrivate bool          `key:"allow-private"`
+	CA           string        `key:"ca"`
+	MaxSize      Size          `key:"max-size"`
+	MaxDepth     int           `key:"max-depth"`
+	MaxDocuments int           `key:"max-documents"`
+	MaxURLs      int           `key:"max-urls"`
+	Timeout      time.Duration `key:"timeout"`
+
+	RootCAs *x509.CertPool
+}
+
 // Upstream is a CDN that sends triggers.
 type Upstream struct {
 	Name     string   `key:"name,required"`
@@ -72,33 +86,49 @@ type Upstream struct {
 	CertName string   `key:"cert-name"`
 	Hosts    []string `key:"hosts,required"`
 	CCIDs    []string `key:"ccids"`
+	// Dialect names an early draft, whose commands cannot be told from v1's.
+	Dialect cdni.Dialect `key:"dialect"`
 
 	Owns rewrite.Scope
 }
 
 // Downstream is a CDN that is sent triggers.
 type Downstream struct {
-	Name         string        `key:"name,required"`
-	PID          cdni.PID      `key:"pid,required"`
-	Kind         string        `key:"kind,required"`
-	URL          string        `key:"url,required"`
-	Token        Secret        `key:"token"`
-	TLS          ClientTLS     `key:"tls"`
-	SecuredBy    string        `key:"secured-by"`
-	Hosts        []string      `key:"hosts"`
-	Rewrite      []Rule        `key:"rewrite"`
-	After        []string      `key:"after"`
-	ForwardLoops bool          `key:"forward-loops"`
-	Poll         time.Duration `key:"poll"`
-	Timeout      time.Duration `key:"timeout"`
-	GiveUpAfter  time.Duration `key:"give-up-after"`
-	Breaker      Breaker       `key:"breaker"`
-	Concurrency  int           `key:"concurrency"`
+	Name         string              `key:"name,required"`
+	PID          cdni.PID            `key:"pid,required"`
+	Kind         string              `key:"kind,required"`
+	URL          string              `key:"url,required"`
+	Token        Secret              `key:"token"`
+	TLS          ClientTLS           `key:"tls"`
+	SecuredBy    string              `key:"secured-by"`
+	Hosts        []string            `key:"hosts"`
+	Rewrite      []Rule              `key:"rewrite"`
+	RegexOn      cascade.RegexTarget `key:"regex-on"`
+	Supports     Supports            `key:"supports"`
+	After        []string            `key:"after"`
+	ForwardLoops bool                `key:"forward-loops"`
+	Poll         time.Duration       `key:"poll"`
+	Timeout      time.Duration       `key:"timeout"`
+	GiveUpAfter  time.Duration       `key:"give-up-after"`
+	Breaker      Breaker             `key:"breaker"`
+	Concurrency  int                 `key:"concurrency"`
 
 	Dialect cdni.Dialect
 	Can     cdni.Capabilities
 	Serves  rewrite.Scope
 	Rules   []rewrite.Rule
+}
+
+// Supports narrows what a downstream is sent. A list that is absent means all
+// that its dialect has.
+type Supports struct {
+	Actions     []cdni.Action        `key:"actions"`
+	Subjects    []cdni.Subject       `key:"subjects"`
+	Specs       []cdni.SpecType      `key:"specs"`
+	ObjectTypes []cdni.ObjectType    `key:"object-types"`
+	URLTypes    []cdni.URLType       `key:"url-types"`
+	Extensions  []cdni.ExtensionType `key:"extensions"`
+	Mixed       bool                 `key:"mixed"`
 }
 
 // ClientTLS secures the link to a downstream.
@@ -143,4 +173,4 @@ const (
 )
 
 // kinds are the downstreams that there is a driver for.
-var kinds = map[string]cdni.Dialect{"cit-v1": cdni.V1, "cit-v2": cdni.V2}
+var kinds = map[string]cdni.Dialect{"cit-v1": cdni.V1, "cit-v2": cdni.V2, "cit-ext": cdni.Ext, "cit-svta": cdni.SVTA}

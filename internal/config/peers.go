@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -44,6 +45,7 @@ func (c *checker) checkUpstream(i int) {
 	}
 	u.Owns = c.scope(key+".hosts", u.Hosts)
 	c.checkToken(key+".token", u.Token)
+	c.oneOf(key+".dialect", string(u.Dialect), string(cdni.Draft02), string(cdni.Draft12))
 	switch hasToken, verifies := c.given(key+".token"), c.given("tls.client-ca"); {
 	case u.CertName != "" && !verifies:
 		c.fail(key+".cert-name", "needs tls.client-ca, against which certificates are verified")
@@ -72,7 +74,7 @@ func (c *checker) checkDownstream(i int) {
 	}
 	c.oneOf(key+".kind", d.Kind, slices.Sorted(maps.Keys(kinds))...)
 	d.Dialect = kinds[d.Kind]
-	d.Can = d.Dialect.Capabilities()
+	c.checkSupports(key, d)
 	if u := c.checkURL(key+".url", d.URL); u != nil && u.Scheme == "http" {
 		if c.given(key + ".tls") {
 			c.fail(key+".url", "must start with https:// for tls to apply")

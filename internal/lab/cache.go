@@ -108,7 +108,7 @@ func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []s
 			}
 		}
 	}
-	if spec.Type != cdni.URLs {
+	if spec.Type != cdni.URLs && spec.Type != cdni.ObjectList {
 		selects := selector(spec)
 		for key, o := range e.cache {
 			if selects(o) {
@@ -117,7 +117,16 @@ func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []s
 		}
 		return done, nil
 	}
-	for _, text := range spec.Values {
+	// An Edge reads no lists, so it can act only on those objects that are not.
+	urls := slices.Clone(spec.Values)
+	for _, o := range spec.Objects {
+		if o.IsList() {
+			failed = append(failed, o.Href)
+		} else {
+			urls = append(urls, o.Href)
+		}
+	}
+	for _, text := range urls {
 		u, err := rewrite.ParseURL(text)
 		switch {
 		case err != nil || e.faults.Refuse != "" && strings.Contains(text, e.faults.Refuse):
@@ -142,6 +151,10 @@ func selector(spec cdni.Spec) func(*object) bool {
 	case spec.Type == cdni.Pattern:
 		if p, err := rewrite.ParsePattern(spec.Match); err == nil {
 			return func(o *object) bool { return p.Matches(o.url) }
+		}
+	case spec.Type == cdni.Regex:
+		if r, err := rewrite.ParseRegex(spec.Match); err == nil {
+			return func(o *object) bool { return r.Matches(o.url) }
 		}
 	}
 	return func(*object) bool { return false }

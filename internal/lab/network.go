@@ -3,7 +3,6 @@ package lab
 import (
 	"context"
 	"net"
-	"net/netip"
 	"sync"
 	"syscall"
 )
@@ -15,12 +14,8 @@ type Network struct {
 	listeners map[string]*listener
 }
 
-// Listen takes an address such as "127.0.0.1:8007".
+// Listen takes any name and port, such as "www.example.com:80".
 func (n *Network) Listen(address string) (net.Listener, error) {
-	addr, err := netip.ParseAddrPort(address)
-	if err != nil {
-		return nil, err
-	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.listeners[address] != nil {
@@ -29,7 +24,7 @@ func (n *Network) Listen(address string) (net.Listener, error) {
 	if n.listeners == nil {
 		n.listeners = map[string]*listener{}
 	}
-	l := &listener{addr: net.TCPAddrFromAddrPort(addr), conns: make(chan net.Conn), closed: make(chan struct{})}
+	l := &listener{addr: &net.UnixAddr{Name: address}, conns: make(chan net.Conn), closed: make(chan struct{})}
 	l.close = sync.OnceFunc(func() {
 		n.mu.Lock()
 		defer n.mu.Unlock()

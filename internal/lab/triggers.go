@@ -44,11 +44,15 @@ func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request) {
 		job.Deleted = true
 		w.WriteHeader(http.StatusNoContent)
 	case r.Method == http.MethodPost:
-		if change, err := cdni.DecodeChange(body); err != nil || change.State != cdni.Cancelled || e.Dialect.Edition() == 1 {
+		switch change, err := cdni.DecodeChange(body); {
+		case err == nil && e.Dialect.Edition() == 2 && change.State == cdni.Cancelled:
+			e.cancel(job)
+		case err == nil && e.Dialect.Edition() == 2 && change.State == cdni.Active && job.Status.State == cdni.Pending:
+			job.Status.State = cdni.Active
+		default:
 			w.WriteHeader(http.StatusNotImplemented)
 			return
 		}
-		e.cancel(job)
 		e.answer(w, r, http.StatusOK, job)
 	default:
 		e.answer(w, r, http.StatusOK, job)

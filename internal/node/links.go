@@ -12,6 +12,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/cit"
+	"github.com/tcdn/tcdn/internal/objectlist"
 )
 
 // links makes the drivers, and owns their connections.
@@ -22,17 +23,33 @@ type links struct {
 
 func (l *links) cascadeConfig(c *config.Config) cascade.Config {
 	out := cascade.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleResourceTime, Diamonds: c.Diamond, MaskPIDs: c.MaskPIDs}
+	out.Lists = l.expander(c.Fetch)
 	for _, u := range c.Upstreams {
 		out.Upstreams = append(out.Upstreams, cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs})
 	}
 	for _, d := range c.Downstreams {
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
 			Name: d.Name, PID: d.PID, Driver: l.driver(d), Can: d.Can, Serves: d.Serves, Rules: d.Rules,
-			After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
+			RegexOn: d.RegexOn, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,
 		})
 	}
 	return out
+}
+
+// expander uses no proxy, which would dial past the guard.
+func (l *links) expander(f config.Fetch) cascade.Expander {
+	t := &http.Transport{
+		DialContext: l.dial, TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: f.RootCAs},
+		ForceAttemptHTTP2: true, MaxIdleConns: 32, IdleConnTimeout: 10 * time.Second, MaxResponseHeaderBytes: 64 << 10,
+	}
+	if l.dial == nil {
+		t.DialContext = (&net.Dialer{Control: objectlist.Guard(f.AllowPrivate)}).DialContext
+	}
+	l.transports = append(l.transports, t)
+	return &objectlist.Expander{Transport: t, Limits: objectlist.Limits{
+		Size: int64(f.MaxSize), Depth: f.MaxDepth, Documents: f.MaxDocuments, URLs: f.MaxURLs, Time: f.Timeout,
+	}}
 }
 
 func (l *links) driver(d config.Downstream) cascade.Driver {

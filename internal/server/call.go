@@ -6,15 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/google/uuid"
 	"github.com/labstack/echo/v4"
 
-	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/text"
@@ -30,6 +30,8 @@ type call struct {
 	settings *settings
 	upstream *config.Upstream
 	root     root
+	// extended is set by ?status=extended.
+	extended bool
 }
 
 // url returns the absolute URL of a root.
@@ -43,15 +45,33 @@ func (c *call) url(r root) string {
 	return "http://" + c.Request().Host + r.path
 }
 
-func (c *call) header() http.Header { return c.Response().Header() }
-
-func parseID(s string) (uuid.UUID, error) {
-	id, err := uuid.Parse(s)
-	if err != nil || id.String() != s {
-		return id, cascade.ErrNotFound
+// dialect is the caller's, where its request does not name one.
+func (c *call) dialect() cdni.Dialect {
+	switch {
+	case c.root.dialect.Edition() == 2:
+	case c.upstream.Dialect != "":
+		return c.upstream.Dialect
+	case strings.Contains(strings.ToLower(c.Request().Header.Get(echo.HeaderAccept)), "application/cdni.ci."):
+		return cdni.Draft02
 	}
-	return id, nil
+	return c.root.dialect
 }
+
+// readQuery takes in the one parameter that v2 has.
+func (c *call) readQuery() error {
+	raw := c.Request().URL.RawQuery
+	if raw == "" || c.root.dialect.Edition() == 1 {
+		return nil
+	}
+	query, err := url.ParseQuery(raw)
+	if status := query["status"]; err != nil || status != nil && !slices.Equal(status, []string{"extended"}) {
+		return refuse(http.StatusBadRequest, "the only query that is understood is status=extended")
+	}
+	c.extended = query.Has("status")
+	return nil
+}
+
+func (c *call) header() http.Header { return c.Response().Header() }
 
 // body returns the request's document, and the dialect to read it in.
 func (c *call) body() ([]byte, cdni.Dialect, error) {
@@ -69,7 +89,7 @@ func (c *call) body() ([]byte, cdni.Dialect, error) {
 		return nil, "", refuse(http.StatusUnsupportedMediaType, fmt.Sprintf("Content-Encoding is %.40q; send the body as it is", coding))
 	}
 	if dialect == "" || dialect == cdni.V1 || dialect == cdni.V2 {
-		dialect = c.root.dialect
+		dialect = c.dialect()
 	}
 	body, err := c.readAll()
 	return text.Decode(body), dialect, err

@@ -3,12 +3,11 @@ package server
 import (
 	"fmt"
 	"net/http"
-	"net/url"
-	"path"
 	"time"
 
 	"github.com/google/uuid"
 
+	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 )
 
@@ -25,7 +24,7 @@ func (c *call) cancelAll(cmd cdni.Command) error {
 	ids := make([]uuid.UUID, len(cmd.Cancel))
 	for i, link := range cmd.Cancel {
 		var err error
-		if ids[i], err = idOf(link); err != nil {
+		if ids[i], err = cascade.IDOf(link); err != nil {
 			return refuse(http.StatusNotFound, fmt.Sprintf("cancel[%d] is not the URL of a trigger here", i))
 		}
 	}
@@ -42,27 +41,23 @@ func (c *call) cancelAll(cmd cdni.Command) error {
 	return c.NoContent(http.StatusOK)
 }
 
-// idOf does not compare origins: a proxy in front may have given tcdn another.
-func idOf(link string) (uuid.UUID, error) {
-	u, err := url.Parse(link)
-	if err != nil {
-		return uuid.UUID{}, err
-	}
-	return parseID(path.Base(u.Path))
-}
-
 // cancelOne serves a v2 change to the cancelled state.
 func (c *call) cancelOne(id uuid.UUID) error {
 	if err := c.server.cascade.Cancel(c.upstream.Name, nil, id); err != nil {
 		return err
 	}
+	return c.answerChange(id, func(v cascade.Version) bool { return v.State.Finished() })
+}
+
+// answerChange says 200 if a change is soon complete, and otherwise 202.
+func (c *call) answerChange(id uuid.UUID, complete func(cascade.Version) bool) error {
 	res, err := c.server.cascade.Get(c.upstream.Name, id)
 	if err != nil {
 		return err
 	}
 	ctx, done := c.hold(max(c.wait(), cancelWait))
 	defer done()
-	if res = c.settled(ctx, res); res.State.Finished() {
+	if res = c.settled(ctx, res, complete); complete(res.Version) {
 		return c.answer(http.StatusOK, res)
 	}
 	return c.answer(http.StatusAccepted, res)

@@ -3,15 +3,18 @@ package server
 import (
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"iter"
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -38,7 +41,7 @@ func (c *call) index() error {
 		}
 		list.Triggers = c.urls(entries)
 	}
-	return c.writeCollection(c.root.dialect.MediaTypes().Index, list, entries)
+	return c.writeCollection(c.dialect().MediaTypes().Index, list, entries)
 }
 
 func (c *call) views() ([]cdni.View, error) {
@@ -88,7 +91,7 @@ func (c *call) list(f cdni.Filter) error {
 	if err != nil {
 		return err
 	}
-	return c.writeCollection(c.root.dialect.MediaTypes().Collection, &cdni.Collection{Filter: f, Triggers: c.urls(entries)}, entries)
+	return c.writeCollection(c.dialect().MediaTypes().Collection, &cdni.Collection{Filter: f, Triggers: c.urls(entries)}, entries)
 }
 
 // entries leaves v2 triggers out of v1 collections, whose clients could not
@@ -119,20 +122,54 @@ func (c *call) urls(entries []store.Entry) iter.Seq[string] {
 	}
 }
 
+// resources passes over a trigger that has gone since it was listed.
+func (c *call) resources(entries []store.Entry, failed *error) iter.Seq[cdni.Raw] {
+	return func(yield func(cdni.Raw) bool) {
+		for _, e := range entries {
+			res, err := c.server.cascade.Get(c.upstream.Name, e.ID)
+			var body []byte
+			if err == nil {
+				body, err = c.encode(res)
+			}
+			if errors.Is(err, cascade.ErrNotFound) {
+				continue
+			}
+			if *failed = err; err != nil || !yield(body) {
+				return
+			}
+		}
+	}
+}
+
 func (c *call) writeCollection(mediaType string, list *cdni.Collection, entries []store.Entry) error {
 	list.StaleAfter = c.settings.StaleResourceTime
+	list.URL = c.url(c.root) + strings.TrimPrefix(c.Request().URL.Path, c.root.path)
 	hash := sha256.New()
 	_, _ = fmt.Fprintln(hash, mediaType, list.CDN, list.StaleAfter, list.Views) // A hash never fails.
 	for i := range entries {
 		hash.Write(entries[i].ID[:])
+	}
+	var failed error
+	if c.extended && list.Triggers != nil {
+		list.Resources = c.resources(entries, &failed)
+		// The list is made twice, so that it is never all in memory.
+		for resource := range list.Resources {
+			hash.Write(resource)
+		}
+		if hash.Write([]byte("extended")); failed != nil {
+			return failed
+		}
 	}
 	c.header().Set(echo.HeaderContentType, mediaType)
 	if c.fresh(validators{etag: `"` + hex.EncodeToString(hash.Sum(nil)[:12]) + `"`, modified: time.Now()}) {
 		return nil
 	}
 	c.Response().WriteHeader(http.StatusOK)
-	if err := c.root.dialect.WriteCollection(c.Response(), list); err != nil {
+	if err := c.dialect().WriteCollection(c.Response(), list); err != nil {
 		return err
+	}
+	if failed != nil {
+		panic(http.ErrAbortHandler) // A list with some missing must not pass for whole.
 	}
 	_, err := c.Response().Write([]byte("\n"))
 	return err

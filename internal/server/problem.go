@@ -31,6 +31,7 @@ func refuse(status int, detail string) *problem {
 var statusOf = map[error]int{
 	cascade.ErrNotFound:        http.StatusNotFound,
 	cascade.ErrUnknownUpstream: http.StatusUnauthorized,
+	cascade.ErrConflict:        http.StatusConflict,
 	cascade.ErrLoop:            http.StatusForbidden,
 	cascade.ErrKeyReused:       http.StatusUnprocessableEntity,
 }
@@ -44,6 +45,12 @@ func problemOf(err error) *problem {
 		p := refuse(http.StatusBadRequest, e.Error())
 		p.Member = e.Member
 		return p
+	}
+	if e, ok := errors.AsType[*cascade.RefusedError](err); ok {
+		if e.Code == cdni.EPerm {
+			return refuse(http.StatusForbidden, e.Error())
+		}
+		return refuse(http.StatusBadRequest, e.Error())
 	}
 	if e, ok := errors.AsType[*echo.HTTPError](err); ok {
 		return refuse(e.Code, http.StatusText(e.Code))

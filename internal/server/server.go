@@ -26,6 +26,8 @@ type root struct {
 var roots = []root{
 	{"/v1/triggers", cdni.V1},
 	{"/v2/triggers", cdni.V2},
+	{"/OC/CMI/triggers", cdni.V1},
+	{"/OC/CMI/name/default/triggers", cdni.SVTA},
 }
 
 // of returns the root under which a trigger of an edition is named, when asked at r.
@@ -67,6 +69,9 @@ func New(c *config.Config, triggers *cascade.Cascade, log *zap.Logger) *Server {
 		}
 		s.route(r, "/:id", trigger)
 	}
+	s.RouteNotFound("/OC/*", func(echo.Context) error {
+		return refuse(http.StatusNotFound, "tcdn has no cache buckets; triggers are at /OC/CMI/triggers and /OC/CMI/name/default/triggers")
+	})
 	s.RouteNotFound("/*", func(echo.Context) error {
 		return refuse(http.StatusNotFound, "nothing is here; triggers are at /v1/triggers (RFC 8007) and /v2/triggers")
 	})
@@ -106,6 +111,10 @@ func (s *Server) route(r root, path string, handlers methods) {
 			c.Response().Header().Set(echo.HeaderAllow, allow)
 			return refuse(http.StatusMethodNotAllowed, "this resource takes "+allow)
 		}
-		return handler(&call{Context: c, server: s, settings: set, upstream: upstream, root: r})
+		call := &call{Context: c, server: s, settings: set, upstream: upstream, root: r}
+		if err := call.readQuery(); err != nil {
+			return err
+		}
+		return handler(call)
 	})
 }

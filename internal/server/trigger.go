@@ -39,19 +39,19 @@ func (c *call) command() error {
 	if wait := c.wait(); wait > 0 {
 		ctx, done := c.hold(wait)
 		defer done()
-		res = c.settled(ctx, res)
+		res = c.settled(ctx, res, nil)
 	}
 	c.header().Set(echo.HeaderLocation, c.url(c.root.of(res.Dialect.Edition()))+"/"+res.ID.String())
 	return c.answer(http.StatusCreated, res)
 }
 
-// settled waits for a trigger to finish. What was asked has been done by now,
+// settled waits for a trigger, as Await does. What was asked has been done by now,
 // so if the trigger cannot be read again, the version in hand will do.
-func (c *call) settled(ctx context.Context, res *cascade.Resource) *cascade.Resource {
+func (c *call) settled(ctx context.Context, res *cascade.Resource, until func(cascade.Version) bool) *cascade.Resource {
 	if res.State.Finished() {
 		return res
 	}
-	if v, err := c.server.cascade.Await(ctx, c.upstream.Name, res.ID, nil); err == nil && v != res.Version {
+	if v, err := c.server.cascade.Await(ctx, c.upstream.Name, res.ID, until); err == nil && v != res.Version {
 		if later, err := c.server.cascade.Get(c.upstream.Name, res.ID); err == nil {
 			return later
 		}
@@ -60,6 +60,9 @@ func (c *call) settled(ctx context.Context, res *cascade.Resource) *cascade.Reso
 }
 
 func (c *call) etag(v cascade.Version) string {
+	if c.extended {
+		return `"` + strconv.FormatUint(v.Revision, 10) + `x"`
+	}
 	return `"` + strconv.FormatUint(v.Revision, 10) + `"`
 }
 
@@ -67,9 +70,18 @@ func (c *call) validators(res *cascade.Resource) validators {
 	return validators{c.etag(res.Version), res.Status.Modified, res.State.Finished()}
 }
 
-// answer writes a trigger in the dialect that created it.
+// encode writes a trigger in the dialect that created it.
+func (c *call) encode(res *cascade.Resource) (body []byte, err error) {
+	if c.extended {
+		if res.Status.Objects, err = c.server.cascade.Objects(res); err != nil {
+			return nil, err
+		}
+	}
+	return res.Dialect.EncodeStatus(res.Trigger, &res.Status)
+}
+
 func (c *call) answer(status int, res *cascade.Resource) error {
-	body, err := res.Dialect.EncodeStatus(res.Trigger, &res.Status)
+	body, err := c.encode(res)
 	if err != nil {
 		return err
 	}
@@ -81,7 +93,7 @@ func (c *call) answer(status int, res *cascade.Resource) error {
 
 // find returns the trigger that the path names.
 func (c *call) find() (uuid.UUID, error) {
-	id, err := parseID(c.Param("id"))
+	id, err := cascade.IDOf(c.Param("id"))
 	if err != nil {
 		return id, err
 	}
@@ -142,5 +154,8 @@ func (c *call) change() error {
 	if change.State == cdni.Cancelled || change.State == cdni.Cancelling {
 		return c.cancelOne(id)
 	}
-	return refuse(http.StatusNotImplemented, "a trigger can be cancelled, but not modified")
+	if err := c.server.cascade.Modify(c.upstream.Name, id, change); err != nil {
+		return err
+	}
+	return c.answerChange(id, func(v cascade.Version) bool { return !v.Modifying })
 }

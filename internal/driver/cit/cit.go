@@ -82,7 +82,17 @@ func (d *Driver) Poll(ctx context.Context, location, etag string, wait time.Dura
 func (d *Driver) Cancel(ctx context.Context, location string, path []cdni.PID) cascade.Report {
 	ctx, cancel, _ := d.limit(ctx, 0)
 	defer cancel()
-	a, err := d.client.Cancel(ctx, location, path)
+	return d.ordered(d.client.Cancel(ctx, location, path))
+}
+
+// Start implements cascade.Driver.
+func (d *Driver) Start(ctx context.Context, location string) cascade.Report {
+	ctx, cancel, _ := d.limit(ctx, 0)
+	defer cancel()
+	return d.ordered(d.client.Start(ctx, location))
+}
+
+func (d *Driver) ordered(a cdni.Answer, err error) cascade.Report {
 	if err == nil {
 		return d.answered(a)
 	}

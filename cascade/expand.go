@@ -1,0 +1,137 @@
+package cascade
+
+import (
+	"context"
+	"slices"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
+	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Object lists are read in a lane of their own, under a name that no downstream
+// can have. Their leg is thus queued, held, cancelled and resumed like any other.
+const (
+	listLane        = ""
+	listConcurrency = 8
+)
+
+// Expander reads the object lists of one trigger.
+type Expander interface {
+	// Expand returns a Listing for each list. It fetches nothing, and returns no
+	// URL, that is outside owns.
+	Expand(ctx context.Context, owns rewrite.Scope, lists []cdni.Object) []Listing
+}
+
+// Listing is what was found in a list, and in those that it leads to.
+type Listing struct {
+	URLs []string
+	// Errors fail the list, though its URLs go on; an eperm fails the whole trigger.
+	Errors []cdni.Error
+}
+
+// mustRead reports whether any downstream needs the contents of a list.
+func (s *screened) mustRead(spec cdni.Spec, o cdni.Object) bool {
+	return o.IsList() && (len(s.up.routes) == 0 ||
+		slices.ContainsFunc(s.up.routes, func(r route) bool { return s.reaches(r) && !r.byReference(spec, o) }))
+}
+
+func (s *screened) mustExpand() bool {
+	return slices.ContainsFunc(s.Specs, func(spec cdni.Spec) bool {
+		return slices.ContainsFunc(spec.Objects, func(o cdni.Object) bool { return s.mustRead(spec, o) })
+	})
+}
+
+// expansion is a trigger planned with the contents of its lists.
+type expansion struct {
+	legs    []plannedLeg
+	faults  []store.Fault
+	derived []string
+}
+
+// expand reads a trigger's lists, and replaces the leg given with the real ones.
+func (c *Cascade) expand(ctx context.Context, id store.LegID, r *store.Record) {
+	var t *cdni.Trigger
+	err := c.store.View(func(tx *store.Tx) (err error) {
+		t, err = tx.Trigger(id.Trigger)
+		return err
+	})
+	if err != nil {
+		c.unreadable(ctx, id, err)
+		return
+	}
+	x := c.topo.Load().expansion(ctx, r.Upstream, t)
+	if ctx.Err() != nil {
+		return // It stays queued for the next start.
+	}
+	c.insist(ctx, id.Trigger, func(cm *commit) error {
+		c.flights.land(id)
+		e, err := cm.edit(id.Trigger)
+		if err != nil {
+			return err
+		}
+		l := &e.Legs[id.Leg]
+		if l.Task != store.Send {
+			return nil
+		}
+		l.State, l.Ready = cdni.Complete, 0
+		e.endTask(l)
+		e.show()
+		content := store.NewContent(e.ID)
+		content.SetDerived(x.derived)
+		e.Faults = x.faults
+		addLegs(e.Record, content, x.legs)
+		cm.PutContent(content)
+		return nil
+	})
+}
+
+func (t *topology) expansion(ctx context.Context, upstream string, trigger *cdni.Trigger) (x expansion) {
+	var f faults
+	up := t.tenants[upstream]
+	if up == nil || t.Lists == nil {
+		f.refuse(t.PID, cdni.ESpec, "object lists cannot be read for this upstream CDN")
+		return expansion{faults: f.done()}
+	}
+	s, refusals := t.screen(up, trigger, loopguard.Arrived(trigger.Path, up.PID))
+	if refusals != nil {
+		return expansion{faults: refusals}
+	}
+	var lists []cdni.Object
+	var places []item
+	for i, spec := range s.Specs {
+		s.specs[i].found = make([][]rewrite.URL, len(spec.Objects))
+		for j, o := range spec.Objects {
+			if s.mustRead(spec, o) {
+				lists, places = append(lists, o), append(places, item{i, j})
+			} else {
+				x.derived = append(x.derived, o.Href)
+			}
+		}
+	}
+	forbidden := false
+	for n, listing := range t.Lists.Expand(ctx, up.Owns, lists) {
+		at := places[n]
+		for _, e := range listing.Errors {
+			f.add(store.Fault{Code: e.Code, Description: e.Description, CDN: t.PID, Objects: e.Objects}, at)
+			forbidden = forbidden || e.Code == cdni.EPerm
+		}
+		for _, text := range listing.URLs {
+			u, err := up.parseURL(text)
+			if err != nil {
+				f.refuseFor(t.PID, err, at)
+				forbidden = true
+			}
+			s.specs[at.spec].found[at.value] = append(s.specs[at.spec].found[at.value], u)
+		}
+		x.derived = append(x.derived, listing.URLs...)
+	}
+	if forbidden {
+		return expansion{faults: f.done()}
+	}
+	s.expanded = true
+	x.legs, x.faults = t.plan(s)
+	x.faults = append(f.done(), x.faults...)
+	return x
+}

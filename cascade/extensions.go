@@ -1,0 +1,117 @@
+package cascade
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// zoneSpan is how far behind UTC a local clock may be.
+const zoneSpan = 12 * time.Hour
+
+// directives is what a trigger's extensions ask of tcdn itself.
+type directives struct {
+	window        store.Window
+	priority      int
+	prerequisites []string
+	// timing and ordering are the indexes of the time and execution policies.
+	timing, ordering []int
+	// understood has, for each extension, whether it could be read.
+	understood []bool
+}
+
+var errUnknownExtension = errors.New("unknown extension")
+
+// readDirectives calls refuse for each extension that keeps the trigger from
+// running anywhere. One that tcdn merely does not know is not among them: tcdn
+// holds no content, and a downstream may know it (v2, "Enforcement Options").
+func readDirectives(extensions []cdni.Extension, refuse func(i int, cause string)) directives {
+	d := directives{understood: make([]bool, len(extensions))}
+	for i, e := range extensions {
+		if e.IsIncomprehensible() {
+			if e.IsMandatory() {
+				refuse(i, "an extension that is mandatory to enforce is marked incomprehensible, so no CDN may carry the trigger out")
+			}
+			continue
+		}
+		err := d.read(i, e)
+		if d.understood[i] = err == nil; err != nil && !errors.Is(err, errUnknownExtension) && e.IsMandatory() {
+			refuse(i, string(e.Type)+": "+err.Error())
+		}
+	}
+	return d
+}
+
+func (d *directives) read(i int, e cdni.Extension) error {
+	switch e.Type {
+	case cdni.LocationPolicy:
+		return e.CheckLocations()
+	case cdni.ExecutionPolicy:
+		x, err := e.Execution()
+		if err == nil {
+			d.priority, d.prerequisites = cmp.Or(d.priority, x.Priority), append(d.prerequisites, x.Prerequisites...)
+			d.ordering = append(d.ordering, i)
+		}
+		return err
+	case cdni.TimePolicy:
+		w, err := e.Window()
+		if err == nil {
+			d.narrow(w, e.IsMandatory())
+			d.timing = append(d.timing, i)
+		}
+		return err
+	}
+	return errUnknownExtension
+}
+
+// narrow takes in a window. Missing one that is optional fails nothing.
+func (d *directives) narrow(w cdni.Window, mandatory bool) {
+	start, end := store.At(w.Start), store.At(w.End)
+	if w.Local {
+		d.window.Latest = max(d.window.Latest, max(start, end).Add(zoneSpan))
+		return
+	}
+	d.window.Start, d.window.Latest = max(d.window.Start, start), max(d.window.Latest, start, end)
+	if mandatory && end != 0 {
+		d.window.End = min(cmp.Or(d.window.End, end), end)
+	}
+}
+
+// extensionsFor returns the extensions to send to a downstream; whether tcdn
+// must keep the time window for it; and the indexes of those that are mandatory
+// and that neither can enforce. An optional one that it cannot take is left
+// out, which is what it would be allowed to do itself.
+func (s *screened) extensionsFor(can cdni.Capabilities) (out []cdni.Extension, held bool, unenforced []int) {
+	for i, e := range s.Extensions {
+		e.Sent = nil
+		supported, enforcedHere := slices.Contains(can.Extensions, e.Type), false
+		switch {
+		case !s.understood[i]:
+			supported = can.OtherExtensions
+			if !e.IsSafe() {
+				e.Incomprehensible = new(true)
+			}
+		case e.Type == cdni.ExecutionPolicy:
+			// Prerequisites name tcdn's own resources, and its lanes keep to priorities.
+			var more bool
+			e, more = e.WithoutPrerequisites()
+			supported, enforcedHere = supported && more, true
+		case e.Type == cdni.TimePolicy:
+			w, _ := e.Window() // It has been understood.
+			open := w.Start.IsZero() || w.End.IsZero()
+			supported = supported && (can.LocalWindows || !w.Local) && (can.OpenWindows || !open)
+			enforcedHere = !w.Local
+			held = held || enforcedHere && !supported
+		}
+		if supported {
+			out = append(out, e)
+		} else if !enforcedHere && e.IsMandatory() {
+			unenforced = append(unenforced, i)
+		}
+	}
+	return out, held, unenforced
+}

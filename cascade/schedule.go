@@ -1,0 +1,177 @@
+package cascade
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"path"
+	"slices"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// The bounds on prerequisites, each way, and on the search for a cycle.
+const (
+	maxPrerequisites = 100
+	maxDependents    = 1000
+	maxSearched      = 10_000
+)
+
+// IDOf returns the trigger that a URL names, by its last segment. Origins are
+// not compared, since a proxy in front may have given tcdn another.
+func IDOf(link string) (uuid.UUID, error) {
+	if u, err := url.Parse(link); err == nil {
+		text := path.Base(u.Path)
+		if id, err := uuid.Parse(text); err == nil && id.String() == text {
+			return id, nil
+		}
+	}
+	return uuid.UUID{}, ErrNotFound
+}
+
+// schedule gives e its window, priority and prerequisites, or returns why they
+// cannot be met (v2, "Execution Policy" and "Combining Trigger Extensions").
+func (cm *commit) schedule(e *edit, d directives) (*store.Fault, error) {
+	refuse := func(code cdni.Code, extensions []int, cause string) (*store.Fault, error) {
+		return &store.Fault{Code: code, Description: cause, CDN: cm.topo.PID, Extensions: extensions}, nil
+	}
+	e.Window, e.Priority, e.Prerequisites = d.window, d.priority, nil
+	switch {
+	case e.late() || d.window.End != 0 && d.window.End < d.window.Start:
+		return refuse(cdni.EReject, d.timing, "its time window has ended, or is empty")
+	case e.Started && d.window.Start > cm.now:
+		return refuse(cdni.EReject, d.timing, "it cannot be active before its time window opens")
+	case len(d.prerequisites) > maxPrerequisites:
+		return refuse(cdni.EReject, d.ordering, fmt.Sprintf("it has more than %d prerequisites", maxPrerequisites))
+	}
+	var awaited []*edit
+	for i, link := range d.prerequisites {
+		p, err := cm.prerequisite(e.Upstream, link)
+		if errors.Is(err, ErrNotFound) {
+			return refuse(cdni.EExtension, d.ordering, fmt.Sprintf("prerequisites[%d] is not the URL of an existing trigger", i))
+		}
+		if err != nil {
+			return nil, err
+		}
+		if cause, err := cm.cannotAwait(e, p); err != nil {
+			return nil, err
+		} else if cause != "" {
+			return refuse(cdni.EReject, d.ordering, fmt.Sprintf("prerequisites[%d] %s", i, cause))
+		}
+		if !p.State.Finished() && !slices.Contains(awaited, p) {
+			awaited = append(awaited, p)
+		}
+	}
+	if cause, err := cm.outranked(e); err != nil {
+		return nil, err
+	} else if cause != "" {
+		return refuse(cdni.EReject, d.ordering, cause)
+	}
+	for _, p := range awaited {
+		if e.Prerequisites = append(e.Prerequisites, p.ID); !slices.Contains(p.Dependents, e.ID) {
+			p.Dependents, p.dirty = append(p.Dependents, e.ID), true
+		}
+	}
+	return nil, nil
+}
+
+func (cm *commit) prerequisite(upstream, link string) (*edit, error) {
+	id, err := IDOf(link)
+	if err != nil {
+		return nil, err
+	}
+	return cm.editOwned(upstream, id)
+}
+
+func (cm *commit) cannotAwait(e, p *edit) (cause string, err error) {
+	switch {
+	case p.State == cdni.Processed:
+		return "is processed, so it will never be known to have finished", nil
+	case p.State.Finished():
+		return "", nil
+	case e.Started:
+		return "has not finished, so the trigger cannot be active", nil
+	case p.State == cdni.Pending && p.Priority < e.Priority:
+		return "is pending with a lower priority", nil
+	case e.Window.End != 0 && e.Window.End < p.Window.Start:
+		return "has a time window that opens after this one has ended", nil
+	case len(p.Dependents) >= maxDependents:
+		return fmt.Sprintf("has %d triggers waiting for it already", maxDependents), nil
+	case e.Edits == 0: // Nothing can be waiting for a new trigger.
+		return "", nil
+	}
+	seen := map[uuid.UUID]bool{}
+	for queue := []uuid.UUID{p.ID}; len(queue) > 0; queue = queue[1:] {
+		if queue[0] == e.ID || len(seen) == maxSearched {
+			return "leads back to this trigger, or too far to tell", nil
+		}
+		if !seen[queue[0]] {
+			r, err := cm.Get(queue[0])
+			if err != nil {
+				return "", err
+			}
+			seen[r.ID], queue = true, append(queue, r.Prerequisites...)
+		}
+	}
+	return "", nil
+}
+
+// outranked checks a trigger that is to be active, or whose window has been
+// modified, against those with a higher priority.
+func (cm *commit) outranked(e *edit) (cause string, err error) {
+	if !e.Started && (e.Edits == 0 || e.Window.End == 0) {
+		return "", nil
+	}
+	searched := 0
+	for id := range cm.Outranking(e.Upstream, e.Priority) {
+		if searched++; id == e.ID {
+			continue
+		}
+		if e.Started {
+			return "it cannot be active while a trigger with a higher priority is pending", nil
+		}
+		r, err := cm.Get(id)
+		if err != nil || searched == maxSearched {
+			return "", err
+		}
+		if e.Window.End < r.Window.Start {
+			return "its time window ends before that of a trigger with a higher priority opens", nil
+		}
+	}
+	return "", nil
+}
+
+// freeDependents tells those that wait for e that it has finished, and returns them.
+func (cm *commit) freeDependents(e *edit) (freed []*edit, err error) {
+	if !e.State.Finished() || e.Dependents == nil {
+		return nil, nil
+	}
+	for _, id := range e.Dependents {
+		d, err := cm.edit(id)
+		if errors.Is(err, ErrNotFound) {
+			continue
+		}
+		if err != nil {
+			return nil, err
+		}
+		i := slices.Index(d.Prerequisites, e.ID)
+		if i < 0 {
+			continue
+		}
+		d.Prerequisites, d.dirty, freed = slices.Delete(d.Prerequisites, i, i+1), true, append(freed, d)
+		for j := range d.Legs {
+			// It may still be running, and could undo what follows it.
+			if l := &d.Legs[j]; e.State == cdni.Processed && l.Ready == 0 && !l.State.Finished() {
+				d.end(l, cdni.Failed, store.Fault{
+					Code: cdni.EReject, CDN: cm.topo.PID,
+					Description: "the prerequisite " + e.ID.String() + " is processed, so it will never be known to have finished",
+				})
+			}
+		}
+	}
+	e.Dependents, e.dirty = nil, true
+	return freed, nil
+}

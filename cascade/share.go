@@ -1,0 +1,193 @@
+package cascade
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
+)
+
+// share is the part of a trigger that concerns one downstream, put in the
+// terms that this downstream understands.
+type share struct {
+	*screened
+	route route
+	// pid is the downstream's, as errors show it.
+	pid cdni.PID
+
+	// plans has one for each group of specs that may go in one trigger.
+	plans  []*store.Plan
+	faults faults
+}
+
+// legs returns those that can be sent, and a failed one for what cannot.
+func (sh *share) legs(onward []cdni.PID) []plannedLeg {
+	for i := range sh.Specs {
+		sh.take(i)
+	}
+	var legs []plannedLeg
+	leg := store.Leg{Downstream: sh.route.Name, PID: sh.route.PID, State: cdni.Pending}
+	extensions, held, unenforced := sh.extensionsFor(sh.route.Can)
+	for _, p := range sh.plans {
+		if unenforced != nil {
+			sh.faults.add(store.Fault{
+				Code: cdni.EExtension, CDN: sh.pid, Extensions: unenforced,
+				Description: "the downstream CDN does not support an extension that is mandatory to enforce",
+			}, itemsOf(p.Origins...)...)
+			continue
+		}
+		specs := p.Trigger.Specs
+		p.Trigger = *sh.Trigger
+		p.Trigger.Specs, p.Trigger.Extensions, p.Trigger.Path, p.Trigger.Dialect = specs, extensions, onward, ""
+		leg.Held = held
+		legs = append(legs, plannedLeg{leg, p})
+	}
+	if leg.Faults = sh.faults.done(); leg.Faults != nil {
+		leg.State = cdni.Failed
+		legs = append(legs, plannedLeg{Leg: leg})
+	}
+	return legs
+}
+
+// take rewrites spec i, as far as the downstream serves it.
+func (sh *share) take(i int) {
+	spec, parsed, whole := sh.Specs[i], &sh.specs[i], store.Part{Spec: i}
+	spec.Sent = nil
+	switch spec.Type {
+	case cdni.URLs:
+		spec.Values, whole.Values = make([]string, 0, len(parsed.urls)), make([]int, 0, len(parsed.urls))
+		for j, u := range parsed.urls {
+			sh.addURL(&spec, &whole, u, j)
+		}
+		if len(spec.Values) == len(parsed.urls) {
+			whole.Values = nil
+		}
+		sh.send(spec, whole)
+	case cdni.CCIDs:
+		sh.send(spec, whole)
+	case cdni.Pattern:
+		patterns, err := sh.route.Pattern(parsed.pattern)
+		sh.sendMatches(spec, whole, patterns, err)
+	case cdni.Regex:
+		sh.takeRegex(spec, whole, parsed)
+	case cdni.ObjectList:
+		sh.takeObjects(spec, i)
+	}
+}
+
+func (sh *share) addURL(spec *cdni.Spec, origin *store.Part, u rewrite.URL, value int) {
+	if there, ok := sh.route.URL(u); ok {
+		spec.Values, origin.Values = append(spec.Values, there), append(origin.Values, value)
+	}
+}
+
+var errNoRegexTarget = &rewrite.Error{Code: cdni.ESpec, Cause: "it is not known whether the downstream CDN matches regexes " +
+	"against the URL or the path, and one in the wrong form would match nothing; regex-on must be set for it"}
+
+func (sh *share) takeRegex(spec cdni.Spec, origin store.Part, parsed *parsedSpec) {
+	var exprs []string
+	var err error
+	switch r := sh.route; {
+	case !takes(r.Can, spec.Subject, cdni.Regex):
+		spec.Type = cdni.Pattern
+		exprs, err = r.RegexPatterns(parsed.regex)
+	case r.RegexOn == OnURL:
+		exprs, err = r.Regex(parsed.regex)
+	case r.RegexOn == OnPath:
+		exprs, err = r.PathRegex(parsed.regex, r.neighbours)
+	case parsed.concerns(r):
+		err = errNoRegexTarget
+	}
+	sh.sendMatches(spec, origin, exprs, err)
+}
+
+// byReference reports whether an object can be sent as an object. A list can
+// only if nothing in it could need rewriting or confining.
+func (r route) byReference(s cdni.Spec, o cdni.Object) bool {
+	if !takes(r.Can, s.Subject, cdni.ObjectList) {
+		return false
+	}
+	if !o.IsList() {
+		return slices.Contains(r.Can.ObjectTypes, cdni.Single)
+	}
+	return slices.Contains(r.Can.ObjectTypes, o.Type) && r.Transparent()
+}
+
+// takeObjects sends as plain URLs whatever cannot go as an object.
+func (sh *share) takeObjects(spec cdni.Spec, i int) {
+	given, parsed := spec.Objects, &sh.specs[i]
+	spec.Objects = nil
+	urls, objectsOrigin, urlsOrigin := spec, store.Part{Spec: i}, store.Part{Spec: i, Derived: true}
+	urls.Type = cdni.URLs
+	for j, o := range given {
+		switch {
+		case sh.route.byReference(spec, o):
+			if there, ok := sh.route.URL(parsed.urls[j]); ok {
+				o.Href = there
+				spec.Objects, objectsOrigin.Values = append(spec.Objects, o), append(objectsOrigin.Values, j)
+			}
+		case o.IsList():
+			for _, u := range parsed.found[j] {
+				sh.addURL(&urls, &urlsOrigin, u, j)
+			}
+		default:
+			sh.addURL(&urls, &urlsOrigin, parsed.urls[j], j)
+		}
+	}
+	sh.send(spec, objectsOrigin)
+	sh.send(urls, urlsOrigin)
+}
+
+func (sh *share) sendMatches(spec cdni.Spec, origin store.Part, exprs []string, err error) {
+	if err != nil {
+		sh.faults.refuseFor(sh.pid, err, itemsOf(origin)...)
+	}
+	for _, spec.Match.Expr = range exprs {
+		sh.send(spec, origin)
+	}
+}
+
+// send adds a spec to the plan that it may share. v2 allows one URL type in a
+// trigger, and some downstreams one kind of spec.
+func (sh *share) send(spec cdni.Spec, origin store.Part) {
+	if len(spec.Values)+len(spec.Objects)+len(spec.Match.Expr) == 0 {
+		return
+	}
+	if code, what := lacks(sh.route.Can, sh.Action, spec); code != "" {
+		sh.faults.refuse(sh.pid, code, "the downstream CDN does not support "+what, itemsOf(origin)...)
+		return
+	}
+	i := slices.IndexFunc(sh.plans, func(p *store.Plan) bool {
+		first := p.Trigger.Specs[0]
+		return first.EffectiveURLType() == spec.EffectiveURLType() &&
+			(!sh.route.Can.Unmixed || first.Subject == spec.Subject && first.Type == spec.Type)
+	})
+	if i < 0 {
+		i, sh.plans = len(sh.plans), append(sh.plans, &store.Plan{})
+	}
+	p := sh.plans[i]
+	p.Trigger.Specs, p.Origins = append(p.Trigger.Specs, spec), append(p.Origins, origin)
+}
+
+func lacks(can cdni.Capabilities, action cdni.Action, s cdni.Spec) (cdni.Code, string) {
+	switch {
+	case !slices.Contains(can.Actions, action):
+		return cdni.EUnsupported, "the action " + string(action)
+	case !slices.Contains(can.Subjects, s.Subject):
+		return cdni.ESubject, "the subject " + string(s.Subject)
+	case !takes(can, s.Subject, s.Type):
+		return cdni.ESpec, fmt.Sprintf("%s for %s", s.Type, s.Subject)
+	case s.Type != cdni.CCIDs && !slices.Contains(can.URLTypes, s.EffectiveURLType()):
+		return cdni.EUnsupported, fmt.Sprintf("%s URLs", s.EffectiveURLType())
+	}
+	return "", ""
+}
+
+func takes(can cdni.Capabilities, subject cdni.Subject, kind cdni.SpecType) bool {
+	if subject == cdni.Metadata {
+		return slices.Contains(can.MetadataSpecs, kind)
+	}
+	return slices.Contains(can.ContentSpecs, kind)
+}

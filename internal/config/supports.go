@@ -1,0 +1,51 @@
+package config
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+)
+
+// checkSupports works out what a downstream can be sent.
+func (c *checker) checkSupports(key string, d *Downstream) {
+	if d.Dialect == "" {
+		return
+	}
+	can, s, all, at := d.Dialect.Capabilities(), d.Supports, cdni.V2.Capabilities(), key+".supports."
+	can.Actions = narrow(c, at+"actions", s.Actions, can.Actions, all.Actions)
+	if s.Subjects != nil { // Every dialect can name both, though svta lists one.
+		can.Subjects = narrow(c, at+"subjects", s.Subjects, all.Subjects, all.Subjects)
+	}
+	can.ContentSpecs = narrow(c, at+"specs", s.Specs, can.ContentSpecs, all.ContentSpecs)
+	can.MetadataSpecs = slices.DeleteFunc(can.MetadataSpecs, func(t cdni.SpecType) bool { return !slices.Contains(can.ContentSpecs, t) })
+	can.ObjectTypes = narrow(c, at+"object-types", s.ObjectTypes, can.ObjectTypes, all.ObjectTypes)
+	can.URLTypes = narrow(c, at+"url-types", s.URLTypes, can.URLTypes, all.URLTypes)
+	can.Extensions = narrow(c, at+"extensions", s.Extensions, can.Extensions, all.Extensions)
+	can.OtherExtensions = can.OtherExtensions && s.Extensions == nil
+	can.Unmixed = c.given(at+"mixed") && !s.Mixed
+	d.Can = can
+
+	c.oneOf(key+".regex-on", string(d.RegexOn), string(cascade.OnURL), string(cascade.OnPath))
+	if d.RegexOn != "" && !slices.Contains(can.ContentSpecs, cdni.Regex) {
+		c.warn(key+".regex-on", "has no effect: this downstream takes no regexes, so it is sent patterns where they match the same")
+	}
+}
+
+// narrow returns the listed values, or those of the dialect if there is no list.
+func narrow[T ~string](c *checker, key string, listed, dialect, known []T) []T {
+	if listed == nil {
+		return dialect
+	}
+	choices := make([]string, len(known))
+	for i, k := range known {
+		choices[i] = string(k)
+	}
+	for i, value := range listed {
+		if c.oneOf(element(key, i), string(value), choices...); !slices.Contains(dialect, value) {
+			c.fail(element(key, i), fmt.Sprintf("this kind of downstream has no %s", value))
+		}
+	}
+	return listed
+}
