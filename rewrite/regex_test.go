@@ -32,7 +32,8 @@ func oracle(t fataler, m cdni.Match, onPath bool, exprs ...string) func(u string
 		rest := strings.TrimPrefix(u, "https://")
 		return slices.ContainsFunc(all, func(re *regexp.Regexp) bool {
 			if onPath {
-				return re.MatchString(rest[strings.Index(rest, "/"):])
+				_, path, _ := strings.Cut(rest, "/")
+				return re.MatchString("/" + path)
 			}
 			return re.MatchString(u) || re.MatchString("http://"+rest)
 		})

@@ -245,12 +245,12 @@ func bracket(chars []byte, negated bool) string {
 	var first, middle, last string
 	alnum := func(c byte) bool { return hasLetter(string(c)) || '0' <= c && c <= '9' }
 	for i := 0; i < len(chars); i++ {
-		switch c := chars[i]; {
-		case c == ']':
+		switch c := chars[i]; c {
+		case ']':
 			first = "]"
-		case c == '\\':
+		case '\\':
 			middle += `\\`
-		case c == '[' || c == '^' || c == '-':
+		case '[', '^', '-':
 			last += string(c)
 		default:
 			end := i

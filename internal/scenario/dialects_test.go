@@ -13,7 +13,7 @@ import (
 // draft-ietf-cdni-triggers-extensions-00, sections 3.1 and 3.3.6.
 func TestExtErrorsQuoteRegexesAndPlaylists(t *testing.T) {
 	run(t, func(w *world) {
-		w.site("w.test", nil)
+		w.site(nil)
 		w.edge("east", cdni.V1)
 		p := w.tcdn(toEast)
 		const regexes = `"content.regexs":[{"regex":"^/\\d+$","x":1}]`
@@ -86,7 +86,7 @@ func TestTheOpenCachingRoutes(t *testing.T) {
 // v2, "Trigger Index Resource", "Trigger Collection Resource" and "Polling with Extended Representation".
 func TestLabelsAndExtendedStatus(t *testing.T) {
 	run(t, func(w *world) {
-		w.site("w.test", library)
+		w.site(library)
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(lab.Faults{Hold: cdni.Active})
 		p := w.tcdn(rewriting)

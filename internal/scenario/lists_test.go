@@ -13,7 +13,7 @@ import (
 
 func TestAListCannotLeadToAnothersContent(t *testing.T) {
 	run(t, func(w *world) {
-		w.site("w.test", map[string]string{
+		w.site(map[string]string{
 			"/foreign.txt": "http://w.test/a\nhttp://n.test/a", "/dots.txt": "http://w.test/a/../b",
 			"/foreign.json": `[{"href":"http://n.test/list.txt","type":"text"}]`, "/moved.txt": "see http://n.test/list.txt",
 		})
@@ -46,7 +46,7 @@ func TestAListGoesByReferenceOnlyIfNothingInItCouldNeedAChange(t *testing.T) {
 		{`"*"`, ", supports: {object-types: [dash]}", cdni.V2, list + " http://w.test/1.ts"},
 	} {
 		run(t, func(w *world) {
-			w.site("w.test", library)
+			w.site(library)
 			east := w.edge("east", c.to)
 			east.Misbehave(lab.Faults{Hold: cdni.Active})
 			p := w.tcdn(`upstreams: [{name: s, pid: "AS64496:1", hosts: [` + c.hosts + "]}]\ndownstreams: [{@east" + c.options + "}]")
@@ -58,7 +58,7 @@ func TestAListGoesByReferenceOnlyIfNothingInItCouldNeedAChange(t *testing.T) {
 
 func TestErrorsInAListNameTheListAndTheObject(t *testing.T) {
 	run(t, func(w *world) {
-		w.site("w.test", map[string]string{
+		w.site(map[string]string{
 			"/main.m3u8": "see /v/main.m3u8", "/v/main.m3u8": "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\nlo.m3u8\n#EXT-X-STREAM-INF:BANDWIDTH=2\nhi.m3u8",
 			"/v/lo.m3u8": "#EXTM3U\n1.ts\nbad.ts\n../far/3.ts",
 		})

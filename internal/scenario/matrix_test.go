@@ -10,9 +10,9 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 )
 
-// site serves documents by their path, as the origin of a host.
-func (w *world) site(host string, documents map[string]string) {
-	w.serve(host+":80", func(w http.ResponseWriter, r *http.Request) {
+// site serves documents by their path, as the origin of w.test.
+func (w *world) site(documents map[string]string) {
+	w.serve("w.test:80", func(w http.ResponseWriter, r *http.Request) {
 		document, ok := documents[r.URL.Path]
 		if to, moved := strings.CutPrefix(document, "see "); moved {
 			http.Redirect(w, r, to, http.StatusFound)
@@ -114,7 +114,7 @@ func TestEveryDialectToEveryDialectWithEverySpecType(t *testing.T) {
 		for to, marks := range wire {
 			t.Run(fmt.Sprintf("%s to %s", c.name, to), func(t *testing.T) {
 				run(t, func(w *world) {
-					w.site("w.test", library)
+					w.site(library)
 					east := w.edge("east", to)
 					p := w.tcdn(`diamond: relay
 upstreams: [{name: studio, pid: "AS64496:1", hosts: [w.test]}, {name: old, pid: "AS64496:1", token: old, dialect: draft-12, hosts: [w.test]}]
