@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/google/uuid"
 	"go.uber.org/zap"
@@ -53,7 +54,7 @@ func (c *Cascade) Accept(req Request) (*Resource, error) {
 		if first, err = cm.repeated(r); first != nil || err != nil {
 			return err
 		}
-		if err := cm.rejectDiamond(r); err != nil {
+		if err := cm.rejectDiamond(r, up, t); err != nil {
 			return err
 		}
 		e := cm.adopt(r)
@@ -107,15 +108,19 @@ func (cm *commit) repeated(r *store.Record) (*store.Record, error) {
 
 // rejectDiamond fails r if it has come by another way already. It runs in the
 // commit, so that of two that arrive together exactly one goes on.
-func (cm *commit) rejectDiamond(r *store.Record) error {
+func (cm *commit) rejectDiamond(r *store.Record, up *tenant, t *cdni.Trigger) error {
 	policy := cm.topo.Diamonds
 	if !r.Shared || policy == Relay || policy != Reject && r.Dialect.Edition() == 1 {
 		return nil
 	}
 	records, err := cm.Twins(r.Fingerprint)
-	twins := make([]loopguard.Twin, len(records))
-	for i, twin := range records {
-		twins[i] = loopguard.Twin{Upstream: twin.Upstream, State: twin.State, Modified: twin.Modified.Time()}
+	// All but URLs are narrowed to their sender, so the same words may ask for less.
+	narrowed := slices.ContainsFunc(t.Specs, func(s cdni.Spec) bool { return s.Type != cdni.URLs })
+	var twins []loopguard.Twin
+	for _, twin := range records {
+		if other := cm.topo.tenants[twin.Upstream]; !narrowed || other != nil && other.Owns.Covers(up.Owns) {
+			twins = append(twins, loopguard.Twin{Upstream: twin.Upstream, State: twin.State, Modified: twin.Modified.Time()})
+		}
 	}
 	if loopguard.Diamond(r.Upstream, twins, cm.now.Time()) {
 		r.Legs, r.Faults = nil, []store.Fault{{

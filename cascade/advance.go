@@ -90,7 +90,11 @@ func (e *edit) closeWindow() {
 		switch l := &e.Legs[i]; {
 		case l.State.Finished() || l.Retired:
 		case !l.Watched():
-			e.end(l, cdni.Failed, store.Fault{Code: cdni.EReject, Description: "its time window ended before it could be sent on", CDN: e.topo.shown(l.PID)})
+			cause := "its time window ended before it could be sent on"
+			if l.Unsure {
+				cause = "its time window ended while the downstream CDN's answer was lost, so it may still be carried out there"
+			}
+			e.end(l, cdni.Failed, store.Fault{Code: cdni.EReject, Description: cause, CDN: e.topo.shown(l.PID)})
 		case l.Held:
 			e.end(l, cdni.Failed, store.Fault{Code: cdni.EExtension, Description: "it did not finish within its time window", CDN: e.topo.shown(l.PID)})
 			e.queue(l, store.Stop)
@@ -113,11 +117,12 @@ func (e *edit) giveUp() {
 			e.fail(l, "the downstream CDN was removed from the configuration before it had finished")
 			continue
 		}
-		cause := "the downstream CDN could not be reached"
+		cause := "the downstream CDN did not take the trigger"
 		if l.Watched() {
 			cause = "the downstream CDN did not finish"
 		}
 		cause = fmt.Sprintf("gave up after %s: %s", d.GiveUpAfter, cause)
+		l.Abandoned = l.Watched()
 		if l.Note != "" {
 			cause += " (" + l.Note + ")"
 		}

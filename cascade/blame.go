@@ -48,24 +48,30 @@ func (t *topology) blame(upstream, downstream string, pid cdni.PID, asked *cdni.
 		}
 	}
 	var f faults
+	traced := 0
 	for _, e := range errs {
 		fault := store.Fault{
 			Code: e.Code, CDN: t.shown(cmp.Or(e.CDN, pid)), Unknown: e.Unknown,
 			Description: urlInText.ReplaceAllStringFunc(e.Description, func(u string) string { return cmp.Or(b.url(u), u) }),
 		}
 		var items []item
-		items, fault.Objects = b.items(e)
-		for _, x := range e.Extensions {
-			for i, own := range asked.Extensions {
-				if own.Type == x.Type && !slices.Contains(fault.Extensions, i) {
-					fault.Extensions = append(fault.Extensions, i)
-				}
+		// Many errors may each name a URL that was sent many times.
+		if traced < maxTraced {
+			items, fault.Objects = b.items(e)
+			traced += len(items)
+		}
+		for i, own := range asked.Extensions {
+			if slices.ContainsFunc(e.Extensions, func(x cdni.Extension) bool { return x.Type == own.Type }) {
+				fault.Extensions = append(fault.Extensions, i)
 			}
 		}
 		f.add(fault, items...)
 	}
 	return f.done()
 }
+
+// maxTraced bounds the items of one leg's errors. Those past it apply to the whole leg.
+const maxTraced = 1 << 20
 
 var urlInText = regexp.MustCompile(`https?://[^\s"'<>]+`)
 
@@ -107,9 +113,12 @@ func (b *blame) url(text string) string {
 // items returns what an error is about, and the other objects that it names.
 // If it names anything that was not sent, it is about the whole leg.
 func (b *blame) items(e cdni.Error) (items []item, objects []string) {
-	failed := map[sentItem]bool{}
+	failed, added := map[sentItem]bool{}, map[sentItem]bool{}
 	add := func(name sentItem) {
-		items = append(items, b.sources[name]...)
+		if added[name] {
+			return
+		}
+		added[name], items = true, append(items, b.sources[name]...)
 		if own := b.url(b.derived[name]); own != "" {
 			objects = append(objects, own)
 		}

@@ -143,7 +143,7 @@ func (cm *commit) modify(e *edit, m *modification) error {
 			cm.stopLeg(e, i)
 		}
 	}
-	e.Faults = m.faults
+	e.Faults, e.Shared = m.faults, false // It is no longer what another upstream would send.
 	content.SetDerived(nil)
 	addLegs(e.Record, content, m.legs)
 	return nil

@@ -33,7 +33,7 @@ func (e *edit) stop(l *store.Leg, inFlight bool) {
 	switch {
 	case l.Watched():
 		e.queue(l, store.Stop)
-	case l.State == cdni.Processed && l.Location != "":
+	case (l.State == cdni.Processed || l.Abandoned) && l.Location != "":
 		l.Ready = e.now
 		e.queue(l, store.Stop)
 	case l.State.Finished():
@@ -109,7 +109,7 @@ func (e *edit) retry(l *store.Leg, r Report) {
 	if d := e.topo.downstreams[l.Downstream]; d != nil {
 		most = d.OpenFor
 	}
-	l.Due = e.now.Add(max(min(firstRetry<<min(l.Failures, 20), most), r.Pause))
+	l.Due = e.now.Add(max(min(firstRetry<<min(l.Failures, 20), most), min(r.Pause, maxPause)))
 	l.Failures, l.FailingSince, l.Note = l.Failures+1, cmp.Or(l.FailingSince, e.now), r.Cause
 	e.dirty = true
 }

@@ -86,10 +86,18 @@ func (cm *commit) prerequisite(upstream, link string) (*edit, error) {
 	return cm.editOwned(upstream, id)
 }
 
+const neverKnown = "is processed or was given up, so it will never be known to have finished"
+
+// unconfirmed reports whether a finished trigger may still be running, and so
+// could undo what follows it.
+func unconfirmed(r *store.Record) bool {
+	return r.State == cdni.Processed || r.State.Finished() && slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Abandoned })
+}
+
 func (cm *commit) cannotAwait(e, p *edit) (cause string, err error) {
 	switch {
-	case p.State == cdni.Processed:
-		return "is processed, so it will never be known to have finished", nil
+	case unconfirmed(p.Record):
+		return neverKnown, nil
 	case p.State.Finished():
 		return "", nil
 	case e.Started:
@@ -163,11 +171,10 @@ func (cm *commit) freeDependents(e *edit) (freed []*edit, err error) {
 		}
 		d.Prerequisites, d.dirty, freed = slices.Delete(d.Prerequisites, i, i+1), true, append(freed, d)
 		for j := range d.Legs {
-			// It may still be running, and could undo what follows it.
-			if l := &d.Legs[j]; e.State == cdni.Processed && l.Ready == 0 && !l.State.Finished() {
+			if l := &d.Legs[j]; unconfirmed(e.Record) && l.Ready == 0 && !l.State.Finished() {
 				d.end(l, cdni.Failed, store.Fault{
 					Code: cdni.EReject, CDN: cm.topo.PID,
-					Description: "the prerequisite " + e.ID.String() + " is processed, so it will never be known to have finished",
+					Description: "the prerequisite " + e.ID.String() + " " + neverKnown,
 				})
 			}
 		}

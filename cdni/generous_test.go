@@ -20,6 +20,7 @@ func TestStatusesAreReadGenerously(t *testing.T) {
 		{cdni.V1, `{"status":"failed","errors":[{"error":"EMETA","content.patterns":["https://*"]}]}`, "failed emeta@ https://*"},
 		{cdni.Ext, `{"status":"failed","errors.v2":[{"error":"enovel","content.regexs":[{"regex":"a"}]}]}`, "failed enovel@ a"},
 		{cdni.SVTA, `{"state":"failed","errors":[{"error":"espec","specs":["urls"]},7],"ctime":"today"}`, "failed espec@ ecdn@"},
+		{cdni.V2, `{"state":"complete","errors":{}}`, "complete"},
 		{cdni.V2, `{"state":"active","status":"complete"}`, "active"},
 	} {
 		s, err := c.dialect.DecodeStatus([]byte(c.body))

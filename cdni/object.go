@@ -32,6 +32,9 @@ func DecodeObjects(body []byte) ([]Object, error) {
 	if err := unmarshal(body, &texts); err != nil {
 		return nil, err
 	}
+	if texts == nil {
+		return nil, malformed("", "must be an array, not null")
+	}
 	return decodeObjects("", texts)
 }
 

@@ -88,7 +88,7 @@ func decodeStatus(d Dialect, body []byte) (*Status, error) {
 		Objects: readHrefs(w.Objects),
 	}
 	for _, list := range [...]jsontext.Value{w.Errors, w.ExtErrors} {
-		if list.Kind() == '{' {
+		if list.Kind() == '{' && without(Raw(list), nil) != nil { // Some encoders write an empty list as {}.
 			s.Errors = append(s.Errors, readError(list))
 		}
 		for _, text := range lenient[[]jsontext.Value](list) {

@@ -78,20 +78,20 @@ type Twin struct {
 	Modified time.Time
 }
 
-// Diamond reports whether a trigger from upstream only repeats one that came
-// by another way. An upstream that repeats its own trigger is always obeyed,
-// since the content may have changed in between.
+// Diamond reports whether a trigger from upstream only repeats one that came by
+// another way. twins are the oldest first. An upstream that repeats its own
+// trigger is obeyed, since the content may have changed in between; even if its
+// last was rejected, unless the other way has brought a repeat too.
 func Diamond(upstream string, twins []Twin, now time.Time) bool {
 	diamond := false
 	for _, t := range twins {
 		open := t.State == cdni.Pending || t.State == cdni.Active
 		succeeded := t.State == cdni.Complete || t.State == cdni.Processed
-		if open || succeeded && now.Sub(t.Modified) < Window {
-			if t.Upstream == upstream {
-				return false
-			}
-			diamond = true
+		live := open || succeeded && now.Sub(t.Modified) < Window
+		if t.Upstream == upstream && live {
+			return false
 		}
+		diamond = t.Upstream != upstream && (diamond || live)
 	}
 	return diamond
 }

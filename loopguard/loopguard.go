@@ -6,6 +6,7 @@ package loopguard
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
 )
@@ -23,7 +24,7 @@ type Guard struct {
 // Admit reports why a trigger that came by path must be rejected
 // (RFC 8007, section 4.6).
 func (g Guard) Admit(path []cdni.PID) error {
-	if slices.Contains(path, g.PID) {
+	if Seen(path, g.PID) {
 		return fmt.Errorf("loop: %s is already in cdn-path", g.PID)
 	}
 	most := g.MaxHops
@@ -50,7 +51,8 @@ func Arrived(path []cdni.PID, sender cdni.PID) []cdni.PID {
 	return path
 }
 
-// Seen reports whether a downstream has had the trigger already.
+// Seen reports whether a downstream has had the trigger already. Case is
+// ignored, so that no spelling of a PID lets a loop live.
 func Seen(path []cdni.PID, downstream cdni.PID) bool {
-	return slices.Contains(path, downstream)
+	return slices.ContainsFunc(path, func(p cdni.PID) bool { return strings.EqualFold(string(p), string(downstream)) })
 }

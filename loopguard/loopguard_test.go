@@ -70,6 +70,8 @@ func TestDiamond(t *testing.T) {
 		want  bool
 	}{
 		{nil, false},
+		{[]loopguard.Twin{twin("left", cdni.Active, recent), twin("right", cdni.Failed, recent)}, false},
+		{[]loopguard.Twin{twin("right", cdni.Failed, recent), twin("left", cdni.Active, recent)}, true},
 		{[]loopguard.Twin{twin("left", cdni.Active, old)}, true},
 		{[]loopguard.Twin{twin("left", cdni.Processed, recent)}, true},
 		{[]loopguard.Twin{twin("left", cdni.Complete, old)}, false},

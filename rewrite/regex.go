@@ -1,7 +1,9 @@
 package rewrite
 
 import (
+	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -19,6 +21,13 @@ type Regex struct {
 	term                term
 }
 
+// portable matches a regex that POSIX and PCRE parse alike. Any other is never
+// passed on in its own words: what is one class to the check here, such as
+// [\]|.|], would be a branch that matches every tenant's URLs downstream.
+var portable = regexp.MustCompile(`^(?:(?:` +
+	`[^\\\[{(*+?]|\\[dwsDWS!-&(-/:;=?@\[-_{-~]|\[\^?[^\\\[\]^][^\\\[\]]*\]` + // a character, an escape or a class
+	`)(?:[*+?]|\{(?:0|[1-9]\d*)(?:,(?:0|[1-9]\d*)?)?\})?|\()*$`) // with at most one repeat, or an opening parenthesis
+
 // ParseRegex refuses a regex that cannot be read, or cannot be rewritten.
 func ParseRegex(m cdni.Match) (*Regex, error) {
 	switch {
@@ -30,8 +39,16 @@ func ParseRegex(m cdni.Match) (*Regex, error) {
 	r := &Regex{text: m.Expr, fold: m.IgnoresCase(), query: !m.IgnoresQuery()}
 	r.onPath = strings.HasPrefix(m.Expr, "^/") || strings.HasPrefix(m.Expr, `^\/`)
 	var err error
-	r.term, err = parseTerm(m.Expr, r.fold)
-	return r, err
+	if r.term, err = parseTerm(m.Expr, r.fold); err != nil {
+		return nil, err
+	}
+	if !portable.MatchString(m.Expr) {
+		r.text = cmp.Or(r.term.String(), anyText.text)
+	}
+	if w := r.walk(0); w.start.empty() && *w.start.work >= 0 {
+		return nil, inexact(`the regex can match no URL; start it with "^https?://", or with "^/" for a path`)
+	}
+	return r, nil
 }
 
 // walk is a Regex with a budget of work.

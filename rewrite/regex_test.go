@@ -68,10 +68,13 @@ func TestRegexLaw(t *testing.T) {
 		for range 3 {
 			m := drawFlags(t, head.Draw(t, "head")+drawRegexBody(t, 2))
 			r, err := rewrite.ParseRegex(m)
-			if err != nil {
-				t.Fatal(err)
-			}
 			want := oracle(t, m, strings.HasPrefix(m.Expr, "^/") || strings.HasPrefix(m.Expr, `^\/`), m.Expr)
+			if err != nil {
+				if slices.ContainsFunc(lawURLs, want) {
+					t.Fatal(m.Expr, err)
+				}
+				continue
+			}
 			check := func(form string, out []string, err error, matches func(string) bool) {
 				if err != nil {
 					return
@@ -122,6 +125,11 @@ func TestRegexes(t *testing.T) {
 		{"one host of many", "patterns", "*.img.test", "", `^https://a\.img\.test/b`, "https://a.img.test/b*"},
 		{"no pattern counts digits", "patterns", "w.test", "", `^/\d+$`, "espec"},
 		{"a dot is not a question mark", "patterns", "w.test", "", `^/a.b$`, "espec"},
+		{"a class that POSIX would end early", "url", "w.test", "", `^https://w\.test/[\]|.|]`, `^https://w\.test/[].|]`},
+		{"a quote that POSIX lacks", "url", "w.test", "w.test>e.test", `^https://w\.test/\Q|.|\E`, `^https?://e\.test/\|\.\|`},
+		{"a lazy repeat, which POSIX makes optional", "url", "w.test", "", `^https://w\.test/+?a`, `^https://w\.test/+a`},
+		{"braces that others take for a repeat", "path", "w.test", "", `^/a{,1}`, `^/a\{,1}`},
+		{"no URL starts so", "url", "w.test", "", `^w\.test/a`, "espec"},
 		{"a back-reference", "url", "w.test", "", `(a)\1`, "espec"},
 		{"a look-ahead", "url", "w.test", "", `a(?=b)`, "espec"},
 		{"too much work", "url", "*.img.test", "", `^https://[^/]*a[^/]{30}\.img\.test/`, "ereject"},

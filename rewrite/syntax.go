@@ -186,6 +186,9 @@ func convert(re *syntax.Regexp, fold bool) (term, error) {
 // literal takes folded, whether these letters match in either case, and fold,
 // whether all of the regex does, so that it need not be written.
 func literal(s string, folded, fold bool) (t term, err error) {
+	if hasControl(s) {
+		return term{nothing}, nil // No URL has one.
+	}
 	if folded {
 		if strings.ContainsFunc(s, func(r rune) bool { return r > unicode.MaxASCII && unicode.SimpleFold(r) != r }) {
 			return nil, errNotASCII

@@ -70,6 +70,8 @@ func (b *buckets) reindex(old, now *Record) error {
 	}
 	if old.Deleted != now.Deleted {
 		move(keyBucket, old.idempotencyKey(), now.idempotencyKey(), now.ID[:])
+	}
+	if old.Deleted != now.Deleted || old.Shared != now.Shared {
 		// A later trigger may have taken the entry over.
 		if k := old.twinKey(); k == nil || bytes.Equal(b.bucket(twinBucket).Get(k), old.ID[:]) {
 			move(twinBucket, k, now.twinKey(), now.ID[:])

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"encoding/binary"
 	"iter"
 	"slices"
@@ -69,7 +70,7 @@ func (tx *Tx) ByKey(upstream, idempotencyKey string) (*Record, error) {
 	return tx.Get(uuid.UUID(id))
 }
 
-// Twins returns each upstream's latest Shared record with a fingerprint.
+// Twins returns each upstream's latest Shared record with a fingerprint, the oldest first.
 func (tx *Tx) Twins(fingerprint []byte) ([]*Record, error) {
 	var twins []*Record
 	for _, id := range tx.scan(twinBucket, fingerprint, nil) {
@@ -79,6 +80,7 @@ func (tx *Tx) Twins(fingerprint []byte) ([]*Record, error) {
 		}
 		twins = append(twins, r)
 	}
+	slices.SortFunc(twins, func(a, b *Record) int { return bytes.Compare(a.ID[:], b.ID[:]) })
 	return twins, nil
 }
 

@@ -129,6 +129,8 @@ type Leg struct {
 	Held bool `cbor:"17,keyasint,omitempty"`
 	// Retired is set if a modification has replaced the leg.
 	Retired bool `cbor:"18,keyasint,omitempty"`
+	// Abandoned is set if it was given up while its downstream was running it.
+	Abandoned bool `cbor:"19,keyasint,omitempty"`
 }
 
 // Watched reports whether the downstream has the leg and has not finished it.

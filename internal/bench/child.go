@@ -65,7 +65,7 @@ func Serve(in io.Reader, out io.Writer) (err error) {
 
 func (o order) start() (url string, stop func(), err error) {
 	switch {
-	case o.Downstreams != nil:
+	case len(o.Downstreams) > 0:
 		return lab.Listen(statelessProxy(o.Downstreams))
 	case o.Store != "":
 		handler, err := bareStore(o.Store)

@@ -1,12 +1,12 @@
 package objectlist
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/xml"
 	"errors"
 	"fmt"
 	"math/big"
-	"net/url"
 	"regexp"
 	"strings"
 )
@@ -48,7 +48,7 @@ const maxBases = 64
 
 // scope is a level with all that it inherits.
 type scope struct {
-	bases []*url.URL
+	bases []string
 	// own is set if a BaseURL has replaced the manifest's.
 	own bool
 	segments
@@ -71,33 +71,35 @@ func (s scope) enter(l level) (scope, error) {
 	if len(s.bases)*len(l.BaseURLs) > maxBases {
 		return s, fmt.Errorf("it has more than %d base URLs for one representation", maxBases)
 	}
-	var bases []*url.URL
+	var bases []string
 	for _, base := range s.bases {
 		for _, ref := range l.BaseURLs {
-			u, err := base.Parse(strings.TrimSpace(ref))
-			if err != nil {
-				return s, fmt.Errorf("the BaseURL %.80q is not a URL", ref)
+			if len(base)+len(ref) > maxReference {
+				return s, errors.New("a BaseURL is too long")
 			}
-			bases = append(bases, u)
+			bases = append(bases, resolve(base, strings.TrimSpace(ref)))
 		}
 	}
 	s.bases, s.own = bases, true
 	return s, nil
 }
 
-func parseDASH(body []byte, base *url.URL, emit emitter) error {
+func parseDASH(body []byte, base string, emit emitter) error {
 	var m mpd
 	if err := parseXML(body, &m); err != nil {
 		return err
 	}
-	top, err := scope{bases: []*url.URL{base}}.enter(level{BaseURLs: m.BaseURLs})
+	if bytes.Contains(body, []byte("UrlQueryInfo")) {
+		return errors.New("it adds queries to its URLs with UrlQueryInfo, which is not followed; use a pattern")
+	}
+	top, err := scope{bases: []string{base}}.enter(level{BaseURLs: m.BaseURLs})
 	if err != nil {
 		return err
 	}
 	start := new(big.Rat)
 	for i, p := range m.Periods {
 		period, err := top.enter(p.level)
-		if err != nil {
+		if err = cmp.Or(err, emit.step()); err != nil {
 			return err
 		}
 		end := m.Duration
@@ -124,12 +126,12 @@ func parseDASH(body []byte, base *url.URL, emit emitter) error {
 
 func (s scope) emitSet(l level, representations []representation, emit emitter) error {
 	set, err := s.enter(l)
-	if err != nil {
+	if err = cmp.Or(err, emit.step()); err != nil {
 		return err
 	}
 	for _, r := range representations {
 		inner, err := set.enter(r.level)
-		if err == nil {
+		if err = cmp.Or(err, emit.step()); err == nil {
 			err = inner.emitSegments(r, emit)
 		}
 		if err != nil {

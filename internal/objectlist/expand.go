@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 
@@ -50,21 +49,25 @@ type entry struct {
 	cdni.Object
 	// ifOwned marks a key or the like, which is often not the CDN's to cache.
 	ifOwned bool
+	// idle marks no entry at all, but a step of work.
+	idle bool
 }
 
 // emitter takes an entry, and returns an error if there must be no more.
 type emitter func(entry) error
 
 // parsers read a document that was fetched from base.
-var parsers = map[cdni.ObjectType]func(body []byte, base *url.URL, emit emitter) error{
+var parsers = map[cdni.ObjectType]func(body []byte, base string, emit emitter) error{
 	cdni.HLS: parseHLS, cdni.DASH: parseDASH, cdni.Smooth: parseSmooth, cdni.JSONList: parseJSON, cdni.TextList: parseText,
 }
 
 // expansion is the work on one trigger.
 type expansion struct {
 	*Expander
-	owns                   rewrite.Scope
-	documents, urls, bytes int
+	owns                          rewrite.Scope
+	documents, urls, bytes, steps int
+	// expired returns why there is no time left, or nil.
+	expired func() error
 }
 
 // limitError ends the expansion of a list.
@@ -76,7 +79,7 @@ func (e *limitError) Error() string { return e.what }
 func (x *Expander) Expand(ctx context.Context, owns rewrite.Scope, lists []cdni.Object) []cascade.Listing {
 	ctx, cancel := context.WithTimeoutCause(ctx, x.Limits.Time, &limitError{fmt.Sprintf("the lists took more than %s to fetch", x.Limits.Time)})
 	defer cancel()
-	e := &expansion{Expander: x, owns: owns}
+	e := &expansion{Expander: x, owns: owns, expired: func() error { return context.Cause(ctx) }}
 	listings := make([]cascade.Listing, len(lists))
 	for i, list := range lists {
 		w := walk{expansion: e, listed: map[string]bool{}, opened: map[string]bool{}}
@@ -132,7 +135,7 @@ func (w *walk) open(ctx context.Context, lists []cdni.Object) error {
 			err = w.add(entry{Object: cdni.Object{Href: documents[i].location}})
 		}
 		if err == nil {
-			err = parsers[list.Type](documents[i].body, documents[i].base, w.add)
+			err = parsers[list.Type](documents[i].body, documents[i].location, w.add)
 		}
 		if limit, ok := errors.AsType[*limitError](errors.Join(err, context.Cause(ctx))); ok {
 			return limit
@@ -170,6 +173,15 @@ func (e *expansion) check(href string) (rewrite.URL, error) {
 
 // add counts every entry, so that a document cannot repeat one without end.
 func (w *walk) add(e entry) error {
+	if err := w.expired(); err != nil {
+		return err
+	}
+	if e.idle {
+		if w.steps++; w.steps > 4*w.Limits.URLs {
+			return &limitError{fmt.Sprintf("the lists have more than %d parts", 4*w.Limits.URLs)}
+		}
+		return nil
+	}
 	if w.urls++; w.urls > w.Limits.URLs {
 		return &limitError{fmt.Sprintf("the lists name more than %d URLs", w.Limits.URLs)}
 	}
@@ -201,23 +213,10 @@ func (w *walk) add(e entry) error {
 	return nil
 }
 
-// resolve leaves an absolute URL byte for byte, as a player would request it.
-func resolve(base *url.URL, ref string) (string, error) {
-	if scheme, _, ok := strings.Cut(ref, ":"); ok && !strings.ContainsAny(scheme, "/?#") {
-		return ref, nil
-	}
-	u, err := base.Parse(ref)
-	if err != nil {
-		return "", fmt.Errorf("%.80q is not a URL", ref)
-	}
-	return u.String(), nil
+// link emits what a reference in a manifest names.
+func (emit emitter) link(base, ref string) error {
+	return emit(entry{Object: cdni.Object{Href: resolve(base, ref)}})
 }
 
-// link emits what a reference in a document names.
-func (emit emitter) link(base *url.URL, ref string, kind cdni.ObjectType) error {
-	href, err := resolve(base, ref)
-	if err != nil {
-		return err
-	}
-	return emit(entry{Object: cdni.Object{Href: href, Type: kind}})
-}
+// step accounts for work that may find nothing.
+func (emit emitter) step() error { return emit(entry{idle: true}) }

@@ -66,6 +66,9 @@ var samples = []struct {
 			`#EXT-X-KEY:URI="https://drm.test/k"` + "\n" + `#EXT-X-KEY:URI="k"` + "\n{$n}.ts#t=1\n#EXT-X-GAP\ngap.ts\n" + `#EXT-X-MAP:URI="b.mp4"` + "\nhttps://c.w.test/%7e.ts",
 	}, "main en/a i s.json v?q=%7e http://w.test/top.aac 1.ts a.mp4 k x.ts b.mp4 https://c.w.test/%7e.ts"},
 	{"a playlist that leads to itself", cdni.HLS, site{"/d/main": "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\nmain"}, "main"},
+	{"only what a player encodes is encoded", cdni.HLS, site{"/d/main": "#EXTM3U\na%2Fb (1)|.ts?é\n./x/../y%3B.ts\n?q\n%2e%2e/a b.ts"},
+		"main a%2Fb%20(1)|.ts?%C3%A9 y%3B.ts main?q !eperm"},
+	{"a playlist that is cut short", cdni.HLS, site{"/d/main": "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\n"}, "main !econtent"},
 	{"an error page", cdni.HLS, site{"/d/main": "<html>"}, "main !econtent: the hls list http://w.test/d/main: it does not start"},
 	{"an unknown variable", cdni.HLS, site{"/d/main": "#EXTM3U\n{$v}"}, "main !econtent: the hls list http://w.test/d/main: line 2: {$v}"},
 
@@ -85,6 +88,9 @@ var samples = []struct {
 		`main !econtent: the dash list http://w.test/d/main: representation "v": its segments have no end`},
 	{"a short manifest of endless URLs", cdni.DASH, site{"/d/main": dash("", period(`<Representation><SegmentTemplate media="same"><SegmentTimeline>`+
 		`<S d="1" r="9000000000000000000"/></SegmentTimeline></SegmentTemplate></Representation>`))}, " !ereject: the lists name more than 1000 URLs"},
+	{"much work that finds nothing", cdni.DASH, site{"/d/main": dash(`mediaPresentationDuration="PT0S"`, period(`<SegmentTemplate media="a"><SegmentTimeline>`+
+		strings.Repeat(`<S d="1" r="-1"/>`, 100)+`</SegmentTimeline></SegmentTemplate>`+strings.Repeat(`<Representation/>`, 100)))}, " !ereject: the lists have more than"},
+	{"queries that a player adds", cdni.DASH, site{"/d/main": dash("", `<EssentialProperty><UrlQueryInfo queryString="k=1"/></EssentialProperty>`)}, "main !econtent"},
 	{"a remote period", cdni.DASH, site{"/d/main": dash(`xmlns:x="http://www.w3.org/1999/xlink"`, `<Period x:href="p"/>`)}, "main !econtent"},
 
 	{"Smooth Streaming", cdni.Smooth, site{"/d/main": `<?xml version="1.0" encoding="utf-16"?><SmoothStreamingMedia>` +
@@ -95,6 +101,7 @@ var samples = []struct {
 	{"text", cdni.TextList, site{"/d/main": "# sale\n\n  http://w.test/d/a b \t\nhttp://w.test/d/é\n"}, "a b é"},
 	{"text that is no URL", cdni.TextList, site{"/d/main": "http://w.test/d/a\nNot found\n"}, "a !espec: not an absolute"},
 	{"JSON in a ring", cdni.JSONList, site{"/d/main": `[{"href":"http://w.test/d/a"},{"href":"http://w.test/d/main","type":"JSON"}]`}, "a"},
+	{"null", cdni.JSONList, site{"/d/main": `null`}, " !econtent"},
 	{"broken JSON", cdni.JSONList, site{"/d/main": `[{"href":1}]`}, " !econtent: the json list http://w.test/d/main: [0].href must be a string"},
 }
 

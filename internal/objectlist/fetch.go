@@ -7,7 +7,6 @@ import (
 	"io"
 	"net/http"
 	"net/netip"
-	"net/url"
 	"slices"
 	"syscall"
 	"time"
@@ -23,9 +22,8 @@ const (
 
 type document struct {
 	body []byte
-	// location is where it was found in the end, and base the same, parsed.
+	// location is where it was found in the end.
 	location string
-	base     *url.URL
 }
 
 // passing is a failure that another try may not meet.
@@ -61,7 +59,8 @@ func (e *expansion) follow(ctx context.Context, href string) (document, error) {
 }
 
 func (e *expansion) get(ctx context.Context, href string) (d document, next string, err error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, href, http.NoBody)
+	// net/url keeps a path's encoding only if it has none of these.
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, escape(href, playersEncode+`|^\`), http.NoBody)
 	if err != nil {
 		return d, "", errors.New("its URL cannot be requested")
 	}
@@ -77,8 +76,7 @@ func (e *expansion) get(ctx context.Context, href string) (d document, next stri
 	status := fmt.Errorf("its server answered HTTP %d", resp.StatusCode)
 	switch location := resp.Header.Get("Location"); {
 	case resp.StatusCode/100 == 3 && location != "":
-		next, err = resolve(req.URL, location)
-		return d, next, err
+		return d, resolve(href, location), nil
 	case resp.StatusCode >= 500 || resp.StatusCode == http.StatusTooManyRequests:
 		return d, "", passing{status}
 	case resp.StatusCode != http.StatusOK:
@@ -91,7 +89,7 @@ func (e *expansion) get(ctx context.Context, href string) (d document, next stri
 	if int64(len(body)) > e.Limits.Size {
 		return d, "", &limitError{fmt.Sprintf("%s is larger than %d bytes", href, e.Limits.Size)}
 	}
-	return document{text.Lines(body), href, req.URL}, "", nil
+	return document{text.Lines(body), href}, "", nil
 }
 
 var errPrivate = errors.New("it is at a private address, from which this CDN does not fetch")

@@ -25,27 +25,35 @@ var hlsLinks = map[string]cdni.ObjectType{
 // A player's parser will not do. It passes over the tags that it has no use
 // for, such as I-frame playlists and all but one EXT-X-MAP, and what it passes
 // over would stay in the caches of a purge that is called complete.
-func parseHLS(body []byte, base *url.URL, emit emitter) error {
+func parseHLS(body []byte, base string, emit emitter) error {
 	if !bytes.HasPrefix(bytes.TrimSpace(body), []byte("#EXTM3U")) {
 		return errors.New("it does not start with #EXTM3U")
 	}
-	p := playlist{base: base, emit: emit, variables: map[string]string{}}
-	return eachLine(body, p.read)
+	_, rawQuery, _ := strings.Cut(base, "?")
+	query, _ := url.ParseQuery(rawQuery) // What can be read of it will do.
+	p := playlist{base: base, query: query, emit: emit, variables: map[string]string{}}
+	if err := eachLine(body, p.read); err != nil || !p.awaited {
+		return err
+	}
+	return errors.New("it is cut short: its last tag has no URI")
 }
 
 type playlist struct {
-	base      *url.URL
+	base      string
+	query     url.Values
 	emit      emitter
 	variables map[string]string
 	// next is what the next URI line names, and gap is set if it does not exist.
 	next cdni.ObjectType
 	gap  bool
+	// awaited is set after a tag that a URI line must follow.
+	awaited bool
 }
 
 func (p *playlist) read(line string) error {
 	if !strings.HasPrefix(line, "#") {
 		kind, gap := p.next, p.gap
-		if p.next, p.gap = "", false; gap {
+		if p.next, p.gap, p.awaited = "", false, false; gap {
 			return nil
 		}
 		return p.link(line, entry{Object: cdni.Object{Type: kind}})
@@ -53,13 +61,15 @@ func (p *playlist) read(line string) error {
 	tag, list, _ := strings.Cut(line, ":")
 	switch tag {
 	case "#EXT-X-STREAM-INF":
-		p.next = cdni.HLS
+		p.next, p.awaited = cdni.HLS, true
+	case "#EXTINF":
+		p.awaited = true
 	case "#EXT-X-GAP":
 		p.gap = true
 	case "#EXT-X-DEFINE":
 		a := attributes(list)
-		if name := a["QUERYPARAM"]; p.base.Query().Has(name) {
-			p.variables[name] = p.base.Query().Get(name)
+		if name := a["QUERYPARAM"]; p.query.Has(name) {
+			p.variables[name] = p.query.Get(name)
 		} else if name := a["NAME"]; name != "" {
 			p.variables[name] = a["VALUE"]
 		}
@@ -89,11 +99,9 @@ func (p *playlist) link(ref string, e entry) (err error) {
 		value, ok := p.variables[use[2:len(use)-1]]
 		return value, ok
 	})
-	if err == nil {
-		e.Href, err = resolve(p.base, ref)
-	}
 	if err != nil {
 		return err
 	}
+	e.Href = resolve(p.base, ref)
 	return p.emit(e)
 }

@@ -5,7 +5,6 @@ import (
 	"encoding/xml"
 	"fmt"
 	"io"
-	"net/url"
 	"strings"
 	"unicode/utf8"
 
@@ -14,7 +13,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 )
 
-func parseJSON(body []byte, _ *url.URL, emit emitter) error {
+func parseJSON(body []byte, _ string, emit emitter) error {
 	objects, err := cdni.DecodeObjects(body)
 	for i := 0; err == nil && i < len(objects); i++ {
 		err = emit(entry{Object: objects[i]})
@@ -24,7 +23,7 @@ func parseJSON(body []byte, _ *url.URL, emit emitter) error {
 
 // parseText wants whole URLs. Taking a line for a relative one would turn an
 // error page into a list of objects.
-func parseText(body []byte, _ *url.URL, emit emitter) error {
+func parseText(body []byte, _ string, emit emitter) error {
 	return eachLine(body, func(line string) error {
 		if strings.HasPrefix(line, "#") {
 			return nil

@@ -78,7 +78,7 @@ func (s scope) emitSegments(r representation, emit emitter) error {
 	var err error
 	link := func(ref string) {
 		for i := 0; err == nil && i < len(s.bases); i++ {
-			err = emit.link(s.bases[i], ref, "")
+			err = emit.link(s.bases[i], ref)
 		}
 	}
 	template := func(text string) {
@@ -94,14 +94,15 @@ func (s scope) emitSegments(r representation, emit emitter) error {
 			link(file.URL)
 		}
 	}
-	for _, u := range s.URLs {
+	for i := 0; err == nil && i < len(s.URLs); i++ {
+		u := s.URLs[i]
 		if link(u.Media); u.Index != "" { // With no URL, it is a byte range of the base.
 			link(u.Index)
 		}
 	}
 	switch {
 	case s.Media != "":
-		unlisted := s.eachSegment(func(number, time uint64) bool {
+		unlisted := s.eachSegment(emit, func(number, time uint64) bool {
 			numbers["Number"], numbers["Time"] = number, time
 			template(s.Media)
 			template(s.Index)
@@ -121,7 +122,7 @@ func valueOr(n *uint64, absent uint64) uint64 { return *cmp.Or(n, &absent) }
 var errEndless = errors.New("its segments have no end that the manifest gives, as in a live stream; use a pattern")
 
 // eachSegment visits the segments of a template until visit returns false.
-func (s scope) eachSegment(visit func(number, time uint64) bool) error {
+func (s scope) eachSegment(emit emitter, visit func(number, time uint64) bool) error {
 	number, last := valueOr(s.StartNumber, 1), valueOr(s.EndNumber, math.MaxUint64)
 	timeline, offset := s.Timeline, valueOr(s.Offset, 0)
 	if timeline == nil {
@@ -133,6 +134,9 @@ func (s scope) eachSegment(visit func(number, time uint64) bool) error {
 	}
 	var time uint64
 	for i, r := range timeline {
+		if err := emit.step(); err != nil {
+			return err
+		}
 		if r.Duration == 0 {
 			return errors.New("a segment has no duration")
 		}

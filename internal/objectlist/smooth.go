@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/xml"
 	"errors"
-	"net/url"
 	"regexp"
 	"strconv"
 	"strings"
@@ -35,7 +34,7 @@ type smoothStream struct {
 
 var smoothField = regexp.MustCompile(`\{[^{}]*\}`)
 
-func parseSmooth(body []byte, base *url.URL, emit emitter) error {
+func parseSmooth(body []byte, base string, emit emitter) error {
 	var m smoothManifest
 	if err := parseXML(body, &m); err != nil {
 		return err
@@ -56,7 +55,7 @@ func parseSmooth(body []byte, base *url.URL, emit emitter) error {
 				if err != nil {
 					return err
 				}
-				return emit.link(base, ref, "")
+				return emit.link(base, ref)
 			})
 			if err != nil {
 				return err

@@ -77,8 +77,8 @@ func TestRetryAfterSlowsTheWholeLane(t *testing.T) {
 // RFC 8007, section 4.7; v2, "Error Handling".
 func TestGivingUp(t *testing.T) {
 	for name, fault := range map[string]func(*edge){
-		"could not be reached": func(e *edge) { e.down() },
-		"did not finish":       func(e *edge) { e.Misbehave(lab.Faults{Hold: cdni.Active}) },
+		"did not take the trigger": func(e *edge) { e.down() },
+		"did not finish":           func(e *edge) { e.Misbehave(lab.Faults{Hold: cdni.Active}) },
 	} {
 		run(t, func(w *world) {
 			fault(w.edge("east", cdni.V2))

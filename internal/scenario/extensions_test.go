@@ -268,3 +268,16 @@ func TestCombinationsThatAreRejected(t *testing.T) {
 		owner.expect(owner.create(active(execution(8))), "failed ereject@"+transit)
 	})
 }
+
+func TestNothingFollowsAPrerequisiteThatWasGivenUpAndItCanStillBeStopped(t *testing.T) {
+	run(t, func(w *world) {
+		east := w.edge("east", cdni.V2)
+		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		p := w.tcdn("downstreams: [{@east, give-up-after: 1s}]")
+		stuck := p.create(purgeV2(page))
+		p.expect(p.create(purgeWith(execution(0, stuck))), "failed ereject@"+transit)
+		p.cancel(stuck)
+		p.expect(stuck, "failed ecdn@"+first)
+		same(w, "downstream", east.states(), []cdni.State{cdni.Cancelled})
+	})
+}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -113,5 +114,26 @@ func TestAChainAddsNoPollIntervalAndKeepsTheDeepestPID(t *testing.T) {
 		same(w, "state", r.String(), "failed ecdn@"+first)
 		same(w, "blamed", r.Errors[0].URLs, []string{page + "bad"})
 		same(w, "cdn-path", east.Jobs()[0].Trigger.Path, []cdni.PID{studio, "AS64510:1", "AS64510:2", "AS64510:3"})
+	})
+}
+
+func TestWhatOnlyLooksLikeADiamondGoesOn(t *testing.T) {
+	run(t, func(w *world) {
+		east := w.edge("east", cdni.V2)
+		east.Misbehave(lab.Faults{Hold: cdni.Pending})
+		p := w.tcdn(strings.Replace(diamond, "r, hosts: [w.test]", "r, hosts: [w.test, r.test]", 1) + toEast)
+		left, right := p.as("l"), p.as("r")
+		everything := v2("purge", spec("uri-pattern-match", `{"pattern":"https://*"}`), `"cdn-path":`+quoted(studio))
+		left.expect(left.create(everything), "pending")
+		right.expect(right.create(everything), "pending") // It asks for r.test too.
+
+		body := purgeBy("v2", studio)
+		left.post(left.create(body), otherSpecs)
+		right.expect(right.create(body), "pending") // The first no longer asks for this.
+
+		body = strings.Replace(body, page, page+"2", 1)
+		left.create(body)
+		right.expect(right.create(body), "failed ereject@"+transit)
+		right.expect(right.create(body), "pending") // A repeat from the same upstream.
 	})
 }
