@@ -54,6 +54,9 @@ func (c *Cascade) Accept(req Request) (*Resource, error) {
 		if first, err = cm.repeated(r); first != nil || err != nil {
 			return err
 		}
+		if up.MaxBacklog > 0 && cm.Backlog(up.Name) >= up.MaxBacklog {
+			return fmt.Errorf("%w, which is %d", ErrBacklog, up.MaxBacklog)
+		}
 		if err := cm.rejectDiamond(r, up, t); err != nil {
 			return err
 		}

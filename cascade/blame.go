@@ -152,3 +152,36 @@ func (b *blame) items(e cdni.Error) (items []item, objects []string) {
 	}
 	return items, objects
 }
+
+// trace returns the errors of a report in the upstream's terms.
+func (l *lane) trace(id store.LegID, report Report) []store.Fault {
+	var errs []cdni.Error
+	if report.Status != nil {
+		errs = report.Status.Errors
+	} else if report.Verdict == Refused {
+		errs = []cdni.Error{{Code: cmp.Or(report.Code, cdni.EReject), Description: report.Cause}}
+	}
+	if len(errs) == 0 {
+		return nil
+	}
+	// Without the plan, each error applies to the whole leg.
+	upstream, asked, plan := "", &cdni.Trigger{}, &store.Plan{}
+	_ = l.c.store.View(func(tx *store.Tx) error {
+		r, err := tx.Get(id.Trigger)
+		if err != nil {
+			return err
+		}
+		stored, err := tx.Plan(id)
+		if err != nil {
+			return err
+		}
+		upstream, plan = r.Upstream, stored
+		if len(plan.Trigger.Extensions) > 0 {
+			if t, err := tx.Trigger(id.Trigger); err == nil {
+				asked = t
+			}
+		}
+		return nil
+	})
+	return l.c.topo.Load().blame(upstream, l.name, l.settings().PID, asked, plan, errs)
+}

@@ -25,6 +25,7 @@ var (
 	ErrUnknownUpstream = errors.New("no such upstream")
 	ErrLoop            = errors.New("the request has gone round in a loop, or too far")
 	ErrConflict        = errors.New("the trigger cannot be changed so")
+	ErrBacklog         = errors.New("the upstream CDN has as many unfinished triggers as it may have")
 	ErrKeyReused       = errors.New("this Idempotency-Key was used for a different trigger")
 )
 
@@ -33,7 +34,10 @@ type Cascade struct {
 	store *store.Store
 	log   *zap.Logger
 	topo  atomic.Pointer[topology]
-	lanes map[string]*lane
+	lanes atomic.Pointer[map[string]*lane]
+
+	reloading sync.Mutex
+	reloaded  chan struct{}
 
 	clock   clock
 	flights flights
@@ -42,28 +46,62 @@ type Cascade struct {
 
 // New returns a Cascade that accepts triggers. Run delivers them.
 func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
-	topo, err := newTopology(config, now())
-	if err != nil {
+	c := &Cascade{store: s, log: log, reloaded: make(chan struct{}, 1), clock: clock{wake: make(chan struct{}, 1)}}
+	c.topo.Store(&topology{started: now()})
+	c.lanes.Store(&map[string]*lane{})
+	if err := c.Reload(config); err != nil {
 		return nil, err
 	}
-	c := &Cascade{store: s, log: log, lanes: map[string]*lane{}, clock: clock{wake: make(chan struct{}, 1)}}
-	c.topo.Store(topo)
-	for name, d := range topo.downstreams {
-		c.lanes[name] = newLane(c, d)
-	}
 	return c, nil
+}
+
+// Reload puts another Config in force, or returns an error and changes nothing.
+// Requests under way end as they began, and legs that have been planned are
+// sent as they were planned. Those of a downstream that is gone fail.
+func (c *Cascade) Reload(config Config) error {
+	c.reloading.Lock()
+	defer c.reloading.Unlock()
+	topo, err := newTopology(config, c.topo.Load().started)
+	if err != nil {
+		return err
+	}
+	lanes := map[string]*lane{}
+	for name, d := range topo.downstreams {
+		if lanes[name] = (*c.lanes.Load())[name]; lanes[name] == nil {
+			lanes[name] = newLane(c, name)
+		}
+		lanes[name].configure(d)
+	}
+	c.lanes.Store(&lanes)
+	c.topo.Store(topo)
+	nudge(c.reloaded)
+	return nil
 }
 
 // Run delivers until ctx is done. It then gives the requests under way a
 // moment to end, and records how they did.
 func (c *Cascade) Run(ctx context.Context) {
 	var wg sync.WaitGroup
+	defer wg.Wait()
 	wg.Go(func() { c.keepTime(ctx) })
-	wg.Go(func() { c.failOrphans(ctx) })
-	for _, l := range c.lanes {
-		wg.Go(func() { l.run(ctx) })
+	running := map[*lane]context.CancelFunc{}
+	for nudge(c.reloaded); sleep(ctx, 0, c.reloaded); {
+		lanes := *c.lanes.Load()
+		for l, stop := range running {
+			if lanes[l.name] != l {
+				stop()
+				delete(running, l)
+			}
+		}
+		for _, l := range lanes {
+			if running[l] == nil {
+				own, stop := context.WithCancel(ctx)
+				running[l] = stop
+				wg.Go(func() { l.run(own) })
+			}
+		}
+		wg.Go(func() { c.failOrphans(ctx) })
 	}
-	wg.Wait()
 }
 
 func now() store.Time { return store.At(time.Now()) }

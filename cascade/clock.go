@@ -81,7 +81,8 @@ func (c *Cascade) revisit(ids []uuid.UUID) error {
 func (c *Cascade) failOrphans(ctx context.Context) {
 	for ctx.Err() == nil {
 		var ids []uuid.UUID
-		err := c.store.View(func(tx *store.Tx) error {
+		// As a writer, it sees the legs of every commit that still had the downstream.
+		err := c.store.Update(func(tx *store.Tx) error {
 			ids = c.orphans(tx)
 			return nil
 		})
@@ -109,14 +110,16 @@ func (c *Cascade) orphans(tx *store.Tx) (ids []uuid.UUID) {
 		}
 		for _, q := range tx.Queues(name) {
 			for leg := range tx.Tasks(q) {
-				if !more(leg) {
+				if !more(leg.LegID) {
 					return ids
 				}
 			}
 		}
-		for leg := range tx.Watched(name, store.LegID{}) {
-			if !more(leg) {
-				return ids
+		for location := range tx.Locations(name, "") {
+			for _, leg := range tx.WatchedAt(name, location) {
+				if !more(leg) {
+					return ids
+				}
 			}
 		}
 	}

@@ -107,7 +107,7 @@ func (c *Cascade) commit(fn func(*commit) error) error {
 func (c *Cascade) wakeLanes(r *store.Record) {
 	for i := range r.Legs {
 		if l := &r.Legs[i]; l.Task != store.None {
-			if lane := c.lanes[l.Downstream]; lane != nil {
+			if lane := (*c.lanes.Load())[l.Downstream]; lane != nil {
 				nudge(lane.wake)
 			}
 		}

@@ -63,6 +63,8 @@ type Upstream struct {
 	// CCIDs are the prefixes of those that it owns. With none, it owns all if
 	// it shares no downstream with another tenant, and otherwise none.
 	CCIDs []string
+	// MaxBacklog is how many open triggers it may have. Zero is any number.
+	MaxBacklog int
 }
 
 // Downstream is a CDN that is sent triggers.
@@ -80,6 +82,8 @@ type Downstream struct {
 	// ForwardLoops sends it v2 triggers even when it is in their cdn-path,
 	// leaving the check to it.
 	ForwardLoops bool
+	// Merge sends legs that are waiting together as one trigger, where they can be.
+	Merge bool
 	// Poll is the longest pause between polls.
 	Poll time.Duration
 	// GiveUpAfter is how long a leg has to finish, from when it is ready.

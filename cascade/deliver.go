@@ -1,16 +1,15 @@
 package cascade
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -18,63 +17,117 @@ import (
 // the leg cannot be cancelled until its location is known.
 const sendWait = time.Second
 
-// do carries out one task and records the outcome.
-func (l *lane) do(ctx context.Context, t task, p pass) {
-	defer l.recorded(t)
-	var r *store.Record
-	var plan *store.Plan
-	err := l.c.store.View(func(tx *store.Tx) (err error) {
-		if r, err = tx.Get(t.Trigger); err == nil && r.Legs[t.Leg].Task != store.None {
-			plan, err = tx.Plan(t.LegID)
-		}
-		return err
-	})
-	// After a restart, a lane may come to a leg before the clock has failed it.
-	late := err == nil && r.Legs[t.Leg].Task == store.Send && !r.Legs[t.Leg].Retired && r.Window.End != 0 && r.Window.End <= now()
-	if err != nil || late || r.Legs[t.Leg].Task == store.None || r.Legs[t.Leg].Due > now() {
-		p.cancel()
-		l.answered(t)
-		if late {
-			err = l.c.revisit([]uuid.UUID{t.Trigger})
-		}
-		l.c.unreadable(ctx, t.LegID, err)
-		return
-	}
-	if l.Name == listLane {
-		p.cancel()
-		l.c.expand(ctx, t.LegID, r)
-		l.answered(t)
-		return
-	}
-	leg := &r.Legs[t.Leg]
-	report := l.request(ctx, t, r, plan)
-	p.report(ctx, report, leg.FailingSince)
-	l.answered(t)
-	l.logReport(t.LegID, report)
+// member is a leg of a job, as it was when the job began.
+type member struct {
+	store.LegID
+	record *store.Record
+	plan   *store.Plan
+}
 
-	o := l.trace(t.LegID, report)
-	watched := false
-	l.c.insist(ctx, t.Trigger, func(cm *commit) error {
+func (m member) leg() *store.Leg { return &m.record.Legs[m.Leg] }
+
+// do carries out one job and records the outcome.
+func (l *lane) do(ctx context.Context, j *job, p pass) {
+	defer l.recorded(j)
+	members, late, err := l.load(j)
+	if len(members) == 0 || l.name == listLane {
+		p.cancel()
+		if len(members) > 0 {
+			l.c.expand(ctx, members[0].LegID, members[0].record)
+		}
+		l.answered(j)
+		if late != nil {
+			err = l.c.revisit(late)
+		}
+		l.c.unreadable(ctx, j.legs[0], err)
+		return
+	}
+	first := members[0]
+	report := l.request(ctx, j, members)
+	p.report(ctx, report, first.leg().FailingSince)
+	l.answered(j)
+
+	o := outcome{Report: report}
+	if len(members) > 1 {
+		o.batch = len(members)
+	} else if first.leg().Batch == 0 {
+		o.faults = l.trace(first.LegID, report)
+	}
+	ids := make([]store.LegID, len(members))
+	for i, m := range members {
+		ids[i] = m.LegID
+	}
+	watched := l.record(ctx, ids, report, func(e *edit, leg *store.Leg, id store.LegID) {
 		// From here on, a cancel in this commit sees the outcome, not a flight.
-		l.c.flights.land(t.LegID)
-		e, err := cm.edit(t.Trigger)
-		if err != nil {
-			return err
-		}
-		switch current := &e.Legs[t.Leg]; leg.Task {
+		l.c.flights.land(id)
+		switch first.leg().Task {
 		case store.Send:
-			e.sent(current, o)
+			e.sent(leg, o)
 		case store.Start:
-			e.started(current, o)
+			e.started(leg, o)
 		default:
-			e.stopped(current, o, r.Deleted)
+			e.stopped(leg, o, first.record.Deleted)
 		}
-		watched = e.Legs[t.Leg].Watched()
+	})
+	if watched != "" {
+		l.watcher.watch(watched)
+	}
+}
+
+// load reads the legs of a job that are still due, since it was picked from an
+// older view. After a restart a lane may also come to a leg whose window has
+// ended before the clock does: those are late.
+func (l *lane) load(j *job) (members []member, late []uuid.UUID, err error) {
+	err = l.c.store.View(func(tx *store.Tx) (unread error) {
+		at := now()
+		for _, id := range j.legs {
+			m := member{LegID: id}
+			var err error
+			if m.record, err = tx.Get(id.Trigger); err == nil {
+				leg, end := m.leg(), m.record.Window.End
+				switch {
+				case leg.Task == store.None || leg.Due > at || len(j.legs) > 1 && (leg.Task != store.Send || leg.Merge.Group != j.merge.Group):
+					continue
+				case leg.Task == store.Send && !leg.Retired && end != 0 && end <= at:
+					late = append(late, id.Trigger)
+					continue
+				}
+				m.plan, err = tx.Plan(id)
+			}
+			if err == nil {
+				members = append(members, m)
+			} else if !errors.Is(err, ErrNotFound) {
+				unread = err
+			}
+		}
+		return unread
+	})
+	return members, late, err
+}
+
+// record applies an outcome to legs in one commit. It returns the location of
+// one that is then watched, if any is.
+func (l *lane) record(ctx context.Context, ids []store.LegID, r Report, apply func(*edit, *store.Leg, store.LegID)) (watched string) {
+	for _, id := range ids {
+		l.logReport(id, r)
+	}
+	l.c.insist(ctx, ids[0].Trigger, func(cm *commit) error {
+		for _, id := range ids {
+			e, err := cm.edit(id.Trigger)
+			if errors.Is(err, ErrNotFound) {
+				continue
+			}
+			if err != nil {
+				return err
+			}
+			leg := &e.Legs[id.Leg]
+			if apply(e, leg, id); leg.Watched() {
+				watched = leg.Location
+			}
+		}
 		return nil
 	})
-	if watched {
-		l.watcher.watch(t.LegID)
-	}
+	return watched
 }
 
 // unreadable holds on to a leg that the store failed to read, so that it is not
@@ -86,68 +139,61 @@ func (c *Cascade) unreadable(ctx context.Context, id store.LegID, err error) {
 	}
 }
 
-func (l *lane) request(ctx context.Context, t task, r *store.Record, plan *store.Plan) Report {
-	leg := &r.Legs[t.Leg]
+func (l *lane) request(ctx context.Context, j *job, members []member) Report {
+	driver, m := l.settings().Driver, members[0]
+	leg := m.leg()
 	switch {
-	case leg.Task == store.Send:
-		var wait time.Duration
-		if t.holds && r.CancelPath == nil {
-			wait = sendWait
-		}
-		return l.Driver.Send(ctx, &plan.Trigger, idempotencyKey(t.LegID, leg), wait)
 	case leg.Task == store.Start:
-		return l.Driver.Start(ctx, leg.Location)
-	case r.Deleted:
-		return l.Driver.Delete(ctx, leg.Location)
-	case r.CancelPath == nil: // The wish is tcdn's own.
-		return l.Driver.Cancel(ctx, leg.Location, plan.Trigger.Path)
+		return driver.Start(ctx, leg.Location)
+	case leg.Task == store.Stop:
+		return l.requestStop(ctx, driver, m)
 	}
-	return l.Driver.Cancel(ctx, leg.Location, r.CancelPath)
+	var wait time.Duration
+	if j.holds && m.record.CancelPath == nil {
+		wait = sendWait
+	}
+	t, key := &m.plan.Trigger, idempotencyKey(m)
+	if len(members) > 1 {
+		t, key = merged(members)
+	}
+	r := driver.Send(ctx, t, key, wait)
+	// It becomes part of a key in the store.
+	if len(r.Location) > maxLocation || strings.ContainsRune(r.Location, 0) {
+		r.Location = ""
+	}
+	return r
+}
+
+const maxLocation = 8 << 10
+
+func (l *lane) requestStop(ctx context.Context, driver Driver, m member) Report {
+	leg, path := m.leg(), m.record.CancelPath
+	if leg.Batch > 0 && !l.allStopping(leg) {
+		return Report{Verdict: Unsupported}
+	}
+	if path == nil { // The wish is tcdn's own.
+		path = m.plan.Trigger.Path
+	}
+	if m.record.Deleted {
+		r := driver.Delete(ctx, leg.Location)
+		if r.Verdict == Answered {
+			r.Verdict = Gone
+		}
+		if r.Verdict != Unsupported {
+			return r
+		}
+	}
+	return driver.Cancel(ctx, leg.Location, path)
 }
 
 // idempotencyKey changes only when the downstream has lost the leg, in case it
 // still remembers the key.
-func idempotencyKey(id store.LegID, leg *store.Leg) string {
-	key := id.Trigger.String() + "-" + strconv.Itoa(id.Leg)
-	if leg.Resends > 0 {
-		key += "-" + strconv.Itoa(leg.Resends)
+func idempotencyKey(m member) string {
+	key := m.Trigger.String() + "-" + strconv.Itoa(m.Leg)
+	if resends := m.leg().Resends; resends > 0 {
+		key += "-" + strconv.Itoa(resends)
 	}
 	return key
-}
-
-// trace puts the errors of a report in the upstream's terms.
-func (l *lane) trace(id store.LegID, report Report) outcome {
-	o := outcome{Report: report}
-	var errs []cdni.Error
-	if report.Status != nil {
-		errs = report.Status.Errors
-	} else if report.Verdict == Refused {
-		errs = []cdni.Error{{Code: cmp.Or(report.Code, cdni.EReject), Description: report.Cause}}
-	}
-	if len(errs) == 0 {
-		return o
-	}
-	// Without the plan, each error applies to the whole leg.
-	upstream, asked, plan := "", &cdni.Trigger{}, &store.Plan{}
-	_ = l.c.store.View(func(tx *store.Tx) error {
-		r, err := tx.Get(id.Trigger)
-		if err != nil {
-			return err
-		}
-		stored, err := tx.Plan(id)
-		if err != nil {
-			return err
-		}
-		upstream, plan = r.Upstream, stored
-		if len(plan.Trigger.Extensions) > 0 {
-			if t, err := tx.Trigger(id.Trigger); err == nil {
-				asked = t
-			}
-		}
-		return nil
-	})
-	o.faults = l.c.topo.Load().blame(upstream, l.Name, l.PID, asked, plan, errs)
-	return o
 }
 
 func (l *lane) logReport(id store.LegID, r Report) {

@@ -58,6 +58,8 @@ type Report struct {
 	Pause time.Duration
 	// Unsure is set if a failed Send may have been carried out all the same.
 	Unsure bool
+	// Outage is set if a Down cannot be the fault of what was sent.
+	Outage bool
 	// Code is the error of a refusal.
 	Code cdni.Code
 	// Cause is shown to the upstream, so it holds no address or secret.

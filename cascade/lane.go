@@ -2,7 +2,9 @@ package cascade
 
 import (
 	"context"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -14,17 +16,17 @@ import (
 const stopGrace = 2 * time.Second
 
 // lane is one downstream's queue, breaker and poller. The queue is the store's:
-// a lane holds only the tasks that it is doing.
+// a lane holds only the jobs that it is doing.
 type lane struct {
-	*Downstream
+	name    string
 	c       *Cascade
 	log     *zap.Logger
-	gate    *gate
+	current atomic.Pointer[laneSettings]
 	wake    chan struct{}
 	watcher watcher
 
 	mu sync.Mutex
-	// taken are the tasks that have been picked and not yet recorded.
+	// taken are the legs that have been picked and not yet recorded.
 	taken map[store.LegID]struct{}
 	// requests counts those under way, retries the ones among them that have
 	// failed before, and holding those that wait for news.
@@ -36,14 +38,30 @@ type lane struct {
 	probedWithRetry bool
 }
 
-func newLane(c *Cascade, d *Downstream) *lane {
-	l := &lane{
-		Downstream: d, c: c, log: c.log.With(zap.String("downstream", d.Name)),
-		wake: make(chan struct{}, 1), taken: map[store.LegID]struct{}{},
-	}
-	l.gate = newGate(d, l.log, func() { nudge(l.wake) })
-	l.watcher = watcher{lane: l, news: make(chan struct{}, 1), followed: map[store.LegID]chan struct{}{}}
+// laneSettings is what a reload replaces.
+type laneSettings struct {
+	*Downstream
+	gate *gate
+}
+
+func newLane(c *Cascade, name string) *lane {
+	l := &lane{name: name, c: c, log: c.log.With(zap.String("downstream", name)), wake: make(chan struct{}, 1), taken: map[store.LegID]struct{}{}}
+	l.watcher = watcher{lane: l, news: make(chan struct{}, 1), followed: map[string]chan struct{}{}}
 	return l
+}
+
+func (l *lane) settings() *laneSettings { return l.current.Load() }
+
+// configure keeps the breaker as it stands, unless its own settings have changed.
+func (l *lane) configure(d *Downstream) {
+	next := &laneSettings{Downstream: d}
+	if old := l.settings(); old != nil && old.Failures == d.Failures && old.OpenFor == d.OpenFor {
+		next.gate = old.gate
+	} else {
+		next.gate = newGate(d, l.log, func() { nudge(l.wake) })
+	}
+	l.current.Store(next)
+	nudge(l.wake)
 }
 
 func (l *lane) run(ctx context.Context) {
@@ -57,74 +75,79 @@ func (l *lane) run(ctx context.Context) {
 	wg.Wait()
 }
 
-// dispatch starts the tasks that can start, and returns when to look again if
+// dispatch starts the jobs that can start, and returns when to look again if
 // nothing wakes the lane before.
 func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Time) {
-	if until := l.gate.shutUntil(); until != 0 {
+	s := l.settings()
+	if until := s.gate.shutUntil(); until != 0 {
 		return until
 	}
-	probing := l.gate.probing()
+	probing := s.gate.probing()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	room := l.Concurrency - l.requests
+	room := s.Concurrency - l.requests
 	if probing {
 		room = min(room, 1)
 	}
 	if room <= 0 {
 		return 0
 	}
-	var tasks []task
+	var jobs []*job
 	err := l.c.store.View(func(tx *store.Tx) error {
-		tasks, next = l.pick(tx, room, probing)
+		jobs, next = l.pick(tx, s.Downstream, room, probing)
 		return nil
 	})
 	if err != nil {
 		l.log.Error("cannot read the queue", zap.Error(err))
 		return now().Add(storeRetry)
 	}
-	for _, t := range tasks {
-		p, ok := l.gate.try()
+	for _, j := range jobs {
+		p, ok := s.gate.try()
 		if !ok {
 			return now().Add(yield)
 		}
-		if !l.c.flights.takeOff(t.LegID) {
+		if j.legs = slices.DeleteFunc(j.legs, func(id store.LegID) bool { return !l.c.flights.takeOff(id) }); len(j.legs) == 0 {
 			// A commit holds the leg for a moment, and the others must not wait on it.
 			p.cancel()
 			next = now().Add(time.Millisecond)
 			continue
 		}
+		for _, id := range j.legs {
+			l.taken[id] = struct{}{}
+		}
 		// Half the lane is kept for requests that come straight back.
-		t.holds = !probing && l.holding < l.Concurrency/2
-		l.taken[t.LegID], l.served = struct{}{}, t.upstream
-		l.count(t, +1)
-		wg.Go(func() { l.do(ctx, t, p) })
+		j.holds, l.served = !probing && l.holding < s.Concurrency/2, j.upstream
+		l.count(j, +1)
+		wg.Go(func() { l.do(ctx, j, p) })
 	}
 	return next
 }
 
-func (l *lane) count(t task, change int) {
+func (l *lane) count(j *job, change int) {
 	l.requests += change
-	if t.class == store.Retries {
+	if j.class == store.Retries {
 		l.retries += change
 	}
-	if t.holds {
+	if j.holds {
 		l.holding += change
 	}
 }
 
-// answered frees a task's place for another request.
-func (l *lane) answered(t task) {
+// answered frees a job's place for another request.
+func (l *lane) answered(j *job) {
 	l.mu.Lock()
-	l.count(t, -1)
+	l.count(j, -1)
 	l.mu.Unlock()
 	nudge(l.wake)
 }
 
-// recorded lets the leg be picked again.
-func (l *lane) recorded(t task) {
-	l.c.flights.land(t.LegID)
+// recorded lets the legs be picked again.
+func (l *lane) recorded(j *job) {
 	l.mu.Lock()
-	delete(l.taken, t.LegID)
+	for _, id := range j.legs {
+		l.c.flights.land(id)
+		delete(l.taken, id)
+	}
 	l.mu.Unlock()
 	nudge(l.wake)
 }

@@ -77,7 +77,12 @@ func allowed(r *store.Record, t *cdni.Trigger, change cdni.Change) error {
 		return conflict("its state can be set to active or cancelled only")
 	case change.Action != "" && change.Action != t.Action:
 		return conflict("its action cannot be changed; cancel it, and create another")
-	case len(r.Legs) > maxLegs:
+	case change.Specs != nil || change.Extensions != nil:
+		if slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Batch > 1 && l.Watched() }) {
+			return conflict("a downstream CDN has it merged with other triggers; cancel it, and create another")
+		}
+	}
+	if len(r.Legs) > maxLegs {
 		return conflict("it has been modified too often; cancel it, and create another")
 	}
 	return nil

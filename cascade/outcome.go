@@ -22,6 +22,8 @@ const (
 type outcome struct {
 	Report
 	faults []store.Fault
+	// batch is the number of legs that were sent as one, or else zero.
+	batch int
 }
 
 // stopping reports whether the upstream wants l stopped.
@@ -38,7 +40,8 @@ func (e *edit) stop(l *store.Leg, inFlight bool) {
 		e.queue(l, store.Stop)
 	case l.State.Finished():
 	case inFlight || l.Unsure:
-		// Only the answer to a send tells where to cancel it.
+		// Only the answer to a send tells where to cancel it, so it must go alone.
+		l.Merge = store.Merge{}
 	default:
 		e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: "cancelled before it was sent on", CDN: e.topo.PID})
 	}
@@ -48,7 +51,7 @@ func (e *edit) stop(l *store.Leg, inFlight bool) {
 func (e *edit) sent(l *store.Leg, o outcome) {
 	if l.Task != store.Send {
 		// It was given up meanwhile, which stops nothing unless its time is over.
-		if l.Location == "" && o.Location != "" && l.Held && e.late() {
+		if l.Location == "" && o.Location != "" && o.batch == 0 && l.Held && e.late() {
 			l.Location = o.Location
 			e.queue(l, store.Stop)
 		}
@@ -56,17 +59,23 @@ func (e *edit) sent(l *store.Leg, o outcome) {
 	}
 	switch {
 	case o.retry():
-		l.Unsure = l.Unsure || o.Unsure
-		e.retry(l, o.Report)
+		// A batch whose answer was lost cannot be found again for one leg's sake.
+		l.Unsure = l.Unsure || o.Unsure && o.batch == 0
+		if e.retry(l, o.Report); o.batch > 0 && o.Verdict == Down && !o.Outage {
+			l.Merge.Most = uint16(o.batch / 2)
+		}
+	case o.Verdict != Answered && o.batch > 0:
+		l.Batch = o.batch
+		e.split(l)
 	case o.Verdict != Answered:
 		l.Faults = o.faults
 		e.enter(l, cdni.Failed)
 		e.show()
 	default:
 		e.endTask(l)
-		l.Location, l.Unsure = o.Location, false
+		l.Location, l.Unsure, l.Batch = o.Location, false, o.batch
 		e.observe(l, o)
-		if l.Location == "" && !l.State.Finished() {
+		if l.Location == "" && l.Task == store.None && !l.State.Finished() {
 			// It has the trigger, and there is no way to learn more.
 			l.State = cdni.Processed
 			if len(l.Faults) > 0 {
@@ -79,6 +88,23 @@ func (e *edit) sent(l *store.Leg, o outcome) {
 	} else if e.Started && l.Watched() {
 		e.hurry(l)
 	}
+}
+
+// split sends a leg again in a batch of half the size. A batch that has failed
+// proves nothing about its members.
+func (e *edit) split(l *store.Leg) {
+	if e.stopping(l) {
+		e.cancelled(l)
+		return
+	}
+	l.Merge.Most = uint16(l.Batch / 2)
+	e.resend(l)
+}
+
+func (e *edit) resend(l *store.Leg) {
+	l.State, l.Location, l.Batch, l.Faults, l.Counts = cdni.Pending, "", 0, nil, cdni.Counts{}
+	e.queue(l, store.Send)
+	e.show()
 }
 
 // hurry acts on the upstream's wish for the trigger to be active.
@@ -114,23 +140,23 @@ func (e *edit) retry(l *store.Leg, r Report) {
 	e.dirty = true
 }
 
-// stopped takes in the outcome of a Cancel or a Delete.
+// stopped takes in the outcome of a Cancel or, if deleted is set, a Delete.
 func (e *edit) stopped(l *store.Leg, o outcome, deleted bool) {
 	switch {
 	case l.Task != store.Stop:
 	case o.retry():
 		e.retry(l, o.Report)
-	case l.State.Finished() && deleted == e.Deleted:
-		e.endTask(l)
-	case l.State.Finished():
-	case deleted || o.Verdict == Gone:
+	case o.Verdict == Gone && !l.State.Finished():
 		e.cancelled(l)
 	default:
-		// If it cannot cancel, the leg is watched to its natural end.
-		if !e.Deleted {
+		// A delete that came during a cancel has yet to be sent.
+		if deleted == e.Deleted {
 			e.endTask(l)
 		}
-		e.observe(l, o)
+		// If it could not be stopped, the leg is watched to its natural end.
+		if !l.State.Finished() {
+			e.observe(l, o)
+		}
 	}
 }
 
@@ -150,6 +176,8 @@ func (e *edit) polled(l *store.Leg, location string, o outcome) {
 	case o.retry():
 	case o.Verdict == Answered:
 		e.observe(l, o)
+	case o.Verdict != Gone && l.Batch > 0:
+		e.split(l)
 	case o.Verdict != Gone:
 		e.fail(l, "its status cannot be read: "+o.Cause)
 	case e.stopping(l):
@@ -157,9 +185,8 @@ func (e *edit) polled(l *store.Leg, location string, o outcome) {
 	case l.Resends == maxResends:
 		e.fail(l, "the downstream CDN lost the trigger each time that it was sent")
 	default:
-		l.State, l.Location, l.Faults, l.Counts, l.Resends = cdni.Pending, "", nil, cdni.Counts{}, l.Resends+1
-		e.queue(l, store.Send)
-		e.show()
+		l.Resends++
+		e.resend(l)
 	}
 }
 
@@ -170,6 +197,14 @@ func (e *edit) observe(l *store.Leg, o outcome) {
 		return
 	}
 	state := s.State
+	if l.Batch > 0 {
+		if state == cdni.Failed || state == cdni.Cancelled || state.Finished() && len(s.Errors) > 0 {
+			e.split(l)
+			return
+		}
+		// Nor can its counts be shared out.
+		s = &cdni.Status{Modified: s.Modified, Expected: s.Expected}
+	}
 	switch {
 	case state == cdni.Cancelling:
 		state = cdni.Active

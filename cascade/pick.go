@@ -2,7 +2,6 @@ package cascade
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/tcdn/tcdn/store"
@@ -10,90 +9,132 @@ import (
 
 // task is a queued leg that is due.
 type task struct {
-	store.LegID
+	store.Queued
+	queue *store.Queue
+}
+
+// job is one request: for one leg, or for several that are merged.
+type job struct {
+	legs     []store.LegID
 	upstream string
 	class    store.Class
-	priority int
-	due      store.Time
+	// merge is that of the first leg, with the sizes of all.
+	merge store.Merge
 	// holds lets the request wait for the trigger to finish.
 	holds bool
 }
 
-// pick returns up to room tasks, one from each upstream in turn, and when the
-// first of those not yet due will be. The lane's lock is held.
-func (l *lane) pick(tx *store.Tx, room int, probing bool) (picked []task, next store.Time) {
-	at := now()
-	due := map[string][]task{}
-	for _, q := range tx.Queues(l.Name) {
-		found := 0
-		for leg, when := range tx.Tasks(q) {
-			if _, taken := l.taken[leg]; taken {
-				continue
-			}
-			if when > at {
-				next = min(cmp.Or(next, when), when)
-				break
-			}
-			due[q.Upstream] = append(due[q.Upstream], task{LegID: leg, upstream: q.Upstream, class: q.Class, priority: q.Priority, due: when})
-			if found++; found == room {
-				break
-			}
-		}
-	}
-	upstreams := slices.Sorted(maps.Keys(due))
-	first, _ := slices.BinarySearch(upstreams, l.served+"\x00")
-	upstreams = slices.Concat(upstreams[first:], upstreams[:first])
-	var turns []task
-	for round, more := 0, true; more; round++ {
-		more = false
-		for _, name := range upstreams {
-			if round == 0 {
-				slices.SortStableFunc(due[name], sooner)
-			}
-			if round < len(due[name]) {
-				turns, more = append(turns, due[name][round]), true
-			}
-		}
-	}
-	if probing && len(turns) > 0 {
-		return []task{l.probe(turns)}, next
-	}
-	// Legs that keep failing must not fill the lane.
-	retries := (l.Concurrency+1)/2 - l.retries
-	for _, t := range turns {
-		if t.class == store.Retries {
-			if retries--; retries < 0 {
-				continue
-			}
-		}
-		if picked = append(picked, t); len(picked) == room {
-			break
-		}
-	}
-	return picked, next
+// takes reports whether t can be merged into j.
+func (j *job) takes(t task) bool {
+	m := t.Merge
+	return m.Group != 0 && m.Group == j.merge.Group && m.Most == j.merge.Most && t.queue.Upstream == j.upstream && t.queue.Class == j.class &&
+		len(j.legs) < int(m.Most) && j.merge.Size+m.Size <= maxBatchBytes
 }
 
-// probe chooses the task that decides whether the downstream is back. One that
-// has failed may be at fault itself, so it goes before a fresh one only if it
-// has the higher priority, and then not twice running.
-func (l *lane) probe(turns []task) task {
-	first := turns[0]
-	if i := slices.IndexFunc(turns, func(t task) bool { return t.class != store.Retries }); i >= 0 {
-		if first.priority <= turns[i].priority || l.probedWithRetry {
-			first = turns[i]
+// pick returns up to room jobs, and when to look for more. The lane's lock is held.
+func (l *lane) pick(tx *store.Tx, d *Downstream, room int, probing bool) (jobs []*job, next store.Time) {
+	most := room
+	if d.Merge {
+		most += maxBatch
+	}
+	turns, next, cut := l.due(tx, most)
+	if probing {
+		l.chooseProbe(turns)
+	}
+	// Legs that keep failing must not fill the lane.
+	retries := (d.Concurrency+1)/2 - l.retries
+	for _, t := range turns {
+		if i := slices.IndexFunc(jobs, func(j *job) bool { return d.Merge && j.takes(t) }); i >= 0 {
+			jobs[i].legs, jobs[i].merge.Size = append(jobs[i].legs, t.LegID), jobs[i].merge.Size+t.Merge.Size
+			continue
+		}
+		if len(jobs) == room || t.queue.Class == store.Retries && retries <= 0 {
+			continue
+		}
+		if t.queue.Class == store.Retries {
+			retries--
+		}
+		jobs = append(jobs, &job{legs: []store.LegID{t.LegID}, upstream: t.queue.Upstream, class: t.queue.Class, merge: t.Merge})
+	}
+	if cut && len(jobs) > 0 && len(jobs) < room {
+		next = now()
+	}
+	return jobs, next
+}
+
+// due returns up to most tasks from each queue, one from each upstream in turn;
+// when the first of those not yet due will be; and whether a queue has more.
+func (l *lane) due(tx *store.Tx, most int) (turns []task, next store.Time, cut bool) {
+	at, queues := now(), tx.Queues(l.name)
+	var byUpstream [][]task
+	for i := range queues {
+		var tasks []task
+		for t := range tx.Tasks(queues[i]) {
+			if _, taken := l.taken[t.LegID]; taken {
+				continue
+			}
+			if t.Due > at {
+				next = min(cmp.Or(next, t.Due), t.Due)
+				break
+			}
+			if len(tasks) == most {
+				cut = true
+				break
+			}
+			tasks = append(tasks, task{t, &queues[i]})
+		}
+		if tasks == nil {
+			continue
+		}
+		if n := slices.IndexFunc(byUpstream, func(o []task) bool { return o[0].queue.Upstream == queues[i].Upstream }); n >= 0 {
+			byUpstream[n] = append(byUpstream[n], tasks...)
+			slices.SortStableFunc(byUpstream[n], sooner)
+		} else {
+			byUpstream = append(byUpstream, tasks)
 		}
 	}
-	l.probedWithRetry = first.class == store.Retries
-	return first
+	return l.inTurn(byUpstream), next, cut
+}
+
+// inTurn deals the tasks out, starting with the upstream after the last served.
+func (l *lane) inTurn(byUpstream [][]task) (turns []task) {
+	if len(byUpstream) == 1 {
+		return byUpstream[0]
+	}
+	slices.SortFunc(byUpstream, func(a, b []task) int { return cmp.Compare(a[0].queue.Upstream, b[0].queue.Upstream) })
+	first := max(slices.IndexFunc(byUpstream, func(t []task) bool { return t[0].queue.Upstream > l.served }), 0)
+	byUpstream = slices.Concat(byUpstream[first:], byUpstream[:first])
+	for round := 0; len(byUpstream) > 0; round++ {
+		for _, tasks := range byUpstream {
+			turns = append(turns, tasks[round])
+		}
+		byUpstream = slices.DeleteFunc(byUpstream, func(t []task) bool { return len(t) == round+1 })
+	}
+	return turns
+}
+
+// chooseProbe puts first the task that decides whether the downstream is back.
+// One that has failed may be at fault itself, so it goes before a fresh one only
+// if it has the higher priority, and then not twice running.
+func (l *lane) chooseProbe(turns []task) {
+	if len(turns) == 0 {
+		return
+	}
+	if i := slices.IndexFunc(turns, func(t task) bool { return t.queue.Class != store.Retries }); i >= 0 {
+		if turns[0].queue.Priority <= turns[i].queue.Priority || l.probedWithRetry {
+			turns[0], turns[i] = turns[i], turns[0]
+		}
+	}
+	l.probedWithRetry = turns[0].queue.Class == store.Retries
 }
 
 // sooner puts orders first, then the higher priority, then the longer due.
 func sooner(a, b task) int {
-	if order := a.class == store.Orders; order != (b.class == store.Orders) {
+	if order := a.queue.Class == store.Orders; order != (b.queue.Class == store.Orders) {
 		if order {
 			return -1
 		}
 		return 1
 	}
-	return cmp.Or(b.priority-a.priority, cmp.Compare(a.due, b.due))
+	return cmp.Or(b.queue.Priority-a.queue.Priority, cmp.Compare(a.Due, b.Due))
 }

@@ -41,11 +41,14 @@ func (sh *share) legs(onward []cdni.PID) []plannedLeg {
 		specs := p.Trigger.Specs
 		p.Trigger = *sh.Trigger
 		p.Trigger.Specs, p.Trigger.Extensions, p.Trigger.Path, p.Trigger.Dialect = specs, extensions, onward, ""
-		leg.Held = held
+		leg.Held, leg.Merge = held, store.Merge{}
+		if sh.route.Merge && sh.window == (store.Window{}) && !sh.Start {
+			leg.Merge = mergeOf(&p.Trigger, sh.route.Can)
+		}
 		legs = append(legs, plannedLeg{leg, p})
 	}
 	if leg.Faults = sh.faults.done(); leg.Faults != nil {
-		leg.State = cdni.Failed
+		leg.State, leg.Merge = cdni.Failed, store.Merge{}
 		legs = append(legs, plannedLeg{Leg: leg})
 	}
 	return legs

@@ -23,12 +23,13 @@ const (
 // sweep asks the downstream's collections which legs are open, and polls only
 // the others. It reports whether any has ended, and how long the asking took.
 func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
-	p, ok := w.gate.enter(ctx)
+	s := w.settings()
+	p, ok := s.gate.enter(ctx)
 	if !ok {
 		return false, 0
 	}
 	began := time.Now()
-	isOpen, r := w.Driver.Open(ctx)
+	isOpen, r := s.Driver.Open(ctx)
 	p.report(ctx, r, w.listFailingSince)
 	cost = time.Since(began)
 	if r.Verdict == Answered {
@@ -39,22 +40,22 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 		isOpen = func(string) bool { return false }
 	}
 	var polls errgroup.Group
-	polls.SetLimit(w.Concurrency)
+	polls.SetLimit(s.Concurrency)
 	var some atomic.Bool
 	samples := 0
-	for from, more := (store.LegID{}), true; more && ctx.Err() == nil && w.gate.shutUntil() == 0; {
-		var legs []watched
-		legs, from, more = w.unfollowed(from)
-		for _, leg := range legs {
-			if isOpen(leg.location) {
-				if samples == sample || !before(w.sampled, leg.LegID) {
+	for from, more := "", true; more && ctx.Err() == nil && s.gate.shutUntil() == 0; {
+		var locations []string
+		locations, from, more = w.unfollowed(from)
+		for _, location := range locations {
+			if isOpen(location) {
+				if samples == sample || location <= w.sampled {
 					continue
 				}
-				samples, w.sampled = samples+1, leg.LegID
+				samples, w.sampled = samples+1, location
 			}
 			polls.Go(func() error {
 				// If anything has been answered in this sweep, a failure is the leg's own.
-				if _, open := w.poll(ctx, leg, "", 0, store.At(began)-1); !open {
+				if _, open := w.poll(ctx, location, "", 0, store.At(began)-1); !open {
 					some.Store(true)
 				}
 				return nil
@@ -62,35 +63,28 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 		}
 	}
 	if samples < sample {
-		w.sampled = store.LegID{}
+		w.sampled = ""
 	}
 	_ = polls.Wait() // No poll returns an error.
 	return some.Load() && r.Verdict == Answered, cost
 }
 
-func before(a, b store.LegID) bool {
-	if a.Trigger == b.Trigger {
-		return a.Leg < b.Leg
-	}
-	return string(a.Trigger[:]) < string(b.Trigger[:])
-}
-
-// unfollowed returns a page of the legs that have no follower, and where the
-// next page starts, if there is one.
-func (w *watcher) unfollowed(from store.LegID) (legs []watched, next store.LegID, more bool) {
+// unfollowed returns a page of the locations that have no follower, and where
+// the next page starts, if there is one.
+func (w *watcher) unfollowed(from string) (locations []string, next string, more bool) {
 	w.followedMu.Lock()
 	defer w.followedMu.Unlock()
 	// adopt reports a store that cannot be read.
 	_ = w.c.store.View(func(tx *store.Tx) error {
-		for id, location := range tx.Watched(w.Name, from) {
-			if next, more = id, len(legs) == sweepPage; more {
+		for location := range tx.Locations(w.name, from) {
+			if next, more = location, len(locations) == sweepPage; more {
 				break
 			}
-			if w.followed[id] == nil {
-				legs = append(legs, watched{id, location})
+			if w.followed[location] == nil {
+				locations = append(locations, location)
 			}
 		}
 		return nil
 	})
-	return legs, next, more
+	return locations, next, more
 }

@@ -12,40 +12,37 @@ import (
 )
 
 const (
-	// maxFollowed is how many legs are polled each on its own schedule. The
-	// rest are swept.
+	// maxFollowed is how many locations are polled each on its own schedule.
+	// The rest are swept.
 	maxFollowed = 32
 	firstPoll   = 5 * time.Millisecond
 	pollWait    = 20 * time.Second
+	// maxUnheld is how many answers in a row may come with no time between them
+	// before a downstream is doubted to hold requests at all.
+	maxUnheld = 8
 )
 
-// watcher is a lane's poller.
+// watcher is a lane's poller. It goes by location, which merged legs share.
 type watcher struct {
 	*lane
-	// news tells run that there is a new leg to watch, or room for one.
+	// news tells run that there is a new location to watch, or room for one.
 	news chan struct{}
 
 	followedMu sync.Mutex
 	// followed has a channel for each follower, to make it look now.
-	followed map[store.LegID]chan struct{}
+	followed map[string]chan struct{}
 
 	// sampled is where the next sweep's sample starts.
-	sampled store.LegID
+	sampled string
 	// listFailingSince is when the collections began to fail, if they do.
 	listFailingSince store.Time
 }
 
-// watched is a leg at its downstream.
-type watched struct {
-	store.LegID
-	location string
-}
-
 // watch is called when a leg has been sent, or told to stop.
-func (w *watcher) watch(id store.LegID) {
+func (w *watcher) watch(location string) {
 	w.followedMu.Lock()
 	defer w.followedMu.Unlock()
-	if look, ok := w.followed[id]; ok {
+	if look, ok := w.followed[location]; ok {
 		nudge(look)
 	} else {
 		nudge(w.news)
@@ -58,7 +55,7 @@ func (w *watcher) run(ctx context.Context) {
 	pause := firstPoll
 	for ctx.Err() == nil {
 		left, err := w.adopt(ctx, &wg)
-		switch {
+		switch poll := w.settings().Poll; {
 		case err != nil:
 			w.log.Error("cannot read the legs to watch", zap.Error(err))
 			sleep(ctx, now().Add(storeRetry), nil)
@@ -67,61 +64,64 @@ func (w *watcher) run(ctx context.Context) {
 			sleep(ctx, 0, w.news)
 		default:
 			ended, cost := w.sweep(ctx)
-			if pause = min(pause*2, w.Poll); ended {
+			if pause = min(pause*2, poll); ended {
 				pause = firstPoll
 			}
 			// News may shorten the pause, but collections are costly to make:
 			// fetching them takes at most a fifth of the time.
-			at, least := now(), min(max(4*cost, 10*firstPoll), w.Poll)
+			at, least := now(), min(max(4*cost, 10*firstPoll), poll)
 			sleep(ctx, at.Add(least), nil)
 			sleep(ctx, at.Add(pause), w.news)
 		}
 	}
 }
 
-// adopt starts followers for legs that have none, and reports whether any leg
+// adopt starts followers for locations that have none, and reports whether any
 // is left over.
 func (w *watcher) adopt(ctx context.Context, wg *sync.WaitGroup) (left bool, err error) {
 	w.followedMu.Lock()
 	defer w.followedMu.Unlock()
 	err = w.c.store.View(func(tx *store.Tx) error {
-		for id, location := range tx.Watched(w.Name, store.LegID{}) {
-			if w.followed[id] != nil {
+		for location := range tx.Locations(w.name, "") {
+			if w.followed[location] != nil {
 				continue
 			}
 			if left = len(w.followed) == maxFollowed; left {
 				break
 			}
 			look := make(chan struct{}, 1)
-			w.followed[id] = look
-			wg.Go(func() { w.follow(ctx, watched{id, location}, look) })
+			w.followed[location] = look
+			wg.Go(func() { w.follow(ctx, location, look) })
 		}
 		return nil
 	})
 	return left, err
 }
 
-// follow polls one leg, fast at first, until it is no longer watched.
-func (w *watcher) follow(ctx context.Context, leg watched, look chan struct{}) {
+// follow polls one location, fast at first, until no leg is watched there.
+func (w *watcher) follow(ctx context.Context, location string, look chan struct{}) {
 	defer func() {
 		w.followedMu.Lock()
-		delete(w.followed, leg.LegID)
+		delete(w.followed, location)
 		w.followedMu.Unlock()
 		nudge(w.news)
 	}()
 	var etag string
 	var wait time.Duration
 	var failingSince store.Time
-	for pause := firstPoll; ; pause = min(pause*2, w.Poll) {
+	for pause, unheld := firstPoll, 0; ; pause = min(pause*2, w.settings().Poll) {
 		asked := now()
-		r, open := w.poll(ctx, leg, etag, wait, failingSince)
+		r, open := w.poll(ctx, location, etag, wait, failingSince)
 		if !open {
 			return
+		}
+		if unheld++; now() > asked.Add(10*firstPoll) {
+			unheld = 0
 		}
 		failingSince = cmp.Or(failingSince, now())
 		if r.Verdict == Answered {
 			// A downstream that holds requests needs no pause after news.
-			prompt := r.Waits && (wait == 0 || r.ETag != etag)
+			prompt := r.Waits && (wait == 0 || r.ETag != etag) && unheld <= maxUnheld
 			if etag, wait, failingSince = r.ETag, pollWait, 0; prompt {
 				continue
 			}
@@ -135,48 +135,47 @@ func (w *watcher) follow(ctx context.Context, leg watched, look chan struct{}) {
 	}
 }
 
-// poll asks after a leg, records any news, and reports whether it is still watched.
-func (w *watcher) poll(ctx context.Context, leg watched, etag string, wait time.Duration, failingSince store.Time) (r Report, open bool) {
-	p, ok := w.gate.enter(ctx)
+// poll asks after a location, records any news, and reports whether it is still watched.
+func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Duration, failingSince store.Time) (r Report, open bool) {
+	p, ok := w.settings().gate.enter(ctx)
 	if !ok {
 		return r, false
 	}
-	var note string
-	stillOpen := func(r *store.Record) bool {
-		l := &r.Legs[leg.Leg]
-		note = l.Note
-		return l.Watched() && l.Location == leg.location
-	}
+	var ids []store.LegID
+	var first store.Leg
 	err := w.c.store.View(func(tx *store.Tx) error {
-		r, err := tx.Get(leg.Trigger)
-		open = err == nil && stillOpen(r)
+		if ids = tx.WatchedAt(w.name, location); ids == nil {
+			return nil
+		}
+		record, err := tx.Get(ids[0].Trigger)
+		if err == nil {
+			first = record.Legs[ids[0].Leg]
+		}
 		return err
 	})
-	if !open {
-		p.cancel()
-		w.c.unreadable(ctx, leg.LegID, err)
+	if ids == nil || err != nil {
+		if p.cancel(); ids != nil {
+			w.c.unreadable(ctx, ids[0], err)
+		}
 		return r, false
 	}
-	if w.gate.probing() {
+	if p.gate.probing() {
 		wait = 0
 	}
-	r = w.Driver.Poll(ctx, leg.location, etag, wait)
+	r = w.settings().Driver.Poll(ctx, location, etag, wait)
 	p.report(ctx, r, failingSince)
 	if ctx.Err() != nil {
 		return r, false
 	}
-	if r.Status == nil && r.Cause == note && (r.Verdict == Answered || r.retry()) {
+	if r.Status == nil && r.Cause == first.Note && (r.Verdict == Answered || r.retry()) {
 		return r, true
 	}
-	w.logReport(leg.LegID, r)
-	o := w.trace(leg.LegID, r)
-	w.c.insist(ctx, leg.Trigger, func(cm *commit) error {
-		e, err := cm.edit(leg.Trigger)
-		if open = err == nil; open {
-			e.polled(&e.Legs[leg.Leg], leg.location, o)
-			open = stillOpen(e.Record)
-		}
-		return err
+	faults := map[store.LegID][]store.Fault{}
+	for i := 0; first.Batch == 0 && i < len(ids); i++ {
+		faults[ids[i]] = w.trace(ids[i], r)
+	}
+	watched := w.record(ctx, ids, r, func(e *edit, leg *store.Leg, id store.LegID) {
+		e.polled(leg, location, outcome{Report: r, faults: faults[id]})
 	})
-	return r, open
+	return r, watched == location
 }

@@ -85,11 +85,11 @@ func (b *buckets) reindex(old, now *Record) error {
 	}
 	for i := range max(len(old.Legs), len(now.Legs)) {
 		was, is := old.leg(i), now.leg(i)
-		if was.Class() != is.Class() || was.Due != is.Due || old.Priority != now.Priority {
-			move(queueBucket, old.queueKey(i), now.queueKey(i), nil)
+		if was.Class() != is.Class() || was.Due != is.Due || was.Merge != is.Merge || old.Priority != now.Priority {
+			move(queueBucket, old.queueKey(i), now.queueKey(i), is.queueValue())
 		}
 		if was.Watched() != is.Watched() || was.Location != is.Location {
-			move(watchBucket, old.watchKey(i), now.watchKey(i), []byte(is.Location))
+			move(watchBucket, old.watchKey(i), now.watchKey(i), nil)
 		}
 	}
 	return errors.Join(errs...)
@@ -157,9 +157,29 @@ func (r *Record) queueKey(i int) key {
 	return append(k, byte(100-r.Priority)).time(l.Due).leg(LegID{r.ID, i})
 }
 
+const mergeSize = 8 + 4 + 2
+
+// queueValue has the Merge of a leg that is to be sent. No other task is merged.
+func (l *Leg) queueValue() []byte {
+	m := l.Merge
+	if l.Task != Send || m == (Merge{}) {
+		return nil
+	}
+	order := binary.BigEndian
+	return order.AppendUint16(order.AppendUint32(order.AppendUint64(make([]byte, 0, mergeSize), m.Group), m.Size), m.Most)
+}
+
+func mergeOf(value []byte) Merge {
+	if len(value) != mergeSize {
+		return Merge{}
+	}
+	order := binary.BigEndian
+	return Merge{order.Uint64(value), order.Uint32(value[8:]), order.Uint16(value[12:])}
+}
+
 func (r *Record) watchKey(i int) key {
 	if l := r.leg(i); l.Watched() {
-		return named(l.Downstream).leg(LegID{r.ID, i})
+		return named(l.Downstream).name(l.Location).leg(LegID{r.ID, i})
 	}
 	return nil
 }

@@ -22,8 +22,8 @@ const (
 	labelBucket          // upstream, label, id → edition
 	keyBucket            // upstream, Idempotency-Key → id
 	twinBucket           // fingerprint, upstream → id
-	queueBucket          // downstream, class, upstream, priority, due, id, leg → nothing
-	watchBucket          // downstream, id, leg → location
+	queueBucket          // downstream, class, upstream, priority, due, id, leg → Merge, if any
+	watchBucket          // downstream, location, id, leg → nothing
 	wakeBucket           // time, id → nothing
 	backlogBucket        // upstream → number of open triggers
 	rankBucket           // upstream, priority, id → nothing; pending triggers whose priority is not zero

@@ -6,7 +6,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
+	"syscall"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -23,8 +25,9 @@ const (
 	// walkLimit is the largest file whose every page is read at start. Damage
 	// in a larger one is reported when it is met.
 	walkLimit = 256 << 20
-	// mapSize is address space, not memory. Growing the map stops all readers.
-	mapSize = 1 << 30
+	// mapSize is address space, not memory: 32 GiB, or 256 MiB on 32 bits. To grow
+	// the map, the writer must wait for every reader, a backup too.
+	mapSize = 256 << 20 << (7 * (strconv.IntSize / 64))
 )
 
 // Options change how a store is opened.
@@ -46,7 +49,7 @@ func Open(path string, o Options) (*Store, error) {
 }
 
 func open(path string, o Options) (db *bolt.DB, err error) {
-	fresh, err := inspect(path)
+	fresh, err := inspect(path, walkLimit)
 	if err != nil {
 		return nil, err
 	}
@@ -54,9 +57,14 @@ func open(path string, o Options) (db *bolt.DB, err error) {
 		return nil, err
 	}
 	err = guarded(func() error {
-		db, err = bolt.Open(path, 0o600, &bolt.Options{
-			Timeout: lockWait, NoSync: o.NoSync, FreelistType: bolt.FreelistMapType, InitialMmapSize: mapSize, NoStatistics: true,
-		})
+		options := bolt.Options{NoSync: o.NoSync, FreelistType: bolt.FreelistMapType, NoStatistics: true}
+		if runtime.GOOS != "windows" { // There, the file would grow with the map.
+			options.InitialMmapSize = mapSize
+		}
+		if db, err = lock(path, options); errors.Is(err, syscall.ENOMEM) {
+			options.InitialMmapSize = 0
+			db, err = lock(path, options)
+		}
 		return err
 	})
 	if err != nil || !fresh {
@@ -79,6 +87,28 @@ func open(path string, o Options) (db *bolt.DB, err error) {
 	return db, nil
 }
 
+// lock opens the file that is at path once it has the lock. While it waited,
+// Compact or Restore may have put another there, and the old one has no name.
+func lock(path string, o bolt.Options) (*bolt.DB, error) {
+	var opened fs.FileInfo
+	o.Timeout = lockWait
+	o.OpenFile = func(name string, flag int, perm fs.FileMode) (*os.File, error) {
+		f, err := os.OpenFile(name, flag, perm)
+		if err == nil && opened == nil {
+			opened, _ = f.Stat()
+		}
+		return f, err
+	}
+	db, err := bolt.Open(path, 0o600, &o)
+	if err != nil {
+		return nil, err
+	}
+	if current, err := os.Stat(path); err != nil || !os.SameFile(opened, current) {
+		return nil, errors.Join(bolterrors.ErrTimeout, db.Close())
+	}
+	return db, nil
+}
+
 // syncDir makes a new file's name as durable as its contents.
 func syncDir(path string) error {
 	dir, err := os.Open(filepath.Dir(path))
@@ -90,7 +120,7 @@ func syncDir(path string) error {
 }
 
 // inspect looks at the file without the right to write it.
-func inspect(path string) (fresh bool, err error) {
+func inspect(path string, walkUpTo int64) (fresh bool, err error) {
 	info, err := os.Stat(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0:
@@ -117,13 +147,13 @@ func inspect(path string) (fresh bool, err error) {
 			if fresh = first == nil; fresh {
 				return nil
 			}
-			return verify(tx)
+			return verify(tx, walkUpTo)
 		})
 	})
 	return fresh, err
 }
 
-func verify(tx *bolt.Tx) error {
+func verify(tx *bolt.Tx, walkUpTo int64) error {
 	format := 0
 	if meta := tx.Bucket([]byte(bucketNames[metaBucket])); meta != nil {
 		format, _ = strconv.Atoi(string(meta.Get([]byte(formatKey))))
@@ -139,7 +169,7 @@ func verify(tx *bolt.Tx) error {
 		if b == nil {
 			return fmt.Errorf("%w: it has no %q bucket", ErrCorrupt, name)
 		}
-		if tx.Size() <= walkLimit {
+		if tx.Size() <= walkUpTo {
 			if err := b.ForEach(func(_, _ []byte) error { return nil }); err != nil {
 				return err
 			}
@@ -151,7 +181,7 @@ func verify(tx *bolt.Tx) error {
 func explain(path string, err error) error {
 	switch {
 	case errors.Is(err, bolterrors.ErrTimeout):
-		return fmt.Errorf("store %s is locked: another process, probably a running tcdn, has it open", path)
+		return fmt.Errorf("store %s %w", path, ErrLocked)
 	case errors.Is(err, ErrCorrupt):
 		return fmt.Errorf("store %s: %w. It was left untouched; restore a backup, or move it aside to start empty", path, err)
 	}

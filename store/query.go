@@ -127,27 +127,45 @@ func (tx *Tx) Queues(downstream string) []Queue {
 	return queues
 }
 
-// Tasks yields the legs in a queue and when each is due, the earliest first.
-func (tx *Tx) Tasks(q Queue) iter.Seq2[LegID, Time] {
-	return func(yield func(LegID, Time) bool) {
-		for k := range tx.scan(queueBucket, q.prefix, nil) {
-			if !yield(lastLegID(k), Time(binary.BigEndian.Uint64(k[len(q.prefix):]))) {
+// Queued is a leg in a queue.
+type Queued struct {
+	LegID
+	Due   Time
+	Merge Merge
+}
+
+// Tasks yields the legs in a queue, the earliest due first.
+func (tx *Tx) Tasks(q Queue) iter.Seq[Queued] {
+	return func(yield func(Queued) bool) {
+		for k, v := range tx.scan(queueBucket, q.prefix, nil) {
+			if !yield(Queued{lastLegID(k), Time(binary.BigEndian.Uint64(k[len(q.prefix):])), mergeOf(v)}) {
 				return
 			}
 		}
 	}
 }
 
-// Watched yields a downstream's watched legs and their locations, the oldest
-// first, from the leg given on.
-func (tx *Tx) Watched(downstream string, from LegID) iter.Seq2[LegID, string] {
-	return func(yield func(LegID, string) bool) {
-		for k, v := range tx.scan(watchBucket, named(downstream), named(downstream).leg(from)) {
-			if !yield(lastLegID(k), string(v)) {
-				return
+// Locations yields, in order and from the one given on, the locations of a
+// downstream's watched legs.
+func (tx *Tx) Locations(downstream, from string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		prefix, last := named(downstream), ""
+		for k := range tx.scan(watchBucket, prefix, append(named(downstream), from...)) {
+			if location := k[len(prefix) : len(k)-legIDSize-1]; string(location) != last {
+				if last = string(location); !yield(last) {
+					return
+				}
 			}
 		}
 	}
+}
+
+// WatchedAt returns the watched legs that have a location.
+func (tx *Tx) WatchedAt(downstream, location string) (legs []LegID) {
+	for k := range tx.scan(watchBucket, named(downstream).name(location), nil) {
+		legs = append(legs, lastLegID(k))
+	}
+	return legs
 }
 
 // Wakes yields the triggers that have a Wake, the earliest first.

@@ -130,7 +130,20 @@ type Leg struct {
 	// Retired is set if a modification has replaced the leg.
 	Retired bool `cbor:"18,keyasint,omitempty"`
 	// Abandoned is set if it was given up while its downstream was running it.
-	Abandoned bool `cbor:"19,keyasint,omitempty"`
+	Abandoned bool  `cbor:"19,keyasint,omitempty"`
+	Merge     Merge `cbor:"20,keyasint,omitzero"`
+	// Batch is the number of legs that share its Location, if there are several.
+	Batch int `cbor:"21,keyasint,omitempty"`
+}
+
+// Merge says which legs a leg may be sent with. The zero value is none.
+type Merge struct {
+	// Group is equal for the legs of one upstream that may go as one trigger.
+	Group uint64 `cbor:"1,keyasint,omitempty"`
+	// Size is about the bytes that the leg adds to a request.
+	Size uint32 `cbor:"2,keyasint,omitempty"`
+	// Most is the number of legs in the largest batch that it may join.
+	Most uint16 `cbor:"3,keyasint,omitempty"`
 }
 
 // Watched reports whether the downstream has the leg and has not finished it.

@@ -14,6 +14,7 @@ import (
 var (
 	ErrNotFound = errors.New("no such trigger")
 	ErrClosed   = errors.New("the store is closed")
+	ErrLocked   = errors.New("is locked: another process, probably a running tcdn, has it open")
 	ErrCorrupt  = errors.New("the store is damaged")
 )
 

@@ -106,8 +106,8 @@ func TestQueuesAreByPriorityAndTasksByTime(t *testing.T) {
 	must(t, s.View(func(tx *Tx) error {
 		var got [][2]int
 		for _, q := range tx.Queues("east") {
-			for _, due := range tx.Tasks(q) {
-				got = append(got, [2]int{q.Priority, int(due)})
+			for task := range tx.Tasks(q) {
+				got = append(got, [2]int{q.Priority, int(task.Due)})
 			}
 		}
 		if want := [][2]int{{100, 40}, {0, 20}, {0, 30}, {-100, 1}}; !slices.Equal(got, want) || tx.Queues("eas") != nil {

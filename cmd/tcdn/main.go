@@ -41,6 +41,6 @@ func newRoot() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(serveCommand(), checkCommand(), demoCommand(), benchCommand(), versionCommand())
+	root.AddCommand(serveCommand(), checkCommand(), demoCommand(), backupCommand(), restoreCommand(), compactCommand(), benchCommand(), versionCommand())
 	return root
 }

@@ -82,7 +82,7 @@ func (o order) start() (url string, stop func(), err error) {
 	if err != nil {
 		return "", nil, err
 	}
-	n, err := node.Host{}.Open(c, node.NewLogger(c.Log, log))
+	n, err := node.Host{}.Open(c, node.NewLogger(c.Log, log).Logger)
 	if err != nil {
 		return "", nil, err
 	}

@@ -7,7 +7,6 @@ import (
 	"net/netip"
 	"net/url"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -20,7 +19,6 @@ import (
 type checker struct {
 	*report
 	*Config
-	dir string
 }
 
 func (c *checker) check() {
@@ -31,9 +29,12 @@ func (c *checker) check() {
 		c.fail("store.path", "is a folder; name a file in it")
 	}
 	c.oneOf("log.level", c.Log.Level, "debug", "info", "warn", "error")
+	c.Log.Level, c.Log.Format = cmp.Or(c.Log.Level, "info"), cmp.Or(c.Log.Format, "json")
 	c.oneOf("log.format", c.Log.Format, "json", "console")
 	c.oneOf("diamond", string(c.Diamond), string(cascade.Relay), string(cascade.Reject))
-	c.Limits.Body = cmp.Or(c.Limits.Body, defaultBody)
+	l := &c.Limits
+	l.Body, l.Items, l.Regexes = cmp.Or(l.Body, 16<<20), cmp.Or(l.Items, 250_000), cmp.Or(l.Regexes, 100)
+	l.Answer, l.Rate, l.Backlog = cmp.Or(l.Answer, 64<<20), cmp.Or(l.Rate, 100_000), cmp.Or(l.Backlog, 5_000_000)
 	c.StaleResourceTime = cmp.Or(c.StaleResourceTime, cascade.DefaultStaleAfter)
 	if c.StaleResourceTime.Seconds() < 1 {
 		c.fail("stale-resource-time", "must be at least 1s")
@@ -54,13 +55,6 @@ func (c *checker) checkFetch() {
 	f.MaxSize, f.MaxDepth, f.Timeout = cmp.Or(f.MaxSize, 16<<20), cmp.Or(f.MaxDepth, 8), cmp.Or(f.Timeout, 30*time.Second)
 	f.MaxDocuments, f.MaxURLs = cmp.Or(f.MaxDocuments, 1000), cmp.Or(f.MaxURLs, 250_000)
 	f.RootCAs = c.pool("fetch.ca", f.CA)
-}
-
-func (c *checker) path(p string) string {
-	if filepath.IsAbs(p) {
-		return p
-	}
-	return filepath.Join(c.dir, p)
 }
 
 func (c *checker) checkPID(key string, pid cdni.PID) {

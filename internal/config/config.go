@@ -62,7 +62,12 @@ type Log struct {
 
 // Limits bound what a peer can make tcdn hold.
 type Limits struct {
-	Body Size `key:"body"`
+	Body    Size `key:"body"`
+	Items   int  `key:"items"`
+	Regexes int  `key:"regexes"`
+	Answer  Size `key:"answer"`
+	Rate    int  `key:"rate"`
+	Backlog int  `key:"backlog"`
 }
 
 // Fetch bounds the reading of one trigger's object lists.
@@ -86,6 +91,8 @@ type Upstream struct {
 	CertName string   `key:"cert-name"`
 	Hosts    []string `key:"hosts,required"`
 	CCIDs    []string `key:"ccids"`
+	Rate     int      `key:"rate"`
+	Backlog  int      `key:"backlog"`
 	// Dialect names an early draft, whose commands cannot be told from v1's.
 	Dialect cdni.Dialect `key:"dialect"`
 
@@ -106,6 +113,7 @@ type Downstream struct {
 	RegexOn      cascade.RegexTarget `key:"regex-on"`
 	Supports     Supports            `key:"supports"`
 	After        []string            `key:"after"`
+	Merge        bool                `key:"merge"`
 	ForwardLoops bool                `key:"forward-loops"`
 	Poll         time.Duration       `key:"poll"`
 	Timeout      time.Duration       `key:"timeout"`
@@ -169,7 +177,6 @@ const (
 	defaultListen  = "127.0.0.1:8007"
 	defaultStore   = "tcdn.db"
 	defaultTimeout = 10 * time.Second
-	defaultBody    = 16 << 20
 )
 
 // kinds are the downstreams that there is a driver for.

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"reflect"
 	"slices"
 
@@ -42,7 +41,7 @@ func Parse(path string, data []byte, env func(string) (string, bool)) (*Config, 
 	}
 	d.decode("", root, reflect.ValueOf(c).Elem())
 	if !r.broken[""] {
-		(&checker{report: r, Config: c, dir: filepath.Dir(path)}).check()
+		(&checker{report: r, Config: c}).check()
 	}
 	slices.SortStableFunc(r.problems, func(a, b Problem) int { return a.Line - b.Line })
 	if len(r.broken) > 0 {

@@ -43,6 +43,7 @@ func (c *checker) checkUpstream(i int) {
 	if c.checkPID(key+".pid", u.PID); u.PID == c.PID {
 		c.fail(key+".pid", "is tcdn's own, so each of its triggers would be taken for a loop")
 	}
+	u.Rate, u.Backlog = cmp.Or(u.Rate, c.Limits.Rate), cmp.Or(u.Backlog, c.Limits.Backlog)
 	u.Owns = c.scope(key+".hosts", u.Hosts)
 	c.checkToken(key+".token", u.Token)
 	c.oneOf(key+".dialect", string(u.Dialect), string(cdni.Draft02), string(cdni.Draft12))

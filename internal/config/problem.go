@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -43,6 +44,14 @@ type report struct {
 	// broken has the keys that have an error already; one each is enough.
 	broken   map[string]bool
 	problems []Problem
+}
+
+// path makes a relative path relative to the file.
+func (r *report) path(p string) string {
+	if filepath.IsAbs(p) {
+		return p
+	}
+	return filepath.Join(filepath.Dir(r.file), p)
 }
 
 func (r *report) given(key string) bool { return r.lines[key] != 0 }

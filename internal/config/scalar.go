@@ -1,8 +1,10 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"os"
 	"reflect"
 	"regexp"
 	"strconv"
@@ -10,18 +12,25 @@ import (
 	"time"
 
 	"github.com/goccy/go-yaml/ast"
+
+	"github.com/tcdn/tcdn/internal/text"
 )
 
 var variable = regexp.MustCompile(`\$?\$\{[^}]*\}?`)
 
 var variableName = regexp.MustCompile(`^\$\{([A-Za-z_][A-Za-z0-9_]*)\}$`)
 
-// expand replaces ${NAME} in a value that has been parsed, so that whatever the
-// variable holds stays text. $${ is a plain ${.
+// expand replaces ${NAME} and ${file:PATH} in a value that has been parsed, so
+// that whatever they hold stays text. $${ is a plain ${.
 func (d *decoder) expand(s string) (out string, err error) {
 	out = variable.ReplaceAllStringFunc(s, func(ref string) string {
 		if strings.HasPrefix(ref, "$$") {
 			return ref[1:]
+		}
+		if path, ok := strings.CutPrefix(ref, "${file:"); ok && strings.HasSuffix(path, "}") {
+			data, unread := os.ReadFile(d.path(strings.TrimSuffix(path, "}")))
+			err = cmp.Or(unread, err)
+			return strings.TrimSpace(string(text.Decode(data)))
 		}
 		name := variableName.FindStringSubmatch(ref)
 		if name == nil {

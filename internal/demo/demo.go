@@ -115,7 +115,7 @@ downstreams:
 	if c == nil {
 		return nil, fmt.Errorf("%s %s", problems[0].Key, problems[0].Message)
 	}
-	return node.Host{}.Open(c, node.NewLogger(c.Log, log))
+	return node.Host{}.Open(c, node.NewLogger(c.Log, log).Logger)
 }
 
 func (d *demo) introduce(dir string) {

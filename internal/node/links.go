@@ -25,12 +25,12 @@ func (l *links) cascadeConfig(c *config.Config) cascade.Config {
 	out := cascade.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleResourceTime, Diamonds: c.Diamond, MaskPIDs: c.MaskPIDs}
 	out.Lists = l.expander(c.Fetch)
 	for _, u := range c.Upstreams {
-		out.Upstreams = append(out.Upstreams, cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs})
+		out.Upstreams = append(out.Upstreams, cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.Backlog})
 	}
 	for _, d := range c.Downstreams {
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
-			Name: d.Name, PID: d.PID, Driver: l.driver(d), Can: d.Can, Serves: d.Serves, Rules: d.Rules,
-			RegexOn: d.RegexOn, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
+			Name: d.Name, PID: d.PID, Driver: l.driver(d, c.Limits), Can: d.Can, Serves: d.Serves, Rules: d.Rules,
+			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,
 		})
 	}
@@ -52,9 +52,9 @@ func (l *links) expander(f config.Fetch) cascade.Expander {
 	}}
 }
 
-func (l *links) driver(d config.Downstream) cascade.Driver {
+func (l *links) driver(d config.Downstream, limits config.Limits) cascade.Driver {
 	return cit.New(&cdni.Client{
-		Root: d.URL, Dialect: d.Dialect, Token: string(d.Token),
+		Root: d.URL, Dialect: d.Dialect, Token: string(d.Token), MaxAnswer: int64(limits.Answer),
 		Transport: l.transport(d, d.TLS.Certificate), Elsewhere: l.transport(d, nil),
 	}, d.Timeout)
 }

@@ -1,7 +1,6 @@
 package node
 
 import (
-	"cmp"
 	"io"
 
 	"go.uber.org/zap"
@@ -10,15 +9,28 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 )
 
-// NewLogger returns a logger that writes to w. It samples nothing, so that each
+// Logger is a logger whose level can be changed.
+type Logger struct {
+	*zap.Logger
+	level zap.AtomicLevel
+}
+
+// NewLogger returns one that writes to w. It samples nothing, so that each
 // trigger can be traced by its ID.
-func NewLogger(c config.Log, w io.Writer) *zap.Logger {
-	level, _ := zapcore.ParseLevel(cmp.Or(c.Level, "info")) // The config has been checked.
+func NewLogger(c config.Log, w io.Writer) Logger {
 	format := zap.NewProductionEncoderConfig()
 	format.EncodeTime, format.EncodeDuration = zapcore.ISO8601TimeEncoder, zapcore.StringDurationEncoder
 	encoder := zapcore.NewJSONEncoder(format)
 	if c.Format == "console" {
 		encoder = zapcore.NewConsoleEncoder(format)
 	}
-	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), level))
+	l := Logger{level: zap.NewAtomicLevel()}
+	l.Logger = zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), l.level))
+	l.Reload(c)
+	return l
+}
+
+// Reload takes the level from c.
+func (l Logger) Reload(c config.Log) {
+	_ = l.level.UnmarshalText([]byte(c.Level)) // The config has been checked.
 }

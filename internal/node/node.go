@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -31,12 +32,16 @@ const (
 
 // Node is a tcdn that has its store and its ports.
 type Node struct {
-	log     *zap.Logger
+	log *zap.Logger
+	// config is the first, for what a reload cannot change.
 	config  *config.Config
 	store   *store.Store
 	cascade *cascade.Cascade
 	server  *server.Server
-	links   links
+	tls     atomic.Pointer[tls.Config]
+	// reloading guards links.
+	reloading sync.Mutex
+	links     links
 	// admin is nil if there is no admin listener.
 	listener, admin net.Listener
 }
@@ -70,6 +75,7 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 		return nil, err
 	}
 	n.server = server.New(c, n.cascade, log)
+	n.tls.Store(serverTLS(c.TLS))
 	if n.listener, err = h.Listen(c.Listen); err != nil {
 		return nil, fmt.Errorf("cannot use the address in listen: %w", err)
 	}
@@ -107,11 +113,13 @@ func (n *Node) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	listener := n.listener
 	if n.config.TLS.Certificate != nil {
-		listener = tls.NewListener(listener, serverTLS(n.config.TLS))
+		listener = tls.NewListener(listener, &tls.Config{
+			GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return n.tls.Load(), nil },
+		})
 	}
 	n.serve(ctx, group, listener, n.server)
 	if n.admin != nil {
-		n.serve(ctx, group, n.admin, n.server.Admin(n.store.Check))
+		n.serve(ctx, group, n.admin, n.server.Admin(n.store))
 	}
 	n.log.Info("listening", zap.String("url", n.URL()), zap.String("admin", n.AdminURL()),
 		zap.String("pid", string(n.config.PID)), zap.String("store", n.config.Store.Path))
@@ -119,7 +127,9 @@ func (n *Node) Run(ctx context.Context) error {
 
 	stopDelivering()
 	delivery.Wait()
+	n.reloading.Lock()
 	n.links.close()
+	n.reloading.Unlock()
 	err = errors.Join(err, n.store.Close())
 	n.log.Info("stopped")
 	return err
@@ -151,6 +161,9 @@ func (n *Node) serve(ctx context.Context, group *errgroup.Group, l net.Listener,
 // serverTLS asks for a client certificate but does not require one, since some
 // upstreams may have tokens instead.
 func serverTLS(t config.ServerTLS) *tls.Config {
+	if t.Certificate == nil {
+		return nil
+	}
 	c := &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{*t.Certificate}, NextProtos: []string{"h2", "http/1.1"}}
 	if t.ClientCAs != nil {
 		c.ClientCAs, c.ClientAuth = t.ClientCAs, tls.VerifyClientCertIfGiven

@@ -2,15 +2,20 @@ package server
 
 import (
 	"crypto/sha256"
+	"io"
+	"net"
 	"net/http"
+	"net/url"
+	"time"
 
 	"github.com/labstack/echo/v4"
 	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/store"
 )
 
-// Admin returns the handler of the admin listener. checkStore reports why the
-// store cannot be written.
-func (s *Server) Admin(checkStore func() error) *echo.Echo {
+// Admin returns the handler of the admin listener.
+func (s *Server) Admin(triggers *store.Store) *echo.Echo {
 	e := newEcho(s.log)
 	read := []string{http.MethodGet, http.MethodHead}
 	// The two probes give nothing away, and those who ask them hold no token.
@@ -19,14 +24,15 @@ func (s *Server) Admin(checkStore func() error) *echo.Echo {
 		if s.draining.Err() != nil {
 			return c.String(http.StatusServiceUnavailable, "stopping\n")
 		}
-		if err := checkStore(); err != nil {
+		if err := triggers.Check(); err != nil {
 			s.log.Error("not ready", zap.Error(err))
 			return c.String(http.StatusServiceUnavailable, "the store cannot be written\n")
 		}
 		return c.String(http.StatusOK, "ready\n")
 	})
+	e.GET("/backup", func(c echo.Context) error { return s.backup(c, triggers) }, s.operatorsOnly)
 	e.RouteNotFound("/*", func(echo.Context) error {
-		return refuse(http.StatusNotFound, "nothing is here; this listener has /healthz and /readyz")
+		return refuse(http.StatusNotFound, "nothing is here; this listener has /healthz, /readyz and /backup")
 	}, s.operatorsOnly)
 	return e
 }
@@ -37,6 +43,37 @@ func (s *Server) operatorsOnly(next echo.HandlerFunc) echo.HandlerFunc {
 		if hash, _ := bearer(c.Request()); token != "" && hash != sha256.Sum256([]byte(token)) {
 			return refuse(http.StatusUnauthorized, "send admin.token as a bearer token")
 		}
+		// A web page can reach loopback under a name of its own, but not under these.
+		if host := (&url.URL{Host: c.Request().Host}).Hostname(); token == "" && host != "localhost" && net.ParseIP(host) == nil {
+			return refuse(http.StatusForbidden, "without admin.token, ask for localhost or an IP address")
+		}
 		return next(c)
 	}
+}
+
+// stalled is how long a backup may make no progress. While it lasts, the store
+// cannot use its freed pages again.
+const stalled = time.Minute
+
+// backup streams a snapshot of the store, however long that takes.
+func (s *Server) backup(c echo.Context, triggers *store.Store) error {
+	c.Response().Header().Set(echo.HeaderContentType, echo.MIMEOctetStream)
+	err := triggers.Backup(progress{c.Response(), http.NewResponseController(c.Response())})
+	if err != nil && c.Response().Committed {
+		s.log.Warn("a backup was cut short", zap.Error(err))
+		panic(http.ErrAbortHandler) // It must not end as if it were whole.
+	}
+	return err
+}
+
+type progress struct {
+	w          io.Writer
+	controller *http.ResponseController
+}
+
+func (p progress) Write(data []byte) (int, error) {
+	if err := p.controller.SetWriteDeadline(time.Now().Add(stalled)); err != nil {
+		return 0, err
+	}
+	return p.w.Write(data)
 }

@@ -2,9 +2,12 @@ package server
 
 import (
 	"crypto/sha256"
+	"crypto/x509"
 	"net/http"
 	"slices"
 	"strings"
+
+	"golang.org/x/time/rate"
 
 	"github.com/tcdn/tcdn/internal/config"
 )
@@ -16,12 +19,16 @@ type settings struct {
 	byToken    map[[sha256.Size]byte]*config.Upstream
 	byCertName map[string]*config.Upstream
 	anonymous  *config.Upstream
+	// rates limits the triggers that each upstream creates.
+	rates map[*config.Upstream]*rate.Limiter
 }
 
 func newSettings(c *config.Config) *settings {
 	s := &settings{Config: c, byToken: map[[sha256.Size]byte]*config.Upstream{}, byCertName: map[string]*config.Upstream{}}
+	s.rates = map[*config.Upstream]*rate.Limiter{}
 	for i := range c.Upstreams {
 		u := &c.Upstreams[i]
+		s.rates[u] = rate.NewLimiter(rate.Limit(u.Rate), u.Rate)
 		if u.Token != "" {
 			s.byToken[sha256.Sum256([]byte(u.Token))] = u
 		}
@@ -73,7 +80,15 @@ func (s *settings) authenticate(r *http.Request) (*config.Upstream, error) {
 }
 
 func (s *settings) certificateHolders(r *http.Request) (holders []*config.Upstream) {
-	if r.TLS == nil || len(r.TLS.VerifiedChains) == 0 {
+	if r.TLS == nil || s.TLS.ClientCAs == nil {
+		return nil
+	}
+	// A connection may be older than a reload that has removed its authority.
+	trusted := slices.ContainsFunc(r.TLS.VerifiedChains, func(chain []*x509.Certificate) bool {
+		_, err := chain[len(chain)-1].Verify(x509.VerifyOptions{Roots: s.TLS.ClientCAs, KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageAny}})
+		return err == nil
+	})
+	if !trusted {
 		return nil
 	}
 	leaf := r.TLS.VerifiedChains[0][0]

@@ -32,6 +32,7 @@ var statusOf = map[error]int{
 	cascade.ErrNotFound:        http.StatusNotFound,
 	cascade.ErrUnknownUpstream: http.StatusUnauthorized,
 	cascade.ErrConflict:        http.StatusConflict,
+	cascade.ErrBacklog:         http.StatusTooManyRequests,
 	cascade.ErrLoop:            http.StatusForbidden,
 	cascade.ErrKeyReused:       http.StatusUnprocessableEntity,
 }
@@ -69,6 +70,9 @@ func answerError(log *zap.Logger, err error, c echo.Context) {
 	}
 	r, header, p := c.Request(), c.Response().Header(), problemOf(err)
 	level := zap.InfoLevel
+	if p != nil && p.Status == http.StatusTooManyRequests {
+		level = zap.DebugLevel // A flood must not fill the log too.
+	}
 	if p == nil {
 		level, p = zap.ErrorLevel, refuse(http.StatusServiceUnavailable, "the trigger store is unavailable; nothing was changed, so try again")
 	}

@@ -53,7 +53,7 @@ type Server struct {
 func New(c *config.Config, triggers *cascade.Cascade, log *zap.Logger) *Server {
 	s := &Server{Echo: newEcho(log), cascade: triggers, log: log}
 	s.draining, s.drain = context.WithCancel(context.Background())
-	s.settings.Store(newSettings(c))
+	s.Reload(c)
 	for _, r := range roots {
 		s.route(r, "", methods{http.MethodGet: (*call).index, http.MethodPost: (*call).command})
 		trigger := methods{http.MethodGet: (*call).read, http.MethodDelete: (*call).remove}
@@ -77,6 +77,9 @@ func New(c *config.Config, triggers *cascade.Cascade, log *zap.Logger) *Server {
 	})
 	return s
 }
+
+// Reload puts other credentials and limits in force for the requests that follow.
+func (s *Server) Reload(c *config.Config) { s.settings.Store(newSettings(c)) }
 
 // Drain answers the requests that are being held, and holds no more.
 func (s *Server) Drain() { s.drain() }

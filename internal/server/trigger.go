@@ -28,6 +28,9 @@ func (c *call) command() error {
 	if cmd.Trigger == nil {
 		return c.cancelAll(cmd)
 	}
+	if err := c.admit(cmd.Trigger.Specs, cmd.Trigger.Extensions, cmd.Trigger.Labels); err != nil {
+		return err
+	}
 	key := c.Request().Header.Get("Idempotency-Key")
 	if len(key) > maxKey {
 		return refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
@@ -153,6 +156,9 @@ func (c *call) change() error {
 	}
 	if change.State == cdni.Cancelled || change.State == cdni.Cancelling {
 		return c.cancelOne(id)
+	}
+	if err := c.admit(change.Specs, change.Extensions, change.Labels); err != nil {
+		return err
 	}
 	if err := c.server.cascade.Modify(c.upstream.Name, id, change); err != nil {
 		return err

@@ -64,6 +64,7 @@ func (d *Driver) Send(ctx context.Context, t *cdni.Trigger, key string, wait tim
 	// A gateway's 504 is a lost answer too. Any other status is a plain no.
 	status := statusOf(err)
 	r.Unsure = written.Load() && (status == 0 || status == http.StatusGatewayTimeout)
+	r.Outage = !written.Load() || status == http.StatusBadGateway || status == http.StatusServiceUnavailable
 	return r
 }
 

@@ -1,0 +1,36 @@
+package node
+
+import (
+	"fmt"
+
+	"github.com/tcdn/tcdn/internal/config"
+)
+
+// Reload puts another config in force, or returns an error and keeps the old
+// one. No connection is closed, and no request dropped.
+func (n *Node) Reload(c *config.Config) error {
+	// The file's checks took these for true, so the rest of it cannot apply without them.
+	for _, fixed := range [...]struct {
+		key     string
+		changed bool
+	}{
+		{"pid", c.PID != n.config.PID}, {"listen", c.Listen != n.config.Listen}, {"admin.listen", c.Admin.Listen != n.config.Admin.Listen},
+		{"store.path", c.Store != n.config.Store}, {"log.format", c.Log.Format != n.config.Log.Format},
+		{"whether there is tls", (c.TLS.Certificate == nil) != (n.config.TLS.Certificate == nil)},
+	} {
+		if fixed.changed {
+			return fmt.Errorf("%s has changed, which takes a restart", fixed.key)
+		}
+	}
+	n.reloading.Lock()
+	defer n.reloading.Unlock()
+	next := links{dial: n.links.dial}
+	if err := n.cascade.Reload(next.cascadeConfig(c)); err != nil {
+		return err
+	}
+	n.server.Reload(c)
+	n.tls.Store(serverTLS(c.TLS))
+	n.links.close()
+	n.links = next
+	return nil
+}

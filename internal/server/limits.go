@@ -1,0 +1,38 @@
+package server
+
+import (
+	"fmt"
+	"net/http"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// Each label is a key in an index, which every writer waits for.
+const maxLabels, maxExtensions = 100, 100
+
+// admit refuses a trigger, or a change to one, that is too large or comes too
+// fast. A cancel is never refused so: it is how an upstream gets out of trouble.
+func (c *call) admit(specs []cdni.Spec, extensions []cdni.Extension, labels []string) error {
+	items, regexes, longest := 0, 0, 0
+	for _, s := range specs {
+		if items += max(len(s.Values)+len(s.Objects), 1); s.Type == cdni.Regex {
+			regexes, longest = regexes+1, max(longest, len(s.Match.Expr))
+		}
+	}
+	for _, limit := range [...]struct {
+		what       string
+		has, limit int
+	}{
+		{"URLs and other items", items, c.settings.Limits.Items}, {"regexes", regexes, c.settings.Limits.Regexes},
+		{"bytes in one regex", longest, rewrite.MaxRegex}, {"labels", len(labels), maxLabels}, {"extensions", len(extensions), maxExtensions},
+	} {
+		if limit.has > limit.limit {
+			return refuse(http.StatusRequestEntityTooLarge, fmt.Sprintf("the trigger has %d %s, and the limit is %d", limit.has, limit.what, limit.limit))
+		}
+	}
+	if !c.settings.rates[c.upstream].Allow() {
+		return refuse(http.StatusTooManyRequests, fmt.Sprintf("the upstream CDN may send %d triggers a second", c.upstream.Rate))
+	}
+	return nil
+}
