@@ -24,6 +24,7 @@ type Request struct {
 
 // Accept stores a trigger with its legs, and returns once they are on disk. A
 // trigger that cannot be carried out is no error: it is created, and failed.
+// The trigger must not be changed afterwards.
 func (c *Cascade) Accept(req Request) (*Resource, error) {
 	topo := c.topo.Load()
 	up := topo.tenants[req.Upstream]
@@ -36,7 +37,7 @@ func (c *Cascade) Accept(req Request) (*Resource, error) {
 	}
 	t, path := req.Trigger, loopguard.Arrived(req.Trigger.Path, up.PID)
 	r := &store.Record{ID: id, Upstream: up.Name, Dialect: t.Dialect, Labels: t.Labels, Key: req.Key}
-	content := store.NewContent(id)
+	content := c.store.NewContent(id)
 	content.SetTrigger(t)
 	var legs []plannedLeg
 	s, refusals := topo.screen(up, t, path)

@@ -27,11 +27,11 @@ type member struct {
 func (m member) leg() *store.Leg { return &m.record.Legs[m.Leg] }
 
 // do carries out one job and records the outcome.
-func (l *lane) do(ctx context.Context, j *job, p pass) {
+func (l *lane) do(ctx context.Context, j *job) {
 	defer l.recorded(j)
 	members, late, err := l.load(j)
 	if len(members) == 0 || l.name == listLane {
-		p.cancel()
+		j.pass.cancel()
 		if len(members) > 0 {
 			l.c.expand(ctx, members[0].LegID, members[0].record)
 		}
@@ -44,7 +44,7 @@ func (l *lane) do(ctx context.Context, j *job, p pass) {
 	}
 	first := members[0]
 	report := l.request(ctx, j, members)
-	p.report(ctx, report, first.leg().FailingSince)
+	j.pass.report(ctx, report, first.leg().FailingSince)
 	l.answered(j)
 
 	o := outcome{Report: report}

@@ -78,7 +78,7 @@ func (c *Cascade) expand(ctx context.Context, id store.LegID, r *store.Record) {
 		l.State, l.Ready = cdni.Complete, 0
 		e.endTask(l)
 		e.show()
-		content := store.NewContent(e.ID)
+		content := cm.NewContent(e.ID)
 		content.SetDerived(x.derived)
 		e.Faults = x.faults
 		addLegs(e.Record, content, x.legs)

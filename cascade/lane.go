@@ -15,6 +15,9 @@ import (
 // stopGrace is how long requests under way may go on once a lane is told to stop.
 const stopGrace = 2 * time.Second
 
+// workerRest is how long a worker waits for another job.
+const workerRest = time.Second
+
 // lane is one downstream's queue, breaker and poller. The queue is the store's:
 // a lane holds only the jobs that it is doing.
 type lane struct {
@@ -23,6 +26,8 @@ type lane struct {
 	log     *zap.Logger
 	current atomic.Pointer[laneSettings]
 	wake    chan struct{}
+	// idle is where workers wait for a job. It is closed when the lane stops.
+	idle    chan *job
 	watcher watcher
 
 	mu sync.Mutex
@@ -45,7 +50,7 @@ type laneSettings struct {
 }
 
 func newLane(c *Cascade, name string) *lane {
-	l := &lane{name: name, c: c, log: c.log.With(zap.String("downstream", name)), wake: make(chan struct{}, 1), taken: map[store.LegID]struct{}{}}
+	l := &lane{name: name, c: c, log: c.log.With(zap.String("downstream", name)), wake: make(chan struct{}, 1), idle: make(chan *job), taken: map[store.LegID]struct{}{}}
 	l.watcher = watcher{lane: l, news: make(chan struct{}, 1), followed: map[string]chan struct{}{}}
 	return l
 }
@@ -71,6 +76,7 @@ func (l *lane) run(ctx context.Context) {
 	wg.Go(func() { l.watcher.run(ctx) })
 	for sleep(ctx, l.dispatch(work, &wg), l.wake) {
 	}
+	close(l.idle)
 	defer time.AfterFunc(stopGrace, abort).Stop()
 	wg.Wait()
 }
@@ -118,9 +124,33 @@ func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Tim
 		// Half the lane is kept for requests that come straight back.
 		j.holds, l.served = !probing && l.holding < s.Concurrency/2, j.upstream
 		l.count(j, +1)
-		wg.Go(func() { l.do(ctx, j, p) })
+		j.pass = p
+		l.hand(ctx, wg, j)
 	}
 	return next
+}
+
+// hand gives a job to an idle worker, or to a new one. A new goroutine would
+// have to grow its stack anew for every request.
+func (l *lane) hand(ctx context.Context, wg *sync.WaitGroup, j *job) {
+	select {
+	case l.idle <- j:
+		return
+	default:
+	}
+	wg.Go(func() {
+		rest := time.NewTimer(workerRest)
+		defer rest.Stop()
+		for j != nil {
+			l.do(ctx, j)
+			rest.Reset(workerRest)
+			select {
+			case j = <-l.idle:
+			case <-rest.C:
+				return
+			}
+		}
+	})
 }
 
 func (l *lane) count(j *job, change int) {

@@ -132,7 +132,7 @@ func (cm *commit) modify(e *edit, m *modification) error {
 			return err
 		}
 	}
-	content := store.NewContent(e.ID)
+	content := cm.NewContent(e.ID)
 	content.SetTrigger(m.Trigger)
 	defer cm.PutContent(content)
 	if !m.differs {

@@ -22,6 +22,7 @@ type job struct {
 	merge store.Merge
 	// holds lets the request wait for the trigger to finish.
 	holds bool
+	pass  pass
 }
 
 // takes reports whether t can be merged into j.

@@ -38,20 +38,19 @@ func (l *Leg) Class() Class {
 var absent = &Record{Deleted: true}
 
 // reindex moves the index entries of a record. Either side may be nil.
-func (b *buckets) reindex(old, now *Record) error {
+func (b *buckets) reindex(old, now *Record) (err error) {
 	if old == nil {
 		old = absent
 	}
 	if now == nil {
 		now = absent
 	}
-	var errs []error
 	move := func(which int, from, to key, value []byte) {
 		if from != nil && !bytes.Equal(from, to) {
-			errs = append(errs, b.bucket(which).Delete(from))
+			err = errors.Join(err, b.bucket(which).Delete(from))
 		}
 		if to != nil {
-			errs = append(errs, b.bucket(which).Put(to, value))
+			err = errors.Join(err, b.bucket(which).Put(to, value))
 		}
 	}
 	edition := []byte{byte(now.Dialect.Edition())}
@@ -92,7 +91,7 @@ func (b *buckets) reindex(old, now *Record) error {
 			move(watchBucket, old.watchKey(i), now.watchKey(i), nil)
 		}
 	}
-	return errors.Join(errs...)
+	return err
 }
 
 var noLeg = &Leg{}
@@ -204,6 +203,9 @@ func (b *buckets) backlogOf(upstream string) int64 {
 }
 
 func (b *buckets) flush() error {
+	if b.writeDeferred(); b.err != nil {
+		return b.err
+	}
 	for upstream, change := range b.backlog {
 		if change == 0 {
 			continue

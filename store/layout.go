@@ -49,9 +49,14 @@ const (
 
 // buckets opens each bucket of a transaction once, when it is first needed.
 type buckets struct {
+	store   *Store
 	tx      *bolt.Tx
 	open    [bucketCount]*bolt.Bucket
 	backlog map[string]int64
+	// deferred are the records that have been put and not yet written.
+	deferred map[uuid.UUID]*Record
+	// err fails the whole commit.
+	err error
 }
 
 func (b *buckets) bucket(which int) *bolt.Bucket {
@@ -67,6 +72,9 @@ func (b *buckets) bucket(which int) *bolt.Bucket {
 
 // scan yields the entries with a prefix, from the key given on.
 func (b *buckets) scan(which int, prefix, from []byte) iter.Seq2[[]byte, []byte] {
+	if which != contentBucket {
+		b.writeDeferred()
+	}
 	if from == nil {
 		from = prefix
 	}
@@ -83,6 +91,7 @@ func (b *buckets) scan(which int, prefix, from []byte) iter.Seq2[[]byte, []byte]
 // groups yields one key for each distinct start among the keys with a prefix,
 // without reading the others. length says how much of a key is its start.
 func (b *buckets) groups(which int, prefix []byte, length func(key []byte) int) iter.Seq[[]byte] {
+	b.writeDeferred()
 	return func(yield func([]byte) bool) {
 		c := b.bucket(which).Cursor()
 		for k, _ := c.Seek(prefix); k != nil && bytes.HasPrefix(k, prefix); {

@@ -59,6 +59,7 @@ func (tx *Tx) names(which int, prefix key) (names []string) {
 }
 
 // Backlog returns the number of an upstream's triggers that have not finished.
+// It may lag by the changes of the commit under way.
 func (tx *Tx) Backlog(upstream string) int { return int(tx.backlogOf(upstream)) }
 
 // ByKey returns the trigger that was created with an Idempotency-Key, or ErrNotFound.

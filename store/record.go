@@ -75,9 +75,6 @@ type Record struct {
 	Started bool `cbor:"21,keyasint,omitempty"`
 	// Edits counts the times that the upstream has modified it.
 	Edits int `cbor:"22,keyasint,omitempty"`
-
-	// stored is the record as the indexes have it.
-	stored *Record
 }
 
 // Window is when a trigger may run. A zero leaves that side open.

@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 
 	bolt "go.etcd.io/bbolt"
+
+	"github.com/tcdn/tcdn/cdni"
 )
 
 // Errors that callers tell apart.
@@ -29,6 +31,10 @@ type Store struct {
 	done    chan struct{}
 
 	failing atomic.Bool
+
+	records  cache[Record]
+	triggers cache[cdni.Trigger]
+	plans    cache[Plan]
 }
 
 type change struct {
@@ -57,7 +63,7 @@ func (s *Store) Update(fn func(*Tx) error) error {
 // View runs fn on a snapshot.
 func (s *Store) View(fn func(*Tx) error) error {
 	return guarded(func() error {
-		return s.db.View(func(tx *bolt.Tx) error { return fn(&Tx{buckets: &buckets{tx: tx}}) })
+		return s.db.View(func(tx *bolt.Tx) error { return fn(&Tx{buckets: &buckets{store: s, tx: tx}}) })
 	})
 }
 
@@ -120,7 +126,7 @@ func (s *Store) commit(group []*change) {
 			return err
 		}
 		defer func() { _ = raw.Rollback() }() // It does nothing after a commit.
-		b, dirty := &buckets{tx: raw}, false
+		b, dirty := &buckets{store: s, tx: raw}, false
 		for i, c := range group {
 			tx := Tx{buckets: b}
 			if results[i] = c.fn(&tx); results[i] != nil {

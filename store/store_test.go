@@ -42,7 +42,7 @@ func newRecord() *Record {
 }
 
 func put(s *Store, r *Record) error {
-	content := NewContent(r.ID)
+	content := s.NewContent(r.ID)
 	content.SetTrigger(&cdni.Trigger{Action: cdni.Purge})
 	content.SetPlan(0, &Plan{})
 	return s.Update(func(tx *Tx) error {

@@ -3,8 +3,7 @@ package store
 import (
 	"bytes"
 	"errors"
-	"fmt"
-	"math"
+	"maps"
 	"slices"
 
 	"github.com/fxamacker/cbor/v2"
@@ -27,52 +26,51 @@ type pending struct {
 	remove bool
 }
 
-// The sizes of triggers are limited where they come in. What was written must
-// always be read again.
-var decoder = func() cbor.DecMode {
-	mode, err := cbor.DecOptions{MaxArrayElements: math.MaxInt32, UTF8: cbor.UTF8DecodeInvalid}.DecMode()
-	if err != nil {
-		panic(err)
-	}
-	return mode
-}()
-
-func load[T any](data []byte, id uuid.UUID) (*T, error) {
-	if data == nil {
-		return nil, ErrNotFound
-	}
-	v := new(T)
-	if err := decoder.Unmarshal(data, v); err != nil {
-		return nil, fmt.Errorf("%w: trigger %s: %w", ErrCorrupt, id, err)
-	}
-	return v, nil
-}
-
 // Get returns a trigger's record, or ErrNotFound.
 func (tx *Tx) Get(id uuid.UUID) (*Record, error) {
-	r, err := load[Record](tx.bucket(recordBucket).Get(id[:]), id)
+	current, err := tx.current(id)
 	if err != nil {
 		return nil, err
 	}
+	r := current.clone()
 	r.ID = id
-	r.remember()
 	return r, nil
 }
 
-func (r *Record) remember() {
-	stored := *r
-	stored.Legs, stored.Labels, stored.stored = slices.Clone(r.Legs), slices.Clone(r.Labels), nil
-	r.stored = &stored
+// current returns a record that must not be changed, and whose ID may be unset.
+func (b *buckets) current(id uuid.UUID) (*Record, error) {
+	if r := b.deferred[id]; r != nil {
+		return r, nil
+	}
+	return b.stored(id)
 }
 
-// Trigger returns what the upstream asked for.
+func (b *buckets) stored(id uuid.UUID) (*Record, error) {
+	return b.store.records.decode(id[:], b.bucket(recordBucket).Get(id[:]))
+}
+
+// clone copies the slices that are changed in place. Their elements' own slices
+// are only ever replaced.
+func (r *Record) clone() *Record {
+	c := *r
+	c.Labels, c.Faults, c.Legs = slices.Clone(r.Labels), slices.Clone(r.Faults), slices.Clone(r.Legs)
+	c.Prerequisites, c.Dependents = slices.Clone(r.Prerequisites), slices.Clone(r.Dependents)
+	for i := range c.Legs {
+		c.Legs[i].Faults = slices.Clone(c.Legs[i].Faults)
+	}
+	return &c
+}
+
+// Trigger returns what the upstream asked for. It must not be changed.
 func (tx *Tx) Trigger(id uuid.UUID) (*cdni.Trigger, error) {
-	return load[cdni.Trigger](tx.bucket(contentBucket).Get(contentKey(id, triggerPart)), id)
+	k := contentKey(id, triggerPart)
+	return tx.store.triggers.decode(k, tx.bucket(contentBucket).Get(k))
 }
 
 // Derived returns the URLs that were found in a trigger's object lists, if any.
 func (tx *Tx) Derived(id uuid.UUID) ([]string, error) {
-	urls, err := load[[]string](tx.bucket(contentBucket).Get(contentKey(id, derivedPart)), id)
+	k := contentKey(id, derivedPart)
+	urls, err := decode[[]string](k, tx.bucket(contentBucket).Get(k))
 	if errors.Is(err, ErrNotFound) {
 		return nil, nil
 	}
@@ -82,51 +80,61 @@ func (tx *Tx) Derived(id uuid.UUID) ([]string, error) {
 	return *urls, nil
 }
 
-// Plan returns what a leg sends.
+// Plan returns what a leg sends. It must not be changed.
 func (tx *Tx) Plan(leg LegID) (*Plan, error) {
-	return load[Plan](tx.bucket(contentBucket).Get(contentKey(leg.Trigger, firstPlan+leg.Leg)), leg.Trigger)
+	k := contentKey(leg.Trigger, firstPlan+leg.Leg)
+	return tx.store.plans.decode(k, tx.bucket(contentBucket).Get(k))
 }
 
-// Put writes a record that is new, or that this Tx returned.
+// Put writes a record, which must not be changed afterwards.
 func (tx *Tx) Put(r *Record) { tx.records = append(tx.records, pending{r, false}) }
 
-// Remove deletes a record that this Tx returned, with all its content.
+// Remove deletes a record with all its content.
 func (tx *Tx) Remove(r *Record) { tx.records = append(tx.records, pending{r, true}) }
 
 // PutContent writes the parts that c has, and leaves the others.
 func (tx *Tx) PutContent(c *Content) { tx.contents = append(tx.contents, c) }
 
 // Content is the large parts of one trigger. They are encoded as they are set,
-// so that this work is done before Update and holds up no other writer.
+// so that this work is done before Update and holds up no other writer. What
+// has been set must not be changed afterwards.
 type Content struct {
+	store *Store
 	id    uuid.UUID
 	parts []contentPart
 	err   error
 }
 
 type contentPart struct {
-	number int
-	data   []byte
+	key  key
+	data []byte
 }
 
 // NewContent returns empty content for a trigger.
-func NewContent(id uuid.UUID) *Content { return &Content{id: id} }
+func (s *Store) NewContent(id uuid.UUID) *Content { return &Content{store: s, id: id} }
+
+// NewContent is that of the Store.
+func (tx *Tx) NewContent(id uuid.UUID) *Content { return tx.store.NewContent(id) }
 
 // SetTrigger sets what the upstream asked for.
-func (c *Content) SetTrigger(t *cdni.Trigger) { setPart(c, triggerPart, t) }
+func (c *Content) SetTrigger(t *cdni.Trigger) {
+	c.set(triggerPart, func(k key) ([]byte, error) { return c.store.triggers.encode(k, t) })
+}
 
 // SetDerived sets the URLs that were found in the trigger's object lists.
-func (c *Content) SetDerived(urls []string) { setPart(c, derivedPart, urls) }
+func (c *Content) SetDerived(urls []string) {
+	c.set(derivedPart, func(key) ([]byte, error) { return cbor.Marshal(urls) })
+}
 
 // SetPlan sets what a leg sends.
-func (c *Content) SetPlan(leg int, p *Plan) { setPart(c, firstPlan+leg, p) }
+func (c *Content) SetPlan(leg int, p *Plan) {
+	c.set(firstPlan+leg, func(k key) ([]byte, error) { return c.store.plans.encode(k, p) })
+}
 
-func setPart[T any](c *Content, number int, v T) {
-	data, err := cbor.Marshal(v)
-	if err != nil {
-		c.err = err
-	}
-	c.parts = append(c.parts, contentPart{number, data})
+func (c *Content) set(part int, encode func(key) ([]byte, error)) {
+	k := contentKey(c.id, part)
+	data, err := encode(k)
+	c.parts, c.err = append(c.parts, contentPart{k, data}), errors.Join(c.err, err)
 }
 
 func (tx *Tx) apply() error {
@@ -135,46 +143,69 @@ func (tx *Tx) apply() error {
 			return c.err
 		}
 		for _, part := range c.parts {
-			if err := tx.bucket(contentBucket).Put(contentKey(c.id, part.number), part.data); err != nil {
+			if err := tx.bucket(contentBucket).Put(part.key, part.data); err != nil {
 				return err
 			}
 		}
 	}
 	for _, p := range tx.records {
-		write := tx.write
-		if p.remove {
-			write = tx.erase
-		}
-		if err := write(p.record); err != nil {
-			return err
+		switch r := p.record; {
+		case p.remove:
+			tx.erase(r.ID)
+		case r.Revision <= 1 || r.Deleted:
+			tx.write(r) // The next change may look for it by its key, or count it.
+		case tx.deferred == nil:
+			tx.deferred = map[uuid.UUID]*Record{r.ID: r}
+		default:
+			tx.deferred[r.ID] = r
 		}
 	}
-	return nil
+	return tx.err
 }
 
-func (tx *Tx) write(r *Record) error {
-	data, err := cbor.Marshal(r)
+// writeDeferred writes the records that have been put. The legs of a trigger
+// often end within one commit, and then it is encoded and indexed once.
+func (b *buckets) writeDeferred() {
+	if len(b.deferred) == 0 {
+		return
+	}
+	// In order, keys are appended to their pages and not inserted.
+	for _, r := range slices.SortedFunc(maps.Values(b.deferred), func(x, y *Record) int { return bytes.Compare(x.ID[:], y.ID[:]) }) {
+		b.write(r)
+	}
+}
+
+// before returns a record as the indexes have it, or nil.
+func (b *buckets) before(id uuid.UUID) *Record {
+	delete(b.deferred, id)
+	old, err := b.stored(id)
 	if err != nil {
-		return err
+		if !errors.Is(err, ErrNotFound) {
+			b.err = err
+		}
+		return nil
 	}
-	if err := tx.bucket(recordBucket).Put(r.ID[:], data); err != nil {
-		return err
+	if old.ID != id {
+		withID := *old
+		withID.ID, old = id, &withID
 	}
-	return tx.reindex(r.stored, r)
+	return old
 }
 
-func (tx *Tx) erase(r *Record) error {
+func (b *buckets) write(r *Record) {
+	old := b.before(r.ID)
+	data, err := b.store.records.encode(r.ID[:], r)
+	b.err = errors.Join(b.err, err, b.bucket(recordBucket).Put(r.ID[:], data), b.reindex(old, r))
+}
+
+func (b *buckets) erase(id uuid.UUID) {
+	old := b.before(id)
 	var keys [][]byte
-	for key := range tx.scan(contentBucket, r.ID[:], nil) {
+	for key := range b.scan(contentBucket, id[:], nil) {
 		keys = append(keys, bytes.Clone(key))
 	}
 	for _, key := range keys {
-		if err := tx.bucket(contentBucket).Delete(key); err != nil {
-			return err
-		}
+		b.err = errors.Join(b.err, b.bucket(contentBucket).Delete(key))
 	}
-	if err := tx.bucket(recordBucket).Delete(r.ID[:]); err != nil {
-		return err
-	}
-	return tx.reindex(r.stored, nil)
+	b.err = errors.Join(b.err, b.bucket(recordBucket).Delete(id[:]), b.reindex(old, nil))
 }

@@ -30,6 +30,8 @@ func serveCommand() *cobra.Command {
 			return err
 		}
 		log := node.NewLogger(c.Log, cmd.ErrOrStderr())
+		defer log.Close()
+		node.RelaxCollector()
 		n, err := node.Host{}.Open(c, log.Logger)
 		if err != nil {
 			return err

@@ -50,6 +50,7 @@ func Serve(in io.Reader, out io.Writer) (err error) {
 		}
 		defer pprof.StopCPUProfile()
 	}
+	node.RelaxCollector() // The baselines get this too.
 	url, stop, err := o.start()
 	if err != nil {
 		return err

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"time"
 
+	"go.uber.org/zap"
+
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/node"
@@ -56,12 +58,14 @@ func Run(ctx context.Context, out io.Writer, o Options) (err error) {
 		}
 		defer stop()
 	}
-	log, err := os.Create(filepath.Join(dir, "tcdn.log"))
+	file, err := os.Create(filepath.Join(dir, "tcdn.log"))
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, log.Close()) }()
-	n, err := d.open(dir, o.Listen, log)
+	defer func() { err = errors.Join(err, file.Close()) }()
+	log := node.NewLogger(config.Log{}, file)
+	defer log.Close()
+	n, err := d.open(dir, o.Listen, log.Logger)
 	if err != nil {
 		return err
 	}
@@ -92,7 +96,7 @@ func Run(ctx context.Context, out io.Writer, o Options) (err error) {
 	return nil
 }
 
-func (d *demo) open(dir, listen string, log io.Writer) (*node.Node, error) {
+func (d *demo) open(dir, listen string, log *zap.Logger) (*node.Node, error) {
 	file := fmt.Sprintf(`pid: %s
 listen: %q
 admin: {listen: "127.0.0.1:0"}
@@ -115,7 +119,7 @@ downstreams:
 	if c == nil {
 		return nil, fmt.Errorf("%s %s", problems[0].Key, problems[0].Message)
 	}
-	return node.Host{}.Open(c, node.NewLogger(c.Log, log).Logger)
+	return node.Host{}.Open(c, log)
 }
 
 func (d *demo) introduce(dir string) {

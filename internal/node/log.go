@@ -2,6 +2,7 @@ package node
 
 import (
 	"io"
+	"time"
 
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
@@ -12,7 +13,8 @@ import (
 // Logger is a logger whose level can be changed.
 type Logger struct {
 	*zap.Logger
-	level zap.AtomicLevel
+	level  zap.AtomicLevel
+	buffer *zapcore.BufferedWriteSyncer
 }
 
 // NewLogger returns one that writes to w. It samples nothing, so that each
@@ -25,10 +27,16 @@ func NewLogger(c config.Log, w io.Writer) Logger {
 		encoder = zapcore.NewConsoleEncoder(format)
 	}
 	l := Logger{level: zap.NewAtomicLevel()}
-	l.Logger = zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), l.level))
+	// A write for each line would cost a storm a tenth of its speed. The wrapper
+	// hides a file's Sync, which would wait for the disk.
+	l.buffer = &zapcore.BufferedWriteSyncer{WS: zapcore.AddSync(struct{ io.Writer }{w}), FlushInterval: 50 * time.Millisecond}
+	l.Logger = zap.New(zapcore.NewCore(encoder, l.buffer, l.level))
 	l.Reload(c)
 	return l
 }
+
+// Close writes the lines that are waiting.
+func (l Logger) Close() { _ = l.buffer.Stop() } // There is nowhere to report a failure.
 
 // Reload takes the level from c.
 func (l Logger) Reload(c config.Log) {

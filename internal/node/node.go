@@ -123,6 +123,7 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	n.log.Info("listening", zap.String("url", n.URL()), zap.String("admin", n.AdminURL()),
 		zap.String("pid", string(n.config.PID)), zap.String("store", n.config.Store.Path))
+	_ = n.log.Sync() // Scripts wait for that line.
 	err := group.Wait()
 
 	stopDelivering()

@@ -44,6 +44,7 @@ type Server struct {
 	cascade  *cascade.Cascade
 	log      *zap.Logger
 	settings atomic.Pointer[settings]
+	turns    turns
 	// draining ends when held requests must be let go.
 	draining context.Context
 	drain    context.CancelFunc

@@ -21,23 +21,12 @@ func (c *call) command() error {
 	if err != nil {
 		return err
 	}
-	cmd, err := dialect.DecodeCommand(body)
+	cmd, res, err := c.accept(dialect, body)
 	if err != nil {
 		return err
 	}
-	if cmd.Trigger == nil {
+	if res == nil {
 		return c.cancelAll(cmd)
-	}
-	if err := c.admit(cmd.Trigger.Specs, cmd.Trigger.Extensions, cmd.Trigger.Labels); err != nil {
-		return err
-	}
-	key := c.Request().Header.Get("Idempotency-Key")
-	if len(key) > maxKey {
-		return refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
-	}
-	res, err := c.server.cascade.Accept(cascade.Request{Upstream: c.upstream.Name, Trigger: cmd.Trigger, Key: key})
-	if err != nil {
-		return err
 	}
 	if wait := c.wait(); wait > 0 {
 		ctx, done := c.hold(wait)
@@ -46,6 +35,23 @@ func (c *call) command() error {
 	}
 	c.header().Set(echo.HeaderLocation, c.url(c.root.of(res.Dialect.Edition()))+"/"+res.ID.String())
 	return c.answer(http.StatusCreated, res)
+}
+
+// accept returns no Resource if the command is a cancel.
+func (c *call) accept(dialect cdni.Dialect, body []byte) (cmd cdni.Command, res *cascade.Resource, err error) {
+	defer c.server.turns.enter(c.upstream.Name)()
+	if cmd, err = dialect.DecodeCommand(body); err != nil || cmd.Trigger == nil {
+		return cmd, nil, err
+	}
+	if err := c.admit(cmd.Trigger.Specs, cmd.Trigger.Extensions, cmd.Trigger.Labels); err != nil {
+		return cmd, nil, err
+	}
+	key := c.Request().Header.Get("Idempotency-Key")
+	if len(key) > maxKey {
+		return cmd, nil, refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
+	}
+	res, err = c.server.cascade.Accept(cascade.Request{Upstream: c.upstream.Name, Trigger: cmd.Trigger, Key: key})
+	return cmd, res, err
 }
 
 // settled waits for a trigger, as Await does. What was asked has been done by now,
