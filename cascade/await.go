@@ -2,6 +2,7 @@ package cascade
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 
@@ -12,31 +13,63 @@ import (
 
 // Await returns a trigger's version as soon as until accepts it, the trigger
 // has finished, or ctx is done. A nil until waits for it to finish.
-func (c *Cascade) Await(ctx context.Context, upstream string, id uuid.UUID, until func(Version) bool) (v Version, err error) {
-	w := &waiter{until, make(chan struct{}, 1)}
+func (c *Cascade) Await(ctx context.Context, upstream string, id uuid.UUID, until func(Version) bool) (Version, error) {
+	r, err := c.await(ctx, upstream, id, until)
+	if err != nil {
+		return Version{}, err
+	}
+	return versionOf(r), nil
+}
+
+func (c *Cascade) await(ctx context.Context, upstream string, id uuid.UUID, until func(Version) bool) (r *store.Record, err error) {
+	w := &waiter{until, make(chan *store.Record, 1)}
 	c.waiters.add(id, w)
 	defer c.waiters.remove(id, w)
-	for {
-		err := c.store.View(func(tx *store.Tx) error {
-			r, err := owned(tx, upstream, id)
-			if err == nil {
-				v = versionOf(r)
-			}
-			return err
-		})
-		if err != nil || w.wants(v) || ctx.Err() != nil {
-			return v, err
+	read := func(tx *store.Tx) (err error) {
+		r, err = owned(tx, upstream, id)
+		return err
+	}
+	if err = c.store.View(read); err != nil || w.wants(versionOf(r)) {
+		return r, err
+	}
+	select {
+	case r = <-w.news:
+		if r.Deleted {
+			return nil, ErrNotFound
 		}
-		select {
-		case <-w.news:
-		case <-ctx.Done():
-		}
+		return r, nil
+	case <-ctx.Done():
+		err = c.store.View(read)
+		return r, err
 	}
 }
 
+// Settle is Await for a Resource that is in hand, and returns a later one. If
+// the trigger has gone or cannot be read, it returns the one given.
+func (c *Cascade) Settle(ctx context.Context, upstream string, res *Resource, until func(Version) bool) *Resource {
+	r, err := c.await(ctx, upstream, res.ID, until)
+	if err != nil || r.Revision <= res.Revision {
+		return res
+	}
+	var later *Resource
+	if r.Edits == 0 {
+		later, err = resourceOf(c.topo.Load(), r, res.Trigger, func(int) (*store.Plan, error) { return nil, errNeedsPlan })
+	}
+	if later == nil {
+		later, err = c.Get(upstream, res.ID)
+	}
+	if err != nil {
+		return res
+	}
+	return later
+}
+
+var errNeedsPlan = errors.New("an error of a whole leg is put in the upstream's terms by its plan")
+
 type waiter struct {
 	until func(Version) bool
-	news  chan struct{}
+	// news takes the first record that is wanted.
+	news chan *store.Record
 }
 
 func (w *waiter) wants(v Version) bool { return v.State.Finished() || w.until != nil && w.until(v) }
@@ -68,7 +101,10 @@ func (ws *waiters) tell(r *store.Record) {
 	defer ws.mu.Unlock()
 	for _, w := range ws.all[r.ID] {
 		if r.Deleted || w.wants(versionOf(r)) {
-			nudge(w.news)
+			select {
+			case w.news <- r:
+			default:
+			}
 		}
 	}
 }

@@ -18,9 +18,10 @@ const storeRetry = time.Second
 // commit is one atomic change to any number of triggers.
 type commit struct {
 	*store.Tx
-	topo  *topology
-	now   store.Time
-	edits []*edit
+	topo    *topology
+	now     store.Time
+	version int64
+	edits   []*edit
 	// wasOpen has, for each edit, whether the trigger had yet to finish.
 	wasOpen []bool
 	// grounded are the legs kept from being sent until the commit is done.
@@ -86,7 +87,7 @@ func (cm *commit) settle() error {
 func (c *Cascade) commit(fn func(*commit) error) error {
 	cm := commit{flights: &c.flights}
 	err := c.store.Update(func(tx *store.Tx) error {
-		cm.Tx, cm.topo, cm.now = tx, c.topo.Load(), now()
+		cm.Tx, cm.topo, cm.now, cm.version = tx, c.topo.Load(), now(), tx.Version()
 		if err := fn(&cm); err != nil {
 			return err
 		}
@@ -94,8 +95,8 @@ func (c *Cascade) commit(fn func(*commit) error) error {
 	})
 	c.flights.release(cm.grounded)
 	for i, e := range cm.edits {
-		if e.dirty || cm.grounded != nil {
-			c.wakeLanes(e.Record)
+		if e.dirty {
+			c.wakeLanes(e.Record, cm.version)
 		}
 		if err == nil && (e.dirty || e.Deleted) {
 			c.announce(e, cm.wasOpen[i])
@@ -104,10 +105,11 @@ func (c *Cascade) commit(fn func(*commit) error) error {
 	return err
 }
 
-func (c *Cascade) wakeLanes(r *store.Record) {
+// wakeLanes passes over a lane that has seen the commit, for another of its changes.
+func (c *Cascade) wakeLanes(r *store.Record, version int64) {
 	for i := range r.Legs {
 		if l := &r.Legs[i]; l.Task != store.None {
-			if lane := (*c.lanes.Load())[l.Downstream]; lane != nil {
+			if lane := (*c.lanes.Load())[l.Downstream]; lane != nil && lane.seen.Load() < version {
 				nudge(lane.wake)
 			}
 		}

@@ -28,8 +28,9 @@ func (m member) leg() *store.Leg { return &m.record.Legs[m.Leg] }
 
 // do carries out one job and records the outcome.
 func (l *lane) do(ctx context.Context, j *job) {
-	defer l.recorded(j)
 	members, late, err := l.load(j)
+	// With no commit to wake it, the lane must be told that legs are free again.
+	defer l.recorded(j, len(members) < len(j.legs) || l.name == listLane)
 	if len(members) == 0 || l.name == listLane {
 		j.pass.cancel()
 		if len(members) > 0 {
@@ -83,7 +84,7 @@ func (l *lane) load(j *job) (members []member, late []uuid.UUID, err error) {
 		for _, id := range j.legs {
 			m := member{LegID: id}
 			var err error
-			if m.record, err = tx.Get(id.Trigger); err == nil {
+			if m.record, err = tx.Peek(id.Trigger); err == nil {
 				leg, end := m.leg(), m.record.Window.End
 				switch {
 				case leg.Task == store.None || leg.Due > at || len(j.legs) > 1 && (leg.Task != store.Send || leg.Merge.Group != j.merge.Group):

@@ -2,7 +2,6 @@ package cascade
 
 import (
 	"context"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -29,10 +28,14 @@ type lane struct {
 	// idle is where workers wait for a job. It is closed when the lane stops.
 	idle    chan *job
 	watcher watcher
+	// seen is the version of the store in which it last looked for tasks.
+	seen atomic.Int64
 
 	mu sync.Mutex
 	// taken are the legs that have been picked and not yet recorded.
-	taken map[store.LegID]struct{}
+	taken map[store.LegID]taken
+	// starved is set while tasks that are due wait for room.
+	starved bool
 	// requests counts those under way, retries the ones among them that have
 	// failed before, and holding those that wait for news.
 	requests, retries, holding int
@@ -43,6 +46,14 @@ type lane struct {
 	probedWithRetry bool
 }
 
+// taken is the task that a leg had when it was picked.
+type taken struct {
+	class store.Class
+	due   store.Time
+	// again is set if the lane has since passed over another task of the leg.
+	again bool
+}
+
 // laneSettings is what a reload replaces.
 type laneSettings struct {
 	*Downstream
@@ -50,7 +61,7 @@ type laneSettings struct {
 }
 
 func newLane(c *Cascade, name string) *lane {
-	l := &lane{name: name, c: c, log: c.log.With(zap.String("downstream", name)), wake: make(chan struct{}, 1), idle: make(chan *job), taken: map[store.LegID]struct{}{}}
+	l := &lane{name: name, c: c, log: c.log.With(zap.String("downstream", name)), wake: make(chan struct{}, 1), idle: make(chan *job), taken: map[store.LegID]taken{}}
 	l.watcher = watcher{lane: l, news: make(chan struct{}, 1), followed: map[string]chan struct{}{}}
 	return l
 }
@@ -95,11 +106,12 @@ func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Tim
 	if probing {
 		room = min(room, 1)
 	}
-	if room <= 0 {
+	if l.starved = true; room <= 0 {
 		return 0
 	}
 	var jobs []*job
 	err := l.c.store.View(func(tx *store.Tx) error {
+		l.seen.Store(tx.Version())
 		jobs, next = l.pick(tx, s.Downstream, room, probing)
 		return nil
 	})
@@ -112,14 +124,16 @@ func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Tim
 		if !ok {
 			return now().Add(yield)
 		}
-		if j.legs = slices.DeleteFunc(j.legs, func(id store.LegID) bool { return !l.c.flights.takeOff(id) }); len(j.legs) == 0 {
-			// A commit holds the leg for a moment, and the others must not wait on it.
-			p.cancel()
-			next = now().Add(time.Millisecond)
-			continue
+		for _, t := range j.tasks {
+			if l.c.flights.takeOff(t.LegID) {
+				j.legs, l.taken[t.LegID] = append(j.legs, t.LegID), taken{class: j.class, due: t.Due}
+			} else {
+				next = now().Add(time.Millisecond) // A commit holds the leg for a moment.
+			}
 		}
-		for _, id := range j.legs {
-			l.taken[id] = struct{}{}
+		if len(j.legs) == 0 {
+			p.cancel()
+			continue
 		}
 		// Half the lane is kept for requests that come straight back.
 		j.holds, l.served = !probing && l.holding < s.Concurrency/2, j.upstream
@@ -166,18 +180,22 @@ func (l *lane) count(j *job, change int) {
 // answered frees a job's place for another request.
 func (l *lane) answered(j *job) {
 	l.mu.Lock()
-	l.count(j, -1)
-	l.mu.Unlock()
-	nudge(l.wake)
+	defer l.mu.Unlock()
+	if l.count(j, -1); l.starved {
+		nudge(l.wake)
+	}
 }
 
 // recorded lets the legs be picked again.
-func (l *lane) recorded(j *job) {
+func (l *lane) recorded(j *job, wake bool) {
 	l.mu.Lock()
 	for _, id := range j.legs {
 		l.c.flights.land(id)
+		wake = wake || l.taken[id].again
 		delete(l.taken, id)
 	}
 	l.mu.Unlock()
-	nudge(l.wake)
+	if wake {
+		nudge(l.wake)
+	}
 }

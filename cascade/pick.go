@@ -15,6 +15,8 @@ type task struct {
 
 // job is one request: for one leg, or for several that are merged.
 type job struct {
+	// tasks were picked, and legs are those of them that could be taken.
+	tasks    []task
 	legs     []store.LegID
 	upstream string
 	class    store.Class
@@ -29,7 +31,7 @@ type job struct {
 func (j *job) takes(t task) bool {
 	m := t.Merge
 	return m.Group != 0 && m.Group == j.merge.Group && m.Most == j.merge.Most && t.queue.Upstream == j.upstream && t.queue.Class == j.class &&
-		len(j.legs) < int(m.Most) && j.merge.Size+m.Size <= maxBatchBytes
+		len(j.tasks) < int(m.Most) && j.merge.Size+m.Size <= maxBatchBytes
 }
 
 // pick returns up to room jobs, and when to look for more. The lane's lock is held.
@@ -39,23 +41,24 @@ func (l *lane) pick(tx *store.Tx, d *Downstream, room int, probing bool) (jobs [
 		most += maxBatch
 	}
 	turns, next, cut := l.due(tx, most)
-	if probing {
+	if l.starved = cut || probing; probing {
 		l.chooseProbe(turns)
 	}
 	// Legs that keep failing must not fill the lane.
 	retries := (d.Concurrency+1)/2 - l.retries
 	for _, t := range turns {
 		if i := slices.IndexFunc(jobs, func(j *job) bool { return d.Merge && j.takes(t) }); i >= 0 {
-			jobs[i].legs, jobs[i].merge.Size = append(jobs[i].legs, t.LegID), jobs[i].merge.Size+t.Merge.Size
+			jobs[i].tasks, jobs[i].merge.Size = append(jobs[i].tasks, t), jobs[i].merge.Size+t.Merge.Size
 			continue
 		}
 		if len(jobs) == room || t.queue.Class == store.Retries && retries <= 0 {
+			l.starved = true
 			continue
 		}
 		if t.queue.Class == store.Retries {
 			retries--
 		}
-		jobs = append(jobs, &job{legs: []store.LegID{t.LegID}, upstream: t.queue.Upstream, class: t.queue.Class, merge: t.Merge})
+		jobs = append(jobs, &job{tasks: []task{t}, upstream: t.queue.Upstream, class: t.queue.Class, merge: t.Merge})
 	}
 	if cut && len(jobs) > 0 && len(jobs) < room {
 		next = now()
@@ -71,7 +74,11 @@ func (l *lane) due(tx *store.Tx, most int) (turns []task, next store.Time, cut b
 	for i := range queues {
 		var tasks []task
 		for t := range tx.Tasks(queues[i]) {
-			if _, taken := l.taken[t.LegID]; taken {
+			if was, taken := l.taken[t.LegID]; taken {
+				if was.class != queues[i].Class || was.due != t.Due {
+					was.again = true
+					l.taken[t.LegID] = was
+				}
 				continue
 			}
 			if t.Due > at {

@@ -35,7 +35,7 @@ type Resource struct {
 
 // owned returns a record only to the upstream that created it.
 func owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Record, error) {
-	r, err := tx.Get(id)
+	r, err := tx.Peek(id)
 	if err == nil && (r.Upstream != upstream || r.Deleted) {
 		return nil, ErrNotFound
 	}

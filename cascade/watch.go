@@ -147,7 +147,7 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 		if ids = tx.WatchedAt(w.name, location); ids == nil {
 			return nil
 		}
-		record, err := tx.Get(ids[0].Trigger)
+		record, err := tx.Peek(ids[0].Trigger)
 		if err == nil {
 			first = record.Legs[ids[0].Leg]
 		}

@@ -37,6 +37,28 @@ func (tx *Tx) Get(id uuid.UUID) (*Record, error) {
 	return r, nil
 }
 
+// Peek is Get without the copy: the record must not be changed.
+func (tx *Tx) Peek(id uuid.UUID) (*Record, error) {
+	r, err := tx.current(id)
+	if err != nil {
+		return nil, err
+	}
+	return r.withID(id), nil
+}
+
+// withID fills in what a record that has just been decoded lacks.
+func (r *Record) withID(id uuid.UUID) *Record {
+	if r.ID == id {
+		return r
+	}
+	c := *r
+	c.ID = id
+	return &c
+}
+
+// Version is the number of commits that a View sees, or that an Update makes it.
+func (tx *Tx) Version() int64 { return int64(tx.tx.ID()) }
+
 // current returns a record that must not be changed, and whose ID may be unset.
 func (b *buckets) current(id uuid.UUID) (*Record, error) {
 	if r := b.deferred[id]; r != nil {
@@ -185,11 +207,7 @@ func (b *buckets) before(id uuid.UUID) *Record {
 		}
 		return nil
 	}
-	if old.ID != id {
-		withID := *old
-		withID.ID, old = id, &withID
-	}
-	return old
+	return old.withID(id)
 }
 
 func (b *buckets) write(r *Record) {

@@ -26,7 +26,7 @@ type Options struct {
 	Rounds   int
 	// Backlog is the number of open triggers in the backlog measure.
 	Backlog int
-	// Profiles is a folder for a CPU profile of each server, if it is set.
+	// Profiles is a folder for the CPU and allocation profiles of each server, if it is set.
 	Profiles string
 }
 

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"os"
 	"runtime"
 	"runtime/pprof"
+	"strings"
 
 	"github.com/go-json-experiment/json"
 
@@ -48,7 +50,12 @@ func Serve(in io.Reader, out io.Writer) (err error) {
 		if err := pprof.StartCPUProfile(file); err != nil {
 			return err
 		}
-		defer pprof.StopCPUProfile()
+		defer func() {
+			pprof.StopCPUProfile()
+			var allocations bytes.Buffer
+			err = errors.Join(err, file.Close(), pprof.Lookup("allocs").WriteTo(&allocations, 0),
+				os.WriteFile(strings.TrimSuffix(o.Profile, ".prof")+".allocs.prof", allocations.Bytes(), 0o600))
+		}()
 	}
 	node.RelaxCollector() // The baselines get this too.
 	url, stop, err := o.start()

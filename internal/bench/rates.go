@@ -3,12 +3,15 @@ package bench
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/tcdn/tcdn/cdni"
 )
 
 // heldBack keeps a breaker open once it has opened.
@@ -47,24 +50,65 @@ func (r *run) accept() error {
 }
 
 func (r *run) complete() error {
-	withSinks := func(start func(urls []string) (*server, error)) func() (float64, error) {
-		return r.trial(true, func() (*server, error) {
+	through := func(options string, rate func(*server) (float64, error)) func() (float64, error) {
+		return func() (float64, error) {
 			urls, err := r.sinks(3, nil)
 			if err != nil {
-				return nil, err
+				return 0, err
 			}
-			return start(urls)
-		})
+			var s *server
+			if options == "proxy" {
+				s, err = r.start("proxy", order{Downstreams: urls})
+			} else {
+				s, err = r.tcdn(options, urls...)
+			}
+			if err != nil {
+				return 0, err
+			}
+			return rate(s)
+		}
 	}
-	rates, err := r.medians(
-		withSinks(func(urls []string) (*server, error) { return r.start("proxy", order{Downstreams: urls}) }),
-		withSinks(func(urls []string) (*server, error) { return r.tcdn("", urls...) }),
-		withSinks(func(urls []string) (*server, error) { return r.tcdn(", merge: true", urls...) }))
+	const merge = ", merge: true"
+	waiting := func(s *server) (float64, error) { return r.postRate(s, true) }
+	rates, err := r.medians(through("proxy", waiting), through("", r.stormRate), through(merge, r.stormRate), through("", waiting), through(merge, waiting))
 	if err == nil {
-		r.reportRatio("tcdn", rates[1], "stateless proxy", rates[0], 0.6)
-		r.reportRatio("with merge", rates[2], "stateless proxy", rates[0], 1.25)
+		r.reportRatio("a storm", rates[1], "stateless proxy", rates[0], 0.6)
+		r.reportRatio("a storm with merge", rates[2], "stateless proxy", rates[0], 1.25)
+		r.reportRatio("clients that wait", rates[3], "stateless proxy", rates[0], 0.6)
+		r.reportRatio("clients that wait, with merge", rates[4], "stateless proxy", rates[0], 1.25)
 	}
 	return err
+}
+
+// stormRate has the clients post without waiting for the result. The clock
+// stops when the last trigger is complete.
+func (r *run) stormRate(s *server) (float64, error) {
+	c, start := r.caller(loud), time.Now()
+	posted, err := load(r.ctx, func(n int) bool { return n <= clients || time.Since(start) < r.Duration },
+		func(_, n int) error { return c.post(s.root, purge(site, n, 1), false) })
+	// Lanes go in order, so little is left once this one is through.
+	if err == nil {
+		err = c.post(s.root, purge(site, 0, 1), true)
+	}
+	client := cdni.Client{Root: s.root, Dialect: cdni.V2, Token: loud, Transport: c.transport}
+	count := func(state cdni.State) (n int) {
+		var list *cdni.Collection
+		if err == nil {
+			list, _, err = client.List(r.ctx, s.root+"/state/"+string(state), cdni.Options{})
+		}
+		if err != nil {
+			return 0
+		}
+		return len(slices.Collect(list.Triggers))
+	}
+	for count(cdni.Pending)+count(cdni.Active) > 0 {
+		time.Sleep(time.Millisecond)
+	}
+	took := time.Since(start)
+	if complete := count(cdni.Complete); err == nil && complete != posted+1 {
+		err = fmt.Errorf("%d of %d triggers are complete", complete, posted+1)
+	}
+	return float64(posted+1) / took.Seconds(), err
 }
 
 func (r *run) isolation() error {

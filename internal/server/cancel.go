@@ -57,7 +57,7 @@ func (c *call) answerChange(id uuid.UUID, complete func(cascade.Version) bool) e
 	}
 	ctx, done := c.hold(max(c.wait(), cancelWait))
 	defer done()
-	if res = c.settled(ctx, res, complete); complete(res.Version) {
+	if res = c.server.cascade.Settle(ctx, c.upstream.Name, res, complete); complete(res.Version) {
 		return c.answer(http.StatusOK, res)
 	}
 	return c.answer(http.StatusAccepted, res)

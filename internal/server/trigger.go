@@ -1,7 +1,6 @@
 package server
 
 import (
-	"context"
 	"fmt"
 	"net/http"
 	"strconv"
@@ -31,7 +30,7 @@ func (c *call) command() error {
 	if wait := c.wait(); wait > 0 {
 		ctx, done := c.hold(wait)
 		defer done()
-		res = c.settled(ctx, res, nil)
+		res = c.server.cascade.Settle(ctx, c.upstream.Name, res, nil)
 	}
 	c.header().Set(echo.HeaderLocation, c.url(c.root.of(res.Dialect.Edition()))+"/"+res.ID.String())
 	return c.answer(http.StatusCreated, res)
@@ -52,20 +51,6 @@ func (c *call) accept(dialect cdni.Dialect, body []byte) (cmd cdni.Command, res 
 	}
 	res, err = c.server.cascade.Accept(cascade.Request{Upstream: c.upstream.Name, Trigger: cmd.Trigger, Key: key})
 	return cmd, res, err
-}
-
-// settled waits for a trigger, as Await does. What was asked has been done by now,
-// so if the trigger cannot be read again, the version in hand will do.
-func (c *call) settled(ctx context.Context, res *cascade.Resource, until func(cascade.Version) bool) *cascade.Resource {
-	if res.State.Finished() {
-		return res
-	}
-	if v, err := c.server.cascade.Await(ctx, c.upstream.Name, res.ID, until); err == nil && v != res.Version {
-		if later, err := c.server.cascade.Get(c.upstream.Name, res.ID); err == nil {
-			return later
-		}
-	}
-	return res
 }
 
 func (c *call) etag(v cascade.Version) string {
