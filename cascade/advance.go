@@ -19,6 +19,8 @@ type edit struct {
 	*store.Record
 	topo *topology
 	now  store.Time
+	// version is that of the store once the edit is committed.
+	version int64
 	// dirty is set if the record must be written, and visible if the upstream
 	// can see that it has changed.
 	dirty, visible bool

@@ -30,7 +30,7 @@ type commit struct {
 }
 
 func (cm *commit) adopt(r *store.Record) *edit {
-	e := &edit{Record: r, topo: cm.topo, now: cm.now}
+	e := &edit{Record: r, topo: cm.topo, now: cm.now, version: cm.version}
 	cm.edits, cm.wasOpen = append(cm.edits, e), append(cm.wasOpen, !r.State.Finished())
 	return e
 }

@@ -61,6 +61,7 @@ func (l *lane) do(ctx context.Context, j *job) {
 	watched := l.record(ctx, ids, report, func(e *edit, leg *store.Leg, id store.LegID) {
 		// From here on, a cancel in this commit sees the outcome, not a flight.
 		l.c.flights.land(id)
+		j.recorded.Store(e.version)
 		switch first.leg().Task {
 		case store.Send:
 			e.sent(leg, o)

@@ -2,6 +2,7 @@ package cascade
 
 import (
 	"context"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -33,7 +34,7 @@ type lane struct {
 
 	mu sync.Mutex
 	// taken are the legs that have been picked and not yet recorded.
-	taken map[store.LegID]taken
+	taken map[store.LegID]*job
 	// starved is set while tasks that are due wait for room.
 	starved bool
 	// requests counts those under way, retries the ones among them that have
@@ -46,14 +47,6 @@ type lane struct {
 	probedWithRetry bool
 }
 
-// taken is the task that a leg had when it was picked.
-type taken struct {
-	class store.Class
-	due   store.Time
-	// again is set if the lane has since passed over another task of the leg.
-	again bool
-}
-
 // laneSettings is what a reload replaces.
 type laneSettings struct {
 	*Downstream
@@ -61,7 +54,7 @@ type laneSettings struct {
 }
 
 func newLane(c *Cascade, name string) *lane {
-	l := &lane{name: name, c: c, log: c.log.With(zap.String("downstream", name)), wake: make(chan struct{}, 1), idle: make(chan *job), taken: map[store.LegID]taken{}}
+	l := &lane{name: name, c: c, log: c.log.With(zap.String("downstream", name)), wake: make(chan struct{}, 1), idle: make(chan *job), taken: map[store.LegID]*job{}}
 	l.watcher = watcher{lane: l, news: make(chan struct{}, 1), followed: map[string]chan struct{}{}}
 	return l
 }
@@ -86,6 +79,7 @@ func (l *lane) run(ctx context.Context) {
 	var wg sync.WaitGroup
 	wg.Go(func() { l.watcher.run(ctx) })
 	for sleep(ctx, l.dispatch(work, &wg), l.wake) {
+		runtime.Gosched() // Answers that are ready free more room for one look at the queue.
 	}
 	close(l.idle)
 	defer time.AfterFunc(stopGrace, abort).Stop()
@@ -126,7 +120,7 @@ func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Tim
 		}
 		for _, t := range j.tasks {
 			if l.c.flights.takeOff(t.LegID) {
-				j.legs, l.taken[t.LegID] = append(j.legs, t.LegID), taken{class: j.class, due: t.Due}
+				j.legs, l.taken[t.LegID] = append(j.legs, t.LegID), j
 			} else {
 				next = now().Add(time.Millisecond) // A commit holds the leg for a moment.
 			}
@@ -191,9 +185,9 @@ func (l *lane) recorded(j *job, wake bool) {
 	l.mu.Lock()
 	for _, id := range j.legs {
 		l.c.flights.land(id)
-		wake = wake || l.taken[id].again
 		delete(l.taken, id)
 	}
+	wake = wake || j.passedOver
 	l.mu.Unlock()
 	if wake {
 		nudge(l.wake)

@@ -3,6 +3,7 @@ package cascade
 import (
 	"cmp"
 	"slices"
+	"sync/atomic"
 
 	"github.com/tcdn/tcdn/store"
 )
@@ -25,6 +26,10 @@ type job struct {
 	// holds lets the request wait for the trigger to finish.
 	holds bool
 	pass  pass
+	// recorded is the version of the store that has its outcome. passedOver is
+	// set if the lane has met a later task of its legs while it still had them.
+	recorded   atomic.Int64
+	passedOver bool
 }
 
 // takes reports whether t can be merged into j.
@@ -74,10 +79,9 @@ func (l *lane) due(tx *store.Tx, most int) (turns []task, next store.Time, cut b
 	for i := range queues {
 		var tasks []task
 		for t := range tx.Tasks(queues[i]) {
-			if was, taken := l.taken[t.LegID]; taken {
-				if was.class != queues[i].Class || was.due != t.Due {
-					was.again = true
-					l.taken[t.LegID] = was
+			if j := l.taken[t.LegID]; j != nil {
+				if recorded := j.recorded.Load(); recorded != 0 && recorded <= tx.Version() {
+					j.passedOver = true
 				}
 				continue
 			}

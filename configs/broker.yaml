@@ -27,6 +27,8 @@ downstreams:
     kind: cit-v2
     url: http://shield.internal.example.net/triggers
     secured-by: a WireGuard tunnel
+    # In a storm, legs that are waiting go as one trigger.
+    merge: true
 
   - name: east
     pid: AS64501:0

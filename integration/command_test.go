@@ -7,6 +7,8 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+
+	"github.com/tcdn/tcdn/internal/bench"
 )
 
 // tcdn runs the binary away from the checkout.
@@ -72,5 +74,15 @@ func TestTheDemosCurlLinesWork(t *testing.T) {
 	must(t, cmd.Process.Signal(os.Interrupt))
 	if must(t, cmd.Wait()); len(wants) > 0 {
 		t.Errorf("no line for %q", wants)
+	}
+}
+
+// It shows that every measure runs. What they find depends on the machine.
+func TestBench(t *testing.T) {
+	out, exit := tcdn(t, "bench", "--duration", "20ms", "--rounds", "1", "--backlog", "200")
+	for _, name := range bench.Names() {
+		if exit != 0 || !strings.Contains(out, "\n"+name+" ") {
+			t.Fatalf("exit %d, and no result for %s in\n%s", exit, name, out)
+		}
 	}
 }

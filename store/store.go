@@ -3,6 +3,7 @@ package store
 import (
 	"errors"
 	"fmt"
+	"runtime"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -100,6 +101,7 @@ func (s *Store) signal() {
 func (s *Store) write() {
 	defer close(s.done)
 	for {
+		s.gather()
 		s.mu.Lock()
 		n, closed := min(len(s.waiting), maxGroup), s.closed
 		group := s.waiting[:n:n]
@@ -115,6 +117,23 @@ func (s *Store) write() {
 		default:
 			<-s.wake
 		}
+	}
+}
+
+// gather lets the goroutines that are ready to run go first, for as long as they
+// keep adding changes. A commit costs much the same for few as for many, and on
+// an idle machine this takes no time.
+func (s *Store) gather() {
+	const mostYields = 8
+	for yields, before := 0, 0; yields < mostYields; yields++ {
+		s.mu.Lock()
+		n := len(s.waiting)
+		s.mu.Unlock()
+		if n == before || n >= maxGroup {
+			return
+		}
+		before = n
+		runtime.Gosched()
 	}
 }
 

@@ -188,3 +188,33 @@ func TestABadFileIsExplainedAndLeftUntouched(t *testing.T) {
 		})
 	}
 }
+
+func TestCompactShrinksAndKeepsTheRest(t *testing.T) {
+	s, path := newStore(t)
+	kept := newRecord()
+	must(t, put(s, kept))
+	want := sizes(t, s)
+	var expired []*Record
+	for range 2000 {
+		r := newRecord()
+		r.Key, r.Shared, r.Reason = "", false, strings.Repeat("x", 1000)
+		expired = append(expired, r)
+	}
+	for _, change := range []func(*Tx, *Record){(*Tx).Put, (*Tx).Remove} {
+		must(t, s.Update(func(tx *Tx) error {
+			for _, r := range expired {
+				change(tx, r)
+			}
+			return nil
+		}))
+	}
+	must(t, s.Close())
+	_, after, err := Compact(path)
+	must(t, err)
+	s, err = Open(path, Options{})
+	must(t, err)
+	defer func() { must(t, s.Close()) }()
+	if got := sizes(t, s); after > 1<<20 || got != want {
+		t.Errorf("%d bytes hold %s, want %s", after, got, want)
+	}
+}

@@ -8,7 +8,7 @@ import (
 const (
 	// fairShare is how many triggers a flooding upstream may have on their way to
 	// the disk while a quiet one is about.
-	fairShare = 4
+	fairShare = 2
 	// recent is how long an upstream counts as being about, or as flooding.
 	recent = time.Second
 )

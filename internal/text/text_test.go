@@ -1,6 +1,7 @@
 package text
 
 import (
+	"bytes"
 	"testing"
 
 	"golang.org/x/text/encoding"
@@ -20,4 +21,13 @@ func TestEveryWayOfSavingReadsTheSame(t *testing.T) {
 			t.Errorf("%v: got %q, %v", e, got, err)
 		}
 	}
+}
+
+func FuzzLines(f *testing.F) {
+	f.Add([]byte("\xfe\xff\x00a\x00\r\xd8"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if got := Lines(data); bytes.ContainsRune(got, '\r') || bytes.HasPrefix(got, []byte("\ufeff")) {
+			t.Fatalf("got %q", got)
+		}
+	})
 }
