@@ -113,7 +113,7 @@ func (d Dialect) EncodeTrigger(t *Trigger) ([]byte, error) {
 // posts it to the root, and edition 2 to the trigger.
 func (d Dialect) EncodeCancel(url string, path []PID) ([]byte, error) {
 	if d.Edition() == 2 {
-		return marshal(v2Trigger{State: new(string(Cancelled))})
+		return marshal(v2Trigger[specOut]{State: new(string(Cancelled))})
 	}
 	return marshal(v1Command{Cancel: []string{url}, Path: path})
 }

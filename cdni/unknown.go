@@ -99,6 +99,9 @@ func carry(d Dialect, reserved []string, objects ...Raw) (jsontext.Value, error)
 	var joined object
 	var seen map[string]jsontext.Value
 	for _, o := range objects {
+		if o == nil {
+			continue
+		}
 		for name, value := range members(o) {
 			if slices.ContainsFunc(reserved, func(r string) bool { return strings.EqualFold(r, name) }) {
 				return nil, inexpressible(ESpec, d, "the unknown member "+excerpt(name)+": that name has a meaning there")

@@ -120,6 +120,10 @@ func (w writer) v1Objects(s Spec) ([]jsontext.Value, error) {
 	case s.Type == ObjectList:
 		return w.encodePlaylists(s)
 	}
-	text, err := s.writeValue(w.Dialect, s.Value, s.Unknown)
+	value, err := s.value(w.Dialect, s.Value, s.Unknown)
+	if err != nil {
+		return nil, err
+	}
+	text, err := marshal(value)
 	return []jsontext.Value{text}, err
 }

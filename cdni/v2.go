@@ -6,9 +6,10 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-type v2Trigger struct {
+// v2Trigger has its specs as text when it is read, and as specOut when it is written.
+type v2Trigger[S any] struct {
 	Action     *string          `json:"action,omitzero"`
-	Specs      []jsontext.Value `json:"specs,omitzero"`
+	Specs      []S              `json:"specs,omitzero"`
 	Extensions []jsontext.Value `json:"extensions,omitzero"`
 	Labels     []string         `json:"labels,omitempty"`
 	Path       []PID            `json:"cdn-path,omitempty"`
@@ -31,18 +32,18 @@ func DecodeChange(body []byte) (Change, error) {
 	if err := checkDocument(body); err != nil {
 		return Change{}, err
 	}
-	var w v2Trigger
+	var w v2Trigger[jsontext.Value]
 	if err := unmarshal(body, &w); err != nil {
 		return Change{}, err
 	}
-	c, err := w.change()
+	c, err := readChange(&w)
 	if err == nil && c.State == "" && c.Action == "" && c.Specs == nil && c.Extensions == nil && c.Labels == nil {
 		err = malformed("", "has none of state, specs, extensions and labels")
 	}
 	return c, err
 }
 
-func (w *v2Trigger) change() (c Change, err error) {
+func readChange(w *v2Trigger[jsontext.Value]) (c Change, err error) {
 	if w.Action != nil {
 		if c.Action = Action(*w.Action); c.Action == "" {
 			return c, malformed("action", "is empty")
@@ -74,11 +75,11 @@ func (s Spec) selects() bool {
 }
 
 func decodeV2Trigger(d Dialect, body []byte) (*Trigger, error) {
-	var w v2Trigger
+	var w v2Trigger[jsontext.Value]
 	if err := unmarshal(body, &w); err != nil {
 		return nil, err
 	}
-	c, err := w.change()
+	c, err := readChange(&w)
 	switch {
 	case err != nil:
 		return nil, err
@@ -99,15 +100,17 @@ func decodeV2Trigger(d Dialect, body []byte) (*Trigger, error) {
 }
 
 func encodeV2Trigger(d Dialect, t *Trigger) ([]byte, error) {
-	w := v2Trigger{Action: new(string(t.Action)), Labels: t.Labels, Path: t.Path}
+	w := v2Trigger[specOut]{Specs: make([]specOut, len(t.Specs)), Action: new(string(t.Action)), Labels: t.Labels, Path: t.Path}
 	if t.Start {
 		w.State = new(string(Active))
 	} else if d == SVTA {
 		w.State = new(string(Pending)) // Its schema requires a state.
 	}
 	var err error
-	if w.Specs, err = encodeEach(t.Specs, d.encodeV2Spec); err != nil {
-		return nil, err
+	for i := range t.Specs {
+		if w.Specs[i], err = d.specOut(&t.Specs[i]); err != nil {
+			return nil, err
+		}
 	}
 	if w.Extensions, err = encodeEach(t.Extensions, d.encodeExtension); err != nil {
 		return nil, err

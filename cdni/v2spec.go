@@ -132,15 +132,14 @@ func (s *Spec) readValue(text jsontext.Value) error {
 	return checkStrings(own, s.Values)
 }
 
-// writeValue writes the value of a known spec type, with the unknown members given.
-func (s Spec) writeValue(d Dialect, unknown ...Raw) (jsontext.Value, error) {
-	w := specValue{CaseSensitive: s.Match.CaseSensitive, MatchQuery: s.Match.MatchQuery}
+// value returns that of a known spec type, with the unknown members given.
+func (s *Spec) value(d Dialect, unknown ...Raw) (w specValue, err error) {
+	w = specValue{CaseSensitive: s.Match.CaseSensitive, MatchQuery: s.Match.MatchQuery}
 	if d.Edition() == 2 {
 		w.URLType = string(s.URLType)
 	}
-	var err error
 	if w.Unknown, err = carry(d, specValueNames, unknown...); err != nil {
-		return nil, err
+		return w, err
 	}
 	switch s.Type {
 	case URLs:
@@ -152,30 +151,48 @@ func (s Spec) writeValue(d Dialect, unknown ...Raw) (jsontext.Value, error) {
 	case Regex:
 		w.Regex = &s.Match.Expr
 	case ObjectList:
-		if w.Objects, err = encodeEach(s.Objects, d.encodeObject); err != nil {
-			return nil, err
-		}
+		w.Objects, err = encodeEach(s.Objects, d.encodeObject)
 		w.Objects = orEmpty(w.Objects)
 	}
-	return marshal(w)
+	return w, err
+}
+
+// specOut is a spec that is written in the same pass as its trigger. The value
+// of a type that no codec knows goes among the unknown members.
+type specOut struct {
+	Subject   Subject        `json:"trigger-subject"`
+	Type      *SpecType      `json:"cit-spec-type,omitzero"`
+	Value     *specValue     `json:"cit-spec-value,omitzero"`
+	SVTAType  *SpecType      `json:"generic-trigger-spec-type,omitzero"`
+	SVTAValue *specValue     `json:"generic-trigger-spec-value,omitzero"`
+	Unknown   jsontext.Value `json:",embed"`
+}
+
+func (d Dialect) specOut(s *Spec) (w specOut, err error) {
+	w.Subject = s.Subject
+	kind, value, valueName := &w.Type, &w.Value, "cit-spec-value"
+	if d == SVTA {
+		kind, value, valueName = &w.SVTAType, &w.SVTAValue, "generic-trigger-spec-value"
+	}
+	*kind = &s.Type
+	if w.Unknown, err = carry(d, v2SpecNames, s.Unknown); err != nil {
+		return w, err
+	}
+	if _, known := selector[s.Type]; known {
+		*value = new(specValue)
+		**value, err = s.value(d, s.Value)
+		return w, err
+	}
+	rest := object{w.Unknown}
+	rest.add(valueName, jsontext.Value(s.Value))
+	w.Unknown = rest.text
+	return w, nil
 }
 
 func (d Dialect) encodeV2Spec(s Spec) (jsontext.Value, error) {
-	unknown, err := carry(d, v2SpecNames, s.Unknown)
+	w, err := d.specOut(&s)
 	if err != nil {
 		return nil, err
-	}
-	value := jsontext.Value(s.Value)
-	if _, known := selector[s.Type]; known {
-		if value, err = s.writeValue(d, s.Value); err != nil {
-			return nil, err
-		}
-	}
-	w := v2Spec{Subject: new(string(s.Subject)), Unknown: unknown}
-	if d == SVTA {
-		w.SVTAType, w.SVTAValue = new(string(s.Type)), value
-	} else {
-		w.Type, w.Value = new(string(s.Type)), value
 	}
 	return marshal(w)
 }

@@ -44,12 +44,17 @@ func (c *cache[T]) encode(k key, v *T) ([]byte, error) {
 	return data, err
 }
 
-// decode returns a value that may be shared, and must not be changed.
-func (c *cache[T]) decode(k key, data []byte) (*T, error) {
+// decode returns a value that may be shared, and must not be changed. keep says
+// that it is likely to be read again.
+func (c *cache[T]) decode(k key, data []byte, keep bool) (*T, error) {
 	if known := c.slot(k).Load(); known != nil && bytes.Equal(known.data, data) {
 		return known.value, nil
 	}
-	return decode[T](k, data)
+	v, err := decode[T](k, data)
+	if err == nil && keep && len(data) <= maxCached {
+		c.slot(k).Store(&decoded[T]{bytes.Clone(data), v})
+	}
+	return v, err
 }
 
 // The sizes of triggers are limited where they come in. What was written must

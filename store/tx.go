@@ -68,7 +68,7 @@ func (b *buckets) current(id uuid.UUID) (*Record, error) {
 }
 
 func (b *buckets) stored(id uuid.UUID) (*Record, error) {
-	return b.store.records.decode(id[:], b.bucket(recordBucket).Get(id[:]))
+	return b.store.records.decode(id[:], b.bucket(recordBucket).Get(id[:]), true)
 }
 
 // clone copies the slices that are changed in place. Their elements' own slices
@@ -86,7 +86,7 @@ func (r *Record) clone() *Record {
 // Trigger returns what the upstream asked for. It must not be changed.
 func (tx *Tx) Trigger(id uuid.UUID) (*cdni.Trigger, error) {
 	k := contentKey(id, triggerPart)
-	return tx.store.triggers.decode(k, tx.bucket(contentBucket).Get(k))
+	return tx.store.triggers.decode(k, tx.bucket(contentBucket).Get(k), false)
 }
 
 // Derived returns the URLs that were found in a trigger's object lists, if any.
@@ -105,7 +105,7 @@ func (tx *Tx) Derived(id uuid.UUID) ([]string, error) {
 // Plan returns what a leg sends. It must not be changed.
 func (tx *Tx) Plan(leg LegID) (*Plan, error) {
 	k := contentKey(leg.Trigger, firstPlan+leg.Leg)
-	return tx.store.plans.decode(k, tx.bucket(contentBucket).Get(k))
+	return tx.store.plans.decode(k, tx.bucket(contentBucket).Get(k), false)
 }
 
 // Put writes a record, which must not be changed afterwards.
