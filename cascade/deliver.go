@@ -144,10 +144,10 @@ func (c *Cascade) unreadable(ctx context.Context, id store.LegID, err error) {
 func (l *lane) request(ctx context.Context, j *job, members []member) Report {
 	driver, m := l.settings().Driver, members[0]
 	leg := m.leg()
-	switch {
-	case leg.Task == store.Start:
+	switch leg.Task {
+	case store.Start:
 		return driver.Start(ctx, leg.Location)
-	case leg.Task == store.Stop:
+	case store.Stop:
 		return l.requestStop(ctx, driver, m)
 	}
 	var wait time.Duration

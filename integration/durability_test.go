@@ -156,5 +156,6 @@ func TestBackupRestoreAndCompact(t *testing.T) {
 	expectOutput(t, with("restore", p.configPath()), 1, "not a tcdn store")
 	expectOutput(t, with("restore", backup), 0, "is restored", "what was there is now")
 	expectOutput(t, with("compact"), 0, "bytes")
-	before.verify(t, p.start().client(cdni.V2, ""), end.up(t))
+	end.up(t)
+	before.verify(t, p.start().client(cdni.V2, ""), end)
 }

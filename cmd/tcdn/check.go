@@ -15,32 +15,30 @@ func checkCommand() *cobra.Command {
 		Long:  "List every problem of a config file with its line. The exit status is 0 if there are only warnings, and otherwise 1.",
 		Args:  cobra.NoArgs,
 	}
-	path := configFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		c, err := loadConfig(cmd, *path)
-		if err == nil {
-			cmd.Printf("%s: ok (upstreams: %d, downstreams: %d)\n", *path, len(c.Upstreams), len(c.Downstreams))
+	return withConfig(cmd, func(c *config.Config, _ []string) error {
+		cmd.Printf("%s: ok (upstreams: %d, downstreams: %d)\n", configPath(cmd), len(c.Upstreams), len(c.Downstreams))
+		return nil
+	})
+}
+
+// withConfig gives cmd a --config flag. It prints the file's problems, and runs
+// the command if they are only warnings.
+func withConfig(cmd *cobra.Command, run func(c *config.Config, args []string) error) *cobra.Command {
+	cmd.Flags().StringP("config", "c", "", "the YAML or JSON config `FILE`")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if configPath(cmd) == "" {
+			return errors.New("name the config file with --config FILE")
 		}
-		return err
+		c, problems := config.Load(configPath(cmd))
+		for _, p := range problems {
+			cmd.PrintErrln(p)
+		}
+		if c == nil {
+			return errReported
+		}
+		return run(c, args)
 	}
 	return cmd
 }
 
-func configFlag(cmd *cobra.Command) *string {
-	return cmd.Flags().StringP("config", "c", "", "the YAML or JSON config `FILE`")
-}
-
-// loadConfig prints the file's problems.
-func loadConfig(cmd *cobra.Command, path string) (*config.Config, error) {
-	if path == "" {
-		return nil, errors.New("name the config file with --config FILE")
-	}
-	c, problems := config.Load(path)
-	for _, p := range problems {
-		cmd.PrintErrln(p)
-	}
-	if c == nil {
-		return nil, errReported
-	}
-	return c, nil
-}
+func configPath(cmd *cobra.Command) string { return cmd.Flag("config").Value.String() }

@@ -21,14 +21,9 @@ func serveCommand() *cobra.Command {
 			"SIGHUP reads the config, its tokens and its certificates again.",
 		Args: cobra.NoArgs,
 	}
-	path := configFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+	return withConfig(cmd, func(c *config.Config, _ []string) error {
 		hangups := make(chan os.Signal, 1)
 		signal.Notify(hangups, syscall.SIGHUP)
-		c, err := loadConfig(cmd, *path)
-		if err != nil {
-			return err
-		}
 		log := node.NewLogger(c.Log, cmd.ErrOrStderr())
 		defer log.Close()
 		node.RelaxCollector()
@@ -36,10 +31,9 @@ func serveCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		go reloadOn(cmd.Context(), hangups, *path, n, log)
+		go reloadOn(cmd.Context(), hangups, configPath(cmd), n, log)
 		return n.Run(cmd.Context())
-	}
-	return cmd
+	})
 }
 
 func reloadOn(ctx context.Context, hangups <-chan os.Signal, path string, n *node.Node, log node.Logger) {

@@ -8,19 +8,6 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// withConfig gives cmd a --config flag, and runs it with that file.
-func withConfig(cmd *cobra.Command, run func(c *config.Config, args []string) error) *cobra.Command {
-	path := configFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		c, err := loadConfig(cmd, *path)
-		if err != nil {
-			return err
-		}
-		return run(c, args)
-	}
-	return cmd
-}
-
 func backupCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "backup --config FILE BACKUP",

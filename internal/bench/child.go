@@ -99,6 +99,8 @@ func (o order) start() (url string, stop func(), err error) {
 	go func() { stopped <- n.Run(ctx) }()
 	return n.URL(), func() {
 		cancel()
-		<-stopped
+		if err := <-stopped; err != nil {
+			fmt.Fprintln(os.Stderr, err)
+		}
 	}, nil
 }

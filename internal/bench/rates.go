@@ -26,22 +26,22 @@ func (r *run) behindDead(downstreams int) (*server, error) {
 	return r.tcdn(heldBack, slices.Repeat([]string{url}, downstreams)...)
 }
 
-// trial is the rate of a server that is started for it.
-func (r *run) trial(complete bool, start func() (*server, error)) func() (float64, error) {
+// acceptRate is that of a server that is started for it.
+func (r *run) acceptRate(start func() (*server, error)) func() (float64, error) {
 	return func() (float64, error) {
 		s, err := start()
 		if err != nil {
 			return 0, err
 		}
-		return r.postRate(s, complete)
+		return r.postRate(s, false)
 	}
 }
 
 func (r *run) accept() error {
 	rates, err := r.medians(
-		r.trial(false, func() (*server, error) { return r.start("bare", order{Store: r.path(".db")}) }),
-		r.trial(false, func() (*server, error) { return r.behindDead(1) }),
-		r.trial(false, func() (*server, error) { return r.behindDead(3) }))
+		r.acceptRate(func() (*server, error) { return r.start("bare", order{Store: r.path(".db")}) }),
+		r.acceptRate(func() (*server, error) { return r.behindDead(1) }),
+		r.acceptRate(func() (*server, error) { return r.behindDead(3) }))
 	if err == nil {
 		r.reportRatio("with 1 leg", rates[1], "bare handler", rates[0], 0.6)
 		r.reportRatio("with 3 legs", rates[2], "bare handler", rates[0], 0.6)

@@ -39,8 +39,8 @@ func (r *run) backlog() error {
 
 	var ready time.Duration
 	rates, err := r.medians(
-		r.trial(false, func() (*server, error) { return r.behindDead(1) }),
-		r.trial(false, func() (*server, error) {
+		r.acceptRate(func() (*server, error) { return r.behindDead(1) }),
+		r.acceptRate(func() (*server, error) {
 			start := time.Now()
 			s, err := r.start("full", full.order)
 			if err == nil {
