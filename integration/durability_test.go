@@ -109,8 +109,8 @@ func TestAFullDiskRefusesAndLosesNothing(t *testing.T) {
 			t.Errorf("got %v, want 503", err)
 		}
 	}
-	if got := statusOf(t, p.admin+"/healthz"); got != http.StatusOK {
-		t.Errorf("/healthz is %d", got)
+	if alive, ready := statusOf(t, p.admin+"/healthz"), statusOf(t, p.admin+"/readyz"); alive != http.StatusOK || ready != http.StatusServiceUnavailable {
+		t.Errorf("/healthz is %d and /readyz is %d", alive, ready)
 	}
 	list, _, err := c.List(t.Context(), c.Root+"/all", cdni.Options{})
 	must(t, err)

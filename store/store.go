@@ -68,15 +68,23 @@ func (s *Store) View(fn func(*Tx) error) error {
 	})
 }
 
-// Check reports whether the store can be written.
+// Check reports whether the store can be written. Once a commit has failed, that
+// takes room for a megabyte: on a full disk, an empty commit still fits in the
+// pages that are free.
 func (s *Store) Check() error {
 	if !s.failing.Load() {
 		return nil
 	}
-	return s.Update(func(tx *Tx) error {
-		tx.force = true
-		return nil
+	const probeKey = "probe"
+	err := guarded(func() error {
+		meta := func(tx *bolt.Tx) *bolt.Bucket { return tx.Bucket([]byte(bucketNames[metaBucket])) }
+		if err := s.db.Update(func(tx *bolt.Tx) error { return meta(tx).Put([]byte(probeKey), make([]byte, 1<<20)) }); err != nil {
+			return err
+		}
+		return s.db.Update(func(tx *bolt.Tx) error { return meta(tx).Delete([]byte(probeKey)) })
 	})
+	s.failing.Store(err != nil)
+	return err
 }
 
 // Close finishes the changes under way and releases the file.
@@ -151,7 +159,7 @@ func (s *Store) commit(group []*change) {
 			if results[i] = c.fn(&tx); results[i] != nil {
 				continue
 			}
-			dirty = dirty || tx.force || len(tx.records)+len(tx.contents) > 0
+			dirty = dirty || len(tx.records)+len(tx.contents) > 0
 			if err := tx.apply(); err != nil {
 				return err
 			}
@@ -162,10 +170,11 @@ func (s *Store) commit(group []*change) {
 		if err := b.flush(); err != nil {
 			return err
 		}
-		err = raw.Commit()
-		s.failing.Store(err != nil)
-		return err
+		return raw.Commit()
 	})
+	if err != nil {
+		s.failing.Store(true)
+	}
 	for i, c := range group {
 		// Even a refusal may rest on a change that was not committed.
 		if err != nil {

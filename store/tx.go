@@ -18,7 +18,6 @@ type Tx struct {
 	*buckets
 	records  []pending
 	contents []*Content
-	force    bool
 }
 
 type pending struct {
