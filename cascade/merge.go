@@ -18,7 +18,7 @@ const (
 )
 
 // mergeOf says which legs may be sent with one that sends t: those that differ
-// only in what they select.
+// only in what they select, and in their labels.
 func mergeOf(t *cdni.Trigger, can cdni.Capabilities) store.Merge {
 	first := t.Specs[0]
 	same := []string{string(t.Action), string(first.EffectiveURLType()), string(t.Unknown), string(t.Envelope)}
@@ -27,9 +27,6 @@ func mergeOf(t *cdni.Trigger, can cdni.Capabilities) store.Merge {
 	}
 	for _, pid := range t.Path {
 		same = append(same, "pid", string(pid))
-	}
-	for _, label := range t.Labels {
-		same = append(same, "label", label)
 	}
 	for _, e := range t.Extensions {
 		flags := []byte{0, 0, 0}
@@ -70,9 +67,10 @@ func merged(members []member) (*cdni.Trigger, string) {
 		return a.Leg - b.Leg
 	})
 	t, hash := members[0].plan.Trigger, sha256.New()
-	t.Specs = nil
+	t.Specs, t.Labels = nil, nil
 	for _, m := range members {
 		hash.Write([]byte(idempotencyKey(m) + "\n"))
+		t.Labels = append(t.Labels, m.plan.Trigger.Labels...)
 		for _, s := range m.plan.Trigger.Specs {
 			i := -1
 			if plainList(s) {
@@ -88,6 +86,8 @@ func merged(members []member) (*cdni.Trigger, string) {
 			}
 		}
 	}
+	slices.Sort(t.Labels)
+	t.Labels = slices.Compact(t.Labels)
 	// The first ID keeps keys in order of age, which suits a downstream's index.
 	return &t, members[0].Trigger.String() + "-" + hex.EncodeToString(hash.Sum(nil)[:16])
 }

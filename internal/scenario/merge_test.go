@@ -129,3 +129,12 @@ func TestABatchIsPolledOnceAndCancelledOnlyByAllItsMembers(t *testing.T) {
 		})
 	}
 }
+
+func TestABatchHasTheLabelsOfAllItsMembers(t *testing.T) {
+	run(t, func(w *world) {
+		east := w.edge("east", cdni.V2)
+		waiting(w.tcdn(merging), east, v2("purge", urlsSpec(page), `"labels":["b=2","a=1"]`), v2("purge", urlsSpec(page+"2"), `"labels":["a=1","c=3"]`))
+		same(w, "triggers downstream", len(east.Jobs()), 1)
+		same(w, "labels", east.Jobs()[0].Trigger.Labels, []string{"a=1", "b=2", "c=3"})
+	})
+}
