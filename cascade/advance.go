@@ -21,6 +21,8 @@ type edit struct {
 	now  store.Time
 	// version is that of the store once the edit is committed.
 	version int64
+	// wasOpen is set if the trigger had yet to finish when the edit began.
+	wasOpen bool
 	// dirty is set if the record must be written, and visible if the upstream
 	// can see that it has changed.
 	dirty, visible bool

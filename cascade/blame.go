@@ -167,7 +167,7 @@ func (l *lane) trace(id store.LegID, report Report) []store.Fault {
 	// Without the plan, each error applies to the whole leg.
 	upstream, asked, plan := "", &cdni.Trigger{}, &store.Plan{}
 	_ = l.c.store.View(func(tx *store.Tx) error {
-		r, err := tx.Get(id.Trigger)
+		r, err := tx.Peek(id.Trigger)
 		if err != nil {
 			return err
 		}

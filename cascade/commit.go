@@ -22,16 +22,14 @@ type commit struct {
 	now     store.Time
 	version int64
 	edits   []*edit
-	// wasOpen has, for each edit, whether the trigger had yet to finish.
-	wasOpen []bool
 	// grounded are the legs kept from being sent until the commit is done.
 	grounded []store.LegID
 	flights  *flights
 }
 
 func (cm *commit) adopt(r *store.Record) *edit {
-	e := &edit{Record: r, topo: cm.topo, now: cm.now, version: cm.version}
-	cm.edits, cm.wasOpen = append(cm.edits, e), append(cm.wasOpen, !r.State.Finished())
+	e := &edit{Record: r, topo: cm.topo, now: cm.now, version: cm.version, wasOpen: !r.State.Finished()}
+	cm.edits = append(cm.edits, e)
 	return e
 }
 
@@ -51,7 +49,7 @@ func (cm *commit) edit(id uuid.UUID) (*edit, error) {
 
 func (cm *commit) editOwned(upstream string, id uuid.UUID) (*edit, error) {
 	e, err := cm.edit(id)
-	if err == nil && (e.Upstream != upstream || e.Deleted) {
+	if err == nil && !visibleTo(e.Record, upstream) {
 		return nil, ErrNotFound
 	}
 	return e, err
@@ -94,12 +92,12 @@ func (c *Cascade) commit(fn func(*commit) error) error {
 		return cm.settle()
 	})
 	c.flights.release(cm.grounded)
-	for i, e := range cm.edits {
+	for _, e := range cm.edits {
 		if e.dirty {
 			c.wakeLanes(e.Record, cm.version)
 		}
 		if err == nil && (e.dirty || e.Deleted) {
-			c.announce(e, cm.wasOpen[i])
+			c.announce(e)
 		}
 	}
 	return err
@@ -116,12 +114,12 @@ func (c *Cascade) wakeLanes(r *store.Record, version int64) {
 	}
 }
 
-func (c *Cascade) announce(e *edit, wasOpen bool) {
+func (c *Cascade) announce(e *edit) {
 	c.clock.tell(e.Wake)
 	if e.visible || e.Deleted {
 		c.waiters.tell(e.Record)
 	}
-	if wasOpen && e.State.Finished() {
+	if e.wasOpen && e.State.Finished() {
 		c.logFinished(e.Record)
 	}
 }

@@ -97,15 +97,15 @@ func plainList(s cdni.Spec) bool { return len(s.Values) > 0 && s.Unknown == nil 
 // allStopping reports whether every leg of a batch is to stop, so that stopping
 // the batch stops nothing that is still wanted.
 func (l *lane) allStopping(leg *store.Leg) bool {
-	stopping := 0
+	count := 0
 	// If the store cannot be read, the count stays short.
 	_ = l.c.store.View(func(tx *store.Tx) error {
 		for _, id := range tx.WatchedAt(l.name, leg.Location) {
-			if r, err := tx.Get(id.Trigger); err == nil && (r.CancelPath != nil || r.Legs[id.Leg].Retired) {
-				stopping++
+			if r, err := tx.Peek(id.Trigger); err == nil && stopping(r, &r.Legs[id.Leg]) {
+				count++
 			}
 		}
 		return nil
 	})
-	return stopping >= leg.Batch
+	return count >= leg.Batch
 }

@@ -171,7 +171,7 @@ func (cm *commit) reschedule(e *edit, m *modification) error {
 		return conflict(refusal.Description)
 	}
 	for _, id := range e.Dependents {
-		waiting, err := cm.Get(id)
+		waiting, err := cm.Peek(id)
 		if err != nil || !slices.Contains(waiting.Prerequisites, e.ID) || waiting.State.Finished() {
 			continue
 		}

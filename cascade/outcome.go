@@ -27,7 +27,7 @@ type outcome struct {
 }
 
 // stopping reports whether the upstream wants l stopped.
-func (e *edit) stopping(l *store.Leg) bool { return e.CancelPath != nil || l.Retired }
+func stopping(r *store.Record, l *store.Leg) bool { return r.CancelPath != nil || l.Retired }
 
 // stop acts on the upstream's wish to stop l. inFlight says that it is being
 // sent at this moment.
@@ -83,7 +83,7 @@ func (e *edit) sent(l *store.Leg, o outcome) {
 			}
 		}
 	}
-	if e.stopping(l) {
+	if stopping(e.Record, l) {
 		e.stop(l, false)
 	} else if e.Started && l.Watched() {
 		e.hurry(l)
@@ -93,7 +93,7 @@ func (e *edit) sent(l *store.Leg, o outcome) {
 // split sends a leg again in a batch of half the size. A batch that has failed
 // proves nothing about its members.
 func (e *edit) split(l *store.Leg) {
-	if e.stopping(l) {
+	if stopping(e.Record, l) {
 		e.cancelled(l)
 		return
 	}
@@ -180,7 +180,7 @@ func (e *edit) polled(l *store.Leg, location string, o outcome) {
 		e.split(l)
 	case o.Verdict != Gone:
 		e.fail(l, "its status cannot be read: "+o.Cause)
-	case e.stopping(l):
+	case stopping(e.Record, l):
 		e.cancelled(l)
 	case l.Resends == maxResends:
 		e.fail(l, "the downstream CDN lost the trigger each time that it was sent")
@@ -230,7 +230,7 @@ func (e *edit) observe(l *store.Leg, o outcome) {
 func (e *edit) enter(l *store.Leg, state cdni.State) {
 	isCancel := func(f store.Fault) bool { return f.Code == cdni.ECancelled }
 	switch {
-	case state == cdni.Cancelled && !e.stopping(l):
+	case state == cdni.Cancelled && !stopping(e.Record, l):
 		l.Faults = slices.DeleteFunc(l.Faults, isCancel)
 		e.fail(l, "the downstream CDN cancelled the trigger, though nobody asked it to")
 	case state == cdni.Cancelled && !slices.ContainsFunc(l.Faults, isCancel):

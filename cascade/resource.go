@@ -33,10 +33,13 @@ type Resource struct {
 	Status  cdni.Status
 }
 
+// visibleTo reports whether upstream created the trigger and has not deleted it.
+func visibleTo(r *store.Record, upstream string) bool { return r.Upstream == upstream && !r.Deleted }
+
 // owned returns a record only to the upstream that created it.
 func owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Record, error) {
 	r, err := tx.Peek(id)
-	if err == nil && (r.Upstream != upstream || r.Deleted) {
+	if err == nil && !visibleTo(r, upstream) {
 		return nil, ErrNotFound
 	}
 	return r, err

@@ -117,7 +117,7 @@ func (cm *commit) cannotAwait(e, p *edit) (cause string, err error) {
 			return "leads back to this trigger, or too far to tell", nil
 		}
 		if !seen[queue[0]] {
-			r, err := cm.Get(queue[0])
+			r, err := cm.Peek(queue[0])
 			if err != nil {
 				return "", err
 			}
@@ -141,7 +141,7 @@ func (cm *commit) outranked(e *edit) (cause string, err error) {
 		if e.Started {
 			return "it cannot be active while a trigger with a higher priority is pending", nil
 		}
-		r, err := cm.Get(id)
+		r, err := cm.Peek(id)
 		if err != nil || searched == maxSearched {
 			return "", err
 		}

@@ -27,13 +27,11 @@ type pending struct {
 
 // Get returns a trigger's record, or ErrNotFound.
 func (tx *Tx) Get(id uuid.UUID) (*Record, error) {
-	current, err := tx.current(id)
+	r, err := tx.Peek(id)
 	if err != nil {
 		return nil, err
 	}
-	r := current.clone()
-	r.ID = id
-	return r, nil
+	return r.clone(), nil
 }
 
 // Peek is Get without the copy: the record must not be changed.
