@@ -20,14 +20,21 @@ type Request struct {
 	Trigger  *cdni.Trigger
 	// Key, if set, makes a repeat of the request return the first one's trigger.
 	Key string
+	// Trace is kept in the Record, for the Observer.
+	Trace string
 }
 
 // Accept stores a trigger with its legs, and returns once they are on disk. A
 // trigger that cannot be carried out is no error: it is created, and failed.
 // The trigger must not be changed afterwards.
 func (c *Cascade) Accept(req Request) (*Resource, error) {
+	return c.accept(&store.Record{Upstream: req.Upstream, Key: req.Key, Trace: req.Trace}, req.Trigger, nil)
+}
+
+// accept fills in r and stores it. also, if it is not nil, shares the commit.
+func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, also func(*commit) error) (*Resource, error) {
 	topo := c.topo.Load()
-	up := topo.tenants[req.Upstream]
+	up := topo.tenants[r.Upstream]
 	if up == nil {
 		return nil, ErrUnknownUpstream
 	}
@@ -35,16 +42,17 @@ func (c *Cascade) Accept(req Request) (*Resource, error) {
 	if err != nil {
 		return nil, err
 	}
-	t, path := req.Trigger, loopguard.Arrived(req.Trigger.Path, up.PID)
-	r := &store.Record{ID: id, Upstream: up.Name, Dialect: t.Dialect, Labels: t.Labels, Key: req.Key}
+	path := loopguard.Arrived(t.Path, up.PID)
+	r.ID, r.Dialect, r.Labels, r.Action = id, t.Dialect, t.Labels, shortened(t.Action)
 	content := c.store.NewContent(id)
 	content.SetTrigger(t)
 	var legs []plannedLeg
 	s, refusals := topo.screen(up, t, path)
 	if r.Faults = refusals; refusals == nil {
+		s.only = r.Only
 		legs, r.Faults = topo.plan(s)
 		addLegs(r, content, legs)
-		r.Shared, r.Started = up.overlaps, t.Start
+		r.Shared, r.Started = up.overlaps && r.RetryOf == nil, t.Start
 	}
 	if r.Shared || r.Key != "" {
 		fingerprint := loopguard.Identify(path[0], t)
@@ -60,6 +68,11 @@ func (c *Cascade) Accept(req Request) (*Resource, error) {
 		}
 		if err := cm.rejectDiamond(r, up, t); err != nil {
 			return err
+		}
+		if also != nil {
+			if err := also(cm); err != nil {
+				return err
+			}
 		}
 		e := cm.adopt(r)
 		if r.Created = cm.now; refusals == nil && len(r.Legs) > 0 {
@@ -81,9 +94,18 @@ func (c *Cascade) Accept(req Request) (*Resource, error) {
 	if first != nil {
 		return c.Get(up.Name, first.ID)
 	}
+	topo.Observer.Accepted(r)
 	c.log.Info("trigger accepted", zap.Stringer("trigger", id), zap.String("upstream", up.Name),
-		zap.String("action", fmt.Sprintf("%.64s", t.Action)), zap.Int("legs", len(r.Legs)))
+		zap.String("action", string(r.Action)), zap.Int("legs", len(r.Legs)))
 	return resourceOf(topo, r, t, func(leg int) (*store.Plan, error) { return legs[leg].plan, nil })
+}
+
+// shortened keeps an action that is no real one from swelling every commit and log line.
+func shortened(a cdni.Action) cdni.Action {
+	if len(a) <= 64 {
+		return a
+	}
+	return cdni.Action(fmt.Sprintf("%.64s", a))
 }
 
 func addLegs(r *store.Record, content *store.Content, legs []plannedLeg) {

@@ -23,6 +23,8 @@ type edit struct {
 	version int64
 	// wasOpen is set if the trigger had yet to finish when the edit began.
 	wasOpen bool
+	// ended are the legs that have finished in it.
+	ended []int
 	// dirty is set if the record must be written, and visible if the upstream
 	// can see that it has changed.
 	dirty, visible bool
@@ -36,6 +38,11 @@ func (e *edit) advance() (keep bool) {
 	e.closeWindow()
 	for e.giveUp(); e.release(); {
 		e.giveUp()
+	}
+	for i := range e.Legs {
+		if l := &e.Legs[i]; l.Ended == 0 && l.State.Finished() {
+			l.Ended, e.ended, e.dirty = e.now, append(e.ended, i), true
+		}
 	}
 	if state, reason := fold(e.Record), e.topo.reason(e.Record, e.now); state != e.State || reason != e.Reason {
 		e.State, e.Reason = state, reason
@@ -127,7 +134,9 @@ func (e *edit) giveUp() {
 		}
 		cause = fmt.Sprintf("gave up after %s: %s", d.GiveUpAfter, cause)
 		l.Abandoned = l.Watched()
-		if l.Note != "" {
+		if e.topo.paused[l.Downstream] != nil {
+			cause += " (an operator had paused delivery to it)"
+		} else if l.Note != "" {
 			cause += " (" + l.Note + ")"
 		}
 		e.fail(l, cause)

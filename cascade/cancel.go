@@ -1,6 +1,7 @@
 package cascade
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/google/uuid"
@@ -40,10 +41,8 @@ func (c *Cascade) stop(upstream string, path []cdni.PID, ids []uuid.UUID, remove
 			if e.CancelPath != nil && !remove {
 				continue
 			}
-			e.CancelPath, e.Deleted, e.dirty = cm.topo.guard.Onward(loopguard.Arrived(path, up.PID)), remove, true
-			for i := range e.Legs {
-				cm.stopLeg(e, i)
-			}
+			e.Deleted = remove
+			cm.stopAll(e, loopguard.Arrived(path, up.PID))
 		}
 		return nil
 	})
@@ -53,6 +52,36 @@ func (c *Cascade) stop(upstream string, path []cdni.PID, ids []uuid.UUID, remove
 		}
 	}
 	return err
+}
+
+// Abort is Cancel for an operator, who may stop any upstream's trigger. It
+// returns ErrConflict if there is nothing left to stop.
+func (c *Cascade) Abort(id uuid.UUID) error {
+	err := c.commit(func(cm *commit) error {
+		e, err := cm.editAny(id)
+		switch {
+		case err != nil:
+			return err
+		case e.CancelPath != nil:
+			return conflict("it has been told to stop already")
+		case e.State.Finished() && !unconfirmed(e.Record):
+			return conflict("it is " + string(e.State) + ", so there is nothing to stop")
+		}
+		e.Aborted = true
+		cm.stopAll(e, nil)
+		return nil
+	})
+	if err == nil {
+		c.log.Info("trigger told to stop by an operator", zap.Stringer("trigger", id))
+	}
+	return err
+}
+
+func (cm *commit) stopAll(e *edit, cameBy []cdni.PID) {
+	e.CancelPath, e.Stopped, e.dirty = cm.topo.guard.Onward(cameBy), cmp.Or(e.Stopped, cm.now), true
+	for i := range e.Legs {
+		cm.stopLeg(e, i)
+	}
 }
 
 func (cm *commit) stopLeg(e *edit, i int) {

@@ -21,12 +21,13 @@ import (
 // Errors that callers tell apart. Any other means that the store has failed.
 var (
 	// ErrNotFound is also the answer for another upstream's trigger.
-	ErrNotFound        = store.ErrNotFound
-	ErrUnknownUpstream = errors.New("no such upstream")
-	ErrLoop            = errors.New("the request has gone round in a loop, or too far")
-	ErrConflict        = errors.New("the trigger cannot be changed so")
-	ErrBacklog         = errors.New("the upstream CDN has as many unfinished triggers as it may have")
-	ErrKeyReused       = errors.New("this Idempotency-Key was used for a different trigger")
+	ErrNotFound          = store.ErrNotFound
+	ErrUnknownUpstream   = errors.New("no such upstream")
+	ErrUnknownDownstream = errors.New("no such downstream")
+	ErrLoop              = errors.New("the request has gone round in a loop, or too far")
+	ErrConflict          = errors.New("the trigger cannot be changed so")
+	ErrBacklog           = errors.New("the upstream CDN has as many unfinished triggers as it may have")
+	ErrKeyReused         = errors.New("this Idempotency-Key was used for a different trigger")
 )
 
 // Cascade is safe for concurrent use.
@@ -47,7 +48,11 @@ type Cascade struct {
 // New returns a Cascade that accepts triggers. Run delivers them.
 func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
 	c := &Cascade{store: s, log: log, reloaded: make(chan struct{}, 1), clock: clock{wake: make(chan struct{}, 1)}}
-	c.topo.Store(&topology{started: now()})
+	paused, err := storedPauses(s)
+	if err != nil {
+		return nil, err
+	}
+	c.topo.Store(&topology{started: now(), paused: paused})
 	c.lanes.Store(&map[string]*lane{})
 	if err := c.Reload(config); err != nil {
 		return nil, err
@@ -65,6 +70,7 @@ func (c *Cascade) Reload(config Config) error {
 	if err != nil {
 		return err
 	}
+	topo.paused = c.topo.Load().paused
 	lanes := map[string]*lane{}
 	for name, d := range topo.downstreams {
 		if lanes[name] = (*c.lanes.Load())[name]; lanes[name] == nil {

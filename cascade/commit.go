@@ -55,6 +55,15 @@ func (cm *commit) editOwned(upstream string, id uuid.UUID) (*edit, error) {
 	return e, err
 }
 
+// editAny is for operators, who see every trigger that its upstream does.
+func (cm *commit) editAny(id uuid.UUID) (*edit, error) {
+	e, err := cm.edit(id)
+	if err == nil && e.Deleted {
+		return nil, ErrNotFound
+	}
+	return e, err
+}
+
 // settle advances each edit, and those that wait for it, and writes them.
 func (cm *commit) settle() error {
 	unneeded := map[*edit]bool{}
@@ -119,7 +128,13 @@ func (c *Cascade) announce(e *edit) {
 	if e.visible || e.Deleted {
 		c.waiters.tell(e.Record)
 	}
+	for _, i := range e.ended {
+		if e.Legs[i].Downstream != listLane {
+			e.topo.Observer.LegFinished(e.Record, i)
+		}
+	}
 	if e.wasOpen && e.State.Finished() {
+		e.topo.Observer.Finished(e.Record)
 		c.logFinished(e.Record)
 	}
 }

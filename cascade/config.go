@@ -28,7 +28,9 @@ type Config struct {
 	// MaskPIDs reports every error under PID, to hide who is downstream.
 	MaskPIDs bool
 	// Lists reads object lists. Without it, those that must be read fail.
-	Lists       Expander
+	Lists Expander
+	// Observer may be nil.
+	Observer    Observer
 	Upstreams   []Upstream
 	Downstreams []Downstream
 }

@@ -142,6 +142,9 @@ func (c *Cascade) unreadable(ctx context.Context, id store.LegID, err error) {
 }
 
 func (l *lane) request(ctx context.Context, j *job, members []member) Report {
+	for _, m := range members {
+		ctx = l.c.topo.Load().Observer.Working(ctx, m.record, m.Leg)
+	}
 	driver, m := l.settings().Driver, members[0]
 	leg := m.leg()
 	switch leg.Task {

@@ -45,9 +45,11 @@ func (s *screened) mustExpand() bool {
 
 // expansion is a trigger planned with the contents of its lists.
 type expansion struct {
-	legs    []plannedLeg
-	faults  []store.Fault
-	derived []string
+	// screened is nil if the trigger fails whole.
+	screened *screened
+	legs     []plannedLeg
+	faults   []store.Fault
+	derived  []string
 }
 
 // expand reads a trigger's lists, and replaces the leg given with the real ones.
@@ -61,7 +63,7 @@ func (c *Cascade) expand(ctx context.Context, id store.LegID, r *store.Record) {
 		c.unreadable(ctx, id, err)
 		return
 	}
-	x := c.topo.Load().expansion(ctx, r.Upstream, t)
+	x := c.topo.Load().expansion(ctx, r.Upstream, r.Only, t)
 	if ctx.Err() != nil {
 		return // It stays queued for the next start.
 	}
@@ -87,7 +89,7 @@ func (c *Cascade) expand(ctx context.Context, id store.LegID, r *store.Record) {
 	})
 }
 
-func (t *topology) expansion(ctx context.Context, upstream string, trigger *cdni.Trigger) (x expansion) {
+func (t *topology) expansion(ctx context.Context, upstream, only string, trigger *cdni.Trigger) (x expansion) {
 	var f faults
 	up := t.tenants[upstream]
 	if up == nil || t.Lists == nil {
@@ -98,6 +100,7 @@ func (t *topology) expansion(ctx context.Context, upstream string, trigger *cdni
 	if refusals != nil {
 		return expansion{faults: refusals}
 	}
+	s.only = only
 	var lists []cdni.Object
 	var places []item
 	for i, spec := range s.Specs {
@@ -130,7 +133,7 @@ func (t *topology) expansion(ctx context.Context, upstream string, trigger *cdni
 	if forbidden {
 		return expansion{faults: f.done()}
 	}
-	s.expanded = true
+	s.expanded, x.screened = true, s
 	x.legs, x.faults = t.plan(s)
 	x.faults = append(f.done(), x.faults...)
 	return x

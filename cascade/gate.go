@@ -31,6 +31,8 @@ type gate struct {
 	breaker *gobreaker.TwoStepCircuitBreaker[struct{}]
 	// openUntil, pausedUntil and answered are store.Times.
 	openUntil, pausedUntil, answered atomic.Int64
+	// trouble is why the last request is to be tried again, or nil if it is not.
+	trouble atomic.Pointer[string]
 }
 
 // newGate calls changed whenever the breaker moves.
@@ -78,8 +80,13 @@ func (g *gate) try() (pass, bool) {
 }
 
 // enter waits for a pass, and returns false if ctx ends first.
-func (g *gate) enter(ctx context.Context) (pass, bool) {
+func (l *lane) enter(ctx context.Context) (pass, bool) {
 	for ctx.Err() == nil {
+		if p := l.paused(); p != nil {
+			sleep(ctx, 0, p.over)
+			continue
+		}
+		g := l.settings().gate
 		until := g.shutUntil()
 		if until == 0 {
 			if p, ok := g.try(); ok {
@@ -104,6 +111,11 @@ func (p pass) report(ctx context.Context, r Report, failingSince store.Time) {
 		for old := g.pausedUntil.Load(); old < until && !g.pausedUntil.CompareAndSwap(old, until); {
 			old = g.pausedUntil.Load()
 		}
+	}
+	if r.retry() {
+		g.trouble.Store(new(r.Cause))
+	} else {
+		g.trouble.Store(nil)
 	}
 	switch {
 	case r.Verdict != Down:

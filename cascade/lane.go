@@ -89,6 +89,9 @@ func (l *lane) run(ctx context.Context) {
 // dispatch starts the jobs that can start, and returns when to look again if
 // nothing wakes the lane before.
 func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Time) {
+	if l.paused() != nil {
+		return 0
+	}
 	s := l.settings()
 	if until := s.gate.shutUntil(); until != 0 {
 		return until

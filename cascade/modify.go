@@ -46,7 +46,7 @@ func (c *Cascade) Modify(upstream string, id uuid.UUID, change cdni.Change) erro
 	if err != nil {
 		return err
 	}
-	m, err := c.topo.Load().modification(upstream, t, change)
+	m, err := c.topo.Load().modification(before, t, change)
 	if err != nil {
 		return err
 	}
@@ -98,8 +98,8 @@ type modification struct {
 	differs, redirected, start bool
 }
 
-func (t *topology) modification(upstream string, old *cdni.Trigger, change cdni.Change) (*modification, error) {
-	up := t.tenants[upstream]
+func (t *topology) modification(r *store.Record, old *cdni.Trigger, change cdni.Change) (*modification, error) {
+	up := t.tenants[r.Upstream]
 	if up == nil {
 		return nil, ErrUnknownUpstream
 	}
@@ -120,12 +120,17 @@ func (t *topology) modification(upstream string, old *cdni.Trigger, change cdni.
 	m := &modification{screened: s, start: change.State == cdni.Active}
 	m.redirected = len(old.Extensions)+len(next.Extensions) > 0 && !reflect.DeepEqual(old.Extensions, next.Extensions)
 	m.differs = m.redirected || !reflect.DeepEqual(old.Specs, next.Specs)
-	m.legs, m.faults = t.plan(s)
+	if m.differs && r.RetryOf != nil {
+		return nil, conflict("it is an operator's retry of one leg; cancel it, and create another")
+	}
+	if m.differs {
+		m.legs, m.faults = t.plan(s)
+	}
 	return m, nil
 }
 
 func (cm *commit) modify(e *edit, m *modification) error {
-	e.Edits, e.Started, e.Labels = e.Edits+1, m.start, m.Labels
+	e.Edits, e.Edited, e.Started, e.Labels = e.Edits+1, cm.now, m.start, m.Labels
 	e.show()
 	if m.redirected || m.start {
 		if err := cm.reschedule(e, m); err != nil {

@@ -43,7 +43,7 @@ func (e *edit) stop(l *store.Leg, inFlight bool) {
 		// Only the answer to a send tells where to cancel it, so it must go alone.
 		l.Merge = store.Merge{}
 	default:
-		e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: "cancelled before it was sent on", CDN: e.topo.PID})
+		e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: e.cancelledBy() + " before it was sent on", CDN: e.topo.PID})
 	}
 }
 
@@ -73,7 +73,7 @@ func (e *edit) sent(l *store.Leg, o outcome) {
 		e.show()
 	default:
 		e.endTask(l)
-		l.Location, l.Unsure, l.Batch = o.Location, false, o.batch
+		l.Location, l.Unsure, l.Batch, l.Taken = o.Location, false, o.batch, e.now
 		e.observe(l, o)
 		if l.Location == "" && l.Task == store.None && !l.State.Finished() {
 			// It has the trigger, and there is no way to learn more.
@@ -98,10 +98,11 @@ func (e *edit) split(l *store.Leg) {
 		return
 	}
 	l.Merge.Most = uint16(l.Batch / 2)
-	e.resend(l)
+	e.resend(l, "the batch that it was merged into failed")
 }
 
-func (e *edit) resend(l *store.Leg) {
+func (e *edit) resend(l *store.Leg, cause string) {
+	e.setBack(l, cause)
 	l.State, l.Location, l.Batch, l.Faults, l.Counts = cdni.Pending, "", 0, nil, cdni.Counts{}
 	e.queue(l, store.Send)
 	e.show()
@@ -137,7 +138,7 @@ func (e *edit) retry(l *store.Leg, r Report) {
 	}
 	l.Due = e.now.Add(max(min(firstRetry<<min(l.Failures, 20), most), min(r.Pause, maxPause)))
 	l.Failures, l.FailingSince, l.Note = l.Failures+1, cmp.Or(l.FailingSince, e.now), r.Cause
-	e.dirty = true
+	e.setBack(l, r.Cause)
 }
 
 // stopped takes in the outcome of a Cancel or, if deleted is set, a Delete.
@@ -161,7 +162,23 @@ func (e *edit) stopped(l *store.Leg, o outcome, deleted bool) {
 }
 
 func (e *edit) cancelled(l *store.Leg) {
-	e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: "cancelled by the upstream CDN", CDN: e.topo.shown(l.PID)})
+	e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: e.cancelledBy(), CDN: e.topo.shown(l.PID)})
+}
+
+func (e *edit) cancelledBy() string {
+	if e.Aborted {
+		return "cancelled by an operator of " + string(e.topo.PID)
+	}
+	return "cancelled by the upstream CDN"
+}
+
+// setBack notes, for the timeline, something that is to be tried again.
+func (e *edit) setBack(l *store.Leg, cause string) {
+	next := store.Setbacks{Count: 1, First: e.now, Last: e.now, Cause: cause}
+	if l.Setbacks != nil {
+		next.Count, next.First = l.Setbacks.Count+1, l.Setbacks.First
+	}
+	l.Setbacks, e.dirty = &next, true
 }
 
 // polled takes in the outcome of a Poll of location.
@@ -170,7 +187,9 @@ func (e *edit) polled(l *store.Leg, location string, o outcome) {
 		return
 	}
 	if note := o.Cause; l.Task == store.None && note != l.Note {
-		l.Note, e.dirty = note, true
+		if l.Note, e.dirty = note, true; o.retry() {
+			e.setBack(l, note)
+		}
 	}
 	switch {
 	case o.retry():
@@ -186,7 +205,7 @@ func (e *edit) polled(l *store.Leg, location string, o outcome) {
 		e.fail(l, "the downstream CDN lost the trigger each time that it was sent")
 	default:
 		l.Resends++
-		e.resend(l)
+		e.resend(l, "the downstream CDN had lost it")
 	}
 }
 

@@ -17,6 +17,9 @@ type plannedLeg struct {
 
 // reaches reports whether the trigger may go by a route.
 func (s *screened) reaches(r route) bool {
+	if s.only != "" && r.Name != s.only && !slices.Contains(r.After, s.only) {
+		return false
+	}
 	return r.ForwardLoops && s.Dialect.Edition() == 2 || !loopguard.Seen(s.path, r.PID)
 }
 
@@ -33,6 +36,10 @@ func (t *topology) plan(s *screened) ([]plannedLeg, []store.Fault) {
 			sh := share{screened: s, route: r, pid: t.shown(r.PID)}
 			legs = append(legs, sh.legs(t.guard.Onward(s.path))...)
 		}
+	}
+	if s.only != "" && !slices.ContainsFunc(legs, func(l plannedLeg) bool { return l.Downstream == s.only }) {
+		// Doing nothing must not pass for a retry that has worked.
+		return nil, []store.Fault{{Code: cdni.EMeta, CDN: t.PID, Description: "the downstream CDN whose leg had failed no longer serves any of this"}}
 	}
 	for i := range legs {
 		for _, name := range t.downstreams[legs[i].Downstream].After {

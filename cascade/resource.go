@@ -107,12 +107,8 @@ func errorOf(f store.Fault, t *cdni.Trigger) cdni.Error {
 	for _, p := range f.Parts {
 		spec := t.Specs[p.Spec]
 		if p.Values != nil && len(p.Values) < len(spec.Values) {
-			some := make([]string, len(p.Values))
-			for i, v := range p.Values {
-				some[i] = spec.Values[v]
-			}
-			if spec.Values = some; spec.Type == cdni.URLs {
-				e.Objects = append(e.Objects, some...)
+			if spec.Values = picked(spec.Values, p.Values); spec.Type == cdni.URLs {
+				e.Objects = append(e.Objects, spec.Values...)
 			}
 		}
 		e.Specs = append(e.Specs, spec)

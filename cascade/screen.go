@@ -19,6 +19,8 @@ type screened struct {
 	directives
 	// expanded is set once the object lists have been read.
 	expanded bool
+	// only is as in store.Record.
+	only string
 }
 
 type parsedSpec struct {

@@ -24,7 +24,7 @@ const (
 // the others. It reports whether any has ended, and how long the asking took.
 func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 	s := w.settings()
-	p, ok := s.gate.enter(ctx)
+	p, ok := w.enter(ctx)
 	if !ok {
 		return false, 0
 	}

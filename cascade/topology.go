@@ -20,6 +20,8 @@ type topology struct {
 	downstreams map[string]*Downstream
 	// started is when this process began to deliver.
 	started store.Time
+	// paused has the downstreams that an operator has paused.
+	paused map[string]*pause
 }
 
 type tenant struct {
@@ -45,6 +47,9 @@ func newTopology(c Config, started store.Time) (*topology, error) {
 		return nil, fmt.Errorf("the PID %w", err)
 	}
 	c.StaleAfter = cmp.Or(c.StaleAfter, DefaultStaleAfter)
+	if c.Observer == nil {
+		c.Observer = unobserved{}
+	}
 	t := &topology{
 		Config: c, guard: loopguard.Guard{PID: c.PID, MaxHops: c.MaxHops}, started: started,
 		tenants: map[string]*tenant{}, downstreams: map[string]*Downstream{},

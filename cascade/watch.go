@@ -137,7 +137,7 @@ func (w *watcher) follow(ctx context.Context, location string, look chan struct{
 
 // poll asks after a location, records any news, and reports whether it is still watched.
 func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Duration, failingSince store.Time) (r Report, open bool) {
-	p, ok := w.settings().gate.enter(ctx)
+	p, ok := w.enter(ctx)
 	if !ok {
 		return r, false
 	}

@@ -57,6 +57,9 @@ type Answer struct {
 	Status *Status
 	// Waits is set if the server honours Options.Wait.
 	Waits bool
+	// Header and Body are the answer as it came.
+	Header http.Header
+	Body   Raw
 }
 
 // Create sends a trigger.
@@ -167,7 +170,7 @@ func (c *Client) List(ctx context.Context, location string, o Options) (*Collect
 }
 
 func (c *Client) answer(r *reply) (Answer, error) {
-	a := Answer{Waits: r.header.Get("Preference-Applied") != ""}
+	a := Answer{Waits: r.header.Get("Preference-Applied") != "", Header: r.header, Body: r.body}
 	var err error
 	if a.Status, err = c.Dialect.DecodeStatus(r.body); err == nil {
 		a.ETag = r.header.Get("ETag")

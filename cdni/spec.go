@@ -1,6 +1,9 @@
 package cdni
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // Subject says whether a spec selects content or metadata.
 type Subject string
@@ -59,6 +62,19 @@ func (s Spec) EffectiveURLType() URLType {
 		return Published
 	}
 	return s.URLType
+}
+
+// Items returns the URLs, the CCIDs, the objects' URLs, or the one pattern or
+// regex. The slice must not be changed.
+func (s Spec) Items() []string {
+	if s.Match.Expr != "" {
+		return []string{s.Match.Expr}
+	}
+	items := slices.Clip(s.Values)
+	for _, o := range s.Objects {
+		items = append(items, o.Href)
+	}
+	return items
 }
 
 // Match is a pattern or a regex. A nil flag was absent, which means false.

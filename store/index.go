@@ -56,8 +56,8 @@ func (b *buckets) reindex(old, now *Record) (err error) {
 	edition := []byte{byte(now.Dialect.Edition())}
 	if old.State != now.State || old.Deleted != now.Deleted {
 		move(stateBucket, old.stateKey(), now.stateKey(), edition)
-		b.count(old, -1)
-		b.count(now, +1)
+		b.countTrigger(old, -1)
+		b.countTrigger(now, +1)
 	}
 	if old.Deleted != now.Deleted || !slices.Equal(old.Labels, now.Labels) {
 		for _, k := range old.labelKeys() {
@@ -86,6 +86,10 @@ func (b *buckets) reindex(old, now *Record) (err error) {
 		was, is := old.leg(i), now.leg(i)
 		if was.Class() != is.Class() || was.Due != is.Due || was.Merge != is.Merge || old.Priority != now.Priority {
 			move(queueBucket, old.queueKey(i), now.queueKey(i), is.queueValue())
+		}
+		if was.open() != is.open() {
+			b.countLeg(old, was, -1)
+			b.countLeg(now, is, +1)
 		}
 		if was.Watched() != is.Watched() || was.Location != is.Location {
 			move(watchBucket, old.watchKey(i), now.watchKey(i), nil)
@@ -179,40 +183,6 @@ func mergeOf(value []byte) Merge {
 func (r *Record) watchKey(i int) key {
 	if l := r.leg(i); l.Watched() {
 		return named(l.Downstream).name(l.Location).leg(LegID{r.ID, i})
-	}
-	return nil
-}
-
-// count notes a change of backlog, to be written once for the whole commit.
-func (b *buckets) count(r *Record, change int64) {
-	if r.Deleted || r.State.Finished() {
-		return
-	}
-	if b.backlog == nil {
-		b.backlog = map[string]int64{}
-	}
-	b.backlog[r.Upstream] += change
-}
-
-func (b *buckets) backlogOf(upstream string) int64 {
-	n := b.backlog[upstream]
-	if stored := b.bucket(backlogBucket).Get(named(upstream)); len(stored) == 8 {
-		n += int64(binary.BigEndian.Uint64(stored))
-	}
-	return n
-}
-
-func (b *buckets) flush() error {
-	if b.writeDeferred(); b.err != nil {
-		return b.err
-	}
-	for upstream, change := range b.backlog {
-		if change == 0 {
-			continue
-		}
-		if err := b.bucket(backlogBucket).Put(named(upstream), binary.BigEndian.AppendUint64(nil, uint64(b.backlogOf(upstream)))); err != nil {
-			return err
-		}
 	}
 	return nil
 }

@@ -25,13 +25,14 @@ const (
 	queueBucket          // downstream, class, upstream, priority, due, id, leg → Merge, if any
 	watchBucket          // downstream, location, id, leg → nothing
 	wakeBucket           // time, id → nothing
-	backlogBucket        // upstream → number of open triggers
+	backlogBucket        // a counter → its value, if that is not zero
 	rankBucket           // upstream, priority, id → nothing; pending triggers whose priority is not zero
+	pauseBucket          // downstream → when it was paused
 	bucketCount
 )
 
 var bucketNames = [bucketCount]string{
-	"meta", "records", "content", "states", "labels", "keys", "twins", "queue", "watch", "wake", "backlog", "ranks",
+	"meta", "records", "content", "states", "labels", "keys", "twins", "queue", "watch", "wake", "backlog", "ranks", "pauses",
 }
 
 // The parts of a trigger's content.
@@ -52,7 +53,7 @@ type buckets struct {
 	store   *Store
 	tx      *bolt.Tx
 	open    [bucketCount]*bolt.Bucket
-	backlog map[string]int64
+	backlog map[counter]int64
 	// deferred are the records that have been put and not yet written.
 	deferred map[uuid.UUID]*Record
 	// err fails the whole commit.

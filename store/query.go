@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/google/uuid"
+	bolt "go.etcd.io/bbolt"
 
 	"github.com/tcdn/tcdn/cdni"
 )
@@ -38,6 +39,44 @@ func (tx *Tx) entries(which int, prefix key) iter.Seq[Entry] {
 	}
 }
 
+// Newest yields the triggers of the upstreams given that are in the states
+// given, the newest first, starting below the ID given.
+func (tx *Tx) Newest(upstreams []string, states []cdni.State, below uuid.UUID) iter.Seq[uuid.UUID] {
+	type head struct {
+		cursor *bolt.Cursor
+		prefix key
+		at     []byte
+	}
+	tx.writeDeferred()
+	return func(yield func(uuid.UUID) bool) {
+		var heads []*head
+		for _, upstream := range upstreams {
+			for _, state := range states {
+				h := &head{cursor: tx.bucket(stateBucket).Cursor(), prefix: statePrefix(upstream, state)}
+				if k, _ := h.cursor.Seek(slices.Clone(h.prefix).id(below)); k == nil {
+					h.at, _ = h.cursor.Last()
+				} else {
+					h.at, _ = h.cursor.Prev()
+				}
+				heads = append(heads, h)
+			}
+		}
+		for {
+			if heads = slices.DeleteFunc(heads, func(h *head) bool { return !bytes.HasPrefix(h.at, h.prefix) }); len(heads) == 0 {
+				return
+			}
+			h := slices.MaxFunc(heads, func(a, b *head) int { return bytes.Compare(a.at[len(a.prefix):], b.at[len(b.prefix):]) })
+			if !yield(lastID(h.at)) {
+				return
+			}
+			h.at, _ = h.cursor.Prev()
+		}
+	}
+}
+
+// Upstreams returns the names of those that have a trigger.
+func (tx *Tx) Upstreams() []string { return tx.names(stateBucket, nil) }
+
 // Labels returns the labels that an upstream's triggers have.
 func (tx *Tx) Labels(upstream string) []string {
 	return tx.names(labelBucket, named(upstream))
@@ -57,10 +96,6 @@ func (tx *Tx) names(which int, prefix key) (names []string) {
 	}
 	return names
 }
-
-// Backlog returns the number of an upstream's triggers that have not finished.
-// It may lag by the changes of the commit under way.
-func (tx *Tx) Backlog(upstream string) int { return int(tx.backlogOf(upstream)) }
 
 // ByKey returns the trigger that was created with an Idempotency-Key, or ErrNotFound.
 func (tx *Tx) ByKey(upstream, idempotencyKey string) (*Record, error) {

@@ -75,6 +75,19 @@ type Record struct {
 	Started bool `cbor:"21,keyasint,omitempty"`
 	// Edits counts the times that the upstream has modified it.
 	Edits int `cbor:"22,keyasint,omitempty"`
+	// Action is the trigger's, cut short if it is no real one.
+	Action cdni.Action `cbor:"23,keyasint,omitempty"`
+	// Trace is the trace context that the trigger came with, if any.
+	Trace string `cbor:"24,keyasint,omitempty"`
+	// Edited is when it was last modified, and Stopped when it was told to stop.
+	Edited  Time `cbor:"25,keyasint,omitempty"`
+	Stopped Time `cbor:"26,keyasint,omitempty"`
+	// Aborted is set if the wish to stop is an operator's, not the upstream's.
+	Aborted bool `cbor:"27,keyasint,omitempty"`
+	// RetryOf is the trigger whose failed leg this one tries again. Only is that
+	// leg's downstream: the retry goes there, and to those that come after it.
+	RetryOf *uuid.UUID `cbor:"28,keyasint,omitempty"`
+	Only    string     `cbor:"29,keyasint,omitempty"`
 }
 
 // Window is when a trigger may run. A zero leaves that side open.
@@ -131,6 +144,22 @@ type Leg struct {
 	Merge     Merge `cbor:"20,keyasint,omitzero"`
 	// Batch is the number of legs that share its Location, if there are several.
 	Batch int `cbor:"21,keyasint,omitempty"`
+	// Taken is when the downstream last took the leg, and Ended when it finished.
+	Taken    Time      `cbor:"22,keyasint,omitempty"`
+	Ended    Time      `cbor:"23,keyasint,omitempty"`
+	Setbacks *Setbacks `cbor:"24,keyasint,omitempty"`
+	// Retry is the latest trigger that tries the leg again.
+	Retry *uuid.UUID `cbor:"25,keyasint,omitempty"`
+}
+
+// Setbacks sums up what has gone wrong with a leg and was tried again. It is
+// replaced, never changed in place.
+type Setbacks struct {
+	Count int  `cbor:"1,keyasint,omitempty"`
+	First Time `cbor:"2,keyasint,omitempty"`
+	Last  Time `cbor:"3,keyasint,omitempty"`
+	// Cause is that of the last.
+	Cause string `cbor:"4,keyasint,omitempty"`
 }
 
 // Merge says which legs a leg may be sent with. The zero value is none.

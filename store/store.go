@@ -159,7 +159,7 @@ func (s *Store) commit(group []*change) {
 			if results[i] = c.fn(&tx); results[i] != nil {
 				continue
 			}
-			dirty = dirty || len(tx.records)+len(tx.contents) > 0
+			dirty = dirty || len(tx.records)+len(tx.contents)+len(tx.pauses) > 0
 			if err := tx.apply(); err != nil {
 				return err
 			}

@@ -18,6 +18,7 @@ type Tx struct {
 	*buckets
 	records  []pending
 	contents []*Content
+	pauses   map[string]Time
 }
 
 type pending struct {
@@ -157,6 +158,9 @@ func (c *Content) set(part int, encode func(key) ([]byte, error)) {
 }
 
 func (tx *Tx) apply() error {
+	if err := tx.applyPauses(); err != nil {
+		return err
+	}
 	for _, c := range tx.contents {
 		if c.err != nil {
 			return c.err
