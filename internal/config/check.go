@@ -13,33 +13,35 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/yamlfile"
 )
 
 // checker checks what a file means, and fills in what follows from it.
 type checker struct {
-	*report
+	*yamlfile.File
 	*Config
 }
 
 func (c *checker) check() {
 	c.checkPID("pid", c.PID)
 	c.checkListeners()
-	c.Store.Path = c.path(cmp.Or(c.Store.Path, defaultStore))
+	c.Store.Path = c.Path(cmp.Or(c.Store.Path, defaultStore))
 	if info, err := os.Stat(c.Store.Path); err == nil && info.IsDir() {
-		c.fail("store.path", "is a folder; name a file in it")
+		c.Fail("store.path", "is a folder; name a file in it")
 	}
-	c.oneOf("log.level", c.Log.Level, "debug", "info", "warn", "error")
+	c.OneOf("log.level", c.Log.Level, "debug", "info", "warn", "error")
 	c.Log.Level, c.Log.Format = cmp.Or(c.Log.Level, "info"), cmp.Or(c.Log.Format, "json")
-	c.oneOf("log.format", c.Log.Format, "json", "console")
-	c.oneOf("diamond", string(c.Diamond), string(cascade.Relay), string(cascade.Reject))
+	c.OneOf("log.format", c.Log.Format, "json", "console")
+	c.OneOf("diamond", string(c.Diamond), string(cascade.Relay), string(cascade.Reject))
 	l := &c.Limits
 	l.Body, l.Items, l.Regexes = cmp.Or(l.Body, 16<<20), cmp.Or(l.Items, 250_000), cmp.Or(l.Regexes, 100)
 	l.Answer, l.Rate, l.Backlog = cmp.Or(l.Answer, 64<<20), cmp.Or(l.Rate, 100_000), cmp.Or(l.Backlog, 5_000_000)
 	c.StaleResourceTime = cmp.Or(c.StaleResourceTime, cascade.DefaultStaleAfter)
 	if c.StaleResourceTime.Seconds() < 1 {
-		c.fail("stale-resource-time", "must be at least 1s")
+		c.Fail("stale-resource-time", "must be at least 1s")
 	}
 	c.checkFetch()
+	c.checkTracing()
 	for i := range c.Upstreams {
 		c.checkUpstream(i)
 	}
@@ -57,26 +59,38 @@ func (c *checker) checkFetch() {
 	f.RootCAs = c.pool("fetch.ca", f.CA)
 }
 
+func (c *checker) checkTracing() {
+	t := &c.Tracing
+	if t.URL == "" {
+		return
+	}
+	t.OneIn = cmp.Or(t.OneIn, 1)
+	c.checkToken("tracing.token", t.Token)
+	if u := c.checkURL("tracing.url", t.URL); u != nil && strings.Trim(u.Path, "/") == "" {
+		t.URL = u.JoinPath("v1/traces").String()
+	}
+}
+
 func (c *checker) checkPID(key string, pid cdni.PID) {
 	if err := pid.Check(); err != nil {
-		c.fail(key, err.Error())
+		c.Fail(key, err.Error())
 		return
 	}
 	number, qualifier, _ := strings.Cut(strings.TrimPrefix(string(pid), "AS"), ":")
 	if _, err := strconv.ParseUint(number, 10, 32); err != nil || qualifier == "" || !strings.HasPrefix(string(pid), "AS") {
-		c.warn(key, fmt.Sprintf("%q is not of the form AS64496:0, which v1 peers require", pid))
+		c.Warn(key, fmt.Sprintf("%q is not of the form AS64496:0, which v1 peers require", pid))
 	}
 }
 
 func (c *checker) checkListeners() {
 	c.Listen = cmp.Or(c.Listen, defaultListen)
 	c.loadServerTLS()
-	if c.checkAddress("listen", c.Listen) && !loopbackAddress(c.Listen) && !c.given("tls") && c.SecuredBy == "" {
-		c.fail("listen", "is not loopback, so the link needs TLS; add tls, or say in secured-by how else it is secured")
+	if c.checkAddress("listen", c.Listen) && !loopbackAddress(c.Listen) && !c.Given("tls") && c.SecuredBy == "" {
+		c.Fail("listen", "is not loopback, so the link needs TLS; add tls, or say in secured-by how else it is secured")
 	}
 	if c.PublicURL != "" {
 		if u := c.checkURL("public-url", c.PublicURL); u != nil && u.RawQuery != "" {
-			c.fail("public-url", "takes no query")
+			c.Fail("public-url", "takes no query")
 		}
 		c.PublicURL = strings.TrimRight(c.PublicURL, "/")
 	}
@@ -84,10 +98,10 @@ func (c *checker) checkListeners() {
 		return
 	}
 	if c.Admin.Listen == c.Listen && !strings.HasSuffix(c.Listen, ":0") {
-		c.fail("admin.listen", "is the same as listen; give it a port of its own")
+		c.Fail("admin.listen", "is the same as listen; give it a port of its own")
 	}
-	if !loopbackAddress(c.Admin.Listen) && !c.given("admin.token") {
-		c.fail("admin.listen", "is not loopback, so it needs admin.token")
+	if !loopbackAddress(c.Admin.Listen) && !c.Given("admin.token") {
+		c.Fail("admin.listen", "is not loopback, so it needs admin.token")
 	}
 	c.checkToken("admin.token", c.Admin.Token)
 }
@@ -98,7 +112,7 @@ func (c *checker) checkAddress(key, address string) bool {
 		_, err = strconv.ParseUint(port, 10, 16)
 	}
 	if err != nil {
-		c.fail(key, fmt.Sprintf("%q is not an address and port, such as %s", address, defaultListen))
+		c.Fail(key, fmt.Sprintf("%q is not an address and port, such as %s", address, defaultListen))
 	}
 	return err == nil
 }
@@ -108,9 +122,9 @@ func (c *checker) checkURL(key, text string) *url.URL {
 	u, err := url.Parse(text)
 	switch {
 	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.Fragment != "":
-		c.fail(key, "is not a URL such as https://cdn.example.net/triggers")
+		c.Fail(key, "is not a URL such as https://cdn.example.net/triggers")
 	case u.User != nil:
-		c.fail(key, "has a user name or password in it, which would reach logs; use token")
+		c.Fail(key, "has a user name or password in it, which would reach logs; use token")
 	default:
 		return u
 	}
@@ -119,16 +133,17 @@ func (c *checker) checkURL(key, text string) *url.URL {
 
 func (c *checker) checkToken(key string, token Secret) {
 	if strings.ContainsFunc(string(token), func(r rune) bool { return r < ' ' || r > '~' }) {
-		c.fail(key, "holds a character that an HTTP header cannot carry; use printable ASCII")
+		c.Fail(key, "holds a character that an HTTP header cannot carry; use printable ASCII")
 	}
 }
 
 func loopbackAddress(address string) bool {
 	host, _, _ := net.SplitHostPort(address)
-	return loopbackHost(host)
+	return LoopbackHost(host)
 }
 
-func loopbackHost(host string) bool {
+// LoopbackHost reports whether a name or address is this machine's own.
+func LoopbackHost(host string) bool {
 	ip, err := netip.ParseAddr(host)
 	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/yamlfile"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -23,6 +24,7 @@ type Config struct {
 	Admin             Admin                 `key:"admin"`
 	Store             Store                 `key:"store"`
 	Log               Log                   `key:"log"`
+	Tracing           Tracing               `key:"tracing"`
 	Limits            Limits                `key:"limits"`
 	Fetch             Fetch                 `key:"fetch"`
 	MaxHops           int                   `key:"max-hops"`
@@ -60,21 +62,29 @@ type Log struct {
 	Format string `key:"format"`
 }
 
+// Tracing says where spans go. None are made if URL is empty.
+type Tracing struct {
+	URL   string `key:"url,required"`
+	Token Secret `key:"token"`
+	// OneIn samples the triggers that do not come with a trace of their own.
+	OneIn int `key:"one-in"`
+}
+
 // Limits bound what a peer can make tcdn hold.
 type Limits struct {
-	Body    Size `key:"body"`
-	Items   int  `key:"items"`
-	Regexes int  `key:"regexes"`
-	Answer  Size `key:"answer"`
-	Rate    int  `key:"rate"`
-	Backlog int  `key:"backlog"`
+	Body    yamlfile.Size `key:"body"`
+	Items   int           `key:"items"`
+	Regexes int           `key:"regexes"`
+	Answer  yamlfile.Size `key:"answer"`
+	Rate    int           `key:"rate"`
+	Backlog int           `key:"backlog"`
 }
 
 // Fetch bounds the reading of one trigger's object lists.
 type Fetch struct {
 	AllowPrivate bool          `key:"allow-private"`
 	CA           string        `key:"ca"`
-	MaxSize      Size          `key:"max-size"`
+	MaxSize      yamlfile.Size `key:"max-size"`
 	MaxDepth     int           `key:"max-depth"`
 	MaxDocuments int           `key:"max-documents"`
 	MaxURLs      int           `key:"max-urls"`
@@ -168,9 +178,6 @@ func (Secret) String() string { return "[secret]" }
 
 // GoString covers the %#v verb.
 func (s Secret) GoString() string { return s.String() }
-
-// Size is a number of bytes.
-type Size int64
 
 // The defaults that package cascade does not have.
 const (

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/yamlfile"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -19,9 +20,9 @@ var nameForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 func (c *checker) checkName(key, name string, taken bool) {
 	switch {
 	case !nameForm.MatchString(name):
-		c.fail(key, fmt.Sprintf("%q must be 1 to 64 letters, digits, dots, hyphens or underscores", name))
+		c.Fail(key, fmt.Sprintf("%q must be 1 to 64 letters, digits, dots, hyphens or underscores", name))
 	case taken:
-		c.fail(key, fmt.Sprintf("%q is used twice", name))
+		c.Fail(key, fmt.Sprintf("%q is used twice", name))
 	}
 }
 
@@ -29,7 +30,7 @@ func (c *checker) scope(key string, entries []string) rewrite.Scope {
 	var s rewrite.Scope
 	for i, entry := range entries {
 		if p, err := rewrite.ParsePrefix(entry); err != nil {
-			c.fail(element(key, i), fmt.Sprintf("%q: %v", entry, err))
+			c.Fail(yamlfile.Element(key, i), fmt.Sprintf("%q: %v", entry, err))
 		} else {
 			s = append(s, p)
 		}
@@ -38,75 +39,75 @@ func (c *checker) scope(key string, entries []string) rewrite.Scope {
 }
 
 func (c *checker) checkUpstream(i int) {
-	u, key, earlier := &c.Upstreams[i], element("upstreams", i), c.Upstreams[:i]
+	u, key, earlier := &c.Upstreams[i], yamlfile.Element("upstreams", i), c.Upstreams[:i]
 	c.checkName(key+".name", u.Name, slices.ContainsFunc(earlier, func(o Upstream) bool { return o.Name == u.Name }))
 	if c.checkPID(key+".pid", u.PID); u.PID == c.PID {
-		c.fail(key+".pid", "is tcdn's own, so each of its triggers would be taken for a loop")
+		c.Fail(key+".pid", "is tcdn's own, so each of its triggers would be taken for a loop")
 	}
 	u.Rate, u.Backlog = cmp.Or(u.Rate, c.Limits.Rate), cmp.Or(u.Backlog, c.Limits.Backlog)
 	u.Owns = c.scope(key+".hosts", u.Hosts)
 	c.checkToken(key+".token", u.Token)
-	c.oneOf(key+".dialect", string(u.Dialect), string(cdni.Draft02), string(cdni.Draft12))
-	switch hasToken, verifies := c.given(key+".token"), c.given("tls.client-ca"); {
+	c.OneOf(key+".dialect", string(u.Dialect), string(cdni.Draft02), string(cdni.Draft12))
+	switch hasToken, verifies := c.Given(key+".token"), c.Given("tls.client-ca"); {
 	case u.CertName != "" && !verifies:
-		c.fail(key+".cert-name", "needs tls.client-ca, against which certificates are verified")
+		c.Fail(key+".cert-name", "needs tls.client-ca, against which certificates are verified")
 	case !hasToken && verifies:
 		u.CertName = cmp.Or(u.CertName, u.Name)
 	case !hasToken && !loopbackAddress(c.Listen):
-		c.fail(key+".token", "is missing; an upstream may have no credential only if listen is loopback")
+		c.Fail(key+".token", "is missing; an upstream may have no credential only if listen is loopback")
 	}
 	for j, other := range earlier {
 		switch {
 		case u.Token != "" && u.Token == other.Token:
-			c.fail(key+".token", fmt.Sprintf("is also that of %s, so the two cannot be told apart", other.Name))
+			c.Fail(key+".token", fmt.Sprintf("is also that of %s, so the two cannot be told apart", other.Name))
 		case u.CertName != "" && strings.EqualFold(u.CertName, other.CertName):
-			c.fail(key+".cert-name", fmt.Sprintf("is also that of %s, so the two cannot be told apart", other.Name))
-		case u.CertName+other.CertName == "" && !c.given(key+".token") && !c.given(element("upstreams", j)+".token"):
-			c.fail(key+".token", fmt.Sprintf("is missing, and so is that of %s; only one upstream may have no credential", other.Name))
+			c.Fail(key+".cert-name", fmt.Sprintf("is also that of %s, so the two cannot be told apart", other.Name))
+		case u.CertName+other.CertName == "" && !c.Given(key+".token") && !c.Given(yamlfile.Element("upstreams", j)+".token"):
+			c.Fail(key+".token", fmt.Sprintf("is missing, and so is that of %s; only one upstream may have no credential", other.Name))
 		}
 	}
 }
 
 func (c *checker) checkDownstream(i int) {
-	d, key := &c.Downstreams[i], element("downstreams", i)
+	d, key := &c.Downstreams[i], yamlfile.Element("downstreams", i)
 	c.checkName(key+".name", d.Name, slices.ContainsFunc(c.Downstreams[:i], func(o Downstream) bool { return o.Name == d.Name }))
 	if c.checkPID(key+".pid", d.PID); d.PID == c.PID {
-		c.fail(key+".pid", "is tcdn's own; each CDN has a PID of its own")
+		c.Fail(key+".pid", "is tcdn's own; each CDN has a PID of its own")
 	}
-	c.oneOf(key+".kind", d.Kind, slices.Sorted(maps.Keys(kinds))...)
+	c.OneOf(key+".kind", d.Kind, slices.Sorted(maps.Keys(kinds))...)
 	d.Dialect = kinds[d.Kind]
 	c.checkSupports(key, d)
 	if u := c.checkURL(key+".url", d.URL); u != nil && u.Scheme == "http" {
-		if c.given(key + ".tls") {
-			c.fail(key+".url", "must start with https:// for tls to apply")
-		} else if !loopbackHost(u.Hostname()) && d.SecuredBy == "" {
-			c.fail(key+".url", "is not loopback, so the link needs TLS; use https://, or say in secured-by how else it is secured")
+		if c.Given(key + ".tls") {
+			c.Fail(key+".url", "must start with https:// for tls to apply")
+		} else if !LoopbackHost(u.Hostname()) && d.SecuredBy == "" {
+			c.Fail(key+".url", "is not loopback, so the link needs TLS; use https://, or say in secured-by how else it is secured")
 		}
 	}
 	c.checkToken(key+".token", d.Token)
 	c.loadClientTLS(key+".tls", &d.TLS)
 	if d.Serves = c.scope(key+".hosts", d.Hosts); d.Hosts != nil && len(d.Hosts) == 0 {
-		c.fail(key+".hosts", "is empty; remove it to serve every host")
+		c.Fail(key+".hosts", "is empty; remove it to serve every host")
 	}
 	for j, written := range d.Rewrite {
-		at := element(key+".rewrite", j)
+		at := yamlfile.Element(key+".rewrite", j)
 		rule, err := rewrite.ParseRule(written.From, written.To)
 		switch {
 		case written.From == "" || written.To == "":
 		case err != nil:
-			c.fail(at, err.Error())
+			c.Fail(at, err.Error())
 		case slices.ContainsFunc(d.Rules, func(o rewrite.Rule) bool { return o.From() == rule.From() }):
-			c.fail(at, fmt.Sprintf("an earlier rule is from %s too", rule.From()))
+			c.Fail(at, fmt.Sprintf("an earlier rule is from %s too", rule.From()))
 		default:
 			d.Rules = append(d.Rules, rule)
 		}
 	}
 	d.Timeout = cmp.Or(d.Timeout, defaultTimeout)
 	if d.Concurrency > maxConcurrency {
-		c.fail(key+".concurrency", fmt.Sprintf("must be at most %d", maxConcurrency))
+		c.Fail(key+".concurrency", fmt.Sprintf("must be at most %d", maxConcurrency))
 	}
 	if d.ForwardLoops && d.Dialect != "" && d.Dialect.Edition() == 1 {
-		c.fail(key+".forward-loops", "is only for v2 peers; v1 forbids sending a trigger to a CDN in its cdn-path")
+		c.Fail(key+".forward-loops", "is only for v2 peers; v1 forbids sending a trigger to a CDN in its cdn-path")
 	}
 }
 
@@ -118,12 +119,12 @@ func (c *checker) checkOrder() {
 	}
 	inCycle := map[string]bool{}
 	for i, d := range c.Downstreams {
-		key := element("downstreams", i) + ".after"
+		key := yamlfile.Element("downstreams", i) + ".after"
 		for j, name := range d.After {
-			c.oneOf(element(key, j), name, slices.Sorted(maps.Keys(after))...)
+			c.OneOf(yamlfile.Element(key, j), name, slices.Sorted(maps.Keys(after))...)
 		}
 		if cycle := wayBack(after, []string{d.Name}, map[string]bool{}); cycle != nil && !inCycle[d.Name] {
-			c.fail(key, "makes a cycle, in which no leg could ever start: "+strings.Join(cycle, " after "))
+			c.Fail(key, "makes a cycle, in which no leg could ever start: "+strings.Join(cycle, " after "))
 			for _, name := range cycle {
 				inCycle[name] = true
 			}

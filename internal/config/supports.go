@@ -6,6 +6,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/yamlfile"
 )
 
 // checkSupports works out what a downstream can be sent.
@@ -24,12 +25,12 @@ func (c *checker) checkSupports(key string, d *Downstream) {
 	can.URLTypes = narrow(c, at+"url-types", s.URLTypes, can.URLTypes, all.URLTypes)
 	can.Extensions = narrow(c, at+"extensions", s.Extensions, can.Extensions, all.Extensions)
 	can.OtherExtensions = can.OtherExtensions && s.Extensions == nil
-	can.Unmixed = c.given(at+"mixed") && !s.Mixed
+	can.Unmixed = c.Given(at+"mixed") && !s.Mixed
 	d.Can = can
 
-	c.oneOf(key+".regex-on", string(d.RegexOn), string(cascade.OnURL), string(cascade.OnPath))
+	c.OneOf(key+".regex-on", string(d.RegexOn), string(cascade.OnURL), string(cascade.OnPath))
 	if d.RegexOn != "" && !slices.Contains(can.ContentSpecs, cdni.Regex) {
-		c.warn(key+".regex-on", "has no effect: this downstream takes no regexes, so it is sent patterns where they match the same")
+		c.Warn(key+".regex-on", "has no effect: this downstream takes no regexes, so it is sent patterns where they match the same")
 	}
 }
 
@@ -43,8 +44,8 @@ func narrow[T ~string](c *checker, key string, listed, dialect, known []T) []T {
 		choices[i] = string(k)
 	}
 	for i, value := range listed {
-		if c.oneOf(element(key, i), string(value), choices...); !slices.Contains(dialect, value) {
-			c.fail(element(key, i), fmt.Sprintf("this kind of downstream has no %s", value))
+		if c.OneOf(yamlfile.Element(key, i), string(value), choices...); !slices.Contains(dialect, value) {
+			c.Fail(yamlfile.Element(key, i), fmt.Sprintf("this kind of downstream has no %s", value))
 		}
 	}
 	return listed

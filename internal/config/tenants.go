@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tcdn/tcdn/internal/yamlfile"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -12,22 +13,22 @@ import (
 // downstream sees only tcdn, so it cannot keep them apart itself.
 func (c *checker) checkTenants() {
 	for i, u := range c.Upstreams {
-		key := element("upstreams", i)
+		key := yamlfile.Element("upstreams", i)
 		for j, p := range u.Owns {
 			served := slices.ContainsFunc(c.Downstreams, func(d Downstream) bool {
 				return !rewrite.New(rewrite.Scope{p}, d.Serves, nil).Empty()
 			})
 			if !served && len(c.Downstreams) > 0 && len(u.Owns) == len(u.Hosts) {
-				c.warn(element(key+".hosts", j), fmt.Sprintf("no downstream serves %s, so triggers for it will fail with emeta", p))
+				c.Warn(yamlfile.Element(key+".hosts", j), fmt.Sprintf("no downstream serves %s, so triggers for it will fail with emeta", p))
 			}
 		}
 		for _, other := range c.Upstreams[:i] {
 			common := u.Owns.Intersect(other.Owns)
 			if len(common) > 0 {
-				c.warn(key+".hosts", fmt.Sprintf("%s and %s both own %s: a diamond, in which each can purge it", other.Name, u.Name, common[0]))
+				c.Warn(key+".hosts", fmt.Sprintf("%s and %s both own %s: a diamond, in which each can purge it", other.Name, u.Name, common[0]))
 			}
 			if prefix, ok := commonPrefix(u.CCIDs, other.CCIDs); ok && len(common) == 0 {
-				c.fail(key+".ccids", fmt.Sprintf("%s and %s would both own the CCIDs that start with %q", other.Name, u.Name, prefix))
+				c.Fail(key+".ccids", fmt.Sprintf("%s and %s would both own the CCIDs that start with %q", other.Name, u.Name, prefix))
 			}
 		}
 	}
@@ -49,7 +50,7 @@ func commonPrefix(a, b []string) (string, bool) {
 }
 
 func (c *checker) checkTargets(i int) {
-	d, key := c.Downstreams[i], element("downstreams", i)
+	d, key := c.Downstreams[i], yamlfile.Element("downstreams", i)
 	if len(d.Rules) != len(d.Rewrite) {
 		return
 	}
@@ -57,7 +58,7 @@ func (c *checker) checkTargets(i int) {
 		if conflict.Rule < 0 {
 			return otherwise
 		}
-		return element(key+".rewrite", conflict.Rule)
+		return yamlfile.Element(key+".rewrite", conflict.Rule)
 	}
 	maps := make([]*rewrite.Map, len(c.Upstreams))
 	for j, u := range c.Upstreams {
@@ -68,7 +69,7 @@ func (c *checker) checkTargets(i int) {
 		for _, conflict := range maps[j].Collapses() {
 			if !warned[conflict] {
 				warned[conflict] = true
-				c.warn(at(conflict, key), fmt.Sprintf("%s and %s both become %s, so a trigger for one acts on the other",
+				c.Warn(at(conflict, key), fmt.Sprintf("%s and %s both become %s, so a trigger for one acts on the other",
 					conflict.Sources[0], conflict.Sources[1], conflict.Target))
 			}
 		}
@@ -77,7 +78,7 @@ func (c *checker) checkTargets(i int) {
 				continue
 			}
 			for _, conflict := range maps[j].Trespasses(maps[k]) {
-				c.fail(at(conflict, element("upstreams", max(j, k))+".hosts"), fmt.Sprintf(
+				c.Fail(at(conflict, yamlfile.Element("upstreams", max(j, k))+".hosts"), fmt.Sprintf(
 					"%s of %s and %s of %s meet at %s on %s, if case is ignored, so one tenant could purge the other; give each a target of its own",
 					conflict.Sources[0], u.Name, conflict.Sources[1], other.Name, conflict.Target, d.Name))
 			}
@@ -87,7 +88,7 @@ func (c *checker) checkTargets(i int) {
 		reach := rewrite.New(rewrite.Scope{rule.From()}, d.Serves, nil)
 		owned := slices.ContainsFunc(c.Upstreams, func(u Upstream) bool { return len(u.Owns.Intersect(rewrite.Scope{rule.From()})) > 0 })
 		if reach.Empty() || !owned {
-			c.warn(element(key+".rewrite", j), fmt.Sprintf("never applies: %s is not both owned by an upstream and in this downstream's hosts", rule.From()))
+			c.Warn(yamlfile.Element(key+".rewrite", j), fmt.Sprintf("never applies: %s is not both owned by an upstream and in this downstream's hosts", rule.From()))
 		}
 	}
 }

@@ -16,8 +16,8 @@ func (c *checker) loadServerTLS() {
 }
 
 func (c *checker) loadClientTLS(key string, t *ClientTLS) {
-	if c.given(key+".cert") != c.given(key+".key") {
-		c.fail(key, "needs both cert and key to present a client certificate")
+	if c.Given(key+".cert") != c.Given(key+".key") {
+		c.Fail(key, "needs both cert and key to present a client certificate")
 	}
 	t.Certificate = c.keyPair(key, t.Cert, t.Key)
 	t.RootCAs = c.pool(key+".ca", t.CA)
@@ -29,12 +29,12 @@ func (c *checker) readPEM(key, path string) []byte {
 		return nil
 	}
 	if strings.Contains(path, "-----") {
-		c.fail(key, "must be the path of a PEM file, not its contents")
+		c.Fail(key, "must be the path of a PEM file, not its contents")
 		return nil
 	}
-	data, err := os.ReadFile(c.path(path))
+	data, err := os.ReadFile(c.Path(path))
 	if err != nil {
-		c.fail(key, err.Error())
+		c.Fail(key, err.Error())
 		return nil
 	}
 	return append(text.Lines(data), '\n')
@@ -47,11 +47,11 @@ func (c *checker) keyPair(key, certPath, keyPath string) *tls.Certificate {
 	}
 	pair, err := tls.X509KeyPair(certPEM, keyPEM)
 	if err != nil {
-		c.fail(key+".cert", "cert and key are not a pair: "+strings.TrimPrefix(err.Error(), "tls: "))
+		c.Fail(key+".cert", "cert and key are not a pair: "+strings.TrimPrefix(err.Error(), "tls: "))
 		return nil
 	}
 	if time.Now().After(pair.Leaf.NotAfter) {
-		c.warn(key+".cert", "expired on "+pair.Leaf.NotAfter.Format(time.DateOnly))
+		c.Warn(key+".cert", "expired on "+pair.Leaf.NotAfter.Format(time.DateOnly))
 	}
 	return &pair
 }
@@ -63,7 +63,7 @@ func (c *checker) pool(key, path string) *x509.CertPool {
 	}
 	pool := x509.NewCertPool()
 	if !pool.AppendCertsFromPEM(data) {
-		c.fail(key, path+" holds no PEM certificate")
+		c.Fail(key, path+" holds no PEM certificate")
 	}
 	return pool
 }

@@ -15,7 +15,7 @@ func (n *Node) Reload(c *config.Config) error {
 		changed bool
 	}{
 		{"pid", c.PID != n.config.PID}, {"listen", c.Listen != n.config.Listen}, {"admin.listen", c.Admin.Listen != n.config.Admin.Listen},
-		{"store.path", c.Store != n.config.Store}, {"log.format", c.Log.Format != n.config.Log.Format},
+		{"store.path", c.Store != n.config.Store}, {"tracing", c.Tracing != n.config.Tracing}, {"log.format", c.Log.Format != n.config.Log.Format},
 		{"whether there is tls", (c.TLS.Certificate == nil) != (n.config.TLS.Certificate == nil)},
 	} {
 		if fixed.changed {

@@ -1,4 +1,5 @@
-// Package text reads files and bodies as people and editors really save them.
+// Package text reads files and bodies as people and editors really save them,
+// and writes lines for people to read.
 package text
 
 import (

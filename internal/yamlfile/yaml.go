@@ -1,4 +1,4 @@
-package config
+package yamlfile
 
 import (
 	"bytes"
@@ -18,6 +18,7 @@ import (
 // quotedText is where the parser's messages repeat the file, which holds secrets.
 var quotedText = regexp.MustCompile(`"[^"]{12,}"|'[^']{12,}'`)
 
+// parseYAML returns neither a node nor a problem for a file that is empty.
 func parseYAML(data []byte) (root ast.Node, problem *Problem) {
 	for i, line := range bytes.Split(data, []byte("\n")) {
 		if !utf8.Valid(line) {
@@ -52,9 +53,6 @@ func parseYAML(data []byte) (root ast.Node, problem *Problem) {
 		default:
 			root = doc.Body
 		}
-	}
-	if root == nil {
-		return nil, &Problem{Line: 1, Message: "the file is empty; it needs pid, upstreams and downstreams"}
 	}
 	return root, nil
 }

@@ -1,4 +1,4 @@
-package config
+package yamlfile
 
 import (
 	"fmt"
@@ -17,7 +17,7 @@ type Problem struct {
 	// Key is a path such as "downstreams[0].url".
 	Key     string
 	Message string
-	// Warning is set if tcdn can run all the same.
+	// Warning is set if the file can be used all the same.
 	Warning bool
 }
 
@@ -36,9 +36,9 @@ func (p Problem) String() string {
 	return b.String() + ": " + p.Message
 }
 
-// report gathers the problems of one file.
-type report struct {
-	file string
+// File gathers the problems of one file.
+type File struct {
+	name string
 	// lines has the line of every key that the file gives.
 	lines map[string]int
 	// broken has the keys that have an error already; one each is enough.
@@ -46,42 +46,45 @@ type report struct {
 	problems []Problem
 }
 
-// path makes a relative path relative to the file.
-func (r *report) path(p string) string {
+// Path makes a relative path relative to the file.
+func (f *File) Path(p string) string {
 	if filepath.IsAbs(p) {
 		return p
 	}
-	return filepath.Join(filepath.Dir(r.file), p)
+	return filepath.Join(filepath.Dir(f.name), p)
 }
 
-func (r *report) given(key string) bool { return r.lines[key] != 0 }
+// Given reports whether the file has a key.
+func (f *File) Given(key string) bool { return f.lines[key] != 0 }
 
 // lineOf falls back on the nearest enclosing key that is there.
-func (r *report) lineOf(key string) int {
-	for key != "" && !r.given(key) {
+func (f *File) lineOf(key string) int {
+	for key != "" && !f.Given(key) {
 		key = key[:max(strings.LastIndexAny(key, ".["), 0)]
 	}
-	return max(r.lines[key], 1)
+	return max(f.lines[key], 1)
 }
 
-func (r *report) fail(key, message string) {
+// Fail records an error, unless the key or one round it has one already.
+func (f *File) Fail(key, message string) {
 	for outer := key; outer != ""; outer = outer[:max(strings.LastIndexAny(outer, ".["), 0)] {
-		if r.broken[outer] {
+		if f.broken[outer] {
 			return
 		}
 	}
-	r.broken[key] = true
-	r.problems = append(r.problems, Problem{r.file, r.lineOf(key), key, message, false})
+	f.broken[key] = true
+	f.problems = append(f.problems, Problem{f.name, f.lineOf(key), key, message, false})
 }
 
-func (r *report) warn(key, message string) {
-	r.problems = append(r.problems, Problem{r.file, r.lineOf(key), key, message, true})
+// Warn records a problem that does not make the file unusable.
+func (f *File) Warn(key, message string) {
+	f.problems = append(f.problems, Problem{f.name, f.lineOf(key), key, message, true})
 }
 
-// oneOf fails a value that is given and is not among the choices.
-func (r *report) oneOf(key, value string, choices ...string) {
+// OneOf fails a value that is given and is not among the choices.
+func (f *File) OneOf(key, value string, choices ...string) {
 	if value != "" && !slices.Contains(choices, value) {
-		r.fail(key, fmt.Sprintf("%q is not known; %s", value, suggest(value, choices)))
+		f.Fail(key, fmt.Sprintf("%q is not known; %s", value, suggest(value, choices)))
 	}
 }
 
@@ -100,4 +103,5 @@ func suggest(word string, choices []string) string {
 	return "the choices are " + strings.Join(choices, ", ")
 }
 
-func element(key string, i int) string { return fmt.Sprintf("%s[%d]", key, i) }
+// Element returns the key of an entry in a list.
+func Element(key string, i int) string { return fmt.Sprintf("%s[%d]", key, i) }

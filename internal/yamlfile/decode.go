@@ -1,4 +1,4 @@
-package config
+package yamlfile
 
 import (
 	"fmt"
@@ -15,8 +15,8 @@ const maxNodes = 1 << 18
 // decoder fills a struct from YAML nodes by its `key` tags. The YAML library's
 // own decoder stops at the first problem, and quotes the file round it.
 type decoder struct {
-	*report
-	env     func(string) (string, bool)
+	*File
+	env     Env
 	anchors map[string]ast.Node
 	nodes   int
 }
@@ -25,7 +25,7 @@ type decoder struct {
 func (d *decoder) resolve(key string, n ast.Node) ast.Node {
 	for {
 		if d.nodes++; d.nodes > maxNodes {
-			d.fail("", "the file's aliases never end")
+			d.Fail("", "the file's aliases never end")
 			return nil
 		}
 		switch v := n.(type) {
@@ -35,7 +35,7 @@ func (d *decoder) resolve(key string, n ast.Node) ast.Node {
 			n = v.Value
 		case *ast.AliasNode:
 			if n = d.anchors[v.Value.GetToken().Value]; n == nil {
-				d.fail(key, `a value that starts with "*" is a YAML alias; put it in quotes`)
+				d.Fail(key, `a value that starts with "*" is a YAML alias; put it in quotes`)
 				return nil
 			}
 		default:
@@ -50,7 +50,9 @@ func (d *decoder) decode(key string, n ast.Node, into reflect.Value) {
 	}
 	switch {
 	case n.Type() == ast.NullType:
-		d.fail(key, "has no value; give it one, or remove it")
+		d.Fail(key, "has no value; give it one, or remove it")
+	case hasShortForm(into.Type()) && n.Type() != ast.MappingType:
+		d.scalar(key, n, into.Field(0))
 	case into.Kind() == reflect.Struct:
 		d.mapping(key, n, into)
 	case into.Kind() == reflect.Slice:
@@ -60,18 +62,23 @@ func (d *decoder) decode(key string, n ast.Node, into reflect.Value) {
 	}
 }
 
+// hasShortForm reports whether a single value may stand for a struct's first field.
+func hasShortForm(t reflect.Type) bool {
+	return t.Kind() == reflect.Struct && t.Field(0).Tag.Get("short") != ""
+}
+
 func (d *decoder) list(key string, n ast.Node, into reflect.Value) {
 	values := []ast.Node{n} // One word will do for a list of one.
 	if list, ok := n.(*ast.SequenceNode); ok {
 		values = list.Values
-	} else if into.Type().Elem().Kind() == reflect.Struct {
-		d.fail(key, `must be a list, with "- " before each entry`)
+	} else if entry := into.Type().Elem(); entry.Kind() == reflect.Struct && !hasShortForm(entry) {
+		d.Fail(key, `must be a list, with "- " before each entry`)
 		return
 	}
 	into.Set(reflect.MakeSlice(into.Type(), len(values), len(values)))
 	for i, value := range values {
-		d.lines[element(key, i)] = lineOf(value)
-		d.decode(element(key, i), value, into.Index(i))
+		d.lines[Element(key, i)] = lineOf(value)
+		d.decode(Element(key, i), value, into.Index(i))
 	}
 }
 
@@ -80,7 +87,7 @@ func (d *decoder) entries(key string, n ast.Node) (all []*ast.MappingValueNode, 
 	mapping, ok := n.(*ast.MappingNode)
 	if !ok {
 		if n != nil {
-			d.fail(key, `must be a mapping of "key: value" lines`)
+			d.Fail(key, `must be a mapping of "key: value" lines`)
 		}
 		return nil, false
 	}
@@ -109,9 +116,9 @@ func (d *decoder) mapping(key string, n ast.Node, into reflect.Value) {
 	}
 	var names, required []string
 	fields := map[string]reflect.Value{}
-	for field, value := range into.Fields() {
+	for _, field := range reflect.VisibleFields(into.Type()) {
 		if name, option, _ := strings.Cut(field.Tag.Get("key"), ","); name != "" {
-			names, fields[name] = append(names, name), value
+			names, fields[name] = append(names, name), into.FieldByIndex(field.Index)
 			if option == "required" {
 				required = append(required, name)
 			}
@@ -121,7 +128,7 @@ func (d *decoder) mapping(key string, n ast.Node, into reflect.Value) {
 	var meant []string
 	for _, entry := range entries {
 		name := entry.Key.GetToken().Value
-		if d.given(inner(name)) {
+		if d.Given(inner(name)) {
 			continue
 		}
 		if field, known := fields[name]; known {
@@ -137,16 +144,16 @@ func (d *decoder) mapping(key string, n ast.Node, into reflect.Value) {
 		}
 		meant = append(meant, advice)
 		d.broken[inner(name)+"?"] = true
-		d.problems = append(d.problems, Problem{d.file, lineOf(entry.Key), key, fmt.Sprintf("unknown key %.40q; %s", name, advice), false})
+		d.problems = append(d.problems, Problem{d.name, lineOf(entry.Key), key, fmt.Sprintf("unknown key %.40q; %s", name, advice), false})
 	}
 	for _, name := range required {
 		switch field := fields[name]; {
-		case slices.Contains(meant, suggest(name, names)) && !d.given(inner(name)):
+		case slices.Contains(meant, suggest(name, names)) && !d.Given(inner(name)):
 			d.broken[inner(name)] = true // Its misspelling has been reported.
-		case !d.given(inner(name)):
-			d.fail(inner(name), "is missing")
+		case !d.Given(inner(name)):
+			d.Fail(inner(name), "is missing")
 		case field.Kind() == reflect.Slice && field.Len() == 0:
-			d.fail(inner(name), "needs at least one entry")
+			d.Fail(inner(name), "needs at least one entry")
 		}
 	}
 }

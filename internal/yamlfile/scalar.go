@@ -1,4 +1,4 @@
-package config
+package yamlfile
 
 import (
 	"cmp"
@@ -16,6 +16,9 @@ import (
 	"github.com/tcdn/tcdn/internal/text"
 )
 
+// Size is a number of bytes.
+type Size int64
+
 var variable = regexp.MustCompile(`\$?\$\{[^}]*\}?`)
 
 var variableName = regexp.MustCompile(`^\$\{([A-Za-z_][A-Za-z0-9_]*)\}$`)
@@ -28,7 +31,7 @@ func (d *decoder) expand(s string) (out string, err error) {
 			return ref[1:]
 		}
 		if path, ok := strings.CutPrefix(ref, "${file:"); ok && strings.HasSuffix(path, "}") {
-			data, unread := os.ReadFile(d.path(strings.TrimSuffix(path, "}")))
+			data, unread := os.ReadFile(d.Path(strings.TrimSuffix(path, "}")))
 			err = cmp.Or(unread, err)
 			return strings.TrimSpace(string(text.Decode(data)))
 		}
@@ -56,7 +59,7 @@ func (d *decoder) scalar(key string, n ast.Node, into reflect.Value) {
 	case ast.ScalarNode:
 		written = v.GetToken().Value
 	default:
-		d.fail(key, "must be a single value, not a list or a mapping")
+		d.Fail(key, "must be a single value, not a list or a mapping")
 		return
 	}
 	s, err := d.expand(written)
@@ -69,7 +72,7 @@ func (d *decoder) scalar(key string, n ast.Node, into reflect.Value) {
 		}
 	}
 	if err != nil {
-		d.fail(key, err.Error())
+		d.Fail(key, err.Error())
 	}
 }
 
@@ -83,6 +86,12 @@ func set(into reflect.Value, s string) (wanted string) {
 		n, wanted = parseSize(s), "a size above zero, such as 65536, 512KiB or 16MiB"
 	case reflect.TypeFor[int]():
 		n, wanted = parseCount(s), "a whole number above zero"
+	case reflect.TypeFor[*int]():
+		if n = parseCount(s); n < 0 || n == 0 && s != "0" {
+			return "a whole number, or 0"
+		}
+		into.Set(reflect.ValueOf(new(int(n))))
+		return ""
 	case reflect.TypeFor[bool]():
 		switch strings.ToLower(s) {
 		case "true", "yes", "on":
