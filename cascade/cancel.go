@@ -59,13 +59,11 @@ func (c *Cascade) stop(upstream string, path []cdni.PID, ids []uuid.UUID, remove
 func (c *Cascade) Abort(id uuid.UUID) error {
 	err := c.commit(func(cm *commit) error {
 		e, err := cm.editAny(id)
-		switch {
-		case err != nil:
+		if err == nil {
+			err = CanAbort(e.Record)
+		}
+		if err != nil {
 			return err
-		case e.CancelPath != nil:
-			return conflict("it has been told to stop already")
-		case e.State.Finished() && !unconfirmed(e.Record):
-			return conflict("it is " + string(e.State) + ", so there is nothing to stop")
 		}
 		e.Aborted = true
 		cm.stopAll(e, nil)
@@ -75,6 +73,17 @@ func (c *Cascade) Abort(id uuid.UUID) error {
 		c.log.Info("trigger told to stop by an operator", zap.Stringer("trigger", id))
 	}
 	return err
+}
+
+// CanAbort returns the ErrConflict with which Abort would refuse r, if any.
+func CanAbort(r *store.Record) error {
+	switch {
+	case r.CancelPath != nil:
+		return conflict("it has been told to stop already")
+	case r.State.Finished() && !unconfirmed(r):
+		return conflict("it is " + string(r.State) + ", so there is nothing to stop")
+	}
+	return nil
 }
 
 func (cm *commit) stopAll(e *edit, cameBy []cdni.PID) {

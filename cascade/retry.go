@@ -22,7 +22,7 @@ func (c *Cascade) Retry(id uuid.UUID, leg int) (*Resource, error) {
 		if err != nil {
 			return err
 		}
-		if err := retriable(tx, r, leg); err != nil {
+		if err := CanRetry(tx, r, leg); err != nil {
 			return err
 		}
 		if next.Upstream, next.Only, next.Trace = r.Upstream, r.Legs[leg].Downstream, r.Trace; next.Only == listLane {
@@ -40,7 +40,7 @@ func (c *Cascade) Retry(id uuid.UUID, leg int) (*Resource, error) {
 	res, err := c.accept(next, again, func(cm *commit) error {
 		e, err := cm.edit(id)
 		if err == nil {
-			err = retriable(cm.Tx, e.Record, leg)
+			err = CanRetry(cm.Tx, e.Record, leg)
 		}
 		if err == nil {
 			e.Legs[leg].Retry, e.dirty = new(next.ID), true
@@ -53,7 +53,8 @@ func (c *Cascade) Retry(id uuid.UUID, leg int) (*Resource, error) {
 	return res, err
 }
 
-func retriable(tx *store.Tx, r *store.Record, leg int) error {
+// CanRetry returns the error with which Retry would refuse a leg of r, if any.
+func CanRetry(tx *store.Tx, r *store.Record, leg int) error {
 	if r.Deleted || leg < 0 || leg >= len(r.Legs) {
 		return ErrNotFound
 	}

@@ -137,6 +137,15 @@ func (c *Client) Delete(ctx context.Context, location string) error {
 	return err
 }
 
+// Read makes a GET or a HEAD of any resource, and returns the answer as it came.
+func (c *Client) Read(ctx context.Context, method, location string) (http.Header, Raw, error) {
+	r, err := c.exchange(ctx, method, location, http.Header{}, nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	return r.header, r.body, nil
+}
+
 // ErrNotModified is List's answer when the ETag given still holds.
 var ErrNotModified = errors.New("not modified")
 
