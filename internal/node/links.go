@@ -2,7 +2,6 @@ package node
 
 import (
 	"cmp"
-	"context"
 	"crypto/tls"
 	"net"
 	"net/http"
@@ -13,15 +12,27 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/cit"
 	"github.com/tcdn/tcdn/internal/objectlist"
+	"github.com/tcdn/tcdn/internal/telemetry"
 )
 
 // links makes the drivers, and owns their connections.
 type links struct {
-	dial       func(ctx context.Context, network, address string) (net.Conn, error)
+	host       Host
 	transports []*http.Transport
 }
 
-func (l *links) cascadeConfig(c *config.Config) cascade.Config {
+func (l *links) cascadeConfig(c *config.Config, t *telemetry.Telemetry) cascade.Config {
+	out := l.planning(c)
+	out.Observer = t
+	t.Expect(c)
+	for i, d := range c.Downstreams {
+		out.Downstreams[i].Driver = t.Driver(d.Name, l.driver(d, c.Limits))
+	}
+	return out
+}
+
+// planning returns a cascade's config without its drivers.
+func (l *links) planning(c *config.Config) cascade.Config {
 	out := cascade.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleResourceTime, Diamonds: c.Diamond, MaskPIDs: c.MaskPIDs}
 	out.Lists = l.expander(c.Fetch)
 	for _, u := range c.Upstreams {
@@ -29,7 +40,7 @@ func (l *links) cascadeConfig(c *config.Config) cascade.Config {
 	}
 	for _, d := range c.Downstreams {
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
-			Name: d.Name, PID: d.PID, Driver: l.driver(d, c.Limits), Can: d.Can, Serves: d.Serves, Rules: d.Rules,
+			Name: d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
 			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,
 		})
@@ -40,10 +51,10 @@ func (l *links) cascadeConfig(c *config.Config) cascade.Config {
 // expander uses no proxy, which would dial past the guard.
 func (l *links) expander(f config.Fetch) cascade.Expander {
 	t := &http.Transport{
-		DialContext: l.dial, TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: f.RootCAs},
+		DialContext: l.host.Dial, TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: f.RootCAs},
 		ForceAttemptHTTP2: true, MaxIdleConns: 32, IdleConnTimeout: 10 * time.Second, MaxResponseHeaderBytes: 64 << 10,
 	}
-	if l.dial == nil {
+	if l.host.Dial == nil {
 		t.DialContext = (&net.Dialer{Control: objectlist.Guard(f.AllowPrivate)}).DialContext
 	}
 	l.transports = append(l.transports, t)
@@ -59,12 +70,12 @@ func (l *links) driver(d config.Downstream, limits config.Limits) cascade.Driver
 	}, d.Timeout)
 }
 
-func (l *links) transport(d config.Downstream, cert *tls.Certificate) *http.Transport {
+func (l *links) transport(d config.Downstream, cert *tls.Certificate) http.RoundTripper {
 	t := &http.Transport{
 		Proxy:             http.ProxyFromEnvironment,
 		TLSClientConfig:   &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: d.TLS.RootCAs},
 		ForceAttemptHTTP2: true,
-		DialContext:       l.dial,
+		DialContext:       l.host.Dial,
 		// Sends, swept polls and followed legs each keep connections.
 		MaxIdleConnsPerHost:    2*cmp.Or(d.Concurrency, cascade.DefaultConcurrency) + 32,
 		IdleConnTimeout:        time.Minute,
@@ -77,7 +88,10 @@ func (l *links) transport(d config.Downstream, cert *tls.Certificate) *http.Tran
 		t.TLSClientConfig.Certificates = []tls.Certificate{*cert}
 	}
 	l.transports = append(l.transports, t)
-	return t
+	if l.host.Tap != nil {
+		return telemetry.Propagating(l.host.Tap(d.Name, t))
+	}
+	return telemetry.Propagating(t)
 }
 
 func (l *links) close() {

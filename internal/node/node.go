@@ -18,6 +18,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/server"
+	"github.com/tcdn/tcdn/internal/telemetry"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -34,11 +35,14 @@ const (
 type Node struct {
 	log *zap.Logger
 	// config is the first, for what a reload cannot change.
-	config  *config.Config
-	store   *store.Store
-	cascade *cascade.Cascade
-	server  *server.Server
-	tls     atomic.Pointer[tls.Config]
+	config    *config.Config
+	store     *store.Store
+	cascade   *cascade.Cascade
+	server    *server.Server
+	telemetry *telemetry.Telemetry
+	// spans carries them to their collector.
+	spans *http.Transport
+	tls   atomic.Pointer[tls.Config]
 	// reloading guards links.
 	reloading sync.Mutex
 	links     links
@@ -51,7 +55,9 @@ type Node struct {
 type Host struct {
 	Listen func(address string) (net.Listener, error)
 	Dial   func(ctx context.Context, network, address string) (net.Conn, error)
-	Store  store.Options
+	// Tap may put itself between the node and a downstream.
+	Tap   func(downstream string, link http.RoundTripper) http.RoundTripper
+	Store store.Options
 }
 
 // Open takes the store and the ports. Run must follow, and gives them back.
@@ -59,7 +65,7 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if h.Listen == nil {
 		h.Listen = func(address string) (net.Listener, error) { return net.Listen("tcp", address) }
 	}
-	n := &Node{log: log, config: c, links: links{dial: h.Dial}}
+	n := &Node{log: log, config: c, links: links{host: h}}
 	if n.store, err = store.Open(c.Store.Path, h.Store); err != nil {
 		return nil, err
 	}
@@ -68,13 +74,20 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 			if n.listener != nil {
 				_ = n.listener.Close() // err says more.
 			}
+			if n.telemetry != nil {
+				n.telemetry.Close()
+			}
 			_ = n.store.Close()
 		}
 	}()
-	if n.cascade, err = cascade.New(n.links.cascadeConfig(c), n.store, log); err != nil {
+	n.spans = &http.Transport{Proxy: http.ProxyFromEnvironment, DialContext: h.Dial, ForceAttemptHTTP2: true}
+	if n.telemetry, err = telemetry.New(c, n.spans, log); err != nil {
 		return nil, err
 	}
-	n.server = server.New(c, n.cascade, log)
+	if n.cascade, err = cascade.New(n.links.cascadeConfig(c, n.telemetry), n.store, log); err != nil {
+		return nil, err
+	}
+	n.server = server.New(c, server.Parts{Cascade: n.cascade, Store: n.store, Telemetry: n.telemetry, Explain: h.Explain}, log)
 	n.tls.Store(serverTLS(c.TLS))
 	if n.listener, err = h.Listen(c.Listen); err != nil {
 		return nil, fmt.Errorf("cannot use the address in listen: %w", err)
@@ -119,7 +132,7 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	n.serve(ctx, group, listener, n.server)
 	if n.admin != nil {
-		n.serve(ctx, group, n.admin, n.server.Admin(n.store))
+		n.serve(ctx, group, n.admin, n.server.Admin())
 	}
 	n.log.Info("listening", zap.String("url", n.URL()), zap.String("admin", n.AdminURL()),
 		zap.String("pid", string(n.config.PID)), zap.String("store", n.config.Store.Path))
@@ -128,6 +141,8 @@ func (n *Node) Run(ctx context.Context) error {
 
 	stopDelivering()
 	delivery.Wait()
+	n.telemetry.Close()
+	n.spans.CloseIdleConnections()
 	n.reloading.Lock()
 	n.links.close()
 	n.reloading.Unlock()

@@ -24,8 +24,8 @@ func (n *Node) Reload(c *config.Config) error {
 	}
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
-	next := links{dial: n.links.dial}
-	if err := n.cascade.Reload(next.cascadeConfig(c)); err != nil {
+	next := links{host: n.links.host}
+	if err := n.cascade.Reload(next.cascadeConfig(c, n.telemetry)); err != nil {
 		return err
 	}
 	n.server.Reload(c)

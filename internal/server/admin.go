@@ -11,12 +11,12 @@ import (
 	"github.com/labstack/echo/v4"
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/store"
+	"github.com/tcdn/tcdn/internal/console"
 )
 
 // Admin returns the handler of the admin listener.
-func (s *Server) Admin(triggers *store.Store) *echo.Echo {
-	e := newEcho(s.log)
+func (s *Server) Admin() *echo.Echo {
+	e := newEcho(s.log, func(int) {})
 	read := []string{http.MethodGet, http.MethodHead}
 	// The two probes give nothing away, and those who ask them hold no token.
 	e.Match(read, "/healthz", func(c echo.Context) error { return c.String(http.StatusOK, "ok\n") })
@@ -24,15 +24,17 @@ func (s *Server) Admin(triggers *store.Store) *echo.Echo {
 		if s.draining.Err() != nil {
 			return c.String(http.StatusServiceUnavailable, "stopping\n")
 		}
-		if err := triggers.Check(); err != nil {
+		if err := s.Store.Check(); err != nil {
 			s.log.Error("not ready", zap.Error(err))
 			return c.String(http.StatusServiceUnavailable, "the store cannot be written\n")
 		}
 		return c.String(http.StatusOK, "ready\n")
 	})
-	e.GET("/backup", func(c echo.Context) error { return s.backup(c, triggers) }, s.operatorsOnly)
+	e.GET("/backup", s.backup, s.operatorsOnly)
+	e.Match(read, "/metrics", echo.WrapHandler(s.Telemetry.Handler(s.reader)), s.operatorsOnly)
+	(&console.Console{Reader: s.reader, AddTotals: s.Telemetry.AddTotals, Explain: s.Explain}).Mount(e, s.operatorsOnly)
 	e.RouteNotFound("/*", func(echo.Context) error {
-		return refuse(http.StatusNotFound, "nothing is here; this listener has /healthz, /readyz and /backup")
+		return refuse(http.StatusNotFound, "nothing is here; this is tcdn's admin listener, with the console at /, /api/openapi.yaml, /metrics, /healthz, /readyz and /backup")
 	}, s.operatorsOnly)
 	return e
 }
@@ -56,9 +58,9 @@ func (s *Server) operatorsOnly(next echo.HandlerFunc) echo.HandlerFunc {
 const stalled = time.Minute
 
 // backup streams a snapshot of the store, however long that takes.
-func (s *Server) backup(c echo.Context, triggers *store.Store) error {
+func (s *Server) backup(c echo.Context) error {
 	c.Response().Header().Set(echo.HeaderContentType, echo.MIMEOctetStream)
-	err := triggers.Backup(progress{c.Response(), http.NewResponseController(c.Response())})
+	err := s.Store.Backup(progress{c.Response(), http.NewResponseController(c.Response())})
 	if err != nil && c.Response().Committed {
 		s.log.Warn("a backup was cut short", zap.Error(err))
 		panic(http.ErrAbortHandler) // It must not end as if it were whole.

@@ -28,13 +28,13 @@ func (c *call) cancelAll(cmd cdni.Command) error {
 			return refuse(http.StatusNotFound, fmt.Sprintf("cancel[%d] is not the URL of a trigger here", i))
 		}
 	}
-	if err := c.server.cascade.Cancel(c.upstream.Name, cmd.Path, ids...); err != nil {
+	if err := c.server.Cascade.Cancel(c.upstream.Name, cmd.Path, ids...); err != nil {
 		return err
 	}
 	ctx, done := c.hold(max(c.wait(), cancelWait))
 	defer done()
 	for _, id := range ids {
-		if v, err := c.server.cascade.Await(ctx, c.upstream.Name, id, nil); err == nil && !v.State.Finished() {
+		if v, err := c.server.Cascade.Await(ctx, c.upstream.Name, id, nil); err == nil && !v.State.Finished() {
 			return c.NoContent(http.StatusAccepted)
 		}
 	}
@@ -43,7 +43,7 @@ func (c *call) cancelAll(cmd cdni.Command) error {
 
 // cancelOne serves a v2 change to the cancelled state.
 func (c *call) cancelOne(id uuid.UUID) error {
-	if err := c.server.cascade.Cancel(c.upstream.Name, nil, id); err != nil {
+	if err := c.server.Cascade.Cancel(c.upstream.Name, nil, id); err != nil {
 		return err
 	}
 	return c.answerChange(id, func(v cascade.Version) bool { return v.State.Finished() })
@@ -51,13 +51,13 @@ func (c *call) cancelOne(id uuid.UUID) error {
 
 // answerChange says 200 if a change is soon complete, and otherwise 202.
 func (c *call) answerChange(id uuid.UUID, complete func(cascade.Version) bool) error {
-	res, err := c.server.cascade.Get(c.upstream.Name, id)
+	res, err := c.server.Cascade.Get(c.upstream.Name, id)
 	if err != nil {
 		return err
 	}
 	ctx, done := c.hold(max(c.wait(), cancelWait))
 	defer done()
-	if res = c.server.cascade.Settle(ctx, c.upstream.Name, res, complete); complete(res.Version) {
+	if res = c.server.Cascade.Settle(ctx, c.upstream.Name, res, complete); complete(res.Version) {
 		return c.answer(http.StatusOK, res)
 	}
 	return c.answer(http.StatusAccepted, res)

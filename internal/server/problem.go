@@ -2,15 +2,15 @@ package server
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/labstack/echo/v4"
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/text"
 )
 
 // problem is a refusal, in the form of RFC 9457.
@@ -29,12 +29,13 @@ func refuse(status int, detail string) *problem {
 }
 
 var statusOf = map[error]int{
-	cascade.ErrNotFound:        http.StatusNotFound,
-	cascade.ErrUnknownUpstream: http.StatusUnauthorized,
-	cascade.ErrConflict:        http.StatusConflict,
-	cascade.ErrBacklog:         http.StatusTooManyRequests,
-	cascade.ErrLoop:            http.StatusForbidden,
-	cascade.ErrKeyReused:       http.StatusUnprocessableEntity,
+	cascade.ErrNotFound:          http.StatusNotFound,
+	cascade.ErrUnknownUpstream:   http.StatusUnauthorized,
+	cascade.ErrUnknownDownstream: http.StatusNotFound,
+	cascade.ErrConflict:          http.StatusConflict,
+	cascade.ErrBacklog:           http.StatusTooManyRequests,
+	cascade.ErrLoop:              http.StatusForbidden,
+	cascade.ErrKeyReused:         http.StatusUnprocessableEntity,
 }
 
 // problemOf returns nil for an error that is not the caller's.
@@ -54,7 +55,7 @@ func problemOf(err error) *problem {
 		return refuse(http.StatusBadRequest, e.Error())
 	}
 	if e, ok := errors.AsType[*echo.HTTPError](err); ok {
-		return refuse(e.Code, http.StatusText(e.Code))
+		return refuse(e.Code, fmt.Sprint(e.Message))
 	}
 	for known, status := range statusOf {
 		if errors.Is(err, known) {
@@ -65,9 +66,6 @@ func problemOf(err error) *problem {
 }
 
 func answerError(log *zap.Logger, err error, c echo.Context) {
-	if c.Response().Committed {
-		return
-	}
 	r, header, p := c.Request(), c.Response().Header(), problemOf(err)
 	level := zap.InfoLevel
 	if p != nil && p.Status == http.StatusTooManyRequests {
@@ -86,6 +84,5 @@ func answerError(log *zap.Logger, err error, c echo.Context) {
 	}
 	header.Set(echo.HeaderCacheControl, "no-store")
 	header.Set(echo.HeaderXContentTypeOptions, "nosniff")
-	body, _ := json.Marshal(p, jsontext.AllowInvalidUTF8(true))          // Strings and a number always encode.
-	_ = c.Blob(p.Status, "application/problem+json", append(body, '\n')) // The caller has gone.
+	_ = c.Blob(p.Status, "application/problem+json", text.JSON(p)) // The caller has gone.
 }

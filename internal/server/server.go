@@ -14,6 +14,9 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/inspect"
+	"github.com/tcdn/tcdn/internal/telemetry"
+	"github.com/tcdn/tcdn/store"
 )
 
 // root is a place where triggers are posted and listed.
@@ -38,10 +41,19 @@ func (r root) of(edition int) root {
 	return roots[edition-1]
 }
 
+// Parts are what a Server is the face of.
+type Parts struct {
+	Cascade   *cascade.Cascade
+	Store     *store.Store
+	Telemetry *telemetry.Telemetry
+	Explain   func(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger) (*inspect.Explanation, error)
+}
+
 // Server answers upstreams.
 type Server struct {
 	*echo.Echo
-	cascade  *cascade.Cascade
+	Parts
+	reader   *inspect.Reader
 	log      *zap.Logger
 	settings atomic.Pointer[settings]
 	turns    turns
@@ -51,8 +63,9 @@ type Server struct {
 }
 
 // New returns the handler of the CI/T listener.
-func New(c *config.Config, triggers *cascade.Cascade, log *zap.Logger) *Server {
-	s := &Server{Echo: newEcho(log), cascade: triggers, log: log}
+func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
+	s := &Server{Echo: newEcho(log, parts.Telemetry.Refused), Parts: parts, log: log}
+	s.reader = &inspect.Reader{Store: parts.Store, Cascade: parts.Cascade, Config: func() *config.Config { return s.settings.Load().Config }}
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.Reload(c)
 	for _, r := range roots {
@@ -69,6 +82,7 @@ func New(c *config.Config, triggers *cascade.Cascade, log *zap.Logger) *Server {
 			s.route(r, "/labels/:label", methods{http.MethodGet: (*call).listLabel})
 		}
 		s.route(r, "/:id", trigger)
+		s.route(r, "/:id/downstreams", methods{http.MethodGet: (*call).progress})
 	}
 	s.RouteNotFound("/OC/*", func(echo.Context) error {
 		return refuse(http.StatusNotFound, "tcdn has no cache buckets; triggers are at /OC/CMI/triggers and /OC/CMI/name/default/triggers")
@@ -85,9 +99,15 @@ func (s *Server) Reload(c *config.Config) { s.settings.Store(newSettings(c)) }
 // Drain answers the requests that are being held, and holds no more.
 func (s *Server) Drain() { s.drain() }
 
-func newEcho(log *zap.Logger) *echo.Echo {
+// newEcho calls refused with the status of each error that it answers.
+func newEcho(log *zap.Logger, refused func(status int)) *echo.Echo {
 	e := echo.New()
-	e.HTTPErrorHandler = func(err error, c echo.Context) { answerError(log, err, c) }
+	e.HTTPErrorHandler = func(err error, c echo.Context) {
+		if !c.Response().Committed {
+			answerError(log, err, c)
+			refused(c.Response().Status)
+		}
+	}
 	e.Pre(middleware.RemoveTrailingSlash())
 	return e
 }

@@ -10,6 +10,9 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/inspect"
+	"github.com/tcdn/tcdn/internal/telemetry"
+	"github.com/tcdn/tcdn/internal/text"
 )
 
 const maxKey = 255
@@ -30,7 +33,7 @@ func (c *call) command() error {
 	if wait := c.wait(); wait > 0 {
 		ctx, done := c.hold(wait)
 		defer done()
-		res = c.server.cascade.Settle(ctx, c.upstream.Name, res, nil)
+		res = c.server.Cascade.Settle(ctx, c.upstream.Name, res, nil)
 	}
 	c.header().Set(echo.HeaderLocation, c.url(c.root.of(res.Dialect.Edition()))+"/"+res.ID.String())
 	return c.answer(http.StatusCreated, res)
@@ -49,7 +52,7 @@ func (c *call) accept(dialect cdni.Dialect, body []byte) (cmd cdni.Command, res 
 	if len(key) > maxKey {
 		return cmd, nil, refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
 	}
-	res, err = c.server.cascade.Accept(cascade.Request{Upstream: c.upstream.Name, Trigger: cmd.Trigger, Key: key})
+	res, err = c.server.Cascade.Accept(cascade.Request{Upstream: c.upstream.Name, Trigger: cmd.Trigger, Key: key, Trace: telemetry.TraceOf(c.Request().Header)})
 	return cmd, res, err
 }
 
@@ -67,7 +70,7 @@ func (c *call) validators(res *cascade.Resource) validators {
 // encode writes a trigger in the dialect that created it.
 func (c *call) encode(res *cascade.Resource) (body []byte, err error) {
 	if c.extended {
-		if res.Status.Objects, err = c.server.cascade.Objects(res); err != nil {
+		if res.Status.Objects, err = c.server.Cascade.Objects(res); err != nil {
 			return nil, err
 		}
 	}
@@ -91,7 +94,7 @@ func (c *call) find() (uuid.UUID, error) {
 	if err != nil {
 		return id, err
 	}
-	v, err := c.server.cascade.Await(c.Request().Context(), c.upstream.Name, id, func(cascade.Version) bool { return true })
+	v, err := c.server.Cascade.Await(c.Request().Context(), c.upstream.Name, id, func(cascade.Version) bool { return true })
 	if home := c.root.of(v.Dialect.Edition()); err == nil && home != c.root {
 		return id, refuse(http.StatusNotFound, "this trigger was created in the other edition of CI/T, and is at "+c.url(home)+"/"+id.String())
 	}
@@ -109,21 +112,41 @@ func (c *call) read() error {
 		ctx, done := c.hold(wait)
 		defer done()
 		changed := func(v cascade.Version) bool { return c.conditional() && !c.holds(c.etag(v)) }
-		if _, err := c.server.cascade.Await(ctx, c.upstream.Name, id, changed); err != nil {
+		if _, err := c.server.Cascade.Await(ctx, c.upstream.Name, id, changed); err != nil {
 			return err
 		}
 	}
-	res, err := c.server.cascade.Get(c.upstream.Name, id)
+	if !c.settings.MaskPIDs {
+		c.header().Set("Link", "<"+c.url(c.root)+"/"+id.String()+`/downstreams>; rel="`+inspect.ProgressRel+`"`)
+	}
+	res, err := c.server.Cascade.Get(c.upstream.Name, id)
 	if err != nil || c.fresh(c.validators(res)) {
 		return err
 	}
 	return c.answer(http.StatusOK, res)
 }
 
+// progress serves what the standards have no member for: each downstream's state.
+func (c *call) progress() error {
+	id, err := c.find()
+	if err != nil {
+		return err
+	}
+	if c.settings.MaskPIDs {
+		return refuse(http.StatusNotFound, "this CDN does not show its downstreams")
+	}
+	p, err := c.server.reader.Progress(c.upstream.Name, id)
+	if err != nil {
+		return err
+	}
+	c.header().Set(echo.HeaderCacheControl, "no-store")
+	return c.Blob(http.StatusOK, echo.MIMEApplicationJSON, text.JSON(p))
+}
+
 func (c *call) remove() error {
 	id, err := c.find()
 	if err == nil {
-		err = c.server.cascade.Delete(c.upstream.Name, id)
+		err = c.server.Cascade.Delete(c.upstream.Name, id)
 	}
 	if err != nil {
 		return err
@@ -151,7 +174,7 @@ func (c *call) change() error {
 	if err := c.admit(change.Specs, change.Extensions, change.Labels); err != nil {
 		return err
 	}
-	if err := c.server.cascade.Modify(c.upstream.Name, id, change); err != nil {
+	if err := c.server.Cascade.Modify(c.upstream.Name, id, change); err != nil {
 		return err
 	}
 	return c.answerChange(id, func(v cascade.Version) bool { return !v.Modifying })

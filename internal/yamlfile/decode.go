@@ -138,7 +138,7 @@ func (d *decoder) mapping(key string, n ast.Node, into reflect.Value) {
 		}
 		// "token:abc" without its space is one key, and holds the secret.
 		name, _, joined := strings.Cut(name, ":")
-		advice := suggest(name, names)
+		advice := Suggest(name, names)
 		if joined {
 			advice = "put a space after the colon"
 		}
@@ -148,7 +148,7 @@ func (d *decoder) mapping(key string, n ast.Node, into reflect.Value) {
 	}
 	for _, name := range required {
 		switch field := fields[name]; {
-		case slices.Contains(meant, suggest(name, names)) && !d.Given(inner(name)):
+		case slices.Contains(meant, Suggest(name, names)) && !d.Given(inner(name)):
 			d.broken[inner(name)] = true // Its misspelling has been reported.
 		case !d.Given(inner(name)):
 			d.Fail(inner(name), "is missing")

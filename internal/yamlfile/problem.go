@@ -84,12 +84,12 @@ func (f *File) Warn(key, message string) {
 // OneOf fails a value that is given and is not among the choices.
 func (f *File) OneOf(key, value string, choices ...string) {
 	if value != "" && !slices.Contains(choices, value) {
-		f.Fail(key, fmt.Sprintf("%q is not known; %s", value, suggest(value, choices)))
+		f.Fail(key, fmt.Sprintf("%q is not known; %s", value, Suggest(value, choices)))
 	}
 }
 
-// suggest names the choice that word was probably meant to be, or else all of them.
-func suggest(word string, choices []string) string {
+// Suggest names the choice that word was probably meant to be, or else all of them.
+func Suggest(word string, choices []string) string {
 	best, least := "", max(len(word)/3, 2)+1
 	plain := strings.NewReplacer("_", "", "-", "")
 	for _, c := range choices {

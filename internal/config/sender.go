@@ -1,0 +1,25 @@
+package config
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Sender returns the name of the upstream that is meant. None need be named
+// where there is only one.
+func (c *Config) Sender(name string) (string, error) {
+	var names []string
+	for _, u := range c.Upstreams {
+		names = append(names, u.Name)
+	}
+	switch {
+	case slices.Contains(names, name):
+		return name, nil
+	case name != "":
+		return "", fmt.Errorf("%.64q is not known; the choices are %s", name, strings.Join(names, ", "))
+	case len(names) > 1:
+		return "", fmt.Errorf("say which one sends the trigger: %s", strings.Join(names, ", "))
+	}
+	return names[0], nil
+}

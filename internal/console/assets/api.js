@@ -1,0 +1,68 @@
+// The admin API, as openapi.yaml describes it.
+
+/**
+ * @typedef {{name: string, pid: string, backlog: number, oldest?: string, total: number}} Peer
+ * @typedef {Peer & {hosts: string[]}} Upstream
+ * @typedef {Peer & {kind: string, after?: string[], breaker: string, 'shut-until'?: string, 'paused-since'?: string, trouble?: string}} Downstream
+ * @typedef {{pid: string, now: string, upstreams: Upstream[], downstreams: Downstream[]}} Overview
+ * @typedef {{kind: string, metadata?: boolean, text: string}} Item
+ * @typedef {{name: string, pid: string, state: string, waiting?: string, took?: number}} Standing
+ * @typedef {{id: string, upstream: string, action: string, state: string, created: string, modified: string,
+ *   'retry-of'?: string, item: Item, count: number, downstreams: Standing[]}} Summary
+ * @typedef {{triggers: Summary[], next?: string}} Page
+ * @typedef {{code: string, cdn: string, description: string, items: Some<Item>}} Fault
+ * @typedef {Standing & {index: number, location?: string, replaced?: boolean, batch?: number, objects?: number,
+ *   items: Some<{before: Item, after: Item}>, errors: Fault[], retry?: string, 'can-retry': boolean}} Leg
+ * @typedef {{at: string, until?: string, leg?: number, kind: string, text: string}} Moment
+ * @typedef {Summary & {dialect: string, 'cdn-path'?: string[], labels?: string[], extensions?: string[],
+ *   items: Some<Item>, errors: Fault[], legs: Leg[], timeline: Moment[], 'can-cancel': boolean}} Trigger
+ */
+
+/** @template T @typedef {{first: T[], count: number}} Some */
+
+export class Refusal extends Error {
+  /** @param {number} status @param {string} detail */
+  constructor(status, detail) {
+    super(detail);
+    this.status = status;
+  }
+}
+
+// The token is no cookie, so no other site can make the browser send it.
+export const token = {
+  get: () => sessionStorage.getItem('token') ?? '',
+  set: (/** @type {string} */ value) => sessionStorage.setItem('token', value),
+};
+
+/** @template T @param {string} method @param {string} path @returns {Promise<T>} */
+async function request(method, path) {
+  const headers = new Headers(token.get() ? { Authorization: `Bearer ${token.get()}` } : {});
+  const patience = new AbortController();
+  setTimeout(() => patience.abort(), 15000);
+  const answer = await fetch(`api/${path}`, { method, headers, signal: patience.signal });
+  if (!answer.ok) {
+    const problem = await answer.json().catch(() => ({}));
+    throw new Refusal(answer.status, problem.detail ?? `HTTP ${answer.status}`);
+  }
+  return JSON.parse(await answer.text() || 'null');
+}
+
+const part = encodeURIComponent;
+
+/** @returns {Promise<Overview>} */
+export const overview = () => request('GET', 'overview');
+
+/** @param {URLSearchParams} query @returns {Promise<Page>} */
+export const search = (query) => request('GET', `triggers?${query}`);
+
+/** @param {string} id @param {string} q @returns {Promise<Trigger>} */
+export const trigger = (id, q) => request('GET', `triggers/${part(id)}?q=${part(q)}`);
+
+/** @param {string} id @returns {Promise<Trigger>} */
+export const cancel = (id) => request('POST', `triggers/${part(id)}/cancel`);
+
+/** @param {string} id @param {number} leg @returns {Promise<Trigger>} */
+export const retry = (id, leg) => request('POST', `triggers/${part(id)}/legs/${leg}/retry`);
+
+/** @param {string} name @param {'pause' | 'resume'} verb @returns {Promise<null>} */
+export const lane = (name, verb) => request('POST', `downstreams/${part(name)}/${verb}`);

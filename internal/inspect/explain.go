@@ -1,0 +1,104 @@
+package inspect
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Explanation is a dry run.
+type Explanation struct {
+	Upstream string      `json:"upstream"`
+	Action   cdni.Action `json:"action"`
+	// Errors are those that belong to no downstream.
+	Errors      []Fault `json:"errors"`
+	Downstreams []Share `json:"downstreams"`
+}
+
+// Share is what would become of a trigger at one downstream.
+type Share struct {
+	Name string   `json:"name"`
+	PID  cdni.PID `json:"pid"`
+	Kind string   `json:"kind"`
+	// Skipped says why it would get nothing, if that is no error.
+	Skipped  string    `json:"skipped,omitempty"`
+	After    []string  `json:"after,omitempty"`
+	Requests []Request `json:"requests"`
+	// Errors are of the items that cannot be put to it.
+	Errors []Fault `json:"errors"`
+	// NotServed are the items that are none of its business.
+	NotServed []Item `json:"not-served"`
+}
+
+// Request is one trigger that a downstream would be sent.
+type Request struct {
+	Path  []cdni.PID `json:"cdn-path"`
+	Items []Mapping  `json:"items"`
+	// Body is the request as it would be posted.
+	Body string `json:"body"`
+}
+
+// Fails reports whether the trigger would fail though every downstream did as told.
+func (e *Explanation) Fails() bool {
+	return len(e.Errors) > 0 || slices.ContainsFunc(e.Downstreams, func(s Share) bool { return len(s.Errors) > 0 })
+}
+
+// Explain puts a dry run of t in the terms of the config that it was made with.
+func Explain(c *config.Config, upstream string, t *cdni.Trigger, run *cascade.DryRun) *Explanation {
+	l := lens{t, newMatcher(""), math.MaxInt}
+	e := &Explanation{Upstream: upstream, Action: t.Action, Errors: l.faults(run.Faults)}
+	for _, d := range c.Downstreams {
+		share := Share{Name: d.Name, PID: d.PID, Kind: d.Kind, Skipped: run.Skipped[d.Name]}
+		type place struct{ spec, value int }
+		concerned := map[place]bool{}
+		mark := func(spec, value int) { concerned[place{spec, value}] = true }
+		for _, leg := range run.Legs {
+			if leg.Downstream != d.Name {
+				continue
+			}
+			share.Errors = append(share.Errors, l.faults(leg.Faults)...)
+			for _, f := range leg.Faults {
+				l.places(f.Parts, mark)
+			}
+			if leg.Plan != nil {
+				sources(leg.Plan, func(_ cdni.Spec, _ Item, spec, value int) { mark(spec, value) })
+				share.add(d, leg, l.mappings(leg.Plan).First)
+			}
+		}
+		for i := 0; share.Skipped == "" && i < len(t.Specs); i++ {
+			l.places([]store.Part{{Spec: i}}, func(spec, value int) {
+				if !concerned[place{spec, value}] {
+					share.NotServed = append(share.NotServed, itemOf(t.Specs[spec], value))
+				}
+			})
+		}
+		e.Downstreams = append(e.Downstreams, share)
+	}
+	return e
+}
+
+func (s *Share) add(d config.Downstream, leg cascade.DryLeg, items []Mapping) {
+	for i, m := range items {
+		if rule, ok := leg.Rules[m.After.Text]; ok && m.After != m.Before {
+			items[i].Rule = rule.String()
+		}
+	}
+	body, err := d.Dialect.EncodeTrigger(&leg.Plan.Trigger)
+	if err != nil {
+		s.Errors = append(s.Errors, inexpressible(d.PID, err))
+		return
+	}
+	s.After, s.Requests = leg.After, append(s.Requests, Request{leg.Plan.Trigger.Path, items, string(body)})
+}
+
+func inexpressible(pid cdni.PID, err error) Fault {
+	if e, ok := errors.AsType[*cdni.InexpressibleError](err); ok {
+		return Fault{Code: e.Code, CDN: pid, Description: e.Cause}
+	}
+	return Fault{Code: cdni.ECDN, CDN: pid, Description: err.Error()}
+}

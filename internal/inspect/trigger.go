@@ -1,0 +1,100 @@
+package inspect
+
+import (
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// mostShown is how many items of each list a Trigger has.
+const mostShown = 100
+
+// Trigger is all that an operator is shown of one.
+type Trigger struct {
+	Summary
+	Dialect    cdni.Dialect         `json:"dialect"`
+	Path       []cdni.PID           `json:"cdn-path,omitempty"`
+	Labels     []string             `json:"labels,omitempty"`
+	Extensions []cdni.ExtensionType `json:"extensions,omitempty"`
+	Items      Some[Item]           `json:"items"`
+	// Errors are those that belong to no leg.
+	Errors    []Fault `json:"errors"`
+	Legs      []Leg   `json:"legs"`
+	Timeline  []Event `json:"timeline"`
+	CanCancel bool    `json:"can-cancel"`
+}
+
+// Leg is a trigger's share for one downstream.
+type Leg struct {
+	// Index names it in a request to retry.
+	Index int `json:"index"`
+	Standing
+	// Location is its resource at the downstream, without any query.
+	Location string `json:"location,omitempty"`
+	// Replaced is set if a modification has put another leg in its place.
+	Replaced bool `json:"replaced,omitzero"`
+	// Batch is the number of legs that were sent as one, if there are several.
+	Batch    int           `json:"batch,omitzero"`
+	Objects  *int64        `json:"objects,omitzero"`
+	Items    Some[Mapping] `json:"items"`
+	Errors   []Fault       `json:"errors"`
+	Retry    *uuid.UUID    `json:"retry,omitzero"`
+	CanRetry bool          `json:"can-retry"`
+}
+
+// Trigger returns one, with only those of its items that match text.
+func (r *Reader) Trigger(id uuid.UUID, text string) (t *Trigger, err error) {
+	err = r.Store.View(func(tx *store.Tx) error {
+		record, err := tx.Peek(id)
+		if err != nil {
+			return err
+		}
+		if record.Deleted {
+			return store.ErrNotFound
+		}
+		asked, err := tx.Trigger(id)
+		if err != nil {
+			return err
+		}
+		l := lens{asked, newMatcher(text), mostShown}
+		t = &Trigger{
+			Summary: r.summary(record, asked, itemOf(asked.Specs[0], 0)), Dialect: record.Dialect, Path: asked.Path, Labels: record.Labels,
+			Items: l.items(), Errors: l.faults(record.Faults), Timeline: timeline(record), CanCancel: cascade.CanAbort(record) == nil,
+		}
+		for _, e := range asked.Extensions {
+			t.Extensions = append(t.Extensions, e.Type)
+		}
+		for i := range record.Legs {
+			if !readLists(&record.Legs[i]) {
+				leg, err := r.leg(tx, record, i, l)
+				if err != nil {
+					return err
+				}
+				t.Legs = append(t.Legs, leg)
+			}
+		}
+		return nil
+	})
+	return t, err
+}
+
+func (r *Reader) leg(tx *store.Tx, record *store.Record, i int, l lens) (Leg, error) {
+	stored := &record.Legs[i]
+	leg := Leg{
+		Index: i, Standing: r.standing(record, stored), Replaced: stored.Retired, Batch: stored.Batch,
+		Objects: stored.Counts.Objects, Retry: stored.Retry, CanRetry: cascade.CanRetry(tx, record, i) == nil,
+	}
+	leg.Location, _, _ = strings.Cut(stored.Location, "?")
+	if stored.Retired {
+		return leg, nil // Its plan and errors point into the trigger as it was.
+	}
+	plan, err := planOf(tx, record.ID, i)
+	if err == nil {
+		leg.Items, leg.Errors = l.mappings(plan), l.faults(stored.Faults)
+	}
+	return leg, err
+}

@@ -1,0 +1,22 @@
+package node
+
+import (
+	"context"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/inspect"
+)
+
+// Explain makes a dry run of a trigger. It opens no store and no port, and its
+// only requests are for object lists.
+func (h Host) Explain(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger) (*inspect.Explanation, error) {
+	l := links{host: h}
+	defer l.close()
+	run, err := cascade.Explain(ctx, l.planning(c), upstream, t)
+	if err != nil {
+		return nil, err
+	}
+	return inspect.Explain(c, upstream, t, run), nil
+}

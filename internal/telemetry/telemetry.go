@@ -1,0 +1,58 @@
+// Package telemetry turns what a node does into Prometheus metrics and
+// OpenTelemetry traces.
+package telemetry
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Telemetry is one node's. It implements cascade.Observer.
+type Telemetry struct {
+	*metrics
+	tracer *tracer
+}
+
+// New sends spans by transport, if the config asks for them. Close must follow.
+func New(c *config.Config, transport http.RoundTripper, log *zap.Logger) (*Telemetry, error) {
+	t, err := newTracer(c, transport, log)
+	if err != nil {
+		return nil, err
+	}
+	return &Telemetry{newMetrics(), t}, nil
+}
+
+// Close gives the spans that are waiting a moment to be sent.
+func (t *Telemetry) Close() {
+	if t.tracer.provider != nil {
+		ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+		defer cancel()
+		_ = t.tracer.provider.Shutdown(ctx) // The exporter has logged why.
+	}
+}
+
+// Accepted implements cascade.Observer.
+func (t *Telemetry) Accepted(r *store.Record) { t.countAccepted(r) }
+
+// LegFinished implements cascade.Observer.
+func (t *Telemetry) LegFinished(r *store.Record, leg int) {
+	t.countLeg(&r.Legs[leg])
+	t.tracer.endLeg(r, leg)
+}
+
+// Finished implements cascade.Observer.
+func (t *Telemetry) Finished(r *store.Record) {
+	t.countFinished(r)
+	t.tracer.endTrigger(r)
+}
+
+// Working implements cascade.Observer.
+func (t *Telemetry) Working(ctx context.Context, r *store.Record, leg int) context.Context {
+	return t.tracer.within(ctx, r, leg)
+}
