@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/yamlfile"
 )
 
 func checkCommand() *cobra.Command {
@@ -24,21 +25,38 @@ func checkCommand() *cobra.Command {
 // withConfig gives cmd a --config flag. It prints the file's problems, and runs
 // the command if they are only warnings.
 func withConfig(cmd *cobra.Command, run func(c *config.Config, args []string) error) *cobra.Command {
-	cmd.Flags().StringP("config", "c", "", "the YAML or JSON config `FILE`")
+	addConfigFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if configPath(cmd) == "" {
-			return errors.New("name the config file with --config FILE")
-		}
-		c, problems := config.Load(configPath(cmd))
-		for _, p := range problems {
-			cmd.PrintErrln(p)
-		}
-		if c == nil {
-			return errReported
+		c, err := loadConfig(cmd)
+		if err != nil {
+			return err
 		}
 		return run(c, args)
 	}
 	return cmd
+}
+
+func addConfigFlag(cmd *cobra.Command) {
+	cmd.Flags().StringP("config", "c", "", "the YAML or JSON config `FILE`")
+	cobra.CheckErr(cmd.MarkFlagFilename("config", "yaml", "yml", "json"))
+}
+
+func loadConfig(cmd *cobra.Command) (*config.Config, error) {
+	if configPath(cmd) == "" {
+		return nil, errors.New("name the config file with --config FILE")
+	}
+	c, problems := config.Load(configPath(cmd))
+	return c, reportProblems(cmd, problems)
+}
+
+// reportProblems prints a file's, and returns an error unless all are warnings.
+func reportProblems(cmd *cobra.Command, problems []yamlfile.Problem) (err error) {
+	for _, p := range problems {
+		if cmd.PrintErrln(p); !p.Warning {
+			err = errReported
+		}
+	}
+	return err
 }
 
 func configPath(cmd *cobra.Command) string { return cmd.Flag("config").Value.String() }

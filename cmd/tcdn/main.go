@@ -5,25 +5,36 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
-)
 
-// errReported ends a command that has already said what is wrong.
-var errReported = errors.New("see above")
+	"github.com/tcdn/tcdn/internal/text"
+)
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // A second signal kills at once.
-	if err := newRoot().ExecuteContext(ctx); err != nil {
-		if !errors.Is(err, errReported) {
-			fmt.Fprintln(os.Stderr, "tcdn:", err)
-		}
-		os.Exit(1)
+	if status, ok := errors.AsType[exit](report(os.Stderr, newRoot().ExecuteContext(ctx))); ok {
+		os.Exit(int(status))
 	}
+}
+
+// report prints an error, unless that has been done, and returns its exit.
+func report(w io.Writer, err error) error {
+	if _, said := errors.AsType[exit](err); said || err == nil {
+		return err
+	}
+	var p text.Page
+	for line := range strings.SplitSeq("tcdn: "+err.Error(), "\n") {
+		p.Addf("%s", strings.ReplaceAll(line, "\t", "  "))
+	}
+	_ = p.Flush(w) // There is nowhere to report a failure.
+	return errReported
 }
 
 func newRoot() *cobra.Command {
@@ -41,6 +52,17 @@ func newRoot() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
 	})
-	root.AddCommand(serveCommand(), checkCommand(), demoCommand(), backupCommand(), restoreCommand(), compactCommand(), benchCommand(), versionCommand())
+	cobra.EnableCommandSorting = false
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title})
+		for _, cmd := range commands {
+			cmd.GroupID = title
+			root.AddCommand(cmd)
+		}
+	}
+	group("Try it:", demoCommand(), labCommand(), conformCommand(), benchCommand())
+	group("Send and follow triggers, at any CI/T server:", append(sendCommands(), statusCommand(), listCommand(), cancelCommand())...)
+	group("Run a transit CDN:", serveCommand(), checkCommand(), explainCommand(), backupCommand(), restoreCommand(), compactCommand())
+	root.AddCommand(versionCommand())
 	return root
 }

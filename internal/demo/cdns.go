@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"path"
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -27,7 +26,7 @@ type cdn struct {
 
 func newCDNs() []*cdn {
 	edge := func(pid cdni.PID, d cdni.Dialect) *lab.Edge {
-		return &lab.Edge{PID: pid, Dialect: d, Token: "token-for-" + string(pid), Origin: http.HandlerFunc(origin)}
+		return &lab.Edge{PID: pid, Dialect: d, Token: "token-for-" + string(pid), Origin: http.HandlerFunc(lab.Origin)}
 	}
 	return []*cdn{
 		{name: "shield", edge: edge("AS64500:1", cdni.V2), prefix: site + "/", remark: "the others' parent, so it goes first"},
@@ -35,12 +34,6 @@ func newCDNs() []*cdn {
 		{name: "west", edge: edge("AS64502:0", cdni.V1), prefix: "studio.west.example.net/", after: "shield", remark: "healthy"},
 		{name: "flaky", edge: edge("AS64503:0", cdni.V1), prefix: "flaky.example.net/c42/", after: "shield", remark: "faulty"},
 	}
-}
-
-// origin has every object. Its folder is its CCID.
-func origin(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set(lab.CCIDHeader, path.Base(path.Dir(r.URL.Path)))
-	_, _ = fmt.Fprintf(w, "This is %s.\n", path.Base(r.URL.Path)) // It writes to memory.
 }
 
 // start serves the CDN, and fills its cache as viewers would.

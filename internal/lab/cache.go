@@ -1,8 +1,10 @@
 package lab
 
 import (
+	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"path"
 	"slices"
 	"strings"
 
@@ -20,6 +22,39 @@ type object struct {
 	stale bool
 }
 
+func (o *object) verdict() string {
+	switch {
+	case o == nil:
+		return "MISS"
+	case o.stale:
+		return "STALE"
+	}
+	return "HIT"
+}
+
+// Look returns HIT, STALE or MISS for an object, and does not fetch it.
+func (e *Edge) Look(u rewrite.URL) string {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.cache[u.Key()].verdict()
+}
+
+// Stock makes the cache hold these objects, fresh, and no others.
+func (e *Edge) Stock(urls ...rewrite.URL) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	clear(e.cache)
+	for _, u := range urls {
+		e.fill(u)
+	}
+}
+
+// Origin has every object. An object's folder is its CCID.
+func Origin(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set(CCIDHeader, path.Base(path.Dir(r.URL.Path)))
+	_, _ = fmt.Fprintf(w, "This is %s.\n", path.Base(r.URL.Path)) // It writes to memory.
+}
+
 // serveContent says in X-Cache whether it had the object. A request with
 // "Cache-Control: only-if-cached" looks without filling.
 func (e *Edge) serveContent(w http.ResponseWriter, r *http.Request) {
@@ -30,12 +65,8 @@ func (e *Edge) serveContent(w http.ResponseWriter, r *http.Request) {
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	o, verdict := e.cache[u.Key()], "HIT"
-	if o == nil {
-		verdict = "MISS"
-	} else if o.stale {
-		verdict = "STALE"
-	}
+	o := e.cache[u.Key()]
+	verdict := o.verdict()
 	w.Header().Set("X-Cache", verdict)
 	if verdict != "HIT" {
 		if r.Header.Get("Cache-Control") == "only-if-cached" {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/tcdn/tcdn/cdni"
 )
@@ -39,6 +40,8 @@ type Faults struct {
 	LoseAnswers int
 	// Hold keeps new triggers in this state, pending or active, until Finish.
 	Hold cdni.State
+	// Takes keeps new triggers active for this long.
+	Takes time.Duration
 	// Refuse fails each URL that holds this text.
 	Refuse string
 	// Processed reports "processed" in place of "complete".

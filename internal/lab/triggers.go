@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"math"
 	"net/http"
 	"path"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
 )
 
 // serveTriggers is a small CI/T server. Its links are relative, as the standards allow.
@@ -106,10 +108,52 @@ func (e *Edge) take(t *cdni.Trigger, key string) *Job {
 		e.byKey = map[string]*Job{}
 	}
 	e.jobs, e.byKey[key] = append(e.jobs, job), job
-	if e.faults.Hold == "" {
+	switch refusal := e.screen(t); {
+	case refusal != nil:
+		job.Status.State, job.Status.Errors = cdni.Failed, []cdni.Error{*refusal}
+	case e.faults.Hold != "":
+	case e.faults.Takes == 0:
 		e.execute(job)
+	default:
+		job.Status.State = cdni.Active
+		time.AfterFunc(e.faults.Takes, func() {
+			e.Alter(func(j *Job) {
+				if j == job && j.Status.State == cdni.Active {
+					e.execute(j)
+				}
+			})
+		})
 	}
 	return job
+}
+
+// screen returns the error that the standards require for a trigger, if any.
+func (e *Edge) screen(t *cdni.Trigger) *cdni.Error {
+	refuse := func(code cdni.Code, cause string, specs ...cdni.Spec) *cdni.Error {
+		return &cdni.Error{Code: code, Description: cause, CDN: e.PID, Specs: specs}
+	}
+	can := cdni.V2.Capabilities()
+	if err := (loopguard.Guard{PID: e.PID, MaxHops: math.MaxInt}).Admit(t.Path); err != nil {
+		return refuse(cdni.EReject, err.Error(), t.Specs...)
+	}
+	if !slices.Contains(can.Actions, t.Action) {
+		return refuse(cdni.EUnsupported, "the action is not known", t.Specs...)
+	}
+	if slices.ContainsFunc(t.Extensions, func(x cdni.Extension) bool { return x.IsMandatory() && x.IsIncomprehensible() }) {
+		return refuse(cdni.EExtension, "a mandatory extension is marked incomprehensible", t.Specs...)
+	}
+	for _, s := range t.Specs {
+		if t.Action == cdni.Preposition && s.Type != cdni.URLs && s.Type != cdni.ObjectList {
+			return refuse(cdni.ESpec, "only what is named can be prepositioned", s)
+		}
+		if !slices.Contains(can.Subjects, s.Subject) {
+			return refuse(cdni.ESubject, "the subject is not known", s)
+		}
+		if !slices.Contains(can.ContentSpecs, s.Type) {
+			return refuse(cdni.ESpec, "the spec type is not known", s)
+		}
+	}
+	return nil
 }
 
 func (e *Edge) cancel(j *Job) {

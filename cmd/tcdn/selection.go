@@ -1,0 +1,178 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/urllist"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// selectionFlags say what a trigger acts on.
+type selectionFlags struct {
+	patterns, regexes, playlists, ccids, files, labels []string
+	playlistType                                       string
+	metadata, caseSensitive, matchQuery                bool
+	list                                               urllist.Options
+}
+
+var playlistTypes = []string{string(cdni.HLS), string(cdni.DASH), string(cdni.Smooth), string(cdni.JSONList), string(cdni.TextList)}
+
+// add uses no flag that splits at commas, since URLs and regexes have them.
+func (f *selectionFlags) add(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringArrayVar(&f.files, "from", nil, "read URLs from this `FILE`, or from standard input if it is -")
+	flags.StringVar(&f.list.Column, "column", "", "the heading or number of the `COLUMN` with the URLs, if that file is a table")
+	flags.BoolVar(&f.list.Lines, "lines", false, "take each line of that file for one URL, whatever is in it")
+	flags.StringArrayVar(&f.patterns, "pattern", nil, "a `PATTERN` for whole URLs, with * and ?, such as 'https://www.example.com/news/*'")
+	flags.StringArrayVar(&f.regexes, "regex", nil, "a `REGEX` that is searched for in each URL")
+	flags.BoolVar(&f.caseSensitive, "case-sensitive", false, "patterns and regexes tell upper case from lower")
+	flags.BoolVar(&f.matchQuery, "match-query", false, "patterns and regexes see the query too")
+	flags.StringArrayVar(&f.playlists, "playlist", nil, "the `URL` of an HLS, DASH or Smooth manifest, for it and all that it names")
+	flags.StringVar(&f.playlistType, "playlist-type", "", "the `TYPE` of a playlist whose name does not tell: "+strings.Join(playlistTypes, ", "))
+	flags.StringArrayVar(&f.ccids, "ccid", nil, "a content collection's `ID`")
+	flags.BoolVar(&f.metadata, "metadata", false, "act on metadata, not content")
+	flags.StringArrayVar(&f.labels, "label", nil, "a `KEY=VALUE` to find the trigger by")
+	offer(cmd, "playlist-type", playlistTypes...)
+	cmd.MarkFlagsMutuallyExclusive("column", "lines")
+}
+
+func (f *selectionFlags) trigger(cmd *cobra.Command, action cdni.Action, args []string) (*cdni.Trigger, error) {
+	t := &cdni.Trigger{Action: action, Labels: f.labels}
+	add := func(s cdni.Spec) {
+		if s.Subject = cdni.Content; f.metadata {
+			s.Subject = cdni.Metadata
+		}
+		if len(s.Items()) > 0 {
+			t.Specs = append(t.Specs, s)
+		}
+	}
+	if err := f.check(action); err != nil {
+		return nil, err
+	}
+	urls, err := f.urls(cmd, args)
+	if err != nil {
+		return nil, err
+	}
+	objects, err := f.objects()
+	if err != nil {
+		return nil, err
+	}
+	add(cdni.Spec{Type: cdni.URLs, Values: urls})
+	for _, expr := range f.patterns {
+		add(cdni.Spec{Type: cdni.Pattern, Match: f.match(expr)})
+	}
+	for _, expr := range f.regexes {
+		add(cdni.Spec{Type: cdni.Regex, Match: f.match(expr)})
+	}
+	add(cdni.Spec{Type: cdni.ObjectList, Objects: objects})
+	add(cdni.Spec{Type: cdni.CCIDs, Values: f.ccids})
+	if t.Specs == nil {
+		return nil, errors.New("name what to " + string(action) + ": URLs, --from, --pattern, --regex, --playlist or --ccid")
+	}
+	return t, nil
+}
+
+func (f *selectionFlags) check(action cdni.Action) error {
+	matches := slices.Concat(f.patterns, f.regexes, f.ccids)
+	switch {
+	case slices.Contains(matches, ""): // An unset shell variable must not pass unseen.
+		return errors.New("a --pattern, --regex or --ccid is empty")
+	case action == cdni.Preposition && len(matches) > 0:
+		return errors.New("patterns, regexes and CCIDs match only what is cached already, so they cannot preposition; give URLs or --playlist")
+	}
+	for _, expr := range f.patterns {
+		if _, err := rewrite.ParsePattern(f.match(expr)); err != nil {
+			return fmt.Errorf("--pattern %q: %w", expr, err)
+		}
+	}
+	for _, label := range f.labels {
+		if err := cdni.CheckLabel(label); err != nil {
+			return fmt.Errorf("--label %w", err)
+		}
+	}
+	return nil
+}
+
+func (f *selectionFlags) match(expr string) cdni.Match {
+	m := cdni.Match{Expr: expr}
+	if f.caseSensitive {
+		m.CaseSensitive = new(true)
+	}
+	if f.matchQuery {
+		m.MatchQuery = new(true)
+	}
+	return m
+}
+
+func (f *selectionFlags) urls(cmd *cobra.Command, args []string) ([]string, error) {
+	for _, url := range args {
+		if err := urllist.Check(url); err != nil {
+			return nil, err
+		}
+	}
+	urls := slices.Clone(args)
+	for _, name := range f.files {
+		list, err := f.read(cmd.InOrStdin(), name)
+		if err != nil {
+			return nil, err
+		}
+		for _, note := range list.Notes {
+			cmd.PrintErrln("tcdn:", note)
+		}
+		urls = append(urls, list.URLs...)
+	}
+	if i := slices.IndexFunc(urls, func(u string) bool { return strings.HasSuffix(u, "*") }); i >= 0 {
+		cmd.PrintErrf("tcdn: warning: the * in %s is only a character; a wildcard needs --pattern\n", text.Printable(urls[i]))
+	}
+	return urls, nil
+}
+
+func (f *selectionFlags) read(stdin io.Reader, name string) (*urllist.List, error) {
+	var data []byte
+	var err error
+	if name == "-" {
+		name = "standard input"
+		data, err = io.ReadAll(stdin)
+	} else {
+		data, err = os.ReadFile(name)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("--from: %w", err)
+	}
+	return urllist.Read(name, data, f.list)
+}
+
+var playlistEndings = map[string]cdni.ObjectType{".m3u8": cdni.HLS, ".m3u": cdni.HLS, ".mpd": cdni.DASH, ".json": cdni.JSONList, ".txt": cdni.TextList}
+
+func (f *selectionFlags) objects() (objects []cdni.Object, err error) {
+	if f.playlistType != "" && !slices.Contains(playlistTypes, f.playlistType) {
+		return nil, fmt.Errorf("--playlist-type %q is not known; the choices are %s", f.playlistType, strings.Join(playlistTypes, ", "))
+	}
+	for _, url := range f.playlists {
+		if err := urllist.Check(url); err != nil {
+			return nil, fmt.Errorf("--playlist %w", err)
+		}
+		name, _, _ := strings.Cut(strings.ToLower(url), "?")
+		kind := playlistEndings[path.Ext(name)]
+		switch {
+		case f.playlistType != "":
+			kind = cdni.ObjectType(f.playlistType)
+		case path.Base(name) == "manifest" && strings.Contains(name, ".ism"):
+			kind = cdni.Smooth
+		case kind == "":
+			return nil, fmt.Errorf("the name of %q does not tell what kind of playlist it is; give --playlist-type", url)
+		}
+		objects = append(objects, cdni.Object{Href: url, Type: kind})
+	}
+	return objects, nil
+}

@@ -1,0 +1,65 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/tcdn/tcdn/cdni"
+)
+
+var actions = []struct {
+	action cdni.Action
+	short  string
+}{
+	{cdni.Purge, "Have content erased from every cache"},
+	{cdni.Invalidate, "Have content checked with its origin before it is served again"},
+	{cdni.Preposition, "Have content fetched into the caches"},
+}
+
+func sendCommands() (commands []*cobra.Command) {
+	for _, a := range actions {
+		commands = append(commands, sendCommand(a.action, a.short))
+	}
+	return commands
+}
+
+func sendCommand(action cdni.Action, short string) *cobra.Command {
+	var link linkFlags
+	var selection selectionFlags
+	var result resultFlags
+	name := string(action)
+	cmd := &cobra.Command{
+		Use:   name + " [URL...]",
+		Short: short,
+		Long: short + ", by one trigger to any CI/T server.\n\n" + exitHelp +
+			"\nWithout --wait, a trigger that was accepted and has not failed is 0.",
+		Example: "  tcdn " + name + " https://www.example.com/index.html --wait\n" +
+			"  tcdn " + name + " --from urls.csv --server https://cdn.example.net/triggers --json",
+		ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	selection.add(cmd)
+	result.add(cmd)
+	link.add(cmd)
+	link.addPath(cmd)
+	key := cmd.Flags().String("idempotency-key", "", "a repeat with the same `KEY` creates no second trigger, if the server honours it")
+	cmd.Flags().SortFlags = false
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		t, err := selection.trigger(cmd, action, args)
+		if err != nil {
+			return err
+		}
+		server, err := link.connect(cmd.Context())
+		if err != nil {
+			return err
+		}
+		sent, err := server.Send(cmd.Context(), t, *key)
+		if err != nil {
+			return err
+		}
+		state, err := result.show(cmd, server, sent)
+		if err != nil || !result.waits() && state != cdni.Failed && state != cdni.Cancelled {
+			return err
+		}
+		return exitOf(state)
+	}
+	return cmd
+}
