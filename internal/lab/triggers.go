@@ -1,8 +1,6 @@
 package lab
 
 import (
-	"bytes"
-	"cmp"
 	"fmt"
 	"hash/crc32"
 	"io"
@@ -11,7 +9,6 @@ import (
 	"path"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -24,8 +21,7 @@ func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.log = append(e.log, Request{r.Method, r.URL.Path, r.Header.Clone(), string(body)})
-	name := strings.TrimPrefix(r.URL.Path, Root+"/")
-	state, isCollection := cdni.ParseState(name)
+	filter, isCollection := filterAt(r.URL.Path)
 	switch job := e.job(r.URL.Path); {
 	case err != nil:
 		http.Error(w, err.Error(), http.StatusBadRequest)
@@ -38,8 +34,8 @@ func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusUnauthorized)
 	case r.URL.Path == Root && r.Method == http.MethodPost:
 		e.command(w, r, body)
-	case r.URL.Path == Root || isCollection:
-		e.list(w, r, state)
+	case isCollection:
+		e.list(w, r, filter)
 	case job == nil:
 		http.NotFound(w, r)
 	case r.Method == http.MethodDelete:
@@ -56,8 +52,10 @@ func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 		e.answer(w, r, http.StatusOK, job)
-	default:
+	case r.Method == http.MethodGet || r.Method == http.MethodHead:
 		e.answer(w, r, http.StatusOK, job)
+	default:
+		w.WriteHeader(http.StatusMethodNotAllowed)
 	}
 }
 
@@ -169,22 +167,6 @@ func (e *Edge) answer(w http.ResponseWriter, r *http.Request, status int, j *Job
 	reply(w, r, status, e.Dialect.MediaTypes().Status, body, err)
 }
 
-func (e *Edge) list(w http.ResponseWriter, r *http.Request, state cdni.State) {
-	var links []string
-	for _, j := range e.jobs {
-		if !j.Deleted && j.Status.State == cmp.Or(state, j.Status.State) {
-			links = append(links, j.path)
-		}
-	}
-	list := &cdni.Collection{CDN: e.PID, StaleAfter: 24 * time.Hour, Triggers: slices.Values(links)}
-	for _, s := range cdni.States() {
-		list.Views = append(list.Views, cdni.View{Filter: cdni.Filter{State: s}, URL: Root + "/" + string(s)})
-	}
-	var body bytes.Buffer
-	err := e.Dialect.WriteCollection(&body, list)
-	reply(w, r, http.StatusOK, e.Dialect.MediaTypes().Collection, body.Bytes(), err)
-}
-
 func reply(w http.ResponseWriter, r *http.Request, status int, mediaType string, body []byte, err error) {
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
@@ -192,6 +174,7 @@ func reply(w http.ResponseWriter, r *http.Request, status int, mediaType string,
 	}
 	etag := fmt.Sprintf(`"%x-%x"`, len(body), crc32.ChecksumIEEE(body))
 	w.Header().Set("ETag", etag)
+	w.Header().Set("Cache-Control", "no-cache")
 	w.Header().Set("Content-Type", mediaType)
 	if r.Header.Get("If-None-Match") == etag {
 		w.WriteHeader(http.StatusNotModified)

@@ -48,7 +48,8 @@ func TestTheTransitTableRowByRow(t *testing.T) {
 						same(w, "sent on", east.got(), nil)
 						return
 					}
-					p.expect(url, "complete")
+					// It is the end CDN that must refuse what it is told that nobody has understood.
+					p.expect(url, map[bool]string{true: "failed eextension@" + first, false: "complete"}[row.mandatory && row.marked])
 					w.contains("the resource", p.get(url).body, given)
 					sent := east.Jobs()[0].Trigger.Extensions
 					if to == cdni.V1 {

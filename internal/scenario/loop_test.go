@@ -48,7 +48,7 @@ func TestForwardLoopsIsOnlyBetweenV2Peers(t *testing.T) {
 	eachEdition(t, func(w *world, edition string, _ func(...string) string) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn("downstreams: [{@east, forward-loops: true}]")
-		p.expect(p.create(purgeBy(edition, first, studio)), "complete")
+		p.expect(p.create(purgeBy(edition, first, studio)), map[string]string{"v1": "complete", "v2": "failed ereject@" + first}[edition])
 		same(w, "forwarded", len(east.got()) == 1, edition == "v2")
 	})
 }
