@@ -42,7 +42,7 @@ func findTable(data, column string) *table {
 		row := t.rows[t.first]
 		headed := t.first > 0 && len(t.rows[t.first-1].cells) > 1
 		marked := separator == '\t' || !isURL(row.cells[0]) || strings.HasPrefix(trim(lineAt(data, row.line)), `"`)
-		if len(row.cells) > 1 && (headed || marked) {
+		if len(row.cells) > 1 && headed || row.width() > 1 && marked {
 			return t
 		}
 		if column != "" && (best == nil || len(row.cells) > len(best.rows[best.first].cells)) {
