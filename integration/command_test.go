@@ -14,7 +14,7 @@ import (
 // tcdn runs the binary away from the checkout.
 func tcdn(t *testing.T, args ...string) (output string, exit int) {
 	t.Helper()
-	cmd := exec.CommandContext(t.Context(), binary, args...)
+	cmd := exec.CommandContext(t.Context(), built(), args...)
 	cmd.Dir = t.TempDir()
 	out, err := cmd.CombinedOutput()
 	if _, ran := errors.AsType[*exec.ExitError](err); !ran {
@@ -57,7 +57,7 @@ func TestTheDemosCurlLinesWork(t *testing.T) {
 	if _, err := exec.LookPath("curl"); err != nil {
 		t.Skip("curl is not installed")
 	}
-	cmd := exec.CommandContext(t.Context(), binary, "demo", "--stay")
+	cmd := exec.CommandContext(t.Context(), built(), "demo", "--stay")
 	stdout, err := cmd.StdoutPipe()
 	must(t, err)
 	must(t, cmd.Start())

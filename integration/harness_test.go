@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/http"
 	"os"
@@ -16,7 +17,6 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	_ "github.com/tcdn/tcdn/internal/demo" // It imports all of the binary, so go test sees when that has changed.
 	"github.com/tcdn/tcdn/internal/lab"
 )
 
@@ -24,6 +24,19 @@ import (
 const patience = time.Minute
 
 var binary string
+
+// built has go test see when the binary's source has changed: it notes each
+// file and folder that a test looks at, but not what a child process reads.
+var built = sync.OnceValue(func() string {
+	_ = filepath.WalkDir("..", func(path string, d fs.DirEntry, err error) error { // What cannot be read is no source.
+		if err == nil && d.Name() == ".git" && d.IsDir() {
+			return fs.SkipDir
+		}
+		_, _ = os.Stat(path)
+		return nil
+	})
+	return binary
+})
 
 func TestMain(m *testing.M) {
 	dir, err := os.MkdirTemp("", "tcdn-integration-")
@@ -112,7 +125,8 @@ type process struct {
 	pid          cdni.PID
 	dir, address string
 	// prefix is a command that runs tcdn's.
-	prefix []string
+	prefix     []string
+	adminToken string
 
 	cmd    *exec.Cmd
 	admin  string
@@ -130,7 +144,11 @@ func (p *process) configPath() string { return filepath.Join(p.dir, "tcdn.yaml")
 
 func (p *process) configure(rest string) *process {
 	p.t.Helper()
-	file := fmt.Sprintf("pid: %s\nlisten: %s\nadmin: {listen: \"127.0.0.1:0\"}\n%s\n", p.pid, p.address, rest)
+	admin := `listen: "127.0.0.1:0"`
+	if p.adminToken != "" {
+		admin += ", token: " + p.adminToken
+	}
+	file := fmt.Sprintf("pid: %s\nlisten: %s\nadmin: {%s}\n%s\n", p.pid, p.address, admin, rest)
 	must(p.t, os.WriteFile(p.configPath(), []byte(file), 0o600))
 	return p
 }
@@ -138,7 +156,7 @@ func (p *process) configure(rest string) *process {
 // start returns once it is listening.
 func (p *process) start() *process {
 	p.t.Helper()
-	args := append(p.prefix, binary, "serve", "--config", p.configPath())
+	args := append(p.prefix, built(), "serve", "--config", p.configPath())
 	cmd := exec.Command(args[0], args[1:]...)
 	stderr, err := cmd.StderrPipe()
 	must(p.t, err)

@@ -1,0 +1,683 @@
+openapi: 3.0.3
+info:
+  title: tcdn
+  version: "1"
+  description: |
+    tcdn has two listeners. Operators use the admin listener, whose JSON API is behind the console.
+    Upstream CDNs use the CI/T listener, which follows RFC 8007 under /v1/triggers and its
+    successor under /v2/triggers. The standards define those bodies in full; the members that
+    most clients need are described here.
+
+    /OC/CMI/triggers has the routes of /v1/triggers, and /OC/CMI/name/default/triggers those of
+    /v2/triggers in the SVTA's dialect. Every GET on the CI/T listener is also a HEAD.
+    Objects may gain members, so ignore those that you do not know.
+servers:
+  - {url: "http://127.0.0.1:8008", description: The admin listener}
+security: [{bearer: []}, {}]
+tags:
+  - {name: console, description: "Triggers and downstreams, for operators"}
+  - {name: operations, description: "Health, metrics and backups"}
+  - {name: v1, description: "CI/T, RFC 8007"}
+  - {name: v2, description: "CI/T, draft-ietf-cdni-ci-triggers-rfc8007bis-19"}
+
+paths:
+  /api/overview:
+    get:
+      operationId: getOverview
+      tags: [console]
+      summary: Upstreams and downstreams, with backlogs and breakers
+      responses:
+        "200": {description: The node as it is now, content: {application/json: {schema: {$ref: "#/components/schemas/Overview"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/triggers:
+    get:
+      operationId: searchTriggers
+      tags: [console]
+      summary: Every upstream's triggers, the newest first
+      description: One request does a bounded amount of work, so a page may be short, or empty, and still have next.
+      parameters:
+        - {$ref: "#/components/parameters/Search"}
+        - {name: upstream, in: query, schema: {type: string}}
+        - {name: state, in: query, explode: false, schema: {type: array, items: {$ref: "#/components/schemas/State"}}}
+        - {name: waiting-for, in: query, description: A downstream at which a leg is open, schema: {type: string}}
+        - {name: below, in: query, description: The next of the page before, schema: {type: string, format: uuid}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
+      responses:
+        "200": {description: A page, content: {application/json: {schema: {$ref: "#/components/schemas/Page"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/triggers/{id}:
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: getTrigger
+      tags: [console]
+      summary: A trigger's tree and timeline
+      description: Each list of items has its first 100. With q, it has only those that match.
+      parameters: [{$ref: "#/components/parameters/Search"}]
+      responses:
+        "200": {$ref: "#/components/responses/Trigger"}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/triggers/{id}/cancel:
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    post:
+      operationId: cancelTrigger
+      tags: [console]
+      summary: Stop a trigger on the operator's behalf
+      responses:
+        "200": {$ref: "#/components/responses/Trigger"}
+        "409": {$ref: "#/components/responses/Refusal"}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/triggers/{id}/legs/{leg}/retry:
+    parameters:
+      - {$ref: "#/components/parameters/ID"}
+      - {name: leg, in: path, required: true, description: The leg's index, schema: {type: integer, minimum: 0}}
+    post:
+      operationId: retryLeg
+      tags: [console]
+      summary: Create a new trigger for what failed in a leg
+      description: The first trigger stays failed. The answer and its Location are the new one.
+      responses:
+        "201": {$ref: "#/components/responses/Trigger"}
+        "409": {$ref: "#/components/responses/Refusal"}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/downstreams/{name}/pause:
+    parameters: [{$ref: "#/components/parameters/Name"}]
+    post:
+      operationId: pauseDownstream
+      tags: [console]
+      summary: Make no requests to a downstream until it is resumed, even after a restart
+      responses:
+        "204": {description: It is paused}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/downstreams/{name}/resume:
+    parameters: [{$ref: "#/components/parameters/Name"}]
+    post:
+      operationId: resumeDownstream
+      tags: [console]
+      summary: End a pause
+      responses:
+        "204": {description: It is not paused}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/explain:
+    post:
+      operationId: explainTrigger
+      tags: [console]
+      summary: A dry run, in which nothing is stored or sent
+      parameters:
+        - {name: upstream, in: query, description: "The sender, if there are several upstreams", schema: {type: string}}
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/V2Trigger"}}
+          application/cdni; ptype=ci-trigger-command: {schema: {$ref: "#/components/schemas/V1Command"}}
+      responses:
+        "200": {description: What would happen, content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/openapi.yaml:
+    get:
+      operationId: getDescription
+      tags: [operations]
+      summary: This document
+      responses:
+        "200": {description: OpenAPI, content: {application/yaml: {}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /metrics:
+    get:
+      operationId: getMetrics
+      tags: [operations]
+      summary: Prometheus metrics
+      responses:
+        "200": {description: The text format, content: {text/plain: {}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /backup:
+    get:
+      operationId: getBackup
+      tags: [operations]
+      summary: A snapshot of the store
+      responses:
+        "200": {description: A bbolt file, content: {application/octet-stream: {}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /healthz:
+    get:
+      operationId: getHealth
+      tags: [operations]
+      summary: Whether the process is serving
+      security: []
+      responses:
+        "200": {description: It is, content: {text/plain: {}}}
+  /readyz:
+    get:
+      operationId: getReadiness
+      tags: [operations]
+      summary: Whether triggers can be accepted
+      security: []
+      responses:
+        "200": {description: They can, content: {text/plain: {}}}
+        "503": {description: "The store cannot be written, or tcdn is stopping", content: {text/plain: {}}}
+
+  /v1/triggers:
+    servers: &cit
+      - {url: "http://127.0.0.1:8007", description: The CI/T listener}
+    get:
+      operationId: v1List
+      tags: [v1]
+      summary: The caller's v1 triggers, and links to the filtered collections
+      parameters: &conditional [{$ref: "#/components/parameters/IfNoneMatch"}]
+      responses: &v1Listed
+        "200": {$ref: "#/components/responses/V1Collection"}
+        "304": {$ref: "#/components/responses/Unchanged"}
+        default: {$ref: "#/components/responses/Refusal"}
+    post:
+      operationId: v1Command
+      tags: [v1]
+      summary: Create a trigger, or cancel some
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}, {$ref: "#/components/parameters/Prefer"}]
+      requestBody:
+        required: true
+        content:
+          application/cdni; ptype=ci-trigger-command: {schema: {$ref: "#/components/schemas/V1Command"}}
+          application/cdni; ptype=ci-trigger-command.v2: {schema: {$ref: "#/components/schemas/V1Command"}}
+          application/json: {schema: {$ref: "#/components/schemas/V1Command"}}
+      responses:
+        "200": {description: Every trigger to cancel has finished}
+        "201": {$ref: "#/components/responses/V1Status"}
+        "202": {description: A trigger is still being cancelled}
+        default: {$ref: "#/components/responses/Refusal"}
+  /v1/triggers/pending:
+    servers: *cit
+    get:
+      operationId: v1ListPending
+      summary: Those that are pending
+      tags: [v1]
+      parameters: *conditional
+      responses: *v1Listed
+  /v1/triggers/active:
+    servers: *cit
+    get: {operationId: v1ListActive, summary: Those that are active or cancelling, tags: [v1], parameters: *conditional, responses: *v1Listed}
+  /v1/triggers/complete:
+    servers: *cit
+    get: {operationId: v1ListComplete, summary: Those that are complete or processed, tags: [v1], parameters: *conditional, responses: *v1Listed}
+  /v1/triggers/failed:
+    servers: *cit
+    get: {operationId: v1ListFailed, summary: Those that have failed or been cancelled, tags: [v1], parameters: *conditional, responses: *v1Listed}
+  /v1/triggers/{id}:
+    servers: *cit
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: v1Get
+      tags: [v1]
+      summary: A trigger's status
+      parameters: [{$ref: "#/components/parameters/IfNoneMatch"}, {$ref: "#/components/parameters/Prefer"}]
+      responses:
+        "200": {$ref: "#/components/responses/V1Status"}
+        "304": {$ref: "#/components/responses/Unchanged"}
+        default: {$ref: "#/components/responses/Refusal"}
+    delete:
+      operationId: v1Delete
+      tags: [v1]
+      summary: Stop a trigger, and remove it
+      responses: &deleted
+        "204": {description: It is gone}
+        default: {$ref: "#/components/responses/Refusal"}
+  /v1/triggers/{id}/downstreams:
+    servers: *cit
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: v1Progress
+      tags: [v1]
+      summary: How far a trigger has come at each downstream
+      description: This is tcdn's own addition. With mask-pids it is 404.
+      responses: &progress
+        "200": {description: The downstreams, content: {application/json: {schema: {$ref: "#/components/schemas/Progress"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+
+  /v2/triggers:
+    servers: *cit
+    get:
+      operationId: v2Index
+      tags: [v2]
+      summary: Links to the caller's collections
+      parameters: [{$ref: "#/components/parameters/IfNoneMatch"}]
+      responses:
+        "200": {description: The index, content: {application/cdni; ptype=ci-trigger-index.v2: {schema: {$ref: "#/components/schemas/V2Index"}}}}
+        "304": {$ref: "#/components/responses/Unchanged"}
+        default: {$ref: "#/components/responses/Refusal"}
+    post:
+      operationId: v2Create
+      tags: [v2]
+      summary: Create a trigger
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}, {$ref: "#/components/parameters/Prefer"}]
+      requestBody:
+        required: true
+        content:
+          application/cdni; ptype=ci-trigger.v2: {schema: {$ref: "#/components/schemas/V2Trigger"}}
+          application/json: {schema: {$ref: "#/components/schemas/V2Trigger"}}
+      responses:
+        "201": {$ref: "#/components/responses/V2Status"}
+        default: {$ref: "#/components/responses/Refusal"}
+  /v2/triggers/all:
+    servers: *cit
+    get:
+      operationId: v2List
+      summary: The caller's triggers of both editions
+      tags: [v2]
+      parameters: &v2Listing [{$ref: "#/components/parameters/Extended"}, {$ref: "#/components/parameters/IfNoneMatch"}]
+      responses: &v2Listed
+        "200": {description: A collection, content: {application/cdni; ptype=ci-trigger-collection.v2: {schema: {$ref: "#/components/schemas/V2Collection"}}}}
+        "304": {$ref: "#/components/responses/Unchanged"}
+        default: {$ref: "#/components/responses/Refusal"}
+  /v2/triggers/state/{state}:
+    servers: *cit
+    parameters: [{name: state, in: path, required: true, schema: {$ref: "#/components/schemas/State"}}]
+    get: {operationId: v2ListByState, summary: Those in a state, tags: [v2], parameters: *v2Listing, responses: *v2Listed}
+  /v2/triggers/labels/{label}:
+    servers: *cit
+    parameters: [{name: label, in: path, required: true, description: KEY=VALUE, schema: {type: string}}]
+    get: {operationId: v2ListByLabel, summary: Those with a label, tags: [v2], parameters: *v2Listing, responses: *v2Listed}
+  /v2/triggers/{id}:
+    servers: *cit
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: v2Get
+      tags: [v2]
+      summary: A trigger
+      parameters: [{$ref: "#/components/parameters/Extended"}, {$ref: "#/components/parameters/IfNoneMatch"}, {$ref: "#/components/parameters/Prefer"}]
+      responses:
+        "200": {$ref: "#/components/responses/V2Status"}
+        "304": {$ref: "#/components/responses/Unchanged"}
+        default: {$ref: "#/components/responses/Refusal"}
+    post:
+      operationId: v2Change
+      tags: [v2]
+      summary: Cancel, start or modify a trigger
+      parameters: [{$ref: "#/components/parameters/Prefer"}]
+      requestBody:
+        required: true
+        content:
+          application/cdni; ptype=ci-trigger.v2: {schema: {$ref: "#/components/schemas/V2Change"}}
+          application/json: {schema: {$ref: "#/components/schemas/V2Change"}}
+      responses:
+        "200": {$ref: "#/components/responses/V2Status"}
+        "202": {$ref: "#/components/responses/V2Status"}
+        "409": {$ref: "#/components/responses/Refusal"}
+        default: {$ref: "#/components/responses/Refusal"}
+    delete: {operationId: v2Delete, tags: [v2], summary: "Stop a trigger, and remove it", responses: *deleted}
+  /v2/triggers/{id}/downstreams:
+    servers: *cit
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get: {operationId: v2Progress, tags: [v2], summary: How far a trigger has come at each downstream, responses: *progress}
+
+components:
+  securitySchemes:
+    bearer:
+      type: http
+      scheme: bearer
+      description: admin.token on the admin listener. On the CI/T listener, an upstream's token, unless it shows a client certificate.
+
+  parameters:
+    ID: {name: id, in: path, required: true, schema: {type: string, format: uuid}}
+    Name: {name: name, in: path, required: true, schema: {type: string}}
+    Search:
+      name: q
+      in: query
+      description: An ID, a label, or part of an item before or after rewriting. A whole URL also finds the patterns and regexes that select it.
+      schema: {type: string}
+    Extended: {name: status, in: query, description: "Adds a trigger's objects, or a collection's triggers", schema: {type: string, enum: [extended]}}
+    IdempotencyKey: {name: Idempotency-Key, in: header, description: A repeat returns the first trigger, schema: {type: string, maxLength: 255}}
+    IfNoneMatch: {name: If-None-Match, in: header, schema: {type: string}}
+    Prefer: {name: Prefer, in: header, description: "wait=N holds the answer for up to N seconds, until the trigger has finished", schema: {type: string}}
+
+  responses:
+    Refusal:
+      description: Nothing was changed
+      content: {application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}}
+    Unchanged: {description: The ETag still holds}
+    Trigger:
+      description: The trigger as it now stands
+      content: {application/json: {schema: {$ref: "#/components/schemas/Trigger"}}}
+    V1Status:
+      description: The status
+      headers: &located
+        Location: {description: "With 201, the trigger's URL", schema: {type: string}}
+        ETag: {schema: {type: string}}
+      content:
+        application/cdni; ptype=ci-trigger-status: {schema: {$ref: "#/components/schemas/V1Status"}}
+        application/cdni; ptype=ci-trigger-status.v2: {schema: {$ref: "#/components/schemas/V1Status"}}
+    V1Collection:
+      description: A collection
+      content: {application/cdni; ptype=ci-trigger-collection: {schema: {$ref: "#/components/schemas/V1Collection"}}}
+    V2Status:
+      description: The trigger. With 202, its downstreams have not yet followed the change.
+      headers: *located
+      content: {application/cdni; ptype=ci-trigger.v2: {schema: {$ref: "#/components/schemas/V2Status"}}}
+
+  schemas:
+    State: {type: string, enum: [pending, active, complete, processed, failed, cancelling, cancelled]}
+    Time: {type: string, format: date-time}
+    Strings: {type: array, items: {type: string}}
+    Problem:
+      type: object
+      description: RFC 9457
+      required: [title, status, detail]
+      properties:
+        title: {type: string}
+        status: {type: integer}
+        detail: {type: string}
+        member: {type: string, description: The part of the body that is at fault}
+
+    Overview:
+      type: object
+      required: [pid, now, upstreams, downstreams]
+      properties:
+        pid: {type: string}
+        now: {$ref: "#/components/schemas/Time"}
+        upstreams: {type: array, items: {$ref: "#/components/schemas/Upstream"}}
+        downstreams: {type: array, items: {$ref: "#/components/schemas/Downstream"}}
+    Peer:
+      type: object
+      required: [name, pid, backlog, total]
+      properties:
+        name: {type: string}
+        pid: {type: string}
+        backlog: {type: integer, description: "An upstream's open triggers, or a downstream's open legs"}
+        oldest: {type: string, format: date-time, description: When the first of them was accepted}
+        total: {type: integer, description: "Triggers accepted, or legs finished, since tcdn started"}
+    Upstream:
+      allOf:
+        - {$ref: "#/components/schemas/Peer"}
+        - {type: object, required: [hosts], properties: {hosts: {$ref: "#/components/schemas/Strings"}}}
+    Downstream:
+      allOf:
+        - {$ref: "#/components/schemas/Peer"}
+        - type: object
+          required: [kind, breaker]
+          properties:
+            kind: {type: string}
+            after: {$ref: "#/components/schemas/Strings"}
+            breaker: {type: string, enum: [closed, half-open, open]}
+            shut-until: {type: string, format: date-time, description: When it is next tried}
+            paused-since: {$ref: "#/components/schemas/Time"}
+            trouble: {type: string, description: Why the last request to it failed}
+    Item:
+      type: object
+      required: [kind, text]
+      properties:
+        kind: {type: string, description: "url, pattern, regex, ccid, list, or a spec type that tcdn does not know"}
+        metadata: {type: boolean}
+        text: {type: string}
+    Items:
+      type: object
+      required: [first, count]
+      properties:
+        first: {type: array, items: {$ref: "#/components/schemas/Item"}}
+        count: {type: integer}
+    Mapping:
+      type: object
+      required: [before, after]
+      properties:
+        before: {$ref: "#/components/schemas/Item"}
+        after: {$ref: "#/components/schemas/Item"}
+        rule: {type: string, description: "In a dry run, the rewrite rule that applies"}
+    Fault:
+      type: object
+      description: An error. With no items, it applies to the whole leg or trigger.
+      required: [code, cdn, description, items]
+      properties:
+        code: {type: string}
+        cdn: {type: string, description: The PID of the CDN at which it arose}
+        description: {type: string}
+        items: {$ref: "#/components/schemas/Items"}
+    Faults: {type: array, items: {$ref: "#/components/schemas/Fault"}}
+    Standing:
+      type: object
+      required: [name, pid, state]
+      properties:
+        name: {type: string, description: "The downstream, or empty for tcdn's own reading of object lists"}
+        pid: {type: string}
+        state: {$ref: "#/components/schemas/State"}
+        waiting: {type: string, description: What an open leg is waiting for}
+        took: {type: number, description: Seconds from the trigger's creation to the leg's end}
+    Progress:
+      type: object
+      required: [downstreams]
+      properties:
+        downstreams: {type: array, items: {$ref: "#/components/schemas/Standing"}}
+    Page:
+      type: object
+      required: [triggers]
+      properties:
+        triggers: {type: array, items: {$ref: "#/components/schemas/Summary"}}
+        next: {type: string, format: uuid, description: Present if there are older triggers to look at}
+    Summary:
+      type: object
+      required: [id, upstream, action, state, created, modified, item, count, downstreams]
+      properties:
+        id: {type: string, format: uuid}
+        upstream: {type: string}
+        action: {type: string}
+        state: {$ref: "#/components/schemas/State"}
+        created: {$ref: "#/components/schemas/Time"}
+        modified: {$ref: "#/components/schemas/Time"}
+        retry-of: {type: string, format: uuid}
+        item: {$ref: "#/components/schemas/Item"}
+        count: {type: integer, description: How many items it has}
+        downstreams: {type: array, items: {$ref: "#/components/schemas/Standing"}}
+    Trigger:
+      allOf:
+        - {$ref: "#/components/schemas/Summary"}
+        - type: object
+          required: [dialect, items, errors, legs, timeline, can-cancel]
+          properties:
+            dialect: {type: string}
+            cdn-path: {$ref: "#/components/schemas/Strings"}
+            labels: {$ref: "#/components/schemas/Strings"}
+            extensions: {$ref: "#/components/schemas/Strings"}
+            items: {$ref: "#/components/schemas/Items"}
+            errors: {$ref: "#/components/schemas/Faults"}
+            legs: {type: array, items: {$ref: "#/components/schemas/Leg"}}
+            timeline: {type: array, items: {$ref: "#/components/schemas/Event"}}
+            can-cancel: {type: boolean}
+    Leg:
+      allOf:
+        - {$ref: "#/components/schemas/Standing"}
+        - type: object
+          required: [index, items, errors, can-retry]
+          properties:
+            index: {type: integer}
+            location: {type: string, description: Its resource at the downstream}
+            replaced: {type: boolean, description: A modification has put another leg in its place}
+            batch: {type: integer, description: How many legs were sent as one}
+            objects: {type: integer, description: How many objects the downstream has acted on}
+            items:
+              type: object
+              required: [first, count]
+              properties:
+                first: {type: array, items: {$ref: "#/components/schemas/Mapping"}}
+                count: {type: integer}
+            errors: {$ref: "#/components/schemas/Faults"}
+            retry: {type: string, format: uuid, description: The trigger that last retried it}
+            can-retry: {type: boolean}
+    Event:
+      type: object
+      required: [at, kind, text]
+      properties:
+        at: {$ref: "#/components/schemas/Time"}
+        until: {$ref: "#/components/schemas/Time"}
+        leg: {type: integer}
+        kind: {type: string, enum: [accepted, modified, stopped, ready, setback, taken, finished]}
+        text: {type: string}
+    Explanation:
+      type: object
+      required: [upstream, action, errors, downstreams]
+      properties:
+        upstream: {type: string}
+        action: {type: string}
+        errors: {$ref: "#/components/schemas/Faults"}
+        downstreams: {type: array, items: {$ref: "#/components/schemas/Share"}}
+    Share:
+      type: object
+      required: [name, pid, kind, requests, errors, not-served]
+      properties:
+        name: {type: string}
+        pid: {type: string}
+        kind: {type: string}
+        skipped: {type: string, description: "Why it would get nothing, where that is no error"}
+        after: {$ref: "#/components/schemas/Strings"}
+        requests: {type: array, items: {$ref: "#/components/schemas/Request"}}
+        errors: {$ref: "#/components/schemas/Faults"}
+        not-served: {type: array, items: {$ref: "#/components/schemas/Item"}}
+    Request:
+      type: object
+      required: [cdn-path, items, body]
+      properties:
+        cdn-path: {$ref: "#/components/schemas/Strings"}
+        items: {type: array, items: {$ref: "#/components/schemas/Mapping"}}
+        body: {type: string, description: The request as it would be posted}
+
+    Action: {type: string, description: "purge, invalidate or preposition; with another, the trigger is created and failed"}
+    Match:
+      type: object
+      properties:
+        pattern: {type: string}
+        regex: {type: string}
+        case-sensitive: {type: boolean, default: false}
+        match-query-string: {type: boolean, default: false}
+    V1Selection:
+      type: object
+      properties:
+        content.urls: {$ref: "#/components/schemas/Strings"}
+        content.ccid: {$ref: "#/components/schemas/Strings"}
+        content.patterns: {type: array, items: {$ref: "#/components/schemas/Match"}}
+        metadata.urls: {$ref: "#/components/schemas/Strings"}
+        metadata.patterns: {type: array, items: {$ref: "#/components/schemas/Match"}}
+    V1Trigger:
+      allOf:
+        - {$ref: "#/components/schemas/V1Selection"}
+        - {type: object, required: [type], properties: {type: {$ref: "#/components/schemas/Action"}}}
+    V1Command:
+      type: object
+      description: It has one of trigger, trigger.v2 (the trigger extensions) and cancel.
+      required: [cdn-path]
+      properties:
+        trigger: {$ref: "#/components/schemas/V1Trigger"}
+        trigger.v2: {$ref: "#/components/schemas/V1Trigger"}
+        cancel: {$ref: "#/components/schemas/Strings"}
+        cdn-path: {$ref: "#/components/schemas/Strings"}
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error: {type: string}
+        description: {type: string}
+        cdn-id: {type: string, description: The PID of the CDN at which it arose}
+    V1Status:
+      type: object
+      required: [status, ctime, mtime]
+      properties:
+        status: {$ref: "#/components/schemas/State"}
+        ctime: {type: integer}
+        mtime: {type: integer}
+        etime: {type: integer}
+        trigger: {$ref: "#/components/schemas/V1Trigger"}
+        trigger.v2: {$ref: "#/components/schemas/V1Trigger"}
+        errors: {type: array, items: {allOf: [{$ref: "#/components/schemas/Error"}, {$ref: "#/components/schemas/V1Selection"}]}}
+    V1Collection:
+      type: object
+      required: [triggers, staleresourcetime]
+      properties:
+        triggers: {$ref: "#/components/schemas/Strings"}
+        staleresourcetime: {type: integer}
+        cdn-id: {type: string}
+        coll-all: {type: string}
+        coll-pending: {type: string}
+        coll-active: {type: string}
+        coll-complete: {type: string}
+        coll-failed: {type: string}
+    V2Spec:
+      type: object
+      required: [trigger-subject, cit-spec-type, cit-spec-value]
+      properties:
+        trigger-subject: {type: string, description: content or metadata}
+        cit-spec-type: {type: string, description: "urls, ccids, uri-pattern-match, uri-regex-match or content-objectlist"}
+        cit-spec-value:
+          allOf:
+            - {$ref: "#/components/schemas/Match"}
+            - type: object
+              properties:
+                urls: {$ref: "#/components/schemas/Strings"}
+                ccids: {$ref: "#/components/schemas/Strings"}
+                objects: {type: array, items: {$ref: "#/components/schemas/V2Object"}}
+    V2Object:
+      type: object
+      properties:
+        href: {type: string}
+        type: {type: string, description: "For a list: hls, dash, mss, json or text"}
+    V2Extension:
+      type: object
+      required: [cit-extension-type, cit-extension-value]
+      properties:
+        cit-extension-type: {type: string}
+        cit-extension-value: {type: object}
+        mandatory-to-enforce: {type: boolean}
+        safe-to-redistribute: {type: boolean}
+        incomprehensible: {type: boolean}
+    V2Change:
+      type: object
+      properties:
+        state: {$ref: "#/components/schemas/State"}
+        specs: {type: array, minItems: 1, items: {$ref: "#/components/schemas/V2Spec"}}
+        extensions: {type: array, items: {$ref: "#/components/schemas/V2Extension"}}
+        labels: {$ref: "#/components/schemas/Strings"}
+    V2Trigger:
+      allOf:
+        - {$ref: "#/components/schemas/V2Change"}
+        - type: object
+          required: [action, specs]
+          properties:
+            action: {$ref: "#/components/schemas/Action"}
+            cdn-path: {$ref: "#/components/schemas/Strings"}
+    V2Status:
+      allOf:
+        - {$ref: "#/components/schemas/V2Trigger"}
+        - type: object
+          required: [state, ctime, mtime]
+          properties:
+            state-reason: {type: string, description: Who is holding it up}
+            ctime: {type: integer}
+            mtime: {type: integer}
+            etime: {type: integer}
+            total-objects-count: {type: integer}
+            total-objects-size: {type: integer}
+            total-nodes-count: {type: integer}
+            objects: {type: array, items: {$ref: "#/components/schemas/V2Object"}}
+            errors:
+              type: array
+              items:
+                allOf:
+                  - {$ref: "#/components/schemas/Error"}
+                  - {type: object, properties: {specs: {type: array, items: {$ref: "#/components/schemas/V2Spec"}}}}
+    V2Filter:
+      type: object
+      properties:
+        filter-type: {type: string, enum: [state, label]}
+        filter-value: {type: string}
+    V2Index:
+      type: object
+      required: [collections, staleresourcetime, cdn-id]
+      properties:
+        cdn-id: {type: string}
+        staleresourcetime: {type: integer}
+        collections:
+          type: array
+          items:
+            allOf:
+              - {$ref: "#/components/schemas/V2Filter"}
+              - {type: object, required: [collection-uri], properties: {collection-uri: {type: string}}}
+    V2Collection:
+      allOf:
+        - {$ref: "#/components/schemas/V2Filter"}
+        - type: object
+          required: [trigger-urls]
+          properties:
+            trigger-urls: {$ref: "#/components/schemas/Strings"}
+            staleresourcetime: {type: integer}
+            trigger-objects: {type: array, items: {type: object}}

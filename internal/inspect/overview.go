@@ -5,8 +5,6 @@ package inspect
 import (
 	"time"
 
-	"github.com/google/uuid"
-
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
@@ -87,14 +85,11 @@ func (r *Reader) Overview() (*Overview, error) {
 func oldestOpen(tx *store.Tx, upstream string) (oldest time.Time) {
 	for _, state := range openStates {
 		for e := range tx.InState(upstream, state) {
-			if at := createdAt(e.ID); oldest.IsZero() || at.Before(oldest) {
-				oldest = at
+			if r, err := tx.Peek(e.ID); err == nil && (oldest.IsZero() || r.Created.Time().Before(oldest)) {
+				oldest = r.Created.Time()
 			}
 			break
 		}
 	}
 	return oldest
 }
-
-// createdAt reads the time in a UUIDv7.
-func createdAt(id uuid.UUID) time.Time { return time.Unix(id.Time().UnixTime()) }

@@ -59,7 +59,7 @@ func verdict(t *remote.Trigger) string {
 	case t.Reason != "" && len(t.Downstreams) == 0:
 		s += " (" + t.Reason + ")"
 	}
-	if t.Objects != nil {
+	if t.Objects != nil && t.State.Finished() {
 		s += fmt.Sprintf(", %s touched", text.Count(int(*t.Objects), "object"))
 	}
 	return s

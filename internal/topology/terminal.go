@@ -147,9 +147,12 @@ func (l *Lab) Invite(p *text.Page) {
 	p.Addf("Still running; Ctrl-C stops it. The log is in %s.", l.Dir)
 	p.Addf("")
 	p.Table("  ", rows)
-	from := l.byName[l.Triggers[0].From]
-	if first := l.running[from.To[0].Node]; first.Kind != external {
-		p.Addf("")
-		p.Addf("  tcdn purge --server %s --token %s --wait https://www.example.com/index.html", first.root(), tokenOf(from))
+	for _, t := range l.Triggers {
+		from := l.byName[t.From]
+		if first := l.running[from.To[0].Node]; first.Kind != external && len(t.URLs) > 0 {
+			p.Addf("")
+			p.Addf("  tcdn purge --server %s --token %s --wait '%s'", first.root(), tokenOf(from), strings.ReplaceAll(t.URLs[0], "'", `'\''`))
+			return
+		}
 	}
 }

@@ -1,0 +1,62 @@
+# Alerts for tcdn. Name this file under rule_files in prometheus.yml, and scrape
+# the admin listener in a job called tcdn. Set the times to what you have promised.
+groups:
+  - name: tcdn
+    rules:
+      - alert: TcdnDown
+        expr: up{job="tcdn"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: tcdn at {{ $labels.instance }} does not answer.
+
+      - alert: TcdnStoreNotWritable
+        expr: tcdn_store_writable == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: tcdn at {{ $labels.instance }} refuses triggers, since its store cannot be written. Look at the disk.
+
+      # A preposition that waits for its time window counts too.
+      - alert: TcdnTriggersHeldUp
+        expr: tcdn_backlog_oldest_leg_seconds > 900
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A trigger has waited {{ $value | humanizeDuration }} for {{ $labels.downstream }}.
+
+      # A breaker that keeps failing goes back and forth between open and half-open.
+      - alert: TcdnBreakerOpen
+        expr: tcdn_breaker_state{state="closed"} == 0 and ignoring (state) tcdn_backlog_legs > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The breaker of {{ $labels.downstream }} is open, and triggers are waiting.
+
+      - alert: TcdnDownstreamLeftPaused
+        expr: tcdn_downstream_paused == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: Delivery to {{ $labels.downstream }} has been paused for an hour. Its legs fail when give-up-after has passed.
+
+      - alert: TcdnLegsFailing
+        expr: increase(tcdn_legs_finished_total{state="failed"}[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Triggers have failed at {{ $labels.downstream }}, so content may still be cached there.
+
+      - alert: TcdnSlowToComplete
+        expr: >
+          histogram_quantile(0.95, sum by (instance, upstream, le) (rate(tcdn_trigger_duration_seconds_bucket{state="complete"}[10m]))) > 60
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than one in twenty triggers of {{ $labels.upstream }} take over a minute.
+
+      - alert: TcdnRefusingTriggers
+        expr: rate(tcdn_refusals_total{status=~"429|503"}[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Upstreams keep getting {{ $labels.status }} from tcdn at {{ $labels.instance }}.

@@ -1,0 +1,173 @@
+package scenario
+
+import (
+	"encoding/json"
+	"maps"
+	"net/http"
+	"path"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/getkin/kin-openapi/openapi3"
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/console"
+	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/server"
+	"github.com/tcdn/tcdn/internal/telemetry"
+)
+
+func description(w *world) *openapi3.T {
+	doc, err := openapi3.NewLoader().LoadFromData(console.OpenAPI)
+	w.must(err)
+	w.must(doc.Validate(w.Context()))
+	return doc
+}
+
+func TestOpenAPIHasEveryRoute(t *testing.T) {
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		c := w.tcdn("downstreams: [{@east}]").load("downstreams: [{@east}]")
+		meters, err := telemetry.New(c, nil, zap.NewNop())
+		w.must(err)
+		s := server.New(c, server.Parts{Telemetry: meters}, zap.NewNop())
+		aliases := strings.NewReplacer("/OC/CMI/name/default", "/v2", "/OC/CMI", "/v1")
+		routes := map[string]bool{}
+		for _, r := range append(s.Routes(), s.Admin().Routes()...) {
+			if r.Path != "/" && !strings.HasPrefix(r.Path, "/assets/") && !strings.HasSuffix(r.Path, "*") {
+				routes[regexp.MustCompile(`:(\w+)`).ReplaceAllString(aliases.Replace(r.Path), "{$1}")] = true
+			}
+		}
+		same(w, "the paths", slices.Sorted(maps.Keys(description(w).Paths.Map())), slices.Sorted(maps.Keys(routes)))
+	})
+}
+
+// undescribed returns the members of a value that none of its schemas has.
+func undescribed(at string, value json.RawMessage, schemas ...*openapi3.SchemaRef) (members []string) {
+	properties, elements := map[string][]*openapi3.SchemaRef{}, []*openapi3.SchemaRef{}
+	for i := 0; i < len(schemas); i++ {
+		s := schemas[i].Value
+		if schemas = append(schemas, s.AllOf...); s.Items != nil {
+			elements = append(elements, s.Items)
+		}
+		for name, property := range s.Properties {
+			properties[name] = append(properties[name], property)
+		}
+	}
+	var object map[string]json.RawMessage
+	var array []json.RawMessage
+	if json.Unmarshal(value, &object) == nil && len(properties) > 0 {
+		for name, member := range object {
+			if properties[name] == nil {
+				members = append(members, at+"."+name)
+			}
+			members = append(members, undescribed(at+"."+name, member, properties[name]...)...)
+		}
+	} else if json.Unmarshal(value, &array) == nil {
+		for _, element := range array {
+			members = append(members, undescribed(at, element, elements...)...)
+		}
+	}
+	return members
+}
+
+func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
+	run(t, func(w *world) {
+		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
+		p := w.tcdn(`downstreams: [{@east, rewrite: [{from: w.test, to: e.test}]}, {@west, after: [east]}]` + twoUpstreams +
+			"\nadmin: {listen: \"" + adminAddress + "\", token: admin-token}")
+		doc, tried := description(w), map[*openapi3.Operation]bool{}
+		fits := func(what, body string, media *openapi3.MediaType) {
+			w.Helper()
+			if media == nil {
+				w.Fatalf("%s: its media type is not described", what)
+			}
+			if media.Schema != nil {
+				if err := media.Schema.Value.VisitJSON(decode[any](w, body)); err != nil {
+					w.Errorf("%s: %v", what, err)
+				}
+				same(w, what+": members that are not described", undescribed("", []byte(body), media.Schema), nil)
+			}
+		}
+		// try takes a route and its query, a body, and then the route's parameters.
+		try := func(status int, method, route, body string, parameters ...string) (id string) {
+			w.Helper()
+			template, _, _ := strings.Cut(route, "?")
+			item, c := doc.Paths.Value(template), w.operator().as("admin-token")
+			if item.Servers != nil {
+				c = p.as("studio-token")
+			}
+			url := regexp.MustCompile(`\{\w+\}`).ReplaceAllStringFunc(route, func(string) (value string) {
+				value, parameters = parameters[0], parameters[1:]
+				return value
+			})
+			operation, what := item.GetOperation(method), method+" "+route
+			if tried[operation] = true; body != "" && status < 400 {
+				fits(what+": the request", body, operation.RequestBody.Value.Content["application/json"])
+			}
+			if operation.Security == nil {
+				same(w, what+" with no token", c.as("").do(method, url, body).code, http.StatusUnauthorized)
+			}
+			a := c.do(method, url, body)
+			same(w, what, a.code, status)
+			described := operation.Responses.Value(strconv.Itoa(a.code))
+			if described == nil && a.code >= 400 {
+				described = operation.Responses.Default()
+			}
+			if a.body != "" {
+				fits(what, a.body, described.Value.Content.Get(a.header.Get("Content-Type")))
+			}
+			w.pass(5 * time.Second)
+			return path.Base(a.header.Get("Location"))
+		}
+		const get, post = http.MethodGet, http.MethodPost
+		west.Misbehave(lab.Faults{Refuse: "/a"})
+		old := try(201, post, "/v1/triggers", purgeV1(page))
+		failed := try(201, post, "/v2/triggers", v2("purge", urlsSpec(page), `"labels":["a=b"]`, `"cdn-path":`+quoted(studio)))
+		try(400, post, "/v2/triggers", `{"action":7}`)
+		try(201, post, "/api/triggers/{id}/legs/{leg}/retry", "", failed, "1")
+		try(409, post, "/api/triggers/{id}/legs/{leg}/retry", "", failed, "0")
+		east.Misbehave(lab.Faults{Status: http.StatusBadGateway})
+		open, other := try(201, post, "/v2/triggers", purgeV2(page)), try(201, post, "/v2/triggers", purgeV2(page+"2"))
+		try(204, post, "/api/downstreams/{name}/pause", "", "west")
+		for _, route := range []string{
+			"/api/overview", "/api/triggers", "/api/triggers?limit=1", "/api/triggers?q=nothing", "/api/openapi.yaml", "/metrics", "/backup", "/healthz", "/readyz",
+			"/v1/triggers", "/v1/triggers/pending", "/v1/triggers/active", "/v1/triggers/complete", "/v1/triggers/failed", "/v2/triggers", "/v2/triggers/all?status=extended",
+		} {
+			try(200, get, route, "")
+		}
+		try(204, post, "/api/downstreams/{name}/resume", "", "west")
+		try(200, get, "/v2/triggers/state/{state}", "", "failed")
+		try(200, get, "/v2/triggers/labels/{label}", "", "a=b")
+		try(200, get, "/v1/triggers/{id}", "", old)
+		try(200, get, "/v1/triggers/{id}/downstreams", "", old)
+		for _, id := range []string{failed, open} {
+			for _, route := range []string{"/api/triggers/{id}", "/v2/triggers/{id}?status=extended", "/v2/triggers/{id}/downstreams"} {
+				try(200, get, route, "", id)
+			}
+		}
+		try(200, post, "/api/explain?upstream=studio", purgeV2(page))
+		try(200, post, "/api/explain?upstream=news", purgeV2(page))
+		try(400, post, "/api/explain", purgeV2(page))
+		east.Misbehave(lab.Faults{})
+		try(200, post, "/api/triggers/{id}/cancel", "", open)
+		try(200, post, "/v2/triggers/{id}", `{"state":"cancelled"}`, failed)
+		try(200, post, "/v1/triggers", `{"cancel":["`+p.base+"/v1/triggers/"+old+`"],"cdn-path":`+quoted(studio)+`}`)
+		try(204, http.MethodDelete, "/v1/triggers/{id}", "", old)
+		try(204, http.MethodDelete, "/v2/triggers/{id}", "", other)
+		try(404, get, "/api/triggers/{id}", "", other)
+
+		for route, item := range doc.Paths.Map() {
+			for method, operation := range item.Operations() {
+				if !tried[operation] {
+					w.Errorf("%s %s was not tried", method, route)
+				}
+			}
+		}
+	})
+}
