@@ -2,25 +2,57 @@ package integration
 
 import (
 	"bufio"
+	"encoding/json"
 	"errors"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/tcdn/tcdn/internal/bench"
 )
 
-// tcdn runs the binary away from the checkout.
-func tcdn(t *testing.T, args ...string) (output string, exit int) {
-	t.Helper()
+// command runs the binary away from the checkout, and from the caller's own settings.
+func command(t *testing.T, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), built(), args...)
-	cmd.Dir = t.TempDir()
-	out, err := cmd.CombinedOutput()
+	cmd.Dir, cmd.Env = t.TempDir(), slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "TCDN_") })
+	return cmd
+}
+
+func exitOf(t *testing.T, cmd *exec.Cmd, err error) int {
+	t.Helper()
 	if _, ran := errors.AsType[*exec.ExitError](err); !ran {
 		must(t, err)
 	}
-	return string(out), cmd.ProcessState.ExitCode()
+	return cmd.ProcessState.ExitCode()
+}
+
+func tcdn(t *testing.T, args ...string) (output string, exit int) {
+	t.Helper()
+	cmd := command(t, args...)
+	out, err := cmd.CombinedOutput()
+	return string(out), exitOf(t, cmd, err)
+}
+
+// printed returns what a command writes to standard output with --json.
+func printed[T any](t *testing.T, cmd *exec.Cmd, wantExit int) (document T) {
+	t.Helper()
+	var stderr strings.Builder
+	cmd.Args, cmd.Stderr = append(cmd.Args, "--json"), &stderr
+	out, err := cmd.Output()
+	if exit := exitOf(t, cmd, err); exit != wantExit || json.Unmarshal(out, &document) != nil {
+		t.Fatalf("%v: want exit %d and JSON; got %d and\n%s%s", cmd.Args[1:], wantExit, exit, out, &stderr)
+	}
+	return document
+}
+
+func saved(t *testing.T, name, content string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), name)
+	must(t, os.WriteFile(path, []byte(content), 0o600))
+	return path
 }
 
 func expectOutput(t *testing.T, args []string, wantExit int, wants ...string) {

@@ -53,7 +53,7 @@ downstreams:
 	b.sees(".events", "accepted from studio", "setbacks, the last: HTTP 503", "failed with ecdn at AS64502:0")
 	b.shoot("narrow", "light", 390, 1600)
 	b.shoot("dark", "dark", 1360, 960)
-	b.shoot("console", "light", 1360, 960)
+	b.shoot("console", "light", 1360, 1010)
 
 	b.fill("[name=q]", "www.example.com/press/2026.html")
 	b.counts(".row", 1)

@@ -88,7 +88,7 @@ func Run(ctx context.Context, out io.Writer, o Options) (err error) {
 	}
 	d.say("", "Every trigger ended as it should.")
 	if !o.Stay {
-		d.say("Run again with --stay to send your own.")
+		d.say("Run again with --stay to send your own, and to see the console.")
 		return nil
 	}
 	d.invite(n.AdminURL(), dir)
@@ -146,5 +146,7 @@ func (d *demo) invite(admin, dir string) {
 		"", "Invalidate everything with v1, list the triggers, and ask after tcdn's health:", "",
 		post(cdni.V1, `{"trigger":{"type":"invalidate","content.patterns":[{"pattern":"https://*"}]},"cdn-path":["`+studioPID+`"]}`),
 		fmt.Sprintf("  curl %s/v2/triggers/all %s", d.url, auth),
-		fmt.Sprintf("  curl %s/readyz", admin))
+		fmt.Sprintf("  curl %s/readyz", admin),
+		"", "Or watch the console at "+admin+" while the command line purges:", "",
+		fmt.Sprintf("  tcdn purge --server %s --token %s --wait https://%s/index.html", d.url, token, site))
 }

@@ -143,7 +143,7 @@ func (c checker) checkLinks(n *Node) {
 	for i, l := range n.To {
 		l.key = yamlfile.Element(n.key+".to", i)
 		for _, key := range []string{"hosts", "rewrite", "after", "regex-on", "merge", "forward-loops", "timeout", "give-up-after", "breaker"} {
-			if c.Given(l.key+"."+key) && n.Kind != transit {
+			if c.Given(l.key+"."+key) && (n.Kind == upstream || n.Kind == external) {
 				c.Fail(l.key+"."+key, "is for a link from a tcdn node")
 			}
 		}
@@ -157,7 +157,7 @@ func (c checker) checkLinks(n *Node) {
 				c.Fail(l.key, name+" is an upstream, which takes no triggers; a loop is made of tcdn nodes")
 			case to == n || slices.ContainsFunc(links, func(o Link) bool { return o.Node == name }):
 				c.Fail(l.key, name+" is this node itself, or is named twice")
-			case l.Owns != nil && to.Kind != transit:
+			case l.Owns != nil && (to.Kind == cache || to.Kind == external):
 				c.Fail(l.key+".owns", "is for a link to a tcdn node")
 			}
 			one := l

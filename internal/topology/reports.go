@@ -32,9 +32,9 @@ func (r *Result) JUnit() ([]byte, error) {
 
 // Mermaid is one flowchart, with a box for each trigger and an arrow for each hop.
 func (r *Result) Mermaid() ([]byte, error) {
-	lines := []string{"flowchart LR"}
+	lines := []string{"flowchart TB"}
 	for i, o := range r.Triggers {
-		lines = append(lines, fmt.Sprintf(`  subgraph t%d["%s"]`, i, label(fmt.Sprintf("#%d %s", i+1, o.Name))), "    direction LR")
+		lines = append(lines, fmt.Sprintf(`  subgraph t%d["%s"]`, i, label(fmt.Sprintf("Trigger %d: %s", i+1, o.Name))), "    direction LR")
 		ids := map[string]string{}
 		node := func(name string, state cdni.State) string {
 			if ids[name] == "" {
@@ -64,21 +64,24 @@ func (r *Result) Mermaid() ([]byte, error) {
 		}
 		node(o.From, o.State)
 		draw(o.Flow)
-		lines = append(lines, "  end")
+		if lines = append(lines, "  end"); i > 0 {
+			lines = append(lines, fmt.Sprintf("  t%d ~~~ t%d", i-1, i)) // An unseen link keeps the boxes in order.
+		}
 	}
 	lines = append(lines, "  classDef failed stroke:#c0282d,stroke-width:3px")
 	return []byte(strings.Join(lines, "\n") + "\n"), nil
 }
 
-// label writes all that could be syntax or markup as a character code.
+// label puts its full-width twin for each sign that could be syntax or markup.
+// Mermaid has character codes, but does not decode them in a box's title.
 func label(s string) string {
-	var b strings.Builder
-	for _, r := range s {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune(" ,.-/", r) {
-			b.WriteRune(r)
-		} else {
-			fmt.Fprintf(&b, "#%d;", r)
+	return strings.Map(func(r rune) rune {
+		switch {
+		case unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune(",.-_/:()?!'", r):
+			return r
+		case r > ' ' && r <= '~':
+			return r - '!' + '！'
 		}
-	}
-	return b.String()
+		return ' '
+	}, s)
 }

@@ -136,7 +136,7 @@ func (t *table) choose(name string) (int, error) {
 	at := slices.IndexFunc(first.cells, isURL)
 	for _, r := range t.rows[t.first:] {
 		for i, cell := range r.cells {
-			if i != at && isURL(cell) {
+			if i != at && strings.Contains(cell, "://") {
 				return 0, problem{r.line, fmt.Sprintf("columns %d and %d both have URLs; choose one with --column", min(i, at)+1, max(i, at)+1)}
 			}
 		}

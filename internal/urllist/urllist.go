@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -100,14 +101,18 @@ func isURL(s string) bool {
 	return found && (strings.EqualFold(scheme, "http") || strings.EqualFold(scheme, "https"))
 }
 
+// remarks are the lines that people put around a JSON array or a sitemap.
+var remarks = regexp.MustCompile("(?m)^[ \t]*(#|//|```).*$")
+
 // find returns the URLs of a file in any form, and the lines that stand above them.
 func find(data []byte, o Options) (entries, skipped []entry, err error) {
-	switch start := trim(string(data[:min(len(data), 256)])); {
+	document := remarks.ReplaceAll(data, nil)
+	switch start := string(bytes.TrimFunc(document, invisible)); {
 	case strings.HasPrefix(start, "["):
-		entries, err = jsonArray(data)
+		entries, err = jsonArray(document)
 		return entries, nil, err
 	case strings.HasPrefix(start, "<?xml") || strings.HasPrefix(start, "<urlset") || strings.HasPrefix(start, "<sitemapindex"):
-		entries, err = sitemap(data)
+		entries, err = sitemap(document)
 		return entries, nil, err
 	}
 	if !o.Lines {

@@ -34,6 +34,7 @@ func TestEveryWayOfSavingAListReadsTheSame(t *testing.T) {
 		"two exports, joined":     "url;hits\n" + a + ";3\nurl;hits\n" + b + ";4\n",
 		"a title above the table": "Top pages\n\n#,url\n1," + a + "\n2,\"" + b + "\"\n",
 		"JSON":                    "[\n \"" + a + "\",\n \"" + b + "\"\n]\n",
+		"JSON under a remark":     "// release 7\n```\n[\"" + a + "\",\"" + b + "\"]\n```\n",
 		"a sitemap": "<?xml version=\"1.0\"?>\n<urlset>\n<url><loc>\n" + a + "\n</loc><image><loc>https://w.test/no</loc></image></url>\n<url><loc>" +
 			strings.ReplaceAll(b, "&", "&amp;") + "</loc></url></urlset>\n",
 	}
@@ -49,25 +50,26 @@ func TestEveryWayOfSavingAListReadsTheSame(t *testing.T) {
 
 func TestWhatCouldBeMisreadIsAnErrorAtItsLine(t *testing.T) {
 	for file, want := range map[string]string{
-		"":                                "list: there is no URL",
-		"# nothing\n":                     "list: there is no URL",
-		a + "\n\nw.test/b\n":              "list:3:",
-		"w.test/b\n" + a:                  "list:1:",
-		"/b\n" + a:                        "list:1:",
-		a + "\nand so on\n":               "list:2:",
-		a + " " + a + "2\n":               "list:1: \"" + a + " " + a + "2\" has a space",
-		a + "," + a + "2\n":               "may be two URLs",
-		a + "\n" + a + "2,\n":             "list:2: \"" + a + "2,\" ends in a separator",
-		a + ",3\n" + a + "2,4\n":          "give --column 1",
-		"old,new\n" + a + "," + a + "2\n": "list:2: columns 1 and 2 both have URLs",
-		"url,hits\n" + b + ",3\n":         "list:2: this row has more cells",
-		"https://w.test/a\u200bb\n":       "cannot be seen",
-		"[\n\"" + a + "\",\n7]":           "list:3: a list in JSON is an array of strings",
-		"[\n\"" + a + "\",":               "not valid JSON",
-		"<urlset><url><loc>" + a:          "not a valid sitemap",
-		"<sitemapindex></sitemapindex>":   "an index of sitemaps",
-		"PK\x03\x04":                      "save it as CSV",
-		strings.Repeat("/a\n", 25):        "and 15 more",
+		"":                                      "list: there is no URL",
+		"# nothing\n":                           "list: there is no URL",
+		a + "\n\nw.test/b\n":                    "list:3:",
+		"w.test/b\n" + a:                        "list:1:",
+		"/b\n" + a:                              "list:1:",
+		a + "\nand so on\n":                     "list:2:",
+		a + " " + a + "2\n":                     "list:1: \"" + a + " " + a + "2\" has a space",
+		a + "," + a + "2\n":                     "may be two URLs",
+		a + "\n" + a + "2,\n":                   "list:2: \"" + a + "2,\" ends in a separator",
+		a + ",3\n" + a + "2,4\n":                "give --column 1",
+		"old,new\n" + a + "," + a + "2\n":       "list:2: columns 1 and 2 both have URLs",
+		"url,hits\n" + b + ",3\n":               "list:2: this row has more cells",
+		"https://w.test/a\u200bb\n":             "cannot be seen",
+		"[\n\"" + a + "\",\n7]":                 "list:3: a list in JSON is an array of strings",
+		"[\n\"" + a + "\",":                     "not valid JSON",
+		"<urlset><url><loc>" + a:                "not a valid sitemap",
+		"<sitemapindex></sitemapindex>":         "an index of sitemaps",
+		"urls = [\"" + a + "\",\"" + a + "2\"]": "list:1: columns 1 and 2 both have URLs",
+		"PK\x03\x04":                            "save it as CSV",
+		strings.Repeat("/a\n", 25):              "and 15 more",
 	} {
 		if _, err := Read("list", []byte(file), Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", file, err, want)
