@@ -151,18 +151,17 @@ func (c *created) open() bool {
 }
 
 // eventually asks until a condition holds, or patience runs out.
-func (s *session) eventually(holds func() bool) bool {
+func (s *session) eventually(holds func() bool) {
 	for deadline, pause := time.Now().Add(s.Patience), 10*time.Millisecond; !holds(); pause = min(2*pause, time.Second) {
 		if time.Now().After(deadline) {
-			return false
+			return
 		}
 		select {
 		case <-s.ctx.Done():
-			return false
+			return
 		case <-time.After(pause):
 		}
 	}
-	return true
 }
 
 func (c *created) settle() *created {

@@ -189,7 +189,7 @@ func (s *Server) Follow(ctx context.Context, t *Trigger, news func(t *Trigger, t
 			t, last = next, next
 		}
 		if ctx.Err() != nil {
-			return t, nil
+			return t, nil //nolint:nilerr // The end of the wait is no error.
 		}
 		if news(t, explained(t.URL, err)); t.State.Finished() {
 			return t, nil

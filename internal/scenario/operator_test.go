@@ -47,10 +47,10 @@ func (c caller) act(url string, want int) string {
 	return ask[struct{ Detail string }](c, http.MethodPost, url, want).Detail
 }
 
-// retry returns the new trigger's URL for its upstream.
-func (c caller) retry(url, leg string) string {
+// retry retries the first leg, and returns the new trigger's URL for its upstream.
+func (c caller) retry(url string) string {
 	c.w.Helper()
-	created := ask[inspect.Trigger](c, http.MethodPost, inAPI(url)+"/legs/"+leg+"/retry", http.StatusCreated)
+	created := ask[inspect.Trigger](c, http.MethodPost, inAPI(url)+"/legs/0/retry", http.StatusCreated)
 	return strings.TrimSuffix(url, path.Base(url)) + created.ID.String()
 }
 
@@ -140,7 +140,7 @@ func TestARetrySendsOnlyWhatFailedAndOnlyWhereItFailed(t *testing.T) {
 				op.act(inAPI(url)+"/legs/2/retry", http.StatusNotFound)
 
 				east.Misbehave(lab.Faults{Hold: cdni.Active})
-				again := op.retry(url, "0")
+				again := op.retry(url)
 				p.expect(again, "active")
 				w.contains("a second click", op.act(inAPI(url)+"/legs/0/retry", http.StatusConflict), "is still active")
 				east.Finish()
@@ -163,7 +163,7 @@ func TestARetryReachesTheTiersThatMayHaveRefilled(t *testing.T) {
 		url := p.create(purgeV2(page))
 		w.pass(5 * time.Second)
 		before := len(front.Jobs())
-		p.expect(w.operator().retry(url, "0"), "complete")
+		p.expect(w.operator().retry(url), "complete")
 		same(w, "triggers at shield, front and other", []int{len(shield.Jobs()), len(front.Jobs()) - before, len(other.Jobs())}, []int{1, 1, 1})
 	})
 }
@@ -178,13 +178,13 @@ func TestARetryIsPlannedByTheConfigInForce(t *testing.T) {
 		w.pass(5 * time.Second)
 
 		p.restart("downstreams: [{@east, rewrite: [{from: w.test, to: right.test}]}]" + withAdmin)
-		p.expect(op.retry(url, "0"), "complete")
+		p.expect(op.retry(url), "complete")
 		same(w, "east", east.got()[1], "https://right.test/a")
 
 		// With nowhere to send it, a retry must not pass for a success.
 		for _, file := range []string{"downstreams: [{@west}]", "downstreams: [{@east, hosts: [other.test]}]"} {
 			p.restart(file + withAdmin)
-			p.expect(op.retry(url, "0"), "failed emeta@"+transit)
+			p.expect(op.retry(url), "failed emeta@"+transit)
 		}
 	})
 }

@@ -77,7 +77,7 @@ func (r *Result) Mermaid() ([]byte, error) {
 func label(s string) string {
 	return strings.Map(func(r rune) rune {
 		switch {
-		case unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune(",.-_/:()?!'", r):
+		case unicode.IsLetter(r) || unicode.IsDigit(r) || strings.ContainsRune(",.-_/:()?!';=+@", r):
 			return r
 		case r > ' ' && r <= '~':
 			return r - '!' + '！'

@@ -112,7 +112,7 @@ func (t tap) pass(req *http.Request, body []byte, f fault) (*http.Response, []by
 	if out.Body, out.GetBody, out.ContentLength = http.NoBody, nil, int64(len(body)); len(body) > 0 {
 		out.Body = io.NopCloser(bytes.NewReader(body))
 	}
-	resp, err := t.link.RoundTrip(out) //nolint:bodyclose // drain closes it.
+	resp, err := t.link.RoundTrip(out)
 	if err != nil {
 		return nil, nil, err
 	}
