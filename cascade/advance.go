@@ -1,6 +1,7 @@
 package cascade
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -82,6 +83,8 @@ func (e *edit) nextDeadline() (next store.Time) {
 	for i := range e.Legs {
 		if l := &e.Legs[i]; busy(l) {
 			consider(e.deadline(l))
+		} else if !e.State.Finished() {
+			consider(e.settles(l))
 		}
 	}
 	if !e.State.Finished() {
@@ -143,6 +146,15 @@ func (e *edit) giveUp() {
 	}
 }
 
+// settles returns when a processed leg is expected to have taken effect, which
+// the tiers after it wait for, though not for long.
+func (e *edit) settles(l *store.Leg) store.Time {
+	if l.State != cdni.Processed {
+		return 0
+	}
+	return min(l.Expected, cmp.Or(l.Ended, e.now).Add(time.Minute))
+}
+
 // release queues the legs that have nothing left to wait for.
 func (e *edit) release() (some bool) {
 	for i := range e.Legs {
@@ -150,7 +162,10 @@ func (e *edit) release() (some bool) {
 		if l.Ready != 0 || l.State.Finished() || len(e.Prerequisites) > 0 || l.Held && e.Window.Start > e.now {
 			continue
 		}
-		if !slices.ContainsFunc(e.Legs, func(o store.Leg) bool { return !o.State.Finished() && slices.Contains(l.After, o.Downstream) }) {
+		holdsUp := func(o store.Leg) bool {
+			return slices.Contains(l.After, o.Downstream) && (!o.State.Finished() || e.settles(&o) > e.now)
+		}
+		if !slices.ContainsFunc(e.Legs, holdsUp) {
 			l.Ready, some = e.now, true
 			e.queue(l, store.Send)
 		}

@@ -52,7 +52,7 @@ func (t *topology) blame(upstream, downstream string, pid cdni.PID, asked *cdni.
 	for _, e := range errs {
 		fault := store.Fault{
 			Code: e.Code, CDN: t.shown(cmp.Or(e.CDN, pid)), Unknown: e.Unknown,
-			Description: urlInText.ReplaceAllStringFunc(e.Description, func(u string) string { return cmp.Or(b.url(u), u) }),
+			Description: b.text(e.Description),
 		}
 		var items []item
 		// Many errors may each name a URL that was sent many times.
@@ -98,6 +98,11 @@ func urlName(subject cdni.Subject, text string) sentItem {
 		text = u.Key()
 	}
 	return sentItem{subject, cdni.URLs, text}
+}
+
+// text puts the URLs in a description in the upstream's names.
+func (b *blame) text(description string) string {
+	return urlInText.ReplaceAllStringFunc(description, func(u string) string { return cmp.Or(b.url(u), u) })
 }
 
 // url returns the upstream's name for a URL, or "" if it has none.

@@ -86,6 +86,14 @@ type Downstream struct {
 	ForwardLoops bool
 	// Merge sends legs that are waiting together as one trigger, where they can be.
 	Merge bool
+	// Fitter is nil if it can do all that Can says, exactly.
+	Fitter Fitter
+	// Widen is how much more than was asked its Fitter may have done.
+	Widen Breadth
+	// Repeat, if it is not zero, sends each purge or invalidation a second time,
+	// that long after the first has ended well. It is for a CDN whose edges may
+	// refill from a shield that its own purge has yet to reach.
+	Repeat time.Duration
 	// Poll is the longest pause between polls.
 	Poll time.Duration
 	// GiveUpAfter is how long a leg has to finish, from when it is ready.

@@ -153,15 +153,14 @@ func (l *lane) request(ctx context.Context, j *job, members []member) Report {
 	case store.Stop:
 		return l.requestStop(ctx, driver, m)
 	}
-	var wait time.Duration
+	o := Order{Trigger: &m.plan.Trigger, Key: idempotencyKey(m), Resume: leg.Resume, Merged: len(members) > 1}
 	if j.holds && m.record.CancelPath == nil {
-		wait = sendWait
+		o.Wait = sendWait
 	}
-	t, key := &m.plan.Trigger, idempotencyKey(m)
-	if len(members) > 1 {
-		t, key = merged(members)
+	if o.Merged {
+		o.Trigger, o.Key = merged(members)
 	}
-	r := driver.Send(ctx, t, key, wait)
+	r := driver.Send(ctx, o)
 	// It becomes part of a key in the store.
 	if len(r.Location) > maxLocation || strings.ContainsRune(r.Location, 0) {
 		r.Location = ""
@@ -192,17 +191,20 @@ func (l *lane) requestStop(ctx context.Context, driver Driver, m member) Report 
 }
 
 // idempotencyKey changes only when the downstream has lost the leg, in case it
-// still remembers the key.
+// still remembers the key, and when the leg is repeated on purpose.
 func idempotencyKey(m member) string {
 	key := m.Trigger.String() + "-" + strconv.Itoa(m.Leg)
 	if resends := m.leg().Resends; resends > 0 {
 		key += "-" + strconv.Itoa(resends)
 	}
+	if m.leg().Repeated {
+		key += "-again"
+	}
 	return key
 }
 
 func (l *lane) logReport(id store.LegID, r Report) {
-	if r.Verdict != Answered && r.Verdict != Unsupported {
+	if r.Verdict != Answered && r.Verdict != Unsupported && r.Verdict != Unfinished {
 		l.log.Warn("request failed", zap.Stringer("trigger", id.Trigger), zap.Bool("retry", r.retry()),
 			zap.String("cause", r.Cause), zap.Error(r.Err))
 	} else if entry := l.log.Check(zap.DebugLevel, "request answered"); entry != nil && r.Status != nil {

@@ -11,8 +11,8 @@ import (
 // time limit, and classifies the answer; retries and the breaker are the lane's.
 // Where wait is not zero, it may hold a request that long for news.
 type Driver interface {
-	// Send creates a trigger. The same key always comes with the same trigger.
-	Send(ctx context.Context, t *cdni.Trigger, key string, wait time.Duration) Report
+	// Send has a trigger carried out, or the next part of one.
+	Send(ctx context.Context, o Order) Report
 	// Poll reads a trigger's status, unless it is still the one that etag names.
 	Poll(ctx context.Context, location, etag string, wait time.Duration) Report
 	// Start asks for a pending trigger to be made active.
@@ -21,6 +21,19 @@ type Driver interface {
 	Delete(ctx context.Context, location string) Report
 	// Open tells, in a few requests, which triggers are sure not to have finished.
 	Open(ctx context.Context) (func(location string) bool, Report)
+}
+
+// Order is a trigger to send.
+type Order struct {
+	Trigger *cdni.Trigger
+	// Key always comes with the same Trigger.
+	Key  string
+	Wait time.Duration
+	// Resume is the last that a Report on this Order has had, if any has.
+	Resume string
+	// Merged is set if it stands for several legs. If it is refused, or takes
+	// more than one Send, the lane splits it.
+	Merged bool
 }
 
 // Verdict is how a request went.
@@ -42,6 +55,9 @@ const (
 	Gone
 	// Unsupported means that it cannot start, cancel, delete or list.
 	Unsupported
+	// Unfinished means that nothing is wrong, and Send is to go on at Until.
+	// Other legs get their turn in between.
+	Unfinished
 )
 
 // Report is the outcome of a request.
@@ -56,6 +72,11 @@ type Report struct {
 	Waits bool
 	// Pause is how long the whole lane must stay quiet.
 	Pause time.Duration
+	// Resume is how far a Send has come, whatever the Verdict. It is stored with
+	// the errors of Status, which later Reports need not repeat.
+	Resume string
+	// Until is how long an Unfinished leg must wait, if it must.
+	Until time.Time
 	// Unsure is set if a failed Send may have been carried out all the same.
 	Unsure bool
 	// Outage is set if a Down cannot be the fault of what was sent.

@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
-	"time"
 
 	"go.uber.org/zap"
 
@@ -20,8 +19,8 @@ import (
 // printer finishes each trigger at once, so nothing but Send is ever called.
 type printer struct{ cascade.Driver }
 
-func (printer) Send(_ context.Context, t *cdni.Trigger, _ string, _ time.Duration) cascade.Report {
-	fmt.Println(t.Action, t.Specs[0].Values, t.Path)
+func (printer) Send(_ context.Context, o cascade.Order) cascade.Report {
+	fmt.Println(o.Trigger.Action, o.Trigger.Specs[0].Values, o.Trigger.Path)
 	return cascade.Report{Status: &cdni.Status{State: cdni.Complete}}
 }
 

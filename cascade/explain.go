@@ -90,7 +90,7 @@ func (s *screened) rulesOf(r route) map[string]rewrite.Rule {
 				continue
 			}
 		}
-		sh := share{screened: s, route: route{Downstream: r.Downstream, Map: rewrite.New(s.up.Owns, reach, r.Rules)}}
+		sh := share{screened: s, route: route{Downstream: r.Downstream, Map: rewrite.New(s.up.Owns, reach, r.Rules), targets: r.targets, shared: r.shared}}
 		for i := range s.Specs {
 			sh.take(i)
 		}

@@ -106,6 +106,10 @@ func (p pass) cancel() { p.done(errOwnFault) }
 // then, the fault is this request's own, and must not shut out the rest.
 func (p pass) report(ctx context.Context, r Report, failingSince store.Time) {
 	g := p.gate
+	if r.Verdict == Unfinished && r.Resume == "" { // It made no request.
+		p.cancel()
+		return
+	}
 	if r.Pause > 0 {
 		until := int64(now().Add(min(r.Pause, maxPause)))
 		for old := g.pausedUntil.Load(); old < until && !g.pausedUntil.CompareAndSwap(old, until); {
@@ -119,7 +123,7 @@ func (p pass) report(ctx context.Context, r Report, failingSince store.Time) {
 	}
 	switch {
 	case r.Verdict != Down:
-		if r.Verdict == Answered {
+		if r.Verdict == Answered || r.Verdict == Unfinished {
 			g.answered.Store(int64(now()))
 		}
 		p.done(nil)

@@ -18,8 +18,9 @@ const (
 )
 
 // mergeOf says which legs may be sent with one that sends t: those that differ
-// only in what they select, and in their labels.
-func mergeOf(t *cdni.Trigger, can cdni.Capabilities) store.Merge {
+// only in what they select, and in their labels. load is how many requests t
+// fills, if that is known.
+func mergeOf(t *cdni.Trigger, can cdni.Capabilities, load float64) store.Merge {
 	first := t.Specs[0]
 	same := []string{string(t.Action), string(first.EffectiveURLType()), string(t.Unknown), string(t.Envelope)}
 	if can.Unmixed {
@@ -50,6 +51,9 @@ func mergeOf(t *cdni.Trigger, can cdni.Capabilities) store.Merge {
 		for _, o := range s.Objects {
 			size += wrapping + len(o.Href) + len(o.Unknown)
 		}
+	}
+	if load > 0 {
+		size = max(int(min(load, 1)*maxBatchBytes), 1)
 	}
 	// Groups are compared within one upstream only, so a collision could be
 	// contrived by nobody but its victim.

@@ -42,6 +42,10 @@ func (e *edit) stop(l *store.Leg, inFlight bool) {
 	case inFlight || l.Unsure:
 		// Only the answer to a send tells where to cancel it, so it must go alone.
 		l.Merge = store.Merge{}
+	case l.State == cdni.Active && l.Retired: // Some of it has been carried out as it was.
+		e.enter(l, cdni.Processed)
+	case l.State == cdni.Active:
+		e.cancelled(l)
 	default:
 		e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: e.cancelledBy() + " before it was sent on", CDN: e.topo.PID})
 	}
@@ -57,7 +61,13 @@ func (e *edit) sent(l *store.Leg, o outcome) {
 		}
 		return
 	}
+	if o.batch == 0 && o.Resume != "" {
+		e.keep(l, o)
+		o.faults = nil
+	}
 	switch {
+	case o.Verdict == Unfinished:
+		e.goOn(l, o)
 	case o.retry():
 		// A batch whose answer was lost cannot be found again for one leg's sake.
 		l.Unsure = l.Unsure || o.Unsure && o.batch == 0
@@ -68,7 +78,7 @@ func (e *edit) sent(l *store.Leg, o outcome) {
 		l.Batch = o.batch
 		e.split(l)
 	case o.Verdict != Answered:
-		l.Faults = o.faults
+		l.Faults = withKept(l, o.faults)
 		e.enter(l, cdni.Failed)
 		e.show()
 	default:
@@ -103,7 +113,11 @@ func (e *edit) split(l *store.Leg) {
 
 func (e *edit) resend(l *store.Leg, cause string) {
 	e.setBack(l, cause)
-	l.State, l.Location, l.Batch, l.Faults, l.Counts = cdni.Pending, "", 0, nil, cdni.Counts{}
+	e.sendAfresh(l, cdni.Pending)
+}
+
+func (e *edit) sendAfresh(l *store.Leg, state cdni.State) {
+	l.State, l.Location, l.Batch, l.Faults, l.Counts, l.Resume, l.Kept = state, "", 0, nil, cdni.Counts{}, "", 0
 	e.queue(l, store.Send)
 	e.show()
 }
@@ -216,6 +230,8 @@ func (e *edit) observe(l *store.Leg, o outcome) {
 		return
 	}
 	state := s.State
+	o.faults = withKept(l, o.faults)
+	e.passOn(l, s.Widened)
 	if l.Batch > 0 {
 		if state == cdni.Failed || state == cdni.Cancelled || state.Finished() && len(s.Errors) > 0 {
 			e.split(l)
@@ -229,6 +245,8 @@ func (e *edit) observe(l *store.Leg, o outcome) {
 		state = cdni.Active
 	case (state == cdni.Complete || state == cdni.Processed) && len(o.faults) > 0:
 		state = cdni.Failed
+	case (state == cdni.Complete || state == cdni.Processed) && e.repeat(l):
+		return
 	}
 	if !reflect.DeepEqual(l.Faults, o.faults) || !reflect.DeepEqual(l.Counts, s.Counts) {
 		l.Faults, l.Counts = o.faults, s.Counts

@@ -80,6 +80,7 @@ func resourceOf(topo *topology, r *store.Record, t *cdni.Trigger, plan func(leg 
 			}
 			continue
 		}
+		status.Widened = append(status.Widened, r.Legs[i].Widened...)
 		var whole []store.Part
 		for _, f := range r.Legs[i].Faults {
 			if f.Parts == nil {
@@ -94,6 +95,9 @@ func resourceOf(topo *topology, r *store.Record, t *cdni.Trigger, plan func(leg 
 			}
 			status.Errors = append(status.Errors, errorOf(f, t))
 		}
+	}
+	if status.Reason == "" && status.Widened != nil {
+		status.Reason = "widened at " + string(status.Widened[0].CDN) + ": " + status.Widened[0].Description
 	}
 	return &Resource{r.ID, versionOf(r), t, status}, nil
 }

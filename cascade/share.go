@@ -18,8 +18,16 @@ type share struct {
 	pid cdni.PID
 
 	// plans has one for each group of specs that may go in one trigger.
-	plans  []*store.Plan
+	plans  []*draft
 	faults faults
+}
+
+// draft is a plan with what its downstream's Fitter has said of it.
+type draft struct {
+	*store.Plan
+	widened []cdni.Widening
+	// load is how many requests it fills.
+	load float64
 }
 
 // legs returns those that can be sent, and a failed one for what cannot.
@@ -41,14 +49,14 @@ func (sh *share) legs(onward []cdni.PID) []plannedLeg {
 		specs := p.Trigger.Specs
 		p.Trigger = *sh.Trigger
 		p.Trigger.Specs, p.Trigger.Extensions, p.Trigger.Path, p.Trigger.Dialect = specs, extensions, onward, ""
-		leg.Held, leg.Merge = held, store.Merge{}
+		leg.Held, leg.Merge, leg.Widened = held, store.Merge{}, p.widened
 		if sh.route.Merge && sh.window == (store.Window{}) && !sh.Start {
-			leg.Merge = mergeOf(&p.Trigger, sh.route.Can)
+			leg.Merge = mergeOf(&p.Trigger, sh.route.Can, p.load)
 		}
-		legs = append(legs, plannedLeg{leg, p})
+		legs = append(legs, plannedLeg{leg, p.Plan})
 	}
 	if leg.Faults = sh.faults.done(); leg.Faults != nil {
-		leg.State, leg.Merge = cdni.Failed, store.Merge{}
+		leg.State, leg.Merge, leg.Widened = cdni.Failed, store.Merge{}, nil
 		legs = append(legs, plannedLeg{Leg: leg})
 	}
 	return legs
@@ -97,7 +105,11 @@ func (sh *share) takeRegex(spec cdni.Spec, origin store.Part, parsed *parsedSpec
 		spec.Type = cdni.Pattern
 		exprs, err = r.RegexPatterns(parsed.regex)
 	case r.RegexOn == OnURL:
-		exprs, err = r.Regex(parsed.regex)
+		if exprs, err = r.Regex(parsed.regex); err == nil && !sh.fitsAll(spec, exprs) {
+			if patterns, inexact := r.RegexPatterns(parsed.regex); inexact == nil {
+				spec.Type, exprs = cdni.Pattern, patterns
+			}
+		}
 	case r.RegexOn == OnPath:
 		exprs, err = r.PathRegex(parsed.regex, r.neighbours)
 	case parsed.concerns(r):
@@ -152,8 +164,6 @@ func (sh *share) sendMatches(spec cdni.Spec, origin store.Part, exprs []string, 
 	}
 }
 
-// send adds a spec to the plan that it may share. v2 allows one URL type in a
-// trigger, and some downstreams one kind of spec.
 func (sh *share) send(spec cdni.Spec, origin store.Part) {
 	if len(spec.Values)+len(spec.Objects)+len(spec.Match.Expr) == 0 {
 		return
@@ -162,16 +172,27 @@ func (sh *share) send(spec cdni.Spec, origin store.Part) {
 		sh.faults.refuse(sh.pid, code, "the downstream CDN does not support "+what, itemsOf(origin)...)
 		return
 	}
-	i := slices.IndexFunc(sh.plans, func(p *store.Plan) bool {
+	if sh.route.Fitter == nil {
+		sh.add(spec, origin)
+	} else {
+		sh.fit(spec, origin)
+	}
+}
+
+// add puts a spec in the plan that it may share. v2 allows one URL type in a
+// trigger, and some downstreams one kind of spec.
+func (sh *share) add(spec cdni.Spec, origin store.Part) *draft {
+	i := slices.IndexFunc(sh.plans, func(p *draft) bool {
 		first := p.Trigger.Specs[0]
 		return first.EffectiveURLType() == spec.EffectiveURLType() &&
 			(!sh.route.Can.Unmixed || first.Subject == spec.Subject && first.Type == spec.Type)
 	})
 	if i < 0 {
-		i, sh.plans = len(sh.plans), append(sh.plans, &store.Plan{})
+		i, sh.plans = len(sh.plans), append(sh.plans, &draft{Plan: &store.Plan{}})
 	}
 	p := sh.plans[i]
 	p.Trigger.Specs, p.Origins = append(p.Trigger.Specs, spec), append(p.Origins, origin)
+	return p
 }
 
 func lacks(can cdni.Capabilities, action cdni.Action, s cdni.Spec) (cdni.Code, string) {

@@ -40,6 +40,10 @@ type route struct {
 	*rewrite.Map
 	// neighbours are the other upstreams' maps to it.
 	neighbours []*rewrite.Map
+	// targets is what is the tenant's there. shared is set if another has content
+	// there that is not the tenant's too.
+	targets rewrite.Scope
+	shared  bool
 }
 
 func newTopology(c Config, started store.Time) (*topology, error) {
@@ -74,7 +78,7 @@ func newTopology(c Config, started store.Time) (*topology, error) {
 		up := &tenant{Upstream: u, own: rewrite.New(u.Owns, nil, nil)}
 		for _, d := range c.Downstreams {
 			if m := rewrite.New(u.Owns, d.Serves, d.Rules); !m.Empty() {
-				up.routes = append(up.routes, route{Downstream: t.downstreams[d.Name], Map: m})
+				up.routes = append(up.routes, route{Downstream: t.downstreams[d.Name], Map: m, targets: m.Targets()})
 			}
 		}
 		for _, other := range t.tenants {
@@ -120,6 +124,7 @@ func (up *tenant) meet(other *tenant) {
 	for i := range up.routes {
 		if theirs := other.route(up.routes[i].Name); theirs != nil {
 			up.routes[i].neighbours = append(up.routes[i].neighbours, theirs.Map)
+			up.routes[i].shared = up.routes[i].shared || !up.routes[i].targets.Covers(theirs.targets)
 			up.crowded = up.crowded || !up.Owns.Covers(other.Owns)
 		}
 	}

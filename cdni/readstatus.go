@@ -32,6 +32,7 @@ type anyStatus struct {
 	Nodes     number         `json:"total-nodes-count"`
 	Bytes     number         `json:"total-objects-size"`
 	Objects   jsontext.Value `json:"objects"`
+	Widened   jsontext.Value `json:"tcdn-widened"`
 }
 
 // number is absent unless the member holds a number that is not negative.
@@ -85,7 +86,7 @@ func decodeStatus(d Dialect, body []byte) (*Status, error) {
 		State: state, Reason: lenient[string](w.Reason),
 		Created: w.Created.time(), Modified: w.Modified.time(), Expected: w.Expected.time(),
 		Counts:  Counts{w.Count.count(), w.Nodes.count(), w.Bytes.count()},
-		Objects: readHrefs(w.Objects),
+		Objects: readHrefs(w.Objects), Widened: lenient[[]Widening](w.Widened),
 	}
 	for _, list := range [...]jsontext.Value{w.Errors, w.ExtErrors} {
 		if list.Kind() == '{' && without(Raw(list), nil) != nil { // Some encoders write an empty list as {}.

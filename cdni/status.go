@@ -96,6 +96,13 @@ type Counts struct {
 	Bytes   *int64 `cbor:"3,keyasint,omitempty"`
 }
 
+// Widening says that a CDN has acted on more than was asked, as its operator
+// allows. The standards have no member for it, so tcdn adds "tcdn-widened".
+type Widening struct {
+	CDN         PID    `cbor:"1,keyasint,omitempty" json:"cdn-id"`
+	Description string `cbor:"2,keyasint,omitempty" json:"description"`
+}
+
 // Status is what a CDN reports about a trigger.
 type Status struct {
 	State    State
@@ -106,6 +113,7 @@ type Status struct {
 	Expected time.Time
 	Errors   []Error
 	Counts   Counts
+	Widened  []Widening
 	// Objects are the URLs derived from the trigger, in an extended status.
 	Objects []string
 }

@@ -123,7 +123,8 @@ func encodeV1Status(d Dialect, t *Trigger, s *Status) ([]byte, error) {
 		ExtTrigger jsontext.Value   `json:"trigger.v2,omitzero"`
 		Errors     []jsontext.Value `json:"errors,omitempty"`
 		ExtErrors  []jsontext.Value `json:"errors.v2,omitempty"`
-	}{State: d.state(s.State), Times: timesOf(s)}
+		Widened    []Widening       `json:"tcdn-widened,omitempty"`
+	}{State: d.state(s.State), Times: timesOf(s), Widened: s.Widened}
 	if d == Ext {
 		out.ExtTrigger, out.ExtErrors = trigger, errs
 	} else {
@@ -146,6 +147,7 @@ type v2Status struct {
 	Nodes      *int64           `json:"total-nodes-count,omitzero"`
 	Bytes      *int64           `json:"total-objects-size,omitzero"`
 	Objects    []href           `json:"objects,omitempty"`
+	Widened    []Widening       `json:"tcdn-widened,omitempty"`
 	Unknown    jsontext.Value   `json:",embed"`
 }
 
@@ -154,7 +156,7 @@ func encodeV2Status(d Dialect, t *Trigger, s *Status) ([]byte, error) {
 	out := v2Status{
 		State: s.State, Reason: s.Reason, Times: timesOf(s), Action: t.Action, Labels: t.Labels, Path: t.Path,
 		Count: s.Counts.Objects, Nodes: s.Counts.Nodes, Bytes: s.Counts.Bytes, Objects: hrefs(s.Objects),
-		Unknown: without(t.Unknown, v2TriggerNames),
+		Widened: s.Widened, Unknown: without(t.Unknown, v2TriggerNames),
 	}
 	var err error
 	if out.Specs, err = encodeEach(t.Specs, w.v2Spec); err != nil {

@@ -105,6 +105,15 @@ func (m *Map) Transparent() bool {
 		!slices.ContainsFunc(m.regions, region.moves)
 }
 
+// Targets returns what is the upstream's at the downstream, under its names there.
+func (m *Map) Targets() Scope {
+	var all Scope
+	for _, r := range m.regions {
+		all = append(all, r.to)
+	}
+	return all.Intersect(Scope{everything})
+}
+
 // URL returns the downstream's name for u, or false if u is not on the map.
 // The scheme and all that follows the prefix stay byte for byte.
 func (m *Map) URL(u URL) (string, bool) {

@@ -110,6 +110,26 @@ func (p *Pattern) ignoresCase() bool { return p.start.fold }
 // Matches reports whether the pattern selects u.
 func (p *Pattern) Matches(u URL) bool { return p.after(u.subject(p.query)).ends() }
 
+// Forms returns the pattern from the host on, in one form for each way in which
+// it can match a scheme. A form has a string for each character or percent-escape,
+// and AnyRun or AnyOne for each wildcard. A host that is spelled out is in lower case.
+func (p *Pattern) Forms() (forms [][]string) {
+	for _, start := range p.start.at {
+		var form []string
+		for _, t := range p.start.tokens[start:] {
+			form = append(form, string(t))
+		}
+		forms = append(forms, form)
+	}
+	return forms
+}
+
+// The wildcards of Forms. Neither matches "?", and AnyOne does not match "/".
+const (
+	AnyRun = string(star)
+	AnyOne = string(one)
+)
+
 // mayName reports whether the pattern could match a host of a "*.suffix" entry.
 func (p *Pattern) mayName(entry Prefix) bool {
 	suffix := entry.host[1:]

@@ -150,6 +150,12 @@ type Leg struct {
 	Setbacks *Setbacks `cbor:"24,keyasint,omitempty"`
 	// Retry is the latest trigger that tries the leg again.
 	Retry *uuid.UUID `cbor:"25,keyasint,omitempty"`
+	// Resume is how far its driver has come, and Kept how many of Faults it met on the way.
+	Resume string `cbor:"26,keyasint,omitempty"`
+	Kept   int    `cbor:"27,keyasint,omitempty"`
+	// Repeated is set once it has ended well, and is being sent a second time.
+	Repeated bool            `cbor:"28,keyasint,omitempty"`
+	Widened  []cdni.Widening `cbor:"29,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is

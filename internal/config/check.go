@@ -42,6 +42,7 @@ func (c *checker) check() {
 	}
 	c.checkFetch()
 	c.checkTracing()
+	c.checkPurgeListener()
 	for i := range c.Upstreams {
 		c.checkUpstream(i)
 	}
@@ -50,6 +51,7 @@ func (c *checker) check() {
 	}
 	c.checkOrder()
 	c.checkTenants()
+	c.checkAccounts()
 }
 
 func (c *checker) checkFetch() {

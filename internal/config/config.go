@@ -5,6 +5,7 @@ package config
 import (
 	"crypto/tls"
 	"crypto/x509"
+	"net/netip"
 	"time"
 
 	"github.com/tcdn/tcdn/cascade"
@@ -22,6 +23,7 @@ type Config struct {
 	TLS               ServerTLS             `key:"tls"`
 	SecuredBy         string                `key:"secured-by"`
 	Admin             Admin                 `key:"admin"`
+	Purge             Purge                 `key:"purge"`
 	Store             Store                 `key:"store"`
 	Log               Log                   `key:"log"`
 	Tracing           Tracing               `key:"tracing"`
@@ -49,6 +51,12 @@ type ServerTLS struct {
 type Admin struct {
 	Listen string `key:"listen,required"`
 	Token  Secret `key:"token"`
+}
+
+// Purge is the listener for plain HTTP PURGE requests. It is off if Listen is empty.
+type Purge struct {
+	Listen    string `key:"listen,required"`
+	SecuredBy string `key:"secured-by"`
 }
 
 // Store says where triggers are kept.
@@ -105,8 +113,11 @@ type Upstream struct {
 	Backlog  int      `key:"backlog"`
 	// Dialect names an early draft, whose commands cannot be told from v1's.
 	Dialect cdni.Dialect `key:"dialect"`
+	// PurgeFrom has the addresses whose PURGE requests are its own, with no token.
+	PurgeFrom []string `key:"purge-from"`
 
-	Owns rewrite.Scope
+	Owns     rewrite.Scope
+	Networks []netip.Prefix
 }
 
 // Downstream is a CDN that is sent triggers.
@@ -114,7 +125,7 @@ type Downstream struct {
 	Name         string              `key:"name,required"`
 	PID          cdni.PID            `key:"pid,required"`
 	Kind         string              `key:"kind,required"`
-	URL          string              `key:"url,required"`
+	URL          string              `key:"url"`
 	Token        Secret              `key:"token"`
 	TLS          ClientTLS           `key:"tls"`
 	SecuredBy    string              `key:"secured-by"`
@@ -131,10 +142,55 @@ type Downstream struct {
 	Breaker      Breaker             `key:"breaker"`
 	Concurrency  int                 `key:"concurrency"`
 
+	Nodes    []string `key:"nodes"`
+	Discover string   `key:"discover"`
+
+	Service         string `key:"service"`
+	Zone            string `key:"zone"`
+	Distribution    string `key:"distribution"`
+	AccessKeyID     Secret `key:"access-key-id"`
+	SecretAccessKey Secret `key:"secret-access-key"`
+	SessionToken    Secret `key:"session-token"`
+	Network         string `key:"network"`
+	ClientToken     Secret `key:"client-token"`
+	ClientSecret    Secret `key:"client-secret"`
+	AccessToken     Secret `key:"access-token"`
+	Secret          Secret `key:"secret"`
+
+	Widen          cascade.Breadth `key:"widen"`
+	AssumeCase     bool            `key:"assume-case"`
+	SoftInvalidate bool            `key:"soft-invalidate"`
+	RepeatAfter    time.Duration   `key:"repeat-after"`
+	Account        string          `key:"account"`
+	Limits         Quotas          `key:"limits"`
+
+	// Dialect is empty for a cache or a vendor.
 	Dialect cdni.Dialect
+	// Targets is all that upstreams have there, under its own names.
+	Targets rewrite.Scope
 	Can     cdni.Capabilities
 	Serves  rewrite.Scope
 	Rules   []rewrite.Rule
+}
+
+// Quotas are a vendor's limits. A zero is none.
+type Quotas struct {
+	// Batch and Bytes bound one request.
+	Batch int           `key:"batch"`
+	Bytes yamlfile.Size `key:"bytes"`
+	// Requests counts every request to purge, and Broad those that are not by URL.
+	Requests Rate `key:"requests"`
+	Broad    Rate `key:"broad"`
+	// Objects and Tags count what the requests name.
+	Objects Rate `key:"objects"`
+	Tags    Rate `key:"tags"`
+}
+
+// Rate is a token bucket.
+type Rate struct {
+	Count int           `key:"count,required"`
+	Per   time.Duration `key:"per"`
+	Burst int           `key:"burst"`
 }
 
 // Supports narrows what a downstream is sent. A list that is absent means all
@@ -185,6 +241,3 @@ const (
 	defaultStore   = "tcdn.db"
 	defaultTimeout = 10 * time.Second
 )
-
-// kinds are the downstreams that there is a driver for.
-var kinds = map[string]cdni.Dialect{"cit-v1": cdni.V1, "cit-v2": cdni.V2, "cit-ext": cdni.Ext, "cit-svta": cdni.SVTA}

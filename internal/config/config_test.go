@@ -36,6 +36,9 @@ func env(name string) (string, bool) {
 	if name == "UNSET" {
 		return "", false
 	}
+	if name == "WEBHOOK_SECRET" {
+		return "whsec_" + strings.Repeat("abcd", 8), true
+	}
 	return "#" + name + ": [x", true
 }
 

@@ -46,6 +46,7 @@ func (c *checker) checkUpstream(i int) {
 	}
 	u.Rate, u.Backlog = cmp.Or(u.Rate, c.Limits.Rate), cmp.Or(u.Backlog, c.Limits.Backlog)
 	u.Owns = c.scope(key+".hosts", u.Hosts)
+	c.checkPurgeFrom(i)
 	c.checkToken(key+".token", u.Token)
 	c.OneOf(key+".dialect", string(u.Dialect), string(cdni.Draft02), string(cdni.Draft12))
 	switch hasToken, verifies := c.Given(key+".token"), c.Given("tls.client-ca"); {
@@ -74,16 +75,7 @@ func (c *checker) checkDownstream(i int) {
 	if c.checkPID(key+".pid", d.PID); d.PID == c.PID {
 		c.Fail(key+".pid", "is tcdn's own; each CDN has a PID of its own")
 	}
-	c.OneOf(key+".kind", d.Kind, slices.Sorted(maps.Keys(kinds))...)
-	d.Dialect = kinds[d.Kind]
-	c.checkSupports(key, d)
-	if u := c.checkURL(key+".url", d.URL); u != nil && u.Scheme == "http" {
-		if c.Given(key + ".tls") {
-			c.Fail(key+".url", "must start with https:// for tls to apply")
-		} else if !LoopbackHost(u.Hostname()) && d.SecuredBy == "" {
-			c.Fail(key+".url", "is not loopback, so the link needs TLS; use https://, or say in secured-by how else it is secured")
-		}
-	}
+	c.checkKind(key, d)
 	c.checkToken(key+".token", d.Token)
 	c.loadClientTLS(key+".tls", &d.TLS)
 	if d.Serves = c.scope(key+".hosts", d.Hosts); d.Hosts != nil && len(d.Hosts) == 0 {

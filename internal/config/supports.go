@@ -10,26 +10,25 @@ import (
 )
 
 // checkSupports works out what a downstream can be sent.
-func (c *checker) checkSupports(key string, d *Downstream) {
-	if d.Dialect == "" {
-		return
-	}
-	can, s, all, at := d.Dialect.Capabilities(), d.Supports, cdni.V2.Capabilities(), key+".supports."
+func (c *checker) checkSupports(key string, d *Downstream, can cdni.Capabilities) {
+	s, all, at := d.Supports, cdni.V2.Capabilities(), key+".supports."
 	can.Actions = narrow(c, at+"actions", s.Actions, can.Actions, all.Actions)
-	if s.Subjects != nil { // Every dialect can name both, though svta lists one.
+	if s.Subjects != nil && d.Dialect != "" { // Every dialect can name both, though svta lists one.
 		can.Subjects = narrow(c, at+"subjects", s.Subjects, all.Subjects, all.Subjects)
+	} else {
+		can.Subjects = narrow(c, at+"subjects", s.Subjects, can.Subjects, all.Subjects)
 	}
 	can.ContentSpecs = narrow(c, at+"specs", s.Specs, can.ContentSpecs, all.ContentSpecs)
-	can.MetadataSpecs = slices.DeleteFunc(can.MetadataSpecs, func(t cdni.SpecType) bool { return !slices.Contains(can.ContentSpecs, t) })
+	can.MetadataSpecs = slices.DeleteFunc(slices.Clone(can.MetadataSpecs), func(t cdni.SpecType) bool { return !slices.Contains(can.ContentSpecs, t) })
 	can.ObjectTypes = narrow(c, at+"object-types", s.ObjectTypes, can.ObjectTypes, all.ObjectTypes)
 	can.URLTypes = narrow(c, at+"url-types", s.URLTypes, can.URLTypes, all.URLTypes)
 	can.Extensions = narrow(c, at+"extensions", s.Extensions, can.Extensions, all.Extensions)
 	can.OtherExtensions = can.OtherExtensions && s.Extensions == nil
-	can.Unmixed = c.Given(at+"mixed") && !s.Mixed
+	can.Unmixed = can.Unmixed || c.Given(at+"mixed") && !s.Mixed
 	d.Can = can
 
 	c.OneOf(key+".regex-on", string(d.RegexOn), string(cascade.OnURL), string(cascade.OnPath))
-	if d.RegexOn != "" && !slices.Contains(can.ContentSpecs, cdni.Regex) {
+	if c.Given(key+".regex-on") && !slices.Contains(can.ContentSpecs, cdni.Regex) {
 		c.Warn(key+".regex-on", "has no effect: this downstream takes no regexes, so it is sent patterns where they match the same")
 	}
 }

@@ -49,6 +49,28 @@ func commonPrefix(a, b []string) (string, bool) {
 	return "", false
 }
 
+// checkPaths is for a downstream that purges a path on every host that it has.
+func (c *checker) checkPaths(key string, maps []*rewrite.Map) {
+	for i, own := range maps {
+		for j, other := range maps {
+			for _, a := range own.Targets() {
+				for _, b := range other.Targets() {
+					hostA, pathA, _ := strings.Cut(a.String(), "/")
+					hostB, pathB, _ := strings.Cut(b.String(), "/")
+					switch {
+					case hostA == hostB || !strings.HasPrefix(pathA, pathB) && !strings.HasPrefix(pathB, pathA):
+					case !own.Targets().Covers(rewrite.Scope{b}):
+						c.Fail(key+".hosts", fmt.Sprintf("CloudFront purges a path on every host, so %s could purge %s of %s; give each a distribution or a folder of its own",
+							c.Upstreams[i].Name, b, c.Upstreams[j].Name))
+					case i == j && hostA < hostB:
+						c.Warn(key+".hosts", fmt.Sprintf("CloudFront purges a path on every host, so a trigger for %s acts on %s too", a, b))
+					}
+				}
+			}
+		}
+	}
+}
+
 func (c *checker) checkTargets(i int) {
 	d, key := c.Downstreams[i], yamlfile.Element("downstreams", i)
 	if len(d.Rules) != len(d.Rewrite) {
@@ -63,6 +85,10 @@ func (c *checker) checkTargets(i int) {
 	maps := make([]*rewrite.Map, len(c.Upstreams))
 	for j, u := range c.Upstreams {
 		maps[j] = rewrite.New(u.Owns, d.Serves, d.Rules)
+		c.Downstreams[i].Targets = append(c.Downstreams[i].Targets, maps[j].Targets()...)
+	}
+	if d.Kind == "cloudfront" {
+		c.checkPaths(key, maps)
 	}
 	warned := map[rewrite.Conflict]bool{}
 	for j, u := range c.Upstreams {

@@ -426,6 +426,13 @@ components:
         cdn: {type: string, description: The PID of the CDN at which it arose}
         description: {type: string}
         items: {$ref: "#/components/schemas/Items"}
+    Widenings:
+      type: array
+      description: Where more was acted on than was asked, as an operator has allowed
+      items:
+        type: object
+        required: [cdn-id, description]
+        properties: {cdn-id: {type: string}, description: {type: string}}
     Faults: {type: array, items: {$ref: "#/components/schemas/Fault"}}
     Standing:
       type: object
@@ -494,6 +501,7 @@ components:
                 first: {type: array, items: {$ref: "#/components/schemas/Mapping"}}
                 count: {type: integer}
             errors: {$ref: "#/components/schemas/Faults"}
+            widened: {$ref: "#/components/schemas/Widenings"}
             retry: {type: string, format: uuid, description: The trigger that last retried it}
             can-retry: {type: boolean}
     Event:
@@ -524,6 +532,7 @@ components:
         after: {$ref: "#/components/schemas/Strings"}
         requests: {type: array, items: {$ref: "#/components/schemas/Request"}}
         errors: {$ref: "#/components/schemas/Faults"}
+        widened: {$ref: "#/components/schemas/Widenings"}
         not-served: {type: array, items: {$ref: "#/components/schemas/Item"}}
     Request:
       type: object
@@ -531,7 +540,7 @@ components:
       properties:
         cdn-path: {$ref: "#/components/schemas/Strings"}
         items: {type: array, items: {$ref: "#/components/schemas/Mapping"}}
-        body: {type: string, description: The request as it would be posted}
+        body: {type: string, description: "The request as it would be posted, or empty for a cache or a vendor"}
 
     Action: {type: string, description: "purge, invalidate or preposition; with another, the trigger is created and failed"}
     Match:
@@ -577,6 +586,7 @@ components:
         ctime: {type: integer}
         mtime: {type: integer}
         etime: {type: integer}
+        tcdn-widened: {$ref: "#/components/schemas/Widenings"}
         trigger: {$ref: "#/components/schemas/V1Trigger"}
         trigger.v2: {$ref: "#/components/schemas/V1Trigger"}
         errors: {type: array, items: {allOf: [{$ref: "#/components/schemas/Error"}, {$ref: "#/components/schemas/V1Selection"}]}}
@@ -645,6 +655,7 @@ components:
             ctime: {type: integer}
             mtime: {type: integer}
             etime: {type: integer}
+            tcdn-widened: {$ref: "#/components/schemas/Widenings"}
             total-objects-count: {type: integer}
             total-objects-size: {type: integer}
             total-nodes-count: {type: integer}

@@ -30,7 +30,8 @@ type Share struct {
 	After    []string  `json:"after,omitempty"`
 	Requests []Request `json:"requests"`
 	// Errors are of the items that cannot be put to it.
-	Errors []Fault `json:"errors"`
+	Errors  []Fault         `json:"errors"`
+	Widened []cdni.Widening `json:"widened,omitempty"`
 	// NotServed are the items that are none of its business.
 	NotServed []Item `json:"not-served"`
 }
@@ -39,7 +40,7 @@ type Share struct {
 type Request struct {
 	Path  []cdni.PID `json:"cdn-path"`
 	Items []Mapping  `json:"items"`
-	// Body is the request as it would be posted.
+	// Body is the request as it would be posted. It is empty for a cache or a vendor.
 	Body string `json:"body"`
 }
 
@@ -61,7 +62,7 @@ func Explain(c *config.Config, upstream string, t *cdni.Trigger, run *cascade.Dr
 			if leg.Downstream != d.Name {
 				continue
 			}
-			share.Errors = append(share.Errors, l.faults(leg.Faults)...)
+			share.Errors, share.Widened = append(share.Errors, l.faults(leg.Faults)...), append(share.Widened, leg.Widened...)
 			for _, f := range leg.Faults {
 				l.places(f.Parts, mark)
 			}
@@ -88,7 +89,11 @@ func (s *Share) add(d config.Downstream, leg cascade.DryLeg, items []Mapping) {
 			items[i].Rule = rule.String()
 		}
 	}
-	body, err := d.Dialect.EncodeTrigger(&leg.Plan.Trigger)
+	var body []byte
+	var err error
+	if d.Dialect != "" {
+		body, err = d.Dialect.EncodeTrigger(&leg.Plan.Trigger)
+	}
 	if err != nil {
 		s.Errors = append(s.Errors, inexpressible(d.PID, err))
 		return

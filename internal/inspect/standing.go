@@ -91,12 +91,16 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg) string {
 		return "the time window opens at " + record.Window.Start.Time().UTC().Format(time.RFC3339)
 	case l.Ready == 0:
 		return "it comes after " + text.And(slices.DeleteFunc(slices.Clone(l.After), func(name string) bool {
-			return !slices.ContainsFunc(record.Legs, func(o store.Leg) bool { return o.Downstream == name && !o.State.Finished() })
+			return !slices.ContainsFunc(record.Legs, func(o store.Leg) bool {
+				return o.Downstream == name && (!o.State.Finished() || o.State == cdni.Processed && o.Expected.Time().After(time.Now()))
+			})
 		}))
 	case l.Downstream == "":
 		return "the object lists are being read"
 	case lane.Breaker != "closed" && lane.Trouble != "":
 		return "its breaker is open: " + lane.Trouble
+	case l.Note != "" && l.Task == store.Send && l.Failures == 0:
+		return l.Note
 	case l.Note != "":
 		return "trying again: " + l.Note
 	case !lane.ShutUntil.IsZero() && lane.Trouble != "":

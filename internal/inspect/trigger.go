@@ -38,12 +38,13 @@ type Leg struct {
 	// Replaced is set if a modification has put another leg in its place.
 	Replaced bool `json:"replaced,omitzero"`
 	// Batch is the number of legs that were sent as one, if there are several.
-	Batch    int           `json:"batch,omitzero"`
-	Objects  *int64        `json:"objects,omitzero"`
-	Items    Some[Mapping] `json:"items"`
-	Errors   []Fault       `json:"errors"`
-	Retry    *uuid.UUID    `json:"retry,omitzero"`
-	CanRetry bool          `json:"can-retry"`
+	Batch    int             `json:"batch,omitzero"`
+	Objects  *int64          `json:"objects,omitzero"`
+	Items    Some[Mapping]   `json:"items"`
+	Errors   []Fault         `json:"errors"`
+	Widened  []cdni.Widening `json:"widened,omitempty"`
+	Retry    *uuid.UUID      `json:"retry,omitzero"`
+	CanRetry bool            `json:"can-retry"`
 }
 
 // Trigger returns one, with only those of its items that match text.
@@ -86,7 +87,7 @@ func (r *Reader) leg(tx *store.Tx, record *store.Record, i int, l lens) (Leg, er
 	stored := &record.Legs[i]
 	leg := Leg{
 		Index: i, Standing: r.standing(record, stored), Replaced: stored.Retired, Batch: stored.Batch,
-		Objects: stored.Counts.Objects, Retry: stored.Retry, CanRetry: cascade.CanRetry(tx, record, i) == nil,
+		Objects: stored.Counts.Objects, Widened: stored.Widened, Retry: stored.Retry, CanRetry: cascade.CanRetry(tx, record, i) == nil,
 	}
 	leg.Location, _, _ = strings.Cut(stored.Location, "?")
 	if stored.Retired {

@@ -5,12 +5,12 @@ import (
 	"crypto/tls"
 	"net"
 	"net/http"
+	"net/url"
 	"time"
 
 	"github.com/tcdn/tcdn/cascade"
-	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/driver/cit"
+	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 	"github.com/tcdn/tcdn/internal/objectlist"
 	"github.com/tcdn/tcdn/internal/telemetry"
 )
@@ -19,19 +19,21 @@ import (
 type links struct {
 	host       Host
 	transports []*http.Transport
+	// accounts go on from one config to the next.
+	accounts map[string]*purgeapi.Account
 }
 
 func (l *links) cascadeConfig(c *config.Config, t *telemetry.Telemetry) cascade.Config {
 	out := l.planning(c)
 	out.Observer = t
 	t.Expect(c)
-	for i, d := range c.Downstreams {
-		out.Downstreams[i].Driver = t.Driver(d.Name, l.driver(d, c.Limits))
+	for i, d := range out.Downstreams {
+		out.Downstreams[i].Driver = t.Driver(d.Name, d.Driver)
 	}
 	return out
 }
 
-// planning returns a cascade's config without its drivers.
+// planning returns a cascade's config without its telemetry.
 func (l *links) planning(c *config.Config) cascade.Config {
 	out := cascade.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleResourceTime, Diamonds: c.Diamond, MaskPIDs: c.MaskPIDs}
 	out.Lists = l.expander(c.Fetch)
@@ -39,7 +41,10 @@ func (l *links) planning(c *config.Config) cascade.Config {
 		out.Upstreams = append(out.Upstreams, cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.Backlog})
 	}
 	for _, d := range c.Downstreams {
+		driver := l.driver(d, c.Limits)
+		fitter, _ := driver.(cascade.Fitter)
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
+			Driver: driver, Fitter: fitter, Widen: d.Widen, Repeat: d.RepeatAfter,
 			Name: d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
 			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,
@@ -63,13 +68,6 @@ func (l *links) expander(f config.Fetch) cascade.Expander {
 	}}
 }
 
-func (l *links) driver(d config.Downstream, limits config.Limits) cascade.Driver {
-	return cit.New(&cdni.Client{
-		Root: d.URL, Dialect: d.Dialect, Token: string(d.Token), MaxAnswer: int64(limits.Answer),
-		Transport: l.transport(d, d.TLS.Certificate), Elsewhere: l.transport(d, nil),
-	}, d.Timeout)
-}
-
 func (l *links) transport(d config.Downstream, cert *tls.Certificate) http.RoundTripper {
 	t := &http.Transport{
 		Proxy:             http.ProxyFromEnvironment,
@@ -83,6 +81,13 @@ func (l *links) transport(d config.Downstream, cert *tls.Certificate) http.Round
 		MaxResponseHeaderBytes: 64 << 10,
 		// One dead HTTP/2 connection would swallow every request of a lane.
 		HTTP2: &http.HTTP2Config{SendPingTimeout: 15 * time.Second},
+	}
+	if d.Nodes != nil || d.Discover != "" {
+		// A proxy would go by the Host, which is the content's. Found nodes share one name.
+		t.Proxy, t.DisableCompression = nil, true
+		if u, err := url.Parse(d.Discover); err == nil {
+			t.TLSClientConfig.ServerName = u.Hostname()
+		}
 	}
 	if cert != nil {
 		t.TLSClientConfig.Certificates = []tls.Certificate{*cert}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -46,8 +47,8 @@ type Node struct {
 	// reloading guards links.
 	reloading sync.Mutex
 	links     links
-	// admin is nil if there is no admin listener.
-	listener, admin net.Listener
+	// admin and purge are nil if they are off.
+	listener, admin, purge net.Listener
 }
 
 // Host is the network and the disk that a node runs on. The zero value is the
@@ -55,6 +56,8 @@ type Node struct {
 type Host struct {
 	Listen func(address string) (net.Listener, error)
 	Dial   func(ctx context.Context, network, address string) (net.Conn, error)
+	// Lookup finds the nodes of a cache.
+	Lookup func(ctx context.Context, name string) ([]netip.Addr, error)
 	// Tap may put itself between the node and a downstream.
 	Tap   func(downstream string, link http.RoundTripper) http.RoundTripper
 	Store store.Options
@@ -71,8 +74,10 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	}
 	defer func() {
 		if err != nil {
-			if n.listener != nil {
-				_ = n.listener.Close() // err says more.
+			for _, l := range []net.Listener{n.listener, n.admin} {
+				if l != nil {
+					_ = l.Close() // err says more.
+				}
 			}
 			if n.telemetry != nil {
 				n.telemetry.Close()
@@ -95,6 +100,11 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if c.Admin.Listen != "" {
 		if n.admin, err = h.Listen(c.Admin.Listen); err != nil {
 			return nil, fmt.Errorf("cannot use the address in admin.listen: %w", err)
+		}
+	}
+	if c.Purge.Listen != "" {
+		if n.purge, err = h.Listen(c.Purge.Listen); err != nil {
+			return nil, fmt.Errorf("cannot use the address in purge.listen: %w", err)
 		}
 	}
 	return n, nil
@@ -133,6 +143,9 @@ func (n *Node) Run(ctx context.Context) error {
 	n.serve(ctx, group, listener, n.server)
 	if n.admin != nil {
 		n.serve(ctx, group, n.admin, n.server.Admin())
+	}
+	if n.purge != nil {
+		n.serve(ctx, group, n.purge, n.server.Purge(n.URL()))
 	}
 	n.log.Info("listening", zap.String("url", n.URL()), zap.String("admin", n.AdminURL()),
 		zap.String("pid", string(n.config.PID)), zap.String("store", n.config.Store.Path))

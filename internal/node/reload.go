@@ -15,6 +15,7 @@ func (n *Node) Reload(c *config.Config) error {
 		changed bool
 	}{
 		{"pid", c.PID != n.config.PID}, {"listen", c.Listen != n.config.Listen}, {"admin.listen", c.Admin.Listen != n.config.Admin.Listen},
+		{"purge.listen", c.Purge.Listen != n.config.Purge.Listen},
 		{"store.path", c.Store != n.config.Store}, {"tracing", c.Tracing != n.config.Tracing}, {"log.format", c.Log.Format != n.config.Log.Format},
 		{"whether there is tls", (c.TLS.Certificate == nil) != (n.config.TLS.Certificate == nil)},
 	} {
@@ -24,7 +25,7 @@ func (n *Node) Reload(c *config.Config) error {
 	}
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
-	next := links{host: n.links.host}
+	next := links{host: n.links.host, accounts: n.links.accounts}
 	if err := n.cascade.Reload(next.cascadeConfig(c, n.telemetry)); err != nil {
 		return err
 	}

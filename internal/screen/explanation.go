@@ -24,10 +24,11 @@ func Explanation(p *text.Page, e *inspect.Explanation, bodies bool) {
 		}
 		for _, r := range d.Requests {
 			p.Addf("  is sent %s, with cdn-path %s", text.Count(len(r.Items), "item"), strings.ReplaceAll(strings.Trim(fmt.Sprint(r.Path), "[]"), " ", " > "))
-			if addMappings(p, r.Items); bodies {
+			if addMappings(p, r.Items); bodies && r.Body != "" {
 				p.Addf("    %s", r.Body)
 			}
 		}
+		addWidenings(p, "  ", d.Widened)
 		addFaults(p, "  ", d.Errors)
 		if len(d.NotServed) > 0 {
 			p.Addf("  is not sent what it does not serve:")
@@ -48,6 +49,8 @@ func addMappings(p *text.Page, all []inspect.Mapping) {
 			reason = "as given"
 		case m.Before.Kind == "list":
 			reason = "from a list, by no rule"
+		case m.Before.Kind != m.After.Kind:
+			reason = "in a form that it takes, by no rule"
 		default:
 			reason = "confined to what it serves of the upstream's, by no rule"
 		}

@@ -34,9 +34,16 @@ func Trigger(p *text.Page, t *remote.Trigger) {
 		p.Addf("downstreams:")
 		p.Table("  ", standings(t.Downstreams))
 	}
+	addWidenings(p, "", t.Widened)
 	for _, e := range t.Errors {
 		p.Addf("%s", errorLine(e.Code, e.CDN, e.Description))
 		addItems(p, "  ", e.Items)
+	}
+}
+
+func addWidenings(p *text.Page, indent string, all []cdni.Widening) {
+	for _, w := range all {
+		p.Addf("%swidened at %s: %s", indent, w.CDN, w.Description)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/labstack/echo/v4"
+	"github.com/labstack/echo/v4/middleware"
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/internal/console"
@@ -17,6 +18,7 @@ import (
 // Admin returns the handler of the admin listener.
 func (s *Server) Admin() *echo.Echo {
 	e := newEcho(s.log, func(int) {})
+	e.Pre(middleware.RemoveTrailingSlash())
 	read := []string{http.MethodGet, http.MethodHead}
 	// The two probes give nothing away, and those who ask them hold no token.
 	e.Match(read, "/healthz", func(c echo.Context) error { return c.String(http.StatusOK, "ok\n") })

@@ -68,6 +68,7 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 	s.reader = &inspect.Reader{Store: parts.Store, Cascade: parts.Cascade, Config: func() *config.Config { return s.settings.Load().Config }}
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.Reload(c)
+	s.Pre(middleware.RemoveTrailingSlash())
 	for _, r := range roots {
 		s.route(r, "", methods{http.MethodGet: (*call).index, http.MethodPost: (*call).command})
 		trigger := methods{http.MethodGet: (*call).read, http.MethodDelete: (*call).remove}
@@ -108,7 +109,6 @@ func newEcho(log *zap.Logger, refused func(status int)) *echo.Echo {
 			refused(c.Response().Status)
 		}
 	}
-	e.Pre(middleware.RemoveTrailingSlash())
 	return e
 }
 

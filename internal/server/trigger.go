@@ -45,15 +45,19 @@ func (c *call) accept(dialect cdni.Dialect, body []byte) (cmd cdni.Command, res 
 	if cmd, err = dialect.DecodeCommand(body); err != nil || cmd.Trigger == nil {
 		return cmd, nil, err
 	}
-	if err := c.admit(cmd.Trigger.Specs, cmd.Trigger.Extensions, cmd.Trigger.Labels); err != nil {
-		return cmd, nil, err
+	res, err = c.create(cmd.Trigger)
+	return cmd, res, err
+}
+
+func (c *call) create(t *cdni.Trigger) (*cascade.Resource, error) {
+	if err := c.admit(t.Specs, t.Extensions, t.Labels); err != nil {
+		return nil, err
 	}
 	key := c.Request().Header.Get("Idempotency-Key")
 	if len(key) > maxKey {
-		return cmd, nil, refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
+		return nil, refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
 	}
-	res, err = c.server.Cascade.Accept(cascade.Request{Upstream: c.upstream.Name, Trigger: cmd.Trigger, Key: key, Trace: telemetry.TraceOf(c.Request().Header)})
-	return cmd, res, err
+	return c.server.Cascade.Accept(cascade.Request{Upstream: c.upstream.Name, Trigger: t, Key: key, Trace: telemetry.TraceOf(c.Request().Header)})
 }
 
 func (c *call) etag(v cascade.Version) string {

@@ -10,7 +10,7 @@ import (
 
 var outcomes = map[cascade.Verdict]string{
 	cascade.Answered: "answered", cascade.Down: "down", cascade.Deferred: "deferred",
-	cascade.Refused: "refused", cascade.Gone: "gone", cascade.Unsupported: "unsupported",
+	cascade.Refused: "refused", cascade.Gone: "gone", cascade.Unsupported: "unsupported", cascade.Unfinished: "unfinished",
 }
 
 // Driver returns d with its requests counted and traced.
@@ -35,9 +35,9 @@ func (d *driver) measure(ctx context.Context, operation string, request func(con
 	return r
 }
 
-func (d *driver) Send(ctx context.Context, t *cdni.Trigger, key string, wait time.Duration) cascade.Report {
+func (d *driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	began := time.Now()
-	r := d.measure(ctx, "send", func(ctx context.Context) cascade.Report { return d.inner.Send(ctx, t, key, wait) })
+	r := d.measure(ctx, "send", func(ctx context.Context) cascade.Report { return d.inner.Send(ctx, o) })
 	d.requestTime.WithLabelValues(d.name).Observe(time.Since(began).Seconds())
 	return r
 }

@@ -12,7 +12,8 @@
  * @typedef {{triggers: Summary[], next?: string}} Page
  * @typedef {{code: string, cdn: string, description: string, items: Some<Item>}} Fault
  * @typedef {Standing & {index: number, location?: string, replaced?: boolean, batch?: number, objects?: number,
- *   items: Some<{before: Item, after: Item}>, errors: Fault[], retry?: string, 'can-retry': boolean}} Leg
+ *   items: Some<{before: Item, after: Item}>, errors: Fault[], widened?: {'cdn-id': string, description: string}[],
+ *   retry?: string, 'can-retry': boolean}} Leg
  * @typedef {{at: string, until?: string, leg?: number, kind: string, text: string}} Moment
  * @typedef {Summary & {dialect: string, 'cdn-path'?: string[], labels?: string[], extensions?: string[],
  *   items: Some<Item>, errors: Fault[], legs: Leg[], timeline: Moment[], 'can-cancel': boolean}} Trigger

@@ -62,7 +62,7 @@ function leg(t, l, act) {
     el('p', having(el('b', l.name || 'object lists'), { title: l.location ?? '' }), el('span.pid', l.pid), badge(l.state), el(l.waiting ? 'span' : 'span.dim', facts),
       el('span.end', l.retry && linked(el('a', 'See the retry'), { trigger: l.retry }), ' ',
         l['can-retry'] && button('Retry', `retry ${l.index}`, () => act.retry(t.id, l.index)))),
-    listing(key, l.items, mapping), ...errors(key, l.errors));
+    listing(key, l.items, mapping), ...(l.widened ?? []).map((w) => el('p', el('span.held', `Widened at ${w['cdn-id']}: ${w.description}`))), ...errors(key, l.errors));
   return having(node, { 'data-leg': l.name });
 }
 

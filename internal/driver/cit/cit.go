@@ -11,6 +11,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver"
 )
 
 // Driver implements cascade.Driver.
@@ -49,18 +50,18 @@ func (d *Driver) answered(a cdni.Answer) cascade.Report {
 }
 
 // Send implements cascade.Driver.
-func (d *Driver) Send(ctx context.Context, t *cdni.Trigger, key string, wait time.Duration) cascade.Report {
-	ctx, cancel, wait := d.limit(ctx, wait)
+func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
+	ctx, cancel, wait := d.limit(ctx, o.Wait)
 	defer cancel()
 	var written atomic.Bool
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
 		WroteRequest: func(w httptrace.WroteRequestInfo) { written.Store(w.Err == nil) },
 	})
-	a, err := d.client.Create(ctx, t, cdni.Options{Key: key, Wait: wait})
+	a, err := d.client.Create(ctx, o.Trigger, cdni.Options{Key: o.Key, Wait: wait})
 	if err == nil {
 		return d.answered(a)
 	}
-	r := classify(err)
+	r := driver.Classify(err)
 	// A gateway's 504 is a lost answer too. Any other status is a plain no.
 	status := statusOf(err)
 	r.Unsure = written.Load() && (status == 0 || status == http.StatusGatewayTimeout)
@@ -113,6 +114,18 @@ func (d *Driver) Delete(ctx context.Context, location string) cascade.Report {
 		return classifyOptional(err)
 	}
 	return cascade.Report{}
+}
+
+// Probe implements driver.Driver.
+func (d *Driver) Probe(ctx context.Context) []driver.Finding {
+	ctx, cancel, _ := d.limit(ctx, 0)
+	defer cancel()
+	// A v1 root lists every trigger, so its body is asked for only if it must be.
+	_, _, err := d.client.Read(ctx, http.MethodHead, d.client.Root)
+	if statusOf(err) != 0 {
+		_, _, err = d.client.Read(ctx, http.MethodGet, d.client.Root)
+	}
+	return []driver.Finding{{Detail: "its triggers can be read", Err: err}}
 }
 
 func statusOf(err error) int {

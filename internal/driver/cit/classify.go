@@ -1,57 +1,15 @@
 package cit
 
 import (
-	"cmp"
-	"context"
-	"crypto/tls"
-	"errors"
-	"fmt"
-	"net"
 	"net/http"
-	"strings"
-	"syscall"
-	"time"
 
 	"github.com/tcdn/tcdn/cascade"
-	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver"
 )
-
-// defaultPause slows a lane when the downstream does not say for how long.
-const defaultPause = time.Second
-
-func classify(err error) cascade.Report {
-	r := cascade.Report{Err: err}
-	if e, ok := errors.AsType[*cdni.InexpressibleError](err); ok {
-		r.Verdict, r.Code, r.Cause = cascade.Refused, e.Code, e.Cause
-		return r
-	}
-	if _, ok := errors.AsType[*cdni.MalformedError](err); ok {
-		r.Verdict, r.Cause = cascade.Deferred, "its answer could not be read"
-		return r
-	}
-	e, ok := errors.AsType[*cdni.HTTPError](err)
-	if !ok {
-		r.Verdict, r.Cause = cascade.Down, transportCause(err)
-		return r
-	}
-	r.Cause, r.Pause = strings.TrimSpace(fmt.Sprintf("HTTP %d %s", e.Status, http.StatusText(e.Status))), e.RetryAfter
-	switch {
-	case e.Status >= 500 || e.Status == http.StatusRequestTimeout:
-		r.Verdict = cascade.Down
-	case e.Status == http.StatusTooManyRequests || e.Status == http.StatusUnauthorized:
-		// A 401 would meet every leg alike, so the whole lane slows.
-		r.Verdict, r.Pause = cascade.Deferred, cmp.Or(e.RetryAfter, defaultPause)
-	case e.Status == http.StatusForbidden || e.Status < 400:
-		r.Verdict = cascade.Deferred
-	default:
-		r.Verdict, r.Code, r.Cause = cascade.Refused, cdni.EReject, "the downstream CDN answered "+e.Error()
-	}
-	return r
-}
 
 // classifyExisting is for a request about a trigger that the downstream had.
 func classifyExisting(err error) cascade.Report {
-	r := classify(err)
+	r := driver.Classify(err)
 	if status := statusOf(err); status == http.StatusNotFound || status == http.StatusGone {
 		r.Verdict = cascade.Gone
 	}
@@ -65,24 +23,4 @@ func classifyOptional(err error) cascade.Report {
 		r.Verdict = cascade.Unsupported
 	}
 	return r
-}
-
-// transportCause names the kind of failure, and not the address.
-func transportCause(err error) string {
-	_, unverified := errors.AsType[*tls.CertificateVerificationError](err)
-	_, unresolved := errors.AsType[*net.DNSError](err)
-	network, _ := errors.AsType[net.Error](err)
-	switch {
-	case errors.Is(err, context.DeadlineExceeded) || network != nil && network.Timeout():
-		return "no answer in time"
-	case errors.Is(err, syscall.ECONNREFUSED):
-		return "connection refused"
-	case unverified:
-		return "its TLS certificate is not trusted"
-	case unresolved:
-		return "its name does not resolve"
-	case strings.Contains(err.Error(), "tls: "):
-		return "the TLS handshake failed"
-	}
-	return "the connection failed"
 }

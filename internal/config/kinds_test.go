@@ -1,0 +1,55 @@
+package config
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+)
+
+// withKind has its keys on line 12.
+func withKind(keys string) string {
+	return base + `  - {name: west, pid: "AS64502:0", kind: ` + keys + "}\n"
+}
+
+const (
+	fastly     = "fastly, service: S1, token: hunter2"
+	cloudfront = "cloudfront, distribution: D1, access-key-id: hunter2, secret-access-key: hunter2"
+)
+
+func TestEachProblemOfAKindHasItsLineAndNoSecret(t *testing.T) {
+	for file, want := range map[string]string{
+		withKind("varnish"): "f:12: downstreams[1].nodes: a cache needs either nodes",
+		withKind(`varnish, nodes: ["http://a"], discover: "http://b"`):                                                "a cache needs either nodes",
+		withKind(`varnish, nodes: ["http://a", "http://a/"]`):                                                         "f:12: downstreams[1].nodes[1]: is listed twice",
+		withKind(`varnish, nodes: ["http://a/purge"]`):                                                                "nodes[0]: takes no path",
+		withKind(`varnish, nodes: ["10.0.0.1:6081"]`):                                                                 "f:12: downstreams[1].nodes[0]",
+		withKind(`nginx, nodes: ["http://a"], token: hunter2`):                                                        "token: is not for a downstream of kind nginx",
+		withKind("fastly, token: hunter2"):                                                                            "service: is missing; a downstream of kind fastly needs it",
+		withKind("cloudflare, token: hunter2, zone: example.com"):                                                     "zone: must be its ID",
+		withKind(fastly + ", widen: al"):                                                                              `did you mean "all"?`,
+		withKind(fastly + ", limits: {batch: 1}"):                                                                     "must let one request name two objects",
+		withKind(fastly + `, url: "http://api.test"`):                                                                 "needs TLS",
+		withKind(fastly + ", supports: {actions: [preposition]}"):                                                     "this kind of downstream has no preposition",
+		withKind(cloudfront):                                                                                          "hosts: is missing",
+		withKind(`webhook, url: "https://h.test", secret: hunter2`):                                                   "secret: must be at least 24 bytes",
+		withKind(fastly) + `  - {name: north, pid: "AS64503:0", limits: {objects: {count: 5}}, kind: ` + fastly + "}": "f:13: downstreams[2].limits: has other rates than west",
+		withNeighbour("hosts: [n.test]", `  - {name: west, pid: "AS64502:0", hosts: ["*"], kind: `+cloudfront+"}"):    "CloudFront purges a path on every host, so studio could purge n.test of news",
+		base + `purge: {listen: ":8009"}`:                                                                             "f:12: purge.listen: is not loopback",
+		swap("[w.test]", "[w.test]\n    purge-from: [cms.test]") + `purge: {listen: "127.0.0.1:1"}`:                   `f:7: upstreams[0].purge-from[0]: "cms.test" is not an address`,
+		strings.Replace(withNeighbour("hosts: [n.test], purge-from: [10.0.0.0/8]", `purge: {listen: "127.0.0.1:1"}`), "[w.test]", "[w.test]\n    purge-from: [10.1.2.3]", 1): "overlaps that of studio",
+	} {
+		c, got := parse(file)
+		if c != nil || !strings.Contains(got, want) || strings.Contains(got, "hunter2") || strings.Contains(got, "\n") {
+			t.Errorf("want just %q; got\n%s\nfor\n%s", want, got, file)
+		}
+	}
+}
+
+func TestWhatOneDownstreamSupportsChangesNoOther(t *testing.T) {
+	before, _ := parse(base)
+	want := fmt.Sprint(before.Downstreams[0].Can)
+	after, _ := parse(withKind(`cit-v2, url: "https://w.test", supports: {specs: [uri-regex-match]}`))
+	if got := fmt.Sprint(after.Downstreams[0].Can); got != want {
+		t.Errorf("it was\n%s\nand is\n%s", want, got)
+	}
+}

@@ -1,0 +1,43 @@
+package config
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/tcdn/tcdn/internal/yamlfile"
+)
+
+func (c *checker) checkPurgeListener() {
+	switch p := c.Purge; {
+	case p.Listen == "" || !c.checkAddress("purge.listen", p.Listen):
+	case (p.Listen == c.Listen || p.Listen == c.Admin.Listen) && !strings.HasSuffix(p.Listen, ":0"):
+		c.Fail("purge.listen", "is the same as another listener's; give it a port of its own")
+	case !loopbackAddress(p.Listen) && p.SecuredBy == "":
+		c.Fail("purge.listen", "is not loopback, and has no TLS; say in purge.secured-by how it is secured")
+	}
+}
+
+func (c *checker) checkPurgeFrom(i int) {
+	u, key := &c.Upstreams[i], yamlfile.Element("upstreams", i)+".purge-from"
+	if u.PurgeFrom != nil && c.Purge.Listen == "" {
+		c.Warn(key, "has no effect without purge.listen")
+	}
+	for j, written := range u.PurgeFrom {
+		network, err := netip.ParsePrefix(written)
+		if one, notOne := netip.ParseAddr(written); notOne == nil {
+			network, err = one.Unmap().Prefix(one.Unmap().BitLen())
+		}
+		if err != nil {
+			c.Fail(yamlfile.Element(key, j), fmt.Sprintf("%q is not an address, or a network such as 10.1.0.0/16", written))
+			continue
+		}
+		for _, other := range c.Upstreams[:i] {
+			if slices.ContainsFunc(other.Networks, network.Overlaps) {
+				c.Fail(yamlfile.Element(key, j), "overlaps that of "+other.Name+", so the two cannot be told apart")
+			}
+		}
+		u.Networks = append(u.Networks, network)
+	}
+}

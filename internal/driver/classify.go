@@ -1,0 +1,71 @@
+package driver
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+)
+
+// defaultPause slows a lane when the downstream does not say for how long.
+const defaultPause = time.Second
+
+// Classify says what a lane is to do about an error of a request.
+func Classify(err error) cascade.Report {
+	r := cascade.Report{Err: err}
+	if e, ok := errors.AsType[*cdni.InexpressibleError](err); ok {
+		r.Verdict, r.Code, r.Cause = cascade.Refused, e.Code, e.Cause
+		return r
+	}
+	if _, ok := errors.AsType[*cdni.MalformedError](err); ok {
+		r.Verdict, r.Cause = cascade.Deferred, "its answer could not be read"
+		return r
+	}
+	e, ok := errors.AsType[*cdni.HTTPError](err)
+	if !ok {
+		r.Verdict, r.Cause = cascade.Down, transportCause(err)
+		return r
+	}
+	r.Cause, r.Pause = strings.TrimSpace(fmt.Sprintf("HTTP %d %s", e.Status, http.StatusText(e.Status))), e.RetryAfter
+	switch {
+	case e.Status >= 500 || e.Status == http.StatusRequestTimeout:
+		r.Verdict = cascade.Down
+	case e.Status == http.StatusTooManyRequests || e.Status == http.StatusUnauthorized:
+		// A 401 would meet every leg alike, so the whole lane slows.
+		r.Verdict, r.Pause = cascade.Deferred, cmp.Or(e.RetryAfter, defaultPause)
+	case e.Status == http.StatusForbidden || e.Status < 400:
+		r.Verdict = cascade.Deferred
+	default:
+		r.Verdict, r.Code, r.Cause = cascade.Refused, cdni.EReject, "the downstream CDN answered "+e.Error()
+	}
+	return r
+}
+
+// transportCause names the kind of failure, and not the address.
+func transportCause(err error) string {
+	_, unverified := errors.AsType[*tls.CertificateVerificationError](err)
+	_, unresolved := errors.AsType[*net.DNSError](err)
+	network, _ := errors.AsType[net.Error](err)
+	switch {
+	case errors.Is(err, context.DeadlineExceeded) || network != nil && network.Timeout():
+		return "no answer in time"
+	case errors.Is(err, syscall.ECONNREFUSED):
+		return "connection refused"
+	case unverified:
+		return "its TLS certificate is not trusted"
+	case unresolved:
+		return "its name does not resolve"
+	case strings.Contains(err.Error(), "tls: "):
+		return "the TLS handshake failed"
+	}
+	return "the connection failed"
+}

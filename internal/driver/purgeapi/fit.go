@@ -1,0 +1,167 @@
+package purgeapi
+
+import (
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// everything stands in a plan for all that a CDN holds. As a real pattern it
+// could match no URL, so it is harmless if the downstream changes its kind.
+const everything = "everything"
+
+// Fit implements cascade.Fitter.
+func (d *Driver) Fit(_ cdni.Action, one cdni.Spec, own rewrite.Scope) (cascade.Fit, error) {
+	t, inexact, err := d.targetOf(one, own)
+	if err != nil {
+		return cascade.Fit{}, err
+	}
+	var fit cascade.Fit
+	group, values, unnamed := d.name(t)
+	if inexact == "" && unnamed != nil {
+		inexact = unnamed.Error()
+	}
+	if inexact != "" {
+		for _, t = range wider(t) {
+			if group, values, unnamed = d.name(t); unnamed == nil {
+				break
+			}
+		}
+		if unnamed != nil {
+			return fit, driver.Cannot("%s", inexact)
+		}
+		if fit.Breadth, fit.Cause = cascade.Everything, inexact; t.Kind == Prefix {
+			fit.Breadth, fit.Prefix = cascade.ByPrefix, "https://"+t.Host+t.Rest
+		}
+	}
+	if inexact != "" || one.Type == cdni.Pattern {
+		fit.Instead = specOf(one.Subject, t)
+	}
+	if fit.Load = float64(len(values)) / float64(d.most(group)); d.config.Limits.Bytes > 0 {
+		fit.Load = max(fit.Load, float64(size(values))/float64(d.config.Limits.Bytes-wrapping))
+	}
+	return fit, nil
+}
+
+// name is the API's, and also refuses what no request has room for.
+func (d *Driver) name(t Target) (Group, []string, error) {
+	group, values, err := d.api.Name(t)
+	if limit := int(d.config.Limits.Bytes); err == nil && limit > 0 && wrapping+size(values) > limit {
+		err = driver.Cannot("it is longer than a request to the downstream CDN may be")
+	}
+	return group, values, err
+}
+
+// targetOf returns what an item selects. If that is no Target, it says why, and
+// returns one that includes it.
+func (d *Driver) targetOf(one cdni.Spec, own rewrite.Scope) (t Target, inexact string, err error) {
+	switch {
+	case one.Type == cdni.CCIDs:
+		return Target{Kind: Tag, Rest: one.Values[0]}, "", nil
+	case one.Type == cdni.URLs:
+		t.Host, t.Rest, err = driver.Split(one.Values[0])
+		return t, "", err
+	case one.Type != cdni.Pattern:
+		return t, "", errors.New("the downstream CDN does not support " + string(one.Type))
+	case one.Match.Expr == everything:
+		return Target{Kind: Everything}, "", nil
+	}
+	p, err := rewrite.ParsePattern(one.Match)
+	if err != nil {
+		return t, "", err
+	}
+	t, inexact = outline(p.Forms(), !one.Match.IgnoresQuery(), one.Match.IgnoresCase() && !d.config.AssumeCase, own)
+	return t, inexact, nil
+}
+
+const (
+	onlyPrefixes = "the downstream CDN has no wildcards within a URL"
+	onlyOneCase  = "the pattern ignores case, and the downstream CDN does not (send it case-sensitive, or have its operator set assume-case)"
+)
+
+func outline(forms [][]string, query, fold bool, own rewrite.Scope) (t Target, inexact string) {
+	form := forms[0]
+	wild := slices.IndexFunc(form, func(unit string) bool { return unit == rewrite.AnyRun || unit == rewrite.AnyOne || unit == "#" })
+	if wild < 0 {
+		wild = len(form)
+	}
+	tail := strings.Join(form[wild:], "")
+	host, rest, named := strings.Cut(strings.Join(form[:wild], ""), "/")
+	switch {
+	case len(forms) == 1 && wild == 0 && tail == rewrite.AnyRun && !query:
+		return Target{Kind: Everything}, ""
+	case len(forms) > 1 || !named:
+		return Target{Kind: Everything}, onlyPrefixes
+	}
+	t = Target{Prefix, host, "/" + rest}
+	// The folder that the sender owns is its own in one case only.
+	base := ownFolder(t, own)
+	if i := strings.IndexFunc(t.Rest[base:], isLetter); fold && i >= 0 {
+		t.Rest = t.Rest[:base+i]
+		return t, onlyOneCase
+	}
+	switch hasQuery := strings.Contains(rest, "?"); {
+	case tail == "" && query:
+		t.Kind = URL
+	case hasQuery || query: // A wildcard does not match "?", and a vendor's prefix does.
+		inexact = "the downstream CDN cannot match a pattern against the query"
+	case tail == "":
+		t.Kind = AnyQuery
+	case tail != rewrite.AnyRun:
+		inexact = onlyPrefixes
+	}
+	return t, inexact
+}
+
+func isLetter(r rune) bool { return 'a' <= r|0x20 && r|0x20 <= 'z' }
+
+// ownFolder returns how much of a target's Rest is the path of an entry of own.
+func ownFolder(t Target, own rewrite.Scope) int {
+	u, err := rewrite.ParseURL("https://" + t.Host + t.Rest)
+	for i := 0; err == nil && i < len(own); i++ {
+		if _, path, _ := strings.Cut(own[i].String(), "/"); own[i : i+1].Has(u) {
+			return 1 + len(path)
+		}
+	}
+	return 0
+}
+
+// maxWidened is a length of path that every vendor takes.
+const maxWidened = 1000
+
+var plainPath = regexp.MustCompile(`^(?:[A-Za-z0-9/._-]|%[0-9A-Fa-f]{2})+`)
+
+// wider returns the targets that include one, the narrowest first.
+func wider(t Target) (all []Target) {
+	if t.Kind == Tag {
+		return nil
+	}
+	// It stops short of a query, a broken escape, and any character that a vendor may dislike.
+	path := plainPath.FindString(t.Rest[:min(len(t.Rest), maxWidened)])
+	for ; path != ""; path = path[:strings.LastIndex(path[:len(path)-1], "/")+1] {
+		all = append(all, Target{Prefix, t.Host, path})
+	}
+	return append(all, Target{Kind: Everything})
+}
+
+var patternEscaper = strings.NewReplacer("$", "$$", "*", "$*", "?", "$?")
+
+// specOf is the inverse of targetOf.
+func specOf(subject cdni.Subject, t Target) *cdni.Spec {
+	s := &cdni.Spec{Subject: subject, Type: cdni.Pattern, Match: cdni.Match{Expr: "https://" + t.Host + patternEscaper.Replace(t.Rest), CaseSensitive: new(true)}}
+	switch t.Kind {
+	case URL:
+		s.Type, s.Match, s.Values = cdni.URLs, cdni.Match{}, []string{"https://" + t.Host + t.Rest}
+	case Prefix:
+		s.Match.Expr += "*"
+	case Everything:
+		s.Match.Expr = everything
+	}
+	return s
+}

@@ -1,0 +1,92 @@
+package purgeapi_test
+
+import (
+	"errors"
+	"flag"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/driver/akamai"
+	"github.com/tcdn/tcdn/internal/driver/cloudflare"
+	"github.com/tcdn/tcdn/internal/driver/cloudfront"
+	"github.com/tcdn/tcdn/internal/driver/fastly"
+	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+func TestMain(m *testing.M) {
+	if err := errors.Join(flag.Set("rapid.seed", "8007"), flag.Set("rapid.checks", "2000")); err != nil {
+		panic(err)
+	}
+	os.Exit(m.Run())
+}
+
+var units = []string{"a", "A", "1", "/", "?", "~", "%41"}
+
+// everyURL has each path of up to three units, on two hosts.
+var everyURL = func() (all []rewrite.URL) {
+	paths := []string{"/"}
+	for i := 0; len(paths) < 400; i++ {
+		for _, unit := range units {
+			paths = append(paths, paths[i]+unit)
+		}
+	}
+	for _, host := range []string{"https://w.test", "https://w.test.other"} {
+		for _, path := range paths {
+			u, _ := rewrite.ParseURL(host + path) // Each is one.
+			all = append(all, u)
+		}
+	}
+	return all
+}()
+
+func selector(t *rapid.T, f cascade.Fit) func(rewrite.URL) bool {
+	switch {
+	case f.Instead.Type == cdni.URLs:
+		return func(u rewrite.URL) bool { return u.String() == f.Instead.Values[0] }
+	case f.Instead.Match.Expr == "everything":
+		return func(rewrite.URL) bool { return true }
+	}
+	p, err := rewrite.ParsePattern(f.Instead.Match)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return p.Matches
+}
+
+func TestAFitNeverSelectsLessAndSelectsMoreOnlyIfItSaysSo(t *testing.T) {
+	vendors := []func(config.Downstream, driver.Link) purgeapi.API{fastly.New, cloudflare.New, cloudfront.New, akamai.New}
+	tokens := slices.Concat(units, []string{"*", "*", "$?"})
+	rapid.Check(t, func(t *rapid.T) {
+		settings := config.Downstream{Limits: config.Quotas{Batch: 100}}
+		d := purgeapi.New(vendors[rapid.IntRange(0, 3).Draw(t, "vendor")](settings, driver.Link{}), settings, purgeapi.NewAccount())
+		asked := cdni.Spec{Subject: cdni.Content, Type: cdni.Pattern, Match: cdni.Match{
+			Expr: rapid.SampledFrom([]string{"https://w.test/", "https://w.test/", "*://W.test/", "https://w.test", "*"}).Draw(t, "start") +
+				strings.Join(rapid.SliceOfN(rapid.SampledFrom(tokens), 0, 3).Draw(t, "rest"), ""),
+			CaseSensitive: new(rapid.Bool().Draw(t, "case")), MatchQuery: new(rapid.Bool().Draw(t, "query")),
+		}}
+		p, malformed := rewrite.ParsePattern(asked.Match)
+		fit, err := d.Fit(cdni.Purge, asked, nil)
+		if malformed != nil || err != nil {
+			return
+		}
+		selects := selector(t, fit)
+		for _, u := range everyURL {
+			want, got := p.Matches(u), selects(u)
+			if want && !got || got && !want && fit.Breadth == "" || got && fit.Breadth == cascade.ByPrefix && !strings.HasPrefix(u.String(), fit.Prefix) {
+				t.Fatalf("%s is asked for: %v, and selected: %v, by %+v of %+v", u, want, got, *fit.Instead, fit)
+			}
+		}
+		if again, err := d.Fit(cdni.Purge, *fit.Instead, nil); err != nil || again.Breadth != "" {
+			t.Fatalf("%+v cannot be sent as it is: %+v, %v", *fit.Instead, again, err)
+		}
+	})
+}

@@ -1,0 +1,53 @@
+package driver
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// Split returns a URL's host, and its path and query. No client sends a fragment.
+func Split(url string) (host, rest string, err error) {
+	u, err := rewrite.ParseURL(url)
+	if err != nil {
+		return "", "", err
+	}
+	host, rest, _ = strings.Cut(u.Key(), "/")
+	rest, _, _ = strings.Cut(rest, "#")
+	return host, "/" + rest, nil
+}
+
+// Escape percent-encodes all that is not ASCII, and the characters given. An
+// escape that is there already stays as it is.
+func Escape(s, unsafe string) string {
+	var b strings.Builder
+	for i := range len(s) {
+		if c := s[i]; c > '~' || strings.IndexByte(unsafe, c) >= 0 {
+			fmt.Fprintf(&b, "%%%02X", c)
+		} else {
+			b.WriteByte(c)
+		}
+	}
+	return b.String()
+}
+
+// AsRequested spells a path and query as a browser asks for it, and so as it is cached.
+func AsRequested(rest string) string { return Escape(rest, ` "<>`) }
+
+// Cannot returns the error for an item that a downstream has no name for.
+func Cannot(format string, args ...any) error {
+	return &rewrite.Error{Code: cdni.ESpec, Cause: fmt.Sprintf(format, args...)}
+}
+
+// CheckTag refuses a CCID that a CDN would read as several tags, or as none.
+func CheckTag(cdn, tag string, longest int, forbidden string) error {
+	if i := strings.IndexFunc(tag, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(forbidden, r) }); i >= 0 {
+		return Cannot("a tag at %s cannot hold %.1q", cdn, tag[i:])
+	}
+	if tag == "" || len(tag) > longest {
+		return Cannot("a tag at %s has 1 to %d characters", cdn, longest)
+	}
+	return nil
+}

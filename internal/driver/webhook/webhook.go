@@ -1,0 +1,91 @@
+// Package webhook posts each trigger to a URL, signed as Standard Webhooks says.
+package webhook
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	standard "github.com/standard-webhooks/standard-webhooks/libraries/go"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver"
+)
+
+type hook struct {
+	driver.NoResources
+	config config.Downstream
+	link   driver.Link
+}
+
+// New returns the driver of one receiver.
+func New(d config.Downstream, link driver.Link) driver.Driver {
+	return &hook{config: d, link: link}
+}
+
+// post returns an error for any answer but a 2xx.
+func (h *hook) post(ctx context.Context, id string, body []byte) (*driver.Answer, error) {
+	signer, err := standard.NewWebhook(string(h.config.Secret))
+	if err != nil {
+		return nil, err
+	}
+	now := time.Now()
+	signature, err := signer.Sign(id, now, body)
+	if err != nil {
+		return nil, err
+	}
+	req := driver.Request(ctx, http.MethodPost, h.config.URL, "", body)
+	req.Header.Set("Content-Type", "application/json")
+	req.Header.Set(standard.HeaderWebhookID, id)
+	req.Header.Set(standard.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
+	req.Header.Set(standard.HeaderWebhookSignature, signature)
+	if h.config.Token != "" {
+		req.Header.Set("Authorization", "Bearer "+string(h.config.Token))
+	}
+	a, err := h.link.Do(req)
+	if err == nil && a.Status/100 != 2 {
+		return a, h.link.Refusal(a, string(a.Body))
+	}
+	return a, err
+}
+
+func (h *hook) Send(ctx context.Context, o cascade.Order) cascade.Report {
+	body, err := cdni.V2.EncodeTrigger(o.Trigger)
+	if err != nil {
+		return driver.Failed(err)
+	}
+	a, err := h.post(ctx, o.Key, body)
+	switch {
+	case a != nil && (a.Status == http.StatusNotFound || a.Status == http.StatusMethodNotAllowed):
+		return driver.Misconfigured(err, "there is no webhook at its URL")
+	case err != nil:
+		return driver.Failed(err)
+	}
+	status := &cdni.Status{State: cdni.Processed}
+	var said struct {
+		State   jsontext.Value `json:"state"`
+		Success *bool          `json:"success"`
+	}
+	switch _ = json.Unmarshal(a.Body, &said); { // Any other body says nothing.
+	case said.State != nil:
+		told, _ := cdni.V2.DecodeStatus(a.Body) // A state that is none confirms nothing.
+		status = cmp.Or(told, status)
+	case said.Success != nil && !*said.Success:
+		status.State = cdni.Failed
+	case a.Status == http.StatusOK || a.Status == http.StatusNoContent:
+		status.State = cdni.Complete
+	}
+	return cascade.Report{Status: status}
+}
+
+func (h *hook) Probe(ctx context.Context) []driver.Finding {
+	_, err := h.post(ctx, "probe-"+rand.Text(), []byte(`{"action":"probe","specs":[]}`))
+	return []driver.Finding{{Detail: "it takes a signed probe", Err: err}}
+}

@@ -1,0 +1,80 @@
+package node
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"sync"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/driver/akamai"
+	"github.com/tcdn/tcdn/internal/driver/cit"
+	"github.com/tcdn/tcdn/internal/driver/cloudflare"
+	"github.com/tcdn/tcdn/internal/driver/cloudfront"
+	"github.com/tcdn/tcdn/internal/driver/fastly"
+	"github.com/tcdn/tcdn/internal/driver/fleet"
+	"github.com/tcdn/tcdn/internal/driver/nginx"
+	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+	"github.com/tcdn/tcdn/internal/driver/trafficserver"
+	"github.com/tcdn/tcdn/internal/driver/varnish"
+	"github.com/tcdn/tcdn/internal/driver/webhook"
+)
+
+var caches = map[string]fleet.Cache{"varnish": varnish.Cache{}, "nginx": nginx.Cache{}, "trafficserver": trafficserver.Cache{}}
+
+var vendors = map[string]func(config.Downstream, driver.Link) purgeapi.API{
+	"fastly": fastly.New, "cloudflare": cloudflare.New, "cloudfront": cloudfront.New, "akamai": akamai.New,
+}
+
+func (l *links) driver(d config.Downstream, limits config.Limits) driver.Driver {
+	link := driver.Link{Transport: l.transport(d, d.TLS.Certificate), Timeout: d.Timeout}
+	for _, secret := range []config.Secret{d.Token, d.Secret, d.AccessKeyID, d.SecretAccessKey, d.SessionToken, d.ClientToken, d.ClientSecret, d.AccessToken} {
+		link.Secrets = append(link.Secrets, string(secret))
+	}
+	switch {
+	case caches[d.Kind] != nil:
+		return fleet.New(caches[d.Kind], d, link, l.host.lookup)
+	case vendors[d.Kind] != nil:
+		return purgeapi.New(vendors[d.Kind](d, link), d, l.account(d.Account))
+	case d.Kind == "webhook":
+		return webhook.New(d, link)
+	}
+	return cit.New(&cdni.Client{
+		Root: d.URL, Dialect: d.Dialect, Token: string(d.Token), MaxAnswer: int64(limits.Answer),
+		Transport: link.Transport, Elsewhere: l.transport(d, nil),
+	}, d.Timeout)
+}
+
+func (l *links) account(name string) *purgeapi.Account {
+	if l.accounts == nil {
+		l.accounts = map[string]*purgeapi.Account{}
+	}
+	if l.accounts[name] == nil {
+		l.accounts[name] = purgeapi.NewAccount()
+	}
+	return l.accounts[name]
+}
+
+func (h Host) lookup(ctx context.Context, name string) ([]netip.Addr, error) {
+	if h.Lookup != nil {
+		return h.Lookup(ctx, name)
+	}
+	// With this resolver, an answer that lacks one family for a passing fault is an error.
+	return (&net.Resolver{StrictErrors: true}).LookupNetIP(ctx, "ip", name)
+}
+
+// Probe returns the findings for each downstream of a config.
+func (h Host) Probe(ctx context.Context, c *config.Config) [][]driver.Finding {
+	l := links{host: h}
+	defer l.close()
+	findings := make([][]driver.Finding, len(c.Downstreams))
+	var wg sync.WaitGroup
+	for i, d := range c.Downstreams {
+		one := l.driver(d, c.Limits)
+		wg.Go(func() { findings[i] = one.Probe(ctx) })
+	}
+	wg.Wait()
+	return findings
+}
