@@ -249,7 +249,20 @@ func finish(t *testing.T, c *cdni.Client, location, want string) *cdni.Status {
 
 func statusOf(t *testing.T, url string) int {
 	t.Helper()
-	resp, err := http.Get(url)
+	return send(t, http.MethodGet, url)
+}
+
+// send returns the status of a request. Each header is "Name: value".
+func send(t *testing.T, method, url string, headers ...string) int {
+	t.Helper()
+	req, err := http.NewRequest(method, url, nil)
+	must(t, err)
+	for _, h := range headers {
+		name, value, _ := strings.Cut(h, ": ")
+		req.Header.Set(name, value)
+	}
+	req.Host, req.Close = req.Header.Get("Host"), true
+	resp, err := http.DefaultClient.Do(req)
 	must(t, err)
 	must(t, resp.Body.Close())
 	return resp.StatusCode

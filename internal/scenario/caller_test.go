@@ -116,6 +116,7 @@ type resource struct {
 	Count     *int              `json:"total-objects-count"`
 	Nodes     *int              `json:"total-nodes-count"`
 	Objects   []href            `json:"objects"`
+	Widened   []fault           `json:"tcdn-widened"`
 }
 
 // String is the state, and then each error as code@PID.

@@ -3,11 +3,14 @@ package scenario
 import (
 	"context"
 	"fmt"
+	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -40,6 +43,15 @@ type world struct {
 	entries []string
 	edges   int
 	nodes   int
+	// addresses is what every name has in DNS.
+	addresses atomic.Pointer[[]netip.Addr]
+}
+
+func (w *world) lookup(_ context.Context, name string) ([]netip.Addr, error) {
+	if found := w.addresses.Load(); found != nil {
+		return *found, nil
+	}
+	return nil, &net.DNSError{Err: "server failure", Name: name}
 }
 
 func run(t *testing.T, scenario func(w *world)) {
@@ -201,7 +213,7 @@ func (p *proxy) start(file string) {
 	w := p.w
 	w.Helper()
 	core, logs := observer.New(zap.InfoLevel)
-	n, err := node.Host{Listen: w.net.Listen, Dial: w.net.Dial, Store: store.Options{NoSync: true}}.Open(p.load(file), zap.New(core))
+	n, err := node.Host{Listen: w.net.Listen, Dial: w.net.Dial, Lookup: w.lookup, Store: store.Options{NoSync: true}}.Open(p.load(file), zap.New(core))
 	w.must(err)
 	ctx, cancel := context.WithCancel(context.Background())
 	stopped := make(chan error)

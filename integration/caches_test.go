@@ -1,0 +1,254 @@
+package integration
+
+import (
+	"bufio"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/tcdn/tcdn/internal/lab"
+)
+
+// origin numbers its answers, so that a viewer can tell a cached one. It answers
+// 200 to any method, as many do. An object's tag is the name of its folder.
+type origin struct {
+	address string
+	serial  atomic.Int64
+}
+
+func newOrigin(t *testing.T) *origin {
+	o := &origin{}
+	url, stop, err := lab.Listen(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		h := w.Header()
+		h.Set("Serial", strconv.FormatInt(o.serial.Add(1), 10))
+		h.Set("Cache-Control", "public, max-age=3600, stale-while-revalidate=3600")
+		h.Set("Xkey", path.Base(path.Dir(r.URL.Path)))
+		if _, name, varies := strings.Cut(r.URL.Path, "/vary/"); varies {
+			h.Set("Vary", name)
+		}
+		if strings.HasSuffix(r.URL.Path, "/absent") {
+			w.WriteHeader(http.StatusNotFound)
+		}
+		_, _ = io.WriteString(w, "an object\n") // The cache has gone.
+	}))
+	must(t, err)
+	t.Cleanup(stop)
+	o.address = strings.TrimPrefix(url, "http://")
+	return o
+}
+
+// cache is a real one, with the config that tcdn ships. It has the hosts w.test and wxtest.
+type cache struct {
+	t             *testing.T
+	kind, address string
+	origin        *origin
+	dir           string
+	// token is what it asks of tcdn, and bare leaves the shipped config out.
+	token string
+	bare  bool
+	stop  func()
+	// secure is the address for HTTPS, if it has one.
+	secure      string
+	certificate *tls.Certificate
+}
+
+var cacheKinds = []string{"nginx", "trafficserver", "varnish"}
+
+const nginxModule = "/usr/lib/nginx/modules/ngx_http_cache_purge_module.so"
+
+// newCache returns one that is not up yet.
+func newCache(t *testing.T, kind string, o *origin) *cache {
+	needs := map[string][2]string{
+		"varnish":       {"/usr/lib/*/varnish/vmods/libvmod_xkey.so", "varnish varnish-modules"},
+		"nginx":         {nginxModule, "nginx-light libnginx-mod-http-cache-purge"},
+		"trafficserver": {"/usr/lib/trafficserver/modules/tslua.so", "trafficserver"},
+	}[kind]
+	if found, _ := filepath.Glob(needs[0]); found == nil {
+		t.Skip("this needs the Debian packages " + needs[1])
+	}
+	// t.TempDir is too long for a socket's path, and closed to a server that changes its user.
+	dir, err := os.MkdirTemp("", kind)
+	must(t, err)
+	t.Cleanup(func() { must(t, os.RemoveAll(dir)) })
+	must(t, os.Chmod(dir, 0o755))
+	return &cache{t: t, kind: kind, address: freeAddress(t), origin: o, dir: dir}
+}
+
+func (c *cache) write(name, content string) string {
+	host, port, _ := net.SplitHostPort(c.origin.address)
+	_, own, _ := net.SplitHostPort(c.address)
+	shipped, err := filepath.Abs("../configs/" + c.kind)
+	must(c.t, err)
+	var lines []string
+	for line := range strings.Lines(content) {
+		if !c.bare || !strings.Contains(line, "SHIPPED") {
+			lines = append(lines, strings.TrimLeft(line, "\t"))
+		}
+	}
+	content = strings.NewReplacer("SHIPPED", shipped, "DIR", c.dir, "ORIGIN_HOST", host, "ORIGIN_PORT", port, "ORIGIN", c.origin.address, "PORT", own).Replace(strings.Join(lines, ""))
+	file := filepath.Join(c.dir, name)
+	must(c.t, os.WriteFile(file, []byte(content+"\n"), 0o644))
+	return file
+}
+
+// varnish has a key with the scheme in it, as many do.
+func (c *cache) varnish() []string {
+	vcl := c.write("main.vcl", `vcl 4.1;
+		backend origin { .host = "ORIGIN_HOST"; .port = "ORIGIN_PORT"; }
+		include "SHIPPED/tcdn.vcl";
+		sub vcl_hash { hash_data(req.http.X-Forwarded-Proto); }`)
+	return []string{"/usr/sbin/varnishd", "-F", "-j", "none", "-n", c.dir + "/run", "-a", c.address, "-T", "none", "-f", vcl, "-s", "malloc,16m",
+		"-p", "ban_lurker_age=0", "-p", "thread_pool_min=10"}
+}
+
+func (c *cache) nginx() []string {
+	conf := c.write("nginx.conf", `load_module `+nginxModule+`;
+		daemon off; pid DIR/pid; events {}
+		http {
+			access_log off;
+			client_body_temp_path DIR/1; proxy_temp_path DIR/2; fastcgi_temp_path DIR/3; uwsgi_temp_path DIR/4; scgi_temp_path DIR/5;
+			proxy_cache_path DIR/cache keys_zone=tcdn:1m;
+			include SHIPPED/tcdn-http.conf;
+			server {
+				listen 127.0.0.1:PORT;
+				error_page 404 /not-found;
+				include SHIPPED/tcdn-server.conf;
+				location / {
+					proxy_pass http://ORIGIN;
+					include SHIPPED/tcdn-location.conf;
+				}
+			}
+		}`)
+	return []string{"/usr/sbin/nginx", "-e", "stderr", "-c", conf}
+}
+
+// trafficserver keeps a copy for each scheme.
+func (c *cache) trafficserver() []string {
+	c.secure, c.certificate = freeAddress(c.t), issue(c.t, "cache", nil)
+	_, securePort, _ := net.SplitHostPort(c.secure)
+	(&process{t: c.t, dir: c.dir}).save("cache", c.certificate)
+	c.write("ssl_multicert.config", "dest_ip=* ssl_cert_name=DIR/cache.pem ssl_key_name=DIR/cache.key")
+	c.write("records.config", `CONFIG proxy.config.http.server_ports STRING PORT:ip-in=127.0.0.1 `+securePort+`:ssl:ip-in=127.0.0.1
+		CONFIG proxy.config.admin.user_id STRING #-1
+		CONFIG proxy.config.http.wait_for_cache INT 1
+		CONFIG proxy.config.crash_log_helper STRING NULL
+		CONFIG proxy.config.log.logging_enabled INT 0
+		CONFIG proxy.config.http.cache.max_open_read_retries INT 100`)
+	c.write("storage.config", "DIR 144M")
+	c.write("ip_allow.yaml", "ip_allow: [{apply: in, ip_addrs: 127.0.0.1, action: allow, methods: ALL}]")
+	c.write("plugin.config", "tslua.so SHIPPED/tcdn.lua")
+	c.write("remap.config", `map http://w.test/ http://ORIGIN/plain/
+		map https://w.test/ http://ORIGIN/secure/
+		map http://wxtest/ http://ORIGIN/other-plain/
+		map https://wxtest/ http://ORIGIN/other-secure/`)
+	layout := c.write("runroot.yaml", `{prefix: /usr, exec_prefix: /usr, bindir: /usr/bin, sbindir: /usr/sbin, includedir: /usr/include,
+		libdir: /usr/lib/trafficserver, libexecdir: /usr/lib/trafficserver/modules,
+		sysconfdir: DIR, datadir: DIR, localstatedir: DIR, runtimedir: DIR, logdir: DIR, cachedir: DIR}`)
+	return []string{"/usr/bin/traffic_server", "--run-root=" + layout}
+}
+
+func (c *cache) up() *cache {
+	c.t.Helper()
+	args := map[string]func() []string{"varnish": c.varnish, "nginx": c.nginx, "trafficserver": c.trafficserver}[c.kind]()
+	var output strings.Builder
+	cmd := exec.Command(args[0], args[1:]...)
+	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = c.dir, append(os.Environ(), "TCDN_TOKEN="+c.token), &output, &output, time.Second
+	must(c.t, cmd.Start())
+	exited := make(chan struct{})
+	go func() {
+		defer close(exited)
+		_ = cmd.Wait() // Its output says more.
+	}()
+	c.stop = sync.OnceFunc(func() {
+		stop := syscall.SIGTERM
+		if c.kind == "trafficserver" { // It takes seconds to stop by itself, and has no children.
+			stop = syscall.SIGKILL
+		}
+		_ = cmd.Process.Signal(stop) // It may have ended.
+		<-exited
+	})
+	c.t.Cleanup(c.stop)
+	eventually(c.t, c.kind+" is up", func() bool {
+		select {
+		case <-exited:
+			c.t.Fatalf("%s ended:\n%s", c.kind, &output)
+		default:
+		}
+		_, err := c.request("https://w.test/up")
+		return err == nil
+	})
+	return c
+}
+
+func (c *cache) dial(scheme string) (net.Conn, error) {
+	if scheme != "https" || c.secure == "" {
+		return net.Dial("tcp", c.address)
+	}
+	roots := x509.NewCertPool()
+	roots.AddCert(c.certificate.Leaf)
+	return tls.Dial("tcp", c.secure, &tls.Config{RootCAs: roots})
+}
+
+// request writes the URL's path and query byte for byte. Each header is "Name: value".
+func (c *cache) request(url string, headers ...string) (*http.Response, error) {
+	scheme, url, _ := strings.Cut(url, "://")
+	host, rest, _ := strings.Cut(url, "/")
+	conn, err := c.dial(scheme)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = conn.Close() }()
+	must(c.t, conn.SetDeadline(time.Now().Add(patience)))
+	headers = append(headers, "Host: "+host, "X-Forwarded-Proto: "+scheme, "Connection: close")
+	if _, err := fmt.Fprintf(conn, "GET /%s HTTP/1.1\r\n%s\r\n\r\n", rest, strings.Join(headers, "\r\n")); err != nil {
+		return nil, err
+	}
+	resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	if err == nil {
+		_, err = io.Copy(io.Discard, resp.Body)
+	}
+	return resp, err
+}
+
+// get returns HIT or MISS, and leaves the object cached if it can be.
+func (c *cache) get(url string, headers ...string) string {
+	c.t.Helper()
+	before := c.origin.serial.Load()
+	resp, err := c.request(url, headers...)
+	must(c.t, err)
+	serial, err := strconv.ParseInt(resp.Header.Get("Serial"), 10, 64)
+	if err != nil || resp.Header.Get("Tcdn-Url") != "" {
+		c.t.Fatalf("%s: %s %v", url, resp.Status, resp.Header)
+	}
+	if serial > before {
+		return "MISS"
+	}
+	return "HIT"
+}
+
+// keysOf returns those of a downstream with these nodes.
+func keysOf(nodes ...*cache) string {
+	var urls []string
+	for _, n := range nodes {
+		urls = append(urls, `"http://`+n.address+`"`)
+	}
+	keys := fmt.Sprintf("kind: %s, nodes: [%s]", nodes[0].kind, strings.Join(urls, ", "))
+	if nodes[0].token != "" {
+		keys += ", token: " + nodes[0].token
+	}
+	return keys
+}
