@@ -28,7 +28,8 @@ func TestABanRemovesJustWhatItsPatternOrRegexMatches(t *testing.T) {
 	removed := map[cdni.SpecType]int{}
 	for i := range 200 {
 		m := cdni.Match{CaseSensitive: new(random.IntN(2) == 0), MatchQuery: new(random.IntN(2) == 0)}
-		kind, matches := cdni.Pattern, func(rewrite.URL) bool { return false }
+		kind := cdni.Pattern
+		var matches func(rewrite.URL) bool
 		if i%2 == 0 {
 			m.Expr = draw(1, "https://w.test/", "*") + draw(3, "a", "A", "b", "/", "$?", "%41", "x.", "*", "*", "?")
 			p, err := rewrite.ParsePattern(m)

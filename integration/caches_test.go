@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -204,7 +205,7 @@ func (c *cache) dial(scheme string) (net.Conn, error) {
 }
 
 // request writes the URL's path and query byte for byte. Each header is "Name: value".
-func (c *cache) request(url string, headers ...string) (*http.Response, error) {
+func (c *cache) request(url string, headers ...string) (http.Header, error) {
 	scheme, url, _ := strings.Cut(url, "://")
 	host, rest, _ := strings.Cut(url, "/")
 	conn, err := c.dial(scheme)
@@ -218,21 +219,22 @@ func (c *cache) request(url string, headers ...string) (*http.Response, error) {
 		return nil, err
 	}
 	resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
-	if err == nil {
-		_, err = io.Copy(io.Discard, resp.Body)
+	if err != nil {
+		return nil, err
 	}
-	return resp, err
+	_, err = io.Copy(io.Discard, resp.Body)
+	return resp.Header, errors.Join(err, resp.Body.Close())
 }
 
 // get returns HIT or MISS, and leaves the object cached if it can be.
 func (c *cache) get(url string, headers ...string) string {
 	c.t.Helper()
 	before := c.origin.serial.Load()
-	resp, err := c.request(url, headers...)
+	header, err := c.request(url, headers...)
 	must(c.t, err)
-	serial, err := strconv.ParseInt(resp.Header.Get("Serial"), 10, 64)
-	if err != nil || resp.Header.Get("Tcdn-Url") != "" {
-		c.t.Fatalf("%s: %s %v", url, resp.Status, resp.Header)
+	serial, err := strconv.ParseInt(header.Get("Serial"), 10, 64)
+	if err != nil || header.Get("Tcdn-Url") != "" {
+		c.t.Fatalf("%s: %v", url, header)
 	}
 	if serial > before {
 		return "MISS"

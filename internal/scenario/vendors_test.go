@@ -304,7 +304,7 @@ func TestATierWaitsForAVendorsEstimate(t *testing.T) {
 
 // A portal, a proxy or a wrong URL may answer 200 to anything.
 func TestAnAnswerThatIsNotTheVendorsConfirmsNothing(t *testing.T) {
-	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
+	eachVendor(t, func(w *world, _ string, c *fake.CDN, done string) {
 		var body atomic.Value
 		w.serve("127.0.0.1:7000", func(answer http.ResponseWriter, r *http.Request) {
 			if text := body.Load().(string); text != "real" {
