@@ -59,7 +59,7 @@ func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, also func(*commit) er
 		r.Fingerprint = fingerprint[:]
 	}
 	var first *store.Record
-	err = c.commit(func(cm *commit) (err error) {
+	err = c.commit(scopeOfNew(r, s), func(cm *commit) (err error) {
 		if first, err = cm.repeated(r); first != nil || err != nil {
 			return err
 		}
@@ -98,6 +98,21 @@ func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, also func(*commit) er
 	c.log.Info("trigger accepted", zap.Stringer("trigger", id), zap.String("upstream", up.Name),
 		zap.String("action", string(r.Action)), zap.Int("legs", len(r.Legs)))
 	return resourceOf(topo, r, t, func(leg int) (*store.Plan, error) { return legs[leg].plan, nil })
+}
+
+// scopeOfNew returns what the commit that creates r will read. s is nil if r has been refused.
+func scopeOfNew(r *store.Record, s *screened) store.Scope {
+	scope := store.Scope{Upstream: r.Upstream, Key: r.Key}
+	if r.Shared {
+		scope.Fingerprint = r.Fingerprint
+	}
+	if r.RetryOf != nil {
+		scope.Triggers = append(scope.Triggers, *r.RetryOf)
+	}
+	if s != nil {
+		scope.Triggers = append(scope.Triggers, s.directives.awaited()...)
+	}
+	return scope
 }
 
 // shortened keeps an action that is no real one from swelling every commit and log line.

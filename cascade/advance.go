@@ -20,6 +20,8 @@ type edit struct {
 	*store.Record
 	topo *topology
 	now  store.Time
+	// replicas may have a downstream that topo lacks.
+	replicas interface{ Served(downstream string) bool }
 	// version is that of the store once the edit is committed.
 	version int64
 	// wasOpen is set if the trigger had yet to finish when the edit began.
@@ -68,6 +70,9 @@ func busy(l *store.Leg) bool { return l.Task != store.None || l.Watched() }
 
 func (e *edit) deadline(l *store.Leg) store.Time {
 	d := e.topo.downstreams[l.Downstream]
+	if d == nil && e.replicas.Served(l.Downstream) { // One that has it will know better.
+		return e.now.Add(orphanRound)
+	}
 	if d == nil {
 		return e.now
 	}

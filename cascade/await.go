@@ -3,6 +3,7 @@ package cascade
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 
@@ -94,6 +95,16 @@ func (ws *waiters) remove(id uuid.UUID, w *waiter) {
 	if ws.all[id] = slices.DeleteFunc(ws.all[id], func(o *waiter) bool { return o == w }); len(ws.all[id]) == 0 {
 		delete(ws.all, id)
 	}
+}
+
+// among returns those of some triggers, or of all, that are waited for.
+func (ws *waiters) among(ids []uuid.UUID, all bool) []uuid.UUID {
+	ws.mu.Lock()
+	defer ws.mu.Unlock()
+	if all {
+		return slices.Collect(maps.Keys(ws.all))
+	}
+	return slices.DeleteFunc(ids, func(id uuid.UUID) bool { return ws.all[id] == nil })
 }
 
 func (ws *waiters) tell(r *store.Record) {

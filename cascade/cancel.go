@@ -25,7 +25,7 @@ func (c *Cascade) Delete(upstream string, id uuid.UUID) error {
 }
 
 func (c *Cascade) stop(upstream string, path []cdni.PID, ids []uuid.UUID, remove bool) error {
-	err := c.commit(func(cm *commit) error {
+	err := c.commit(scopeOf(ids...), func(cm *commit) error {
 		up := cm.topo.tenants[upstream]
 		if up == nil {
 			return ErrUnknownUpstream
@@ -57,7 +57,7 @@ func (c *Cascade) stop(upstream string, path []cdni.PID, ids []uuid.UUID, remove
 // Abort is Cancel for an operator, who may stop any upstream's trigger. It
 // returns ErrConflict if there is nothing left to stop.
 func (c *Cascade) Abort(id uuid.UUID) error {
-	err := c.commit(func(cm *commit) error {
+	err := c.commit(scopeOf(id), func(cm *commit) error {
 		e, err := cm.editAny(id)
 		if err == nil {
 			err = CanAbort(e.Record)
@@ -99,7 +99,7 @@ func (cm *commit) stopLeg(e *edit, i int) {
 	// Reading lists changes nothing anywhere, so it need not be waited for.
 	if l.Task == store.Send && l.Downstream != listLane {
 		if inFlight = !cm.flights.ground(id); !inFlight {
-			cm.grounded = append(cm.grounded, id)
+			cm.grounded, inFlight = append(cm.grounded, id), cm.Leased(id)
 		}
 	}
 	e.stop(l, inFlight)

@@ -3,12 +3,14 @@
 // and folds the legs into one state.
 //
 // All that it knows is in the store, so a new Cascade on the same store
-// carries on where the last one stopped.
+// carries on where the last one stopped. On a Shared store, several run at once.
 package cascade
 
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -48,12 +50,11 @@ type Cascade struct {
 // New returns a Cascade that accepts triggers. Run delivers them.
 func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
 	c := &Cascade{store: s, log: log, reloaded: make(chan struct{}, 1), clock: clock{wake: make(chan struct{}, 1)}}
-	paused, err := storedPauses(s)
-	if err != nil {
+	c.topo.Store(&topology{started: now()})
+	c.lanes.Store(&map[string]*lane{})
+	if err := c.readPauses(); err != nil {
 		return nil, err
 	}
-	c.topo.Store(&topology{started: now(), paused: paused})
-	c.lanes.Store(&map[string]*lane{})
 	if err := c.Reload(config); err != nil {
 		return nil, err
 	}
@@ -67,6 +68,9 @@ func (c *Cascade) Reload(config Config) error {
 	c.reloading.Lock()
 	defer c.reloading.Unlock()
 	topo, err := newTopology(config, c.topo.Load().started)
+	if err == nil {
+		err = c.store.Join(config.PID, slices.Sorted(maps.Keys(topo.downstreams)))
+	}
 	if err != nil {
 		return err
 	}
@@ -90,6 +94,13 @@ func (c *Cascade) Run(ctx context.Context) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	wg.Go(func() { c.keepTime(ctx) })
+	wg.Go(func() { c.follow(ctx) })
+	orphaned := make(chan struct{}, 1)
+	wg.Go(func() {
+		for sleep(ctx, c.nextOrphanRound(), orphaned) {
+			c.failOrphans(ctx)
+		}
+	})
 	running := map[*lane]context.CancelFunc{}
 	for nudge(c.reloaded); sleep(ctx, 0, c.reloaded); {
 		lanes := *c.lanes.Load()
@@ -106,7 +117,7 @@ func (c *Cascade) Run(ctx context.Context) {
 				wg.Go(func() { l.run(own) })
 			}
 		}
-		wg.Go(func() { c.failOrphans(ctx) })
+		nudge(orphaned)
 	}
 }
 

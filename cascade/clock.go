@@ -31,7 +31,10 @@ func (k *clock) tell(at store.Time) {
 // keepTime advances each trigger whose Wake has come: to give up a leg, or to expire.
 func (c *Cascade) keepTime(ctx context.Context) {
 	for ctx.Err() == nil {
-		c.clock.planned.Store(math.MaxInt64)
+		if c.clock.planned.Store(math.MaxInt64); !c.store.Leads(listLane) { // Every replica has that lane.
+			sleep(ctx, c.orNextBeat(0), nil)
+			continue
+		}
 		var due []uuid.UUID
 		var next store.Time
 		err := c.store.View(func(tx *store.Tx) error {
@@ -58,7 +61,7 @@ func (c *Cascade) keepTime(ctx context.Context) {
 		if next != 0 {
 			c.clock.planned.Store(int64(next))
 		}
-		sleep(ctx, next, c.clock.wake)
+		sleep(ctx, c.orNextBeat(next), c.clock.wake)
 	}
 }
 
@@ -66,7 +69,7 @@ func (c *Cascade) keepTime(ctx context.Context) {
 // does not hold up the others.
 func (c *Cascade) revisit(ids []uuid.UUID) error {
 	var unread error
-	err := c.commit(func(cm *commit) error {
+	err := c.commit(scopeOf(ids...), func(cm *commit) error {
 		for _, id := range ids {
 			if _, err := cm.edit(id); err != nil && !errors.Is(err, ErrNotFound) {
 				unread = err
@@ -105,7 +108,7 @@ func (c *Cascade) orphans(tx *store.Tx) (ids []uuid.UUID) {
 		return len(ids) < page
 	}
 	for _, name := range tx.Downstreams() {
-		if c.topo.Load().downstreams[name] != nil {
+		if c.topo.Load().downstreams[name] != nil || tx.Served(name) {
 			continue
 		}
 		for _, q := range tx.Queues(name) {

@@ -28,7 +28,7 @@ type commit struct {
 }
 
 func (cm *commit) adopt(r *store.Record) *edit {
-	e := &edit{Record: r, topo: cm.topo, now: cm.now, version: cm.version, wasOpen: !r.State.Finished()}
+	e := &edit{Record: r, topo: cm.topo, replicas: cm.Indexes, now: cm.now, version: cm.version, wasOpen: !r.State.Finished()}
 	cm.edits = append(cm.edits, e)
 	return e
 }
@@ -89,11 +89,13 @@ func (cm *commit) settle() error {
 	return nil
 }
 
+func scopeOf(ids ...uuid.UUID) store.Scope { return store.Scope{Triggers: ids} }
+
 // commit runs fn, advances and writes what it edited, and then tells whoever
 // has something to do about it.
-func (c *Cascade) commit(fn func(*commit) error) error {
+func (c *Cascade) commit(scope store.Scope, fn func(*commit) error) error {
 	cm := commit{flights: &c.flights}
-	err := c.store.Update(func(tx *store.Tx) error {
+	err := c.store.UpdateOf(scope, func(tx *store.Tx) error {
 		cm.Tx, cm.topo, cm.now, cm.version = tx, c.topo.Load(), now(), tx.Version()
 		if err := fn(&cm); err != nil {
 			return err
@@ -156,13 +158,13 @@ func (c *Cascade) logFinished(r *store.Record) {
 
 // insist commits until the store takes it or ctx ends, so that what a
 // downstream has said outlasts a full disk and is not asked for again.
-func (c *Cascade) insist(ctx context.Context, id uuid.UUID, fn func(*commit) error) {
+func (c *Cascade) insist(ctx context.Context, scope store.Scope, fn func(*commit) error) {
 	for {
-		err := c.commit(fn)
+		err := c.commit(scope, fn)
 		if err == nil || errors.Is(err, ErrNotFound) {
 			return
 		}
-		c.log.Error("cannot record a change", zap.Stringer("trigger", id), zap.Error(err))
+		c.log.Error("cannot record a change", zap.Stringer("trigger", scope.Triggers[0]), zap.Error(err))
 		if !sleep(ctx, now().Add(storeRetry), nil) {
 			return
 		}

@@ -22,6 +22,8 @@ type member struct {
 	store.LegID
 	record *store.Record
 	plan   *store.Plan
+	// lease is nil unless the store is Shared.
+	lease *store.Lease
 }
 
 func (m member) leg() *store.Leg { return &m.record.Legs[m.Leg] }
@@ -29,12 +31,15 @@ func (m member) leg() *store.Leg { return &m.record.Legs[m.Leg] }
 // do carries out one job and records the outcome.
 func (l *lane) do(ctx context.Context, j *job) {
 	members, late, err := l.load(j)
+	if !j.use(members) {
+		members = nil
+	}
 	// With no commit to wake it, the lane must be told that legs are free again.
 	defer l.recorded(j, len(members) < len(j.legs) || l.name == listLane)
 	if len(members) == 0 || l.name == listLane {
 		j.pass.cancel()
 		if len(members) > 0 {
-			l.c.expand(ctx, members[0].LegID, members[0].record)
+			l.c.expand(ctx, members[0])
 		}
 		l.answered(j)
 		if late != nil {
@@ -54,16 +59,15 @@ func (l *lane) do(ctx context.Context, j *job) {
 	} else if first.leg().Batch == 0 {
 		o.faults = l.trace(first.LegID, report)
 	}
-	ids := make([]store.LegID, len(members))
-	for i, m := range members {
-		ids[i] = m.LegID
-	}
-	watched := l.record(ctx, ids, report, func(e *edit, leg *store.Leg, id store.LegID) {
-		// From here on, a cancel in this commit sees the outcome, not a flight.
-		l.c.flights.land(id)
+	watched := l.record(ctx, members, report, func(cm *commit, e *edit, m member) {
+		if !cm.land(m) {
+			l.log.Warn("an outcome was dropped, since its lease had lapsed", zap.Stringer("trigger", m.Trigger))
+			return
+		}
 		j.recorded.Store(e.version)
-		switch first.leg().Task {
+		switch leg := &e.Legs[m.Leg]; first.leg().Task {
 		case store.Send:
+			leg.Unsure = leg.Unsure || leg.Task == store.Send && o.batch == 0 && m.lease != nil && m.lease.Lapsed
 			e.sent(leg, o)
 		case store.Start:
 			e.started(leg, o)
@@ -80,10 +84,10 @@ func (l *lane) do(ctx context.Context, j *job) {
 // older view. After a restart a lane may also come to a leg whose window has
 // ended before the clock does: those are late.
 func (l *lane) load(j *job) (members []member, late []uuid.UUID, err error) {
-	err = l.c.store.View(func(tx *store.Tx) (unread error) {
+	err = l.c.store.ViewOf(store.Scope{Leases: j.leases}, func(tx *store.Tx) (unread error) {
 		at := now()
 		for _, id := range j.legs {
-			m := member{LegID: id}
+			m := member{LegID: id, lease: j.leaseOf(id)}
 			var err error
 			if m.record, err = tx.Peek(id.Trigger); err == nil {
 				leg, end := m.leg(), m.record.Window.End
@@ -109,22 +113,21 @@ func (l *lane) load(j *job) (members []member, late []uuid.UUID, err error) {
 
 // record applies an outcome to legs in one commit. It returns the location of
 // one that is then watched, if any is.
-func (l *lane) record(ctx context.Context, ids []store.LegID, r Report, apply func(*edit, *store.Leg, store.LegID)) (watched string) {
-	for _, id := range ids {
-		l.logReport(id, r)
+func (l *lane) record(ctx context.Context, members []member, r Report, apply func(*commit, *edit, member)) (watched string) {
+	for _, m := range members {
+		l.logReport(m.LegID, r)
 	}
-	l.c.insist(ctx, ids[0].Trigger, func(cm *commit) error {
-		for _, id := range ids {
-			e, err := cm.edit(id.Trigger)
+	l.c.insist(ctx, scopeOfLegs(members), func(cm *commit) error {
+		for _, m := range members {
+			e, err := cm.edit(m.Trigger)
 			if errors.Is(err, ErrNotFound) {
 				continue
 			}
 			if err != nil {
 				return err
 			}
-			leg := &e.Legs[id.Leg]
-			if apply(e, leg, id); leg.Watched() {
-				watched = leg.Location
+			if apply(cm, e, m); e.Legs[m.Leg].Watched() {
+				watched = e.Legs[m.Leg].Location
 			}
 		}
 		return nil
@@ -137,7 +140,11 @@ func (l *lane) record(ctx context.Context, ids []store.LegID, r Report, apply fu
 func (c *Cascade) unreadable(ctx context.Context, id store.LegID, err error) {
 	if err != nil && !errors.Is(err, ErrNotFound) {
 		c.log.Error("cannot read a leg", zap.Stringer("trigger", id.Trigger), zap.Error(err))
-		sleep(ctx, now().Add(time.Minute), nil)
+		pause := storeRetry
+		if errors.Is(err, store.ErrCorrupt) {
+			pause = time.Minute
+		}
+		sleep(ctx, now().Add(pause), nil)
 	}
 }
 
@@ -172,8 +179,12 @@ const maxLocation = 8 << 10
 
 func (l *lane) requestStop(ctx context.Context, driver Driver, m member) Report {
 	leg, path := m.leg(), m.record.CancelPath
-	if leg.Batch > 0 && !l.allStopping(leg) {
-		return Report{Verdict: Unsupported}
+	if leg.Batch > 0 {
+		if all, err := l.allStopping(leg); err != nil {
+			return Report{Verdict: Deferred, Cause: "the store could not be read", Err: err}
+		} else if !all {
+			return Report{Verdict: Unsupported}
+		}
 	}
 	if path == nil { // The wish is tcdn's own.
 		path = m.plan.Trigger.Path

@@ -72,6 +72,8 @@ type Report struct {
 	Waits bool
 	// Pause is how long the whole lane must stay quiet.
 	Pause time.Duration
+	// Throttled is set if that is the downstream's wish, so that it holds for every replica.
+	Throttled bool
 	// Resume is how far a Send has come, whatever the Verdict. It is stored with
 	// the errors of Status, which later Reports need not repeat.
 	Resume string

@@ -53,7 +53,8 @@ type expansion struct {
 }
 
 // expand reads a trigger's lists, and replaces the leg given with the real ones.
-func (c *Cascade) expand(ctx context.Context, id store.LegID, r *store.Record) {
+func (c *Cascade) expand(ctx context.Context, m member) {
+	id, r := m.LegID, m.record
 	var t *cdni.Trigger
 	err := c.store.View(func(tx *store.Tx) (err error) {
 		t, err = tx.Trigger(id.Trigger)
@@ -67,8 +68,10 @@ func (c *Cascade) expand(ctx context.Context, id store.LegID, r *store.Record) {
 	if ctx.Err() != nil {
 		return // It stays queued for the next start.
 	}
-	c.insist(ctx, id.Trigger, func(cm *commit) error {
-		c.flights.land(id)
+	c.insist(ctx, scopeOfLegs([]member{m}), func(cm *commit) error {
+		if !cm.land(m) {
+			return nil
+		}
 		e, err := cm.edit(id.Trigger)
 		if err != nil {
 			return err

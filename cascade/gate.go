@@ -33,11 +33,13 @@ type gate struct {
 	openUntil, pausedUntil, answered atomic.Int64
 	// trouble is why the last request is to be tried again, or nil if it is not.
 	trouble atomic.Pointer[string]
+	// throttled is told of each pause that the downstream has asked for.
+	throttled func(until store.Time)
 }
 
 // newGate calls changed whenever the breaker moves.
-func newGate(d *Downstream, log *zap.Logger, changed func()) *gate {
-	g := &gate{}
+func newGate(d *Downstream, log *zap.Logger, changed func(), throttled func(store.Time)) *gate {
+	g := &gate{throttled: throttled}
 	g.breaker = gobreaker.NewTwoStepCircuitBreaker[struct{}](gobreaker.Settings{
 		Name:        d.Name,
 		Timeout:     d.OpenFor,
@@ -62,6 +64,12 @@ func (g *gate) shutUntil() store.Time {
 		return until
 	}
 	return 0
+}
+
+func (g *gate) pause(until store.Time) {
+	for old := g.pausedUntil.Load(); old < int64(until) && !g.pausedUntil.CompareAndSwap(old, int64(until)); {
+		old = g.pausedUntil.Load()
+	}
 }
 
 // probing reports whether the next request decides if the downstream is back.
@@ -111,9 +119,9 @@ func (p pass) report(ctx context.Context, r Report, failingSince store.Time) {
 		return
 	}
 	if r.Pause > 0 {
-		until := int64(now().Add(min(r.Pause, maxPause)))
-		for old := g.pausedUntil.Load(); old < until && !g.pausedUntil.CompareAndSwap(old, until); {
-			old = g.pausedUntil.Load()
+		until := now().Add(min(r.Pause, maxPause))
+		if g.pause(until); r.Throttled {
+			g.throttled(until)
 		}
 	}
 	if r.retry() {

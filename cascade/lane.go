@@ -67,7 +67,7 @@ func (l *lane) configure(d *Downstream) {
 	if old := l.settings(); old != nil && old.Failures == d.Failures && old.OpenFor == d.OpenFor {
 		next.gate = old.gate
 	} else {
-		next.gate = newGate(d, l.log, func() { nudge(l.wake) })
+		next.gate = newGate(d, l.log, func() { nudge(l.wake) }, l.hush)
 	}
 	l.current.Store(next)
 	nudge(l.wake)
@@ -116,26 +116,27 @@ func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Tim
 		l.log.Error("cannot read the queue", zap.Error(err))
 		return now().Add(storeRetry)
 	}
+	for i, j := range jobs {
+		var ok bool
+		if j.pass, ok = s.gate.try(); !ok {
+			jobs, next = jobs[:i], now().Add(yield)
+			break
+		}
+	}
+	if all, err := l.take(jobs); err != nil {
+		l.log.Error("cannot claim legs", zap.Error(err))
+		next = now().Add(storeRetry)
+	} else if !all {
+		next = now().Add(time.Millisecond) // A commit holds the leg for a moment, or another replica has it.
+	}
 	for _, j := range jobs {
-		p, ok := s.gate.try()
-		if !ok {
-			return now().Add(yield)
-		}
-		for _, t := range j.tasks {
-			if l.c.flights.takeOff(t.LegID) {
-				j.legs, l.taken[t.LegID] = append(j.legs, t.LegID), j
-			} else {
-				next = now().Add(time.Millisecond) // A commit holds the leg for a moment.
-			}
-		}
 		if len(j.legs) == 0 {
-			p.cancel()
+			j.pass.cancel()
 			continue
 		}
 		// Half the lane is kept for requests that come straight back.
 		j.holds, l.served = !probing && l.holding < s.Concurrency/2, j.upstream
 		l.count(j, +1)
-		j.pass = p
 		l.hand(ctx, wg, j)
 	}
 	return next
@@ -185,6 +186,7 @@ func (l *lane) answered(j *job) {
 
 // recorded lets the legs be picked again.
 func (l *lane) recorded(j *job, wake bool) {
+	l.c.store.Return(j.leases)
 	l.mu.Lock()
 	for _, id := range j.legs {
 		l.c.flights.land(id)

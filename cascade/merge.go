@@ -100,10 +100,9 @@ func plainList(s cdni.Spec) bool { return len(s.Values) > 0 && s.Unknown == nil 
 
 // allStopping reports whether every leg of a batch is to stop, so that stopping
 // the batch stops nothing that is still wanted.
-func (l *lane) allStopping(leg *store.Leg) bool {
+func (l *lane) allStopping(leg *store.Leg) (bool, error) {
 	count := 0
-	// If the store cannot be read, the count stays short.
-	_ = l.c.store.View(func(tx *store.Tx) error {
+	err := l.c.store.View(func(tx *store.Tx) error {
 		for _, id := range tx.WatchedAt(l.name, leg.Location) {
 			if r, err := tx.Peek(id.Trigger); err == nil && stopping(r, &r.Legs[id.Leg]) {
 				count++
@@ -111,5 +110,5 @@ func (l *lane) allStopping(leg *store.Leg) bool {
 		}
 		return nil
 	})
-	return count >= leg.Batch
+	return count >= leg.Batch, err
 }

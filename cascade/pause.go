@@ -1,7 +1,7 @@
 package cascade
 
 import (
-	"maps"
+	"cmp"
 
 	"go.uber.org/zap"
 
@@ -14,16 +14,6 @@ type pause struct {
 	over chan struct{}
 }
 
-func storedPauses(s *store.Store) (map[string]*pause, error) {
-	paused := map[string]*pause{}
-	return paused, s.View(func(tx *store.Tx) error {
-		for name, since := range tx.Pauses() {
-			paused[name] = &pause{since, make(chan struct{})}
-		}
-		return nil
-	})
-}
-
 func (l *lane) paused() *pause { return l.c.topo.Load().paused[l.name] }
 
 // Pause stops every new request to a downstream until Resume, across restarts
@@ -34,34 +24,54 @@ func (c *Cascade) Pause(downstream string) error { return c.setPause(downstream,
 func (c *Cascade) Resume(downstream string) error { return c.setPause(downstream, 0) }
 
 func (c *Cascade) setPause(name string, since store.Time) error {
+	if name == listLane || c.topo.Load().downstreams[name] == nil {
+		return ErrUnknownDownstream
+	}
+	changed := false
+	err := c.store.Update(func(tx *store.Tx) error {
+		if changed = (tx.Pauses()[name] == 0) != (since == 0); changed {
+			tx.PutPause(name, since)
+		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return err
+	case changed && since != 0:
+		c.log.Warn("paused by an operator", zap.String("downstream", name))
+	case changed:
+		c.log.Info("resumed by an operator", zap.String("downstream", name))
+	}
+	return c.readPauses()
+}
+
+// readPauses puts those of the store in force.
+func (c *Cascade) readPauses() error {
 	c.reloading.Lock()
 	defer c.reloading.Unlock()
-	next := *c.topo.Load()
-	old := next.paused[name]
-	switch {
-	case name == listLane || next.downstreams[name] == nil:
-		return ErrUnknownDownstream
-	case (old == nil) == (since == 0):
-		return nil
-	}
-	err := c.store.Update(func(tx *store.Tx) error {
-		tx.PutPause(name, since)
+	var stored map[string]store.Time
+	err := c.store.View(func(tx *store.Tx) error {
+		stored = tx.Pauses()
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	next.paused = maps.Clone(next.paused)
-	if old == nil {
-		next.paused[name] = &pause{since, make(chan struct{})}
-		c.topo.Store(&next)
-		c.log.Warn("paused by an operator", zap.String("downstream", name))
-		return nil
+	next := *c.topo.Load()
+	old := next.paused
+	next.paused = map[string]*pause{}
+	for name, since := range stored {
+		next.paused[name] = cmp.Or(old[name], &pause{since, make(chan struct{})})
 	}
-	delete(next.paused, name)
 	c.topo.Store(&next)
-	close(old.over)
-	nudge((*c.lanes.Load())[name].wake)
-	c.log.Info("resumed by an operator", zap.String("downstream", name))
+	for name, p := range old {
+		if next.paused[name] != nil {
+			continue
+		}
+		close(p.over)
+		if l := (*c.lanes.Load())[name]; l != nil {
+			nudge(l.wake)
+		}
+	}
 	return nil
 }

@@ -17,8 +17,10 @@ type task struct {
 // job is one request: for one leg, or for several that are merged.
 type job struct {
 	// tasks were picked, and legs are those of them that could be taken.
-	tasks    []task
-	legs     []store.LegID
+	tasks []task
+	legs  []store.LegID
+	// leases has one for each leg, if the store is Shared.
+	leases   []*store.Lease
 	upstream string
 	class    store.Class
 	// merge is that of the first leg, with the sizes of all.
@@ -80,7 +82,7 @@ func (l *lane) due(tx *store.Tx, most int) (turns []task, next store.Time, cut b
 		var tasks []task
 		for t := range tx.Tasks(queues[i]) {
 			if j := l.taken[t.LegID]; j != nil {
-				if recorded := j.recorded.Load(); recorded != 0 && recorded <= tx.Version() {
+				if recorded := j.recorded.Load(); j.leases != nil || recorded != 0 && recorded <= tx.Version() {
 					j.passedOver = true
 				}
 				continue

@@ -32,6 +32,16 @@ func IDOf(link string) (uuid.UUID, error) {
 	return uuid.UUID{}, ErrNotFound
 }
 
+// awaited returns the triggers that the prerequisites seem to name.
+func (d directives) awaited() (ids []uuid.UUID) {
+	for _, link := range d.prerequisites[:min(len(d.prerequisites), maxPrerequisites)] {
+		if id, err := IDOf(link); err == nil {
+			ids = append(ids, id)
+		}
+	}
+	return ids
+}
+
 // schedule gives e its window, priority and prerequisites, or returns why they
 // cannot be met (v2, "Execution Policy" and "Combining Trigger Extensions").
 func (cm *commit) schedule(e *edit, d directives) (*store.Fault, error) {

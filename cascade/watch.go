@@ -61,7 +61,7 @@ func (w *watcher) run(ctx context.Context) {
 			sleep(ctx, now().Add(storeRetry), nil)
 		case !left:
 			pause = firstPoll
-			sleep(ctx, 0, w.news)
+			sleep(ctx, w.c.orNextBeat(0), w.news)
 		default:
 			ended, cost := w.sweep(ctx)
 			if pause = min(pause*2, poll); ended {
@@ -79,6 +79,9 @@ func (w *watcher) run(ctx context.Context) {
 // adopt starts followers for locations that have none, and reports whether any
 // is left over.
 func (w *watcher) adopt(ctx context.Context, wg *sync.WaitGroup) (left bool, err error) {
+	if !w.c.store.Leads(w.name) {
+		return false, nil
+	}
 	w.followedMu.Lock()
 	defer w.followedMu.Unlock()
 	err = w.c.store.View(func(tx *store.Tx) error {
@@ -141,6 +144,10 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 	if !ok {
 		return r, false
 	}
+	if !w.c.store.Leads(w.name) {
+		p.cancel()
+		return r, false
+	}
 	var ids []store.LegID
 	var first store.Leg
 	err := w.c.store.View(func(tx *store.Tx) error {
@@ -164,18 +171,20 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 	}
 	r = w.settings().Driver.Poll(ctx, location, etag, wait)
 	p.report(ctx, r, failingSince)
-	if ctx.Err() != nil {
+	if ctx.Err() != nil || !w.c.store.Leads(w.name) {
 		return r, false
 	}
 	if r.Status == nil && r.Cause == first.Note && (r.Verdict == Answered || r.retry()) {
 		return r, true
 	}
-	faults := map[store.LegID][]store.Fault{}
-	for i := 0; first.Batch == 0 && i < len(ids); i++ {
-		faults[ids[i]] = w.trace(ids[i], r)
+	members, faults := make([]member, len(ids)), map[store.LegID][]store.Fault{}
+	for i, id := range ids {
+		if members[i].LegID = id; first.Batch == 0 {
+			faults[id] = w.trace(id, r)
+		}
 	}
-	watched := w.record(ctx, ids, r, func(e *edit, leg *store.Leg, id store.LegID) {
-		e.polled(leg, location, outcome{Report: r, faults: faults[id]})
+	watched := w.record(ctx, members, r, func(_ *commit, e *edit, m member) {
+		e.polled(&e.Legs[m.Leg], location, outcome{Report: r, faults: faults[m.LegID]})
 	})
 	return r, watched == location
 }

@@ -1,6 +1,7 @@
 // Package store keeps triggers, their legs and the indexes over them in one
-// bbolt file. A change is on disk, whole or not at all, before Update returns,
-// and concurrent changes share a commit.
+// bbolt file, or in a PostgreSQL database that replicas share. A change is on
+// disk, whole or not at all, before Update returns, and concurrent changes share
+// a commit.
 //
 // The store decides nothing. Every index is derived from the records, so a
 // caller changes a Record and puts it.

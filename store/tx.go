@@ -3,7 +3,6 @@ package store
 import (
 	"bytes"
 	"errors"
-	"maps"
 	"slices"
 
 	"github.com/fxamacker/cbor/v2"
@@ -15,10 +14,12 @@ import (
 // Tx reads the store and, within Update, collects changes to it. Its reads do
 // not show its own changes. It must not outlive the function that it is given to.
 type Tx struct {
-	*buckets
+	Indexes
+	store    *Store
 	records  []pending
 	contents []*Content
 	pauses   map[string]Time
+	releases []release
 }
 
 type pending struct {
@@ -27,13 +28,19 @@ type pending struct {
 }
 
 // Get returns a trigger's record, or ErrNotFound.
-func (tx *Tx) Get(id uuid.UUID) (*Record, error) {
-	r, err := tx.Peek(id)
+func (tx *Tx) Get(id uuid.UUID) (*Record, error) { return get(tx.Indexes, id) }
+
+func get(from Indexes, id uuid.UUID) (*Record, error) {
+	r, err := from.current(id)
 	if err != nil {
 		return nil, err
 	}
-	return r.clone(), nil
+	c := r.clone()
+	c.ID = id
+	return c, nil
 }
+
+func byID(a, b *Record) int { return bytes.Compare(a.ID[:], b.ID[:]) }
 
 // Peek is Get without the copy: the record must not be changed.
 func (tx *Tx) Peek(id uuid.UUID) (*Record, error) {
@@ -54,21 +61,6 @@ func (r *Record) withID(id uuid.UUID) *Record {
 	return &c
 }
 
-// Version is the number of commits that a View sees, or that an Update makes it.
-func (tx *Tx) Version() int64 { return int64(tx.tx.ID()) }
-
-// current returns a record that must not be changed, and whose ID may be unset.
-func (b *buckets) current(id uuid.UUID) (*Record, error) {
-	if r := b.deferred[id]; r != nil {
-		return r, nil
-	}
-	return b.stored(id)
-}
-
-func (b *buckets) stored(id uuid.UUID) (*Record, error) {
-	return b.store.records.decode(id[:], b.bucket(recordBucket).Get(id[:]), true)
-}
-
 // clone copies the slices that are changed in place. Their elements' own slices
 // are only ever replaced.
 func (r *Record) clone() *Record {
@@ -84,13 +76,13 @@ func (r *Record) clone() *Record {
 // Trigger returns what the upstream asked for. It must not be changed.
 func (tx *Tx) Trigger(id uuid.UUID) (*cdni.Trigger, error) {
 	k := contentKey(id, triggerPart)
-	return tx.store.triggers.decode(k, tx.bucket(contentBucket).Get(k), false)
+	return tx.store.triggers.decode(k, tx.content(k), false)
 }
 
 // Derived returns the URLs that were found in a trigger's object lists, if any.
 func (tx *Tx) Derived(id uuid.UUID) ([]string, error) {
 	k := contentKey(id, derivedPart)
-	urls, err := decode[[]string](k, tx.bucket(contentBucket).Get(k))
+	urls, err := decode[[]string](k, tx.content(k))
 	if errors.Is(err, ErrNotFound) {
 		return nil, nil
 	}
@@ -103,14 +95,22 @@ func (tx *Tx) Derived(id uuid.UUID) ([]string, error) {
 // Plan returns what a leg sends. It must not be changed.
 func (tx *Tx) Plan(leg LegID) (*Plan, error) {
 	k := contentKey(leg.Trigger, firstPlan+leg.Leg)
-	return tx.store.plans.decode(k, tx.bucket(contentBucket).Get(k), false)
+	return tx.store.plans.decode(k, tx.content(k), false)
 }
 
-// Put writes a record, which must not be changed afterwards.
+// Put writes a record that is new, or that this Tx has read. It must not be changed afterwards.
 func (tx *Tx) Put(r *Record) { tx.records = append(tx.records, pending{r, false}) }
 
 // Remove deletes a record with all its content.
 func (tx *Tx) Remove(r *Record) { tx.records = append(tx.records, pending{r, true}) }
+
+// PutPause writes since when a downstream is paused. Zero means that it is not.
+func (tx *Tx) PutPause(downstream string, since Time) {
+	if tx.pauses == nil {
+		tx.pauses = map[string]Time{}
+	}
+	tx.pauses[downstream] = since
+}
 
 // PutContent writes the parts that c has, and leaves the others.
 func (tx *Tx) PutContent(c *Content) { tx.contents = append(tx.contents, c) }
@@ -155,76 +155,4 @@ func (c *Content) set(part int, encode func(key) ([]byte, error)) {
 	k := contentKey(c.id, part)
 	data, err := encode(k)
 	c.parts, c.err = append(c.parts, contentPart{k, data}), errors.Join(c.err, err)
-}
-
-func (tx *Tx) apply() error {
-	if err := tx.applyPauses(); err != nil {
-		return err
-	}
-	for _, c := range tx.contents {
-		if c.err != nil {
-			return c.err
-		}
-		for _, part := range c.parts {
-			if err := tx.bucket(contentBucket).Put(part.key, part.data); err != nil {
-				return err
-			}
-		}
-	}
-	for _, p := range tx.records {
-		switch r := p.record; {
-		case p.remove:
-			tx.erase(r.ID)
-		case r.Revision <= 1 || r.Deleted:
-			tx.write(r) // The next change may look for it by its key, or count it.
-		case tx.deferred == nil:
-			tx.deferred = map[uuid.UUID]*Record{r.ID: r}
-		default:
-			tx.deferred[r.ID] = r
-		}
-	}
-	return tx.err
-}
-
-// writeDeferred writes the records that have been put. The legs of a trigger
-// often end within one commit, and then it is encoded and indexed once.
-func (b *buckets) writeDeferred() {
-	if len(b.deferred) == 0 {
-		return
-	}
-	// In order, keys are appended to their pages and not inserted.
-	for _, r := range slices.SortedFunc(maps.Values(b.deferred), func(x, y *Record) int { return bytes.Compare(x.ID[:], y.ID[:]) }) {
-		b.write(r)
-	}
-}
-
-// before returns a record as the indexes have it, or nil.
-func (b *buckets) before(id uuid.UUID) *Record {
-	delete(b.deferred, id)
-	old, err := b.stored(id)
-	if err != nil {
-		if !errors.Is(err, ErrNotFound) {
-			b.err = err
-		}
-		return nil
-	}
-	return old.withID(id)
-}
-
-func (b *buckets) write(r *Record) {
-	old := b.before(r.ID)
-	data, err := b.store.records.encode(r.ID[:], r)
-	b.err = errors.Join(b.err, err, b.bucket(recordBucket).Put(r.ID[:], data), b.reindex(old, r))
-}
-
-func (b *buckets) erase(id uuid.UUID) {
-	old := b.before(id)
-	var keys [][]byte
-	for key := range b.scan(contentBucket, id[:], nil) {
-		keys = append(keys, bytes.Clone(key))
-	}
-	for _, key := range keys {
-		b.err = errors.Join(b.err, b.bucket(contentBucket).Delete(key))
-	}
-	b.err = errors.Join(b.err, b.bucket(recordBucket).Delete(id[:]), b.reindex(old, nil))
 }

@@ -21,7 +21,7 @@ func version() string {
 	if name == "" || name == "(devel)" {
 		name = "devel"
 	}
-	return fmt.Sprintf("%s (%s %s/%s, store format %d)", name, runtime.Version(), runtime.GOOS, runtime.GOARCH, store.Format)
+	return fmt.Sprintf("%s (%s %s/%s, store format %d, PostgreSQL schema %d)", name, runtime.Version(), runtime.GOOS, runtime.GOARCH, store.Format, store.Schema)
 }
 
 func versionCommand() *cobra.Command {

@@ -6,7 +6,6 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
-	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -25,10 +24,7 @@ type checker struct {
 func (c *checker) check() {
 	c.checkPID("pid", c.PID)
 	c.checkListeners()
-	c.Store.Path = c.Path(cmp.Or(c.Store.Path, defaultStore))
-	if info, err := os.Stat(c.Store.Path); err == nil && info.IsDir() {
-		c.Fail("store.path", "is a folder; name a file in it")
-	}
+	c.checkStore()
 	c.OneOf("log.level", c.Log.Level, "debug", "info", "warn", "error")
 	c.Log.Level, c.Log.Format = cmp.Or(c.Log.Level, "info"), cmp.Or(c.Log.Format, "json")
 	c.OneOf("log.format", c.Log.Format, "json", "console")

@@ -61,7 +61,10 @@ type Purge struct {
 
 // Store says where triggers are kept.
 type Store struct {
-	Path string `key:"path"`
+	// Path is empty if there is Postgres.
+	Path     string        `key:"path"`
+	Postgres Secret        `key:"postgres"`
+	Lease    time.Duration `key:"lease"`
 }
 
 // Log says what is logged, and how.

@@ -36,6 +36,7 @@ func Classify(err error) cascade.Report {
 		return r
 	}
 	r.Cause, r.Pause = strings.TrimSpace(fmt.Sprintf("HTTP %d %s", e.Status, http.StatusText(e.Status))), e.RetryAfter
+	r.Throttled = e.RetryAfter > 0 || e.Status == http.StatusTooManyRequests
 	switch {
 	case e.Status >= 500 || e.Status == http.StatusRequestTimeout:
 		r.Verdict = cascade.Down

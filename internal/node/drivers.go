@@ -52,7 +52,7 @@ func (l *links) account(name string) *purgeapi.Account {
 		l.accounts = map[string]*purgeapi.Account{}
 	}
 	if l.accounts[name] == nil {
-		l.accounts[name] = purgeapi.NewAccount()
+		l.accounts[name] = purgeapi.NewAccount(name, l.ledger)
 	}
 	return l.accounts[name]
 }

@@ -21,6 +21,7 @@ type links struct {
 	transports []*http.Transport
 	// accounts go on from one config to the next.
 	accounts map[string]*purgeapi.Account
+	ledger   purgeapi.Ledger
 }
 
 func (l *links) cascadeConfig(c *config.Config, t *telemetry.Telemetry) cascade.Config {

@@ -2,6 +2,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -63,15 +64,25 @@ type Host struct {
 	Store store.Options
 }
 
+// OpenStore opens a file, or a database.
+func (h Host) OpenStore(c config.Store) (*store.Store, error) {
+	if c.Postgres == "" {
+		return store.Open(c.Path, h.Store)
+	}
+	// A migration that is cut short is undone, so a signal can simply end the process.
+	return store.OpenPostgres(context.Background(), string(c.Postgres), store.PostgresOptions{Lease: c.Lease})
+}
+
 // Open takes the store and the ports. Run must follow, and gives them back.
 func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if h.Listen == nil {
 		h.Listen = func(address string) (net.Listener, error) { return net.Listen("tcp", address) }
 	}
 	n := &Node{log: log, config: c, links: links{host: h}}
-	if n.store, err = store.Open(c.Store.Path, h.Store); err != nil {
+	if n.store, err = h.OpenStore(c.Store); err != nil {
 		return nil, err
 	}
+	n.links.ledger = n.store
 	defer func() {
 		if err != nil {
 			for _, l := range []net.Listener{n.listener, n.admin} {
@@ -148,7 +159,7 @@ func (n *Node) Run(ctx context.Context) error {
 		n.serve(ctx, group, n.purge, n.server.Purge(n.URL()))
 	}
 	n.log.Info("listening", zap.String("url", n.URL()), zap.String("admin", n.AdminURL()),
-		zap.String("pid", string(n.config.PID)), zap.String("store", n.config.Store.Path))
+		zap.String("pid", string(n.config.PID)), zap.String("store", cmp.Or(n.config.Store.Path, "postgres")))
 	_ = n.log.Sync() // Scripts wait for that line.
 	err := group.Wait()
 

@@ -16,7 +16,7 @@ func (n *Node) Reload(c *config.Config) error {
 	}{
 		{"pid", c.PID != n.config.PID}, {"listen", c.Listen != n.config.Listen}, {"admin.listen", c.Admin.Listen != n.config.Admin.Listen},
 		{"purge.listen", c.Purge.Listen != n.config.Purge.Listen},
-		{"store.path", c.Store != n.config.Store}, {"tracing", c.Tracing != n.config.Tracing}, {"log.format", c.Log.Format != n.config.Log.Format},
+		{"store", c.Store != n.config.Store}, {"tracing", c.Tracing != n.config.Tracing}, {"log.format", c.Log.Format != n.config.Log.Format},
 		{"whether there is tls", (c.TLS.Certificate == nil) != (n.config.TLS.Certificate == nil)},
 	} {
 		if fixed.changed {
@@ -25,7 +25,7 @@ func (n *Node) Reload(c *config.Config) error {
 	}
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
-	next := links{host: n.links.host, accounts: n.links.accounts}
+	next := links{host: n.links.host, accounts: n.links.accounts, ledger: n.store}
 	if err := n.cascade.Reload(next.cascadeConfig(c, n.telemetry)); err != nil {
 		return err
 	}

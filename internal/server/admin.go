@@ -61,6 +61,9 @@ const stalled = time.Minute
 
 // backup streams a snapshot of the store, however long that takes.
 func (s *Server) backup(c echo.Context) error {
+	if s.Store.Shared() {
+		return refuse(http.StatusNotFound, "the store is in PostgreSQL; back it up with pg_dump")
+	}
 	c.Response().Header().Set(echo.HeaderContentType, echo.MIMEOctetStream)
 	err := s.Store.Backup(progress{c.Response(), http.NewResponseController(c.Response())})
 	if err != nil && c.Response().Committed {

@@ -11,6 +11,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/store"
 )
 
 // problem is a refusal, in the form of RFC 9457.
@@ -70,6 +71,9 @@ func answerError(log *zap.Logger, err error, c echo.Context) {
 	level := zap.InfoLevel
 	if p != nil && p.Status == http.StatusTooManyRequests {
 		level = zap.DebugLevel // A flood must not fill the log too.
+	}
+	if errors.Is(err, store.ErrInDoubt) {
+		level, p = zap.ErrorLevel, refuse(http.StatusServiceUnavailable, "the trigger store did not confirm, and may have made the change; try again, with the same Idempotency-Key")
 	}
 	if p == nil {
 		level, p = zap.ErrorLevel, refuse(http.StatusServiceUnavailable, "the trigger store is unavailable; nothing was changed, so try again")

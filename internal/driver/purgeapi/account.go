@@ -2,12 +2,14 @@ package purgeapi
 
 import (
 	"math/rand/v2"
-	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/go-json-experiment/json"
 	"golang.org/x/time/rate"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/text"
 )
 
 // Bucket is one of an account's rate limits.
@@ -22,58 +24,55 @@ const (
 	Tags
 )
 
-// patience is how long a request waits for its tokens. If it needs longer, its legs wait on disk.
-const patience = 2 * time.Second
+func rateOf(q config.Quotas, which Bucket) config.Rate {
+	return [...]config.Rate{Requests: q.Requests, Broad: q.Broad, Objects: q.Objects, Tags: q.Tags}[which]
+}
 
-// Account is the rate limits that downstreams share. It outlives a reload.
+const (
+	// patience is how long a request waits for its tokens. If it needs longer, its legs wait on disk.
+	patience = 2 * time.Second
+	// rush is how long those that were sent away take to come back.
+	rush = 50 * time.Millisecond
+)
+
+// Ledger keeps a state for all replicas, as store.Store does.
+type Ledger interface {
+	Swap(name string, next func(state []byte) []byte) error
+}
+
+// Account is the rate limits that downstreams and replicas share. It outlives a reload.
 type Account struct {
+	name   string
+	ledger Ledger
 	// polls keeps a lane's first, fast polls from running into the vendor's throttle.
 	polls *rate.Limiter
-
-	mu      sync.Mutex
-	buckets [Tags + 1]bucket
+	// seen is the buckets as of the last take.
+	seen atomic.Pointer[buckets]
 }
 
+type buckets [Tags + 1]bucket
+
+// bucket is kept as times, since a rate.Limiter cannot be stored.
 type bucket struct {
-	config.Rate
-	tokens *rate.Limiter
-	// shutUntil is when those that were sent away come back. Until then nobody gets a
+	// Full is when it has all its tokens again.
+	Full time.Time `json:"full,omitzero"`
+	// ShutUntil is when those that were sent away come back. Until then nobody gets a
 	// token, or a stream of single legs would take each one from the batch that waits.
-	shutUntil time.Time
+	ShutUntil time.Time `json:"shut-until,omitzero"`
 }
 
-// NewAccount returns one with full buckets.
-func NewAccount() *Account { return &Account{polls: rate.NewLimiter(2, 4)} }
-
-func (a *Account) setRates(q config.Quotas) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	for which, r := range map[Bucket]config.Rate{Requests: q.Requests, Broad: q.Broad, Objects: q.Objects, Tags: q.Tags} {
-		if b := &a.buckets[which]; b.Rate != r {
-			if *b = (bucket{Rate: r}); r.Count > 0 {
-				b.tokens = rate.NewLimiter(rate.Limit(float64(r.Count)/r.Per.Seconds()), r.Burst)
-			}
-		}
-	}
+// NewAccount returns the account of a name in a ledger.
+func NewAccount(name string, ledger Ledger) *Account {
+	a := &Account{name: name, ledger: ledger, polls: rate.NewLimiter(2, 4)}
+	a.seen.Store(&buckets{})
+	return a
 }
-
-// burst returns how many tokens a bucket holds, or zero if it has no limit.
-func (a *Account) burst(which Bucket) int {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.buckets[which].Burst
-}
-
-// rush is how long those that were sent away take to come back.
-const rush = 50 * time.Millisecond
 
 // lot returns how long to wait before a take. When a bucket opens again, all its
 // legs come at once, and lots are drawn, or the same batch might always lose.
 func (a *Account) lot(g Group) time.Duration {
-	a.mu.Lock()
-	defer a.mu.Unlock()
 	for _, which := range []Bucket{Requests, g.Once, g.Each} {
-		if since := time.Since(a.buckets[which].shutUntil); 0 <= since && since < rush {
+		if since := time.Since(a.seen.Load()[which].ShutUntil); 0 <= since && since < rush {
 			return rand.N(rush)
 		}
 	}
@@ -82,32 +81,45 @@ func (a *Account) lot(g Group) time.Duration {
 
 // take returns when a request of so many values may be made. If ok is false it
 // has taken nothing, and that is when to ask again.
-func (a *Account) take(g Group, values int) (at time.Time, ok bool) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	now := time.Now()
-	costs := map[Bucket]int{Requests: 1, g.Once: 1, g.Each: values}
+func (a *Account) take(q config.Quotas, g Group, values int) (at time.Time, ok bool, err error) {
+	err = a.ledger.Swap(a.name, func(state []byte) []byte {
+		var all buckets
+		_ = json.Unmarshal(state, &all) // At first there is none, and all are full.
+		at, ok = all.take(q, map[Bucket]int{Requests: 1, g.Once: 1, g.Each: values}, time.Now().UTC())
+		a.seen.Store(&all)
+		return text.JSON(all)
+	})
+	return at, ok, err
+}
+
+func (all *buckets) take(q config.Quotas, costs map[Bucket]int, now time.Time) (at time.Time, ok bool) {
 	at, ok = now, true
+	after := *all
 	for which, cost := range costs {
-		b := &a.buckets[which]
-		if b.tokens == nil {
+		b, r := &all[which], rateOf(q, which)
+		if r.Count == 0 {
 			continue
 		}
-		ready := now.Add(time.Duration((float64(min(cost, b.Burst)) - b.tokens.TokensAt(now)) / float64(b.tokens.Limit()) * float64(time.Second)))
-		if !b.shutUntil.After(now) && ready.Sub(now) > patience {
-			b.shutUntil = ready.Truncate(time.Millisecond).Add(time.Millisecond)
+		each := r.Per/time.Duration(r.Count) + 1
+		after[which].Full = latest(b.Full, now).Add(time.Duration(min(cost, r.Burst)) * each)
+		ready := after[which].Full.Add(-time.Duration(r.Burst) * each)
+		if !b.ShutUntil.After(now) && ready.Sub(now) > patience {
+			b.ShutUntil = ready.Truncate(time.Millisecond).Add(time.Millisecond)
 		}
-		if b.shutUntil.After(now) {
-			ready, ok = b.shutUntil, false
+		if b.ShutUntil.After(now) {
+			ready, ok = b.ShutUntil, false
 		}
-		if ready.After(at) {
-			at = ready
-		}
+		at = latest(at, ready)
 	}
-	for which, cost := range costs {
-		if b := &a.buckets[which]; ok && b.tokens != nil {
-			b.tokens.ReserveN(now, min(cost, b.Burst))
-		}
+	if ok {
+		*all = after
 	}
 	return at, ok
+}
+
+func latest(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
 }

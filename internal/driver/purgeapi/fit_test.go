@@ -67,7 +67,7 @@ func TestAFitNeverSelectsLessAndSelectsMoreOnlyIfItSaysSo(t *testing.T) {
 	tokens := slices.Concat(units, []string{"*", "*", "$?"})
 	rapid.Check(t, func(t *rapid.T) {
 		settings := config.Downstream{Limits: config.Quotas{Batch: 100}}
-		d := purgeapi.New(vendors[rapid.IntRange(0, 3).Draw(t, "vendor")](settings, driver.Link{}), settings, purgeapi.NewAccount())
+		d := purgeapi.New(vendors[rapid.IntRange(0, 3).Draw(t, "vendor")](settings, driver.Link{}), settings, nil)
 		asked := cdni.Spec{Subject: cdni.Content, Type: cdni.Pattern, Match: cdni.Match{
 			Expr: rapid.SampledFrom([]string{"https://w.test/", "https://w.test/", "*://W.test/", "https://w.test", "*"}).Draw(t, "start") +
 				strings.Join(rapid.SliceOfN(rapid.SampledFrom(tokens), 0, 3).Draw(t, "rest"), ""),

@@ -79,7 +79,6 @@ type Driver struct {
 
 // New returns a driver that keeps to an account's rates.
 func New(api API, d config.Downstream, account *Account) *Driver {
-	account.setRates(d.Limits)
 	return &Driver{api: api, config: d, account: account}
 }
 

@@ -50,7 +50,7 @@ func size(values []string) (bytes int) {
 // most returns how many values one request takes.
 func (d *Driver) most(g Group) int {
 	batch := d.config.Limits.Batch
-	return min(batch, cmp.Or(g.Most, batch), cmp.Or(d.account.burst(g.Each), batch))
+	return min(batch, cmp.Or(g.Most, batch), cmp.Or(rateOf(d.config.Limits, g.Each).Burst, batch))
 }
 
 func (d *Driver) entries(t *cdni.Trigger) (all []entry) {
@@ -170,7 +170,10 @@ func (s *sending) next(ctx context.Context) (_ cascade.Report, goesOn bool) {
 	}
 	values, n := s.batch(s.entries[s.at.Done:], s.at.Most)
 	time.Sleep(s.account.lot(first.group))
-	at, ok := s.account.take(first.group, len(values))
+	at, ok, err := s.account.take(s.config.Limits, first.group, len(values))
+	if err != nil {
+		return cascade.Report{Verdict: cascade.Deferred, Cause: "its rate limit could not be read", Err: err}, false
+	}
 	if !ok {
 		return s.unfinished(at, "keeping to its rate limit"), false
 	}

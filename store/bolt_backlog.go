@@ -24,20 +24,16 @@ const (
 func (c counter) prefix() key { return key{c.kind}.name(c.name) }
 func (c counter) key() key    { return c.prefix().time(c.second) }
 
-// Backlog returns the number of an upstream's triggers that have not finished.
-// It may lag by the changes of the commit under way.
-func (tx *Tx) Backlog(upstream string) int {
-	return int(tx.counted(counter{upstreamTotal, upstream, 0}))
+func (b *buckets) Backlog(upstream string) int {
+	return int(b.counted(counter{upstreamTotal, upstream, 0}))
 }
 
-// OpenLegs returns the number of a downstream's legs that have not finished, and
-// the second in which the oldest of their triggers was created. It is for a View.
-func (tx *Tx) OpenLegs(downstream string) (count int, oldest Time) {
-	for k := range tx.scan(backlogBucket, counter{kind: downstreamSecond, name: downstream}.prefix(), nil) {
+func (b *buckets) OpenLegs(downstream string) (count int, oldest Time) {
+	for k := range b.scan(backlogBucket, counter{kind: downstreamSecond, name: downstream}.prefix(), nil) {
 		oldest = Time(binary.BigEndian.Uint64(k[len(k)-timeSize:]))
 		break
 	}
-	return int(tx.counted(counter{downstreamTotal, downstream, 0})), oldest
+	return int(b.counted(counter{downstreamTotal, downstream, 0})), oldest
 }
 
 func (b *buckets) countTrigger(r *Record, change int64) {

@@ -56,6 +56,7 @@ type buckets struct {
 	backlog map[counter]int64
 	// deferred are the records that have been put and not yet written.
 	deferred map[uuid.UUID]*Record
+	dirty    bool
 	// err fails the whole commit.
 	err error
 }

@@ -57,7 +57,7 @@ func sizes(t *testing.T, s *Store) string {
 	var all []string
 	must(t, s.View(func(tx *Tx) error {
 		for which, name := range bucketNames {
-			if n := tx.bucket(which).Stats().KeyN; n > 0 && which != metaBucket && which != backlogBucket {
+			if n := tx.Indexes.(*buckets).bucket(which).Stats().KeyN; n > 0 && which != metaBucket && which != backlogBucket {
 				all = append(all, fmt.Sprint(name, ":", n))
 			}
 		}
@@ -96,32 +96,11 @@ func TestIndexesFollowTheRecord(t *testing.T) {
 	}
 }
 
-func TestQueuesAreByPriorityAndTasksByTime(t *testing.T) {
-	s, _ := newStore(t)
-	for _, c := range [][2]int{{0, 30}, {-100, 1}, {0, 20}, {100, 40}} {
-		r := newRecord()
-		r.Priority, r.Legs[0].Due = c[0], Time(c[1])
-		must(t, put(s, r))
-	}
-	must(t, s.View(func(tx *Tx) error {
-		var got [][2]int
-		for _, q := range tx.Queues("east") {
-			for task := range tx.Tasks(q) {
-				got = append(got, [2]int{q.Priority, int(task.Due)})
-			}
-		}
-		if want := [][2]int{{100, 40}, {0, 20}, {0, 30}, {-100, 1}}; !slices.Equal(got, want) || tx.Queues("eas") != nil {
-			t.Errorf("got %v, want %v", got, want)
-		}
-		return nil
-	}))
-}
-
 func TestConcurrentChangesShareACommitAndFailAlone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s, _ := newStore(t)
 		commits := func() (n int) {
-			must(t, s.View(func(tx *Tx) error { n = tx.tx.ID(); return nil }))
+			must(t, s.View(func(tx *Tx) error { n = int(tx.Version()); return nil }))
 			return n
 		}
 		before, busy, refusal := commits(), make(chan struct{}), errors.New("no")

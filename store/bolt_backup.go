@@ -14,10 +14,16 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 )
 
-// Backup writes a snapshot, which is itself a store. Changes go on meanwhile.
-func (s *Store) Backup(w io.Writer) error { return snapshot(s.db, w) }
+// Backup writes a snapshot, which is itself a store. Changes go on meanwhile. For
+// a Shared store, the error is errors.ErrUnsupported.
+func (s *Store) Backup(w io.Writer) error {
+	if f, ok := s.engine.(*file); ok {
+		return writeCopy(f.db, w)
+	}
+	return errors.ErrUnsupported
+}
 
-func snapshot(db *bolt.DB, w io.Writer) error {
+func writeCopy(db *bolt.DB, w io.Writer) error {
 	return guarded(func() error {
 		return db.View(func(tx *bolt.Tx) error {
 			_, err := tx.WriteTo(w)
@@ -32,7 +38,7 @@ func BackupFile(path string, w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(snapshot(db, w), db.Close())
+	return errors.Join(writeCopy(db, w), db.Close())
 }
 
 func openExisting(path string, o bolt.Options) (db *bolt.DB, err error) {

@@ -43,8 +43,9 @@ func Open(path string, o Options) (*Store, error) {
 	if err != nil {
 		return nil, explain(path, err)
 	}
-	s := &Store{db: db, wake: make(chan struct{}, 1), done: make(chan struct{})}
-	go s.write()
+	s := &Store{}
+	f := &file{store: s, db: db}
+	s.engine, f.writer = f, newWriter(maxGroup, f.commit)
 	return s, nil
 }
 

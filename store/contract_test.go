@@ -1,0 +1,260 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/pgtest"
+)
+
+func openShared(t *testing.T, url string, lease time.Duration) *Store {
+	t.Helper()
+	s, err := OpenPostgres(t.Context(), url, PostgresOptions{Lease: lease})
+	must(t, err)
+	t.Cleanup(func() { _ = s.Close() })
+	return s
+}
+
+func TestBothStoresMeetTheContract(t *testing.T) {
+	run := func(t *testing.T, open func(*testing.T) *Store) {
+		for name, clause := range map[string]func(*testing.T, *Store){
+			"open legs": openLegsAreCountedAndDated, "newest": newestMergesUpstreamsAndStates, "queues": queuesAreByPriorityAndTasksByTime,
+			"model": everyAnswerFollowsFromTheRecords, "refusal": aRefusalWritesNothing, "isolation": updatesLoseNothingOfOneAnother,
+			"snapshot": aViewIsASnapshot, "content": contentComesBackWhole, "meter": swapsLoseNothing, "close": aClosedStoreSaysSo,
+		} {
+			t.Run(name, func(t *testing.T) { clause(t, open(t)) })
+		}
+	}
+	t.Run("bbolt", func(t *testing.T) {
+		run(t, func(t *testing.T) *Store {
+			s, _ := newStore(t)
+			return s
+		})
+	})
+	t.Run("postgres", func(t *testing.T) {
+		server := pgtest.Start(t, "")
+		run(t, func(t *testing.T) *Store { return openShared(t, server.URL(), 0) })
+	})
+}
+
+func edit(s *Store, id uuid.UUID, change func(*Tx, *Record)) error {
+	return s.UpdateOf(Scope{Triggers: []uuid.UUID{id}}, func(tx *Tx) error {
+		r, err := tx.Get(id)
+		if err == nil {
+			change(tx, r)
+			tx.Put(r)
+		}
+		return err
+	})
+}
+
+func peek(t *testing.T, s *Store, id uuid.UUID) (r *Record) {
+	t.Helper()
+	must(t, s.View(func(tx *Tx) (err error) {
+		r, err = tx.Peek(id)
+		return err
+	}))
+	return r
+}
+
+func aRefusalWritesNothing(t *testing.T, s *Store) {
+	r, refusal := newRecord(), errors.New("no")
+	err := s.Update(func(tx *Tx) error {
+		tx.Put(r)
+		tx.PutPause("east", 1)
+		return refusal
+	})
+	if !errors.Is(err, refusal) || dump(t, s) != dumpOf(nil, nil) {
+		t.Errorf("got %v, and\n%s", err, dump(t, s))
+	}
+}
+
+// contend has many goroutines, spread over some stores, race for one key, one fingerprint and one record.
+func contend(t *testing.T, stores ...*Store) {
+	counter := newRecord()
+	counter.Key, counter.Shared = "", false
+	must(t, put(stores[0], counter))
+	const racers, prizes = 20, 10
+	var wg sync.WaitGroup
+	var won atomic.Int64
+	for i := range racers * prizes {
+		s, r := stores[i%len(stores)], newRecord()
+		r.Key, r.Fingerprint[0], r.Upstream = fmt.Sprint(i/racers), byte(i/racers), "up"
+		scope := Scope{Upstream: r.Upstream, Key: r.Key}
+		byKey := i/racers%2 == 0
+		if r.Shared = !byKey; r.Shared {
+			r.Key, r.Upstream, scope = "", fmt.Sprint("up", i), Scope{Fingerprint: r.Fingerprint}
+		}
+		wg.Go(func() {
+			err := s.UpdateOf(scope, func(tx *Tx) error {
+				var rivals []*Record
+				if !byKey {
+					rivals, _ = tx.Twins(r.Fingerprint) // An error fails the Update.
+				} else if first, err := tx.ByKey(r.Upstream, r.Key); err == nil {
+					rivals = append(rivals, first)
+				}
+				if rivals == nil {
+					tx.Put(r)
+					won.Add(1)
+				}
+				return nil
+			})
+			if err = errors.Join(err, edit(s, counter.ID, func(_ *Tx, r *Record) { r.Edits++; r.Revision += 2 })); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	if wg.Wait(); won.Load() != prizes || peek(t, stores[0], counter.ID).Edits != racers*prizes {
+		t.Errorf("%d have won, and %d edits are left", won.Load(), peek(t, stores[0], counter.ID).Edits)
+	}
+}
+
+func updatesLoseNothingOfOneAnother(t *testing.T, s *Store) { contend(t, s) }
+
+func aViewIsASnapshot(t *testing.T, s *Store) {
+	r := newRecord()
+	must(t, put(s, r))
+	must(t, s.View(func(tx *Tx) error {
+		before := tx.Backlog("up")
+		must(t, edit(s, r.ID, func(_ *Tx, r *Record) { r.State = cdni.Complete }))
+		seen, err := tx.Peek(r.ID)
+		if err == nil && (seen.State != cdni.Pending || tx.Backlog("up") != before) {
+			t.Errorf("it sees a later commit: %s", seen.State)
+		}
+		return err
+	}))
+}
+
+func contentComesBackWhole(t *testing.T, s *Store) {
+	r := newRecord()
+	must(t, put(s, r))
+	large := &cdni.Trigger{Action: "\x00\xff", Specs: []cdni.Spec{{Values: slices.Repeat([]string{"https://w.test/a"}, 100_000)}}}
+	must(t, edit(s, r.ID, func(tx *Tx, r *Record) {
+		c := tx.NewContent(r.ID)
+		c.SetTrigger(large)
+		c.SetDerived([]string{"found"})
+		tx.PutContent(c)
+	}))
+	must(t, s.View(func(tx *Tx) error {
+		_, err0 := tx.Peek(r.ID)
+		got, err1 := tx.Trigger(r.ID)
+		derived, err2 := tx.Derived(r.ID)
+		_, err3 := tx.Plan(LegID{r.ID, 0})
+		if _, err := tx.Plan(LegID{r.ID, 1}); !errors.Is(err, ErrNotFound) || !reflect.DeepEqual(got, large) || !slices.Equal(derived, []string{"found"}) {
+			t.Errorf("got %v and %v, or another trigger", err, derived)
+		}
+		return errors.Join(err0, err1, err2, err3)
+	}))
+	must(t, s.Update(func(tx *Tx) error { tx.Remove(r); return nil }))
+	if err := s.View(func(tx *Tx) error { _, err := tx.Trigger(r.ID); return err }); !errors.Is(err, ErrNotFound) {
+		t.Errorf("once it is removed: %v", err)
+	}
+}
+
+func swapAmong(t *testing.T, stores ...*Store) {
+	var wg sync.WaitGroup
+	for i := range 200 {
+		wg.Go(func() {
+			if err := stores[i%len(stores)].Swap("m", func(state []byte) []byte { return append(slices.Clip(state), 0) }); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	wg.Wait()
+	must(t, stores[0].Swap("m", func(state []byte) []byte {
+		if len(state) != 200 {
+			t.Errorf("%d swaps are left", len(state))
+		}
+		return state
+	}))
+}
+
+func swapsLoseNothing(t *testing.T, s *Store) { swapAmong(t, s) }
+
+func aClosedStoreSaysSo(t *testing.T, s *Store) {
+	must(t, errors.Join(s.Check(), s.Close()))
+	if err := put(s, newRecord()); !errors.Is(err, ErrClosed) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func openLegsAreCountedAndDated(t *testing.T, s *Store) {
+	const second = Time(time.Second / time.Microsecond)
+	older, newer := newRecord(), newRecord()
+	older.Created, newer.Created, newer.Key = 5*second+7, 9*second, ""
+	expect := func(count int, oldest Time) {
+		t.Helper()
+		must(t, s.View(func(tx *Tx) error {
+			if n, at := tx.OpenLegs("east"); n != count || at != oldest {
+				t.Errorf("got %d since %d, want %d since %d", n, at, count, oldest)
+			}
+			return nil
+		}))
+	}
+	finish := func(id uuid.UUID) {
+		must(t, s.Update(func(tx *Tx) error {
+			r, err := tx.Get(id)
+			if err == nil {
+				r.Legs[0].State, r.Legs[0].Task = cdni.Complete, 0
+				tx.Put(r)
+			}
+			return err
+		}))
+	}
+	must(t, put(s, older))
+	must(t, put(s, newer))
+	expect(2, 5*second)
+	finish(older.ID)
+	expect(1, 9*second)
+	finish(newer.ID)
+	expect(0, 0)
+}
+
+func newestMergesUpstreamsAndStates(t *testing.T, s *Store) {
+	upstreams, states := []string{"up", "up2", "u"}, []cdni.State{cdni.Pending, cdni.Failed, cdni.Complete, cdni.Active}
+	var want []uuid.UUID
+	for i := range 36 {
+		r := newRecord()
+		r.Upstream, r.State, r.Key = upstreams[i%3], states[i%4], ""
+		if must(t, put(s, r)); i%3 < 2 && i%4 < 3 {
+			want = slices.Insert(want, 0, r.ID)
+		}
+	}
+	must(t, s.View(func(tx *Tx) error {
+		for i, below := range append([]uuid.UUID{uuid.Max}, want...) {
+			if got := slices.Collect(tx.Newest(upstreams[:2], states[:3], below)); !slices.Equal(got, want[i:]) {
+				t.Errorf("below the %dth: got %v, want %v", i, got, want[i:])
+			}
+		}
+		return nil
+	}))
+}
+
+func queuesAreByPriorityAndTasksByTime(t *testing.T, s *Store) {
+	for _, c := range [][2]int{{0, 30}, {-100, 1}, {0, 20}, {100, 40}} {
+		r := newRecord()
+		r.Priority, r.Legs[0].Due, r.Key = c[0], Time(c[1]), ""
+		must(t, put(s, r))
+	}
+	must(t, s.View(func(tx *Tx) error {
+		var got [][2]int
+		for _, q := range tx.Queues("east") {
+			for task := range tx.Tasks(q) {
+				got = append(got, [2]int{q.Priority, int(task.Due)})
+			}
+		}
+		if want := [][2]int{{100, 40}, {0, 20}, {0, 30}, {-100, 1}}; !slices.Equal(got, want) || tx.Queues("eas") != nil {
+			t.Errorf("got %v, want %v", got, want)
+		}
+		return nil
+	}))
+}

@@ -1,0 +1,166 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// DefaultLease is how long a replica may be silent before others take over its legs.
+const DefaultLease = 10 * time.Second
+
+const (
+	// maxSharedGroup keeps a commit's advisory locks within what a server has room for by default.
+	maxSharedGroup = 256
+	// patience is how long the database may take over one round trip.
+	patience    = 15 * time.Second
+	connectWait = 5 * time.Second
+	checkWait   = 2 * time.Second
+)
+
+// PostgresOptions change how a database is used.
+type PostgresOptions struct {
+	// Lease is DefaultLease if it is zero.
+	Lease time.Duration
+}
+
+// database is the engine of a PostgreSQL database.
+type database struct {
+	store *Store
+	// Views have a pool of their own, so that many of them cannot make a lease lapse.
+	reads, writes *pgxpool.Pool
+	// creates has the changes that name no trigger. They never wait for a frozen replica's row locks.
+	creates, edits *writer
+}
+
+// OpenPostgres opens the store in a database, and makes or migrates its tables.
+// Any number of processes may have it open. No error shows the URL.
+func OpenPostgres(ctx context.Context, url string, o PostgresOptions) (*Store, error) {
+	lease := cmp.Or(o.Lease, DefaultLease)
+	config, err := poolConfig(url, lease)
+	if err != nil {
+		return nil, err
+	}
+	d := &database{store: &Store{}}
+	if d.writes, err = pgxpool.NewWithConfig(ctx, config); err != nil {
+		return nil, err
+	}
+	if err = pgx.BeginFunc(ctx, d.writes, func(tx pgx.Tx) error { return migrate(ctx, tx) }); err == nil {
+		d.reads, err = pgxpool.NewWithConfig(ctx, config.Copy())
+	}
+	if err != nil {
+		d.writes.Close()
+		return nil, fmt.Errorf("store in PostgreSQL: %w", err)
+	}
+	d.creates, d.edits = newWriter(maxSharedGroup, d.commit), newWriter(maxSharedGroup, d.commit)
+	d.store.engine, d.store.replica = d, newReplica(d, lease)
+	return d.store, nil
+}
+
+// CheckPostgresURL says what is wrong with one, and does not show it.
+func CheckPostgresURL(url string) error {
+	_, err := poolConfig(url, DefaultLease)
+	return err
+}
+
+// settings are those of each connection. A lock is given up if its replica falls
+// silent, a commit waits for the disk, and a plan that was made for an empty table
+// does not scan it once it is full. For that, too, each join with an array has an
+// "= ANY" on a primary key, or a LATERAL that cannot be turned round.
+const settings = `SET idle_in_transaction_session_timeout = %d;
+	SET default_transaction_isolation = 'read committed';
+	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
+	SET plan_cache_mode = force_generic_plan; SET jit = off;
+	SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET enable_hashjoin = off; SET enable_mergejoin = off`
+
+func poolConfig(url string, lease time.Duration) (*pgxpool.Config, error) {
+	const form = "the PostgreSQL URL must be like postgres://user:password@host:5432/database, with special characters percent-encoded"
+	if !strings.HasPrefix(url, "postgres://") && !strings.HasPrefix(url, "postgresql://") {
+		return nil, errors.New(form)
+	}
+	config, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		// Only the cause of a fault in its options is sure to hold no password.
+		if _, cause, ok := strings.Cut(err.Error(), "failed to configure TLS "); ok {
+			return nil, errors.New("the PostgreSQL URL has wrong TLS options " + cause)
+		}
+		return nil, errors.New(form + ", and with options that libpq knows")
+	}
+	if !strings.Contains(url, "pool_max_conns=") {
+		config.MaxConns = 6
+	}
+	config.MaxConns = max(config.MaxConns, 4)
+	c := config.ConnConfig
+	c.ConnectTimeout = cmp.Or(c.ConnectTimeout, connectWait)
+	c.RuntimeParams["application_name"] = cmp.Or(c.RuntimeParams["application_name"], "tcdn")
+	if c.ValidateConnect == nil { // Of several hosts, it is the primary that is wanted.
+		c.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	}
+	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
+		_, err := conn.Exec(ctx, fmt.Sprintf(settings, (lease/2).Milliseconds()))
+		return err
+	}
+	return config, nil
+}
+
+func (d *database) update(scope Scope, fn func(*Tx) error) error {
+	if len(scope.Triggers)+len(scope.Leases) == 0 {
+		return d.creates.submit(scope, fn)
+	}
+	return d.edits.submit(scope, fn)
+}
+
+func (d *database) view(scope Scope, fn func(*Tx) error) error {
+	s := newSnapshot(d.store, &session{pool: d.reads, begin: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"})
+	defer s.end()
+	for _, l := range scope.Leases {
+		s.adopt(l)
+	}
+	s.fetch(scope.Triggers)
+	err := fn(&Tx{Indexes: s, store: d.store})
+	if s.err != nil {
+		return fmt.Errorf("reading the store: %w", s.err)
+	}
+	return err
+}
+
+func (d *database) commit(changes []*change) {
+	g := newGroup(d.store, &session{pool: d.writes, begin: "BEGIN"})
+	g.prepare(changes)
+	for _, c := range changes {
+		if g.err != nil {
+			break
+		}
+		if tx := c.run(d.store, g); tx != nil {
+			g.apply(tx)
+		}
+	}
+	err := g.commit()
+	if err == nil {
+		d.store.replica.publish(g.news)
+	}
+	finish(changes, err)
+}
+
+// check asks now, and also minds whether the replica's last write got through.
+func (d *database) check() error {
+	ctx, cancel := context.WithTimeout(context.Background(), checkWait)
+	defer cancel()
+	return cmp.Or(d.writes.Ping(ctx), d.store.replica.trouble())
+}
+
+func (d *database) close() error {
+	d.creates.close()
+	d.edits.close()
+	d.store.replica.leave()
+	d.reads.Close()
+	d.writes.Close()
+	return nil
+}

@@ -1,0 +1,180 @@
+package store
+
+import (
+	"slices"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5/pgtype"
+)
+
+// Each of these types has, by column, the rows of one table that come and go as
+// records move from what they were to what they are.
+
+type labelRows struct {
+	// gone are the records whose labels go.
+	gone              []*Record
+	upstreams, labels []string
+	ids               idArray
+	editions          []int16
+}
+
+func (t *labelRows) move(was, is *Record) {
+	if was.Deleted == is.Deleted && slices.Equal(was.Labels, is.Labels) {
+		return
+	}
+	if !was.Deleted && len(was.Labels) > 0 {
+		t.gone = append(t.gone, was)
+	}
+	for i := 0; !is.Deleted && i < len(is.Labels); i++ {
+		t.upstreams, t.labels = append(t.upstreams, is.Upstream), append(t.labels, is.Labels[i])
+		t.ids, t.editions = append(t.ids, pgID(is.ID)), append(t.editions, int16(is.Dialect.Edition()))
+	}
+}
+
+func (t *labelRows) queue(s *session) {
+	for _, r := range t.gone {
+		for _, label := range r.Labels {
+			s.queue(`DELETE FROM tcdn_labels WHERE (upstream, label, id) = ($1, $2, $3)`, r.Upstream, label, pgID(r.ID))
+		}
+	}
+	if t.ids != nil {
+		s.queue(`INSERT INTO tcdn_labels SELECT * FROM unnest($1::text[], $2::text[], $3::uuid[], $4::int2[]) ON CONFLICT DO NOTHING`, t.upstreams, t.labels, t.ids, t.editions)
+	}
+}
+
+type twinRows struct {
+	gone, added struct {
+		fingerprints bytesArray
+		upstreams    []string
+		ids          idArray
+	}
+}
+
+func (t *twinRows) move(was, is *Record) {
+	had, has := was.Shared && !was.Deleted, is.Shared && !is.Deleted
+	if had == has {
+		return
+	}
+	to, r := &t.gone, was
+	if has {
+		to, r = &t.added, is
+	}
+	to.fingerprints, to.upstreams, to.ids = append(to.fingerprints, r.Fingerprint), append(to.upstreams, r.Upstream), append(to.ids, pgID(r.ID))
+}
+
+func (t *twinRows) queue(s *session) {
+	const columns = `unnest($1::bytea[], $2::text[], $3::uuid[]) k (fingerprint, upstream, id)`
+	if w := t.gone; w.ids != nil { // A later trigger may have taken the entry over, or be doing so.
+		s.queue(`DELETE FROM tcdn_twins WHERE ctid = ANY(ARRAY(SELECT t.ctid FROM `+columns+`, LATERAL (
+			SELECT ctid FROM tcdn_twins WHERE (fingerprint, upstream, id) = (k.fingerprint, k.upstream, k.id) FOR UPDATE SKIP LOCKED) t))`, w.fingerprints, w.upstreams, w.ids)
+	}
+	if w := t.added; w.ids != nil {
+		s.queue(`INSERT INTO tcdn_twins SELECT DISTINCT ON (fingerprint, upstream) * FROM `+columns+` ORDER BY fingerprint, upstream, id DESC
+			ON CONFLICT (fingerprint, upstream) DO UPDATE SET id = excluded.id`, w.fingerprints, w.upstreams, w.ids)
+	}
+}
+
+// legRow is what the table has of a leg. The zero value needs no row, unless it is leased.
+type legRow struct {
+	class    Class
+	rank     int
+	due      Time
+	merge    Merge
+	location string
+	open     bool
+}
+
+func (r *Record) legRow(i int) (row legRow) {
+	l := r.leg(i)
+	if row.open = l.open(); l.Watched() {
+		row.location = l.Location
+	}
+	if l.Task != None {
+		row.class, row.rank, row.due, row.merge = l.Class(), 100-r.Priority, l.Due, l.Merge
+	}
+	return row
+}
+
+type legColumns struct {
+	legKeys
+	downstreams, upstreams []string
+	classes, ranks         []int16
+	dues                   []int64
+	merges, locations      bytesArray
+	created                pgtype.FlatArray[pgtype.Int8]
+	// lapses has NULL for a leg whose lease stays as it is.
+	lapses pgtype.FlatArray[pgtype.Bool]
+}
+
+func (c *legColumns) add(r *Record, i int, lapse pgtype.Bool) {
+	row := r.legRow(i)
+	var location []byte
+	if row.location != "" {
+		location = []byte(row.location)
+	}
+	c.legKeys.add(LegID{r.ID, i})
+	c.downstreams = append(c.downstreams, r.Legs[i].Downstream)
+	c.upstreams, c.classes, c.ranks, c.dues = append(c.upstreams, r.Upstream), append(c.classes, int16(row.class)), append(c.ranks, int16(row.rank)), append(c.dues, int64(row.due))
+	c.merges, c.locations = append(c.merges, r.Legs[i].queueValue()), append(c.locations, location)
+	c.created, c.lapses = append(c.created, pgtype.Int8{Int64: int64(r.Created), Valid: row.open}), append(c.lapses, lapse)
+}
+
+func (c *legColumns) queue(s *session, before, after string) {
+	if c.ids != nil {
+		s.queue(before+` unnest($1::text[], $2::uuid[], $3::int[], $4::text[], $5::int2[], $6::int2[], $7::int8[], $8::bytea[], $9::bytea[], $10::int8[], $11::bool[])
+			n (downstream, id, leg, upstream, class, rank, due, merge, location, created, lapsed) `+after,
+			c.downstreams, c.ids, c.legs, c.upstreams, c.classes, c.ranks, c.dues, c.merges, c.locations, c.created, c.lapses)
+	}
+}
+
+type legRows struct {
+	// gone need no row. Nor do idle, unless they are leased.
+	gone, idle            legKeys
+	added, woken, updated legColumns
+}
+
+func (t *legRows) move(id uuid.UUID, was, is *Record, released map[LegID]release, news *News) {
+	for i := range max(len(was.Legs), len(is.Legs)) {
+		before, after, leg := was.legRow(i), is.legRow(i), LegID{id, i}
+		r, free := released[leg]
+		lapse := pgtype.Bool{Bool: r.lapsed, Valid: free}
+		switch {
+		case i >= len(is.Legs) || free && after == legRow{}:
+			t.gone.add(leg)
+			continue
+		case before == after && !free:
+			continue
+		case i >= len(was.Legs):
+			t.added.add(is, i, lapse)
+		case before == legRow{}: // It has a row only if it is leased.
+			t.woken.add(is, i, lapse)
+			t.updated.add(is, i, lapse)
+		case after == legRow{}:
+			t.idle.add(leg)
+			fallthrough
+		default:
+			t.updated.add(is, i, lapse)
+		}
+		if after.class != 0 {
+			news.Queued = include(news.Queued, is.Legs[i].Downstream)
+		}
+		if after.location != "" && after.location != before.location {
+			news.Watched = include(news.Watched, is.Legs[i].Downstream)
+		}
+	}
+}
+
+func (t *legRows) queue(s *session) {
+	const insert = `INSERT INTO tcdn_legs SELECT downstream, id, leg, upstream, class, rank, due, merge, location, created FROM`
+	if k := t.gone; k.ids != nil {
+		s.queue(`DELETE FROM tcdn_legs WHERE `+someLegs, k.ids, k.legs)
+	}
+	if k := t.idle; k.ids != nil {
+		s.queue(`DELETE FROM tcdn_legs WHERE holder IS NULL AND `+someLegs, k.ids, k.legs)
+	}
+	t.updated.queue(s, `UPDATE tcdn_legs l SET (class, rank, due, merge, location, created) = (n.class, n.rank, n.due, n.merge, n.location, n.created),
+		holder = CASE WHEN n.lapsed IS NULL THEN l.holder END, lapsed = coalesce(n.lapsed, l.lapsed) FROM`,
+		`WHERE (l.id, l.leg) = (n.id, n.leg) AND l.id = ANY($2)`)
+	t.woken.queue(s, insert, `ON CONFLICT DO NOTHING`)
+	t.added.queue(s, insert, "")
+}

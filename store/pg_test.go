@@ -1,0 +1,322 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/pgtest"
+)
+
+// replicas have leases so long that nothing happens by the clock.
+func replicas(t *testing.T, url string, n int) (all []*Store) {
+	for range n {
+		s := openShared(t, url, time.Hour)
+		must(t, s.Join("AS64500:0", []string{"east", "west"}))
+		all = append(all, s)
+	}
+	for _, s := range all {
+		beat(t, s)
+	}
+	return all
+}
+
+func beat(t *testing.T, s *Store) {
+	t.Helper()
+	s.replica.beating.Lock()
+	defer s.replica.beating.Unlock()
+	must(t, s.replica.beat(s.replica.pid, s.replica.downstreams))
+}
+
+func tasks(t *testing.T, s *Store) (all []Queued) {
+	must(t, s.View(func(tx *Tx) error {
+		for _, q := range tx.Queues("east") {
+			all = slices.AppendSeq(all, tx.Tasks(q))
+		}
+		return nil
+	}))
+	return all
+}
+
+func claim(t *testing.T, s *Store) []*Lease {
+	t.Helper()
+	leases, err := s.Claim(tasks(t, s))
+	must(t, err)
+	return leases
+}
+
+func TestPostgres(t *testing.T) {
+	server := pgtest.Start(t, "")
+	for name, test := range map[string]func(*testing.T, *pgtest.Server, string){
+		"replicas start together": replicasStartTogether, "a bad database is explained": aBadDatabaseIsExplained,
+		"replicas contend": func(t *testing.T, _ *pgtest.Server, url string) {
+			all := replicas(t, url, 3)
+			contend(t, all...)
+			swapAmong(t, all...)
+		},
+		"a leg has one holder": aLegHasOneHolder, "a lapsed lease is fenced": aLapsedLeaseIsFenced, "a leased leg can end": aLeasedLegCanEnd,
+		"news": newsNeedsNoBeat, "one leads": oneReplicaLeads, "import": aFileIsImportedWhole, "plans": noHotQueryScansATable,
+	} {
+		t.Run(name, func(t *testing.T) { test(t, server, server.URL()) })
+	}
+}
+
+func replicasStartTogether(t *testing.T, server *pgtest.Server, url string) {
+	var wg sync.WaitGroup
+	for range 12 {
+		wg.Go(func() {
+			s, err := OpenPostgres(t.Context(), url, PostgresOptions{})
+			if err == nil {
+				err = errors.Join(s.Join("AS64500:0", nil), s.Close())
+			}
+			if err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	if wg.Wait(); server.Ask(url, "SELECT count(*) FROM tcdn_schema") != fmt.Sprint(Schema) || server.Ask(url, "SELECT count(*) FROM tcdn_replicas") != "0" {
+		t.Error("a migration was not made once, or a replica has not left")
+	}
+}
+
+func aBadDatabaseIsExplained(t *testing.T, server *pgtest.Server, url string) {
+	replicas(t, url, 1)
+	if err := openShared(t, url, 0).Join("AS64999:0", nil); err == nil || !strings.Contains(err.Error(), "the PID AS64500:0 is using it") {
+		t.Errorf("another CDN got %v", err)
+	}
+	server.Ask(url, "INSERT INTO tcdn_schema VALUES (99)")
+	for url, want := range map[string]string{
+		url: "has schema 99", strings.Replace(url, "/postgres?", "/absent?", 1): "does not exist", url + "x": "no schema has been selected",
+		strings.Replace(url, "@", "%zz@", 1): "percent-encoded", "host=db password=" + pgtest.Password: "must be like", url + "&connect_timeout=soon": "options",
+	} {
+		if _, err := OpenPostgres(t.Context(), url, PostgresOptions{}); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), pgtest.Password) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func aLegHasOneHolder(t *testing.T, _ *pgtest.Server, url string) {
+	all := replicas(t, url, 3)
+	for range 200 {
+		r := newRecord()
+		r.Key = ""
+		must(t, put(all[0], r))
+	}
+	seen, claimed := tasks(t, all[0]), make([][]*Lease, 30)
+	var wg sync.WaitGroup
+	for i := range claimed {
+		wg.Go(func() {
+			var err error
+			if claimed[i], err = all[i%3].Claim(seen[i/3*20:]); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	wg.Wait()
+	held := map[LegID]bool{}
+	for _, l := range slices.Concat(claimed...) {
+		held[l.LegID] = true
+	}
+	if n := len(slices.Concat(claimed...)); n != 200 || len(held) != 200 || tasks(t, all[1]) != nil {
+		t.Errorf("there are %d leases on %d legs", n, len(held))
+	}
+	for i, leases := range claimed {
+		all[i%3].Return(leases)
+	}
+	if back := claim(t, all[2]); len(back) != 200 || back[0].Lapsed {
+		t.Errorf("%d came back", len(back))
+	}
+}
+
+func aLapsedLeaseIsFenced(t *testing.T, server *pgtest.Server, url string) {
+	all, r := replicas(t, url, 2), newRecord()
+	frozen, other := all[0], all[1]
+	must(t, put(frozen, r))
+	old := claim(t, frozen)[0]
+	// This is what a beat does once the time is up.
+	server.Ask(url, fmt.Sprintf("DELETE FROM tcdn_replicas WHERE id = %d", old.holder))
+	beat(t, other)
+	must(t, edit(other, r.ID, func(tx *Tx, _ *Record) {
+		if !tx.Leased(old.LegID) {
+			t.Error("a cancel would take it for never sent")
+		}
+	}))
+	next := claim(t, other)
+	if beat(t, frozen); len(next) != 1 || !next[0].Lapsed || !next[0].Use() || old.Use() {
+		t.Fatalf("the other has %+v", next)
+	}
+	for i, l := range []*Lease{old, next[0]} {
+		must(t, edit(all[i], r.ID, func(tx *Tx, _ *Record) {
+			if tx.Release(l); tx.Holds(l) != (l != old) {
+				t.Errorf("replica %d holds it: %v", i, tx.Holds(l))
+			}
+		}))
+		if queued := len(tasks(t, other)); queued != i {
+			t.Errorf("after the release by replica %d, %d are queued", i, queued)
+		}
+	}
+	if again := claim(t, frozen); len(again) != 1 || again[0].Lapsed {
+		t.Errorf("under its new ID it gets %+v", again)
+	}
+}
+
+// A leg may be given up while it is being sent, and what the send finds must still count.
+func aLeasedLegCanEnd(t *testing.T, server *pgtest.Server, url string) {
+	s, r := replicas(t, url, 1)[0], newRecord()
+	must(t, put(s, r))
+	l := claim(t, s)[0]
+	must(t, edit(s, r.ID, func(_ *Tx, r *Record) { r.Legs[0].State, r.Legs[0].Task = cdni.Failed, None }))
+	must(t, edit(s, r.ID, func(tx *Tx, r *Record) {
+		if tx.Release(l); tx.Holds(l) {
+			r.Legs[0].Task = Stop
+		}
+	}))
+	l = claim(t, s)[0]
+	must(t, edit(s, r.ID, func(_ *Tx, r *Record) { r.Legs[0].Task = None }))
+	if s.Return([]*Lease{l}); server.Ask(url, "SELECT count(*) FROM tcdn_legs WHERE downstream = 'east'") != "0" {
+		t.Error("its row is left")
+	}
+}
+
+func newsNeedsNoBeat(t *testing.T, _ *pgtest.Server, url string) {
+	all, r := replicas(t, url, 2), newRecord()
+	must(t, put(all[0], r))
+	ctx, heard := context.WithTimeout(t.Context(), time.Minute)
+	defer heard()
+	var got News
+	var wg sync.WaitGroup
+	wg.Go(func() {
+		all[1].Follow(ctx, func(n News) {
+			if got.add(n); slices.Contains(got.Triggers, r.ID) && slices.Contains(got.Queued, "east") && got.Quiet["west"] == 1 {
+				heard()
+			}
+		})
+	})
+	for ctx.Err() == nil { // The other may not be listening yet.
+		must(t, errors.Join(all[0].Hush("west", 1), edit(all[0], r.ID, func(_ *Tx, r *Record) { r.Revision++; r.Legs[0].Due++ })))
+	}
+	if wg.Wait(); errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		t.Errorf("it heard only %+v", got)
+	}
+}
+
+func oneReplicaLeads(t *testing.T, _ *pgtest.Server, url string) {
+	all := replicas(t, url, 3)
+	must(t, all[2].Join("AS64500:0", []string{"north"}))
+	for len(all) > 1 {
+		for _, s := range all {
+			beat(t, s)
+		}
+		for _, d := range []string{"east", "north"} {
+			leaders := slices.DeleteFunc(slices.Clone(all), func(s *Store) bool { return !s.Leads(d) })
+			if len(leaders) != 1 || (d == "north") != (leaders[0] == all[len(all)-1]) {
+				t.Errorf("%d of %d lead %s, or one that lacks it", len(leaders), len(all), d)
+			}
+		}
+		must(t, all[0].Close())
+		all = all[1:]
+	}
+}
+
+func aFileIsImportedWhole(t *testing.T, server *pgtest.Server, url string) {
+	source, path := newStore(t)
+	var want string
+	churn(t, source, 45, func(dump string) { want = dump })
+	target := openShared(t, url, 0)
+	refuses := func(s *Store, cause string) {
+		t.Helper()
+		if _, err := s.Import(path); err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("got %v, want %q", err, cause)
+		}
+	}
+	refuses(target, "is locked")
+	must(t, source.Close())
+	refuses(replicas(t, server.URL(), 1)[0], "is running")
+	n, err := target.Import(path)
+	must(t, err)
+	if stored := server.Ask(url, "SELECT count(*) FROM tcdn_content"); n <= importRows/2 || stored != fmt.Sprint(n) {
+		t.Errorf("%d triggers have %s parts", n, stored)
+	}
+	refuses(target, "has triggers already")
+	sameDump(t, dump(t, target), want)
+}
+
+// Statements are planned once, and a storm may come while the tables are known to be small.
+func noHotQueryScansATable(t *testing.T, server *pgtest.Server, _ string) {
+	for _, analyzed := range []int{-1, 0, 3} {
+		plansHold(t, server, server.URL(), analyzed)
+	}
+}
+
+// analyzed is how many triggers there are when statistics are taken, if any are.
+func plansHold(t *testing.T, server *pgtest.Server, url string, analyzed int) {
+	name := fmt.Sprint("plans", analyzed)
+	s := replicas(t, url+"&application_name="+name, 1)[0]
+	add := func(n int) {
+		must(t, s.Update(func(tx *Tx) error {
+			for range n {
+				r := newRecord()
+				r.Key, r.Legs[1].Location, r.Fingerprint = r.ID.String(), r.ID.String(), r.ID[:]
+				c := tx.NewContent(r.ID)
+				c.SetPlan(0, &Plan{})
+				tx.PutContent(c)
+				tx.Put(r)
+			}
+			return nil
+		}))
+	}
+	if add(analyzed); analyzed >= 0 {
+		server.Ask(url, "VACUUM ANALYZE tcdn_triggers, tcdn_content, tcdn_legs, tcdn_labels, tcdn_twins")
+	}
+	life := func() {
+		r := newRecord()
+		r.Key, r.Legs[0].Due, r.Legs[1].Location = r.ID.String(), 1, r.ID.String()
+		must(t, s.UpdateOf(Scope{Upstream: r.Upstream, Key: r.Key, Fingerprint: r.Fingerprint}, func(tx *Tx) error { tx.Put(r); return nil }))
+		leases, err := s.Claim([]Queued{{LegID: LegID{r.ID, 0}, Due: 1}})
+		must(t, err)
+		must(t, s.View(func(tx *Tx) error {
+			for _, q := range tx.Queues("east") {
+				tx.Tasks(q)(func(Queued) bool { return false })
+			}
+			tx.Locations("west", "")(func(string) bool { return false })
+			tx.Wakes()(func(uuid.UUID, Time) bool { return false })
+			_, _, _ = tx.WatchedAt("west", r.ID.String()), tx.Downstreams(), tx.Upstreams()
+			_, _ = tx.OpenLegs("east")
+			_, err := tx.Peek(r.ID)
+			return err
+		}))
+		must(t, edit(s, r.ID, func(tx *Tx, r *Record) {
+			r.Legs[1].State, r.Legs[0].Due, r.Labels = cdni.Complete, 2, nil
+			tx.Release(leases[0])
+		}))
+		must(t, s.Update(func(tx *Tx) error { tx.Remove(r); return nil }))
+		beat(t, s)
+	}
+	life()
+	const backlog = 10_000
+	add(backlog)
+	for range 10 {
+		life()
+	}
+	must(t, s.Close())
+	// A connection reports what it has read as it ends.
+	read := func() (n int) {
+		_, _ = fmt.Sscan(server.Ask(url, `SELECT (SELECT sum(seq_tup_read) FROM pg_stat_user_tables WHERE schemaname = current_schema) +
+			(SELECT sum(idx_tup_read) FROM pg_stat_user_indexes WHERE schemaname = current_schema)`), &n)
+		return n
+	}
+	for server.Ask(url, "SELECT count(*) FROM pg_stat_activity WHERE application_name = '"+name+"'") != "0" {
+		continue
+	}
+	if n := read(); n == 0 || n > backlog {
+		t.Errorf("analyzed with %d, ten triggers took %d rows:\n%s", analyzed, n, server.Ask(url, `SELECT string_agg(indexrelname || ' ' || idx_tup_read, ', ') FROM pg_stat_user_indexes WHERE schemaname = current_schema`))
+	}
+}

@@ -1,0 +1,66 @@
+package store
+
+import "encoding/binary"
+
+// Class keeps the tasks of a lane apart, so that no kind can crowd out another.
+type Class uint8
+
+// The classes of a queue.
+const (
+	// Orders are cancels, deletes and starts of what has been sent.
+	Orders Class = iota + 1
+	// Fresh are sends that have not failed yet.
+	Fresh
+	// Retries are tasks that have.
+	Retries
+)
+
+// Class returns the queue that the leg's task waits in, or zero for none.
+func (l *Leg) Class() Class {
+	switch {
+	case l.Task == None:
+		return 0
+	case l.Failures > 0:
+		return Retries
+	case l.Task != Send:
+		return Orders
+	}
+	return Fresh
+}
+
+// Queue is the tasks of one class, upstream and priority at a downstream.
+type Queue struct {
+	Class    Class
+	Upstream string
+	Priority int
+
+	downstream string
+	prefix     key
+}
+
+// Queued is a leg in a queue.
+type Queued struct {
+	LegID
+	Due   Time
+	Merge Merge
+}
+
+const mergeSize = 8 + 4 + 2
+
+// queueValue has the Merge of a leg that is to be sent. No other task is merged.
+func (l *Leg) queueValue() []byte {
+	m := l.Merge
+	if l.Task != Send || m == (Merge{}) {
+		return nil
+	}
+	order := binary.BigEndian
+	return order.AppendUint16(order.AppendUint32(order.AppendUint64(make([]byte, 0, mergeSize), m.Group), m.Size), m.Most)
+}
+
+func mergeOf(value []byte) Merge {
+	if len(value) != mergeSize {
+		return Merge{}
+	}
+	order := binary.BigEndian
+	return Merge{order.Uint64(value), order.Uint32(value[8:]), order.Uint16(value[12:])}
+}

@@ -1,0 +1,195 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+)
+
+var errLapsed = errors.New("this replica's lease has lapsed, and has yet to be renewed")
+
+// replica is this process's place among those that share a database.
+type replica struct {
+	db    *database
+	lease time.Duration
+	// inbox is for Follow, and outbox for the other replicas.
+	inbox, outbox *mailbox
+	hurry         chan struct{}
+	stop          context.CancelFunc
+	running       sync.WaitGroup
+
+	// beating guards pid and downstreams, and lets one beat run at a time.
+	beating     sync.Mutex
+	pid         cdni.PID
+	downstreams []string
+
+	now atomic.Pointer[standing]
+	// resigned is an ID that it has given up.
+	resigned atomic.Int64
+}
+
+// standing is what the last beat has found.
+type standing struct {
+	id int64
+	// until is by this process's own clock, and before any other would take its legs.
+	until   time.Time
+	members []member
+	err     error
+}
+
+type member struct {
+	id          int64
+	pid         cdni.PID
+	downstreams []string
+}
+
+func newReplica(d *database, lease time.Duration) *replica {
+	r := &replica{db: d, lease: lease, inbox: newMailbox(), outbox: newMailbox(), hurry: make(chan struct{}, 1)}
+	r.now.Store(&standing{})
+	return r
+}
+
+// Shared reports whether other processes may have the store open too.
+func (s *Store) Shared() bool { return s.replica != nil }
+
+// Join makes this process a replica that delivers to some downstreams, or changes
+// which. It fails if the replicas are those of another CDN. For a file it does nothing.
+func (s *Store) Join(pid cdni.PID, downstreams []string) error {
+	r := s.replica
+	if r == nil {
+		return nil
+	}
+	r.beating.Lock()
+	defer r.beating.Unlock()
+	if r.pid == pid && slices.Equal(r.downstreams, downstreams) {
+		return nil
+	}
+	if err := r.beat(pid, downstreams); err != nil {
+		return fmt.Errorf("store in PostgreSQL: %w", err)
+	}
+	if r.pid, r.downstreams = pid, downstreams; r.stop == nil {
+		ctx, stop := context.WithCancel(context.Background())
+		r.stop = stop
+		r.running.Go(func() { r.keepBeating(ctx) })
+		r.running.Go(func() { r.listen(ctx) })
+		r.running.Go(func() { r.notify(ctx) })
+	}
+	r.publish(News{All: true})
+	return nil
+}
+
+// Leads reports whether this is the one replica that polls a downstream. The
+// choice is by rendezvous hashing, so it moves only as replicas come and go.
+func (s *Store) Leads(downstream string) bool {
+	if s.replica == nil {
+		return true
+	}
+	var leader, best int64
+	for _, m := range s.replica.now.Load().members {
+		if slices.Contains(m.downstreams, downstream) {
+			if score := lockOf(downstream, strconv.FormatInt(m.id, 10)); leader == 0 || score > best {
+				leader, best = m.id, score
+			}
+		}
+	}
+	return leader != 0 && leader == s.replica.standing()
+}
+
+// standing returns the replica's ID, or zero if its leases may have lapsed.
+func (r *replica) standing() int64 {
+	if now := r.now.Load(); time.Now().Before(now.until) && now.id != r.resigned.Load() {
+		return now.id
+	}
+	return 0
+}
+
+func (r *replica) trouble() error { return r.now.Load().err }
+
+// resign lets every lease of an ID lapse. The replica goes on under a new one.
+func (r *replica) resign(id int64) {
+	if r.now.Load().id == id {
+		r.resigned.Store(id)
+		nudge(r.hurry)
+	}
+}
+
+func (r *replica) keepBeating(ctx context.Context) {
+	tick := time.NewTicker(r.db.store.Beat())
+	defer tick.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+		case <-r.hurry:
+		}
+		r.beating.Lock()
+		_ = r.beat(r.pid, r.downstreams) // Check reports it.
+		r.beating.Unlock()
+	}
+}
+
+// freeLegs ends the leases of replicas that have no row.
+const freeLegs = `UPDATE tcdn_legs SET holder = NULL, lapsed = true WHERE ctid = ANY(ARRAY(SELECT ctid FROM tcdn_legs
+	WHERE holder = ANY(ARRAY(SELECT holder FROM tcdn_legs WHERE holder IS NOT NULL EXCEPT SELECT id FROM tcdn_replicas)) FOR UPDATE SKIP LOCKED))`
+
+// beat renews the replica's leases, ends those of others that have lapsed, and
+// learns who is there. If its own have been ended, it takes a new ID.
+func (r *replica) beat(pid cdni.PID, downstreams []string) error {
+	before := r.now.Load()
+	next, news, s := standing{until: time.Now().Add(r.lease)}, News{All: true}, session{pool: r.db.writes, wait: max(r.lease/2, connectWait)}
+	var m member
+	var name string
+	var until Time
+	s.queue(`DELETE FROM tcdn_replicas WHERE id = $1`, r.resigned.Load())
+	s.queue(`WITH kept AS (UPDATE tcdn_replicas SET (downstreams, until) = ($3, now() + $4) WHERE id = $1 RETURNING id),
+		new AS (INSERT INTO tcdn_replicas (pid, downstreams, until) SELECT $2, $3, now() + $4 WHERE NOT EXISTS (TABLE kept)
+			AND NOT EXISTS (SELECT FROM tcdn_replicas WHERE pid <> $2 AND until > now()) RETURNING id)
+		TABLE kept UNION ALL TABLE new`, before.id, string(pid), append([]string{}, downstreams...), r.lease).each(nil, &next.id)
+	// After a restart of the database, each has the time to come back.
+	s.queue(`DELETE FROM tcdn_replicas WHERE id IN (SELECT id FROM tcdn_replicas WHERE until < now() AND pg_postmaster_start_time() < now() - $1::interval FOR UPDATE SKIP LOCKED)`, r.lease)
+	s.queue(freeLegs)
+	s.queue(`SELECT id, pid, downstreams FROM tcdn_replicas`).each(func() { next.members, m = append(next.members, m), member{} }, &m.id, &m.pid, &m.downstreams)
+	s.queue(`SELECT downstream, quiet_until FROM tcdn_pauses WHERE quiet_until > $1`, At(time.Now())).
+		each(func() { news.add(News{Quiet: map[string]Time{name: until}}) }, &name, &until)
+	err := s.once()
+	if i := slices.IndexFunc(next.members, func(m member) bool { return m.pid != pid }); err == nil && next.id == 0 {
+		err = fmt.Errorf("a tcdn with the PID %s is using it; replicas have one PID, and another CDN needs a database or schema of its own", next.members[max(i, 0)].pid)
+	}
+	if err != nil {
+		next = *before
+	}
+	next.err = err
+	if r.now.Store(&next); err == nil {
+		r.inbox.put(news)
+	}
+	if err == nil && before.id != 0 && next.id != before.id {
+		r.publish(News{All: true})
+	}
+	return err
+}
+
+// leave hands the replica's legs and polls over at once. If it cannot, they lapse.
+func (r *replica) leave() {
+	r.beating.Lock()
+	stop := r.stop
+	r.beating.Unlock()
+	if stop == nil {
+		return
+	}
+	stop()
+	r.running.Wait()
+	s, last := session{pool: r.db.writes, wait: checkWait}, r.now.Load()
+	s.queue(`DELETE FROM tcdn_replicas WHERE id = $1`, last.id)
+	s.queue(freeLegs)
+	r.queueNews(&s, News{All: true})
+	r.now.Store(&standing{err: cmp.Or(s.once(), ErrClosed)})
+}
