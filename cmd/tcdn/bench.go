@@ -33,6 +33,7 @@ func benchCommand() *cobra.Command {
 	flags.IntVar(&o.Backlog, "backlog", 1_000_000, "the number of open triggers in the backlog measure")
 	flags.StringVar(&o.Dir, "dir", "", "a `FOLDER` on the disk to measure (default: the system's temporary one)")
 	flags.StringVar(&o.Profiles, "profiles", "", "write the CPU and allocation profiles of each server into this `FOLDER`")
+	flags.StringVar(&o.Postgres, "postgres", "", "the `URL` of a database for the replicas measure, which makes and drops schemas in it")
 	cmd.AddCommand(&cobra.Command{
 		Use: "server", Hidden: true, Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return bench.Serve(cmd.InOrStdin(), cmd.OutOrStdout()) },

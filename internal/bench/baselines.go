@@ -1,27 +1,27 @@
 package bench
 
 import (
+	"context"
 	"io"
 	"net/http"
 
 	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgtype"
 	"github.com/labstack/echo/v4"
 	bolt "go.etcd.io/bbolt"
 	"golang.org/x/sync/errgroup"
 )
 
-// bareStore is the least that a durable server can do: it puts each body, unread,
+type write struct {
+	id   uuid.UUID
+	body []byte
+	done chan error
+}
+
+// bare is the least that a durable server can do: it puts each body, unread,
 // under a new ID, in a commit shared with whatever else is waiting.
-func bareStore(path string) (http.Handler, error) {
-	db, err := bolt.Open(path, 0o600, &bolt.Options{FreelistType: bolt.FreelistMapType, InitialMmapSize: 1 << 30})
-	if err != nil {
-		return nil, err
-	}
-	type write struct {
-		id   uuid.UUID
-		body []byte
-		done chan error
-	}
+func bare(commit func([]write) error) http.Handler {
 	writes := make(chan write, 1024)
 	go func() { // It ends with the process.
 		for first := range writes {
@@ -29,13 +29,7 @@ func bareStore(path string) (http.Handler, error) {
 			for len(writes) > 0 {
 				group = append(group, <-writes)
 			}
-			err := db.Update(func(tx *bolt.Tx) error {
-				b, err := tx.CreateBucketIfNotExists([]byte("bodies"))
-				for i := 0; err == nil && i < len(group); i++ {
-					err = b.Put(group[i].id[:], group[i].body)
-				}
-				return err
-			})
+			err := commit(group)
 			for _, w := range group {
 				w.done <- err
 			}
@@ -45,6 +39,43 @@ func bareStore(path string) (http.Handler, error) {
 		w := write{id, body, make(chan error, 1)}
 		writes <- w
 		return nil, <-w.done
+	})
+}
+
+func bareStore(path string) (http.Handler, error) {
+	db, err := bolt.Open(path, 0o600, &bolt.Options{FreelistType: bolt.FreelistMapType, InitialMmapSize: 1 << 30})
+	if err != nil {
+		return nil, err
+	}
+	return bare(func(group []write) error {
+		return db.Update(func(tx *bolt.Tx) error {
+			b, err := tx.CreateBucketIfNotExists([]byte("bodies"))
+			for i := 0; err == nil && i < len(group); i++ {
+				err = b.Put(group[i].id[:], group[i].body)
+			}
+			return err
+		})
+	}), nil
+}
+
+// bareInserts makes one statement of each group.
+func bareInserts(url string) (http.Handler, error) {
+	ctx := context.Background()
+	conn, err := pgx.Connect(ctx, url)
+	if err == nil {
+		_, err = conn.Exec(ctx, `SET synchronous_commit = on; CREATE TABLE bodies (id uuid PRIMARY KEY, body bytea NOT NULL)`)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return bare(func(group []write) error {
+		var ids pgtype.FlatArray[pgtype.UUID]
+		var bodies pgtype.FlatArray[[]byte]
+		for _, w := range group {
+			ids, bodies = append(ids, pgtype.UUID{Bytes: w.id, Valid: true}), append(bodies, w.body)
+		}
+		_, err := conn.Exec(ctx, `INSERT INTO bodies SELECT * FROM unnest($1::uuid[], $2::bytea[])`, ids, bodies)
+		return err
 	}), nil
 }
 

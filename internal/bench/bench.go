@@ -12,6 +12,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/tcdn/tcdn/store"
 )
 
 // Options say what to measure, and for how long.
@@ -28,6 +30,8 @@ type Options struct {
 	Backlog int
 	// Profiles is a folder for the CPU and allocation profiles of each server, if it is set.
 	Profiles string
+	// Postgres is the URL of a database in which the replicas measure makes and drops schemas.
+	Postgres string
 }
 
 // clients is the number of callers in every measure of a rate.
@@ -41,6 +45,7 @@ type measure struct {
 var measures = []measure{
 	{"accept", (*run).accept}, {"complete", (*run).complete}, {"latency", (*run).latency}, {"isolation", (*run).isolation},
 	{"backlog", (*run).backlog}, {"polling", (*run).polling}, {"size", (*run).size}, {"flood", (*run).flood},
+	{"replicas", (*run).replicas},
 }
 
 // Names lists the measures.
@@ -71,6 +76,11 @@ func Run(ctx context.Context, out io.Writer, o Options) error {
 	}
 	if o.Duration <= 0 || o.Rounds < 1 || o.Backlog < 1 {
 		return errors.New("--duration, --rounds and --backlog must be above zero")
+	}
+	if o.Postgres != "" || slices.Contains(o.Only, "replicas") {
+		if err := store.CheckPostgresURL(o.Postgres); err != nil {
+			return fmt.Errorf("the replicas measure needs --postgres: %w", err)
+		}
 	}
 	_, _ = fmt.Fprintf(out, "%s %s/%s, %d CPUs; %d clients; medians of %d rounds of %s\n\n",
 		runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), clients, o.Rounds, o.Duration)

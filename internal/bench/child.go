@@ -21,10 +21,10 @@ import (
 
 // order is the first line of a server's standard input.
 type order struct {
-	// Config makes it a tcdn, Store a bare store, and Downstreams a stateless proxy.
-	Config, Store string
-	Downstreams   []string
-	Profile       string
+	// Config makes it a tcdn, Store or Postgres a bare store, and Downstreams a stateless proxy.
+	Config, Store, Postgres string
+	Downstreams             []string
+	Profile                 string
 }
 
 // memory is a server's answer to each further line.
@@ -75,8 +75,12 @@ func (o order) start() (url string, stop func(), err error) {
 	switch {
 	case len(o.Downstreams) > 0:
 		return lab.Listen(statelessProxy(o.Downstreams))
-	case o.Store != "":
-		handler, err := bareStore(o.Store)
+	case o.Store != "" || o.Postgres != "":
+		open := bareStore
+		if o.Postgres != "" {
+			open = bareInserts
+		}
+		handler, err := open(o.Store + o.Postgres)
 		if err != nil {
 			return "", nil, err
 		}

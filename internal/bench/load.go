@@ -107,7 +107,7 @@ func (r *run) rate(do func(client, n int) error) (perSecond float64, err error) 
 // postRate is the rate of one-URL purges.
 func (r *run) postRate(s *server, complete bool) (float64, error) {
 	c := r.caller(loud)
-	return r.rate(func(_, n int) error { return c.post(s.root, purge(site, n, 1), complete) })
+	return r.rate(func(_, n int) error { return c.post(s.roots[n%len(s.roots)], purge(site, n, 1), complete) })
 }
 
 func (r *run) listen(h http.Handler) (string, error) {

@@ -85,7 +85,7 @@ func (r *run) complete() error {
 func (r *run) stormRate(s *server) (float64, error) {
 	c, start := r.caller(loud), time.Now()
 	posted, err := load(r.ctx, func(n int) bool { return n <= clients || time.Since(start) < r.Duration },
-		func(_, n int) error { return c.post(s.root, purge(site, n, 1), false) })
+		func(_, n int) error { return c.post(s.roots[n%len(s.roots)], purge(site, n, 1), false) })
 	// Lanes go in order, so little is left once this one is through.
 	if err == nil {
 		err = c.post(s.root, purge(site, 0, 1), true)

@@ -15,7 +15,9 @@ import (
 // server is a process that runs Serve.
 type server struct {
 	// root is where it takes triggers.
-	root  string
+	root string
+	// roots has those of its replicas too, among which posts are dealt out.
+	roots []string
 	order order
 	in    io.WriteCloser
 	out   *bufio.Reader
@@ -54,6 +56,7 @@ func (r *run) start(kind string, o order) (*server, error) {
 		return nil, fmt.Errorf("the %s server did not start: %w", kind, err)
 	}
 	s.root += "/v2/triggers"
+	s.roots = []string{s.root}
 	return s, nil
 }
 
@@ -77,14 +80,18 @@ const (
 // tcdn starts one with its defaults, an empty store and a log in a file. Each
 // downstream has a rewrite rule, and the options given.
 func (r *run) tcdn(options string, downstreams ...string) (*server, error) {
+	return r.tcdnOn(fmt.Sprintf("path: %q", filepath.Base(r.path(".db"))), r.started, options, downstreams)
+}
+
+func (r *run) tcdnOn(store string, pid int, options string, downstreams []string) (*server, error) {
 	file := fmt.Sprintf(`pid: AS64500:%d
 listen: 127.0.0.1:0
-store: {path: %q}
+store: {%s}
 upstreams:
   - {name: loud, pid: "AS64496:1", token: %s, hosts: [www.example.com, edge.example.net/www]}
   - {name: quiet, pid: "AS64497:1", token: %s, hosts: [quiet.example.com]}
 downstreams:
-`, r.started, filepath.Base(r.path(".db")), loud, quiet)
+`, pid, store, loud, quiet)
 	for i, url := range downstreams {
 		file += fmt.Sprintf("  - {name: d%d, pid: \"AS64501:%d\", kind: cit-v2, url: %q, token: %s, "+
 			"rewrite: [{from: www.example.com, to: edge.example.net/www}]%s}\n", i, i, url, loud, options)

@@ -1,0 +1,266 @@
+package integration
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/pgtest"
+)
+
+func TestReplicas(t *testing.T) {
+	db := pgtest.Start(t, freeAddress(t))
+	for name, test := range map[string]func(*testing.T, *pgtest.Server){
+		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas,
+		"rates": aVendorsRateHoldsAcrossReplicas, "retry-after": pausesHoldAcrossReplicas, "fence": aFrozenReplicaIsFenced,
+		"rollout": aRolloutFailsNoLeg, "migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews,
+	} {
+		t.Run(name, func(t *testing.T) {
+			eventually(t, "earlier replicas have gone", func() bool {
+				return db.Ask(db.URL(), "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'tcdn'") == "0"
+			})
+			test(t, db)
+		})
+	}
+}
+
+func to(e *edge, keys string) string {
+	return studio + "downstreams: [{" + e.entry("end") + ", poll: 20ms, timeout: 1m" + keys + "}]"
+}
+
+func anyReplicaAnswersAlike(t *testing.T, db *pgtest.Server) {
+	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
+	end.Misbehave(lab.Faults{Hold: cdni.Active})
+	all := newCluster(t, db, noBeat, to(end, "")).start(3)
+	var locations []string
+	for _, r := range all {
+		location := create(t, r.Client, purge(page))
+		eventually(t, "it is active", func() bool { return r.read(location).Status.State == cdni.Active })
+		for _, other := range all {
+			if a, b := r.read(location), other.read(location); a.ETag != b.ETag || fmt.Sprint(*a.Status) != fmt.Sprint(*b.Status) {
+				t.Errorf("one says %+v, and another %+v", a, b)
+			}
+		}
+		locations = append(locations, location)
+	}
+	var waits sync.WaitGroup
+	for i, r := range all {
+		waits.Go(func() {
+			if a, err := r.Get(t.Context(), locations[(i+1)%3], cdni.Options{Wait: patience}); err != nil || !a.Status.State.Finished() {
+				t.Errorf("a wait ended with %+v, %v", a, err)
+			}
+		})
+	}
+	_, err := all[1].Cancel(t.Context(), locations[0], nil)
+	must(t, err)
+	finish(t, all[2].Client, locations[0], "cancelled ecancelled@AS64501:0")
+	end.Finish()
+	waits.Wait()
+	must(t, all[0].Delete(t.Context(), locations[1]))
+	list, _, err := all[2].List(t.Context(), all[2].Root+"/all", cdni.Options{})
+	if must(t, err); !slices.Equal(slices.Collect(list.Triggers), []string{locations[0], locations[2]}) || len(end.Jobs()) != 3 {
+		t.Errorf("it lists %v, and %d were sent on", slices.Collect(list.Triggers), len(end.Jobs()))
+	}
+	for _, route := range []string{"/api/triggers?q=w.test", "/api/overview", "/metrics", "/readyz"} {
+		if status := statusOf(t, all[0].admin+route); status != http.StatusOK {
+			t.Errorf("%s: %d", route, status)
+		}
+	}
+}
+
+func aCancelWaitsForAnotherReplicasSend(t *testing.T, db *pgtest.Server) {
+	end := newGate(t)
+	end.Misbehave(lab.Faults{Hold: cdni.Active})
+	c := newCluster(t, db, noBeat, to(end.edge, ""))
+	location := create(t, c.start(1)[0].Client, purge(page))
+	answer, other := end.arrival(t), c.start(1)[0]
+	if other.abort(location); other.read(location).Status.State != cdni.Cancelling {
+		t.Errorf("while it is on its way, it is %+v", other.read(location).Status)
+	}
+	answer <- pass
+	finish(t, other.Client, location, "cancelled ecancelled@AS64501:0")
+	if jobs := end.Jobs(); len(jobs) != 1 || jobs[0].Status.State != cdni.Cancelled {
+		t.Errorf("the end CDN has %+v", jobs)
+	}
+}
+
+func keysAndDiamondsHoldAcrossReplicas(t *testing.T, db *pgtest.Server) {
+	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
+	all := newCluster(t, db, noBeat, `upstreams:
+  - {name: u0, pid: "AS64490:0", token: t0, hosts: [w.test]}
+  - {name: u1, pid: "AS64491:0", token: t1, hosts: [w.test]}
+  - {name: u2, pid: "AS64492:0", token: t2, hosts: [w.test]}
+downstreams: [{`+end.entry("end")+"}]").start(3)
+	const rounds = 30
+	for round := range rounds {
+		var race sync.WaitGroup
+		var keyed, diamond [3]cdni.Answer
+		for i, r := range all {
+			post := func(into *cdni.Answer, token, url, key string) {
+				var err error
+				if *into, err = r.behindBalancer(token).Create(t.Context(), purge(fmt.Sprint(url, round)), cdni.Options{Key: key, Wait: patience}); err != nil {
+					t.Error(err)
+				}
+			}
+			race.Go(func() { post(&keyed[i], "t0", page+"/keyed", fmt.Sprint(round)) })
+			race.Go(func() { post(&diamond[i], fmt.Sprint("t", i), page, "") })
+		}
+		if race.Wait(); t.Failed() {
+			return
+		}
+		states := []cdni.State{diamond[0].Status.State, diamond[1].Status.State, diamond[2].Status.State}
+		if slices.Sort(states); keyed[0].Location != keyed[1].Location || keyed[0].Location != keyed[2].Location || fmt.Sprint(states) != "[complete failed failed]" {
+			t.Errorf("one key made %s, %s and %s; a diamond ended %v", keyed[0].Location, keyed[1].Location, keyed[2].Location, states)
+		}
+	}
+	if sent := len(end.Jobs()); sent != 2*rounds {
+		t.Errorf("%d were sent on", sent)
+	}
+}
+
+func aVendorsRateHoldsAcrossReplicas(t *testing.T, db *pgtest.Server) {
+	vendor, address := fake.New("cloudflare"), freeAddress(t)
+	l, err := net.Listen("tcp", address)
+	must(t, err)
+	t.Cleanup(lab.Serve(l, vendor))
+	c := newCluster(t, db, noBeat, studio+`downstreams: [{name: v, pid: "AS64501:0", merge: false, limits: {broad: {count: 1, per: 1h, burst: 10}}, `+vendor.Keys("http://"+address)+"}]")
+	all := c.start(3)
+	for i := range 30 {
+		create(t, all[i%3].Client, triggerOf(cdni.Purge, cdni.Spec{Type: cdni.CCIDs, Values: []string{fmt.Sprint(i)}}))
+	}
+	c.until("SELECT count(*) = 0 FROM tcdn_legs WHERE to_timestamp(due / 1e6) < now() + interval '30 minutes'")
+	if calls := len(vendor.Calls()); calls != 10 {
+		t.Errorf("it had %d calls", calls)
+	}
+}
+
+func (r replica) shows(t *testing.T, member string) bool {
+	resp, err := http.Get(r.admin + "/api/overview")
+	must(t, err)
+	body, err := io.ReadAll(resp.Body)
+	must(t, err)
+	must(t, resp.Body.Close())
+	return strings.Contains(string(body), `"`+member+`"`)
+}
+
+func pausesHoldAcrossReplicas(t *testing.T, db *pgtest.Server) {
+	end := newGate(t)
+	c := newCluster(t, db, noBeat, to(end.edge, ""))
+	all := c.start(3)
+	all[0].act("/api/downstreams/end/pause")
+	for _, r := range all {
+		eventually(t, "each is paused", func() bool { return r.shows(t, "paused-since") })
+	}
+	create(t, all[1].Client, purge(page))
+	all[2].act("/api/downstreams/end/resume")
+	end.arrival(t) <- http.StatusTooManyRequests
+	c.until("SELECT quiet_until > 0 FROM tcdn_pauses")
+	for _, r := range append(all, c.start(1)...) {
+		eventually(t, "each keeps to the Retry-After", func() bool { return r.shows(t, "shut-until") && !r.shows(t, "paused-since") })
+	}
+}
+
+func aFrozenReplicaIsFenced(t *testing.T, db *pgtest.Server) {
+	end := newGate(t)
+	c := newCluster(t, db, shortLease, to(end.edge, ""))
+	frozen := c.start(1)[0]
+	location := create(t, frozen.Client, purge(page))
+	stale := end.arrival(t)
+	must(t, frozen.cmd.Process.Signal(syscall.SIGSTOP))
+	other := c.start(1)[0]
+	fresh := end.arrival(t)
+	stale <- http.StatusBadRequest
+	must(t, frozen.cmd.Process.Signal(syscall.SIGCONT))
+	eventually(t, "it has dropped the outcome", func() bool { return strings.Contains(frozen.logged(), "its lease had lapsed") })
+	fresh <- pass
+	finish(t, frozen.Client, location, "complete")
+
+	// It is a replica again.
+	must(t, other.signal(os.Interrupt))
+	location = create(t, frozen.Client, purge(page))
+	end.arrival(t) <- pass
+	finish(t, frozen.Client, location, "complete")
+}
+
+func aRolloutFailsNoLeg(t *testing.T, db *pgtest.Server) {
+	end, added := newEdge(t, "AS64501:0", cdni.V2).up(t), newEdge(t, "AS64502:0", cdni.V2)
+	c := newCluster(t, db, shortLease, to(end, ""))
+	old := c.start(1)[0]
+	c.rest = strings.Replace(c.rest, "downstreams: [", "downstreams: [{"+added.entry("added")+", breaker: {open-for: 100ms}}, ", 1)
+	next := c.start(1)[0]
+	kept, cancelled := create(t, next.Client, purge(page)), create(t, next.Client, purge(page))
+	c.until("SELECT count(*) = 0 FROM tcdn_legs WHERE downstream = 'end'")
+	old.abort(cancelled) // The old config changes a trigger whose downstream it does not know.
+	finish(t, old.Client, cancelled, "cancelled ecancelled@AS64500:0")
+	must(t, old.cmd.Process.Signal(syscall.SIGHUP))
+	eventually(t, "it has reloaded", func() bool { return strings.Contains(old.logged(), "reloaded") })
+	added.Misbehave(lab.Faults{Hold: cdni.Active})
+	added.up(t)
+	eventually(t, "it has arrived", func() bool { return len(added.Jobs()) > 0 })
+	added.Finish()
+	finish(t, old.Client, kept, "complete")
+
+	// Once no replica has the downstream, its legs fail.
+	orphan := create(t, next.Client, purge(page))
+	must(t, next.signal(os.Interrupt))
+	finish(t, old.Client, orphan, "failed ecdn@AS64502:0")
+}
+
+func pollingMakesUpForLostNews(t *testing.T, db *pgtest.Server) {
+	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
+	c := newCluster(t, db, shortLease, to(end, ""))
+	r := c.start(1)[0]
+	r.act("/api/downstreams/end/pause")
+	location := create(t, r.Client, purge(page))
+	c.ask("DELETE FROM tcdn_pauses") // Nobody is notified of this.
+	finish(t, r.Client, location, "complete")
+}
+
+func aFileMovesToPostgres(t *testing.T, db *pgtest.Server) {
+	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
+	single := newProcess(t, "AS64500:0").configure("public-url: https://transit.test\n" + to(end, "")).start().behindBalancer("")
+	done := create(t, single.Client, purge(page))
+	finish(t, single.Client, done, "complete")
+	end.Misbehave(lab.Faults{Hold: cdni.Active})
+	watched := create(t, single.Client, purge(page))
+	eventually(t, "it is active", func() bool { return single.read(watched).Status.State == cdni.Active })
+	single.act("/api/downstreams/end/pause")
+	queued, err := single.Create(t.Context(), purge(page), cdni.Options{Key: "k"})
+	must(t, err)
+	before := single.read(done)
+
+	c, file := newCluster(t, db, noBeat, to(end, "")), filepath.Join(single.dir, "tcdn.db")
+	config := newProcess(t, "AS64500:0").configure(c.rest).configPath()
+	migrate := []string{"store", "migrate", "--config", config, file}
+	expectOutput(t, migrate, 1, "is locked")
+	must(t, single.signal(os.Interrupt))
+	expectOutput(t, []string{"store", "migrate", "--config", single.configPath(), file}, 1, "no store.postgres")
+	expectOutput(t, []string{"store", "migrate", "--config", config, config}, 1, "not a tcdn store")
+	expectOutput(t, migrate, 0, "the 3 triggers")
+	expectOutput(t, migrate, 1, "has triggers already")
+	expectOutput(t, []string{"backup", "--config", config, "copy"}, 1, "pg_dump")
+
+	r := c.start(2)[1]
+	again, err := r.Create(t.Context(), purge(page), cdni.Options{Key: "k"})
+	if must(t, err); again.Location != queued.Location || r.read(done).ETag != before.ETag || !r.shows(t, "paused-since") {
+		t.Errorf("a key, an ETag or the pause is lost: %+v, %+v", again, r.read(done))
+	}
+	end.Misbehave(lab.Faults{})
+	end.Finish()
+	r.act("/api/downstreams/end/resume")
+	finish(t, r.Client, watched, "complete")
+	if finish(t, r.Client, queued.Location, "complete"); len(end.Jobs()) != 3 {
+		t.Errorf("%d were sent on", len(end.Jobs()))
+	}
+}
