@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/internal/bench"
+	"github.com/tcdn/tcdn/internal/pgtest"
 )
 
 // command runs the binary away from the checkout, and from the caller's own settings.
@@ -111,7 +112,7 @@ func TestTheDemosCurlLinesWork(t *testing.T) {
 
 // It shows that every measure runs. What they find depends on the machine.
 func TestBench(t *testing.T) {
-	out, exit := tcdn(t, "bench", "--duration", "20ms", "--rounds", "1", "--backlog", "200")
+	out, exit := tcdn(t, "bench", "--duration", "20ms", "--rounds", "1", "--backlog", "200", "--postgres", pgtest.Start(t, freeAddress(t)).URL())
 	for _, name := range bench.Names() {
 		if exit != 0 || !strings.Contains(out, "\n"+name+" ") {
 			t.Fatalf("exit %d, and no result for %s in\n%s", exit, name, out)

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -12,6 +13,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
@@ -24,7 +26,7 @@ func TestReplicas(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
 		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas,
 		"rates": aVendorsRateHoldsAcrossReplicas, "retry-after": pausesHoldAcrossReplicas, "fence": aFrozenReplicaIsFenced,
-		"rollout": aRolloutFailsNoLeg, "migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews,
+		"rollout": aRolloutFailsNoLeg, "migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews, "extensions": listsWindowsAndPrerequisitesCrossReplicas,
 	} {
 		t.Run(name, func(t *testing.T) {
 			eventually(t, "earlier replicas have gone", func() bool {
@@ -219,12 +221,55 @@ func aRolloutFailsNoLeg(t *testing.T, db *pgtest.Server) {
 
 func pollingMakesUpForLostNews(t *testing.T, db *pgtest.Server) {
 	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
-	c := newCluster(t, db, shortLease, to(end, ""))
+	c := newCluster(t, db, shortLease, "stale-resource-time: 2s\n"+to(end, ""))
 	r := c.start(1)[0]
 	r.act("/api/downstreams/end/pause")
 	location := create(t, r.Client, purge(page))
 	c.ask("DELETE FROM tcdn_pauses") // Nobody is notified of this.
 	finish(t, r.Client, location, "complete")
+	c.until("SELECT NOT EXISTS (TABLE tcdn_triggers) AND NOT EXISTS (TABLE tcdn_content)")
+}
+
+// post sends a body as it is, and returns the Location.
+func (r replica) post(url, body string) string {
+	r.t.Helper()
+	resp, err := (&http.Client{Transport: r.Transport}).Post(url, "application/json", strings.NewReader(body))
+	must(r.t, err)
+	said, err := io.ReadAll(resp.Body)
+	if must(r.t, errors.Join(err, resp.Body.Close())); resp.StatusCode/100 != 2 {
+		r.t.Fatalf("%s: %s", resp.Status, said)
+	}
+	return resp.Header.Get("Location")
+}
+
+func listsWindowsAndPrerequisitesCrossReplicas(t *testing.T, db *pgtest.Server) {
+	end := newEdge(t, "AS64501:0", cdni.V1).up(t)
+	site, stop, err := lab.Listen(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, page+"/listed") }))
+	must(t, err)
+	t.Cleanup(stop)
+	c := newCluster(t, db, noBeat, "fetch: {allow-private: true}\n"+strings.Replace(to(end, ""), "[w.test]", `[w.test, "`+strings.TrimPrefix(site, "http://")+`"]`, 1))
+	all := c.start(3)
+	const specs = `"specs":[{"trigger-subject":"content","cit-spec-type":"urls","cit-spec-value":{"urls":["` + page + `/%v"]}}]`
+	const extended = `{"action":"purge",` + specs + `,"extensions":[{"cit-extension-type":%q,"cit-extension-value":%s}]}`
+	window := func(in time.Duration) string {
+		return fmt.Sprintf(`{"unix-time-window":{"start":%d,"end":%d}}`, time.Now().Add(in).Unix(), time.Now().Add(2*time.Hour).Unix())
+	}
+	first := all[0].post(all[0].Root, fmt.Sprintf(extended, "unmodified", "time-policy", window(time.Hour)))
+	last, want := first, []string{page + "/modified"}
+	for i := range 20 {
+		last, want = all[i%3].post(all[0].Root, fmt.Sprintf(extended, i, "execution-policy", `{"prerequisites":["`+last+`"]}`)), append(want, fmt.Sprint(page, "/", i))
+	}
+	all[1].post(first, fmt.Sprintf(extended, "modified", "time-policy", window(2*time.Second)))
+	finish(t, all[2].Client, last, "complete")
+	list := triggerOf(cdni.Purge, cdni.Spec{Type: cdni.ObjectList, Objects: []cdni.Object{{Href: site + "/list", Type: cdni.TextList}}})
+	finish(t, all[0].Client, create(t, all[1].Client, list), "complete")
+	var got []string
+	for _, j := range end.Jobs() {
+		got = append(got, j.Trigger.Specs[0].Values[len(j.Trigger.Specs[0].Values)-1])
+	}
+	if !slices.Equal(got, append(want, page+"/listed")) {
+		t.Errorf("it was sent %v", got)
+	}
 }
 
 func aFileMovesToPostgres(t *testing.T, db *pgtest.Server) {

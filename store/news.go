@@ -34,7 +34,7 @@ const (
 	// maxNews is the triggers that a mailbox holds.
 	maxNews = 16 * idsPerPayload
 	// notifyRest lets the news of many commits go as one.
-	notifyRest = 2 * time.Millisecond
+	notifyRest = 10 * time.Millisecond
 )
 
 func include(names []string, name string) []string {

@@ -93,6 +93,10 @@ func poolConfig(url string, lease time.Duration) (*pgxpool.Config, error) {
 		}
 		return nil, errors.New(form + ", and with options that libpq knows")
 	}
+	// Then part of the password has been taken for a name, which an error would show.
+	if strings.Contains(config.ConnConfig.Host+config.ConnConfig.Database, "@") {
+		return nil, errors.New(form)
+	}
 	if !strings.Contains(url, "pool_max_conns=") {
 		config.MaxConns = 6
 	}
