@@ -114,7 +114,11 @@ func poolConfig(url string, lease time.Duration) (*pgxpool.Config, error) {
 	return config, nil
 }
 
+// update, like view, fails at once if the last beat has. A database that hangs would hold each caller for long.
 func (d *database) update(scope Scope, fn func(*Tx) error) error {
+	if err := d.store.replica.trouble(); err != nil {
+		return fmt.Errorf("writing to the store: %w", err)
+	}
 	if len(scope.Triggers)+len(scope.Leases) == 0 {
 		return d.creates.submit(scope, fn)
 	}
@@ -122,8 +126,8 @@ func (d *database) update(scope Scope, fn func(*Tx) error) error {
 }
 
 func (d *database) view(scope Scope, fn func(*Tx) error) error {
-	s := newSnapshot(d.store, &session{pool: d.reads, begin: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"})
-	defer s.end()
+	s := newSnapshot(d.store, &session{pool: d.reads, begin: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", err: d.store.replica.trouble()})
+	defer func() { _ = s.end() }() // Its error has been returned.
 	for _, l := range scope.Leases {
 		s.adopt(l)
 	}

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -191,5 +190,6 @@ func (r *replica) leave() {
 	s.queue(`DELETE FROM tcdn_replicas WHERE id = $1`, last.id)
 	s.queue(freeLegs)
 	r.queueNews(&s, News{All: true})
-	r.now.Store(&standing{err: cmp.Or(s.once(), ErrClosed)})
+	_ = s.once()
+	r.now.Store(&standing{err: ErrClosed})
 }
