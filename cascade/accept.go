@@ -110,7 +110,7 @@ func scopeOfNew(r *store.Record, s *screened) store.Scope {
 		scope.Triggers = append(scope.Triggers, *r.RetryOf)
 	}
 	if s != nil {
-		scope.Triggers = append(scope.Triggers, s.directives.awaited()...)
+		scope.Triggers = append(scope.Triggers, s.awaited()...)
 	}
 	return scope
 }

@@ -67,6 +67,8 @@ type Upstream struct {
 	CCIDs []string
 	// MaxBacklog is how many open triggers it may have. Zero is any number.
 	MaxBacklog int
+	// Mirror is nil unless its metadata is passed on. It may name all that this holds.
+	Mirror Mirror
 }
 
 // Downstream is a CDN that is sent triggers.
@@ -86,6 +88,8 @@ type Downstream struct {
 	ForwardLoops bool
 	// Merge sends legs that are waiting together as one trigger, where they can be.
 	Merge bool
+	// Mirrored is set if it reads metadata from the Mirrors, and so knows it by their names.
+	Mirrored bool
 	// Fitter is nil if it can do all that Can says, exactly.
 	Fitter Fitter
 	// Widen is how much more than was asked its Fitter may have done.

@@ -10,8 +10,8 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// Object lists are read in a lane of their own, under a name that no downstream
-// can have. Their leg is thus queued, held, cancelled and resumed like any other.
+// Object lists are read, and Mirrors acted on, in a lane of their own, under a name
+// that no downstream can have. Their leg is thus queued, held, cancelled and resumed like any other.
 const (
 	listLane        = ""
 	listConcurrency = 8
@@ -34,14 +34,16 @@ type Listing struct {
 // mustRead reports whether any downstream needs the contents of a list.
 func (s *screened) mustRead(spec cdni.Spec, o cdni.Object) bool {
 	return o.IsList() && (len(s.up.routes) == 0 ||
-		slices.ContainsFunc(s.up.routes, func(r route) bool { return s.reaches(r) && !r.byReference(spec, o) }))
+		slices.ContainsFunc(s.up.routes, func(r route) bool { return s.reaches(r) && !s.fit(r).byReference(spec, o) }))
 }
 
 func (s *screened) mustExpand() bool {
 	return slices.ContainsFunc(s.Specs, func(spec cdni.Spec) bool {
-		return slices.ContainsFunc(spec.Objects, func(o cdni.Object) bool { return s.mustRead(spec, o) })
+		return s.inMirror(spec) || slices.ContainsFunc(spec.Objects, func(o cdni.Object) bool { return s.mustRead(spec, o) })
 	})
 }
+
+const noLists = "object lists cannot be read for this upstream CDN"
 
 // expansion is a trigger planned with the contents of its lists.
 type expansion struct {
@@ -64,7 +66,7 @@ func (c *Cascade) expand(ctx context.Context, m member) {
 		c.unreadable(ctx, id, err)
 		return
 	}
-	x := c.topo.Load().expansion(ctx, r.Upstream, r.Only, t)
+	x := c.topo.Load().expansion(ctx, r.Upstream, r.Only, t, false)
 	if ctx.Err() != nil {
 		return // It stays queued for the next start.
 	}
@@ -92,11 +94,11 @@ func (c *Cascade) expand(ctx context.Context, m member) {
 	})
 }
 
-func (t *topology) expansion(ctx context.Context, upstream, only string, trigger *cdni.Trigger) (x expansion) {
+func (t *topology) expansion(ctx context.Context, upstream, only string, trigger *cdni.Trigger, dry bool) (x expansion) {
 	var f faults
 	up := t.tenants[upstream]
-	if up == nil || t.Lists == nil {
-		f.refuse(t.PID, cdni.ESpec, "object lists cannot be read for this upstream CDN")
+	if up == nil || t.Lists == nil && up.Mirror == nil {
+		f.refuse(t.PID, cdni.ESpec, noLists)
 		return expansion{faults: f.done()}
 	}
 	s, refusals := t.screen(up, trigger, loopguard.Arrived(trigger.Path, up.PID))
@@ -117,14 +119,18 @@ func (t *topology) expansion(ctx context.Context, upstream, only string, trigger
 		}
 	}
 	forbidden := false
-	for n, listing := range t.Lists.Expand(ctx, up.Owns, lists) {
+	listings := slices.Repeat([]Listing{{Errors: []cdni.Error{{Code: cdni.ESpec, Description: noLists}}}}, len(lists))
+	if t.Lists != nil {
+		listings = t.Lists.Expand(ctx, up.Owns, lists)
+	}
+	for n, listing := range listings {
 		at := places[n]
 		for _, e := range listing.Errors {
 			f.add(store.Fault{Code: e.Code, Description: e.Description, CDN: t.PID, Objects: e.Objects}, at)
 			forbidden = forbidden || e.Code == cdni.EPerm
 		}
 		for _, text := range listing.URLs {
-			u, err := up.parseURL(text)
+			u, err := s.parseURL(s.Specs[at.spec], text)
 			if err != nil {
 				f.refuseFor(t.PID, err, at)
 				forbidden = true
@@ -137,6 +143,7 @@ func (t *topology) expansion(ctx context.Context, upstream, only string, trigger
 		return expansion{faults: f.done()}
 	}
 	s.expanded, x.screened = true, s
+	t.mirror(ctx, s, dry, &f)
 	x.legs, x.faults = t.plan(s)
 	x.faults = append(f.done(), x.faults...)
 	return x

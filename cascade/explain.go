@@ -44,7 +44,7 @@ func Explain(ctx context.Context, config Config, upstream string, t *cdni.Trigge
 	if s, refusals := topo.screen(up, t, loopguard.Arrived(t.Path, up.PID)); refusals != nil {
 		x.faults = refusals
 	} else if s.mustExpand() {
-		x = topo.expansion(ctx, upstream, "", t)
+		x = topo.expansion(ctx, upstream, "", t, true)
 	} else {
 		x.screened = s
 		x.legs, x.faults = topo.plan(s)
@@ -90,14 +90,14 @@ func (s *screened) rulesOf(r route) map[string]rewrite.Rule {
 				continue
 			}
 		}
-		sh := share{screened: s, route: route{Downstream: r.Downstream, Map: rewrite.New(s.up.Owns, reach, r.Rules), targets: r.targets, shared: r.shared}}
+		sh := share{screened: s, route: s.fit(route{Downstream: r.Downstream, Map: rewrite.New(s.up.Owns, reach, r.Rules), Can: r.Can, targets: r.targets, shared: r.shared})}
 		for i := range s.Specs {
 			sh.take(i)
 		}
 		for _, p := range sh.plans {
 			for _, spec := range p.Trigger.Specs {
 				for _, text := range spec.Items() {
-					if spec.Type != cdni.CCIDs {
+					if spec.Type != cdni.CCIDs && !s.byMirror(spec, r) {
 						made[text] = rule
 					}
 				}

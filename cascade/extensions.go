@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -91,7 +92,7 @@ func (s *screened) extensionsFor(can cdni.Capabilities) (out []cdni.Extension, h
 		supported, enforcedHere := slices.Contains(can.Extensions, e.Type), false
 		switch {
 		case !s.understood[i]:
-			supported = can.OtherExtensions
+			supported = can.OtherExtensions || slices.ContainsFunc(can.Extensions, func(t cdni.ExtensionType) bool { return strings.EqualFold(string(t), string(e.Type)) })
 			if !e.IsSafe() {
 				e.Incomprehensible = new(true)
 			}

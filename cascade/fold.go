@@ -73,7 +73,7 @@ func (t *topology) reason(r *store.Record, now store.Time) string {
 		case l.Ready == 0:
 			continue
 		case l.Downstream == listLane:
-			name = "its object lists to be fetched"
+			name = "its object lists or metadata to be fetched"
 		case t.MaskPIDs:
 			name = "a downstream CDN"
 		}

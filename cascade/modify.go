@@ -50,7 +50,7 @@ func (c *Cascade) Modify(upstream string, id uuid.UUID, change cdni.Change) erro
 	if err != nil {
 		return err
 	}
-	err = c.commit(scopeOf(append(m.directives.awaited(), id)...), func(cm *commit) error {
+	err = c.commit(scopeOf(append(m.awaited(), id)...), func(cm *commit) error {
 		e, err := cm.editOwned(upstream, id)
 		if err != nil {
 			return err

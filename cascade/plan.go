@@ -23,9 +23,21 @@ func (s *screened) reaches(r route) bool {
 	return r.ForwardLoops && s.Dialect.Edition() == 2 || !loopguard.Seen(s.path, r.PID)
 }
 
+// fit returns a route with what its downstream can do for this trigger.
+func (s *screened) fit(r route) route {
+	if r.Can.Scopes != nil {
+		subjects := make([]cdni.Subject, len(s.Specs))
+		for i, spec := range s.Specs {
+			subjects[i] = spec.Subject
+		}
+		r.Can = r.Can.For(s.Action, subjects...)
+	}
+	return r
+}
+
 // plan divides a trigger among the downstreams. The faults are of the items
-// that none of them serves. If object lists must be read first, the one leg
-// returned is the leg that reads them.
+// that none of them serves. If object lists must be read or a Mirror acted
+// on first, the one leg returned is the leg that does so.
 func (t *topology) plan(s *screened) ([]plannedLeg, []store.Fault) {
 	if !s.expanded && s.mustExpand() {
 		return []plannedLeg{{Leg: store.Leg{Downstream: listLane, PID: t.PID, State: cdni.Pending, Held: true}, plan: &store.Plan{}}}, nil
@@ -33,7 +45,7 @@ func (t *topology) plan(s *screened) ([]plannedLeg, []store.Fault) {
 	var legs []plannedLeg
 	for _, r := range s.up.routes {
 		if s.reaches(r) {
-			sh := share{screened: s, route: r, pid: t.shown(r.PID)}
+			sh := share{screened: s, route: s.fit(r), pid: t.shown(r.PID)}
 			legs = append(legs, sh.legs(t.guard.Onward(s.path))...)
 		}
 	}
@@ -59,18 +71,19 @@ func (t *topology) unserved(s *screened) []store.Fault {
 	for i, spec := range s.Specs {
 		p := &s.specs[i]
 		for j, u := range p.urls {
-			if isList := spec.Type == cdni.ObjectList && spec.Objects[j].IsList(); !isList && !s.up.served(u) {
+			if isList := spec.Type == cdni.ObjectList && spec.Objects[j].IsList(); !isList && !s.served(spec, u) {
 				items = append(items, item{i, j})
 			}
 		}
 		for j, found := range p.found {
 			for _, u := range found {
-				if !s.up.served(u) {
+				if !s.served(spec, u) {
 					f.add(store.Fault{Code: cdni.EMeta, Description: cause, CDN: t.PID, Objects: []string{u.String()}}, item{i, j})
 				}
 			}
 		}
-		if p.urls == nil && !slices.ContainsFunc(s.up.routes, p.concerns) {
+		concerns := func(r route) bool { return !s.byMirror(spec, r) && p.concerns(r) }
+		if p.urls == nil && !slices.ContainsFunc(s.up.routes, concerns) && (!s.inMirror(spec) || !p.reaches(s.up.held)) {
 			items = append(items, item{i, wholeSpec})
 		}
 	}
@@ -80,21 +93,23 @@ func (t *topology) unserved(s *screened) []store.Fault {
 	return f.done()
 }
 
-func (up *tenant) served(u rewrite.URL) bool {
-	return slices.ContainsFunc(up.routes, func(r route) bool { return r.Serves == nil || r.Serves.Has(u) })
+func (s *screened) served(spec cdni.Spec, u rewrite.URL) bool {
+	return s.held(spec, u) || slices.ContainsFunc(s.up.routes, func(r route) bool { return !s.byMirror(spec, r) && (r.Serves == nil || r.Serves.Has(u)) })
 }
 
 // concerns reports whether a pattern, a regex or CCIDs may select something on a route.
 func (p *parsedSpec) concerns(r route) bool {
+	return r.Serves == nil || p.pattern == nil && p.regex == nil || p.reaches(r.Map)
+}
+
+// reaches is concerns for a pattern or regex, and any map.
+func (p *parsedSpec) reaches(m *rewrite.Map) bool {
 	var out []string
 	var err error
-	switch {
-	case r.Serves == nil || p.pattern == nil && p.regex == nil:
-		return true
-	case p.pattern != nil:
-		out, err = r.Pattern(p.pattern)
-	default:
-		out, err = r.Regex(p.regex)
+	if p.pattern != nil {
+		out, err = m.Pattern(p.pattern)
+	} else {
+		out, err = m.Regex(p.regex)
 	}
 	return err != nil || len(out) > 0
 }

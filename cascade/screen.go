@@ -19,6 +19,7 @@ type screened struct {
 	directives
 	// expanded is set once the object lists have been read.
 	expanded bool
+	mirrored mirrored
 	// only is as in store.Record.
 	only string
 }
@@ -87,7 +88,7 @@ func (s *screened) parse(i int, refuse func(err error, value int)) {
 		parsed.urls = make([]rewrite.URL, len(spec.Values))
 		for j, text := range spec.Values {
 			var err error
-			if parsed.urls[j], err = s.up.parseURL(text); err != nil {
+			if parsed.urls[j], err = s.parseURL(spec, text); err != nil {
 				refuse(err, j)
 			}
 		}
@@ -103,13 +104,13 @@ func (s *screened) parse(i int, refuse func(err error, value int)) {
 			var err error
 			if o.IsList() && !slices.Contains(cdni.V2.Capabilities().ObjectTypes, o.Type) {
 				refuse(fmt.Errorf("the object type %.40q is not supported", o.Type), j)
-			} else if parsed.urls[j], err = s.up.parseURL(o.Href); err != nil {
+			} else if parsed.urls[j], err = s.parseURL(spec, o.Href); err != nil {
 				refuse(err, j)
 			}
 		}
 	default:
 		own, err := parsed.parseMatch(spec, s.up.own)
-		if err == nil && len(own) == 0 {
+		if err == nil && len(own) == 0 && (!s.inMirror(spec) || !parsed.reaches(s.up.held)) {
 			err = errNotOwned
 		}
 		if err != nil {
@@ -132,9 +133,9 @@ func (p *parsedSpec) parseMatch(spec cdni.Spec, own *rewrite.Map) (narrowed []st
 	return own.Pattern(p.pattern)
 }
 
-func (up *tenant) parseURL(text string) (rewrite.URL, error) {
+func (s *screened) parseURL(spec cdni.Spec, text string) (rewrite.URL, error) {
 	u, err := rewrite.ParseURL(text)
-	if err == nil && !up.Owns.Has(u) {
+	if err == nil && !s.up.Owns.Has(u) && !s.held(spec, u) {
 		return u, errNotOwned
 	}
 	return u, err

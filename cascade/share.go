@@ -65,7 +65,10 @@ func (sh *share) legs(onward []cdni.PID) []plannedLeg {
 // take rewrites spec i, as far as the downstream serves it.
 func (sh *share) take(i int) {
 	spec, parsed, whole := sh.Specs[i], &sh.specs[i], store.Part{Spec: i}
-	spec.Sent = nil
+	if spec.Sent = nil; sh.byMirror(spec, sh.route) {
+		sh.takeMirrored(i)
+		return
+	}
 	switch spec.Type {
 	case cdni.URLs:
 		spec.Values, whole.Values = make([]string, 0, len(parsed.urls)), make([]int, 0, len(parsed.urls))

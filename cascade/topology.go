@@ -27,7 +27,9 @@ type topology struct {
 type tenant struct {
 	Upstream
 	// own narrows to what the tenant owns, and rewrites nothing.
-	own    *rewrite.Map
+	own *rewrite.Map
+	// held does so to what its Mirror holds, if it has one.
+	held   *rewrite.Map
 	routes []route
 	// overlaps is set if another upstream owns some of the same content, and
 	// crowded if one with other content shares a downstream.
@@ -38,6 +40,8 @@ type tenant struct {
 type route struct {
 	*Downstream
 	*rewrite.Map
+	// Can is the Downstream's. In a share, it is what holds for that trigger.
+	Can cdni.Capabilities
 	// neighbours are the other upstreams' maps to it.
 	neighbours []*rewrite.Map
 	// targets is what is the tenant's there. shared is set if another has content
@@ -76,9 +80,12 @@ func newTopology(c Config, started store.Time) (*topology, error) {
 			return nil, err
 		}
 		up := &tenant{Upstream: u, own: rewrite.New(u.Owns, nil, nil)}
+		if u.Mirror != nil {
+			up.held = rewrite.New(u.Mirror.Holds(), nil, nil)
+		}
 		for _, d := range c.Downstreams {
 			if m := rewrite.New(u.Owns, d.Serves, d.Rules); !m.Empty() {
-				up.routes = append(up.routes, route{Downstream: t.downstreams[d.Name], Map: m, targets: m.Targets()})
+				up.routes = append(up.routes, route{Downstream: t.downstreams[d.Name], Map: m, Can: d.Can, targets: m.Targets()})
 			}
 		}
 		for _, other := range t.tenants {

@@ -1,5 +1,7 @@
 package cdni
 
+import "slices"
+
 // Capabilities lists what a CDN can be sent.
 type Capabilities struct {
 	Actions  []Action
@@ -16,6 +18,40 @@ type Capabilities struct {
 	LocalWindows, OpenWindows bool
 	// Unmixed is set if each trigger must have one subject and one spec type.
 	Unmixed bool
+	// Scopes, if it is not nil, stands in for Actions, Subjects, the specs and Extensions; see For.
+	Scopes []Scope
+}
+
+// Scope is what can be done by one action to one subject (v2, "FCI.CITScope").
+type Scope struct {
+	Action     Action
+	Subject    Subject
+	Specs      []SpecType
+	Extensions []ExtensionType
+}
+
+// For returns what holds for a trigger with an action and some subjects. It has no Scopes.
+func (c Capabilities) For(action Action, subjects ...Subject) Capabilities {
+	scopes, first := c.Scopes, true
+	if scopes == nil {
+		return c
+	}
+	c.Actions, c.Subjects, c.ContentSpecs, c.MetadataSpecs, c.Extensions, c.Scopes = nil, nil, nil, nil, nil, nil
+	for _, s := range scopes {
+		if s.Action != action {
+			continue
+		}
+		if c.Actions, c.Subjects = []Action{action}, append(c.Subjects, s.Subject); s.Subject == Metadata {
+			c.MetadataSpecs = s.Specs
+		} else {
+			c.ContentSpecs = s.Specs
+		}
+		if slices.Contains(subjects, s.Subject) {
+			c.Extensions = slices.DeleteFunc(slices.Clone(s.Extensions), func(t ExtensionType) bool { return !first && !slices.Contains(c.Extensions, t) })
+			first = false
+		}
+	}
+	return c
 }
 
 // Capabilities returns all that d can express.

@@ -37,14 +37,14 @@ func TestReplicas(t *testing.T) {
 	}
 }
 
-func to(e *edge, keys string) string {
-	return studio + "downstreams: [{" + e.entry("end") + ", poll: 20ms, timeout: 1m" + keys + "}]"
+func to(e *edge) string {
+	return studio + "downstreams: [{" + e.entry("end") + ", poll: 20ms, timeout: 1m}]"
 }
 
 func anyReplicaAnswersAlike(t *testing.T, db *pgtest.Server) {
 	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
 	end.Misbehave(lab.Faults{Hold: cdni.Active})
-	all := newCluster(t, db, noBeat, to(end, "")).start(3)
+	all := newCluster(t, db, noBeat, to(end)).start(3)
 	var locations []string
 	for _, r := range all {
 		location := create(t, r.Client, purge(page))
@@ -84,7 +84,7 @@ func anyReplicaAnswersAlike(t *testing.T, db *pgtest.Server) {
 func aCancelWaitsForAnotherReplicasSend(t *testing.T, db *pgtest.Server) {
 	end := newGate(t)
 	end.Misbehave(lab.Faults{Hold: cdni.Active})
-	c := newCluster(t, db, noBeat, to(end.edge, ""))
+	c := newCluster(t, db, noBeat, to(end.edge))
 	location := create(t, c.start(1)[0].Client, purge(page))
 	answer, other := end.arrival(t), c.start(1)[0]
 	if other.abort(location); other.read(location).Status.State != cdni.Cancelling {
@@ -158,7 +158,7 @@ func (r replica) shows(t *testing.T, member string) bool {
 
 func pausesHoldAcrossReplicas(t *testing.T, db *pgtest.Server) {
 	end := newGate(t)
-	c := newCluster(t, db, noBeat, to(end.edge, ""))
+	c := newCluster(t, db, noBeat, to(end.edge))
 	all := c.start(3)
 	all[0].act("/api/downstreams/end/pause")
 	for _, r := range all {
@@ -175,7 +175,7 @@ func pausesHoldAcrossReplicas(t *testing.T, db *pgtest.Server) {
 
 func aFrozenReplicaIsFenced(t *testing.T, db *pgtest.Server) {
 	end := newGate(t)
-	c := newCluster(t, db, shortLease, to(end.edge, ""))
+	c := newCluster(t, db, shortLease, to(end.edge))
 	frozen := c.start(1)[0]
 	location := create(t, frozen.Client, purge(page))
 	stale := end.arrival(t)
@@ -197,7 +197,7 @@ func aFrozenReplicaIsFenced(t *testing.T, db *pgtest.Server) {
 
 func aRolloutFailsNoLeg(t *testing.T, db *pgtest.Server) {
 	end, added := newEdge(t, "AS64501:0", cdni.V2).up(t), newEdge(t, "AS64502:0", cdni.V2)
-	c := newCluster(t, db, shortLease, to(end, ""))
+	c := newCluster(t, db, shortLease, to(end))
 	old := c.start(1)[0]
 	c.rest = strings.Replace(c.rest, "downstreams: [", "downstreams: [{"+added.entry("added")+", breaker: {open-for: 100ms}}, ", 1)
 	next := c.start(1)[0]
@@ -221,7 +221,7 @@ func aRolloutFailsNoLeg(t *testing.T, db *pgtest.Server) {
 
 func pollingMakesUpForLostNews(t *testing.T, db *pgtest.Server) {
 	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
-	c := newCluster(t, db, shortLease, "stale-resource-time: 2s\n"+to(end, ""))
+	c := newCluster(t, db, shortLease, "stale-resource-time: 2s\n"+to(end))
 	r := c.start(1)[0]
 	r.act("/api/downstreams/end/pause")
 	location := create(t, r.Client, purge(page))
@@ -247,7 +247,7 @@ func listsWindowsAndPrerequisitesCrossReplicas(t *testing.T, db *pgtest.Server) 
 	site, stop, err := lab.Listen(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, page+"/listed") }))
 	must(t, err)
 	t.Cleanup(stop)
-	c := newCluster(t, db, noBeat, "fetch: {allow-private: true}\n"+strings.Replace(to(end, ""), "[w.test]", `[w.test, "`+strings.TrimPrefix(site, "http://")+`"]`, 1))
+	c := newCluster(t, db, noBeat, "fetch: {allow-private: true}\n"+strings.Replace(to(end), "[w.test]", `[w.test, "`+strings.TrimPrefix(site, "http://")+`"]`, 1))
 	all := c.start(3)
 	const specs = `"specs":[{"trigger-subject":"content","cit-spec-type":"urls","cit-spec-value":{"urls":["` + page + `/%v"]}}]`
 	const extended = `{"action":"purge",` + specs + `,"extensions":[{"cit-extension-type":%q,"cit-extension-value":%s}]}`
@@ -274,7 +274,7 @@ func listsWindowsAndPrerequisitesCrossReplicas(t *testing.T, db *pgtest.Server) 
 
 func aFileMovesToPostgres(t *testing.T, db *pgtest.Server) {
 	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
-	single := newProcess(t, "AS64500:0").configure("public-url: https://transit.test\n" + to(end, "")).start().behindBalancer("")
+	single := newProcess(t, "AS64500:0").configure("public-url: https://transit.test\n" + to(end)).start().behindBalancer("")
 	done := create(t, single.Client, purge(page))
 	finish(t, single.Client, done, "complete")
 	end.Misbehave(lab.Faults{Hold: cdni.Active})
@@ -285,7 +285,7 @@ func aFileMovesToPostgres(t *testing.T, db *pgtest.Server) {
 	must(t, err)
 	before := single.read(done)
 
-	c, file := newCluster(t, db, noBeat, to(end, "")), filepath.Join(single.dir, "tcdn.db")
+	c, file := newCluster(t, db, noBeat, to(end)), filepath.Join(single.dir, "tcdn.db")
 	config := newProcess(t, "AS64500:0").configure(c.rest).configPath()
 	migrate := []string{"store", "migrate", "--config", config, file}
 	expectOutput(t, migrate, 1, "is locked")

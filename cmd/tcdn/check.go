@@ -17,10 +17,10 @@ func checkCommand() *cobra.Command {
 		Use:   "check --config FILE",
 		Short: "Check a config file",
 		Long: "List every problem of a config file with its line. The exit status is 0 if there are only warnings, and otherwise 1.\n" +
-			"With --probe it is 1 also if a downstream cannot be reached, or does not take its credentials.",
+			"With --probe it is 1 also if a peer cannot be reached, or does not take its credentials.",
 		Args: cobra.NoArgs,
 	}
-	probes := cmd.Flags().Bool("probe", false, "also test each downstream's link and credentials; nothing is purged")
+	probes := cmd.Flags().Bool("probe", false, "also test each peer's link and credentials; nothing is purged")
 	return withConfig(cmd, func(c *config.Config, _ []string) error {
 		if cmd.Printf("%s: ok (upstreams: %d, downstreams: %d)\n", configPath(cmd), len(c.Upstreams), len(c.Downstreams)); *probes {
 			return probe(cmd, c)
@@ -31,17 +31,15 @@ func checkCommand() *cobra.Command {
 
 func probe(cmd *cobra.Command, c *config.Config) (err error) {
 	var rows [][]string
-	for i, findings := range (node.Host{}).Probe(cmd.Context(), c) {
-		for _, f := range findings {
-			verdict, detail := "ok", f.Detail
-			if f.Err != nil {
-				verdict, detail, err = "FAIL", f.Err.Error(), errReported
-			}
-			if f.Node != "" {
-				detail = f.Node + ": " + detail
-			}
-			rows = append(rows, []string{verdict, c.Downstreams[i].Name, c.Downstreams[i].Kind, detail})
+	for _, f := range (node.Host{}).Probe(cmd.Context(), c) {
+		verdict, detail := "ok", f.Detail
+		if f.Err != nil {
+			verdict, detail, err = "FAIL", f.Err.Error(), errReported
 		}
+		if f.Node != "" {
+			detail = f.Node + ": " + detail
+		}
+		rows = append(rows, []string{verdict, f.Peer, f.Kind, detail})
 	}
 	var p text.Page
 	p.Table("  ", rows)

@@ -48,6 +48,7 @@ func (c *checker) check() {
 	c.checkOrder()
 	c.checkTenants()
 	c.checkAccounts()
+	c.checkInbound()
 }
 
 func (c *checker) checkFetch() {

@@ -33,6 +33,7 @@ type Config struct {
 	Diamond           cascade.DiamondPolicy `key:"diamond"`
 	MaskPIDs          bool                  `key:"mask-pids"`
 	StaleResourceTime time.Duration         `key:"stale-resource-time"`
+	Advertise         bool                  `key:"advertise"`
 	Upstreams         []Upstream            `key:"upstreams,required"`
 	Downstreams       []Downstream          `key:"downstreams,required"`
 }
@@ -118,6 +119,7 @@ type Upstream struct {
 	Dialect cdni.Dialect `key:"dialect"`
 	// PurgeFrom has the addresses whose PURGE requests are its own, with no token.
 	PurgeFrom []string `key:"purge-from"`
+	Metadata  Metadata `key:"metadata"`
 
 	Owns     rewrite.Scope
 	Networks []netip.Prefix
@@ -144,6 +146,9 @@ type Downstream struct {
 	GiveUpAfter  time.Duration       `key:"give-up-after"`
 	Breaker      Breaker             `key:"breaker"`
 	Concurrency  int                 `key:"concurrency"`
+
+	FCI          FCI    `key:"fci"`
+	InboundToken Secret `key:"inbound-token"`
 
 	Nodes    []string `key:"nodes"`
 	Discover string   `key:"discover"`

@@ -93,13 +93,14 @@ func (c *checker) checkKind(key string, d *Downstream) {
 		}
 	}
 	for needed := range strings.FieldsSeq(k.needs) {
-		if !c.Given(key + "." + needed) {
+		if advertised := needed == "url" && k.needs == "url" && c.Given(key+".fci"); !c.Given(key+"."+needed) && !advertised {
 			c.Fail(key+"."+needed, "is missing; a downstream of kind "+d.Kind+" needs it")
 		}
 	}
 	d.Dialect, d.URL = k.dialect, cmp.Or(d.URL, k.url)
 	c.checkSupports(key, d, k.can)
 	switch {
+	case d.URL == "" && c.Given(key+".fci") && !k.has("nodes"):
 	case k.has("nodes"):
 		c.checkNodes(key, d)
 	case k.has("limits"):

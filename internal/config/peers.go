@@ -47,6 +47,7 @@ func (c *checker) checkUpstream(i int) {
 	u.Rate, u.Backlog = cmp.Or(u.Rate, c.Limits.Rate), cmp.Or(u.Backlog, c.Limits.Backlog)
 	u.Owns = c.scope(key+".hosts", u.Hosts)
 	c.checkPurgeFrom(i)
+	c.checkMetadata(key+".metadata", &u.Metadata)
 	c.checkToken(key+".token", u.Token)
 	c.OneOf(key+".dialect", string(u.Dialect), string(cdni.Draft02), string(cdni.Draft12))
 	switch hasToken, verifies := c.Given(key+".token"), c.Given("tls.client-ca"); {
@@ -76,6 +77,7 @@ func (c *checker) checkDownstream(i int) {
 		c.Fail(key+".pid", "is tcdn's own; each CDN has a PID of its own")
 	}
 	c.checkKind(key, d)
+	c.checkFCI(key, d)
 	c.checkToken(key+".token", d.Token)
 	c.loadClientTLS(key+".tls", &d.TLS)
 	if d.Serves = c.scope(key+".hosts", d.Hosts); d.Hosts != nil && len(d.Hosts) == 0 {

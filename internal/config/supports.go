@@ -28,7 +28,7 @@ func (c *checker) checkSupports(key string, d *Downstream, can cdni.Capabilities
 	d.Can = can
 
 	c.OneOf(key+".regex-on", string(d.RegexOn), string(cascade.OnURL), string(cascade.OnPath))
-	if c.Given(key+".regex-on") && !slices.Contains(can.ContentSpecs, cdni.Regex) {
+	if c.Given(key+".regex-on") && !c.Given(key+".fci") && !slices.Contains(can.ContentSpecs, cdni.Regex) {
 		c.Warn(key+".regex-on", "has no effect: this downstream takes no regexes, so it is sent patterns where they match the same")
 	}
 }

@@ -96,7 +96,7 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg) string {
 			})
 		}))
 	case l.Downstream == "":
-		return "the object lists are being read"
+		return "the object lists or metadata are being read"
 	case lane.Breaker != "closed" && lane.Trouble != "":
 		return "its breaker is open: " + lane.Trouble
 	case l.Note != "" && l.Task == store.Send && l.Failures == 0:

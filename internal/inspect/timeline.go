@@ -33,7 +33,7 @@ func timeline(r *store.Record) []Event {
 	if r.RetryOf == nil {
 		add(r.Created, nil, "accepted", "accepted from "+r.Upstream)
 	} else {
-		add(r.Created, nil, "accepted", "created by an operator, to retry "+cmp.Or(r.Only, "the object lists"))
+		add(r.Created, nil, "accepted", "created by an operator, to retry "+cmp.Or(r.Only, "the object lists or metadata"))
 	}
 	add(r.Edited, nil, "modified", fmt.Sprintf("modified by %s (%s in all)", r.Upstream, text.Count(r.Edits, "time")))
 	if r.Aborted {
@@ -44,7 +44,7 @@ func timeline(r *store.Record) []Event {
 	for i := range r.Legs {
 		l := &r.Legs[i]
 		if readLists(l) {
-			add(l.Ended, nil, "ready", "object lists read")
+			add(l.Ended, nil, "ready", "object lists or metadata read")
 			continue
 		}
 		// A stop after the end sets Ready again.

@@ -132,6 +132,15 @@ func (e *Edge) execute(j *Job) {
 
 // apply returns how many objects a spec touched, and the URLs that failed.
 func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []string) {
+	if spec.Subject == cdni.Metadata && action != cdni.Preposition && e.ExpireMetadata != nil {
+		asContent := spec
+		asContent.Subject = cdni.Content
+		selects := selector(asContent)
+		e.ExpireMetadata(func(url string) bool {
+			u, err := rewrite.ParseURL(url)
+			return err == nil && (slices.Contains(spec.Values, url) || selects(&object{url: u}))
+		}, action == cdni.Purge)
+	}
 	evict := func(key string) {
 		if o := e.cache[key]; o != nil {
 			if done, o.stale = done+1, true; action == cdni.Purge {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"net"
 	"net/netip"
-	"sync"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
@@ -33,28 +32,20 @@ func (l *links) driver(d config.Downstream, limits config.Limits) driver.Driver 
 	for _, secret := range []config.Secret{d.Token, d.Secret, d.AccessKeyID, d.SecretAccessKey, d.SessionToken, d.ClientToken, d.ClientSecret, d.AccessToken} {
 		link.Secrets = append(link.Secrets, string(secret))
 	}
-	switch {
+	switch source := l.source(d); {
 	case caches[d.Kind] != nil:
 		return fleet.New(caches[d.Kind], d, link, l.host.lookup)
 	case vendors[d.Kind] != nil:
-		return purgeapi.New(vendors[d.Kind](d, link), d, l.account(d.Account))
+		return purgeapi.New(vendors[d.Kind](d, link), d, keep(l.accounts, d.Account, func() *purgeapi.Account { return purgeapi.NewAccount(d.Account, l.ledger) }))
 	case d.Kind == "webhook":
 		return webhook.New(d, link)
+	case source != nil:
+		return l.advertised(source)
 	}
 	return cit.New(&cdni.Client{
 		Root: d.URL, Dialect: d.Dialect, Token: string(d.Token), MaxAnswer: int64(limits.Answer),
 		Transport: link.Transport, Elsewhere: l.transport(d, nil),
 	}, d.Timeout)
-}
-
-func (l *links) account(name string) *purgeapi.Account {
-	if l.accounts == nil {
-		l.accounts = map[string]*purgeapi.Account{}
-	}
-	if l.accounts[name] == nil {
-		l.accounts[name] = purgeapi.NewAccount(name, l.ledger)
-	}
-	return l.accounts[name]
 }
 
 func (h Host) lookup(ctx context.Context, name string) ([]netip.Addr, error) {
@@ -63,18 +54,4 @@ func (h Host) lookup(ctx context.Context, name string) ([]netip.Addr, error) {
 	}
 	// With this resolver, an answer that lacks one family for a passing fault is an error.
 	return (&net.Resolver{StrictErrors: true}).LookupNetIP(ctx, "ip", name)
-}
-
-// Probe returns the findings for each downstream of a config.
-func (h Host) Probe(ctx context.Context, c *config.Config) [][]driver.Finding {
-	l := links{host: h}
-	defer l.close()
-	findings := make([][]driver.Finding, len(c.Downstreams))
-	var wg sync.WaitGroup
-	for i, d := range c.Downstreams {
-		one := l.driver(d, c.Limits)
-		wg.Go(func() { findings[i] = one.Probe(ctx) })
-	}
-	wg.Wait()
-	return findings
 }

@@ -10,11 +10,12 @@ import (
 )
 
 // Explain makes a dry run of a trigger. It opens no store and no port, and its
-// only requests are for object lists.
+// only requests are for object lists, advertisements and metadata.
 func (h Host) Explain(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger) (*inspect.Explanation, error) {
-	l := links{host: h}
+	l := h.newLinks(c, newKept(c, c.Listen, nil), nil)
 	defer l.close()
-	run, err := cascade.Explain(ctx, l.planning(c), upstream, t)
+	l.readAdverts(ctx)
+	run, err := cascade.Explain(ctx, l.chosen(), upstream, t)
 	if err != nil {
 		return nil, err
 	}

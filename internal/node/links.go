@@ -3,6 +3,7 @@ package node
 import (
 	"cmp"
 	"crypto/tls"
+	"crypto/x509"
 	"net"
 	"net/http"
 	"net/url"
@@ -11,41 +12,81 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+	"github.com/tcdn/tcdn/internal/fci"
+	"github.com/tcdn/tcdn/internal/mi"
 	"github.com/tcdn/tcdn/internal/objectlist"
 	"github.com/tcdn/tcdn/internal/telemetry"
 )
 
-// links makes the drivers, and owns their connections.
+// links makes the drivers and the other interfaces of one config, and owns their connections.
 type links struct {
-	host       Host
+	host   Host
+	config *config.Config
+	*kept
+	// planned is the cascade's config, before any advertisement.
+	planned    cascade.Config
+	sources    map[string]*fci.Source
+	metadata   *mi.Service
 	transports []*http.Transport
-	// accounts go on from one config to the next.
-	accounts map[string]*purgeapi.Account
+}
+
+// kept is what goes on from one config to the next.
+type kept struct {
+	// base is what tcdn's own URLs start with, if there is no public-url.
+	base     string
 	ledger   purgeapi.Ledger
+	accounts map[string]*purgeapi.Account
+	adverts  map[string]*fci.Copy
+	copies   map[string]*mi.Copy
+	epoch    mi.Epoch
 }
 
-func (l *links) cascadeConfig(c *config.Config, t *telemetry.Telemetry) cascade.Config {
-	out := l.planning(c)
-	out.Observer = t
-	t.Expect(c)
-	for i, d := range out.Downstreams {
-		out.Downstreams[i].Driver = t.Driver(d.Name, d.Driver)
+// newKept takes a nil ledger for a run that changes nothing.
+func newKept(c *config.Config, address string, ledger purgeapi.Ledger) *kept {
+	k := &kept{base: "http://" + address, ledger: ledger, accounts: map[string]*purgeapi.Account{}, adverts: map[string]*fci.Copy{}, copies: map[string]*mi.Copy{}}
+	if c.TLS.Certificate != nil {
+		k.base = "https://" + address
 	}
-	return out
+	return k
 }
 
-// planning returns a cascade's config without its telemetry.
+func keep[T any](all map[string]*T, name string, create func() *T) *T {
+	if all[name] == nil {
+		all[name] = create()
+	}
+	return all[name]
+}
+
+// newLinks makes no request. t may be nil.
+func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links {
+	l := &links{host: h, config: c, kept: k, sources: map[string]*fci.Source{}}
+	l.metadata = l.mirrors()
+	if l.planned = l.planning(c); t == nil {
+		return l
+	}
+	l.planned.Observer = t
+	t.Expect(c)
+	for i, d := range l.planned.Downstreams {
+		l.planned.Downstreams[i].Driver = t.Driver(d.Name, d.Driver)
+	}
+	return l
+}
+
 func (l *links) planning(c *config.Config) cascade.Config {
 	out := cascade.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleResourceTime, Diamonds: c.Diamond, MaskPIDs: c.MaskPIDs}
 	out.Lists = l.expander(c.Fetch)
 	for _, u := range c.Upstreams {
-		out.Upstreams = append(out.Upstreams, cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.Backlog})
+		up := cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.Backlog}
+		if l.metadata != nil {
+			up.Mirror = l.metadata.Mirror(u.Name)
+		}
+		out.Upstreams = append(out.Upstreams, up)
 	}
 	for _, d := range c.Downstreams {
 		driver := l.driver(d, c.Limits)
 		fitter, _ := driver.(cascade.Fitter)
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
-			Driver: driver, Fitter: fitter, Widen: d.Widen, Repeat: d.RepeatAfter,
+			Driver: driver, Fitter: fitter, Widen: d.Widen, Repeat: d.RepeatAfter, Mirrored: d.InboundToken != "",
 			Name: d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
 			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,
@@ -54,22 +95,30 @@ func (l *links) planning(c *config.Config) cascade.Config {
 	return out
 }
 
-// expander uses no proxy, which would dial past the guard.
-func (l *links) expander(f config.Fetch) cascade.Expander {
+// guarded is for URLs that peers name. It uses no proxy, which would dial past the guard.
+func (l *links) guarded(allowPrivate bool, roots *x509.CertPool) *http.Transport {
 	t := &http.Transport{
-		DialContext: l.host.Dial, TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: f.RootCAs},
+		DialContext: l.host.Dial, TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: roots},
 		ForceAttemptHTTP2: true, MaxIdleConns: 32, IdleConnTimeout: 10 * time.Second, MaxResponseHeaderBytes: 64 << 10,
 	}
 	if l.host.Dial == nil {
-		t.DialContext = (&net.Dialer{Control: objectlist.Guard(f.AllowPrivate)}).DialContext
+		t.DialContext = (&net.Dialer{Control: objectlist.Guard(allowPrivate)}).DialContext
 	}
 	l.transports = append(l.transports, t)
-	return &objectlist.Expander{Transport: t, Limits: objectlist.Limits{
+	return t
+}
+
+func (l *links) expander(f config.Fetch) cascade.Expander {
+	return &objectlist.Expander{Transport: l.guarded(f.AllowPrivate, f.RootCAs), Limits: objectlist.Limits{
 		Size: int64(f.MaxSize), Depth: f.MaxDepth, Documents: f.MaxDocuments, URLs: f.MaxURLs, Time: f.Timeout,
 	}}
 }
 
 func (l *links) transport(d config.Downstream, cert *tls.Certificate) http.RoundTripper {
+	return l.tapped(d.Name, l.direct(d, cert))
+}
+
+func (l *links) direct(d config.Downstream, cert *tls.Certificate) *http.Transport {
 	t := &http.Transport{
 		Proxy:             http.ProxyFromEnvironment,
 		TLSClientConfig:   &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: d.TLS.RootCAs},
@@ -94,8 +143,12 @@ func (l *links) transport(d config.Downstream, cert *tls.Certificate) http.Round
 		t.TLSClientConfig.Certificates = []tls.Certificate{*cert}
 	}
 	l.transports = append(l.transports, t)
+	return t
+}
+
+func (l *links) tapped(downstream string, t http.RoundTripper) http.RoundTripper {
 	if l.host.Tap != nil {
-		return telemetry.Propagating(l.host.Tap(d.Name, t))
+		return telemetry.Propagating(l.host.Tap(downstream, t))
 	}
 	return telemetry.Propagating(t)
 }

@@ -47,7 +47,8 @@ type Node struct {
 	tls   atomic.Pointer[tls.Config]
 	// reloading guards links.
 	reloading sync.Mutex
-	links     links
+	links     *links
+	reloaded  chan struct{}
 	// admin and purge are nil if they are off.
 	listener, admin, purge net.Listener
 }
@@ -78,11 +79,10 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if h.Listen == nil {
 		h.Listen = func(address string) (net.Listener, error) { return net.Listen("tcp", address) }
 	}
-	n := &Node{log: log, config: c, links: links{host: h}}
+	n := &Node{log: log, config: c, reloaded: make(chan struct{}, 1)}
 	if n.store, err = h.OpenStore(c.Store); err != nil {
 		return nil, err
 	}
-	n.links.ledger = n.store
 	defer func() {
 		if err != nil {
 			for _, l := range []net.Listener{n.listener, n.admin} {
@@ -100,14 +100,17 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if n.telemetry, err = telemetry.New(c, n.spans, log); err != nil {
 		return nil, err
 	}
-	if n.cascade, err = cascade.New(n.links.cascadeConfig(c, n.telemetry), n.store, log); err != nil {
-		return nil, err
-	}
-	n.server = server.New(c, server.Parts{Cascade: n.cascade, Store: n.store, Telemetry: n.telemetry, Explain: h.Explain}, log)
-	n.tls.Store(serverTLS(c.TLS))
 	if n.listener, err = h.Listen(c.Listen); err != nil {
 		return nil, fmt.Errorf("cannot use the address in listen: %w", err)
 	}
+	n.links = h.newLinks(c, newKept(c, n.listener.Addr().String(), n.store), n.telemetry)
+	n.links.readAdverts(context.Background())
+	if n.cascade, err = cascade.New(n.links.chosen(), n.store, log); err != nil {
+		return nil, err
+	}
+	n.server = server.New(c, server.Parts{Cascade: n.cascade, Store: n.store, Telemetry: n.telemetry, Explain: h.Explain}, log)
+	n.server.Reload(c, n.interfaces(n.links))
+	n.tls.Store(serverTLS(c.TLS))
 	if c.Admin.Listen != "" {
 		if n.admin, err = h.Listen(c.Admin.Listen); err != nil {
 			return nil, fmt.Errorf("cannot use the address in admin.listen: %w", err)
@@ -143,6 +146,7 @@ func (n *Node) Run(ctx context.Context) error {
 	delivering, stopDelivering := context.WithCancel(context.WithoutCancel(ctx))
 	var delivery sync.WaitGroup
 	delivery.Go(func() { n.cascade.Run(delivering) })
+	delivery.Go(func() { n.work(delivering) })
 
 	group, ctx := errgroup.WithContext(ctx)
 	listener := n.listener

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"context"
 	"fmt"
 
 	"github.com/tcdn/tcdn/internal/config"
@@ -25,13 +26,18 @@ func (n *Node) Reload(c *config.Config) error {
 	}
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
-	next := links{host: n.links.host, accounts: n.links.accounts, ledger: n.store}
-	if err := n.cascade.Reload(next.cascadeConfig(c, n.telemetry)); err != nil {
+	next := n.links.host.newLinks(c, n.links.kept, n.telemetry)
+	next.readAdverts(context.Background())
+	if err := n.cascade.Reload(next.chosen()); err != nil {
 		return err
 	}
-	n.server.Reload(c)
+	n.server.Reload(c, n.interfaces(next))
 	n.tls.Store(serverTLS(c.TLS))
 	n.links.close()
 	n.links = next
+	select {
+	case n.reloaded <- struct{}{}:
+	default:
+	}
 	return nil
 }

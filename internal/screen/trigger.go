@@ -78,7 +78,7 @@ func standings(all []inspect.Standing) (rows [][]string) {
 		if d.State.Finished() {
 			remark = "after " + text.Brief(time.Duration(d.Took*float64(time.Second)))
 		}
-		rows = append(rows, []string{cmp.Or(d.Name, "(object lists)"), string(d.PID), string(d.State), remark})
+		rows = append(rows, []string{cmp.Or(d.Name, "(lists or metadata)"), string(d.PID), string(d.State), remark})
 	}
 	return rows
 }

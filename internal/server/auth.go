@@ -15,6 +15,9 @@ import (
 // settings is a Config with its credentials indexed. It never changes.
 type settings struct {
 	*config.Config
+	Interfaces
+	// byInboundToken has the names of downstreams.
+	byInboundToken map[[sha256.Size]byte]string
 	// byToken is keyed by a hash, so that the time of a look-up says nothing of a token.
 	byToken    map[[sha256.Size]byte]*config.Upstream
 	byCertName map[string]*config.Upstream
@@ -23,8 +26,8 @@ type settings struct {
 	rates map[*config.Upstream]*rate.Limiter
 }
 
-func newSettings(c *config.Config) *settings {
-	s := &settings{Config: c, byToken: map[[sha256.Size]byte]*config.Upstream{}, byCertName: map[string]*config.Upstream{}}
+func newSettings(c *config.Config, others Interfaces) *settings {
+	s := &settings{Config: c, Interfaces: others, byToken: map[[sha256.Size]byte]*config.Upstream{}, byCertName: map[string]*config.Upstream{}}
 	s.rates = map[*config.Upstream]*rate.Limiter{}
 	for i := range c.Upstreams {
 		u := &c.Upstreams[i]
@@ -37,6 +40,12 @@ func newSettings(c *config.Config) *settings {
 		}
 		if u.Token == "" && u.CertName == "" {
 			s.anonymous = u
+		}
+	}
+	s.byInboundToken = map[[sha256.Size]byte]string{}
+	for _, d := range c.Downstreams {
+		if d.InboundToken != "" {
+			s.byInboundToken[sha256.Sum256([]byte(d.InboundToken))] = d.Name
 		}
 	}
 	return s

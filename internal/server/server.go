@@ -67,8 +67,8 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 	s := &Server{Echo: newEcho(log, parts.Telemetry.Refused), Parts: parts, log: log}
 	s.reader = &inspect.Reader{Store: parts.Store, Cascade: parts.Cascade, Config: func() *config.Config { return s.settings.Load().Config }}
 	s.draining, s.drain = context.WithCancel(context.Background())
-	s.Reload(c)
-	s.Pre(middleware.RemoveTrailingSlash())
+	s.Reload(c, Interfaces{})
+	s.Pre(s.metadata, middleware.RemoveTrailingSlash())
 	for _, r := range roots {
 		s.route(r, "", methods{http.MethodGet: (*call).index, http.MethodPost: (*call).command})
 		trigger := methods{http.MethodGet: (*call).read, http.MethodDelete: (*call).remove}
@@ -85,6 +85,7 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 		s.route(r, "/:id", trigger)
 		s.route(r, "/:id/downstreams", methods{http.MethodGet: (*call).progress})
 	}
+	s.route(root{"/fci", cdni.V1}, "", methods{http.MethodGet: (*call).advertise})
 	s.RouteNotFound("/OC/*", func(echo.Context) error {
 		return refuse(http.StatusNotFound, "tcdn has no cache buckets; triggers are at /OC/CMI/triggers and /OC/CMI/name/default/triggers")
 	})
@@ -94,8 +95,10 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 	return s
 }
 
-// Reload puts other credentials and limits in force for the requests that follow.
-func (s *Server) Reload(c *config.Config) { s.settings.Store(newSettings(c)) }
+// Reload puts other credentials, limits and interfaces in force for the requests that follow.
+func (s *Server) Reload(c *config.Config, others Interfaces) {
+	s.settings.Store(newSettings(c, others))
+}
 
 // Drain answers the requests that are being held, and holds no more.
 func (s *Server) Drain() { s.drain() }

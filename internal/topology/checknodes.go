@@ -92,6 +92,7 @@ func (c checker) checkNodes() {
 var keysOf = map[string][]string{
 	"dialect": {transit, cache, external}, "faults": {transit, cache, external}, "to": {upstream, transit, external}, "listen": {transit, cache},
 	"max-hops": {transit}, "diamond": {transit}, "mask-pids": {transit},
+	"metadata": {upstream}, "advertises": {cache},
 	"url": {external}, "token": {external}, "ca": {external}, "secured-by": {external},
 	"faults.takes": {cache}, "faults.reports-processed": {cache}, "faults.ignores-cdn-path": {transit, cache},
 }
@@ -123,6 +124,7 @@ func (c checker) checkNode(n *Node) {
 	if f := n.Faults; f.Status != 0 && (f.Status < 400 || f.Status > 599) || f.Times != 0 && f.Status == 0 {
 		c.Fail(n.key+".faults.status", "must be an HTTP status from 400 to 599")
 	}
+	c.checkDocuments(n)
 	if n.CA != "" {
 		n.CA = c.Path(n.CA)
 	}

@@ -32,12 +32,13 @@ func (c checker) checkTrigger(key string, t *Trigger) {
 	}
 	c.OneOf(key+".action", string(t.Action), string(cdni.Purge), string(cdni.Invalidate), string(cdni.Preposition))
 	t.Action, t.Within = cmp.Or(t.Action, cdni.Purge), cmp.Or(t.Within, defaultWithin)
-	if items := inspect.ItemsOf(t.specs()...); len(items) == 0 {
-		c.Fail(key, "selects nothing; give urls, patterns, regexes or ccids")
+	if items := inspect.ItemsOf(t.specs("")...); len(items) == 0 {
+		c.Fail(key, "selects nothing; give urls, patterns, regexes, ccids or metadata")
 	} else {
 		t.Name = cmp.Or(t.Name, fmt.Sprint(t.Action, " ", items[0]))
 	}
 	c.checkPIDs(key+".cdn-path", t.Path)
+	c.checkChanges(key, t)
 
 	e, key := &t.Expect, key+".expect"
 	e.State = cmp.Or(c.state(key+".state", e.State), cdni.Complete)
@@ -64,13 +65,16 @@ func (c checker) checkNodeExpect(key string, x *NodeExpect) {
 	x.State = c.state(key+".state", x.State)
 	c.checkPIDs(key+".cdn-path", x.Path)
 	c.checkCaches(key, x.Caches)
-	if x.Triggers == nil && x.State == "" && x.Path == nil && x.Receives == nil && x.wanted() == nil {
-		c.Fail(key, "expects nothing; give triggers, state, cdn-path, receives, gone, stale or cached")
+	if x.Triggers == nil && x.State == "" && x.Path == nil && x.Receives == nil && x.Advertises == nil && x.Lacks == nil && x.wanted() == nil {
+		c.Fail(key, "expects nothing; give triggers, state, cdn-path, receives, advertises, lacks, gone, stale or cached")
 	}
 	x.nodes = c.known(key+".node", x.Node)
 	for _, name := range x.nodes {
 		if x.wanted() != nil && c.byName[name].Kind != cache {
 			c.Fail(key, name+" is no cache, so nothing is gone, stale or cached there")
+		}
+		if n := c.byName[name]; (x.Advertises != nil || x.Lacks != nil) && (n.Kind != transit || !c.advertises(n, nil)) {
+			c.Fail(key, name+" is no tcdn with a cache below it that advertises")
 		}
 	}
 }
@@ -111,7 +115,15 @@ func (c checker) checkCaches(key string, caches Caches) {
 	}
 }
 
-func (t *Trigger) specs() (specs []cdni.Spec) {
+// specs takes the origin of the sender's metadata.
+func (t *Trigger) specs(origin string) (specs []cdni.Spec) {
+	for _, path := range t.Metadata {
+		s := cdni.Spec{Subject: cdni.Metadata, Type: cdni.URLs, Values: []string{origin + path}}
+		if strings.Contains(path, "*") {
+			s.Type, s.Values, s.Match.Expr = cdni.Pattern, nil, origin+path
+		}
+		specs = append(specs, s)
+	}
 	if len(t.URLs) > 0 {
 		specs = append(specs, cdni.Spec{Subject: cdni.Content, Type: cdni.URLs, Values: t.URLs})
 	}

@@ -37,6 +37,10 @@ type Node struct {
 	Faults  Faults       `key:"faults"`
 	Listen  string       `key:"listen"`
 
+	// Metadata starts with the HostIndex, and Advertises is a document of capabilities.
+	Metadata   []Document `key:"metadata"`
+	Advertises string     `key:"advertises"`
+
 	MaxHops  int    `key:"max-hops"`
 	Diamond  string `key:"diamond"`
 	MaskPIDs bool   `key:"mask-pids"`
@@ -48,6 +52,19 @@ type Node struct {
 
 	// key is its place in the file.
 	key string
+}
+
+// Document is one that a node serves.
+type Document struct {
+	Path string `key:"path,required"`
+	JSON string `key:"json,required"`
+}
+
+// Change replaces one of a node's documents: that at Path, or else its advertisement.
+type Change struct {
+	Node string `key:"node,required"`
+	Path string `key:"path"`
+	JSON string `key:"json,required"`
 }
 
 // Link is the way from one node to another.
@@ -97,6 +114,8 @@ type Trigger struct {
 	Patterns    []string      `key:"patterns"`
 	Regexes     []string      `key:"regexes"`
 	CCIDs       []string      `key:"ccids"`
+	Metadata    []string      `key:"metadata"`
+	Change      []Change      `key:"change"`
 	Path        []string      `key:"cdn-path"`
 	CancelAfter time.Duration `key:"cancel-after"`
 	Within      time.Duration `key:"within"`
@@ -108,7 +127,17 @@ type Expect struct {
 	State  cdni.State      `key:"state"`
 	Errors []ExpectedError `key:"errors"`
 	Caches
-	At []NodeExpect `key:"at"`
+	Metadata []MetadataExpect `key:"metadata"`
+	At       []NodeExpect     `key:"at"`
+}
+
+// MetadataExpect is text that the GenericMetadata of a type for an object must hold in
+// every cache: Was before the trigger's changes, and Is after the trigger.
+type MetadataExpect struct {
+	URL  string `key:"url,required"`
+	Type string `key:"type,required"`
+	Was  string `key:"was"`
+	Is   string `key:"is,required"`
 }
 
 // Caches lists objects, by their upstream's URLs, by what must become of them.
@@ -131,6 +160,9 @@ type NodeExpect struct {
 	State    cdni.State `key:"state"`
 	Path     []string   `key:"cdn-path"`
 	Receives []string   `key:"receives"`
+	// Advertises and Lacks are lines of an advertisement.
+	Advertises []string `key:"advertises"`
+	Lacks      []string `key:"lacks"`
 	Caches
 
 	// nodes are those that Node stands for.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/peer"
 	"github.com/tcdn/tcdn/internal/text"
 	"github.com/tcdn/tcdn/internal/yamlfile"
 )
@@ -28,10 +29,11 @@ type (
 		Downstreams []downstreamConfig `json:"downstreams"`
 	}
 	upstreamConfig struct {
-		Name  string   `json:"name"`
-		PID   cdni.PID `json:"pid"`
-		Token string   `json:"token"`
-		Hosts []string `json:"hosts"`
+		Name     string            `json:"name"`
+		PID      cdni.PID          `json:"pid"`
+		Token    string            `json:"token"`
+		Hosts    []string          `json:"hosts"`
+		Metadata map[string]string `json:"metadata,omitzero"`
 	}
 	downstreamConfig struct {
 		Name         string              `json:"name"`
@@ -51,6 +53,8 @@ type (
 		Timeout      string              `json:"timeout"`
 		GiveUpAfter  string              `json:"give-up-after"`
 		Breaker      map[string]string   `json:"breaker"`
+		FCI          map[string]string   `json:"fci,omitzero"`
+		InboundToken string              `json:"inbound-token,omitzero"`
 	}
 )
 
@@ -62,14 +66,25 @@ func (f *File) configOf(n *Node, dir, listen string, root func(*Node) string) (*
 	}
 	senders, links := f.senders(n)
 	for i, s := range senders {
-		u := upstreamConfig{s.Name, s.PID, tokenOf(s), links[i].Owns}
+		u := upstreamConfig{Name: s.Name, PID: s.PID, Token: tokenOf(s), Hosts: links[i].Owns}
+		if f.mirrors(s, nil) {
+			u.Metadata = map[string]string{"url": s.indexAt(root(s)), "token": readerToken(n)}
+		}
 		if u.Hosts == nil {
 			u.Hosts = []string{"*"}
 		}
 		c.Upstreams = append(c.Upstreams, u)
 	}
 	for _, l := range n.To {
-		c.Downstreams = append(c.Downstreams, l.config(n, f.byName[l.Node], root))
+		to := f.byName[l.Node]
+		d := l.config(n, to, root)
+		if f.mirrors(n, nil) && to.Kind != external {
+			d.InboundToken = readerToken(to)
+		}
+		if f.advertises(to, nil) {
+			d.FCI = map[string]string{"url": peer.Origin(d.URL) + "/fci", "refresh": "50ms"}
+		}
+		c.Downstreams = append(c.Downstreams, d)
 	}
 	// The lab file's own variables have been replaced, so what is left is text.
 	file := bytes.ReplaceAll(text.JSON(c), []byte("${"), []byte("$${"))

@@ -57,11 +57,12 @@ var worseLast = []cdni.State{cdni.Complete, cdni.Processed, cdni.Failed, cdni.Ca
 
 func (l *Lab) try(ctx context.Context, t *Trigger) *Outcome {
 	from := l.byName[t.From]
-	o := &Outcome{Name: t.Name, From: t.From, Action: t.Action, Items: inspect.ItemsOf(t.specs()...), State: cdni.Complete}
-	objects := l.stock(t)
+	o := &Outcome{Name: t.Name, From: t.From, Action: t.Action, Items: inspect.ItemsOf(l.specsOf(t)...), State: cdni.Complete}
+	objects, before := l.stock(t), l.judgeMetadata(ctx, t, true)
 	for _, r := range l.running {
 		r.restart()
 	}
+	before = append(before, l.change(ctx, t)...)
 	l.recorder.cut()
 
 	began, sendings := time.Now(), make([]sending, len(from.To))
@@ -84,7 +85,7 @@ func (l *Lab) try(ctx context.Context, t *Trigger) *Outcome {
 		}
 	}
 	hops := l.recorder.cut()
-	o.Flow, o.Checks = l.tree(hops), l.judge(t, o, hops, objects)
+	o.Flow, o.Checks = l.tree(hops), slices.Concat(before, l.judge(t, o, hops, objects), l.judgeMetadata(ctx, t, false), l.judgeAdverts(ctx, t))
 	for _, s := range sendings {
 		if s.URL != "" && !s.State.Finished() {
 			_, _ = s.server.Stop(ctx, s.Trigger) // So that it does not spill into the next. It has been judged.
@@ -112,7 +113,7 @@ func (l *Lab) send(ctx context.Context, t *Trigger, from *Node, to *running) sen
 	for _, name := range append(slices.Clip(t.Path), from.Name) {
 		server.Path = append(server.Path, l.pidOf(name))
 	}
-	sent, err := insist(ctx, server, &cdni.Trigger{Action: t.Action, Specs: t.specs()})
+	sent, err := insist(ctx, server, &cdni.Trigger{Action: t.Action, Specs: l.specsOf(t)})
 	if err != nil {
 		return sending{Trigger: &remote.Trigger{Reason: err.Error()}}
 	}

@@ -46,6 +46,7 @@ type running struct {
 	listener net.Listener
 	edge     *lab.Edge
 	console  string
+	documents
 	faulty
 }
 
@@ -89,7 +90,7 @@ func (f *File) Start() (_ *Lab, err error) {
 	// In a loop, each node's config names one that has yet to start.
 	for i := range f.Nodes {
 		r := &running{Node: &f.Nodes[i]}
-		if l.running[r.Name] = r; r.Kind == transit || r.Kind == cache {
+		if l.running[r.Name] = r; r.Kind == transit || r.Kind == cache || r.Metadata != nil {
 			if r.listener, err = l.listen(r.Node, anyPort); err != nil {
 				return nil, err
 			}
@@ -97,10 +98,15 @@ func (f *File) Start() (_ *Lab, err error) {
 	}
 	for _, n := range slices.Backward(f.Nodes) {
 		switch r := l.running[n.Name]; n.Kind {
+		case upstream:
+			if r.listener != nil {
+				l.serve(r.listener, r.publish(http.NotFoundHandler()))
+			}
 		case cache:
 			r.edge = &lab.Edge{PID: n.PID, Dialect: n.Dialect, Origin: http.HandlerFunc(lab.Origin)}
 			r.edge.Misbehave(lab.Faults{Takes: n.Faults.Takes, Refuse: n.Faults.Refuses, Processed: n.Faults.Processed})
-			l.serve(r.listener, r.edge)
+			l.readMetadata(r)
+			l.serve(r.listener, r.publish(r.edge))
 		case transit:
 			if err := l.startTransit(r, logger.With(zap.String("node", n.Name))); err != nil {
 				return nil, fmt.Errorf("%s: %w", n.Name, err)

@@ -33,7 +33,7 @@ function errors(key, faults) {
 
 /** @param {Trigger} t */
 function answer(t) {
-  const names = (/** @type {string[]} */ ...states) => t.downstreams.filter((d) => states.includes(d.state)).map((d) => d.name || 'the object lists').join(', ');
+  const names = (/** @type {string[]} */ ...states) => t.downstreams.filter((d) => states.includes(d.state)).map((d) => d.name || 'the lists or metadata').join(', ');
   const open = names('pending', 'active'), failed = names('failed');
   if (open) return `${t.state === 'cancelling' ? 'Stopping' : 'Not done everywhere'}: waiting for ${open}${failed && `; failed at ${failed}`}.`;
   switch (t.state) {
@@ -59,7 +59,7 @@ function leg(t, l, act) {
     l.batch && `merged with ${count(l.batch - 1, 'other')}`, l.replaced && 'replaced by a modification'].filter(Boolean).join(', ');
   const key = `${t.id} ${l.index}`;
   const node = el('li',
-    el('p', having(el('b', l.name || 'object lists'), { title: l.location ?? '' }), el('span.pid', l.pid), badge(l.state), el(l.waiting ? 'span' : 'span.dim', facts),
+    el('p', having(el('b', l.name || 'lists or metadata'), { title: l.location ?? '' }), el('span.pid', l.pid), badge(l.state), el(l.waiting ? 'span' : 'span.dim', facts),
       el('span.end', l.retry && linked(el('a', 'See the retry'), { trigger: l.retry }), ' ',
         l['can-retry'] && button('Retry', `retry ${l.index}`, () => act.retry(t.id, l.index)))),
     listing(key, l.items, mapping), ...(l.widened ?? []).map((w) => el('p', el('span.held', `Widened at ${w['cdn-id']}: ${w.description}`))), ...errors(key, l.errors));

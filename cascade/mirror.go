@@ -1,0 +1,132 @@
+package cascade
+
+import (
+	"context"
+	"slices"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Mirror is a copy of an upstream's metadata, which downstreams read under names of
+// their own. A trigger acts on it before it is sent on, or they would refill from it.
+type Mirror interface {
+	// Holds returns where the upstream's metadata is.
+	Holds() rewrite.Scope
+	// Act returns an error or nil for each item. One that is a *rewrite.Error gives its code.
+	Act(ctx context.Context, action cdni.Action, items []Selector) []error
+	// Names returns those of each item at a downstream that has Mirrored set. It changes nothing.
+	Names(ctx context.Context, downstream string, action cdni.Action, items []Selector) []Names
+}
+
+// Selector is a pattern, a regex, or else a URL.
+type Selector struct {
+	URL     rewrite.URL
+	Pattern *rewrite.Pattern
+	Regex   *rewrite.Regex
+}
+
+// Names are what a downstream knows some metadata by. The patterns have the flags of
+// the item. Err is set if there may be more.
+type Names struct {
+	URLs, Patterns []string
+	Err            error
+}
+
+// mirrored is what has come of a trigger's items that are in the Mirror.
+type mirrored struct {
+	places []item
+	names  map[string][]Names
+}
+
+func (s *screened) inMirror(spec cdni.Spec) bool {
+	return spec.Subject == cdni.Metadata && s.up.Mirror != nil
+}
+
+func (s *screened) held(spec cdni.Spec, u rewrite.URL) bool {
+	return s.inMirror(spec) && s.up.Mirror.Holds().Has(u)
+}
+
+// byMirror reports whether a downstream knows what a spec selects only by the Mirror's names.
+func (s *screened) byMirror(spec cdni.Spec, r route) bool { return r.Mirrored && s.inMirror(spec) }
+
+// selectors returns the items of one spec that the Mirror may hold, with their places.
+func (s *screened) selectors(i int) (all []Selector, places []item) {
+	spec, p := s.Specs[i], &s.specs[i]
+	if !s.inMirror(spec) {
+		return nil, nil
+	}
+	add := func(u rewrite.URL, j int) {
+		if s.held(spec, u) {
+			all, places = append(all, Selector{URL: u}), append(places, item{i, j})
+		}
+	}
+	for j, u := range p.urls {
+		if spec.Type != cdni.ObjectList || !spec.Objects[j].IsList() {
+			add(u, j)
+		}
+	}
+	for j, found := range p.found {
+		for _, u := range found {
+			add(u, j)
+		}
+	}
+	if p.urls == nil && p.reaches(s.up.held) {
+		return []Selector{{Pattern: p.pattern, Regex: p.regex}}, []item{{i, wholeSpec}}
+	}
+	return all, places
+}
+
+// mirror finds the items' names while the copy is as the downstreams have it, and then acts on it.
+func (t *topology) mirror(ctx context.Context, s *screened, dry bool, f *faults) {
+	var all []Selector
+	for i := range s.Specs {
+		more, places := s.selectors(i)
+		all, s.mirrored.places = append(all, more...), append(s.mirrored.places, places...)
+	}
+	if all == nil {
+		return
+	}
+	s.mirrored.names = map[string][]Names{}
+	for _, r := range s.up.routes {
+		if r.Mirrored && s.reaches(r) {
+			s.mirrored.names[r.Name] = s.up.Mirror.Names(ctx, r.Name, s.Action, all)
+		}
+	}
+	if dry {
+		return
+	}
+	for i, err := range s.up.Mirror.Act(ctx, s.Action, all) {
+		if err == nil {
+			continue
+		}
+		f.refuseFor(t.PID, err, s.mirrored.places[i])
+		for _, names := range s.mirrored.names {
+			names[i] = Names{}
+		}
+	}
+}
+
+// takeMirrored sends spec i by the names that the downstream has for it.
+func (sh *share) takeMirrored(i int) {
+	spec := sh.Specs[i]
+	urls, origin := cdni.Spec{Subject: cdni.Metadata, Type: cdni.URLs}, store.Part{Spec: i}
+	for n, names := range sh.mirrored.names[sh.route.Name] {
+		switch at := sh.mirrored.places[n]; {
+		case at.spec != i:
+		case at.value == wholeSpec:
+			for url := range slices.Chunk(names.URLs, 1) {
+				sh.send(cdni.Spec{Subject: cdni.Metadata, Type: cdni.URLs, Values: url}, origin)
+			}
+			spec.Type, spec.Sent = cdni.Pattern, nil
+			sh.sendMatches(spec, origin, names.Patterns, names.Err)
+		default:
+			urls.Values, origin.Values = append(urls.Values, names.URLs...), append(origin.Values, slices.Repeat([]int{at.value}, len(names.URLs))...)
+		}
+	}
+	if spec.Type == cdni.URLs {
+		urls.Unknown, urls.URLType = spec.Unknown, spec.URLType
+	}
+	sh.send(urls, origin)
+}

@@ -1,0 +1,130 @@
+package cit
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver"
+)
+
+// Endpoint is a place where triggers are posted.
+type Endpoint struct {
+	Root    string
+	Dialect cdni.Dialect
+}
+
+// mark goes after a leg's location, so that it is followed at the endpoint that took it.
+func (e Endpoint) mark() string { return "#" + string(e.Dialect) + "@" + e.Root }
+
+// Advertised is the driver of a downstream whose endpoints may change.
+type Advertised struct {
+	// Current returns those of now, and Connect makes the driver of one.
+	Current func() map[cdni.Subject]Endpoint
+	Connect func(Endpoint) *Driver
+	// Configured is for a location with no mark.
+	Configured Endpoint
+
+	mu      sync.Mutex
+	drivers map[Endpoint]*Driver
+}
+
+func (a *Advertised) at(e Endpoint) *Driver {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.drivers[e] == nil {
+		if a.drivers == nil || len(a.drivers) > 64 {
+			a.drivers = map[Endpoint]*Driver{}
+		}
+		a.drivers[e] = a.Connect(e)
+	}
+	return a.drivers[e]
+}
+
+func (a *Advertised) split(marked string) (e Endpoint, location string) {
+	i := strings.LastIndexByte(marked, '#')
+	dialect, root, ok := strings.Cut(marked[i+1:], "@")
+	if i < 0 || !ok {
+		return a.Configured, marked
+	}
+	return Endpoint{root, cdni.Dialect(dialect)}, marked[:i]
+}
+
+var unknown = cascade.Report{Verdict: cascade.Deferred, Pause: time.Second, Cause: "its advertisement, which names its endpoint, has not been read"}
+
+// Send implements cascade.Driver.
+func (a *Advertised) Send(ctx context.Context, o cascade.Order) cascade.Report {
+	all := a.Current()
+	e, ok := all[o.Trigger.Specs[0].Subject]
+	switch {
+	case !ok || slices.ContainsFunc(o.Trigger.Specs, func(s cdni.Spec) bool { return all[s.Subject] != e }):
+		return cascade.Report{Verdict: cascade.Refused, Code: cdni.ESubject, Cause: "the downstream CDN no longer advertises one endpoint for these subjects"}
+	case e.Root == "":
+		return unknown
+	}
+	r := a.at(e).Send(ctx, o)
+	if r.Location != "" {
+		r.Location += e.mark()
+	}
+	return r
+}
+
+// Poll implements cascade.Driver.
+func (a *Advertised) Poll(ctx context.Context, marked, etag string, wait time.Duration) cascade.Report {
+	e, location := a.split(marked)
+	return a.at(e).Poll(ctx, location, etag, wait)
+}
+
+// Start implements cascade.Driver.
+func (a *Advertised) Start(ctx context.Context, marked string) cascade.Report {
+	e, location := a.split(marked)
+	return a.at(e).Start(ctx, location)
+}
+
+// Cancel implements cascade.Driver.
+func (a *Advertised) Cancel(ctx context.Context, marked string, path []cdni.PID) cascade.Report {
+	e, location := a.split(marked)
+	return a.at(e).Cancel(ctx, location, path)
+}
+
+// Delete implements cascade.Driver.
+func (a *Advertised) Delete(ctx context.Context, marked string) cascade.Report {
+	e, location := a.split(marked)
+	return a.at(e).Delete(ctx, location)
+}
+
+func (a *Advertised) known() []Endpoint {
+	all := slices.SortedFunc(maps.Values(a.Current()), func(x, y Endpoint) int { return strings.Compare(x.mark(), y.mark()) })
+	return slices.DeleteFunc(slices.Compact(all), func(e Endpoint) bool { return e.Root == "" })
+}
+
+// Open implements cascade.Driver. The legs of earlier endpoints are polled one by one.
+func (a *Advertised) Open(ctx context.Context) (func(string) bool, cascade.Report) {
+	open := map[Endpoint]func(string) bool{}
+	for _, e := range a.known() {
+		var r cascade.Report
+		if open[e], r = a.at(e).Open(ctx); r.Verdict != cascade.Answered {
+			return nil, r
+		}
+	}
+	return func(marked string) bool {
+		e, location := a.split(marked)
+		return open[e] != nil && open[e](location)
+	}, cascade.Report{}
+}
+
+// Probe implements driver.Driver.
+func (a *Advertised) Probe(ctx context.Context) (findings []driver.Finding) {
+	for _, e := range a.known() {
+		for _, f := range a.at(e).Probe(ctx) {
+			f.Node = e.Root + " (" + string(e.Dialect) + ")"
+			findings = append(findings, f)
+		}
+	}
+	return findings
+}

@@ -1,0 +1,209 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"net/url"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/driver/cit"
+	"github.com/tcdn/tcdn/internal/fci"
+	"github.com/tcdn/tcdn/internal/mi"
+	"github.com/tcdn/tcdn/internal/peer"
+	"github.com/tcdn/tcdn/internal/server"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// firstRead is how long a start or a reload waits for advertisements.
+const firstRead = 2 * time.Second
+
+// peerLink is for a downstream's interfaces other than triggers.
+func (l *links) peerLink(d config.Downstream) *peer.Link {
+	link := &peer.Link{Token: string(d.Token), Timeout: d.Timeout}
+	for _, origin := range append([]string{d.FCI.URL, d.URL}, d.FCI.Origins...) {
+		if peer.Origin(origin) != "" {
+			link.Origins = append(link.Origins, origin)
+		}
+	}
+	if d.Dialect == "" || d.Kind == "webhook" { // That token is a vendor's or a cache's, and for no other server.
+		link.Token = ""
+	}
+	d.Nodes, d.Discover = nil, ""
+	link.Home = l.transport(d, d.TLS.Certificate)
+	// What a peer far away names must not lead to the machines round tcdn.
+	near := l.config.Fetch.AllowPrivate || slices.ContainsFunc(link.Origins, func(origin string) bool {
+		u, err := url.Parse(origin)
+		return err == nil && config.LoopbackHost(u.Hostname())
+	})
+	link.Elsewhere = l.tapped(d.Name, l.guarded(near, d.TLS.RootCAs))
+	return link
+}
+
+// source returns nil for a downstream that does not advertise.
+func (l *links) source(d config.Downstream) *fci.Source {
+	if l.sources[d.Name] == nil && d.FCI.URL != "" {
+		l.sources[d.Name] = &fci.Source{Copy: keep(l.adverts, d.Name+" "+d.FCI.URL, fci.NewCopy), Config: d, Link: l.peerLink(d)}
+	}
+	return l.sources[d.Name]
+}
+
+// advertised is the driver of a CI/T downstream that has a source.
+func (l *links) advertised(s *fci.Source) driver.Driver {
+	d := s.Config
+	return &cit.Advertised{
+		Current:    func() map[cdni.Subject]cit.Endpoint { return s.Choice().Endpoints },
+		Configured: cit.Endpoint{Root: d.URL, Dialect: d.Dialect},
+		Connect: func(e cit.Endpoint) *cit.Driver {
+			c := &cdni.Client{Root: e.Root, Dialect: e.Dialect, MaxAnswer: int64(l.config.Limits.Answer), Transport: s.Link.Elsewhere, Elsewhere: s.Link.Elsewhere}
+			if s.Link.Trusts(e.Root) || d.FCI.File != "" { // A file is the operator's own word.
+				c.Token, c.Transport = string(d.Token), s.Link.Home
+			}
+			return cit.New(c, d.Timeout)
+		},
+	}
+}
+
+// mirrors returns nil if no upstream has metadata.
+func (l *links) mirrors() *mi.Service {
+	var upstreams []mi.Upstream
+	for _, u := range l.config.Upstreams {
+		m := u.Metadata
+		if m.URL == "" {
+			continue
+		}
+		d := config.Downstream{Name: u.Name, TLS: m.TLS, Timeout: m.Timeout}
+		link := &peer.Link{Origins: []string{m.URL}, Token: string(m.Token), Timeout: m.Timeout, Home: l.direct(d, m.TLS.Certificate)}
+		link.Elsewhere = peer.Within(m.Scope, l.direct(d, nil))
+		upstreams = append(upstreams, mi.Upstream{Upstream: u, Copy: keep(l.copies, u.Name+" "+m.URL, mi.NewCopy), Link: link})
+	}
+	if upstreams == nil {
+		return nil
+	}
+	return mi.New(l.config, cmp.Or(l.config.PublicURL, l.base), upstreams, l.ledger, &l.epoch)
+}
+
+// readAdverts reads those that are not known yet, so that the first triggers are planned by them.
+func (l *links) readAdverts(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, firstRead)
+	defer cancel()
+	var wg sync.WaitGroup
+	for _, s := range l.sources {
+		if s.Advertisement() == nil {
+			wg.Go(func() { _, _ = s.Refresh(ctx) }) // follow reports an error.
+		}
+	}
+	wg.Wait()
+}
+
+// chosen returns the cascade's config as the advertisements have it now.
+func (l *links) chosen() cascade.Config {
+	c := l.planned
+	c.Downstreams = slices.Clone(c.Downstreams)
+	for i, d := range c.Downstreams {
+		if s := l.sources[d.Name]; s != nil {
+			c.Downstreams[i].Can = s.Choice().Can
+		}
+	}
+	return c
+}
+
+// follow keeps a downstream's advertisement in force until ctx is done.
+func (n *Node) follow(ctx context.Context, l *links, s *fci.Source) {
+	log, trouble := n.log.With(zap.String("downstream", s.Config.Name)), ""
+	var inForce *fci.Advertisement
+	for wait := time.Duration(0); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+		var err error
+		if wait, err = s.Refresh(ctx); ctx.Err() != nil {
+			return
+		}
+		if err != nil && err.Error() != trouble {
+			log.Warn("cannot read its advertisement", zap.Error(err), zap.Bool("last-good-copy", s.Advertisement() != nil))
+		}
+		if trouble = ""; err != nil {
+			trouble = err.Error()
+		}
+		if a := s.Advertisement(); a != inForce {
+			if err := n.replan(l); err != nil {
+				log.Error("cannot put its advertisement in force", zap.Error(err))
+				continue
+			}
+			inForce = a
+			log.Info("its advertisement is in force", zap.Bool("known", a != nil))
+		}
+	}
+}
+
+// work does what the interfaces of each config do by themselves, until ctx is done.
+func (n *Node) work(ctx context.Context) {
+	for ctx.Err() == nil {
+		n.reloading.Lock()
+		l := n.links
+		n.reloading.Unlock()
+		own, stop := context.WithCancel(ctx)
+		var wg sync.WaitGroup
+		for _, s := range l.sources {
+			wg.Go(func() { n.follow(own, l, s) })
+		}
+		select {
+		case <-ctx.Done():
+		case <-n.reloaded:
+		}
+		stop()
+		wg.Wait()
+	}
+}
+
+func (n *Node) replan(l *links) error {
+	n.reloading.Lock()
+	defer n.reloading.Unlock()
+	if n.links != l {
+		return nil
+	}
+	return n.cascade.Reload(l.chosen())
+}
+
+func (n *Node) interfaces(l *links) (all server.Interfaces) {
+	if all.Metadata = l.metadata; l.config.Advertise {
+		all.Offer = func(upstream string) (*fci.Offer, error) { return n.offer(l, upstream) }
+	}
+	return all
+}
+
+// offer has the delivery capabilities of each downstream that serves the upstream and is not out of reach.
+func (n *Node) offer(l *links, upstream string) (*fci.Offer, error) {
+	triggers, err := n.cascade.Offer(upstream)
+	if err != nil {
+		return nil, err
+	}
+	offer := &fci.Offer{Triggers: triggers}
+	u := l.config.Upstreams[slices.IndexFunc(l.config.Upstreams, func(u config.Upstream) bool { return u.Name == upstream })]
+	for name, s := range l.sources {
+		d, a := s.Config, s.Advertisement()
+		if lane, _ := n.cascade.Lane(name); a == nil || lane.Breaker == "open" || !lane.Paused.IsZero() || d.PID == u.PID || rewrite.New(u.Owns, d.Serves, d.Rules).Empty() {
+			continue
+		}
+		offer.Add(a, func(ability fci.Ability) bool {
+			switch ability.Type {
+			case fci.Metadata:
+				return u.Metadata.URL != "" && d.InboundToken != ""
+			case fci.RedirectionMode, fci.Logging:
+				return false
+			}
+			return true
+		})
+	}
+	return offer, nil
+}
