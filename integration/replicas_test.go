@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -26,7 +27,7 @@ func TestReplicas(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
 		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas,
 		"rates": aVendorsRateHoldsAcrossReplicas, "retry-after": pausesHoldAcrossReplicas, "fence": aFrozenReplicaIsFenced,
-		"rollout": aRolloutFailsNoLeg, "migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews, "extensions": listsWindowsAndPrerequisitesCrossReplicas,
+		"rollout": aRolloutFailsNoLeg, "migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews, "metadata": aMetadataTriggerReachesEveryReplicasCopy, "extensions": listsWindowsAndPrerequisitesCrossReplicas,
 	} {
 		t.Run(name, func(t *testing.T) {
 			eventually(t, "earlier replicas have gone", func() bool {
@@ -270,6 +271,31 @@ func listsWindowsAndPrerequisitesCrossReplicas(t *testing.T, db *pgtest.Server) 
 	if !slices.Equal(got, append(want, page+"/listed")) {
 		t.Errorf("it was sent %v", got)
 	}
+}
+
+func aMetadataTriggerReachesEveryReplicasCopy(t *testing.T, db *pgtest.Server) {
+	var version atomic.Int64
+	origin, stop, err := lab.Listen(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Cache-Control", "max-age=3600")
+		_, _ = fmt.Fprintf(w, `{"hosts":[],"version":%d}`, version.Load())
+	}))
+	must(t, err)
+	t.Cleanup(stop)
+	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
+	all := newCluster(t, db, noBeat, strings.NewReplacer("[w.test]", `[w.test], metadata: "`+origin+`/index"`, "poll:", "inbound-token: e, poll:").Replace(to(end))).start(3)
+	for want := range int64(3) {
+		for _, r := range all {
+			_, body, err := r.behindBalancer("e").Read(t.Context(), http.MethodGet, "https://transit.test/mi")
+			if must(t, err); !strings.Contains(string(body), fmt.Sprintf(`"version":%d`, want)) {
+				t.Errorf("got %s, want version %d", body, want)
+			}
+		}
+		version.Add(1)
+		trigger := purge(origin + "/index")
+		trigger.Specs[0].Subject = cdni.Metadata
+		finish(t, all[0].Client, create(t, all[0].Client, trigger), "complete")
+	}
+	expectOutput(t, []string{"check", "--probe", "--config", all[0].configPath()}, 0, "its metadata is sound, in 1 document")
 }
 
 func aFileMovesToPostgres(t *testing.T, db *pgtest.Server) {

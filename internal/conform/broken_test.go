@@ -1,7 +1,6 @@
 package conform
 
 import (
-	"fmt"
 	"net/http"
 	"regexp"
 	"strconv"
@@ -158,14 +157,12 @@ func brokenServers() map[string]flaw {
 
 		"PUT and POST on a trigger are rejected": on(`^PUT`, answers(200)),
 		"a finished trigger cannot be modified":  on(`/modified`, answers(200)),
-		"a cancel is answered, and one that is accepted takes effect": on(cancels, func(x *exchange) {
-			x.edge.Alter(func(j *lab.Job) {
-				if strings.Contains(fmt.Sprint(j.Trigger.Specs), "/cancel]") {
-					j.Status.State = cdni.Pending
-				}
-			})
-			answers(200)(x)
-		}),
+		"a cancel is answered, and one that is accepted takes effect": func(x *exchange) {
+			if x.edge.Misbehave(lab.Faults{}); strings.Contains(x.sent, `/cancel"`) {
+				x.edge.Misbehave(lab.Faults{Hold: cdni.Pending})
+			}
+			on(cancels, answers(200))(x)
+		},
 		"a cancel does not change a finished trigger's state": on(cancels, after(func(x *exchange) {
 			x.edge.Alter(func(j *lab.Job) { j.Status.State = cdni.Cancelled })
 		})),

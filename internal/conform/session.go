@@ -63,7 +63,7 @@ func (d draft) withJSON(name string, value jsontext.Value) draft {
 	return d
 }
 
-func encode[T any](v T) jsontext.Value { return bytes.TrimSpace(text.JSON(v)) }
+func encode[T any](v T) jsontext.Value { return text.Value(v) }
 
 func (s *session) actionName() string { return pick(s, "type", "action") }
 func (s *session) stateName() string  { return pick(s, "status", "state") }

@@ -10,6 +10,7 @@ info:
 
     /OC/CMI/triggers has the routes of /v1/triggers, and /OC/CMI/name/default/triggers those of
     /v2/triggers in the SVTA's dialect. Every GET on the CI/T listener is also a HEAD.
+    Downstream CDNs read metadata (RFC 8006) at /mi, and follow its links.
     Objects may gain members, so ignore those that you do not know.
 servers:
   - {url: "http://127.0.0.1:8008", description: The admin listener}
@@ -19,6 +20,7 @@ tags:
   - {name: operations, description: "Health, metrics and backups"}
   - {name: v1, description: "CI/T, RFC 8007"}
   - {name: v2, description: "CI/T, draft-ietf-cdni-ci-triggers-rfc8007bis-19"}
+  - {name: transit, description: "The other CDNI interfaces, each a 404 until it is configured"}
 
 paths:
   /api/overview:
@@ -305,6 +307,17 @@ paths:
     servers: *cit
     parameters: [{$ref: "#/components/parameters/ID"}]
     get: {operationId: v2Progress, tags: [v2], summary: How far a trigger has come at each downstream, responses: *progress}
+  /fci:
+    servers: *cit
+    get:
+      operationId: getCapabilities
+      tags: [transit]
+      summary: What tcdn can do for the caller (RFC 8008)
+      parameters: [{$ref: "#/components/parameters/IfNoneMatch"}]
+      responses:
+        "200": {description: The advertisement, content: {application/json: {schema: {type: object, required: [capabilities], properties: {capabilities: {type: array, items: {type: object}}}}}}}
+        "304": {$ref: "#/components/responses/Unchanged"}
+        default: {$ref: "#/components/responses/Refusal"}
 
 components:
   securitySchemes:

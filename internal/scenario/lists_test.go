@@ -106,7 +106,7 @@ func TestAFetchOutlastsARestartAndYieldsToACancel(t *testing.T) {
 		p := w.tcdn(toEast)
 		body := v2("purge", objectsSpec("text", "http://w.test/list.txt"))
 		url, unwanted := p.create(body), p.create(body)
-		same(w, "reason", p.expect(url, "pending").Reason, "waiting for its object lists to be fetched")
+		same(w, "reason", p.expect(url, "pending").Reason, "waiting for its object lists or metadata to be fetched")
 		same(w, "cancel", p.cancel(unwanted).code, http.StatusOK)
 		p.restart(toEast)
 		w.pass(10 * time.Second)

@@ -80,7 +80,7 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
 		p := w.tcdn(`downstreams: [{@east, rewrite: [{from: w.test, to: e.test}]}, {@west, after: [east]}]` + twoUpstreams +
-			"\nadmin: {listen: \"" + adminAddress + "\", token: admin-token}")
+			"\nadvertise: true\nadmin: {listen: \"" + adminAddress + "\", token: admin-token}")
 		doc, tried := description(w), map[*openapi3.Operation]bool{}
 		fits := func(what, body string, media *openapi3.MediaType) {
 			w.Helper()
@@ -136,7 +136,7 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 		open, other := try(201, post, "/v2/triggers", purgeV2(page)), try(201, post, "/v2/triggers", purgeV2(page+"2"))
 		try(204, post, "/api/downstreams/{name}/pause", "", "west")
 		for _, route := range []string{
-			"/api/overview", "/api/triggers", "/api/triggers?limit=1", "/api/triggers?q=nothing", "/api/openapi.yaml", "/metrics", "/backup", "/healthz", "/readyz",
+			"/api/overview", "/api/triggers", "/api/triggers?limit=1", "/api/triggers?q=nothing", "/api/openapi.yaml", "/metrics", "/backup", "/healthz", "/readyz", "/fci",
 			"/v1/triggers", "/v1/triggers/pending", "/v1/triggers/active", "/v1/triggers/complete", "/v1/triggers/failed", "/v2/triggers", "/v2/triggers/all?status=extended",
 		} {
 			try(200, get, route, "")

@@ -11,7 +11,7 @@ func JSON[T any](document T) []byte { return append(Value(document), '\n') }
 // Value is JSON with no end of line. Text that is not UTF-8 is
 // mended, since it may be a peer's. It panics on a type that has no JSON form.
 func Value[T any](document T) []byte {
-	line, err := json.Marshal(document, jsontext.AllowInvalidUTF8(true))
+	line, err := json.Marshal(document, jsontext.AllowInvalidUTF8(true), json.Deterministic(true))
 	if err != nil {
 		panic(err)
 	}
