@@ -13,7 +13,7 @@ import (
 )
 
 func TestTheBuiltInLabsPass(t *testing.T) {
-	for _, name := range []string{"chain", "fan-out", "diamond", "loop", "mixed-version", "100-node", "metadata", "capabilities"} {
+	for _, name := range []string{"chain", "fan-out", "diamond", "loop", "mixed-version", "100-node", "metadata", "capabilities", "delivery"} {
 		expectOutput(t, []string{"lab", name}, 0, "PASS")
 	}
 	file, _ := tcdn(t, "lab", "diamond", "--print")

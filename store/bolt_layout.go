@@ -28,11 +28,12 @@ const (
 	backlogBucket        // a counter → its value, if that is not zero
 	rankBucket           // upstream, priority, id → nothing; pending triggers whose priority is not zero
 	pauseBucket          // downstream → when it was paused
+	nonceBucket          // 'h', hash → its end; and 'e', end, hash → nothing
 	bucketCount
 )
 
 var bucketNames = [bucketCount]string{
-	"meta", "records", "content", "states", "labels", "keys", "twins", "queue", "watch", "wake", "backlog", "ranks", "pauses",
+	"meta", "records", "content", "states", "labels", "keys", "twins", "queue", "watch", "wake", "backlog", "ranks", "pauses", "nonces",
 }
 
 // The parts of a trigger's content.

@@ -53,6 +53,9 @@ func (s *Store) Import(path string) (triggers int, err error) {
 }
 
 func (g *group) copyFrom(b *buckets) (triggers int, err error) {
+	if err := g.copyNonces(b); err != nil {
+		return 0, err
+	}
 	g.apply(&Tx{pauses: b.Pauses()})
 	var ids []uuid.UUID
 	size, want := 0, sha256.New()

@@ -33,6 +33,7 @@ type Store struct {
 type engine interface {
 	update(Scope, func(*Tx) error) error
 	view(Scope, func(*Tx) error) error
+	spend(hash []byte, until, now Time) (fresh bool, err error)
 	check() error
 	close() error
 }

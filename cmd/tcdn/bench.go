@@ -31,6 +31,7 @@ func benchCommand() *cobra.Command {
 	flags.DurationVar(&o.Duration, "duration", 3*time.Second, "the length of one round")
 	flags.IntVar(&o.Rounds, "rounds", 5, "how many rounds each median is taken of")
 	flags.IntVar(&o.Backlog, "backlog", 1_000_000, "the number of open triggers in the backlog measure")
+	flags.Int64Var(&o.LogSize, "log-size", 1<<30, "the `BYTES` of the file in the logs measure")
 	flags.StringVar(&o.Dir, "dir", "", "a `FOLDER` on the disk to measure (default: the system's temporary one)")
 	flags.StringVar(&o.Profiles, "profiles", "", "write the CPU and allocation profiles of each server into this `FOLDER`")
 	flags.StringVar(&o.Postgres, "postgres", "", "the `URL` of a database for the replicas measure, which makes and drops schemas in it")

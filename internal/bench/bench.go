@@ -28,6 +28,8 @@ type Options struct {
 	Rounds   int
 	// Backlog is the number of open triggers in the backlog measure.
 	Backlog int
+	// LogSize is that of the file in the logs measure.
+	LogSize int64
 	// Profiles is a folder for the CPU and allocation profiles of each server, if it is set.
 	Profiles string
 	// Postgres is the URL of a database in which the replicas measure makes and drops schemas.
@@ -45,7 +47,7 @@ type measure struct {
 var measures = []measure{
 	{"accept", (*run).accept}, {"complete", (*run).complete}, {"latency", (*run).latency}, {"isolation", (*run).isolation},
 	{"backlog", (*run).backlog}, {"polling", (*run).polling}, {"size", (*run).size}, {"flood", (*run).flood},
-	{"replicas", (*run).replicas},
+	{"redirect", (*run).redirect}, {"logs", (*run).logs}, {"replicas", (*run).replicas},
 }
 
 // Names lists the measures.
@@ -74,8 +76,8 @@ func Run(ctx context.Context, out io.Writer, o Options) error {
 			return fmt.Errorf("there is no measure %q; the measures are %s", name, strings.Join(Names(), ", "))
 		}
 	}
-	if o.Duration <= 0 || o.Rounds < 1 || o.Backlog < 1 {
-		return errors.New("--duration, --rounds and --backlog must be above zero")
+	if o.Duration <= 0 || o.Rounds < 1 || o.Backlog < 1 || o.LogSize < 10 {
+		return errors.New("--duration, --rounds, --backlog and --log-size must be above zero")
 	}
 	if o.Postgres != "" || slices.Contains(o.Only, "replicas") {
 		if err := store.CheckPostgresURL(o.Postgres); err != nil {

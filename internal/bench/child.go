@@ -24,7 +24,9 @@ type order struct {
 	// Config makes it a tcdn, Store or Postgres a bare store, and Downstreams a stateless proxy.
 	Config, Store, Postgres string
 	Downstreams             []string
-	Profile                 string
+	// Redirects makes it a bare redirector.
+	Redirects bool
+	Profile   string
 }
 
 // memory is a server's answer to each further line.
@@ -73,6 +75,8 @@ func Serve(in io.Reader, out io.Writer) (err error) {
 
 func (o order) start() (url string, stop func(), err error) {
 	switch {
+	case o.Redirects:
+		return lab.Listen(bareRedirects())
 	case len(o.Downstreams) > 0:
 		return lab.Listen(statelessProxy(o.Downstreams))
 	case o.Store != "" || o.Postgres != "":

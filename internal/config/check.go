@@ -49,6 +49,11 @@ func (c *checker) check() {
 	c.checkTenants()
 	c.checkAccounts()
 	c.checkInbound()
+	for i := range c.Upstreams {
+		c.checkVerifying(i)
+	}
+	c.checkRedirect()
+	c.checkLogs()
 }
 
 func (c *checker) checkFetch() {

@@ -24,6 +24,8 @@ type Config struct {
 	SecuredBy         string                `key:"secured-by"`
 	Admin             Admin                 `key:"admin"`
 	Purge             Purge                 `key:"purge"`
+	Redirect          Redirect              `key:"redirect"`
+	Logs              Logs                  `key:"logs"`
 	Store             Store                 `key:"store"`
 	Log               Log                   `key:"log"`
 	Tracing           Tracing               `key:"tracing"`
@@ -118,8 +120,9 @@ type Upstream struct {
 	// Dialect names an early draft, whose commands cannot be told from v1's.
 	Dialect cdni.Dialect `key:"dialect"`
 	// PurgeFrom has the addresses whose PURGE requests are its own, with no token.
-	PurgeFrom []string `key:"purge-from"`
-	Metadata  Metadata `key:"metadata"`
+	PurgeFrom []string  `key:"purge-from"`
+	Metadata  Metadata  `key:"metadata"`
+	Signing   Verifying `key:"signing"`
 
 	Owns     rewrite.Scope
 	Networks []netip.Prefix
@@ -147,8 +150,11 @@ type Downstream struct {
 	Breaker      Breaker             `key:"breaker"`
 	Concurrency  int                 `key:"concurrency"`
 
-	FCI          FCI    `key:"fci"`
-	InboundToken Secret `key:"inbound-token"`
+	FCI          FCI         `key:"fci"`
+	InboundToken Secret      `key:"inbound-token"`
+	Redirection  Redirection `key:"redirection"`
+	Signing      Signing     `key:"signing"`
+	Logging      Logging     `key:"logging"`
 
 	Nodes    []string `key:"nodes"`
 	Discover string   `key:"discover"`

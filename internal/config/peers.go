@@ -78,6 +78,7 @@ func (c *checker) checkDownstream(i int) {
 	}
 	c.checkKind(key, d)
 	c.checkFCI(key, d)
+	c.checkRedirection(key, d)
 	c.checkToken(key+".token", d.Token)
 	c.loadClientTLS(key+".tls", &d.TLS)
 	if d.Serves = c.scope(key+".hosts", d.Hosts); d.Hosts != nil && len(d.Hosts) == 0 {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tcdn/tcdn/internal/footprint"
 	"github.com/tcdn/tcdn/internal/yamlfile"
 )
 
@@ -25,12 +26,8 @@ func (c *checker) checkPurgeFrom(i int) {
 		c.Warn(key, "has no effect without purge.listen")
 	}
 	for j, written := range u.PurgeFrom {
-		network, err := netip.ParsePrefix(written)
-		if one, notOne := netip.ParseAddr(written); notOne == nil {
-			network, err = one.Unmap().Prefix(one.Unmap().BitLen())
-		}
-		if err != nil {
-			c.Fail(yamlfile.Element(key, j), fmt.Sprintf("%q is not an address, or a network such as 10.1.0.0/16", written))
+		network, ok := c.network(yamlfile.Element(key, j), written)
+		if !ok {
 			continue
 		}
 		for _, other := range c.Upstreams[:i] {
@@ -40,4 +37,12 @@ func (c *checker) checkPurgeFrom(i int) {
 		}
 		u.Networks = append(u.Networks, network)
 	}
+}
+
+func (c *checker) network(key, written string) (netip.Prefix, bool) {
+	network, err := footprint.ParseNetwork(written)
+	if err != nil {
+		c.Fail(key, fmt.Sprintf("%q is not an address, or a network such as 10.1.0.0/16", written))
+	}
+	return network, err == nil
 }

@@ -23,9 +23,6 @@ type Offer struct {
 
 // Add takes in those of a downstream's abilities that reach the upstream through tcdn.
 func (o *Offer) Add(a *Advertisement, passes func(Ability) bool) {
-	if o.Areas == nil {
-		o.Areas = map[Ability][]footprint.Area{}
-	}
 	for ability, areas := range a.Areas {
 		if passes(ability) {
 			o.Areas[ability] = append(o.Areas[ability], areas...)

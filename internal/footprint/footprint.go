@@ -84,6 +84,14 @@ func (a *Area) add(place, kind string, o Object) error {
 	return nil
 }
 
+// ParseNetwork takes one address too.
+func ParseNetwork(written string) (netip.Prefix, error) {
+	if one, err := netip.ParseAddr(written); err == nil {
+		return one.Unmap().Prefix(one.Unmap().BitLen())
+	}
+	return netip.ParsePrefix(written)
+}
+
 func familyOf(p netip.Prefix) string {
 	if p.Addr().Is4() {
 		return "ipv4cidr"

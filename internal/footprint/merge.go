@@ -69,11 +69,19 @@ func listed(sorted []string, value string) bool {
 }
 
 func (a Area) hasNetwork(p netip.Prefix) bool {
+	_, ok := a.networkOf(p)
+	return ok
+}
+
+func (a Area) networkOf(p netip.Prefix) (netip.Prefix, bool) {
 	i, found := slices.BinarySearchFunc(a.Networks, p.Masked().Addr(), func(n netip.Prefix, first netip.Addr) int { return n.Addr().Compare(first) })
 	if !found {
 		i--
 	}
-	return i >= 0 && a.Networks[i].Bits() <= p.Bits() && a.Networks[i].Contains(p.Addr())
+	if i < 0 {
+		return p, false
+	}
+	return a.Networks[i], a.Networks[i].Bits() <= p.Bits() && a.Networks[i].Contains(p.Addr())
 }
 
 // Place is where a user agent is. ASN and Country are empty if they are not known.

@@ -63,7 +63,7 @@ func (r *reader) hosts(d *draft, route *rewrite.Map) (entries []entry, rest obje
 	if err != nil {
 		return nil, nil, err
 	}
-	index, _ := objectOf(doc.Body) // It has been checked.
+	index := objectOf(doc.Body) // It has been checked.
 	w, list, err := d.walker(doc, d.src.Metadata.URL, move{}).embed("hosts", "[]"+hostMatch, index.get("hosts"))
 	matches, _ := peer.Decode[[]jsontext.Value]("", list)
 	type read struct {
@@ -109,7 +109,7 @@ func (r *reader) index(ctx context.Context, p *Page) (jsontext.Value, error) {
 	var wg sync.WaitGroup
 	for i, route := range r.routes {
 		if route.src != nil {
-			wg.Go(func() { entries[i], rests[i], errs[i] = r.hosts(&draft{ctx, route.src, &mu, p}, route.Map) })
+			wg.Go(func() { entries[i], rests[i], errs[i] = r.hosts(&draft{ctx, route.src, &mu, p, r.signing}, route.Map) })
 		}
 	}
 	wg.Wait()

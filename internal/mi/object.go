@@ -17,10 +17,12 @@ type member struct {
 	value jsontext.Value
 }
 
-// objectOf returns false for a value of another kind. v must be valid JSON.
-func objectOf(v jsontext.Value) (o object, ok bool) {
-	ok = v.Kind() == '{' && json.Unmarshal(v, &o) == nil
-	return o, ok
+// objectOf returns nil for a value of another kind. v must be valid JSON.
+func objectOf(v jsontext.Value) (o object) {
+	if v.Kind() != '{' || json.Unmarshal(v, &o) != nil {
+		return nil
+	}
+	return o
 }
 
 func (o *object) UnmarshalJSONFrom(d *jsontext.Decoder) error {
@@ -86,6 +88,6 @@ func array(values ...jsontext.Value) jsontext.Value { return text.Value(values) 
 
 // linkOf returns false unless a value is a Link (RFC 8006, section 4.3.1).
 func linkOf(v jsontext.Value) (object, bool) {
-	o, _ := objectOf(v)
+	o := objectOf(v)
 	return o, o.get("href") != nil
 }

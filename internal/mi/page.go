@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/peer"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -111,6 +112,8 @@ type draft struct {
 	src *source
 	mu  *sync.Mutex
 	*Page
+	// signing is how tcdn signs URIs for the reader.
+	signing config.Signing
 }
 
 func (d *draft) link(href string, k kind, m move) ref {
@@ -154,7 +157,7 @@ func (d *draft) render(r ref) (jsontext.Value, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", r.href, err)
 	}
-	o, _ := objectOf(body)
+	o := objectOf(body)
 	if d.PType = cmp.Or(r.ptype(), o.text("generic-metadata-type"), doc.PType); !ptypeForm.MatchString(d.PType) {
 		d.PType = ""
 	}

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/peer"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -25,7 +26,8 @@ const (
 // links lead to it from the downstream's own index.
 type reader struct {
 	*Service
-	routes []route
+	routes  []route
+	signing config.Signing
 
 	mu    sync.Mutex
 	pages map[string]*Page
@@ -53,7 +55,7 @@ func (r *reader) page(ctx context.Context, of ref, age time.Duration) *Page {
 	if of.src == nil {
 		p.Body, p.err = r.index(ctx, p)
 	} else {
-		p.Body, p.err = (&draft{ctx, of.src, new(sync.Mutex), p}).render(of)
+		p.Body, p.err = (&draft{ctx, of.src, new(sync.Mutex), p, r.signing}).render(of)
 	}
 	// The downstream may still have the last, so what that was made of still counts.
 	if old != nil && len(p.blind) > 0 {

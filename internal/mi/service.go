@@ -83,7 +83,7 @@ func New(c *config.Config, base string, upstreams []Upstream, ledger Ledger, epo
 		if d.InboundToken == "" {
 			continue
 		}
-		r := &reader{Service: s, pages: map[string]*Page{}, trails: map[string][]ref{}}
+		r := &reader{Service: s, signing: d.Signing, pages: map[string]*Page{}, trails: map[string][]ref{}}
 		for _, u := range c.Upstreams {
 			// A CDN is not given its own metadata back, which it might be asking for in order to answer tcdn.
 			if m := rewrite.New(u.Owns, d.Serves, d.Rules); !m.Empty() && u.PID != d.PID {

@@ -137,6 +137,8 @@ func (w walker) generic(at string, o object) (jsontext.Value, error) {
 	k := genericKind(o.text(typeName))
 	if o.flag("incomprehensible", false) { // No CDN may try to use it.
 		k = opaque
+	} else if strings.EqualFold(o.text(typeName), "MI.UriSigning") && w.page != nil && w.page.signing.Keys != "" {
+		return w.signing(at, o)
 	} else if !o.flag("safe-to-redistribute", true) && !portable[k] {
 		o = o.with("incomprehensible", text.Value(true))
 	}
@@ -145,6 +147,15 @@ func (w walker) generic(at string, o object) (jsontext.Value, error) {
 		return nil, err
 	}
 	return o.with(valueName, value).json(), nil
+}
+
+// signing describes tcdn's own tokens (RFC 9246, section 4.4), since those are what the downstream will see.
+func (w walker) signing(at string, o object) (jsontext.Value, error) {
+	const valueName = "generic-metadata-value"
+	_, value, err := w.embedded(at+"."+valueName, opaque, o.get(valueName), property{"enforce", "boolean"})
+	s := w.page.signing
+	value = value.with("issuers", array(text.Value(s.Issuer))).with("package-attribute", text.Value(s.Attribute)).with("jwt-header", nil)
+	return o.with(valueName, value.json()).json(), err
 }
 
 // target returns the absolute URL that a link leads to.
@@ -205,7 +216,7 @@ func (w walker) embed(at string, k kind, v jsontext.Value) (walker, jsontext.Val
 // embedded returns the object that a value is or links to, with some of its members themselves too.
 func (w walker) embedded(at string, k kind, v jsontext.Value, members ...property) (walker, object, error) {
 	w, v, err := w.embed(at, k, v)
-	o, _ := objectOf(v) // It has been checked.
+	o := objectOf(v) // It has been checked.
 	for _, p := range members {
 		if v = o.get(p.name); err == nil && v != nil {
 			_, v, err = w.embed(at+"."+p.name, p.of, v)

@@ -16,8 +16,10 @@ import (
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/cit"
 	"github.com/tcdn/tcdn/internal/fci"
+	"github.com/tcdn/tcdn/internal/footprint"
 	"github.com/tcdn/tcdn/internal/mi"
 	"github.com/tcdn/tcdn/internal/peer"
+	"github.com/tcdn/tcdn/internal/ri"
 	"github.com/tcdn/tcdn/internal/server"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -25,10 +27,10 @@ import (
 // firstRead is how long a start or a reload waits for advertisements.
 const firstRead = 2 * time.Second
 
-// peerLink is for a downstream's interfaces other than triggers.
-func (l *links) peerLink(d config.Downstream) *peer.Link {
+// peerLink is for a downstream's interfaces other than triggers. more are URLs that the config gives for one.
+func (l *links) peerLink(d config.Downstream, more ...string) *peer.Link {
 	link := &peer.Link{Token: string(d.Token), Timeout: d.Timeout}
-	for _, origin := range append([]string{d.FCI.URL, d.URL}, d.FCI.Origins...) {
+	for _, origin := range slices.Concat([]string{d.FCI.URL, d.URL}, d.FCI.Origins, more) {
 		if peer.Origin(origin) != "" {
 			link.Origins = append(link.Origins, origin)
 		}
@@ -157,6 +159,9 @@ func (n *Node) work(ctx context.Context) {
 		for _, s := range l.sources {
 			wg.Go(func() { n.follow(own, l, s) })
 		}
+		for _, job := range l.jobs {
+			wg.Go(func() { job(own) })
+		}
 		select {
 		case <-ctx.Done():
 		case <-n.reloaded:
@@ -175,8 +180,10 @@ func (n *Node) replan(l *links) error {
 	return n.cascade.Reload(l.chosen())
 }
 
+// interfaces completes the links of a config.
 func (n *Node) interfaces(l *links) (all server.Interfaces) {
-	if all.Metadata = l.metadata; l.config.Advertise {
+	l.redirects, l.jobs = l.router(ri.Parts{Spend: n.store.Spend, Count: n.telemetry.Redirected, Log: n.log}, n.up), n.logWork(l)
+	if all.Metadata, all.Router, all.Spool = l.metadata, l.redirects, l.spool; l.config.Advertise {
 		all.Offer = func(upstream string) (*fci.Offer, error) { return n.offer(l, upstream) }
 	}
 	return all
@@ -188,22 +195,27 @@ func (n *Node) offer(l *links, upstream string) (*fci.Offer, error) {
 	if err != nil {
 		return nil, err
 	}
-	offer := &fci.Offer{Triggers: triggers}
+	offer := &fci.Offer{Triggers: triggers, Areas: map[fci.Ability][]footprint.Area{}}
 	u := l.config.Upstreams[slices.IndexFunc(l.config.Upstreams, func(u config.Upstream) bool { return u.Name == upstream })]
 	for name, s := range l.sources {
 		d, a := s.Config, s.Advertisement()
-		if lane, _ := n.cascade.Lane(name); a == nil || lane.Breaker == "open" || !lane.Paused.IsZero() || d.PID == u.PID || rewrite.New(u.Owns, d.Serves, d.Rules).Empty() {
+		if a == nil || !n.up(name) || d.PID == u.PID || rewrite.New(u.Owns, d.Serves, d.Rules).Empty() {
 			continue
 		}
 		offer.Add(a, func(ability fci.Ability) bool {
 			switch ability.Type {
 			case fci.Metadata:
 				return u.Metadata.URL != "" && d.InboundToken != ""
-			case fci.RedirectionMode, fci.Logging:
+			case fci.Logging:
+				return d.Logging.URL != ""
+			case fci.RedirectionMode:
 				return false
 			}
 			return true
 		})
+	}
+	if l.redirects != nil {
+		l.redirects.Offer(upstream, offer)
 	}
 	return offer, nil
 }

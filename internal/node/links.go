@@ -2,6 +2,7 @@ package node
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"net"
@@ -13,9 +14,12 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 	"github.com/tcdn/tcdn/internal/fci"
+	"github.com/tcdn/tcdn/internal/li"
 	"github.com/tcdn/tcdn/internal/mi"
 	"github.com/tcdn/tcdn/internal/objectlist"
+	"github.com/tcdn/tcdn/internal/ri"
 	"github.com/tcdn/tcdn/internal/telemetry"
+	"github.com/tcdn/tcdn/internal/urisign"
 )
 
 // links makes the drivers and the other interfaces of one config, and owns their connections.
@@ -24,9 +28,13 @@ type links struct {
 	config *config.Config
 	*kept
 	// planned is the cascade's config, before any advertisement.
-	planned    cascade.Config
-	sources    map[string]*fci.Source
-	metadata   *mi.Service
+	planned  cascade.Config
+	sources  map[string]*fci.Source
+	metadata *mi.Service
+	spool    *li.Spool
+	// These two are set once the node has a cascade.
+	redirects  *ri.Router
+	jobs       []func(context.Context)
 	transports []*http.Transport
 }
 
@@ -38,13 +46,14 @@ type kept struct {
 	accounts map[string]*purgeapi.Account
 	adverts  map[string]*fci.Copy
 	copies   map[string]*mi.Copy
+	rings    map[string]*urisign.Ring
 	epoch    mi.Epoch
 }
 
 // newKept takes a nil ledger for a run that changes nothing.
 func newKept(c *config.Config, address string, ledger purgeapi.Ledger) *kept {
 	k := &kept{base: "http://" + address, ledger: ledger, accounts: map[string]*purgeapi.Account{}, adverts: map[string]*fci.Copy{}, copies: map[string]*mi.Copy{}}
-	if c.TLS.Certificate != nil {
+	if k.rings = map[string]*urisign.Ring{}; c.TLS.Certificate != nil {
 		k.base = "https://" + address
 	}
 	return k

@@ -43,14 +43,14 @@ type Node struct {
 	server    *server.Server
 	telemetry *telemetry.Telemetry
 	// spans carries them to their collector.
-	spans *http.Transport
-	tls   atomic.Pointer[tls.Config]
+	spans         *http.Transport
+	tls, agentTLS atomic.Pointer[tls.Config]
 	// reloading guards links.
 	reloading sync.Mutex
 	links     *links
 	reloaded  chan struct{}
-	// admin and purge are nil if they are off.
-	listener, admin, purge net.Listener
+	// All but the first are nil if they are off. agents and secureAgents are for user agents.
+	listener, admin, purge, agents, secureAgents net.Listener
 }
 
 // Host is the network and the disk that a node runs on. The zero value is the
@@ -85,7 +85,7 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	}
 	defer func() {
 		if err != nil {
-			for _, l := range []net.Listener{n.listener, n.admin} {
+			for _, l := range []net.Listener{n.listener, n.admin, n.purge, n.agents} {
 				if l != nil {
 					_ = l.Close() // err says more.
 				}
@@ -104,21 +104,28 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 		return nil, fmt.Errorf("cannot use the address in listen: %w", err)
 	}
 	n.links = h.newLinks(c, newKept(c, n.listener.Addr().String(), n.store), n.telemetry)
+	if n.links.spool, err = spoolOf(c); err != nil {
+		return nil, fmt.Errorf("cannot use logs.dir: %w", err)
+	}
 	n.links.readAdverts(context.Background())
 	if n.cascade, err = cascade.New(n.links.chosen(), n.store, log); err != nil {
 		return nil, err
 	}
 	n.server = server.New(c, server.Parts{Cascade: n.cascade, Store: n.store, Telemetry: n.telemetry, Explain: h.Explain}, log)
 	n.server.Reload(c, n.interfaces(n.links))
-	n.tls.Store(serverTLS(c.TLS))
-	if c.Admin.Listen != "" {
-		if n.admin, err = h.Listen(c.Admin.Listen); err != nil {
-			return nil, fmt.Errorf("cannot use the address in admin.listen: %w", err)
+	n.setTLS(c)
+	for _, other := range []struct {
+		key, address string
+		listener     *net.Listener
+	}{
+		{"admin", c.Admin.Listen, &n.admin}, {"purge", c.Purge.Listen, &n.purge},
+		{"redirect", c.Redirect.Listen, &n.agents}, {"redirect.tls", c.Redirect.TLS.Listen, &n.secureAgents},
+	} {
+		if other.address == "" {
+			continue
 		}
-	}
-	if c.Purge.Listen != "" {
-		if n.purge, err = h.Listen(c.Purge.Listen); err != nil {
-			return nil, fmt.Errorf("cannot use the address in purge.listen: %w", err)
+		if *other.listener, err = h.Listen(other.address); err != nil {
+			return nil, fmt.Errorf("cannot use the address in %s.listen: %w", other.key, err)
 		}
 	}
 	return n, nil
@@ -151,9 +158,7 @@ func (n *Node) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	listener := n.listener
 	if n.config.TLS.Certificate != nil {
-		listener = tls.NewListener(listener, &tls.Config{
-			GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return n.tls.Load(), nil },
-		})
+		listener = secured(listener, &n.tls)
 	}
 	n.serve(ctx, group, listener, n.server)
 	if n.admin != nil {
@@ -161,6 +166,12 @@ func (n *Node) Run(ctx context.Context) error {
 	}
 	if n.purge != nil {
 		n.serve(ctx, group, n.purge, n.server.Purge(n.URL()))
+	}
+	if n.agents != nil {
+		n.serve(ctx, group, n.agents, n.server.UserAgents())
+	}
+	if n.secureAgents != nil {
+		n.serve(ctx, group, secured(n.secureAgents, &n.agentTLS), n.server.UserAgents())
 	}
 	n.log.Info("listening", zap.String("url", n.URL()), zap.String("admin", n.AdminURL()),
 		zap.String("pid", string(n.config.PID)), zap.String("store", cmp.Or(n.config.Store.Path, "postgres")))
@@ -200,6 +211,15 @@ func (n *Node) serve(ctx context.Context, group *errgroup.Group, l net.Listener,
 		}
 		return nil
 	})
+}
+
+func secured(l net.Listener, current *atomic.Pointer[tls.Config]) net.Listener {
+	return tls.NewListener(l, &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return current.Load(), nil }})
+}
+
+func (n *Node) setTLS(c *config.Config) {
+	n.tls.Store(serverTLS(c.TLS))
+	n.agentTLS.Store(serverTLS(config.ServerTLS{Certificate: c.Redirect.TLS.Certificate}))
 }
 
 // serverTLS asks for a client certificate but does not require one, since some

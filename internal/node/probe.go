@@ -2,11 +2,16 @@ package node
 
 import (
 	"context"
+	"net"
 	"slices"
 	"sync"
 
+	"go.uber.org/zap"
+
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/li"
+	"github.com/tcdn/tcdn/internal/ri"
 	"github.com/tcdn/tcdn/internal/text"
 )
 
@@ -20,24 +25,36 @@ type Finding struct {
 func (h Host) Probe(ctx context.Context, c *config.Config) []Finding {
 	l := h.newLinks(c, newKept(c, c.Listen, nil), nil)
 	defer l.close()
+	parts := ri.Parts{Log: zap.NewNop()}
+	l.redirects = l.router(parts, func(string) bool { return true })
+	pullers := map[string]*li.Puller{}
+	for _, d := range c.Downstreams {
+		if d.Logging.URL != "" {
+			pullers[d.Name] = l.puller(d)
+		}
+	}
 	findings := make([][]Finding, len(c.Upstreams)+len(c.Downstreams))
 	var wg sync.WaitGroup
 	for i, u := range c.Upstreams {
-		if u.Metadata.URL != "" {
-			wg.Go(func() {
+		wg.Go(func() {
+			if u.Metadata.URL != "" {
 				detail, err := l.metadata.Probe(ctx, u.Name)
 				findings[i] = []Finding{{u.Name, "metadata", driver.Finding{Detail: detail, Err: err}}}
-			})
-		}
+			}
+			if l.redirects != nil && u.Signing.Keys != "" {
+				_, err := l.redirects.Verifiers[u.Name].Keys.Keys(ctx)
+				findings[i] = append(findings[i], Finding{u.Name, "signing", driver.Finding{Detail: "its keys can be read", Err: err}})
+			}
+		})
 	}
-	for i := range c.Downstreams {
-		wg.Go(func() { findings[len(c.Upstreams)+i] = l.probe(ctx, i) })
+	for i, d := range c.Downstreams {
+		wg.Go(func() { findings[len(c.Upstreams)+i] = l.probe(ctx, i, pullers[d.Name]) })
 	}
 	wg.Wait()
 	return slices.Concat(findings...)
 }
 
-func (l *links) probe(ctx context.Context, i int) (findings []Finding) {
+func (l *links) probe(ctx context.Context, i int, logs *li.Puller) (findings []Finding) {
 	d := l.config.Downstreams[i]
 	add := func(kind string, all ...driver.Finding) {
 		for _, f := range all {
@@ -52,5 +69,16 @@ func (l *links) probe(ctx context.Context, i int) (findings []Finding) {
 		}
 	}
 	add(d.Kind, l.planned.Downstreams[i].Driver.(driver.Driver).Probe(ctx)...)
+	if d.Redirection.On() {
+		dial := l.host.Dial
+		if dial == nil {
+			dial = new(net.Dialer).DialContext
+		}
+		add("redirection", l.redirects.Probe(ctx, d.Name, dial)...)
+	}
+	if logs != nil {
+		detail, err := logs.Probe(ctx)
+		add("logging", driver.Finding{Detail: detail, Err: err})
+	}
 	return findings
 }

@@ -17,6 +17,7 @@ func (n *Node) Reload(c *config.Config) error {
 	}{
 		{"pid", c.PID != n.config.PID}, {"listen", c.Listen != n.config.Listen}, {"admin.listen", c.Admin.Listen != n.config.Admin.Listen},
 		{"purge.listen", c.Purge.Listen != n.config.Purge.Listen},
+		{"redirect.listen", c.Redirect.Listen != n.config.Redirect.Listen}, {"redirect.tls.listen", c.Redirect.TLS.Listen != n.config.Redirect.TLS.Listen},
 		{"store", c.Store != n.config.Store}, {"tracing", c.Tracing != n.config.Tracing}, {"log.format", c.Log.Format != n.config.Log.Format},
 		{"whether there is tls", (c.TLS.Certificate == nil) != (n.config.TLS.Certificate == nil)},
 	} {
@@ -27,12 +28,16 @@ func (n *Node) Reload(c *config.Config) error {
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
 	next := n.links.host.newLinks(c, n.links.kept, n.telemetry)
+	var err error
+	if next.spool, err = spoolOf(c); err != nil {
+		return fmt.Errorf("cannot use logs.dir: %w", err)
+	}
 	next.readAdverts(context.Background())
 	if err := n.cascade.Reload(next.chosen()); err != nil {
 		return err
 	}
 	n.server.Reload(c, n.interfaces(next))
-	n.tls.Store(serverTLS(c.TLS))
+	n.setTLS(c)
 	n.links.close()
 	n.links = next
 	select {

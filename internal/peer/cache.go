@@ -2,6 +2,7 @@ package peer
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -46,6 +47,8 @@ type Want struct {
 	URL  string
 	// PType is the one to ask for, if it is known.
 	PType string
+	// Accept is for a document that is not JSON.
+	Accept string
 	// Check keeps a bad document from replacing a good one.
 	Check func(*Doc) error
 	// Heuristic is the lifetime of a document that gives none.
@@ -166,7 +169,7 @@ func fetch(ctx context.Context, w Want, old *Doc) (*Doc, error) {
 	if err != nil {
 		return nil, Fault("it is no URL")
 	}
-	if req.Header.Set("Accept", "application/cdni, application/json;q=0.9"); w.PType != "" {
+	if req.Header.Set("Accept", cmp.Or(w.Accept, "application/cdni, application/json;q=0.9")); w.PType != "" {
 		req.Header.Set("Accept", "application/cdni; ptype="+w.PType+", application/json;q=0.9")
 	}
 	if old != nil {

@@ -140,7 +140,7 @@ func Cause(err error) error {
 		return f
 	}
 	if e, ok := errors.AsType[*cdni.HTTPError](err); ok {
-		return Fault(e.Error())
+		return e
 	}
 	return Fault(driver.Classify(err).Cause)
 }

@@ -54,7 +54,7 @@ func TestAnAdvertisementChoosesTheEndpointAndTheDialect(t *testing.T) {
 	run(t, func(w *world) {
 		older, newer := w.edge("east", cdni.V1), w.edge("east", cdni.V2)
 		older.Misbehave(lab.Faults{Hold: cdni.Active})
-		docs := w.shelf("127.0.0.1:7000", "east-secret", map[string]string{})
+		docs := w.shelf("east-secret", map[string]string{})
 		p := w.tcdn(advertising)
 		early := p.create(purgeV2(page))
 		w.contains("the reason", p.expect(early, "pending").Reason, "advertisement")
@@ -84,7 +84,7 @@ func TestAnAdvertisementChoosesTheEndpointAndTheDialect(t *testing.T) {
 func TestCredentialsDoNotFollowAnAdvertisementElsewhere(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		w.shelf("127.0.0.1:7000", "east-secret", map[string]string{"/fci": advert(east.endpoint("v2", "[]"))})
+		w.shelf("east-secret", map[string]string{"/fci": advert(east.endpoint("v2", "[]"))})
 		p := w.tcdn(strings.Replace(advertising, `"http://127.0.0.1:9001", `, "", 1))
 		w.contains("the reason", p.expect(p.create(purgeV2(page)), "pending").Reason, "HTTP 401")
 		same(w, "the token", east.Requests()[0].Header.Get("Authorization"), "")
@@ -95,7 +95,7 @@ func TestScopesDecideWhatIsSentAndWhatIsOffered(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		w.vendor("cloudflare")
-		docs := w.shelf("127.0.0.1:7000", "east-secret", map[string]string{"/fci": advert(scoped("purge", "urls", "ccids", "uri-pattern-match"), scoped("preposition", "urls"))})
+		docs := w.shelf("east-secret", map[string]string{"/fci": advert(scoped("purge", "urls", "ccids", "uri-pattern-match"), scoped("preposition", "urls"))})
 		p := w.tcdn(twoUpstreams + `
 downstreams: [{@east, hosts: [w.test], fci: "http://127.0.0.1:7000/fci"}, {@cloudflare, hosts: [n.test]}]`)
 		studio := p.as("studio-token")
@@ -122,7 +122,7 @@ downstreams: [{@east, hosts: [w.test], fci: "http://127.0.0.1:7000/fci"}, {@clou
 func TestTheCapabilitiesOfExtChooseThatDialect(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.Ext)
-		w.shelf("127.0.0.1:7000", "east-secret", map[string]string{"/fci": advert(able("TriggerVersion", `{"versions":["1","2"]}`), able("TriggerGenericExtension", `{"trigger-extension":["CIT.LocationPolicy"]}`))})
+		w.shelf("east-secret", map[string]string{"/fci": advert(able("TriggerVersion", `{"versions":["1","2"]}`), able("TriggerGenericExtension", `{"trigger-extension":["CIT.LocationPolicy"]}`))})
 		w.entries[1] = strings.Replace(w.entries[1], "cit-ext", "cit-v1", 1)
 		p := w.tcdn(`downstreams: [{@east, regex-on: url, fci: "http://127.0.0.1:7000/fci"}]`)
 		p.expect(p.create(v2("purge", spec("uri-regex-match", `{"regex":"^https://w\\.test/\\d+$"}`), extensions(extension("location-policy", locations)))), "complete")
@@ -135,7 +135,7 @@ func TestFootprintsAreMergedAndNeverWidened(t *testing.T) {
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		west := w.edge("west", cdni.V2)
-		w.shelf("127.0.0.1:7000", "east-secret", map[string]string{"/fci": advert(
+		w.shelf("east-secret", map[string]string{"/fci": advert(
 			delivers("http/1.1", "ipv4cidr", "192.0.2.0/25", "ipv6cidr", "2001:DB8::/32"), delivers("https/1.1", "asn", "AS64496", "countrycode", "se"),
 			able("Metadata", `{"metadata":["MI.Cache"]}`), able("Vendor", "7"))})
 		file := filepath.Join(w.TempDir(), "west.json")
@@ -165,7 +165,7 @@ func TestABadAdvertisementIsNamedAndTheLastGoodOneStays(t *testing.T) {
 		for cacheControl, stays := range map[string]bool{"max-age=5": true, "max-age=5, must-revalidate": false} {
 			run(t, func(w *world) {
 				w.edge("east", cdni.V2)
-				docs := w.shelf("127.0.0.1:7000", "east-secret", map[string]string{"/fci": advert(delivers("http/1.1"))})
+				docs := w.shelf("east-secret", map[string]string{"/fci": advert(delivers("http/1.1"))})
 				docs.change(func() { docs.cacheControl = cacheControl })
 				const file = `downstreams: [{@east, fci: "http://127.0.0.1:7000/fci"}]`
 				p := w.tcdn(file)

@@ -31,7 +31,8 @@ type shelf struct {
 	status int
 }
 
-func (w *world) shelf(address, token string, docs map[string]string) *shelf {
+func (w *world) shelf(token string, docs map[string]string) *shelf {
+	const address = "127.0.0.1:7000"
 	l := &shelf{url: "http://" + address, docs: docs, cacheControl: "max-age=3600"}
 	w.serve(address, func(answer http.ResponseWriter, r *http.Request) {
 		l.mu.Lock()
@@ -158,7 +159,7 @@ func TestRandomMetadataMeansTheSameDownstream(t *testing.T) {
 		rules := pick("w.test e.test", "w.test e.test/s", "w.test/a e.test", "w.test/a e.test/b/ w.test e.test/w/", "w.test/a/a x.test/z", "w.test e.test/w x.test e.test/x")
 		run(t, func(w *world) {
 			w.edge("east", cdni.V2)
-			origin := w.shelf("127.0.0.1:7000", "m", docs)
+			origin := w.shelf("m", docs)
 			var written []string
 			var parsed []rewrite.Rule
 			for pair := range slices.Chunk(strings.Fields(rules), 2) {
@@ -182,7 +183,7 @@ func TestADownstreamSeesOnlyItsOwnHostsAndOnlyLinksToTcdn(t *testing.T) {
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		w.edge("west", cdni.V2)
-		w.shelf("127.0.0.1:7000", "m", map[string]string{
+		w.shelf("m", map[string]string{
 			"/index": indexOf("w.test", linkTo("/w"), "x.test", linkTo("/x/"), "not-its-own.test", level("")),
 			"/w":     level(grouped("w")), "/x/": level(grouped("x")),
 		})
@@ -225,7 +226,7 @@ func TestTheTransitRulesForGenericMetadata(t *testing.T) {
 	} {
 		run(t, func(w *world) {
 			w.edge("east", cdni.V2)
-			w.shelf("127.0.0.1:7000", "m", map[string]string{"/index": indexOf("w.test", level(given))})
+			w.shelf("m", map[string]string{"/index": indexOf("w.test", level(given))})
 			p := w.tcdn(withMetadata + "downstreams: [{@east, inbound-token: e, rewrite: [{from: w.test, to: e.test/s}]}]")
 			w.contains("the index", p.as("e").get("/mi").body, `"metadata":[`+map[bool]string{true: given, false: want}[want == ""]+"]")
 		})
@@ -249,7 +250,7 @@ func TestABadDocumentIsNamedWithItsPlace(t *testing.T) {
 		for _, rules := range []string{"", ", rewrite: [{from: w.test, to: e.test/s}]"} {
 			run(t, func(w *world) {
 				w.edge("east", cdni.V2)
-				w.shelf("127.0.0.1:7000", "m", map[string]string{
+				w.shelf("m", map[string]string{
 					"/index": indexOf("w.test", linkTo("/w")), "/w": doc, "/match": under("/*", level("", linkTo("/match"))),
 					"/a": level("", under("/*", linkTo("/b"))), "/b": level("", under("/*", linkTo("/a"))),
 				})
@@ -274,7 +275,7 @@ func TestTheLastGoodMetadataIsKeptAsLongAsHTTPAllows(t *testing.T) {
 		for _, spoil := range []func(*shelf){func(l *shelf) { l.put("/index", "{") }, func(l *shelf) { l.change(func() { l.status = 503 }) }} {
 			run(t, func(w *world) {
 				w.edge("east", cdni.V2)
-				origin := w.shelf("127.0.0.1:7000", "m", map[string]string{"/index": indexOf("w.test", level(""))})
+				origin := w.shelf("m", map[string]string{"/index": indexOf("w.test", level(""))})
 				origin.change(func() { origin.cacheControl = cacheControl })
 				p := w.tcdn(toReader)
 				good := p.as("e").get("/mi").body
@@ -296,7 +297,7 @@ func TestTheLastGoodMetadataIsKeptAsLongAsHTTPAllows(t *testing.T) {
 func TestOneUpstreamsFaultNeitherHidesNorOpensAnothersContent(t *testing.T) {
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
-		w.shelf("127.0.0.1:7000", "", map[string]string{"/index": indexOf("w.test", level(genericOf("MI.Cache", `{"exclude-path-pattern":"/*"}`)))})
+		w.shelf("", map[string]string{"/index": indexOf("w.test", level(genericOf("MI.Cache", `{"exclude-path-pattern":"/*"}`)))})
 		p := w.tcdn(`
 upstreams:
   - {name: studio, pid: "AS64496:1", token: s, hosts: [w.test], metadata: "http://127.0.0.1:7000/index"}
@@ -324,7 +325,7 @@ func TestAMetadataTriggerActsOnTheOwnCopyFirstAndGoesOnInTheDownstreamsNames(t *
 	} {
 		run(t, func(w *world) {
 			east := w.edge("east", cdni.V1)
-			origin := w.shelf("127.0.0.1:7000", "m", map[string]string{
+			origin := w.shelf("m", map[string]string{
 				"/index": `{"hosts":[` + linkTo("/match") + `]}`, "/match": `{"host":"w.test","host-metadata":` + linkTo("w") + "}", "/w": level(grouped("old")),
 			})
 			p := w.tcdn(toReader + withAdmin)
@@ -351,7 +352,7 @@ func TestAMetadataTriggerActsOnTheOwnCopyFirstAndGoesOnInTheDownstreamsNames(t *
 func TestMetadataErrorsAreInTheUpstreamsNames(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		w.shelf("127.0.0.1:7000", "m", map[string]string{"/index": indexOf("w.test", linkTo("/w")), "/w": level("")})
+		w.shelf("m", map[string]string{"/index": indexOf("w.test", linkTo("/w")), "/w": level("")})
 		studio := w.tcdn(toReader).as("s")
 		r := studio.expect(studio.create(v1("preposition", `"metadata.urls":["http://127.0.0.1:7000/absent"]`)), "failed emeta@"+transit)
 		w.contains("the cause", r.Errors[0].Description, "HTTP 404")

@@ -12,8 +12,10 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/internal/fci"
+	"github.com/tcdn/tcdn/internal/li"
 	"github.com/tcdn/tcdn/internal/mi"
 	"github.com/tcdn/tcdn/internal/peer"
+	"github.com/tcdn/tcdn/internal/ri"
 )
 
 // Interfaces are those other than triggers, for one config. Each is nil while it is off.
@@ -21,6 +23,8 @@ type Interfaces struct {
 	// Offer returns all but the Roots.
 	Offer    func(upstream string) (*fci.Offer, error)
 	Metadata *mi.Service
+	Router   *ri.Router
+	Spool    *li.Spool
 }
 
 func off(what, key string) error {

@@ -92,11 +92,7 @@ var (
 )
 
 func triggerOf(r *http.Request) (*cdni.Trigger, error) {
-	target := r.RequestURI
-	if r.URL.IsAbs() {
-		_, after, _ := strings.Cut(target, "://")
-		target = after[strings.IndexAny(after+"/", "/?"):]
-	}
+	target := targetOf(r)
 	if r.Host == "" || target == "*" {
 		return nil, refuse(http.StatusBadRequest, "name the object by Host and a path")
 	}

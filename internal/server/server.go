@@ -5,11 +5,14 @@ package server
 import (
 	"context"
 	"net/http"
+	"slices"
+	"strings"
 	"sync/atomic"
 
 	"github.com/labstack/echo/v4"
 	"github.com/labstack/echo/v4/middleware"
 	"go.uber.org/zap"
+	"golang.org/x/time/rate"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
@@ -57,6 +60,8 @@ type Server struct {
 	log      *zap.Logger
 	settings atomic.Pointer[settings]
 	turns    turns
+	// declines limits the log of requests that are not redirected.
+	declines *rate.Limiter
 	// draining ends when held requests must be let go.
 	draining context.Context
 	drain    context.CancelFunc
@@ -64,11 +69,11 @@ type Server struct {
 
 // New returns the handler of the CI/T listener.
 func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
-	s := &Server{Echo: newEcho(log, parts.Telemetry.Refused), Parts: parts, log: log}
+	s := &Server{Echo: newEcho(log, parts.Telemetry.Refused), Parts: parts, log: log, declines: rate.NewLimiter(10, 100)}
 	s.reader = &inspect.Reader{Store: parts.Store, Cascade: parts.Cascade, Config: func() *config.Config { return s.settings.Load().Config }}
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.Reload(c, Interfaces{})
-	s.Pre(s.metadata, middleware.RemoveTrailingSlash())
+	s.Pre(s.metadata, s.userAgents, middleware.RemoveTrailingSlash())
 	for _, r := range roots {
 		s.route(r, "", methods{http.MethodGet: (*call).index, http.MethodPost: (*call).command})
 		trigger := methods{http.MethodGet: (*call).read, http.MethodDelete: (*call).remove}
@@ -86,6 +91,10 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 		s.route(r, "/:id/downstreams", methods{http.MethodGet: (*call).progress})
 	}
 	s.route(root{"/fci", cdni.V1}, "", methods{http.MethodGet: (*call).advertise})
+	s.route(root{"/ri", cdni.V1}, "", methods{http.MethodPost: (*call).redirection})
+	s.route(logsRoot, "", logs((*call).feed))
+	s.route(logsRoot, "/archive/:page", logs((*call).feed))
+	s.route(logsRoot, "/files/:page/:name", logs((*call).logFile))
 	s.RouteNotFound("/OC/*", func(echo.Context) error {
 		return refuse(http.StatusNotFound, "tcdn has no cache buckets; triggers are at /OC/CMI/triggers and /OC/CMI/name/default/triggers")
 	})
@@ -121,12 +130,8 @@ type methods map[string]func(*call) error
 // without the body, which net/http leaves out.
 func (s *Server) route(r root, path string, handlers methods) {
 	handlers[http.MethodHead] = handlers[http.MethodGet]
-	allow := "GET, HEAD"
-	for _, method := range []string{http.MethodPost, http.MethodDelete} {
-		if handlers[method] != nil {
-			allow += ", " + method
-		}
-	}
+	all := []string{http.MethodGet, http.MethodHead, http.MethodPost, http.MethodDelete}
+	allow := strings.Join(slices.DeleteFunc(all, func(method string) bool { return handlers[method] == nil }), ", ")
 	s.Any(r.path+path, func(c echo.Context) error {
 		set := s.settings.Load()
 		upstream, err := set.authenticate(c.Request())

@@ -35,6 +35,7 @@ func known[T ~string](value T, all []T) string {
 type metrics struct {
 	registry                                             *prometheus.Registry
 	accepted, finished, legs, errors, requests, refusals *prometheus.CounterVec
+	redirections, declines, logFiles                     *prometheus.CounterVec
 	triggerTime, legTime, requestTime                    *prometheus.HistogramVec
 }
 
@@ -56,6 +57,10 @@ func newMetrics() *metrics {
 		errors:   counter("tcdn_errors_total", "Errors of finished legs; with no downstream, those of tcdn itself.", "downstream", "code"),
 		requests: counter("tcdn_downstream_requests_total", "Requests to downstreams.", "downstream", "operation", "outcome"),
 		refusals: counter("tcdn_refusals_total", "Requests to the CI/T listener that were refused.", "status"),
+
+		redirections: counter("tcdn_redirections_total", "Tries to redirect a request to a downstream.", "downstream", "outcome"),
+		declines:     counter("tcdn_redirection_errors_total", "Requests that were not redirected.", "code"),
+		logFiles:     counter("tcdn_log_files_total", "Logging files of downstreams, and polls that failed.", "downstream", "outcome"),
 
 		triggerTime: histogram("tcdn_trigger_duration_seconds", "From a trigger's creation to its end.", buckets, "upstream", "state"),
 		legTime:     histogram("tcdn_leg_duration_seconds", "From when a leg could be sent to its end.", buckets, "downstream"),
@@ -88,6 +93,19 @@ func (m *metrics) Expect(c *config.Config) {
 
 // Refused counts an answer of the CI/T listener that is an error.
 func (m *metrics) Refused(status int) { m.refusals.WithLabelValues(strconv.Itoa(status)).Inc() }
+
+// Redirected counts a try at a downstream.
+func (m *metrics) Redirected(downstream, outcome string) {
+	m.redirections.WithLabelValues(downstream, outcome).Inc()
+}
+
+// Declined counts a request that is not redirected.
+func (m *metrics) Declined(code int) { m.declines.WithLabelValues(strconv.Itoa(code)).Inc() }
+
+// Pulled counts a logging file.
+func (m *metrics) Pulled(downstream, outcome string) {
+	m.logFiles.WithLabelValues(downstream, outcome).Inc()
+}
 
 // AddTotals fills in the Total of each peer.
 func (m *metrics) AddTotals(o *inspect.Overview) {

@@ -14,8 +14,22 @@ import (
 // known by their mark, or by the zero bytes of a first character in ASCII. Any
 // other data is returned as it is, so that its reader can place what is invalid.
 func Decode(data []byte) []byte {
+	if from := encodingOf(data); from != nil {
+		if decoded, err := from.NewDecoder().Bytes(data); err == nil {
+			data = decoded
+		}
+	}
+	for bytes.HasPrefix(data, []byte(mark)) {
+		data = data[len(mark):]
+	}
+	return data
+}
+
+const mark = "\ufeff"
+
+// encodingOf returns nil for UTF-8.
+func encodingOf(data []byte) (from encoding.Encoding) {
 	starts := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
-	var from encoding.Encoding
 	switch {
 	case len(data) < 4:
 	case starts("\xff\xfe\x00\x00") || data[0] != 0 && string(data[1:4]) == "\x00\x00\x00":
@@ -27,15 +41,7 @@ func Decode(data []byte) []byte {
 	case starts("\xfe\xff") || data[0] == 0:
 		from = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 	}
-	if from != nil {
-		if decoded, err := from.NewDecoder().Bytes(data); err == nil {
-			data = decoded
-		}
-	}
-	for starts("\ufeff") {
-		data = data[len("\ufeff"):]
-	}
-	return data
+	return from
 }
 
 // Lines is Decode, with every kind of line ending made a line feed, and

@@ -92,7 +92,7 @@ func (c checker) checkNodes() {
 var keysOf = map[string][]string{
 	"dialect": {transit, cache, external}, "faults": {transit, cache, external}, "to": {upstream, transit, external}, "listen": {transit, cache},
 	"max-hops": {transit}, "diamond": {transit}, "mask-pids": {transit},
-	"metadata": {upstream}, "advertises": {cache},
+	"metadata": {upstream}, "signs": {upstream}, "advertises": {cache},
 	"url": {external}, "token": {external}, "ca": {external}, "secured-by": {external},
 	"faults.takes": {cache}, "faults.reports-processed": {cache}, "faults.ignores-cdn-path": {transit, cache},
 }

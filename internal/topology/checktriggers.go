@@ -39,6 +39,7 @@ func (c checker) checkTrigger(key string, t *Trigger) {
 	}
 	c.checkPIDs(key+".cdn-path", t.Path)
 	c.checkChanges(key, t)
+	c.checkVisits(key, t)
 
 	e, key := &t.Expect, key+".expect"
 	e.State = cmp.Or(c.state(key+".state", e.State), cdni.Complete)

@@ -41,6 +41,9 @@ type Node struct {
 	Metadata   []Document `key:"metadata"`
 	Advertises string     `key:"advertises"`
 
+	// Signs has every tcdn and cache of the lab enforce URI signing.
+	Signs bool `key:"signs"`
+
 	MaxHops  int    `key:"max-hops"`
 	Diamond  string `key:"diamond"`
 	MaskPIDs bool   `key:"mask-pids"`
@@ -116,6 +119,7 @@ type Trigger struct {
 	CCIDs       []string      `key:"ccids"`
 	Metadata    []string      `key:"metadata"`
 	Change      []Change      `key:"change"`
+	Visits      []Visit       `key:"visits"`
 	Path        []string      `key:"cdn-path"`
 	CancelAfter time.Duration `key:"cancel-after"`
 	Within      time.Duration `key:"within"`
@@ -128,6 +132,7 @@ type Expect struct {
 	Errors []ExpectedError `key:"errors"`
 	Caches
 	Metadata []MetadataExpect `key:"metadata"`
+	Logged   []string         `key:"logged"`
 	At       []NodeExpect     `key:"at"`
 }
 

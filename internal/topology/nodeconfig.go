@@ -34,6 +34,11 @@ type (
 		Token    string            `json:"token"`
 		Hosts    []string          `json:"hosts"`
 		Metadata map[string]string `json:"metadata,omitzero"`
+		Signing  string            `json:"signing,omitzero"`
+	}
+	signingConfig struct {
+		Keys      string `json:"keys"`
+		InRequest bool   `json:"in-request"`
 	}
 	downstreamConfig struct {
 		Name         string              `json:"name"`
@@ -55,6 +60,9 @@ type (
 		Breaker      map[string]string   `json:"breaker"`
 		FCI          map[string]string   `json:"fci,omitzero"`
 		InboundToken string              `json:"inbound-token,omitzero"`
+		Redirection  string              `json:"redirection,omitzero"`
+		Signing      signingConfig       `json:"signing,omitzero"`
+		Logging      map[string]string   `json:"logging,omitzero"`
 	}
 )
 
@@ -65,10 +73,14 @@ func (f *File) configOf(n *Node, dir, listen string, root func(*Node) string) (*
 		MaxHops: n.MaxHops, Diamond: n.Diamond, MaskPIDs: n.MaskPIDs,
 	}
 	senders, links := f.senders(n)
+	signed := f.signed() && dir != "" // With no folder it is only checked, and there are no keys.
 	for i, s := range senders {
 		u := upstreamConfig{Name: s.Name, PID: s.PID, Token: tokenOf(s), Hosts: links[i].Owns}
 		if f.mirrors(s, nil) {
 			u.Metadata = map[string]string{"url": s.indexAt(root(s)), "token": readerToken(n)}
+		}
+		if signed {
+			u.Signing = keyFile(dir, n)
 		}
 		if u.Hosts == nil {
 			u.Hosts = []string{"*"}
@@ -83,6 +95,12 @@ func (f *File) configOf(n *Node, dir, listen string, root func(*Node) string) (*
 		}
 		if f.advertises(to, nil) {
 			d.FCI = map[string]string{"url": peer.Origin(d.URL) + "/fci", "refresh": "50ms"}
+		}
+		if f.visited() && to.Kind != external {
+			d.Redirection, d.Logging = peer.Origin(d.URL)+"/ri", map[string]string{"url": peer.Origin(d.URL) + "/li", "refresh": "50ms"}
+			if signed {
+				d.Signing = signingConfig{keyFile(dir, to), to.Kind == transit}
+			}
 		}
 		c.Downstreams = append(c.Downstreams, d)
 	}

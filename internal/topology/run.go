@@ -63,6 +63,7 @@ func (l *Lab) try(ctx context.Context, t *Trigger) *Outcome {
 		r.restart()
 	}
 	before = append(before, l.change(ctx, t)...)
+	before = append(before, l.visit(ctx, t)...)
 	l.recorder.cut()
 
 	began, sendings := time.Now(), make([]sending, len(from.To))
@@ -85,7 +86,7 @@ func (l *Lab) try(ctx context.Context, t *Trigger) *Outcome {
 		}
 	}
 	hops := l.recorder.cut()
-	o.Flow, o.Checks = l.tree(hops), slices.Concat(before, l.judge(t, o, hops, objects), l.judgeMetadata(ctx, t, false), l.judgeAdverts(ctx, t))
+	o.Flow, o.Checks = l.tree(hops), slices.Concat(before, l.judge(t, o, hops, objects), l.judgeMetadata(ctx, t, false), l.judgeAdverts(ctx, t), l.judgeLogs(ctx, t))
 	for _, s := range sendings {
 		if s.URL != "" && !s.State.Finished() {
 			_, _ = s.server.Stop(ctx, s.Trigger) // So that it does not spill into the next. It has been judged.

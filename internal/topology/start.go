@@ -75,6 +75,9 @@ func (f *File) Start() (_ *Lab, err error) {
 		}
 	}()
 	logger, err := l.openDir()
+	if err == nil {
+		err = l.writeKeys()
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -106,7 +109,7 @@ func (f *File) Start() (_ *Lab, err error) {
 			r.edge = &lab.Edge{PID: n.PID, Dialect: n.Dialect, Origin: http.HandlerFunc(lab.Origin)}
 			r.edge.Misbehave(lab.Faults{Takes: n.Faults.Takes, Refuse: n.Faults.Refuses, Processed: n.Faults.Processed})
 			l.readMetadata(r)
-			l.serve(r.listener, r.publish(r.edge))
+			l.serve(r.listener, r.publish(l.delivery(r)))
 		case transit:
 			if err := l.startTransit(r, logger.With(zap.String("node", n.Name))); err != nil {
 				return nil, fmt.Errorf("%s: %w", n.Name, err)

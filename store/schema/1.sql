@@ -80,6 +80,13 @@ CREATE TABLE tcdn_meters (
     state bytea NOT NULL
 ) WITH (fillfactor = 10);
 
+-- Those of signed URIs that have been used.
+CREATE TABLE tcdn_nonces (
+    hash  bytea PRIMARY KEY,
+    until bigint NOT NULL
+);
+CREATE INDEX ON tcdn_nonces (until);
+
 -- All of a replica's leases stand and fall with its row. This time is by the database's clock.
 CREATE TABLE tcdn_replicas (
     id          bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,

@@ -1,0 +1,204 @@
+package config
+
+import (
+	"cmp"
+	"crypto/tls"
+	"fmt"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tcdn/tcdn/internal/footprint"
+	"github.com/tcdn/tcdn/internal/urisign"
+	"github.com/tcdn/tcdn/internal/yamlfile"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// Redirect is about the user agents that tcdn redirects. With no listener of their own, they use the main one.
+type Redirect struct {
+	Listen string      `key:"listen"`
+	TLS    RedirectTLS `key:"tls"`
+	// Proxies are believed in what they say of a request's client and scheme.
+	Proxies []string `key:"proxies"`
+	GeoIP   []string `key:"geoip"`
+
+	// On is set if any downstream takes redirections.
+	On       bool
+	Networks []netip.Prefix
+	Atlas    footprint.Atlas
+}
+
+// RedirectTLS is the user agents' HTTPS listener.
+type RedirectTLS struct {
+	Listen string `key:"listen,required"`
+	Cert   string `key:"cert,required"`
+	Key    string `key:"key,required"`
+
+	Certificate *tls.Certificate
+}
+
+// Redirection says how user agents are sent to a downstream: where its interface says, or Direct to its names.
+type Redirection struct {
+	URL     string        `key:"url" short:"yes"`
+	Direct  bool          `key:"direct"`
+	HTTPS   *bool         `key:"https"`
+	Timeout time.Duration `key:"timeout"`
+}
+
+// On reports whether any are.
+func (r Redirection) On() bool { return r.URL != "" || r.Direct }
+
+// Verifying says how an upstream signs URIs. It does not if Keys is empty.
+type Verifying struct {
+	// Keys is the path or the URL of a JWK set.
+	Keys        string   `key:"keys,required" short:"yes"`
+	RenewalKeys string   `key:"renewal-keys"`
+	Hosts       []string `key:"hosts"`
+	Issuers     []string `key:"issuers"`
+	Audiences   []string `key:"audiences"`
+	Attribute   string   `key:"attribute"`
+	Header      string   `key:"jwt-header"`
+	CA          string   `key:"ca"`
+
+	// Set is nil for a URL.
+	Set, RenewalSet *urisign.Keys
+	Protects        rewrite.Scope
+	TLS             ClientTLS
+}
+
+// Signing says how tcdn signs URIs for a downstream. It does not if Keys is empty.
+type Signing struct {
+	Keys      string `key:"keys,required" short:"yes"`
+	KeyID     string `key:"kid"`
+	Issuer    string `key:"issuer"`
+	Audience  string `key:"audience"`
+	Attribute string `key:"attribute"`
+	Container string `key:"container"`
+	// InRequest has the token go in the redirection request, for a CDN that signs anew.
+	InRequest bool `key:"in-request"`
+
+	Set *urisign.Keys
+}
+
+func (c *checker) checkRedirection(key string, d *Downstream) {
+	r, at := &d.Redirection, key+".redirection"
+	switch r.Timeout = cmp.Or(r.Timeout, 2*time.Second); {
+	case r.URL != "" && r.Direct:
+		c.Fail(at+".direct", "is for a downstream with no redirection interface, and this one has a url")
+	case r.URL != "":
+		c.checkLink(c.placeOf(at), r.URL, key, &Downstream{SecuredBy: d.SecuredBy})
+	case r.Direct && d.Rewrite == nil:
+		c.Fail(at+".direct", "needs rewrite rules, which give the names that user agents are sent to")
+	case c.Given(at) && !r.On():
+		c.Fail(at, "needs a url, or direct: true")
+	}
+	c.Redirect.On = c.Redirect.On || r.On()
+	s, at := &d.Signing, key+".signing"
+	if s.Keys == "" {
+		return
+	}
+	s.Keys, s.Issuer, s.Attribute = c.Path(s.Keys), cmp.Or(s.Issuer, string(c.PID)), c.attribute(at, s.Attribute)
+	if s.Set = c.keySet(at, "keys", s.Keys); s.Set != nil {
+		if _, err := s.Set.Signing(s.KeyID); err != nil {
+			c.Fail(at, s.Keys+": "+err.Error())
+		}
+	}
+	if c.OneOf(at+".container", s.Container, "hash", "regex"); d.Kind == "trafficserver" { // Its plugin has no hashes.
+		s.Container = cmp.Or(s.Container, "regex")
+	}
+	if s.InRequest && r.URL == "" {
+		c.Fail(at+".in-request", "needs redirection.url")
+	}
+}
+
+func (c *checker) attribute(key, name string) string {
+	if name != "" && !urisign.IsAttribute(name) {
+		c.Fail(key+".attribute", "must be letters, digits and any of . _ ~ -")
+	}
+	return cmp.Or(name, urisign.Attribute)
+}
+
+func (c *checker) keySet(key, member, path string) *urisign.Keys {
+	if c.Given(key + "." + member) {
+		key += "." + member
+	}
+	if strings.ContainsAny(path, `{"`) {
+		c.Fail(key, "must be the path of a JWK set, not its contents")
+		return nil
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		c.Fail(key, err.Error())
+		return nil
+	}
+	keys, err := urisign.ParseKeys(data)
+	if err != nil {
+		c.Fail(key, path+": "+err.Error())
+	}
+	return keys
+}
+
+func (c *checker) checkVerifying(i int) {
+	u, key := &c.Upstreams[i], yamlfile.Element("upstreams", i)+".signing"
+	v := &u.Signing
+	if v.Keys == "" {
+		return
+	}
+	if !strings.Contains(v.Keys, "://") {
+		v.Keys = c.Path(v.Keys)
+		v.Set = c.keySet(key, "keys", v.Keys)
+	} else if at := c.checkURL(key, v.Keys); at != nil && at.Scheme == "http" && !LoopbackHost(at.Hostname()) {
+		c.Fail(key, "must be an https URL, since whoever can change the keys can sign")
+	}
+	if v.RenewalKeys != "" {
+		v.RenewalKeys = c.Path(v.RenewalKeys)
+		if v.RenewalSet = c.keySet(key, "renewal-keys", v.RenewalKeys); v.RenewalSet != nil {
+			if _, err := v.RenewalSet.Signing(""); err != nil {
+				c.Fail(key+".renewal-keys", err.Error())
+			}
+		}
+		if slices.ContainsFunc(c.Upstreams[:i], func(o Upstream) bool { return o.Signing.RenewalKeys == v.RenewalKeys }) {
+			c.Fail(key+".renewal-keys", "are also another upstream's, whose renewed tokens would then pass for this one's")
+		}
+	}
+	if v.Protects = c.scope(key+".hosts", v.Hosts); v.Hosts == nil {
+		v.Protects = u.Owns
+	} else if len(v.Hosts) == 0 || !u.Owns.Covers(v.Protects) {
+		c.Fail(key+".hosts", "must be some of the upstream's own hosts")
+	}
+	v.Attribute, v.TLS.RootCAs = c.attribute(key, v.Attribute), c.pool(key+".ca", v.CA)
+	if v.Audiences == nil {
+		v.Audiences = []string{string(c.PID)}
+	}
+	if !slices.ContainsFunc(c.Downstreams, func(d Downstream) bool { return d.Signing.Keys != "" && d.Redirection.On() }) {
+		c.Warn(key, "its content can be redirected nowhere, since no downstream has both redirection and signing")
+	}
+}
+
+func (c *checker) checkRedirect() {
+	r := &c.Redirect
+	if c.Given("redirect") && !r.On {
+		c.Warn("redirect", "has no effect, since no downstream has redirection")
+	}
+	taken := []string{c.Listen, c.Admin.Listen, c.Purge.Listen}
+	for i, address := range []string{r.Listen, r.TLS.Listen} {
+		key := []string{"redirect.listen", "redirect.tls.listen"}[i]
+		if address != "" && c.checkAddress(key, address) && slices.Contains(taken, address) && !strings.HasSuffix(address, ":0") {
+			c.Fail(key, "is the same as another listener's; give it a port of its own")
+		}
+		taken = append(taken, address)
+	}
+	r.TLS.Certificate = c.keyPair("redirect.tls", r.TLS.Cert, r.TLS.Key)
+	for i, written := range r.Proxies {
+		if network, ok := c.network(yamlfile.Element("redirect.proxies", i), written); ok {
+			r.Networks = append(r.Networks, network)
+		}
+	}
+	for i, path := range r.GeoIP {
+		if err := r.Atlas.Add(c.Path(path)); err != nil {
+			c.Fail(yamlfile.Element("redirect.geoip", i), fmt.Sprint("is not a MaxMind DB file that can be read: ", err))
+		}
+	}
+}

@@ -1,0 +1,69 @@
+package footprint
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"os"
+	"strings"
+
+	"github.com/oschwald/maxminddb-golang/v2"
+)
+
+// Atlas finds the countries and the autonomous systems of addresses. The zero value knows none.
+type Atlas []*maxminddb.Reader
+
+// Add reads a MaxMind DB file whole, so that it may be replaced while tcdn runs.
+func (a *Atlas) Add(path string) error {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	db, err := maxminddb.OpenBytes(data)
+	if err == nil {
+		*a = append(*a, db)
+	}
+	return err
+}
+
+// Locate goes by the first address of a network. around is as far as the same is known to hold.
+func (a Atlas) Locate(network netip.Prefix) (p Place, around netip.Prefix) {
+	p.Network, around = network, netip.PrefixFrom(network.Addr(), 0).Masked()
+	for _, db := range a {
+		var record struct {
+			Country struct {
+				Code string `maxminddb:"iso_code"`
+			} `maxminddb:"country"`
+			ASN uint32 `maxminddb:"autonomous_system_number"`
+		}
+		found := db.Lookup(network.Addr())
+		if found.Decode(&record) != nil {
+			continue
+		}
+		if p.Country = cmp.Or(p.Country, strings.ToLower(record.Country.Code)); p.ASN == "" && record.ASN != 0 {
+			p.ASN = fmt.Sprint("as", record.ASN)
+		}
+		around = Narrower(around, found.Prefix())
+	}
+	return p, around
+}
+
+// Narrower returns the smaller of two networks that overlap.
+func Narrower(a, b netip.Prefix) netip.Prefix {
+	if b.Bits() > a.Bits() {
+		return b
+	}
+	return a
+}
+
+// Around returns how far round a place in the area all is in it too. located is that from Locate.
+func (a Area) Around(p Place, located netip.Prefix) netip.Prefix {
+	around := netip.PrefixFrom(p.Network.Addr(), 0).Masked()
+	if len(a.ASNs)+len(a.Countries) > 0 {
+		around = located
+	}
+	if network, ok := a.networkOf(p.Network); ok {
+		around = Narrower(around, network)
+	}
+	return around
+}

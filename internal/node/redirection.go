@@ -1,0 +1,104 @@
+package node
+
+import (
+	"context"
+	"net/http"
+	"os"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/fci"
+	"github.com/tcdn/tcdn/internal/peer"
+	"github.com/tcdn/tcdn/internal/ri"
+	"github.com/tcdn/tcdn/internal/urisign"
+)
+
+// How long a set of keys is used before it is read again.
+const (
+	fileKeysFor   = time.Second
+	remoteKeysFor = time.Minute
+)
+
+// router returns nil if no downstream takes redirections. p needs no Targets or Verifiers.
+func (l *links) router(p ri.Parts, up func(downstream string) bool) *ri.Router {
+	if !l.config.Redirect.On {
+		return nil
+	}
+	for _, d := range l.config.Downstreams {
+		if !d.Redirection.On() {
+			continue
+		}
+		t := &ri.Target{Downstream: d, Link: l.peerLink(d, d.Redirection.URL)}
+		t.Link.Timeout, t.Link.Elsewhere = d.Redirection.Timeout, nil
+		t.Up, t.Advertisement = func() bool { return up(d.Name) }, func() *fci.Advertisement { return nil }
+		if s := l.sources[d.Name]; s != nil {
+			t.Advertisement = s.Advertisement
+		}
+		if s := d.Signing; s.Keys != "" {
+			t.Signer = &urisign.Signer{
+				Keys: fileRing(s.Keys, s.Set, p.Log), KeyID: s.KeyID, Issuer: s.Issuer, Audience: s.Audience, Attribute: s.Attribute, RegexOnly: s.Container == "regex",
+			}
+		}
+		p.Targets = append(p.Targets, t)
+	}
+	p.Verifiers = map[string]*urisign.Verifier{}
+	for _, u := range l.config.Upstreams {
+		if u.Signing.Keys != "" {
+			p.Verifiers[u.Name] = l.verifier(u, p.Log)
+		}
+	}
+	return ri.New(l.config, p)
+}
+
+func troubleWith(where string, log *zap.Logger) func(error) {
+	return func(err error) {
+		log.Error("cannot read a JWK set; the last good one stays, if there is one", zap.String("keys", where), zap.Error(err))
+	}
+}
+
+func fileRing(path string, first *urisign.Keys, log *zap.Logger) *urisign.Ring {
+	r := &urisign.Ring{Load: func(context.Context) ([]byte, error) { return os.ReadFile(path) }, MaxAge: fileKeysFor, Trouble: troubleWith(path, log)}
+	return r.Start(first)
+}
+
+func (l *links) verifier(u config.Upstream, log *zap.Logger) *urisign.Verifier {
+	s := u.Signing
+	v := &urisign.Verifier{Issuers: s.Issuers, Audiences: s.Audiences, Header: s.Header}
+	if s.RenewalSet != nil {
+		v.Renewal = fileRing(s.RenewalKeys, s.RenewalSet, log)
+	}
+	if s.Set != nil {
+		v.Keys = fileRing(s.Keys, s.Set, log)
+		return v
+	}
+	const timeout = 2 * time.Second
+	link := &peer.Link{Origins: []string{s.Keys}, Timeout: timeout, Home: l.direct(config.Downstream{TLS: s.TLS, Timeout: timeout}, nil)}
+	v.Keys = &urisign.Ring{MaxAge: remoteKeysFor, Trouble: troubleWith("of "+u.Name, log), Load: func(ctx context.Context) ([]byte, error) {
+		ctx, cancel := context.WithTimeout(ctx, timeout)
+		defer cancel()
+		req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.Keys, http.NoBody)
+		if err != nil {
+			return nil, err
+		}
+		resp, err := link.Do(req)
+		if err != nil {
+			return nil, peer.Cause(err)
+		}
+		defer func() { _ = resp.Body.Close() }()
+		return peer.ReadAll(resp.Body, 1<<20)
+	}}
+	// A reload keeps the set in hand, in case its server is away just then.
+	if old := l.rings[u.Name+" "+s.Keys]; old != nil {
+		v.Keys.Inherit(old)
+	}
+	l.rings[u.Name+" "+s.Keys] = v.Keys
+	return v
+}
+
+// up reports whether a downstream is neither paused nor behind an open breaker.
+func (n *Node) up(downstream string) bool {
+	lane, err := n.cascade.Lane(downstream)
+	return err == nil && lane.Breaker != "open" && lane.Paused.IsZero()
+}
