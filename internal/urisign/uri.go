@@ -81,6 +81,7 @@ func Normalize(uri string) string {
 }
 
 // escapes leaves escaped, in upper case, all that must be and no unreserved character.
+// A stray % is escaped too, or it could make a new escape with what follows.
 func escapes(s string) string {
 	const digits = "0123456789ABCDEF"
 	var b strings.Builder
@@ -92,7 +93,7 @@ func escapes(s string) string {
 			}
 		}
 		unreserved := 'a' <= c|0x20 && c|0x20 <= 'z' || '0' <= c && c <= '9' || strings.IndexByte("-._~", c) >= 0
-		if escaped && !unreserved || c <= ' ' || c > '~' {
+		if escaped && !unreserved || c == '%' || c <= ' ' || c > '~' {
 			b.Write([]byte{'%', digits[c>>4], digits[c&15]})
 		} else {
 			b.WriteByte(c)
