@@ -65,6 +65,8 @@ type cache struct {
 	// secure is the address for HTTPS, if it has one.
 	secure      string
 	certificate *tls.Certificate
+	// remap is a further rule for Traffic Server.
+	remap string
 }
 
 var cacheKinds = []string{"nginx", "trafficserver", "varnish"}
@@ -155,7 +157,8 @@ func (c *cache) trafficserver() []string {
 	c.write("remap.config", `map http://w.test/ http://ORIGIN/plain/
 		map https://w.test/ http://ORIGIN/secure/
 		map http://wxtest/ http://ORIGIN/other-plain/
-		map https://wxtest/ http://ORIGIN/other-secure/`)
+		map https://wxtest/ http://ORIGIN/other-secure/
+		`+c.remap)
 	layout := c.write("runroot.yaml", `{prefix: /usr, exec_prefix: /usr, bindir: /usr/bin, sbindir: /usr/sbin, includedir: /usr/include,
 		libdir: /usr/lib/trafficserver, libexecdir: /usr/lib/trafficserver/modules,
 		sysconfdir: DIR, datadir: DIR, localstatedir: DIR, runtimedir: DIR, logdir: DIR, cachedir: DIR}`)

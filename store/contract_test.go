@@ -30,6 +30,7 @@ func TestBothStoresMeetTheContract(t *testing.T) {
 			"open legs": openLegsAreCountedAndDated, "newest": newestMergesUpstreamsAndStates, "queues": queuesAreByPriorityAndTasksByTime,
 			"model": everyAnswerFollowsFromTheRecords, "refusal": aRefusalWritesNothing, "isolation": updatesLoseNothingOfOneAnother,
 			"snapshot": aViewIsASnapshot, "content": contentComesBackWhole, "meter": swapsLoseNothing, "close": aClosedStoreSaysSo,
+			"nonces": aNonceIsNewOnceUntilItEnds,
 		} {
 			t.Run(name, func(t *testing.T) { clause(t, open(t)) })
 		}
@@ -64,6 +65,32 @@ func peek(t *testing.T, s *Store, id uuid.UUID) (r *Record) {
 		return err
 	}))
 	return r
+}
+
+func spent(t *testing.T, s *Store, nonce string, until time.Time) bool {
+	fresh, err := s.Spend(nonce, until)
+	if err != nil {
+		t.Error(err)
+	}
+	return !fresh
+}
+
+func aNonceIsNewOnceUntilItEnds(t *testing.T, s *Store) {
+	past, future := time.Now().Add(-time.Hour), time.Date(9999, 12, 31, 0, 0, 0, 0, time.UTC)
+	var fresh atomic.Int32
+	var wg sync.WaitGroup
+	for i := range 40 {
+		wg.Go(func() {
+			if spent(t, s, fmt.Sprint("ended", i), past); !spent(t, s, fmt.Sprint(i%4), future) {
+				fresh.Add(1)
+			}
+		})
+	}
+	wg.Wait()
+	got := []bool{spent(t, s, "ended39", future), spent(t, s, "ended39", past), spent(t, s, "other", past), spent(t, s, "ended39", future), spent(t, s, "0", future)}
+	if want := []bool{false, true, false, true, true}; fresh.Load() != 4 || !slices.Equal(got, want) {
+		t.Errorf("%d of 4 were new; then spent %v, want %v", fresh.Load(), got, want)
+	}
 }
 
 func aRefusalWritesNothing(t *testing.T, s *Store) {

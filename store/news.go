@@ -124,7 +124,7 @@ func (r *replica) publish(n News) {
 
 type notification struct {
 	From int64 `json:"from"`
-	News `json:",inline"`
+	News `json:",embed"`
 }
 
 // notify sends news after its commit, and not in it: a NOTIFY holds a lock on the

@@ -230,6 +230,7 @@ func aFileIsImportedWhole(t *testing.T, server *pgtest.Server, url string) {
 	source, path := newStore(t)
 	var want string
 	churn(t, source, 45, func(dump string) { want = dump })
+	spent(t, source, "nonce", time.Now().Add(time.Hour))
 	target := openShared(t, url, 0)
 	refuses := func(s *Store, cause string) {
 		t.Helper()
@@ -245,7 +246,9 @@ func aFileIsImportedWhole(t *testing.T, server *pgtest.Server, url string) {
 	if stored := server.Ask(url, "SELECT count(*) FROM tcdn_content"); n <= importRows/2 || stored != fmt.Sprint(n) {
 		t.Errorf("%d triggers have %s parts", n, stored)
 	}
-	refuses(target, "has triggers already")
+	if refuses(target, "has triggers already"); !spent(t, target, "nonce", time.Now()) {
+		t.Error("a nonce is new again")
+	}
 	sameDump(t, dump(t, target), want)
 }
 

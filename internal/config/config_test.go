@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -191,5 +192,31 @@ func TestAPortInAListInsideBraces(t *testing.T) {
 	c, problems := parse(withNeighbour("hosts: [n.test:8080, n.test:81/a:b/] # comment\n    ", ""))
 	if c == nil || fmt.Sprint(c.Upstreams[1].Owns) != "[n.test:8080 n.test:81/a:b/]" {
 		t.Errorf("got %+v\n%s", c, problems)
+	}
+}
+
+func TestEveryKeyTakesAValueOrSaysWhyNot(t *testing.T) {
+	var files func(of reflect.Type) []string
+	files = func(of reflect.Type) (all []string) {
+		switch of.Kind() {
+		case reflect.Slice:
+			for _, file := range files(of.Elem()) {
+				all = append(all, "["+file+"]")
+			}
+		case reflect.Struct:
+			for field := range of.Fields() {
+				if name, _, _ := strings.Cut(field.Tag.Get("key"), ","); name != "" {
+					for _, file := range files(field.Type) {
+						all = append(all, "{"+name+": "+file+"}")
+					}
+				}
+			}
+		}
+		return append(all, "true", "7")
+	}
+	for _, file := range files(reflect.TypeFor[Config]()) {
+		if c, got := parse(file); c != nil || !strings.HasPrefix(got, "f:") {
+			t.Errorf("%s is no whole config, but gives %q", file, got)
+		}
 	}
 }

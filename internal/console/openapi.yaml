@@ -318,6 +318,57 @@ paths:
         "200": {description: The advertisement, content: {application/json: {schema: {type: object, required: [capabilities], properties: {capabilities: {type: array, items: {type: object}}}}}}}
         "304": {$ref: "#/components/responses/Unchanged"}
         default: {$ref: "#/components/responses/Refusal"}
+  /ri:
+    servers: *cit
+    post:
+      operationId: redirect
+      tags: [transit]
+      summary: Where to send a user agent (RFC 7975)
+      requestBody:
+        required: true
+        content:
+          application/cdni; ptype=redirection-request: &redirection {schema: {$ref: "#/components/schemas/RedirectionRequest"}}
+          application/json: *redirection
+      responses:
+        "200":
+          description: An answer, which may be used again as its scope and Cache-Control say
+          content:
+            application/cdni; ptype=redirection-response: &redirected {schema: {$ref: "#/components/schemas/RedirectionResponse"}}
+        default:
+          description: An error of the standard, or a problem if the caller is unknown or the interface is off
+          content:
+            application/cdni; ptype=redirection-response: *redirected
+            application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}
+  /li:
+    servers: *cit
+    get:
+      operationId: getLogFeed
+      tags: [transit]
+      summary: The feed of the caller's logging files (RFC 7937)
+      parameters: [{$ref: "#/components/parameters/IfNoneMatch"}]
+      responses: &feed
+        "200": {description: An Atom feed, content: {application/atom+xml: {}}}
+        "304": {$ref: "#/components/responses/Unchanged"}
+        default: {$ref: "#/components/responses/Refusal"}
+  /li/archive/{page}:
+    servers: *cit
+    get:
+      operationId: getLogArchive
+      tags: [transit]
+      summary: An older part of that feed, to which prev-archive leads
+      parameters: [{$ref: "#/components/parameters/LogPage"}, {$ref: "#/components/parameters/IfNoneMatch"}]
+      responses: *feed
+  /li/files/{page}/{name}:
+    servers: *cit
+    get:
+      operationId: getLogFile
+      tags: [transit]
+      summary: A logging file, to which an entry leads
+      parameters: [{$ref: "#/components/parameters/LogPage"}, {$ref: "#/components/parameters/Name"}, {$ref: "#/components/parameters/IfNoneMatch"}]
+      responses:
+        "200": {description: "The file, compressed with gzip if that is accepted", content: {application/cdni; ptype=logging-file: {}}}
+        "304": {$ref: "#/components/responses/Unchanged"}
+        default: {$ref: "#/components/responses/Refusal"}
 
 components:
   securitySchemes:
@@ -329,6 +380,7 @@ components:
   parameters:
     ID: {name: id, in: path, required: true, schema: {type: string, format: uuid}}
     Name: {name: name, in: path, required: true, schema: {type: string}}
+    LogPage: {name: page, in: path, required: true, schema: {type: integer, minimum: 1}}
     Search:
       name: q
       in: query
@@ -376,6 +428,50 @@ components:
         status: {type: integer}
         detail: {type: string}
         member: {type: string, description: The part of the body that is at fault}
+
+    RedirectionRequest:
+      type: object
+      description: It has either http or dns.
+      required: [cdn-path]
+      properties:
+        http:
+          type: object
+          description: Each header is a further member, named cs-(name).
+          required: [c-ip, cs-uri, cs-method, cs-version]
+          properties: {c-ip: {type: string}, cs-uri: {type: string}, cs-method: {type: string}, cs-version: {type: string}}
+        dns:
+          type: object
+          required: [resolver-ip, qtype, qclass, qname]
+          properties:
+            resolver-ip: {type: string}
+            c-subnet: {type: string}
+            qtype: {type: string, enum: [A, AAAA]}
+            qclass: {type: string}
+            qname: {type: string}
+            dns-only: {type: boolean}
+        cdn-path: {$ref: "#/components/schemas/Strings"}
+        max-hops: {type: integer}
+    RedirectionResponse:
+      type: object
+      properties:
+        http:
+          type: object
+          description: Each other header is a further member, named sc-(name).
+          required: [sc-status, sc-version, sc-reason, cs-uri, sc-(location)]
+          properties: {sc-status: {type: integer}, sc-version: {type: string}, sc-reason: {type: string}, cs-uri: {type: string}, sc-(location): {type: string}}
+        dns:
+          type: object
+          required: [rcode, name, ttl]
+          properties:
+            rcode: {type: integer}
+            name: {type: string}
+            a: {$ref: "#/components/schemas/Strings"}
+            aaaa: {$ref: "#/components/schemas/Strings"}
+            cname: {$ref: "#/components/schemas/Strings"}
+            ttl: {type: integer}
+        scope: {type: object, properties: {iprange: {$ref: "#/components/schemas/Strings"}}}
+        error: {type: object, required: [error-code], properties: {error-code: {type: integer}, reason: {type: string}}}
+        cdn-path: {$ref: "#/components/schemas/Strings"}
 
     Overview:
       type: object

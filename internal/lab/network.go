@@ -45,7 +45,7 @@ func (n *Network) Dial(ctx context.Context, _, address string) (net.Conn, error)
 	}
 	near, far := net.Pipe()
 	select {
-	case l.conns <- far:
+	case l.conns <- fromLoopback{far}:
 		return near, nil
 	case <-l.closed:
 		return nil, syscall.ECONNREFUSED
@@ -53,6 +53,10 @@ func (n *Network) Dial(ctx context.Context, _, address string) (net.Conn, error)
 		return nil, ctx.Err()
 	}
 }
+
+type fromLoopback struct{ net.Conn }
+
+func (fromLoopback) RemoteAddr() net.Addr { return &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)} }
 
 type listener struct {
 	addr   net.Addr

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/tcdn/tcdn/internal/text"
 )
 
 // The record types of RFC 7937 and of RFC 9246.
@@ -98,7 +100,7 @@ func (l *Layout) Index(name string) int { return slices.Index(l.names, name) }
 // check returns why a record is to be ignored, or "".
 func (l *Layout) check(line []byte, values [][]byte) string {
 	if len(values) != len(l.Fields) {
-		return fmt.Sprintf("it has %d values for %d fields", len(values), len(l.Fields))
+		return fmt.Sprintf("it has %s for %s", text.Count(len(values), "value"), text.Count(len(l.Fields), "field"))
 	}
 	for _, c := range line {
 		if c < ' ' && c != '\t' || c == 0x7f {

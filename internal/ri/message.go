@@ -43,7 +43,7 @@ type HTTPRequest struct {
 	Method  string `json:"cs-method"`
 	Version string `json:"cs-version"`
 	// Others has its headers, as "cs-(name)".
-	Others map[string]jsontext.Value `json:",inline"`
+	Others map[string]jsontext.Value `json:",embed"`
 }
 
 // DNSRequest is a resolver's.
@@ -78,7 +78,7 @@ type HTTPAnswer struct {
 	URI      string `json:"cs-uri"`
 	Location string `json:"sc-(location)"`
 	// Others has its further headers, as "sc-(name)".
-	Others map[string]jsontext.Value `json:",inline"`
+	Others map[string]jsontext.Value `json:",embed"`
 }
 
 // DNSAnswer is for a resolver.

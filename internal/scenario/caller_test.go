@@ -43,7 +43,11 @@ func (c caller) do(method, url, body string, headers ...string) answer {
 		name, value, _ := strings.Cut(h, ": ")
 		req.Header.Set(name, value)
 	}
-	resp, err := c.w.client.Do(req)
+	do := c.w.client.Do
+	if req.Host = req.Header.Get("Host"); req.Host != "" { // It is a user agent's, and where it is sent is no server.
+		do = c.w.client.Transport.RoundTrip
+	}
+	resp, err := do(req)
 	c.w.must(err)
 	text, err := io.ReadAll(resp.Body)
 	c.w.must(err)

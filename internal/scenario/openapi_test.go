@@ -78,8 +78,9 @@ func undescribed(at string, value json.RawMessage, schemas ...*openapi3.SchemaRe
 
 func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 	run(t, func(w *world) {
-		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
-		p := w.tcdn(`downstreams: [{@east, rewrite: [{from: w.test, to: e.test}]}, {@west, after: [east]}]` + twoUpstreams +
+		east, west := w.router("east"), w.edge("west", cdni.V1)
+		logs := w.shelf("east-secret", map[string]string{"/feed": feedOf("", 1), "/1": logFile(1, "https://e.test/a"), "/2": logFile(2, "https://e.test/b")})
+		p := w.tcdn(`downstreams: [{@east, logging: {url: "http://127.0.0.1:7000/feed", refresh: 1h}, rewrite: [{from: w.test, to: e.test}]}, {@west, after: [east]}]` + twoUpstreams +
 			"\nadvertise: true\nadmin: {listen: \"" + adminAddress + "\", token: admin-token}")
 		doc, tried := description(w), map[*openapi3.Operation]bool{}
 		fits := func(what, body string, media *openapi3.MediaType) {
@@ -126,6 +127,16 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 			return path.Base(a.header.Get("Location"))
 		}
 		const get, post = http.MethodGet, http.MethodPost
+		try(200, post, "/ri", byHTTP(viewer, page, `"max-hops":4`))
+		try(200, post, "/ri", byDNS("w.test", "192.0.2.0/24"))
+		try(500, post, "/ri", byHTTP(viewer, page, `"max-hops":0`))
+		w.pass(25 * time.Hour)
+		logs.put("/feed", feedOf("", 2))
+		w.pass(2 * time.Hour)
+		try(200, get, "/li", "")
+		try(200, get, "/li/archive/{page}", "", "1")
+		try(404, get, "/li/archive/{page}", "", "2")
+		try(200, get, "/li/files/{page}/{name}", "", "1", path.Base(p.as("studio-token").files()[0]))
 		west.Misbehave(lab.Faults{Refuse: "/a"})
 		old := try(201, post, "/v1/triggers", purgeV1(page))
 		failed := try(201, post, "/v2/triggers", v2("purge", urlsSpec(page), `"labels":["a=b"]`, `"cdn-path":`+quoted(studio)))

@@ -115,15 +115,15 @@ func (w *world) edge(name string, d cdni.Dialect) *edge {
 	return e
 }
 
-func (e *edge) up() {
-	e.down = e.w.serve(e.address, func(w http.ResponseWriter, r *http.Request) {
-		e.mu.Lock()
-		filter := e.filter
-		e.mu.Unlock()
-		if filter == nil || !filter(w, r) {
-			e.ServeHTTP(w, r)
-		}
-	})
+func (e *edge) up() { e.down = e.w.serve(e.address, e.handle) }
+
+func (e *edge) handle(w http.ResponseWriter, r *http.Request) {
+	e.mu.Lock()
+	filter := e.filter
+	e.mu.Unlock()
+	if filter == nil || !filter(w, r) {
+		e.ServeHTTP(w, r)
+	}
 }
 
 func (w *world) serve(address string, h http.HandlerFunc) (stop func()) {

@@ -92,6 +92,9 @@ func set(into reflect.Value, s string) (wanted string) {
 		}
 		into.Set(reflect.ValueOf(new(int(n))))
 		return ""
+	case reflect.TypeFor[*bool]():
+		into.Set(reflect.ValueOf(new(bool)))
+		return set(into.Elem(), s)
 	case reflect.TypeFor[bool]():
 		switch strings.ToLower(s) {
 		case "true", "yes", "on":

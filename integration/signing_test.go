@@ -1,0 +1,151 @@
+package integration
+
+import (
+	"bufio"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"net/http"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/go-jose/go-jose/v4"
+
+	"github.com/tcdn/tcdn/cdni"
+)
+
+var (
+	studioKey = `{"kty":"oct","alg":"HS256","kid":"studio","k":"` + strings.Repeat("c3R1ZGlv", 6) + `"}`
+	cacheKey  = `{"kty":"oct","alg":"HS256","kid":"shared","k":"` + strings.Repeat("Y2FjaGVz", 6) + `"}`
+)
+
+func signed(t *testing.T, keys, url string, flags ...string) string {
+	t.Helper()
+	out, exit := tcdn(t, append([]string{"sign", "--keys", keys, url}, flags...)...)
+	if exit != 0 {
+		t.Fatal(out)
+	}
+	return strings.TrimSpace(out)
+}
+
+// visit asks a server for a URL, as a user agent that follows no redirection.
+func visit(t *testing.T, address, url string, trust *tls.Certificate, cookies ...*http.Cookie) *http.Response {
+	t.Helper()
+	req, err := http.NewRequest(http.MethodGet, url, nil)
+	must(t, err)
+	for _, c := range cookies {
+		req.AddCookie(c)
+	}
+	config := &tls.Config{RootCAs: x509.NewCertPool()}
+	config.RootCAs.AddCert(trust.Leaf)
+	conn, err := tls.Dial("tcp", address, config)
+	must(t, err)
+	defer func() { _ = conn.Close() }()
+	must(t, req.Write(conn))
+	resp, err := http.ReadResponse(bufio.NewReader(conn), req)
+	must(t, err)
+	must(t, resp.Body.Close())
+	return resp
+}
+
+func TestTrafficServerAcceptsWhatTcdnSigns(t *testing.T) {
+	if _, err := os.Stat("/usr/lib/trafficserver/modules/uri_signing.so"); err != nil {
+		t.Skip("this needs the Debian packages trafficserver trafficserver-experimental-plugins")
+	}
+	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	must(t, err)
+	pair := jose.JSONWebKey{Key: private, KeyID: "pair", Algorithm: "ES256"}
+	own, err := pair.MarshalJSON()
+	must(t, err)
+	public, err := pair.Public().MarshalJSON()
+	must(t, err)
+
+	c := newCache(t, "trafficserver", newOrigin(t))
+	c.write("keys.json", fmt.Sprintf(`{"AS64500:0": {"id": "east", "strip_token": true, "renewal_kid": "shared", "keys": [%s, %s]}}`, cacheKey, public))
+	c.remap = "map https://e.test/ http://ORIGIN/ @plugin=uri_signing.so @pparam=DIR/keys.json"
+	c.up()
+	studioKeys, cacheKeys := saved(t, "studio", studioKey), saved(t, "cache", fmt.Sprintf(`{"keys":[%s,%s]}`, cacheKey, own))
+	delivered := func(want int, url string, cookies ...*http.Cookie) *http.Response {
+		t.Helper()
+		resp := visit(t, c.secure, url, c.certificate, cookies...)
+		if resp.StatusCode != want {
+			t.Errorf("%s: got %d, want %d", url, resp.StatusCode, want)
+		}
+		return resp
+	}
+	delivered(200, signed(t, cacheKeys, "https://e.test/a+b?x=1", "--issuer", "AS64500:0", "--as-regex"))
+	delivered(403, signed(t, cacheKeys, "https://e.test/a", "--issuer", "AS64500:0", "--as-regex", "--expires", "-1s"))
+	delivered(403, signed(t, studioKeys, "https://e.test/a", "--issuer", "AS64500:0", "--as-regex"))
+
+	for _, kid := range []string{"shared", "pair"} {
+		p, agents := newProcess(t, "AS64500:0"), freeAddress(t)
+		p.save("own", c.certificate)
+		p.configure(fmt.Sprintf(`redirect: {tls: {listen: %q, cert: own.pem, key: own.key}}
+upstreams: [{name: studio, pid: "AS64496:1", hosts: [w.test], signing: %q}]
+downstreams: [{name: east, pid: "AS64501:0", %s, rewrite: [{from: w.test, to: e.test/%s/}],
+  redirection: {direct: true, https: true}, signing: {keys: %q, kid: %[4]s, audience: east}}]`, agents, studioKeys, keysOf(c), kid, cacheKeys)).start()
+		redirected := func(url string, flags ...string) string {
+			t.Helper()
+			return visit(t, agents, signed(t, studioKeys, url, flags...), c.certificate).Header.Get("Location")
+		}
+		for _, path := range []string{"/a.mp4", "/a.mp4?x=1&y=(2)", "/%7e%C3%A9/b+c$.mp4"} {
+			location := redirected("https://w.test"+path, "--issuer", "studio", "--not-before", "-1m")
+			delivered(200, location)
+			delivered(403, strings.Replace(location, ".mp4", ".mp42", 1))
+		}
+
+		playlist := redirected("https://w.test/live/index.m3u8", "--regex", `https://w\.test/live/(index\.m3u8|\d+\.ts)`, "--renew", "1h", "--depth", "1")
+		cookies := delivered(200, playlist).Cookies()
+		for path, want := range map[string]int{"/live/17.ts": 200, "/live/a.ts": 403, "/live/17.ts.old": 403, "/other/17.ts": 403} {
+			delivered(want, "https://e.test/"+kid+path, cookies...)
+		}
+
+		// Each viewer has another token for the one object, which a purge removes.
+		serial := func(expires string) string {
+			return delivered(200, redirected(page, "--expires", expires)).Header.Get("Serial")
+		}
+		before := serial("1h")
+		eventually(t, "the object is cached", func() bool {
+			last := before
+			before = serial("2h")
+			return before == last
+		})
+		client := p.client(cdni.V2, "")
+		finish(t, client, create(t, client, purge(page)), "complete")
+		if serial("3h") == before {
+			t.Error("the object was not purged")
+		}
+	}
+}
+
+func TestSignAndVerify(t *testing.T) {
+	keys := saved(t, "keys", `{"keys":[`+studioKey+`,{"kty":"oct","use":"enc","k":"`+strings.Repeat("A", 22)+`"}]}`)
+	url := signed(t, keys, page, "--issuer", "studio", "--audience", "cdn", "--client", "192.0.2.0/24", "--once")
+	verify := func(more ...string) []string {
+		return append([]string{"verify", "--keys", keys, "--audience", "cdn"}, more...)
+	}
+	expectOutput(t, verify(url, "--client", "192.0.2.7", "--issuer", "studio"), 0, `"iss":"studio"`, `"jti":`, `"cdniuc":"hash:sha-256;`)
+	expectOutput(t, verify(url, "--client", "198.51.100.7"), 2, "s-uri-signing 410")
+	expectOutput(t, verify(strings.Replace(url, "/a?", "/b?", 1), "--client", "192.0.2.7"), 2, "s-uri-signing 411")
+	expectOutput(t, verify(page), 2, "no token")
+	for want, args := range map[string][]string{
+		"name the JWK set": {page}, "is not an http or https URL": {"--keys", keys, "w.test/a"}, "has a URISigningPackage already": {"--keys", keys, url},
+		"does not match the whole URI": {"--keys", keys, "--regex", "w.test", page}, `no key with "use": "enc"`: {"--keys", saved(t, "one", studioKey), "--subject", "x", page},
+	} {
+		expectOutput(t, append([]string{"sign"}, args...), 1, want)
+	}
+}
+
+func TestLogsCheck(t *testing.T) {
+	const good = "#version:\tcdni/1.0\r\n#UUID:\tx\r\n#record-type:\tother\r\n#fields:\ta\tb\r\n1\t2\r\n"
+	check := func(content string) []string { return []string{"logs", "check", saved(t, "a.log", content)} }
+	expectOutput(t, check(good), 0, "1 valid record, 0 ignored; it has no hash")
+	expectOutput(t, check(good+"3\r\n"), 2, "a.log:6: the record is ignored: it has 1 value for 2 fields")
+	expectOutput(t, check(good+"#SHA256-hash:\t00\r\n"), 2, "a.log:6: the file is corrupt: the SHA256-hash")
+	expectOutput(t, check("\x1f\x8b\x08 cut short"), 2, "the file is corrupt")
+	expectOutput(t, []string{"logs", "check", "absent.log"}, 1, "no such file")
+}

@@ -1,0 +1,350 @@
+package scenario
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/maxmind/mmdbwriter"
+	"github.com/maxmind/mmdbwriter/mmdbtype"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lab"
+)
+
+// router is an edge's redirection interface. It sends user agents to NAME.cdn.test/HOST/PATH.
+type router struct {
+	*edge
+	mu sync.Mutex
+	// reply, if it is set, is its status, a space and its body. "hang" is none.
+	reply, scope, cacheControl string
+	log                        []string
+}
+
+// router makes "@name" an edge that takes redirections.
+func (w *world) router(name string) *router {
+	r := &router{edge: w.edge(name, cdni.V2), cacheControl: "no-store"}
+	w.entries[len(w.entries)-1] += `, redirection: "http://` + r.address + `/ri"`
+	r.intercept(func(out http.ResponseWriter, in *http.Request) bool {
+		if in.URL.Path != "/ri" {
+			return false
+		}
+		body, _ := io.ReadAll(in.Body) // A part fails to decode.
+		asked := decode[redirection](w, string(body))
+		usual := fmt.Sprintf(`"http":{"sc-status":302,"sc-(location)":%q}`, strings.Replace(asked.HTTP["cs-uri"], "://", "://"+name+".cdn.test/", 1))
+		if asked.HTTP == nil {
+			usual = fmt.Sprintf(`"dns":{"rcode":0,"name":%q,"cname":["%s.cdn.test"],"ttl":20}`, asked.DNS.Qname, name)
+		}
+		same(w, "its headers", []string{in.Header.Get("Authorization"), in.Header.Get("Content-Type")}, []string{"Bearer " + r.Token, "application/cdni; ptype=redirection-request"})
+		r.mu.Lock()
+		r.log = append(r.log, string(body))
+		out.Header().Set("Cache-Control", r.cacheControl)
+		reply := cmp.Or(r.reply, `200 {`+usual+`,"scope":{"iprange":`+quoted(strings.Fields(r.scope)...)+`},"cdn-path":`+quoted(append(asked.Path, string(r.PID))...)+"}")
+		if r.mu.Unlock(); reply == "hang" {
+			<-in.Context().Done()
+			return true
+		}
+		out.WriteHeader(decode[int](w, reply[:3]))
+		_, _ = io.WriteString(out, reply[3:])
+		return true
+	})
+	return r
+}
+
+func (r *router) change(edit func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	edit()
+}
+
+func (r *router) says(reply string) { r.change(func() { r.reply = reply }) }
+
+// asked returns the requests since its last call.
+func (r *router) asked() (log []string) {
+	r.change(func() { log, r.log = r.log, nil })
+	return log
+}
+
+// redirection has the members of a request that tests look at.
+type redirection struct {
+	HTTP map[string]string      `json:"http"`
+	DNS  struct{ Qname string } `json:"dns"`
+	Path []string               `json:"cdn-path"`
+}
+
+type redirected struct {
+	HTTP struct {
+		Location string `json:"sc-(location)"`
+	}
+	DNS   struct{ Cname []string }
+	Scope struct{ IPRange []string }
+	Error struct {
+		Code int `json:"error-code"`
+	}
+}
+
+const viewer = "192.0.2.7"
+
+// byHTTP returns a request from studio. Each of more is a further member.
+func byHTTP(client, uri string, more ...string) string {
+	return strings.Join(append([]string{fmt.Sprintf(`{"http":{"c-ip":%q,"cs-uri":%q,"cs-method":"GET","cs-version":"HTTP/1.1"},"cdn-path":[%q]`, client, uri, studio)}, more...), ",") + "}"
+}
+
+func byDNS(name, subnet string) string {
+	return fmt.Sprintf(`{"dns":{"resolver-ip":"198.51.100.53","c-subnet":%q,"qtype":"A","qclass":"IN","qname":%q},"cdn-path":[%q]}`, subnet, name, studio)
+}
+
+// where returns the location or the CNAME, or else the HTTP status and the error code.
+func (c caller) where(request string) string {
+	c.w.Helper()
+	a := c.post("/ri", request)
+	r := decode[redirected](c.w, a.body)
+	if a.code != http.StatusOK {
+		return fmt.Sprint(a.code, " error ", r.Error.Code)
+	}
+	return r.HTTP.Location + strings.Join(r.DNS.Cname, " ")
+}
+
+// watch is a user agent's GET, which goes no further. HTTPS has ended at a proxy.
+func (c caller) watch(uri string, headers ...string) answer {
+	c.w.Helper()
+	scheme, rest, _ := strings.Cut(uri, "://")
+	host, target, _ := strings.Cut(rest, "/")
+	return c.get("/"+target, append(headers, "Host: "+host, "X-Forwarded-Proto: "+scheme)...)
+}
+
+const (
+	atEast = "https://east.cdn.test/w.test/a"
+	atWest = "https://west.cdn.test/w.test/a"
+)
+
+// RFC 7975, sections 4.4 and 4.5.
+func TestARedirectionGoesOnInTheDownstreamsNamesAndComesBackInTheUpstreams(t *testing.T) {
+	run(t, func(w *world) {
+		east := w.router("east")
+		p := w.tcdn("downstreams: [{@east, rewrite: [{from: w.test, to: e.test}]}]")
+		path, onward := `"cdn-path":`+quoted(studio), `"cdn-path":`+quoted(studio, transit)
+		a := p.post("/ri", `{"new":1,"http":{"c-ip":"2001:db8::1","cs-uri":"https://W.test/a%2fb?x=%7e","cs-method":"GET","cs-version":"HTTP/2","cs-(host)":"w.test"},`+path+`,"max-hops":3}`,
+			"Content-Type: application/cdni; ptype=redirection-request")
+		same(w, "the headers", []string{a.header.Get("Content-Type"), a.header.Get("Cache-Control")}, []string{"application/cdni; ptype=redirection-response", "private, no-cache"})
+		back := `"cdn-path":` + quoted(studio, transit, first) + "}\n"
+		same(w, "by HTTP", a.body, `{"http":{"sc-status":302,"sc-version":"HTTP/2","sc-reason":"Found","cs-uri":"https://W.test/a%2fb?x=%7e","sc-(location)":"https://east.cdn.test/e.test/a%2fb?x=%7e"},`+back)
+		same(w, "by DNS", p.post("/ri", byDNS("w.test.", "192.0.2.0/24")).body, `{"dns":{"rcode":0,"name":"w.test.","cname":["east.cdn.test"],"ttl":20},`+back)
+		same(w, "asked", east.asked(), []string{
+			`{"http":{"c-ip":"2001:db8::1","cs-uri":"https://e.test/a%2fb?x=%7e","cs-method":"GET","cs-version":"HTTP/2","cs-(host)":"e.test"},` + onward + `,"max-hops":3}`,
+			`{"dns":{"resolver-ip":"198.51.100.53","c-subnet":"192.0.2.0/24","qtype":"A","qclass":"IN","qname":"e.test"},` + onward + "}",
+		})
+	})
+}
+
+// RFC 7975, sections 4.7 and 4.8.
+func TestARedirectionThatIsRefusedHasTheStandardsCode(t *testing.T) {
+	run(t, func(w *world) {
+		east := w.router("east")
+		p := w.tcdn(`upstreams: [{name: studio, pid: "` + studio + `", hosts: [w.test, x.test], token: s}, {name: news, pid: "AS64497:1", hosts: [n.test], token: n}]
+downstreams: [{@east, hosts: [w.test, n.test], rewrite: [{from: w.test, to: e.test/s/}]}]`)
+		via := func(pids ...string) string {
+			return strings.Replace(byHTTP(viewer, page), quoted(studio), quoted(pids...), 1)
+		}
+		for request, want := range map[string]string{
+			"{": "400 error 400", `{"cdn-path":["AS1:1"]}`: "400 error 400", via(): "400 error 400", byHTTP("me", page): "400 error 400",
+			byHTTP(viewer, "https://w.test/../a"): "400 error 400", strings.Replace(byDNS("w.test", ""), `"A"`, `"MX"`, 1): "400 error 400",
+			strings.Repeat(" ", 300<<10): "413 error 400", byHTTP(viewer, "https://n.test/a"): "403 error 400", byDNS("n.test", ""): "403 error 400",
+			byHTTP(viewer, "https://x.test/a"): "500 error 501", via(studio, transit, "AS1:1"): "500 error 502", via(first, studio): "500 error 502",
+			byHTTP(viewer, page, `"max-hops":0`): "500 error 503", byHTTP(viewer, page, `"max-hops":1`): "500 error 503",
+			byDNS("w.test", ""): "500 error 506", // DNS cannot put a folder in front of a path.
+		} {
+			same(w, fmt.Sprintf("%.200s", request), p.as("s").where(request), want)
+		}
+		same(w, "other faults", []int{p.post("/ri", via(studio)).code, p.as("s").get("/ri").code, p.as("s").post("/ri", via(studio), "Content-Type: text/xml").code}, []int{401, 405, 415})
+		same(w, "asked", east.asked(), nil)
+		same(w, "with a hop to spare", p.as("s").where(byHTTP(viewer, page, `"max-hops":2`)), "https://east.cdn.test/e.test/s/a")
+	})
+}
+
+func TestARingOfRoutersEndsAtOnce(t *testing.T) {
+	run(t, func(w *world) {
+		// Each has a wrong PID for the next, so it is the receiver that must see the loop.
+		const to = `downstreams: [{name: next, pid: "AS1:1", kind: cit-v2, url: "http://127.0.0.1:%[1]d/v2/triggers", redirection: "http://127.0.0.1:%[1]d/ri"}]`
+		p := w.tcdn(fmt.Sprintf(to, 8002))
+		w.tcdn("pid: AS64510:0\n" + fmt.Sprintf(to, 8001))
+		start := time.Now()
+		same(w, "the answer, and the time", fmt.Sprint(p.where(byHTTP(viewer, page)), " ", time.Since(start)), "500 error 502 0s")
+	})
+}
+
+func TestRedirectionFallsBackAndABreakerSparesTheWait(t *testing.T) {
+	run(t, func(w *world) {
+		east, west := w.router("east"), w.router("west")
+		p := w.tcdn("downstreams: [{@east, breaker: {failures: 4, open-for: 30s}}, {@west}]" + withAdmin)
+		request, full := byHTTP(viewer, page), `500 {"error":{"error-code":504}}`
+		same(w, "at first", p.where(request), atEast)
+		for _, reply := range []string{
+			full, full, full, full, full, `200 {"http":{"sc-status":302,"sc-(location)":"http://east.cdn.test/"}}`, // These are answers.
+			"502 down", "200 <html>", `200 {"http":{"sc-status":302,"sc-(location)":"javascript:x"}}`, "hang",
+		} {
+			east.says(reply)
+			same(w, "after "+reply, p.where(request), atWest)
+		}
+		same(w, "asked", len(east.asked()), 11)
+		east.says("")
+		same(w, "with its breaker open", []string{p.where(request), fmt.Sprint(east.asked())}, []string{atWest, "[]"})
+		p.expect(p.create(purgeV2(page)), "complete")
+		w.pass(30 * time.Second)
+		same(w, "later", p.where(request), atEast)
+
+		// What is sent to a CDN that takes no trigger could not be purged.
+		w.operator().post("/api/downstreams/east/pause", "")
+		same(w, "paused", p.where(request), atWest)
+		w.operator().post("/api/downstreams/east/resume", "")
+		east.says(full)
+		west.says(full)
+		same(w, "both full", p.where(request), "500 error 504")
+		west.says("502 down")
+		same(w, "one full", p.where(request), "500 error 500")
+		east.says("")
+		east.Misbehave(lab.Faults{Status: http.StatusBadGateway})
+		west.says("")
+		p.create(purgeV2(page))
+		w.pass(20 * time.Second)
+		same(w, "with its triggers' breaker open", p.where(request), atWest)
+		w.operator().hasMetrics(`tcdn_redirections_total{downstream="east",outcome="down"} 4`, `tcdn_redirection_errors_total{code="504"} 1`)
+	})
+}
+
+func TestFootprintsAndCapabilitiesChooseTheDownstream(t *testing.T) {
+	run(t, func(w *world) {
+		w.router("east")
+		w.router("west")
+		w.router("north")
+		dir := w.TempDir()
+		save := func(name, content string) { w.must(os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600)) }
+		save("east", advert(delivers("http/1.1", "countrycode", "no"), delivers("https/1.1", "asn", "as64511")))
+		save("west", advert(delivers("http/1.1", "ipv4cidr", "192.0.2.0/25", "ipv6cidr", "2001:db8::/32"), able("RedirectionMode", `{"redirection-modes":["HTTP-R"]}`)))
+		save("north", advert(delivers("http/1.1", "ipv4cidr", "192.0.2.0/24")))
+		file := strings.ReplaceAll(`downstreams: [{@east, fci: DIR/east}, {@west, fci: DIR/west}, {@north, fci: DIR/north}]`, "DIR", dir)
+		p := w.tcdn(file)
+		check := func(wants map[string]string) {
+			w.Helper()
+			w.pass(time.Second)
+			for request, want := range wants {
+				same(w, request, strings.TrimSuffix(p.where(request), "/w.test/a"), want)
+			}
+		}
+		const plain = "http://w.test/a"
+		check(map[string]string{
+			byHTTP(viewer, plain): "http://west.cdn.test", byHTTP("2001:db8::1", plain): "http://west.cdn.test", byHTTP("::ffff:192.0.2.200", plain): "http://north.cdn.test",
+			byDNS("w.test", "192.0.2.0/28"): "north.cdn.test",
+			// No country is known, so east may have these.
+			byHTTP("203.0.113.1", plain): "http://east.cdn.test", byHTTP(viewer, page): "https://east.cdn.test",
+		})
+
+		atlas, err := mmdbwriter.New(mmdbwriter.Options{IncludeReservedNetworks: true})
+		w.must(err)
+		for network, record := range map[string]mmdbtype.Map{
+			"192.0.2.0/28":   {"country": mmdbtype.Map{"iso_code": mmdbtype.String("NO")}, "autonomous_system_number": mmdbtype.Uint32(64511)},
+			"203.0.113.0/24": {"country": mmdbtype.Map{"iso_code": mmdbtype.String("SE")}, "autonomous_system_number": mmdbtype.Uint32(64510)},
+		} {
+			_, parsed, _ := net.ParseCIDR(network)
+			w.must(atlas.Insert(parsed, record))
+		}
+		var db strings.Builder
+		_, err = atlas.WriteTo(&db)
+		w.must(err)
+		save("atlas", db.String())
+		w.must(p.Reload(p.load(file + "\nredirect: {geoip: [" + dir + "/atlas]}")))
+		check(map[string]string{
+			byHTTP(viewer, plain): "http://east.cdn.test", byHTTP(viewer, page): "https://east.cdn.test", byHTTP("192.0.2.100", plain): "http://west.cdn.test",
+			byHTTP("203.0.113.1", plain): "500 error 500", byHTTP("203.0.113.1", page): "500 error 500",
+		})
+	})
+}
+
+// RFC 7975, section 4.6.
+func TestAnAnswerIsUsedAgainWithinItsScopeAndLifetime(t *testing.T) {
+	run(t, func(w *world) {
+		east := w.router("east")
+		east.change(func() { east.scope, east.cacheControl = "192.0.2.0/24 nonsense", "max-age=60" })
+		w.shelf("east-secret", map[string]string{"/fci": advert(delivers("https/1.1", "ipv4cidr", "192.0.2.0/25 198.51.100.0/24"))})
+		p := w.tcdn(`downstreams: [{@east, fci: {url: "http://127.0.0.1:7000/fci"}}]`)
+		w.pass(time.Second)
+		for _, c := range []struct {
+			after   time.Duration
+			request string
+			asked   int
+			maxAge  string
+		}{
+			{0, byHTTP(viewer, page), 1, "60"}, {20 * time.Second, byHTTP("192.0.2.99", page), 0, "40"}, {0, byHTTP("198.51.100.1", page), 1, "60"},
+			{0, byHTTP("198.51.100.1", page), 0, "60"}, {0, byHTTP("198.51.100.2", page), 1, "60"}, {0, byHTTP(viewer, page+"?b"), 1, "60"},
+			{0, strings.Replace(byHTTP(viewer, page), `"cs-method"`, `"cs-(cookie)":"a=b","cs-method"`, 1), 1, "60"},
+			{0, byDNS("w.test", "192.0.2.0/26"), 1, "60"}, {0, byDNS("w.test", "192.0.2.64/26"), 0, "60"}, {time.Minute, byHTTP(viewer, page), 1, "60"},
+		} {
+			w.pass(c.after)
+			same(w, c.request, p.post("/ri", c.request).header.Get("Cache-Control"), "private, max-age="+c.maxAge)
+			same(w, c.request+": asked", len(east.asked()), c.asked)
+		}
+		same(w, "the scope, less what is outside the footprint", decode[redirected](w, p.post("/ri", byHTTP(viewer, page)).body).Scope.IPRange, []string{"192.0.2.0/25"})
+	})
+}
+
+func TestAUserAgentIsRedirectedAndOnlyAKnownProxySaysWhereItIs(t *testing.T) {
+	run(t, func(w *world) {
+		east := w.router("east")
+		east.says(`200 {"http":{"sc-status":301,"sc-(location)":"` + atEast + `","sc-(set-cookie)":"a=b"}}`)
+		const file = "downstreams: [{@east}]" + twoUpstreams
+		p := w.tcdn(file)
+		client := func(c caller, path string) string {
+			w.Helper()
+			a := c.watch("https://w.test"+path, "X-Forwarded-For: 203.0.113.9, 192.0.2.7, 10.0.0.1", "Cookie: session=1")
+			same(w, "the answer", []string{fmt.Sprint(a.code), a.header.Get("Location"), a.header.Get("Cache-Control"), a.header.Get("Set-Cookie")}, []string{"302", atEast, "no-store", ""})
+			asked := decode[redirection](w, east.asked()[0])
+			same(w, "the request", append(asked.Path, asked.HTTP["cs-uri"], asked.HTTP["cs-(cookie)"]), []string{studio, transit, "https://w.test" + path, ""})
+			return asked.HTTP["c-ip"]
+		}
+		same(w, "the client", client(p.caller, "/a%2Fb?c"), "127.0.0.1")
+		same(w, "another's host, and tcdn's own path", []int{p.watch("https://other.test/a").code, p.watch("https://w.test/v2/triggers").code}, []int{404, 401})
+
+		p.restart(file + "\nredirect: {listen: \"127.0.0.1:8900\", proxies: [127.0.0.1, 10.0.0.0/8]}")
+		own := caller{w: w, base: "http://127.0.0.1:8900"}
+		same(w, "behind proxies", client(own, "/v2/triggers"), viewer)
+		east.says("502 down")
+		same(w, "on the main listener, by POST, and with no CDN", []int{p.watch(page).code, own.post("/a", "").code, own.watch(page).code}, []int{404, 405, 503})
+	})
+}
+
+func TestHTTPSGoesOnlyWhereItIsDelivered(t *testing.T) {
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		west := w.router("west")
+		const direct = "advertise: true\ndownstreams: [{@east, rewrite: [{from: w.test, to: e.test}], redirection: {direct: true"
+		p := w.tcdn(direct + "}}]")
+		same(w, "where nothing says that it is", []string{p.where(byHTTP(viewer, page)), p.where(byHTTP(viewer, "http://w.test/a"))}, []string{"500 error 505", "http://e.test/a"})
+		same(w, "offered", p.offered("delivery"), []string{"delivery http/1.1"})
+		p.restart(direct + ", https: true}}]")
+		same(w, "where the config does", []string{p.where(byHTTP(viewer, page, `"max-hops":1`)), p.where(byDNS("w.test", ""))}, []string{"https://e.test/a", "e.test"})
+		same(w, "offered", p.offered("redirection"), []string{"redirection DNS-R", "redirection HTTP-I", "redirection HTTP-R"})
+		p.restart("downstreams: [{@west}]")
+		west.says(`200 {"http":{"sc-status":302,"sc-(location)":"HTTP://west.cdn.test/a"}}`)
+		same(w, "sent to HTTP", []string{p.where(byHTTP(viewer, page)), fmt.Sprint(p.watch(page).code)}, []string{"500 error 505", "503"})
+	})
+}
+
+func TestRedirectionAndLoggingAreOffUntilConfigured(t *testing.T) {
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		p := w.tcdn(toEast)
+		w.contains("/ri", p.post("/ri", byHTTP(viewer, page)).body, "redirection on a downstream")
+		w.contains("/li", p.get("/li").body, "logging on a downstream")
+		same(w, "a user agent", p.watch(page).code, http.StatusNotFound)
+		folders, _ := filepath.Glob(p.dir + "/*.logs")
+		same(w, "folders", folders, nil)
+	})
+}
