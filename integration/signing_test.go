@@ -52,10 +52,18 @@ func visit(t *testing.T, address, url string, trust *tls.Certificate, cookies ..
 	return resp
 }
 
-func TestTrafficServerAcceptsWhatTcdnSigns(t *testing.T) {
+// signingCache is a Traffic Server that asks for tokens at https://e.test, and for none at http://e.test.
+func signingCache(t *testing.T, strip bool, keys string) *cache {
 	if _, err := os.Stat("/usr/lib/trafficserver/modules/uri_signing.so"); err != nil {
 		t.Skip("this needs the Debian packages trafficserver trafficserver-experimental-plugins")
 	}
+	c := newCache(t, "trafficserver", newOrigin(t))
+	c.write("keys.json", fmt.Sprintf(`{"AS64500:0": {"id": "east", "strip_token": %t, "renewal_kid": "shared", "keys": [%s]}}`, strip, keys))
+	c.remap = "map http://e.test/ http://ORIGIN/open/\nmap https://e.test/ http://ORIGIN/ @plugin=uri_signing.so @pparam=DIR/keys.json"
+	return c.up()
+}
+
+func TestTrafficServerAcceptsWhatTcdnSigns(t *testing.T) {
 	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	must(t, err)
 	pair := jose.JSONWebKey{Key: private, KeyID: "pair", Algorithm: "ES256"}
@@ -64,10 +72,7 @@ func TestTrafficServerAcceptsWhatTcdnSigns(t *testing.T) {
 	public, err := pair.Public().MarshalJSON()
 	must(t, err)
 
-	c := newCache(t, "trafficserver", newOrigin(t))
-	c.write("keys.json", fmt.Sprintf(`{"AS64500:0": {"id": "east", "strip_token": true, "renewal_kid": "shared", "keys": [%s, %s]}}`, cacheKey, public))
-	c.remap = "map https://e.test/ http://ORIGIN/ @plugin=uri_signing.so @pparam=DIR/keys.json"
-	c.up()
+	c := signingCache(t, true, cacheKey+","+string(public))
 	studioKeys, cacheKeys := saved(t, "studio", studioKey), saved(t, "cache", fmt.Sprintf(`{"keys":[%s,%s]}`, cacheKey, own))
 	delivered := func(want int, url string, cookies ...*http.Cookie) *http.Response {
 		t.Helper()
@@ -92,7 +97,7 @@ downstreams: [{name: east, pid: "AS64501:0", %s, rewrite: [{from: w.test, to: e.
 			t.Helper()
 			return visit(t, agents, signed(t, studioKeys, url, flags...), c.certificate).Header.Get("Location")
 		}
-		for _, path := range []string{"/a.mp4", "/a.mp4?x=1&y=(2)", "/%7e%C3%A9/b+c$.mp4"} {
+		for _, path := range []string{"/a.mp4", "/a.mp4?x=1&y=(2)", "/%7e%c3%a9/b+c$%20%7B1%7D.mp4?a=%22%7C%22"} {
 			location := redirected("https://w.test"+path, "--issuer", "studio", "--not-before", "-1m")
 			delivered(200, location)
 			delivered(403, strings.Replace(location, ".mp4", ".mp42", 1))
@@ -119,6 +124,25 @@ downstreams: [{name: east, pid: "AS64501:0", %s, rewrite: [{from: w.test, to: e.
 		if serial("3h") == before {
 			t.Error("the object was not purged")
 		}
+		finish(t, client, create(t, client, triggerOf(cdni.Preposition, purge("https://w.test/warmed").Specs[0])), "complete")
+		fetched := c.origin.serial.Load()
+		if delivered(200, redirected("https://w.test/warmed")); c.origin.serial.Load() != fetched {
+			t.Error("the object was not prepositioned")
+		}
+	}
+}
+
+func TestAPurgeThatTokensDefeatIsNotCalledComplete(t *testing.T) {
+	c := signingCache(t, false, cacheKey)
+	for signing, want := range map[string]string{
+		"": "give this downstream signing keys",
+		fmt.Sprintf(", signing: %q", saved(t, "other", studioKey)):                    "even with a token",
+		fmt.Sprintf(", signing: {keys: %q, audience: east}", saved(t, "k", cacheKey)): `set "strip_token": true`,
+	} {
+		config := saved(t, "tcdn.yaml", `pid: "AS64500:0"
+upstreams: [{name: studio, pid: "AS64496:1", hosts: [w.test]}]
+downstreams: [{name: east, pid: "AS64501:0", rewrite: [{from: w.test, to: e.test}], `+keysOf(c)+signing+"}]")
+		expectOutput(t, []string{"check", "--probe", "--config", config}, 1, want)
 	}
 }
 

@@ -4,7 +4,8 @@
 --
 -- With TCDN_TOKEN in the server's environment, tcdn must have that as its token,
 -- and ip_allow.yaml must let its address PURGE. Without it, tcdn must connect
--- straight from loopback.
+-- straight from loopback. For map rules with the uri_signing plugin, tcdn must
+-- have signing keys, and the plugin "strip_token": true.
 
 local token = os.getenv('TCDN_TOKEN') or ''
 
@@ -18,6 +19,9 @@ end
 
 -- A 404 is an object that is not cached, but also a host that has no map rule.
 local function confirm()
+  if ts.ctx.keyed then
+    ts.client_response.header['Tcdn-Keyed'] = ts.ctx.work
+  end
   if ts.ctx.looked or ts.client_response.get_status() == 200 then
     ts.client_response.header['Tcdn-Done'] = ts.ctx.work
   else
@@ -28,6 +32,7 @@ end
 
 local function looked()
   ts.ctx.looked = true
+  ts.ctx.keyed = (ts.http.get_cache_lookup_url() or ''):find('URISigningPackage=', 1, true)
   return 0
 end
 

@@ -33,6 +33,8 @@ func (l *links) driver(d config.Downstream, limits config.Limits) driver.Driver 
 		link.Secrets = append(link.Secrets, string(secret))
 	}
 	switch source := l.source(d); {
+	case d.Kind == "trafficserver" && d.Signing.Keys != "":
+		return fleet.New(trafficserver.Cache{Sign: signer(d.Signing, l.log).Own}, d, link, l.host.lookup)
 	case caches[d.Kind] != nil:
 		return fleet.New(caches[d.Kind], d, link, l.host.lookup)
 	case vendors[d.Kind] != nil:

@@ -10,6 +10,8 @@ import (
 	"net/url"
 	"time"
 
+	"go.uber.org/zap"
+
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
@@ -48,11 +50,12 @@ type kept struct {
 	copies   map[string]*mi.Copy
 	rings    map[string]*urisign.Ring
 	epoch    mi.Epoch
+	log      *zap.Logger
 }
 
 // newKept takes a nil ledger for a run that changes nothing.
 func newKept(c *config.Config, address string, ledger purgeapi.Ledger) *kept {
-	k := &kept{base: "http://" + address, ledger: ledger, accounts: map[string]*purgeapi.Account{}, adverts: map[string]*fci.Copy{}, copies: map[string]*mi.Copy{}}
+	k := &kept{log: zap.NewNop(), base: "http://" + address, ledger: ledger, accounts: map[string]*purgeapi.Account{}, adverts: map[string]*fci.Copy{}, copies: map[string]*mi.Copy{}}
 	if k.rings = map[string]*urisign.Ring{}; c.TLS.Certificate != nil {
 		k.base = "https://" + address
 	}

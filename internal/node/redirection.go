@@ -30,16 +30,11 @@ func (l *links) router(p ri.Parts, up func(downstream string) bool) *ri.Router {
 		if !d.Redirection.On() {
 			continue
 		}
-		t := &ri.Target{Downstream: d, Link: l.peerLink(d, d.Redirection.URL)}
+		t := &ri.Target{Downstream: d, Signer: signer(d.Signing, p.Log), Link: l.peerLink(d, d.Redirection.URL)}
 		t.Link.Timeout, t.Link.Elsewhere = d.Redirection.Timeout, nil
 		t.Up, t.Advertisement = func() bool { return up(d.Name) }, func() *fci.Advertisement { return nil }
 		if s := l.sources[d.Name]; s != nil {
 			t.Advertisement = s.Advertisement
-		}
-		if s := d.Signing; s.Keys != "" {
-			t.Signer = &urisign.Signer{
-				Keys: fileRing(s.Keys, s.Set, p.Log), KeyID: s.KeyID, Issuer: s.Issuer, Audience: s.Audience, Attribute: s.Attribute, RegexOnly: s.Container == "regex",
-			}
 		}
 		p.Targets = append(p.Targets, t)
 	}
@@ -50,6 +45,16 @@ func (l *links) router(p ri.Parts, up func(downstream string) bool) *ri.Router {
 		}
 	}
 	return ri.New(l.config, p)
+}
+
+// signer returns nil for a downstream with no keys.
+func signer(s config.Signing, log *zap.Logger) *urisign.Signer {
+	if s.Keys == "" {
+		return nil
+	}
+	return &urisign.Signer{
+		Keys: fileRing(s.Keys, s.Set, log), KeyID: s.KeyID, Issuer: s.Issuer, Audience: s.Audience, Attribute: s.Attribute, RegexOnly: s.Container == "regex",
+	}
 }
 
 func troubleWith(where string, log *zap.Logger) func(error) {

@@ -29,6 +29,8 @@ type visit struct {
 	// url has no token. For DNS it is the root of the name, and scheme is empty.
 	url    rewrite.URL
 	scheme string
+	// spelled is url as it was asked for, if that differs.
+	spelled *rewrite.URL
 	// token is nil for content that is not protected, and where the upstream is to sign the answer.
 	protected bool
 	token     *urisign.Token
@@ -87,6 +89,10 @@ func (s *source) admit(ctx context.Context, r *Request, own bool) (*visit, *Erro
 	if v.protected = s.Signing.Protects.Has(v.url); !v.protected {
 		return v, nil
 	}
+	bare, _, _ := urisign.Cut(r.HTTP.URI, s.Signing.Attribute)
+	if u, err := rewrite.ParseURL(bare); err == nil && u.Key() != v.url.Key() {
+		v.spelled = &u
+	}
 	return v, v.authorize(ctx, token)
 }
 
@@ -132,6 +138,11 @@ func wholeHost(m rewrite.Move) bool { return m.From.Path() == "/" && m.To.Path()
 // there by DNS unless the whole host moves as one, nor directly to the host that has been asked.
 func (v *visit) nameAt(w way) (there string, served, possible bool) {
 	there, served = w.URL(v.url)
+	if v.spelled != nil { // A purge goes on as it is spelled, and must meet what is cached.
+		if same, ok := w.URL(*v.spelled); ok && urisign.Normalize(same) == urisign.Normalize(there) {
+			there = same
+		}
+	}
 	if v.DNS == nil {
 		return there, served, !w.Redirection.Direct || hostOf(there) != hostOf(v.url.String())
 	}
@@ -169,11 +180,11 @@ func (v *visit) sign(ctx context.Context, c candidate, location string) (string,
 	if _, _, signed := urisign.Cut(location, c.Signer.Attribute); signed {
 		return location, nil
 	}
-	there, _, _ := strings.Cut(c.there, "?")
+	there, _, _ := strings.Cut(urisign.Normalize(c.there), "?")
 	return c.Signer.Redirect(ctx, v.token, location, func(folder, rest string) bool {
 		u, err := rewrite.ParseURL(folder)
 		moved, ok := c.URL(u)
-		return err == nil && ok && moved+rest == there && v.Signing.Protects.Has(u)
+		return err == nil && ok && urisign.Normalize(moved+rest) == there && v.Signing.Protects.Has(u)
 	})
 }
 

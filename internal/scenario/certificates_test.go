@@ -52,15 +52,15 @@ downstreams: [{@east, tls: {ca: ` + ca + `}, rewrite: [{from: w.test, to: e.test
 		}
 		const at = "the certificate at east.cdn.test:443 "
 		same(w, "the findings", probe(), []string{
-			"east w.test/ by HTTP: " + at + "covers east.cdn.test until 2000-01-02 <nil>",
-			"east w.test/ by DNS: " + at + "covers w.test until 2000-01-02 <nil>",
-			"east x.test/ by HTTP: " + at + "covers east.cdn.test until 2000-01-02 <nil>",
-			"east x.test/ by DNS:  " + at + "does not cover x.test; it is for *.cdn.test, w.test",
+			"east w.test by HTTP: " + at + "covers east.cdn.test until 2000-01-02 <nil>",
+			"east w.test by DNS: " + at + "covers w.test until 2000-01-02 <nil>",
+			"east x.test by HTTP: " + at + "covers east.cdn.test until 2000-01-02 <nil>",
+			"east x.test by DNS:  " + at + "does not cover x.test; it is for *.cdn.test, w.test",
 			"west w.test/a/ by HTTP:  west.cdn.test:443: connection refused",
 		})
 		w.surrogate("west.cdn.test:443", http.NotFound, "west.cdn.test")
 		w.contains("one of no known authority", probe()[4], "covers west.cdn.test, but certificate signed by unknown authority")
 		w.pass(25 * time.Hour)
-		w.contains("one that has ended", probe()[0], "but certificate has expired")
+		w.contains("one that has ended", probe()[4], "but certificate has expired")
 	})
 }

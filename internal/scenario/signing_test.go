@@ -83,7 +83,7 @@ func TestProtectedContentGoesOnlyWithATokenAndOnlyWhereOneIsEnforced(t *testing.
 		// The answer is cached by now, which lets nobody past.
 		for uri, want := range map[string]string{
 			film: "500", "https://W.test:443/%66ilms/a": "500", "https://w.test/x/../films/a": "500", w.sign("east", film, one): "400",
-			w.sign("studio", film+"2", one): "411", w.sign("studio", film, `"exp":1`): "404", w.sign("studio", film, `"aud":"AS1:1"`): "403",
+			w.sign("studio", film+"2", one): "411", w.sign("studio", film, `"exp":1`): "404", w.sign("studio", film, `"aud":["AS1:1"]`): "403",
 		} {
 			a := p.watch(uri)
 			w.contains(uri, fmt.Sprint(a.code, " ", a.body[max(0, strings.Index(a.body, "(s-")):]), "403 (s-uri-signing "+want)
@@ -96,6 +96,18 @@ func TestProtectedContentGoesOnlyWithATokenAndOnlyWhereOneIsEnforced(t *testing.
 		}
 		p.restart("downstreams: [{@west}]" + signingStudio)
 		same(w, "with no CDN that enforces", p.where(byHTTP(viewer, w.sign("studio", film, one))), "500 error 505")
+	})
+}
+
+func TestAViewerAndAPurgeSpellAnObjectAlike(t *testing.T) {
+	run(t, func(w *world) {
+		w.router("east")
+		w.keyFiles("studio", "east")
+		p := w.tcdn("downstreams: [{@east, signing: @east-keys}]" + signingStudio)
+		for _, claims := range []string{`"cdniuc":"` + urisign.Hash(film+"%7e%c3%a9") + `"`, `"cdniuc":"regex:https://w\\.test/films/.*"`} {
+			location := p.watch(w.sign("studio", film+"%7e%c3%a9", claims)).header.Get("Location")
+			same(w, claims, w.accepts("east", location, filmAtEast+"~%C3%A9"), []string{filmAtEast + "%7e%c3%a9", filmAtEast + "~%C3%A9"})
+		}
 	})
 }
 

@@ -5,9 +5,11 @@ import (
 	"crypto/sha512"
 	"encoding/base64"
 	"errors"
+	"net/url"
 	"regexp"
 	"regexp/syntax"
 	"strings"
+	"unicode/utf8"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
@@ -38,8 +40,20 @@ func Regex(alternatives ...string) string {
 	return regexForm + "^(" + strings.Join(alternatives, "|") + ")$"
 }
 
-// Literal returns a regex for one URI.
-func Literal(uri string) string { return regexp.QuoteMeta(Normalize(uri)) }
+// unfit matches the escapes of what no URI has as it is: a space, one of "<>^`{|}, or text that is not ASCII.
+var unfit = regexp.MustCompile(`%(2[02]|3[CE]|5E|60|7[BCD])|(%[89A-F][0-9A-F])+`)
+
+// Literal returns a regex for one URI. Traffic Server decodes more than RFC 3986 does
+// before it matches, so those escapes may also be the characters that they stand for.
+func Literal(uri string) string {
+	return unfit.ReplaceAllStringFunc(regexp.QuoteMeta(Normalize(uri)), func(escaped string) string {
+		plain, err := url.PathUnescape(escaped)
+		if err != nil || !utf8.ValidString(plain) {
+			return escaped
+		}
+		return "(" + escaped + "|" + regexp.QuoteMeta(plain) + ")"
+	})
+}
 
 // Holds returns why a container does not have a normal URI. A regex must match all of it.
 func Holds(container, uri string) error {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"net/http"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -60,8 +61,14 @@ func (s *Signer) Redirect(ctx context.Context, t *Token, to string, owns func(fo
 			}
 		}
 	}
-	// Some caches would match a regex against the URI as it is spelled.
-	return key.Sign(normal, s.Attribute, &c)
+	return key.Sign(to, s.Attribute, &c)
+}
+
+// Own signs a URI for a request that tcdn makes itself, at once.
+func (s *Signer) Own(ctx context.Context, uri string) (string, error) {
+	const lifetime = 5 * time.Minute // The other's clock may be ahead.
+	claims := Claims{Expires: new(math.Floor(seconds(time.Now().Add(lifetime)))), Container: new(Hash(uri))}
+	return s.Redirect(ctx, &Token{Claims: claims}, uri, nil)
 }
 
 // container takes a token with none for one that allows all of the upstream's. The
@@ -78,7 +85,7 @@ func (s *Signer) container(t *Token, to string, owns func(folder, rest string) b
 	switch {
 	case exprs == nil && !s.RegexOnly:
 		return Hash(to)
-	case exprs == nil || Holds(Regex(exprs...), to) != nil:
+	case exprs == nil || Holds(Regex(exprs...), to) != nil || s.RegexOnly && Literal(to) != regexp.QuoteMeta(to):
 		exprs = append(slices.Clip(exprs), Literal(to))
 	}
 	return Regex(exprs...)

@@ -50,3 +50,10 @@ func FuzzATokenComesOutAsItWentIn(f *testing.F) {
 		}
 	})
 }
+
+func TestALiteralAlsoHasWhatTrafficServerDecodes(t *testing.T) {
+	const want = `https://e\.test/(%C3%A9|é)(%20| )%2F%25%FF\?(%7C|\|)`
+	if got := Literal("https://e.test/%c3%a9 %2f%25%ff?%7c"); got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
