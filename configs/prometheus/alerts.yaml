@@ -60,3 +60,16 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Upstreams keep getting {{ $labels.status }} from tcdn at {{ $labels.instance }}.
+
+      - alert: TcdnViewersTurnedAway
+        expr: rate(tcdn_redirection_errors_total{code="500"}[5m]) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: tcdn at {{ $labels.instance }} finds no working downstream for some viewers.
+
+      - alert: TcdnLogsNotTaken
+        expr: increase(tcdn_log_files_total{outcome="corrupt"}[1h]) > 0 or increase(tcdn_log_files_total{outcome="failed"}[1h]) > 30
+        labels: {severity: warning}
+        annotations:
+          summary: Logs of {{ $labels.downstream }} are not reaching the upstreams ({{ $labels.outcome }}).

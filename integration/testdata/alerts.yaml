@@ -27,6 +27,11 @@ tests:
       - {series: 'tcdn_trigger_duration_seconds_bucket{upstream="fast",state="complete",le="+Inf"}', values: 0+10x70}
       - {series: 'tcdn_refusals_total{status="429"}', values: 0+1x70}
       - {series: 'tcdn_refusals_total{status="401"}', values: 0+1x70}
+      - {series: 'tcdn_redirection_errors_total{code="500"}', values: 0+1x70}
+      - {series: 'tcdn_redirection_errors_total{code="400"}', values: 0+1x70}
+      - {series: 'tcdn_log_files_total{downstream="bad",outcome="corrupt"}', values: 0x64 1x5}
+      - {series: 'tcdn_log_files_total{downstream="bad",outcome="failed"}', values: 0+6x70}
+      - {series: 'tcdn_log_files_total{downstream="good",outcome="failed"}', values: 0x64 1x5}
     promql_expr_test:
       - expr: count without (alertstate, severity, job, state) (ALERTS{alertstate="firing"})
         eval_time: 70m
@@ -39,3 +44,6 @@ tests:
           - {value: 1, labels: '{alertname="TcdnLegsFailing",downstream="bad"}'}
           - {value: 1, labels: '{alertname="TcdnSlowToComplete",upstream="slow"}'}
           - {value: 1, labels: '{alertname="TcdnRefusingTriggers",status="429"}'}
+          - {value: 1, labels: '{alertname="TcdnViewersTurnedAway",code="500"}'}
+          - {value: 1, labels: '{alertname="TcdnLogsNotTaken",downstream="bad",outcome="corrupt"}'}
+          - {value: 1, labels: '{alertname="TcdnLogsNotTaken",downstream="bad",outcome="failed"}'}

@@ -176,6 +176,11 @@ func TestTheExamplesLoad(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
+	for _, name := range []string{"studio.jwks", "east.jwks", "rack.jwks"} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(`{"kty":"oct","k":"`+strings.Repeat("A", 43)+`"}`), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
 	paths, _ := filepath.Glob("../../configs/*.*")
 	if len(paths) == 0 {
 		t.Fatal("no examples")

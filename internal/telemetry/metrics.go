@@ -88,6 +88,19 @@ func (m *metrics) Expect(c *config.Config) {
 			m.legs.WithLabelValues(d.Name, string(state))
 		}
 		m.legTime.WithLabelValues(d.Name)
+		if d.Redirection.On() {
+			m.declines.WithLabelValues("500")
+			startAtZero(m.redirections, d.Name, "answered", "cached", "refused", "down")
+		}
+		if d.Logging.URL != "" {
+			startAtZero(m.logFiles, d.Name, "published", "corrupt", "failed")
+		}
+	}
+}
+
+func startAtZero(counters *prometheus.CounterVec, downstream string, outcomes ...string) {
+	for _, outcome := range outcomes {
+		counters.WithLabelValues(downstream, outcome)
 	}
 }
 
