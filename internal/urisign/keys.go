@@ -102,7 +102,11 @@ func (k *Keys) Signing(id string) (Key, error) {
 }
 
 func (k Key) sign(c *Claims) (string, error) {
-	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: algorithmOf(k.jwk), Key: k.jwk}, nil)
+	options := &jose.SignerOptions{}
+	if k.jwk.KeyID != "" { // go-jose names only a key that has a public half.
+		options.WithHeader("kid", k.jwk.KeyID)
+	}
+	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: algorithmOf(k.jwk), Key: k.jwk}, options)
 	if err != nil {
 		return "", err
 	}

@@ -47,6 +47,17 @@ func TestAPrivateKeySignsAndItsPublicKeyOnlyVerifies(t *testing.T) {
 	}
 }
 
+func TestATokenNamesItsKey(t *testing.T) {
+	for _, material := range []crypto.PrivateKey{secret("a"), ed25519.NewKeyFromSeed(secret("a"))} {
+		for _, id := range []string{"2026-12", ""} {
+			signed := must(Key{jose.JSONWebKey{Key: material, KeyID: id}}.sign(&Claims{}))
+			if got := must(jose.ParseSignedCompact(signed, signatures)).Signatures[0].Protected.KeyID; got != id {
+				t.Errorf("%T: the kid is %q, want %q", material, got, id)
+			}
+		}
+	}
+}
+
 func TestABadSetIsNamedAndNoKeyIsShown(t *testing.T) {
 	for data, want := range map[string]string{
 		"{\n\"keys\": [hunter2]}":                "not valid JSON, at line 2",
