@@ -32,8 +32,15 @@ func signed(t *testing.T, keys, url string, flags ...string) string {
 	return strings.TrimSpace(out)
 }
 
+// seen is what a user agent has of an answer.
+type seen struct {
+	status  int
+	header  http.Header
+	cookies []*http.Cookie
+}
+
 // visit asks a server for a URL, as a user agent that follows no redirection.
-func visit(t *testing.T, address, url string, trust *tls.Certificate, cookies ...*http.Cookie) *http.Response {
+func visit(t *testing.T, address, url string, trust *tls.Certificate, cookies ...*http.Cookie) seen {
 	t.Helper()
 	req, err := http.NewRequest(http.MethodGet, url, nil)
 	must(t, err)
@@ -49,7 +56,7 @@ func visit(t *testing.T, address, url string, trust *tls.Certificate, cookies ..
 	resp, err := http.ReadResponse(bufio.NewReader(conn), req)
 	must(t, err)
 	must(t, resp.Body.Close())
-	return resp
+	return seen{resp.StatusCode, resp.Header, resp.Cookies()}
 }
 
 // signingCache is a Traffic Server that asks for tokens at https://e.test, and for none at http://e.test.
@@ -74,11 +81,11 @@ func TestTrafficServerAcceptsWhatTcdnSigns(t *testing.T) {
 
 	c := signingCache(t, true, cacheKey+","+string(public))
 	studioKeys, cacheKeys := saved(t, "studio", studioKey), saved(t, "cache", fmt.Sprintf(`{"keys":[%s,%s]}`, cacheKey, own))
-	delivered := func(want int, url string, cookies ...*http.Cookie) *http.Response {
+	delivered := func(want int, url string, cookies ...*http.Cookie) seen {
 		t.Helper()
 		resp := visit(t, c.secure, url, c.certificate, cookies...)
-		if resp.StatusCode != want {
-			t.Errorf("%s: got %d, want %d", url, resp.StatusCode, want)
+		if resp.status != want {
+			t.Errorf("%s: got %d, want %d", url, resp.status, want)
 		}
 		return resp
 	}
@@ -95,7 +102,7 @@ downstreams: [{name: east, pid: "AS64501:0", %s, rewrite: [{from: w.test, to: e.
   redirection: {direct: true, https: true}, signing: {keys: %q, kid: %[4]s, audience: east}}]`, agents, studioKeys, keysOf(c), kid, cacheKeys)).start()
 		redirected := func(url string, flags ...string) string {
 			t.Helper()
-			return visit(t, agents, signed(t, studioKeys, url, flags...), c.certificate).Header.Get("Location")
+			return visit(t, agents, signed(t, studioKeys, url, flags...), c.certificate).header.Get("Location")
 		}
 		for _, path := range []string{"/a.mp4", "/a.mp4?x=1&y=(2)", "/%7e%c3%a9/b+c$%20%7B1%7D.mp4?a=%22%7C%22"} {
 			location := redirected("https://w.test"+path, "--issuer", "studio", "--not-before", "-1m")
@@ -104,14 +111,14 @@ downstreams: [{name: east, pid: "AS64501:0", %s, rewrite: [{from: w.test, to: e.
 		}
 
 		playlist := redirected("https://w.test/live/index.m3u8", "--regex", `https://w\.test/live/(index\.m3u8|\d+\.ts)`, "--renew", "1h", "--depth", "1")
-		cookies := delivered(200, playlist).Cookies()
+		cookies := delivered(200, playlist).cookies
 		for path, want := range map[string]int{"/live/17.ts": 200, "/live/a.ts": 403, "/live/17.ts.old": 403, "/other/17.ts": 403} {
 			delivered(want, "https://e.test/"+kid+path, cookies...)
 		}
 
 		// Each viewer has another token for the one object, which a purge removes.
 		serial := func(expires string) string {
-			return delivered(200, redirected(page, "--expires", expires)).Header.Get("Serial")
+			return delivered(200, redirected(page, "--expires", expires)).header.Get("Serial")
 		}
 		before := serial("1h")
 		eventually(t, "the object is cached", func() bool {

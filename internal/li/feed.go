@@ -79,7 +79,7 @@ func ParseFeed(data []byte, at string) (*Feed, error) {
 		return charset.NewReaderLabel(label, r)
 	}
 	if err := decoder.Decode(f); err != nil {
-		return nil, fmt.Errorf("it is not an Atom feed: %.200s", err)
+		return nil, fmt.Errorf("it is not an Atom feed: %.200s", err.Error())
 	}
 	at = resolve(at, f.Base)
 	for i, l := range f.Links {

@@ -135,11 +135,12 @@ func (w walker) generic(at string, o object) (jsontext.Value, error) {
 		}
 	}
 	k := genericKind(o.text(typeName))
-	if o.flag("incomprehensible", false) { // No CDN may try to use it.
+	switch {
+	case o.flag("incomprehensible", false): // No CDN may try to use it.
 		k = opaque
-	} else if strings.EqualFold(o.text(typeName), "MI.UriSigning") && w.page != nil && w.page.signing.Keys != "" {
+	case strings.EqualFold(o.text(typeName), "MI.UriSigning") && w.page != nil && w.page.signing.Keys != "":
 		return w.signing(at, o)
-	} else if !o.flag("safe-to-redistribute", true) && !portable[k] {
+	case !o.flag("safe-to-redistribute", true) && !portable[k]:
 		o = o.with("incomprehensible", text.Value(true))
 	}
 	value, err := w.value(at+"."+valueName, k, o.get(valueName))

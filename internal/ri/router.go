@@ -207,7 +207,7 @@ func (r *Router) try(ctx context.Context, v *visit, c candidate) (_ *Result, out
 			return nil, "refused", err
 		}
 	}
-	a, cached, err := c.ask(ctx, v.Upstream.Name, onward, v.client, !signedFirst)
+	a, cached, err := c.ask(ctx, v.Name, onward, v.client, !signedFirst)
 	switch {
 	case err != nil && !errors.As(err, new(*Error)):
 		return nil, "down", err
@@ -237,7 +237,7 @@ func (r *Router) spend(v *visit) *Error {
 	if t == nil || t.Nonce == nil {
 		return nil
 	}
-	switch fresh, err := r.Spend(fmt.Sprintf("%q %q %q", v.Upstream.Name, v.url.Key(), *t.Nonce), urisign.Time(t.Expires)); {
+	switch fresh, err := r.Spend(fmt.Sprintf("%q %q %q", v.Name, v.url.Key(), *t.Nonce), urisign.Time(t.Expires)); {
 	case err != nil:
 		return &Error{Failed, "the nonce cannot be stored", http.StatusServiceUnavailable, err}
 	case !fresh:

@@ -175,7 +175,7 @@ func TestABrokenDownloadIsNoCorruptFile(t *testing.T) {
 		east.intercept(func(out http.ResponseWriter, in *http.Request) bool {
 			body := map[string]string{"/feed": feedOf("", 1), "/1": file}[in.URL.Path]
 			if out.Header().Set("Content-Length", fmt.Sprint(len(body))); body == file && time.Now().Before(whole) {
-				body = body[:strings.Index(body, page+"2")] // This much would be a good file.
+				body, _, _ = strings.Cut(body, page+"2") // This much would be a good file.
 			}
 			_, _ = out.Write([]byte(body))
 			return true

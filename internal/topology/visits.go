@@ -113,9 +113,10 @@ func (l *Lab) visit(ctx context.Context, t *Trigger) (checks []Check) {
 		uri, what := v.URL, v.URL
 		if l.signed() && v.Token != "none" {
 			owner, life := first.Name, time.Minute
-			if v.Token == "forged" {
+			switch v.Token {
+			case "forged":
 				owner = "nobody"
-			} else if v.Token == "expired" {
+			case "expired":
 				life = -life
 			}
 			key, _ := keySet(owner).Signing("") // It is a secret one.

@@ -107,8 +107,8 @@ func compile(expr string) (*regexp.Regexp, error) {
 // a folder of to. owns says whether all of a folder is the upstream's, and moves as from does.
 // With none, only to itself can be allowed.
 func carry(expr, from, to string, owns func(folder, rest string) bool) []string {
-	origin, path, _ := split(from)
-	there, target, _ := split(to)
+	origin, path := split(from)
+	there, target := split(to)
 	for i := range len(path) {
 		folder, rest := origin+path[:i+1], path[i+1:]
 		if path[i] == '/' && strings.HasSuffix(target, "/"+rest) && owns(folder, rest) {

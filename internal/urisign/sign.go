@@ -96,7 +96,7 @@ func (v *Verifier) Renew(ctx context.Context, t *Token) *http.Cookie {
 	if t.Transport == nil || *t.Transport != 1 {
 		return nil
 	}
-	_, path, _ := split(t.URI)
+	_, path := split(t.URI)
 	segments, depth := strings.Split(path[1:], "/"), uint(0)
 	if t.Depth != nil {
 		depth = *t.Depth

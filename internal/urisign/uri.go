@@ -120,10 +120,10 @@ func withoutDots(path string) string {
 	return "/" + strings.Join(kept, "/")
 }
 
-// split returns a normal URI's scheme and host, its path and the rest.
-func split(uri string) (origin, path, query string) {
+// split returns a normal URI's scheme and host, and its path.
+func split(uri string) (origin, path string) {
 	start := strings.Index(uri, "://") + len("://")
 	start += strings.IndexByte(uri[start:], '/')
 	end := strings.IndexByte(uri+"?", '?')
-	return uri[:start], uri[start:end], uri[end:]
+	return uri[:start], uri[start:end]
 }
