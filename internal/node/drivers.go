@@ -21,8 +21,6 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/webhook"
 )
 
-var caches = map[string]fleet.Cache{"varnish": varnish.Cache{}, "nginx": nginx.Cache{}, "trafficserver": trafficserver.Cache{}}
-
 var vendors = map[string]func(config.Downstream, driver.Link) purgeapi.API{
 	"fastly": fastly.New, "cloudflare": cloudflare.New, "cloudfront": cloudfront.New, "akamai": akamai.New,
 }
@@ -32,9 +30,8 @@ func (l *links) driver(d config.Downstream, limits config.Limits) driver.Driver 
 	for _, secret := range []config.Secret{d.Token, d.Secret, d.AccessKeyID, d.SecretAccessKey, d.SessionToken, d.ClientToken, d.ClientSecret, d.AccessToken} {
 		link.Secrets = append(link.Secrets, string(secret))
 	}
+	caches := map[string]fleet.Cache{"varnish": varnish.Cache{}, "nginx": nginx.Cache{}, "trafficserver": trafficserver.Cache{Signer: l.signers[d.Name]}}
 	switch source := l.source(d); {
-	case d.Kind == "trafficserver" && d.Signing.Keys != "":
-		return fleet.New(trafficserver.Cache{Sign: signer(d.Signing, l.log).Own}, d, link, l.host.lookup)
 	case caches[d.Kind] != nil:
 		return fleet.New(caches[d.Kind], d, link, l.host.lookup)
 	case vendors[d.Kind] != nil:

@@ -3,6 +3,8 @@ package node
 import (
 	"context"
 
+	"go.uber.org/zap"
+
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
@@ -12,7 +14,7 @@ import (
 // Explain makes a dry run of a trigger. It opens no store and no port, and its
 // only requests are for object lists, advertisements and metadata.
 func (h Host) Explain(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger) (*inspect.Explanation, error) {
-	l := h.newLinks(c, newKept(c, c.Listen, nil), nil)
+	l := h.newLinks(c, newKept(c, c.Listen, nil, zap.NewNop()), nil)
 	defer l.close()
 	l.readAdverts(ctx)
 	run, err := cascade.Explain(ctx, l.chosen(), upstream, t)

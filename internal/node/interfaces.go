@@ -182,7 +182,7 @@ func (n *Node) replan(l *links) error {
 
 // interfaces completes the links of a config.
 func (n *Node) interfaces(l *links) (all server.Interfaces) {
-	l.redirects, l.jobs = l.router(ri.Parts{Spend: n.store.Spend, Count: n.telemetry.Redirected, Log: n.log}, n.up), n.logWork(l)
+	l.redirects, l.jobs = l.router(ri.Parts{Spend: n.store.Spend, Count: n.telemetry.Redirected}, n.up), n.logWork(l)
 	if all.Metadata, all.Router, all.Spool = l.metadata, l.redirects, l.spool; l.config.Advertise {
 		all.Offer = func(upstream string) (*fci.Offer, error) { return n.offer(l, upstream) }
 	}

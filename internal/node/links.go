@@ -32,6 +32,7 @@ type links struct {
 	// planned is the cascade's config, before any advertisement.
 	planned  cascade.Config
 	sources  map[string]*fci.Source
+	signers  map[string]*urisign.Signer
 	metadata *mi.Service
 	spool    *li.Spool
 	// These two are set once the node has a cascade.
@@ -54,8 +55,8 @@ type kept struct {
 }
 
 // newKept takes a nil ledger for a run that changes nothing.
-func newKept(c *config.Config, address string, ledger purgeapi.Ledger) *kept {
-	k := &kept{log: zap.NewNop(), base: "http://" + address, ledger: ledger, accounts: map[string]*purgeapi.Account{}, adverts: map[string]*fci.Copy{}, copies: map[string]*mi.Copy{}}
+func newKept(c *config.Config, address string, ledger purgeapi.Ledger, log *zap.Logger) *kept {
+	k := &kept{log: log, base: "http://" + address, ledger: ledger, accounts: map[string]*purgeapi.Account{}, adverts: map[string]*fci.Copy{}, copies: map[string]*mi.Copy{}}
 	if k.rings = map[string]*urisign.Ring{}; c.TLS.Certificate != nil {
 		k.base = "https://" + address
 	}
@@ -72,7 +73,7 @@ func keep[T any](all map[string]*T, name string, create func() *T) *T {
 // newLinks makes no request. t may be nil.
 func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links {
 	l := &links{host: h, config: c, kept: k, sources: map[string]*fci.Source{}}
-	l.metadata = l.mirrors()
+	l.metadata, l.signers = l.mirrors(), signers(c, k.log)
 	if l.planned = l.planning(c); t == nil {
 		return l
 	}

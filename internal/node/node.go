@@ -103,9 +103,7 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if n.listener, err = h.Listen(c.Listen); err != nil {
 		return nil, fmt.Errorf("cannot use the address in listen: %w", err)
 	}
-	k := newKept(c, n.listener.Addr().String(), n.store)
-	k.log = log
-	n.links = h.newLinks(c, k, n.telemetry)
+	n.links = h.newLinks(c, newKept(c, n.listener.Addr().String(), n.store, log), n.telemetry)
 	if n.links.spool, err = spoolOf(c); err != nil {
 		return nil, fmt.Errorf("cannot use logs.dir: %w", err)
 	}

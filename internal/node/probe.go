@@ -23,10 +23,9 @@ type Finding struct {
 
 // Probe tries every link of a config, and changes nothing anywhere.
 func (h Host) Probe(ctx context.Context, c *config.Config) []Finding {
-	l := h.newLinks(c, newKept(c, c.Listen, nil), nil)
+	l := h.newLinks(c, newKept(c, c.Listen, nil, zap.NewNop()), nil)
 	defer l.close()
-	parts := ri.Parts{Log: zap.NewNop()}
-	l.redirects = l.router(parts, func(string) bool { return true })
+	l.redirects = l.router(ri.Parts{}, func(string) bool { return true })
 	pullers := map[string]*li.Puller{}
 	for _, d := range c.Downstreams {
 		if d.Logging.URL != "" {

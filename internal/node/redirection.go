@@ -21,7 +21,7 @@ const (
 	remoteKeysFor = time.Minute
 )
 
-// router returns nil if no downstream takes redirections. p needs no Targets or Verifiers.
+// router returns nil if no downstream takes redirections. p needs no Targets, Verifiers or Log.
 func (l *links) router(p ri.Parts, up func(downstream string) bool) *ri.Router {
 	if !l.config.Redirect.On {
 		return nil
@@ -30,7 +30,7 @@ func (l *links) router(p ri.Parts, up func(downstream string) bool) *ri.Router {
 		if !d.Redirection.On() {
 			continue
 		}
-		t := &ri.Target{Downstream: d, Signer: signer(d.Signing, p.Log), Link: l.peerLink(d, d.Redirection.URL)}
+		t := &ri.Target{Downstream: d, Signer: l.signers[d.Name], Link: l.peerLink(d, d.Redirection.URL)}
 		t.Link.Timeout, t.Link.Elsewhere = d.Redirection.Timeout, nil
 		t.Up, t.Advertisement = func() bool { return up(d.Name) }, func() *fci.Advertisement { return nil }
 		if s := l.sources[d.Name]; s != nil {
@@ -38,23 +38,26 @@ func (l *links) router(p ri.Parts, up func(downstream string) bool) *ri.Router {
 		}
 		p.Targets = append(p.Targets, t)
 	}
-	p.Verifiers = map[string]*urisign.Verifier{}
+	p.Verifiers, p.Log = map[string]*urisign.Verifier{}, l.log
 	for _, u := range l.config.Upstreams {
 		if u.Signing.Keys != "" {
-			p.Verifiers[u.Name] = l.verifier(u, p.Log)
+			p.Verifiers[u.Name] = l.verifier(u)
 		}
 	}
 	return ri.New(l.config, p)
 }
 
-// signer returns nil for a downstream with no keys.
-func signer(s config.Signing, log *zap.Logger) *urisign.Signer {
-	if s.Keys == "" {
-		return nil
+// signers returns one for each downstream that has keys, which its driver and the router share.
+func signers(c *config.Config, log *zap.Logger) map[string]*urisign.Signer {
+	all := map[string]*urisign.Signer{}
+	for _, d := range c.Downstreams {
+		if s := d.Signing; s.Keys != "" {
+			all[d.Name] = &urisign.Signer{
+				Keys: fileRing(s.Keys, s.Set, log), KeyID: s.KeyID, Issuer: s.Issuer, Audience: s.Audience, Attribute: s.Attribute, RegexOnly: s.Container == "regex",
+			}
+		}
 	}
-	return &urisign.Signer{
-		Keys: fileRing(s.Keys, s.Set, log), KeyID: s.KeyID, Issuer: s.Issuer, Audience: s.Audience, Attribute: s.Attribute, RegexOnly: s.Container == "regex",
-	}
+	return all
 }
 
 func troubleWith(where string, log *zap.Logger) func(error) {
@@ -68,19 +71,19 @@ func fileRing(path string, first *urisign.Keys, log *zap.Logger) *urisign.Ring {
 	return r.Start(first)
 }
 
-func (l *links) verifier(u config.Upstream, log *zap.Logger) *urisign.Verifier {
+func (l *links) verifier(u config.Upstream) *urisign.Verifier {
 	s := u.Signing
 	v := &urisign.Verifier{Issuers: s.Issuers, Audiences: s.Audiences, Header: s.Header}
 	if s.RenewalSet != nil {
-		v.Renewal = fileRing(s.RenewalKeys, s.RenewalSet, log)
+		v.Renewal = fileRing(s.RenewalKeys, s.RenewalSet, l.log)
 	}
 	if s.Set != nil {
-		v.Keys = fileRing(s.Keys, s.Set, log)
+		v.Keys = fileRing(s.Keys, s.Set, l.log)
 		return v
 	}
 	const timeout = 2 * time.Second
 	link := &peer.Link{Origins: []string{s.Keys}, Timeout: timeout, Home: l.direct(config.Downstream{TLS: s.TLS, Timeout: timeout}, nil)}
-	v.Keys = &urisign.Ring{MaxAge: remoteKeysFor, Trouble: troubleWith("of "+u.Name, log), Load: func(ctx context.Context) ([]byte, error) {
+	v.Keys = &urisign.Ring{MaxAge: remoteKeysFor, Trouble: troubleWith("of "+u.Name, l.log), Load: func(ctx context.Context) ([]byte, error) {
 		ctx, cancel := context.WithTimeout(ctx, timeout)
 		defer cancel()
 		req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.Keys, http.NoBody)

@@ -11,13 +11,14 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fleet"
+	"github.com/tcdn/tcdn/internal/urisign"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Cache implements fleet.Cache.
 type Cache struct {
-	// Sign, if it is set, adds a token to a URL, for the map rules that have the uri_signing plugin.
-	Sign func(ctx context.Context, url string) (string, error)
+	// Signer, if it is set, is for the map rules that have the uri_signing plugin.
+	Signer *urisign.Signer
 }
 
 var (
@@ -27,24 +28,29 @@ var (
 
 const errKeyed = fleet.Unconfigured(`it caches an object under each token, where no purge can find it; set "strip_token": true for uri_signing`)
 
+// forbidden reports whether a request was refused before the cache was looked in, and so not by the origin.
+func forbidden(a *driver.Answer) bool {
+	return a != nil && a.Status == http.StatusForbidden && a.Header.Get("Tcdn-Unmapped") != ""
+}
+
 // ask makes a request, and makes it again with a token if a map rule refuses it. A rule
 // without the plugin must get none, or it would take the token for a part of the object's name.
 func (c Cache) ask(ctx context.Context, origin, target string, do func(target string) (*driver.Answer, error)) (*driver.Answer, error) {
 	a, err := do(target)
-	if a == nil || a.Status != http.StatusForbidden || a.Header.Get("Tcdn-Unmapped") == "" {
+	if !forbidden(a) {
 		return a, err
 	}
-	if c.Sign == nil {
+	if c.Signer == nil {
 		return nil, fleet.Unconfigured("HTTP 403: ip_allow.yaml or a map rule refuses tcdn; for a rule with uri_signing, give this downstream signing keys")
 	}
-	signed, err := c.Sign(ctx, origin+target)
+	signed, err := c.Signer.Own(ctx, origin+target)
 	if err != nil {
 		return nil, err
 	}
 	switch a, err = do(strings.TrimPrefix(signed, origin)); {
 	case a != nil && a.Header.Get("Tcdn-Keyed") != "":
 		return nil, errKeyed
-	case a != nil && a.Status == http.StatusForbidden && a.Header.Get("Tcdn-Unmapped") != "":
+	case forbidden(a):
 		return nil, fleet.Unconfigured("HTTP 403: ip_allow.yaml or a map rule refuses tcdn, even with a token from its signing keys")
 	}
 	return a, err
