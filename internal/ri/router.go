@@ -111,7 +111,7 @@ func (r *Router) Answer(ctx context.Context, upstream string, req *Request) (*Re
 func (r *Router) Redirect(ctx context.Context, h *HTTPRequest) (*Result, *Error) {
 	var owners []*source
 	for _, s := range r.sources {
-		if u, _, err := s.parse(h.URI); err == nil && s.Owns.Has(u) {
+		if u, _, _, err := s.parse(h.URI); err == nil && s.Owns.Has(u) {
 			owners = append(owners, s)
 		}
 	}

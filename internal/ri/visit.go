@@ -39,21 +39,20 @@ type visit struct {
 }
 
 // parse takes the token out of the URI of an upstream that signs, and makes that normal,
-// so that no spelling of it is outside what is protected.
-func (s *source) parse(uri string) (u rewrite.URL, token string, err error) {
+// so that no spelling of it is outside what is protected. bare is u as it was spelled.
+func (s *source) parse(uri string) (u rewrite.URL, bare, token string, err error) {
 	if s.verifier != nil {
-		var bare string
 		bare, token, _ = urisign.Cut(uri, s.Signing.Attribute)
 		if u, err = rewrite.ParseURL(urisign.Normalize(bare)); err != nil || s.Signing.Protects.Has(u) {
-			return u, token, err
+			return u, bare, token, err
 		}
 	}
 	u, err = rewrite.ParseURL(uri)
-	return u, "", err
+	return u, uri, "", err
 }
 
 func (s *source) protects(uri string) bool {
-	u, _, _ := s.parse(uri) // With an error it is in no scope.
+	u, _, _, _ := s.parse(uri) // With an error it is in no scope.
 	return s.verifier != nil && s.Signing.Protects.Has(u)
 }
 
@@ -64,9 +63,9 @@ func (s *source) admit(ctx context.Context, r *Request, own bool) (*visit, *Erro
 		return nil, refusal
 	}
 	var err error
-	key, token := "http.cs-uri", ""
+	key, bare, token := "http.cs-uri", "", ""
 	if r.DNS == nil {
-		v.url, token, err = s.parse(r.HTTP.URI)
+		v.url, bare, token, err = s.parse(r.HTTP.URI)
 		if v.scheme = "http"; isHTTPS(r.HTTP.URI) {
 			v.scheme = "https"
 		}
@@ -89,9 +88,10 @@ func (s *source) admit(ctx context.Context, r *Request, own bool) (*visit, *Erro
 	if v.protected = s.Signing.Protects.Has(v.url); !v.protected {
 		return v, nil
 	}
-	bare, _, _ := urisign.Cut(r.HTTP.URI, s.Signing.Attribute)
-	if u, err := rewrite.ParseURL(bare); err == nil && u.Key() != v.url.Key() {
-		v.spelled = &u
+	if bare != v.url.String() {
+		if u, err := rewrite.ParseURL(bare); err == nil && u.Key() != v.url.Key() {
+			v.spelled = &u
+		}
 	}
 	return v, v.authorize(ctx, token)
 }

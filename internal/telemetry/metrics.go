@@ -75,18 +75,12 @@ func (m *metrics) Expect(c *config.Config) {
 		m.refusals.WithLabelValues(status)
 	}
 	for _, u := range c.Upstreams {
-		for _, action := range actions {
-			m.accepted.WithLabelValues(u.Name, string(action))
-		}
-		for _, state := range endings {
-			m.finished.WithLabelValues(u.Name, string(state))
-		}
+		startAtZero(m.accepted, u.Name, actions...)
+		startAtZero(m.finished, u.Name, endings...)
 		m.triggerTime.WithLabelValues(u.Name, string(cdni.Complete))
 	}
 	for _, d := range c.Downstreams {
-		for _, state := range endings {
-			m.legs.WithLabelValues(d.Name, string(state))
-		}
+		startAtZero(m.legs, d.Name, endings...)
 		m.legTime.WithLabelValues(d.Name)
 		if d.Redirection.On() {
 			m.declines.WithLabelValues("500")
@@ -98,9 +92,9 @@ func (m *metrics) Expect(c *config.Config) {
 	}
 }
 
-func startAtZero(counters *prometheus.CounterVec, downstream string, outcomes ...string) {
-	for _, outcome := range outcomes {
-		counters.WithLabelValues(downstream, outcome)
+func startAtZero[T ~string](counters *prometheus.CounterVec, peer string, kinds ...T) {
+	for _, kind := range kinds {
+		counters.WithLabelValues(peer, string(kind))
 	}
 }
 
