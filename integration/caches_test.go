@@ -3,7 +3,6 @@ package integration
 import (
 	"bufio"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -202,9 +201,7 @@ func (c *cache) dial(scheme string) (net.Conn, error) {
 	if scheme != "https" || c.secure == "" {
 		return net.Dial("tcp", c.address)
 	}
-	roots := x509.NewCertPool()
-	roots.AddCert(c.certificate.Leaf)
-	return tls.Dial("tcp", c.secure, &tls.Config{RootCAs: roots})
+	return tls.Dial("tcp", c.secure, trusting(c.certificate))
 }
 
 // request writes the URL's path and query byte for byte. Each header is "Name: value".

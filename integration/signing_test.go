@@ -6,7 +6,6 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
 	"fmt"
 	"net/http"
 	"os"
@@ -47,9 +46,7 @@ func visit(t *testing.T, address, url string, trust *tls.Certificate, cookies ..
 	for _, c := range cookies {
 		req.AddCookie(c)
 	}
-	config := &tls.Config{RootCAs: x509.NewCertPool()}
-	config.RootCAs.AddCert(trust.Leaf)
-	conn, err := tls.Dial("tcp", address, config)
+	conn, err := tls.Dial("tcp", address, trusting(trust))
 	must(t, err)
 	defer func() { _ = conn.Close() }()
 	must(t, req.Write(conn))

@@ -52,8 +52,7 @@ func (p *process) save(name string, c *tls.Certificate) {
 }
 
 func (p *process) secureClient(ca, own *tls.Certificate, token string) *cdni.Client {
-	c, config := p.client(cdni.V2, token), &tls.Config{RootCAs: x509.NewCertPool()}
-	config.RootCAs.AddCert(ca.Leaf)
+	c, config := p.client(cdni.V2, token), trusting(ca)
 	if own != nil {
 		config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return own, nil }
 	}
@@ -113,4 +112,10 @@ downstreams:
 	if strings.Contains(front.logged(), "news-secret") {
 		t.Error("a token is in the log")
 	}
+}
+
+func trusting(ca *tls.Certificate) *tls.Config {
+	config := &tls.Config{RootCAs: x509.NewCertPool()}
+	config.RootCAs.AddCert(ca.Leaf)
+	return config
 }

@@ -8,7 +8,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -23,12 +22,11 @@ import (
 type shelf struct {
 	url string
 
-	mu           sync.Mutex
+	// Its log has the path and status of each request.
+	recorder
 	docs         map[string]string
 	cacheControl string
-	// log has the path and status of each request since the last call of asked.
-	log    []string
-	status int
+	status       int
 }
 
 func (w *world) shelf(token string, docs map[string]string) *shelf {
@@ -58,18 +56,7 @@ func (w *world) shelf(token string, docs map[string]string) *shelf {
 	return l
 }
 
-func (l *shelf) change(edit func()) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	edit()
-}
-
 func (l *shelf) put(path, body string) { l.change(func() { l.docs[path] = body }) }
-
-func (l *shelf) asked() (log []string) {
-	l.change(func() { log, l.log = l.log, nil })
-	return log
-}
 
 func genericOf(kind, value string, flags ...string) string {
 	return strings.Join(append([]string{`{"generic-metadata-type":"` + kind + `","generic-metadata-value":` + value}, flags...), ",") + "}"

@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -23,10 +22,10 @@ import (
 // router is an edge's redirection interface. It sends user agents to NAME.cdn.test/HOST/PATH.
 type router struct {
 	*edge
-	mu sync.Mutex
+	// Its log has the body of each request.
+	recorder
 	// reply, if it is set, is its status, a space and its body. "hang" is none.
 	reply, scope, cacheControl string
-	log                        []string
 }
 
 // router makes "@name" an edge that takes redirections.
@@ -44,11 +43,13 @@ func (w *world) router(name string) *router {
 			usual = fmt.Sprintf(`"dns":{"rcode":0,"name":%q,"cname":["%s.cdn.test"],"ttl":20}`, asked.DNS.Qname, name)
 		}
 		same(w, "its headers", []string{in.Header.Get("Authorization"), in.Header.Get("Content-Type")}, []string{"Bearer " + r.Token, "application/cdni; ptype=redirection-request"})
-		r.mu.Lock()
-		r.log = append(r.log, string(body))
-		out.Header().Set("Cache-Control", r.cacheControl)
-		reply := cmp.Or(r.reply, `200 {`+usual+`,"scope":{"iprange":`+quoted(strings.Fields(r.scope)...)+`},"cdn-path":`+quoted(append(asked.Path, string(r.PID))...)+"}")
-		if r.mu.Unlock(); reply == "hang" {
+		var reply string
+		r.change(func() {
+			r.log = append(r.log, string(body))
+			out.Header().Set("Cache-Control", r.cacheControl)
+			reply = cmp.Or(r.reply, `200 {`+usual+`,"scope":{"iprange":`+quoted(strings.Fields(r.scope)...)+`},"cdn-path":`+quoted(append(asked.Path, string(r.PID))...)+"}")
+		})
+		if reply == "hang" {
 			<-in.Context().Done()
 			return true
 		}
@@ -59,19 +60,7 @@ func (w *world) router(name string) *router {
 	return r
 }
 
-func (r *router) change(edit func()) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	edit()
-}
-
 func (r *router) says(reply string) { r.change(func() { r.reply = reply }) }
-
-// asked returns the requests since its last call.
-func (r *router) asked() (log []string) {
-	r.change(func() { log, r.log = r.log, nil })
-	return log
-}
 
 // redirection has the members of a request that tests look at.
 type redirection struct {

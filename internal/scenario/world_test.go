@@ -126,6 +126,24 @@ func (e *edge) handle(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
+// recorder is for a mock that a test changes while it serves.
+type recorder struct {
+	mu  sync.Mutex
+	log []string
+}
+
+func (r *recorder) change(edit func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	edit()
+}
+
+// asked returns the requests since its last call.
+func (r *recorder) asked() (log []string) {
+	r.change(func() { log, r.log = r.log, nil })
+	return log
+}
+
 func (w *world) serve(address string, h http.HandlerFunc) (stop func()) {
 	l, err := w.net.Listen(address)
 	w.must(err)
