@@ -1,6 +1,7 @@
 package urllist
 
 import (
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -14,8 +15,9 @@ import (
 type table struct {
 	rows []row
 	// first is the index of the first row with a URL. Those above it are headings.
-	first int
-	err   error
+	first  int
+	headed bool
+	err    error
 }
 
 type row struct {
@@ -33,23 +35,60 @@ func (r row) cell(i int) string {
 // findTable returns nil unless the file shows itself to be a table, or a column
 // is asked for. A comma alone shows nothing, since URLs have commas too.
 func findTable(data, column string) *table {
-	var best *table
-	for _, separator := range "\t,;|" {
+	var found, best *table
+	for _, separator := range separators {
 		t := split(data, separator)
 		if t.first < 0 {
 			continue
 		}
 		row := t.rows[t.first]
-		headed := t.first > 0 && len(t.rows[t.first-1].cells) > 1
+		t.headed = t.first > 0 && len(t.rows[t.first-1].cells) > 1
 		marked := separator == '\t' || !isURL(row.cells[0]) || strings.HasPrefix(trim(lineAt(data, row.line)), `"`)
-		if len(row.cells) > 1 && headed || row.width() > 1 && marked {
-			return t
+		if (len(row.cells) > 1 && t.headed || row.width() > 1 && marked) && (found == nil || t.likelier(found)) {
+			found = t
 		}
 		if column != "" && (best == nil || len(row.cells) > len(best.rows[best.first].cells)) {
 			best = t
 		}
 	}
-	return best
+	if found != nil && column == "" {
+		found.checkSeparator(data)
+	}
+	return cmp.Or(found, best)
+}
+
+const separators = "\t,;|"
+
+// firstURL returns the first cell that has one.
+func (t *table) firstURL() string {
+	cells := t.rows[t.first].cells
+	return cells[slices.IndexFunc(cells, isURL)]
+}
+
+// likelier compares two readings of a file. A title may hold any separator, and
+// a URL all but a tab. So a heading decides, and then a URL that has none.
+func (t *table) likelier(other *table) bool {
+	switch {
+	case strings.Contains(t.firstURL(), "\t"):
+		return false
+	case t.headed != other.headed:
+		return t.headed
+	}
+	return strings.ContainsAny(other.firstURL(), separators) && !strings.ContainsAny(t.firstURL(), separators)
+}
+
+// checkSeparator finds a file with no heading whose tab may be a part of a title:
+// each URL in it would then have the start of a further column at its end.
+func (t *table) checkSeparator(data string) {
+	if t.headed || t.err != nil || !strings.Contains(lineAt(data, t.rows[t.first].line), "\t") {
+		return
+	}
+	for _, r := range t.rows[t.first:] {
+		if !isURL(r.cells[0]) || !strings.ContainsAny(r.cells[0], separators) {
+			return
+		}
+	}
+	t.err = problem{t.rows[t.first].line, "it is not clear whether the tab or the other separator ends the URL; give the file a heading"}
 }
 
 func lineAt(data string, number int) string { return strings.SplitN(data, "\n", number+1)[number-1] }
