@@ -107,7 +107,7 @@ func (e *edit) late() bool { return e.Window.End != 0 && e.Window.End <= e.now }
 func (e *edit) closeWindow() {
 	for i := 0; e.late() && i < len(e.Legs); i++ {
 		switch l := &e.Legs[i]; {
-		case l.State.Finished() || l.Retired:
+		case l.State.Finished() || l.Retired || l.Task == store.Verify:
 		case !l.Watched():
 			cause := "its time window ended before it could be sent on"
 			if l.Unsure {
@@ -139,13 +139,15 @@ func (e *edit) giveUp() {
 		cause := "the downstream CDN did not take the trigger"
 		if l.Watched() {
 			cause = "the downstream CDN did not finish"
+		} else if l.Task == store.Verify {
+			cause = "it could not be read back"
 		}
 		cause = fmt.Sprintf("gave up after %s: %s", d.GiveUpAfter, cause)
 		l.Abandoned = l.Watched()
 		if e.topo.paused[l.Downstream] != nil {
 			cause += " (an operator had paused delivery to it)"
 		} else if l.Note != "" {
-			cause += " (" + l.Note + ")"
+			cause += " (" + e.topo.shownNote(l) + ")"
 		}
 		e.fail(l, cause)
 	}

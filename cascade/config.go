@@ -92,6 +92,8 @@ type Downstream struct {
 	Mirrored bool
 	// Fitter is nil if it can do all that Can says, exactly.
 	Fitter Fitter
+	// Verifier is nil unless its purges are read back.
+	Verifier Verifier
 	// Widen is how much more than was asked its Fitter may have done.
 	Widen Breadth
 	// Repeat, if it is not zero, sends each purge or invalidation a second time,

@@ -50,13 +50,18 @@ func (l *lane) do(ctx context.Context, j *job) {
 	}
 	first := members[0]
 	report := l.request(ctx, j, members)
-	j.pass.report(ctx, report, first.leg().FailingSince)
+	verifying := first.leg().Task == store.Verify
+	if verifying { // An edge's answer says nothing of whether the downstream takes purges.
+		j.pass.cancel()
+	} else {
+		j.pass.report(ctx, report, first.leg().FailingSince)
+	}
 	l.answered(j)
 
 	o := outcome{Report: report}
 	if len(members) > 1 {
 		o.batch = len(members)
-	} else if first.leg().Batch == 0 {
+	} else if first.leg().Batch == 0 || verifying {
 		o.faults = l.trace(first.LegID, report)
 	}
 	watched := l.record(ctx, members, report, func(cm *commit, e *edit, m member) {
@@ -71,6 +76,8 @@ func (l *lane) do(ctx context.Context, j *job) {
 			e.sent(leg, o)
 		case store.Start:
 			e.started(leg, o)
+		case store.Verify:
+			e.verified(leg, o)
 		default:
 			e.stopped(leg, o, first.record.Deleted)
 		}
@@ -159,6 +166,8 @@ func (l *lane) request(ctx context.Context, j *job, members []member) Report {
 		return driver.Start(ctx, leg.Location)
 	case store.Stop:
 		return l.requestStop(ctx, driver, m)
+	case store.Verify:
+		return l.readBack(ctx, m)
 	}
 	o := Order{Trigger: &m.plan.Trigger, Key: idempotencyKey(m), Resume: leg.Resume, Merged: len(members) > 1}
 	if j.holds && m.record.CancelPath == nil {
@@ -210,6 +219,9 @@ func idempotencyKey(m member) string {
 	}
 	if m.leg().Repeated {
 		key += "-again"
+	}
+	if n := m.leg().PurgedAgain; n > 0 {
+		key += "-stale-" + strconv.Itoa(n)
 	}
 	return key
 }

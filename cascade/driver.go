@@ -85,7 +85,8 @@ type Report struct {
 	Outage bool
 	// Code is the error of a refusal.
 	Code cdni.Code
-	// Cause is shown to the upstream, so it holds no address or secret.
+	// Cause is shown to the upstream, so it holds no secret. It may name a node by its
+	// origin in parentheses, which is left out if PIDs are masked.
 	Cause string
 	// Err is for the log.
 	Err error

@@ -128,15 +128,20 @@ func widenedBy(all []cdni.Widening, w cdni.Widening) []cdni.Widening {
 
 // passOn takes in what a downstream says that it has widened.
 func (e *edit) passOn(l *store.Leg, reported []cdni.Widening) {
-	var back blame
-	if up := e.topo.tenants[e.Upstream]; up != nil && len(reported) > 0 {
-		back.back = up.route(l.Downstream)
-	}
 	for _, w := range reported[:min(len(reported), maxWidenings+1)] {
 		before := len(l.Widened)
-		w = cdni.Widening{CDN: e.topo.shown(cmp.Or(w.CDN, l.PID)), Description: back.text(fmt.Sprintf("%.*s", maxDescription, w.Description))}
+		w = cdni.Widening{CDN: e.topo.shown(cmp.Or(w.CDN, l.PID)), Description: e.inUpstreamsNames(l, w.Description)}
 		if l.Widened = widenedBy(l.Widened, w); len(l.Widened) > before {
 			e.show()
 		}
 	}
+}
+
+// inUpstreamsNames cuts what a downstream has said to size, and rewrites its URLs back.
+func (e *edit) inUpstreamsNames(l *store.Leg, said string) string {
+	var back blame
+	if up := e.topo.tenants[e.Upstream]; up != nil {
+		back.back = up.route(l.Downstream)
+	}
+	return back.text(fmt.Sprintf("%.*s", maxDescription, said))
 }

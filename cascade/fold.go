@@ -1,6 +1,7 @@
 package cascade
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -78,7 +79,7 @@ func (t *topology) reason(r *store.Record, now store.Time) string {
 			name = "a downstream CDN"
 		}
 		if l.Note != "" {
-			name += " (" + l.Note + ")"
+			name += " (" + t.shownNote(l) + ")"
 		}
 		if len(names) == mostNamed {
 			names = append(names, "others")
@@ -92,6 +93,17 @@ func (t *topology) reason(r *store.Record, now store.Time) string {
 		return ""
 	}
 	return "waiting for " + strings.Join(names, ", ")
+}
+
+// nodeInNote finds the address of a cache's node.
+var nodeInNote = regexp.MustCompile(` \(https?://[^\s()]+\)`)
+
+// shownNote returns what is holding a leg up, as its upstream may know it.
+func (t *topology) shownNote(l *store.Leg) string {
+	if t.MaskPIDs {
+		return nodeInNote.ReplaceAllString(l.Note, "")
+	}
+	return l.Note
 }
 
 // expected estimates when the work ends. It is never before the last change.

@@ -33,6 +33,8 @@ func stopping(r *store.Record, l *store.Leg) bool { return r.CancelPath != nil |
 // sent at this moment.
 func (e *edit) stop(l *store.Leg, inFlight bool) {
 	switch {
+	case l.Task == store.Verify:
+		e.abandonVerify(l)
 	case l.Watched():
 		e.queue(l, store.Stop)
 	case (l.State == cdni.Processed || l.Abandoned) && l.Location != "":
@@ -87,9 +89,10 @@ func (e *edit) sent(l *store.Leg, o outcome) {
 		e.observe(l, o)
 		if l.Location == "" && l.Task == store.None && !l.State.Finished() {
 			// It has the trigger, and there is no way to learn more.
-			l.State = cdni.Processed
 			if len(l.Faults) > 0 {
 				l.State = cdni.Failed
+			} else if !e.beginVerify(l, cdni.Processed) {
+				l.State = cdni.Processed
 			}
 		}
 	}
@@ -118,6 +121,7 @@ func (e *edit) resend(l *store.Leg, cause string) {
 
 func (e *edit) sendAfresh(l *store.Leg, state cdni.State) {
 	l.State, l.Location, l.Batch, l.Faults, l.Counts, l.Resume, l.Kept = state, "", 0, nil, cdni.Counts{}, "", 0
+	l.Caveat, l.Verified = "", cdni.Verification{}
 	e.queue(l, store.Send)
 	e.show()
 }
@@ -238,7 +242,7 @@ func (e *edit) observe(l *store.Leg, o outcome) {
 			return
 		}
 		// Nor can its counts be shared out.
-		s = &cdni.Status{Modified: s.Modified, Expected: s.Expected}
+		s = &cdni.Status{Reason: s.Reason, Modified: s.Modified, Expected: s.Expected}
 	}
 	switch {
 	case state == cdni.Cancelling:
@@ -248,9 +252,12 @@ func (e *edit) observe(l *store.Leg, o outcome) {
 	case (state == cdni.Complete || state == cdni.Processed) && e.repeat(l):
 		return
 	}
-	if !reflect.DeepEqual(l.Faults, o.faults) || !reflect.DeepEqual(l.Counts, s.Counts) {
-		l.Faults, l.Counts = o.faults, s.Counts
+	if !reflect.DeepEqual(l.Faults, o.faults) || !reflect.DeepEqual(l.Counts, s.Counts) || l.Verified != s.Verified {
+		l.Faults, l.Counts, l.Verified = o.faults, s.Counts, s.Verified
 		e.show()
+	}
+	if state == cdni.Processed && s.Reason != "" {
+		l.Caveat = e.inUpstreamsNames(l, s.Reason)
 	}
 	if state == l.State && l.Expected != 0 {
 		return
@@ -261,7 +268,9 @@ func (e *edit) observe(l *store.Leg, o outcome) {
 		l.Expected = e.now.Add(min(s.Expected.Sub(s.Modified), maxEstimate))
 		e.show()
 	}
-	e.enter(l, state)
+	if state != cdni.Complete && state != cdni.Processed || !e.beginVerify(l, state) {
+		e.enter(l, state)
+	}
 }
 
 func (e *edit) enter(l *store.Leg, state cdni.State) {

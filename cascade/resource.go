@@ -81,6 +81,7 @@ func resourceOf(topo *topology, r *store.Record, t *cdni.Trigger, plan func(leg 
 			continue
 		}
 		status.Widened = append(status.Widened, r.Legs[i].Widened...)
+		status.Verified = status.Verified.Plus(r.Legs[i].Verified)
 		var whole []store.Part
 		for _, f := range r.Legs[i].Faults {
 			if f.Parts == nil {
@@ -98,6 +99,9 @@ func resourceOf(topo *topology, r *store.Record, t *cdni.Trigger, plan func(leg 
 	}
 	if status.Reason == "" && status.Widened != nil {
 		status.Reason = "widened at " + string(status.Widened[0].CDN) + ": " + status.Widened[0].Description
+	}
+	if status.Reason == "" && r.State == cdni.Processed {
+		status.Reason = topo.caveatOf(r)
 	}
 	return &Resource{r.ID, versionOf(r), t, status}, nil
 }

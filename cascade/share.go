@@ -49,7 +49,7 @@ func (sh *share) legs(onward []cdni.PID) []plannedLeg {
 		specs := p.Trigger.Specs
 		p.Trigger = *sh.Trigger
 		p.Trigger.Specs, p.Trigger.Extensions, p.Trigger.Path, p.Trigger.Dialect = specs, extensions, onward, ""
-		leg.Held, leg.Merge, leg.Widened = held, store.Merge{}, p.widened
+		leg.Held, leg.Merge, leg.Widened, leg.Verifiable = held, store.Merge{}, p.widened, verifiable(&p.Trigger)
 		if sh.route.Merge && sh.window == (store.Window{}) && !sh.Start {
 			leg.Merge = mergeOf(&p.Trigger, sh.route.Can, p.load)
 		}

@@ -33,6 +33,7 @@ type anyStatus struct {
 	Bytes     number         `json:"total-objects-size"`
 	Objects   jsontext.Value `json:"objects"`
 	Widened   jsontext.Value `json:"tcdn-widened"`
+	Verified  jsontext.Value `json:"tcdn-verified"`
 }
 
 // number is absent unless the member holds a number that is not negative.
@@ -87,6 +88,9 @@ func decodeStatus(d Dialect, body []byte) (*Status, error) {
 		Created: w.Created.time(), Modified: w.Modified.time(), Expected: w.Expected.time(),
 		Counts:  Counts{w.Count.count(), w.Nodes.count(), w.Bytes.count()},
 		Objects: readHrefs(w.Objects), Widened: lenient[[]Widening](w.Widened),
+	}
+	if v := lenient[Verification](w.Verified); min(v.Fresh, v.Stale, v.Unknown) >= 0 && max(v.Fresh, v.Stale, v.Unknown) < 1<<40 {
+		s.Verified = v
 	}
 	for _, list := range [...]jsontext.Value{w.Errors, w.ExtErrors} {
 		if list.Kind() == '{' && without(Raw(list), nil) != nil { // Some encoders write an empty list as {}.

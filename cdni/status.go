@@ -103,6 +103,21 @@ type Widening struct {
 	Description string `cbor:"2,keyasint,omitempty" json:"description"`
 }
 
+// Verification counts the reads with which a CDN has checked a purge, one for each URL
+// of a sample at each edge. The standards have no member for it, so tcdn adds "tcdn-verified".
+type Verification struct {
+	// Fresh copies are newer than the trigger, and Stale ones older.
+	Fresh int64 `cbor:"1,keyasint,omitempty" json:"fresh"`
+	Stale int64 `cbor:"2,keyasint,omitempty" json:"stale"`
+	// Unknown counts the edges that were not read, or did not tell the age of their copy.
+	Unknown int64 `cbor:"3,keyasint,omitempty" json:"unknown"`
+}
+
+// Plus returns the sum of two.
+func (v Verification) Plus(other Verification) Verification {
+	return Verification{v.Fresh + other.Fresh, v.Stale + other.Stale, v.Unknown + other.Unknown}
+}
+
 // Status is what a CDN reports about a trigger.
 type Status struct {
 	State    State
@@ -114,6 +129,7 @@ type Status struct {
 	Errors   []Error
 	Counts   Counts
 	Widened  []Widening
+	Verified Verification
 	// Objects are the URLs derived from the trigger, in an extended status.
 	Objects []string
 }

@@ -124,7 +124,8 @@ func encodeV1Status(d Dialect, t *Trigger, s *Status) ([]byte, error) {
 		Errors     []jsontext.Value `json:"errors,omitempty"`
 		ExtErrors  []jsontext.Value `json:"errors.v2,omitempty"`
 		Widened    []Widening       `json:"tcdn-widened,omitempty"`
-	}{State: d.state(s.State), Times: timesOf(s), Widened: s.Widened}
+		Verified   Verification     `json:"tcdn-verified,omitzero"`
+	}{State: d.state(s.State), Times: timesOf(s), Widened: s.Widened, Verified: s.Verified}
 	if d == Ext {
 		out.ExtTrigger, out.ExtErrors = trigger, errs
 	} else {
@@ -148,6 +149,7 @@ type v2Status struct {
 	Bytes      *int64           `json:"total-objects-size,omitzero"`
 	Objects    []href           `json:"objects,omitempty"`
 	Widened    []Widening       `json:"tcdn-widened,omitempty"`
+	Verified   Verification     `json:"tcdn-verified,omitzero"`
 	Unknown    jsontext.Value   `json:",embed"`
 }
 
@@ -156,7 +158,7 @@ func encodeV2Status(d Dialect, t *Trigger, s *Status) ([]byte, error) {
 	out := v2Status{
 		State: s.State, Reason: s.Reason, Times: timesOf(s), Action: t.Action, Labels: t.Labels, Path: t.Path,
 		Count: s.Counts.Objects, Nodes: s.Counts.Nodes, Bytes: s.Counts.Bytes, Objects: hrefs(s.Objects),
-		Widened: s.Widened, Unknown: without(t.Unknown, v2TriggerNames),
+		Widened: s.Widened, Verified: s.Verified, Unknown: without(t.Unknown, v2TriggerNames),
 	}
 	var err error
 	if out.Specs, err = encodeEach(t.Specs, w.v2Spec); err != nil {

@@ -11,7 +11,7 @@ const (
 	Orders Class = iota + 1
 	// Fresh are sends that have not failed yet.
 	Fresh
-	// Retries are tasks that have.
+	// Retries are tasks that have, and read-backs. Neither may crowd out a new purge.
 	Retries
 )
 
@@ -20,7 +20,7 @@ func (l *Leg) Class() Class {
 	switch {
 	case l.Task == None:
 		return 0
-	case l.Failures > 0:
+	case l.Failures > 0 || l.Task == Verify:
 		return Retries
 	case l.Task != Send:
 		return Orders

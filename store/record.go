@@ -108,6 +108,8 @@ const (
 	Send
 	Stop
 	Start
+	// Verify reads a leg back, after its downstream has reported it done.
+	Verify
 )
 
 // Leg is a trigger's share for one downstream.
@@ -157,6 +159,16 @@ type Leg struct {
 	// Repeated is set once it has ended well, and is being sent a second time.
 	Repeated bool            `cbor:"28,keyasint,omitempty"`
 	Widened  []cdni.Widening `cbor:"29,keyasint,omitempty"`
+	// Caveat says why a processed leg is not known to have taken effect, if there is more to say.
+	Caveat string `cbor:"30,keyasint,omitempty"`
+	// Verifiable is set if it has URLs that can be read back.
+	Verifiable bool `cbor:"31,keyasint,omitempty"`
+	// Claimed is the state that its downstream has reported, while it is read back.
+	Claimed cdni.State `cbor:"32,keyasint,omitempty"`
+	// PurgedAgain counts the times that it was sent again for a stale copy.
+	PurgedAgain int `cbor:"33,keyasint,omitempty"`
+	// Verified has the last read-back, and those that the downstream reports of its own.
+	Verified cdni.Verification `cbor:"34,keyasint,omitzero"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is
@@ -180,7 +192,7 @@ type Merge struct {
 }
 
 // Watched reports whether the downstream has the leg and has not finished it.
-func (l *Leg) Watched() bool { return l.Location != "" && !l.State.Finished() }
+func (l *Leg) Watched() bool { return l.Location != "" && !l.State.Finished() && l.Task != Verify }
 
 // Fault is an error that points into the trigger, so that it can be reported
 // in the upstream's own words.

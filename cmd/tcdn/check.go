@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
@@ -17,24 +18,38 @@ func checkCommand() *cobra.Command {
 		Use:   "check --config FILE",
 		Short: "Check a config file",
 		Long: "List every problem of a config file with its line. The exit status is 0 if there are only warnings, and otherwise 1.\n" +
-			"With --probe it is 1 also if a peer cannot be reached, or does not take its credentials.",
-		Args: cobra.NoArgs,
+			"With --probe it is 1 also if a peer cannot be reached, or does not take its credentials.\n" +
+			"With --canary it is 1 also if a copy of that URL outlives a purge at a cache, or at an edge in verify.edges.",
+		Example: "  tcdn check --config tcdn.yaml --probe --canary https://www.example.com/robots.txt",
+		Args:    cobra.NoArgs,
 	}
 	probes := cmd.Flags().Bool("probe", false, "also test each peer's link and credentials; nothing is purged")
+	canary := cmd.Flags().String("canary", "", "also cache this `URL`, purge it, and see that every copy has gone; it implies --probe")
 	return withConfig(cmd, func(c *config.Config, _ []string) error {
-		if cmd.Printf("%s: ok (upstreams: %d, downstreams: %d)\n", configPath(cmd), len(c.Upstreams), len(c.Downstreams)); *probes {
-			return probe(cmd, c)
+		cmd.Printf("%s: ok (upstreams: %d, downstreams: %d)\n", configPath(cmd), len(c.Upstreams), len(c.Downstreams))
+		if !*probes && !cmd.Flags().Changed("canary") {
+			return nil
 		}
-		return nil
+		verdict := showFindings(cmd, node.Host{}.Probe(cmd.Context(), c))
+		if !cmd.Flags().Changed("canary") {
+			return verdict
+		}
+		findings, err := node.Host{}.Canary(cmd.Context(), c, *canary)
+		if err != nil {
+			return fmt.Errorf("--canary: %w", err)
+		}
+		return cmp.Or(showFindings(cmd, findings), verdict)
 	})
 }
 
-func probe(cmd *cobra.Command, c *config.Config) (err error) {
+func showFindings(cmd *cobra.Command, findings []node.Finding) (err error) {
 	var rows [][]string
-	for _, f := range (node.Host{}).Probe(cmd.Context(), c) {
+	for _, f := range findings {
 		verdict, detail := "ok", f.Detail
 		if f.Err != nil {
 			verdict, detail, err = "FAIL", f.Err.Error(), errReported
+		} else if f.Warning != "" {
+			verdict, detail = "WARN", f.Detail+", but "+f.Warning
 		}
 		if f.Node != "" {
 			detail = f.Node + ": " + detail

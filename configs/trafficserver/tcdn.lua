@@ -6,8 +6,13 @@
 -- and ip_allow.yaml must let its address PURGE. Without it, tcdn must connect
 -- straight from loopback. For map rules with the uri_signing plugin, tcdn must
 -- have signing keys, and the plugin "strip_token": true.
+--
+-- A request without Tcdn-Do is left as it is.
 
 local token = os.getenv('TCDN_TOKEN') or ''
+
+-- No viewer asks for this range, so it shows up in a cache key only if ranges have keys of their own.
+local trial_range = 'bytes=8007-8007'
 
 local function trusted()
   if token ~= '' then
@@ -17,27 +22,50 @@ local function trusted()
   return (address == '::1' or address:sub(1, 4) == '127.') and not ts.client_request.header['X-Forwarded-For']
 end
 
--- A 404 is an object that is not cached, but also a host that has no map rule.
-local function confirm()
-  if ts.ctx.keyed then
-    ts.client_response.header['Tcdn-Keyed'] = ts.ctx.work
-  end
-  if ts.ctx.looked or ts.client_response.get_status() == 200 then
-    ts.client_response.header['Tcdn-Done'] = ts.ctx.work
-  else
-    ts.client_response.header['Tcdn-Unmapped'] = ts.ctx.work
-  end
+local function mapped()
+  ts.ctx.mapped = true
   return 0
 end
 
 local function looked()
-  ts.ctx.looked = true
-  ts.ctx.keyed = (ts.http.get_cache_lookup_url() or ''):find('URISigningPackage=', 1, true)
+  ts.ctx.uncached = ts.http.get_cache_lookup_status() == TS_LUA_CACHE_LOOKUP_SKIPPED
+  return 0
+end
+
+local function forwarded()
+  ts.ctx.forwarded = true
+  return 0
+end
+
+-- An answer is marked as done only if it is the cache's own. A 200 may also be a
+-- plugin's or the origin's, and a 404 may be for a host that has no map rule.
+local function confirm()
+  local header, work = ts.client_response.header, ts.ctx.work
+  local consulted = (ts.http.milestone_get(TS_LUA_MILESTONE_CACHE_OPEN_READ_BEGIN) or 0) > 0
+  local key = consulted and ts.http.get_cache_lookup_url() or ''
+  header['Tcdn-Config'] = '2'
+  header['Tcdn-Done'] = nil
+  if key:find('URISigningPackage=', 1, true) then
+    header['Tcdn-Keyed'] = work
+  end
+  if ts.ctx.uncached then
+    header['Tcdn-Uncached'] = work
+  elseif not consulted and ts.ctx.forwarded then
+    -- A plugin has taken the request over, as the slice plugin does.
+    header['Tcdn-Ranged'] = work
+  elseif not consulted then
+    header[ts.ctx.mapped and 'Tcdn-Answered' or 'Tcdn-Unmapped'] = work
+  elseif ts.ctx.tries_range and key:find('8007-8007', 1, true) then
+    header['Tcdn-Ranged'] = work
+  elseif work ~= 'url' or not ts.ctx.forwarded then
+    header['Tcdn-Done'] = work
+  end
   return 0
 end
 
 function do_global_read_request()
-  local work = ts.client_request.header['Tcdn-Do']
+  local header = ts.client_request.header
+  local work = header['Tcdn-Do']
   if not work then
     return 0
   end
@@ -46,15 +74,26 @@ function do_global_read_request()
     return 0
   end
   -- Each scheme has map rules of its own, and so may have a copy of its own.
-  if ts.client_request.header['X-Forwarded-Proto'] == 'https' then
+  if header['X-Forwarded-Proto'] == 'https' then
     ts.client_request.set_url_scheme('https')
   else
     ts.client_request.set_url_scheme('http')
   end
-  ts.client_request.header['Tcdn-Do'] = nil
-  ts.client_request.header['Tcdn-Token'] = nil
+  if header['Tcdn-Try-Range'] then
+    header['Range'] = trial_range
+    ts.ctx.tries_range = true
+  end
+  if work == 'url' then
+    -- A purge waits for a fetch that is under way, for as long as tcdn does.
+    ts.http.config_int_set(TS_LUA_CONFIG_HTTP_CACHE_MAX_OPEN_READ_RETRIES, 1000000)
+  end
+  header['Tcdn-Do'] = nil
+  header['Tcdn-Token'] = nil
+  header['Tcdn-Try-Range'] = nil
   ts.ctx.work = work
+  ts.hook(TS_LUA_HOOK_POST_REMAP, mapped)
   ts.hook(TS_LUA_HOOK_CACHE_LOOKUP_COMPLETE, looked)
+  ts.hook(TS_LUA_HOOK_SEND_REQUEST_HDR, forwarded)
   ts.hook(TS_LUA_HOOK_SEND_RESPONSE_HDR, confirm)
   return 0
 end

@@ -120,7 +120,9 @@ type Upstream struct {
 	// Dialect names an early draft, whose commands cannot be told from v1's.
 	Dialect cdni.Dialect `key:"dialect"`
 	// PurgeFrom has the addresses whose PURGE requests are its own, with no token.
-	PurgeFrom []string  `key:"purge-from"`
+	PurgeFrom []string `key:"purge-from"`
+	// PurgeHost is what a PURGE request is about if its Host is no upstream's.
+	PurgeHost string    `key:"purge-host"`
 	Metadata  Metadata  `key:"metadata"`
 	Signing   Verifying `key:"signing"`
 
@@ -149,6 +151,7 @@ type Downstream struct {
 	GiveUpAfter  time.Duration       `key:"give-up-after"`
 	Breaker      Breaker             `key:"breaker"`
 	Concurrency  int                 `key:"concurrency"`
+	Verify       Verify              `key:"verify"`
 
 	FCI          FCI         `key:"fci"`
 	InboundToken Secret      `key:"inbound-token"`
@@ -158,6 +161,7 @@ type Downstream struct {
 
 	Nodes    []string `key:"nodes"`
 	Discover string   `key:"discover"`
+	Slices   Slices   `key:"slices"`
 
 	Service         string `key:"service"`
 	Zone            string `key:"zone"`

@@ -58,8 +58,8 @@ func webhookKind() kind {
 var kinds = map[string]kind{
 	"cit-v1": citKind(cdni.V1), "cit-v2": citKind(cdni.V2), "cit-ext": citKind(cdni.Ext), "cit-svta": citKind(cdni.SVTA),
 	"varnish":       cacheKind("token", cdni.URLs, cdni.CCIDs, cdni.Pattern, cdni.Regex),
-	"nginx":         cacheKind("", cdni.URLs),
-	"trafficserver": cacheKind("token", cdni.URLs),
+	"nginx":         cacheKind("slices", cdni.URLs),
+	"trafficserver": cacheKind("token slices", cdni.URLs),
 	"fastly": vendorKind("https://api.fastly.com", "token service", "widen soft-invalidate", Quotas{
 		Batch: 256, Objects: Rate{100_000, time.Hour, 256}, Broad: Rate{1000, time.Hour, 10},
 	}),
@@ -117,9 +117,9 @@ func (c *checker) checkKind(key string, d *Downstream) {
 // checkLink checks a URL of the downstream at key.
 func (c *checker) checkLink(at, url, key string, d *Downstream) {
 	if u := c.checkURL(at, url); u != nil && u.Scheme == "http" {
-		if c.Given(key + ".tls") {
+		if c.Given(key+".tls") && d.Verify.Edges == nil { // It may be for the edges.
 			c.Fail(at, "must start with https:// for tls to apply")
-		} else if !LoopbackHost(u.Hostname()) && d.SecuredBy == "" && d.Nodes == nil && d.Discover == "" {
+		} else if !LoopbackHost(u.Hostname()) && d.SecuredBy == "" && !d.IsCache() {
 			c.Fail(at, "is not loopback, so the link needs TLS; use https://, or say in secured-by how else it is secured")
 		}
 	}
@@ -130,21 +130,16 @@ func (c *checker) checkNodes(key string, d *Downstream) {
 	if (len(d.Nodes) == 0) == (d.Discover == "") {
 		c.Fail(key+".nodes", "a cache needs either nodes, a list of URLs, or discover, a URL whose name has their addresses")
 	}
-	origin := func(at string, url *string) {
-		c.checkLink(at, *url, key, d)
-		if *url = strings.TrimSuffix(*url, "/"); strings.Count(*url, "/") > 2 || strings.Contains(*url, "?") {
-			c.Fail(at, "takes no path or query; write it as http://10.0.0.1:6081")
-		}
+	for i, node := range d.Nodes {
+		c.checkLink(yamlfile.Element(key+".nodes", i), node, key, d)
 	}
-	for i := range d.Nodes {
-		if origin(yamlfile.Element(key+".nodes", i), &d.Nodes[i]); slices.Contains(d.Nodes[:i], d.Nodes[i]) {
-			c.Fail(yamlfile.Element(key+".nodes", i), "is listed twice")
-		}
-	}
+	c.checkOrigins(key+".nodes", d.Nodes)
 	if d.Discover != "" {
-		origin(key+".discover", &d.Discover)
+		c.checkLink(key+".discover", d.Discover, key, d)
+		c.checkOrigin(key+".discover", &d.Discover)
 	}
 	d.RegexOn = cascade.OnURL
+	d.Slices.Scope = c.scope(key+".slices.under", d.Slices.Under)
 }
 
 func (c *checker) checkVendor(key string, d *Downstream, k kind) {

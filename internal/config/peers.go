@@ -77,6 +77,7 @@ func (c *checker) checkDownstream(i int) {
 		c.Fail(key+".pid", "is tcdn's own; each CDN has a PID of its own")
 	}
 	c.checkKind(key, d)
+	c.checkVerify(key+".verify", d)
 	c.checkFCI(key, d)
 	c.checkRedirection(key, d)
 	c.checkToken(key+".token", d.Token)

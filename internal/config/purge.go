@@ -8,6 +8,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/footprint"
 	"github.com/tcdn/tcdn/internal/yamlfile"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 func (c *checker) checkPurgeListener() {
@@ -25,6 +26,9 @@ func (c *checker) checkPurgeFrom(i int) {
 	if u.PurgeFrom != nil && c.Purge.Listen == "" {
 		c.Warn(key, "has no effect without purge.listen")
 	}
+	if u.PurgeHost != "" && (strings.ContainsAny(u.PurgeHost, "/*") || !u.HasHost(u.PurgeHost)) {
+		c.Fail(yamlfile.Element("upstreams", i)+".purge-host", fmt.Sprintf("%q is not one of this upstream's hosts", u.PurgeHost))
+	}
 	for j, written := range u.PurgeFrom {
 		network, ok := c.network(yamlfile.Element(key, j), written)
 		if !ok {
@@ -37,6 +41,24 @@ func (c *checker) checkPurgeFrom(i int) {
 		}
 		u.Networks = append(u.Networks, network)
 	}
+}
+
+// HasHost reports whether the upstream owns anything on a host.
+func (u *Upstream) HasHost(host string) bool {
+	p, err := rewrite.ParsePrefix("https://" + host)
+	return err == nil && len(u.Owns.Intersect(rewrite.Scope{p})) > 0
+}
+
+// OnlyHost returns the host that has all of the upstream's content, or "" if there are several.
+func (u *Upstream) OnlyHost() (only string) {
+	for _, p := range u.Owns {
+		host, _, _ := strings.Cut(p.String(), "/")
+		if p.ManyHosts() || only != "" && host != only {
+			return ""
+		}
+		only = host
+	}
+	return only
 }
 
 func (c *checker) network(key, written string) (netip.Prefix, bool) {

@@ -22,7 +22,9 @@ type Finding struct {
 	Node string
 	// Detail says what is known to work, if there is no Err.
 	Detail string
-	Err    error
+	// Warning is what the operator should mend, though it works.
+	Warning string
+	Err     error
 }
 
 // Turn is how long a Send goes on starting requests before other legs have theirs.

@@ -19,23 +19,6 @@ func Split(url string) (host, rest string, err error) {
 	return host, "/" + rest, nil
 }
 
-// Escape percent-encodes all that is not ASCII, and the characters given. An
-// escape that is there already stays as it is.
-func Escape(s, unsafe string) string {
-	var b strings.Builder
-	for i := range len(s) {
-		if c := s[i]; c > '~' || strings.IndexByte(unsafe, c) >= 0 {
-			fmt.Fprintf(&b, "%%%02X", c)
-		} else {
-			b.WriteByte(c)
-		}
-	}
-	return b.String()
-}
-
-// AsRequested spells a path and query as a browser asks for it, and so as it is cached.
-func AsRequested(rest string) string { return Escape(rest, ` "<>`) }
-
 // Cannot returns the error for an item that a downstream has no name for.
 func Cannot(format string, args ...any) error {
 	return &rewrite.Error{Code: cdni.ESpec, Cause: fmt.Sprintf(format, args...)}

@@ -3,6 +3,7 @@ package driver
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"fmt"
 	"io"
 	"net/http"
@@ -25,8 +26,15 @@ type Link struct {
 // Answer is one that has been read.
 type Answer struct {
 	Status int
+	// Reason is the phrase after the status.
+	Reason string
 	Header http.Header
-	Body   []byte
+	// At is when the headers came.
+	At   time.Time
+	Body []byte
+	// Size and Digest are of an object that was read whole, and not kept.
+	Size   int64
+	Digest [sha256.Size]byte
 }
 
 // maxAnswer leaves room for one that repeats the largest batch.
@@ -61,17 +69,40 @@ func (l Link) Do(req *http.Request) (*Answer, error) {
 	return a, err
 }
 
-// Drain is Do for an object of any size. It keeps none of it, and gives up only
-// if nothing comes for the length of the timeout.
-func (l Link) Drain(req *http.Request) (*Answer, error) {
-	return l.exchange(req, func(r io.Reader, limit *time.Timer) error {
+// View is Do for an object of any size, and keeps none of it. If the view is
+// Whole, it gives up only when nothing comes for the length of the timeout.
+func (l Link) View(req *http.Request, whole bool) (*Answer, error) {
+	const step = 64 << 10
+	hash, size := sha256.New(), int64(0)
+	a, err := l.exchange(req, func(r io.Reader, limit *time.Timer) error {
+		if !whole { // A small object is read to its end, so that the connection can be used again.
+			limit.Reset(min(l.Timeout, time.Second))
+			_, _ = io.CopyN(io.Discard, r, step) // The headers are all that is wanted.
+			return nil
+		}
 		for {
 			limit.Reset(l.Timeout)
-			if n, err := io.Copy(io.Discard, io.LimitReader(r, 64<<10)); n == 0 || err != nil {
+			n, err := io.Copy(hash, io.LimitReader(r, step))
+			if size += n; n == 0 || err != nil {
 				return err
 			}
 		}
 	})
+	if err == nil && whole {
+		a.Size, a.Digest = size, [sha256.Size]byte(hash.Sum(nil))
+	}
+	return a, err
+}
+
+// SetHeaders takes names and values by turns. An empty value removes that header.
+func SetHeaders(req *http.Request, header []string) {
+	for i := 0; i < len(header); i += 2 {
+		if header[i+1] == "" {
+			req.Header.Del(header[i])
+		} else {
+			req.Header.Set(header[i], header[i+1])
+		}
+	}
 }
 
 func (l Link) exchange(req *http.Request, read func(io.Reader, *time.Timer) error) (*Answer, error) {
@@ -84,6 +115,7 @@ func (l Link) exchange(req *http.Request, read func(io.Reader, *time.Timer) erro
 		req.URL.Opaque = "//" + req.Host + req.URL.Opaque
 	}
 	resp, err := l.Transport.RoundTrip(req)
+	at := time.Now()
 	if err == nil {
 		err = read(resp.Body, limit)
 		_ = resp.Body.Close() // It has been read.
@@ -94,7 +126,8 @@ func (l Link) exchange(req *http.Request, read func(io.Reader, *time.Timer) erro
 	if err != nil {
 		return nil, err
 	}
-	return &Answer{Status: resp.StatusCode, Header: resp.Header}, nil
+	_, reason, _ := strings.Cut(resp.Status, " ")
+	return &Answer{Status: resp.StatusCode, Reason: reason, Header: resp.Header, At: at}, nil
 }
 
 // Refusal returns an answer as an error, with the server's own words.

@@ -29,6 +29,9 @@ type Standing struct {
 	Waiting string `json:"waiting,omitempty"`
 	// Took is the seconds from the trigger's creation to the leg's end.
 	Took float64 `json:"took,omitzero"`
+	// Caveat says why a processed leg is not confirmed, if there is more to say.
+	Caveat   string            `json:"caveat,omitempty"`
+	Verified cdni.Verification `json:"verified,omitzero"`
 }
 
 // Progress returns store.ErrNotFound for another upstream's trigger.
@@ -61,7 +64,10 @@ func (r *Reader) standings(record *store.Record) (all []Standing) {
 		case at < 0:
 			all = append(all, s)
 		case slices.Index(telling, s.State) > slices.Index(telling, all[at].State):
+			s.Verified = s.Verified.Plus(all[at].Verified)
 			all[at] = s
+		default:
+			all[at].Verified = all[at].Verified.Plus(s.Verified)
 		}
 	}
 	return all
@@ -71,7 +77,7 @@ func (r *Reader) standings(record *store.Record) (all []Standing) {
 func readLists(l *store.Leg) bool { return l.Downstream == "" && l.State == cdni.Complete }
 
 func (r *Reader) standing(record *store.Record, l *store.Leg) Standing {
-	s := Standing{Name: l.Downstream, PID: l.PID, State: l.State}
+	s := Standing{Name: l.Downstream, PID: l.PID, State: l.State, Caveat: l.Caveat, Verified: l.Verified}
 	if l.State.Finished() {
 		s.Took = l.Ended.Time().Sub(record.Created.Time()).Seconds()
 	} else {
@@ -99,7 +105,7 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg) string {
 		return "the object lists or metadata are being read"
 	case lane.Breaker != "closed" && lane.Trouble != "":
 		return "its breaker is open: " + lane.Trouble
-	case l.Note != "" && l.Task == store.Send && l.Failures == 0:
+	case l.Note != "" && (l.Task == store.Send || l.Task == store.Verify) && l.Failures == 0:
 		return l.Note
 	case l.Note != "":
 		return "trying again: " + l.Note

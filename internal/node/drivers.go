@@ -30,7 +30,7 @@ func (l *links) driver(d config.Downstream, limits config.Limits) driver.Driver 
 	for _, secret := range []config.Secret{d.Token, d.Secret, d.AccessKeyID, d.SecretAccessKey, d.SessionToken, d.ClientToken, d.ClientSecret, d.AccessToken} {
 		link.Secrets = append(link.Secrets, string(secret))
 	}
-	caches := map[string]fleet.Cache{"varnish": varnish.Cache{}, "nginx": nginx.Cache{}, "trafficserver": trafficserver.Cache{Signer: l.signers[d.Name]}}
+	caches := map[string]fleet.Cache{"varnish": varnish.Cache{}, "nginx": &nginx.Cache{}, "trafficserver": trafficserver.Cache{Signer: l.signers[d.Name]}}
 	switch source := l.source(d); {
 	case caches[d.Kind] != nil:
 		return fleet.New(caches[d.Kind], d, link, l.host.lookup)

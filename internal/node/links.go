@@ -22,6 +22,7 @@ import (
 	"github.com/tcdn/tcdn/internal/ri"
 	"github.com/tcdn/tcdn/internal/telemetry"
 	"github.com/tcdn/tcdn/internal/urisign"
+	"github.com/tcdn/tcdn/internal/verify"
 )
 
 // links makes the drivers and the other interfaces of one config, and owns their connections.
@@ -30,9 +31,11 @@ type links struct {
 	config *config.Config
 	*kept
 	// planned is the cascade's config, before any advertisement.
-	planned  cascade.Config
-	sources  map[string]*fci.Source
-	signers  map[string]*urisign.Signer
+	planned cascade.Config
+	sources map[string]*fci.Source
+	signers map[string]*urisign.Signer
+	// sights has the edges of each downstream that can be read.
+	sights   map[string]verify.Source
 	metadata *mi.Service
 	spool    *li.Spool
 	// These two are set once the node has a cascade.
@@ -72,7 +75,7 @@ func keep[T any](all map[string]*T, name string, create func() *T) *T {
 
 // newLinks makes no request. t may be nil.
 func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links {
-	l := &links{host: h, config: c, kept: k, sources: map[string]*fci.Source{}}
+	l := &links{host: h, config: c, kept: k, sources: map[string]*fci.Source{}, sights: map[string]verify.Source{}}
 	l.metadata, l.signers = l.mirrors(), signers(c, k.log)
 	if l.planned = l.planning(c); t == nil {
 		return l
@@ -81,6 +84,9 @@ func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links
 	t.Expect(c)
 	for i, d := range l.planned.Downstreams {
 		l.planned.Downstreams[i].Driver = t.Driver(d.Name, d.Driver)
+		if v, ok := d.Verifier.(*verify.Verifier); ok {
+			v.Seen = t.Verifying(d.Name)
+		}
 	}
 	return l
 }
@@ -98,8 +104,12 @@ func (l *links) planning(c *config.Config) cascade.Config {
 	for _, d := range c.Downstreams {
 		driver := l.driver(d, c.Limits)
 		fitter, _ := driver.(cascade.Fitter)
+		var verifier cascade.Verifier
+		if l.sights[d.Name] = l.edges(d, driver); d.Verify.On {
+			verifier = &verify.Verifier{Edges: l.sights[d.Name], Sample: d.Verify.Sample, Discreet: c.MaskPIDs}
+		}
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
-			Driver: driver, Fitter: fitter, Widen: d.Widen, Repeat: d.RepeatAfter, Mirrored: d.InboundToken != "",
+			Driver: driver, Fitter: fitter, Verifier: verifier, Widen: d.Widen, Repeat: d.RepeatAfter, Mirrored: d.InboundToken != "",
 			Name: d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
 			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,
@@ -145,7 +155,7 @@ func (l *links) direct(d config.Downstream, cert *tls.Certificate) *http.Transpo
 		// One dead HTTP/2 connection would swallow every request of a lane.
 		HTTP2: &http.HTTP2Config{SendPingTimeout: 15 * time.Second},
 	}
-	if d.Nodes != nil || d.Discover != "" {
+	if d.IsCache() {
 		// A proxy would go by the Host, which is the content's. Found nodes share one name.
 		t.Proxy, t.DisableCompression = nil, true
 		if u, err := url.Parse(d.Discover); err == nil {

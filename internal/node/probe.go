@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"net"
 	"slices"
 	"sync"
 
@@ -69,11 +68,7 @@ func (l *links) probe(ctx context.Context, i int, logs *li.Puller) (findings []F
 	}
 	add(d.Kind, l.planned.Downstreams[i].Driver.(driver.Driver).Probe(ctx)...)
 	if d.Redirection.On() {
-		dial := l.host.Dial
-		if dial == nil {
-			dial = new(net.Dialer).DialContext
-		}
-		add("redirection", l.redirects.Probe(ctx, d.Name, dial)...)
+		add("redirection", l.redirects.Probe(ctx, d.Name, l.host.dial)...)
 	}
 	if logs != nil {
 		detail, err := logs.Probe(ctx)

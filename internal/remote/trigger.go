@@ -17,17 +17,18 @@ import (
 // Trigger is a status in the same form for every dialect. It is what --json prints.
 type Trigger struct {
 	// URL is empty if the server gave none.
-	URL      string          `json:"url"`
-	State    cdni.State      `json:"state"`
-	Reason   string          `json:"reason,omitempty"`
-	Action   cdni.Action     `json:"action"`
-	Items    []inspect.Item  `json:"items"`
-	Labels   []string        `json:"labels,omitempty"`
-	Created  time.Time       `json:"created,omitzero"`
-	Modified time.Time       `json:"modified,omitzero"`
-	Objects  *int64          `json:"objects,omitzero"`
-	Errors   []Error         `json:"errors"`
-	Widened  []cdni.Widening `json:"widened,omitempty"`
+	URL      string            `json:"url"`
+	State    cdni.State        `json:"state"`
+	Reason   string            `json:"reason,omitempty"`
+	Action   cdni.Action       `json:"action"`
+	Items    []inspect.Item    `json:"items"`
+	Labels   []string          `json:"labels,omitempty"`
+	Created  time.Time         `json:"created,omitzero"`
+	Modified time.Time         `json:"modified,omitzero"`
+	Objects  *int64            `json:"objects,omitzero"`
+	Errors   []Error           `json:"errors"`
+	Widened  []cdni.Widening   `json:"widened,omitempty"`
+	Verified cdni.Verification `json:"verified,omitzero"`
 	// Downstreams is empty if the server does not show them.
 	Downstreams []inspect.Standing `json:"downstreams"`
 
@@ -64,7 +65,7 @@ func triggerOf(likely cdni.Dialect, a cdni.Answer) (*Trigger, error) {
 	}
 	t := &Trigger{
 		URL: a.Location, State: s.State, Reason: s.Reason, Created: s.Created, Modified: s.Modified, Objects: s.Counts.Objects,
-		Widened: s.Widened, edition: d.Edition(), etag: a.Header.Get("ETag"), waits: a.Waits,
+		Widened: s.Widened, Verified: s.Verified, edition: d.Edition(), etag: a.Header.Get("ETag"), waits: a.Waits,
 	}
 	for _, e := range s.Errors {
 		items := inspect.ItemsOf(cdni.Spec{Type: cdni.URLs, Values: e.Objects})

@@ -64,13 +64,14 @@ func TestAPURGEThatIsNotUnderstoodOrNotAllowedPurgesNothing(t *testing.T) {
 		east := w.edge("east", cdni.V2)
 		w.tcdn(twoUpstreams + "\ndownstreams: [{@east, regex-on: url}]" + withPurge)
 		for request, want := range map[string]int{
-			"GET /a" + asStudio:       http.StatusMethodNotAllowed,
-			"BAN /a" + asStudio:       http.StatusMethodNotAllowed,
-			"PURGE /a | Host: w.test": http.StatusUnauthorized,
+			"GET /a" + asStudio: http.StatusMethodNotAllowed,
+			"BAN /a" + asStudio: http.StatusBadRequest,
+			"GET /purge/a | Host: w.test | User-Agent: Mozilla/5.0":      http.StatusUnauthorized,
+			"PURGE /a | Host: w.test":                                    http.StatusUnauthorized,
 			"PURGE /a | Host: w.test | Authorization: Bearer wrong":      http.StatusUnauthorized,
 			"PURGE /a | Host: w.test | Authorization: Bearer news-token": http.StatusForbidden,
 			"PURGE /a/../b" + asStudio:                                   http.StatusForbidden,
-			"PURGE /" + asStudio + " | X-Magento-Tags-Pattern: .*":       http.StatusBadRequest,
+			"PURGE /" + asStudio + " | X-Magento-Tags-Pattern: cat_.*":   http.StatusBadRequest,
 			"PURGE /" + asStudio + " | X-Ban-Url: /a":                    http.StatusBadRequest,
 			"PURGE /" + asStudio + " | Surrogate-Key: ":                  http.StatusBadRequest,
 			"PURGE /" + asStudio + " | X-Purge-Method: all":              http.StatusBadRequest,
@@ -92,4 +93,27 @@ func TestAPURGECanWaitForItsResult(t *testing.T) {
 			same(w, target, fmt.Sprint(a.code, " ", decode[resource](w, a.body)), want)
 		}
 	})
+}
+
+func TestASenderThatNamesItsCacheInHostMeansItsOwnSite(t *testing.T) {
+	for _, c := range []struct{ hosts, host, want string }{
+		{"hosts: [w.test]", "127.0.0.1:8700", "https://w.test/a"},
+		{"hosts: [w.test]", "tcdn", "https://w.test/a"},
+		{"hosts: [w.test, x.test]", "x.test:8700", "https://x.test/a"},
+		{"hosts: [w.test, x.test], purge-host: x.test", "cache.internal", "https://x.test/a"},
+		{"hosts: [w.test, x.test], purge-host: x.test", "w.test", "https://w.test/a"},
+		{"hosts: [w.test, x.test]", "127.0.0.1:8700", ""},
+		{"hosts: [w.test]", "typo.test", ""},
+		{"hosts: [w.test], purge-host: w.test", "other.test", ""},
+	} {
+		run(t, func(w *world) {
+			east := w.edge("east", cdni.V2)
+			w.tcdn(`upstreams: [{name: studio, pid: "` + studio + `", token: studio-token, ` + c.hosts + `},
+  {name: other, pid: "AS64497:1", token: other-token, hosts: [other.test]}]` + "\n" + toEast + withPurge)
+			a := w.plain("PURGE /a | Host: " + c.host + " | Authorization: Bearer studio-token")
+			w.pass(time.Second)
+			same(w, c.hosts+" "+c.host, strings.Join(east.got(), " "), c.want)
+			same(w, "refused", a.code == http.StatusForbidden, c.want == "")
+		})
+	}
 }

@@ -254,7 +254,10 @@ func TestOnlyWhatAnAPIRequiresIsEncoded(t *testing.T) {
 		r := p.expect(p.create(purgeV2("https://w.test/a b|é[1]", "https://w.test/(a),b=c&d;e:f@g+%2f?h=/i", "https://w.test/~a", "https://w.test/%7ea")), "failed espec@"+first)
 		w.contains("the cause", r.Errors[0].Description, `cannot name a path with "~"`)
 		same(w, "failed", len(r.Errors[0].Objects), 2)
-		same(w, "paths", c.Calls()[0].Values, []string{"/a%20b%7C%C3%A9%5B1%5D", "/(a),b=c&d;e:f@g+%2f?h=/i"})
+		same(w, "paths", c.Calls()[0].Values, []string{
+			"/a%20b%7C%C3%A9%5B1%5D", "/a%20b%7C%c3%a9%5B1%5D", "/a%20b%7c%c3%a9%5B1%5D", "/a%20b%7c%c3%a9%5b1%5d",
+			"/(a),b=c&d;e:f@g+%2f?h=/i", "/(a),b=c&d;e:f@g+%2F?h=/i",
+		})
 	})
 }
 

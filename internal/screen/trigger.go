@@ -34,11 +34,21 @@ func Trigger(p *text.Page, t *remote.Trigger) {
 		p.Addf("downstreams:")
 		p.Table("  ", standings(t.Downstreams))
 	}
+	if t.Verified != (cdni.Verification{}) {
+		p.Addf("%s", readBack(t.Verified))
+	}
+	if t.State == cdni.Processed && t.Reason != "" && t.Widened == nil {
+		p.Addf("%s", t.Reason)
+	}
 	addWidenings(p, "", t.Widened)
 	for _, e := range t.Errors {
 		p.Addf("%s", errorLine(e.Code, e.CDN, e.Description))
 		addItems(p, "  ", e.Items)
 	}
+}
+
+func readBack(v cdni.Verification) string {
+	return fmt.Sprintf("read back: %d fresh, %d stale, %d unknown", v.Fresh, v.Stale, v.Unknown)
 }
 
 func addWidenings(p *text.Page, indent string, all []cdni.Widening) {
@@ -77,6 +87,9 @@ func standings(all []inspect.Standing) (rows [][]string) {
 		remark := d.Waiting
 		if d.State.Finished() {
 			remark = "after " + text.Brief(time.Duration(d.Took*float64(time.Second)))
+			if d.Verified != (cdni.Verification{}) && len(all) > 1 {
+				remark += "; " + readBack(d.Verified)
+			}
 		}
 		rows = append(rows, []string{cmp.Or(d.Name, "(lists or metadata)"), string(d.PID), string(d.State), remark})
 	}

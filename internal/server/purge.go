@@ -3,9 +3,10 @@ package server
 import (
 	"cmp"
 	"fmt"
+	"net"
 	"net/http"
 	"net/netip"
-	"regexp"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -13,6 +14,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/senders"
 )
 
 // Purge returns the handler of the listener that makes a trigger of each plain
@@ -22,9 +24,9 @@ func (s *Server) Purge(origin string) *echo.Echo {
 	// Every path is an object's, so none is routed or tidied.
 	e.Pre(func(echo.HandlerFunc) echo.HandlerFunc {
 		return func(c echo.Context) error {
-			if c.Request().Method != "PURGE" {
-				c.Response().Header().Set(echo.HeaderAllow, "PURGE")
-				return refuse(http.StatusMethodNotAllowed, "this is tcdn's listener for PURGE, and it takes nothing else")
+			if r := c.Request(); !senders.IsPurge(r.Method, targetOf(r)) {
+				c.Response().Header().Set(echo.HeaderAllow, strings.Join(senders.Methods, ", "))
+				return refuse(http.StatusMethodNotAllowed, "this is tcdn's listener for PURGE and BAN; it takes a GET only for /purge/ and a path")
 			}
 			set := s.settings.Load()
 			upstream, err := set.purger(c.Request())
@@ -47,7 +49,7 @@ func (s *settings) purger(r *http.Request) (*config.Upstream, error) {
 	switch i := slices.IndexFunc(s.Upstreams, func(u config.Upstream) bool {
 		return slices.ContainsFunc(u.Networks, func(n netip.Prefix) bool { return n.Contains(from) })
 	}); {
-	case r.Header.Get("Origin") != "":
+	case fromWebPage(r):
 	case i >= 0:
 		return &s.Upstreams[i], nil
 	case s.anonymous != nil && from.IsLoopback():
@@ -56,12 +58,21 @@ func (s *settings) purger(r *http.Request) (*config.Upstream, error) {
 	return nil, refuse(http.StatusUnauthorized, fmt.Sprintf("send an upstream CDN's bearer token; %s is not in the purge-from of any, or this is a web page", from))
 }
 
+// fromWebPage reports whether a browser has sent a request. For an image or a link it sends no Origin.
+func fromWebPage(r *http.Request) bool {
+	return r.Header.Get("Origin") != "" ||
+		r.Method == http.MethodGet && (r.Header.Get("Sec-Fetch-Site") != "" || strings.HasPrefix(r.UserAgent(), "Mozilla/"))
+}
+
 // purge answers 200 once the trigger is on disk, since that is all that plugins take for a success.
 func (c *call) purge(origin string) error {
-	t, err := triggerOf(c.Request())
+	r := c.Request()
+	t, err := senders.Read(senders.Request{Method: r.Method, Host: c.siteOf(r), Target: targetOf(r), Header: r.Header})
 	if err != nil {
-		return err
+		return refuse(http.StatusBadRequest, err.Error())
 	}
+	// A cache in between must not answer the next GET.
+	c.header().Set(echo.HeaderCacheControl, "no-store")
 	leave := c.server.turns.enter(c.upstream.Name)
 	res, err := c.create(t)
 	if leave(); err != nil {
@@ -82,51 +93,30 @@ func (c *call) purge(origin string) error {
 	return c.answer(http.StatusUnprocessableEntity, res)
 }
 
-var (
-	// tagHeaders are where plugins for Varnish, Fastly and Drupal name tags.
-	tagHeaders = []string{"Surrogate-Key", "Xkey", "Xkey-Purge", "Xkey-Softpurge", "Cache-Tag", "Cache-Tags", "X-Cache-Tags", "Purge-Cache-Tags"}
-	// unknownSelector finds a header that says what to purge in a way that is not understood.
-	// Its request must not pass for one that purges its path, which is usually "/".
-	unknownSelector = regexp.MustCompile(`(?i)^(x-)?(ban|invalidate|purge)-|(^|-)(tags?|pattern|regex|regexp)(-|$)`)
-	plainPrefix     = regexp.MustCompile(`^([^*?+()\[\]{}|^$\\]*)\.\*$`)
-)
-
-func triggerOf(r *http.Request) (*cdni.Trigger, error) {
-	target := targetOf(r)
-	if r.Host == "" || target == "*" {
-		return nil, refuse(http.StatusBadRequest, "name the object by Host and a path")
-	}
-	var tags []string
-	for name, values := range r.Header {
-		if slices.Contains(tagHeaders, name) {
-			before := len(tags)
-			if tags = append(tags, strings.FieldsFunc(strings.Join(values, " "), func(r rune) bool { return strings.ContainsRune(" \t,|", r) })...); len(tags) == before {
-				return nil, refuse(http.StatusBadRequest, name+" is empty")
-			}
-		} else if name != "X-Purge-Method" && unknownSelector.MatchString(name) {
-			return nil, refuse(http.StatusBadRequest, fmt.Sprintf("%.60s is not understood; tcdn purges a URL, a regex with X-Purge-Method, or the tags in Surrogate-Key", name))
-		}
-	}
+// siteOf returns the host that a request is about. Many senders put the address of
+// their cache in Host, and so here that of this listener.
+func (c *call) siteOf(r *http.Request) string {
 	// The scheme counts for nothing, but for which port is the default one.
 	host := strings.TrimSuffix(r.Host, ":80")
-	spec := cdni.Spec{Subject: cdni.Content, Type: cdni.URLs, Values: []string{"https://" + host + target}}
-	switch method, prefix := strings.ToLower(r.Header.Get("X-Purge-Method")), plainPrefix.FindStringSubmatch(target); {
-	case tags != nil:
-		spec.Type, spec.Values = cdni.CCIDs, slices.Compact(slices.Sorted(slices.Values(tags)))
-	case method == "regex" && prefix != nil:
-		spec.Type, spec.Values, spec.Match = cdni.Pattern, nil, cdni.Match{Expr: "https://" + host + prefix[1] + "*", CaseSensitive: new(true)}
-	case method == "regex":
-		if strings.Contains(target, "|") { // Each alternative is for this host.
-			target = "(" + target + ")"
-		}
-		expr := "^https://" + regexp.QuoteMeta(strings.ToLower(strings.TrimSuffix(host, ":443"))) + target
-		spec.Type, spec.Values, spec.Match = cdni.Regex, nil, cdni.Match{Expr: expr, CaseSensitive: new(true), MatchQuery: new(true)}
-	case method != "" && method != "default" && method != "exact":
-		return nil, refuse(http.StatusBadRequest, fmt.Sprintf("X-Purge-Method is %.40q; it may be default, exact or regex", method))
+	if host == "" || c.settings.owned(host) {
+		return host
 	}
-	t := &cdni.Trigger{Dialect: cdni.V2, Action: cdni.Purge, Specs: []cdni.Spec{spec}}
-	if r.Header.Get("Fastly-Soft-Purge") == "1" || r.Header["Xkey-Softpurge"] != nil {
-		t.Action = cdni.Invalidate
+	name := (&url.URL{Host: host}).Hostname()
+	_, ownPort, _ := net.SplitHostPort(c.settings.Purge.Listen)
+	bare, atOwnPort := strings.CutSuffix(host, ":"+ownPort)
+	_, notAnAddress := netip.ParseAddr(name)
+	switch {
+	case atOwnPort && c.settings.owned(bare):
+		return bare
+	case c.upstream.PurgeHost != "":
+		return c.upstream.PurgeHost
+	case atOwnPort || notAnAddress == nil || !strings.Contains(name, "."):
+		return cmp.Or(c.upstream.OnlyHost(), host)
 	}
-	return t, nil
+	return host
+}
+
+// owned reports whether any upstream has content on a host.
+func (s *settings) owned(host string) bool {
+	return slices.ContainsFunc(s.Upstreams, func(u config.Upstream) bool { return u.HasHost(host) })
 }

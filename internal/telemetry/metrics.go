@@ -35,7 +35,7 @@ func known[T ~string](value T, all []T) string {
 type metrics struct {
 	registry                                             *prometheus.Registry
 	accepted, finished, legs, errors, requests, refusals *prometheus.CounterVec
-	redirections, declines, logFiles                     *prometheus.CounterVec
+	redirections, declines, logFiles, reads              *prometheus.CounterVec
 	triggerTime, legTime, requestTime                    *prometheus.HistogramVec
 }
 
@@ -57,6 +57,8 @@ func newMetrics() *metrics {
 		errors:   counter("tcdn_errors_total", "Errors of finished legs; with no downstream, those of tcdn itself.", "downstream", "code"),
 		requests: counter("tcdn_downstream_requests_total", "Requests to downstreams.", "downstream", "operation", "outcome"),
 		refusals: counter("tcdn_refusals_total", "Requests to the CI/T listener that were refused.", "status"),
+
+		reads: counter("tcdn_verified_reads_total", "Reads of a purged URL through an edge.", "downstream", "result"),
 
 		redirections: counter("tcdn_redirections_total", "Tries to redirect a request to a downstream.", "downstream", "outcome"),
 		declines:     counter("tcdn_redirection_errors_total", "Requests that were not redirected.", "code"),
@@ -96,6 +98,17 @@ func startAtZero[T ~string](counters *prometheus.CounterVec, peer string, kinds 
 	for _, kind := range kinds {
 		counters.WithLabelValues(peer, string(kind))
 	}
+}
+
+// Verifying returns what counts a downstream's read-backs.
+func (m *metrics) Verifying(downstream string) func(cdni.Verification) {
+	count := func(v cdni.Verification) {
+		for result, n := range map[string]int64{"fresh": v.Fresh, "stale": v.Stale, "unknown": v.Unknown} {
+			m.reads.WithLabelValues(downstream, result).Add(float64(n))
+		}
+	}
+	count(cdni.Verification{})
+	return count
 }
 
 // Refused counts an answer of the CI/T listener that is an error.

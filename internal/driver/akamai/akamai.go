@@ -40,7 +40,7 @@ func New(d config.Downstream, link driver.Link) purgeapi.API {
 }
 
 func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
-	switch name := t.Host + driver.AsRequested(t.Rest); t.Kind {
+	switch name := t.Host + t.Rest; t.Kind {
 	case purgeapi.URL: // Whether the scheme is part of the cache key is up to the property.
 		return byURL, []string{"https://" + name, "http://" + name}, nil
 	case purgeapi.Tag:

@@ -39,7 +39,7 @@ type api struct {
 func New(d config.Downstream, link driver.Link) purgeapi.API { return &api{d, link} }
 
 func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
-	name := t.Host + driver.AsRequested(t.Rest)
+	name := t.Host + t.Rest
 	switch {
 	case t.Kind == purgeapi.URL: // The scheme is part of its cache key.
 		return files, []string{"https://" + name, "http://" + name}, nil

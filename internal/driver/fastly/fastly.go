@@ -39,7 +39,7 @@ func New(d config.Downstream, link driver.Link) purgeapi.API { return &api{d, li
 func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	switch t.Kind {
 	case purgeapi.URL: // The scheme is no part of its cache key.
-		return byURL, []string{t.Host + driver.AsRequested(t.Rest)}, nil
+		return byURL, []string{t.Host + t.Rest}, nil
 	case purgeapi.Tag:
 		return byKey, []string{t.Rest}, driver.CheckTag("Fastly", t.Rest, 1024, "")
 	case purgeapi.Everything:

@@ -1,5 +1,6 @@
-// Package fleet drives the nodes of a self-run cache. A cache says how one node
-// is told of one item. Finding the nodes, and hearing from every one, is here.
+// Package fleet drives the nodes of a self-run cache. A Cache says how one node is
+// told of one object. Finding the nodes, spelling each URL in every way, and hearing
+// from every node, is here. Each node works through a leg in a goroutine of its own.
 package fleet
 
 import (
@@ -23,13 +24,17 @@ import (
 	"github.com/tcdn/tcdn/rewrite"
 )
 
-// Cache is a kind of cache. An error that is a *rewrite.Error fails the item;
-// any other has the node asked again.
+// Cache is a kind of cache. An error that is a *rewrite.Error fails the item, and
+// an Unconfirmed makes the leg processed. Any other has the node asked again.
 type Cache interface {
 	// Purge removes every variant of an object, under both schemes.
 	Purge(ctx context.Context, n *Node, host, target string) error
-	// Warm has an object fetched. scheme is that of its URL.
-	Warm(ctx context.Context, n *Node, scheme, host, target string) error
+	// Warm has an object fetched and kept, for each kind of viewer that has a copy of its own.
+	Warm(ctx context.Context, n *Node, v driver.View) error
+	// Get makes a viewer's request.
+	Get(ctx context.Context, n *Node, v driver.View) (*driver.Answer, error)
+	// Look asks whether that request would be a hit, and fetches nothing.
+	Look(ctx context.Context, n *Node, v driver.View) Holding
 	// Probe shows that the node has the shipped config for a host, and obeys tcdn.
 	Probe(ctx context.Context, n *Node, host string) error
 }
@@ -79,34 +84,36 @@ func (d *Driver) act(ctx context.Context, n *Node, action cdni.Action, item cdni
 	if selector, ok := d.cache.(Selector); ok && item.Type != cdni.URLs {
 		return selector.Select(ctx, n, item)
 	}
+	if action == cdni.Preposition {
+		v, err := driver.ViewOf(item.Values[0])
+		if err != nil {
+			return err
+		}
+		return d.cache.Warm(ctx, n, v)
+	}
 	host, rest, err := driver.Split(item.Values[0])
 	if err != nil {
 		return err
 	}
-	if action == cdni.Preposition {
-		scheme, _, _ := strings.Cut(strings.ToLower(item.Values[0]), ":")
-		return d.cache.Warm(ctx, n, scheme, host, driver.AsRequested(rest))
-	}
-	// Browsers encode quotes and all that is not ASCII, and other clients do not.
-	if err := d.purge(ctx, n, host, driver.AsRequested(rest)); err != nil {
-		return err
-	}
-	if raw := strings.ReplaceAll(rest, " ", "%20"); raw != driver.AsRequested(rest) {
-		if err := d.purge(ctx, n, host, raw); !errors.Is(err, errNoURL) { // No viewer can have had it cached so.
+	var caveat Unconfirmed
+	for i, target := range driver.Spellings(rest) {
+		err := caveat.Absorb(d.purge(ctx, n, host, target))
+		// No viewer can have had it cached under a further spelling that the cache refuses.
+		if _, refused := errors.AsType[*rewrite.Error](err); err != nil && (i == 0 || !refused) {
 			return err
 		}
 	}
-	return nil
+	return caveat.OrNil()
 }
 
-var errNoURL = &rewrite.Error{Code: cdni.EReject, Cause: "a cache answered HTTP 400 Bad Request"}
-
-// purge tells a URL that a node cannot parse from a node that lacks the shipped config.
+// purge tells a URL that the operator's config answers by itself from a node that lacks the shipped config.
 func (d *Driver) purge(ctx context.Context, n *Node, host, target string) error {
-	if err := d.cache.Purge(ctx, n, host, target); !errors.Is(err, errUnread) {
+	err := d.cache.Purge(ctx, n, host, target)
+	status, ok := errors.AsType[Unmarked](err)
+	if !ok {
 		return err
 	}
-	return cmp.Or[error](d.cache.Probe(ctx, n, host), errNoURL)
+	return cmp.Or(new(Unconfirmed).Absorb(d.cache.Probe(ctx, n, host)), status.refusal())
 }
 
 // turn is what one node has made of a leg in one Send.
@@ -114,6 +121,7 @@ type turn struct {
 	// done counts the items that it has confirmed or refused, from the first.
 	done     int
 	refusals map[int]*rewrite.Error
+	caveat   Unconfirmed
 	trouble  error
 }
 
@@ -128,7 +136,7 @@ func (d *Driver) work(ctx context.Context, n *Node, action cdni.Action, items []
 		for _, err := range errs {
 			if refusal, ok := errors.AsType[*rewrite.Error](err); ok {
 				t.refusals[t.done] = refusal
-			} else if t.trouble = err; err != nil {
+			} else if t.trouble = t.caveat.Absorb(err); t.trouble != nil {
 				return
 			}
 			t.done++
@@ -136,91 +144,79 @@ func (d *Driver) work(ctx context.Context, n *Node, action cdni.Action, items []
 	}
 }
 
-// Send implements cascade.Driver. Resume has how far each node has come, so one
-// that is away is caught up later, and the others are not asked twice.
+// progress is what Resume holds. A node that is away is caught up later, and the others are not asked twice.
+type progress struct {
+	Caveat Unconfirmed `json:"caveat,omitzero"`
+	// Done has how far each node has come, by its origin.
+	Done map[string]int `json:",embed"`
+}
+
+// Send implements cascade.Driver.
 func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	nodes, err := d.find(ctx)
 	if err != nil {
 		return driver.Failed(err)
 	}
-	items, turns, before := driver.Items(o.Trigger), make([]turn, len(nodes)), map[string]int{}
+	var before progress
 	if json.Unmarshal([]byte(o.Resume), &before) != nil {
-		clear(before)
+		before = progress{}
 	}
+	items, turns := driver.Items(o.Trigger), make([]turn, len(nodes))
 	var wg sync.WaitGroup
 	for i, n := range nodes {
-		turns[i] = turn{done: before[n.origin], refusals: map[int]*rewrite.Error{}}
+		turns[i] = turn{done: before.Done[n.origin], refusals: map[int]*rewrite.Error{}}
 		wg.Go(func() { d.work(ctx, n, o.Trigger.Action, items, &turns[i]) })
 	}
 	wg.Wait()
 
-	r, after := verdict(nodes, turns, len(items)), map[string]int{}
+	r, after := verdict(nodes, turns, len(items)), progress{before.Caveat, map[string]int{}}
 	var failed driver.Failures
 	for i, t := range turns {
-		if t.done > 0 {
-			after[nodes[i].origin] = t.done
+		if after.Caveat = cmp.Or(after.Caveat, t.caveat); t.done > 0 {
+			after.Done[nodes[i].origin] = t.done
 		}
 		for _, j := range slices.Sorted(maps.Keys(t.refusals)) {
 			failed.Add(items[j], t.refusals[j].Code, t.refusals[j].Cause)
 		}
 	}
-	if r.Status.Errors = failed; r.Verdict != cascade.Answered && !maps.Equal(before, after) {
+	if after.Caveat != "" {
+		r.Status.State, r.Status.Reason = cdni.Processed, string(after.Caveat)
+	}
+	if r.Status.Errors = failed; r.Verdict != cascade.Answered && !maps.Equal(before.Done, after.Done) {
 		r.Resume = string(text.JSON(after))
 	}
 	return r
 }
 
+// mostNamed is how many failing nodes a leg names.
+const mostNamed = 3
+
 // verdict is Down only if no node works. Otherwise the lane's breaker would keep
 // purges from the nodes that do.
 func verdict(nodes []*Node, turns []turn, items int) cascade.Report {
 	r := cascade.Report{Status: &cdni.Status{State: cdni.Complete, Counts: cdni.Counts{Nodes: new(int64(len(nodes)))}}}
-	troubled, down, cause := 0, 0, ""
+	var causes []string
+	down, goesOn := 0, ""
 	for i, t := range turns {
 		switch {
 		case t.trouble != nil:
 			one := classify(t.trouble)
-			if troubled, cause, r.Err = troubled+1, one.Cause, fmt.Errorf("%s: %w", nodes[i].origin, t.trouble); one.Verdict == cascade.Down {
+			causes, r.Err = append(causes, one.Cause+" ("+nodes[i].origin+")"), fmt.Errorf("%s: %w", nodes[i].origin, t.trouble)
+			if one.Verdict == cascade.Down {
 				down++
 			}
 		case t.done < items:
-			r.Verdict, r.Cause = cascade.Unfinished, fmt.Sprintf("%d of %d items done", t.done, items)
+			goesOn = fmt.Sprintf("%d of %d items done", t.done, items)
 		}
 	}
-	if troubled > 0 && r.Verdict != cascade.Unfinished {
-		if r.Verdict, r.Cause = cascade.Deferred, fmt.Sprintf("%d of %s did not confirm: %s", troubled, text.Count(len(nodes), "node"), cause); down == len(nodes) {
-			r.Verdict = cascade.Down
-		}
+	if causes != nil {
+		r.Verdict, r.Cause = cascade.Deferred, fmt.Sprintf("%d of %s did not confirm: %s",
+			len(causes), text.Count(len(nodes), "node"), strings.Join(causes[:min(len(causes), mostNamed)], "; "))
+	}
+	if goesOn != "" {
+		r.Verdict, r.Cause = cascade.Unfinished, strings.TrimSuffix(goesOn+"; "+r.Cause, "; ")
+	} else if down == len(nodes) {
+		r.Verdict = cascade.Down
 	}
 	return r
-}
-
-// Probe implements driver.Driver. It tries each host that is spelled out in the config.
-func (d *Driver) Probe(ctx context.Context) []driver.Finding {
-	nodes, err := d.find(ctx)
-	if err != nil {
-		return []driver.Finding{{Err: err}}
-	}
-	var hosts []string
-	for _, target := range d.config.Targets {
-		if host, _, _ := strings.Cut(target.String(), "/"); !target.ManyHosts() && !slices.Contains(hosts, host) {
-			hosts = append(hosts, host)
-		}
-	}
-	findings := make([]driver.Finding, len(nodes))
-	var wg sync.WaitGroup
-	for i, n := range nodes {
-		wg.Go(func() {
-			f := &findings[i]
-			if f.Node, f.Detail = n.origin, "it obeys tcdn"; hosts == nil {
-				f.Err = d.cache.Probe(ctx, n, "")
-			}
-			for j := 0; j < len(hosts) && f.Err == nil; j++ {
-				if err := d.cache.Probe(ctx, n, hosts[j]); err != nil {
-					f.Err = fmt.Errorf("for %s: %w", hosts[j], err)
-				}
-			}
-		})
-	}
-	wg.Wait()
-	return findings
 }

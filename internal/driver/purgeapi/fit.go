@@ -23,13 +23,13 @@ func (d *Driver) Fit(_ cdni.Action, one cdni.Spec, own rewrite.Scope) (cascade.F
 		return cascade.Fit{}, err
 	}
 	var fit cascade.Fit
-	group, values, unnamed := d.name(t)
+	group, names, unnamed := d.names(t)
 	if inexact == "" && unnamed != nil {
 		inexact = unnamed.Error()
 	}
 	if inexact != "" {
 		for _, t = range wider(t) {
-			if group, values, unnamed = d.name(t); unnamed == nil {
+			if group, names, unnamed = d.names(t); unnamed == nil {
 				break
 			}
 		}
@@ -43,10 +43,34 @@ func (d *Driver) Fit(_ cdni.Action, one cdni.Spec, own rewrite.Scope) (cascade.F
 	if inexact != "" || one.Type == cdni.Pattern {
 		fit.Instead = specOf(one.Subject, t)
 	}
+	values := slices.Concat(names...)
 	if fit.Load = float64(len(values)) / float64(d.most(group)); d.config.Limits.Bytes > 0 {
 		fit.Load = max(fit.Load, float64(size(values))/float64(d.config.Limits.Bytes-wrapping))
 	}
 	return fit, nil
+}
+
+// names returns the API's values for each spelling of a target. The first is a
+// browser's, and the error is about that one: no viewer can have had an object cached
+// under a spelling that the CDN has no name for.
+func (d *Driver) names(t Target) (group Group, names [][]string, err error) {
+	spellings := []string{t.Rest}
+	if t.Kind != Tag {
+		spellings = driver.Spellings(t.Rest)
+	}
+	for i, rest := range spellings {
+		if t.Kind != Tag && rest != driver.Escape(rest, `"<>`) { // No browser sends these, and no API takes them.
+			continue
+		}
+		g, values, err := d.name(Target{t.Kind, t.Host, rest})
+		switch {
+		case i == 0 && err != nil:
+			return g, nil, err
+		case err == nil && !slices.ContainsFunc(names, func(other []string) bool { return slices.Equal(other, values) }):
+			group, names = g, append(names, values)
+		}
+	}
+	return group, names, nil
 }
 
 // name is the API's, and also refuses what no request has room for.

@@ -28,7 +28,8 @@ const (
 	Everything
 )
 
-// Target is something to purge. Rest is what follows the host, or the tag.
+// Target is something to purge. Rest is what follows the host, or the tag. An API is
+// given each spelling of it in turn.
 type Target struct {
 	Kind       Kind
 	Host, Rest string

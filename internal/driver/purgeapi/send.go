@@ -16,12 +16,14 @@ import (
 	"github.com/tcdn/tcdn/internal/text"
 )
 
-// entry is an item as the vendor names it. Only a change of config leaves one with an err.
+// entry is one spelling of an item, as the vendor names it. Only a change of config leaves one with an err.
 type entry struct {
 	item   cdni.Spec
 	group  Group
 	values []string
-	err    error
+	// further is set for each spelling but the first. If the vendor refuses it, the item does not fail.
+	further bool
+	err     error
 }
 
 // place is how far a leg has come. It is what Resume holds.
@@ -56,6 +58,7 @@ func (d *Driver) most(g Group) int {
 func (d *Driver) entries(t *cdni.Trigger) (all []entry) {
 	for _, item := range driver.Items(t) {
 		e := entry{item: item}
+		var names [][]string
 		target, inexact, err := d.targetOf(item, nil)
 		switch {
 		case t.Action != cdni.Purge && t.Action != cdni.Invalidate || item.Subject != cdni.Content:
@@ -65,9 +68,15 @@ func (d *Driver) entries(t *cdni.Trigger) (all []entry) {
 		case err != nil:
 			e.err = err
 		default:
-			e.group, e.values, e.err = d.name(target)
+			e.group, names, e.err = d.names(target)
 		}
-		all = append(all, e)
+		if e.err != nil {
+			all = append(all, e)
+		}
+		for i, values := range names {
+			e.values, e.further = values, i > 0
+			all = append(all, e)
+		}
 	}
 	slices.SortStableFunc(all, func(a, b entry) int { return cmp.Compare(a.group.Name, b.group.Name) })
 	return all
@@ -194,6 +203,8 @@ func (s *sending) next(ctx context.Context) (_ cascade.Report, goesOn bool) {
 		return r, false
 	case n > 1:
 		s.at.Most = n / 2
+	case first.further:
+		s.at.Done++
 	default:
 		s.failed.Add(first.item, r.Code, r.Cause)
 		s.at.Done++

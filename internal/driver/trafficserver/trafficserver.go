@@ -28,9 +28,13 @@ var (
 
 const errKeyed = fleet.Unconfigured(`it caches an object under each token, where no purge can find it; set "strip_token": true for uri_signing`)
 
+const errRanged = fleet.Unconfirmed("a Traffic Server keeps each range of it by itself, and tcdn cannot name them all; if they have one size, its operator can set slices")
+
+func has(a *driver.Answer, header string) bool { return a.Header.Get(header) != "" }
+
 // forbidden reports whether a request was refused before the cache was looked in, and so not by the origin.
 func forbidden(a *driver.Answer) bool {
-	return a != nil && a.Status == http.StatusForbidden && a.Header.Get("Tcdn-Unmapped") != ""
+	return a != nil && a.Status == http.StatusForbidden && (has(a, "Tcdn-Unmapped") || has(a, "Tcdn-Answered"))
 }
 
 // ask makes a request, and makes it again with a token if a map rule refuses it. A rule
@@ -48,7 +52,7 @@ func (c Cache) ask(ctx context.Context, origin, target string, do func(target st
 		return nil, err
 	}
 	switch a, err = do(strings.TrimPrefix(signed, origin)); {
-	case a != nil && a.Header.Get("Tcdn-Keyed") != "":
+	case a != nil && has(a, "Tcdn-Keyed"):
 		return nil, errKeyed
 	case forbidden(a):
 		return nil, fleet.Unconfigured("HTTP 403: ip_allow.yaml or a map rule refuses tcdn, even with a token from its signing keys")
@@ -56,64 +60,136 @@ func (c Cache) ask(ctx context.Context, origin, target string, do func(target st
 	return a, err
 }
 
+func (c Cache) order(ctx context.Context, n *fleet.Node, work, method string, v driver.View) (*driver.Answer, error) {
+	return c.ask(ctx, v.Scheme+"://"+v.Host, v.Target, func(target string) (*driver.Answer, error) {
+		return n.Order(ctx, work, method, v.Host, target, v.Headers()...)
+	})
+}
+
 // Purge implements fleet.Cache. A PURGE takes every variant.
 func (c Cache) Purge(ctx context.Context, n *fleet.Node, host, target string) error {
-	mapped := false
+	var caveat fleet.Unconfirmed
+	var others []error
 	for _, scheme := range schemes {
-		a, err := c.ask(ctx, scheme+"://"+host, target, func(target string) (*driver.Answer, error) {
-			return n.Order(ctx, "url", "PURGE", host, target, "X-Forwarded-Proto", scheme)
-		})
-		if err == nil && a.Header.Get("Tcdn-Unmapped") != "" && a.Status < 500 {
-			continue
-		}
-		if err := fleet.Confirmed(a, err); err != nil {
+		err := caveat.Absorb(c.purge(ctx, n, driver.View{Scheme: scheme, Host: host, Target: target}, n.Sliced(host, target)))
+		if _, answered := errors.AsType[redirected](err); answered || errors.Is(err, errUnmapped) {
+			others = append(others, err)
+		} else if err != nil {
 			return err
 		}
-		mapped = true
 	}
-	if !mapped {
+	if len(others) < len(schemes) { // One scheme may have no rule, or only a redirect.
+		return caveat.OrNil()
+	}
+	if status, answered := errors.AsType[redirected](errors.Join(others...)); answered {
+		return fleet.Unmarked(status)
+	}
+	return errUnmapped
+}
+
+// redirected is the status with which a plugin sends viewers elsewhere.
+type redirected int
+
+func (r redirected) Error() string { return fleet.Unmarked(r).Error() }
+
+// purge is for one scheme. Its first request also finds out whether ranges have keys of their own.
+func (c Cache) purge(ctx context.Context, n *fleet.Node, v driver.View, sliced bool) error {
+	a, err := c.order(ctx, n, "url", "PURGE", v.With("Tcdn-Try-Range", "1"))
+	if err != nil || !has(a, "Tcdn-Ranged") {
+		return confirmed(a, err)
+	}
+	if err := confirmed(c.order(ctx, n, "url", "PURGE", v)); err != nil {
+		return err
+	}
+	if !sliced {
+		return errRanged
+	}
+	return fleet.PurgeSlices(ctx, c, n, v, func(byteRange string) (bool, error) {
+		a, err := c.order(ctx, n, "url", "PURGE", v.With("Range", byteRange))
+		return err == nil && a.Status == http.StatusOK, confirmed(a, err)
+	})
+}
+
+func confirmed(a *driver.Answer, err error) error {
+	switch {
+	case err != nil:
+		return err
+	case has(a, "Tcdn-Unmapped") && a.Status < 500:
 		return errUnmapped
+	case has(a, "Tcdn-Uncached"): // The operator has turned the cache off for it.
+		return nil
+	case has(a, "Tcdn-Ranged") && (a.Status == http.StatusOK || a.Status == http.StatusNotFound): // The slice plugin has purged.
+		return nil
+	case has(a, "Tcdn-Config") && a.Status/100 == 3:
+		return redirected(a.Status)
 	}
-	return nil
+	return fleet.Confirmed(a, nil)
 }
 
 // Warm implements fleet.Cache. One scheme may have no rule, or only a redirect.
-func (c Cache) Warm(ctx context.Context, n *fleet.Node, _, host, target string) error {
-	var refusal error
-	held := false
-	for _, scheme := range schemes {
-		for _, encoding := range []string{"gzip", "identity"} {
-			a, err := c.ask(ctx, scheme+"://"+host, target, func(target string) (*driver.Answer, error) {
-				return n.Get(ctx, host, target, "Tcdn-Do", "warm", "X-Forwarded-Proto", scheme, "Accept-Encoding", encoding)
-			})
+func (c Cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
+	refusal, held := error(errUnmapped), false
+	for _, v.Scheme = range schemes {
+		for _, encoding := range []string{driver.BrowserEncodings, "identity"} {
+			a, err := fleet.Keep(ctx, c, n, v.With("Accept-Encoding", encoding))
 			switch {
 			case a == nil:
 				return err
-			case a.Header.Get("Tcdn-Unmapped") != "":
+			case has(a, "Tcdn-Unmapped"):
+			case err != nil && a.Status/100 != 3:
+				return err
 			case err != nil:
 				refusal = err
 			default:
 				held = true
 			}
-			if a.Header.Get("Vary") == "" {
+			if !has(a, "Vary") {
 				break
 			}
 		}
 	}
-	switch {
-	case held:
+	if held {
 		return nil
-	case refusal != nil:
-		return refusal
 	}
-	return errUnmapped
+	return refusal
+}
+
+// Get implements fleet.Cache. Tcdn-Do has the scheme taken from X-Forwarded-Proto.
+func (c Cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*driver.Answer, error) {
+	return c.ask(ctx, v.Scheme+"://"+v.Host, v.Target, func(target string) (*driver.Answer, error) {
+		signed := v.With("Tcdn-Do", "warm")
+		signed.Target = target
+		return n.Get(ctx, signed)
+	})
+}
+
+// Look implements fleet.Cache.
+func (c Cache) Look(ctx context.Context, n *fleet.Node, v driver.View) fleet.Holding {
+	a, err := c.order(ctx, n, "probe", http.MethodHead, v.With("Cache-Control", "only-if-cached"))
+	switch {
+	case err != nil:
+	case a.Status == http.StatusGatewayTimeout || has(a, "Tcdn-Uncached"):
+		return fleet.Holding{Source: driver.Miss}
+	case a.Status/100 == 2 && (fleet.Marked(a) || has(a, "Tcdn-Ranged")):
+		return fleet.Holding{Source: driver.Hit, Age: driver.CopyOf(a).Age}
+	}
+	return fleet.Holding{}
 }
 
 // Probe implements fleet.Cache, with a URL that has never been asked for.
 func (c Cache) Probe(ctx context.Context, n *fleet.Node, host string) error {
-	// A rule may be for one folder only, so a host without one for this path is no fault.
-	if err := c.Purge(ctx, n, host, "/.tcdn/probe-"+rand.Text()); !errors.Is(err, errUnmapped) {
-		return err
+	var caveat fleet.Unconfirmed
+	for _, scheme := range schemes {
+		v := driver.View{Scheme: scheme, Host: host, Target: "/.tcdn/probe-" + rand.Text()}
+		err := c.purge(ctx, n, v, false)
+		_, answered := errors.AsType[redirected](err)
+		// A rule may be for one folder only, so a host without one for this path is no fault.
+		if answered || errors.Is(err, errUnmapped) || errors.Is(err, errRanged) && n.Sliced(host, v.Target) {
+			continue
+		}
+		if caveat.Absorb(err) != nil {
+			return err
+		}
 	}
-	return nil
+	return caveat.OrNil()
 }

@@ -61,6 +61,34 @@ const (
 	anyRun = `(?>` + escape + `|[^?])*?`
 )
 
+// spelled matches a character of a URL's path or query, or an escape, in each of its spellings.
+func spelled(unit string) (expr string, branches int) {
+	c, wasEscaped := driver.Unescape(unit)
+	if !wasEscaped {
+		c = unit[0]
+	}
+	switch raw, escaped := driver.Forms(c, wasEscaped); {
+	case raw && escaped:
+		return "(?:" + literal(string([]byte{c})) + "|" + escapeOf(c) + ")", 2
+	case escaped:
+		return escapeOf(c), 0
+	}
+	return literal(unit), 0
+}
+
+// escapeOf matches an escape with its hex digits in either case.
+func escapeOf(c byte) string {
+	expr := "%"
+	for _, digit := range fmt.Sprintf("%02X", c) {
+		if digit >= 'A' {
+			expr += "[" + string(digit) + string(unicode.ToLower(digit)) + "]"
+		} else {
+			expr += string(digit)
+		}
+	}
+	return expr
+}
+
 func patternBan(m cdni.Match) (string, error) {
 	p, err := rewrite.ParsePattern(m)
 	if err != nil {
@@ -85,7 +113,11 @@ func patternBan(m cdni.Match) (string, error) {
 			case unit == "%":
 				expr, steps = expr+`(?!`+escape+`)%`, steps+4
 			default:
-				expr += literal(unit)
+				one, branches := spelled(unit)
+				// Only what follows a wildcard is tried at every place in a URL.
+				if expr += one; slices.Contains(form[:i], rewrite.AnyRun) {
+					steps += branches
+				}
 			}
 		}
 		forms = append(forms, expr+"$)")

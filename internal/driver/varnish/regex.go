@@ -11,24 +11,36 @@ import (
 	"github.com/tcdn/tcdn/internal/driver"
 )
 
-var schemeAndHost = regexp.MustCompile(`^\^http(?:s\??)?:\\?/\\?/((?:[a-z0-9_:-]|\\[.-])+\\?/.*)$`)
+var (
+	schemeAndHost = regexp.MustCompile(`^\^http(?:s\??)?:\\?/\\?/((?:[a-z0-9_:-]|\\[.-])+\\?/.*)$`)
+	// textInPart finds a letter that is not ASCII in a class or before a repeat. It is several bytes in a URL.
+	textInPart = regexp.MustCompile(`\[[^\]]*[[:^ascii:]]|[[:^ascii:]][*+?{]`)
+)
+
+var errSplitEscape = driver.Cannot(`clients spell an escape in several ways, so in a regex for Varnish a "%%" must be followed by its two digits, or by classes for them`)
 
 func regexBan(m cdni.Match) (string, error) {
 	found := schemeAndHost.FindStringSubmatch(m.Expr)
-	if found == nil || strings.ContainsFunc(m.Expr, func(r rune) bool { return r > unicode.MaxASCII }) {
-		return "", driver.Cannot("a regex for Varnish must be in ASCII, and be for one host that it spells out")
+	if found == nil {
+		return "", driver.Cannot("a regex for Varnish must be for one host that it spells out")
+	}
+	if textInPart.MatchString(m.Expr) {
+		return "", driver.Cannot("in a regex for Varnish, a letter that is not ASCII cannot be in a class or be repeated")
 	}
 	flags := syntax.Perl
 	if m.IgnoresCase() {
 		flags |= syntax.FoldCase
 	}
 	// The empty group stands for the scheme. It comes first unless there is a "|" outside every group.
-	re, err := syntax.Parse("()"+found[1], flags)
+	re, err := syntax.Parse("()"+driver.Escape(found[1], ""), flags)
 	if err != nil || re.Op != syntax.OpConcat || re.Sub[0].Op != syntax.OpCapture {
 		return "", driver.Cannot("a regex for Varnish must be for one host that it spells out")
 	}
 	w := writer{}
 	ways := w.one(re.Simplify(), nil, true)
+	if w.splitEscape {
+		return "", errSplitEscape
+	}
 	if w.loose > 1 || ways*(w.branches+2) > maxSteps {
 		return "", errCostly
 	}
@@ -40,20 +52,125 @@ type writer struct {
 	strings.Builder
 	// loose counts the repeats that may have to be tried at every length.
 	loose, branches int
+	// splitEscape is set if it has an escape whose spellings cannot be worked out.
+	splitEscape bool
+}
+
+// flatten returns a sequence with a part for each character.
+func flatten(re *syntax.Regexp) (parts []*syntax.Regexp) {
+	switch re.Op {
+	case syntax.OpConcat, syntax.OpCapture:
+		for _, sub := range re.Sub {
+			parts = append(parts, flatten(sub)...)
+		}
+	case syntax.OpLiteral:
+		for _, r := range re.Rune {
+			parts = append(parts, &syntax.Regexp{Op: syntax.OpLiteral, Flags: re.Flags, Rune: []rune{r}})
+		}
+	default:
+		parts = append(parts, re)
+	}
+	return parts
 }
 
 // sequence returns in how many ways it can match, its repeats aside. last is set
 // if nothing follows it.
 func (w *writer) sequence(parts []*syntax.Regexp, last bool) (ways int) {
-	ways = 1
-	for i, part := range parts {
-		var next *syntax.Regexp
-		if i+1 < len(parts) {
-			next = parts[i+1]
+	for ways = 1; len(parts) > 0; {
+		part, rest := parts[0], parts[1:]
+		if slices.Equal(setOf(part), []byte("%")) {
+			part, rest = w.escape(parts)
 		}
-		ways = min(ways*w.one(part, next, last && next == nil), maxSteps+1)
+		var next *syntax.Regexp
+		if len(rest) > 0 {
+			next = rest[0]
+		}
+		if set := setOf(part); set != nil {
+			w.spelledClass(set)
+		} else if part != nil {
+			ways = min(ways*w.one(part, next, last && next == nil), maxSteps+1)
+		}
+		parts = rest
 	}
 	return ways
+}
+
+// escape takes the parts that start with "%". It writes the escape, or returns a
+// part that stands for it. rest is what follows.
+func (w *writer) escape(parts []*syntax.Regexp) (instead *syntax.Regexp, rest []*syntax.Regexp) {
+	n := 1
+	for n < min(3, len(parts)) && setOf(parts[n]) != nil {
+		n++
+	}
+	switch {
+	case n == 3:
+		w.spelledEscape(setOf(parts[1]), setOf(parts[2]))
+		return nil, parts[3:]
+	case n < len(parts) && parts[n].Op == syntax.OpAlternate: // The parser makes "%(?:20|7B)" of "%20|%7B".
+		instead = &syntax.Regexp{Op: syntax.OpAlternate}
+		for _, branch := range parts[n].Sub {
+			instead.Sub = append(instead.Sub, &syntax.Regexp{Op: syntax.OpConcat, Sub: append(slices.Clone(parts[:n]), branch)})
+		}
+		return instead, parts[n+1:]
+	}
+	w.splitEscape = true
+	return nil, nil
+}
+
+// spelledEscape writes "%" and two classes, and the other spellings of each escape that they match.
+func (w *writer) spelledEscape(high, low []byte) {
+	var raw []byte
+	for _, h := range high {
+		for _, l := range low {
+			if c, ok := driver.Unescape("%" + string([]byte{h, l})); ok {
+				if isRaw, _ := driver.Forms(c, true); isRaw {
+					raw = append(raw, c)
+				}
+			}
+		}
+	}
+	w.WriteString("(?:%")
+	w.class(eitherCase(high))
+	w.class(eitherCase(low))
+	if raw != nil {
+		w.branches++
+		w.WriteString("|")
+		w.class(slices.Compact(slices.Sorted(slices.Values(raw))))
+	}
+	w.WriteString(")")
+}
+
+func eitherCase(digits []byte) []byte {
+	for _, c := range digits {
+		if 'a' <= c|0x20 && c|0x20 <= 'f' {
+			digits = append(digits, c^0x20)
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(digits)))
+}
+
+// mayBeEscaped reports whether some client sends an escape for c.
+func mayBeEscaped(c byte) bool {
+	_, escaped := driver.Forms(c, false)
+	return escaped
+}
+
+// spelledClass writes a class, and the escapes of its characters. One that has "%"
+// reads an escape as three characters already.
+func (w *writer) spelledClass(set []byte) {
+	if slices.Contains(set, '%') || !slices.ContainsFunc(set, mayBeEscaped) {
+		w.class(set)
+		return
+	}
+	w.WriteString("(?:")
+	w.class(set)
+	for _, c := range set {
+		if mayBeEscaped(c) {
+			w.branches++
+			w.WriteString("|" + escapeOf(c))
+		}
+	}
+	w.WriteString(")")
 }
 
 func (w *writer) one(re, next *syntax.Regexp, last bool) (ways int) {
@@ -61,16 +178,11 @@ func (w *writer) one(re, next *syntax.Regexp, last bool) (ways int) {
 	case syntax.OpEmptyMatch:
 	case syntax.OpEndText:
 		w.WriteString("$")
-	case syntax.OpLiteral:
-		for _, r := range re.Rune {
-			w.class(setOf(&syntax.Regexp{Op: syntax.OpLiteral, Flags: re.Flags, Rune: []rune{r}}))
+	case syntax.OpLiteral, syntax.OpCharClass, syntax.OpAnyChar, syntax.OpAnyCharNotNL, syntax.OpCapture, syntax.OpConcat:
+		if parts := flatten(re); len(parts) > 1 || setOf(parts[0]) != nil {
+			return w.sequence(parts, last)
 		}
-	case syntax.OpCharClass, syntax.OpAnyChar, syntax.OpAnyCharNotNL:
-		w.class(setOf(re))
-	case syntax.OpCapture:
 		return w.one(re.Sub[0], next, last)
-	case syntax.OpConcat:
-		return w.sequence(re.Sub, last)
 	case syntax.OpAlternate, syntax.OpQuest:
 		w.WriteString("(?:")
 		for i, branch := range re.Sub {
@@ -100,13 +212,10 @@ func (w *writer) repeat(re, next *syntax.Regexp, last bool) (ways int) {
 	if set == nil || len(body.Rune) > 1 && body.Op == syntax.OpLiteral {
 		return maxSteps + 1
 	}
-	w.class(set)
+	w.splitEscape = w.splitEscape || slices.Equal(set, []byte("%"))
+	w.spelledClass(set)
 	w.WriteString(map[syntax.Op]string{syntax.OpStar: "*", syntax.OpPlus: "+"}[re.Op])
-	var follows []byte
-	if next != nil {
-		follows = setOf(next)
-	}
-	if last || next != nil && next.Op == syntax.OpEndText || follows != nil && !slices.ContainsFunc(follows, func(c byte) bool { return slices.Contains(set, c) }) {
+	if follows := setOf(next); last || next != nil && next.Op == syntax.OpEndText || follows != nil && !overlap(set, follows) {
 		w.WriteString("+")
 	} else {
 		w.loose++
@@ -114,9 +223,16 @@ func (w *writer) repeat(re, next *syntax.Regexp, last bool) (ways int) {
 	return 1
 }
 
+// overlap reports whether some spellings of two classes start alike.
+func overlap(a, b []byte) bool {
+	escapes := func(c byte) bool { return c == '%' || mayBeEscaped(c) }
+	return slices.ContainsFunc(a, func(c byte) bool { return slices.Contains(b, c) }) ||
+		slices.ContainsFunc(a, escapes) && slices.ContainsFunc(b, escapes)
+}
+
 // setOf returns the bytes that a class matches, or that a literal starts with. It is nil for all else.
 func setOf(re *syntax.Regexp) (set []byte) {
-	for c := range rune(256) {
+	for c := rune(0); re != nil && c < 256; c++ {
 		has := re.Op == syntax.OpAnyChar || re.Op == syntax.OpAnyCharNotNL
 		if re.Op == syntax.OpLiteral {
 			has = c == re.Rune[0] || re.Flags&syntax.FoldCase != 0 && c < unicode.MaxASCII && unicode.ToLower(c) == unicode.ToLower(re.Rune[0])

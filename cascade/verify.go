@@ -1,0 +1,140 @@
+package cascade
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Verifier reads a purge or an invalidation back through a downstream's edges, once
+// the downstream has reported it done.
+type Verifier interface {
+	// Verify returns what it has seen, and an error for each stale copy.
+	Verify(ctx context.Context, r ReadBack) (cdni.Verification, []cdni.Error)
+}
+
+// ReadBack is a leg to verify.
+type ReadBack struct {
+	// Trigger is what was sent, under the downstream's names.
+	Trigger *cdni.Trigger
+	// Since is the time of the trigger. An older copy is stale.
+	Since time.Time
+	// Last is set if a stale copy will fail the leg, and not have it sent again.
+	Last bool
+	// ParentInDoubt is set if a read might refill an edge from a tier that is not known to be purged.
+	ParentInDoubt bool
+}
+
+const (
+	// maxPurgesAgain is how often a leg is sent again for a stale copy.
+	maxPurgesAgain = 3
+	// maxSettling bounds the wait for a downstream that says when its purge will have taken effect.
+	maxSettling = 2 * time.Minute
+)
+
+// verifiable reports whether a leg's plan names URLs that can be read back.
+func verifiable(t *cdni.Trigger) bool {
+	return t.Action != cdni.Preposition && slices.ContainsFunc(t.Specs, func(s cdni.Spec) bool {
+		return s.Subject == cdni.Content && (s.Type == cdni.URLs || s.Type == cdni.ObjectList)
+	})
+}
+
+// since is the time from which a trigger's copies are stale.
+func since(r *store.Record) store.Time { return max(r.Created, r.Edited, r.Window.Start) }
+
+// beginVerify keeps a leg that has ended well open, until it has been read back.
+// It reports whether there is anything to read.
+func (e *edit) beginVerify(l *store.Leg, claimed cdni.State) bool {
+	d := e.topo.downstreams[l.Downstream]
+	if d == nil || d.Verifier == nil || !l.Verifiable || stopping(e.Record, l) {
+		return false
+	}
+	at := max(e.now, min(l.Expected, e.now.Add(maxSettling)))
+	if l.PurgedAgain > 0 {
+		at = at.Add(time.Second << (l.PurgedAgain - 1))
+	}
+	e.queue(l, store.Verify)
+	// Age counts whole seconds. Only a whole number of them after the trigger does it
+	// tell a copy from just before from one from just after.
+	start := since(e.Record)
+	l.Due = start.Add(max(at.Time().Sub(start.Time()), 0).Truncate(time.Second) + time.Second)
+	l.State, l.Claimed, l.Note = cdni.Active, claimed, "reported done, and being read back"
+	e.show()
+	return true
+}
+
+// verified takes in the outcome of a read-back.
+func (e *edit) verified(l *store.Leg, o outcome) {
+	switch {
+	case l.Task != store.Verify:
+	case o.Verdict != Answered:
+		e.retry(l, o.Report)
+	case len(o.faults) > 0 && l.PurgedAgain < maxPurgesAgain:
+		l.PurgedAgain++
+		e.setBack(l, "read back, and "+o.faults[0].Description)
+		e.sendAfresh(l, cdni.Active)
+		l.Note = "an edge still had an old copy, so it is being sent again"
+	default:
+		l.Verified, l.Faults, l.State = l.Verified.Plus(o.Status.Verified), o.faults, l.Claimed
+		if len(o.faults) > 0 {
+			l.State = cdni.Failed
+		}
+		e.endTask(l)
+		e.show()
+	}
+}
+
+// abandonVerify ends a leg that was told to stop after its downstream had carried it out.
+func (e *edit) abandonVerify(l *store.Leg) {
+	if l.PurgedAgain > 0 || l.Claimed == cdni.Complete {
+		l.Caveat = "it was carried out, and told to stop before it was read back"
+	}
+	l.State = cdni.Processed
+	e.endTask(l)
+	e.show()
+}
+
+// parentInDoubt reports whether a tier before l, or one before that, may still be stale.
+func parentInDoubt(r *store.Record, l *store.Leg) bool {
+	for i := range r.Legs {
+		parent := &r.Legs[i]
+		if parent.Retired || !slices.Contains(l.After, parent.Downstream) {
+			continue
+		}
+		seenFresh := parent.State == cdni.Processed && parent.Caveat == "" && parent.Verified.Fresh > 0 && parent.Verified.Unknown == 0
+		if parent.State != cdni.Complete && !seenFresh || parentInDoubt(r, parent) {
+			return true
+		}
+	}
+	return false
+}
+
+// readBack runs a leg's Verifier, and reports as a Driver would.
+func (l *lane) readBack(ctx context.Context, m member) Report {
+	status := &cdni.Status{}
+	if v := l.settings().Verifier; v != nil { // A reload may have turned it off.
+		leg := m.leg()
+		status.Verified, status.Errors = v.Verify(ctx, ReadBack{
+			Trigger: &m.plan.Trigger, Since: since(m.record).Time(),
+			Last: leg.PurgedAgain == maxPurgesAgain, ParentInDoubt: parentInDoubt(m.record, leg),
+		})
+	}
+	if ctx.Err() != nil { // Reads that were cut short show nothing.
+		return Report{Verdict: Deferred, Cause: "tcdn stopped while it was reading back", Err: ctx.Err()}
+	}
+	return Report{Status: status}
+}
+
+// caveatOf says why a finished trigger is not known to have taken effect, if a leg says.
+func (t *topology) caveatOf(r *store.Record) string {
+	for i := range r.Legs {
+		if l := &r.Legs[i]; l.Caveat != "" && !l.Retired && l.State == cdni.Processed {
+			return fmt.Sprintf("not confirmed at %s: %s", t.shown(l.PID), l.Caveat)
+		}
+	}
+	return ""
+}

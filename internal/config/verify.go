@@ -1,0 +1,68 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/tcdn/tcdn/internal/yamlfile"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// Verify says how a downstream's purges are read back.
+type Verify struct {
+	On bool `key:"enabled" short:"yes"`
+	// Edges are origins. With none, they are the nodes of a cache.
+	Edges  []string `key:"edges"`
+	Sample int      `key:"sample"`
+}
+
+// Slices says which objects a cache keeps in ranges of one size.
+type Slices struct {
+	Size  yamlfile.Size `key:"size,required" short:"yes"`
+	Under []string      `key:"under"`
+
+	// Scope is nil for all.
+	Scope rewrite.Scope
+}
+
+const (
+	defaultSample = 5
+	maxSample     = 1000
+)
+
+// IsCache reports whether the downstream is a fleet of the operator's own caches.
+func (d *Downstream) IsCache() bool { return d.Nodes != nil || d.Discover != "" }
+
+func (c *checker) checkVerify(key string, d *Downstream) {
+	v := &d.Verify
+	v.On = v.On || !c.Given(key+".enabled") && (c.Given(key+".edges") || c.Given(key+".sample"))
+	switch {
+	case len(v.Edges) == 0 && (v.On && !d.IsCache() || c.Given(key+".edges")):
+		c.Fail(key, "needs edges to read from, such as {edges: [https://edge.example.net]}; only a cache can do without, since its nodes are its edges")
+	case v.Sample > maxSample:
+		c.Fail(key+".sample", fmt.Sprintf("must be at most %d", maxSample))
+	}
+	v.Sample = cmp.Or(v.Sample, defaultSample)
+	for i := range v.Edges {
+		// A read carries no credential, so it needs no TLS.
+		c.checkURL(yamlfile.Element(key+".edges", i), v.Edges[i])
+	}
+	c.checkOrigins(key+".edges", v.Edges)
+}
+
+// checkOrigins wants each URL to be an origin alone, and there once.
+func (c *checker) checkOrigins(key string, urls []string) {
+	for i := range urls {
+		if c.checkOrigin(yamlfile.Element(key, i), &urls[i]); slices.Contains(urls[:i], urls[i]) {
+			c.Fail(yamlfile.Element(key, i), "is listed twice")
+		}
+	}
+}
+
+func (c *checker) checkOrigin(key string, url *string) {
+	if *url = strings.TrimSuffix(*url, "/"); strings.Count(*url, "/") > 2 || strings.Contains(*url, "?") {
+		c.Fail(key, "takes no path or query; write it as http://10.0.0.1:6081")
+	}
+}

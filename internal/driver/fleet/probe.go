@@ -1,0 +1,50 @@
+package fleet
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/tcdn/tcdn/internal/driver"
+)
+
+// oldFiles says what is wrong with the first release's config, for each kind of cache.
+var oldFiles = map[string]string{
+	"varnish":       "a purge may leave copies, and your own VCL's answers may pass for purges",
+	"nginx":         "it hides your own proxy_no_cache and proxy_cache_key, so private pages may be served to strangers",
+	"trafficserver": "a purge may leave ranges, and a plugin's answer may pass for a purge",
+}
+
+// Probe implements driver.Driver. It tries each host that is spelled out in the config.
+func (d *Driver) Probe(ctx context.Context) []driver.Finding {
+	nodes, err := d.find(ctx)
+	if err != nil {
+		return []driver.Finding{{Err: err}}
+	}
+	findings := make([]driver.Finding, len(nodes))
+	var wg sync.WaitGroup
+	for i, n := range nodes {
+		wg.Go(func() { findings[i] = d.probe(ctx, n) })
+	}
+	wg.Wait()
+	return findings
+}
+
+func (d *Driver) probe(ctx context.Context, n *Node) driver.Finding {
+	f := driver.Finding{Node: n.origin, Detail: "it obeys tcdn"}
+	var caveat Unconfirmed
+	hosts := hostsOf(d.config)
+	if hosts == nil {
+		f.Err = caveat.Absorb(d.cache.Probe(ctx, n, ""))
+	}
+	for _, host := range hosts {
+		if err := caveat.Absorb(d.cache.Probe(ctx, n, host)); err != nil {
+			f.Err = fmt.Errorf("for %s: %w", host, err)
+			break
+		}
+	}
+	if f.Warning = string(caveat); n.Old() {
+		f.Warning = "its copy of tcdn's config is old: " + oldFiles[d.config.Kind] + "; upgrade it as docs/caches.md says"
+	}
+	return f
+}

@@ -1,0 +1,110 @@
+package fleet
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// Holding is what a Look has found. The zero value is that the node cannot tell.
+type Holding struct {
+	// Source is what a viewer's request would be.
+	Source driver.Source
+	// Age is that of the copy, for a hit.
+	Age time.Duration
+}
+
+// Edges returns the nodes, to read from as a viewer does.
+func (d *Driver) Edges(ctx context.Context) ([]driver.Edge, error) {
+	nodes, err := d.find(ctx)
+	edges := make([]driver.Edge, len(nodes))
+	for i, n := range nodes {
+		edges[i] = edge{d.cache, n}
+	}
+	return edges, err
+}
+
+type edge struct {
+	cache Cache
+	node  *Node
+}
+
+func (e edge) Name() string { return e.node.origin }
+
+// Read asks the shipped config too, since an operator may hide or reset the headers that tell an age.
+func (e edge) Read(ctx context.Context, v driver.View) (driver.Copy, error) {
+	before := e.cache.Look(ctx, e.node, v)
+	a, err := e.cache.Get(ctx, e.node, v)
+	if err != nil {
+		return driver.Copy{}, err
+	}
+	c := driver.CopyOf(a)
+	switch {
+	case before.Source == driver.Hit && c.Source != driver.Miss:
+		c.Source = driver.Hit
+		c.AtLeast(before.Age)
+	case before.Source == driver.Miss && !c.HasAge && c.Source == "" && e.cache.Look(ctx, e.node, v).Source == driver.Hit:
+		c.Source = driver.Miss
+		c.AtLeast(0)
+	}
+	return c, nil
+}
+
+// storePauses are the waits between looks. A cache may finish storing an object after its viewer has all of it.
+var storePauses = []time.Duration{0, 10 * time.Millisecond, 50 * time.Millisecond, 200 * time.Millisecond}
+
+// Keep reads an object to its end, and fails with econtent unless the node then holds
+// it. It returns the answer. Some caches store only what is asked for twice, so it tries twice.
+func Keep(ctx context.Context, cache Cache, n *Node, v driver.View) (a *driver.Answer, err error) {
+	v.Whole = true
+	var held Holding
+	for try := range 2 {
+		if a, err = cache.Get(ctx, n, v); err != nil {
+			return a, err
+		}
+		if a.Status >= 400 {
+			return a, refused(cdni.EContent, a.Status)
+		}
+		if a.Status >= 300 {
+			return a, notKept(fmt.Sprintf("it got a redirect (HTTP %d), and not the object", a.Status))
+		}
+		if held = awaitStored(ctx, cache, n, v, a.Header); held.Source == driver.Hit || try > 0 && driver.CopyOf(a).Source == driver.Hit {
+			return a, nil
+		}
+	}
+	if ctx.Err() != nil {
+		return a, ctx.Err()
+	}
+	reason := driver.Unstorable(a.Header)
+	if reason == "" && held.Source == "" && driver.CopyOf(a).Source == "" {
+		if n.Old() { // The first release's files cannot tell, and nothing speaks against it.
+			return a, nil
+		}
+		return a, Unconfirmed("a cache has read it, and does not say whether it has kept it")
+	}
+	return a, notKept(cmp.Or(reason, "its config does not store this URL, or the origin gave it no lifetime"))
+}
+
+func notKept(reason string) error {
+	return &rewrite.Error{Code: cdni.EContent, Cause: "a cache did not keep it: " + reason}
+}
+
+func awaitStored(ctx context.Context, cache Cache, n *Node, v driver.View, answered http.Header) (held Holding) {
+	for _, pause := range storePauses {
+		select {
+		case <-ctx.Done():
+			return held
+		case <-time.After(pause):
+		}
+		if held = cache.Look(ctx, n, v); held.Source != driver.Miss || driver.Unstorable(answered) != "" {
+			break
+		}
+	}
+	return held
+}
