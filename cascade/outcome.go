@@ -32,9 +32,10 @@ func stopping(r *store.Record, l *store.Leg) bool { return r.CancelPath != nil |
 // stop acts on the upstream's wish to stop l. inFlight says that it is being
 // sent at this moment.
 func (e *edit) stop(l *store.Leg, inFlight bool) {
-	switch {
-	case l.Task == store.Verify:
+	if l.Task == store.Verify {
 		e.abandonVerify(l)
+	}
+	switch {
 	case l.Watched():
 		e.queue(l, store.Stop)
 	case (l.State == cdni.Processed || l.Abandoned) && l.Location != "":

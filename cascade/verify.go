@@ -1,6 +1,7 @@
 package cascade
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -82,6 +83,8 @@ func (e *edit) verified(l *store.Leg, o outcome) {
 		l.Verified, l.Faults, l.State = l.Verified.Plus(o.Status.Verified), o.faults, l.Claimed
 		if len(o.faults) > 0 {
 			l.State = cdni.Failed
+		} else if l.PurgedAgain > 0 && o.Status.Verified.Unknown > 0 {
+			l.State, l.Caveat = cdni.Processed, "an edge had an old copy, and after it was purged again not every edge could be seen to be fresh"
 		}
 		e.endTask(l)
 		e.show()
@@ -90,10 +93,7 @@ func (e *edit) verified(l *store.Leg, o outcome) {
 
 // abandonVerify ends a leg that was told to stop after its downstream had carried it out.
 func (e *edit) abandonVerify(l *store.Leg) {
-	if l.PurgedAgain > 0 || l.Claimed == cdni.Complete {
-		l.Caveat = "it was carried out, and told to stop before it was read back"
-	}
-	l.State = cdni.Processed
+	l.State, l.Caveat = cdni.Processed, cmp.Or(l.Caveat, "it was reported done, and told to stop before it was read back")
 	e.endTask(l)
 	e.show()
 }

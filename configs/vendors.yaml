@@ -19,6 +19,7 @@ downstreams:
     kind: varnish
     nodes: [http://10.0.0.1:6081, http://10.0.0.2:6081]
     token: ${VARNISH_TOKEN}
+    verify: true # Each purge is read back through the nodes.
 
   # Each address of this name is a node, with the files in nginx/.
   - name: office

@@ -10,46 +10,17 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
-	"path"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
 
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/cdni"
 )
-
-// origin numbers its answers, so that a viewer can tell a cached one. It answers
-// 200 to any method, as many do. An object's tag is the name of its folder.
-type origin struct {
-	address string
-	serial  atomic.Int64
-}
-
-func newOrigin(t *testing.T) *origin {
-	o := &origin{}
-	url, stop, err := lab.Listen(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		h := w.Header()
-		h.Set("Serial", strconv.FormatInt(o.serial.Add(1), 10))
-		h.Set("Cache-Control", "public, max-age=3600, stale-while-revalidate=3600")
-		h.Set("Xkey", path.Base(path.Dir(r.URL.Path)))
-		if _, name, varies := strings.Cut(r.URL.Path, "/vary/"); varies {
-			h.Set("Vary", name)
-		}
-		if strings.HasSuffix(r.URL.Path, "/absent") {
-			w.WriteHeader(http.StatusNotFound)
-		}
-		_, _ = io.WriteString(w, "an object\n") // The cache has gone.
-	}))
-	must(t, err)
-	t.Cleanup(stop)
-	o.address = strings.TrimPrefix(url, "http://")
-	return o
-}
 
 // cache is a real one, with the config that tcdn ships. It has the hosts w.test and wxtest.
 type cache struct {
@@ -66,6 +37,21 @@ type cache struct {
 	certificate *tls.Certificate
 	// remap is a further rule for Traffic Server.
 	remap string
+	own   operator
+}
+
+// operator is what an operator has round the shipped config.
+type operator struct {
+	// before and after are VCL, on either side of the include.
+	before, after string
+	// http, server and location are nginx's blocks.
+	http, server, location string
+	// plugins are those of each map rule of Traffic Server.
+	plugins string
+	// released uses the files of the first release.
+	released bool
+	// keys are further ones of the downstream, each after a comma.
+	keys string
 }
 
 var cacheKinds = []string{"nginx", "trafficserver", "varnish"}
@@ -94,6 +80,9 @@ func (c *cache) write(name, content string) string {
 	host, port, _ := net.SplitHostPort(c.origin.address)
 	_, own, _ := net.SplitHostPort(c.address)
 	shipped, err := filepath.Abs("../configs/" + c.kind)
+	if c.own.released {
+		shipped, err = filepath.Abs("testdata/released/" + c.kind)
+	}
 	must(c.t, err)
 	var lines []string
 	for line := range strings.Lines(content) {
@@ -111,8 +100,11 @@ func (c *cache) write(name, content string) string {
 func (c *cache) varnish() []string {
 	vcl := c.write("main.vcl", `vcl 4.1;
 		backend origin { .host = "ORIGIN_HOST"; .port = "ORIGIN_PORT"; }
+		import std;
+		`+c.own.before+`
 		include "SHIPPED/tcdn.vcl";
-		sub vcl_hash { hash_data(req.http.X-Forwarded-Proto); }`)
+		sub vcl_hash { hash_data(req.http.X-Forwarded-Proto); }
+		`+c.own.after)
 	return []string{"/usr/sbin/varnishd", "-F", "-j", "none", "-n", c.dir + "/run", "-a", c.address, "-T", "none", "-f", vcl, "-s", "malloc,16m",
 		"-p", "ban_lurker_age=0", "-p", "thread_pool_min=10"}
 }
@@ -124,13 +116,16 @@ func (c *cache) nginx() []string {
 			access_log off;
 			client_body_temp_path DIR/1; proxy_temp_path DIR/2; fastcgi_temp_path DIR/3; uwsgi_temp_path DIR/4; scgi_temp_path DIR/5;
 			proxy_cache_path DIR/cache keys_zone=tcdn:1m;
+			`+c.own.http+`
 			include SHIPPED/tcdn-http.conf;
 			server {
 				listen 127.0.0.1:PORT;
 				error_page 404 /not-found;
+				`+c.own.server+`
 				include SHIPPED/tcdn-server.conf;
 				location / {
 					proxy_pass http://ORIGIN;
+					`+c.own.location+`
 					include SHIPPED/tcdn-location.conf;
 				}
 			}
@@ -153,11 +148,11 @@ func (c *cache) trafficserver() []string {
 	c.write("storage.config", "DIR 144M")
 	c.write("ip_allow.yaml", "ip_allow: [{apply: in, ip_addrs: 127.0.0.1, action: allow, methods: ALL}]")
 	c.write("plugin.config", "tslua.so SHIPPED/tcdn.lua")
-	c.write("remap.config", `map http://w.test/ http://ORIGIN/plain/
-		map https://w.test/ http://ORIGIN/secure/
-		map http://wxtest/ http://ORIGIN/other-plain/
-		map https://wxtest/ http://ORIGIN/other-secure/
-		`+c.remap)
+	c.write("remap.config", strings.ReplaceAll(`map http://w.test/ http://ORIGIN/plain/ PLUGINS
+		map https://w.test/ http://ORIGIN/secure/ PLUGINS
+		map http://wxtest/ http://ORIGIN/other-plain/ PLUGINS
+		map https://wxtest/ http://ORIGIN/other-secure/ PLUGINS
+		`, "PLUGINS", c.own.plugins)+c.remap)
 	layout := c.write("runroot.yaml", `{prefix: /usr, exec_prefix: /usr, bindir: /usr/bin, sbindir: /usr/sbin, includedir: /usr/include,
 		libdir: /usr/lib/trafficserver, libexecdir: /usr/lib/trafficserver/modules,
 		sysconfdir: DIR, datadir: DIR, localstatedir: DIR, runtimedir: DIR, logdir: DIR, cachedir: DIR}`)
@@ -214,7 +209,7 @@ func (c *cache) request(url string, headers ...string) (http.Header, error) {
 	}
 	defer func() { _ = conn.Close() }()
 	must(c.t, conn.SetDeadline(time.Now().Add(patience)))
-	headers = append(headers, "Host: "+host, "X-Forwarded-Proto: "+scheme, "Connection: close")
+	headers = append(slices.Clip(headers), "Host: "+host, "X-Forwarded-Proto: "+scheme, "Connection: close")
 	if _, err := fmt.Fprintf(conn, "GET /%s HTTP/1.1\r\n%s\r\n\r\n", rest, strings.Join(headers, "\r\n")); err != nil {
 		return nil, err
 	}
@@ -233,7 +228,7 @@ func (c *cache) get(url string, headers ...string) string {
 	header, err := c.request(url, headers...)
 	must(c.t, err)
 	serial, err := strconv.ParseInt(header.Get("Serial"), 10, 64)
-	if err != nil || header.Get("Tcdn-Url") != "" {
+	if err != nil || strings.Contains(strings.ToLower(fmt.Sprint(header)), "tcdn") { // No viewer sees a label.
 		c.t.Fatalf("%s: %v", url, header)
 	}
 	if serial > before {
@@ -252,5 +247,13 @@ func keysOf(nodes ...*cache) string {
 	if nodes[0].token != "" {
 		keys += ", token: " + nodes[0].token
 	}
-	return keys
+	return keys + nodes[0].own.keys
+}
+
+// cacheWith starts a cache with an operator's config, and a tcdn before it.
+func cacheWith(t *testing.T, kind string, own operator) (*cache, *process, *cdni.Client) {
+	c := newCache(t, kind, newOrigin(t))
+	c.own = own
+	p, client := transitTo(t, keysOf(c.up()))
+	return c, p, client
 }

@@ -136,3 +136,17 @@ func TestAPageOfAnotherSiteCannotActOrRead(t *testing.T) {
 		t.Error("it paused a downstream")
 	}
 }
+
+func TestTheConsoleAndTheCommandLineShowWhatWasReadBack(t *testing.T) {
+	b, east := newBrowser(t), newEdge(t, "AS64501:0", cdni.V2).up(t)
+	p := newProcess(t, "AS64500:0").configure(studio + fmt.Sprintf(`downstreams: [{%s, verify: {edges: ["http://%s", "http://%s"]}}]`,
+		east.entry("east"), east.address, freeAddress(t))).start()
+	const seen = "ead back: 1 fresh, 0 stale, 1 unknown"
+	out, exit := tcdn(t, "purge", "--wait", "--server", "http://"+p.address, page)
+	if exit != 0 || !strings.Contains(out, seen) {
+		t.Errorf("exit %d:\n%s", exit, out)
+	}
+	b.do(chromedp.Navigate(p.admin))
+	b.click(".row")
+	b.sees("[data-leg=east] .verified", seen)
+}

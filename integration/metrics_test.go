@@ -24,7 +24,7 @@ func TestTheExampleAlertsFire(t *testing.T) {
 
 func TestAlertsAndTheManualHaveTheRealMetrics(t *testing.T) {
 	east, absent := newEdge(t, "AS64501:0", cdni.V2).up(t).entry("east"), "http://"+freeAddress(t)
-	p := newProcess(t, "AS64500:0").configure(studio + fmt.Sprintf("downstreams: [{%s, redirection: %q, logging: %[2]q}]", east, absent)).start()
+	p := newProcess(t, "AS64500:0").configure(studio + fmt.Sprintf("downstreams: [{%s, redirection: %q, logging: %[2]q, verify: {edges: %[2]q}}]", east, absent)).start()
 	c := p.client(cdni.V2, "")
 	finish(t, c, create(t, c, purge(page)), "complete")
 	finish(t, c, create(t, c, purge("https://other.test/")), "failed eperm@AS64500:0")

@@ -46,6 +46,12 @@ groups:
         annotations:
           summary: Triggers have failed at {{ $labels.downstream }}, so content may still be cached there.
 
+      - alert: TcdnStaleAfterPurge
+        expr: increase(tcdn_verified_reads_total{result="stale"}[10m]) > 3
+        labels: {severity: warning}
+        annotations:
+          summary: An edge of {{ $labels.downstream }} keeps serving old copies after purges that it has reported done.
+
       - alert: TcdnSlowToComplete
         expr: >
           histogram_quantile(0.95, sum by (instance, upstream, le) (rate(tcdn_trigger_duration_seconds_bucket{state="complete"}[10m]))) > 60

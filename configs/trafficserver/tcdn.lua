@@ -22,11 +22,6 @@ local function trusted()
   return (address == '::1' or address:sub(1, 4) == '127.') and not ts.client_request.header['X-Forwarded-For']
 end
 
-local function mapped()
-  ts.ctx.mapped = true
-  return 0
-end
-
 local function looked()
   ts.ctx.uncached = ts.http.get_cache_lookup_status() == TS_LUA_CACHE_LOOKUP_SKIPPED
   return 0
@@ -44,7 +39,10 @@ local function confirm()
   local consulted = (ts.http.milestone_get(TS_LUA_MILESTONE_CACHE_OPEN_READ_BEGIN) or 0) > 0
   local key = consulted and ts.http.get_cache_lookup_url() or ''
   header['Tcdn-Config'] = '2'
-  header['Tcdn-Done'] = nil
+  -- A parent's marks are not this server's.
+  for _, name in ipairs({'Tcdn-Done', 'Tcdn-Ranged', 'Tcdn-Uncached', 'Tcdn-Unmapped'}) do
+    header[name] = nil
+  end
   if key:find('URISigningPackage=', 1, true) then
     header['Tcdn-Keyed'] = work
   end
@@ -54,7 +52,7 @@ local function confirm()
     -- A plugin has taken the request over, as the slice plugin does.
     header['Tcdn-Ranged'] = work
   elseif not consulted then
-    header[ts.ctx.mapped and 'Tcdn-Answered' or 'Tcdn-Unmapped'] = work
+    header['Tcdn-Unmapped'] = work
   elseif ts.ctx.tries_range and key:find('8007-8007', 1, true) then
     header['Tcdn-Ranged'] = work
   elseif work ~= 'url' or not ts.ctx.forwarded then
@@ -91,7 +89,6 @@ function do_global_read_request()
   header['Tcdn-Token'] = nil
   header['Tcdn-Try-Range'] = nil
   ts.ctx.work = work
-  ts.hook(TS_LUA_HOOK_POST_REMAP, mapped)
   ts.hook(TS_LUA_HOOK_CACHE_LOOKUP_COMPLETE, looked)
   ts.hook(TS_LUA_HOOK_SEND_REQUEST_HDR, forwarded)
   ts.hook(TS_LUA_HOOK_SEND_RESPONSE_HDR, confirm)

@@ -63,7 +63,7 @@ sub vcl_backend_fetch {
 
 # The xkey module also reads X-HashTwo, which leaves the xkey header to you. If your
 # origin names its tags in a header that is not here, copy them to xkey.
-sub vcl_backend_response {
+sub tcdn_label {
     if (!bereq.uncacheable && bereq.http.Tcdn-Url) {
         set beresp.http.Tcdn-Url = bereq.http.Tcdn-Url;
         set beresp.http.Tcdn-Path = regsub(bereq.http.Tcdn-Url, "\?.*", "");
@@ -80,6 +80,14 @@ sub vcl_backend_response {
             beresp.http.X-Magento-Tags + " " + regsuball(beresp.http.X-Shopware-Cache-Id, ";", " ") + " " +
             regsub(beresp.http.TYPO3-Pid, "^(\d)", "pageId_\1");
     }
+}
+
+sub vcl_backend_response {
+    call tcdn_label;
+}
+
+sub vcl_backend_error {
+    call tcdn_label;
 }
 
 # An object has no labels if it is older than this file, or if a vcl_backend_response

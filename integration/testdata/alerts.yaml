@@ -25,6 +25,9 @@ tests:
       - {series: 'tcdn_trigger_duration_seconds_bucket{upstream="slow",state="complete",le="+Inf"}', values: 0+10x70}
       - {series: 'tcdn_trigger_duration_seconds_bucket{upstream="fast",state="complete",le="60"}', values: 0+10x70}
       - {series: 'tcdn_trigger_duration_seconds_bucket{upstream="fast",state="complete",le="+Inf"}', values: 0+10x70}
+      - {series: 'tcdn_verified_reads_total{downstream="bad",result="stale"}', values: 0x64 4x5}
+      - {series: 'tcdn_verified_reads_total{downstream="good",result="stale"}', values: 0x64 1x5}
+      - {series: 'tcdn_verified_reads_total{downstream="good",result="fresh"}', values: 0+9x70}
       - {series: 'tcdn_refusals_total{status="429"}', values: 0+1x70}
       - {series: 'tcdn_refusals_total{status="401"}', values: 0+1x70}
       - {series: 'tcdn_redirection_errors_total{code="500"}', values: 0+1x70}
@@ -42,6 +45,7 @@ tests:
           - {value: 1, labels: '{alertname="TcdnBreakerOpen",downstream="bad"}'}
           - {value: 1, labels: '{alertname="TcdnDownstreamLeftPaused",downstream="bad"}'}
           - {value: 1, labels: '{alertname="TcdnLegsFailing",downstream="bad"}'}
+          - {value: 1, labels: '{alertname="TcdnStaleAfterPurge",downstream="bad",result="stale"}'}
           - {value: 1, labels: '{alertname="TcdnSlowToComplete",upstream="slow"}'}
           - {value: 1, labels: '{alertname="TcdnRefusingTriggers",status="429"}'}
           - {value: 1, labels: '{alertname="TcdnViewersTurnedAway",code="500"}'}

@@ -542,6 +542,11 @@ components:
         type: object
         required: [cdn-id, description]
         properties: {cdn-id: {type: string}, description: {type: string}}
+    Verification:
+      type: object
+      description: The reads with which a purge was checked, one for each URL of a sample at each edge
+      required: [fresh, stale, unknown]
+      properties: {fresh: {type: integer}, stale: {type: integer}, unknown: {type: integer}}
     Faults: {type: array, items: {$ref: "#/components/schemas/Fault"}}
     Standing:
       type: object
@@ -552,6 +557,8 @@ components:
         state: {$ref: "#/components/schemas/State"}
         waiting: {type: string, description: What an open leg is waiting for}
         took: {type: number, description: Seconds from the trigger's creation to the leg's end}
+        caveat: {type: string, description: Why a processed leg is not confirmed}
+        verified: {$ref: "#/components/schemas/Verification"}
     Progress:
       type: object
       required: [downstreams]
@@ -696,6 +703,7 @@ components:
         mtime: {type: integer}
         etime: {type: integer}
         tcdn-widened: {$ref: "#/components/schemas/Widenings"}
+        tcdn-verified: {$ref: "#/components/schemas/Verification"}
         trigger: {$ref: "#/components/schemas/V1Trigger"}
         trigger.v2: {$ref: "#/components/schemas/V1Trigger"}
         errors: {type: array, items: {allOf: [{$ref: "#/components/schemas/Error"}, {$ref: "#/components/schemas/V1Selection"}]}}
@@ -765,6 +773,7 @@ components:
             mtime: {type: integer}
             etime: {type: integer}
             tcdn-widened: {$ref: "#/components/schemas/Widenings"}
+            tcdn-verified: {$ref: "#/components/schemas/Verification"}
             total-objects-count: {type: integer}
             total-objects-size: {type: integer}
             total-nodes-count: {type: integer}

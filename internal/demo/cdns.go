@@ -22,6 +22,8 @@ type cdn struct {
 	// prefix is its name for the site.
 	prefix, after, remark string
 	url                   string
+	// verified has tcdn read its purges back.
+	verified bool
 }
 
 func newCDNs() []*cdn {
@@ -69,6 +71,9 @@ func (c *cdn) get(ctx context.Context, object, cacheControl string) (string, err
 func (c *cdn) config() string {
 	entry := fmt.Sprintf("  - name: %s\n    pid: %s\n    kind: cit-%s\n    url: %s\n    token: %s\n    breaker: {failures: 2, open-for: 300ms}\n",
 		c.name, c.edge.PID, c.edge.Dialect, c.url+lab.Root, c.edge.Token)
+	if c.verified {
+		entry += fmt.Sprintf("    verify: {edges: [%q]}\n", c.url)
+	}
 	if c.after != "" {
 		entry += fmt.Sprintf("    after: [%s]\n    rewrite:\n      - {from: %s/, to: %s}\n", c.after, site, c.prefix)
 	}

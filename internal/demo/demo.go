@@ -12,8 +12,6 @@ import (
 	"strings"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/node"
@@ -37,6 +35,9 @@ type demo struct {
 	out  io.Writer
 	cdns []*cdn
 	url  string
+	// dir has the config, and listen is the address in it.
+	dir, listen string
+	node        *node.Node
 }
 
 func (d *demo) say(lines ...string) {
@@ -50,7 +51,7 @@ func Run(ctx context.Context, out io.Writer, o Options) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	d := &demo{out: out, cdns: newCDNs()}
+	d := &demo{out: out, cdns: newCDNs(), dir: dir, listen: o.Listen}
 	for _, c := range d.cdns {
 		stop, err := c.start(ctx)
 		if err != nil {
@@ -65,7 +66,11 @@ func Run(ctx context.Context, out io.Writer, o Options) (err error) {
 	defer func() { err = errors.Join(err, file.Close()) }()
 	log := node.NewLogger(config.Log{}, file)
 	defer log.Close()
-	n, err := d.open(dir, o.Listen, log.Logger)
+	c, err := d.configure()
+	if err != nil {
+		return err
+	}
+	n, err := node.Host{}.Open(c, log.Logger)
 	if err != nil {
 		return err
 	}
@@ -77,10 +82,10 @@ func Run(ctx context.Context, out io.Writer, o Options) (err error) {
 		err = errors.Join(err, <-stopped)
 	}()
 
-	d.url = n.URL()
+	d.node, d.url = n, n.URL()
 	d.introduce(dir)
 	for i, s := range scenes {
-		limited, cancel := context.WithTimeout(ctx, 20*time.Second)
+		limited, cancel := context.WithTimeout(ctx, 30*time.Second)
 		err := d.play(limited, i+1, s)
 		if cancel(); err != nil {
 			return fmt.Errorf("scene %d: %w", i+1, err)
@@ -96,7 +101,16 @@ func Run(ctx context.Context, out io.Writer, o Options) (err error) {
 	return nil
 }
 
-func (d *demo) open(dir, listen string, log *zap.Logger) (*node.Node, error) {
+func (d *demo) reload() error {
+	c, err := d.configure()
+	if err != nil {
+		return err
+	}
+	return d.node.Reload(c)
+}
+
+// configure writes the config file, and reads it as serve would.
+func (d *demo) configure() (*config.Config, error) {
 	file := fmt.Sprintf(`pid: %s
 listen: %q
 admin: {listen: "127.0.0.1:0"}
@@ -107,11 +121,11 @@ upstreams:
     token: %s
     hosts: [%s, metadata.example.com]
 downstreams:
-`, tcdnPID, listen, studioPID, token, site)
+`, tcdnPID, d.listen, studioPID, token, site)
 	for _, c := range d.cdns {
 		file += c.config()
 	}
-	path := filepath.Join(dir, "tcdn.yaml")
+	path := filepath.Join(d.dir, "tcdn.yaml")
 	if err := os.WriteFile(path, []byte(file), 0o600); err != nil {
 		return nil, err
 	}
@@ -119,7 +133,7 @@ downstreams:
 	if c == nil {
 		return nil, fmt.Errorf("%s %s", problems[0].Key, problems[0].Message)
 	}
-	return node.Host{}.Open(c, log)
+	return c, nil
 }
 
 func (d *demo) introduce(dir string) {

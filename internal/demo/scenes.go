@@ -20,8 +20,10 @@ type scene struct {
 	path    []cdni.PID
 	// faults are those of the last CDN.
 	faults lab.Faults
-	state  cdni.State
-	caches []look
+	// verifies turns the read-back on for that CDN first.
+	verifies bool
+	state    cdni.State
+	caches   []look
 }
 
 // look is what each CDN's cache must say of an object afterwards, in their order.
@@ -63,11 +65,25 @@ var scenes = []scene{{
 	title:   "A trigger that has been through tcdn before. The loop ends here.",
 	dialect: cdni.V2, action: cdni.Purge, spec: urls(home + "index.html"), path: []cdni.PID{"AS64499:0", tcdnPID},
 	state: cdni.Failed, caches: []look{{"index.html", kept}},
+}, {
+	title: "flaky says \"complete\" and purges nothing. With verify on, tcdn reads its edge, purges\n" +
+		"   again three times over eleven seconds, and then names the URL and the edge.",
+	dialect: cdni.V2, action: cdni.Purge, spec: urls(home + "video/poster.jpg"),
+	faults: lab.Faults{Lies: true}, verifies: true,
+	state: cdni.Failed, caches: []look{{"video/poster.jpg", "MISS MISS MISS HIT"}},
 }}
 
 func (d *demo) play(ctx context.Context, number int, s scene) error {
 	d.say("", fmt.Sprintf("%d. %s", number, s.title), "")
-	d.cdns[len(d.cdns)-1].edge.Misbehave(s.faults)
+	flaky := d.cdns[len(d.cdns)-1]
+	flaky.edge.Misbehave(s.faults)
+	defer flaky.edge.Misbehave(lab.Faults{})
+	if s.verifies {
+		flaky.verified = true
+		if err := d.reload(); err != nil {
+			return err
+		}
+	}
 	before := d.marks()
 	t := &cdni.Trigger{Action: s.action, Specs: []cdni.Spec{s.spec}, Path: append(s.path, studioPID)}
 	client := cdni.Client{Root: d.url + "/" + string(s.dialect) + "/triggers", Dialect: s.dialect, Token: token}

@@ -30,7 +30,8 @@ func (d *demo) drawTree(dialect cdni.Dialect, t *cdni.Trigger, s *cdni.Status, b
 				tries++
 			}
 		}
-		for _, j := range c.edge.Jobs()[before[i].jobs:] {
+		if jobs := c.edge.Jobs()[before[i].jobs:]; len(jobs) > 0 {
+			j := jobs[len(jobs)-1]
 			head := fmt.Sprintf("%-6s %s  %s  %-8s  cdn-path %s", c.name, c.edge.PID, c.edge.Dialect, j.Status.State, pathOf(j.Trigger))
 			if tries > 1 {
 				head += fmt.Sprintf("  (try %d)", tries)
@@ -43,6 +44,9 @@ func (d *demo) drawTree(dialect cdni.Dialect, t *cdni.Trigger, s *cdni.Status, b
 	}
 	for _, item := range itemsOf(t.Specs) {
 		d.say("   │  " + item)
+	}
+	if v := s.Verified; v != (cdni.Verification{}) {
+		d.say(fmt.Sprintf("   │  read back: %d fresh, %d stale, %d unknown", v.Fresh, v.Stale, v.Unknown))
 	}
 	for _, e := range s.Errors {
 		about := e.Objects

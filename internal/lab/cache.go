@@ -6,7 +6,9 @@ import (
 	"net/http/httptest"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
@@ -16,10 +18,11 @@ import (
 const CCIDHeader = "Content-Collection"
 
 type object struct {
-	url   rewrite.URL
-	body  []byte
-	ccid  string
-	stale bool
+	url     rewrite.URL
+	body    []byte
+	ccid    string
+	stale   bool
+	fetched time.Time
 }
 
 func (o *object) verdict() string {
@@ -78,13 +81,14 @@ func (e *Edge) serveContent(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
+	w.Header().Set("Age", strconv.Itoa(int(time.Since(o.fetched).Seconds())))
 	w.Header().Set("Content-Type", "application/octet-stream")
 	_, _ = w.Write(o.body) // The viewer has gone.
 }
 
 // fill returns nil if the origin does not have the object.
 func (e *Edge) fill(u rewrite.URL) *object {
-	o := &object{url: u}
+	o := &object{url: u, fetched: time.Now()}
 	if e.Origin != nil {
 		req, err := http.NewRequest(http.MethodGet, u.String(), http.NoBody)
 		if err != nil {
@@ -142,7 +146,7 @@ func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []s
 		}, action == cdni.Purge)
 	}
 	evict := func(key string) {
-		if o := e.cache[key]; o != nil {
+		if o := e.cache[key]; o != nil && !e.faults.Lies {
 			if done, o.stale = done+1, true; action == cdni.Purge {
 				delete(e.cache, key)
 			}

@@ -48,6 +48,8 @@ type Faults struct {
 	Refuse string
 	// Processed reports "processed" in place of "complete".
 	Processed bool
+	// Lies has it report purges and invalidations done, and keep every object as it is.
+	Lies bool
 	// SlowCancel leaves cancelled triggers cancelling until Finish.
 	SlowCancel bool
 }

@@ -121,6 +121,7 @@ type resource struct {
 	Nodes     *int              `json:"total-nodes-count"`
 	Objects   []href            `json:"objects"`
 	Widened   []fault           `json:"tcdn-widened"`
+	Verified  map[string]int    `json:"tcdn-verified"`
 }
 
 // String is the state, and then each error as code@PID.

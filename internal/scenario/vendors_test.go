@@ -347,3 +347,25 @@ func TestAWebhooksAnswerGivesTheState(t *testing.T) {
 		})
 	}
 }
+
+func TestAVendorPurgesEachSpellingThatBrowsersSend(t *testing.T) {
+	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
+		p := w.tcdn("downstreams: [{@" + kind + "}]")
+		spellings := []string{"https://w.test/%D0%B0", "https://w.test/%d0%b0", "https://w.test/s?q=l'eau", "https://w.test/s?q=l%27eau", "https://w.test/%7Ba%7D"}
+		const other = "https://w.test/x/y"
+		hits(c, append(spellings, other)...)
+		url := p.create(purgeV2("https://w.test/а", "https://w.test/s?q=l%27eau", "https://w.test/{a}", "https://w.test/x%2Fy"))
+		w.pass(time.Minute)
+		p.expect(url, done)
+		same(w, "still cached", hits(c, append(spellings, other)...), []string{other})
+
+		// A refusal of a further spelling fails nothing, and a plain URL has none.
+		c.Behave(fake.Quirks{Dislikes: "%c3"})
+		url = p.create(purgeV2("https://w.test/é"))
+		w.pass(time.Minute)
+		p.expect(url, done)
+		before := len(c.Calls())
+		p.expect(p.create(purgeV2(page)), done)
+		same(w, "calls for a plain URL", len(c.Calls())-before, 1)
+	})
+}

@@ -6,6 +6,7 @@
 package senders
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -71,9 +72,7 @@ func (r Request) specs() ([]cdni.Spec, error) {
 		return nil, errors.New("it selects in two ways at once, and tcdn cannot purge only what both select")
 	case tags != nil && !all:
 		return []cdni.Spec{{Subject: cdni.Content, Type: cdni.CCIDs, Values: tags}}, nil
-	case all || flush:
-		paths = ".*"
-	case paths == "" && hosts != nil:
+	case all || flush || paths == "" && hosts != nil:
 		paths = ".*"
 	case paths == "":
 		return r.byTarget()
@@ -110,13 +109,11 @@ func (r Request) flushes() (bool, error) {
 
 // banned returns the hosts and the regex for paths that a BAN names in its headers, if any.
 func (r Request) banned() (hosts []string, paths string, err error) {
-	if r.Header["X-Ban-Regex"] != nil {
-		paths = r.Header.Get("X-Ban-Regex")
-	} else if r.Method != "BAN" { // On a PURGE, X-Host and X-Url are a proxy's.
-		return nil, "", nil
-	} else {
-		paths = r.Header.Get("X-Url")
+	paths = r.Header.Get("X-Ban-Regex")
+	if r.Method != "BAN" { // On a PURGE, X-Host and X-Url are a proxy's.
+		return nil, paths, nil
 	}
+	paths = cmp.Or(paths, r.Header.Get("X-Url"))
 	if types := r.Header.Get("X-Content-Type"); types != "" && !matchesAll(types) {
 		return nil, "", errors.New("X-Content-Type selects by the type of content, which no trigger can")
 	}

@@ -174,8 +174,9 @@ func cached(c driver.Copy) bool {
 	return c.Status/100 == 2 && (c.Source == driver.Hit || c.HasAge && c.Age >= ripening-time.Second)
 }
 
-// recheck returns an error that names the first viewer whose copy is still there.
+// recheck returns an error that names each viewer whose copy is still there.
 func (t *trial) recheck(ctx context.Context, view driver.View, tried []viewer, usualCause, caveat string) error {
+	var who, causes []string
 	for i, v := range tried {
 		after, err := t.edge.Read(ctx, v.change(view))
 		if err != nil {
@@ -183,8 +184,14 @@ func (t *trial) recheck(ctx context.Context, view driver.View, tried []viewer, u
 		}
 		// With no age, only the first read tells: those after it may find what it has fetched.
 		if before := t.before[i]; cached(before) && (sameCopy(before, after) || i == 0 && !after.HasAge && after.Source == driver.Hit) {
-			return fmt.Errorf("the copy for %s has outlived the purge; it is likely that %s", v.who, cmp.Or(v.cause, usualCause))
+			who, causes = append(who, v.who), append(causes, cmp.Or(v.cause, usualCause))
+			if i == 0 { // The others may have the same copy.
+				break
+			}
 		}
+	}
+	if who != nil {
+		return fmt.Errorf("the copy for %s has outlived the purge; it is likely that %s", text.And(who), strings.Join(causes, "; and that "))
 	}
 	if caveat != "" {
 		return errors.New("the purge was not confirmed: " + caveat)
@@ -210,7 +217,7 @@ func (c *Canary) checkTags(h http.Header) error {
 	}
 	for name := range h {
 		if likelyTags.MatchString(name) && !strings.HasSuffix(name, "Cache-Key") {
-			return fmt.Errorf("the origin seems to name its tags in %s, where no purge by tag finds them; copy them to xkey in vcl_backend_response", name)
+			return fmt.Errorf("the origin seems to name its tags in %s, where no purge by tag finds them; move them to xkey in vcl_backend_response", name)
 		}
 	}
 	return nil

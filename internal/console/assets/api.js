@@ -6,7 +6,8 @@
  * @typedef {Peer & {kind: string, after?: string[], breaker: string, 'shut-until'?: string, 'paused-since'?: string, trouble?: string}} Downstream
  * @typedef {{pid: string, now: string, upstreams: Upstream[], downstreams: Downstream[]}} Overview
  * @typedef {{kind: string, metadata?: boolean, text: string}} Item
- * @typedef {{name: string, pid: string, state: string, waiting?: string, took?: number}} Standing
+ * @typedef {{name: string, pid: string, state: string, waiting?: string, took?: number, caveat?: string,
+ *   verified?: {fresh: number, stale: number, unknown: number}}} Standing
  * @typedef {{id: string, upstream: string, action: string, state: string, created: string, modified: string,
  *   'retry-of'?: string, item: Item, count: number, downstreams: Standing[]}} Summary
  * @typedef {{triggers: Summary[], next?: string}} Page

@@ -62,7 +62,10 @@ function leg(t, l, act) {
     el('p', having(el('b', l.name || 'lists or metadata'), { title: l.location ?? '' }), el('span.pid', l.pid), badge(l.state), el(l.waiting ? 'span' : 'span.dim', facts),
       el('span.end', l.retry && linked(el('a', 'See the retry'), { trigger: l.retry }), ' ',
         l['can-retry'] && button('Retry', `retry ${l.index}`, () => act.retry(t.id, l.index)))),
-    listing(key, l.items, mapping), ...(l.widened ?? []).map((w) => el('p', el('span.held', `Widened at ${w['cdn-id']}: ${w.description}`))), ...errors(key, l.errors));
+    listing(key, l.items, mapping),
+    l.verified && el('p.verified', el(l.verified.stale > 0 ? 'span.held' : 'span.dim', `Read back: ${l.verified.fresh} fresh, ${l.verified.stale} stale, ${l.verified.unknown} unknown`)),
+    l.caveat && el('p', el('span.held', `Not confirmed: ${l.caveat}`)),
+    ...(l.widened ?? []).map((w) => el('p', el('span.held', `Widened at ${w['cdn-id']}: ${w.description}`))), ...errors(key, l.errors));
   return having(node, { 'data-leg': l.name });
 }
 

@@ -164,6 +164,8 @@ func (s *sending) await(ctx context.Context) (_ cascade.Report, goesOn bool) {
 		return r, false
 	case r.Status.State != cdni.Complete:
 		return s.unfinished(time.Now().Add(s.config.Poll), "at work"), false
+	default:
+		s.last = cascade.Report{Status: r.Status}
 	}
 	s.at.Pending = ""
 	return cascade.Report{}, true

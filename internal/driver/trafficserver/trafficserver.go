@@ -34,7 +34,7 @@ func has(a *driver.Answer, header string) bool { return a.Header.Get(header) != 
 
 // forbidden reports whether a request was refused before the cache was looked in, and so not by the origin.
 func forbidden(a *driver.Answer) bool {
-	return a != nil && a.Status == http.StatusForbidden && (has(a, "Tcdn-Unmapped") || has(a, "Tcdn-Answered"))
+	return a != nil && a.Status == http.StatusForbidden && has(a, "Tcdn-Unmapped")
 }
 
 // ask makes a request, and makes it again with a token if a map rule refuses it. A rule
@@ -69,28 +69,19 @@ func (c Cache) order(ctx context.Context, n *fleet.Node, work, method string, v 
 // Purge implements fleet.Cache. A PURGE takes every variant.
 func (c Cache) Purge(ctx context.Context, n *fleet.Node, host, target string) error {
 	var caveat fleet.Unconfirmed
-	var others []error
+	mapped := false
 	for _, scheme := range schemes {
 		err := caveat.Absorb(c.purge(ctx, n, driver.View{Scheme: scheme, Host: host, Target: target}, n.Sliced(host, target)))
-		if _, answered := errors.AsType[redirected](err); answered || errors.Is(err, errUnmapped) {
-			others = append(others, err)
-		} else if err != nil {
+		if err != nil && !errors.Is(err, errUnmapped) {
 			return err
 		}
+		mapped = mapped || err == nil
 	}
-	if len(others) < len(schemes) { // One scheme may have no rule, or only a redirect.
-		return caveat.OrNil()
+	if !mapped { // One scheme may have no rule, or only a redirect.
+		return errUnmapped
 	}
-	if status, answered := errors.AsType[redirected](errors.Join(others...)); answered {
-		return fleet.Unmarked(status)
-	}
-	return errUnmapped
+	return caveat.OrNil()
 }
-
-// redirected is the status with which a plugin sends viewers elsewhere.
-type redirected int
-
-func (r redirected) Error() string { return fleet.Unmarked(r).Error() }
 
 // purge is for one scheme. Its first request also finds out whether ranges have keys of their own.
 func (c Cache) purge(ctx context.Context, n *fleet.Node, v driver.View, sliced bool) error {
@@ -114,14 +105,12 @@ func confirmed(a *driver.Answer, err error) error {
 	switch {
 	case err != nil:
 		return err
-	case has(a, "Tcdn-Unmapped") && a.Status < 500:
+	case has(a, "Tcdn-Unmapped") && (a.Status == http.StatusNotFound || a.Status/100 == 3):
 		return errUnmapped
 	case has(a, "Tcdn-Uncached"): // The operator has turned the cache off for it.
 		return nil
 	case has(a, "Tcdn-Ranged") && (a.Status == http.StatusOK || a.Status == http.StatusNotFound): // The slice plugin has purged.
 		return nil
-	case has(a, "Tcdn-Config") && a.Status/100 == 3:
-		return redirected(a.Status)
 	}
 	return fleet.Confirmed(a, nil)
 }
@@ -182,9 +171,8 @@ func (c Cache) Probe(ctx context.Context, n *fleet.Node, host string) error {
 	for _, scheme := range schemes {
 		v := driver.View{Scheme: scheme, Host: host, Target: "/.tcdn/probe-" + rand.Text()}
 		err := c.purge(ctx, n, v, false)
-		_, answered := errors.AsType[redirected](err)
 		// A rule may be for one folder only, so a host without one for this path is no fault.
-		if answered || errors.Is(err, errUnmapped) || errors.Is(err, errRanged) && n.Sliced(host, v.Target) {
+		if errors.Is(err, errUnmapped) || errors.Is(err, errRanged) && n.Sliced(host, v.Target) {
 			continue
 		}
 		if caveat.Absorb(err) != nil {
