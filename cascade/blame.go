@@ -2,8 +2,11 @@ package cascade
 
 import (
 	"cmp"
+	"errors"
 	"regexp"
 	"slices"
+
+	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
@@ -171,7 +174,7 @@ func (l *lane) trace(id store.LegID, report Report) []store.Fault {
 	}
 	// Without the plan, each error applies to the whole leg.
 	upstream, asked, plan := "", &cdni.Trigger{}, &store.Plan{}
-	_ = l.c.store.View(func(tx *store.Tx) error {
+	err := l.c.store.View(func(tx *store.Tx) error {
 		r, err := tx.Peek(id.Trigger)
 		if err != nil {
 			return err
@@ -182,11 +185,14 @@ func (l *lane) trace(id store.LegID, report Report) []store.Fault {
 		}
 		upstream, plan = r.Upstream, stored
 		if len(plan.Trigger.Extensions) > 0 {
-			if t, err := tx.Trigger(id.Trigger); err == nil {
-				asked = t
-			}
+			t, err := tx.Trigger(id.Trigger)
+			asked = cmp.Or(t, asked)
+			return err
 		}
 		return nil
 	})
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		l.log.Error("cannot trace a leg's errors to its items", zap.Stringer("trigger", id.Trigger), zap.Error(err))
+	}
 	return l.c.topo.Load().blame(upstream, l.name, l.settings().PID, asked, plan, errs)
 }

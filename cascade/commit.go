@@ -15,6 +15,9 @@ import (
 // storeRetry is the pause after the store has failed.
 const storeRetry = time.Second
 
+// fewEdits is how many edits of a commit are searched faster than a map is made.
+const fewEdits = 16
+
 // commit is one atomic change to any number of triggers.
 type commit struct {
 	*store.Tx
@@ -22,6 +25,8 @@ type commit struct {
 	now     store.Time
 	version int64
 	edits   []*edit
+	// byID finds an edit once there are more than a few.
+	byID map[uuid.UUID]*edit
 	// grounded are the legs kept from being sent until the commit is done.
 	grounded []store.LegID
 	flights  *flights
@@ -29,13 +34,23 @@ type commit struct {
 
 func (cm *commit) adopt(r *store.Record) *edit {
 	e := &edit{Record: r, topo: cm.topo, replicas: cm.Indexes, now: cm.now, version: cm.version, wasOpen: !r.State.Finished()}
-	cm.edits = append(cm.edits, e)
+	if cm.edits = append(cm.edits, e); len(cm.edits) == fewEdits {
+		cm.byID = map[uuid.UUID]*edit{}
+		for _, e := range cm.edits {
+			cm.byID[e.ID] = e
+		}
+	} else if cm.byID != nil {
+		cm.byID[e.ID] = e
+	}
 	return e
 }
 
 // edit returns the same edit each time that it is asked for a trigger.
 func (cm *commit) edit(id uuid.UUID) (*edit, error) {
-	for _, e := range cm.edits {
+	if e := cm.byID[id]; e != nil {
+		return e, nil
+	}
+	for _, e := range cm.edits[:min(len(cm.edits), fewEdits)] {
 		if e.ID == id {
 			return e, nil
 		}

@@ -49,7 +49,7 @@ func (l *lane) do(ctx context.Context, j *job) {
 		return
 	}
 	first := members[0]
-	report := l.request(ctx, j, members)
+	report := l.request(ctx, j, members).checked()
 	verifying := first.leg().Task == store.Verify
 	if verifying { // An edge's answer says nothing of whether the downstream takes purges.
 		j.pass.cancel()
@@ -190,7 +190,7 @@ func (l *lane) requestStop(ctx context.Context, driver Driver, m member) Report 
 	leg, path := m.leg(), m.record.CancelPath
 	if leg.Batch > 0 {
 		if all, err := l.allStopping(leg); err != nil {
-			return Report{Verdict: Deferred, Cause: "the store could not be read", Err: err}
+			return Report{Verdict: Deferred, Cause: "the store could not be read", Err: err, local: true}
 		} else if !all {
 			return Report{Verdict: Unsupported}
 		}

@@ -1,6 +1,7 @@
 package cascade
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -68,6 +69,9 @@ type Report struct {
 	// Status is nil if there is no news.
 	Status *cdni.Status
 	ETag   string
+	// Identity stands for what the trigger at Location asks, if the driver knows. A
+	// later Report with another is about another trigger, at a Location that was reused.
+	Identity uint64
 	// Waits is set if the downstream holds requests for news.
 	Waits bool
 	// Pause is how long the whole lane must stay quiet.
@@ -88,8 +92,19 @@ type Report struct {
 	// Cause is shown to the upstream, so it holds no secret. It may name a node by its
 	// origin in parentheses, which is left out if PIDs are masked.
 	Cause string
-	// Err is for the log.
+	// Err is for the log. With it, Answered counts as Deferred, so that a forgotten Verdict is no success.
 	Err error
+
+	// local is set if the lane itself has answered, with no request.
+	local bool
+}
+
+// checked returns a driver's report as the lane takes it.
+func (r Report) checked() Report {
+	if r.Verdict == Answered && r.Err != nil {
+		return Report{Verdict: Deferred, Cause: cmp.Or(r.Cause, "its driver has reported an error"), Pause: r.Pause, Unsure: r.Unsure, Err: r.Err}
+	}
+	return r
 }
 
 func (r Report) retry() bool { return r.Verdict == Down || r.Verdict == Deferred }

@@ -101,7 +101,7 @@ func (l *lane) enter(ctx context.Context) (pass, bool) {
 				return p, true
 			}
 		}
-		sleep(ctx, max(until, now()).Add(yield), nil)
+		sleep(ctx, min(max(until, now()).Add(yield), now().Add(time.Second)), nil) // An operator may end a pause.
 	}
 	return pass{}, false
 }
@@ -114,7 +114,8 @@ func (p pass) cancel() { p.done(errOwnFault) }
 // then, the fault is this request's own, and must not shut out the rest.
 func (p pass) report(ctx context.Context, r Report, failingSince store.Time) {
 	g := p.gate
-	if r.Verdict == Unfinished && r.Resume == "" { // It made no request.
+	// These may come without a request, and so must not close a breaker that is half open.
+	if r.Verdict == Unfinished && r.Resume == "" || r.Verdict == Unsupported && r.Err == nil || r.local {
 		p.cancel()
 		return
 	}

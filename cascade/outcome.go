@@ -2,6 +2,8 @@ package cascade
 
 import (
 	"cmp"
+	"encoding/binary"
+	"math/rand/v2"
 	"reflect"
 	"slices"
 	"time"
@@ -24,6 +26,11 @@ type outcome struct {
 	faults []store.Fault
 	// batch is the number of legs that were sent as one, or else zero.
 	batch int
+}
+
+// aboutAnother reports whether the downstream has given l's location to another trigger.
+func (o outcome) aboutAnother(l *store.Leg) bool {
+	return o.Identity != 0 && l.Identity != 0 && o.Identity != l.Identity
 }
 
 // stopping reports whether the upstream wants l stopped.
@@ -86,7 +93,7 @@ func (e *edit) sent(l *store.Leg, o outcome) {
 		e.show()
 	default:
 		e.endTask(l)
-		l.Location, l.Unsure, l.Batch, l.Taken = o.Location, false, o.batch, e.now
+		l.Location, l.Identity, l.Unsure, l.Batch, l.Taken = o.Location, o.Identity, false, o.batch, e.now
 		e.observe(l, o)
 		if l.Location == "" && l.Task == store.None && !l.State.Finished() {
 			// It has the trigger, and there is no way to learn more.
@@ -155,9 +162,20 @@ func (e *edit) retry(l *store.Leg, r Report) {
 	if d := e.topo.downstreams[l.Downstream]; d != nil {
 		most = d.OpenFor
 	}
-	l.Due = e.now.Add(max(min(firstRetry<<min(l.Failures, 20), most), min(r.Pause, maxPause)))
+	// A pause that the downstream has asked for is the gate's to keep, so that a resume can end it.
+	backoff := max(min(firstRetry<<min(l.Failures, 20), most), min(r.Pause, time.Second))
+	l.Due = e.now.Add(backoff - e.jitter(l, backoff/4))
 	l.Failures, l.FailingSince, l.Note = l.Failures+1, cmp.Or(l.FailingSince, e.now), r.Cause
+	if r.Pause > time.Second {
+		l.Note += "; it has asked for a pause until " + e.now.Add(min(r.Pause, maxPause)).Time().UTC().Format(time.RFC3339)
+	}
 	e.setBack(l, r.Cause)
+}
+
+// jitter is below most. It keeps legs that failed together from all coming back together.
+// It follows from the trigger and the try, so that an edit stays free of chance.
+func (e *edit) jitter(l *store.Leg, most time.Duration) time.Duration {
+	return time.Duration(rand.NewPCG(binary.BigEndian.Uint64(e.ID[8:]), uint64(l.Failures)).Uint64() % uint64(max(most, 1)))
 }
 
 // stopped takes in the outcome of a Cancel or, if deleted is set, a Delete.
@@ -205,6 +223,9 @@ func (e *edit) polled(l *store.Leg, location string, o outcome) {
 	if !l.Watched() || l.Location != location {
 		return
 	}
+	if o.aboutAnother(l) {
+		o = outcome{Report: Report{Verdict: Gone}}
+	}
 	if note := o.Cause; l.Task == store.None && note != l.Note {
 		if l.Note, e.dirty = note, true; o.retry() {
 			e.setBack(l, note)
@@ -231,7 +252,7 @@ func (e *edit) polled(l *store.Leg, location string, o outcome) {
 // observe takes in what the downstream says of l.
 func (e *edit) observe(l *store.Leg, o outcome) {
 	s := o.Status
-	if s == nil {
+	if s == nil || o.aboutAnother(l) {
 		return
 	}
 	state := s.State

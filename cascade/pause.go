@@ -20,8 +20,22 @@ func (l *lane) paused() *pause { return l.c.topo.Load().paused[l.name] }
 // too. Its legs wait on disk, and are still given up in their time.
 func (c *Cascade) Pause(downstream string) error { return c.setPause(downstream, now()) }
 
-// Resume ends a Pause, if there is one.
-func (c *Cascade) Resume(downstream string) error { return c.setPause(downstream, 0) }
+// Resume ends a Pause, and any that the downstream has asked for with Retry-After.
+func (c *Cascade) Resume(downstream string) error {
+	if err := c.setPause(downstream, 0); err != nil {
+		return err
+	}
+	if l := (*c.lanes.Load())[downstream]; l != nil {
+		l.endPause()
+	}
+	return c.store.Hush(downstream, 0)
+}
+
+// endPause ends one that the downstream has asked for.
+func (l *lane) endPause() {
+	l.settings().gate.pausedUntil.Store(0)
+	nudge(l.wake)
+}
 
 func (c *Cascade) setPause(name string, since store.Time) error {
 	if name == listLane || c.topo.Load().downstreams[name] == nil {

@@ -64,6 +64,9 @@ func (c *Cascade) retell(ids []uuid.UUID) {
 }
 
 func (l *lane) hear(n store.News) {
+	if slices.Contains(n.Resumed, l.name) {
+		l.endPause()
+	}
 	l.settings().gate.pause(n.Quiet[l.name])
 	if n.All || slices.Contains(n.Queued, l.name) {
 		nudge(l.wake)

@@ -16,6 +16,9 @@ const (
 	// sample is how many legs a sweep polls though they are listed as open,
 	// because a collection does not show errors or progress.
 	sample = 4
+	// blindSample is how many it polls while the collections cannot be read. To poll them
+	// all would add to the trouble of a downstream that is struggling.
+	blindSample = 32
 	// sweepPage is how many legs are read from the store at a time.
 	sweepPage = 1024
 )
@@ -32,12 +35,14 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 	isOpen, r := s.Driver.Open(ctx)
 	p.report(ctx, r, w.listFailingSince)
 	cost = time.Since(began)
-	if r.Verdict == Answered {
+	most := sample
+	if r = r.checked(); r.Verdict == Answered {
 		w.listFailingSince = 0
 	} else {
 		w.listFailingSince = cmp.Or(w.listFailingSince, now())
 		w.log.Debug("cannot read the collections", zap.String("cause", r.Cause), zap.Error(r.Err))
-		isOpen = func(string) bool { return false }
+		// A downstream that has none must have each leg polled.
+		most, isOpen = blindSample, func(string) bool { return r.retry() }
 	}
 	var polls errgroup.Group
 	polls.SetLimit(s.Concurrency)
@@ -48,7 +53,7 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 		locations, from, more = w.unfollowed(from)
 		for _, location := range locations {
 			if isOpen(location) {
-				if samples == sample || location <= w.sampled {
+				if samples == most || location <= w.sampled {
 					continue
 				}
 				samples, w.sampled = samples+1, location
@@ -62,7 +67,7 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 			})
 		}
 	}
-	if samples < sample {
+	if samples < most {
 		w.sampled = ""
 	}
 	_ = polls.Wait() // No poll returns an error.

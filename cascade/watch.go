@@ -169,7 +169,7 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 	if p.gate.probing() {
 		wait = 0
 	}
-	r = w.settings().Driver.Poll(ctx, location, etag, wait)
+	r = w.settings().Driver.Poll(ctx, location, etag, wait).checked()
 	p.report(ctx, r, failingSince)
 	if ctx.Err() != nil || !w.c.store.Leads(w.name) {
 		return r, false

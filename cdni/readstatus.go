@@ -2,6 +2,7 @@ package cdni
 
 import (
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -93,14 +94,23 @@ func decodeStatus(d Dialect, body []byte) (*Status, error) {
 		s.Verified = v
 	}
 	for _, list := range [...]jsontext.Value{w.Errors, w.ExtErrors} {
-		if list.Kind() == '{' && without(Raw(list), nil) != nil { // Some encoders write an empty list as {}.
-			s.Errors = append(s.Errors, readError(list))
-		}
-		for _, text := range lenient[[]jsontext.Value](list) {
-			s.Errors = append(s.Errors, readError(text))
-		}
+		s.Errors = append(s.Errors, readErrors(list)...)
 	}
 	return s, nil
+}
+
+// readErrors takes whatever is not plainly empty for an error, so that it cannot pass for a success.
+func readErrors(list jsontext.Value) (errs []Error) {
+	switch {
+	case list.Kind() == '[':
+		for _, text := range lenient[[]jsontext.Value](list) {
+			errs = append(errs, readError(text))
+		}
+	case list.Kind() == '{' && without(Raw(list), nil) == nil: // Some encoders write an empty list as {}.
+	case !slices.Contains([]string{"", "null", "false", "0", `""`}, string(list)):
+		errs = append(errs, readError(list))
+	}
+	return errs
 }
 
 func readHrefs(text jsontext.Value) []string {

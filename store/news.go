@@ -25,6 +25,8 @@ type News struct {
 	Wake Time `json:"wake,omitzero"`
 	// Quiet is until when each downstream has asked to be left alone.
 	Quiet map[string]Time `json:"quiet,omitempty"`
+	// Resumed names those for which an operator has ended that, before any time in Quiet was set.
+	Resumed []string `json:"resumed,omitempty"`
 }
 
 const (
@@ -50,6 +52,10 @@ func (n *News) add(more News) {
 	}
 	for _, name := range more.Watched {
 		n.Watched = include(n.Watched, name)
+	}
+	for _, name := range more.Resumed {
+		n.Resumed = include(n.Resumed, name)
+		delete(n.Quiet, name)
 	}
 	for name, until := range more.Quiet {
 		if n.Quiet == nil {
@@ -104,20 +110,25 @@ func (s *Store) Follow(ctx context.Context, take func(News)) {
 	}
 }
 
-// Hush tells the other replicas that a downstream has asked to be left alone.
+// Hush tells the other replicas that a downstream has asked to be left alone. Zero ends that.
 func (s *Store) Hush(downstream string, until Time) error {
 	if s.replica == nil {
 		return nil
 	}
-	s.replica.publish(News{Quiet: map[string]Time{downstream: until}})
 	one := session{pool: s.replica.db.writes}
+	if until == 0 {
+		one.queue(`UPDATE tcdn_pauses SET quiet_until = 0 WHERE downstream = $1`, downstream)
+		defer s.replica.publish(News{Resumed: []string{downstream}})
+		return one.once()
+	}
+	s.replica.publish(News{Quiet: map[string]Time{downstream: until}})
 	one.queue(`INSERT INTO tcdn_pauses AS p (downstream, quiet_until) VALUES ($1, $2)
 		ON CONFLICT (downstream) DO UPDATE SET quiet_until = $2 WHERE p.quiet_until < $2`, downstream, until)
 	return one.once()
 }
 
 func (r *replica) publish(n News) {
-	if len(r.now.Load().members) > 1 && (n.All || n.Wake != 0 || len(n.Queued)+len(n.Watched)+len(n.Triggers)+len(n.Quiet) > 0) {
+	if len(r.now.Load().members) > 1 && (n.All || n.Wake != 0 || len(n.Queued)+len(n.Watched)+len(n.Triggers)+len(n.Quiet)+len(n.Resumed) > 0) {
 		r.outbox.put(n)
 	}
 }

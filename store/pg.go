@@ -48,6 +48,9 @@ func OpenPostgres(ctx context.Context, url string, o PostgresOptions) (*Store, e
 	if err != nil {
 		return nil, err
 	}
+	if err := checkSessions(ctx, config.ConnConfig); err != nil {
+		return nil, fmt.Errorf("store in PostgreSQL: %w", err)
+	}
 	d := &database{store: &Store{}}
 	if d.writes, err = pgxpool.NewWithConfig(ctx, config); err != nil {
 		return nil, err
@@ -71,12 +74,14 @@ func CheckPostgresURL(url string) error {
 }
 
 // settings are those of each connection. A lock is given up if its replica falls
-// silent, a commit waits for the disk, and a plan that was made for an empty table
-// does not scan it once it is full. For that, too, each join with an array has an
+// silent, a commit waits for the disk and for any standby unless the URL says
+// otherwise, and a plan that was made for an empty table does not scan it once
+// it is full. For that, too, each join with an array has an
 // "= ANY" on a primary key, or a LATERAL that cannot be turned round.
 const settings = `SET idle_in_transaction_session_timeout = %d;
 	SET default_transaction_isolation = 'read committed';
-	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
+	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') NOT IN ('on', 'remote_apply')
+		AND (SELECT source FROM pg_settings WHERE name = 'synchronous_commit') <> 'client';
 	SET plan_cache_mode = force_generic_plan; SET jit = off;
 	SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET enable_hashjoin = off; SET enable_mergejoin = off`
 

@@ -64,6 +64,7 @@ func TestPostgres(t *testing.T) {
 		},
 		"a leg has one holder": aLegHasOneHolder, "a lapsed lease is fenced": aLapsedLeaseIsFenced, "a leased leg can end": aLeasedLegCanEnd,
 		"news": newsNeedsNoBeat, "one leads": oneReplicaLeads, "import": aFileIsImportedWhole, "plans": noHotQueryScansATable,
+		"commits wait for a standby": commitsWaitForAStandby, "poolers": onlyAPoolerInSessionModeIsUsed,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, server, server.URL()) })
 	}

@@ -169,6 +169,8 @@ type Leg struct {
 	PurgedAgain int `cbor:"33,keyasint,omitempty"`
 	// Verified has the last read-back, and those that the downstream reports of its own.
 	Verified cdni.Verification `cbor:"34,keyasint,omitzero"`
+	// Identity is that of the trigger at Location, as its driver first gave it.
+	Identity uint64 `cbor:"35,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is

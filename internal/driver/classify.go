@@ -51,6 +51,13 @@ func Classify(err error) cascade.Report {
 	return r
 }
 
+// IsMissing reports whether the answer to a new trigger says that nothing takes triggers at
+// that URL. Every leg would get it, as during a deploy or after a typo, so it fails none.
+func IsMissing(err error) bool {
+	e, ok := errors.AsType[*cdni.HTTPError](err)
+	return ok && (e.Status == http.StatusNotFound || e.Status == http.StatusMethodNotAllowed || e.Status == http.StatusGone || e.Status/100 == 3)
+}
+
 // transportCause names the kind of failure, and not the address.
 func transportCause(err error) string {
 	_, unverified := errors.AsType[*tls.CertificateVerificationError](err)

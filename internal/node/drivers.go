@@ -43,7 +43,7 @@ func (l *links) driver(d config.Downstream, limits config.Limits) driver.Driver 
 	}
 	return cit.New(&cdni.Client{
 		Root: d.URL, Dialect: d.Dialect, Token: string(d.Token), MaxAnswer: int64(limits.Answer),
-		Transport: link.Transport, Elsewhere: l.transport(d, nil),
+		Transport: link.Transport, Elsewhere: l.tapped(d.Name, l.fence(l.direct(d, nil))),
 	}, d.Timeout)
 }
 

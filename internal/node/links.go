@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"net"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"time"
 
@@ -47,14 +48,16 @@ type links struct {
 // kept is what goes on from one config to the next.
 type kept struct {
 	// base is what tcdn's own URLs start with, if there is no public-url.
-	base     string
-	ledger   purgeapi.Ledger
-	accounts map[string]*purgeapi.Account
-	adverts  map[string]*fci.Copy
-	copies   map[string]*mi.Copy
-	rings    map[string]*urisign.Ring
-	epoch    mi.Epoch
-	log      *zap.Logger
+	base string
+	// listeners are tcdn's own addresses. No peer may lead it there.
+	listeners []netip.AddrPort
+	ledger    purgeapi.Ledger
+	accounts  map[string]*purgeapi.Account
+	adverts   map[string]*fci.Copy
+	copies    map[string]*mi.Copy
+	rings     map[string]*urisign.Ring
+	epoch     mi.Epoch
+	log       *zap.Logger
 }
 
 // newKept takes a nil ledger for a run that changes nothing.
@@ -125,7 +128,7 @@ func (l *links) guarded(allowPrivate bool, roots *x509.CertPool) *http.Transport
 		ForceAttemptHTTP2: true, MaxIdleConns: 32, IdleConnTimeout: 10 * time.Second, MaxResponseHeaderBytes: 64 << 10,
 	}
 	if l.host.Dial == nil {
-		t.DialContext = (&net.Dialer{Control: objectlist.Guard(allowPrivate)}).DialContext
+		t.DialContext = (&net.Dialer{Control: l.control(objectlist.Guard(allowPrivate))}).DialContext
 	}
 	l.transports = append(l.transports, t)
 	return t

@@ -85,7 +85,7 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	}
 	defer func() {
 		if err != nil {
-			for _, l := range []net.Listener{n.listener, n.admin, n.purge, n.agents} {
+			for _, l := range []net.Listener{n.listener, n.admin, n.purge, n.agents, n.secureAgents} {
 				if l != nil {
 					_ = l.Close() // err says more.
 				}
@@ -103,7 +103,11 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if n.listener, err = h.Listen(c.Listen); err != nil {
 		return nil, fmt.Errorf("cannot use the address in listen: %w", err)
 	}
-	n.links = h.newLinks(c, newKept(c, n.listener.Addr().String(), n.store, log), n.telemetry)
+	k := newKept(c, n.listener.Addr().String(), n.store, log)
+	if k.listeners, err = n.listenElsewhere(h); err != nil {
+		return nil, err
+	}
+	n.links = h.newLinks(c, k, n.telemetry)
 	if n.links.spool, err = spoolOf(c); err != nil {
 		return nil, fmt.Errorf("cannot use logs.dir: %w", err)
 	}
@@ -114,21 +118,30 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	n.server = server.New(c, server.Parts{Cascade: n.cascade, Store: n.store, Telemetry: n.telemetry, Explain: h.Explain}, log)
 	n.server.Reload(c, n.interfaces(n.links))
 	n.setTLS(c)
+	return n, nil
+}
+
+// listenElsewhere opens the listeners after the first, and returns the addresses of them all.
+func (n *Node) listenElsewhere(h Host) (addresses []netip.AddrPort, err error) {
+	c := n.config
 	for _, other := range []struct {
 		key, address string
 		listener     *net.Listener
 	}{
-		{"admin", c.Admin.Listen, &n.admin}, {"purge", c.Purge.Listen, &n.purge},
+		{listener: &n.listener}, {"admin", c.Admin.Listen, &n.admin}, {"purge", c.Purge.Listen, &n.purge},
 		{"redirect", c.Redirect.Listen, &n.agents}, {"redirect.tls", c.Redirect.TLS.Listen, &n.secureAgents},
 	} {
-		if other.address == "" {
-			continue
+		if other.address != "" {
+			if *other.listener, err = h.Listen(other.address); err != nil {
+				return nil, fmt.Errorf("cannot use the address in %s.listen: %w", other.key, err)
+			}
 		}
-		if *other.listener, err = h.Listen(other.address); err != nil {
-			return nil, fmt.Errorf("cannot use the address in %s.listen: %w", other.key, err)
+		if *other.listener != nil {
+			address, _ := netip.ParseAddrPort((*other.listener).Addr().String()) // One that is none matches no peer's.
+			addresses = append(addresses, address)
 		}
 	}
-	return n, nil
+	return addresses, nil
 }
 
 // URL returns the origin of the CI/T listener.

@@ -53,14 +53,18 @@ func Start(t *testing.T, address string) *Server {
 		s.must(os.Chown(s.dir, nobody, nobody))
 	}
 	if address == "" {
-		l, err := net.Listen("tcp", "127.0.0.1:0")
-		s.must(err)
-		s.Address = l.Addr().String()
-		s.must(l.Close())
+		s.Address = s.freeAddress()
 	}
 	s.run("initdb", "--no-sync", "--no-locale", "--encoding=UTF8", "--auth=trust", "--username=tcdn")
 	s.Up()
 	return s
+}
+
+func (s *Server) freeAddress() string {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	s.must(err)
+	s.must(l.Close())
+	return l.Addr().String()
 }
 
 func (s *Server) must(err error) {
@@ -71,7 +75,10 @@ func (s *Server) must(err error) {
 }
 
 func (s *Server) command(name string, args ...string) *exec.Cmd {
-	cmd := exec.Command(filepath.Join(s.bin, name), args...)
+	return s.unprivileged(exec.Command(filepath.Join(s.bin, name), args...))
+}
+
+func (s *Server) unprivileged(cmd *exec.Cmd) *exec.Cmd {
 	if cmd.Dir, cmd.Env = s.dir, []string{"PGDATA=" + s.dir + "/data", "PATH=" + os.Getenv("PATH")}; os.Geteuid() == 0 {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
 	}

@@ -7,11 +7,10 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver/cit"
 	"github.com/tcdn/tcdn/internal/inspect"
-	"github.com/tcdn/tcdn/internal/text"
 )
 
 // Trigger is a status in the same form for every dialect. It is what --json prints.
@@ -79,7 +78,7 @@ func triggerOf(likely cdni.Dialect, a cdni.Answer) (*Trigger, error) {
 			t.progress = found[1]
 		}
 	}
-	t.describe(quoted(d, a.Body))
+	t.describe(cit.Quoted(d, a.Body))
 	return t, nil
 }
 
@@ -87,27 +86,6 @@ func (t *Trigger) describe(asked *cdni.Trigger) {
 	if asked != nil {
 		t.Action, t.Items, t.Labels = asked.Action, inspect.ItemsOf(asked.Specs...), asked.Labels
 	}
-}
-
-// quoted returns the trigger that a status repeats, or nil, by putting it back
-// in the form of a request.
-func quoted(d cdni.Dialect, status cdni.Raw) *cdni.Trigger {
-	var request struct {
-		Trigger jsontext.Value `json:"trigger,omitzero"`
-		Ext     jsontext.Value `json:"trigger.v2,omitzero"`
-		Action  jsontext.Value `json:"action,omitzero"`
-		Specs   jsontext.Value `json:"specs,omitzero"`
-		Labels  jsontext.Value `json:"labels,omitzero"`
-		Path    []cdni.PID     `json:"cdn-path"`
-	}
-	if json.Unmarshal(status, &request) != nil {
-		return nil
-	}
-	if request.Path = []cdni.PID{Nobody}; d == cdni.Ext {
-		d = cdni.V1
-	}
-	cmd, _ := d.DecodeCommand(text.JSON(request)) // A status is worth showing without it.
-	return cmd.Trigger
 }
 
 // addProgress leaves a trigger as it is if its progress cannot be had.

@@ -37,7 +37,7 @@ func TestTheBreakerOpensAndLegsWait(t *testing.T) {
 }
 
 func TestHowEachStatusIsTaken(t *testing.T) {
-	for status, retried := range map[int]bool{401: true, 403: true, 429: true, 400: false, 404: false, 409: false, 413: false} {
+	for status, retried := range map[int]bool{401: true, 403: true, 404: true, 405: true, 410: true, 429: true, 307: true, 400: false, 409: false, 413: false} {
 		run(t, func(w *world) {
 			east := w.edge("east", cdni.V1)
 			east.Misbehave(lab.Faults{Status: status, Times: 4})

@@ -2,6 +2,7 @@
 package cit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -59,9 +60,16 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	})
 	a, err := d.client.Create(ctx, o.Trigger, cdni.Options{Key: o.Key, Wait: wait})
 	if err == nil {
-		return d.answered(a)
+		r := d.answered(a)
+		if a.Status == nil || !a.Status.State.Finished() {
+			r.Identity = cmp.Or(d.identityOf(a), identity(o.Trigger))
+		}
+		return r
 	}
 	r := driver.Classify(err)
+	if driver.IsMissing(err) {
+		return driver.Misconfigured(err, r.Cause+": nothing takes triggers at its URL")
+	}
 	// A gateway's 504 is a lost answer too. Any other status is a plain no.
 	status := statusOf(err)
 	r.Unsure = written.Load() && (status == 0 || status == http.StatusGatewayTimeout)
@@ -77,7 +85,21 @@ func (d *Driver) Poll(ctx context.Context, location, etag string, wait time.Dura
 	if err != nil {
 		return classifyExisting(err)
 	}
-	return d.answered(a)
+	return d.about(a)
+}
+
+// about is for an answer about a trigger that was sent earlier.
+func (d *Driver) about(a cdni.Answer) cascade.Report {
+	r := d.answered(a)
+	r.Identity = d.identityOf(a)
+	return r
+}
+
+func (d *Driver) identityOf(a cdni.Answer) uint64 {
+	if a.Status == nil {
+		return 0
+	}
+	return identity(Quoted(d.client.Dialect, a.Body))
 }
 
 // Cancel implements cascade.Driver.
@@ -96,7 +118,7 @@ func (d *Driver) Start(ctx context.Context, location string) cascade.Report {
 
 func (d *Driver) ordered(a cdni.Answer, err error) cascade.Report {
 	if err == nil {
-		return d.answered(a)
+		return d.about(a)
 	}
 	r := classifyOptional(err)
 	if r.Verdict == cascade.Gone {

@@ -21,6 +21,8 @@ type collections struct {
 	mu    sync.Mutex
 	found time.Time
 	views []*view
+	// unreadable is set if there are no views because an answer made no sense.
+	unreadable bool
 }
 
 type view struct {
@@ -37,6 +39,9 @@ func (d *Driver) Open(ctx context.Context) (func(location string) bool, cascade.
 		if err := d.discover(ctx); err != nil {
 			return nil, c.failed(err)
 		}
+	}
+	if c.views == nil && c.unreadable {
+		return nil, cascade.Report{Verdict: cascade.Deferred, Cause: "its collections could not be read"}
 	}
 	if c.views == nil {
 		return nil, cascade.Report{Verdict: cascade.Unsupported, Cause: "it has no collections of open triggers"}
@@ -59,7 +64,7 @@ func (d *Driver) Open(ctx context.Context) (func(location string) bool, cascade.
 func (c *collections) failed(err error) cascade.Report {
 	r := classifyOptional(err)
 	if r.Verdict != cascade.Down && r.Pause == 0 {
-		c.views, c.found = nil, time.Now()
+		c.views, c.found, c.unreadable = nil, time.Now(), r.Verdict == cascade.Deferred
 	}
 	return r
 }
@@ -71,7 +76,7 @@ func (d *Driver) discover(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.collections.found = time.Now()
+	d.collections.found, d.collections.unreadable = time.Now(), false
 	// In this order, a trigger that moves on between two requests is seen twice
 	// and not missed.
 	for _, state := range []cdni.State{cdni.Pending, cdni.Active, cdni.Cancelling} {

@@ -63,7 +63,7 @@ func (h *hook) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	}
 	a, err := h.post(ctx, o.Key, body)
 	switch {
-	case a != nil && (a.Status == http.StatusNotFound || a.Status == http.StatusMethodNotAllowed):
+	case driver.IsMissing(err):
 		return driver.Misconfigured(err, "there is no webhook at its URL")
 	case err != nil:
 		return driver.Failed(err)
