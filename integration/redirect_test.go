@@ -13,7 +13,7 @@ import (
 func TestADownstreamCannotLeadTcdnToItsOwnAdminListener(t *testing.T) {
 	var admin atomic.Pointer[string]
 	hostile := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		http.Redirect(w, r, "http://"+*admin.Load()+"/api/downstreams/west/pause", http.StatusTemporaryRedirect)
+		http.Redirect(w, r, *admin.Load()+"/api/downstreams/west/pause", http.StatusTemporaryRedirect)
 	}))
 	defer hostile.Close()
 	west, p := newEdge(t, "AS64502:0", cdni.V2).up(t), newProcess(t, "AS64500:0")
