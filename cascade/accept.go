@@ -38,6 +38,11 @@ func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, also func(*commit) er
 	if up == nil {
 		return nil, ErrUnknownUpstream
 	}
+	if r.UpstreamPID = topo.pidToStore(up); r.Key != "" {
+		if err := c.settleNames(); err != nil {
+			return nil, err
+		}
+	}
 	id, err := uuid.NewV7()
 	if err != nil {
 		return nil, err
@@ -159,8 +164,8 @@ func (cm *commit) rejectDiamond(r *store.Record, up *tenant, t *cdni.Trigger) er
 	narrowed := slices.ContainsFunc(t.Specs, func(s cdni.Spec) bool { return s.Type != cdni.URLs })
 	var twins []loopguard.Twin
 	for _, twin := range records {
-		if other := cm.topo.tenants[twin.Upstream]; !narrowed || other != nil && other.Owns.Covers(up.Owns) {
-			twins = append(twins, loopguard.Twin{Upstream: twin.Upstream, State: twin.State, Modified: twin.Modified.Time()})
+		if other := cm.topo.tenantOf(twin); !narrowed || other != nil && other.Owns.Covers(up.Owns) {
+			twins = append(twins, loopguard.Twin{Upstream: cm.topo.ownerOf(twin), State: twin.State, Modified: twin.Modified.Time()})
 		}
 	}
 	if loopguard.Diamond(r.Upstream, twins, cm.now.Time()) {

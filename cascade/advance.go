@@ -31,6 +31,8 @@ type edit struct {
 	// dirty is set if the record must be written, and visible if the upstream
 	// can see that it has changed.
 	dirty, visible bool
+	// renamed is set if a leg has gone to another lane.
+	renamed bool
 }
 
 func (e *edit) show() { e.dirty, e.visible = true, true }
@@ -38,6 +40,7 @@ func (e *edit) show() { e.dirty, e.visible = true, true }
 // advance draws every consequence of the edit and of the time. It returns
 // false if the record is no longer needed.
 func (e *edit) advance() (keep bool) {
+	e.renameLegs()
 	e.closeWindow()
 	for e.giveUp(); e.release(); {
 		e.giveUp()

@@ -27,7 +27,7 @@ func (c *Cascade) await(ctx context.Context, upstream string, id uuid.UUID, unti
 	c.waiters.add(id, w)
 	defer c.waiters.remove(id, w)
 	read := func(tx *store.Tx) (err error) {
-		r, err = owned(tx, upstream, id)
+		r, err = c.owned(tx, upstream, id)
 		return err
 	}
 	if err = c.store.View(read); err != nil || w.wants(versionOf(r)) {

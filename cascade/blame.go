@@ -183,7 +183,7 @@ func (l *lane) trace(id store.LegID, report Report) []store.Fault {
 		if err != nil {
 			return err
 		}
-		upstream, plan = r.Upstream, stored
+		upstream, plan = l.c.topo.Load().ownerOf(r), stored
 		if len(plan.Trigger.Extensions) > 0 {
 			t, err := tx.Trigger(id.Trigger)
 			asked = cmp.Or(t, asked)

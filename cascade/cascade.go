@@ -9,8 +9,6 @@ package cascade
 import (
 	"context"
 	"errors"
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -42,6 +40,10 @@ type Cascade struct {
 	reloading sync.Mutex
 	reloaded  chan struct{}
 
+	// named is the generation of the last topology whose names the stored triggers have. naming is held to get there.
+	naming sync.Mutex
+	named  atomic.Int64
+
 	clock   clock
 	flights flights
 	waiters waiters
@@ -62,19 +64,20 @@ func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
 }
 
 // Reload puts another Config in force, or returns an error and changes nothing.
-// Requests under way end as they began, and legs that have been planned are
-// sent as they were planned. Those of a downstream that is gone fail.
+// Requests under way end as they began. A leg that has yet to be sent goes by the
+// new Config, and those of a downstream that is gone fail. An upstream or a
+// downstream with a new name and its old PID keeps its triggers or legs.
 func (c *Cascade) Reload(config Config) error {
 	c.reloading.Lock()
 	defer c.reloading.Unlock()
 	topo, err := newTopology(config, c.topo.Load().started)
 	if err == nil {
-		err = c.store.Join(config.PID, slices.Sorted(maps.Keys(topo.downstreams)))
+		err = c.store.Join(config.PID, topo.offered())
 	}
 	if err != nil {
 		return err
 	}
-	topo.paused = c.topo.Load().paused
+	topo.paused, topo.generation = c.topo.Load().paused, c.topo.Load().generation+1
 	lanes := map[string]*lane{}
 	for name, d := range topo.downstreams {
 		if lanes[name] = (*c.lanes.Load())[name]; lanes[name] == nil {
@@ -98,7 +101,8 @@ func (c *Cascade) Run(ctx context.Context) {
 	orphaned := make(chan struct{}, 1)
 	wg.Go(func() {
 		for sleep(ctx, c.nextOrphanRound(), orphaned) {
-			c.failOrphans(ctx)
+			c.rehomeLegs(ctx)
+			c.rehomeTriggers(ctx)
 		}
 	})
 	running := map[*lane]context.CancelFunc{}

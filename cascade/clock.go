@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"sync/atomic"
 
 	"github.com/google/uuid"
@@ -80,8 +81,24 @@ func (c *Cascade) revisit(ids []uuid.UUID) error {
 	return errors.Join(err, unread)
 }
 
-// failOrphans ends the legs of downstreams that are no longer configured.
-func (c *Cascade) failOrphans(ctx context.Context) {
+// rehomeTriggers follows the upstreams' changes of name and PID.
+func (c *Cascade) rehomeTriggers(ctx context.Context) {
+	for {
+		err := c.settleNames()
+		if err == nil {
+			err = c.refile(func(r *store.Record) bool { return c.topo.Load().misfiled(r) }, func() bool { return ctx.Err() == nil })
+		}
+		if err == nil {
+			return
+		}
+		if c.log.Error("cannot move the triggers of a renamed upstream", zap.Error(err)); !sleep(ctx, now().Add(storeRetry), nil) {
+			return
+		}
+	}
+}
+
+// rehomeLegs moves the legs of downstreams that have been renamed, and ends those of ones that have been removed.
+func (c *Cascade) rehomeLegs(ctx context.Context) {
 	for ctx.Err() == nil {
 		var ids []uuid.UUID
 		// As a writer, it sees the legs of every commit that still had the downstream.
@@ -96,33 +113,40 @@ func (c *Cascade) failOrphans(ctx context.Context) {
 			err = c.revisit(ids)
 		}
 		if err != nil {
-			c.log.Error("cannot end the legs of a removed downstream", zap.Error(err))
+			c.log.Error("cannot move or end the legs of a downstream that is gone", zap.Error(err))
 			sleep(ctx, now().Add(storeRetry), nil)
 		}
 	}
 }
 
+// orphans returns a page of the triggers with a leg that no lane will see to. Where a name has
+// gone to another downstream, they are the oldest under it; its lane passes on any others.
 func (c *Cascade) orphans(tx *store.Tx) (ids []uuid.UUID) {
-	more := func(leg store.LegID) bool {
-		ids = append(ids, leg.Trigger)
-		return len(ids) < page
-	}
+	topo := c.topo.Load()
 	for _, name := range tx.Downstreams() {
-		if c.topo.Load().downstreams[name] != nil || tx.Served(name) {
+		gone := topo.downstreams[name] == nil
+		if gone && tx.Served(name) {
 			continue
+		}
+		more := func(leg store.LegID) bool {
+			if !gone {
+				if r, err := tx.Peek(leg.Trigger); err != nil || topo.laneOf(r, &r.Legs[leg.Leg]) == name {
+					return false
+				}
+			}
+			ids = append(ids, leg.Trigger)
+			return len(ids) < page
 		}
 		for _, q := range tx.Queues(name) {
 			for leg := range tx.Tasks(q) {
 				if !more(leg.LegID) {
-					return ids
+					break
 				}
 			}
 		}
 		for location := range tx.Locations(name, "") {
-			for _, leg := range tx.WatchedAt(name, location) {
-				if !more(leg) {
-					return ids
-				}
+			if slices.ContainsFunc(tx.WatchedAt(name, location), func(leg store.LegID) bool { return !more(leg) }) {
+				break
 			}
 		}
 	}

@@ -64,7 +64,7 @@ func (cm *commit) edit(id uuid.UUID) (*edit, error) {
 
 func (cm *commit) editOwned(upstream string, id uuid.UUID) (*edit, error) {
 	e, err := cm.edit(id)
-	if err == nil && !visibleTo(e.Record, upstream) {
+	if err == nil && !cm.topo.visibleTo(e.Record, upstream) {
 		return nil, ErrNotFound
 	}
 	return e, err
@@ -142,6 +142,11 @@ func (c *Cascade) wakeLanes(r *store.Record, version int64) {
 
 func (c *Cascade) announce(e *edit) {
 	c.clock.tell(e.Wake)
+	for i := 0; e.renamed && i < len(e.Legs); i++ {
+		if lane := (*c.lanes.Load())[e.Legs[i].Downstream]; lane != nil {
+			nudge(lane.watcher.news)
+		}
+	}
 	if e.visible || e.Deleted {
 		c.waiters.tell(e.Record)
 	}

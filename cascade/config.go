@@ -77,6 +77,11 @@ type Downstream struct {
 	PID    cdni.PID
 	Driver Driver
 	Can    cdni.Capabilities
+	// Place stands for where Driver sends. When it changes, open legs are sent again.
+	Place string
+	// Settings stands for what Can and Fitter follow from. When it changes, waiting legs
+	// are planned again. If it is empty, Can stands for itself.
+	Settings string
 	// Serves is in the upstreams' names. Nil is all.
 	Serves  rewrite.Scope
 	Rules   []rewrite.Rule

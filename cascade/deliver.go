@@ -1,8 +1,10 @@
 package cascade
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -24,22 +26,32 @@ type member struct {
 	plan   *store.Plan
 	// lease is nil unless the store is Shared.
 	lease *store.Lease
+	// outdated is set if it must be planned again, and moved if it was sent to a place that is no longer its downstream's.
+	outdated, moved bool
 }
 
 func (m member) leg() *store.Leg { return &m.record.Legs[m.Leg] }
 
 // do carries out one job and records the outcome.
 func (l *lane) do(ctx context.Context, j *job) {
-	members, late, err := l.load(j)
+	topo := l.c.topo.Load()
+	// A job keeps to one config, so that no plan of the old goes by a driver of the new.
+	j.to = cmp.Or(topo.downstreams[l.name], l.settings().Downstream)
+	members, late, err := l.load(topo, j)
 	if !j.use(members) {
 		members = nil
 	}
+	outdated := slices.ContainsFunc(members, func(m member) bool { return m.outdated })
 	// With no commit to wake it, the lane must be told that legs are free again.
-	defer l.recorded(j, len(members) < len(j.legs) || l.name == listLane)
-	if len(members) == 0 || l.name == listLane {
+	defer l.recorded(j, len(members) < len(j.legs) || l.name == listLane || outdated)
+	if len(members) == 0 || l.name == listLane || outdated {
 		j.pass.cancel()
-		if len(members) > 0 {
-			l.c.expand(ctx, members[0])
+		for _, m := range members {
+			if m.outdated {
+				err = errors.Join(err, l.c.replan(ctx, m))
+			} else if l.name == listLane {
+				l.c.expand(ctx, m)
+			}
 		}
 		l.answered(j)
 		if late != nil {
@@ -50,6 +62,9 @@ func (l *lane) do(ctx context.Context, j *job) {
 	}
 	first := members[0]
 	report := l.request(ctx, j, members).checked()
+	if first.moved && report.retry() { // The old place has had its chance. The next poll settles the leg.
+		report = Report{Verdict: Unsupported, local: true}
+	}
 	verifying := first.leg().Task == store.Verify
 	if verifying { // An edge's answer says nothing of whether the downstream takes purges.
 		j.pass.cancel()
@@ -58,7 +73,7 @@ func (l *lane) do(ctx context.Context, j *job) {
 	}
 	l.answered(j)
 
-	o := outcome{Report: report}
+	o := outcome{Report: report, place: digestOf(j.to.Place)}
 	if len(members) > 1 {
 		o.batch = len(members)
 	} else if first.leg().Batch == 0 || verifying {
@@ -89,8 +104,8 @@ func (l *lane) do(ctx context.Context, j *job) {
 
 // load reads the legs of a job that are still due, since it was picked from an
 // older view. After a restart a lane may also come to a leg whose window has
-// ended before the clock does: those are late.
-func (l *lane) load(j *job) (members []member, late []uuid.UUID, err error) {
+// ended before the clock does, or that belongs to a downstream that had its name: those are late.
+func (l *lane) load(topo *topology, j *job) (members []member, late []uuid.UUID, err error) {
 	err = l.c.store.ViewOf(store.Scope{Leases: j.leases}, func(tx *store.Tx) (unread error) {
 		at := now()
 		for _, id := range j.legs {
@@ -99,12 +114,14 @@ func (l *lane) load(j *job) (members []member, late []uuid.UUID, err error) {
 			if m.record, err = tx.Peek(id.Trigger); err == nil {
 				leg, end := m.leg(), m.record.Window.End
 				switch {
-				case leg.Task == store.None || leg.Due > at || len(j.legs) > 1 && (leg.Task != store.Send || leg.Merge.Group != j.merge.Group):
+				case leg.Task == store.None || leg.Downstream != l.name || leg.Due > at || len(j.legs) > 1 && (leg.Task != store.Send || leg.Merge.Group != j.merge.Group):
 					continue
-				case leg.Task == store.Send && !leg.Retired && end != 0 && end <= at:
+				case leg.Task == store.Send && !leg.Retired && end != 0 && end <= at, topo.laneOf(m.record, leg) != l.name:
 					late = append(late, id.Trigger)
 					continue
 				}
+				m.outdated = leg.Task == store.Send && topo.outdated(tx, m.record, leg)
+				m.moved = (leg.Task == store.Stop || leg.Task == store.Start) && leftBehind(tx, j.to, leg)
 				m.plan, err = tx.Plan(id)
 			}
 			if err == nil {
@@ -159,7 +176,7 @@ func (l *lane) request(ctx context.Context, j *job, members []member) Report {
 	for _, m := range members {
 		ctx = l.c.topo.Load().Observer.Working(ctx, m.record, m.Leg)
 	}
-	driver, m := l.settings().Driver, members[0]
+	driver, m := j.to.Driver, members[0]
 	leg := m.leg()
 	switch leg.Task {
 	case store.Start:

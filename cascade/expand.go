@@ -51,7 +51,13 @@ type expansion struct {
 	screened *screened
 	legs     []plannedLeg
 	faults   []store.Fault
-	derived  []string
+	contents
+}
+
+// contents is what has been found in a trigger's object lists.
+type contents struct {
+	derived []string
+	lists   []store.List
 }
 
 // expand reads a trigger's lists, and replaces the leg given with the real ones.
@@ -66,7 +72,8 @@ func (c *Cascade) expand(ctx context.Context, m member) {
 		c.unreadable(ctx, id, err)
 		return
 	}
-	x := c.topo.Load().expansion(ctx, r.Upstream, r.Only, t, false)
+	topo := c.topo.Load()
+	x := topo.expansion(ctx, topo.ownerOf(r), r.Only, t, false)
 	if ctx.Err() != nil {
 		return // It stays queued for the next start.
 	}
@@ -87,6 +94,7 @@ func (c *Cascade) expand(ctx context.Context, m member) {
 		e.show()
 		content := cm.NewContent(e.ID)
 		content.SetDerived(x.derived)
+		content.SetPlan(id.Leg, &store.Plan{Lists: x.lists})
 		e.Faults = x.faults
 		addLegs(e.Record, content, x.legs)
 		cm.PutContent(content)
@@ -106,40 +114,9 @@ func (t *topology) expansion(ctx context.Context, upstream, only string, trigger
 		return expansion{faults: refusals}
 	}
 	s.only = only
-	var lists []cdni.Object
-	var places []item
-	for i, spec := range s.Specs {
-		s.specs[i].found = make([][]rewrite.URL, len(spec.Objects))
-		for j, o := range spec.Objects {
-			if s.mustRead(spec, o) {
-				lists, places = append(lists, o), append(places, item{i, j})
-			} else {
-				x.derived = append(x.derived, o.Href)
-			}
-		}
-	}
-	forbidden := false
-	listings := slices.Repeat([]Listing{{Errors: []cdni.Error{{Code: cdni.ESpec, Description: noLists}}}}, len(lists))
-	if t.Lists != nil {
-		listings = t.Lists.Expand(ctx, up.Owns, lists)
-	}
-	for n, listing := range listings {
-		at := places[n]
-		for _, e := range listing.Errors {
-			f.add(store.Fault{Code: e.Code, Description: e.Description, CDN: t.PID, Objects: e.Objects}, at)
-			forbidden = forbidden || e.Code == cdni.EPerm
-		}
-		for _, text := range listing.URLs {
-			u, err := s.parseURL(s.Specs[at.spec], text)
-			if err != nil {
-				f.refuseFor(t.PID, err, at)
-				forbidden = true
-			}
-			s.specs[at.spec].found[at.value] = append(s.specs[at.spec].found[at.value], u)
-		}
-		x.derived = append(x.derived, listing.URLs...)
-	}
-	if forbidden {
+	var forbidden bool
+	needed := func(at item) bool { return s.mustRead(s.Specs[at.spec], s.Specs[at.spec].Objects[at.value]) }
+	if x.contents, forbidden = t.readLists(ctx, s, needed, nil, &f); forbidden {
 		return expansion{faults: f.done()}
 	}
 	s.expanded, x.screened = true, s
@@ -147,4 +124,68 @@ func (t *topology) expansion(ctx context.Context, upstream, only string, trigger
 	x.legs, x.faults = t.plan(s)
 	x.faults = append(f.done(), x.faults...)
 	return x
+}
+
+// readLists gives s the contents of the lists that are needed, and fetches those that
+// have not been read before. forbidden is set if one leads to another's content.
+func (t *topology) readLists(ctx context.Context, s *screened, needed func(item) bool, read map[item][]string, f *faults) (c contents, forbidden bool) {
+	var unread []cdni.Object
+	var places []item
+	for i, spec := range s.Specs {
+		s.specs[i].found = make([][]rewrite.URL, len(spec.Objects))
+		for j, o := range spec.Objects {
+			if !needed(item{i, j}) {
+				c.derived = append(c.derived, o.Href)
+				continue
+			}
+			places = append(places, item{i, j})
+			if _, known := read[item{i, j}]; !known {
+				unread = append(unread, o)
+			}
+		}
+	}
+	fetched := slices.Repeat([]Listing{{Errors: []cdni.Error{{Code: cdni.ESpec, Description: noLists}}}}, len(unread))
+	if t.Lists != nil && unread != nil {
+		fetched = t.Lists.Expand(ctx, s.up.Owns, unread)
+	}
+	for _, at := range places {
+		urls, known := read[at]
+		if !known {
+			for _, e := range fetched[0].Errors {
+				f.add(store.Fault{Code: e.Code, Description: e.Description, CDN: t.PID, Objects: e.Objects}, at)
+				forbidden = forbidden || e.Code == cdni.EPerm
+			}
+			urls, fetched = fetched[0].URLs, fetched[1:]
+		}
+		for _, text := range urls {
+			u, err := s.parseURL(s.Specs[at.spec], text)
+			if err != nil {
+				f.refuseFor(t.PID, err, at)
+				forbidden = true
+			}
+			s.specs[at.spec].found[at.value] = append(s.specs[at.spec].found[at.value], u)
+		}
+		c.derived, c.lists = append(c.derived, urls...), append(c.lists, store.List{Spec: at.spec, Object: at.value, URLs: len(urls)})
+	}
+	return c, forbidden
+}
+
+// listsRead returns the URLs of each list that has been read for a trigger as it now is.
+func listsRead(tx *store.Tx, r *store.Record) (map[item][]string, error) {
+	i := slices.IndexFunc(r.Legs, func(l store.Leg) bool { return l.Downstream == listLane && !l.Retired })
+	if i < 0 {
+		return nil, nil
+	}
+	plan, err := tx.Plan(store.LegID{Trigger: r.ID, Leg: i})
+	if err != nil {
+		return nil, err
+	}
+	urls, err := tx.Derived(r.ID)
+	read := map[item][]string{}
+	for _, list := range slices.Backward(plan.Lists) {
+		if start := len(urls) - list.URLs; start >= 0 {
+			urls, read[item{list.Spec, list.Object}] = urls[:start], urls[start:]
+		}
+	}
+	return read, err
 }

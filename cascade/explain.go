@@ -91,9 +91,7 @@ func (s *screened) rulesOf(r route) map[string]rewrite.Rule {
 			}
 		}
 		sh := share{screened: s, route: s.fit(route{Downstream: r.Downstream, Map: rewrite.New(s.up.Owns, reach, r.Rules), Can: r.Can, targets: r.targets, shared: r.shared})}
-		for i := range s.Specs {
-			sh.take(i)
-		}
+		sh.takeAll()
 		for _, p := range sh.plans {
 			for _, spec := range p.Trigger.Specs {
 				for _, text := range spec.Items() {

@@ -140,7 +140,7 @@ func (e *edit) passOn(l *store.Leg, reported []cdni.Widening) {
 // inUpstreamsNames cuts what a downstream has said to size, and rewrites its URLs back.
 func (e *edit) inUpstreamsNames(l *store.Leg, said string) string {
 	var back blame
-	if up := e.topo.tenants[e.Upstream]; up != nil {
+	if up := e.topo.tenantOf(e.Record); up != nil {
 		back.back = up.route(l.Downstream)
 	}
 	return back.text(fmt.Sprintf("%.*s", maxDescription, said))

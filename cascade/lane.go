@@ -61,10 +61,10 @@ func newLane(c *Cascade, name string) *lane {
 
 func (l *lane) settings() *laneSettings { return l.current.Load() }
 
-// configure keeps the breaker as it stands, unless its own settings have changed.
+// configure keeps the breaker as it stands, unless its own settings or the place have changed.
 func (l *lane) configure(d *Downstream) {
 	next := &laneSettings{Downstream: d}
-	if old := l.settings(); old != nil && old.Failures == d.Failures && old.OpenFor == d.OpenFor {
+	if old := l.settings(); old != nil && old.Failures == d.Failures && old.OpenFor == d.OpenFor && old.Place == d.Place {
 		next.gate = old.gate
 	} else {
 		next.gate = newGate(d, l.log, func() { nudge(l.wake) }, l.hush)

@@ -110,6 +110,14 @@ func (t *topology) mirror(ctx context.Context, s *screened, dry bool, f *faults)
 
 // takeMirrored sends spec i by the names that the downstream has for it.
 func (sh *share) takeMirrored(i int) {
+	if sh.earlier != nil { // The Mirror has been acted on, and no longer knows the names.
+		for n, origin := range sh.earlier.Origins {
+			if origin.Spec == i {
+				sh.send(sh.earlier.Trigger.Specs[n], origin)
+			}
+		}
+		return
+	}
 	spec := sh.Specs[i]
 	urls, origin := cdni.Spec{Subject: cdni.Metadata, Type: cdni.URLs}, store.Part{Spec: i}
 	for n, names := range sh.mirrored.names[sh.route.Name] {

@@ -35,7 +35,7 @@ func (c *Cascade) Modify(upstream string, id uuid.UUID, change cdni.Change) erro
 	var before *store.Record
 	var t *cdni.Trigger
 	err := c.store.View(func(tx *store.Tx) (err error) {
-		if before, err = owned(tx, upstream, id); err == nil {
+		if before, err = c.owned(tx, upstream, id); err == nil {
 			t, err = tx.Trigger(id)
 		}
 		return err
@@ -99,7 +99,7 @@ type modification struct {
 }
 
 func (t *topology) modification(r *store.Record, old *cdni.Trigger, change cdni.Change) (*modification, error) {
-	up := t.tenants[r.Upstream]
+	up := t.tenantOf(r)
 	if up == nil {
 		return nil, ErrUnknownUpstream
 	}

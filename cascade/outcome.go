@@ -26,6 +26,8 @@ type outcome struct {
 	faults []store.Fault
 	// batch is the number of legs that were sent as one, or else zero.
 	batch int
+	// place is a digest of where a Send went.
+	place uint64
 }
 
 // aboutAnother reports whether the downstream has given l's location to another trigger.
@@ -71,7 +73,7 @@ func (e *edit) sent(l *store.Leg, o outcome) {
 		}
 		return
 	}
-	if o.batch == 0 && o.Resume != "" {
+	if l.Place = o.place; o.batch == 0 && o.Resume != "" {
 		e.keep(l, o)
 		o.faults = nil
 	}
@@ -246,6 +248,28 @@ func (e *edit) polled(l *store.Leg, location string, o outcome) {
 	default:
 		l.Resends++
 		e.resend(l, "the downstream CDN had lost it")
+	}
+}
+
+// moved deals with a leg that is watched at a place which its downstream has left.
+func (e *edit) moved(l *store.Leg, location string) {
+	switch {
+	case !l.Watched() || l.Location != location:
+	case !stopping(e.Record, l):
+		e.resend(l, "the downstream CDN has a new address")
+	default:
+		e.lostTrack(l)
+	}
+}
+
+// lostTrack ends a leg that was told to stop, when nothing more can be learnt of it.
+func (e *edit) lostTrack(l *store.Leg) {
+	if l.Retired { // It may have been carried out as it was.
+		e.endTask(l)
+		l.State = cdni.Processed
+		e.show()
+	} else {
+		e.cancelled(l)
 	}
 }
 

@@ -28,6 +28,8 @@ type job struct {
 	// holds lets the request wait for the trigger to finish.
 	holds bool
 	pass  pass
+	// to is the downstream, by the config that the job began with.
+	to *Downstream
 	// recorded is the version of the store that has its outcome. passedOver is
 	// set if the lane has met a later task of its legs while it still had them.
 	recorded   atomic.Int64

@@ -46,6 +46,7 @@ func (t *topology) plan(s *screened) ([]plannedLeg, []store.Fault) {
 	for _, r := range s.up.routes {
 		if s.reaches(r) {
 			sh := share{screened: s, route: s.fit(r), pid: t.shown(r.PID)}
+			sh.takeAll()
 			legs = append(legs, sh.legs(t.guard.Onward(s.path))...)
 		}
 	}

@@ -34,12 +34,14 @@ type Resource struct {
 }
 
 // visibleTo reports whether upstream created the trigger and has not deleted it.
-func visibleTo(r *store.Record, upstream string) bool { return r.Upstream == upstream && !r.Deleted }
+func (t *topology) visibleTo(r *store.Record, upstream string) bool {
+	return t.ownerOf(r) == upstream && !r.Deleted
+}
 
 // owned returns a record only to the upstream that created it.
-func owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Record, error) {
+func (c *Cascade) owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Record, error) {
 	r, err := tx.Peek(id)
-	if err == nil && !visibleTo(r, upstream) {
+	if err == nil && !c.topo.Load().visibleTo(r, upstream) {
 		return nil, ErrNotFound
 	}
 	return r, err
@@ -48,7 +50,7 @@ func owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Record, error) {
 // Get returns one of an upstream's triggers.
 func (c *Cascade) Get(upstream string, id uuid.UUID) (res *Resource, err error) {
 	err = c.store.View(func(tx *store.Tx) error {
-		r, err := owned(tx, upstream, id)
+		r, err := c.owned(tx, upstream, id)
 		if err != nil {
 			return err
 		}
@@ -149,9 +151,17 @@ func (c *Cascade) Objects(res *Resource) (urls []string, err error) {
 	return urls, err
 }
 
+// viewByName is for reading an index of upstreams' names.
+func (c *Cascade) viewByName(read func(*store.Tx) error) error {
+	if err := c.settleNames(); err != nil {
+		return err
+	}
+	return c.store.View(read)
+}
+
 // List returns an upstream's triggers in the states given, oldest first.
 func (c *Cascade) List(upstream string, states ...cdni.State) (entries []store.Entry, err error) {
-	err = c.store.View(func(tx *store.Tx) error {
+	err = c.viewByName(func(tx *store.Tx) error {
 		for _, s := range states {
 			entries = slices.AppendSeq(entries, tx.InState(upstream, s))
 		}
@@ -165,7 +175,7 @@ func (c *Cascade) List(upstream string, states ...cdni.State) (entries []store.E
 
 // Labelled returns an upstream's triggers with a label, oldest first.
 func (c *Cascade) Labelled(upstream, label string) (entries []store.Entry, err error) {
-	err = c.store.View(func(tx *store.Tx) error {
+	err = c.viewByName(func(tx *store.Tx) error {
 		entries = slices.Collect(tx.Labelled(upstream, label))
 		return nil
 	})
@@ -174,7 +184,7 @@ func (c *Cascade) Labelled(upstream, label string) (entries []store.Entry, err e
 
 // Labels returns the labels that an upstream's triggers have.
 func (c *Cascade) Labels(upstream string) (labels []string, err error) {
-	err = c.store.View(func(tx *store.Tx) error {
+	err = c.viewByName(func(tx *store.Tx) error {
 		labels = tx.Labels(upstream)
 		return nil
 	})

@@ -25,7 +25,8 @@ func (c *Cascade) Retry(id uuid.UUID, leg int) (*Resource, error) {
 		if err := CanRetry(tx, r, leg); err != nil {
 			return err
 		}
-		if next.Upstream, next.Only, next.Trace = r.Upstream, r.Legs[leg].Downstream, r.Trace; next.Only == listLane {
+		topo := c.topo.Load()
+		if next.Upstream, next.Only, next.Trace = topo.ownerOf(r), topo.laneOf(r, &r.Legs[leg]), r.Trace; next.Only == listLane {
 			next.Only = r.Only
 		}
 		again, err = failedPart(tx, r, leg)

@@ -17,6 +17,10 @@ type share struct {
 	// pid is the downstream's, as errors show it.
 	pid cdni.PID
 
+	// earlier is the plan that this one replaces, if any, and wanted has the specs that it was made from.
+	earlier *store.Plan
+	wanted  map[int]bool
+
 	// plans has one for each group of specs that may go in one trigger.
 	plans  []*draft
 	faults faults
@@ -30,13 +34,18 @@ type draft struct {
 	load float64
 }
 
-// legs returns those that can be sent, and a failed one for what cannot.
-func (sh *share) legs(onward []cdni.PID) []plannedLeg {
+func (sh *share) takeAll() {
 	for i := range sh.Specs {
-		sh.take(i)
+		if sh.earlier == nil || sh.wanted[i] {
+			sh.take(i)
+		}
 	}
+}
+
+// legs returns, of what has been taken, those that can be sent, and a failed one for what cannot.
+func (sh *share) legs(onward []cdni.PID) []plannedLeg {
 	var legs []plannedLeg
-	leg := store.Leg{Downstream: sh.route.Name, PID: sh.route.PID, State: cdni.Pending}
+	leg := store.Leg{Downstream: sh.route.Name, PID: sh.route.PID, State: cdni.Pending, Route: sh.route.digest}
 	extensions, held, unenforced := sh.extensionsFor(sh.route.Can)
 	for _, p := range sh.plans {
 		if unenforced != nil {

@@ -18,6 +18,11 @@ type topology struct {
 	guard       loopguard.Guard
 	tenants     map[string]*tenant
 	downstreams map[string]*Downstream
+	// tenantByPID and downstreamByPID find a peer that has been renamed.
+	tenantByPID     byPID[tenant]
+	downstreamByPID byPID[Downstream]
+	// generation grows with each reload.
+	generation int64
 	// started is when this process began to deliver.
 	started store.Time
 	// paused has the downstreams that an operator has paused.
@@ -48,6 +53,8 @@ type route struct {
 	// there that is not the tenant's too.
 	targets rewrite.Scope
 	shared  bool
+	// digest stands for all that a plan by this route follows from.
+	digest uint64
 }
 
 func newTopology(c Config, started store.Time) (*topology, error) {
@@ -61,6 +68,7 @@ func newTopology(c Config, started store.Time) (*topology, error) {
 	t := &topology{
 		Config: c, guard: loopguard.Guard{PID: c.PID, MaxHops: c.MaxHops}, started: started,
 		tenants: map[string]*tenant{}, downstreams: map[string]*Downstream{},
+		tenantByPID: byPID[tenant]{}, downstreamByPID: byPID[Downstream]{},
 	}
 	for _, d := range c.Downstreams {
 		if err := checkName(d.Name, t.downstreams[d.Name] != nil); err != nil {
@@ -70,6 +78,7 @@ func newTopology(c Config, started store.Time) (*topology, error) {
 		d.Failures, d.OpenFor = cmp.Or(d.Failures, DefaultFailures), cmp.Or(d.OpenFor, DefaultOpenFor)
 		d.Concurrency = cmp.Or(d.Concurrency, DefaultConcurrency)
 		t.downstreams[d.Name] = &d
+		t.downstreamByPID.add(d.PID, &d)
 	}
 	if err := t.closeAfter(); err != nil {
 		return nil, err
@@ -93,6 +102,10 @@ func newTopology(c Config, started store.Time) (*topology, error) {
 			other.meet(up)
 		}
 		t.tenants[u.Name] = up
+		t.tenantByPID.add(u.PID, up)
+	}
+	for _, up := range t.tenants {
+		up.digestRoutes()
 	}
 	return t, nil
 }

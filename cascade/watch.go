@@ -148,18 +148,35 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 		p.cancel()
 		return r, false
 	}
+	topo := w.c.topo.Load()
+	d := cmp.Or(topo.downstreams[w.name], w.settings().Downstream)
 	var ids []store.LegID
 	var first store.Leg
+	// strays are not this downstream's, or not at its place. A location may be theirs and another's too.
+	var strays []member
 	err := w.c.store.View(func(tx *store.Tx) error {
-		if ids = tx.WatchedAt(w.name, location); ids == nil {
-			return nil
+		for _, id := range tx.WatchedAt(w.name, location) {
+			record, err := tx.Peek(id.Trigger)
+			if err != nil {
+				ids = []store.LegID{id}
+				return err
+			}
+			leg := &record.Legs[id.Leg]
+			if renamed := topo.laneOf(record, leg) != w.name; renamed || leftBehind(tx, d, leg) {
+				strays = append(strays, member{LegID: id, moved: !renamed})
+			} else if ids = append(ids, id); len(ids) == 1 {
+				first = *leg
+			}
 		}
-		record, err := tx.Peek(ids[0].Trigger)
-		if err == nil {
-			first = record.Legs[ids[0].Leg]
-		}
-		return err
+		return nil
 	})
+	if err == nil && strays != nil {
+		w.record(ctx, strays, Report{}, func(_ *commit, e *edit, m member) {
+			if m.moved {
+				e.moved(&e.Legs[m.Leg], location)
+			}
+		})
+	}
 	if ids == nil || err != nil {
 		if p.cancel(); ids != nil {
 			w.c.unreadable(ctx, ids[0], err)
@@ -169,7 +186,7 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 	if p.gate.probing() {
 		wait = 0
 	}
-	r = w.settings().Driver.Poll(ctx, location, etag, wait).checked()
+	r = d.Driver.Poll(ctx, location, etag, wait).checked()
 	p.report(ctx, r, failingSince)
 	if ctx.Err() != nil || !w.c.store.Leads(w.name) {
 		return r, false

@@ -18,6 +18,9 @@ func (b *buckets) reindex(old, now *Record) (err error) {
 	if now == nil {
 		now = absent
 	}
+	if renamed(old, now) {
+		return errors.Join(b.reindex(old, nil), b.reindex(nil, now))
+	}
 	move := func(which int, from, to key, value []byte) {
 		if from != nil && !bytes.Equal(from, to) {
 			err = errors.Join(err, b.bucket(which).Delete(from))
@@ -69,6 +72,16 @@ func (b *buckets) reindex(old, now *Record) (err error) {
 		}
 	}
 	return err
+}
+
+// renamed reports whether a record has another upstream than it had, or a leg another downstream.
+func renamed(old, now *Record) bool {
+	for i := range min(len(old.Legs), len(now.Legs)) {
+		if old.Legs[i].Downstream != now.Legs[i].Downstream {
+			return true
+		}
+	}
+	return old != absent && now != absent && old.Upstream != now.Upstream
 }
 
 var noLeg = &Leg{}

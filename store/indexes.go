@@ -69,7 +69,7 @@ type Indexes interface {
 	// Holds is the fence. It reports whether a lease still stands, and then it does
 	// until the Update has ended.
 	Holds(l *Lease) bool
-	// Served reports whether any replica has a downstream.
+	// Served reports whether any replica has joined with a name.
 	Served(downstream string) bool
 
 	// current returns a record that must not be changed, and whose ID may be unset.

@@ -211,6 +211,15 @@ func shake(random *rand.Rand, r *Record) {
 	l.Location, l.Merge = oneOf(random, append(someLocations, "")...), oneOf(random, Merge{}, Merge{1 << 63, 2, 3})
 }
 
+// rename changes nothing else, as a new config does.
+func rename(random *rand.Rand, r *Record, all []*Record) {
+	r.Legs[random.IntN(len(r.Legs))].Downstream = oneOf(random, someDownstreams...)
+	to := oneOf(random, someUpstreams...)
+	if r.Key == "" || !slices.ContainsFunc(all, func(o *Record) bool { return o.Upstream == to && o.Key == r.Key }) {
+		r.Upstream = to
+	}
+}
+
 // churn makes random changes, and after each round gives check what the store must say.
 func churn(t *testing.T, s *Store, rounds int, check func(want string)) {
 	random, pauses := rand.New(rand.NewPCG(8007, 7)), map[string]Time{}
@@ -225,7 +234,12 @@ func churn(t *testing.T, s *Store, rounds int, check func(want string)) {
 				if err != nil {
 					return err
 				}
-				if shake(random, r); random.IntN(15) == 0 {
+				if random.IntN(4) == 0 {
+					rename(random, r, records)
+				} else {
+					shake(random, r)
+				}
+				if random.IntN(15) == 0 {
 					tx.Remove(r)
 					records, i = slices.Delete(records, i, i+1), i-1
 					continue

@@ -19,7 +19,7 @@ type labelRows struct {
 }
 
 func (t *labelRows) move(was, is *Record) {
-	if was.Deleted == is.Deleted && slices.Equal(was.Labels, is.Labels) {
+	if was.Deleted == is.Deleted && was.Upstream == is.Upstream && slices.Equal(was.Labels, is.Labels) {
 		return
 	}
 	if !was.Deleted && len(was.Labels) > 0 {
@@ -42,24 +42,29 @@ func (t *labelRows) queue(s *session) {
 	}
 }
 
-type twinRows struct {
-	gone, added struct {
-		fingerprints bytesArray
-		upstreams    []string
-		ids          idArray
-	}
+type twinRows struct{ gone, added twinColumns }
+
+type twinColumns struct {
+	fingerprints bytesArray
+	upstreams    []string
+	ids          idArray
+}
+
+func (c *twinColumns) add(r *Record) {
+	c.fingerprints, c.upstreams, c.ids = append(c.fingerprints, r.Fingerprint), append(c.upstreams, r.Upstream), append(c.ids, pgID(r.ID))
 }
 
 func (t *twinRows) move(was, is *Record) {
 	had, has := was.Shared && !was.Deleted, is.Shared && !is.Deleted
-	if had == has {
+	if had == has && was.Upstream == is.Upstream {
 		return
 	}
-	to, r := &t.gone, was
-	if has {
-		to, r = &t.added, is
+	if had {
+		t.gone.add(was)
 	}
-	to.fingerprints, to.upstreams, to.ids = append(to.fingerprints, r.Fingerprint), append(to.upstreams, r.Upstream), append(to.ids, pgID(r.ID))
+	if has {
+		t.added.add(is)
+	}
 }
 
 func (t *twinRows) queue(s *session) {
@@ -137,12 +142,13 @@ func (t *legRows) move(id uuid.UUID, was, is *Record, released map[LegID]release
 	for i := range max(len(was.Legs), len(is.Legs)) {
 		before, after, leg := was.legRow(i), is.legRow(i), LegID{id, i}
 		r, free := released[leg]
+		moved := was.Upstream != is.Upstream || was.leg(i).Downstream != is.leg(i).Downstream
 		lapse := pgtype.Bool{Bool: r.lapsed, Valid: free}
 		switch {
 		case i >= len(is.Legs) || free && after == legRow{}:
 			t.gone.add(leg)
 			continue
-		case before == after && !free:
+		case before == after && !free && (!moved || after == legRow{}):
 			continue
 		case i >= len(was.Legs):
 			t.added.add(is, i, lapse)
@@ -158,7 +164,7 @@ func (t *legRows) move(id uuid.UUID, was, is *Record, released map[LegID]release
 		if after.class != 0 {
 			news.Queued = include(news.Queued, is.Legs[i].Downstream)
 		}
-		if after.location != "" && after.location != before.location {
+		if after.location != "" && (moved || after.location != before.location) {
 			news.Watched = include(news.Watched, is.Legs[i].Downstream)
 		}
 	}
@@ -172,7 +178,8 @@ func (t *legRows) queue(s *session) {
 	if k := t.idle; k.ids != nil {
 		s.queue(`DELETE FROM tcdn_legs WHERE holder IS NULL AND `+someLegs, k.ids, k.legs)
 	}
-	t.updated.queue(s, `UPDATE tcdn_legs l SET (class, rank, due, merge, location, created) = (n.class, n.rank, n.due, n.merge, n.location, n.created),
+	t.updated.queue(s, `UPDATE tcdn_legs l SET (downstream, upstream, class, rank, due, merge, location, created) =
+		(n.downstream, n.upstream, n.class, n.rank, n.due, n.merge, n.location, n.created),
 		holder = CASE WHEN n.lapsed IS NULL THEN l.holder END, lapsed = coalesce(n.lapsed, l.lapsed) FROM`,
 		`WHERE (l.id, l.leg) = (n.id, n.leg) AND l.id = ANY($2)`)
 	t.woken.queue(s, insert, `ON CONFLICT DO NOTHING`)

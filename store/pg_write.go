@@ -50,9 +50,11 @@ func (g *group) put(id uuid.UUID, next *Record) {
 	}
 	g.tally(g.rows[id].latest, -1)
 	g.tally(next, +1)
-	if r := cmp.Or(next, g.rows[id].latest); len(g.answers) > 0 {
-		delete(g.answers, keyLock(r.Upstream, r.Key))
-		delete(g.answers, twinLock(r.Fingerprint))
+	for _, r := range [...]*Record{g.rows[id].latest, next} {
+		if r != nil && len(g.answers) > 0 {
+			delete(g.answers, keyLock(r.Upstream, r.Key))
+			delete(g.answers, twinLock(r.Fingerprint))
+		}
 	}
 	g.rows[id].latest, g.changed[id] = next, true
 }
@@ -126,7 +128,7 @@ func (g *group) flush() {
 		g.queue(`DELETE FROM tcdn_content WHERE id = ANY($1)`, pgIDs(removed))
 	}
 	// A key that one trigger gives up may be taken by a new one.
-	updated.queue(g.session, `UPDATE tcdn_triggers t SET (state, priority, wake, key, record) = (n.state, n.priority, n.wake, n.key, n.record) FROM `+triggerColumns+` WHERE t.id = n.id AND t.id = ANY($1)`)
+	updated.queue(g.session, `UPDATE tcdn_triggers t SET (upstream, state, priority, wake, key, record) = (n.upstream, n.state, n.priority, n.wake, n.key, n.record) FROM `+triggerColumns+` WHERE t.id = n.id AND t.id = ANY($1)`)
 	added.queue(g.session, `INSERT INTO tcdn_triggers SELECT * FROM `+triggerColumns)
 	labels.queue(g.session)
 	twins.queue(g.session)

@@ -89,6 +89,8 @@ type Record struct {
 	// leg's downstream: the retry goes there, and to those that come after it.
 	RetryOf *uuid.UUID `cbor:"28,keyasint,omitempty"`
 	Only    string     `cbor:"29,keyasint,omitempty"`
+	// UpstreamPID finds the upstream after a rename. It is empty if another has that PID too.
+	UpstreamPID cdni.PID `cbor:"30,keyasint,omitempty"`
 }
 
 // Window is when a trigger may run. A zero leaves that side open.
@@ -140,7 +142,7 @@ type Leg struct {
 	Expected Time        `cbor:"16,keyasint,omitempty"`
 	// Held is set if the downstream cannot keep to the Window by itself.
 	Held bool `cbor:"17,keyasint,omitempty"`
-	// Retired is set if a modification has replaced the leg.
+	// Retired is set if a modification, or a plan by a new config, has replaced the leg.
 	Retired bool `cbor:"18,keyasint,omitempty"`
 	// Abandoned is set if it was given up while its downstream was running it.
 	Abandoned bool  `cbor:"19,keyasint,omitempty"`
@@ -171,6 +173,9 @@ type Leg struct {
 	Verified cdni.Verification `cbor:"34,keyasint,omitzero"`
 	// Identity is that of the trigger at Location, as its driver first gave it.
 	Identity uint64 `cbor:"35,keyasint,omitempty"`
+	// Route is a digest of the settings that it was planned by, and Place of where it was last sent.
+	Route uint64 `cbor:"36,keyasint,omitempty"`
+	Place uint64 `cbor:"37,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is
@@ -225,6 +230,15 @@ type Plan struct {
 	Trigger cdni.Trigger `cbor:"1,keyasint"`
 	// Origins has, for each spec sent, the part that it was made from.
 	Origins []Part `cbor:"2,keyasint,omitempty"`
+	// Lists is set for a leg that has read object lists. Their URLs end the trigger's Derived ones, in this order.
+	Lists []List `cbor:"3,keyasint,omitempty"`
+}
+
+// List is an object list that has been read, by its place in the trigger.
+type List struct {
+	Spec   int `cbor:"1,keyasint,omitempty"`
+	Object int `cbor:"2,keyasint,omitempty"`
+	URLs   int `cbor:"3,keyasint,omitempty"`
 }
 
 // LegID names a leg by its trigger and its index.

@@ -60,7 +60,8 @@ func newReplica(d *database, lease time.Duration) *replica {
 func (s *Store) Shared() bool { return s.replica != nil }
 
 // Join makes this process a replica that delivers to some downstreams, or changes
-// which. It fails if the replicas are those of another CDN. For a file it does nothing.
+// which. Other names may follow theirs, for Served to find. It fails if the replicas
+// are those of another CDN. For a file it does nothing.
 func (s *Store) Join(pid cdni.PID, downstreams []string) error {
 	r := s.replica
 	if r == nil {

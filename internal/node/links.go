@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"fmt"
 	"net"
 	"net/http"
 	"net/netip"
@@ -113,7 +114,9 @@ func (l *links) planning(c *config.Config) cascade.Config {
 		}
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
 			Driver: driver, Fitter: fitter, Verifier: verifier, Widen: d.Widen, Repeat: d.RepeatAfter, Mirrored: d.InboundToken != "",
-			Name: d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
+			Place:    fmt.Sprintf("%q", []string{d.Kind, d.URL, d.Service, d.Zone, d.Distribution, d.Network}),
+			Settings: fmt.Sprint(d.Can, d.AssumeCase, d.Limits.Batch, d.Limits.Bytes),
+			Name:     d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
 			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,
 		})
