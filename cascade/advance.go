@@ -22,6 +22,10 @@ type edit struct {
 	now  store.Time
 	// replicas may have a downstream that topo lacks.
 	replicas interface{ Served(downstream string) bool }
+	// outages do not count towards a deadline.
+	outages interface {
+		Away(from, to store.Time) time.Duration
+	}
 	// version is that of the store once the edit is committed.
 	version int64
 	// wasOpen is set if the trigger had yet to finish when the edit began.
@@ -79,7 +83,8 @@ func (e *edit) deadline(l *store.Leg) store.Time {
 	if d == nil {
 		return e.now
 	}
-	return max(max(l.Ready, e.Window.Latest).Add(d.GiveUpAfter), e.topo.started.Add(min(d.GiveUpAfter, restartGrace)))
+	from := max(l.Ready, e.Window.Latest)
+	return max(from.Add(d.GiveUpAfter+e.outages.Away(from, e.now)), e.topo.started.Add(min(d.GiveUpAfter, restartGrace)))
 }
 
 func (e *edit) nextDeadline() (next store.Time) {

@@ -21,6 +21,7 @@ const fewEdits = 16
 // commit is one atomic change to any number of triggers.
 type commit struct {
 	*store.Tx
+	store   *store.Store
 	topo    *topology
 	now     store.Time
 	version int64
@@ -33,7 +34,7 @@ type commit struct {
 }
 
 func (cm *commit) adopt(r *store.Record) *edit {
-	e := &edit{Record: r, topo: cm.topo, replicas: cm.Indexes, now: cm.now, version: cm.version, wasOpen: !r.State.Finished()}
+	e := &edit{Record: r, topo: cm.topo, replicas: cm.Indexes, outages: cm.store, now: cm.now, version: cm.version, wasOpen: !r.State.Finished()}
 	if cm.edits = append(cm.edits, e); len(cm.edits) == fewEdits {
 		cm.byID = map[uuid.UUID]*edit{}
 		for _, e := range cm.edits {
@@ -109,7 +110,7 @@ func scopeOf(ids ...uuid.UUID) store.Scope { return store.Scope{Triggers: ids} }
 // commit runs fn, advances and writes what it edited, and then tells whoever
 // has something to do about it.
 func (c *Cascade) commit(scope store.Scope, fn func(*commit) error) error {
-	cm := commit{flights: &c.flights}
+	cm := commit{store: c.store, flights: &c.flights}
 	err := c.store.UpdateOf(scope, func(tx *store.Tx) error {
 		cm.Tx, cm.topo, cm.now, cm.version = tx, c.topo.Load(), now(), tx.Version()
 		if err := fn(&cm); err != nil {

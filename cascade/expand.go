@@ -13,7 +13,8 @@ import (
 // Object lists are read, and Mirrors acted on, in a lane of their own, under a name
 // that no downstream can have. Their leg is thus queued, held, cancelled and resumed like any other.
 const (
-	listLane        = ""
+	listLane = ""
+	// listConcurrency is each upstream's own.
 	listConcurrency = 8
 )
 

@@ -3,6 +3,7 @@ package cascade
 import (
 	"context"
 	"errors"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -26,44 +27,98 @@ var (
 	errOwnFault = errors.New("not the downstream's fault")
 )
 
-// gate decides whether a lane may make a request: its breaker and its pauses.
+// gate decides whether a lane may make a request: its pauses, and a breaker for each
+// upstream, so that failures which follow one shut out no other.
 type gate struct {
-	breaker *gobreaker.TwoStepCircuitBreaker[struct{}]
-	// openUntil, pausedUntil and answered are store.Times.
-	openUntil, pausedUntil, answered atomic.Int64
+	// pausedUntil and answered are store.Times.
+	pausedUntil, answered atomic.Int64
 	// trouble is why the last request is to be tried again, or nil if it is not.
 	trouble atomic.Pointer[string]
 	// throttled is told of each pause that the downstream has asked for.
-	throttled func(until store.Time)
+	throttled  func(until store.Time)
+	newBreaker func(upstream string) *breaker
+	// collections is for the requests that are no one upstream's.
+	collections *breaker
+
+	mu       sync.Mutex
+	breakers map[string]*breaker
 }
 
-// newGate calls changed whenever the breaker moves.
+type breaker struct {
+	*gobreaker.TwoStepCircuitBreaker[struct{}]
+	// opened, openUntil and answered are store.Times.
+	opened, openUntil, answered atomic.Int64
+}
+
+// newGate calls changed whenever a breaker moves.
 func newGate(d *Downstream, log *zap.Logger, changed func(), throttled func(store.Time)) *gate {
-	g := &gate{throttled: throttled}
-	g.breaker = gobreaker.NewTwoStepCircuitBreaker[struct{}](gobreaker.Settings{
-		Name:        d.Name,
-		Timeout:     d.OpenFor,
-		ReadyToTrip: func(c gobreaker.Counts) bool { return int(c.ConsecutiveFailures) >= d.Failures },
-		IsExcluded:  func(err error) bool { return errors.Is(err, errOwnFault) },
-		OnStateChange: func(_ string, _, to gobreaker.State) {
-			level := zap.InfoLevel
-			if to == gobreaker.StateOpen {
-				level = zap.WarnLevel
-				g.openUntil.Store(int64(now().Add(d.OpenFor + time.Millisecond)))
-			}
-			log.Log(level, "breaker "+to.String())
-			changed()
-		},
-	})
+	g := &gate{throttled: throttled, breakers: map[string]*breaker{}}
+	g.newBreaker = func(upstream string) *breaker {
+		b := &breaker{}
+		b.TwoStepCircuitBreaker = gobreaker.NewTwoStepCircuitBreaker[struct{}](gobreaker.Settings{
+			Name:        d.Name,
+			Timeout:     d.OpenFor,
+			ReadyToTrip: func(c gobreaker.Counts) bool { return int(c.ConsecutiveFailures) >= d.Failures },
+			IsExcluded:  func(err error) bool { return errors.Is(err, errOwnFault) },
+			OnStateChange: func(_ string, _, to gobreaker.State) {
+				level := zap.InfoLevel
+				if to == gobreaker.StateOpen {
+					level = zap.WarnLevel
+					b.opened.Store(int64(now()))
+					b.openUntil.Store(int64(now().Add(d.OpenFor + time.Millisecond)))
+				}
+				if upstream != "" {
+					log.Log(level, "breaker "+to.String(), zap.String("upstream", upstream))
+				}
+				changed()
+			},
+		})
+		return b
+	}
+	g.collections = g.newBreaker("")
 	return g
 }
 
-// shutUntil returns when the gate opens, or zero if it is open.
-func (g *gate) shutUntil() store.Time {
-	if until := store.Time(max(g.openUntil.Load(), g.pausedUntil.Load())); until > now() {
-		return until
+func (g *gate) breakerOf(upstream string) *breaker {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.breakers[upstream] == nil {
+		g.breakers[upstream] = g.newBreaker(upstream)
+	}
+	return g.breakers[upstream]
+}
+
+// future returns a time that has yet to come, or else zero.
+func future(t *atomic.Int64) store.Time {
+	if at := store.Time(t.Load()); at > now() {
+		return at
 	}
 	return 0
+}
+
+// state returns how the lane stands as a whole, and until when it is open. An upstream's
+// breaker speaks for it unless another's request has been answered since it opened.
+func (g *gate) state() (state gobreaker.State, until store.Time) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for _, b := range g.breakers {
+		if b.opened.Load() >= g.answered.Load() || len(g.breakers) == 1 {
+			state, until = max(state, b.State()), max(until, future(&b.openUntil))
+		}
+	}
+	return state, until
+}
+
+// shutForAll reports whether no upstream that has used the lane may make a request.
+func (g *gate) shutForAll() bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for _, b := range g.breakers {
+		if future(&b.openUntil) == 0 {
+			return future(&g.pausedUntil) != 0
+		}
+	}
+	return len(g.breakers) > 0 || future(&g.pausedUntil) != 0
 }
 
 func (g *gate) pause(until store.Time) {
@@ -73,37 +128,41 @@ func (g *gate) pause(until store.Time) {
 }
 
 // probing reports whether the next request decides if the downstream is back.
-func (g *gate) probing() bool { return g.breaker.State() != gobreaker.StateClosed }
+func (b *breaker) probing() bool { return b.State() != gobreaker.StateClosed }
 
 // pass is the right to make one request.
 type pass struct {
-	gate *gate
-	done func(error)
+	gate    *gate
+	breaker *breaker
+	done    func(error)
 }
 
 // try returns false while the breaker is open, or its probe is under way.
-func (g *gate) try() (pass, bool) {
-	done, err := g.breaker.Allow()
-	return pass{g, done}, err == nil
+func (g *gate) try(b *breaker) (pass, bool) {
+	done, err := b.Allow()
+	return pass{g, b, done}, err == nil
 }
 
-// enter waits for a pass, and returns false if ctx ends first.
-func (l *lane) enter(ctx context.Context) (pass, bool) {
+// tryPoll is try for a request that lets a leg be the probe.
+func (g *gate) tryPoll(b *breaker) (pass, bool) {
+	if store.Time(b.openUntil.Load()).Add(yield) > now() {
+		return pass{}, false
+	}
+	return g.try(b)
+}
+
+// outwaitPauses returns false if ctx ends first.
+func (l *lane) outwaitPauses(ctx context.Context) bool {
 	for ctx.Err() == nil {
 		if p := l.paused(); p != nil {
 			sleep(ctx, 0, p.over)
-			continue
+		} else if until := future(&l.settings().gate.pausedUntil); until != 0 {
+			sleep(ctx, min(until.Add(yield), now().Add(time.Second)), nil) // An operator may end it.
+		} else {
+			return true
 		}
-		g := l.settings().gate
-		until := g.shutUntil()
-		if until == 0 {
-			if p, ok := g.try(); ok {
-				return p, true
-			}
-		}
-		sleep(ctx, min(max(until, now()).Add(yield), now().Add(time.Second)), nil) // An operator may end a pause.
 	}
-	return pass{}, false
+	return false
 }
 
 // cancel gives back a pass that was not used.
@@ -133,10 +192,12 @@ func (p pass) report(ctx context.Context, r Report, failingSince store.Time) {
 	switch {
 	case r.Verdict != Down:
 		if r.Verdict == Answered || r.Verdict == Unfinished {
-			g.answered.Store(int64(now()))
+			if p.breaker.answered.Store(int64(now())); p.breaker != g.collections {
+				g.answered.Store(int64(now()))
+			}
 		}
 		p.done(nil)
-	case ctx.Err() != nil || failingSince != 0 && g.answered.Load() > int64(failingSince):
+	case ctx.Err() != nil || failingSince != 0 && p.breaker.answered.Load() > int64(failingSince):
 		p.done(errOwnFault)
 	default:
 		p.done(errDown)

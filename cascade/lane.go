@@ -3,6 +3,7 @@ package cascade
 import (
 	"context"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -40,6 +41,8 @@ type lane struct {
 	// requests counts those under way, retries the ones among them that have
 	// failed before, and holding those that wait for news.
 	requests, retries, holding int
+	// byUpstream counts each one's requests.
+	byUpstream map[string]int
 
 	// served is the upstream that was served last.
 	served string
@@ -55,13 +58,14 @@ type laneSettings struct {
 
 func newLane(c *Cascade, name string) *lane {
 	l := &lane{name: name, c: c, log: c.log.With(zap.String("downstream", name)), wake: make(chan struct{}, 1), idle: make(chan *job), taken: map[store.LegID]*job{}}
+	l.byUpstream = map[string]int{}
 	l.watcher = watcher{lane: l, news: make(chan struct{}, 1), followed: map[string]chan struct{}{}}
 	return l
 }
 
 func (l *lane) settings() *laneSettings { return l.current.Load() }
 
-// configure keeps the breaker as it stands, unless its own settings or the place have changed.
+// configure keeps the breakers as they stand, unless their own settings or the place have changed.
 func (l *lane) configure(d *Downstream) {
 	next := &laneSettings{Downstream: d}
 	if old := l.settings(); old != nil && old.Failures == d.Failures && old.OpenFor == d.OpenFor && old.Place == d.Place {
@@ -93,36 +97,32 @@ func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Tim
 		return 0
 	}
 	s := l.settings()
-	if until := s.gate.shutUntil(); until != 0 {
+	if until := future(&s.gate.pausedUntil); until != 0 {
 		return until
 	}
-	probing := s.gate.probing()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	room := s.Concurrency - l.requests
-	if probing {
-		room = min(room, 1)
-	}
 	if l.starved = true; room <= 0 {
 		return 0
 	}
 	var jobs []*job
 	err := l.c.store.View(func(tx *store.Tx) error {
 		l.seen.Store(tx.Version())
-		jobs, next = l.pick(tx, s.Downstream, room, probing)
+		jobs, next = l.pick(tx, s, room)
 		return nil
 	})
 	if err != nil {
 		l.log.Error("cannot read the queue", zap.Error(err))
 		return now().Add(storeRetry)
 	}
-	for i, j := range jobs {
+	jobs = slices.DeleteFunc(jobs, func(j *job) (refused bool) {
 		var ok bool
-		if j.pass, ok = s.gate.try(); !ok {
-			jobs, next = jobs[:i], now().Add(yield)
-			break
+		if j.pass, ok = s.gate.try(s.gate.breakerOf(j.upstream)); !ok {
+			next = earlier(next, now().Add(yield))
 		}
-	}
+		return !ok
+	})
 	if all, err := l.take(jobs); err != nil {
 		l.log.Error("cannot claim legs", zap.Error(err))
 		next = now().Add(storeRetry)
@@ -135,7 +135,7 @@ func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Tim
 			continue
 		}
 		// Half the lane is kept for requests that come straight back.
-		j.holds, l.served = !probing && l.holding < s.Concurrency/2, j.upstream
+		j.holds, l.served = !j.pass.breaker.probing() && l.holding < s.Concurrency/2, j.upstream
 		l.count(j, +1)
 		l.hand(ctx, wg, j)
 	}
@@ -167,6 +167,7 @@ func (l *lane) hand(ctx context.Context, wg *sync.WaitGroup, j *job) {
 
 func (l *lane) count(j *job, change int) {
 	l.requests += change
+	l.byUpstream[j.upstream] += change
 	if j.class == store.Retries {
 		l.retries += change
 	}

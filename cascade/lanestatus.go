@@ -21,7 +21,8 @@ func (c *Cascade) Lane(downstream string) (LaneStatus, error) {
 		return LaneStatus{}, ErrUnknownDownstream
 	}
 	g := l.settings().gate
-	s := LaneStatus{Breaker: g.breaker.State().String(), ShutUntil: g.shutUntil().Time()}
+	state, until := g.state()
+	s := LaneStatus{Breaker: state.String(), ShutUntil: max(until, future(&g.pausedUntil)).Time()}
 	if p := l.paused(); p != nil {
 		s.Paused = p.since.Time()
 	}
@@ -29,4 +30,10 @@ func (c *Cascade) Lane(downstream string) (LaneStatus, error) {
 		s.Trouble = *trouble
 	}
 	return s, nil
+}
+
+// ShutOut reports whether an upstream's own breaker at a downstream is open.
+func (c *Cascade) ShutOut(downstream, upstream string) bool {
+	l := (*c.lanes.Load())[downstream]
+	return l != nil && future(&l.settings().gate.breakerOf(upstream).openUntil) != 0
 }

@@ -44,25 +44,44 @@ func (j *job) takes(t task) bool {
 }
 
 // pick returns up to room jobs, and when to look for more. The lane's lock is held.
-func (l *lane) pick(tx *store.Tx, d *Downstream, room int, probing bool) (jobs []*job, next store.Time) {
+func (l *lane) pick(tx *store.Tx, d *laneSettings, room int) (jobs []*job, next store.Time) {
 	most := room
 	if d.Merge {
 		most += maxBatch
 	}
-	turns, next, cut := l.due(tx, most)
-	if l.starved = cut || probing; probing {
-		l.chooseProbe(turns)
+	byUpstream, next, cut := l.due(tx, d.gate, most)
+	l.starved = cut
+	// rooms has the upstreams that may not fill the lane's.
+	var rooms map[string]int
+	limit := func(upstream string, room int) {
+		if rooms == nil {
+			rooms = map[string]int{}
+		}
+		rooms[upstream] = room
+	}
+	for _, tasks := range byUpstream {
+		if upstream := tasks[0].queue.Upstream; l.name == listLane {
+			limit(upstream, listConcurrency-l.byUpstream[upstream])
+		} else if d.gate.breakerOf(upstream).probing() {
+			l.chooseProbe(tasks)
+			limit(upstream, 1)
+			l.starved = true
+		}
 	}
 	// Legs that keep failing must not fill the lane.
 	retries := (d.Concurrency+1)/2 - l.retries
-	for _, t := range turns {
+	for _, t := range l.inTurn(byUpstream) {
 		if i := slices.IndexFunc(jobs, func(j *job) bool { return d.Merge && j.takes(t) }); i >= 0 {
 			jobs[i].tasks, jobs[i].merge.Size = append(jobs[i].tasks, t), jobs[i].merge.Size+t.Merge.Size
 			continue
 		}
-		if len(jobs) == room || t.queue.Class == store.Retries && retries <= 0 {
+		own, limited := rooms[t.queue.Upstream]
+		if len(jobs) == room || limited && own <= 0 || t.queue.Class == store.Retries && retries <= 0 {
 			l.starved = true
 			continue
+		}
+		if limited {
+			rooms[t.queue.Upstream]--
 		}
 		if t.queue.Class == store.Retries {
 			retries--
@@ -75,12 +94,18 @@ func (l *lane) pick(tx *store.Tx, d *Downstream, room int, probing bool) (jobs [
 	return jobs, next
 }
 
-// due returns up to most tasks from each queue, one from each upstream in turn;
-// when the first of those not yet due will be; and whether a queue has more.
-func (l *lane) due(tx *store.Tx, most int) (turns []task, next store.Time, cut bool) {
+// earlier returns the earlier of two times, where a zero in a stands for never.
+func earlier(a, b store.Time) store.Time { return min(cmp.Or(a, b), b) }
+
+// due returns up to most tasks from each queue whose breaker is not open; when
+// the first of the others will be due; and whether a queue has more.
+func (l *lane) due(tx *store.Tx, g *gate, most int) (byUpstream [][]task, next store.Time, cut bool) {
 	at, queues := now(), tx.Queues(l.name)
-	var byUpstream [][]task
 	for i := range queues {
+		if until := future(&g.breakerOf(queues[i].Upstream).openUntil); until != 0 {
+			next = earlier(next, until)
+			continue
+		}
 		var tasks []task
 		for t := range tx.Tasks(queues[i]) {
 			if j := l.taken[t.LegID]; j != nil {
@@ -90,7 +115,7 @@ func (l *lane) due(tx *store.Tx, most int) (turns []task, next store.Time, cut b
 				continue
 			}
 			if t.Due > at {
-				next = min(cmp.Or(next, t.Due), t.Due)
+				next = earlier(next, t.Due)
 				break
 			}
 			if len(tasks) == most {
@@ -109,7 +134,7 @@ func (l *lane) due(tx *store.Tx, most int) (turns []task, next store.Time, cut b
 			byUpstream = append(byUpstream, tasks)
 		}
 	}
-	return l.inTurn(byUpstream), next, cut
+	return byUpstream, next, cut
 }
 
 // inTurn deals the tasks out, starting with the upstream after the last served.
@@ -133,9 +158,6 @@ func (l *lane) inTurn(byUpstream [][]task) (turns []task) {
 // One that has failed may be at fault itself, so it goes before a fresh one only
 // if it has the higher priority, and then not twice running.
 func (l *lane) chooseProbe(turns []task) {
-	if len(turns) == 0 {
-		return
-	}
 	if i := slices.IndexFunc(turns, func(t task) bool { return t.queue.Class != store.Retries }); i >= 0 {
 		if turns[0].queue.Priority <= turns[i].queue.Priority || l.probedWithRetry {
 			turns[0], turns[i] = turns[i], turns[0]

@@ -26,14 +26,16 @@ const (
 // sweep asks the downstream's collections which legs are open, and polls only
 // the others. It reports whether any has ended, and how long the asking took.
 func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
-	s := w.settings()
-	p, ok := w.enter(ctx)
-	if !ok {
+	if !w.outwaitPauses(ctx) || w.settings().gate.shutForAll() {
 		return false, 0
 	}
-	began := time.Now()
-	isOpen, r := s.Driver.Open(ctx)
-	p.report(ctx, r, w.listFailingSince)
+	s, began := w.settings(), time.Now()
+	var isOpen func(location string) bool
+	r := Report{Verdict: Deferred, Cause: "their breaker is open"}
+	if p, ok := s.gate.tryPoll(s.gate.collections); ok {
+		isOpen, r = s.Driver.Open(ctx)
+		p.report(ctx, r, w.listFailingSince)
+	}
 	cost = time.Since(began)
 	most := sample
 	if r = r.checked(); r.Verdict == Answered {
@@ -48,7 +50,7 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 	polls.SetLimit(s.Concurrency)
 	var some atomic.Bool
 	samples := 0
-	for from, more := "", true; more && ctx.Err() == nil && s.gate.shutUntil() == 0; {
+	for from, more := "", true; more && ctx.Err() == nil && !s.gate.shutForAll(); {
 		var locations []string
 		locations, from, more = w.unfollowed(from)
 		for _, location := range locations {

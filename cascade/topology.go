@@ -83,7 +83,7 @@ func newTopology(c Config, started store.Time) (*topology, error) {
 	if err := t.closeAfter(); err != nil {
 		return nil, err
 	}
-	t.downstreams[listLane] = &Downstream{GiveUpAfter: DefaultGiveUpAfter, Failures: 1, Concurrency: listConcurrency}
+	t.downstreams[listLane] = &Downstream{GiveUpAfter: DefaultGiveUpAfter, Failures: 1, Concurrency: listConcurrency * max(len(c.Upstreams), 1)}
 	for _, u := range c.Upstreams {
 		if err := checkName(u.Name, t.tenants[u.Name] != nil); err != nil {
 			return nil, err

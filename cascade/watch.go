@@ -140,18 +140,14 @@ func (w *watcher) follow(ctx context.Context, location string, look chan struct{
 
 // poll asks after a location, records any news, and reports whether it is still watched.
 func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Duration, failingSince store.Time) (r Report, open bool) {
-	p, ok := w.enter(ctx)
-	if !ok {
-		return r, false
-	}
-	if !w.c.store.Leads(w.name) {
-		p.cancel()
+	if !w.outwaitPauses(ctx) || !w.c.store.Leads(w.name) {
 		return r, false
 	}
 	topo := w.c.topo.Load()
 	d := cmp.Or(topo.downstreams[w.name], w.settings().Downstream)
 	var ids []store.LegID
 	var first store.Leg
+	var upstream string
 	// strays are not this downstream's, or not at its place. A location may be theirs and another's too.
 	var strays []member
 	err := w.c.store.View(func(tx *store.Tx) error {
@@ -165,7 +161,7 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 			if renamed := topo.laneOf(record, leg) != w.name; renamed || leftBehind(tx, d, leg) {
 				strays = append(strays, member{LegID: id, moved: !renamed})
 			} else if ids = append(ids, id); len(ids) == 1 {
-				first = *leg
+				first, upstream = *leg, record.Upstream
 			}
 		}
 		return nil
@@ -178,12 +174,17 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 		})
 	}
 	if ids == nil || err != nil {
-		if p.cancel(); ids != nil {
+		if ids != nil {
 			w.c.unreadable(ctx, ids[0], err)
 		}
 		return r, false
 	}
-	if p.gate.probing() {
+	g := w.settings().gate
+	p, ok := g.tryPoll(g.breakerOf(upstream))
+	if !ok {
+		return Report{Verdict: Deferred}, true
+	}
+	if p.breaker.probing() {
 		wait = 0
 	}
 	r = d.Driver.Poll(ctx, location, etag, wait).checked()

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"runtime/debug"
 	"sync/atomic"
+	"time"
 
 	"github.com/google/uuid"
 	bolt "go.etcd.io/bbolt"
@@ -72,10 +73,15 @@ func (f *file) commit(group []*change) {
 		if err := b.flush(); err != nil {
 			return err
 		}
-		return raw.Commit()
+		if err := raw.Commit(); err != nil {
+			return err
+		}
+		f.store.absences.end(At(time.Now()))
+		return nil
 	})
 	if err != nil {
 		f.failing.Store(true)
+		f.store.absences.begin(At(time.Now()))
 	}
 	finish(group, err)
 }

@@ -164,7 +164,13 @@ func (r *replica) beat(pid cdni.PID, downstreams []string) error {
 	if i := slices.IndexFunc(next.members, func(m member) bool { return m.pid != pid }); err == nil && next.id == 0 {
 		err = fmt.Errorf("a tcdn with the PID %s is using it; replicas have one PID, and another CDN needs a database or schema of its own", next.members[max(i, 0)].pid)
 	}
-	if err != nil {
+	// A process that was frozen has had no beat that failed.
+	if before.id != 0 && (err != nil || time.Now().After(before.until)) {
+		r.db.store.absences.begin(At(before.until.Add(-r.lease)))
+	}
+	if err == nil {
+		r.db.store.absences.end(At(time.Now()))
+	} else {
 		next = *before
 	}
 	next.err = err

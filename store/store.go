@@ -20,7 +20,8 @@ var (
 
 // Store is an open store. It is safe for concurrent use.
 type Store struct {
-	engine engine
+	absences absences
+	engine   engine
 	// replica is nil unless it is Shared.
 	replica *replica
 	meters  meters

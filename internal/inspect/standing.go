@@ -2,6 +2,7 @@ package inspect
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -105,6 +106,8 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg) string {
 		return "the object lists or metadata are being read"
 	case lane.Breaker != "closed" && lane.Trouble != "":
 		return "its breaker is open: " + lane.Trouble
+	case r.Cascade.ShutOut(l.Downstream, record.Upstream):
+		return strings.TrimSuffix("its breaker is open for this upstream: "+l.Note, ": ")
 	case l.Note != "" && (l.Task == store.Send || l.Task == store.Verify) && l.Failures == 0:
 		return l.Note
 	case l.Note != "":
