@@ -51,6 +51,7 @@ func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, also func(*commit) er
 	r.ID, r.Dialect, r.Labels, r.Action = id, t.Dialect, t.Labels, shortened(t.Action)
 	content := c.store.NewContent(id)
 	content.SetTrigger(t)
+	r.Weight = weightOf(content.Last())
 	var legs []plannedLeg
 	s, refusals := topo.screen(up, t, path)
 	if r.Faults = refusals; refusals == nil {
@@ -132,6 +133,10 @@ func addLegs(r *store.Record, content *store.Content, legs []plannedLeg) {
 	for _, l := range legs {
 		if l.plan != nil {
 			content.SetPlan(len(r.Legs), l.plan)
+			l.Weight = weightOf(content.Last())
+		}
+		if l.Downstream == listLane {
+			l.Weight = r.Weight
 		}
 		r.Legs = append(r.Legs, l.Leg)
 	}

@@ -7,6 +7,7 @@
 package cascade
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -15,6 +16,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -44,14 +46,18 @@ type Cascade struct {
 	naming sync.Mutex
 	named  atomic.Int64
 
-	clock   clock
-	flights flights
-	waiters waiters
+	// planning is full while a leg is planned again.
+	planning chan struct{}
+	memory   budget.Pool
+	clock    clock
+	flights  flights
+	waiters  waiters
 }
 
 // New returns a Cascade that accepts triggers. Run delivers them.
 func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
 	c := &Cascade{store: s, log: log, reloaded: make(chan struct{}, 1), clock: clock{wake: make(chan struct{}, 1)}}
+	c.planning = make(chan struct{}, 1)
 	c.topo.Store(&topology{started: now()})
 	c.lanes.Store(&map[string]*lane{})
 	if err := c.readPauses(); err != nil {
@@ -85,6 +91,7 @@ func (c *Cascade) Reload(config Config) error {
 		}
 		lanes[name].configure(d)
 	}
+	c.memory.Resize(cmp.Or(config.Memory, DefaultMemory))
 	c.lanes.Store(&lanes)
 	c.topo.Store(topo)
 	nudge(c.reloaded)

@@ -15,6 +15,7 @@ const (
 	DefaultFailures    = 5
 	DefaultOpenFor     = 30 * time.Second
 	DefaultConcurrency = 32
+	DefaultMemory      = 128 << 20
 )
 
 // Config describes a transit CDN and its neighbours.
@@ -27,6 +28,8 @@ type Config struct {
 	Diamonds   DiamondPolicy
 	// MaskPIDs reports every error under PID, to hide who is downstream.
 	MaskPIDs bool
+	// Memory is the bytes for large legs that are being sent or polled. The others wait in the store.
+	Memory int64
 	// Lists reads object lists. Without it, those that must be read fail.
 	Lists Expander
 	// Observer may be nil.

@@ -122,7 +122,9 @@ func (l *lane) load(topo *topology, j *job) (members []member, late []uuid.UUID,
 				}
 				m.outdated = leg.Task == store.Send && topo.outdated(tx, m.record, leg)
 				m.moved = (leg.Task == store.Stop || leg.Task == store.Start) && leftBehind(tx, j.to, leg)
-				m.plan, err = tx.Plan(id)
+				if !m.outdated {
+					m.plan, err = tx.Plan(id)
+				}
 			}
 			if err == nil {
 				members = append(members, m)

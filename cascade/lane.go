@@ -33,6 +33,9 @@ type lane struct {
 	// seen is the version of the store in which it last looked for tasks.
 	seen atomic.Int64
 
+	// short is set if dispatch has last met a task for which there was no memory.
+	short bool
+
 	mu sync.Mutex
 	// taken are the legs that have been picked and not yet recorded.
 	taken map[store.LegID]*job
@@ -86,6 +89,7 @@ func (l *lane) run(ctx context.Context) {
 		runtime.Gosched() // Answers that are ready free more room for one look at the queue.
 	}
 	close(l.idle)
+	l.c.memory.Leave(l.wake)
 	defer time.AfterFunc(stopGrace, abort).Stop()
 	wg.Wait()
 }
@@ -93,6 +97,12 @@ func (l *lane) run(ctx context.Context) {
 // dispatch starts the jobs that can start, and returns when to look again if
 // nothing wakes the lane before.
 func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Time) {
+	l.short = false
+	defer func() {
+		if !l.short {
+			l.c.memory.Leave(l.wake)
+		}
+	}()
 	if l.paused() != nil {
 		return 0
 	}
@@ -114,12 +124,16 @@ func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Tim
 	})
 	if err != nil {
 		l.log.Error("cannot read the queue", zap.Error(err))
+		for _, j := range jobs {
+			l.c.memory.Return(j.loan)
+		}
 		return now().Add(storeRetry)
 	}
 	jobs = slices.DeleteFunc(jobs, func(j *job) (refused bool) {
 		var ok bool
 		if j.pass, ok = s.gate.try(s.gate.breakerOf(j.upstream)); !ok {
-			next = earlier(next, now().Add(yield))
+			l.c.memory.Return(j.loan)
+			next = now().Add(yield)
 		}
 		return !ok
 	})
@@ -132,10 +146,11 @@ func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Tim
 	for _, j := range jobs {
 		if len(j.legs) == 0 {
 			j.pass.cancel()
+			l.c.memory.Return(j.loan)
 			continue
 		}
 		// Half the lane is kept for requests that come straight back.
-		j.holds, l.served = !j.pass.breaker.probing() && l.holding < s.Concurrency/2, j.upstream
+		j.holds, l.served = j.loan == 0 && !j.pass.breaker.probing() && l.holding < s.Concurrency/2, j.upstream
 		l.count(j, +1)
 		l.hand(ctx, wg, j)
 	}
@@ -188,6 +203,7 @@ func (l *lane) answered(j *job) {
 // recorded lets the legs be picked again.
 func (l *lane) recorded(j *job, wake bool) {
 	l.c.store.Return(j.leases)
+	l.c.memory.Return(j.loan)
 	l.mu.Lock()
 	for _, id := range j.legs {
 		l.c.flights.land(id)

@@ -139,6 +139,7 @@ func (cm *commit) modify(e *edit, m *modification) error {
 	}
 	content := cm.NewContent(e.ID)
 	content.SetTrigger(m.Trigger)
+	e.Weight = weightOf(content.Last())
 	defer cm.PutContent(content)
 	if !m.differs {
 		// Labels are for tcdn's own collections, and no reason to send anything again.

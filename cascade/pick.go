@@ -28,6 +28,8 @@ type job struct {
 	// holds lets the request wait for the trigger to finish.
 	holds bool
 	pass  pass
+	// loan is the memory that it has borrowed.
+	loan int64
 	// to is the downstream, by the config that the job began with.
 	to *Downstream
 	// recorded is the version of the store that has its outcome. passedOver is
@@ -76,7 +78,7 @@ func (l *lane) pick(tx *store.Tx, d *laneSettings, room int) (jobs []*job, next 
 			continue
 		}
 		own, limited := rooms[t.queue.Upstream]
-		if len(jobs) == room || limited && own <= 0 || t.queue.Class == store.Retries && retries <= 0 {
+		if len(jobs) == room || limited && own <= 0 || t.queue.Class == store.Retries && retries <= 0 || !l.afford(t) {
 			l.starved = true
 			continue
 		}
@@ -86,7 +88,7 @@ func (l *lane) pick(tx *store.Tx, d *laneSettings, room int) (jobs []*job, next 
 		if t.queue.Class == store.Retries {
 			retries--
 		}
-		jobs = append(jobs, &job{tasks: []task{t}, upstream: t.queue.Upstream, class: t.queue.Class, merge: t.Merge})
+		jobs = append(jobs, &job{tasks: []task{t}, upstream: t.queue.Upstream, class: t.queue.Class, merge: t.Merge, loan: loanFor(t.Weight)})
 	}
 	if cut && len(jobs) > 0 && len(jobs) < room {
 		next = now()

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"slices"
+	"sync"
 
 	"github.com/fxamacker/cbor/v2"
 	"go.uber.org/zap"
@@ -92,22 +93,9 @@ type newPlan struct {
 
 // replan plans a leg again, and stores the result.
 func (c *Cascade) replan(ctx context.Context, m member) error {
-	var t *cdni.Trigger
-	var read map[item][]string
-	err := c.store.View(func(tx *store.Tx) (err error) {
-		if t, err = tx.Trigger(m.Trigger); err == nil {
-			read, err = listsRead(tx, m.record)
-		}
+	p, err := c.newPlan(ctx, m)
+	if err != nil || ctx.Err() != nil { // It stays queued.
 		return err
-	})
-	if err != nil {
-		return err
-	}
-	var p newPlan
-	if !stopping(m.record, m.leg()) {
-		if p = c.topo.Load().replan(ctx, m, t, read); ctx.Err() != nil {
-			return nil // It stays queued for the next start.
-		}
 	}
 	err = c.commit(scopeOfLegs([]member{m}), func(cm *commit) error {
 		e, err := cm.edit(m.Trigger)
@@ -123,6 +111,43 @@ func (c *Cascade) replan(ctx context.Context, m member) error {
 		return nil
 	}
 	return err
+}
+
+// newPlan makes one plan at a time. The trigger may be much larger than the leg, and the
+// size of a leg from the first release is not known.
+func (c *Cascade) newPlan(ctx context.Context, m member) (p newPlan, err error) {
+	if stopping(m.record, m.leg()) {
+		return p, nil
+	}
+	select {
+	case c.planning <- struct{}{}:
+	case <-ctx.Done():
+		return p, nil
+	}
+	done := sync.OnceFunc(func() { <-c.planning })
+	defer done()
+	var t *cdni.Trigger
+	var read map[item][]string
+	err = c.store.View(func(tx *store.Tx) (err error) {
+		if m.plan, err = tx.Plan(m.LegID); err == nil {
+			t, err = tx.Trigger(m.Trigger)
+		}
+		if err == nil {
+			read, err = listsRead(tx, m.record)
+		}
+		return err
+	})
+	if err != nil {
+		return p, err
+	}
+	if len(read) == 0 && slices.ContainsFunc(t.Specs, func(s cdni.Spec) bool { return s.Type == cdni.ObjectList }) {
+		done() // A slow origin must hold up no other leg.
+	}
+	p = c.topo.Load().replan(ctx, m, t, read)
+	if p.same {
+		p.legs[0].plan = nil
+	}
+	return p, nil
 }
 
 // replan takes the specs that a leg was made from, and plans them for its downstream alone.
@@ -157,7 +182,13 @@ func (t *topology) replan(ctx context.Context, m member, trigger *cdni.Trigger, 
 		sh.faults.refuse(sh.pid, cdni.EMeta, unserved, dropped...)
 	}
 	legs := sh.legs(t.guard.Onward(s.path))
-	return newPlan{legs: legs, same: len(legs) == 1 && legs[0].Held == old.Held && samePlan(legs[0].plan, m.plan)}
+	before, err := cbor.Marshal(m.plan)
+	if err != nil || len(legs) != 1 || legs[0].Held != old.Held {
+		return newPlan{legs: legs}
+	}
+	after, err := cbor.Marshal(legs[0].plan)
+	legs[0].Weight = weightOf(len(after))
+	return newPlan{legs: legs, same: err == nil && bytes.Equal(before, after)}
 }
 
 // dropped returns the items of the earlier plan that the share neither sends nor refuses.
@@ -188,12 +219,6 @@ func (sh *share) dropped() []item {
 	return slices.DeleteFunc(before, func(it item) bool { return kept[it] || kept[item{it.spec, wholeSpec}] })
 }
 
-func samePlan(a, b *store.Plan) bool {
-	x, errX := cbor.Marshal(a)
-	y, errY := cbor.Marshal(b)
-	return errX == nil && errY == nil && bytes.Equal(x, y)
-}
-
 // replace puts a new plan in the place of leg i, which is waiting to be sent.
 func (cm *commit) replace(e *edit, i int, p newPlan) {
 	l := &e.Legs[i]
@@ -206,7 +231,8 @@ func (cm *commit) replace(e *edit, i int, p newPlan) {
 		if l.Resume != "" { // How far a driver has come may mean nothing to its successor.
 			e.sendAfresh(l, l.State)
 		}
-		l.Route, l.PID, l.Merge, l.Widened, e.dirty = p.legs[0].Route, p.legs[0].PID, p.legs[0].Merge, p.legs[0].Widened, true
+		next := p.legs[0]
+		l.Route, l.PID, l.Merge, l.Weight, l.Widened, e.dirty = next.Route, next.PID, next.Merge, next.Weight, next.Widened, true
 	case len(e.Legs) > maxLegs:
 		e.fail(l, "it has been planned again too often")
 	default:

@@ -19,10 +19,13 @@ type Version struct {
 	Dialect cdni.Dialect
 	// Modifying is set while a downstream still has it as it was before a modification.
 	Modifying bool
+	// Weight is the size of the trigger in bytes, if that is large.
+	Weight int
 }
 
 func versionOf(r *store.Record) Version {
-	return Version{r.State, r.Revision, r.Dialect, slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Retired && !l.State.Finished() })}
+	modifying := slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Retired && !l.State.Finished() })
+	return Version{r.State, r.Revision, r.Dialect, modifying, int(r.Weight)}
 }
 
 // Resource is a trigger as its upstream sees it.

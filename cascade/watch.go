@@ -179,12 +179,18 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 		}
 		return r, false
 	}
+	// The answer quotes the trigger.
+	loan := loanFor(first.Weight)
+	if !w.c.memory.Borrow(ctx, loan) {
+		return r, false
+	}
+	defer w.c.memory.Return(loan)
 	g := w.settings().gate
 	p, ok := g.tryPoll(g.breakerOf(upstream))
 	if !ok {
 		return Report{Verdict: Deferred}, true
 	}
-	if p.breaker.probing() {
+	if p.breaker.probing() || loan > 0 {
 		wait = 0
 	}
 	r = d.Driver.Poll(ctx, location, etag, wait).checked()

@@ -16,6 +16,8 @@ type file struct {
 	db      *bolt.DB
 	writer  *writer
 	failing atomic.Bool
+	// resident is how many bytes have been touched since the map was last let go of.
+	resident atomic.Int64
 }
 
 // maxGroup keeps one commit, and so everybody's wait for the next, short.
@@ -24,8 +26,13 @@ const maxGroup = 1024
 func (f *file) update(_ Scope, fn func(*Tx) error) error { return f.writer.submit(Scope{}, fn) }
 
 func (f *file) view(_ Scope, fn func(*Tx) error) error {
+	b := &buckets{store: f.store}
+	defer func() { f.touched(b.read) }()
 	return guarded(func() error {
-		return f.db.View(func(tx *bolt.Tx) error { return fn(&Tx{Indexes: &buckets{store: f.store, tx: tx}, store: f.store}) })
+		return f.db.View(func(tx *bolt.Tx) error {
+			b.tx = tx
+			return fn(&Tx{Indexes: b, store: f.store})
+		})
 	})
 }
 
@@ -53,6 +60,8 @@ func (f *file) close() error {
 }
 
 func (f *file) commit(group []*change) {
+	var touched int64
+	defer func() { f.touched(touched) }()
 	err := guarded(func() error {
 		raw, err := f.db.Begin(true)
 		if err != nil {
@@ -76,6 +85,7 @@ func (f *file) commit(group []*change) {
 		if err := raw.Commit(); err != nil {
 			return err
 		}
+		touched = b.read + new(raw.Stats()).GetPageAlloc() // A page is read to be written anew.
 		f.store.absences.end(At(time.Now()))
 		return nil
 	})
@@ -99,7 +109,11 @@ func (b *buckets) stored(id uuid.UUID) (*Record, error) {
 	return b.store.records.decode(id[:], b.bucket(recordBucket).Get(id[:]), true)
 }
 
-func (b *buckets) content(k key) []byte { return b.bucket(contentBucket).Get(k) }
+func (b *buckets) content(k key) []byte {
+	data := b.bucket(contentBucket).Get(k)
+	b.read += int64(len(data))
+	return data
+}
 
 // A file has no replicas, and so no leases.
 

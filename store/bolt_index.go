@@ -60,7 +60,7 @@ func (b *buckets) reindex(old, now *Record) (err error) {
 	}
 	for i := range max(len(old.Legs), len(now.Legs)) {
 		was, is := old.leg(i), now.leg(i)
-		if was.Class() != is.Class() || was.Due != is.Due || was.Merge != is.Merge || old.Priority != now.Priority {
+		if was.Class() != is.Class() || was.Due != is.Due || was.Merge != is.Merge || was.Weight != is.Weight || was.Task != is.Task || old.Priority != now.Priority {
 			move(queueBucket, old.queueKey(i), now.queueKey(i), is.queueValue())
 		}
 		if was.open() != is.open() {

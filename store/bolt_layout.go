@@ -51,6 +51,8 @@ const (
 
 // buckets opens each bucket of a transaction once, when it is first needed.
 type buckets struct {
+	// read is the bytes of content that have been read.
+	read    int64
 	store   *Store
 	tx      *bolt.Tx
 	open    [bucketCount]*bolt.Bucket

@@ -139,7 +139,7 @@ func (b *buckets) Queues(downstream string) []Queue {
 func (b *buckets) Tasks(q Queue) iter.Seq[Queued] {
 	return func(yield func(Queued) bool) {
 		for k, v := range b.scan(queueBucket, q.prefix, nil) {
-			if !yield(Queued{lastLegID(k), Time(binary.BigEndian.Uint64(k[len(q.prefix):])), mergeOf(v)}) {
+			if !yield(queued(lastLegID(k), Time(binary.BigEndian.Uint64(k[len(q.prefix):])), v)) {
 				return
 			}
 		}

@@ -190,7 +190,8 @@ func (a answers) ofLegs(records []*Record) {
 		for _, l := range legs {
 			if l.Task != None {
 				downstreams = include(downstreams, d)
-				a.add(d+" tasks", l.Class(), l.of.Upstream, l.of.Priority, Queued{l.id, l.Due, mergeOf(l.queueValue())})
+				task := Queued{l.id, l.Due, map[Task]Merge{Send: l.Merge}[l.Task], l.Weight}
+				a.add(d+" tasks", l.Class(), l.of.Upstream, l.of.Priority, task)
 			}
 		}
 	}
@@ -209,6 +210,7 @@ func shake(random *rand.Rand, r *Record) {
 	l := &r.Legs[random.IntN(len(r.Legs))]
 	l.State, l.Task, l.Due, l.Failures = oneOf(random, someStates...), oneOf(random, Send, None, None, Stop), Time(random.IntN(3)), oneOf(random, 0, 0, 1)
 	l.Location, l.Merge = oneOf(random, append(someLocations, "")...), oneOf(random, Merge{}, Merge{1 << 63, 2, 3})
+	l.Weight = oneOf[uint32](random, 0, 1<<20)
 }
 
 // rename changes nothing else, as a new config does.

@@ -85,6 +85,8 @@ type legRow struct {
 	rank     int
 	due      Time
 	merge    Merge
+	weight   uint32
+	task     Task
 	location string
 	open     bool
 }
@@ -96,6 +98,7 @@ func (r *Record) legRow(i int) (row legRow) {
 	}
 	if l.Task != None {
 		row.class, row.rank, row.due, row.merge = l.Class(), 100-r.Priority, l.Due, l.Merge
+		row.weight, row.task = l.Weight, l.Task
 	}
 	return row
 }

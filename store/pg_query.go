@@ -164,7 +164,7 @@ func (s *snapshot) Tasks(q Queue) iter.Seq[Queued] {
 		s.ask(`SELECT id, leg, due, merge FROM tcdn_legs
 			WHERE downstream = $1 AND class = $2 AND upstream = $3 AND rank = $4 AND (due, id, leg) > ($5, $6, $7) AND class > 0 AND holder IS NULL
 			ORDER BY due, id, leg LIMIT $8`, q.downstream, int(q.Class), q.Upstream, 100-q.Priority, t.Due, pgID(t.Trigger), t.Leg, limit).rows(func() {
-			t.Merge = mergeOf(merge)
+			t = queued(t.LegID, t.Due, merge)
 			tasks = append(tasks, t)
 		}, into(&t.Trigger), &t.Leg, &t.Due, &merge)
 		return tasks

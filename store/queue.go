@@ -43,24 +43,36 @@ type Queued struct {
 	LegID
 	Due   Time
 	Merge Merge
+	// Weight is the leg's.
+	Weight uint32
 }
 
 const mergeSize = 8 + 4 + 2
 
-// queueValue has the Merge of a leg that is to be sent. No other task is merged.
+// queueValue has the Merge of a leg that is to be sent, and then any Weight. No other task is merged.
 func (l *Leg) queueValue() []byte {
 	m := l.Merge
-	if l.Task != Send || m == (Merge{}) {
+	if l.Task != Send {
+		m = Merge{}
+	}
+	if l.Task == None || m == (Merge{}) && l.Weight == 0 {
 		return nil
 	}
 	order := binary.BigEndian
-	return order.AppendUint16(order.AppendUint32(order.AppendUint64(make([]byte, 0, mergeSize), m.Group), m.Size), m.Most)
+	value := order.AppendUint16(order.AppendUint32(order.AppendUint64(make([]byte, 0, mergeSize+4), m.Group), m.Size), m.Most)
+	if l.Weight != 0 {
+		value = order.AppendUint32(value, l.Weight)
+	}
+	return value
 }
 
-func mergeOf(value []byte) Merge {
-	if len(value) != mergeSize {
-		return Merge{}
+func queued(id LegID, due Time, value []byte) Queued {
+	q, order := Queued{LegID: id, Due: due}, binary.BigEndian
+	if len(value) >= mergeSize {
+		q.Merge = Merge{order.Uint64(value), order.Uint32(value[8:]), order.Uint16(value[12:])}
 	}
-	order := binary.BigEndian
-	return Merge{order.Uint64(value), order.Uint32(value[8:]), order.Uint16(value[12:])}
+	if len(value) >= mergeSize+4 {
+		q.Weight = order.Uint32(value[mergeSize:])
+	}
+	return q
 }

@@ -91,6 +91,8 @@ type Record struct {
 	Only    string     `cbor:"29,keyasint,omitempty"`
 	// UpstreamPID finds the upstream after a rename. It is empty if another has that PID too.
 	UpstreamPID cdni.PID `cbor:"30,keyasint,omitempty"`
+	// Weight is the stored size of the trigger in bytes, if that is large.
+	Weight uint32 `cbor:"31,keyasint,omitempty"`
 }
 
 // Window is when a trigger may run. A zero leaves that side open.
@@ -176,6 +178,8 @@ type Leg struct {
 	// Route is a digest of the settings that it was planned by, and Place of where it was last sent.
 	Route uint64 `cbor:"36,keyasint,omitempty"`
 	Place uint64 `cbor:"37,keyasint,omitempty"`
+	// Weight is the stored size of what it sends in bytes, if that is large.
+	Weight uint32 `cbor:"38,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is

@@ -136,6 +136,9 @@ func (s *Store) NewContent(id uuid.UUID) *Content { return &Content{store: s, id
 // NewContent is that of the Store.
 func (tx *Tx) NewContent(id uuid.UUID) *Content { return tx.store.NewContent(id) }
 
+// Last returns the stored size of the part that was set last, in bytes.
+func (c *Content) Last() int { return len(c.parts[len(c.parts)-1].data) }
+
 // SetTrigger sets what the upstream asked for.
 func (c *Content) SetTrigger(t *cdni.Trigger) {
 	c.set(triggerPart, func(k key) ([]byte, error) { return c.store.triggers.encode(k, t) })

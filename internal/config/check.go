@@ -32,6 +32,7 @@ func (c *checker) check() {
 	l := &c.Limits
 	l.Body, l.Items, l.Regexes = cmp.Or(l.Body, 16<<20), cmp.Or(l.Items, 250_000), cmp.Or(l.Regexes, 100)
 	l.Answer, l.Rate, l.Backlog = cmp.Or(l.Answer, 64<<20), cmp.Or(l.Rate, 100_000), cmp.Or(l.Backlog, 5_000_000)
+	l.Memory = cmp.Or(l.Memory, 256<<20)
 	c.StaleResourceTime = cmp.Or(c.StaleResourceTime, cascade.DefaultStaleAfter)
 	if c.StaleResourceTime.Seconds() < 1 {
 		c.Fail("stale-resource-time", "must be at least 1s")

@@ -90,6 +90,7 @@ type Limits struct {
 	Items   int           `key:"items"`
 	Regexes int           `key:"regexes"`
 	Answer  yamlfile.Size `key:"answer"`
+	Memory  yamlfile.Size `key:"memory"`
 	Rate    int           `key:"rate"`
 	Backlog int           `key:"backlog"`
 }

@@ -7,12 +7,16 @@ import (
 	"runtime/metrics"
 )
 
-// heapFloor is how large the heap may grow before it is worth collecting.
-const heapFloor = 48 << 20
+const (
+	// heapFloor is how large the heap may grow before it is worth collecting.
+	heapFloor = 48 << 20
+	// mostGarbage is how much may gather on top of a large heap, though a quarter of that always may.
+	mostGarbage = 64 << 20
+)
 
 // RelaxCollector keeps the garbage collector from running hundreds of times a
 // second, as it would for a process that allocates fast and, with its queues on
-// disk, holds almost nothing. A large heap is collected as usual. It is for the
+// disk, holds almost nothing. A large heap is collected sooner than usual. It is for the
 // whole process, and yields to GOGC.
 func RelaxCollector() {
 	if os.Getenv("GOGC") != "" {
@@ -21,7 +25,8 @@ func RelaxCollector() {
 	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(sample)
 	const leastHeap = 4 << 20 // The runtime scales its own floor by the percentage.
-	debug.SetGCPercent(max(int(100*heapFloor/max(sample[0].Value.Uint64(), leastHeap))-100, 100))
+	live := max(sample[0].Value.Uint64(), leastHeap)
+	debug.SetGCPercent(max(int(100*heapFloor/live)-100, min(int(100*mostGarbage/live), 100), 25))
 	// This object is garbage at once, so its cleanup follows the next collection.
 	runtime.AddCleanup(new([32]byte), func(struct{}) { RelaxCollector() }, struct{}{})
 }

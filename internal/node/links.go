@@ -97,7 +97,7 @@ func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links
 
 func (l *links) planning(c *config.Config) cascade.Config {
 	out := cascade.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleResourceTime, Diamonds: c.Diamond, MaskPIDs: c.MaskPIDs}
-	out.Lists = l.expander(c.Fetch)
+	out.Lists, out.Memory = l.expander(c.Fetch), max(int64(c.Limits.Memory)/2, 1) // The server has the rest.
 	for _, u := range c.Upstreams {
 		up := cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.Backlog}
 		if l.metadata != nil {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
 	"os"
@@ -16,6 +17,7 @@ import (
 	"github.com/labstack/echo/v4"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/text"
 )
@@ -32,6 +34,7 @@ type call struct {
 	root     root
 	// extended is set by ?status=extended.
 	extended bool
+	loans    loans
 }
 
 // url returns the absolute URL of a root.
@@ -92,15 +95,29 @@ func (c *call) body() ([]byte, cdni.Dialect, error) {
 		dialect = c.dialect()
 	}
 	body, err := c.readAll()
+	if err == nil {
+		err = c.reserveWork(len(body))
+	}
 	return text.Decode(body), dialect, err
 }
 
 func (c *call) readAll() ([]byte, error) {
 	r, limit := c.Request(), int64(c.settings.Limits.Body)
 	var err error
-	body := bytes.NewBuffer(make([]byte, 0, min(max(r.ContentLength, 0), 1<<16)+bytes.MinRead))
+	var body bytes.Buffer
 	if r.ContentLength <= limit {
-		_, err = body.ReadFrom(http.MaxBytesReader(c.Response().Writer, r.Body, limit))
+		from, size := http.MaxBytesReader(c.Response().Writer, r.Body, limit), r.ContentLength
+		if size < 0 { // Most bodies of no stated length are small.
+			if _, err = body.ReadFrom(io.LimitReader(from, budget.Small)); body.Len() == budget.Small {
+				size = limit
+			}
+		}
+		if err := c.reserveBytes(size); err != nil {
+			return nil, err
+		}
+		if body.Grow(int(max(r.ContentLength, 0)) + bytes.MinRead); err == nil {
+			_, err = body.ReadFrom(from)
+		}
 	}
 	_, tooLarge := errors.AsType[*http.MaxBytesError](err)
 	switch {

@@ -31,6 +31,7 @@ func (c *call) cancelAll(cmd cdni.Command) error {
 	if err := c.server.Cascade.Cancel(c.upstream.Name, cmd.Path, ids...); err != nil {
 		return err
 	}
+	c.releaseAll()
 	ctx, done := c.hold(max(c.wait(), cancelWait))
 	defer done()
 	for _, id := range ids {
@@ -51,13 +52,13 @@ func (c *call) cancelOne(id uuid.UUID) error {
 
 // answerChange says 200 if a change is soon complete, and otherwise 202.
 func (c *call) answerChange(id uuid.UUID, complete func(cascade.Version) bool) error {
-	res, err := c.server.Cascade.Get(c.upstream.Name, id)
+	c.releaseAll()
+	c.loans.changed = true
+	res, err := c.after(max(c.wait(), cancelWait), id, complete)
 	if err != nil {
 		return err
 	}
-	ctx, done := c.hold(max(c.wait(), cancelWait))
-	defer done()
-	if res = c.server.Cascade.Settle(ctx, c.upstream.Name, res, complete); complete(res.Version) {
+	if complete(res.Version) {
 		return c.answer(http.StatusOK, res)
 	}
 	return c.answer(http.StatusAccepted, res)

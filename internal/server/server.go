@@ -60,6 +60,7 @@ type Server struct {
 	log      *zap.Logger
 	settings atomic.Pointer[settings]
 	turns    turns
+	memory   memory
 	// declines limits the log of requests that are not redirected.
 	declines *rate.Limiter
 	// draining ends when held requests must be let go.
@@ -106,6 +107,8 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 
 // Reload puts other credentials, limits and interfaces in force for the requests that follow.
 func (s *Server) Reload(c *config.Config, others Interfaces) {
+	s.memory.bytes.Resize(int64(c.Limits.Memory) / 4)
+	s.memory.work.Resize(int64(c.Limits.Memory) / 4)
 	s.settings.Store(newSettings(c, others))
 }
 
@@ -144,6 +147,7 @@ func (s *Server) route(r root, path string, handlers methods) {
 			return refuse(http.StatusMethodNotAllowed, "this resource takes "+allow)
 		}
 		call := &call{Context: c, server: s, settings: set, upstream: upstream, root: r}
+		defer call.releaseAll()
 		if err := call.readQuery(); err != nil {
 			return err
 		}

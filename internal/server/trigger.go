@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
+	"time"
 
 	"github.com/google/uuid"
 	"github.com/labstack/echo/v4"
@@ -30,13 +31,40 @@ func (c *call) command() error {
 	if res == nil {
 		return c.cancelAll(cmd)
 	}
-	if wait := c.wait(); wait > 0 {
+	c.header().Set(echo.HeaderLocation, c.url(c.root.of(res.Dialect.Edition()))+"/"+res.ID.String())
+	if wait := c.wait(); wait > 0 && res.Weight > 0 {
+		// A large trigger waits in the store.
+		c.releaseAll()
+		c.loans.changed = true
+		if res, err = c.after(wait, res.ID, nil); err != nil {
+			return c.NoContent(http.StatusCreated) // It has been stored all the same.
+		}
+	} else if wait > 0 {
 		ctx, done := c.hold(wait)
 		defer done()
+		c.releaseAll()
 		res = c.server.Cascade.Settle(ctx, c.upstream.Name, res, nil)
 	}
-	c.header().Set(echo.HeaderLocation, c.url(c.root.of(res.Dialect.Edition()))+"/"+res.ID.String())
 	return c.answer(http.StatusCreated, res)
+}
+
+// after reads a trigger once until accepts it, it has finished, or wait is over.
+func (c *call) after(wait time.Duration, id uuid.UUID, until func(cascade.Version) bool) (*cascade.Resource, error) {
+	ctx, done := c.hold(wait)
+	defer done()
+	v, err := c.server.Cascade.Await(ctx, c.upstream.Name, id, until)
+	if err != nil {
+		return nil, err
+	}
+	return c.get(id, v)
+}
+
+// get reads a trigger once there is memory for it.
+func (c *call) get(id uuid.UUID, v cascade.Version) (*cascade.Resource, error) {
+	if err := c.reserveWork(v.Weight); err != nil {
+		return nil, err
+	}
+	return c.server.Cascade.Get(c.upstream.Name, id)
 }
 
 // accept returns no Resource if the command is a cancel.
@@ -87,28 +115,29 @@ func (c *call) answer(status int, res *cascade.Resource) error {
 		return err
 	}
 	c.validators(res).write(c.header())
+	mediaType := res.Dialect.MediaTypes().Status
+	c.releaseWork()
 	body = append(body, '\n')
 	c.header().Set(echo.HeaderContentLength, strconv.Itoa(len(body)))
-	return c.Blob(status, res.Dialect.MediaTypes().Status, body)
+	return c.Blob(status, mediaType, body)
 }
 
 // find returns the trigger that the path names.
-func (c *call) find() (uuid.UUID, error) {
-	id, err := cascade.IDOf(c.Param("id"))
-	if err != nil {
-		return id, err
+func (c *call) find() (id uuid.UUID, v cascade.Version, err error) {
+	if id, err = cascade.IDOf(c.Param("id")); err != nil {
+		return id, v, err
 	}
-	v, err := c.server.Cascade.Await(c.Request().Context(), c.upstream.Name, id, func(cascade.Version) bool { return true })
+	v, err = c.server.Cascade.Await(c.Request().Context(), c.upstream.Name, id, func(cascade.Version) bool { return true })
 	if home := c.root.of(v.Dialect.Edition()); err == nil && home != c.root {
-		return id, refuse(http.StatusNotFound, "this trigger was created in the other edition of CI/T, and is at "+c.url(home)+"/"+id.String())
+		return id, v, refuse(http.StatusNotFound, "this trigger was created in the other edition of CI/T, and is at "+c.url(home)+"/"+id.String())
 	}
-	return id, err
+	return id, v, err
 }
 
 // read serves a GET of a trigger. A wait lasts until the trigger differs from
 // the caller's copy or, if the caller names none, until it has finished.
 func (c *call) read() error {
-	id, err := c.find()
+	id, v, err := c.find()
 	if err != nil {
 		return err
 	}
@@ -116,14 +145,14 @@ func (c *call) read() error {
 		ctx, done := c.hold(wait)
 		defer done()
 		changed := func(v cascade.Version) bool { return c.conditional() && !c.holds(c.etag(v)) }
-		if _, err := c.server.Cascade.Await(ctx, c.upstream.Name, id, changed); err != nil {
+		if v, err = c.server.Cascade.Await(ctx, c.upstream.Name, id, changed); err != nil {
 			return err
 		}
 	}
 	if !c.settings.MaskPIDs {
 		c.header().Set("Link", "<"+c.url(c.root)+"/"+id.String()+`/downstreams>; rel="`+inspect.ProgressRel+`"`)
 	}
-	res, err := c.server.Cascade.Get(c.upstream.Name, id)
+	res, err := c.get(id, v)
 	if err != nil || c.fresh(c.validators(res)) {
 		return err
 	}
@@ -132,7 +161,7 @@ func (c *call) read() error {
 
 // progress serves what the standards have no member for: each downstream's state.
 func (c *call) progress() error {
-	id, err := c.find()
+	id, _, err := c.find()
 	if err != nil {
 		return err
 	}
@@ -148,7 +177,7 @@ func (c *call) progress() error {
 }
 
 func (c *call) remove() error {
-	id, err := c.find()
+	id, _, err := c.find()
 	if err == nil {
 		err = c.server.Cascade.Delete(c.upstream.Name, id)
 	}
@@ -160,7 +189,7 @@ func (c *call) remove() error {
 
 // change serves a POST to a v2 trigger.
 func (c *call) change() error {
-	id, err := c.find()
+	id, v, err := c.find()
 	if err != nil {
 		return err
 	}
@@ -176,6 +205,9 @@ func (c *call) change() error {
 		return c.cancelOne(id)
 	}
 	if err := c.admit(change.Specs, change.Extensions, change.Labels); err != nil {
+		return err
+	}
+	if err := c.reserveWork(v.Weight); err != nil {
 		return err
 	}
 	if err := c.server.Cascade.Modify(c.upstream.Name, id, change); err != nil {

@@ -1,0 +1,103 @@
+package scenario
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lab"
+)
+
+// tight has room for one large trigger in each share.
+const tight = "\nlimits: {memory: 64KiB}"
+
+func large() string {
+	urls := make([]string, 1000)
+	for i := range urls {
+		urls[i] = fmt.Sprint("https://w.test/large/segment-", i)
+	}
+	return purgeV2(urls...)
+}
+
+func TestLargeLegsTakeTurnsAndSmallOnesPassThem(t *testing.T) {
+	eachChange(t, func(w *world, change func(*proxy, string)) {
+		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
+		p := w.tcdn(toBoth + tight + withAdmin)
+		lanes := []string{"/api/downstreams/east/", "/api/downstreams/west/"}
+		var inside, overlaps atomic.Int64
+		for i, e := range []*edge{east, west} {
+			w.operator().act(lanes[i]+"pause", http.StatusNoContent)
+			e.Misbehave(lab.Faults{Takes: 3 * time.Second})
+			e.intercept(func(_ http.ResponseWriter, r *http.Request) bool {
+				if strings.Contains(peek(r), "/large/") {
+					overlaps.Add(inside.Add(1) - 1)
+					time.Sleep(time.Second)
+					inside.Add(-1)
+				}
+				return false
+			})
+		}
+		var urls []string
+		for range 6 {
+			urls = append(urls, p.create(large()))
+		}
+		small := p.create(purgeV2(page))
+		change(p, toBoth+tight+withAdmin)
+		for _, lane := range lanes {
+			w.operator().act(lane+"resume", http.StatusNoContent)
+		}
+		same(w, "a cancel of one that waits for memory", p.cancel(urls[5]).code, http.StatusOK)
+		w.pass(5 * time.Second)
+		same(w, "the small one", p.read(small).State, "complete")
+		if a, b := len(east.Jobs()), len(west.Jobs()); a < 3 || b < 3 {
+			w.Errorf("after five turns one downstream has %d triggers, and the other %d", a, b)
+		}
+		w.pass(time.Minute)
+		for _, url := range urls[:5] {
+			p.expect(url, "complete")
+		}
+		same(w, "large legs sent at once", overlaps.Load(), 0)
+		same(w, "sent", len(east.Jobs())+len(west.Jobs()), 12)
+	})
+}
+
+func TestALargeRequestWaitsForMemoryAndThenIsToldToComeBack(t *testing.T) {
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2).Misbehave(lab.Faults{Takes: 40 * time.Second})
+		p, body := w.tcdn(toEast+tight), large()
+		held := make(chan answer)
+		go func() { held <- p.post("/v2/triggers", body, "Prefer: wait=60") }()
+		w.pass(time.Second)
+
+		// A body of no stated length counts as the largest, once it is not small.
+		from, to := io.Pipe()
+		slow := make(chan int)
+		go func() {
+			resp, err := w.client.Post(p.base+"/v2/triggers", "application/json", from)
+			w.must(err)
+			w.must(resp.Body.Close())
+			slow <- resp.StatusCode
+		}()
+		_, err := io.WriteString(to, body[:len(body)-1])
+		w.must(err)
+		w.pass(time.Second)
+		began := time.Now()
+		p.create(purgeV2(page))
+		same(w, "a small one's wait", time.Since(began), 0)
+		refused := p.post("/v2/triggers", body)
+		same(w, "a large one", fmt.Sprint(refused.code, " ", refused.header.Get("Retry-After"), " ", time.Since(began)), "503 1 15s")
+		w.contains("the cause", refused.body, "limits.memory")
+
+		_, err = io.WriteString(to, body[len(body)-1:])
+		w.must(err)
+		w.must(to.Close())
+		same(w, "the slow one", <-slow, http.StatusCreated)
+		same(w, "the one that was held", decode[resource](w, (<-held).body).State, "complete")
+		same(w, "triggers", len(p.listed("/v2/triggers/all")), 3)
+	})
+}
