@@ -58,6 +58,9 @@ func (e *edit) advance() (keep bool) {
 		e.State, e.Reason = state, reason
 		e.show()
 	}
+	if marks := marksOf(e.Record); len(marks) != len(e.Marks) {
+		e.Marks, e.dirty = marks, true
+	}
 	if e.visible {
 		e.Modified, e.Revision = max(e.now, e.Modified), e.Revision+1
 	}

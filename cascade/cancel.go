@@ -94,13 +94,16 @@ func (cm *commit) stopAll(e *edit, cameBy []cdni.PID) {
 }
 
 func (cm *commit) stopLeg(e *edit, i int) {
-	l, id := &e.Legs[i], store.LegID{Trigger: e.ID, Leg: i}
-	inFlight := false
+	l := &e.Legs[i]
 	// Reading lists changes nothing anywhere, so it need not be waited for.
-	if l.Task == store.Send && l.Downstream != listLane {
-		if inFlight = !cm.flights.ground(id); !inFlight {
-			cm.grounded, inFlight = append(cm.grounded, id), cm.Leased(id)
-		}
+	e.stop(l, l.Task == store.Send && l.Downstream != listLane && cm.inFlight(store.LegID{Trigger: e.ID, Leg: i}))
+}
+
+// inFlight reports whether a leg may be being sent. If it is not, it cannot be until the commit has ended.
+func (cm *commit) inFlight(id store.LegID) bool {
+	if !cm.flights.ground(id) {
+		return true
 	}
-	e.stop(l, inFlight)
+	cm.grounded = append(cm.grounded, id)
+	return cm.Leased(id)
 }

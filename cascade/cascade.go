@@ -50,6 +50,7 @@ type Cascade struct {
 	planning chan struct{}
 	memory   budget.Pool
 	clock    clock
+	fills    fills
 	flights  flights
 	waiters  waiters
 }

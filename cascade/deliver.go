@@ -12,6 +12,7 @@ import (
 	"github.com/google/uuid"
 	"go.uber.org/zap"
 
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -28,7 +29,11 @@ type member struct {
 	lease *store.Lease
 	// outdated is set if it must be planned again, and moved if it was sent to a place that is no longer its downstream's.
 	outdated, moved bool
+	obstacles       []obstacle
 }
+
+// unready reports whether something must be done about the leg before it can be sent.
+func (m member) unready() bool { return m.outdated || m.obstacles != nil }
 
 func (m member) leg() *store.Leg { return &m.record.Legs[m.Leg] }
 
@@ -41,14 +46,16 @@ func (l *lane) do(ctx context.Context, j *job) {
 	if !j.use(members) {
 		members = nil
 	}
-	outdated := slices.ContainsFunc(members, func(m member) bool { return m.outdated })
+	unready := slices.ContainsFunc(members, member.unready)
 	// With no commit to wake it, the lane must be told that legs are free again.
-	defer l.recorded(j, len(members) < len(j.legs) || l.name == listLane || outdated)
-	if len(members) == 0 || l.name == listLane || outdated {
+	defer l.recorded(j, len(members) < len(j.legs) || l.name == listLane || unready)
+	if len(members) == 0 || l.name == listLane || unready {
 		j.pass.cancel()
 		for _, m := range members {
 			if m.outdated {
 				err = errors.Join(err, l.c.replan(ctx, m))
+			} else if m.obstacles != nil {
+				err = errors.Join(err, l.c.overtake(m, j.to.Poll))
 			} else if l.name == listLane {
 				l.c.expand(ctx, m)
 			}
@@ -87,7 +94,9 @@ func (l *lane) do(ctx context.Context, j *job) {
 		j.recorded.Store(e.version)
 		switch leg := &e.Legs[m.Leg]; first.leg().Task {
 		case store.Send:
-			leg.Unsure = leg.Unsure || leg.Task == store.Send && o.batch == 0 && m.lease != nil && m.lease.Lapsed
+			if o.batch == 0 {
+				e.doubt(leg, m)
+			}
 			e.sent(leg, o)
 		case store.Start:
 			e.started(leg, o)
@@ -124,6 +133,9 @@ func (l *lane) load(topo *topology, j *job) (members []member, late []uuid.UUID,
 				m.moved = (leg.Task == store.Stop || leg.Task == store.Start) && leftBehind(tx, j.to, leg)
 				if !m.outdated {
 					m.plan, err = tx.Plan(id)
+				}
+				if err == nil && j.fills && !m.outdated && leg.Task == store.Send && m.record.Action != cdni.Preposition {
+					m.obstacles, err = l.obstacles(tx, topo, m)
 				}
 			}
 			if err == nil {

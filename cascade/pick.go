@@ -28,6 +28,8 @@ type job struct {
 	// holds lets the request wait for the trigger to finish.
 	holds bool
 	pass  pass
+	// fills is set if its upstream had open prepositions.
+	fills bool
 	// loan is the memory that it has borrowed.
 	loan int64
 	// to is the downstream, by the config that the job began with.
@@ -89,6 +91,13 @@ func (l *lane) pick(tx *store.Tx, d *laneSettings, room int) (jobs []*job, next 
 			retries--
 		}
 		jobs = append(jobs, &job{tasks: []task{t}, upstream: t.queue.Upstream, class: t.queue.Class, merge: t.Merge, loan: loanFor(t.Weight)})
+	}
+	for i, j := range jobs {
+		if first := slices.IndexFunc(jobs, func(o *job) bool { return o.upstream == j.upstream }); first < i {
+			j.fills = jobs[first].fills
+		} else {
+			j.fills = l.name != listLane && hasFills(tx, j.upstream)
+		}
 	}
 	if cut && len(jobs) > 0 && len(jobs) < room {
 		next = now()

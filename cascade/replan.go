@@ -100,6 +100,7 @@ func (c *Cascade) replan(ctx context.Context, m member) error {
 	err = c.commit(scopeOfLegs([]member{m}), func(cm *commit) error {
 		e, err := cm.edit(m.Trigger)
 		if err == nil && cm.land(m) && e.Legs[m.Leg].Task == store.Send {
+			e.doubt(&e.Legs[m.Leg], m)
 			cm.replace(e, m.Leg, p)
 		}
 		return err
@@ -157,6 +158,9 @@ func (t *topology) replan(ctx context.Context, m member, trigger *cdni.Trigger, 
 	old, up := m.leg(), t.tenantOf(m.record)
 	if up == nil {
 		return newPlan{refusal: &store.Fault{Code: cdni.EPerm, CDN: t.PID, Description: "its upstream CDN was removed from the configuration before it was sent on"}}
+	}
+	if old.Overtaken { // A new plan would bring back what was purged.
+		return newPlan{refusal: &store.Fault{Code: cdni.EReject, CDN: t.PID, Description: "a later purge overtook some of it, and then the configuration changed"}}
 	}
 	s, refusals := t.screen(up, trigger, loopguard.Arrived(trigger.Path, up.PID))
 	if refusals != nil {

@@ -140,6 +140,13 @@ func (cm *commit) land(m member) bool {
 	return cm.Holds(m.lease)
 }
 
+// doubt notes that a leg may have been sent, if a replica that had it never said how it went.
+func (e *edit) doubt(l *store.Leg, m member) {
+	if l.Task == store.Send && m.lease != nil && m.lease.Lapsed {
+		l.Unsure, e.dirty = true, true
+	}
+}
+
 func scopeOfLegs(members []member) (scope store.Scope) {
 	for _, m := range members {
 		if scope.Triggers = append(scope.Triggers, m.Trigger); m.lease != nil {

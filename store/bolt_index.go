@@ -35,7 +35,7 @@ func (b *buckets) reindex(old, now *Record) (err error) {
 		b.countTrigger(old, -1)
 		b.countTrigger(now, +1)
 	}
-	if old.Deleted != now.Deleted || !slices.Equal(old.Labels, now.Labels) {
+	if !sameLabels(old, now) {
 		for _, k := range old.labelKeys() {
 			move(labelBucket, k, nil, nil)
 		}
@@ -101,10 +101,8 @@ func (r *Record) stateKey() key {
 }
 
 func (r *Record) labelKeys() (keys []key) {
-	if !r.Deleted {
-		for _, label := range r.Labels {
-			keys = append(keys, named(r.Upstream).name(label).id(r.ID))
-		}
+	for _, l := range r.indexedLabels() {
+		keys = append(keys, named(l.upstream).name(l.text).id(r.ID))
 	}
 	return keys
 }

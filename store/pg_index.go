@@ -1,8 +1,6 @@
 package store
 
 import (
-	"slices"
-
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5/pgtype"
 )
@@ -19,22 +17,20 @@ type labelRows struct {
 }
 
 func (t *labelRows) move(was, is *Record) {
-	if was.Deleted == is.Deleted && was.Upstream == is.Upstream && slices.Equal(was.Labels, is.Labels) {
+	if sameLabels(was, is) {
 		return
 	}
-	if !was.Deleted && len(was.Labels) > 0 {
-		t.gone = append(t.gone, was)
-	}
-	for i := 0; !is.Deleted && i < len(is.Labels); i++ {
-		t.upstreams, t.labels = append(t.upstreams, is.Upstream), append(t.labels, is.Labels[i])
+	t.gone = append(t.gone, was)
+	for _, l := range is.indexedLabels() {
+		t.upstreams, t.labels = append(t.upstreams, l.upstream), append(t.labels, l.text)
 		t.ids, t.editions = append(t.ids, pgID(is.ID)), append(t.editions, int16(is.Dialect.Edition()))
 	}
 }
 
 func (t *labelRows) queue(s *session) {
 	for _, r := range t.gone {
-		for _, label := range r.Labels {
-			s.queue(`DELETE FROM tcdn_labels WHERE (upstream, label, id) = ($1, $2, $3)`, r.Upstream, label, pgID(r.ID))
+		for _, l := range r.indexedLabels() {
+			s.queue(`DELETE FROM tcdn_labels WHERE (upstream, label, id) = ($1, $2, $3)`, l.upstream, l.text, pgID(r.ID))
 		}
 	}
 	if t.ids != nil {

@@ -93,6 +93,8 @@ type Record struct {
 	UpstreamPID cdni.PID `cbor:"30,keyasint,omitempty"`
 	// Weight is the stored size of the trigger in bytes, if that is large.
 	Weight uint32 `cbor:"31,keyasint,omitempty"`
+	// Marks are for Tx.Marked to find it by, even once it is Deleted. They are replaced, never changed in place.
+	Marks []string `cbor:"32,keyasint,omitempty"`
 }
 
 // Window is when a trigger may run. A zero leaves that side open.
@@ -180,6 +182,8 @@ type Leg struct {
 	Place uint64 `cbor:"37,keyasint,omitempty"`
 	// Weight is the stored size of what it sends in bytes, if that is large.
 	Weight uint32 `cbor:"38,keyasint,omitempty"`
+	// Overtaken is set if it is what a later purge has left of a preposition's leg.
+	Overtaken bool `cbor:"39,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is

@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"errors"
+	"iter"
 	"slices"
 
 	"github.com/fxamacker/cbor/v2"
@@ -71,6 +72,37 @@ func (r *Record) clone() *Record {
 		c.Legs[i].Faults = slices.Clone(c.Legs[i].Faults)
 	}
 	return &c
+}
+
+// Marked yields an upstream's triggers with a mark, oldest first.
+func (tx *Tx) Marked(upstream, mark string) iter.Seq[uuid.UUID] {
+	return func(yield func(uuid.UUID) bool) {
+		for e := range tx.Labelled(marker(upstream), mark) {
+			if !yield(e.ID) {
+				return
+			}
+		}
+	}
+}
+
+// marker is the name under which an upstream's marks stand in the index of labels. No upstream has it.
+func marker(upstream string) string { return "\x01" + upstream }
+
+// label is an entry in that index.
+type label struct{ upstream, text string }
+
+func (r *Record) indexedLabels() (all []label) {
+	for i := 0; !r.Deleted && i < len(r.Labels); i++ {
+		all = append(all, label{r.Upstream, r.Labels[i]})
+	}
+	for _, mark := range r.Marks {
+		all = append(all, label{marker(r.Upstream), mark})
+	}
+	return all
+}
+
+func sameLabels(a, b *Record) bool {
+	return a.Deleted == b.Deleted && a.Upstream == b.Upstream && slices.Equal(a.Labels, b.Labels) && slices.Equal(a.Marks, b.Marks)
 }
 
 // Trigger returns what the upstream asked for. It must not be changed.
