@@ -96,14 +96,11 @@ func (cm *commit) stopAll(e *edit, cameBy []cdni.PID) {
 func (cm *commit) stopLeg(e *edit, i int) {
 	l := &e.Legs[i]
 	// Reading lists changes nothing anywhere, so it need not be waited for.
-	e.stop(l, l.Task == store.Send && l.Downstream != listLane && cm.inFlight(store.LegID{Trigger: e.ID, Leg: i}))
+	e.stop(l, l.Task == store.Send && l.Downstream != listLane && cm.beingSent(store.LegID{Trigger: e.ID, Leg: i}))
 }
 
-// inFlight reports whether a leg may be being sent. If it is not, it cannot be until the commit has ended.
-func (cm *commit) inFlight(id store.LegID) bool {
-	if !cm.flights.ground(id) {
-		return true
-	}
-	cm.grounded = append(cm.grounded, id)
-	return cm.Leased(id)
+// beingSent reports whether a leg may be on its way. If it is not, it cannot be until the commit has ended.
+func (cm *commit) beingSent(id store.LegID) bool {
+	cm.blocked = append(cm.blocked, id)
+	return cm.sends.block(id) || cm.Leased(id)
 }

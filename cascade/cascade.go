@@ -51,7 +51,7 @@ type Cascade struct {
 	memory   budget.Pool
 	clock    clock
 	fills    fills
-	flights  flights
+	sends    sends
 	waiters  waiters
 }
 

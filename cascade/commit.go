@@ -28,9 +28,9 @@ type commit struct {
 	edits   []*edit
 	// byID finds an edit once there are more than a few.
 	byID map[uuid.UUID]*edit
-	// grounded are the legs kept from being sent until the commit is done.
-	grounded []store.LegID
-	flights  *flights
+	// blocked are the legs kept from being sent until the commit is done.
+	blocked []store.LegID
+	sends   *sends
 }
 
 func (cm *commit) adopt(r *store.Record) *edit {
@@ -110,7 +110,7 @@ func scopeOf(ids ...uuid.UUID) store.Scope { return store.Scope{Triggers: ids} }
 // commit runs fn, advances and writes what it edited, and then tells whoever
 // has something to do about it.
 func (c *Cascade) commit(scope store.Scope, fn func(*commit) error) error {
-	cm := commit{store: c.store, flights: &c.flights}
+	cm := commit{store: c.store, sends: &c.sends}
 	err := c.store.UpdateOf(scope, func(tx *store.Tx) error {
 		cm.Tx, cm.topo, cm.now, cm.version = tx, c.topo.Load(), now(), tx.Version()
 		if err := fn(&cm); err != nil {
@@ -118,7 +118,7 @@ func (c *Cascade) commit(scope store.Scope, fn func(*commit) error) error {
 		}
 		return cm.settle()
 	})
-	c.flights.release(cm.grounded)
+	c.sends.unblock(cm.blocked)
 	for _, e := range cm.edits {
 		if e.dirty {
 			c.wakeLanes(e.Record, cm.version)
@@ -177,9 +177,9 @@ func (c *Cascade) logFinished(r *store.Record) {
 		zap.Duration("took", r.Modified.Time().Sub(r.Created.Time())))
 }
 
-// insist commits until the store takes it or ctx ends, so that what a
+// commitUntilDone tries until the store takes it or ctx ends, so that what a
 // downstream has said outlasts a full disk and is not asked for again.
-func (c *Cascade) insist(ctx context.Context, scope store.Scope, fn func(*commit) error) {
+func (c *Cascade) commitUntilDone(ctx context.Context, scope store.Scope, fn func(*commit) error) {
 	for {
 		err := c.commit(scope, fn)
 		if err == nil || errors.Is(err, ErrNotFound) {

@@ -87,7 +87,7 @@ func (l *lane) do(ctx context.Context, j *job) {
 		o.faults = l.trace(first.LegID, report)
 	}
 	watched := l.record(ctx, members, report, func(cm *commit, e *edit, m member) {
-		if !cm.land(m) {
+		if !cm.endSend(m) {
 			l.log.Warn("an outcome was dropped, since its lease had lapsed", zap.Stringer("trigger", m.Trigger))
 			return
 		}
@@ -155,7 +155,7 @@ func (l *lane) record(ctx context.Context, members []member, r Report, apply fun
 	for _, m := range members {
 		l.logReport(m.LegID, r)
 	}
-	l.c.insist(ctx, scopeOfLegs(members), func(cm *commit) error {
+	l.c.commitUntilDone(ctx, scopeOfLegs(members), func(cm *commit) error {
 		for _, m := range members {
 			e, err := cm.edit(m.Trigger)
 			if errors.Is(err, ErrNotFound) {

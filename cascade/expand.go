@@ -78,8 +78,8 @@ func (c *Cascade) expand(ctx context.Context, m member) {
 	if ctx.Err() != nil {
 		return // It stays queued for the next start.
 	}
-	c.insist(ctx, scopeOfLegs([]member{m}), func(cm *commit) error {
-		if !cm.land(m) {
+	c.commitUntilDone(ctx, scopeOfLegs([]member{m}), func(cm *commit) error {
+		if !cm.endSend(m) {
 			return nil
 		}
 		e, err := cm.edit(id.Trigger)

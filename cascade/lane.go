@@ -16,6 +16,10 @@ import (
 // stopGrace is how long requests under way may go on once a lane is told to stop.
 const stopGrace = 2 * time.Second
 
+// unrecordedPerRequest bounds a lane's workers, as a multiple of its concurrency. A worker
+// whose request has been answered waits for the store, and the next request need not.
+const unrecordedPerRequest = 8
+
 // workerRest is how long a worker waits for another job.
 const workerRest = time.Second
 
@@ -44,6 +48,8 @@ type lane struct {
 	// requests counts those under way, retries the ones among them that have
 	// failed before, and holding those that wait for news.
 	requests, retries, holding int
+	// workers counts the jobs that have begun and are not yet recorded.
+	workers int
 	// byUpstream counts each one's requests.
 	byUpstream map[string]int
 
@@ -74,7 +80,7 @@ func (l *lane) configure(d *Downstream) {
 	if old := l.settings(); old != nil && old.Failures == d.Failures && old.OpenFor == d.OpenFor && old.Place == d.Place {
 		next.gate = old.gate
 	} else {
-		next.gate = newGate(d, l.log, func() { nudge(l.wake) }, l.hush)
+		next.gate = newGate(d, l.log, func() { nudge(l.wake) }, l.sharePause)
 	}
 	l.current.Store(next)
 	nudge(l.wake)
@@ -112,7 +118,7 @@ func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Tim
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	room := s.Concurrency - l.requests
+	room := min(s.Concurrency-l.requests, unrecordedPerRequest*s.Concurrency-l.workers)
 	if l.starved = true; room <= 0 {
 		return 0
 	}
@@ -151,6 +157,7 @@ func (l *lane) dispatch(ctx context.Context, wg *sync.WaitGroup) (next store.Tim
 		}
 		// Half the lane is kept for requests that come straight back.
 		j.holds, l.served = j.loan == 0 && !j.pass.breaker.probing() && l.holding < s.Concurrency/2, j.upstream
+		l.workers++
 		l.count(j, +1)
 		l.hand(ctx, wg, j)
 	}
@@ -206,10 +213,11 @@ func (l *lane) recorded(j *job, wake bool) {
 	l.c.memory.Return(j.loan)
 	l.mu.Lock()
 	for _, id := range j.legs {
-		l.c.flights.land(id)
+		l.c.sends.setUnderWay(id, false)
 		delete(l.taken, id)
 	}
-	wake = wake || j.passedOver
+	wake = wake || j.passedOver || l.workers >= unrecordedPerRequest*l.settings().Concurrency
+	l.workers--
 	l.mu.Unlock()
 	if wake {
 		nudge(l.wake)

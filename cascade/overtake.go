@@ -125,7 +125,7 @@ func (c *Cascade) overtake(m member, poll time.Duration) error {
 	}
 	err := c.commit(scope, func(cm *commit) error {
 		e, err := cm.edit(m.Trigger)
-		if err != nil || !cm.land(m) || e.Legs[m.Leg].Task != store.Send {
+		if err != nil || !cm.endSend(m) || e.Legs[m.Leg].Task != store.Send {
 			return err
 		}
 		l := &e.Legs[m.Leg]
@@ -161,7 +161,7 @@ func (cm *commit) remove(o obstacle) (removed bool, err error) {
 	if errors.Is(err, ErrNotFound) {
 		return true, nil
 	}
-	if err != nil || !failing(&e.Legs[o.Leg]) || cm.inFlight(o.LegID) {
+	if err != nil || !failing(&e.Legs[o.Leg]) || cm.beingSent(o.LegID) {
 		return false, err
 	}
 	cm.replace(e, o.Leg, *o.without)

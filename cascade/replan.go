@@ -99,7 +99,7 @@ func (c *Cascade) replan(ctx context.Context, m member) error {
 	}
 	err = c.commit(scopeOfLegs([]member{m}), func(cm *commit) error {
 		e, err := cm.edit(m.Trigger)
-		if err == nil && cm.land(m) && e.Legs[m.Leg].Task == store.Send {
+		if err == nil && cm.endSend(m) && e.Legs[m.Leg].Task == store.Send {
 			e.doubt(&e.Legs[m.Leg], m)
 			cm.replace(e, m.Leg, p)
 		}

@@ -76,8 +76,8 @@ func (l *lane) hear(n store.News) {
 	}
 }
 
-// hush has the other replicas keep to a downstream's rate limit too.
-func (l *lane) hush(until store.Time) {
+// sharePause has the other replicas keep to a downstream's rate limit too.
+func (l *lane) sharePause(until store.Time) {
 	if err := l.c.store.Hush(l.name, until); err != nil {
 		l.log.Warn("cannot tell the other replicas to slow down", zap.Error(err))
 	}
@@ -105,7 +105,7 @@ func (l *lane) take(jobs []*job) (all bool, err error) {
 		for _, t := range j.tasks {
 			if lease := leases[t.LegID]; lease != nil {
 				j.leases = append(j.leases, lease)
-			} else if shared || !l.c.flights.takeOff(t.LegID) {
+			} else if shared || !l.c.sends.begin(t.LegID) {
 				all = false
 				continue
 			}
@@ -128,12 +128,13 @@ func (j *job) use(members []member) bool {
 	return !slices.ContainsFunc(members, func(m member) bool { return m.lease != nil && !m.lease.Use() })
 }
 
-// land ends a leg's flight in the commit that has its outcome, so that from there
-// on a cancel sees the one and not the other. It returns false if the lease has
-// lapsed: the leg is another replica's, and the outcome counts for nothing.
-func (cm *commit) land(m member) bool {
+// endSend is called in the commit that has a leg's outcome, so that a cancel sees either
+// the send or its outcome. It returns false if the lease has lapsed: the leg is then
+// another replica's, and the outcome counts for nothing.
+func (cm *commit) endSend(m member) bool {
 	if m.lease == nil {
-		cm.flights.land(m.LegID)
+		cm.sends.setUnderWay(m.LegID, false)
+		cm.OnFailure(func() { cm.sends.setUnderWay(m.LegID, true) })
 		return true
 	}
 	cm.Release(m.lease)

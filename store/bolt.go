@@ -1,8 +1,6 @@
 package store
 
 import (
-	"fmt"
-	"runtime/debug"
 	"sync/atomic"
 	"time"
 
@@ -120,14 +118,3 @@ func (b *buckets) content(k key) []byte {
 func (*buckets) Leased(LegID) bool  { return false }
 func (*buckets) Holds(*Lease) bool  { return false }
 func (*buckets) Served(string) bool { return false }
-
-// guarded turns the panic with which bbolt meets a damaged page into an error.
-func guarded(fn func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("%w: %v", ErrCorrupt, cause)
-		}
-	}()
-	return fn()
-}

@@ -29,7 +29,7 @@ type release struct {
 // Claim leases those of some tasks that are still as they were seen, and
 // that no other replica has or is claiming. It is for a Shared store, after Join.
 func (s *Store) Claim(tasks []Queued) ([]*Lease, error) {
-	holder := s.replica.standing()
+	holder := s.replica.validID()
 	if holder == 0 {
 		return nil, errLapsed
 	}
@@ -68,7 +68,7 @@ func (s *Store) Claim(tasks []Queued) ([]*Lease, error) {
 // Use is called just before the task is carried out. It returns false if the
 // lease may have lapsed, by this replica's own clock.
 func (l *Lease) Use() bool {
-	l.used = l.replica.standing() == l.holder
+	l.used = l.replica.validID() == l.holder
 	return l.used
 }
 

@@ -30,13 +30,13 @@ type replica struct {
 	pid         cdni.PID
 	downstreams []string
 
-	now atomic.Pointer[standing]
+	now atomic.Pointer[lastBeat]
 	// resigned is an ID that it has given up.
 	resigned atomic.Int64
 }
 
-// standing is what the last beat has found.
-type standing struct {
+// lastBeat is what the replica learnt when it last renewed its lease.
+type lastBeat struct {
 	id int64
 	// until is by this process's own clock, and before any other would take its legs.
 	until   time.Time
@@ -52,7 +52,7 @@ type member struct {
 
 func newReplica(d *database, lease time.Duration) *replica {
 	r := &replica{db: d, lease: lease, inbox: newMailbox(), outbox: newMailbox(), hurry: make(chan struct{}, 1)}
-	r.now.Store(&standing{})
+	r.now.Store(&lastBeat{})
 	return r
 }
 
@@ -100,11 +100,11 @@ func (s *Store) Leads(downstream string) bool {
 			}
 		}
 	}
-	return leader != 0 && leader == s.replica.standing()
+	return leader != 0 && leader == s.replica.validID()
 }
 
-// standing returns the replica's ID, or zero if its leases may have lapsed.
-func (r *replica) standing() int64 {
+// validID returns the replica's ID, or zero if its leases may have lapsed.
+func (r *replica) validID() int64 {
 	if now := r.now.Load(); time.Now().Before(now.until) && now.id != r.resigned.Load() {
 		return now.id
 	}
@@ -145,7 +145,7 @@ const freeLegs = `UPDATE tcdn_legs SET holder = NULL, lapsed = true WHERE ctid =
 // learns who is there. If its own have been ended, it takes a new ID.
 func (r *replica) beat(pid cdni.PID, downstreams []string) error {
 	before := r.now.Load()
-	next, news, s := standing{until: time.Now().Add(r.lease)}, News{All: true}, session{pool: r.db.writes, wait: max(r.lease/2, connectWait)}
+	next, news, s := lastBeat{until: time.Now().Add(r.lease)}, News{All: true}, session{pool: r.db.writes, wait: max(r.lease/2, connectWait)}
 	var m member
 	var name string
 	var until Time
@@ -198,5 +198,5 @@ func (r *replica) leave() {
 	s.queue(freeLegs)
 	r.queueNews(&s, News{All: true})
 	_ = s.once()
-	r.now.Store(&standing{err: ErrClosed})
+	r.now.Store(&lastBeat{err: ErrClosed})
 }

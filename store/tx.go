@@ -21,6 +21,7 @@ type Tx struct {
 	contents []*Content
 	pauses   map[string]Time
 	releases []release
+	undo     []func()
 }
 
 type pending struct {
@@ -135,6 +136,9 @@ func (tx *Tx) Put(r *Record) { tx.records = append(tx.records, pending{r, false}
 
 // Remove deletes a record with all its content.
 func (tx *Tx) Remove(r *Record) { tx.records = append(tx.records, pending{r, true}) }
+
+// OnFailure has undo called if the Update writes nothing after all, before any later commit begins.
+func (tx *Tx) OnFailure(undo func()) { tx.undo = append(tx.undo, undo) }
 
 // PutPause writes since when a downstream is paused. Zero means that it is not.
 func (tx *Tx) PutPause(downstream string, since Time) {

@@ -25,19 +25,32 @@ type change struct {
 	// refusal is what fn has returned.
 	refusal error
 	result  chan error
+	// tx is set once fn has begun.
+	tx *Tx
 }
 
 // run returns what a change has put, or nil if nothing of it is to be written.
 func (c *change) run(s *Store, from Indexes) *Tx {
 	tx := &Tx{Indexes: from, store: s}
+	c.tx = tx
 	c.refusal = c.fn(tx)
 	for _, content := range tx.contents {
 		c.refusal = cmp.Or(c.refusal, content.err)
 	}
 	if c.refusal != nil {
+		c.undo()
 		return nil
 	}
 	return tx
+}
+
+func (c *change) undo() {
+	if c.tx != nil {
+		for _, undo := range c.tx.undo {
+			undo()
+		}
+		c.tx = nil
+	}
 }
 
 // finish tells each change of a group how its commit went.
@@ -45,6 +58,7 @@ func finish(group []*change, err error) {
 	for _, c := range group {
 		// Even a refusal may rest on a change that was not committed.
 		if err != nil {
+			c.undo()
 			c.refusal = fmt.Errorf("writing to the store: %w", err)
 		}
 		c.result <- c.refusal
