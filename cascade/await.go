@@ -40,6 +40,7 @@ func (c *Cascade) await(ctx context.Context, upstream string, id uuid.UUID, unti
 		}
 		return r, nil
 	case <-ctx.Done():
+		upstream = c.topo.Load().ownerOf(r) // It may have been renamed meanwhile.
 		err = c.store.View(read)
 		return r, err
 	}

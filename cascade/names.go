@@ -39,6 +39,11 @@ func (t *topology) ownerOf(r *store.Record) string {
 	return r.Upstream
 }
 
+// NameOf returns the name, in the Config in force, of an upstream of an earlier one.
+func (c *Cascade) NameOf(upstream string, pid cdni.PID) string {
+	return c.topo.Load().ownerOf(&store.Record{Upstream: upstream, UpstreamPID: pid})
+}
+
 // pidToStore is empty for a PID that two upstreams share: if one were removed, the other would get its triggers.
 func (t *topology) pidToStore(up *tenant) cdni.PID {
 	if t.tenantByPID[up.PID] == nil {

@@ -43,7 +43,7 @@ func (r *Reader) Progress(upstream string, id uuid.UUID) (*Progress, error) {
 		if err != nil {
 			return err
 		}
-		if record.Upstream != upstream || record.Deleted {
+		if r.Cascade.NameOf(record.Upstream, record.UpstreamPID) != upstream || record.Deleted {
 			return store.ErrNotFound
 		}
 		p.Downstreams = r.standings(record)

@@ -230,6 +230,20 @@ func TestAnUpstreamKeepsItsTriggersThroughAChangeOfNameOrPID(t *testing.T) {
 	}
 }
 
+func TestAHeldRequestOutlastsARename(t *testing.T) {
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2).Misbehave(lab.Faults{Takes: 10 * time.Second})
+		p := w.tcdn(toEast)
+		url, held := p.create(purgeV2(page)), make(chan answer)
+		go func() { held <- p.get(url, "Prefer: wait=5") }()
+		go func() { held <- p.get(url, "Prefer: wait=60") }()
+		w.pass(time.Second)
+		w.must(p.Reload(p.load(toEast + withTenants(tenantEntry("pictures", studio, "s", "w.test")))))
+		same(w, "the answer when the wait is over", decode[resource](w, (<-held).body).State, "active")
+		same(w, "the answer when it has finished", decode[resource](w, (<-held).body).State, "complete")
+	})
+}
+
 func TestUpstreamsThatShareAPIDNeverInheritFromOneAnother(t *testing.T) {
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		w.edge("east", cdni.V2)

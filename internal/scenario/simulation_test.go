@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -160,7 +161,7 @@ func (s *simulation) connect(from, to *transitNode, members, target, root string
 func (s *simulation) storm() {
 	for step := range 30 {
 		n, end := s.transits[s.IntN(len(s.transits))], s.ends[s.IntN(len(s.ends))]
-		switch event := s.IntN(16); {
+		switch event := s.IntN(18); {
 		case event < 8:
 			for i := range 1 + s.IntN(2) {
 				object := fmt.Sprintf("https://w.test/%d/%d/%s", step, i, []string{"ok", "ok", "ok", "ok", "bad"}[s.IntN(5)])
@@ -180,11 +181,35 @@ func (s *simulation) storm() {
 			end.Finish()
 		case event == 14:
 			n.restart(n.file)
-		default:
+		case event == 15:
 			s.crash(n)
+		default:
+			s.reconfigure(n)
 		}
 		s.pass([]time.Duration{0, time.Millisecond, 50 * time.Millisecond, time.Second}[s.IntN(4)])
 		s.observe()
+	}
+}
+
+var peerName = regexp.MustCompile(`\{name: \w+,( rewrite: \[.*?\],)?`)
+
+// reconfigure deals out names anew, which may be those that others had, and gives
+// some downstreams a rule that changes nothing, so that their legs are planned again.
+func (s *simulation) reconfigure(n *transitNode) {
+	upstreams, downstreams, _ := strings.Cut(n.file, "downstreams:")
+	deal := func(peers string, rules bool) string {
+		names := s.Perm(8)
+		return peerName.ReplaceAllStringFunc(peers, func(string) (start string) {
+			if start, names = fmt.Sprintf("{name: p%d,", names[0]), names[1:]; rules && s.IntN(2) == 0 {
+				start += " rewrite: [{from: w.test/other, to: e.test}],"
+			}
+			return start
+		})
+	}
+	if n.file = deal(upstreams, false) + "downstreams:" + deal(downstreams, true); s.IntN(3) == 0 {
+		n.restart(n.file)
+	} else {
+		s.must(n.Reload(n.load(n.file)))
 	}
 }
 

@@ -37,6 +37,16 @@ type call struct {
 	loans    loans
 }
 
+// name returns the caller's in the config in force. A reload may have changed it since the call began.
+func (c *call) name() string {
+	name := c.server.Cascade.NameOf(c.upstream.Name, c.upstream.PID)
+	sharesPID := func(u config.Upstream) bool { return u.PID == c.upstream.PID && u.Name != c.upstream.Name }
+	if name != c.upstream.Name && slices.ContainsFunc(c.settings.Upstreams, sharesPID) {
+		return c.upstream.Name
+	}
+	return name
+}
+
 // url returns the absolute URL of a root.
 func (c *call) url(r root) string {
 	switch {

@@ -28,14 +28,14 @@ func (c *call) cancelAll(cmd cdni.Command) error {
 			return refuse(http.StatusNotFound, fmt.Sprintf("cancel[%d] is not the URL of a trigger here", i))
 		}
 	}
-	if err := c.server.Cascade.Cancel(c.upstream.Name, cmd.Path, ids...); err != nil {
+	if err := c.server.Cascade.Cancel(c.name(), cmd.Path, ids...); err != nil {
 		return err
 	}
 	c.releaseAll()
 	ctx, done := c.hold(max(c.wait(), cancelWait))
 	defer done()
 	for _, id := range ids {
-		if v, err := c.server.Cascade.Await(ctx, c.upstream.Name, id, nil); err == nil && !v.State.Finished() {
+		if v, err := c.server.Cascade.Await(ctx, c.name(), id, nil); err == nil && !v.State.Finished() {
 			return c.NoContent(http.StatusAccepted)
 		}
 	}
@@ -44,7 +44,7 @@ func (c *call) cancelAll(cmd cdni.Command) error {
 
 // cancelOne serves a v2 change to the cancelled state.
 func (c *call) cancelOne(id uuid.UUID) error {
-	if err := c.server.Cascade.Cancel(c.upstream.Name, nil, id); err != nil {
+	if err := c.server.Cascade.Cancel(c.name(), nil, id); err != nil {
 		return err
 	}
 	return c.answerChange(id, func(v cascade.Version) bool { return v.State.Finished() })

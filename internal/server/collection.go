@@ -59,7 +59,7 @@ func (c *call) views() ([]cdni.View, error) {
 	for _, state := range cdni.States() {
 		views = append(views, cdni.View{Filter: cdni.Filter{State: state}, URL: base + "/state/" + string(state)})
 	}
-	labels, err := c.server.Cascade.Labels(c.upstream.Name)
+	labels, err := c.server.Cascade.Labels(c.name())
 	for _, label := range labels {
 		views = append(views, cdni.View{Filter: cdni.Filter{Label: label}, URL: base + "/labels/" + label})
 	}
@@ -98,7 +98,7 @@ func (c *call) list(f cdni.Filter) error {
 // read them. A v2 collection may list both.
 func (c *call) entries(f cdni.Filter) ([]store.Entry, error) {
 	if f.Label != "" {
-		return c.server.Cascade.Labelled(c.upstream.Name, f.Label)
+		return c.server.Cascade.Labelled(c.name(), f.Label)
 	}
 	v1 := c.root.dialect.Edition() == 1
 	states := cdni.States()
@@ -107,7 +107,7 @@ func (c *call) entries(f cdni.Filter) ([]store.Entry, error) {
 			states = v1Collections[f.State]
 		}
 	}
-	entries, err := c.server.Cascade.List(c.upstream.Name, states...)
+	entries, err := c.server.Cascade.List(c.name(), states...)
 	return slices.DeleteFunc(entries, func(e store.Entry) bool { return v1 && e.Edition != 1 }), err
 }
 
@@ -126,7 +126,7 @@ func (c *call) urls(entries []store.Entry) iter.Seq[string] {
 func (c *call) resources(entries []store.Entry, failed *error) iter.Seq[cdni.Raw] {
 	return func(yield func(cdni.Raw) bool) {
 		for _, e := range entries {
-			res, err := c.server.Cascade.Get(c.upstream.Name, e.ID)
+			res, err := c.server.Cascade.Get(c.name(), e.ID)
 			var body []byte
 			if err == nil {
 				body, err = c.encode(res)

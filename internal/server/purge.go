@@ -81,7 +81,7 @@ func (c *call) purge(origin string) error {
 	if wait := c.wait(); wait > 0 {
 		ctx, done := c.hold(wait)
 		defer done()
-		res = c.server.Cascade.Settle(ctx, c.upstream.Name, res, nil)
+		res = c.server.Cascade.Settle(ctx, c.name(), res, nil)
 	}
 	c.header().Set(echo.HeaderLocation, cmp.Or(c.settings.PublicURL, origin)+c.root.path+"/"+res.ID.String())
 	switch errs := res.Status.Errors; {

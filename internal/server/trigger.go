@@ -43,7 +43,7 @@ func (c *call) command() error {
 		ctx, done := c.hold(wait)
 		defer done()
 		c.releaseAll()
-		res = c.server.Cascade.Settle(ctx, c.upstream.Name, res, nil)
+		res = c.server.Cascade.Settle(ctx, c.name(), res, nil)
 	}
 	return c.answer(http.StatusCreated, res)
 }
@@ -52,7 +52,7 @@ func (c *call) command() error {
 func (c *call) after(wait time.Duration, id uuid.UUID, until func(cascade.Version) bool) (*cascade.Resource, error) {
 	ctx, done := c.hold(wait)
 	defer done()
-	v, err := c.server.Cascade.Await(ctx, c.upstream.Name, id, until)
+	v, err := c.server.Cascade.Await(ctx, c.name(), id, until)
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +64,7 @@ func (c *call) get(id uuid.UUID, v cascade.Version) (*cascade.Resource, error) {
 	if err := c.reserveWork(v.Weight); err != nil {
 		return nil, err
 	}
-	return c.server.Cascade.Get(c.upstream.Name, id)
+	return c.server.Cascade.Get(c.name(), id)
 }
 
 // accept returns no Resource if the command is a cancel.
@@ -85,7 +85,7 @@ func (c *call) create(t *cdni.Trigger) (*cascade.Resource, error) {
 	if len(key) > maxKey {
 		return nil, refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
 	}
-	return c.server.Cascade.Accept(cascade.Request{Upstream: c.upstream.Name, Trigger: t, Key: key, Trace: telemetry.TraceOf(c.Request().Header)})
+	return c.server.Cascade.Accept(cascade.Request{Upstream: c.name(), Trigger: t, Key: key, Trace: telemetry.TraceOf(c.Request().Header)})
 }
 
 func (c *call) etag(v cascade.Version) string {
@@ -127,7 +127,7 @@ func (c *call) find() (id uuid.UUID, v cascade.Version, err error) {
 	if id, err = cascade.IDOf(c.Param("id")); err != nil {
 		return id, v, err
 	}
-	v, err = c.server.Cascade.Await(c.Request().Context(), c.upstream.Name, id, func(cascade.Version) bool { return true })
+	v, err = c.server.Cascade.Await(c.Request().Context(), c.name(), id, func(cascade.Version) bool { return true })
 	if home := c.root.of(v.Dialect.Edition()); err == nil && home != c.root {
 		return id, v, refuse(http.StatusNotFound, "this trigger was created in the other edition of CI/T, and is at "+c.url(home)+"/"+id.String())
 	}
@@ -145,7 +145,7 @@ func (c *call) read() error {
 		ctx, done := c.hold(wait)
 		defer done()
 		changed := func(v cascade.Version) bool { return c.conditional() && !c.holds(c.etag(v)) }
-		if v, err = c.server.Cascade.Await(ctx, c.upstream.Name, id, changed); err != nil {
+		if v, err = c.server.Cascade.Await(ctx, c.name(), id, changed); err != nil {
 			return err
 		}
 	}
@@ -168,7 +168,7 @@ func (c *call) progress() error {
 	if c.settings.MaskPIDs {
 		return refuse(http.StatusNotFound, "this CDN does not show its downstreams")
 	}
-	p, err := c.server.reader.Progress(c.upstream.Name, id)
+	p, err := c.server.reader.Progress(c.name(), id)
 	if err != nil {
 		return err
 	}
@@ -179,7 +179,7 @@ func (c *call) progress() error {
 func (c *call) remove() error {
 	id, _, err := c.find()
 	if err == nil {
-		err = c.server.Cascade.Delete(c.upstream.Name, id)
+		err = c.server.Cascade.Delete(c.name(), id)
 	}
 	if err != nil {
 		return err
@@ -210,7 +210,7 @@ func (c *call) change() error {
 	if err := c.reserveWork(v.Weight); err != nil {
 		return err
 	}
-	if err := c.server.Cascade.Modify(c.upstream.Name, id, change); err != nil {
+	if err := c.server.Cascade.Modify(c.name(), id, change); err != nil {
 		return err
 	}
 	return c.answerChange(id, func(v cascade.Version) bool { return !v.Modifying })
