@@ -110,6 +110,12 @@ func (c *Cascade) Run(ctx context.Context) {
 	wg.Go(func() {
 		for sleep(ctx, c.nextOrphanRound(), orphaned) {
 			c.rehomeLegs(ctx)
+		}
+	})
+	// This has no rounds, or replicas with different names for an upstream would move its triggers to and fro.
+	renamed := make(chan struct{}, 1)
+	wg.Go(func() {
+		for sleep(ctx, 0, renamed) {
 			c.rehomeTriggers(ctx)
 		}
 	})
@@ -130,6 +136,7 @@ func (c *Cascade) Run(ctx context.Context) {
 			}
 		}
 		nudge(orphaned)
+		nudge(renamed)
 	}
 }
 

@@ -84,9 +84,9 @@ func (c *Cascade) revisit(ids []uuid.UUID) error {
 // rehomeTriggers follows the upstreams' changes of name and PID.
 func (c *Cascade) rehomeTriggers(ctx context.Context) {
 	for {
-		err := c.settleNames()
-		if err == nil {
-			err = c.refile(func(r *store.Record) bool { return c.topo.Load().misfiled(r) }, func() bool { return ctx.Err() == nil })
+		topo, err := c.topo.Load(), c.settleNames()
+		if err == nil { // A later reload starts this again.
+			err = c.refile(topo.underOwner, func() bool { return ctx.Err() == nil && c.topo.Load().generation == topo.generation })
 		}
 		if err == nil {
 			return

@@ -52,11 +52,12 @@ func (l *lane) do(ctx context.Context, j *job) {
 	if len(members) == 0 || l.name == listLane || unready {
 		j.pass.cancel()
 		for _, m := range members {
-			if m.outdated {
+			switch {
+			case m.outdated:
 				err = errors.Join(err, l.c.replan(ctx, m))
-			} else if m.obstacles != nil {
+			case m.obstacles != nil:
 				err = errors.Join(err, l.c.overtake(m, j.to.Poll))
-			} else if l.name == listLane {
+			case l.name == listLane:
 				l.c.expand(ctx, m)
 			}
 		}
@@ -129,7 +130,7 @@ func (l *lane) load(topo *topology, j *job) (members []member, late []uuid.UUID,
 					late = append(late, id.Trigger)
 					continue
 				}
-				m.outdated = leg.Task == store.Send && topo.outdated(tx, m.record, leg)
+				m.outdated = leg.Task == store.Send && topo.outdated(m.record, leg)
 				m.moved = (leg.Task == store.Stop || leg.Task == store.Start) && leftBehind(tx, j.to, leg)
 				if !m.outdated {
 					m.plan, err = tx.Plan(id)

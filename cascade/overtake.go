@@ -37,7 +37,7 @@ func (l *lane) obstacles(tx *store.Tx, topo *topology, m member) (all []obstacle
 			leg, id := &fill.Legs[i], store.LegID{Trigger: fill.ID, Leg: i}
 			switch {
 			case leg.State.Finished() || leg.Downstream != l.name && leg.Downstream != listLane:
-			case leg.Downstream == listLane || leg.Location == "" && topo.outdated(tx, fill, leg): // What it will send is not known yet.
+			case leg.Downstream == listLane || leg.Location == "" && topo.outdated(fill, leg): // What it will send is not known yet.
 				all = append(all, obstacle{LegID: id})
 			default:
 				plan, err := tx.Plan(id)

@@ -8,6 +8,7 @@ import (
 	"hash/fnv"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/fxamacker/cbor/v2"
 	"go.uber.org/zap"
@@ -18,7 +19,10 @@ import (
 )
 
 // A leg is sent by the config in force when it goes. It carries a digest of all that its
-// plan follows from, and is planned again if no running replica has that any more.
+// plan follows from, and is planned again if that has changed.
+
+// handOver is how long a leg waits before a replica that has its config may try to claim it again.
+const handOver = 200 * time.Millisecond
 
 // digestOf is never zero, which legs from before there were digests have.
 func digestOf(text string) uint64 {
@@ -65,16 +69,13 @@ func (t *topology) offered() (names []string) {
 }
 
 // outdated reports whether a leg that is to be sent must first be planned again.
-func (t *topology) outdated(tx *store.Tx, r *store.Record, l *store.Leg) bool {
-	if l.Downstream == listLane {
-		return false
-	}
+func (t *topology) outdated(r *store.Record, l *store.Leg) bool {
 	if up := t.tenantOf(r); up != nil {
 		if route := up.route(l.Downstream); route != nil && route.digest == l.Route {
 			return false
 		}
 	}
-	return !tx.Served(digestName(l.Route))
+	return l.Downstream != listLane
 }
 
 // leftBehind reports whether a leg was sent to a place that its downstream no longer has.
@@ -97,15 +98,23 @@ func (c *Cascade) replan(ctx context.Context, m member) error {
 	if err != nil || ctx.Err() != nil { // It stays queued.
 		return err
 	}
+	replaced := false
 	err = c.commit(scopeOfLegs([]member{m}), func(cm *commit) error {
 		e, err := cm.edit(m.Trigger)
-		if err == nil && cm.endSend(m) && e.Legs[m.Leg].Task == store.Send {
-			e.doubt(&e.Legs[m.Leg], m)
-			cm.replace(e, m.Leg, p)
+		if err != nil || !cm.endSend(m) || e.Legs[m.Leg].Task != store.Send {
+			return err
 		}
-		return err
+		l := &e.Legs[m.Leg]
+		// Replicas' configs differ during a rollout, and neither is known to be the newer.
+		if e.doubt(l, m); !p.same && cm.Served(digestName(l.Route)) {
+			l.Due, e.dirty = cm.now.Add(handOver), true
+			return nil
+		}
+		replaced = !p.same
+		cm.replace(e, m.Leg, p)
+		return nil
 	})
-	if err == nil && !p.same {
+	if err == nil && replaced {
 		c.log.Info("leg planned again for a new config", zap.Stringer("trigger", m.Trigger), zap.String("downstream", m.leg().Downstream))
 	}
 	if errors.Is(err, ErrNotFound) {

@@ -27,6 +27,7 @@ func TestReplicas(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
 		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas,
 		"rates": aVendorsRateHoldsAcrossReplicas, "retry-after": pausesHoldAcrossReplicas, "fence": aFrozenReplicaIsFenced,
+		"new config": aKilledReplicasLegsGoByItsSuccessorsConfig, "new upstream": aReplicaLeavesALegToOneThatKnowsItsUpstream,
 		"rollout": aRolloutFailsNoLeg, "migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews, "metadata": aMetadataTriggerReachesEveryReplicasCopy, "extensions": listsWindowsAndPrerequisitesCrossReplicas,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -194,6 +195,40 @@ func aFrozenReplicaIsFenced(t *testing.T, db *pgtest.Server) {
 	location = create(t, frozen.Client, purge(page))
 	end.arrival(t) <- pass
 	finish(t, frozen.Client, location, "complete")
+}
+
+func aKilledReplicasLegsGoByItsSuccessorsConfig(t *testing.T, db *pgtest.Server) {
+	end := newEdge(t, "AS64501:0", cdni.V2)
+	c := newCluster(t, db, shortLease, studio+"downstreams: [{"+end.entry("end")+", rewrite: [{from: w.test, to: typo.test}], breaker: {open-for: 100ms}}]")
+	old := c.start(1)[0]
+	location := create(t, old.Client, purge(page))
+	_ = old.signal(os.Kill) // It ends by that.
+	end.up(t)
+	c.until("SELECT count(*) = 0 FROM pg_stat_activity WHERE query LIKE 'LISTEN%'")
+	c.rest = strings.NewReplacer("typo.test", "e.test", "name: end", "name: east", "name: studio", "name: pictures").Replace(c.rest)
+	next := c.start(1)[0]
+	finish(t, next.Client, location, "complete")
+	list, _, err := next.List(t.Context(), next.Root+"/all", cdni.Options{})
+	must(t, err)
+	if jobs := end.Jobs(); len(jobs) != 1 || jobs[0].Trigger.Specs[0].Values[0] != "https://e.test/a" || !slices.Equal(slices.Collect(list.Triggers), []string{location}) {
+		t.Errorf("it lists %v, and the end CDN has %+v", slices.Collect(list.Triggers), jobs)
+	}
+}
+
+func aReplicaLeavesALegToOneThatKnowsItsUpstream(t *testing.T, db *pgtest.Server) {
+	c := newCluster(t, db, shortLease, to(newEdge(t, "AS64501:0", cdni.V2).up(t)))
+	c.start(1)
+	c.rest = strings.NewReplacer("name: studio", "name: news", "AS64496:1", "AS64497:1", "w.test", "n.test").Replace(c.rest)
+	next := c.start(1)[0]
+	next.act("/api/downstreams/end/pause")
+	var locations []string
+	for range 100 { // More than one replica claims at once.
+		locations = append(locations, create(t, next.Client, purge("https://n.test/a")))
+	}
+	next.act("/api/downstreams/end/resume")
+	for _, location := range locations {
+		finish(t, next.Client, location, "complete")
+	}
 }
 
 func aRolloutFailsNoLeg(t *testing.T, db *pgtest.Server) {

@@ -230,6 +230,22 @@ func TestAnUpstreamKeepsItsTriggersThroughAChangeOfNameOrPID(t *testing.T) {
 	}
 }
 
+func TestAPeerThatTakesTheNameOfARemovedOneGetsNothingOfIt(t *testing.T) {
+	eachChange(t, func(w *world, change func(*proxy, string)) {
+		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V2)
+		const news, theirs = "AS64497:1", "https://n.test/a"
+		p := w.tcdn(toBoth + withTenants(tenantEntry("studio", studio, "s", "w.test"), tenantEntry("news", news, "n", "n.test")))
+		gone := p.as("s").create(purgeV2(page))
+		p.as("s").expect(gone, "complete")
+		own := turnedAway(p.as("n"), east, purgeV2(theirs))
+		change(p, "downstreams: [{"+strings.Replace(w.entries[3], "west,", "east,", 1)+"}]"+withTenants(tenantEntry("studio", news, "n", "n.test")))
+		same(w, "listed", p.as("n").listed("/v2/triggers/all"), []string{own})
+		same(w, "read", p.as("n").get(gone).code, http.StatusNotFound)
+		p.as("n").expect(own, "failed ecdn@"+first)
+		same(w, "at west", west.got(), []string{page, theirs})
+	})
+}
+
 func TestAHeldRequestOutlastsARename(t *testing.T) {
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).Misbehave(lab.Faults{Takes: 10 * time.Second})
