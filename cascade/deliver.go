@@ -43,10 +43,10 @@ func (l *lane) do(ctx context.Context, j *job) {
 	// A job keeps to one config, so that no plan of the old goes by a driver of the new.
 	j.to = cmp.Or(topo.downstreams[l.name], l.settings().Downstream)
 	members, late, err := l.load(topo, j)
-	if !j.use(members) {
+	unready := slices.ContainsFunc(members, member.unready)
+	if !unready && !j.use(members) {
 		members = nil
 	}
-	unready := slices.ContainsFunc(members, member.unready)
 	// With no commit to wake it, the lane must be told that legs are free again.
 	defer l.recorded(j, len(members) < len(j.legs) || l.name == listLane || unready)
 	if len(members) == 0 || l.name == listLane || unready {
@@ -113,8 +113,8 @@ func (l *lane) do(ctx context.Context, j *job) {
 }
 
 // load reads the legs of a job that are still due, since it was picked from an
-// older view. After a restart a lane may also come to a leg whose window has
-// ended before the clock does, or that belongs to a downstream that had its name: those are late.
+// older view. late has the triggers that must be advanced first: a leg's window has
+// ended, or the leg belongs to a downstream that had this lane's name before.
 func (l *lane) load(topo *topology, j *job) (members []member, late []uuid.UUID, err error) {
 	err = l.c.store.ViewOf(store.Scope{Leases: j.leases}, func(tx *store.Tx) (unread error) {
 		at := now()
