@@ -165,6 +165,8 @@ func (l *lane) record(ctx context.Context, members []member, r Report, apply fun
 			if err != nil {
 				return err
 			}
+			// A leg that went to another lane during the request is that lane's to watch.
+			e.renamed = e.renamed || e.Legs[m.Leg].Downstream != l.name
 			if apply(cm, e, m); e.Legs[m.Leg].Watched() {
 				watched = e.Legs[m.Leg].Location
 			}

@@ -182,6 +182,24 @@ func TestRenamedDownstreamsKeepTheirLegs(t *testing.T) {
 	}
 }
 
+func TestALegThatIsRenamedOnItsWayIsWatchedUnderTheNewName(t *testing.T) {
+	run(t, func(w *world) {
+		east := w.edge("east", cdni.V2)
+		east.Misbehave(lab.Faults{Takes: time.Second})
+		east.intercept(func(http.ResponseWriter, *http.Request) bool {
+			time.Sleep(100 * time.Millisecond)
+			return false
+		})
+		p := w.tcdn(toEast)
+		url := p.create(purgeV2(page))
+		w.pass(time.Millisecond)
+		w.must(p.Reload(p.load("downstreams: [{" + strings.Replace(w.entries[1], "east,", "north,", 1) + "}]")))
+		w.pass(10 * time.Second)
+		p.expect(url, "complete")
+		same(w, "sent", east.got(), []string{page})
+	})
+}
+
 func TestADownstreamWithANewPIDKeepsItsLegs(t *testing.T) {
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		east := w.edge("east", cdni.V2)
