@@ -144,8 +144,14 @@ func TestPurgesThatAreThrottledWaitOnDiskAndAreMerged(t *testing.T) {
 		for i := range urls {
 			triggers = append(triggers, p.create(purgeTags(fmt.Sprint(i))))
 		}
+		// Which legs meet the 429, and which wait for the rate, is by chance.
+		w.pass(500 * time.Millisecond)
+		var reasons string
+		for _, url := range triggers {
+			reasons += p.read(url).Reason
+		}
+		w.contains("the reasons", reasons, "429")
 		w.pass(time.Minute)
-		w.contains("the reason", p.read(triggers[0]).Reason, "429")
 		p.stop()
 		c.Behave(fake.Quirks{})
 		w.pass(time.Minute)
