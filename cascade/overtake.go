@@ -106,13 +106,9 @@ func withoutPurged(own cdni.PID, old store.Leg, plan *store.Plan, r *route, purg
 
 // origin returns a URL of the downstream's in the upstream's names.
 func (r *route) origin(there string) (u rewrite.URL, ok bool) {
-	u, err := rewrite.ParseURL(there)
-	if err != nil {
-		return u, false
-	}
-	back, ok := r.Back(u)
-	u, err = rewrite.ParseURL(back)
-	return u, ok && err == nil
+	back := blame{back: r}
+	u, err := rewrite.ParseURL(back.url(there))
+	return u, err == nil
 }
 
 // overtake removes those of a purge's obstacles that it can, and has it wait for the others.

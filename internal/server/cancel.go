@@ -52,9 +52,7 @@ func (c *call) cancelOne(id uuid.UUID) error {
 
 // answerChange says 200 if a change is soon complete, and otherwise 202.
 func (c *call) answerChange(id uuid.UUID, complete func(cascade.Version) bool) error {
-	c.releaseAll()
-	c.loans.changed = true
-	res, err := c.after(max(c.wait(), cancelWait), id, complete)
+	res, err := c.afterChange(max(c.wait(), cancelWait), id, complete)
 	if err != nil {
 		return err
 	}

@@ -34,9 +34,7 @@ func (c *call) command() error {
 	c.header().Set(echo.HeaderLocation, c.url(c.root.of(res.Dialect.Edition()))+"/"+res.ID.String())
 	if wait := c.wait(); wait > 0 && res.Weight > 0 {
 		// A large trigger waits in the store.
-		c.releaseAll()
-		c.loans.changed = true
-		if res, err = c.after(wait, res.ID, nil); err != nil {
+		if res, err = c.afterChange(wait, res.ID, nil); err != nil {
 			return c.NoContent(http.StatusCreated) // It has been stored all the same.
 		}
 	} else if wait > 0 {
@@ -48,8 +46,11 @@ func (c *call) command() error {
 	return c.answer(http.StatusCreated, res)
 }
 
-// after reads a trigger once until accepts it, it has finished, or wait is over.
-func (c *call) after(wait time.Duration, id uuid.UUID, until func(cascade.Version) bool) (*cascade.Resource, error) {
+// afterChange reads a trigger that the call has stored or changed, once until accepts it, it
+// has finished, or wait is over. The call holds no memory meanwhile.
+func (c *call) afterChange(wait time.Duration, id uuid.UUID, until func(cascade.Version) bool) (*cascade.Resource, error) {
+	c.releaseAll()
+	c.loans.changed = true
 	ctx, done := c.hold(wait)
 	defer done()
 	v, err := c.server.Cascade.Await(ctx, c.name(), id, until)
