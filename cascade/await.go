@@ -40,7 +40,7 @@ func (c *Cascade) await(ctx context.Context, upstream string, id uuid.UUID, unti
 		}
 		return r, nil
 	case <-ctx.Done():
-		upstream = c.topo.Load().ownerOf(r) // It may have been renamed meanwhile.
+		upstream = c.topo.Load().OwnerOf(r) // It may have been renamed meanwhile.
 		err = c.store.View(read)
 		return r, err
 	}
@@ -118,13 +118,5 @@ func (ws *waiters) tell(r *store.Record) {
 			default:
 			}
 		}
-	}
-}
-
-// nudge wakes the owner of a channel with room for one, and never blocks.
-func nudge(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
 	}
 }

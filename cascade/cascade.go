@@ -4,63 +4,67 @@
 //
 // All that it knows is in the store, so a new Cascade on the same store
 // carries on where the last one stopped. On a Shared store, several run at once.
+//
+// This package is the surface and the wiring. docs/architecture.md shows the parts behind it.
 package cascade
 
 import (
 	"cmp"
 	"context"
-	"errors"
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/tcdn/tcdn/cascade/internal/alarm"
+	"github.com/tcdn/tcdn/cascade/internal/commit"
+	"github.com/tcdn/tcdn/cascade/internal/courier"
+	"github.com/tcdn/tcdn/cascade/internal/lane"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/store"
 )
 
-// Errors that callers tell apart. Any other means that the store has failed.
-var (
-	// ErrNotFound is also the answer for another upstream's trigger.
-	ErrNotFound          = store.ErrNotFound
-	ErrUnknownUpstream   = errors.New("no such upstream")
-	ErrUnknownDownstream = errors.New("no such downstream")
-	ErrLoop              = errors.New("the request has gone round in a loop, or too far")
-	ErrConflict          = errors.New("the trigger cannot be changed so")
-	ErrBacklog           = errors.New("the upstream CDN has as many unfinished triggers as it may have")
-	ErrKeyReused         = errors.New("this Idempotency-Key was used for a different trigger")
-)
+// plansInMemory is how many small legs may wait in memory with their plans, in all lanes.
+const plansInMemory = 8192
 
 // Cascade is safe for concurrent use.
 type Cascade struct {
-	store *store.Store
-	log   *zap.Logger
-	topo  atomic.Pointer[topology]
-	lanes atomic.Pointer[map[string]*lane]
+	store     *store.Store
+	log       *zap.Logger
+	committer *commit.Committer
+	couriers  *courier.Shared
+	memory    budget.Pool
+	clock     clock
+	waiters   waiters
 
+	// reloading is held to replace any of the three below.
 	reloading sync.Mutex
-	reloaded  chan struct{}
+	topo      atomic.Pointer[plan.Topology]
+	lanes     atomic.Pointer[map[string]*wiredLane]
+	pauses    atomic.Pointer[map[string]store.Time]
+	reloaded  alarm.Bell
 
 	// named is the generation of the last topology whose names the stored triggers have. naming is held to get there.
 	naming sync.Mutex
 	named  atomic.Int64
+}
 
-	// planning is full while a leg is planned again.
-	planning chan struct{}
-	memory   budget.Pool
-	clock    clock
-	fills    fills
-	sends    sends
-	waiters  waiters
+type wiredLane struct {
+	*lane.Lane
+	courier *courier.Courier
 }
 
 // New returns a Cascade that accepts triggers. Run delivers them.
 func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
-	c := &Cascade{store: s, log: log, reloaded: make(chan struct{}, 1), clock: clock{wake: make(chan struct{}, 1)}}
-	c.planning = make(chan struct{}, 1)
-	c.topo.Store(&topology{started: now()})
-	c.lanes.Store(&map[string]*lane{})
+	c := &Cascade{store: s, log: log, reloaded: alarm.NewBell(), clock: clock{wake: alarm.NewBell()}}
+	c.committer = commit.New(s, effects{c}, log)
+	c.couriers = courier.NewShared(s, c.committer, c.topo.Load)
+	c.topo.Store(&plan.Topology{})
+	c.lanes.Store(&map[string]*wiredLane{})
 	if err := c.readPauses(); err != nil {
 		return nil, err
 	}
@@ -70,6 +74,17 @@ func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
 	return c, nil
 }
 
+// lane returns nil if no downstream has the name.
+func (c *Cascade) lane(name string) *wiredLane { return (*c.lanes.Load())[name] }
+
+func (c *Cascade) newLane(name string) *wiredLane {
+	l, log := &wiredLane{}, c.log.With(zap.String("downstream", name))
+	l.courier = courier.New(name, c.couriers, func() int64 { return l.Round() }, log)
+	l.Lane = lane.New(name, lane.Shared{Store: c.store, Committer: c.committer, Memory: &c.memory}, l.courier, log)
+	l.SetPause((*c.pauses.Load())[name])
+	return l
+}
+
 // Reload puts another Config in force, or returns an error and changes nothing.
 // Requests under way end as they began. A leg that has yet to be sent goes by the
 // new Config, and those of a downstream that is gone fail. An upstream or a
@@ -77,85 +92,99 @@ func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
 func (c *Cascade) Reload(config Config) error {
 	c.reloading.Lock()
 	defer c.reloading.Unlock()
-	topo, err := newTopology(config, c.topo.Load().started)
+	topo, err := plan.NewTopology(config)
 	if err == nil {
-		err = c.store.Join(config.PID, topo.offered())
+		err = c.store.Join(config.PID, topo.Offered())
 	}
 	if err != nil {
 		return err
 	}
-	topo.paused, topo.generation = c.topo.Load().paused, c.topo.Load().generation+1
-	lanes := map[string]*lane{}
-	for name, d := range topo.downstreams {
-		if lanes[name] = (*c.lanes.Load())[name]; lanes[name] == nil {
-			lanes[name] = newLane(c, name)
+	topo.Generation = c.topo.Load().Generation + 1
+	lanes := map[string]*wiredLane{}
+	for d := range topo.Lanes() {
+		l, limits := c.lane(d.Name), lane.Limits{Plans: plansInMemory / max(len(config.Downstreams), 1)}
+		if l == nil {
+			l = c.newLane(d.Name)
 		}
-		lanes[name].configure(d)
+		if d.Name == plan.ListLane {
+			limits = lane.Limits{PerUpstream: plan.ListConcurrency}
+		}
+		l.courier.Configure(d)
+		l.Configure(d, limits)
+		lanes[d.Name] = l
 	}
 	c.memory.Resize(cmp.Or(config.Memory, DefaultMemory))
 	c.lanes.Store(&lanes)
 	c.topo.Store(topo)
-	nudge(c.reloaded)
+	alarm.Ring(c.reloaded)
 	return nil
 }
 
 // Run delivers until ctx is done. It then gives the requests under way a
 // moment to end, and records how they did.
 func (c *Cascade) Run(ctx context.Context) {
-	var wg sync.WaitGroup
+	// The committer outlasts all that post to it.
+	var committer, wg sync.WaitGroup
+	committing, stop := context.WithCancel(context.WithoutCancel(ctx))
+	committer.Go(func() { c.committer.Run(committing) })
+	defer committer.Wait()
+	defer stop()
 	defer wg.Wait()
+
 	wg.Go(func() { c.keepTime(ctx) })
-	wg.Go(func() { c.follow(ctx) })
-	orphaned := make(chan struct{}, 1)
+	wg.Go(func() { c.store.Follow(ctx, c.hear) })
+	orphaned, renamed := alarm.NewBell(), alarm.NewBell()
 	wg.Go(func() {
-		for sleep(ctx, c.nextOrphanRound(), orphaned) {
+		for alarm.Sleep(ctx, c.nextOrphanRound(), orphaned) {
 			c.rehomeLegs(ctx)
 		}
 	})
 	// This has no rounds, or replicas with different names for an upstream would move its triggers to and fro.
-	renamed := make(chan struct{}, 1)
 	wg.Go(func() {
-		for sleep(ctx, 0, renamed) {
+		for alarm.Sleep(ctx, 0, renamed) {
 			c.rehomeTriggers(ctx)
 		}
 	})
-	running := map[*lane]context.CancelFunc{}
-	for nudge(c.reloaded); sleep(ctx, 0, c.reloaded); {
-		lanes := *c.lanes.Load()
+	running := map[*wiredLane]context.CancelFunc{}
+	for alarm.Ring(c.reloaded); alarm.Sleep(ctx, 0, c.reloaded); {
+		wanted := slices.Collect(maps.Values(*c.lanes.Load()))
 		for l, stop := range running {
-			if lanes[l.name] != l {
+			if !slices.Contains(wanted, l) {
 				stop()
 				delete(running, l)
 			}
 		}
-		for _, l := range lanes {
+		for _, l := range wanted {
 			if running[l] == nil {
 				own, stop := context.WithCancel(ctx)
 				running[l] = stop
-				wg.Go(func() { l.run(own) })
+				wg.Go(func() { l.Run(own) })
 			}
 		}
-		nudge(orphaned)
-		nudge(renamed)
+		alarm.Ring(orphaned)
+		alarm.Ring(renamed)
 	}
 }
 
-func now() store.Time { return store.At(time.Now()) }
+// Explain plans a trigger as Accept would, and stores and sends nothing. It reads
+// object lists. It knows no other trigger and no clock, so it does not foresee a
+// diamond, an unmet prerequisite or a missed time window.
+func Explain(ctx context.Context, config Config, upstream string, t *cdni.Trigger) (*DryRun, error) {
+	topo, err := plan.NewTopology(config)
+	if err != nil {
+		return nil, err
+	}
+	from := courier.Sources(ctx, topo)
+	from.Act = nil
+	return topo.Explain(from, upstream, t)
+}
 
-// sleep returns false if ctx ended first. It ends early on news from wake,
-// which may be nil, and never by itself if until is zero.
-func sleep(ctx context.Context, until store.Time, wake <-chan struct{}) bool {
-	var alarm <-chan time.Time
-	if until != 0 {
-		// Deadlines are wall-clock times, so look again in case the clock is set.
-		timer := time.NewTimer(min(time.Until(until.Time()), time.Minute))
-		defer timer.Stop()
-		alarm = timer.C
+// Offer returns what an upstream can ask for, in Scopes: what every downstream
+// concerned has, or tcdn always makes up for. It leaves out what would only work at times.
+func (c *Cascade) Offer(upstream string) (cdni.Capabilities, error) {
+	up := c.topo.Load().Tenant(upstream)
+	if up == nil {
+		return cdni.Capabilities{}, ErrUnknownUpstream
 	}
-	select {
-	case <-ctx.Done():
-	case <-alarm:
-	case <-wake:
-	}
-	return ctx.Err() == nil
+	return up.Offer(), nil
 }

@@ -6,6 +6,8 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/tcdn/tcdn/cascade/internal/machine"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -36,15 +38,10 @@ type Resource struct {
 	Status  cdni.Status
 }
 
-// visibleTo reports whether upstream created the trigger and has not deleted it.
-func (t *topology) visibleTo(r *store.Record, upstream string) bool {
-	return t.ownerOf(r) == upstream && !r.Deleted
-}
-
 // owned returns a record only to the upstream that created it.
 func (c *Cascade) owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Record, error) {
 	r, err := tx.Peek(id)
-	if err == nil && !c.topo.Load().visibleTo(r, upstream) {
+	if err == nil && !c.topo.Load().VisibleTo(r, upstream) {
 		return nil, ErrNotFound
 	}
 	return r, err
@@ -65,72 +62,6 @@ func (c *Cascade) Get(upstream string, id uuid.UUID) (res *Resource, err error) 
 		return err
 	})
 	return res, err
-}
-
-func resourceOf(topo *topology, r *store.Record, t *cdni.Trigger, plan func(leg int) (*store.Plan, error)) (*Resource, error) {
-	status := cdni.Status{
-		State: r.State, Reason: r.Reason, Counts: sumCounts(r),
-		Created: r.Created.Time(), Modified: r.Modified.Time(), Expected: expected(r).Time(),
-	}
-	for _, f := range r.Faults {
-		status.Errors = append(status.Errors, errorOf(f, t))
-	}
-	for i := range r.Legs {
-		if l := &r.Legs[i]; l.Retired {
-			if overran(l) {
-				status.Errors = append(status.Errors, errorOf(store.Fault{
-					Code: cdni.EReject, CDN: topo.shown(l.PID),
-					Description: "the downstream CDN may have carried the trigger out as it was before it was modified",
-				}, t))
-			}
-			continue
-		}
-		status.Widened = append(status.Widened, r.Legs[i].Widened...)
-		status.Verified = status.Verified.Plus(r.Legs[i].Verified)
-		var whole []store.Part
-		for _, f := range r.Legs[i].Faults {
-			if f.Parts == nil {
-				if whole == nil {
-					p, err := plan(i)
-					if err != nil {
-						return nil, err
-					}
-					whole = parts(itemsOf(p.Origins...))
-				}
-				f.Parts = whole
-			}
-			status.Errors = append(status.Errors, errorOf(f, t))
-		}
-	}
-	if status.Reason == "" && status.Widened != nil {
-		status.Reason = "widened at " + string(status.Widened[0].CDN) + ": " + status.Widened[0].Description
-	}
-	if status.Reason == "" && r.State == cdni.Processed {
-		status.Reason = topo.caveatOf(r)
-	}
-	return &Resource{r.ID, versionOf(r), t, status}, nil
-}
-
-// errorOf quotes the items that a fault points to.
-func errorOf(f store.Fault, t *cdni.Trigger) cdni.Error {
-	e := cdni.Error{Code: f.Code, Description: f.Description, CDN: f.CDN, Unknown: f.Unknown}
-	if f.Parts == nil {
-		e.Specs = t.Specs
-	}
-	for _, p := range f.Parts {
-		spec := t.Specs[p.Spec]
-		if p.Values != nil && len(p.Values) < len(spec.Values) {
-			if spec.Values = picked(spec.Values, p.Values); spec.Type == cdni.URLs {
-				e.Objects = append(e.Objects, spec.Values...)
-			}
-		}
-		e.Specs = append(e.Specs, spec)
-	}
-	for _, i := range f.Extensions {
-		e.Extensions = append(e.Extensions, t.Extensions[i])
-	}
-	e.Objects = append(e.Objects, f.Objects...)
-	return e
 }
 
 // Objects returns the URLs that a trigger acts on: those that it gives, and
@@ -192,4 +123,12 @@ func (c *Cascade) Labels(upstream string) (labels []string, err error) {
 		return nil
 	})
 	return labels, err
+}
+
+func resourceOf(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(leg int) (*store.Plan, error)) (*Resource, error) {
+	status, err := machine.Status(topo, r, t, planOf)
+	if err != nil {
+		return nil, err
+	}
+	return &Resource{r.ID, versionOf(r), t, status}, nil
 }

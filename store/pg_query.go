@@ -88,7 +88,7 @@ func (s *snapshot) decoded(all []found) (records []*Record, err error) {
 		if err != nil {
 			return nil, err
 		}
-		records = append(records, r.withID(f.id).clone())
+		records = append(records, r.withID(f.id).Clone())
 	}
 	slices.SortFunc(records, byID)
 	return records, s.err

@@ -22,6 +22,7 @@ type Tx struct {
 	pauses   map[string]Time
 	releases []release
 	undo     []func()
+	then     []func()
 }
 
 type pending struct {
@@ -37,7 +38,7 @@ func get(from Indexes, id uuid.UUID) (*Record, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := r.clone()
+	c := r.Clone()
 	c.ID = id
 	return c, nil
 }
@@ -63,9 +64,9 @@ func (r *Record) withID(id uuid.UUID) *Record {
 	return &c
 }
 
-// clone copies the slices that are changed in place. Their elements' own slices
-// are only ever replaced.
-func (r *Record) clone() *Record {
+// Clone returns a copy that may be changed. The slices within a leg, but for its Faults,
+// are shared, and so may only be replaced.
+func (r *Record) Clone() *Record {
 	c := *r
 	c.Labels, c.Faults, c.Legs = slices.Clone(r.Labels), slices.Clone(r.Faults), slices.Clone(r.Legs)
 	c.Prerequisites, c.Dependents = slices.Clone(r.Prerequisites), slices.Clone(r.Dependents)
@@ -139,6 +140,10 @@ func (tx *Tx) Remove(r *Record) { tx.records = append(tx.records, pending{r, tru
 
 // OnFailure has undo called if the Update writes nothing after all, before any later commit begins.
 func (tx *Tx) OnFailure(undo func()) { tx.undo = append(tx.undo, undo) }
+
+// OnCommit has then called once the Update is on disk, before it returns. For a file, that is in
+// the order of the commits and before the next begins, so then must be quick.
+func (tx *Tx) OnCommit(then func()) { tx.then = append(tx.then, then) }
 
 // PutPause writes since when a downstream is paused. Zero means that it is not.
 func (tx *Tx) PutPause(downstream string, since Time) {

@@ -61,6 +61,11 @@ func finish(group []*change, err error) {
 			c.undo()
 			c.refusal = fmt.Errorf("writing to the store: %w", err)
 		}
+		for i := 0; c.tx != nil && i < len(c.tx.then); i++ {
+			c.tx.then[i]()
+		}
+	}
+	for _, c := range group {
 		c.result <- c.refusal
 	}
 }

@@ -1,0 +1,122 @@
+// Package contract has what a program gives to package cascade, and the errors that it gets back.
+// Package cascade exports these names. They are here so that its parts can use them too.
+package contract
+
+import (
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// The values that a zero in Config stands for.
+const (
+	DefaultStaleAfter  = 24 * time.Hour
+	DefaultPoll        = time.Second
+	DefaultGiveUpAfter = 24 * time.Hour
+	DefaultFailures    = 5
+	DefaultOpenFor     = 30 * time.Second
+	DefaultConcurrency = 32
+	DefaultMemory      = 128 << 20
+)
+
+// Config describes a transit CDN and its neighbours.
+type Config struct {
+	PID cdni.PID
+	// MaxHops is as in loopguard.Guard.
+	MaxHops int
+	// StaleAfter is how long a finished trigger is kept.
+	StaleAfter time.Duration
+	Diamonds   DiamondPolicy
+	// MaskPIDs reports every error under PID, to hide who is downstream.
+	MaskPIDs bool
+	// Memory is the bytes for large legs that are being sent or polled. The others wait in the store.
+	Memory int64
+	// Lists reads object lists. Without it, those that must be read fail.
+	Lists Expander
+	// Observer may be nil.
+	Observer    Observer
+	Upstreams   []Upstream
+	Downstreams []Downstream
+}
+
+// DiamondPolicy says what to do with a trigger that has already come by way of
+// another upstream. The zero value follows each trigger's own standard: v1
+// relays it, and v2 rejects it.
+type DiamondPolicy string
+
+// The policies that override the standards.
+const (
+	Relay  DiamondPolicy = "relay"
+	Reject DiamondPolicy = "reject"
+)
+
+// RegexTarget is what a downstream matches regexes against. The standards can be
+// read either way, and a regex in the wrong form matches nothing and succeeds,
+// so a downstream with the zero value is sent none.
+type RegexTarget string
+
+// The targets.
+const (
+	OnURL  RegexTarget = "url"
+	OnPath RegexTarget = "path"
+)
+
+// Upstream is a CDN that sends triggers.
+type Upstream struct {
+	Name string
+	PID  cdni.PID
+	Owns rewrite.Scope
+	// CCIDs are the prefixes of those that it owns. With none, it owns all if
+	// it shares no downstream with another tenant, and otherwise none.
+	CCIDs []string
+	// MaxBacklog is how many open triggers it may have. Zero is any number.
+	MaxBacklog int
+	// Mirror is nil unless its metadata is passed on. It may name all that this holds.
+	Mirror Mirror
+}
+
+// Downstream is a CDN that is sent triggers.
+type Downstream struct {
+	Name   string
+	PID    cdni.PID
+	Driver Driver
+	Can    cdni.Capabilities
+	// Place stands for where Driver sends. When it changes, open legs are sent again.
+	Place string
+	// Settings stands for what Can and Fitter follow from. When it changes, waiting legs
+	// are planned again. If it is empty, Can stands for itself.
+	Settings string
+	// Serves is in the upstreams' names. Nil is all.
+	Serves  rewrite.Scope
+	Rules   []rewrite.Rule
+	RegexOn RegexTarget
+	// After names the downstreams whose legs must finish before its own is sent.
+	After []string
+	// ForwardLoops sends it v2 triggers even when it is in their cdn-path,
+	// leaving the check to it.
+	ForwardLoops bool
+	// Merge sends legs that are waiting together as one trigger, where they can be.
+	Merge bool
+	// Mirrored is set if it reads metadata from the Mirrors, and so knows it by their names.
+	Mirrored bool
+	// Fitter is nil if it can do all that Can says, exactly.
+	Fitter Fitter
+	// Verifier is nil unless its purges are read back.
+	Verifier Verifier
+	// Widen is how much more than was asked its Fitter may have done.
+	Widen Breadth
+	// Repeat, if it is not zero, sends each purge or invalidation a second time,
+	// that long after the first has ended well. It is for a CDN whose edges may
+	// refill from a shield that its own purge has yet to reach.
+	Repeat time.Duration
+	// Poll is the longest pause between polls.
+	Poll time.Duration
+	// GiveUpAfter is how long a leg has to finish, from when it is ready.
+	GiveUpAfter time.Duration
+	// The breaker opens for OpenFor after Failures in a row.
+	Failures int
+	OpenFor  time.Duration
+	// Concurrency is the number of requests that may be sent at once, polls aside.
+	Concurrency int
+}

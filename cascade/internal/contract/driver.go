@@ -1,0 +1,111 @@
+package contract
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+)
+
+// Driver speaks one downstream's protocol. It makes a request, within its own
+// time limit, and classifies the answer; retries and the breaker are the lane's.
+// Where wait is not zero, it may hold a request that long for news.
+type Driver interface {
+	// Send has a trigger carried out, or the next part of one.
+	Send(ctx context.Context, o Order) Report
+	// Poll reads a trigger's status, unless it is still the one that etag names.
+	Poll(ctx context.Context, location, etag string, wait time.Duration) Report
+	// Start asks for a pending trigger to be made active.
+	Start(ctx context.Context, location string) Report
+	Cancel(ctx context.Context, location string, path []cdni.PID) Report
+	Delete(ctx context.Context, location string) Report
+	// Open tells, in a few requests, which triggers are sure not to have finished.
+	Open(ctx context.Context) (func(location string) bool, Report)
+}
+
+// Order is a trigger to send.
+type Order struct {
+	Trigger *cdni.Trigger
+	// Key always comes with the same Trigger.
+	Key  string
+	Wait time.Duration
+	// Resume is the last that a Report on this Order has had, if any has.
+	Resume string
+	// Merged is set if it stands for several legs. If it is refused, or takes
+	// more than one Send, the lane splits it.
+	Merged bool
+}
+
+// Verdict is how a request went.
+type Verdict int
+
+// The verdicts.
+const (
+	// Answered is success.
+	Answered Verdict = iota
+	// Down is a transport error, a timeout or a 5xx. It alone counts against
+	// the breaker.
+	Down
+	// Deferred is any other reason to try again: a rate limit, a credential
+	// that was not accepted, an answer that made no sense.
+	Deferred
+	// Refused fails the leg.
+	Refused
+	// Gone means that the downstream no longer has the trigger.
+	Gone
+	// Unsupported means that it cannot start, cancel, delete or list.
+	Unsupported
+	// Unfinished means that nothing is wrong, and Send is to go on at Until.
+	// Other legs get their turn in between.
+	Unfinished
+)
+
+// Report is the outcome of a request.
+type Report struct {
+	Verdict Verdict
+	// Location is where a trigger that was sent can be polled.
+	Location string
+	// Status is nil if there is no news.
+	Status *cdni.Status
+	ETag   string
+	// Identity stands for what the trigger at Location asks, if the driver knows. A
+	// later Report with another is about another trigger, at a Location that was reused.
+	Identity uint64
+	// Waits is set if the downstream holds requests for news.
+	Waits bool
+	// Pause is how long the whole lane must stay quiet.
+	Pause time.Duration
+	// Throttled is set if that is the downstream's wish, so that it holds for every replica.
+	Throttled bool
+	// Resume is how far a Send has come, whatever the Verdict. It is stored with
+	// the errors of Status, which later Reports need not repeat.
+	Resume string
+	// Until is how long an Unfinished leg must wait, if it must.
+	Until time.Time
+	// Unsure is set if a failed Send may have been carried out all the same.
+	Unsure bool
+	// Outage is set if a Down cannot be the fault of what was sent.
+	Outage bool
+	// Code is the error of a refusal.
+	Code cdni.Code
+	// Cause is shown to the upstream, so it holds no secret. It may name a node by its
+	// origin in parentheses, which is left out if PIDs are masked.
+	Cause string
+	// Err is for the log. With it, Answered counts as Deferred, so that a forgotten Verdict is no success.
+	Err error
+}
+
+// Checked returns a driver's report as the core takes it.
+func Checked(r Report) Report {
+	if r.Verdict == Answered && r.Err != nil {
+		return Report{Verdict: Deferred, Cause: cmp.Or(r.Cause, "its driver has reported an error"), Pause: r.Pause, Unsure: r.Unsure, Err: r.Err}
+	}
+	return r
+}
+
+// TryAgain reports whether a request has failed in a way that may pass.
+func TryAgain(r Report) bool { return r.Verdict == Down || r.Verdict == Deferred }
+
+// MaxPause bounds what a Retry-After can ask.
+const MaxPause = time.Hour

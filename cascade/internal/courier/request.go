@@ -1,0 +1,145 @@
+package courier
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"strings"
+
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cascade/internal/commit"
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/lane"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// maxLocation is in bytes. A location becomes part of a key in the store.
+const maxLocation = 8 << 10
+
+// request asks the downstream to do the task of some legs, and returns the outcome for each.
+func (t trip) request(ctx context.Context, j *lane.Job, members []member) []*commit.Entry {
+	first, asking := members[0], ctx
+	leg := first.State()
+	for _, m := range members {
+		asking = t.topo.Observer.Working(asking, m.Record, m.Leg)
+	}
+	report, asked := t.ask(asking, j, members)
+	report = contract.Checked(report)
+	if first.leftBehind && contract.TryAgain(report) { // The old place has had its chance. The next poll settles the leg.
+		report, asked = contract.Report{Verdict: contract.Unsupported}, false
+	}
+	if asked {
+		j.Pass.Report(ctx, report, leg.FailingSince)
+	} else {
+		j.Pass.Cancel()
+	}
+	o := machine.Outcome{Report: report, Place: t.to.PlaceDigest}
+	if len(members) > 1 {
+		o.Batch = len(members)
+	} else if leg.Batch == 0 || leg.Task == store.Verify {
+		o.Faults = t.trace(first.LegID, report)
+	}
+	events := make([]*commit.Entry, len(members))
+	for i, m := range members {
+		t.logReport(m.LegID, report)
+		events[i] = m.ending(machine.Answered{Claim: m.Claim, Task: leg.Task, Deleting: first.Record.Deleted, Outcome: o})
+	}
+	return events
+}
+
+// ask reports whether the answer says anything of the downstream's health, too.
+func (t trip) ask(ctx context.Context, j *lane.Job, members []member) (r contract.Report, asked bool) {
+	switch m := members[0].Member; m.State().Task {
+	case store.Start:
+		return t.to.Driver.Start(ctx, m.State().Location), true
+	case store.Stop:
+		return t.stop(ctx, m)
+	case store.Verify:
+		return t.readBack(ctx, m), false
+	}
+	legs := make([]machine.Member, len(members))
+	for i, m := range members {
+		legs[i] = m.Member
+	}
+	r = t.to.Driver.Send(ctx, machine.OrderOf(legs, j.Holds))
+	if len(r.Location) > maxLocation || strings.ContainsRune(r.Location, 0) {
+		r.Location = ""
+	}
+	return r, true
+}
+
+func (t trip) stop(ctx context.Context, m machine.Member) (r contract.Report, asked bool) {
+	location, may := m.State().Location, false
+	err := t.Store.View(func(tx *store.Tx) error {
+		may = m.MayStop(tx, func() []store.LegID { return tx.WatchedAt(t.name, location) })
+		return nil
+	})
+	switch {
+	case err != nil:
+		return contract.Report{Verdict: contract.Deferred, Cause: "the store could not be read", Err: err}, false
+	case !may:
+		return contract.Report{Verdict: contract.Unsupported}, false
+	case m.Record.Deleted:
+		if r = t.to.Driver.Delete(ctx, location); r.Verdict == contract.Answered && r.Err == nil {
+			r.Verdict = contract.Gone
+		}
+		if r.Verdict != contract.Unsupported {
+			return r, true
+		}
+	}
+	return t.to.Driver.Cancel(ctx, location, m.CancelPath()), true
+}
+
+// readBack runs a leg's Verifier, and reports as a Driver would.
+func (t trip) readBack(ctx context.Context, m machine.Member) contract.Report {
+	status := &cdni.Status{}
+	if v := t.to.Verifier; v != nil { // A reload may have turned it off.
+		status.Verified, status.Errors = v.Verify(ctx, m.ReadBack())
+	}
+	if ctx.Err() != nil { // Reads that were cut short show nothing.
+		return contract.Report{Verdict: contract.Deferred, Cause: "tcdn stopped while it was reading back", Err: ctx.Err()}
+	}
+	return contract.Report{Status: status}
+}
+
+// trace returns the errors of a report in the upstream's terms.
+func (t trip) trace(id store.LegID, report contract.Report) []store.Fault {
+	errs := machine.ErrorsOf(report)
+	if len(errs) == 0 {
+		return nil
+	}
+	// Without the plan, each error applies to the whole leg.
+	upstream, asked, sent := "", &cdni.Trigger{}, &store.Plan{}
+	err := t.Store.View(func(tx *store.Tx) error {
+		r, err := tx.Peek(id.Trigger)
+		if err != nil {
+			return err
+		}
+		stored, err := tx.Plan(id)
+		if err != nil {
+			return err
+		}
+		if upstream, sent = t.topo.OwnerOf(r), stored; len(sent.Trigger.Extensions) == 0 {
+			return nil
+		}
+		trigger, err := tx.Trigger(id.Trigger)
+		asked = cmp.Or(trigger, asked)
+		return err
+	})
+	if err != nil && !errors.Is(err, store.ErrNotFound) {
+		t.log.Error("cannot trace a leg's errors to its items", zap.Stringer("trigger", id.Trigger), zap.Error(err))
+	}
+	return t.topo.Blame(upstream, t.name, t.to.PID, asked, sent, errs)
+}
+
+func (c *Courier) logReport(id store.LegID, r contract.Report) {
+	if r.Verdict != contract.Answered && r.Verdict != contract.Unsupported && r.Verdict != contract.Unfinished {
+		c.log.Warn("request failed", zap.Stringer("trigger", id.Trigger), zap.Bool("retry", contract.TryAgain(r)),
+			zap.String("cause", r.Cause), zap.Error(r.Err))
+	} else if entry := c.log.Check(zap.DebugLevel, "request answered"); entry != nil && r.Status != nil {
+		entry.Write(zap.Stringer("trigger", id.Trigger), zap.String("state", string(r.Status.State)))
+	}
+}

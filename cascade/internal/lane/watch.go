@@ -1,0 +1,183 @@
+package lane
+
+import (
+	"cmp"
+	"context"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cascade/internal/alarm"
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/store"
+)
+
+const (
+	// maxFollowed is how many locations are polled each on its own schedule.
+	// The rest are swept.
+	maxFollowed = 32
+	firstPoll   = 5 * time.Millisecond
+	pollWait    = 20 * time.Second
+	// maxUnheld is how many answers in a row may come with no time between them
+	// before a downstream is doubted to hold requests at all.
+	maxUnheld = 8
+)
+
+// watcher is a lane's poller. It goes by location, which merged legs share.
+type watcher struct {
+	*Lane
+	// news tells run that there is a new location to watch, or room for one.
+	news chan struct{}
+
+	followedMu sync.Mutex
+	// followed has a channel for each follower, to make it look now.
+	followed map[string]chan struct{}
+
+	// sampled is where the next sweep's sample starts.
+	sampled string
+	// listFailingSince is when the collections began to fail, if they do.
+	listFailingSince store.Time
+}
+
+// Watch is called when a leg has been sent to a location, or told to start or stop there.
+func (l *Lane) Watch(location string) {
+	w := &l.watcher
+	w.followedMu.Lock()
+	defer w.followedMu.Unlock()
+	if look, ok := w.followed[location]; ok {
+		alarm.Ring(look)
+	} else {
+		alarm.Ring(w.news)
+	}
+}
+
+func (w *watcher) run(ctx context.Context) {
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	pause := firstPoll
+	for ctx.Err() == nil {
+		left, err := w.adopt(ctx, &wg)
+		switch poll := w.settings().Poll; {
+		case err != nil:
+			w.log.Error("cannot read the legs to watch", zap.Error(err))
+			alarm.Sleep(ctx, alarm.Now().Add(alarm.StoreRetry), nil)
+		case !left:
+			pause = firstPoll
+			alarm.Sleep(ctx, alarm.NextBeat(w.Store), w.news)
+		default:
+			ended, cost := w.sweep(ctx)
+			if pause = min(pause*2, poll); ended {
+				pause = firstPoll
+			}
+			// News may shorten the pause, but collections are costly to make:
+			// fetching them takes at most a fifth of the time.
+			at, least := alarm.Now(), min(max(4*cost, 10*firstPoll), poll)
+			alarm.Sleep(ctx, at.Add(least), nil)
+			alarm.Sleep(ctx, at.Add(pause), w.news)
+		}
+	}
+}
+
+// adopt starts followers for locations that have none, and reports whether any
+// is left over.
+func (w *watcher) adopt(ctx context.Context, wg *sync.WaitGroup) (left bool, err error) {
+	if !w.Store.Leads(w.name) {
+		return false, nil
+	}
+	w.followedMu.Lock()
+	defer w.followedMu.Unlock()
+	err = w.Store.View(func(tx *store.Tx) error {
+		for location := range tx.Locations(w.name, "") {
+			if w.followed[location] != nil {
+				continue
+			}
+			if left = len(w.followed) == maxFollowed; left {
+				break
+			}
+			look := make(chan struct{}, 1)
+			w.followed[location] = look
+			wg.Go(func() { w.follow(ctx, location, look) })
+		}
+		return nil
+	})
+	return left, err
+}
+
+// follow polls one location, fast at first, until no leg is watched there.
+func (w *watcher) follow(ctx context.Context, location string, look chan struct{}) {
+	defer func() {
+		w.followedMu.Lock()
+		delete(w.followed, location)
+		w.followedMu.Unlock()
+		alarm.Ring(w.news)
+	}()
+	var etag string
+	var wait time.Duration
+	var failingSince store.Time
+	for pause, unheld := firstPoll, 0; ; pause = min(pause*2, w.settings().Poll) {
+		asked := alarm.Now()
+		r, open := w.poll(ctx, location, etag, wait, failingSince)
+		if !open || ctx.Err() != nil {
+			return
+		}
+		if unheld++; alarm.Now() > asked.Add(10*firstPoll) {
+			unheld = 0
+		}
+		failingSince = cmp.Or(failingSince, alarm.Now())
+		if r.Verdict == contract.Answered {
+			// A downstream that holds requests needs no pause after news.
+			prompt := r.Waits && (wait == 0 || r.ETag != etag) && unheld <= maxUnheld
+			if etag, wait, failingSince = r.ETag, pollWait, 0; prompt {
+				continue
+			}
+		}
+		if !alarm.Sleep(ctx, asked.Add(pause), look) {
+			return
+		}
+		if alarm.Now() < asked.Add(pause) {
+			pause = firstPoll
+		}
+	}
+}
+
+// Poll is one look at a location.
+type Poll struct {
+	Location, ETag string
+	// Wait is how long the downstream may hold the request for news.
+	Wait time.Duration
+
+	lane         *Lane
+	failingSince store.Time
+}
+
+// poll reports whether a location is still watched.
+func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Duration, failingSince store.Time) (r contract.Report, open bool) {
+	if !w.outwaitPauses(ctx) || !w.Store.Leads(w.name) {
+		return r, false
+	}
+	return w.worker.Poll(ctx, Poll{location, etag, wait, w.Lane, failingSince})
+}
+
+// Ask makes the request for a leg of an upstream, within its breaker and the memory
+// that its weight needs, and gives the report to use while it still has that memory.
+// If the breaker is open, it returns Deferred and calls nothing.
+func (p Poll) Ask(ctx context.Context, d contract.Driver, upstream string, weight uint32, use func(contract.Report)) contract.Report {
+	loan := loanFor(weight) // The answer quotes the trigger.
+	if !p.lane.Memory.Borrow(ctx, loan) {
+		return contract.Report{Verdict: contract.Deferred}
+	}
+	defer p.lane.Memory.Return(loan)
+	g := p.lane.settings().gate
+	pass, ok := g.tryPoll(g.breakerOf(upstream))
+	if !ok {
+		return contract.Report{Verdict: contract.Deferred}
+	}
+	if pass.breaker.probing() || loan > 0 {
+		p.Wait = 0
+	}
+	r := contract.Checked(d.Poll(ctx, p.Location, p.ETag, p.Wait))
+	pass.Report(ctx, r, p.failingSince)
+	use(r)
+	return r
+}

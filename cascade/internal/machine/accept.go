@@ -1,0 +1,145 @@
+package machine
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Accept creates a trigger. A step uses it up.
+type Accept struct {
+	Record  *store.Record
+	Content *Content
+	// Retries is the failed leg that it tries again, if it is an operator's retry.
+	Retries    *store.LegID
+	sender     *plan.Tenant
+	directives plan.Directives
+}
+
+// Repeat is the error of an Accept whose key has created a trigger already.
+type Repeat struct{ First uuid.UUID }
+
+func (r *Repeat) Error() string { return "it repeats the trigger " + r.First.String() }
+
+// NewAccept plans a trigger, and fills in its record, which has an ID and an Upstream.
+// That is the costly part, and needs nothing from the store.
+func NewAccept(topo *plan.Topology, r *store.Record, t *cdni.Trigger) (*Accept, error) {
+	up := topo.Tenant(r.Upstream)
+	if up == nil {
+		return nil, contract.ErrUnknownUpstream
+	}
+	r.UpstreamPID, r.Dialect, r.Labels, r.Action = topo.PIDToStore(up), t.Dialect, t.Labels, shortened(t.Action)
+	planned := topo.Plan(up, t, r.Only)
+	a := &Accept{Record: r, Content: &Content{Trigger: t}, directives: planned.Directives}
+	if r.Faults = planned.Faults; !planned.Refused {
+		a.Content.addLegs(r, planned.Legs)
+		r.Shared, r.Started = up.Overlaps && r.RetryOf == nil, t.Start
+	}
+	if r.Shared || r.Key != "" {
+		fingerprint := loopguard.Identify(loopguard.Arrived(t.Path, up.PID)[0], t)
+		r.Fingerprint = fingerprint[:]
+	}
+	a.sender = up
+	return a, nil
+}
+
+// Scope implements Event.
+func (a *Accept) Scope() store.Scope {
+	scope := store.Scope{Upstream: a.Record.Upstream, Key: a.Record.Key, Triggers: awaited(a.directives)}
+	if a.Record.Shared {
+		scope.Fingerprint = a.Record.Fingerprint
+	}
+	if a.Retries != nil {
+		scope.Triggers = append(scope.Triggers, a.Retries.Trigger)
+	}
+	return scope
+}
+
+func (a *Accept) apply(s *step) error {
+	r, up := a.Record, a.sender
+	if err := s.refuseRepeat(r); err != nil {
+		return err
+	}
+	if up.MaxBacklog > 0 && s.facts.Backlog(up.Name) >= up.MaxBacklog {
+		return fmt.Errorf("%w, which is %d", contract.ErrBacklog, up.MaxBacklog)
+	}
+	if err := s.rejectDiamond(r, up, a.Content.Trigger); err != nil {
+		return err
+	}
+	if a.Retries != nil {
+		if err := s.noteRetry(*a.Retries, r.ID); err != nil {
+			return err
+		}
+	}
+	e := s.adopt(nil, r)
+	e.Created, e.content = s.now, a.Content
+	e.show()
+	if len(r.Legs) == 0 {
+		return nil
+	}
+	refusal, err := s.schedule(e, a.directives)
+	if refusal != nil {
+		r.Legs, r.Faults, r.Prerequisites = nil, []store.Fault{*refusal}, nil
+	}
+	return err
+}
+
+// refuseRepeat returns an error if r's key has been used before.
+func (s *step) refuseRepeat(r *store.Record) error {
+	if r.Key == "" {
+		return nil
+	}
+	switch first, err := s.facts.ByKey(r.Upstream, r.Key); {
+	case errors.Is(err, store.ErrNotFound):
+		return nil
+	case err != nil:
+		return err
+	case !bytes.Equal(first.Fingerprint, r.Fingerprint):
+		return contract.ErrKeyReused
+	default:
+		return &Repeat{first.ID}
+	}
+}
+
+// shortened keeps an action that is no real one from swelling every commit and log line.
+func shortened(a cdni.Action) cdni.Action {
+	if len(a) <= 64 {
+		return a
+	}
+	return cdni.Action(fmt.Sprintf("%.64s", a))
+}
+
+// rejectDiamond fails r if it has come by another way already. It is part of the
+// step, so that of two that arrive together exactly one goes on.
+func (s *step) rejectDiamond(r *store.Record, up *plan.Tenant, t *cdni.Trigger) error {
+	policy := s.topo.Diamonds
+	if !r.Shared || policy == contract.Relay || policy != contract.Reject && r.Dialect.Edition() == 1 {
+		return nil
+	}
+	records, err := s.facts.Twins(r.Fingerprint)
+	// A pattern, regex or CCID is narrowed to what its sender owns. So an equal trigger
+	// counts only if its sender owns all that this one's does.
+	narrowed := slices.ContainsFunc(t.Specs, func(s cdni.Spec) bool { return s.Type != cdni.URLs })
+	var twins []loopguard.Twin
+	for _, twin := range records {
+		if other := s.topo.TenantOf(twin); !narrowed || other != nil && other.Owns.Covers(up.Owns) {
+			twins = append(twins, loopguard.Twin{Upstream: s.topo.OwnerOf(twin), State: twin.State, Modified: twin.Modified.Time()})
+		}
+	}
+	if loopguard.Diamond(r.Upstream, twins, s.now.Time()) {
+		r.Legs, r.Faults = nil, []store.Fault{{
+			Code: cdni.EReject, CDN: s.topo.PID,
+			Description: "diamond: the same trigger has already come from the same origin by way of another CDN",
+		}}
+	}
+	return err
+}

@@ -1,0 +1,164 @@
+package machine
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Cancel stops an upstream's triggers: all of them, or none if one is not found.
+type Cancel struct {
+	Upstream string
+	// Path is the cdn-path that the request came by, if it had one.
+	Path []cdni.PID
+	IDs  []uuid.UUID
+	// Delete also hides them at once.
+	Delete bool
+}
+
+// Scope implements Event.
+func (c Cancel) Scope() store.Scope { return scopeOf(c.IDs...) }
+
+func (c Cancel) apply(s *step) error {
+	up := s.topo.Tenant(c.Upstream)
+	if up == nil {
+		return contract.ErrUnknownUpstream
+	}
+	if err := s.topo.Guard.Admit(c.Path); err != nil {
+		return fmt.Errorf("%w: %w", contract.ErrLoop, err)
+	}
+	for _, id := range c.IDs {
+		e, err := s.editOwned(c.Upstream, id)
+		if err != nil {
+			return fmt.Errorf("trigger %s: %w", id, err)
+		}
+		if e.CancelPath == nil || c.Delete {
+			e.Deleted = c.Delete
+			s.stopAll(e, loopguard.Arrived(c.Path, up.PID))
+		}
+	}
+	return nil
+}
+
+// Abort is Cancel for an operator, who may stop any upstream's trigger.
+type Abort struct{ ID uuid.UUID }
+
+// Scope implements Event.
+func (a Abort) Scope() store.Scope { return scopeOf(a.ID) }
+
+func (a Abort) apply(s *step) error {
+	e, err := s.edit(a.ID)
+	if err != nil {
+		return err
+	}
+	if e.Deleted {
+		return contract.ErrNotFound
+	}
+	if err := CanAbort(e.Record); err != nil {
+		return err
+	}
+	e.Aborted = true
+	s.stopAll(e, nil)
+	return nil
+}
+
+// CanAbort returns the ErrConflict with which Abort would refuse r, if any.
+func CanAbort(r *store.Record) error {
+	switch {
+	case r.CancelPath != nil:
+		return contract.Conflict("it has been told to stop already")
+	case r.State.Finished() && !unconfirmed(r):
+		return contract.Conflict("it is " + string(r.State) + ", so there is nothing to stop")
+	}
+	return nil
+}
+
+func (s *step) stopAll(e *edit, cameBy []cdni.PID) {
+	e.CancelPath, e.Stopped, e.dirty = s.topo.Guard.Onward(cameBy), cmp.Or(e.Stopped, s.now), true
+	for i := range e.Legs {
+		s.stopLeg(e, i)
+	}
+}
+
+func (s *step) stopLeg(e *edit, i int) {
+	l := &e.Legs[i]
+	// Reading lists changes nothing anywhere, so it need not be waited for.
+	e.stop(l, l.Task == store.Send && l.Downstream != plan.ListLane && s.facts.BeingSent(store.LegID{Trigger: e.ID, Leg: i}))
+}
+
+// Stopping reports whether the upstream wants l stopped.
+func Stopping(r *store.Record, l *store.Leg) bool { return r.CancelPath != nil || l.Retired }
+
+// stop acts on the upstream's wish to stop l. inFlight says that it is being
+// sent at this moment.
+func (e *edit) stop(l *store.Leg, inFlight bool) {
+	if l.Task == store.Verify {
+		e.abandonVerify(l)
+	}
+	switch {
+	case l.Watched():
+		e.queue(l, store.Stop)
+	case (l.State == cdni.Processed || l.Abandoned) && l.Location != "":
+		l.Ready = e.now
+		e.queue(l, store.Stop)
+	case l.State.Finished():
+	case inFlight || l.Unsure:
+		// Only the answer to a send tells where to cancel it, so it must go alone.
+		l.Merge = store.Merge{}
+	case l.State == cdni.Active && l.Retired: // Some of it has been carried out as it was.
+		e.enter(l, cdni.Processed)
+	case l.State == cdni.Active:
+		e.cancelled(l)
+	default:
+		e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: e.cancelledBy() + " before it was sent on", CDN: e.topo.PID})
+	}
+}
+
+// stopped takes in the outcome of a Cancel or, if deleted is set, a Delete.
+func (e *edit) stopped(l *store.Leg, o Outcome, deleted bool) {
+	switch {
+	case l.Task != store.Stop:
+	case contract.TryAgain(o.Report):
+		e.retry(l, o.Report)
+	case o.Verdict == contract.Gone && !l.State.Finished():
+		e.cancelled(l)
+	default:
+		// A delete that came during a cancel has yet to be sent.
+		if deleted == e.Deleted {
+			e.endTask(l)
+		}
+		// If it could not be stopped, the leg is watched to its natural end.
+		if !l.State.Finished() {
+			e.observe(l, o)
+		}
+	}
+}
+
+func (e *edit) cancelled(l *store.Leg) {
+	e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: e.cancelledBy(), CDN: e.topo.Shown(l.PID)})
+}
+
+func (e *edit) cancelledBy() string {
+	if e.Aborted {
+		return "cancelled by an operator of " + string(e.topo.PID)
+	}
+	return "cancelled by the upstream CDN"
+}
+
+// lostTrack ends a leg that was told to stop, when nothing more can be learnt of it.
+func (e *edit) lostTrack(l *store.Leg) {
+	if l.Retired { // It may have been carried out as it was.
+		e.endTask(l)
+		l.State = cdni.Processed
+		e.show()
+	} else {
+		e.cancelled(l)
+	}
+}

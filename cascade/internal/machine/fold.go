@@ -1,0 +1,122 @@
+package machine
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// fold returns the state that a trigger's legs add up to (RFC 8007, section
+// 2.3; v2, "Multiple Interconnected CDNs").
+func fold(r *store.Record) cdni.State {
+	if r.State.Finished() {
+		return r.State
+	}
+	var open, begun, cancelled, processed bool
+	failed := len(r.Faults) > 0
+	for i := range r.Legs {
+		l := &r.Legs[i]
+		open = open || !l.State.Finished()
+		if l.Retired {
+			begun, failed = begun || overran(l), failed || overran(l)
+			continue
+		}
+		begun = begun || l.State != cdni.Pending && l.Ready != 0
+		cancelled = cancelled || l.State == cdni.Cancelled
+		failed = failed || l.State == cdni.Failed
+		processed = processed || l.State == cdni.Processed
+	}
+	switch {
+	case open && r.CancelPath != nil:
+		return cdni.Cancelling
+	case open && (begun || r.Started || r.State == cdni.Active):
+		return cdni.Active
+	case open:
+		return cdni.Pending
+	case cancelled:
+		return cdni.Cancelled
+	case failed:
+		return cdni.Failed
+	case processed:
+		return cdni.Processed
+	}
+	return cdni.Complete
+}
+
+// overran reports whether a leg may have been carried out, though a
+// modification had replaced it.
+func overran(l *store.Leg) bool {
+	return l.Retired && l.Ready != 0 && l.State.Finished() && l.State != cdni.Cancelled && (l.Location != "" || l.Unsure || l.State != cdni.Failed)
+}
+
+// reason says who is holding a trigger up.
+func reason(t *plan.Topology, r *store.Record, now store.Time) string {
+	if fold(r).Finished() {
+		return ""
+	}
+	const mostNamed = 5
+	var names []string
+	if len(r.Prerequisites) > 0 {
+		names = append(names, "the prerequisite "+r.Prerequisites[0].String())
+	}
+	for i := range r.Legs {
+		l := &r.Legs[i]
+		name := string(l.PID)
+		switch {
+		case l.State.Finished():
+			continue
+		case r.Window.Start > now && r.CancelPath == nil:
+			name = "its time window, which opens at " + r.Window.Start.Time().UTC().Format(time.RFC3339)
+		case l.Ready == 0:
+			continue
+		case l.Downstream == plan.ListLane:
+			name = "its object lists or metadata to be fetched"
+		case t.MaskPIDs:
+			name = "a downstream CDN"
+		}
+		if l.Note != "" {
+			name += " (" + shownNote(t, l) + ")"
+		}
+		if len(names) == mostNamed {
+			names = append(names, "others")
+			break
+		}
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	if names == nil {
+		return ""
+	}
+	return "waiting for " + strings.Join(names, ", ")
+}
+
+// nodeInNote finds the address of a cache's node.
+var nodeInNote = regexp.MustCompile(` \(https?://[^\s()]+\)`)
+
+// shownNote returns what is holding a leg up, as its upstream may know it.
+func shownNote(t *plan.Topology, l *store.Leg) string {
+	if t.MaskPIDs {
+		return nodeInNote.ReplaceAllString(l.Note, "")
+	}
+	return l.Note
+}
+
+// expected estimates when the work ends. It is never before the last change.
+func expected(r *store.Record) store.Time {
+	at := r.Modified
+	if !r.State.Finished() {
+		at = max(at, r.Window.Start)
+	}
+	for i := range r.Legs {
+		if l := &r.Legs[i]; !l.State.Finished() || l.State == cdni.Processed {
+			at = max(at, l.Expected)
+		}
+	}
+	return at
+}

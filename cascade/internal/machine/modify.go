@@ -1,0 +1,175 @@
+package machine
+
+import (
+	"reflect"
+	"slices"
+
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Modify changes a pending trigger, or makes it active (v2, "Modifying Triggers").
+type Modify struct {
+	upstream string
+	// before is the record that it was planned from.
+	before  *store.Record
+	change  cdni.Change
+	next    *cdni.Trigger
+	planned plan.Result
+	// differs is set if the downstreams are to do something else, and redirected
+	// if that is so because the extensions have changed.
+	differs, redirected bool
+}
+
+// NewModify plans the change of a stored trigger, or returns why it cannot be made.
+func NewModify(topo *plan.Topology, r *store.Record, old *cdni.Trigger, change cdni.Change) (*Modify, error) {
+	if err := allowed(r, old, change); err != nil {
+		return nil, err
+	}
+	up := topo.TenantOf(r)
+	if up == nil {
+		return nil, contract.ErrUnknownUpstream
+	}
+	next := *old
+	if change.Specs != nil {
+		next.Specs = change.Specs
+	}
+	if change.Extensions != nil {
+		next.Extensions = change.Extensions
+	}
+	if change.Labels != nil {
+		next.Labels = change.Labels
+	}
+	m := &Modify{upstream: up.Name, before: r, change: change, next: &next}
+	m.redirected = len(old.Extensions)+len(next.Extensions) > 0 && !reflect.DeepEqual(old.Extensions, next.Extensions)
+	if m.differs = m.redirected || !reflect.DeepEqual(old.Specs, next.Specs); m.differs {
+		m.planned = topo.Plan(up, &next, "")
+	} else {
+		m.planned = topo.Screen(up, &next)
+	}
+	switch {
+	case m.planned.Refused:
+		return nil, &contract.RefusedError{Code: m.planned.Faults[0].Code, Cause: m.planned.Faults[0].Description}
+	case m.differs && r.RetryOf != nil:
+		return nil, contract.Conflict("it is an operator's retry of one leg; cancel it, and create another")
+	}
+	return m, nil
+}
+
+// Scope implements Event.
+func (m *Modify) Scope() store.Scope {
+	return scopeOf(append(awaited(m.planned.Directives), m.before.ID)...)
+}
+
+// apply cancels the legs and adds new ones, which works in every dialect.
+func (m *Modify) apply(s *step) error {
+	e, err := s.editOwned(m.upstream, m.before.ID)
+	if err != nil {
+		return err
+	}
+	if e.Edits != m.before.Edits {
+		return contract.Conflict("another request has just modified it")
+	}
+	if err := allowed(e.Record, m.next, m.change); err != nil {
+		return err
+	}
+	e.Edits, e.Edited, e.Started, e.Labels = e.Edits+1, s.now, m.change.State == cdni.Active, m.next.Labels
+	e.newContent().Trigger = m.next
+	e.show()
+	if m.redirected || e.Started {
+		if err := s.reschedule(e, m); err != nil {
+			return err
+		}
+	}
+	if !m.differs {
+		// Labels are for tcdn's own collections, and no reason to send anything again.
+		for i := 0; e.Started && i < len(e.Legs); i++ {
+			e.hurry(&e.Legs[i])
+		}
+		return nil
+	}
+	for i := range e.Legs {
+		if !e.Legs[i].Retired {
+			e.Legs[i].Retired = true
+			s.stopLeg(e, i)
+		}
+	}
+	e.Faults, e.Shared = m.planned.Faults, false // It is no longer what another upstream would send.
+	e.content.Derived = new([]string)
+	e.content.addLegs(e.Record, m.planned.Legs)
+	return nil
+}
+
+// maxLegs ends the modifications of a trigger, each of which adds legs.
+const maxLegs = 10_000
+
+func allowed(r *store.Record, t *cdni.Trigger, change cdni.Change) error {
+	switch {
+	case r.State != cdni.Pending:
+		return contract.Conflict("it is " + string(r.State) + ", and only a pending trigger can be modified or made active")
+	case change.State != "" && change.State != cdni.Pending && change.State != cdni.Active:
+		return contract.Conflict("its state can be set to active or cancelled only")
+	case change.Action != "" && change.Action != t.Action:
+		return contract.Conflict("its action cannot be changed; cancel it, and create another")
+	case change.Specs != nil || change.Extensions != nil:
+		if slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Batch > 1 && l.Watched() }) {
+			return contract.Conflict("a downstream CDN has it merged with other triggers; cancel it, and create another")
+		}
+	}
+	if len(r.Legs) > maxLegs {
+		return contract.Conflict("it has been modified too often; cancel it, and create another")
+	}
+	return nil
+}
+
+func (s *step) reschedule(e *edit, m *Modify) error {
+	d := m.planned.Directives
+	if !m.redirected {
+		// A prerequisite that has finished may have expired since.
+		d.Prerequisites = nil
+		for _, id := range e.Prerequisites {
+			d.Prerequisites = append(d.Prerequisites, id.String())
+		}
+	}
+	refusal, err := s.schedule(e, d)
+	if err != nil {
+		return err
+	}
+	if refusal != nil {
+		return contract.Conflict(refusal.Description)
+	}
+	for _, id := range e.Dependents {
+		waiting, err := s.facts.Peek(id)
+		if err != nil || !slices.Contains(waiting.Prerequisites, e.ID) || waiting.State.Finished() {
+			continue
+		}
+		if waiting.Priority > e.Priority || waiting.Window.End != 0 && waiting.Window.End < e.Window.Start {
+			return contract.Conflict("the trigger " + id.String() + " waits for it, and would have a higher priority or miss its time window")
+		}
+	}
+	return nil
+}
+
+// hurry acts on the upstream's wish for the trigger to be active.
+func (e *edit) hurry(l *store.Leg) {
+	if l.Task == store.Send {
+		l.Due = min(l.Due, e.now)
+	} else if l.Task == store.None && l.Watched() && l.State == cdni.Pending && !l.Retired {
+		e.queue(l, store.Start)
+	}
+}
+
+// started takes in the outcome of a Start. A downstream that declines will
+// begin in its own time.
+func (e *edit) started(l *store.Leg, o Outcome) {
+	switch {
+	case l.Task != store.Start:
+	case contract.TryAgain(o.Report):
+		e.retry(l, o.Report)
+	default:
+		e.endTask(l)
+		e.observe(l, o)
+	}
+}

@@ -1,0 +1,84 @@
+package machine
+
+import (
+	"slices"
+	"time"
+
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Expanded gives a trigger whose lists have been read its real legs.
+type Expanded struct {
+	Claim
+	Expansion plan.Expansion
+}
+
+func (x Expanded) apply(s *step) error {
+	return s.onLeg(x.LegID, func(e *edit, l *store.Leg) {
+		if l.Task != store.Send {
+			return
+		}
+		l.State, l.Ready, e.Faults = cdni.Complete, 0, x.Expansion.Faults
+		e.endTask(l)
+		e.show()
+		e.content = &Content{Derived: &x.Expansion.Derived, Plans: []LegPlan{{x.Leg, &store.Plan{Lists: x.Expansion.Lists}}}}
+		e.content.addLegs(e.Record, x.Expansion.Legs)
+	})
+}
+
+// Replanned gives a leg that is waiting to be sent its plan by the config in force.
+type Replanned struct {
+	Claim
+	With plan.Replacement
+}
+
+func (r Replanned) apply(s *step) error {
+	return s.onLeg(r.LegID, func(e *edit, l *store.Leg) {
+		e.doubt(l, r.Claim)
+		switch {
+		case l.Task != store.Send:
+		case !r.With.Same && s.facts.Served(plan.DigestName(l.Route)):
+			// Replicas' configs differ during a rollout, and neither is known to be the newer.
+			// So a leg is left to the replica that has the config by which it was planned.
+			l.Due, e.dirty = s.now.Add(handOver), true
+		default:
+			e.replace(l, r.With)
+		}
+	})
+}
+
+// handOver is how long a leg waits before a replica that has its config may try to claim it again.
+const handOver = 200 * time.Millisecond
+
+// replace puts a new plan in the place of a leg that is waiting to be sent.
+func (e *edit) replace(l *store.Leg, p plan.Replacement) {
+	switch {
+	case Stopping(e.Record, l): // It was to be sent only to learn where to cancel it.
+		e.lostTrack(l)
+	case p.Refusal != nil:
+		e.end(l, cdni.Failed, *p.Refusal)
+	case p.Same:
+		if l.Resume != "" { // How far a driver has come may mean nothing to its successor.
+			e.sendAfresh(l, l.State)
+		}
+		next := p.Legs[0]
+		l.Route, l.PID, l.Merge, l.Weight, l.Widened, e.dirty = next.Route, next.PID, next.Merge, next.Weight, next.Widened, true
+	case len(e.Legs) > maxLegs:
+		e.fail(l, "it has been planned again too often")
+	default:
+		legs := slices.Clone(p.Legs)
+		for n := range legs {
+			// It keeps its place in the queue, and its deadline.
+			if next := &legs[n]; next.Plan != nil && (!next.Held || e.Window.Start <= e.now) {
+				next.Ready, next.Task, next.Due = l.Ready, store.Send, l.Due
+			}
+			legs[n].After = l.After
+		}
+		l.State, l.Retired, l.Faults = cdni.Cancelled, true, nil
+		e.endTask(l)
+		e.show()
+		e.newContent().addLegs(e.Record, legs)
+	}
+}

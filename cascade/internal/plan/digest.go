@@ -1,0 +1,71 @@
+package plan
+
+import (
+	"fmt"
+	"hash/fnv"
+	"slices"
+
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/store"
+)
+
+// A leg is sent by the config in force when it goes. It carries a digest of all that its
+// plan follows from, and is planned again if that has changed.
+
+// digestOf is never zero, which legs from before there were digests have.
+func digestOf(text string) uint64 {
+	h := fnv.New64a()
+	_, _ = h.Write([]byte(text)) // A hash takes all.
+	return h.Sum64() | 1
+}
+
+// DigestName is how a replica tells the others that it has a digest.
+func DigestName(digest uint64) string { return fmt.Sprintf("digest:%016x", digest) }
+
+// digestRoutes is called once the tenants have met.
+func (up *Tenant) digestRoutes() {
+	for i := range up.routes {
+		r := &up.routes[i]
+		var neighbours []string
+		for n := 0; r.RegexOn == contract.OnPath && n < len(r.neighbours); n++ {
+			neighbours = append(neighbours, fmt.Sprint(r.neighbours[n].Targets()))
+		}
+		slices.Sort(neighbours)
+		settings := r.Settings
+		if settings == "" {
+			settings = fmt.Sprint(r.Can)
+		}
+		r.digest = digestOf(fmt.Sprintf("%v %q %v %v %v %q %q %v %v %v %q %q %q", up.Owns, up.CCIDs, up.crowded,
+			r.Serves, r.Rules, r.RegexOn, r.Widen, r.Merge, r.Mirrored, r.shared, neighbours, r.Place, settings))
+	}
+}
+
+// Offered returns what this replica has, for the store to tell the others: downstreams, then digests.
+func (t *Topology) Offered() (names []string) {
+	var digests []string
+	for name, d := range t.downstreams {
+		names, digests = append(names, name), append(digests, DigestName(d.PlaceDigest))
+	}
+	for _, up := range t.tenants {
+		for _, r := range up.routes {
+			digests = append(digests, DigestName(r.digest))
+		}
+	}
+	slices.Sort(names)
+	slices.Sort(digests)
+	return append(names, slices.Compact(digests)...)
+}
+
+// Outdated reports whether a leg that is to be sent must first be planned again.
+func (t *Topology) Outdated(r *store.Record, l *store.Leg) bool {
+	route := t.routeOf(r, l)
+	return l.Downstream != ListLane && (route == nil || route.digest != l.Route)
+}
+
+// routeOf returns nil if a leg's upstream no longer has a way to its downstream.
+func (t *Topology) routeOf(r *store.Record, l *store.Leg) *route {
+	if up := t.TenantOf(r); up != nil {
+		return up.route(l.Downstream)
+	}
+	return nil
+}

@@ -1,0 +1,128 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
+)
+
+// mustRead reports whether any downstream needs the contents of a list.
+func (s *screened) mustRead(spec cdni.Spec, o cdni.Object) bool {
+	return o.IsList() && (len(s.up.routes) == 0 ||
+		slices.ContainsFunc(s.up.routes, func(r route) bool { return s.reaches(r) && !s.fit(r).byReference(spec, o) }))
+}
+
+func (s *screened) mustExpand() bool {
+	return slices.ContainsFunc(s.Specs, func(spec cdni.Spec) bool {
+		return s.inMirror(spec) || slices.ContainsFunc(spec.Objects, func(o cdni.Object) bool { return s.mustRead(spec, o) })
+	})
+}
+
+const noLists = "object lists cannot be read for this upstream CDN"
+
+// Sources are what a plan may need from outside. The caller binds them to its context.
+type Sources struct {
+	// Lists is as contract.Expander. It is nil if no list can be read.
+	Lists func(owns rewrite.Scope, lists []cdni.Object) []contract.Listing
+	// Names and Act are as those of the contract.Mirror that they are given. Act is nil in a dry run.
+	Names func(m contract.Mirror, downstream string, action cdni.Action, items []contract.Selector) []contract.Names
+	Act   func(m contract.Mirror, action cdni.Action, items []contract.Selector) []error
+}
+
+// Expansion is a trigger planned with the contents of its lists.
+type Expansion struct {
+	Legs   []Leg
+	Faults []store.Fault
+	Found
+	// screened is nil if the trigger fails whole.
+	screened *screened
+}
+
+// Found is what has been found in a trigger's object lists.
+type Found struct {
+	Derived []string
+	Lists   []store.List
+}
+
+// Expand plans a trigger whose one leg is in the ListLane.
+func (t *Topology) Expand(from Sources, upstream, only string, trigger *cdni.Trigger) (x Expansion) {
+	var f faults
+	up := t.tenants[upstream]
+	if up == nil || from.Lists == nil && up.Mirror == nil {
+		f.refuse(t.PID, cdni.ESpec, noLists)
+		return Expansion{Faults: f.done()}
+	}
+	s, refusals := t.screen(up, trigger)
+	if refusals != nil {
+		return Expansion{Faults: refusals}
+	}
+	s.only = only
+	var forbidden bool
+	needed := func(at item) bool { return s.mustRead(s.Specs[at.spec], s.Specs[at.spec].Objects[at.value]) }
+	if x.Found, forbidden = t.readLists(from, s, needed, nil, &f); forbidden {
+		return Expansion{Faults: f.done()}
+	}
+	s.expanded, x.screened = true, s
+	t.mirror(from, s, &f)
+	x.Legs, x.Faults = t.plan(s)
+	x.Faults = append(f.done(), x.Faults...)
+	return x
+}
+
+// readLists gives s the contents of the lists that are needed, and fetches those that
+// have not been read before. forbidden is set if one leads to another's content.
+func (t *Topology) readLists(from Sources, s *screened, needed func(item) bool, read map[item][]string, f *faults) (c Found, forbidden bool) {
+	var unread []cdni.Object
+	var places []item
+	for i, spec := range s.Specs {
+		s.specs[i].found = make([][]rewrite.URL, len(spec.Objects))
+		for j, o := range spec.Objects {
+			if !needed(item{i, j}) {
+				c.Derived = append(c.Derived, o.Href)
+				continue
+			}
+			places = append(places, item{i, j})
+			if _, known := read[item{i, j}]; !known {
+				unread = append(unread, o)
+			}
+		}
+	}
+	fetched := slices.Repeat([]contract.Listing{{Errors: []cdni.Error{{Code: cdni.ESpec, Description: noLists}}}}, len(unread))
+	if from.Lists != nil && unread != nil {
+		fetched = from.Lists(s.up.Owns, unread)
+	}
+	for _, at := range places {
+		urls, known := read[at]
+		if !known {
+			for _, e := range fetched[0].Errors {
+				f.add(store.Fault{Code: e.Code, Description: e.Description, CDN: t.PID, Objects: e.Objects}, at)
+				forbidden = forbidden || e.Code == cdni.EPerm
+			}
+			urls, fetched = fetched[0].URLs, fetched[1:]
+		}
+		for _, text := range urls {
+			u, err := s.parseURL(s.Specs[at.spec], text)
+			if err != nil {
+				f.refuseFor(t.PID, err, at)
+				forbidden = true
+			}
+			s.specs[at.spec].found[at.value] = append(s.specs[at.spec].found[at.value], u)
+		}
+		c.Derived, c.Lists = append(c.Derived, urls...), append(c.Lists, store.List{Spec: at.spec, Object: at.value, URLs: len(urls)})
+	}
+	return c, forbidden
+}
+
+// listsRead returns the URLs of each list that has been read.
+func (f Found) listsRead() map[item][]string {
+	urls, read := f.Derived, map[item][]string{}
+	for _, list := range slices.Backward(f.Lists) {
+		if start := len(urls) - list.URLs; start >= 0 {
+			urls, read[item{list.Spec, list.Object}] = urls[:start], urls[start:]
+		}
+	}
+	return read
+}

@@ -1,0 +1,81 @@
+package plan
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// Explain plans a trigger, and says why each downstream gets what it gets.
+func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger) (*contract.DryRun, error) {
+	up := t.tenants[upstream]
+	if up == nil {
+		return nil, contract.ErrUnknownUpstream
+	}
+	x := Expansion{}
+	if s, refusals := t.screen(up, trigger); refusals != nil {
+		x.Faults = refusals
+	} else if s.mustExpand() {
+		x = t.Expand(from, upstream, "", trigger)
+	} else {
+		x.screened = s
+		x.Legs, x.Faults = t.plan(s)
+	}
+	run := &contract.DryRun{Faults: x.Faults, Skipped: map[string]string{}}
+	for _, d := range t.Downstreams {
+		r, before := up.route(d.Name), len(run.Legs)
+		var rules map[string]rewrite.Rule
+		for _, l := range x.Legs {
+			if l.Downstream != d.Name {
+				continue
+			}
+			if rules == nil {
+				rules = x.screened.rulesOf(*r)
+			}
+			run.Legs = append(run.Legs, contract.DryLeg{Leg: l.Leg, Plan: l.Plan, Rules: rules})
+		}
+		switch {
+		case len(run.Legs) > before:
+		case x.screened == nil:
+			run.Skipped[d.Name] = "the trigger fails whole, so nothing is forwarded"
+		case r == nil:
+			run.Skipped[d.Name] = "it serves nothing that " + upstream + " owns"
+		case !x.screened.reaches(*r):
+			run.Skipped[d.Name] = fmt.Sprintf("its PID %s is in cdn-path, so it has had the trigger", d.PID)
+		default:
+			run.Skipped[d.Name] = "it serves none of these items"
+		}
+	}
+	return run, nil
+}
+
+// rulesOf finds the rule behind each item that is sent by a route. It plans the
+// share again within each rule's reach, the shorter first, since the longest wins.
+func (s *screened) rulesOf(r route) map[string]rewrite.Rule {
+	made := map[string]rewrite.Rule{}
+	for _, rule := range slices.SortedFunc(slices.Values(r.Rules), func(a, b rewrite.Rule) int {
+		return len(a.From().String()) - len(b.From().String())
+	}) {
+		reach := rewrite.Scope{rule.From()}
+		if r.Serves != nil {
+			if reach = r.Serves.Intersect(reach); len(reach) == 0 {
+				continue
+			}
+		}
+		sh := share{screened: s, route: s.fit(route{Downstream: r.Downstream, Map: rewrite.New(s.up.Owns, reach, r.Rules), Can: r.Can, targets: r.targets, shared: r.shared})}
+		sh.takeAll()
+		for _, p := range sh.plans {
+			for _, spec := range p.Trigger.Specs {
+				for _, text := range spec.Items() {
+					if spec.Type != cdni.CCIDs && !s.byMirror(spec, r) {
+						made[text] = rule
+					}
+				}
+			}
+		}
+	}
+	return made
+}

@@ -1,0 +1,183 @@
+package plan
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
+)
+
+const (
+	// maxFaults bounds the errors of one leg. v2 quotes a whole spec in each,
+	// so an error for every URL would make a status grow with their square.
+	maxFaults = 16
+	// maxDescription is in bytes.
+	maxDescription = 1024
+	// wholeSpec stands for a value's index where a spec is meant as one.
+	wholeSpec = -1
+)
+
+// item is one URL, CCID, pattern or the like, by its place in the trigger.
+type item struct{ spec, value int }
+
+// faults collects errors, and joins those that differ only in their items.
+type faults struct {
+	list  []store.Fault
+	items [][]item
+	// whole marks the faults that apply to everything, whatever else is added.
+	whole []bool
+	// hidden counts, for each, the other descriptions that were folded into it.
+	hidden []int
+}
+
+// add records a fault of the items, or of everything if there are none.
+func (f *faults) add(fault store.Fault, items ...item) {
+	if len(fault.Description) > maxDescription {
+		fault.Description = strings.ToValidUTF8(fault.Description[:maxDescription], "") + "..."
+	}
+	sameKind := func(g store.Fault) bool { return g.Code == fault.Code && g.CDN == fault.CDN }
+	i := slices.IndexFunc(f.list, func(g store.Fault) bool {
+		return sameKind(g) && g.Description == fault.Description && slices.Equal(g.Unknown, fault.Unknown)
+	})
+	if i < 0 && len(f.list) >= maxFaults {
+		if i = slices.IndexFunc(f.list, sameKind); i < 0 && len(f.list) >= 2*maxFaults {
+			i = len(f.list) - 1
+		}
+		if i >= 0 {
+			f.hidden[i]++
+		}
+	}
+	if i < 0 {
+		i = len(f.list)
+		f.list, f.items, f.whole, f.hidden = append(f.list, fault), append(f.items, nil), append(f.whole, false), append(f.hidden, 0)
+	} else {
+		f.list[i].Objects = append(f.list[i].Objects, fault.Objects...)
+		for _, e := range fault.Extensions {
+			if !slices.Contains(f.list[i].Extensions, e) {
+				f.list[i].Extensions = append(f.list[i].Extensions, e)
+			}
+		}
+	}
+	f.items[i], f.whole[i] = append(f.items[i], items...), f.whole[i] || len(items) == 0
+}
+
+func (f *faults) refuse(by cdni.PID, code cdni.Code, cause string, items ...item) {
+	f.add(store.Fault{Code: code, Description: cause, CDN: by}, items...)
+}
+
+// refuseFor records an error of package rewrite.
+func (f *faults) refuseFor(by cdni.PID, err error, items ...item) {
+	code := cdni.ESpec
+	if e, ok := errors.AsType[*rewrite.Error](err); ok {
+		code = e.Code
+	}
+	f.refuse(by, code, err.Error(), items...)
+}
+
+func (f *faults) done() []store.Fault {
+	for i := range f.list {
+		if !f.whole[i] {
+			f.list[i].Parts = parts(f.items[i])
+		}
+		if n := f.hidden[i]; n > 0 {
+			f.list[i].Description += fmt.Sprintf(" (and %d more errors)", n)
+		}
+	}
+	return f.list
+}
+
+// parts groups items by their spec.
+func parts(items []item) []store.Part {
+	slices.SortFunc(items, func(a, b item) int {
+		if a.spec != b.spec {
+			return a.spec - b.spec
+		}
+		return a.value - b.value
+	})
+	var all []store.Part
+	whole := false
+	for _, it := range slices.Compact(items) {
+		if len(all) == 0 || all[len(all)-1].Spec != it.spec {
+			all, whole = append(all, store.Part{Spec: it.spec}), it.value == wholeSpec
+		}
+		if last := &all[len(all)-1]; !whole {
+			last.Values = append(last.Values, it.value)
+		}
+	}
+	return all
+}
+
+// itemsOf is the inverse of parts.
+func itemsOf(all ...store.Part) []item {
+	var items []item
+	for _, p := range all {
+		if p.Values == nil {
+			items = append(items, item{p.Spec, wholeSpec})
+		}
+		for _, v := range p.Values {
+			items = append(items, item{p.Spec, v})
+		}
+	}
+	return items
+}
+
+// picked returns the elements at the indexes given. Of no elements it returns none.
+func picked[T any](all []T, indexes []int) (some []T) {
+	if len(all) > 0 {
+		for _, i := range indexes {
+			some = append(some, all[i])
+		}
+	}
+	return some
+}
+
+// JoinFaults returns a leg's faults with those that differ only in their items as one.
+func JoinFaults(all []store.Fault) []store.Fault {
+	var f faults
+	for _, fault := range all {
+		fault.Objects = slices.Clip(fault.Objects)
+		f.add(fault, itemsOf(fault.Parts...)...)
+	}
+	return f.done()
+}
+
+// JoinParts returns one part for each spec that some parts name.
+func JoinParts(all []store.Part) []store.Part { return parts(itemsOf(all...)) }
+
+// Narrowed returns those items of a trigger that some parts name.
+func Narrowed(specs []cdni.Spec, to []store.Part) (some []cdni.Spec) {
+	for _, p := range JoinParts(to) {
+		s := specs[p.Spec]
+		if p.Values != nil && len(p.Values) < len(s.Values)+len(s.Objects) {
+			s.Values, s.Objects, s.Sent = picked(s.Values, p.Values), picked(s.Objects, p.Values), nil
+		}
+		some = append(some, s)
+	}
+	return some
+}
+
+// ErrorOf quotes the items that a fault points to.
+func ErrorOf(f store.Fault, t *cdni.Trigger) cdni.Error {
+	e := cdni.Error{Code: f.Code, Description: f.Description, CDN: f.CDN, Unknown: f.Unknown}
+	if f.Parts == nil {
+		e.Specs = t.Specs
+	}
+	for _, p := range f.Parts {
+		spec := t.Specs[p.Spec]
+		if p.Values != nil && len(p.Values) < len(spec.Values) {
+			if spec.Values = picked(spec.Values, p.Values); spec.Type == cdni.URLs {
+				e.Objects = append(e.Objects, spec.Values...)
+			}
+		}
+		e.Specs = append(e.Specs, spec)
+	}
+	for _, i := range f.Extensions {
+		e.Extensions = append(e.Extensions, t.Extensions[i])
+	}
+	e.Objects = append(e.Objects, f.Objects...)
+	return e
+}

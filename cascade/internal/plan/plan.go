@@ -1,0 +1,162 @@
+// Package plan turns a trigger into legs, and a downstream's errors back into the upstream's terms.
+//
+// A trigger is screened against what its upstream owns, and each downstream then gets a share:
+// the items that it serves, under its names, in the forms that it can take.
+//
+// The package has no clock, socket, disk or lock. What must be fetched comes from the caller's Sources.
+package plan
+
+import (
+	"math"
+	"slices"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/budget"
+	"github.com/tcdn/tcdn/loopguard"
+	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Leg is a leg with what it sends. One that has failed already has no Plan.
+type Leg struct {
+	store.Leg
+	Plan *store.Plan
+}
+
+// Result is a trigger that has been planned.
+type Result struct {
+	Legs []Leg
+	// Faults are the errors that belong to no leg.
+	Faults []store.Fault
+	// Refused is set if the trigger fails whole. It then has no Legs and no Directives.
+	Refused bool
+	Directives
+}
+
+// Plan divides an upstream's trigger among the downstreams. only is as in store.Record.
+func (t *Topology) Plan(up *Tenant, trigger *cdni.Trigger, only string) Result {
+	s, refusals := t.screen(up, trigger)
+	if refusals != nil {
+		return Result{Faults: refusals, Refused: true}
+	}
+	s.only = only
+	legs, faults := t.plan(s)
+	return Result{Legs: legs, Faults: faults, Directives: s.Directives}
+}
+
+// Screen is Plan without the legs, and so finds only what fails a trigger whole.
+func (t *Topology) Screen(up *Tenant, trigger *cdni.Trigger) Result {
+	s, refusals := t.screen(up, trigger)
+	if refusals != nil {
+		return Result{Faults: refusals, Refused: true}
+	}
+	return Result{Directives: s.Directives}
+}
+
+// WeightOf returns what a record keeps of a part's stored size: nothing, if it is small.
+func WeightOf(size int) uint32 {
+	if size <= budget.Small {
+		return 0
+	}
+	return uint32(min(int64(size), math.MaxUint32))
+}
+
+// reaches reports whether the trigger may go by a route.
+func (s *screened) reaches(r route) bool {
+	if s.only != "" && r.Name != s.only && !slices.Contains(r.After, s.only) {
+		return false
+	}
+	return r.ForwardLoops && s.Dialect.Edition() == 2 || !loopguard.Seen(s.path, r.PID)
+}
+
+// fit returns a route with what its downstream can do for this trigger.
+func (s *screened) fit(r route) route {
+	if r.Can.Scopes != nil {
+		subjects := make([]cdni.Subject, len(s.Specs))
+		for i, spec := range s.Specs {
+			subjects[i] = spec.Subject
+		}
+		r.Can = r.Can.For(s.Action, subjects...)
+	}
+	return r
+}
+
+// plan divides a trigger among the downstreams. The faults are of the items
+// that none of them serves. If object lists must be read or a Mirror acted
+// on first, the one leg returned is the leg that does so.
+func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
+	if !s.expanded && s.mustExpand() {
+		return []Leg{{Leg: store.Leg{Downstream: ListLane, PID: t.PID, State: cdni.Pending, Held: true}, Plan: &store.Plan{}}}, nil
+	}
+	var legs []Leg
+	for _, r := range s.up.routes {
+		if s.reaches(r) {
+			sh := share{screened: s, route: s.fit(r), pid: t.Shown(r.PID)}
+			sh.takeAll()
+			legs = append(legs, sh.legs(t.Guard.Onward(s.path))...)
+		}
+	}
+	if s.only != "" && !slices.ContainsFunc(legs, func(l Leg) bool { return l.Downstream == s.only }) {
+		// Doing nothing must not pass for a retry that has worked.
+		return nil, []store.Fault{{Code: cdni.EMeta, CDN: t.PID, Description: "the downstream CDN whose leg had failed no longer serves any of this"}}
+	}
+	for i := range legs {
+		for _, name := range t.downstreams[legs[i].Downstream].After {
+			if slices.ContainsFunc(legs, func(l Leg) bool { return l.Downstream == name }) {
+				legs[i].After = append(legs[i].After, name)
+			}
+		}
+	}
+	return legs, t.unserved(s)
+}
+
+// unserved counts a downstream that is skipped as serving: it has had the trigger.
+func (t *Topology) unserved(s *screened) []store.Fault {
+	const cause = "no downstream CDN is configured to serve this"
+	var f faults
+	var items []item
+	for i, spec := range s.Specs {
+		p := &s.specs[i]
+		for j, u := range p.urls {
+			if isList := spec.Type == cdni.ObjectList && spec.Objects[j].IsList(); !isList && !s.served(spec, u) {
+				items = append(items, item{i, j})
+			}
+		}
+		for j, found := range p.found {
+			for _, u := range found {
+				if !s.served(spec, u) {
+					f.add(store.Fault{Code: cdni.EMeta, Description: cause, CDN: t.PID, Objects: []string{u.String()}}, item{i, j})
+				}
+			}
+		}
+		concerns := func(r route) bool { return !s.byMirror(spec, r) && p.concerns(r) }
+		if p.urls == nil && !slices.ContainsFunc(s.up.routes, concerns) && (!s.inMirror(spec) || !p.reaches(s.up.held)) {
+			items = append(items, item{i, wholeSpec})
+		}
+	}
+	if items != nil {
+		f.refuse(t.PID, cdni.EMeta, cause, items...)
+	}
+	return f.done()
+}
+
+func (s *screened) served(spec cdni.Spec, u rewrite.URL) bool {
+	return s.held(spec, u) || slices.ContainsFunc(s.up.routes, func(r route) bool { return !s.byMirror(spec, r) && (r.Serves == nil || r.Serves.Has(u)) })
+}
+
+// concerns reports whether a pattern, a regex or CCIDs may select something on a route.
+func (p *parsedSpec) concerns(r route) bool {
+	return r.Serves == nil || p.pattern == nil && p.regex == nil || p.reaches(r.Map)
+}
+
+// reaches is concerns for a pattern or regex, and any map.
+func (p *parsedSpec) reaches(m *rewrite.Map) bool {
+	var out []string
+	var err error
+	if p.pattern != nil {
+		out, err = m.Pattern(p.pattern)
+	} else {
+		out, err = m.Regex(p.regex)
+	}
+	return err != nil || len(out) > 0
+}

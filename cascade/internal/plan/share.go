@@ -1,0 +1,237 @@
+package plan
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
+)
+
+// share is the part of a trigger that concerns one downstream, put in the
+// terms that this downstream understands.
+type share struct {
+	*screened
+	route route
+	// pid is the downstream's, as errors show it.
+	pid cdni.PID
+
+	// earlier is the plan that this one replaces, if any, and wanted has the specs that it was made from.
+	earlier *store.Plan
+	wanted  map[int]bool
+
+	// plans has one for each group of specs that may go in one trigger.
+	plans  []*draft
+	faults faults
+}
+
+// draft is a plan with what its downstream's Fitter has said of it.
+type draft struct {
+	*store.Plan
+	widened []cdni.Widening
+	// load is how many requests it fills.
+	load float64
+}
+
+func (sh *share) takeAll() {
+	for i := range sh.Specs {
+		if sh.earlier == nil || sh.wanted[i] {
+			sh.take(i)
+		}
+	}
+}
+
+// legs returns, of what has been taken, those that can be sent, and a failed one for what cannot.
+func (sh *share) legs(onward []cdni.PID) []Leg {
+	var legs []Leg
+	leg := store.Leg{Downstream: sh.route.Name, PID: sh.route.PID, State: cdni.Pending, Route: sh.route.digest}
+	extensions, held, unenforced := sh.extensionsFor(sh.route.Can)
+	for _, p := range sh.plans {
+		if unenforced != nil {
+			sh.faults.add(store.Fault{
+				Code: cdni.EExtension, CDN: sh.pid, Extensions: unenforced,
+				Description: "the downstream CDN does not support an extension that is mandatory to enforce",
+			}, itemsOf(p.Origins...)...)
+			continue
+		}
+		specs := p.Trigger.Specs
+		p.Trigger = *sh.Trigger
+		p.Trigger.Specs, p.Trigger.Extensions, p.Trigger.Path, p.Trigger.Dialect = specs, extensions, onward, ""
+		leg.Held, leg.Merge, leg.Widened, leg.Verifiable = held, store.Merge{}, p.widened, verifiable(&p.Trigger)
+		if sh.route.Merge && sh.Window == (store.Window{}) && !sh.Start {
+			leg.Merge = mergeOf(&p.Trigger, sh.route.Can, p.load)
+		}
+		legs = append(legs, Leg{leg, p.Plan})
+	}
+	if leg.Faults = sh.faults.done(); leg.Faults != nil {
+		leg.State, leg.Merge, leg.Widened = cdni.Failed, store.Merge{}, nil
+		legs = append(legs, Leg{Leg: leg})
+	}
+	return legs
+}
+
+// take rewrites spec i, as far as the downstream serves it.
+func (sh *share) take(i int) {
+	spec, parsed, whole := sh.Specs[i], &sh.specs[i], store.Part{Spec: i}
+	if spec.Sent = nil; sh.byMirror(spec, sh.route) {
+		sh.takeMirrored(i)
+		return
+	}
+	switch spec.Type {
+	case cdni.URLs:
+		spec.Values, whole.Values = make([]string, 0, len(parsed.urls)), make([]int, 0, len(parsed.urls))
+		for j, u := range parsed.urls {
+			sh.addURL(&spec, &whole, u, j)
+		}
+		if len(spec.Values) == len(parsed.urls) {
+			whole.Values = nil
+		}
+		sh.send(spec, whole)
+	case cdni.CCIDs:
+		sh.send(spec, whole)
+	case cdni.Pattern:
+		patterns, err := sh.route.Pattern(parsed.pattern)
+		sh.sendMatches(spec, whole, patterns, err)
+	case cdni.Regex:
+		sh.takeRegex(spec, whole, parsed)
+	case cdni.ObjectList:
+		sh.takeObjects(spec, i)
+	}
+}
+
+func (sh *share) addURL(spec *cdni.Spec, origin *store.Part, u rewrite.URL, value int) {
+	if there, ok := sh.route.URL(u); ok {
+		spec.Values, origin.Values = append(spec.Values, there), append(origin.Values, value)
+	}
+}
+
+var errNoRegexTarget = &rewrite.Error{Code: cdni.ESpec, Cause: "it is not known whether the downstream CDN matches regexes " +
+	"against the URL or the path, and one in the wrong form would match nothing; regex-on must be set for it"}
+
+func (sh *share) takeRegex(spec cdni.Spec, origin store.Part, parsed *parsedSpec) {
+	var exprs []string
+	var err error
+	switch r := sh.route; {
+	case !takes(r.Can, spec.Subject, cdni.Regex):
+		spec.Type = cdni.Pattern
+		exprs, err = r.RegexPatterns(parsed.regex)
+	case r.RegexOn == contract.OnURL:
+		if exprs, err = r.Regex(parsed.regex); err == nil && !sh.fitsAll(spec, exprs) {
+			if patterns, inexact := r.RegexPatterns(parsed.regex); inexact == nil {
+				spec.Type, exprs = cdni.Pattern, patterns
+			}
+		}
+	case r.RegexOn == contract.OnPath:
+		exprs, err = r.PathRegex(parsed.regex, r.neighbours)
+	case parsed.concerns(r):
+		err = errNoRegexTarget
+	}
+	sh.sendMatches(spec, origin, exprs, err)
+}
+
+// byReference reports whether an object can be sent as an object. A list can
+// only if nothing in it could need rewriting or confining.
+func (r route) byReference(s cdni.Spec, o cdni.Object) bool {
+	if !takes(r.Can, s.Subject, cdni.ObjectList) {
+		return false
+	}
+	if !o.IsList() {
+		return slices.Contains(r.Can.ObjectTypes, cdni.Single)
+	}
+	return slices.Contains(r.Can.ObjectTypes, o.Type) && r.Transparent()
+}
+
+// takeObjects sends as plain URLs whatever cannot go as an object.
+func (sh *share) takeObjects(spec cdni.Spec, i int) {
+	given, parsed := spec.Objects, &sh.specs[i]
+	spec.Objects = nil
+	urls, objectsOrigin, urlsOrigin := spec, store.Part{Spec: i}, store.Part{Spec: i, Derived: true}
+	urls.Type = cdni.URLs
+	for j, o := range given {
+		switch {
+		case sh.route.byReference(spec, o):
+			if there, ok := sh.route.URL(parsed.urls[j]); ok {
+				o.Href = there
+				spec.Objects, objectsOrigin.Values = append(spec.Objects, o), append(objectsOrigin.Values, j)
+			}
+		case o.IsList():
+			for _, u := range parsed.found[j] {
+				sh.addURL(&urls, &urlsOrigin, u, j)
+			}
+		default:
+			sh.addURL(&urls, &urlsOrigin, parsed.urls[j], j)
+		}
+	}
+	sh.send(spec, objectsOrigin)
+	sh.send(urls, urlsOrigin)
+}
+
+func (sh *share) sendMatches(spec cdni.Spec, origin store.Part, exprs []string, err error) {
+	if err != nil {
+		sh.faults.refuseFor(sh.pid, err, itemsOf(origin)...)
+	}
+	for _, spec.Match.Expr = range exprs {
+		sh.send(spec, origin)
+	}
+}
+
+func (sh *share) send(spec cdni.Spec, origin store.Part) {
+	if len(spec.Values)+len(spec.Objects)+len(spec.Match.Expr) == 0 {
+		return
+	}
+	if code, what := lacks(sh.route.Can, sh.Action, spec); code != "" {
+		sh.faults.refuse(sh.pid, code, "the downstream CDN does not support "+what, itemsOf(origin)...)
+		return
+	}
+	if sh.route.Fitter == nil {
+		sh.add(spec, origin)
+	} else {
+		sh.fit(spec, origin)
+	}
+}
+
+// add puts a spec in the plan that it may share. v2 allows one URL type in a
+// trigger, and some downstreams one kind of spec.
+func (sh *share) add(spec cdni.Spec, origin store.Part) *draft {
+	i := slices.IndexFunc(sh.plans, func(p *draft) bool {
+		first := p.Trigger.Specs[0]
+		return first.EffectiveURLType() == spec.EffectiveURLType() &&
+			(!sh.route.Can.Unmixed || first.Subject == spec.Subject && first.Type == spec.Type)
+	})
+	if i < 0 {
+		i, sh.plans = len(sh.plans), append(sh.plans, &draft{Plan: &store.Plan{}})
+	}
+	p := sh.plans[i]
+	p.Trigger.Specs, p.Origins = append(p.Trigger.Specs, spec), append(p.Origins, origin)
+	return p
+}
+
+func lacks(can cdni.Capabilities, action cdni.Action, s cdni.Spec) (cdni.Code, string) {
+	switch {
+	case !slices.Contains(can.Actions, action):
+		return cdni.EUnsupported, "the action " + string(action)
+	case !slices.Contains(can.Subjects, s.Subject):
+		return cdni.ESubject, "the subject " + string(s.Subject)
+	case !takes(can, s.Subject, s.Type):
+		return cdni.ESpec, fmt.Sprintf("%s for %s", s.Type, s.Subject)
+	case s.Type != cdni.CCIDs && !slices.Contains(can.URLTypes, s.EffectiveURLType()):
+		return cdni.EUnsupported, fmt.Sprintf("%s URLs", s.EffectiveURLType())
+	}
+	return "", ""
+}
+
+func takes(can cdni.Capabilities, subject cdni.Subject, kind cdni.SpecType) bool {
+	if subject == cdni.Metadata {
+		return slices.Contains(can.MetadataSpecs, kind)
+	}
+	return slices.Contains(can.ContentSpecs, kind)
+}
+
+// verifiable reports whether a leg's plan names URLs that can be read back.
+func verifiable(t *cdni.Trigger) bool {
+	return t.Action != cdni.Preposition && slices.ContainsFunc(t.Specs, func(s cdni.Spec) bool {
+		return s.Subject == cdni.Content && (s.Type == cdni.URLs || s.Type == cdni.ObjectList)
+	})
+}

@@ -1,0 +1,189 @@
+package cascade
+
+import (
+	"context"
+	"slices"
+
+	"github.com/google/uuid"
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cascade/internal/alarm"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// A config may rename or remove a peer. These functions find the stored triggers that this
+// concerns, and give each to the machine. Package plan says whose a trigger or leg is.
+
+// NameOf returns the name, in the Config in force, of an upstream of an earlier one.
+func (c *Cascade) NameOf(upstream string, pid cdni.PID) string {
+	return c.topo.Load().OwnerOf(&store.Record{Upstream: upstream, UpstreamPID: pid})
+}
+
+// settleNames returns once the triggers of renamed upstreams are under their new names.
+// Whatever looks triggers up by an upstream's name calls it first.
+func (c *Cascade) settleNames() error {
+	if c.named.Load() == c.topo.Load().Generation {
+		return nil
+	}
+	c.naming.Lock()
+	defer c.naming.Unlock()
+	topo := c.topo.Load()
+	if c.named.Load() == topo.Generation {
+		return nil
+	}
+	taken, always := map[string]bool{}, func() bool { return true }
+	err := c.store.View(func(tx *store.Tx) error {
+		for _, name := range tx.Upstreams() {
+			for _, r := range samples(tx, name) {
+				if owner := topo.OwnerOf(r); owner != name {
+					taken[owner] = true
+				}
+			}
+		}
+		return nil
+	})
+	if err == nil && len(taken) > 0 {
+		if err = c.refile(topo.OutOfTheWay(taken), always); err == nil {
+			err = c.refile(topo.UnderNewName, always)
+		}
+	}
+	if err == nil {
+		c.named.Store(topo.Generation)
+	}
+	return err
+}
+
+// refile stores each trigger as f says, for as long as goOn returns true.
+func (c *Cascade) refile(f plan.Filing, goOn func() bool) error {
+	var names []string
+	err := c.store.View(func(tx *store.Tx) error {
+		names = slices.DeleteFunc(tx.Upstreams(), func(name string) bool { return !slices.ContainsFunc(samples(tx, name), f.Changes) })
+		return nil
+	})
+	for _, name := range names {
+		for below, more := uuid.Max, true; more && err == nil && goOn(); {
+			var ids []uuid.UUID
+			err = c.store.View(func(tx *store.Tx) error {
+				seen := 0
+				for below = range tx.Newest([]string{name}, cdni.States(), below) {
+					if r, err := tx.Peek(below); err == nil && f.Changes(r) {
+						ids = append(ids, below)
+					}
+					if seen++; seen == page {
+						break
+					}
+				}
+				more = seen == page
+				return nil
+			})
+			if err == nil && ids != nil {
+				err = c.committer.Do(machine.Refile{IDs: ids, As: f})
+			}
+		}
+	}
+	return err
+}
+
+// samples returns the newest trigger under a name, and the oldest in each state.
+// Triggers are refiled from the newest down, so one of these shows work that was cut short.
+func samples(tx *store.Tx, name string) (records []*store.Record) {
+	var ids []uuid.UUID
+	for id := range tx.Newest([]string{name}, cdni.States(), uuid.Max) {
+		ids = append(ids, id)
+		break
+	}
+	for _, state := range cdni.States() {
+		for entry := range tx.InState(name, state) {
+			ids = append(ids, entry.ID)
+			break
+		}
+	}
+	for _, id := range ids {
+		if r, err := tx.Peek(id); err == nil {
+			records = append(records, r)
+		}
+	}
+	return records
+}
+
+// rehomeTriggers follows the upstreams' changes of name and PID.
+func (c *Cascade) rehomeTriggers(ctx context.Context) {
+	for {
+		topo, err := c.topo.Load(), c.settleNames()
+		if err == nil { // A later reload starts this again.
+			err = c.refile(topo.UnderOwner, func() bool { return ctx.Err() == nil && c.topo.Load().Generation == topo.Generation })
+		}
+		if err == nil {
+			return
+		}
+		if c.log.Error("cannot move the triggers of a renamed upstream", zap.Error(err)); !alarm.Sleep(ctx, alarm.Now().Add(alarm.StoreRetry), nil) {
+			return
+		}
+	}
+}
+
+// rehomeLegs moves the legs of downstreams that have been renamed, and ends those of ones that have been removed.
+func (c *Cascade) rehomeLegs(ctx context.Context) {
+	for ctx.Err() == nil {
+		var ids []uuid.UUID
+		// As a writer, it sees the legs of every commit that still had the downstream.
+		err := c.store.Update(func(tx *store.Tx) error {
+			ids = c.orphans(tx)
+			return nil
+		})
+		if err == nil {
+			if len(ids) == 0 {
+				return
+			}
+			err = c.committer.Tick(ids)
+		}
+		if err != nil {
+			c.log.Error("cannot move or end the legs of a downstream that is gone", zap.Error(err))
+			alarm.Sleep(ctx, alarm.Now().Add(alarm.StoreRetry), nil)
+		}
+	}
+}
+
+// orphans returns a page of the triggers with a leg that no lane will see to. Where a name has
+// gone to another downstream, they are the oldest under it; its lane passes on any others.
+func (c *Cascade) orphans(tx *store.Tx) (ids []uuid.UUID) {
+	topo := c.topo.Load()
+	for _, name := range tx.Downstreams() {
+		gone := topo.Lane(name) == nil
+		if gone && tx.Served(name) {
+			continue
+		}
+		more := func(leg store.LegID) bool {
+			if !gone {
+				if r, err := tx.Peek(leg.Trigger); err != nil || topo.LaneOf(r, &r.Legs[leg.Leg]) == name {
+					return false
+				}
+			}
+			ids = append(ids, leg.Trigger)
+			return len(ids) < page
+		}
+		for _, q := range tx.Queues(name) {
+			for leg := range tx.Tasks(q) {
+				if !more(leg.LegID) {
+					break
+				}
+			}
+		}
+		for location := range tx.Locations(name, "") {
+			if slices.ContainsFunc(tx.WatchedAt(name, location), func(leg store.LegID) bool { return !more(leg) }) {
+				break
+			}
+		}
+	}
+	return ids
+}
+
+func (c *Cascade) nextOrphanRound() store.Time {
+	if !c.store.Shared() {
+		return 0
+	}
+	return alarm.Now().Add(machine.OrphanRound)
+}

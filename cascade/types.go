@@ -1,0 +1,110 @@
+package cascade
+
+import (
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+)
+
+// What a program gives to a Cascade. Each type is described in full where it is defined.
+type (
+	// Config describes a transit CDN and its neighbours.
+	Config = contract.Config
+	// Upstream is a CDN that sends triggers.
+	Upstream = contract.Upstream
+	// Downstream is a CDN that is sent triggers.
+	Downstream = contract.Downstream
+	// DiamondPolicy says what to do with a trigger that has already come by way of another upstream.
+	DiamondPolicy = contract.DiamondPolicy
+	// RegexTarget is what a downstream matches regexes against.
+	RegexTarget = contract.RegexTarget
+	// Observer is told what happens to triggers, once it is on disk.
+	Observer = contract.Observer
+
+	// Driver speaks one downstream's protocol.
+	Driver = contract.Driver
+	// Order is a trigger for a Driver to send.
+	Order = contract.Order
+	// Report is the outcome of a Driver's request.
+	Report = contract.Report
+	// Verdict is how a request went.
+	Verdict = contract.Verdict
+
+	// Fitter is for a downstream that cannot name all that a trigger can.
+	Fitter = contract.Fitter
+	// Fit is the nearest that a downstream has to an item.
+	Fit = contract.Fit
+	// Breadth is how far beyond an item a downstream acts.
+	Breadth = contract.Breadth
+
+	// Verifier reads a purge back through a downstream's edges.
+	Verifier = contract.Verifier
+	// ReadBack is a leg to verify.
+	ReadBack = contract.ReadBack
+
+	// Expander reads the object lists of one trigger.
+	Expander = contract.Expander
+	// Listing is what was found in a list.
+	Listing = contract.Listing
+
+	// Mirror is a copy of an upstream's metadata, which downstreams read under names of their own.
+	Mirror = contract.Mirror
+	// Selector is a pattern, a regex, or else a URL.
+	Selector = contract.Selector
+	// Names are what a downstream knows some metadata by.
+	Names = contract.Names
+)
+
+// What a Cascade returns.
+type (
+	// DryRun is what would become of a trigger.
+	DryRun = contract.DryRun
+	// DryLeg is a leg of a DryRun.
+	DryLeg = contract.DryLeg
+	// LaneStatus is the state of a downstream's lane at one moment.
+	LaneStatus = contract.LaneStatus
+	// RefusedError says that a modification asks for what would have failed a new trigger.
+	RefusedError = contract.RefusedError
+)
+
+// The values that a zero in Config stands for.
+const (
+	DefaultStaleAfter  = contract.DefaultStaleAfter
+	DefaultPoll        = contract.DefaultPoll
+	DefaultGiveUpAfter = contract.DefaultGiveUpAfter
+	DefaultFailures    = contract.DefaultFailures
+	DefaultOpenFor     = contract.DefaultOpenFor
+	DefaultConcurrency = contract.DefaultConcurrency
+	DefaultMemory      = contract.DefaultMemory
+)
+
+// The values of a Verdict.
+const (
+	Answered    = contract.Answered
+	Down        = contract.Down
+	Deferred    = contract.Deferred
+	Refused     = contract.Refused
+	Gone        = contract.Gone
+	Unsupported = contract.Unsupported
+	Unfinished  = contract.Unfinished
+)
+
+// The values of a DiamondPolicy, a RegexTarget and a Breadth.
+const (
+	Relay      = contract.Relay
+	Reject     = contract.Reject
+	OnURL      = contract.OnURL
+	OnPath     = contract.OnPath
+	ByPrefix   = contract.ByPrefix
+	Everything = contract.Everything
+)
+
+// Errors that callers tell apart. Any other means that the store has failed.
+// ErrNotFound is also the answer for another upstream's trigger.
+var (
+	ErrNotFound          = contract.ErrNotFound
+	ErrUnknownUpstream   = contract.ErrUnknownUpstream
+	ErrUnknownDownstream = contract.ErrUnknownDownstream
+	ErrLoop              = contract.ErrLoop
+	ErrConflict          = contract.ErrConflict
+	ErrBacklog           = contract.ErrBacklog
+	ErrKeyReused         = contract.ErrKeyReused
+)
