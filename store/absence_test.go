@@ -1,45 +1,70 @@
 package store
 
 import (
+	"path/filepath"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/tcdn/tcdn/internal/pgtest"
 )
-
-func TestAwayAddsUpWhatFallsBetweenTwoTimes(t *testing.T) {
-	var s Store
-	s.absences.begin(10)
-	s.absences.begin(15)
-	s.absences.end(20)
-	s.absences.end(25)
-	s.absences.begin(40)
-	for _, c := range []struct{ from, to, want Time }{{1, 5, 0}, {1, 30, 10}, {12, 30, 8}, {20, 40, 0}, {1, 50, 20}, {45, 50, 5}} {
-		if got := s.Away(c.from, c.to); got != time.Duration(c.want)*time.Microsecond {
-			t.Errorf("from %d to %d it was away for %s", c.from, c.to, got)
-		}
-	}
-}
 
 func TestADatabaseIsAwayFromTheLastGoodBeatToTheNext(t *testing.T) {
 	server := pgtest.Start(t, "")
 	s := replicas(t, server.URL(), 1)[0]
 	server.Crash()
 	crashed := At(time.Now())
-	for s.replica.trouble() == nil {
-		s.replica.beating.Lock()
-		_ = s.replica.beat(s.replica.pid, s.replica.downstreams) // trouble has it.
-		s.replica.beating.Unlock()
+	for s.database.Renew() == nil {
+		continue
 	}
 	server.Up()
 	back := At(time.Now())
-	for tries := 0; tries < 100 && s.replica.trouble() != nil; tries++ { // Each may meet a dead connection.
-		s.replica.beating.Lock()
-		_ = s.replica.beat(s.replica.pid, s.replica.downstreams)
-		s.replica.beating.Unlock()
+	for tries := 0; tries < 100 && s.database.Renew() != nil; tries++ { // Each may meet a dead connection.
+		continue
 	}
 	after := At(time.Now())
 	if during, later := s.Away(crashed, back), s.Away(after, after.Add(time.Hour)); during != back.Time().Sub(crashed.Time()) || later != 0 {
 		t.Errorf("it was away for %s of %s, and for %s afterwards", during, back.Time().Sub(crashed.Time()), later)
+	}
+}
+
+func TestAFileIsAwayWhileItIsClosed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, path := newStore(t)
+		began := At(time.Now())
+		for range 2 {
+			time.Sleep(time.Hour) // It runs, with nothing to write.
+			must(t, s.Close())
+			time.Sleep(3 * time.Hour)
+			var err error
+			s, err = Open(path, Options{})
+			must(t, err)
+		}
+		if away := s.Away(began, At(time.Now())); away != 6*time.Hour {
+			t.Errorf("it was away for %s", away)
+		}
+		must(t, s.Close())
+	})
+}
+
+func TestAnImportedFileWasAwayUntilItsFirstReplica(t *testing.T) {
+	var path string
+	var closed Time
+	dir := t.TempDir()
+	synctest.Test(t, func(t *testing.T) { // Its clock is decades behind.
+		path = filepath.Join(dir, "tcdn.db")
+		s, err := Open(path, Options{})
+		must(t, err)
+		must(t, s.Close())
+		closed = At(time.Now())
+	})
+	url := pgtest.Start(t, "").URL()
+	_, err := openShared(t, url, 0).Import(path)
+	must(t, err)
+	before := At(time.Now())
+	for _, s := range replicas(t, url, 2) {
+		if away := s.Away(closed, before); away != before.Time().Sub(closed.Time()) {
+			t.Errorf("it was away for %s", away)
+		}
 	}
 }

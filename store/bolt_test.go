@@ -55,12 +55,20 @@ func put(s *Store, r *Record) error {
 // sizes names each bucket that is not empty, with its number of keys.
 func sizes(t *testing.T, s *Store) string {
 	var all []string
-	must(t, s.View(func(tx *Tx) error {
-		for which, name := range bucketNames {
-			if n := tx.Indexes.(*buckets).bucket(which).Stats().KeyN; n > 0 && which != metaBucket && which != backlogBucket {
+	path := filepath.Join(t.TempDir(), "copy.db")
+	must(t, Save(path, s.Backup))
+	db, err := bolt.Open(path, 0, &bolt.Options{ReadOnly: true})
+	must(t, err)
+	must(t, db.View(func(tx *bolt.Tx) error {
+		for name := range strings.FieldsSeq("records content states labels keys twins queue watch wake ranks pauses nonces") {
+			if n := tx.Bucket([]byte(name)).Stats().KeyN; n > 0 {
 				all = append(all, fmt.Sprint(name, ":", n))
 			}
 		}
+		return nil
+	}))
+	must(t, db.Close())
+	must(t, s.View(func(tx *Tx) error {
 		all = append(all, fmt.Sprint("open:", tx.Backlog("up")))
 		return nil
 	}))
@@ -143,7 +151,7 @@ func TestABadFileIsExplainedAndLeftUntouched(t *testing.T) {
 		spoil func(path string, data []byte) error
 		want  string
 	}{
-		"newer":   {edit(func(tx *bolt.Tx) error { return tx.Bucket([]byte("meta")).Put([]byte(formatKey), []byte("2")) }), "has format 2"},
+		"newer":   {edit(func(tx *bolt.Tx) error { return tx.Bucket([]byte("meta")).Put([]byte("format"), []byte("2")) }), "has format 2"},
 		"foreign": {edit(func(tx *bolt.Tx) error { return tx.DeleteBucket([]byte("meta")) }), "not a tcdn store"},
 		"text":    {func(p string, _ []byte) error { return os.WriteFile(p, []byte("pid: AS64500:0\n"), 0o600) }, "not a tcdn store"},
 		"short":   {func(p string, d []byte) error { return os.WriteFile(p, d[:3*page], 0o600) }, "damaged"},
@@ -195,5 +203,15 @@ func TestCompactShrinksAndKeepsTheRest(t *testing.T) {
 	defer func() { must(t, s.Close()) }()
 	if got := sizes(t, s); after > 1<<20 || got != want {
 		t.Errorf("%d bytes hold %s, want %s", after, got, want)
+	}
+}
+
+func TestAPanicOfTheCallersIsNoDamagedStore(t *testing.T) {
+	s, _ := newStore(t)
+	for _, run := range []func(func(*Tx) error) error{s.View, s.Update} {
+		err := run(func(tx *Tx) error { return errors.New(tx.Upstreams()[0]) })
+		if err == nil || errors.Is(err, ErrCorrupt) || !strings.Contains(err.Error(), "bolt_test.go") {
+			t.Errorf("got %v", err)
+		}
 	}
 }

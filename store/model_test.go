@@ -294,3 +294,10 @@ func sameDump(t *testing.T, got, want string) {
 func everyAnswerFollowsFromTheRecords(t *testing.T, s *Store) {
 	churn(t, s, 12, func(want string) { sameDump(t, dump(t, s), want) })
 }
+
+func include(names []string, name string) []string {
+	if slices.Contains(names, name) {
+		return names
+	}
+	return append(names, name)
+}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/pgtest"
+	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
 // replicas have leases so long that nothing happens by the clock.
@@ -31,9 +32,7 @@ func replicas(t *testing.T, url string, n int) (all []*Store) {
 
 func beat(t *testing.T, s *Store) {
 	t.Helper()
-	s.replica.beating.Lock()
-	defer s.replica.beating.Unlock()
-	must(t, s.replica.beat(s.replica.pid, s.replica.downstreams))
+	must(t, s.database.Renew())
 }
 
 func tasks(t *testing.T, s *Store) (all []Queued) {
@@ -64,7 +63,7 @@ func TestPostgres(t *testing.T) {
 		},
 		"a leg has one holder": aLegHasOneHolder, "a lapsed lease is fenced": aLapsedLeaseIsFenced, "a leased leg can end": aLeasedLegCanEnd,
 		"news": newsNeedsNoBeat, "one leads": oneReplicaLeads, "import": aFileIsImportedWhole, "plans": noHotQueryScansATable,
-		"commits wait for a standby": commitsWaitForAStandby, "poolers": onlyAPoolerInSessionModeIsUsed,
+		"poolers": onlyAPoolerInSessionModeIsUsed,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, server, server.URL()) })
 	}
@@ -143,7 +142,7 @@ func aLapsedLeaseIsFenced(t *testing.T, server *pgtest.Server, url string) {
 	must(t, put(frozen, r))
 	old := claim(t, frozen)[0]
 	// This is what a beat does once the time is up.
-	server.Ask(url, fmt.Sprintf("DELETE FROM tcdn_replicas WHERE id = %d", old.holder))
+	server.Ask(url, fmt.Sprintf("DELETE FROM tcdn_replicas WHERE id = %d", engine.TermsOf(old).Holder))
 	beat(t, other)
 	must(t, edit(other, r.ID, func(tx *Tx, _ *Record) {
 		if !tx.Leased(old.LegID) {
@@ -192,11 +191,12 @@ func newsNeedsNoBeat(t *testing.T, _ *pgtest.Server, url string) {
 	must(t, put(all[0], r))
 	ctx, heard := context.WithTimeout(t.Context(), time.Minute)
 	defer heard()
-	var got News
+	var trigger, queued, quiet bool
 	var wg sync.WaitGroup
 	wg.Go(func() {
 		all[1].Follow(ctx, func(n News) {
-			if got.add(n); slices.Contains(got.Triggers, r.ID) && slices.Contains(got.Queued, "east") && got.Quiet["west"] == 1 {
+			trigger, queued, quiet = trigger || slices.Contains(n.Triggers, r.ID), queued || slices.Contains(n.Queued, "east"), quiet || n.Quiet["west"] == 1
+			if trigger && queued && quiet {
 				heard()
 			}
 		})
@@ -205,7 +205,7 @@ func newsNeedsNoBeat(t *testing.T, _ *pgtest.Server, url string) {
 		must(t, errors.Join(all[0].Hush("west", 1), edit(all[0], r.ID, func(_ *Tx, r *Record) { r.Revision++; r.Legs[0].Due++ })))
 	}
 	if wg.Wait(); errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		t.Errorf("it heard only %+v", got)
+		t.Errorf("it heard of the trigger: %t, the queue: %t, the pause: %t", trigger, queued, quiet)
 	}
 }
 
@@ -244,7 +244,7 @@ func aFileIsImportedWhole(t *testing.T, server *pgtest.Server, url string) {
 	refuses(replicas(t, server.URL(), 1)[0], "is running")
 	n, err := target.Import(path)
 	must(t, err)
-	if stored := server.Ask(url, "SELECT count(*) FROM tcdn_content"); n <= importRows/2 || stored != fmt.Sprint(n) {
+	if stored := server.Ask(url, "SELECT count(*) FROM tcdn_content"); n <= 1000 || stored != fmt.Sprint(n) {
 		t.Errorf("%d triggers have %s parts", n, stored)
 	}
 	if refuses(target, "has triggers already"); !spent(t, target, "nonce", time.Now()) {
@@ -323,4 +323,18 @@ func plansHold(t *testing.T, server *pgtest.Server, url string, analyzed int) {
 	if n := read(); n == 0 || n > backlog {
 		t.Errorf("analyzed with %d, ten triggers took %d rows:\n%s", analyzed, n, server.Ask(url, `SELECT string_agg(indexrelname || ' ' || idx_tup_read, ', ') FROM pg_stat_user_indexes WHERE schemaname = current_schema`))
 	}
+}
+
+func onlyAPoolerInSessionModeIsUsed(t *testing.T, server *pgtest.Server, _ string) {
+	url := server.Pooler("transaction")
+	if _, err := OpenPostgres(t.Context(), url, PostgresOptions{}); err == nil || !strings.Contains(err.Error(), "pooler in transaction mode") {
+		t.Errorf("in transaction mode: %v", err)
+	}
+	if got := server.Ask(url, "SHOW enable_seqscan"); got != "on" {
+		t.Errorf("another client has enable_seqscan = %s", got)
+	}
+	s := openShared(t, server.Pooler("session"), time.Hour)
+	must(t, s.Join("AS64500:0", nil))
+	must(t, put(s, newRecord()))
+	must(t, s.Close())
 }

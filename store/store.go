@@ -1,72 +1,68 @@
+// Package store keeps triggers, their legs and the indexes over them in one
+// bbolt file, or in a PostgreSQL database that replicas share. A change is on
+// disk, whole or not at all, before Update returns, and concurrent changes share
+// a commit.
+//
+// The store decides nothing. Every index is derived from the records, so a
+// caller changes a Record and puts it.
 package store
 
 import (
-	"errors"
+	"crypto/sha256"
+	"time"
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cdni"
-)
-
-// Errors that callers tell apart.
-var (
-	ErrNotFound = errors.New("no such trigger")
-	ErrClosed   = errors.New("the store is closed")
-	ErrLocked   = errors.New("is locked: another process, probably a running tcdn, has it open")
-	ErrCorrupt  = errors.New("the store is damaged")
-	// ErrInDoubt is for a commit whose answer was lost. It may have been made.
-	ErrInDoubt = errors.New("it is not known whether the change was stored")
+	"github.com/tcdn/tcdn/store/internal/engine"
+	"github.com/tcdn/tcdn/store/internal/postgres"
 )
 
 // Store is an open store. It is safe for concurrent use.
 type Store struct {
-	absences absences
-	engine   engine
-	// replica is nil unless it is Shared.
-	replica *replica
-	meters  meters
-
-	records  cache[Record]
-	triggers cache[cdni.Trigger]
-	plans    cache[Plan]
-}
-
-type engine interface {
-	update(Scope, func(*Tx) error) error
-	view(Scope, func(*Tx) error) error
-	spend(hash []byte, until, now Time) (fresh bool, err error)
-	check() error
-	close() error
-}
-
-// Scope says beforehand what a View or Update will read. It may read more. With
-// a database, a Scope saves round trips, and has its locks taken in an order that
-// cannot deadlock.
-type Scope struct {
-	Triggers []uuid.UUID
-	Leases   []*Lease
-	// Upstream and Key are for ByKey, and Fingerprint for Twins.
-	Upstream, Key string
-	Fingerprint   []byte
+	common engine.Common
+	engine engine.Engine
+	// database is the engine if the store is Shared, and otherwise nil.
+	database *postgres.Database
 }
 
 // Update runs fn once and commits what it put. If fn returns an error, nothing
 // of it is written. No other Update changes a record that fn has read, or takes
 // a key or fingerprint that it has asked for. fn holds up other writers, so it
 // must not block.
-func (s *Store) Update(fn func(*Tx) error) error { return s.engine.update(Scope{}, fn) }
+func (s *Store) Update(fn func(*Tx) error) error { return s.engine.Update(Scope{}, fn) }
 
 // UpdateOf is Update with a Scope.
-func (s *Store) UpdateOf(scope Scope, fn func(*Tx) error) error { return s.engine.update(scope, fn) }
+func (s *Store) UpdateOf(scope Scope, fn func(*Tx) error) error { return s.engine.Update(scope, fn) }
 
 // View runs fn on a snapshot.
-func (s *Store) View(fn func(*Tx) error) error { return s.engine.view(Scope{}, fn) }
+func (s *Store) View(fn func(*Tx) error) error { return s.engine.View(Scope{}, fn) }
 
 // ViewOf is View with a Scope. The record and plan of a lease are as they were claimed.
-func (s *Store) ViewOf(scope Scope, fn func(*Tx) error) error { return s.engine.view(scope, fn) }
+func (s *Store) ViewOf(scope Scope, fn func(*Tx) error) error { return s.engine.View(scope, fn) }
 
 // Check reports whether the store can be written.
-func (s *Store) Check() error { return s.engine.check() }
+func (s *Store) Check() error { return s.engine.Check() }
 
 // Close finishes the changes under way, and releases the file or the leases.
-func (s *Store) Close() error { return s.engine.close() }
+func (s *Store) Close() error { return s.engine.Close() }
+
+// NewContent returns empty content for a trigger.
+func (s *Store) NewContent(id uuid.UUID) *Content { return engine.NewContent(&s.common.Codec, id) }
+
+// Away returns for how long, between two times, tcdn was not running or could not write to the store.
+func (s *Store) Away(from, to Time) (total time.Duration) { return s.common.Absences.Between(from, to) }
+
+// Spend reports whether a nonce is new, and then remembers it, on disk and for
+// every replica, until a time.
+func (s *Store) Spend(nonce string, until time.Time) (fresh bool, err error) {
+	sum := sha256.Sum256([]byte(nonce))
+	return s.engine.Spend(sum[:16], At(until), At(time.Now()))
+}
+
+// Swap replaces a small state that replicas share, such as that of a rate limit.
+// next is given nil at first. It must not change what it is given, and is called
+// again if another replica has come in between. No lock is held in the database,
+// so a frozen replica holds up nobody.
+func (s *Store) Swap(name string, next func(state []byte) []byte) error {
+	return s.engine.Swap(name, next)
+}

@@ -36,7 +36,7 @@ type transaction struct {
 func (t *transaction) apply(e *Entry) {
 	if e.Changes, e.Err = nil, nil; e.Ends != nil && e.Ends.Lease != nil && !t.Holds(e.Ends.Lease) {
 		// The leg is another replica's now, or has gone.
-		t.log.Warn("an outcome was dropped, since its lease had ended", zap.Stringer("trigger", e.Ends.Trigger))
+		t.log.Warn("an outcome was dropped, since its lease had lapsed", zap.Stringer("trigger", e.Ends.Trigger))
 		t.Release(e.Ends.Lease)
 		return
 	}

@@ -1,0 +1,93 @@
+// Package engine is what a bbolt file and a PostgreSQL database have in common: the Tx that
+// callers use, the Writer that gives concurrent changes one commit, and the times of outages.
+package engine
+
+import (
+	"errors"
+	"iter"
+	"sync/atomic"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/store/internal/record"
+)
+
+// Errors that callers tell apart.
+var (
+	ErrClosed  = errors.New("the store is closed")
+	ErrLocked  = errors.New("is locked: another process, probably a running tcdn, has it open")
+	ErrInDoubt = errors.New("it is not known whether the change was stored")
+)
+
+// Engine keeps records. Its methods are those of a store.Store.
+type Engine interface {
+	Update(Scope, func(*Tx) error) error
+	View(Scope, func(*Tx) error) error
+	Spend(hash []byte, until, now record.Time) (fresh bool, err error)
+	Swap(name string, next func(state []byte) []byte) error
+	Check() error
+	Close() error
+}
+
+// Common is what a store gives its Engine.
+type Common struct {
+	record.Codec
+	Absences Absences
+}
+
+// NonceSweep is how many ended nonces each new one takes away.
+const NonceSweep = 4
+
+// Scope says beforehand what a View or Update will read. It may read more. With
+// a database, a Scope saves round trips, and has its locks taken in an order that
+// cannot deadlock.
+type Scope struct {
+	Triggers []uuid.UUID
+	Leases   []*Lease
+	// Upstream and Key are for ByKey, and Fingerprint for Twins.
+	Upstream, Key string
+	Fingerprint   []byte
+}
+
+// Lease is one replica's right to carry out a leg's task. It ends with a Release
+// or a Return, or lapses when the replica has been silent for too long.
+type Lease struct {
+	record.LegID
+	// Lapsed is set if an earlier holder never said how it went, and so may have done the task.
+	Lapsed bool
+
+	terms Terms
+}
+
+// Terms are what an Engine knows of a Lease.
+type Terms struct {
+	// Holder is the replica's ID, and ValidID returns that for as long as its leases are sure not to have lapsed.
+	Holder  int64
+	ValidID func() int64
+	// Record and Plan are as they were claimed.
+	Record, Plan []byte
+	Used         bool
+	// Settled is set once its release is committed.
+	Settled atomic.Bool
+}
+
+// TermsOf is a function, so that a caller of package store cannot reach them.
+func TermsOf(l *Lease) *Terms { return &l.terms }
+
+// Use is called just before the task is carried out. It returns false if the
+// lease may have lapsed, by this replica's own clock.
+func (l *Lease) Use() bool {
+	l.terms.Used = l.terms.ValidID() == l.terms.Holder
+	return l.terms.Used
+}
+
+// Dump is all that a store holds, as it is stored, for another Engine to take in.
+type Dump interface {
+	Pauses() map[string]record.Time
+	// Nonces yields each hash with its end.
+	Nonces() iter.Seq2[[]byte, record.Time]
+	Records() iter.Seq2[uuid.UUID, []byte]
+	Contents(id uuid.UUID) iter.Seq[ContentPart]
+	// Stamp is that of its Absences, or nil.
+	Stamp() []byte
+}

@@ -1,0 +1,182 @@
+// Package postgres keeps the store in a database that replicas share. Each replica renews a
+// lease at every beat, claims legs under it, and hears of the others' commits by NOTIFY.
+// The schema folder has the tables.
+package postgres
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/tcdn/tcdn/store/internal/engine"
+)
+
+// DefaultLease is how long a replica may be silent before others take over its legs.
+const DefaultLease = 10 * time.Second
+
+const (
+	// maxSharedGroup keeps a commit's advisory locks within what a server has room for by default.
+	maxSharedGroup = 256
+	// patience is how long the database may take over one round trip.
+	patience    = 15 * time.Second
+	connectWait = 5 * time.Second
+	checkWait   = 2 * time.Second
+)
+
+// Database is the engine.Engine of a PostgreSQL database.
+type Database struct {
+	store   *engine.Common
+	replica *replica
+	// swapping keeps a replica from racing itself for a meter.
+	swapping sync.Mutex
+	// Views have a pool of their own, so that many of them cannot make a lease lapse.
+	reads, writes *pgxpool.Pool
+	// creates has the changes that name no trigger. They never wait for a frozen replica's row locks.
+	creates, edits *engine.Writer
+}
+
+// Open makes or migrates the tables. No error shows the URL.
+func Open(ctx context.Context, url string, lease time.Duration, common *engine.Common) (*Database, error) {
+	config, err := poolConfig(url, lease)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkSessions(ctx, config.ConnConfig); err != nil {
+		return nil, fmt.Errorf("store in PostgreSQL: %w", err)
+	}
+	d := &Database{store: common}
+	if d.writes, err = pgxpool.NewWithConfig(ctx, config); err != nil {
+		return nil, err
+	}
+	if err = pgx.BeginFunc(ctx, d.writes, func(tx pgx.Tx) error { return migrate(ctx, tx) }); err == nil {
+		d.reads, err = pgxpool.NewWithConfig(ctx, config.Copy())
+	}
+	if err != nil {
+		d.writes.Close()
+		return nil, fmt.Errorf("store in PostgreSQL: %w", err)
+	}
+	d.creates, d.edits = engine.NewWriter(maxSharedGroup, d.commit), engine.NewWriter(maxSharedGroup, d.commit)
+	d.replica = newReplica(d, lease)
+	return d, nil
+}
+
+// CheckURL says what is wrong with one, and does not show it.
+func CheckURL(url string) error {
+	_, err := poolConfig(url, DefaultLease)
+	return err
+}
+
+// settings are those of each connection. A lock is given up if its replica falls
+// silent, a commit waits for the disk and for any standby unless the URL says
+// otherwise, and a plan that was made for an empty table does not scan it once
+// it is full. For that, too, each join with an array has an
+// "= ANY" on a primary key, or a LATERAL that cannot be turned round.
+const settings = `SET idle_in_transaction_session_timeout = %d;
+	SET default_transaction_isolation = 'read committed';
+	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') NOT IN ('on', 'remote_apply')
+		AND (SELECT source FROM pg_settings WHERE name = 'synchronous_commit') <> 'client';
+	SET plan_cache_mode = force_generic_plan; SET jit = off;
+	SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET enable_hashjoin = off; SET enable_mergejoin = off`
+
+func poolConfig(url string, lease time.Duration) (*pgxpool.Config, error) {
+	const form = "the PostgreSQL URL must be like postgres://user:password@host:5432/database, with special characters percent-encoded"
+	if !strings.HasPrefix(url, "postgres://") && !strings.HasPrefix(url, "postgresql://") {
+		return nil, errors.New(form)
+	}
+	config, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		// Only the cause of a fault in its options is sure to hold no password.
+		if _, cause, ok := strings.Cut(err.Error(), "failed to configure TLS "); ok {
+			return nil, errors.New("the PostgreSQL URL has wrong TLS options " + cause)
+		}
+		return nil, errors.New(form + ", and with options that libpq knows")
+	}
+	// Then part of the password has been taken for a name, which an error would show.
+	if strings.Contains(config.ConnConfig.Host+config.ConnConfig.Database, "@") {
+		return nil, errors.New(form)
+	}
+	if !strings.Contains(url, "pool_max_conns=") {
+		config.MaxConns = 6
+	}
+	config.MaxConns = max(config.MaxConns, 4)
+	c := config.ConnConfig
+	c.ConnectTimeout = cmp.Or(c.ConnectTimeout, connectWait)
+	c.RuntimeParams["application_name"] = cmp.Or(c.RuntimeParams["application_name"], "tcdn")
+	if c.ValidateConnect == nil { // Of several hosts, it is the primary that is wanted.
+		c.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	}
+	config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
+		_, err := conn.Exec(ctx, fmt.Sprintf(settings, (lease/2).Milliseconds()))
+		return err
+	}
+	return config, nil
+}
+
+// Update, like View, fails at once if the last beat has. A database that hangs would hold each caller for long.
+func (d *Database) Update(scope engine.Scope, fn func(*engine.Tx) error) error {
+	if err := d.replica.trouble(); err != nil {
+		return fmt.Errorf("writing to the store: %w", err)
+	}
+	if len(scope.Triggers)+len(scope.Leases) == 0 {
+		return d.creates.Submit(scope, fn)
+	}
+	return d.edits.Submit(scope, fn)
+}
+
+// View implements engine.Engine.
+func (d *Database) View(scope engine.Scope, fn func(*engine.Tx) error) error {
+	s := newSnapshot(d.store, &session{pool: d.reads, begin: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", err: d.replica.trouble()})
+	defer func() { _ = s.end() }() // Its error has been returned.
+	for _, l := range scope.Leases {
+		s.adopt(l)
+	}
+	s.fetch(scope.Triggers)
+	err := fn(engine.NewTx(s, &d.store.Codec))
+	if s.err != nil {
+		return fmt.Errorf("reading the store: %w", s.err)
+	}
+	return err
+}
+
+func (d *Database) commit(changes []*engine.Change) {
+	g := newGroup(d.store, &session{pool: d.writes, begin: "BEGIN"})
+	g.prepare(changes)
+	for _, c := range changes {
+		if g.err != nil {
+			break
+		}
+		if tx := c.Run(g, &d.store.Codec); tx != nil {
+			g.apply(tx)
+		}
+	}
+	err := g.commit()
+	if err == nil {
+		d.replica.publish(g.news)
+	}
+	engine.Finish(changes, err)
+}
+
+// Check asks now, and also minds whether the replica's last write got through.
+func (d *Database) Check() error {
+	ctx, cancel := context.WithTimeout(context.Background(), checkWait)
+	defer cancel()
+	return cmp.Or(d.writes.Ping(ctx), d.replica.trouble())
+}
+
+// Close implements engine.Engine.
+func (d *Database) Close() error {
+	d.creates.Close()
+	d.edits.Close()
+	d.replica.leave()
+	d.reads.Close()
+	d.writes.Close()
+	return nil
+}

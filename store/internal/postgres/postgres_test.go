@@ -1,0 +1,30 @@
+package postgres
+
+import (
+	"errors"
+	"testing"
+	"time"
+
+	"github.com/tcdn/tcdn/internal/pgtest"
+	"github.com/tcdn/tcdn/store/internal/engine"
+)
+
+func TestCommitsWaitForAStandby(t *testing.T) {
+	server := pgtest.Start(t, "")
+	url := server.URL()
+	defer server.Ask(url, "ALTER ROLE tcdn RESET synchronous_commit")
+	for _, c := range []struct{ standard, option, want string }{
+		{"off", "", "on"}, {"local", "", "on"}, {"remote_write", "", "on"}, {"remote_apply", "", "remote_apply"},
+		{"on", "&synchronous_commit=local", "local"},
+	} {
+		server.Ask(url, "ALTER ROLE tcdn SET synchronous_commit = "+c.standard)
+		var got string
+		d, err := Open(t.Context(), url+c.option, time.Hour, &engine.Common{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if err := errors.Join(d.writes.QueryRow(t.Context(), "SHOW synchronous_commit").Scan(&got), d.Close()); err != nil || got != c.want {
+			t.Errorf("with the default %s and the option %q it is %s, want %s: %v", c.standard, c.option, got, c.want, err)
+		}
+	}
+}

@@ -1,0 +1,172 @@
+package postgres
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"iter"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgtype"
+	"github.com/jackc/pgx/v5/pgxpool"
+
+	"github.com/tcdn/tcdn/store/internal/record"
+)
+
+// session queues statements, and sends them in one round trip. It takes a
+// connection only when it must. After an error it does nothing more.
+type session struct {
+	pool *pgxpool.Pool
+	// begin starts its transaction. Without it, each round trip is one.
+	begin string
+	// wait is for one round trip, if that is not patience.
+	wait time.Duration
+
+	conn  *pgxpool.Conn
+	batch pgx.Batch
+	err   error
+}
+
+// query is a statement that has been queued.
+type query struct{ *pgx.QueuedQuery }
+
+func (s *session) queue(sql string, args ...any) query {
+	if s.begin != "" {
+		s.batch.Queue(s.begin)
+		s.begin = ""
+	}
+	return query{s.batch.Queue(sql, args...)}
+}
+
+// each has every row scanned into columns, and then given to do, which may be nil.
+func (q query) each(do func(), columns ...any) {
+	q.Query(func(rows pgx.Rows) error {
+		_, err := pgx.ForEachRow(rows, columns, func() error {
+			if do != nil {
+				do()
+			}
+			return nil
+		})
+		return err
+	})
+}
+
+// send returns the first error that the session has met.
+func (s *session) send() error {
+	batch := s.batch
+	if s.batch = (pgx.Batch{}); s.err != nil || batch.Len() == 0 {
+		return s.err
+	}
+	wait := patience
+	if s.wait != 0 {
+		wait = s.wait
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), wait)
+	defer cancel()
+	if s.conn == nil {
+		if s.conn, s.err = s.pool.Acquire(ctx); s.err != nil {
+			return s.err
+		}
+	}
+	s.err = s.conn.SendBatch(ctx, &batch).Close()
+	return s.err
+}
+
+// end gives the connection back, and returns the session's error.
+func (s *session) end() error {
+	if s.conn == nil {
+		return s.err
+	}
+	conn := s.conn.Conn().PgConn()
+	if !conn.IsClosed() && conn.TxStatus() != 'I' {
+		ctx, cancel := context.WithTimeout(context.Background(), checkWait)
+		defer cancel()
+		_ = conn.Exec(ctx, "ROLLBACK").Close() // If that fails, the pool drops the connection.
+	}
+	lost := conn.IsClosed() || codeOf(s.err) == readOnly
+	if s.conn.Release(); lost { // The others are to the same server.
+		s.pool.Reset()
+	}
+	s.conn = nil
+	return s.err
+}
+
+// once sends what is queued, and ends the session.
+func (s *session) once() error {
+	_ = s.send() // end returns it.
+	return s.end()
+}
+
+// readOnly is the error of a server that is no longer the primary.
+const readOnly = "25006"
+
+// codeOf returns the SQLSTATE of a statement that the server has refused, if it has.
+func codeOf(err error) string {
+	if e, ok := errors.AsType[*pgconn.PgError](err); ok && e.SeverityUnlocalized == "ERROR" {
+		return e.Code
+	}
+	return ""
+}
+
+// paged yields the rows of an ordered query, a page at a time. Most callers want
+// only a few. page is given the last row so far, which is first to begin with.
+func paged[T any](first T, most int, page func(last T, limit int) []T) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for last, limit := first, 64; ; limit = min(4*limit, most) {
+			rows := page(last, limit)
+			for _, last = range rows {
+				if !yield(last) {
+					return
+				}
+			}
+			if len(rows) < limit {
+				return
+			}
+		}
+	}
+}
+
+const largePage = 16384
+
+// lockOf returns the number of an advisory lock.
+func lockOf(name ...string) int64 {
+	sum := sha256.Sum256([]byte("tcdn\x00" + strings.Join(name, "\x00")))
+	return int64(binary.BigEndian.Uint64(sum[:]))
+}
+
+// The forms of arrays that pgx encodes without reflection.
+type (
+	idArray    = pgtype.FlatArray[pgtype.UUID]
+	bytesArray = pgtype.FlatArray[[]byte]
+)
+
+func pgID(id uuid.UUID) pgtype.UUID { return pgtype.UUID{Bytes: id, Valid: true} }
+
+// into returns what pgx scans an ID into.
+func into(id *uuid.UUID) *[16]byte { return (*[16]byte)(id) }
+
+func pgIDs(ids []uuid.UUID) idArray {
+	array := make(idArray, len(ids))
+	for i, id := range ids {
+		array[i] = pgID(id)
+	}
+	return array
+}
+
+// someLegs selects those of legKeys.
+const someLegs = `id = ANY($1) AND (id, leg) IN (SELECT * FROM unnest($1::uuid[], $2::int[]))`
+
+// legKeys is the primary keys of some legs, by column.
+type legKeys struct {
+	ids  idArray
+	legs []int32
+}
+
+func (k *legKeys) add(leg record.LegID) {
+	k.ids, k.legs = append(k.ids, pgID(leg.Trigger)), append(k.legs, int32(leg.Leg))
+}
