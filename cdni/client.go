@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/tcdn/tcdn/internal/exchange"
 )
 
 // Client speaks to one CI/T server. It is safe for concurrent use.
@@ -73,8 +75,8 @@ func (c *Client) Create(ctx context.Context, t *Trigger, o Options) (Answer, err
 		return Answer{}, err
 	}
 	a, err := c.answer(r)
-	if location := r.header.Get("Location"); location != "" {
-		if u, bad := r.url.Parse(location); bad == nil && (u.Scheme == "http" || u.Scheme == "https") {
+	if location := r.Header.Get("Location"); location != "" {
+		if u, bad := r.URL.Parse(location); bad == nil && (u.Scheme == "http" || u.Scheme == "https") {
 			// The body is only a SHOULD, and the resource can be asked.
 			a.Location = u.String()
 			return a, nil
@@ -91,7 +93,7 @@ func (c *Client) Get(ctx context.Context, location string, o Options) (Answer, e
 	}
 	a, err := c.answer(r)
 	a.Location = location
-	if r.status == http.StatusNotModified {
+	if r.Status == http.StatusNotModified {
 		a.ETag = o.ETag
 		return a, nil
 	}
@@ -143,7 +145,7 @@ func (c *Client) Read(ctx context.Context, method, location string) (http.Header
 	if err != nil {
 		return nil, nil, err
 	}
-	return r.header, r.body, nil
+	return r.Header, r.Body, nil
 }
 
 // ErrNotModified is List's answer when the ETag given still holds.
@@ -156,15 +158,15 @@ func (c *Client) List(ctx context.Context, location string, o Options) (*Collect
 	if err != nil {
 		return nil, "", err
 	}
-	if r.status == http.StatusNotModified {
+	if r.Status == http.StatusNotModified {
 		return nil, o.ETag, ErrNotModified
 	}
-	list, err := DecodeCollection(r.body)
+	list, err := DecodeCollection(r.Body)
 	if err != nil {
 		return nil, "", err
 	}
 	absolute := func(link string) string {
-		if u, err := r.url.Parse(link); err == nil {
+		if u, err := r.URL.Parse(link); err == nil {
 			return u.String()
 		}
 		return link
@@ -175,14 +177,14 @@ func (c *Client) List(ctx context.Context, location string, o Options) (*Collect
 	if list.Triggers != nil {
 		list.Triggers = slices.Values(slices.Collect(mapped(list.Triggers, absolute).all))
 	}
-	return list, r.header.Get("ETag"), nil
+	return list, r.Header.Get("ETag"), nil
 }
 
-func (c *Client) answer(r *reply) (Answer, error) {
-	a := Answer{Waits: r.header.Get("Preference-Applied") != "", Header: r.header, Body: r.body}
+func (c *Client) answer(r *exchange.Answer) (Answer, error) {
+	a := Answer{Waits: r.Header.Get("Preference-Applied") != "", Header: r.Header, Body: r.Body}
 	var err error
-	if a.Status, err = c.Dialect.DecodeStatus(r.body); err == nil {
-		a.ETag = r.header.Get("ETag")
+	if a.Status, err = c.Dialect.DecodeStatus(r.Body); err == nil {
+		a.ETag = r.Header.Get("ETag")
 	}
 	return a, err
 }

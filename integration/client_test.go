@@ -11,9 +11,9 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/inspect"
-	"github.com/tcdn/tcdn/internal/lab"
-	"github.com/tcdn/tcdn/internal/remote"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/internal/operator/remote"
 )
 
 // eachServer runs a test against tcdn in every dialect, and against end CDNs
@@ -23,7 +23,7 @@ func eachServer(t *testing.T, test func(t *testing.T, end *edge, ask func(...str
 		t.Run(name, func(t *testing.T) {
 			root, proxied := strings.CutPrefix(name, "tcdn")
 			end := newEdge(t, "AS64501:0", cdni.Dialect(map[bool]string{true: "v2", false: name}[proxied])).up(t)
-			server := "http://" + end.address + lab.Root
+			server := "http://" + end.address + endcdn.Root
 			if proxied {
 				server = "http://" + newProcess(t, "AS64500:0").configure(studio+"downstreams: [{"+end.entry("east")+", poll: 20ms, regex-on: url}]").start().address + root
 			}
@@ -62,13 +62,13 @@ func TestExitCodesTellTheStateAtAnyServer(t *testing.T) {
 			return printed[remote.Trigger](t, command(t, ask(args...)...), exit)
 		}
 		done := run(0, "purge", page, "--wait")
-		end.Misbehave(lab.Faults{Refuse: "bad"})
+		end.Misbehave(endcdn.Faults{Refuse: "bad"})
 		if failed := run(2, "purge", page, "https://w.test/bad", "--wait"); failed.Errors[0].Code != cdni.ECDN {
 			t.Errorf("got %+v", failed)
 		}
-		end.Misbehave(lab.Faults{Processed: true})
+		end.Misbehave(endcdn.Faults{Processed: true})
 		run(3, "purge", page+"3", "--wait")
-		end.Misbehave(lab.Faults{Hold: cdni.Active})
+		end.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		open := run(0, "purge", page+"4")
 		run(5, "status", open.URL, "--timeout", "50ms")
 
@@ -91,7 +91,7 @@ func TestExitCodesTellTheStateAtAnyServer(t *testing.T) {
 
 func TestWaitingShowsEachDownstreamAndOutlastsARestart(t *testing.T) {
 	east, west := newEdge(t, "AS64501:0", cdni.V2).up(t), newEdge(t, "AS64502:0", cdni.V1).up(t)
-	west.Misbehave(lab.Faults{Hold: cdni.Active})
+	west.Misbehave(endcdn.Faults{Hold: cdni.Active})
 	p := newProcess(t, "AS64500:0").configure(studio + "downstreams: [{" + east.entry("east") + "}, {" + west.entry("west") + ", poll: 20ms}]").start()
 	cmd := command(t, "purge", page, "--timeout", patience.String())
 	var stdout strings.Builder
@@ -140,7 +140,7 @@ downstreams: [{` + end.entry("east") + "}]").start()
 func TestBadInputSendsNothing(t *testing.T) {
 	end := newEdge(t, "AS64501:0", cdni.V1)
 	end.Token = "right"
-	server := "--server=http://" + end.up(t).address + lab.Root
+	server := "--server=http://" + end.up(t).address + endcdn.Root
 	for want, args := range map[string][]string{
 		"name what to purge":        {"purge"},
 		"not an absolute http":      {"purge", page, "w.test/b"},
@@ -170,7 +170,7 @@ func TestExplainNeedsNoRunningNodeAndSendsNothing(t *testing.T) {
 	offline, _ := tcdn(t, "explain", "--config", p.configPath(), "invalidate", page)
 	expectOutput(t, []string{"explain", "--server", p.start().admin, "invalidate", page}, 0, offline, "https://e.test/w/a", "w.test -> e.test/w/", "skipped")
 	expectOutput(t, []string{"explain", "--config", p.configPath(), "https://other.test/"}, 2, "eperm")
-	expectOutput(t, []string{"explain", "--server", "http://" + east.address + lab.Root, page}, 1, "CI/T has no dry run")
+	expectOutput(t, []string{"explain", "--server", "http://" + east.address + endcdn.Root, page}, 1, "CI/T has no dry run")
 	if e := printed[inspect.Explanation](t, command(t, "explain", "--config", p.configPath(), page), 0); e.Downstreams[1].Skipped == "" {
 		t.Errorf("got %+v", e)
 	}
@@ -181,7 +181,7 @@ func TestExplainNeedsNoRunningNodeAndSendsNothing(t *testing.T) {
 
 func TestCompletions(t *testing.T) {
 	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
-	server := "--server=http://" + end.address + lab.Root
+	server := "--server=http://" + end.address + endcdn.Root
 	expectOutput(t, []string{"purge", page, server}, 0, "complete")
 	expectOutput(t, []string{"__complete", "status", server, ""}, 0, "0\tcomplete purge")
 	expectOutput(t, []string{"__complete", "lab", "d"}, 0, "diamond")
@@ -212,7 +212,7 @@ downstreams: [{` + end.entry("east") + ", regex-on: url}]").start()
 }
 
 func TestConformFailsABrokenServer(t *testing.T) {
-	end := &lab.Edge{PID: "AS64501:0", Dialect: cdni.V2}
+	end := &endcdn.Edge{PID: "AS64501:0", Dialect: cdni.V2}
 	broken := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Method != http.MethodDelete {
 			end.ServeHTTP(w, r)

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
-	"github.com/tcdn/tcdn/internal/pgtest"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/lab/pgtest"
 )
 
 // cluster is a database, and the config of its replicas.
@@ -98,9 +98,9 @@ func newGate(t *testing.T) *gate {
 	g := &gate{newEdge(t, "AS64501:0", cdni.V2), make(chan chan<- int, 100)}
 	l, err := net.Listen("tcp", g.address)
 	must(t, err)
-	t.Cleanup(lab.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	t.Cleanup(endcdn.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		status, answer := pass, make(chan int, 1)
-		if r.Method == http.MethodPost && strings.HasSuffix(r.URL.Path, lab.Root) {
+		if r.Method == http.MethodPost && strings.HasSuffix(r.URL.Path, endcdn.Root) {
 			g.arrivals <- answer
 			select {
 			case status = <-answer:

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tcdn/tcdn/internal/bench"
-	"github.com/tcdn/tcdn/internal/pgtest"
+	"github.com/tcdn/tcdn/internal/lab/bench"
+	"github.com/tcdn/tcdn/internal/lab/pgtest"
 )
 
 // command runs the binary away from the checkout, and from the caller's own settings.

@@ -12,7 +12,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func TestTheConsoleInABrowser(t *testing.T) {
@@ -36,8 +36,8 @@ downstreams:
 		{Subject: cdni.Content, Type: cdni.Pattern, Match: cdni.Match{Expr: "https://www.example.com/press/*"}},
 	}}), "complete")
 	finish(t, studio, create(t, studio, purge("https://news.example.org/front.jpg")), "failed eperm@AS64500:0")
-	west.Misbehave(lab.Faults{Refuse: "poster"})
-	south.Misbehave(lab.Faults{Status: http.StatusServiceUnavailable})
+	west.Misbehave(endcdn.Faults{Refuse: "poster"})
+	south.Misbehave(endcdn.Faults{Status: http.StatusServiceUnavailable})
 	stuck := create(t, studio, purge("https://video.example.com/trailer.mp4", "https://video.example.com/poster.jpg"))
 	unwanted := create(t, studio, purge("https://video.example.com/teaser.mp4"))
 	row := func(location string) string { return `.row[data-key="` + path.Base(location) + `"]` }
@@ -77,14 +77,14 @@ downstreams:
 
 	b.click("[data-downstream=south] button")
 	b.sees("[data-downstream=south]", "paused", "Resume")
-	south.Misbehave(lab.Faults{})
+	south.Misbehave(endcdn.Faults{})
 	b.click(row(stuck))
 	b.sees("[data-leg=south]", "an operator has paused delivery to it")
 	b.click("[data-downstream=south] button")
 	b.sees(".answer", "Failed at west.")
 	b.sees("#verdict", "No trigger is open.")
 
-	west.Misbehave(lab.Faults{})
+	west.Misbehave(endcdn.Faults{})
 	b.click("[data-leg=west] button")
 	b.sees(".answer", "Gone at west.")
 	if jobs := west.Jobs(); fmt.Sprint(jobs[len(jobs)-1].Trigger.Specs[0].Values) != "[https://west.example.net/poster.jpg]" {

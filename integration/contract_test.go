@@ -11,7 +11,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // abilities is what docs/drivers.md says of each kind: how a trigger ends if all
@@ -45,11 +45,11 @@ func newSubject(t *testing.T, kind string) subject {
 		return func() {
 			l, err := net.Listen("tcp", address)
 			must(t, err)
-			t.Cleanup(lab.Serve(l, h))
+			t.Cleanup(endcdn.Serve(l, h))
 		}
 	}
 	if dialect, ok := strings.CutPrefix(kind, "cit-"); ok {
-		e := &lab.Edge{PID: "AS64501:0", Dialect: cdni.Dialect(dialect), Token: fake.Secret, Origin: http.HandlerFunc(lab.Origin)}
+		e := &endcdn.Edge{PID: "AS64501:0", Dialect: cdni.Dialect(dialect), Token: fake.Secret, Origin: http.HandlerFunc(endcdn.Origin)}
 		keys := fmt.Sprintf(`kind: %s, url: "http://%s/triggers", regex-on: url, token: %s`, kind, address, e.Token)
 		return subject{keys, serve(e), func(url string) string {
 			answer := httptest.NewRecorder()

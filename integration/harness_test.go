@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // patience bounds every wait. No test depends on how fast anything is.
@@ -97,20 +97,20 @@ func freeAddress(t *testing.T) string {
 }
 
 type edge struct {
-	*lab.Edge
+	*endcdn.Edge
 	address string
 }
 
 // newEdge returns an end CDN that is not up yet.
 func newEdge(t *testing.T, pid cdni.PID, d cdni.Dialect) *edge {
-	return &edge{&lab.Edge{PID: pid, Dialect: d}, freeAddress(t)}
+	return &edge{&endcdn.Edge{PID: pid, Dialect: d}, freeAddress(t)}
 }
 
 func (e *edge) up(t *testing.T) *edge {
 	t.Helper()
 	l, err := net.Listen("tcp", e.address)
 	must(t, err)
-	t.Cleanup(lab.Serve(l, e))
+	t.Cleanup(endcdn.Serve(l, e))
 	return e
 }
 

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/topology"
+	"github.com/tcdn/tcdn/internal/lab/topology"
 )
 
 func TestTheBuiltInLabsPass(t *testing.T) {

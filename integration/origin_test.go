@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // origin numbers its answers, so that a viewer can tell a cached one. It answers
@@ -27,7 +27,7 @@ const objectSize = 3000
 
 func newOrigin(t *testing.T) *origin {
 	o := &origin{}
-	url, stop, err := lab.Listen(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	url, stop, err := endcdn.Listen(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
 		h.Set("Serial", strconv.FormatInt(o.serial.Add(1), 10))
 		h.Set("Cache-Control", "public, max-age=3600, stale-while-revalidate=3600")

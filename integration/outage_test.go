@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
-	"github.com/tcdn/tcdn/internal/pgtest"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/lab/pgtest"
 )
 
 func (a *accepted) count() int {
@@ -23,7 +23,7 @@ func (a *accepted) count() int {
 
 func TestThreeReplicasLoseNothingThroughAKillAFreezeAndARestartOfTheDatabase(t *testing.T) {
 	one, two := newEdge(t, "AS64502:0", cdni.V1).up(t), newEdge(t, "AS64503:0", cdni.V2).up(t)
-	two.Misbehave(lab.Faults{Takes: 20 * time.Millisecond}) // So its legs are polled.
+	two.Misbehave(endcdn.Faults{Takes: 20 * time.Millisecond}) // So its legs are polled.
 	c := newCluster(t, pgtest.Start(t, freeAddress(t)), shortLease,
 		studio+fmt.Sprintf("downstreams: [{%s}, {%s, merge: true, after: [a], poll: 50ms}]", one.entry("a"), two.entry("b")))
 	replicas := c.start(3)

@@ -18,8 +18,8 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
-	"github.com/tcdn/tcdn/internal/lab"
-	"github.com/tcdn/tcdn/internal/pgtest"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/lab/pgtest"
 )
 
 func TestReplicas(t *testing.T) {
@@ -45,7 +45,7 @@ func to(e *edge) string {
 
 func anyReplicaAnswersAlike(t *testing.T, db *pgtest.Server) {
 	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
-	end.Misbehave(lab.Faults{Hold: cdni.Active})
+	end.Misbehave(endcdn.Faults{Hold: cdni.Active})
 	all := newCluster(t, db, noBeat, to(end)).start(3)
 	var locations []string
 	for _, r := range all {
@@ -85,7 +85,7 @@ func anyReplicaAnswersAlike(t *testing.T, db *pgtest.Server) {
 
 func aCancelWaitsForAnotherReplicasSend(t *testing.T, db *pgtest.Server) {
 	end := newGate(t)
-	end.Misbehave(lab.Faults{Hold: cdni.Active})
+	end.Misbehave(endcdn.Faults{Hold: cdni.Active})
 	c := newCluster(t, db, noBeat, to(end.edge))
 	location := create(t, c.start(1)[0].Client, purge(page))
 	answer, other := end.arrival(t), c.start(1)[0]
@@ -137,7 +137,7 @@ func aVendorsRateHoldsAcrossReplicas(t *testing.T, db *pgtest.Server) {
 	vendor, address := fake.New("cloudflare"), freeAddress(t)
 	l, err := net.Listen("tcp", address)
 	must(t, err)
-	t.Cleanup(lab.Serve(l, vendor))
+	t.Cleanup(endcdn.Serve(l, vendor))
 	c := newCluster(t, db, noBeat, studio+`downstreams: [{name: v, pid: "AS64501:0", merge: false, limits: {broad: {count: 1, per: 1h, burst: 10}}, `+vendor.Keys("http://"+address)+"}]")
 	all := c.start(3)
 	for i := range 30 {
@@ -243,7 +243,7 @@ func aRolloutFailsNoLeg(t *testing.T, db *pgtest.Server) {
 	finish(t, old.Client, cancelled, "cancelled ecancelled@AS64500:0")
 	must(t, old.cmd.Process.Signal(syscall.SIGHUP))
 	eventually(t, "it has reloaded", func() bool { return strings.Contains(old.logged(), "reloaded") })
-	added.Misbehave(lab.Faults{Hold: cdni.Active})
+	added.Misbehave(endcdn.Faults{Hold: cdni.Active})
 	added.up(t)
 	eventually(t, "it has arrived", func() bool { return len(added.Jobs()) > 0 })
 	added.Finish()
@@ -280,7 +280,7 @@ func (r replica) post(url, body string) string {
 
 func listsWindowsAndPrerequisitesCrossReplicas(t *testing.T, db *pgtest.Server) {
 	end := newEdge(t, "AS64501:0", cdni.V1).up(t)
-	site, stop, err := lab.Listen(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, page+"/listed") }))
+	site, stop, err := endcdn.Listen(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, page+"/listed") }))
 	must(t, err)
 	t.Cleanup(stop)
 	c := newCluster(t, db, noBeat, "fetch: {allow-private: true}\n"+strings.Replace(to(end), "[w.test]", `[w.test, "`+strings.TrimPrefix(site, "http://")+`"]`, 1))
@@ -310,7 +310,7 @@ func listsWindowsAndPrerequisitesCrossReplicas(t *testing.T, db *pgtest.Server) 
 
 func aMetadataTriggerReachesEveryReplicasCopy(t *testing.T, db *pgtest.Server) {
 	var version atomic.Int64
-	origin, stop, err := lab.Listen(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	origin, stop, err := endcdn.Listen(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Cache-Control", "max-age=3600")
 		_, _ = fmt.Fprintf(w, `{"hosts":[],"version":%d}`, version.Load())
 	}))
@@ -338,7 +338,7 @@ func aFileMovesToPostgres(t *testing.T, db *pgtest.Server) {
 	single := newProcess(t, "AS64500:0").configure("public-url: https://transit.test\n" + to(end)).start().behindBalancer("")
 	done := create(t, single.Client, purge(page))
 	finish(t, single.Client, done, "complete")
-	end.Misbehave(lab.Faults{Hold: cdni.Active})
+	end.Misbehave(endcdn.Faults{Hold: cdni.Active})
 	watched := create(t, single.Client, purge(page))
 	eventually(t, "it is active", func() bool { return single.read(watched).Status.State == cdni.Active })
 	single.act("/api/downstreams/end/pause")
@@ -362,7 +362,7 @@ func aFileMovesToPostgres(t *testing.T, db *pgtest.Server) {
 	if must(t, err); again.Location != queued.Location || r.read(done).ETag != before.ETag || !r.shows(t, "paused-since") {
 		t.Errorf("a key, an ETag or the pause is lost: %+v, %+v", again, r.read(done))
 	}
-	end.Misbehave(lab.Faults{})
+	end.Misbehave(endcdn.Faults{})
 	end.Finish()
 	r.act("/api/downstreams/end/resume")
 	finish(t, r.Client, watched, "complete")

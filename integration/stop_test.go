@@ -9,12 +9,12 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func TestKillDashNineLosesNothing(t *testing.T) {
 	holding, dead := newEdge(t, "AS64502:0", cdni.V2).up(t), newEdge(t, "AS64503:0", cdni.V1)
-	holding.Misbehave(lab.Faults{Hold: cdni.Active})
+	holding.Misbehave(endcdn.Faults{Hold: cdni.Active})
 	p := newProcess(t, "AS64501:0")
 	p.configure(studio + fmt.Sprintf("downstreams: [{%s, poll: 50ms}, {%s, breaker: {open-for: 100ms}}]", holding.entry("a"), dead.entry("b"))).start()
 	c := p.client(cdni.V1, "")
@@ -25,7 +25,7 @@ func TestKillDashNineLosesNothing(t *testing.T) {
 	if p.signal(os.Kill) == nil {
 		t.Fatal("it was not killed")
 	}
-	holding.Misbehave(lab.Faults{})
+	holding.Misbehave(endcdn.Faults{})
 	holding.Finish()
 	dead.up(t)
 	p.start()
@@ -40,7 +40,7 @@ func TestKillDashNineLosesNothing(t *testing.T) {
 
 func TestSIGTERMStopsCleanly(t *testing.T) {
 	end := newEdge(t, "AS64502:0", cdni.V2).up(t)
-	end.Misbehave(lab.Faults{Hold: cdni.Active})
+	end.Misbehave(endcdn.Faults{Hold: cdni.Active})
 	p := newProcess(t, "AS64501:0").configure(studio + "downstreams: [{" + end.entry("end") + "}]").start()
 	for _, probe := range []string{"/healthz", "/readyz"} {
 		if got := statusOf(t, p.admin+probe); got != http.StatusOK {

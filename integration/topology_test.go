@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func TestChainOfThree(t *testing.T) {
@@ -30,13 +30,13 @@ func TestChainOfThree(t *testing.T) {
 		t.Errorf("cdn-path is %v, want %v", got.Path, want)
 	}
 
-	end.Misbehave(lab.Faults{Refuse: "bad"})
+	end.Misbehave(endcdn.Faults{Refuse: "bad"})
 	e := finish(t, c, create(t, c, purge(page, page+"bad")), "failed ecdn@AS64504:0").Errors[0]
 	if !slices.Equal(e.Objects, []string{page + "bad"}) || !strings.HasSuffix(e.Description, page+"bad") {
 		t.Errorf("the error is not in the upstream's names: %+v", e)
 	}
 
-	end.Misbehave(lab.Faults{Hold: cdni.Active})
+	end.Misbehave(endcdn.Faults{Hold: cdni.Active})
 	held := create(t, c, purge(page))
 	eventually(t, "the end has the trigger", func() bool { return len(end.Jobs()) == 3 })
 	_, err := c.Cancel(t.Context(), held, nil)

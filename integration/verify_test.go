@@ -9,7 +9,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
-	"github.com/tcdn/tcdn/internal/verify"
+	"github.com/tcdn/tcdn/internal/driver/verify"
 )
 
 func TestARealCacheIsReadBack(t *testing.T) {

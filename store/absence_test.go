@@ -6,7 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/tcdn/tcdn/internal/pgtest"
+	"github.com/tcdn/tcdn/internal/lab/pgtest"
 )
 
 func TestADatabaseIsAwayFromTheLastGoodBeatToTheNext(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/pgtest"
+	"github.com/tcdn/tcdn/internal/lab/pgtest"
 )
 
 func openShared(t *testing.T, url string, lease time.Duration) *Store {
@@ -175,8 +175,8 @@ func contentComesBackWhole(t *testing.T, s *Store) {
 		_, err0 := tx.Peek(r.ID)
 		got, err1 := tx.Trigger(r.ID)
 		derived, err2 := tx.Derived(r.ID)
-		_, err3 := tx.Plan(LegID{r.ID, 0})
-		if _, err := tx.Plan(LegID{r.ID, 1}); !errors.Is(err, ErrNotFound) || !reflect.DeepEqual(got, large) || !slices.Equal(derived, []string{"found"}) {
+		_, err3 := tx.Plan(LegID{Trigger: r.ID, Leg: 0})
+		if _, err := tx.Plan(LegID{Trigger: r.ID, Leg: 1}); !errors.Is(err, ErrNotFound) || !reflect.DeepEqual(got, large) || !slices.Equal(derived, []string{"found"}) {
 			t.Errorf("got %v and %v, or another trigger", err, derived)
 		}
 		return errors.Join(err0, err1, err2, err3)

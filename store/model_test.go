@@ -129,7 +129,7 @@ func dumpOf(records []*Record, pauses map[string]Time) string {
 			if r.Upstream != up {
 				continue
 			}
-			entry := Entry{r.ID, uint8(r.Dialect.Edition())}
+			entry := Entry{ID: r.ID, Edition: uint8(r.Dialect.Edition())}
 			if upstreams, labels = include(upstreams, up), append(labels, r.Labels...); !r.State.Finished() {
 				backlog++
 			}
@@ -177,7 +177,7 @@ func (a answers) ofLegs(records []*Record) {
 		for _, r := range records {
 			for i := range r.Legs {
 				if l := &r.Legs[i]; l.Downstream == d {
-					if legs = append(legs, leg{l, LegID{r.ID, i}, r}); !l.State.Finished() {
+					if legs = append(legs, leg{l, LegID{Trigger: r.ID, Leg: i}, r}); !l.State.Finished() {
 						open++
 					}
 				}
@@ -198,7 +198,7 @@ func (a answers) ofLegs(records []*Record) {
 		for _, l := range legs {
 			if l.Task != None {
 				downstreams = include(downstreams, d)
-				task := Queued{l.id, l.Due, map[Task]Merge{Send: l.Merge}[l.Task], l.Weight}
+				task := Queued{LegID: l.id, Due: l.Due, Merge: map[Task]Merge{Send: l.Merge}[l.Task], Weight: l.Weight}
 				a.add(d+" tasks", l.Class(), l.of.Upstream, l.of.Priority, task)
 			}
 		}
@@ -218,7 +218,7 @@ func shake(random *rand.Rand, r *Record) {
 	}
 	l := &r.Legs[random.IntN(len(r.Legs))]
 	l.State, l.Task, l.Due, l.Failures = oneOf(random, someStates...), oneOf(random, Send, None, None, Stop), Time(random.IntN(3)), oneOf(random, 0, 0, 1)
-	l.Location, l.Merge = oneOf(random, append(someLocations, "")...), oneOf(random, Merge{}, Merge{1 << 63, 2, 3})
+	l.Location, l.Merge = oneOf(random, append(someLocations, "")...), oneOf(random, Merge{}, Merge{Group: 1 << 63, Size: 2, Most: 3})
 	l.Weight = oneOf[uint32](random, 0, 1<<20)
 }
 

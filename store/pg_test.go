@@ -13,7 +13,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/pgtest"
+	"github.com/tcdn/tcdn/internal/lab/pgtest"
 	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
@@ -284,7 +284,7 @@ func plansHold(t *testing.T, server *pgtest.Server, url string, analyzed int) {
 		r := newRecord()
 		r.Key, r.Legs[0].Due, r.Legs[1].Location = r.ID.String(), 1, r.ID.String()
 		must(t, s.UpdateOf(Scope{Upstream: r.Upstream, Key: r.Key, Fingerprint: r.Fingerprint}, func(tx *Tx) error { tx.Put(r); return nil }))
-		leases, err := s.Claim([]Queued{{LegID: LegID{r.ID, 0}, Due: 1}})
+		leases, err := s.Claim([]Queued{{LegID: LegID{Trigger: r.ID, Leg: 0}, Due: 1}})
 		must(t, err)
 		must(t, s.View(func(tx *Tx) error {
 			for _, q := range tx.Queues("east") {

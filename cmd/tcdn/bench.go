@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tcdn/tcdn/internal/bench"
+	"github.com/tcdn/tcdn/internal/lab/bench"
 )
 
 func benchCommand() *cobra.Command {

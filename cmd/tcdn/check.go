@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/internal/node"
-	"github.com/tcdn/tcdn/internal/text"
-	"github.com/tcdn/tcdn/internal/yamlfile"
 )
 
 func checkCommand() *cobra.Command {

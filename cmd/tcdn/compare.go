@@ -9,10 +9,10 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/verify"
+	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/node"
-	"github.com/tcdn/tcdn/internal/screen"
-	"github.com/tcdn/tcdn/internal/text"
-	"github.com/tcdn/tcdn/internal/verify"
+	"github.com/tcdn/tcdn/internal/operator/terminal"
 )
 
 func compareCommand() *cobra.Command {
@@ -43,7 +43,7 @@ func compareCommand() *cobra.Command {
 		document := struct {
 			Edges []verify.Held `json:"edges"`
 		}{held}
-		switch err := output(cmd, *asJSON, document, func(p *text.Page) { screen.Comparison(p, held) }); {
+		switch err := output(cmd, *asJSON, document, func(p *text.Page) { terminal.Comparison(p, held) }); {
 		case err != nil:
 			return err
 		case verify.Versions(held) > 1:

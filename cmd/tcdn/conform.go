@@ -10,15 +10,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/conform"
-	"github.com/tcdn/tcdn/internal/remote"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lab/conformance"
+	"github.com/tcdn/tcdn/internal/operator/remote"
 )
 
 func conformCommand() *cobra.Command {
 	var link linkFlags
 	var reports reportFlags
-	var o conform.Options
+	var o conformance.Options
 	cmd := &cobra.Command{
 		Use:   "conform URL --host NAME",
 		Short: "Check any v1 or v2 server against the standard",
@@ -60,7 +60,7 @@ func conformCommand() *cobra.Command {
 			return fmt.Errorf("only v1 and v2 can be checked, and this is %s; --dialect v2 holds it to v2 all the same", d)
 		}
 		o.Credentials, o.OtherToken = o.Server.Token != "" || link.Cert != "", cmp.Or(o.OtherToken, os.Getenv("TCDN_OTHER_TOKEN"))
-		r, err := conform.Run(cmd.Context(), o)
+		r, err := conformance.Run(cmd.Context(), o)
 		if err != nil {
 			return err
 		}
@@ -69,7 +69,7 @@ func conformCommand() *cobra.Command {
 		if err := errors.Join(p.Flush(out), writeReports(cmd, &reports, r, map[string]func() ([]byte, error){"junit": r.JUnit})); err != nil {
 			return err
 		}
-		if r.Count(conform.Fail) > 0 || *strict && r.Count(conform.Warn) > 0 {
+		if r.Count(conformance.Fail) > 0 || *strict && r.Count(conformance.Warn) > 0 {
 			return exitFailed
 		}
 		return nil

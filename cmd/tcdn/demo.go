@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/tcdn/tcdn/internal/demo"
+	"github.com/tcdn/tcdn/internal/lab/demo"
 )
 
 func demoCommand() *cobra.Command {

@@ -7,11 +7,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/inspect"
+	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/node"
-	"github.com/tcdn/tcdn/internal/remote"
-	"github.com/tcdn/tcdn/internal/screen"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/internal/operator/remote"
+	"github.com/tcdn/tcdn/internal/operator/terminal"
 )
 
 func explainCommand() *cobra.Command {
@@ -58,7 +58,7 @@ func explainCommand() *cobra.Command {
 		}
 		e, err := dryRun(cmd, &link, *upstream, t)
 		if err == nil {
-			err = output(cmd, *asJSON, e, func(p *text.Page) { screen.Explanation(p, e, *bodies) })
+			err = output(cmd, *asJSON, e, func(p *text.Page) { terminal.Explanation(p, e, *bodies) })
 		}
 		if err == nil && e.Fails() {
 			return exitFailed

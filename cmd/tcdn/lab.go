@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tcdn/tcdn/internal/text"
-	"github.com/tcdn/tcdn/internal/topology"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lab/topology"
 )
 
 func labCommand() *cobra.Command {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tcdn/tcdn/internal/li"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transit/logging"
 )
 
 func logsCommand() *cobra.Command {
@@ -36,13 +36,13 @@ func checkLog(cmd *cobra.Command, path string) error {
 	}
 	const most = 20
 	var p text.Page
-	summary, err := li.Scan(text.Unzipped(in), func(r *li.Record) error {
+	summary, err := logging.Scan(text.Unzipped(in), func(r *logging.Record) error {
 		if r.Fault != "" && len(p.Lines) < most {
 			p.Addf("%s:%d: the record is ignored: %s", path, r.Line, r.Fault)
 		}
 		return cmd.Context().Err()
 	})
-	corrupt, isCorrupt := errors.AsType[*li.Corrupt](err)
+	corrupt, isCorrupt := errors.AsType[*logging.Corrupt](err)
 	switch {
 	case isCorrupt:
 		p.Addf("%s:%d: the file is corrupt: %s", path, corrupt.Line, corrupt.Reason)

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/remote"
+	"github.com/tcdn/tcdn/internal/operator/remote"
 )
 
 const defaultServer = "http://127.0.0.1:8007"

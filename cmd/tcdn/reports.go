@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // reportFlags ask for a run's results in forms that programs read.

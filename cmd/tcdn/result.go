@@ -8,9 +8,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/remote"
-	"github.com/tcdn/tcdn/internal/screen"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/operator/remote"
+	"github.com/tcdn/tcdn/internal/operator/terminal"
 )
 
 // exit ends a command that has said all that there is to say.
@@ -72,7 +72,7 @@ func (f *resultFlags) show(cmd *cobra.Command, s *remote.Server, t *remote.Trigg
 			ctx, cancel = context.WithTimeout(ctx, f.timeout)
 			defer cancel()
 		}
-		live := screen.NewLive(cmd.ErrOrStderr())
+		live := terminal.NewLive(cmd.ErrOrStderr())
 		t, lost = s.Follow(ctx, t, func(t *remote.Trigger, trouble error) {
 			if !f.json && !f.quiet && !t.State.Finished() {
 				live.Show(t, trouble)
@@ -85,7 +85,7 @@ func (f *resultFlags) show(cmd *cobra.Command, s *remote.Server, t *remote.Trigg
 		if f.quiet {
 			p.Addf("%s", t.URL)
 		} else {
-			screen.Trigger(p, t)
+			terminal.Trigger(p, t)
 		}
 	})
 	if lost != nil {

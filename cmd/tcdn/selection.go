@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/text"
-	"github.com/tcdn/tcdn/internal/urllist"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/format/urllist"
 	"github.com/tcdn/tcdn/rewrite"
 )
 

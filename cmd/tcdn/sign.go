@@ -10,9 +10,9 @@ import (
 	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
-	"github.com/tcdn/tcdn/internal/footprint"
-	"github.com/tcdn/tcdn/internal/text"
-	"github.com/tcdn/tcdn/internal/urisign"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transit/footprint"
+	"github.com/tcdn/tcdn/internal/transit/signing"
 )
 
 // keyFlags are those that sign and verify share.
@@ -20,23 +20,23 @@ type keyFlags struct{ path, attribute string }
 
 func (f *keyFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.path, "keys", "", "the `FILE` with the JWK set")
-	cmd.Flags().StringVar(&f.attribute, "attribute", urisign.Attribute, "the `NAME` of the parameter that has the token")
+	cmd.Flags().StringVar(&f.attribute, "attribute", signing.Attribute, "the `NAME` of the parameter that has the token")
 }
 
-func (f *keyFlags) load(uri string) (*urisign.Keys, error) {
+func (f *keyFlags) load(uri string) (*signing.Keys, error) {
 	switch {
 	case f.path == "":
 		return nil, errors.New("name the JWK set with --keys FILE")
-	case !urisign.IsAttribute(f.attribute):
+	case !signing.IsAttribute(f.attribute):
 		return nil, errors.New("--attribute must be letters, digits and any of . _ ~ -")
-	case urisign.Normalize(uri) == "":
+	case signing.Normalize(uri) == "":
 		return nil, fmt.Errorf("%.100q is not an http or https URL", uri)
 	}
 	data, err := os.ReadFile(f.path)
 	if err != nil {
 		return nil, err
 	}
-	keys, err := urisign.ParseKeys(data)
+	keys, err := signing.ParseKeys(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", f.path, err)
 	}
@@ -74,23 +74,23 @@ func given[T any](is bool, value T) *T {
 	return &value
 }
 
-func (f *claimFlags) claims(uri string, keys *urisign.Keys) (*urisign.Claims, error) {
+func (f *claimFlags) claims(uri string, keys *signing.Keys) (*signing.Claims, error) {
 	in := func(d time.Duration) *float64 { return given(d != 0, float64(time.Now().Add(d).Unix())) }
-	c := &urisign.Claims{
+	c := &signing.Claims{
 		Issuer: given(f.issuer != "", f.issuer), Expires: in(f.expires), NotBefore: in(f.notBefore), Nonce: given(f.once, uuid.NewString()),
-		Lifetime: given(f.renew > 0, f.renew.Seconds()), Transport: given(f.renew > 0, 1), Depth: given(f.depth > 0, f.depth), Container: new(urisign.Hash(uri)),
+		Lifetime: given(f.renew > 0, f.renew.Seconds()), Transport: given(f.renew > 0, 1), Depth: given(f.depth > 0, f.depth), Container: new(signing.Hash(uri)),
 	}
 	if f.audience != "" {
 		c.Audience = []string{f.audience}
 	}
 	if f.literal {
-		f.regex = urisign.Literal(uri)
+		f.regex = signing.Literal(uri)
 	}
 	if f.regex != "" {
-		if err := urisign.Holds("regex:"+f.regex, urisign.Normalize(uri)); err != nil {
+		if err := signing.Holds("regex:"+f.regex, signing.Normalize(uri)); err != nil {
 			return nil, fmt.Errorf("--regex would make a token that is not valid: %w", err)
 		}
-		c.Container = new(urisign.Regex(f.regex))
+		c.Container = new(signing.Regex(f.regex))
 	}
 	if _, err := footprint.ParseNetwork(f.client); f.client != "" && err != nil {
 		return nil, fmt.Errorf("--client is %.60q, which is not an address, or a network such as 192.0.2.0/24", f.client)
@@ -131,14 +131,14 @@ func signCommand() *cobra.Command {
 		if err != nil {
 			return fmt.Errorf("%s: %w", with.path, err)
 		}
-		if _, _, signed := urisign.Cut(args[0], with.attribute); signed {
+		if _, _, signed := signing.Cut(args[0], with.attribute); signed {
 			return fmt.Errorf("the URL has a %s already, and only the first counts", with.attribute)
 		}
 		claims, err := wanted.claims(args[0], keys)
 		if err != nil {
 			return err
 		}
-		signed, err := key.Sign(urisign.Normalize(args[0]), with.attribute, claims)
+		signed, err := key.Sign(signing.Normalize(args[0]), with.attribute, claims)
 		if err == nil {
 			cmd.Println(signed)
 		}
@@ -149,7 +149,7 @@ func signCommand() *cobra.Command {
 
 func verifyCommand() *cobra.Command {
 	var with keyFlags
-	var v urisign.Verifier
+	var v signing.Verifier
 	cmd := &cobra.Command{
 		Use:   "verify --keys FILE URL",
 		Short: "Verify a signed URL, and print its claims",
@@ -171,8 +171,8 @@ func verifyCommand() *cobra.Command {
 		if *client != "" && err != nil {
 			return fmt.Errorf("--client is %.60q, which is not an IP address", *client)
 		}
-		v.Keys = urisign.Fixed(keys)
-		bare, token, _ := urisign.Cut(args[0], with.attribute)
+		v.Keys = signing.Fixed(keys)
+		bare, token, _ := signing.Cut(args[0], with.attribute)
 		t, err := v.Verify(cmd.Context(), token, bare, address)
 		if err != nil {
 			cmd.PrintErrln("rejected:", text.Printable(err.Error()))

@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/remote"
-	"github.com/tcdn/tcdn/internal/screen"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/operator/remote"
+	"github.com/tcdn/tcdn/internal/operator/terminal"
 )
 
 var openStates = []cdni.State{cdni.Pending, cdni.Active, cdni.Cancelling}
@@ -146,7 +146,7 @@ func listCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return output(cmd, *asJSON, list, func(p *text.Page) { screen.Listing(p, list) })
+		return output(cmd, *asJSON, list, func(p *text.Page) { terminal.Listing(p, list) })
 	}
 	return cmd
 }

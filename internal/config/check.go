@@ -12,7 +12,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/yamlfile"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
 )
 
 // checker checks what a file means, and fills in what follows from it.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tcdn/tcdn/internal/yamlfile"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/rewrite"
 )
 

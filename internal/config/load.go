@@ -1,6 +1,6 @@
 package config
 
-import "github.com/tcdn/tcdn/internal/yamlfile"
+import "github.com/tcdn/tcdn/internal/format/yamlfile"
 
 // Load reads a YAML or JSON file. The Config is nil if any problem is more than a warning.
 func Load(path string) (*Config, []yamlfile.Problem) { return yamlfile.Load(path, check) }

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/tcdn/tcdn/internal/yamlfile"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
 )
 
 // Logs says where delivery logs are kept. Dir is empty if no downstream has any.

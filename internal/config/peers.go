@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/yamlfile"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/rewrite"
 )
 

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tcdn/tcdn/internal/footprint"
-	"github.com/tcdn/tcdn/internal/yamlfile"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
+	"github.com/tcdn/tcdn/internal/transit/footprint"
 	"github.com/tcdn/tcdn/rewrite"
 )
 

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tcdn/tcdn/internal/footprint"
-	"github.com/tcdn/tcdn/internal/urisign"
-	"github.com/tcdn/tcdn/internal/yamlfile"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
+	"github.com/tcdn/tcdn/internal/transit/footprint"
+	"github.com/tcdn/tcdn/internal/transit/signing"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -63,7 +63,7 @@ type Verifying struct {
 	CA          string   `key:"ca"`
 
 	// Set is nil for a URL.
-	Set, RenewalSet *urisign.Keys
+	Set, RenewalSet *signing.Keys
 	Protects        rewrite.Scope
 	TLS             ClientTLS
 }
@@ -79,7 +79,7 @@ type Signing struct {
 	// InRequest has the token go in the redirection request, for a CDN that signs anew.
 	InRequest bool `key:"in-request"`
 
-	Set *urisign.Keys
+	Set *signing.Keys
 }
 
 func (c *checker) checkRedirection(key string, d *Downstream) {
@@ -114,13 +114,13 @@ func (c *checker) checkRedirection(key string, d *Downstream) {
 }
 
 func (c *checker) attribute(key, name string) string {
-	if name != "" && !urisign.IsAttribute(name) {
+	if name != "" && !signing.IsAttribute(name) {
 		c.Fail(key+".attribute", "must be letters, digits and any of . _ ~ -")
 	}
-	return cmp.Or(name, urisign.Attribute)
+	return cmp.Or(name, signing.Attribute)
 }
 
-func (c *checker) keySet(key, member, path string) *urisign.Keys {
+func (c *checker) keySet(key, member, path string) *signing.Keys {
 	if c.Given(key + "." + member) {
 		key += "." + member
 	}
@@ -133,7 +133,7 @@ func (c *checker) keySet(key, member, path string) *urisign.Keys {
 		c.Fail(key, err.Error())
 		return nil
 	}
-	keys, err := urisign.ParseKeys(data)
+	keys, err := signing.ParseKeys(data)
 	if err != nil {
 		c.Fail(key, path+": "+err.Error())
 	}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/yamlfile"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
 )
 
 // checkSupports works out what a downstream can be sent.

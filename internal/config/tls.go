@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 func (c *checker) loadServerTLS() {

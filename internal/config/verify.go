@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tcdn/tcdn/internal/yamlfile"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/rewrite"
 )
 

@@ -2,18 +2,15 @@ package driver
 
 import (
 	"cmp"
-	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/exchange"
 )
 
 // defaultPause slows a lane when the downstream does not say for how long.
@@ -32,7 +29,7 @@ func Classify(err error) cascade.Report {
 	}
 	e, ok := errors.AsType[*cdni.HTTPError](err)
 	if !ok {
-		r.Verdict, r.Cause = cascade.Down, transportCause(err)
+		r.Verdict, r.Cause = cascade.Down, exchange.Cause(err).Error()
 		return r
 	}
 	r.Cause, r.Pause = strings.TrimSpace(fmt.Sprintf("HTTP %d %s", e.Status, http.StatusText(e.Status))), e.RetryAfter
@@ -58,22 +55,14 @@ func IsMissing(err error) bool {
 	return ok && (e.Status == http.StatusNotFound || e.Status == http.StatusMethodNotAllowed || e.Status == http.StatusGone || e.Status/100 == 3)
 }
 
-// transportCause names the kind of failure, and not the address.
-func transportCause(err error) string {
-	_, unverified := errors.AsType[*tls.CertificateVerificationError](err)
-	_, unresolved := errors.AsType[*net.DNSError](err)
-	network, _ := errors.AsType[net.Error](err)
-	switch {
-	case errors.Is(err, context.DeadlineExceeded) || network != nil && network.Timeout():
-		return "no answer in time"
-	case errors.Is(err, syscall.ECONNREFUSED):
-		return "connection refused"
-	case unverified:
-		return "its TLS certificate is not trusted"
-	case unresolved:
-		return "its name does not resolve"
-	case strings.Contains(err.Error(), "tls: "):
-		return "the TLS handshake failed"
-	}
-	return "the connection failed"
+// Failed is Classify for a Send. It knows what cannot be the fault of the items sent.
+func Failed(err error) cascade.Report {
+	r := Classify(err)
+	r.Outage = !strings.HasPrefix(r.Cause, "HTTP 500")
+	return r
+}
+
+// Misconfigured is for an answer that every leg would get until an operator acts.
+func Misconfigured(err error, cause string) cascade.Report {
+	return cascade.Report{Verdict: cascade.Deferred, Pause: defaultPause, Cause: cause, Err: err}
 }

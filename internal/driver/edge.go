@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/tcdn/tcdn/internal/exchange"
 )
 
 // Edge is a server that viewers get objects from.
@@ -58,7 +60,7 @@ const (
 
 // Copy is an edge's answer, with what it shows of its age.
 type Copy struct {
-	*Answer
+	*exchange.Answer
 	// At is when its headers came.
 	At     time.Time
 	Source Source
@@ -71,7 +73,7 @@ type Copy struct {
 const clockSkew = time.Minute
 
 // CopyOf reads an answer's age as RFC 9111 says, and from the headers in which CDNs say hit or miss.
-func CopyOf(a *Answer) Copy {
+func CopyOf(a *exchange.Answer) Copy {
 	c := Copy{Answer: a, At: a.At, Source: sourceOf(a.Header)}
 	first, _, _ := strings.Cut(a.Header.Get("Age"), ",")
 	if seconds, err := strconv.ParseUint(strings.TrimSpace(first), 10, 32); err == nil {
@@ -96,7 +98,7 @@ func (c *Copy) AtLeast(age time.Duration) {
 }
 
 // StoredFor returns the age of the copy that nginx has found, by the origin's Date. nginx sends no Age of its own.
-func StoredFor(a *Answer) (time.Duration, bool) {
+func StoredFor(a *exchange.Answer) (time.Duration, bool) {
 	status, date, _ := strings.Cut(a.Header.Get("Tcdn-Cache"), " ")
 	stored, err := http.ParseTime(date)
 	return max(a.At.Sub(stored), 0), err == nil && hitWord.MatchString(status)

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -40,17 +41,16 @@ func download(ctx context.Context, url string, token config.Secret, w io.Writer)
 	if err != nil {
 		return err
 	}
-	if token != "" {
-		req.Header.Set("Authorization", "Bearer "+string(token))
+	req.Close = true
+	link := exchange.Link{Origins: []string{url}, Token: string(token), Home: exchange.NewTransport(exchange.Options{})}
+	resp, err := link.Open(req)
+	if e, ok := errors.AsType[*exchange.HTTPError](err); ok {
+		return fmt.Errorf("%s answered %d %s", url, e.Status, http.StatusText(e.Status))
 	}
-	resp, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(req)
 	if err != nil {
 		return fmt.Errorf("cannot ask the running tcdn at %s: %w", url, err)
 	}
 	defer func() { _ = resp.Body.Close() }()
-	if resp.StatusCode != http.StatusOK {
-		return fmt.Errorf("%s answered %s", url, resp.Status)
-	}
 	_, err = io.Copy(w, resp.Body)
 	return err
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
-	"github.com/tcdn/tcdn/internal/verify"
+	"github.com/tcdn/tcdn/internal/driver/verify"
 )
 
 // canaryPatience is how long the canary waits for one purge. A vendor's may take minutes.

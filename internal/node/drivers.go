@@ -19,14 +19,15 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/trafficserver"
 	"github.com/tcdn/tcdn/internal/driver/varnish"
 	"github.com/tcdn/tcdn/internal/driver/webhook"
+	"github.com/tcdn/tcdn/internal/exchange"
 )
 
-var vendors = map[string]func(config.Downstream, driver.Link) purgeapi.API{
+var vendors = map[string]func(config.Downstream, *exchange.Link) purgeapi.API{
 	"fastly": fastly.New, "cloudflare": cloudflare.New, "cloudfront": cloudfront.New, "akamai": akamai.New,
 }
 
 func (l *links) driver(d config.Downstream, limits config.Limits) driver.Driver {
-	link := driver.Link{Transport: l.transport(d, d.TLS.Certificate), Timeout: d.Timeout}
+	link := &exchange.Link{Direct: true, Home: l.transport(d, d.TLS.Certificate), Timeout: d.Timeout}
 	for _, secret := range []config.Secret{d.Token, d.Secret, d.AccessKeyID, d.SecretAccessKey, d.SessionToken, d.ClientToken, d.ClientSecret, d.AccessToken} {
 		link.Secrets = append(link.Secrets, string(secret))
 	}
@@ -43,7 +44,7 @@ func (l *links) driver(d config.Downstream, limits config.Limits) driver.Driver 
 	}
 	return cit.New(&cdni.Client{
 		Root: d.URL, Dialect: d.Dialect, Token: string(d.Token), MaxAnswer: int64(limits.Answer),
-		Transport: link.Transport, Elsewhere: l.tapped(d.Name, l.fence(l.direct(d, nil))),
+		Transport: link.Home, Elsewhere: l.elsewhere(d),
 	}, d.Timeout)
 }
 

@@ -8,7 +8,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/inspect"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
 // Explain makes a dry run of a trigger. It opens no store and no port, and its

@@ -15,12 +15,12 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/cit"
-	"github.com/tcdn/tcdn/internal/fci"
-	"github.com/tcdn/tcdn/internal/footprint"
-	"github.com/tcdn/tcdn/internal/mi"
-	"github.com/tcdn/tcdn/internal/peer"
-	"github.com/tcdn/tcdn/internal/ri"
+	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/server"
+	"github.com/tcdn/tcdn/internal/transit/capabilities"
+	"github.com/tcdn/tcdn/internal/transit/footprint"
+	"github.com/tcdn/tcdn/internal/transit/metadata"
+	"github.com/tcdn/tcdn/internal/transit/redirection"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -28,10 +28,10 @@ import (
 const firstRead = 2 * time.Second
 
 // peerLink is for a downstream's interfaces other than triggers. more are URLs that the config gives for one.
-func (l *links) peerLink(d config.Downstream, more ...string) *peer.Link {
-	link := &peer.Link{Token: string(d.Token), Timeout: d.Timeout}
+func (l *links) peerLink(d config.Downstream, more ...string) *exchange.Link {
+	link := &exchange.Link{Token: string(d.Token), Timeout: d.Timeout}
 	for _, origin := range slices.Concat([]string{d.FCI.URL, d.URL}, d.FCI.Origins, more) {
-		if peer.Origin(origin) != "" {
+		if exchange.Origin(origin) != "" {
 			link.Origins = append(link.Origins, origin)
 		}
 	}
@@ -50,15 +50,15 @@ func (l *links) peerLink(d config.Downstream, more ...string) *peer.Link {
 }
 
 // source returns nil for a downstream that does not advertise.
-func (l *links) source(d config.Downstream) *fci.Source {
+func (l *links) source(d config.Downstream) *capabilities.Source {
 	if l.sources[d.Name] == nil && d.FCI.URL != "" {
-		l.sources[d.Name] = &fci.Source{Copy: keep(l.adverts, d.Name+" "+d.FCI.URL, fci.NewCopy), Config: d, Link: l.peerLink(d)}
+		l.sources[d.Name] = &capabilities.Source{Copy: keep(l.adverts, d.Name+" "+d.FCI.URL, capabilities.NewCopy), Config: d, Link: l.peerLink(d)}
 	}
 	return l.sources[d.Name]
 }
 
 // advertised is the driver of a CI/T downstream that has a source.
-func (l *links) advertised(s *fci.Source) driver.Driver {
+func (l *links) advertised(s *capabilities.Source) driver.Driver {
 	d := s.Config
 	return &cit.Advertised{
 		Current:    func() map[cdni.Subject]cit.Endpoint { return s.Choice().Endpoints },
@@ -74,22 +74,25 @@ func (l *links) advertised(s *fci.Source) driver.Driver {
 }
 
 // mirrors returns nil if no upstream has metadata.
-func (l *links) mirrors() *mi.Service {
-	var upstreams []mi.Upstream
+func (l *links) mirrors() *metadata.Service {
+	var upstreams []metadata.Upstream
 	for _, u := range l.config.Upstreams {
 		m := u.Metadata
 		if m.URL == "" {
 			continue
 		}
 		d := config.Downstream{Name: u.Name, TLS: m.TLS, Timeout: m.Timeout}
-		link := &peer.Link{Origins: []string{m.URL}, Token: string(m.Token), Timeout: m.Timeout, Home: l.direct(d, m.TLS.Certificate)}
-		link.Elsewhere = peer.Within(m.Scope, l.direct(d, nil))
-		upstreams = append(upstreams, mi.Upstream{Upstream: u, Copy: keep(l.copies, u.Name+" "+m.URL, mi.NewCopy), Link: link})
+		link := &exchange.Link{Origins: []string{m.URL}, Token: string(m.Token), Timeout: m.Timeout, Home: l.direct(d, m.TLS.Certificate)}
+		link.Elsewhere = exchange.Within(func(url string) bool {
+			u, err := rewrite.ParseURL(url)
+			return err == nil && m.Scope.Has(u)
+		}, l.direct(d, nil))
+		upstreams = append(upstreams, metadata.Upstream{Upstream: u, Copy: keep(l.copies, u.Name+" "+m.URL, metadata.NewCopy), Link: link})
 	}
 	if upstreams == nil {
 		return nil
 	}
-	return mi.New(l.config, cmp.Or(l.config.PublicURL, l.base), upstreams, l.ledger, &l.epoch)
+	return metadata.New(l.config, cmp.Or(l.config.PublicURL, l.base), upstreams, l.ledger, &l.epoch)
 }
 
 // readAdverts reads those that are not known yet, so that the first triggers are planned by them.
@@ -118,9 +121,9 @@ func (l *links) chosen() cascade.Config {
 }
 
 // follow keeps a downstream's advertisement in force until ctx is done.
-func (n *Node) follow(ctx context.Context, l *links, s *fci.Source) {
+func (n *Node) follow(ctx context.Context, l *links, s *capabilities.Source) {
 	log, trouble := n.log.With(zap.String("downstream", s.Config.Name)), ""
-	var inForce *fci.Advertisement
+	var inForce *capabilities.Advertisement
 	for wait := time.Duration(0); ; {
 		select {
 		case <-ctx.Done():
@@ -182,33 +185,33 @@ func (n *Node) replan(l *links) error {
 
 // interfaces completes the links of a config.
 func (n *Node) interfaces(l *links) (all server.Interfaces) {
-	l.redirects, l.jobs = l.router(ri.Parts{Spend: n.store.Spend, Count: n.telemetry.Redirected}, n.up), n.logWork(l)
+	l.redirects, l.jobs = l.router(redirection.Parts{Spend: n.store.Spend, Count: n.telemetry.Redirected}, n.up), n.logWork(l)
 	if all.Metadata, all.Router, all.Spool = l.metadata, l.redirects, l.spool; l.config.Advertise {
-		all.Offer = func(upstream string) (*fci.Offer, error) { return n.offer(l, upstream) }
+		all.Offer = func(upstream string) (*capabilities.Offer, error) { return n.offer(l, upstream) }
 	}
 	return all
 }
 
 // offer has the delivery capabilities of each downstream that serves the upstream and is not out of reach.
-func (n *Node) offer(l *links, upstream string) (*fci.Offer, error) {
+func (n *Node) offer(l *links, upstream string) (*capabilities.Offer, error) {
 	triggers, err := n.cascade.Offer(upstream)
 	if err != nil {
 		return nil, err
 	}
-	offer := &fci.Offer{Triggers: triggers, Areas: map[fci.Ability][]footprint.Area{}}
+	offer := &capabilities.Offer{Triggers: triggers, Areas: map[capabilities.Ability][]footprint.Area{}}
 	u := l.config.Upstreams[slices.IndexFunc(l.config.Upstreams, func(u config.Upstream) bool { return u.Name == upstream })]
 	for name, s := range l.sources {
 		d, a := s.Config, s.Advertisement()
 		if a == nil || !n.up(name) || d.PID == u.PID || rewrite.New(u.Owns, d.Serves, d.Rules).Empty() {
 			continue
 		}
-		offer.Add(a, func(ability fci.Ability) bool {
+		offer.Add(a, func(ability capabilities.Ability) bool {
 			switch ability.Type {
-			case fci.Metadata:
+			case capabilities.Metadata:
 				return u.Metadata.URL != "" && d.InboundToken != ""
-			case fci.Logging:
+			case capabilities.Logging:
 				return d.Logging.URL != ""
-			case fci.RedirectionMode:
+			case capabilities.RedirectionMode:
 				return false
 			}
 			return true

@@ -6,25 +6,24 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
-	"net"
 	"net/http"
 	"net/netip"
 	"net/url"
-	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
-	"github.com/tcdn/tcdn/internal/fci"
-	"github.com/tcdn/tcdn/internal/li"
-	"github.com/tcdn/tcdn/internal/mi"
-	"github.com/tcdn/tcdn/internal/objectlist"
-	"github.com/tcdn/tcdn/internal/ri"
-	"github.com/tcdn/tcdn/internal/telemetry"
-	"github.com/tcdn/tcdn/internal/urisign"
-	"github.com/tcdn/tcdn/internal/verify"
+	"github.com/tcdn/tcdn/internal/driver/verify"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/format/objectlist"
+	"github.com/tcdn/tcdn/internal/operator/telemetry"
+	"github.com/tcdn/tcdn/internal/transit/capabilities"
+	"github.com/tcdn/tcdn/internal/transit/logging"
+	"github.com/tcdn/tcdn/internal/transit/metadata"
+	"github.com/tcdn/tcdn/internal/transit/redirection"
+	"github.com/tcdn/tcdn/internal/transit/signing"
 )
 
 // links makes the drivers and the other interfaces of one config, and owns their connections.
@@ -34,14 +33,14 @@ type links struct {
 	*kept
 	// planned is the cascade's config, before any advertisement.
 	planned cascade.Config
-	sources map[string]*fci.Source
-	signers map[string]*urisign.Signer
+	sources map[string]*capabilities.Source
+	signers map[string]*signing.Signer
 	// sights has the edges of each downstream that can be read.
 	sights   map[string]verify.Source
-	metadata *mi.Service
-	spool    *li.Spool
+	metadata *metadata.Service
+	spool    *logging.Spool
 	// These two are set once the node has a cascade.
-	redirects  *ri.Router
+	redirects  *redirection.Router
 	jobs       []func(context.Context)
 	transports []*http.Transport
 }
@@ -54,17 +53,17 @@ type kept struct {
 	listeners []netip.AddrPort
 	ledger    purgeapi.Ledger
 	accounts  map[string]*purgeapi.Account
-	adverts   map[string]*fci.Copy
-	copies    map[string]*mi.Copy
-	rings     map[string]*urisign.Ring
-	epoch     mi.Epoch
+	adverts   map[string]*capabilities.Copy
+	copies    map[string]*metadata.Copy
+	rings     map[string]*signing.Ring
+	epoch     metadata.Epoch
 	log       *zap.Logger
 }
 
 // newKept takes a nil ledger for a run that changes nothing.
 func newKept(c *config.Config, address string, ledger purgeapi.Ledger, log *zap.Logger) *kept {
-	k := &kept{log: log, base: "http://" + address, ledger: ledger, accounts: map[string]*purgeapi.Account{}, adverts: map[string]*fci.Copy{}, copies: map[string]*mi.Copy{}}
-	if k.rings = map[string]*urisign.Ring{}; c.TLS.Certificate != nil {
+	k := &kept{log: log, base: "http://" + address, ledger: ledger, accounts: map[string]*purgeapi.Account{}, adverts: map[string]*capabilities.Copy{}, copies: map[string]*metadata.Copy{}}
+	if k.rings = map[string]*signing.Ring{}; c.TLS.Certificate != nil {
 		k.base = "https://" + address
 	}
 	return k
@@ -79,7 +78,7 @@ func keep[T any](all map[string]*T, name string, create func() *T) *T {
 
 // newLinks makes no request. t may be nil.
 func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links {
-	l := &links{host: h, config: c, kept: k, sources: map[string]*fci.Source{}, sights: map[string]verify.Source{}}
+	l := &links{host: h, config: c, kept: k, sources: map[string]*capabilities.Source{}, sights: map[string]verify.Source{}}
 	l.metadata, l.signers = l.mirrors(), signers(c, k.log)
 	if l.planned = l.planning(c); t == nil {
 		return l
@@ -124,17 +123,21 @@ func (l *links) planning(c *config.Config) cascade.Config {
 	return out
 }
 
-// guarded is for URLs that peers name. It uses no proxy, which would dial past the guard.
-func (l *links) guarded(allowPrivate bool, roots *x509.CertPool) *http.Transport {
-	t := &http.Transport{
-		DialContext: l.host.Dial, TLSClientConfig: &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: roots},
-		ForceAttemptHTTP2: true, MaxIdleConns: 32, IdleConnTimeout: 10 * time.Second, MaxResponseHeaderBytes: 64 << 10,
-	}
-	if l.host.Dial == nil {
-		t.DialContext = (&net.Dialer{Control: l.control(objectlist.Guard(allowPrivate))}).DialContext
-	}
+// connect returns a transport whose connections are closed with the links.
+func (l *links) connect(o exchange.Options) *http.Transport {
+	o.Dial = l.host.Dial
+	t := exchange.NewTransport(o)
 	l.transports = append(l.transports, t)
 	return t
+}
+
+func (k *kept) guard(allowPrivate bool) *exchange.Guard {
+	return &exchange.Guard{Listeners: func() []netip.AddrPort { return k.listeners }, Private: allowPrivate}
+}
+
+// guarded is for URLs that peers name. It uses no proxy, which would dial past the guard.
+func (l *links) guarded(allowPrivate bool, roots *x509.CertPool) *http.Transport {
+	return l.connect(exchange.Options{Guard: l.guard(allowPrivate), TLS: &tls.Config{RootCAs: roots}, Idle: 2, Hosts: 16})
 }
 
 func (l *links) expander(f config.Fetch) cascade.Expander {
@@ -148,31 +151,30 @@ func (l *links) transport(d config.Downstream, cert *tls.Certificate) http.Round
 }
 
 func (l *links) direct(d config.Downstream, cert *tls.Certificate) *http.Transport {
-	t := &http.Transport{
-		Proxy:             http.ProxyFromEnvironment,
-		TLSClientConfig:   &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: d.TLS.RootCAs},
-		ForceAttemptHTTP2: true,
-		DialContext:       l.host.Dial,
+	return l.connect(optionsOf(d, cert))
+}
+
+// elsewhere is for the URLs that a downstream names on other origins. It may be on a private network.
+func (l *links) elsewhere(d config.Downstream) http.RoundTripper {
+	o := optionsOf(d, nil)
+	o.Guard = l.guard(true)
+	return l.tapped(d.Name, l.connect(o))
+}
+
+func optionsOf(d config.Downstream, cert *tls.Certificate) exchange.Options {
+	o := exchange.Options{
+		// A proxy would go by the Host, which for a cache is the content's.
+		Proxy: !d.IsCache(), Raw: d.IsCache(), TLS: &tls.Config{RootCAs: d.TLS.RootCAs}, Handshake: d.Timeout,
 		// Sends, swept polls and followed legs each keep connections.
-		MaxIdleConnsPerHost:    2*cmp.Or(d.Concurrency, cascade.DefaultConcurrency) + 32,
-		IdleConnTimeout:        time.Minute,
-		TLSHandshakeTimeout:    d.Timeout,
-		MaxResponseHeaderBytes: 64 << 10,
-		// One dead HTTP/2 connection would swallow every request of a lane.
-		HTTP2: &http.HTTP2Config{SendPingTimeout: 15 * time.Second},
+		Idle: 2*cmp.Or(d.Concurrency, cascade.DefaultConcurrency) + 32,
 	}
-	if d.IsCache() {
-		// A proxy would go by the Host, which is the content's. Found nodes share one name.
-		t.Proxy, t.DisableCompression = nil, true
-		if u, err := url.Parse(d.Discover); err == nil {
-			t.TLSClientConfig.ServerName = u.Hostname()
-		}
+	if u, err := url.Parse(d.Discover); err == nil { // Found nodes share one name.
+		o.TLS.ServerName = u.Hostname()
 	}
 	if cert != nil {
-		t.TLSClientConfig.Certificates = []tls.Certificate{*cert}
+		o.TLS.Certificates = []tls.Certificate{*cert}
 	}
-	l.transports = append(l.transports, t)
-	return t
+	return o
 }
 
 func (l *links) tapped(downstream string, t http.RoundTripper) http.RoundTripper {

@@ -7,22 +7,22 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/li"
+	"github.com/tcdn/tcdn/internal/transit/logging"
 )
 
 // spoolOf returns nil if no downstream has logs.
-func spoolOf(c *config.Config) (*li.Spool, error) {
+func spoolOf(c *config.Config) (*logging.Spool, error) {
 	if c.Logs.Dir == "" {
 		return nil, nil
 	}
-	s := &li.Spool{Dir: c.Logs.Dir, Keep: c.Logs.Keep}
+	s := &logging.Spool{Dir: c.Logs.Dir, Keep: c.Logs.Keep}
 	return s, s.Open()
 }
 
-func (l *links) puller(d config.Downstream) *li.Puller {
-	return &li.Puller{
+func (l *links) puller(d config.Downstream) *logging.Puller {
+	return &logging.Puller{
 		Downstream: d, Link: l.peerLink(d, append([]string{d.Logging.URL}, d.Logging.Origins...)...),
-		Splitter: li.NewSplitter(l.config, d), MaxSize: int64(l.config.Logs.MaxSize),
+		Splitter: logging.NewSplitter(l.config, d), MaxSize: int64(l.config.Logs.MaxSize),
 	}
 }
 

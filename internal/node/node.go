@@ -19,8 +19,9 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/operator/telemetry"
 	"github.com/tcdn/tcdn/internal/server"
-	"github.com/tcdn/tcdn/internal/telemetry"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -96,7 +97,7 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 			_ = n.store.Close()
 		}
 	}()
-	n.spans = &http.Transport{Proxy: http.ProxyFromEnvironment, DialContext: h.Dial, ForceAttemptHTTP2: true}
+	n.spans = exchange.NewTransport(exchange.Options{Dial: h.Dial, Proxy: true})
 	if n.telemetry, err = telemetry.New(c, n.spans, log); err != nil {
 		return nil, err
 	}

@@ -9,9 +9,9 @@ import (
 
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
-	"github.com/tcdn/tcdn/internal/li"
-	"github.com/tcdn/tcdn/internal/ri"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transit/logging"
+	"github.com/tcdn/tcdn/internal/transit/redirection"
 )
 
 // Finding is about one peer. Kind is that of its driver, or the name of another interface.
@@ -24,8 +24,8 @@ type Finding struct {
 func (h Host) Probe(ctx context.Context, c *config.Config) []Finding {
 	l := h.newLinks(c, newKept(c, c.Listen, nil, zap.NewNop()), nil)
 	defer l.close()
-	l.redirects = l.router(ri.Parts{}, func(string) bool { return true })
-	pullers := map[string]*li.Puller{}
+	l.redirects = l.router(redirection.Parts{}, func(string) bool { return true })
+	pullers := map[string]*logging.Puller{}
 	for _, d := range c.Downstreams {
 		if d.Logging.URL != "" {
 			pullers[d.Name] = l.puller(d)
@@ -52,7 +52,7 @@ func (h Host) Probe(ctx context.Context, c *config.Config) []Finding {
 	return slices.Concat(findings...)
 }
 
-func (l *links) probe(ctx context.Context, i int, logs *li.Puller) (findings []Finding) {
+func (l *links) probe(ctx context.Context, i int, logs *logging.Puller) (findings []Finding) {
 	d := l.config.Downstreams[i]
 	add := func(kind string, all ...driver.Finding) {
 		for _, f := range all {

@@ -9,10 +9,10 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/fci"
-	"github.com/tcdn/tcdn/internal/peer"
-	"github.com/tcdn/tcdn/internal/ri"
-	"github.com/tcdn/tcdn/internal/urisign"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/transit/capabilities"
+	"github.com/tcdn/tcdn/internal/transit/redirection"
+	"github.com/tcdn/tcdn/internal/transit/signing"
 )
 
 // How long a set of keys is used before it is read again.
@@ -22,7 +22,7 @@ const (
 )
 
 // router returns nil if no downstream takes redirections. p needs no Targets, Verifiers or Log.
-func (l *links) router(p ri.Parts, up func(downstream string) bool) *ri.Router {
+func (l *links) router(p redirection.Parts, up func(downstream string) bool) *redirection.Router {
 	if !l.config.Redirect.On {
 		return nil
 	}
@@ -30,29 +30,29 @@ func (l *links) router(p ri.Parts, up func(downstream string) bool) *ri.Router {
 		if !d.Redirection.On() {
 			continue
 		}
-		t := &ri.Target{Downstream: d, Signer: l.signers[d.Name], Link: l.peerLink(d, d.Redirection.URL)}
+		t := &redirection.Target{Downstream: d, Signer: l.signers[d.Name], Link: l.peerLink(d, d.Redirection.URL)}
 		t.Link.Timeout, t.Link.Elsewhere = d.Redirection.Timeout, nil
-		t.Up, t.Advertisement = func() bool { return up(d.Name) }, func() *fci.Advertisement { return nil }
+		t.Up, t.Advertisement = func() bool { return up(d.Name) }, func() *capabilities.Advertisement { return nil }
 		if s := l.sources[d.Name]; s != nil {
 			t.Advertisement = s.Advertisement
 		}
 		p.Targets = append(p.Targets, t)
 	}
-	p.Verifiers, p.Log = map[string]*urisign.Verifier{}, l.log
+	p.Verifiers, p.Log = map[string]*signing.Verifier{}, l.log
 	for _, u := range l.config.Upstreams {
 		if u.Signing.Keys != "" {
 			p.Verifiers[u.Name] = l.verifier(u)
 		}
 	}
-	return ri.New(l.config, p)
+	return redirection.New(l.config, p)
 }
 
 // signers returns one for each downstream that has keys, which its driver and the router share.
-func signers(c *config.Config, log *zap.Logger) map[string]*urisign.Signer {
-	all := map[string]*urisign.Signer{}
+func signers(c *config.Config, log *zap.Logger) map[string]*signing.Signer {
+	all := map[string]*signing.Signer{}
 	for _, d := range c.Downstreams {
 		if s := d.Signing; s.Keys != "" {
-			all[d.Name] = &urisign.Signer{
+			all[d.Name] = &signing.Signer{
 				Keys: fileRing(s.Keys, s.Set, log), KeyID: s.KeyID, Issuer: s.Issuer, Audience: s.Audience, Attribute: s.Attribute, RegexOnly: s.Container == "regex",
 			}
 		}
@@ -66,14 +66,14 @@ func troubleWith(where string, log *zap.Logger) func(error) {
 	}
 }
 
-func fileRing(path string, first *urisign.Keys, log *zap.Logger) *urisign.Ring {
-	r := &urisign.Ring{Load: func(context.Context) ([]byte, error) { return os.ReadFile(path) }, MaxAge: fileKeysFor, Trouble: troubleWith(path, log)}
+func fileRing(path string, first *signing.Keys, log *zap.Logger) *signing.Ring {
+	r := &signing.Ring{Load: func(context.Context) ([]byte, error) { return os.ReadFile(path) }, MaxAge: fileKeysFor, Trouble: troubleWith(path, log)}
 	return r.Start(first)
 }
 
-func (l *links) verifier(u config.Upstream) *urisign.Verifier {
+func (l *links) verifier(u config.Upstream) *signing.Verifier {
 	s := u.Signing
-	v := &urisign.Verifier{Issuers: s.Issuers, Audiences: s.Audiences, Header: s.Header}
+	v := &signing.Verifier{Issuers: s.Issuers, Audiences: s.Audiences, Header: s.Header}
 	if s.RenewalSet != nil {
 		v.Renewal = fileRing(s.RenewalKeys, s.RenewalSet, l.log)
 	}
@@ -82,20 +82,20 @@ func (l *links) verifier(u config.Upstream) *urisign.Verifier {
 		return v
 	}
 	const timeout = 2 * time.Second
-	link := &peer.Link{Origins: []string{s.Keys}, Timeout: timeout, Home: l.direct(config.Downstream{TLS: s.TLS, Timeout: timeout}, nil)}
-	v.Keys = &urisign.Ring{MaxAge: remoteKeysFor, Trouble: troubleWith("of "+u.Name, l.log), Load: func(ctx context.Context) ([]byte, error) {
+	link := &exchange.Link{Origins: []string{s.Keys}, Timeout: timeout, Home: l.direct(config.Downstream{TLS: s.TLS, Timeout: timeout}, nil)}
+	v.Keys = &signing.Ring{MaxAge: remoteKeysFor, Trouble: troubleWith("of "+u.Name, l.log), Load: func(ctx context.Context) ([]byte, error) {
 		ctx, cancel := context.WithTimeout(ctx, timeout)
 		defer cancel()
 		req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.Keys, http.NoBody)
 		if err != nil {
 			return nil, err
 		}
-		resp, err := link.Do(req)
+		resp, err := link.Open(req)
 		if err != nil {
-			return nil, peer.Cause(err)
+			return nil, exchange.Cause(err)
 		}
 		defer func() { _ = resp.Body.Close() }()
-		return peer.ReadAll(resp.Body, 1<<20)
+		return exchange.ReadAll(resp.Body, 1<<20)
 	}}
 	// A reload keeps the set in hand, in case its server is away just then.
 	if old := l.rings[u.Name+" "+s.Keys]; old != nil {

@@ -11,7 +11,7 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fleet"
-	"github.com/tcdn/tcdn/internal/verify"
+	"github.com/tcdn/tcdn/internal/driver/verify"
 	"github.com/tcdn/tcdn/rewrite"
 )
 

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // cancelled is the summary of a cancelled trigger, in the spelling of its edition.
@@ -22,7 +22,7 @@ func cancelled(url string, pids ...string) string {
 // RFC 8007, sections 2.3 and 4.3; v2, "Cancelling Triggers".
 func TestCancellingUntilEveryLegHasStopped(t *testing.T) {
 	eachPair(t, func(w *world, purge func(...string) string, east *edge) {
-		east.Misbehave(lab.Faults{Hold: cdni.Active, SlowCancel: true})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active, SlowCancel: true})
 		p := w.tcdn(toEast)
 		url := p.create(purge(page))
 		p.expect(url, "active")
@@ -40,7 +40,7 @@ func TestCancellingUntilEveryLegHasStopped(t *testing.T) {
 
 func TestAPromptCancelIsAnsweredWithItsResult(t *testing.T) {
 	eachPair(t, func(w *world, purge func(...string) string, east *edge) {
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn("downstreams: [{@east, poll: 1m}]")
 		url := p.create(purge(page))
 		w.pass(5 * time.Minute)
@@ -70,11 +70,11 @@ func TestCancelAndDeleteReachOpenAndProcessedLegsOnly(t *testing.T) {
 	eachPair(t, func(w *world, purge func(...string) string, east *edge) {
 		p := w.tcdn(toEast)
 		for _, c := range []struct {
-			faults  lab.Faults
+			faults  endcdn.Faults
 			state   string
 			reached int
 		}{
-			{lab.Faults{}, "complete", 0}, {lab.Faults{Refuse: "/a"}, "failed ecdn@" + first, 0}, {lab.Faults{Processed: true}, "processed", 1},
+			{endcdn.Faults{}, "complete", 0}, {endcdn.Faults{Refuse: "/a"}, "failed ecdn@" + first, 0}, {endcdn.Faults{Processed: true}, "processed", 1},
 		} {
 			east.Misbehave(c.faults)
 			url := p.create(purge(page))
@@ -92,7 +92,7 @@ func TestCancelAndDeleteReachOpenAndProcessedLegsOnly(t *testing.T) {
 
 func TestADeleteOutlastsAnOutageAndARestart(t *testing.T) {
 	eachPair(t, func(w *world, purge func(...string) string, east *edge) {
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(toEast)
 		url := p.create(purge(page))
 		p.expect(url, "active")
@@ -112,7 +112,7 @@ func TestADeleteOutlastsAnOutageAndARestart(t *testing.T) {
 func TestACancelFindsALegWhoseAnswerWasLost(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active, LoseAnswers: 3})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active, LoseAnswers: 3})
 		p := w.tcdn(toEast)
 		url := p.create(purgeV2(page))
 		w.pass(time.Millisecond)
@@ -125,7 +125,7 @@ func TestACancelFindsALegWhoseAnswerWasLost(t *testing.T) {
 func TestACancelWaitsForASendInFlight(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		east.intercept(func(http.ResponseWriter, *http.Request) bool {
 			time.Sleep(4 * time.Second)
 			return false
@@ -144,7 +144,7 @@ func TestACancelWaitsForASendInFlight(t *testing.T) {
 func TestADownstreamThatCannotCancelIsWatchedToItsEnd(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(toEast)
 		url := p.create(purgeV2(page))
 		p.expect(url, "active")

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/fci"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/transit/capabilities"
 )
 
 func advert(capabilities ...string) string {
@@ -42,7 +42,7 @@ func scoped(action string, specs ...string) string {
 // offered returns the lines of tcdn's advertisement that start so.
 func (c caller) offered(start string) []string {
 	c.w.Helper()
-	a, err := fci.Read([]byte(c.get("/fci").body), "")
+	a, err := capabilities.Read([]byte(c.get("/fci").body), "")
 	c.w.must(err)
 	return slices.DeleteFunc(a.Lines(), func(line string) bool { return !strings.HasPrefix(line, start) })
 }
@@ -53,7 +53,7 @@ const advertising = `downstreams: [{name: east, pid: "` + first + `", kind: cit-
 func TestAnAdvertisementChoosesTheEndpointAndTheDialect(t *testing.T) {
 	run(t, func(w *world) {
 		older, newer := w.edge("east", cdni.V1), w.edge("east", cdni.V2)
-		older.Misbehave(lab.Faults{Hold: cdni.Active})
+		older.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		docs := w.shelf("east-secret", map[string]string{})
 		p := w.tcdn(advertising)
 		early := p.create(purgeV2(page))

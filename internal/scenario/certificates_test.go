@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/node"
 )
 
@@ -27,7 +27,7 @@ func (w *world) surrogate(address string, h http.HandlerFunc, names ...string) s
 	w.must(err)
 	l, err := w.net.Listen(address)
 	w.must(err)
-	w.Cleanup(lab.Serve(tls.NewListener(l, &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: private}}}), h))
+	w.Cleanup(endcdn.Serve(tls.NewListener(l, &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: private}}}), h))
 	path := filepath.Join(w.TempDir(), "ca.pem")
 	w.must(os.WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}), 0o600))
 	return path

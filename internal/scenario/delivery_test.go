@@ -12,13 +12,13 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func TestTheBreakerOpensAndLegsWait(t *testing.T) {
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V2)
-		east.Misbehave(lab.Faults{Status: http.StatusBadGateway})
+		east.Misbehave(endcdn.Faults{Status: http.StatusBadGateway})
 		p := w.tcdn("downstreams: [{@east, breaker: {failures: 3, open-for: 1m}}, {@west}]")
 		urls := []string{p.create(purgeV2(page))}
 		same(w, "reason", p.expect(urls[0], "active").Reason, "waiting for "+first+" (HTTP 502 Bad Gateway)")
@@ -28,7 +28,7 @@ func TestTheBreakerOpensAndLegsWait(t *testing.T) {
 		same(w, "the healthy downstream", len(west.got()), 2)
 		w.pass(time.Minute)
 		same(w, "tries after one probe", len(east.Requests()), 4)
-		east.Misbehave(lab.Faults{})
+		east.Misbehave(endcdn.Faults{})
 		w.pass(time.Minute)
 		for _, url := range urls {
 			p.expect(url, "complete")
@@ -40,7 +40,7 @@ func TestHowEachStatusIsTaken(t *testing.T) {
 	for status, retried := range map[int]bool{401: true, 403: true, 404: true, 405: true, 410: true, 429: true, 307: true, 400: false, 409: false, 413: false} {
 		run(t, func(w *world) {
 			east := w.edge("east", cdni.V1)
-			east.Misbehave(lab.Faults{Status: status, Times: 4})
+			east.Misbehave(endcdn.Faults{Status: status, Times: 4})
 			p := w.tcdn("downstreams: [{@east, breaker: {failures: 1, open-for: 1h}}]")
 			url := p.create(purgeV2(page))
 			w.pass(10 * time.Second)
@@ -58,7 +58,7 @@ func TestHowEachStatusIsTaken(t *testing.T) {
 func TestRetryAfterSlowsTheWholeLane(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Status: http.StatusTooManyRequests, Times: 1})
+		east.Misbehave(endcdn.Faults{Status: http.StatusTooManyRequests, Times: 1})
 		east.intercept(func(w http.ResponseWriter, _ *http.Request) bool {
 			w.Header().Set("Retry-After", "120")
 			return false
@@ -78,7 +78,7 @@ func TestRetryAfterSlowsTheWholeLane(t *testing.T) {
 func TestGivingUp(t *testing.T) {
 	for name, fault := range map[string]func(*edge){
 		"did not take the trigger": func(e *edge) { e.down() },
-		"did not finish":           func(e *edge) { e.Misbehave(lab.Faults{Hold: cdni.Active}) },
+		"did not finish":           func(e *edge) { e.Misbehave(endcdn.Faults{Hold: cdni.Active}) },
 	} {
 		run(t, func(w *world) {
 			fault(w.edge("east", cdni.V2))
@@ -96,7 +96,7 @@ func TestGivingUp(t *testing.T) {
 func TestALostAnswerIsAskedForAgainWithTheSameKey(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
-		east.Misbehave(lab.Faults{LoseAnswers: 2})
+		east.Misbehave(endcdn.Faults{LoseAnswers: 2})
 		p := w.tcdn(toEast)
 		p.expect(p.create(purgeV2(page)), "complete")
 		p.expect(p.create(purgeV2(page)), "complete")
@@ -177,7 +177,7 @@ func TestUpstreamsShareALaneFairly(t *testing.T) {
 
 // An edge that is purged before its parent refills from a stale copy.
 func TestTiersGoFromTheOriginOutwards(t *testing.T) {
-	for ending, faults := range map[string]lab.Faults{"complete": {}, "failed ecdn@" + first: {Refuse: "/a"}} {
+	for ending, faults := range map[string]endcdn.Faults{"complete": {}, "failed ecdn@" + first: {Refuse: "/a"}} {
 		run(t, func(w *world) {
 			shield, mid, east := w.edge("shield", cdni.V2), w.edge("mid", cdni.V2), w.edge("east", cdni.V1)
 			faults.Hold = cdni.Active
@@ -197,12 +197,12 @@ func TestTiersGoFromTheOriginOutwards(t *testing.T) {
 func TestAVanishedResourceIsSentAgainButNotForEver(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(toEast)
 		url := p.create(purgeV2(page))
 		for _, want := range []string{"active", "active", "active", "failed ecdn@" + first} {
 			p.expect(url, want)
-			east.Alter(func(j *lab.Job) { j.Deleted = true })
+			east.Alter(func(j *endcdn.Job) { j.Deleted = true })
 		}
 		same(w, "sent", east.got(), []string{page, page, page})
 	})
@@ -211,7 +211,7 @@ func TestAVanishedResourceIsSentAgainButNotForEver(t *testing.T) {
 func TestOpenLegsCarryOnAfterARestart(t *testing.T) {
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V1), w.edge("west", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		west.down()
 		p := w.tcdn(toBoth)
 		url := p.create(purgeV2(page))
@@ -229,7 +229,7 @@ func TestOpenLegsCarryOnAfterARestart(t *testing.T) {
 func TestLegsOfARemovedDownstreamFail(t *testing.T) {
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).down()
-		w.edge("west", cdni.V2).Misbehave(lab.Faults{Hold: cdni.Active})
+		w.edge("west", cdni.V2).Misbehave(endcdn.Faults{Hold: cdni.Active})
 		north := w.edge("north", cdni.V2)
 		p := w.tcdn("downstreams: [{@east}, {@west}, {@north, after: [east]}]")
 		url := p.create(purgeV2(page))
@@ -244,7 +244,7 @@ func TestLegsOfARemovedDownstreamFail(t *testing.T) {
 func TestPollsBackOffAndAreConditional(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn("downstreams: [{@east, poll: 5s}]")
 		p.create(purgeV2(page))
 		w.pass(100 * time.Millisecond)
@@ -262,7 +262,7 @@ func TestManyOpenLegsArePolledByCollection(t *testing.T) {
 	for _, d := range []cdni.Dialect{cdni.V1, cdni.V2} {
 		run(t, func(w *world) {
 			east := w.edge("east", d)
-			east.Misbehave(lab.Faults{Hold: cdni.Active})
+			east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 			p := w.tcdn(toEast)
 			var rates []int
 			for _, more := range []int{100, 500} {
@@ -287,9 +287,9 @@ func TestManyOpenLegsArePolledByCollection(t *testing.T) {
 func TestManyLegsFinishAtADownstreamWithoutCollections(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		east.intercept(func(w http.ResponseWriter, r *http.Request) bool {
-			listing := r.Method == http.MethodGet && r.URL.Path == lab.Root
+			listing := r.Method == http.MethodGet && r.URL.Path == endcdn.Root
 			if listing {
 				w.WriteHeader(http.StatusInternalServerError)
 			}
@@ -301,7 +301,7 @@ func TestManyLegsFinishAtADownstreamWithoutCollections(t *testing.T) {
 		}
 		w.pass(20 * time.Second)
 		n := 0
-		east.Alter(func(j *lab.Job) {
+		east.Alter(func(j *endcdn.Job) {
 			if n++; n > 32 {
 				j.Status.State = cdni.Complete
 			}
@@ -316,7 +316,7 @@ func TestCredentialsGoOnlyToTheConfiguredOrigin(t *testing.T) {
 		east := w.edge("east", cdni.V2)
 		east.intercept(func(w http.ResponseWriter, r *http.Request) bool {
 			peek(r)
-			if r.URL.Path == lab.Root {
+			if r.URL.Path == endcdn.Root {
 				http.Redirect(w, r, "moved/here", http.StatusFound)
 			} else if r.Header.Get("Authorization") == "Bearer east-secret" && r.Method == http.MethodPost {
 				http.Redirect(w, r, "http://127.0.0.1:7000/cit/", http.StatusTemporaryRedirect)

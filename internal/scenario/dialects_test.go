@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // draft-ietf-cdni-triggers-extensions-00, sections 3.1 and 3.3.6.
@@ -33,7 +33,7 @@ func TestExtErrorsQuoteRegexesAndPlaylists(t *testing.T) {
 func TestTheEarlyDrafts(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Refuse: "/a"})
+		east.Misbehave(endcdn.Faults{Refuse: "/a"})
 		p := w.tcdn(toEast)
 		const members = `"content.urls":["` + page + `"],"content.patterns":[{"pattern":"https://w.test/$\\*\\?*"}]`
 		a, _ := senders[cdni.Draft02](p.caller, members, "", false)
@@ -45,7 +45,7 @@ func TestTheEarlyDrafts(t *testing.T) {
 		w.contains("the collection", list.body, `"_links":{"self":{"href":"`+p.base+`/v1/triggers/failed"},"Trigger":[{"href":"`+url+`"`)
 
 		p.restart(`upstreams: [{name: studio, pid: "AS64496:1", dialect: draft-12, hosts: [w.test]}]` + "\n" + toEast)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		url = p.create(v1("purge", members))
 		p.expect(url, "active")
 		same(w, "sent on", east.got()[1], east.got()[0])
@@ -56,7 +56,7 @@ func TestTheEarlyDrafts(t *testing.T) {
 
 func TestTheOpenCachingRoutes(t *testing.T) {
 	run(t, func(w *world) {
-		w.edge("east", cdni.SVTA).Misbehave(lab.Faults{Hold: cdni.Active})
+		w.edge("east", cdni.SVTA).Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(toEast)
 		const one, two = "/OC/CMI/triggers", "/OC/CMI/name/default/triggers"
 		old := p.post(one, purgeV1(page)).header.Get("Location")
@@ -88,7 +88,7 @@ func TestLabelsAndExtendedStatus(t *testing.T) {
 	run(t, func(w *world) {
 		w.site(library)
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(rewriting)
 		both := p.create(v2("purge", objectsSpec("hls", "http://w.test/t.m3u8"), `"labels":["type=video","by=ops"]`))
 		one := p.create(v2("purge", urlsSpec(page), `"labels":["type=video"]`))
@@ -122,11 +122,11 @@ func TestEveryErrorCodeComesBackInEveryDialect(t *testing.T) {
 	for to := range wire {
 		run(t, func(w *world) {
 			east := w.edge("east", to)
-			east.Misbehave(lab.Faults{Hold: cdni.Active})
+			east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 			p := w.tcdn(toEast)
 			url, want := p.create(purgeV2(page)), "failed"
 			p.expect(url, "active")
-			east.Alter(func(j *lab.Job) {
+			east.Alter(func(j *endcdn.Job) {
 				for code := range strings.FieldsSeq("emeta econtent eperm ereject ecdn ecancelled eunsupported espec esubject eextension enovel") {
 					j.Status.State, j.Status.Errors = cdni.Failed, append(j.Status.Errors, cdni.Error{Code: cdni.Code(code), Specs: j.Trigger.Specs})
 					want += " " + code + "@" + first

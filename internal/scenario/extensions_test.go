@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func extension(kind, value string, flags ...string) string {
@@ -122,12 +122,12 @@ func TestPoliciesAreRespelledForEachDialect(t *testing.T) {
 func TestADownstreamsErrorOnAnExtensionQuotesTheOriginal(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.Ext)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(toEast)
 		given := window(0, time.Hour)
 		url := p.create(purgeWith(execution(5), extension("location-policy", locations), given))
 		p.expect(url, "active")
-		east.Alter(func(j *lab.Job) {
+		east.Alter(func(j *endcdn.Job) {
 			j.Status.State, j.Status.Errors = cdni.Failed, []cdni.Error{{Code: cdni.EExtension, Extensions: j.Trigger.Extensions[1:]}}
 		})
 		e := p.expect(url, "failed eextension@"+first).Errors[0]
@@ -139,7 +139,7 @@ func TestADownstreamsErrorOnAnExtensionQuotesTheOriginal(t *testing.T) {
 func TestALegIsHeldForADownstreamThatHasNoTimePolicy(t *testing.T) {
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
-		east.Misbehave(lab.Faults{Hold: cdni.Pending})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Pending})
 		const file = "downstreams: [{@east, give-up-after: 1m, poll: 1m}, {@west, give-up-after: 1m}]"
 		p := w.tcdn(file)
 		url := p.create(purgeWith(window(3*time.Hour, 4*time.Hour)))
@@ -175,7 +175,7 @@ func TestNothingRunsAfterItsWindow(t *testing.T) {
 		p.expect(missed, "failed ereject@"+first)
 		same(w, "sent on", east.got(), nil)
 
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		slow := p.create(purgeWith(window(0, time.Minute)))
 		w.pass(time.Minute)
 		p.expect(slow, "failed eextension@"+first)
@@ -205,7 +205,7 @@ func TestTheHighestPriorityGoesFirst(t *testing.T) {
 func TestPrerequisitesAreEnforcedHere(t *testing.T) {
 	for name, end := range map[string]func(p *proxy, east *edge, url string){
 		"complete":  func(_ *proxy, east *edge, _ string) { east.Finish() },
-		"failed":    func(_ *proxy, east *edge, _ string) { east.Alter(func(j *lab.Job) { j.Status.State = cdni.Failed }) },
+		"failed":    func(_ *proxy, east *edge, _ string) { east.Alter(func(j *endcdn.Job) { j.Status.State = cdni.Failed }) },
 		"cancelled": func(p *proxy, _ *edge, url string) { p.cancel(url) },
 		"deleted":   func(p *proxy, _ *edge, url string) { p.do(http.MethodDelete, url, "") },
 	} {
@@ -215,14 +215,14 @@ func TestPrerequisitesAreEnforcedHere(t *testing.T) {
 				p := w.tcdn(toEast)
 				done := p.create(purgeV2(page))
 				p.expect(done, "complete")
-				east.Misbehave(lab.Faults{Hold: cdni.Active})
+				east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 				open := p.create(purgeV1(page))
 				url := p.create(purgeWith(extension("execution-policy", `{"prerequisites":`+quoted(done, open)+`}`)))
 				last := p.create(purgeWith(execution(0, url)))
 				w.contains("reason", p.expect(url, "pending").Reason, "the prerequisite")
 				p.restart(toEast)
 				same(w, "sent so far", len(east.got()), 2)
-				east.Misbehave(lab.Faults{})
+				east.Misbehave(endcdn.Faults{})
 				end(p, east, open)
 				p.expect(url, "complete")
 				p.expect(last, "complete")
@@ -235,7 +235,7 @@ func TestPrerequisitesAreEnforcedHere(t *testing.T) {
 func TestNothingFollowsAPrerequisiteThatIsOnlyProcessed(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active, Processed: true})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active, Processed: true})
 		p := w.tcdn(toEast)
 		open := p.create(purgeV2(page))
 		url := p.create(purgeWith(execution(0, open)))
@@ -273,7 +273,7 @@ func TestCombinationsThatAreRejected(t *testing.T) {
 func TestNothingFollowsAPrerequisiteThatWasGivenUpAndItCanStillBeStopped(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn("downstreams: [{@east, give-up-after: 1s}]")
 		stuck := p.create(purgeV2(page))
 		p.expect(p.create(purgeWith(execution(0, stuck))), "failed ereject@"+transit)

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 const (
@@ -49,17 +49,17 @@ func TestEveryActionAndSpecIsRewrittenAndSentOn(t *testing.T) {
 // RFC 8007, section 2.3; v2, "Multiple Interconnected CDNs".
 func TestATriggerFinishesOnlyWithItsLastLeg(t *testing.T) {
 	for _, c := range []struct {
-		east           lab.Faults
+		east           endcdn.Faults
 		during, ending string
 	}{
-		{lab.Faults{}, "active", "complete"},
-		{lab.Faults{Processed: true}, "active", "processed"},
-		{lab.Faults{Refuse: "/a"}, "active ecdn@" + first, "failed ecdn@" + first},
+		{endcdn.Faults{}, "active", "complete"},
+		{endcdn.Faults{Processed: true}, "active", "processed"},
+		{endcdn.Faults{Refuse: "/a"}, "active ecdn@" + first, "failed ecdn@" + first},
 	} {
 		eachPair(t, func(w *world, purge func(...string) string, east *edge) {
 			west := w.edge("west", cdni.V1)
 			east.Misbehave(c.east)
-			west.Misbehave(lab.Faults{Hold: cdni.Active})
+			west.Misbehave(endcdn.Faults{Hold: cdni.Active})
 			p := w.tcdn(toBoth)
 			url := p.create(purge(page))
 			p.expect(url, c.during)
@@ -73,7 +73,7 @@ func TestATriggerFinishesOnlyWithItsLastLeg(t *testing.T) {
 // RFC 8007, section 5.2.6; v2, "Error.v2 Description".
 func TestErrorsQuoteWhatTheUpstreamSent(t *testing.T) {
 	eachPair(t, func(w *world, purge func(...string) string, east *edge) {
-		east.Misbehave(lab.Faults{Refuse: "bad"})
+		east.Misbehave(endcdn.Faults{Refuse: "bad"})
 		p := w.tcdn(rewriting)
 		const bad = "http://W.TEST:80/bad?%7e"
 		url := p.create(purge(page, bad))
@@ -93,12 +93,12 @@ func TestErrorsQuoteWhatTheUpstreamSent(t *testing.T) {
 func TestAnErrorOnARewrittenPatternQuotesTheOriginal(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(rewriting)
 		const pattern = `{"x":1,"case-sensitive":false,"pattern":"*/b/*"}`
 		url := p.create(v1("purge", `"content.urls":["`+page+`"],"content.patterns":[`+pattern+`]`))
 		p.expect(url, "active")
-		east.Alter(func(j *lab.Job) {
+		east.Alter(func(j *endcdn.Job) {
 			j.Status.Errors = []cdni.Error{{Code: "enovel", CDN: "AS64511:7", Specs: j.Trigger.Specs[1:]}}
 		})
 		e := p.expect(url, "active enovel@AS64511:7").Errors[0]
@@ -110,7 +110,7 @@ func TestAnErrorOnARewrittenPatternQuotesTheOriginal(t *testing.T) {
 
 func TestMaskingHidesTheDownstreams(t *testing.T) {
 	run(t, func(w *world) {
-		w.edge("east", cdni.V2).Misbehave(lab.Faults{Refuse: "/a"})
+		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Refuse: "/a"})
 		w.edge("west", cdni.V2).down()
 		p := w.tcdn("mask-pids: true\n" + toBoth)
 		r := p.expect(p.create(purgeV2(page)), "active ecdn@"+transit)
@@ -140,15 +140,15 @@ func TestAnItemThatNobodyServesFailsAlone(t *testing.T) {
 }
 
 func TestWhatADownstreamSaysIsNotAlwaysBelieved(t *testing.T) {
-	for want, alter := range map[string]func(*lab.Job){
-		"failed ecdn@" + first: func(j *lab.Job) { j.Status.State = cdni.Cancelled },
-		"failed emeta@" + first: func(j *lab.Job) {
+	for want, alter := range map[string]func(*endcdn.Job){
+		"failed ecdn@" + first: func(j *endcdn.Job) { j.Status.State = cdni.Cancelled },
+		"failed emeta@" + first: func(j *endcdn.Job) {
 			j.Status.State, j.Status.Errors = cdni.Complete, []cdni.Error{{Code: cdni.EMeta}}
 		},
-		"active": func(j *lab.Job) { j.Status.State = "finished" },
+		"active": func(j *endcdn.Job) { j.Status.State = "finished" },
 	} {
 		eachPair(t, func(w *world, purge func(...string) string, east *edge) {
-			east.Misbehave(lab.Faults{Hold: cdni.Active})
+			east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 			p := w.tcdn(toEast)
 			url := p.create(purge(page))
 			p.expect(url, "active")

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/inspect"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
 const twoUpstreams = `
@@ -35,7 +35,7 @@ func TestTriggersAreFoundByURLStateAndUpstream(t *testing.T) {
 		create("regex", "news-token", v2("purge", spec("uri-regex-match", `{"regex":"^https://n\\.test/[0-9]+$"}`)))
 		create("foreign", "news-token", purgeV2("https://nobody.test/a"))
 		same(w, "the DELETE", p.as("news-token").do(http.MethodDelete, create("deleted", "news-token", purgeV2("https://n.test/d")), "").code, http.StatusNoContent)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		create("open", "news-token", purgeV2("https://n.test/open"))
 
 		search := func(query string) (found []string, next string) {
@@ -81,8 +81,8 @@ func TestATriggerShowsItsTreeAndTimeline(t *testing.T) {
 	run(t, func(w *world) {
 		shield, front := w.edge("shield", cdni.V1), w.edge("front", cdni.V2)
 		p, op := w.tcdn("downstreams: [{@shield, rewrite: [{from: w.test, to: s.test}]}, {@front, after: [shield]}]"+withAdmin), w.operator()
-		shield.Misbehave(lab.Faults{Status: http.StatusBadGateway, Times: 2, Takes: time.Minute})
-		front.Misbehave(lab.Faults{Refuse: "bad"})
+		shield.Misbehave(endcdn.Faults{Status: http.StatusBadGateway, Times: 2, Takes: time.Minute})
+		front.Misbehave(endcdn.Faults{Refuse: "bad"})
 		at := p.create(purgeV2(page, "https://w.test/bad"))
 		w.pass(30 * time.Second)
 		got := op.inspect(at)
@@ -147,7 +147,7 @@ func TestTheOverviewHasBreakersAndBacklogs(t *testing.T) {
 
 func TestProgressIsForItsOwnUpstreamAndNotUnderMaskPIDs(t *testing.T) {
 	run(t, func(w *world) {
-		w.edge("east", cdni.V2).Misbehave(lab.Faults{Hold: cdni.Pending})
+		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Hold: cdni.Pending})
 		const file = "downstreams: [{@east}]" + twoUpstreams
 		p := w.tcdn(file)
 		own := p.as("studio-token")

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func TestOneUpstreamsFailuresOpenNoBreakerForAnother(t *testing.T) {
@@ -25,7 +25,7 @@ func TestOneUpstreamsFailuresOpenNoBreakerForAnother(t *testing.T) {
 				}
 				return failing
 			})
-			east.Misbehave(lab.Faults{Takes: time.Second})
+			east.Misbehave(endcdn.Faults{Takes: time.Second})
 			p := w.tcdn(twoTenants + "downstreams: [{@east, breaker: {failures: 3, open-for: 1m}}]" + withAdmin)
 			shutOut := p.as("s").create(purgeV2(page))
 			w.pass(5 * time.Second)

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func TestWhatIsTooLargeIsRefused(t *testing.T) {
@@ -39,7 +39,7 @@ func TestWhatIsTooLargeIsRefused(t *testing.T) {
 func TestRateAndBacklogAreLimitedForEachUpstream(t *testing.T) {
 	for _, limit := range []string{"rate", "backlog"} {
 		run(t, func(w *world) {
-			w.edge("east", cdni.V2).Misbehave(lab.Faults{Hold: cdni.Active})
+			w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Hold: cdni.Active})
 			p := w.tcdn("limits: {" + limit + ": 2}" + twoTenants + toEast)
 			owner := p.as("s")
 			url := owner.create(purgeV2(page))
@@ -85,7 +85,7 @@ func TestSlowClientsTimeOut(t *testing.T) {
 func TestAPauseThatADownstreamAsksForIsAtMostAnHour(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Status: http.StatusTooManyRequests, Times: 1})
+		east.Misbehave(endcdn.Faults{Status: http.StatusTooManyRequests, Times: 1})
 		east.intercept(func(w http.ResponseWriter, _ *http.Request) bool {
 			w.Header().Set("Retry-After", "999999")
 			return false
@@ -100,10 +100,10 @@ func TestAPauseThatADownstreamAsksForIsAtMostAnHour(t *testing.T) {
 func TestADownstreamThatOnlyClaimsToWaitIsNotPolledInASpin(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		east.intercept(func(w http.ResponseWriter, _ *http.Request) bool {
 			w.Header().Set("Preference-Applied", "wait=1")
-			east.Alter(func(j *lab.Job) { j.Status.Reason += "." })
+			east.Alter(func(j *endcdn.Job) { j.Status.Reason += "." })
 			return false
 		})
 		w.tcdn(toEast).create(purgeV2(page))
@@ -116,7 +116,7 @@ func TestADownstreamThatOnlyClaimsToWaitIsNotPolledInASpin(t *testing.T) {
 func TestADownstreamThatCannotDeleteIsAskedToCancel(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		east.intercept(func(w http.ResponseWriter, r *http.Request) bool {
 			if r.Method == http.MethodDelete {
 				w.WriteHeader(http.StatusMethodNotAllowed)

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func TestAListCannotLeadToAnothersContent(t *testing.T) {
@@ -48,7 +48,7 @@ func TestAListGoesByReferenceOnlyIfNothingInItCouldNeedAChange(t *testing.T) {
 		run(t, func(w *world) {
 			w.site(library)
 			east := w.edge("east", c.to)
-			east.Misbehave(lab.Faults{Hold: cdni.Active})
+			east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 			p := w.tcdn(`upstreams: [{name: s, pid: "AS64496:1", hosts: [` + c.hosts + "]}]\ndownstreams: [{@east" + c.options + "}]")
 			p.expect(p.create(v2("preposition", objectsSpec("hls", list))), "active")
 			same(w, c.hosts+c.options, east.got(), []string{c.want})
@@ -63,7 +63,7 @@ func TestErrorsInAListNameTheListAndTheObject(t *testing.T) {
 			"/v/lo.m3u8": "#EXTM3U\n1.ts\nbad.ts\n../far/3.ts",
 		})
 		east := w.edge("east", cdni.V1)
-		east.Misbehave(lab.Faults{Refuse: "bad"})
+		east.Misbehave(endcdn.Faults{Refuse: "bad"})
 		p := w.tcdn("downstreams: [{@east, hosts: [w.test/v], rewrite: [{from: w.test/v, to: e.test}]}]")
 		list := objectsSpec("hls", "http://w.test/main.m3u8")
 		r := p.expect(p.create(v2("preposition", list)), "failed econtent@"+transit+" emeta@"+transit+" econtent@"+first)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func purgeBy(edition string, path ...string) string {
@@ -36,7 +36,7 @@ func TestLoopsAndHops(t *testing.T) {
 
 func TestACancelThatHasLoopedIsRefused(t *testing.T) {
 	run(t, func(w *world) {
-		w.edge("east", cdni.V1).Misbehave(lab.Faults{Hold: cdni.Active})
+		w.edge("east", cdni.V1).Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(toEast)
 		url := p.create(purgeV1(page))
 		same(w, "status", p.post("/v1/triggers", fmt.Sprintf(`{"cancel":[%q],"cdn-path":[%q]}`, url, transit)).code, http.StatusForbidden)
@@ -83,16 +83,16 @@ func TestDiamonds(t *testing.T) {
 func TestADiamondLastsWhileTheFirstIsOpenAndEndsIfItFails(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(diamond + toEast)
 		left, right, body := p.as("l"), p.as("r"), purgeBy("v2", studio)
 		url := left.create(body)
 		w.pass(5 * time.Minute)
 		right.expect(right.create(body), "failed ereject@"+transit)
-		east.Misbehave(lab.Faults{Refuse: "/a"})
+		east.Misbehave(endcdn.Faults{Refuse: "/a"})
 		east.Finish()
 		left.expect(url, "failed ecdn@"+first)
-		east.Misbehave(lab.Faults{})
+		east.Misbehave(endcdn.Faults{})
 		right.expect(right.create(body), "complete")
 	})
 }
@@ -100,7 +100,7 @@ func TestADiamondLastsWhileTheFirstIsOpenAndEndsIfItFails(t *testing.T) {
 func TestAChainAddsNoPollIntervalAndKeepsTheDeepestPID(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
-		east.Misbehave(lab.Faults{Hold: cdni.Active, Refuse: "bad"})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active, Refuse: "bad"})
 		p := w.tcdn("pid: AS64510:3\ndownstreams: [{@east, poll: 10ms}]")
 		for i, kind := range []string{"v1", "v2"} {
 			p = w.tcdn(fmt.Sprintf("pid: AS64510:%d\ndownstreams: [{name: next, pid: \"AS64510:%d\", kind: cit-%s, url: \"%s/%s/triggers\", poll: 1m}]",
@@ -120,7 +120,7 @@ func TestAChainAddsNoPollIntervalAndKeepsTheDeepestPID(t *testing.T) {
 func TestWhatOnlyLooksLikeADiamondGoesOn(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Pending})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Pending})
 		p := w.tcdn(strings.Replace(diamond, "r, hosts: [w.test]", "r, hosts: [w.test, r.test]", 1) + toEast)
 		left, right := p.as("l"), p.as("r")
 		everything := v2("purge", spec("uri-pattern-match", `{"pattern":"https://*"}`), `"cdn-path":`+quoted(studio))

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // tight has room for one large trigger in each share.
@@ -32,7 +32,7 @@ func TestLargeLegsTakeTurnsAndSmallOnesPassThem(t *testing.T) {
 		var inside, overlaps atomic.Int64
 		for i, e := range []*edge{east, west} {
 			w.operator().act(lanes[i]+"pause", http.StatusNoContent)
-			e.Misbehave(lab.Faults{Takes: 3 * time.Second})
+			e.Misbehave(endcdn.Faults{Takes: 3 * time.Second})
 			e.intercept(func(_ http.ResponseWriter, r *http.Request) bool {
 				if strings.Contains(peek(r), "/large/") {
 					overlaps.Add(inside.Add(1) - 1)
@@ -68,7 +68,7 @@ func TestLargeLegsTakeTurnsAndSmallOnesPassThem(t *testing.T) {
 
 func TestALargeRequestWaitsForMemoryAndThenIsToldToComeBack(t *testing.T) {
 	run(t, func(w *world) {
-		w.edge("east", cdni.V2).Misbehave(lab.Faults{Takes: 40 * time.Second})
+		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Takes: 40 * time.Second})
 		p, body := w.tcdn(toEast+tight), large()
 		held := make(chan answer)
 		go func() { held <- p.post("/v2/triggers", body, "Prefer: wait=60") }()

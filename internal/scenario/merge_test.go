@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 const merging = "downstreams: [{@east, merge: true, breaker: {failures: 1, open-for: 5s}, rewrite: [{from: w.test, to: e.test}]}]"
@@ -68,7 +68,7 @@ func TestABatchThatFailsIsSplitUntilEachLegHasItsOwnResult(t *testing.T) {
 		}
 	}
 	for want, fault := range map[string]func(*edge){
-		"failed ecdn@" + first:    func(e *edge) { e.Misbehave(lab.Faults{Refuse: "/5.ts"}) },
+		"failed ecdn@" + first:    func(e *edge) { e.Misbehave(endcdn.Faults{Refuse: "/5.ts"}) },
 		"failed ereject@" + first: answering(http.StatusBadRequest),
 		"pending":                 answering(http.StatusInternalServerError),
 	} {
@@ -100,7 +100,7 @@ func TestABatchIsPolledOnceAndCancelledOnlyByAllItsMembers(t *testing.T) {
 	for _, cancels := range []int{1, 3} {
 		run(t, func(w *world) {
 			east := w.edge("east", cdni.V2)
-			east.Misbehave(lab.Faults{Hold: cdni.Active})
+			east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 			p := w.tcdn(merging)
 			urls := waiting(p, east, numbered(3)...)
 			w.pass(time.Minute)

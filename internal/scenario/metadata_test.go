@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
-	"github.com/tcdn/tcdn/internal/mi"
-	"github.com/tcdn/tcdn/internal/peer"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/transit/metadata"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -107,14 +107,14 @@ func (c caller) follow(url string, links int) string {
 
 // endCDN reads a tree afresh, and returns what holds for an object.
 func (w *world) endCDN(index, token string) func(url string) string {
-	from := mi.Upstream{Copy: mi.NewCopy(), Link: &peer.Link{Origins: []string{index}, Token: token, Home: w.client.Transport, Timeout: time.Minute}}
+	from := metadata.Upstream{Copy: metadata.NewCopy(), Link: &exchange.Link{Origins: []string{index}, Token: token, Home: w.client.Transport, Timeout: time.Minute}}
 	from.Metadata.URL = index
-	from.Metadata.Scope, _ = rewrite.ParseScope(peer.Origin(index))
+	from.Metadata.Scope, _ = rewrite.ParseScope(exchange.Origin(index))
 	return func(url string) string {
 		w.Helper()
 		u, err := rewrite.ParseURL(url)
 		w.must(err)
-		found, err := mi.Resolve(w.Context(), from, u)
+		found, err := metadata.Resolve(w.Context(), from, u)
 		w.must(err)
 		return fmt.Sprintf("%s", found)
 	}
@@ -343,7 +343,7 @@ func TestMetadataErrorsAreInTheUpstreamsNames(t *testing.T) {
 		studio := w.tcdn(toReader).as("s")
 		r := studio.expect(studio.create(v1("preposition", `"metadata.urls":["http://127.0.0.1:7000/absent"]`)), "failed emeta@"+transit)
 		w.contains("the cause", r.Errors[0].Description, "HTTP 404")
-		east.Misbehave(lab.Faults{Refuse: "/bad"})
+		east.Misbehave(endcdn.Faults{Refuse: "/bad"})
 		url := studio.create(v1("purge", `"metadata.urls":["http://127.0.0.1:7000/w","http://127.0.0.1:7000/bad"]`))
 		studio.expect(url, "failed ecdn@"+first)
 		w.contains("the status", studio.get(url).body, `"metadata.urls":["http://127.0.0.1:7000/bad"]}`)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func TestErrorsThatCannotBeReadAreNoSuccess(t *testing.T) {
@@ -34,12 +34,12 @@ func TestAReusedLocationCompletesNoOtherTrigger(t *testing.T) {
 	for _, d := range []cdni.Dialect{cdni.V1, cdni.V2} {
 		run(t, func(w *world) {
 			east := w.edge("east", d)
-			east.Misbehave(lab.Faults{Hold: cdni.Active})
+			east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 			p := w.tcdn("downstreams: [{@east, poll: 1m}]")
 			lost := p.create(purgeV2(page))
 			w.pass(2 * time.Minute)
 
-			restarted := &edge{Edge: &lab.Edge{PID: east.PID, Dialect: d}}
+			restarted := &edge{Edge: &endcdn.Edge{PID: east.PID, Dialect: d}}
 			east.intercept(func(w http.ResponseWriter, r *http.Request) bool {
 				restarted.ServeHTTP(w, r)
 				return true
@@ -55,7 +55,7 @@ func TestAReusedLocationCompletesNoOtherTrigger(t *testing.T) {
 func TestAPauseThatWasAskedForIsShownAndAResumeEndsIt(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Status: http.StatusTooManyRequests, Times: 1})
+		east.Misbehave(endcdn.Faults{Status: http.StatusTooManyRequests, Times: 1})
 		east.intercept(func(w http.ResponseWriter, _ *http.Request) bool {
 			w.Header().Set("Retry-After", "3600")
 			return false
@@ -73,7 +73,7 @@ func TestAPauseThatWasAskedForIsShownAndAResumeEndsIt(t *testing.T) {
 func TestBrokenCollectionsStartNoStormOfPolls(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn("downstreams: [{@east, breaker: {failures: 1000}}]")
 		const legs, rounds = 300, 10
 		for range legs {
@@ -101,7 +101,7 @@ func TestBrokenCollectionsStartNoStormOfPolls(t *testing.T) {
 func TestLegsThatFailedTogetherComeBackApart(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Status: http.StatusInternalServerError})
+		east.Misbehave(endcdn.Faults{Status: http.StatusInternalServerError})
 		p := w.tcdn("downstreams: [{@east, concurrency: 100, breaker: {failures: 1000}}]")
 		const legs = 40
 		for range legs {

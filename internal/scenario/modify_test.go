@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 const otherSpecs = `{"specs":[{"trigger-subject":"content","cit-spec-type":"urls","cit-spec-value":{"urls":["https://w.test/new"]}}],"labels":["a=b"]}`
@@ -37,7 +37,7 @@ func TestAModificationReachesADownstreamThatHoldsTheTrigger(t *testing.T) {
 	for to := range wire {
 		run(t, func(w *world) {
 			east := w.edge("east", to)
-			east.Misbehave(lab.Faults{Hold: cdni.Pending})
+			east.Misbehave(endcdn.Faults{Hold: cdni.Pending})
 			p := w.tcdn(toEast)
 			url := p.create(purgeV2(page))
 			p.expect(url, "pending")
@@ -55,12 +55,12 @@ func TestAModificationReachesADownstreamThatHoldsTheTrigger(t *testing.T) {
 func TestAModificationThatCameTooLateIsReported(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Pending, SlowCancel: true})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Pending, SlowCancel: true})
 		p := w.tcdn(toEast)
 		url := p.create(purgeV2(page))
 		p.expect(url, "pending")
 		same(w, "status", p.post(url, otherSpecs).code, http.StatusAccepted)
-		east.Alter(func(j *lab.Job) { j.Status.State = cdni.Complete })
+		east.Alter(func(j *endcdn.Job) { j.Status.State = cdni.Complete })
 		w.contains("the description", p.expect(url, "failed ereject@"+first).Errors[0].Description, "before it was modified")
 	})
 }
@@ -103,7 +103,7 @@ func TestSettingATriggerActive(t *testing.T) {
 	for to, want := range map[cdni.Dialect]cdni.State{cdni.V2: cdni.Active, cdni.SVTA: cdni.Active, cdni.V1: cdni.Pending} {
 		run(t, func(w *world) {
 			east := w.edge("east", to)
-			east.Misbehave(lab.Faults{Hold: cdni.Pending})
+			east.Misbehave(endcdn.Faults{Hold: cdni.Pending})
 			p := w.tcdn(toEast)
 			url := p.create(purgeV2(page))
 			p.expect(url, "pending")

@@ -16,10 +16,10 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/console"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/operator/console"
+	"github.com/tcdn/tcdn/internal/operator/telemetry"
 	"github.com/tcdn/tcdn/internal/server"
-	"github.com/tcdn/tcdn/internal/telemetry"
 )
 
 func description(w *world) *openapi3.T {
@@ -137,13 +137,13 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 		try(200, get, "/li/archive/{page}", "", "1")
 		try(404, get, "/li/archive/{page}", "", "2")
 		try(200, get, "/li/files/{page}/{name}", "", "1", path.Base(p.as("studio-token").files()[0]))
-		west.Misbehave(lab.Faults{Refuse: "/a"})
+		west.Misbehave(endcdn.Faults{Refuse: "/a"})
 		old := try(201, post, "/v1/triggers", purgeV1(page))
 		failed := try(201, post, "/v2/triggers", v2("purge", urlsSpec(page), `"labels":["a=b"]`, `"cdn-path":`+quoted(studio)))
 		try(400, post, "/v2/triggers", `{"action":7}`)
 		try(201, post, "/api/triggers/{id}/legs/{leg}/retry", "", failed, "1")
 		try(409, post, "/api/triggers/{id}/legs/{leg}/retry", "", failed, "0")
-		east.Misbehave(lab.Faults{Status: http.StatusBadGateway})
+		east.Misbehave(endcdn.Faults{Status: http.StatusBadGateway})
 		open, other := try(201, post, "/v2/triggers", purgeV2(page)), try(201, post, "/v2/triggers", purgeV2(page+"2"))
 		try(204, post, "/api/downstreams/{name}/pause", "", "west")
 		for _, route := range []string{
@@ -165,7 +165,7 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 		try(200, post, "/api/explain?upstream=studio", purgeV2(page))
 		try(200, post, "/api/explain?upstream=news", purgeV2(page))
 		try(400, post, "/api/explain", purgeV2(page))
-		east.Misbehave(lab.Faults{})
+		east.Misbehave(endcdn.Faults{})
 		try(200, post, "/api/triggers/{id}/cancel", "", open)
 		try(200, post, "/v2/triggers/{id}", `{"state":"cancelled"}`, failed)
 		try(200, post, "/v1/triggers", `{"cancel":["`+p.base+"/v1/triggers/"+old+`"],"cdn-path":`+quoted(studio)+`}`)

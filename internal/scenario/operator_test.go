@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/inspect"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
 const (
@@ -59,14 +59,14 @@ func TestAPausedDownstreamGetsNoRequestUntilItIsResumed(t *testing.T) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
 		const file = "downstreams: [{@east}, {@west}]" + withAdmin
 		p, op := w.tcdn(file), w.operator()
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		taken := p.create(purgeV2(page))
 		p.expect(taken, "active")
 
 		op.act("/api/downstreams/east/pause", http.StatusNoContent)
 		op.act("/api/downstreams/east/pause", http.StatusNoContent)
 		w.pass(time.Second)
-		east.Misbehave(lab.Faults{})
+		east.Misbehave(endcdn.Faults{})
 		east.Finish()
 		before, waiting := len(east.Requests()), p.create(purgeV2(page+"2"))
 		w.pass(time.Minute)
@@ -109,7 +109,7 @@ func TestAnOperatorCancelsATrigger(t *testing.T) {
 				p.expect(done, "complete")
 				w.contains("the refusal", op.act(inAPI(done)+"/cancel", http.StatusConflict), "it is complete")
 
-				east.Misbehave(lab.Faults{Hold: cdni.Active, SlowCancel: true})
+				east.Misbehave(endcdn.Faults{Hold: cdni.Active, SlowCancel: true})
 				url := p.create(purge(page + "2"))
 				p.expect(url, "active")
 				op.act(inAPI(url)+"/cancel", http.StatusOK)
@@ -132,14 +132,14 @@ func TestARetrySendsOnlyWhatFailedAndOnlyWhereItFailed(t *testing.T) {
 			run(t, func(w *world) {
 				east, west := w.edge("east", cdni.V1), w.edge("west", cdni.V2)
 				p, op := w.tcdn("downstreams: [{@east, rewrite: [{from: w.test, to: e.test}]}, {@west}]"+withAdmin), w.operator()
-				east.Misbehave(lab.Faults{Refuse: "bad"})
+				east.Misbehave(endcdn.Faults{Refuse: "bad"})
 				url := p.create(purge(page, "https://w.test/bad"))
 				w.pass(5 * time.Second)
 				failed := p.get(url).body
 				w.contains("a complete leg's retry", op.act(inAPI(url)+"/legs/1/retry", http.StatusConflict), "only a leg that has failed")
 				op.act(inAPI(url)+"/legs/2/retry", http.StatusNotFound)
 
-				east.Misbehave(lab.Faults{Hold: cdni.Active})
+				east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 				again := op.retry(url)
 				p.expect(again, "active")
 				w.contains("a second click", op.act(inAPI(url)+"/legs/0/retry", http.StatusConflict), "is still active")
@@ -159,7 +159,7 @@ func TestARetryReachesTheTiersThatMayHaveRefilled(t *testing.T) {
 	run(t, func(w *world) {
 		shield, front, other := w.edge("shield", cdni.V2), w.edge("front", cdni.V2), w.edge("other", cdni.V2)
 		p := w.tcdn("downstreams: [{@shield}, {@front, after: [shield]}, {@other}]" + withAdmin)
-		shield.Misbehave(lab.Faults{Status: http.StatusBadRequest, Times: 1})
+		shield.Misbehave(endcdn.Faults{Status: http.StatusBadRequest, Times: 1})
 		url := p.create(purgeV2(page))
 		w.pass(5 * time.Second)
 		before := len(front.Jobs())
@@ -173,7 +173,7 @@ func TestARetryIsPlannedByTheConfigInForce(t *testing.T) {
 		east := w.edge("east", cdni.V2)
 		w.edge("west", cdni.V2)
 		p, op := w.tcdn("downstreams: [{@east, rewrite: [{from: w.test, to: wrong.test}]}]"+withAdmin), w.operator()
-		east.Misbehave(lab.Faults{Refuse: "wrong"})
+		east.Misbehave(endcdn.Faults{Refuse: "wrong"})
 		url := p.create(purgeV2(page))
 		w.pass(5 * time.Second)
 
@@ -191,8 +191,8 @@ func TestARetryIsPlannedByTheConfigInForce(t *testing.T) {
 
 func TestWhatItsUpstreamCancelledIsNotRetried(t *testing.T) {
 	run(t, func(w *world) {
-		w.edge("east", cdni.V2).Misbehave(lab.Faults{Status: http.StatusBadRequest})
-		w.edge("west", cdni.V2).Misbehave(lab.Faults{Hold: cdni.Active})
+		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Status: http.StatusBadRequest})
+		w.edge("west", cdni.V2).Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn("downstreams: [{@east}, {@west}]" + withAdmin)
 		url := p.create(purgeV2(page))
 		w.pass(5 * time.Second)

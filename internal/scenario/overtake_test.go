@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 const takenDown, trailer = "https://w.test/film", "https://w.test/trailer"
@@ -95,7 +95,7 @@ func TestAPurgeWaitsForWhatAListOrAModificationPrepositions(t *testing.T) {
 			_, _ = fmt.Fprintln(w, takenDown)
 		})
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Pending})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Pending})
 		p := w.tcdn(toEast)
 		modified := p.create(v2("preposition", urlsSpec(page)))
 		p.create(purgeV2(page + "2"))
@@ -105,7 +105,7 @@ func TestAPurgeWaitsForWhatAListOrAModificationPrepositions(t *testing.T) {
 		takedowns := []string{p.create(purgeV2(takenDown)), p.create(purgeV2(trailer))}
 		w.pass(time.Minute)
 		same(w, "before they have finished", east.did()[2:], []string{"preposition " + trailer, "preposition " + takenDown})
-		east.Misbehave(lab.Faults{})
+		east.Misbehave(endcdn.Faults{})
 		east.Finish()
 		for _, url := range takedowns {
 			p.expect(url, "complete")

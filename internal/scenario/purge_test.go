@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 const withPurge = "\npurge: {listen: \"127.0.0.1:8700\"}"
@@ -86,7 +86,7 @@ func TestAPURGEThatIsNotUnderstoodOrNotAllowedPurgesNothing(t *testing.T) {
 
 func TestAPURGECanWaitForItsResult(t *testing.T) {
 	run(t, func(w *world) {
-		w.edge("east", cdni.V2).Misbehave(lab.Faults{Refuse: "bad"})
+		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Refuse: "bad"})
 		w.tcdn(twoUpstreams + "\n" + toEast + withPurge)
 		for target, want := range map[string]string{"/good": "200 complete", "/bad": "422 failed ecdn@" + first} {
 			a := w.plain("PURGE " + target + asStudio + " | Prefer: wait=30")

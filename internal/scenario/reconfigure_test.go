@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // eachChange runs a scenario in which a config changes, by a reload and by a restart.
@@ -31,7 +31,7 @@ func withTenants(entries ...string) string {
 
 // turnedAway returns a trigger that its downstream has turned away once.
 func turnedAway(c caller, e *edge, body string) string {
-	e.Misbehave(lab.Faults{Status: http.StatusServiceUnavailable})
+	e.Misbehave(endcdn.Faults{Status: http.StatusServiceUnavailable})
 	url := c.create(body)
 	c.w.pass(time.Millisecond)
 	return url
@@ -61,7 +61,7 @@ func TestAWaitingLegGoesByTheConfigInForce(t *testing.T) {
 				p := w.tcdn("downstreams: [{@east, " + c.before + "}]" + withTenants(tenantEntry("studio", studio, "s", "w.test")))
 				url := turnedAway(p.as("s"), east, c.trigger)
 				change(p, "downstreams: [{@east, "+c.after+"}]"+withTenants(tenantEntry("studio", studio, "s", c.owns)))
-				east.Misbehave(lab.Faults{})
+				east.Misbehave(endcdn.Faults{})
 				p.as("s").expect(url, c.want)
 				same(w, "sent", east.got(), c.sent)
 			})
@@ -72,7 +72,7 @@ func TestAWaitingLegGoesByTheConfigInForce(t *testing.T) {
 func TestALegWhosePlanIsUnchangedKeepsItsKey(t *testing.T) {
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{LoseAnswers: 1})
+		east.Misbehave(endcdn.Faults{LoseAnswers: 1})
 		p := w.tcdn(toEast)
 		url := p.create(purgeV2(page))
 		w.pass(time.Millisecond)
@@ -89,7 +89,7 @@ func TestLaterTiersAndMergedLegsArePlannedAgainToo(t *testing.T) {
 		p := w.tcdn(strings.ReplaceAll(file, "RULE", "rewrite: [{from: w.test, to: typo.test}]"))
 		urls := []string{turnedAway(p.caller, shield, purgeV2(page)), turnedAway(p.caller, shield, purgeV2(page+"2"))}
 		change(p, strings.ReplaceAll(file, "RULE", ""))
-		shield.Misbehave(lab.Faults{Hold: cdni.Active})
+		shield.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		w.pass(time.Minute)
 		same(w, "east, before the shield has finished", east.got(), nil)
 		shield.Finish()
@@ -116,7 +116,7 @@ func TestAListIsNotReadAgainForANewPlan(t *testing.T) {
 		same(w, "lists read", len(site.asked()), 2)
 		stop() // A title that is taken down has no manifest.
 		change(p, "downstreams: [{@east, rewrite: [{from: w.test, to: e.test}]}]")
-		east.Misbehave(lab.Faults{})
+		east.Misbehave(endcdn.Faults{})
 		p.expect(url, "complete")
 		same(w, "sent", east.got(), []string{"http://e.test/1.ts http://e.test/2.ts"})
 	})
@@ -128,7 +128,7 @@ func TestARemovedUpstreamPurgesNothing(t *testing.T) {
 		p := w.tcdn(toEast + withAdmin)
 		url := turnedAway(p.caller, east, purgeV2(page))
 		change(p, toEast+withAdmin+withTenants(tenantEntry("news", "AS64497:1", "n", "w.test")))
-		east.Misbehave(lab.Faults{})
+		east.Misbehave(endcdn.Faults{})
 		w.pass(time.Minute)
 		same(w, "sent", east.got(), nil)
 		same(w, "the error", w.operator().inspect(url).Legs[0].Errors[0].Code, cdni.EPerm)
@@ -138,7 +138,7 @@ func TestARemovedUpstreamPurgesNothing(t *testing.T) {
 func TestAnOpenLegFollowsItsDownstreamToANewURL(t *testing.T) {
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		old, moved := w.edge("east", cdni.V2), w.edge("moved", cdni.V1)
-		old.Misbehave(lab.Faults{Hold: cdni.Active})
+		old.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(toEast)
 		open, cancelled := p.create(purgeV2(page)), p.create(purgeV2(page+"2"))
 		p.expect(open, "active")
@@ -159,7 +159,7 @@ func TestRenamedDownstreamsKeepTheirLegs(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			eachChange(t, func(w *world, change func(*proxy, string)) {
 				shield, east, west := w.edge("shield", cdni.V2), w.edge("east", cdni.V2), w.edge("west", cdni.V1)
-				shield.Misbehave(lab.Faults{Hold: cdni.Active})
+				shield.Misbehave(endcdn.Faults{Hold: cdni.Active})
 				p := w.tcdn("downstreams: [{@shield}, {@east, after: [shield]}, {@west}]" + withAdmin)
 				url := turnedAway(p.caller, west, purgeV2(page))
 				var entries [3]string
@@ -168,7 +168,7 @@ func TestRenamedDownstreamsKeepTheirLegs(t *testing.T) {
 					entries[i] = "name: " + name + "," + rest
 				}
 				change(p, fmt.Sprintf("downstreams: [{%s}, {%s, after: [%s]}, {%s}]", entries[0], entries[1], names[0], entries[2])+withAdmin)
-				west.Misbehave(lab.Faults{})
+				west.Misbehave(endcdn.Faults{})
 				w.pass(time.Minute)
 				same(w, "east, before the shield has finished", east.got(), nil)
 				shield.Finish()
@@ -185,7 +185,7 @@ func TestRenamedDownstreamsKeepTheirLegs(t *testing.T) {
 func TestALegThatIsRenamedOnItsWayIsWatchedUnderTheNewName(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Takes: time.Second})
+		east.Misbehave(endcdn.Faults{Takes: time.Second})
 		east.intercept(func(http.ResponseWriter, *http.Request) bool {
 			time.Sleep(100 * time.Millisecond)
 			return false
@@ -206,7 +206,7 @@ func TestADownstreamWithANewPIDKeepsItsLegs(t *testing.T) {
 		p := w.tcdn(toEast)
 		url := turnedAway(p.caller, east, purgeV2(page))
 		change(p, "downstreams: [{"+strings.Replace(w.entries[1], first, "AS64509:0", 1)+"}]")
-		east.Misbehave(lab.Faults{})
+		east.Misbehave(endcdn.Faults{})
 		p.expect(url, "complete")
 	})
 }
@@ -237,7 +237,7 @@ func TestAnUpstreamKeepsItsTriggersThroughAChangeOfNameOrPID(t *testing.T) {
 				if name == "a new name" {
 					same(w, "a repeat", s.post("/v2/triggers", labelled, "Idempotency-Key: k").header.Get("Location"), done)
 				}
-				east.Misbehave(lab.Faults{})
+				east.Misbehave(endcdn.Faults{})
 				s.expect(open, "complete")
 
 				w.pass(time.Second)
@@ -266,7 +266,7 @@ func TestAPeerThatTakesTheNameOfARemovedOneGetsNothingOfIt(t *testing.T) {
 
 func TestAHeldRequestOutlastsARename(t *testing.T) {
 	run(t, func(w *world) {
-		w.edge("east", cdni.V2).Misbehave(lab.Faults{Takes: 10 * time.Second})
+		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Takes: 10 * time.Second})
 		p := w.tcdn(toEast)
 		url, held := p.create(purgeV2(page)), make(chan answer)
 		go func() { held <- p.get(url, "Prefer: wait=5") }()

@@ -16,7 +16,7 @@ import (
 	"github.com/maxmind/mmdbwriter/mmdbtype"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // router is an edge's redirection interface. It sends user agents to NAME.cdn.test/HOST/PATH.
@@ -200,7 +200,7 @@ func TestRedirectionFallsBackAndABreakerSparesTheWait(t *testing.T) {
 		west.says("502 down")
 		same(w, "one full", p.where(request), "500 error 500")
 		east.says("")
-		east.Misbehave(lab.Faults{Status: http.StatusBadGateway})
+		east.Misbehave(endcdn.Faults{Status: http.StatusBadGateway})
 		west.says("")
 		p.create(purgeV2(page))
 		w.pass(20 * time.Second)

@@ -7,13 +7,13 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func TestAReloadTakesEffectAndDropsNothing(t *testing.T) {
 	run(t, func(w *world) {
 		east, west, north := w.edge("east", cdni.V2), w.edge("west", cdni.V2), w.edge("north", cdni.V1)
-		west.Misbehave(lab.Faults{Hold: cdni.Active})
+		west.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		stale := strings.Replace(w.entries[1], "east-secret", "stale", 1)
 		p := w.tcdn(twoTenants + "downstreams: [{" + stale + "}, {@west}]")
 		url := p.as("s").create(purgeV2(page))

@@ -10,7 +10,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // eachEdition runs a scenario with an upstream of each edition.
@@ -84,7 +84,7 @@ func TestMethodsThatAreNotAllowed(t *testing.T) {
 func TestConditionalReads(t *testing.T) {
 	eachEdition(t, func(w *world, edition string, purge func(...string) string) {
 		east := w.edge("east", cdni.V2)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(toEast)
 		url := p.create(purge(page))
 		p.expect(url, "active")
@@ -126,7 +126,7 @@ func TestCollectionsByState(t *testing.T) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
 		in := map[string]string{}
-		for state, faults := range map[string]lab.Faults{
+		for state, faults := range map[string]endcdn.Faults{
 			"pending": {Hold: cdni.Pending}, "active": {Hold: cdni.Active}, "complete": {}, "processed": {Processed: true},
 			"failed": {Refuse: "/a"}, "cancelling": {Hold: cdni.Active, SlowCancel: true}, "cancelled": {Hold: cdni.Active},
 		} {
@@ -180,10 +180,10 @@ func TestExpiry(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn("stale-resource-time: 10m\n" + toEast)
-		east.Misbehave(lab.Faults{Processed: true})
+		east.Misbehave(endcdn.Faults{Processed: true})
 		done := p.create(purgeV2(page))
 		w.pass(time.Second)
-		east.Misbehave(lab.Faults{Hold: cdni.Active})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		open := p.create(purgeV2(page))
 		w.pass(10*time.Minute - 2*time.Second)
 		same(w, "just before", p.listed("/v2/triggers/all"), []string{done, open})
@@ -211,11 +211,11 @@ func TestPreferWait(t *testing.T) {
 		}
 		create := func() answer { return p.post("/v2/triggers", purgeV2(page), "Prefer: respond-async, wait=10") }
 		same(w, "applied", timed("complete", 0, create).header.Get("Preference-Applied"), "wait=10")
-		east.Misbehave(lab.Faults{Hold: cdni.Pending})
+		east.Misbehave(endcdn.Faults{Hold: cdni.Pending})
 		a := timed("pending", 10*time.Second, create)
 		url, etag := a.header.Get("Location"), "If-None-Match: "+a.header.Get("ETag")
 		same(w, "no news", timed("", time.Minute, func() answer { return p.get(url, etag, "Prefer: wait=999") }).code, http.StatusNotModified)
-		time.AfterFunc(4*time.Second, func() { east.Alter(func(j *lab.Job) { j.Status.State = cdni.Active }) })
+		time.AfterFunc(4*time.Second, func() { east.Alter(func(j *endcdn.Job) { j.Status.State = cdni.Active }) })
 		timed("active", 4*time.Second, func() answer { return p.get(url, etag, "Prefer: wait=30") })
 		time.AfterFunc(6*time.Second, east.Finish)
 		timed("complete", 6*time.Second, func() answer { return p.get(url, "Prefer: wait=30") })
@@ -249,7 +249,7 @@ func TestPublicURL(t *testing.T) {
 
 func TestLogsCarryTheTriggersID(t *testing.T) {
 	run(t, func(w *world) {
-		w.edge("east", cdni.V2).Misbehave(lab.Faults{Status: 503, Times: 1, Refuse: "/a"})
+		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Status: 503, Times: 1, Refuse: "/a"})
 		p := w.tcdn(toEast)
 		url := p.create(purgeV2(page))
 		p.expect(url, "failed ecdn@"+first)

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/urisign"
+	"github.com/tcdn/tcdn/internal/transit/signing"
 )
 
 func jwks(name string) string {
@@ -21,8 +21,8 @@ func jwks(name string) string {
 	return fmt.Sprintf(`{"keys":[{"kty":"oct","kid":%q,"k":%q}]}`, name, base64.RawURLEncoding.EncodeToString(secret[:]))
 }
 
-func (w *world) keys(name string) *urisign.Keys {
-	keys, err := urisign.ParseKeys([]byte(jwks(name)))
+func (w *world) keys(name string) *signing.Keys {
+	keys, err := signing.ParseKeys([]byte(jwks(name)))
 	w.must(err)
 	return keys
 }
@@ -40,15 +40,15 @@ func (w *world) keyFiles(names ...string) string {
 func (w *world) sign(name, uri, claims string) string {
 	key, err := w.keys(name).Signing("")
 	w.must(err)
-	signed, err := key.Sign(uri, urisign.Attribute, new(decode[urisign.Claims](w, "{"+claims+"}")))
+	signed, err := key.Sign(uri, signing.Attribute, new(decode[signing.Claims](w, "{"+claims+"}")))
 	w.must(err)
 	return signed
 }
 
 // accepts returns those of some URIs for which the holder of a key takes the token in a location.
 func (w *world) accepts(name, location string, uris ...string) (taken []string) {
-	bare, token, _ := urisign.Cut(location, urisign.Attribute)
-	v := urisign.Verifier{Keys: urisign.Fixed(w.keys(name)), Issuers: []string{transit}}
+	bare, token, _ := signing.Cut(location, signing.Attribute)
+	v := signing.Verifier{Keys: signing.Fixed(w.keys(name)), Issuers: []string{transit}}
 	for _, uri := range append([]string{bare}, uris...) {
 		if _, err := v.Verify(w.Context(), token, uri, netip.Addr{}); err == nil {
 			taken = append(taken, uri)
@@ -71,7 +71,7 @@ func TestProtectedContentGoesOnlyWithATokenAndOnlyWhereOneIsEnforced(t *testing.
 		east.change(func() { east.scope, east.cacheControl = "0.0.0.0/0", "max-age=60" })
 		w.keyFiles("studio", "east")
 		p := w.tcdn("downstreams: [{@west}, {@east, signing: @east-keys}]" + signingStudio)
-		one := `"cdniuc":"` + urisign.Hash(film) + `"`
+		one := `"cdniuc":"` + signing.Hash(film) + `"`
 		a := p.post("/ri", byHTTP(viewer, w.sign("studio", film, one)))
 		r := decode[redirected](w, a.body)
 		same(w, "taken at east", w.accepts("east", r.HTTP.Location, filmAtEast+"2"), []string{filmAtEast})
@@ -104,7 +104,7 @@ func TestAViewerAndAPurgeSpellAnObjectAlike(t *testing.T) {
 		w.router("east")
 		w.keyFiles("studio", "east")
 		p := w.tcdn("downstreams: [{@east, signing: @east-keys}]" + signingStudio)
-		for _, claims := range []string{`"cdniuc":"` + urisign.Hash(film+"%7e%c3%a9") + `"`, `"cdniuc":"regex:https://w\\.test/films/.*"`} {
+		for _, claims := range []string{`"cdniuc":"` + signing.Hash(film+"%7e%c3%a9") + `"`, `"cdniuc":"regex:https://w\\.test/films/.*"`} {
 			location := p.watch(w.sign("studio", film+"%7e%c3%a9", claims)).header.Get("Location")
 			same(w, claims, w.accepts("east", location, filmAtEast+"~%C3%A9"), []string{filmAtEast + "%7e%c3%a9", filmAtEast + "~%C3%A9"})
 		}

@@ -19,7 +19,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // TestSimulation runs TCDN_SEEDS random topologies under faults. A failure is
@@ -99,7 +99,7 @@ func (s *simulation) build() {
 		for j, e := range s.ends {
 			if s.IntN(2) == 0 || j == len(s.ends)-1 && n.ends == nil {
 				n.ends = append(n.ends, j)
-				s.connect(n, &transitNode{}, fmt.Sprintf(`pid: "%s", kind: cit-%s, token: %s`, e.PID, e.Dialect, e.Token), e.address, lab.Root)
+				s.connect(n, &transitNode{}, fmt.Sprintf(`pid: "%s", kind: cit-%s, token: %s`, e.PID, e.Dialect, e.Token), e.address, endcdn.Root)
 			}
 		}
 		n.proxy = s.tcdn(n.file)
@@ -176,7 +176,7 @@ func (s *simulation) storm() {
 				t.at.do(http.MethodDelete, t.url, "")
 			}
 		case event < 12:
-			end.Misbehave(lab.Faults{Hold: []cdni.State{"", cdni.Pending, cdni.Active}[s.IntN(3)], SlowCancel: s.IntN(2) == 0, Refuse: "bad"})
+			end.Misbehave(endcdn.Faults{Hold: []cdni.State{"", cdni.Pending, cdni.Active}[s.IntN(3)], SlowCancel: s.IntN(2) == 0, Refuse: "bad"})
 		case event < 14:
 			end.Finish()
 		case event == 14:
@@ -281,7 +281,7 @@ func (s *simulation) observe() {
 func (s *simulation) calmDown() {
 	s.calm.Store(true)
 	for _, e := range s.ends {
-		e.Misbehave(lab.Faults{Refuse: "bad"})
+		e.Misbehave(endcdn.Faults{Refuse: "bad"})
 		e.Finish()
 	}
 	s.pass(2 * time.Minute)

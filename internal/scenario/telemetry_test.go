@@ -17,7 +17,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 func (c caller) hasMetrics(lines ...string) {
@@ -38,7 +38,7 @@ func TestMetricsFollowAnOutage(t *testing.T) {
 		op.hasMetrics(`tcdn_legs_finished_total{downstream="west",state="failed"} 0`, `tcdn_backlog_oldest_leg_seconds{downstream="east"} 0`, "tcdn_store_writable 1")
 
 		east.down()
-		west.Misbehave(lab.Faults{Refuse: "bad"})
+		west.Misbehave(endcdn.Faults{Refuse: "bad"})
 		p.create(purgeV2(page))
 		p.create(purgeV1("https://w.test/bad"))
 		p.create(v2("made-up", urlsSpec(page)))
@@ -133,7 +133,7 @@ func TestATraceCrossesHopsAndOutlivesARestart(t *testing.T) {
 	run(t, func(w *world) {
 		draw := w.collect()
 		top, file, east := w.chain(withTracing, withTracing)
-		east.Misbehave(lab.Faults{Takes: 5 * time.Minute, Refuse: "/a"})
+		east.Misbehave(endcdn.Faults{Takes: 5 * time.Minute, Refuse: "/a"})
 		top.create(purgeV2(page), sampled, "Tracestate: vendor=1")
 		w.pass(time.Minute)
 		top.restart(file)

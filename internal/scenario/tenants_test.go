@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 const twoTenants = `
@@ -18,7 +18,7 @@ upstreams:
 // RFC 8007, sections 3 and 8.1; v2, "Trigger Access Control".
 func TestNoUpstreamSeesOrStopsAnothersTrigger(t *testing.T) {
 	eachEdition(t, func(w *world, _ string, purge func(...string) string) {
-		w.edge("east", cdni.V2).Misbehave(lab.Faults{Hold: cdni.Active})
+		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(twoTenants + toEast)
 		owner, other := p.as("s"), p.as("n")
 		url := owner.create(purge(page), "Idempotency-Key: k")

@@ -10,7 +10,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -60,7 +60,7 @@ func TestADownstreamThatLiesIsPurgedAgainAndThenFails(t *testing.T) {
 	for _, mask := range []bool{false, true} {
 		run(t, func(w *world) {
 			east, verify := w.stocked("east", "https://e.test/s/a")
-			east.Misbehave(lab.Faults{Lies: true})
+			east.Misbehave(endcdn.Faults{Lies: true})
 			file := fmt.Sprintf("mask-pids: %t\ndownstreams: [{@east, rewrite: [{from: w.test, to: e.test/s/}], %s}]", mask, verify)
 			p := w.tcdn(file)
 			url := p.create(purgeV2(page, page+"2"))
@@ -80,11 +80,11 @@ func TestADownstreamThatLiesIsPurgedAgainAndThenFails(t *testing.T) {
 func TestAStaleCopyThatASecondPurgeRemovesIsComplete(t *testing.T) {
 	run(t, func(w *world) {
 		east, verify := w.stocked("east", page)
-		east.Misbehave(lab.Faults{Lies: true, Takes: 300 * time.Millisecond})
+		east.Misbehave(endcdn.Faults{Lies: true, Takes: 300 * time.Millisecond})
 		p := w.tcdn("downstreams: [{@east, " + verify + "}]")
 		url := p.create(purgeV1(page))
 		w.pass(900 * time.Millisecond)
-		east.Misbehave(lab.Faults{})
+		east.Misbehave(endcdn.Faults{})
 		w.pass(time.Second)
 		same(w, "seen", p.expect(url, "complete").Verified, seen(1, 0, 0))
 		same(w, "purges", len(east.Jobs()), 2)
@@ -94,7 +94,7 @@ func TestAStaleCopyThatASecondPurgeRemovesIsComplete(t *testing.T) {
 func TestAnEdgeThatWasStaleAndFallsSilentIsNotComplete(t *testing.T) {
 	run(t, func(w *world) {
 		east, verify := w.stocked("east", page)
-		east.Misbehave(lab.Faults{Lies: true})
+		east.Misbehave(endcdn.Faults{Lies: true})
 		p := w.tcdn("downstreams: [{@east, " + verify + "}]")
 		url := p.create(purgeV2(page))
 		w.pass(1500 * time.Millisecond)
@@ -143,12 +143,12 @@ func TestOnlyASampleOfTheURLsThatWereSentIsRead(t *testing.T) {
 		for i := range 50 {
 			urls = append(urls, fmt.Sprint(page, i))
 		}
-		east.Misbehave(lab.Faults{Processed: true})
+		east.Misbehave(endcdn.Faults{Processed: true})
 		same(w, "seen", p.expect(p.create(purgeV2(urls...)), "processed").Verified, seen(3, 0, 3))
 		read := v.asked()
 		same(w, "different URLs, with no credential", len(slices.DeleteFunc(urls, func(url string) bool { return !slices.Contains(read, url[len("https://"):]) })), 3)
 
-		east.Misbehave(lab.Faults{})
+		east.Misbehave(endcdn.Faults{})
 		for _, trigger := range []string{purgePattern(page + "*"), purgeTags("a"), v2("preposition", urlsSpec(page))} {
 			same(w, "seen", p.expect(p.create(trigger), "complete").Verified, nil)
 		}
@@ -175,7 +175,7 @@ func TestEachLegOfAMergedBatchAtAVendorIsReadBackOnceItHasSettled(t *testing.T) 
 }
 
 func TestNoReadRefillsAnEdgeFromAStaleParent(t *testing.T) {
-	for faults, want := range map[lab.Faults]string{{Lies: true}: "failed ecdn@" + first, {Refuse: "a"}: "failed ecdn@" + first, {}: "complete"} {
+	for faults, want := range map[endcdn.Faults]string{{Lies: true}: "failed ecdn@" + first, {Refuse: "a"}: "failed ecdn@" + first, {}: "complete"} {
 		run(t, func(w *world) {
 			shield, verify := w.stocked("shield", page)
 			shield.Misbehave(faults)

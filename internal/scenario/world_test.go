@@ -22,7 +22,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/lab"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/node"
 	"github.com/tcdn/tcdn/store"
 )
@@ -37,7 +37,7 @@ const (
 
 type world struct {
 	*testing.T
-	net    lab.Network
+	net    endcdn.Network
 	client *http.Client
 	// entries has what "@name" stands for in a config.
 	entries []string
@@ -96,7 +96,7 @@ func (w *world) must(err error) {
 
 // edge is an end CDN that can be switched off, or have a handler put in front.
 type edge struct {
-	*lab.Edge
+	*endcdn.Edge
 	w       *world
 	address string
 	down    func()
@@ -108,7 +108,7 @@ type edge struct {
 func (w *world) edge(name string, d cdni.Dialect) *edge {
 	w.edges++
 	e := &edge{w: w, address: fmt.Sprintf("127.0.0.1:%d", 9000+w.edges)}
-	e.Edge = &lab.Edge{PID: cdni.PID(fmt.Sprintf("AS%d:0", 64500+w.edges)), Dialect: d, Token: name + "-secret"}
+	e.Edge = &endcdn.Edge{PID: cdni.PID(fmt.Sprintf("AS%d:0", 64500+w.edges)), Dialect: d, Token: name + "-secret"}
 	w.entries = append(w.entries, "@"+name,
 		fmt.Sprintf(`name: %s, pid: "%s", kind: cit-%s, url: "http://%s/triggers", token: %s`, name, e.PID, d, e.address, e.Token))
 	e.up()
@@ -147,7 +147,7 @@ func (r *recorder) asked() (log []string) {
 func (w *world) serve(address string, h http.HandlerFunc) (stop func()) {
 	l, err := w.net.Listen(address)
 	w.must(err)
-	stop = sync.OnceFunc(lab.Serve(l, h))
+	stop = sync.OnceFunc(endcdn.Serve(l, h))
 	w.Cleanup(stop)
 	return stop
 }
@@ -182,7 +182,7 @@ func (e *edge) states() (all []cdni.State) {
 	return all
 }
 
-func (e *edge) requests(method string) (all []lab.Request) {
+func (e *edge) requests(method string) (all []endcdn.Request) {
 	for _, r := range e.Requests() {
 		if r.Method == method {
 			all = append(all, r)

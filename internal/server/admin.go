@@ -12,7 +12,7 @@ import (
 	"github.com/labstack/echo/v4/middleware"
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/internal/console"
+	"github.com/tcdn/tcdn/internal/operator/console"
 )
 
 // Admin returns the handler of the admin listener.

@@ -19,7 +19,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // MaxWait is the longest that Prefer: wait holds an answer.

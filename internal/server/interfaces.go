@@ -11,20 +11,20 @@ import (
 	"github.com/labstack/echo/v4"
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/internal/fci"
-	"github.com/tcdn/tcdn/internal/li"
-	"github.com/tcdn/tcdn/internal/mi"
-	"github.com/tcdn/tcdn/internal/peer"
-	"github.com/tcdn/tcdn/internal/ri"
+	"github.com/tcdn/tcdn/internal/transit/capabilities"
+	"github.com/tcdn/tcdn/internal/transit/logging"
+	"github.com/tcdn/tcdn/internal/transit/metadata"
+	"github.com/tcdn/tcdn/internal/transit/peer"
+	"github.com/tcdn/tcdn/internal/transit/redirection"
 )
 
 // Interfaces are those other than triggers, for one config. Each is nil while it is off.
 type Interfaces struct {
 	// Offer returns all but the Roots.
-	Offer    func(upstream string) (*fci.Offer, error)
-	Metadata *mi.Service
-	Router   *ri.Router
-	Spool    *li.Spool
+	Offer    func(upstream string) (*capabilities.Offer, error)
+	Metadata *metadata.Service
+	Router   *redirection.Router
+	Spool    *logging.Spool
 }
 
 func off(what, key string) error {
@@ -62,12 +62,12 @@ func (c *call) advertise() error {
 func (s *Server) metadata(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(ctx echo.Context) error {
 		r := ctx.Request()
-		if r.URL.Path != mi.Path && !strings.HasPrefix(r.URL.Path, mi.Path+"/") {
+		if r.URL.Path != metadata.Path && !strings.HasPrefix(r.URL.Path, metadata.Path+"/") {
 			return next(ctx)
 		}
 		c := &call{Context: ctx, server: s, settings: s.settings.Load()}
 		hash, _ := bearer(r)
-		name, known := strings.CutPrefix(r.URL.RequestURI(), mi.Path)
+		name, known := strings.CutPrefix(r.URL.RequestURI(), metadata.Path)
 		switch downstream := c.settings.byInboundToken[hash]; {
 		case c.settings.Metadata == nil:
 			return off("metadata", "metadata on an upstream")
@@ -77,7 +77,7 @@ func (s *Server) metadata(next echo.HandlerFunc) echo.HandlerFunc {
 			c.header().Set(echo.HeaderAllow, "GET, HEAD")
 			return refuse(http.StatusMethodNotAllowed, "this resource takes GET, HEAD")
 		case !known:
-			return refuse(http.StatusNotFound, mi.ErrNotFound.Error())
+			return refuse(http.StatusNotFound, metadata.ErrNotFound.Error())
 		default:
 			return c.page(downstream, name)
 		}
@@ -86,11 +86,11 @@ func (s *Server) metadata(next echo.HandlerFunc) echo.HandlerFunc {
 
 func (c *call) page(downstream, name string) error {
 	p, err := c.settings.Metadata.Serve(c.Request().Context(), downstream, name)
-	if _, bad := errors.AsType[mi.Unavailable](err); bad {
+	if _, bad := errors.AsType[metadata.Unavailable](err); bad {
 		c.server.log.Warn("cannot serve metadata", zap.String("downstream", downstream), zap.Error(err))
 		return refuse(http.StatusBadGateway, "the upstream CDN's metadata cannot be used: "+err.Error())
 	}
-	if errors.Is(err, mi.ErrNotFound) {
+	if errors.Is(err, metadata.ErrNotFound) {
 		return refuse(http.StatusNotFound, err.Error())
 	}
 	if err != nil {

@@ -13,8 +13,8 @@ import (
 	"github.com/labstack/echo/v4"
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/internal/li"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transit/logging"
 )
 
 var logsRoot = root{path: "/li", dialect: roots[0].dialect}
@@ -47,9 +47,9 @@ func (c *call) feed(page int) error {
 		return err
 	}
 	if page > 0 {
-		return c.document(li.FeedType, "private, max-age=86400", f.XML())
+		return c.document(logging.FeedType, "private, max-age=86400", f.XML())
 	}
-	return c.document(li.FeedType, "private, max-age=10", f.XML())
+	return c.document(logging.FeedType, "private, max-age=10", f.XML())
 }
 
 var takesGzip = regexp.MustCompile(`(?i)(^|,)\s*(x-)?gzip\s*(,|$|;\s*q=(1|0\.0*[1-9]))`)
@@ -61,7 +61,7 @@ func (c *call) logFile(page int) error {
 	}
 	defer func() { _ = file.Close() }()
 	h, w := c.header(), unhurried{c.Response()}
-	h.Set(echo.HeaderContentType, li.FileType)
+	h.Set(echo.HeaderContentType, logging.FileType)
 	h.Set(echo.HeaderCacheControl, "private, max-age=86400")
 	h.Set(echo.HeaderVary, "Authorization, Accept-Encoding")
 	h.Set(echo.HeaderXContentTypeOptions, "nosniff")

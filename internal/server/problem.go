@@ -10,7 +10,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/store"
 )
 

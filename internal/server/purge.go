@@ -14,7 +14,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/senders"
+	"github.com/tcdn/tcdn/internal/format/senders"
 )
 
 // Purge returns the handler of the listener that makes a trigger of each plain

@@ -12,9 +12,10 @@ import (
 	"github.com/labstack/echo/v4"
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/internal/peer"
-	"github.com/tcdn/tcdn/internal/ri"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transit/peer"
+	"github.com/tcdn/tcdn/internal/transit/redirection"
 )
 
 // redirection serves /ri. It answers in the standard's form once it knows the caller.
@@ -26,33 +27,33 @@ func (c *call) redirection() error {
 	if refusal != nil {
 		c.server.declined(refusal, zap.String("upstream", c.upstream.Name))
 		status := http.StatusInternalServerError
-		if refusal.Code < ri.Failed {
+		if refusal.Code < redirection.Failed {
 			status = refusal.Status
 		}
 		c.header().Set(echo.HeaderCacheControl, "private, no-cache")
-		return c.Blob(status, ri.ResponseType, text.JSON(ri.Response{Error: refusal}))
+		return c.Blob(status, redirection.ResponseType, text.JSON(redirection.Response{Error: refusal}))
 	}
 	if age := peer.MaxAge(result.Expires); age != "0" {
 		c.header().Set(echo.HeaderCacheControl, "private, max-age="+age)
 	} else {
 		c.header().Set(echo.HeaderCacheControl, "private, no-cache")
 	}
-	return c.Blob(http.StatusOK, ri.ResponseType, text.JSON(&result.Response))
+	return c.Blob(http.StatusOK, redirection.ResponseType, text.JSON(&result.Response))
 }
 
-func (c *call) routed() (*ri.Result, *ri.Error) {
+func (c *call) routed() (*redirection.Result, *redirection.Error) {
 	r := c.Request()
 	if given := strings.ToLower(r.Header.Get(echo.HeaderContentType)); !strings.HasPrefix(given, "application/json") &&
 		(!strings.HasPrefix(given, "application/cdni") || strings.Contains(given, "ptype") && !strings.Contains(given, "redirection-request")) {
-		return nil, &ri.Error{Code: ri.BadRequest, Status: http.StatusUnsupportedMediaType, Reason: "Content-Type must be " + ri.RequestType}
+		return nil, &redirection.Error{Code: redirection.BadRequest, Status: http.StatusUnsupportedMediaType, Reason: "Content-Type must be " + redirection.RequestType}
 	}
-	body, err := peer.ReadAll(r.Body, ri.MaxMessage)
-	if tooLarge, ok := errors.AsType[peer.Fault](err); ok {
-		return nil, &ri.Error{Code: ri.BadRequest, Status: http.StatusRequestEntityTooLarge, Reason: "the body: " + tooLarge.Error()}
+	body, err := exchange.ReadAll(r.Body, redirection.MaxMessage)
+	if tooLarge, ok := errors.AsType[exchange.Fault](err); ok {
+		return nil, &redirection.Error{Code: redirection.BadRequest, Status: http.StatusRequestEntityTooLarge, Reason: "the body: " + tooLarge.Error()}
 	} else if err != nil {
-		return nil, &ri.Error{Code: ri.BadRequest, Status: http.StatusBadRequest, Reason: "the body ends too early"}
+		return nil, &redirection.Error{Code: redirection.BadRequest, Status: http.StatusBadRequest, Reason: "the body ends too early"}
 	}
-	req, refusal := ri.ParseRequest(text.Decode(body))
+	req, refusal := redirection.ParseRequest(text.Decode(body))
 	if refusal != nil {
 		return nil, refusal
 	}
@@ -60,7 +61,7 @@ func (c *call) routed() (*ri.Result, *ri.Error) {
 }
 
 // declined logs a few each second, since anybody can be a user agent. No URI is logged: it may have a token.
-func (s *Server) declined(e *ri.Error, who zap.Field) {
+func (s *Server) declined(e *redirection.Error, who zap.Field) {
 	if s.Telemetry.Declined(e.Code); s.declines.Allow() {
 		s.log.Info("not redirected", who, zap.Int("error-code", e.Code), zap.String("reason", e.Reason), zap.Error(e.Cause))
 	}
@@ -100,7 +101,7 @@ func (s *Server) redirect(c echo.Context) error {
 		return c.String(http.StatusMethodNotAllowed, "only GET and HEAD are redirected\n")
 	}
 	client, scheme := set.origin(r)
-	h := &ri.HTTPRequest{Client: client.String(), URI: scheme + "://" + r.Host + targetOf(r), Method: r.Method, Version: r.Proto}
+	h := &redirection.HTTPRequest{Client: client.String(), URI: scheme + "://" + r.Host + targetOf(r), Method: r.Method, Version: r.Proto}
 	if cookies := r.Header.Values("Cookie"); cookies != nil {
 		h.Others = map[string]jsontext.Value{"cs-(cookie)": text.Value(strings.Join(cookies, "; "))}
 	}

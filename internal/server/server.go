@@ -17,8 +17,8 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/inspect"
-	"github.com/tcdn/tcdn/internal/telemetry"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/internal/operator/telemetry"
 	"github.com/tcdn/tcdn/store"
 )
 

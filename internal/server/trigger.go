@@ -11,9 +11,9 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/inspect"
-	"github.com/tcdn/tcdn/internal/telemetry"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/internal/operator/telemetry"
 )
 
 const maxKey = 255

@@ -15,7 +15,8 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 var (
@@ -28,12 +29,12 @@ const throttlePause = 5 * time.Second
 
 type api struct {
 	config.Downstream
-	link   driver.Link
+	link   *exchange.Link
 	signer edgegrid.Config
 }
 
 // New returns the API of one client.
-func New(d config.Downstream, link driver.Link) purgeapi.API {
+func New(d config.Downstream, link *exchange.Link) purgeapi.API {
 	return &api{d, link, edgegrid.Config{
 		ClientToken: string(d.ClientToken), ClientSecret: string(d.ClientSecret), AccessToken: string(d.AccessToken), MaxBody: edgegrid.MaxBodySize,
 	}}
@@ -58,7 +59,7 @@ type document struct {
 }
 
 func (k *api) post(ctx context.Context, target string, body []byte) (said document, err error) {
-	req := driver.Request(ctx, http.MethodPost, k.URL, "/ccu/v3/"+target, body)
+	req := exchange.Request(ctx, http.MethodPost, k.URL, "/ccu/v3/"+target, body)
 	req.Header.Set("Content-Type", "application/json")
 	k.signer.SignRequest(req)
 	a, err := k.link.Do(req)

@@ -16,7 +16,8 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // No plan takes more than 100 of anything but files.
@@ -32,11 +33,11 @@ const maxDepth = 31
 
 type api struct {
 	config.Downstream
-	link driver.Link
+	link *exchange.Link
 }
 
 // New returns the API of one zone.
-func New(d config.Downstream, link driver.Link) purgeapi.API { return &api{d, link} }
+func New(d config.Downstream, link *exchange.Link) purgeapi.API { return &api{d, link} }
 
 func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	name := t.Host + t.Rest
@@ -96,7 +97,7 @@ func (c *api) Purge(ctx context.Context, call purgeapi.Call) cascade.Report {
 	if call.Group == all {
 		body = text.JSON(map[string]bool{all.Name: true})
 	}
-	said, err := c.do(driver.Request(ctx, http.MethodPost, c.URL, "/zones/"+c.Zone+"/purge_cache", body))
+	said, err := c.do(exchange.Request(ctx, http.MethodPost, c.URL, "/zones/"+c.Zone+"/purge_cache", body))
 	e, answered := errors.AsType[*cdni.HTTPError](err)
 	switch {
 	case err == nil:
@@ -118,7 +119,7 @@ func (c *api) Purge(ctx context.Context, call purgeapi.Call) cascade.Report {
 
 // Probe also looks for hosts outside the zone, whose purges would do nothing.
 func (c *api) Probe(ctx context.Context) (string, error) {
-	said, err := c.do(driver.Request(ctx, http.MethodGet, c.URL, "/zones/"+c.Zone, nil))
+	said, err := c.do(exchange.Request(ctx, http.MethodGet, c.URL, "/zones/"+c.Zone, nil))
 	if err != nil {
 		return "", err
 	}

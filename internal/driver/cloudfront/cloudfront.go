@@ -21,6 +21,7 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+	"github.com/tcdn/tcdn/internal/exchange"
 )
 
 var (
@@ -40,12 +41,12 @@ const (
 
 type api struct {
 	config.Downstream
-	link   driver.Link
+	link   *exchange.Link
 	signer *v4.Signer
 }
 
 // New returns the API of one distribution.
-func New(d config.Downstream, link driver.Link) purgeapi.API { return &api{d, link, v4.NewSigner()} }
+func New(d config.Downstream, link *exchange.Link) purgeapi.API { return &api{d, link, v4.NewSigner()} }
 
 func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	path := driver.Escape(t.Rest, unsafe)
@@ -84,7 +85,7 @@ type document struct {
 }
 
 func (c *api) do(ctx context.Context, method, more string, body []byte) (said document, err error) {
-	req := driver.Request(ctx, method, c.URL, "/2020-05-31/distribution/"+c.Distribution+"/invalidation"+more, body)
+	req := exchange.Request(ctx, method, c.URL, "/2020-05-31/distribution/"+c.Distribution+"/invalidation"+more, body)
 	if body != nil {
 		req.Header.Set("Content-Type", "application/xml")
 	}

@@ -16,7 +16,8 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 var (
@@ -30,11 +31,11 @@ const purgeTime, purgeAllTime = 150 * time.Millisecond, 20 * time.Second
 
 type api struct {
 	config.Downstream
-	link driver.Link
+	link *exchange.Link
 }
 
 // New returns the API of one service.
-func New(d config.Downstream, link driver.Link) purgeapi.API { return &api{d, link} }
+func New(d config.Downstream, link *exchange.Link) purgeapi.API { return &api{d, link} }
 
 func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	switch t.Kind {
@@ -56,7 +57,7 @@ func (f *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	case byKey:
 		target, body, takes = "/service/"+f.Service+"/purge", text.JSON(map[string][]string{"surrogate_keys": c.Values}), purgeTime
 	}
-	req := driver.Request(ctx, http.MethodPost, f.URL, target, body)
+	req := exchange.Request(ctx, http.MethodPost, f.URL, target, body)
 	if c.Soft && c.Group != all {
 		req.Header.Set("Fastly-Soft-Purge", "1")
 	}
@@ -75,7 +76,7 @@ func (f *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 }
 
 // do returns an error for any answer but a 200.
-func (f *api) do(req *http.Request) (*driver.Answer, error) {
+func (f *api) do(req *http.Request) (*exchange.Answer, error) {
 	req.Header.Set("Fastly-Key", string(f.Token))
 	req.Header.Set("Accept", "application/json")
 	req.Header.Set("Content-Type", "application/json")
@@ -97,7 +98,7 @@ func (f *api) do(req *http.Request) (*driver.Answer, error) {
 }
 
 func (f *api) Probe(ctx context.Context) (string, error) {
-	a, err := f.do(driver.Request(ctx, http.MethodGet, f.URL, "/tokens/self", nil))
+	a, err := f.do(exchange.Request(ctx, http.MethodGet, f.URL, "/tokens/self", nil))
 	if err != nil {
 		return "", err
 	}

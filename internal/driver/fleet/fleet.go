@@ -20,7 +20,8 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
-	"github.com/tcdn/tcdn/internal/text"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -32,7 +33,7 @@ type Cache interface {
 	// Warm has an object fetched and kept, for each kind of viewer that has a copy of its own.
 	Warm(ctx context.Context, n *Node, v driver.View) error
 	// Get makes a viewer's request.
-	Get(ctx context.Context, n *Node, v driver.View) (*driver.Answer, error)
+	Get(ctx context.Context, n *Node, v driver.View) (*exchange.Answer, error)
 	// Look asks whether that request would be a hit, and fetches nothing.
 	Look(ctx context.Context, n *Node, v driver.View) Holding
 	// Probe shows that the node has the shipped config for a host, and obeys tcdn.
@@ -60,7 +61,7 @@ type Driver struct {
 }
 
 // New returns the driver of a downstream's nodes.
-func New(cache Cache, d config.Downstream, link driver.Link, lookup Lookup) *Driver {
+func New(cache Cache, d config.Downstream, link *exchange.Link, lookup Lookup) *Driver {
 	return &Driver{cache: cache, roster: &roster{config: d, link: link, lookup: lookup}}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -60,11 +61,11 @@ func (u Unconfirmed) OrNil() error {
 }
 
 // Marked reports whether the shipped config has carried an order out.
-func Marked(a *driver.Answer) bool { return a.Header.Get("Tcdn-Done") != "" }
+func Marked(a *exchange.Answer) bool { return a.Header.Get("Tcdn-Done") != "" }
 
 // Confirmed returns nil if an Order's answer says that the node does not hold the
 // object now. One that never had it answers 404 or 412.
-func Confirmed(a *driver.Answer, err error) error {
+func Confirmed(a *exchange.Answer, err error) error {
 	if err != nil {
 		return err
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/exchange"
 )
 
 // Node is one cache.
@@ -21,17 +22,17 @@ type Node struct {
 	// Site is a host that the cache serves, for the orders that are about no one host. It may be empty.
 	Site   string
 	slices config.Slices
-	link   driver.Link
+	link   *exchange.Link
 	// breaker keeps a node that hangs from holding every leg for the whole timeout.
-	breaker *gobreaker.CircuitBreaker[*driver.Answer]
+	breaker *gobreaker.CircuitBreaker[*exchange.Answer]
 	// lastFault is what opened it.
 	lastFault atomic.Pointer[error]
 	// Once it has marked an answer, one of these says whether it has the first release's files or today's.
 	old, current atomic.Bool
 }
 
-func newNode(origin string, d config.Downstream, link driver.Link) *Node {
-	n := &Node{origin: origin, token: string(d.Token), slices: d.Slices, link: link, breaker: gobreaker.NewCircuitBreaker[*driver.Answer](gobreaker.Settings{
+func newNode(origin string, d config.Downstream, link *exchange.Link) *Node {
+	n := &Node{origin: origin, token: string(d.Token), slices: d.Slices, link: link, breaker: gobreaker.NewCircuitBreaker[*exchange.Answer](gobreaker.Settings{
 		Timeout: time.Second, MaxRequests: atOnce,
 		ReadyToTrip:  func(c gobreaker.Counts) bool { return c.ConsecutiveFailures >= 3 },
 		IsSuccessful: func(err error) bool { return !errors.Is(err, context.DeadlineExceeded) },
@@ -59,11 +60,11 @@ func (n *Node) Old() bool { return n.old.Load() }
 func (n *Node) Current() bool { return n.current.Load() }
 
 func (n *Node) request(ctx context.Context, method, host, target string, header []string) *http.Request {
-	req := driver.Request(ctx, method, n.origin, target, nil)
+	req := exchange.Request(ctx, method, n.origin, target, nil)
 	if host != "" {
 		req.Host = host
 	}
-	driver.SetHeaders(req, header)
+	exchange.SetHeaders(req, header)
 	if n.token != "" && req.Header.Get("Tcdn-Do") != "" {
 		req.Header.Set("Tcdn-Token", n.token)
 	}
@@ -71,8 +72,8 @@ func (n *Node) request(ctx context.Context, method, host, target string, header 
 }
 
 // Order makes a request that the shipped config handles. header has names and values by turns.
-func (n *Node) Order(ctx context.Context, work, method, host, target string, header ...string) (*driver.Answer, error) {
-	a, err := n.breaker.Execute(func() (*driver.Answer, error) {
+func (n *Node) Order(ctx context.Context, work, method, host, target string, header ...string) (*exchange.Answer, error) {
+	a, err := n.breaker.Execute(func() (*exchange.Answer, error) {
 		a, err := n.link.Do(n.request(ctx, method, host, target, append(slices.Clip(header), "Tcdn-Do", work)))
 		if err != nil {
 			n.lastFault.Store(&err)
@@ -98,6 +99,6 @@ func (n *Node) Order(ctx context.Context, work, method, host, target string, hea
 }
 
 // Get makes a viewer's request.
-func (n *Node) Get(ctx context.Context, v driver.View) (*driver.Answer, error) {
+func (n *Node) Get(ctx context.Context, v driver.View) (*exchange.Answer, error) {
 	return n.link.View(n.request(ctx, http.MethodGet, v.Host, v.Target, v.Headers()), v.Whole)
 }

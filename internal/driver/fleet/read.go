@@ -9,6 +9,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -61,7 +62,7 @@ var storePauses = []time.Duration{0, 10 * time.Millisecond, 50 * time.Millisecon
 
 // Keep reads an object to its end, and fails with econtent unless the node then holds
 // it. It returns the answer. Some caches store only what is asked for twice, so it tries twice.
-func Keep(ctx context.Context, cache Cache, n *Node, v driver.View) (a *driver.Answer, err error) {
+func Keep(ctx context.Context, cache Cache, n *Node, v driver.View) (a *exchange.Answer, err error) {
 	v.Whole = true
 	var held Holding
 	for try := range 2 {

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/exchange"
 )
 
 // Lookup returns the addresses of a name.
@@ -23,7 +23,7 @@ const rosterAge = time.Second
 // roster knows a downstream's nodes.
 type roster struct {
 	config config.Downstream
-	link   driver.Link
+	link   *exchange.Link
 	lookup Lookup
 
 	mu    sync.Mutex

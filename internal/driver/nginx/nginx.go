@@ -12,6 +12,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fleet"
+	"github.com/tcdn/tcdn/internal/exchange"
 )
 
 // Cache implements fleet.Cache. The zero value is ready to use.
@@ -42,7 +43,7 @@ func nameOf(host, target string) string {
 }
 
 // encodingsOf returns each Accept-Encoding that has a key of its own, as an answer lists them.
-func encodingsOf(a *driver.Answer) []string {
+func encodingsOf(a *exchange.Answer) []string {
 	switch listed := a.Header.Get("Tcdn-Encodings"); listed {
 	case "": // The first release's files.
 		return []string{"gzip"}
@@ -55,7 +56,7 @@ func encodingsOf(a *driver.Answer) []string {
 
 // purgeKey sends the key in a header, which nginx does not decode or clean as it does
 // a path. The module finds an object that varies only by the Accept-Encoding that fetched it.
-func purgeKey(ctx context.Context, n *fleet.Node, work, host, key, encoding string) (*driver.Answer, error) {
+func purgeKey(ctx context.Context, n *fleet.Node, work, host, key, encoding string) (*exchange.Answer, error) {
 	a, err := n.Order(ctx, work, "PURGE", host, "/.tcdn/purge", "Tcdn-Value", key, "Accept-Encoding", encoding)
 	return a, fleet.Confirmed(a, err)
 }
@@ -81,7 +82,7 @@ func (c *Cache) Purge(ctx context.Context, n *fleet.Node, host, target string) e
 	})
 }
 
-func look(ctx context.Context, n *fleet.Node, v driver.View) (*driver.Answer, error) {
+func look(ctx context.Context, n *fleet.Node, v driver.View) (*exchange.Answer, error) {
 	return n.Order(ctx, "probe", http.MethodHead, v.Host, "/.tcdn/look", v.With("Tcdn-Value", nameOf(v.Host, v.Target), "Range", "").Header...)
 }
 
@@ -128,7 +129,7 @@ func (c *Cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
 }
 
 // Get implements fleet.Cache.
-func (*Cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*driver.Answer, error) {
+func (*Cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*exchange.Answer, error) {
 	return n.Get(ctx, v)
 }
 

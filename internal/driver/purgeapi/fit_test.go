@@ -13,12 +13,12 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/akamai"
 	"github.com/tcdn/tcdn/internal/driver/cloudflare"
 	"github.com/tcdn/tcdn/internal/driver/cloudfront"
 	"github.com/tcdn/tcdn/internal/driver/fastly"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -63,11 +63,11 @@ func selector(t *rapid.T, f cascade.Fit) func(rewrite.URL) bool {
 }
 
 func TestAFitNeverSelectsLessAndSelectsMoreOnlyIfItSaysSo(t *testing.T) {
-	vendors := []func(config.Downstream, driver.Link) purgeapi.API{fastly.New, cloudflare.New, cloudfront.New, akamai.New}
+	vendors := []func(config.Downstream, *exchange.Link) purgeapi.API{fastly.New, cloudflare.New, cloudfront.New, akamai.New}
 	tokens := slices.Concat(units, []string{"*", "*", "$?"})
 	rapid.Check(t, func(t *rapid.T) {
 		settings := config.Downstream{Limits: config.Quotas{Batch: 100}}
-		d := purgeapi.New(vendors[rapid.IntRange(0, 3).Draw(t, "vendor")](settings, driver.Link{}), settings, nil)
+		d := purgeapi.New(vendors[rapid.IntRange(0, 3).Draw(t, "vendor")](settings, nil), settings, nil)
 		asked := cdni.Spec{Subject: cdni.Content, Type: cdni.Pattern, Match: cdni.Match{
 			Expr: rapid.SampledFrom([]string{"https://w.test/", "https://w.test/", "*://W.test/", "https://w.test", "*"}).Draw(t, "start") +
 				strings.Join(rapid.SliceOfN(rapid.SampledFrom(tokens), 0, 3).Draw(t, "rest"), ""),

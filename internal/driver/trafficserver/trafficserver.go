@@ -11,14 +11,15 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fleet"
-	"github.com/tcdn/tcdn/internal/urisign"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/transit/signing"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Cache implements fleet.Cache.
 type Cache struct {
 	// Signer, if it is set, is for the map rules that have the uri_signing plugin.
-	Signer *urisign.Signer
+	Signer *signing.Signer
 }
 
 var (
@@ -30,16 +31,16 @@ const errKeyed = fleet.Unconfigured(`it caches an object under each token, where
 
 const errRanged = fleet.Unconfirmed("a Traffic Server keeps each range of it by itself, and tcdn cannot name them all; if they have one size, its operator can set slices")
 
-func has(a *driver.Answer, header string) bool { return a.Header.Get(header) != "" }
+func has(a *exchange.Answer, header string) bool { return a.Header.Get(header) != "" }
 
 // forbidden reports whether a request was refused before the cache was looked in, and so not by the origin.
-func forbidden(a *driver.Answer) bool {
+func forbidden(a *exchange.Answer) bool {
 	return a != nil && a.Status == http.StatusForbidden && has(a, "Tcdn-Unmapped")
 }
 
 // ask makes a request, and makes it again with a token if a map rule refuses it. A rule
 // without the plugin must get none, or it would take the token for a part of the object's name.
-func (c Cache) ask(ctx context.Context, origin, target string, do func(target string) (*driver.Answer, error)) (*driver.Answer, error) {
+func (c Cache) ask(ctx context.Context, origin, target string, do func(target string) (*exchange.Answer, error)) (*exchange.Answer, error) {
 	a, err := do(target)
 	if !forbidden(a) {
 		return a, err
@@ -60,8 +61,8 @@ func (c Cache) ask(ctx context.Context, origin, target string, do func(target st
 	return a, err
 }
 
-func (c Cache) order(ctx context.Context, n *fleet.Node, work, method string, v driver.View) (*driver.Answer, error) {
-	return c.ask(ctx, v.Scheme+"://"+v.Host, v.Target, func(target string) (*driver.Answer, error) {
+func (c Cache) order(ctx context.Context, n *fleet.Node, work, method string, v driver.View) (*exchange.Answer, error) {
+	return c.ask(ctx, v.Scheme+"://"+v.Host, v.Target, func(target string) (*exchange.Answer, error) {
 		return n.Order(ctx, work, method, v.Host, target, v.Headers()...)
 	})
 }
@@ -101,7 +102,7 @@ func (c Cache) purge(ctx context.Context, n *fleet.Node, v driver.View, sliced b
 	})
 }
 
-func confirmed(a *driver.Answer, err error) error {
+func confirmed(a *exchange.Answer, err error) error {
 	switch {
 	case err != nil:
 		return err
@@ -144,8 +145,8 @@ func (c Cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
 }
 
 // Get implements fleet.Cache. Tcdn-Do has the scheme taken from X-Forwarded-Proto.
-func (c Cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*driver.Answer, error) {
-	return c.ask(ctx, v.Scheme+"://"+v.Host, v.Target, func(target string) (*driver.Answer, error) {
+func (c Cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*exchange.Answer, error) {
+	return c.ask(ctx, v.Scheme+"://"+v.Host, v.Target, func(target string) (*exchange.Answer, error) {
 		signed := v.With("Tcdn-Do", "warm")
 		signed.Target = target
 		return n.Get(ctx, signed)

@@ -17,6 +17,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fleet"
+	"github.com/tcdn/tcdn/internal/exchange"
 )
 
 // Cache implements fleet.Cache and fleet.Selector.
@@ -146,7 +147,7 @@ func (c Cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
 }
 
 // Get implements fleet.Cache.
-func (Cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*driver.Answer, error) {
+func (Cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*exchange.Answer, error) {
 	return n.Get(ctx, v)
 }
 

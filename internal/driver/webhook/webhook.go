@@ -17,21 +17,22 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/exchange"
 )
 
 type hook struct {
 	driver.NoResources
 	config config.Downstream
-	link   driver.Link
+	link   *exchange.Link
 }
 
 // New returns the driver of one receiver.
-func New(d config.Downstream, link driver.Link) driver.Driver {
+func New(d config.Downstream, link *exchange.Link) driver.Driver {
 	return &hook{config: d, link: link}
 }
 
 // post returns an error for any answer but a 2xx.
-func (h *hook) post(ctx context.Context, id string, body []byte) (*driver.Answer, error) {
+func (h *hook) post(ctx context.Context, id string, body []byte) (*exchange.Answer, error) {
 	signer, err := standard.NewWebhook(string(h.config.Secret))
 	if err != nil {
 		return nil, err
@@ -41,7 +42,7 @@ func (h *hook) post(ctx context.Context, id string, body []byte) (*driver.Answer
 	if err != nil {
 		return nil, err
 	}
-	req := driver.Request(ctx, http.MethodPost, h.config.URL, "", body)
+	req := exchange.Request(ctx, http.MethodPost, h.config.URL, "", body)
 	req.Header.Set("Content-Type", "application/json")
 	req.Header.Set(standard.HeaderWebhookID, id)
 	req.Header.Set(standard.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tcdn/tcdn/internal/pgtest"
+	"github.com/tcdn/tcdn/internal/lab/pgtest"
 	"github.com/tcdn/tcdn/store/internal/engine"
 )
 

@@ -1,0 +1,72 @@
+// Package yamlfile fills a struct from a YAML or JSON file, by its `key` tags. It
+// reports every problem at once, each with its line, and never shows a secret.
+package yamlfile
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/goccy/go-yaml/ast"
+
+	"github.com/tcdn/tcdn/internal/format/text"
+)
+
+// Env gives the values of ${NAME}, as os.LookupEnv does.
+type Env func(name string) (string, bool)
+
+// Load is Parse for a file on disk, with the real environment.
+func Load[T any](path string, check func(*File, *T)) (*T, []Problem) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		if e, ok := errors.AsType[*fs.PathError](err); ok {
+			err = e.Err
+		}
+		return nil, []Problem{{File: path, Message: "cannot be read: " + err.Error()}}
+	}
+	return Parse(path, data, os.LookupEnv, check)
+}
+
+// Parse decodes a file, and has check look at what it means. The result is nil
+// if any problem is more than a warning.
+func Parse[T any](path string, data []byte, env Env, check func(*File, *T)) (*T, []Problem) {
+	root, problem := parseYAML(text.Lines(data))
+	if problem != nil {
+		problem.File = path
+		return nil, []Problem{*problem}
+	}
+	if root == nil {
+		return nil, []Problem{{File: path, Line: 1, Message: "the file is empty; it needs " + requiredKeys(reflect.TypeFor[T]())}}
+	}
+	f, into := &File{name: path, lines: map[string]int{}, broken: map[string]bool{}}, new(T)
+	d := decoder{File: f, env: env, anchors: map[string]ast.Node{}}
+	for _, n := range ast.Filter(ast.AnchorType, root) {
+		if a, ok := n.(*ast.AnchorNode); ok {
+			d.anchors[a.Name.GetToken().Value] = a.Value
+		}
+	}
+	if d.decode("", root, reflect.ValueOf(into).Elem()); !f.broken[""] {
+		check(f, into)
+	}
+	slices.SortStableFunc(f.problems, func(a, b Problem) int { return a.Line - b.Line })
+	if f.Broken() {
+		into = nil
+	}
+	return into, f.problems
+}
+
+// Broken reports whether any problem so far is more than a warning.
+func (f *File) Broken() bool { return len(f.broken) > 0 }
+
+func requiredKeys(t reflect.Type) string {
+	var keys []string
+	for field := range t.Fields() {
+		if name, required := strings.CutSuffix(field.Tag.Get("key"), ",required"); required {
+			keys = append(keys, name)
+		}
+	}
+	return text.And(keys)
+}

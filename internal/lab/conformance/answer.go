@@ -1,0 +1,158 @@
+package conformance
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"mime"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// object is a JSON object whose members have not been judged yet.
+type object map[string]jsontext.Value
+
+// as returns the zero value for JSON that is absent or of another type.
+func as[T any](value jsontext.Value) (v T) {
+	if json.Unmarshal(value, &v) != nil {
+		var zero T
+		return zero
+	}
+	return v
+}
+
+// same reports whether two values differ only in their spacing and their members' order.
+func same(a, b jsontext.Value) bool {
+	a, b = a.Clone(), b.Clone()
+	return a.Canonicalize() == nil && b.Canonicalize() == nil && bytes.Equal(a, b)
+}
+
+// covers is same, but lets objects have further members, such as defaults filled in.
+func covers(shown, sent jsontext.Value) bool {
+	switch sent.Kind() {
+	case '[':
+		return slices.EqualFunc(as[[]jsontext.Value](shown), as[[]jsontext.Value](sent), covers)
+	case '{':
+		members := as[object](shown)
+		for name, value := range as[object](sent) {
+			if !covers(members[name], value) {
+				return false
+			}
+		}
+		return true
+	}
+	return same(shown, sent)
+}
+
+// answer is one from the server. Its status is zero if there was none.
+type answer struct {
+	status int
+	header http.Header
+	body   []byte
+	object object
+	url    *url.URL
+	err    error
+}
+
+func (a *answer) String() string {
+	if a.err != nil {
+		return "no answer (" + a.err.Error() + ")"
+	}
+	return strings.TrimSpace(fmt.Sprintf("HTTP %d %s", a.status, http.StatusText(a.status)))
+}
+
+// is returns an error unless the status is one of those given.
+func (a *answer) is(statuses ...int) error {
+	return unless(slices.Contains(statuses, a.status), "it answered %s", a)
+}
+
+func (a *answer) hasType(ptype string) error {
+	given := a.header.Get("Content-Type")
+	base, params, _ := mime.ParseMediaType(given)
+	return unless(base == "application/cdni" && params["ptype"] == ptype, "Content-Type is %q, not \"application/cdni; ptype=%s\"", given, ptype)
+}
+
+// link resolves one that the answer gives. It returns "" for what is none.
+func (a *answer) link(reference string) string {
+	if reference == "" || a.url == nil {
+		return ""
+	}
+	u, err := a.url.Parse(reference)
+	if err != nil {
+		return ""
+	}
+	return u.String()
+}
+
+// request is one to make. The zero values are a GET, with the caller's credentials.
+type request struct {
+	method, url, body string
+	header            http.Header
+	// stranger leaves the credentials out, and sends token if it is set.
+	stranger bool
+	token    string
+}
+
+// credentialed keeps credentials to the server's own origin, after a redirect too.
+type credentialed struct {
+	*session
+	request
+}
+
+func (c credentialed) RoundTrip(req *http.Request) (*http.Response, error) {
+	root, _ := url.Parse(c.Server.Root) // It has been checked.
+	home, transport, token := req.URL.Scheme == root.Scheme && strings.EqualFold(req.URL.Host, root.Host), c.Server.Elsewhere, c.token
+	if home && !c.stranger {
+		transport, token = c.Server.Transport, c.Server.Token
+	}
+	if home && token != "" {
+		req = req.Clone(req.Context())
+		req.Header.Set("Authorization", "Bearer "+token)
+	}
+	return transport.RoundTrip(req)
+}
+
+func (s *session) do(r request) *answer {
+	ctx, cancel := context.WithTimeout(s.ctx, 30*time.Second)
+	defer cancel()
+	req, err := http.NewRequestWithContext(ctx, cmp.Or(r.method, http.MethodGet), r.url, strings.NewReader(r.body))
+	if err != nil {
+		return &answer{err: err}
+	}
+	for name, values := range r.header {
+		req.Header[name] = values
+	}
+	if req.Header.Set("User-Agent", "tcdn-conform"); r.body != "" {
+		req.Header.Set("Content-Type", s.Server.Dialect.MediaTypes().Command)
+	}
+	client := http.Client{Transport: credentialed{s, r}, CheckRedirect: func(next *http.Request, via []*http.Request) error {
+		if next.Method != req.Method || len(via) > 5 {
+			return http.ErrUseLastResponse
+		}
+		return nil
+	}}
+	resp, err := client.Do(req)
+	if err != nil {
+		return &answer{err: err}
+	}
+	defer func() { _ = resp.Body.Close() }()
+	body, err := io.ReadAll(io.LimitReader(resp.Body, 1<<30))
+	if err != nil {
+		return &answer{err: err}
+	}
+	return &answer{status: resp.StatusCode, header: resp.Header, body: body, object: as[object](body), url: resp.Request.URL}
+}
+
+func (s *session) get(url string) *answer { return s.do(request{url: url}) }
+
+func (s *session) post(url, body string) *answer {
+	return s.do(request{method: http.MethodPost, url: url, body: body})
+}

@@ -1,0 +1,46 @@
+package conformance
+
+import (
+	"github.com/tcdn/tcdn/internal/format/junit"
+	"github.com/tcdn/tcdn/internal/format/text"
+)
+
+// Draw adds the report for a terminal.
+func (r *Report) Draw(p *text.Page) {
+	p.Addf("%s, against %s", r.Server, r.Standard)
+	p.Addf("Every URL that was sent is under %s", r.Scope)
+	p.Addf("")
+	for i, result := range r.Results {
+		section := result.Section
+		if i > 0 && r.Results[i-1].Section == section {
+			section = ""
+		}
+		if p.Addf("%-8s %s  %-6s  %s", section, result.Verdict, result.Level, result.Requirement); result.Detail != "" {
+			p.Addf("%-22s  - %.300s", "", result.Detail)
+		}
+	}
+	p.Addf("")
+	p.Addf("Of %d checks, %d passed, %d failed, %d gave a warning and %d were skipped.", len(r.Results), r.Count(Pass), r.Count(Fail), r.Count(Warn), r.Count(Skip))
+}
+
+// JUnit has a suite for each section. A warning passes, with its detail as output.
+func (r *Report) JUnit() ([]byte, error) {
+	var suites []junit.Suite
+	for i, result := range r.Results {
+		if i == 0 || r.Results[i-1].Section != result.Section {
+			suites = append(suites, junit.Suite{Name: r.Standard + ", section " + result.Section})
+		}
+		c := junit.Case{Name: result.Level + ": " + result.Requirement, Class: "section " + result.Section}
+		switch result.Verdict {
+		case Fail:
+			c.Failure = &junit.Reason{Message: result.Detail}
+		case Skip:
+			c.Skipped = &junit.Reason{Message: result.Detail}
+		default:
+			c.Output = result.Detail
+		}
+		last := &suites[len(suites)-1]
+		last.Cases = append(last.Cases, c)
+	}
+	return junit.Document("tcdn conform", suites)
+}

@@ -1,0 +1,51 @@
+package endcdn
+
+import (
+	"bytes"
+	"cmp"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+)
+
+const allTriggers, labelled = Root + "/all", Root + "/labels/"
+
+// filterAt returns the filter of the collection at a path, if there is one there.
+func filterAt(path string) (cdni.Filter, bool) {
+	if label, ok := strings.CutPrefix(path, labelled); ok {
+		return cdni.Filter{Label: label}, true
+	}
+	state, ok := cdni.ParseState(strings.TrimPrefix(path, Root+"/"))
+	return cdni.Filter{State: state}, ok || path == Root || path == allTriggers
+}
+
+func (e *Edge) list(w http.ResponseWriter, r *http.Request, f cdni.Filter) {
+	var links, labels []string
+	for _, j := range e.jobs {
+		if j.Deleted {
+			continue
+		}
+		if j.Status.State == cmp.Or(f.State, j.Status.State) && (f.Label == "" || slices.Contains(j.Trigger.Labels, f.Label)) {
+			links = append(links, j.path)
+		}
+		labels = append(labels, j.Trigger.Labels...)
+	}
+	list := &cdni.Collection{CDN: e.PID, StaleAfter: 24 * time.Hour, Filter: f, Triggers: slices.Values(links), Views: []cdni.View{{URL: allTriggers}}}
+	for _, s := range cdni.States() {
+		list.Views = append(list.Views, cdni.View{Filter: cdni.Filter{State: s}, URL: Root + "/" + string(s)})
+	}
+	for _, label := range slices.Compact(slices.Sorted(slices.Values(labels))) {
+		list.Views = append(list.Views, cdni.View{Filter: cdni.Filter{Label: label}, URL: labelled + url.PathEscape(label)})
+	}
+	mediaType := e.Dialect.MediaTypes().Collection
+	if e.Dialect == cdni.V2 && r.URL.Path == Root {
+		list.Triggers, mediaType = nil, e.Dialect.MediaTypes().Index
+	}
+	var body bytes.Buffer
+	err := e.Dialect.WriteCollection(&body, list)
+	reply(w, r, http.StatusOK, mediaType, body.Bytes(), err)
+}

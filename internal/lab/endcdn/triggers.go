@@ -1,0 +1,185 @@
+package endcdn
+
+import (
+	"fmt"
+	"hash/crc32"
+	"io"
+	"math"
+	"net/http"
+	"path"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
+)
+
+// serveTriggers is a small CI/T server. Its links are relative, as the standards allow.
+func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request) {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, 64<<20))
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.log = append(e.log, Request{r.Method, r.URL.Path, r.Header.Clone(), string(body)})
+	filter, isCollection := filterAt(r.URL.Path)
+	switch job := e.job(r.URL.Path); {
+	case err != nil:
+		http.Error(w, err.Error(), http.StatusBadRequest)
+	case e.faults.Status != 0:
+		w.WriteHeader(e.faults.Status)
+		if e.faults.Times--; e.faults.Times == 0 {
+			e.faults.Status = 0
+		}
+	case e.Token != "" && r.Header.Get("Authorization") != "Bearer "+e.Token:
+		w.WriteHeader(http.StatusUnauthorized)
+	case r.URL.Path == Root && r.Method == http.MethodPost:
+		e.command(w, r, body)
+	case isCollection:
+		e.list(w, r, filter)
+	case job == nil:
+		http.NotFound(w, r)
+	case r.Method == http.MethodDelete:
+		job.Deleted = true
+		w.WriteHeader(http.StatusNoContent)
+	case r.Method == http.MethodPost:
+		switch change, err := cdni.DecodeChange(body); {
+		case err == nil && e.Dialect.Edition() == 2 && change.State == cdni.Cancelled:
+			e.cancel(job)
+		case err == nil && e.Dialect.Edition() == 2 && change.State == cdni.Active && job.Status.State == cdni.Pending:
+			job.Status.State = cdni.Active
+		default:
+			w.WriteHeader(http.StatusNotImplemented)
+			return
+		}
+		e.answer(w, r, http.StatusOK, job)
+	case r.Method == http.MethodGet || r.Method == http.MethodHead:
+		e.answer(w, r, http.StatusOK, job)
+	default:
+		w.WriteHeader(http.StatusMethodNotAllowed)
+	}
+}
+
+func (e *Edge) job(link string) *Job {
+	if n, err := strconv.Atoi(path.Base(link)); err == nil && n >= 0 && n < len(e.jobs) && !e.jobs[n].Deleted {
+		return e.jobs[n]
+	}
+	return nil
+}
+
+func (e *Edge) command(w http.ResponseWriter, r *http.Request, body []byte) {
+	cmd, err := e.Dialect.DecodeCommand(body)
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusBadRequest)
+		return
+	}
+	if cmd.Trigger == nil {
+		for _, link := range cmd.Cancel {
+			job := e.job(link)
+			if job == nil {
+				http.NotFound(w, r)
+				return
+			}
+			e.cancel(job)
+		}
+		w.WriteHeader(http.StatusAccepted)
+		return
+	}
+	key := r.Header.Get("Idempotency-Key")
+	job := e.byKey[key]
+	if job == nil || key == "" {
+		job = e.take(cmd.Trigger, key)
+	}
+	if e.faults.LoseAnswers > 0 {
+		e.faults.LoseAnswers--
+		panic(http.ErrAbortHandler) // This is how a handler drops its connection.
+	}
+	w.Header().Set("Location", job.path)
+	e.answer(w, r, http.StatusCreated, job)
+}
+
+func (e *Edge) take(t *cdni.Trigger, key string) *Job {
+	job := &Job{
+		Trigger: t, path: Root + "/" + strconv.Itoa(len(e.jobs)),
+		Status: cdni.Status{State: e.faults.Hold, Created: time.Now(), Modified: time.Now()},
+	}
+	if e.byKey == nil {
+		e.byKey = map[string]*Job{}
+	}
+	e.jobs, e.byKey[key] = append(e.jobs, job), job
+	switch refusal := e.screen(t); {
+	case refusal != nil:
+		job.Status.State, job.Status.Errors = cdni.Failed, []cdni.Error{*refusal}
+	case e.faults.Hold != "":
+	case e.faults.Takes == 0:
+		e.execute(job)
+	default:
+		job.Status.State = cdni.Active
+		time.AfterFunc(e.faults.Takes, func() {
+			e.Alter(func(j *Job) {
+				if j == job && j.Status.State == cdni.Active {
+					e.execute(j)
+				}
+			})
+		})
+	}
+	return job
+}
+
+// screen returns the error that the standards require for a trigger, if any.
+func (e *Edge) screen(t *cdni.Trigger) *cdni.Error {
+	refuse := func(code cdni.Code, cause string, specs ...cdni.Spec) *cdni.Error {
+		return &cdni.Error{Code: code, Description: cause, CDN: e.PID, Specs: specs}
+	}
+	can := cdni.V2.Capabilities()
+	if err := (loopguard.Guard{PID: e.PID, MaxHops: math.MaxInt}).Admit(t.Path); err != nil {
+		return refuse(cdni.EReject, err.Error(), t.Specs...)
+	}
+	if !slices.Contains(can.Actions, t.Action) {
+		return refuse(cdni.EUnsupported, "the action is not known", t.Specs...)
+	}
+	if slices.ContainsFunc(t.Extensions, func(x cdni.Extension) bool { return x.IsMandatory() && x.IsIncomprehensible() }) {
+		return refuse(cdni.EExtension, "a mandatory extension is marked incomprehensible", t.Specs...)
+	}
+	for _, s := range t.Specs {
+		if t.Action == cdni.Preposition && s.Type != cdni.URLs && s.Type != cdni.ObjectList {
+			return refuse(cdni.ESpec, "only what is named can be prepositioned", s)
+		}
+		if !slices.Contains(can.Subjects, s.Subject) {
+			return refuse(cdni.ESubject, "the subject is not known", s)
+		}
+		if !slices.Contains(can.ContentSpecs, s.Type) {
+			return refuse(cdni.ESpec, "the spec type is not known", s)
+		}
+	}
+	return nil
+}
+
+func (e *Edge) cancel(j *Job) {
+	if !j.Status.State.Finished() {
+		if j.Status.State = cdni.Cancelled; e.faults.SlowCancel {
+			j.Status.State = cdni.Cancelling
+		}
+	}
+}
+
+func (e *Edge) answer(w http.ResponseWriter, r *http.Request, status int, j *Job) {
+	body, err := e.Dialect.EncodeStatus(j.Trigger, &j.Status)
+	reply(w, r, status, e.Dialect.MediaTypes().Status, body, err)
+}
+
+func reply(w http.ResponseWriter, r *http.Request, status int, mediaType string, body []byte, err error) {
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
+	}
+	etag := fmt.Sprintf(`"%x-%x"`, len(body), crc32.ChecksumIEEE(body))
+	w.Header().Set("ETag", etag)
+	w.Header().Set("Cache-Control", "no-cache")
+	w.Header().Set("Content-Type", mediaType)
+	if r.Header.Get("If-None-Match") == etag {
+		w.WriteHeader(http.StatusNotModified)
+		return
+	}
+	w.WriteHeader(status)
+	_, _ = w.Write(body) // The caller has gone.
+}

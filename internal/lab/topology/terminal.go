@@ -1,0 +1,158 @@
+package topology
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+)
+
+// Introduce adds what the lab is about.
+func (f *File) Introduce(p *text.Page) {
+	count := map[string]int{}
+	for _, n := range f.Nodes {
+		count[n.Kind]++
+	}
+	var kinds []string
+	for _, k := range [...][2]string{{upstream, "upstream"}, {transit, "tcdn node"}, {external, "external server"}, {cache, "cache"}} {
+		if count[k[0]] > 0 {
+			kinds = append(kinds, text.Count(count[k[0]], k[1]))
+		}
+	}
+	if p.Addf("Lab %s: %s.", f.name, text.And(kinds)); f.About != "" {
+		p.Addf("%s", strings.Join(strings.Fields(f.About), " "))
+	}
+}
+
+// Draw adds a trigger's flow, and its checks.
+func (o *Outcome) Draw(p *text.Page, number int) {
+	p.Addf("")
+	p.Addf("%d. %s", number, o.Name)
+	p.Addf("")
+	o.drawFlow(p, "   ")
+	p.Addf("")
+	for _, c := range o.Checks {
+		if c.Passed {
+			p.Addf("   ok    %s", c.What)
+		} else {
+			p.Addf("   FAIL  %s", c.What)
+			p.Addf("         but %s", c.Got)
+		}
+	}
+}
+
+func brief(seconds float64) string { return text.Brief(time.Duration(seconds * float64(time.Second))) }
+
+func (o *Outcome) drawFlow(p *text.Page, indent string) {
+	p.Addf("%s%s: %s, %s after %s", indent, o.From, o.Action, cmp.Or(o.State, "not taken"), brief(o.Seconds))
+	drawItems(p, indent+"│  ", o.Items)
+	for _, e := range o.Errors {
+		p.Addf("%s│  error %s at %s: %s", indent, e.Code, cmp.Or(e.CDN, "the first node"), e.Description)
+	}
+	drawHops(p, indent, o.Flow, nil, o.Items)
+}
+
+func drawItems(p *text.Page, indent string, items []inspect.Item) {
+	const most = 4
+	for _, item := range items[:min(len(items), most)] {
+		p.Addf("%s%s", indent, item)
+	}
+	if len(items) > most {
+		p.Addf("%s... and %d more", indent, len(items)-most)
+	}
+}
+
+// summary is all that is said of a hop but its node's name and its items.
+func (h *Hop) summary() string {
+	s := fmt.Sprintf("%s, %s: %s", h.Kind, h.Dialect, cmp.Or(h.State, "never taken"))
+	if h.Trouble != "" {
+		s += fmt.Sprintf(" (%s; %s)", h.Trouble, text.Count(h.Tries, "attempt"))
+	}
+	return s
+}
+
+// drawHops shows items only where they differ from those above, and a run of
+// more than three caches that fared alike as one.
+func drawHops(p *text.Page, indent string, hops []*Hop, skipped []string, above []inspect.Item) {
+	for len(hops) > 0 {
+		h, name, alike := hops[0], hops[0].To, 1
+		for h.Kind == cache && alike < len(hops) && hops[alike].summary() == h.summary() && slices.Equal(hops[alike].Items, h.Items) {
+			alike++
+		}
+		if alike > 3 {
+			name = fmt.Sprintf("%s ... %s (%d)", name, hops[alike-1].To, alike)
+		} else {
+			alike = 1
+		}
+		fork, trunk := "├─ ", "│  "
+		if hops = hops[alike:]; len(hops)+len(skipped) == 0 {
+			fork, trunk = "└─ ", "   "
+		}
+		p.Addf("%s%s%s  %s", indent, fork, name, h.summary())
+		if !slices.Equal(h.Items, above) {
+			stem := "   "
+			if len(h.Next)+len(h.Skipped) > 0 {
+				stem = "│  "
+			}
+			drawItems(p, indent+trunk+stem, h.Items)
+		}
+		drawHops(p, indent+trunk, h.Next, h.Skipped, h.Items)
+	}
+	if len(skipped) > 0 {
+		p.Addf("%s└─ %s  skipped: in cdn-path already", indent, text.And(skipped))
+	}
+}
+
+// Conclude adds the last line.
+func (r *Result) Conclude(p *text.Page) {
+	all, failed := 0, 0
+	for _, o := range r.Triggers {
+		for _, c := range o.Checks {
+			if all++; !c.Passed {
+				failed++
+			}
+		}
+	}
+	p.Addf("")
+	switch {
+	case r.Passed:
+		p.Addf("PASS: %s held.", text.Count(all, "expectation"))
+	case failed == 0:
+		p.Addf("FAIL: the lab was interrupted.")
+	default:
+		p.Addf("FAIL: %d of %s did not hold.", failed, text.Count(all, "expectation"))
+	}
+}
+
+// Invite adds how to reach the nodes of a lab that stays up.
+func (l *Lab) Invite(p *text.Page) {
+	rows := [][]string{{"NODE", "TRIGGERS", "TOKEN", "CONSOLE"}}
+	for _, n := range l.Nodes {
+		if r := l.running[n.Name]; n.Kind == transit || n.Kind == cache {
+			row := []string{n.Name, r.root(), "", r.console}
+			if n.Listen != "" {
+				row[1] = n.rootAt(n.Listen)
+			}
+			if senders, _ := l.senders(r.Node); n.Kind == transit {
+				row[2] = tokenOf(senders[0])
+			}
+			rows = append(rows, row)
+		}
+	}
+	p.Addf("")
+	p.Addf("Still running; Ctrl-C stops it. The log is in %s.", l.Dir)
+	p.Addf("")
+	p.Table("  ", rows)
+	for _, t := range l.Triggers {
+		from := l.byName[t.From]
+		if first := l.running[from.To[0].Node]; first.Kind != external && len(t.URLs) > 0 {
+			p.Addf("")
+			p.Addf("  tcdn purge --server %s --token %s --wait '%s'", first.root(), tokenOf(from), strings.ReplaceAll(t.URLs[0], "'", `'\''`))
+			return
+		}
+	}
+}

@@ -1,0 +1,124 @@
+package console
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"strings"
+
+	"github.com/google/uuid"
+	"github.com/labstack/echo/v4"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+)
+
+const defaultLimit, maxLimit = 50, 500
+
+func answer[T any](c echo.Context, status int, value *T, err error) error {
+	if err != nil {
+		return err
+	}
+	return c.Blob(status, echo.MIMEApplicationJSON, text.JSON(value))
+}
+
+func badRequest(format string, args ...any) error {
+	return echo.NewHTTPError(http.StatusBadRequest, fmt.Sprintf(format, args...))
+}
+
+func (c *Console) overview(ec echo.Context) error {
+	o, err := c.Overview()
+	c.AddTotals(o)
+	return answer(ec, http.StatusOK, o, err)
+}
+
+func (c *Console) search(ec echo.Context) (err error) {
+	q := inspect.Query{Text: ec.QueryParam("q"), Upstream: ec.QueryParam("upstream"), WaitingFor: ec.QueryParam("waiting-for")}
+	for word := range strings.FieldsFuncSeq(ec.QueryParam("state"), func(r rune) bool { return r == ',' }) {
+		state, ok := cdni.ParseState(word)
+		if !ok {
+			return badRequest("state: %.40q is not a trigger state", word)
+		}
+		q.States = append(q.States, state)
+	}
+	if below := ec.QueryParam("below"); below != "" {
+		if q.Below, err = uuid.Parse(below); err != nil {
+			return badRequest("below: %.40q is not a trigger's ID", below)
+		}
+	}
+	if q.Limit, err = strconv.Atoi(cmp.Or(ec.QueryParam("limit"), strconv.Itoa(defaultLimit))); err != nil || q.Limit < 1 || q.Limit > maxLimit {
+		return badRequest("limit must be a number from 1 to %d", maxLimit)
+	}
+	page, err := c.Search(q)
+	return answer(ec, http.StatusOK, page, err)
+}
+
+func (c *Console) trigger(ec echo.Context) error {
+	id, err := cascade.IDOf(ec.Param("id"))
+	if err != nil {
+		return err
+	}
+	t, err := c.Trigger(id, ec.QueryParam("q"))
+	return answer(ec, http.StatusOK, t, err)
+}
+
+func (c *Console) cancel(ec echo.Context) error {
+	id, err := cascade.IDOf(ec.Param("id"))
+	if err == nil {
+		err = c.Cascade.Abort(id)
+	}
+	if err != nil {
+		return err
+	}
+	return c.trigger(ec)
+}
+
+func (c *Console) retry(ec echo.Context) error {
+	id, err := cascade.IDOf(ec.Param("id"))
+	leg, notNumber := strconv.Atoi(ec.Param("leg"))
+	if err != nil || notNumber != nil {
+		return cascade.ErrNotFound
+	}
+	res, err := c.Cascade.Retry(id, leg)
+	if err != nil {
+		return err
+	}
+	ec.Response().Header().Set(echo.HeaderLocation, "/api/triggers/"+res.ID.String())
+	t, err := c.Trigger(res.ID, "")
+	return answer(ec, http.StatusCreated, t, err)
+}
+
+func (c *Console) lane(change func(downstream string) error) echo.HandlerFunc {
+	return func(ec echo.Context) error {
+		if err := change(ec.Param("name")); err != nil {
+			return err
+		}
+		return ec.NoContent(http.StatusNoContent)
+	}
+}
+
+func (c *Console) explain(ec echo.Context) error {
+	limit := int64(c.Config().Limits.Body)
+	body, err := io.ReadAll(http.MaxBytesReader(ec.Response(), ec.Request().Body, limit))
+	if err != nil {
+		return badRequest("the body ends too early, or is larger than %d bytes", limit)
+	}
+	dialect, _ := cdni.CommandDialect(ec.Request().Header.Get(echo.HeaderContentType))
+	cmd, err := cmp.Or(dialect, cdni.V2).DecodeCommand(text.Decode(body))
+	if err != nil {
+		return err
+	}
+	if cmd.Trigger == nil {
+		return badRequest("the body is a cancel, not a trigger")
+	}
+	upstream, err := c.Config().Sender(ec.QueryParam("upstream"))
+	if err != nil {
+		return badRequest("upstream: %v", err)
+	}
+	e, err := c.Explain(ec.Request().Context(), c.Config(), upstream, cmd.Trigger)
+	return answer(ec, http.StatusOK, e, err)
+}

@@ -1,0 +1,125 @@
+package inspect
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/store"
+)
+
+// ProgressRel is the relation under which a trigger links to its Progress (RFC 8288).
+const ProgressRel = "https://github.com/tcdn/tcdn/rel/downstreams"
+
+// Progress is what a trigger's own upstream may know of its legs.
+type Progress struct {
+	Downstreams []Standing `json:"downstreams"`
+}
+
+// Standing is how far a trigger has come at one downstream.
+type Standing struct {
+	// Name is empty for the reading of object lists, which tcdn does itself.
+	Name  string     `json:"name"`
+	PID   cdni.PID   `json:"pid"`
+	State cdni.State `json:"state"`
+	// Waiting says what an open leg is waiting for.
+	Waiting string `json:"waiting,omitempty"`
+	// Took is the seconds from the trigger's creation to the leg's end.
+	Took float64 `json:"took,omitzero"`
+	// Caveat says why a processed leg is not confirmed, if there is more to say.
+	Caveat   string            `json:"caveat,omitempty"`
+	Verified cdni.Verification `json:"verified,omitzero"`
+}
+
+// Progress returns store.ErrNotFound for another upstream's trigger.
+func (r *Reader) Progress(upstream string, id uuid.UUID) (*Progress, error) {
+	p := &Progress{}
+	return p, r.Store.View(func(tx *store.Tx) error {
+		record, err := tx.Peek(id)
+		if err != nil {
+			return err
+		}
+		if r.Cascade.NameOf(record.Upstream, record.UpstreamPID) != upstream || record.Deleted {
+			return store.ErrNotFound
+		}
+		p.Downstreams = r.standings(record)
+		return nil
+	})
+}
+
+// telling orders states by which speaks for a downstream that has several legs.
+var telling = []cdni.State{cdni.Complete, cdni.Processed, cdni.Failed, cdni.Cancelled, cdni.Pending, cdni.Active}
+
+func (r *Reader) standings(record *store.Record) (all []Standing) {
+	for i := range record.Legs {
+		l := &record.Legs[i]
+		if l.Retired && l.State.Finished() || readLists(l) {
+			continue
+		}
+		s := r.standing(record, l)
+		switch at := slices.IndexFunc(all, func(o Standing) bool { return o.Name == s.Name }); {
+		case at < 0:
+			all = append(all, s)
+		case slices.Index(telling, s.State) > slices.Index(telling, all[at].State):
+			s.Verified = s.Verified.Plus(all[at].Verified)
+			all[at] = s
+		default:
+			all[at].Verified = all[at].Verified.Plus(s.Verified)
+		}
+	}
+	return all
+}
+
+// readLists reports whether a leg only made way for the real ones.
+func readLists(l *store.Leg) bool { return l.Downstream == "" && l.State == cdni.Complete }
+
+func (r *Reader) standing(record *store.Record, l *store.Leg) Standing {
+	s := Standing{Name: l.Downstream, PID: l.PID, State: l.State, Caveat: l.Caveat, Verified: l.Verified}
+	if l.State.Finished() {
+		s.Took = l.Ended.Time().Sub(record.Created.Time()).Seconds()
+	} else {
+		s.Waiting = r.waiting(record, l)
+	}
+	return s
+}
+
+func (r *Reader) waiting(record *store.Record, l *store.Leg) string {
+	lane, _ := r.Cascade.Lane(l.Downstream) // One that is gone has nothing to add.
+	switch {
+	case !lane.Paused.IsZero():
+		return "an operator has paused delivery to it"
+	case l.Ready == 0 && len(record.Prerequisites) > 0:
+		return "the prerequisite " + record.Prerequisites[0].String() + " has not finished"
+	case record.Window.Start.Time().After(time.Now()):
+		return "the time window opens at " + record.Window.Start.Time().UTC().Format(time.RFC3339)
+	case l.Ready == 0:
+		return "it comes after " + text.And(slices.DeleteFunc(slices.Clone(l.After), func(name string) bool {
+			return !slices.ContainsFunc(record.Legs, func(o store.Leg) bool {
+				return o.Downstream == name && (!o.State.Finished() || o.State == cdni.Processed && o.Expected.Time().After(time.Now()))
+			})
+		}))
+	case l.Downstream == "":
+		return "the object lists or metadata are being read"
+	case lane.Breaker != "closed" && lane.Trouble != "":
+		return "its breaker is open: " + lane.Trouble
+	case r.Cascade.ShutOut(l.Downstream, record.Upstream):
+		return strings.TrimSuffix("its breaker is open for this upstream: "+l.Note, ": ")
+	case l.Note != "" && (l.Task == store.Send || l.Task == store.Verify) && l.Failures == 0:
+		return l.Note
+	case l.Note != "":
+		return "trying again: " + l.Note
+	case !lane.ShutUntil.IsZero() && lane.Trouble != "":
+		return "it has asked for a pause: " + lane.Trouble
+	case l.Task == store.Send:
+		return "not yet taken"
+	case record.CancelPath != nil || l.Retired:
+		return "told to stop, and has not stopped"
+	case l.State == cdni.Pending:
+		return "taken, and not yet begun"
+	}
+	return "at work"
+}

@@ -1,0 +1,77 @@
+package inspect
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Event is something that has happened to a trigger, or to one of its legs.
+type Event struct {
+	At time.Time `json:"at"`
+	// Until is set if it went on for a while.
+	Until time.Time `json:"until,omitzero"`
+	// Leg is the Index of the one that it concerns, if any.
+	Leg *int `json:"leg,omitzero"`
+	// Kind is accepted, modified, stopped, ready, setback, taken or finished.
+	Kind string `json:"kind"`
+	Text string `json:"text"`
+}
+
+func timeline(r *store.Record) []Event {
+	var events []Event
+	add := func(at store.Time, leg *int, kind, text string) {
+		if at != 0 {
+			events = append(events, Event{At: at.Time(), Leg: leg, Kind: kind, Text: text})
+		}
+	}
+	if r.RetryOf == nil {
+		add(r.Created, nil, "accepted", "accepted from "+r.Upstream)
+	} else {
+		add(r.Created, nil, "accepted", "created by an operator, to retry "+cmp.Or(r.Only, "the object lists or metadata"))
+	}
+	add(r.Edited, nil, "modified", fmt.Sprintf("modified by %s (%s in all)", r.Upstream, text.Count(r.Edits, "time")))
+	if r.Aborted {
+		add(r.Stopped, nil, "stopped", "cancelled by an operator")
+	} else {
+		add(r.Stopped, nil, "stopped", "cancelled by "+r.Upstream)
+	}
+	for i := range r.Legs {
+		l := &r.Legs[i]
+		if readLists(l) {
+			add(l.Ended, nil, "ready", "object lists or metadata read")
+			continue
+		}
+		// A stop after the end sets Ready again.
+		if l.Ready > r.Created && (l.Ended == 0 || l.Ready <= l.Ended) {
+			add(l.Ready, &i, "ready", "ready to be sent")
+		}
+		if s := l.Setbacks; s != nil {
+			add(s.First, &i, "setback", s.Cause)
+			if last := &events[len(events)-1]; s.Count > 1 {
+				last.Until, last.Text = s.Last.Time(), fmt.Sprintf("%d setbacks, the last: %s", s.Count, s.Cause)
+			}
+		}
+		if l.Taken != l.Ended {
+			add(l.Taken, &i, "taken", "taken by the downstream")
+		}
+		add(l.Ended, &i, "finished", ending(l))
+	}
+	if r.State.Finished() {
+		add(r.Modified, nil, "finished", "the trigger is "+string(r.State))
+	}
+	slices.SortStableFunc(events, func(a, b Event) int { return a.At.Compare(b.At) })
+	return events
+}
+
+func ending(l *store.Leg) string {
+	if l.State == cdni.Failed && len(l.Faults) > 0 {
+		return fmt.Sprintf("failed with %s at %s", l.Faults[0].Code, l.Faults[0].CDN)
+	}
+	return string(l.State)
+}

@@ -1,0 +1,102 @@
+package remote
+
+import (
+	"context"
+	"net/http"
+	"regexp"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver/cit"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+)
+
+// Trigger is a status in the same form for every dialect. It is what --json prints.
+type Trigger struct {
+	// URL is empty if the server gave none.
+	URL      string            `json:"url"`
+	State    cdni.State        `json:"state"`
+	Reason   string            `json:"reason,omitempty"`
+	Action   cdni.Action       `json:"action"`
+	Items    []inspect.Item    `json:"items"`
+	Labels   []string          `json:"labels,omitempty"`
+	Created  time.Time         `json:"created,omitzero"`
+	Modified time.Time         `json:"modified,omitzero"`
+	Objects  *int64            `json:"objects,omitzero"`
+	Errors   []Error           `json:"errors"`
+	Widened  []cdni.Widening   `json:"widened,omitempty"`
+	Verified cdni.Verification `json:"verified,omitzero"`
+	// Downstreams is empty if the server does not show them.
+	Downstreams []inspect.Standing `json:"downstreams"`
+
+	edition        int
+	etag, progress string
+	// waits is set if the server holds a request until there is news.
+	waits bool
+}
+
+// Error is one that a server reports.
+type Error struct {
+	Code        cdni.Code      `json:"code"`
+	CDN         cdni.PID       `json:"cdn,omitempty"`
+	Description string         `json:"description,omitempty"`
+	Items       []inspect.Item `json:"items"`
+}
+
+var progressLink = regexp.MustCompile(`<([^>]*)>\s*;\s*rel="` + regexp.QuoteMeta(inspect.ProgressRel) + `"`)
+
+// triggerOf reads an answer in either edition, since a v2 collection may list both.
+func triggerOf(likely cdni.Dialect, a cdni.Answer) (*Trigger, error) {
+	if named, _ := cdni.CommandDialect(a.Header.Get("Content-Type")); named == cdni.V2 {
+		likely = named
+	}
+	d := likely
+	s, err := d.DecodeStatus(a.Body)
+	if err != nil {
+		if d = cdni.V2; likely.Edition() == 2 {
+			d = cdni.V1
+		}
+		if s, _ = d.DecodeStatus(a.Body); s == nil {
+			return nil, err
+		}
+	}
+	t := &Trigger{
+		URL: a.Location, State: s.State, Reason: s.Reason, Created: s.Created, Modified: s.Modified, Objects: s.Counts.Objects,
+		Widened: s.Widened, Verified: s.Verified, edition: d.Edition(), etag: a.Header.Get("ETag"), waits: a.Waits,
+	}
+	for _, e := range s.Errors {
+		items := inspect.ItemsOf(cdni.Spec{Type: cdni.URLs, Values: e.Objects})
+		if e.Objects == nil {
+			items = inspect.ItemsOf(e.Specs...)
+		}
+		t.Errors = append(t.Errors, Error{e.Code, e.CDN, e.Description, items})
+	}
+	for _, link := range a.Header.Values("Link") {
+		if found := progressLink.FindStringSubmatch(link); found != nil {
+			t.progress = found[1]
+		}
+	}
+	t.describe(cit.Quoted(d, a.Body))
+	return t, nil
+}
+
+func (t *Trigger) describe(asked *cdni.Trigger) {
+	if asked != nil {
+		t.Action, t.Items, t.Labels = asked.Action, inspect.ItemsOf(asked.Specs...), asked.Labels
+	}
+}
+
+// addProgress leaves a trigger as it is if its progress cannot be had.
+func (s *Server) addProgress(ctx context.Context, t *Trigger) {
+	if t.progress == "" {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, requestTime)
+	defer cancel()
+	var p inspect.Progress
+	if _, body, err := s.Read(ctx, http.MethodGet, t.progress); err == nil && json.Unmarshal(body, &p) == nil {
+		t.Downstreams = p.Downstreams
+	}
+}

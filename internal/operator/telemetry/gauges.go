@@ -1,0 +1,73 @@
+package telemetry
+
+import (
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+)
+
+func gauge(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc(name, help, labels, nil)
+}
+
+var (
+	openTriggers  = gauge("tcdn_backlog_triggers", "Triggers that have not finished.", "upstream")
+	oldestTrigger = gauge("tcdn_backlog_oldest_trigger_seconds", "The age of the oldest of them, or 0.", "upstream")
+	openLegs      = gauge("tcdn_backlog_legs", "Legs that have not finished.", "downstream")
+	oldestLeg     = gauge("tcdn_backlog_oldest_leg_seconds", "The age of the oldest trigger with such a leg, or 0.", "downstream")
+	breaker       = gauge("tcdn_breaker_state", "1 for the state that the breaker is in.", "downstream", "state")
+	paused        = gauge("tcdn_downstream_paused", "1 while an operator has it paused.", "downstream")
+	writable      = gauge("tcdn_store_writable", "1 while the store can be read and written.")
+)
+
+// gauges reads the store at each scrape, so it is right after a restart too.
+type gauges struct{ *inspect.Reader }
+
+func (gauges) Describe(out chan<- *prometheus.Desc) {
+	for _, d := range []*prometheus.Desc{openTriggers, oldestTrigger, openLegs, oldestLeg, breaker, paused, writable} {
+		out <- d
+	}
+}
+
+func (g gauges) Collect(out chan<- prometheus.Metric) {
+	set := func(d *prometheus.Desc, value float64, labels ...string) {
+		out <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, value, labels...)
+	}
+	o, err := g.Overview()
+	set(writable, one(err == nil && g.Store.Check() == nil))
+	if err != nil {
+		return
+	}
+	age := func(since time.Time) float64 { return one(!since.IsZero()) * max(o.Now.Sub(since).Seconds(), 0) }
+	for _, u := range o.Upstreams {
+		set(openTriggers, float64(u.Backlog), u.Name)
+		set(oldestTrigger, age(u.Oldest), u.Name)
+	}
+	for _, d := range o.Downstreams {
+		set(openLegs, float64(d.Backlog), d.Name)
+		set(oldestLeg, age(d.Oldest), d.Name)
+		set(paused, one(!d.Paused.IsZero()), d.Name)
+		for _, state := range []string{"closed", "half-open", "open"} {
+			set(breaker, one(d.Breaker == state), d.Name, state)
+		}
+	}
+}
+
+func one(yes bool) float64 {
+	if yes {
+		return 1
+	}
+	return 0
+}
+
+// Handler serves the metrics. It is called once.
+func (m *metrics) Handler(r *inspect.Reader) http.Handler {
+	m.registry.MustRegister(gauges{r}, collectors.NewBuildInfoCollector(),
+		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
+}

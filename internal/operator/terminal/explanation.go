@@ -1,0 +1,84 @@
+package terminal
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+)
+
+// Explanation adds a dry run. With bodies, it has each request as it would be posted.
+func Explanation(p *text.Page, e *inspect.Explanation, bodies bool) {
+	p.Addf("%s from %s (a dry run: nothing is stored or sent)", e.Action, e.Upstream)
+	addFaults(p, "", e.Errors)
+	for _, d := range e.Downstreams {
+		head := fmt.Sprintf("%s  %s  %s", d.Name, d.PID, d.Kind)
+		if len(d.After) > 0 {
+			head += ", after " + text.And(d.After)
+		}
+		p.Addf("")
+		p.Addf("%s", head)
+		if d.Skipped != "" {
+			p.Addf("  skipped: %s", d.Skipped)
+		}
+		for _, r := range d.Requests {
+			p.Addf("  is sent %s, with cdn-path %s", text.Count(len(r.Items), "item"), strings.ReplaceAll(strings.Trim(fmt.Sprint(r.Path), "[]"), " ", " > "))
+			if addMappings(p, r.Items); bodies && r.Body != "" {
+				p.Addf("    %s", r.Body)
+			}
+		}
+		addWidenings(p, "  ", d.Widened)
+		addFaults(p, "  ", d.Errors)
+		if len(d.NotServed) > 0 {
+			p.Addf("  is not sent what it does not serve:")
+			addItems(p, "    ", d.NotServed)
+		}
+	}
+}
+
+// addMappings groups items by their rule, so that a long list still shows every rule.
+func addMappings(p *text.Page, all []inspect.Mapping) {
+	var reasons []string
+	groups := map[string][]inspect.Mapping{}
+	for _, m := range all {
+		reason := "by the rule " + m.Rule
+		switch {
+		case m.Rule != "":
+		case m.Before == m.After:
+			reason = "as given"
+		case m.Before.Kind == "list":
+			reason = "from a list, by no rule"
+		case m.Before.Kind != m.After.Kind:
+			reason = "in a form that it takes, by no rule"
+		default:
+			reason = "confined to what it serves of the upstream's, by no rule"
+		}
+		if groups[reason] == nil {
+			reasons = append(reasons, reason)
+		}
+		groups[reason] = append(groups[reason], m)
+	}
+	for _, reason := range reasons {
+		group := groups[reason]
+		p.Addf("    %s:", reason)
+		for i, m := range group[:min(len(group), fewItems)] {
+			if i == 0 || m.Before != group[i-1].Before {
+				p.Addf("      %s", m.Before)
+			}
+			if m.After != m.Before {
+				p.Addf("        -> %s", m.After)
+			}
+		}
+		if more := len(group) - fewItems; more > 0 {
+			p.Addf("      ... and %d more", more)
+		}
+	}
+}
+
+func addFaults(p *text.Page, indent string, faults []inspect.Fault) {
+	for _, f := range faults {
+		p.Addf("%s%s", indent, errorLine(f.Code, f.CDN, f.Description))
+		addItems(p, indent+"  ", f.Items.First)
+	}
+}

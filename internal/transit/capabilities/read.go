@@ -1,0 +1,249 @@
+// Package capabilities is the footprint and capabilities interface (RFC 8008), with the
+// trigger capabilities of the v2 and ext drafts. It reads what downstreams
+// advertise, and writes what tcdn can do through them.
+package capabilities
+
+import (
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transit/footprint"
+	"github.com/tcdn/tcdn/internal/transit/peer"
+)
+
+// The capability types of RFC 8008.
+const (
+	DeliveryProtocol    = "FCI.DeliveryProtocol"
+	AcquisitionProtocol = "FCI.AcquisitionProtocol"
+	RedirectionMode     = "FCI.RedirectionMode"
+	Metadata            = "FCI.Metadata"
+	Logging             = "FCI.Logging"
+)
+
+// Those of v2, and of ext.
+const (
+	citEndpoint   = "FCI.CITEndpoint"
+	citScope      = "FCI.CITScope"
+	citObjectType = "FCI.CITContentObjectType"
+	citURLType    = "FCI.CITUrlType"
+	citExtended   = "FCI.CITExtendedStatus"
+	extVersion    = "FCI.TriggerVersion"
+	extPlaylist   = "FCI.TriggerPlaylistProtocol"
+	extExtension  = "FCI.TriggerGenericExtension"
+)
+
+// listIn has the one member of each capability that is only a list.
+var listIn = map[string]string{
+	DeliveryProtocol: "delivery-protocols", AcquisitionProtocol: "acquisition-protocols", RedirectionMode: "redirection-modes", Metadata: "metadata",
+	citObjectType: "content-object-types", citURLType: "url-type-support", citExtended: "extended-status-objects",
+	extVersion: "versions", extPlaylist: "media-protocols", extExtension: "trigger-extension",
+}
+
+var delivering = []string{DeliveryProtocol, AcquisitionProtocol, RedirectionMode, Metadata, Logging}
+
+// Ability is one value of a capability. That of Logging is all of it in JSON, and
+// that of Metadata is empty for the structural objects.
+type Ability struct{ Type, Value string }
+
+// Advertisement is one that has been read. It never changes.
+type Advertisement struct {
+	// Areas has where each ability of RFC 8008 holds.
+	Areas map[Ability][]footprint.Area
+
+	endpoints []endpoint
+	scopes    []scope
+	// lists has those of the other trigger capabilities that are there, by type.
+	lists map[string][]string
+}
+
+type document struct {
+	Capabilities []capability `json:"capabilities"`
+}
+
+type capability struct {
+	Type       string                      `json:"capability-type"`
+	Value      jsontext.Value              `json:"capability-value"`
+	Footprints peer.List[footprint.Object] `json:"footprints,omitzero"`
+}
+
+type endpoint struct {
+	URI      string                  `json:"trigger-endpoint-uri"`
+	Versions peer.List[string]       `json:"trigger-versions"`
+	Subjects peer.List[cdni.Subject] `json:"trigger-subjects,omitzero"`
+}
+
+type scope struct {
+	Action     cdni.Action                   `json:"trigger-action"`
+	Subject    cdni.Subject                  `json:"trigger-subject"`
+	Specs      peer.List[cdni.SpecType]      `json:"trigger-specs"`
+	Extensions peer.List[cdni.ExtensionType] `json:"trigger-extensions"`
+}
+
+type logging struct {
+	RecordType string   `json:"record-type"`
+	Fields     []string `json:"fields,omitzero"`
+}
+
+// Read takes a document and its own URL, if it has one. Capabilities of other types are passed over.
+func Read(data []byte, base string) (*Advertisement, error) {
+	doc, err := peer.Decode[document]("", data)
+	if err != nil {
+		return nil, err
+	}
+	if doc.Capabilities == nil {
+		return nil, peer.At("capabilities", "is missing")
+	}
+	a := &Advertisement{Areas: map[Ability][]footprint.Area{}, lists: map[string][]string{}}
+	for i, c := range doc.Capabilities {
+		at := fmt.Sprintf("capabilities[%d]", i)
+		if c.Type == "" || c.Value == nil {
+			return nil, peer.At(at, "needs a capability-type and a capability-value")
+		}
+		if err := a.add(at, c, base); err != nil {
+			return nil, err
+		}
+	}
+	for ability, areas := range a.Areas {
+		a.Areas[ability] = footprint.Merge(areas)
+	}
+	return a, nil
+}
+
+func (a *Advertisement) add(at string, c capability, base string) error {
+	known := slices.Concat(delivering, []string{citEndpoint, citScope, citObjectType, citURLType, extVersion, extPlaylist, extExtension})
+	i := slices.IndexFunc(known, func(kind string) bool { return strings.EqualFold(kind, c.Type) })
+	if i < 0 {
+		return nil
+	}
+	area, somewhere, err := footprint.Parse(at+".footprints", c.Footprints)
+	if err != nil || !somewhere {
+		return err
+	}
+	kind, at := known[i], at+".capability-value"
+	var values []string
+	switch kind {
+	case citEndpoint:
+		return a.addEndpoints(at, c.Value, base)
+	case citScope:
+		return a.addScope(at, c.Value)
+	case Logging:
+		l, err := peer.Decode[logging](at, c.Value)
+		if err == nil && l.RecordType == "" {
+			err = peer.At(at+".record-type", "is missing")
+		}
+		if slices.Sort(l.Fields); err != nil {
+			return err
+		}
+		values = []string{string(text.Value(l))}
+	default:
+		if values, err = readList(at, kind, c.Value); err != nil {
+			return err
+		}
+	}
+	if !slices.Contains(delivering, kind) {
+		// A trigger is for the whole footprint, so it may use only what holds in every part.
+		if earlier, seen := a.lists[kind]; seen {
+			values = common(earlier, values)
+		}
+		a.lists[kind] = values
+		return nil
+	}
+	for _, value := range values {
+		a.Areas[Ability{kind, value}] = append(a.Areas[Ability{kind, value}], area)
+	}
+	return nil
+}
+
+// readList also takes the bare array that v2's example of URL types has.
+func readList(at, kind string, value jsontext.Value) ([]string, error) {
+	if value.Kind() != '[' {
+		members, err := peer.Decode[map[string]jsontext.Value](at, value)
+		switch at, value = at+"."+listIn[kind], members[listIn[kind]]; {
+		case err != nil:
+			return nil, err
+		case value == nil && slices.Contains(delivering, kind):
+			return nil, peer.At(at, "is missing")
+		case value == nil:
+			return nil, nil
+		}
+	}
+	values, err := peer.Decode[peer.List[string]](at, value)
+	for i := range values {
+		if kind == RedirectionMode {
+			values[i] = strings.ToUpper(values[i])
+		} else if kind != Metadata {
+			values[i] = strings.ToLower(values[i])
+		}
+	}
+	if kind == Metadata {
+		values = append(values, "")
+	}
+	return values, err
+}
+
+// addEndpoints takes an array too, as the draft's text has it.
+func (a *Advertisement) addEndpoints(at string, value jsontext.Value, base string) error {
+	all, err := peer.Decode[peer.List[endpoint]](at, value)
+	if err != nil {
+		return err
+	}
+	for _, e := range all {
+		u, err := url.Parse(base)
+		if err == nil {
+			u, err = u.Parse(e.URI)
+		}
+		switch {
+		case e.URI == "" || len(e.Versions) == 0:
+			return peer.At(at, "needs a trigger-endpoint-uri and trigger-versions")
+		case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || u.Fragment != "" || len(e.URI) > 2048:
+			return peer.At(at+".trigger-endpoint-uri", "must be an http or https URL, with no user or fragment")
+		}
+		e.URI, e.Versions, e.Subjects = u.String(), lower(e.Versions), lower(e.Subjects)
+		a.endpoints = append(a.endpoints, e)
+	}
+	return nil
+}
+
+func (a *Advertisement) addScope(at string, value jsontext.Value) error {
+	s, err := peer.Decode[scope](at, value)
+	if err != nil {
+		return err
+	}
+	if s.Action == "" || s.Subject == "" {
+		return peer.At(at, "needs a trigger-action and a trigger-subject")
+	}
+	s.Action, s.Subject, s.Specs = cdni.Action(strings.ToLower(string(s.Action))), cdni.Subject(strings.ToLower(string(s.Subject))), lower(s.Specs)
+	if earlier := a.scope(s.Action, s.Subject); earlier != nil {
+		earlier.Specs, earlier.Extensions = common(earlier.Specs, s.Specs), common(earlier.Extensions, s.Extensions)
+	} else {
+		a.scopes = append(a.scopes, s)
+	}
+	return nil
+}
+
+func (a *Advertisement) scope(action cdni.Action, subject cdni.Subject) *scope {
+	if i := slices.IndexFunc(a.scopes, func(s scope) bool { return s.Action == action && s.Subject == subject }); i >= 0 {
+		return &a.scopes[i]
+	}
+	return nil
+}
+
+func lower[T ~string](values []T) []T {
+	for i, v := range values {
+		values[i] = T(strings.ToLower(string(v)))
+	}
+	return values
+}
+
+// common returns those of some values that others has, in any case.
+func common[T, U ~string](values []T, others []U) []T {
+	return slices.DeleteFunc(slices.Clone(values), func(v T) bool {
+		return !slices.ContainsFunc(others, func(o U) bool { return strings.EqualFold(string(v), string(o)) })
+	})
+}

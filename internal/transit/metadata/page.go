@@ -1,0 +1,165 @@
+package metadata
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"net/url"
+	"sync"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/transit/peer"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// move is how the paths of a host change on their way to a downstream. shared is set
+// if other folders end up on the same host. The zero value is a host that moves whole.
+type move struct {
+	from, to string
+	shared   bool
+}
+
+func (m move) moves() bool { return m.from != m.to }
+
+// id is the same at every replica, and after a restart.
+func (m move) id() string {
+	if m == (move{}) {
+		return "-"
+	}
+	return fmt.Sprintf("%.6x", sha256.Sum256(fmt.Appendf(nil, "%q %q %v", m.from, m.to, m.shared)))
+}
+
+// ref is an upstream's document, as it is to be served under one move. The zero value is the index.
+type ref struct {
+	src  *source
+	move move
+	href string
+	kind kind
+}
+
+// keyOf is what a URL's name at tcdn ends in. It has been parsed before.
+func keyOf(href string) string {
+	u, _ := rewrite.ParseURL(href)
+	return u.Key()
+}
+
+// folder is the path below which an upstream's documents are, each under its own host and path.
+func (s *source) folder(m move) string { return "/" + s.Name + "/" + m.id() + "/" }
+
+// name is its path below the index's URL, spelled as Serve does.
+func (r ref) name() string {
+	if r.src == nil {
+		return ""
+	}
+	return spelled(r.src.folder(r.move) + keyOf(r.href))
+}
+
+// spelled escapes what a client may have, and leaves every escape as it is.
+func spelled(name string) string {
+	if u, err := url.ParseRequestURI(name); err == nil {
+		return u.RequestURI()
+	}
+	return name
+}
+
+func (r ref) url() string { return r.src.base + r.src.folder(r.move) + keyOf(r.href) }
+
+// ptype is that which the downstream is told. A host that becomes a folder has the same members.
+func (r ref) ptype() string {
+	if r.kind == hostMetadata && r.move != (move{}) {
+		return string(pathMetadata)
+	}
+	return r.kind.ptype()
+}
+
+// Page is a document for a downstream. It never changes.
+type Page struct {
+	Body []byte
+	// PType is empty if it is not known.
+	PType   string
+	Expires time.Time
+	NoStore bool
+	// Trouble is why it is stale, or lacks some upstream's hosts.
+	Trouble error
+
+	// err is set if there is no Body.
+	err   error
+	made  time.Time
+	epoch int64
+	links []ref
+	// embeds are the documents that are part of it, and have no link of their own there.
+	embeds map[embed]bool
+	// blind has the sources of which a document could not be read, so that embeds may lack some.
+	blind map[*source]bool
+}
+
+func newPage(epoch int64) *Page {
+	return &Page{made: time.Now(), epoch: epoch, Expires: time.Now().Add(365 * 24 * time.Hour), embeds: map[embed]bool{}, blind: map[*source]bool{}}
+}
+
+type embed struct {
+	src *source
+	key string
+}
+
+// draft is a Page being made of one source's documents.
+type draft struct {
+	ctx context.Context
+	src *source
+	mu  *sync.Mutex
+	*Page
+	// signing is how tcdn signs URIs for the reader.
+	signing config.Signing
+}
+
+func (d *draft) link(href string, k kind, m move) ref {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.links = append(d.links, ref{d.src, m, href, k})
+	return d.links[len(d.links)-1]
+}
+
+func (d *draft) read(href string, k kind, embeds bool) (*peer.Doc, error) {
+	doc, err := d.src.get(d.ctx, href, k)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if embeds {
+		d.embeds[embed{d.src, keyOf(href)}] = true
+	}
+	if err != nil {
+		d.blind[d.src] = true
+		return nil, err
+	}
+	if d.NoStore = d.NoStore || doc.NoStore; doc.Expires.Before(d.Expires) {
+		d.Expires = doc.Expires
+	}
+	if doc.Trouble != nil {
+		d.Trouble = fmt.Errorf("%s: %w", href, doc.Trouble)
+	}
+	return doc, nil
+}
+
+func (d *draft) walker(doc *peer.Doc, href string, m move) walker {
+	return walker{base: doc.URL, hosts: d.src.Metadata.Scope, move: m, page: d, within: []string{href}}
+}
+
+// render makes the page of one linked document.
+func (d *draft) render(r ref) (jsontext.Value, error) {
+	doc, err := d.read(r.href, r.kind, false)
+	if err != nil {
+		return nil, err
+	}
+	body, err := d.walker(doc, r.href, r.move).value("", r.kind, doc.Body)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", r.href, err)
+	}
+	o := objectOf(body)
+	if d.PType = cmp.Or(r.ptype(), o.text("generic-metadata-type"), doc.PType); !ptypeForm.MatchString(d.PType) {
+		d.PType = ""
+	}
+	return body, nil
+}

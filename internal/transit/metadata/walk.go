@@ -1,0 +1,269 @@
+package metadata
+
+import (
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transit/footprint"
+	"github.com/tcdn/tcdn/internal/transit/peer"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// maxDepth bounds the nesting of one document, with what is embedded in it.
+const maxDepth = 64
+
+// walker checks the values of one document, and returns them as a downstream is to have them.
+type walker struct {
+	// base is the document's URL, and hosts where its links may lead.
+	base  string
+	hosts rewrite.Scope
+	move  move
+	// page is nil if the walk only checks. Then no link is followed.
+	page *draft
+	// within are the documents that it is being embedded by way of.
+	within []string
+	depth  int
+}
+
+// check is for a document that has just been fetched.
+func check(doc *peer.Doc, k kind, hosts rewrite.Scope) error {
+	if want := k.ptype(); want != "" && doc.PType != "" && !strings.EqualFold(doc.PType, want) {
+		return fmt.Errorf("it is of type %.60s, and not %s", doc.PType, want)
+	}
+	v, err := peer.Decode[jsontext.Value]("", doc.Body)
+	if _, isLink := linkOf(v); isLink {
+		return peer.At("", "is only another link")
+	}
+	if err == nil {
+		_, err = walker{base: doc.URL, hosts: hosts}.value("", k, v)
+	}
+	return err
+}
+
+func (w walker) value(at string, k kind, v jsontext.Value) (jsontext.Value, error) {
+	if w.depth++; w.depth > maxDepth {
+		return nil, peer.At(at, "is nested more than %d deep", maxDepth)
+	}
+	o, isLink := linkOf(v)
+	element, isList := strings.CutPrefix(string(k), "[]")
+	switch {
+	case isLink:
+		return w.link(at, k, o)
+	case isList || k == opaque && v.Kind() == '[':
+		return w.list(at, kind(element), v)
+	case k == opaque && v.Kind() != '{':
+		return v, nil
+	case k != opaque && k != generic && shapes[k] == nil:
+		return v, checkSimple(at, k, v)
+	case v.Kind() != '{':
+		return nil, peer.At(at, "must be an object")
+	case k == generic:
+		return w.generic(at, o)
+	}
+	return w.object(at, k, o)
+}
+
+func (w walker) list(at string, of kind, v jsontext.Value) (jsontext.Value, error) {
+	if of == footprintOf && v.Kind() == '{' {
+		v = array(v)
+	}
+	values, err := peer.Decode[[]jsontext.Value](at, v)
+	var out []jsontext.Value
+	for i := 0; err == nil && i < len(values); i++ {
+		more := make([]jsontext.Value, 1)
+		if at := fmt.Sprintf("%s[%d]", at, i); of == pathMatch && w.move.moves() {
+			more, err = w.pathMatches(at, values[i])
+		} else {
+			more[0], err = w.value(at, of, values[i])
+		}
+		out = append(out, more...)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return array(out...), nil
+}
+
+func (w walker) object(at string, k kind, o object) (_ jsontext.Value, err error) {
+	kinds := map[string]kind{}
+	for _, p := range shapes[k] {
+		name, mandatory := strings.CutSuffix(p.name, "!")
+		if o.get(name) != nil {
+			kinds[name] = p.of
+		} else if mandatory {
+			return nil, peer.At(at+"."+name, "is missing")
+		}
+	}
+	if k == cacheOf && w.move != (move{}) {
+		if o, err = w.cache(at, o); err != nil {
+			return nil, err
+		}
+	}
+	out := slices.Clone(o)
+	for i, m := range o {
+		of, known := kinds[m.name]
+		if !known {
+			of = opaque
+		}
+		if out[i].value, err = w.value(at+"."+m.name, of, m.value); err != nil {
+			return nil, err
+		}
+	}
+	if f, unread := peer.Decode[footprint.Object](at, o.json()); k == footprintOf && unread == nil && !strings.Contains(string(o.json()), `"href"`) {
+		err = footprint.Check(at, f)
+	}
+	return out.json(), err
+}
+
+// generic follows table 2 of RFC 8006. tcdn serves no content, so only its column for redistributing applies.
+func (w walker) generic(at string, o object) (jsontext.Value, error) {
+	const typeName, valueName = "generic-metadata-type", "generic-metadata-value"
+	if o.text(typeName) == "" || o.get(valueName) == nil {
+		return nil, peer.At(at, "needs a %s and a %s", typeName, valueName)
+	}
+	for _, flag := range []string{"mandatory-to-enforce", "safe-to-redistribute", "incomprehensible"} {
+		if v := o.get(flag); v != nil {
+			if err := checkSimple(at+"."+flag, "boolean", v); err != nil {
+				return nil, err
+			}
+		}
+	}
+	k := genericKind(o.text(typeName))
+	switch {
+	case o.flag("incomprehensible", false): // No CDN may try to use it.
+		k = opaque
+	case strings.EqualFold(o.text(typeName), "MI.UriSigning") && w.page != nil && w.page.signing.Keys != "":
+		return w.signing(at, o)
+	case !o.flag("safe-to-redistribute", true) && !portable[k]:
+		o = o.with("incomprehensible", text.Value(true))
+	}
+	value, err := w.value(at+"."+valueName, k, o.get(valueName))
+	if err != nil {
+		return nil, err
+	}
+	return o.with(valueName, value).json(), nil
+}
+
+// signing describes tcdn's own tokens (RFC 9246, section 4.4), since those are what the downstream will see.
+func (w walker) signing(at string, o object) (jsontext.Value, error) {
+	const valueName = "generic-metadata-value"
+	_, value, err := w.embedded(at+"."+valueName, opaque, o.get(valueName), property{"enforce", "boolean"})
+	s := w.page.signing
+	value = value.with("issuers", array(text.Value(s.Issuer))).with("package-attribute", text.Value(s.Attribute)).with("jwt-header", nil)
+	return o.with(valueName, value.json()).json(), err
+}
+
+// target returns the absolute URL that a link leads to.
+func (w walker) target(at string, k kind, link object) (string, error) {
+	base, err := url.Parse(w.base)
+	if err == nil {
+		base, err = base.Parse(link.text("href"))
+	}
+	var u rewrite.URL
+	if err == nil {
+		base.Fragment = ""
+		u, err = rewrite.ParseURL(base.String())
+	}
+	switch said := link.text("type"); {
+	case err != nil || link.text("href") == "":
+		return "", peer.At(at+".href", "is not an http or https URL")
+	case !w.hosts.Has(u):
+		return "", peer.At(at+".href", "leads to %s, which is not among the upstream's metadata hosts", base.Host)
+	case said != "" && k.ptype() != "" && !strings.EqualFold(said, k.ptype()):
+		return "", peer.At(at+".type", "is %.60q, where there must be an %s", said, k)
+	}
+	return u.String(), nil
+}
+
+func (w walker) link(at string, k kind, link object) (jsontext.Value, error) {
+	href, err := w.target(at, k, link)
+	if err != nil || w.page == nil {
+		return link.json(), err
+	}
+	to := w.page.link(href, k, w.move)
+	if k.ptype() != "" {
+		link = link.with("type", text.Value(to.ptype()))
+	}
+	return link.with("href", text.Value(to.url())).json(), nil
+}
+
+// embed returns a value itself and not its link, with the walker of the document that it is in.
+func (w walker) embed(at string, k kind, v jsontext.Value) (walker, jsontext.Value, error) {
+	link, isLink := linkOf(v)
+	if !isLink {
+		return w, v, nil
+	}
+	href, err := w.target(at, k, link)
+	if err != nil {
+		return w, nil, err
+	}
+	if slices.Contains(w.within, href) {
+		return w, nil, cycleError(append(w.within[slices.Index(w.within, href):], href))
+	}
+	doc, err := w.page.read(href, k, true)
+	if err != nil {
+		return w, nil, err
+	}
+	w.base, w.within = doc.URL, append(slices.Clip(w.within), href)
+	return w, doc.Body, nil
+}
+
+// embedded returns the object that a value is or links to, with some of its members themselves too.
+func (w walker) embedded(at string, k kind, v jsontext.Value, members ...property) (walker, object, error) {
+	w, v, err := w.embed(at, k, v)
+	o := objectOf(v) // It has been checked.
+	for _, p := range members {
+		if v = o.get(p.name); err == nil && v != nil {
+			_, v, err = w.embed(at+"."+p.name, p.of, v)
+			o = o.with(p.name, v)
+		}
+	}
+	return w, o, err
+}
+
+// pathMatches returns one PathMatch for each pattern that one becomes, which may be none.
+func (w walker) pathMatches(at string, v jsontext.Value) (all []jsontext.Value, err error) {
+	w, match, err := w.embedded(at, pathMatch, v)
+	if err != nil {
+		return nil, err
+	}
+	_, pattern, err := w.embedded(at+".path-pattern", patternMatch, match.get("path-pattern"), property{"pattern", "pattern"}, property{"case-sensitive", "boolean"})
+	if err != nil {
+		return nil, err
+	}
+	moved, err := rewrite.PathPatterns(cdni.Match{Expr: pattern.text("pattern"), CaseSensitive: new(pattern.flag("case-sensitive", false))}, w.move.from, w.move.to)
+	if err != nil || moved == nil {
+		return nil, err
+	}
+	metadata, err := w.value(at+".path-metadata", pathMetadata, match.get("path-metadata"))
+	for _, expr := range moved {
+		all = append(all, match.with("path-pattern", pattern.with("pattern", text.Value(expr)).json()).with("path-metadata", metadata).json())
+	}
+	return all, err
+}
+
+// cache moves exclude-path-pattern. It is left out where that takes several patterns,
+// or where another folder shares the host: its objects could get the same keys.
+func (w walker) cache(at string, o object) (object, error) {
+	const name = "exclude-path-pattern"
+	_, o, err := w.embedded(at, cacheOf, o.json(), property{name, "pattern"})
+	if err != nil || o.get(name) == nil {
+		return o, err
+	}
+	moved, err := rewrite.PathPatterns(cdni.Match{Expr: o.text(name), CaseSensitive: new(true)}, w.move.from, w.move.to)
+	if len(moved) != 1 || w.move.shared {
+		return o.with(name, nil), err
+	}
+	return o.with(name, text.Value(moved[0])), nil
+}
+
+func cycleError(hrefs []string) error {
+	return exchange.Fault("the links make a cycle: " + strings.Join(hrefs, " -> "))
+}

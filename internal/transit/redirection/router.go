@@ -1,0 +1,257 @@
+package redirection
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/sony/gobreaker/v2"
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/transit/footprint"
+	"github.com/tcdn/tcdn/internal/transit/signing"
+	"github.com/tcdn/tcdn/loopguard"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// Parts are what a Router works with.
+type Parts struct {
+	Targets []*Target
+	// Verifiers are by upstream.
+	Verifiers map[string]*signing.Verifier
+	// Spend reports whether a nonce is new, as store.Store does.
+	Spend func(nonce string, until time.Time) (bool, error)
+	// Count is told how each try at a downstream has gone: "answered", "cached", "refused" or "down".
+	Count func(downstream, outcome string)
+	Log   *zap.Logger
+}
+
+// Router is for one config. It is safe for concurrent use.
+type Router struct {
+	Parts
+	config  *config.Config
+	sources []*source
+	byName  map[string]*source
+}
+
+// source is an upstream, and its ways in the order in which they are preferred.
+type source struct {
+	*config.Upstream
+	verifier *signing.Verifier
+	ways     []way
+}
+
+type way struct {
+	*Target
+	*rewrite.Map
+}
+
+// New makes no request.
+func New(c *config.Config, p Parts) *Router {
+	r := &Router{Parts: p, config: c, byName: map[string]*source{}}
+	for _, t := range p.Targets {
+		t.cache, t.breaker = newCache(), gobreaker.NewCircuitBreaker[*answer](gobreaker.Settings{
+			Timeout: cmp.Or(t.Breaker.OpenFor, cascade.DefaultOpenFor),
+			ReadyToTrip: func(c gobreaker.Counts) bool {
+				return int(c.ConsecutiveFailures) >= cmp.Or(t.Breaker.Failures, cascade.DefaultFailures)
+			},
+			IsSuccessful: func(err error) bool { return err == nil || errors.As(err, new(*Error)) },
+			IsExcluded:   func(err error) bool { return errors.Is(err, context.Canceled) },
+			OnStateChange: func(_ string, _, to gobreaker.State) {
+				p.Log.Warn("redirection breaker "+to.String(), zap.String("downstream", t.Name))
+			},
+		})
+	}
+	for i := range c.Upstreams {
+		u := &c.Upstreams[i]
+		s := &source{Upstream: u, verifier: p.Verifiers[u.Name]}
+		for _, t := range p.Targets {
+			if m := rewrite.New(u.Owns, t.Serves, t.Rules); !m.Empty() {
+				s.ways = append(s.ways, way{t, m})
+			}
+		}
+		r.sources, r.byName[u.Name] = append(r.sources, s), s
+	}
+	return r
+}
+
+// Result is an answer in the upstream's names.
+type Result struct {
+	Response
+	// Expires is until when it may be used again.
+	Expires time.Time
+	// Cookie, if it is set, has a user agent's next token.
+	Cookie *http.Cookie
+}
+
+// Answer takes an upstream's request.
+func (r *Router) Answer(ctx context.Context, upstream string, req *Request) (*Result, *Error) {
+	switch hops := len(req.Path); {
+	case loopguard.Seen(req.Path, r.config.PID):
+		return nil, standard(Loop, nil)
+	case hops > cmp.Or(r.config.MaxHops, loopguard.DefaultMaxHops) || req.MaxHops != nil && hops > *req.MaxHops:
+		return nil, standard(TooManyHops, nil)
+	}
+	v, refusal := r.byName[upstream].admit(ctx, req, false)
+	if refusal != nil {
+		return nil, refusal
+	}
+	return r.route(ctx, v)
+}
+
+// Redirect takes a user agent's own request, of which only the cookies may be among the Others.
+func (r *Router) Redirect(ctx context.Context, h *HTTPRequest) (*Result, *Error) {
+	var owners []*source
+	for _, s := range r.sources {
+		if u, _, _, err := s.parse(h.URI); err == nil && s.Owns.Has(u) {
+			owners = append(owners, s)
+		}
+	}
+	// What one of its owners protects is not open through another.
+	if signed := slices.DeleteFunc(slices.Clone(owners), func(s *source) bool { return !s.protects(h.URI) }); len(signed) > 0 {
+		owners = signed
+	}
+	refusal := refuse(http.StatusNotFound, "no upstream CDN has this content")
+	for _, s := range owners {
+		var v *visit
+		if v, refusal = s.admit(ctx, &Request{HTTP: h, Path: []cdni.PID{s.PID}}, true); refusal == nil {
+			result, refusal := r.route(ctx, v)
+			if refusal == nil && v.token != nil {
+				result.Cookie = s.verifier.Renew(ctx, v.token)
+			}
+			return result, refusal
+		}
+	}
+	return nil, refusal
+}
+
+// candidate is a way that can take a request.
+type candidate struct {
+	way
+	fit
+	// there is the request's URI or name at the downstream.
+	there string
+}
+
+// candidates returns those that surely have the client first. With none, it says what the one that came nearest lacks.
+func (r *Router) candidates(v *visit) ([]candidate, *Error) {
+	var all []candidate
+	place, located := r.config.Redirect.Atlas.Locate(v.client)
+	lacks := []int{NoMetadata, NoRedirection, NoDelivery, Failed, Loop, TooManyHops, Failed}
+	nearest, why := 0, errors.New("no downstream with redirection serves it")
+	for _, w := range v.ways {
+		there, served, possible := v.nameAt(w)
+		modes, delivery := w.modes(v.protocol()), w.delivery(v.scheme)
+		a, b := fitOf(modes, place, located), fitOf(delivery, place, located)
+		failed := slices.Index([]bool{
+			served, possible && modes != nil, delivery != nil && (!v.protected || w.Signer != nil), a.may && b.may, !loopguard.Seen(v.Path, w.PID),
+			w.Redirection.Direct || v.MaxHops == nil || len(v.Path) < *v.MaxHops, w.Up() && w.breaker.State() != gobreaker.StateOpen,
+		}, false)
+		if failed < 0 {
+			all = append(all, candidate{w, fit{true, a.sure && b.sure, footprint.Narrower(a.around, b.around)}, there})
+		} else if failed > nearest {
+			nearest, why = failed, errors.New(w.Name+" "+[]string{
+				"", "does not take that kind of redirection", "lacks the delivery protocol, or signing", "does not have the client in its footprint",
+				"is in the cdn-path", "is past max-hops", "is paused, or its breaker is open",
+			}[failed])
+		}
+	}
+	if all == nil {
+		return nil, standard(lacks[nearest], why)
+	}
+	rank := map[bool]int{false: 1}
+	slices.SortStableFunc(all, func(a, b candidate) int { return rank[a.sure] - rank[b.sure] })
+	return all, nil
+}
+
+func (r *Router) route(ctx context.Context, v *visit) (*Result, *Error) {
+	all, refusal := r.candidates(v)
+	if refusal != nil {
+		return nil, refusal
+	}
+	code, causes := 0, []error(nil)
+	for _, c := range all {
+		result, outcome, err := r.try(ctx, v, c)
+		if r.Count(c.Name, outcome); err == nil {
+			return result, r.spend(v)
+		}
+		own := Failed
+		if e, ok := errors.AsType[*Error](err); ok && reasons[e.Code] != "" {
+			own = e.Code
+		} else if errors.Is(err, errDowngrade) {
+			own = NoDelivery
+		}
+		// A code is passed on only if it is true of them all.
+		if code = cmp.Or(code, own); code != own {
+			code = Failed
+		}
+		if causes = append(causes, fmt.Errorf("%s: %w", c.Name, err)); ctx.Err() != nil {
+			break
+		}
+	}
+	return nil, standard(code, errors.Join(causes...))
+}
+
+func (r *Router) try(ctx context.Context, v *visit, c candidate) (_ *Result, outcome string, err error) {
+	onward, signedFirst := v.onward(c, r.config.PID), v.token != nil && c.Signing.InRequest
+	if signedFirst {
+		if onward.HTTP.URI, err = v.sign(ctx, c, c.there); err != nil {
+			return nil, "refused", err
+		}
+	}
+	a, cached, err := c.ask(ctx, v.Name, onward, v.client, !signedFirst)
+	switch {
+	case err != nil && !errors.As(err, new(*Error)):
+		return nil, "down", err
+	case err != nil:
+		return nil, "refused", err
+	case v.scheme == "https" && !isHTTPS(a.HTTP.Location):
+		return nil, "refused", errDowngrade
+	}
+	result := v.resultOf(a, c.around)
+	if r.config.MaskPIDs {
+		result.Path = nil
+	}
+	if v.token != nil && !signedFirst {
+		if result.HTTP.Location, err = v.sign(ctx, c, a.HTTP.Location); err != nil {
+			return nil, "refused", err
+		}
+	}
+	if cached {
+		return result, "cached", nil
+	}
+	return result, "answered", nil
+}
+
+// spend comes last, so that a request that could go nowhere may be made again.
+func (r *Router) spend(v *visit) *Error {
+	t := v.token
+	if t == nil || t.Nonce == nil {
+		return nil
+	}
+	switch fresh, err := r.Spend(fmt.Sprintf("%q %q %q", v.Name, v.url.Key(), *t.Nonce), signing.Time(t.Expires)); {
+	case err != nil:
+		return &Error{Failed, "the nonce cannot be stored", http.StatusServiceUnavailable, err}
+	case !fresh:
+		return refuse(http.StatusForbidden, "%v", &signing.Rejection{Code: signing.Replayed, Reason: "the token has been used for this content"})
+	}
+	return nil
+}
+
+// within returns the parts of some ranges that are in a network.
+func within(ranges []netip.Prefix, around netip.Prefix) (parts []string) {
+	for _, network := range ranges {
+		if network.Overlaps(around) {
+			parts = append(parts, footprint.Narrower(network, around).String())
+		}
+	}
+	return parts
+}

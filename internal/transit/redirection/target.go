@@ -1,0 +1,126 @@
+package redirection
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/sony/gobreaker/v2"
+
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transit/peer"
+	"github.com/tcdn/tcdn/internal/transit/signing"
+)
+
+// directFor is how long an answer stands that tcdn makes itself, and so how
+// long an upstream may go on using a downstream that has failed.
+const directFor = 30 * time.Second
+
+var errDowngrade = errors.New("it answers an HTTPS request with an HTTP location")
+
+// request makes one request. An error is either a *Error of the downstream's own, or says that it is failing.
+func request(ctx context.Context, link *exchange.Link, endpoint string, r *Request) (*answer, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, bytes.NewReader(text.Value(r)))
+	if err != nil {
+		return nil, err
+	}
+	// The nil key has a request sent again if its idle connection has just been closed.
+	req.Header = http.Header{"Content-Type": {RequestType}, "Accept": {ResponseType}, "Idempotency-Key": nil}
+	a := &answer{had: time.Now()}
+	resp, err := link.DoUpTo(req, MaxMessage)
+	if err != nil {
+		return nil, exchange.Cause(err)
+	}
+	if resp.Cut {
+		return nil, exchange.Fault(fmt.Sprintf("it is larger than %d bytes", MaxMessage))
+	}
+	parsed, err := peer.Decode[Response]("", text.Decode(resp.Body))
+	switch a.Response = &parsed; {
+	case err == nil && a.Error != nil && a.Error.Code >= informationals:
+		return nil, a.Error
+	case resp.Status != http.StatusOK:
+		return nil, fmt.Errorf("it answers %d", resp.Status)
+	case err != nil:
+		return nil, err
+	}
+	if err := a.check(r); err != nil {
+		return nil, err
+	}
+	for _, written := range a.Scope.Ranges {
+		if network, err := netip.ParsePrefix(written); err == nil {
+			a.ranges = append(a.ranges, network.Masked())
+		}
+	}
+	if len(resp.Body) <= maxKept {
+		a.expires = peer.FreshnessOf(resp.Header, a.had, 0).Expires
+	}
+	return a, nil
+}
+
+// Target is a downstream that takes redirections.
+type Target struct {
+	config.Downstream
+	Reach
+	Link *exchange.Link
+	// Signer is nil if it does not enforce URI signing.
+	Signer *signing.Signer
+
+	// breaker is its own, so that a failing request router holds up no purge.
+	breaker *gobreaker.CircuitBreaker[*answer]
+	cache   *cache
+}
+
+// ask returns a cached answer if there is one. keep is false for a request that will never come again.
+func (t *Target) ask(ctx context.Context, upstream string, r *Request, client netip.Prefix, keep bool) (a *answer, cached bool, err error) {
+	if t.Redirection.Direct {
+		return direct(r), false, nil
+	}
+	e := entryOf(upstream, r)
+	if a = t.cache.get(e, client); a != nil {
+		return a, true, nil
+	}
+	a, err = t.breaker.Execute(func() (*answer, error) {
+		a, err := request(ctx, t.Link, t.Redirection.URL, r)
+		if ctx.Err() != nil {
+			return nil, context.Canceled
+		}
+		return a, err
+	})
+	if err == nil && keep && time.Now().Before(a.expires) {
+		t.cache.put(e, a)
+	}
+	return a, false, err
+}
+
+// direct answers for a downstream with the name that the request has there.
+func direct(r *Request) *answer {
+	a := &answer{Response: &Response{Path: r.Path}, expires: time.Now().Add(directFor + time.Second/2)}
+	a.ranges = []netip.Prefix{netip.PrefixFrom(netip.IPv4Unspecified(), 0), netip.PrefixFrom(netip.IPv6Unspecified(), 0)}
+	if h := r.HTTP; h == nil {
+		a.DNS = &DNSAnswer{CNAME: []string{r.DNS.Name}, TTL: uint32(directFor / time.Second)}
+	} else if a.HTTP = (&HTTPAnswer{Status: http.StatusFound, Version: h.Version, Location: h.URI}); h.Method != http.MethodGet && h.Method != http.MethodHead {
+		a.HTTP.Status = http.StatusTemporaryRedirect
+	}
+	if a.HTTP != nil {
+		a.HTTP.Reason = http.StatusText(a.HTTP.Status)
+	}
+	return a
+}
+
+func isHTTPS(uri string) bool { return len(uri) > 5 && strings.EqualFold(uri[:6], "https:") }
+
+func hostOf(uri string) string {
+	u, err := url.Parse(exchange.Origin(uri))
+	if err != nil {
+		return ""
+	}
+	return u.Host
+}
