@@ -9,7 +9,7 @@ import (
 
 	"github.com/goccy/go-yaml"
 
-	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 )
 
 // No engine runs them here, so this keeps them in step with the config and the image.
@@ -23,7 +23,7 @@ func TestTheDeploymentsFitTheReplicasConfig(t *testing.T) {
 	}
 	must(t, yaml.Unmarshal([]byte(read(t, "configs/deploy/compose.yaml")), &compose))
 	replica, manifests := compose.Services["tcdn3"], read(t, "configs/deploy/kubernetes.yaml")
-	c, problems := config.Parse("replica.yaml", []byte(read(t, "configs/replica.yaml")), func(name string) (string, bool) {
+	c, problems := kinds.Parse("replica.yaml", []byte(read(t, "configs/replica.yaml")), func(name string) (string, bool) {
 		value, ok := replica.Environment[name]
 		return value, ok && strings.Contains(manifests, name)
 	})

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 )
 
 func read(t *testing.T, path string) string {
@@ -44,7 +45,7 @@ func TestEveryConfigKeyIsDocumented(t *testing.T) {
 	page := read(t, "docs/configuration.md")
 	var check func(prefix string, of reflect.Type)
 	check = func(prefix string, of reflect.Type) {
-		for field := range of.Fields() {
+		for _, field := range reflect.VisibleFields(of) {
 			switch name, _, _ := strings.Cut(field.Tag.Get("key"), ","); {
 			case name == "":
 			case field.Type.Kind() == reflect.Struct:
@@ -57,12 +58,17 @@ func TestEveryConfigKeyIsDocumented(t *testing.T) {
 	for _, of := range []reflect.Type{reflect.TypeFor[config.Config](), reflect.TypeFor[config.Upstream](), reflect.TypeFor[config.Downstream]()} {
 		check("", of)
 	}
+	for _, k := range kinds.All {
+		if k.Keys != nil {
+			check("", reflect.TypeOf(k.Keys()).Elem())
+		}
+	}
 }
 
 func TestTheConfigInTheReadmeLoads(t *testing.T) {
 	_, rest, _ := strings.Cut(read(t, "README.md"), "```yaml\n")
 	file, _, _ := strings.Cut(rest, "```")
-	if _, problems := config.Parse("README.md", []byte(file), func(string) (string, bool) { return "x", true }); problems != nil {
+	if _, problems := kinds.Parse("README.md", []byte(file), func(string) (string, bool) { return "x", true }); problems != nil {
 		t.Error(problems)
 	}
 }

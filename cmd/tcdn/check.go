@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/internal/node"
@@ -84,7 +85,7 @@ func loadConfig(cmd *cobra.Command) (*config.Config, error) {
 	if configPath(cmd) == "" {
 		return nil, errors.New("name the config file with --config FILE")
 	}
-	c, problems := config.Load(configPath(cmd))
+	c, problems := kinds.Load(configPath(cmd))
 	return c, reportProblems(cmd, problems)
 }
 

@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/node"
 )
 
@@ -44,7 +45,7 @@ func reloadOn(ctx context.Context, hangups <-chan os.Signal, path string, n *nod
 			return
 		case <-hangups:
 		}
-		c, problems := config.Load(path)
+		c, problems := kinds.Load(path)
 		if c == nil {
 			log.Error(refused, zap.Stringers("problems", problems))
 		} else if err := n.Reload(c); err != nil {

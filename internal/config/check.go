@@ -15,13 +15,14 @@ import (
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 )
 
-// checker checks what a file means, and fills in what follows from it.
-type checker struct {
+// Checker checks what a file means, and fills in what follows from it.
+type Checker struct {
 	*yamlfile.File
 	*Config
+	kinds []Kind
 }
 
-func (c *checker) check() {
+func (c *Checker) check() {
 	c.checkPID("pid", c.PID)
 	c.checkListeners()
 	c.checkStore()
@@ -48,7 +49,6 @@ func (c *checker) check() {
 	}
 	c.checkOrder()
 	c.checkTenants()
-	c.checkAccounts()
 	c.checkInbound()
 	for i := range c.Upstreams {
 		c.checkVerifying(i)
@@ -57,26 +57,26 @@ func (c *checker) check() {
 	c.checkLogs()
 }
 
-func (c *checker) checkFetch() {
+func (c *Checker) checkFetch() {
 	f := &c.Fetch
 	f.MaxSize, f.MaxDepth, f.Timeout = cmp.Or(f.MaxSize, 16<<20), cmp.Or(f.MaxDepth, 8), cmp.Or(f.Timeout, 30*time.Second)
 	f.MaxDocuments, f.MaxURLs = cmp.Or(f.MaxDocuments, 1000), cmp.Or(f.MaxURLs, 250_000)
 	f.RootCAs = c.pool("fetch.ca", f.CA)
 }
 
-func (c *checker) checkTracing() {
+func (c *Checker) checkTracing() {
 	t := &c.Tracing
 	if t.URL == "" {
 		return
 	}
 	t.OneIn = cmp.Or(t.OneIn, 1)
-	c.checkToken("tracing.token", t.Token)
+	c.CheckToken("tracing.token", t.Token)
 	if u := c.checkURL("tracing.url", t.URL); u != nil && strings.Trim(u.Path, "/") == "" {
 		t.URL = u.JoinPath("v1/traces").String()
 	}
 }
 
-func (c *checker) checkPID(key string, pid cdni.PID) {
+func (c *Checker) checkPID(key string, pid cdni.PID) {
 	if err := pid.Check(); err != nil {
 		c.Fail(key, err.Error())
 		return
@@ -87,7 +87,7 @@ func (c *checker) checkPID(key string, pid cdni.PID) {
 	}
 }
 
-func (c *checker) checkListeners() {
+func (c *Checker) checkListeners() {
 	c.Listen = cmp.Or(c.Listen, defaultListen)
 	c.loadServerTLS()
 	if c.checkAddress("listen", c.Listen) && !loopbackAddress(c.Listen) && !c.Given("tls") && c.SecuredBy == "" {
@@ -108,10 +108,10 @@ func (c *checker) checkListeners() {
 	if !loopbackAddress(c.Admin.Listen) && !c.Given("admin.token") {
 		c.Fail("admin.listen", "is not loopback, so it needs admin.token")
 	}
-	c.checkToken("admin.token", c.Admin.Token)
+	c.CheckToken("admin.token", c.Admin.Token)
 }
 
-func (c *checker) checkAddress(key, address string) bool {
+func (c *Checker) checkAddress(key, address string) bool {
 	_, port, err := net.SplitHostPort(address)
 	if err == nil {
 		_, err = strconv.ParseUint(port, 10, 16)
@@ -123,7 +123,7 @@ func (c *checker) checkAddress(key, address string) bool {
 }
 
 // checkURL never repeats the value, which may hold a password.
-func (c *checker) checkURL(key, text string) *url.URL {
+func (c *Checker) checkURL(key, text string) *url.URL {
 	u, err := url.Parse(text)
 	switch {
 	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.Fragment != "":
@@ -136,7 +136,8 @@ func (c *checker) checkURL(key, text string) *url.URL {
 	return nil
 }
 
-func (c *checker) checkToken(key string, token Secret) {
+// CheckToken wants a secret that a header can carry.
+func (c *Checker) CheckToken(key string, token Secret) {
 	if strings.ContainsFunc(string(token), func(r rune) bool { return r < ' ' || r > '~' }) {
 		c.Fail(key, "holds a character that an HTTP header cannot carry; use printable ASCII")
 	}

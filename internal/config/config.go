@@ -153,6 +153,7 @@ type Downstream struct {
 	Breaker      Breaker             `key:"breaker"`
 	Concurrency  int                 `key:"concurrency"`
 	Verify       Verify              `key:"verify"`
+	RepeatAfter  time.Duration       `key:"repeat-after"`
 
 	FCI          FCI         `key:"fci"`
 	InboundToken Secret      `key:"inbound-token"`
@@ -160,29 +161,10 @@ type Downstream struct {
 	Signing      Signing     `key:"signing"`
 	Logging      Logging     `key:"logging"`
 
-	Nodes    []string `key:"nodes"`
-	Discover string   `key:"discover"`
-	Slices   Slices   `key:"slices"`
-
-	Service         string `key:"service"`
-	Zone            string `key:"zone"`
-	Distribution    string `key:"distribution"`
-	AccessKeyID     Secret `key:"access-key-id"`
-	SecretAccessKey Secret `key:"secret-access-key"`
-	SessionToken    Secret `key:"session-token"`
-	Network         string `key:"network"`
-	ClientToken     Secret `key:"client-token"`
-	ClientSecret    Secret `key:"client-secret"`
-	AccessToken     Secret `key:"access-token"`
-	Secret          Secret `key:"secret"`
-
-	Widen          cascade.Breadth `key:"widen"`
-	AssumeCase     bool            `key:"assume-case"`
-	SoftInvalidate bool            `key:"soft-invalidate"`
-	RepeatAfter    time.Duration   `key:"repeat-after"`
-	Account        string          `key:"account"`
-	Limits         Quotas          `key:"limits"`
-
+	// Rest has the keys of its kind until they are decoded into Own.
+	Rest yamlfile.Rest
+	Own  Keys
+	Is   Traits
 	// Dialect is empty for a cache or a vendor.
 	Dialect cdni.Dialect
 	// Targets is all that upstreams have there, under its own names.
@@ -190,26 +172,6 @@ type Downstream struct {
 	Can     cdni.Capabilities
 	Serves  rewrite.Scope
 	Rules   []rewrite.Rule
-}
-
-// Quotas are a vendor's limits. A zero is none.
-type Quotas struct {
-	// Batch and Bytes bound one request.
-	Batch int           `key:"batch"`
-	Bytes yamlfile.Size `key:"bytes"`
-	// Requests counts every request to purge, and Broad those that are not by URL.
-	Requests Rate `key:"requests"`
-	Broad    Rate `key:"broad"`
-	// Objects and Tags count what the requests name.
-	Objects Rate `key:"objects"`
-	Tags    Rate `key:"tags"`
-}
-
-// Rate is a token bucket.
-type Rate struct {
-	Count int           `key:"count,required"`
-	Per   time.Duration `key:"per"`
-	Burst int           `key:"burst"`
 }
 
 // Supports narrows what a downstream is sent. A list that is absent means all

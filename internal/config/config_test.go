@@ -1,4 +1,4 @@
-package config
+package config_test
 
 import (
 	"crypto/ed25519"
@@ -16,6 +16,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -46,8 +48,8 @@ func env(name string) (string, bool) {
 	return "#" + name + ": [x", true
 }
 
-func parse(file string) (*Config, string) {
-	c, problems := Parse("f", []byte(file), env)
+func parse(file string) (*config.Config, string) {
+	c, problems := kinds.Parse("f", []byte(file), env)
 	var lines []string
 	for _, p := range problems {
 		lines = append(lines, p.String())
@@ -151,7 +153,7 @@ func TestOtherWaysToWriteTheSameFile(t *testing.T) {
 }
 
 func TestVariablesStayTextAndPathsAreRelativeToTheFile(t *testing.T) {
-	c, problems := Parse(filepath.Join("etc", "f"), []byte(base+"    token: a${T}$${b}\n    give-up-after: 2d"), env)
+	c, problems := kinds.Parse(filepath.Join("etc", "f"), []byte(base+"    token: a${T}$${b}\n    give-up-after: 2d"), env)
 	if c == nil {
 		t.Fatal(problems)
 	}
@@ -187,7 +189,7 @@ func TestTheExamplesLoad(t *testing.T) {
 	}
 	for _, path := range paths {
 		data, err := os.ReadFile(path)
-		if _, problems := Parse(filepath.Join(dir, filepath.Base(path)), data, env); err != nil || problems != nil {
+		if _, problems := kinds.Parse(filepath.Join(dir, filepath.Base(path)), data, env); err != nil || problems != nil {
 			t.Error(err, problems)
 		}
 	}
@@ -219,7 +221,7 @@ func TestEveryKeyTakesAValueOrSaysWhyNot(t *testing.T) {
 		}
 		return append(all, "true", "7")
 	}
-	for _, file := range files(reflect.TypeFor[Config]()) {
+	for _, file := range files(reflect.TypeFor[config.Config]()) {
 		if c, got := parse(file); c != nil || !strings.HasPrefix(got, "f:") {
 			t.Errorf("%s is no whole config, but gives %q", file, got)
 		}

@@ -41,20 +41,20 @@ type FCI struct {
 }
 
 // placeOf returns the key of a URL that may stand alone.
-func (c *checker) placeOf(key string) string {
+func (c *Checker) placeOf(key string) string {
 	if c.Given(key + ".url") {
 		return key + ".url"
 	}
 	return key
 }
 
-func (c *checker) checkMetadata(key string, m *Metadata) {
+func (c *Checker) checkMetadata(key string, m *Metadata) {
 	if m.URL == "" {
 		return
 	}
-	c.checkToken(key+".token", m.Token)
+	c.CheckToken(key+".token", m.Token)
 	c.loadClientTLS(key+".tls", &m.TLS)
-	c.checkLink(c.placeOf(key), m.URL, key, &Downstream{SecuredBy: m.SecuredBy})
+	c.CheckLink(c.placeOf(key), m.URL, key, &Downstream{SecuredBy: m.SecuredBy})
 	u, err := rewrite.ParseURL(m.URL)
 	if err != nil {
 		c.Fail(c.placeOf(key), err.Error())
@@ -62,7 +62,7 @@ func (c *checker) checkMetadata(key string, m *Metadata) {
 	}
 	host, _, _ := strings.Cut(u.Key(), "/")
 	m.Scope, _ = rewrite.ParseScope(host) // It is that of a URL.
-	for i, p := range c.scope(key+".hosts", m.Hosts) {
+	for i, p := range c.Scope(key+".hosts", m.Hosts) {
 		if p.ManyHosts() || p.Path() != "/" {
 			c.Fail(yamlfile.Element(key+".hosts", i), `must be one host, with no "*" or path`)
 		} else if !slices.Contains(m.Scope, p) {
@@ -72,12 +72,12 @@ func (c *checker) checkMetadata(key string, m *Metadata) {
 	m.MaxAge, m.Timeout = cmp.Or(m.MaxAge, time.Minute), cmp.Or(m.Timeout, defaultTimeout)
 }
 
-func (c *checker) checkFCI(key string, d *Downstream) {
+func (c *Checker) checkFCI(key string, d *Downstream) {
 	f, at := &d.FCI, c.placeOf(key+".fci")
 	switch f.Refresh = cmp.Or(f.Refresh, 10*time.Second); {
 	case f.URL == "":
 	case strings.Contains(f.URL, "://"):
-		c.checkLink(at, f.URL, key, &Downstream{SecuredBy: d.SecuredBy})
+		c.CheckLink(at, f.URL, key, &Downstream{SecuredBy: d.SecuredBy})
 	default:
 		f.File = c.Path(f.URL)
 		if _, err := os.Stat(f.File); err != nil {
@@ -85,17 +85,17 @@ func (c *checker) checkFCI(key string, d *Downstream) {
 		}
 	}
 	for i, origin := range f.Origins {
-		c.checkLink(yamlfile.Element(key+".fci.origins", i), origin, key, &Downstream{SecuredBy: d.SecuredBy})
+		c.CheckLink(yamlfile.Element(key+".fci.origins", i), origin, key, &Downstream{SecuredBy: d.SecuredBy})
 	}
 	c.Advertise = c.Advertise || f.URL != "" && !c.Given("advertise")
 }
 
 // checkInbound wants each token to tell one caller, and tcdn to know its own URL.
-func (c *checker) checkInbound() {
+func (c *Checker) checkInbound() {
 	mirrors, readers := slices.IndexFunc(c.Upstreams, func(u Upstream) bool { return u.Metadata.URL != "" }), false
 	for i, d := range c.Downstreams {
 		key := yamlfile.Element("downstreams", i) + ".inbound-token"
-		if c.checkToken(key, d.InboundToken); d.InboundToken == "" {
+		if c.CheckToken(key, d.InboundToken); d.InboundToken == "" {
 			continue
 		}
 		if j := slices.IndexFunc(c.Downstreams[:i], func(o Downstream) bool { return o.InboundToken == d.InboundToken }); j >= 0 {

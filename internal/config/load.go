@@ -2,12 +2,17 @@ package config
 
 import "github.com/tcdn/tcdn/internal/format/yamlfile"
 
-// Load reads a YAML or JSON file. The Config is nil if any problem is more than a warning.
-func Load(path string) (*Config, []yamlfile.Problem) { return yamlfile.Load(path, check) }
-
-// Parse is Load for a file that has been read.
-func Parse(path string, data []byte, env yamlfile.Env) (*Config, []yamlfile.Problem) {
-	return yamlfile.Parse(path, data, env, check)
+// Load reads a YAML or JSON file, whose downstreams may be of the kinds given.
+// The Config is nil if any problem is more than a warning.
+func Load(path string, kinds []Kind) (*Config, []yamlfile.Problem) {
+	return yamlfile.Load(path, checkWith(kinds))
 }
 
-func check(f *yamlfile.File, c *Config) { (&checker{f, c}).check() }
+// Parse is Load for a file that has been read.
+func Parse(path string, data []byte, env yamlfile.Env, kinds []Kind) (*Config, []yamlfile.Problem) {
+	return yamlfile.Parse(path, data, env, checkWith(kinds))
+}
+
+func checkWith(kinds []Kind) func(*yamlfile.File, *Config) {
+	return func(f *yamlfile.File, c *Config) { (&Checker{f, c, kinds}).check() }
+}

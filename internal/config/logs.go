@@ -22,7 +22,7 @@ type Logging struct {
 	Origins []string `key:"origins"`
 }
 
-func (c *checker) checkLogs() {
+func (c *Checker) checkLogs() {
 	first := ""
 	for i := range c.Downstreams {
 		d, key := &c.Downstreams[i], yamlfile.Element("downstreams", i)
@@ -30,9 +30,9 @@ func (c *checker) checkLogs() {
 			continue
 		}
 		first, d.Logging.Refresh = cmp.Or(first, key+".logging"), cmp.Or(d.Logging.Refresh, 10*time.Second)
-		c.checkLink(c.placeOf(key+".logging"), d.Logging.URL, key, &Downstream{SecuredBy: d.SecuredBy})
+		c.CheckLink(c.placeOf(key+".logging"), d.Logging.URL, key, &Downstream{SecuredBy: d.SecuredBy})
 		for j, origin := range d.Logging.Origins {
-			c.checkLink(yamlfile.Element(key+".logging.origins", j), origin, key, &Downstream{SecuredBy: d.SecuredBy})
+			c.CheckLink(yamlfile.Element(key+".logging.origins", j), origin, key, &Downstream{SecuredBy: d.SecuredBy})
 		}
 	}
 	switch l := &c.Logs; {

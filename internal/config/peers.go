@@ -17,7 +17,7 @@ const maxConcurrency = 1024
 
 var nameForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 
-func (c *checker) checkName(key, name string, taken bool) {
+func (c *Checker) checkName(key, name string, taken bool) {
 	switch {
 	case !nameForm.MatchString(name):
 		c.Fail(key, fmt.Sprintf("%q must be 1 to 64 letters, digits, dots, hyphens or underscores", name))
@@ -26,7 +26,8 @@ func (c *checker) checkName(key, name string, taken bool) {
 	}
 }
 
-func (c *checker) scope(key string, entries []string) rewrite.Scope {
+// Scope reads a list of hosts and prefixes.
+func (c *Checker) Scope(key string, entries []string) rewrite.Scope {
 	var s rewrite.Scope
 	for i, entry := range entries {
 		if p, err := rewrite.ParsePrefix(entry); err != nil {
@@ -38,17 +39,17 @@ func (c *checker) scope(key string, entries []string) rewrite.Scope {
 	return s
 }
 
-func (c *checker) checkUpstream(i int) {
+func (c *Checker) checkUpstream(i int) {
 	u, key, earlier := &c.Upstreams[i], yamlfile.Element("upstreams", i), c.Upstreams[:i]
 	c.checkName(key+".name", u.Name, slices.ContainsFunc(earlier, func(o Upstream) bool { return o.Name == u.Name }))
 	if c.checkPID(key+".pid", u.PID); u.PID == c.PID {
 		c.Fail(key+".pid", "is tcdn's own, so each of its triggers would be taken for a loop")
 	}
 	u.Rate, u.Backlog = cmp.Or(u.Rate, c.Limits.Rate), cmp.Or(u.Backlog, c.Limits.Backlog)
-	u.Owns = c.scope(key+".hosts", u.Hosts)
+	u.Owns = c.Scope(key+".hosts", u.Hosts)
 	c.checkPurgeFrom(i)
 	c.checkMetadata(key+".metadata", &u.Metadata)
-	c.checkToken(key+".token", u.Token)
+	c.CheckToken(key+".token", u.Token)
 	c.OneOf(key+".dialect", string(u.Dialect), string(cdni.Draft02), string(cdni.Draft12))
 	switch hasToken, verifies := c.Given(key+".token"), c.Given("tls.client-ca"); {
 	case u.CertName != "" && !verifies:
@@ -70,19 +71,19 @@ func (c *checker) checkUpstream(i int) {
 	}
 }
 
-func (c *checker) checkDownstream(i int) {
+func (c *Checker) checkDownstream(i int) {
 	d, key := &c.Downstreams[i], yamlfile.Element("downstreams", i)
+	c.checkKind(key, d)
 	c.checkName(key+".name", d.Name, slices.ContainsFunc(c.Downstreams[:i], func(o Downstream) bool { return o.Name == d.Name }))
 	if c.checkPID(key+".pid", d.PID); d.PID == c.PID {
 		c.Fail(key+".pid", "is tcdn's own; each CDN has a PID of its own")
 	}
-	c.checkKind(key, d)
 	c.checkVerify(key+".verify", d)
 	c.checkFCI(key, d)
 	c.checkRedirection(key, d)
-	c.checkToken(key+".token", d.Token)
+	c.CheckToken(key+".token", d.Token)
 	c.loadClientTLS(key+".tls", &d.TLS)
-	if d.Serves = c.scope(key+".hosts", d.Hosts); d.Hosts != nil && len(d.Hosts) == 0 {
+	if d.Serves = c.Scope(key+".hosts", d.Hosts); d.Hosts != nil && len(d.Hosts) == 0 {
 		c.Fail(key+".hosts", "is empty; remove it to serve every host")
 	}
 	for j, written := range d.Rewrite {
@@ -108,7 +109,7 @@ func (c *checker) checkDownstream(i int) {
 }
 
 // checkOrder refuses an after that names nobody, or leads back to itself.
-func (c *checker) checkOrder() {
+func (c *Checker) checkOrder() {
 	after := map[string][]string{}
 	for _, d := range c.Downstreams {
 		after[d.Name] = d.After

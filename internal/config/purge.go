@@ -11,7 +11,7 @@ import (
 	"github.com/tcdn/tcdn/rewrite"
 )
 
-func (c *checker) checkPurgeListener() {
+func (c *Checker) checkPurgeListener() {
 	switch p := c.Purge; {
 	case p.Listen == "" || !c.checkAddress("purge.listen", p.Listen):
 	case (p.Listen == c.Listen || p.Listen == c.Admin.Listen) && !strings.HasSuffix(p.Listen, ":0"):
@@ -21,7 +21,7 @@ func (c *checker) checkPurgeListener() {
 	}
 }
 
-func (c *checker) checkPurgeFrom(i int) {
+func (c *Checker) checkPurgeFrom(i int) {
 	u, key := &c.Upstreams[i], yamlfile.Element("upstreams", i)+".purge-from"
 	if u.PurgeFrom != nil && c.Purge.Listen == "" {
 		c.Warn(key, "has no effect without purge.listen")
@@ -61,7 +61,7 @@ func (u *Upstream) OnlyHost() (only string) {
 	return only
 }
 
-func (c *checker) network(key, written string) (netip.Prefix, bool) {
+func (c *Checker) network(key, written string) (netip.Prefix, bool) {
 	network, err := footprint.ParseNetwork(written)
 	if err != nil {
 		c.Fail(key, fmt.Sprintf("%q is not an address, or a network such as 10.1.0.0/16", written))

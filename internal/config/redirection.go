@@ -82,13 +82,13 @@ type Signing struct {
 	Set *signing.Keys
 }
 
-func (c *checker) checkRedirection(key string, d *Downstream) {
+func (c *Checker) checkRedirection(key string, d *Downstream) {
 	r, at := &d.Redirection, key+".redirection"
 	switch r.Timeout = cmp.Or(r.Timeout, 2*time.Second); {
 	case r.URL != "" && r.Direct:
 		c.Fail(at+".direct", "is for a downstream with no redirection interface, and this one has a url")
 	case r.URL != "":
-		c.checkLink(c.placeOf(at), r.URL, key, &Downstream{SecuredBy: d.SecuredBy})
+		c.CheckLink(c.placeOf(at), r.URL, key, &Downstream{SecuredBy: d.SecuredBy})
 	case r.Direct && d.Rewrite == nil:
 		c.Fail(at+".direct", "needs rewrite rules, which give the names that user agents are sent to")
 	case c.Given(at) && !r.On():
@@ -105,7 +105,7 @@ func (c *checker) checkRedirection(key string, d *Downstream) {
 			c.Fail(at, s.Keys+": "+err.Error())
 		}
 	}
-	if c.OneOf(at+".container", s.Container, "hash", "regex"); d.Kind == "trafficserver" { // Its plugin has no hashes.
+	if c.OneOf(at+".container", s.Container, "hash", "regex"); d.Is.RegexTokens {
 		s.Container = cmp.Or(s.Container, "regex")
 	}
 	if s.InRequest && r.URL == "" {
@@ -113,14 +113,14 @@ func (c *checker) checkRedirection(key string, d *Downstream) {
 	}
 }
 
-func (c *checker) attribute(key, name string) string {
+func (c *Checker) attribute(key, name string) string {
 	if name != "" && !signing.IsAttribute(name) {
 		c.Fail(key+".attribute", "must be letters, digits and any of . _ ~ -")
 	}
 	return cmp.Or(name, signing.Attribute)
 }
 
-func (c *checker) keySet(key, member, path string) *signing.Keys {
+func (c *Checker) keySet(key, member, path string) *signing.Keys {
 	if c.Given(key + "." + member) {
 		key += "." + member
 	}
@@ -140,7 +140,7 @@ func (c *checker) keySet(key, member, path string) *signing.Keys {
 	return keys
 }
 
-func (c *checker) checkVerifying(i int) {
+func (c *Checker) checkVerifying(i int) {
 	u, key := &c.Upstreams[i], yamlfile.Element("upstreams", i)+".signing"
 	v := &u.Signing
 	if v.Keys == "" {
@@ -163,7 +163,7 @@ func (c *checker) checkVerifying(i int) {
 			c.Fail(key+".renewal-keys", "are also another upstream's, whose renewed tokens would then pass for this one's")
 		}
 	}
-	if v.Protects = c.scope(key+".hosts", v.Hosts); v.Hosts == nil {
+	if v.Protects = c.Scope(key+".hosts", v.Hosts); v.Hosts == nil {
 		v.Protects = u.Owns
 	} else if len(v.Hosts) == 0 || !u.Owns.Covers(v.Protects) {
 		c.Fail(key+".hosts", "must be some of the upstream's own hosts")
@@ -177,7 +177,7 @@ func (c *checker) checkVerifying(i int) {
 	}
 }
 
-func (c *checker) checkRedirect() {
+func (c *Checker) checkRedirect() {
 	r := &c.Redirect
 	if c.Given("redirect") && !r.On {
 		c.Warn("redirect", "has no effect, since no downstream has redirection")

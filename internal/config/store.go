@@ -8,7 +8,7 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-func (c *checker) checkStore() {
+func (c *Checker) checkStore() {
 	s := &c.Store
 	if !c.Given("store.postgres") {
 		s.Path = c.Path(cmp.Or(s.Path, defaultStore))

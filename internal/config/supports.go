@@ -10,7 +10,7 @@ import (
 )
 
 // checkSupports works out what a downstream can be sent.
-func (c *checker) checkSupports(key string, d *Downstream, can cdni.Capabilities) {
+func (c *Checker) checkSupports(key string, d *Downstream, can cdni.Capabilities) {
 	s, all, at := d.Supports, cdni.V2.Capabilities(), key+".supports."
 	can.Actions = narrow(c, at+"actions", s.Actions, can.Actions, all.Actions)
 	if s.Subjects != nil && d.Dialect != "" { // Every dialect can name both, though svta lists one.
@@ -34,7 +34,7 @@ func (c *checker) checkSupports(key string, d *Downstream, can cdni.Capabilities
 }
 
 // narrow returns the listed values, or those of the dialect if there is no list.
-func narrow[T ~string](c *checker, key string, listed, dialect, known []T) []T {
+func narrow[T ~string](c *Checker, key string, listed, dialect, known []T) []T {
 	if listed == nil {
 		return dialect
 	}

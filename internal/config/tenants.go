@@ -11,7 +11,7 @@ import (
 
 // checkTenants makes sure that no upstream can reach another's content. A
 // downstream sees only tcdn, so it cannot keep them apart itself.
-func (c *checker) checkTenants() {
+func (c *Checker) checkTenants() {
 	for i, u := range c.Upstreams {
 		key := yamlfile.Element("upstreams", i)
 		for j, p := range u.Owns {
@@ -50,7 +50,7 @@ func commonPrefix(a, b []string) (string, bool) {
 }
 
 // checkPaths is for a downstream that purges a path on every host that it has.
-func (c *checker) checkPaths(key string, maps []*rewrite.Map) {
+func (c *Checker) checkPaths(key string, maps []*rewrite.Map) {
 	for i, own := range maps {
 		for j, other := range maps {
 			for _, a := range own.Targets() {
@@ -60,10 +60,10 @@ func (c *checker) checkPaths(key string, maps []*rewrite.Map) {
 					switch {
 					case hostA == hostB || !strings.HasPrefix(pathA, pathB) && !strings.HasPrefix(pathB, pathA):
 					case !own.Targets().Covers(rewrite.Scope{b}):
-						c.Fail(key+".hosts", fmt.Sprintf("CloudFront purges a path on every host, so %s could purge %s of %s; give each a distribution or a folder of its own",
+						c.Fail(key+".hosts", fmt.Sprintf("this CDN purges a path on every host, so %s could purge %s of %s; give each a distribution or a folder of its own",
 							c.Upstreams[i].Name, b, c.Upstreams[j].Name))
 					case i == j && hostA < hostB:
-						c.Warn(key+".hosts", fmt.Sprintf("CloudFront purges a path on every host, so a trigger for %s acts on %s too", a, b))
+						c.Warn(key+".hosts", fmt.Sprintf("this CDN purges a path on every host, so a trigger for %s acts on %s too", a, b))
 					}
 				}
 			}
@@ -71,7 +71,7 @@ func (c *checker) checkPaths(key string, maps []*rewrite.Map) {
 	}
 }
 
-func (c *checker) checkTargets(i int) {
+func (c *Checker) checkTargets(i int) {
 	d, key := c.Downstreams[i], yamlfile.Element("downstreams", i)
 	if len(d.Rules) != len(d.Rewrite) {
 		return
@@ -87,7 +87,7 @@ func (c *checker) checkTargets(i int) {
 		maps[j] = rewrite.New(u.Owns, d.Serves, d.Rules)
 		c.Downstreams[i].Targets = append(c.Downstreams[i].Targets, maps[j].Targets()...)
 	}
-	if d.Kind == "cloudfront" {
+	if d.Is.PathsOnly {
 		c.checkPaths(key, maps)
 	}
 	warned := map[rewrite.Conflict]bool{}

@@ -10,12 +10,12 @@ import (
 	"github.com/tcdn/tcdn/internal/format/text"
 )
 
-func (c *checker) loadServerTLS() {
+func (c *Checker) loadServerTLS() {
 	c.TLS.Certificate = c.keyPair("tls", c.TLS.Cert, c.TLS.Key)
 	c.TLS.ClientCAs = c.pool("tls.client-ca", c.TLS.ClientCA)
 }
 
-func (c *checker) loadClientTLS(key string, t *ClientTLS) {
+func (c *Checker) loadClientTLS(key string, t *ClientTLS) {
 	if c.Given(key+".cert") != c.Given(key+".key") {
 		c.Fail(key, "needs both cert and key to present a client certificate")
 	}
@@ -24,7 +24,7 @@ func (c *checker) loadClientTLS(key string, t *ClientTLS) {
 }
 
 // readPEM returns nil if there is no file to read, or on a problem.
-func (c *checker) readPEM(key, path string) []byte {
+func (c *Checker) readPEM(key, path string) []byte {
 	if path == "" {
 		return nil
 	}
@@ -40,7 +40,7 @@ func (c *checker) readPEM(key, path string) []byte {
 	return append(text.Lines(data), '\n')
 }
 
-func (c *checker) keyPair(key, certPath, keyPath string) *tls.Certificate {
+func (c *Checker) keyPair(key, certPath, keyPath string) *tls.Certificate {
 	certPEM, keyPEM := c.readPEM(key+".cert", certPath), c.readPEM(key+".key", keyPath)
 	if certPEM == nil || keyPEM == nil {
 		return nil
@@ -56,7 +56,7 @@ func (c *checker) keyPair(key, certPath, keyPath string) *tls.Certificate {
 	return &pair
 }
 
-func (c *checker) pool(key, path string) *x509.CertPool {
+func (c *Checker) pool(key, path string) *x509.CertPool {
 	data := c.readPEM(key, path)
 	if data == nil {
 		return nil

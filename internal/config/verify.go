@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
-	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Verify says how a downstream's purges are read back.
@@ -18,28 +17,16 @@ type Verify struct {
 	Sample int      `key:"sample"`
 }
 
-// Slices says which objects a cache keeps in ranges of one size.
-type Slices struct {
-	Size  yamlfile.Size `key:"size,required" short:"yes"`
-	Under []string      `key:"under"`
-
-	// Scope is nil for all.
-	Scope rewrite.Scope
-}
-
 const (
 	defaultSample = 5
 	maxSample     = 1000
 )
 
-// IsCache reports whether the downstream is a fleet of the operator's own caches.
-func (d *Downstream) IsCache() bool { return d.Nodes != nil || d.Discover != "" }
-
-func (c *checker) checkVerify(key string, d *Downstream) {
+func (c *Checker) checkVerify(key string, d *Downstream) {
 	v := &d.Verify
 	v.On = v.On || !c.Given(key+".enabled") && (c.Given(key+".edges") || c.Given(key+".sample"))
 	switch {
-	case len(v.Edges) == 0 && (v.On && !d.IsCache() || c.Given(key+".edges")):
+	case len(v.Edges) == 0 && (v.On && !d.Is.Cache || c.Given(key+".edges")):
 		c.Fail(key, "needs edges to read from, such as {edges: [https://edge.example.net]}; only a cache can do without, since its nodes are its edges")
 	case v.Sample > maxSample:
 		c.Fail(key+".sample", fmt.Sprintf("must be at most %d", maxSample))
@@ -49,19 +36,20 @@ func (c *checker) checkVerify(key string, d *Downstream) {
 		// A read carries no credential, so it needs no TLS.
 		c.checkURL(yamlfile.Element(key+".edges", i), v.Edges[i])
 	}
-	c.checkOrigins(key+".edges", v.Edges)
+	c.CheckOrigins(key+".edges", v.Edges)
 }
 
-// checkOrigins wants each URL to be an origin alone, and there once.
-func (c *checker) checkOrigins(key string, urls []string) {
+// CheckOrigins wants each URL to be an origin alone, and there once.
+func (c *Checker) CheckOrigins(key string, urls []string) {
 	for i := range urls {
-		if c.checkOrigin(yamlfile.Element(key, i), &urls[i]); slices.Contains(urls[:i], urls[i]) {
+		if c.CheckOrigin(yamlfile.Element(key, i), &urls[i]); slices.Contains(urls[:i], urls[i]) {
 			c.Fail(yamlfile.Element(key, i), "is listed twice")
 		}
 	}
 }
 
-func (c *checker) checkOrigin(key string, url *string) {
+// CheckOrigin wants a URL to be an origin alone.
+func (c *Checker) CheckOrigin(key string, url *string) {
 	if *url = strings.TrimSuffix(*url, "/"); strings.Count(*url, "/") > 2 || strings.Contains(*url, "?") {
 		c.Fail(key, "takes no path or query; write it as http://10.0.0.1:6081")
 	}

@@ -74,10 +74,10 @@ func (l *links) canary(ctx context.Context, upstream string, d config.Downstream
 	}
 	byURL := cdni.Spec{Type: cdni.URLs, Values: []string{asked}}
 	c := verify.Canary{URL: there, Edges: edges, Purge: purgeBy(byURL)}
-	if d.IsCache() {
+	if d.Is.Cache {
 		c.Kind = d.Kind
 	}
-	if d.IsCache() && slices.Contains(d.Can.ContentSpecs, cdni.Pattern) {
+	if d.Is.Cache && slices.Contains(d.Can.ContentSpecs, cdni.Pattern) {
 		asked, _, _ = strings.Cut(asked, "#")
 		exact := cdni.Match{Expr: strings.NewReplacer("$", "$$", "*", "$*", "?", "$?").Replace(asked), CaseSensitive: new(true), MatchQuery: new(true)}
 		c.PurgeByPattern = func(ctx context.Context) (string, error) {

@@ -35,10 +35,10 @@ func (l *links) peerLink(d config.Downstream, more ...string) *exchange.Link {
 			link.Origins = append(link.Origins, origin)
 		}
 	}
-	if d.Dialect == "" || d.Kind == "webhook" { // That token is a vendor's or a cache's, and for no other server.
+	if !d.Is.CIT { // That token is a vendor's or a cache's, and for no other server.
 		link.Token = ""
 	}
-	d.Nodes, d.Discover = nil, ""
+	d.Own, d.Is = nil, config.Traits{} // It is no link to a cache's nodes.
 	link.Home = l.transport(d, d.TLS.Certificate)
 	// What a peer far away names must not lead to the machines round tcdn.
 	near := l.config.Fetch.AllowPrivate || slices.ContainsFunc(link.Origins, func(origin string) bool {

@@ -5,16 +5,14 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"fmt"
 	"net/http"
 	"net/netip"
-	"net/url"
 
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/verify"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/objectlist"
@@ -51,8 +49,8 @@ type kept struct {
 	base string
 	// listeners are tcdn's own addresses. No peer may lead it there.
 	listeners []netip.AddrPort
-	ledger    purgeapi.Ledger
-	accounts  map[string]*purgeapi.Account
+	ledger    driver.Ledger
+	drivers   driver.Kept
 	adverts   map[string]*capabilities.Copy
 	copies    map[string]*metadata.Copy
 	rings     map[string]*signing.Ring
@@ -61,8 +59,8 @@ type kept struct {
 }
 
 // newKept takes a nil ledger for a run that changes nothing.
-func newKept(c *config.Config, address string, ledger purgeapi.Ledger, log *zap.Logger) *kept {
-	k := &kept{log: log, base: "http://" + address, ledger: ledger, accounts: map[string]*purgeapi.Account{}, adverts: map[string]*capabilities.Copy{}, copies: map[string]*metadata.Copy{}}
+func newKept(c *config.Config, address string, ledger driver.Ledger, log *zap.Logger) *kept {
+	k := &kept{log: log, base: "http://" + address, ledger: ledger, adverts: map[string]*capabilities.Copy{}, copies: map[string]*metadata.Copy{}}
 	if k.rings = map[string]*signing.Ring{}; c.TLS.Certificate != nil {
 		k.base = "https://" + address
 	}
@@ -105,20 +103,19 @@ func (l *links) planning(c *config.Config) cascade.Config {
 		out.Upstreams = append(out.Upstreams, up)
 	}
 	for _, d := range c.Downstreams {
-		driver := l.driver(d, c.Limits)
+		driver := l.driver(d)
 		fitter, _ := driver.(cascade.Fitter)
 		var verifier cascade.Verifier
 		if l.sights[d.Name] = l.edges(d, driver); d.Verify.On {
 			verifier = &verify.Verifier{Edges: l.sights[d.Name], Sample: d.Verify.Sample, Discreet: c.MaskPIDs}
 		}
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
-			Driver: driver, Fitter: fitter, Verifier: verifier, Widen: d.Widen, Repeat: d.RepeatAfter, Mirrored: d.InboundToken != "",
-			Place:    fmt.Sprintf("%q", []string{d.Kind, d.URL, d.Service, d.Zone, d.Distribution, d.Network}),
-			Settings: fmt.Sprint(d.Can, d.AssumeCase, d.Limits.Batch, d.Limits.Bytes),
-			Name:     d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
+			Driver: driver, Fitter: fitter, Verifier: verifier, Repeat: d.RepeatAfter, Mirrored: d.InboundToken != "",
+			Name: d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
 			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,
 		})
+		describe(d, &out.Downstreams[len(out.Downstreams)-1])
 	}
 	return out
 }
@@ -164,12 +161,12 @@ func (l *links) elsewhere(d config.Downstream) http.RoundTripper {
 func optionsOf(d config.Downstream, cert *tls.Certificate) exchange.Options {
 	o := exchange.Options{
 		// A proxy would go by the Host, which for a cache is the content's.
-		Proxy: !d.IsCache(), Raw: d.IsCache(), TLS: &tls.Config{RootCAs: d.TLS.RootCAs}, Handshake: d.Timeout,
+		Proxy: !d.Is.Cache, Raw: d.Is.Cache, TLS: &tls.Config{RootCAs: d.TLS.RootCAs}, Handshake: d.Timeout,
 		// Sends, swept polls and followed legs each keep connections.
 		Idle: 2*cmp.Or(d.Concurrency, cascade.DefaultConcurrency) + 32,
 	}
-	if u, err := url.Parse(d.Discover); err == nil { // Found nodes share one name.
-		o.TLS.ServerName = u.Hostname()
+	if own, ok := d.Own.(driver.Named); ok {
+		o.TLS.ServerName = own.ServerName()
 	}
 	if cert != nil {
 		o.TLS.Certificates = []tls.Certificate{*cert}

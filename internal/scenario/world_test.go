@@ -22,6 +22,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/node"
 	"github.com/tcdn/tcdn/store"
@@ -220,7 +221,7 @@ func (p *proxy) load(file string) *config.Config {
 	if !strings.Contains(file, "\nupstreams:") {
 		file += "\nupstreams: [{name: studio, pid: \"" + studio + "\", hosts: [w.test]}]"
 	}
-	c, problems := config.Parse(filepath.Join(p.dir, "tcdn.yaml"), []byte(file+"\nlisten: "+p.address), os.LookupEnv)
+	c, problems := kinds.Parse(filepath.Join(p.dir, "tcdn.yaml"), []byte(file+"\nlisten: "+p.address), os.LookupEnv)
 	if c == nil {
 		p.w.Fatal(problems)
 	}

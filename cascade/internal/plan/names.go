@@ -71,6 +71,7 @@ func (t *Topology) LaneOf(r *store.Record, l *store.Leg) string {
 // Filing returns the upstream's name and PID that a trigger is to be stored with.
 type Filing func(*store.Record) (string, cdni.PID)
 
+// Changes reports whether a trigger is stored otherwise.
 func (f Filing) Changes(r *store.Record) bool {
 	name, pid := f(r)
 	return name != r.Upstream || pid != r.UpstreamPID

@@ -29,14 +29,14 @@ const throttlePause = 5 * time.Second
 
 type api struct {
 	config.Downstream
+	*keys
 	link   *exchange.Link
 	signer edgegrid.Config
 }
 
-// New returns the API of one client.
-func New(d config.Downstream, link *exchange.Link) purgeapi.API {
-	return &api{d, link, edgegrid.Config{
-		ClientToken: string(d.ClientToken), ClientSecret: string(d.ClientSecret), AccessToken: string(d.AccessToken), MaxBody: edgegrid.MaxBodySize,
+func newAPI(d config.Downstream, k *keys, link *exchange.Link) purgeapi.API {
+	return &api{d, k, link, edgegrid.Config{
+		ClientToken: string(k.ClientToken), ClientSecret: string(k.ClientSecret), AccessToken: string(k.AccessToken), MaxBody: edgegrid.MaxBodySize,
 	}}
 }
 

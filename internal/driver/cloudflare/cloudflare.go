@@ -33,11 +33,13 @@ const maxDepth = 31
 
 type api struct {
 	config.Downstream
+	*keys
 	link *exchange.Link
 }
 
-// New returns the API of one zone.
-func New(d config.Downstream, link *exchange.Link) purgeapi.API { return &api{d, link} }
+func newAPI(d config.Downstream, k *keys, link *exchange.Link) purgeapi.API {
+	return &api{d, k, link}
+}
 
 func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	name := t.Host + t.Rest

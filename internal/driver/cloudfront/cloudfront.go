@@ -41,12 +41,14 @@ const (
 
 type api struct {
 	config.Downstream
+	*keys
 	link   *exchange.Link
 	signer *v4.Signer
 }
 
-// New returns the API of one distribution.
-func New(d config.Downstream, link *exchange.Link) purgeapi.API { return &api{d, link, v4.NewSigner()} }
+func newAPI(d config.Downstream, k *keys, link *exchange.Link) purgeapi.API {
+	return &api{d, k, link, v4.NewSigner()}
+}
 
 func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	path := driver.Escape(t.Rest, unsafe)

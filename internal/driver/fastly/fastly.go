@@ -31,11 +31,13 @@ const purgeTime, purgeAllTime = 150 * time.Millisecond, 20 * time.Second
 
 type api struct {
 	config.Downstream
+	*keys
 	link *exchange.Link
 }
 
-// New returns the API of one service.
-func New(d config.Downstream, link *exchange.Link) purgeapi.API { return &api{d, link} }
+func newAPI(d config.Downstream, k *keys, link *exchange.Link) purgeapi.API {
+	return &api{d, k, link}
+}
 
 func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	switch t.Kind {

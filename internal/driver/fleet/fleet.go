@@ -18,7 +18,6 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
@@ -56,13 +55,9 @@ const atOnce = 8
 // Driver implements driver.Driver and cascade.Fitter.
 type Driver struct {
 	driver.NoResources
-	cache Cache
+	cache    Cache
+	oldFiles string
 	*roster
-}
-
-// New returns the driver of a downstream's nodes.
-func New(cache Cache, d config.Downstream, link *exchange.Link, lookup Lookup) *Driver {
-	return &Driver{cache: cache, roster: &roster{config: d, link: link, lookup: lookup}}
 }
 
 // Fit implements cascade.Fitter. Nothing is ever widened.

@@ -11,7 +11,6 @@ import (
 
 	"github.com/sony/gobreaker/v2"
 
-	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/exchange"
 )
@@ -21,7 +20,7 @@ type Node struct {
 	origin, token string
 	// Site is a host that the cache serves, for the orders that are about no one host. It may be empty.
 	Site   string
-	slices config.Slices
+	slices slicing
 	link   *exchange.Link
 	// breaker keeps a node that hangs from holding every leg for the whole timeout.
 	breaker *gobreaker.CircuitBreaker[*exchange.Answer]
@@ -31,7 +30,7 @@ type Node struct {
 	old, current atomic.Bool
 }
 
-func newNode(origin string, d config.Downstream, link *exchange.Link) *Node {
+func newNode(origin string, d settings, link *exchange.Link) *Node {
 	n := &Node{origin: origin, token: string(d.Token), slices: d.Slices, link: link, breaker: gobreaker.NewCircuitBreaker[*exchange.Answer](gobreaker.Settings{
 		Timeout: time.Second, MaxRequests: atOnce,
 		ReadyToTrip:  func(c gobreaker.Counts) bool { return c.ConsecutiveFailures >= 3 },
@@ -44,7 +43,7 @@ func newNode(origin string, d config.Downstream, link *exchange.Link) *Node {
 }
 
 // hostsOf returns the hosts that are spelled out in the config, under the downstream's names.
-func hostsOf(d config.Downstream) (hosts []string) {
+func hostsOf(d settings) (hosts []string) {
 	for _, target := range d.Targets {
 		if host, _, _ := strings.Cut(target.String(), "/"); !target.ManyHosts() && !slices.Contains(hosts, host) {
 			hosts = append(hosts, host)

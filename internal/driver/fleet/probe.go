@@ -8,13 +8,6 @@ import (
 	"github.com/tcdn/tcdn/internal/driver"
 )
 
-// oldFiles says what is wrong with the first release's config, for each kind of cache.
-var oldFiles = map[string]string{
-	"varnish":       "a purge may leave copies, and your own VCL's answers may pass for purges",
-	"nginx":         "it hides your own proxy_no_cache and proxy_cache_key, so private pages may be served to strangers",
-	"trafficserver": "a purge may leave ranges, and a plugin's answer may pass for a purge",
-}
-
 // Probe implements driver.Driver. It tries each host that is spelled out in the config.
 func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 	nodes, err := d.find(ctx)
@@ -44,7 +37,7 @@ func (d *Driver) probe(ctx context.Context, n *Node) driver.Finding {
 		}
 	}
 	if f.Warning = string(caveat); n.Old() {
-		f.Warning = "its copy of tcdn's config is old: " + oldFiles[d.config.Kind] + "; upgrade it as docs/caches.md says"
+		f.Warning = "its copy of tcdn's config is old: " + d.oldFiles + "; upgrade it as docs/caches.md says"
 	}
 	return f
 }

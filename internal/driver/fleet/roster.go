@@ -3,18 +3,14 @@ package fleet
 import (
 	"context"
 	"net"
-	"net/netip"
 	"net/url"
 	"slices"
 	"sync"
 	"time"
 
-	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/exchange"
 )
-
-// Lookup returns the addresses of a name.
-type Lookup func(ctx context.Context, name string) ([]netip.Addr, error)
 
 // rosterAge is how old an answer from DNS may be. It is short, since a node that
 // is not known is not purged.
@@ -22,9 +18,9 @@ const rosterAge = time.Second
 
 // roster knows a downstream's nodes.
 type roster struct {
-	config config.Downstream
+	config settings
 	link   *exchange.Link
-	lookup Lookup
+	lookup driver.Lookup
 
 	mu    sync.Mutex
 	nodes []*Node

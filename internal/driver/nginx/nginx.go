@@ -10,10 +10,18 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fleet"
 	"github.com/tcdn/tcdn/internal/exchange"
 )
+
+// Kind is that of a fleet of these caches.
+var Kind = fleet.Product{
+	Name: "nginx", Specs: []cdni.SpecType{cdni.URLs}, Lacks: "token",
+	OldFiles: "it hides your own proxy_no_cache and proxy_cache_key, so private pages may be served to strangers",
+	New:      func(driver.Parts) fleet.Cache { return &Cache{} },
+}.Kind()
 
 // Cache implements fleet.Cache. The zero value is ready to use.
 type Cache struct {

@@ -8,14 +8,14 @@ import (
 	"github.com/go-json-experiment/json"
 	"golang.org/x/time/rate"
 
-	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // Bucket is one of an account's rate limits.
 type Bucket int
 
-// The buckets, as in config.Quotas. The zero value has no limit.
+// The buckets, as in Quotas. The zero value has no limit.
 const (
 	free Bucket = iota
 	Requests
@@ -24,8 +24,8 @@ const (
 	Tags
 )
 
-func rateOf(q config.Quotas, which Bucket) config.Rate {
-	return [...]config.Rate{Requests: q.Requests, Broad: q.Broad, Objects: q.Objects, Tags: q.Tags}[which]
+func rateOf(q Quotas, which Bucket) Rate {
+	return [...]Rate{Requests: q.Requests, Broad: q.Broad, Objects: q.Objects, Tags: q.Tags}[which]
 }
 
 const (
@@ -35,15 +35,10 @@ const (
 	rush = 50 * time.Millisecond
 )
 
-// Ledger keeps a state for all replicas, as store.Store does.
-type Ledger interface {
-	Swap(name string, next func(state []byte) []byte) error
-}
-
 // Account is the rate limits that downstreams and replicas share. It outlives a reload.
 type Account struct {
 	name   string
-	ledger Ledger
+	ledger driver.Ledger
 	// polls keeps a lane's first, fast polls from running into the vendor's throttle.
 	polls *rate.Limiter
 	// seen is the buckets as of the last take.
@@ -61,8 +56,8 @@ type bucket struct {
 	ShutUntil time.Time `json:"shut-until,omitzero"`
 }
 
-// NewAccount returns the account of a name in a ledger.
-func NewAccount(name string, ledger Ledger) *Account {
+// newAccount returns the account of a name in a ledger.
+func newAccount(name string, ledger driver.Ledger) *Account {
 	a := &Account{name: name, ledger: ledger, polls: rate.NewLimiter(2, 4)}
 	a.seen.Store(&buckets{})
 	return a
@@ -81,7 +76,7 @@ func (a *Account) lot(g Group) time.Duration {
 
 // take returns when a request of so many values may be made. If ok is false it
 // has taken nothing, and that is when to ask again.
-func (a *Account) take(q config.Quotas, g Group, values int) (at time.Time, ok bool, err error) {
+func (a *Account) take(q Quotas, g Group, values int) (at time.Time, ok bool, err error) {
 	err = a.ledger.Swap(a.name, func(state []byte) []byte {
 		var all buckets
 		_ = json.Unmarshal(state, &all) // At first there is none, and all are full.
@@ -92,7 +87,7 @@ func (a *Account) take(q config.Quotas, g Group, values int) (at time.Time, ok b
 	return at, ok, err
 }
 
-func (all *buckets) take(q config.Quotas, costs map[Bucket]int, now time.Time) (at time.Time, ok bool) {
+func (all *buckets) take(q Quotas, costs map[Bucket]int, now time.Time) (at time.Time, ok bool) {
 	at, ok = now, true
 	after := *all
 	for which, cost := range costs {

@@ -12,13 +12,8 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/driver/akamai"
-	"github.com/tcdn/tcdn/internal/driver/cloudflare"
-	"github.com/tcdn/tcdn/internal/driver/cloudfront"
-	"github.com/tcdn/tcdn/internal/driver/fastly"
-	"github.com/tcdn/tcdn/internal/driver/purgeapi"
-	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -63,11 +58,16 @@ func selector(t *rapid.T, f cascade.Fit) func(rewrite.URL) bool {
 }
 
 func TestAFitNeverSelectsLessAndSelectsMoreOnlyIfItSaysSo(t *testing.T) {
-	vendors := []func(config.Downstream, *exchange.Link) purgeapi.API{fastly.New, cloudflare.New, cloudfront.New, akamai.New}
+	c, problems := kinds.Parse("f", []byte(`{pid: "AS64500:0", upstreams: [{name: u, pid: "AS64496:1", hosts: [w.test]}], downstreams: [
+		{name: a, pid: "AS64501:0", kind: fastly, token: t, service: s}, {name: b, pid: "AS64502:0", kind: cloudflare, token: t, zone: z},
+		{name: c, pid: "AS64503:0", kind: cloudfront, distribution: d, access-key-id: k, secret-access-key: s, hosts: [w.test]},
+		{name: d, pid: "AS64504:0", kind: akamai, url: "https://a.test", client-token: t, client-secret: s, access-token: a}]}`), nil)
+	if c == nil {
+		t.Fatal(problems)
+	}
 	tokens := slices.Concat(units, []string{"*", "*", "$?"})
 	rapid.Check(t, func(t *rapid.T) {
-		settings := config.Downstream{Limits: config.Quotas{Batch: 100}}
-		d := purgeapi.New(vendors[rapid.IntRange(0, 3).Draw(t, "vendor")](settings, nil), settings, nil)
+		d := kinds.New(c.Downstreams[rapid.IntRange(0, 3).Draw(t, "vendor")], driver.Parts{Kept: &driver.Kept{}}).(cascade.Fitter)
 		asked := cdni.Spec{Subject: cdni.Content, Type: cdni.Pattern, Match: cdni.Match{
 			Expr: rapid.SampledFrom([]string{"https://w.test/", "https://w.test/", "*://W.test/", "https://w.test", "*"}).Draw(t, "start") +
 				strings.Join(rapid.SliceOfN(rapid.SampledFrom(tokens), 0, 3).Draw(t, "rest"), ""),

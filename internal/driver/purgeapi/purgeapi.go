@@ -9,7 +9,6 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 )
 
@@ -74,13 +73,8 @@ type poller interface {
 type Driver struct {
 	driver.NoResources
 	api     API
-	config  config.Downstream
+	config  settings
 	account *Account
-}
-
-// New returns a driver that keeps to an account's rates.
-func New(api API, d config.Downstream, account *Account) *Driver {
-	return &Driver{api: api, config: d, account: account}
 }
 
 // Poll implements cascade.Driver.

@@ -16,6 +16,13 @@ import (
 	"github.com/tcdn/tcdn/rewrite"
 )
 
+// Kind is that of a fleet of these caches.
+var Kind = fleet.Product{
+	Name: "trafficserver", Specs: []cdni.SpecType{cdni.URLs}, RegexTokens: true,
+	OldFiles: "a purge may leave ranges, and a plugin's answer may pass for a purge",
+	New:      func(with driver.Parts) fleet.Cache { return Cache{Signer: with.Signer} },
+}.Kind()
+
 // Cache implements fleet.Cache.
 type Cache struct {
 	// Signer, if it is set, is for the map rules that have the uri_signing plugin.

@@ -20,6 +20,13 @@ import (
 	"github.com/tcdn/tcdn/internal/exchange"
 )
 
+// Kind is that of a fleet of these caches.
+var Kind = fleet.Product{
+	Name: "varnish", Specs: []cdni.SpecType{cdni.URLs, cdni.CCIDs, cdni.Pattern, cdni.Regex}, Lacks: "slices",
+	OldFiles: "a purge may leave copies, and your own VCL's answers may pass for purges",
+	New:      func(driver.Parts) fleet.Cache { return Cache{} },
+}.Kind()
+
 // Cache implements fleet.Cache and fleet.Selector.
 type Cache struct{}
 

@@ -5,8 +5,10 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"encoding/base64"
 	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -20,20 +22,41 @@ import (
 	"github.com/tcdn/tcdn/internal/exchange"
 )
 
+// Kind is that of a receiver.
+var Kind = driver.Kind{
+	Kind: config.Kind{Name: "webhook", Dialect: cdni.V2, Can: capabilities(), Keys: func() config.Keys { return &keys{} }, Needs: "url secret", Lacks: "forward-loops"},
+	New: func(d config.Downstream, with driver.Parts) driver.Driver {
+		return &hook{config: d, keys: d.Own.(*keys), link: with.Link}
+	},
+}
+
+func capabilities() cdni.Capabilities {
+	v2 := cdni.V2.Capabilities()
+	can := driver.ContentOnly(v2.Actions, cdni.URLs, cdni.CCIDs, cdni.Pattern, cdni.Regex)
+	can.Subjects, can.MetadataSpecs = v2.Subjects, v2.MetadataSpecs
+	return can
+}
+
+type keys struct {
+	Secret config.Secret `key:"secret"`
+}
+
+func (k *keys) Check(c *config.Checker, key string, _ *config.Downstream) {
+	if secret, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(string(k.Secret), "whsec_")); k.Secret != "" && (err != nil || len(secret) < 24) {
+		c.Fail(key+".secret", "must be at least 24 bytes in base64, with or without whsec_ in front; openssl rand -base64 32 makes one")
+	}
+}
+
 type hook struct {
 	driver.NoResources
+	*keys
 	config config.Downstream
 	link   *exchange.Link
 }
 
-// New returns the driver of one receiver.
-func New(d config.Downstream, link *exchange.Link) driver.Driver {
-	return &hook{config: d, link: link}
-}
-
 // post returns an error for any answer but a 2xx.
 func (h *hook) post(ctx context.Context, id string, body []byte) (*exchange.Answer, error) {
-	signer, err := standard.NewWebhook(string(h.config.Secret))
+	signer, err := standard.NewWebhook(string(h.Secret))
 	if err != nil {
 		return nil, err
 	}

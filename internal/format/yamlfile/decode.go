@@ -1,10 +1,7 @@
 package yamlfile
 
 import (
-	"fmt"
 	"reflect"
-	"slices"
-	"strings"
 
 	"github.com/goccy/go-yaml/ast"
 )
@@ -107,53 +104,4 @@ func (d *decoder) entries(key string, n ast.Node) (all []*ast.MappingValueNode, 
 		}
 	}
 	return append(all, merged...), true
-}
-
-func (d *decoder) mapping(key string, n ast.Node, into reflect.Value) {
-	entries, ok := d.entries(key, n)
-	if !ok {
-		return
-	}
-	var names, required []string
-	fields := map[string]reflect.Value{}
-	for _, field := range reflect.VisibleFields(into.Type()) {
-		if name, option, _ := strings.Cut(field.Tag.Get("key"), ","); name != "" {
-			names, fields[name] = append(names, name), into.FieldByIndex(field.Index)
-			if option == "required" {
-				required = append(required, name)
-			}
-		}
-	}
-	inner := func(name string) string { return strings.TrimPrefix(key+"."+name, ".") }
-	var meant []string
-	for _, entry := range entries {
-		name := entry.Key.GetToken().Value
-		if d.Given(inner(name)) {
-			continue
-		}
-		if field, known := fields[name]; known {
-			d.lines[inner(name)] = lineOf(entry.Key)
-			d.decode(inner(name), entry.Value, field)
-			continue
-		}
-		// "token:abc" without its space is one key, and holds the secret.
-		name, _, joined := strings.Cut(name, ":")
-		advice := Suggest(name, names)
-		if joined {
-			advice = "put a space after the colon"
-		}
-		meant = append(meant, advice)
-		d.broken[inner(name)+"?"] = true
-		d.problems = append(d.problems, Problem{d.name, lineOf(entry.Key), key, fmt.Sprintf("unknown key %.40q; %s", name, advice), false})
-	}
-	for _, name := range required {
-		switch field := fields[name]; {
-		case slices.Contains(meant, Suggest(name, names)) && !d.Given(inner(name)):
-			d.broken[inner(name)] = true // Its misspelling has been reported.
-		case !d.Given(inner(name)):
-			d.Fail(inner(name), "is missing")
-		case field.Kind() == reflect.Slice && field.Len() == 0:
-			d.Fail(inner(name), "needs at least one entry")
-		}
-	}
 }

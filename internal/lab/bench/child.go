@@ -14,7 +14,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/node"
 )
@@ -90,7 +90,7 @@ func (o order) start() (url string, stop func(), err error) {
 		}
 		return endcdn.Listen(handler)
 	}
-	c, problems := config.Load(o.Config)
+	c, problems := kinds.Load(o.Config)
 	if c == nil {
 		return "", nil, fmt.Errorf("%v", problems)
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/node"
 )
 
@@ -129,7 +130,7 @@ downstreams:
 	if err := os.WriteFile(path, []byte(file), 0o600); err != nil {
 		return nil, err
 	}
-	c, problems := config.Load(path)
+	c, problems := kinds.Load(path)
 	if c == nil {
 		return nil, fmt.Errorf("%s %s", problems[0].Key, problems[0].Message)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
@@ -106,7 +107,7 @@ func (f *File) configOf(n *Node, dir, listen string, root func(*Node) string) (*
 	}
 	// The lab file's own variables have been replaced, so what is left is text.
 	file := bytes.ReplaceAll(text.JSON(c), []byte("${"), []byte("$${"))
-	return config.Parse(n.Name+".json", file, func(string) (string, bool) { return "", false })
+	return kinds.Parse(n.Name+".json", file, func(string) (string, bool) { return "", false })
 }
 
 // config has shorter times than a config file, so that a lab with faults ends soon.

@@ -21,7 +21,7 @@ var extNames = map[cdni.ExtensionType]string{cdni.LocationPolicy: "CIT.LocationP
 // Choose goes by the advertisement, which may be nil, and by the config where that is silent.
 func Choose(d config.Downstream, a *Advertisement) Choice {
 	c := Choice{Endpoints: map[cdni.Subject]cit.Endpoint{}, Can: d.Can}
-	if !strings.HasPrefix(d.Kind, "cit-") {
+	if !d.Is.CIT {
 		return c
 	}
 	if a == nil {

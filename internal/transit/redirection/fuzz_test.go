@@ -11,7 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/transit/capabilities"
 	"github.com/tcdn/tcdn/internal/transit/signing"
 )
@@ -22,7 +22,7 @@ func fuzzRouter(f *testing.F) (*Router, *signing.Keys) {
 	if err := os.WriteFile(filepath.Join(dir, "keys"), []byte(`{"kty":"oct","k":"`+strings.Repeat("A", 43)+`"}`), 0o600); err != nil {
 		f.Fatal(err)
 	}
-	c, problems := config.Parse(filepath.Join(dir, "f"), []byte(`pid: "AS64500:0"
+	c, problems := kinds.Parse(filepath.Join(dir, "f"), []byte(`pid: "AS64500:0"
 upstreams:
   - {name: studio, pid: "AS64496:1", token: s, hosts: [w.test], signing: {keys: keys, hosts: [w.test/films/]}}
   - {name: news, pid: "AS64497:1", token: n, hosts: [n.test]}

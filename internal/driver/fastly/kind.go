@@ -1,0 +1,34 @@
+package fastly
+
+import (
+	"time"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+)
+
+// Kind is that of one Fastly service.
+var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
+	Name: "fastly", URL: "https://api.fastly.com", New: newAPI,
+	Needs: "token service",
+	Quotas: purgeapi.Quotas{
+		Batch:   256,
+		Objects: purgeapi.Rate{Count: 100_000, Per: time.Hour, Burst: 256},
+		Broad:   purgeapi.Rate{Count: 1000, Per: time.Hour, Burst: 10},
+	},
+})
+
+type keys struct {
+	purgeapi.Keys
+	Service string `key:"service"`
+}
+
+func (k *keys) Place() string { return k.Service }
+
+func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
+	purgeapi.CheckID(c, key+".service", k.Service)
+	if k.CheckAs(c, key, d, d.Token); k.Widen == cascade.ByPrefix {
+		c.Warn(key+".widen", "has no effect: Fastly cannot purge by prefix, only all")
+	}
+}

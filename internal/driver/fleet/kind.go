@@ -1,0 +1,81 @@
+package fleet
+
+import (
+	"net/url"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
+	"github.com/tcdn/tcdn/rewrite"
+)
+
+// Product is a kind of cache.
+type Product struct {
+	Name string
+	// Specs are the types that it can purge by.
+	Specs []cdni.SpecType
+	// Lacks and RegexTokens are as in config.Kind.
+	Lacks       string
+	RegexTokens bool
+	// OldFiles says what is wrong with the config that the first release shipped for it.
+	OldFiles string
+	New      func(driver.Parts) Cache
+}
+
+// Kind returns that of a fleet of them.
+func (p Product) Kind() driver.Kind {
+	return driver.Kind{
+		Kind: config.Kind{
+			Name: p.Name, Can: driver.ContentOnly(cdni.V2.Capabilities().Actions, p.Specs...), Traits: config.Traits{Cache: true, RegexTokens: p.RegexTokens},
+			Keys: func() config.Keys { return &keys{} }, Lacks: "url regex-on merge forward-loops " + p.Lacks,
+		},
+		New: func(d config.Downstream, with driver.Parts) driver.Driver {
+			return &Driver{cache: p.New(with), oldFiles: p.OldFiles, roster: &roster{config: settings{d, d.Own.(*keys)}, link: with.Link, lookup: with.Lookup}}
+		},
+	}
+}
+
+type keys struct {
+	Nodes    []string `key:"nodes"`
+	Discover string   `key:"discover"`
+	Slices   slicing  `key:"slices"`
+}
+
+// slicing says which objects a cache keeps in ranges of one size.
+type slicing struct {
+	Size  yamlfile.Size `key:"size,required" short:"yes"`
+	Under []string      `key:"under"`
+
+	// Scope is nil for all.
+	Scope rewrite.Scope
+}
+
+type settings struct {
+	config.Downstream
+	*keys
+}
+
+// Check asks for no TLS: a link to one's own cache is no CDNI link, and Varnish has none.
+func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
+	if (len(k.Nodes) == 0) == (k.Discover == "") {
+		c.Fail(key+".nodes", "a cache needs either nodes, a list of URLs, or discover, a URL whose name has their addresses")
+	}
+	for i, node := range k.Nodes {
+		c.CheckLink(yamlfile.Element(key+".nodes", i), node, key, d)
+	}
+	c.CheckOrigins(key+".nodes", k.Nodes)
+	if k.Discover != "" {
+		c.CheckLink(key+".discover", k.Discover, key, d)
+		c.CheckOrigin(key+".discover", &k.Discover)
+	}
+	d.RegexOn = cascade.OnURL
+	k.Slices.Scope = c.Scope(key+".slices.under", k.Slices.Under)
+}
+
+// ServerName implements driver.Named. It is empty unless the nodes are discovered.
+func (k *keys) ServerName() string {
+	u, _ := url.Parse(k.Discover) // Check has passed it.
+	return u.Hostname()
+}

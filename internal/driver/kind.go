@@ -1,0 +1,69 @@
+package driver
+
+import (
+	"context"
+	"net/http"
+	"net/netip"
+	"sync"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/transit/signing"
+)
+
+// Kind is all that tcdn knows of a kind of downstream. Package kinds lists them.
+type Kind struct {
+	config.Kind
+	// New makes the driver of a downstream whose config has passed its checks. It makes no request.
+	New func(d config.Downstream, with Parts) Driver
+}
+
+// Parts are what a node gives a driver.
+type Parts struct {
+	// Link is to the URLs in the config, and Elsewhere for any other that the downstream names.
+	Link      *exchange.Link
+	Elsewhere http.RoundTripper
+	// MaxAnswer is limits.answer.
+	MaxAnswer int64
+	Lookup    Lookup
+	// Signer is nil unless the downstream's URIs are signed.
+	Signer *signing.Signer
+	// Ledger is nil in a run that changes nothing.
+	Ledger Ledger
+	Kept   *Kept
+}
+
+// Lookup returns the addresses of a name.
+type Lookup = func(ctx context.Context, name string) ([]netip.Addr, error)
+
+// Ledger keeps a state for all replicas, as store.Store does.
+type Ledger interface {
+	Swap(name string, next func(state []byte) []byte) error
+}
+
+// Kept is what drivers keep from one config to the next. The zero value is ready.
+type Kept struct{ byName sync.Map }
+
+// Keep returns what has a name, and creates it the first time. A name is for one type.
+func Keep[T any](k *Kept, name string, create func() *T) *T {
+	kept, _ := k.byName.LoadOrStore(name, create())
+	return kept.(*T)
+}
+
+// Placed is for config.Keys that say where a driver sends, beside url. When Place changes, open legs are sent again.
+type Placed interface{ Place() string }
+
+// Shaped is for config.Keys that change a plan. When what Shape returns changes, waiting legs are planned again.
+type Shaped interface {
+	Shape() (widen cascade.Breadth, settings string)
+}
+
+// Named is for config.Keys by which all nodes have one name in TLS, whatever their addresses.
+type Named interface{ ServerName() string }
+
+// ContentOnly returns the capabilities of a downstream that holds no metadata.
+func ContentOnly(actions []cdni.Action, specs ...cdni.SpecType) cdni.Capabilities {
+	return cdni.Capabilities{Actions: actions, Subjects: []cdni.Subject{cdni.Content}, ContentSpecs: specs, URLTypes: []cdni.URLType{cdni.Published}}
+}
