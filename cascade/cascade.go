@@ -62,7 +62,7 @@ type wiredLane struct {
 func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
 	c := &Cascade{store: s, log: log, reloaded: alarm.NewBell(), clock: clock{wake: alarm.NewBell()}}
 	c.committer = commit.New(s, effects{c}, log)
-	c.couriers = courier.NewShared(s, c.committer, c.topo.Load)
+	c.couriers = courier.NewShared(host{c})
 	c.topo.Store(&plan.Topology{})
 	c.lanes.Store(&map[string]*wiredLane{})
 	if err := c.readPauses(); err != nil {

@@ -158,7 +158,7 @@ func (c *Cascade) orphans(tx *store.Tx) (ids []uuid.UUID) {
 		}
 		more := func(leg store.LegID) bool {
 			if !gone {
-				if r, err := tx.Peek(leg.Trigger); err != nil || topo.LaneOf(r, &r.Legs[leg.Leg]) == name {
+				if r, err := tx.Peek(leg.Trigger); err != nil || !machine.Orphaned(topo, tx, r, &r.Legs[leg.Leg]) {
 					return false
 				}
 			}

@@ -40,7 +40,7 @@ func TestEachProblemOfAKindHasItsLineAndNoSecret(t *testing.T) {
 		withKind(cloudfront):                                                                                          "hosts: is missing",
 		withKind(`webhook, url: "https://h.test", secret: hunter2`):                                                   "secret: must be at least 24 bytes",
 		withKind(fastly) + `  - {name: north, pid: "AS64503:0", limits: {objects: {count: 5}}, kind: ` + fastly + "}": "f:13: downstreams[2].limits: has other rates than west",
-		withNeighbour("hosts: [n.test]", `  - {name: west, pid: "AS64502:0", hosts: ["*"], kind: `+cloudfront+"}"):    "CloudFront purges a path on every host, so studio could purge n.test of news",
+		withNeighbour("hosts: [n.test]", `  - {name: west, pid: "AS64502:0", hosts: ["*"], kind: `+cloudfront+"}"):    "this CDN purges a path on every host, so studio could purge n.test of news",
 		base + `purge: {listen: ":8009"}`:                                                                             "f:12: purge.listen: is not loopback",
 		swap("[w.test]", "[w.test]\n    purge-from: [cms.test]") + `purge: {listen: "127.0.0.1:1"}`:                   `f:7: upstreams[0].purge-from[0]: "cms.test" is not an address`,
 		strings.Replace(withNeighbour("hosts: [n.test], purge-from: [10.0.0.0/8]", `purge: {listen: "127.0.0.1:1"}`), "[w.test]", "[w.test]\n    purge-from: [10.1.2.3]", 1): "overlaps that of studio",

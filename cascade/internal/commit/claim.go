@@ -9,6 +9,8 @@ type Claim struct {
 	store.LegID
 	// Lease is nil unless the store is Shared.
 	Lease *store.Lease
+	// Lapsed is as in machine.Claim.
+	Lapsed bool
 }
 
 // Claim returns those of some legs that nobody else has, and that no commit is stopping.
@@ -17,7 +19,7 @@ func (c *Committer) Claim(legs []store.Queued) (claims []Claim, err error) {
 	if c.store.Shared() {
 		leases, err := c.store.Claim(legs)
 		for _, lease := range leases {
-			claims = append(claims, Claim{lease.LegID, lease})
+			claims = append(claims, Claim{lease.LegID, lease, lease.Lapsed})
 		}
 		return claims, err
 	}

@@ -1,31 +1,56 @@
 // Package courier does a lane's jobs and polls. It reads what the machine needs, asks it what is
-// to be done, calls the driver, and hands back the outcome as events. It has no rules of its own.
+// to be done, calls the driver, and hands back the outcome as events. It has no rules of its own,
+// and reaches the clock and the store only through a Host.
 package courier
 
 import (
 	"cmp"
 	"context"
 	"errors"
+	"iter"
 	"slices"
 	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/google/uuid"
+
 	"github.com/tcdn/tcdn/cascade/internal/alarm"
 	"github.com/tcdn/tcdn/cascade/internal/commit"
 	"github.com/tcdn/tcdn/cascade/internal/lane"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
+// Host is the transit CDN that couriers work for.
+type Host interface {
+	Now() store.Time
+	// Topology returns the one in force.
+	Topology() *plan.Topology
+	// View reads the store. The leases are those of the legs that will be read, if they have any.
+	View(leases []*store.Lease, read func(Tx) error) error
+	// Leads reports whether it is this replica that polls for a lane.
+	Leads(lane string) bool
+	// Record returns once events are on disk, or have been given up.
+	Record(ctx context.Context, events []*commit.Entry)
+}
+
+// Tx is what a courier reads of a store.Tx.
+type Tx interface {
+	machine.Records
+	Trigger(id uuid.UUID) (*cdni.Trigger, error)
+	Derived(id uuid.UUID) ([]string, error)
+	Plan(leg store.LegID) (*store.Plan, error)
+	WatchedAt(downstream, location string) []store.LegID
+	Marked(upstream, mark string) iter.Seq[uuid.UUID]
+}
+
 // Shared is what the couriers of all lanes use.
 type Shared struct {
-	Store     *store.Store
-	Committer *commit.Committer
-	// Topology returns the one in force.
-	Topology func() *plan.Topology
+	Host
 
 	// planning is held while a leg is planned again.
 	planning     chan struct{}
@@ -33,9 +58,7 @@ type Shared struct {
 }
 
 // NewShared returns what New needs.
-func NewShared(s *store.Store, c *commit.Committer, topology func() *plan.Topology) *Shared {
-	return &Shared{Store: s, Committer: c, Topology: topology, planning: make(chan struct{}, 1)}
-}
+func NewShared(h Host) *Shared { return &Shared{Host: h, planning: make(chan struct{}, 1)} }
 
 // Courier is the lane.Worker of one lane.
 type Courier struct {
@@ -84,7 +107,8 @@ func (m member) ending(event machine.Event) *commit.Entry {
 }
 
 // Do implements lane.Worker.
-func (c *Courier) Do(ctx context.Context, j *lane.Job) (events []*commit.Entry, rest time.Duration) {
+func (c *Courier) Do(ctx context.Context, j *lane.Job) lane.Done {
+	var events []*commit.Entry
 	t := c.trip()
 	members, err := t.load(j)
 	ready := members[:0]
@@ -106,10 +130,9 @@ func (c *Courier) Do(ctx context.Context, j *lane.Job) (events []*commit.Entry, 
 	}
 	// Legs that were to go together wait for each other.
 	if events != nil || len(ready) == 0 || slices.ContainsFunc(ready, func(m member) bool { return m.claim.Lease != nil && !m.claim.Lease.Use() }) {
-		j.Pass.Cancel()
-		return events, c.restAfter(j.Claims[0].LegID, err)
+		return lane.Done{Events: events, Rest: c.restAfter(j.Claims[0].LegID, err)}
 	}
-	return t.request(ctx, j, ready), 0
+	return t.request(ctx, j, ready)
 }
 
 // load returns the legs of a job for which there is something to do. It reads the store only if it must.
@@ -123,11 +146,11 @@ func (t trip) load(j *lane.Job) (members []member, err error) {
 		return nil, err
 	}
 	members = make([]member, 0, len(j.Tasks))
-	read := func(tx *store.Tx) (unread error) {
-		now := alarm.Now()
+	read := func(tx Tx) (unread error) {
+		now := t.Now()
 		for i, task := range j.Tasks {
 			m := member{Member: machine.Member{Claim: machine.Claim{LegID: task.LegID}, Record: task.Record, Plan: task.Plan}, claim: &j.Claims[i]}
-			m.Lapsed = m.claim.Lease != nil && m.claim.Lease.Lapsed
+			m.Lapsed = m.claim.Lapsed
 			var err error
 			if m.Record == nil {
 				m.Record, err = tx.Peek(m.Trigger)
@@ -148,12 +171,12 @@ func (t trip) load(j *lane.Job) (members []member, err error) {
 	if !mayBeObstructed && !slices.ContainsFunc(j.Tasks, func(task *lane.Task) bool { return task.Record == nil }) {
 		err = read(nil) // Such tasks are fresh sends, with their plans.
 	} else {
-		err = t.Store.ViewOf(store.Scope{Leases: commit.Leases(j.Claims)}, read)
+		err = t.View(commit.Leases(j.Claims), read)
 	}
 	return members, err
 }
 
-func (t trip) loadRequest(tx *store.Tx, m *member, mayBeObstructed bool) (err error) {
+func (t trip) loadRequest(tx Tx, m *member, mayBeObstructed bool) (err error) {
 	if task := m.State().Task; task == store.Stop || task == store.Start {
 		m.leftBehind = machine.LeftBehind(tx, t.to, m.State())
 	}

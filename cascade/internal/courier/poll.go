@@ -23,7 +23,7 @@ type watched struct {
 }
 
 func (t trip) watchedAt(location string) (w watched, err error) {
-	err = t.Store.View(func(tx *store.Tx) error {
+	err = t.View(nil, func(tx Tx) error {
 		for _, id := range tx.WatchedAt(t.name, location) {
 			record, err := tx.Peek(id.Trigger)
 			if err != nil {
@@ -52,16 +52,16 @@ func (c *Courier) Poll(ctx context.Context, p lane.Poll) (r contract.Report, ope
 	t := c.trip()
 	w, err := t.watchedAt(p.Location)
 	if err == nil {
-		c.record(ctx, w.strays)
+		c.Record(ctx, w.strays)
 	} else if w.legs != nil {
-		alarm.Sleep(ctx, alarm.Now().Add(c.restAfter(w.legs[0], err)), nil)
+		alarm.Sleep(ctx, c.Now().Add(c.restAfter(w.legs[0], err)), nil)
 	}
 	if w.legs == nil || err != nil {
 		return r, false
 	}
 	open = true
-	r = p.Ask(ctx, t.to.Driver, w.upstream, w.first.Weight, func(r contract.Report) {
-		if open = ctx.Err() == nil && c.Store.Leads(c.name); open && machine.IsNews(&w.first, r) {
+	r = p.Ask(t.to.Driver, w.upstream, w.first.Weight, func(r contract.Report) {
+		if open = ctx.Err() == nil && c.Leads(c.name); open && machine.IsNews(&w.first, r) {
 			open = t.recordPoll(ctx, w, p.Location, r)
 		}
 	})
@@ -78,7 +78,7 @@ func (t trip) recordPoll(ctx context.Context, w watched, location string, r cont
 		}
 		events[i] = &commit.Entry{Event: machine.Polled{LegID: id, Location: location, Outcome: o}}
 	}
-	t.record(ctx, events)
+	t.Record(ctx, events)
 	for i, e := range events {
 		if len(e.Changes) == 0 {
 			open = open || e.Err == nil
@@ -87,13 +87,4 @@ func (t trip) recordPoll(ctx context.Context, w watched, location string, r cont
 		}
 	}
 	return open
-}
-
-// record returns once events are on disk, or have been given up.
-func (c *Courier) record(ctx context.Context, events []*commit.Entry) {
-	if len(events) > 0 {
-		done := make(chan struct{})
-		c.Committer.Post(ctx, events, func() { close(done) })
-		<-done
-	}
 }

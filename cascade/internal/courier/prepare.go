@@ -40,7 +40,7 @@ func (t trip) prepare(ctx context.Context, m member) (machine.Event, error) {
 		return machine.Replanned{Claim: m.Claim, With: with}, err
 	}
 	var trigger *cdni.Trigger
-	err := t.Store.View(func(tx *store.Tx) (err error) {
+	err := t.View(nil, func(tx Tx) (err error) {
 		trigger, err = tx.Trigger(m.Trigger)
 		return err
 	})
@@ -64,7 +64,7 @@ func (t trip) replan(ctx context.Context, m machine.Member) (with plan.Replaceme
 	done := sync.OnceFunc(func() { <-t.planning })
 	defer done()
 	was := plan.Stored{Record: m.Record, Leg: m.Leg}
-	err = t.Store.View(func(tx *store.Tx) (err error) {
+	err = t.View(nil, func(tx Tx) (err error) {
 		if was.Plan, err = tx.Plan(m.LegID); err == nil {
 			was.Trigger, err = tx.Trigger(m.Trigger)
 		}
@@ -86,7 +86,7 @@ func (t trip) replan(ctx context.Context, m machine.Member) (with plan.Replaceme
 }
 
 // found returns what has been read from the lists of a trigger as it now is.
-func found(tx *store.Tx, r *store.Record) (f plan.Found, err error) {
+func found(tx Tx, r *store.Record) (f plan.Found, err error) {
 	i := slices.IndexFunc(r.Legs, func(l store.Leg) bool { return l.Downstream == plan.ListLane && !l.Retired })
 	if i < 0 {
 		return f, nil

@@ -38,7 +38,7 @@ func (c *Courier) hasPrepositions(j *lane.Job) (bool, error) {
 		return last.some, nil
 	}
 	next := check{round: c.round()}
-	err := c.Store.View(func(tx *store.Tx) error {
+	err := c.View(nil, func(tx Tx) error {
 		for range tx.Marked(j.Upstream, machine.FillMark) {
 			next.some = true
 			break
@@ -56,7 +56,7 @@ func (c *Courier) hasPrepositions(j *lane.Job) (bool, error) {
 }
 
 // obstacles returns those in the way of a purge's leg.
-func (t trip) obstacles(tx *store.Tx, m machine.Member) (all []machine.Obstacle, err error) {
+func (t trip) obstacles(tx Tx, m machine.Member) (all []machine.Obstacle, err error) {
 	purged, err := contentOf(tx, m.Trigger)
 	if err != nil {
 		return nil, err
@@ -69,7 +69,7 @@ func (t trip) obstacles(tx *store.Tx, m machine.Member) (all []machine.Obstacle,
 	return all, err
 }
 
-func contentOf(tx *store.Tx, id uuid.UUID) (plan.Content, error) {
+func contentOf(tx Tx, id uuid.UUID) (plan.Content, error) {
 	t, err := tx.Trigger(id)
 	if err != nil {
 		return plan.Content{}, err
@@ -86,7 +86,7 @@ type prepositions struct {
 }
 
 // before calls each with the upstream's open prepositions that came before a purge, and may have some of its content.
-func (f *prepositions) before(tx *store.Tx, purge *store.Record, purged plan.Content, each func(*store.Record) error) error {
+func (f *prepositions) before(tx Tx, purge *store.Record, purged plan.Content, each func(*store.Record) error) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.urls == nil {

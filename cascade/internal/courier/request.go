@@ -20,7 +20,7 @@ import (
 const maxLocation = 8 << 10
 
 // request asks the downstream to do the task of some legs, and returns the outcome for each.
-func (t trip) request(ctx context.Context, j *lane.Job, members []member) []*commit.Entry {
+func (t trip) request(ctx context.Context, j *lane.Job, members []member) lane.Done {
 	first, asking := members[0], ctx
 	leg := first.State()
 	for _, m := range members {
@@ -30,11 +30,6 @@ func (t trip) request(ctx context.Context, j *lane.Job, members []member) []*com
 	report = contract.Checked(report)
 	if first.leftBehind && contract.TryAgain(report) { // The old place has had its chance. The next poll settles the leg.
 		report, asked = contract.Report{Verdict: contract.Unsupported}, false
-	}
-	if asked {
-		j.Pass.Report(ctx, report, leg.FailingSince)
-	} else {
-		j.Pass.Cancel()
 	}
 	o := machine.Outcome{Report: report, Place: t.to.PlaceDigest}
 	if len(members) > 1 {
@@ -47,7 +42,7 @@ func (t trip) request(ctx context.Context, j *lane.Job, members []member) []*com
 		t.logReport(m.LegID, report)
 		events[i] = m.ending(machine.Answered{Claim: m.Claim, Task: leg.Task, Deleting: first.Record.Deleted, Outcome: o})
 	}
-	return events
+	return lane.Done{Events: events, Asked: asked, Report: report, FailingSince: leg.FailingSince}
 }
 
 // ask reports whether the answer says anything of the downstream's health, too.
@@ -73,7 +68,7 @@ func (t trip) ask(ctx context.Context, j *lane.Job, members []member) (r contrac
 
 func (t trip) stop(ctx context.Context, m machine.Member) (r contract.Report, asked bool) {
 	location, may := m.State().Location, false
-	err := t.Store.View(func(tx *store.Tx) error {
+	err := t.View(nil, func(tx Tx) error {
 		may = m.MayStop(tx, func() []store.LegID { return tx.WatchedAt(t.name, location) })
 		return nil
 	})
@@ -113,7 +108,7 @@ func (t trip) trace(id store.LegID, report contract.Report) []store.Fault {
 	}
 	// Without the plan, each error applies to the whole leg.
 	upstream, asked, sent := "", &cdni.Trigger{}, &store.Plan{}
-	err := t.Store.View(func(tx *store.Tx) error {
+	err := t.View(nil, func(tx Tx) error {
 		r, err := tx.Peek(id.Trigger)
 		if err != nil {
 			return err

@@ -23,8 +23,8 @@ type Job struct {
 	Round int64
 	// Holds lets the request wait for the trigger to finish.
 	Holds bool
-	Pass  Pass
 
+	pass  pass
 	class store.Class
 	// loan is the memory that it has borrowed.
 	loan      int64
@@ -89,7 +89,7 @@ func (d *dispatcher) start(s *settings) (next store.Time) {
 	next = alarm.Earlier(next, d.claim(jobs))
 	for _, j := range jobs {
 		if len(j.Tasks) == 0 {
-			j.Pass.Cancel()
+			j.pass.cancel()
 			d.Memory.Return(j.loan)
 			d.count(j, -1)
 			continue

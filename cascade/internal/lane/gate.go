@@ -129,38 +129,38 @@ func (g *gate) pause(until store.Time) {
 // probing reports whether the next request decides if the downstream is back.
 func (b *breaker) probing() bool { return b.State() != gobreaker.StateClosed }
 
-// Pass is the right to make one request.
-type Pass struct {
+// pass is the right to make one request.
+type pass struct {
 	gate    *gate
 	breaker *breaker
 	done    func(error)
 }
 
 // try returns false while the breaker is open, or its probe is under way.
-func (g *gate) try(b *breaker) (Pass, bool) {
+func (g *gate) try(b *breaker) (pass, bool) {
 	done, err := b.Allow()
-	return Pass{g, b, done}, err == nil
+	return pass{g, b, done}, err == nil
 }
 
 // tryPoll is try for a request that lets a leg be the probe.
-func (g *gate) tryPoll(b *breaker) (Pass, bool) {
+func (g *gate) tryPoll(b *breaker) (pass, bool) {
 	if store.Time(b.openUntil.Load()).Add(yield) > alarm.Now() {
-		return Pass{}, false
+		return pass{}, false
 	}
 	return g.try(b)
 }
 
-// Cancel gives back a pass that was not used.
-func (p Pass) Cancel() { p.done(errOwnFault) }
+// cancel gives back a pass that was not used.
+func (p pass) cancel() { p.done(errOwnFault) }
 
-// Report tells the gate how a request went. failingSince is when the same
+// report tells the gate how a request went. failingSince is when the same
 // request first failed, if it has before. If others have been answered since
 // then, the fault is this request's own, and must not shut out the rest.
-func (p Pass) Report(ctx context.Context, r contract.Report, failingSince store.Time) {
+func (p pass) report(ctx context.Context, r contract.Report, failingSince store.Time) {
 	g := p.gate
 	// These may come without a request, and so must not close a breaker that is half open.
 	if r.Verdict == contract.Unfinished && r.Resume == "" || r.Verdict == contract.Unsupported && r.Err == nil {
-		p.Cancel()
+		p.cancel()
 		return
 	}
 	if r.Pause > 0 {

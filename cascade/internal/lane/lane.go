@@ -38,11 +38,20 @@ const (
 
 // Worker does what a lane has found to be due.
 type Worker interface {
-	// Do carries out a job, ends its Pass, and returns the events that follow. If the store
-	// could not be read, rest is how long the job's legs are to be left alone.
-	Do(ctx context.Context, j *Job) (events []*commit.Entry, rest time.Duration)
+	Do(ctx context.Context, j *Job) Done
 	// Poll asks after a location, records any news, and reports whether it is still watched.
 	Poll(ctx context.Context, p Poll) (r contract.Report, open bool)
+}
+
+// Done is what has come of a job.
+type Done struct {
+	Events []*commit.Entry
+	// Asked is set if Report says how the downstream is. FailingSince is when the same request first failed, if it has.
+	Asked        bool
+	Report       contract.Report
+	FailingSince store.Time
+	// Rest is how long the job's legs are to be left alone, if the store could not be read.
+	Rest time.Duration
 }
 
 // Shared is what all lanes use.
@@ -121,16 +130,21 @@ func (l *Lane) Run(ctx context.Context) {
 
 func (l *Lane) work(ctx context.Context, jobs <-chan *Job) {
 	for j := range jobs {
-		events, rest := l.worker.Do(ctx, j)
-		if rest > 0 {
-			j.restUntil = alarm.Now().Add(rest)
+		done := l.worker.Do(ctx, j)
+		if done.Asked {
+			j.pass.report(ctx, done.Report, done.FailingSince)
+		} else {
+			j.pass.cancel()
+		}
+		if done.Rest > 0 {
+			j.restUntil = alarm.Now().Add(done.Rest)
 		}
 		// This comes first, so that the dispatcher hears of the two in order.
 		l.mailbox.answered(j)
-		if len(events) == 0 {
+		if len(done.Events) == 0 {
 			l.mailbox.recorded(j)
 		} else {
-			l.Committer.Post(ctx, events, func() { l.mailbox.recorded(j) })
+			l.Committer.Post(ctx, done.Events, func() { l.mailbox.recorded(j) })
 		}
 	}
 }

@@ -84,14 +84,14 @@ func (d *dispatcher) jobOf(s *settings, t *tenant, now store.Time) (j *Job, late
 	}
 	loan := loanFor(best.task().Weight)
 	if loan > 0 && !d.Memory.Try(d.mailbox.wake, loan) { // The lane is woken when its turn has come.
-		pass.Cancel()
+		pass.cancel()
 		d.short = true
 		return d.jobOf(s, t, now)
 	}
 	if probing {
 		t.probedWithRetry = best.class == store.Retries
 	}
-	j = &Job{Tasks: []*Task{d.take(best.queue, best.index)}, Upstream: t.name, Pass: pass, class: best.class, loan: loan}
+	j = &Job{Tasks: []*Task{d.take(best.queue, best.index)}, Upstream: t.name, pass: pass, class: best.class, loan: loan}
 	// Half the lane is kept for requests that come straight back.
 	if j.Holds = loan == 0 && !probing && d.holding < s.Concurrency/2; s.Merge {
 		d.merge(j, best.queue, now)

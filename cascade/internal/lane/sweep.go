@@ -36,7 +36,7 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 	r := contract.Report{Verdict: contract.Deferred, Cause: "their breaker is open"}
 	if p, ok := s.gate.tryPoll(s.gate.collections); ok {
 		isOpen, r = s.Driver.Open(ctx)
-		p.Report(ctx, r, w.listFailingSince)
+		p.report(ctx, r, w.listFailingSince)
 	}
 	cost = time.Since(began)
 	most := sample

@@ -143,41 +143,35 @@ func (w *watcher) follow(ctx context.Context, location string, look chan struct{
 
 // Poll is one look at a location.
 type Poll struct {
-	Location, ETag string
-	// Wait is how long the downstream may hold the request for news.
-	Wait time.Duration
-
-	lane         *Lane
-	failingSince store.Time
+	Location string
+	// Ask makes the request for a leg of an upstream, within its breaker and the memory
+	// that its weight needs, and gives the report to use while it still has that memory.
+	// If the breaker is open, it returns Deferred and calls nothing.
+	Ask func(d contract.Driver, upstream string, weight uint32, use func(contract.Report)) contract.Report
 }
 
-// poll reports whether a location is still watched.
+// poll reports whether a location is still watched. wait is how long the downstream may hold the request for news.
 func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Duration, failingSince store.Time) (r contract.Report, open bool) {
 	if !w.outwaitPauses(ctx) || !w.Store.Leads(w.name) {
 		return r, false
 	}
-	return w.worker.Poll(ctx, Poll{location, etag, wait, w.Lane, failingSince})
-}
-
-// Ask makes the request for a leg of an upstream, within its breaker and the memory
-// that its weight needs, and gives the report to use while it still has that memory.
-// If the breaker is open, it returns Deferred and calls nothing.
-func (p Poll) Ask(ctx context.Context, d contract.Driver, upstream string, weight uint32, use func(contract.Report)) contract.Report {
-	loan := loanFor(weight) // The answer quotes the trigger.
-	if !p.lane.Memory.Borrow(ctx, loan) {
-		return contract.Report{Verdict: contract.Deferred}
-	}
-	defer p.lane.Memory.Return(loan)
-	g := p.lane.settings().gate
-	pass, ok := g.tryPoll(g.breakerOf(upstream))
-	if !ok {
-		return contract.Report{Verdict: contract.Deferred}
-	}
-	if pass.breaker.probing() || loan > 0 {
-		p.Wait = 0
-	}
-	r := contract.Checked(d.Poll(ctx, p.Location, p.ETag, p.Wait))
-	pass.Report(ctx, r, p.failingSince)
-	use(r)
-	return r
+	return w.worker.Poll(ctx, Poll{location, func(d contract.Driver, upstream string, weight uint32, use func(contract.Report)) contract.Report {
+		loan := loanFor(weight) // The answer quotes the trigger.
+		if !w.Memory.Borrow(ctx, loan) {
+			return contract.Report{Verdict: contract.Deferred}
+		}
+		defer w.Memory.Return(loan)
+		g := w.settings().gate
+		pass, ok := g.tryPoll(g.breakerOf(upstream))
+		if !ok {
+			return contract.Report{Verdict: contract.Deferred}
+		}
+		if pass.breaker.probing() || loan > 0 {
+			wait = 0
+		}
+		r := contract.Checked(d.Poll(ctx, location, etag, wait))
+		pass.report(ctx, r, failingSince)
+		use(r)
+		return r
+	}})
 }

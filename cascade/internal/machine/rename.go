@@ -44,6 +44,14 @@ func (f Refile) apply(s *step) error {
 	return nil
 }
 
+// Orphaned reports whether a leg needs a Tick, since its downstream has been renamed or removed.
+func Orphaned(topo *plan.Topology, records Records, r *store.Record, l *store.Leg) bool {
+	if topo.Lane(l.Downstream) == nil {
+		return !records.Served(l.Downstream)
+	}
+	return topo.LaneOf(r, l) != l.Downstream
+}
+
 // renameLegs gives the legs the names that their downstreams have now.
 func (e *edit) renameLegs() {
 	var lanes map[int]string

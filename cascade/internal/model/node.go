@@ -1,0 +1,225 @@
+// Package model is a transit CDN for tests, with no clock, disk, socket or chance. It has the real
+// plan, machine and courier. Memory stands for the store, and the test stands for the lanes, the
+// committer's timing and the downstreams: it says which job begins, how each request is answered,
+// and when each outcome is committed. So the same calls always have the same result.
+//
+// Nothing here is safe for concurrent use.
+package model
+
+import (
+	"encoding/binary"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/courier"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// Epoch is when each Node starts.
+var Epoch = store.At(time.Date(2030, time.January, 1, 0, 0, 0, 0, time.UTC))
+
+// Node is one transit CDN.
+type Node struct {
+	Disk
+	// Changed is called for each change, once it is stored.
+	Changed func(*machine.Change)
+	// Pauses has the downstreams that an operator has paused.
+	Pauses map[string]bool
+	// Jobs are those that have begun and not ended, oldest first.
+	Jobs []*Job
+
+	topo         *plan.Topology
+	now, started store.Time
+	away         [][2]store.Time
+	ids          uint64
+	shared       *courier.Shared
+	couriers     map[string]*courier.Courier
+	rounds       int64
+}
+
+// New returns a Node that has no config yet.
+func New() *Node {
+	n := &Node{now: Epoch, Changed: func(*machine.Change) {}, Pauses: map[string]bool{}}
+	n.Restart(0)
+	return n
+}
+
+// Reload puts a config in force. Stored triggers follow it at Rehome, or at their next step.
+func (n *Node) Reload(c contract.Config) error {
+	topo, err := plan.NewTopology(c)
+	if err == nil {
+		n.topo = topo
+	}
+	return err
+}
+
+// Restart is a kill, and a start after some time. Jobs under way are lost.
+func (n *Node) Restart(after time.Duration) {
+	for _, j := range n.Jobs {
+		j.stop()
+	}
+	n.away = append(n.away, [2]store.Time{n.now, n.now.Add(after)})
+	n.now = n.now.Add(after)
+	n.Jobs, n.started, n.shared, n.couriers = nil, n.now, courier.NewShared(n), map[string]*courier.Courier{}
+}
+
+// Do commits an event, and returns the machine's error.
+func (n *Node) Do(event machine.Event) error {
+	_, err := n.step(event)
+	return err
+}
+
+func (n *Node) step(event machine.Event) ([]machine.Change, error) {
+	n.now++ // No two commits are at the same moment.
+	changes, err := machine.Step(n.topo, n, event, n.now)
+	for i := range changes {
+		n.put(&changes[i])
+	}
+	for i := range changes {
+		n.Changed(&changes[i])
+	}
+	return changes, err
+}
+
+// NextID returns the ID that the next trigger will have.
+func (n *Node) NextID() (id uuid.UUID) {
+	binary.BigEndian.PutUint64(id[8:], n.ids+1)
+	return id
+}
+
+// Number returns an ID's place among those that a Node has given out, from 1.
+func Number(id uuid.UUID) int { return int(binary.BigEndian.Uint64(id[8:])) }
+
+// Accept creates a trigger. Its record needs only an Upstream. retries may be nil.
+func (n *Node) Accept(r *store.Record, t *cdni.Trigger, retries *store.LegID) error {
+	r.ID = n.NextID()
+	n.ids++
+	accept, err := machine.NewAccept(n.topo, r, t)
+	if err != nil {
+		return err
+	}
+	accept.Retries = retries
+	return n.Do(accept)
+}
+
+// Retry is an operator's, of a leg that has failed.
+func (n *Node) Retry(leg store.LegID) error {
+	s := n.find(leg.Trigger)
+	if s == nil {
+		return store.ErrNotFound
+	}
+	if err := machine.CanRetry(n, s.record, leg.Leg); err != nil {
+		return err
+	}
+	r, t, err := machine.RetryOf(n.topo, s.record, leg.Leg, s.trigger, func() (*store.Plan, error) { return n.Plan(leg) })
+	if err != nil {
+		return err
+	}
+	return n.Accept(r, t, &leg)
+}
+
+// Modify plans a modification, for Do to commit.
+func (n *Node) Modify(id uuid.UUID, change cdni.Change) (*machine.Modify, error) {
+	s := n.find(id)
+	if s == nil {
+		return nil, store.ErrNotFound
+	}
+	return machine.NewModify(n.topo, s.record, s.trigger, change)
+}
+
+// Status returns a trigger's as its upstream sees it.
+func (n *Node) Status(id uuid.UUID) (cdni.Status, error) {
+	s := n.find(id)
+	if s == nil {
+		return cdni.Status{}, store.ErrNotFound
+	}
+	return machine.Status(n.topo, s.record, s.trigger, func(leg int) (*store.Plan, error) { return n.Plan(store.LegID{Trigger: id, Leg: leg}) })
+}
+
+// Pass lets time go by, and gives each trigger a Tick at its Wake.
+func (n *Node) Pass(d time.Duration) error {
+	for until := n.now.Add(d); ; {
+		var first *store.Record
+		for r := range n.Records() {
+			if r.Wake != 0 && r.Wake <= until && (first == nil || r.Wake < first.Wake) {
+				first = r
+			}
+		}
+		if first == nil {
+			n.now = max(n.now, until)
+			return nil
+		}
+		n.now = max(n.now, first.Wake-1)
+		if changes, err := n.step(machine.Tick{ID: first.ID}); err != nil {
+			return err
+		} else if len(changes) == 0 {
+			return errors.New("a Tick at a trigger's Wake has changed nothing, so the clock would spin")
+		}
+	}
+}
+
+// Rehome does what follows a reload: it moves the triggers and legs of peers that were renamed or removed.
+func (n *Node) Rehome() (err error) {
+	var ids []uuid.UUID
+	taken := map[string]bool{}
+	for r := range n.Records() {
+		ids = append(ids, r.ID)
+		if owner := n.topo.OwnerOf(r); owner != r.Upstream {
+			taken[owner] = true
+		}
+	}
+	for _, as := range []plan.Filing{n.topo.OutOfTheWay(taken), n.topo.UnderNewName, n.topo.UnderOwner} {
+		moved := slices.DeleteFunc(slices.Clone(ids), func(id uuid.UUID) bool { s := n.find(id); return s == nil || !as.Changes(s.record) })
+		err = errors.Join(err, n.Do(machine.Refile{IDs: moved, As: as}))
+	}
+	for _, id := range ids {
+		if s := n.find(id); s != nil && n.hasOrphan(s.record) {
+			err = errors.Join(err, n.Do(machine.Tick{ID: id}))
+		}
+	}
+	return err
+}
+
+func (n *Node) hasOrphan(r *store.Record) bool {
+	return slices.ContainsFunc(r.Legs, func(l store.Leg) bool {
+		return (l.Task != store.None || l.Watched()) && machine.Orphaned(n.topo, n, r, &l)
+	})
+}
+
+// Now implements courier.Host.
+func (n *Node) Now() store.Time { return n.now }
+
+// Topology implements courier.Host.
+func (n *Node) Topology() *plan.Topology { return n.topo }
+
+// View implements courier.Host.
+func (n *Node) View(_ []*store.Lease, read func(courier.Tx) error) error { return read(&n.Disk) }
+
+// Leads implements courier.Host.
+func (n *Node) Leads(string) bool { return true }
+
+// BeingSent implements machine.Facts.
+func (n *Node) BeingSent(leg store.LegID) bool {
+	return slices.ContainsFunc(n.Jobs, func(j *Job) bool { return slices.Contains(j.claimed, leg) })
+}
+
+// Paused implements machine.Facts.
+func (n *Node) Paused(downstream string) bool { return n.Pauses[downstream] }
+
+// Started implements machine.Facts.
+func (n *Node) Started() store.Time { return n.started }
+
+// Away implements machine.Facts.
+func (n *Node) Away(from, to store.Time) (total time.Duration) {
+	for _, span := range n.away {
+		total += time.Duration(max(min(span[1], to)-max(span[0], from), 0)) * time.Microsecond
+	}
+	return total
+}

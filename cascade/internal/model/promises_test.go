@@ -1,0 +1,118 @@
+package model_test
+
+import (
+	"slices"
+
+	"github.com/tcdn/tcdn/cascade/internal/machine"
+	"github.com/tcdn/tcdn/cascade/internal/model"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// The promises that must hold whatever happens.
+
+// excuse lets those of the open triggers that a fault concerns end otherwise than as complete.
+func (s *simulation) excuse(why string, concerns func(*trigger) bool) {
+	for _, t := range s.triggers {
+		if !t.state.Finished() && concerns(t) {
+			t.excuse = why
+		}
+	}
+}
+
+// check is called for each change: a trigger is never lost, and never complete before it is.
+func (s *simulation) check(c *machine.Change) {
+	t, n := s.triggerOf(c.After.ID), model.Number(c.After.ID)
+	if s.story != nil {
+		s.tell("  %s", model.DescribeRecord(c.After, s.node.Now()))
+	}
+	was := t.state
+	switch t.state = c.After.State; {
+	case was.Finished() && t.state != was:
+		s.fail("trigger %d was %s, and is %s", n, was, t.state)
+	case c.Removed && !t.state.Finished():
+		s.fail("trigger %d was removed while it was %s", n, t.state)
+	case !t.stopped && (t.state == cdni.Cancelled || t.state == cdni.Cancelling):
+		s.fail("trigger %d is %s, though nobody has asked for that", n, t.state)
+	case !c.Finished():
+	case t.state != cdni.Complete && t.excuse == "" && !s.overtaken(t):
+		status, err := s.node.Status(t.id)
+		s.fail("trigger %d is %s for no reason: %+v, %v", n, t.state, status.Errors, err)
+	case t.state == cdni.Complete && t.action != cdni.Preposition:
+		for _, d := range t.targets {
+			for _, o := range t.objects {
+				if newest(d.homes[d.from:], o) < t.since && !d.removed {
+					s.fail("trigger %d is complete, and %s still serves the old %s", n, d.name, o)
+				}
+			}
+		}
+	}
+}
+
+// overtaken reports whether t is a preposition of something that its upstream has purged since.
+func (s *simulation) overtaken(t *trigger) bool {
+	return t.action == cdni.Preposition && slices.ContainsFunc(s.triggers, func(purge *trigger) bool {
+		same := func(o object) bool { return slices.Contains(purge.objects, o) || slices.Contains(purge.earlier, o) }
+		return purge.action != cdni.Preposition && purge.tenant == t.tenant && purge.order() >= t.order() && slices.ContainsFunc(t.objects, same)
+	})
+}
+
+// checkOrder is called as a request leaves: it is never wider than was asked, and goes by the config in force.
+func (s *simulation) checkOrder(r *model.Request) {
+	at, j := s.sites[r.To], s.jobOf(r.Order)
+	for _, c := range j.copies {
+		asked := slices.ContainsFunc(j.triggers, func(t *trigger) bool {
+			return (slices.Contains(t.objects, c.object) || slices.Contains(t.earlier, c.object)) && s.owners[c.host] == t.tenant && slices.Contains(s.tenants, t.tenant)
+		})
+		if !asked || at.home() != (home{at, c.edge}) {
+			s.fail("%s is sent %s for edge %d, which its owner has not asked for, or not there", at.driver, c.object, c.edge)
+		}
+	}
+	for _, t := range j.triggers {
+		if t.after != nil && !t.after.state.Finished() {
+			s.fail("trigger %d is sent before its prerequisite has finished", model.Number(t.id))
+		}
+	}
+}
+
+// checkExecution is called as a site does a job: it is neither too early nor too late.
+func (s *simulation) checkExecution(at *site, j *job) {
+	for _, t := range j.triggers {
+		if t.start > s.node.Now() {
+			s.fail("trigger %d is carried out before its time window", model.Number(t.id))
+		}
+		if t.state == cdni.Cancelled && !t.untracked && !j.Merged {
+			s.fail("trigger %d is carried out after it was reported as cancelled", model.Number(t.id))
+		}
+	}
+	for _, c := range j.copies {
+		// latest is the one that the job does this for.
+		var latest *trigger
+		for _, t := range j.triggers {
+			if slices.Contains(t.objects, c.object) && (latest == nil || t.order() > latest.order()) {
+				latest = t
+			}
+		}
+		switch purge := at.purgedFor[c]; {
+		case latest == nil || latest.untracked || at.removed:
+		case latest.action != cdni.Preposition:
+			at.purgedFor[c] = latest
+		case purge != nil && purge.tenant == latest.tenant && purge.since > latest.order() && latest.after == nil:
+			s.fail("the preposition %d lands at %s after the later purge %d", model.Number(latest.id), at.driver, model.Number(purge.id))
+		}
+	}
+}
+
+func (t *trigger) order() store.Time { return max(t.since, t.start) }
+
+// checkOwners wants each trigger to be seen by the upstream that sent it, and by no other.
+func (s *simulation) checkOwners() {
+	for r := range s.node.Records() {
+		t := s.triggerOf(r.ID)
+		for _, p := range s.tenants {
+			if sees := s.node.Topology().VisibleTo(r, p.name); sees != (p == t.tenant && !t.deleted) {
+				s.fail("that %s sees trigger %d is %t", p.name, model.Number(r.ID), sees)
+			}
+		}
+	}
+}
