@@ -17,6 +17,8 @@ func (h host) Now() store.Time          { return alarm.Now() }
 func (h host) Topology() *plan.Topology { return h.topo.Load() }
 func (h host) Leads(lane string) bool   { return h.store.Leads(lane) }
 
+func (h host) Settled(topo *plan.Topology) bool { return h.named.Load() == topo.Generation }
+
 func (h host) View(leases []*store.Lease, read func(courier.Tx) error) error {
 	return h.store.ViewOf(store.Scope{Leases: leases}, func(tx *store.Tx) error { return read(tx) })
 }

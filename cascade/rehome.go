@@ -34,16 +34,9 @@ func (c *Cascade) settleNames() error {
 	if c.named.Load() == topo.Generation {
 		return nil
 	}
-	taken, always := map[string]bool{}, func() bool { return true }
-	err := c.store.View(func(tx *store.Tx) error {
-		for _, name := range tx.Upstreams() {
-			for _, r := range samples(tx, name) {
-				if owner := topo.OwnerOf(r); owner != name {
-					taken[owner] = true
-				}
-			}
-		}
-		return nil
+	always := func() bool { return true }
+	taken, err := c.namesWith(func(_ *store.Tx, r *store.Record) (string, bool) {
+		return topo.OwnerOf(r), topo.OwnerOf(r) != r.Upstream
 	})
 	if err == nil && len(taken) > 0 {
 		if err = c.refile(topo.OutOfTheWay(taken), always); err == nil {
@@ -109,12 +102,19 @@ func samples(tx *store.Tx, name string) (records []*store.Record) {
 	return records
 }
 
-// rehomeTriggers follows the upstreams' changes of name and PID.
+// rehomeTriggers follows the changes of name and PID that no lane comes across.
 func (c *Cascade) rehomeTriggers(ctx context.Context) {
 	for {
 		topo, err := c.topo.Load(), c.settleNames()
-		if err == nil { // A later reload starts this again.
-			err = c.refile(topo.UnderOwner, func() bool { return ctx.Err() == nil && c.topo.Load().Generation == topo.Generation })
+		current := func() bool { return ctx.Err() == nil && c.topo.Load().Generation == topo.Generation } // A later reload starts this again.
+		if err == nil {
+			err = c.refile(topo.UnderOwner, current)
+		}
+		if err == nil {
+			err = c.freeNames(topo, current)
+		}
+		if err == nil {
+			err = c.rehomeHeld(topo, current)
 		}
 		if err == nil {
 			return
@@ -123,6 +123,59 @@ func (c *Cascade) rehomeTriggers(ctx context.Context) {
 			return
 		}
 	}
+}
+
+// freeNames moves the triggers of upstreams that no replica has. One that comes back with its PID has them again.
+func (c *Cascade) freeNames(topo *plan.Topology, goOn func() bool) error {
+	free, err := c.namesWith(func(tx *store.Tx, r *store.Record) (string, bool) {
+		return r.Upstream, topo.Departed(r) && !tx.Served(plan.PIDName(r.UpstreamPID))
+	})
+	if err != nil || len(free) == 0 {
+		return err
+	}
+	return c.refile(topo.OutOfTheWay(free), goOn)
+}
+
+// rehomeHeld has the legs that are in no lane yet follow their downstreams, which a second change might leave them unable to find.
+func (c *Cascade) rehomeHeld(topo *plan.Topology, goOn func() bool) error {
+	var held []uuid.UUID
+	err := c.store.View(func(tx *store.Tx) error {
+		for _, upstream := range tx.Upstreams() {
+			held = slices.AppendSeq(held, tx.Marked(upstream, machine.HeldMark))
+		}
+		return nil
+	})
+	for ids := range slices.Chunk(held, page) {
+		if err != nil || !goOn() {
+			break
+		}
+		err = c.store.ViewOf(store.Scope{Triggers: ids}, func(tx *store.Tx) error {
+			ids = slices.DeleteFunc(slices.Clone(ids), func(id uuid.UUID) bool {
+				r, err := tx.Peek(id)
+				return err != nil || !machine.HasMoved(topo, tx, r)
+			})
+			return nil
+		})
+		if err == nil && len(ids) > 0 {
+			err = c.committer.Tick(ids)
+		}
+	}
+	return err
+}
+
+// namesWith returns the names that find gives for the samples of every upstream.
+func (c *Cascade) namesWith(find func(*store.Tx, *store.Record) (string, bool)) (map[string]bool, error) {
+	names := map[string]bool{}
+	return names, c.store.View(func(tx *store.Tx) error {
+		for _, upstream := range tx.Upstreams() {
+			for _, r := range samples(tx, upstream) {
+				if name, ok := find(tx, r); ok {
+					names[name] = true
+				}
+			}
+		}
+		return nil
+	})
 }
 
 // rehomeLegs moves the legs of downstreams that have been renamed, and ends those of ones that have been removed.

@@ -30,6 +30,8 @@ type Host interface {
 	Now() store.Time
 	// Topology returns the one in force.
 	Topology() *plan.Topology
+	// Settled reports whether every trigger is stored under the name that its upstream has in a topology.
+	Settled(*plan.Topology) bool
 	// View reads the store. The leases are those of the legs that will be read, if they have any.
 	View(leases []*store.Lease, read func(Tx) error) error
 	// Leads reports whether it is this replica that polls for a lane.
@@ -45,6 +47,7 @@ type Tx interface {
 	Derived(id uuid.UUID) ([]string, error)
 	Plan(leg store.LegID) (*store.Plan, error)
 	WatchedAt(downstream, location string) []store.LegID
+	Upstreams() []string
 	Marked(upstream, mark string) iter.Seq[uuid.UUID]
 }
 

@@ -28,17 +28,20 @@ type check struct {
 }
 
 // hasPrepositions reports whether a job's upstream may have an open one that came before its legs.
-func (c *Courier) hasPrepositions(j *lane.Job) (bool, error) {
-	if c.name == plan.ListLane {
+func (t trip) hasPrepositions(j *lane.Job) (bool, error) {
+	if t.name == plan.ListLane {
 		return false, nil
 	}
-	c.checks.mu.Lock()
-	defer c.checks.mu.Unlock()
-	if last := c.checks.last[j.Upstream]; last.round >= j.Round {
+	if !t.Settled(t.topo) {
+		return true, nil
+	}
+	t.checks.mu.Lock()
+	defer t.checks.mu.Unlock()
+	if last := t.checks.last[j.Upstream]; last.round >= j.Round {
 		return last.some, nil
 	}
-	next := check{round: c.round()}
-	err := c.View(nil, func(tx Tx) error {
+	next := check{round: t.round()}
+	err := t.View(nil, func(tx Tx) error {
 		for range tx.Marked(j.Upstream, machine.FillMark) {
 			next.some = true
 			break
@@ -48,10 +51,10 @@ func (c *Courier) hasPrepositions(j *lane.Job) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	if c.checks.last == nil {
-		c.checks.last = map[string]check{}
+	if t.checks.last == nil {
+		t.checks.last = map[string]check{}
 	}
-	c.checks.last[j.Upstream] = next
+	t.checks.last[j.Upstream] = next
 	return next.some, nil
 }
 
@@ -61,11 +64,21 @@ func (t trip) obstacles(tx Tx, m machine.Member) (all []machine.Obstacle, err er
 	if err != nil {
 		return nil, err
 	}
-	err = t.prepositions.before(tx, m.Record, purged, func(fill *store.Record) error {
-		more, err := machine.Obstacles(t.topo, m, purged, fill, tx.Plan)
-		all = append(all, more...)
-		return err
-	})
+	owner := t.topo.OwnerOf(m.Record)
+	names := []string{owner}
+	if !t.Settled(t.topo) {
+		names = tx.Upstreams()
+	}
+	for i := 0; err == nil && i < len(names); i++ {
+		err = t.prepositions.meeting(tx, names[i], purged, func(fill *store.Record) error {
+			if t.topo.OwnerOf(fill) != owner || !machine.Precedes(fill, m.Record) {
+				return nil
+			}
+			more, err := machine.Obstacles(t.topo, m, purged, fill, tx.Plan)
+			all = append(all, more...)
+			return err
+		})
+	}
 	return all, err
 }
 
@@ -85,17 +98,17 @@ type prepositions struct {
 	urls map[string]map[uuid.UUID]plan.Content
 }
 
-// before calls each with the upstream's open prepositions that came before a purge, and may have some of its content.
-func (f *prepositions) before(tx Tx, purge *store.Record, purged plan.Content, each func(*store.Record) error) error {
+// meeting calls each with the open prepositions under an upstream's name that may have some of a purge's content.
+func (f *prepositions) meeting(tx Tx, upstream string, purged plan.Content, each func(*store.Record) error) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.urls == nil {
 		f.urls = map[string]map[uuid.UUID]plan.Content{}
 	}
-	known, open := f.urls[purge.Upstream], slices.Collect(tx.Marked(purge.Upstream, machine.FillMark))
+	known, open := f.urls[upstream], slices.Collect(tx.Marked(upstream, machine.FillMark))
 	if known == nil {
 		known = map[uuid.UUID]plan.Content{}
-		f.urls[purge.Upstream] = known
+		f.urls[upstream] = known
 	}
 	if len(known) > len(open) {
 		maps.DeleteFunc(known, func(id uuid.UUID, _ plan.Content) bool {
@@ -103,7 +116,7 @@ func (f *prepositions) before(tx Tx, purge *store.Record, purged plan.Content, e
 			return !found
 		})
 	}
-	for id := range tx.Marked(purge.Upstream, machine.EditedMark) {
+	for id := range tx.Marked(upstream, machine.EditedMark) {
 		delete(known, id)
 	}
 	for _, id := range open {
@@ -120,7 +133,7 @@ func (f *prepositions) before(tx Tx, purge *store.Record, purged plan.Content, e
 				}
 			}
 		}
-		if err == nil && machine.Precedes(r, purge) {
+		if err == nil {
 			err = each(r)
 		}
 		if err != nil && !errors.Is(err, store.ErrNotFound) {

@@ -69,7 +69,7 @@ func (t trip) ask(ctx context.Context, j *lane.Job, members []member) (r contrac
 func (t trip) stop(ctx context.Context, m machine.Member) (r contract.Report, asked bool) {
 	location, may := m.State().Location, false
 	err := t.View(nil, func(tx Tx) error {
-		may = m.MayStop(tx, func() []store.LegID { return tx.WatchedAt(t.name, location) })
+		may = m.MayStop(tx, tx.WatchedAt(t.name, location))
 		return nil
 	})
 	switch {

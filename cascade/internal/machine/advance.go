@@ -33,7 +33,9 @@ const restartGrace = time.Minute
 // advance ends every step, and draws the consequences of the edit and of the time.
 // It returns false if the record is no longer needed.
 func (e *edit) advance() (keep bool) {
-	e.renameLegs()
+	if e.followed < len(e.Legs) { // They were planned before the step, and a reload may have come since.
+		e.followConfig(e.followed)
+	}
 	e.closeWindow()
 	for e.giveUp(); e.release(); {
 		e.giveUp()
@@ -47,7 +49,7 @@ func (e *edit) advance() (keep bool) {
 		e.State, e.Reason = state, reason
 		e.show()
 	}
-	if marks := marksOf(e.Record); len(marks) != len(e.Marks) {
+	if marks := marksOf(e.Record); !slices.Equal(marks, e.Marks) {
 		e.Marks, e.dirty = marks, true
 	}
 	if e.visible {
@@ -162,6 +164,12 @@ func (e *edit) settles(l *store.Leg) store.Time {
 	return min(l.Expected, cmp.Or(l.Ended, e.now).Add(time.Minute))
 }
 
+// follows reports whether a leg is in a later tier than another. The earlier of two comes after
+// fewer downstreams. To ask that as well leaves no cycle, however their names have been passed round.
+func follows(later, earlier *store.Leg) bool {
+	return slices.Contains(later.After, earlier.Downstream) && len(earlier.After) < len(later.After)
+}
+
 // release queues the legs that have nothing left to wait for.
 func (e *edit) release() (some bool) {
 	for i := range e.Legs {
@@ -169,9 +177,7 @@ func (e *edit) release() (some bool) {
 		if l.Ready != 0 || l.State.Finished() || len(e.Prerequisites) > 0 || l.Held && e.Window.Start > e.now {
 			continue
 		}
-		holdsUp := func(o store.Leg) bool {
-			return slices.Contains(l.After, o.Downstream) && (!o.State.Finished() || e.settles(&o) > e.now)
-		}
+		holdsUp := func(o store.Leg) bool { return follows(l, &o) && (!o.State.Finished() || e.settles(&o) > e.now) }
 		if !slices.ContainsFunc(e.Legs, holdsUp) {
 			l.Ready, some = e.now, true
 			e.queue(l, store.Send)

@@ -8,7 +8,6 @@ import (
 
 	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
-	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -27,8 +26,9 @@ func Obstacles(topo *plan.Topology, purge Member, purged plan.Content, fill *sto
 	for i := range fill.Legs {
 		l, o := &fill.Legs[i], Obstacle{LegID: store.LegID{Trigger: fill.ID, Leg: i}}
 		switch {
-		case l.State.Finished() || l.Downstream != purge.State().Downstream && l.Downstream != plan.ListLane:
-		case l.Downstream == plan.ListLane || l.Location == "" && topo.Outdated(fill, l): // What it will send is not known yet.
+		case l.State.Finished() || l.Downstream != plan.ListLane && topo.LaneOf(fill, l) != purge.State().Downstream:
+		case l.Downstream == plan.ListLane || l.Downstream != purge.State().Downstream || topo.Outdated(fill, l):
+			// What it will send, or would send if its downstream lost it, is not known yet.
 			all = append(all, o)
 		default:
 			sends, err := planOf(o.LegID)
@@ -108,23 +108,6 @@ func (s *step) remove(o Obstacle) (removed bool, err error) {
 	}
 	e.replace(&e.Legs[o.Leg], *o.Without)
 	return true, nil
-}
-
-// The marks under which the store finds open prepositions. One that has been modified has both.
-const (
-	FillMark   = "preposition"
-	EditedMark = "modified preposition"
-)
-
-// marksOf returns those that a record should have.
-func marksOf(r *store.Record) []string {
-	switch {
-	case r.Action != cdni.Preposition || r.State.Finished():
-		return nil
-	case r.Edits > 0:
-		return []string{FillMark, EditedMark}
-	}
-	return []string{FillMark}
 }
 
 // ReadingLists reports whether a trigger's object lists have yet to be read.

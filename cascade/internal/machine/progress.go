@@ -39,10 +39,15 @@ func (e *edit) goOn(l *store.Leg, o Outcome) {
 }
 
 // repeat queues a leg that has ended well once more, if its downstream needs that.
+// It returns false, and changes nothing, if it does not.
 func (e *edit) repeat(l *store.Leg) bool {
 	d := e.topo.Lane(l.Downstream)
-	if d == nil || d.Repeat == 0 || l.Repeated || e.Action == cdni.Preposition || Stopping(e.Record, l) {
+	if d == nil || d.Repeat == 0 || l.Repeated || e.Action == cdni.Preposition {
 		return false
+	}
+	if Stopping(e.Record, l) {
+		e.endUnconfirmed(l, "it was told to stop before it was sent a second time")
+		return true
 	}
 	e.sendAfresh(l, cdni.Active)
 	l.Repeated, l.Due, l.Note = true, e.now.Add(d.Repeat), "sent once, and to be sent again"

@@ -44,21 +44,48 @@ func (f Refile) apply(s *step) error {
 	return nil
 }
 
-// Orphaned reports whether a leg needs a Tick, since its downstream has been renamed or removed.
+// Orphaned reports whether a leg needs a Tick, since its downstream has been renamed or removed, or has a new PID.
 func Orphaned(topo *plan.Topology, records Records, r *store.Record, l *store.Leg) bool {
 	if topo.Lane(l.Downstream) == nil {
 		return !records.Served(l.Downstream)
 	}
-	return topo.LaneOf(r, l) != l.Downstream
+	return topo.LaneOf(r, l) != l.Downstream || hasNewPID(topo, records, r, l)
 }
 
-// renameLegs gives the legs the names that their downstreams have now.
-func (e *edit) renameLegs() {
+// HasMoved reports whether a trigger has an open leg whose downstream has a new name or PID.
+func HasMoved(topo *plan.Topology, records Records, r *store.Record) bool {
+	return slices.ContainsFunc(r.Legs, func(l store.Leg) bool {
+		return !l.State.Finished() && (topo.LaneOf(r, &l) != l.Downstream || hasNewPID(topo, records, r, &l))
+	})
+}
+
+// hasNewPID reports whether a leg's downstream has kept its name, and has the leg's PID at no replica.
+func hasNewPID(topo *plan.Topology, records Records, r *store.Record, l *store.Leg) bool {
+	d := topo.Lane(l.Downstream)
+	return d != nil && d.Name != plan.ListLane && d.PID != l.PID && topo.LaneOf(r, l) == d.Name && !records.Served(plan.PIDName(l.PID))
+}
+
+// followConfig gives the legs from one on, which are of one config, the names and the PIDs that their
+// downstreams have now. It comes before every rule, since those find a downstream's settings by its name.
+func (e *edit) followConfig(from int) {
+	some := e.Record
+	if e.followed = len(e.Legs); from > 0 {
+		some = &store.Record{Legs: e.Legs[from:]}
+	}
+	e.renameLegs(some)
+	for i := range some.Legs {
+		if l := &some.Legs[i]; hasNewPID(e.topo, e.facts, some, l) {
+			l.PID, e.dirty = e.topo.Lane(l.Downstream).PID, true
+		}
+	}
+}
+
+func (e *edit) renameLegs(r *store.Record) {
 	var lanes map[int]string
-	for i := range e.Legs {
-		l := &e.Legs[i]
+	for i := range r.Legs {
+		l := &r.Legs[i]
 		// While another replica has the old name and this one has not, the leg is that replica's.
-		if name := e.topo.LaneOf(e.Record, l); name != l.Downstream && (e.topo.Lane(l.Downstream) != nil || !e.facts.Served(l.Downstream)) {
+		if name := e.topo.LaneOf(r, l); name != l.Downstream && (e.topo.Lane(l.Downstream) != nil || !e.facts.Served(l.Downstream)) {
 			if lanes == nil {
 				lanes = map[int]string{}
 			}
@@ -69,17 +96,17 @@ func (e *edit) renameLegs() {
 		return
 	}
 	names := map[string]string{}
-	for i := range e.Legs {
-		if l := &e.Legs[i]; lanes[i] != "" {
+	for i := range r.Legs {
+		if l := &r.Legs[i]; lanes[i] != "" {
 			names[l.Downstream], l.Downstream = lanes[i], lanes[i]
 		}
 	}
-	for i := range e.Legs {
-		l := &e.Legs[i]
+	for i := range r.Legs {
+		l := &r.Legs[i]
 		l.After = slices.Clone(l.After)
 		for j, name := range l.After {
 			l.After[j] = cmp.Or(names[name], name)
 		}
 	}
-	e.Only, e.dirty = cmp.Or(names[e.Only], e.Only), true
+	r.Only, e.dirty = cmp.Or(names[r.Only], r.Only), true
 }

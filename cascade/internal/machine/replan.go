@@ -64,7 +64,7 @@ func (e *edit) replace(l *store.Leg, p plan.Replacement) {
 			e.sendAfresh(l, l.State)
 		}
 		next := p.Legs[0]
-		l.Route, l.PID, l.Merge, l.Weight, l.Widened, e.dirty = next.Route, next.PID, next.Merge, next.Weight, next.Widened, true
+		l.Route, l.Merge, l.Weight, l.Widened, e.dirty = next.Route, next.Merge, next.Weight, next.Widened, true
 	case len(e.Legs) > maxLegs:
 		e.fail(l, "it has been planned again too often")
 	default:
@@ -74,11 +74,12 @@ func (e *edit) replace(l *store.Leg, p plan.Replacement) {
 			if next := &legs[n]; next.Plan != nil && (!next.Held || e.Window.Start <= e.now) {
 				next.Ready, next.Task, next.Due = l.Ready, store.Send, l.Due
 			}
-			legs[n].After = l.After
+			legs[n].Downstream, legs[n].PID, legs[n].After = l.Downstream, l.PID, l.After
 		}
 		l.State, l.Retired, l.Faults = cdni.Cancelled, true, nil
 		e.endTask(l)
 		e.show()
 		e.newContent().addLegs(e.Record, legs)
+		e.followed = len(e.Legs)
 	}
 }

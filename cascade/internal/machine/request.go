@@ -89,19 +89,19 @@ func (m Member) CancelPath() []cdni.PID {
 	return m.Record.CancelPath
 }
 
-// MayStop reports whether a leg can be stopped with nothing else that is still wanted.
-// watched returns the legs that have its location, and is called only if it was merged.
-func (m Member) MayStop(records Records, watched func() []store.LegID) bool {
-	batch := m.State().Batch
-	if batch == 0 {
-		return true
-	}
-	for _, id := range watched() {
-		if r, err := records.Peek(id.Trigger); err == nil && Stopping(r, &r.Legs[id.Leg]) {
-			batch--
+// MayStop reports whether a leg can be stopped with nothing else that is still wanted: another
+// member of its batch, or a trigger to which the downstream has given the same location.
+// watched are the legs that have that location.
+func (m Member) MayStop(records Records, watched []store.LegID) bool {
+	stopping := 0
+	for _, id := range watched {
+		r, err := records.Peek(id.Trigger)
+		if err != nil || id != m.LegID && !Stopping(r, &r.Legs[id.Leg]) {
+			return false
 		}
+		stopping++
 	}
-	return batch <= 0
+	return stopping >= m.State().Batch
 }
 
 // ReadBack returns what a Verifier is to read for a leg.

@@ -127,6 +127,8 @@ type edit struct {
 	before  *store.Record
 	content *Content
 	ended   []int
+	// followed is how many legs have their names by the config in force.
+	followed int
 	// dirty is set if the record must be written, and visible if the upstream can see that it has changed.
 	dirty, visible, unneeded bool
 }
@@ -163,7 +165,9 @@ func (s *step) edit(id uuid.UUID) (*edit, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.adopt(r, r.Clone()), nil
+	e := s.adopt(r, r.Clone())
+	e.followConfig(0)
+	return e, nil
 }
 
 func (s *step) editOwned(upstream string, id uuid.UUID) (*edit, error) {

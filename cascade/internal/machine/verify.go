@@ -2,7 +2,6 @@ package machine
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/tcdn/tcdn/cascade/internal/contract"
@@ -21,11 +20,15 @@ const (
 func since(r *store.Record) store.Time { return max(r.Created, r.Edited, r.Window.Start) }
 
 // beginVerify keeps a leg that has ended well open, until it has been read back.
-// It reports whether there is anything to read.
+// It returns false, and changes nothing, if there is nothing to read.
 func (e *edit) beginVerify(l *store.Leg, claimed cdni.State) bool {
 	d := e.topo.Lane(l.Downstream)
-	if d == nil || d.Verifier == nil || !l.Verifiable || Stopping(e.Record, l) {
+	if d == nil || d.Verifier == nil || !l.Verifiable {
 		return false
+	}
+	if Stopping(e.Record, l) {
+		e.abandonVerify(l)
+		return true
 	}
 	at := max(e.now, min(l.Expected, e.now.Add(maxSettling)))
 	if l.PurgedAgain > 0 {
@@ -64,9 +67,13 @@ func (e *edit) verified(l *store.Leg, o Outcome) {
 	}
 }
 
-// abandonVerify ends a leg that was told to stop after its downstream had carried it out.
 func (e *edit) abandonVerify(l *store.Leg) {
-	l.State, l.Caveat = cdni.Processed, cmp.Or(l.Caveat, "it was reported done, and told to stop before it was read back")
+	e.endUnconfirmed(l, "it was reported done, and told to stop before it was read back")
+}
+
+// endUnconfirmed ends a leg that was told to stop after its downstream had carried it out, and before it was known to be complete.
+func (e *edit) endUnconfirmed(l *store.Leg, caveat string) {
+	l.State, l.Caveat = cdni.Processed, cmp.Or(l.Caveat, caveat)
 	e.endTask(l)
 	e.show()
 }
@@ -75,7 +82,7 @@ func (e *edit) abandonVerify(l *store.Leg) {
 func parentInDoubt(r *store.Record, l *store.Leg) bool {
 	for i := range r.Legs {
 		parent := &r.Legs[i]
-		if parent.Retired || !slices.Contains(l.After, parent.Downstream) {
+		if parent.Retired || !follows(l, parent) {
 			continue
 		}
 		seenFresh := parent.State == cdni.Processed && parent.Caveat == "" && parent.Verified.Fresh > 0 && parent.Verified.Unknown == 0

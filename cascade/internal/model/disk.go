@@ -134,6 +134,15 @@ func (d *Disk) Backlog(upstream string) int {
 // Served implements machine.Records.
 func (d *Disk) Served(name string) bool { return slices.Contains(d.Elsewhere, name) }
 
+// Upstreams implements courier.Tx.
+func (d *Disk) Upstreams() (names []string) {
+	for r := range d.Records() {
+		names = append(names, r.Upstream)
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
 // Marked implements courier.Tx.
 func (d *Disk) Marked(upstream, mark string) iter.Seq[uuid.UUID] {
 	return d.where(func(r *store.Record) bool { return r.Upstream == upstream && slices.Contains(r.Marks, mark) })

@@ -1,7 +1,6 @@
 package model_test
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -40,6 +39,7 @@ type job struct {
 	// triggers are those that its labels name.
 	triggers []*trigger
 	status   cdni.Status
+	sent     store.Time
 	deleted  bool
 }
 
@@ -61,7 +61,7 @@ func (s *simulation) copyAt(url string) copyOf {
 }
 
 func (s *simulation) jobOf(o contract.Order) *job {
-	j := &job{Order: o, status: cdni.Status{State: cdni.Pending}}
+	j := &job{Order: o, sent: s.left[o.Trigger], status: cdni.Status{State: cdni.Pending}}
 	for _, spec := range o.Trigger.Specs {
 		for _, url := range spec.Items() {
 			j.copies = append(j.copies, s.copyAt(url))
@@ -126,6 +126,7 @@ func (s *simulation) serve(at *site, r *model.Request) contract.Report {
 	j := at.jobs[i]
 	if (r.Method == "cancel" || r.Method == "delete") && !j.status.State.Finished() {
 		j.status.State = cdni.Cancelled
+		s.excuse("a stop was on its way to a location that was given out again", func(t *trigger) bool { return at.restarts > 0 && slices.Contains(j.triggers, t) })
 	}
 	if j.deleted = r.Method == "delete"; j.deleted {
 		return contract.Report{}
@@ -216,12 +217,5 @@ func (s *simulation) forget() {
 	s.tell("%s forgets its jobs", at.driver)
 	if at.jobs, at.restarts = nil, at.restarts+1; at.restarts > 2 {
 		s.excuse("a downstream may lose it each time", func(*trigger) bool { return true })
-	}
-}
-
-// excuseStrays is for a downstream that moves. What its old site has is out of tcdn's reach.
-func (s *simulation) excuseStrays(*downstream) {
-	for _, t := range s.triggers {
-		t.untracked = cmp.Or(t.untracked, !t.state.Finished())
 	}
 }

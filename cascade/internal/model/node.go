@@ -171,7 +171,7 @@ func (n *Node) Rehome() (err error) {
 	taken := map[string]bool{}
 	for r := range n.Records() {
 		ids = append(ids, r.ID)
-		if owner := n.topo.OwnerOf(r); owner != r.Upstream {
+		if owner := n.topo.OwnerOf(r); owner != r.Upstream || n.topo.Departed(r) && !n.Served(plan.PIDName(r.UpstreamPID)) {
 			taken[owner] = true
 		}
 	}
@@ -188,7 +188,7 @@ func (n *Node) Rehome() (err error) {
 }
 
 func (n *Node) hasOrphan(r *store.Record) bool {
-	return slices.ContainsFunc(r.Legs, func(l store.Leg) bool {
+	return slices.Contains(r.Marks, machine.HeldMark) && machine.HasMoved(n.topo, n, r) || slices.ContainsFunc(r.Legs, func(l store.Leg) bool {
 		return (l.Task != store.None || l.Watched()) && machine.Orphaned(n.topo, n, r, &l)
 	})
 }
@@ -198,6 +198,14 @@ func (n *Node) Now() store.Time { return n.now }
 
 // Topology implements courier.Host.
 func (n *Node) Topology() *plan.Topology { return n.topo }
+
+// Settled implements courier.Host.
+func (n *Node) Settled(topo *plan.Topology) bool {
+	for range n.where(func(r *store.Record) bool { return topo.OwnerOf(r) != r.Upstream }) {
+		return false
+	}
+	return true
+}
 
 // View implements courier.Host.
 func (n *Node) View(_ []*store.Lease, read func(courier.Tx) error) error { return read(&n.Disk) }

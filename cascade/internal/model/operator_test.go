@@ -9,6 +9,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/model"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
 )
 
 // What an operator does to the config. The simulation knows each peer by a
@@ -22,6 +23,8 @@ const (
 type peer struct {
 	name string
 	pid  cdni.PID
+	// own is a host that is always its own.
+	own string
 }
 
 type downstream struct {
@@ -66,7 +69,7 @@ func (s *simulation) newPeer(others []*peer) peer {
 	free := slices.DeleteFunc(slices.Clone(names), func(name string) bool {
 		return slices.ContainsFunc(others, func(p *peer) bool { return p.name == name })
 	})
-	return peer{pick(s, free), s.newPID()}
+	return peer{pick(s, free), s.newPID(), fmt.Sprintf("own%d.test", s.pids)}
 }
 
 func (s *simulation) downstreamPeers() (all []*peer) {
@@ -107,7 +110,11 @@ func (s *simulation) build() {
 func (s *simulation) reconfigure() {
 	s.rehome() // It takes a moment, and an operator takes longer.
 	d, tenant, host := pick(s, s.downstreams), pick(s, s.tenants), s.IntN(hostCount)
-	switch s.IntN(12) {
+	change := s.IntN(12)
+	if change > 4 { // A leg whose answer was lost is not sent again by a config that is no longer in force.
+		s.loseTrack(func(l *store.Leg, beingSent bool) bool { return l.Unsure || beingSent })
+	}
+	switch change {
 	case 0, 1:
 		s.rename(s.tenants)
 	case 2, 3:
@@ -118,7 +125,7 @@ func (s *simulation) reconfigure() {
 		d.homes = append(d.homes, home{d.home().site, 1 - d.home().edge})
 	case 7:
 		d.homes = append(d.homes, home{s.newSite(d), d.home().edge})
-		s.excuseStrays(d)
+		s.loseTrack(func(l *store.Leg, _ bool) bool { return l.Downstream == d.name })
 	case 8:
 		s.excuse("its content has a new owner", func(t *trigger) bool { return t.tenant == s.owners[host] && t.tenant != tenant })
 		s.owners[host] = tenant
@@ -135,6 +142,7 @@ func (s *simulation) reconfigure() {
 	case 11:
 		if len(s.downstreams) > 1 {
 			s.excuse("a downstream was removed", func(*trigger) bool { return true })
+			s.loseTrack(func(l *store.Leg, _ bool) bool { return l.Downstream == d.name })
 			d.removed, s.downstreams = true, slices.DeleteFunc(s.downstreams, func(o *downstream) bool { return o == d })
 		}
 	}
@@ -154,7 +162,7 @@ func hostName(host int) string { return fmt.Sprintf("h%d.test", host) }
 func (s *simulation) reload() {
 	c := contract.Config{PID: "AS64500:0", Lists: lists{}}
 	for _, p := range s.tenants {
-		hosts := []string{p.name + ".test"}
+		hosts := []string{p.own}
 		for host, owner := range s.owners {
 			if owner == p {
 				hosts = append(hosts, hostName(host))
@@ -211,7 +219,7 @@ func (s *simulation) retry() {
 		}
 		// It has the label of the first, and is later than any purge so far.
 		first.untracked = true
-		s.add(&trigger{tenant: first.tenant, action: first.action, since: s.node.Now(), earlier: first.objects, excuse: "it is a retry", untracked: true})
+		s.add(&trigger{tenant: first.tenant, action: first.action, since: s.node.Now(), start: first.start, earlier: first.objects, excuse: "it is a retry", untracked: true})
 		s.tell("retry %d/%d as %d: %v", model.Number(id.Trigger), id.Leg, model.Number(s.node.NextID()), s.node.Retry(id))
 		return
 	}

@@ -20,6 +20,15 @@ func (s *simulation) excuse(why string, concerns func(*trigger) bool) {
 	}
 }
 
+// loseTrack is for a fault after which tcdn cannot stop, or wait for, what a downstream may have of some open legs.
+func (s *simulation) loseTrack(of func(l *store.Leg, beingSent bool) bool) {
+	for id, r := range s.node.Legs {
+		if l := &r.Legs[id.Leg]; !l.State.Finished() && of(l, s.node.BeingSent(id)) {
+			s.triggerOf(r.ID).untracked = true
+		}
+	}
+}
+
 // check is called for each change: a trigger is never lost, and never complete before it is.
 func (s *simulation) check(c *machine.Change) {
 	t, n := s.triggerOf(c.After.ID), model.Number(c.After.ID)
@@ -75,6 +84,15 @@ func (s *simulation) checkOrder(r *model.Request) {
 	}
 }
 
+// checkStop is called as a cancel or a delete leaves: it must not reach a leg that is known to be wanted.
+func (s *simulation) checkStop(j *model.Job) {
+	for _, leg := range s.node.WatchedAt(j.Lane, j.Request.Location) {
+		if t := s.triggerOf(leg.Trigger); t.excuse == "" {
+			s.fail("the stop of trigger %d would stop trigger %d", model.Number(j.Legs[0].Trigger), model.Number(t.id))
+		}
+	}
+}
+
 // checkExecution is called as a site does a job: it is neither too early nor too late.
 func (s *simulation) checkExecution(at *site, j *job) {
 	for _, t := range j.triggers {
@@ -96,14 +114,16 @@ func (s *simulation) checkExecution(at *site, j *job) {
 		switch purge := at.purgedFor[c]; {
 		case latest == nil || latest.untracked || at.removed:
 		case latest.action != cdni.Preposition:
-			at.purgedFor[c] = latest
+			if j.sent > max(latest.since, latest.edited) { // It is not from before a modification.
+				at.purgedFor[c] = new(*latest)
+			}
 		case purge != nil && purge.tenant == latest.tenant && purge.since > latest.order() && latest.after == nil:
 			s.fail("the preposition %d lands at %s after the later purge %d", model.Number(latest.id), at.driver, model.Number(purge.id))
 		}
 	}
 }
 
-func (t *trigger) order() store.Time { return max(t.since, t.start) }
+func (t *trigger) order() store.Time { return max(t.since, t.start, t.edited) }
 
 // checkOwners wants each trigger to be seen by the upstream that sent it, and by no other.
 func (s *simulation) checkOwners() {

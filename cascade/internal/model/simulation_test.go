@@ -19,6 +19,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade/internal/model"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -71,6 +72,8 @@ type simulation struct {
 	triggers []*trigger
 	// arrived has the answers that are on their way back.
 	arrived map[*model.Job]func()
+	// left has when each request last left tcdn.
+	left map[*cdni.Trigger]store.Time
 	// calm ends every fault.
 	calm bool
 }
@@ -100,7 +103,7 @@ func (s *simulation) fault(n int) bool { return !s.calm && s.oneIn(n) }
 func pick[T any](s *simulation, from []T) T { return from[s.IntN(len(from))] }
 
 func simulate(seed int, told bool) (story string, err error) {
-	s := &simulation{Rand: rand.New(rand.NewPCG(uint64(seed), 0)), node: model.New(), sites: map[model.Driver]*site{}, arrived: map[*model.Job]func(){}}
+	s := &simulation{Rand: rand.New(rand.NewPCG(uint64(seed), 0)), node: model.New(), sites: map[model.Driver]*site{}, arrived: map[*model.Job]func(){}, left: map[*cdni.Trigger]store.Time{}}
 	if told {
 		s.story = &strings.Builder{}
 	}
@@ -164,8 +167,13 @@ func (s *simulation) poll() {
 }
 
 func (s *simulation) started(j *model.Job) {
-	if j.Request != nil && j.Request.Method == "send" {
+	switch {
+	case j.Request == nil:
+	case j.Request.Method == "send":
+		s.left[j.Request.Order.Trigger] = s.node.Now()
 		s.checkOrder(j.Request)
+	case j.Request.Method == "cancel" || j.Request.Method == "delete":
+		s.checkStop(j)
 	}
 }
 
@@ -197,17 +205,14 @@ func (s *simulation) wait() {
 	if s.oneIn(100) {
 		d = 2 * giveUpAfter
 		s.excuse("tcdn may give up", func(*trigger) bool { return true })
+		s.loseTrack(func(*store.Leg, bool) bool { return true })
 	}
 	s.must(s.node.Pass(d))
 }
 
 // crash may keep tcdn away for longer than a leg has.
 func (s *simulation) crash() {
-	for _, j := range s.node.Jobs {
-		for _, leg := range j.Legs {
-			s.triggerOf(leg.Trigger).untracked = true
-		}
-	}
+	s.loseTrack(func(_ *store.Leg, beingSent bool) bool { return beingSent })
 	s.tell("crash")
 	clear(s.arrived)
 	s.node.Restart(pick(s, []time.Duration{time.Second, time.Second, 2 * giveUpAfter}))

@@ -37,6 +37,7 @@ type trigger struct {
 	// A copy from before since is stale. Nothing is to happen before start, or before the trigger after has finished.
 	since, start store.Time
 	after        *trigger
+	edited       store.Time
 	// targets has the downstreams that it concerns, each with the first of its homes that counts.
 	targets []target
 	state   cdni.State
@@ -125,7 +126,7 @@ func (s *simulation) accept() {
 		t.start = store.At(time.Unix(start, 0))
 		extend(cdni.TimePolicy, fmt.Sprintf(`{"unix-time-window":{"start":%d}}`, start))
 	case 1:
-		t.excuse = "its time window may end"
+		t.excuse, t.untracked = "its time window may end", true
 		extend(cdni.TimePolicy, fmt.Sprintf(`{"unix-time-window":{"end":%d}}`, s.node.Now().Time().Unix()+3))
 	case 2:
 		if before != nil && before.tenant == t.tenant {
@@ -155,7 +156,7 @@ func (s *simulation) modify() {
 	}
 	was := *t
 	specs := s.choose(t)
-	t.earlier, t.excuse = slices.Concat(was.earlier, was.objects), "a downstream may have carried it out as it was"
+	t.edited, t.earlier, t.excuse = s.node.Now(), slices.Concat(was.earlier, was.objects), "a downstream may have carried it out as it was"
 	s.tell("%s modifies %d: %v", t.tenant.name, model.Number(t.id), t.objects)
 	m, err := s.node.Modify(t.id, cdni.Change{Specs: specs})
 	if err == nil && specs != nil {

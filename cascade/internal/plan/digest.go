@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -21,6 +22,9 @@ func digestOf(text string) uint64 {
 
 // DigestName is how a replica tells the others that it has a digest.
 func DigestName(digest uint64) string { return fmt.Sprintf("digest:%016x", digest) }
+
+// PIDName is how a replica tells the others that it has a peer with a PID.
+func PIDName(pid cdni.PID) string { return DigestName(digestOf("pid " + string(pid))) }
 
 // digestRoutes is called once the tenants have met.
 func (up *Tenant) digestRoutes() {
@@ -44,9 +48,10 @@ func (up *Tenant) digestRoutes() {
 func (t *Topology) Offered() (names []string) {
 	var digests []string
 	for name, d := range t.downstreams {
-		names, digests = append(names, name), append(digests, DigestName(d.PlaceDigest))
+		names, digests = append(names, name), append(digests, DigestName(d.PlaceDigest), PIDName(d.PID))
 	}
 	for _, up := range t.tenants {
+		digests = append(digests, PIDName(up.PID))
 		for _, r := range up.routes {
 			digests = append(digests, DigestName(r.digest))
 		}

@@ -2,6 +2,7 @@ package plan
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
@@ -44,7 +45,7 @@ func (t *Topology) PIDToStore(up *Tenant) cdni.PID {
 	return up.PID
 }
 
-// removed is the name for what a peer has left behind, once another of the same config has taken its name.
+// removed is the name for what a peer has left behind, so that another may have its name.
 func removed(name string) string { return name + " (removed)" }
 
 // LaneOf returns the name under which a leg belongs.
@@ -90,7 +91,7 @@ func (t *Topology) UnderNewName(r *store.Record) (string, cdni.PID) {
 	return t.OwnerOf(r), r.UpstreamPID
 }
 
-// OutOfTheWay moves what removed upstreams have left under names that renamed ones have taken.
+// OutOfTheWay moves what removed upstreams have left under names that others have taken, or may take.
 func (t *Topology) OutOfTheWay(taken map[string]bool) Filing {
 	return func(r *store.Record) (string, cdni.PID) {
 		if _, configured := t.tenantByPID[r.UpstreamPID]; taken[r.Upstream] && r.UpstreamPID != "" && !configured {
@@ -98,6 +99,11 @@ func (t *Topology) OutOfTheWay(taken map[string]bool) Filing {
 		}
 		return r.Upstream, r.UpstreamPID
 	}
+}
+
+// Departed reports whether a trigger's upstream is gone from the config, and its name is free for another to take.
+func (t *Topology) Departed(r *store.Record) bool {
+	return t.TenantOf(r) == nil && r.UpstreamPID != "" && !strings.HasSuffix(r.Upstream, removed(""))
 }
 
 // VisibleTo reports whether upstream created the trigger and has not deleted it.

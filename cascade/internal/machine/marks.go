@@ -1,0 +1,34 @@
+package machine
+
+import (
+	"slices"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// The marks under which the store finds open triggers.
+const (
+	// FillMark is on a preposition, and EditedMark on one that has been modified.
+	FillMark   = "preposition"
+	EditedMark = "modified preposition"
+	// HeldMark is on a trigger with a leg that is in no lane yet.
+	HeldMark = "held"
+)
+
+// marksOf returns those that a record should have.
+func marksOf(r *store.Record) (marks []string) {
+	if r.State.Finished() {
+		return nil
+	}
+	if r.Action == cdni.Preposition {
+		marks = append(marks, FillMark)
+	}
+	if r.Action == cdni.Preposition && r.Edits > 0 {
+		marks = append(marks, EditedMark)
+	}
+	if slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Ready == 0 && !l.State.Finished() }) {
+		marks = append(marks, HeldMark)
+	}
+	return marks
+}
