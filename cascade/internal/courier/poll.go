@@ -2,6 +2,7 @@ package courier
 
 import (
 	"context"
+	"slices"
 
 	"github.com/tcdn/tcdn/cascade/internal/alarm"
 	"github.com/tcdn/tcdn/cascade/internal/commit"
@@ -14,6 +15,8 @@ import (
 // watched is the legs at a location.
 type watched struct {
 	legs []store.LegID
+	// alone has those that were not merged. A location that was given out twice may have both kinds.
+	alone []store.LegID
 	// first is the first of them, and upstream whose it is.
 	first    store.Leg
 	upstream string
@@ -39,7 +42,9 @@ func (t trip) watchedAt(location string) (w watched, err error) {
 				w.first, w.upstream = *leg, record.Upstream
 				fallthrough
 			default:
-				w.legs = append(w.legs, id)
+				if w.legs = append(w.legs, id); leg.Batch == 0 {
+					w.alone = append(w.alone, id)
+				}
 			}
 		}
 		return nil
@@ -73,7 +78,7 @@ func (t trip) recordPoll(ctx context.Context, w watched, location string, r cont
 	events := make([]*commit.Entry, len(w.legs))
 	for i, id := range w.legs {
 		o := machine.Outcome{Report: r}
-		if t.logReport(id, r); w.first.Batch == 0 {
+		if t.logReport(id, r); slices.Contains(w.alone, id) {
 			o.Faults = t.trace(id, r)
 		}
 		events[i] = &commit.Entry{Event: machine.Polled{LegID: id, Location: location, Outcome: o}}

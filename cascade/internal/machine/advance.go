@@ -8,6 +8,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -143,6 +144,8 @@ func (e *edit) giveUp() {
 			cause = "the downstream CDN did not finish"
 		} else if l.Task == store.Verify {
 			cause = "it could not be read back"
+		} else if l.Downstream == plan.ListLane {
+			cause = "its object lists or metadata could not be fetched"
 		}
 		cause = fmt.Sprintf("gave up after %s: %s", d.GiveUpAfter, cause)
 		l.Abandoned = l.Watched()

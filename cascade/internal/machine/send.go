@@ -93,7 +93,8 @@ func (e *edit) sent(l *store.Leg, o Outcome) {
 	case contract.TryAgain(o.Report):
 		// If the answer to a merged request is lost, tcdn cannot learn where to cancel it without
 		// sending all of it again. So a member that is then cancelled counts as never sent.
-		l.Unsure = l.Unsure || o.Unsure && o.Batch == 0
+		// That will not do for a preposition, which a later purge must wait for.
+		l.Unsure = l.Unsure || o.Unsure && (o.Batch == 0 || e.Action == cdni.Preposition)
 		if e.retry(l, o.Report); o.Batch > 0 && o.Verdict == contract.Down && !o.Outage {
 			l.Merge.Most = uint16(o.Batch / 2)
 		}

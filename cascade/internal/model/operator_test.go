@@ -7,6 +7,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/model"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
@@ -113,6 +114,11 @@ func (s *simulation) reconfigure() {
 	change := s.IntN(12)
 	if change > 4 { // A leg whose answer was lost is not sent again by a config that is no longer in force.
 		s.loseTrack(func(l *store.Leg, beingSent bool) bool { return l.Unsure || beingSent })
+	}
+	if change >= 2 && change <= 4 {
+		s.excuse("a downstream may get a new name and a new PID while one list is read", func(t *trigger) bool {
+			return slices.ContainsFunc(s.node.Jobs, func(j *model.Job) bool { return j.Lane == plan.ListLane && j.Legs[0].Trigger == t.id })
+		})
 	}
 	switch change {
 	case 0, 1:

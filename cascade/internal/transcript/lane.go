@@ -1,0 +1,143 @@
+package transcript
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/model"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// The commands of a lane and its downstream. The lane that reads lists has the name lists.
+
+func laneOf(w *words) string {
+	if name := w.next(); name != "lists" {
+		return name
+	}
+	return plan.ListLane
+}
+
+// begin LANE starts its next job, and leaves a request under way. It waits for a leg to be due, which for=#N may choose.
+// A job with no request is committed, unless it has the flag stall. With lapsed, another replica may have sent the leg.
+func (x *example) begin(w *words) { x.start(laneOf(w), w) }
+
+func (x *example) start(lane string, w *words) *model.Job {
+	only := w.values("for")
+	unwanted := func(leg store.LegID) bool { return only != nil && leg.Trigger != w.id(only[0]) }
+	var next store.Time
+	for id, r := range x.Legs {
+		if l := &r.Legs[id.Leg]; l.Downstream == lane && l.Task != store.None && !x.BeingSent(id) && !unwanted(id) {
+			next = min(cmp.Or(next, l.Due), l.Due)
+		}
+	}
+	if next > x.Now() {
+		x.must(x.Pass(next.Time().Sub(x.Now().Time())))
+	}
+	due := slices.DeleteFunc(x.Due(lane), func(q store.Queued) bool { return unwanted(q.LegID) })
+	if len(due) == 0 {
+		x.Fatalf("%s: the lane has nothing to do", x.where)
+	}
+	return x.carryOn(x.Begin(lane, x.Batch(due), w.flag("lapsed")), w)
+}
+
+func (x *example) carryOn(j *model.Job, w *words) *model.Job {
+	for stall := w.flag("stall"); j.Events != nil && !stall; {
+		x.must(j.Commit())
+	}
+	if j.Request != nil {
+		x.print("%s is asked to %s", j.Lane, j.Request)
+	}
+	return j
+}
+
+// answer LANE ANSWER ends its oldest job, and begins one if it has none. A job that has stalled needs no ANSWER.
+func (x *example) answer(w *words) {
+	lane := laneOf(w)
+	if i := slices.IndexFunc(x.Jobs, func(j *model.Job) bool { return j.Lane == lane }); i >= 0 {
+		x.finish(x.Jobs[i], w)
+	} else {
+		x.finish(x.start(lane, w), w)
+	}
+}
+
+// poll LANE ANSWER polls its first location. A poll that makes no request needs no ANSWER.
+func (x *example) poll(w *words) {
+	lane := laneOf(w)
+	watched := x.Watched(lane)
+	if watched == nil {
+		x.Fatalf("%s: the lane watches nothing", x.where)
+	}
+	x.finish(x.carryOn(x.Poll(lane, watched[0]), w), w)
+}
+
+func (x *example) finish(j *model.Job, w *words) {
+	for j.Request != nil {
+		if j.Answer(x.report(j.Request, w)); j.Request != nil {
+			x.print("%s is asked to %s", j.Lane, j.Request)
+		}
+	}
+	x.carryOn(j, w)
+}
+
+// report reads a verdict, a state, or lost. An error is CODE, or CODE:ITEM with the item as the downstream knows it.
+func (x *example) report(asked *model.Request, w *words) (r contract.Report) {
+	word := w.next()
+	if state, ok := cdni.ParseState(word); ok {
+		r.Status = &cdni.Status{State: state}
+	} else if word == "lost" {
+		r.Verdict, r.Unsure = contract.Down, true
+	} else if r.Verdict = contract.Verdict(slices.Index(model.Verdicts, word)); r.Verdict < 0 {
+		x.Fatalf("%s: %q is no answer", x.where, word)
+	}
+	if r.Verdict != contract.Answered && r.Verdict != contract.Unfinished {
+		r.Cause = cmp.Or(strings.ReplaceAll(w.text("cause"), "_", " "), "it is "+word)
+	}
+	r.Resume, r.Pause, r.Outage, r.Identity = w.text("resume"), w.duration("pause"), w.flag("outage"), uint64(w.number("identity"))
+	if wait := w.duration("until"); wait != 0 {
+		r.Until = x.Now().Time().Add(wait)
+	}
+	if r.Location = w.text("at"); r.Location == "" && asked.Method == "send" && r.Status != nil && !r.Status.State.Finished() && !w.flag("nowhere") {
+		x.locations++
+		r.Location = fmt.Sprint("L", x.locations)
+	}
+	errs := w.values("error")
+	if errs != nil && r.Status == nil {
+		r.Status = &cdni.Status{}
+	}
+	if r.Status != nil {
+		x.describe(r.Status, errs, w)
+	}
+	return r
+}
+
+func (x *example) describe(s *cdni.Status, errs []string, w *words) {
+	quoted, by := w.flag("quoted"), cdni.PID(w.text("by"))
+	for _, text := range errs {
+		code, item, _ := strings.Cut(text, ":")
+		e := cdni.Error{Code: cdni.Code(code), CDN: by, Description: "it went wrong"}
+		if item != "" && quoted {
+			e.Specs = (&words{x, []string{item}}).specs()
+		} else if item != "" {
+			e.Objects, e.Description = []string{absolute(item)}, "cannot do "+absolute(item)
+		}
+		e.Extensions = x.extensions(w)
+		s.Errors = append(s.Errors, e)
+	}
+	s.Reason = strings.ReplaceAll(w.text("reason"), "_", " ")
+	s.Verified = cdni.Verification{Fresh: int64(w.number("fresh")), Stale: int64(w.number("stale")), Unknown: int64(w.number("unknown"))}
+	if n := w.number("objects"); n > 0 {
+		s.Counts.Objects = new(int64(n))
+	}
+	if eta := w.duration("eta"); eta != 0 { // Its clock is far from tcdn's.
+		s.Modified, s.Expected = time.Unix(1, 0), time.Unix(1, 0).Add(eta)
+	}
+	for _, url := range w.values("widened") {
+		s.Widened = append(s.Widened, cdni.Widening{Description: "all below " + url})
+	}
+}

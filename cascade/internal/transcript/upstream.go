@@ -1,0 +1,194 @@
+package transcript
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/courier"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
+	"github.com/tcdn/tcdn/cascade/internal/model"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// The commands of an upstream, which is studio unless from= says otherwise, and an operator's on a trigger.
+
+func from(w *words) string { return cmp.Or(w.text("from"), "studio") }
+
+// extensions reads start= and end=, which count from now; priority= and after=; and ext=TYPE:VALUE. The flags apply to each.
+func (x *example) extensions(w *words) (all []cdni.Extension) {
+	var window, prerequisites []string
+	for _, side := range []string{"start", "end"} {
+		if d := w.duration(side); d != 0 {
+			window = append(window, fmt.Sprintf("%q:%d", side, x.Now().Time().Add(d).Unix()))
+		}
+	}
+	if window != nil {
+		all = append(all, cdni.Extension{Type: cdni.TimePolicy, Value: cdni.Raw(`{"unix-time-window":{` + strings.Join(window, ",") + `}}`)})
+	}
+	for _, id := range list[string](w, "after") {
+		if strings.HasPrefix(id, "#") {
+			id = "https://tcdn.test/" + w.id(id).String()
+		}
+		prerequisites = append(prerequisites, `"`+id+`"`)
+	}
+	if priority := w.number("priority"); priority != 0 || prerequisites != nil {
+		all = append(all, cdni.Extension{Type: cdni.ExecutionPolicy, Value: fmt.Appendf(nil, `{"priority":%d,"prerequisites":[%s]}`, priority, strings.Join(prerequisites, ","))})
+	}
+	for _, text := range w.values("ext") {
+		kind, value, _ := strings.Cut(text, ":")
+		all = append(all, cdni.Extension{Type: cdni.ExtensionType(kind), Value: cdni.Raw(value)})
+	}
+	mandatory, safe, incomprehensible := !w.flag("optional"), !w.flag("unsafe"), w.flag("incomprehensible")
+	for i := range all {
+		all[i].MandatoryToEnforce, all[i].SafeToRedistribute, all[i].Incomprehensible = &mandatory, &safe, &incomprehensible
+	}
+	return all
+}
+
+func (x *example) trigger(w *words) *cdni.Trigger {
+	t := &cdni.Trigger{
+		Action: cdni.Action(w.next()), Dialect: cdni.Dialect(cmp.Or(w.text("dialect"), "v2")), Path: list[cdni.PID](w, "path"),
+		Labels: w.values("label"), Start: w.flag("active"), Extensions: x.extensions(w),
+	}
+	t.Specs = w.specs()
+	return t
+}
+
+// send ACTION ITEM… creates a trigger.
+func (x *example) send(w *words) {
+	r := &store.Record{Upstream: from(w), Key: w.text("key")}
+	x.refused(x.Accept(r, x.trigger(w), nil))
+}
+
+// modify #N changes one.
+func (x *example) modify(w *words) {
+	id := w.id(w.next())
+	change := cdni.Change{State: cdni.State(w.text("state")), Action: cdni.Action(w.text("action")), Labels: w.values("label"), Extensions: x.extensions(w)}
+	twice := w.flag("twice") // Two requests have read the same trigger.
+	change.Specs = w.specs()
+	m, err := x.Modify(id, change)
+	if err == nil {
+		err = x.Do(m)
+	}
+	if err == nil && twice {
+		err = x.Do(m)
+	}
+	x.refused(err)
+}
+
+// cancel #N… stops triggers. With the flag delete, it deletes them.
+func (x *example) cancel(w *words) {
+	c := machine.Cancel{Upstream: from(w), Path: list[cdni.PID](w, "path"), Delete: w.flag("delete")}
+	for _, id := range w.rest() {
+		c.IDs = append(c.IDs, w.id(id))
+	}
+	x.refused(x.Do(c))
+}
+
+// abort #N is an operator's cancel.
+func (x *example) abort(w *words) { x.refused(x.Do(machine.Abort{ID: w.id(w.next())})) }
+
+// retry #N is an operator's, of the leg that leg= gives, or else of the first.
+func (x *example) retry(w *words) {
+	x.refused(x.Retry(store.LegID{Trigger: w.id(w.next()), Leg: w.number("leg")}))
+}
+
+// status #N prints whose a trigger is, and what its status has beside its state.
+func (x *example) status(w *words) {
+	id := w.id(w.next())
+	r, err := x.Peek(id)
+	if x.refused(err); err == nil {
+		x.print("%s, of %s", r.State, x.Topology().OwnerOf(r))
+		x.printStatus(id)
+	}
+}
+
+func (x *example) printStatus(id uuid.UUID) {
+	s, err := x.Status(id)
+	if x.must(err); s.Reason != "" {
+		x.print("  reason: %s", s.Reason)
+	}
+	for _, e := range s.Errors {
+		x.printError(e)
+	}
+	if s.Counts.Objects != nil {
+		x.print("  objects: %d", *s.Counts.Objects)
+	}
+	if s.Verified != (cdni.Verification{}) {
+		x.print("  verified: %+v", s.Verified)
+	}
+	if s.Expected.After(s.Modified) {
+		x.print("  expected at %s", s.Expected.UTC().Format("15:04:05"))
+	}
+}
+
+func (x *example) printError(e cdni.Error) {
+	about := strings.TrimSpace(model.DescribeTrigger(&cdni.Trigger{Specs: e.Specs, Extensions: e.Extensions}))
+	if objects := strings.Join(e.Objects, " "); objects != "" && objects != about {
+		about += " (" + objects + ")"
+	}
+	x.print("  %s at %s for %s: %s", e.Code, e.CDN, about, e.Description)
+}
+
+// explain ACTION ITEM… prints a trigger's plan, and stores nothing.
+func (x *example) explain(w *words) {
+	upstream, topo := from(w), x.Topology()
+	t, sources := x.trigger(w), courier.Sources(context.Background(), topo)
+	sources.Act = nil
+	run, err := topo.Explain(sources, upstream, t)
+	if x.refused(err); err != nil {
+		return
+	}
+	for _, l := range run.Legs {
+		if l.Plan == nil {
+			x.print("%s fails", l.Downstream)
+		} else {
+			x.print("%s gets %s, by way of %v", l.Downstream, model.DescribeTrigger(&l.Plan.Trigger), l.Plan.Trigger.Path)
+			x.printLeg(l)
+		}
+		for _, f := range l.Faults {
+			x.printError(plan.ErrorOf(f, t))
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(run.Skipped)) {
+		x.print("%s gets nothing: %s", name, run.Skipped[name])
+	}
+	for _, f := range run.Faults {
+		x.printError(plan.ErrorOf(f, t))
+	}
+}
+
+func (x *example) printLeg(l contract.DryLeg) {
+	for _, spec := range l.Plan.Trigger.Specs {
+		for _, item := range spec.Items() {
+			if rule, ok := l.Rules[item]; ok {
+				x.print("  the rule for %s made %s", rule.From(), item)
+			}
+		}
+	}
+	for _, w := range l.Widened {
+		x.print("  widened: %s", w.Description)
+	}
+	if l.After != nil {
+		x.print("  after %v", l.After)
+	}
+	if l.Held {
+		x.print("  tcdn keeps the time window")
+	}
+}
+
+// offer prints what an upstream may ask for.
+func (x *example) offer(w *words) {
+	for _, s := range x.Topology().Tenant(from(w)).Offer().Scopes {
+		x.print("%s %s: %v %v", s.Action, s.Subject, s.Specs, s.Extensions)
+	}
+}
