@@ -71,10 +71,11 @@ type backlog struct {
 	stale bool
 	// plans counts the waiting tasks that have theirs, up to maxPlans.
 	plans, maxPlans int
+	maxWaiting      int
 }
 
 func newBacklog() backlog {
-	return backlog{tenants: map[string]*tenant{}, waiting: map[store.LegID]*Task{}, taken: map[store.LegID]takenLeg{}, cut: map[*queue]bool{}, stale: true}
+	return backlog{tenants: map[string]*tenant{}, waiting: map[store.LegID]*Task{}, taken: map[store.LegID]takenLeg{}, cut: map[*queue]bool{}, stale: true, maxWaiting: maxWaiting}
 }
 
 func inOrder(a, b *Task) int {
@@ -137,7 +138,7 @@ func (b *backlog) update(u update) {
 
 func (b *backlog) add(t *Task) {
 	q := b.queueAt(t.in)
-	i, full := len(q.tasks), len(b.waiting) >= maxWaiting
+	i, full := len(q.tasks), len(b.waiting) >= b.maxWaiting
 	if i > 0 && inOrder(t, q.tasks[i-1]) < 0 {
 		i, _ = slices.BinarySearchFunc(q.tasks, t, inOrder)
 	}

@@ -1,7 +1,8 @@
 package plan
 
 import (
-	"hash/maphash"
+	"crypto/sha256"
+	"encoding/binary"
 	"slices"
 
 	"github.com/google/uuid"
@@ -18,7 +19,11 @@ type Content struct {
 	matches []func(rewrite.URL) bool
 }
 
-var urlSeed = maphash.MakeSeed()
+// hashOf needs no secret: URLs are compared within one upstream, and equal hashes only make a purge wait or overtake.
+func hashOf(u rewrite.URL) uint64 {
+	sum := sha256.Sum256([]byte(u.Key()))
+	return binary.BigEndian.Uint64(sum[:])
+}
 
 // ContentOf takes a trigger and the URLs that were found in its lists.
 func ContentOf(t *cdni.Trigger, derived []string) (c Content) {
@@ -39,7 +44,7 @@ func ContentOf(t *cdni.Trigger, derived []string) (c Content) {
 	}
 	for _, text := range urls {
 		if u, err := rewrite.ParseURL(text); err == nil {
-			c.urls = append(c.urls, maphash.String(urlSeed, u.Key()))
+			c.urls = append(c.urls, hashOf(u))
 		}
 	}
 	slices.Sort(c.urls)
@@ -47,7 +52,7 @@ func ContentOf(t *cdni.Trigger, derived []string) (c Content) {
 }
 
 func (c Content) has(u rewrite.URL) bool {
-	_, found := slices.BinarySearch(c.urls, maphash.String(urlSeed, u.Key()))
+	_, found := slices.BinarySearch(c.urls, hashOf(u))
 	return found || slices.ContainsFunc(c.matches, func(matches func(rewrite.URL) bool) bool { return matches(u) })
 }
 
