@@ -289,3 +289,34 @@ func TestUpstreamsThatShareAPIDNeverInheritFromOneAnother(t *testing.T) {
 		same(w, "the other lists", p.as("n").listed("/v2/triggers/all"), nil)
 	})
 }
+
+func TestANameThatIsTakenSomeTimeAfterItsUpstreamWasRemovedComesWithNothing(t *testing.T) {
+	eachChange(t, func(w *world, change func(*proxy, string)) {
+		w.edge("east", cdni.V2)
+		news := tenantEntry("news", "AS64497:1", "n", "n.test")
+		p := w.tcdn(toEast + withTenants(tenantEntry("studio", studio, "s", "w.test"), news))
+		url := p.as("s").create(purgeV2(page))
+		change(p, toEast+withTenants(news))
+		w.pass(time.Second)
+		change(p, toEast+withTenants(tenantEntry("studio", "AS64498:1", "other", "w.test"), news))
+		same(w, "for its successor", p.as("other").get(url).code, http.StatusNotFound)
+		change(p, toEast+withTenants(tenantEntry("back", studio, "s", "w.test"), news))
+		same(w, "once it is back", p.as("s").listed("/v2/triggers/all"), []string{url})
+	})
+}
+
+func TestALegThatWaitsForItsTierOutlastsANewPIDAndThenANewName(t *testing.T) {
+	eachChange(t, func(w *world, change func(*proxy, string)) {
+		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V2)
+		file := "downstreams: [{" + w.entries[1] + "}, {" + w.entries[3] + ", after: [east]}]"
+		p := w.tcdn(file)
+		url := turnedAway(p.caller, east, purgeV2(page))
+		file = strings.Replace(file, second, "AS64509:0", 1)
+		change(p, file)
+		w.pass(time.Second)
+		change(p, strings.Replace(file, "west,", "north,", 1))
+		east.Misbehave(endcdn.Faults{})
+		p.expect(url, "complete")
+		same(w, "at west", west.got(), []string{page})
+	})
+}
