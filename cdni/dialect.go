@@ -1,6 +1,7 @@
 package cdni
 
 import (
+	"io"
 	"mime"
 	"strings"
 )
@@ -119,11 +120,12 @@ func (d Dialect) EncodeCancel(url string, path []PID) ([]byte, error) {
 }
 
 // EncodeStatus writes the resource of t.
-func (d Dialect) EncodeStatus(t *Trigger, s *Status) ([]byte, error) {
-	if d.Edition() == 2 {
-		return encodeV2Status(d, t, s)
-	}
-	return encodeV1Status(d, t, s)
+func (d Dialect) EncodeStatus(t *Trigger, s *Status) ([]byte, error) { return d.emitStatus(nil, t, s) }
+
+// WriteStatus is EncodeStatus for a resource that may be too large for memory, since each error quotes what it applies to.
+func (d Dialect) WriteStatus(w io.Writer, t *Trigger, s *Status) error {
+	_, err := d.emitStatus(w, t, s)
+	return err
 }
 
 // DecodeStatus reads what a resource reports; the trigger that it repeats is

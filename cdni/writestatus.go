@@ -1,10 +1,13 @@
 package cdni
 
 import (
+	"errors"
+	"io"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 )
 
@@ -92,46 +95,87 @@ func (d Dialect) state(s State) State {
 	return s
 }
 
-func encodeV1Status(d Dialect, t *Trigger, s *Status) ([]byte, error) {
-	w := d.quoter(t)
+// errorList is a status's errors. Each may quote all of a large trigger, so they are encoded one at a time.
+type errorList struct {
+	all    []Error
+	encode func(Error) (jsontext.Value, error)
+}
+
+func (l errorList) IsZero() bool { return len(l.all) == 0 }
+
+func (l errorList) MarshalJSONTo(enc *jsontext.Encoder) error {
+	if err := enc.WriteToken(jsontext.BeginArray); err != nil {
+		return err
+	}
+	for _, e := range l.all {
+		text, err := l.encode(e)
+		if err == nil {
+			err = enc.WriteValue(text)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return enc.WriteToken(jsontext.EndArray)
+}
+
+// emit writes v to out or, if that is nil, returns it.
+func emit[T any](out io.Writer, v T) (text []byte, err error) {
+	if out == nil {
+		text, err = marshal(v)
+	} else {
+		err = json.MarshalWrite(out, &v, jsontext.AllowInvalidUTF8(true))
+	}
+	if e, ok := errors.AsType[*InexpressibleError](err); ok {
+		return nil, e
+	}
+	return text, err
+}
+
+func (d Dialect) emitStatus(out io.Writer, t *Trigger, s *Status) ([]byte, error) {
+	if d.Edition() == 2 {
+		return d.quoter(t).v2Status(out, t, s)
+	}
+	return d.quoter(t).v1Status(out, t, s)
+}
+
+func (w writer) v1Error(e Error) (jsontext.Value, error) {
+	head, err := w.errorHead(e)
+	if err != nil {
+		return nil, err
+	}
+	selection, err := w.selection(e.Specs)
+	if err != nil {
+		return nil, err
+	}
+	return marshal(struct {
+		Head      errorHead      `json:",embed"`
+		Selection v1Selection    `json:",embed"`
+		Unknown   jsontext.Value `json:",embed"`
+	}{head, selection, without(e.Unknown, errorNames)})
+}
+
+func (w writer) v1Status(to io.Writer, t *Trigger, s *Status) ([]byte, error) {
 	trigger, err := w.v1Trigger(t)
 	if err != nil {
 		return nil, err
 	}
-	errs, err := encodeEach(s.Errors, func(e Error) (jsontext.Value, error) {
-		head, err := w.errorHead(e)
-		if err != nil {
-			return nil, err
-		}
-		selection, err := w.selection(e.Specs)
-		if err != nil {
-			return nil, err
-		}
-		return marshal(struct {
-			Head      errorHead      `json:",embed"`
-			Selection v1Selection    `json:",embed"`
-			Unknown   jsontext.Value `json:",embed"`
-		}{head, selection, without(e.Unknown, errorNames)})
-	})
-	if err != nil {
-		return nil, err
-	}
 	out := struct {
-		State      State            `json:"status"`
-		Times      statusTimes      `json:",embed"`
-		Trigger    jsontext.Value   `json:"trigger,omitzero"`
-		ExtTrigger jsontext.Value   `json:"trigger.v2,omitzero"`
-		Errors     []jsontext.Value `json:"errors,omitempty"`
-		ExtErrors  []jsontext.Value `json:"errors.v2,omitempty"`
-		Widened    []Widening       `json:"tcdn-widened,omitempty"`
-		Verified   Verification     `json:"tcdn-verified,omitzero"`
-	}{State: d.state(s.State), Times: timesOf(s), Widened: s.Widened, Verified: s.Verified}
-	if d == Ext {
+		State      State          `json:"status"`
+		Times      statusTimes    `json:",embed"`
+		Trigger    jsontext.Value `json:"trigger,omitzero"`
+		ExtTrigger jsontext.Value `json:"trigger.v2,omitzero"`
+		Errors     errorList      `json:"errors,omitzero"`
+		ExtErrors  errorList      `json:"errors.v2,omitzero"`
+		Widened    []Widening     `json:"tcdn-widened,omitempty"`
+		Verified   Verification   `json:"tcdn-verified,omitzero"`
+	}{State: w.state(s.State), Times: timesOf(s), Widened: s.Widened, Verified: s.Verified}
+	if errs := (errorList{s.Errors, w.v1Error}); w.Dialect == Ext {
 		out.ExtTrigger, out.ExtErrors = trigger, errs
 	} else {
 		out.Trigger, out.Errors = trigger, errs
 	}
-	return marshal(out)
+	return emit(to, out)
 }
 
 type v2Status struct {
@@ -143,7 +187,7 @@ type v2Status struct {
 	Extensions []jsontext.Value `json:"extensions,omitempty"`
 	Labels     []string         `json:"labels,omitempty"`
 	Path       []PID            `json:"cdn-path,omitempty"`
-	Errors     []jsontext.Value `json:"errors,omitempty"`
+	Errors     errorList        `json:"errors,omitzero"`
 	Count      *int64           `json:"total-objects-count,omitzero"`
 	Nodes      *int64           `json:"total-nodes-count,omitzero"`
 	Bytes      *int64           `json:"total-objects-size,omitzero"`
@@ -153,12 +197,31 @@ type v2Status struct {
 	Unknown    jsontext.Value   `json:",embed"`
 }
 
-func encodeV2Status(d Dialect, t *Trigger, s *Status) ([]byte, error) {
-	w := d.quoter(t)
+func (w writer) v2Error(e Error) (jsontext.Value, error) {
+	head, err := w.errorHead(e)
+	if err != nil {
+		return nil, err
+	}
+	specs, err := encodeEach(e.Specs, w.v2Spec)
+	if err != nil {
+		return nil, err
+	}
+	return marshal(struct {
+		Head    errorHead        `json:",embed"`
+		Specs   []jsontext.Value `json:"specs"`
+		Objects []href           `json:"objects,omitempty"`
+		Unknown jsontext.Value   `json:",embed"`
+	}{head, specs, hrefs(e.Objects), without(e.Unknown, errorNames)})
+}
+
+func (w writer) v2Status(to io.Writer, t *Trigger, s *Status) ([]byte, error) {
 	out := v2Status{
 		State: s.State, Reason: s.Reason, Times: timesOf(s), Action: t.Action, Labels: t.Labels, Path: t.Path,
 		Count: s.Counts.Objects, Nodes: s.Counts.Nodes, Bytes: s.Counts.Bytes, Objects: hrefs(s.Objects),
 		Widened: s.Widened, Verified: s.Verified, Unknown: without(t.Unknown, v2TriggerNames),
+	}
+	if len(s.Errors) > 0 {
+		out.Errors = errorList{s.Errors, w.v2Error}
 	}
 	var err error
 	if out.Specs, err = encodeEach(t.Specs, w.v2Spec); err != nil {
@@ -167,24 +230,5 @@ func encodeV2Status(d Dialect, t *Trigger, s *Status) ([]byte, error) {
 	if out.Extensions, err = encodeEach(t.Extensions, w.extension); err != nil {
 		return nil, err
 	}
-	out.Errors, err = encodeEach(s.Errors, func(e Error) (jsontext.Value, error) {
-		head, err := w.errorHead(e)
-		if err != nil {
-			return nil, err
-		}
-		specs, err := encodeEach(e.Specs, w.v2Spec)
-		if err != nil {
-			return nil, err
-		}
-		return marshal(struct {
-			Head    errorHead        `json:",embed"`
-			Specs   []jsontext.Value `json:"specs"`
-			Objects []href           `json:"objects,omitempty"`
-			Unknown jsontext.Value   `json:",embed"`
-		}{head, specs, hrefs(e.Objects), without(e.Unknown, errorNames)})
-	})
-	if err != nil {
-		return nil, err
-	}
-	return marshal(out)
+	return emit(to, out)
 }

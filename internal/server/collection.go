@@ -1,10 +1,12 @@
 package server
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"io"
 	"iter"
 	"net/http"
 	"net/url"
@@ -12,6 +14,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/google/uuid"
 	"github.com/labstack/echo/v4"
 
 	"github.com/tcdn/tcdn/cascade"
@@ -122,16 +125,13 @@ func (c *call) urls(entries []store.Entry) iter.Seq[string] {
 	}
 }
 
-// resources passes over a trigger that has gone since it was listed.
+// resources passes over a trigger that has gone since it was listed. It has the memory for one at a time.
 func (c *call) resources(entries []store.Entry, failed *error) iter.Seq[cdni.Raw] {
 	return func(yield func(cdni.Raw) bool) {
 		for _, e := range entries {
-			res, err := c.server.Cascade.Get(c.name(), e.ID)
-			var body []byte
-			if err == nil {
-				body, err = c.encode(res)
-			}
-			if errors.Is(err, cascade.ErrNotFound) {
+			c.releaseAll()
+			body, err := c.resource(e.ID)
+			if c.releaseWork(); errors.Is(err, cascade.ErrNotFound) {
 				continue
 			}
 			if *failed = err; err != nil || !yield(body) {
@@ -139,6 +139,21 @@ func (c *call) resources(entries []store.Entry, failed *error) iter.Seq[cdni.Raw
 			}
 		}
 	}
+}
+
+func (c *call) resource(id uuid.UUID) ([]byte, error) {
+	v, err := c.version(id)
+	if err != nil {
+		return nil, err
+	}
+	res, err := c.get(id, v)
+	if err == nil {
+		err = c.extend(res)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return res.Dialect.EncodeStatus(res.Trigger, &res.Status)
 }
 
 func (c *call) writeCollection(mediaType string, list *cdni.Collection, entries []store.Entry) error {
@@ -152,25 +167,22 @@ func (c *call) writeCollection(mediaType string, list *cdni.Collection, entries 
 	var failed error
 	if c.extended && list.Triggers != nil {
 		list.Resources = c.resources(entries, &failed)
-		// The list is made twice, so that it is never all in memory.
-		for resource := range list.Resources {
-			hash.Write(resource)
+		for i := range entries {
+			v, err := c.version(entries[i].ID)
+			if err != nil && !errors.Is(err, cascade.ErrNotFound) {
+				return err
+			}
+			_, _ = fmt.Fprintln(hash, v.Revision)
 		}
-		if hash.Write([]byte("extended")); failed != nil {
-			return failed
-		}
+		hash.Write([]byte("extended"))
 	}
 	c.header().Set(echo.HeaderContentType, mediaType)
 	if c.fresh(validators{etag: `"` + hex.EncodeToString(hash.Sum(nil)[:12]) + `"`, modified: time.Now()}) {
 		return nil
 	}
-	c.Response().WriteHeader(http.StatusOK)
-	if err := c.dialect().WriteCollection(c.Response(), list); err != nil {
-		return err
-	}
-	if failed != nil {
-		panic(http.ErrAbortHandler) // A list with some missing must not pass for whole.
-	}
-	_, err := c.Response().Write([]byte("\n"))
-	return err
+	c.loans.committed = true
+	return c.stream(http.StatusOK, func(w io.Writer) error {
+		err := c.dialect().WriteCollection(w, list)
+		return cmp.Or(err, failed)
+	})
 }

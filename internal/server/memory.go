@@ -23,8 +23,8 @@ type memory struct {
 // loans is what one call has borrowed. bytes is always taken before work, so no two calls wait for one another.
 type loans struct {
 	bytes, work int64
-	// changed is set once the call has stored something. It can then no longer be refused.
-	changed bool
+	// committed is set once the call has stored something, or begun its answer. It can then no longer be refused.
+	committed bool
 }
 
 func (c *call) borrow(from *budget.Pool, held *int64, size, times int64) error {
@@ -32,7 +32,7 @@ func (c *call) borrow(from *budget.Pool, held *int64, size, times int64) error {
 		return nil
 	}
 	ctx := c.Request().Context()
-	if !c.loans.changed {
+	if !c.loans.committed {
 		var done func()
 		ctx, done = context.WithTimeout(ctx, memoryWait)
 		defer done()

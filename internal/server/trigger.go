@@ -2,6 +2,7 @@ package server
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"strconv"
 	"time"
@@ -50,7 +51,7 @@ func (c *call) command() error {
 // has finished, or wait is over. The call holds no memory meanwhile.
 func (c *call) afterChange(wait time.Duration, id uuid.UUID, until func(cascade.Version) bool) (*cascade.Resource, error) {
 	c.releaseAll()
-	c.loans.changed = true
+	c.loans.committed = true
 	ctx, done := c.hold(wait)
 	defer done()
 	v, err := c.server.Cascade.Await(ctx, c.name(), id, until)
@@ -100,27 +101,55 @@ func (c *call) validators(res *cascade.Resource) validators {
 	return validators{c.etag(res.Version), res.Status.Modified, res.State.Finished()}
 }
 
-// encode writes a trigger in the dialect that created it.
-func (c *call) encode(res *cascade.Resource) (body []byte, err error) {
+// extend adds what ?status=extended asks for.
+func (c *call) extend(res *cascade.Resource) (err error) {
 	if c.extended {
-		if res.Status.Objects, err = c.server.Cascade.Objects(res); err != nil {
-			return nil, err
-		}
+		res.Status.Objects, err = c.server.Cascade.Objects(res)
 	}
-	return res.Dialect.EncodeStatus(res.Trigger, &res.Status)
+	return err
 }
 
+// answer writes a trigger in the dialect that created it.
 func (c *call) answer(status int, res *cascade.Resource) error {
-	body, err := c.encode(res)
+	if err := c.extend(res); err != nil {
+		return err
+	}
+	mediaType := res.Dialect.MediaTypes().Status
+	if res.Weight > 0 && len(res.Status.Errors) > 1 { // Each error may be as large as the trigger.
+		c.validators(res).write(c.header())
+		c.header().Set(echo.HeaderContentType, mediaType)
+		c.releaseWork()
+		return c.stream(status, func(w io.Writer) error { return res.Dialect.WriteStatus(w, res.Trigger, &res.Status) })
+	}
+	body, err := res.Dialect.EncodeStatus(res.Trigger, &res.Status)
 	if err != nil {
 		return err
 	}
 	c.validators(res).write(c.header())
-	mediaType := res.Dialect.MediaTypes().Status
 	c.releaseWork()
-	body = append(body, '\n')
-	c.header().Set(echo.HeaderContentLength, strconv.Itoa(len(body)))
-	return c.Blob(status, mediaType, body)
+	c.header().Set(echo.HeaderContentLength, strconv.Itoa(len(body)+1))
+	if err := c.Blob(status, mediaType, body); err != nil {
+		return err
+	}
+	_, err = c.Response().Write(newline)
+	return err
+}
+
+var newline = []byte("\n")
+
+// stream answers with a document as it is made.
+func (c *call) stream(status int, write func(io.Writer) error) error {
+	c.Response().WriteHeader(status)
+	if err := write(c.Response()); err != nil {
+		panic(http.ErrAbortHandler) // A document with some missing must not pass for whole.
+	}
+	_, err := c.Response().Write(newline)
+	return err
+}
+
+// version reads a trigger's record alone.
+func (c *call) version(id uuid.UUID) (cascade.Version, error) {
+	return c.server.Cascade.Await(c.Request().Context(), c.name(), id, func(cascade.Version) bool { return true })
 }
 
 // find returns the trigger that the path names.
@@ -128,7 +157,7 @@ func (c *call) find() (id uuid.UUID, v cascade.Version, err error) {
 	if id, err = cascade.IDOf(c.Param("id")); err != nil {
 		return id, v, err
 	}
-	v, err = c.server.Cascade.Await(c.Request().Context(), c.name(), id, func(cascade.Version) bool { return true })
+	v, err = c.version(id)
 	if home := c.root.of(v.Dialect.Edition()); err == nil && home != c.root {
 		return id, v, refuse(http.StatusNotFound, "this trigger was created in the other edition of CI/T, and is at "+c.url(home)+"/"+id.String())
 	}

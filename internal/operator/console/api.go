@@ -13,6 +13,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
@@ -83,7 +84,9 @@ func (c *Console) retry(ec echo.Context) error {
 	if err != nil || notNumber != nil {
 		return cascade.ErrNotFound
 	}
+	c.planning.Lock()
 	res, err := c.Cascade.Retry(id, leg)
+	c.planning.Unlock()
 	if err != nil {
 		return err
 	}
@@ -106,6 +109,10 @@ func (c *Console) explain(ec echo.Context) error {
 	body, err := io.ReadAll(http.MaxBytesReader(ec.Response(), ec.Request().Body, limit))
 	if err != nil {
 		return badRequest("the body ends too early, or is larger than %d bytes", limit)
+	}
+	if len(body) > budget.Small {
+		c.planning.Lock()
+		defer c.planning.Unlock()
 	}
 	dialect, _ := cdni.CommandDialect(ec.Request().Header.Get(echo.HeaderContentType))
 	cmd, err := cmp.Or(dialect, cdni.V2).DecodeCommand(text.Decode(body))

@@ -5,6 +5,7 @@ import (
 	"context"
 	"embed"
 	"net/http"
+	"sync"
 
 	"github.com/labstack/echo/v4"
 
@@ -31,6 +32,9 @@ type Console struct {
 	AddTotals func(*inspect.Overview)
 	// Explain makes a dry run.
 	Explain func(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger) (*inspect.Explanation, error)
+
+	// planning is held for a retry or a large dry run, so that one at a time is in memory.
+	planning sync.Mutex
 }
 
 // Mount adds the routes. guard refuses a caller who is no operator.

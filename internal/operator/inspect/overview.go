@@ -3,6 +3,7 @@
 package inspect
 
 import (
+	"sync"
 	"time"
 
 	"github.com/tcdn/tcdn/cascade"
@@ -17,6 +18,9 @@ type Reader struct {
 	Cascade *cascade.Cascade
 	// Config returns the one in force.
 	Config func() *config.Config
+
+	// reading is held to read triggers whole, so that one large trigger at a time is in memory.
+	reading sync.Mutex
 }
 
 // Overview is a node and its neighbours at one moment.

@@ -62,6 +62,8 @@ func (r *Reader) Search(q Query) (*Page, error) {
 	if q.Below == uuid.Nil {
 		q.Below = uuid.Max
 	}
+	r.reading.Lock()
+	defer r.reading.Unlock()
 	return page, r.Store.View(func(tx *store.Tx) error {
 		upstreams := []string{q.Upstream}
 		if q.Upstream == "" {
