@@ -9,7 +9,6 @@
 package cascade
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -113,7 +112,8 @@ func (c *Cascade) Reload(config Config) error {
 		l.Configure(d, limits)
 		lanes[d.Name] = l
 	}
-	c.memory.Resize(cmp.Or(config.Memory, DefaultMemory))
+	c.memory.Resize(topo.Memory)
+	c.couriers.Lists.Resize(topo.Memory)
 	c.lanes.Store(&lanes)
 	c.topo.Store(topo)
 	alarm.Ring(c.reloaded)

@@ -21,13 +21,17 @@ type Version struct {
 	Dialect cdni.Dialect
 	// Modifying is set while a downstream still has it as it was before a modification.
 	Modifying bool
-	// Weight is the size of the trigger in bytes, if that is large.
+	// Weight is the size in bytes of the trigger or of its largest leg, if that is large.
 	Weight int
 }
 
 func versionOf(r *store.Record) Version {
 	modifying := slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Retired && !l.State.Finished() })
-	return Version{r.State, r.Revision, r.Dialect, modifying, int(r.Weight)}
+	weight := r.Weight
+	for i := range r.Legs { // One with the URLs of a list is larger than its trigger.
+		weight = max(weight, r.Legs[i].Weight)
+	}
+	return Version{r.State, r.Revision, r.Dialect, modifying, int(weight)}
 }
 
 // Resource is a trigger as its upstream sees it.

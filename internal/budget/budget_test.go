@@ -43,3 +43,43 @@ func TestLoansGoInOrderAndOverdrawByOneAtMost(t *testing.T) {
 		expect("it has grown", 1, 2)
 	})
 }
+
+func TestGrowingTasksWaitForPlacesAndNoOwnerHasThemAll(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var g Growth
+		g.Resize(1)
+		var running []string
+		grown := make(chan *Task, 9)
+		grow := func(owner string, bytes int) {
+			ctx, task := g.Begin(t.Context(), owner)
+			go func() {
+				if TaskOf(ctx).Add(bytes) {
+					task.Wait(ctx)
+				}
+				grown <- task
+			}()
+			synctest.Wait()
+		}
+		var tasks []*Task
+		expect := func(want ...string) {
+			t.Helper()
+			for synctest.Wait(); len(grown) > 0; {
+				task := <-grown
+				tasks, running = append(tasks, task), append(running, task.owner)
+			}
+			if !slices.Equal(running, want) {
+				t.Fatalf("running: %v, want %v", running, want)
+			}
+		}
+		for _, owner := range []string{"a", "a", "b", "c"} {
+			grow(owner, 1<<20)
+		}
+		grow("medium", 100<<10)
+		grow("small", Small)
+		expect("a", "b", "medium", "small")
+		tasks[0].End()
+		expect("a", "b", "medium", "small", "c")
+		tasks[1].End()
+		expect("a", "b", "medium", "small", "c", "a")
+	})
+}

@@ -52,10 +52,10 @@ func TestLargeLegsTakeTurnsAndSmallOnesPassThem(t *testing.T) {
 			w.operator().act(lane+"resume", http.StatusNoContent)
 		}
 		same(w, "a cancel of one that waits for memory", p.cancel(urls[5]).code, http.StatusOK)
-		w.pass(5 * time.Second)
+		w.pass(7 * time.Second) // Each of west's legs takes a turn to be planned, and one to be sent.
 		same(w, "the small one", p.read(small).State, "complete")
 		if a, b := len(east.Jobs()), len(west.Jobs()); a < 3 || b < 3 {
-			w.Errorf("after five turns one downstream has %d triggers, and the other %d", a, b)
+			w.Errorf("after seven seconds one downstream has %d triggers, and the other %d", a, b)
 		}
 		w.pass(time.Minute)
 		for _, url := range urls[:5] {
@@ -99,5 +99,41 @@ func TestALargeRequestWaitsForMemoryAndThenIsToldToComeBack(t *testing.T) {
 		same(w, "the slow one", <-slow, http.StatusCreated)
 		same(w, "the one that was held", decode[resource](w, (<-held).body).State, "complete")
 		same(w, "triggers", len(p.listed("/v2/triggers/all")), 3)
+	})
+}
+
+func TestALargeTriggerIsPlannedForEachOfManyDownstreamsInTurn(t *testing.T) {
+	eachChange(t, func(w *world, change func(*proxy, string)) {
+		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
+		p := w.tcdn(toBoth + tight + withAdmin)
+		w.operator().act("/api/downstreams/west/pause", http.StatusNoContent)
+		url := p.create(large())
+		w.pass(time.Second)
+		change(p, toBoth+tight+withAdmin)
+		w.operator().act("/api/downstreams/west/resume", http.StatusNoContent)
+		w.pass(time.Minute)
+		p.expect(url, "complete")
+		for _, e := range []*edge{east, west} {
+			same(w, "triggers sent", len(e.Jobs()), 1)
+			same(w, "URLs sent", strings.Count(e.got()[0], "/large/"), 1000)
+		}
+	})
+}
+
+func TestEachErrorOfALargeTriggerQuotesIt(t *testing.T) {
+	run(t, func(w *world) {
+		for _, e := range []*edge{w.edge("east", cdni.V2), w.edge("west", cdni.V1)} {
+			e.intercept(func(rw http.ResponseWriter, _ *http.Request) bool {
+				rw.WriteHeader(http.StatusBadRequest)
+				return true
+			})
+		}
+		p := w.tcdn(toBoth + tight)
+		url := p.create(large())
+		w.pass(time.Minute)
+		same(w, "errors", len(p.read(url).Errors), 2)
+		for _, at := range []string{url, "/v2/triggers/all?status=extended"} {
+			same(w, "times that the last URL is quoted", strings.Count(p.get(at).body, `segment-999"`)-strings.Count(at, "extended"), 3)
+		}
 	})
 }

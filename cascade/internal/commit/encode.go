@@ -26,9 +26,13 @@ func encode(s *store.Store, r *store.Record, c *machine.Content) *encoded {
 	}
 	for _, p := range c.Plans {
 		e.SetPlan(p.Leg, p.Plan)
-		l := &r.Legs[p.Leg]
-		if l.Weight = plan.WeightOf(e.Last()); l.Downstream == plan.ListLane {
+		switch l := &r.Legs[p.Leg]; {
+		case l.Outlined:
+			continue
+		case l.Downstream == plan.ListLane:
 			l.Weight = r.Weight // It reads the whole trigger.
+		default:
+			l.Weight = plan.WeightOf(e.Last())
 		}
 		// A plan may share memory with its trigger, and so keep all of a large one.
 		if e.Last() <= smallPlan && r.Weight == 0 && c.Trigger != nil {

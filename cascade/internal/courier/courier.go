@@ -22,6 +22,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -54,6 +55,8 @@ type Tx interface {
 // Shared is what the couriers of all lanes use.
 type Shared struct {
 	Host
+	// Lists is the memory for reading object lists.
+	Lists budget.Growth
 
 	// planning is held while a leg is planned again.
 	planning     chan struct{}
@@ -112,6 +115,7 @@ func (m member) ending(event machine.Event) *commit.Entry {
 // Do implements lane.Worker.
 func (c *Courier) Do(ctx context.Context, j *lane.Job) lane.Done {
 	var events []*commit.Entry
+	var reading *budget.Task
 	t := c.trip()
 	members, err := t.load(j)
 	ready := members[:0]
@@ -124,6 +128,9 @@ func (c *Courier) Do(ctx context.Context, j *lane.Job) lane.Done {
 		case m.work == machine.Request:
 			ready = append(ready, m)
 		default:
+			if reading == nil {
+				ctx, reading = c.Lists.Begin(ctx, j.Upstream)
+			}
 			event, unread := t.prepare(ctx, m)
 			// If tcdn is stopping, what was read may be cut short. The leg stays queued.
 			if err = errors.Join(err, unread); unread == nil && ctx.Err() == nil {
@@ -132,8 +139,8 @@ func (c *Courier) Do(ctx context.Context, j *lane.Job) lane.Done {
 		}
 	}
 	// Legs that were to go together wait for each other.
-	if events != nil || len(ready) == 0 || slices.ContainsFunc(ready, func(m member) bool { return m.claim.Lease != nil && !m.claim.Lease.Use() }) {
-		return lane.Done{Events: events, Rest: c.restAfter(j.Claims[0].LegID, err)}
+	if events != nil || reading != nil || len(ready) == 0 || slices.ContainsFunc(ready, func(m member) bool { return m.claim.Lease != nil && !m.claim.Lease.Use() }) {
+		return lane.Done{Events: events, Rest: c.restAfter(j.Claims[0].LegID, err), Reading: reading}
 	}
 	return t.request(ctx, j, ready)
 }

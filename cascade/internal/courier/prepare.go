@@ -50,18 +50,21 @@ func (t trip) prepare(ctx context.Context, m member) (machine.Event, error) {
 	return machine.Expanded{Claim: m.Claim, Expansion: t.topo.Expand(Sources(ctx, t.topo), t.topo.OwnerOf(m.Record), m.Record.Only, trigger)}, nil
 }
 
-// replan makes one plan at a time. The trigger may be much larger than the leg, and the
-// size of a leg from the first release is not known.
+// replan makes one plan at a time. The trigger may be much larger than the leg, and the size
+// of a leg from the first release is not known. Only an outline has borrowed what it needs.
 func (t trip) replan(ctx context.Context, m machine.Member) (with plan.Replacement, err error) {
 	if machine.Stopping(m.Record, m.State()) {
 		return with, nil
 	}
-	select {
-	case t.planning <- struct{}{}:
-	case <-ctx.Done():
-		return with, nil
+	done := func() {}
+	if !m.State().Outlined {
+		select {
+		case t.planning <- struct{}{}:
+		case <-ctx.Done():
+			return with, nil
+		}
+		done = sync.OnceFunc(func() { <-t.planning })
 	}
-	done := sync.OnceFunc(func() { <-t.planning })
 	defer done()
 	was := plan.Stored{Record: m.Record, Leg: m.Leg}
 	err = t.View(nil, func(tx Tx) (err error) {
@@ -79,7 +82,7 @@ func (t trip) replan(ctx context.Context, m machine.Member) (with plan.Replaceme
 	if len(was.Found.Lists) == 0 && slices.ContainsFunc(was.Trigger.Specs, func(s cdni.Spec) bool { return s.Type == cdni.ObjectList }) {
 		done() // A slow origin must hold up no other leg.
 	}
-	if with = t.topo.Replan(Sources(ctx, t.topo), was); !with.Same {
+	if with = t.topo.Replan(Sources(ctx, t.topo), was); !with.Same && !with.Fills {
 		t.log.Info("leg planned again for a new config", zap.Stringer("trigger", m.Trigger))
 	}
 	return with, nil

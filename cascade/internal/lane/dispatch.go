@@ -10,6 +10,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/alarm"
 	"github.com/tcdn/tcdn/cascade/internal/commit"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -28,6 +29,7 @@ type Job struct {
 	class store.Class
 	// loan is the memory that it has borrowed.
 	loan      int64
+	reading   *budget.Task
 	restUntil store.Time
 }
 
@@ -203,6 +205,7 @@ func (d *dispatcher) count(j *Job, change int) {
 func (d *dispatcher) end(j *Job) {
 	d.Committer.Return(j.Claims)
 	d.Memory.Return(j.loan)
+	j.reading.End()
 	for _, c := range j.Claims {
 		d.release(c.LegID)
 	}

@@ -52,6 +52,8 @@ type Done struct {
 	FailingSince store.Time
 	// Rest is how long the job's legs are to be left alone, if the store could not be read.
 	Rest time.Duration
+	// Reading has the memory of the object lists that the events were made from. It may be nil.
+	Reading *budget.Task
 }
 
 // Shared is what all lanes use.
@@ -139,6 +141,7 @@ func (l *Lane) work(ctx context.Context, jobs <-chan *Job) {
 		if done.Rest > 0 {
 			j.restUntil = alarm.Now().Add(done.Rest)
 		}
+		j.reading = done.Reading
 		// This comes first, so that the dispatcher hears of the two in order.
 		l.mailbox.answered(j)
 		if len(done.Events) == 0 {

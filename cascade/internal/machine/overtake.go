@@ -106,7 +106,7 @@ func (s *step) remove(o Obstacle) (removed bool, err error) {
 	if err != nil || !failing(&e.Legs[o.Leg]) || s.facts.BeingSent(o.LegID) {
 		return false, err
 	}
-	e.replace(&e.Legs[o.Leg], *o.Without)
+	e.replace(o.Leg, *o.Without)
 	return true, nil
 }
 

@@ -44,7 +44,7 @@ func (r Replanned) apply(s *step) error {
 			// So a leg is left to the replica that has the config by which it was planned.
 			l.Due, e.dirty = s.now.Add(handOver), true
 		default:
-			e.replace(l, r.With)
+			e.replace(r.Leg, r.With)
 		}
 	})
 }
@@ -53,8 +53,8 @@ func (r Replanned) apply(s *step) error {
 const handOver = 200 * time.Millisecond
 
 // replace puts a new plan in the place of a leg that is waiting to be sent.
-func (e *edit) replace(l *store.Leg, p plan.Replacement) {
-	switch {
+func (e *edit) replace(leg int, p plan.Replacement) {
+	switch l := &e.Legs[leg]; {
 	case Stopping(e.Record, l): // It was to be sent only to learn where to cancel it.
 		e.lostTrack(l)
 	case p.Refusal != nil:
@@ -67,19 +67,29 @@ func (e *edit) replace(l *store.Leg, p plan.Replacement) {
 		l.Route, l.Merge, l.Weight, l.Widened, e.dirty = next.Route, next.Merge, next.Weight, next.Widened, true
 	case len(e.Legs) > maxLegs:
 		e.fail(l, "it has been planned again too often")
+	case p.Fills:
+		first := p.Legs[0]
+		l.Outlined, l.Route, l.Merge, l.Widened, l.Verifiable = false, first.Route, first.Merge, first.Widened, first.Verifiable
+		e.newContent().Plans = append(e.newContent().Plans, LegPlan{leg, first.Plan})
+		e.addBeside(*l, p.Legs[1:])
 	default:
-		legs := slices.Clone(p.Legs)
-		for n := range legs {
-			// It keeps its place in the queue, and its deadline.
-			if next := &legs[n]; next.Plan != nil && (!next.Held || e.Window.Start <= e.now) {
-				next.Ready, next.Task, next.Due = l.Ready, store.Send, l.Due
-			}
-			legs[n].Downstream, legs[n].PID, legs[n].After = l.Downstream, l.PID, l.After
-		}
+		was := *l
 		l.State, l.Retired, l.Faults = cdni.Cancelled, true, nil
 		e.endTask(l)
-		e.show()
-		e.newContent().addLegs(e.Record, legs)
-		e.followed = len(e.Legs)
+		e.addBeside(was, p.Legs)
 	}
+}
+
+// addBeside adds legs that have another's place in the queue, and its deadline.
+func (e *edit) addBeside(l store.Leg, legs []plan.Leg) {
+	legs = slices.Clone(legs)
+	for n := range legs {
+		if next := &legs[n]; next.Plan != nil && (!next.Held || e.Window.Start <= e.now) {
+			next.Ready, next.Task, next.Due = l.Ready, store.Send, l.Due
+		}
+		legs[n].Downstream, legs[n].PID, legs[n].After = l.Downstream, l.PID, l.After
+	}
+	e.show()
+	e.newContent().addLegs(e.Record, legs)
+	e.followed = len(e.Legs)
 }

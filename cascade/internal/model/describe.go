@@ -82,6 +82,7 @@ func DescribeRecord(r *store.Record, now store.Time) string {
 		l := &r.Legs[i]
 		fmt.Fprintf(&b, " | %s %s", cmp.Or(l.Downstream, "(lists)"), l.State)
 		flag(l.Retired, "retired")
+		flag(l.Outlined, "outlined")
 		flag(l.Watched(), "at "+l.Location)
 		flag(l.Watched() && l.Batch > 0, fmt.Sprint("in a batch of ", l.Batch))
 		flag(l.Ready == 0 && !l.State.Finished(), "held")

@@ -167,6 +167,9 @@ func hostName(host int) string { return fmt.Sprintf("h%d.test", host) }
 
 func (s *simulation) reload() {
 	c := contract.Config{PID: "AS64500:0", Lists: lists{}}
+	if s.outlines {
+		c.Memory = 1
+	}
 	for _, p := range s.tenants {
 		hosts := []string{p.own}
 		for host, owner := range s.owners {

@@ -74,6 +74,8 @@ type simulation struct {
 	arrived map[*model.Job]func()
 	// left has when each request last left tcdn.
 	left map[*cdni.Trigger]store.Time
+	// outlines leaves so little memory that all but a trigger's first leg begin as outlines.
+	outlines bool
 	// calm ends every fault.
 	calm bool
 }
@@ -104,7 +106,7 @@ func pick[T any](s *simulation, from []T) T { return from[s.IntN(len(from))] }
 
 func simulate(seed int, told bool) (story string, err error) {
 	s := &simulation{Rand: rand.New(rand.NewPCG(uint64(seed), 0)), node: model.New(), sites: map[model.Driver]*site{}, arrived: map[*model.Job]func(){}, left: map[*cdni.Trigger]store.Time{}}
-	if told {
+	if s.outlines = seed%4 == 0; told {
 		s.story = &strings.Builder{}
 	}
 	defer func() {

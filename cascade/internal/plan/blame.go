@@ -34,19 +34,8 @@ func (t *Topology) Blame(upstream, downstream string, pid cdni.PID, asked *cdni.
 	if up := t.tenants[upstream]; up != nil {
 		b.back = up.route(downstream)
 	}
-	for i, spec := range plan.Trigger.Specs {
-		origin := plan.Origins[i]
-		for j, name := range namesOf(spec) {
-			source := item{origin.Spec, j}
-			if origin.Values != nil {
-				source.value = origin.Values[j]
-			} else if spec.Type == cdni.Pattern || spec.Type == cdni.Regex {
-				source.value = wholeSpec
-			}
-			if b.sources[name] = append(b.sources[name], source); origin.Derived {
-				b.derived[name] = spec.Values[j]
-			}
-		}
+	if slices.ContainsFunc(errs, func(e cdni.Error) bool { return len(e.Specs)+len(e.Objects) > 0 }) {
+		b.index()
 	}
 	var f faults
 	traced := 0
@@ -69,6 +58,24 @@ func (t *Topology) Blame(upstream, downstream string, pid cdni.PID, asked *cdni.
 		f.add(fault, items...)
 	}
 	return f.done()
+}
+
+// index notes where each item that was sent came from.
+func (b *blame) index() {
+	for i, spec := range b.plan.Trigger.Specs {
+		origin := b.plan.Origins[i]
+		for j, name := range namesOf(spec) {
+			source := item{origin.Spec, j}
+			if origin.Values != nil {
+				source.value = origin.Values[j]
+			} else if spec.Type == cdni.Pattern || spec.Type == cdni.Regex {
+				source.value = wholeSpec
+			}
+			if b.sources[name] = append(b.sources[name], source); origin.Derived {
+				b.derived[name] = spec.Values[j]
+			}
+		}
+	}
 }
 
 // maxTraced bounds the items of one leg's errors. Those past it apply to the whole leg.

@@ -48,18 +48,28 @@ type Found struct {
 }
 
 // Expand plans a trigger whose one leg is in the ListLane.
-func (t *Topology) Expand(from Sources, upstream, only string, trigger *cdni.Trigger) (x Expansion) {
-	var f faults
+func (t *Topology) Expand(from Sources, upstream, only string, trigger *cdni.Trigger) Expansion {
 	up := t.tenants[upstream]
-	if up == nil || from.Lists == nil && up.Mirror == nil {
-		f.refuse(t.PID, cdni.ESpec, noLists)
-		return Expansion{Faults: f.done()}
+	if up == nil {
+		return t.withoutLists()
 	}
 	s, refusals := t.screen(up, trigger)
 	if refusals != nil {
 		return Expansion{Faults: refusals}
 	}
 	s.only = only
+	return t.expand(from, s)
+}
+
+func (t *Topology) withoutLists() Expansion {
+	return Expansion{Faults: []store.Fault{{Code: cdni.ESpec, Description: noLists, CDN: t.PID}}}
+}
+
+func (t *Topology) expand(from Sources, s *screened) (x Expansion) {
+	if from.Lists == nil && s.up.Mirror == nil {
+		return t.withoutLists()
+	}
+	var f faults
 	var forbidden bool
 	needed := func(at item) bool { return s.mustRead(s.Specs[at.spec], s.Specs[at.spec].Objects[at.value]) }
 	if x.Found, forbidden = t.readLists(from, s, needed, nil, &f); forbidden {
@@ -103,6 +113,7 @@ func (t *Topology) readLists(from Sources, s *screened, needed func(item) bool, 
 			}
 			urls, fetched = fetched[0].URLs, fetched[1:]
 		}
+		s.specs[at.spec].found[at.value] = slices.Grow([]rewrite.URL(nil), len(urls))
 		for _, text := range urls {
 			u, err := s.parseURL(s.Specs[at.spec], text)
 			if err != nil {
@@ -110,6 +121,7 @@ func (t *Topology) readLists(from Sources, s *screened, needed func(item) bool, 
 				forbidden = true
 			}
 			s.specs[at.spec].found[at.value] = append(s.specs[at.spec].found[at.value], u)
+			s.foundBytes += len(text)
 		}
 		c.Derived, c.Lists = append(c.Derived, urls...), append(c.Lists, store.List{Spec: at.spec, Object: at.value, URLs: len(urls)})
 	}

@@ -18,8 +18,8 @@ func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger)
 	x := Expansion{}
 	if s, refusals := t.screen(up, trigger); refusals != nil {
 		x.Faults = refusals
-	} else if s.mustExpand() {
-		x = t.Expand(from, upstream, "", trigger)
+	} else if s.dry = true; s.mustExpand() {
+		x = t.expand(from, s)
 	} else {
 		x.screened = s
 		x.Legs, x.Faults = t.plan(s)

@@ -89,11 +89,17 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 		return []Leg{{Leg: store.Leg{Downstream: ListLane, PID: t.PID, State: cdni.Pending, Held: true}, Plan: &store.Plan{}}}, nil
 	}
 	var legs []Leg
+	outlines, onward := outliner{screened: s, most: int(t.Memory / 4)}, t.Guard.Onward(s.path)
 	for _, r := range s.up.routes {
-		if s.reaches(r) {
-			sh := share{screened: s, route: s.fit(r), pid: t.Shown(r.PID)}
-			sh.takeAll()
-			legs = append(legs, sh.legs(t.Guard.Onward(s.path))...)
+		if !s.reaches(r) {
+			continue
+		}
+		sh := share{screened: s, route: s.fit(r), pid: t.Shown(r.PID)}
+		sh.takeAll()
+		if outlines.hasRoom(&sh) {
+			legs = append(legs, sh.legs(onward)...)
+		} else {
+			legs = append(legs, outlines.outline(sh.legs(onward))...)
 		}
 	}
 	if s.only != "" && !slices.ContainsFunc(legs, func(l Leg) bool { return l.Downstream == s.only }) {

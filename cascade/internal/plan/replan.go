@@ -17,6 +17,8 @@ type Replacement struct {
 	Legs    []Leg
 	// Same is set if the one leg sends what the old one did. It then has no Plan.
 	Same bool
+	// Fills is set if the first leg is the plan of an outline, and so takes its place.
+	Fills bool
 }
 
 // Stored is a leg with all that is stored of it.
@@ -63,6 +65,9 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 		sh.faults.refuse(sh.pid, cdni.EMeta, unserved, dropped...)
 	}
 	legs := sh.legs(t.Guard.Onward(s.path))
+	if old.Outlined {
+		return Replacement{Legs: legs, Fills: legs[0].Plan != nil && legs[0].Held == old.Held}
+	}
 	if len(legs) != 1 || legs[0].Held != old.Held {
 		return Replacement{Legs: legs}
 	}

@@ -20,6 +20,10 @@ type screened struct {
 	Directives
 	// expanded is set once the object lists have been read.
 	expanded bool
+	// foundBytes is the size of the URLs in them.
+	foundBytes int
+	// dry is set if every plan is wanted at once, to be shown.
+	dry      bool
 	mirrored mirrored
 	// only is as in store.Record.
 	only string

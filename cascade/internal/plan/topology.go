@@ -87,7 +87,7 @@ func NewTopology(c contract.Config) (*Topology, error) {
 	if err := c.PID.Check(); err != nil {
 		return nil, fmt.Errorf("the PID %w", err)
 	}
-	c.StaleAfter = cmp.Or(c.StaleAfter, contract.DefaultStaleAfter)
+	c.StaleAfter, c.Memory = cmp.Or(c.StaleAfter, contract.DefaultStaleAfter), cmp.Or(c.Memory, contract.DefaultMemory)
 	if c.Observer == nil {
 		c.Observer = unobserved{}
 	}

@@ -88,6 +88,7 @@ func (x *example) downstream(w *words) {
 func (x *example) set(w *words) {
 	x.reload(func(c *contract.Config) {
 		c.PID, c.MaxHops, c.MaskPIDs = cdni.PID(cmp.Or(w.text("pid"), "T")), w.number("max-hops"), w.flag("mask-pids")
+		c.Memory = int64(w.number("memory"))
 		if c.Diamonds, c.Lists = contract.DiamondPolicy(w.text("diamonds")), x.lists; w.flag("no-lists") {
 			c.Lists = nil
 		}

@@ -33,6 +33,8 @@ const (
 	// meanURL is the bytes allowed for each URL that Limits allows. A short
 	// template can stand for a great many long URLs.
 	meanURL = 256
+	// perURL is the bytes that a URL is counted as, beyond its own.
+	perURL = 32
 	// maxErrors is for one list. The rest add nothing to its having failed.
 	maxErrors = 100
 )
@@ -68,6 +70,8 @@ type expansion struct {
 	documents, urls, bytes, steps int
 	// expired returns why there is no time left, or nil.
 	expired func() error
+	// grow returns once there is memory for some more bytes.
+	grow func(bytes int)
 }
 
 // limitError ends the expansion of a list.
@@ -77,9 +81,9 @@ func (e *limitError) Error() string { return e.what }
 
 // Expand implements cascade.Expander.
 func (x *Expander) Expand(ctx context.Context, owns rewrite.Scope, lists []cdni.Object) []cascade.Listing {
-	ctx, cancel := context.WithTimeoutCause(ctx, x.Limits.Time, &limitError{fmt.Sprintf("the lists took more than %s to fetch", x.Limits.Time)})
-	defer cancel()
-	e := &expansion{Expander: x, owns: owns, expired: func() error { return context.Cause(ctx) }}
+	ctx, allowed, end := allow(ctx, x.Limits.Time)
+	defer end()
+	e := &expansion{Expander: x, owns: owns, expired: func() error { return context.Cause(ctx) }, grow: func(bytes int) { allowed.grow(ctx, bytes) }}
 	listings := make([]cascade.Listing, len(lists))
 	for i, list := range lists {
 		w := walk{expansion: e, listed: map[string]bool{}, opened: map[string]bool{}}
@@ -201,6 +205,7 @@ func (w *walk) add(e entry) error {
 		if w.bytes += len(href); w.bytes > w.Limits.URLs*meanURL {
 			return &limitError{fmt.Sprintf("the URLs in the lists come to more than %d bytes", w.Limits.URLs*meanURL)}
 		}
+		w.grow(len(href) + perURL)
 		w.listed[u.Key()], w.URLs = true, append(w.URLs, href)
 	}
 	// A list that leads back to itself has nothing more to add.

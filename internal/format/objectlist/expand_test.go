@@ -9,11 +9,13 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -135,4 +137,23 @@ func TestLoopbackIsFetchedOnlyIfAllowed(t *testing.T) {
 			t.Errorf("allow-private %v: %d fetches, errors %v", allow, fetches.Load(), errs)
 		}
 	}
+}
+
+func TestTimeSpentWaitingForMemoryDoesNotCount(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var memory budget.Growth
+		ctx, first := memory.Begin(t.Context(), "studio")
+		first.Add(1 << 20)
+		first.Wait(ctx)
+		time.AfterFunc(time.Hour, first.End)
+
+		owns, _ := rewrite.ParseScope("w.test")
+		x := &Expander{Transport: site{"/main": "http://w.test/a\n" + strings.Repeat("#\n", 300<<10)}, Limits: limits}
+		ctx, _ = memory.Begin(t.Context(), "studio")
+		began := time.Now()
+		got := x.Expand(ctx, owns, []cdni.Object{{Href: "http://w.test/main", Type: cdni.TextList}})[0]
+		if len(got.URLs) != 1 || got.Errors != nil || time.Since(began) != time.Hour {
+			t.Errorf("after %s: %+v", time.Since(began), got)
+		}
+	})
 }

@@ -61,7 +61,7 @@ func (e *expansion) get(ctx context.Context, href string) (d document, next stri
 	if err != nil {
 		return d, "", errors.New("its URL cannot be requested")
 	}
-	resp, err := (&exchange.Link{Home: e.Transport, Direct: true}).DoUpTo(req, e.Limits.Size)
+	resp, err := (&exchange.Link{Home: counting{e.Transport, e.grow}, Direct: true}).DoUpTo(req, e.Limits.Size)
 	switch {
 	case errors.Is(err, exchange.ErrPrivate) || errors.Is(err, exchange.ErrOffLimits):
 		return d, "", exchange.ErrPrivate

@@ -181,6 +181,8 @@ type Leg struct {
 	Weight uint32 `cbor:"38,keyasint,omitempty"`
 	// Overtaken is set if it is what a later purge has left of a preposition's leg.
 	Overtaken bool `cbor:"39,keyasint,omitempty"`
+	// Outlined is set while its Plan has only Origins. The rest is made when the leg is due.
+	Outlined bool `cbor:"40,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is
