@@ -35,6 +35,7 @@ func benchCommand() *cobra.Command {
 	flags.StringVar(&o.Dir, "dir", "", "a `FOLDER` on the disk to measure (default: the system's temporary one)")
 	flags.StringVar(&o.Profiles, "profiles", "", "write the CPU and allocation profiles of each server into this `FOLDER`")
 	flags.StringVar(&o.Postgres, "postgres", "", "the `URL` of a database for the replicas measure, which makes and drops schemas in it")
+	flags.StringVar(&o.Varnishd, "varnishd", "", "the `PROGRAM` for the varnish measure (default: the installed one)")
 	cmd.AddCommand(&cobra.Command{
 		Use: "server", Hidden: true, Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error { return bench.Serve(cmd.InOrStdin(), cmd.OutOrStdout()) },

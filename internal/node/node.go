@@ -161,6 +161,14 @@ func (n *Node) AdminURL() string {
 	return "http://" + n.admin.Addr().String()
 }
 
+// PurgeURL returns the origin of the listener for PURGE, or "".
+func (n *Node) PurgeURL() string {
+	if n.purge == nil {
+		return ""
+	}
+	return "http://" + n.purge.Addr().String()
+}
+
 // Run serves until ctx is done, and then stops cleanly: it answers the requests
 // that it has, and records those that it has made.
 func (n *Node) Run(ctx context.Context) error {

@@ -49,8 +49,8 @@ type Selector interface {
 // maxURL keeps a request's line and headers within what caches take by default.
 const maxURL = 7000
 
-// atOnce is how many items of a leg one node is given at a time.
-const atOnce = 8
+// AtOnce is how many items of a leg one node is given at a time.
+const AtOnce = 8
 
 // Driver implements driver.Driver and cascade.Fitter.
 type Driver struct {
@@ -123,7 +123,7 @@ type turn struct {
 
 func (d *Driver) work(ctx context.Context, n *Node, action cdni.Action, items []cdni.Spec, t *turn) {
 	for began := time.Now(); t.done < len(items) && time.Since(began) < driver.Turn(len(items)); {
-		errs := make([]error, min(atOnce, len(items)-t.done))
+		errs := make([]error, min(AtOnce, len(items)-t.done))
 		var wg sync.WaitGroup
 		for i := range errs {
 			wg.Go(func() { errs[i] = d.act(ctx, n, action, items[t.done+i]) })

@@ -32,7 +32,7 @@ type Node struct {
 
 func newNode(origin string, d settings, link *exchange.Link) *Node {
 	n := &Node{origin: origin, token: string(d.Token), slices: d.Slices, link: link, breaker: gobreaker.NewCircuitBreaker[*exchange.Answer](gobreaker.Settings{
-		Timeout: time.Second, MaxRequests: atOnce,
+		Timeout: time.Second, MaxRequests: AtOnce,
 		ReadyToTrip:  func(c gobreaker.Counts) bool { return c.ConsecutiveFailures >= 3 },
 		IsSuccessful: func(err error) bool { return !errors.Is(err, context.DeadlineExceeded) },
 	})}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"io"
 	"net/http"
+	"runtime"
+	"sync/atomic"
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
@@ -11,51 +13,108 @@ import (
 	"github.com/labstack/echo/v4"
 	bolt "go.etcd.io/bbolt"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/tcdn/tcdn/cascade"
 )
 
+// write is a body to put under an ID. done is nil if nobody waits for it.
 type write struct {
 	id   uuid.UUID
 	body []byte
 	done chan error
 }
 
-// bare is the least that a durable server can do: it puts each body, unread,
-// under a new ID, in a commit shared with whatever else is waiting.
-func bare(commit func([]write) error) http.Handler {
+// grouped starts a goroutine that commits together whatever is waiting. Like tcdn's
+// store, it lets the goroutines that are ready go first, so that its groups are as large.
+func grouped(commit func([]write) error) chan<- write {
 	writes := make(chan write, 1024)
 	go func() { // It ends with the process.
 		for first := range writes {
 			group := []write{first}
-			for len(writes) > 0 {
-				group = append(group, <-writes)
+			for yields, before := 0, 0; yields < 8 && len(group) > before && len(group) < cap(writes); yields++ {
+				before = len(group)
+				runtime.Gosched()
+				for len(writes) > 0 {
+					group = append(group, <-writes)
+				}
 			}
 			err := commit(group)
 			for _, w := range group {
-				w.done <- err
+				if w.done != nil {
+					w.done <- err
+				}
 			}
 		}
 	}()
-	return accepting(func(id uuid.UUID, body []byte) ([]byte, error) {
-		w := write{id, body, make(chan error, 1)}
-		writes <- w
-		return nil, <-w.done
-	})
+	return writes
 }
 
-func bareStore(path string) (http.Handler, error) {
-	db, err := bolt.Open(path, 0o600, &bolt.Options{FreelistType: bolt.FreelistMapType, InitialMmapSize: 1 << 30})
-	if err != nil {
-		return nil, err
-	}
-	return bare(func(group []write) error {
+func stored(writes chan<- write, id uuid.UUID, body []byte) error {
+	w := write{id, body, make(chan error, 1)}
+	writes <- w
+	return <-w.done
+}
+
+// bare is the least that a durable server can do: it puts each body, unread,
+// under a new ID, in a commit shared with whatever else is waiting.
+func bare(commit func([]write) error) http.Handler {
+	writes := grouped(commit)
+	return accepting(func(id uuid.UUID, body []byte) ([]byte, error) { return nil, stored(writes, id, body) })
+}
+
+// toFile returns a commit to one bucket of a file, with the options that tcdn's store has.
+func toFile(path string) (func([]write) error, error) {
+	db, err := bolt.Open(path, 0o600, &bolt.Options{FreelistType: bolt.FreelistMapType, InitialMmapSize: 1 << 30, NoStatistics: true})
+	return func(group []write) error {
 		return db.Update(func(tx *bolt.Tx) error {
 			b, err := tx.CreateBucketIfNotExists([]byte("bodies"))
 			for i := 0; err == nil && i < len(group); i++ {
+				b.FillPercent = 0.9
 				err = b.Put(group[i].id[:], group[i].body)
 			}
 			return err
 		})
-	}), nil
+	}, err
+}
+
+// relay is the least that a durable transit can do. It commits each body, answers, posts it to
+// every downstream, and commits the outcome in its place. It counts each such commit in finished.
+func relay(commit func([]write) error, downstreams []string, finished *atomic.Int64) http.Handler {
+	writes := grouped(func(group []write) error {
+		err := commit(group)
+		for _, w := range group {
+			if err == nil && w.done == nil {
+				finished.Add(1)
+			}
+		}
+		return err
+	})
+	type job struct {
+		write
+		left *atomic.Int64
+	}
+	c, queues := newCaller(loud), make([]chan job, len(downstreams))
+	for i, url := range downstreams {
+		queues[i] = make(chan job, 1<<18)
+		for range cascade.DefaultConcurrency {
+			go func() { // It ends with the process.
+				for j := range queues[i] {
+					if c.post(url, j.body, true) == nil && j.left.Add(-1) == 0 {
+						writes <- write{id: j.id, body: append(j.body, completeStatus...)}
+					}
+				}
+			}()
+		}
+	}
+	return accepting(func(id uuid.UUID, body []byte) ([]byte, error) {
+		j := job{write{id: id, body: body}, new(atomic.Int64)}
+		j.left.Store(int64(len(queues)))
+		err := stored(writes, id, body)
+		for i := 0; err == nil && i < len(queues); i++ {
+			queues[i] <- j
+		}
+		return nil, err
+	})
 }
 
 // bareInserts makes one statement of each group.
@@ -108,4 +167,18 @@ func accepting(handle func(id uuid.UUID, body []byte) (answer []byte, err error)
 		return c.Blob(http.StatusCreated, mediaType, answer)
 	})
 	return e
+}
+
+// broadcaster sends each PURGE to every cache at once, and answers when they all have.
+func broadcaster(caches []string) http.Handler {
+	c := newCaller(loud)
+	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
+		var sends errgroup.Group
+		for _, origin := range caches {
+			sends.Go(func() error { return c.purge(origin, req.URL.Path) })
+		}
+		if err := sends.Wait(); err != nil {
+			http.Error(w, err.Error(), http.StatusBadGateway)
+		}
+	})
 }

@@ -34,6 +34,8 @@ type Options struct {
 	Profiles string
 	// Postgres is the URL of a database in which the replicas measure makes and drops schemas.
 	Postgres string
+	// Varnishd is the program for the varnish measure. If it is empty, the usual places are searched.
+	Varnishd string
 }
 
 // clients is the number of callers in every measure of a rate.
@@ -47,7 +49,7 @@ type measure struct {
 var measures = []measure{
 	{"accept", (*run).accept}, {"complete", (*run).complete}, {"latency", (*run).latency}, {"isolation", (*run).isolation},
 	{"backlog", (*run).backlog}, {"polling", (*run).polling}, {"size", (*run).size}, {"flood", (*run).flood},
-	{"redirect", (*run).redirect}, {"logs", (*run).logs}, {"replicas", (*run).replicas},
+	{"tenants", (*run).tenants}, {"varnish", (*run).varnish}, {"redirect", (*run).redirect}, {"logs", (*run).logs}, {"replicas", (*run).replicas},
 }
 
 // Names lists the measures.
@@ -114,6 +116,13 @@ func (r *run) stopAll() {
 	r.cleanups = nil
 }
 
+// keepThroughRounds keeps what has been started so far from being stopped with each trial, until release is called.
+func (r *run) keepThroughRounds() (release func()) {
+	kept := r.cleanups
+	r.cleanups = nil
+	return func() { r.cleanups = append(kept, r.cleanups...) }
+}
+
 func (r *run) report(met bool, result, target string) {
 	verdict := "met"
 	if !met {
@@ -121,6 +130,9 @@ func (r *run) report(met bool, result, target string) {
 	}
 	_, _ = fmt.Fprintf(r.out, "%-9s  %-6s  %s; target: %s\n", r.name, verdict, result, target)
 }
+
+// note prints a line that has no target.
+func (r *run) note(text string) { _, _ = fmt.Fprintf(r.out, "%-9s  %-6s  %s\n", r.name, "", text) }
 
 // reportRatio reports a rate against that of its baseline.
 func (r *run) reportRatio(what string, rate float64, baseline string, baseRate, least float64) {

@@ -3,16 +3,21 @@ package bench
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"os"
 	"runtime"
 	"runtime/pprof"
 	"strings"
+	"sync/atomic"
 
 	"github.com/go-json-experiment/json"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
 
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
@@ -21,23 +26,27 @@ import (
 
 // order is the first line of a server's standard input.
 type order struct {
-	// Config makes it a tcdn, Store or Postgres a bare store, and Downstreams a stateless proxy.
+	// Config makes it a tcdn, Store or Postgres a bare store, Downstreams a stateless proxy,
+	// Downstreams and Store a relay, and Caches a broadcaster.
 	Config, Store, Postgres string
-	Downstreams             []string
+	Downstreams, Caches     []string
 	// Redirects makes it a bare redirector.
 	Redirects bool
 	Profile   string
 }
 
-// memory is a server's answer to each further line.
+// The further lines.
+const askMemory, askFinished = "memory", "finished"
+
+// memory is a server's answer to askMemory.
 type memory struct {
 	// Heap is what it has from the system and has not given back, garbage
 	// included. Allocated is all that it has ever allocated.
 	Heap, Allocated uint64
 }
 
-// Serve is a server under test, in a process of its own. It prints its URL, and
-// runs until its input ends.
+// Serve is a server under test, in a process of its own. It prints its URL and that
+// which takes PURGE, and runs until its input ends.
 func Serve(in io.Reader, out io.Writer) (err error) {
 	lines := bufio.NewScanner(in)
 	var o order
@@ -60,12 +69,16 @@ func Serve(in io.Reader, out io.Writer) (err error) {
 		}()
 	}
 	node.RelaxCollector() // The baselines get this too.
-	url, stop, err := o.start()
-	if err != nil {
+	var s child
+	if err := s.start(o); err != nil {
 		return err
 	}
-	defer stop()
-	for _, err = fmt.Fprintln(out, url); err == nil && lines.Scan(); {
+	defer s.stop()
+	for _, err = fmt.Fprintln(out, s.url, cmp.Or(s.purgeURL, s.url)); err == nil && lines.Scan(); {
+		if lines.Text() == askFinished {
+			_, err = fmt.Fprintln(out, s.finished.Load())
+			continue
+		}
 		var m runtime.MemStats
 		runtime.ReadMemStats(&m)
 		_, err = fmt.Fprintln(out, m.HeapSys-m.HeapReleased, m.TotalAlloc)
@@ -73,42 +86,69 @@ func Serve(in io.Reader, out io.Writer) (err error) {
 	return err
 }
 
-func (o order) start() (url string, stop func(), err error) {
+// child is a server, as its own process has it.
+type child struct {
+	url, purgeURL string
+	stop          func()
+	// finished counts the triggers whose ends are on disk.
+	finished atomic.Int64
+}
+
+func (s *child) start(o order) error {
+	if o.Config != "" {
+		return s.startTcdn(o)
+	}
+	h, err := s.baseline(o)
+	if err == nil {
+		s.url, s.stop, err = endcdn.Listen(h)
+	}
+	return err
+}
+
+func (s *child) baseline(o order) (http.Handler, error) {
 	switch {
 	case o.Redirects:
-		return endcdn.Listen(bareRedirects())
-	case len(o.Downstreams) > 0:
-		return endcdn.Listen(statelessProxy(o.Downstreams))
-	case o.Store != "" || o.Postgres != "":
-		open := bareStore
-		if o.Postgres != "" {
-			open = bareInserts
-		}
-		handler, err := open(o.Store + o.Postgres)
-		if err != nil {
-			return "", nil, err
-		}
-		return endcdn.Listen(handler)
+		return bareRedirects(), nil
+	case len(o.Caches) > 0:
+		return broadcaster(o.Caches), nil
+	case o.Postgres != "":
+		return bareInserts(o.Postgres)
+	case o.Store == "":
+		return statelessProxy(o.Downstreams), nil
 	}
+	commit, err := toFile(o.Store)
+	if len(o.Downstreams) > 0 {
+		return relay(commit, o.Downstreams, &s.finished), err
+	}
+	return bare(commit), err
+}
+
+func (s *child) startTcdn(o order) error {
 	c, problems := kinds.Load(o.Config)
 	if c == nil {
-		return "", nil, fmt.Errorf("%v", problems)
+		return fmt.Errorf("%v", problems)
 	}
 	log, err := os.Create(o.Config + ".log")
 	if err != nil {
-		return "", nil, err
+		return err
 	}
-	n, err := node.Host{}.Open(c, node.NewLogger(c.Log, log).Logger)
+	n, err := node.Host{}.Open(c, node.NewLogger(c.Log, log).WithOptions(zap.Hooks(func(e zapcore.Entry) error {
+		if e.Message == "trigger finished" {
+			s.finished.Add(1)
+		}
+		return nil
+	})))
 	if err != nil {
-		return "", nil, err
+		return err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	stopped := make(chan error)
 	go func() { stopped <- n.Run(ctx) }()
-	return n.URL(), func() {
+	s.url, s.purgeURL, s.stop = n.URL(), n.PurgeURL(), func() {
 		cancel()
 		if err := <-stopped; err != nil {
 			fmt.Fprintln(os.Stderr, err)
 		}
-	}, nil
+	}
+	return nil
 }

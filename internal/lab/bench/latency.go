@@ -3,11 +3,9 @@ package bench
 import (
 	"errors"
 	"fmt"
-	"sync/atomic"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
-	"golang.org/x/sync/errgroup"
 )
 
 // times returns how many milliseconds each call took, one at a time with a
@@ -79,52 +77,4 @@ func (r *run) latency() error {
 	r.report(ms[2]-direct <= allowed, fmt.Sprintf("%.2f ms over the %.2f ms of asking directly", ms[2]-direct, direct), target)
 	r.report((ms[3]-direct)/3 <= allowed, fmt.Sprintf("%.2f ms a hop in a chain of 3", (ms[3]-direct)/3), target)
 	return nil
-}
-
-func (r *run) flood() error {
-	for _, c := range []struct {
-		until    string
-		complete bool
-	}{{"the 201", false}, {"complete", true}} {
-		var rates []float64
-		ms, err := r.medians(r.quietP99(c.complete, nil), r.quietP99(c.complete, &rates))
-		if err != nil {
-			return err
-		}
-		r.report(ms[1] <= 3*ms[0], fmt.Sprintf("p99 to %s %.2f ms beside a flood of %.0f/s, %.2f ms alone: %.2f x",
-			c.until, ms[1], quantile(rates, 0.5), ms[0], ms[1]/ms[0]), "at most 3 x")
-	}
-	return nil
-}
-
-// quietP99 times one upstream's triggers. If floodRates is given, the other
-// upstream's clients meanwhile post as fast as they are answered.
-func (r *run) quietP99(complete bool, floodRates *[]float64) func() (float64, error) {
-	return func() (float64, error) {
-		urls, err := r.sinks(3, nil)
-		if err != nil {
-			return 0, err
-		}
-		s, err := r.tcdn("", urls...)
-		if err != nil {
-			return 0, err
-		}
-		var over atomic.Bool
-		var flood errgroup.Group
-		if floodRates != nil {
-			c, start := r.caller(loud), time.Now()
-			flood.Go(func() error {
-				calls, err := load(r.ctx, func(int) bool { return !over.Load() }, func(_, n int) error { return c.post(s.root, purge(site, n, 1), false) })
-				*floodRates = append(*floodRates, float64(calls)/time.Since(start).Seconds())
-				return err
-			})
-		}
-		c := r.caller(quiet)
-		all, err := r.times(func(n int) error { return c.post(s.root, purge("quiet.example.com", n, 1), complete) })
-		over.Store(true)
-		if err = errors.Join(err, flood.Wait()); err != nil {
-			return 0, err
-		}
-		return quantile(all, 0.99), nil
-	}
 }

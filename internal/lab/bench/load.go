@@ -68,6 +68,16 @@ func (c caller) post(url string, body []byte, complete bool) error {
 	return err
 }
 
+// purge fails unless a PURGE of a path of the site is answered with 200.
+func (c caller) purge(origin, path string) error {
+	req, err := http.NewRequest("PURGE", origin+path, http.NoBody)
+	if err == nil {
+		req.Host, req.Header = site, http.Header{"Authorization": {"Bearer " + c.token}}
+		_, err = c.call(req, http.StatusOK)
+	}
+	return err
+}
+
 // load has each client call do, with a number that is never repeated, for as
 // long as more allows.
 func load(ctx context.Context, more func(n int) bool, do func(client, n int) error) (calls int, err error) {
@@ -107,7 +117,7 @@ func (r *run) rate(do func(client, n int) error) (perSecond float64, err error) 
 // postRate is the rate of one-URL purges.
 func (r *run) postRate(s *server, complete bool) (float64, error) {
 	c := r.caller(loud)
-	return r.rate(func(_, n int) error { return c.post(s.roots[n%len(s.roots)], purge(site, n, 1), complete) })
+	return r.rate(func(_, n int) error { return c.post(s.rootFor(n), purge(site, n, 1), complete) })
 }
 
 func (r *run) listen(h http.Handler) (string, error) {

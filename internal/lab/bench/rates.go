@@ -43,72 +43,82 @@ func (r *run) accept() error {
 		r.acceptRate(func() (*server, error) { return r.behindDead(1) }),
 		r.acceptRate(func() (*server, error) { return r.behindDead(3) }))
 	if err == nil {
-		r.reportRatio("with 1 leg", rates[1], "bare handler", rates[0], 0.6)
-		r.reportRatio("with 3 legs", rates[2], "bare handler", rates[0], 0.6)
+		r.reportRatio("with 1 leg", rates[1], "bare handler", rates[0], 0.8)
+		r.reportRatio("with 3 legs", rates[2], "bare handler", rates[0], 0.8)
 	}
 	return err
+}
+
+// through is the rate of a server that is started for it, with three downstreams.
+func (r *run) through(start func(downstreams []string) (*server, error), rate func(*server) (float64, error)) func() (float64, error) {
+	return func() (float64, error) {
+		urls, err := r.sinks(3, nil)
+		if err != nil {
+			return 0, err
+		}
+		s, err := start(urls)
+		if err != nil {
+			return 0, err
+		}
+		return rate(s)
+	}
 }
 
 func (r *run) complete() error {
-	through := func(options string, rate func(*server) (float64, error)) func() (float64, error) {
-		return func() (float64, error) {
-			urls, err := r.sinks(3, nil)
-			if err != nil {
-				return 0, err
-			}
-			var s *server
-			if options == "proxy" {
-				s, err = r.start("proxy", order{Downstreams: urls})
-			} else {
-				s, err = r.tcdn(options, urls...)
-			}
-			if err != nil {
-				return 0, err
-			}
-			return rate(s)
-		}
+	proxy := func(urls []string) (*server, error) { return r.start("proxy", order{Downstreams: urls}) }
+	relay := func(urls []string) (*server, error) {
+		return r.start("relay", order{Downstreams: urls, Store: r.path(".db")})
 	}
-	const merge = ", merge: true"
+	single := func(urls []string) (*server, error) { return r.tcdn("", urls...) }
+	merging := func(urls []string) (*server, error) { return r.tcdn(", merge: true", urls...) }
 	waiting := func(s *server) (float64, error) { return r.postRate(s, true) }
-	rates, err := r.medians(through("proxy", waiting), through("", r.stormRate), through(merge, r.stormRate), through("", waiting), through(merge, waiting))
+	rates, err := r.medians(r.through(relay, r.stormRate), r.through(single, r.stormRate), r.through(merging, r.stormRate),
+		r.through(proxy, waiting), r.through(single, waiting), r.through(merging, waiting))
 	if err == nil {
-		r.reportRatio("a storm", rates[1], "stateless proxy", rates[0], 0.6)
-		r.reportRatio("a storm with merge", rates[2], "stateless proxy", rates[0], 1.25)
-		r.reportRatio("clients that wait", rates[3], "stateless proxy", rates[0], 0.6)
-		r.reportRatio("clients that wait, with merge", rates[4], "stateless proxy", rates[0], 1.25)
+		r.reportRatio("a storm", rates[1], "relay", rates[0], 0.9)
+		r.reportRatio("a storm with merge", rates[2], "relay", rates[0], 2)
+		r.note(fmt.Sprintf("to the stateless proxy's %.0f/s: the relay %.2f x, clients that wait %.2f x, and with merge %.2f x",
+			rates[3], rates[0]/rates[3], rates[4]/rates[3], rates[5]/rates[3]))
 	}
 	return err
 }
 
-// stormRate has the clients post without waiting for the result. The clock
-// stops when the last trigger is complete.
+// stormRate has the clients of one upstream post without waiting for the result.
 func (r *run) stormRate(s *server) (float64, error) {
-	c, start := r.caller(loud), time.Now()
-	posted, err := load(r.ctx, func(n int) bool { return n <= clients || time.Since(start) < r.Duration },
-		func(_, n int) error { return c.post(s.roots[n%len(s.roots)], purge(site, n, 1), false) })
-	// Lanes go in order, so little is left once this one is through.
-	if err == nil {
-		err = c.post(s.root, purge(site, 0, 1), true)
-	}
-	client := cdni.Client{Root: s.root, Dialect: cdni.V2, Token: loud, Transport: c.transport}
-	count := func(state cdni.State) (n int) {
-		var list *cdni.Collection
-		if err == nil {
-			list, _, err = client.List(r.ctx, s.root+"/state/"+string(state), cdni.Options{})
+	c := r.caller(loud)
+	return r.storm(s, []string{loud}, func(n int) error { return c.post(s.rootFor(n), purge(site, n, 1), false) })
+}
+
+// storm has the clients make triggers for a round, with some upstreams' tokens. The clock stops when
+// the last has finished, and they must then all be complete.
+func (r *run) storm(s *server, tokens []string, post func(n int) error) (float64, error) {
+	start := time.Now()
+	posted, err := load(r.ctx, func(n int) bool { return n <= clients || time.Since(start) < r.Duration }, func(_, n int) error { return post(n) })
+	for finished := 0; err == nil; time.Sleep(2 * time.Millisecond) {
+		if finished, err = s.finished(); finished == posted {
+			break
 		}
+		if time.Since(start) > 20*r.Duration+time.Minute {
+			err = fmt.Errorf("%d of %d triggers have finished", finished, posted)
+		}
+	}
+	rate := float64(posted) / time.Since(start).Seconds()
+	if err != nil || s.order.Config == "" {
+		return rate, err
+	}
+	complete, transport := 0, r.caller("").transport
+	for _, token := range tokens {
+		client := cdni.Client{Root: s.root, Dialect: cdni.V2, Token: token, Transport: transport}
+		list, _, err := client.List(r.ctx, s.root+"/state/complete", cdni.Options{})
 		if err != nil {
-			return 0
+			return 0, err
 		}
-		return len(slices.Collect(list.Triggers))
+		complete += len(slices.Collect(list.Triggers))
 	}
-	for count(cdni.Pending)+count(cdni.Active) > 0 {
-		time.Sleep(time.Millisecond)
+	if complete != posted {
+		return 0, fmt.Errorf("%d of %d triggers are complete", complete, posted)
 	}
-	took := time.Since(start)
-	if complete := count(cdni.Complete); err == nil && complete != posted+1 {
-		err = fmt.Errorf("%d of %d triggers are complete", complete, posted+1)
-	}
-	return float64(posted+1) / took.Seconds(), err
+	return rate, nil
 }
 
 func (r *run) isolation() error {

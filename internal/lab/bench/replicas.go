@@ -49,11 +49,11 @@ func (r *run) cluster(replicas int, options string, downstreams ...string) (*ser
 	}
 	database, err := r.schema()
 	var last *server
-	var roots []string
-	for err == nil && len(roots) < replicas {
-		if last, err = r.tcdnOn(fmt.Sprintf("postgres: %q", database), 0, options, downstreams); err == nil {
-			roots = append(roots, last.root)
-			last.roots = roots
+	var all []*server
+	for err == nil && len(all) < replicas {
+		if last, err = r.tcdnWith(setup{store: fmt.Sprintf("postgres: %q", database), downstreams: downstreams, options: options}); err == nil {
+			all = append(all, last)
+			last.replicas = all
 		}
 	}
 	return last, err
@@ -61,7 +61,7 @@ func (r *run) cluster(replicas int, options string, downstreams ...string) (*ser
 
 func (r *run) replicas() error {
 	if r.Postgres == "" {
-		_, _ = fmt.Fprintf(r.out, "%-9s  not run, since it needs --postgres\n", r.name)
+		r.note("not run, since it needs --postgres")
 		return nil
 	}
 	accepts := func(replicas int) func() (float64, error) {
@@ -100,7 +100,8 @@ func (r *run) replicas() error {
 	r.reportRatio("accepts by 1 replica", rates[2], "bare batched inserts", rates[0], 0.5)
 	for i, what := range []string{"accepts", "a storm"} {
 		file, one, three := rates[3*i+1], rates[3*i+2], rates[3*i+3]
-		_, _ = fmt.Fprintf(r.out, "%-9s  %-6s  %s: bbolt %.0f/s, 1 replica %.0f/s: %.2f x; 3 replicas %.0f/s: %.2f x one\n", r.name, "", what, file, one, one/file, three, three/one)
+		r.note(fmt.Sprintf("%s: bbolt %.0f/s, 1 replica %.0f/s: %.2f x", what, file, one, one/file))
+		r.reportRatio(what+", 3 replicas", three, "1 replica", one, 0.8)
 	}
 	return nil
 }

@@ -32,10 +32,7 @@ func (r *run) backlog() error {
 	}
 	r.report(m.Heap < 150*megabyte, fmt.Sprintf("heap %.0f MB with %d open triggers", float64(m.Heap)/megabyte, r.Backlog), "under 150 MB")
 	full.stop()
-	// Its dead downstream keeps its port through the rounds.
-	kept := r.cleanups
-	defer func() { r.cleanups = append(kept, r.cleanups...) }()
-	r.cleanups = nil
+	defer r.keepThroughRounds()() // Its dead downstream keeps its port.
 
 	var ready time.Duration
 	rates, err := r.medians(
@@ -118,5 +115,6 @@ func (r *run) size() error {
 	small, large := quantile(allocated[10_000], 0.5), quantile(allocated[100_000], 0.5)
 	r.report(ms[1] <= linear*ms[0], fmt.Sprintf("100000 URLs complete in %.0f ms, 10000 in %.0f ms: %.1f x", ms[1], ms[0], ms[1]/ms[0]), target)
 	r.report(large <= linear*small, fmt.Sprintf("100000 URLs allocate %.0f MB, 10000 %.0f MB: %.1f x", large, small, large/small), target)
+	r.report(large < 100, fmt.Sprintf("100000 URLs allocate %.0f MB", large), "under 100 MB")
 	return nil
 }

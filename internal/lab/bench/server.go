@@ -7,6 +7,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"sync"
 
 	"github.com/go-json-experiment/json"
@@ -16,12 +18,14 @@ import (
 type server struct {
 	// root is where it takes triggers.
 	root string
-	// roots has those of its replicas too, among which posts are dealt out.
-	roots []string
-	order order
-	in    io.WriteCloser
-	out   *bufio.Reader
-	stop  func()
+	// purges is the origin that takes PURGE.
+	purges string
+	// replicas has it and any others on its store, among which posts are dealt out.
+	replicas []*server
+	order    order
+	in       io.WriteCloser
+	out      *bufio.Reader
+	stop     func()
 }
 
 func (r *run) start(kind string, o order) (*server, error) {
@@ -50,21 +54,34 @@ func (r *run) start(kind string, o order) (*server, error) {
 		_, err = fmt.Fprintf(in, "%s\n", line)
 	}
 	if err == nil {
-		_, err = fmt.Fscanln(s.out, &s.root)
+		_, err = fmt.Fscanln(s.out, &s.root, &s.purges)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the %s server did not start: %w", kind, err)
 	}
 	s.root += "/v2/triggers"
-	s.roots = []string{s.root}
+	s.replicas = []*server{s}
 	return s, nil
 }
 
 func (s *server) memory() (m memory, err error) {
-	if _, err = fmt.Fprintln(s.in); err == nil {
+	if _, err = fmt.Fprintln(s.in, askMemory); err == nil {
 		_, err = fmt.Fscanln(s.out, &m.Heap, &m.Allocated)
 	}
 	return m, err
+}
+
+// rootFor returns where a call with a number is posted.
+func (s *server) rootFor(n int) string { return s.replicas[n%len(s.replicas)].root }
+
+// finished returns how many triggers it and its replicas have finished.
+func (s *server) finished() (all int, err error) {
+	for i, n := 0, 0; err == nil && i < len(s.replicas); i, all = i+1, all+n {
+		if _, err = fmt.Fprintln(s.replicas[i].in, askFinished); err == nil {
+			_, err = fmt.Fscanln(s.replicas[i].out, &n)
+		}
+	}
+	return all, err
 }
 
 func (r *run) path(suffix string) string {
@@ -77,27 +94,58 @@ const (
 	quiet = "quiet"
 )
 
+// setup is what a tcdn has beyond its defaults.
+type setup struct {
+	// store has the keys of store. Without them it has a new file.
+	store string
+	// downstreams are URLs, and options the further keys of each.
+	downstreams []string
+	options     string
+	// tenants is the number of further upstreams, each with a rewrite rule at each downstream.
+	tenants int
+	// caches are the origins of one more downstream's Varnish nodes. With them it listens for PURGE too.
+	caches []string
+}
+
+// tenant returns the token and the host of a further upstream.
+func tenant(i int) (token, host string) {
+	token = "t" + strconv.Itoa(i)
+	return token, token + ".example.com"
+}
+
 // tcdn starts one with its defaults, an empty store and a log in a file. Each
 // downstream has a rewrite rule, and the options given.
 func (r *run) tcdn(options string, downstreams ...string) (*server, error) {
-	return r.tcdnOn(fmt.Sprintf("path: %q", filepath.Base(r.path(".db"))), r.started, options, downstreams)
+	return r.tcdnWith(setup{downstreams: downstreams, options: options})
 }
 
-func (r *run) tcdnOn(store string, pid int, options string, downstreams []string) (*server, error) {
-	file := fmt.Sprintf(`pid: AS64500:%d
+func (r *run) tcdnWith(s setup) (*server, error) {
+	pid := 0 // Replicas have the same.
+	if s.store == "" {
+		pid, s.store = r.started, fmt.Sprintf("path: %q", filepath.Base(r.path(".db")))
+	}
+	file := fmt.Appendf(nil, `pid: AS64500:%d
 listen: 127.0.0.1:0
 store: {%s}
 upstreams:
   - {name: loud, pid: "AS64496:1", token: %s, hosts: [www.example.com, edge.example.net/www]}
   - {name: quiet, pid: "AS64497:1", token: %s, hosts: [quiet.example.com]}
-downstreams:
-`, pid, store, loud, quiet)
-	for i, url := range downstreams {
-		file += fmt.Sprintf("  - {name: d%d, pid: \"AS64501:%d\", kind: cit-v2, url: %q, token: %s, "+
-			"rewrite: [{from: www.example.com, to: edge.example.net/www}]%s}\n", i, i, url, loud, options)
+`, pid, s.store, loud, quiet)
+	rules := []byte("{from: www.example.com, to: edge.example.net/www}")
+	for i := range s.tenants {
+		token, host := tenant(i)
+		file = fmt.Appendf(file, "  - {name: %s, pid: \"AS64498:%d\", token: %s, hosts: [%s]}\n", token, i, token, host)
+		rules = fmt.Appendf(rules, ", {from: %s, to: edge.example.net/%s}", host, token)
+	}
+	file = append(file, "downstreams:\n"...)
+	for i, url := range s.downstreams {
+		file = fmt.Appendf(file, "  - {name: d%d, pid: \"AS64501:%d\", kind: cit-v2, url: %q, token: %s, rewrite: [%s]%s}\n", i, i, url, loud, rules, s.options)
+	}
+	if s.caches != nil {
+		file = fmt.Appendf(file, "  - {name: caches, pid: \"AS64502:0\", kind: varnish, nodes: [%s]}\npurge: {listen: 127.0.0.1:0}\n", strings.Join(s.caches, ", "))
 	}
 	path := r.path(".yaml")
-	if err := os.WriteFile(path, []byte(file), 0o600); err != nil {
+	if err := os.WriteFile(path, file, 0o600); err != nil {
 		return nil, err
 	}
 	return r.start("tcdn", order{Config: path})
