@@ -40,7 +40,7 @@ type links struct {
 	// These two are set once the node has a cascade.
 	redirects  *redirection.Router
 	jobs       []func(context.Context)
-	transports []*http.Transport
+	transports []interface{ CloseIdleConnections() }
 }
 
 // kept is what goes on from one config to the next.
@@ -144,7 +144,9 @@ func (l *links) expander(f config.Fetch) cascade.Expander {
 }
 
 func (l *links) transport(d config.Downstream, cert *tls.Certificate) http.RoundTripper {
-	return l.tapped(d.Name, l.direct(d, cert))
+	inline := exchange.NewInline(l.direct(d, cert))
+	l.transports = append(l.transports, inline)
+	return l.tapped(d.Name, inline)
 }
 
 func (l *links) direct(d config.Downstream, cert *tls.Certificate) *http.Transport {
