@@ -32,13 +32,14 @@ const plansInMemory = 8192
 
 // Cascade is safe for concurrent use.
 type Cascade struct {
-	store     *store.Store
-	log       *zap.Logger
-	committer *commit.Committer
-	couriers  *courier.Shared
-	memory    budget.Pool
-	clock     clock
-	waiters   waiters
+	store          *store.Store
+	log            *zap.Logger
+	committer      *commit.Committer
+	couriers       *courier.Shared
+	memory         budget.Pool
+	clock          clock
+	waiters        waiters
+	prepositioning prepositioning
 
 	// reloading is held to replace any of the three below.
 	reloading sync.Mutex

@@ -3,6 +3,7 @@ package cascade
 import (
 	"errors"
 	"iter"
+	"slices"
 
 	"github.com/google/uuid"
 	"go.uber.org/zap"
@@ -26,6 +27,12 @@ func legBefore(w *commit.Write, i int) *store.Leg {
 		return &noLeg
 	}
 	return &w.Before.Legs[i]
+}
+
+func (e effects) Writing(r *store.Record) {
+	if slices.Contains(r.Marks, machine.FillMark) {
+		e.prepositioning.note(r.Upstream, true)
+	}
 }
 
 // Written tells each lane of its legs that have a task, or had one.

@@ -3,6 +3,7 @@ package cascade
 import (
 	"bytes"
 	"slices"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -23,6 +24,8 @@ type Version struct {
 	Modifying bool
 	// Weight is the size in bytes of the trigger or of its largest leg, if that is large.
 	Weight int
+	// Modified is when the Revision last grew.
+	Modified time.Time
 }
 
 func versionOf(r *store.Record) Version {
@@ -31,7 +34,7 @@ func versionOf(r *store.Record) Version {
 	for i := range r.Legs { // One with the URLs of a list is larger than its trigger.
 		weight = max(weight, r.Legs[i].Weight)
 	}
-	return Version{r.State, r.Revision, r.Dialect, modifying, int(weight)}
+	return Version{r.State, r.Revision, r.Dialect, modifying, int(weight), r.Modified.Time()}
 }
 
 // Resource is a trigger as its upstream sees it.

@@ -3,6 +3,7 @@ package cdni
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"iter"
 	"slices"
 	"strings"
@@ -26,6 +27,40 @@ func inexpressible(code Code, d Dialect, what string) error {
 
 func marshal[T any](v T) ([]byte, error) {
 	return json.Marshal(&v, jsontext.AllowInvalidUTF8(true))
+}
+
+// large is the bytes from which a document's memory is worth planning.
+const large = 16 << 10
+
+// marshalAbout is marshal for a document of about a size, whose large parts are JSON already.
+func marshalAbout[T any](v T, size int) ([]byte, error) {
+	if size < large {
+		return marshal(v)
+	}
+	out := bytes.NewBuffer(make([]byte, 0, size+size/3)) // The encoder writes into it directly, and keeps a quarter free.
+	err := json.MarshalWrite(out, &v, jsontext.AllowInvalidUTF8(true))
+	return out.Bytes(), err
+}
+
+// marshalList is marshalAbout for one that is large only for its many items.
+func marshalList[T any](v T, size int) ([]byte, error) {
+	if size < large {
+		return marshal(v)
+	}
+	out := bytes.NewBuffer(make([]byte, 0, size+large))
+	err := json.MarshalWrite(struct{ io.Writer }{out}, &v, jsontext.AllowInvalidUTF8(true))
+	return out.Bytes(), err
+}
+
+// textSize returns about how many bytes some specs take as JSON.
+func textSize(specs []Spec) (size int) {
+	for i := range specs {
+		size += 100
+		for _, v := range specs[i].Values {
+			size += len(v) + len(`"",`)
+		}
+	}
+	return size
 }
 
 func encodeEach[T any](all []T, encode func(T) (jsontext.Value, error)) ([]jsontext.Value, error) {

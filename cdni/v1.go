@@ -115,7 +115,7 @@ func encodeV1Trigger(d Dialect, t *Trigger) ([]byte, error) {
 	if w.Unknown, err = carry(d, v1CommandNames, t.Envelope); err != nil {
 		return nil, err
 	}
-	return marshal(w)
+	return marshalAbout(w, len(text))
 }
 
 func (w writer) v1Trigger(t *Trigger) (jsontext.Value, error) {
@@ -157,5 +157,5 @@ func (w writer) v1Trigger(t *Trigger) (jsontext.Value, error) {
 		with.add("extensions", array)
 		rest = with.text
 	}
-	return marshal(v1Trigger{new(string(t.Action)), selection, rest})
+	return marshalList(v1Trigger{new(string(t.Action)), selection, rest}, textSize(t.Specs))
 }

@@ -118,5 +118,5 @@ func encodeV2Trigger(d Dialect, t *Trigger) ([]byte, error) {
 	if w.Unknown, err = carry(d, v2TriggerNames, t.Unknown, t.Envelope); err != nil {
 		return nil, err
 	}
-	return marshal(w)
+	return marshalList(w, textSize(t.Specs))
 }

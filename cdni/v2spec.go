@@ -1,16 +1,35 @@
 package cdni
 
 import (
+	"bytes"
+
 	"github.com/go-json-experiment/json/jsontext"
 )
 
 type v2Spec struct {
 	Subject   *string        `json:"trigger-subject,omitzero"`
 	Type      *string        `json:"cit-spec-type,omitzero"`
-	Value     jsontext.Value `json:"cit-spec-value,omitzero"`
+	Value     span           `json:"cit-spec-value,omitzero"`
 	SVTAType  *string        `json:"generic-trigger-spec-type,omitzero"`
-	SVTAValue jsontext.Value `json:"generic-trigger-spec-value,omitzero"`
+	SVTAValue span           `json:"generic-trigger-spec-value,omitzero"`
 	Unknown   jsontext.Value `json:",embed"`
+}
+
+// span is where a value is in the text that is being read. It saves a copy of one that may be large.
+type span struct{ from, to int64 }
+
+func (s *span) UnmarshalJSONFrom(dec *jsontext.Decoder) error {
+	value, err := dec.ReadValue()
+	s.from, s.to = dec.InputOffset()-int64(len(value)), dec.InputOffset()
+	return err
+}
+
+// in returns nil for a value that was absent.
+func (s span) in(text []byte) jsontext.Value {
+	if s.to == 0 {
+		return nil
+	}
+	return text[s.from:s.to:s.to]
 }
 
 var v2SpecNames = []string{
@@ -42,7 +61,7 @@ func decodeV2Spec(text jsontext.Value) (Spec, error) {
 	if err := unmarshal(text, &w); err != nil {
 		return Spec{}, err
 	}
-	kind, value, valueName, err := eitherSpelling("spec", w.Type, w.Value, w.SVTAType, w.SVTAValue)
+	kind, value, valueName, err := eitherSpelling("spec", w.Type, w.Value.in(text), w.SVTAType, w.SVTAValue.in(text))
 	if err != nil {
 		return Spec{}, err
 	}
@@ -85,7 +104,15 @@ func eitherSpelling(noun string, cit *string, citValue jsontext.Value, generic *
 
 func (s *Spec) readValue(text jsontext.Value) error {
 	var w specValue
-	if err := unmarshal(text, &w); err != nil {
+	if len(text) > large && s.Type == URLs { // A list that grows as it is read leaves four times its size as garbage.
+		w.URLs = make([]string, 0, min(bytes.Count(text, []byte(","))+1, len(text)/len(`"http://a.b/c.ts",`)))
+	}
+	err := unmarshal(text, &w)
+	if err == nil && len(w.URLs) == 0 && cap(w.URLs) > 0 { // It may have been absent.
+		w = specValue{}
+		err = unmarshal(text, &w)
+	}
+	if err != nil {
 		return err
 	}
 	own := selector[s.Type]
@@ -122,7 +149,6 @@ func (s *Spec) readValue(text jsontext.Value) error {
 	case Regex:
 		s.Match.Expr = *w.Regex
 	case ObjectList:
-		var err error
 		s.Objects, err = decodeObjects(own, w.Objects)
 		return err
 	}

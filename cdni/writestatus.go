@@ -119,10 +119,10 @@ func (l errorList) MarshalJSONTo(enc *jsontext.Encoder) error {
 	return enc.WriteToken(jsontext.EndArray)
 }
 
-// emit writes v to out or, if that is nil, returns it.
-func emit[T any](out io.Writer, v T) (text []byte, err error) {
+// emit writes v, of about a size, to out or, if that is nil, returns it.
+func emit[T any](out io.Writer, v T, size int) (text []byte, err error) {
 	if out == nil {
-		text, err = marshal(v)
+		text, err = marshalAbout(v, size)
 	} else {
 		err = json.MarshalWrite(out, &v, jsontext.AllowInvalidUTF8(true))
 	}
@@ -175,7 +175,7 @@ func (w writer) v1Status(to io.Writer, t *Trigger, s *Status) ([]byte, error) {
 	} else {
 		out.Trigger, out.Errors = trigger, errs
 	}
-	return emit(to, out)
+	return emit(to, out, textSize(t.Specs))
 }
 
 type v2Status struct {
@@ -206,12 +206,12 @@ func (w writer) v2Error(e Error) (jsontext.Value, error) {
 	if err != nil {
 		return nil, err
 	}
-	return marshal(struct {
+	return marshalAbout(struct {
 		Head    errorHead        `json:",embed"`
 		Specs   []jsontext.Value `json:"specs"`
 		Objects []href           `json:"objects,omitempty"`
 		Unknown jsontext.Value   `json:",embed"`
-	}{head, specs, hrefs(e.Objects), without(e.Unknown, errorNames)})
+	}{head, specs, hrefs(e.Objects), without(e.Unknown, errorNames)}, textSize(e.Specs))
 }
 
 func (w writer) v2Status(to io.Writer, t *Trigger, s *Status) ([]byte, error) {
@@ -230,5 +230,5 @@ func (w writer) v2Status(to io.Writer, t *Trigger, s *Status) ([]byte, error) {
 	if out.Extensions, err = encodeEach(t.Extensions, w.extension); err != nil {
 		return nil, err
 	}
-	return emit(to, out)
+	return emit(to, out, textSize(t.Specs))
 }

@@ -146,7 +146,7 @@ func moved(u URL, from, to Prefix) string {
 	if from == to {
 		return u.text
 	}
-	return u.scheme + to.host + to.path + u.rest[len(from.path):]
+	return u.scheme() + to.host + to.path + u.rest[len(from.path):]
 }
 
 // inner returns the regions inside r that do not move with it.

@@ -9,10 +9,9 @@ const MaxURL = 16 << 10
 
 // URL is a content or metadata URL, split but never cleaned or re-encoded.
 type URL struct {
-	text   string
-	scheme string // as given, with "://"
-	host   string // lower case, without the scheme's default port
-	rest   string // from the path on; starts with "/"
+	text string
+	host string // lower case, without the scheme's default port
+	rest string // from the path on; starts with "/"
 }
 
 // ParseURL refuses a URL that could leave the prefix that it seems to be under.
@@ -35,7 +34,7 @@ func ParseURL(text string) (URL, error) {
 	if err != nil {
 		return URL{}, err
 	}
-	u := URL{text, scheme, host, after[end:]}
+	u := URL{text, host, after[end:]}
 	if !strings.HasPrefix(u.rest, "/") {
 		u.rest = "/" + u.rest
 	}
@@ -46,6 +45,9 @@ func ParseURL(text string) (URL, error) {
 }
 
 func (u URL) String() string { return u.text }
+
+// scheme is as given, with "://".
+func (u URL) scheme() string { return u.text[:strings.IndexByte(u.text, '/')+len("//")] }
 
 // Key names the object: URLs that differ only in scheme, in the case of the
 // host or in a default port have the same key.

@@ -137,3 +137,28 @@ func TestEachErrorOfALargeTriggerQuotesIt(t *testing.T) {
 		}
 	})
 }
+
+func TestAnUnchangedLargeTriggerIsNotRead(t *testing.T) {
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		p, body := w.tcdn(toEast+tight), large()
+		url := p.create(body)
+		w.pass(time.Second)
+		etag := p.get(url).header.Get("ETag")
+
+		// A body that is slow to come has all the memory.
+		from, to := io.Pipe()
+		go func() {
+			if resp, err := w.client.Post(p.base+"/v2/triggers", "application/json", from); err == nil {
+				w.must(resp.Body.Close())
+			}
+		}()
+		_, err := io.WriteString(to, body)
+		w.must(err)
+		w.pass(time.Second)
+		same(w, "a conditional read", p.get(url, "If-None-Match: "+etag).code, http.StatusNotModified)
+		whole := p.get(url)
+		same(w, "a whole one", fmt.Sprint(whole.code, whole.header["Etag"]), "503 []")
+		w.must(to.Close())
+	})
+}

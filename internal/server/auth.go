@@ -21,6 +21,7 @@ type settings struct {
 	// byToken is keyed by a hash, so that the time of a look-up says nothing of a token.
 	byToken    map[[sha256.Size]byte]*config.Upstream
 	byCertName map[string]*config.Upstream
+	byNetwork  networks
 	anonymous  *config.Upstream
 	// rates limits the triggers that each upstream creates.
 	rates map[*config.Upstream]*rate.Limiter
@@ -32,6 +33,7 @@ func newSettings(c *config.Config, others Interfaces) *settings {
 	for i := range c.Upstreams {
 		u := &c.Upstreams[i]
 		s.rates[u] = rate.NewLimiter(rate.Limit(u.Rate), u.Rate)
+		s.byNetwork.add(u)
 		if u.Token != "" {
 			s.byToken[sha256.Sum256([]byte(u.Token))] = u
 		}

@@ -46,16 +46,41 @@ func (s *settings) purger(r *http.Request) (*config.Upstream, error) {
 	}
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr) // No network has the zero address.
 	from := peer.Addr().Unmap().WithZone("")
-	switch i := slices.IndexFunc(s.Upstreams, func(u config.Upstream) bool {
-		return slices.ContainsFunc(u.Networks, func(n netip.Prefix) bool { return n.Contains(from) })
-	}); {
+	switch u := s.byNetwork.find(from); {
 	case fromWebPage(r):
-	case i >= 0:
-		return &s.Upstreams[i], nil
+	case u != nil:
+		return u, nil
 	case s.anonymous != nil && from.IsLoopback():
 		return s.anonymous, nil
 	}
 	return nil, refuse(http.StatusUnauthorized, fmt.Sprintf("send an upstream CDN's bearer token; %s is not in the purge-from of any, or this is a web page", from))
+}
+
+// networks finds an upstream by its purge-from, however many there are. No two upstreams' overlap.
+type networks struct {
+	owners map[netip.Prefix]*config.Upstream
+	// lengths are those that the prefixes have.
+	lengths []int
+}
+
+func (n *networks) add(u *config.Upstream) {
+	for _, network := range u.Networks {
+		if n.owners == nil {
+			n.owners = map[netip.Prefix]*config.Upstream{}
+		}
+		if n.owners[network.Masked()] = u; !slices.Contains(n.lengths, network.Bits()) {
+			n.lengths = append(n.lengths, network.Bits())
+		}
+	}
+}
+
+func (n *networks) find(address netip.Addr) *config.Upstream {
+	for _, bits := range n.lengths {
+		if network, err := address.Prefix(bits); err == nil && n.owners[network] != nil {
+			return n.owners[network]
+		}
+	}
+	return nil
 }
 
 // fromWebPage reports whether a browser has sent a request. For an image or a link it sends no Origin.
@@ -73,9 +98,10 @@ func (c *call) purge(origin string) error {
 	}
 	// A cache in between must not answer the next GET.
 	c.header().Set(echo.HeaderCacheControl, "no-store")
-	leave := c.server.turns.enter(c.upstream.Name)
+	place := c.server.turns.enter(c.upstream.Name)
 	res, err := c.create(t)
-	if leave(); err != nil {
+	c.server.turns.leave(place)
+	if err != nil {
 		return err
 	}
 	if wait := c.wait(); wait > 0 {
@@ -98,7 +124,7 @@ func (c *call) purge(origin string) error {
 func (c *call) siteOf(r *http.Request) string {
 	// The scheme counts for nothing, but for which port is the default one.
 	host := strings.TrimSuffix(r.Host, ":80")
-	if host == "" || c.settings.owned(host) {
+	if host == "" || c.upstream.HasHost(host) || c.settings.owned(host) {
 		return host
 	}
 	name := (&url.URL{Host: host}).Hostname()

@@ -71,7 +71,7 @@ func (c *call) get(id uuid.UUID, v cascade.Version) (*cascade.Resource, error) {
 
 // accept returns no Resource if the command is a cancel.
 func (c *call) accept(dialect cdni.Dialect, body []byte) (cmd cdni.Command, res *cascade.Resource, err error) {
-	defer c.server.turns.enter(c.upstream.Name)()
+	defer c.server.turns.leave(c.server.turns.enter(c.upstream.Name))
 	if cmd, err = dialect.DecodeCommand(body); err != nil || cmd.Trigger == nil {
 		return cmd, nil, err
 	}
@@ -97,8 +97,8 @@ func (c *call) etag(v cascade.Version) string {
 	return `"` + strconv.FormatUint(v.Revision, 10) + `"`
 }
 
-func (c *call) validators(res *cascade.Resource) validators {
-	return validators{c.etag(res.Version), res.Status.Modified, res.State.Finished()}
+func (c *call) validators(v cascade.Version) validators {
+	return validators{c.etag(v), v.Modified, v.State.Finished()}
 }
 
 // extend adds what ?status=extended asks for.
@@ -116,7 +116,7 @@ func (c *call) answer(status int, res *cascade.Resource) error {
 	}
 	mediaType := res.Dialect.MediaTypes().Status
 	if res.Weight > 0 && len(res.Status.Errors) > 1 { // Each error may be as large as the trigger.
-		c.validators(res).write(c.header())
+		c.validators(res.Version).write(c.header())
 		c.header().Set(echo.HeaderContentType, mediaType)
 		c.releaseWork()
 		return c.stream(status, func(w io.Writer) error { return res.Dialect.WriteStatus(w, res.Trigger, &res.Status) })
@@ -125,7 +125,7 @@ func (c *call) answer(status int, res *cascade.Resource) error {
 	if err != nil {
 		return err
 	}
-	c.validators(res).write(c.header())
+	c.validators(res.Version).write(c.header())
 	c.releaseWork()
 	c.header().Set(echo.HeaderContentLength, strconv.Itoa(len(body)+1))
 	if err := c.Blob(status, mediaType, body); err != nil {
@@ -182,8 +182,12 @@ func (c *call) read() error {
 	if !c.settings.MaskPIDs {
 		c.header().Set("Link", "<"+c.url(c.root)+"/"+id.String()+`/downstreams>; rel="`+inspect.ProgressRel+`"`)
 	}
+	if c.fresh(c.validators(v)) {
+		return nil
+	}
 	res, err := c.get(id, v)
-	if err != nil || c.fresh(c.validators(res)) {
+	if err != nil {
+		c.forgetValidators()
 		return err
 	}
 	return c.answer(http.StatusOK, res)

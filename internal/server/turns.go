@@ -1,71 +1,61 @@
 package server
 
-import (
-	"sync"
-	"time"
-)
+import "sync"
 
-const (
-	// fairShare is how many triggers a flooding upstream may have on their way to
-	// the disk while a quiet one is about.
-	fairShare = 2
-	// recent is how long an upstream counts as being about, or as flooding.
-	recent = time.Second
-)
+// places is how many triggers may be on their way to the disk. That fills a
+// commit, and bounds both its length and the memory of small triggers.
+const places = 256
 
-// turns keeps one upstream's flood from filling the queues that all share: the
-// processor's, and the store's. It holds the flood back only while an upstream
-// that is not flooding would suffer, since large commits are what make tcdn fast.
+// turns shares those places among the upstreams. One that is alone may have them all. A place
+// that comes free goes to the waiting upstreams in turn, and one that has none never waits.
 type turns struct {
-	mu  sync.Mutex
-	all map[string]*turn
+	mu     sync.Mutex
+	inside int
+	all    map[string]*turn
+	// line has the upstreams that are waiting, the next to be served first.
+	line []*turn
 }
 
 type turn struct {
 	inside  int
 	waiting []chan struct{}
-	// seen is when it last came, and flooded when it last wanted more than its share.
-	seen, flooded time.Time
 }
 
 // enter returns once the upstream may go on. leave must be called afterwards.
-func (t *turns) enter(upstream string) (leave func()) {
+func (t *turns) enter(upstream string) *turn {
 	t.mu.Lock()
-	own, now := t.all[upstream], time.Now()
+	own := t.all[upstream]
 	if own == nil {
 		if own = new(turn); t.all == nil {
 			t.all = map[string]*turn{}
 		}
 		t.all[upstream] = own
 	}
-	if own.seen = now; own.inside >= fairShare {
-		own.flooded = now
+	if t.inside < places || own.inside == 0 && len(own.waiting) == 0 {
+		t.inside, own.inside = t.inside+1, own.inside+1
+		t.mu.Unlock()
+		return own
 	}
 	admitted := make(chan struct{})
-	own.waiting = append(own.waiting, admitted)
-	t.admit(own, now)
+	if own.waiting = append(own.waiting, admitted); len(own.waiting) == 1 {
+		t.line = append(t.line, own)
+	}
 	t.mu.Unlock()
 	<-admitted
-	return func() {
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		own.inside--
-		t.admit(own, time.Now())
-	}
+	return own
 }
 
-func (t *turns) admit(own *turn, now time.Time) {
-	for len(own.waiting) > 0 && (own.inside < fairShare || !t.quietOneAbout(own, now)) {
-		close(own.waiting[0])
-		own.waiting, own.inside = own.waiting[1:], own.inside+1
+func (t *turns) leave(own *turn) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.inside, own.inside = t.inside-1, own.inside-1
+	if t.inside >= places || len(t.line) == 0 {
+		return
 	}
-}
-
-func (t *turns) quietOneAbout(except *turn, now time.Time) bool {
-	for _, other := range t.all {
-		if other != except && now.Sub(other.seen) < recent && now.Sub(other.flooded) >= recent {
-			return true
-		}
+	next := t.line[0]
+	close(next.waiting[0])
+	t.line, next.waiting = t.line[1:], next.waiting[1:]
+	if t.inside, next.inside = t.inside+1, next.inside+1; len(next.waiting) > 0 {
+		t.line = append(t.line, next)
 	}
-	return false
 }

@@ -1,38 +1,47 @@
 package server
 
 import (
-	"sync/atomic"
+	"maps"
 	"testing"
 	"testing/synctest"
-	"time"
 )
 
-func TestAFloodYieldsOnlyWhileAQuietUpstreamIsAbout(t *testing.T) {
+func TestUpstreamsShareThePlacesAndNoneGoesUnused(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var all turns
-		// inside returns how many of 20 callers are let in at once.
-		inside := func(upstream string) int {
-			var n atomic.Int32
-			release := make(chan struct{})
-			for range 20 {
-				go func() {
-					defer all.enter(upstream)()
-					n.Add(1)
-					<-release
-				}()
+		type visit struct {
+			upstream string
+			place    *turn
+		}
+		admitted := make(chan visit, 9*places)
+		come := func(upstream string, count int) {
+			for range count {
+				go func() { admitted <- visit{upstream, all.enter(upstream)} }()
 			}
 			synctest.Wait()
-			defer synctest.Wait()
-			defer close(release)
-			return int(n.Load())
 		}
-		alone := inside("a")
-		besideFlood := inside("b")
-		all.enter("quiet")()
-		besideQuiet := inside("a")
-		time.Sleep(recent)
-		if later := inside("a"); alone != 20 || besideFlood != 20 || besideQuiet != fairShare || later != 20 {
-			t.Errorf("alone %d, beside a flood %d, beside a quiet one %d, later %d", alone, besideFlood, besideQuiet, later)
+		// commit expects some to be inside, and lets them go.
+		commit := func(want map[string]int) {
+			t.Helper()
+			got, inside := map[string]int{}, make([]visit, len(admitted))
+			for i := range inside {
+				inside[i] = <-admitted
+				got[inside[i].upstream]++
+			}
+			if !maps.Equal(got, want) {
+				t.Errorf("inside: %v, want %v", got, want)
+			}
+			for _, v := range inside {
+				all.leave(v.place)
+			}
+			synctest.Wait()
 		}
+		come("flood", 3*places)
+		come("quiet", 1)
+		come("busy", 1+places/2)
+		commit(map[string]int{"flood": places, "quiet": 1, "busy": 1})
+		commit(map[string]int{"flood": places / 2, "busy": places / 2})
+		commit(map[string]int{"flood": places})
+		commit(map[string]int{"flood": places / 2})
 	})
 }

@@ -26,6 +26,8 @@ type Listener interface {
 	// Topology returns the one in force.
 	Topology() *plan.Topology
 	Paused(downstream string) bool
+	// Writing is called for each trigger that a commit is about to write. It must be quick.
+	Writing(r *store.Record)
 	// Written is called for each trigger that a commit has written. For a file that is in the
 	// order of the commits, and holds up the next. It must be quick, and wake nobody.
 	Written(w *Write)

@@ -31,6 +31,7 @@ type rig struct {
 
 func (r *rig) Topology() *plan.Topology { return r.topo }
 func (r *rig) Paused(string) bool       { return false }
+func (r *rig) Writing(*store.Record)    {}
 func (r *rig) Written(*Write)           { r.written.Add(1) }
 func (r *rig) InDoubt()                 {}
 

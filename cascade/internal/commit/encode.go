@@ -1,6 +1,8 @@
 package commit
 
 import (
+	"slices"
+
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/store"
@@ -24,18 +26,32 @@ func encode(s *store.Store, r *store.Record, c *machine.Content) *encoded {
 	if c.Derived != nil {
 		e.SetDerived(*c.Derived)
 	}
+	// Legs may share a plan, which is then stored once.
+	type stored struct {
+		machine.LegPlan
+		size int
+	}
+	inFull := make([]stored, 0, 4)
 	for _, p := range c.Plans {
-		e.SetPlan(p.Leg, p.Plan)
-		switch l := &r.Legs[p.Leg]; {
+		l := &r.Legs[p.Leg]
+		i := slices.IndexFunc(inFull, func(s stored) bool { return s.Plan == p.Plan })
+		if i >= 0 && !l.Outlined {
+			e.SetSamePlan(p.Leg, inFull[i].Leg, p.Plan)
+		} else {
+			e.SetPlan(p.Leg, p.Plan)
+			i, inFull = len(inFull), append(inFull, stored{p, e.Last()})
+		}
+		size := inFull[i].size
+		switch {
 		case l.Outlined:
 			continue
 		case l.Downstream == plan.ListLane:
 			l.Weight = r.Weight // It reads the whole trigger.
 		default:
-			l.Weight = plan.WeightOf(e.Last())
+			l.Weight = plan.WeightOf(size)
 		}
 		// A plan may share memory with its trigger, and so keep all of a large one.
-		if e.Last() <= smallPlan && r.Weight == 0 && c.Trigger != nil {
+		if size <= smallPlan && r.Weight == 0 && c.Trigger != nil {
 			e.small = append(e.small, p)
 		}
 	}

@@ -95,6 +95,7 @@ func (t *transaction) write() {
 		if w.Removed {
 			t.Remove(w.After)
 		} else {
+			t.listener.Writing(w.After)
 			t.Put(w.After)
 		}
 	}

@@ -33,6 +33,8 @@ type Host interface {
 	Topology() *plan.Topology
 	// Settled reports whether every trigger is stored under the name that its upstream has in a topology.
 	Settled(*plan.Topology) bool
+	// Prepositions returns false if an upstream is sure to have no open preposition.
+	Prepositions(upstream string) bool
 	// View reads the store. The leases are those of the legs that will be read, if they have any.
 	View(leases []*store.Lease, read func(Tx) error) error
 	// Leads reports whether it is this replica that polls for a lane.

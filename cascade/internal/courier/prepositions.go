@@ -35,6 +35,9 @@ func (t trip) hasPrepositions(j *lane.Job) (bool, error) {
 	if !t.Settled(t.topo) {
 		return true, nil
 	}
+	if !t.Prepositions(j.Upstream) {
+		return false, nil
+	}
 	t.checks.mu.Lock()
 	defer t.checks.mu.Unlock()
 	if last := t.checks.last[j.Upstream]; last.round >= j.Round {
@@ -42,10 +45,7 @@ func (t trip) hasPrepositions(j *lane.Job) (bool, error) {
 	}
 	next := check{round: t.round()}
 	err := t.View(nil, func(tx Tx) error {
-		for range tx.Marked(j.Upstream, machine.FillMark) {
-			next.some = true
-			break
-		}
+		next.some = AnyPreposition(tx, j.Upstream)
 		return nil
 	})
 	if err != nil {
@@ -56,6 +56,14 @@ func (t trip) hasPrepositions(j *lane.Job) (bool, error) {
 	}
 	t.checks.last[j.Upstream] = next
 	return next.some, nil
+}
+
+// AnyPreposition reports whether an upstream has one that is open.
+func AnyPreposition(tx Tx, upstream string) bool {
+	for range tx.Marked(upstream, machine.FillMark) {
+		return true
+	}
+	return false
 }
 
 // obstacles returns those in the way of a purge's leg.

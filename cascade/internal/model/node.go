@@ -199,6 +199,9 @@ func (n *Node) Now() store.Time { return n.now }
 // Topology implements courier.Host.
 func (n *Node) Topology() *plan.Topology { return n.topo }
 
+// Prepositions implements courier.Host.
+func (*Node) Prepositions(string) bool { return true }
+
 // Settled implements courier.Host.
 func (n *Node) Settled(topo *plan.Topology) bool {
 	for range n.where(func(r *store.Record) bool { return topo.OwnerOf(r) != r.Upstream }) {

@@ -5,7 +5,6 @@ import (
 	"hash/fnv"
 	"slices"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -26,21 +25,16 @@ func DigestName(digest uint64) string { return fmt.Sprintf("digest:%016x", diges
 // PIDName is how a replica tells the others that it has a peer with a PID.
 func PIDName(pid cdni.PID) string { return DigestName(digestOf("pid " + string(pid))) }
 
-// digestRoutes is called once the tenants have met.
-func (up *Tenant) digestRoutes() {
+// digestRoutes takes, for each downstream that matches regexes on the path, a digest of what every tenant has there.
+func (up *Tenant) digestRoutes(layouts map[*Downstream]uint64) {
 	for i := range up.routes {
 		r := &up.routes[i]
-		var neighbours []string
-		for n := 0; r.RegexOn == contract.OnPath && n < len(r.neighbours); n++ {
-			neighbours = append(neighbours, fmt.Sprint(r.neighbours[n].Targets()))
-		}
-		slices.Sort(neighbours)
 		settings := r.Settings
 		if settings == "" {
 			settings = fmt.Sprint(r.Can)
 		}
-		r.digest = digestOf(fmt.Sprintf("%v %q %v %v %v %q %q %v %v %v %q %q %q", up.Owns, up.CCIDs, up.crowded,
-			r.Serves, r.Rules, r.RegexOn, r.Widen, r.Merge, r.Mirrored, r.shared, neighbours, r.Place, settings))
+		r.digest = digestOf(fmt.Sprintf("%v %q %v %v %q %q %v %v %v %v %q %q", *r.Map, up.CCIDs, up.crowded,
+			r.Serves == nil, r.RegexOn, r.Widen, r.Merge, r.Mirrored, r.shared, layouts[r.Downstream], r.Place, settings))
 	}
 }
 

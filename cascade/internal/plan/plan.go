@@ -88,18 +88,26 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 	if !s.expanded && s.mustExpand() {
 		return []Leg{{Leg: store.Leg{Downstream: ListLane, PID: t.PID, State: cdni.Pending, Held: true}, Plan: &store.Plan{}}}, nil
 	}
-	var legs []Leg
+	legs := make([]Leg, 0, len(s.up.routes))
 	outlines, onward := outliner{screened: s, most: int(t.Memory / 4)}, t.Guard.Onward(s.path)
+	// last has the legs of the route before, if the next may share their plans. Errors name their downstream.
+	var last []Leg
 	for _, r := range s.up.routes {
-		if !s.reaches(r) {
-			continue
-		}
-		sh := share{screened: s, route: s.fit(r), pid: t.Shown(r.PID)}
-		sh.takeAll()
-		if outlines.hasRoom(&sh) {
-			legs = append(legs, sh.legs(onward)...)
-		} else {
-			legs = append(legs, outlines.outline(sh.legs(onward))...)
+		switch {
+		case !s.reaches(r):
+			last = nil
+		case r.likeLast && len(last) > 0 && last[len(last)-1].Plan != nil && !last[0].Outlined:
+			for _, l := range last {
+				l.Downstream, l.PID, l.Route = r.Name, r.PID, r.digest
+				legs = append(legs, l)
+			}
+		default:
+			sh := share{screened: s, route: s.fit(r), pid: t.Shown(r.PID)}
+			sh.takeAll()
+			if last = sh.legs(onward); !outlines.hasRoom(&sh) {
+				last = outlines.outline(last)
+			}
+			legs = append(legs, last...)
 		}
 	}
 	if s.only != "" && !slices.ContainsFunc(legs, func(l Leg) bool { return l.Downstream == s.only }) {
@@ -147,7 +155,7 @@ func (t *Topology) unserved(s *screened) []store.Fault {
 }
 
 func (s *screened) served(spec cdni.Spec, u rewrite.URL) bool {
-	return s.held(spec, u) || slices.ContainsFunc(s.up.routes, func(r route) bool { return !s.byMirror(spec, r) && (r.Serves == nil || r.Serves.Has(u)) })
+	return s.held(spec, u) || slices.ContainsFunc(s.up.routes, func(r route) bool { return !s.byMirror(spec, r) && (r.served == nil || r.served.Has(u)) })
 }
 
 // concerns reports whether a pattern, a regex or CCIDs may select something on a route.

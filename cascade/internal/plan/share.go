@@ -81,13 +81,7 @@ func (sh *share) take(i int) {
 	}
 	switch spec.Type {
 	case cdni.URLs:
-		spec.Values, whole.Values = make([]string, 0, len(parsed.urls)), make([]int, 0, len(parsed.urls))
-		for j, u := range parsed.urls {
-			sh.addURL(&spec, &whole, u, j)
-		}
-		if len(spec.Values) == len(parsed.urls) {
-			whole.Values = nil
-		}
+		spec.Values, whole.Values = sh.route.mapURLs(parsed.urls)
 		sh.send(spec, whole)
 	case cdni.CCIDs:
 		sh.send(spec, whole)
@@ -99,6 +93,27 @@ func (sh *share) take(i int) {
 	case cdni.ObjectList:
 		sh.takeObjects(spec, i)
 	}
+}
+
+// mapURLs returns the downstream's names for those that it serves and, unless that is all, their indexes.
+func (r *route) mapURLs(urls []rewrite.URL) (there []string, from []int) {
+	there = make([]string, 0, len(urls))
+	for j, u := range urls {
+		name, ok := r.URL(u)
+		if !ok && from == nil {
+			from = make([]int, j, len(urls))
+			for i := range from {
+				from[i] = i
+			}
+		}
+		if ok {
+			there = append(there, name)
+		}
+		if ok && from != nil {
+			from = append(from, j)
+		}
+	}
+	return there, from
 }
 
 func (sh *share) addURL(spec *cdni.Spec, origin *store.Part, u rewrite.URL, value int) {
@@ -124,7 +139,7 @@ func (sh *share) takeRegex(spec cdni.Spec, origin store.Part, parsed *parsedSpec
 			}
 		}
 	case r.RegexOn == contract.OnPath:
-		exprs, err = r.PathRegex(parsed.regex, r.neighbours)
+		exprs, err = r.PathRegex(parsed.regex, r.neighbours())
 	case parsed.concerns(r):
 		err = errNoRegexTarget
 	}

@@ -66,22 +66,6 @@ type Tenant struct {
 	Overlaps, crowded bool
 }
 
-// route is the way to a downstream that serves some of a tenant's content.
-type route struct {
-	*Downstream
-	*rewrite.Map
-	// Can is the Downstream's. In a share, it is what holds for that trigger.
-	Can cdni.Capabilities
-	// neighbours are the other upstreams' maps to it.
-	neighbours []*rewrite.Map
-	// targets is what is the tenant's there. shared is set if another has content
-	// there that is not the tenant's too.
-	targets rewrite.Scope
-	shared  bool
-	// digest stands for all that a plan by this route follows from.
-	digest uint64
-}
-
 // NewTopology checks a Config, and works it out.
 func NewTopology(c contract.Config) (*Topology, error) {
 	if err := c.PID.Check(); err != nil {
@@ -122,20 +106,12 @@ func NewTopology(c contract.Config) (*Topology, error) {
 			up.held = rewrite.New(u.Mirror.Holds(), nil, nil)
 		}
 		for _, d := range c.Downstreams {
-			if m := rewrite.New(u.Owns, d.Serves, d.Rules); !m.Empty() {
-				up.routes = append(up.routes, route{Downstream: t.downstreams[d.Name], Map: m, Can: d.Can, targets: m.Targets()})
-			}
-		}
-		for _, other := range t.tenants {
-			up.meet(other)
-			other.meet(up)
+			up.addRoute(t.downstreams[d.Name])
 		}
 		t.tenants[u.Name] = up
 		t.tenantByPID.add(u.PID, up)
 	}
-	for _, up := range t.tenants {
-		up.digestRoutes()
-	}
+	t.compareTenants()
 	return t, nil
 }
 
@@ -164,26 +140,6 @@ func (t *Topology) closeAfter() error {
 		}
 		slices.Sort(all)
 		d.After = all
-	}
-	return nil
-}
-
-func (up *Tenant) meet(other *Tenant) {
-	up.Overlaps = up.Overlaps || len(up.Owns.Intersect(other.Owns)) > 0
-	for i := range up.routes {
-		if theirs := other.route(up.routes[i].Name); theirs != nil {
-			up.routes[i].neighbours = append(up.routes[i].neighbours, theirs.Map)
-			up.routes[i].shared = up.routes[i].shared || !up.routes[i].targets.Covers(theirs.targets)
-			up.crowded = up.crowded || !up.Owns.Covers(other.Owns)
-		}
-	}
-}
-
-func (up *Tenant) route(downstream string) *route {
-	for i := range up.routes {
-		if up.routes[i].Name == downstream {
-			return &up.routes[i]
-		}
 	}
 	return nil
 }

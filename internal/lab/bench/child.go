@@ -63,6 +63,7 @@ func Serve(in io.Reader, out io.Writer) (err error) {
 		}
 		defer func() {
 			pprof.StopCPUProfile()
+			runtime.GC() // The profile of allocations is as of the last collection.
 			var allocations bytes.Buffer
 			err = errors.Join(err, file.Close(), pprof.Lookup("allocs").WriteTo(&allocations, 0),
 				os.WriteFile(strings.TrimSuffix(o.Profile, ".prof")+".allocs.prof", allocations.Bytes(), 0o600))

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/fxamacker/cbor/v2"
 	"github.com/google/uuid"
@@ -27,7 +28,9 @@ type ContentPart struct {
 }
 
 // NewContent returns empty content for a trigger.
-func NewContent(codec *record.Codec, id uuid.UUID) *Content { return &Content{codec: codec, id: id} }
+func NewContent(codec *record.Codec, id uuid.UUID) *Content {
+	return &Content{codec: codec, id: id, parts: make([]ContentPart, 0, 4)}
+}
 
 // NewContent is that of the Store.
 func (tx *Tx) NewContent(id uuid.UUID) *Content { return NewContent(tx.codec, id) }
@@ -37,7 +40,7 @@ func (c *Content) Last() int { return len(c.parts[len(c.parts)-1].Data) }
 
 // SetTrigger sets what the upstream asked for.
 func (c *Content) SetTrigger(t *cdni.Trigger) {
-	c.set(record.TriggerPart, func(k record.LegID) ([]byte, error) { return c.codec.Triggers.Encode(k, t) })
+	c.set(record.TriggerPart, func(k record.LegID) ([]byte, error) { return c.codec.EncodeTrigger(k, t) })
 }
 
 // SetDerived sets the URLs that were found in the trigger's object lists.
@@ -47,7 +50,13 @@ func (c *Content) SetDerived(urls []string) {
 
 // SetPlan sets what a leg sends.
 func (c *Content) SetPlan(leg int, p *record.Plan) {
-	c.set(record.FirstPlan+leg, func(k record.LegID) ([]byte, error) { return c.codec.Plans.Encode(k, p) })
+	c.set(record.FirstPlan+leg, func(k record.LegID) ([]byte, error) { return c.codec.EncodePlan(k, p) })
+}
+
+// SetSamePlan is SetPlan for one that c has for another leg too. A large one is stored once, so that leg's must never be set again.
+func (c *Content) SetSamePlan(leg, as int, p *record.Plan) {
+	i := slices.IndexFunc(c.parts, func(part ContentPart) bool { return part.ID.Leg == record.FirstPlan+as })
+	c.set(record.FirstPlan+leg, func(k record.LegID) ([]byte, error) { return c.codec.EncodeSamePlan(k, p, as, c.parts[i].Data) })
 }
 
 func (c *Content) set(part int, encode func(record.LegID) ([]byte, error)) {

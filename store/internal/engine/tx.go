@@ -77,7 +77,7 @@ func (tx *Tx) Marked(upstream, mark string) iter.Seq[uuid.UUID] {
 // Trigger returns what the upstream asked for. It must not be changed.
 func (tx *Tx) Trigger(id uuid.UUID) (*cdni.Trigger, error) {
 	k := record.LegID{Trigger: id, Leg: record.TriggerPart}
-	return tx.codec.Triggers.Decode(k, tx.source.Content(k), false)
+	return tx.codec.DecodeTrigger(k, tx.source.Content(k))
 }
 
 // Derived returns the URLs that were found in a trigger's object lists, if any.
@@ -95,8 +95,7 @@ func (tx *Tx) Derived(id uuid.UUID) ([]string, error) {
 
 // Plan returns what a leg sends. It must not be changed.
 func (tx *Tx) Plan(leg record.LegID) (*record.Plan, error) {
-	k := record.LegID{Trigger: leg.Trigger, Leg: record.FirstPlan + leg.Leg}
-	return tx.codec.Plans.Decode(k, tx.source.Content(k), false)
+	return tx.codec.DecodePlan(record.LegID{Trigger: leg.Trigger, Leg: record.FirstPlan + leg.Leg}, tx.source.Content)
 }
 
 // Put writes a record that is new, or that this Tx has read. It must not be changed afterwards.

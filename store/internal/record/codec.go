@@ -1,23 +1,15 @@
 package record
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"hash/maphash"
 	"math"
-	"sync/atomic"
 
 	"github.com/fxamacker/cbor/v2"
 	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
-)
-
-const (
-	cacheSlots = 2048
-	// maxCached is the bytes of the largest value that is kept.
-	maxCached = 2 << 10
+	"github.com/tcdn/tcdn/internal/budget"
 )
 
 // Errors of decoding.
@@ -36,18 +28,18 @@ const (
 // Codec turns what is stored into bytes and back. The zero value is ready.
 type Codec struct {
 	records  cache[Record]
-	Triggers cache[cdni.Trigger]
-	Plans    cache[Plan]
+	triggers cache[cdni.Trigger]
+	plans    cache[Plan]
 }
 
 // EncodeRecord returns r as it is stored. r must not change afterwards.
 func (c *Codec) EncodeRecord(r *Record) ([]byte, error) {
-	return c.records.Encode(LegID{Trigger: r.ID}, r)
+	return c.records.encode(LegID{Trigger: r.ID}, r, 0)
 }
 
 // DecodeRecord returns a record that must not be changed. keep says that it is likely to be read again.
 func (c *Codec) DecodeRecord(id uuid.UUID, data []byte, keep bool) (*Record, error) {
-	r, err := c.records.Decode(LegID{Trigger: id}, data, keep)
+	r, err := c.records.decode(LegID{Trigger: id}, data, keep)
 	if err == nil && r.ID != id { // Another trigger has the same bytes, and so shares the slot.
 		copied := *r
 		copied.ID, r = id, &copied
@@ -55,44 +47,76 @@ func (c *Codec) DecodeRecord(id uuid.UUID, data []byte, keep bool) (*Record, err
 	return r, err
 }
 
-// cache keeps what has just been written, since a trigger is mostly read again
-// within milliseconds, and decoding it is dearer than all else in a read. An
-// entry counts only if its bytes are those in the file, so it is never stale.
-type cache[T any] struct {
-	slots [cacheSlots]atomic.Pointer[decoded[T]]
+// EncodeTrigger returns t as it is stored. t must not change afterwards.
+func (c *Codec) EncodeTrigger(part LegID, t *cdni.Trigger) ([]byte, error) {
+	return c.triggers.encode(part, t, storedSize(t))
 }
 
-type decoded[T any] struct {
-	data  []byte
-	value *T
+// DecodeTrigger returns one that must not be changed.
+func (c *Codec) DecodeTrigger(part LegID, data []byte) (*cdni.Trigger, error) {
+	return c.triggers.decode(part, data, false)
 }
 
-var seed = maphash.MakeSeed()
-
-func (c *cache[T]) slot(k LegID) *atomic.Pointer[decoded[T]] {
-	return &c.slots[maphash.Comparable(seed, k)%cacheSlots]
-}
-
-// Encode returns v as it is stored. v must not change afterwards.
-func (c *cache[T]) Encode(k LegID, v *T) ([]byte, error) {
-	data, err := cbor.Marshal(v)
-	if err == nil && len(data) <= maxCached {
-		c.slot(k).Store(&decoded[T]{data, v})
+// storedSize returns a little more than the bytes of most triggers.
+func storedSize(t *cdni.Trigger) int {
+	size := 512
+	for i := range t.Specs {
+		size += 32 + len(t.Specs[i].Sent) + len(t.Specs[i].Match.Expr)
+		for _, v := range t.Specs[i].Values {
+			size += len(v) + 2 + min(len(v)>>8, 1)
+		}
 	}
-	return data, err
+	return size
 }
 
-// Decode returns a value that may be shared, and must not be changed. keep says
-// that it is likely to be read again.
-func (c *cache[T]) Decode(k LegID, data []byte, keep bool) (*T, error) {
-	if known := c.slot(k).Load(); known != nil && bytes.Equal(known.data, data) {
-		return known.value, nil
+// A plan is stored as a CBOR map. An outline is stored as the array of its Origins, and a large plan that
+// equals another leg's as that leg's number. The first release cannot read those two, so a replica
+// that still runs it leaves such a leg alone, and does not send it as a trigger that selects nothing.
+const (
+	cborNumber = 0
+	cborArray  = 4
+)
+
+// EncodePlan returns p as it is stored. p must not change afterwards.
+func (c *Codec) EncodePlan(part LegID, p *Plan) ([]byte, error) {
+	if p.Trigger.Specs == nil && p.Origins != nil {
+		return cbor.Marshal(p.Origins)
 	}
-	v, err := Decode[T](k, data)
-	if err == nil && keep && len(data) <= maxCached {
-		c.slot(k).Store(&decoded[T]{bytes.Clone(data), v})
+	size := storedSize(&p.Trigger)
+	for _, origin := range p.Origins {
+		size += 8 + 5*len(origin.Values)
 	}
-	return v, err
+	return c.plans.encode(part, p, size)
+}
+
+// EncodeSamePlan is EncodePlan for one that another leg has stored in full, as some bytes.
+func (c *Codec) EncodeSamePlan(part LegID, p *Plan, leg int, data []byte) ([]byte, error) {
+	if len(data) > budget.Small {
+		return cbor.Marshal(leg)
+	}
+	c.plans.keep(part, data, p)
+	return data, nil
+}
+
+// DecodePlan returns one that must not be changed. content reads a part.
+func (c *Codec) DecodePlan(part LegID, content func(LegID) []byte) (*Plan, error) {
+	data := content(part)
+	if len(data) > 0 && data[0]>>5 == cborNumber {
+		leg, err := Decode[int](part, data)
+		if err != nil {
+			return nil, err
+		}
+		part.Leg = FirstPlan + *leg
+		data = content(part)
+	}
+	if len(data) > 0 && data[0]>>5 == cborArray {
+		origins, err := Decode[[]Part](part, data)
+		if err != nil {
+			return nil, err
+		}
+		return &Plan{Origins: *origins}, nil
+	}
+	return c.plans.decode(part, data, false)
 }
 
 // The sizes of triggers are limited where they come in. What was written must
