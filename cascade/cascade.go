@@ -40,6 +40,7 @@ type Cascade struct {
 	clock          clock
 	waiters        waiters
 	prepositioning prepositioning
+	way            alarm.Way
 
 	// reloading is held to replace any of the three below.
 	reloading sync.Mutex
@@ -80,7 +81,7 @@ func (c *Cascade) lane(name string) *wiredLane { return (*c.lanes.Load())[name] 
 func (c *Cascade) newLane(name string) *wiredLane {
 	l, log := &wiredLane{}, c.log.With(zap.String("downstream", name))
 	l.courier = courier.New(name, c.couriers, func() int64 { return l.Round() }, log)
-	l.Lane = lane.New(name, lane.Shared{Store: c.store, Committer: c.committer, Memory: &c.memory}, l.courier, log)
+	l.Lane = lane.New(name, lane.Shared{Store: c.store, Committer: c.committer, Memory: &c.memory, Way: &c.way}, l.courier, log)
 	l.SetPause((*c.pauses.Load())[name])
 	return l
 }

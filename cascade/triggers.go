@@ -40,6 +40,7 @@ func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, retries *store.LegID)
 	if err != nil {
 		return nil, err
 	}
+	defer c.way.Enter(r.Upstream).Leave()
 	topo := c.topo.Load()
 	accept, err := machine.NewAccept(topo, r, t)
 	if err != nil {

@@ -61,6 +61,7 @@ type Shared struct {
 	Store     *store.Store
 	Committer *commit.Committer
 	Memory    *budget.Pool
+	Way       *alarm.Way
 }
 
 // Lane is safe for concurrent use.
@@ -132,7 +133,9 @@ func (l *Lane) Run(ctx context.Context) {
 
 func (l *Lane) work(ctx context.Context, jobs <-chan *Job) {
 	for j := range jobs {
+		l.Way.Yield()
 		done := l.worker.Do(ctx, j)
+		l.Way.Yield()
 		if done.Asked {
 			j.pass.report(ctx, done.Report, done.FailingSince)
 		} else {

@@ -25,6 +25,8 @@ type site struct {
 	purgedFor map[copyOf]*trigger
 	// odds is one in how many requests fail.
 	odds, restarts int
+	// forgotten has the jobs that it had before each restart.
+	forgotten [][]*job
 }
 
 // copyOf is an object under one of the names that a rule may give it.
@@ -127,6 +129,11 @@ func (s *simulation) serve(at *site, r *model.Request) contract.Report {
 	if (r.Method == "cancel" || r.Method == "delete") && !j.status.State.Finished() {
 		j.status.State = cdni.Cancelled
 		s.excuse("a stop was on its way to a location that was given out again", func(t *trigger) bool { return at.restarts > 0 && slices.Contains(j.triggers, t) })
+		for _, earlier := range at.forgotten {
+			s.excuse("an equal trigger was stopped at its location, which tcdn may not know yet", func(t *trigger) bool {
+				return i < len(earlier) && earlier[i].identity() == j.identity() && slices.Contains(earlier[i].triggers, t)
+			})
+		}
 	}
 	if j.deleted = r.Method == "delete"; j.deleted {
 		return contract.Report{}
@@ -215,6 +222,7 @@ func (s *simulation) read(at *site, r contract.ReadBack) contract.Report {
 func (s *simulation) forget() {
 	at := pick(s, s.allSites())
 	s.tell("%s forgets its jobs", at.driver)
+	at.forgotten = append(at.forgotten, at.jobs)
 	if at.jobs, at.restarts = nil, at.restarts+1; at.restarts > 2 {
 		s.excuse("a downstream may lose it each time", func(*trigger) bool { return true })
 	}

@@ -14,6 +14,7 @@ import (
 	"runtime/pprof"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/go-json-experiment/json"
 	"go.uber.org/zap"
@@ -32,11 +33,13 @@ type order struct {
 	Downstreams, Caches     []string
 	// Redirects makes it a bare redirector.
 	Redirects bool
-	Profile   string
+	// Quiet makes it no server, but a client that posts there as the quiet upstream at each askPost.
+	Quiet   string
+	Profile string
 }
 
 // The further lines.
-const askMemory, askFinished = "memory", "finished"
+const askMemory, askFinished, askPost = "memory", "finished", "post"
 
 // memory is a server's answer to askMemory.
 type memory struct {
@@ -76,13 +79,7 @@ func Serve(in io.Reader, out io.Writer) (err error) {
 	}
 	defer s.stop()
 	for _, err = fmt.Fprintln(out, s.url, cmp.Or(s.purgeURL, s.url)); err == nil && lines.Scan(); {
-		if lines.Text() == askFinished {
-			_, err = fmt.Fprintln(out, s.finished.Load())
-			continue
-		}
-		var m runtime.MemStats
-		runtime.ReadMemStats(&m)
-		_, err = fmt.Fprintln(out, m.HeapSys-m.HeapReleased, m.TotalAlloc)
+		err = s.answer(lines.Text(), out)
 	}
 	return err
 }
@@ -91,11 +88,33 @@ func Serve(in io.Reader, out io.Writer) (err error) {
 type child struct {
 	url, purgeURL string
 	stop          func()
+	quiet         caller
 	// finished counts the triggers whose ends are on disk.
 	finished atomic.Int64
 }
 
+func (s *child) answer(question string, out io.Writer) (err error) {
+	switch question {
+	case askFinished:
+		_, err = fmt.Fprintln(out, s.finished.Load())
+	case askPost:
+		start := time.Now()
+		if err = s.quiet.post(s.url, purge("quiet.example.com", int(s.finished.Add(1)), 1), false); err == nil {
+			_, err = fmt.Fprintln(out, milliseconds(time.Since(start)))
+		}
+	default:
+		var m runtime.MemStats
+		runtime.ReadMemStats(&m)
+		_, err = fmt.Fprintln(out, m.HeapSys-m.HeapReleased, m.TotalAlloc)
+	}
+	return err
+}
+
 func (s *child) start(o order) error {
+	if o.Quiet != "" {
+		s.url, s.quiet, s.stop = o.Quiet, newCaller(quiet), func() {}
+		return nil
+	}
 	if o.Config != "" {
 		return s.startTcdn(o)
 	}

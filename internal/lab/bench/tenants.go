@@ -38,18 +38,20 @@ func (r *run) flood() error {
 	// A round has few of the quiet one's triggers, so those of all rounds are taken together.
 	var alone, beside []float64
 	single := func(urls []string) (*server, error) { return r.tcdn("", urls...) }
-	rates, err := r.medians(
-		r.through(single, func(s *server) (float64, error) { return r.busyRate(s) }),
-		r.through(single, func(s *server) (rate float64, err error) {
-			var busy errgroup.Group
-			busy.Go(func() (err error) {
-				rate, err = r.busyRate(s)
-				return err
-			})
-			err = errors.Join(r.postQuietly(s, &beside), busy.Wait())
-			return rate, err
-		}),
-		r.through(single, func(s *server) (float64, error) { return 0, r.postQuietly(s, &alone) }))
+	withQuiet := func(times *[]float64, busy func(*server) (float64, error)) func(*server) (float64, error) {
+		return func(s *server) (float64, error) {
+			client, err := r.start("quiet", order{Quiet: s.root})
+			if err != nil {
+				return 0, err
+			}
+			var quiet errgroup.Group
+			quiet.Go(func() error { return r.postQuietly(client, times) })
+			rate, err := busy(s)
+			return rate, errors.Join(err, quiet.Wait())
+		}
+	}
+	idle := func(*server) (float64, error) { return 0, nil }
+	rates, err := r.medians(r.through(single, r.busyRate), r.through(single, withQuiet(&beside, r.busyRate)), r.through(single, withQuiet(&alone, idle)))
 	if err != nil {
 		return err
 	}
@@ -69,16 +71,20 @@ func (r *run) busyRate(s *server) (float64, error) {
 	return float64(finished) / time.Since(start).Seconds(), errors.Join(err, unread)
 }
 
-// postQuietly adds how many milliseconds each of the quiet upstream's triggers took, but for the first, which opens the connection.
-func (r *run) postQuietly(s *server, times *[]float64) error {
-	c := r.caller(quiet)
+// postQuietly adds how many milliseconds each of the quiet upstream's triggers took, but for the first, which
+// opens the connection. Its client has a process of its own, or it would wait behind the busy one's.
+func (r *run) postQuietly(client *server, times *[]float64) error {
 	for n := range max(int(2*r.Duration/quietPause), 2) {
-		start := time.Now()
-		if err := errors.Join(c.post(s.root, purge("quiet.example.com", n, 1), false), r.ctx.Err()); err != nil {
-			return err
+		start, took := time.Now(), 0.0
+		_, err := fmt.Fprintln(client.in, askPost)
+		if err == nil {
+			_, err = fmt.Fscanln(client.out, &took)
+		}
+		if err != nil {
+			return fmt.Errorf("the quiet client has failed: %w", err)
 		}
 		if n > 0 {
-			*times = append(*times, milliseconds(time.Since(start)))
+			*times = append(*times, took)
 		}
 		time.Sleep(min(quietPause, r.Duration) - time.Since(start))
 	}
