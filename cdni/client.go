@@ -37,15 +37,14 @@ type Options struct {
 }
 
 func (o Options) header() http.Header {
-	h := make(http.Header, 6)
-	if o.Key != "" {
-		h.Set("Idempotency-Key", o.Key)
-	}
-	if o.ETag != "" {
-		h.Set("If-None-Match", o.ETag)
-	}
+	h, values := make(http.Header, 8), &[...]string{o.Key, o.ETag, ""}
 	if o.Wait >= time.Second {
-		h.Set("Prefer", "wait="+strconv.Itoa(int(o.Wait/time.Second)))
+		values[2] = "wait=" + strconv.Itoa(int(o.Wait/time.Second))
+	}
+	for i, name := range [...]string{"Idempotency-Key", "If-None-Match", "Prefer"} {
+		if values[i] != "" {
+			h[name] = values[i : i+1 : i+1]
+		}
 	}
 	return h
 }
@@ -70,6 +69,11 @@ func (c *Client) Create(ctx context.Context, t *Trigger, o Options) (Answer, err
 	if err != nil {
 		return Answer{}, err
 	}
+	return c.CreateEncoded(ctx, body, o)
+}
+
+// CreateEncoded is Create for a trigger that the client's dialect has encoded already.
+func (c *Client) CreateEncoded(ctx context.Context, body []byte, o Options) (Answer, error) {
 	r, err := c.exchange(ctx, http.MethodPost, c.Root, o.header(), body)
 	if err != nil {
 		return Answer{}, err

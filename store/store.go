@@ -52,6 +52,9 @@ func (s *Store) NewContent(id uuid.UUID) *Content { return engine.NewContent(&s.
 // Away returns for how long, between two times, tcdn was not running or could not write to the store.
 func (s *Store) Away(from, to Time) (total time.Duration) { return s.common.Absences.Between(from, to) }
 
+// SyncTime returns about how long the smallest commit takes, or zero before the first.
+func (s *Store) SyncTime() time.Duration { return s.common.Syncs.Estimate() }
+
 // Spend reports whether a nonce is new, and then remembers it, on disk and for
 // every replica, until a time.
 func (s *Store) Spend(nonce string, until time.Time) (fresh bool, err error) {

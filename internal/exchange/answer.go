@@ -11,6 +11,7 @@ import (
 	"math"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 )
@@ -63,12 +64,32 @@ func (l *Link) DoUpTo(req *http.Request, most int64) (*Answer, error) {
 	if resp.Body == http.NoBody {
 		return a, nil
 	}
-	body := bytes.NewBuffer(make([]byte, 0, min(max(resp.ContentLength, 0), 1<<20)+bytes.MinRead))
-	if _, err := body.ReadFrom(io.LimitReader(resp.Body, most+1)); err != nil {
+	if a.Body, err = readUpTo(resp, most+1); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrCutShort, cmp.Or(req.Context().Err(), err))
 	}
-	a.Body, a.Cut = body.Bytes(), int64(body.Len()) > most
+	a.Cut = int64(len(a.Body)) > most
 	return a, nil
+}
+
+// readUpTo trusts a stated length only as far as the bytes that have come, so that a false one costs little.
+func readUpTo(resp *http.Response, most int64) (body []byte, err error) {
+	from := io.LimitedReader{R: resp.Body, N: most}
+	for err == nil {
+		if len(body) == cap(body) {
+			room := int64(max(len(body), bytes.MinRead))
+			if left := resp.ContentLength - int64(len(body)); left > 0 {
+				room = min(left+1, max(16*int64(len(body)), 1<<20))
+			}
+			body = slices.Grow(body, int(min(room, from.N+1)))
+		}
+		var n int
+		n, err = from.Read(body[len(body):cap(body)])
+		body = body[:len(body)+n]
+	}
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return body, err
 }
 
 // Open makes a request for a body of any size. Any answer but a 2xx or 304 is an

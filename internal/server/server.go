@@ -72,6 +72,7 @@ type Server struct {
 func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 	s := &Server{Echo: newEcho(log, parts.Telemetry.Refused), Parts: parts, log: log, declines: rate.NewLimiter(10, 100)}
 	s.reader = &inspect.Reader{Store: parts.Store, Cascade: parts.Cascade, Config: func() *config.Config { return s.settings.Load().Config }}
+	s.turns.syncTime = parts.Store.SyncTime
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.Reload(c, Interfaces{})
 	s.Pre(s.metadata, s.userAgents, middleware.RemoveTrailingSlash())

@@ -8,7 +8,7 @@ import (
 
 const (
 	// crowd is how many triggers the other upstreams must each have on their way to the disk, on average, for one to be let through first.
-	crowd = 8
+	crowd = 4
 	// longestHold bounds the time that all others stand back for it, in case its commit is slow.
 	longestHold = 20 * time.Millisecond
 	// restFactor is how many times the length of a hold must pass before the next.

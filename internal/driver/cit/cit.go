@@ -58,7 +58,11 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
 		WroteRequest: func(w httptrace.WroteRequestInfo) { written.Store(w.Err == nil) },
 	})
-	a, err := d.client.Create(ctx, o.Trigger, cdni.Options{Key: o.Key, Wait: wait})
+	var a cdni.Answer
+	body, err := encode(d.client.Dialect, o.Trigger)
+	if err == nil {
+		a, err = d.client.CreateEncoded(ctx, body, cdni.Options{Key: o.Key, Wait: wait})
+	}
 	if err == nil {
 		r := d.answered(a)
 		if a.Status == nil || !a.Status.State.Finished() {

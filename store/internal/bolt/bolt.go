@@ -124,7 +124,9 @@ func (f *File) commit(group []*engine.Change) {
 		if err := raw.Commit(); err != nil {
 			return err
 		}
-		touched = b.read + new(raw.Stats()).GetPageAlloc() // A page is read to be written anew.
+		stats := raw.Stats()
+		touched = b.read + stats.GetPageAlloc() // A page is read to be written anew.
+		f.store.Syncs.Note(stats.GetWriteTime())
 		f.store.Absences.End(record.At(time.Now()))
 		return nil
 	})

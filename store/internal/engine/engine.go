@@ -6,6 +6,7 @@ import (
 	"errors"
 	"iter"
 	"sync/atomic"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -33,7 +34,23 @@ type Engine interface {
 type Common struct {
 	record.Codec
 	Absences Absences
+	Syncs    Syncs
 }
+
+// Syncs estimates how long the disk takes over a commit, however little is in it.
+type Syncs struct{ least atomic.Int64 }
+
+// Note is given the time that one has taken. A busy machine makes most look slower
+// than they are, so the estimate is the shortest, and grows slowly while none is as short.
+func (s *Syncs) Note(took time.Duration) {
+	if least := s.Estimate(); least != 0 {
+		took = min(took, least+least/64+1)
+	}
+	s.least.Store(int64(took))
+}
+
+// Estimate is zero until there has been a commit.
+func (s *Syncs) Estimate() time.Duration { return time.Duration(s.least.Load()) }
 
 // NonceSweep is how many ended nonces each new one takes away.
 const NonceSweep = 4

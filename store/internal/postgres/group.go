@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -227,7 +228,11 @@ func (g *group) commit() error {
 		return g.end()
 	}
 	g.queue("COMMIT")
+	began, writes := time.Now(), g.batch.Len() > 1
 	err := g.send()
+	if err == nil && writes {
+		g.store.Syncs.Note(time.Since(began))
+	}
 	if err != nil && g.conn != nil && codeOf(err) == "" {
 		err = errors.Join(engine.ErrInDoubt, err)
 	}
