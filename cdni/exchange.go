@@ -30,13 +30,13 @@ func (c *Client) exchange(ctx context.Context, method, to string, header http.He
 		}
 		to = target.String()
 	}
-	req, err := http.NewRequestWithContext(ctx, method, to, bytes.NewReader(body))
+	req, err := exchange.NewRequest(ctx, method, to, to == c.Root, body)
 	if err != nil {
 		return nil, err
 	}
-	header.Set("Accept", "application/cdni, application/json;q=0.9, */*;q=0.1")
-	if req.Header = header; body != nil {
-		header.Set("Content-Type", c.Dialect.MediaTypes().Command)
+	values := &[...]string{"application/cdni, application/json;q=0.9, */*;q=0.1", c.Dialect.MediaTypes().Command}
+	if req.Header, header["Accept"] = header, values[:1:1]; body != nil {
+		header["Content-Type"] = values[1:]
 	}
 	link := exchange.Link{Origins: []string{c.Root}, Token: c.Token, Home: orDefault(c.Transport), Elsewhere: orDefault(c.Elsewhere)}
 	limit := cmp.Or(c.MaxAnswer, defaultMaxAnswer)

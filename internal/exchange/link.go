@@ -76,11 +76,11 @@ func (l *Link) send(req *http.Request) (*http.Response, error) {
 	if l.Direct {
 		return l.Home.RoundTrip(req)
 	}
-	req.Header.Del("Authorization")
+	delete(req.Header, "Authorization")
 	switch {
 	case l.isHome(req.URL):
 		if l.Token != "" {
-			req.Header.Set("Authorization", "Bearer "+l.Token)
+			req.Header["Authorization"] = []string{"Bearer " + l.Token}
 		}
 		return l.Home.RoundTrip(req)
 	case l.Elsewhere == nil:

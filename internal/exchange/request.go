@@ -3,17 +3,51 @@ package exchange
 import (
 	"bytes"
 	"context"
+	"hash/maphash"
+	"io"
 	"net/http"
 	"strings"
+	"sync/atomic"
 )
+
+// parsed keeps requests for the URLs that are asked again and again, to be copied.
+var parsed [256]atomic.Pointer[template]
+
+type template struct {
+	method, to string
+	request    *http.Request
+}
+
+var seed = maphash.MakeSeed()
+
+// NewRequest is that of net/http, and leaves its Header nil. If the URL is one that is often asked, it is parsed only once.
+func NewRequest(ctx context.Context, method, to string, often bool, body []byte) (*http.Request, error) {
+	slot := &parsed[maphash.Comparable(seed, [2]string{method, to})%uint64(len(parsed))]
+	t := slot.Load()
+	if t == nil || t.method != method || t.to != to {
+		req, err := http.NewRequestWithContext(context.Background(), method, to, http.NoBody)
+		if err != nil {
+			return nil, err
+		}
+		if t = (&template{method, to, req}); often {
+			slot.Store(t)
+		}
+	}
+	req := t.request.WithContext(ctx)
+	if req.URL, req.Header = new(*req.URL), nil; len(body) > 0 {
+		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
+		req.Body, req.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
+	}
+	return req, nil
+}
 
 // Request returns one whose target, a path and query, goes byte for byte.
 func Request(ctx context.Context, method, base, target string, body []byte) *http.Request {
-	req, err := http.NewRequestWithContext(ctx, method, base, bytes.NewReader(body))
+	req, err := NewRequest(ctx, method, base, true, body)
 	if err != nil {
 		panic(err) // The config has checked base.
 	}
-	if req.Header["User-Agent"] = userAgent; target == "" {
+	if req.Header = (http.Header{"User-Agent": userAgent}); target == "" {
 		return req
 	}
 	path, query, hasQuery := strings.Cut(req.URL.Path+target, "?")

@@ -60,7 +60,7 @@ func reason(t *plan.Topology, r *store.Record, now store.Time) string {
 		return ""
 	}
 	const mostNamed = 5
-	var names []string
+	names := make([]string, 0, mostNamed+2)
 	if len(r.Prerequisites) > 0 {
 		names = append(names, "the prerequisite "+r.Prerequisites[0].String())
 	}
@@ -90,7 +90,7 @@ func reason(t *plan.Topology, r *store.Record, now store.Time) string {
 			names = append(names, name)
 		}
 	}
-	if names == nil {
+	if len(names) == 0 {
 		return ""
 	}
 	return "waiting for " + strings.Join(names, ", ")

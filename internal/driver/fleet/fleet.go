@@ -1,6 +1,6 @@
 // Package fleet drives the nodes of a self-run cache. A Cache says how one node is
 // told of one object. Finding the nodes, spelling each URL in every way, and hearing
-// from every node, is here. Each node works through a leg in a goroutine of its own.
+// from every node, is here. Each node works through a leg at its own pace.
 package fleet
 
 import (
@@ -11,8 +11,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"sync"
-	"time"
 
 	"github.com/go-json-experiment/json"
 
@@ -112,34 +110,6 @@ func (d *Driver) purge(ctx context.Context, n *Node, host, target string) error 
 	return cmp.Or(new(Unconfirmed).Absorb(d.cache.Probe(ctx, n, host)), status.refusal())
 }
 
-// turn is what one node has made of a leg in one Send.
-type turn struct {
-	// done counts the items that it has confirmed or refused, from the first.
-	done     int
-	refusals map[int]*rewrite.Error
-	caveat   Unconfirmed
-	trouble  error
-}
-
-func (d *Driver) work(ctx context.Context, n *Node, action cdni.Action, items []cdni.Spec, t *turn) {
-	for began := time.Now(); t.done < len(items) && time.Since(began) < driver.Turn(len(items)); {
-		errs := make([]error, min(AtOnce, len(items)-t.done))
-		var wg sync.WaitGroup
-		for i := range errs {
-			wg.Go(func() { errs[i] = d.act(ctx, n, action, items[t.done+i]) })
-		}
-		wg.Wait()
-		for _, err := range errs {
-			if refusal, ok := errors.AsType[*rewrite.Error](err); ok {
-				t.refusals[t.done] = refusal
-			} else if t.trouble = t.caveat.Absorb(err); t.trouble != nil {
-				return
-			}
-			t.done++
-		}
-	}
-}
-
 // progress is what Resume holds. A node that is away is caught up later, and the others are not asked twice.
 type progress struct {
 	Caveat Unconfirmed `json:"caveat,omitzero"`
@@ -154,16 +124,14 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 		return driver.Failed(err)
 	}
 	var before progress
-	if json.Unmarshal([]byte(o.Resume), &before) != nil {
+	if o.Resume != "" && json.Unmarshal([]byte(o.Resume), &before) != nil {
 		before = progress{}
 	}
 	items, turns := driver.Items(o.Trigger), make([]turn, len(nodes))
-	var wg sync.WaitGroup
-	for i, n := range nodes {
-		turns[i] = turn{done: before.Done[n.origin], refusals: map[int]*rewrite.Error{}}
-		wg.Go(func() { d.work(ctx, n, o.Trigger.Action, items, &turns[i]) })
-	}
-	wg.Wait()
+	together(len(nodes), func(i int) {
+		turns[i].done = before.Done[nodes[i].origin]
+		d.work(ctx, nodes[i], o.Trigger.Action, items, &turns[i])
+	})
 
 	r, after := verdict(nodes, turns, len(items)), progress{before.Caveat, map[string]int{}}
 	var failed driver.Failures

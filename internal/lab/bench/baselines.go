@@ -31,7 +31,7 @@ func grouped(commit func([]write) error) chan<- write {
 	go func() { // It ends with the process.
 		for first := range writes {
 			group := []write{first}
-			for yields, before := 0, 0; yields < 8 && len(group) > before && len(group) < cap(writes); yields++ {
+			for yields, before := 0, 0; yields < 8 && len(group) > before && len(group) < 16; yields++ {
 				before = len(group)
 				runtime.Gosched()
 				for len(writes) > 0 {

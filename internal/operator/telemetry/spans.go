@@ -100,6 +100,9 @@ func (t *tracer) endLeg(r *store.Record, leg int) {
 // upstream's on, so that the hops on either side still join. A batch goes under
 // its first leg that is sampled, and links to the others.
 func (t *tracer) within(ctx context.Context, r *store.Record, leg int) context.Context {
+	if r.Trace == "" && t.provider == nil {
+		return ctx
+	}
 	span := parentOf(r.Trace)
 	if t.provider != nil {
 		span = t.spanOf(r, leg)

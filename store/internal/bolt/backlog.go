@@ -62,7 +62,7 @@ func (b *buckets) count(c counter, change int64) {
 
 func (b *buckets) counted(c counter) int64 {
 	n := b.backlog[c]
-	if stored := b.bucket(backlogBucket).Get(c.key()); len(stored) == 8 {
+	if stored := b.get(backlogBucket, c.key()); len(stored) == 8 {
 		n += int64(binary.BigEndian.Uint64(stored))
 	}
 	return n

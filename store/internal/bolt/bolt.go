@@ -25,6 +25,8 @@ type File struct {
 	resident atomic.Int64
 	// stamped is when the absences were last written. The writer has it.
 	stamped record.Time
+	// known is that of each commit in turn.
+	known map[uuid.UUID]*record.Record
 
 	// meters are kept in memory, since no other process has the file.
 	metersMu sync.Mutex
@@ -34,6 +36,8 @@ type File struct {
 const (
 	// maxGroup keeps one commit, and so everybody's wait for the next, short.
 	maxGroup = 1024
+	// enoughGroup is worth a commit. To wait for all who could join would leave the processors idle during it.
+	enoughGroup = 16
 	// stampEvery is how often a commit also notes that tcdn is running.
 	stampEvery = time.Second
 )
@@ -102,7 +106,8 @@ func (f *File) commit(group []*engine.Change) {
 			return err
 		}
 		defer func() { _ = raw.Rollback() }() // It does nothing after a commit.
-		b := &buckets{store: f.store, tx: raw}
+		b := &buckets{store: f.store, tx: raw, known: f.known}
+		defer clear(f.known)
 		for _, c := range group {
 			if tx := c.Run(b, &f.store.Codec); tx != nil {
 				if err := b.apply(tx); err != nil {
@@ -147,12 +152,18 @@ func (b *buckets) Current(id uuid.UUID) (*record.Record, error) {
 	return b.stored(id)
 }
 
-func (b *buckets) stored(id uuid.UUID) (*record.Record, error) {
-	return b.store.DecodeRecord(id, b.bucket(recordBucket).Get(id[:]), true)
+func (b *buckets) stored(id uuid.UUID) (r *record.Record, err error) {
+	if r = b.known[id]; r != nil {
+		return r, nil
+	}
+	if r, err = b.store.DecodeRecord(id, b.get(recordBucket, id[:]), true); err == nil && b.known != nil {
+		b.known[id] = r
+	}
+	return r, err
 }
 
 func (b *buckets) Content(part record.LegID) []byte {
-	data := b.bucket(contentBucket).Get(contentKey(part))
+	data := b.get(contentBucket, contentKey(part))
 	b.read += int64(len(data))
 	return data
 }

@@ -22,7 +22,7 @@ func (b *buckets) reindex(old, now *record.Record) (err error) {
 	}
 	move := func(which int, from, to key, value []byte) {
 		if from != nil && !bytes.Equal(from, to) {
-			err = errors.Join(err, b.bucket(which).Delete(from))
+			err = errors.Join(err, b.remove(which, from))
 		}
 		if to != nil {
 			err = errors.Join(err, b.bucket(which).Put(to, value))

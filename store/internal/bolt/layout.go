@@ -50,11 +50,15 @@ const (
 type buckets struct {
 	engine.Seal
 	// read is the bytes of content that have been read.
-	read    int64
-	store   *engine.Common
-	tx      *bolt.Tx
-	open    [bucketCount]*bolt.Bucket
+	read  int64
+	store *engine.Common
+	tx    *bolt.Tx
+	open  [bucketCount]*bolt.Bucket
+	// seekers are for get and remove. A bucket's own Get and Delete make a cursor each time.
+	seekers [bucketCount]*bolt.Cursor
 	backlog map[counter]int64
+	// known are the records that a commit has read or written, as they are stored. It is nil in a View.
+	known map[uuid.UUID]*record.Record
 	// deferred are the records that have been put and not yet written.
 	deferred map[uuid.UUID]*record.Record
 	dirty    bool
@@ -71,6 +75,29 @@ func (b *buckets) bucket(which int) *bolt.Bucket {
 		}
 	}
 	return b.open[which]
+}
+
+// seek returns the value of a key, and a cursor that is at it if it is there.
+func (b *buckets) seek(which int, k []byte) (value []byte, at *bolt.Cursor) {
+	if b.seekers[which] == nil {
+		b.seekers[which] = b.bucket(which).Cursor()
+	}
+	if found, value := b.seekers[which].Seek(k); bytes.Equal(found, k) {
+		return value, b.seekers[which]
+	}
+	return nil, nil
+}
+
+func (b *buckets) get(which int, k []byte) []byte {
+	value, _ := b.seek(which, k)
+	return value
+}
+
+func (b *buckets) remove(which int, k []byte) error {
+	if _, at := b.seek(which, k); at != nil {
+		return at.Delete()
+	}
+	return nil
 }
 
 // scan yields the entries with a prefix, from the key given on.

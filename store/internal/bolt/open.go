@@ -11,6 +11,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/tcdn/tcdn/store/internal/engine"
 	"github.com/tcdn/tcdn/store/internal/record"
 
@@ -36,12 +38,12 @@ func Open(path string, noSync bool, common *engine.Common) (*File, error) {
 	if err != nil {
 		return nil, explain(path, err)
 	}
-	f := &File{store: common, db: db, meters: map[string][]byte{}}
+	f := &File{store: common, db: db, known: map[uuid.UUID]*record.Record{}, meters: map[string][]byte{}}
 	err = db.View(func(tx *bolt.Tx) error {
 		common.Absences.Restore(metaOf(tx).Get([]byte(absencesKey)), record.At(time.Now()), 0)
 		return nil
 	})
-	f.writer = engine.NewWriter(maxGroup, f.commit)
+	f.writer = engine.NewWriter(enoughGroup, maxGroup, f.commit)
 	return f, err
 }
 

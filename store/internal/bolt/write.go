@@ -59,6 +59,7 @@ func (b *buckets) before(id uuid.UUID) *record.Record {
 		}
 		return nil
 	}
+	delete(b.known, id)
 	return old
 }
 

@@ -11,8 +11,9 @@ import (
 
 // Writer gathers changes into groups, and commits one group at a time.
 type Writer struct {
-	most   int
-	commit func([]*Change)
+	// A group has at most so many changes. Once enough are waiting, none is waited for.
+	enough, most int
+	commit       func([]*Change)
 
 	mu      sync.Mutex
 	waiting []*Change
@@ -70,8 +71,8 @@ func Finish(group []*Change, err error) {
 }
 
 // NewWriter starts one. commit must Run each change of a group, and then Finish it.
-func NewWriter(most int, commit func([]*Change)) *Writer {
-	w := &Writer{most: most, commit: commit, wake: make(chan struct{}, 1), done: make(chan struct{})}
+func NewWriter(enough, most int, commit func([]*Change)) *Writer {
+	w := &Writer{enough: enough, most: most, commit: commit, wake: make(chan struct{}, 1), done: make(chan struct{})}
 	go w.write()
 	return w
 }
@@ -140,7 +141,7 @@ func (w *Writer) gather() {
 		w.mu.Lock()
 		n := len(w.waiting)
 		w.mu.Unlock()
-		if n == before || n >= w.most {
+		if n == before || n >= w.enough {
 			return
 		}
 		before = n

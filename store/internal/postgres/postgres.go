@@ -63,7 +63,7 @@ func Open(ctx context.Context, url string, lease time.Duration, common *engine.C
 		d.writes.Close()
 		return nil, fmt.Errorf("store in PostgreSQL: %w", err)
 	}
-	d.creates, d.edits = engine.NewWriter(maxSharedGroup, d.commit), engine.NewWriter(maxSharedGroup, d.commit)
+	d.creates, d.edits = engine.NewWriter(maxSharedGroup, maxSharedGroup, d.commit), engine.NewWriter(maxSharedGroup, maxSharedGroup, d.commit)
 	d.replica = newReplica(d, lease)
 	return d, nil
 }

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	cacheSlots = 2048
+	cacheSlots = 4096
 	// maxCached is the bytes of the largest value that is kept.
 	maxCached = 2 << 10
 )
