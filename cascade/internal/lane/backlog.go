@@ -3,7 +3,6 @@ package lane
 import (
 	"bytes"
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/tcdn/tcdn/store"
@@ -36,6 +35,8 @@ type queue struct {
 	tasks []*Task
 	// more is set if the store may have others, after the last of them.
 	more bool
+	// theirs is set if it may have some of other replicas', anywhere.
+	theirs bool
 }
 
 // tenant has one upstream's queues that are not empty, and its place in the turns.
@@ -58,7 +59,7 @@ type takenLeg struct {
 }
 
 // backlog is a lane's queues. Each task that the store has for the lane is waiting here,
-// or is taken, or is behind a queue with more set. Otherwise stale is set.
+// or is taken, or is behind a queue with more or theirs set. Otherwise stale is set, or others.
 type backlog struct {
 	tenants map[string]*tenant
 	// turns has the tenants that may have tasks, the next to be served first, but for the one served last.
@@ -66,9 +67,12 @@ type backlog struct {
 	served  *tenant
 	waiting map[store.LegID]*Task
 	taken   map[store.LegID]takenLeg
-	// cut has the queues with more set.
+	// cut has the queues with more or theirs set.
 	cut   map[*queue]bool
 	stale bool
+	// shared is set if the store is. Each replica then keeps to the tasks that its own commits have
+	// queued, so that they do not all race for the same. others is set if the store may have theirs.
+	shared, others bool
 	// plans counts the waiting tasks that have theirs, up to maxPlans.
 	plans, maxPlans int
 	maxWaiting      int
@@ -103,8 +107,8 @@ func (b *backlog) queueAt(at place) *queue {
 	return t.queues[len(t.queues)-1]
 }
 
-func (b *backlog) setMore(q *queue, more bool) {
-	if q.more = more; more {
+func (b *backlog) setMore(q *queue, more, theirs bool) {
+	if q.more, q.theirs = more, theirs; more || theirs {
 		b.cut[q] = true
 	} else {
 		delete(b.cut, q)
@@ -143,7 +147,7 @@ func (b *backlog) add(t *Task) {
 		i, _ = slices.BinarySearchFunc(q.tasks, t, inOrder)
 	}
 	if full || q.more {
-		b.setMore(q, true)
+		b.setMore(q, true, false)
 		if i == len(q.tasks) { // It waits in the store.
 			return
 		}
@@ -194,6 +198,14 @@ func (b *backlog) release(id store.LegID) {
 	b.stale = b.stale || !leg.told
 }
 
+// giveUp is release for a leg that could not be claimed.
+func (b *backlog) giveUp(id store.LegID) {
+	if b.shared && !b.taken[id].told { // Another replica has it, or has changed it.
+		b.taken[id], b.others = takenLeg{told: true}, true
+	}
+	b.release(id)
+}
+
 // distrust is for when updates have been lost.
 func (b *backlog) distrust() {
 	for id := range b.taken {
@@ -203,63 +215,4 @@ func (b *backlog) distrust() {
 		t.Record, t.Plan = nil, nil
 	}
 	b.plans, b.stale = 0, true
-}
-
-// runsLow reports whether a queue has fewer than so many tasks at hand, and the store may have more that are due.
-func (q *queue) runsLow(want int, now store.Time) bool {
-	return q.more && len(q.tasks) < want && (len(q.tasks) == 0 || q.tasks[len(q.tasks)-1].Due <= now)
-}
-
-// needsStore reports whether refill has anything to do.
-func (b *backlog) needsStore(want int, now store.Time) bool {
-	for q := range b.cut {
-		if q.runsLow(want, now) {
-			return true
-		}
-	}
-	return b.stale
-}
-
-// refill reads up to most tasks for each queue that runs low, or for all if the backlog is stale.
-func (b *backlog) refill(from store.Indexes, lane string, want, most int, now store.Time) {
-	var emptied []*queue
-	if b.stale {
-		for _, t := range b.tenants {
-			emptied = append(emptied, t.queues...)
-		}
-	} else {
-		emptied = slices.DeleteFunc(slices.Collect(maps.Keys(b.cut)), func(q *queue) bool { return !q.runsLow(want, now) })
-	}
-	had, wanted := map[store.LegID]*Task{}, map[place]bool{}
-	for _, q := range emptied {
-		for _, t := range q.tasks {
-			had[t.LegID] = t
-			b.forget(t)
-		}
-		q.tasks, wanted[q.place] = nil, true
-		b.setMore(q, false)
-	}
-	for _, stored := range from.Queues(lane) {
-		at := place{stored.Upstream, stored.Class, stored.Priority}
-		if !b.stale && !wanted[at] {
-			continue
-		}
-		q := b.queueAt(at)
-		for queued := range from.Tasks(stored) {
-			// One that waits in another queue has just been moved, and its update is on the way.
-			if _, taken := b.taken[queued.LegID]; taken || b.waiting[queued.LegID] != nil {
-				continue
-			}
-			if len(q.tasks) == most {
-				b.setMore(q, true)
-				break
-			}
-			t := had[queued.LegID]
-			if t == nil || t.Queued != queued || t.in != at {
-				t = &Task{Queued: queued, in: at}
-			}
-			q.tasks = append(q.tasks, b.remember(t))
-		}
-	}
-	b.stale = false
 }

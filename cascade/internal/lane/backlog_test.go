@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -105,5 +106,36 @@ func TestALegThatWasJustCommittedIsNotReadFromTheStore(t *testing.T) {
 	b.update(update{leg: first.LegID})
 	if b.release(first.LegID); b.needsStore(1, 0) || first.Plan == nil || second.Plan != nil {
 		t.Errorf("the store is needed: %t; the plans in memory are %v and %v, with room for one", b.needsStore(1, 0), first.Plan, second.Plan)
+	}
+}
+
+func TestAReplicaKeepsToItsOwnTasksUnlessOthersAreLeftBehind(t *testing.T) {
+	stored, b, now := &disk{tasks: map[store.LegID]Task{}}, newBacklog(), store.Time(0).Add(time.Hour)
+	b.shared = true
+	// queue stores tasks that are named by letters. The replica is told of its own, the capitals.
+	queue := func(names string, age time.Duration) {
+		for _, name := range []byte(names) {
+			task := Task{Queued: store.Queued{LegID: store.LegID{Trigger: uuid.UUID{name}}, Due: now.Add(-age)}, in: queueOf("a")}
+			if stored.tasks[task.LegID] = task; name < 'a' {
+				b.update(update{task.LegID, &task})
+			}
+		}
+	}
+	queue("ab", time.Minute)
+	queue("cdefg", time.Second)
+	queue("XYZ", 0)
+	var sent []byte
+	for q := b.queueAt(queueOf("a")); len(stored.tasks) > 0 && len(sent) < 99; {
+		if b.needsStore(1, now) {
+			b.refill(stored, "east", 1, 3, now)
+		}
+		task := b.take(q, 0)
+		sent = append(sent, task.Trigger[0])
+		delete(stored.tasks, task.LegID)
+		b.update(update{leg: task.LegID})
+		b.release(task.LegID)
+	}
+	if string(sent) != "abXYZcdefg" {
+		t.Errorf("sent %s", sent)
 	}
 }

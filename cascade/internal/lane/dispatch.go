@@ -33,6 +33,9 @@ type Job struct {
 	restUntil store.Time
 }
 
+// helpEvery is how often a lane looks for the tasks that other replicas have queued, and have not taken.
+const helpEvery = 200 * time.Millisecond
+
 // dispatcher is the state of a running lane. One goroutine has it.
 type dispatcher struct {
 	*Lane
@@ -50,10 +53,14 @@ type dispatcher struct {
 	short bool
 	// read is the mail that was taken in last.
 	read mail
+	// helped is when it last looked for other replicas' tasks.
+	helped store.Time
 }
 
 func newDispatcher(l *Lane, hire func(<-chan *Job)) *dispatcher {
-	return &dispatcher{Lane: l, backlog: newBacklog(), jobs: make(chan *Job, l.settings().Concurrency), hire: hire}
+	d := &dispatcher{Lane: l, backlog: newBacklog(), jobs: make(chan *Job, l.settings().Concurrency), hire: hire}
+	d.shared = l.Store.Shared()
+	return d
 }
 
 // dispatch starts the jobs that can start, and returns when to look again if nothing wakes the lane before.
@@ -62,7 +69,13 @@ func (d *dispatcher) dispatch() store.Time {
 	d.short, d.maxPlans = false, s.Plans
 	d.readMail()
 	rested := d.endRests(alarm.Now())
+	if now := alarm.Now(); d.others && d.helped.Add(helpEvery) <= now {
+		d.stale, d.others, d.helped = true, false, now
+	}
 	next := d.start(s)
+	if d.others {
+		next = alarm.Earlier(next, d.helped.Add(helpEvery))
+	}
 	if !d.short {
 		d.Memory.Leave(d.mailbox.wake)
 	}
@@ -148,7 +161,7 @@ func (d *dispatcher) claim(jobs []*Job) (retry store.Time) {
 		j.Tasks = slices.DeleteFunc(j.Tasks, func(t *Task) bool {
 			claim, ok := find(t.LegID)
 			if !ok {
-				d.release(t.LegID)
+				d.giveUp(t.LegID)
 				return true
 			}
 			if j.Claims = append(j.Claims, claim); d.taken[t.LegID].told || d.read.lost {
@@ -188,7 +201,7 @@ func (d *dispatcher) readMail() {
 			d.resting = append(d.resting, j)
 		}
 	}
-	d.stale = d.stale || d.read.reread
+	d.stale, d.others = d.stale || d.read.reread, d.others || d.read.others
 }
 
 func (d *dispatcher) count(j *Job, change int) {

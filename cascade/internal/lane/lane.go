@@ -164,8 +164,10 @@ func (l *Lane) Hear(n store.News) {
 		l.EndRetryAfter()
 	}
 	l.settings().gate.pause(n.Quiet[l.name])
-	if n.All || slices.Contains(n.Queued, l.name) {
+	if n.All {
 		l.Reread()
+	} else if slices.Contains(n.Queued, l.name) {
+		l.mailbox.put(func(in *mail) { in.others = true })
 	}
 	if slices.Contains(n.Watched, l.name) {
 		alarm.Ring(l.watcher.news)

@@ -23,6 +23,8 @@ type mail struct {
 	// reread is set if the store may have tasks that the lane was not told of, and
 	// lost if updates were dropped, so that nothing in memory can be trusted.
 	reread, lost bool
+	// others is set if another replica has queued some.
+	others bool
 }
 
 // mailbox never blocks a sender for long.

@@ -24,7 +24,7 @@ func (d *dispatcher) pick(s *settings, room int) (jobs []*Job, next store.Time) 
 		}
 		t := d.turns[0]
 		d.turns = d.turns[1:]
-		if t.queues = slices.DeleteFunc(t.queues, func(q *queue) bool { return len(q.tasks) == 0 && !q.more }); len(t.queues) == 0 {
+		if t.queues = slices.DeleteFunc(t.queues, func(q *queue) bool { return len(q.tasks) == 0 && !d.cut[q] }); len(t.queues) == 0 {
 			t.inTurn = false
 			continue
 		}
