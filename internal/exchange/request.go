@@ -57,13 +57,13 @@ func Request(ctx context.Context, method, base, target string, body []byte) *htt
 	return req
 }
 
-// SetHeaders takes names and values by turns. An empty value removes that header.
+// SetHeaders takes names and values by turns, which must not change afterwards. An empty value removes that header.
 func SetHeaders(req *http.Request, header []string) {
 	for i := 0; i < len(header); i += 2 {
-		if header[i+1] == "" {
-			req.Header.Del(header[i])
+		if name := http.CanonicalHeaderKey(header[i]); header[i+1] == "" {
+			delete(req.Header, name)
 		} else {
-			req.Header.Set(header[i], header[i+1])
+			req.Header[name] = header[i+1 : i+2 : i+2]
 		}
 	}
 }

@@ -11,7 +11,7 @@ const (
 	mostPlaces = 256
 	// While a quiet upstream is about, commits are kept short. There are then just enough places to keep the
 	// processors busy during a sync: one for each perPlace that it takes, and at least fewestPlaces.
-	fewestPlaces, perPlace = 8, 75 * time.Microsecond
+	fewestPlaces, perPlace = 10, 100 * time.Microsecond
 	// recent is how long an upstream counts as being about, or as busy.
 	recent = time.Second
 )

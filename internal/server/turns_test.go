@@ -66,7 +66,7 @@ func TestBusyUpstreamsShareThePlaces(t *testing.T) {
 }
 
 func TestAQuietUpstreamNeverWaitsAndCommitsStayLongEnoughForTheDisk(t *testing.T) {
-	for sync, places := range map[time.Duration]int{0: fewestPlaces, 3 * time.Millisecond: 40, time.Second: mostPlaces} {
+	for sync, places := range map[time.Duration]int{0: fewestPlaces, 3 * time.Millisecond: 30, time.Second: mostPlaces} {
 		crowded(t, sync, func(c *crowd) {
 			c.come("flood", 4*mostPlaces)
 			c.come("quiet", 1)

@@ -53,7 +53,7 @@ func (n notes) value(key string) string {
 }
 
 func request(ctx context.Context, n *fleet.Node, work, method string, v driver.View) (notes, error) {
-	a, err := n.Order(ctx, work, method, v.Host, v.Target, append([]string{"X-Forwarded-Proto", v.Scheme}, v.Header...)...)
+	a, err := n.Order(ctx, work, method, v.Host, v.Target, slices.Concat([]string{"X-Forwarded-Proto", v.Scheme}, v.Header)...)
 	if err != nil {
 		return nil, err
 	}

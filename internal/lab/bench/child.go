@@ -166,7 +166,8 @@ func (s *child) startTcdn(o order) error {
 	go func() { stopped <- n.Run(ctx) }()
 	s.url, s.purgeURL, s.stop = n.URL(), n.PurgeURL(), func() {
 		cancel()
-		if err := <-stopped; err != nil {
+		// The log goes to disk now, or the next trial's commits would wait for it.
+		if err := errors.Join(<-stopped, log.Sync()); err != nil {
 			fmt.Fprintln(os.Stderr, err)
 		}
 	}
