@@ -139,13 +139,16 @@ func (e *edit) giveUp() {
 			e.fail(l, "the downstream CDN was removed from the configuration before it had finished")
 			continue
 		}
-		cause := "the downstream CDN did not take the trigger"
-		if l.Watched() {
+		var cause string
+		switch {
+		case l.Watched():
 			cause = "the downstream CDN did not finish"
-		} else if l.Task == store.Verify {
+		case l.Task == store.Verify:
 			cause = "it could not be read back"
-		} else if l.Downstream == plan.ListLane {
+		case l.Downstream == plan.ListLane:
 			cause = "its object lists or metadata could not be fetched"
+		default:
+			cause = "the downstream CDN did not take the trigger"
 		}
 		cause = fmt.Sprintf("gave up after %s: %s", d.GiveUpAfter, cause)
 		l.Abandoned = l.Watched()

@@ -41,7 +41,7 @@ func DescribeTrigger(t *cdni.Trigger) string {
 }
 
 func (r *Request) String() string {
-	switch r.Method {
+	switch r.Call {
 	case "send":
 		text := fmt.Sprintf("send %s, key %s", DescribeTrigger(r.Order.Trigger), Shorten(r.Order.Key))
 		if r.Order.Resume != "" {
@@ -53,7 +53,7 @@ func (r *Request) String() string {
 	case "cancel":
 		return fmt.Sprintf("cancel %s by way of %v", r.Location, r.Path)
 	}
-	return r.Method + " " + r.Location
+	return r.Call + " " + r.Location
 }
 
 // Describe returns a line for a request and its answer.

@@ -94,13 +94,13 @@ func (s *simulation) deliver(r *model.Request) (report contract.Report) {
 		at = s.sites[model.Driver(name)]
 	}
 	switch {
-	case r.Method == "read":
+	case r.Call == "read":
 		report = s.read(at, r.ReadBack)
 	case s.fault(at.odds):
 		report = pick(s, []contract.Report{{Verdict: contract.Down, Outage: true}, {Verdict: contract.Down}, {Verdict: contract.Deferred}})
 	default:
 		if report = s.serve(at, r); s.fault(2 * at.odds) {
-			report = contract.Report{Verdict: contract.Down, Unsure: r.Method == "send"}
+			report = contract.Report{Verdict: contract.Down, Unsure: r.Call == "send"}
 		}
 	}
 	if s.story != nil {
@@ -112,21 +112,22 @@ func (s *simulation) deliver(r *model.Request) (report contract.Report) {
 func (s *simulation) serve(at *site, r *model.Request) contract.Report {
 	_, number, _ := strings.Cut(r.Location, "/")
 	i, _ := strconv.Atoi(number)
-	if r.Method == "send" {
+	if r.Call == "send" {
 		if i = slices.IndexFunc(at.jobs, func(j *job) bool { return j.Key == r.Order.Key && !j.deleted }); i < 0 {
 			i, at.jobs = len(at.jobs), append(at.jobs, s.jobOf(r.Order))
 		}
 		if at.jobs[i].identity() != s.jobOf(r.Order).identity() {
 			s.fail("the key %s has come with two triggers", r.Order.Key)
 		}
-		for at.prompt && s.executeAt(at, r.Order.Trigger.Action == cdni.Preposition) {
+		for more := at.prompt; more; {
+			more = s.executeAt(at, r.Order.Trigger.Action == cdni.Preposition)
 		}
 	}
 	if i >= len(at.jobs) || at.jobs[i].deleted {
 		return contract.Report{Verdict: contract.Gone}
 	}
 	j := at.jobs[i]
-	if (r.Method == "cancel" || r.Method == "delete") && !j.status.State.Finished() {
+	if (r.Call == "cancel" || r.Call == "delete") && !j.status.State.Finished() {
 		j.status.State = cdni.Cancelled
 		s.excuse("a stop was on its way to a location that was given out again", func(t *trigger) bool { return at.restarts > 0 && slices.Contains(j.triggers, t) })
 		for _, earlier := range at.forgotten {
@@ -135,7 +136,7 @@ func (s *simulation) serve(at *site, r *model.Request) contract.Report {
 			})
 		}
 	}
-	if j.deleted = r.Method == "delete"; j.deleted {
+	if j.deleted = r.Call == "delete"; j.deleted {
 		return contract.Report{}
 	}
 	return contract.Report{Location: fmt.Sprint(at.driver, "/", i), Status: new(j.status), Identity: j.identity()}

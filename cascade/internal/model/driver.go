@@ -11,8 +11,8 @@ import (
 // Request is a call of a Driver.
 type Request struct {
 	To Driver
-	// Method is "send", "poll", "start", "cancel", "delete" or "read".
-	Method   string
+	// Call is "send", "poll", "start", "cancel", "delete" or "read".
+	Call     string
 	Order    contract.Order
 	Location string
 	Path     []cdni.PID
@@ -33,27 +33,27 @@ func (d Driver) ask(ctx context.Context, r Request) contract.Report {
 
 // Send implements contract.Driver.
 func (d Driver) Send(ctx context.Context, o contract.Order) contract.Report {
-	return d.ask(ctx, Request{Method: "send", Order: o})
+	return d.ask(ctx, Request{Call: "send", Order: o})
 }
 
 // Poll implements contract.Driver.
 func (d Driver) Poll(ctx context.Context, location, _ string, _ time.Duration) contract.Report {
-	return d.ask(ctx, Request{Method: "poll", Location: location})
+	return d.ask(ctx, Request{Call: "poll", Location: location})
 }
 
 // Start implements contract.Driver.
 func (d Driver) Start(ctx context.Context, location string) contract.Report {
-	return d.ask(ctx, Request{Method: "start", Location: location})
+	return d.ask(ctx, Request{Call: "start", Location: location})
 }
 
 // Cancel implements contract.Driver.
 func (d Driver) Cancel(ctx context.Context, location string, path []cdni.PID) contract.Report {
-	return d.ask(ctx, Request{Method: "cancel", Location: location, Path: path})
+	return d.ask(ctx, Request{Call: "cancel", Location: location, Path: path})
 }
 
 // Delete implements contract.Driver.
 func (d Driver) Delete(ctx context.Context, location string) contract.Report {
-	return d.ask(ctx, Request{Method: "delete", Location: location})
+	return d.ask(ctx, Request{Call: "delete", Location: location})
 }
 
 // Open implements contract.Driver. It has no collections.
@@ -63,7 +63,7 @@ func (Driver) Open(context.Context) (func(string) bool, contract.Report) {
 
 // Verify implements contract.Verifier, by the Status of the answer.
 func (d Driver) Verify(ctx context.Context, r contract.ReadBack) (cdni.Verification, []cdni.Error) {
-	if s := d.ask(ctx, Request{Method: "read", ReadBack: r}).Status; s != nil {
+	if s := d.ask(ctx, Request{Call: "read", ReadBack: r}).Status; s != nil {
 		return s.Verified, s.Errors
 	}
 	return cdni.Verification{Unknown: 1}, nil

@@ -171,10 +171,10 @@ func (s *simulation) poll() {
 func (s *simulation) started(j *model.Job) {
 	switch {
 	case j.Request == nil:
-	case j.Request.Method == "send":
+	case j.Request.Call == "send":
 		s.left[j.Request.Order.Trigger] = s.node.Now()
 		s.checkOrder(j.Request)
-	case j.Request.Method == "cancel" || j.Request.Method == "delete":
+	case j.Request.Call == "cancel" || j.Request.Call == "delete":
 		s.checkStop(j)
 	}
 }

@@ -102,7 +102,7 @@ func (x *example) report(asked *model.Request, w *words) (r contract.Report) {
 	if wait := w.duration("until"); wait != 0 {
 		r.Until = x.Now().Time().Add(wait)
 	}
-	if r.Location = w.text("at"); r.Location == "" && asked.Method == "send" && r.Status != nil && !r.Status.State.Finished() && !w.flag("nowhere") {
+	if r.Location = w.text("at"); r.Location == "" && asked.Call == "send" && r.Status != nil && !r.Status.State.Finished() && !w.flag("nowhere") {
 		x.locations++
 		r.Location = fmt.Sprint("L", x.locations)
 	}

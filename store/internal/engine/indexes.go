@@ -81,4 +81,4 @@ type Source interface {
 // Seal keeps other modules from having Indexes, so that methods can be added.
 type Seal struct{}
 
-func (Seal) sealed() {}
+func (Seal) sealed() {} //nolint:unused // It is there to be promoted to the types that embed Seal.

@@ -120,7 +120,7 @@ func poolConfig(url string, lease time.Duration) (*pgxpool.Config, error) {
 	return config, nil
 }
 
-// Update, like View, fails at once if the last beat has. A database that hangs would hold each caller for long.
+// Update fails at once if the last beat has, as View does. A database that hangs would hold each caller for long.
 func (d *Database) Update(scope engine.Scope, fn func(*engine.Tx) error) error {
 	if err := d.replica.trouble(); err != nil {
 		return fmt.Errorf("writing to the store: %w", err)
