@@ -1,0 +1,86 @@
+package fleet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver"
+)
+
+// stub is a Cache that can only purge.
+type stub struct {
+	Cache
+	purge func(node, target string) error
+}
+
+func (s stub) Purge(_ context.Context, n *Node, _, target string) error {
+	return s.purge(n.origin, target)
+}
+
+// purgeOf returns a driver for the nodes a and b, and an order for the paths /0, /1 and so on.
+func purgeOf(urls int, purge func(node, target string) error) (*Driver, cascade.Order) {
+	spec := cdni.Spec{Subject: cdni.Content, Type: cdni.URLs}
+	for i := range urls {
+		spec.Values = append(spec.Values, fmt.Sprint("https://w.test/", i))
+	}
+	d := &Driver{cache: stub{purge: purge}, roster: &roster{config: settings{keys: &keys{Nodes: []string{"a", "b"}}}}}
+	return d, cascade.Order{Trigger: &cdni.Trigger{Action: cdni.Purge, Specs: []cdni.Spec{spec}}}
+}
+
+func TestASlowURLHoldsUpOneConnectionOfOneNode(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const rounds, slow = 100, 100 * time.Millisecond
+		var asked atomic.Int64
+		urls := 1 + rounds*(AtOnce-1)
+		d, order := purgeOf(urls, func(node, target string) error {
+			if asked.Add(1); node == "a" && target == "/0" {
+				time.Sleep(slow)
+			} else {
+				time.Sleep(slow / rounds)
+			}
+			return nil
+		})
+		began := time.Now()
+		if r := d.Send(t.Context(), order); r.Verdict != cascade.Answered || time.Since(began) != slow || asked.Load() != int64(2*urls) {
+			t.Errorf("%+v after %s and %d requests", r, time.Since(began), asked.Load())
+		}
+	})
+}
+
+func TestANodeGoesOnFromItsFirstTroubleThoughLaterURLsWereDone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var mended atomic.Bool
+		var again atomic.Int64
+		d, order := purgeOf(100, func(node, target string) error {
+			switch {
+			case node == "a" && (target == "/3" || target == "/50"):
+				return driver.Cannot("no")
+			case mended.Load():
+				again.Add(1)
+			case node == "a" && target == "/10":
+				time.Sleep(time.Millisecond)
+				return errors.New("reset")
+			}
+			return nil
+		})
+		// refused returns the URLs of a report's errors.
+		refused := func(r cascade.Report) string {
+			return fmt.Sprint(len(r.Status.Errors[0].Specs), r.Status.Errors[0].Specs[0].Values)
+		}
+		first := d.Send(t.Context(), order)
+		mended.Store(true)
+		order.Resume = first.Resume
+		second := d.Send(t.Context(), order)
+		if first.Verdict != cascade.Deferred || refused(first) != "1 [https://w.test/3]" ||
+			second.Verdict != cascade.Answered || refused(second) != "1 [https://w.test/50]" || again.Load() != 89 {
+			t.Errorf("first %+v, then %+v after %d requests", first, second, again.Load())
+		}
+	})
+}
