@@ -98,7 +98,7 @@ func (s *Store) Hush(downstream string, until Time) error {
 	if s.database == nil {
 		return nil
 	}
-	return s.database.Hush(downstream, until)
+	return s.database.BroadcastRetryAfter(downstream, until)
 }
 
 // Import copies the whole of a file into a Shared store that is empty and has no

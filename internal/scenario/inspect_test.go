@@ -155,7 +155,7 @@ func TestProgressIsForItsOwnUpstreamAndNotUnderMaskPIDs(t *testing.T) {
 		own.expect(at, "pending")
 		same(w, "the link", own.get(at).header.Get("Link"), "<"+at+`/downstreams>; rel="`+inspect.ProgressRel+`"`)
 		same(w, "the progress", ask[inspect.Progress](own, http.MethodGet, at+"/downstreams", http.StatusOK).Downstreams,
-			[]inspect.Standing{{Name: "east", PID: first, State: cdni.Pending, Waiting: "taken, and not yet begun"}})
+			[]inspect.DownstreamState{{Name: "east", PID: first, State: cdni.Pending, Waiting: "taken, and not yet begun"}})
 		same(w, "for another", p.as("news-token").get(at+"/downstreams").code, http.StatusNotFound)
 
 		p.restart(file + "\nmask-pids: true")

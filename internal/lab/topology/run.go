@@ -114,7 +114,7 @@ func (l *Lab) send(ctx context.Context, t *Trigger, from *Node, to *running) sen
 	for _, name := range append(slices.Clip(t.Path), from.Name) {
 		server.Path = append(server.Path, l.pidOf(name))
 	}
-	sent, err := insist(ctx, server, &cdni.Trigger{Action: t.Action, Specs: l.specsOf(t)})
+	sent, err := sendWithRetry(ctx, server, &cdni.Trigger{Action: t.Action, Specs: l.specsOf(t)})
 	if err != nil {
 		return sending{Trigger: &remote.Trigger{Reason: err.Error()}}
 	}
@@ -133,8 +133,8 @@ func (l *Lab) send(ctx context.Context, t *Trigger, from *Node, to *running) sen
 	return sending{sent, server}
 }
 
-// insist sends a trigger until it is taken or refused, as an upstream CDN would.
-func insist(ctx context.Context, s *remote.Server, t *cdni.Trigger) (*remote.Trigger, error) {
+// sendWithRetry sends a trigger until it is taken or refused, as an upstream CDN would.
+func sendWithRetry(ctx context.Context, s *remote.Server, t *cdni.Trigger) (*remote.Trigger, error) {
 	for key := uuid.NewString(); ; {
 		sent, err := s.Send(ctx, t, key)
 		refusal, refused := errors.AsType[*cdni.HTTPError](err)

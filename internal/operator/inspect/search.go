@@ -48,9 +48,9 @@ type Summary struct {
 	Modified time.Time   `json:"modified"`
 	RetryOf  *uuid.UUID  `json:"retry-of,omitzero"`
 	// Item is the first that matches, of Count.
-	Item        Item       `json:"item"`
-	Count       int        `json:"count"`
-	Downstreams []Standing `json:"downstreams"`
+	Item        Item              `json:"item"`
+	Count       int               `json:"count"`
+	Downstreams []DownstreamState `json:"downstreams"`
 }
 
 // Search returns a page of the triggers that match.
@@ -121,7 +121,7 @@ func (r *Reader) match(tx *store.Tx, id uuid.UUID, waitingFor string, m *matcher
 func (r *Reader) summary(record *store.Record, t *cdni.Trigger, item Item) Summary {
 	s := Summary{
 		ID: record.ID, Upstream: record.Upstream, Action: record.Action, State: record.State, RetryOf: record.RetryOf,
-		Created: record.Created.Time(), Modified: record.Modified.Time(), Item: item, Downstreams: r.standings(record),
+		Created: record.Created.Time(), Modified: record.Modified.Time(), Item: item, Downstreams: r.downstreamStates(record),
 	}
 	for _, spec := range t.Specs {
 		s.Count += len(spec.Items())

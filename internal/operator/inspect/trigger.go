@@ -32,7 +32,7 @@ type Trigger struct {
 type Leg struct {
 	// Index names it in a request to retry.
 	Index int `json:"index"`
-	Standing
+	DownstreamState
 	// Location is its resource at the downstream, without any query.
 	Location string `json:"location,omitempty"`
 	// Replaced is set if a modification has put another leg in its place.
@@ -88,7 +88,7 @@ func (r *Reader) Trigger(id uuid.UUID, text string) (t *Trigger, err error) {
 func (r *Reader) leg(tx *store.Tx, record *store.Record, i int, l lens) (Leg, error) {
 	stored := &record.Legs[i]
 	leg := Leg{
-		Index: i, Standing: r.standing(record, stored), Replaced: stored.Retired, Batch: stored.Batch,
+		Index: i, DownstreamState: r.legState(record, stored), Replaced: stored.Retired, Batch: stored.Batch,
 		Objects: stored.Counts.Objects, Widened: stored.Widened, Retry: stored.Retry, CanRetry: cascade.CanRetry(tx, record, i) == nil,
 	}
 	leg.Location, _, _ = strings.Cut(stored.Location, "?")

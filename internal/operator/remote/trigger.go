@@ -29,7 +29,7 @@ type Trigger struct {
 	Widened  []cdni.Widening   `json:"widened,omitempty"`
 	Verified cdni.Verification `json:"verified,omitzero"`
 	// Downstreams is empty if the server does not show them.
-	Downstreams []inspect.Standing `json:"downstreams"`
+	Downstreams []inspect.DownstreamState `json:"downstreams"`
 
 	edition        int
 	etag, progress string

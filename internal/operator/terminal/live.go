@@ -55,7 +55,7 @@ func (l *Live) Show(t *remote.Trigger, trouble error) {
 		}
 		l.said[subject] = line
 	}
-	for _, row := range standings(t.Downstreams) {
+	for _, row := range stateRows(t.Downstreams) {
 		say("leg "+row[0], fmt.Sprintf("%s %s: %s, %s", row[0], row[1], row[2], row[3]))
 	}
 	for _, e := range t.Errors {
@@ -79,10 +79,10 @@ func (l *Live) redraw(t *remote.Trigger, trouble error, took string) {
 	}
 	shown := t.Downstreams
 	if len(shown) > height-4 {
-		shown = slices.DeleteFunc(slices.Clone(shown), func(d inspect.Standing) bool { return d.State.Finished() })
+		shown = slices.DeleteFunc(slices.Clone(shown), func(d inspect.DownstreamState) bool { return d.State.Finished() })
 		p.Addf("  %d of %d downstreams have finished", len(t.Downstreams)-len(shown), len(t.Downstreams))
 	}
-	p.Table("  ", standings(shown))
+	p.Table("  ", stateRows(shown))
 	for _, e := range t.Errors {
 		p.Addf("%s", errorLine(e.Code, e.CDN, e.Description))
 	}

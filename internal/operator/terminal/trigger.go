@@ -32,7 +32,7 @@ func Trigger(p *text.Page, t *remote.Trigger) {
 	addItems(p, "  ", t.Items)
 	if len(t.Downstreams) > 0 {
 		p.Addf("downstreams:")
-		p.Table("  ", standings(t.Downstreams))
+		p.Table("  ", stateRows(t.Downstreams))
 	}
 	if t.Verified != (cdni.Verification{}) {
 		p.Addf("%s", readBack(t.Verified))
@@ -82,7 +82,7 @@ func verdict(t *remote.Trigger) string {
 	return s
 }
 
-func standings(all []inspect.Standing) (rows [][]string) {
+func stateRows(all []inspect.DownstreamState) (rows [][]string) {
 	for _, d := range all {
 		remark := d.Waiting
 		if d.State.Finished() {

@@ -111,8 +111,8 @@ func (d *Database) Follow(ctx context.Context, take func(News)) {
 	d.replica.inbox.empty(ctx, take)
 }
 
-// Hush is that of store.Store.
-func (d *Database) Hush(downstream string, until record.Time) error {
+// BroadcastRetryAfter is store.Store.Hush.
+func (d *Database) BroadcastRetryAfter(downstream string, until record.Time) error {
 	one := session{pool: d.writes}
 	if until == 0 {
 		one.queue(`UPDATE tcdn_pauses SET quiet_until = 0 WHERE downstream = $1`, downstream)

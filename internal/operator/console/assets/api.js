@@ -7,12 +7,12 @@
  * @typedef {{pid: string, now: string, upstreams: Upstream[], downstreams: Downstream[]}} Overview
  * @typedef {{kind: string, metadata?: boolean, text: string}} Item
  * @typedef {{name: string, pid: string, state: string, waiting?: string, took?: number, caveat?: string,
- *   verified?: {fresh: number, stale: number, unknown: number}}} Standing
+ *   verified?: {fresh: number, stale: number, unknown: number}}} DownstreamState
  * @typedef {{id: string, upstream: string, action: string, state: string, created: string, modified: string,
- *   'retry-of'?: string, item: Item, count: number, downstreams: Standing[]}} Summary
+ *   'retry-of'?: string, item: Item, count: number, downstreams: DownstreamState[]}} Summary
  * @typedef {{triggers: Summary[], next?: string}} Page
  * @typedef {{code: string, cdn: string, description: string, items: Some<Item>}} Fault
- * @typedef {Standing & {index: number, location?: string, replaced?: boolean, batch?: number, objects?: number,
+ * @typedef {DownstreamState & {index: number, location?: string, replaced?: boolean, batch?: number, objects?: number,
  *   items: Some<{before: Item, after: Item}>, errors: Fault[], widened?: {'cdn-id': string, description: string}[],
  *   retry?: string, 'can-retry': boolean}} Leg
  * @typedef {{at: string, until?: string, leg?: number, kind: string, text: string}} Moment

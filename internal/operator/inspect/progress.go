@@ -17,11 +17,11 @@ const ProgressRel = "https://github.com/tcdn/tcdn/rel/downstreams"
 
 // Progress is what a trigger's own upstream may know of its legs.
 type Progress struct {
-	Downstreams []Standing `json:"downstreams"`
+	Downstreams []DownstreamState `json:"downstreams"`
 }
 
-// Standing is how far a trigger has come at one downstream.
-type Standing struct {
+// DownstreamState is how far a trigger has come at one downstream.
+type DownstreamState struct {
 	// Name is empty for the reading of object lists, which tcdn does itself.
 	Name  string     `json:"name"`
 	PID   cdni.PID   `json:"pid"`
@@ -46,7 +46,7 @@ func (r *Reader) Progress(upstream string, id uuid.UUID) (*Progress, error) {
 		if r.Cascade.NameOf(record.Upstream, record.UpstreamPID) != upstream || record.Deleted {
 			return store.ErrNotFound
 		}
-		p.Downstreams = r.standings(record)
+		p.Downstreams = r.downstreamStates(record)
 		return nil
 	})
 }
@@ -54,14 +54,14 @@ func (r *Reader) Progress(upstream string, id uuid.UUID) (*Progress, error) {
 // telling orders states by which speaks for a downstream that has several legs.
 var telling = []cdni.State{cdni.Complete, cdni.Processed, cdni.Failed, cdni.Cancelled, cdni.Pending, cdni.Active}
 
-func (r *Reader) standings(record *store.Record) (all []Standing) {
+func (r *Reader) downstreamStates(record *store.Record) (all []DownstreamState) {
 	for i := range record.Legs {
 		l := &record.Legs[i]
 		if l.Retired && l.State.Finished() || readLists(l) {
 			continue
 		}
-		s := r.standing(record, l)
-		switch at := slices.IndexFunc(all, func(o Standing) bool { return o.Name == s.Name }); {
+		s := r.legState(record, l)
+		switch at := slices.IndexFunc(all, func(o DownstreamState) bool { return o.Name == s.Name }); {
 		case at < 0:
 			all = append(all, s)
 		case slices.Index(telling, s.State) > slices.Index(telling, all[at].State):
@@ -77,8 +77,8 @@ func (r *Reader) standings(record *store.Record) (all []Standing) {
 // readLists reports whether a leg only made way for the real ones.
 func readLists(l *store.Leg) bool { return l.Downstream == "" && l.State == cdni.Complete }
 
-func (r *Reader) standing(record *store.Record, l *store.Leg) Standing {
-	s := Standing{Name: l.Downstream, PID: l.PID, State: l.State, Caveat: l.Caveat, Verified: l.Verified}
+func (r *Reader) legState(record *store.Record, l *store.Leg) DownstreamState {
+	s := DownstreamState{Name: l.Downstream, PID: l.PID, State: l.State, Caveat: l.Caveat, Verified: l.Verified}
 	if l.State.Finished() {
 		s.Took = l.Ended.Time().Sub(record.Created.Time()).Seconds()
 	} else {
