@@ -230,5 +230,5 @@ func (w writer) v2Status(to io.Writer, t *Trigger, s *Status) ([]byte, error) {
 	if out.Extensions, err = encodeEach(t.Extensions, w.extension); err != nil {
 		return nil, err
 	}
-	return emit(to, out, textSize(t.Specs))
+	return emit(to, out, textSize(t.Specs)+textSize([]Spec{{Values: s.Objects}})+len(s.Objects)*len(`{"href":}`))
 }

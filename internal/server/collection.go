@@ -129,7 +129,6 @@ func (c *call) urls(entries []store.Entry) iter.Seq[string] {
 func (c *call) resources(entries []store.Entry, failed *error) iter.Seq[cdni.Raw] {
 	return func(yield func(cdni.Raw) bool) {
 		for _, e := range entries {
-			c.releaseAll()
 			body, err := c.resource(e.ID)
 			if c.releaseWork(); errors.Is(err, cascade.ErrNotFound) {
 				continue
@@ -145,6 +144,10 @@ func (c *call) resource(id uuid.UUID) ([]byte, error) {
 	v, err := c.version(id)
 	if err != nil {
 		return nil, err
+	}
+	// The encoder keeps the room of the largest so far, so its loan lasts until a far larger one comes.
+	if int64(v.Weight) > 2*c.loans.bytes {
+		c.releaseAll()
 	}
 	res, err := c.get(id, v)
 	if err == nil {

@@ -79,7 +79,7 @@ func (t trip) obstacles(tx Tx, m machine.Member) (all []machine.Obstacle, err er
 	}
 	for i := 0; err == nil && i < len(names); i++ {
 		err = t.prepositions.meeting(tx, names[i], purged, func(fill *store.Record) error {
-			if t.topo.OwnerOf(fill) != owner || !machine.Precedes(fill, m.Record) {
+			if t.topo.OwnerOf(fill) != owner {
 				return nil
 			}
 			more, err := machine.Obstacles(t.topo, m, purged, fill, tx.Plan)
@@ -133,7 +133,8 @@ func (f *prepositions) meeting(tx Tx, upstream string, purged plan.Content, each
 			continue
 		}
 		r, err := tx.Peek(id)
-		if err == nil && !ok && !machine.ReadingLists(r) {
+		// One that has been modified may have legs open for URLs that it no longer names.
+		if err == nil && !ok && !machine.ReadingLists(r) && r.Edits == 0 {
 			var c plan.Content
 			if c, err = contentOf(tx, id); err == nil {
 				if known[id] = c; !purged.MayMeet(c) {

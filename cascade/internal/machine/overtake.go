@@ -26,7 +26,8 @@ func Obstacles(topo *plan.Topology, purge Member, purged plan.Content, fill *sto
 	for i := range fill.Legs {
 		l, o := &fill.Legs[i], Obstacle{LegID: store.LegID{Trigger: fill.ID, Leg: i}}
 		switch {
-		case l.State.Finished() || l.Downstream != plan.ListLane && topo.LaneOf(fill, l) != purge.State().Downstream:
+		case l.State.Finished() || !precedes(fill, l, purge.Record):
+		case l.Downstream != plan.ListLane && topo.LaneOf(fill, l) != purge.State().Downstream:
 		case l.Downstream == plan.ListLane || l.Downstream != purge.State().Downstream || topo.Outdated(fill, l):
 			// What it will send, or would send if its downstream lost it, is not known yet.
 			all = append(all, o)
@@ -115,9 +116,13 @@ func ReadingLists(r *store.Record) bool {
 	return slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Downstream == plan.ListLane && !l.State.Finished() })
 }
 
-// Precedes is false for a preposition that its upstream has put later, by a time window or a prerequisite.
-func Precedes(fill, purge *store.Record) bool {
+// precedes is false for the leg of a preposition that its upstream has put later than a purge, by a time
+// window, a prerequisite or a modification. A leg that was replaced still dates from when it was ready.
+func precedes(fill *store.Record, l *store.Leg, purge *store.Record) bool {
 	a, b := since(fill), since(purge)
+	if l.Retired && l.Ready != 0 && max(l.Ready, fill.Window.Start) < b {
+		return true
+	}
 	return len(fill.Prerequisites) == 0 && (a < b || a == b && bytes.Compare(fill.ID[:], purge.ID[:]) < 0)
 }
 

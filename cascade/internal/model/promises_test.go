@@ -111,6 +111,7 @@ func (s *simulation) checkExecution(at *site, j *job) {
 				latest = t
 			}
 		}
+		s.checkReplaced(at, j, c)
 		switch purge := at.purgedFor[c]; {
 		case latest == nil || latest.untracked || at.removed:
 		case latest.action != cdni.Preposition:
@@ -134,5 +135,14 @@ func (s *simulation) checkOwners() {
 				s.fail("that %s sees trigger %d is %t", p.name, model.Number(r.ID), sees)
 			}
 		}
+	}
+}
+
+// checkReplaced is for a job that left tcdn before its preposition was modified.
+func (s *simulation) checkReplaced(at *site, j *job, c copyOf) {
+	purge := at.purgedFor[c]
+	if t := j.triggers[0]; purge != nil && len(j.triggers) == 1 && t.action == cdni.Preposition && t.edited > j.sent && !t.untracked && !at.removed &&
+		purge.tenant == t.tenant && purge.since > max(j.sent, t.start) && t.after == nil {
+		s.fail("the preposition %d lands at %s as it was before it was modified, after the later purge %d", model.Number(t.id), at.driver, model.Number(purge.id))
 	}
 }
