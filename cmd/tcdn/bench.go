@@ -15,7 +15,7 @@ func benchCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "bench",
 		Short: "Measure tcdn against its baselines, on loopback",
-		Long:  "Measure tcdn against its baselines, on loopback. A full run takes about ten minutes and some GB of disk.",
+		Long:  "Measure tcdn against its baselines, on loopback. A full run takes ten to twenty minutes and some GB of disk.",
 		Args:  cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			self, err := os.Executable()
