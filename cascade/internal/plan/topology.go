@@ -125,7 +125,8 @@ func checkName(name string, taken bool) error {
 // closeAfter makes each After transitive, so that tiers keep their order even
 // when one in the middle has no leg.
 func (t *Topology) closeAfter() error {
-	for _, d := range t.downstreams {
+	for _, given := range t.Downstreams {
+		d := t.downstreams[given.Name]
 		all := slices.Clone(d.After)
 		for i := 0; i < len(all); i++ {
 			earlier := t.downstreams[all[i]]
