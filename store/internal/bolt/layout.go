@@ -57,7 +57,7 @@ type buckets struct {
 	// seekers are for get and remove. A bucket's own Get and Delete make a cursor each time.
 	seekers [bucketCount]*bolt.Cursor
 	backlog map[counter]int64
-	// known are the records that a commit has read or written, as they are stored. It is nil in a View.
+	// known are the records that a commit has read, as they are stored. It is nil in a View.
 	known map[uuid.UUID]*record.Record
 	// deferred are the records that have been put and not yet written.
 	deferred map[uuid.UUID]*record.Record
