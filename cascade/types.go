@@ -93,6 +93,7 @@ const (
 	Reject     = contract.Reject
 	OnURL      = contract.OnURL
 	OnPath     = contract.OnPath
+	ByPath     = contract.ByPath
 	ByPrefix   = contract.ByPrefix
 	Everything = contract.Everything
 )

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
@@ -64,7 +65,7 @@ func newSubject(t *testing.T, kind string) subject {
 		}
 		return subject{keysOf(c), func() { c.up() }, func(url string) string { return c.get(url) }}
 	}
-	c := fake.New(kind)
+	c := kinds.Fake(kind)
 	keys := c.Keys("http://" + address)
 	if kind == "cloudfront" {
 		keys += ", hosts: [w.test], limits: {requests: {count: 1000}}"

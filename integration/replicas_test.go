@@ -18,6 +18,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/lab/pgtest"
 )
@@ -134,7 +135,7 @@ downstreams: [{`+end.entry("end")+"}]").start(3)
 }
 
 func aVendorsRateHoldsAcrossReplicas(t *testing.T, db *pgtest.Server) {
-	vendor, address := fake.New("cloudflare"), freeAddress(t)
+	vendor, address := kinds.Fake("cloudflare"), freeAddress(t)
 	l, err := net.Listen("tcp", address)
 	must(t, err)
 	t.Cleanup(endcdn.Serve(l, vendor))

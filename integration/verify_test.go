@@ -9,6 +9,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/driver/verify"
 )
 
@@ -82,7 +83,7 @@ func TestTheCanaryFindsAKeyThatNoPurgeReaches(t *testing.T) {
 }
 
 func TestCompareShowsEachEdgeAndPurgesNothing(t *testing.T) {
-	p, vendor := newProcess(t, "AS64500:0"), fake.New("webhook")
+	p, vendor := newProcess(t, "AS64500:0"), kinds.Fake("webhook")
 	certificate := issue(t, "edge", nil)
 	p.save("edge", certificate)
 	edge := func(version string, secure bool) string {

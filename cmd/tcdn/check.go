@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -50,7 +51,7 @@ func showFindings(cmd *cobra.Command, findings []node.Finding) (err error) {
 		if f.Err != nil {
 			verdict, detail, err = "FAIL", f.Err.Error(), errReported
 		} else if f.Warning != "" {
-			verdict, detail = "WARN", f.Detail+", but "+f.Warning
+			verdict, detail = "WARN", strings.TrimPrefix(f.Detail+", but "+f.Warning, ", but ")
 		}
 		if f.Node != "" {
 			detail = f.Node + ": " + detail

@@ -19,10 +19,11 @@ import (
 
 // selectionFlags say what a trigger acts on.
 type selectionFlags struct {
-	patterns, regexes, playlists, ccids, files, labels []string
-	playlistType                                       string
-	metadata, caseSensitive, matchQuery                bool
-	list                                               urllist.Options
+	prefixes, hosts, patterns, regexes       []string
+	playlists, tags, ccids, files, labels    []string
+	playlistType                             string
+	all, metadata, caseSensitive, matchQuery bool
+	list                                     urllist.Options
 }
 
 var playlistTypes = []string{string(cdni.HLS), string(cdni.DASH), string(cdni.Smooth), string(cdni.JSONList), string(cdni.TextList)}
@@ -33,13 +34,17 @@ func (f *selectionFlags) add(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.files, "from", nil, "read URLs from this `FILE`, or from standard input if it is -")
 	flags.StringVar(&f.list.Column, "column", "", "the heading or number of the `COLUMN` with the URLs, if that file is a table")
 	flags.BoolVar(&f.list.Lines, "lines", false, "take each line of that file for one URL, whatever is in it")
+	flags.StringArrayVar(&f.prefixes, "prefix", nil, "all that starts with this `URL`, in that case of letters, such as https://www.example.com/img/")
+	flags.StringArrayVar(&f.hosts, "host", nil, "all that is yours on this `HOST`")
+	flags.BoolVar(&f.all, "all", false, "all that is yours, on every host")
+	flags.StringArrayVar(&f.tags, "tag", nil, "all that has this `TAG` or surrogate key, which CDNI calls a CCID")
 	flags.StringArrayVar(&f.patterns, "pattern", nil, "a `PATTERN` for whole URLs, with * and ?, such as 'https://www.example.com/news/*'")
 	flags.StringArrayVar(&f.regexes, "regex", nil, "a `REGEX` that is searched for in each URL")
 	flags.BoolVar(&f.caseSensitive, "case-sensitive", false, "patterns and regexes tell upper case from lower")
 	flags.BoolVar(&f.matchQuery, "match-query", false, "patterns and regexes see the query too")
 	flags.StringArrayVar(&f.playlists, "playlist", nil, "the `URL` of an HLS, DASH or Smooth manifest, for it and all that it names")
 	flags.StringVar(&f.playlistType, "playlist-type", "", "the `TYPE` of a playlist whose name does not tell: "+strings.Join(playlistTypes, ", "))
-	flags.StringArrayVar(&f.ccids, "ccid", nil, "a content collection's `ID`")
+	flags.StringArrayVar(&f.ccids, "ccid", nil, "a content collection's `ID`; the same as --tag")
 	flags.BoolVar(&f.metadata, "metadata", false, "act on metadata, not content")
 	flags.StringArrayVar(&f.labels, "label", nil, "a `KEY=VALUE` to find the trigger by")
 	offer(cmd, "playlist-type", playlistTypes...)
@@ -67,7 +72,14 @@ func (f *selectionFlags) trigger(cmd *cobra.Command, action cdni.Action, args []
 	if err != nil {
 		return nil, err
 	}
+	starts, err := f.starts()
+	if err != nil {
+		return nil, err
+	}
 	add(cdni.Spec{Type: cdni.URLs, Values: urls})
+	for _, m := range starts {
+		add(cdni.Spec{Type: cdni.Pattern, Match: m})
+	}
 	for _, expr := range f.patterns {
 		add(cdni.Spec{Type: cdni.Pattern, Match: f.match(expr)})
 	}
@@ -75,20 +87,23 @@ func (f *selectionFlags) trigger(cmd *cobra.Command, action cdni.Action, args []
 		add(cdni.Spec{Type: cdni.Regex, Match: f.match(expr)})
 	}
 	add(cdni.Spec{Type: cdni.ObjectList, Objects: objects})
-	add(cdni.Spec{Type: cdni.CCIDs, Values: f.ccids})
+	add(cdni.Spec{Type: cdni.CCIDs, Values: slices.Concat(f.tags, f.ccids)})
 	if t.Specs == nil {
-		return nil, errors.New("name what to " + string(action) + ": URLs, --from, --pattern, --regex, --playlist or --ccid")
+		return nil, errors.New("name what to " + string(action) + ": URLs, --from, --prefix, --host, --all, --tag, --pattern, --regex, --playlist or --ccid")
 	}
 	return t, nil
 }
 
 func (f *selectionFlags) check(action cdni.Action) error {
 	matches := slices.Concat(f.patterns, f.regexes, f.ccids)
+	everyday := slices.Concat(f.prefixes, f.hosts, f.tags)
 	switch {
 	case slices.Contains(matches, ""): // An unset shell variable must not pass unseen.
 		return errors.New("a --pattern, --regex or --ccid is empty")
-	case action == cdni.Preposition && len(matches) > 0:
-		return errors.New("patterns, regexes and CCIDs match only what is cached already, so they cannot preposition; give URLs or --playlist")
+	case slices.Contains(everyday, ""):
+		return errors.New("a --prefix, --host or --tag is empty")
+	case action == cdni.Preposition && (len(matches)+len(everyday) > 0 || f.all):
+		return errors.New("prefixes, hosts, tags, patterns, regexes and CCIDs match only what is cached already, so they cannot preposition; give URLs or --playlist")
 	}
 	for _, expr := range f.patterns {
 		if _, err := rewrite.ParsePattern(f.match(expr)); err != nil {
@@ -101,6 +116,28 @@ func (f *selectionFlags) check(action cdni.Action) error {
 		}
 	}
 	return nil
+}
+
+// starts returns the patterns for --prefix, --host and --all.
+func (f *selectionFlags) starts() (all []cdni.Match, _ error) {
+	for _, url := range f.prefixes {
+		m, err := urllist.Prefix(url)
+		if err != nil {
+			return nil, fmt.Errorf("--prefix %w", err)
+		}
+		all = append(all, m)
+	}
+	for _, host := range f.hosts {
+		m, err := urllist.Host(host)
+		if err != nil {
+			return nil, fmt.Errorf("--host %w", err)
+		}
+		all = append(all, m)
+	}
+	if f.all { // The server narrows it to what is the sender's.
+		all = append(all, cdni.Match{Expr: "https://*", CaseSensitive: new(true)})
+	}
+	return all, nil
 }
 
 func (f *selectionFlags) match(expr string) cdni.Match {
@@ -132,7 +169,7 @@ func (f *selectionFlags) urls(cmd *cobra.Command, args []string) ([]string, erro
 		urls = append(urls, list.URLs...)
 	}
 	if i := slices.IndexFunc(urls, func(u string) bool { return strings.HasSuffix(u, "*") }); i >= 0 {
-		cmd.PrintErrf("tcdn: warning: the * in %s is only a character; a wildcard needs --pattern\n", text.Printable(urls[i]))
+		cmd.PrintErrf("tcdn: warning: the * in %s is only a character; a wildcard needs --pattern or --prefix\n", text.Printable(urls[i]))
 	}
 	return urls, nil
 }

@@ -47,6 +47,7 @@ func (c *Checker) check() {
 	for i := range c.Downstreams {
 		c.checkDownstream(i)
 	}
+	c.checkAccounts()
 	c.checkOrder()
 	c.checkTenants()
 	c.checkInbound()

@@ -37,6 +37,7 @@ type Config struct {
 	StaleResourceTime time.Duration         `key:"stale-resource-time"`
 	Advertise         bool                  `key:"advertise"`
 	Upstreams         []Upstream            `key:"upstreams,required"`
+	Accounts          []Account             `key:"accounts"`
 	Downstreams       []Downstream          `key:"downstreams,required"`
 }
 
@@ -134,8 +135,9 @@ type Upstream struct {
 // Downstream is a CDN that is sent triggers.
 type Downstream struct {
 	Name         string              `key:"name,required"`
-	PID          cdni.PID            `key:"pid,required"`
+	PID          cdni.PID            `key:"pid"`
 	Kind         string              `key:"kind,required"`
+	Account      string              `key:"account"`
 	URL          string              `key:"url"`
 	Token        Secret              `key:"token"`
 	TLS          ClientTLS           `key:"tls"`

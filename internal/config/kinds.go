@@ -1,6 +1,7 @@
 package config
 
 import (
+	"fmt"
 	"reflect"
 	"slices"
 	"strings"
@@ -27,6 +28,8 @@ type Kind struct {
 type Traits struct {
 	// CIT is set for another CDN's trigger interface, and Cache for a fleet of the operator's own caches.
 	CIT, Cache bool
+	// Vendor is set for a CDN with a purge API of its own. It has an account, and no PID.
+	Vendor bool
 	// PathsOnly is set if a purge of a path reaches it on every host.
 	PathsOnly bool
 	// RegexTokens is set if it cannot check a signed URI by its hash.
@@ -37,6 +40,18 @@ type Traits struct {
 type Keys interface {
 	// Check checks them and the links of the downstream at key, and fills in defaults.
 	Check(c *Checker, key string, d *Downstream)
+}
+
+// Placed is for Keys that say where a driver sends, beside url. When Place changes, open legs are sent again.
+type Placed interface{ Place() string }
+
+// Place returns all that says where the downstream's requests go.
+func (d *Downstream) Place() string {
+	place := ""
+	if own, ok := d.Own.(Placed); ok {
+		place = own.Place()
+	}
+	return fmt.Sprintf("%q", []string{d.Kind, d.URL, place})
 }
 
 // Secrets returns the downstream's token, and each Secret among its own keys.
@@ -76,6 +91,9 @@ func (c *Checker) decodeKind(key string, d *Downstream) (k Kind, known bool) {
 		}
 		return others
 	})
+	if known && !k.Vendor && c.Given(key+".account") {
+		misplaced("account")
+	}
 	for name := range strings.FieldsSeq(k.Lacks) {
 		if c.Given(key + "." + name) {
 			misplaced(name)
@@ -85,6 +103,7 @@ func (c *Checker) decodeKind(key string, d *Downstream) (k Kind, known bool) {
 }
 
 func (c *Checker) checkKind(key string, d *Downstream) {
+	c.inheritAccount(key, d)
 	k, known := c.decodeKind(key, d)
 	if !known {
 		var names []string

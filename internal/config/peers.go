@@ -75,9 +75,7 @@ func (c *Checker) checkDownstream(i int) {
 	d, key := &c.Downstreams[i], yamlfile.Element("downstreams", i)
 	c.checkKind(key, d)
 	c.checkName(key+".name", d.Name, slices.ContainsFunc(c.Downstreams[:i], func(o Downstream) bool { return o.Name == d.Name }))
-	if c.checkPID(key+".pid", d.PID); d.PID == c.PID {
-		c.Fail(key+".pid", "is tcdn's own; each CDN has a PID of its own")
-	}
+	c.checkOwnPID(key, d)
 	c.checkVerify(key+".verify", d)
 	c.checkFCI(key, d)
 	c.checkRedirection(key, d)
@@ -105,6 +103,19 @@ func (c *Checker) checkDownstream(i int) {
 	}
 	if d.ForwardLoops && d.Dialect != "" && d.Dialect.Edition() == 1 {
 		c.Fail(key+".forward-loops", "is only for v2 peers; v1 forbids sending a trigger to a CDN in its cdn-path")
+	}
+}
+
+func (c *Checker) checkOwnPID(key string, d *Downstream) {
+	switch {
+	case c.Given(key + ".pid"):
+		if c.checkPID(key+".pid", d.PID); d.PID == c.PID {
+			c.Fail(key+".pid", "is tcdn's own; each CDN has a PID of its own")
+		}
+	case d.Is.Vendor:
+		d.PID = vendorPID(c.PID, d)
+	case d.Can.Actions != nil: // Otherwise its kind is unknown, and may be a vendor.
+		c.Fail(key+".pid", "is missing")
 	}
 }
 

@@ -34,6 +34,7 @@ func (c *Checker) checkTenants() {
 	}
 	for i := range c.Downstreams {
 		c.checkTargets(i)
+		c.checkVendorHosts(i)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/transit/signing"
 )
@@ -18,6 +19,8 @@ type Kind struct {
 	config.Kind
 	// New makes the driver of a downstream whose config has passed its checks. It makes no request.
 	New func(d config.Downstream, with Parts) Driver
+	// Fake stands in for its API. It is nil where there is a real server to run.
+	Fake *fake.API
 }
 
 // Parts are what a node gives a driver.
@@ -32,7 +35,10 @@ type Parts struct {
 	Signer *signing.Signer
 	// Ledger is nil in a run that changes nothing.
 	Ledger Ledger
-	Kept   *Kept
+	// Kept lasts from one config to the next, and Shared for one config.
+	Kept, Shared *Kept
+	// Identities is for the services that issue a cloud's credentials.
+	Identities *http.Transport
 }
 
 // Lookup returns the addresses of a name.
@@ -43,7 +49,7 @@ type Ledger interface {
 	Swap(name string, next func(state []byte) []byte) error
 }
 
-// Kept is what drivers keep from one config to the next. The zero value is ready.
+// Kept is what drivers have in common. The zero value is ready.
 type Kept struct{ byName sync.Map }
 
 // Keep returns what has a name, and creates it the first time. A name is for one type.
@@ -52,12 +58,15 @@ func Keep[T any](k *Kept, name string, create func() *T) *T {
 	return kept.(*T)
 }
 
-// Placed is for config.Keys that say where a driver sends, beside url. When Place changes, open legs are sent again.
-type Placed interface{ Place() string }
-
 // Shaped is for config.Keys that change a plan. When what Shape returns changes, waiting legs are planned again.
 type Shaped interface {
 	Shape() (widen cascade.Breadth, settings string)
+}
+
+// Varied is for config.Keys that list the request headers by which a CDN keeps copies apart.
+type Varied interface {
+	// Variants returns names and values by turns, for each further copy. listed is false if the config does not say.
+	Variants() (all [][]string, listed bool)
 }
 
 // Named is for config.Keys by which all nodes have one name in TLS, whatever their addresses.

@@ -77,6 +77,10 @@ func (l *links) canary(ctx context.Context, upstream string, d config.Downstream
 	if d.Is.Cache {
 		c.Kind = d.Kind
 	}
+	if own, ok := d.Own.(driver.Varied); ok {
+		c.Variants, c.Listed = own.Variants()
+		c.CanList = true
+	}
 	if d.Is.Cache && slices.Contains(d.Can.ContentSpecs, cdni.Pattern) {
 		asked, _, _ = strings.Cut(asked, "#")
 		exact := cdni.Match{Expr: strings.NewReplacer("$", "$$", "*", "$*", "?", "$?").Replace(asked), CaseSensitive: new(true), MatchQuery: new(true)}

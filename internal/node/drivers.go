@@ -10,6 +10,7 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
+	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 	"github.com/tcdn/tcdn/internal/exchange"
 )
 
@@ -20,20 +21,21 @@ func (l *links) driver(d config.Downstream) driver.Driver {
 	return kinds.New(d, driver.Parts{
 		Link:      &exchange.Link{Home: l.transport(d, d.TLS.Certificate), Direct: true, Timeout: d.Timeout, Secrets: d.Secrets()},
 		Elsewhere: l.elsewhere(d), MaxAnswer: int64(l.config.Limits.Answer),
-		Lookup: l.host.lookup, Signer: l.signers[d.Name], Ledger: l.ledger, Kept: &l.drivers,
+		Lookup: l.host.lookup, Signer: l.signers[d.Name], Ledger: l.ledger, Kept: &l.drivers, Shared: &l.shared,
+		Identities: l.direct(d, nil),
 	})
 }
 
 // describe sets what follows from the keys of a downstream's own kind.
 func describe(d config.Downstream, out *cascade.Downstream) {
-	place, settings := "", ""
-	if own, ok := d.Own.(driver.Placed); ok {
-		place = own.Place()
-	}
+	settings := ""
 	if own, ok := d.Own.(driver.Shaped); ok {
 		out.Widen, settings = own.Shape()
 	}
-	out.Place, out.Settings = fmt.Sprintf("%q", []string{d.Kind, d.URL, place}), fmt.Sprint(d.Can, settings)
+	out.Place, out.Settings = d.Place(), fmt.Sprint(d.Can, settings)
+	if d.Is.Vendor {
+		out.Settling = purgeapi.MaxSettling
+	}
 }
 
 func (h Host) lookup(ctx context.Context, name string) ([]netip.Addr, error) {

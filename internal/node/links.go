@@ -33,6 +33,7 @@ type links struct {
 	planned cascade.Config
 	sources map[string]*capabilities.Source
 	signers map[string]*signing.Signer
+	shared  driver.Kept
 	// sights has the edges of each downstream that can be read.
 	sights   map[string]verify.Source
 	metadata *metadata.Service

@@ -110,6 +110,9 @@ type Downstream struct {
 	// that long after the first has ended well. It is for a CDN whose edges may
 	// refill from a shield that its own purge has yet to reach.
 	Repeat time.Duration
+	// Settling is the longest wait for the time at which its Driver says that a processed leg will have
+	// taken effect. If it is zero, later tiers wait for a minute at most, and a read-back for two.
+	Settling time.Duration
 	// Poll is the longest pause between polls.
 	Poll time.Duration
 	// GiveUpAfter is how long a leg has to finish, from when it is ready.

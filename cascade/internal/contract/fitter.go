@@ -20,7 +20,7 @@ type Fit struct {
 	// Breadth is how much more that selects, and Cause why it must.
 	Breadth Breadth
 	Cause   string
-	// Prefix is what all that it selects starts with, if Breadth is ByPrefix.
+	// Prefix is what all that it selects starts with, if Breadth is ByPath or ByPrefix.
 	Prefix string
 	// Load is the part of one request that it fills, if that is known.
 	Load float64
@@ -31,6 +31,8 @@ type Breadth string
 
 // The breadths.
 const (
+	// ByPath is all that has the item's path, whatever the query.
+	ByPath Breadth = "path"
 	// ByPrefix is all that starts as the item does.
 	ByPrefix Breadth = "prefix"
 	// Everything is all that the downstream holds.

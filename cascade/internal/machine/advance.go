@@ -167,7 +167,11 @@ func (e *edit) settles(l *store.Leg) store.Time {
 	if l.State != cdni.Processed {
 		return 0
 	}
-	return min(l.Expected, cmp.Or(l.Ended, e.now).Add(time.Minute))
+	most := time.Minute
+	if d := e.topo.Lane(l.Downstream); d != nil {
+		most = cmp.Or(d.Settling, most)
+	}
+	return min(l.Expected, cmp.Or(l.Ended, e.now).Add(most))
 }
 
 // follows reports whether a leg is in a later tier than another. The earlier of two comes after

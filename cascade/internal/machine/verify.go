@@ -30,7 +30,7 @@ func (e *edit) beginVerify(l *store.Leg, claimed cdni.State) bool {
 		e.abandonVerify(l)
 		return true
 	}
-	at := max(e.now, min(l.Expected, e.now.Add(maxSettling)))
+	at := max(e.now, min(l.Expected, e.now.Add(cmp.Or(d.Settling, maxSettling))))
 	if l.PurgedAgain > 0 {
 		at = at.Add(time.Second << (l.PurgedAgain - 1))
 	}

@@ -56,6 +56,9 @@ func (sh *share) fitsAll(spec cdni.Spec, exprs []string) bool {
 	})
 }
 
+// breadths has the narrowest first.
+var breadths = []contract.Breadth{"", contract.ByPath, contract.ByPrefix, contract.Everything}
+
 // allows returns why a fit is too wide. Not even an operator can let one reach
 // another tenant's content.
 func (r route) allows(f contract.Fit) error {
@@ -63,9 +66,9 @@ func (r route) allows(f contract.Fit) error {
 	switch u, err := rewrite.ParseURL(f.Prefix); {
 	case f.Breadth == "":
 		return nil
-	case r.Widen != f.Breadth && r.Widen != contract.Everything:
+	case r.Widen != f.Breadth && !slices.Contains(breadths[:max(slices.Index(breadths, r.Widen), 0)], f.Breadth):
 		return refuse("nothing wider is done unless its operator sets widen: " + string(f.Breadth))
-	case f.Breadth == contract.Everything && r.shared || f.Breadth == contract.ByPrefix && (err != nil || !r.targets.Has(u)):
+	case f.Breadth == contract.Everything && r.shared || f.Breadth != contract.Everything && (err != nil || !r.targets.Has(u)):
 		return refuse("anything wider would reach content that is not the sender's")
 	}
 	return nil
@@ -78,8 +81,11 @@ func (sh *share) describe(one cdni.Spec, origin store.Part, f contract.Fit) stri
 	if one.Values != nil {
 		asked = cmp.Or(back.url(one.Values[0]), one.Values[0])
 	}
-	if f.Breadth == contract.ByPrefix {
-		reach = "all that starts with " + cmp.Or(back.url(f.Prefix), f.Prefix)
+	switch start := cmp.Or(back.url(f.Prefix), f.Prefix); f.Breadth {
+	case contract.ByPath:
+		reach = start + " with any query"
+	case contract.ByPrefix:
+		reach = "all that starts with " + start
 	}
 	return fmt.Sprintf("%.300s became %.400s", asked, reach)
 }

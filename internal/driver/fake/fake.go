@@ -1,15 +1,12 @@
-// Package fake has a stand-in for each vendor's API, with a cache behind it. They
-// share no code with the drivers, and check limits and signatures for themselves.
+// Package fake is the cache and the account behind a stand-in for a vendor's API. Each driver's folder
+// has its own stand-in, which shares no code with the driver, and names the sources of its facts.
+//
+// A CDN holds its lock for the whole of a request, so a stand-in needs none.
 package fake
 
 import (
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/json"
 	"io"
-	"maps"
 	"net/http"
-	"path"
 	"slices"
 	"strings"
 	"sync"
@@ -18,63 +15,61 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// Secret is every credential of a fake. It has the form of a webhook's.
-const Secret = "aHVudGVyMi1odW50ZXIyLWh1bnRlcjIh"
+const (
+	// Secret is every credential of a fake. It has the form of a webhook's.
+	Secret = "aHVudGVyMi1odW50ZXIyLWh1bnRlcjIh"
+	// RequestID is that of every answer.
+	RequestID = "R-0042"
+)
 
-// vendor is what sets one fake apart.
-type vendor struct {
-	// keys are those that a downstream needs for it, but for its URL.
-	keys  string
-	serve func(*CDN, *exchange)
-	// schemeless and hostless say what its cache key lacks.
-	schemeless, hostless bool
+// API is what sets one fake apart.
+type API struct {
+	// Keys are those that a downstream needs for it, but for its URL.
+	Keys  string
+	Serve func(*Exchange)
+	// Key turns a viewer's request into a cache key. It is nil if the key is the whole URL.
+	Key func(o Object, h http.Header, q Quirks) Object
+	// RequestIDHeader is empty if the answers have none.
+	RequestIDHeader string
 }
 
-var vendors = map[string]vendor{
-	"fastly":     {keys: "service: S1, token: " + Secret, serve: (*CDN).fastly, schemeless: true},
-	"cloudflare": {keys: "zone: Z1, token: " + Secret, serve: (*CDN).cloudflare},
-	"cloudfront": {keys: "distribution: D1, access-key-id: AKID, secret-access-key: " + Secret, serve: (*CDN).cloudfront, schemeless: true, hostless: true},
-	"akamai":     {keys: "client-token: CT, access-token: AT, client-secret: " + Secret, serve: (*CDN).akamai},
-	"webhook":    {keys: "regex-on: url, secret: " + Secret, serve: (*CDN).webhook},
-}
-
-// Kinds returns the kinds of downstream that there is a fake of.
-func Kinds() []string { return slices.Sorted(maps.Keys(vendors)) }
-
-// CDN is one vendor. An object's tag is the name of its folder.
+// CDN is one vendor.
 type CDN struct {
-	vendor
+	api  *API
 	kind string
 
 	mu      sync.Mutex
 	quirks  Quirks
-	objects map[object]string
+	objects map[Object]stored
 	calls   []Call
 	buckets map[string]*rate.Limiter
-	jobs    []*invalidation
+	jobs    []*Job
 }
 
 // Quirks are how an account differs from the usual. The zero value is not at all.
 type Quirks struct {
-	// Dislikes has a call refused whole if one of its values holds this text.
-	Dislikes string
+	// Dislikes has a call refused whole if one of its values holds this text. Aborts has
+	// such a call taken, and its operation fail.
+	Dislikes, Aborts string
+	// Denies has a request forbidden if its method and target, with a space between, hold this text.
+	Denies string
 	// Batch is the most values that a call may have.
 	Batch int
-	// Throttled has every call answered as past the rate limit.
-	Throttled bool
-	// Takes is how long CloudFront needs for an invalidation.
-	Takes time.Duration
+	// Throttled has every call answered as past the rate limit, and Unlimited none.
+	Throttled, Unlimited bool
+	// Takes is how long an operation lasts. Forgets has none of them found.
+	Takes   time.Duration
+	Forgets bool
+	// Lies has each purge reported as done, and remove nothing.
+	Lies bool
+	// Domains are those of the service, where they are not just w.test.
+	Domains []string
+	// Features are the settings of the service that are on, by the vendor's own names.
+	Features []string
 }
 
-// object is a cache key. Rest is the path and query, as they were asked for.
-type object struct{ Scheme, Host, Rest string }
-
-func (o object) path() string {
-	p, _, _ := strings.Cut(o.Rest, "?")
-	return p
-}
-
-func (o object) tag() string { return path.Base(path.Dir(o.path())) }
+// Has reports whether a feature is on.
+func (q Quirks) Has(feature string) bool { return slices.Contains(q.Features, feature) }
 
 // Call is a request to purge, and the status that it got.
 type Call struct {
@@ -84,12 +79,14 @@ type Call struct {
 }
 
 // New returns a CDN with an empty cache.
-func New(kind string) *CDN {
-	return &CDN{vendor: vendors[kind], kind: kind, objects: map[object]string{}, buckets: map[string]*rate.Limiter{}}
+func New(kind string, api *API) *CDN {
+	return &CDN{api: api, kind: kind, objects: map[Object]stored{}, buckets: map[string]*rate.Limiter{}}
 }
 
 // Keys returns those of a downstream for it, if it is served at url.
-func (c *CDN) Keys(url string) string { return "kind: " + c.kind + `, url: "` + url + `", ` + c.keys }
+func (c *CDN) Keys(url string) string {
+	return "kind: " + c.kind + `, url: "` + url + `", ` + c.api.Keys
+}
 
 // Behave replaces the quirks.
 func (c *CDN) Behave(q Quirks) {
@@ -105,93 +102,7 @@ func (c *CDN) Calls() []Call {
 	return slices.Clone(c.calls)
 }
 
-// Get is a viewer's request. It returns HIT, STALE or MISS, and leaves the object fresh.
-func (c *CDN) Get(url string) string {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.finishInvalidations()
-	o := c.key(url)
-	was, held := c.objects[o]
-	if c.objects[o] = "HIT"; !held {
-		return "MISS"
-	}
-	return was
-}
-
-func (c *CDN) key(url string) (o object) {
-	o.Scheme, url, _ = strings.Cut(url, "://")
-	o.Host, o.Rest, _ = strings.Cut(url, "/")
-	if o.Rest = "/" + o.Rest; c.schemeless {
-		o.Scheme = ""
-	}
-	if c.hostless {
-		o.Host = ""
-	}
-	return o
-}
-
-func (c *CDN) evict(soft bool, selects func(object) bool) {
-	for o := range c.objects {
-		if selects(o) {
-			if c.objects[o] = "STALE"; !soft {
-				delete(c.objects, o)
-			}
-		}
-	}
-}
-
-func (c *CDN) evictURLs(soft bool, urls []string) {
-	named := map[object]bool{}
-	for _, url := range urls {
-		named[c.key(url)] = true
-	}
-	c.evict(soft, func(o object) bool { return named[o] })
-}
-
-// allows takes n tokens from a bucket that gains count in each period.
-func (c *CDN) allows(name string, n, count int, period time.Duration, burst int) bool {
-	if c.buckets[name] == nil {
-		c.buckets[name] = rate.NewLimiter(rate.Limit(float64(count)/period.Seconds()), burst)
-	}
-	return !c.quirks.Throttled && c.buckets[name].AllowN(time.Now(), n)
-}
-
-func (c *CDN) tooMany(values []string, most int) bool {
-	return len(values) > most || c.quirks.Batch > 0 && len(values) > c.quirks.Batch
-}
-
-func (c *CDN) dislikes(values []string) bool {
-	return c.quirks.Dislikes != "" && slices.ContainsFunc(values, func(v string) bool { return strings.Contains(v, c.quirks.Dislikes) })
-}
-
-// exchange is a request and its answer.
-type exchange struct {
-	*http.Request
-	body []byte
-	// values are set for a request to purge.
-	values []string
-	w      http.ResponseWriter
-	status int
-}
-
-func (x *exchange) is(method, target string) bool {
-	return x.Method == method && x.RequestURI == target
-}
-
-func (x *exchange) answer(status int, body string) {
-	x.status = status
-	x.w.WriteHeader(status)
-	_, _ = io.WriteString(x.w, body) // The caller has gone.
-}
-
-// decode takes no member that T lacks.
-func decode[T any](x *exchange) (v T, ok bool) {
-	d := json.NewDecoder(strings.NewReader(string(x.body)))
-	d.DisallowUnknownFields()
-	err := d.Decode(&v)
-	return v, err == nil && x.Header.Get("Content-Type") == "application/json"
-}
-
+// ServeHTTP is the API.
 func (c *CDN) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	body, err := io.ReadAll(r.Body)
 	if err != nil {
@@ -199,23 +110,34 @@ func (c *CDN) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	x := &exchange{Request: r, body: body, w: w}
-	if c.serve(c, x); x.values != nil {
-		c.calls = append(c.calls, Call{time.Now(), x.values, x.status})
+	c.finishJobs()
+	x := &Exchange{Request: r, Body: body, Quirks: c.quirks, Reply: w.Header(), cdn: c, w: w}
+	if x.Domains == nil {
+		x.Domains = []string{"w.test"}
+	}
+	if c.api.RequestIDHeader != "" {
+		x.Reply.Set(c.api.RequestIDHeader, RequestID)
+	}
+	if c.api.Serve(x); x.Values != nil {
+		c.calls = append(c.calls, Call{time.Now(), x.Values, x.status})
 	}
 }
 
-func mac(key []byte, message string) []byte {
-	h := hmac.New(sha256.New, key)
-	h.Write([]byte(message))
-	return h.Sum(nil)
-}
-
-// isURL refuses what no client would have put in a request.
-func isURL(s string) bool {
+// IsURL refuses what no client would have put in a request.
+func IsURL(s string) bool {
 	return (strings.HasPrefix(s, "https://") || strings.HasPrefix(s, "http://")) && !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' })
 }
 
-func all(values []string, holds func(string) bool) bool {
+// IsPath is IsURL for what follows the host.
+func IsPath(s string) bool { return strings.HasPrefix(s, "/") && IsURL("https://h"+s) }
+
+// All is false for no values.
+func All(values []string, holds func(string) bool) bool {
 	return len(values) > 0 && !slices.ContainsFunc(values, func(v string) bool { return !holds(v) })
+}
+
+// Matches reports whether a name is the pattern, or starts with what comes before its last "*".
+func Matches(pattern, name string) bool {
+	prefix, wild := strings.CutSuffix(pattern, "*")
+	return name == pattern || wild && strings.HasPrefix(name, prefix)
 }

@@ -7,14 +7,20 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
-	"github.com/tcdn/tcdn/internal/driver/akamai"
 	"github.com/tcdn/tcdn/internal/driver/cit"
-	"github.com/tcdn/tcdn/internal/driver/cloudflare"
-	"github.com/tcdn/tcdn/internal/driver/cloudfront"
-	"github.com/tcdn/tcdn/internal/driver/fastly"
+	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/nginx"
 	"github.com/tcdn/tcdn/internal/driver/trafficserver"
 	"github.com/tcdn/tcdn/internal/driver/varnish"
+	"github.com/tcdn/tcdn/internal/driver/vendors/akamai"
+	"github.com/tcdn/tcdn/internal/driver/vendors/bunny"
+	"github.com/tcdn/tcdn/internal/driver/vendors/cloudcdn"
+	"github.com/tcdn/tcdn/internal/driver/vendors/cloudflare"
+	"github.com/tcdn/tcdn/internal/driver/vendors/cloudfront"
+	"github.com/tcdn/tcdn/internal/driver/vendors/fastly"
+	"github.com/tcdn/tcdn/internal/driver/vendors/frontdoor"
+	"github.com/tcdn/tcdn/internal/driver/vendors/gcore"
+	"github.com/tcdn/tcdn/internal/driver/vendors/mediacdn"
 	"github.com/tcdn/tcdn/internal/driver/webhook"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 )
@@ -27,9 +33,14 @@ var All = []driver.Kind{
 	nginx.Kind,
 	trafficserver.Kind,
 	akamai.Kind,
+	bunny.Kind,
+	cloudcdn.Kind,
 	cloudflare.Kind,
 	cloudfront.Kind,
 	fastly.Kind,
+	frontdoor.Kind,
+	gcore.Kind,
+	mediacdn.Kind,
 }
 
 func forConfig() (all []config.Kind) {
@@ -47,7 +58,12 @@ func Parse(path string, data []byte, env yamlfile.Env) (*config.Config, []yamlfi
 	return config.Parse(path, data, env, forConfig())
 }
 
-// New makes the driver of a downstream from such a config.
-func New(d config.Downstream, with driver.Parts) driver.Driver {
-	return All[slices.IndexFunc(All, func(k driver.Kind) bool { return k.Name == d.Kind })].New(d, with)
+func named(name string) driver.Kind {
+	return All[slices.IndexFunc(All, func(k driver.Kind) bool { return k.Name == name })]
 }
+
+// New makes the driver of a downstream from such a config.
+func New(d config.Downstream, with driver.Parts) driver.Driver { return named(d.Kind).New(d, with) }
+
+// Fake returns a stand-in with an empty cache, for a kind that has one.
+func Fake(kind string) *fake.CDN { return fake.New(kind, named(kind).Fake) }

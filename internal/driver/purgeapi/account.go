@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
+	lru "github.com/hashicorp/golang-lru/v2"
 	"golang.org/x/time/rate"
 
 	"github.com/tcdn/tcdn/internal/driver"
@@ -15,18 +16,20 @@ import (
 // Bucket is one of an account's rate limits.
 type Bucket int
 
-// The buckets, as in Quotas. The zero value has no limit.
+// The buckets, as in Quotas. The zero value has no limit. The store has them by number, so a new one goes last.
 const (
 	free Bucket = iota
 	Requests
 	Broad
 	Objects
 	Tags
+	Exact
+	Prefetches
+	Codes
+	bucketCount
 )
 
-func rateOf(q Quotas, which Bucket) Rate {
-	return [...]Rate{Requests: q.Requests, Broad: q.Broad, Objects: q.Objects, Tags: q.Tags}[which]
-}
+func rateOf(q Quotas, which Bucket) Rate { return *q.rates()[which] }
 
 const (
 	// patience is how long a request waits for its tokens. If it needs longer, its legs wait on disk.
@@ -41,11 +44,13 @@ type Account struct {
 	ledger driver.Ledger
 	// polls keeps a lane's first, fast polls from running into the vendor's throttle.
 	polls *rate.Limiter
+	// quiet has, for an operation, the time before which the vendor has asked not to be polled.
+	quiet *lru.Cache[string, time.Time]
 	// seen is the buckets as of the last take.
 	seen atomic.Pointer[buckets]
 }
 
-type buckets [Tags + 1]bucket
+type buckets [bucketCount]bucket
 
 // bucket is kept as times, since a rate.Limiter cannot be stored.
 type bucket struct {
@@ -57,8 +62,10 @@ type bucket struct {
 }
 
 // newAccount returns the account of a name in a ledger.
-func newAccount(name string, ledger driver.Ledger) *Account {
-	a := &Account{name: name, ledger: ledger, polls: rate.NewLimiter(2, 4)}
+func newAccount(name string, ledger driver.Ledger, polls int) *Account {
+	const mostOperations = 4096
+	a := &Account{name: name, ledger: ledger, polls: rate.NewLimiter(rate.Limit(polls), 2*polls)}
+	a.quiet, _ = lru.New[string, time.Time](mostOperations) // Only a size below one is an error.
 	a.seen.Store(&buckets{})
 	return a
 }
@@ -66,7 +73,7 @@ func newAccount(name string, ledger driver.Ledger) *Account {
 // lot returns how long to wait before a take. When a bucket opens again, all its
 // legs come at once, and lots are drawn, or the same batch might always lose.
 func (a *Account) lot(g Group) time.Duration {
-	for _, which := range []Bucket{Requests, g.Once, g.Each} {
+	for _, which := range []Bucket{Requests, g.Once, g.Each, g.Also} {
 		if since := time.Since(a.seen.Load()[which].ShutUntil); 0 <= since && since < rush {
 			return rand.N(rush)
 		}
@@ -79,8 +86,10 @@ func (a *Account) lot(g Group) time.Duration {
 func (a *Account) take(q Quotas, g Group, values int) (at time.Time, ok bool, err error) {
 	err = a.ledger.Swap(a.name, func(state []byte) []byte {
 		var all buckets
-		_ = json.Unmarshal(state, &all) // At first there is none, and all are full.
-		at, ok = all.take(q, map[Bucket]int{Requests: 1, g.Once: 1, g.Each: values}, time.Now().UTC())
+		var stored []bucket
+		_ = json.Unmarshal(state, &stored) // At first there is none, and all are full.
+		copy(all[:], stored)
+		at, ok = all.take(q, map[Bucket]int{Requests: 1, g.Once: 1, g.Each: values, g.Also: values}, time.Now().UTC())
 		a.seen.Store(&all)
 		return text.JSON(all)
 	})

@@ -16,9 +16,11 @@ import (
 // could match no URL, so it is harmless if the downstream changes its kind.
 const everything = "everything"
 
+var breadths = map[Kind]cascade.Breadth{AnyQuery: cascade.ByPath, Prefix: cascade.ByPrefix, Everything: cascade.Everything}
+
 // Fit implements cascade.Fitter.
-func (d *Driver) Fit(_ cdni.Action, one cdni.Spec, own rewrite.Scope) (cascade.Fit, error) {
-	t, inexact, err := d.targetOf(one, own)
+func (d *Driver) Fit(action cdni.Action, one cdni.Spec, own rewrite.Scope) (cascade.Fit, error) {
+	t, inexact, err := d.targetOf(action, one, own)
 	if err != nil {
 		return cascade.Fit{}, err
 	}
@@ -28,16 +30,17 @@ func (d *Driver) Fit(_ cdni.Action, one cdni.Spec, own rewrite.Scope) (cascade.F
 		inexact = unnamed.Error()
 	}
 	if inexact != "" {
-		for _, t = range wider(t) {
-			if group, names, unnamed = d.names(t); unnamed == nil {
-				break
-			}
-		}
-		if unnamed != nil {
+		all := wider(t)
+		i := slices.IndexFunc(all, func(t Target) bool {
+			group, names, unnamed = d.names(t)
+			return unnamed == nil && !group.Conditional
+		})
+		if i < 0 {
 			return fit, driver.Cannot("%s", inexact)
 		}
-		if fit.Breadth, fit.Cause = cascade.Everything, inexact; t.Kind == Prefix {
-			fit.Breadth, fit.Prefix = cascade.ByPrefix, "https://"+t.Host+t.Rest
+		t = all[i]
+		if fit.Breadth, fit.Cause = breadths[t.Kind], inexact; t.Kind != Everything {
+			fit.Prefix = "https://" + t.Host + t.Rest
 		}
 	}
 	if inexact != "" || one.Type == cdni.Pattern {
@@ -55,7 +58,9 @@ func (d *Driver) Fit(_ cdni.Action, one cdni.Spec, own rewrite.Scope) (cascade.F
 // under a spelling that the CDN has no name for.
 func (d *Driver) names(t Target) (group Group, names [][]string, err error) {
 	spellings := []string{t.Rest}
-	if t.Kind != Tag {
+	if t.Kind == Prefetch {
+		spellings[0] = driver.AsRequested(t.Rest)
+	} else if t.Kind != Tag {
 		spellings = driver.Spellings(t.Rest)
 	}
 	for i, rest := range spellings {
@@ -76,7 +81,7 @@ func (d *Driver) names(t Target) (group Group, names [][]string, err error) {
 // name is the API's, and also refuses what no request has room for.
 func (d *Driver) name(t Target) (Group, []string, error) {
 	group, values, err := d.api.Name(t)
-	if limit := int(d.config.Limits.Bytes); err == nil && limit > 0 && wrapping+size(values) > limit {
+	if limit := int(d.config.Limits.Bytes); err == nil && limit > 0 && slices.ContainsFunc(values, func(v string) bool { return wrapping+size([]string{v}) > limit }) {
 		err = driver.Cannot("it is longer than a request to the downstream CDN may be")
 	}
 	return group, values, err
@@ -84,8 +89,14 @@ func (d *Driver) name(t Target) (Group, []string, error) {
 
 // targetOf returns what an item selects. If that is no Target, it says why, and
 // returns one that includes it.
-func (d *Driver) targetOf(one cdni.Spec, own rewrite.Scope) (t Target, inexact string, err error) {
-	switch {
+func (d *Driver) targetOf(action cdni.Action, one cdni.Spec, own rewrite.Scope) (t Target, inexact string, err error) {
+	switch prefetch := action == cdni.Preposition && d.config.facts.Prefetches && one.Type == cdni.URLs; {
+	case action != cdni.Purge && action != cdni.Invalidate && !prefetch || one.Subject != cdni.Content:
+		return t, "", driver.Cannot("the downstream CDN can only purge content")
+	case prefetch:
+		t.Kind = Prefetch
+		t.Host, t.Rest, err = driver.Split(one.Values[0])
+		return t, "", err
 	case one.Type == cdni.CCIDs:
 		return Target{Kind: Tag, Rest: one.Values[0]}, "", nil
 	case one.Type == cdni.URLs:
@@ -100,13 +111,15 @@ func (d *Driver) targetOf(one cdni.Spec, own rewrite.Scope) (t Target, inexact s
 	if err != nil {
 		return t, "", err
 	}
-	t, inexact = outline(p.Forms(), !one.Match.IgnoresQuery(), one.Match.IgnoresCase() && !d.config.AssumeCase, own)
+	fold := one.Match.IgnoresCase() && !d.config.AssumeCase && !d.config.facts.IgnoresCase
+	t, inexact = outline(p.Forms(), !one.Match.IgnoresQuery(), fold, own)
 	return t, inexact, nil
 }
 
 const (
 	onlyPrefixes = "the downstream CDN has no wildcards within a URL"
-	onlyOneCase  = "the pattern ignores case, and the downstream CDN does not (send it case-sensitive, or have its operator set assume-case)"
+	onlyOneCase  = `the pattern ignores case, and the downstream CDN does not (send it with "case-sensitive": true, ` +
+		`as tcdn purge does with --prefix or --case-sensitive, or have its operator set assume-case)`
 )
 
 func outline(forms [][]string, query, fold bool, own rewrite.Scope) (t Target, inexact string) {
@@ -163,8 +176,11 @@ var plainPath = regexp.MustCompile(`^(?:[A-Za-z0-9/._-]|%[0-9A-Fa-f]{2})+`)
 
 // wider returns the targets that include one, the narrowest first.
 func wider(t Target) (all []Target) {
-	if t.Kind == Tag {
+	if t.Kind == Tag || t.Kind == Prefetch {
 		return nil
+	}
+	if path, _, hasQuery := strings.Cut(t.Rest, "?"); hasQuery {
+		all = append(all, Target{AnyQuery, t.Host, path})
 	}
 	// It stops short of a query, a broken escape, and any character that a vendor may dislike.
 	path := plainPath.FindString(t.Rest[:min(len(t.Rest), maxWidened)])

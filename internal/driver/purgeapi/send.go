@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -16,89 +15,35 @@ import (
 	"github.com/tcdn/tcdn/internal/format/text"
 )
 
-// entry is one spelling of an item, as the vendor names it. Only a change of config leaves one with an err.
-type entry struct {
-	item   cdni.Spec
-	group  Group
-	values []string
-	// further is set for each spelling but the first. If the vendor refuses it, the item does not fail.
-	further bool
-	err     error
-}
-
 // place is how far a leg has come. It is what Resume holds.
 type place struct {
-	Kind string `json:"kind"`
+	// Entries is a digest of what the counts are of. If a new config or release gives a leg other entries, it starts again.
+	Entries uint32 `json:"entries"`
 	// Done counts the entries that have been taken or have failed.
 	Done int `json:"done"`
 	// Most is the entries in the next request. A refusal halves it until the item
 	// at fault is alone, or the batch is one that the vendor takes; a success doubles it.
 	Most int `json:"most,omitzero"`
-	// Pending is the location of the last request, which must finish before the next is made.
-	Pending string `json:"pending,omitzero"`
+	// Open has the operations that are not known to have ended, the oldest first.
+	Open []operation `json:"open,omitempty"`
+	// Lost counts the times that the leg has started again, since the vendor had lost an operation.
+	Lost int `json:"lost,omitzero"`
+	// Unconfirmed is set once a request has ended without the vendor's word that its objects have gone.
+	// Caveat is then the first reason given, if any, and Settles when the last will have taken effect.
+	Unconfirmed bool      `json:"unconfirmed,omitzero"`
+	Caveat      string    `json:"caveat,omitzero"`
+	Settles     time.Time `json:"settles,omitzero"`
 }
 
-// wrapping is room for all of a body but its values.
-const wrapping = 32
-
-// size is that of some values in a JSON array.
-func size(values []string) (bytes int) {
-	for _, v := range values {
-		bytes += len(v) + strings.Count(v, `\`) + strings.Count(v, `"`) + len(`"",`)
-	}
-	return bytes
+// operation is the vendor's work on some entries.
+type operation struct {
+	Location string `json:"location"`
+	From     int    `json:"from"`
+	To       int    `json:"to"`
 }
 
-// most returns how many values one request takes.
-func (d *Driver) most(g Group) int {
-	batch := d.config.Limits.Batch
-	return min(batch, cmp.Or(g.Most, batch), cmp.Or(rateOf(d.config.Limits, g.Each).Burst, batch))
-}
-
-func (d *Driver) entries(t *cdni.Trigger) (all []entry) {
-	for _, item := range driver.Items(t) {
-		e := entry{item: item}
-		var names [][]string
-		target, inexact, err := d.targetOf(item, nil)
-		switch {
-		case t.Action != cdni.Purge && t.Action != cdni.Invalidate || item.Subject != cdni.Content:
-			e.err = driver.Cannot("the downstream CDN can only purge content")
-		case inexact != "":
-			e.err = driver.Cannot("%s", inexact)
-		case err != nil:
-			e.err = err
-		default:
-			e.group, names, e.err = d.names(target)
-		}
-		if e.err != nil {
-			all = append(all, e)
-		}
-		for i, values := range names {
-			e.values, e.further = values, i > 0
-			all = append(all, e)
-		}
-	}
-	slices.SortStableFunc(all, func(a, b entry) int { return cmp.Compare(a.group.Name, b.group.Name) })
-	return all
-}
-
-// batch returns the values of as many entries as fit one request, and how many those are.
-func (d *Driver) batch(entries []entry, most int) (values []string, n int) {
-	group, bytes, seen := entries[0].group, wrapping, map[string]bool{}
-	room, limit := d.most(group), int(d.config.Limits.Bytes)
-	for _, e := range entries[:min(len(entries), cmp.Or(most, len(entries)))] {
-		fresh := slices.DeleteFunc(slices.Clone(e.values), func(v string) bool { return seen[v] })
-		bytes += size(fresh)
-		if n > 0 && (e.err != nil || e.group != group || len(values)+len(fresh) > room || limit > 0 && bytes > limit) {
-			break
-		}
-		for _, v := range fresh {
-			seen[v] = true
-		}
-		values, n = append(values, fresh...), n+1
-	}
-	return values, n
-}
+// maxLost ends a leg whose operations the vendor loses every time.
+const maxLost = 2
 
 // sending is one turn of a leg.
 type sending struct {
@@ -107,17 +52,23 @@ type sending struct {
 	entries []entry
 	at      place
 	failed  driver.Failures
-	// last is the answer to the last request that was taken.
-	last cascade.Report
+	// begun counts the operations that this turn has started.
+	begun int
 }
 
 // Send implements cascade.Driver.
 func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
-	s := sending{Driver: d, Order: o, entries: d.entries(o.Trigger), last: Taken(0)}
-	if json.Unmarshal([]byte(o.Resume), &s.at) != nil || s.at.Kind != d.config.Kind {
-		s.at = place{Kind: d.config.Kind}
+	s := sending{Driver: d, Order: o, entries: d.entries(o.Trigger)}
+	if digest := digestOf(s.entries); json.Unmarshal([]byte(o.Resume), &s.at) != nil || s.at.Entries != digest {
+		s.at = place{Entries: digest}
 	}
-	start := s.at
+	start := string(text.Value(s.at))
+	if _, polls := d.api.(poller); polls && o.Merged {
+		// The lane can follow one operation for a batch, and splits a batch that has a Resume.
+		if _, n := d.batch(s.entries, 0); n < len(s.entries) {
+			return cascade.Report{Verdict: cascade.Unfinished, Resume: start}
+		}
+	}
 	r := s.run(ctx)
 	if r.Verdict == cascade.Refused {
 		return r
@@ -125,27 +76,39 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	if r.Status == nil {
 		r.Status = &cdni.Status{State: cdni.Active}
 	}
-	if r.Status.Errors = s.failed; s.at != start && (r.Verdict != cascade.Answered || s.failed != nil) {
-		r.Resume = string(text.JSON(s.at))
+	r.Status.Errors = s.failed
+	if at := string(text.Value(s.at)); at != start && (r.Verdict != cascade.Answered || s.failed != nil) {
+		r.Resume = at
 	}
 	return r
 }
 
 func (s *sending) run(ctx context.Context) cascade.Report {
-	for began := time.Now(); s.at.Done < len(s.entries); {
-		if s.at.Pending != "" {
-			if r, goesOn := s.await(ctx); !goesOn {
-				return r
-			}
-		}
-		if time.Since(began) > driver.Turn(len(s.entries)) && !s.Merged {
+	for began := time.Now(); ; {
+		step, allSent, open := s.next, s.at.Done == len(s.entries), s.at.Open
+		switch {
+		case allSent && len(open) == 0:
+			return s.ended()
+		case allSent && open[0].From == 0 && open[0].To == len(s.entries): // One operation is all of it, so the lane can poll that.
+			return AtWork(open[0].Location)
+		case time.Since(began) > driver.Turn(len(s.entries)) && !s.Merged:
 			return s.unfinished(time.Time{}, "")
+		case allSent || len(open) >= s.config.facts.InFlight:
+			step = s.await
 		}
-		if r, goesOn := s.next(ctx); !goesOn {
+		if r, goesOn := step(ctx); !goesOn {
 			return r
 		}
 	}
-	return s.last
+}
+
+func (s *sending) ended() cascade.Report {
+	if _, polls := s.api.(poller); polls && !s.at.Unconfirmed {
+		return cascade.Report{Status: &cdni.Status{State: cdni.Complete}}
+	}
+	r := Taken(max(time.Until(s.at.Settles), 0))
+	r.Status.Reason = s.at.Caveat
+	return r
 }
 
 func (s *sending) unfinished(until time.Time, cause string) cascade.Report {
@@ -155,20 +118,37 @@ func (s *sending) unfinished(until time.Time, cause string) cascade.Report {
 	return cascade.Report{Verdict: cascade.Unfinished, Until: until, Cause: cause}
 }
 
-// await goes on once the last request has been carried out.
+// await goes on once the oldest operation has ended.
 func (s *sending) await(ctx context.Context) (_ cascade.Report, goesOn bool) {
-	switch r := s.Poll(ctx, s.at.Pending, "", 0); {
-	case r.Verdict == cascade.Gone || r.Verdict == cascade.Refused:
-		s.at = place{Kind: s.at.Kind} // Nothing is known to be done.
+	oldest, r := s.at.Open[0], cascade.Report{}
+	if len(s.at.Open) > s.begun { // One that has only just begun is not worth a poll.
+		r = s.Poll(ctx, oldest.Location, "", 0)
+	}
+	switch lost := r.Verdict == cascade.Gone || r.Verdict == cascade.Refused; {
+	case lost && s.at.Lost < maxLost:
+		s.at, s.begun = place{Entries: s.at.Entries, Lost: s.at.Lost + 1}, 0
+		return cascade.Report{}, true
+	case lost:
+		r = Aborted("the downstream CDN lost the purge each time that it was sent")
 	case r.Verdict != cascade.Answered:
 		return r, false
-	case r.Status.State != cdni.Complete:
+	case r.Status == nil || !r.Status.State.Finished():
 		return s.unfinished(time.Now().Add(s.config.Poll), "at work"), false
-	default:
-		s.last = cascade.Report{Status: r.Status}
 	}
-	s.at.Pending = ""
+	s.at.Open = s.at.Open[1:]
+	s.conclude(oldest, r.Status)
 	return cascade.Report{}, true
+}
+
+// conclude takes in how the work on some entries has ended.
+func (s *sending) conclude(op operation, status *cdni.Status) {
+	s.at.Unconfirmed = s.at.Unconfirmed || status.State != cdni.Complete
+	s.at.Caveat, s.at.Settles = cmp.Or(s.at.Caveat, status.Reason), latest(s.at.Settles, status.Expected)
+	for _, fault := range status.Errors {
+		for _, e := range s.entries[op.From:op.To] {
+			s.failed.Add(e.item, fault.Code, fault.Description)
+		}
+	}
 }
 
 // next makes one request.
@@ -180,27 +160,20 @@ func (s *sending) next(ctx context.Context) (_ cascade.Report, goesOn bool) {
 		return cascade.Report{}, true
 	}
 	values, n := s.batch(s.entries[s.at.Done:], s.at.Most)
-	time.Sleep(s.account.lot(first.group))
-	at, ok, err := s.account.take(s.config.Limits, first.group, len(values))
-	if err != nil {
-		return cascade.Report{Verdict: cascade.Deferred, Cause: "its rate limit could not be read", Err: err}, false
+	if r, may := s.pace(ctx, first.group, len(values)); !may {
+		return r, false
 	}
-	if !ok {
-		return s.unfinished(at, "keeping to its rate limit"), false
-	}
-	select {
-	case <-ctx.Done():
-		return driver.Failed(ctx.Err()), false
-	case <-time.After(time.Until(at)):
-	}
-	r := s.api.Purge(ctx, Call{first.group, values, s.config.SoftInvalidate && s.Trigger.Action == cdni.Invalidate, s.Key})
-	switch {
+	// A vendor that knows the key would answer with the operation that it has lost.
+	key := s.Key + strings.Repeat("-lost", s.at.Lost)
+	r := s.api.Purge(ctx, Call{first.group, values, s.config.SoftInvalidate && s.Trigger.Action == cdni.Invalidate, key})
+	switch r = s.heed(r.Location, r); {
 	case r.Verdict == cascade.Answered:
-		if s.at.Done, s.at.Most = s.at.Done+n, min(2*s.at.Most, len(s.entries)); r.Location != "" && s.at.Done < len(s.entries) {
-			s.at.Pending = r.Location
-			return s.unfinished(time.Now().Add(s.config.Poll), "at work"), false
+		op := operation{r.Location, s.at.Done, s.at.Done + n}
+		if s.at.Done, s.at.Most = op.To, min(2*s.at.Most, len(s.entries)); r.Status.State.Finished() {
+			s.conclude(op, r.Status)
+		} else {
+			s.at.Open, s.begun = append(s.at.Open, op), s.begun+1
 		}
-		s.last = r
 	case r.Verdict != cascade.Refused || s.Merged:
 		return r, false
 	case n > 1:
@@ -212,4 +185,22 @@ func (s *sending) next(ctx context.Context) (_ cascade.Report, goesOn bool) {
 		s.at.Done++
 	}
 	return cascade.Report{}, true
+}
+
+// pace returns once the account's rates allow a request, or says when to come back.
+func (s *sending) pace(ctx context.Context, g Group, values int) (_ cascade.Report, may bool) {
+	time.Sleep(s.account.lot(g))
+	at, ok, err := s.account.take(s.config.Limits, g, values)
+	if err != nil {
+		return cascade.Report{Verdict: cascade.Deferred, Cause: "its rate limit could not be read", Err: err}, false
+	}
+	if !ok {
+		return s.unfinished(at, "keeping to its rate limit"), false
+	}
+	select {
+	case <-ctx.Done():
+		return driver.Failed(ctx.Err()), false
+	case <-time.After(time.Until(at)):
+		return cascade.Report{}, true
+	}
 }

@@ -23,6 +23,10 @@ type Canary struct {
 	Edges []driver.Edge
 	// Kind is that of the downstream if it is a cache, and otherwise empty.
 	Kind string
+	// CanList is set if the config can say by which headers the downstream keeps copies apart, and
+	// Listed if it does. Variants then has names and values by turns, for each further copy.
+	CanList, Listed bool
+	Variants        [][]string
 	// Purge returns once the downstream has reported the URL purged, with any doubt that it has.
 	Purge func(context.Context) (caveat string, err error)
 	// PurgeByPattern is the same for a pattern that matches only that URL. It may be nil.
@@ -36,6 +40,8 @@ type viewer struct {
 	change     func(driver.View) driver.View
 	// ownCaches is set if only the operator's own caches are tried so.
 	ownCaches bool
+	// foreign is set for a page of an origin that no config would list.
+	foreign bool
 }
 
 func sending(header ...string) func(driver.View) driver.View {
@@ -58,7 +64,7 @@ var viewers = []viewer{
 	{who: "a phone", cause: "the key has a device class in it", change: sending("User-Agent", "Mozilla/5.0 (iPhone; Android) Mobile Safari tcdn", "Sec-Ch-Ua-Mobile", "?1")},
 	{who: "a viewer with a cookie", cause: "the key has cookies in it", change: sending("Cookie", "tcdn-canary=1")},
 	{who: "another language", cause: "it varies on Accept-Language, or the key has that in it", change: sending("Accept-Language", "eo")},
-	{who: "a page of another origin", cause: "it varies on Origin, or the key has that in it", change: sending("Origin", "https://canary.invalid")},
+	{who: "a page of another origin", cause: "it varies on Origin, or the key has that in it", foreign: true, change: sending("Origin", "https://canary.invalid")},
 	{who: "a viewer that takes newer image formats", cause: "it varies on Accept, or the key has that in it", change: sending("Accept", "image/avif,image/webp,*/*")},
 	{who: "a client without compression", cause: "the key has Accept-Encoding in it", change: sending("Accept-Encoding", "")},
 	{who: "a client with a rare Accept-Encoding", cause: "it varies on Accept-Encoding", change: sending("Accept-Encoding", "br, gzip")},
@@ -91,7 +97,7 @@ func (c *Canary) Run(ctx context.Context) []driver.Finding {
 		return []driver.Finding{{Err: err}}
 	}
 	view.Whole = true
-	tried := slices.DeleteFunc(slices.Clone(viewers), func(v viewer) bool { return v.ownCaches && c.Kind == "" })
+	tried := c.viewers()
 	errs := c.try(ctx, view, tried, c.Purge)
 	detail := "the canary was cached, and is gone for " + text.Count(len(tried), "kind") + " of viewer"
 	if c.PurgeByPattern != nil && errors.Join(errs...) == nil {
@@ -107,6 +113,24 @@ func (c *Canary) Run(ctx context.Context) []driver.Finding {
 		findings[i] = driver.Finding{Node: edge.Name(), Detail: detail, Err: errs[i]}
 	}
 	return findings
+}
+
+// maxVariants is how many of a config's variants are tried.
+const maxVariants = 8
+
+func (c *Canary) viewers() (tried []viewer) {
+	for _, v := range viewers {
+		if v.foreign && c.CanList {
+			v.cause += "; list the origins of your pages in variants"
+		}
+		if (!v.ownCaches || c.Kind != "") && (!v.foreign || !c.Listed) {
+			tried = append(tried, v)
+		}
+	}
+	for _, header := range c.Variants[:min(len(c.Variants), maxVariants)] {
+		tried = append(tried, viewer{who: "the variant " + strings.Join(header, " "), cause: "the key has more headers in it than variants lists", change: sending(header...)})
+	}
+	return tried
 }
 
 // try returns an error for each edge.

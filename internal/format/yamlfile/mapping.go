@@ -26,6 +26,29 @@ func (r *Rest) Finish(more any, known func(name string) bool) {
 	}
 }
 
+// Inherit gives r the entries of another that it lacks, and decodes them into the struct that
+// r is a field of, which into points to. Their problems are reported at the other, once.
+func (r *Rest) Inherit(from Rest, into any) {
+	m := r.mapping
+	if m == nil || from.mapping == nil {
+		return
+	}
+	for _, entry := range from.mapping.left {
+		name := entry.Key.GetToken().Value
+		own := slices.ContainsFunc(m.left, func(e *ast.MappingValueNode) bool { return e.Key.GetToken().Value == name })
+		if !own && !m.Given(m.inner(name)) {
+			m.left, m.inherited[m.inner(name)] = append(m.left, entry), from.mapping.inner(name)
+		}
+	}
+	m.names, m.required = nil, nil
+	m.decodeInto(reflect.ValueOf(into).Elem())
+}
+
+// Has reports whether one of those entries has a key.
+func (r *Rest) Has(name string) bool {
+	return r.mapping != nil && slices.ContainsFunc(r.mapping.left, func(e *ast.MappingValueNode) bool { return e.Key.GetToken().Value == name })
+}
+
 // Keys returns those of a struct that v points to, or none for nil.
 func Keys(v any) (names []string) {
 	if v != nil {
@@ -104,7 +127,11 @@ func (m *mapping) finish(known func(name string) bool) {
 		}
 		meant = append(meant, advice)
 		m.broken[m.inner(name)+"?"] = true
-		m.problems = append(m.problems, Problem{m.name, lineOf(entry.Key), m.key, fmt.Sprintf("unknown key %.40q; %s", name, advice), false})
+		at := m.key
+		if from, ok := m.inherited[m.inner(entry.Key.GetToken().Value)]; ok {
+			at = strings.TrimSuffix(from, "."+entry.Key.GetToken().Value)
+		}
+		m.add(Problem{m.name, lineOf(entry.Key), at, fmt.Sprintf("unknown key %.40q; %s", name, advice), false}, at != m.key)
 	}
 	for _, name := range m.required {
 		switch field, key := m.fields[name], m.inner(name); {

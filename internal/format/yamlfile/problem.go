@@ -42,8 +42,10 @@ type File struct {
 	// lines has the line of every key that the file gives.
 	lines map[string]int
 	// broken has the keys that have an error already; one each is enough.
-	broken   map[string]bool
-	problems []Problem
+	broken map[string]bool
+	// inherited has, for each key that a mapping has taken from another, its key there.
+	inherited map[string]string
+	problems  []Problem
 }
 
 // Path makes a relative path relative to the file.
@@ -60,26 +62,50 @@ func (f *File) Given(key string) bool { return f.lines[key] != 0 }
 // lineOf falls back on the nearest enclosing key that is there.
 func (f *File) lineOf(key string) int {
 	for key != "" && !f.Given(key) {
-		key = key[:max(strings.LastIndexAny(key, ".["), 0)]
+		key = enclosing(key)
 	}
 	return max(f.lines[key], 1)
 }
 
 // Fail records an error, unless the key or one round it has one already.
 func (f *File) Fail(key, message string) {
-	for outer := key; outer != ""; outer = outer[:max(strings.LastIndexAny(outer, ".["), 0)] {
+	for outer := key; outer != ""; outer = enclosing(outer) {
 		if f.broken[outer] {
 			return
 		}
 	}
 	f.broken[key] = true
-	f.problems = append(f.problems, Problem{f.name, f.lineOf(key), key, message, false})
+	f.report(key, message, false)
 }
 
+// Failed reports whether a key has an error.
+func (f *File) Failed(key string) bool { return f.broken[key] }
+
+// Excuse has no further errors reported within a key, where one that has been would cause them.
+func (f *File) Excuse(key string) { f.broken[key] = true }
+
 // Warn records a problem that does not make the file unusable.
-func (f *File) Warn(key, message string) {
-	f.problems = append(f.problems, Problem{f.name, f.lineOf(key), key, message, true})
+func (f *File) Warn(key, message string) { f.report(key, message, true) }
+
+func (f *File) report(key, message string, warning bool) {
+	p := Problem{f.name, f.lineOf(key), key, message, warning}
+	for outer := key; outer != ""; outer = enclosing(outer) {
+		if from, ok := f.inherited[outer]; ok {
+			p.Key = from + key[len(outer):]
+		}
+	}
+	f.add(p, p.Key != key)
 }
+
+// add leaves out a problem of inherited keys that an earlier heir has had.
+func (f *File) add(p Problem, inherited bool) {
+	if !inherited || !slices.Contains(f.problems, p) {
+		f.problems = append(f.problems, p)
+	}
+}
+
+// enclosing returns the key that holds another, or "".
+func enclosing(key string) string { return key[:max(strings.LastIndexAny(key, ".["), 0)] }
 
 // OneOf fails a value that is given and is not among the choices.
 func (f *File) OneOf(key, value string, choices ...string) {

@@ -41,7 +41,7 @@ func Parse[T any](path string, data []byte, env Env, check func(*File, *T)) (*T,
 	if root == nil {
 		return nil, []Problem{{File: path, Line: 1, Message: "the file is empty; it needs " + requiredKeys(reflect.TypeFor[T]())}}
 	}
-	f, into := &File{name: path, lines: map[string]int{}, broken: map[string]bool{}}, new(T)
+	f, into := &File{name: path, lines: map[string]int{}, broken: map[string]bool{}, inherited: map[string]string{}}, new(T)
 	d := decoder{File: f, env: env, anchors: map[string]ast.Node{}}
 	for _, n := range ast.Filter(ast.AnchorType, root) {
 		if a, ok := n.(*ast.AnchorNode); ok {

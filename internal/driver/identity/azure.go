@@ -1,0 +1,57 @@
+package identity
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/policy"
+	"github.com/Azure/azure-sdk-for-go/sdk/azidentity"
+
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver"
+)
+
+// Azure has the config keys of an identity there. With none, and no token, the SDK's default chain finds one.
+type Azure struct {
+	TenantID     string        `key:"tenant-id"`
+	ClientID     string        `key:"client-id"`
+	ClientSecret config.Secret `key:"client-secret"`
+}
+
+// CheckIdentity wants a tenant and a client together. With no secret, they are a workload identity.
+func (k *Azure) CheckIdentity(c *config.Checker, key string) {
+	apart(c, key, "token", "tenant-id", "client-id", "client-secret")
+	together(c, key, "tenant-id", "client-id")
+	if k.ClientSecret != "" && !c.Given(key+".tenant-id") && !c.Given(key+".client-id") {
+		c.Fail(key+".client-secret", "needs tenant-id and client-id")
+	}
+}
+
+// Source returns where tokens for an OAuth scope come from.
+func (k *Azure) Source(d config.Downstream, with driver.Parts, scope string) *Source[Token] {
+	settings := []string{string(d.Token), k.TenantID, k.ClientID, string(k.ClientSecret), scope}
+	return sourceFor("Azure", d, with, settings, func(context.Context) (provider[Token], error) {
+		if d.Token != "" {
+			return given(d), nil
+		}
+		found, err := k.find(azcore.ClientOptions{Transport: &http.Client{Transport: with.Identities}})
+		return func(ctx context.Context) (Token, error) {
+			t, err := found.GetToken(ctx, policy.TokenRequestOptions{Scopes: []string{scope}})
+			return Token{Value: t.Token}, err
+		}, err
+	})
+}
+
+// find turns instance discovery off. It would ask the public cloud about an authority that the operator has chosen.
+func (k *Azure) find(o azcore.ClientOptions) (azcore.TokenCredential, error) {
+	switch {
+	case k.ClientSecret != "":
+		return azidentity.NewClientSecretCredential(k.TenantID, k.ClientID, string(k.ClientSecret),
+			&azidentity.ClientSecretCredentialOptions{ClientOptions: o, DisableInstanceDiscovery: true})
+	case k.ClientID != "":
+		return azidentity.NewWorkloadIdentityCredential(
+			&azidentity.WorkloadIdentityCredentialOptions{ClientOptions: o, DisableInstanceDiscovery: true, TenantID: k.TenantID, ClientID: k.ClientID})
+	}
+	return azidentity.NewDefaultAzureCredential(&azidentity.DefaultAzureCredentialOptions{ClientOptions: o, DisableInstanceDiscovery: true})
+}

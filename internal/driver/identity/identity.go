@@ -1,0 +1,151 @@
+// Package identity gets credentials as AWS, Google and Azure issue them, by each maker's own library.
+//
+// Nothing is looked for until a request needs it, so a config can be checked on a machine that has
+// no credentials. Downstreams with the same keys share one Source. Its lock is never held during a request.
+package identity
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/singleflight"
+
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver"
+)
+
+// Error says that no credentials could be had. It has none of the config's secrets in it.
+type Error struct{ cloud, cause string }
+
+func (e *Error) Error() string { return "no credentials for " + e.cloud + ": " + e.cause }
+
+// provider is a library's. It keeps what it has fetched, and renews that in time.
+type provider[T any] func(context.Context) (T, error)
+
+// Source issues credentials of type T.
+type Source[T any] struct {
+	cloud   string
+	open    func(context.Context) (provider[T], error)
+	timeout time.Duration
+	secrets []string
+	flight  singleflight.Group
+
+	mu       sync.Mutex
+	provider provider[T]
+	opened   time.Time
+}
+
+// sourceFor returns the one Source of all downstreams that have the same settings.
+func sourceFor[T any](cloud string, d config.Downstream, with driver.Parts, settings []string, open func(context.Context) (provider[T], error)) *Source[T] {
+	return driver.Keep(with.Shared, fmt.Sprintf("identity %s %q %q", cloud, d.TLS.CA, settings), func() *Source[T] {
+		return &Source[T]{cloud: cloud, open: open, timeout: d.Timeout, secrets: d.Secrets()}
+	})
+}
+
+// Get returns credentials that are valid now. Callers at one time share one search, which the timeout ends.
+func (s *Source[T]) Get(ctx context.Context) (none T, _ error) {
+	limit := time.NewTimer(s.timeout) // Not every library heeds a context.
+	defer limit.Stop()
+	select {
+	case <-ctx.Done():
+		return none, ctx.Err()
+	case <-limit.C:
+		return none, &Error{s.cloud, "no answer in time"}
+	case r := <-s.flight.DoChan("", func() (any, error) { return s.fetch() }):
+		if r.Err != nil {
+			return none, s.explain(r.Err)
+		}
+		return r.Val.(T), nil
+	}
+}
+
+func (s *Source[T]) fetch() (credentials T, err error) {
+	ctx, cancel := context.WithTimeout(context.Background(), s.timeout)
+	defer cancel()
+	s.mu.Lock()
+	p := s.provider
+	s.mu.Unlock()
+	if p == nil {
+		if p, err = s.open(ctx); err != nil {
+			return credentials, err
+		}
+		s.mu.Lock()
+		s.provider, s.opened = p, time.Now()
+		s.mu.Unlock()
+	}
+	if credentials, err = p(ctx); err != nil {
+		s.Doubt()
+	}
+	return credentials, err
+}
+
+// trustedFor keeps a vendor that refuses every request from causing as many searches.
+const trustedFor = 10 * time.Second
+
+// Doubt has the next Get search anew, since a file may have been replaced or a token revoked.
+func (s *Source[T]) Doubt() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if time.Since(s.opened) >= trustedFor {
+		s.provider = nil
+	}
+}
+
+func (s *Source[T]) explain(err error) *Error {
+	cause := err.Error()
+	for _, secret := range s.secrets {
+		if secret != "" {
+			cause = strings.ReplaceAll(cause, secret, "[secret]")
+		}
+	}
+	cause = strings.NewReplacer("--", "", "\n", " ").Replace(cause) // Azure's library draws lines.
+	return &Error{s.cloud, fmt.Sprintf("%.700s", strings.Join(strings.Fields(cause), " "))}
+}
+
+// Token is an access token of OAuth 2.
+type Token struct {
+	Value string
+	// QuotaProject is the one that Google is to charge for a person's requests.
+	QuotaProject string
+}
+
+// Authorize adds a token from s to a request.
+func Authorize(req *http.Request, s *Source[Token]) error {
+	t, err := s.Get(req.Context())
+	if err != nil {
+		return err
+	}
+	if req.Header.Set("Authorization", "Bearer "+t.Value); t.QuotaProject != "" {
+		req.Header.Set("X-Goog-User-Project", t.QuotaProject)
+	}
+	return nil
+}
+
+// given is for a token that the config has.
+func given(d config.Downstream) provider[Token] {
+	return func(context.Context) (Token, error) { return Token{Value: string(d.Token)}, nil }
+}
+
+// together fails keys that are given in part.
+func together(c *config.Checker, key string, names ...string) {
+	for _, name := range names {
+		for _, other := range names {
+			if c.Given(key+"."+name) && !c.Given(key+"."+other) {
+				c.Fail(key+"."+other, "is missing; "+name+" needs it")
+			}
+		}
+	}
+}
+
+// apart fails a key that is given beside another, which would leave it unused.
+func apart(c *config.Checker, key, name string, others ...string) {
+	for _, other := range others {
+		if c.Given(key+"."+name) && c.Given(key+"."+other) {
+			c.Fail(key+"."+other, "cannot be given beside "+name+"; keep one of them")
+		}
+	}
+}

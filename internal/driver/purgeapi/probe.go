@@ -1,0 +1,97 @@
+package purgeapi
+
+import (
+	"context"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/format/text"
+)
+
+// Probed is what a probe has learnt.
+type Probed struct {
+	// Detail says what is known to work.
+	Detail   string
+	Warnings []string
+	// Domains is the vendor's list of what the service delivers, where a first "*" stands for
+	// any start. It is empty if the API has no such list, or if Unlisted says why it could not be read.
+	Domains  []string
+	Unlisted error
+}
+
+// Warn adds what the operator should know, though purges work.
+func (p *Probed) Warn(format string, args ...any) {
+	p.Warnings = append(p.Warnings, fmt.Sprintf(format, args...))
+}
+
+// Probe implements driver.Driver.
+func (d *Driver) Probe(ctx context.Context) []driver.Finding {
+	p, err := d.api.Probe(ctx)
+	if err != nil {
+		return []driver.Finding{{Err: err}}
+	}
+	var hosts []string
+	for _, target := range d.config.Targets {
+		host, _, _ := strings.Cut(target.String(), "/")
+		hosts = append(hosts, host)
+	}
+	p.compare(hosts)
+	findings := []driver.Finding{{Detail: p.Detail}}
+	for _, warning := range p.Warnings {
+		findings = append(findings, driver.Finding{Warning: warning})
+	}
+	return findings
+}
+
+// givenByVendor finds the names that come with a service, which viewers seldom use.
+var givenByVendor = regexp.MustCompile(`\.(cloudfront\.net|azurefd\.net|b-cdn\.net|fastly\.net|gcdn\.co)$`)
+
+// compare holds the hosts that tcdn would purge against the vendor's own list.
+func (p *Probed) compare(hosts []string) {
+	if p.Unlisted != nil {
+		p.Warn("its domains could not be read, so hosts was not compared with them: %v", p.Unlisted)
+	}
+	if len(p.Domains) == 0 || p.Unlisted != nil {
+		return
+	}
+	apart := func(names, from []string) []string {
+		names = slices.Compact(slices.Sorted(slices.Values(names)))
+		return slices.DeleteFunc(names, func(name string) bool {
+			return slices.ContainsFunc(from, func(other string) bool { return within(name, other) || within(other, name) })
+		})
+	}
+	if strange := apart(hosts, p.Domains); len(strange) > 0 {
+		p.Warn("it is sent purges for %s, but the vendor lists only %s; correct hosts, rewrite or the ID", few(strange), few(p.Domains))
+		return
+	}
+	p.Detail += "; the vendor lists each of its hosts"
+	unused := slices.DeleteFunc(apart(p.Domains, hosts), func(name string) bool {
+		return givenByVendor.MatchString(name) || strings.HasPrefix(name, "*") || slices.Contains(p.Domains, "*."+name)
+	})
+	if len(unused) > 0 {
+		p.Detail += ", and " + few(unused) + " too, for which no purge is sent"
+	}
+}
+
+// within ignores case and ports.
+func within(name, domain string) bool {
+	bare := func(host string) string {
+		if i := strings.LastIndex(host, ":"); i > strings.LastIndex(host, "]") {
+			host = host[:i]
+		}
+		return strings.ToLower(host)
+	}
+	suffix, wild := strings.CutPrefix(bare(domain), "*")
+	return bare(name) == suffix || wild && strings.HasSuffix(bare(name), suffix)
+}
+
+func few(names []string) string {
+	const most = 5
+	if len(names) > most {
+		names = append(names[:most:most], text.Count(len(names)-most, "other"))
+	}
+	return text.And(names)
+}

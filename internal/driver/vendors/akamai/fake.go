@@ -1,0 +1,92 @@
+package akamai
+
+import (
+	"crypto/sha256"
+	"encoding/base64"
+	"fmt"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tcdn/tcdn/internal/driver/fake"
+)
+
+// standIn has its routes and bodies from the OpenAPI file of Fast Purge (akamai/akamai-apis, apis/ccu/v3). Its rates
+// and the characters of a tag are from Akamai's Purge Cache guide, and its signature from the EdgeGrid specification.
+var standIn = fake.API{Keys: "client-token: CT, access-token: AT, client-secret: " + fake.Secret, Serve: serveFake, Key: fake.Schemeless}
+
+// fakeCode is the CP code of all that the stand-in holds.
+const fakeCode = 1234
+
+var (
+	edgeGrid  = regexp.MustCompile(`^(EG1-HMAC-SHA256 client_token=CT;access_token=AT;timestamp=([^;]+);nonce=[^;]+;)signature=(.+)$`)
+	fastPurge = regexp.MustCompile(`^POST /ccu/v3/(delete|invalidate)/(url|tag|cpcode)/production$`)
+	tagForm   = regexp.MustCompile("^[A-Za-z0-9!#$%&'+./^_`|~-]{1,128}$")
+)
+
+func isSigned(x *fake.Exchange) bool {
+	found, encode, digest := edgeGrid.FindStringSubmatch(x.Header.Get("Authorization")), base64.StdEncoding.EncodeToString, ""
+	if found == nil {
+		return false
+	}
+	if sum := sha256.Sum256(x.Body); len(x.Body) > 0 {
+		digest = encode(sum[:])
+	}
+	at, err := time.Parse("20060102T15:04:05-0700", found[2])
+	key := encode(fake.MAC([]byte(fake.Secret), found[2]))
+	signed := strings.Join([]string{x.Method, "http", x.Host, x.RequestURI, "", digest, found[1]}, "\t")
+	return err == nil && time.Since(at).Abs() <= 30*time.Second && found[3] == encode(fake.MAC([]byte(key), signed))
+}
+
+func refuse(x *fake.Exchange, status int, title, detail string) {
+	x.Answer(status, fmt.Sprintf(`{"httpStatus":%d,"title":%q,"detail":%s,"supportId":%q}`, status, title, fake.JSON(detail), fake.RequestID))
+}
+
+func serveFake(x *fake.Exchange) {
+	switch route := fastPurge.FindStringSubmatch(x.Method + " " + x.RequestURI); {
+	case !isSigned(x):
+		x.Answer(http.StatusUnauthorized, `{"status":401,"title":"Not authorized","detail":"The signature does not match","requestId":"`+fake.RequestID+`"}`)
+	case x.Has("wrong clock"):
+		x.Answer(http.StatusBadRequest, `{"status":400,"title":"Bad request","detail":"Invalid timestamp"}`)
+	case x.Is(http.MethodPost, "/ccu/v3/rate-limit-status/url"):
+		x.Answer(http.StatusCreated, `{"httpStatus":201,"detail":"within the limits"}`)
+	case route == nil:
+		refuse(x, http.StatusNotFound, "not found", x.RequestURI)
+	default:
+		purgeFake(x, route[1] == "invalidate", route[2])
+	}
+}
+
+func purgeFake(x *fake.Exchange, soft bool, by string) {
+	asked, wellFormed := fake.Decode[struct{ Objects []string }](x)
+	x.Values = asked.Objects
+	selects, allowed := x.Named("", x.Values...), func() bool { return x.Allows(by, len(x.Values), 200, time.Second, 10_000) }
+	switch by {
+	case "url":
+		wellFormed = wellFormed && fake.All(x.Values, fake.IsURL)
+	case "tag":
+		wellFormed = wellFormed && fake.All(x.Values, tagForm.MatchString)
+		selects = func(o fake.Object) bool { return slices.Contains(x.Values, o.Tag()) }
+		allowed = func() bool { return x.Allows(by, len(x.Values), 500, time.Minute, 5000) }
+	default:
+		codes, ok := fake.Decode[struct{ Objects []int }](x)
+		wellFormed, x.Values = ok && len(codes.Objects) > 0, strings.Fields(strings.Trim(fmt.Sprint(codes.Objects), "[]"))
+		selects = func(fake.Object) bool { return slices.Contains(codes.Objects, fakeCode) }
+		allowed = func() bool { return x.Allows(by, len(x.Values), 30, time.Minute, 300) }
+	}
+	switch quoted := strings.Join(x.Values, " "); {
+	case len(x.Body) > 50_000 || x.TooMany(len(x.Values)):
+		refuse(x, http.StatusRequestEntityTooLarge, "request entity too large", "")
+	case !wellFormed || x.Disliked() && by != "url":
+		refuse(x, http.StatusBadRequest, "bad request", "invalid "+quoted)
+	case x.Disliked():
+		refuse(x, http.StatusForbidden, "unauthorized arl", quoted)
+	case !x.Allows("requests", 1, 50, time.Second, 100) || !allowed():
+		refuse(x, http.StatusTooManyRequests, "rate limit exceeded", "")
+	default:
+		x.Evict(soft, selects)
+		x.Answer(http.StatusCreated, `{"httpStatus":201,"detail":"accepted","estimatedSeconds":5,"purgeId":"p1","supportId":"`+fake.RequestID+`"}`)
+	}
+}

@@ -1,0 +1,49 @@
+package akamai
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+)
+
+// Kind is that of one Fast Purge client.
+var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
+	Name: "akamai", New: newAPI, Fake: standIn,
+	Needs: "url client-token client-secret access-token", Lacks: "token",
+	Facts: purgeapi.Facts{Quotas: purgeapi.Quotas{
+		Batch: 5000, Bytes: 50_000,
+		Requests: purgeapi.Rate{Count: 50, Per: time.Second, Burst: 100},
+		Objects:  purgeapi.Rate{Count: 200, Per: time.Second, Burst: 10_000},
+		Tags:     purgeapi.Rate{Count: 500, Per: time.Minute, Burst: 5000},
+		Codes:    purgeapi.Rate{Count: 30, Per: time.Minute, Burst: 300},
+	}},
+})
+
+type keys struct {
+	purgeapi.Keys
+	Network      string        `key:"network"`
+	CPCodes      []int         `key:"cp-codes"`
+	ClientToken  config.Secret `key:"client-token"`
+	ClientSecret config.Secret `key:"client-secret"`
+	AccessToken  config.Secret `key:"access-token"`
+}
+
+func (k *keys) Place() string { return k.Network }
+
+func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
+	c.OneOf(key+".network", k.Network, "production", "staging")
+	k.Network = cmp.Or(k.Network, "production")
+	c.CheckToken(key+".client-token", k.ClientToken)
+	c.CheckToken(key+".access-token", k.AccessToken)
+	k.CheckAs(c, key, d, k.ClientToken)
+	k.WarnOnlyAll(c, key, "Akamai")
+	switch all := k.Widen == cascade.Everything; {
+	case all && len(k.CPCodes) == 0:
+		c.Fail(key+".widen", "needs cp-codes, which say what all is at Akamai")
+	case !all && len(k.CPCodes) > 0:
+		c.Warn(key+".cp-codes", "has no effect without widen: all")
+	}
+}

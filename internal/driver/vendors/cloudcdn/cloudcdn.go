@@ -1,0 +1,110 @@
+// Package cloudcdn invalidates at Google's Cloud CDN, through the Compute Engine API.
+package cloudcdn
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"regexp"
+	"strings"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+	"github.com/tcdn/tcdn/internal/driver/vendors/google"
+)
+
+type api struct {
+	google.API
+	// urlMap and operations are paths.
+	urlMap, operations string
+}
+
+func newAPI(k *keys, c *purgeapi.Client) purgeapi.API {
+	global := "/compute/v1/projects/" + k.Project + "/global"
+	return &api{google.New(&k.Keys, c, "compute"), global + "/urlMaps/" + k.URLMap, global + "/operations/"}
+}
+
+func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
+	return google.Name("Cloud CDN", t)
+}
+
+type operation struct {
+	Name   string `json:"name"`
+	Status string `json:"status"`
+	Code   int    `json:"httpErrorStatusCode"`
+	Error  *struct {
+		Errors []struct {
+			Code    string `json:"code"`
+			Message string `json:"message"`
+		} `json:"errors"`
+	} `json:"error"`
+}
+
+var nameForm = regexp.MustCompile(`^[a-z0-9][a-z0-9-]{0,127}$`)
+
+func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
+	rule := google.Rule(c)
+	// A repeat with the same ID finds the first, and uses no quota.
+	id := uuid.NewSHA1(uuid.NameSpaceURL, append([]byte(c.Key), rule...)).String()
+	op, err := purgeapi.Ask[operation](ctx, a.Client, http.MethodPost, a.urlMap+"/invalidateCache?requestId="+id, rule)
+	if refusal, ok := errors.AsType[*purgeapi.Refusal](err); ok {
+		refusal.RequestID = cmp.Or(refusal.RequestID, id)
+	}
+	if err != nil {
+		return google.Failed(err)
+	}
+	if r := op.report(); r.Verdict != cascade.Gone {
+		return r
+	}
+	return purgeapi.AtWork(op.Name) // A poll then has it sent again, with a new ID.
+}
+
+func (a *api) Poll(ctx context.Context, name string) cascade.Report {
+	if !nameForm.MatchString(name) { // The downstream was of another kind.
+		return cascade.Report{Verdict: cascade.Gone}
+	}
+	op, err := purgeapi.Get[operation](ctx, a.Client, a.operations+name)
+	switch {
+	case purgeapi.StatusOf(err) == http.StatusNotFound:
+		return cascade.Report{Verdict: cascade.Gone, Err: err}
+	case err != nil:
+		return google.Failed(err)
+	}
+	return op.report()
+}
+
+func (op operation) report() cascade.Report {
+	switch {
+	case !nameForm.MatchString(op.Name) || op.Status == "":
+		return purgeapi.Failed(purgeapi.ErrUnreadable)
+	case op.Status != "DONE":
+		return purgeapi.AtWork(op.Name)
+	case op.Error == nil: // Google does not say that every cache has then dropped its copy.
+		return purgeapi.Taken(0)
+	case op.Code >= http.StatusInternalServerError || op.Code == http.StatusTooManyRequests:
+		return cascade.Report{Verdict: cascade.Gone}
+	}
+	var causes []string
+	for _, e := range op.Error.Errors {
+		causes = append(causes, e.Code+": "+e.Message)
+	}
+	return purgeapi.Aborted(fmt.Sprintf("the invalidation failed at Cloud CDN: %.200s (operation %s)", strings.Join(causes, "; "), op.Name))
+}
+
+func (a *api) Probe(ctx context.Context) (p purgeapi.Probed, _ error) {
+	// There is no such operation, and a right is checked first.
+	if _, err := a.Client.Do(ctx, http.MethodGet, a.operations+"tcdn-probe", nil); purgeapi.StatusOf(err) == http.StatusForbidden {
+		return p, fmt.Errorf("the identity lacks compute.globalOperations.get, which polling needs: %w", err)
+	} else if purgeapi.StatusOf(err) != http.StatusNotFound && err != nil {
+		return p, err
+	}
+	urlMap, err := purgeapi.Get[struct {
+		Rules google.HostRules `json:"hostRules"`
+	}](ctx, a.Client, a.urlMap)
+	p.Domains, p.Unlisted = urlMap.Rules.All(), err
+	return a.API.Probe(ctx, a.urlMap+"/testIamPermissions", "compute.urlMaps.invalidateCache", p)
+}

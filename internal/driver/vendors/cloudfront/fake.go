@@ -1,0 +1,147 @@
+package cloudfront
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/xml"
+	"fmt"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tcdn/tcdn/internal/driver/fake"
+)
+
+// standIn has its routes, members and error codes from the AWS SDK for Go, which is made from CloudFront's Smithy model. What
+// a path finds is from the developer guide ("What you need to know when invalidating paths"), and its rates are from "Quotas".
+var standIn = fake.API{
+	Keys: "distribution: D1, access-key-id: AKID, secret-access-key: " + fake.Secret, Serve: serveFake, RequestIDHeader: "X-Amzn-Requestid",
+	// A path finds its object only with no needless escape, and with no signature.
+	Key: func(o fake.Object, _ http.Header, _ fake.Quirks) fake.Object {
+		if strings.Contains(o.Rest, "Key-Pair-Id=") {
+			o.Rest = strings.TrimRight(signedPart.ReplaceAllString(o.Rest, ""), "?&")
+		}
+		path := needless.ReplaceAllStringFunc(o.Path(), func(escape string) string {
+			plain, _ := url.PathUnescape(escape) // It is one.
+			return plain
+		})
+		return fake.Object{Rest: path + o.Rest[len(o.Path()):]}
+	},
+}
+
+var (
+	signedPart = regexp.MustCompile(`\b(Expires|Policy|Signature|Key-Pair-Id)=[^&]*&?`)
+	needless   = regexp.MustCompile(`(?i)%(2[146-9b-e]|3[0-9abd]|4[0-9a-f]|5[0-9af]|6[1-9a-f]|7[0-9a])`)
+	// plainPath has no character that RFC 1738 calls unsafe.
+	plainPath   = regexp.MustCompile(`^[/#][A-Za-z0-9!$%&'()+,./:;=?@_-]*\*?$`)
+	signatureV4 = regexp.MustCompile(`^AWS4-HMAC-SHA256 Credential=AKID/(\d{8}/us-east-1/cloudfront/aws4_request), SignedHeaders=([a-z;-]*host[a-z;-]*), Signature=(\w+)$`)
+)
+
+func isSigned(x *fake.Exchange) bool {
+	found, date := signatureV4.FindStringSubmatch(x.Header.Get("Authorization")), x.Header.Get("X-Amz-Date")
+	at, err := time.Parse("20060102T150405Z", date)
+	if found == nil || err != nil || time.Since(at).Abs() > 5*time.Minute {
+		return false
+	}
+	x.Header.Set("Host", x.Host)
+	lines := []string{x.Method, x.URL.EscapedPath(), x.URL.Query().Encode()}
+	for name := range strings.SplitSeq(found[2], ";") {
+		lines = append(lines, name+":"+x.Header.Get(name))
+	}
+	canonical := strings.Join(append(lines, "", found[2], fmt.Sprintf("%x", sha256.Sum256(x.Body))), "\n")
+	key := []byte("AWS4" + fake.Secret)
+	for part := range strings.SplitSeq(found[1], "/") {
+		key = fake.MAC(key, part)
+	}
+	return found[3] == hex.EncodeToString(fake.MAC(key, fmt.Sprintf("AWS4-HMAC-SHA256\n%s\n%s\n%x", date, found[1], sha256.Sum256([]byte(canonical)))))
+}
+
+func refuse(x *fake.Exchange, status int, code string) {
+	x.Answer(status, "<ErrorResponse><Error><Type>Sender</Type><Code>"+code+"</Code><Message>see the code</Message></Error><RequestId>"+fake.RequestID+"</RequestId></ErrorResponse>")
+}
+
+func serveFake(x *fake.Exchange) {
+	more, known := strings.CutPrefix(x.RequestURI, "/2020-05-31/distribution/D1")
+	switch j := x.Job(func(j *fake.Job) bool { return more == fmt.Sprint("/invalidation/I", j.ID) }); {
+	case !isSigned(x):
+		refuse(x, http.StatusForbidden, "SignatureDoesNotMatch")
+	case x.Denied():
+		refuse(x, http.StatusForbidden, "AccessDenied")
+	case !known:
+		refuse(x, http.StatusNotFound, "NoSuchDistribution")
+	case x.Method == http.MethodPost && more == "/invalidation":
+		invalidateFake(x)
+	case x.Method == http.MethodGet && more == "":
+		x.Answer(http.StatusOK, fmt.Sprintf("<Distribution><Id>D1</Id><DomainName>d1.cloudfront.net</DomainName><DistributionConfig><Aliases>"+
+			"<Quantity>%d</Quantity><Items><CNAME>%s</CNAME></Items></Aliases></DistributionConfig></Distribution>", len(x.Domains), strings.Join(x.Domains, "</CNAME><CNAME>")))
+	case x.Method == http.MethodGet && j != nil:
+		describe(x, http.StatusOK, j)
+	default:
+		refuse(x, http.StatusNotFound, "NoSuchInvalidation")
+	}
+}
+
+func invalidateFake(x *fake.Exchange) {
+	var asked struct {
+		XMLName         xml.Name `xml:"http://cloudfront.amazonaws.com/doc/2020-05-31/ InvalidationBatch"`
+		CallerReference string
+		Paths           struct {
+			Quantity int
+			Items    struct{ Path []string }
+		}
+	}
+	if xml.Unmarshal(x.Body, &asked) != nil || asked.CallerReference == "" {
+		refuse(x, http.StatusBadRequest, "MalformedInput")
+		return
+	}
+	named, earlier := asked.Paths.Items.Path, x.Job(func(j *fake.Job) bool { return j.Key == asked.CallerReference })
+	switch x.Values = named; {
+	case asked.Paths.Quantity != len(named):
+		refuse(x, http.StatusBadRequest, "InconsistentQuantities")
+	case x.TooMany(3000):
+		refuse(x, http.StatusRequestEntityTooLarge, "BatchTooLarge")
+	case x.Disliked() || !fake.All(named, func(p string) bool { return len(p) <= 4000 && plainPath.MatchString(p) }):
+		refuse(x, http.StatusBadRequest, "InvalidArgument")
+	case earlier != nil && slices.Equal(earlier.Values, named):
+		describe(x, http.StatusCreated, earlier)
+	case earlier != nil:
+		refuse(x, http.StatusConflict, "InvalidationBatchAlreadyExists")
+	case !hasRoom(x):
+		refuse(x, http.StatusBadRequest, "TooManyInvalidationsInProgress")
+	case !x.Allows("paths", len(named)-wild(named), 150, time.Second, 150) || !x.Allows("wildcards", wild(named), 1, time.Second, 1):
+		refuse(x, http.StatusBadRequest, "Throttling")
+	default:
+		describe(x, http.StatusCreated, x.Begin(asked.CallerReference, func(o fake.Object) bool {
+			return slices.ContainsFunc(named, func(p string) bool { return p == "#"+o.Tag() || fake.Matches(p, o.Rest) })
+		}))
+	}
+}
+
+func wild(named []string) (n int) {
+	for _, p := range named {
+		n += strings.Count(p, "*")
+	}
+	return n
+}
+
+// hasRoom has the limits of the guide's earlier editions, on what may be in progress. The API still has their error.
+func hasRoom(x *fake.Exchange) bool {
+	open := slices.Clone(x.Values)
+	for _, j := range x.Jobs() {
+		if !j.Done {
+			open = append(open, j.Values...)
+		}
+	}
+	return wild(open) <= 15 && len(open)-wild(open) <= 3000
+}
+
+func describe(x *fake.Exchange, status int, j *fake.Job) {
+	state := "InProgress"
+	if j.Done {
+		state = "Completed"
+	}
+	x.Answer(status, fmt.Sprintf(`<?xml version="1.0"?><Invalidation><Id>I%d</Id><Status>%s</Status></Invalidation>`, j.ID, state))
+}

@@ -1,0 +1,75 @@
+package frontdoor
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+)
+
+const purgeAction = "Microsoft.Cdn/profiles/afdEndpoints/purge/action"
+
+// resource is an endpoint or a custom domain.
+type resource struct {
+	Properties struct {
+		HostName string `json:"hostName"`
+	} `json:"properties"`
+}
+
+type page[T any] struct {
+	Value []T    `json:"value"`
+	Next  string `json:"nextLink"`
+}
+
+// list reads every page. Only the query of a link to the next is used.
+func list[T any](ctx context.Context, c *purgeapi.Client, path, query string) (all []T, _ error) {
+	const mostPages = 50
+	for range mostPages {
+		p, err := purgeapi.Get[page[T]](ctx, c, path+query)
+		_, next, more := strings.Cut(p.Next, "?")
+		if all, query = append(all, p.Value...), "?"+next; err != nil || !more {
+			return all, err
+		}
+	}
+	return nil, errors.New("the list does not end")
+}
+
+type permission struct {
+	Actions    []string `json:"actions"`
+	NotActions []string `json:"notActions"`
+}
+
+func (p permission) allowsPurge() bool {
+	covers := func(action string) bool {
+		found, _ := regexp.MatchString("(?i)^"+strings.ReplaceAll(regexp.QuoteMeta(action), `\*`, ".*")+"$", purgeAction) // What is quoted compiles.
+		return found
+	}
+	return slices.ContainsFunc(p.Actions, covers) && !slices.ContainsFunc(p.NotActions, covers)
+}
+
+func (a *api) Probe(ctx context.Context) (p purgeapi.Probed, _ error) {
+	endpoint, err := purgeapi.Get[resource](ctx, a.client, a.endpointPath()+version)
+	if p.Unlisted = err; err != nil && purgeapi.StatusOf(err) != http.StatusForbidden {
+		return p, err
+	}
+	if err == nil {
+		var domains []resource
+		domains, p.Unlisted = list[resource](ctx, a.client, a.profilePath()+"/customDomains", version)
+		for _, d := range append(domains, endpoint) {
+			p.Domains = append(p.Domains, d.Properties.HostName)
+		}
+	}
+	granted, err := list[permission](ctx, a.client, a.endpointPath()+"/providers/Microsoft.Authorization/permissions", "?api-version=2022-04-01")
+	switch p.Detail = "the identity may purge the endpoint"; {
+	case err != nil:
+		p.Detail = "Azure takes the identity"
+		p.Warn("it could not be asked whether it has %s: %v", purgeAction, err)
+	case !slices.ContainsFunc(granted, permission.allowsPurge):
+		return p, errors.New("the identity lacks " + purgeAction)
+	}
+	return p, nil
+}

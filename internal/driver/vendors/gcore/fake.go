@@ -1,0 +1,117 @@
+package gcore
+
+import (
+	"cmp"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tcdn/tcdn/internal/driver/fake"
+)
+
+// standIn has its routes, members, rates and traps from Gcore's Go SDK (G-Core/gcore-go, cdn), which is made from its OpenAPI file.
+var standIn = fake.API{
+	Keys: "resource: 7, token: " + fake.Secret, Serve: serveFake, RequestIDHeader: "X-Request-Id",
+	Key: func(o fake.Object, h http.Header, q fake.Quirks) fake.Object {
+		key := fake.Object{Rest: o.Rest}
+		if q.Has("ignoreQueryString") {
+			key.Rest = o.Path()
+		}
+		if q.Has("slice") {
+			key.Variant = h.Get("Range")
+		}
+		return key
+	},
+}
+
+func refuse(x *fake.Exchange, status int, message string) {
+	x.Answer(status, `{"message":"`+message+`"}`)
+}
+
+func serveFake(x *fake.Exchange) {
+	switch {
+	case !strings.EqualFold(x.Header.Get("Authorization"), "APIKey "+fake.Secret) || !strings.HasSuffix(x.Header.Get("Authorization"), fake.Secret):
+		refuse(x, http.StatusUnauthorized, "the token is not valid")
+	case x.Denied():
+		refuse(x, http.StatusForbidden, "no permission")
+	case x.Is(http.MethodGet, "/cdn/resources/7"):
+		x.Answer(http.StatusOK, fmt.Sprintf(`{"id":7,"cname":%s,"secondaryHostnames":%s,"can_purge_by_urls":true,"options":{"query_params_blacklist":null,`+
+			`"slice":{"enabled":true,"value":%t},"ignoreQueryString":{"enabled":true,"value":%t}}}`,
+			fake.JSON(x.Domains[0]), fake.JSON(x.Domains[1:]), x.Has("slice"), x.Has("ignoreQueryString")))
+	case x.Is(http.MethodGet, "/cdn/clients/me/limits"):
+		x.Answer(http.StatusOK, fmt.Sprintf(`{"purge_max_urls_limit":%d,"purge_by_urls_request_limit":"2/m"}`, cmp.Or(x.Batch, 100)))
+	case x.Method == http.MethodGet && x.URL.Path == "/cdn/purge_statuses":
+		listFake(x)
+	case x.Is(http.MethodPost, "/cdn/resources/7/purge"):
+		purgeFake(x)
+	case x.Is(http.MethodPost, "/cdn/resources/7/prefetch"):
+		asked, readable := fake.Decode[struct{ Paths []string }](x)
+		if x.Values = asked.Paths; admits(x, readable, "prefetch", 100, 1) {
+			for _, path := range asked.Paths {
+				x.Fetch("https://" + x.Domains[0] + path)
+			}
+			x.Answer(http.StatusCreated, "")
+		}
+	default:
+		refuse(x, http.StatusNotFound, "not found")
+	}
+}
+
+func admits(x *fake.Exchange, readable bool, bucket string, most, perMinute int) bool {
+	switch {
+	case !readable || x.TooMany(most) || x.Disliked() || !fake.All(x.Values, fake.IsPath):
+		x.Answer(http.StatusBadRequest, `{"errors":{"paths":["invalid"]}}`)
+	case !x.Allows(bucket, 1, perMinute, time.Minute, 1):
+		refuse(x, http.StatusTooManyRequests, "too many requests")
+	default:
+		return true
+	}
+	return false
+}
+
+func purgeFake(x *fake.Exchange) {
+	asked, readable := fake.Decode[struct{ URLs, Paths []string }](x)
+	member, most, perMinute := "urls", 100, 2
+	// A URL is not made into a key: with a query that the key lacks, it finds nothing.
+	selects := func(o fake.Object) bool { return o.Variant == "" && slices.Contains(asked.URLs, o.Rest) }
+	if x.Values = asked.URLs; asked.URLs == nil {
+		if x.Values, member, most, perMinute = asked.Paths, "paths", 10, 1; len(asked.Paths) == 0 { // An empty list is all.
+			x.Values = []string{"/"}
+		}
+		patterns := x.Values
+		selects = func(o fake.Object) bool {
+			return slices.ContainsFunc(patterns, func(p string) bool {
+				path, _, _ := strings.Cut(p, "?")
+				return strings.HasPrefix(o.Path(), strings.TrimSuffix(path, "*"))
+			})
+		}
+	}
+	if admits(x, readable, member, most, perMinute) {
+		x.Begin(member, selects)
+		x.Answer(http.StatusCreated, "")
+	}
+}
+
+func listFake(x *fake.Exchange) {
+	query, entries := x.URL.Query(), []string{}
+	from, _ := time.Parse(time.RFC3339, query.Get("from_created")) // With none, it lists all.
+	to, noEnd := time.Parse(time.RFC3339, query.Get("to_created"))
+	for _, j := range slices.Backward(x.Jobs()) {
+		state := map[bool]string{false: "In progress", true: "Successful"}[j.Done]
+		if j.Done && j.Aborted {
+			state = "Failed"
+		}
+		if !j.Created.Before(from) && (noEnd != nil || !j.Created.After(to)) {
+			entries = append(entries, fmt.Sprintf(`{"purge_id":%d,"created":%q,"status":%q,"resource":{"id":7},"payload":{%q:%s}}`,
+				j.ID+1, j.Created.UTC().Format(time.RFC3339), state, j.Key, fake.JSON(j.Values)))
+		}
+	}
+	offset, _ := strconv.Atoi(query.Get("offset")) // With none, it is zero.
+	limit, _ := strconv.Atoi(query.Get("limit"))
+	page := entries[min(max(offset, 0), len(entries)):]
+	page = page[:min(len(page), max(limit, 1))]
+	x.Answer(http.StatusOK, fmt.Sprintf(`{"count":%d,"next":null,"previous":null,"results":[%s]}`, len(entries), strings.Join(page, ",")))
+}

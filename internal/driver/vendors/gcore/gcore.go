@@ -1,0 +1,115 @@
+// Package gcore speaks Gcore's CDN API.
+package gcore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"regexp"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+	"github.com/tcdn/tcdn/internal/format/text"
+)
+
+var (
+	byURL     = purgeapi.Group{Name: "urls", Once: purgeapi.Exact}
+	byPattern = purgeapi.Group{Name: "paths", Most: 10, Once: purgeapi.Broad}
+	prefetch  = purgeapi.Group{Name: "prefetch", Once: purgeapi.Prefetches}
+)
+
+// plain has the characters that can mean only themselves in a pattern. Gcore does not say what any other means.
+var plain = regexp.MustCompile(`^[A-Za-z0-9/._~%@=,:-]*$`)
+
+type api struct {
+	*keys
+	client *purgeapi.Client
+}
+
+func newAPI(k *keys, c *purgeapi.Client) purgeapi.API { return &api{k, c} }
+
+func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
+	switch err := purgeapi.CheckLiteral("Gcore", t.Rest); {
+	case t.Kind == purgeapi.Tag:
+		return byURL, nil, driver.Cannot("Gcore has no tags")
+	case t.Kind == purgeapi.Everything: // An empty list would do the same, so tcdn never sends one.
+		return byPattern, []string{"/*"}, nil
+	case t.Kind == purgeapi.URL:
+		return byURL, []string{t.Rest}, err
+	case t.Kind == purgeapi.Prefetch:
+		return prefetch, []string{t.Rest}, err
+	case t.Kind == purgeapi.AnyQuery: // With or without a "*", a pattern reaches all that starts with it.
+		return byPattern, nil, driver.Cannot("Gcore's only patterns are prefixes")
+	case err == nil && !plain.MatchString(t.Rest):
+		return byPattern, nil, driver.Cannot("a prefix at Gcore can hold only letters, digits and / . _ ~ %% @ = , : -")
+	default:
+		return byPattern, []string{t.Rest + "*"}, err
+	}
+}
+
+func (a *api) Authorize(req *http.Request, _ []byte) error {
+	req.Header.Set("Authorization", "apikey "+string(a.client.Token))
+	return nil
+}
+
+func (*api) Explain(body []byte) (detail, requestID string) {
+	var said struct {
+		Message   string         `json:"message"`
+		Errors    jsontext.Value `json:"errors"`
+		RequestID string         `json:"request_id"`
+	}
+	_ = json.Unmarshal(body, &said) // The status says enough.
+	return said.Message + " " + string(said.Errors), said.RequestID
+}
+
+func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
+	method, member, caveat := "/purge", c.Group.Name, ""
+	switch c.Group {
+	case prefetch:
+		method, member = "/prefetch", "paths"
+	case byURL:
+		r, err := a.resource(ctx)
+		if err != nil && purgeapi.StatusOf(err) != http.StatusForbidden && !errors.Is(err, purgeapi.ErrUnreadable) {
+			return purgeapi.Failed(err)
+		}
+		c.Values = r.asKeyed(c.Values)
+		caveat = r.caveat(c.Values)
+	}
+	began := time.Now()
+	answer, err := a.client.Post(ctx, "/cdn/resources/"+a.Resource+method, text.JSON(map[string][]string{member: c.Values}))
+	switch {
+	case err != nil:
+		return purgeapi.Failed(err)
+	case c.Group == prefetch: // It has no status.
+		return purgeapi.Taken(0)
+	}
+	return purgeapi.AtWork(ticket{clockOf(answer).Add(-time.Since(began)), digestOf(c.Values), caveat}.String())
+}
+
+func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
+	r, err := a.resource(ctx)
+	p := purgeapi.Probed{Detail: "the token can read the resource", Domains: append(r.Others, r.Name)}
+	if err != nil {
+		return p, err
+	}
+	if caveat := r.caveat([]string{"/?"}); caveat != "" {
+		p.Warn("%s; purge such objects by prefix", caveat)
+	}
+	limits, err := purgeapi.Get[struct {
+		URLs int    `json:"purge_max_urls_limit"`
+		Rate string `json:"purge_by_urls_request_limit"`
+	}](ctx, a.client, "/cdn/clients/me/limits")
+	if err == nil && limits.URLs > 0 {
+		p.Detail += fmt.Sprintf(", whose account may purge %d URLs at a rate of %.20s", limits.URLs, limits.Rate)
+	}
+	if 0 < limits.URLs && limits.URLs < a.Limits.Batch {
+		p.Warn("limits.batch is %d, and more than the account may send", a.Limits.Batch)
+	}
+	return p, nil
+}

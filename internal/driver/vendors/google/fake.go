@@ -1,0 +1,69 @@
+package google
+
+import (
+	"fmt"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/tcdn/tcdn/internal/driver/fake"
+)
+
+// Refuse answers for a stand-in, with an error as Google's API design guide has it.
+func Refuse(x *fake.Exchange, code int, status, reason string) {
+	older := ""
+	if reason != "" { // Compute Engine has these too.
+		older = `,"errors":[{"domain":"global","reason":"` + reason + `"}]`
+	}
+	x.Answer(code, fmt.Sprintf(`{"error":{"code":%d,"message":"see the status","status":%q%s,`+
+		`"details":[{"@type":"type.googleapis.com/google.rpc.RequestInfo","requestId":%q}]}}`, code, status, older, fake.RequestID))
+}
+
+// Admits answers a request to a stand-in that has the wrong token, lacks a right, or asks which rights it has.
+func Admits(x *fake.Exchange) bool {
+	switch {
+	case x.Header.Get("Authorization") != "Bearer "+fake.Secret:
+		Refuse(x, http.StatusUnauthorized, "UNAUTHENTICATED", "")
+	case x.Denied():
+		Refuse(x, http.StatusForbidden, "PERMISSION_DENIED", "")
+	case x.Method == http.MethodPost && strings.HasSuffix(x.URL.Path, "testIamPermissions"):
+		asked, _ := fake.Decode[struct {
+			Permissions []string `json:"permissions,omitempty"`
+		}](x)
+		asked.Permissions = slices.DeleteFunc(asked.Permissions, func(p string) bool { return x.Denies != "" && strings.Contains(p, x.Denies) })
+		x.Answer(http.StatusOK, fake.JSON(asked))
+	default:
+		return true
+	}
+	return false
+}
+
+var (
+	pathForm = regexp.MustCompile(`^(/[^?#*]*|(/[^?#*]*)?/\*)$`)
+	tagForm  = regexp.MustCompile("^([A-Za-z0-9!#$%&'*+.^_`|~-]{1,120}|(status|origin|content-type)=.+)$")
+)
+
+// Selection reads the rule of an invalidation for a stand-in, or refuses it and returns nil. Its members are from the Discovery
+// document of Compute Engine (CacheInvalidationRule) and the reference of edgeCacheServices.invalidateCache. The forms of a path
+// and a tag are from "Cache invalidation overview" and "Invalidate cached content". name gives what a path is compared with.
+func Selection(x *fake.Exchange, name func(fake.Object) string) func(fake.Object) bool {
+	rule, readable := fake.Decode[struct {
+		Host, Path string
+		CacheTags  []string
+	}](x)
+	tags := rule.CacheTags
+	if x.Values = tags; tags == nil {
+		x.Values = []string{rule.Host + rule.Path}
+	}
+	if !readable || x.TooMany(10) || x.Disliked() || rule.Path != "" && !(fake.IsPath(rule.Path) && pathForm.MatchString(rule.Path)) ||
+		tags != nil && !fake.All(tags, tagForm.MatchString) {
+		Refuse(x, http.StatusBadRequest, "INVALID_ARGUMENT", "")
+		return nil
+	}
+	// What a rule leaves out is not asked of an object, so an empty rule selects all.
+	return func(o fake.Object) bool {
+		return (rule.Host == "" || rule.Host == o.Host) && (rule.Path == "" || fake.Matches(rule.Path, name(o))) &&
+			(len(tags) == 0 || slices.Contains(tags, o.Tag()) || slices.Contains(tags, "status=200"))
+	}
+}
