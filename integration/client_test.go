@@ -7,10 +7,13 @@ import (
 	"net/http/httptest"
 	"os"
 	"path"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/remote"
@@ -53,6 +56,40 @@ func TestEveryKindOfItemReachesAnyServer(t *testing.T) {
 		sends([]string{"invalidate", "--pattern", "https://w.test/a,b/*"}, "", "invalidate[pattern https://w.test/a,b/*]")
 		sends([]string{"purge", "--regex", `^https://w\.test/[0-9]{1,3}$`}, "", `purge[regex ^https://w\.test/[0-9]{1,3}$]`)
 	})
+}
+
+func TestTheEverydayFlagsWorkAtEachVendorThatCan(t *testing.T) {
+	stock := []string{"https://w.test/img/a", "https://w.test/img/b/c", "https://w.test/imgs/d", "https://w.test/red/e"}
+	for kind, can := range abilities {
+		if !slices.ContainsFunc(kinds.All, func(k driver.Kind) bool { return k.Name == kind && k.Traits.Vendor }) {
+			continue
+		}
+		t.Run(kind, func(t *testing.T) {
+			t.Parallel()
+			s := newSubject(t, kind)
+			s.up()
+			p, _ := transitTo(t, s.keys)
+			for flags, c := range map[string]struct {
+				clause string
+				gone   []string
+			}{
+				"--prefix https://w.test/img/": {"folder", stock[:2]}, "--tag red": {"ccid", stock[3:]}, "--host W.test": {"host", stock}, "--all": {"host", stock},
+			} {
+				cached := func(url string) bool { return s.get(url) == "HIT" }
+				for _, url := range stock {
+					fill(t, s.get, url)
+				}
+				exit, said := map[string]int{"complete": 0, "processed": 3}[can.done], can.done
+				if slices.Contains(strings.Fields(can.refuses), c.clause) {
+					exit, said, c.gone = 2, "espec", nil
+				}
+				expectOutput(t, append([]string{"purge", "--wait", "--server", "http://" + p.address}, strings.Fields(flags)...), exit, said)
+				if gone := slices.DeleteFunc(slices.Clone(stock), cached); !slices.Equal(gone, c.gone) {
+					t.Errorf("%s has purged %q", flags, gone)
+				}
+			}
+		})
+	}
 }
 
 func TestExitCodesTellTheStateAtAnyServer(t *testing.T) {
@@ -148,6 +185,9 @@ func TestBadInputSendsNothing(t *testing.T) {
 		"there is no URL in it":     {"purge", page, "--from", "-"},
 		"absent.txt":                {"purge", "--from", "absent.txt"},
 		"is empty":                  {"purge", "--pattern", ""},
+		"--host or --tag is empty":  {"purge", "--prefix", ""},
+		"is a prefix already":       {"purge", "--prefix", "https://w.test/img/*"},
+		"is not one host":           {"purge", "--host", "w.test/img"},
 		"cannot preposition":        {"preposition", "--pattern", "https://w.test/*"},
 		"give --playlist-type":      {"purge", "--playlist", page},
 		"give a token with --token": {"purge", page, "--token", "wrong"},

@@ -26,16 +26,41 @@ var abilities = map[string]struct{ done, refuses string }{
 	"varnish":       {"complete", ""},
 	"nginx":         {"complete", "ccid folder prefix wildcard regex host"},
 	"trafficserver": {"complete", "ccid folder prefix wildcard regex host"},
-	"fastly":        {"processed", "folder prefix wildcard regex host preposition"},
+	"fastly":        {"processed", "folder prefix wildcard regex preposition"},
 	"cloudflare":    {"processed", "prefix wildcard regex preposition"},
 	"cloudfront":    {"complete", "star tilde wildcard regex preposition"},
 	"akamai":        {"processed", "folder prefix wildcard regex host preposition"},
+
+	"google-cloud-cdn": {"processed", "query star prefix wildcard regex preposition"},
+	"google-media-cdn": {"processed", "query star prefix wildcard regex preposition"},
+	"azure-front-door": {"processed", "query star ccid prefix wildcard regex preposition"},
+	"bunny":            {"processed", "star wildcard regex preposition"},
+	"gcore":            {"processed", "star ccid wildcard regex"},
+}
+
+// oneObject has the pairs of stock that a kind does not keep apart.
+var oneObject = map[string]struct{ alias, name string }{"trafficserver": {"//a", "/a"}, "cloudfront": {"/%41", "/A"}}
+
+// namedAs returns the least that a kind's API can be told of an object.
+func namedAs(kind, rest string) string {
+	path, _, _ := strings.Cut(rest, "?")
+	switch same := oneObject[kind]; {
+	case kind == "google-cloud-cdn":
+		return path
+	case kind == "azure-front-door":
+		return strings.ToLower(path)
+	case rest == same.alias:
+		return same.name
+	}
+	return rest
 }
 
 // subject is a CDN under test.
 type subject struct {
 	keys string
-	up   func()
+	// verify is the value of that key, which has it read back.
+	verify string
+	up     func()
 	// get returns HIT if it serves an object without asking the origin. Then it has the object.
 	get func(url string) string
 }
@@ -52,7 +77,7 @@ func newSubject(t *testing.T, kind string) subject {
 	if dialect, ok := strings.CutPrefix(kind, "cit-"); ok {
 		e := &endcdn.Edge{PID: "AS64501:0", Dialect: cdni.Dialect(dialect), Token: fake.Secret, Origin: http.HandlerFunc(endcdn.Origin)}
 		keys := fmt.Sprintf(`kind: %s, url: "http://%s/triggers", regex-on: url, token: %s`, kind, address, e.Token)
-		return subject{keys, serve(e), func(url string) string {
+		return subject{keys, `{edges: ["http://` + address + `"]}`, serve(e), func(url string) string {
 			answer := httptest.NewRecorder()
 			e.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, url, nil))
 			return answer.Header().Get("X-Cache")
@@ -63,14 +88,20 @@ func newSubject(t *testing.T, kind string) subject {
 		if kind != "nginx" {
 			c.token = fake.Secret
 		}
-		return subject{keysOf(c), func() { c.up() }, func(url string) string { return c.get(url) }}
+		return subject{keysOf(c), "true", func() { c.up() }, func(url string) string { return c.get(url) }}
 	}
 	c := kinds.Fake(kind)
+	c.Behave(fake.Quirks{Unlimited: true})
 	keys := c.Keys("http://" + address)
-	if kind == "cloudfront" {
-		keys += ", hosts: [w.test], limits: {requests: {count: 1000}}"
+	if kind != "webhook" { // The scenarios keep to the real rates and delays, on a fake clock.
+		keys += ", hosts: [w.test], settle: 1ms, limits: {requests: &many {count: 1000}, exact: *many, broad: *many, prefetch: *many}"
 	}
-	return subject{keys, serve(c), c.Get}
+	if kind == "cloudflare" {
+		keys += ", variants: []"
+	}
+	edge := httptest.NewServer(http.HandlerFunc(c.Edge))
+	t.Cleanup(edge.Close)
+	return subject{keys, `{edges: ["` + edge.URL + `"]}`, serve(c), func(url string) string { return c.Get(url) }}
 }
 
 // transitTo starts a tcdn with one downstream.
@@ -139,7 +170,8 @@ func fill(t *testing.T, get func(string) string, url string) {
 // A trigger removes exactly what it names, or fails and removes nothing.
 func (s subject) meets(t *testing.T, kind string, client *cdni.Client, c clause) {
 	urls := []string{"https://wxtest/red/1.jpg", "https://wxtest/a"}
-	if kind == "cloudfront" || c.name == "ccid" { // Neither a distribution nor a tag knows of hosts.
+	// These know nothing of hosts, and Fastly purges a host only if its service has no other.
+	if kind == "cloudfront" || kind == "gcore" || c.name == "ccid" || kind == "fastly" && c.name == "host" {
 		urls = nil
 	}
 	for _, rest := range stock {
@@ -153,13 +185,14 @@ func (s subject) meets(t *testing.T, kind string, client *cdni.Client, c clause)
 		want, gone = "failed espec@AS64501:0", nil
 	}
 	finish(t, client, create(t, client, c.trigger), want)
-	twoCopies := slices.Contains([]string{"varnish", "trafficserver", "cloudflare", "akamai", "webhook"}, kind)
+	twoCopies := slices.Contains([]string{"varnish", "trafficserver", "cloudflare", "google-cloud-cdn", "webhook"}, kind)
 	for _, url := range urls {
 		_, rest, ours := strings.Cut(url, "://w.test")
-		if kind == "trafficserver" && rest == "//a" {
+		if ours && rest == oneObject[kind].alias {
 			continue
 		}
-		wantMiss := ours && slices.Contains(gone, rest) && (twoCopies || strings.HasPrefix(url, "https"))
+		named := slices.ContainsFunc(gone, func(other string) bool { return namedAs(kind, other) == namedAs(kind, rest) })
+		wantMiss := ours && named && (twoCopies || strings.HasPrefix(url, "https"))
 		if got := s.get(url); (got != "HIT") != wantMiss || got == "STALE" && !strings.HasPrefix(kind, "cit-") {
 			t.Errorf("%s is a %s", url, got)
 		}
@@ -179,8 +212,14 @@ func waitsFor(t *testing.T, client *cdni.Client, location, cause string) {
 }
 
 func TestEveryDriverMeetsTheContract(t *testing.T) {
+	for _, k := range kinds.All {
+		if _, listed := abilities[k.Name]; !listed {
+			t.Errorf("%s has no row in abilities", k.Name)
+		}
+	}
 	for kind, can := range abilities {
 		t.Run(kind, func(t *testing.T) {
+			t.Parallel()
 			s := newSubject(t, kind)
 			p, client := transitTo(t, s.keys)
 			probe := []string{"check", "--probe", "--config", p.configPath()}
@@ -193,9 +232,6 @@ func TestEveryDriverMeetsTheContract(t *testing.T) {
 
 			for _, c := range clauses {
 				passesAsIs := kind == "webhook" || strings.HasPrefix(kind, "cit-")
-				if kind == "trafficserver" && c.name == "two slashes" { // To it, they are one.
-					c.gone = "/a"
-				}
 				if !passesAsIs || !strings.HasPrefix(c.name, "raw") {
 					t.Run(c.name, func(t *testing.T) { s.meets(t, kind, client, c) })
 				}
@@ -223,6 +259,13 @@ func TestEveryDriverMeetsTheContract(t *testing.T) {
 					t.Errorf("a probe or a stranger has purged %s", rest)
 				}
 			}
+
+			t.Run("read back", func(t *testing.T) {
+				_, client := transitTo(t, s.keys+", verify: "+s.verify)
+				if status := finish(t, client, create(t, client, purge(page)), can.done); status.Verified != (cdni.Verification{Fresh: 1}) {
+					t.Errorf("%+v", status)
+				}
+			})
 		})
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
@@ -39,6 +40,9 @@ var built = sync.OnceValue(func() string {
 })
 
 func TestMain(m *testing.M) {
+	if err := fake.Isolate(); err != nil {
+		panic(err)
+	}
 	dir, err := os.MkdirTemp("", "tcdn-integration-")
 	if err != nil {
 		panic(err)
@@ -125,7 +129,9 @@ type process struct {
 	pid          cdni.PID
 	dir, address string
 	// prefix is a command that runs tcdn's.
-	prefix     []string
+	prefix []string
+	// env is added to the environment.
+	env        []string
 	adminToken string
 
 	cmd    *exec.Cmd
@@ -158,6 +164,7 @@ func (p *process) start() *process {
 	p.t.Helper()
 	args := append(p.prefix, built(), "serve", "--config", p.configPath())
 	cmd := exec.Command(args[0], args[1:]...)
+	cmd.Env = append(os.Environ(), p.env...)
 	stderr, err := cmd.StderrPipe()
 	must(p.t, err)
 	must(p.t, cmd.Start())

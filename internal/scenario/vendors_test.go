@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"fmt"
 	"net/http"
 	"slices"
@@ -20,7 +21,7 @@ func (w *world) vendor(kind string) *fake.CDN {
 	c, address := kinds.Fake(kind), fmt.Sprintf("127.0.0.1:%d", 9000+w.edges)
 	w.serve(address, c.ServeHTTP)
 	keys := c.Keys("http://" + address)
-	if kind == "cloudfront" {
+	if kind == "cloudfront" || kind == "gcore" {
 		keys += ", hosts: [w.test]"
 	}
 	w.entries = append(w.entries, "@"+kind, fmt.Sprintf(`name: %s, pid: "AS%d:0", %s`, kind, 64500+w.edges, keys))
@@ -29,9 +30,23 @@ func (w *world) vendor(kind string) *fake.CDN {
 
 // eachVendor gives a test the state in which a good purge ends there.
 func eachVendor(t *testing.T, test func(w *world, kind string, c *fake.CDN, done string)) {
-	for kind, done := range map[string]string{"fastly": "processed", "cloudflare": "processed", "cloudfront": "complete", "akamai": "processed"} {
+	for _, k := range kinds.All {
+		kind, done := k.Name, map[bool]string{false: "processed", true: "complete"}[k.Name == "cloudfront"]
+		if !k.Traits.Vendor {
+			continue
+		}
 		t.Run(kind, func(t *testing.T) { run(t, func(w *world) { test(w, kind, w.vendor(kind), done) }) })
 	}
+}
+
+func hasTags(kind string) bool { return kind != "azure-front-door" && kind != "gcore" }
+
+// purgeOne is for the nth of the objects that cached returns, by its tag where there are tags.
+func purgeOne(kind string, n int) string {
+	if hasTags(kind) {
+		return purgeTags(fmt.Sprint(n))
+	}
+	return purgeV2(fmt.Sprintf("https://w.test/%d/x", n))
 }
 
 // cached returns n URLs, and has them cached.
@@ -64,14 +79,19 @@ func TestAHugeTriggerKeepsToEachVendorsBatchesAndRates(t *testing.T) {
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		c.Behave(fake.Quirks{Takes: 20 * time.Second})
 		p := w.tcdn("downstreams: [{@" + kind + "}]")
-		urls := cached(c, map[bool]int{false: 8000, true: 1500}[kind == "fastly"])
+		// That is about as many as each takes in ten minutes, or 8,000.
+		urls := cached(c, cmp.Or(map[string]int{"fastly": 1500, "bunny": 1000, "google-cloud-cdn": 1000, "google-media-cdn": 90, "azure-front-door": 2000, "gcore": 1900}[kind], 8000))
 		byURL := p.create(purgeV2(urls...))
 		w.pass(10 * time.Minute)
 		p.expect(byURL, done)
 		same(w, "still cached", hits(c, urls...), nil)
 
+		same(w, "calls refused", refusals(c), 0)
+		if !hasTags(kind) {
+			return
+		}
 		var tags []string
-		for i := range map[bool]int{false: 6000, true: 200}[kind == "cloudfront"] {
+		for i := range cmp.Or(map[string]int{"cloudfront": 200, "bunny": 500, "google-cloud-cdn": 2000, "google-media-cdn": 1000}[kind], 6000) {
 			tags = append(tags, fmt.Sprint(i))
 		}
 		byTag := p.create(purgeTags(tags...))
@@ -90,10 +110,13 @@ func TestABatchIsSplitByItsBytes(t *testing.T) {
 		for i := range 30 {
 			urls = append(urls, fmt.Sprintf(`https://w.test/%d/%s`, i, strings.Repeat(`\&`, 1000)))
 		}
-		tooLong := "https://w.test/" + strings.Repeat("é", 5000)
-		r := p.expect(p.create(purgeV2(append(urls, tooLong)...)), "failed espec@"+first)
-		same(w, "failed", r.Errors[0].Objects, []href{{tooLong}})
-		same(w, "calls, and those refused", []int{len(c.Calls()), refusals(c)}, []int{4, 0})
+		p.expect(p.create(purgeV2(urls...)), "processed")
+		same(w, "calls, and those refused", []int{len(c.Calls()), refusals(c)}, []int{2, 0})
+
+		p.restart("downstreams: [{@akamai, limits: {bytes: 2000}}]")
+		r := p.expect(p.create(purgeV2(page, urls[0])), "failed espec@"+first)
+		same(w, "failed", r.Errors[0].Objects, []href{{urls[0]}})
+		same(w, "the last call", c.Calls()[2].Values, []string{page})
 	})
 }
 
@@ -117,7 +140,7 @@ func TestOneBadURLFailsAlone(t *testing.T) {
 		p, urls := w.tcdn("downstreams: [{@"+kind+"}]"+withAdmin), cached(c, 100)
 		failed := "failed " + map[bool]string{false: "ereject", true: "eperm"}[kind == "akamai"] + "@" + first
 		one := p.create(purgeV2(urls...))
-		w.pass(2 * time.Minute)
+		w.pass(10 * time.Minute)
 		same(w, "failed", p.expect(one, failed).Errors[0].Objects, []href{{urls[37]}})
 		same(w, "still cached", hits(c, urls...), urls[37:38])
 
@@ -128,7 +151,7 @@ func TestOneBadURLFailsAlone(t *testing.T) {
 			merged = append(merged, p.create(purgeV2(url)))
 		}
 		w.operator().act("/api/downstreams/"+kind+"/resume", http.StatusNoContent)
-		w.pass(2 * time.Minute)
+		w.pass(10 * time.Minute)
 		for i, url := range merged {
 			p.expect(url, map[bool]string{false: done, true: failed}[i == 7])
 		}
@@ -143,7 +166,7 @@ func TestPurgesThatAreThrottledWaitOnDiskAndAreMerged(t *testing.T) {
 		p, urls := w.tcdn(file), cached(c, 45)
 		var triggers []string
 		for i := range urls {
-			triggers = append(triggers, p.create(purgeTags(fmt.Sprint(i))))
+			triggers = append(triggers, p.create(purgeOne(kind, i)))
 		}
 		// Which legs meet the 429, and which wait for the rate, is by chance.
 		w.pass(500 * time.Millisecond)
@@ -163,7 +186,7 @@ func TestPurgesThatAreThrottledWaitOnDiskAndAreMerged(t *testing.T) {
 			p.expect(url, done)
 		}
 		same(w, "still cached", hits(c, urls...), nil)
-		if calls := len(c.Calls()) - before; calls > 8 {
+		if calls := len(c.Calls()) - before; calls > 8 && kind != "bunny" { // It takes one at a time.
 			w.Errorf("%d legs took %d calls", len(triggers), calls)
 		}
 	})
@@ -188,7 +211,7 @@ func TestDownstreamsOfOneAccountShareItsRatesAcrossAReload(t *testing.T) {
 		c := w.vendor("akamai")
 		file := `downstreams: [{@akamai}, {name: again, pid: "` + second + `", ` + c.Keys("http://127.0.0.1:9001") + "}]"
 		p := w.tcdn(file)
-		url := p.create(purgeV2(cached(c, 4000)...))
+		url := p.create(purgeV2(cached(c, 8000)...))
 		w.pass(time.Second)
 		w.contains("the reason", p.read(url).Reason, "keeping to its rate limit")
 		w.must(p.Reload(p.load(file)))
@@ -314,7 +337,7 @@ func TestATierWaitsForAVendorsEstimate(t *testing.T) {
 
 // A portal, a proxy or a wrong URL may answer 200 to anything.
 func TestAnAnswerThatIsNotTheVendorsConfirmsNothing(t *testing.T) {
-	eachVendor(t, func(w *world, _ string, c *fake.CDN, done string) {
+	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		var body atomic.Value
 		w.serve("127.0.0.1:7000", func(answer http.ResponseWriter, r *http.Request) {
 			if text := body.Load().(string); text != "real" {
@@ -323,10 +346,14 @@ func TestAnAnswerThatIsNotTheVendorsConfirmsNothing(t *testing.T) {
 				c.ServeHTTP(answer, r)
 			}
 		})
-		body.Store("")
+		bodies := []string{"", "{}", "null", "<html><body>Sign in</body></html>", "real"}
+		if slices.Contains([]string{"bunny", "gcore", "google-media-cdn", "azure-front-door"}, kind) { // Their own answers have no body.
+			bodies = bodies[3:]
+		}
+		body.Store(bodies[0])
 		p := w.tcdn(`downstreams: [{name: v, pid: "` + first + `", hosts: [w.test], ` + c.Keys("http://127.0.0.1:7000") + "}]")
 		url := p.create(purgeV2(page))
-		for _, text := range []string{"", "{}", "null", "<html><body>Sign in</body></html>", "real"} {
+		for _, text := range bodies {
 			body.Store(text)
 			w.pass(time.Minute)
 			p.expect(url, map[bool]string{false: "pending", true: done}[text == "real"])
@@ -358,10 +385,14 @@ func TestAWebhooksAnswerGivesTheState(t *testing.T) {
 func TestAVendorPurgesEachSpellingThatBrowsersSend(t *testing.T) {
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		p := w.tcdn("downstreams: [{@" + kind + "}]")
-		spellings := []string{"https://w.test/%D0%B0", "https://w.test/%d0%b0", "https://w.test/s?q=l'eau", "https://w.test/s?q=l%27eau", "https://w.test/%7Ba%7D"}
+		asked := []string{"https://w.test/а", "https://w.test/{a}", "https://w.test/x%2Fy"}
+		spellings := []string{"https://w.test/%D0%B0", "https://w.test/%d0%b0", "https://w.test/%7Ba%7D"}
+		if !strings.HasPrefix(kind, "google") && kind != "azure-front-door" { // They take no query.
+			asked, spellings = append(asked, "https://w.test/s?q=l%27eau"), append(spellings, "https://w.test/s?q=l'eau", "https://w.test/s?q=l%27eau")
+		}
 		const other = "https://w.test/x/y"
 		hits(c, append(spellings, other)...)
-		url := p.create(purgeV2("https://w.test/а", "https://w.test/s?q=l%27eau", "https://w.test/{a}", "https://w.test/x%2Fy"))
+		url := p.create(purgeV2(asked...))
 		w.pass(time.Minute)
 		p.expect(url, done)
 		same(w, "still cached", hits(c, append(spellings, other)...), []string{other})
@@ -369,7 +400,7 @@ func TestAVendorPurgesEachSpellingThatBrowsersSend(t *testing.T) {
 		// A refusal of a further spelling fails nothing, and a plain URL has none.
 		c.Behave(fake.Quirks{Dislikes: "%c3"})
 		url = p.create(purgeV2("https://w.test/é"))
-		w.pass(time.Minute)
+		w.pass(5 * time.Minute)
 		p.expect(url, done)
 		before := len(c.Calls())
 		p.expect(p.create(purgeV2(page)), done)

@@ -167,9 +167,27 @@ func TestEachLegOfAMergedBatchAtAVendorIsReadBackOnceItHasSettled(t *testing.T) 
 		if w.pass(3 * time.Second); kind == "akamai" { // It asks for five seconds.
 			same(w, "read early", v.asked(), nil)
 		}
-		w.pass(time.Minute)
+		w.pass(5 * time.Minute)
 		for _, url := range triggers {
 			same(w, "seen", p.expect(url, done).Verified, seen(1, 0, 0))
+		}
+	})
+}
+
+func TestAVendorThatKeepsItsCopyIsFoundOut(t *testing.T) {
+	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
+		w.serve("127.0.0.1:7000", c.Edge)
+		p := w.tcdn("downstreams: [{@" + kind + `, verify: {edges: "http://127.0.0.1:7000"}}]`)
+		for _, lies := range []bool{false, true} {
+			c.Behave(fake.Quirks{Takes: 30 * time.Second, Lies: lies})
+			c.Get(page)
+			w.pass(time.Minute)
+			url := p.create(purgeV2(page))
+			if w.pass(10 * time.Minute); lies {
+				same(w, "seen", p.expect(url, "failed ecdn@"+first).Verified, seen(0, 1, 0))
+			} else {
+				same(w, "seen", p.expect(url, done).Verified, seen(1, 0, 0))
+			}
 		}
 	})
 }

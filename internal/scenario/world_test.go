@@ -22,6 +22,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/node"
@@ -35,6 +36,13 @@ const (
 	first   = "AS64501:0"
 	second  = "AS64502:0"
 )
+
+func TestMain(m *testing.M) {
+	if err := fake.Isolate(); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 type world struct {
 	*testing.T

@@ -1,9 +1,12 @@
 package identity
 
 import (
+	"cmp"
 	"context"
 	"net/http"
+	"os"
 	"regexp"
+	"strconv"
 	"time"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
@@ -78,7 +81,7 @@ func (k *AWS) open(ctx context.Context, via *http.Transport) (provider[aws.Crede
 	if k.AccessKeyID != "" {
 		options = append(options, awsconfig.WithCredentialsProvider(static))
 	}
-	found, err := awsconfig.LoadDefaultConfig(ctx, options...)
+	found, err := awsconfig.LoadDefaultConfig(ctx, append(options, endpointForRoles()...)...)
 	if err != nil {
 		return nil, err
 	}
@@ -91,4 +94,28 @@ func (k *AWS) open(ctx context.Context, via *http.Transport) (provider[aws.Crede
 		}
 	})
 	return aws.NewCredentialsCache(role, renewEarly).Retrieve, nil
+}
+
+// endpointForRoles has the roles in the SDK's chain heed AWS_ENDPOINT_URL. The SDK makes their
+// clients before it has read that, so it would send a pod's token to the public STS all the same.
+func endpointForRoles() []func(*awsconfig.LoadOptions) error {
+	endpoint := cmp.Or(os.Getenv("AWS_ENDPOINT_URL_STS"), os.Getenv("AWS_ENDPOINT_URL"))
+	if ignored, _ := strconv.ParseBool(os.Getenv("AWS_IGNORE_CONFIGURED_ENDPOINT_URLS")); ignored || endpoint == "" {
+		return nil
+	}
+	there := func(c *sts.Client) *sts.Client {
+		return sts.New(c.Options(), func(o *sts.Options) { o.BaseEndpoint = &endpoint })
+	}
+	return []func(*awsconfig.LoadOptions) error{
+		awsconfig.WithWebIdentityRoleCredentialOptions(func(o *stscreds.WebIdentityRoleOptions) {
+			if c, ok := o.Client.(*sts.Client); ok {
+				o.Client = there(c)
+			}
+		}),
+		awsconfig.WithAssumeRoleCredentialOptions(func(o *stscreds.AssumeRoleOptions) {
+			if c, ok := o.Client.(*sts.Client); ok {
+				o.Client = there(c)
+			}
+		}),
+	}
 }
