@@ -1,4 +1,4 @@
-# One trigger reaches a shield of our own, then four vendors and a script.
+# One trigger reaches a shield of our own, then nine vendors and a script.
 # "tcdn check --probe" tries every credential, and purges nothing.
 pid: AS64500:0
 admin: {listen: 127.0.0.1:8008}
@@ -11,6 +11,14 @@ upstreams:
     pid: AS64496:1
     hosts: [www.example.com]
     purge-from: [127.0.0.1]
+
+# A downstream that names an account takes its keys.
+accounts:
+  - name: our-cloudflare
+    kind: cloudflare
+    token: ${CLOUDFLARE_TOKEN}
+    limits:
+      broad: {count: 10, per: 1s, burst: 50} # A paid plan allows more.
 
 downstreams:
   # Each node includes varnish/tcdn.vcl, and has TCDN_TOKEN in its environment.
@@ -29,7 +37,6 @@ downstreams:
     after: [shield]
 
   - name: fastly
-    pid: AS64501:0
     kind: fastly
     service: ExampleServiceID
     token: ${FASTLY_TOKEN}
@@ -37,27 +44,29 @@ downstreams:
     repeat-after: 2s # Its own shields may be purged after its edges.
 
   - name: cloudflare
-    pid: AS64502:0
-    kind: cloudflare
+    account: our-cloudflare
     zone: ExampleZoneID
-    token: ${CLOUDFLARE_TOKEN}
+    variants: # Fonts and video that these pages fetch by CORS have copies of their own.
+      - {header: Origin, values: ["https://www.example.com"]}
     after: [shield]
     widen: prefix # /img/*.jpg may purge all of /img/.
     assume-case: true
-    limits:
-      broad: {count: 10, per: 1s, burst: 50} # A paid plan allows more.
 
+  # With no keys, each of the three clouds uses the machine's own identity.
   - name: cloudfront
-    pid: AS64503:0
     kind: cloudfront
     distribution: EXAMPLEID
     hosts: [www.example.com]
-    access-key-id: ${AWS_ACCESS_KEY_ID}
-    secret-access-key: ${AWS_SECRET_ACCESS_KEY}
     after: [shield]
 
+  - {name: cloud-cdn, kind: google-cloud-cdn, project: example, url-map: www, widen: path, after: [shield]}
+  - {name: media-cdn, kind: google-media-cdn, project: example, service: www, after: [shield]}
+  - {name: front-door, kind: azure-front-door, subscription: example-id, resource-group: web, profile: cdn, endpoint: www, after: [shield]}
+
+  - {name: bunny, kind: bunny, zone: 1234, token: "${BUNNY_KEY}", after: [shield]}
+  - {name: gcore, kind: gcore, resource: 1234, token: "${GCORE_TOKEN}", hosts: [www.example.com], after: [shield]}
+
   - name: akamai
-    pid: AS64504:0
     kind: akamai
     url: https://client-host.example.net # The host in the API client's credentials.
     client-token: ${AKAMAI_CLIENT_TOKEN}

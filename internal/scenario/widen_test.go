@@ -96,3 +96,14 @@ func TestAPatternThatIgnoresCaseIsNotNarrowedUnasked(t *testing.T) {
 		})
 	}
 }
+
+func TestARefusalForCaseSaysWhatToSendOnlyIfThatWouldWork(t *testing.T) {
+	for kind, want := range map[string]string{"cloudflare": "--prefix", "fastly": "has no patterns"} {
+		run(t, func(w *world) {
+			w.vendor(kind)
+			p := w.tcdn("downstreams: [{@" + kind + "}]")
+			r := p.expect(p.create(v2("purge", spec("uri-pattern-match", `{"pattern":"https://w.test/img/*"}`))), "failed espec@"+first)
+			w.contains("the cause", r.Errors[0].Description, want)
+		})
+	}
+}

@@ -1,6 +1,7 @@
 package purgeapi
 
 import (
+	"cmp"
 	"errors"
 	"regexp"
 	"slices"
@@ -28,6 +29,12 @@ func (d *Driver) Fit(action cdni.Action, one cdni.Spec, own rewrite.Scope) (casc
 	group, names, unnamed := d.names(t)
 	if inexact == "" && unnamed != nil {
 		inexact = unnamed.Error()
+	}
+	if inexact == onlyOneCase { // That advice is given only if it would help.
+		sensitive := one
+		sensitive.Match.CaseSensitive = new(true)
+		otherwise, _ := d.Fit(action, sensitive, own) // With an error, it has no cause.
+		inexact = cmp.Or(otherwise.Cause, inexact)
 	}
 	if inexact != "" {
 		all := wider(t)
