@@ -10,8 +10,6 @@ package cascade
 
 import (
 	"context"
-	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -32,22 +30,24 @@ const plansInMemory = 8192
 
 // Cascade is safe for concurrent use.
 type Cascade struct {
-	store          *store.Store
-	log            *zap.Logger
-	committer      *commit.Committer
-	couriers       *courier.Shared
-	memory         budget.Pool
-	clock          clock
-	waiters        waiters
-	prepositioning prepositioning
-	way            alarm.Way
+	store     *store.Store
+	log       *zap.Logger
+	committer *commit.Committer
+	couriers  *courier.Shared
+	// memory is for large legs, and noticeMemory for large callbacks.
+	memory, noticeMemory budget.Pool
+	clock                clock
+	waiters              waiters
+	prepositioning       prepositioning
+	way                  alarm.Way
 
-	// reloading is held to replace any of the three below.
-	reloading sync.Mutex
-	topo      atomic.Pointer[plan.Topology]
-	lanes     atomic.Pointer[map[string]*wiredLane]
-	pauses    atomic.Pointer[map[string]store.Time]
-	reloaded  alarm.Bell
+	// reloading is held to replace any of the four below.
+	reloading  sync.Mutex
+	topo       atomic.Pointer[plan.Topology]
+	lanes      atomic.Pointer[map[string]*wiredLane]
+	announcers atomic.Pointer[map[string]*announcer]
+	pauses     atomic.Pointer[map[string]store.Time]
+	reloaded   alarm.Bell
 
 	// named is the generation of the last topology whose names the stored triggers have. naming is held to get there.
 	naming sync.Mutex
@@ -66,6 +66,7 @@ func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
 	c.couriers = courier.NewShared(host{c})
 	c.topo.Store(&plan.Topology{})
 	c.lanes.Store(&map[string]*wiredLane{})
+	c.announcers.Store(&map[string]*announcer{})
 	if err := c.readPauses(); err != nil {
 		return nil, err
 	}
@@ -82,7 +83,7 @@ func (c *Cascade) newLane(name string) *wiredLane {
 	l, log := &wiredLane{}, c.log.With(zap.String("downstream", name))
 	l.courier = courier.New(name, c.couriers, func() int64 { return l.Round() }, log)
 	l.Lane = lane.New(name, lane.Shared{Store: c.store, Committer: c.committer, Memory: &c.memory, Way: &c.way}, l.courier, log)
-	l.SetPause((*c.pauses.Load())[name])
+	l.SetPause((*c.pauses.Load())[pauseOf(name)])
 	return l
 }
 
@@ -116,7 +117,9 @@ func (c *Cascade) Reload(config Config) error {
 	}
 	c.memory.Resize(topo.Memory)
 	c.couriers.Lists.Resize(topo.Memory)
+	c.noticeMemory.Resize(topo.Memory / 4)
 	c.lanes.Store(&lanes)
+	c.announcers.Store(c.announcersFor(config.Upstreams))
 	c.topo.Store(topo)
 	alarm.Ring(c.reloaded)
 	return nil
@@ -147,20 +150,27 @@ func (c *Cascade) Run(ctx context.Context) {
 			c.rehomeTriggers(ctx)
 		}
 	})
-	running := map[*wiredLane]context.CancelFunc{}
+	type runner interface{ Run(context.Context) }
+	running := map[runner]context.CancelFunc{}
 	for alarm.Ring(c.reloaded); alarm.Sleep(ctx, 0, c.reloaded); {
-		wanted := slices.Collect(maps.Values(*c.lanes.Load()))
-		for l, stop := range running {
-			if !slices.Contains(wanted, l) {
+		wanted := map[runner]bool{}
+		for _, l := range *c.lanes.Load() {
+			wanted[l] = true
+		}
+		for _, a := range *c.announcers.Load() {
+			wanted[a] = true
+		}
+		for r, stop := range running {
+			if !wanted[r] {
 				stop()
-				delete(running, l)
+				delete(running, r)
 			}
 		}
-		for _, l := range wanted {
-			if running[l] == nil {
+		for r := range wanted {
+			if running[r] == nil {
 				own, stop := context.WithCancel(ctx)
-				running[l] = stop
-				wg.Go(func() { l.Run(own) })
+				running[r] = stop
+				wg.Go(func() { r.Run(own) })
 			}
 		}
 		alarm.Ring(orphaned)

@@ -8,6 +8,7 @@ import (
 	"github.com/google/uuid"
 	"go.uber.org/zap"
 
+	"github.com/tcdn/tcdn/cascade/internal/alarm"
 	"github.com/tcdn/tcdn/cascade/internal/commit"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
@@ -59,7 +60,11 @@ func (e effects) Written(w *commit.Write) {
 func (e effects) Committed(topo *plan.Topology, writes []*commit.Write, changes iter.Seq[*machine.Change]) {
 	lanes := *e.lanes.Load()
 	for _, w := range writes {
-		e.clock.tell(w.After.Wake)
+		if e.clock.tell(w.After.Wake); w.After.Unannounced {
+			if a := (*e.announcers.Load())[w.After.Upstream]; a != nil {
+				alarm.Ring(a.wake)
+			}
+		}
 		for i := range w.After.Legs {
 			was, is := legBefore(w, i), &w.After.Legs[i]
 			l := lanes[is.Downstream]

@@ -1,6 +1,8 @@
 package cascade
 
 import (
+	"cmp"
+
 	"github.com/google/uuid"
 	"go.uber.org/zap"
 
@@ -25,30 +27,34 @@ func CanAbort(r *store.Record) error { return machine.CanAbort(r) }
 // and to those that come after it, which may have refilled from its stale copy.
 // The first trigger stays as it is, since a finished state never changes.
 func (c *Cascade) Retry(id uuid.UUID, leg int) (*Resource, error) {
+	res, err := c.repeat(machine.Repeats{LegID: store.LegID{Trigger: id, Leg: leg}})
+	if err == nil {
+		c.log.Info("leg retried by an operator", zap.Stringer("trigger", id), zap.Int("leg", leg), zap.Stringer("retry", res.ID))
+	}
+	return res, err
+}
+
+// repeat creates the trigger that does again what an earlier one asked for.
+func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
 	var next *store.Record
 	var again *cdni.Trigger
-	failed := store.LegID{Trigger: id, Leg: leg}
 	err := c.store.View(func(tx *store.Tx) error {
-		r, err := tx.Peek(id)
+		r, err := tx.Peek(what.Trigger)
 		if err == nil {
-			err = CanRetry(tx, r, leg)
+			err = what.Check(tx, r)
 		}
 		if err == nil {
-			again, err = tx.Trigger(id)
+			again, err = tx.Trigger(what.Trigger)
 		}
 		if err == nil {
-			next, again, err = machine.RetryOf(c.topo.Load(), r, leg, again, func() (*store.Plan, error) { return tx.Plan(failed) })
+			next, again, err = what.Next(c.topo.Load(), r, again, func() (*store.Plan, error) { return tx.Plan(what.LegID) })
 		}
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	res, err := c.accept(next, again, &failed)
-	if err == nil {
-		c.log.Info("leg retried by an operator", zap.Stringer("trigger", id), zap.String("downstream", next.Only), zap.Stringer("retry", res.ID))
-	}
-	return res, err
+	return c.accept(next, again, &what)
 }
 
 // CanRetry returns the error with which Retry would refuse a leg of r, if any.
@@ -73,6 +79,24 @@ func (c *Cascade) ShutOut(downstream, upstream string) bool {
 // too. Its legs wait on disk, and are still given up in their time.
 func (c *Cascade) Pause(downstream string) error { return c.setPause(downstream, alarm.Now()) }
 
+// ownPause is the name under which the store has a pause of tcdn's own requests, which are for
+// object lists, metadata and callbacks. No downstream's name has that character.
+const ownPause = "\x01own"
+
+func pauseOf(lane string) string { return cmp.Or(lane, ownPause) }
+
+// PauseAll is Pause for every downstream. It also stops the reading of lists, and callbacks, until the first Resume.
+func (c *Cascade) PauseAll() error {
+	err := c.store.Update(func(tx *store.Tx) error {
+		paused := tx.Pauses()
+		for name := range *c.lanes.Load() {
+			tx.PutPause(pauseOf(name), cmp.Or(paused[pauseOf(name)], alarm.Now()))
+		}
+		return nil
+	})
+	return cmp.Or(err, c.readPauses())
+}
+
 // Resume ends a Pause, and any that the downstream has asked for with Retry-After.
 func (c *Cascade) Resume(downstream string) error {
 	if err := c.setPause(downstream, 0); err != nil {
@@ -90,8 +114,12 @@ func (c *Cascade) setPause(name string, since store.Time) error {
 	}
 	changed := false
 	err := c.store.Update(func(tx *store.Tx) error {
-		if changed = (tx.Pauses()[name] == 0) != (since == 0); changed {
+		paused := tx.Pauses()
+		if changed = (paused[name] == 0) != (since == 0); changed {
 			tx.PutPause(name, since)
+		}
+		if since == 0 && paused[ownPause] != 0 {
+			tx.PutPause(ownPause, 0)
 		}
 		return nil
 	})
@@ -120,7 +148,10 @@ func (c *Cascade) readPauses() error {
 	}
 	c.pauses.Store(&stored)
 	for name, l := range *c.lanes.Load() {
-		l.SetPause(stored[name])
+		l.SetPause(stored[pauseOf(name)])
+	}
+	for _, a := range *c.announcers.Load() {
+		alarm.Ring(a.wake)
 	}
 	return nil
 }

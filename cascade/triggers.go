@@ -30,7 +30,7 @@ func (c *Cascade) Accept(req Request) (*Resource, error) {
 	return c.accept(&store.Record{Upstream: req.Upstream, Key: req.Key, Trace: req.Trace}, req.Trigger, nil)
 }
 
-func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, retries *store.LegID) (res *Resource, err error) {
+func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, repeats *machine.Repeats) (res *Resource, err error) {
 	if r.Key != "" {
 		err = c.settleNames()
 	}
@@ -46,7 +46,7 @@ func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, retries *store.LegID)
 	if err != nil {
 		return nil, err
 	}
-	accept.Retries = retries
+	accept.Repeats = repeats
 	err = c.committer.Do(accept)
 	if repeat, ok := errors.AsType[*machine.Repeat](err); ok {
 		return c.Get(r.Upstream, repeat.First)

@@ -18,6 +18,10 @@ type (
 	RegexTarget = contract.RegexTarget
 	// Observer is told what happens to triggers, once it is on disk.
 	Observer = contract.Observer
+	// Notifier tells an upstream that a trigger has finished.
+	Notifier = contract.Notifier
+	// Notice is a finished trigger.
+	Notice = contract.Notice
 
 	// Driver speaks one downstream's protocol.
 	Driver = contract.Driver

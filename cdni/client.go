@@ -3,9 +3,12 @@ package cdni
 import (
 	"context"
 	"errors"
+	"iter"
 	"net/http"
+	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/internal/exchange"
@@ -155,19 +158,68 @@ func (c *Client) Read(ctx context.Context, method, location string) (http.Header
 // ErrNotModified is List's answer when the ETag given still holds.
 var ErrNotModified = errors.New("not modified")
 
-// List reads the collection or index at location, and returns its ETag. The
-// URLs in it are made absolute.
+// List reads the collection or index at location, and returns its ETag. The URLs in it are made absolute.
+// If it comes in pages, as a large one does from tcdn, all are read, and there is no ETag.
 func (c *Client) List(ctx context.Context, location string, o Options) (*Collection, string, error) {
+	const mostPages = 10_000
+	list, r, err := c.page(ctx, location, o)
+	switch {
+	case errors.Is(err, ErrNotModified):
+		return nil, o.ETag, err
+	case err != nil:
+		return nil, "", err
+	case nextOf(r) == "":
+		return list, r.Header.Get("ETag"), nil
+	}
+	pages := []iter.Seq[string]{list.Triggers}
+	for seen := map[string]bool{}; nextOf(r) != ""; {
+		if seen[nextOf(r)] || len(pages) == mostPages {
+			return nil, "", malformed("", "has pages without end")
+		}
+		seen[nextOf(r)] = true
+		var more *Collection
+		if more, r, err = c.page(ctx, nextOf(r), Options{}); err != nil {
+			return nil, "", err
+		}
+		if pages = append(pages, more.Triggers); more.Triggers == nil {
+			list.Views = append(list.Views, more.Views...)
+		}
+	}
+	if list.Triggers != nil {
+		var all []string
+		for _, page := range slices.Backward(pages) { // The first has the newest.
+			if page != nil {
+				all = slices.AppendSeq(all, page)
+			}
+		}
+		list.Triggers = slices.Values(all)
+	}
+	return list, "", nil
+}
+
+var nextLink = regexp.MustCompile(`<([^>]*)>\s*;\s*rel="?next\b`)
+
+// nextOf returns the URL of the page after one (RFC 8288), or "".
+func nextOf(r *exchange.Answer) string {
+	if found := nextLink.FindStringSubmatch(strings.Join(r.Header.Values("Link"), ",")); found != nil {
+		if u, err := r.URL.Parse(found[1]); err == nil {
+			return u.String()
+		}
+	}
+	return ""
+}
+
+func (c *Client) page(ctx context.Context, location string, o Options) (*Collection, *exchange.Answer, error) {
 	r, err := c.exchange(ctx, http.MethodGet, location, o.header(), nil)
 	if err != nil {
-		return nil, "", err
+		return nil, nil, err
 	}
 	if r.Status == http.StatusNotModified {
-		return nil, o.ETag, ErrNotModified
+		return nil, nil, ErrNotModified
 	}
 	list, err := DecodeCollection(r.Body)
 	if err != nil {
-		return nil, "", err
+		return nil, nil, err
 	}
 	absolute := func(link string) string {
 		if u, err := r.URL.Parse(link); err == nil {
@@ -181,7 +233,7 @@ func (c *Client) List(ctx context.Context, location string, o Options) (*Collect
 	if list.Triggers != nil {
 		list.Triggers = slices.Values(slices.Collect(mapped(list.Triggers, absolute).all))
 	}
-	return list, r.Header.Get("ETag"), nil
+	return list, r, nil
 }
 
 func (c *Client) answer(r *exchange.Answer) (Answer, error) {

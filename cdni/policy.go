@@ -2,6 +2,7 @@ package cdni
 
 import (
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -219,4 +220,9 @@ func respellLocationPolicy(value Raw) jsontext.Value {
 		}
 	}
 	return jsontext.Value(value)
+}
+
+// Prioritized returns the execution policy that gives a trigger a priority, from -100 to 100. A CDN that does not know it may ignore it.
+func Prioritized(priority int) Extension {
+	return Extension{Type: ExecutionPolicy, Value: Raw(`{"priority":` + strconv.Itoa(priority) + `}`), MandatoryToEnforce: new(false)}
 }

@@ -61,7 +61,7 @@ func TestEveryKindOfItemReachesAnyServer(t *testing.T) {
 func TestTheEverydayFlagsWorkAtEachVendorThatCan(t *testing.T) {
 	stock := []string{"https://w.test/img/a", "https://w.test/img/b/c", "https://w.test/imgs/d", "https://w.test/red/e"}
 	for kind, can := range abilities {
-		if !slices.ContainsFunc(kinds.All, func(k driver.Kind) bool { return k.Name == kind && k.Traits.Vendor }) {
+		if !slices.ContainsFunc(kinds.All, func(k driver.Kind) bool { return k.Name == kind && k.Vendor }) {
 			continue
 		}
 		t.Run(kind, func(t *testing.T) {

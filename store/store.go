@@ -69,3 +69,21 @@ func (s *Store) Spend(nonce string, until time.Time) (fresh bool, err error) {
 func (s *Store) Swap(name string, next func(state []byte) []byte) error {
 	return s.engine.Swap(name, next)
 }
+
+// Size returns the bytes that are in use. For a file, those are its pages that are not free. For a
+// database, they are the triggers' own bytes, without indexes, as they were a few seconds ago.
+func (s *Store) Size() (int64, error) { return s.engine.Size() }
+
+// Note keeps an entry in the record of what operators have done, which has the latest 10,000.
+func (s *Store) Note(data []byte) error {
+	id, err := uuid.NewV7()
+	if err != nil {
+		return err
+	}
+	return s.engine.Note(Note{ID: id, Data: data})
+}
+
+// Notes returns up to limit of them, the newest first, starting below an ID.
+func (s *Store) Notes(below uuid.UUID, limit int) ([]Note, error) {
+	return s.engine.Notes(below, limit)
+}

@@ -26,6 +26,8 @@ type (
 	Setbacks = record.Setbacks
 	// Merge says which legs a leg may be sent with.
 	Merge = record.Merge
+	// Backfilled names the trigger that has repeated another at a downstream.
+	Backfilled = record.Backfilled
 	// Fault is an error that points into the trigger, so that it can be reported in the upstream's own words.
 	Fault = record.Fault
 	// Part is a spec of the trigger, or some of its values.
@@ -56,6 +58,8 @@ type (
 	Queue = record.Queue
 	// Queued is a leg in a queue.
 	Queued = record.Queued
+	// Note is an entry in the record of what operators have done.
+	Note = engine.Note
 	// News is what other replicas have done.
 	News = postgres.News
 )

@@ -32,7 +32,7 @@ func (w *world) vendor(kind string) *fake.CDN {
 func eachVendor(t *testing.T, test func(w *world, kind string, c *fake.CDN, done string)) {
 	for _, k := range kinds.All {
 		kind, done := k.Name, map[bool]string{false: "processed", true: "complete"}[k.Name == "cloudfront"]
-		if !k.Traits.Vendor {
+		if !k.Vendor {
 			continue
 		}
 		t.Run(kind, func(t *testing.T) { run(t, func(w *world) { test(w, kind, w.vendor(kind), done) }) })

@@ -74,6 +74,8 @@ type Upstream struct {
 	MaxBacklog int
 	// Mirror is nil unless its metadata is passed on. It may name all that this holds.
 	Mirror Mirror
+	// Notifier is nil unless it is to be told when its triggers have finished.
+	Notifier Notifier
 }
 
 // Downstream is a CDN that is sent triggers.

@@ -15,7 +15,7 @@ import (
 // watched is the legs at a location.
 type watched struct {
 	legs []store.LegID
-	// alone has those that were not merged. A location that was given out twice may have both kinds.
+	// alone has those that are all of what was sent. A location that was given out twice may have both kinds.
 	alone []store.LegID
 	// first is the first of them, and upstream whose it is.
 	first    store.Leg
@@ -42,7 +42,7 @@ func (t trip) watchedAt(location string) (w watched, err error) {
 				w.first, w.upstream = *leg, record.Upstream
 				fallthrough
 			default:
-				if w.legs = append(w.legs, id); leg.Batch == 0 {
+				if w.legs = append(w.legs, id); !machine.Divided(leg) {
 					w.alone = append(w.alone, id)
 				}
 			}

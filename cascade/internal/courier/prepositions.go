@@ -68,7 +68,7 @@ func AnyPreposition(tx Tx, upstream string) bool {
 
 // obstacles returns those in the way of a purge's leg.
 func (t trip) obstacles(tx Tx, m machine.Member) (all []machine.Obstacle, err error) {
-	purged, err := contentOf(tx, m.Trigger)
+	purged, err := ContentOf(tx, m.Trigger)
 	if err != nil {
 		return nil, err
 	}
@@ -90,7 +90,8 @@ func (t trip) obstacles(tx Tx, m machine.Member) (all []machine.Obstacle, err er
 	return all, err
 }
 
-func contentOf(tx Tx, id uuid.UUID) (plan.Content, error) {
+// ContentOf returns what a trigger names, with what was found in its lists.
+func ContentOf(tx Tx, id uuid.UUID) (plan.Content, error) {
 	t, err := tx.Trigger(id)
 	if err != nil {
 		return plan.Content{}, err
@@ -136,7 +137,7 @@ func (f *prepositions) meeting(tx Tx, upstream string, purged plan.Content, each
 		// One that has been modified may have legs open for URLs that it no longer names.
 		if err == nil && !ok && !machine.ReadingLists(r) && r.Edits == 0 {
 			var c plan.Content
-			if c, err = contentOf(tx, id); err == nil {
+			if c, err = ContentOf(tx, id); err == nil {
 				if known[id] = c; !purged.MayMeet(c) {
 					continue
 				}

@@ -34,11 +34,13 @@ func (t trip) request(ctx context.Context, j *lane.Job, members []member) lane.D
 	o := machine.Outcome{Report: report, Place: t.to.PlaceDigest}
 	if len(members) > 1 {
 		o.Batch = len(members)
-	} else if leg.Batch == 0 || leg.Task == store.Verify {
-		o.Faults = t.trace(first.LegID, report)
 	}
+	traceable := machine.Identical(leg) || o.Batch == 0 && (leg.Batch == 0 || leg.Task == store.Verify)
 	events := make([]*commit.Entry, len(members))
 	for i, m := range members {
+		if traceable {
+			o.Faults = t.trace(m.LegID, report)
+		}
 		t.logReport(m.LegID, report)
 		events[i] = m.ending(machine.Answered{Claim: m.Claim, Task: leg.Task, Deleting: first.Record.Deleted, Outcome: o})
 	}

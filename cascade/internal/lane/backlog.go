@@ -67,6 +67,8 @@ type backlog struct {
 	served  *tenant
 	waiting map[store.LegID]*Task
 	taken   map[store.LegID]takenLeg
+	// identical counts the waiting tasks of each group of identical legs.
+	identical map[uint64]int
 	// cut has the queues with more or theirs set.
 	cut   map[*queue]bool
 	stale bool
@@ -79,7 +81,10 @@ type backlog struct {
 }
 
 func newBacklog() backlog {
-	return backlog{tenants: map[string]*tenant{}, waiting: map[store.LegID]*Task{}, taken: map[store.LegID]takenLeg{}, cut: map[*queue]bool{}, stale: true, maxWaiting: maxWaiting}
+	return backlog{
+		tenants: map[string]*tenant{}, waiting: map[store.LegID]*Task{}, taken: map[store.LegID]takenLeg{},
+		identical: map[uint64]int{}, cut: map[*queue]bool{}, stale: true, maxWaiting: maxWaiting,
+	}
 }
 
 func inOrder(a, b *Task) int {
@@ -163,13 +168,20 @@ func (b *backlog) remember(t *Task) *Task {
 	} else {
 		b.plans++
 	}
-	b.waiting[t.LegID] = t
+	if b.waiting[t.LegID] = t; t.Merge.Group != 0 && t.Merge.Size == 0 {
+		b.identical[t.Merge.Group]++
+	}
 	return t
 }
 
 func (b *backlog) forget(t *Task) {
 	if delete(b.waiting, t.LegID); t.Plan != nil {
 		b.plans--
+	}
+	if n := b.identical[t.Merge.Group]; n > 1 {
+		b.identical[t.Merge.Group] = n - 1
+	} else if n == 1 {
+		delete(b.identical, t.Merge.Group)
 	}
 }
 

@@ -131,6 +131,9 @@ func (d *dispatcher) readStore(s *settings, room int) error {
 		return nil
 	}
 	err := d.Store.View(func(tx *store.Tx) error {
+		if !d.shared && d.stale { // After a start, identical legs must be at hand to be found.
+			most = max(most, min(plan.MaxIdentical, d.maxWaiting/max(len(tx.Queues(d.name)), 1)))
+		}
 		d.refill(tx.Indexes, d.name, want, most, alarm.Now())
 		return nil
 	})

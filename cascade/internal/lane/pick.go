@@ -3,6 +3,7 @@ package lane
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/tcdn/tcdn/cascade/internal/alarm"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
@@ -93,8 +94,10 @@ func (d *dispatcher) jobOf(s *settings, t *tenant, now store.Time) (j *Job, late
 	}
 	j = &Job{Tasks: []*Task{d.take(best.queue, best.index)}, Upstream: t.name, pass: pass, class: best.class, loan: loan}
 	// Half the lane is kept for requests that come straight back.
-	if j.Holds = loan == 0 && !probing && d.holding < s.Concurrency/2; s.Merge {
+	if j.Holds = loan == 0 && !probing && d.holding < s.Concurrency/2; j.Tasks[0].Merge.Size > 0 {
 		d.merge(j, best.queue, now)
+	} else {
+		d.gatherIdentical(j, best.queue, now)
 	}
 	d.count(j, +1)
 	return j, 0
@@ -136,6 +139,26 @@ func (d *dispatcher) merge(j *Job, q *queue, now store.Time) {
 			i++
 		}
 	}
+}
+
+// heldUp is how long a leg must have waited to share a request with those that are identical. Legs that
+// share one cannot be cancelled singly, which is not worth it while the lane is keeping up.
+const heldUp = 50 * time.Millisecond
+
+// gatherIdentical adds to a job the tasks of its queue that send just the same.
+func (d *dispatcher) gatherIdentical(j *Job, q *queue, now store.Time) {
+	first := j.Tasks[0]
+	if d.identical[first.Merge.Group] == 0 || q.class == store.Fresh && now < first.Due.Add(heldUp) {
+		return
+	}
+	q.tasks = slices.DeleteFunc(q.tasks, func(t *Task) bool {
+		joins := t.Merge == first.Merge && t.Due <= now && len(j.Tasks) < int(first.Merge.Most)
+		if joins {
+			d.forget(t)
+			j.Tasks, d.taken[t.LegID] = append(j.Tasks, t), takenLeg{}
+		}
+		return joins
+	})
 }
 
 // loanFor returns the memory that a leg needs while it is sent or polled.

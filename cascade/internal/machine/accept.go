@@ -19,8 +19,8 @@ import (
 type Accept struct {
 	Record  *store.Record
 	Content *Content
-	// Retries is the failed leg that it tries again, if it is an operator's retry.
-	Retries    *store.LegID
+	// Repeats is nil unless it is an operator's retry or backfill.
+	Repeats    *Repeats
 	sender     *plan.Tenant
 	directives plan.Directives
 }
@@ -58,8 +58,8 @@ func (a *Accept) Scope() store.Scope {
 	if a.Record.Shared {
 		scope.Fingerprint = a.Record.Fingerprint
 	}
-	if a.Retries != nil {
-		scope.Triggers = append(scope.Triggers, a.Retries.Trigger)
+	if a.Repeats != nil {
+		scope.Triggers = append(scope.Triggers, a.Repeats.Trigger)
 	}
 	return scope
 }
@@ -75,8 +75,8 @@ func (a *Accept) apply(s *step) error {
 	if err := s.rejectDiamond(r, up, a.Content.Trigger); err != nil {
 		return err
 	}
-	if a.Retries != nil {
-		if err := s.noteRetry(*a.Retries, r.ID); err != nil {
+	if a.Repeats != nil {
+		if err := s.noteRepeat(*a.Repeats, r.ID); err != nil {
 			return err
 		}
 	}

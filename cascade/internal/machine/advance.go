@@ -50,6 +50,7 @@ func (e *edit) advance() (keep bool) {
 		e.State, e.Reason = state, reason
 		e.show()
 	}
+	e.announce()
 	if marks := marksOf(e.Record); !slices.Equal(marks, e.Marks) {
 		e.Marks, e.dirty = marks, true
 	}
@@ -59,7 +60,7 @@ func (e *edit) advance() (keep bool) {
 	wake := e.nextDeadline()
 	if wake == 0 && e.State.Finished() {
 		// A processed trigger may still be running (v2, "Expiry of Triggers").
-		if wake = expected(e.Record).Add(e.topo.StaleAfter); e.Deleted || wake <= e.now {
+		if wake = max(expected(e.Record).Add(e.topo.StaleAfter), e.announceUntil()); e.Deleted || wake <= e.now {
 			return false
 		}
 	}

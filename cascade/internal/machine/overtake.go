@@ -8,16 +8,17 @@ import (
 
 	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
 // A preposition must not land after a later purge or invalidation of the same content. The
-// purge waits for one that is under way, and takes its URLs out of one that is failing.
+// purge waits for one that is under way, and takes its URLs out of one that is failing, or less urgent.
 
 // Obstacle is a leg of an earlier preposition, with content that a purge covers.
 type Obstacle struct {
 	store.LegID
-	// Without is the leg without that content, if it is failing and so may be overtaken.
+	// Without is the leg without that content, if it may be overtaken.
 	Without *plan.Replacement
 }
 
@@ -39,7 +40,7 @@ func Obstacles(topo *plan.Topology, purge Member, purged plan.Content, fill *sto
 			if !topo.Covers(purged, fill, i, sends) {
 				continue
 			}
-			if failing(l) {
+			if mayOvertake(purge.Record, fill, l) {
 				o.Without = new(topo.Without(purged, purge.Trigger, fill, i, sends))
 			}
 			all = append(all, o)
@@ -83,7 +84,7 @@ func (b Obstructed) apply(s *step) error {
 	}
 	wait := false
 	for _, o := range b.By {
-		removed, err := s.remove(o)
+		removed, err := s.remove(o, e.Record)
 		if err != nil {
 			return err
 		}
@@ -96,7 +97,7 @@ func (b Obstructed) apply(s *step) error {
 	return nil
 }
 
-func (s *step) remove(o Obstacle) (removed bool, err error) {
+func (s *step) remove(o Obstacle, purge *store.Record) (removed bool, err error) {
 	if o.Without == nil {
 		return false, nil
 	}
@@ -104,7 +105,7 @@ func (s *step) remove(o Obstacle) (removed bool, err error) {
 	if errors.Is(err, contract.ErrNotFound) {
 		return true, nil
 	}
-	if err != nil || !failing(&e.Legs[o.Leg]) || s.facts.BeingSent(o.LegID) {
+	if err != nil || !mayOvertake(purge, e.Record, &e.Legs[o.Leg]) || s.facts.BeingSent(o.LegID) {
 		return false, err
 	}
 	e.replace(o.Leg, *o.Without)
@@ -126,7 +127,7 @@ func precedes(fill *store.Record, l *store.Leg, purge *store.Record) bool {
 	return len(fill.Prerequisites) == 0 && (a < b || a == b && bytes.Compare(fill.ID[:], purge.ID[:]) < 0)
 }
 
-// failing reports whether a leg has been turned away, and its downstream is known not to have it.
-func failing(l *store.Leg) bool {
-	return l.Task == store.Send && l.Failures > 0 && !l.Unsure && !l.Retired
+// mayOvertake reports whether the downstream is known not to have a leg, and it has been turned away or is less urgent than a purge.
+func mayOvertake(purge, fill *store.Record, l *store.Leg) bool {
+	return l.Task == store.Send && !l.Unsure && !l.Retired && (l.Failures > 0 || purge.Priority > fill.Priority && l.State == cdni.Pending)
 }

@@ -48,6 +48,9 @@ func IsNews(l *store.Leg, r contract.Report) bool {
 	return r.Status != nil || r.Cause != l.Note || r.Verdict != contract.Answered && !contract.TryAgain(r)
 }
 
+// Divided reports whether a leg is only a part of the trigger that its downstream has.
+func Divided(l *store.Leg) bool { return l.Batch > 0 && !Identical(l) }
+
 // polled takes in the outcome of a Poll of location.
 func (e *edit) polled(l *store.Leg, location string, o Outcome) {
 	if !l.Watched() || l.Location != location {
@@ -65,7 +68,7 @@ func (e *edit) polled(l *store.Leg, location string, o Outcome) {
 	case contract.TryAgain(o.Report):
 	case o.Verdict == contract.Answered:
 		e.observe(l, o)
-	case o.Verdict != contract.Gone && l.Batch > 0:
+	case o.Verdict != contract.Gone && Divided(l):
 		e.split(l)
 	case o.Verdict != contract.Gone:
 		e.fail(l, "its status cannot be read: "+o.Cause)
@@ -104,7 +107,7 @@ func (e *edit) observe(l *store.Leg, o Outcome) {
 	state := s.State
 	o.Faults = withKept(l, o.Faults)
 	e.passOn(l, s.Widened)
-	if l.Batch > 0 {
+	if Divided(l) {
 		if state == cdni.Failed || state == cdni.Cancelled || state.Finished() && len(s.Errors) > 0 {
 			e.split(l)
 			return

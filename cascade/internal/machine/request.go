@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
+	"reflect"
 	"slices"
 	"strconv"
 	"time"
@@ -71,12 +72,15 @@ const sendWait = time.Second
 // hold lets the downstream keep the request until it has finished.
 func OrderOf(members []Member, hold bool) contract.Order {
 	m := members[0]
-	o := contract.Order{Trigger: &m.Plan.Trigger, Key: idempotencyKey(m), Resume: m.State().Resume, Merged: len(members) > 1}
+	o := contract.Order{Trigger: &m.Plan.Trigger, Key: idempotencyKey(m), Resume: m.State().Resume}
 	if hold && m.Record.CancelPath == nil {
 		o.Wait = sendWait
 	}
-	if o.Merged {
-		o.Trigger, o.Key = merged(members)
+	if len(members) > 1 {
+		o.Key = batchKey(members)
+	}
+	if o.Merged = len(members) > 1 && !Identical(m.State()); o.Merged {
+		o.Trigger = merged(members)
 	}
 	return o
 }
@@ -139,39 +143,50 @@ func idempotencyKey(m Member) string {
 	return key
 }
 
-// merged returns the one trigger that stands for several legs, and its key. The
-// same members always give the same trigger and key, and no others that key.
-func merged(members []Member) (*cdni.Trigger, string) {
-	slices.SortFunc(members, func(a, b Member) int {
-		if order := bytes.Compare(a.Trigger[:], b.Trigger[:]); order != 0 {
-			return order
-		}
-		return a.Leg - b.Leg
-	})
-	t, hash := members[0].Plan.Trigger, sha256.New()
-	t.Specs, t.Labels = nil, nil
+// Identical reports whether a leg shares a request only with those that send just the same. All that the downstream says of it then holds for each.
+func Identical(l *store.Leg) bool { return l.Merge.Group != 0 && l.Merge.Size == 0 }
+
+// batchKey sorts some legs. The same members always give the same key, and no others that key.
+func batchKey(members []Member) string {
+	slices.SortFunc(members, func(a, b Member) int { return cmp.Or(bytes.Compare(a.Trigger[:], b.Trigger[:]), a.Leg-b.Leg) })
+	hash := sha256.New()
 	for _, m := range members {
 		hash.Write([]byte(idempotencyKey(m) + "\n"))
+	}
+	// The first ID keeps keys in order of age, which suits a downstream's index.
+	return members[0].Trigger.String() + "-" + hex.EncodeToString(hash.Sum(nil)[:16])
+}
+
+// merged returns the one trigger that stands for several legs. What several of them name is in it once.
+func merged(members []Member) *cdni.Trigger {
+	type value struct {
+		spec int
+		text string
+	}
+	t, seen := members[0].Plan.Trigger, map[value]bool{}
+	t.Specs, t.Labels = nil, nil
+	for _, m := range members {
 		t.Labels = append(t.Labels, m.Plan.Trigger.Labels...)
 		for _, s := range m.Plan.Trigger.Specs {
-			i := -1
-			if plainList(s) {
-				i = slices.IndexFunc(t.Specs, func(o cdni.Spec) bool {
-					return plainList(o) && o.Type == s.Type && o.Subject == s.Subject && o.URLType == s.URLType
-				})
-			}
+			i := slices.IndexFunc(t.Specs, func(o cdni.Spec) bool {
+				alike := o.Type == s.Type && o.Subject == s.Subject && o.URLType == s.URLType
+				return alike && (plainList(s) && plainList(o) || o.Match.Expr == s.Match.Expr && !plainList(s) && reflect.DeepEqual(o, s))
+			})
 			if i < 0 {
-				s.Values = slices.Clip(s.Values)
-				t.Specs = append(t.Specs, s)
-			} else {
-				t.Specs[i].Values = append(t.Specs[i].Values, s.Values...)
+				if i, t.Specs = len(t.Specs), append(t.Specs, s); plainList(s) {
+					t.Specs[i].Values = nil
+				}
+			}
+			for j := 0; plainList(s) && j < len(s.Values); j++ {
+				if v := (value{i, s.Values[j]}); !seen[v] {
+					seen[v], t.Specs[i].Values = true, append(t.Specs[i].Values, v.text)
+				}
 			}
 		}
 	}
 	slices.Sort(t.Labels)
 	t.Labels = slices.Compact(t.Labels)
-	// The first ID keeps keys in order of age, which suits a downstream's index.
-	return &t, members[0].Trigger.String() + "-" + hex.EncodeToString(hash.Sum(nil)[:16])
+	return &t
 }
 
 func plainList(s cdni.Spec) bool { return len(s.Values) > 0 && s.Unknown == nil && s.Value == nil }

@@ -2,6 +2,7 @@ package machine
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/google/uuid"
 
@@ -29,14 +30,59 @@ func CanRetry(records Records, r *store.Record, leg int) error {
 	return nil
 }
 
-// RetryOf returns the record, but for its ID, and the trigger that try again what failed in a leg of r.
-// asked is what its upstream had sent, and planOf is called only if the leg has failed whole.
-func RetryOf(topo *plan.Topology, r *store.Record, leg int, asked *cdni.Trigger, planOf func() (*store.Plan, error)) (*store.Record, *cdni.Trigger, error) {
+// Repeats says what a new trigger does again: what has failed in a leg or, if Backfill names a downstream, all of a trigger there.
+type Repeats struct {
+	store.LegID
+	Backfill string
+	// Once refuses what has been repeated before, unless an operator has cancelled that. Without it, only what is being repeated now is refused.
+	Once bool
+}
+
+// Check returns the error with which it would be refused, if any. r is the earlier trigger.
+func (p Repeats) Check(records Records, r *store.Record) error {
+	var by *uuid.UUID
+	if i := slices.IndexFunc(r.Backfills, func(b store.Backfilled) bool { return b.Downstream == p.Backfill }); i >= 0 {
+		by = &r.Backfills[i].By
+	} else if p.Backfill == "" && 0 <= p.Leg && p.Leg < len(r.Legs) && p.Once {
+		by = r.Legs[p.Leg].Retry
+	}
+	if by != nil { // If it is gone, it has expired, or its upstream has deleted it.
+		if earlier, err := records.Peek(*by); err == nil && !earlier.State.Finished() || p.Once && (err != nil || !earlier.Aborted) {
+			return contract.Conflict("it has been sent again already")
+		}
+	}
+	willSend := func(l store.Leg) bool {
+		return !l.State.Finished() && (l.Downstream == p.Backfill || l.Downstream == plan.ListLane)
+	}
+	switch {
+	case p.Backfill == "":
+		return CanRetry(records, r, p.Leg)
+	case r.Deleted:
+		return contract.ErrNotFound
+	case r.CancelPath != nil:
+		return contract.Conflict("it was cancelled")
+	case slices.ContainsFunc(r.Legs, willSend):
+		return contract.Conflict("it is still open there")
+	}
+	return nil
+}
+
+// Next returns the new record, but for its ID, and its trigger. r is the earlier one, and asked
+// what its upstream had sent. planOf is called only for a leg that has failed whole.
+func (p Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger, planOf func() (*store.Plan, error)) (*store.Record, *cdni.Trigger, error) {
 	if topo.TenantOf(r) == nil {
 		return nil, nil, contract.Conflict("its upstream is no longer configured")
 	}
-	next, t := &store.Record{RetryOf: new(r.ID), Upstream: topo.OwnerOf(r), Only: topo.LaneOf(r, &r.Legs[leg]), Trace: r.Trace}, *asked
-	if t.Start = false; next.Only == plan.ListLane {
+	leg, t := p.Leg, *asked
+	next := &store.Record{RetryOf: new(r.ID), Upstream: topo.OwnerOf(r), Only: p.Backfill, Backfill: r.Backfill || p.Backfill != "", Trace: r.Trace}
+	// Its prerequisites have been met, and may have expired since.
+	if t.Start = false; slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Ready != 0 }) {
+		t.Extensions = withoutPrerequisites(t.Extensions)
+	}
+	if p.Backfill != "" {
+		return next, &t, nil
+	}
+	if next.Only = topo.LaneOf(r, &r.Legs[leg]); next.Only == plan.ListLane {
 		next.Only = r.Only
 		return next, &t, nil
 	}
@@ -55,14 +101,33 @@ func RetryOf(topo *plan.Topology, r *store.Record, leg int, asked *cdni.Trigger,
 	return next, &t, nil
 }
 
-// noteRetry links a failed leg to the trigger that tries it again, so that it is not retried twice at once.
-func (s *step) noteRetry(leg store.LegID, by uuid.UUID) error {
-	e, err := s.edit(leg.Trigger)
-	if err == nil {
-		err = CanRetry(s.facts, e.Record, leg.Leg)
+func withoutPrerequisites(all []cdni.Extension) (left []cdni.Extension) {
+	for _, e := range all {
+		more := true
+		if x, err := e.Execution(); e.Type == cdni.ExecutionPolicy && err == nil && x.Prerequisites != nil {
+			e, more = e.WithoutPrerequisites()
+		}
+		if more {
+			left = append(left, e)
+		}
 	}
+	return left
+}
+
+// noteRepeat links the earlier trigger to the new one. It is part of the step, so that of two operators only one succeeds.
+func (s *step) noteRepeat(p Repeats, by uuid.UUID) error {
+	e, err := s.edit(p.Trigger)
 	if err == nil {
-		e.Legs[leg.Leg].Retry, e.dirty = &by, true
+		err = p.Check(s.facts, e.Record)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	if e.dirty = true; p.Backfill == "" {
+		e.Legs[p.Leg].Retry = &by
+		return nil
+	}
+	others := slices.DeleteFunc(slices.Clone(e.Backfills), func(b store.Backfilled) bool { return b.Downstream == p.Backfill })
+	e.Backfills = append(others, store.Backfilled{Downstream: p.Backfill, By: by})
+	return nil
 }

@@ -36,7 +36,9 @@ func (s *step) schedule(e *edit, d plan.Directives) (*store.Fault, error) {
 	refuse := func(code cdni.Code, extensions []int, cause string) (*store.Fault, error) {
 		return &store.Fault{Code: code, Description: cause, CDN: s.topo.PID, Extensions: extensions}, nil
 	}
-	e.Window, e.Priority, e.Prerequisites = d.Window, d.Priority, nil
+	if e.Window, e.Priority, e.Prerequisites = d.Window, d.Priority, nil; e.Backfill {
+		e.Priority = max(e.Priority-100, -100) // What the upstream asks for now goes first.
+	}
 	switch {
 	case e.late() || d.Window.End != 0 && d.Window.End < d.Window.Start:
 		return refuse(cdni.EReject, d.Timing, "its time window has ended, or is empty")

@@ -83,7 +83,8 @@ func (e *edit) sent(l *store.Leg, o Outcome) {
 		}
 		return
 	}
-	if l.Place = o.Place; o.Batch == 0 && o.Resume != "" {
+	own := o.Batch == 0 || Identical(l)
+	if l.Place = o.Place; own && o.Resume != "" {
 		e.keep(l, o)
 		o.Faults = nil
 	}
@@ -95,10 +96,10 @@ func (e *edit) sent(l *store.Leg, o Outcome) {
 		// sending all of it again. So a member that is then cancelled counts as never sent.
 		// That will not do for a preposition, which a later purge must wait for.
 		l.Unsure = l.Unsure || o.Unsure && (o.Batch == 0 || e.Action == cdni.Preposition)
-		if e.retry(l, o.Report); o.Batch > 0 && o.Verdict == contract.Down && !o.Outage {
+		if e.retry(l, o.Report); !own && o.Verdict == contract.Down && !o.Outage {
 			l.Merge.Most = uint16(o.Batch / 2)
 		}
-	case o.Verdict != contract.Answered && o.Batch > 0:
+	case o.Verdict != contract.Answered && !own:
 		l.Batch = o.Batch
 		e.split(l)
 	case o.Verdict != contract.Answered:

@@ -97,15 +97,15 @@ func (n *Node) NextID() (id uuid.UUID) {
 // Number returns an ID's place among those that a Node has given out, from 1.
 func Number(id uuid.UUID) int { return int(binary.BigEndian.Uint64(id[8:])) }
 
-// Accept creates a trigger. Its record needs only an Upstream. retries may be nil.
-func (n *Node) Accept(r *store.Record, t *cdni.Trigger, retries *store.LegID) error {
+// Accept creates a trigger. Its record needs only an Upstream. repeats may be nil.
+func (n *Node) Accept(r *store.Record, t *cdni.Trigger, repeats *machine.Repeats) error {
 	r.ID = n.NextID()
 	n.ids++
 	accept, err := machine.NewAccept(n.topo, r, t)
 	if err != nil {
 		return err
 	}
-	accept.Retries = retries
+	accept.Repeats = repeats
 	return n.Do(accept)
 }
 
@@ -118,11 +118,12 @@ func (n *Node) Retry(leg store.LegID) error {
 	if err := machine.CanRetry(n, s.record, leg.Leg); err != nil {
 		return err
 	}
-	r, t, err := machine.RetryOf(n.topo, s.record, leg.Leg, s.trigger, func() (*store.Plan, error) { return n.Plan(leg) })
+	what := machine.Repeats{LegID: leg}
+	r, t, err := what.Next(n.topo, s.record, s.trigger, func() (*store.Plan, error) { return n.Plan(leg) })
 	if err != nil {
 		return err
 	}
-	return n.Accept(r, t, &leg)
+	return n.Accept(r, t, &what)
 }
 
 // Modify plans a modification, for Do to commit.

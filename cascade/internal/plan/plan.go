@@ -44,6 +44,11 @@ func (t *Topology) Plan(up *Tenant, trigger *cdni.Trigger, only string) Result {
 	return Result{Legs: legs, Faults: faults, Directives: s.Directives}
 }
 
+// Concerns reports whether a result of Plan, with only set to a downstream, has something for that downstream, or may have once its lists are read.
+func (up *Tenant) Concerns(downstream string, planned Result) bool {
+	return len(planned.Legs) > 0 && up.route(downstream) != nil
+}
+
 // Screen is Plan without the legs, and so finds only what fails a trigger whole.
 func (t *Topology) Screen(up *Tenant, trigger *cdni.Trigger) Result {
 	s, refusals := t.screen(up, trigger)

@@ -60,8 +60,12 @@ func (sh *share) legs(onward []cdni.PID) []Leg {
 		p.Trigger = *sh.Trigger
 		p.Trigger.Specs, p.Trigger.Extensions, p.Trigger.Path, p.Trigger.Dialect = specs, extensions, onward, ""
 		leg.Held, leg.Merge, leg.Widened, leg.Verifiable = held, store.Merge{}, p.widened, verifiable(&p.Trigger)
-		if sh.route.Merge && sh.Window == (store.Window{}) && !sh.Start {
+		switch {
+		case sh.Window != (store.Window{}) || sh.Start:
+		case sh.route.Merge:
 			leg.Merge = mergeOf(&p.Trigger, sh.route.Can, p.load)
+		default:
+			leg.Merge = identityOf(&p.Trigger)
 		}
 		legs = append(legs, Leg{leg, p.Plan})
 	}

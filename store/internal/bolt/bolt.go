@@ -84,6 +84,16 @@ func (f *File) Check() error {
 	return err
 }
 
+// Size implements engine.Engine.
+func (f *File) Size() (size int64, _ error) {
+	err := f.db.View(func(tx *bolt.Tx) error {
+		stats := f.db.Stats()
+		size = tx.Size() - int64(stats.FreePageN+stats.PendingPageN)*int64(f.db.Info().PageSize)
+		return nil
+	})
+	return max(size, 0), err
+}
+
 // Close implements engine.Engine.
 func (f *File) Close() error {
 	f.writer.Close()

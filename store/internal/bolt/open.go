@@ -56,7 +56,7 @@ func open(path string, noSync bool, steps []migration) (db *bolt.DB, err error) 
 		return nil, err
 	}
 	err = guarded(func() error {
-		options := bolt.Options{NoSync: noSync, FreelistType: bolt.FreelistMapType, NoStatistics: true}
+		options := bolt.Options{NoSync: noSync, FreelistType: bolt.FreelistMapType}
 		if runtime.GOOS != "windows" { // There, the file would grow with the map.
 			options.InitialMmapSize = mapSize
 		}

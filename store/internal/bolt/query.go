@@ -34,6 +34,32 @@ func (b *buckets) entries(which int, prefix key) iter.Seq[record.Entry] {
 	}
 }
 
+func (b *buckets) InStateBelow(upstream string, s cdni.State, below uuid.UUID) iter.Seq[record.Entry] {
+	return b.entriesBelow(stateBucket, statePrefix(upstream, s), below)
+}
+
+func (b *buckets) LabelledBelow(upstream, label string, below uuid.UUID) iter.Seq[record.Entry] {
+	return b.entriesBelow(labelBucket, named(upstream).name(label), below)
+}
+
+func (b *buckets) entriesBelow(which int, prefix key, below uuid.UUID) iter.Seq[record.Entry] {
+	b.writeDeferred()
+	return func(yield func(record.Entry) bool) {
+		c := b.bucket(which).Cursor()
+		for k, v := before(c, slices.Clone(prefix).id(below)); bytes.HasPrefix(k, prefix) && yield(record.Entry{ID: lastID(k), Edition: v[0]}); {
+			k, v = c.Prev()
+		}
+	}
+}
+
+// before moves a cursor to the last key that is less than another.
+func before(c *bolt.Cursor, k []byte) (key, value []byte) {
+	if next, _ := c.Seek(k); next == nil {
+		return c.Last()
+	}
+	return c.Prev()
+}
+
 func (b *buckets) Newest(upstreams []string, states []cdni.State, below uuid.UUID) iter.Seq[uuid.UUID] {
 	type head struct {
 		cursor *bolt.Cursor
@@ -46,11 +72,7 @@ func (b *buckets) Newest(upstreams []string, states []cdni.State, below uuid.UUI
 		for _, upstream := range upstreams {
 			for _, state := range states {
 				h := &head{cursor: b.bucket(stateBucket).Cursor(), prefix: statePrefix(upstream, state)}
-				if k, _ := h.cursor.Seek(slices.Clone(h.prefix).id(below)); k == nil {
-					h.at, _ = h.cursor.Last()
-				} else {
-					h.at, _ = h.cursor.Prev()
-				}
+				h.at, _ = before(h.cursor, slices.Clone(h.prefix).id(below))
 				heads = append(heads, h)
 			}
 		}

@@ -26,9 +26,21 @@ type Engine interface {
 	View(Scope, func(*Tx) error) error
 	Spend(hash []byte, until, now record.Time) (fresh bool, err error)
 	Swap(name string, next func(state []byte) []byte) error
+	Note(Note) error
+	Notes(below uuid.UUID, limit int) ([]Note, error)
+	Size() (int64, error)
 	Check() error
 	Close() error
 }
+
+// Note is an entry in the record of what operators have done. The store does not read its Data.
+type Note struct {
+	ID   uuid.UUID
+	Data []byte
+}
+
+// MaxNotes is how many are kept. A new one pushes the oldest out.
+const MaxNotes = 10_000
 
 // Common is what a store gives its Engine.
 type Common struct {
@@ -105,6 +117,7 @@ type Dump interface {
 	Nonces() iter.Seq2[[]byte, record.Time]
 	Records() iter.Seq2[uuid.UUID, []byte]
 	Contents(id uuid.UUID) iter.Seq[ContentPart]
+	Notes() iter.Seq[Note]
 	// Stamp is that of its Absences, or nil.
 	Stamp() []byte
 }

@@ -20,6 +20,9 @@ type Indexes interface {
 	InState(upstream string, s cdni.State) iter.Seq[record.Entry]
 	// Labelled yields an upstream's triggers with a label, oldest first.
 	Labelled(upstream, label string) iter.Seq[record.Entry]
+	// InStateBelow and LabelledBelow are those two, with the newest first, starting below an ID.
+	InStateBelow(upstream string, s cdni.State, below uuid.UUID) iter.Seq[record.Entry]
+	LabelledBelow(upstream, label string, below uuid.UUID) iter.Seq[record.Entry]
 	// Newest yields the triggers of the upstreams given that are in the states
 	// given, the newest first, starting below the ID given.
 	Newest(upstreams []string, states []cdni.State, below uuid.UUID) iter.Seq[uuid.UUID]

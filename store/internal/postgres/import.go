@@ -53,6 +53,9 @@ func (g *group) copyFrom(from engine.Dump) (triggers int, err error) {
 	if stamp := from.Stamp(); stamp != nil {
 		g.queue(`INSERT INTO tcdn_meters VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET state = $2`, absencesMeter, stamp)
 	}
+	for n := range from.Notes() {
+		g.putNote(n)
+	}
 	if err := g.copyNonces(from); err != nil {
 		return 0, err
 	}

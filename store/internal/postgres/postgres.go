@@ -41,6 +41,7 @@ type Database struct {
 	reads, writes *pgxpool.Pool
 	// creates has the changes that name no trigger. They never wait for a frozen replica's row locks.
 	creates, edits *engine.Writer
+	size           measured
 }
 
 // Open makes or migrates the tables. No error shows the URL.

@@ -14,6 +14,11 @@ import (
 	"github.com/tcdn/tcdn/store/internal/record"
 )
 
+const (
+	inState  = `SELECT id, edition FROM tcdn_triggers WHERE upstream = $1 AND state = $2`
+	labelled = `SELECT id, edition FROM tcdn_labels WHERE upstream = $1 AND label = $2`
+)
+
 func (s *snapshot) entries(sql, upstream, which string) iter.Seq[record.Entry] {
 	return paged(record.Entry{}, largePage, func(last record.Entry, limit int) []record.Entry {
 		var e record.Entry
@@ -22,11 +27,26 @@ func (s *snapshot) entries(sql, upstream, which string) iter.Seq[record.Entry] {
 }
 
 func (s *snapshot) InState(upstream string, state cdni.State) iter.Seq[record.Entry] {
-	return s.entries(`SELECT id, edition FROM tcdn_triggers WHERE upstream = $1 AND state = $2`, upstream, string(state))
+	return s.entries(inState, upstream, string(state))
 }
 
 func (s *snapshot) Labelled(upstream, label string) iter.Seq[record.Entry] {
-	return s.entries(`SELECT id, edition FROM tcdn_labels WHERE upstream = $1 AND label = $2`, upstream, asText(label))
+	return s.entries(labelled, upstream, asText(label))
+}
+
+func (s *snapshot) entriesBelow(sql, upstream, which string, below uuid.UUID) iter.Seq[record.Entry] {
+	return paged(record.Entry{ID: below}, largePage, func(last record.Entry, limit int) []record.Entry {
+		var e record.Entry
+		return collect(s.ask(sql+` AND id < $3 ORDER BY id DESC LIMIT $4`, asText(upstream), which, pgID(last.ID), limit), &e, into(&e.ID), &e.Edition)
+	})
+}
+
+func (s *snapshot) InStateBelow(upstream string, state cdni.State, below uuid.UUID) iter.Seq[record.Entry] {
+	return s.entriesBelow(inState, upstream, string(state), below)
+}
+
+func (s *snapshot) LabelledBelow(upstream, label string, below uuid.UUID) iter.Seq[record.Entry] {
+	return s.entriesBelow(labelled, upstream, asText(label), below)
 }
 
 // asText makes a name that was asked for one that the database takes. Nothing stored has what it changes.

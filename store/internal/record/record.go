@@ -92,6 +92,18 @@ type Record struct {
 	Weight uint32 `cbor:"31,keyasint,omitempty"`
 	// Marks are for Tx.Marked to find it by, even once it is Deleted. They are replaced, never changed in place.
 	Marks []string `cbor:"32,keyasint,omitempty"`
+	// Backfill is set if it repeats the whole of RetryOf for a downstream that has missed it, or is a retry of such a trigger.
+	Backfill bool `cbor:"33,keyasint,omitempty"`
+	// Backfills has the latest such trigger for each downstream, by its name. It is replaced, never changed in place.
+	Backfills []Backfilled `cbor:"34,keyasint,omitempty"`
+	// Unannounced is set from when it has finished until its upstream has taken the callback.
+	Unannounced bool `cbor:"35,keyasint,omitempty"`
+}
+
+// Backfilled names the trigger that has repeated another at a downstream.
+type Backfilled struct {
+	Downstream string    `cbor:"1,keyasint"`
+	By         uuid.UUID `cbor:"2,keyasint"`
 }
 
 // Window is when a trigger may run. A zero leaves that side open.
@@ -199,7 +211,7 @@ type Setbacks struct {
 type Merge struct {
 	// Group is equal for the legs of one upstream that may go as one trigger.
 	Group uint64 `cbor:"1,keyasint,omitempty"`
-	// Size is about the bytes that the leg adds to a request.
+	// Size is about the bytes that the leg adds to a request. It is zero if the group's legs are identical.
 	Size uint32 `cbor:"2,keyasint,omitempty"`
 	// Most is the number of legs in the largest batch that it may join.
 	Most uint16 `cbor:"3,keyasint,omitempty"`

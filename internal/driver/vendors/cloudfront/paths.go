@@ -22,10 +22,10 @@ const (
 
 func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	path := driver.Escape(t.Rest, unsafe)
-	switch {
-	case t.Kind == purgeapi.Tag:
+	switch t.Kind {
+	case purgeapi.Tag:
 		return tags, []string{"#" + t.Rest}, driver.CheckTag("CloudFront", t.Rest, 256, ",*")
-	case t.Kind == purgeapi.Everything:
+	case purgeapi.Everything:
 		return wildcards, []string{"/*"}, nil
 	}
 	var values []string

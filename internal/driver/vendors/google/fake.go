@@ -56,7 +56,7 @@ func Selection(x *fake.Exchange, name func(fake.Object) string) func(fake.Object
 	if x.Values = tags; tags == nil {
 		x.Values = []string{rule.Host + rule.Path}
 	}
-	if !readable || x.TooMany(10) || x.Disliked() || rule.Path != "" && !(fake.IsPath(rule.Path) && pathForm.MatchString(rule.Path)) ||
+	if !readable || x.TooMany(10) || x.Disliked() || rule.Path != "" && (!fake.IsPath(rule.Path) || !pathForm.MatchString(rule.Path)) ||
 		tags != nil && !fake.All(tags, tagForm.MatchString) {
 		Refuse(x, http.StatusBadRequest, "INVALID_ARGUMENT", "")
 		return nil
