@@ -41,6 +41,9 @@ type Cascade struct {
 	prepositioning       prepositioning
 	way                  alarm.Way
 
+	// repeating is held to repeat a large trigger, so that one at a time is in memory.
+	repeating sync.Mutex
+
 	// reloading is held to replace any of the four below.
 	reloading  sync.Mutex
 	topo       atomic.Pointer[plan.Topology]

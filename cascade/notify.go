@@ -143,11 +143,7 @@ func (a *announcer) due() (ids []uuid.UUID, next store.Time, err error) {
 }
 
 func (a *announcer) announce(ctx context.Context, id uuid.UUID) error {
-	var r *store.Record
-	err := a.store.View(func(tx *store.Tx) (err error) {
-		r, err = tx.Peek(id)
-		return err
-	})
+	r, err := a.record(id)
 	if err != nil {
 		return err
 	}

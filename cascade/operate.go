@@ -36,9 +36,17 @@ func (c *Cascade) Retry(id uuid.UUID, leg int) (*Resource, error) {
 
 // repeat creates the trigger that does again what an earlier one asked for.
 func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
+	r, err := c.record(what.Trigger)
+	if err != nil {
+		return nil, err
+	}
+	if r.Weight > 0 {
+		c.repeating.Lock()
+		defer c.repeating.Unlock()
+	}
 	var next *store.Record
 	var again *cdni.Trigger
-	err := c.store.View(func(tx *store.Tx) error {
+	err = c.store.View(func(tx *store.Tx) error {
 		r, err := tx.Peek(what.Trigger)
 		if err == nil {
 			err = what.Check(tx, r)

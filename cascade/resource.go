@@ -54,6 +54,15 @@ func (c *Cascade) owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Rec
 	return r, err
 }
 
+// record returns one that must not be changed.
+func (c *Cascade) record(id uuid.UUID) (r *store.Record, _ error) {
+	err := c.store.View(func(tx *store.Tx) (err error) {
+		r, err = tx.Peek(id)
+		return err
+	})
+	return r, err
+}
+
 // Get returns one of an upstream's triggers.
 func (c *Cascade) Get(upstream string, id uuid.UUID) (res *Resource, err error) {
 	err = c.store.View(func(tx *store.Tx) error {

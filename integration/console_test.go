@@ -42,7 +42,7 @@ downstreams:
 	unwanted := create(t, studio, purge("https://video.example.com/teaser.mp4"))
 	row := func(location string) string { return `.row[data-key="` + path.Base(location) + `"]` }
 
-	b.sees("#verdict", "2 triggers open, held up by south (breaker")
+	b.sees("#verdict", "1 leg failed at west.", "2 triggers open, held up by south (breaker")
 	b.sees("[data-downstream=south]", "2 open legs", "HTTP 503")
 	b.sees("[data-downstream=east]", "breaker closed", "no backlog")
 	b.sees("[data-upstream=news]", "3 accepted")
@@ -104,7 +104,7 @@ downstreams:
 
 func TestTheConsoleAsksForTheToken(t *testing.T) {
 	b, p := newBrowser(t), newProcess(t, "AS64500:0")
-	p.adminToken = "open-sesame"
+	p.admins = "token: open-sesame"
 	p.configure(studio + "downstreams: [{" + newEdge(t, "AS64501:0", cdni.V2).entry("east") + "}]").start()
 	b.do(chromedp.Navigate(p.admin))
 	b.sees("#login", "Sign in")

@@ -131,8 +131,9 @@ type process struct {
 	// prefix is a command that runs tcdn's.
 	prefix []string
 	// env is added to the environment.
-	env        []string
-	adminToken string
+	env []string
+	// admins has further keys of admin.
+	admins string
 
 	cmd    *exec.Cmd
 	admin  string
@@ -151,8 +152,8 @@ func (p *process) configPath() string { return filepath.Join(p.dir, "tcdn.yaml")
 func (p *process) configure(rest string) *process {
 	p.t.Helper()
 	admin := `listen: "127.0.0.1:0"`
-	if p.adminToken != "" {
-		admin += ", token: " + p.adminToken
+	if p.admins != "" {
+		admin += ", " + p.admins
 	}
 	file := fmt.Sprintf("pid: %s\nlisten: %s\nadmin: {%s}\n%s\n", p.pid, p.address, admin, rest)
 	must(p.t, os.WriteFile(p.configPath(), []byte(file), 0o600))

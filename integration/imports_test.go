@@ -22,7 +22,7 @@ var layers = strings.Fields(`
 	cascade/internal/alarm cascade/internal/commit cascade/internal/lane cascade/internal/courier cascade
 	internal/format internal/transit/peer internal/transit/footprint internal/transit/signing
 	internal/config internal/driver internal/transit internal/operator internal/server internal/node
-	configs internal/lab cmd
+	configs docs internal/lab cmd
 	cascade/internal/model cascade/internal/transcript internal/scenario integration`)
 
 func layerOf(folder string) int {

@@ -17,13 +17,22 @@ import (
 
 func checkCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "check --config FILE",
+		Use:   "check FILE",
 		Short: "Check a config file",
 		Long: "List every problem of a config file with its line. The exit status is 0 if there are only warnings, and otherwise 1.\n" +
 			"With --probe it is 1 also if a peer cannot be reached, or does not take its credentials.\n" +
 			"With --canary it is 1 also if a copy of that URL outlives a purge at a cache, or at an edge in verify.edges.",
-		Example: "  tcdn check --config tcdn.yaml --probe --canary https://www.example.com/robots.txt",
-		Args:    cobra.NoArgs,
+		Example: "  tcdn check tcdn.yaml --probe --canary https://www.example.com/robots.txt",
+		Args:    cobra.MaximumNArgs(1),
+		PreRunE: func(cmd *cobra.Command, args []string) error {
+			switch {
+			case len(args) == 0:
+				return nil
+			case configPath(cmd) != "":
+				return errors.New("name the config file once, with or without --config")
+			}
+			return cmd.Flags().Set("config", args[0])
+		},
 	}
 	probes := cmd.Flags().Bool("probe", false, "also test each peer's link and credentials; nothing is purged")
 	canary := cmd.Flags().String("canary", "", "also cache this `URL`, purge it, and see that every copy has gone; it implies --probe")

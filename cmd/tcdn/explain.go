@@ -37,6 +37,7 @@ func explainCommand() *cobra.Command {
 	selection.add(cmd)
 	link.addPath(cmd)
 	bodies := flags.Bool("bodies", false, "show each request as it would be posted")
+	every := flags.Bool("show-skipped", false, "list every downstream that would get nothing, and do not just count them")
 	asJSON := flags.Bool("json", false, "print one JSON object, on a line")
 	link.addCredentials(cmd)
 	flags.SortFlags = false
@@ -58,7 +59,7 @@ func explainCommand() *cobra.Command {
 		}
 		e, err := dryRun(cmd, &link, *upstream, t)
 		if err == nil {
-			err = output(cmd, *asJSON, e, func(p *text.Page) { terminal.Explanation(p, e, *bodies) })
+			err = output(cmd, *asJSON, e, func(p *text.Page) { terminal.Explanation(p, e, *bodies, *every) })
 		}
 		if err == nil && e.Fails() {
 			return exitFailed
@@ -74,7 +75,7 @@ func dryRun(cmd *cobra.Command, link *linkFlags, upstream string, t *cdni.Trigge
 		if err != nil {
 			return nil, err
 		}
-		return remote.Explain(cmd.Context(), client, upstream, t)
+		return remote.Admin{Client: client}.Explain(cmd.Context(), upstream, t)
 	}
 	if configPath(cmd) == "" {
 		return nil, errors.New("give the config with --config FILE, or a running tcdn's admin listener with --server URL")

@@ -62,7 +62,8 @@ func newRoot() *cobra.Command {
 	}
 	group("Try it:", demoCommand(), labCommand(), conformCommand(), benchCommand())
 	group("Send and follow triggers, at any CI/T server:", append(sendCommands(), statusCommand(), listCommand(), cancelCommand())...)
-	group("Run a transit CDN:", serveCommand(), checkCommand(), explainCommand(), compareCommand(), backupCommand(), restoreCommand(), compactCommand(), storeCommand())
+	group("Run a transit CDN:", serveCommand(), adminCommand(), checkCommand(), schemaCommand(), explainCommand(), compareCommand(),
+		backupCommand(), restoreCommand(), compactCommand(), storeCommand())
 	group("Work with signed URLs and logs:", signCommand(), verifyCommand(), logsCommand())
 	root.AddCommand(versionCommand())
 	return root

@@ -29,9 +29,12 @@ const (
 )
 
 const exitHelp = `Exit status: 0 complete, 1 an error kept the command from its work, 2 failed,
-3 processed (taken, but not confirmed), 4 cancelled, 5 not finished yet.`
+3 processed (taken, but not confirmed; 0 with --accept-processed), 4 cancelled, 5 not finished yet.`
 
-func exitOf(s cdni.State) error {
+func (f *resultFlags) exitOf(s cdni.State) error {
+	if s == cdni.Processed && f.acceptProcessed {
+		return nil
+	}
 	switch s {
 	case cdni.Complete:
 		return nil
@@ -47,14 +50,15 @@ func exitOf(s cdni.State) error {
 
 // resultFlags say how long to wait for a trigger, and how to show it.
 type resultFlags struct {
-	wait, json, quiet bool
-	timeout           time.Duration
+	wait, json, quiet, acceptProcessed bool
+	timeout                            time.Duration
 }
 
 func (f *resultFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.BoolVarP(&f.wait, "wait", "w", false, "wait until it has finished, and show each downstream's progress")
 	flags.DurationVar(&f.timeout, "timeout", 0, "wait, but no longer than this `TIME`, such as 90s; the trigger goes on")
+	flags.BoolVar(&f.acceptProcessed, "accept-processed", false, "exit with 0 for processed too, which is the most that many vendors say")
 	flags.BoolVar(&f.json, "json", false, "print one JSON object, on a line")
 	flags.BoolVarP(&f.quiet, "quiet", "q", false, "print only the trigger's URL")
 	cmd.MarkFlagsMutuallyExclusive("json", "quiet")

@@ -24,6 +24,8 @@ type selectionFlags struct {
 	playlistType                             string
 	all, metadata, caseSensitive, matchQuery bool
 	list                                     urllist.Options
+	priority                                 int
+	urgent                                   bool
 }
 
 var playlistTypes = []string{string(cdni.HLS), string(cdni.DASH), string(cdni.Smooth), string(cdni.JSONList), string(cdni.TextList)}
@@ -47,6 +49,9 @@ func (f *selectionFlags) add(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.ccids, "ccid", nil, "a content collection's `ID`; the same as --tag")
 	flags.BoolVar(&f.metadata, "metadata", false, "act on metadata, not content")
 	flags.StringArrayVar(&f.labels, "label", nil, "a `KEY=VALUE` to find the trigger by")
+	flags.IntVar(&f.priority, "priority", 0, "a `NUMBER` from -100 to 100; a higher one goes before your other triggers that are waiting")
+	flags.BoolVar(&f.urgent, "urgent", false, "the same as --priority 100")
+	cmd.MarkFlagsMutuallyExclusive("priority", "urgent")
 	offer(cmd, "playlist-type", playlistTypes...)
 	cmd.MarkFlagsMutuallyExclusive("column", "lines")
 }
@@ -88,6 +93,12 @@ func (f *selectionFlags) trigger(cmd *cobra.Command, action cdni.Action, args []
 	}
 	add(cdni.Spec{Type: cdni.ObjectList, Objects: objects})
 	add(cdni.Spec{Type: cdni.CCIDs, Values: slices.Concat(f.tags, f.ccids)})
+	if f.urgent {
+		f.priority = 100
+	}
+	if f.priority != 0 {
+		t.Extensions = []cdni.Extension{cdni.Prioritized(f.priority)}
+	}
 	if t.Specs == nil {
 		return nil, errors.New("name what to " + string(action) + ": URLs, --from, --prefix, --host, --all, --tag, --pattern, --regex, --playlist or --ccid")
 	}
@@ -100,6 +111,8 @@ func (f *selectionFlags) check(action cdni.Action) error {
 	switch {
 	case slices.Contains(matches, ""): // An unset shell variable must not pass unseen.
 		return errors.New("a --pattern, --regex or --ccid is empty")
+	case f.priority < -100 || f.priority > 100:
+		return errors.New("--priority must be from -100 to 100")
 	case slices.Contains(everyday, ""):
 		return errors.New("a --prefix, --host or --tag is empty")
 	case action == cdni.Preposition && (len(matches)+len(everyday) > 0 || f.all):

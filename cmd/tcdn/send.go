@@ -59,7 +59,7 @@ func sendCommand(action cdni.Action, short string) *cobra.Command {
 		if err != nil || !result.waits() && state != cdni.Failed && state != cdni.Cancelled {
 			return err
 		}
-		return exitOf(state)
+		return result.exitOf(state)
 	}
 	return cmd
 }

@@ -75,7 +75,7 @@ func statusCommand() *cobra.Command {
 	}
 	return triggerCommand(cmd, nil, func(s *remote.Server, t *remote.Trigger, result *resultFlags) error {
 		state, err := result.show(cmd, s, t)
-		return cmp.Or(err, exitOf(state))
+		return cmp.Or(err, result.exitOf(state))
 	})
 }
 

@@ -22,18 +22,27 @@ type Checker struct {
 	kinds []Kind
 }
 
+// includedLists are the keys of an included file.
+var includedLists = []string{"upstreams", "downstreams", "accounts"}
+
 func (c *Checker) check() {
+	c.Rest.Include("include", c.Include, includedLists...)
+	if c.Broken() && c.Include != nil && (c.Upstreams == nil || c.Downstreams == nil) { // What is missing may be in a file that could not be read.
+		c.Excuse("upstreams")
+		c.Excuse("downstreams")
+	}
+	c.Rest.Finish(nil, func(string) bool { return false })
 	c.checkPID("pid", c.PID)
 	c.checkListeners()
 	c.checkStore()
-	c.OneOf("log.level", c.Log.Level, "debug", "info", "warn", "error")
 	c.Log.Level, c.Log.Format = cmp.Or(c.Log.Level, "info"), cmp.Or(c.Log.Format, "json")
-	c.OneOf("log.format", c.Log.Format, "json", "console")
-	c.OneOf("diamond", string(c.Diamond), string(cascade.Relay), string(cascade.Reject))
 	l := &c.Limits
 	l.Body, l.Items, l.Regexes = cmp.Or(l.Body, 16<<20), cmp.Or(l.Items, 250_000), cmp.Or(l.Regexes, 100)
 	l.Answer, l.Rate, l.Backlog = cmp.Or(l.Answer, 64<<20), cmp.Or(l.Rate, 100_000), cmp.Or(l.Backlog, 5_000_000)
-	l.Memory = cmp.Or(l.Memory, 256<<20)
+	l.Memory, l.Page = cmp.Or(l.Memory, 256<<20), cmp.Or(l.Page, 10_000)
+	if l.Store != 0 && l.Store < 1<<20 {
+		c.Fail("limits.store", "must be at least 1MiB")
+	}
 	c.StaleResourceTime = cmp.Or(c.StaleResourceTime, cascade.DefaultStaleAfter)
 	if c.StaleResourceTime.Seconds() < 1 {
 		c.Fail("stale-resource-time", "must be at least 1s")
@@ -51,6 +60,7 @@ func (c *Checker) check() {
 	c.checkOrder()
 	c.checkTenants()
 	c.checkInbound()
+	c.checkAdmin()
 	for i := range c.Upstreams {
 		c.checkVerifying(i)
 	}
@@ -100,16 +110,6 @@ func (c *Checker) checkListeners() {
 		}
 		c.PublicURL = strings.TrimRight(c.PublicURL, "/")
 	}
-	if c.Admin.Listen == "" || !c.checkAddress("admin.listen", c.Admin.Listen) {
-		return
-	}
-	if c.Admin.Listen == c.Listen && !strings.HasSuffix(c.Listen, ":0") {
-		c.Fail("admin.listen", "is the same as listen; give it a port of its own")
-	}
-	if !loopbackAddress(c.Admin.Listen) && !c.Given("admin.token") {
-		c.Fail("admin.listen", "is not loopback, so it needs admin.token")
-	}
-	c.CheckToken("admin.token", c.Admin.Token)
 }
 
 func (c *Checker) checkAddress(key, address string) bool {

@@ -32,13 +32,19 @@ type Config struct {
 	Limits            Limits                `key:"limits"`
 	Fetch             Fetch                 `key:"fetch"`
 	MaxHops           int                   `key:"max-hops"`
-	Diamond           cascade.DiamondPolicy `key:"diamond"`
+	Diamond           cascade.DiamondPolicy `key:"diamond" oneof:"relay reject"`
 	MaskPIDs          bool                  `key:"mask-pids"`
 	StaleResourceTime time.Duration         `key:"stale-resource-time"`
 	Advertise         bool                  `key:"advertise"`
 	Upstreams         []Upstream            `key:"upstreams,required"`
 	Accounts          []Account             `key:"accounts"`
 	Downstreams       []Downstream          `key:"downstreams,required"`
+	Include           []string              `key:"include"`
+
+	// File is the path that it was read from.
+	File string
+	// Rest is finished once the included files have been read, since they may have what is required.
+	Rest yamlfile.Rest
 }
 
 // ServerTLS secures the CI/T listener.
@@ -51,16 +57,19 @@ type ServerTLS struct {
 	ClientCAs   *x509.CertPool
 }
 
-// Admin is the listener for operators. It is off if Listen is empty.
-type Admin struct {
-	Listen string `key:"listen,required"`
-	Token  Secret `key:"token"`
-}
-
 // Purge is the listener for plain HTTP PURGE requests. It is off if Listen is empty.
 type Purge struct {
-	Listen    string `key:"listen,required"`
-	SecuredBy string `key:"secured-by"`
+	Listen    string      `key:"listen,required"`
+	TLS       ListenerTLS `key:"tls"`
+	SecuredBy string      `key:"secured-by"`
+}
+
+// ListenerTLS secures a listener whose clients show no certificate.
+type ListenerTLS struct {
+	Cert string `key:"cert,required"`
+	Key  string `key:"key,required"`
+
+	Certificate *tls.Certificate
 }
 
 // Store says where triggers are kept.
@@ -73,8 +82,8 @@ type Store struct {
 
 // Log says what is logged, and how.
 type Log struct {
-	Level  string `key:"level"`
-	Format string `key:"format"`
+	Level  string `key:"level" oneof:"debug info warn error"`
+	Format string `key:"format" oneof:"json console"`
 }
 
 // Tracing says where spans go. None are made if URL is empty.
@@ -94,6 +103,9 @@ type Limits struct {
 	Memory  yamlfile.Size `key:"memory"`
 	Rate    int           `key:"rate"`
 	Backlog int           `key:"backlog"`
+	// Store is zero for no quota.
+	Store yamlfile.Size `key:"store"`
+	Page  int           `key:"page"`
 }
 
 // Fetch bounds the reading of one trigger's object lists.
@@ -113,20 +125,22 @@ type Fetch struct {
 type Upstream struct {
 	Name     string   `key:"name,required"`
 	PID      cdni.PID `key:"pid,required"`
-	Token    Secret   `key:"token"`
+	Tokens   Tokens   `key:"token"`
+	JWT      JWT      `key:"jwt"`
 	CertName string   `key:"cert-name"`
 	Hosts    []string `key:"hosts,required"`
 	CCIDs    []string `key:"ccids"`
 	Rate     int      `key:"rate"`
 	Backlog  int      `key:"backlog"`
 	// Dialect names an early draft, whose commands cannot be told from v1's.
-	Dialect cdni.Dialect `key:"dialect"`
+	Dialect cdni.Dialect `key:"dialect" oneof:"draft-02 draft-12"`
 	// PurgeFrom has the addresses whose PURGE requests are its own, with no token.
 	PurgeFrom []string `key:"purge-from"`
 	// PurgeHost is what a PURGE request is about if its Host is no upstream's.
 	PurgeHost string    `key:"purge-host"`
 	Metadata  Metadata  `key:"metadata"`
 	Signing   Verifying `key:"signing"`
+	Notify    Notify    `key:"notify"`
 
 	Owns     rewrite.Scope
 	Networks []netip.Prefix
@@ -140,11 +154,12 @@ type Downstream struct {
 	Account      string              `key:"account"`
 	URL          string              `key:"url"`
 	Token        Secret              `key:"token"`
+	OAuth        OAuth               `key:"oauth"`
 	TLS          ClientTLS           `key:"tls"`
 	SecuredBy    string              `key:"secured-by"`
 	Hosts        []string            `key:"hosts"`
 	Rewrite      []Rule              `key:"rewrite"`
-	RegexOn      cascade.RegexTarget `key:"regex-on"`
+	RegexOn      cascade.RegexTarget `key:"regex-on" oneof:"url path"`
 	Supports     Supports            `key:"supports"`
 	After        []string            `key:"after"`
 	Merge        bool                `key:"merge"`
@@ -157,11 +172,11 @@ type Downstream struct {
 	Verify       Verify              `key:"verify"`
 	RepeatAfter  time.Duration       `key:"repeat-after"`
 
-	FCI          FCI         `key:"fci"`
-	InboundToken Secret      `key:"inbound-token"`
-	Redirection  Redirection `key:"redirection"`
-	Signing      Signing     `key:"signing"`
-	Logging      Logging     `key:"logging"`
+	FCI           FCI         `key:"fci"`
+	InboundTokens Tokens      `key:"inbound-token"`
+	Redirection   Redirection `key:"redirection"`
+	Signing       Signing     `key:"signing"`
+	Logging       Logging     `key:"logging"`
 
 	// Rest has the keys of its kind until they are decoded into Own.
 	Rest yamlfile.Rest

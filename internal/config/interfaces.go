@@ -79,7 +79,7 @@ func (c *Checker) checkFCI(key string, d *Downstream) {
 	case strings.Contains(f.URL, "://"):
 		c.CheckLink(at, f.URL, key, &Downstream{SecuredBy: d.SecuredBy})
 	default:
-		f.File = c.Path(f.URL)
+		f.File = c.Path(at, f.URL)
 		if _, err := os.Stat(f.File); err != nil {
 			c.Fail(at, "is no URL, and as a file: "+err.Error())
 		}
@@ -95,13 +95,13 @@ func (c *Checker) checkInbound() {
 	mirrors, readers := slices.IndexFunc(c.Upstreams, func(u Upstream) bool { return u.Metadata.URL != "" }), false
 	for i, d := range c.Downstreams {
 		key := yamlfile.Element("downstreams", i) + ".inbound-token"
-		if c.CheckToken(key, d.InboundToken); d.InboundToken == "" {
+		if c.checkTokens(key, d.InboundTokens); d.InboundTokens == nil {
 			continue
 		}
-		if j := slices.IndexFunc(c.Downstreams[:i], func(o Downstream) bool { return o.InboundToken == d.InboundToken }); j >= 0 {
+		if j := slices.IndexFunc(c.Downstreams[:i], func(o Downstream) bool { return o.InboundTokens.meet(d.InboundTokens) }); j >= 0 {
 			c.Fail(key, fmt.Sprintf("is also that of %s, so the two cannot be told apart", c.Downstreams[j].Name))
 		}
-		if j := slices.IndexFunc(c.Upstreams, func(u Upstream) bool { return u.Token == d.InboundToken && u.PID != d.PID }); j >= 0 {
+		if j := slices.IndexFunc(c.Upstreams, func(u Upstream) bool { return u.Tokens.meet(d.InboundTokens) && u.PID != d.PID }); j >= 0 {
 			c.Fail(key, fmt.Sprintf("is also the token of the upstream %s, whose triggers the downstream could then send", c.Upstreams[j].Name))
 		}
 		if readers = true; mirrors < 0 {

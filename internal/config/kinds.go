@@ -56,7 +56,7 @@ func (d *Downstream) Place() string {
 
 // Secrets returns the downstream's token, and each Secret among its own keys.
 func (d *Downstream) Secrets() []string {
-	secrets := []string{string(d.Token)}
+	secrets := []string{string(d.Token), string(d.OAuth.ClientSecret)}
 	if d.Own == nil {
 		return secrets
 	}

@@ -43,7 +43,7 @@ func (c *Checker) checkLogs() {
 	case l.Dir == "" && c.Store.Postgres != "":
 		c.Fail(first, "needs logs.dir, a folder that all replicas share")
 	default:
-		l.Dir, l.Keep, l.MaxSize = c.Path(l.Dir), cmp.Or(l.Keep, 7*24*time.Hour), cmp.Or(l.MaxSize, 16<<30)
+		l.Dir, l.Keep, l.MaxSize = c.Path("logs", l.Dir), cmp.Or(l.Keep, 7*24*time.Hour), cmp.Or(l.MaxSize, 16<<30)
 		if !c.Given("logs.dir") {
 			l.Dir = c.Store.Path + ".logs"
 		}

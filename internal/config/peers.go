@@ -8,7 +8,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -17,12 +16,13 @@ const maxConcurrency = 1024
 
 var nameForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 
-func (c *Checker) checkName(key, name string, taken bool) {
-	switch {
+// checkName is for the name of an entry in a list. first is the index of an earlier one with that name, or negative.
+func (c *Checker) checkName(list string, i int, name string, first int) {
+	switch key := yamlfile.Element(list, i) + ".name"; {
 	case !nameForm.MatchString(name):
 		c.Fail(key, fmt.Sprintf("%q must be 1 to 64 letters, digits, dots, hyphens or underscores", name))
-	case taken:
-		c.Fail(key, fmt.Sprintf("%q is used twice", name))
+	case first >= 0:
+		c.Fail(key, fmt.Sprintf("%q is used twice; the first is at %s", name, c.Where(yamlfile.Element(list, first)+".name")))
 	}
 }
 
@@ -41,7 +41,7 @@ func (c *Checker) Scope(key string, entries []string) rewrite.Scope {
 
 func (c *Checker) checkUpstream(i int) {
 	u, key, earlier := &c.Upstreams[i], yamlfile.Element("upstreams", i), c.Upstreams[:i]
-	c.checkName(key+".name", u.Name, slices.ContainsFunc(earlier, func(o Upstream) bool { return o.Name == u.Name }))
+	c.checkName("upstreams", i, u.Name, slices.IndexFunc(earlier, func(o Upstream) bool { return o.Name == u.Name }))
 	if c.checkPID(key+".pid", u.PID); u.PID == c.PID {
 		c.Fail(key+".pid", "is tcdn's own, so each of its triggers would be taken for a loop")
 	}
@@ -49,9 +49,10 @@ func (c *Checker) checkUpstream(i int) {
 	u.Owns = c.Scope(key+".hosts", u.Hosts)
 	c.checkPurgeFrom(i)
 	c.checkMetadata(key+".metadata", &u.Metadata)
-	c.CheckToken(key+".token", u.Token)
-	c.OneOf(key+".dialect", string(u.Dialect), string(cdni.Draft02), string(cdni.Draft12))
-	switch hasToken, verifies := c.Given(key+".token"), c.Given("tls.client-ca"); {
+	c.checkTokens(key+".token", u.Tokens)
+	c.checkJWT(i)
+	c.checkNotify(key+".notify", &u.Notify)
+	switch hasToken, verifies := c.hasBearer(i), c.Given("tls.client-ca"); {
 	case u.CertName != "" && !verifies:
 		c.Fail(key+".cert-name", "needs tls.client-ca, against which certificates are verified")
 	case !hasToken && verifies:
@@ -61,11 +62,11 @@ func (c *Checker) checkUpstream(i int) {
 	}
 	for j, other := range earlier {
 		switch {
-		case u.Token != "" && u.Token == other.Token:
+		case u.Tokens.meet(other.Tokens):
 			c.Fail(key+".token", fmt.Sprintf("is also that of %s, so the two cannot be told apart", other.Name))
 		case u.CertName != "" && strings.EqualFold(u.CertName, other.CertName):
 			c.Fail(key+".cert-name", fmt.Sprintf("is also that of %s, so the two cannot be told apart", other.Name))
-		case u.CertName+other.CertName == "" && !c.Given(key+".token") && !c.Given(yamlfile.Element("upstreams", j)+".token"):
+		case u.CertName+other.CertName == "" && !c.hasBearer(i) && !c.hasBearer(j):
 			c.Fail(key+".token", fmt.Sprintf("is missing, and so is that of %s; only one upstream may have no credential", other.Name))
 		}
 	}
@@ -74,12 +75,13 @@ func (c *Checker) checkUpstream(i int) {
 func (c *Checker) checkDownstream(i int) {
 	d, key := &c.Downstreams[i], yamlfile.Element("downstreams", i)
 	c.checkKind(key, d)
-	c.checkName(key+".name", d.Name, slices.ContainsFunc(c.Downstreams[:i], func(o Downstream) bool { return o.Name == d.Name }))
+	c.checkName("downstreams", i, d.Name, slices.IndexFunc(c.Downstreams[:i], func(o Downstream) bool { return o.Name == d.Name }))
 	c.checkOwnPID(key, d)
 	c.checkVerify(key+".verify", d)
 	c.checkFCI(key, d)
 	c.checkRedirection(key, d)
 	c.CheckToken(key+".token", d.Token)
+	c.checkOAuth(key, d)
 	c.loadClientTLS(key+".tls", &d.TLS)
 	if d.Serves = c.Scope(key+".hosts", d.Hosts); d.Hosts != nil && len(d.Hosts) == 0 {
 		c.Fail(key+".hosts", "is empty; remove it to serve every host")

@@ -12,12 +12,13 @@ import (
 )
 
 func (c *Checker) checkPurgeListener() {
+	c.Purge.TLS.Certificate = c.keyPair("purge.tls", c.Purge.TLS.Cert, c.Purge.TLS.Key)
 	switch p := c.Purge; {
 	case p.Listen == "" || !c.checkAddress("purge.listen", p.Listen):
 	case (p.Listen == c.Listen || p.Listen == c.Admin.Listen) && !strings.HasSuffix(p.Listen, ":0"):
 		c.Fail("purge.listen", "is the same as another listener's; give it a port of its own")
-	case !loopbackAddress(p.Listen) && p.SecuredBy == "":
-		c.Fail("purge.listen", "is not loopback, and has no TLS; say in purge.secured-by how it is secured")
+	case !loopbackAddress(p.Listen) && p.SecuredBy == "" && !c.Given("purge.tls"):
+		c.Fail("purge.listen", "is not loopback, and has no TLS; add purge.tls, or say in purge.secured-by how else it is secured")
 	}
 }
 

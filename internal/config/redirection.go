@@ -75,7 +75,7 @@ type Signing struct {
 	Issuer    string `key:"issuer"`
 	Audience  string `key:"audience"`
 	Attribute string `key:"attribute"`
-	Container string `key:"container"`
+	Container string `key:"container" oneof:"hash regex"`
 	// InRequest has the token go in the redirection request, for a CDN that signs anew.
 	InRequest bool `key:"in-request"`
 
@@ -99,13 +99,13 @@ func (c *Checker) checkRedirection(key string, d *Downstream) {
 	if s.Keys == "" {
 		return
 	}
-	s.Keys, s.Issuer, s.Attribute = c.Path(s.Keys), cmp.Or(s.Issuer, string(c.PID)), c.attribute(at, s.Attribute)
+	s.Keys, s.Issuer, s.Attribute = c.Path(at, s.Keys), cmp.Or(s.Issuer, string(c.PID)), c.attribute(at, s.Attribute)
 	if s.Set = c.keySet(at, "keys", s.Keys); s.Set != nil {
 		if _, err := s.Set.Signing(s.KeyID); err != nil {
 			c.Fail(at, s.Keys+": "+err.Error())
 		}
 	}
-	if c.OneOf(at+".container", s.Container, "hash", "regex"); d.Is.RegexTokens {
+	if d.Is.RegexTokens {
 		s.Container = cmp.Or(s.Container, "regex")
 	}
 	if s.InRequest && r.URL == "" {
@@ -140,20 +140,27 @@ func (c *Checker) keySet(key, member, path string) *signing.Keys {
 	return keys
 }
 
+// keySource checks the file or URL of a JWK set that verifies. It returns nil for a URL.
+func (c *Checker) keySource(key string, where *string) *signing.Keys {
+	if !strings.Contains(*where, "://") {
+		*where = c.Path(key, *where)
+		return c.keySet(key, "keys", *where)
+	}
+	if at := c.checkURL(key, *where); at != nil && at.Scheme == "http" && !LoopbackHost(at.Hostname()) {
+		c.Fail(key, "must be an https URL, since whoever can change the keys can sign")
+	}
+	return nil
+}
+
 func (c *Checker) checkVerifying(i int) {
 	u, key := &c.Upstreams[i], yamlfile.Element("upstreams", i)+".signing"
 	v := &u.Signing
 	if v.Keys == "" {
 		return
 	}
-	if !strings.Contains(v.Keys, "://") {
-		v.Keys = c.Path(v.Keys)
-		v.Set = c.keySet(key, "keys", v.Keys)
-	} else if at := c.checkURL(key, v.Keys); at != nil && at.Scheme == "http" && !LoopbackHost(at.Hostname()) {
-		c.Fail(key, "must be an https URL, since whoever can change the keys can sign")
-	}
+	v.Set = c.keySource(key, &v.Keys)
 	if v.RenewalKeys != "" {
-		v.RenewalKeys = c.Path(v.RenewalKeys)
+		v.RenewalKeys = c.Path(key, v.RenewalKeys)
 		if v.RenewalSet = c.keySet(key, "renewal-keys", v.RenewalKeys); v.RenewalSet != nil {
 			if _, err := v.RenewalSet.Signing(""); err != nil {
 				c.Fail(key+".renewal-keys", err.Error())
@@ -197,7 +204,7 @@ func (c *Checker) checkRedirect() {
 		}
 	}
 	for i, path := range r.GeoIP {
-		if err := r.Atlas.Add(c.Path(path)); err != nil {
+		if err := r.Atlas.Add(c.Path("redirect", path)); err != nil {
 			c.Fail(yamlfile.Element("redirect.geoip", i), fmt.Sprint("is not a MaxMind DB file that can be read: ", err))
 		}
 	}

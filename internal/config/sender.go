@@ -3,7 +3,9 @@ package config
 import (
 	"fmt"
 	"slices"
-	"strings"
+
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
 )
 
 // Sender returns the name of the upstream that is meant. None need be named
@@ -17,9 +19,9 @@ func (c *Config) Sender(name string) (string, error) {
 	case slices.Contains(names, name):
 		return name, nil
 	case name != "":
-		return "", fmt.Errorf("%.64q is not known; the choices are %s", name, strings.Join(names, ", "))
+		return "", fmt.Errorf("%.64q is not known; %s", name, yamlfile.Suggest(name, names))
 	case len(names) > 1:
-		return "", fmt.Errorf("say which one sends the trigger: %s", strings.Join(names, ", "))
+		return "", fmt.Errorf("say which one sends the trigger: %s", text.Few(names))
 	}
 	return names[0], nil
 }

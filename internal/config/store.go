@@ -11,7 +11,7 @@ import (
 func (c *Checker) checkStore() {
 	s := &c.Store
 	if !c.Given("store.postgres") {
-		s.Path = c.Path(cmp.Or(s.Path, defaultStore))
+		s.Path = c.Path("store", cmp.Or(s.Path, defaultStore))
 		if info, err := os.Stat(s.Path); err == nil && info.IsDir() {
 			c.Fail("store.path", "is a folder; name a file in it")
 		}

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 )
@@ -27,7 +26,6 @@ func (c *Checker) checkSupports(key string, d *Downstream, can cdni.Capabilities
 	can.Unmixed = can.Unmixed || c.Given(at+"mixed") && !s.Mixed
 	d.Can = can
 
-	c.OneOf(key+".regex-on", string(d.RegexOn), string(cascade.OnURL), string(cascade.OnPath))
 	if c.Given(key+".regex-on") && !c.Given(key+".fci") && !slices.Contains(can.ContentSpecs, cdni.Regex) {
 		c.Warn(key+".regex-on", "has no effect: this downstream takes no regexes, so it is sent patterns where they match the same")
 	}

@@ -32,7 +32,7 @@ func (c *Checker) readPEM(key, path string) []byte {
 		c.Fail(key, "must be the path of a PEM file, not its contents")
 		return nil
 	}
-	data, err := os.ReadFile(c.Path(path))
+	data, err := os.ReadFile(c.Path(key, path))
 	if err != nil {
 		c.Fail(key, err.Error())
 		return nil

@@ -40,7 +40,7 @@ func (c *Checker) checkAccounts() {
 			c.Fail(key+".name", "is missing")
 			continue
 		}
-		c.checkName(key+".name", a.Name, slices.ContainsFunc(c.Accounts[:i], func(o Account) bool { return o.Name == a.Name }))
+		c.checkName("accounts", i, a.Name, slices.IndexFunc(c.Accounts[:i], func(o Account) bool { return o.Name == a.Name }))
 		for _, name := range []string{"pid", "account"} {
 			if a.Rest.Has(name) {
 				c.Fail(key, "cannot have "+name+", which is each downstream's own")

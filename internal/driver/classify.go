@@ -27,6 +27,9 @@ func Classify(err error) cascade.Report {
 		r.Verdict, r.Cause = cascade.Deferred, "its answer could not be read"
 		return r
 	}
+	if e, ok := errors.AsType[exchange.NoCredential](err); ok {
+		return Misconfigured(err, e.Error())
+	}
 	e, ok := errors.AsType[*cdni.HTTPError](err)
 	if !ok {
 		r.Verdict, r.Cause = cascade.Down, exchange.Cause(err).Error()

@@ -54,7 +54,10 @@ type Kept struct{ byName sync.Map }
 
 // Keep returns what has a name, and creates it the first time. A name is for one type.
 func Keep[T any](k *Kept, name string, create func() *T) *T {
-	kept, _ := k.byName.LoadOrStore(name, create())
+	kept, found := k.byName.Load(name)
+	if !found {
+		kept, _ = k.byName.LoadOrStore(name, create())
+	}
 	return kept.(*T)
 }
 

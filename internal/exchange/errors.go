@@ -35,6 +35,11 @@ type Fault string
 
 func (f Fault) Error() string { return string(f) }
 
+// NoCredential says why a request was not made: tcdn could get no token for it. Its text has no address or secret in it.
+type NoCredential string
+
+func (n NoCredential) Error() string { return string(n) }
+
 // Refusal returns an answer as an error, with the server's own words.
 func (l *Link) Refusal(a *Answer, detail string) *HTTPError {
 	for _, secret := range l.Secrets {
@@ -64,6 +69,9 @@ func Cause(err error) error {
 	}
 	if e, ok := errors.AsType[*HTTPError](err); ok {
 		return e
+	}
+	if n, ok := errors.AsType[NoCredential](err); ok {
+		return n
 	}
 	return Fault(transportCause(err))
 }

@@ -36,7 +36,7 @@ func (l *links) peerLink(d config.Downstream, more ...string) *exchange.Link {
 		}
 	}
 	if !d.Is.CIT { // That token is a vendor's or a cache's, and for no other server.
-		link.Token = ""
+		link.Token, d.OAuth = "", config.OAuth{}
 	}
 	d.Own, d.Is = nil, config.Traits{} // It is no link to a cache's nodes.
 	link.Home = l.transport(d, d.TLS.Certificate)
@@ -186,6 +186,7 @@ func (n *Node) replan(l *links) error {
 // interfaces completes the links of a config.
 func (n *Node) interfaces(l *links) (all server.Interfaces) {
 	l.redirects, l.jobs = l.router(redirection.Parts{Spend: n.store.Spend, Count: n.telemetry.Redirected}, n.up), n.logWork(l)
+	all.Issuers = l.issuers()
 	if all.Metadata, all.Router, all.Spool = l.metadata, l.redirects, l.spool; l.config.Advertise {
 		all.Offer = func(upstream string) (*capabilities.Offer, error) { return n.offer(l, upstream) }
 	}
@@ -208,7 +209,7 @@ func (n *Node) offer(l *links, upstream string) (*capabilities.Offer, error) {
 		offer.Add(a, func(ability capabilities.Ability) bool {
 			switch ability.Type {
 			case capabilities.Metadata:
-				return u.Metadata.URL != "" && d.InboundToken != ""
+				return u.Metadata.URL != "" && d.InboundTokens != nil
 			case capabilities.Logging:
 				return d.Logging.URL != ""
 			case capabilities.RedirectionMode:

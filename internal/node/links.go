@@ -13,7 +13,9 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/driver/identity"
 	"github.com/tcdn/tcdn/internal/driver/verify"
+	"github.com/tcdn/tcdn/internal/driver/webhook"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/objectlist"
 	"github.com/tcdn/tcdn/internal/operator/telemetry"
@@ -84,6 +86,12 @@ func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links
 	}
 	l.planned.Observer = t
 	t.Expect(c)
+	for i, u := range c.Upstreams {
+		if to := u.Notify; to.URL != "" {
+			link := &exchange.Link{Home: l.direct(config.Downstream{TLS: to.TLS, Timeout: to.Timeout}, to.TLS.Certificate), Direct: true, Timeout: to.Timeout}
+			l.planned.Upstreams[i].Notifier = &webhook.Callback{To: to, Link: link, Count: t.CallingBack(u.Name)}
+		}
+	}
 	for i, d := range l.planned.Downstreams {
 		l.planned.Downstreams[i].Driver = t.Driver(d.Name, d.Driver)
 		if v, ok := d.Verifier.(*verify.Verifier); ok {
@@ -111,7 +119,7 @@ func (l *links) planning(c *config.Config) cascade.Config {
 			verifier = &verify.Verifier{Edges: l.sights[d.Name], Sample: d.Verify.Sample, Discreet: c.MaskPIDs}
 		}
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
-			Driver: driver, Fitter: fitter, Verifier: verifier, Repeat: d.RepeatAfter, Mirrored: d.InboundToken != "",
+			Driver: driver, Fitter: fitter, Verifier: verifier, Repeat: d.RepeatAfter, Mirrored: d.InboundTokens != nil,
 			Name: d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
 			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,
@@ -147,6 +155,9 @@ func (l *links) expander(f config.Fetch) cascade.Expander {
 func (l *links) transport(d config.Downstream, cert *tls.Certificate) http.RoundTripper {
 	inline := exchange.NewInline(l.direct(d, cert))
 	l.transports = append(l.transports, inline)
+	if d.OAuth.TokenURL != "" {
+		return identity.WithOAuth(l.tapped(d.Name, inline), d, driver.Parts{Shared: &l.shared, Identities: l.direct(d, cert)})
+	}
 	return l.tapped(d.Name, inline)
 }
 

@@ -20,6 +20,8 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/operator/audit"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/telemetry"
 	"github.com/tcdn/tcdn/internal/server"
 	"github.com/tcdn/tcdn/store"
@@ -44,8 +46,11 @@ type Node struct {
 	server    *server.Server
 	telemetry *telemetry.Telemetry
 	// spans carries them to their collector.
-	spans         *http.Transport
-	tls, agentTLS atomic.Pointer[tls.Config]
+	spans                             *http.Transport
+	tls, adminTLS, purgeTLS, agentTLS atomic.Pointer[tls.Config]
+	// rereading is held from when the file is read until it is in force, so that an older reading never wins.
+	rereading  sync.Mutex
+	lastReload atomic.Pointer[inspect.Reload]
 	// reloading guards links.
 	reloading sync.Mutex
 	links     *links
@@ -64,6 +69,10 @@ type Host struct {
 	// Tap may put itself between the node and a downstream.
 	Tap   func(downstream string, link http.RoundTripper) http.RoundTripper
 	Store store.Options
+	// Paused has every downstream paused before anything is sent.
+	Paused bool
+	// Reloaded is told of each config that a reload has put in force.
+	Reloaded func(*config.Config)
 }
 
 // OpenStore opens a file, or a database.
@@ -116,7 +125,15 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if n.cascade, err = cascade.New(n.links.chosen(), n.store, log); err != nil {
 		return nil, err
 	}
-	n.server = server.New(c, server.Parts{Cascade: n.cascade, Store: n.store, Telemetry: n.telemetry, Explain: h.Explain}, log)
+	if h.Paused {
+		if err := n.cascade.PauseAll(); err != nil {
+			return nil, fmt.Errorf("cannot pause the downstreams: %w", err)
+		}
+		n.audit().Add(audit.Entry{Who: "(serve --paused)", Action: "pause", Detail: "every downstream"})
+	}
+	n.server = server.New(c, server.Parts{
+		Cascade: n.cascade, Store: n.store, Telemetry: n.telemetry, Explain: h.Explain, ReloadFile: n.ReloadFile, LastReload: n.lastReload.Load,
+	}, log)
 	n.server.Reload(c, n.interfaces(n.links))
 	n.setTLS(c)
 	return n, nil
@@ -145,29 +162,26 @@ func (n *Node) listenElsewhere(h Host) (addresses []netip.AddrPort, err error) {
 	return addresses, nil
 }
 
-// URL returns the origin of the CI/T listener.
-func (n *Node) URL() string {
-	if n.config.TLS.Certificate != nil {
-		return "https://" + n.listener.Addr().String()
+func originOf(l net.Listener, certificate *tls.Certificate) string {
+	switch {
+	case l == nil:
+		return ""
+	case certificate != nil:
+		return "https://" + l.Addr().String()
 	}
-	return "http://" + n.listener.Addr().String()
+	return "http://" + l.Addr().String()
 }
+
+// URL returns the origin of the CI/T listener.
+func (n *Node) URL() string { return originOf(n.listener, n.config.TLS.Certificate) }
 
 // AdminURL returns the origin of the admin listener, or "".
-func (n *Node) AdminURL() string {
-	if n.admin == nil {
-		return ""
-	}
-	return "http://" + n.admin.Addr().String()
-}
+func (n *Node) AdminURL() string { return originOf(n.admin, n.config.Admin.TLS.Certificate) }
 
 // PurgeURL returns the origin of the listener for PURGE, or "".
-func (n *Node) PurgeURL() string {
-	if n.purge == nil {
-		return ""
-	}
-	return "http://" + n.purge.Addr().String()
-}
+func (n *Node) PurgeURL() string { return originOf(n.purge, n.config.Purge.TLS.Certificate) }
+
+func (n *Node) audit() audit.Trail { return audit.Trail{Store: n.store, Log: n.log} }
 
 // Run serves until ctx is done, and then stops cleanly: it answers the requests
 // that it has, and records those that it has made.
@@ -178,16 +192,13 @@ func (n *Node) Run(ctx context.Context) error {
 	delivery.Go(func() { n.work(delivering) })
 
 	group, ctx := errgroup.WithContext(ctx)
-	listener := n.listener
-	if n.config.TLS.Certificate != nil {
-		listener = secured(listener, &n.tls)
-	}
-	n.serve(ctx, group, listener, n.server)
+	n.serve(ctx, group, secured(n.listener, &n.tls), n.server)
 	if n.admin != nil {
-		n.serve(ctx, group, n.admin, n.server.Admin())
+		n.serve(ctx, group, secured(n.admin, &n.adminTLS), n.server.Admin())
+		delivery.Go(func() { n.server.Work(ctx) })
 	}
 	if n.purge != nil {
-		n.serve(ctx, group, n.purge, n.server.Purge(n.URL()))
+		n.serve(ctx, group, secured(n.purge, &n.purgeTLS), n.server.Purge(n.URL()))
 	}
 	if n.agents != nil {
 		n.serve(ctx, group, n.agents, n.server.UserAgents())
@@ -235,12 +246,21 @@ func (n *Node) serve(ctx context.Context, group *errgroup.Group, l net.Listener,
 	})
 }
 
+// secured leaves a listener as it is if it has no TLS. No reload changes which have.
 func secured(l net.Listener, current *atomic.Pointer[tls.Config]) net.Listener {
+	if current.Load() == nil {
+		return l
+	}
 	return tls.NewListener(l, &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return current.Load(), nil }})
 }
 
 func (n *Node) setTLS(c *config.Config) {
 	n.tls.Store(serverTLS(c.TLS))
+	n.adminTLS.Store(serverTLS(config.ServerTLS{Certificate: c.Admin.TLS.Certificate}))
+	if purge := serverTLS(config.ServerTLS{Certificate: c.Purge.TLS.Certificate}); purge != nil {
+		purge.NextProtos = []string{"http/1.1"} // HTTP/2 would refuse some of the targets that senders write.
+		n.purgeTLS.Store(purge)
+	}
 	n.agentTLS.Store(serverTLS(config.ServerTLS{Certificate: c.Redirect.TLS.Certificate}))
 }
 

@@ -31,6 +31,7 @@ func (h Host) Probe(ctx context.Context, c *config.Config) []Finding {
 			pullers[d.Name] = l.puller(d)
 		}
 	}
+	issuers := l.issuers()
 	findings := make([][]Finding, len(c.Upstreams)+len(c.Downstreams))
 	var wg sync.WaitGroup
 	for i, u := range c.Upstreams {
@@ -38,6 +39,10 @@ func (h Host) Probe(ctx context.Context, c *config.Config) []Finding {
 			if u.Metadata.URL != "" {
 				detail, err := l.metadata.Probe(ctx, u.Name)
 				findings[i] = []Finding{{u.Name, "metadata", driver.Finding{Detail: detail, Err: err}}}
+			}
+			if keys := issuers[u.Name]; keys != nil {
+				_, err := keys.Keys(ctx)
+				findings[i] = append(findings[i], Finding{u.Name, "jwt", driver.Finding{Detail: "its keys can be read", Err: err}})
 			}
 			if l.redirects != nil && u.Signing.Keys != "" {
 				_, err := l.redirects.Verifiers[u.Name].Keys.Keys(ctx)

@@ -3,9 +3,47 @@ package node
 import (
 	"context"
 	"fmt"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/kinds"
+	"github.com/tcdn/tcdn/internal/operator/audit"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
+
+// ReloadFile is Reload for the file that the first config came from. by says who has asked.
+func (n *Node) ReloadFile(by audit.Entry) *inspect.Reload {
+	n.rereading.Lock()
+	defer n.rereading.Unlock()
+	var faults, warnings []string
+	c, problems := kinds.Load(n.config.File)
+	for _, p := range problems {
+		if p.Warning {
+			warnings = append(warnings, p.String())
+		} else {
+			faults = append(faults, p.String())
+		}
+	}
+	if c != nil {
+		if err := n.Reload(c); err != nil {
+			faults = append(faults, err.Error())
+		}
+	}
+	r := &inspect.Reload{At: time.Now(), Refused: faults != nil, Problems: slices.Concat(faults, warnings)}
+	n.lastReload.Store(r)
+	n.telemetry.Reloaded(r.Refused)
+	if by.Action = "reload"; r.Refused {
+		by.Detail = "refused: " + faults[0]
+		n.log.Error("reload refused; the old config stays in force", zap.Strings("problems", r.Problems))
+	} else {
+		n.log.Info("reloaded", zap.Strings("warnings", warnings))
+	}
+	n.audit().Add(by)
+	return r
+}
 
 // Reload puts another config in force, or returns an error and keeps the old
 // one. No connection is closed, and no request dropped.
@@ -20,6 +58,8 @@ func (n *Node) Reload(c *config.Config) error {
 		{"redirect.listen", c.Redirect.Listen != n.config.Redirect.Listen}, {"redirect.tls.listen", c.Redirect.TLS.Listen != n.config.Redirect.TLS.Listen},
 		{"store", c.Store != n.config.Store}, {"tracing", c.Tracing != n.config.Tracing}, {"log.format", c.Log.Format != n.config.Log.Format},
 		{"whether there is tls", (c.TLS.Certificate == nil) != (n.config.TLS.Certificate == nil)},
+		{"whether there is admin.tls", (c.Admin.TLS.Certificate == nil) != (n.config.Admin.TLS.Certificate == nil)},
+		{"whether there is purge.tls", (c.Purge.TLS.Certificate == nil) != (n.config.Purge.TLS.Certificate == nil)},
 	} {
 		if fixed.changed {
 			return fmt.Errorf("%s has changed, which takes a restart", fixed.key)
@@ -39,7 +79,9 @@ func (n *Node) Reload(c *config.Config) error {
 	n.server.Reload(c, n.interfaces(next))
 	n.setTLS(c)
 	n.links.close()
-	n.links = next
+	if n.links = next; next.host.Reloaded != nil {
+		next.host.Reloaded(c)
+	}
 	select {
 	case n.reloaded <- struct{}{}:
 	default:

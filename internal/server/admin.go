@@ -1,18 +1,20 @@
 package server
 
 import (
-	"crypto/sha256"
 	"io"
 	"net"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/labstack/echo/v4"
 	"github.com/labstack/echo/v4/middleware"
 	"go.uber.org/zap"
 
+	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/operator/console"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
 // Admin returns the handler of the admin listener.
@@ -32,27 +34,49 @@ func (s *Server) Admin() *echo.Echo {
 		}
 		return c.String(http.StatusOK, "ready\n")
 	})
-	e.GET("/backup", s.backup, s.operatorsOnly)
-	e.Match(read, "/metrics", echo.WrapHandler(s.Telemetry.Handler(s.reader)), s.operatorsOnly)
-	(&console.Console{Reader: s.reader, AddTotals: s.Telemetry.AddTotals, Explain: s.Explain}).Mount(e, s.operatorsOnly)
+	identify := console.Identify(s.operator)
+	e.GET("/backup", s.backup, identify.Needs(config.AsAdmin))
+	e.Match(read, "/metrics", echo.WrapHandler(s.Telemetry.Handler(s.reader)), identify.Needs(config.AsViewer))
+	s.console.Mount(e, identify)
 	e.RouteNotFound("/*", func(echo.Context) error {
 		return refuse(http.StatusNotFound, "nothing is here; this is tcdn's admin listener, with the console at /, /api/openapi.yaml, /metrics, /healthz, /readyz and /backup")
-	}, s.operatorsOnly)
+	}, identify.Needs(config.AsTenant))
 	return e
 }
 
-func (s *Server) operatorsOnly(next echo.HandlerFunc) echo.HandlerFunc {
-	return func(c echo.Context) error {
-		token := s.settings.Load().Admin.Token
-		if hash, _ := bearer(c.Request()); token != "" && hash != sha256.Sum256([]byte(token)) {
-			return refuse(http.StatusUnauthorized, "send admin.token as a bearer token")
-		}
-		// A web page can reach loopback under a name of its own, but not under these.
-		if host := (&url.URL{Host: c.Request().Host}).Hostname(); token == "" && host != "localhost" && net.ParseIP(host) == nil {
-			return refuse(http.StatusForbidden, "without admin.token, ask for localhost or an IP address")
-		}
-		return next(c)
+// onLoopback is whoever reaches an admin listener that has no tokens.
+var onLoopback = inspect.Caller{Name: "(no token)", Role: config.AsAdmin}
+
+// operator returns who is calling the admin listener.
+func (s *Server) operator(r *http.Request) (inspect.Caller, error) {
+	set := s.settings.Load()
+	hash, _ := bearer(r)
+	if o := set.byAdminToken[hash]; o != nil {
+		return inspect.Caller{Name: o.Name, Role: o.Role}, nil
 	}
+	open := len(set.Admin.Operators) == 0
+	// A listener with no tokens is open to all. There, an upstream's token narrows the view, and takes no right away.
+	isView := r.Method == http.MethodGet && (r.URL.Path == "/api/overview" || strings.HasPrefix(r.URL.Path, "/api/triggers"))
+	if u, err := set.bearerOf(r); err == nil && (!open || isView) {
+		return inspect.Caller{Name: u.Name, Role: config.AsTenant}, nil
+	}
+	if !open {
+		return inspect.Caller{}, refuse(http.StatusUnauthorized, "send admin.token, one of admin.tokens, or an upstream's own, as a bearer token")
+	}
+	// A web page can reach loopback under a name of its own, but not under these.
+	if host := (&url.URL{Host: r.Host}).Hostname(); host != "localhost" && net.ParseIP(host) == nil {
+		return inspect.Caller{}, refuse(http.StatusForbidden, "without admin.token, ask for localhost or an IP address")
+	}
+	return onLoopback, nil
+}
+
+// tenant returns who is calling the view on the CI/T listener.
+func (s *Server) tenant(r *http.Request) (inspect.Caller, error) {
+	u, err := s.settings.Load().authenticate(r)
+	if err != nil {
+		return inspect.Caller{}, err
+	}
+	return inspect.Caller{Name: u.Name, Role: config.AsTenant}, nil
 }
 
 // stalled is how long a backup may make no progress. While it lasts, the store
@@ -64,6 +88,7 @@ func (s *Server) backup(c echo.Context) error {
 	if s.Store.Shared() {
 		return refuse(http.StatusNotFound, "the store is in PostgreSQL; back it up with pg_dump")
 	}
+	s.console.Audit.Add(console.Entry(c, "backup", "", ""))
 	c.Response().Header().Set(echo.HeaderContentType, echo.MIMEOctetStream)
 	err := s.Store.Backup(progress{c.Response(), http.NewResponseController(c.Response())})
 	if err != nil && c.Response().Committed {

@@ -3,6 +3,7 @@ package server
 import (
 	"crypto/sha256"
 	"crypto/x509"
+	"errors"
 	"net/http"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/transit/signing"
 )
 
 // settings is a Config with its credentials indexed. It never changes.
@@ -19,7 +21,10 @@ type settings struct {
 	// byInboundToken has the names of downstreams.
 	byInboundToken map[[sha256.Size]byte]string
 	// byToken is keyed by a hash, so that the time of a look-up says nothing of a token.
-	byToken    map[[sha256.Size]byte]*config.Upstream
+	byToken      map[[sha256.Size]byte]*config.Upstream
+	byAdminToken map[[sha256.Size]byte]*config.Operator
+	// byIssuer has the upstreams that take JWTs.
+	byIssuer   map[string][]*config.Upstream
 	byCertName map[string]*config.Upstream
 	byNetwork  networks
 	anonymous  *config.Upstream
@@ -29,52 +34,92 @@ type settings struct {
 
 func newSettings(c *config.Config, others Interfaces) *settings {
 	s := &settings{Config: c, Interfaces: others, byToken: map[[sha256.Size]byte]*config.Upstream{}, byCertName: map[string]*config.Upstream{}}
-	s.rates = map[*config.Upstream]*rate.Limiter{}
+	s.rates, s.byIssuer = map[*config.Upstream]*rate.Limiter{}, map[string][]*config.Upstream{}
 	for i := range c.Upstreams {
 		u := &c.Upstreams[i]
 		s.rates[u] = rate.NewLimiter(rate.Limit(u.Rate), u.Rate)
 		s.byNetwork.add(u)
-		if u.Token != "" {
-			s.byToken[sha256.Sum256([]byte(u.Token))] = u
+		index(s.byToken, u.Tokens, u)
+		for _, issuer := range u.JWT.Issuers {
+			s.byIssuer[issuer] = append(s.byIssuer[issuer], u)
 		}
 		if u.CertName != "" {
 			s.byCertName[strings.ToLower(u.CertName)] = u
 		}
-		if u.Token == "" && u.CertName == "" {
+		if u.Tokens == nil && u.JWT.Keys == "" && u.CertName == "" {
 			s.anonymous = u
 		}
 	}
-	s.byInboundToken = map[[sha256.Size]byte]string{}
+	s.byInboundToken, s.byAdminToken = map[[sha256.Size]byte]string{}, map[[sha256.Size]byte]*config.Operator{}
 	for _, d := range c.Downstreams {
-		if d.InboundToken != "" {
-			s.byInboundToken[sha256.Sum256([]byte(d.InboundToken))] = d.Name
-		}
+		index(s.byInboundToken, d.InboundTokens, d.Name)
+	}
+	for i, o := range c.Admin.Operators {
+		index(s.byAdminToken, o.Tokens, &c.Admin.Operators[i])
 	}
 	return s
+}
+
+func index[T any](byHash map[[sha256.Size]byte]T, tokens config.Tokens, holder T) {
+	for _, token := range tokens {
+		byHash[sha256.Sum256([]byte(token))] = holder
+	}
+}
+
+func tokenOf(r *http.Request) string {
+	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(token)
+	}
+	return ""
 }
 
 // bearer returns the hash of a request's token, and whether it has an
 // Authorization header at all.
 func bearer(r *http.Request) (hash [sha256.Size]byte, given bool) {
-	header := r.Header.Get("Authorization")
-	if scheme, token, _ := strings.Cut(header, " "); strings.EqualFold(scheme, "Bearer") {
-		hash = sha256.Sum256([]byte(strings.TrimSpace(token)))
+	if token := tokenOf(r); token != "" {
+		hash = sha256.Sum256([]byte(token))
 	}
-	return hash, header != ""
+	return hash, r.Header.Get("Authorization") != ""
+}
+
+var errUnknownToken = refuse(http.StatusUnauthorized, "the bearer token is not that of any upstream CDN")
+
+// bearerOf returns the upstream whose token or JWT a request has.
+func (s *settings) bearerOf(r *http.Request) (*config.Upstream, error) {
+	if hash, _ := bearer(r); s.byToken[hash] != nil {
+		return s.byToken[hash], nil
+	}
+	var jwt *signing.Bearer
+	if len(s.byIssuer) > 0 {
+		jwt = signing.ParseBearer(tokenOf(r))
+	}
+	if jwt == nil {
+		return nil, errUnknownToken
+	}
+	for _, u := range s.byIssuer[jwt.Issuer] {
+		if u.JWT.Subjects != nil && !slices.Contains(u.JWT.Subjects, jwt.Subject) || s.Issuers[u.Name] == nil {
+			continue
+		}
+		switch err := jwt.Check(r.Context(), s.Issuers[u.Name], u.JWT.Audiences); {
+		case errors.Is(err, signing.ErrNoKeys):
+			return nil, refuse(http.StatusServiceUnavailable, err.Error())
+		case err != nil:
+			return nil, refuse(http.StatusUnauthorized, err.Error())
+		}
+		return u, nil
+	}
+	return nil, refuse(http.StatusUnauthorized, "the JWT's iss and sub are not those of any upstream CDN")
 }
 
 // authenticate returns the one upstream that a request's credentials name.
 func (s *settings) authenticate(r *http.Request) (*config.Upstream, error) {
 	holders := s.certificateHolders(r)
-	if hash, given := bearer(r); given {
-		u := s.byToken[hash]
-		switch {
-		case u == nil:
-			return nil, refuse(http.StatusUnauthorized, "the bearer token is not that of any upstream CDN")
-		case len(holders) > 0 && !slices.Contains(holders, u):
+	if r.Header.Get("Authorization") != "" {
+		u, err := s.bearerOf(r)
+		if err == nil && len(holders) > 0 && !slices.Contains(holders, u) {
 			return nil, refuse(http.StatusUnauthorized, "the bearer token and the client certificate belong to different upstream CDNs")
 		}
-		return u, nil
+		return u, err
 	}
 	switch {
 	case len(holders) == 1:

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -31,12 +32,8 @@ var v1Collections = map[cdni.State][]cdni.State{
 }
 
 // index serves a GET of a root.
-func (c *call) index() error {
-	views, err := c.views()
-	if err != nil {
-		return err
-	}
-	list := &cdni.Collection{CDN: c.settings.PID, Views: views}
+func (c *call) index() (err error) {
+	list := &cdni.Collection{CDN: c.settings.PID}
 	var entries []store.Entry
 	if c.root.dialect != cdni.V2 { // Its index has links only.
 		if entries, err = c.entries(cdni.Filter{}); err != nil {
@@ -44,13 +41,16 @@ func (c *call) index() error {
 		}
 		list.Triggers = c.urls(entries)
 	}
+	if list.Views, err = c.views(); err != nil {
+		return err
+	}
 	return c.writeCollection(c.dialect().MediaTypes().Index, list, entries)
 }
 
-func (c *call) views() ([]cdni.View, error) {
+func (c *call) views() (views []cdni.View, _ error) {
 	base := c.url(c.root)
 	if c.root.dialect.Edition() == 1 {
-		views := []cdni.View{{URL: base}}
+		views = []cdni.View{{URL: base}}
 		for _, state := range cdni.States() {
 			if v1Collections[state] != nil {
 				views = append(views, cdni.View{Filter: cdni.Filter{State: state}, URL: base + "/" + string(state)})
@@ -58,15 +58,31 @@ func (c *call) views() ([]cdni.View, error) {
 		}
 		return views, nil
 	}
-	views := []cdni.View{{URL: base + "/all"}}
-	for _, state := range cdni.States() {
-		views = append(views, cdni.View{Filter: cdni.Filter{State: state}, URL: base + "/state/" + string(state)})
+	after := c.QueryParam("after-label")
+	if after == "" {
+		views = []cdni.View{{URL: base + "/all"}}
+		for _, state := range cdni.States() {
+			views = append(views, cdni.View{Filter: cdni.Filter{State: state}, URL: base + "/state/" + string(state)})
+		}
 	}
 	labels, err := c.server.Cascade.Labels(c.name())
+	labels = slices.DeleteFunc(labels, func(label string) bool { return label <= after })
+	if most := c.settings.Limits.Page; len(labels) > most {
+		if labels = labels[:most]; c.root.dialect == cdni.V2 { // Another's pages are of triggers.
+			c.linkNext("after-label", labels[most-1])
+		}
+	}
 	for _, label := range labels {
 		views = append(views, cdni.View{Filter: cdni.Filter{Label: label}, URL: base + "/labels/" + label})
 	}
 	return views, err
+}
+
+// linkNext names the next page (RFC 8288). The standards have no pages, so their bodies have no member for it.
+func (c *call) linkNext(parameter, value string) {
+	query := c.Request().URL.Query()
+	query.Set(parameter, value)
+	c.header().Set("Link", "<"+c.url(c.root)+strings.TrimPrefix(c.Request().URL.EscapedPath(), c.root.path)+"?"+query.Encode()+`>; rel="next"`)
 }
 
 func (c *call) listState() error {
@@ -97,21 +113,33 @@ func (c *call) list(f cdni.Filter) error {
 	return c.writeCollection(c.dialect().MediaTypes().Collection, &cdni.Collection{Filter: f, Triggers: c.urls(entries)}, entries)
 }
 
-// entries leaves v2 triggers out of v1 collections, whose clients could not
-// read them. A v2 collection may list both.
+// entries returns a page of a collection, in which the oldest is first. The first page has the newest triggers. It
+// leaves v2 triggers out of v1 collections, whose clients could not read them. A v2 collection may list both.
 func (c *call) entries(f cdni.Filter) ([]store.Entry, error) {
-	if f.Label != "" {
-		return c.server.Cascade.Labelled(c.name(), f.Label)
+	below, err := uuid.Parse(cmp.Or(c.QueryParam("below"), uuid.Max.String()))
+	if err != nil {
+		return nil, refuse(http.StatusBadRequest, "below is not a trigger's ID; follow the Link of the page before")
 	}
-	v1 := c.root.dialect.Edition() == 1
-	states := cdni.States()
+	limit, err := strconv.Atoi(cmp.Or(c.QueryParam("limit"), strconv.Itoa(c.settings.Limits.Page)))
+	if limit = min(limit, c.settings.Limits.Page); err != nil || limit < 1 {
+		return nil, refuse(http.StatusBadRequest, "limit must be a number above zero")
+	}
+	edition, states := 0, cdni.States()
 	if f.State != "" {
-		if states = []cdni.State{f.State}; v1 {
+		states = []cdni.State{f.State}
+	}
+	if c.root.dialect.Edition() == 1 {
+		if edition = 1; f.State != "" {
 			states = v1Collections[f.State]
 		}
 	}
-	entries, err := c.server.Cascade.List(c.name(), states...)
-	return slices.DeleteFunc(entries, func(e store.Entry) bool { return v1 && e.Edition != 1 }), err
+	entries, err := c.server.Cascade.Page(c.name(), f.Label, states, edition, below, limit+1)
+	if len(entries) > limit {
+		entries = entries[:limit]
+		c.linkNext("below", entries[limit-1].ID.String())
+	}
+	slices.Reverse(entries)
+	return entries, err
 }
 
 func (c *call) urls(entries []store.Entry) iter.Seq[string] {
@@ -163,7 +191,7 @@ func (c *call) writeCollection(mediaType string, list *cdni.Collection, entries 
 	list.StaleAfter = c.settings.StaleResourceTime
 	list.URL = c.url(c.root) + strings.TrimPrefix(c.Request().URL.Path, c.root.path)
 	hash := sha256.New()
-	_, _ = fmt.Fprintln(hash, mediaType, list.CDN, list.StaleAfter, list.Views) // A hash never fails.
+	_, _ = fmt.Fprintln(hash, mediaType, list.CDN, list.StaleAfter, list.Views, c.header()["Link"]) // A hash never fails.
 	for i := range entries {
 		hash.Write(entries[i].ID[:])
 	}

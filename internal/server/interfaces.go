@@ -16,6 +16,7 @@ import (
 	"github.com/tcdn/tcdn/internal/transit/metadata"
 	"github.com/tcdn/tcdn/internal/transit/peer"
 	"github.com/tcdn/tcdn/internal/transit/redirection"
+	"github.com/tcdn/tcdn/internal/transit/signing"
 )
 
 // Interfaces are those other than triggers, for one config. Each is nil while it is off.
@@ -25,6 +26,8 @@ type Interfaces struct {
 	Metadata *metadata.Service
 	Router   *redirection.Router
 	Spool    *logging.Spool
+	// Issuers has the keys of each upstream that takes JWTs.
+	Issuers map[string]*signing.Ring
 }
 
 func off(what, key string) error {

@@ -36,3 +36,17 @@ func (c *call) admit(specs []cdni.Spec, extensions []cdni.Extension, labels []st
 	}
 	return nil
 }
+
+var errQuota = refuse(http.StatusServiceUnavailable, "the trigger store is at its quota, limits.store; nothing was changed, so try again later, or delete finished triggers")
+
+// checkQuota is for what would make the store grow. Delivery goes on past the quota, since it is how triggers come to expire.
+func (c *call) checkQuota() error {
+	if c.settings.Limits.Store == 0 {
+		return nil
+	}
+	// If the size cannot be learnt, the commit will tell whether the store works.
+	if size, _ := c.server.Store.Size(); size >= int64(c.settings.Limits.Store) {
+		return errQuota
+	}
+	return nil
+}

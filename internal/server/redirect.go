@@ -82,7 +82,8 @@ func (s *Server) userAgents(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		r, set := c.Request(), s.settings.Load()
 		if set.Router == nil || r.Method != http.MethodGet && r.Method != http.MethodHead || set.Redirect.Listen+set.Redirect.TLS.Listen != "" ||
-			slices.ContainsFunc(ownPaths, func(own string) bool { return strings.HasPrefix(r.URL.Path+"/", own+"/") }) {
+			slices.ContainsFunc(ownPaths, func(own string) bool { return strings.HasPrefix(r.URL.Path+"/", own+"/") }) ||
+			strings.HasPrefix(r.URL.Path+"/", "/console/") && !set.owned(r.Host) { // An upstream may have content at that path.
 			return next(c)
 		}
 		return s.redirect(c)

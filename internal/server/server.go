@@ -17,7 +17,10 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/operator/audit"
+	"github.com/tcdn/tcdn/internal/operator/console"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/internal/operator/replay"
 	"github.com/tcdn/tcdn/internal/operator/telemetry"
 	"github.com/tcdn/tcdn/store"
 )
@@ -50,6 +53,9 @@ type Parts struct {
 	Store     *store.Store
 	Telemetry *telemetry.Telemetry
 	Explain   func(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger) (*inspect.Explanation, error)
+	// ReloadFile and LastReload are the node's.
+	ReloadFile func(by audit.Entry) *inspect.Reload
+	LastReload func() *inspect.Reload
 }
 
 // Server answers upstreams.
@@ -57,6 +63,7 @@ type Server struct {
 	*echo.Echo
 	Parts
 	reader   *inspect.Reader
+	console  *console.Console
 	log      *zap.Logger
 	settings atomic.Pointer[settings]
 	turns    turns
@@ -71,7 +78,11 @@ type Server struct {
 // New returns the handler of the CI/T listener.
 func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 	s := &Server{Echo: newEcho(log, parts.Telemetry.Refused), Parts: parts, log: log, declines: rate.NewLimiter(10, 100)}
-	s.reader = &inspect.Reader{Store: parts.Store, Cascade: parts.Cascade, Config: func() *config.Config { return s.settings.Load().Config }}
+	s.reader = &inspect.Reader{Store: parts.Store, Cascade: parts.Cascade, LastReload: parts.LastReload, Config: func() *config.Config { return s.settings.Load().Config }}
+	s.console = &console.Console{
+		Reader: s.reader, Telemetry: parts.Telemetry, Replays: replay.NewRunner(parts.Cascade, parts.Store, log),
+		Audit: audit.Trail{Store: parts.Store, Log: log}, Explain: parts.Explain, Reload: parts.ReloadFile,
+	}
 	s.turns.syncTime = parts.Store.SyncTime
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.Reload(c, Interfaces{})
@@ -92,6 +103,8 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 		s.route(r, "/:id", trigger)
 		s.route(r, "/:id/downstreams", methods{http.MethodGet: (*call).progress})
 	}
+	s.route(root{"/purge", cdni.V1}, "", methods{http.MethodPost: (*call).plainPurge})
+	s.console.MountView(s.Echo, "/console", s.tenant, console.Confined, withoutSlash)
 	s.route(root{"/fci", cdni.V1}, "", methods{http.MethodGet: (*call).advertise})
 	s.route(root{"/ri", cdni.V1}, "", methods{http.MethodPost: (*call).redirection})
 	s.route(logsRoot, "", logs((*call).feed))
@@ -115,6 +128,22 @@ func (s *Server) Reload(c *config.Config, others Interfaces) {
 
 // Drain answers the requests that are being held, and holds no more.
 func (s *Server) Drain() { s.drain() }
+
+// Work does what the admin listener needs done between requests, until ctx is done.
+func (s *Server) Work(ctx context.Context) {
+	defer s.console.Replays.Close()
+	s.Telemetry.KeepHistory(ctx, s.reader.OpenLegs)
+}
+
+// withoutSlash redirects /console/, since the page's links are relative to /console.
+func withoutSlash(next echo.HandlerFunc) echo.HandlerFunc {
+	return func(c echo.Context) error {
+		if path, _, _ := strings.Cut(targetOf(c.Request()), "?"); path == "/console/" {
+			return c.Redirect(http.StatusFound, "../console")
+		}
+		return next(c)
+	}
+}
 
 // newEcho calls refused with the status of each error that it answers.
 func newEcho(log *zap.Logger, refused func(status int)) *echo.Echo {

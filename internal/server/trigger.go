@@ -32,6 +32,11 @@ func (c *call) command() error {
 	if res == nil {
 		return c.cancelAll(cmd)
 	}
+	return c.created(res)
+}
+
+// created answers for a new trigger.
+func (c *call) created(res *cascade.Resource) (err error) {
 	c.header().Set(echo.HeaderLocation, c.url(c.root.of(res.Dialect.Edition()))+"/"+res.ID.String())
 	if wait := c.wait(); wait > 0 && res.Weight > 0 {
 		// A large trigger waits in the store.
@@ -81,6 +86,9 @@ func (c *call) accept(dialect cdni.Dialect, body []byte) (cmd cdni.Command, res 
 
 func (c *call) create(t *cdni.Trigger) (*cascade.Resource, error) {
 	if err := c.admit(t.Specs, t.Extensions, t.Labels); err != nil {
+		return nil, err
+	}
+	if err := c.checkQuota(); err != nil {
 		return nil, err
 	}
 	key := c.Request().Header.Get("Idempotency-Key")
@@ -239,6 +247,9 @@ func (c *call) change() error {
 		return c.cancelOne(id)
 	}
 	if err := c.admit(change.Specs, change.Extensions, change.Labels); err != nil {
+		return err
+	}
+	if err := c.checkQuota(); err != nil && change.Specs != nil {
 		return err
 	}
 	if err := c.reserveWork(v.Weight); err != nil {

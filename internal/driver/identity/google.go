@@ -28,7 +28,7 @@ func (k *Google) CheckIdentity(c *config.Checker, key string) {
 	case len(k.Credentials) > 0 && k.Credentials[0] == '{':
 		c.Fail(key+".credentials", "must be the path of the JSON file, not what is in it")
 	case k.Credentials != "":
-		k.Credentials = c.Path(k.Credentials)
+		k.Credentials = c.Path(key+".credentials", k.Credentials)
 	}
 }
 

@@ -1,4 +1,4 @@
-// Package identity gets credentials as AWS, Google and Azure issue them, by each maker's own library.
+// Package identity gets credentials as AWS, Google and Azure issue them, by each maker's own library, and by plain OAuth 2.
 //
 // Nothing is looked for until a request needs it, so a config can be checked on a machine that has
 // no credentials. Downstreams with the same keys share one Source. Its lock is never held during a request.

@@ -58,6 +58,9 @@ func Parse(path string, data []byte, env yamlfile.Env) (*config.Config, []yamlfi
 	return config.Parse(path, data, env, forConfig())
 }
 
+// Schema is config.Schema.
+func Schema(included bool) *yamlfile.Schema { return config.Schema(forConfig(), included) }
+
 func named(name string) driver.Kind {
 	return All[slices.IndexFunc(All, func(k driver.Kind) bool { return k.Name == name })]
 }

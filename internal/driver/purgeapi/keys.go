@@ -15,7 +15,7 @@ import (
 
 // Keys are those that every vendor has.
 type Keys struct {
-	Widen          cascade.Breadth `key:"widen"`
+	Widen          cascade.Breadth `key:"widen" oneof:"path prefix all"`
 	AssumeCase     bool            `key:"assume-case"`
 	SoftInvalidate bool            `key:"soft-invalidate"`
 	Settle         time.Duration   `key:"settle"`
@@ -62,7 +62,6 @@ func (k *Keys) Shape() (cascade.Breadth, string) {
 
 // CheckAs is for a vendor's own Check to call. credential tells its accounts apart, where the config does not.
 func (k *Keys) CheckAs(c *config.Checker, key string, d *config.Downstream, credential config.Secret) {
-	c.OneOf(key+".widen", string(k.Widen), string(cascade.ByPath), string(cascade.ByPrefix), string(cascade.Everything))
 	if d.URL = strings.TrimRight(cmp.Or(d.URL, k.facts.URL), "/"); strings.Contains(d.URL, "?") {
 		c.Fail(key+".url", "takes no query")
 	}

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"encoding/base64"
 	"net/http"
 	"strconv"
 	"strings"
@@ -43,9 +42,7 @@ type keys struct {
 }
 
 func (k *keys) Check(c *config.Checker, key string, _ *config.Downstream) {
-	if secret, err := base64.StdEncoding.DecodeString(strings.TrimPrefix(string(k.Secret), "whsec_")); k.Secret != "" && (err != nil || len(secret) < 24) {
-		c.Fail(key+".secret", "must be at least 24 bytes in base64, with or without whsec_ in front; openssl rand -base64 32 makes one")
-	}
+	c.CheckSigningSecret(key+".secret", k.Secret)
 }
 
 type hook struct {
@@ -55,22 +52,32 @@ type hook struct {
 	link   *exchange.Link
 }
 
-// post returns an error for any answer but a 2xx.
-func (h *hook) post(ctx context.Context, id string, body []byte) (*exchange.Answer, error) {
-	signer, err := standard.NewWebhook(string(h.Secret))
-	if err != nil {
-		return nil, err
+// signed returns a POST with a signature by each secret.
+func signed(ctx context.Context, url, id string, body []byte, secrets ...config.Secret) (*http.Request, error) {
+	now, signatures := time.Now(), make([]string, len(secrets))
+	for i, secret := range secrets {
+		signer, err := standard.NewWebhook(string(secret))
+		if err == nil {
+			signatures[i], err = signer.Sign(id, now, body)
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
-	now := time.Now()
-	signature, err := signer.Sign(id, now, body)
-	if err != nil {
-		return nil, err
-	}
-	req := exchange.Request(ctx, http.MethodPost, h.config.URL, "", body)
+	req := exchange.Request(ctx, http.MethodPost, url, "", body)
 	req.Header.Set("Content-Type", "application/json")
 	req.Header.Set(standard.HeaderWebhookID, id)
 	req.Header.Set(standard.HeaderWebhookTimestamp, strconv.FormatInt(now.Unix(), 10))
-	req.Header.Set(standard.HeaderWebhookSignature, signature)
+	req.Header.Set(standard.HeaderWebhookSignature, strings.Join(signatures, " "))
+	return req, nil
+}
+
+// post returns an error for any answer but a 2xx.
+func (h *hook) post(ctx context.Context, id string, body []byte) (*exchange.Answer, error) {
+	req, err := signed(ctx, h.config.URL, id, body, h.Secret)
+	if err != nil {
+		return nil, err
+	}
 	if h.config.Token != "" {
 		req.Header.Set("Authorization", "Bearer "+string(h.config.Token))
 	}

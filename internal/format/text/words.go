@@ -47,3 +47,12 @@ func Printable(s string) string {
 	}
 	return b.String()
 }
+
+// Few lists words with commas. Of a long list, it gives the first and counts the rest.
+func Few(words []string) string {
+	const long, shown = 40, 10
+	if len(words) > long {
+		return strings.Join(words[:shown], ", ") + " and " + Count(len(words)-shown, "other")
+	}
+	return strings.Join(words, ", ")
+}

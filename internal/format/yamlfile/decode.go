@@ -74,8 +74,11 @@ func (d *decoder) list(key string, n ast.Node, into reflect.Value) {
 	}
 	into.Set(reflect.MakeSlice(into.Type(), len(values), len(values)))
 	for i, value := range values {
-		d.lines[Element(key, i)] = lineOf(value)
-		d.decode(Element(key, i), value, into.Index(i))
+		at := Element(key, i)
+		if d.lines[at] = lineOf(value); value == n { // The file has no index, so a problem is reported with none.
+			at = key
+		}
+		d.decode(at, value, into.Index(i))
 	}
 }
 

@@ -38,6 +38,7 @@ func (r *Rest) Inherit(from Rest, into any) {
 		own := slices.ContainsFunc(m.left, func(e *ast.MappingValueNode) bool { return e.Key.GetToken().Value == name })
 		if !own && !m.Given(m.inner(name)) {
 			m.left, m.inherited[m.inner(name)] = append(m.left, entry), from.mapping.inner(name)
+			m.bequeather = from.mapping.decoder
 		}
 	}
 	m.names, m.required = nil, nil
@@ -69,6 +70,9 @@ type mapping struct {
 	left            []*ast.MappingValueNode
 	names, required []string
 	fields          map[string]reflect.Value
+	choices         map[string][]string
+	// bequeather is that of the entries which it has inherited. They may be in another file, with anchors of its own.
+	bequeather *decoder
 }
 
 func (m *mapping) inner(name string) string { return strings.TrimPrefix(m.key+"."+name, ".") }
@@ -78,7 +82,7 @@ func (d *decoder) mapping(key string, n ast.Node, into reflect.Value) {
 	if !ok {
 		return
 	}
-	m := &mapping{decoder: d, key: key, left: entries, fields: map[string]reflect.Value{}}
+	m := &mapping{decoder: d, key: key, left: entries, fields: map[string]reflect.Value{}, choices: map[string][]string{}}
 	m.decodeInto(into)
 	if field, has := into.Type().FieldByName("Rest"); has && field.Type == reflect.TypeFor[Rest]() {
 		into.FieldByIndex(field.Index).Set(reflect.ValueOf(Rest{m}))
@@ -91,6 +95,9 @@ func (m *mapping) decodeInto(into reflect.Value) {
 	for _, field := range reflect.VisibleFields(into.Type()) {
 		if name, option, _ := strings.Cut(field.Tag.Get("key"), ","); name != "" {
 			m.names, m.fields[name] = append(m.names, name), into.FieldByIndex(field.Index)
+			if choices := field.Tag.Get("oneof"); choices != "" {
+				m.choices[name] = strings.Fields(choices)
+			}
 			if option == "required" {
 				m.required = append(m.required, name)
 			}
@@ -101,7 +108,13 @@ func (m *mapping) decodeInto(into reflect.Value) {
 		field, known := m.fields[name]
 		if known && !m.Given(m.inner(name)) {
 			m.lines[m.inner(name)] = lineOf(entry.Key)
-			m.decode(m.inner(name), entry.Value, field)
+			by := m.decoder
+			if m.inherited[m.inner(name)] != "" {
+				by = m.bequeather
+			}
+			if by.decode(m.inner(name), entry.Value, field); m.choices[name] != nil {
+				m.OneOf(m.inner(name), field.String(), m.choices[name]...)
+			}
 		}
 		return known
 	})
@@ -127,11 +140,9 @@ func (m *mapping) finish(known func(name string) bool) {
 		}
 		meant = append(meant, advice)
 		m.broken[m.inner(name)+"?"] = true
-		at := m.key
-		if from, ok := m.inherited[m.inner(entry.Key.GetToken().Value)]; ok {
-			at = strings.TrimSuffix(from, "."+entry.Key.GetToken().Value)
-		}
-		m.add(Problem{m.name, lineOf(entry.Key), at, fmt.Sprintf("unknown key %.40q; %s", name, advice), false}, at != m.key)
+		at := m.originOf(m.inner(entry.Key.GetToken().Value))
+		at.key = strings.TrimSuffix(strings.TrimSuffix(at.key, entry.Key.GetToken().Value), ".")
+		m.add(at, lineOf(entry.Key), fmt.Sprintf("unknown key %.40q; %s", name, advice), false)
 	}
 	for _, name := range m.required {
 		switch field, key := m.fields[name], m.inner(name); {

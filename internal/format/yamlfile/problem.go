@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/agnivade/levenshtein"
+
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // Problem is one thing that is wrong with a file, or worth a second look.
@@ -45,15 +47,39 @@ type File struct {
 	broken map[string]bool
 	// inherited has, for each key that a mapping has taken from another, its key there.
 	inherited map[string]string
-	problems  []Problem
+	// included has, for each entry of a list that is in another file, where it is there.
+	included map[string]origin
+	problems []Problem
+	reported map[Problem]bool
 }
 
-// Path makes a relative path relative to the file.
-func (f *File) Path(p string) string {
+// origin is a file, and a key in it.
+type origin struct{ file, key string }
+
+// originOf returns where a key is written.
+func (f *File) originOf(key string) origin {
+	for outer := key; outer != ""; outer = enclosing(outer) {
+		if from, ok := f.inherited[outer]; ok {
+			return f.originOf(from + key[len(outer):])
+		}
+		if from, ok := f.included[outer]; ok {
+			return origin{from.file, from.key + key[len(outer):]}
+		}
+	}
+	return origin{f.name, key}
+}
+
+// Path makes the path at a key relative to the file that has the key.
+func (f *File) Path(key, p string) string {
 	if filepath.IsAbs(p) {
 		return p
 	}
-	return filepath.Join(filepath.Dir(f.name), p)
+	return filepath.Join(filepath.Dir(f.originOf(key).file), p)
+}
+
+// Where returns the file and line of a key, for a message about another that clashes with it.
+func (f *File) Where(key string) string {
+	return fmt.Sprintf("%s:%d", f.originOf(key).file, f.lineOf(key))
 }
 
 // Given reports whether the file has a key.
@@ -88,19 +114,13 @@ func (f *File) Excuse(key string) { f.broken[key] = true }
 func (f *File) Warn(key, message string) { f.report(key, message, true) }
 
 func (f *File) report(key, message string, warning bool) {
-	p := Problem{f.name, f.lineOf(key), key, message, warning}
-	for outer := key; outer != ""; outer = enclosing(outer) {
-		if from, ok := f.inherited[outer]; ok {
-			p.Key = from + key[len(outer):]
-		}
-	}
-	f.add(p, p.Key != key)
+	f.add(f.originOf(key), f.lineOf(key), message, warning)
 }
 
-// add leaves out a problem of inherited keys that an earlier heir has had.
-func (f *File) add(p Problem, inherited bool) {
-	if !inherited || !slices.Contains(f.problems, p) {
-		f.problems = append(f.problems, p)
+// add leaves out a repeat, as each heir of an inherited key would make.
+func (f *File) add(at origin, line int, message string, warning bool) {
+	if p := (Problem{at.file, line, at.key, message, warning}); !f.reported[p] {
+		f.reported[p], f.problems = true, append(f.problems, p)
 	}
 }
 
@@ -126,7 +146,7 @@ func Suggest(word string, choices []string) string {
 	if best != "" {
 		return fmt.Sprintf("did you mean %q?", best)
 	}
-	return "the choices are " + strings.Join(choices, ", ")
+	return "the choices are " + text.Few(choices)
 }
 
 // Element returns the key of an entry in a list.

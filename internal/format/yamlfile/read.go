@@ -3,8 +3,10 @@
 package yamlfile
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
+	"maps"
 	"os"
 	"reflect"
 	"slices"
@@ -20,14 +22,22 @@ type Env func(name string) (string, bool)
 
 // Load is Parse for a file on disk, with the real environment.
 func Load[T any](path string, check func(*File, *T)) (*T, []Problem) {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		if e, ok := errors.AsType[*fs.PathError](err); ok {
-			err = e.Err
-		}
-		return nil, []Problem{{File: path, Message: "cannot be read: " + err.Error()}}
+	data, problem := readFile(path)
+	if problem != nil {
+		return nil, []Problem{*problem}
 	}
 	return Parse(path, data, os.LookupEnv, check)
+}
+
+func readFile(path string) ([]byte, *Problem) {
+	data, err := os.ReadFile(path)
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		err = e.Err
+	}
+	if err != nil {
+		return nil, &Problem{File: path, Message: "cannot be read: " + err.Error()}
+	}
+	return data, nil
 }
 
 // Parse decodes a file, and has check look at what it means. The result is nil
@@ -41,21 +51,33 @@ func Parse[T any](path string, data []byte, env Env, check func(*File, *T)) (*T,
 	if root == nil {
 		return nil, []Problem{{File: path, Line: 1, Message: "the file is empty; it needs " + requiredKeys(reflect.TypeFor[T]())}}
 	}
-	f, into := &File{name: path, lines: map[string]int{}, broken: map[string]bool{}, inherited: map[string]string{}}, new(T)
-	d := decoder{File: f, env: env, anchors: map[string]ast.Node{}}
-	for _, n := range ast.Filter(ast.AnchorType, root) {
-		if a, ok := n.(*ast.AnchorNode); ok {
-			d.anchors[a.Name.GetToken().Value] = a.Value
-		}
+	f := &File{
+		name: path, lines: map[string]int{}, broken: map[string]bool{}, inherited: map[string]string{},
+		included: map[string]origin{}, reported: map[Problem]bool{},
 	}
+	d, into := decoder{File: f, env: env}.within(root), new(T)
 	if d.decode("", root, reflect.ValueOf(into).Elem()); !f.broken[""] {
 		check(f, into)
 	}
-	slices.SortStableFunc(f.problems, func(a, b Problem) int { return a.Line - b.Line })
+	slices.SortStableFunc(f.problems, func(a, b Problem) int {
+		return cmp.Or(cmp.Compare(strings.TrimPrefix(a.File, path), strings.TrimPrefix(b.File, path)), a.Line-b.Line)
+	})
 	if f.Broken() {
 		into = nil
 	}
 	return into, f.problems
+}
+
+// within returns a decoder for a document, which has its anchors beside those of d.
+func (d decoder) within(root ast.Node) *decoder {
+	anchors := map[string]ast.Node{}
+	maps.Copy(anchors, d.anchors)
+	for _, n := range ast.Filter(ast.AnchorType, root) {
+		if a, ok := n.(*ast.AnchorNode); ok {
+			anchors[a.Name.GetToken().Value] = a.Value
+		}
+	}
+	return &decoder{File: d.File, env: d.env, anchors: anchors}
 }
 
 // Broken reports whether any problem so far is more than a warning.

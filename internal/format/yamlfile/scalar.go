@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"reflect"
 	"regexp"
@@ -25,13 +26,13 @@ var variableName = regexp.MustCompile(`^\$\{([A-Za-z_][A-Za-z0-9_]*)\}$`)
 
 // expand replaces ${NAME} and ${file:PATH} in a value that has been parsed, so
 // that whatever they hold stays text. $${ is a plain ${.
-func (d *decoder) expand(s string) (out string, err error) {
+func (d *decoder) expand(key, s string) (out string, err error) {
 	out = variable.ReplaceAllStringFunc(s, func(ref string) string {
 		if strings.HasPrefix(ref, "$$") {
 			return ref[1:]
 		}
 		if path, ok := strings.CutPrefix(ref, "${file:"); ok && strings.HasSuffix(path, "}") {
-			data, unread := os.ReadFile(d.Path(strings.TrimSuffix(path, "}")))
+			data, unread := os.ReadFile(d.Path(key, strings.TrimSuffix(path, "}")))
 			err = cmp.Or(unread, err)
 			return strings.TrimSpace(string(text.Decode(data)))
 		}
@@ -62,7 +63,7 @@ func (d *decoder) scalar(key string, n ast.Node, into reflect.Value) {
 		d.Fail(key, "must be a single value, not a list or a mapping")
 		return
 	}
-	s, err := d.expand(written)
+	s, err := d.expand(key, written)
 	if err == nil && s == "" {
 		err = errors.New("is empty; give it a value, or remove it")
 	}
@@ -134,7 +135,8 @@ func parseDuration(s string) int64 {
 }
 
 func parseSize(s string) int64 {
-	number := strings.TrimRight(s, "KMGikmgBb ")
-	units := map[string]int64{"": 1, "b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30}
-	return parseCount(number) * units[strings.ToLower(strings.TrimSpace(s[len(number):]))]
+	number := strings.TrimRight(s, "KMGTikmgtBb ")
+	units := map[string]int64{"": 1, "b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12, "kib": 1 << 10, "mib": 1 << 20, "gib": 1 << 30, "tib": 1 << 40}
+	unit := units[strings.ToLower(strings.TrimSpace(s[len(number):]))]
+	return min(parseCount(number), math.MaxInt64/max(unit, 1)) * unit
 }

@@ -126,7 +126,7 @@ func (c checker) checkNode(n *Node) {
 	}
 	c.checkDocuments(n)
 	if n.CA != "" {
-		n.CA = c.Path(n.CA)
+		n.CA = c.Path("", n.CA)
 	}
 	if n.Kind == external {
 		if _, err := n.link().Client(); err != nil {

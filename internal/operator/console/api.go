@@ -32,13 +32,61 @@ func badRequest(format string, args ...any) error {
 }
 
 func (c *Console) overview(ec echo.Context) error {
-	o, err := c.Overview()
-	c.AddTotals(o)
+	read, who := c.Overview, callerOf(ec)
+	if who.Tenant() != "" {
+		read = func() (*inspect.Overview, error) { return c.TenantsOverview(who.Tenant()) }
+	}
+	o, err := read()
+	o.You = who
+	c.Telemetry.AddTotals(o)
 	return answer(ec, http.StatusOK, o, err)
 }
 
+func (c *Console) failures(ec echo.Context) error {
+	f, err := c.Failures(ec.Request().Context())
+	return answer(ec, http.StatusOK, f, err)
+}
+
+// pageOf reads where a page starts, and how long it may be.
+func pageOf(ec echo.Context) (below uuid.UUID, limit int, err error) {
+	if below, err = uuid.Parse(cmp.Or(ec.QueryParam("below"), uuid.Max.String())); err != nil {
+		return below, 0, badRequest("below: %.40q is not an ID", ec.QueryParam("below"))
+	}
+	if limit, err = strconv.Atoi(cmp.Or(ec.QueryParam("limit"), strconv.Itoa(defaultLimit))); err != nil || limit < 1 || limit > maxLimit {
+		return below, 0, badRequest("limit must be a number from 1 to %d", maxLimit)
+	}
+	return below, limit, nil
+}
+
+func (c *Console) audit(ec echo.Context) error {
+	below, limit, err := pageOf(ec)
+	if err != nil {
+		return err
+	}
+	page, err := c.Audit.Page(below, limit)
+	return answer(ec, http.StatusOK, page, err)
+}
+
+// reload answers a refusal as a problem (RFC 9457) that has the file's.
+func (c *Console) reload(ec echo.Context) error {
+	r := c.Reload(Entry(ec, "", "", ""))
+	if !r.Refused {
+		return answer(ec, http.StatusOK, r, nil)
+	}
+	const status = http.StatusUnprocessableEntity
+	return ec.Blob(status, "application/problem+json", text.JSON(struct {
+		Title    string   `json:"title"`
+		Status   int      `json:"status"`
+		Detail   string   `json:"detail"`
+		Problems []string `json:"problems"`
+	}{http.StatusText(status), status, "the old config stays in force: " + r.Problems[0], r.Problems}))
+}
+
 func (c *Console) search(ec echo.Context) (err error) {
-	q := inspect.Query{Text: ec.QueryParam("q"), Upstream: ec.QueryParam("upstream"), WaitingFor: ec.QueryParam("waiting-for")}
+	q := inspect.Query{
+		Text: ec.QueryParam("q"), Upstream: ec.QueryParam("upstream"), WaitingFor: ec.QueryParam("waiting-for"),
+		FailedAt: ec.QueryParam("failed-at"), Cause: ec.QueryParam("cause"), Tenant: callerOf(ec).Tenant(),
+	}
 	for word := range strings.FieldsFuncSeq(ec.QueryParam("state"), func(r rune) bool { return r == ',' }) {
 		state, ok := cdni.ParseState(word)
 		if !ok {
@@ -46,13 +94,8 @@ func (c *Console) search(ec echo.Context) (err error) {
 		}
 		q.States = append(q.States, state)
 	}
-	if below := ec.QueryParam("below"); below != "" {
-		if q.Below, err = uuid.Parse(below); err != nil {
-			return badRequest("below: %.40q is not a trigger's ID", below)
-		}
-	}
-	if q.Limit, err = strconv.Atoi(cmp.Or(ec.QueryParam("limit"), strconv.Itoa(defaultLimit))); err != nil || q.Limit < 1 || q.Limit > maxLimit {
-		return badRequest("limit must be a number from 1 to %d", maxLimit)
+	if q.Below, q.Limit, err = pageOf(ec); err != nil {
+		return err
 	}
 	page, err := c.Search(q)
 	return answer(ec, http.StatusOK, page, err)
@@ -63,7 +106,7 @@ func (c *Console) trigger(ec echo.Context) error {
 	if err != nil {
 		return err
 	}
-	t, err := c.Trigger(id, ec.QueryParam("q"))
+	t, err := c.Trigger(id, ec.QueryParam("q"), callerOf(ec).Tenant())
 	return answer(ec, http.StatusOK, t, err)
 }
 
@@ -75,6 +118,7 @@ func (c *Console) cancel(ec echo.Context) error {
 	if err != nil {
 		return err
 	}
+	c.Audit.Add(Entry(ec, "cancel", id.String(), ""))
 	return c.trigger(ec)
 }
 
@@ -84,22 +128,23 @@ func (c *Console) retry(ec echo.Context) error {
 	if err != nil || notNumber != nil {
 		return cascade.ErrNotFound
 	}
-	c.planning.Lock()
 	res, err := c.Cascade.Retry(id, leg)
-	c.planning.Unlock()
 	if err != nil {
 		return err
 	}
+	c.Audit.Add(Entry(ec, "retry", id.String(), fmt.Sprintf("leg %d, as %s", leg, res.ID)))
+	c.Recount()
 	ec.Response().Header().Set(echo.HeaderLocation, "/api/triggers/"+res.ID.String())
-	t, err := c.Trigger(res.ID, "")
+	t, err := c.Trigger(res.ID, "", "")
 	return answer(ec, http.StatusCreated, t, err)
 }
 
-func (c *Console) lane(change func(downstream string) error) echo.HandlerFunc {
+func (c *Console) lane(action string, change func(downstream string) error) echo.HandlerFunc {
 	return func(ec echo.Context) error {
 		if err := change(ec.Param("name")); err != nil {
 			return err
 		}
+		c.Audit.Add(Entry(ec, action, ec.Param("name"), ""))
 		return ec.NoContent(http.StatusNoContent)
 	}
 }

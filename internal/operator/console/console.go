@@ -2,16 +2,24 @@
 package console
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"embed"
+	"fmt"
 	"net/http"
+	"slices"
+	"strings"
 	"sync"
 
 	"github.com/labstack/echo/v4"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/operator/audit"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/internal/operator/replay"
+	"github.com/tcdn/tcdn/internal/operator/telemetry"
 )
 
 //go:embed assets
@@ -28,46 +36,98 @@ var OpenAPI []byte
 // Console serves one node.
 type Console struct {
 	*inspect.Reader
-	// AddTotals fills in what has been counted since the start.
-	AddTotals func(*inspect.Overview)
+	Telemetry *telemetry.Telemetry
+	Replays   *replay.Runner
+	Audit     audit.Trail
 	// Explain makes a dry run.
 	Explain func(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger) (*inspect.Explanation, error)
+	// Reload reads the config file again, for the caller of an audit entry.
+	Reload func(by audit.Entry) *inspect.Reload
 
-	// planning is held for a retry or a large dry run, so that one at a time is in memory.
+	// planning is held for a large dry run, so that one at a time is in memory.
 	planning sync.Mutex
 }
 
-// Mount adds the routes. guard refuses a caller who is no operator.
-func (c *Console) Mount(e *echo.Echo, guard echo.MiddlewareFunc) {
-	e.Use(confined)
-	// The page and its parts hold no data. It comes with a 401 too, and then asks for the token.
-	e.Match([]string{http.MethodGet, http.MethodHead}, "/", func(ec echo.Context) error {
-		if guard(func(echo.Context) error { return nil })(ec) != nil {
-			ec.Response().Header().Set(echo.HeaderWWWAuthenticate, `Bearer realm="tcdn"`)
-			return ec.HTMLBlob(http.StatusUnauthorized, page)
-		}
-		return ec.HTMLBlob(http.StatusOK, page)
-	})
-	e.GET("/assets/:file", echo.WrapHandler(http.FileServerFS(assets)))
+// Identify returns who has made a request, or the refusal.
+type Identify func(*http.Request) (inspect.Caller, error)
 
-	e.GET("/api/openapi.yaml", func(ec echo.Context) error { return ec.Blob(http.StatusOK, "application/yaml", OpenAPI) }, guard)
-	e.GET("/api/overview", c.overview, guard)
-	e.GET("/api/triggers", c.search, guard)
-	e.GET("/api/triggers/:id", c.trigger, guard)
-	e.POST("/api/triggers/:id/cancel", c.cancel, guard)
-	e.POST("/api/triggers/:id/legs/:leg/retry", c.retry, guard)
-	e.POST("/api/downstreams/:name/pause", c.lane(c.Cascade.Pause), guard)
-	e.POST("/api/downstreams/:name/resume", c.lane(c.Cascade.Resume), guard)
-	e.POST("/api/explain", c.explain, guard)
+const callerKey = "caller"
+
+// Needs returns what lets only callers with a role through.
+func (identify Identify) Needs(role config.Role) echo.MiddlewareFunc {
+	return func(next echo.HandlerFunc) echo.HandlerFunc {
+		return func(ec echo.Context) error {
+			who, err := identify(ec.Request())
+			if err != nil {
+				return err
+			}
+			if !who.Role.Has(role) {
+				return echo.NewHTTPError(http.StatusForbidden, fmt.Sprintf("this needs the role %s, and %s has the role %s", role, who.Name, who.Role))
+			}
+			ec.Set(callerKey, who)
+			return next(ec)
+		}
+	}
+}
+
+func callerOf(ec echo.Context) inspect.Caller { return ec.Get(callerKey).(inspect.Caller) }
+
+// Entry returns the audit entry for what a caller has asked for.
+func Entry(ec echo.Context, action, target, detail string) audit.Entry {
+	return audit.Entry{Who: callerOf(ec).Name, From: ec.Request().RemoteAddr, Action: action, Target: target, Detail: detail}
+}
+
+// MountView adds the page, and the routes that a tenant may use, under a prefix.
+func (c *Console) MountView(e *echo.Echo, prefix string, identify Identify, more ...echo.MiddlewareFunc) {
+	// The page and its parts hold no data. It comes with a 401 too, and then asks for the token.
+	e.Match([]string{http.MethodGet, http.MethodHead}, cmp.Or(prefix, "/"), func(ec echo.Context) error {
+		if _, err := identify(ec.Request()); err != nil {
+			ec.Response().Header().Set(echo.HeaderWWWAuthenticate, `Bearer realm="tcdn"`)
+			return ec.HTMLBlob(http.StatusUnauthorized, pageUnder(prefix))
+		}
+		return ec.HTMLBlob(http.StatusOK, pageUnder(prefix))
+	}, more...)
+	e.GET(prefix+"/assets/:file", echo.WrapHandler(http.StripPrefix(prefix, http.FileServerFS(assets))), more...)
+	tenant := append(slices.Clip(more), identify.Needs(config.AsTenant))
+	e.GET(prefix+"/api/overview", c.overview, tenant...)
+	e.GET(prefix+"/api/triggers", c.search, tenant...)
+	e.GET(prefix+"/api/triggers/:id", c.trigger, tenant...)
+}
+
+// pageUnder returns the page for a path with no slash at its end. Its links stay relative, for a proxy in front.
+func pageUnder(prefix string) []byte {
+	return bytes.ReplaceAll(page, []byte(`"assets/`), []byte(`"`+strings.TrimPrefix(prefix+"/assets/", "/")))
+}
+
+// Mount adds every route.
+func (c *Console) Mount(e *echo.Echo, identify Identify) {
+	e.Use(Confined)
+	c.MountView(e, "", identify)
+	viewer, operator := identify.Needs(config.AsViewer), identify.Needs(config.AsOperator)
+	e.GET("/api/openapi.yaml", func(ec echo.Context) error { return ec.Blob(http.StatusOK, "application/yaml", OpenAPI) }, identify.Needs(config.AsTenant))
+	e.GET("/api/failures", c.failures, viewer)
+	e.GET("/api/history", func(ec echo.Context) error { return answer(ec, http.StatusOK, c.Telemetry.History(), nil) }, viewer)
+	e.GET("/api/audit", c.audit, viewer)
+	e.GET("/api/replays", c.replays, viewer)
+	e.GET("/api/replays/:id", c.replayByID, viewer)
+	e.POST("/api/explain", c.explain, viewer)
+	e.POST("/api/triggers/:id/cancel", c.cancel, operator)
+	e.POST("/api/triggers/:id/legs/:leg/retry", c.retry, operator)
+	e.POST("/api/downstreams/:name/pause", c.lane("pause", c.Cascade.Pause), operator)
+	e.POST("/api/downstreams/:name/resume", c.lane("resume", c.Cascade.Resume), operator)
+	e.POST("/api/downstreams/:name/retry", c.replay(false), operator)
+	e.POST("/api/downstreams/:name/backfill", c.replay(true), operator)
+	e.POST("/api/replays/:id/stop", c.stopReplay, operator)
+	e.POST("/api/reload", c.reload, identify.Needs(config.AsAdmin))
 }
 
 var sameOrigin = http.NewCrossOriginProtection()
 
-// confined keeps other sites out of the whole listener. Where there is no token,
+// Confined keeps other sites out. Where there is no token,
 // being on loopback is the credential, and so is any page in the operator's
 // browser. Such a page may not post here, frame the console or load an answer; and
 // the console runs no script but its own, and makes no request elsewhere.
-func confined(next echo.HandlerFunc) echo.HandlerFunc {
+func Confined(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		h := c.Response().Header()
 		h.Set(echo.HeaderContentSecurityPolicy, "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "+

@@ -18,9 +18,12 @@ type Reader struct {
 	Cascade *cascade.Cascade
 	// Config returns the one in force.
 	Config func() *config.Config
+	// LastReload returns nil until there has been one.
+	LastReload func() *Reload
 
 	// reading is held to read triggers whole, so that one large trigger at a time is in memory.
 	reading sync.Mutex
+	counted counted
 }
 
 // Overview is a node and its neighbours at one moment.
@@ -29,6 +32,40 @@ type Overview struct {
 	Now         time.Time    `json:"now"`
 	Upstreams   []Upstream   `json:"upstreams"`
 	Downstreams []Downstream `json:"downstreams"`
+	// Store and Reload are not a tenant's to see.
+	Store  *Usage  `json:"store,omitzero"`
+	Reload *Reload `json:"reload,omitzero"`
+	// You is who has asked. A Reader leaves it zero.
+	You Caller `json:"you"`
+}
+
+// Caller is who makes a request of the admin API. A tenant's Name is that of its upstream.
+type Caller struct {
+	Name string      `json:"name"`
+	Role config.Role `json:"role"`
+}
+
+// Tenant returns the upstream that it is confined to, or "".
+func (c Caller) Tenant() string {
+	if c.Role.Has(config.AsViewer) {
+		return ""
+	}
+	return c.Name
+}
+
+// Usage is the bytes in the store.
+type Usage struct {
+	Bytes int64 `json:"bytes"`
+	// Quota is zero for none.
+	Quota int64 `json:"quota,omitzero"`
+}
+
+// Reload is how a reading of the config file has gone.
+type Reload struct {
+	At      time.Time `json:"at"`
+	Refused bool      `json:"refused"`
+	// Problems has those that it was refused for, and then the warnings.
+	Problems []string `json:"problems"`
 }
 
 // Peer is what upstreams and downstreams have in common.
@@ -66,10 +103,15 @@ var openStates = []cdni.State{cdni.Pending, cdni.Active, cdni.Cancelling}
 // Overview takes the same time whatever the backlog.
 func (r *Reader) Overview() (*Overview, error) {
 	c := r.Config()
-	o := &Overview{PID: c.PID, Now: time.Now()}
+	o := newOverview(c)
+	size, err := r.Store.Size()
+	if err != nil {
+		return o, err
+	}
+	o.Store, o.Reload = &Usage{size, int64(c.Limits.Store)}, r.LastReload()
 	return o, r.Store.View(func(tx *store.Tx) error {
-		for _, u := range c.Upstreams {
-			o.Upstreams = append(o.Upstreams, Upstream{Peer{Name: u.Name, PID: u.PID, Backlog: tx.Backlog(u.Name), Oldest: oldestOpen(tx, u.Name)}, u.Hosts})
+		for i := range c.Upstreams {
+			o.Upstreams = append(o.Upstreams, upstreamOf(tx, &c.Upstreams[i]))
 		}
 		for _, d := range c.Downstreams {
 			lane, err := r.Cascade.Lane(d.Name)
@@ -84,6 +126,28 @@ func (r *Reader) Overview() (*Overview, error) {
 		}
 		return nil
 	})
+}
+
+func newOverview(c *config.Config) *Overview { return &Overview{PID: c.PID, Now: time.Now()} }
+
+func upstreamOf(tx *store.Tx, u *config.Upstream) Upstream {
+	p := Peer{Name: u.Name, PID: u.PID, Backlog: tx.Backlog(u.Name)}
+	if p.Backlog > 0 {
+		p.Oldest = oldestOpen(tx, u.Name)
+	}
+	return Upstream{p, u.Hosts}
+}
+
+// OpenLegs counts those of every downstream.
+func (r *Reader) OpenLegs() (sum int, _ error) {
+	err := r.Store.View(func(tx *store.Tx) error {
+		for _, d := range r.Config().Downstreams {
+			count, _ := tx.OpenLegs(d.Name)
+			sum += count
+		}
+		return nil
+	})
+	return sum, err
 }
 
 func oldestOpen(tx *store.Tx, upstream string) (oldest time.Time) {

@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -26,6 +27,10 @@ type Query struct {
 	States   []cdni.State
 	// WaitingFor is a downstream at which a leg must be open.
 	WaitingFor string
+	// FailedAt is one at which a leg must have failed and not been retried, for a Cause's Key if that is given.
+	FailedAt, Cause string
+	// Tenant confines it to what that upstream may see.
+	Tenant string
 	// Below is the Next of the page before.
 	Below uuid.UUID
 	Limit int
@@ -47,6 +52,8 @@ type Summary struct {
 	Created  time.Time   `json:"created"`
 	Modified time.Time   `json:"modified"`
 	RetryOf  *uuid.UUID  `json:"retry-of,omitzero"`
+	Backfill bool        `json:"backfill,omitzero"`
+	Priority int         `json:"priority,omitzero"`
 	// Item is the first that matches, of Count.
 	Item        Item              `json:"item"`
 	Count       int               `json:"count"`
@@ -57,8 +64,13 @@ type Summary struct {
 func (r *Reader) Search(q Query) (*Page, error) {
 	page, m := &Page{}, newMatcher(q.Text)
 	if q.States == nil {
-		q.States = cdni.States()
+		q.States = slices.DeleteFunc(cdni.States(), func(s cdni.State) bool { return q.FailedAt != "" && (s == cdni.Complete || s == cdni.Processed) })
 	}
+	masked := q.Tenant != "" && r.Config().MaskPIDs
+	if q.Tenant != "" && cmp.Or(q.Upstream, q.Tenant) != q.Tenant || masked && q.WaitingFor+q.FailedAt != "" {
+		return page, nil
+	}
+	q.Upstream = cmp.Or(q.Upstream, q.Tenant)
 	if q.Below == uuid.Nil {
 		q.Below = uuid.Max
 	}
@@ -71,8 +83,8 @@ func (r *Reader) Search(q Query) (*Page, error) {
 		}
 		ids := tx.Newest(upstreams, q.States, q.Below)
 		if id, err := cascade.IDOf(strings.TrimSpace(q.Text)); err == nil {
-			if record, err := tx.Peek(id); err == nil && !record.Deleted {
-				ids, m, q.WaitingFor = slices.Values([]uuid.UUID{id}), newMatcher(""), ""
+			if record, err := tx.Peek(id); err == nil && r.owns(q.Tenant, record) {
+				ids, m, q.WaitingFor, q.FailedAt = slices.Values([]uuid.UUID{id}), newMatcher(""), "", ""
 			}
 		}
 		var last uuid.UUID
@@ -82,11 +94,12 @@ func (r *Reader) Search(q Query) (*Page, error) {
 				break
 			}
 			last = id
-			s, err := r.match(tx, id, q.WaitingFor, m)
+			s, err := r.match(tx, id, &q, m)
 			if err != nil {
 				return err
 			}
 			if s != nil {
+				s.forTenant(masked)
 				page.Triggers = append(page.Triggers, *s)
 			}
 		}
@@ -94,14 +107,22 @@ func (r *Reader) Search(q Query) (*Page, error) {
 	})
 }
 
+func (q *Query) hasLeg(r *store.Record) bool {
+	waits := func(l store.Leg) bool { return l.Downstream == q.WaitingFor && !l.State.Finished() }
+	failed := func(l store.Leg) bool {
+		return cmp.Or(l.Downstream, r.Only, Lists) == q.FailedAt && l.State == cdni.Failed && !l.Retired && l.Retry == nil && (q.Cause == "" || CauseOf(&l) == q.Cause)
+	}
+	return (q.WaitingFor == "" || slices.ContainsFunc(r.Legs, waits)) && (q.FailedAt == "" || slices.ContainsFunc(r.Legs, failed))
+}
+
 // match returns nil if a trigger is not wanted.
-func (r *Reader) match(tx *store.Tx, id uuid.UUID, waitingFor string, m *matcher) (*Summary, error) {
+func (r *Reader) match(tx *store.Tx, id uuid.UUID, q *Query, m *matcher) (*Summary, error) {
 	m.spent += perTrigger
 	record, err := tx.Peek(id)
 	if err != nil {
 		return nil, err
 	}
-	if waitingFor != "" && !slices.ContainsFunc(record.Legs, func(l store.Leg) bool { return l.Downstream == waitingFor && !l.State.Finished() }) {
+	if !r.owns(q.Tenant, record) || !q.hasLeg(record) {
 		return nil, nil
 	}
 	t, err := tx.Trigger(id)
@@ -110,7 +131,7 @@ func (r *Reader) match(tx *store.Tx, id uuid.UUID, waitingFor string, m *matcher
 	}
 	item, found := m.first(t.Specs)
 	if !found {
-		if found, err = m.elsewhere(tx, record); !found {
+		if found, err = m.elsewhere(tx, record, q.Tenant == ""); !found {
 			return nil, err
 		}
 		item, _ = newMatcher("").first(t.Specs)
@@ -121,6 +142,7 @@ func (r *Reader) match(tx *store.Tx, id uuid.UUID, waitingFor string, m *matcher
 func (r *Reader) summary(record *store.Record, t *cdni.Trigger, item Item) Summary {
 	s := Summary{
 		ID: record.ID, Upstream: record.Upstream, Action: record.Action, State: record.State, RetryOf: record.RetryOf,
+		Backfill: record.Backfill, Priority: record.Priority,
 		Created: record.Created.Time(), Modified: record.Modified.Time(), Item: item, Downstreams: r.downstreamStates(record),
 	}
 	for _, spec := range t.Specs {
@@ -180,13 +202,13 @@ func (m *matcher) first(specs []cdni.Spec) (first Item, found bool) {
 	return first, found || m.text == ""
 }
 
-// elsewhere looks at a trigger's labels, what its lists held, and what it sent on.
-func (m *matcher) elsewhere(tx *store.Tx, r *store.Record) (bool, error) {
+// elsewhere looks at a trigger's labels, what its lists held and, if plans is set, what it sent on.
+func (m *matcher) elsewhere(tx *store.Tx, r *store.Record, plans bool) (bool, error) {
 	derived, err := tx.Derived(r.ID)
 	if m.spent += len(derived); err != nil || slices.ContainsFunc(derived, m.has) || slices.ContainsFunc(r.Labels, m.has) {
 		return err == nil, err
 	}
-	for i := range r.Legs {
+	for i := 0; plans && i < len(r.Legs); i++ {
 		plan, err := planOf(tx, r.ID, i)
 		if err != nil {
 			return false, err

@@ -30,9 +30,12 @@ func timeline(r *store.Record) []Event {
 			events = append(events, Event{At: at.Time(), Leg: leg, Kind: kind, Text: text})
 		}
 	}
-	if r.RetryOf == nil {
+	switch {
+	case r.RetryOf == nil:
 		add(r.Created, nil, "accepted", "accepted from "+r.Upstream)
-	} else {
+	case r.Backfill:
+		add(r.Created, nil, "accepted", "created by an operator, to backfill "+r.Only)
+	default:
 		add(r.Created, nil, "accepted", "created by an operator, to retry "+cmp.Or(r.Only, "the object lists or metadata"))
 	}
 	add(r.Edited, nil, "modified", fmt.Sprintf("modified by %s (%s in all)", r.Upstream, text.Count(r.Edits, "time")))

@@ -26,6 +26,8 @@ type Trigger struct {
 	Legs      []Leg   `json:"legs"`
 	Timeline  []Event `json:"timeline"`
 	CanCancel bool    `json:"can-cancel"`
+	// CallbackOwed is set while its upstream has yet to take the callback.
+	CallbackOwed bool `json:"callback-owed,omitzero"`
 }
 
 // Leg is a trigger's share for one downstream.
@@ -47,8 +49,8 @@ type Leg struct {
 	CanRetry bool            `json:"can-retry"`
 }
 
-// Trigger returns one, with only those of its items that match text.
-func (r *Reader) Trigger(id uuid.UUID, text string) (t *Trigger, err error) {
+// Trigger returns one, with only those of its items that match text. tenant is as in a Query.
+func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err error) {
 	r.reading.Lock()
 	defer r.reading.Unlock()
 	err = r.Store.View(func(tx *store.Tx) error {
@@ -56,7 +58,7 @@ func (r *Reader) Trigger(id uuid.UUID, text string) (t *Trigger, err error) {
 		if err != nil {
 			return err
 		}
-		if record.Deleted {
+		if !r.owns(tenant, record) {
 			return store.ErrNotFound
 		}
 		asked, err := tx.Trigger(id)
@@ -67,6 +69,7 @@ func (r *Reader) Trigger(id uuid.UUID, text string) (t *Trigger, err error) {
 		t = &Trigger{
 			Summary: r.summary(record, asked, itemOf(asked.Specs[0], 0)), Dialect: record.Dialect, Path: asked.Path, Labels: record.Labels,
 			Items: l.items(), Errors: l.faults(record.Faults), Timeline: timeline(record), CanCancel: cascade.CanAbort(record) == nil,
+			CallbackOwed: record.Unannounced,
 		}
 		for _, e := range asked.Extensions {
 			t.Extensions = append(t.Extensions, e.Type)
@@ -79,6 +82,9 @@ func (r *Reader) Trigger(id uuid.UUID, text string) (t *Trigger, err error) {
 				}
 				t.Legs = append(t.Legs, leg)
 			}
+		}
+		if tenant != "" {
+			t.forTenant(r.Config().MaskPIDs)
 		}
 		return nil
 	})

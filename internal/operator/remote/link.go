@@ -25,6 +25,8 @@ type Link struct {
 	CA, Cert, Key    string
 	// AllowHTTP lets the token go without TLS to a host that is not loopback.
 	AllowHTTP bool
+	// Trust is used if there is no CA. It may be nil.
+	Trust *tls.Config
 }
 
 // Client returns one that has yet to be given its dialect.
@@ -83,6 +85,9 @@ func (l Link) tls() (*tls.Config, error) {
 		}
 	}
 	c := &tls.Config{MinVersion: tls.VersionTLS12}
+	if l.CA == "" && l.Trust != nil {
+		c = l.Trust.Clone()
+	}
 	if l.CA != "" {
 		if c.RootCAs = x509.NewCertPool(); !c.RootCAs.AppendCertsFromPEM(pem[0]) {
 			return nil, fmt.Errorf("--ca: %s holds no PEM certificate", l.CA)

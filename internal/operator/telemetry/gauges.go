@@ -23,13 +23,16 @@ var (
 	breaker       = gauge("tcdn_breaker_state", "1 for the state that the breaker is in.", "downstream", "state")
 	paused        = gauge("tcdn_downstream_paused", "1 while an operator has it paused.", "downstream")
 	writable      = gauge("tcdn_store_writable", "1 while the store can be read and written.")
+	storeBytes    = gauge("tcdn_store_bytes", "The bytes of the store that are in use.")
+	storeQuota    = gauge("tcdn_store_quota_bytes", "The bytes past which new triggers are refused, or 0.")
+	refused       = gauge("tcdn_config_reload_refused", "1 while the last reload has been refused.")
 )
 
 // gauges reads the store at each scrape, so it is right after a restart too.
 type gauges struct{ *inspect.Reader }
 
 func (gauges) Describe(out chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{openTriggers, oldestTrigger, openLegs, oldestLeg, breaker, paused, writable} {
+	for _, d := range []*prometheus.Desc{openTriggers, oldestTrigger, openLegs, oldestLeg, breaker, paused, writable, storeBytes, storeQuota, refused} {
 		out <- d
 	}
 }
@@ -40,9 +43,13 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	}
 	o, err := g.Overview()
 	set(writable, one(err == nil && g.Store.Check() == nil))
+	last := g.LastReload()
+	set(refused, one(last != nil && last.Refused))
 	if err != nil {
 		return
 	}
+	set(storeBytes, float64(o.Store.Bytes))
+	set(storeQuota, float64(o.Store.Quota))
 	age := func(since time.Time) float64 { return one(!since.IsZero()) * max(o.Now.Sub(since).Seconds(), 0) }
 	for _, u := range o.Upstreams {
 		set(openTriggers, float64(u.Backlog), u.Name)

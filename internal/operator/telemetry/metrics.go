@@ -33,10 +33,10 @@ func known[T ~string](value T, all []T) string {
 
 // metrics are those that count events. Gauges are read when they are scraped.
 type metrics struct {
-	registry                                             *prometheus.Registry
-	accepted, finished, legs, errors, requests, refusals *prometheus.CounterVec
-	redirections, declines, logFiles, reads              *prometheus.CounterVec
-	triggerTime, legTime, requestTime                    *prometheus.HistogramVec
+	registry                                                    *prometheus.Registry
+	accepted, finished, legs, errors, requests, refusals        *prometheus.CounterVec
+	redirections, declines, logFiles, reads, reloads, callbacks *prometheus.CounterVec
+	triggerTime, legTime, requestTime                           *prometheus.HistogramVec
 }
 
 func newMetrics() *metrics {
@@ -60,6 +60,9 @@ func newMetrics() *metrics {
 
 		reads: counter("tcdn_verified_reads_total", "Reads of a purged URL through an edge.", "downstream", "result"),
 
+		reloads:   counter("tcdn_config_reloads_total", "Readings of the config file since the first.", "outcome"),
+		callbacks: counter("tcdn_callbacks_total", "Tries to tell an upstream that a trigger has finished.", "upstream", "outcome"),
+
 		redirections: counter("tcdn_redirections_total", "Tries to redirect a request to a downstream.", "downstream", "outcome"),
 		declines:     counter("tcdn_redirection_errors_total", "Requests that were not redirected.", "code"),
 		logFiles:     counter("tcdn_log_files_total", "Logging files of downstreams, and polls that failed.", "downstream", "outcome"),
@@ -76,6 +79,8 @@ func (m *metrics) Expect(c *config.Config) {
 	for _, status := range []string{"401", "429", "503"} {
 		m.refusals.WithLabelValues(status)
 	}
+	m.reloads.WithLabelValues("applied")
+	m.reloads.WithLabelValues("refused")
 	for _, u := range c.Upstreams {
 		startAtZero(m.accepted, u.Name, actions...)
 		startAtZero(m.finished, u.Name, endings...)
@@ -109,6 +114,19 @@ func (m *metrics) Verifying(downstream string) func(cdni.Verification) {
 	}
 	count(cdni.Verification{})
 	return count
+}
+
+// CallingBack returns what counts an upstream's callbacks.
+func (m *metrics) CallingBack(upstream string) func(taken bool) {
+	startAtZero(m.callbacks, upstream, "taken", "failed")
+	return func(taken bool) {
+		m.callbacks.WithLabelValues(upstream, map[bool]string{true: "taken", false: "failed"}[taken]).Inc()
+	}
+}
+
+// Reloaded counts a reload.
+func (m *metrics) Reloaded(refused bool) {
+	m.reloads.WithLabelValues(map[bool]string{false: "applied", true: "refused"}[refused]).Inc()
 }
 
 // Refused counts an answer of the CI/T listener that is an error.

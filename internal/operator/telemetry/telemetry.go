@@ -16,7 +16,8 @@ import (
 // Telemetry is one node's. It implements cascade.Observer.
 type Telemetry struct {
 	*metrics
-	tracer *tracer
+	tracer  *tracer
+	history history
 }
 
 // New sends spans by transport, if the config asks for them. Close must follow.
@@ -25,7 +26,7 @@ func New(c *config.Config, transport http.RoundTripper, log *zap.Logger) (*Telem
 	if err != nil {
 		return nil, err
 	}
-	return &Telemetry{newMetrics(), t}, nil
+	return &Telemetry{metrics: newMetrics(), tracer: t}, nil
 }
 
 // Close gives the spans that are waiting a moment to be sent.
@@ -43,6 +44,7 @@ func (t *Telemetry) Accepted(r *store.Record) { t.countAccepted(r) }
 // LegFinished implements cascade.Observer.
 func (t *Telemetry) LegFinished(r *store.Record, leg int) {
 	t.countLeg(&r.Legs[leg])
+	t.history.countLeg(&r.Legs[leg])
 	t.tracer.endLeg(r, leg)
 }
 

@@ -2,17 +2,29 @@ package terminal
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
-// Explanation adds a dry run. With bodies, it has each request as it would be posted.
-func Explanation(p *text.Page, e *inspect.Explanation, bodies bool) {
+// Explanation adds a dry run. With bodies, it has each request as it would be posted. Unless every
+// is set, more than a few downstreams that are skipped for one reason are only counted.
+func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
 	p.Addf("%s from %s (a dry run: nothing is stored or sent)", e.Action, e.Upstream)
 	addFaults(p, "", e.Errors)
+	const few = 2
+	skipped := map[string]int{}
 	for _, d := range e.Downstreams {
+		skipped[d.Skipped]++
+	}
+	maps.DeleteFunc(skipped, func(reason string, n int) bool { return every || reason == "" || n <= few })
+	for _, d := range e.Downstreams {
+		if skipped[d.Skipped] > 0 {
+			continue
+		}
 		head := fmt.Sprintf("%s  %s  %s", d.Name, d.PID, d.Kind)
 		if len(d.After) > 0 {
 			head += ", after " + text.And(d.After)
@@ -34,6 +46,13 @@ func Explanation(p *text.Page, e *inspect.Explanation, bodies bool) {
 			p.Addf("  is not sent what it does not serve:")
 			addItems(p, "    ", d.NotServed)
 		}
+	}
+	for i, reason := range slices.Sorted(maps.Keys(skipped)) {
+		if i == 0 {
+			p.Addf("")
+			p.Addf("not shown, unless with --show-skipped:")
+		}
+		p.Addf("  %d downstreams, each skipped: %s", skipped[reason], reason)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"path"
+	"slices"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -122,11 +123,13 @@ func Listing(p *text.Page, l *remote.Listing) {
 }
 
 func holders(t *remote.Trigger) string {
+	return namesOf(slices.DeleteFunc(slices.Clone(t.Downstreams), func(d inspect.DownstreamState) bool { return d.State.Finished() }))
+}
+
+func namesOf(all []inspect.DownstreamState) string {
 	var names []string
-	for _, d := range t.Downstreams {
-		if !d.State.Finished() {
-			names = append(names, cmp.Or(d.Name, "lists"))
-		}
+	for _, d := range all {
+		names = append(names, cmp.Or(d.Name, "lists"))
 	}
 	if len(names) > 3 {
 		names = append(names[:2], fmt.Sprintf("%d others", len(names)-2))

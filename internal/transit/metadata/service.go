@@ -81,7 +81,7 @@ func New(c *config.Config, base string, upstreams []Upstream, ledger Ledger, epo
 		s.sources[u.Name] = &source{u, s}
 	}
 	for _, d := range c.Downstreams {
-		if d.InboundToken == "" {
+		if d.InboundTokens == nil {
 			continue
 		}
 		r := &reader{Service: s, signing: d.Signing, pages: map[string]*Page{}, trails: map[string][]ref{}}

@@ -24,7 +24,7 @@ var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
 
 type keys struct {
 	purgeapi.Keys
-	Network      string        `key:"network"`
+	Network      string        `key:"network" oneof:"production staging"`
 	CPCodes      []int         `key:"cp-codes"`
 	ClientToken  config.Secret `key:"client-token"`
 	ClientSecret config.Secret `key:"client-secret"`
@@ -34,7 +34,6 @@ type keys struct {
 func (k *keys) Place() string { return k.Network }
 
 func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
-	c.OneOf(key+".network", k.Network, "production", "staging")
 	k.Network = cmp.Or(k.Network, "production")
 	c.CheckToken(key+".client-token", k.ClientToken)
 	c.CheckToken(key+".access-token", k.AccessToken)

@@ -4,12 +4,21 @@
  * @typedef {{name: string, pid: string, backlog: number, oldest?: string, total: number}} Peer
  * @typedef {Peer & {hosts: string[]}} Upstream
  * @typedef {Peer & {kind: string, after?: string[], breaker: string, 'shut-until'?: string, 'paused-since'?: string, trouble?: string}} Downstream
- * @typedef {{pid: string, now: string, upstreams: Upstream[], downstreams: Downstream[]}} Overview
+ * @typedef {{at: string, refused: boolean, problems: string[]}} Reload
+ * @typedef {{pid: string, now: string, upstreams: Upstream[], downstreams: Downstream[], store?: {bytes: number, quota?: number},
+ *   reload?: Reload, you: {name: string, role: 'tenant' | 'viewer' | 'operator' | 'admin'}}} Overview
+ * @typedef {{downstream: string, cause: string, code: string, description: string, example: string, count: number, upstreams: number,
+ *   first: string, last: string}} Cause
+ * @typedef {{count: number, partial: boolean, causes: Cause[]}} Failures
+ * @typedef {{at: string, open: number, finished: number, failed: number, p50?: number, p95?: number}} Sample
+ * @typedef {{id: string, kind: string, downstream: string, by: string, started: string, state: string, error?: string, selected: number,
+ *   created: number, skipped: Record<string, number>, open: number, finished: Record<string, number>}} Replay
+ * @typedef {{at: string, who: string, action: string, target?: string, detail?: string}} Entry
  * @typedef {{kind: string, metadata?: boolean, text: string}} Item
  * @typedef {{name: string, pid: string, state: string, waiting?: string, took?: number, caveat?: string,
  *   verified?: {fresh: number, stale: number, unknown: number}}} DownstreamState
  * @typedef {{id: string, upstream: string, action: string, state: string, created: string, modified: string,
- *   'retry-of'?: string, item: Item, count: number, downstreams: DownstreamState[]}} Summary
+ *   'retry-of'?: string, backfill?: boolean, priority?: number, item: Item, count: number, downstreams: DownstreamState[]}} Summary
  * @typedef {{triggers: Summary[], next?: string}} Page
  * @typedef {{code: string, cdn: string, description: string, items: Some<Item>}} Fault
  * @typedef {DownstreamState & {index: number, location?: string, replaced?: boolean, batch?: number, objects?: number,
@@ -17,7 +26,7 @@
  *   retry?: string, 'can-retry': boolean}} Leg
  * @typedef {{at: string, until?: string, leg?: number, kind: string, text: string}} Moment
  * @typedef {Summary & {dialect: string, 'cdn-path'?: string[], labels?: string[], extensions?: string[],
- *   items: Some<Item>, errors: Fault[], legs: Leg[], timeline: Moment[], 'can-cancel': boolean}} Trigger
+ *   items: Some<Item>, errors: Fault[], legs: Leg[], timeline: Moment[], 'can-cancel': boolean, 'callback-owed'?: boolean}} Trigger
  */
 
 /** @template T @typedef {{first: T[], count: number}} Some */
@@ -41,7 +50,7 @@ async function request(method, path) {
   const headers = new Headers(token.get() ? { Authorization: `Bearer ${token.get()}` } : {});
   const patience = new AbortController();
   setTimeout(() => patience.abort(), 15000);
-  const answer = await fetch(`api/${path}`, { method, headers, signal: patience.signal });
+  const answer = await fetch(new URL(`../api/${path}`, import.meta.url), { method, headers, signal: patience.signal });
   if (!answer.ok) {
     const problem = await answer.json().catch(() => ({}));
     throw new Refusal(answer.status, problem.detail ?? `HTTP ${answer.status}`);
@@ -68,3 +77,24 @@ export const retry = (id, leg) => request('POST', `triggers/${part(id)}/legs/${l
 
 /** @param {string} name @param {'pause' | 'resume'} verb @returns {Promise<null>} */
 export const lane = (name, verb) => request('POST', `downstreams/${part(name)}/${verb}`);
+
+/** @returns {Promise<Failures>} */
+export const failures = () => request('GET', 'failures');
+
+/** @returns {Promise<{samples: Sample[]}>} */
+export const history = () => request('GET', 'history');
+
+/** @returns {Promise<{replays: Replay[]}>} */
+export const replays = () => request('GET', 'replays');
+
+/** @returns {Promise<{entries: Entry[]}>} */
+export const audit = () => request('GET', 'audit?limit=20');
+
+/** @param {string} name @param {string[]} causes @returns {Promise<Replay>} */
+export const retryAll = (name, causes) => request('POST', `downstreams/${part(name)}/retry?${new URLSearchParams(causes.map((c) => ['cause', c]))}`);
+
+/** @param {string} id @returns {Promise<Replay>} */
+export const stop = (id) => request('POST', `replays/${part(id)}/stop`);
+
+/** @returns {Promise<Reload>} */
+export const reload = () => request('POST', 'reload');

@@ -1,27 +1,23 @@
 // One trigger: whether it is done everywhere, and its tree.
 
-import { badge, button, chosen, count, el, having, item, linked, show, span } from './dom.js';
+import { badge, button, chosen, count, el, fold, having, item, linked, show, span } from './dom.js';
 import { drawTimeline, timeline } from './timeline.js';
 
 /**
  * @typedef {import('./api.js').Trigger} Trigger
- * @typedef {{cancel: (id: string) => void, retry: (id: string, leg: number) => void}} Actions
+ * @typedef {{cancel?: (id: string) => void, retry?: (id: string, leg: number) => void}} Actions
  */
 
 // A list longer than this is folded until the reader opens it.
 const unfolded = 3;
-/** @type {Set<string>} */
-const opened = new Set();
 
 /** @template T @param {string} key @param {import('./api.js').Some<T>} some @param {(one: T) => Node} draw */
 function listing(key, some, draw) {
   const lines = some.first.map((one) => el('li', draw(one)));
   const hidden = some.count - some.first.length;
   if (some.count <= unfolded + 1) return el('ul.items', ...lines);
-  const rest = el('details', el('summary', `${(some.count - unfolded).toLocaleString('en')} more`),
+  const rest = fold(key, `${(some.count - unfolded).toLocaleString('en')} more`, false,
     el('ul.items', ...lines.slice(unfolded), hidden > 0 && el('li.dim', `Search for a URL to see any of the other ${hidden.toLocaleString('en')}.`)));
-  rest.toggleAttribute('open', opened.has(key));
-  rest.addEventListener('toggle', () => (rest.hasAttribute('open') ? opened.add(key) : opened.delete(key)));
   return el('div', el('ul.items', ...lines.slice(0, unfolded)), rest);
 }
 
@@ -31,9 +27,13 @@ function errors(key, faults) {
     ...faults.map((f, i) => f.cdn === pid && el('div', el('p', el('code', f.code), f.description), listing(`${key} error ${i}`, f.items, item)))));
 }
 
-/** @param {Trigger} t */
-function answer(t) {
-  const names = (/** @type {string[]} */ ...states) => t.downstreams.filter((d) => states.includes(d.state)).map((d) => d.name || 'the lists or metadata').join(', ');
+/** @param {Trigger} t @param {boolean} masked is set for a reader who may not be shown the downstreams */
+function answer(t, masked) {
+  const names = (/** @type {string[]} */ ...states) => {
+    const all = t.downstreams.filter((d) => states.includes(d.state)).map((d) => d.name || 'the lists or metadata');
+    return all.length > 6 ? `${all.slice(0, 4).join(', ')} and ${all.length - 4} others` : all.join(', ');
+  };
+  if (t.legs.length === 0 && masked) return t.state === 'complete' ? 'Done everywhere.' : `It is ${t.state}.`;
   const open = names('pending', 'active'), failed = names('failed');
   if (open) return `${t.state === 'cancelling' ? 'Stopping' : 'Not done everywhere'}: waiting for ${open}${failed && `; failed at ${failed}`}.`;
   switch (t.state) {
@@ -61,7 +61,7 @@ function leg(t, l, act) {
   const node = el('li',
     el('p', having(el('b', l.name || 'lists or metadata'), { title: l.location ?? '' }), el('span.pid', l.pid), badge(l.state), el(l.waiting ? 'span' : 'span.dim', facts),
       el('span.end', l.retry && linked(el('a', 'See the retry'), { trigger: l.retry }), ' ',
-        l['can-retry'] && button('Retry', `retry ${l.index}`, () => act.retry(t.id, l.index)))),
+        l['can-retry'] && act.retry && button('Retry', `retry ${l.index}`, () => act.retry?.(t.id, l.index)))),
     listing(key, l.items, mapping),
     l.verified && el('p.verified', el(l.verified.stale > 0 ? 'span.held' : 'span.dim', `Read back: ${l.verified.fresh} fresh, ${l.verified.stale} stale, ${l.verified.unknown} unknown`)),
     l.caveat && el('p', el('span.held', `Not confirmed: ${l.caveat}`)),
@@ -69,26 +69,29 @@ function leg(t, l, act) {
   return having(node, { 'data-leg': l.name });
 }
 
-/** @param {Trigger} t @param {Actions} act */
-function trigger(t, act) {
-  const facts = [t.dialect, t['cdn-path'] && `cdn-path ${t['cdn-path'].join(' › ')}`, ...t.labels ?? [], ...t.extensions ?? []].filter(Boolean).join(' · ');
+/** @param {Trigger} t @param {Actions} act @param {boolean} masked */
+function trigger(t, act, masked) {
+  // Of many legs, those that have gone well are folded.
+  const well = t.legs.length > 6 ? t.legs.filter((l) => l.state === 'complete' || l.state === 'processed') : [], others = t.legs.filter((l) => !well.includes(l));
+  const facts = [t.dialect, t['cdn-path'] && `cdn-path ${t['cdn-path'].join(' › ')}`, ...t.labels ?? [], ...t.extensions ?? [],
+    t.priority && `priority ${t.priority}`, t['callback-owed'] && 'its callback has not been taken yet'].filter(Boolean).join(' · ');
   const narrowed = t.items.count < t.count && chosen().has('q');
   return [
     el('p.title', el('h2', `${t.action} from ${t.upstream}`), badge(t.state),
-      el('span.end', t['can-cancel'] && button('Cancel', 'cancel', () => act.cancel(t.id)))),
-    el(`p.answer.${t.state}`, answer(t)),
-    el('p.dim.facts', el('code', t.id), ` · ${facts}`, t['retry-of'] && ' · ', t['retry-of'] && linked(el('a', 'the trigger that it retries'), { trigger: t['retry-of'] })),
+      el('span.end', t['can-cancel'] && act.cancel && button('Cancel the trigger', 'cancel', () => act.cancel?.(t.id)), ' ', linked(el('a', 'Close'), { trigger: '' }))),
+    el(`p.answer.${t.state}`, answer(t, masked)),
+    el('p.dim.facts', el('code', t.id), ` · ${facts}`, t['retry-of'] && ' · ', t['retry-of'] && linked(el('a', 'the trigger that it repeats'), { trigger: t['retry-of'] })),
     el('h3', 'Tree'),
     narrowed && el('p.dim', `Only what matches the search is shown, of ${count(t.count, 'item')}.`),
     el('div.root', listing(t.id, t.items, item), ...errors(t.id, t.errors)),
-    el('ul.tree', ...t.legs.map((l) => leg(t, l, act))),
-    el('h3', 'Timeline'),
-    timeline(t),
+    el('ul.tree', ...others.map((l) => leg(t, l, act))),
+    well.length > 0 && fold(`${t.id} legs`, `${count(well.length, 'leg')} that went well`, false, el('ul.tree', ...well.map((l) => leg(t, l, act)))),
+    well.length > 0 ? fold(`${t.id} timeline`, 'Timeline', false, timeline(t)) : el('div', el('h3', 'Timeline'), timeline(t)),
   ];
 }
 
-/** @param {HTMLElement} detail @param {Trigger | string} t or why there is none @param {Actions} act */
-export function drawDetail(detail, t, act) {
-  show(detail, t, () => (typeof t === 'string' ? [el('p.empty', t)] : trigger(t, act)));
+/** @param {HTMLElement} detail @param {Trigger | string} t or why there is none @param {Actions} act @param {boolean} masked */
+export function drawDetail(detail, t, act, masked) {
+  show(detail, [t, Object.keys(act)], () => (typeof t === 'string' ? [el('p.empty', t)] : trigger(t, act, masked)));
   if (typeof t !== 'string') drawTimeline(detail, t);
 }

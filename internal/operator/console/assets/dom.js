@@ -52,6 +52,26 @@ export function button(label, key, act) {
   return node;
 }
 
+/** @type {Map<string, boolean>} */
+const unfolded = new Map();
+
+/**
+ * Makes a part that stays as the reader has left it, open or shut, when it is drawn again.
+ * @param {string} key @param {Child} summary @param {boolean} atFirst @param {Child[]} children
+ */
+export function fold(key, summary, atFirst, ...children) {
+  const head = having(el('summary', summary), { 'data-key': `fold ${key}` }), node = el('details', head, ...children);
+  node.toggleAttribute('open', unfolded.get(key) ?? atFirst);
+  head.addEventListener('click', () => unfolded.set(key, !node.hasAttribute('open')));
+  return node;
+}
+
+/** @param {number} n */
+export const number = (n) => n.toLocaleString('en');
+
+/** The filters of a search, each with no value. */
+export const everything = { q: '', upstream: '', state: '', 'waiting-for': '', 'failed-at': '', cause: '', below: '' };
+
 /** What the reader has chosen lives after the "#", so that it can be linked to. */
 export const chosen = () => new URLSearchParams(location.hash.slice(1));
 

@@ -1,0 +1,73 @@
+// Downstreams and upstreams. Those that need a look come first, and the others fold away.
+
+import { age, button, count, el, everything, fold, having, linked, number, show } from './dom.js';
+
+/**
+ * @typedef {import('./api.js').Overview} Overview @typedef {import('./api.js').Downstream} Downstream
+ * @typedef {(name: string, verb: 'pause' | 'resume') => void} Act
+ */
+
+// So many peers are shown unfolded. A backlog is worth a look once its oldest has waited so long.
+const few = 5, longWait = 60e3;
+
+/** @param {Downstream} d */
+export function condition(d) {
+  if (d['paused-since']) return { tone: 'held', words: 'paused' };
+  if (d.breaker !== 'closed') return { tone: 'bad', words: `breaker ${d.breaker}` };
+  return d.trouble ? { tone: 'held', words: 'retrying' } : { tone: 'good', words: 'breaker closed' };
+}
+
+/** @param {import('./api.js').Peer} p @param {Overview} o */
+export const behind = (p, o) => p.oldest !== undefined && Date.parse(o.now) - Date.parse(p.oldest) > longWait;
+
+/** @param {import('./api.js').Peer} p @param {string} noun @param {Record<string, string>} filter */
+function backlog(p, noun, filter) {
+  if (!p.oldest) return el('span.dim', 'no backlog');
+  const link = linked(el('a', count(p.backlog, noun)), { ...everything, ...filter });
+  return el('span', having(link, { 'data-key': `backlog ${noun} ${p.name}` }), ', oldest ', age(p.oldest));
+}
+
+/** @param {import('./api.js').Upstream} u */
+function upstream(u) {
+  const row = el(`div.peer.${u.backlog ? 'busy' : 'idle'}`, having(el('b', u.name), { title: [u.pid, ...u.hosts].join('\n') }),
+    backlog(u, 'open trigger', { upstream: u.name, state: 'pending,active,cancelling' }), el('span.dim.end', `${number(u.total)} accepted`));
+  return having(row, { 'data-upstream': u.name });
+}
+
+/** @param {Downstream} d @param {Act | undefined} act */
+function downstream(d, act) {
+  const { tone, words } = condition(d);
+  const paused = d['paused-since'], shut = d['shut-until'], verb = paused ? 'Resume' : 'Pause';
+  const row = el(`div.peer.${tone === 'good' ? (d.backlog ? 'busy' : 'idle') : tone}`,
+    having(el('b', d.name), { title: d.pid }), el('span.dim', d.kind + (d.after ? `, after ${d.after.join(', ')}` : '')),
+    el(`span.badge.${tone}`, words), backlog(d, 'open leg', { 'waiting-for': d.name }),
+    paused ? el('span.held', 'for ', age(paused)) : d.trouble && el(`span.${tone}`, d.trouble, shut && '; next try in ', shut && age(shut)),
+    el('span.dim.end', `${number(d.total)} finished`),
+    act && having(button(verb, `lane ${d.name}`, () => act(d.name, paused ? 'resume' : 'pause')), { 'aria-label': `${verb} ${d.name}` }));
+  return having(row, { 'data-downstream': d.name });
+}
+
+/**
+ * Rows are drawn singly, so that a busy one does not disturb a click on another.
+ * @template {import('./api.js').Peer} P
+ * @param {Element} part @param {string} noun @param {P[]} all @param {(p: P) => boolean} notable @param {(p: P) => Node} draw
+ */
+function drawGroup(part, noun, all, notable, draw) {
+  const picked = all.filter(notable).sort((a, b) => (a.oldest ?? '~').localeCompare(b.oldest ?? '~')), rest = all.filter((p) => !notable(p));
+  const slots = (/** @type {P[]} */ peers) => peers.map(() => el('div.slot'));
+  show(part, [picked.length, rest.length], () => all.length === 0 ? [] : [
+    el('h3', `${noun}s`),
+    ...slots(picked.slice(0, few)),
+    picked.length > few && fold(`${noun} more`, `${number(picked.length - few)} more like these`, false, ...slots(picked.slice(few))),
+    rest.length > 0 && fold(noun, `${count(rest.length, noun)} keeping up`, all.length <= few, ...slots(rest)),
+  ]);
+  const order = [...picked, ...rest];
+  part.querySelectorAll('.slot').forEach((slot, i) => show(slot, order[i], () => [draw(order[i])]));
+}
+
+/** @param {HTMLElement} part @param {Overview} o @param {Act | undefined} act */
+export function drawPeers(part, o, act) {
+  show(part, o.you, () => [el('div'), el('div')]);
+  drawGroup(part.children[0], 'downstream', o.downstreams, (d) => condition(d).tone !== 'good' || behind(d, o), (d) => downstream(d, act));
+  drawGroup(part.children[1], 'upstream', o.upstreams, (u) => behind(u, o), upstream);
+}

@@ -1,0 +1,55 @@
+package inspect
+
+import (
+	"slices"
+
+	"github.com/tcdn/tcdn/store"
+)
+
+// A tenant is shown what its own statuses and Progress would tell it: its triggers, and
+// each downstream's state unless mask-pids is on. What was sent there, and where, is the operator's.
+
+// owns reports whether a trigger is to be shown. tenant is empty for an operator.
+func (r *Reader) owns(tenant string, record *store.Record) bool {
+	return !record.Deleted && (tenant == "" || r.Cascade.NameOf(record.Upstream, record.UpstreamPID) == tenant)
+}
+
+// TenantsOverview has one upstream, and nothing of the node.
+func (r *Reader) TenantsOverview(tenant string) (*Overview, error) {
+	c := r.Config()
+	o := newOverview(c)
+	return o, r.Store.View(func(tx *store.Tx) error {
+		for i := range c.Upstreams {
+			if c.Upstreams[i].Name == tenant {
+				o.Upstreams = append(o.Upstreams, upstreamOf(tx, &c.Upstreams[i]))
+			}
+		}
+		return nil
+	})
+}
+
+func (s *Summary) forTenant(masked bool) {
+	if masked {
+		s.Downstreams = nil
+	}
+}
+
+func (t *Trigger) forTenant(masked bool) {
+	t.Summary.forTenant(masked)
+	t.CanCancel = false
+	t.Timeline = slices.DeleteFunc(t.Timeline, func(e Event) bool { return e.Kind == "setback" || masked && e.Leg != nil })
+	for i := range t.Legs {
+		l := &t.Legs[i]
+		if l.Location, l.Items, l.CanRetry = "", (Some[Mapping]{}), false; masked {
+			t.Errors = append(t.Errors, l.Errors...)
+		}
+	}
+	if masked {
+		t.Legs = nil
+		for i := range t.Timeline {
+			if t.Timeline[i].Kind == "accepted" && t.RetryOf != nil { // It names the downstream.
+				t.Timeline[i].Text = "created by an operator"
+			}
+		}
+	}
+}

@@ -1,0 +1,208 @@
+package terminal
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/operator/audit"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/internal/operator/remote"
+	"github.com/tcdn/tcdn/internal/operator/replay"
+)
+
+func since(now, then time.Time) string {
+	if then.IsZero() {
+		return "-"
+	}
+	return max(now.Sub(then), 0).Truncate(time.Second).String()
+}
+
+func size(bytes int64) string { return fmt.Sprintf("%.1f MiB", float64(bytes)/(1<<20)) }
+
+func condition(d inspect.Downstream) string {
+	switch {
+	case !d.Paused.IsZero():
+		return "paused"
+	case d.Breaker != "closed":
+		return "breaker " + d.Breaker
+	case d.Trouble != "":
+		return "retrying"
+	}
+	return "ok"
+}
+
+// Status adds what is wrong first. Unless all is set, it only counts the peers that are idle and well.
+func Status(p *text.Page, s *remote.Status, all bool) {
+	open := 0
+	for _, u := range s.Upstreams {
+		open += u.Backlog
+	}
+	if head := fmt.Sprintf("%s: %s open", s.PID, text.Count(open, "trigger")); s.Store == nil {
+		p.Addf("%s", head)
+	} else if s.Store.Quota == 0 {
+		p.Addf("%s; the store holds %s", head, size(s.Store.Bytes))
+	} else {
+		p.Addf("%s; the store holds %s, %d%% of its quota", head, size(s.Store.Bytes), 100*s.Store.Bytes/s.Store.Quota)
+	}
+	if r := s.Reload; r != nil && r.Refused {
+		p.Addf("a reload was refused %s ago, so the old config is in force: %s", since(s.Now, r.At), r.Problems[0])
+	}
+	addFailures(p, s)
+	rows := [][]string{{"DOWNSTREAM", "CONDITION", "OPEN LEGS", "OLDEST", "TROUBLE"}}
+	for _, d := range s.Downstreams {
+		if all || d.Backlog > 0 || condition(d) != "ok" {
+			rows = append(rows, []string{d.Name, condition(d), fmt.Sprint(d.Backlog), since(s.Now, d.Oldest), d.Trouble})
+		}
+	}
+	addPeers(p, rows, len(s.Downstreams), "downstream")
+	rows = [][]string{{"UPSTREAM", "OPEN TRIGGERS", "OLDEST"}}
+	for _, u := range slices.SortedStableFunc(slices.Values(s.Upstreams), func(a, b inspect.Upstream) int { return b.Backlog - a.Backlog }) {
+		if all || u.Backlog > 0 && len(rows) <= fewItems {
+			rows = append(rows, []string{u.Name, fmt.Sprint(u.Backlog), since(s.Now, u.Oldest)})
+		}
+	}
+	addPeers(p, rows, len(s.Upstreams), "upstream")
+	for _, r := range s.Replays {
+		if all || !r.Ended() || r.Open > 0 {
+			p.Addf("replay %s: %s", r.ID, ReplayLine(r))
+		}
+	}
+}
+
+func addFailures(p *text.Page, s *remote.Status) {
+	f := s.Failures
+	if f == nil {
+		return
+	}
+	if f.Count == 0 {
+		p.Addf("no failed leg is waiting for a retry")
+		return
+	}
+	p.Addf("%s%s failed and not retried; tcdn admin retry DOWNSTREAM sends them again", map[bool]string{true: "more than "}[f.Partial], text.Count(f.Count, "leg"))
+	rows := [][]string{{"DOWNSTREAM", "LEGS", "LAST", "CAUSE", "DESCRIPTION"}}
+	for _, c := range f.Causes {
+		rows = append(rows, []string{c.Downstream, fmt.Sprint(c.Count), since(s.Now, c.Last), c.Key, fmt.Sprintf("%.100s", c.Description)})
+	}
+	p.Addf("")
+	p.Table("", rows)
+}
+
+// addPeers takes rows with a heading.
+func addPeers(p *text.Page, rows [][]string, total int, noun string) {
+	if len(rows) > 1 {
+		p.Addf("")
+		p.Table("", rows)
+	}
+	if hidden := total - len(rows[1:]); hidden > 0 {
+		p.Addf("%s not shown, with little or nothing to do; --all lists them", text.Count(hidden, noun))
+	}
+}
+
+// ReplayLine says how far one has come.
+func ReplayLine(r *replay.Progress) string {
+	head := r.Kind + " at " + r.Downstream + ": "
+	switch {
+	case r.State == replay.Selecting:
+		return head + "reading the store"
+	case r.DryRun:
+		return head + fmt.Sprintf("%d would be sent (a dry run)", r.Selected)
+	}
+	parts := []string{fmt.Sprintf("%d of %d sent again", r.Created, r.Selected)}
+	if r.Open > 0 {
+		parts = append(parts, fmt.Sprintf("%d open", r.Open))
+	}
+	for _, state := range slices.Sorted(maps.Keys(r.Finished)) {
+		parts = append(parts, fmt.Sprintf("%d %s", r.Finished[state], state))
+	}
+	if r.State == replay.Stopped {
+		parts = append(parts, strings.TrimSuffix("stopped early: "+r.Error, ": "))
+	}
+	return head + strings.Join(parts, ", ")
+}
+
+// Replay adds one, with what it has passed over.
+func Replay(p *text.Page, r *replay.Progress) {
+	p.Addf("%s", ReplayLine(r))
+	for i := 0; r.DryRun && i < len(r.Examples); i++ {
+		p.Addf("  %s", r.Examples[i])
+	}
+	if more := r.Selected - len(r.Examples); r.DryRun && more > 0 {
+		p.Addf("  ... and %d more", more)
+	}
+	for _, reason := range slices.Sorted(maps.Keys(r.Skipped)) {
+		p.Addf("%d skipped: %s", r.Skipped[reason], reason)
+	}
+}
+
+// Found adds a line for each trigger of a search.
+func Found(p *text.Page, page *inspect.Page) {
+	if len(page.Triggers) == 0 {
+		p.Addf("no trigger matches")
+		return
+	}
+	rows := [][]string{{"ID", "UPSTREAM", "STATE", "AGE", "ACTION", "NOT DONE AT", "ITEM"}}
+	for _, t := range page.Triggers {
+		item := t.Item.String()
+		if t.Count > 1 {
+			item += fmt.Sprintf(" (+%d)", t.Count-1)
+		}
+		undone := slices.DeleteFunc(slices.Clone(t.Downstreams), func(d inspect.DownstreamState) bool { return d.State == cdni.Complete || d.State == cdni.Processed })
+		rows = append(rows, []string{t.ID.String(), t.Upstream, string(t.State), since(time.Now(), t.Created), string(t.Action), namesOf(undone), item})
+	}
+	if p.Table("", rows); page.Next != uuid.Nil {
+		p.Addf("... there may be more; --limit 0 shows all")
+	}
+}
+
+// Inspected adds all that an operator is shown of a trigger.
+func Inspected(p *text.Page, t *inspect.Trigger) {
+	p.Addf("%s", t.ID)
+	p.Addf("%s of %s from %s: %s", t.Action, text.Count(t.Count, "item"), t.Upstream, t.State)
+	addItems(p, "  ", t.Items.First)
+	addFaults(p, "", t.Errors)
+	if len(t.Downstreams) > 0 {
+		p.Addf("downstreams:")
+		p.Table("  ", stateRows(t.Downstreams))
+	}
+	legs := map[int]string{}
+	for _, l := range t.Legs {
+		legs[l.Index] = cmp.Or(l.Name, "lists")
+		addWidenings(p, "", l.Widened)
+		if addFaults(p, "", l.Errors); l.Retry != nil {
+			p.Addf("  retried as %s", l.Retry)
+		}
+	}
+	var rows [][]string
+	for _, e := range t.Timeline {
+		row := []string{"+" + text.Brief(e.At.Sub(t.Created)), "", e.Text}
+		if e.Leg != nil {
+			row[1] = legs[*e.Leg]
+		}
+		rows = append(rows, row)
+	}
+	p.Addf("timeline, from %s:", t.Created.UTC().Format(time.RFC3339))
+	p.Table("  ", rows)
+}
+
+// Audit adds a line for each entry.
+func Audit(p *text.Page, page *audit.Page) {
+	if len(page.Entries) == 0 {
+		p.Addf("nothing has been done")
+		return
+	}
+	rows := [][]string{{"TIME", "WHO", "FROM", "ACTION", "TARGET", "DETAIL"}}
+	for _, e := range page.Entries {
+		rows = append(rows, []string{e.At.UTC().Format(time.RFC3339), e.Who, e.From, e.Action, e.Target, e.Detail})
+	}
+	if p.Table("", rows); page.Next != uuid.Nil {
+		p.Addf("... there are older ones, with --below %s", page.Next)
+	}
+}
