@@ -142,6 +142,7 @@ func TestTheConsoleOfALargeBroker(t *testing.T) {
 
 	// A shared link outlasts the signing in.
 	b.do(chromedp.Navigate(tcdn.admin + "/#trigger=" + wide))
+	b.sees("#login", "Sign in")
 	b.fill("#token", "operate\r")
 	b.sees(".answer", "Failed at cdn-7, cdn-9.")
 	b.sees("#detail", "38 legs that went well")

@@ -36,10 +36,10 @@ func TestOpenAPIHasEveryRoute(t *testing.T) {
 		meters, err := telemetry.New(c, nil, zap.NewNop())
 		w.must(err)
 		s := server.New(c, server.Parts{Telemetry: meters}, zap.NewNop())
-		aliases := strings.NewReplacer("/OC/CMI/name/default", "/v2", "/OC/CMI", "/v1")
+		aliases := strings.NewReplacer("/OC/CMI/name/default", "/v2", "/OC/CMI", "/v1", "/console/", "/")
 		routes := map[string]bool{}
 		for _, r := range append(s.Routes(), s.Admin().Routes()...) {
-			if r.Path != "/" && !strings.HasPrefix(r.Path, "/assets/") && !strings.HasSuffix(r.Path, "*") {
+			if r.Path != "/" && r.Path != "/console" && !strings.Contains(r.Path, "/assets/") && !strings.HasSuffix(r.Path, "*") {
 				routes[regexp.MustCompile(`:(\w+)`).ReplaceAllString(aliases.Replace(r.Path), "{$1}")] = true
 			}
 		}
@@ -143,11 +143,19 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 		try(400, post, "/v2/triggers", `{"action":7}`)
 		try(201, post, "/api/triggers/{id}/legs/{leg}/retry", "", failed, "1")
 		try(409, post, "/api/triggers/{id}/legs/{leg}/retry", "", failed, "0")
+		try(201, post, "/purge", `{"urls":["`+page+`"],"priority":5}`)
+		try(200, get, "/api/failures", "")
+		try(200, post, "/api/downstreams/{name}/backfill?dry-run=true", "", "east")
+		replay := try(200, post, "/api/downstreams/{name}/retry?since=1h", "", "west")
+		try(200, get, "/api/replays/{id}", "", replay)
+		try(200, post, "/api/replays/{id}/stop", "", replay)
+		try(422, post, "/api/reload", "")
 		east.Misbehave(endcdn.Faults{Status: http.StatusBadGateway})
 		open, other := try(201, post, "/v2/triggers", purgeV2(page)), try(201, post, "/v2/triggers", purgeV2(page+"2"))
 		try(204, post, "/api/downstreams/{name}/pause", "", "west")
 		for _, route := range []string{
 			"/api/overview", "/api/triggers", "/api/triggers?limit=1", "/api/triggers?q=nothing", "/api/openapi.yaml", "/metrics", "/backup", "/healthz", "/readyz", "/fci",
+			"/api/replays", "/api/history", "/api/audit?limit=1",
 			"/v1/triggers", "/v1/triggers/pending", "/v1/triggers/active", "/v1/triggers/complete", "/v1/triggers/failed", "/v2/triggers", "/v2/triggers/all?status=extended",
 		} {
 			try(200, get, route, "")

@@ -207,6 +207,8 @@ type proxy struct {
 	dir, address string
 	logs         *observer.ObservedLogs
 	stop         func()
+	// paused has it start as with serve --paused.
+	paused bool
 }
 
 // tcdn starts a node. Unless the file says otherwise, its PID is transit, and
@@ -220,8 +222,8 @@ func (w *world) tcdn(file string) *proxy {
 	return p
 }
 
-func (p *proxy) load(file string) *config.Config {
-	p.w.Helper()
+// whole returns a file with what it may leave out.
+func (p *proxy) whole(file string) []byte {
 	file = "\n" + strings.NewReplacer(p.w.entries...).Replace(file)
 	if !strings.Contains(file, "\npid:") {
 		file += "\npid: " + transit
@@ -229,7 +231,12 @@ func (p *proxy) load(file string) *config.Config {
 	if !strings.Contains(file, "\nupstreams:") {
 		file += "\nupstreams: [{name: studio, pid: \"" + studio + "\", hosts: [w.test]}]"
 	}
-	c, problems := kinds.Parse(filepath.Join(p.dir, "tcdn.yaml"), []byte(file+"\nlisten: "+p.address), os.LookupEnv)
+	return []byte(file + "\nlisten: " + p.address)
+}
+
+func (p *proxy) load(file string) *config.Config {
+	p.w.Helper()
+	c, problems := kinds.Parse(filepath.Join(p.dir, "tcdn.yaml"), p.whole(file), os.LookupEnv)
 	if c == nil {
 		p.w.Fatal(problems)
 	}
@@ -240,7 +247,7 @@ func (p *proxy) start(file string) {
 	w := p.w
 	w.Helper()
 	core, logs := observer.New(zap.InfoLevel)
-	n, err := node.Host{Listen: w.net.Listen, Dial: w.net.Dial, Lookup: w.lookup, Store: store.Options{NoSync: true}}.Open(p.load(file), zap.New(core))
+	n, err := node.Host{Listen: w.net.Listen, Dial: w.net.Dial, Lookup: w.lookup, Store: store.Options{NoSync: true}, Paused: p.paused}.Open(p.load(file), zap.New(core))
 	w.must(err)
 	ctx, cancel := context.WithCancel(context.Background())
 	stopped := make(chan error)

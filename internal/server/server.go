@@ -86,7 +86,7 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 	s.turns.syncTime = parts.Store.SyncTime
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.Reload(c, Interfaces{})
-	s.Pre(s.metadata, s.userAgents, middleware.RemoveTrailingSlash())
+	s.Pre(s.metadata, s.userAgents, withoutSlash, middleware.RemoveTrailingSlash())
 	for _, r := range roots {
 		s.route(r, "", methods{http.MethodGet: (*call).index, http.MethodPost: (*call).command})
 		trigger := methods{http.MethodGet: (*call).read, http.MethodDelete: (*call).remove}
@@ -104,7 +104,7 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 		s.route(r, "/:id/downstreams", methods{http.MethodGet: (*call).progress})
 	}
 	s.route(root{"/purge", cdni.V1}, "", methods{http.MethodPost: (*call).plainPurge})
-	s.console.MountView(s.Echo, "/console", s.tenant, console.Confined, withoutSlash)
+	s.console.MountView(s.Echo, "/console", s.tenant, console.Confined)
 	s.route(root{"/fci", cdni.V1}, "", methods{http.MethodGet: (*call).advertise})
 	s.route(root{"/ri", cdni.V1}, "", methods{http.MethodPost: (*call).redirection})
 	s.route(logsRoot, "", logs((*call).feed))
@@ -138,7 +138,7 @@ func (s *Server) Work(ctx context.Context) {
 // withoutSlash redirects /console/, since the page's links are relative to /console.
 func withoutSlash(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
-		if path, _, _ := strings.Cut(targetOf(c.Request()), "?"); path == "/console/" {
+		if c.Request().URL.Path == "/console/" {
 			return c.Redirect(http.StatusFound, "../console")
 		}
 		return next(c)

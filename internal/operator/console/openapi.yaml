@@ -11,6 +11,8 @@ info:
     /OC/CMI/triggers has the routes of /v1/triggers, and /OC/CMI/name/default/triggers those of
     /v2/triggers in the SVTA's dialect. Every GET on the CI/T listener is also a HEAD.
     Downstream CDNs read metadata (RFC 8006) at /mi, and follow its links.
+    A collection comes in pages of limits.page triggers. The first has the newest, and each names the next in a Link with rel="next".
+    A tenant's view is at /console on the CI/T listener, with the three routes that a tenant may read below /console/api.
     Objects may gain members, so ignore those that you do not know.
 servers:
   - {url: "http://127.0.0.1:8008", description: The admin listener}
@@ -35,15 +37,17 @@ paths:
     get:
       operationId: searchTriggers
       tags: [console]
-      summary: Every upstream's triggers, the newest first
+      summary: Every upstream's triggers, or a tenant's own, the newest first
       description: One request does a bounded amount of work, so a page may be short, or empty, and still have next.
       parameters:
         - {$ref: "#/components/parameters/Search"}
         - {name: upstream, in: query, schema: {type: string}}
         - {name: state, in: query, explode: false, schema: {type: array, items: {$ref: "#/components/schemas/State"}}}
         - {name: waiting-for, in: query, description: A downstream at which a leg is open, schema: {type: string}}
-        - {name: below, in: query, description: The next of the page before, schema: {type: string, format: uuid}}
-        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
+        - {name: failed-at, in: query, description: A downstream at which a leg has failed and has not been retried, schema: {type: string}}
+        - {name: cause, in: query, description: "With failed-at, a cause from /api/failures", schema: {type: string}}
+        - {$ref: "#/components/parameters/Below"}
+        - {$ref: "#/components/parameters/Limit"}
       responses:
         "200": {description: A page, content: {application/json: {schema: {$ref: "#/components/schemas/Page"}}}}
         default: {$ref: "#/components/responses/Refusal"}
@@ -98,6 +102,98 @@ paths:
       summary: End a pause
       responses:
         "204": {description: It is not paused}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/downstreams/{name}/retry:
+    parameters: [{$ref: "#/components/parameters/Name"}]
+    post:
+      operationId: retryDownstream
+      tags: [console]
+      summary: Retry every leg that has failed there and has not been retried; the name _lists is for object lists
+      parameters:
+        - {$ref: "#/components/parameters/Since"}
+        - {$ref: "#/components/parameters/Until"}
+        - {$ref: "#/components/parameters/Upstream"}
+        - {$ref: "#/components/parameters/DryRun"}
+        - {name: cause, in: query, description: Some causes from /api/failures, schema: {$ref: "#/components/schemas/Strings"}}
+      responses:
+        "200": {description: The replay, content: {application/json: {schema: {$ref: "#/components/schemas/Replay"}}}}
+        "202": {description: "It goes on, and Location has its progress", content: {application/json: {schema: {$ref: "#/components/schemas/Replay"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/downstreams/{name}/backfill:
+    parameters: [{$ref: "#/components/parameters/Name"}]
+    post:
+      operationId: backfillDownstream
+      tags: [console]
+      summary: Send it the triggers that are still kept
+      parameters:
+        - {$ref: "#/components/parameters/Since"}
+        - {$ref: "#/components/parameters/Until"}
+        - {$ref: "#/components/parameters/Upstream"}
+        - {$ref: "#/components/parameters/DryRun"}
+        - {name: again, in: query, description: Send what an earlier backfill has sent too, schema: {type: boolean}}
+      responses:
+        "200": {description: The replay, content: {application/json: {schema: {$ref: "#/components/schemas/Replay"}}}}
+        "202": {description: "It goes on, and Location has its progress", content: {application/json: {schema: {$ref: "#/components/schemas/Replay"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/replays:
+    get:
+      operationId: listReplays
+      tags: [console]
+      summary: "This replica's retries and backfills since its start, the newest first"
+      responses:
+        "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Replays"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/replays/{id}:
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: getReplay
+      tags: [console]
+      summary: How far one has come
+      responses:
+        "200": {description: The replay, content: {application/json: {schema: {$ref: "#/components/schemas/Replay"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/replays/{id}/stop:
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    post:
+      operationId: stopReplay
+      tags: [console]
+      summary: Have it create no more triggers
+      responses:
+        "200": {description: The replay, content: {application/json: {schema: {$ref: "#/components/schemas/Replay"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/failures:
+    get:
+      operationId: getFailures
+      tags: [console]
+      summary: The legs that have failed and have not been retried, by downstream and cause
+      responses:
+        "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Failures"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/history:
+    get:
+      operationId: getHistory
+      tags: [console]
+      summary: The last hour, a sample for every five seconds
+      responses:
+        "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/History"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/audit:
+    get:
+      operationId: getAudit
+      tags: [console]
+      summary: What operators have done, the newest first
+      parameters: [{$ref: "#/components/parameters/Below"}, {$ref: "#/components/parameters/Limit"}]
+      responses:
+        "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Audit"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/reload:
+    post:
+      operationId: reload
+      tags: [console]
+      summary: Read the config file again, as SIGHUP does
+      responses:
+        "200": {description: The new config is in force, content: {application/json: {schema: {$ref: "#/components/schemas/Reload"}}}}
+        "422": {$ref: "#/components/responses/Refusal"}
         default: {$ref: "#/components/responses/Refusal"}
   /api/explain:
     post:
@@ -307,6 +403,20 @@ paths:
     servers: *cit
     parameters: [{$ref: "#/components/parameters/ID"}]
     get: {operationId: v2Progress, tags: [v2], summary: How far a trigger has come at each downstream, responses: *progress}
+  /purge:
+    servers: *cit
+    post:
+      operationId: purge
+      tags: [v2]
+      summary: Create a v2 purge from a plain body
+      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}, {$ref: "#/components/parameters/Prefer"}]
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/PlainPurge"}}
+      responses:
+        "201": {$ref: "#/components/responses/V2Status"}
+        default: {$ref: "#/components/responses/Refusal"}
   /fci:
     servers: *cit
     get:
@@ -375,11 +485,24 @@ components:
     bearer:
       type: http
       scheme: bearer
-      description: admin.token on the admin listener. On the CI/T listener, an upstream's token, unless it shows a client certificate.
+      description: |
+        On the admin listener, admin.token or one of admin.tokens. A viewer may read, and ask for /api/explain. An operator may also act on
+        triggers and downstreams. Only an admin may reload or take a backup. An upstream's own token reads that upstream's triggers alone.
+        On the CI/T listener, an upstream's token or JWT, unless it shows a client certificate.
 
   parameters:
     ID: {name: id, in: path, required: true, schema: {type: string, format: uuid}}
     Name: {name: name, in: path, required: true, schema: {type: string}}
+    Below: {name: below, in: query, description: The next of the page before, schema: {type: string, format: uuid}}
+    Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 500, default: 50}}
+    Since:
+      name: since
+      in: query
+      description: When a leg failed or, for a backfill, when a trigger was accepted. It is a time of RFC 3339, seconds since 1970, or how long ago, such as 2h.
+      schema: {type: string}
+    Until: {name: until, in: query, description: As since, schema: {type: string}}
+    Upstream: {name: upstream, in: query, schema: {type: string}}
+    DryRun: {name: dry-run, in: query, description: Count and send nothing, schema: {type: boolean}}
     LogPage: {name: page, in: path, required: true, schema: {type: integer, minimum: 1}}
     Search:
       name: q
@@ -428,6 +551,7 @@ components:
         status: {type: integer}
         detail: {type: string}
         member: {type: string, description: The part of the body that is at fault}
+        problems: {$ref: "#/components/schemas/Strings"}
 
     RedirectionRequest:
       type: object
@@ -481,6 +605,102 @@ components:
         now: {$ref: "#/components/schemas/Time"}
         upstreams: {type: array, items: {$ref: "#/components/schemas/Upstream"}}
         downstreams: {type: array, items: {$ref: "#/components/schemas/Downstream"}}
+        store: {type: object, required: [bytes], properties: {bytes: {type: integer}, quota: {type: integer}}}
+        reload: {$ref: "#/components/schemas/Reload"}
+        you: {type: object, properties: {name: {type: string}, role: {type: string, enum: [tenant, viewer, operator, admin]}}}
+    Reload:
+      type: object
+      required: [at, refused, problems]
+      properties:
+        at: {$ref: "#/components/schemas/Time"}
+        refused: {type: boolean}
+        problems: {$ref: "#/components/schemas/Strings"}
+    Counts: {type: object, additionalProperties: {type: integer}}
+    Replay:
+      type: object
+      required: [id, kind, downstream, dry-run, state, selected, created, skipped, open, finished]
+      properties:
+        id: {type: string, format: uuid}
+        kind: {type: string, enum: [retry, backfill]}
+        downstream: {type: string}
+        upstream: {type: string}
+        by: {type: string}
+        dry-run: {type: boolean}
+        started: {$ref: "#/components/schemas/Time"}
+        state: {type: string, enum: [selecting, sending, done, stopped]}
+        error: {type: string}
+        selected: {type: integer, description: How many it is to send}
+        examples: {$ref: "#/components/schemas/Strings"}
+        created: {type: integer, description: How many new triggers it has made}
+        skipped: {$ref: "#/components/schemas/Counts"}
+        open: {type: integer, description: How many of those have not been seen to finish}
+        finished: {$ref: "#/components/schemas/Counts"}
+    Replays: {type: object, required: [replays], properties: {replays: {type: array, items: {$ref: "#/components/schemas/Replay"}}}}
+    Failures:
+      type: object
+      required: [count, partial, causes]
+      properties:
+        count: {type: integer}
+        partial: {type: boolean, description: There are more than were counted}
+        causes:
+          type: array
+          items:
+            type: object
+            required: [downstream, cause, code, description, count]
+            properties:
+              downstream: {type: string}
+              cause: {type: string, description: What selects them in a search or a retry}
+              code: {type: string}
+              description: {type: string}
+              example: {type: string, format: uuid}
+              count: {type: integer}
+              upstreams: {type: integer}
+              first: {$ref: "#/components/schemas/Time"}
+              last: {$ref: "#/components/schemas/Time"}
+    History:
+      type: object
+      required: [samples]
+      properties:
+        samples:
+          type: array
+          items:
+            type: object
+            description: Legs that are open, and that have ended since the sample before. The percentiles are in seconds.
+            required: [at, open, finished, failed]
+            properties:
+              at: {$ref: "#/components/schemas/Time"}
+              open: {type: integer}
+              finished: {type: integer}
+              failed: {type: integer}
+              p50: {type: number}
+              p95: {type: number}
+    Audit:
+      type: object
+      required: [entries]
+      properties:
+        next: {type: string, format: uuid}
+        entries:
+          type: array
+          items:
+            type: object
+            required: [at, who, action]
+            properties:
+              at: {$ref: "#/components/schemas/Time"}
+              who: {type: string}
+              from: {type: string}
+              action: {type: string, enum: [pause, resume, retry, backfill, stop, cancel, reload, backup]}
+              target: {type: string}
+              detail: {type: string}
+    PlainPurge:
+      type: object
+      additionalProperties: false
+      properties:
+        urls: {$ref: "#/components/schemas/Strings"}
+        prefixes: {$ref: "#/components/schemas/Strings"}
+        hosts: {$ref: "#/components/schemas/Strings"}
+        tags: {$ref: "#/components/schemas/Strings"}
+        labels: {$ref: "#/components/schemas/Strings"}
+        priority: {type: integer, minimum: -100, maximum: 100}
     Peer:
       type: object
       required: [name, pid, backlog, total]
@@ -581,6 +801,8 @@ components:
         created: {$ref: "#/components/schemas/Time"}
         modified: {$ref: "#/components/schemas/Time"}
         retry-of: {type: string, format: uuid}
+        backfill: {type: boolean}
+        priority: {type: integer}
         item: {$ref: "#/components/schemas/Item"}
         count: {type: integer, description: How many items it has}
         downstreams: {type: array, items: {$ref: "#/components/schemas/Standing"}}
@@ -599,6 +821,7 @@ components:
             legs: {type: array, items: {$ref: "#/components/schemas/Leg"}}
             timeline: {type: array, items: {$ref: "#/components/schemas/Event"}}
             can-cancel: {type: boolean}
+            callback-owed: {type: boolean}
     Leg:
       allOf:
         - {$ref: "#/components/schemas/Standing"}
