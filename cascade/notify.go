@@ -109,8 +109,11 @@ func (a *announcer) round(ctx context.Context) store.Time {
 		})
 	}
 	_ = group.Wait() // Each has noted its own error.
-	if a.down = a.down.longer(); taken.Load() || len(due) < callbacksAtOnce {
+	switch {
+	case taken.Load():
 		a.down = backoff{}
+	case len(a.failed) >= callbacksAtOnce: // A few that fail may be at fault themselves.
+		a.down = a.down.longer()
 	}
 	return alarm.Now()
 }

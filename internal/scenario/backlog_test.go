@@ -50,7 +50,7 @@ func TestIdenticalLegsThatWaitAreSentOnce(t *testing.T) {
 	}{
 		{"", false, []string{page, page + "/b", page + " " + page + "/b", page}},
 		{"", true, []string{page, page + "/b", page + " " + page + "/b", page}},
-		{", merge: true", false, []string{page + " " + page + "/b", page + " " + page + "/b", page + " " + page + "/b", page}},
+		{", merge: true", false, []string{page + " " + page + "/b", page + "/b " + page, page + " " + page + "/b", page}},
 	} {
 		run(t, func(w *world) {
 			east := w.edge("east", cdni.V2)
