@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -17,9 +18,11 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/lab/pgtest"
+	"github.com/tcdn/tcdn/internal/operator/replay"
 )
 
 func TestReplicas(t *testing.T) {
@@ -28,6 +31,7 @@ func TestReplicas(t *testing.T) {
 		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas,
 		"rates": aVendorsRateHoldsAcrossReplicas, "retry-after": pausesHoldAcrossReplicas, "fence": aFrozenReplicaIsFenced,
 		"new config": aKilledReplicasLegsGoByItsSuccessorsConfig, "new upstream": aReplicaLeavesALegToOneThatKnowsItsUpstream,
+		"replay":  twoReplicasRetryEachLegOnceAndOneCallsBack,
 		"rollout": aRolloutFailsNoLeg, "migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews, "metadata": aMetadataTriggerReachesEveryReplicasCopy, "extensions": listsWindowsAndPrerequisitesCrossReplicas,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -331,6 +335,35 @@ func aMetadataTriggerReachesEveryReplicasCopy(t *testing.T, db *pgtest.Server) {
 		finish(t, all[0].Client, create(t, all[0].Client, trigger), "complete")
 	}
 	expectOutput(t, []string{"check", "--probe", "--config", all[0].configPath()}, 0, "its metadata is sound, in 1 document")
+}
+
+func twoReplicasRetryEachLegOnceAndOneCallsBack(t *testing.T, db *pgtest.Server) {
+	const failures = 60
+	var callbacks atomic.Int32
+	receiver := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { callbacks.Add(1) }))
+	defer receiver.Close()
+	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
+	end.Misbehave(endcdn.Faults{Refuse: "/a"})
+	all := newCluster(t, db, shortLease, strings.Replace(to(end), "hosts:", fmt.Sprintf("notify: {url: %q, secret: %s}, hosts:", receiver.URL, fake.Secret), 1)).start(2)
+	for i := range failures {
+		finish(t, all[0].Client, create(t, all[i%2].Client, purge(fmt.Sprint(page, i))), "failed ecdn@AS64501:0")
+	}
+	end.Misbehave(endcdn.Faults{})
+	var created atomic.Int32
+	var race sync.WaitGroup
+	for _, r := range all {
+		race.Go(func() {
+			created.Add(int32(printed[replay.Progress](t, command(t, "admin", "retry", "end", "--wait", "--server", r.admin), 0).Created))
+		})
+	}
+	race.Wait()
+	eventually(t, "each has been called back", func() bool { return callbacks.Load() >= 2*failures })
+	if created.Load() != failures || len(end.Jobs()) != 2*failures || callbacks.Load() != 2*failures {
+		t.Errorf("%d retries, %d triggers sent, %d callbacks", created.Load(), len(end.Jobs()), callbacks.Load())
+	}
+	if out, _ := tcdn(t, "admin", "audit", "--server", all[0].admin); strings.Count(out, "retry") != 2 {
+		t.Error(out)
+	}
 }
 
 func aFileMovesToPostgres(t *testing.T, db *pgtest.Server) {

@@ -1,8 +1,10 @@
 package store
 
 import (
+	"encoding/hex"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"reflect"
 	"slices"
 	"sync"
@@ -30,7 +32,7 @@ func TestBothStoresMeetTheContract(t *testing.T) {
 			"open legs": openLegsAreCountedAndDated, "newest": newestMergesUpstreamsAndStates, "queues": queuesAreByPriorityAndTasksByTime,
 			"model": everyAnswerFollowsFromTheRecords, "refusal": aRefusalWritesNothing, "isolation": updatesLoseNothingOfOneAnother,
 			"snapshot": aViewIsASnapshot, "content": contentComesBackWhole, "meter": swapsLoseNothing, "close": aClosedStoreSaysSo,
-			"nonces": aNonceIsNewOnceUntilItEnds,
+			"nonces": aNonceIsNewOnceUntilItEnds, "notes": notesComeNewestFirstAndInPages, "size": theSizeCountsWhatIsStored,
 		} {
 			t.Run(name, func(t *testing.T) { clause(t, open(t)) })
 		}
@@ -90,6 +92,40 @@ func aNonceIsNewOnceUntilItEnds(t *testing.T, s *Store) {
 	got := []bool{spent(t, s, "ended39", future), spent(t, s, "ended39", past), spent(t, s, "other", past), spent(t, s, "ended39", future), spent(t, s, "0", future)}
 	if want := []bool{false, true, false, true, true}; fresh.Load() != 4 || !slices.Equal(got, want) {
 		t.Errorf("%d of 4 were new; then spent %v, want %v", fresh.Load(), got, want)
+	}
+}
+
+func notesComeNewestFirstAndInPages(t *testing.T, s *Store) {
+	for i := range 5 {
+		must(t, s.Note(fmt.Append(nil, i)))
+	}
+	var pages []string
+	for below := uuid.Max; len(pages) < 4; {
+		notes, err := s.Notes(below, 2)
+		must(t, err)
+		pages = append(pages, "")
+		for _, n := range notes {
+			pages[len(pages)-1], below = pages[len(pages)-1]+string(n.Data), n.ID
+		}
+	}
+	if !slices.Equal(pages, []string{"43", "21", "0", ""}) {
+		t.Errorf("the pages are %q", pages)
+	}
+}
+
+func theSizeCountsWhatIsStored(t *testing.T, s *Store) {
+	const stored = 1 << 20
+	r, noise := newRecord(), make([]byte, stored)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise) // It never fails.
+	must(t, s.Update(func(tx *Tx) error {
+		c := tx.NewContent(r.ID)
+		c.SetTrigger(&cdni.Trigger{Action: cdni.Purge, Labels: []string{hex.EncodeToString(noise[:stored/2])}})
+		tx.PutContent(c)
+		tx.Put(r)
+		return nil
+	}))
+	if size, err := s.Size(); err != nil || size < stored/2 || size > 2*stored {
+		t.Errorf("its size is %d, %v", size, err)
 	}
 }
 

@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -293,6 +294,23 @@ func sameDump(t *testing.T, got, want string) {
 
 func everyAnswerFollowsFromTheRecords(t *testing.T, s *Store) {
 	churn(t, s, 12, func(want string) { sameDump(t, dump(t, s), want) })
+	must(t, s.View(func(tx *Tx) error {
+		for _, up := range someUpstreams {
+			pagesGoBackwards(t, tx.InState(up, cdni.Active), func(id uuid.UUID) iter.Seq[Entry] { return tx.InStateBelow(up, cdni.Active, id) })
+			pagesGoBackwards(t, tx.Labelled(up, someLabels[0]), func(id uuid.UUID) iter.Seq[Entry] { return tx.LabelledBelow(up, someLabels[0], id) })
+		}
+		return nil
+	}))
+}
+
+func pagesGoBackwards(t *testing.T, all iter.Seq[Entry], below func(uuid.UUID) iter.Seq[Entry]) {
+	want := slices.Collect(all)
+	slices.Reverse(want)
+	for start, id := range map[int]uuid.UUID{0: uuid.Max, 8: want[7].ID, len(want): want[len(want)-1].ID} {
+		if got := slices.Collect(below(id)); !slices.Equal(got, want[start:]) {
+			t.Errorf("from %d of %d, it has %d", start, len(want), len(got))
+		}
+	}
 }
 
 func include(names []string, name string) []string {

@@ -232,6 +232,7 @@ func aFileIsImportedWhole(t *testing.T, server *pgtest.Server, url string) {
 	var want string
 	churn(t, source, 45, func(dump string) { want = dump })
 	spent(t, source, "nonce", time.Now().Add(time.Hour))
+	must(t, source.Note([]byte("paused")))
 	target := openShared(t, url, 0)
 	refuses := func(s *Store, cause string) {
 		t.Helper()
@@ -249,6 +250,9 @@ func aFileIsImportedWhole(t *testing.T, server *pgtest.Server, url string) {
 	}
 	if refuses(target, "has triggers already"); !spent(t, target, "nonce", time.Now()) {
 		t.Error("a nonce is new again")
+	}
+	if notes, err := target.Notes(uuid.Max, 2); err != nil || len(notes) != 1 || string(notes[0].Data) != "paused" {
+		t.Errorf("the notes are %q, %v", notes, err)
 	}
 	sameDump(t, dump(t, target), want)
 }

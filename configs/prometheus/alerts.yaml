@@ -17,6 +17,20 @@ groups:
         annotations:
           summary: tcdn at {{ $labels.instance }} refuses triggers, since its store cannot be written. Look at the disk.
 
+      - alert: TcdnStoreNearItsQuota
+        expr: tcdn_store_bytes / (tcdn_store_quota_bytes > 0) >= 0.8
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The store of {{ $labels.instance }} has used {{ $value | humanizePercentage }} of limits.store, past which triggers are refused.
+
+      - alert: TcdnReloadRefused
+        expr: tcdn_config_reload_refused == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: tcdn at {{ $labels.instance }} has refused its config file, and would not start with it. tcdn admin status says why.
+
       # A preposition that waits for its time window counts too.
       - alert: TcdnTriggersHeldUp
         expr: tcdn_backlog_oldest_leg_seconds > 900
@@ -66,6 +80,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Upstreams keep getting {{ $labels.status }} from tcdn at {{ $labels.instance }}.
+
+      - alert: TcdnCallbacksFailing
+        expr: increase(tcdn_callbacks_total{outcome="failed"}[5m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The callbacks of {{ $labels.upstream }} keep failing.
 
       - alert: TcdnViewersTurnedAway
         expr: rate(tcdn_redirection_errors_total{code="500"}[5m]) > 0

@@ -7,6 +7,17 @@ tests:
       - {series: 'up{job="tcdn",instance="b"}', values: 1x70}
       - {series: 'tcdn_store_writable{instance="b"}', values: 0x70}
       - {series: 'tcdn_store_writable{instance="c"}', values: 1x70}
+      - {series: 'tcdn_store_bytes{instance="a"}', values: 85x70}
+      - {series: 'tcdn_store_quota_bytes{instance="a"}', values: 100x70}
+      - {series: 'tcdn_store_bytes{instance="b"}', values: 75x70}
+      - {series: 'tcdn_store_quota_bytes{instance="b"}', values: 100x70}
+      - {series: 'tcdn_store_bytes{instance="c"}', values: 85x70}
+      - {series: 'tcdn_store_quota_bytes{instance="c"}', values: 0x70}
+      - {series: 'tcdn_config_reload_refused{instance="a"}', values: 1x70}
+      - {series: 'tcdn_config_reload_refused{instance="b"}', values: 1x60 0x9}
+      - {series: 'tcdn_callbacks_total{upstream="bad",outcome="failed"}', values: 0+2x70}
+      - {series: 'tcdn_callbacks_total{upstream="good",outcome="failed"}', values: 0x67 3x2}
+      - {series: 'tcdn_callbacks_total{upstream="good",outcome="taken"}', values: 0+2x70}
       - {series: 'tcdn_backlog_oldest_leg_seconds{downstream="bad"}', values: 0+60x70}
       - {series: 'tcdn_backlog_oldest_leg_seconds{downstream="good"}', values: 3x70}
       - {series: 'tcdn_backlog_legs{downstream="bad"}', values: 4x70}
@@ -41,6 +52,9 @@ tests:
         exp_samples:
           - {value: 1, labels: '{alertname="TcdnDown",instance="a"}'}
           - {value: 1, labels: '{alertname="TcdnStoreNotWritable",instance="b"}'}
+          - {value: 1, labels: '{alertname="TcdnStoreNearItsQuota",instance="a"}'}
+          - {value: 1, labels: '{alertname="TcdnReloadRefused",instance="a"}'}
+          - {value: 1, labels: '{alertname="TcdnCallbacksFailing",upstream="bad",outcome="failed"}'}
           - {value: 1, labels: '{alertname="TcdnTriggersHeldUp",downstream="bad"}'}
           - {value: 1, labels: '{alertname="TcdnBreakerOpen",downstream="bad"}'}
           - {value: 1, labels: '{alertname="TcdnDownstreamLeftPaused",downstream="bad"}'}

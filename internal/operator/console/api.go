@@ -15,6 +15,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
@@ -139,8 +140,22 @@ func (c *Console) retry(ec echo.Context) error {
 	return answer(ec, http.StatusCreated, t, err)
 }
 
+func (c *Console) checkDownstream(name string) error {
+	if _, err := c.Cascade.Lane(name); err == nil {
+		return nil
+	}
+	var names []string
+	for _, d := range c.Config().Downstreams {
+		names = append(names, d.Name)
+	}
+	return echo.NewHTTPError(http.StatusNotFound, fmt.Sprintf("no such downstream as %.64q; %s", name, yamlfile.Suggest(name, names)))
+}
+
 func (c *Console) lane(action string, change func(downstream string) error) echo.HandlerFunc {
 	return func(ec echo.Context) error {
+		if err := c.checkDownstream(ec.Param("name")); err != nil {
+			return err
+		}
 		if err := change(ec.Param("name")); err != nil {
 			return err
 		}

@@ -80,7 +80,7 @@ func (c *Console) replayOf(ec echo.Context, backfill bool) (what cascade.Replay,
 	}
 	if what.Downstream == inspect.Lists && !backfill {
 		what.Downstream = ""
-	} else if _, err := c.Cascade.Lane(what.Downstream); err != nil {
+	} else if err := c.checkDownstream(what.Downstream); err != nil {
 		return what, false, err
 	}
 	dryRun = q.flag("dry-run")

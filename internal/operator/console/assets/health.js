@@ -33,7 +33,7 @@ export function verdict(o, f) {
   } else if (slow.length > 0) {
     all.push({ tone: 'held', words: `${count(open, 'trigger')} open, some for over a minute at ${some(slow.map((d) => d.name))}.` });
   } else {
-    all.push({ tone: open > 0 ? 'busy' : all.length > 0 ? 'idle' : 'good', words: open > 0 ? `${count(open, 'trigger')} open.` : 'No trigger is open.' });
+    all.push({ tone: open > 0 ? 'busy' : all.length > 0 || !f ? 'idle' : 'good', words: open > 0 ? `${count(open, 'trigger')} open.` : 'No trigger is open.' });
   }
   if (paused.length > 0) all.push({ tone: 'held', words: `Paused: ${some(paused.map((d) => d.name))}.` });
   return all;
