@@ -63,7 +63,7 @@ func TestTheSchemaRefusesWhatTheChecksRefuse(t *testing.T) {
 	validate := validator(t, false)
 	for _, file := range []string{
 		base + "lisen: x", base + "log: {level: loud}", base + "    poll: 5", base + "    concurrency: 0", base + "    zone: Z", base + "limits: {body: much}",
-		swap("cit-v2", "cit-v3"), swap("    pid: AS64501:0\n", ""), swap("    hosts: [w.test]\n", ""), base[:strings.Index(base, "downstreams")],
+		swap("cit-v2", "cit-v3"), swap("    pid: AS64501:0\n", ""), swap("    hosts: [w.test]\n", ""), strings.Split(base, "downstreams")[0],
 		withKind("fastly, token: t"), withKind(fastly + ", widen: al"), withKind("bunny, zone: 1, token: t, soft-invalidate: true"),
 	} {
 		if c, _ := parse(file); c != nil || validate(file) == nil {

@@ -51,7 +51,7 @@ func SchemaOf(t reflect.Type) *Schema {
 		}
 		return s
 	case reflect.TypeFor[bool](), reflect.TypeFor[*bool]():
-		return written(`[Tt]rue|[Ff]alse|[Yy]es|[Nn]o|[Oo]n|[Oo]ff|TRUE|FALSE|YES|NO|ON|OFF`, "boolean")
+		return written(`[Tt]rue|false|False|[Yy]es|[Nn]o|[Oo]n|[Oo]ff|TRUE|FALSE|YES|NO|ON|OFF`, "boolean")
 	}
 	switch t.Kind() {
 	case reflect.Slice:
