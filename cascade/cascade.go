@@ -189,7 +189,7 @@ func Explain(ctx context.Context, config Config, upstream string, t *cdni.Trigge
 	if err != nil {
 		return nil, err
 	}
-	from := courier.Sources(ctx, topo)
+	from := courier.Sources(ctx)
 	from.Act = nil
 	return topo.Explain(from, upstream, t)
 }

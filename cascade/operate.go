@@ -55,7 +55,9 @@ func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
 			again, err = tx.Trigger(what.Trigger)
 		}
 		if err == nil {
-			next, again, err = what.Next(c.topo.Load(), r, again, func() (*store.Plan, error) { return tx.Plan(what.LegID) })
+			next, again, err = what.Next(c.topo.Load(), r, again, func(leg int) (*store.Plan, error) {
+				return tx.Plan(store.LegID{Trigger: r.ID, Leg: leg})
+			})
 		}
 		return err
 	})
@@ -67,6 +69,11 @@ func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
 
 // CanRetry returns the error with which Retry would refuse a leg of r, if any.
 func CanRetry(tx *store.Tx, r *store.Record, leg int) error { return machine.CanRetry(tx, r, leg) }
+
+// ItemsDone returns how many items have finished in a trigger's parts at a downstream, and how many there are. With no parts, both are zero.
+func ItemsDone(r *store.Record, downstream string) (done, all int) {
+	return machine.ItemsDone(r, downstream)
+}
 
 // Lane returns the status of a downstream's lane, or ErrUnknownDownstream.
 func (c *Cascade) Lane(downstream string) (LaneStatus, error) {

@@ -85,9 +85,13 @@ func (p *Replay) candidates(topo *plan.Topology, r *store.Record) (legs []int) {
 		}
 		return legs
 	}
+	taken := map[int]bool{}
 	for i := range r.Legs {
-		if at, failed := failedAt(topo, r, i); failed && at == p.Downstream && p.during(r.Legs[i].Ended) && (p.Wanted == nil || p.Wanted(&r.Legs[i])) {
+		if at, failed := failedAt(topo, r, i); failed && !taken[i] && at == p.Downstream && p.during(r.Legs[i].Ended) && (p.Wanted == nil || p.Wanted(&r.Legs[i])) {
 			legs = append(legs, i)
+			for _, part := range machine.FailedTogether(r, i) {
+				taken[part] = true
+			}
 		}
 	}
 	return legs
@@ -114,7 +118,8 @@ func (p *Replay) check(topo *plan.Topology, tx *store.Tx, r *store.Record, leg s
 	if r.Window.End != 0 && r.Window.End <= alarm.Now() {
 		return errWindowOver
 	}
-	return p.repeats(leg).Check(tx, r)
+	what := p.repeats(leg)
+	return what.Check(tx, r)
 }
 
 // Select changes nothing, and so is a dry run too.

@@ -48,6 +48,8 @@ type (
 	Expander = contract.Expander
 	// Listing is what was found in a list.
 	Listing = contract.Listing
+	// Group is a line in the summary of a Listing.
+	Group = contract.Group
 
 	// Mirror is a copy of an upstream's metadata, which downstreams read under names of their own.
 	Mirror = contract.Mirror

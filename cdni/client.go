@@ -1,6 +1,7 @@
 package cdni
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"iter"
@@ -25,7 +26,8 @@ type Client struct {
 	// certificate. Elsewhere carries those to any other origin that the server
 	// points to. Either is http.DefaultTransport if nil.
 	Transport, Elsewhere http.RoundTripper
-	// MaxAnswer bounds the bytes of one answer. Zero means 64 MiB.
+	// MaxAnswer bounds the bytes that are kept of one answer. Zero means 64 MiB. Get reads a larger
+	// status again, without the trigger that it quotes.
 	MaxAnswer int64
 }
 
@@ -78,10 +80,14 @@ func (c *Client) Create(ctx context.Context, t *Trigger, o Options) (Answer, err
 // CreateEncoded is Create for a trigger that the client's dialect has encoded already.
 func (c *Client) CreateEncoded(ctx context.Context, body []byte, o Options) (Answer, error) {
 	r, err := c.exchange(ctx, http.MethodPost, c.Root, o.header(), body)
-	if err != nil {
+	if r == nil {
 		return Answer{}, err
 	}
-	a, err := c.answer(r)
+	a, unread := c.answer(r)
+	// The server has accepted it. To post it again would bring the same answer again.
+	if err = cmp.Or(err, unread); r.Cut {
+		err = nil
+	}
 	if location := r.Header.Get("Location"); location != "" {
 		if u, bad := r.URL.Parse(location); bad == nil && (u.Scheme == "http" || u.Scheme == "https") {
 			// The body is only a SHOULD, and the resource can be asked.
@@ -95,6 +101,9 @@ func (c *Client) CreateEncoded(ctx context.Context, body []byte, o Options) (Ans
 // Get reads a trigger's status.
 func (c *Client) Get(ctx context.Context, location string, o Options) (Answer, error) {
 	r, err := c.exchange(ctx, http.MethodGet, location, o.header(), nil)
+	if r != nil && r.Cut {
+		r, err = c.abridged(ctx, location)
+	}
 	if err != nil {
 		return Answer{}, err
 	}
@@ -132,7 +141,7 @@ func (c *Client) Start(ctx context.Context, location string) (Answer, error) {
 // order posts a request about a trigger. Its answer need not have a status.
 func (c *Client) order(ctx context.Context, to, location string, body []byte) (Answer, error) {
 	r, err := c.exchange(ctx, http.MethodPost, to, http.Header{}, body)
-	if err != nil {
+	if r == nil {
 		return Answer{}, err
 	}
 	a, _ := c.answer(r)
@@ -142,8 +151,10 @@ func (c *Client) order(ctx context.Context, to, location string, body []byte) (A
 
 // Delete removes a trigger, which also stops it.
 func (c *Client) Delete(ctx context.Context, location string) error {
-	_, err := c.exchange(ctx, http.MethodDelete, location, http.Header{}, nil)
-	return err
+	if r, err := c.exchange(ctx, http.MethodDelete, location, http.Header{}, nil); r == nil {
+		return err
+	}
+	return nil
 }
 
 // Read makes a GET or a HEAD of any resource, and returns the answer as it came.

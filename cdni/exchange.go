@@ -19,7 +19,7 @@ const defaultMaxAnswer = 64 << 20
 // that the server asked for as RetryAfter, and the start of its explanation as Detail.
 type HTTPError = exchange.HTTPError
 
-func (c *Client) exchange(ctx context.Context, method, to string, header http.Header, body []byte) (*exchange.Answer, error) {
+func (c *Client) request(ctx context.Context, method, to string, header http.Header, body []byte) (*http.Request, error) {
 	if to != c.Root {
 		target, err := url.Parse(c.Root)
 		if err == nil {
@@ -38,20 +38,39 @@ func (c *Client) exchange(ctx context.Context, method, to string, header http.He
 	if req.Header, header["Accept"] = header, values[:1:1]; body != nil {
 		header["Content-Type"] = values[1:]
 	}
-	link := exchange.Link{Origins: []string{c.Root}, Token: c.Token, Home: orDefault(c.Transport), Elsewhere: orDefault(c.Elsewhere)}
-	limit := cmp.Or(c.MaxAnswer, defaultMaxAnswer)
-	a, err := link.DoUpTo(req, limit)
-	if fault, ok := errors.AsType[exchange.Fault](err); ok {
-		return nil, malformed("a link", strings.TrimPrefix(string(fault), "it "))
-	}
+	return req, nil
+}
+
+func (c *Client) link() *exchange.Link {
+	return &exchange.Link{Origins: []string{c.Root}, Token: c.Token, Home: orDefault(c.Transport), Elsewhere: orDefault(c.Elsewhere)}
+}
+
+func (c *Client) maxAnswer() int64 { return cmp.Or(c.MaxAnswer, defaultMaxAnswer) }
+
+func (c *Client) tooLarge() error {
+	return malformed("", fmt.Sprintf("is larger than %d bytes", c.maxAnswer()))
+}
+
+// exchange returns an error for any answer but a success. If only the body of a success could
+// not be read, it returns the answer too, without that.
+func (c *Client) exchange(ctx context.Context, method, to string, header http.Header, body []byte) (*exchange.Answer, error) {
+	req, err := c.request(ctx, method, to, header, body)
 	if err != nil {
 		return nil, err
 	}
+	a, err := c.link().DoUpTo(req, c.maxAnswer())
+	if fault, ok := errors.AsType[exchange.Fault](err); ok {
+		return nil, malformed("a link", strings.TrimPrefix(string(fault), "it "))
+	}
+	if a == nil {
+		return nil, err
+	}
+	if a.Cut {
+		a.Body, err = nil, c.tooLarge()
+	}
 	switch a.Body = bytes.TrimPrefix(a.Body, []byte("\ufeff")); {
-	case a.Cut:
-		return nil, malformed("", fmt.Sprintf("is larger than %d bytes", limit))
 	case a.Status/100 == 2, a.Status == http.StatusNotModified && method == http.MethodGet, a.Status == http.StatusSeeOther && a.Header.Get("Location") != "":
-		return a, nil
+		return a, err
 	}
 	return nil, &HTTPError{Status: a.Status, RetryAfter: exchange.RetryAfter(a.Header), Detail: c.detail(a.Body)}
 }

@@ -71,7 +71,7 @@ func (c *Checker) check() {
 func (c *Checker) checkFetch() {
 	f := &c.Fetch
 	f.MaxSize, f.MaxDepth, f.Timeout = cmp.Or(f.MaxSize, 16<<20), cmp.Or(f.MaxDepth, 8), cmp.Or(f.Timeout, 30*time.Second)
-	f.MaxDocuments, f.MaxURLs = cmp.Or(f.MaxDocuments, 1000), cmp.Or(f.MaxURLs, 250_000)
+	f.MaxDocuments, f.MaxURLs = cmp.Or(f.MaxDocuments, 1000), cmp.Or(f.MaxURLs, 300_000)
 	f.RootCAs = c.pool("fetch.ca", f.CA)
 }
 

@@ -137,10 +137,11 @@ type Upstream struct {
 	// PurgeFrom has the addresses whose PURGE requests are its own, with no token.
 	PurgeFrom []string `key:"purge-from"`
 	// PurgeHost is what a PURGE request is about if its Host is no upstream's.
-	PurgeHost string    `key:"purge-host"`
-	Metadata  Metadata  `key:"metadata"`
-	Signing   Verifying `key:"signing"`
-	Notify    Notify    `key:"notify"`
+	PurgeHost string     `key:"purge-host"`
+	Metadata  Metadata   `key:"metadata"`
+	Signing   Verifying  `key:"signing"`
+	Notify    Notify     `key:"notify"`
+	Fetch     ListSource `key:"fetch"`
 
 	Owns     rewrite.Scope
 	Networks []netip.Prefix

@@ -1,7 +1,9 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 	"reflect"
 	"slices"
 	"strings"
@@ -40,6 +42,35 @@ type Traits struct {
 type Keys interface {
 	// Check checks them and the links of the downstream at key, and fills in defaults.
 	Check(c *Checker, key string, d *Downstream)
+}
+
+// Sized are the Keys of a kind whose large legs are sent in parts. A vendor's driver cuts up a leg itself.
+type Sized struct {
+	Limits struct {
+		Batch int           `key:"batch"`
+		Bytes yamlfile.Size `key:"bytes"`
+	} `key:"limits"`
+}
+
+// Check implements Keys.
+func (*Sized) Check(*Checker, string, *Downstream) {}
+
+func (s *Sized) sized() *Sized { return s }
+
+// usualBytes is half of what a tcdn takes by default.
+const usualBytes = 8 << 20
+
+// RequestLimits returns the most items and bytes in one part of a leg. Zero is any number.
+func (d *Downstream) RequestLimits() (items, bytes int) {
+	own, ok := d.Own.(interface{ sized() *Sized })
+	if !ok {
+		return 0, 0
+	}
+	limits := own.sized().Limits
+	if !d.Is.Cache {
+		limits.Bytes = cmp.Or(limits.Bytes, usualBytes)
+	}
+	return limits.Batch, int(min(int64(limits.Bytes), math.MaxInt32))
 }
 
 // Placed is for Keys that say where a driver sends, beside url. When Place changes, open legs are sent again.

@@ -52,6 +52,7 @@ func (c *Checker) checkUpstream(i int) {
 	c.checkTokens(key+".token", u.Tokens)
 	c.checkJWT(i)
 	c.checkNotify(key+".notify", &u.Notify)
+	c.checkListSource(key+".fetch", &u.Fetch)
 	switch hasToken, verifies := c.hasBearer(i), c.Given("tls.client-ca"); {
 	case u.CertName != "" && !verifies:
 		c.Fail(key+".cert-name", "needs tls.client-ca, against which certificates are verified")

@@ -47,6 +47,7 @@ func Classify(err error) cascade.Report {
 		r.Verdict = cascade.Deferred
 	default:
 		r.Verdict, r.Code, r.Cause = cascade.Refused, cdni.EReject, "the downstream CDN answered "+e.Error()
+		r.TooLarge = e.Status == http.StatusRequestEntityTooLarge
 	}
 	return r
 }

@@ -48,7 +48,7 @@ func answerOf(resp *http.Response, from *url.URL) *Answer {
 // Do makes a request and reads its answer, whatever the status, all within the timeout.
 func (l *Link) Do(req *http.Request) (*Answer, error) { return l.DoUpTo(req, maxAnswer) }
 
-// DoUpTo is Do for a body of up to so many bytes.
+// DoUpTo is Do for a body of up to so many bytes. With ErrCutShort, it returns the answer without its body.
 func (l *Link) DoUpTo(req *http.Request, most int64) (*Answer, error) {
 	if l.Timeout > 0 {
 		ctx, cancel := context.WithTimeout(req.Context(), l.Timeout)
@@ -65,7 +65,7 @@ func (l *Link) DoUpTo(req *http.Request, most int64) (*Answer, error) {
 		return a, nil
 	}
 	if a.Body, err = readUpTo(resp, most+1); err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrCutShort, cmp.Or(req.Context().Err(), err))
+		return answerOf(resp, from), fmt.Errorf("%w: %w", ErrCutShort, cmp.Or(req.Context().Err(), err))
 	}
 	a.Cut = int64(len(a.Body)) > most
 	return a, nil

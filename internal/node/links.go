@@ -103,9 +103,17 @@ func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links
 
 func (l *links) planning(c *config.Config) cascade.Config {
 	out := cascade.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleResourceTime, Diamonds: c.Diamond, MaskPIDs: c.MaskPIDs}
-	out.Lists, out.Memory = l.expander(c.Fetch), max(int64(c.Limits.Memory)/2, 1) // The server has the rest.
+	lists := l.expander(c.Fetch)
+	out.Lists, out.Memory = lists, max(int64(c.Limits.Memory)/2, 1) // The server has the rest.
 	for _, u := range c.Upstreams {
 		up := cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.Backlog}
+		if own := *lists; u.Fetch.Origin != "" || len(u.Fetch.Header) > 0 {
+			// The operator has named the origin, so it may be on a private network.
+			if own.Origin, own.Header = u.Fetch.Origin, u.Fetch.Header; own.Origin != "" {
+				own.Transport = l.guarded(true, c.Fetch.RootCAs)
+			}
+			up.Lists = &own
+		}
 		if l.metadata != nil {
 			up.Mirror = l.metadata.Mirror(u.Name)
 		}
@@ -146,7 +154,7 @@ func (l *links) guarded(allowPrivate bool, roots *x509.CertPool) *http.Transport
 	return l.connect(exchange.Options{Guard: l.guard(allowPrivate), TLS: &tls.Config{RootCAs: roots}, Idle: 2, Hosts: 16})
 }
 
-func (l *links) expander(f config.Fetch) cascade.Expander {
+func (l *links) expander(f config.Fetch) *objectlist.Expander {
 	return &objectlist.Expander{Transport: l.guarded(f.AllowPrivate, f.RootCAs), Limits: objectlist.Limits{
 		Size: int64(f.MaxSize), Depth: f.MaxDepth, Documents: f.MaxDocuments, URLs: f.MaxURLs, Time: f.Timeout,
 	}}

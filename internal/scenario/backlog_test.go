@@ -25,19 +25,19 @@ func TestAnUrgentPurgeOvertakesItsBacklogAndAWaitingPreposition(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
 		p := w.tcdn("downstreams: [{@east, concurrency: 1}]" + withAdmin)
-		var fill, urgent string
+		var fill string
 		w.whilePaused(func() {
 			for i := range 50 {
 				p.create(purgeV2(fmt.Sprint(page, i)))
 			}
 			fill = p.create(v2("preposition", urlsSpec(page, page+"/other")))
 			w.pass(time.Second)
-			urgent = p.post("/purge", `{"urls": ["`+page+`"], "priority": 100}`).header.Get("Location")
+			p.post("/purge", `{"urls": ["`+page+`/first"], "priority": 100}`)
+			p.post("/purge", `{"urls": ["`+page+`"], "priority": 99}`)
 		})
-		p.expect(urgent, "complete")
 		p.expect(fill, "failed ereject@"+transit)
-		if at := slices.Index(east.got(), page); at < 0 || at > 1 || !slices.Contains(east.got(), page+"/other") {
-			w.Errorf("it was sent %q", east.got())
+		if got := east.got(); got[0] != page+"/first" || !slices.Contains(got, page) || !slices.Contains(got, page+"/other") {
+			w.Errorf("it was sent %q", got)
 		}
 	})
 }

@@ -25,7 +25,7 @@ func (w *world) site(documents map[string]string) {
 }
 
 var library = map[string]string{
-	"/t.m3u8": "#EXTM3U\n#EXTINF:4,\n1.ts\n",
+	"/t.m3u8": "#EXTM3U\n#EXTINF:4,\n1.ts\n#EXT-X-ENDLIST",
 	"/t.mpd": `<MPD mediaPresentationDuration="PT4S"><Period><AdaptationSet><SegmentTemplate media="$Number$.m4s" duration="4"/>` +
 		`<Representation id="v"/></AdaptationSet></Period></MPD>`,
 	"/t.ism/Manifest": `<SmoothStreamingMedia><StreamIndex Url="Q({bitrate})/F({start time})"><QualityLevel Bitrate="9"/><c d="4"/></StreamIndex></SmoothStreamingMedia>`,

@@ -50,6 +50,7 @@ func TestFailedLegsAreReplayedByTimeAndUpstreamAndOnlyOnce(t *testing.T) {
 		w.pass(2 * time.Hour)
 		studio.create(purgeV2(page))
 		news.create(purgeV2(otherPage))
+		w.pass(time.Second)
 		west.Misbehave(endcdn.Faults{Status: http.StatusServiceUnavailable}) // A trigger that is still open may have a failed leg too.
 		w.pass(time.Second)
 		open := studio.create(purgeV2(page + "/open"))

@@ -76,6 +76,8 @@ type Upstream struct {
 	Mirror Mirror
 	// Notifier is nil unless it is to be told when its triggers have finished.
 	Notifier Notifier
+	// Lists, if it is not nil, reads its object lists in the place of the Config's.
+	Lists Expander
 }
 
 // Downstream is a CDN that is sent triggers.
@@ -122,6 +124,8 @@ type Downstream struct {
 	// The breaker opens for OpenFor after Failures in a row.
 	Failures int
 	OpenFor  time.Duration
+	// MaxItems and MaxBytes bound one Order. A larger leg is sent in parts. Zero is no bound.
+	MaxItems, MaxBytes int
 	// Concurrency is the number of requests that may be sent at once, polls aside.
 	Concurrency int
 }

@@ -87,6 +87,8 @@ type Report struct {
 	Unsure bool
 	// Outage is set if a Down cannot be the fault of what was sent.
 	Outage bool
+	// TooLarge is set if a Send was Refused for its size. The leg is then sent in halves, if it has two items.
+	TooLarge bool
 	// Code is the error of a refusal.
 	Code cdni.Code
 	// Cause is shown to the upstream, so it holds no secret. It may name a node by its

@@ -12,6 +12,8 @@ type DryRun struct {
 	Legs   []DryLeg
 	// Skipped says, of each downstream that has no leg, why not.
 	Skipped map[string]string
+	// Lists has what was found in each list that was read, by its URL.
+	Lists map[string]Listing
 }
 
 // DryLeg is a leg that would be sent or, if it has no Plan, would fail unsent.

@@ -17,8 +17,20 @@ type Expander interface {
 // Listing is what was found in a list, and in those that it leads to.
 type Listing struct {
 	URLs []string
-	// Errors fail the list, though its URLs go on; an eperm fails the whole trigger.
+	// Errors fail the list, though its URLs go on.
 	Errors []cdni.Error
+	// Live is empty unless the list names only a window of a stream. It then says so, and the trigger cannot be complete.
+	Live string
+	// Groups sum the list up for a dry run.
+	Groups []Group
+}
+
+// Group counts the URLs of one rendition or, if Skipped says why, references that name nothing to act on.
+type Group struct {
+	Rendition string `json:"rendition,omitempty"`
+	Skipped   string `json:"skipped,omitempty"`
+	URLs      int    `json:"urls"`
+	First     string `json:"first"`
 }
 
 // Mirror is a copy of an upstream's metadata, which downstreams read under names of

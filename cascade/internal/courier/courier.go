@@ -128,7 +128,11 @@ func (c *Courier) Do(ctx context.Context, j *lane.Job) lane.Done {
 		case m.obstacles != nil:
 			events = append(events, m.ending(machine.Obstructed{Claim: m.Claim, By: m.obstacles, Poll: t.to.Poll}))
 		case m.work == machine.Request:
-			ready = append(ready, m)
+			if parts := m.Parts(t.to); parts != nil {
+				events = append(events, m.ending(machine.Parted{Claim: m.Claim, Parts: parts}))
+			} else {
+				ready = append(ready, m)
+			}
 		default:
 			if reading == nil {
 				ctx, reading = c.Lists.Begin(ctx, j.Upstream)

@@ -16,8 +16,11 @@ import (
 )
 
 // Sources returns what lets a plan read lists and act on mirrors, until ctx ends.
-func Sources(ctx context.Context, topo *plan.Topology) plan.Sources {
-	from := plan.Sources{
+func Sources(ctx context.Context) plan.Sources {
+	return plan.Sources{
+		Lists: func(x contract.Expander, owns rewrite.Scope, lists []cdni.Object) []contract.Listing {
+			return x.Expand(ctx, owns, lists)
+		},
 		Names: func(m contract.Mirror, downstream string, action cdni.Action, items []contract.Selector) []contract.Names {
 			return m.Names(ctx, downstream, action, items)
 		},
@@ -25,12 +28,6 @@ func Sources(ctx context.Context, topo *plan.Topology) plan.Sources {
 			return m.Act(ctx, action, items)
 		},
 	}
-	if topo.Lists != nil {
-		from.Lists = func(owns rewrite.Scope, lists []cdni.Object) []contract.Listing {
-			return topo.Lists.Expand(ctx, owns, lists)
-		}
-	}
-	return from
 }
 
 // prepare does the work of a leg that has yet to be planned, or to be planned again.
@@ -47,7 +44,7 @@ func (t trip) prepare(ctx context.Context, m member) (machine.Event, error) {
 	if err != nil {
 		return nil, err
 	}
-	return machine.Expanded{Claim: m.Claim, Expansion: t.topo.Expand(Sources(ctx, t.topo), t.topo.OwnerOf(m.Record), m.Record.Only, trigger)}, nil
+	return machine.Expanded{Claim: m.Claim, Expansion: t.topo.Expand(Sources(ctx), t.topo.OwnerOf(m.Record), m.Record.Only, trigger)}, nil
 }
 
 // replan makes one plan at a time. The trigger may be much larger than the leg, and the size
@@ -82,7 +79,7 @@ func (t trip) replan(ctx context.Context, m machine.Member) (with plan.Replaceme
 	if len(was.Found.Lists) == 0 && slices.ContainsFunc(was.Trigger.Specs, func(s cdni.Spec) bool { return s.Type == cdni.ObjectList }) {
 		done() // A slow origin must hold up no other leg.
 	}
-	if with = t.topo.Replan(Sources(ctx, t.topo), was); !with.Same && !with.Fills {
+	if with = t.topo.Replan(Sources(ctx), was); !with.Same && !with.Fills {
 		t.log.Info("leg planned again for a new config", zap.Stringer("trigger", m.Trigger))
 	}
 	return with, nil

@@ -12,6 +12,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/lane"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -34,6 +35,9 @@ func (t trip) request(ctx context.Context, j *lane.Job, members []member) lane.D
 	o := machine.Outcome{Report: report, Place: t.to.PlaceDigest}
 	if len(members) > 1 {
 		o.Batch = len(members)
+	}
+	if report.TooLarge {
+		o.Items = plan.ItemsIn(&first.Plan.Trigger)
 	}
 	traceable := machine.Identical(leg) || o.Batch == 0 && (leg.Batch == 0 || leg.Task == store.Verify)
 	events := make([]*commit.Entry, len(members))

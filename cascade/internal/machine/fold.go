@@ -1,6 +1,7 @@
 package machine
 
 import (
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -29,7 +30,7 @@ func fold(r *store.Record) cdni.State {
 		begun = begun || l.State != cdni.Pending && l.Ready != 0
 		cancelled = cancelled || l.State == cdni.Cancelled
 		failed = failed || l.State == cdni.Failed
-		processed = processed || l.State == cdni.Processed
+		processed = processed || l.State == cdni.Processed || l.Live != ""
 	}
 	switch {
 	case open && r.CancelPath != nil:
@@ -61,6 +62,7 @@ func reason(t *plan.Topology, r *store.Record, now store.Time) string {
 	}
 	const mostNamed = 5
 	names := make([]string, 0, mostNamed+2)
+	var parted []string
 	if len(r.Prerequisites) > 0 {
 		names = append(names, "the prerequisite "+r.Prerequisites[0].String())
 	}
@@ -79,8 +81,17 @@ func reason(t *plan.Topology, r *store.Record, now store.Time) string {
 		case t.MaskPIDs:
 			name = "a downstream CDN"
 		}
-		if l.Note != "" {
-			name += " (" + shownNote(t, l) + ")"
+		notes := shownNote(t, l)
+		if l.Items > 0 && l.Ready != 0 { // Its first open part speaks for a downstream.
+			if slices.Contains(parted, l.Downstream) {
+				continue
+			}
+			parted = append(parted, l.Downstream)
+			done, all := ItemsDone(r, l.Downstream)
+			notes = strings.TrimSuffix(fmt.Sprintf("%d of %d items done; %s", done, all, notes), "; ")
+		}
+		if notes != "" {
+			name += " (" + notes + ")"
 		}
 		if len(names) == mostNamed {
 			names = append(names, "others")

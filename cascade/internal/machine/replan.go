@@ -20,7 +20,7 @@ func (x Expanded) apply(s *step) error {
 		if l.Task != store.Send {
 			return
 		}
-		l.State, l.Ready, e.Faults = cdni.Complete, 0, x.Expansion.Faults
+		l.State, l.Ready, l.Live, e.Faults = cdni.Complete, 0, x.Expansion.Live, x.Expansion.Faults
 		e.endTask(l)
 		e.show()
 		e.content = &Content{Derived: &x.Expansion.Derived, Plans: []LegPlan{{x.Leg, &store.Plan{Lists: x.Expansion.Lists}}}}
@@ -64,12 +64,12 @@ func (e *edit) replace(leg int, p plan.Replacement) {
 			e.sendAfresh(l, l.State)
 		}
 		next := p.Legs[0]
-		l.Route, l.Merge, l.Weight, l.Widened, e.dirty = next.Route, next.Merge, next.Weight, next.Widened, true
-	case len(e.Legs) > maxLegs:
+		l.Route, l.Merge, l.Weight, l.Widened, l.Live, e.dirty = next.Route, next.Merge, next.Weight, next.Widened, next.Live, true
+	case len(e.Legs) > 3*maxLegs: // There is room to plan each of the most parts again, twice.
 		e.fail(l, "it has been planned again too often")
 	case p.Fills:
 		first := p.Legs[0]
-		l.Outlined, l.Route, l.Merge, l.Widened, l.Verifiable = false, first.Route, first.Merge, first.Widened, first.Verifiable
+		l.Outlined, l.Route, l.Merge, l.Widened, l.Verifiable, l.Live = false, first.Route, first.Merge, first.Widened, first.Verifiable, first.Live
 		e.newContent().Plans = append(e.newContent().Plans, LegPlan{leg, first.Plan})
 		e.addBeside(*l, p.Legs[1:])
 	default:

@@ -34,12 +34,14 @@ func CanRetry(records Records, r *store.Record, leg int) error {
 type Repeats struct {
 	store.LegID
 	Backfill string
+	// together has the legs that Next has made the trigger for, if there are several.
+	together []int
 	// Once refuses what has been repeated before, unless an operator has cancelled that. Without it, only what is being repeated now is refused.
 	Once bool
 }
 
 // Check returns the error with which it would be refused, if any. r is the earlier trigger.
-func (p Repeats) Check(records Records, r *store.Record) error {
+func (p *Repeats) Check(records Records, r *store.Record) error {
 	var by *uuid.UUID
 	if i := slices.IndexFunc(r.Backfills, func(b store.Backfilled) bool { return b.Downstream == p.Backfill }); i >= 0 {
 		by = &r.Backfills[i].By
@@ -69,7 +71,7 @@ func (p Repeats) Check(records Records, r *store.Record) error {
 
 // Next returns the new record, but for its ID, and its trigger. r is the earlier one, and asked
 // what its upstream had sent. planOf is called only for a leg that has failed whole.
-func (p Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger, planOf func() (*store.Plan, error)) (*store.Record, *cdni.Trigger, error) {
+func (p *Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger, planOf func(leg int) (*store.Plan, error)) (*store.Record, *cdni.Trigger, error) {
 	if topo.TenantOf(r) == nil {
 		return nil, nil, contract.Conflict("its upstream is no longer configured")
 	}
@@ -87,15 +89,15 @@ func (p Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger,
 		return next, &t, nil
 	}
 	var failed []store.Part
-	for _, f := range r.Legs[leg].Faults {
-		if f.Parts == nil {
-			sent, err := planOf()
-			if err != nil {
-				return nil, nil, err
-			}
-			f.Parts = sent.Origins
+	p.together = FailedTogether(r, leg)
+	for _, i := range p.together {
+		faults, err := faultsOf(&r.Legs[i], func() (*store.Plan, error) { return planOf(i) })
+		if err != nil {
+			return nil, nil, err
 		}
-		failed = append(failed, f.Parts...)
+		for _, f := range faults {
+			failed = append(failed, f.Parts...)
+		}
 	}
 	t.Specs = plan.Narrowed(asked.Specs, failed)
 	return next, &t, nil
@@ -124,7 +126,9 @@ func (s *step) noteRepeat(p Repeats, by uuid.UUID) error {
 		return err
 	}
 	if e.dirty = true; p.Backfill == "" {
-		e.Legs[p.Leg].Retry = &by
+		for _, i := range append(p.together, p.Leg) {
+			e.Legs[i].Retry = &by
+		}
 		return nil
 	}
 	others := slices.DeleteFunc(slices.Clone(e.Backfills), func(b store.Backfilled) bool { return b.Downstream == p.Backfill })

@@ -27,6 +27,8 @@ type Outcome struct {
 	Faults []store.Fault
 	// Batch is the number of legs that were sent as one, or else zero.
 	Batch int
+	// Items is the size of a Send that was TooLarge.
+	Items int
 	// Place is a digest of where a Send went.
 	Place uint64
 }
@@ -102,6 +104,8 @@ func (e *edit) sent(l *store.Leg, o Outcome) {
 	case o.Verdict != contract.Answered && !own:
 		l.Batch = o.Batch
 		e.split(l)
+	case o.Verdict == contract.Refused && o.Items > 1 && l.Resume == "":
+		e.halve(l, o.Items)
 	case o.Verdict != contract.Answered:
 		l.Faults = withKept(l, o.Faults)
 		e.enter(l, cdni.Failed)

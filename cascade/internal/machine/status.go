@@ -2,6 +2,7 @@ package machine
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
@@ -17,32 +18,44 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(l
 	for _, f := range r.Faults {
 		status.Errors = append(status.Errors, plan.ErrorOf(f, t))
 	}
+	// The parts at one downstream report together, in the place of the first that has an error.
+	var faults [][]store.Fault
+	parted := map[string]int{}
 	for i := range r.Legs {
-		if l := &r.Legs[i]; l.Retired {
-			if overran(l) {
-				status.Errors = append(status.Errors, plan.ErrorOf(store.Fault{
-					Code: cdni.EReject, CDN: topo.Shown(l.PID),
-					Description: "the downstream CDN may have carried the trigger out as it was before it was modified",
-				}, t))
-			}
+		l := &r.Legs[i]
+		if overran(l) {
+			faults = append(faults, []store.Fault{{
+				Code: cdni.EReject, CDN: topo.Shown(l.PID),
+				Description: "the downstream CDN may have carried the trigger out as it was before it was modified",
+			}})
+		}
+		if l.Retired {
 			continue
 		}
-		status.Widened = append(status.Widened, r.Legs[i].Widened...)
-		status.Verified = status.Verified.Plus(r.Legs[i].Verified)
-		var whole []store.Part
-		for _, f := range r.Legs[i].Faults {
-			if f.Parts == nil {
-				if whole == nil {
-					p, err := planOf(i)
-					if err != nil {
-						return status, err
-					}
-					whole = plan.JoinParts(p.Origins)
-				}
-				f.Parts = whole
-			}
-			status.Errors = append(status.Errors, plan.ErrorOf(f, t))
+		status.Widened = append(status.Widened, l.Widened...)
+		status.Verified = status.Verified.Plus(l.Verified)
+		own, err := faultsOf(l, func() (*store.Plan, error) { return planOf(i) })
+		switch at, joined := parted[l.Downstream]; {
+		case err != nil:
+			return status, err
+		case own == nil:
+		case l.Items > 0 && joined:
+			faults[at] = append(faults[at], own...)
+		case l.Items > 0:
+			parted[l.Downstream] = len(faults)
+			fallthrough
+		default:
+			faults = append(faults, own)
 		}
+	}
+	for _, at := range parted {
+		faults[at] = plan.JoinFaults(faults[at])
+	}
+	for _, f := range slices.Concat(faults...) {
+		status.Errors = append(status.Errors, plan.ErrorOf(f, t))
+	}
+	if status.Reason == "" && (r.State == cdni.Processed || r.State == cdni.Failed) {
+		status.Reason = Live(r)
 	}
 	if status.Reason == "" && status.Widened != nil {
 		status.Reason = "widened at " + string(status.Widened[0].CDN) + ": " + status.Widened[0].Description
@@ -51,6 +64,35 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(l
 		status.Reason = caveatOf(topo, r)
 	}
 	return status, nil
+}
+
+// faultsOf returns a leg's, each with the parts that it applies to.
+func faultsOf(l *store.Leg, planOf func() (*store.Plan, error)) (faults []store.Fault, err error) {
+	var whole []store.Part
+	for _, f := range l.Faults {
+		if f.Parts == nil && whole == nil {
+			p, err := planOf()
+			if err != nil {
+				return nil, err
+			}
+			whole = plan.JoinParts(p.Origins)
+		}
+		if f.Parts == nil {
+			f.Parts = whole
+		}
+		faults = append(faults, f)
+	}
+	return faults, nil
+}
+
+// Live says why a trigger's lists name only some of their content, or is empty.
+func Live(r *store.Record) string {
+	for i := range r.Legs {
+		if l := &r.Legs[i]; l.Live != "" && !l.Retired {
+			return l.Live
+		}
+	}
+	return ""
 }
 
 // sumCounts adds up what the legs report. A total that none reports stays absent.

@@ -81,7 +81,9 @@ func DescribeRecord(r *store.Record, now store.Time) string {
 	for i := range r.Legs {
 		l := &r.Legs[i]
 		fmt.Fprintf(&b, " | %s %s", cmp.Or(l.Downstream, "(lists)"), l.State)
-		flag(l.Retired, "retired")
+		flag(l.Retired && !l.Parted, "retired")
+		flag(l.Parted, "(parted)")
+		flag(l.Items > 0 && !l.Parted, fmt.Sprintf("(part of %d)", l.Items))
 		flag(l.Outlined, "outlined")
 		flag(l.Watched(), "at "+l.Location)
 		flag(l.Watched() && l.Batch > 0, fmt.Sprint("in a batch of ", l.Batch))

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/model"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -113,6 +114,9 @@ func (s *simulation) serve(at *site, r *model.Request) contract.Report {
 	_, number, _ := strings.Cut(r.Location, "/")
 	i, _ := strconv.Atoi(number)
 	if r.Call == "send" {
+		if at.most > 0 && plan.ItemsIn(r.Order.Trigger) > at.most {
+			return contract.Report{Verdict: contract.Refused, TooLarge: true}
+		}
 		if i = slices.IndexFunc(at.jobs, func(j *job) bool { return j.Key == r.Order.Key && !j.deleted }); i < 0 {
 			i, at.jobs = len(at.jobs), append(at.jobs, s.jobOf(r.Order))
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/courier"
 	"github.com/tcdn/tcdn/cascade/internal/lane"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -53,12 +54,12 @@ func (n *Node) Due(name string) (due []store.Queued) {
 
 // Batch returns the first of some due legs, and those of the others that a lane may merge with it.
 func (n *Node) Batch(due []store.Queued) []store.Queued {
-	first, batch := n.find(due[0].Trigger).record, due[:1:1]
+	first, batch, size := n.find(due[0].Trigger).record, due[:1:1], due[0].Merge.Size
 	for _, q := range due[1:] {
 		r, m := n.find(q.Trigger).record, due[0].Merge
 		sameQueue := r.Upstream == first.Upstream && r.Priority == first.Priority && r.Legs[q.Leg].Class() == first.Legs[due[0].Leg].Class()
-		if sameQueue && m.Group != 0 && q.Merge.Group == m.Group && q.Merge.Most == m.Most && len(batch) < int(m.Most) {
-			batch = append(batch, q)
+		if sameQueue && m.Group != 0 && q.Merge.Group == m.Group && q.Merge.Most == m.Most && len(batch) < int(m.Most) && size+q.Merge.Size <= plan.MaxBatchBytes {
+			batch, size = append(batch, q), size+q.Merge.Size
 		}
 	}
 	return batch

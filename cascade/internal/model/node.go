@@ -119,7 +119,7 @@ func (n *Node) Retry(leg store.LegID) error {
 		return err
 	}
 	what := machine.Repeats{LegID: leg}
-	r, t, err := what.Next(n.topo, s.record, s.trigger, func() (*store.Plan, error) { return n.Plan(leg) })
+	r, t, err := what.Next(n.topo, s.record, s.trigger, func(i int) (*store.Plan, error) { return n.Plan(store.LegID{Trigger: leg.Trigger, Leg: i}) })
 	if err != nil {
 		return err
 	}

@@ -38,6 +38,8 @@ type downstream struct {
 	dialect cdni.Dialect
 	// One that is prompt has finished when it answers. One that is verified may lie.
 	merge, repeat, prompt, verified bool
+	// batch is the most items that the config says it takes, and most what it does take. Zero is any number.
+	batch, most int
 }
 
 type home struct {
@@ -88,6 +90,7 @@ func (s *simulation) addDownstream() *downstream {
 	d := &downstream{
 		peer: s.newPeer(s.downstreamPeers()), dialect: pick(s, []cdni.Dialect{cdni.V1, cdni.V2}),
 		merge: s.oneIn(2), repeat: s.oneIn(6), prompt: s.oneIn(3), verified: s.oneIn(5),
+		batch: pick(s, []int{0, 0, 0, 1, 2}), most: pick(s, []int{0, 0, 0, 1, 2}),
 	}
 	d.homes, s.downstreams = []home{{site: s.newSite(d)}}, append(s.downstreams, d)
 	return d
@@ -186,7 +189,7 @@ func (s *simulation) reload() {
 		to := d.home().driver
 		next := contract.Downstream{
 			Name: d.name, PID: d.pid, Driver: to, Place: string(to), Can: d.dialect.Capabilities(), Settings: string(d.dialect),
-			Merge: d.merge, GiveUpAfter: giveUpAfter, OpenFor: 2 * time.Second,
+			Merge: d.merge, GiveUpAfter: giveUpAfter, OpenFor: 2 * time.Second, MaxItems: d.batch,
 		}
 		for host := range hostCount {
 			rule, err := rewrite.ParseRule(hostName(host), fmt.Sprintf("e%d.test/%d", d.home().edge, host))
@@ -203,8 +206,8 @@ func (s *simulation) reload() {
 			next.Verifier = to
 		}
 		c.Downstreams = append(c.Downstreams, next)
-		s.tell("config: downstream %s %s at %s, edge %d, after %v, %s merge=%t repeat=%t prompt=%t verified=%t",
-			d.name, d.pid, to, d.home().edge, next.After, d.dialect, d.merge, d.repeat, d.prompt, d.verified)
+		s.tell("config: downstream %s %s at %s, edge %d, after %v, %s merge=%t repeat=%t prompt=%t verified=%t batch=%d most=%d",
+			d.name, d.pid, to, d.home().edge, next.After, d.dialect, d.merge, d.repeat, d.prompt, d.verified, d.batch, d.most)
 	}
 	s.must(s.node.Reload(c))
 	s.unsettled = true

@@ -69,6 +69,9 @@ func (s *simulation) overtaken(t *trigger) bool {
 // checkOrder is called as a request leaves: it is never wider than was asked, and goes by the config in force.
 func (s *simulation) checkOrder(r *model.Request) {
 	at, j := s.sites[r.To], s.jobOf(r.Order)
+	if at.batch > 0 && len(j.copies) > at.batch {
+		s.fail("%s is sent %d items, and takes %d", at.driver, len(j.copies), at.batch)
+	}
 	for _, c := range j.copies {
 		asked := slices.ContainsFunc(j.triggers, func(t *trigger) bool {
 			return (slices.Contains(t.objects, c.object) || slices.Contains(t.earlier, c.object)) && s.owners[c.host] == t.tenant && slices.Contains(s.tenants, t.tenant)

@@ -33,6 +33,9 @@ func (up *Tenant) digestRoutes(layouts map[*Downstream]uint64) {
 		if settings == "" {
 			settings = fmt.Sprint(r.Can)
 		}
+		if r.Merge && r.MaxItems+r.MaxBytes > 0 { // They decide which legs are merged.
+			settings += fmt.Sprint(r.MaxItems, r.MaxBytes)
+		}
 		r.digest = digestOf(fmt.Sprintf("%v %q %v %v %q %q %v %v %v %v %q %q", *r.Map, up.CCIDs, up.crowded,
 			r.Serves == nil, r.RegexOn, r.Widen, r.Merge, r.Mirrored, r.shared, layouts[r.Downstream], r.Place, settings))
 	}

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/tcdn/tcdn/cascade/internal/contract"
@@ -25,8 +26,8 @@ const noLists = "object lists cannot be read for this upstream CDN"
 
 // Sources are what a plan may need from outside. The caller binds them to its context.
 type Sources struct {
-	// Lists is as contract.Expander. It is nil if no list can be read.
-	Lists func(owns rewrite.Scope, lists []cdni.Object) []contract.Listing
+	// Lists is as the contract.Expander that it is given.
+	Lists func(x contract.Expander, owns rewrite.Scope, lists []cdni.Object) []contract.Listing
 	// Names and Act are as those of the contract.Mirror that they are given. Act is nil in a dry run.
 	Names func(m contract.Mirror, downstream string, action cdni.Action, items []contract.Selector) []contract.Names
 	Act   func(m contract.Mirror, action cdni.Action, items []contract.Selector) []error
@@ -45,6 +46,8 @@ type Expansion struct {
 type Found struct {
 	Derived []string
 	Lists   []store.List
+	// Live is that of the first contract.Listing that has one.
+	Live string
 }
 
 // Expand plans a trigger whose one leg is in the ListLane.
@@ -66,7 +69,7 @@ func (t *Topology) withoutLists() Expansion {
 }
 
 func (t *Topology) expand(from Sources, s *screened) (x Expansion) {
-	if from.Lists == nil && s.up.Mirror == nil {
+	if s.up.Lists == nil && s.up.Mirror == nil {
 		return t.withoutLists()
 	}
 	var f faults
@@ -83,7 +86,7 @@ func (t *Topology) expand(from Sources, s *screened) (x Expansion) {
 }
 
 // readLists gives s the contents of the lists that are needed, and fetches those that
-// have not been read before. forbidden is set if one leads to another's content.
+// have not been read before. forbidden is set if one has brought a URL that is not, or is no longer, the upstream's.
 func (t *Topology) readLists(from Sources, s *screened, needed func(item) bool, read map[item][]string, f *faults) (c Found, forbidden bool) {
 	var unread []cdni.Object
 	var places []item
@@ -101,16 +104,16 @@ func (t *Topology) readLists(from Sources, s *screened, needed func(item) bool, 
 		}
 	}
 	fetched := slices.Repeat([]contract.Listing{{Errors: []cdni.Error{{Code: cdni.ESpec, Description: noLists}}}}, len(unread))
-	if from.Lists != nil && unread != nil {
-		fetched = from.Lists(s.up.Owns, unread)
+	if s.up.Lists != nil && unread != nil {
+		fetched = from.Lists(s.up.Lists, s.up.Owns, unread)
 	}
 	for _, at := range places {
 		urls, known := read[at]
 		if !known {
 			for _, e := range fetched[0].Errors {
 				f.add(store.Fault{Code: e.Code, Description: e.Description, CDN: t.PID, Objects: e.Objects}, at)
-				forbidden = forbidden || e.Code == cdni.EPerm
 			}
+			c.Live = cmp.Or(c.Live, fetched[0].Live)
 			urls, fetched = fetched[0].URLs, fetched[1:]
 		}
 		s.specs[at.spec].found[at.value] = slices.Grow([]rewrite.URL(nil), len(urls))

@@ -15,7 +15,14 @@ func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger)
 	if up == nil {
 		return nil, contract.ErrUnknownUpstream
 	}
-	x := Expansion{}
+	x, read, lists := Expansion{}, from.Lists, map[string]contract.Listing{}
+	from.Lists = func(by contract.Expander, owns rewrite.Scope, objects []cdni.Object) []contract.Listing {
+		found := read(by, owns, objects)
+		for i, o := range objects {
+			lists[o.Href] = found[i]
+		}
+		return found
+	}
 	if s, refusals := t.screen(up, trigger); refusals != nil {
 		x.Faults = refusals
 	} else if s.dry = true; s.mustExpand() {
@@ -24,7 +31,7 @@ func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger)
 		x.screened = s
 		x.Legs, x.Faults = t.plan(s)
 	}
-	run := &contract.DryRun{Faults: x.Faults, Skipped: map[string]string{}}
+	run := &contract.DryRun{Faults: x.Faults, Skipped: map[string]string{}, Lists: lists}
 	for _, d := range t.Downstreams {
 		r, before := up.route(d.Name), len(run.Legs)
 		var rules map[string]rewrite.Rule
@@ -35,7 +42,17 @@ func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger)
 			if rules == nil {
 				rules = x.screened.rulesOf(*r)
 			}
-			run.Legs = append(run.Legs, contract.DryLeg{Leg: l.Leg, Plan: l.Plan, Rules: rules})
+			var parts []Leg
+			if l.Plan != nil {
+				parts = r.Divide(&l.Leg, l.Plan)
+			}
+			if parts == nil {
+				parts = []Leg{l}
+			}
+			for _, part := range parts {
+				part.Downstream, part.PID, part.After = l.Downstream, l.PID, l.After
+				run.Legs = append(run.Legs, contract.DryLeg{Leg: part.Leg, Plan: part.Plan, Rules: rules})
+			}
 		}
 		switch {
 		case len(run.Legs) > before:

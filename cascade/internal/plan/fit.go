@@ -20,6 +20,7 @@ func (sh *share) fit(spec cdni.Spec, origin store.Part) {
 	kept.Values = nil
 	for j := range max(len(spec.Values), 1) {
 		one, part := spec, origin
+		part.Found = nil
 		if spec.Values != nil {
 			if one.Values, part.Values = spec.Values[j:j+1], []int{j}; origin.Values != nil {
 				part.Values[0] = origin.Values[j]
@@ -34,6 +35,7 @@ func (sh *share) fit(spec cdni.Spec, origin store.Part) {
 			sh.faults.refuseFor(sh.pid, err, itemsOf(part)...)
 		case f.Instead == nil && spec.Values != nil:
 			kept.Values, keptOrigin.Values, load = append(kept.Values, one.Values...), append(keptOrigin.Values, part.Values...), load+f.Load
+			keptOrigin.Found = append(keptOrigin.Found, picked(origin.Found, []int{j})...)
 		default:
 			part.Derived = false
 			d := sh.add(*cmp.Or(f.Instead, &one), part)

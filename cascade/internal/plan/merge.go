@@ -3,6 +3,7 @@ package plan
 import (
 	"crypto/sha256"
 	"encoding/binary"
+	"math"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/budget"
@@ -20,10 +21,10 @@ const (
 // mergeOf says which legs may be sent with one that sends t: those that differ
 // only in what they select, and in their labels. load is how many requests t
 // fills, if that is known.
-func mergeOf(t *cdni.Trigger, can cdni.Capabilities, load float64) store.Merge {
+func mergeOf(t *cdni.Trigger, r *route, load float64) store.Merge {
 	first, size := t.Specs[0], 0
 	framed := frame(envelopeOf(t), first.EffectiveURLType())
-	if can.Unmixed {
+	if r.Can.Unmixed {
 		framed = frame(frame(framed, first.Subject), first.Type)
 	}
 	for _, s := range t.Specs {
@@ -39,6 +40,7 @@ func mergeOf(t *cdni.Trigger, can cdni.Capabilities, load float64) store.Merge {
 	if load > 0 {
 		size = max(int(min(load, 1)*MaxBatchBytes), 1)
 	}
+	size = max(size, int(math.Ceil(min(shareOf(t, &r.Downstream.Downstream), 1)*MaxBatchBytes)))
 	return store.Merge{Group: groupOf(framed), Size: uint32(min(size, MaxBatchBytes)), Most: MaxBatch}
 }
 

@@ -116,6 +116,7 @@ func (t *Topology) Without(purged Content, by uuid.UUID, fill *store.Record, i i
 	p := Replacement{Legs: []Leg{{Leg: leg}}}
 	if rest.Origins != nil {
 		leg.State, leg.Faults, leg.Route, leg.Held, leg.Overtaken = cdni.Pending, nil, old.Route, old.Held, true
+		leg.Items = min(old.Items, ItemsIn(&rest.Trigger))
 		p.Legs = append(p.Legs, Leg{leg, rest})
 	}
 	return p

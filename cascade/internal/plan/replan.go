@@ -2,6 +2,8 @@ package plan
 
 import (
 	"bytes"
+	"cmp"
+	"maps"
 	"slices"
 
 	"github.com/fxamacker/cbor/v2"
@@ -53,11 +55,16 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 	for _, origin := range was.Plan.Origins {
 		sh.wanted[origin.Spec] = true
 	}
+	kept := was.Found.listsRead()
+	if old.Items > 0 {
+		sh.portion = portionOf(was.Plan.Origins, kept)
+	}
 	needed := func(at item) bool {
 		spec := s.Specs[at.spec]
 		return sh.wanted[at.spec] && spec.Objects[at.value].IsList() && !sh.route.byReference(spec, spec.Objects[at.value])
 	}
-	if _, forbidden := t.readLists(from, s, needed, was.Found.listsRead(), &sh.faults); forbidden {
+	found, forbidden := t.readLists(from, s, needed, kept, &sh.faults)
+	if forbidden {
 		return Replacement{Refusal: &store.Fault{Code: cdni.EPerm, CDN: t.PID, Description: "the configuration changed before it was sent on: " + notOwned}}
 	}
 	sh.takeAll()
@@ -65,11 +72,24 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 		sh.faults.refuse(sh.pid, cdni.EMeta, unserved, dropped...)
 	}
 	legs := sh.legs(t.Guard.Onward(s.path))
+	if legs == nil { // All that it had is now sent for another of its items, by another leg.
+		legs = []Leg{{Leg: store.Leg{State: cdni.Complete}}}
+	}
+	for i := range legs {
+		if legs[i].Live = cmp.Or(found.Live, old.Live); old.Items > 0 && legs[i].Plan != nil {
+			legs[i].Items, legs[i].Merge = ItemsIn(&legs[i].Plan.Trigger), store.Merge{}
+		}
+	}
 	if old.Outlined {
 		return Replacement{Legs: legs, Fills: legs[0].Plan != nil && legs[0].Held == old.Held}
 	}
-	if len(legs) != 1 || legs[0].Held != old.Held {
+	if len(legs) != 1 || legs[0].Plan == nil || legs[0].Held != old.Held {
 		return Replacement{Legs: legs}
+	}
+	for i, origin := range was.Plan.Origins {
+		if next := legs[0].Plan.Origins; origin.Found == nil && i < len(next) { // The first release did not keep these.
+			next[i].Found = nil
+		}
 	}
 	// A plan that has been stored differs from a new one in ways that only its stored form hides.
 	before, unreadable := cbor.Marshal(was.Plan)
@@ -84,6 +104,7 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 // dropped returns the items of the earlier plan that the share neither sends nor refuses.
 func (sh *share) dropped() []item {
 	kept := map[item]bool{}
+	maps.Copy(kept, sh.repeating)
 	keep := func(items []item) {
 		for _, it := range items {
 			kept[it] = true

@@ -58,7 +58,7 @@ func (up *Tenant) addRoute(d *Downstream) {
 // plansAlike is false wherever a plan follows from more than the map and the capabilities.
 func plansAlike(a, b *route) bool {
 	plain := func(r *route) bool { return r.Fitter == nil && !r.Mirrored && r.RegexOn != contract.OnPath }
-	return plain(a) && plain(b) && a.RegexOn == b.RegexOn && a.Merge == b.Merge && (a.Serves == nil) == (b.Serves == nil) &&
+	return plain(a) && plain(b) && a.RegexOn == b.RegexOn && a.Merge == b.Merge && a.MaxItems == b.MaxItems && a.MaxBytes == b.MaxBytes && (a.Serves == nil) == (b.Serves == nil) &&
 		reflect.DeepEqual(a.Map, b.Map) && reflect.DeepEqual(a.Can, b.Can)
 }
 

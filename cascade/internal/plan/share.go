@@ -21,6 +21,11 @@ type share struct {
 	// earlier is the plan that this one replaces, if any, and wanted has the specs that it was made from.
 	earlier *store.Plan
 	wanted  map[int]bool
+	// portion is nil unless that plan is a part's.
+	portion portion
+	// named has the URLs that are sent already, if lists may name them again. repeating has the lists that did.
+	named     map[namedURL]bool
+	repeating map[item]bool
 
 	// plans has one for each group of specs that may go in one trigger.
 	plans  []*draft
@@ -35,7 +40,32 @@ type draft struct {
 	load float64
 }
 
+// namedURL is a URL under the downstream's name, with all that a spec says of it.
+type namedURL struct {
+	subject cdni.Subject
+	urlType cdni.URLType
+	there   string
+}
+
+// noteNamed prepares to send each URL of a list only once, if anything else in the trigger could name it.
+func (sh *share) noteNamed() {
+	lists := slices.ContainsFunc(sh.specs, func(p parsedSpec) bool { return len(p.found) > 0 })
+	if !lists || len(sh.Specs) == 1 && len(sh.Specs[0].Objects) == 1 {
+		return
+	}
+	sh.named, sh.repeating = map[namedURL]bool{}, map[item]bool{}
+	for i, spec := range sh.Specs {
+		if spec.Type == cdni.URLs && !sh.byMirror(spec, sh.route) {
+			there, _ := sh.route.mapURLs(sh.specs[i].urls)
+			for _, url := range there {
+				sh.named[namedURL{spec.Subject, spec.EffectiveURLType(), url}] = true
+			}
+		}
+	}
+}
+
 func (sh *share) takeAll() {
+	sh.noteNamed()
 	for i := range sh.Specs {
 		if sh.earlier == nil || sh.wanted[i] {
 			sh.take(i)
@@ -63,7 +93,7 @@ func (sh *share) legs(onward []cdni.PID) []Leg {
 		switch {
 		case sh.Window != (store.Window{}) || sh.Start:
 		case sh.route.Merge:
-			leg.Merge = mergeOf(&p.Trigger, sh.route.Can, p.load)
+			leg.Merge = mergeOf(&p.Trigger, &sh.route, p.load)
 		default:
 			leg.Merge = identityOf(&p.Trigger)
 		}
@@ -120,10 +150,19 @@ func (r *route) mapURLs(urls []rewrite.URL) (there []string, from []int) {
 	return there, from
 }
 
-func (sh *share) addURL(spec *cdni.Spec, origin *store.Part, u rewrite.URL, value int) {
-	if there, ok := sh.route.URL(u); ok {
-		spec.Values, origin.Values = append(spec.Values, there), append(origin.Values, value)
+// addURL adds one of an object, which has it at an index in its list.
+func (sh *share) addURL(spec *cdni.Spec, origin *store.Part, u rewrite.URL, value, found int) {
+	there, ok := sh.route.URL(u)
+	if !ok {
+		return
 	}
+	if name := (namedURL{spec.Subject, spec.EffectiveURLType(), there}); sh.named[name] {
+		sh.repeating[item{origin.Spec, value}] = true
+		return
+	} else if sh.named != nil {
+		sh.named[name] = true
+	}
+	spec.Values, origin.Values, origin.Found = append(spec.Values, there), append(origin.Values, value), append(origin.Found, found)
 }
 
 var errNoRegexTarget = &rewrite.Error{Code: cdni.ESpec, Cause: "it is not known whether the downstream CDN matches regexes " +
@@ -176,11 +215,11 @@ func (sh *share) takeObjects(spec cdni.Spec, i int) {
 				spec.Objects, objectsOrigin.Values = append(spec.Objects, o), append(objectsOrigin.Values, j)
 			}
 		case o.IsList():
-			for _, u := range parsed.found[j] {
-				sh.addURL(&urls, &urlsOrigin, u, j)
+			for k, u := range parsed.found[j] {
+				sh.addURL(&urls, &urlsOrigin, u, j, k)
 			}
 		default:
-			sh.addURL(&urls, &urlsOrigin, parsed.urls[j], j)
+			sh.addURL(&urls, &urlsOrigin, parsed.urls[j], j, 0)
 		}
 	}
 	sh.send(spec, objectsOrigin)
@@ -197,6 +236,9 @@ func (sh *share) sendMatches(spec cdni.Spec, origin store.Part, exprs []string, 
 }
 
 func (sh *share) send(spec cdni.Spec, origin store.Part) {
+	if sh.portion != nil {
+		spec, origin = sh.portion.narrow(spec, origin)
+	}
 	if len(spec.Values)+len(spec.Objects)+len(spec.Match.Expr) == 0 {
 		return
 	}

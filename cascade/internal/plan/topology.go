@@ -102,6 +102,9 @@ func NewTopology(c contract.Config) (*Topology, error) {
 			return nil, err
 		}
 		up := &Tenant{Upstream: u, own: rewrite.New(u.Owns, nil, nil)}
+		if u.Lists == nil {
+			up.Lists = c.Lists
+		}
 		if u.Mirror != nil {
 			up.held = rewrite.New(u.Mirror.Holds(), nil, nil)
 		}

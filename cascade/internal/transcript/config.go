@@ -55,7 +55,7 @@ func (x *example) downstream(w *words) {
 		Name: w.next(), Can: cdni.Dialect(cmp.Or(w.text("dialect"), "v2")).Capabilities(), Place: w.text("place"),
 		Serves: w.scope("serves"), RegexOn: contract.RegexTarget(w.text("regex-on")), After: list[string](w, "after"), Widen: contract.Breadth(w.text("widen")),
 		ForwardLoops: w.flag("forward-loops"), Merge: w.flag("merge"), Mirrored: w.flag("mirrored"),
-		Repeat: w.duration("repeat"), GiveUpAfter: w.duration("give-up"),
+		Repeat: w.duration("repeat"), GiveUpAfter: w.duration("give-up"), MaxItems: w.number("batch"), MaxBytes: w.number("bytes"),
 	}
 	d.PID, d.Driver, d.Can.Unmixed = pidOf(w, d.Name), model.Driver(d.Place), w.flag("unmixed")
 	for _, text := range w.values("rule") {

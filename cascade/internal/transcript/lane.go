@@ -99,6 +99,7 @@ func (x *example) report(asked *model.Request, w *words) (r contract.Report) {
 		r.Cause = cmp.Or(strings.ReplaceAll(w.text("cause"), "_", " "), "it is "+word)
 	}
 	r.Resume, r.Pause, r.Outage, r.Identity = w.text("resume"), w.duration("pause"), w.flag("outage"), uint64(w.number("identity"))
+	r.TooLarge = w.flag("too-large")
 	if wait := w.duration("until"); wait != 0 {
 		r.Until = x.Now().Time().Add(wait)
 	}

@@ -14,12 +14,15 @@ import (
 
 type lists map[string]contract.Listing
 
-// list URL URL… publishes the first, with the others in it. error= gives it the code of one.
+// list URL URL… publishes the first, with the others in it. error= gives it the code of one, and the flag live makes it a window.
 func (x *example) list(w *words) {
 	var l contract.Listing
 	url := absolute(w.next())
 	for _, code := range list[cdni.Code](w, "error") {
 		l.Errors = append(l.Errors, cdni.Error{Code: code, Description: "some of the list cannot be read"})
+	}
+	if w.flag("live") {
+		l.Live = "it is live"
 	}
 	for _, item := range w.rest() {
 		l.URLs = append(l.URLs, absolute(item))

@@ -142,7 +142,7 @@ func (x *example) printError(e cdni.Error) {
 // explain ACTION ITEM… prints a trigger's plan, and stores nothing.
 func (x *example) explain(w *words) {
 	upstream, topo := from(w), x.Topology()
-	t, sources := x.trigger(w), courier.Sources(context.Background(), topo)
+	t, sources := x.trigger(w), courier.Sources(context.Background())
 	sources.Act = nil
 	run, err := topo.Explain(sources, upstream, t)
 	if x.refused(err); err != nil {

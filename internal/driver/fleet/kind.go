@@ -38,6 +38,7 @@ func (p Product) Kind() driver.Kind {
 }
 
 type keys struct {
+	config.Sized
 	Nodes    []string `key:"nodes"`
 	Discover string   `key:"discover"`
 	Slices   slicing  `key:"slices"`

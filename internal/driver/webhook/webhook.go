@@ -38,6 +38,7 @@ func capabilities() cdni.Capabilities {
 }
 
 type keys struct {
+	config.Sized
 	Secret config.Secret `key:"secret"`
 }
 

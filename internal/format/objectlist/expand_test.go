@@ -31,12 +31,16 @@ func (s site) RoundTrip(r *http.Request) (*http.Response, error) {
 	return &http.Response{StatusCode: status, Body: io.NopCloser(strings.NewReader(document))}, nil
 }
 
-// expand returns what is found from /d/main, less that prefix, and then the errors.
+// expand returns what is found from /d/main, less that prefix, then after a ~ the pattern for a live stream, and then the errors.
 func expand(kind cdni.ObjectType, s site) string {
 	owns, _ := rewrite.ParseScope("w.test", "*.w.test")
 	x := &Expander{Transport: s, Limits: limits}
 	listing := x.Expand(context.Background(), owns, []cdni.Object{{Href: "http://w.test/d/main", Type: kind}})[0]
 	found := strings.ReplaceAll(strings.Join(listing.URLs, " "), "http://w.test/d/", "")
+	if listing.Live != "" {
+		_, pattern, _ := strings.Cut(listing.Live, "the pattern http://w.test/d/")
+		found += " ~" + pattern
+	}
 	for _, e := range listing.Errors {
 		found += fmt.Sprintf(" !%s: %s", e.Code, e.Description)
 	}
@@ -47,52 +51,57 @@ func dash(attributes, body string) string {
 	return `<?xml version="1.0"?><MPD xmlns="urn:mpeg:dash:schema:mpd:2011" ` + attributes + `>` + body + `</MPD>`
 }
 
-func period(body string) string {
+func onePeriod(body string) string {
 	return `<Period><AdaptationSet>` + body + `</AdaptationSet></Period>`
+}
+
+type sample struct {
+	site site
+	// want is all that is found, or else the end of it from a "!" on is a prefix.
+	want string
+}
+
+func (s sample) matches(got string) bool {
+	return got == s.want || strings.Contains(s.want, "!") && strings.HasPrefix(got, s.want)
 }
 
 var samples = []struct {
 	name string
 	kind cdni.ObjectType
 	site site
-	// want is all that is found, or else the end of it from a "!" on is a prefix.
 	want string
 }{
 	{"every kind of HLS link", cdni.HLS, site{
 		"/d/main": "#EXTM3U\n" + `#EXT-X-MEDIA:TYPE=AUDIO,NAME="a,URI=b",URI="en/a"` + "\n#EXT-X-MEDIA:TYPE=CLOSED-CAPTIONS\n" +
 			`#EXT-X-I-FRAME-STREAM-INF:URI="i"` + "\n" + `#EXT-X-SESSION-DATA:URI="s.json"` + "\n#EXT-X-STREAM-INF:BANDWIDTH=1\n# a comment\nv?q=%7e\n",
-		"/d/en/a": "#EXTM3U\n#EXTINF:4,\n../../top.aac\n",
-		"/d/i":    "#EXTM3U\n#EXT-X-BYTERANGE:9@0\n1.ts\n#EXT-X-BYTERANGE:9@9\n1.ts\n",
+		"/d/en/a": "#EXTM3U\n#EXTINF:4,\n../../top.aac\n#EXT-X-ENDLIST",
+		"/d/i":    "#EXTM3U\n#EXT-X-BYTERANGE:9@0\n1.ts\n#EXT-X-BYTERANGE:9@9\n1.ts\n#EXT-X-ENDLIST",
 		"/d/v": "#EXTM3U\n" + `#EXT-X-DEFINE:NAME="n",VALUE="x"` + "\n" + `#EXT-X-MAP:URI="a.mp4"` + "\n" + `#EXT-X-KEY:URI="skd://id"` + "\n" +
-			`#EXT-X-KEY:URI="https://drm.test/k"` + "\n" + `#EXT-X-KEY:URI="k"` + "\n{$n}.ts#t=1\n#EXT-X-GAP\ngap.ts\n" + `#EXT-X-MAP:URI="b.mp4"` + "\nhttps://c.w.test/%7e.ts",
+			`#EXT-X-KEY:URI="https://drm.test/k"` + "\n" + `#EXT-X-KEY:URI="k"` + "\n{$n}.ts#t=1\n#EXT-X-GAP\ngap.ts\n" + `#EXT-X-MAP:URI="b.mp4"` + "\nhttps://c.w.test/%7e.ts\n#EXT-X-ENDLIST",
 	}, "main en/a i s.json v?q=%7e http://w.test/top.aac 1.ts a.mp4 k x.ts b.mp4 https://c.w.test/%7e.ts"},
 	{"a playlist that leads to itself", cdni.HLS, site{"/d/main": "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\nmain"}, "main"},
-	{"only what a player encodes is encoded", cdni.HLS, site{"/d/main": "#EXTM3U\na%2Fb (1)|.ts?é\n./x/../y%3B.ts\n?q\n%2e%2e/a b.ts"},
+	{"only what a player encodes is encoded", cdni.HLS, site{"/d/main": "#EXTM3U\na%2Fb (1)|.ts?é\n./x/../y%3B.ts\n?q\n%2e%2e/a b.ts\n#EXT-X-ENDLIST"},
 		"main a%2Fb%20(1)|.ts?%C3%A9 y%3B.ts main?q !eperm"},
 	{"a playlist that is cut short", cdni.HLS, site{"/d/main": "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\n"}, "main !econtent"},
 	{"an error page", cdni.HLS, site{"/d/main": "<html>"}, "main !econtent: the hls list http://w.test/d/main: it does not start"},
 	{"an unknown variable", cdni.HLS, site{"/d/main": "#EXTM3U\n{$v}"}, "main !econtent: the hls list http://w.test/d/main: line 2: {$v}"},
 
-	{"numbered segments, the last one short", cdni.DASH, site{"/d/main": dash(`mediaPresentationDuration="PT0H0M08.1S"`, period(
+	{"numbered segments, the last one short", cdni.DASH, site{"/d/main": dash(`mediaPresentationDuration="PT0H0M08.1S"`, onePeriod(
 		`<SegmentTemplate timescale="10" duration="40" startNumber="9" initialization="$RepresentationID$.i" media="$Bandwidth$-$Number%03d$$$"/>`+
 			`<Representation id="a" bandwidth="5"/><Representation id="b" bandwidth="6"><SegmentTemplate duration="81"/></Representation>`))},
 		"main a.i 5-009$ 5-010$ 5-011$ b.i 6-009$"},
-	{"a timeline", cdni.DASH, site{"/d/main": dash(`mediaPresentationDuration="PT20S"`, period(`<Representation><SegmentTemplate media="$Time$"><SegmentTimeline>`+
+	{"a timeline", cdni.DASH, site{"/d/main": dash(`mediaPresentationDuration="PT20S"`, onePeriod(`<Representation><SegmentTemplate media="$Time$"><SegmentTimeline>`+
 		`<S t="1" d="2" r="1"/><S d="3" r="-1"/><S t="11" d="5" r="-1"/></SegmentTimeline></SegmentTemplate></Representation>`))}, "main 1 3 5 8 11 16"},
 	{"periods", cdni.DASH, site{"/d/main": dash(`mediaPresentationDuration="PT6S"`, strings.NewReplacer("@", `<AdaptationSet><Representation><SegmentTemplate media="$Number$" duration="1"/></Representation></AdaptationSet></Period>`).
 		Replace(`<Period><BaseURL>a/</BaseURL>@<Period start="PT1S" duration="PT3S"><BaseURL>b/</BaseURL>@<Period><BaseURL>c/</BaseURL>@`))}, "main a/1 b/1 b/2 b/3 c/1 c/2"},
-	{"lists, whole files and two bases", cdni.DASH, site{"/d/main": dash("", `<BaseURL>x/</BaseURL><BaseURL> //y.w.test/ </BaseURL>`+period(
+	{"lists, whole files and two bases", cdni.DASH, site{"/d/main": dash("", `<BaseURL>x/</BaseURL><BaseURL> //y.w.test/ </BaseURL>`+onePeriod(
 		`<Representation><BaseURL>all.mp4</BaseURL><SegmentBase><Initialization range="0-9"/></SegmentBase></Representation>`+
 			`<Representation><SegmentList><Initialization sourceURL="i"/><SegmentURL media="1?a&amp;b"/></SegmentList></Representation>`))},
 		"main x/all.mp4 http://y.w.test/all.mp4 x/i http://y.w.test/i x/1?a&b http://y.w.test/1?a&b"},
-	{"a live stream", cdni.DASH, site{"/d/main": dash(`type="dynamic"`, period(`<Representation id="v"><SegmentTemplate media="$Number$" duration="2"/></Representation>`))},
-		`main !econtent: the dash list http://w.test/d/main: representation "v": its segments have no end`},
-	{"a short manifest of endless URLs", cdni.DASH, site{"/d/main": dash("", period(`<Representation><SegmentTemplate media="same"><SegmentTimeline>`+
+	{"a short manifest of endless URLs", cdni.DASH, site{"/d/main": dash("", onePeriod(`<Representation><SegmentTemplate media="$Number$"><SegmentTimeline>`+
 		`<S d="1" r="9000000000000000000"/></SegmentTimeline></SegmentTemplate></Representation>`))}, " !ereject: the lists name more than 1000 URLs"},
-	{"much work that finds nothing", cdni.DASH, site{"/d/main": dash(`mediaPresentationDuration="PT0S"`, period(`<SegmentTemplate media="a"><SegmentTimeline>`+
+	{"much work that finds nothing", cdni.DASH, site{"/d/main": dash(`mediaPresentationDuration="PT0S"`, onePeriod(`<SegmentTemplate media="a"><SegmentTimeline>`+
 		strings.Repeat(`<S d="1" r="-1"/>`, 100)+`</SegmentTimeline></SegmentTemplate>`+strings.Repeat(`<Representation/>`, 100)))}, " !ereject: the lists have more than"},
-	{"queries that a player adds", cdni.DASH, site{"/d/main": dash("", `<EssentialProperty><UrlQueryInfo queryString="k=1"/></EssentialProperty>`)}, "main !econtent"},
-	{"a remote period", cdni.DASH, site{"/d/main": dash(`xmlns:x="http://www.w3.org/1999/xlink"`, `<Period x:href="p"/>`)}, "main !econtent"},
 
 	{"Smooth Streaming", cdni.Smooth, site{"/d/main": `<?xml version="1.0" encoding="utf-16"?><SmoothStreamingMedia>` +
 		`<StreamIndex Url="Q({Bitrate},{CustomAttributes})/F(v={start_time})"><QualityLevel Bitrate="5"><CustomAttributes><Attribute Name="n" Value="1"/></CustomAttributes></QualityLevel>` +
@@ -118,7 +127,7 @@ func TestFormatsHoweverTheyAreSaved(t *testing.T) {
 			for path, document := range c.site {
 				s[path] = save(document)
 			}
-			if got := expand(c.kind, s); got != c.want && (!strings.Contains(c.want, "!") || !strings.HasPrefix(got, c.want)) {
+			if got := expand(c.kind, s); !(sample{s, c.want}).matches(got) {
 				t.Errorf("%s, %s:\ngot  %s\nwant %s", c.name, saved, got, c.want)
 			}
 		}

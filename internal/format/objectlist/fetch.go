@@ -1,14 +1,17 @@
 package objectlist
 
 import (
-	"context"
+	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 const (
@@ -17,69 +20,120 @@ const (
 	retryPause   = 500 * time.Millisecond
 )
 
-type document struct {
+type fetched struct {
 	body []byte
-	// location is where it was found in the end.
-	location string
+	// location is where it was found in the end, and redirects are the URLs that it was led to, that one among them.
+	location  string
+	redirects []string
 }
 
 // passing is a failure that another try may not meet.
 type passing struct{ error }
 
-func (e *expansion) fetch(ctx context.Context, href string) (d document, err error) {
+// foreignRedirect is one that is not followed, since it leads to what is not the upstream's.
+type foreignRedirect struct{ to rewrite.URL }
+
+func (foreignRedirect) Error() string { return "it redirects to another's content" }
+
+func (w *walk) fetch(href string) (f fetched, err error) {
 	for try := 1; ; try++ {
-		d, err = e.follow(ctx, href)
+		f, err = w.fetchOnce(href)
 		if _, again := errors.AsType[passing](err); !again || try == tries {
-			return d, err
+			return f, err
 		}
 		select {
-		case <-ctx.Done():
-			return d, err
+		case <-w.ctx.Done():
+			return f, err
 		case <-time.After(time.Duration(try) * retryPause):
 		}
 	}
 }
 
-// follow resolves each redirect as a player would, and checks it as it checked the first URL.
-func (e *expansion) follow(ctx context.Context, href string) (document, error) {
-	for range maxRedirects + 1 {
-		d, next, err := e.get(ctx, href)
-		if next == "" {
-			return d, err
+// fetchOnce resolves each redirect as a player would, and checks it as it checked the first URL.
+func (w *walk) fetchOnce(href string) (f fetched, err error) {
+	for f.location = href; len(f.redirects) <= maxRedirects; {
+		var next string
+		if f.body, next, err = w.get(f.location); next == "" {
+			return f, err
 		}
-		if _, err := e.check(next); err != nil {
-			return d, fmt.Errorf("it redirects, and %w", err)
+		u, err := rewrite.ParseURL(next)
+		if err != nil {
+			return f, fmt.Errorf("it redirects to what cannot be fetched: %w", err)
 		}
-		href = next
+		if !w.owns.Has(u) {
+			return f, foreignRedirect{u}
+		}
+		f.location, f.redirects = next, append(f.redirects, next)
 	}
-	return document{}, fmt.Errorf("it redirects more than %d times", maxRedirects)
+	return f, fmt.Errorf("it redirects more than %d times", maxRedirects)
 }
 
-func (e *expansion) get(ctx context.Context, href string) (d document, next string, err error) {
+func (w *walk) request(href string) (*http.Request, error) {
+	scheme, authority, path, query := split(href)
 	// net/url keeps a path's encoding only if it has none of these.
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, escape(href, playersEncode+`|^\`), http.NoBody)
+	to := cmp.Or(w.Origin, scheme+authority) + escape(path+query, playersEncode+`|^\`)
+	req, err := http.NewRequestWithContext(w.ctx, http.MethodGet, to, http.NoBody)
 	if err != nil {
-		return d, "", errors.New("its URL cannot be requested")
+		return nil, errors.New("its URL cannot be requested")
 	}
-	resp, err := (&exchange.Link{Home: counting{e.Transport, e.grow}, Direct: true}).DoUpTo(req, e.Limits.Size)
+	if req.Host = strings.TrimPrefix(authority, "//"); w.Origin != "" || w.trusts(href) {
+		maps.Copy(req.Header, w.Header)
+		req.Host = cmp.Or(w.Header.Get("Host"), req.Host)
+	}
+	return req, nil
+}
+
+// anywhere is a URL that an upstream owns only if it owns everything.
+var anywhere, _ = rewrite.ParseURL("http://any.invalid/")
+
+// trusts reports whether one of the upstream's URLs gets its headers. A manifest must not lead them
+// off TLS, nor, for an upstream that owns every host, to any other than that of the trigger's list.
+func (w *walk) trusts(href string) bool {
+	root, here := exchange.Origin(w.root), exchange.Origin(href)
+	return here == root || !w.owns.Has(anywhere) && (strings.HasPrefix(here, "https:") || strings.HasPrefix(root, "http:"))
+}
+
+// published returns where a redirect leads, under the list's own host if it names the Origin.
+func (w *walk) published(href, location string) string {
+	next := resolve(href, location)
+	if w.Origin == "" {
+		return next
+	}
+	_, _, root, _ := split(w.Origin)
+	scheme, authority, _, _ := split(href)
+	_, _, path, query := split(next)
+	isOrigins := exchange.Origin(next) == exchange.Origin(w.Origin) || strings.HasPrefix(location, "/") && !strings.HasPrefix(location, "//")
+	if rest, ok := strings.CutPrefix(path, root+"/"); ok && isOrigins {
+		return scheme + authority + "/" + rest + query
+	}
+	return next
+}
+
+func (w *walk) get(href string) (body []byte, next string, err error) {
+	req, err := w.request(href)
+	if err != nil {
+		return nil, "", err
+	}
+	grow := func(bytes int) { w.allowed.grow(w.ctx, bytes) }
+	resp, err := (&exchange.Link{Home: counting{w.Transport, grow}, Direct: true}).DoUpTo(req, w.Limits.Size)
 	switch {
 	case errors.Is(err, exchange.ErrPrivate) || errors.Is(err, exchange.ErrOffLimits):
-		return d, "", exchange.ErrPrivate
+		return nil, "", exchange.ErrPrivate
 	case errors.Is(err, exchange.ErrCutShort):
-		return d, "", passing{errors.New("it was cut short")}
+		return nil, "", passing{errors.New("it was cut short")}
 	case err != nil:
-		return d, "", passing{errors.New("its server cannot be reached")}
+		return nil, "", passing{errors.New("its server cannot be reached")}
 	}
 	status := fmt.Errorf("its server answered HTTP %d", resp.Status)
 	switch location := resp.Header.Get("Location"); {
 	case resp.Status/100 == 3 && location != "":
-		return d, resolve(href, location), nil
+		return nil, w.published(href, location), nil
 	case resp.Status >= 500 || resp.Status == http.StatusTooManyRequests:
-		return d, "", passing{status}
+		return nil, "", passing{status}
 	case resp.Status != http.StatusOK:
-		return d, "", status
+		return nil, "", status
 	case resp.Cut:
-		return d, "", &limitError{fmt.Sprintf("%s is larger than %d bytes", href, e.Limits.Size)}
+		return nil, "", &limitError{fmt.Sprintf("%s is larger than %d bytes", href, w.Limits.Size)}
 	}
-	return document{text.Lines(resp.Body), href}, "", nil
+	return text.Lines(resp.Body), "", nil
 }

@@ -15,7 +15,7 @@ func FuzzExpand(f *testing.F) {
 	owns, _ := rewrite.ParseScope("w.test")
 	f.Fuzz(func(t *testing.T, document string) {
 		x := &Expander{Transport: site{"/d/main": document}, Limits: limits}
-		for kind := range parsers {
+		for _, kind := range []cdni.ObjectType{cdni.HLS, cdni.DASH, cdni.Smooth, cdni.JSONList, cdni.TextList} {
 			urls := x.Expand(t.Context(), owns, []cdni.Object{{Href: "http://w.test/d/main", Type: kind}})[0].URLs
 			for _, text := range urls {
 				if u, err := rewrite.ParseURL(text); err != nil || !owns.Has(u) || len(urls) > limits.URLs {

@@ -1,8 +1,8 @@
 package objectlist
 
 import (
+	"cmp"
 	"fmt"
-	"regexp"
 	"strings"
 )
 
@@ -10,9 +10,15 @@ import (
 // they are (WHATWG URL, "path percent-encode set").
 const playersEncode = " \"<>`{}"
 
+// queriesEncode are those of a query.
+const queriesEncode = " \"<>"
+
 // escape percent-encodes the characters given and those beyond ASCII, and
 // leaves every other byte alone.
 func escape(s, chars string) string {
+	if !strings.ContainsFunc(s, func(r rune) bool { return r >= 0x80 }) && !strings.ContainsAny(s, chars) {
+		return s
+	}
 	var b strings.Builder
 	for i := range len(s) {
 		if c := s[i]; c >= 0x80 || strings.IndexByte(chars, c) >= 0 {
@@ -24,29 +30,41 @@ func escape(s, chars string) string {
 	return b.String()
 }
 
-// urlParts splits a reference into scheme, authority, path and query, each with
-// its punctuation.
-var urlParts = regexp.MustCompile(`(?s)^([A-Za-z][A-Za-z0-9+.-]*:)?(//[^/?#]*)?([^?#]*)(\?[^#]*)?`)
+// split returns a reference's scheme, authority, path and query, each with its punctuation.
+func split(ref string) (scheme, authority, path, query string) {
+	path, _, _ = strings.Cut(ref, "#")
+	if i := strings.IndexByte(path, '?'); i >= 0 {
+		path, query = path[:i], path[i:]
+	}
+	const letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+	if i := strings.IndexByte(path, ':'); i > 0 && strings.Contains(letters, path[:1]) && strings.Trim(path[:i], letters+"0123456789+.-") == "" {
+		scheme, path = path[:i+1], path[i+1:]
+	}
+	if rest, ok := strings.CutPrefix(path, "//"); ok {
+		host, _, _ := strings.Cut(rest, "/")
+		authority, path = path[:len("//")+len(host)], rest[len(host):]
+	}
+	return scheme, authority, path, query
+}
 
 // resolve returns the URL that a player requests for a reference (RFC 3986,
 // section 5.2). It works on the text, since net/url meets one space by decoding
 // and encoding the whole path, which makes "%2F" a slash and so names another object.
 func resolve(base, ref string) string {
-	b, r := urlParts.FindStringSubmatch(base), urlParts.FindStringSubmatch(ref)
-	scheme, authority, path, query := b[1], b[2], r[3], r[4]
+	baseScheme, baseAuthority, basePath, baseQuery := split(base)
+	scheme, authority, path, query := split(ref)
 	switch {
-	case r[1] != "":
-		scheme, authority = r[1], r[2]
-	case r[2] != "":
-		authority = r[2]
+	case scheme != "":
+	case authority != "":
+		scheme = baseScheme
 	case path == "":
-		if path = b[3]; query == "" {
-			query = b[4]
+		scheme, authority, path, query = baseScheme, baseAuthority, basePath, cmp.Or(query, baseQuery)
+	default:
+		if scheme, authority = baseScheme, baseAuthority; path[0] != '/' {
+			path = "/" + strings.TrimPrefix(basePath[:strings.LastIndexByte(basePath, '/')+1], "/") + path
 		}
-	case path[0] != '/':
-		path = "/" + strings.TrimPrefix(b[3][:strings.LastIndexByte(b[3], '/')+1], "/") + path
 	}
-	return scheme + authority + escape(withoutDots(path), playersEncode) + escape(query, " \"<>")
+	return scheme + authority + escape(withoutDots(path), playersEncode) + escape(query, queriesEncode)
 }
 
 func withoutDots(path string) string {

@@ -4,24 +4,27 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
-	"math/big"
+	"path"
 	"regexp"
 	"strconv"
+	"strings"
 )
 
 // segments is a SegmentBase, SegmentList or SegmentTemplate of DASH.
 type segments struct {
-	Remote      string  `xml:"http://www.w3.org/1999/xlink href,attr"`
-	Media       string  `xml:"media,attr"`
-	Index       string  `xml:"index,attr"`
-	Init        string  `xml:"initialization,attr"`
-	Switching   string  `xml:"bitstreamSwitching,attr"`
-	Timescale   uint64  `xml:"timescale,attr"`
-	Duration    uint64  `xml:"duration,attr"`
-	Offset      *uint64 `xml:"presentationTimeOffset,attr"`
-	StartNumber *uint64 `xml:"startNumber,attr"`
-	EndNumber   *uint64 `xml:"endNumber,attr"`
+	Remote    string `xml:"href,attr"`
+	Media     string `xml:"media,attr"`
+	Index     string `xml:"index,attr"`
+	Init      string `xml:"initialization,attr"`
+	Switching string `xml:"bitstreamSwitching,attr"`
+	// Timescale and Duration should be whole numbers, but players take fractions.
+	Timescale   string  `xml:"timescale,attr"`
+	Duration    string  `xml:"duration,attr"`
+	Offset      number  `xml:"presentationTimeOffset,attr"`
+	Early       number  `xml:"eptDelta,attr"`
+	StartNumber number  `xml:"startNumber,attr"`
+	EndNumber   number  `xml:"endNumber,attr"`
+	Parts       number  `xml:"k,attr"`
 	InitFile    *source `xml:"Initialization"`
 	IndexFile   *source `xml:"RepresentationIndex"`
 	SwitchFile  *source `xml:"BitstreamSwitching"`
@@ -36,19 +39,10 @@ type source struct {
 	URL string `xml:"sourceURL,attr"`
 }
 
-// run is segments of one length.
-type run struct {
-	Time     *uint64 `xml:"t,attr"`
-	Number   *uint64 `xml:"n,attr"`
-	Duration uint64  `xml:"d,attr"`
-	// Repeats is how many follow the first. Below zero, they fill the time that is left.
-	Repeats int64 `xml:"r,attr"`
-}
-
 func (s segments) inherit(o segments) segments {
 	s.Media, s.Index, s.Init, s.Switching = cmp.Or(s.Media, o.Media), cmp.Or(s.Index, o.Index), cmp.Or(s.Init, o.Init), cmp.Or(s.Switching, o.Switching)
-	s.Timescale, s.Duration, s.Offset = cmp.Or(s.Timescale, o.Timescale), cmp.Or(s.Duration, o.Duration), cmp.Or(s.Offset, o.Offset)
-	s.StartNumber, s.EndNumber = cmp.Or(s.StartNumber, o.StartNumber), cmp.Or(s.EndNumber, o.EndNumber)
+	s.Timescale, s.Duration, s.Offset, s.Early = cmp.Or(s.Timescale, o.Timescale), cmp.Or(s.Duration, o.Duration), cmp.Or(s.Offset, o.Offset), cmp.Or(s.Early, o.Early)
+	s.StartNumber, s.EndNumber, s.Parts = cmp.Or(s.StartNumber, o.StartNumber), cmp.Or(s.EndNumber, o.EndNumber), cmp.Or(s.Parts, o.Parts)
 	s.InitFile, s.IndexFile, s.SwitchFile = cmp.Or(s.InitFile, o.InitFile), cmp.Or(s.IndexFile, o.IndexFile), cmp.Or(s.SwitchFile, o.SwitchFile)
 	if s.Timeline == nil {
 		s.Timeline = o.Timeline
@@ -59,115 +53,136 @@ func (s segments) inherit(o segments) segments {
 	return s
 }
 
-var dashField = regexp.MustCompile(`\$([A-Za-z]*)(?:%0(\d{1,2})d)?\$`)
+// dashField has a name, and perhaps a format tag with a width and a letter of printf's.
+var dashField = regexp.MustCompile(`\$([A-Za-z]*)(?:%(\d{0,3})([diuxXo]))?\$`)
 
-func (s scope) emitSegments(r representation, emit emitter) error {
-	numbers := map[string]uint64{"Bandwidth": r.Bandwidth}
-	value := func(field string) (string, bool) {
-		m := dashField.FindStringSubmatch(field)
-		n, ok := numbers[m[1]]
-		width, _ := strconv.Atoi(m[2]) // None is zero.
-		switch m[1] {
-		case "":
-			return "$", true
-		case "RepresentationID":
-			return r.ID, true
-		}
-		return fmt.Sprintf("%0*d", width, n), ok
+// template is a URL template, cut up once for all its segments. It has one text more than it has fields.
+type template struct {
+	texts  []string
+	fields []templateField
+}
+
+type templateField struct{ name, format string }
+
+// templateOf fills in what is the same for each segment. With none, it has only its one text.
+func templateOf(text string, r *representation, ofSegments bool) (t template, err error) {
+	if len(text) > maxReference {
+		return t, errors.New("a URL template is too long")
 	}
-	var err error
-	link := func(ref string) {
-		for i := 0; err == nil && i < len(s.bases); i++ {
-			err = emit.link(s.bases[i], ref)
+	t.texts = []string{""}
+	at, size := 0, 0
+	for _, m := range dashField.FindAllStringSubmatchIndex(text, -1) {
+		f, value := templateField{text[m[2]:m[3]], "%d"}, ""
+		if m[4] >= 0 {
+			width, _ := strconv.Atoi(text[m[4]:m[5]]) // None is zero.
+			f.format = fmt.Sprintf("%%0%d%s", max(width, 1), strings.NewReplacer("i", "d", "u", "d").Replace(text[m[6]:m[7]]))
+		}
+		t.texts[len(t.texts)-1] += text[at:m[0]]
+		switch at = m[1]; {
+		case f.name == "":
+			value = "$"
+		case f.name == "RepresentationID":
+			value = r.ID
+		case f.name == "Bandwidth" && r.Bandwidth.given && !unusable(r.Bandwidth):
+			value = fmt.Sprintf(f.format, r.Bandwidth.value)
+		case ofSegments && (f.name == "Number" || f.name == "Time" || f.name == "SubNumber"):
+			t.texts, t.fields = append(t.texts, ""), append(t.fields, f)
+		default:
+			return t, fmt.Errorf("%.40s in a URL has no value here", text[m[0]:m[1]])
+		}
+		if size += len(value) + len(fmt.Sprintf(f.format, 0)); size > maxReference {
+			return t, errors.New("a URL template is too long")
+		}
+		t.texts[len(t.texts)-1] += value
+	}
+	t.texts[len(t.texts)-1] += text[at:]
+	if unread := strangeField.FindString(dashField.ReplaceAllString(text, "")); unread != "" {
+		return t, fmt.Errorf("%.40s in a URL is not known", unread)
+	}
+	return t, nil
+}
+
+var strangeField = regexp.MustCompile(`\$[A-Za-z][^$/]*\$`)
+
+func (t template) of(s segment) string {
+	ref := []byte(t.texts[0])
+	for i, f := range t.fields {
+		value := s.number
+		switch f.name {
+		case "Time":
+			value = s.time
+		case "SubNumber":
+			value = s.part
+		}
+		ref = append(fmt.Appendf(ref, f.format, value), t.texts[i+1]...)
+	}
+	return string(ref)
+}
+
+// link lists a segment under each base, and with each query that a player may add.
+func (s scope) link(ref string, queries ...string) {
+	for _, base := range s.bases {
+		href := s.address(base, ref)
+		for i := 0; href != "" && i < len(queries); i++ {
+			if i == 0 || queries[i] != queries[i-1] {
+				s.add(withQuery(href, escape(queries[i], queriesEncode)), s.rendition)
+			}
 		}
 	}
-	template := func(text string) {
-		if text != "" && err == nil {
-			text, err = fill(text, dashField, value)
-			link(text)
+}
+
+func (s scope) media(ref string) { s.link(ref, s.essential, s.all) }
+
+// file lists what is no media segment. Editions differ on whether that gets the query.
+func (s scope) file(ref string) {
+	if ref != "" {
+		s.link(ref, "", s.essential, s.all)
+	}
+}
+
+func (s scope) readSegments(r *representation) (unread error) {
+	for _, text := range []string{s.Init, s.Switching} {
+		if t, err := templateOf(text, r, false); err != nil {
+			unread = err
+		} else {
+			s.file(t.texts[0])
 		}
 	}
-	template(s.Init)
-	template(s.Switching)
 	for _, file := range []*source{s.InitFile, s.IndexFile, s.SwitchFile} {
-		if file != nil && file.URL != "" {
-			link(file.URL)
+		if file != nil {
+			s.file(file.URL)
 		}
 	}
-	for i := 0; err == nil && i < len(s.URLs); i++ {
-		u := s.URLs[i]
-		if link(u.Media); u.Index != "" { // With no URL, it is a byte range of the base.
-			link(u.Index)
-		}
+	for i := 0; i < len(s.URLs) && s.goesOn(); i++ {
+		s.media(s.URLs[i].Media) // With no URL, it is a byte range of the base.
+		s.file(s.URLs[i].Index)
 	}
+	base, _, _ := strings.Cut(s.bases[0], "?")
+	isFile := s.own && !strings.HasSuffix(base, "/")
 	switch {
-	case s.Media != "":
-		unlisted := s.eachSegment(emit, func(number, time uint64) bool {
-			numbers["Number"], numbers["Time"] = number, time
-			template(s.Media)
-			template(s.Index)
-			return err == nil
-		})
-		return cmp.Or(unlisted, err)
-	case s.URLs == nil && !s.own:
+	case s.Media == "" && s.URLs == nil && !isFile:
 		return errors.New("it names no segments")
-	case s.URLs == nil:
-		link("")
+	case s.Media == "" && s.URLs == nil, isFile && (s.InitFile != nil && s.InitFile.URL == "" || r.BaseURLs != nil && r.Template == nil && path.Ext(base) != "" && s.URLs == nil):
+		s.media("")
 	}
-	return err
+	if s.Media == "" {
+		return unread
+	}
+	return cmp.Or(s.readTemplate(r), unread)
 }
 
-func valueOr(n *uint64, absent uint64) uint64 { return *cmp.Or(n, &absent) }
-
-var errEndless = errors.New("its segments have no end that the manifest gives, as in a live stream; use a pattern")
-
-// eachSegment visits the segments of a template until visit returns false.
-func (s scope) eachSegment(emit emitter, visit func(number, time uint64) bool) error {
-	number, last := valueOr(s.StartNumber, 1), valueOr(s.EndNumber, math.MaxUint64)
-	timeline, offset := s.Timeline, valueOr(s.Offset, 0)
-	if timeline == nil {
-		if s.Duration == 0 {
-			visit(number, offset)
-			return nil
-		}
-		timeline = []run{{Time: &offset, Duration: s.Duration, Repeats: -1}}
+func (s scope) readTemplate(r *representation) error {
+	media, err := templateOf(s.Media, r, true)
+	if err != nil {
+		return err
 	}
-	var time uint64
-	for i, r := range timeline {
-		if err := emit.step(); err != nil {
-			return err
-		}
-		if r.Duration == 0 {
-			return errors.New("a segment has no duration")
-		}
-		time, number = valueOr(r.Time, time), valueOr(r.Number, number)
-		count := uint64(r.Repeats) + 1
-		if r.Repeats < 0 {
-			end, ok := s.endTime(offset)
-			if i+1 < len(timeline) && timeline[i+1].Time != nil {
-				end, ok = *timeline[i+1].Time, true
-			}
-			if count = math.MaxUint64; ok {
-				count = (max(end, time) - time + r.Duration - 1) / r.Duration
-			} else if s.EndNumber == nil {
-				return errEndless
-			}
-		}
-		for ; count > 0; count, number, time = count-1, number+1, time+r.Duration {
-			if number > last || !visit(number, time) {
-				return nil
-			}
-		}
+	index, unread := templateOf(s.Index, r, true)
+	for i := 0; s.dynamic && i < len(s.bases); i++ {
+		s.live(resolve(s.bases[i], strings.Join(media.texts, wild)))
 	}
-	return nil
-}
-
-// endTime returns the period's end on the timeline, rounded up.
-func (s scope) endTime(offset uint64) (uint64, bool) {
-	if s.seconds == nil {
-		return 0, false
-	}
-	ticks := new(big.Int).Mul(s.seconds.Num(), new(big.Int).SetUint64(cmp.Or(s.Timescale, 1)))
-	ticks.Add(ticks, s.seconds.Denom()).Sub(ticks, big.NewInt(1)).Div(ticks, s.seconds.Denom())
-	return offset + ticks.Uint64(), ticks.IsUint64()
+	return cmp.Or(s.eachSegment(func(at segment) {
+		if s.media(media.of(at)); unread == nil {
+			s.file(index.of(at))
+		}
+	}), unread)
 }

@@ -54,6 +54,8 @@ func (d *decoder) decode(key string, n ast.Node, into reflect.Value) {
 		d.mapping(key, n, into)
 	case into.Kind() == reflect.Slice:
 		d.list(key, n, into)
+	case into.Kind() == reflect.Map:
+		d.table(key, n, into)
 	default:
 		d.scalar(key, n, into)
 	}
@@ -79,6 +81,20 @@ func (d *decoder) list(key string, n ast.Node, into reflect.Value) {
 			at = key
 		}
 		d.decode(at, value, into.Index(i))
+	}
+}
+
+// table fills a map, whose keys are the user's own.
+func (d *decoder) table(key string, n ast.Node, into reflect.Value) {
+	entries, _ := d.entries(key, n)
+	into.Set(reflect.MakeMap(into.Type()))
+	for _, entry := range entries {
+		name, value := entry.Key.GetToken().Value, reflect.New(into.Type().Elem()).Elem()
+		if at := key + "." + name; !d.Given(at) {
+			d.lines[at] = lineOf(entry.Key)
+			d.decode(at, entry.Value, value)
+			into.SetMapIndex(reflect.ValueOf(name), value)
+		}
 	}
 }
 

@@ -62,6 +62,8 @@ func SchemaOf(t reflect.Type) *Schema {
 		return &Schema{AnyOf: []*Schema{list, list.Items}}
 	case reflect.Struct:
 		return mappingSchema(t)
+	case reflect.Map:
+		return &Schema{Type: []string{"object"}}
 	}
 	return &Schema{Type: []string{"string", "number", "boolean"}}
 }

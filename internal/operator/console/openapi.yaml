@@ -778,6 +778,8 @@ components:
         waiting: {type: string, description: What an open leg is waiting for}
         took: {type: number, description: Seconds from the trigger's creation to the leg's end}
         caveat: {type: string, description: Why a processed leg is not confirmed}
+        part-items: {type: integer, description: "The items of a share that goes in parts; for one leg, those of that part"}
+        part-items-done: {type: integer, description: Those of them that have finished}
         verified: {$ref: "#/components/schemas/Verification"}
     Progress:
       type: object
@@ -860,6 +862,24 @@ components:
         action: {type: string}
         errors: {$ref: "#/components/schemas/Faults"}
         downstreams: {type: array, items: {$ref: "#/components/schemas/Share"}}
+        lists: {type: array, items: {$ref: "#/components/schemas/ListSummary"}}
+    ListSummary:
+      type: object
+      required: [url, urls, groups]
+      properties:
+        url: {type: string}
+        urls: {type: integer}
+        live: {type: string, description: Why it names only some of its content}
+        groups:
+          type: array
+          items:
+            type: object
+            required: [urls, first]
+            properties:
+              rendition: {type: string}
+              skipped: {type: string, description: Why these references name nothing to act on}
+              urls: {type: integer}
+              first: {type: string}
     Share:
       type: object
       required: [name, pid, kind, requests, errors, not-served]

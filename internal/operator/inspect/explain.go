@@ -2,6 +2,7 @@ package inspect
 
 import (
 	"errors"
+	"maps"
 	"math"
 	"slices"
 
@@ -18,6 +19,16 @@ type Explanation struct {
 	// Errors are those that belong to no downstream.
 	Errors      []Fault `json:"errors"`
 	Downstreams []Share `json:"downstreams"`
+	// Lists are the object lists that were read.
+	Lists []ListSummary `json:"lists,omitempty"`
+}
+
+// ListSummary is what was found in a list, and in those that it leads to.
+type ListSummary struct {
+	URL    string          `json:"url"`
+	URLs   int             `json:"urls"`
+	Live   string          `json:"live,omitempty"`
+	Groups []cascade.Group `json:"groups"`
 }
 
 // Share is what would become of a trigger at one downstream.
@@ -53,6 +64,10 @@ func (e *Explanation) Fails() bool {
 func Explain(c *config.Config, upstream string, t *cdni.Trigger, run *cascade.DryRun) *Explanation {
 	l := lens{t, newMatcher(""), math.MaxInt}
 	e := &Explanation{Upstream: upstream, Action: t.Action, Errors: l.faults(run.Faults)}
+	for _, url := range slices.Sorted(maps.Keys(run.Lists)) {
+		found := run.Lists[url]
+		e.Lists = append(e.Lists, ListSummary{url, len(found.URLs), found.Live, found.Groups})
+	}
 	for _, d := range c.Downstreams {
 		share := Share{Name: d.Name, PID: d.PID, Kind: d.Kind, Skipped: run.Skipped[d.Name]}
 		type place struct{ spec, value int }

@@ -1,12 +1,14 @@
 package inspect
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/google/uuid"
 
+	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/store"
@@ -33,6 +35,9 @@ type DownstreamState struct {
 	// Caveat says why a processed leg is not confirmed, if there is more to say.
 	Caveat   string            `json:"caveat,omitempty"`
 	Verified cdni.Verification `json:"verified,omitzero"`
+	// PartItems counts the items of a share that goes in parts, and PartsDone those of them that have finished.
+	PartItems int `json:"part-items,omitzero"`
+	PartsDone int `json:"part-items-done,omitzero"`
 }
 
 // Progress returns store.ErrNotFound for another upstream's trigger.
@@ -66,9 +71,19 @@ func (r *Reader) downstreamStates(record *store.Record) (all []DownstreamState) 
 			all = append(all, s)
 		case slices.Index(telling, s.State) > slices.Index(telling, all[at].State):
 			s.Verified = s.Verified.Plus(all[at].Verified)
+			s.Took = max(s.Took, all[at].Took)
 			all[at] = s
 		default:
-			all[at].Verified = all[at].Verified.Plus(s.Verified)
+			all[at].Verified, all[at].Took = all[at].Verified.Plus(s.Verified), max(all[at].Took, s.Took)
+		}
+	}
+	for i := range all {
+		s := &all[i]
+		if !s.State.Finished() {
+			s.Took = 0
+		}
+		if s.PartsDone, s.PartItems = cascade.ItemsDone(record, s.Name); s.PartItems > 0 && !s.State.Finished() {
+			s.Waiting = fmt.Sprintf("%d of %d items done; %s", s.PartsDone, s.PartItems, s.Waiting)
 		}
 	}
 	return all
@@ -78,7 +93,7 @@ func (r *Reader) downstreamStates(record *store.Record) (all []DownstreamState) 
 func readLists(l *store.Leg) bool { return l.Downstream == "" && l.State == cdni.Complete }
 
 func (r *Reader) legState(record *store.Record, l *store.Leg) DownstreamState {
-	s := DownstreamState{Name: l.Downstream, PID: l.PID, State: l.State, Caveat: l.Caveat, Verified: l.Verified}
+	s := DownstreamState{Name: l.Downstream, PID: l.PID, State: l.State, Caveat: l.Caveat, Verified: l.Verified, PartItems: l.Items}
 	if l.State.Finished() {
 		s.Took = l.Ended.Time().Sub(record.Created.Time()).Seconds()
 	} else {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -47,11 +48,17 @@ func timeline(r *store.Record) []Event {
 	for i := range r.Legs {
 		l := &r.Legs[i]
 		if readLists(l) {
-			add(l.Ended, nil, "ready", "object lists or metadata read")
+			add(l.Ended, nil, "ready", strings.TrimSuffix("object lists or metadata read; "+l.Live, "; "))
+			continue
+		}
+		if l.Parted { // Its parts stand in its place, so there is no leg to point to.
+			if l.Items == 0 {
+				add(l.Ended, nil, "ready", "a leg is too large for one request, and goes in parts")
+			}
 			continue
 		}
 		// A stop after the end sets Ready again.
-		if l.Ready > r.Created && (l.Ended == 0 || l.Ready <= l.Ended) {
+		if l.Items == 0 && l.Ready > r.Created && (l.Ended == 0 || l.Ready <= l.Ended) {
 			add(l.Ready, &i, "ready", "ready to be sent")
 		}
 		if s := l.Setbacks; s != nil {
@@ -60,7 +67,7 @@ func timeline(r *store.Record) []Event {
 				last.Until, last.Text = s.Last.Time(), fmt.Sprintf("%d setbacks, the last: %s", s.Count, s.Cause)
 			}
 		}
-		if l.Taken != l.Ended {
+		if l.Taken != l.Ended && l.Items == 0 {
 			add(l.Taken, &i, "taken", "taken by the downstream")
 		}
 		add(l.Ended, &i, "finished", ending(l))

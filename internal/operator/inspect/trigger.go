@@ -75,7 +75,7 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 			t.Extensions = append(t.Extensions, e.Type)
 		}
 		for i := range record.Legs {
-			if !readLists(&record.Legs[i]) {
+			if !readLists(&record.Legs[i]) && !record.Legs[i].Parted {
 				leg, err := r.leg(tx, record, i, l)
 				if err != nil {
 					return err

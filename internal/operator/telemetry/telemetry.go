@@ -43,8 +43,10 @@ func (t *Telemetry) Accepted(r *store.Record) { t.countAccepted(r) }
 
 // LegFinished implements cascade.Observer.
 func (t *Telemetry) LegFinished(r *store.Record, leg int) {
-	t.countLeg(&r.Legs[leg])
-	t.history.countLeg(&r.Legs[leg])
+	if l := &r.Legs[leg]; !l.Parted { // Its parts are counted in its place.
+		t.countLeg(l)
+		t.history.countLeg(l)
+	}
 	t.tracer.endLeg(r, leg)
 }
 

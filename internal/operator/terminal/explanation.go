@@ -1,6 +1,7 @@
 package terminal
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -14,6 +15,12 @@ import (
 // is set, more than a few downstreams that are skipped for one reason are only counted.
 func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
 	p.Addf("%s from %s (a dry run: nothing is stored or sent)", e.Action, e.Upstream)
+	for _, list := range e.Lists {
+		addList(p, list)
+	}
+	if len(e.Lists) > 0 && len(e.Errors) > 0 {
+		p.Addf("")
+	}
 	addFaults(p, "", e.Errors)
 	const few = 2
 	skipped := map[string]int{}
@@ -34,7 +41,12 @@ func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
 		if d.Skipped != "" {
 			p.Addf("  skipped: %s", d.Skipped)
 		}
-		for _, r := range d.Requests {
+		shown := d.Requests
+		if len(shown) > few && !bodies {
+			p.Addf("  is sent %d requests, of which this is the first:", len(shown))
+			shown = shown[:1]
+		}
+		for _, r := range shown {
 			p.Addf("  is sent %s, with cdn-path %s", text.Count(len(r.Items), "item"), strings.ReplaceAll(strings.Trim(fmt.Sprint(r.Path), "[]"), " ", " > "))
 			if addMappings(p, r.Items); bodies && r.Body != "" {
 				p.Addf("    %s", r.Body)
@@ -55,6 +67,31 @@ func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
 		p.Addf("  %d downstreams, each skipped: %s", skipped[reason], reason)
 	}
 }
+
+func addList(p *text.Page, list inspect.ListSummary) {
+	p.Addf("")
+	p.Addf("%s stands for %s:", list.URL, text.Count(list.URLs, "URL"))
+	width := 0
+	for _, g := range list.Groups {
+		width = max(width, len([]rune(g.Rendition)), len(noRendition))
+	}
+	for _, g := range list.Groups {
+		if g.Skipped == "" {
+			p.Addf("  %7d  %-*s  %s", g.URLs, width, cmp.Or(g.Rendition, noRendition), g.First)
+		}
+	}
+	for _, g := range list.Groups {
+		if g.Skipped != "" {
+			p.Addf("  %7d  skipped, since %s: %s", g.URLs, g.Skipped, g.First)
+		}
+	}
+	if list.Live != "" {
+		p.Addf("  it would end processed: %s", list.Live)
+	}
+}
+
+// noRendition is for the manifests themselves, and for a playlist that nothing above it has described.
+const noRendition = "in no rendition"
 
 // addMappings groups items by their rule, so that a long list still shows every rule.
 func addMappings(p *text.Page, all []inspect.Mapping) {

@@ -195,6 +195,13 @@ type Leg struct {
 	Overtaken bool `cbor:"39,keyasint,omitempty"`
 	// Outlined is set while its Plan has only Origins. The rest is made when the leg is due.
 	Outlined bool `cbor:"40,keyasint,omitempty"`
+	// Parted is set if it was Retired because it was too large. Items is the size of each part that has taken its place.
+	Parted bool `cbor:"41,keyasint,omitempty"`
+	Items  int  `cbor:"42,keyasint,omitempty"`
+	// MostItems is the size of the parts to send it in, once its downstream has found it too large.
+	MostItems int `cbor:"43,keyasint,omitempty"`
+	// Live says why the lists that were read for it name only some of their content, if they do.
+	Live string `cbor:"44,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is
@@ -242,6 +249,8 @@ type Part struct {
 	Values []int `cbor:"2,keyasint,omitempty"`
 	// Derived is set in a Plan for URLs that were found in an object list.
 	Derived bool `cbor:"3,keyasint,omitempty"`
+	// Found has, for each such URL, its index in its list.
+	Found []int `cbor:"4,keyasint,omitempty"`
 }
 
 // Plan is what a leg sends.

@@ -56,7 +56,7 @@ function mapping(m) {
 /** @param {Trigger} t @param {import('./api.js').Leg} l @param {Actions} act */
 function leg(t, l, act) {
   const facts = [l.waiting, l.took && `after ${span(l.took * 1000)}`, l.objects !== undefined && count(l.objects, 'object'),
-    l.batch && `merged with ${count(l.batch - 1, 'other')}`, l.replaced && 'replaced by a modification or a new config'].filter(Boolean).join(', ');
+    l['part-items'] && `a part of ${count(l['part-items'], 'item')}`, l.batch && `merged with ${count(l.batch - 1, 'other')}`, l.replaced && 'replaced by a modification or a new config'].filter(Boolean).join(', ');
   const key = `${t.id} ${l.index}`;
   const node = el('li',
     el('p', having(el('b', l.name || 'lists or metadata'), { title: l.location ?? '' }), el('span.pid', l.pid), badge(l.state), el(l.waiting ? 'span' : 'span.dim', facts),
