@@ -13,7 +13,7 @@ const (
 	// mostGarbage is how much may gather on top of a large heap, though a quarter of that always may.
 	mostGarbage = 64 << 20
 	// mostKept is how much memory may be kept from the system, unless a third more than is in use is more.
-	mostKept = 448 << 20
+	mostKept = 224 << 20
 )
 
 // RelaxCollector keeps the garbage collector from running hundreds of times a

@@ -48,6 +48,8 @@ type Entry struct {
 
 	// encoded is the content of a new trigger.
 	encoded *encoded
+	// joined is set if its Changes are an earlier entry's too.
+	joined bool
 }
 
 // Committer is safe for concurrent use.
@@ -108,7 +110,7 @@ func (c *Committer) commit(entries []*Entry) error {
 	}
 	c.listener.Committed(t.topo, t.writes, func(yield func(*machine.Change) bool) {
 		for _, e := range entries {
-			for i := range e.Changes {
+			for i := 0; i < len(e.Changes) && !e.joined; i++ {
 				if !yield(&e.Changes[i]) {
 					return
 				}

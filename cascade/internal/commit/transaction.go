@@ -18,6 +18,9 @@ type Write struct {
 	Removed       bool
 	// Plans are those of its new legs that are small enough to wait in memory.
 	Plans []machine.LegPlan
+
+	// joined has the one Change that the latest entries for it share, if they do.
+	joined []machine.Change
 }
 
 // transaction is the machine.Facts of one commit. It shows each step what the earlier ones have done.
@@ -34,7 +37,7 @@ type transaction struct {
 }
 
 func (t *transaction) apply(e *Entry) {
-	if e.Changes, e.Err = nil, nil; e.Ends != nil && e.Ends.Lease != nil && !t.Holds(e.Ends.Lease) {
+	if e.Changes, e.Err, e.joined = nil, nil, false; e.Ends != nil && e.Ends.Lease != nil && !t.Holds(e.Ends.Lease) {
 		// The leg is another replica's now, or has gone.
 		t.log.Warn("an outcome was dropped, since its lease had lapsed", zap.Stringer("trigger", e.Ends.Trigger))
 		t.Release(e.Ends.Lease)
@@ -56,6 +59,26 @@ func (t *transaction) apply(e *Entry) {
 		t.PutContent(content.Content)
 		w.Plans = append(w.Plans, content.small...)
 	}
+	t.join(e)
+}
+
+// manyLegs is the size from which it matters that each step leaves a copy of its record.
+const manyLegs = 32
+
+// join has the entries that change one trigger of many parts share a Change, so that only its last copy is kept.
+func (t *transaction) join(e *Entry) {
+	if len(e.Changes) != 1 || len(e.Changes[0].After.Legs) < manyLegs {
+		return
+	}
+	c := &e.Changes[0]
+	w := t.find(c.After.ID)
+	if w.joined == nil || w.joined[0].After != c.Before {
+		w.joined = e.Changes
+		return
+	}
+	all := &w.joined[0]
+	all.After, all.Removed, all.Visible, all.Ended = c.After, c.Removed, all.Visible || c.Visible, append(all.Ended, c.Ended...)
+	e.Changes, e.joined = w.joined, true
 }
 
 // end is in the commit that has a leg's outcome, so that a cancel sees either the send or its outcome.

@@ -9,10 +9,9 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// Parts returns those that must take the place of a leg that is about to be sent, or nil. One that
-// is being stopped goes as it did before, since only the answer to that tells where to cancel it.
+// Parts returns those that must take the place of a leg that is about to be sent, or nil.
 func (m Member) Parts(to *plan.Downstream) []plan.Leg {
-	if l := m.State(); l.Task == store.Send && !Stopping(m.Record, l) && l.Resume == "" {
+	if l := m.State(); l.Task == store.Send && l.Resume == "" {
 		return to.Divide(l, m.Plan)
 	}
 	return nil
@@ -29,6 +28,8 @@ func (p Parted) apply(s *step) error {
 		e.doubt(l, p.Claim)
 		switch {
 		case l.Task != store.Send:
+		case Stopping(e.Record, l) && l.Unsure: // It cannot be sent as it was, which alone would tell where to cancel it.
+			e.lostTrack(l)
 		case Stopping(e.Record, l):
 			e.stop(l, false)
 		case len(e.Legs)+len(p.Parts) > maxLegs:

@@ -38,7 +38,7 @@ type Expansion struct {
 	Legs   []Leg
 	Faults []store.Fault
 	Found
-	// screened is nil if the trigger fails whole.
+	// screened is for Explain. It is nil if the trigger fails whole.
 	screened *screened
 }
 
@@ -61,7 +61,9 @@ func (t *Topology) Expand(from Sources, upstream, only string, trigger *cdni.Tri
 		return Expansion{Faults: refusals}
 	}
 	s.only = only
-	return t.expand(from, s)
+	x := t.expand(from, s)
+	x.screened = nil // It is large, and would be kept until the commit.
+	return x
 }
 
 func (t *Topology) withoutLists() Expansion {

@@ -215,6 +215,8 @@ func (sh *share) takeObjects(spec cdni.Spec, i int) {
 				spec.Objects, objectsOrigin.Values = append(spec.Objects, o), append(objectsOrigin.Values, j)
 			}
 		case o.IsList():
+			n := len(parsed.found[j])
+			urls.Values, urlsOrigin.Values, urlsOrigin.Found = slices.Grow(urls.Values, n), slices.Grow(urlsOrigin.Values, n), slices.Grow(urlsOrigin.Found, n)
 			for k, u := range parsed.found[j] {
 				sh.addURL(&urls, &urlsOrigin, u, j, k)
 			}

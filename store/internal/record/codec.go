@@ -84,7 +84,7 @@ func (c *Codec) EncodePlan(part LegID, p *Plan) ([]byte, error) {
 	}
 	size := storedSize(&p.Trigger)
 	for _, origin := range p.Origins {
-		size += 8 + 5*len(origin.Values)
+		size += 8 + 5*(len(origin.Values)+len(origin.Found))
 	}
 	return c.plans.encode(part, p, size)
 }
