@@ -107,6 +107,8 @@ func (h *hook) Send(ctx context.Context, o cascade.Order) cascade.Report {
 		Success *bool          `json:"success"`
 	}
 	switch _ = json.Unmarshal(a.Body, &said); { // Any other body says nothing.
+	case a.Cut:
+		status.Reason = "its answer was too large to read"
 	case said.State != nil:
 		told, _ := cdni.V2.DecodeStatus(a.Body) // A state that is none confirms nothing.
 		status = cmp.Or(told, status)

@@ -85,12 +85,14 @@ func TestEachConstructOfDASHIsFollowedOrReported(t *testing.T) {
 		return fmt.Sprintf(`<%s schemeIdUri="urn:mpeg:dash:urlparam:2014"><up:UrlQueryInfo xmlns:up="urn:up" %s/></%[1]s>`, kind, attributes)
 	}
 	cases := map[string]sample{
-		"format tags":      within("main 00FF-377-9 00FF-377-a", track(`media="$Bandwidth%04X$-$Bandwidth%o$-$Number%x$" duration="1" startNumber="9"`, "")),
-		"fractions":        within("main 0 7 15", track(`media="$Time$" duration="7.5" timescale="10.0"`, "")),
-		"an early start":   within("main 1 2 3", track(`media="$Number$" duration="1" eptDelta="-1"`, "")),
-		"an end number":    {site{"/d/main": dash("", onePeriod(track(`media="$Number$" duration="1" endNumber="2"`, "")))}, "main 1 2"},
-		"partial segments": within("main 1.1 1.2 2.1", track(`media="$Number$.$SubNumber$"`, `<SegmentTimeline><S d="1" k="2"/><S d="1"/></SegmentTimeline>`)),
-		"a bare ampersand": within("main 1?a=b&c=d", track(`media="1?a=b&c=d"`, "")),
+		"format tags":          within("main 00FF-377-9 00FF-377-a", track(`media="$Bandwidth%04X$-$Bandwidth%o$-$Number%x$" duration="1" startNumber="9"`, "")),
+		"fractions":            within("main 0 7 15", track(`media="$Time$" duration="7.5" timescale="10.0"`, "")),
+		"an early start":       within("main 1 2 3", track(`media="$Number$" duration="1" eptDelta="-1"`, "")),
+		"an offset below zero": within("main 1-0", track(`media="$Number$-$Time$" presentationTimeOffset="-1"`, `<SegmentTimeline><S d="1" r="-1"/></SegmentTimeline>`)),
+		"a set's own start":    {site{"/d/main": dash(twoSeconds, `<Period><AdaptationSet initializationPrincipal="i">`+plain+`</AdaptationSet></Period>`)}, "main i 1 2"},
+		"an end number":        {site{"/d/main": dash("", onePeriod(track(`media="$Number$" duration="1" endNumber="2"`, "")))}, "main 1 2"},
+		"partial segments":     within("main 1.1 1.2 2.1", track(`media="$Number$.$SubNumber$"`, `<SegmentTimeline><S d="1" k="2"/><S d="1"/></SegmentTimeline>`)),
+		"a bare ampersand":     within("main 1?a=b&c=d", track(`media="1?a=b&c=d"`, "")),
 		"one that is at fault": within(`main 1 2 !econtent: the dash list http://w.test/d/main: representation "v": $Frame$`,
 			track(`media="$Frame$" duration="1"`, "")+plain),
 		"a bad time":             within("main 1-0 1 2 !econtent", timeline(`<S d="1"/><S t="soon" d="1"/>`)+plain),

@@ -35,6 +35,7 @@ type period struct {
 
 type adaptationSet struct {
 	level
+	Principal       string           `xml:"initializationPrincipal,attr"`
 	Representations []representation `xml:"Representation"`
 }
 
@@ -133,7 +134,7 @@ func resolved[T any](d *document, elements []T, name string, linkOf func(*T) str
 			continue
 		}
 		if body := d.include(ref); body != nil {
-			remote, err := remoteElements[T](body, name)
+			remote, err := remoteElements[T](d.decoder(body), name)
 			if err != nil {
 				d.report(fmt.Errorf("the remote %s at %.200s cannot be read: %w", name, ref, err))
 			}
@@ -145,8 +146,8 @@ func resolved[T any](d *document, elements []T, name string, linkOf func(*T) str
 }
 
 // remoteElements reads a document that may have any number of them, side by side.
-func remoteElements[T any](body []byte, name string) (all []T, err error) {
-	for decoder := newDecoder(body); ; {
+func remoteElements[T any](decoder *xml.Decoder, name string) (all []T, err error) {
+	for {
 		token, err := decoder.Token()
 		if errors.Is(err, io.EOF) {
 			return all, nil
@@ -165,7 +166,7 @@ func remoteElements[T any](body []byte, name string) (all []T, err error) {
 
 func parseDASH(d *document) error {
 	var m mpd
-	if err := parseXML(d.body, &m); err != nil {
+	if err := parseXML(d, &m); err != nil {
 		return err
 	}
 	d.scanDASH(d.body)
@@ -236,6 +237,7 @@ func (s scope) readPeriod(p *period) error {
 
 func (s scope) readSet(set adaptationSet) error {
 	s, err := s.enter(set.level)
+	s.file(set.Principal)
 	above := s.rendition
 	defer func() { s.rendition = above }()
 	for i := 0; err == nil && i < len(set.Representations) && s.step(); i++ {

@@ -60,5 +60,5 @@ var readWithSegments = map[string]bool{
 	"BaseURL ": true, "Period href": true, "AdaptationSet href": true, "SegmentList href": true, "InitializationSet initialization": true,
 	"SegmentURL media": true, "SegmentURL index": true, "Initialization sourceURL": true, "RepresentationIndex sourceURL": true, "BitstreamSwitching sourceURL": true,
 	"UrlQueryInfo queryString": true, "ExtUrlQueryInfo queryString": true, "RequestParam queryString": true, "Representation id": true, "MPD id": true, "MPD profiles": true,
-	"AdaptationSet profiles": true, "Representation profiles": true, "AssetIdentifier value": true,
+	"AdaptationSet initializationPrincipal": true, "AdaptationSet profiles": true, "Representation profiles": true, "AssetIdentifier value": true,
 }

@@ -100,6 +100,7 @@ var samples = []struct {
 		"main x/all.mp4 http://y.w.test/all.mp4 x/i http://y.w.test/i x/1?a&b http://y.w.test/1?a&b"},
 	{"a short manifest of endless URLs", cdni.DASH, site{"/d/main": dash("", onePeriod(`<Representation><SegmentTemplate media="$Number$"><SegmentTimeline>`+
 		`<S d="1" r="9000000000000000000"/></SegmentTimeline></SegmentTemplate></Representation>`))}, " !ereject: the lists name more than 1000 URLs"},
+	{"a great many elements", cdni.DASH, site{"/d/main": dash("", strings.Repeat("<Period/>", 300))}, " !ereject: a manifest has more elements"},
 	{"much work that finds nothing", cdni.DASH, site{"/d/main": dash(`mediaPresentationDuration="PT0S"`, onePeriod(`<SegmentTemplate media="a"><SegmentTimeline>`+
 		strings.Repeat(`<S d="1" r="-1"/>`, 100)+`</SegmentTimeline></SegmentTemplate>`+strings.Repeat(`<Representation/>`, 100)))}, " !ereject: the lists have more than"},
 

@@ -46,7 +46,7 @@ var smoothField = regexp.MustCompile(`\{[^{}]*\}`)
 
 func parseSmooth(d *document) error {
 	var m smoothManifest
-	if err := parseXML(d.body, &m); err != nil {
+	if err := parseXML(d, &m); err != nil {
 		return err
 	}
 	d.scan(d.body, func(e *element) bool { return e.Name.Local == "Protection" }, func(e *element, name, _ string) bool {

@@ -34,7 +34,7 @@ var (
 
 // eachSegment visits those of a template.
 func (s scope) eachSegment(visit func(segment)) error {
-	if unusable(s.StartNumber, s.EndNumber, s.Offset, s.Parts) || s.ticks(big.NewRat(1, 1)) == nil {
+	if unusable(s.StartNumber, s.EndNumber, s.Parts) || s.Offset.bad || s.ticks(big.NewRat(1, 1)) == nil {
 		return errTiming
 	}
 	whole := func(number, time, parts uint64) bool {
@@ -46,7 +46,7 @@ func (s scope) eachSegment(visit func(segment)) error {
 	if s.Timeline != nil {
 		return s.eachInTimeline(whole)
 	}
-	number, offset := s.StartNumber.or(1), s.Offset.value
+	number, offset := s.StartNumber.or(1), floor(s.Offset.signed())
 	if s.Duration == "" {
 		whole(number, offset, s.Parts.value)
 		return nil
@@ -56,7 +56,7 @@ func (s scope) eachSegment(visit func(segment)) error {
 		return errTiming
 	}
 	if s.Early.negative { // The first begins before the period does, so there may be one more.
-		origin.Neg(ratOf(s.Early.value))
+		origin = s.Early.signed()
 	}
 	from, to, err := s.span(origin, length)
 	for i := from; i < to && whole(number+i, offset+floor(new(big.Rat).Mul(length, ratOf(i))), s.Parts.value); {
@@ -81,7 +81,7 @@ func (s scope) eachInTimeline(visit func(number, time, parts uint64) bool) error
 			to = (max(s.Timeline[i+1].Time.value, time) - time + r.Duration.value - 1) / r.Duration.value
 		} else if r.Repeats.negative {
 			var err error
-			if from, to, err = s.span(new(big.Rat).Sub(ratOf(time), ratOf(s.Offset.value)), ratOf(r.Duration.value)); err != nil {
+			if from, to, err = s.span(new(big.Rat).Sub(ratOf(time), s.Offset.signed()), ratOf(r.Duration.value)); err != nil {
 				return err
 			}
 		}

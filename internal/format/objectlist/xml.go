@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"math/big"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -24,8 +26,36 @@ func newDecoder(body []byte) *xml.Decoder {
 	return d
 }
 
-func parseXML[T any](body []byte, into *T) error {
-	if err := newDecoder(body).Decode(into); err != nil {
+// decoder returns one for decoding into structs, which take far more memory than the shortest elements do as text.
+func (d *document) decoder(body []byte) *xml.Decoder {
+	return xml.NewTokenDecoder(&weighing{newDecoder(body), d.walk, max(2*d.Limits.URLs, 2000)})
+}
+
+// weighing ends a walk once a document has too many elements.
+type weighing struct {
+	from *xml.Decoder
+	walk *walk
+	left int
+}
+
+// Token counts an element that stands for segments as one, and any other as more.
+func (w *weighing) Token() (xml.Token, error) {
+	const other = 8
+	token, err := w.from.Token()
+	if start, ok := token.(xml.StartElement); ok && slices.Contains([]string{"S", "c", "f", "SegmentURL"}, start.Name.Local) {
+		w.left--
+	} else if ok {
+		w.left -= other
+	}
+	if w.left < 0 {
+		w.walk.stop("a manifest has more elements than %d URLs could need", w.walk.Limits.URLs)
+		return nil, w.walk.stopped
+	}
+	return token, err
+}
+
+func parseXML[T any](d *document, into *T) error {
+	if err := d.decoder(d.body).Decode(into); err != nil {
 		return fmt.Errorf("it cannot be read: %w", err)
 	}
 	return nil
@@ -56,6 +86,13 @@ func (n number) or(absent uint64) uint64 {
 		return n.value
 	}
 	return absent
+}
+
+func (n number) signed() *big.Rat {
+	if n.negative {
+		return new(big.Rat).Neg(ratOf(n.value))
+	}
+	return ratOf(n.value)
 }
 
 // unusable reports whether any is given, and is no number from zero up.
