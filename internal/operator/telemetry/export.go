@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"go.opentelemetry.io/otel/attribute"
-	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
+	"go.opentelemetry.io/otel/exporters/otlp/otlptrace"
 	"go.opentelemetry.io/otel/sdk/resource"
 	sdk "go.opentelemetry.io/otel/sdk/trace"
 	"go.opentelemetry.io/otel/trace"
@@ -27,14 +27,7 @@ func newTracer(c *config.Config, transport http.RoundTripper, log *zap.Logger) (
 	if c.Tracing.URL == "" {
 		return &tracer{}, nil
 	}
-	options := []otlptracehttp.Option{
-		otlptracehttp.WithEndpointURL(c.Tracing.URL),
-		otlptracehttp.WithHTTPClient(&http.Client{Transport: transport, Timeout: 10 * time.Second}),
-	}
-	if c.Tracing.Token != "" {
-		options = append(options, otlptracehttp.WithHeaders(map[string]string{"Authorization": "Bearer " + string(c.Tracing.Token)}))
-	}
-	exporter, err := otlptracehttp.New(context.Background(), options...)
+	exporter, err := otlptrace.New(context.Background(), newCollector(c.Tracing, transport))
 	if err != nil {
 		return nil, fmt.Errorf("tracing: %w", err)
 	}
