@@ -8,6 +8,8 @@ import (
 	"net/http"
 
 	"github.com/go-json-experiment/json/jsontext"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	"github.com/tcdn/tcdn/internal/exchange"
 )
@@ -26,7 +28,8 @@ func (c *Client) abridged(ctx context.Context, location string) (*exchange.Answe
 		return nil, err
 	}
 	defer func() { _ = resp.Body.Close() }()
-	a := abridger{in: io.LimitedReader{R: resp.Body}, most: c.maxAnswer()}
+	body := transform.NewReader(resp.Body, unicode.UTF8BOM.NewDecoder())
+	a := abridger{in: io.LimitedReader{R: body}, most: c.maxAnswer()}
 	lenient := []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
 	a.from, a.to = jsontext.NewDecoder(&a.in, lenient...), jsontext.NewEncoder(&a.kept, lenient...)
 	if err := a.copy(0); ctx.Err() != nil {

@@ -22,6 +22,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/lab/pgtest"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/replay"
 )
 
@@ -31,7 +32,7 @@ func TestReplicas(t *testing.T) {
 		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas,
 		"rates": aVendorsRateHoldsAcrossReplicas, "retry-after": pausesHoldAcrossReplicas, "fence": aFrozenReplicaIsFenced,
 		"new config": aKilledReplicasLegsGoByItsSuccessorsConfig, "new upstream": aReplicaLeavesALegToOneThatKnowsItsUpstream,
-		"replay":  twoReplicasRetryEachLegOnceAndOneCallsBack,
+		"replay": twoReplicasRetryEachLegOnceAndOneCallsBack, "parts": partsAreSentOnceAndRetriedTogether,
 		"rollout": aRolloutFailsNoLeg, "migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews, "metadata": aMetadataTriggerReachesEveryReplicasCopy, "extensions": listsWindowsAndPrerequisitesCrossReplicas,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -363,6 +364,27 @@ func twoReplicasRetryEachLegOnceAndOneCallsBack(t *testing.T, db *pgtest.Server)
 	}
 	if out, _ := tcdn(t, "admin", "audit", "--server", all[0].admin); strings.Count(out, "retry") != 2 {
 		t.Error(out)
+	}
+}
+
+func partsAreSentOnceAndRetriedTogether(t *testing.T, db *pgtest.Server) {
+	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
+	end.Misbehave(endcdn.Faults{Status: http.StatusPaymentRequired, Times: 3})
+	all := newCluster(t, db, shortLease, strings.Replace(to(end), "poll:", "limits: {batch: 2}, poll:", 1)).start(2)
+	var urls []string
+	for i := range 100 {
+		urls = append(urls, fmt.Sprintf("%s%03d", page, i))
+	}
+	location := create(t, all[0].Client, purge(urls...))
+	finish(t, all[1].Client, location, "failed ereject@AS64501:0")
+	retries := printed[inspect.Page](t, command(t, "admin", "retry", "end", "--trigger", location, "--server", all[1].admin), 0).Triggers
+	finish(t, all[0].Client, all[0].Root+"/"+retries[0].ID.String(), "complete")
+	var sent []string
+	for _, j := range end.Jobs() {
+		sent = append(sent, j.Trigger.Specs[0].Values...)
+	}
+	if slices.Sort(sent); len(retries) != 1 || !slices.Equal(sent, urls) {
+		t.Errorf("after %d retries, it was sent %q", len(retries), sent)
 	}
 }
 

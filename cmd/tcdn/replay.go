@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/google/uuid"
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -80,9 +81,12 @@ func retryOne(cmd *cobra.Command, a remote.Admin, trigger, downstream string) er
 	if err != nil {
 		return err
 	}
-	created := &inspect.Page{}
+	// One retry takes all the parts that have had the same earlier retry, or none.
+	created, taken := &inspect.Page{}, map[uuid.UUID]bool{}
 	for _, l := range t.Legs {
-		if cmp.Or(l.Name, inspect.Lists) == downstream && l.State == cdni.Failed && !l.Replaced {
+		earlier := *cmp.Or(l.Retry, &uuid.Nil)
+		if cmp.Or(l.Name, inspect.Lists) == downstream && l.State == cdni.Failed && !l.Replaced && (l.PartItems == 0 || !taken[earlier]) {
+			taken[earlier] = taken[earlier] || l.PartItems > 0
 			retry, err := remote.Post[inspect.Trigger](cmd.Context(), a, fmt.Sprintf("%s/legs/%d/retry", route, l.Index), nil)
 			if err != nil {
 				return err

@@ -53,7 +53,7 @@ func TestEachProblemOfAKindHasItsLineAndNoSecret(t *testing.T) {
 		swap("[w.test]", "[w.test]\n    fetch: {headers: {Range: hunter2}}"):                                         "f:7: upstreams[0].fetch.headers.Range: is tcdn's own",
 		swap("[w.test]", "[w.test]\n    fetch: {headers: {X Key: hunter2}}"):                                         "is not the name of a header",
 		swap("[w.test]", "[w.test]\n    fetch: {headers: {Key: hunter2, key: hunter2}}"):                             "is given twice",
-		swap("[w.test]", "[w.test]\n    fetch: {headers: {Key: \"hunter2\\rx\"}}"):                                    "cannot carry",
+		swap("[w.test]", "[w.test]\n    fetch: {headers: {Key: \"hunter2\\rx\"}}"):                                   "cannot carry",
 		swap("[w.test]", "[w.test]\n    fetch: {headers: [hunter2]}"):                                                "must be a mapping",
 		withKind(fastly + ", settle: 1h"):                                                                            "settle: must be at most 15m",
 		base + "  - {name: a, account: our, zone: Z}\n  - {name: b, account: ours, zone: Z}\n" + ours:                `f:12: downstreams[1].account: `,

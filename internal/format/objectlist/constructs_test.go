@@ -28,7 +28,7 @@ func check(t *testing.T, kind cdni.ObjectType, cases map[string]sample) {
 func TestEachConstructOfHLSIsFollowedOrReported(t *testing.T) {
 	one := func(want string, lines ...string) sample { return sample{site{"/d/main": media(lines...)}, want} }
 	check(t, cdni.HLS, map[string]sample{
-		"parts and hints": one("main 1.0 1.1 k 1", `#EXT-X-PART:URI="1.0"`, `#EXT-X-PART:URI="none",GAP=YES`, `#EXT-X-PRELOAD-HINT:TYPE=PART,URI="1.1"`,
+		"parts and hints": one("main 2 1.0 1.1 k 1", "#EXT-X-PREFETCH:2", `#EXT-X-PART:URI="1.0"`, `#EXT-X-PART:URI="none",GAP=YES`, `#EXT-X-PRELOAD-HINT:TYPE=PART,URI="1.1"`,
 			`#EXT-X-PRELOAD-HINT:TYPE=KEY,URI="k"`, `#EXT-X-PRELOAD-HINT:TYPE=KEY,URI="https://drm.test/k"`, "1"),
 		"what only looks like a link": one("main 1", "# see https://docs.test/", `#EXTINF:4,https://title.test/`, "1", `#EXT-X-MAP:URI="data:;base64,AA=="`,
 			`#EXT-X-SESSION-DATA:DATA-ID="a",VALUE="https://about.test/"`, `#EXT-X-KEY:METHOD=NONE`, `#EXT-X-CUE-OUT:DURATION=30`, "#\xff"),

@@ -141,7 +141,7 @@ func (f *findings) listing() cascade.Listing {
 		l.Live = fmt.Sprintf("%.300s is live, or was, so it names only a window of its stream", f.window)
 	}
 	if f.patterns != nil {
-		l.Live += fmt.Sprintf("; segments outside that may be cached, and would be covered by the pattern %.1200s", strings.Join(fewPatterns(f.patterns), " with "))
+		l.Live += fmt.Sprintf("; segments outside that may be cached, and would be covered by the pattern %.1200s", strings.Join(fewPatterns(f.patterns), " and "))
 	}
 	return l
 }

@@ -75,6 +75,8 @@ func (p *playlist) read(line string) error {
 	case "#EXT-X-MEDIA-SEQUENCE":
 		p.sequence, _ = strconv.ParseUint(strings.TrimSpace(value), 10, 64) // One that cannot be read is taken for none.
 	case "#EXT-X-BYTERANGE", "#EXT-X-PROGRAM-DATE-TIME": // There may be one for each segment.
+	case "#EXT-X-PREFETCH": // It is from before the standard had preload hints.
+		p.name(p.location, strings.TrimSpace(value))
 	case "#EXT-X-SKIP":
 		return errors.New("it is a delta update, which leaves segments out; name the playlist without _HLS_skip")
 	case "#EXT-X-DEFINE":

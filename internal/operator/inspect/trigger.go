@@ -76,7 +76,11 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 		}
 		for i := range record.Legs {
 			if !readLists(&record.Legs[i]) && !record.Legs[i].Parted {
-				leg, err := r.leg(tx, record, i, l)
+				shown := l
+				if len(t.Legs) >= mostShown && record.Legs[i].Items > 0 { // There may be thousands of parts.
+					shown.most = 1
+				}
+				leg, err := r.leg(tx, record, i, shown)
 				if err != nil {
 					return err
 				}
