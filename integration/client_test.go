@@ -160,7 +160,7 @@ func TestWaitingShowsEachDownstreamAndOutlastsARestart(t *testing.T) {
 
 func TestAPlaylistIsExpandedForADownstreamThatCannot(t *testing.T) {
 	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		_, _ = fmt.Fprint(w, "#EXTM3U\n#EXTINF:4,\n1.ts\n") // The test fails below.
+		_, _ = fmt.Fprint(w, "#EXTM3U\n#EXTINF:4,\n1.ts\n#EXT-X-ENDLIST\n") // The test fails below.
 	}))
 	defer origin.Close()
 	end := newEdge(t, "AS64501:0", cdni.V1).up(t)
