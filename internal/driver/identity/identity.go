@@ -55,9 +55,9 @@ func (s *Source[T]) Get(ctx context.Context) (none T, _ error) {
 		return none, ctx.Err()
 	case <-limit.C:
 		return none, &Error{s.cloud, "no answer in time"}
-	case r := <-s.flight.DoChan("", func() (any, error) { return s.fetch() }):
+	case r := <-s.flight.DoChan("", func() (any, error) { return s.explained(s.fetch()) }):
 		if r.Err != nil {
-			return none, s.explain(r.Err)
+			return none, r.Err
 		}
 		return r.Val.(T), nil
 	}
@@ -95,7 +95,11 @@ func (s *Source[T]) Doubt() {
 	}
 }
 
-func (s *Source[T]) explain(err error) *Error {
+// explained runs before an error is shared, since Azure's reads a response when it is asked for its text.
+func (s *Source[T]) explained(credentials T, err error) (T, error) {
+	if err == nil {
+		return credentials, nil
+	}
 	cause := err.Error()
 	for _, secret := range s.secrets {
 		if secret != "" {
@@ -103,7 +107,7 @@ func (s *Source[T]) explain(err error) *Error {
 		}
 	}
 	cause = strings.NewReplacer("--", "", "\n", " ").Replace(cause) // Azure's library draws lines.
-	return &Error{s.cloud, fmt.Sprintf("%.700s", strings.Join(strings.Fields(cause), " "))}
+	return credentials, &Error{s.cloud, fmt.Sprintf("%.700s", strings.Join(strings.Fields(cause), " "))}
 }
 
 // Token is an access token of OAuth 2.
