@@ -55,7 +55,7 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(l
 		status.Errors = append(status.Errors, plan.ErrorOf(f, t))
 	}
 	if status.Reason == "" && (r.State == cdni.Processed || r.State == cdni.Failed) {
-		status.Reason = Live(r)
+		status.Reason = liveReason(r)
 	}
 	if status.Reason == "" && status.Widened != nil {
 		status.Reason = "widened at " + string(status.Widened[0].CDN) + ": " + status.Widened[0].Description
@@ -85,8 +85,8 @@ func faultsOf(l *store.Leg, planOf func() (*store.Plan, error)) (faults []store.
 	return faults, nil
 }
 
-// Live says why a trigger's lists name only some of their content, or is empty.
-func Live(r *store.Record) string {
+// liveReason says why a trigger's lists name only some of their content, or is empty.
+func liveReason(r *store.Record) string {
 	for i := range r.Legs {
 		if l := &r.Legs[i]; l.Live != "" && !l.Retired {
 			return l.Live

@@ -86,7 +86,7 @@ func shareOf(t *cdni.Trigger, d *contract.Downstream) (share float64) {
 // Divide returns the parts of a leg, or nil if it fits one request. An item that is too large by itself goes alone.
 func (d *Downstream) Divide(l *store.Leg, whole *store.Plan) (parts []Leg) {
 	mostItems, mostBytes := min(cmp.Or(l.MostItems, math.MaxInt), cmp.Or(d.MaxItems, math.MaxInt)), cmp.Or(d.MaxBytes, math.MaxInt)
-	if n := ItemsIn(&whole.Trigger); n <= 1 || n <= mostItems && shareOf(&whole.Trigger, &d.Downstream) <= 1 {
+	if n := ItemsIn(&whole.Trigger); n <= 1 || n <= mostItems && (d.MaxBytes == 0 || bytesIn(&whole.Trigger) <= d.MaxBytes) {
 		return nil
 	}
 	var part *Leg

@@ -89,7 +89,6 @@ func (t *Topology) Without(purged Content, by uuid.UUID, fill *store.Record, i i
 	rest.Trigger.Specs = nil
 	for i, spec := range plan.Trigger.Specs {
 		origin := plan.Origins[i]
-		left := store.Part{Spec: origin.Spec, Derived: origin.Derived}
 		var kept []int
 		for j, there := range spec.Items() {
 			source := item{origin.Spec, j}
@@ -98,7 +97,7 @@ func (t *Topology) Without(purged Content, by uuid.UUID, fill *store.Record, i i
 			}
 			u, ok := r.origin(there)
 			if !ok || !purged.has(u) {
-				kept, left.Values = append(kept, j), append(left.Values, source.value)
+				kept = append(kept, j)
 				continue
 			}
 			fault := store.Fault{Code: cdni.EReject, CDN: t.PID, Description: "the later trigger " + by.String() + " has purged or invalidated this, before it could be sent on"}
@@ -108,8 +107,8 @@ func (t *Topology) Without(purged Content, by uuid.UUID, fill *store.Record, i i
 			f.add(fault, source)
 		}
 		if kept != nil {
-			spec.Values, spec.Objects = picked(spec.Values, kept), picked(spec.Objects, kept)
-			rest.Trigger.Specs, rest.Origins = append(rest.Trigger.Specs, spec), append(rest.Origins, left)
+			spec, origin = pick(spec, origin, kept)
+			rest.Trigger.Specs, rest.Origins = append(rest.Trigger.Specs, spec), append(rest.Origins, origin)
 		}
 	}
 	leg := store.Leg{Downstream: old.Downstream, PID: old.PID, State: cdni.Failed, Faults: f.done()}
