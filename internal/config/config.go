@@ -173,11 +173,13 @@ type Downstream struct {
 	Verify       Verify              `key:"verify"`
 	RepeatAfter  time.Duration       `key:"repeat-after"`
 
-	FCI           FCI         `key:"fci"`
-	InboundTokens Tokens      `key:"inbound-token"`
-	Redirection   Redirection `key:"redirection"`
-	Signing       Signing     `key:"signing"`
-	Logging       Logging     `key:"logging"`
+	FCI           FCI    `key:"fci"`
+	InboundTokens Tokens `key:"inbound-token"`
+	// PathSafeMetadata has the types that still hold there when a rule has moved their content.
+	PathSafeMetadata []string    `key:"path-safe-metadata"`
+	Redirection      Redirection `key:"redirection"`
+	Signing          Signing     `key:"signing"`
+	Logging          Logging     `key:"logging"`
 
 	// Rest has the keys of its kind until they are decoded into Own.
 	Rest yamlfile.Rest

@@ -36,6 +36,8 @@ type FCI struct {
 	Refresh time.Duration `key:"refresh"`
 	// Origins are further ones that get the downstream's credentials.
 	Origins []string `key:"origins"`
+	// Endpoints is "any" if one of its trigger endpoints reaches all of its caches, whatever their footprints.
+	Endpoints string `key:"endpoints" oneof:"each any"`
 
 	File string
 }

@@ -20,6 +20,8 @@ import (
 type Redirect struct {
 	Listen string      `key:"listen"`
 	TLS    RedirectTLS `key:"tls"`
+	// Host is tcdn's own name for user agents, which upstreams are told to send them to.
+	Host string `key:"host"`
 	// Proxies are believed in what they say of a request's client and scheme.
 	Proxies []string `key:"proxies"`
 	GeoIP   []string `key:"geoip"`
@@ -61,6 +63,8 @@ type Verifying struct {
 	Attribute   string   `key:"attribute"`
 	Header      string   `key:"jwt-header"`
 	CA          string   `key:"ca"`
+	// NonceLifetime is how long the nonce of a token with no exp is remembered.
+	NonceLifetime time.Duration `key:"nonce-lifetime"`
 
 	// Set is nil for a URL.
 	Set, RenewalSet *signing.Keys
@@ -89,8 +93,8 @@ func (c *Checker) checkRedirection(key string, d *Downstream) {
 		c.Fail(at+".direct", "is for a downstream with no redirection interface, and this one has a url")
 	case r.URL != "":
 		c.CheckLink(c.placeOf(at), r.URL, key, &Downstream{SecuredBy: d.SecuredBy})
-	case r.Direct && d.Rewrite == nil:
-		c.Fail(at+".direct", "needs rewrite rules, which give the names that user agents are sent to")
+	case r.Direct && d.Rewrite == nil && d.FCI.URL == "":
+		c.Fail(at+".direct", "needs rewrite rules, or an fci with a redirect target, to give the names that user agents are sent to")
 	case c.Given(at) && !r.On():
 		c.Fail(at, "needs a url, or direct: true")
 	}
@@ -158,7 +162,7 @@ func (c *Checker) checkVerifying(i int) {
 	if v.Keys == "" {
 		return
 	}
-	v.Set = c.keySource(key, &v.Keys)
+	v.Set, v.NonceLifetime = c.keySource(key, &v.Keys), cmp.Or(v.NonceLifetime, 30*24*time.Hour)
 	if v.RenewalKeys != "" {
 		v.RenewalKeys = c.Path(key, v.RenewalKeys)
 		if v.RenewalSet = c.keySet(key, "renewal-keys", v.RenewalKeys); v.RenewalSet != nil {
@@ -188,6 +192,11 @@ func (c *Checker) checkRedirect() {
 	r := &c.Redirect
 	if c.Given("redirect") && !r.On {
 		c.Warn("redirect", "has no effect, since no downstream has redirection")
+	}
+	if p, err := rewrite.ParsePrefix(r.Host); r.Host != "" && (err != nil || p.ManyHosts() || strings.Contains(r.Host, "/")) {
+		c.Fail("redirect.host", "must be one host name, with an optional port, such as router.example.net")
+	} else if r.Host != "" && slices.ContainsFunc(c.Upstreams, func(u Upstream) bool { return len(u.Owns.Intersect(rewrite.Scope{p})) > 0 }) {
+		c.Fail("redirect.host", "is among an upstream's hosts, and must be a name of tcdn's own")
 	}
 	taken := []string{c.Listen, c.Admin.Listen, c.Purge.Listen}
 	for i, address := range []string{r.Listen, r.TLS.Listen} {

@@ -3,6 +3,7 @@ package node
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net/url"
 	"slices"
 	"sync"
@@ -61,7 +62,7 @@ func (l *links) source(d config.Downstream) *capabilities.Source {
 func (l *links) advertised(s *capabilities.Source) driver.Driver {
 	d := s.Config
 	return &cit.Advertised{
-		Current:    func() map[cdni.Subject]cit.Endpoint { return s.Choice().Endpoints },
+		Current:    func() map[cdni.Subject][]cit.Region { return s.Choice().Regions },
 		Configured: cit.Endpoint{Root: d.URL, Dialect: d.Dialect},
 		Connect: func(e cit.Endpoint) *cit.Driver {
 			c := &cdni.Client{Root: e.Root, Dialect: e.Dialect, MaxAnswer: int64(l.config.Limits.Answer), Transport: s.Link.Elsewhere, Elsewhere: s.Link.Elsewhere}
@@ -92,7 +93,7 @@ func (l *links) mirrors() *metadata.Service {
 	if upstreams == nil {
 		return nil
 	}
-	return metadata.New(l.config, cmp.Or(l.config.PublicURL, l.base), upstreams, l.ledger, &l.epoch)
+	return metadata.New(l.config, cmp.Or(l.config.PublicURL, l.base), upstreams, l.ledger, &l.epoch, l.log)
 }
 
 // readAdverts reads those that are not known yet, so that the first triggers are planned by them.
@@ -114,7 +115,9 @@ func (l *links) chosen() cascade.Config {
 	c.Downstreams = slices.Clone(c.Downstreams)
 	for i, d := range c.Downstreams {
 		if s := l.sources[d.Name]; s != nil {
-			c.Downstreams[i].Can = s.Choice().Can
+			choice := s.Choice()
+			c.Downstreams[i].Can, c.Downstreams[i].Regions = choice.Can, choice.Names()
+			c.Downstreams[i].Settings += fmt.Sprint(choice.Can)
 		}
 	}
 	return c
@@ -123,7 +126,7 @@ func (l *links) chosen() cascade.Config {
 // follow keeps a downstream's advertisement in force until ctx is done.
 func (n *Node) follow(ctx context.Context, l *links, s *capabilities.Source) {
 	log, trouble := n.log.With(zap.String("downstream", s.Config.Name)), ""
-	var inForce *capabilities.Advertisement
+	var inForce, ignored string
 	for wait := time.Duration(0); ; {
 		select {
 		case <-ctx.Done():
@@ -140,12 +143,20 @@ func (n *Node) follow(ctx context.Context, l *links, s *capabilities.Source) {
 		if trouble = ""; err != nil {
 			trouble = err.Error()
 		}
-		if a := s.Advertisement(); a != inForce {
+		a := s.Advertisement()
+		if a != nil && fmt.Sprint(a.Ignored) != ignored {
+			ignored = fmt.Sprint(a.Ignored)
+			for _, err := range a.Ignored {
+				log.Warn("a part of its advertisement is ignored", zap.Error(err))
+			}
+		}
+		// One with capacity limits may change at every reading, and mostly not in what it says of triggers.
+		if now := fmt.Sprint(a != nil, s.Choice()); now != inForce && (a != nil || inForce != "") {
 			if err := n.replan(l); err != nil {
 				log.Error("cannot put its advertisement in force", zap.Error(err))
 				continue
 			}
-			inForce = a
+			inForce = now
 			log.Info("its advertisement is in force", zap.Bool("known", a != nil))
 		}
 	}
@@ -206,10 +217,15 @@ func (n *Node) offer(l *links, upstream string) (*capabilities.Offer, error) {
 		if a == nil || !n.up(name) || d.PID == u.PID || rewrite.New(u.Owns, d.Serves, d.Rules).Empty() {
 			continue
 		}
+		content := u.Owns
+		if d.Serves != nil {
+			content = content.Intersect(d.Serves)
+		}
+		offer.AddLimits(a, fmt.Sprint(content))
 		offer.Add(a, func(ability capabilities.Ability) bool {
 			switch ability.Type {
 			case capabilities.Metadata:
-				return u.Metadata.URL != "" && d.InboundTokens != nil
+				return u.Metadata.URL != "" && d.InboundTokens != nil && metadata.Relayable(ability.Value)
 			case capabilities.Logging:
 				return d.Logging.URL != ""
 			case capabilities.RedirectionMode:

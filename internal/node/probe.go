@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"slices"
+	"strings"
 	"sync"
 
 	"go.uber.org/zap"
@@ -10,6 +11,7 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transit/capabilities"
 	"github.com/tcdn/tcdn/internal/transit/logging"
 	"github.com/tcdn/tcdn/internal/transit/redirection"
 )
@@ -37,8 +39,8 @@ func (h Host) Probe(ctx context.Context, c *config.Config) []Finding {
 	for i, u := range c.Upstreams {
 		wg.Go(func() {
 			if u.Metadata.URL != "" {
-				detail, err := l.metadata.Probe(ctx, u.Name)
-				findings[i] = []Finding{{u.Name, "metadata", driver.Finding{Detail: detail, Err: err}}}
+				detail, withheld, err := l.metadata.Probe(ctx, u.Name)
+				findings[i] = []Finding{{u.Name, "metadata", driver.Finding{Detail: detail, Warning: strings.Join(withheld, "; "), Err: err}}}
 			}
 			if keys := issuers[u.Name]; keys != nil {
 				_, err := keys.Keys(ctx)
@@ -68,7 +70,7 @@ func (l *links) probe(ctx context.Context, i int, logs *logging.Puller) (finding
 		if _, err := s.Refresh(ctx); err != nil {
 			add("fci", driver.Finding{Err: err})
 		} else {
-			add("fci", driver.Finding{Detail: "it advertises " + text.Count(len(s.Advertisement().Lines()), "thing")})
+			add("fci", driver.Finding{Detail: "it advertises " + text.Count(len(s.Advertisement().Lines()), "thing"), Warning: ignoredIn(s.Advertisement())})
 		}
 	}
 	add(d.Kind, l.planned.Downstreams[i].Driver.(driver.Driver).Probe(ctx)...)
@@ -80,4 +82,11 @@ func (l *links) probe(ctx context.Context, i int, logs *logging.Puller) (finding
 		add("logging", driver.Finding{Detail: detail, Err: err})
 	}
 	return findings
+}
+
+func ignoredIn(a *capabilities.Advertisement) string {
+	if len(a.Ignored) == 0 {
+		return ""
+	}
+	return "a part is ignored: " + a.Ignored[0].Error()
 }

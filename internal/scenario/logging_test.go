@@ -186,3 +186,18 @@ func TestABrokenDownloadIsNoCorruptFile(t *testing.T) {
 		same(w, "later", p.deliveries(), []string{page, page + "2"})
 	})
 }
+
+func TestAnEntryInAnotherFormatIsSetAside(t *testing.T) {
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		more := `<entry><id>a</id><content src="json" type="application/json"/></entry><entry><id>b</id><content>in place</content></entry>` +
+			`<entry><id>c</id><content src="2" type="text/plain"/></entry></feed>`
+		w.shelf("east-secret", map[string]string{"/feed": strings.Replace(feedOf("", 1), "</feed>", more, 1),
+			"/1": logFile(1, "https://e.test/s/a"), "/2": logFile(2, "https://e.test/s/b"), "/json": `[{"status":200}]`})
+		p := w.tcdn(logging)
+		same(w, "published, whatever the feed calls them", len(p.as("studio-token").deliveries()), 2)
+		w.contains("what is kept", strings.Join(p.aside("*.log"), ""), `[{"status":200}]`)
+		w.contains("the reasons", strings.Join(p.aside("*.reason"), ""), `"application/json"`)
+		same(w, "logged", p.logs.FilterMessage("logging file set aside").Len(), 2)
+	})
+}

@@ -200,12 +200,12 @@ func TestTheTransitRulesForGenericMetadata(t *testing.T) {
 	for given, want := range map[string]string{
 		genericOf("Vendor.X", `{"a":[null]}`):                                                                  "",
 		genericOf("Vendor.X", `7`, optional):                                                                   "",
-		genericOf("Vendor.X", `7`, unsafe):                                                                     genericOf("Vendor.X", `7`, unsafe, marked),
-		genericOf("Vendor.X", `7`, optional, unsafe, `"incomprehensible":false`):                               genericOf("Vendor.X", `7`, optional, unsafe, marked),
+		genericOf("Vendor.X", `7`, unsafe):                                                                     genericOf("Vendor.X", `{}`, unsafe, marked),
+		genericOf("Vendor.X", `7`, optional, unsafe, `"incomprehensible":false`):                               genericOf("Vendor.X", `{}`, optional, unsafe, marked),
 		genericOf("MI.SourceMetadata", source):                                                                 "",
-		genericOf("mi.sourcemetadata", source, unsafe):                                                         genericOf("mi.sourcemetadata", source, unsafe, marked),
+		genericOf("mi.sourcemetadata", source, unsafe):                                                         genericOf("mi.sourcemetadata", `{}`, unsafe, marked),
 		genericOf("MI.LocationACL", acl, unsafe):                                                               "",
-		genericOf("MI.LocationACL", `"not read"`, unsafe, marked):                                              "",
+		genericOf("MI.LocationACL", `"not read"`, unsafe, marked):                                              genericOf("MI.LocationACL", `{}`, unsafe, marked),
 		genericOf("MI.TimeWindowACL", `{"times":[{"windows":[{"start":1,"end":2}]}]}`):                         "",
 		genericOf("MI.ProtocolACL", `{"protocol-acl":[{"action":"deny","protocols":["http/1.1"]}]}`):           "",
 		genericOf("MI.DeliveryAuthorization", `{"delivery-auth-methods":[{"auth-type":"X","auth-value":{}}]}`): "",
@@ -214,7 +214,7 @@ func TestTheTransitRulesForGenericMetadata(t *testing.T) {
 		run(t, func(w *world) {
 			w.edge("east", cdni.V2)
 			w.shelf("m", map[string]string{"/index": indexOf("w.test", level(given))})
-			p := w.tcdn(withMetadata + "downstreams: [{@east, inbound-token: e, rewrite: [{from: w.test, to: e.test/s}]}]")
+			p := w.tcdn(withMetadata + "downstreams: [{@east, inbound-token: e, path-safe-metadata: [MI.SourceMetadata], rewrite: [{from: w.test, to: e.test/s}]}]")
 			w.contains("the index", p.as("e").get("/mi").body, `"metadata":[`+map[bool]string{true: given, false: want}[want == ""]+"]")
 		})
 	}

@@ -131,7 +131,7 @@ func TestANonceIsGoodOnceForEachObjectEvenAcrossARestart(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.router("east")
 		w.keyFiles("studio", "east")
-		const file = "downstreams: [{@east, signing: @east-keys}]" + signingStudio
+		file := "downstreams: [{@east, signing: @east-keys}]" + strings.Replace(signingStudio, "keys:", "nonce-lifetime: 1h, keys:", 1)
 		p := w.tcdn(file)
 		once := func(uri string) int { return p.watch(w.sign("studio", uri, `"jti":"n"`)).code }
 		east.says("502 down")
@@ -147,6 +147,10 @@ func TestANonceIsGoodOnceForEachObjectEvenAcrossARestart(t *testing.T) {
 		same(w, "ten at once", counts, map[int]int{302: 1, 403: 9})
 		p.restart(file)
 		same(w, "again, spelled otherwise, and for another", []int{once(film), once("https://w.test/films/%61"), once(film + "2")}, []int{403, 403, 302})
+		w.pass(59 * time.Minute)
+		same(w, "within nonce-lifetime", once(film), http.StatusForbidden)
+		w.pass(2 * time.Minute)
+		same(w, "once it is forgotten, since the token has no exp", once(film), http.StatusFound)
 	})
 }
 

@@ -88,7 +88,7 @@ func (s *Server) metadata(next echo.HandlerFunc) echo.HandlerFunc {
 }
 
 func (c *call) page(downstream, name string) error {
-	p, err := c.settings.Metadata.Serve(c.Request().Context(), downstream, name)
+	p, err := c.settings.Metadata.Serve(metadata.WithLoop(c.Request().Context(), c.Request().Header.Values("CDN-Loop")), downstream, name)
 	if _, bad := errors.AsType[metadata.Unavailable](err); bad {
 		c.server.log.Warn("cannot serve metadata", zap.String("downstream", downstream), zap.Error(err))
 		return refuse(http.StatusBadGateway, "the upstream CDN's metadata cannot be used: "+err.Error())

@@ -102,7 +102,11 @@ func (s *Server) redirect(c echo.Context) error {
 		return c.String(http.StatusMethodNotAllowed, "only GET and HEAD are redirected\n")
 	}
 	client, scheme := set.origin(r)
-	h := &redirection.HTTPRequest{Client: client.String(), URI: scheme + "://" + r.Host + targetOf(r), Method: r.Method, Version: r.Proto}
+	asked := r.Host + targetOf(r)
+	if own := set.Redirect.Host; own != "" && strings.EqualFold(r.Host, own) { // The upstream has put its host first in the path, as tcdn advertises.
+		asked = strings.TrimPrefix(targetOf(r), "/")
+	}
+	h := &redirection.HTTPRequest{Client: client.String(), URI: scheme + "://" + asked, Method: r.Method, Version: r.Proto}
 	if cookies := r.Header.Values("Cookie"); cookies != nil {
 		h.Others = map[string]jsontext.Value{"cs-(cookie)": text.Value(strings.Join(cookies, "; "))}
 	}

@@ -126,6 +126,9 @@ type Downstream struct {
 	OpenFor  time.Duration
 	// MaxItems and MaxBytes bound one Order. A larger leg is sent in parts. Zero is no bound.
 	MaxItems, MaxBytes int
+	// Regions names, for a subject, the parts of the downstream that must each be sent a trigger. A leg becomes
+	// one for each when it is due. If two subjects have different ones, Can must be Unmixed.
+	Regions map[cdni.Subject][]string
 	// Concurrency is the number of requests that may be sent at once, polls aside.
 	Concurrency int
 }

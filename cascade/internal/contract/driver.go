@@ -35,6 +35,8 @@ type Order struct {
 	// Merged is set if it stands for several legs. If it is refused, or takes
 	// more than one Send, the lane splits it.
 	Merged bool
+	// Region is the one of the Downstream's Regions that it is for, if there are any.
+	Region string
 }
 
 // Verdict is how a request went.

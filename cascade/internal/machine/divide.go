@@ -17,7 +17,7 @@ func (m Member) Parts(to *plan.Downstream) []plan.Leg {
 	return nil
 }
 
-// Parted puts its parts in the place of a leg that is too large for one request.
+// Parted puts its parts in the place of a leg that is too large for one request, or is for several regions.
 type Parted struct {
 	Claim
 	Parts []plan.Leg

@@ -72,7 +72,7 @@ const sendWait = time.Second
 // hold lets the downstream keep the request until it has finished.
 func OrderOf(members []Member, hold bool) contract.Order {
 	m := members[0]
-	o := contract.Order{Trigger: &m.Plan.Trigger, Key: idempotencyKey(m), Resume: m.State().Resume}
+	o := contract.Order{Trigger: &m.Plan.Trigger, Key: idempotencyKey(m), Resume: m.State().Resume, Region: m.State().Region}
 	if hold && m.Record.CancelPath == nil {
 		o.Wait = sendWait
 	}

@@ -2,6 +2,7 @@ package machine
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/tcdn/tcdn/cascade/internal/contract"
@@ -23,7 +24,7 @@ func since(r *store.Record) store.Time { return max(r.Created, r.Edited, r.Windo
 // It returns false, and changes nothing, if there is nothing to read.
 func (e *edit) beginVerify(l *store.Leg, claimed cdni.State) bool {
 	d := e.topo.Lane(l.Downstream)
-	if d == nil || d.Verifier == nil || !l.Verifiable {
+	if d == nil || d.Verifier == nil || !l.Verifiable || otherRegionOpen(e.Record, l) {
 		return false
 	}
 	if Stopping(e.Record, l) {
@@ -42,6 +43,14 @@ func (e *edit) beginVerify(l *store.Leg, claimed cdni.State) bool {
 	l.State, l.Claimed, l.Note = cdni.Active, claimed, "reported done, and being read back"
 	e.show()
 	return true
+}
+
+// otherRegionOpen reports whether another region of a leg's downstream has yet to report. Until it has, the
+// edges of that region are rightly stale, so the read-back is left to the region that reports last.
+func otherRegionOpen(r *store.Record, l *store.Leg) bool {
+	return l.Region != "" && slices.ContainsFunc(r.Legs, func(o store.Leg) bool {
+		return o.Downstream == l.Downstream && o.Region != l.Region && !o.State.Finished() && o.Task != store.Verify
+	})
 }
 
 // verified takes in the outcome of a read-back.

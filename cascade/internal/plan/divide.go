@@ -83,8 +83,11 @@ func shareOf(t *cdni.Trigger, d *contract.Downstream) (share float64) {
 	return share
 }
 
-// Divide returns the parts of a leg, or nil if it fits one request. An item that is too large by itself goes alone.
+// Divide returns the parts of a leg, or nil if it is for one endpoint and fits one request. An item that is too large by itself goes alone.
 func (d *Downstream) Divide(l *store.Leg, whole *store.Plan) (parts []Leg) {
+	if parts = d.byRegion(l, whole); parts != nil {
+		return parts
+	}
 	mostItems, mostBytes := min(cmp.Or(l.MostItems, math.MaxInt), cmp.Or(d.MaxItems, math.MaxInt)), cmp.Or(d.MaxBytes, math.MaxInt)
 	if n := ItemsIn(&whole.Trigger); n <= 1 || n <= mostItems && (d.MaxBytes == 0 || bytesIn(&whole.Trigger) <= d.MaxBytes) {
 		return nil
@@ -117,7 +120,7 @@ func (d *Downstream) Divide(l *store.Leg, whole *store.Plan) (parts []Leg) {
 func partOf(l *store.Leg, whole *store.Plan) Leg {
 	p := &store.Plan{Trigger: whole.Trigger}
 	p.Trigger.Specs = nil
-	return Leg{store.Leg{State: cdni.Pending, Route: l.Route, Held: l.Held, Overtaken: l.Overtaken, Live: l.Live}, p}
+	return Leg{store.Leg{State: cdni.Pending, Route: l.Route, Held: l.Held, Overtaken: l.Overtaken, Live: l.Live, Region: l.Region}, p}
 }
 
 // slice returns some of a spec's items, with where they came from.

@@ -115,7 +115,7 @@ func (t *Topology) Without(purged Content, by uuid.UUID, fill *store.Record, i i
 	p := Replacement{Legs: []Leg{{Leg: leg}}}
 	if rest.Origins != nil {
 		leg.State, leg.Faults, leg.Route, leg.Held, leg.Overtaken = cdni.Pending, nil, old.Route, old.Held, true
-		leg.Items = min(old.Items, ItemsIn(&rest.Trigger))
+		leg.Items, leg.Region = min(old.Items, ItemsIn(&rest.Trigger)), old.Region
 		p.Legs = append(p.Legs, Leg{leg, rest})
 	}
 	return p

@@ -79,6 +79,7 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 		if legs[i].Live = cmp.Or(found.Live, old.Live); old.Items > 0 && legs[i].Plan != nil {
 			legs[i].Items, legs[i].Merge = ItemsIn(&legs[i].Plan.Trigger), store.Merge{}
 		}
+		legs[i].enter(old.Region)
 	}
 	if old.Outlined {
 		return Replacement{Legs: legs, Fills: legs[0].Plan != nil && legs[0].Held == old.Held}

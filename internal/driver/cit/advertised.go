@@ -2,7 +2,6 @@ package cit
 
 import (
 	"context"
-	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -19,13 +18,20 @@ type Endpoint struct {
 	Dialect cdni.Dialect
 }
 
+// Region is the endpoint for a part of a downstream's footprint.
+type Region struct {
+	Endpoint
+	// Name is what an Order calls it.
+	Name string
+}
+
 // mark goes after a leg's location, so that it is followed at the endpoint that took it.
 func (e Endpoint) mark() string { return "#" + string(e.Dialect) + "@" + e.Root }
 
 // Advertised is the driver of a downstream whose endpoints may change.
 type Advertised struct {
 	// Current returns those of now, and Connect makes the driver of one.
-	Current func() map[cdni.Subject]Endpoint
+	Current func() map[cdni.Subject][]Region
 	Connect func(Endpoint) *Driver
 	// Configured is for a location with no mark.
 	Configured Endpoint
@@ -60,13 +66,17 @@ var unknown = cascade.Report{Verdict: cascade.Deferred, Pause: time.Second, Caus
 // Send implements cascade.Driver.
 func (a *Advertised) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	all := a.Current()
-	e, ok := all[o.Trigger.Specs[0].Subject]
+	regions := all[o.Trigger.Specs[0].Subject]
+	i := slices.IndexFunc(regions, func(r Region) bool { return r.Name == o.Region || len(regions) == 1 })
 	switch {
-	case !ok || slices.ContainsFunc(o.Trigger.Specs, func(s cdni.Spec) bool { return all[s.Subject] != e }):
+	case regions == nil || slices.ContainsFunc(o.Trigger.Specs, func(s cdni.Spec) bool { return !slices.Equal(all[s.Subject], regions) }):
 		return cascade.Report{Verdict: cascade.Refused, Code: cdni.ESubject, Cause: "the downstream CDN no longer advertises one endpoint for these subjects"}
-	case e.Root == "":
+	case i < 0: // The cascade is about to be told, and will then divide the leg anew.
+		return cascade.Report{Verdict: cascade.Deferred, Cause: "its advertised endpoints have just changed"}
+	case regions[i].Root == "":
 		return unknown
 	}
+	e := regions[i].Endpoint
 	r := a.at(e).Send(ctx, o)
 	if r.Location != "" {
 		r.Location += e.mark()
@@ -99,7 +109,13 @@ func (a *Advertised) Delete(ctx context.Context, marked string) cascade.Report {
 }
 
 func (a *Advertised) known() []Endpoint {
-	all := slices.SortedFunc(maps.Values(a.Current()), func(x, y Endpoint) int { return strings.Compare(x.mark(), y.mark()) })
+	var all []Endpoint
+	for _, regions := range a.Current() {
+		for _, r := range regions {
+			all = append(all, r.Endpoint)
+		}
+	}
+	slices.SortFunc(all, func(x, y Endpoint) int { return strings.Compare(x.mark(), y.mark()) })
 	return slices.DeleteFunc(slices.Compact(all), func(e Endpoint) bool { return e.Root == "" })
 }
 

@@ -53,7 +53,7 @@ func timeline(r *store.Record) []Event {
 		}
 		if l.Parted { // Its parts stand in its place, so there is no leg to point to.
 			if l.Items == 0 {
-				add(l.Ended, nil, "ready", "a leg is too large for one request, and goes in parts")
+				add(l.Ended, nil, "ready", "a leg goes in parts, since it is too large for one request or its downstream has several regions")
 			}
 			continue
 		}

@@ -1,18 +1,22 @@
 package capabilities
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/cit"
+	"github.com/tcdn/tcdn/internal/transit/footprint"
 )
 
 // Choice is how a downstream is sent triggers.
 type Choice struct {
-	Endpoints map[cdni.Subject]cit.Endpoint
-	Can       cdni.Capabilities
+	// Regions has, for each subject, the endpoints that must each be sent a trigger.
+	Regions map[cdni.Subject][]cit.Region
+	Can     cdni.Capabilities
 }
 
 // extNames are those that ext gives the extensions.
@@ -20,7 +24,7 @@ var extNames = map[cdni.ExtensionType]string{cdni.LocationPolicy: "CIT.LocationP
 
 // Choose goes by the advertisement, which may be nil, and by the config where that is silent.
 func Choose(d config.Downstream, a *Advertisement) Choice {
-	c := Choice{Endpoints: map[cdni.Subject]cit.Endpoint{}, Can: d.Can}
+	c := Choice{Regions: map[cdni.Subject][]cit.Region{}, Can: d.Can}
 	if !d.Is.CIT {
 		return c
 	}
@@ -30,29 +34,44 @@ func Choose(d config.Downstream, a *Advertisement) Choice {
 	all := cdni.V2.Capabilities()
 	c.Can.Scopes = []cdni.Scope{}
 	for _, subject := range slices.Backward(all.Subjects) { // Content comes last, and so decides what they share.
-		e, ok := a.endpointFor(d, subject)
-		if !ok {
+		regions := a.regionsFor(d, subject)
+		if regions == nil {
 			continue
 		}
-		can := a.narrow(d.Supports, e.Dialect)
+		// All regions get the same trigger, so it has only what the older edition can say.
+		least := slices.MinFunc(regions, func(x, y cit.Region) int { return x.Dialect.Edition() - y.Dialect.Edition() })
+		can := a.narrow(d.Supports, least.Dialect)
 		for _, action := range can.Actions {
 			if s, ok := a.scopeFor(can, action, subject); ok {
 				s.Specs, s.Extensions = only(s.Specs, d.Supports.Specs), only(s.Extensions, d.Supports.Extensions)
 				c.Can.Scopes = append(c.Can.Scopes, s)
 			}
 		}
-		other, two := c.Endpoints[cdni.Metadata]
-		can.Scopes, can.Unmixed = c.Can.Scopes, d.Can.Unmixed || two && other != e
-		if two && other.Dialect != e.Dialect {
-			can.OtherExtensions, can.OpenWindows, can.LocalWindows = can.OtherExtensions && c.Can.OtherExtensions, can.OpenWindows && c.Can.OpenWindows, can.LocalWindows && c.Can.LocalWindows
+		others, two := c.Regions[cdni.Metadata]
+		can.Scopes, can.Unmixed = c.Can.Scopes, d.Can.Unmixed || two && !slices.Equal(others, regions)
+		for _, r := range slices.Concat(others, regions) {
+			own := a.narrow(d.Supports, r.Dialect)
+			can.OtherExtensions, can.OpenWindows, can.LocalWindows = can.OtherExtensions && own.OtherExtensions, can.OpenWindows && own.OpenWindows, can.LocalWindows && own.LocalWindows
 		}
-		c.Endpoints[subject], c.Can = e, can
+		c.Regions[subject], c.Can = regions, can
 	}
 	return c
 }
 
-// endpointFor prefers v2. Of several with one version, the draft lets any be used.
-func (a *Advertisement) endpointFor(d config.Downstream, subject cdni.Subject) (cit.Endpoint, bool) {
+// Names returns those of the regions, for each subject that has several.
+func (c Choice) Names() map[cdni.Subject][]string {
+	names := map[cdni.Subject][]string{}
+	for subject, regions := range c.Regions {
+		for i := 0; len(regions) > 1 && i < len(regions); i++ {
+			names[subject] = append(names[subject], regions[i].Name)
+		}
+	}
+	return names
+}
+
+// regionsFor returns an endpoint for each footprint. Those with the same footprint are interchangeable, and v2 is
+// preferred. Where footprints differ, nothing shows that one endpoint reaches another's caches.
+func (a *Advertisement) regionsFor(d config.Downstream, subject cdni.Subject) (regions []cit.Region) {
 	v2, v1 := cdni.V2, cdni.V1
 	if d.Dialect.Edition() == 2 {
 		v2 = d.Dialect
@@ -61,18 +80,46 @@ func (a *Advertisement) endpointFor(d config.Downstream, subject cdni.Subject) (
 	if slices.ContainsFunc(versions, func(v string) bool { return v == "2" || strings.HasPrefix(v, "2.") }) || !versioned && d.Dialect == cdni.Ext {
 		v1 = cdni.Ext
 	}
-	for i, version := range []string{"v2", "v1"} {
-		for _, e := range a.endpoints {
-			if slices.Contains(e.Versions, version) && (len(e.Subjects) == 0 || slices.Contains(e.Subjects, subject)) {
-				return cit.Endpoint{Root: e.URI, Dialect: []cdni.Dialect{v2, v1}[i]}, true
-			}
+	if a.endpoints == nil {
+		if versioned && d.Dialect.Edition() == 1 { // The versions of ext say nothing of a v2 endpoint.
+			d.Dialect = v1
+		}
+		return []cit.Region{{Endpoint: cit.Endpoint{Root: d.URL, Dialect: d.Dialect}}}
+	}
+	newer, newerArea := a.endpointsFor("v2", subject)
+	older, olderArea := a.endpointsFor("v1", subject)
+	if olderArea == newerArea {
+		older = nil
+	}
+	var reached []string
+	for i, e := range slices.Concat(newer, older) {
+		area, dialect := footprint.Describe(e.areas), v2
+		if i >= len(newer) {
+			dialect = v1
+		}
+		if slices.Contains(reached, area) || d.FCI.Endpoints == "any" && i > 0 {
+			continue
+		}
+		reached = append(reached, area)
+		at := slices.IndexFunc(regions, func(r cit.Region) bool { return r.Root == e.URI })
+		if at < 0 {
+			at, regions = len(regions), append(regions, cit.Region{Endpoint: cit.Endpoint{Root: e.URI, Dialect: dialect}})
+		}
+		// The name changes with the footprint, since a leg that was meant for the old one may have to reach more endpoints now.
+		regions[at].Name = fmt.Sprintf("%.8x", sha256.Sum256([]byte(regions[at].Name+" "+area)))
+	}
+	return regions
+}
+
+// endpointsFor also describes where they hold together.
+func (a *Advertisement) endpointsFor(version string, subject cdni.Subject) (all []endpoint, area string) {
+	var areas []footprint.Area
+	for _, e := range a.endpoints {
+		if slices.Contains(e.Versions, version) && (len(e.Subjects) == 0 || slices.Contains(e.Subjects, subject)) {
+			all, areas = append(all, e), append(areas, e.areas...)
 		}
 	}
-	// The versions of ext say nothing of a v2 endpoint.
-	if versioned && d.Dialect.Edition() == 1 {
-		return cit.Endpoint{Root: d.URL, Dialect: v1}, a.endpoints == nil
-	}
-	return cit.Endpoint{Root: d.URL, Dialect: d.Dialect}, a.endpoints == nil
+	return all, footprint.Describe(areas)
 }
 
 // only returns those of some values that an operator has listed, if there is a list.

@@ -1,5 +1,5 @@
-// Package capabilities is the footprint and capabilities interface (RFC 8008), with the
-// trigger capabilities of the v2 and ext drafts. It reads what downstreams
+// Package capabilities is the footprint and capabilities interface (RFC 8008, 8804 and 9808), with the
+// trigger capabilities of the v2 and ext drafts and of the Open Caching API. It reads what downstreams
 // advertise, and writes what tcdn can do through them.
 package capabilities
 
@@ -38,11 +38,18 @@ const (
 	extExtension  = "FCI.TriggerGenericExtension"
 )
 
+// Those of the Open Caching API, which follows earlier drafts of v2.
+const (
+	citEndpoints = "FCI.CITEndpoints"
+	citListType  = "FCI.CITObjectListType"
+	citPrivate   = "FCI.CITPrivateUrlType"
+)
+
 // listIn has the one member of each capability that is only a list.
 var listIn = map[string]string{
 	DeliveryProtocol: "delivery-protocols", AcquisitionProtocol: "acquisition-protocols", RedirectionMode: "redirection-modes", Metadata: "metadata",
 	citObjectType: "content-object-types", citURLType: "url-type-support", citExtended: "extended-status-objects",
-	extVersion: "versions", extPlaylist: "media-protocols", extExtension: "trigger-extension",
+	extVersion: "versions", extPlaylist: "media-protocols", extExtension: "trigger-extension", citListType: "object-list-types",
 }
 
 var delivering = []string{DeliveryProtocol, AcquisitionProtocol, RedirectionMode, Metadata, Logging}
@@ -55,6 +62,12 @@ type Ability struct{ Type, Value string }
 type Advertisement struct {
 	// Areas has where each ability of RFC 8008 holds.
 	Areas map[Ability][]footprint.Area
+	// Says has the types of RFC 8008 that it has, even those that hold nowhere.
+	Says    map[string]bool
+	Targets []Target
+	Limits  []Limit
+	// Ignored has the cause for each target or limit that cannot be read. The rest stands without them.
+	Ignored []error
 
 	endpoints []endpoint
 	scopes    []scope
@@ -76,6 +89,10 @@ type endpoint struct {
 	URI      string                  `json:"trigger-endpoint-uri"`
 	Versions peer.List[string]       `json:"trigger-versions"`
 	Subjects peer.List[cdni.Subject] `json:"trigger-subjects,omitzero"`
+	// Subject is the Open Caching API's name for Subjects.
+	Subject peer.List[cdni.Subject] `json:"trigger-subject,omitzero"`
+
+	areas []footprint.Area
 }
 
 type scope struct {
@@ -83,6 +100,10 @@ type scope struct {
 	Subject    cdni.Subject                  `json:"trigger-subject"`
 	Specs      peer.List[cdni.SpecType]      `json:"trigger-specs"`
 	Extensions peer.List[cdni.ExtensionType] `json:"trigger-extensions"`
+}
+
+type privateURLs struct {
+	Supported bool `json:"private-url-type-support"`
 }
 
 type logging struct {
@@ -99,7 +120,7 @@ func Read(data []byte, base string) (*Advertisement, error) {
 	if doc.Capabilities == nil {
 		return nil, peer.At("capabilities", "is missing")
 	}
-	a := &Advertisement{Areas: map[Ability][]footprint.Area{}, lists: map[string][]string{}}
+	a := &Advertisement{Areas: map[Ability][]footprint.Area{}, Says: map[string]bool{}, lists: map[string][]string{}}
 	for i, c := range doc.Capabilities {
 		at := fmt.Sprintf("capabilities[%d]", i)
 		if c.Type == "" || c.Value == nil {
@@ -112,24 +133,50 @@ func Read(data []byte, base string) (*Advertisement, error) {
 	for ability, areas := range a.Areas {
 		a.Areas[ability] = footprint.Merge(areas)
 	}
+	// A downstream may say the same in the words of two drafts. Then those of the later count.
+	for earlier, later := range map[string]string{citListType: citObjectType, citPrivate: citURLType} {
+		_, newer := a.lists[later]
+		if values, said := a.lists[earlier]; said && !newer {
+			a.lists[later] = values
+		}
+	}
 	return a, nil
 }
 
+var known = slices.Concat(delivering, []string{
+	redirectTarget, capacityLimits, citEndpoint, citEndpoints, citScope, citObjectType, citListType, citURLType, citPrivate, extVersion, extPlaylist, extExtension,
+})
+
 func (a *Advertisement) add(at string, c capability, base string) error {
-	known := slices.Concat(delivering, []string{citEndpoint, citScope, citObjectType, citURLType, extVersion, extPlaylist, extExtension})
 	i := slices.IndexFunc(known, func(kind string) bool { return strings.EqualFold(kind, c.Type) })
 	if i < 0 {
 		return nil
 	}
-	area, somewhere, err := footprint.Parse(at+".footprints", c.Footprints)
-	if err != nil || !somewhere {
+	areas, err := footprint.Parse(at+".footprints", c.Footprints)
+	kind, at := known[i], at+".capability-value"
+	if add := map[string]func(string, jsontext.Value, []footprint.Area) error{redirectTarget: a.addTarget, capacityLimits: a.addLimits}[kind]; add != nil {
+		if err == nil {
+			err = add(at, c.Value, areas)
+		}
+		if err != nil {
+			a.Ignored = append(a.Ignored, err)
+		}
+		return nil
+	}
+	if a.Says[kind] = true; err != nil || areas == nil {
 		return err
 	}
-	kind, at := known[i], at+".capability-value"
 	var values []string
 	switch kind {
-	case citEndpoint:
-		return a.addEndpoints(at, c.Value, base)
+	case citEndpoint, citEndpoints:
+		return a.addEndpoints(at, c.Value, base, areas)
+	case citPrivate:
+		said, err := peer.Decode[privateURLs](at, c.Value)
+		if values = []string{string(cdni.Published)}; err != nil {
+			return err
+		} else if said.Supported {
+			values = append(values, string(cdni.Private))
+		}
 	case citScope:
 		return a.addScope(at, c.Value)
 	case Logging:
@@ -155,7 +202,7 @@ func (a *Advertisement) add(at string, c capability, base string) error {
 		return nil
 	}
 	for _, value := range values {
-		a.Areas[Ability{kind, value}] = append(a.Areas[Ability{kind, value}], area)
+		a.Areas[Ability{kind, value}] = append(a.Areas[Ability{kind, value}], areas...)
 	}
 	return nil
 }
@@ -164,7 +211,11 @@ func (a *Advertisement) add(at string, c capability, base string) error {
 func readList(at, kind string, value jsontext.Value) ([]string, error) {
 	if value.Kind() != '[' {
 		members, err := peer.Decode[map[string]jsontext.Value](at, value)
-		switch at, value = at+"."+listIn[kind], members[listIn[kind]]; {
+		name := listIn[kind]
+		if kind == citURLType && members[name] == nil {
+			name = "cit-url-types" // The editors' copy has this in its example.
+		}
+		switch at, value = at+"."+name, members[name]; {
 		case err != nil:
 			return nil, err
 		case value == nil && slices.Contains(delivering, kind):
@@ -188,7 +239,7 @@ func readList(at, kind string, value jsontext.Value) ([]string, error) {
 }
 
 // addEndpoints takes an array too, as the draft's text has it.
-func (a *Advertisement) addEndpoints(at string, value jsontext.Value, base string) error {
+func (a *Advertisement) addEndpoints(at string, value jsontext.Value, base string, areas []footprint.Area) error {
 	all, err := peer.Decode[peer.List[endpoint]](at, value)
 	if err != nil {
 		return err
@@ -204,7 +255,7 @@ func (a *Advertisement) addEndpoints(at string, value jsontext.Value, base strin
 		case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || u.Fragment != "" || len(e.URI) > 2048:
 			return peer.At(at+".trigger-endpoint-uri", "must be an http or https URL, with no user or fragment")
 		}
-		e.URI, e.Versions, e.Subjects = u.String(), lower(e.Versions), lower(e.Subjects)
+		e.URI, e.Versions, e.Subjects, e.areas = u.String(), lower(e.Versions), lower(slices.Concat(e.Subjects, e.Subject)), areas
 		a.endpoints = append(a.endpoints, e)
 	}
 	return nil

@@ -5,8 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/url"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -101,7 +103,7 @@ func (s *Source) read(data []byte, base string) (*Advertisement, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, e := range Choose(s.Config, a).Endpoints {
+	for _, e := range slices.Concat(slices.Collect(maps.Values(Choose(s.Config, a).Regions))...) {
 		switch u, _ := url.Parse(e.Root); { // Both it and the config have been checked.
 		case e.Root == "":
 			return nil, errors.New("it has no " + citEndpoint + " for v1 or v2, and the config has no url")

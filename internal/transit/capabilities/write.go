@@ -19,6 +19,12 @@ type Offer struct {
 	// Triggers has its Scopes spelled out.
 	Triggers cdni.Capabilities
 	Areas    map[Ability][]footprint.Area
+	// Target is tcdn's own, if it has one.
+	Target *Target
+	// OpenCaching has it written with the types of that API, and without those of ext.
+	OpenCaching bool
+
+	limits map[pool]Limit
 }
 
 // Add takes in those of a downstream's abilities that reach the upstream through tcdn.
@@ -32,7 +38,11 @@ func (o *Offer) Add(a *Advertisement, passes func(Ability) bool) {
 
 // Write returns the advertisement. The same offer always gives the same bytes.
 func (o *Offer) Write() []byte {
-	return text.JSON(document{append(o.delivery(), o.triggers()...)})
+	all := slices.Concat(o.delivery(), o.capacity(), o.triggers())
+	if o.Target != nil {
+		all = append(all, capability{Type: redirectTarget, Value: text.Value(o.Target)})
+	}
+	return text.JSON(document{all})
 }
 
 func listOf[T ~string](kind string, values ...T) capability {
@@ -90,9 +100,13 @@ func (o *Offer) triggers() (all []capability) {
 	if !lists {
 		can.ObjectTypes = nil
 	}
+	all = append(all, listOf(citObjectType, can.ObjectTypes...), listOf(citURLType, can.URLTypes...),
+		listOf(citExtended, "trigger-state", "error-v2-description", "trigger-collection"))
+	if o.OpenCaching {
+		return append(all, listOf(citListType, common(cdni.SVTA.Capabilities().ObjectTypes, can.ObjectTypes)...),
+			capability{Type: citPrivate, Value: text.Value(privateURLs{slices.Contains(can.URLTypes, cdni.Private)})})
+	}
 	return append(all,
-		listOf(citObjectType, can.ObjectTypes...), listOf(citURLType, can.URLTypes...),
-		listOf(citExtended, "trigger-state", "error-v2-description", "trigger-collection"),
 		listOf(extVersion, "1", "2"), listOf(extPlaylist, common(cdni.Ext.Capabilities().ObjectTypes, can.ObjectTypes)...), listOf(extExtension, names...))
 }
 

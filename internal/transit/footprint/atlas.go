@@ -10,7 +10,7 @@ import (
 	"github.com/oschwald/maxminddb-golang/v2"
 )
 
-// Atlas finds the countries and the autonomous systems of addresses. The zero value knows none.
+// Atlas finds the countries, subdivisions and autonomous systems of addresses. The zero value knows none.
 type Atlas []*maxminddb.Reader
 
 // Add reads a MaxMind DB file whole, so that it may be replaced while tcdn runs.
@@ -26,15 +26,18 @@ func (a *Atlas) Add(path string) error {
 	return err
 }
 
+type coded struct {
+	Code string `maxminddb:"iso_code"`
+}
+
 // Locate goes by the first address of a network. around is as far as the same is known to hold.
 func (a Atlas) Locate(network netip.Prefix) (p Place, around netip.Prefix) {
 	p.Network, around = network, netip.PrefixFrom(network.Addr(), 0).Masked()
 	for _, db := range a {
 		var record struct {
-			Country struct {
-				Code string `maxminddb:"iso_code"`
-			} `maxminddb:"country"`
-			ASN uint32 `maxminddb:"autonomous_system_number"`
+			Country      coded   `maxminddb:"country"`
+			Subdivisions []coded `maxminddb:"subdivisions"`
+			ASN          uint32  `maxminddb:"autonomous_system_number"`
 		}
 		found := db.Lookup(network.Addr())
 		if found.Decode(&record) != nil {
@@ -42,6 +45,9 @@ func (a Atlas) Locate(network netip.Prefix) (p Place, around netip.Prefix) {
 		}
 		if p.Country = cmp.Or(p.Country, strings.ToLower(record.Country.Code)); p.ASN == "" && record.ASN != 0 {
 			p.ASN = fmt.Sprint("as", record.ASN)
+		}
+		for _, part := range record.Subdivisions {
+			p.Subdivisions = append(p.Subdivisions, strings.ToLower(record.Country.Code+"-"+part.Code))
 		}
 		around = Narrower(around, found.Prefix())
 	}
@@ -59,7 +65,7 @@ func Narrower(a, b netip.Prefix) netip.Prefix {
 // Around returns how far round a place in the area all is in it too. located is that from Locate.
 func (a Area) Around(p Place, located netip.Prefix) netip.Prefix {
 	around := netip.PrefixFrom(p.Network.Addr(), 0).Masked()
-	if len(a.ASNs)+len(a.Countries) > 0 {
+	if len(a.ASNs)+len(a.Countries)+len(a.Subdivisions) > 0 {
 		around = located
 	}
 	if network, ok := a.networkOf(p.Network); ok {

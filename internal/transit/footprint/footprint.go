@@ -1,4 +1,4 @@
-// Package footprint reads, merges and matches footprints (RFC 8006, section 4.2.2.2).
+// Package footprint reads, merges and matches footprints (RFC 8006, section 4.2.2.2, and RFC 9388).
 package footprint
 
 import (
@@ -27,36 +27,124 @@ type Object struct {
 // two count as one kind. Its lists are sorted.
 type Area struct {
 	Networks []netip.Prefix
-	// ASNs and Countries are as the standard spells them.
-	ASNs, Countries []string
-	// Others are footprints of types that tcdn does not know, in JSON.
+	// ASNs, Countries and Subdivisions are as the standards spell them.
+	ASNs, Countries, Subdivisions []string
+	// Others are footprints of types that tcdn does not know, in JSON. An area with one has nobody in it, but can be passed on.
 	Others []string
 }
 
-var countryForm = regexp.MustCompile(`^[a-z]{2}$`)
+const (
+	unionType = "footprintunion"
+	// RFC 9388 forbids a union in a union. tcdn reads a few levels all the same.
+	maxNesting = 4
+	// maxAreas bounds what the unions of one list multiply out to.
+	maxAreas = 256
+)
 
-// Parse returns false if the footprints hold nowhere.
-func Parse(place string, objects []Object) (a Area, somewhere bool, err error) {
+// examples has a value of each type that is a list of strings.
+var examples = map[string]string{"ipv4cidr": "192.0.2.0/24", "ipv6cidr": "2001:db8::/32", "asn": "as64496", "countrycode": "se", "subdivisioncode": "us-ny"}
+
+var (
+	countryForm     = regexp.MustCompile(`^[a-z]{2}$`)
+	subdivisionForm = regexp.MustCompile(`^[a-z]{2}-[a-z0-9]{1,3}$`)
+)
+
+// Parse returns the areas in any of which a list of footprints holds. There are none if it holds nowhere.
+func Parse(place string, objects []Object) ([]Area, error) {
+	var plain Area
+	var unions [][]Area
 	given := map[string]bool{}
 	for i, o := range objects {
 		at, kind := fmt.Sprintf("%s[%d]", place, i), strings.ToLower(o.Type)
-		if kind == "" || o.Values == nil {
-			return a, false, peer.At(at, "needs a footprint-type and a footprint-value")
+		var members []Area
+		var err error
+		if given[kind] = true; kind == unionType {
+			members, err = alternatives(at, o, 0)
+			unions = append(unions, members)
+		} else {
+			err = plain.add(at, o)
 		}
-		if err := a.add(at, kind, o); err != nil {
-			return a, false, err
+		if err != nil {
+			return nil, err
 		}
-		given[kind] = true
 	}
-	nowhere := (given["ipv4cidr"] || given["ipv6cidr"]) && a.Networks == nil || given["asn"] && a.ASNs == nil || given["countrycode"] && a.Countries == nil
-	return a.tidy(), !nowhere, nil
+	if (given["ipv4cidr"] || given["ipv6cidr"]) && plain.Networks == nil || given["asn"] && plain.ASNs == nil ||
+		given["countrycode"] && plain.Countries == nil || given["subdivisioncode"] && plain.Subdivisions == nil {
+		return nil, nil
+	}
+	areas := []Area{plain.tidy()}
+	for _, members := range unions {
+		if len(areas)*len(members) > maxAreas {
+			return nil, peer.At(place, "has unions that make more than %d areas", maxAreas)
+		}
+		areas = Intersect(areas, members)
+	}
+	return areas, nil
 }
 
 // Check is for a footprint that stands alone.
-func Check(place string, o Object) error { return new(Area).add(place, strings.ToLower(o.Type), o) }
+func Check(place string, o Object) error {
+	_, err := alternatives(place, o, 0)
+	return err
+}
 
-func (a *Area) add(place, kind string, o Object) error {
-	if !slices.Contains([]string{"ipv4cidr", "ipv6cidr", "asn", "countrycode"}, kind) {
+// alternatives returns the areas of one footprint: one for each type in it, and one for each footprint of an unknown type.
+func alternatives(place string, o Object, depth int) (areas []Area, err error) {
+	if !strings.EqualFold(o.Type, unionType) || o.Values == nil {
+		var a Area
+		if err := a.add(place, o); err != nil || len(o.Values) == 0 {
+			return nil, err
+		}
+		return []Area{a.tidy()}, nil
+	}
+	if depth == maxNesting {
+		return nil, peer.At(place, "is a union within %d others", maxNesting)
+	}
+	var byKind [4]Area
+	for i, raw := range o.Values {
+		at := fmt.Sprintf("%s.footprint-value[%d]", place, i)
+		member, err := peer.Decode[Object](at, raw)
+		var own []Area
+		if err == nil {
+			own, err = alternatives(at, member, depth+1)
+		}
+		if err != nil {
+			return nil, err
+		}
+		for _, a := range own {
+			if byKind[0].Networks = append(byKind[0].Networks, a.Networks...); a.Others != nil {
+				areas = append(areas, a)
+			}
+			for k, list := range a.lists() {
+				into := byKind[k+1].lists()[k]
+				*into = append(*into, *list...)
+			}
+		}
+	}
+	for _, a := range byKind {
+		if !a.Everywhere() {
+			areas = append(areas, a.tidy())
+		}
+	}
+	return areas, nil
+}
+
+// lists returns those of names, in the order of listTypes.
+func (a *Area) lists() [3]*[]string { return [...]*[]string{&a.ASNs, &a.Countries, &a.Subdivisions} }
+
+var listTypes = [...]string{"asn", "countrycode", "subdivisioncode"}
+
+// Everywhere reports whether nothing narrows the area.
+func (a Area) Everywhere() bool {
+	return len(a.Networks)+len(a.ASNs)+len(a.Countries)+len(a.Subdivisions)+len(a.Others) == 0
+}
+
+func (a *Area) add(place string, o Object) error {
+	kind := strings.ToLower(o.Type)
+	if kind == "" || o.Values == nil {
+		return peer.At(place, "needs a footprint-type and a footprint-value")
+	}
+	if examples[kind] == "" {
 		a.Others = append(a.Others, string(text.Value(o)))
 		return nil
 	}
@@ -72,13 +160,14 @@ func (a *Area) add(place, kind string, o Object) error {
 		switch {
 		case kind == "countrycode" && countryForm.MatchString(value):
 			a.Countries = append(a.Countries, value)
+		case kind == "subdivisioncode" && subdivisionForm.MatchString(value):
+			a.Subdivisions = append(a.Subdivisions, value)
 		case kind == "asn" && notNumber == nil:
 			a.ASNs = append(a.ASNs, fmt.Sprint("as", number))
 		case notNetwork == nil && kind == familyOf(network):
 			a.Networks = append(a.Networks, network.Masked())
 		default:
-			example := map[string]string{"ipv4cidr": "192.0.2.0/24", "ipv6cidr": "2001:db8::/32", "asn": "as64496", "countrycode": "se"}[kind]
-			return peer.At(at, "is %.60q, and a footprint of type %s is like %s", value, kind, example)
+			return peer.At(at, "is %.60q, and a footprint of type %s is like %s", value, kind, examples[kind])
 		}
 	}
 	return nil
@@ -101,12 +190,20 @@ func familyOf(p netip.Prefix) string {
 
 func (a Area) tidy() Area {
 	sorted := func(values []string) []string { return slices.Compact(slices.Sorted(slices.Values(values))) }
+	return Area{setOf(a.Networks).Prefixes(), sorted(a.ASNs), sorted(a.Countries), sorted(a.Subdivisions), sorted(a.Others)}
+}
+
+// setOf returns the addresses that are in some networks, and in each further list of them.
+func setOf(networks []netip.Prefix, within ...[]netip.Prefix) *netipx.IPSet {
 	var b netipx.IPSetBuilder
-	for _, p := range a.Networks {
+	for _, p := range networks {
 		b.AddPrefix(p)
 	}
+	for _, others := range within {
+		b.Intersect(setOf(others))
+	}
 	set, _ := b.IPSet() // Each is valid.
-	return Area{set.Prefixes(), sorted(a.ASNs), sorted(a.Countries), sorted(a.Others)}
+	return set
 }
 
 // Objects returns the footprints of an area, which Merge has left with one family at most.
@@ -126,8 +223,9 @@ func (a Area) Objects() (objects []Object) {
 	if networks != nil {
 		add(familyOf(a.Networks[0]), networks)
 	}
-	add("asn", a.ASNs)
-	add("countrycode", a.Countries)
+	for k, list := range a.lists() {
+		add(listTypes[k], *list)
+	}
 	for _, other := range a.Others {
 		o, _ := peer.Decode[Object]("", []byte(other)) // It was written from one.
 		objects = append(objects, o)

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"strings"
+
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // Merge returns few areas that together are exactly all of those given. Areas that
@@ -12,8 +15,9 @@ func Merge(areas []Area) (merged []Area) {
 	for _, a := range areas {
 		four := slices.IndexFunc(a.Networks, func(p netip.Prefix) bool { return !p.Addr().Is4() })
 		if four > 0 { // Written in one list, the two families would narrow one another to nothing.
-			merged = append(merged, Area{a.Networks[:four], a.ASNs, a.Countries, a.Others})
-			a.Networks = a.Networks[four:]
+			first := a
+			first.Networks, a.Networks = a.Networks[:four], a.Networks[four:]
+			merged = append(merged, first)
 		}
 		merged = append(merged, a)
 	}
@@ -41,17 +45,60 @@ func join(a, b Area) (Area, bool) {
 		return a, false
 	}
 	// Neither lacks the one kind that they differ in, or it would cover the other.
-	switch networks, asns, countries := slices.Equal(a.Networks, b.Networks), slices.Equal(a.ASNs, b.ASNs), slices.Equal(a.Countries, b.Countries); {
-	case networks && asns:
-		a.Countries = slices.Concat(a.Countries, b.Countries)
-	case networks && countries:
-		a.ASNs = slices.Concat(a.ASNs, b.ASNs)
-	case asns && countries && familyOf(a.Networks[0]) == familyOf(b.Networks[0]):
-		a.Networks = slices.Concat(a.Networks, b.Networks)
-	default:
+	differences := 0
+	if !slices.Equal(a.Networks, b.Networks) {
+		if len(a.Networks) == 0 || len(b.Networks) == 0 || familyOf(a.Networks[0]) != familyOf(b.Networks[0]) {
+			return a, false
+		}
+		differences, a.Networks = 1, slices.Concat(a.Networks, b.Networks)
+	}
+	for k, list := range a.lists() {
+		if other := *b.lists()[k]; !slices.Equal(*list, other) {
+			differences, *list = differences+1, slices.Concat(*list, other)
+		}
+	}
+	if differences > 1 {
 		return a, false
 	}
 	return a.tidy(), true
+}
+
+// Intersect returns the areas that are in one of some, and in one of others.
+func Intersect(some, others []Area) (both []Area) {
+	for _, a := range some {
+		for _, b := range others {
+			if a, ok := a.narrowedBy(b); ok {
+				both = append(both, a)
+			}
+		}
+	}
+	return both
+}
+
+func (a Area) narrowedBy(b Area) (_ Area, somewhere bool) {
+	if len(a.Networks) == 0 || len(b.Networks) == 0 {
+		a.Networks = slices.Concat(a.Networks, b.Networks)
+	} else if a.Networks = setOf(a.Networks, b.Networks).Prefixes(); len(a.Networks) == 0 {
+		return a, false
+	}
+	for k, list := range a.lists() {
+		if other := *b.lists()[k]; len(*list) == 0 || len(other) == 0 {
+			*list = slices.Concat(*list, other)
+		} else if *list = slices.DeleteFunc(slices.Clone(*list), func(v string) bool { return !listed(other, v) }); len(*list) == 0 {
+			return a, false
+		}
+	}
+	a.Others = slices.Concat(a.Others, b.Others)
+	return a.tidy(), true
+}
+
+// Describe returns a text that stands for some areas. Two sets get the same text if Merge makes them alike.
+func Describe(areas []Area) string {
+	var all []string
+	for _, a := range Merge(areas) {
+		all = append(all, cmp.Or(strings.Join(append([]string{a.String()}, a.Others...), ""), "everywhere"))
+	}
+	return strings.Join(all, " or ")
 }
 
 func (a Area) covers(b Area) bool {
@@ -59,7 +106,7 @@ func (a Area) covers(b Area) bool {
 		return !slices.ContainsFunc(some, func(v string) bool { return !listed(all, v) })
 	}
 	allows := func(all, some []string) bool { return len(all) == 0 || len(some) > 0 && has(all, some) }
-	return allows(a.ASNs, b.ASNs) && allows(a.Countries, b.Countries) && has(b.Others, a.Others) &&
+	return allows(a.ASNs, b.ASNs) && allows(a.Countries, b.Countries) && allows(a.Subdivisions, b.Subdivisions) && has(b.Others, a.Others) &&
 		(len(a.Networks) == 0 || len(b.Networks) > 0 && !slices.ContainsFunc(b.Networks, func(p netip.Prefix) bool { return !a.hasNetwork(p) }))
 }
 
@@ -84,18 +131,34 @@ func (a Area) networkOf(p netip.Prefix) (netip.Prefix, bool) {
 	return a.Networks[i], a.Networks[i].Bits() <= p.Bits() && a.Networks[i].Contains(p.Addr())
 }
 
-// Place is where a user agent is. ASN and Country are empty if they are not known.
+// Place is where a user agent is. What is not known is empty.
 type Place struct {
 	Network      netip.Prefix
 	ASN, Country string
+	// Subdivisions has one for each level, such as a nation and its county.
+	Subdivisions []string
 }
 
-// Has reports whether a place is in the area, and whether that is sure: it is not
-// if the area has a kind that is not known of the place.
+// Has reports whether a place is in the area, and whether that is sure: it is not if the area lists countries or
+// autonomous systems, and the place's is not known. A subdivision that is not known never matches, nor does an unknown type.
 func (a Area) Has(p Place) (may, sure bool) {
 	within := func(values []string, value string) bool {
 		return len(values) == 0 || value == "" || listed(values, value)
 	}
-	may = (len(a.Networks) == 0 || a.hasNetwork(p.Network)) && within(a.ASNs, p.ASN) && within(a.Countries, p.Country)
-	return may, may && len(a.Others) == 0 && (len(a.ASNs) == 0 || p.ASN != "") && (len(a.Countries) == 0 || p.Country != "")
+	may = len(a.Others) == 0 && (len(a.Networks) == 0 || a.hasNetwork(p.Network)) && within(a.ASNs, p.ASN) && within(a.Countries, p.Country) &&
+		(len(a.Subdivisions) == 0 || slices.ContainsFunc(p.Subdivisions, func(code string) bool { return listed(a.Subdivisions, code) }))
+	return may, may && (len(a.ASNs) == 0 || p.ASN != "") && (len(a.Countries) == 0 || p.Country != "")
+}
+
+// Enclosing returns one list of footprints that holds in all of some areas. It holds nowhere else too,
+// unless there are several and one has two kinds, which a union cannot say.
+func Enclosing(areas []Area) []Object {
+	if areas = Merge(areas); len(areas) == 1 {
+		return areas[0].Objects()
+	}
+	union := Object{Type: unionType}
+	for _, a := range areas {
+		union.Values = append(union.Values, text.Value(a.Objects()[0]))
+	}
+	return []Object{union}
 }

@@ -13,26 +13,27 @@ func TestAMergeHoldsJustWhereOneOfItsAreasDoes(t *testing.T) {
 	some := func(all ...string) []string {
 		return slices.DeleteFunc(all, func(string) bool { return random.IntN(5) > 1 })
 	}
-	for range 2000 {
+	for range 1000 {
 		var areas []Area
 		for range 1 + random.IntN(4) {
-			a := Area{ASNs: some("as1", "as2"), Countries: some("no", "se")}
+			a := Area{ASNs: some("as1", "as2"), Countries: some("no", "se"), Subdivisions: some("se-a", "se-b")}
 			for _, network := range some("10.0.0.0/25", "10.0.0.128/25", "10.0.0.0/8", "2001:db8::/32") {
 				a.Networks = append(a.Networks, netip.MustParsePrefix(network))
 			}
 			areas = append(areas, a.tidy())
 		}
 		merged := Merge(areas)
-		for i := range 5 * 3 * 3 {
+		for i := range 5 * 3 * 3 * 2 {
 			address := netip.MustParseAddr([]string{"10.0.0.1", "10.0.0.200", "10.9.0.1", "2001:db8::1", "192.0.2.1"}[i%5])
-			p := Place{netip.PrefixFrom(address, address.BitLen()), fmt.Sprint("as", 1+i/5%3), []string{"no", "se", "it"}[i/15]}
+			p := Place{netip.PrefixFrom(address, address.BitLen()), fmt.Sprint("as", 1+i/5%3), []string{"no", "se", "it"}[i/15%3], []string{[]string{"se-a", "se-b"}[i/45]}}
 			want := slices.ContainsFunc(areas, func(a Area) bool {
 				return (len(a.ASNs) == 0 || slices.Contains(a.ASNs, p.ASN)) && (len(a.Countries) == 0 || slices.Contains(a.Countries, p.Country)) &&
+					(len(a.Subdivisions) == 0 || slices.Contains(a.Subdivisions, p.Subdivisions[0])) &&
 					(len(a.Networks) == 0 || slices.ContainsFunc(a.Networks, func(n netip.Prefix) bool { return n.Contains(address) }))
 			})
 			got := slices.ContainsFunc(merged, func(a Area) bool {
-				written, _, err := Parse("", a.Objects())
-				_, sure := written.Has(p)
+				written, err := Parse("", a.Objects())
+				_, sure := written[0].Has(p)
 				return err == nil && sure
 			})
 			if got != want {

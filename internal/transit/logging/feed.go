@@ -68,8 +68,8 @@ func (f *Feed) XML() []byte {
 	return slices.Concat([]byte(xml.Header), body, []byte("\n"))
 }
 
-// ParseFeed takes a document in UTF-8, or in what it declares. It keeps the entries
-// that are logging files, the oldest first, and makes the URLs absolute.
+// ParseFeed takes a document in UTF-8, or in what it declares. It puts the
+// oldest entry first, and makes the URLs absolute.
 func ParseFeed(data []byte, at string) (*Feed, error) {
 	f, decoder := &Feed{}, xml.NewDecoder(bytes.NewReader(data))
 	decoder.CharsetReader = func(label string, r io.Reader) (io.Reader, error) {
@@ -85,15 +85,19 @@ func ParseFeed(data []byte, at string) (*Feed, error) {
 	for i, l := range f.Links {
 		f.Links[i].Href = resolve(at, l.Href)
 	}
-	f.Entries = slices.DeleteFunc(f.Entries, func(e Entry) bool {
-		kind := strings.ToLower(e.Content.Type + e.Content.PType)
-		return e.Content.Src == "" || kind != "" && kind != "application/cdni" && !strings.Contains(kind, "logging")
-	})
 	for i, e := range f.Entries {
-		f.Entries[i].Content.Src = resolve(resolve(at, e.Base), e.Content.Src)
+		if e.Content.Src != "" {
+			f.Entries[i].Content.Src = resolve(resolve(at, e.Base), e.Content.Src)
+		}
 	}
 	slices.SortStableFunc(f.Entries, func(a, b Entry) int { return a.time().Compare(b.time()) })
 	return f, nil
+}
+
+// foreign reports whether the feed says that the entry is something other than a logging file.
+func (e Entry) foreign() bool {
+	kind := strings.ToLower(e.Content.Type + e.Content.PType)
+	return kind != "" && kind != "application/cdni" && !strings.Contains(kind, "logging")
 }
 
 func (e Entry) time() time.Time {

@@ -178,12 +178,18 @@ func (p *Puller) take(ctx context.Context, e Entry) error {
 		return err
 	}
 	defer func() { _ = file.Close() }() // What is kept of it has been synced.
+	if e.Content.Src == "" {
+		return p.setAside(e, file, errors.New("its entry in the feed has no content with a src"))
+	}
 	var summary Summary
 	var rest int
 	if err = p.download(ctx, e.Content.Src, file); err == nil {
 		summary, rest, err = p.Splitter.Split(ctx, text.Unzipped(file), parts)
 	}
 	if errors.As(err, new(*Corrupt)) || errors.Is(err, errTooLarge) || errors.Is(err, text.ErrZip) {
+		if e.foreign() { // It was tried all the same, since a feed may only have mislabelled it.
+			err = fmt.Errorf("the feed gives its type as %.100q, and it is no CDNI logging file: %w", strings.TrimSpace(e.Content.Type+" "+e.Content.PType), err)
+		}
 		return p.setAside(e, file, err)
 	}
 	if err != nil {

@@ -108,11 +108,13 @@ func (r *reader) index(ctx context.Context, p *Page) (jsontext.Value, error) {
 	var mu sync.Mutex
 	var wg sync.WaitGroup
 	for i, route := range r.routes {
-		if route.src != nil {
-			wg.Go(func() { entries[i], rests[i], errs[i] = r.hosts(&draft{ctx, route.src, &mu, p, r.signing}, route.Map) })
+		if route.src != nil && !route.src.waitsFor(ctx) {
+			wg.Go(func() { entries[i], rests[i], errs[i] = r.hosts(&draft{ctx, route.src, &mu, p, r}, route.Map) })
 		}
 	}
-	wg.Wait()
+	if wg.Wait(); r.looped(ctx) {
+		p.Expires = time.Now()
+	}
 	byTarget, done := map[rewrite.Prefix]entry{}, map[string]bool{}
 	all, err := slices.Concat(entries...), errors.Join(errs...)
 	if err != nil && all == nil {

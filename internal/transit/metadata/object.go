@@ -84,6 +84,11 @@ func (o object) with(name string, value jsontext.Value) object {
 	return o
 }
 
+// only returns a copy with no other members than some.
+func (o object) only(names ...string) object {
+	return slices.DeleteFunc(slices.Clone(o), func(m member) bool { return !slices.Contains(names, m.name) })
+}
+
 func array(values ...jsontext.Value) jsontext.Value { return text.Value(values) }
 
 // linkOf returns false unless a value is a Link (RFC 8006, section 4.3.1).

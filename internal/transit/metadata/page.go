@@ -11,7 +11,6 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/transit/peer"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -112,8 +111,8 @@ type draft struct {
 	src *source
 	mu  *sync.Mutex
 	*Page
-	// signing is how tcdn signs URIs for the reader.
-	signing config.Signing
+	// reader is whom it is for.
+	reader *reader
 }
 
 func (d *draft) link(href string, k kind, m move) ref {

@@ -3,11 +3,13 @@ package metadata
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
 	"time"
 
+	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tcdn/tcdn/internal/config"
@@ -26,13 +28,20 @@ const (
 // links lead to it from the downstream's own index.
 type reader struct {
 	*Service
-	routes  []route
-	signing config.Signing
+	name   string
+	routes []route
+	// signing is how tcdn signs URIs for it, and pathSafe has the types that it gets whatever its rules do.
+	signing  config.Signing
+	pathSafe []string
+	// renames is set if a rule gives some host another name.
+	renames bool
 
 	mu    sync.Mutex
 	pages map[string]*Page
 	// trails has, by name, the links that last led to a page. It is the last of them.
 	trails map[string][]ref
+	// withheld has a sentence for each type that it has not been given.
+	withheld map[string]bool
 }
 
 // route is an upstream's way to the downstream. src is nil if it has no metadata.
@@ -40,6 +49,17 @@ type route struct {
 	upstream string
 	src      *source
 	*rewrite.Map
+}
+
+// withhold logs each type and reason once for a config.
+func (r *reader) withhold(upstream, ptype, why string) {
+	const most = 1000
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if sentence := fmt.Sprintf("%.100s of %s is withheld from %s: %s", ptype, upstream, r.name, why); !r.withheld[sentence] && len(r.withheld) < most {
+		r.withheld[sentence] = true
+		r.log.Warn("metadata is withheld", zap.String("upstream", upstream), zap.String("downstream", r.name), zap.String("type", ptype), zap.String("why", why))
+	}
 }
 
 // page returns one that is fresh, or no older than age.
@@ -55,7 +75,10 @@ func (r *reader) page(ctx context.Context, of ref, age time.Duration) *Page {
 	if of.src == nil {
 		p.Body, p.err = r.index(ctx, p)
 	} else {
-		p.Body, p.err = (&draft{ctx, of.src, new(sync.Mutex), p, r.signing}).render(of)
+		p.Body, p.err = (&draft{ctx, of.src, new(sync.Mutex), p, r}).render(of)
+	}
+	if of.src == nil && r.looped(ctx) {
+		return p // It lacks an upstream's hosts, and is for this request alone.
 	}
 	// The downstream may still have the last, so what that was made of still counts.
 	if old != nil && len(p.blind) > 0 {

@@ -16,7 +16,7 @@ import (
 // Resolve does as an end CDN would: it returns the GenericMetadata that holds for an
 // object, by type in lower case (RFC 8006, section 3.3), or nil if its host has none.
 func Resolve(ctx context.Context, from Upstream, content rewrite.URL) (map[string]jsontext.Value, error) {
-	d := &draft{ctx: ctx, src: &source{Upstream: from}, mu: new(sync.Mutex), Page: newPage(0)}
+	d := &draft{ctx: ctx, src: &source{Upstream: from}, mu: new(sync.Mutex), Page: newPage(0), reader: &reader{}}
 	doc, err := d.read(from.Metadata.URL, hostIndex, false)
 	if err != nil {
 		return nil, err

@@ -7,11 +7,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
 
 	"github.com/go-json-experiment/json"
+	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/exchange"
@@ -63,10 +66,13 @@ type source struct {
 // Service is for one config. It is safe for concurrent use.
 type Service struct {
 	// base is the URL of the index.
-	base    string
-	ledger  Ledger
-	sources map[string]*source
-	readers map[string]*reader
+	base string
+	// pseudonym is how tcdn appears in CDN-Loop.
+	pseudonym string
+	log       *zap.Logger
+	ledger    Ledger
+	sources   map[string]*source
+	readers   map[string]*reader
 	// epoch grows with each trigger, so that no page made before it is used.
 	epoch *atomic.Int64
 }
@@ -75,8 +81,8 @@ type Service struct {
 type Epoch = atomic.Int64
 
 // New takes the URL that tcdn's own start with. ledger may be nil for a dry run.
-func New(c *config.Config, base string, upstreams []Upstream, ledger Ledger, epoch *Epoch) *Service {
-	s := &Service{base: base + Path, ledger: ledger, sources: map[string]*source{}, readers: map[string]*reader{}, epoch: epoch}
+func New(c *config.Config, base string, upstreams []Upstream, ledger Ledger, epoch *Epoch, log *zap.Logger) *Service {
+	s := &Service{pseudonym: pseudonymOf(c.PID), log: log, base: base + Path, ledger: ledger, sources: map[string]*source{}, readers: map[string]*reader{}, epoch: epoch}
 	for _, u := range upstreams {
 		s.sources[u.Name] = &source{u, s}
 	}
@@ -84,11 +90,12 @@ func New(c *config.Config, base string, upstreams []Upstream, ledger Ledger, epo
 		if d.InboundTokens == nil {
 			continue
 		}
-		r := &reader{Service: s, signing: d.Signing, pages: map[string]*Page{}, trails: map[string][]ref{}}
+		r := &reader{Service: s, name: d.Name, signing: d.Signing, pathSafe: d.PathSafeMetadata, withheld: map[string]bool{}, pages: map[string]*Page{}, trails: map[string][]ref{}}
 		for _, u := range c.Upstreams {
 			// A CDN is not given its own metadata back, which it might be asking for in order to answer tcdn.
 			if m := rewrite.New(u.Owns, d.Serves, d.Rules); !m.Empty() && u.PID != d.PID {
 				r.routes = append(r.routes, route{u.Name, s.sources[u.Name], m})
+				r.renames = r.renames || slices.ContainsFunc(m.Moves(""), func(m rewrite.Move) bool { return m.From.Host() != m.To.Host() })
 			}
 		}
 		s.readers[d.Name] = r
@@ -98,7 +105,7 @@ func New(c *config.Config, base string, upstreams []Upstream, ledger Ledger, epo
 
 func (s *source) get(ctx context.Context, href string, k kind) (*peer.Doc, error) {
 	doc, err := s.Copy.cache.Get(ctx, peer.Want{
-		Link: s.Link, URL: href, PType: k.ptype(), Heuristic: s.Metadata.MaxAge,
+		Link: s.Link, URL: href, PType: k.ptype(), Heuristic: s.Metadata.MaxAge, Via: s.via(ctx),
 		Check: func(d *peer.Doc) error { return check(d, k, s.Metadata.Scope) },
 	})
 	if err != nil {
@@ -110,6 +117,9 @@ func (s *source) get(ctx context.Context, href string, k kind) (*peer.Doc, error
 // Serve returns a downstream's page by what follows Path in its URL.
 func (s *Service) Serve(ctx context.Context, downstream, name string) (*Page, error) {
 	r := s.readers[downstream]
+	if s.timesPassed(ctx) > 1 { // The PIDs in the configs of the ring do not match, or it would have ended sooner.
+		return nil, Unavailable{errRing}
+	}
 	if err := s.catchUp(nil); err != nil {
 		return nil, err
 	}
@@ -169,15 +179,15 @@ func (s *Service) catchUp(acted *source) error {
 	return nil
 }
 
-// Probe reads all of an upstream's metadata that any downstream is served, and says how much that is.
-func (s *Service) Probe(ctx context.Context, upstream string) (string, error) {
+// Probe reads all of an upstream's metadata that any downstream is served, and says how much that is and what is withheld.
+func (s *Service) Probe(ctx context.Context, upstream string) (detail string, withheld []string, _ error) {
 	src := s.sources[upstream]
 	if _, err := src.get(ctx, src.Metadata.URL, hostIndex); err != nil {
-		return "", err
+		return "", nil, err
 	}
 	documents, err := map[string]bool{keyOf(src.Metadata.URL): true}, error(nil)
 	for _, r := range s.readers {
-		own := &reader{Service: s, pages: map[string]*Page{}}
+		own := &reader{Service: s, name: r.name, signing: r.signing, pathSafe: r.pathSafe, renames: r.renames, withheld: map[string]bool{}, pages: map[string]*Page{}}
 		for _, route := range r.routes {
 			if route.src != src {
 				route.src = nil
@@ -195,8 +205,10 @@ func (s *Service) Probe(ctx context.Context, upstream string) (string, error) {
 			}
 		})
 		if err = errors.Join(failed, err); err != nil {
-			return "", err
+			return "", nil, err
 		}
+		withheld = slices.AppendSeq(withheld, maps.Keys(own.withheld))
 	}
-	return "its metadata is sound, in " + text.Count(len(documents), "document"), nil
+	slices.Sort(withheld)
+	return "its metadata is sound, in " + text.Count(len(documents), "document"), withheld, nil
 }

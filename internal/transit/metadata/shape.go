@@ -25,6 +25,8 @@ const (
 	pathMetadata kind = "MI.PathMetadata"
 	footprintOf  kind = "MI.Footprint"
 	cacheOf      kind = "MI.Cache"
+	authOf       kind = "MI.Auth"
+	deliveryAuth kind = "MI.DeliveryAuthorization"
 	generic      kind = "GenericMetadata"
 	// opaque is what tcdn does not know. Only its links are looked at.
 	opaque kind = "opaque"
@@ -36,7 +38,7 @@ type property struct {
 	of   kind
 }
 
-// shapes are the objects of RFC 8006, section 4.
+// shapes are the objects of RFC 8006, section 4, and of RFC 8804, section 3.
 var shapes = map[kind][]property{
 	hostIndex:    {{"hosts!", "[]MI.HostMatch"}},
 	hostMatch:    {{"host!", "endpoint"}, {"host-metadata!", hostMetadata}},
@@ -45,27 +47,28 @@ var shapes = map[kind][]property{
 	patternMatch: {{"pattern!", "pattern"}, {"case-sensitive", "boolean"}},
 	pathMetadata: {{"metadata!", "[]" + generic}, {"paths", "[]MI.PathMatch"}},
 
-	"MI.SourceMetadata":        {{"sources", "[]MI.Source"}},
-	"MI.Source":                {{"acquisition-auth", "MI.Auth"}, {"endpoints!", "[]endpoint"}, {"protocol!", "string"}},
-	"MI.LocationACL":           {{"locations", "[]MI.LocationRule"}},
-	"MI.LocationRule":          {{"footprints!", "[]MI.Footprint"}, {"action", "action"}},
-	footprintOf:                {{"footprint-type!", "string"}, {"footprint-value!", "[]opaque"}},
-	"MI.TimeWindowACL":         {{"times", "[]MI.TimeWindowRule"}},
-	"MI.TimeWindowRule":        {{"windows!", "[]MI.TimeWindow"}, {"action", "action"}},
-	"MI.TimeWindow":            {{"start!", "time"}, {"end!", "time"}},
-	"MI.ProtocolACL":           {{"protocol-acl", "[]MI.ProtocolRule"}},
-	"MI.ProtocolRule":          {{"protocols!", "[]string"}, {"action", "action"}},
-	"MI.DeliveryAuthorization": {{"delivery-auth-methods", "[]MI.Auth"}},
-	cacheOf:                    {{"exclude-path-pattern", "pattern"}, {"include-query-strings", "[]string"}},
-	"MI.Auth":                  {{"auth-type!", "string"}, {"auth-value!", opaque}},
-	"MI.Grouping":              {{"ccid", "string"}},
+	"MI.SourceMetadata": {{"sources", "[]MI.Source"}},
+	"MI.Source":         {{"acquisition-auth", "MI.Auth"}, {"endpoints!", "[]endpoint"}, {"protocol!", "string"}},
+	"MI.LocationACL":    {{"locations", "[]MI.LocationRule"}},
+	"MI.LocationRule":   {{"footprints!", "[]MI.Footprint"}, {"action", "action"}},
+	footprintOf:         {{"footprint-type!", "string"}, {"footprint-value!", "[]opaque"}},
+	"MI.TimeWindowACL":  {{"times", "[]MI.TimeWindowRule"}},
+	"MI.TimeWindowRule": {{"windows!", "[]MI.TimeWindow"}, {"action", "action"}},
+	"MI.TimeWindow":     {{"start!", "time"}, {"end!", "time"}},
+	"MI.ProtocolACL":    {{"protocol-acl", "[]MI.ProtocolRule"}},
+	"MI.ProtocolRule":   {{"protocols!", "[]string"}, {"action", "action"}},
+	deliveryAuth:        {{"delivery-auth-methods", "[]MI.Auth"}},
+	cacheOf:             {{"exclude-path-pattern", "pattern"}, {"include-query-strings", "[]string"}},
+	authOf:              {{"auth-type!", "string"}, {"auth-value!", opaque}},
+	"MI.Grouping":       {{"ccid", "string"}},
+	"MI.FallbackTarget": {{"host!", "endpoint"}, {"scheme", "string"}},
 }
 
 // portable says of each type of GenericMetadata whether tcdn can make it right for a
 // downstream. The others have addresses or secrets that may be meant for tcdn alone.
 var portable = map[kind]bool{
 	"MI.LocationACL": true, "MI.TimeWindowACL": true, "MI.ProtocolACL": true, cacheOf: true, "MI.Grouping": true,
-	"MI.SourceMetadata": false, "MI.DeliveryAuthorization": false, "MI.Auth": false,
+	"MI.SourceMetadata": false, deliveryAuth: false, authOf: false, "MI.FallbackTarget": false,
 }
 
 // genericKind returns the kind of a generic-metadata-value.

@@ -30,6 +30,8 @@ type walker struct {
 	// within are the documents that it is being embedded by way of.
 	within []string
 	depth  int
+	// acquiring is set within an acquisition-auth, which is between the downstream and the source, and no concern of tcdn's tokens.
+	acquiring bool
 }
 
 // check is for a document that has just been fetched.
@@ -64,7 +66,7 @@ func (w walker) value(at string, k kind, v jsontext.Value) (jsontext.Value, erro
 		return v, checkSimple(at, k, v)
 	case v.Kind() != '{':
 		return nil, peer.At(at, "must be an object")
-	case k == generic:
+	case k == generic, k == opaque && w.page != nil && o.text(typeName) != "" && o.get(valueName) != nil: // Later standards nest them.
 		return w.generic(at, o)
 	}
 	return w.object(at, k, o)
@@ -106,13 +108,26 @@ func (w walker) object(at string, k kind, o object) (_ jsontext.Value, err error
 			return nil, err
 		}
 	}
+	if w.signs() && (k == authOf || k == opaque) {
+		if o, err = w.auth(at, o); err != nil {
+			return nil, err
+		}
+	}
 	out := slices.Clone(o)
 	for i, m := range o {
 		of, known := kinds[m.name]
 		if !known {
 			of = opaque
 		}
-		if out[i].value, err = w.value(at+"."+m.name, of, m.value); err != nil {
+		inner, at := w, at+"."+m.name
+		if w.signs() && m.name == "acquisition-auth" { // As a page of its own, it could not be told from one for delivery.
+			inner.acquiring = true
+			inner, m.value, err = inner.embed(at, of, m.value)
+		}
+		if err == nil {
+			out[i].value, err = inner.value(at, of, m.value)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -120,44 +135,6 @@ func (w walker) object(at string, k kind, o object) (_ jsontext.Value, err error
 		err = footprint.Check(at, f)
 	}
 	return out.json(), err
-}
-
-// generic follows table 2 of RFC 8006. tcdn serves no content, so only its column for redistributing applies.
-func (w walker) generic(at string, o object) (jsontext.Value, error) {
-	const typeName, valueName = "generic-metadata-type", "generic-metadata-value"
-	if o.text(typeName) == "" || o.get(valueName) == nil {
-		return nil, peer.At(at, "needs a %s and a %s", typeName, valueName)
-	}
-	for _, flag := range []string{"mandatory-to-enforce", "safe-to-redistribute", "incomprehensible"} {
-		if v := o.get(flag); v != nil {
-			if err := checkSimple(at+"."+flag, "boolean", v); err != nil {
-				return nil, err
-			}
-		}
-	}
-	k := genericKind(o.text(typeName))
-	switch {
-	case o.flag("incomprehensible", false): // No CDN may try to use it.
-		k = opaque
-	case strings.EqualFold(o.text(typeName), "MI.UriSigning") && w.page != nil && w.page.signing.Keys != "":
-		return w.signing(at, o)
-	case !o.flag("safe-to-redistribute", true) && !portable[k]:
-		o = o.with("incomprehensible", text.Value(true))
-	}
-	value, err := w.value(at+"."+valueName, k, o.get(valueName))
-	if err != nil {
-		return nil, err
-	}
-	return o.with(valueName, value).json(), nil
-}
-
-// signing describes tcdn's own tokens (RFC 9246, section 4.4), since those are what the downstream will see.
-func (w walker) signing(at string, o object) (jsontext.Value, error) {
-	const valueName = "generic-metadata-value"
-	_, value, err := w.embedded(at+"."+valueName, opaque, o.get(valueName), property{"enforce", "boolean"})
-	s := w.page.signing
-	value = value.with("issuers", array(text.Value(s.Issuer))).with("package-attribute", text.Value(s.Attribute)).with("jwt-header", nil)
-	return o.with(valueName, value.json()).json(), err
 }
 
 // target returns the absolute URL that a link leads to.

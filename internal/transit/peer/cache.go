@@ -52,6 +52,8 @@ type Want struct {
 	PType string
 	// Accept is for a document that is not JSON.
 	Accept string
+	// Via is sent as CDN-Loop. Requests share an answer only if they have the same, or they could wait for one another.
+	Via string
 	// Check keeps a bad document from replacing a good one.
 	Check func(*Doc) error
 	// Heuristic is the lifetime of a document that gives none.
@@ -94,7 +96,7 @@ func (c *Cache) Get(ctx context.Context, w Want) (*Doc, error) {
 	if old != nil && !w.Again && time.Now().Before(old.Expires) {
 		return old, nil
 	}
-	flight := c.flights.DoChan(fmt.Sprint(epoch, w.PType, " ", w.URL), func() (any, error) {
+	flight := c.flights.DoChan(fmt.Sprint(epoch, w.PType, " ", w.URL, " ", w.Via), func() (any, error) {
 		// It ends by the link's timeout, so that one caller's leaving fails no other.
 		d, err := c.breaker.Execute(func() (*Doc, error) { return fetch(context.WithoutCancel(ctx), w, old) })
 		if e, ok := errors.AsType[*cdni.HTTPError](err); err == nil || ok && (e.Status == http.StatusNotFound || e.Status == http.StatusGone) && !w.Lenient {
@@ -174,6 +176,9 @@ func fetch(ctx context.Context, w Want, old *Doc) (*Doc, error) {
 	}
 	if req.Header.Set("Accept", cmp.Or(w.Accept, "application/cdni, application/json;q=0.9")); w.PType != "" {
 		req.Header.Set("Accept", "application/cdni; ptype="+w.PType+", application/json;q=0.9")
+	}
+	if w.Via != "" {
+		req.Header.Set("CDN-Loop", w.Via)
 	}
 	if old != nil {
 		for ask, had := range map[string]string{"If-None-Match": "Etag", "If-Modified-Since": "Last-Modified"} {

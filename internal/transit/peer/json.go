@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -22,7 +23,7 @@ func At(place, format string, args ...any) error {
 
 var (
 	indexInPointer = regexp.MustCompile(`/(\d+)\b`)
-	kindNames      = map[reflect.Kind]string{reflect.Struct: "an object", reflect.Map: "an object", reflect.Slice: "an array", reflect.String: "a string", reflect.Bool: "true or false"}
+	kindNames      = map[reflect.Kind]string{reflect.Struct: "an object", reflect.Map: "an object", reflect.Slice: "an array", reflect.String: "a string", reflect.Bool: "true or false", reflect.Float64: "a number"}
 )
 
 // Decode reads the value at a place. Its errors name the member or the line.
@@ -30,18 +31,61 @@ func Decode[T any](place string, data []byte) (v T, err error) {
 	if err = json.Unmarshal(data, &v); err == nil {
 		return v, nil
 	}
+	return v, placed(place, data, err)
+}
+
+// DecodeIgnoring is Decode for a document whose optional members are left out if they are of the wrong type. Each
+// is given as a JSON pointer, with "/*" after it if a fault anywhere inside it counts too. The first that fits is taken.
+func DecodeIgnoring[T any](data []byte, optional []string) (T, error) {
+	for {
+		var v T
+		err := json.Unmarshal(data, &v)
+		if err == nil {
+			return v, nil
+		}
+		e, wrongType := errors.AsType[*json.SemanticError](err)
+		i := slices.IndexFunc(optional, func(member string) bool {
+			member, within := strings.CutSuffix(member, "/*")
+			return wrongType && (e.JSONPointer == jsontext.Pointer(member) || within && jsontext.Pointer(member).Contains(e.JSONPointer))
+		})
+		if i < 0 {
+			return v, placed("", data, err)
+		}
+		rest, err := without(data, strings.Split(strings.TrimSuffix(optional[i], "/*"), "/")[1:])
+		if err != nil {
+			return v, placed("", data, err)
+		}
+		data = rest
+	}
+}
+
+// without returns an object less the member at a path, which it has.
+func without(object jsontext.Value, path []string) (_ jsontext.Value, err error) {
+	var members map[string]jsontext.Value
+	if err := json.Unmarshal(object, &members); err != nil {
+		return nil, err
+	}
+	if len(path) == 1 {
+		delete(members, path[0])
+	} else if members[path[0]], err = without(members[path[0]], path[1:]); err != nil {
+		return nil, err
+	}
+	return json.Marshal(members)
+}
+
+func placed(place string, data []byte, err error) error {
 	if e, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
-		return v, At(place, "is not valid JSON, at line %d: %v", 1+bytes.Count(data[:min(int(e.ByteOffset), len(data))], []byte("\n")), e.Err)
+		return At(place, "is not valid JSON, at line %d: %v", 1+bytes.Count(data[:min(int(e.ByteOffset), len(data))], []byte("\n")), e.Err)
 	}
 	e, ok := errors.AsType[*json.SemanticError](err)
 	if !ok || e.GoType == nil {
-		return v, At(place, "is not valid JSON")
+		return At(place, "is not valid JSON")
 	}
 	kind := kindNames[e.GoType.Kind()]
 	if kind == "" {
 		kind = "a whole number"
 	}
-	return v, At(place+strings.ReplaceAll(indexInPointer.ReplaceAllString(string(e.JSONPointer), "[$1]"), "/", "."), "must be %s", kind)
+	return At(place+strings.ReplaceAll(indexInPointer.ReplaceAllString(string(e.JSONPointer), "[$1]"), "/", "."), "must be %s", kind)
 }
 
 // List is an array, for which one value alone will do.

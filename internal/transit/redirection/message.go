@@ -134,9 +134,22 @@ func refuse(status int, format string, args ...any) *Error {
 	return &Error{Code: BadRequest, Reason: fmt.Sprintf(format, args...), Status: status}
 }
 
+// The keys that are ignored if they are invalid (section 4.2). One that is needed after all, such as
+// the only one of http and dns, is then found to be missing.
+var (
+	optionalInRequest  = []string{"/max-hops", "/dns/c-subnet", "/dns/dns-only", "/dns", "/http"}
+	optionalInResponse = []string{
+		"/scope/*", "/cdn-path/*", "/error/reason/*", "/error/*", "/http/sc-version", "/http/sc-reason", "/http/cs-uri", "/http",
+		"/dns/name", "/dns/ttl", "/dns/a/*", "/dns/aaaa/*", "/dns/cname/*", "/dns",
+	}
+)
+
 // ParseRequest reads one, and passes over the keys that it does not know.
 func ParseRequest(body []byte) (*Request, *Error) {
-	r, err := peer.Decode[Request]("", body)
+	r, err := peer.DecodeIgnoring[Request](body, optionalInRequest)
+	if r.MaxHops != nil && *r.MaxHops < 0 {
+		r.MaxHops = nil
+	}
 	switch {
 	case err != nil:
 	case (r.HTTP == nil) == (r.DNS == nil):
@@ -148,6 +161,9 @@ func ParseRequest(body []byte) (*Request, *Error) {
 		err = required("http.", "c-ip", r.HTTP.Client, "cs-uri", r.HTTP.URI, "cs-method", r.HTTP.Method, "cs-version", r.HTTP.Version)
 	default:
 		d := r.DNS
+		if _, err := footprint.ParseNetwork(d.Subnet); err != nil {
+			d.Subnet = ""
+		}
 		d.Type, d.Class = strings.ToUpper(d.Type), strings.ToUpper(d.Class)
 		if err = required("dns.", "resolver-ip", d.Resolver, "qtype", d.Type, "qclass", d.Class, "qname", d.Name); err == nil && d.Type != "A" && d.Type != "AAAA" {
 			err = peer.At("dns.qtype", "must be A or AAAA")
@@ -230,13 +246,15 @@ func (a *Response) check(to *Request) error {
 		return peer.At("dns", "is missing")
 	case d.Code != 0:
 		return peer.At("dns.rcode", "is %d", d.Code)
-	case (len(d.CNAME) == 0) == (len(d.A)+len(d.AAAA) == 0):
-		return peer.At("dns", "must have either cname or addresses")
 	}
-	for i, written := range slices.Concat(d.A, d.AAAA) {
-		if one, err := netip.ParseAddr(written); err != nil || one.Is4() != (i < len(d.A)) {
-			return peer.At("dns", "has %.60q, which is no address of its kind", written)
+	invalid := func(four bool) func(string) bool {
+		return func(written string) bool {
+			one, err := netip.ParseAddr(written)
+			return err != nil || one.Is4() != four
 		}
+	}
+	if d.A, d.AAAA = slices.DeleteFunc(d.A, invalid(true)), slices.DeleteFunc(d.AAAA, invalid(false)); (len(d.CNAME) == 0) == (len(d.A)+len(d.AAAA) == 0) {
+		return peer.At("dns", "must have either cname or valid addresses")
 	}
 	return nil
 }

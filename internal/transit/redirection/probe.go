@@ -17,6 +17,8 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/transit/capabilities"
+	"github.com/tcdn/tcdn/internal/transit/footprint"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -35,6 +37,7 @@ func (r *Router) Probe(ctx context.Context, downstream string, dial Dial) (findi
 	if networks := areas[0].Networks; len(networks) > 0 {
 		p.client = networks[0].Addr().String()
 	}
+	aimed := t.Advertisement() != nil && len(t.Advertisement().Targets) > 0
 	seen := map[rewrite.Prefix]bool{}
 	for _, s := range r.sources {
 		for _, m := range rewrite.New(s.Owns, t.Serves, t.Rules).Moves("") {
@@ -45,10 +48,10 @@ func (r *Router) Probe(ctx context.Context, downstream string, dial Dial) (findi
 				findings = append(findings, driver.Finding{Node: m.From.String(), Detail: "not tried, since it is many names"})
 				continue
 			}
-			if t.modes("HTTP") != nil && (!t.Redirection.Direct || m.To.Host() != m.From.Host()) {
+			if t.modes("HTTP") != nil && (!t.Redirection.Direct || aimed || m.To.Host() != m.From.Host()) {
 				findings = append(findings, p.byHTTP(ctx, m))
 			}
-			if t.modes("DNS") != nil && wholeHost(m) && !strings.Contains(m.To.Host(), ":") && (!t.Redirection.Direct || m.To != m.From) {
+			if t.modes("DNS") != nil && wholeHost(m) && !strings.Contains(m.To.Host(), ":") && (!t.Redirection.Direct || aimed || m.To != m.From) {
 				findings = append(findings, p.byDNS(ctx, m))
 			}
 		}
@@ -63,9 +66,17 @@ type prober struct {
 	dial   Dial
 }
 
+func (p prober) aimOf(r *Request) capabilities.Target {
+	client, _ := r.Client() // It is the prober's own.
+	if r.DNS != nil {
+		return p.aimFor("DNS", r.DNS.Name, footprint.Place{Network: client}).Target
+	}
+	return p.aimFor("HTTP", hostOf(r.HTTP.URI), footprint.Place{Network: client}).Target
+}
+
 func (p prober) ask(ctx context.Context, r *Request) (*answer, error) {
 	if r.Path = []cdni.PID{p.pid}; p.Redirection.Direct {
-		return direct(r), nil
+		return direct(r, p.aimOf(r)), nil
 	}
 	return request(ctx, p.Link, p.Redirection.URL, r)
 }

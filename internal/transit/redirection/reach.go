@@ -2,6 +2,7 @@ package redirection
 
 import (
 	"net/netip"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -22,17 +23,20 @@ var everywhere = []footprint.Area{{}}
 
 // areas returns where the values of a capability that are wanted hold. said is false if it has none at all.
 func (t *Target) areas(kind string, wanted func(value string) bool) (areas []footprint.Area, said bool) {
-	if a := t.Advertisement(); a != nil {
-		for ability, own := range a.Areas {
-			if ability.Type == kind {
-				if said = true; wanted(ability.Value) {
-					areas = append(areas, own...)
-				}
-			}
+	a := t.Advertisement()
+	if a == nil {
+		return nil, false
+	}
+	for ability, own := range a.Areas {
+		if ability.Type == kind && wanted(ability.Value) {
+			areas = append(areas, own...)
 		}
 	}
-	return areas, said
+	return areas, a.Says[kind]
 }
+
+// unread reports whether it has an advertisement that tcdn does not know. Its footprint may then be anything.
+func (t *Target) unread() bool { return t.FCI.URL != "" && t.Advertisement() == nil }
 
 // delivery returns where it delivers by a scheme or, for "", by any.
 func (t *Target) delivery(scheme string) []footprint.Area {
@@ -81,22 +85,78 @@ func fitOf(areas []footprint.Area, p footprint.Place, located netip.Prefix) (f f
 	return f
 }
 
+// load returns the highest among the capacity limits that may apply to a client, and how far the same holds.
+func (t *Target) load(p footprint.Place, located netip.Prefix) (most capabilities.Load, around netip.Prefix) {
+	a := t.Advertisement()
+	for i := 0; a != nil && i < len(a.Limits); i++ {
+		if l := a.Limits[i]; l.Load() > capabilities.Free {
+			if around = p.Network; fitOf(l.Areas, p, located).may {
+				most = max(most, l.Load())
+			}
+		}
+	}
+	return most, around
+}
+
+// aim is the redirect target for one request (RFC 8804).
+type aim struct {
+	capabilities.Target
+	// around is how far the same target is chosen.
+	around netip.Prefix
+}
+
+// aimFor returns the zero target if there is none. Of those that surely have the client, one that names the
+// host comes before one for all hosts, and then one that has a footprint before one that is for everywhere.
+func (t *Target) aimFor(protocol, host string, p footprint.Place) (best aim) {
+	a, top := t.Advertisement(), 0
+	for i := 0; a != nil && t.Redirection.Direct && i < len(a.Targets); i++ {
+		target := a.Targets[i]
+		takes, named := target.Takes(host)
+		if !takes || protocol == "DNS" && target.DNS.Host == "" || protocol == "HTTP" && target.HTTP.Host == "" {
+			continue
+		}
+		rank := 1
+		if !slices.ContainsFunc(target.Areas, footprint.Area.Everywhere) {
+			rank, best.around = 2, p.Network
+		}
+		if named {
+			rank += 2
+		}
+		f := fitOf(target.Areas, p, p.Network)
+		if f.sure {
+			rank += 4
+		}
+		if f.may && rank > top {
+			best.Target, top = target, rank
+		}
+	}
+	return best
+}
+
 // Offer adds where an upstream can redirect through tcdn by each mode, and
 // the delivery of those downstreams that advertise none.
 func (r *Router) Offer(upstream string, o *capabilities.Offer) {
 	add := func(kind, value string, areas []footprint.Area) {
-		if a := (capabilities.Ability{Type: kind, Value: value}); areas != nil {
+		areas = slices.DeleteFunc(slices.Clone(areas), func(a footprint.Area) bool { return len(a.Others) > 0 }) // tcdn would turn their viewers away.
+		if a := (capabilities.Ability{Type: kind, Value: value}); len(areas) > 0 {
 			o.Areas[a] = append(o.Areas[a], areas...)
 		}
 	}
+	if host := r.config.Redirect.Host; host != "" {
+		o.Target = &capabilities.Target{DNS: capabilities.DNSTarget{Host: (&url.URL{Host: host}).Hostname()}}
+		// An upstream would sign a location under tcdn's name, and tcdn checks tokens against the upstream's own.
+		if r.byName[upstream].verifier == nil {
+			o.Target.HTTP = capabilities.HTTPTarget{Host: host, WithHost: true}
+		}
+	}
 	for _, w := range r.byName[upstream].ways {
-		if !w.Up() || w.PID == r.byName[upstream].PID {
+		if !w.Up() || w.unread() || w.PID == r.byName[upstream].PID {
 			continue
 		}
 		for _, mode := range []string{"HTTP-R", "HTTP-I", "DNS-R"} {
 			protocol, _, _ := strings.Cut(mode, "-")
 			areas := w.modes(protocol)
-			if len(areas) == 1 && areas[0].String() == "" {
+			if len(areas) == 1 && areas[0].Everywhere() {
 				areas = w.delivery("")
 			}
 			if protocol == "HTTP" || slices.ContainsFunc(w.Moves(""), wholeHost) {

@@ -16,6 +16,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/transit/capabilities"
 	"github.com/tcdn/tcdn/internal/transit/footprint"
 	"github.com/tcdn/tcdn/internal/transit/signing"
 	"github.com/tcdn/tcdn/loopguard"
@@ -139,28 +140,34 @@ type candidate struct {
 	fit
 	// there is the request's URI or name at the downstream.
 	there string
+	aim   capabilities.Target
+	load  capabilities.Load
 }
 
-// candidates returns those that surely have the client first. With none, it says what the one that came nearest lacks.
+// candidates returns first those that surely have the client, and of those the ones below their soft limits. With none, it says what the one that came nearest lacks.
 func (r *Router) candidates(v *visit) ([]candidate, *Error) {
 	var all []candidate
 	place, located := r.config.Redirect.Atlas.Locate(v.client)
-	lacks := []int{NoMetadata, NoRedirection, NoDelivery, Failed, Loop, TooManyHops, Failed}
+	lacks := []int{NoMetadata, NoRedirection, NoDelivery, Failed, Loop, TooManyHops, Failed, OutOfCapacity}
 	nearest, why := 0, errors.New("no downstream with redirection serves it")
 	for _, w := range v.ways {
 		there, served, possible := v.nameAt(w)
+		aim := w.aimFor(v.protocol(), v.hostIn(there), place)
+		load, loadAround := w.load(place, located)
+		possible = possible && (!w.Redirection.Direct || v.leaves(there, aim.Target))
 		modes, delivery := w.modes(v.protocol()), w.delivery(v.scheme)
 		a, b := fitOf(modes, place, located), fitOf(delivery, place, located)
 		failed := slices.Index([]bool{
-			served, possible && modes != nil, delivery != nil && (!v.protected || w.Signer != nil), a.may && b.may, !loopguard.Seen(v.Path, w.PID),
-			w.Redirection.Direct || v.MaxHops == nil || len(v.Path) < *v.MaxHops, w.Up() && w.breaker.State() != gobreaker.StateOpen,
+			served, possible && modes != nil || w.unread(), (delivery != nil || w.unread()) && (!v.protected || w.Signer != nil), a.may && b.may && !w.unread(), !loopguard.Seen(v.Path, w.PID),
+			w.Redirection.Direct || v.MaxHops == nil || len(v.Path) < *v.MaxHops, w.Up() && w.breaker.State() != gobreaker.StateOpen, load < capabilities.Full,
 		}, false)
 		if failed < 0 {
-			all = append(all, candidate{w, fit{true, a.sure && b.sure, footprint.Narrower(a.around, b.around)}, there})
+			around := footprint.Narrower(footprint.Narrower(a.around, b.around), footprint.Narrower(aim.around, loadAround))
+			all = append(all, candidate{w, fit{true, a.sure && b.sure, around}, there, aim.Target, load})
 		} else if failed > nearest {
 			nearest, why = failed, errors.New(w.Name+" "+[]string{
-				"", "does not take that kind of redirection", "lacks the delivery protocol, or signing", "does not have the client in its footprint",
-				"is in the cdn-path", "is past max-hops", "is paused, or its breaker is open",
+				"", "does not take that kind of redirection", "lacks the delivery protocol, or signing", "does not have the client in its footprint, or its advertisement has not been read",
+				"is in the cdn-path", "is past max-hops", "is paused, or its breaker is open", "is at a capacity limit",
 			}[failed])
 		}
 	}
@@ -168,7 +175,7 @@ func (r *Router) candidates(v *visit) ([]candidate, *Error) {
 		return nil, standard(lacks[nearest], why)
 	}
 	rank := map[bool]int{false: 1}
-	slices.SortStableFunc(all, func(a, b candidate) int { return rank[a.sure] - rank[b.sure] })
+	slices.SortStableFunc(all, func(a, b candidate) int { return cmp.Or(rank[a.sure]-rank[b.sure], int(a.load-b.load)) })
 	return all, nil
 }
 
@@ -207,7 +214,7 @@ func (r *Router) try(ctx context.Context, v *visit, c candidate) (_ *Result, out
 			return nil, "refused", err
 		}
 	}
-	a, cached, err := c.ask(ctx, v.Name, onward, v.client, !signedFirst)
+	a, cached, err := c.ask(ctx, v.Name, onward, c.aim, v.client, !signedFirst)
 	switch {
 	case err != nil && !errors.As(err, new(*Error)):
 		return nil, "down", err
@@ -237,7 +244,11 @@ func (r *Router) spend(v *visit) *Error {
 	if t == nil || t.Nonce == nil {
 		return nil
 	}
-	switch fresh, err := r.Spend(fmt.Sprintf("%q %q %q", v.Name, v.url.Key(), *t.Nonce), signing.Time(t.Expires)); {
+	until := signing.Time(t.Expires)
+	if t.Expires == nil { // The store must not grow for ever (RFC 9246, section 2.1.7).
+		until = time.Now().Add(v.Signing.NonceLifetime)
+	}
+	switch fresh, err := r.Spend(fmt.Sprintf("%q %q %q", v.Name, v.url.Key(), *t.Nonce), until); {
 	case err != nil:
 		return &Error{Failed, "the nonce cannot be stored", http.StatusServiceUnavailable, err}
 	case !fresh:

@@ -2,6 +2,7 @@ package redirection
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,6 +17,7 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transit/capabilities"
 	"github.com/tcdn/tcdn/internal/transit/peer"
 	"github.com/tcdn/tcdn/internal/transit/signing"
 )
@@ -42,7 +44,7 @@ func request(ctx context.Context, link *exchange.Link, endpoint string, r *Reque
 	if resp.Cut {
 		return nil, exchange.Fault(fmt.Sprintf("it is larger than %d bytes", MaxMessage))
 	}
-	parsed, err := peer.Decode[Response]("", text.Decode(resp.Body))
+	parsed, err := peer.DecodeIgnoring[Response](text.Decode(resp.Body), optionalInResponse)
 	switch a.Response = &parsed; {
 	case err == nil && a.Error != nil && a.Error.Code >= informationals:
 		return nil, a.Error
@@ -79,9 +81,9 @@ type Target struct {
 }
 
 // ask returns a cached answer if there is one. keep is false for a request that will never come again.
-func (t *Target) ask(ctx context.Context, upstream string, r *Request, client netip.Prefix, keep bool) (a *answer, cached bool, err error) {
+func (t *Target) ask(ctx context.Context, upstream string, r *Request, aim capabilities.Target, client netip.Prefix, keep bool) (a *answer, cached bool, err error) {
 	if t.Redirection.Direct {
-		return direct(r), false, nil
+		return direct(r, aim), false, nil
 	}
 	e := entryOf(upstream, r)
 	if a = t.cache.get(e, client); a != nil {
@@ -100,17 +102,27 @@ func (t *Target) ask(ctx context.Context, upstream string, r *Request, client ne
 	return a, false, err
 }
 
-// direct answers for a downstream with the name that the request has there.
-func direct(r *Request) *answer {
+// direct answers for a downstream with its redirect target or, if that is zero, with the name that the request has there.
+func direct(r *Request, aim capabilities.Target) *answer {
 	a := &answer{Response: &Response{Path: r.Path}, expires: time.Now().Add(directFor + time.Second/2)}
 	a.ranges = []netip.Prefix{netip.PrefixFrom(netip.IPv4Unspecified(), 0), netip.PrefixFrom(netip.IPv6Unspecified(), 0)}
 	if h := r.HTTP; h == nil {
-		a.DNS = &DNSAnswer{CNAME: []string{r.DNS.Name}, TTL: uint32(directFor / time.Second)}
+		a.DNS = &DNSAnswer{TTL: uint32(directFor / time.Second)}
+		switch address, err := netip.ParseAddr(aim.DNS.Host); {
+		case err != nil:
+			a.DNS.CNAME = []string{cmp.Or(aim.DNS.Host, r.DNS.Name)}
+		case address.Is4():
+			a.DNS.A = []string{aim.DNS.Host}
+		default:
+			a.DNS.AAAA = []string{aim.DNS.Host}
+		}
 	} else if a.HTTP = (&HTTPAnswer{Status: http.StatusFound, Version: h.Version, Location: h.URI}); h.Method != http.MethodGet && h.Method != http.MethodHead {
 		a.HTTP.Status = http.StatusTemporaryRedirect
 	}
 	if a.HTTP != nil {
-		a.HTTP.Reason = http.StatusText(a.HTTP.Status)
+		if a.HTTP.Reason = http.StatusText(a.HTTP.Status); aim.HTTP.Host != "" {
+			a.HTTP.Location = aim.HTTP.Location(r.HTTP.URI)
+		}
 	}
 	return a
 }

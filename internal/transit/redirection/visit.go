@@ -1,6 +1,7 @@
 package redirection
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transit/capabilities"
 	"github.com/tcdn/tcdn/internal/transit/signing"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -135,7 +137,7 @@ func (v *visit) protocol() string {
 func wholeHost(m rewrite.Move) bool { return m.From.Path() == "/" && m.To.Path() == "/" }
 
 // nameAt returns the URI or the name that a request has at a downstream. It is not possible to go
-// there by DNS unless the whole host moves as one, nor directly to the host that has been asked.
+// there by DNS unless the whole host moves as one.
 func (v *visit) nameAt(w way) (there string, served, possible bool) {
 	there, served = w.URL(v.url)
 	if v.spelled != nil { // A purge goes on as it is spelled, and must meet what is cached.
@@ -144,17 +146,35 @@ func (v *visit) nameAt(w way) (there string, served, possible bool) {
 		}
 	}
 	if v.DNS == nil {
-		return there, served, !w.Redirection.Direct || hostOf(there) != hostOf(v.url.String())
+		return there, served, true
 	}
 	host, name := hostOf(v.url.String()), hostOf(there)
 	moves := w.Moves(host)
-	possible = served && !strings.Contains(name, ":") && (!w.Redirection.Direct || name != host) && !slices.ContainsFunc(moves, func(m rewrite.Move) bool {
+	possible = served && !strings.Contains(name, ":") && !slices.ContainsFunc(moves, func(m rewrite.Move) bool {
 		return m.From.Path() != m.To.Path() || m.To.Host() != name
 	})
 	if name == host {
 		name = v.DNS.Name
 	}
 	return name, len(moves) > 0, possible
+}
+
+// hostIn returns the host of what nameAt has returned.
+func (v *visit) hostIn(there string) string {
+	if v.DNS != nil {
+		return strings.ToLower(strings.TrimSuffix(there, "."))
+	}
+	return hostOf(there)
+}
+
+// leaves reports whether a direct redirection sends a viewer to another host than the one that it has asked.
+func (v *visit) leaves(there string, aim capabilities.Target) bool {
+	if v.DNS != nil {
+		there = cmp.Or(aim.DNS.Host, there)
+	} else if aim.HTTP.Host != "" {
+		there = aim.HTTP.Location(there)
+	}
+	return v.hostIn(there) != hostOf(v.url.String())
 }
 
 // onward returns the request for a downstream.

@@ -195,13 +195,15 @@ type Leg struct {
 	Overtaken bool `cbor:"39,keyasint,omitempty"`
 	// Outlined is set while its Plan has only Origins. The rest is made when the leg is due.
 	Outlined bool `cbor:"40,keyasint,omitempty"`
-	// Parted is set if it was Retired because it was too large. Items is the size of each part that has taken its place.
+	// Parted is set if it was Retired because it was too large, or for a leg in each region. Items is the size of each part of a large one.
 	Parted bool `cbor:"41,keyasint,omitempty"`
 	Items  int  `cbor:"42,keyasint,omitempty"`
 	// MostItems is the size of the parts to send it in, once its downstream has found it too large.
 	MostItems int `cbor:"43,keyasint,omitempty"`
 	// Live says why the lists that were read for it name only some of their content, if they do.
 	Live string `cbor:"44,keyasint,omitempty"`
+	// Region names the one that it is for, if its downstream has several.
+	Region string `cbor:"45,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is

@@ -1,0 +1,58 @@
+package metadata
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/exchange"
+)
+
+// RFC 8006 has no cdn-path, so nodes that read one another's metadata in a ring would each wait for the next. tcdn lists
+// the nodes that are waiting for an answer in CDN-Loop (RFC 8586), and does not ask an upstream that is among them.
+
+const errRing = exchange.Fault("the request has gone round a ring of CDNs that read one another's metadata")
+
+// pseudonymOf keeps the PIDs of downstreams from the upstreams, which mask-pids promises.
+func pseudonymOf(pid cdni.PID) string { return fmt.Sprintf("tcdn-%.8x", sha256.Sum256([]byte(pid))) }
+
+var pseudonyms = regexp.MustCompile(`\btcdn-[0-9a-f]{16}\b`)
+
+type waitingKey struct{}
+
+// WithLoop returns the context for a request that has some CDN-Loop headers.
+func WithLoop(ctx context.Context, headers []string) context.Context {
+	const most = 256
+	return context.WithValue(ctx, waitingKey{}, pseudonyms.FindAllString(strings.Join(headers, ","), most))
+}
+
+func waiting(ctx context.Context) []string {
+	all, _ := ctx.Value(waitingKey{}).([]string)
+	return all
+}
+
+// via returns the CDN-Loop of a request that is made for another. An end CDN, which has no Service, sends none.
+func (s *Service) via(ctx context.Context) string {
+	if s == nil {
+		return ""
+	}
+	return strings.Join(append(slices.Clip(waiting(ctx)), s.pseudonym), ", ")
+}
+
+func (s *Service) timesPassed(ctx context.Context) int {
+	return strings.Count(strings.Join(waiting(ctx), " "), s.pseudonym)
+}
+
+// waitsFor reports whether the upstream is itself waiting for the answer to a request.
+func (s *source) waitsFor(ctx context.Context) bool {
+	return len(waiting(ctx)) > 0 && slices.Contains(waiting(ctx), pseudonymOf(s.PID))
+}
+
+// looped reports whether one of a downstream's sources is.
+func (r *reader) looped(ctx context.Context) bool {
+	return slices.ContainsFunc(r.routes, func(from route) bool { return from.src != nil && from.src.waitsFor(ctx) })
+}
