@@ -135,7 +135,11 @@ func (c *Client) Start(ctx context.Context, location string) (Answer, error) {
 	if c.Dialect.Edition() == 1 {
 		return Answer{}, inexpressible(EUnsupported, c.Dialect, "a request to start")
 	}
-	return c.order(ctx, location, location, []byte(`{"state":"active"}`))
+	body, err := c.Dialect.encodeState(Active)
+	if err != nil {
+		return Answer{}, err
+	}
+	return c.order(ctx, location, location, body)
 }
 
 // order posts a request about a trigger. Its answer need not have a status.

@@ -1,6 +1,7 @@
 package cdni
 
 import (
+	"cmp"
 	"io"
 	"iter"
 	"slices"
@@ -32,6 +33,8 @@ type Collection struct {
 	StaleAfter time.Duration
 	Filter     Filter
 	Views      []View
+	// Index has further links, which are written as v2 has them whatever the dialect.
+	Index []View
 	// Triggers yields the URLs. It is a sequence because there may be millions.
 	Triggers iter.Seq[string]
 	// Resources yields the triggers themselves, in an extended collection.
@@ -69,25 +72,27 @@ func mapped[A, B any](all iter.Seq[A], f func(A) B) stream[B] {
 }
 
 type wireFilter struct {
-	Type  string `json:"filter-type,omitempty"`
-	Value string `json:"filter-value,omitempty"`
+	Type  string      `json:"filter-type,omitempty"`
+	Value filterValue `json:"filter-value,omitempty"`
 }
 
 func (f Filter) wire() wireFilter {
 	switch {
 	case f.State != "":
-		return wireFilter{"state", string(f.State)}
+		return wireFilter{"state", filterValue(f.State)}
 	case f.Label != "":
-		return wireFilter{"label", f.Label}
+		return wireFilter{"label", filterValue(f.Label)}
 	}
 	return wireFilter{}
 }
 
-// wireView is a Trigger Collection View of v2, or svta's filtered collection.
+// wireView is a Trigger Collection View of v2, or the link to a filtered collection of svta or Draft14.
 type wireView struct {
 	Filter wireFilter `json:",embed"`
 	State  string     `json:"state,omitempty"`
+	Status string     `json:"status,omitempty"`
 	Label  string     `json:"label,omitempty"`
+	Link   string     `json:"collection,omitempty"`
 	URL    string     `json:"collection-uri,omitempty"`
 	URI    string     `json:"uri,omitempty"`
 }
@@ -122,6 +127,10 @@ func (l *collectionLinks) add(d Dialect, v View) {
 		l.ByState = append(l.ByState, wireView{State: string(v.State), URI: v.URL})
 	case d == SVTA && v.Label != "":
 		l.ByLabel = append(l.ByLabel, wireView{Label: v.Label, URI: v.URL})
+	case d == Draft14 && v.State != "":
+		l.ByState = append(l.ByState, wireView{Status: string(v.State), Link: v.URL})
+	case d == Draft14 && v.Label != "":
+		l.ByLabel = append(l.ByLabel, wireView{Label: v.Label, Link: v.URL})
 	case d.Edition() == 1:
 		if link := l.v1Link(v.Filter); link != nil {
 			*link = v.URL
@@ -153,11 +162,14 @@ func (d Dialect) WriteCollection(w io.Writer, c *Collection) error {
 	for _, v := range c.Views {
 		out.Links.add(d, v)
 	}
+	for _, v := range c.Index {
+		out.Links.add(V2, v)
+	}
 	urls, resources := stream[string]{c.Triggers}, mapped(c.Resources, func(r Raw) jsontext.Value { return jsontext.Value(r) })
 	switch d {
 	case V2:
 		out.Filter, out.URLs, out.Objects = c.Filter.wire(), urls, resources
-	case SVTA:
+	case SVTA, Draft14:
 		out.Triggers, out.All = urls, resources
 	case Draft02:
 		out.Draft = &draftLinks{draftLink{Href: c.URL}, mapped(c.Triggers, func(u string) draftLink {
@@ -198,11 +210,11 @@ func DecodeCollection(body []byte) (*Collection, error) {
 		{URL: l.All}, {State: string(Pending), URL: l.Pending}, {State: string(Active), URL: l.Active},
 		{State: string(Complete), URL: l.Complete, URI: w.Complete}, {State: string(Failed), URL: l.Failed, URI: w.Failed},
 	}
-	for _, v := range slices.Concat(views, l.Views, l.ByState, l.ByLabel) {
-		if v.URL == "" {
-			v.URL = v.URI
-		}
-		if f, ok := v.filter(); ok && v.URL != "" {
+	seen := map[Filter]bool{}
+	for _, v := range slices.Concat(views, l.ByState, l.ByLabel, l.Views) {
+		v.URL, v.State = cmp.Or(v.URL, v.URI, v.Link), cmp.Or(v.State, v.Status)
+		if f, ok := v.filter(); ok && v.URL != "" && !seen[f] {
+			seen[f] = true
 			c.Views = append(c.Views, View{f, v.URL})
 		}
 	}
@@ -212,9 +224,9 @@ func DecodeCollection(body []byte) (*Collection, error) {
 func (v wireView) filter() (Filter, bool) {
 	switch v.Filter.Type {
 	case "state":
-		v.State = v.Filter.Value
+		v.State = string(v.Filter.Value)
 	case "label":
-		v.Label = v.Filter.Value
+		v.Label = string(v.Filter.Value)
 	case "":
 	default:
 		return Filter{}, false

@@ -9,7 +9,7 @@ import (
 // Dialect is one way to spell CI/T on the wire.
 type Dialect string
 
-// The dialects. The two drafts are read and answered, but never sent.
+// The dialects. Draft02 and Draft12 are read and answered, but never sent.
 const (
 	// V1 is RFC 8007.
 	V1 Dialect = "v1"
@@ -19,16 +19,17 @@ const (
 	V2 Dialect = "v2"
 	// SVTA is v2 as the Open Caching API spells it.
 	SVTA Dialect = "svta"
+	// Draft14 is draft-ietf-cdni-ci-triggers-rfc8007bis-14 as the Open Caching API has it: SVTA's trigger, inside commands and statuses.
+	Draft14 Dialect = "draft-14"
 	// Draft02 is draft-ietf-cdni-control-triggers-02.
 	Draft02 Dialect = "draft-02"
 	// Draft12 is draft-ietf-cdni-control-triggers-12.
 	Draft12 Dialect = "draft-12"
 )
 
-// Edition is 1 for the dialects built on commands, and 2 for those in which
-// the trigger is itself the resource.
+// Edition is 1 for RFC 8007, its drafts and its extension, and 2 for the drafts of its successor.
 func (d Dialect) Edition() int {
-	if d == V2 || d == SVTA {
+	if d == V2 || d == SVTA || d == Draft14 {
 		return 2
 	}
 	return 1
@@ -49,6 +50,8 @@ func (d Dialect) MediaTypes() MediaTypes {
 		return MediaTypes{v2, v2, ptype + "ci-trigger-index.v2", v2List}
 	case SVTA:
 		return MediaTypes{v2, v2, v2List, v2List}
+	case Draft14:
+		return MediaTypes{ptype + "ci-trigger-command.create.v2", ptype + "ci-trigger-status.v2", v1List, v1List}
 	case Ext:
 		return MediaTypes{ptype + "ci-trigger-command.v2", ptype + "ci-trigger-status.v2", v1List, v1List}
 	case Draft02:
@@ -59,10 +62,18 @@ func (d Dialect) MediaTypes() MediaTypes {
 	}
 }
 
+// ChangeType returns the media type of a request that is posted to a trigger.
+func (d Dialect) ChangeType() string {
+	if d == Draft14 {
+		return ptype + "ci-trigger-command.modify.v2"
+	}
+	return d.MediaTypes().Command
+}
+
 // CommandDialect returns the dialect that a request's Content-Type names. It
 // returns "" and true for JSON that names none, and false for any other type.
 func CommandDialect(contentType string) (Dialect, bool) {
-	named := [...]Dialect{V2, V1, Ext, Draft02}
+	named := [...]Dialect{V2, V1, Ext, Draft02, Draft14}
 	for _, d := range named {
 		if contentType == d.MediaTypes().Command {
 			return d, true
@@ -79,7 +90,7 @@ func CommandDialect(contentType string) (Dialect, bool) {
 		base = ptype + params["ptype"]
 	}
 	for _, d := range named {
-		if strings.EqualFold(base, d.MediaTypes().Command) {
+		if strings.EqualFold(base, d.MediaTypes().Command) || strings.EqualFold(base, d.ChangeType()) {
 			return d, true
 		}
 	}
@@ -93,6 +104,10 @@ func (d Dialect) DecodeCommand(body []byte) (Command, error) {
 	if err := checkDocument(body); err != nil {
 		return Command{}, err
 	}
+	if d == Draft14 {
+		t, err := decodeCreate14(body)
+		return Command{Trigger: t}, err
+	}
 	if d.Edition() == 2 {
 		t, err := decodeV2Trigger(d, body)
 		return Command{Trigger: t}, err
@@ -104,6 +119,9 @@ func (d Dialect) DecodeCommand(body []byte) (Command, error) {
 // and Start, which concern only the receiver's bookkeeping: whatever else d
 // cannot say is an *InexpressibleError.
 func (d Dialect) EncodeTrigger(t *Trigger) ([]byte, error) {
+	if d == Draft14 {
+		return encodeCreate14(t)
+	}
 	if d.Edition() == 2 {
 		return encodeV2Trigger(d, t)
 	}
@@ -114,7 +132,7 @@ func (d Dialect) EncodeTrigger(t *Trigger) ([]byte, error) {
 // posts it to the root, and edition 2 to the trigger.
 func (d Dialect) EncodeCancel(url string, path []PID) ([]byte, error) {
 	if d.Edition() == 2 {
-		return marshal(v2Trigger[specOut]{State: new(string(Cancelled))})
+		return d.encodeState(Cancelled)
 	}
 	return marshal(v1Command{Cancel: []string{url}, Path: path})
 }

@@ -35,6 +35,9 @@ func (c *Client) request(ctx context.Context, method, to string, header http.Hea
 		return nil, err
 	}
 	values := &[...]string{"application/cdni, application/json;q=0.9, */*;q=0.1", c.Dialect.MediaTypes().Command}
+	if to != c.Root {
+		values[1] = c.Dialect.ChangeType()
+	}
 	if req.Header, header["Accept"] = header, values[:1:1]; body != nil {
 		header["Content-Type"] = values[1:]
 	}
@@ -72,7 +75,13 @@ func (c *Client) exchange(ctx context.Context, method, to string, header http.He
 	case a.Status/100 == 2, a.Status == http.StatusNotModified && method == http.MethodGet, a.Status == http.StatusSeeOther && a.Header.Get("Location") != "":
 		return a, err
 	}
-	return nil, &HTTPError{Status: a.Status, RetryAfter: exchange.RetryAfter(a.Header), Detail: c.detail(a.Body)}
+	refusal := &HTTPError{Status: a.Status, RetryAfter: exchange.RetryAfter(a.Header), Detail: c.detail(a.Body)}
+	if said := firstError(a.Body); method == http.MethodPost && to == c.Root && isDescription(said) {
+		e := readError(said)
+		refusal.Detail = c.detail(said)
+		return nil, &RejectionError{refusal, e.Code, e.CDN}
+	}
+	return nil, refusal
 }
 
 func orDefault(t http.RoundTripper) http.RoundTripper {

@@ -3,10 +3,10 @@ package cdni
 import "github.com/go-json-experiment/json/jsontext"
 
 type v2Object struct {
-	Href   string   `json:"href,omitzero"`
-	Type   string   `json:"type,omitzero"`
-	Size   *int64   `json:"size,omitzero"`
-	Labels []string `json:"labels,omitempty"`
+	Href   string    `json:"href,omitzero"`
+	Type   string    `json:"type,omitzero"`
+	Size   *int64    `json:"size,omitzero"`
+	Labels labelList `json:"labels,omitempty"`
 	// Data is svta's way to give a list in place.
 	Data    []jsontext.Value `json:"data,omitzero"`
 	Unknown jsontext.Value   `json:",embed"`

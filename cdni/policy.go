@@ -145,10 +145,19 @@ type Execution struct {
 
 // Execution reads the value of an execution policy.
 func (e Extension) Execution() (Execution, error) {
-	var x Execution
-	if err := unmarshal(e.Value, &x); err != nil {
-		return x, under("the value", err)
+	var w struct {
+		Execution
+		// Depends is the name of Prerequisites in earlier drafts, and in the Open Caching API.
+		Depends []string `json:"depends"`
 	}
+	if err := unmarshal(e.Value, &w); err != nil {
+		return w.Execution, under("the value", err)
+	}
+	x := w.Execution
+	if err := checkStrings("depends", w.Depends); err != nil {
+		return x, err
+	}
+	x.Prerequisites = append(x.Prerequisites, w.Depends...)
 	if x.Priority < -100 || x.Priority > 100 {
 		return x, malformed("priority", "must be from -100 to 100")
 	}
@@ -159,7 +168,7 @@ func (e Extension) Execution() (Execution, error) {
 // which mean nothing to any CDN but the one that they were sent to. It
 // returns false if nothing is left.
 func (e Extension) WithoutPrerequisites() (Extension, bool) {
-	e.Value, e.Sent = Raw(without(e.Value, []string{"prerequisites"})), nil
+	e.Value, e.Sent = Raw(without(e.Value, []string{"prerequisites", "depends"})), nil
 	return e, e.Value != nil
 }
 

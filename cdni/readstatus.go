@@ -24,6 +24,7 @@ type anyStatus struct {
 	State     jsontext.Value `json:"state"`
 	Status    jsontext.Value `json:"status"`
 	Reason    jsontext.Value `json:"state-reason"`
+	Reason14  jsontext.Value `json:"status-reason"`
 	Created   number         `json:"ctime"`
 	Modified  number         `json:"mtime"`
 	Expected  number         `json:"etime"`
@@ -74,7 +75,9 @@ func decodeStatus(d Dialect, body []byte) (*Status, error) {
 	// The other edition's name is not a fallback: in a v2 resource it may be an
 	// unknown member that the upstream wrote.
 	member, text := "status", w.Status
-	if d.Edition() == 2 {
+	if d == Draft14 {
+		w.Reason = w.Reason14
+	} else if d.Edition() == 2 {
 		member, text, w.ExtErrors = "state", w.State, nil
 	}
 	if text == nil {
@@ -113,14 +116,53 @@ func readErrors(list jsontext.Value) (errs []Error) {
 	return errs
 }
 
+// readHrefs also reads the lists in place that the Open Caching API has.
 func readHrefs(text jsontext.Value) []string {
 	var urls []string
-	for _, o := range lenient[[]href](text) {
-		if o.Href != "" {
-			urls = append(urls, o.Href)
+	for _, o := range lenient[[]struct {
+		Href string `json:"href"`
+		Data []href `json:"data"`
+	}](text) {
+		for _, one := range append(o.Data, href{o.Href}) {
+			if one.Href != "" {
+				urls = append(urls, one.Href)
+			}
 		}
 	}
 	return urls
+}
+
+// RejectionError is an HTTPError whose body is an Error.v2 Description, as the editors' copy of v2 has a trigger rejected.
+type RejectionError struct {
+	*HTTPError
+	Code Code
+	// CDN is empty if the body names none.
+	CDN PID
+}
+
+// Unwrap returns the HTTPError.
+func (e *RejectionError) Unwrap() error { return e.HTTPError }
+
+// firstError returns a body that is an error, or the first in its list.
+func firstError(body jsontext.Value) jsontext.Value {
+	for name, value := range members(Raw(body)) {
+		if name == "errors" {
+			body = value
+		}
+	}
+	if list := lenient[[]jsontext.Value](body); len(list) > 0 {
+		return list[0]
+	}
+	return body
+}
+
+var rejectionCodes = []Code{EMeta, EContent, EPerm, EReject, ECDN, EUnsupported, ESpec, ESubject, EExtension}
+
+// isDescription reports whether a body has an error code of the standard. Many servers have an "error" of their own.
+func isDescription(body jsontext.Value) bool {
+	return slices.Contains(rejectionCodes, lenient[struct {
+		Code Code `json:"error"`
+	}](body).Code)
 }
 
 // readError makes the most of an error: one that cannot be read is still an error.

@@ -11,7 +11,7 @@ type v2Trigger[S any] struct {
 	Action     *string          `json:"action,omitzero"`
 	Specs      []S              `json:"specs,omitzero"`
 	Extensions []jsontext.Value `json:"extensions,omitzero"`
-	Labels     []string         `json:"labels,omitempty"`
+	Labels     labelList        `json:"labels,omitempty"`
 	Path       []PID            `json:"cdn-path,omitempty"`
 	State      *string          `json:"state,omitzero"`
 	Unknown    jsontext.Value   `json:",embed"`

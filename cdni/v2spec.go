@@ -197,7 +197,7 @@ type specOut struct {
 func (d Dialect) specOut(s *Spec) (w specOut, err error) {
 	w.Subject = s.Subject
 	kind, value, valueName := &w.Type, &w.Value, "cit-spec-value"
-	if d == SVTA {
+	if d != V2 {
 		kind, value, valueName = &w.SVTAType, &w.SVTAValue, "generic-trigger-spec-value"
 	}
 	*kind = &s.Type

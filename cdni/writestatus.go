@@ -230,5 +230,9 @@ func (w writer) v2Status(to io.Writer, t *Trigger, s *Status) ([]byte, error) {
 	if out.Extensions, err = encodeEach(t.Extensions, w.extension); err != nil {
 		return nil, err
 	}
-	return emit(to, out, textSize(t.Specs)+textSize([]Spec{{Values: s.Objects}})+len(s.Objects)*len(`{"href":}`))
+	size := textSize(t.Specs) + textSize([]Spec{{Values: s.Objects}}) + len(s.Objects)*len(`{"href":}`)
+	if w.Dialect == Draft14 {
+		return emit14(to, out, size)
+	}
+	return emit(to, out, size)
 }

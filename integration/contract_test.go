@@ -22,6 +22,7 @@ var abilities = map[string]struct{ done, refuses string }{
 	"cit-v2":        {"complete", ""},
 	"cit-ext":       {"complete", ""},
 	"cit-svta":      {"complete", ""},
+	"cit-draft-14":  {"complete", ""},
 	"webhook":       {"complete", ""},
 	"varnish":       {"complete", ""},
 	"nginx":         {"complete", "ccid folder prefix wildcard regex host"},

@@ -34,7 +34,9 @@ type call struct {
 	root     root
 	// extended is set by ?status=extended.
 	extended bool
-	loans    loans
+	// listsAs is the dialect of a collection, if that is not the root's.
+	listsAs cdni.Dialect
+	loans   loans
 }
 
 // name returns the caller's in the config in force. A reload may have changed it since the call began.
@@ -61,6 +63,8 @@ func (c *call) url(r root) string {
 // dialect is the caller's, where its request does not name one.
 func (c *call) dialect() cdni.Dialect {
 	switch {
+	case c.listsAs != "":
+		return c.listsAs
 	case c.root.dialect.Edition() == 2:
 	case c.upstream.Dialect != "":
 		return c.upstream.Dialect
@@ -70,17 +74,30 @@ func (c *call) dialect() cdni.Dialect {
 	return c.root.dialect
 }
 
-// readQuery takes in the one parameter that v2 has.
+// dialectOf returns that in which a trigger is shown: the one that created it, unless the clients
+// of this root could not read that. Draft14 has an envelope that the rest of its edition lacks.
+func (c *call) dialectOf(created cdni.Dialect) cdni.Dialect {
+	switch {
+	case created.Edition() == 2 && c.root.dialect == cdni.Draft14:
+		return cdni.Draft14
+	case created == cdni.Draft14 && (c.root.dialect == cdni.V2 || c.listsAs == cdni.V2):
+		return cdni.SVTA
+	}
+	return created
+}
+
+// readQuery takes in the one parameter that v2 has, which the Open Caching API calls statusType.
 func (c *call) readQuery() error {
 	raw := c.Request().URL.RawQuery
 	if raw == "" || c.root.dialect.Edition() == 1 {
 		return nil
 	}
 	query, err := url.ParseQuery(raw)
-	if status := query["status"]; err != nil || status != nil && !slices.Equal(status, []string{"extended"}) {
+	status := slices.Concat(query["status"], query["statusType"])
+	if err != nil || status != nil && !slices.Equal(status, []string{"extended"}) {
 		return refuse(http.StatusBadRequest, "the only query that is understood is status=extended")
 	}
-	c.extended = query.Has("status")
+	c.extended = status != nil
 	return nil
 }
 
@@ -101,7 +118,9 @@ func (c *call) body() ([]byte, cdni.Dialect, error) {
 	if coding := r.Header.Get(echo.HeaderContentEncoding); coding != "" && !strings.EqualFold(coding, "identity") {
 		return nil, "", refuse(http.StatusUnsupportedMediaType, fmt.Sprintf("Content-Encoding is %.40q; send the body as it is", coding))
 	}
-	if dialect == "" || dialect == cdni.V1 || dialect == cdni.V2 {
+	if dialect == cdni.V2 && c.root.dialect == cdni.Draft14 {
+		dialect = cdni.SVTA
+	} else if dialect == "" || dialect == cdni.V1 || dialect == cdni.V2 {
 		dialect = c.dialect()
 	}
 	body, err := c.readAll()

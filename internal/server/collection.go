@@ -44,7 +44,16 @@ func (c *call) index() (err error) {
 	if list.Views, err = c.views(); err != nil {
 		return err
 	}
-	return c.writeCollection(c.dialect().MediaTypes().Index, list, entries)
+	mediaType := c.dialect().MediaTypes().Index
+	if base := c.url(c.root); c.root.dialect == cdni.SVTA {
+		for _, v := range list.Views {
+			list.Index = append(list.Index, cdni.View{Filter: v.Filter, URL: base + cmi11 + strings.TrimPrefix(v.URL, base)})
+		}
+		if strings.Contains(strings.ToLower(c.Request().Header.Get(echo.HeaderAccept)), "ci-trigger-index") {
+			mediaType = cdni.V2.MediaTypes().Index
+		}
+	}
+	return c.writeCollection(mediaType, list, entries)
 }
 
 func (c *call) views() (views []cdni.View, _ error) {
@@ -184,7 +193,7 @@ func (c *call) resource(id uuid.UUID) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return res.Dialect.EncodeStatus(res.Trigger, &res.Status)
+	return c.dialectOf(res.Dialect).EncodeStatus(res.Trigger, &res.Status)
 }
 
 func (c *call) writeCollection(mediaType string, list *cdni.Collection, entries []store.Entry) error {

@@ -48,7 +48,9 @@ func (c *call) document(mediaType, cacheControl string, body []byte) error {
 	return c.Blob(http.StatusOK, mediaType, body)
 }
 
-// advertise serves /fci. RFC 8008 gives the whole no payload type.
+const openCachingFCI = "/OC/FCI/advertisement"
+
+// advertise serves /fci and openCachingFCI. RFC 8008 gives the whole no payload type.
 func (c *call) advertise() error {
 	if c.settings.Offer == nil {
 		return off("capabilities", "advertise, or with fci on a downstream")
@@ -57,8 +59,12 @@ func (c *call) advertise() error {
 	if err != nil {
 		return err
 	}
-	offer.Roots = [2]string{c.url(roots[0]), c.url(roots[1])}
-	return c.document(echo.MIMEApplicationJSON, "private, max-age=1", offer.Write())
+	homes, mediaType := [2]root(roots), echo.MIMEApplicationJSON
+	if offer.OpenCaching = c.root.path == openCachingFCI; offer.OpenCaching {
+		homes, mediaType = openCaching, "application/cdni"
+	}
+	offer.Roots = [2]string{c.url(homes[0]), c.url(homes[1])}
+	return c.document(mediaType, "private, max-age=1", offer.Write())
 }
 
 // metadata takes /mi before any routing, since the paths below it are upstreams' and must not be tidied.

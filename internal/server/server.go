@@ -29,15 +29,27 @@ import (
 type root struct {
 	path    string
 	dialect cdni.Dialect
+	// deleted is the status of a DELETE, where that is not 204.
+	deleted int
 }
 
 // roots has the home of each edition first, in order.
 var roots = []root{
-	{"/v1/triggers", cdni.V1},
-	{"/v2/triggers", cdni.V2},
-	{"/OC/CMI/triggers", cdni.V1},
-	{"/OC/CMI/name/default/triggers", cdni.SVTA},
+	{path: "/v1/triggers", dialect: cdni.V1},
+	{path: "/v2/triggers", dialect: cdni.V2},
+	{path: "/OC/CMI/triggers", dialect: cdni.V1},
+	{path: "/OC/CMI/name/default/triggers", dialect: cdni.SVTA},
+	openCaching[0],
+	openCaching[1],
+	{path: "/OC/CI/V2_14/triggers", dialect: cdni.Draft14, deleted: http.StatusOK},
 }
+
+// openCaching has the roots that the Open Caching API has for the two editions as they now stand.
+var openCaching = [2]root{{path: "/OC/CI/triggers", dialect: cdni.V1, deleted: http.StatusOK}, {path: "/OC/CI/V2/triggers", dialect: cdni.V2}}
+
+// Versions 1.0 and 1.1 of the cache management interface have the same root, and different collections. The
+// root has the links of both, and those of 1.1 lead to this folder.
+const cmi11 = "/1.1"
 
 // of returns the root under which a trigger of an edition is named, when asked at r.
 func (r root) of(edition int) root {
@@ -96,27 +108,42 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 			}
 		} else {
 			trigger[http.MethodPost] = (*call).change
-			s.route(r, "/all", methods{http.MethodGet: func(c *call) error { return c.list(cdni.Filter{}) }})
-			s.route(r, "/state/:state", methods{http.MethodGet: (*call).listState})
-			s.route(r, "/labels/:label", methods{http.MethodGet: (*call).listLabel})
+			s.collections(r, "", "")
+		}
+		if r.dialect == cdni.SVTA {
+			s.collections(r, cmi11, cdni.V2)
 		}
 		s.route(r, "/:id", trigger)
 		s.route(r, "/:id/downstreams", methods{http.MethodGet: (*call).progress})
 	}
-	s.route(root{"/purge", cdni.V1}, "", methods{http.MethodPost: (*call).plainPurge})
+	s.route(root{path: "/purge", dialect: cdni.V1}, "", methods{http.MethodPost: (*call).plainPurge})
 	s.console.MountView(s.Echo, "/console", s.tenant, console.Confined)
-	s.route(root{"/fci", cdni.V1}, "", methods{http.MethodGet: (*call).advertise})
-	s.route(root{"/ri", cdni.V1}, "", methods{http.MethodPost: (*call).redirection})
+	s.route(root{path: "/fci"}, "", methods{http.MethodGet: (*call).advertise})
+	s.route(root{path: openCachingFCI}, "", methods{http.MethodGet: (*call).advertise})
+	s.route(root{path: "/ri"}, "", methods{http.MethodPost: (*call).redirection})
 	s.route(logsRoot, "", logs((*call).feed))
 	s.route(logsRoot, "/archive/:page", logs((*call).feed))
 	s.route(logsRoot, "/files/:page/:name", logs((*call).logFile))
 	s.RouteNotFound("/OC/*", func(echo.Context) error {
-		return refuse(http.StatusNotFound, "tcdn has no cache buckets; triggers are at /OC/CMI/triggers and /OC/CMI/name/default/triggers")
+		return refuse(http.StatusNotFound, "of the Open Caching API, tcdn has the advertisement and triggers, such as /OC/CI/V2/triggers and /OC/CMI/name/default/triggers, and no cache buckets but the default")
 	})
 	s.RouteNotFound("/*", func(echo.Context) error {
 		return refuse(http.StatusNotFound, "nothing is here; triggers are at /v1/triggers (RFC 8007) and /v2/triggers")
 	})
 	return s
+}
+
+// collections serves those of edition 2 in a folder of a root. as is their dialect, if it is not the root's.
+func (s *Server) collections(r root, folder string, as cdni.Dialect) {
+	for path, list := range map[string]func(*call) error{
+		"/all": func(c *call) error { return c.list(cdni.Filter{}) }, "/state/:state": (*call).listState,
+		"/labels/:label": (*call).listLabel, "/label/:label": (*call).listLabel,
+	} {
+		s.route(r, folder+path, methods{http.MethodGet: func(c *call) error {
+			c.listsAs = as
+			return list(c)
+		}})
+	}
 }
 
 // Reload puts other credentials, limits and interfaces in force for the requests that follow.

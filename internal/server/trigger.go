@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"net/http"
@@ -122,14 +123,15 @@ func (c *call) answer(status int, res *cascade.Resource) error {
 	if err := c.extend(res); err != nil {
 		return err
 	}
-	mediaType := res.Dialect.MediaTypes().Status
+	dialect := c.dialectOf(res.Dialect)
+	mediaType := dialect.MediaTypes().Status
 	if res.Weight > 0 && len(res.Status.Errors) > 1 { // Each error may be as large as the trigger.
 		c.validators(res.Version).write(c.header())
 		c.header().Set(echo.HeaderContentType, mediaType)
 		c.releaseWork()
-		return c.stream(status, func(w io.Writer) error { return res.Dialect.WriteStatus(w, res.Trigger, &res.Status) })
+		return c.stream(status, func(w io.Writer) error { return dialect.WriteStatus(w, res.Trigger, &res.Status) })
 	}
-	body, err := res.Dialect.EncodeStatus(res.Trigger, &res.Status)
+	body, err := dialect.EncodeStatus(res.Trigger, &res.Status)
 	if err != nil {
 		return err
 	}
@@ -226,7 +228,7 @@ func (c *call) remove() error {
 	if err != nil {
 		return err
 	}
-	return c.NoContent(http.StatusNoContent)
+	return c.NoContent(cmp.Or(c.root.deleted, http.StatusNoContent))
 }
 
 // change serves a POST to a v2 trigger.
@@ -235,11 +237,11 @@ func (c *call) change() error {
 	if err != nil {
 		return err
 	}
-	body, _, err := c.body()
+	body, dialect, err := c.body()
 	if err != nil {
 		return err
 	}
-	change, err := cdni.DecodeChange(body)
+	change, err := dialect.DecodeChange(body)
 	if err != nil {
 		return err
 	}

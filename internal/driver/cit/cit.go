@@ -74,6 +74,11 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	if driver.IsMissing(err) {
 		return driver.Misconfigured(err, r.Cause+": nothing takes triggers at its URL")
 	}
+	if e, ok := errors.AsType[*cdni.RejectionError](err); ok && !r.TooLarge && r.Verdict == cascade.Refused {
+		// No trigger was created, so the error is about all that was sent, whatever part of it the body quotes.
+		r.Status = &cdni.Status{State: cdni.Failed, Errors: []cdni.Error{{Code: e.Code, CDN: e.CDN, Description: r.Cause}}}
+		return r
+	}
 	// A gateway's 504 is a lost answer too. Any other status is a plain no.
 	status := statusOf(err)
 	r.Unsure = written.Load() && (status == 0 || status == http.StatusGatewayTimeout)

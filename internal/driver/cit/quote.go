@@ -17,6 +17,7 @@ func Quoted(d cdni.Dialect, status cdni.Raw) *cdni.Trigger {
 	var request struct {
 		Trigger jsontext.Value `json:"trigger,omitzero"`
 		Ext     jsontext.Value `json:"trigger.v2,omitzero"`
+		Draft14 jsontext.Value `json:"trigger-specs,omitzero"`
 		Action  jsontext.Value `json:"action,omitzero"`
 		Specs   jsontext.Value `json:"specs,omitzero"`
 		Labels  jsontext.Value `json:"labels,omitzero"`
@@ -28,6 +29,8 @@ func Quoted(d cdni.Dialect, status cdni.Raw) *cdni.Trigger {
 	// v1 wants a path, and any will do.
 	if request.Path = []cdni.PID{"AS0:0"}; d == cdni.Ext {
 		d = cdni.V1
+	} else if d == cdni.Draft14 {
+		request.Draft14, request.Trigger = request.Trigger, nil
 	}
 	cmd, _ := d.DecodeCommand(text.JSON(request)) // A status need not quote its trigger.
 	return cmd.Trigger

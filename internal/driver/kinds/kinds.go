@@ -27,7 +27,7 @@ import (
 
 // All has a line for each kind of downstream.
 var All = []driver.Kind{
-	cit.Kind(cdni.V1), cit.Kind(cdni.V2), cit.Kind(cdni.Ext), cit.Kind(cdni.SVTA),
+	cit.Kind(cdni.V1), cit.Kind(cdni.V2), cit.Kind(cdni.Ext), cit.Kind(cdni.SVTA), cit.Kind(cdni.Draft14),
 	webhook.Kind,
 	varnish.Kind,
 	nginx.Kind,

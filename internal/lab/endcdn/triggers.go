@@ -42,7 +42,7 @@ func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request) {
 		job.Deleted = true
 		w.WriteHeader(http.StatusNoContent)
 	case r.Method == http.MethodPost:
-		switch change, err := cdni.DecodeChange(body); {
+		switch change, err := e.Dialect.DecodeChange(body); {
 		case err == nil && e.Dialect.Edition() == 2 && change.State == cdni.Cancelled:
 			e.cancel(job)
 		case err == nil && e.Dialect.Edition() == 2 && change.State == cdni.Active && job.Status.State == cdni.Pending:

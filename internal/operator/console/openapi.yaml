@@ -8,8 +8,10 @@ info:
     successor under /v2/triggers. The standards define those bodies in full; the members that
     most clients need are described here.
 
-    /OC/CMI/triggers has the routes of /v1/triggers, and /OC/CMI/name/default/triggers those of
-    /v2/triggers in the SVTA's dialect. Every GET on the CI/T listener is also a HEAD.
+    Of the Open Caching API, /OC/CI/triggers and /OC/CMI/triggers have the routes of /v1/triggers.
+    /OC/CI/V2/triggers has those of /v2/triggers, as do /OC/CMI/name/default/triggers and /OC/CI/V2_14/triggers
+    in their own dialects. /label/ is the same as /labels/, and /OC/FCI/advertisement is /fci.
+    Every GET on the CI/T listener is also a HEAD.
     Downstream CDNs read metadata (RFC 8006) at /mi, and follow its links.
     A collection comes in pages of limits.page triggers. The first has the newest, and each names the next in a Link with rel="next".
     A tenant's view is at /console on the CI/T listener, with the three routes that a tenant may read below /console/api.

@@ -20,7 +20,7 @@ import (
 const requestTime = 30 * time.Second
 
 // Dialects are those that can be spoken to a server.
-var Dialects = []string{string(cdni.V1), string(cdni.V2), string(cdni.Ext), string(cdni.SVTA)}
+var Dialects = []string{string(cdni.V1), string(cdni.V2), string(cdni.Ext), string(cdni.SVTA), string(cdni.Draft14)}
 
 // Discover completes a client by asking its server. A Root that is only an
 // origin becomes the first usual path that answers, and an empty Dialect that
@@ -63,6 +63,9 @@ func dialectAt(ctx context.Context, c *cdni.Client, root string) (cdni.Dialect, 
 	case "ci-trigger-index.v2":
 		return cdni.V2, nil
 	case "ci-trigger-collection":
+		if strings.Contains(root, "/OC/CI/V2_14/") { // Only its path tells it from v1, short of reading every trigger's URL.
+			return cdni.Draft14, nil
+		}
 		return cdni.V1, nil
 	}
 	_, body, err := c.Read(ctx, http.MethodGet, root)
@@ -71,10 +74,10 @@ func dialectAt(ctx context.Context, c *cdni.Client, root string) (cdni.Dialect, 
 		return "", err
 	}
 	switch {
-	case members["collections"] != nil:
-		return cdni.V2, nil
 	case members["coll-state"] != nil:
 		return cdni.SVTA, nil
+	case members["collections"] != nil:
+		return cdni.V2, nil
 	case members["triggers"] != nil:
 		return cdni.V1, nil
 	}
