@@ -251,6 +251,23 @@ downstreams: [{` + end.entry("east") + ", regex-on: url}]").start()
 	}
 }
 
+func TestConformPassesTcdnAsATransitCDNInEveryDialect(t *testing.T) {
+	for dialect, root := range map[string]string{"v1": "/v1/triggers", "ext": "/v1/triggers", "v2": "/v2/triggers", "svta": "/OC/CMI/name/default/triggers"} {
+		t.Run(dialect, func(t *testing.T) {
+			t.Parallel()
+			east, west := newEdge(t, "AS64501:0", cdni.Dialect(dialect)), newEdge(t, "AS64502:0", cdni.Dialect(dialect))
+			p := newProcess(t, "AS64500:0").configure(`upstreams:
+  - {name: studio, pid: "AS64496:1", hosts: [w.test], token: own}
+  - {name: twin, pid: "AS64497:1", hosts: [w.test], token: other}
+downstreams: [{` + east.entry("east") + ", regex-on: url, poll: 20ms}, {" + west.entry("west") + ", regex-on: url, poll: 20ms}]").start()
+			expectOutput(t, []string{
+				"conform", "http://" + p.address + root, "--dialect", dialect, "--token", "own", "--other-token", "other", "--other-pid", "AS64497:1",
+				"--strict", "--host", "w.test", "--downstream", east.address, "--downstream", "AS64502:0@" + west.address,
+			}, 0, "0 failed, 0 gave a warning and 1 were skipped", "in a diamond")
+		})
+	}
+}
+
 func TestConformFailsABrokenServer(t *testing.T) {
 	end := &endcdn.Edge{PID: "AS64501:0", Dialect: cdni.V2}
 	broken := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -260,6 +277,6 @@ func TestConformFailsABrokenServer(t *testing.T) {
 	}))
 	defer broken.Close()
 	args := []string{"conform", broken.URL, "--host", "w.test"}
-	expectOutput(t, args, 2, "3.5      FAIL  MUST    DELETE is answered", "it answered HTTP 200 OK")
+	expectOutput(t, args, 2, "3.5      FAIL  MUST    DELETE is answered", "it answered HTTP 200 OK", "> DELETE http://")
 	expectOutput(t, append(args, "--junit", "-"), 2, `<failure message="it answered HTTP 200 OK"`)
 }

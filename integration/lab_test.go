@@ -1,11 +1,16 @@
 package integration
 
 import (
+	"encoding/json"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -13,7 +18,7 @@ import (
 )
 
 func TestTheBuiltInLabsPass(t *testing.T) {
-	for _, name := range []string{"chain", "fan-out", "diamond", "loop", "mixed-version", "100-node", "metadata", "capabilities", "delivery"} {
+	for _, name := range topology.Examples() {
 		expectOutput(t, []string{"lab", name}, 0, "PASS")
 	}
 	file, _ := tcdn(t, "lab", "diamond", "--print")
@@ -106,4 +111,101 @@ triggers:
       at: [{node: edge, triggers: 1, cdn-path: [studio, hub, mine]}, {node: mine, state: complete}]
 `, own.client(cdni.V1, "").Root, door))
 	expectOutput(t, []string{"lab", file}, 0, "PASS", "└─ mine", "   └─ edge")
+}
+
+// archive has what tests read of a HAR file.
+type archive struct {
+	Log struct {
+		Version string
+		Entries []struct {
+			Comment string
+			Request struct {
+				Method, URL string
+				PostData    struct{ Text string }
+			}
+			Response struct{ Status int }
+		}
+	}
+}
+
+// exchangesIn returns each as "FROM to TO: METHOD STATUS".
+func exchangesIn(t *testing.T, path string) (all []string) {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	must(t, err)
+	var har archive
+	if must(t, json.Unmarshal(data, &har)); har.Log.Version != "1.2" || strings.Contains(string(data), "Bearer") {
+		t.Fatalf("got %s", data)
+	}
+	for _, e := range har.Log.Entries {
+		all = append(all, fmt.Sprintf("%s: %s %d", e.Comment, e.Request.Method, e.Response.Status))
+	}
+	return all
+}
+
+func TestALabIsCapturedAndDrawnAsASequence(t *testing.T) {
+	har, sequence := filepath.Join(t.TempDir(), "lab.har"), filepath.Join(t.TempDir(), "lab.mmd")
+	expectOutput(t, []string{"lab", "playlists", "--capture", har, "--sequence", sequence}, 0, "│────────>│         │         │  purge")
+	got := exchangesIn(t, har)
+	for _, want := range []string{"studio to hub: POST 201", "hub to studio: GET 200", "hub to plain: POST 201"} {
+		if !slices.Contains(got, want) {
+			t.Errorf("%q is not among %q", want, got)
+		}
+	}
+	data, err := os.ReadFile(sequence)
+	if must(t, err); !strings.Contains(string(data), "n0->>n1: purge") {
+		t.Errorf("got %s", data)
+	}
+	expectOutput(t, []string{"lab", "playlists", "--capture", "absent/lab.har"}, 1, "--capture: open absent/lab.har")
+}
+
+func TestConcurrentTriggersAreEachJudgedByTheirOwnHops(t *testing.T) {
+	// Neither can finish before the other has been cancelled, or has arrived.
+	expectOutput(t, []string{"lab", saved(t, "lab.yaml", `
+nodes:
+  - {name: studio, kind: upstream, to: [hub]}
+  - {name: hub, kind: tcdn, to: [next]}
+  - {name: next, kind: tcdn, dialect: draft-14, to: [{node: edge, rewrite: [{from: w.test, to: e.test}]}]}
+  - {name: edge, kind: cache}
+triggers:
+  - {name: late, urls: [https://w.test/x/a], window: {opens: 1h}, cancel-after: 300ms, expect: {state: cancelled, cached: [https://w.test/x/a]}}
+  - {concurrent: true, priority: -5, urls: [https://w.test/y/a], expect: {gone: [https://w.test/y/a], at: [{node: edge, receives: [https://e.test/y/a]}]}}
+`)}, 0, "PASS")
+}
+
+// background runs a command until it has printed a line that matches, and returns that line's match.
+// stop interrupts it, and returns all that it has printed.
+func background(t *testing.T, ready string, args ...string) (match []string, stop func() string) {
+	t.Helper()
+	cmd, output := command(t, args...), filepath.Join(t.TempDir(), "output")
+	file, err := os.Create(output)
+	must(t, err)
+	cmd.Stdout, cmd.Stderr = file, file
+	must(t, errors.Join(cmd.Start(), file.Close()))
+	printed := func() string {
+		data, err := os.ReadFile(output)
+		must(t, err)
+		return string(data)
+	}
+	stop = sync.OnceValue(func() string {
+		_ = cmd.Process.Signal(os.Interrupt) // The end of the test may have killed it.
+		_ = cmd.Wait()
+		return printed()
+	})
+	t.Cleanup(func() { stop() })
+	eventually(t, "it prints "+ready, func() bool {
+		match = regexp.MustCompile(ready).FindStringSubmatch(printed())
+		return match != nil
+	})
+	return match, stop
+}
+
+func TestALabWithNoTriggersStaysForAClientOfOnesOwn(t *testing.T) {
+	file, har := saved(t, "lab.yaml", "nodes: [{name: mine, kind: upstream, to: [hub]}, {name: hub, kind: tcdn, to: [edge]}, {name: edge, kind: cache}]"), filepath.Join(t.TempDir(), "lab.har")
+	expectOutput(t, []string{"lab", file}, 1, "has no triggers", "--stay")
+	line, stop := background(t, `tcdn (purge .*) '(.*)'`, "lab", file, "--stay", "--capture", har)
+	expectOutput(t, append(strings.Fields(line[1]), line[2]), 0, "complete")
+	if out := stop(); !strings.Contains(out, "hub -> edge: purge") || !slices.Contains(exchangesIn(t, har), "mine to hub: POST 201") {
+		t.Errorf("got %s and %q", out, exchangesIn(t, har))
+	}
 }

@@ -4,7 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net"
 	"os"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -12,6 +15,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/lab/conformance"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/operator/remote"
 )
 
@@ -19,25 +23,34 @@ func conformCommand() *cobra.Command {
 	var link linkFlags
 	var reports reportFlags
 	var o conformance.Options
+	var captured captureFlag
 	cmd := &cobra.Command{
 		Use:   "conform URL --host NAME",
-		Short: "Check any v1 or v2 server against the standard",
-		Long: "Check the CI/T server at URL against RFC 8007 or its successor, and report by section.\n" +
-			"It sends real triggers, all for made-up URLs under the host given, and deletes them again.\n\n" +
+		Short: "Check any CI/T server, or a transit CDN, against the standard",
+		Long: "Check the CI/T server at URL against the standard of its dialect, and report by section, with the request\n" +
+			"and the answer behind each failure. It sends real triggers, all for made-up URLs under the host given,\n" +
+			"and deletes them again.\n\n" +
+			"To check a transit CDN, give --downstream twice. tcdn then listens there as the server's downstreams.\n" +
+			"Configure the server to send to http://ADDRESS/triggers at each, and to no other downstream for that host.\n\n" +
 			"Exit status: 0 no MUST is broken, 1 the server could not be checked, 2 a MUST is broken.",
-		Example:           "  tcdn conform https://cdn.example.net/triggers --host www.example.com --token-file token",
+		Example: "  tcdn conform https://cdn.example.net/triggers --host www.example.com --token-file token\n" +
+			"  tcdn conform http://127.0.0.1:8007 --host www.example.com --downstream 127.0.0.1:9001 --downstream 127.0.0.1:9002",
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&o.Host, "host", "", "a host `NAME`, with a path if need be, whose content the caller may purge")
-	link.addDialect(cmd, string(cdni.V1), string(cdni.V2))
+	link.addDialect(cmd, conformance.Dialects...)
 	link.addCredentials(cmd)
 	flags.StringVar(&o.OtherToken, "other-token", "", "another upstream's `TOKEN`, to check that it sees nothing (default $TCDN_OTHER_TOKEN)")
 	flags.StringVar((*string)(&o.PID), "pid", string(remote.Nobody), "the caller's `PID`")
 	flags.StringVar((*string)(&o.ServerPID), "server-pid", "", "the server's `PID`, if it does not tell it")
+	flags.StringVar((*string)(&o.OtherPID), "other-pid", "", "that upstream's `PID`, if it may act on the same host, to check a diamond")
+	downstreams := flags.StringArray("downstream", nil, "be a downstream at `[PID@]ADDRESS`; the PIDs are AS64501:0, AS64502:0 and so on by default")
+	onward := flags.String("downstream-dialect", "", "the `DIALECT` that the server sends them (default: its own)")
 	flags.DurationVar(&o.Patience, "patience", 30*time.Second, "the `TIME` that one trigger may take to finish")
 	strict := flags.Bool("strict", false, "exit 2 for a warning too")
 	reports.add(cmd, map[string]string{"junit": "JUnit XML"})
+	captured.add(cmd)
 	flags.SortFlags = false
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if len(args) != 1 || o.Host == "" {
@@ -56,9 +69,21 @@ func conformCommand() *cobra.Command {
 		if err := remote.Discover(cmd.Context(), o.Server); err != nil {
 			return err
 		}
-		if d := o.Server.Dialect; d != cdni.V1 && d != cdni.V2 {
-			return fmt.Errorf("only v1 and v2 can be checked, and this is %s; --dialect v2 holds it to v2 all the same", d)
+		if d := o.Server.Dialect; !slices.Contains(conformance.Dialects, string(d)) {
+			return fmt.Errorf("only %s can be checked, and this is %s", text.And(conformance.Dialects), d)
 		}
+		for i, written := range *downstreams {
+			e, stop, err := playDownstream(i, written, cmp.Or(*onward, string(o.Server.Dialect)))
+			if err != nil {
+				return err
+			}
+			defer stop()
+			o.Downstreams = append(o.Downstreams, e)
+		}
+		if o.Capture, err = captured.begin(); err != nil {
+			return err
+		}
+		defer func() { err = cmp.Or(captured.end(o.Capture), err) }()
 		o.Credentials, o.OtherToken = o.Server.Token != "" || link.Cert != "", cmp.Or(o.OtherToken, os.Getenv("TCDN_OTHER_TOKEN"))
 		r, err := conformance.Run(cmd.Context(), o)
 		if err != nil {
@@ -75,4 +100,24 @@ func conformCommand() *cobra.Command {
 		return nil
 	}
 	return cmd
+}
+
+// playDownstream serves the one that a --downstream names, by its place among them.
+func playDownstream(i int, written, dialect string) (e *endcdn.Edge, stop func(), err error) {
+	if !slices.Contains(remote.Dialects, dialect) {
+		return nil, nil, fmt.Errorf("--downstream-dialect %q is not known; the choices are %s", dialect, text.And(remote.Dialects))
+	}
+	pid, address, named := strings.Cut(written, "@")
+	if !named {
+		pid, address = fmt.Sprintf("AS%d:0", 64501+i), written
+	}
+	e = &endcdn.Edge{PID: cdni.PID(pid), Dialect: cdni.Dialect(dialect)}
+	if err := e.PID.Check(); err != nil {
+		return nil, nil, fmt.Errorf("the PID in --downstream %w", err)
+	}
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return nil, nil, fmt.Errorf("cannot use the address in --downstream: %w", err)
+	}
+	return e, endcdn.Serve(listener, e), nil
 }

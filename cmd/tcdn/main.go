@@ -60,7 +60,7 @@ func newRoot() *cobra.Command {
 			root.AddCommand(cmd)
 		}
 	}
-	group("Try it:", demoCommand(), labCommand(), conformCommand(), benchCommand())
+	group("Try it:", demoCommand(), mockCommand(), labCommand(), conformCommand(), benchCommand())
 	group("Send and follow triggers, at any CI/T server:", append(sendCommands(), statusCommand(), listCommand(), cancelCommand())...)
 	group("Run a transit CDN:", serveCommand(), adminCommand(), checkCommand(), schemaCommand(), explainCommand(), compareCommand(),
 		backupCommand(), restoreCommand(), compactCommand(), storeCommand())

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lab/capture"
 )
 
 // reportFlags ask for a run's results in forms that programs read.
@@ -68,4 +69,30 @@ func writeReports[T any](cmd *cobra.Command, f *reportFlags, results T, forms ma
 		}
 	}
 	return err
+}
+
+// captureFlag asks for a run's exchanges as an HTTP Archive.
+type captureFlag struct{ path string }
+
+func (f *captureFlag) add(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.path, "capture", "", "save every request and answer in this HAR `FILE` at the end, without credentials")
+}
+
+// begin returns nil if none is wanted. It tries the file now, so that a long run is not lost to a typo.
+func (f *captureFlag) begin() (*capture.Log, error) {
+	if f.path == "" {
+		return nil, nil
+	}
+	log := &capture.Log{}
+	return log, f.end(log)
+}
+
+func (f *captureFlag) end(log *capture.Log) error {
+	if log == nil {
+		return nil
+	}
+	if err := os.WriteFile(f.path, log.HAR(version()), 0o600); err != nil {
+		return fmt.Errorf("--capture: %w", err)
+	}
+	return nil
 }

@@ -1,11 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"path"
 	"slices"
 	"strings"
 
@@ -28,8 +28,6 @@ type selectionFlags struct {
 	urgent                                   bool
 }
 
-var playlistTypes = []string{string(cdni.HLS), string(cdni.DASH), string(cdni.Smooth), string(cdni.JSONList), string(cdni.TextList)}
-
 // add uses no flag that splits at commas, since URLs and regexes have them.
 func (f *selectionFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
@@ -45,14 +43,14 @@ func (f *selectionFlags) add(cmd *cobra.Command) {
 	flags.BoolVar(&f.caseSensitive, "case-sensitive", false, "patterns and regexes tell upper case from lower")
 	flags.BoolVar(&f.matchQuery, "match-query", false, "patterns and regexes see the query too")
 	flags.StringArrayVar(&f.playlists, "playlist", nil, "the `URL` of an HLS, DASH or Smooth manifest, for it and all that it names")
-	flags.StringVar(&f.playlistType, "playlist-type", "", "the `TYPE` of a playlist whose name does not tell: "+strings.Join(playlistTypes, ", "))
+	flags.StringVar(&f.playlistType, "playlist-type", "", "the `TYPE` of a playlist whose name does not tell: "+strings.Join(urllist.PlaylistTypes, ", "))
 	flags.StringArrayVar(&f.ccids, "ccid", nil, "a content collection's `ID`; the same as --tag")
 	flags.BoolVar(&f.metadata, "metadata", false, "act on metadata, not content")
 	flags.StringArrayVar(&f.labels, "label", nil, "a `KEY=VALUE` to find the trigger by")
 	flags.IntVar(&f.priority, "priority", 0, "a `NUMBER` from -100 to 100; a higher one goes before your other triggers that are waiting")
 	flags.BoolVar(&f.urgent, "urgent", false, "the same as --priority 100")
 	cmd.MarkFlagsMutuallyExclusive("priority", "urgent")
-	offer(cmd, "playlist-type", playlistTypes...)
+	offer(cmd, "playlist-type", urllist.PlaylistTypes...)
 	cmd.MarkFlagsMutuallyExclusive("column", "lines")
 }
 
@@ -202,24 +200,16 @@ func (f *selectionFlags) read(stdin io.Reader, name string) (*urllist.List, erro
 	return urllist.Read(name, data, f.list)
 }
 
-var playlistEndings = map[string]cdni.ObjectType{".m3u8": cdni.HLS, ".m3u": cdni.HLS, ".mpd": cdni.DASH, ".json": cdni.JSONList, ".txt": cdni.TextList}
-
 func (f *selectionFlags) objects() (objects []cdni.Object, err error) {
-	if f.playlistType != "" && !slices.Contains(playlistTypes, f.playlistType) {
-		return nil, fmt.Errorf("--playlist-type %q is not known; the choices are %s", f.playlistType, strings.Join(playlistTypes, ", "))
+	if f.playlistType != "" && !slices.Contains(urllist.PlaylistTypes, f.playlistType) {
+		return nil, fmt.Errorf("--playlist-type %q is not known; the choices are %s", f.playlistType, strings.Join(urllist.PlaylistTypes, ", "))
 	}
 	for _, url := range f.playlists {
 		if err := urllist.Check(url); err != nil {
 			return nil, fmt.Errorf("--playlist %w", err)
 		}
-		name, _, _ := strings.Cut(strings.ToLower(url), "?")
-		kind := playlistEndings[path.Ext(name)]
-		switch {
-		case f.playlistType != "":
-			kind = cdni.ObjectType(f.playlistType)
-		case path.Base(name) == "manifest" && strings.Contains(name, ".ism"):
-			kind = cdni.Smooth
-		case kind == "":
+		kind := cmp.Or(cdni.ObjectType(f.playlistType), urllist.PlaylistType(url))
+		if kind == "" {
 			return nil, fmt.Errorf("the name of %q does not tell what kind of playlist it is; give --playlist-type", url)
 		}
 		objects = append(objects, cdni.Object{Href: url, Type: kind})

@@ -83,7 +83,7 @@ func (l *links) mirrors() *metadata.Service {
 			continue
 		}
 		d := config.Downstream{Name: u.Name, TLS: m.TLS, Timeout: m.Timeout}
-		link := &exchange.Link{Origins: []string{m.URL}, Token: string(m.Token), Timeout: m.Timeout, Home: l.direct(d, m.TLS.Certificate)}
+		link := &exchange.Link{Origins: []string{m.URL}, Token: string(m.Token), Timeout: m.Timeout, Home: l.watched(u.Name, l.direct(d, m.TLS.Certificate))}
 		link.Elsewhere = exchange.Within(func(url string) bool {
 			u, err := rewrite.ParseURL(url)
 			return err == nil && m.Scope.Has(u)

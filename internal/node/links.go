@@ -110,7 +110,7 @@ func (l *links) planning(c *config.Config) cascade.Config {
 		if own := *lists; u.Fetch.Origin != "" || len(u.Fetch.Header) > 0 {
 			// The operator has named the origin, so it may be on a private network.
 			if own.Origin, own.Header = u.Fetch.Origin, u.Fetch.Header; own.Origin != "" {
-				own.Transport = l.guarded(true, c.Fetch.RootCAs)
+				own.Transport = l.watched(u.Name, l.guarded(true, c.Fetch.RootCAs))
 			}
 			up.Lists = &own
 		}
@@ -201,6 +201,13 @@ func (l *links) tapped(downstream string, t http.RoundTripper) http.RoundTripper
 		return telemetry.Propagating(l.host.Tap(downstream, t))
 	}
 	return telemetry.Propagating(t)
+}
+
+func (l *links) watched(upstream string, t http.RoundTripper) http.RoundTripper {
+	if l.host.Watch == nil {
+		return t
+	}
+	return l.host.Watch(upstream, t)
 }
 
 func (l *links) close() {

@@ -67,7 +67,9 @@ type Host struct {
 	// Lookup finds the nodes of a cache.
 	Lookup func(ctx context.Context, name string) ([]netip.Addr, error)
 	// Tap may put itself between the node and a downstream.
-	Tap   func(downstream string, link http.RoundTripper) http.RoundTripper
+	Tap func(downstream string, link http.RoundTripper) http.RoundTripper
+	// Watch does the same for what the node reads from an upstream: metadata, and object lists.
+	Watch func(upstream string, link http.RoundTripper) http.RoundTripper
 	Store store.Options
 	// Paused has every downstream paused before anything is sent.
 	Paused bool

@@ -68,7 +68,8 @@ func (c *CDN) view(url string, h http.Header) (source string, age time.Duration)
 
 // Edge serves viewers from the cache, as if by HTTPS.
 func (c *CDN) Edge(w http.ResponseWriter, r *http.Request) {
-	_, age := c.view("https://"+r.Host+r.RequestURI, r.Header)
+	source, age := c.view("https://"+r.Host+r.RequestURI, r.Header)
+	w.Header().Set("X-Cache", source)
 	w.Header().Set("Age", fmt.Sprint(int(age.Seconds())))
 }
 

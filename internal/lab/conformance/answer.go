@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"mime"
@@ -15,6 +16,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/tcdn/tcdn/internal/lab/capture"
 )
 
 // object is a JSON object whose members have not been judged yet.
@@ -60,6 +63,8 @@ type answer struct {
 	object object
 	url    *url.URL
 	err    error
+	// exchange is nil if no request was made.
+	exchange *capture.Exchange
 }
 
 func (a *answer) String() string {
@@ -91,6 +96,8 @@ func (a *answer) link(reference string) string {
 	}
 	return u.String()
 }
+
+const caller = "tcdn conform"
 
 // request is one to make. The zero values are a GET, with the caller's credentials.
 type request struct {
@@ -124,14 +131,16 @@ func (s *session) do(r request) *answer {
 	ctx, cancel := context.WithTimeout(s.ctx, 30*time.Second)
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, cmp.Or(r.method, http.MethodGet), r.url, strings.NewReader(r.body))
-	if err != nil {
-		return &answer{err: err}
+	if err != nil || r.url == "" {
+		return &answer{err: cmp.Or(err, errors.New("there is no link to it"))}
 	}
 	for name, values := range r.header {
 		req.Header[name] = values
 	}
 	if req.Header.Set("User-Agent", "tcdn-conform"); r.body != "" {
 		req.Header.Set("Content-Type", s.Server.Dialect.MediaTypes().Command)
+	} else if r.url == s.Server.Root {
+		req.Header.Set("Accept", "application/cdni; ptype="+s.rootType+", */*;q=0.1")
 	}
 	client := http.Client{Transport: credentialed{s, r}, CheckRedirect: func(next *http.Request, via []*http.Request) error {
 		if next.Method != req.Method || len(via) > 5 {
@@ -139,16 +148,18 @@ func (s *session) do(r request) *answer {
 		}
 		return nil
 	}}
+	a := &answer{exchange: capture.Begin(caller, "the server", req, []byte(r.body))}
 	resp, err := client.Do(req)
-	if err != nil {
-		return &answer{err: err}
+	if err == nil {
+		defer func() { _ = resp.Body.Close() }()
+		a.body, err = io.ReadAll(io.LimitReader(resp.Body, 1<<30))
 	}
-	defer func() { _ = resp.Body.Close() }()
-	body, err := io.ReadAll(io.LimitReader(resp.Body, 1<<30))
-	if err != nil {
-		return &answer{err: err}
+	s.trail.made = append(s.trail.made, a.exchange.End(resp, a.body, err))
+	if s.Capture.Add(a.exchange); err != nil {
+		return &answer{err: err, exchange: a.exchange}
 	}
-	return &answer{status: resp.StatusCode, header: resp.Header, body: body, object: as[object](body), url: resp.Request.URL}
+	a.status, a.header, a.object, a.url = resp.StatusCode, resp.Header, as[object](a.body), resp.Request.URL
+	return a
 }
 
 func (s *session) get(url string) *answer { return s.do(request{url: url}) }

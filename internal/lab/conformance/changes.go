@@ -9,8 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/tcdn/tcdn/cdni"
 )
 
@@ -58,6 +56,9 @@ var changeChecks = []check{
 		if a == nil {
 			return skipped("no trigger to delete could be created")
 		}
+		if sample.Server.Dialect == cdni.SVTA && a.status == http.StatusOK {
+			return nil
+		}
 		return a.is(pick(sample.session, http.StatusOK, http.StatusNotImplemented), http.StatusNoContent, http.StatusAccepted)
 	})},
 	{"4.4 SHOULD", "3.5 MUST", "a deleted trigger is not found", withDeleted(func(c *created) error {
@@ -90,8 +91,7 @@ func (s *session) later(name string) draft {
 		return s.plain(name)
 	}
 	start := time.Now().Add(time.Hour).Unix()
-	return s.plain(name).withJSON("extensions", jsontext.Value(fmt.Sprintf(
-		`[{"cit-extension-type":"time-policy","cit-extension-value":{"unix-time-window":{"start":%d,"end":%d}},"mandatory-to-enforce":false}]`, start, start+60)))
+	return s.withExtension(s.plain(name), "time-policy", fmt.Sprintf(`{"unix-time-window":{"start":%d,"end":%d}}`, start, start+60), `"mandatory-to-enforce":false`)
 }
 
 func (c *created) cancel() *answer {

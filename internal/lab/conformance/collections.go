@@ -10,6 +10,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/tcdn/tcdn/cdni"
 )
 
 var pidForm = regexp.MustCompile(`^AS[0-9]+:.+$`)
@@ -21,11 +23,11 @@ var collectionChecks = []check{
 		return cmp.Or(root.is(http.StatusOK), unless(root.object != nil, "it is no JSON object"))
 	}},
 	{"5.1.3 MUST", "4.2 MUST", "the root has its media type", withRoot(func(s *session, root *answer) error {
-		return root.hasType(pick(s, "ci-trigger-collection", "ci-trigger-index.v2"))
+		return root.hasType(s.rootType)
 	})},
 	{"5.1.3 MUST", "4.2 MUST", "staleresourcetime is a positive whole number", withRoot(func(s *session, root *answer) error {
 		given := root.object["staleresourcetime"]
-		if given == nil && !s.v2 {
+		if given == nil && s.Server.Dialect != cdni.V2 {
 			return skipped("it has none, so it must keep triggers for ever")
 		}
 		return unless(as[int64](given) > 0, "it is %s", cmp.Or(string(given), "missing"))
@@ -99,7 +101,7 @@ var collectionChecks = []check{
 		if labelled.location == "" {
 			return errors.New("a trigger with a label is refused: " + labelled.outcome())
 		}
-		link := filtered(c.get(c.Server.Root), "label")[label]
+		link := c.filtered(c.get(c.Server.Root), "label")[label]
 		return cmp.Or(unless(link != "", "the index has none for %s", label), unless(lists(c.get(link), labelled.location), "the trigger is not in it"))
 	})},
 }
@@ -115,8 +117,17 @@ func withRoot(run func(s *session, root *answer) error) func(*session) error {
 
 // filtered returns the links of a v2 index that have a type of filter, by its value.
 // It takes the member names of the draft's examples too: those have a check of their own.
-func filtered(index *answer, kind string) map[string]string {
+func (s *session) filtered(index *answer, kind string) map[string]string {
 	links := map[string]string{}
+	if s.Server.Dialect == cdni.SVTA {
+		for _, view := range as[[]object](index.object["coll-"+kind]) {
+			links[as[string](view[kind])] = index.link(as[string](view["uri"]))
+		}
+		if kind == "" {
+			links[""] = s.Server.Root
+		}
+		return links
+	}
 	for _, view := range as[[]object](index.object["collections"]) {
 		if as[string](view["filter-type"]) == kind {
 			links[as[string](view["filter-value"])] = index.link(cmp.Or(as[string](view["collection-uri"]), as[string](view["uri"])))
@@ -128,7 +139,7 @@ func filtered(index *answer, kind string) map[string]string {
 // views returns the collection of all triggers, and those for each state.
 func (s *session) views(root *answer) (all string, byState map[string]string) {
 	if s.v2 {
-		return filtered(root, "")[""], filtered(root, "state")
+		return s.filtered(root, "")[""], s.filtered(root, "state")
 	}
 	byState = map[string]string{}
 	for _, state := range []string{"pending", "active", "complete", "failed"} {
@@ -140,11 +151,11 @@ func (s *session) views(root *answer) (all string, byState map[string]string) {
 }
 
 func (s *session) wellFormed(state, link string) error {
-	list, name := s.get(link), pick(s, "triggers", "trigger-urls")
+	list, name := s.get(link), s.list
 	filter := as[string](list.object["filter-type"]) + "=" + as[string](list.object["filter-value"])
 	return cmp.Or(list.is(http.StatusOK), list.hasType(pick(s, "ci-trigger-collection", "ci-trigger-collection.v2")),
 		unless(list.object[name].Kind() == '[', "it has no array %q", name),
-		unless(!s.v2 || state == "" || filter == "state="+state, "its filter-type and filter-value are %q", filter))
+		unless(s.Server.Dialect != cdni.V2 || state == "" || filter == "state="+state, "its filter-type and filter-value are %q", filter))
 }
 
 func members(list *answer) (links []string) {

@@ -1,5 +1,5 @@
-// Package conformance checks a CI/T server against RFC 8007 or its successor, from
-// outside. It reads answers by itself and strictly, since package cdni forgives
+// Package conformance checks a CI/T server against RFC 8007, its extensions, its successor or the Open Caching API,
+// from outside. It reads answers by itself and strictly, since package cdni forgives
 // much that the standards do not.
 //
 // Every trigger that it sends selects only URLs in a folder with a random name
@@ -17,12 +17,14 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lab/capture"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Options say what to check.
 type Options struct {
-	// Server has its Root and its Dialect, which is v1 or v2.
+	// Server has its Root and its Dialect, which is one of Dialects.
 	Server *cdni.Client
 	// Credentials is set if the caller presents any.
 	Credentials bool
@@ -32,6 +34,12 @@ type Options struct {
 	PID, ServerPID cdni.PID
 	// OtherToken is another upstream's, if there is one.
 	OtherToken string
+	// OtherPID is that upstream's, if it may act on Host too.
+	OtherPID cdni.PID
+	// Downstreams are those that the server sends triggers on to, if it is to be checked as a transit CDN.
+	Downstreams []*endcdn.Edge
+	// Capture, if it is not nil, gets every exchange with the server.
+	Capture *capture.Log
 	// Patience is how long one trigger may take to finish.
 	Patience time.Duration
 }
@@ -64,6 +72,8 @@ type Result struct {
 	Verdict     Verdict `json:"verdict"`
 	// Detail says what was seen instead, or why nothing could be.
 	Detail string `json:"detail,omitempty"`
+	// Exchanges are the requests and answers behind a failure or a warning.
+	Exchanges []*capture.Exchange `json:"exchanges,omitempty"`
 }
 
 // Count returns how many results have a verdict.
@@ -100,23 +110,33 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 	}
 	s := newSession(ctx, o, "https://"+strings.TrimSuffix(host.String(), "/")+"/tcdn-conform-"+strings.ToLower(rand.Text()[:12])+"/")
 	defer s.cleanUp()
-	r := &Report{Server: o.Server.Root, Standard: "RFC 8007", Scope: s.scope}
-	if s.v2 {
-		r.Standard = "draft-ietf-cdni-ci-triggers-rfc8007bis-19"
-	}
-	for _, c := range slices.Concat(resourceChecks, collectionChecks, refusalChecks, changeChecks) {
+	r := &Report{Server: o.Server.Root, Standard: s.standard, Scope: s.scope}
+	for _, c := range s.checks() {
 		section, level, _ := strings.Cut(pick(s, c.v1, c.v2), " ")
 		if section == "" {
 			continue
 		}
+		s.trail = trail{}
 		err := c.run(s)
 		if _, ends := errors.AsType[fatal](err); ends || ctx.Err() != nil {
 			return nil, cmp.Or(ctx.Err(), err)
 		}
-		r.Results = append(r.Results, resultOf(Result{Section: section, Level: level, Requirement: c.requirement}, err))
+		result := resultOf(Result{Section: section, Level: level, Requirement: c.requirement}, err)
+		if result.Verdict == Fail || result.Verdict == Warn {
+			result.Exchanges = s.trail.evidence()
+		}
+		r.Results = append(r.Results, result)
 	}
 	slices.SortStableFunc(r.Results, func(a, b Result) int { return cmp.Compare(a.Section, b.Section) })
 	return r, nil
+}
+
+func (s *session) checks() []check {
+	all := slices.Concat(resourceChecks, collectionChecks, refusalChecks, s.extra)
+	if len(s.Downstreams) > 0 {
+		all = append(all, transitChecks...)
+	}
+	return slices.DeleteFunc(append(all, changeChecks...), func(c check) bool { return slices.Contains(s.lacks, c.requirement) })
 }
 
 func resultOf(r Result, err error) Result {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
@@ -78,7 +79,7 @@ func (s *server) check(t *testing.T, scheme string) (r *Report, err error) {
 var editions = []cdni.Dialect{cdni.V1, cdni.V2}
 
 func TestACorrectServerPassesEveryCheckAndIsLeftAsItWas(t *testing.T) {
-	for _, d := range editions {
+	for _, d := range append(editions, cdni.Ext, cdni.SVTA) {
 		for _, faults := range []endcdn.Faults{{}, {Takes: 5 * time.Second}} {
 			s := newServer(d, (*exchange).pass)
 			s.edge.Misbehave(faults)
@@ -134,6 +135,9 @@ func TestEveryCheckCatchesABrokenServer(t *testing.T) {
 				if got.Verdict != want || got.Detail == "" {
 					t.Errorf("got %+v, want %s", got, want)
 				}
+				if len(got.Exchanges) == 0 && c.requirement != "the link has TLS" {
+					t.Error("no exchange is shown")
+				}
 				s.keepsToItsHost(t, r)
 			})
 		}
@@ -169,5 +173,38 @@ func TestAServerThatCannotBeCheckedIsNoFailure(t *testing.T) {
 		if _, err := Run(t.Context(), Options{Host: host}); err == nil {
 			t.Errorf("%q was taken for a host", host)
 		}
+	}
+}
+
+func TestEveryCheckOfADialectCatchesABrokenServer(t *testing.T) {
+	for d, flaws := range map[cdni.Dialect][]flaw{
+		cdni.Ext: {
+			on("regexs", answers(http.StatusInternalServerError)), hears(`"incomprehensible":true`, `"incomprehensible":false`),
+			on(`"mandatory-to-enforce":false`, answers(http.StatusBadRequest)), says(`"cdn":`, `"cdn-id":`),
+		},
+		cdni.SVTA: {says(`"uri":`, `"collection":`), on("depends", answers(http.StatusBadRequest))},
+	} {
+		for i, c := range wordsOf(d).extra {
+			r, err := newServer(d, flaws[i]).check(t, "https")
+			if err != nil {
+				t.Fatal(err)
+			}
+			if got := r.Results[slices.IndexFunc(r.Results, func(r Result) bool { return r.Requirement == c.requirement })]; got.Verdict != Fail && got.Verdict != Warn {
+				t.Errorf("%s: %+v", d, got)
+			}
+		}
+	}
+}
+
+func TestAFailureShowsTheRequestAndTheAnswerAndNoCredential(t *testing.T) {
+	r, err := newServer(cdni.V2, on("^DELETE", answers(http.StatusTeapot))).check(t, "https")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var p text.Page
+	r.Draw(&p)
+	drawn := strings.Join(p.Lines, "\n")
+	if !regexp.MustCompile(`> DELETE https://cdn.test/triggers/\d+\n +< 418`).MatchString(drawn) || strings.Contains(drawn+string(text.JSON(r)), "Bearer") {
+		t.Error(drawn)
 	}
 }

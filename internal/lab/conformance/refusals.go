@@ -9,8 +9,6 @@ import (
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
-
-	"github.com/tcdn/tcdn/cdni"
 )
 
 var (
@@ -41,7 +39,7 @@ var refusalChecks = []check{
 		return s.bodyOf(s.plain("bad-label").withJSON("labels", encode([]string{"-=" + strings.Repeat("x", 64)})))
 	})},
 	{"4.6 MUST", "2.9.2 MUST", "a trigger with the server's own PID in cdn-path is rejected", func(s *session) error {
-		pid := cmp.Or(s.ServerPID, as[cdni.PID](s.get(s.Server.Root).object["cdn-id"]))
+		pid := s.pid()
 		if pid == "" {
 			return skipped("the server does not tell its PID; give it with --server-pid")
 		}
@@ -56,10 +54,7 @@ var refusalChecks = []check{
 	{"", "4.1.2.2 MUST", "an unknown subject is created, and failed with esubject", withSample(func(c *created) error {
 		return c.withSpec("tcdn-no-such-subject", "urls").failedWith("esubject")
 	})},
-	{"", "4.1.3.1 MUST", "nothing runs without an extension that is mandatory to enforce", rejects(func(s *session) string {
-		return s.bodyOf(s.plain("extension").withJSON("extensions", jsontext.Value(
-			`[{"cit-extension-type":"tcdn-no-such-extension","cit-extension-value":{},"mandatory-to-enforce":true,"incomprehensible":true}]`)))
-	})},
+	{"", "4.1.3.1 MUST", "nothing runs without an extension that is mandatory to enforce", rejects(func(s *session) string { return s.bodyOf(s.unenforceable()) })},
 	{"5.2.7 MUST", "4.1.6.2 MUST", "an error has one of the registered codes", withErrors(func(c *created, e object) error {
 		return unless(slices.Contains(pick(c.session, v1Codes, v2Codes), as[string](e["error"])), "one has %s", cmp.Or(string(e["error"]), "none"))
 	})},
@@ -67,15 +62,13 @@ var refusalChecks = []check{
 		name := pick(c.session, "content.urls", "specs")
 		return unless(same(e[name], pick(c.session, c.sent[name], c.last.object[name])), "its %s is %s", name, cmp.Or(string(e[name]), "missing"))
 	})},
-	{"", "4.1.6.1 MUST", "an error has the PID of a CDN", withErrors(func(_ *created, e object) error {
-		return unless(as[string](e["cdn-id"]) != "", "it has no cdn-id")
-	})},
+	{"", "4.1.6.1 MUST", "an error has the PID of a CDN", withErrors(hasPID)},
 }
 
 func (s *session) bodyOf(d draft) string { return string(encode(s.command(d))) }
 
 func (s *session) withSpec(subject, kind string) *created {
-	return s.create(s.plain("").withJSON("specs", specs(subject, kind, object{"urls": encode([]string{s.scope + kind})})))
+	return s.create(s.plain("").withJSON("specs", s.specs(subject, kind, object{"urls": encode([]string{s.scope + kind})})))
 }
 
 func (c *created) failedWith(code string) error {

@@ -1,6 +1,8 @@
 package conformance
 
 import (
+	"strings"
+
 	"github.com/tcdn/tcdn/internal/format/junit"
 	"github.com/tcdn/tcdn/internal/format/text"
 )
@@ -18,9 +20,25 @@ func (r *Report) Draw(p *text.Page) {
 		if p.Addf("%-8s %s  %-6s  %s", section, result.Verdict, result.Level, result.Requirement); result.Detail != "" {
 			p.Addf("%-22s  - %.300s", "", result.Detail)
 		}
+		result.drawExchanges(p, "             ")
 	}
 	p.Addf("")
 	p.Addf("Of %d checks, %d passed, %d failed, %d gave a warning and %d were skipped.", len(r.Results), r.Count(Pass), r.Count(Fail), r.Count(Warn), r.Count(Skip))
+}
+
+func (r Result) drawExchanges(p *text.Page, indent string) {
+	for i, x := range r.Exchanges {
+		if p.Addf(""); x.From != caller {
+			p.Addf("%s%s got this from the server:", indent, x.To)
+			p.Addf("%s> %s %s", indent, x.Method, x.URL)
+			p.Addf("%s> %.600s", indent, x.Request.Body)
+		} else {
+			x.Draw(p, indent, 600)
+		}
+		if i == len(r.Exchanges)-1 {
+			p.Addf("")
+		}
+	}
 }
 
 // JUnit has a suite for each section. A warning passes, with its detail as output.
@@ -31,13 +49,15 @@ func (r *Report) JUnit() ([]byte, error) {
 			suites = append(suites, junit.Suite{Name: r.Standard + ", section " + result.Section})
 		}
 		c := junit.Case{Name: result.Level + ": " + result.Requirement, Class: "section " + result.Section}
-		switch result.Verdict {
+		var exchanges text.Page
+		result.drawExchanges(&exchanges, "")
+		switch c.Output = strings.Join(exchanges.Lines, "\n"); result.Verdict {
 		case Fail:
 			c.Failure = &junit.Reason{Message: result.Detail}
 		case Skip:
 			c.Skipped = &junit.Reason{Message: result.Detail}
 		default:
-			c.Output = result.Detail
+			c.Output = result.Detail + c.Output
 		}
 		last := &suites[len(suites)-1]
 		last.Cases = append(last.Cases, c)

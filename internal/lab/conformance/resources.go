@@ -48,7 +48,7 @@ var resourceChecks = []check{
 		return c.succeeded()
 	})},
 	{"5.1.2 MUST", "4.1 MUST", "a trigger has the media type of one", withSample(func(c *created) error {
-		return c.last.hasType(pick(c.session, "ci-trigger-status", "ci-trigger.v2"))
+		return c.last.hasType(c.statusType)
 	})},
 	{"5.1.2 MUST", "4.1 MUST", "a trigger has ctime and mtime, in seconds since 1970", withSample(func(c *created) error {
 		for _, name := range []string{"ctime", "mtime"} {
@@ -150,7 +150,7 @@ func (c *created) succeeded() error {
 }
 
 func (c *created) repeats() error {
-	shown := pick(c.session, as[object](c.last.object["trigger"]), c.last.object)
+	shown := pick(c.session, as[object](c.last.object[c.trigger]), c.last.object)
 	for name, value := range c.sent {
 		if !covers(shown[name], value) {
 			return fmt.Errorf("%s was sent as %s, and is %s", name, value, cmp.Or(string(shown[name]), "missing"))

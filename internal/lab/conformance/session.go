@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -20,6 +19,8 @@ import (
 // session is one run, with the triggers that several checks look at.
 type session struct {
 	Options
+	words
+	trail trail
 	ctx   context.Context
 	v2    bool
 	scope string
@@ -29,14 +30,17 @@ type session struct {
 	// that have been seen to hold a URL in scope.
 	locations, own []string
 
+	// lost is set once a trigger has not reached a downstream, so that no further check waits for one.
+	lost bool
+
 	// sample is a plain trigger, unknown one with an action that nobody has, and
 	// deleted one that has been deleted.
 	sample, unknown, deleted func() *created
 }
 
 func newSession(ctx context.Context, o Options, scope string) *session {
-	s := &session{Options: o, ctx: ctx, v2: o.Server.Dialect.Edition() == 2, scope: scope, action: "purge"}
-	s.sample = sync.OnceValue(func() *created {
+	s := &session{Options: o, words: wordsOf(o.Server.Dialect), ctx: ctx, v2: o.Server.Dialect.Edition() == 2, scope: scope, action: "purge"}
+	s.sample = s.shared(func() *created {
 		c := s.create(s.plain("sample"))
 		if slices.Contains(c.codes(), "eunsupported") {
 			s.action = "invalidate"
@@ -44,8 +48,8 @@ func newSession(ctx context.Context, o Options, scope string) *session {
 		}
 		return c
 	})
-	s.unknown = sync.OnceValue(func() *created { return s.create(s.plain("unknown").with(s.actionName(), "tcdn-no-such-action")) })
-	s.deleted = sync.OnceValue(s.createAndDelete)
+	s.unknown = s.shared(func() *created { return s.create(s.plain("unknown").with(s.actionName(), "tcdn-no-such-action")) })
+	s.deleted = s.shared(s.createAndDelete)
 	return s
 }
 
@@ -68,14 +72,14 @@ func encode[T any](v T) jsontext.Value { return text.Value(v) }
 func (s *session) actionName() string { return pick(s, "type", "action") }
 func (s *session) stateName() string  { return pick(s, "status", "state") }
 
-func specs(subject, kind string, value object) jsontext.Value {
-	return encode([]object{{"trigger-subject": encode(subject), "cit-spec-type": encode(kind), "cit-spec-value": encode(value)}})
+func (s *session) specs(subject, kind string, value object) jsontext.Value {
+	return encode([]object{{"trigger-subject": encode(subject), s.stem + "spec-type": encode(kind), s.stem + "spec-value": encode(value)}})
 }
 
 func (s *session) ofURL(url string) draft {
 	d := draft{s.actionName(): encode(s.action)}
 	if s.v2 {
-		return d.withJSON("specs", specs("content", "urls", object{"urls": encode([]string{url})}))
+		return d.withJSON("specs", s.specs("content", "urls", object{"urls": encode([]string{url})}))
 	}
 	return d.withJSON("content.urls", encode([]string{url}))
 }
@@ -86,7 +90,7 @@ func (s *session) plain(name string) draft { return s.ofURL(s.scope + name) }
 func (s *session) ofPattern(name string) draft {
 	d, match := draft{s.actionName(): encode(s.action)}, object{"pattern": encode(strings.ReplaceAll(s.scope, "$", "$$") + name + "/*")}
 	if s.v2 {
-		return d.withJSON("specs", specs("content", "uri-pattern-match", match))
+		return d.withJSON("specs", s.specs("content", "uri-pattern-match", match))
 	}
 	return d.withJSON("content.patterns", encode([]object{match}))
 }
@@ -94,7 +98,9 @@ func (s *session) ofPattern(name string) draft {
 // command is the request for a trigger that has come by a path.
 func (s *session) command(d draft, path ...cdni.PID) draft {
 	if !s.v2 {
-		d = draft{"trigger": encode(d)}
+		d = draft{s.trigger: encode(d)}
+	} else if s.Server.Dialect == cdni.SVTA { // Its schema requires a state.
+		d = d.with("state", "pending")
 	}
 	return d.withJSON("cdn-path", encode(append([]cdni.PID{s.PID}, path...)))
 }
@@ -132,7 +138,7 @@ func (s *session) submit(body string) *created {
 }
 
 func (s *session) inScope(a *answer) bool {
-	return bytes.Contains(a.body, []byte(s.scope[strings.LastIndex(s.scope, "tcdn-conform-"):len(s.scope)-1]))
+	return bytes.Contains(a.body, []byte(strings.TrimSuffix(s.folder(), "/")))
 }
 
 func (c *created) read() *answer {
@@ -151,17 +157,21 @@ func (c *created) open() bool {
 }
 
 // eventually asks until a condition holds, or patience runs out.
-func (s *session) eventually(holds func() bool) {
-	for deadline, pause := time.Now().Add(s.Patience), 10*time.Millisecond; !holds(); pause = min(2*pause, time.Second) {
-		if time.Now().After(deadline) {
-			return
+func (s *session) eventually(holds func() bool) { s.within(s.Patience, holds) }
+
+// within reports whether a condition has come to hold in some time.
+func (s *session) within(limit time.Duration, holds func() bool) bool {
+	for deadline, pause := time.Now().Add(limit), 10*time.Millisecond; !holds(); pause = min(2*pause, time.Second, time.Until(deadline)) {
+		if !time.Now().Before(deadline) {
+			return false
 		}
 		select {
 		case <-s.ctx.Done():
-			return
+			return false
 		case <-time.After(pause):
 		}
 	}
+	return true
 }
 
 func (c *created) settle() *created {
@@ -171,7 +181,7 @@ func (c *created) settle() *created {
 	return c
 }
 
-func (c *created) errors() []object { return as[[]object](c.last.object["errors"]) }
+func (c *created) errors() []object { return as[[]object](c.last.object[c.errorList]) }
 
 func (c *created) codes() (codes []string) {
 	for _, e := range c.errors() {

@@ -161,13 +161,11 @@ func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []s
 		}
 		return done, nil
 	}
-	// An Edge reads no lists, so it can act only on those objects that are not.
 	urls := slices.Clone(spec.Values)
 	for _, o := range spec.Objects {
-		if o.IsList() {
+		named, ok := e.named(o)
+		if urls = append(urls, named...); !ok {
 			failed = append(failed, o.Href)
-		} else {
-			urls = append(urls, o.Href)
 		}
 	}
 	for _, text := range urls {

@@ -23,6 +23,8 @@ type Edge struct {
 	Token string
 	// Origin fills the cache. With none, every object exists and is empty.
 	Origin http.Handler
+	// KeepsTime has it hold a trigger until its time window opens, and reject one whose window has closed.
+	KeepsTime bool
 	// ExpireMetadata, if it is set, is called for each purge or invalidation of metadata.
 	ExpireMetadata func(selects func(url string) bool, purge bool)
 

@@ -39,8 +39,9 @@ func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request) {
 	case job == nil:
 		http.NotFound(w, r)
 	case r.Method == http.MethodDelete:
-		job.Deleted = true
-		w.WriteHeader(http.StatusNoContent)
+		if job.Deleted = true; e.Dialect != cdni.Draft14 {
+			w.WriteHeader(http.StatusNoContent)
+		}
 	case r.Method == http.MethodPost:
 		switch change, err := e.Dialect.DecodeChange(body); {
 		case err == nil && e.Dialect.Edition() == 2 && change.State == cdni.Cancelled:
@@ -110,19 +111,42 @@ func (e *Edge) take(t *cdni.Trigger, key string) *Job {
 	case refusal != nil:
 		job.Status.State, job.Status.Errors = cdni.Failed, []cdni.Error{*refusal}
 	case e.faults.Hold != "":
-	case e.faults.Takes == 0:
-		e.execute(job)
+	case time.Until(e.windowOf(t).Start) > 0:
+		job.Status.State = cdni.Pending
+		e.later(time.Until(e.windowOf(t).Start), job, e.begin)
 	default:
-		job.Status.State = cdni.Active
-		time.AfterFunc(e.faults.Takes, func() {
-			e.Alter(func(j *Job) {
-				if j == job && j.Status.State == cdni.Active {
-					e.execute(j)
-				}
-			})
-		})
+		e.begin(job)
 	}
 	return job
+}
+
+func (e *Edge) begin(job *Job) {
+	if job.Status.State = cdni.Active; e.faults.Takes == 0 {
+		e.execute(job)
+	} else {
+		e.later(e.faults.Takes, job, e.execute)
+	}
+}
+
+// later goes on with a job, unless it has been cancelled or deleted meanwhile.
+func (e *Edge) later(after time.Duration, job *Job, next func(*Job)) {
+	time.AfterFunc(after, func() {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		if !job.Deleted && (job.Status.State == cdni.Pending || job.Status.State == cdni.Active) {
+			next(job)
+		}
+	})
+}
+
+// windowOf returns the zero window unless it has one to keep to.
+func (e *Edge) windowOf(t *cdni.Trigger) cdni.Window {
+	for _, x := range t.Extensions {
+		if w, err := x.Window(); e.KeepsTime && x.Type == cdni.TimePolicy && !x.IsIncomprehensible() && err == nil {
+			return w
+		}
+	}
+	return cdni.Window{}
 }
 
 // screen returns the error that the standards require for a trigger, if any.
@@ -139,6 +163,9 @@ func (e *Edge) screen(t *cdni.Trigger) *cdni.Error {
 	}
 	if slices.ContainsFunc(t.Extensions, func(x cdni.Extension) bool { return x.IsMandatory() && x.IsIncomprehensible() }) {
 		return refuse(cdni.EExtension, "a mandatory extension is marked incomprehensible", t.Specs...)
+	}
+	if end := e.windowOf(t).End; !end.IsZero() && time.Now().After(end) {
+		return refuse(cdni.EReject, "its time window has closed", t.Specs...)
 	}
 	for _, s := range t.Specs {
 		if t.Action == cdni.Preposition && s.Type != cdni.URLs && s.Type != cdni.ObjectList {

@@ -28,34 +28,39 @@ func (c Caches) wanted() (all []want) {
 // copies has, for an upstream's URL, its names in each cache that it reaches.
 type copies map[string]map[string][]rewrite.URL
 
-// stock fills the caches with every object that a trigger has an expectation of,
-// so that none is gone merely because it was never there. For a preposition it
-// empties them, for the same reason.
-func (l *Lab) stock(t *Trigger) copies {
-	wants := t.Expect.wanted()
-	for _, x := range t.Expect.At {
-		wants = append(wants, x.wanted()...)
-	}
-	all, held := copies{}, map[string][]rewrite.URL{}
-	for _, w := range wants {
-		if all[w.url] != nil {
-			continue
-		}
-		u, _ := rewrite.ParseURL(w.url) // It has been checked.
-		all[w.url] = map[string][]rewrite.URL{}
-		l.spread(l.byName[t.From], u, nil, all[w.url])
-		for name, urls := range all[w.url] {
-			if l.byName[name].Kind != cache {
-				delete(all[w.url], name)
-			} else if t.Action != cdni.Preposition {
-				held[name] = append(held[name], urls...)
+// stock fills the caches with every object that one of some triggers has an expectation of, so that none is
+// gone merely because it was never there. It leaves out those of a preposition, for the same reason.
+func (l *Lab) stock(group []*Trigger) (all []copies) {
+	held := map[string][]rewrite.URL{}
+	for _, t := range group {
+		own := l.copiesOf(t)
+		for _, byCache := range own {
+			for name, urls := range byCache {
+				if t.Action != cdni.Preposition {
+					held[name] = append(held[name], urls...)
+				}
 			}
 		}
+		all = append(all, own)
 	}
 	for name, r := range l.running {
 		if r.edge != nil {
 			r.edge.Stock(held[name]...)
 		}
+	}
+	return all
+}
+
+func (l *Lab) copiesOf(t *Trigger) copies {
+	wants, all := t.Expect.wanted(), copies{}
+	for _, x := range t.Expect.At {
+		wants = append(wants, x.wanted()...)
+	}
+	for _, w := range wants {
+		u, _ := rewrite.ParseURL(w.url) // It has been checked.
+		all[w.url] = map[string][]rewrite.URL{}
+		l.spread(l.byName[t.From], u, nil, all[w.url])
+		maps.DeleteFunc(all[w.url], func(name string, _ []rewrite.URL) bool { return l.byName[name].Kind != cache })
 	}
 	return all
 }

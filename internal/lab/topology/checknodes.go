@@ -92,7 +92,7 @@ func (c checker) checkNodes() {
 var keysOf = map[string][]string{
 	"dialect": {transit, cache, external}, "faults": {transit, cache, external}, "to": {upstream, transit, external}, "listen": {transit, cache},
 	"max-hops": {transit}, "diamond": {transit}, "mask-pids": {transit},
-	"metadata": {upstream}, "signs": {upstream}, "advertises": {cache},
+	"metadata": {upstream}, "signs": {upstream}, "files": {upstream}, "supports": {transit, cache, external}, "advertises": {cache},
 	"url": {external}, "token": {external}, "ca": {external}, "secured-by": {external},
 	"faults.takes": {cache}, "faults.reports-processed": {cache}, "faults.ignores-cdn-path": {transit, cache},
 }
@@ -125,6 +125,7 @@ func (c checker) checkNode(n *Node) {
 		c.Fail(n.key+".faults.status", "must be an HTTP status from 400 to 599")
 	}
 	c.checkDocuments(n)
+	c.checkFiles(n)
 	if n.CA != "" {
 		n.CA = c.Path("", n.CA)
 	}
@@ -144,7 +145,7 @@ func (c checker) checkLinks(n *Node) {
 	var links []Link
 	for i, l := range n.To {
 		l.key = yamlfile.Element(n.key+".to", i)
-		for _, key := range []string{"hosts", "rewrite", "after", "regex-on", "merge", "forward-loops", "timeout", "give-up-after", "breaker"} {
+		for _, key := range []string{"hosts", "rewrite", "after", "regex-on", "merge", "forward-loops", "timeout", "give-up-after", "breaker", "supports"} {
 			if c.Given(l.key+"."+key) && (n.Kind == upstream || n.Kind == external) {
 				c.Fail(l.key+"."+key, "is for a link from a tcdn node")
 			}
@@ -163,7 +164,9 @@ func (c checker) checkLinks(n *Node) {
 				c.Fail(l.key+".owns", "is for a link to a tcdn node")
 			}
 			one := l
-			one.Node, one.After = name, after
+			if one.Node, one.After, one.supportsKey = name, after, l.key+".supports"; !c.Given(one.supportsKey) {
+				one.Supports, one.supportsKey = c.byName[name].Supports, c.byName[name].key+".supports"
+			}
 			links = append(links, one)
 		}
 	}

@@ -32,12 +32,14 @@ func (c checker) checkTrigger(key string, t *Trigger) {
 	}
 	c.OneOf(key+".action", string(t.Action), string(cdni.Purge), string(cdni.Invalidate), string(cdni.Preposition))
 	t.Action, t.Within = cmp.Or(t.Action, cdni.Purge), cmp.Or(t.Within, defaultWithin)
+	c.checkPlaylists(key, t)
 	if items := inspect.ItemsOf(t.specs("")...); len(items) == 0 {
-		c.Fail(key, "selects nothing; give urls, patterns, regexes, ccids or metadata")
+		c.Fail(key, "selects nothing; give urls, patterns, regexes, ccids, playlists or metadata")
 	} else {
 		t.Name = cmp.Or(t.Name, fmt.Sprint(t.Action, " ", items[0]))
 	}
 	c.checkPIDs(key+".cdn-path", t.Path)
+	c.checkPolicies(key, t)
 	c.checkChanges(key, t)
 	c.checkVisits(key, t)
 
@@ -66,8 +68,8 @@ func (c checker) checkNodeExpect(key string, x *NodeExpect) {
 	x.State = c.state(key+".state", x.State)
 	c.checkPIDs(key+".cdn-path", x.Path)
 	c.checkCaches(key, x.Caches)
-	if x.Triggers == nil && x.State == "" && x.Path == nil && x.Receives == nil && x.Advertises == nil && x.Lacks == nil && x.wanted() == nil {
-		c.Fail(key, "expects nothing; give triggers, state, cdn-path, receives, advertises, lacks, gone, stale or cached")
+	if x.Triggers == nil && x.State == "" && x.Path == nil && x.Receives == nil && x.Labels == nil && x.Extensions == nil && x.Advertises == nil && x.Lacks == nil && x.wanted() == nil {
+		c.Fail(key, "expects nothing; give triggers, state, cdn-path, receives, labels, extensions, advertises, lacks, gone, stale or cached")
 	}
 	x.nodes = c.known(key+".node", x.Node)
 	for _, name := range x.nodes {
@@ -136,6 +138,13 @@ func (t *Trigger) specs(origin string) (specs []cdni.Spec) {
 	}
 	if len(t.CCIDs) > 0 {
 		specs = append(specs, cdni.Spec{Subject: cdni.Content, Type: cdni.CCIDs, Values: t.CCIDs})
+	}
+	var lists []cdni.Object
+	for _, p := range t.Playlists {
+		lists = append(lists, cdni.Object{Href: p.URL, Type: cdni.ObjectType(p.Type)})
+	}
+	if lists != nil {
+		specs = append(specs, cdni.Spec{Subject: cdni.Content, Type: cdni.ObjectList, Objects: lists})
 	}
 	return specs
 }

@@ -144,15 +144,15 @@ func (l *Lab) readMetadata(r *running) {
 	senders, _ := l.senders(r.Node)
 	if i := slices.IndexFunc(senders, func(s *Node) bool { return l.mirrors(s, nil) }); i >= 0 {
 		index := senders[i].indexAt(l.running[senders[i].Name].root())
-		r.from = &metadata.Upstream{Copy: metadata.NewCopy(), Link: l.link(index, readerToken(r.Node))}
+		r.from = &metadata.Upstream{Copy: metadata.NewCopy(), Link: l.link(r.Node, senders[i], index, readerToken(r.Node))}
 		r.from.Metadata.URL = index
 		r.from.Metadata.Scope, _ = rewrite.ParseScope(exchange.Origin(index)) // It is a listener's.
 		r.edge.ExpireMetadata = r.from.Copy.Expire
 	}
 }
 
-func (l *Lab) link(url, token string) *exchange.Link {
-	return &exchange.Link{Origins: []string{url}, Token: token, Home: l.transport, Timeout: 10 * time.Second}
+func (l *Lab) link(from, to *Node, url, token string) *exchange.Link {
+	return &exchange.Link{Origins: []string{url}, Token: token, Home: l.options.Capture.Transport(from.Name, to.Name, l.transport), Timeout: 10 * time.Second}
 }
 
 // soon reports whether something has come to hold before ctx has ended.
@@ -251,7 +251,7 @@ func (l *Lab) judgeAdverts(ctx context.Context, t *Trigger) (checks []Check) {
 func (l *Lab) advertOf(ctx context.Context, r *running) (lines []string, err error) {
 	senders, _ := l.senders(r.Node)
 	url := exchange.Origin(r.root()) + fciPath
-	_, err = peer.NewCache().Get(ctx, peer.Want{Link: l.link(url, tokenOf(senders[0])), URL: url, Check: func(d *peer.Doc) error {
+	_, err = peer.NewCache().Get(ctx, peer.Want{Link: l.link(senders[0], r.Node, url, tokenOf(senders[0])), URL: url, Check: func(d *peer.Doc) error {
 		a, err := capabilities.Read(d.Body, url)
 		if err == nil {
 			lines = a.Lines()

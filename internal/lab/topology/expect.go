@@ -102,6 +102,12 @@ func (f *File) judgeNodes(x NodeExpect, hops []*Hop) (checks []Check) {
 		}
 		compare("sees the cdn-path", []string{strings.Join(names, " > ")}, ofEach(func(h *Hop) []string { return []string{strings.Join(h.Path, " > ")} }))
 	}
+	if x.Labels != nil {
+		compare("is sent, as labels,", x.Labels, ofEach(func(h *Hop) []string { return h.Labels }))
+	}
+	if x.Extensions != nil {
+		compare("is sent, as extensions,", x.Extensions, ofEach(func(h *Hop) []string { return h.Extensions }))
+	}
 	if x.Receives != nil {
 		compare("receives", x.Receives, ofEach(func(h *Hop) (texts []string) {
 			for _, item := range h.Items {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // The kinds of node.
@@ -21,7 +22,7 @@ const (
 type File struct {
 	About    string    `key:"about"`
 	Nodes    []Node    `key:"nodes,required"`
-	Triggers []Trigger `key:"triggers,required"`
+	Triggers []Trigger `key:"triggers"`
 
 	name   string
 	byName map[string]*Node
@@ -40,6 +41,11 @@ type Node struct {
 	// Metadata starts with the HostIndex, and Advertises is a document of capabilities.
 	Metadata   []Document `key:"metadata"`
 	Advertises string     `key:"advertises"`
+
+	// Files are what the origin has at some URLs, such as playlists. Every other object exists too.
+	Files []OriginFile `key:"files"`
+	// Supports is for each link to it that has none of its own.
+	Supports Supports `key:"supports"`
 
 	// Signs has every tcdn and cache of the lab enforce URI signing.
 	Signs bool `key:"signs"`
@@ -61,6 +67,23 @@ type Node struct {
 type Document struct {
 	Path string `key:"path,required"`
 	JSON string `key:"json,required"`
+}
+
+// OriginFile is an object with a text of its own.
+type OriginFile struct {
+	URL  string `key:"url,required"`
+	Text string `key:"text,required"`
+}
+
+// Supports is config.Supports, in a form that can be written into a node's config.
+type Supports struct {
+	Actions     []string `key:"actions" json:"actions,omitzero"`
+	Subjects    []string `key:"subjects" json:"subjects,omitzero"`
+	Specs       []string `key:"specs" json:"specs,omitzero"`
+	ObjectTypes []string `key:"object-types" json:"object-types,omitzero"`
+	URLTypes    []string `key:"url-types" json:"url-types,omitzero"`
+	Extensions  []string `key:"extensions" json:"extensions,omitzero"`
+	Mixed       *bool    `key:"mixed" json:"mixed,omitzero"`
 }
 
 // Change replaces one of a node's documents: that at Path, or else its advertisement.
@@ -85,45 +108,74 @@ type Link struct {
 	Timeout      time.Duration  `key:"timeout"`
 	GiveUpAfter  time.Duration  `key:"give-up-after"`
 	Breaker      config.Breaker `key:"breaker"`
+	Supports     Supports       `key:"supports"`
 
 	key string
+	// supportsKey is the place of Supports, which may be the other node's.
+	supportsKey string
 }
 
 // Faults are the ways in which a node misbehaves. They start afresh with each trigger.
 type Faults struct {
-	Slow        time.Duration `key:"slow"`
+	endcdn.LinkFaults
 	Takes       time.Duration `key:"takes"`
-	Flapping    Flapping      `key:"flapping"`
-	Status      int           `key:"status"`
-	Times       int           `key:"times"`
-	LoseAnswers int           `key:"loses-answers"`
 	Refuses     string        `key:"refuses"`
 	IgnoresPath bool          `key:"ignores-cdn-path"`
 	Processed   bool          `key:"reports-processed"`
 }
 
-// Flapping refuses connections for Down, takes them for Up, and so on.
-type Flapping struct {
-	Down time.Duration `key:"down,required"`
-	Up   time.Duration `key:"up,required"`
-}
-
 // Trigger is one that an upstream sends, and what must come of it.
 type Trigger struct {
-	Name        string        `key:"name"`
-	From        string        `key:"from"`
-	Action      cdni.Action   `key:"action"`
-	URLs        []string      `key:"urls"`
-	Patterns    []string      `key:"patterns"`
-	Regexes     []string      `key:"regexes"`
-	CCIDs       []string      `key:"ccids"`
-	Metadata    []string      `key:"metadata"`
+	Name       string      `key:"name"`
+	From       string      `key:"from"`
+	Action     cdni.Action `key:"action"`
+	URLs       []string    `key:"urls"`
+	Patterns   []string    `key:"patterns"`
+	Regexes    []string    `key:"regexes"`
+	CCIDs      []string    `key:"ccids"`
+	Metadata   []string    `key:"metadata"`
+	Playlists  []Playlist  `key:"playlists"`
+	Labels     []string    `key:"labels"`
+	Extensions []Extension `key:"extensions"`
+	// Priority, WaitsFor and Window are short for the execution policy and the time policy.
+	Priority Priority `key:"priority"`
+	WaitsFor []string `key:"waits-for"`
+	Window   Window   `key:"window"`
+	// Concurrent has it sent Delay after the one before was, and not once that has finished.
+	Concurrent  bool          `key:"concurrent"`
+	Delay       time.Duration `key:"delay"`
 	Change      []Change      `key:"change"`
 	Visits      []Visit       `key:"visits"`
 	Path        []string      `key:"cdn-path"`
 	CancelAfter time.Duration `key:"cancel-after"`
 	Within      time.Duration `key:"within"`
 	Expect      Expect        `key:"expect"`
+
+	key string
+}
+
+// Priority is a number in text, since it may be below zero.
+type Priority string
+
+// Playlist is an object list. Its Type follows from its name if it is not given.
+type Playlist struct {
+	URL  string `key:"url,required" short:"yes"`
+	Type string `key:"type"`
+}
+
+// Extension is one as it goes on the wire.
+type Extension struct {
+	Type      cdni.ExtensionType `key:"type,required"`
+	JSON      string             `key:"json"`
+	Mandatory *bool              `key:"mandatory-to-enforce"`
+	Safe      *bool              `key:"safe-to-redistribute"`
+	Marked    *bool              `key:"incomprehensible"`
+}
+
+// Window is when a trigger may run, counted from when it is sent. A zero leaves that side open.
+type Window struct {
+	Opens  time.Duration `key:"opens"`
+	Closes time.Duration `key:"closes"`
 }
 
 // Expect is what must be so in the end.
@@ -165,6 +217,9 @@ type NodeExpect struct {
 	State    cdni.State `key:"state"`
 	Path     []string   `key:"cdn-path"`
 	Receives []string   `key:"receives"`
+	// Labels and Extensions are those that it receives, the latter by their types.
+	Labels     []string `key:"labels"`
+	Extensions []string `key:"extensions"`
 	// Advertises and Lacks are lines of an advertisement.
 	Advertises []string `key:"advertises"`
 	Lacks      []string `key:"lacks"`

@@ -53,7 +53,8 @@ func checkAs(path string) func(*yamlfile.File, *File) {
 		c := checker{source, f}
 		c.checkNodes()
 		for i := range f.Triggers {
-			c.checkTrigger(yamlfile.Element("triggers", i), &f.Triggers[i])
+			f.Triggers[i].key = yamlfile.Element("triggers", i)
+			c.checkTrigger(f.Triggers[i].key, &f.Triggers[i])
 		}
 		if !c.Broken() {
 			c.checkConfigs()

@@ -36,6 +36,7 @@ type (
 		Hosts    []string          `json:"hosts"`
 		Metadata map[string]string `json:"metadata,omitzero"`
 		Signing  string            `json:"signing,omitzero"`
+		Fetch    map[string]string `json:"fetch,omitzero"`
 	}
 	signingConfig struct {
 		Keys      string `json:"keys"`
@@ -59,6 +60,7 @@ type (
 		Timeout      string              `json:"timeout"`
 		GiveUpAfter  string              `json:"give-up-after"`
 		Breaker      map[string]string   `json:"breaker"`
+		Supports     Supports            `json:"supports,omitzero"`
 		FCI          map[string]string   `json:"fci,omitzero"`
 		InboundToken string              `json:"inbound-token,omitzero"`
 		Redirection  string              `json:"redirection,omitzero"`
@@ -67,8 +69,8 @@ type (
 	}
 )
 
-// configOf takes the address that n listens on, and the root of each node.
-func (f *File) configOf(n *Node, dir, listen string, root func(*Node) string) (*config.Config, []yamlfile.Problem) {
+// configOf takes the address that n listens on, the URL of the lab's origin if it has one, and the root of each node.
+func (f *File) configOf(n *Node, dir, listen, origin string, root func(*Node) string) (*config.Config, []yamlfile.Problem) {
 	c := nodeConfig{
 		PID: n.PID, Listen: listen, Admin: map[string]string{"listen": anyPort}, Store: map[string]string{"path": filepath.Join(dir, n.Name+".db")},
 		MaxHops: n.MaxHops, Diamond: n.Diamond, MaskPIDs: n.MaskPIDs,
@@ -82,6 +84,9 @@ func (f *File) configOf(n *Node, dir, listen string, root func(*Node) string) (*
 		}
 		if signed {
 			u.Signing = keyFile(dir, n)
+		}
+		if origin != "" {
+			u.Fetch = map[string]string{"origin": origin}
 		}
 		if u.Hosts == nil {
 			u.Hosts = []string{"*"}
@@ -114,7 +119,7 @@ func (f *File) configOf(n *Node, dir, listen string, root func(*Node) string) (*
 func (l Link) config(from, to *Node, root func(*Node) string) downstreamConfig {
 	d := downstreamConfig{
 		Name: to.Name, PID: to.PID, Kind: "cit-" + string(to.Dialect), URL: root(to), Token: string(to.Token), SecuredBy: to.SecuredBy,
-		Hosts: l.Hosts, After: l.After, RegexOn: l.RegexOn, Merge: l.Merge, ForwardLoops: l.ForwardLoops,
+		Hosts: l.Hosts, After: l.After, RegexOn: l.RegexOn, Merge: l.Merge, ForwardLoops: l.ForwardLoops, Supports: l.Supports,
 		Poll: "1s", Timeout: cmp.Or(l.Timeout, 10*time.Second).String(), GiveUpAfter: cmp.Or(l.GiveUpAfter, 24*time.Hour).String(),
 		Breaker: map[string]string{"failures": strconv.Itoa(cmp.Or(l.Breaker.Failures, 3)), "open-for": cmp.Or(l.Breaker.OpenFor, 250*time.Millisecond).String()},
 	}
@@ -139,7 +144,7 @@ func (c checker) checkConfigs() {
 		if n.Kind != transit {
 			continue
 		}
-		_, problems := c.configOf(n, "", anyPort, func(to *Node) string { return cmp.Or(to.URL, "http://127.0.0.1/") })
+		_, problems := c.configOf(n, "", anyPort, "", func(to *Node) string { return cmp.Or(to.URL, "http://127.0.0.1/") })
 		for _, p := range problems {
 			if !p.Warning {
 				c.Fail(c.placeOf(n, p.Key), p.Message)
@@ -160,6 +165,9 @@ func (c checker) placeOf(n *Node, key string) string {
 	}
 	if m[3] == ".url" || m[3] == ".tls" || m[3] == ".token" {
 		return c.byName[n.To[i].Node].key + ".url"
+	}
+	if m[3] == ".supports" {
+		return n.To[i].supportsKey + m[4]
 	}
 	return n.To[i].key + m[3] + m[4]
 }

@@ -17,6 +17,7 @@ func (r *Result) JUnit() ([]byte, error) {
 	for i, o := range r.Triggers {
 		var flow text.Page
 		o.drawFlow(&flow, "")
+		o.DrawSequence(&flow)
 		s := junit.Suite{Name: fmt.Sprintf("%d. %s", i+1, o.Name), Seconds: o.Seconds, Output: strings.Join(flow.Lines, "\n")}
 		for _, c := range o.Checks {
 			one := junit.Case{Name: c.What, Class: fmt.Sprintf("%s.%d", r.Lab, i+1)}

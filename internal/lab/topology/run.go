@@ -32,21 +32,27 @@ type Outcome struct {
 	// Reason says why it is not finished, if it is not.
 	Reason string `json:"reason,omitempty"`
 	// Errors have nodes by their names.
-	Errors  []remote.Error `json:"errors"`
-	Seconds float64        `json:"seconds"`
-	Flow    []*Hop         `json:"flow"`
-	Checks  []Check        `json:"checks"`
+	Errors   []remote.Error `json:"errors"`
+	Seconds  float64        `json:"seconds"`
+	Flow     []*Hop         `json:"flow"`
+	Sequence []Step         `json:"sequence"`
+	Checks   []Check        `json:"checks"`
 }
 
-// Run sends the triggers one by one, and tells each how each went. If ctx
-// ends first, the result has not passed.
+// Run sends the triggers one by one, or together where they are concurrent, and tells each
+// how each went. If ctx ends first, the result has not passed.
 func (l *Lab) Run(ctx context.Context, each func(number int, o *Outcome)) *Result {
 	r := &Result{Lab: l.name, Passed: true}
-	for i := 0; i < len(l.Triggers) && ctx.Err() == nil; i++ {
-		o := l.try(ctx, &l.Triggers[i])
-		r.Triggers = append(r.Triggers, o)
-		r.Passed = r.Passed && !slices.ContainsFunc(o.Checks, func(c Check) bool { return !c.Passed })
-		each(i+1, o)
+	for i := 0; i < len(l.Triggers) && ctx.Err() == nil; {
+		group := []*Trigger{&l.Triggers[i]}
+		for i++; i < len(l.Triggers) && l.Triggers[i].Concurrent; i++ {
+			group = append(group, &l.Triggers[i])
+		}
+		for _, o := range l.try(ctx, group) {
+			r.Triggers = append(r.Triggers, o)
+			r.Passed = r.Passed && !slices.ContainsFunc(o.Checks, func(c Check) bool { return !c.Passed })
+			each(len(r.Triggers), o)
+		}
 	}
 	r.Passed = r.Passed && ctx.Err() == nil
 	return r
@@ -55,27 +61,78 @@ func (l *Lab) Run(ctx context.Context, each func(number int, o *Outcome)) *Resul
 // worseLast orders states by which speaks for a trigger that went to several nodes.
 var worseLast = []cdni.State{cdni.Complete, cdni.Processed, cdni.Failed, cdni.Cancelled, cdni.Pending, cdni.Active, cdni.Cancelling, ""}
 
-func (l *Lab) try(ctx context.Context, t *Trigger) *Outcome {
-	from := l.byName[t.From]
-	o := &Outcome{Name: t.Name, From: t.From, Action: t.Action, Items: inspect.ItemsOf(l.specsOf(t)...), State: cdni.Complete}
-	objects, before := l.stock(t), l.judgeMetadata(ctx, t, true)
+// arrival is where a trigger has been taken, once it has been.
+type arrival struct {
+	// done is closed when each of its first nodes has taken or refused it. keys and urls are by its sender's links.
+	done       chan struct{}
+	keys, urls []string
+}
+
+// try judges the triggers of a group once they have all ended.
+func (l *Lab) try(ctx context.Context, group []*Trigger) []*Outcome {
+	outcomes, objects := make([]*Outcome, len(group)), l.stock(group)
 	for _, r := range l.running {
-		r.restart()
+		r.faults.Restart()
 	}
-	before = append(before, l.change(ctx, t)...)
-	before = append(before, l.visit(ctx, t)...)
+	for i, t := range group {
+		o := &Outcome{Name: t.Name, From: t.From, Action: t.Action, Items: inspect.ItemsOf(l.specsOf(t)...), State: cdni.Complete}
+		outcomes[i], o.Checks = o, slices.Concat(l.judgeMetadata(ctx, t, true), l.change(ctx, t), l.visit(ctx, t))
+		links := len(l.byName[t.From].To)
+		l.taken[t] = &arrival{make(chan struct{}), make([]string, links), make([]string, links)}
+	}
 	l.recorder.cut()
 
-	began, sendings := time.Now(), make([]sending, len(from.To))
-	limited, cancel := context.WithTimeout(ctx, t.Within)
-	defer cancel()
+	began, delay, sendings := time.Now(), time.Duration(0), make([][]sending, len(group))
 	var wg sync.WaitGroup
-	for i, link := range from.To {
-		wg.Go(func() { sendings[i] = l.send(limited, t, from, l.running[link.Node]) })
+	for i, t := range group {
+		delay += t.Delay
+		at := began.Add(delay)
+		wg.Go(func() { sendings[i] = l.sendAt(ctx, at, t, outcomes[i]) })
 	}
 	wg.Wait()
-	o.Seconds = time.Since(began).Seconds()
 
+	all := l.recorder.cut()
+	for i, t := range group {
+		o, hops := outcomes[i], all
+		if len(group) > 1 {
+			hops = causedBy(l.taken[t].keys, all)
+		}
+		o.Flow, o.Sequence = l.tree(hops), sequenceOf(hops, began)
+		o.Checks = slices.Concat(o.Checks, l.judge(t, o, hops, objects[i]), l.judgeMetadata(ctx, t, false), l.judgeAdverts(ctx, t), l.judgeLogs(ctx, t))
+	}
+	for _, s := range slices.Concat(sendings...) {
+		if s.URL != "" && !s.State.Finished() {
+			_, _ = s.server.Stop(ctx, s.Trigger) // So that it does not spill into the next. It has been judged.
+		}
+	}
+	return outcomes
+}
+
+// sendAt sends a trigger to each of its first nodes, follows it, and puts in o how it ended.
+func (l *Lab) sendAt(ctx context.Context, at time.Time, t *Trigger, o *Outcome) []sending {
+	select {
+	case <-ctx.Done():
+	case <-time.After(time.Until(at)):
+	}
+	from, own := l.byName[t.From], l.taken[t]
+	sendings := make([]sending, len(from.To))
+	ctx, cancel := context.WithTimeout(ctx, t.Within)
+	defer cancel()
+	var sent, followed sync.WaitGroup
+	for i := range from.To {
+		sent.Add(1)
+		followed.Go(func() {
+			own.keys[i] = uuid.NewString()
+			sendings[i] = l.send(ctx, t, from, i)
+			own.urls[i] = sendings[i].URL
+			sent.Done()
+			sendings[i].follow(ctx, t.CancelAfter)
+		})
+	}
+	sent.Wait()
+	close(own.done)
+	followed.Wait()
+	o.Seconds = time.Since(at).Seconds()
 	for _, s := range sendings {
 		if slices.Index(worseLast, s.State) >= slices.Index(worseLast, o.State) {
 			o.State, o.Reason = s.State, s.Reason
@@ -85,14 +142,7 @@ func (l *Lab) try(ctx context.Context, t *Trigger) *Outcome {
 			o.Errors = append(o.Errors, e)
 		}
 	}
-	hops := l.recorder.cut()
-	o.Flow, o.Checks = l.tree(hops), slices.Concat(before, l.judge(t, o, hops, objects), l.judgeMetadata(ctx, t, false), l.judgeAdverts(ctx, t), l.judgeLogs(ctx, t))
-	for _, s := range sendings {
-		if s.URL != "" && !s.State.Finished() {
-			_, _ = s.server.Stop(ctx, s.Trigger) // So that it does not spill into the next. It has been judged.
-		}
-	}
-	return o
+	return sendings
 }
 
 // sending is a trigger at the first node on its way.
@@ -101,7 +151,9 @@ type sending struct {
 	server *remote.Server
 }
 
-func (l *Lab) send(ctx context.Context, t *Trigger, from *Node, to *running) sending {
+// send takes the index of one of the sender's links. The sending has no server if the trigger was not taken.
+func (l *Lab) send(ctx context.Context, t *Trigger, from *Node, link int) sending {
+	to := l.running[from.To[link].Node]
 	client := &cdni.Client{Root: to.root(), Token: tokenOf(from), Transport: l.transport}
 	if to.Kind == external {
 		var err error
@@ -114,28 +166,43 @@ func (l *Lab) send(ctx context.Context, t *Trigger, from *Node, to *running) sen
 	for _, name := range append(slices.Clip(t.Path), from.Name) {
 		server.Path = append(server.Path, l.pidOf(name))
 	}
-	sent, err := sendWithRetry(ctx, server, &cdni.Trigger{Action: t.Action, Specs: l.specsOf(t)})
-	if err != nil {
-		return sending{Trigger: &remote.Trigger{Reason: err.Error()}}
-	}
-	quietly := func(*remote.Trigger, error) {}
-	if t.CancelAfter > 0 {
-		until, cancel := context.WithTimeout(ctx, t.CancelAfter)
-		sent, _ = server.Follow(until, sent, quietly) // An error comes again below.
-		cancel()
-		if stopped, err := server.Stop(ctx, sent); err == nil {
-			sent = stopped
+	var prerequisites []string
+	for i := 0; &l.Triggers[i] != t; i++ {
+		if earlier := &l.Triggers[i]; earlier.From == t.From && slices.Contains(t.WaitsFor, earlier.Name) {
+			<-l.taken[earlier].done // That ends within its own time.
+			prerequisites = append(prerequisites, l.taken[earlier].urls[link])
 		}
 	}
-	if sent, err = server.Follow(ctx, sent, quietly); err != nil {
-		sent.Reason = err.Error()
+	trigger := &cdni.Trigger{Action: t.Action, Specs: l.specsOf(t), Labels: t.Labels, Extensions: t.extensions(prerequisites, time.Now())}
+	sent, err := sendWithRetry(ctx, server, trigger, l.taken[t].keys[link])
+	if err != nil {
+		return sending{Trigger: &remote.Trigger{Reason: err.Error()}}
 	}
 	return sending{sent, server}
 }
 
+func (s *sending) follow(ctx context.Context, cancelAfter time.Duration) {
+	if s.server == nil {
+		return
+	}
+	quietly := func(*remote.Trigger, error) {}
+	if cancelAfter > 0 {
+		until, cancel := context.WithTimeout(ctx, cancelAfter)
+		s.Trigger, _ = s.server.Follow(until, s.Trigger, quietly) // An error comes again below.
+		cancel()
+		if stopped, err := s.server.Stop(ctx, s.Trigger); err == nil {
+			s.Trigger = stopped
+		}
+	}
+	var err error
+	if s.Trigger, err = s.server.Follow(ctx, s.Trigger, quietly); err != nil {
+		s.Reason = err.Error()
+	}
+}
+
 // sendWithRetry sends a trigger until it is taken or refused, as an upstream CDN would.
-func sendWithRetry(ctx context.Context, s *remote.Server, t *cdni.Trigger) (*remote.Trigger, error) {
-	for key := uuid.NewString(); ; {
+func sendWithRetry(ctx context.Context, s *remote.Server, t *cdni.Trigger, key string) (*remote.Trigger, error) {
+	for {
 		sent, err := s.Send(ctx, t, key)
 		refusal, refused := errors.AsType[*cdni.HTTPError](err)
 		if _, inexpressible := errors.AsType[*cdni.InexpressibleError](err); err == nil || inexpressible || refused && refusal.Status < 500 && refusal.Status != 429 {

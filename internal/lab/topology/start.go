@@ -16,7 +16,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/lab/capture"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/node"
 	"github.com/tcdn/tcdn/store"
@@ -30,6 +32,11 @@ type Lab struct {
 	// Dir has the tcdn nodes' stores, and their log.
 	Dir string
 
+	options Options
+	// originURL is empty unless an upstream has files.
+	originURL string
+	// taken has the URL of each trigger at the first nodes on its way.
+	taken     map[*Trigger]*arrival
 	running   map[string]*running
 	recorder  recorder
 	transport *http.Transport
@@ -40,14 +47,24 @@ type Lab struct {
 	stops []func() error
 }
 
+// Options are for one run.
+type Options struct {
+	// Capture, if it is not nil, gets every exchange between the nodes.
+	Capture *capture.Log
+	// Stay gives each node a door for senders outside the lab, even if it has no fixed address.
+	Stay bool
+}
+
 // running is a node that takes triggers.
 type running struct {
 	*Node
 	listener net.Listener
 	edge     *endcdn.Edge
 	console  string
+	// door is where senders outside the lab reach it, if they can.
+	door net.Listener
 	documents
-	faulty
+	faults endcdn.Link
 }
 
 // root returns where the lab's own nodes post triggers for it.
@@ -62,12 +79,15 @@ func (n *Node) rootAt(address string) string {
 	if n.Kind == cache {
 		return "http://" + address + endcdn.Root
 	}
+	if n.Dialect == cdni.Draft14 {
+		return "http://" + address + "/OC/CI/V2_14/triggers"
+	}
 	return fmt.Sprintf("http://%s/v%d/triggers", address, n.Dialect.Edition())
 }
 
 // Start starts every node. Stop must follow, unless there is an error.
-func (f *File) Start() (_ *Lab, err error) {
-	l := &Lab{File: f, running: map[string]*running{}, transport: &http.Transport{}}
+func (f *File) Start(o Options) (_ *Lab, err error) {
+	l := &Lab{File: f, options: o, taken: map[*Trigger]*arrival{}, running: map[string]*running{}, transport: &http.Transport{}}
 	l.alive, l.end = context.WithCancel(context.Background())
 	defer func() {
 		if err != nil {
@@ -81,23 +101,8 @@ func (f *File) Start() (_ *Lab, err error) {
 	if err != nil {
 		return nil, err
 	}
-	// Fixed addresses go first, or one of them might be handed out as a free port.
-	doors := map[*Node]net.Listener{}
-	for i := range f.Nodes {
-		if n := &f.Nodes[i]; n.Listen != "" {
-			if doors[n], err = l.listen(n, n.Listen); err != nil {
-				return nil, err
-			}
-		}
-	}
-	// In a loop, each node's config names one that has yet to start.
-	for i := range f.Nodes {
-		r := &running{Node: &f.Nodes[i]}
-		if l.running[r.Name] = r; r.Kind == transit || r.Kind == cache || r.Metadata != nil {
-			if r.listener, err = l.listen(r.Node, anyPort); err != nil {
-				return nil, err
-			}
-		}
+	if err := l.listenAll(); err != nil {
+		return nil, err
 	}
 	for _, n := range slices.Backward(f.Nodes) {
 		switch r := l.running[n.Name]; n.Kind {
@@ -106,7 +111,7 @@ func (f *File) Start() (_ *Lab, err error) {
 				l.serve(r.listener, r.publish(http.NotFoundHandler()))
 			}
 		case cache:
-			r.edge = &endcdn.Edge{PID: n.PID, Dialect: n.Dialect, Origin: http.HandlerFunc(endcdn.Origin)}
+			r.edge = &endcdn.Edge{PID: n.PID, Dialect: n.Dialect, Origin: http.HandlerFunc(f.origin), KeepsTime: true}
 			r.edge.Misbehave(endcdn.Faults{Takes: n.Faults.Takes, Refuse: n.Faults.Refuses, Processed: n.Faults.Processed})
 			l.readMetadata(r)
 			l.serve(r.listener, r.publish(l.delivery(r)))
@@ -116,10 +121,41 @@ func (f *File) Start() (_ *Lab, err error) {
 			}
 		}
 	}
-	for n, listener := range doors {
-		l.serve(listener, l.door(l.running[n.Name]))
+	for _, r := range l.running {
+		if r.faults.Restart(); r.door != nil {
+			l.serve(r.door, l.door(r))
+		}
 	}
 	return l, nil
+}
+
+// listenAll opens every port before any node starts, since in a loop each node's config names one that has yet to.
+func (l *Lab) listenAll() (err error) {
+	// Fixed addresses go first, or one of them might be handed out as a free port.
+	for i := range l.Nodes {
+		r := &running{Node: &l.Nodes[i]}
+		if l.running[r.Name] = r; r.Listen != "" && err == nil {
+			r.door, err = l.listen(r.Name, r.Listen)
+		}
+	}
+	for _, r := range l.running {
+		own := r.Kind == transit || r.Kind == cache
+		if err == nil && (own || r.Metadata != nil) {
+			r.listener, err = l.listen(r.Name, anyPort)
+		}
+		if err == nil && own && l.options.Stay && r.door == nil {
+			r.door, err = l.listen(r.Name, anyPort)
+		}
+	}
+	if err != nil || !l.anyFiles() {
+		return err
+	}
+	listener, err := l.listen("the origin", anyPort)
+	if err == nil {
+		l.originURL = "http://" + listener.Addr().String()
+		l.serve(listener, http.HandlerFunc(l.origin))
+	}
+	return err
 }
 
 func (l *Lab) openDir() (_ *zap.Logger, err error) {
@@ -139,10 +175,10 @@ func (l *Lab) openDir() (_ *zap.Logger, err error) {
 	return logger.Logger, nil
 }
 
-func (l *Lab) listen(n *Node, address string) (net.Listener, error) {
+func (l *Lab) listen(name, address string) (net.Listener, error) {
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", n.Name, err)
+		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	l.stops = append(l.stops, func() error {
 		_ = listener.Close() // Its server has, if it got that far.
@@ -161,7 +197,7 @@ func (l *Lab) serve(listener net.Listener, h http.Handler) {
 
 func (l *Lab) startTransit(r *running, logger *zap.Logger) error {
 	address := r.listener.Addr().String()
-	c, problems := l.configOf(r.Node, l.Dir, address, func(to *Node) string { return l.running[to.Name].root() })
+	c, problems := l.configOf(r.Node, l.Dir, address, l.originURL, func(to *Node) string { return l.running[to.Name].root() })
 	if c == nil {
 		return fmt.Errorf("%v", problems)
 	}
@@ -172,7 +208,10 @@ func (l *Lab) startTransit(r *running, logger *zap.Logger) error {
 			}
 			return net.Listen("tcp", wanted)
 		},
-		Tap:   func(to string, link http.RoundTripper) http.RoundTripper { return l.tap(r.Node, to, link) },
+		Tap: func(to string, link http.RoundTripper) http.RoundTripper { return l.tap(r.Node, to, link) },
+		Watch: func(from string, link http.RoundTripper) http.RoundTripper {
+			return l.options.Capture.Transport(r.Name, from, link)
+		},
 		Store: store.Options{NoSync: true},
 	}.Open(c, logger)
 	if err != nil {

@@ -28,12 +28,14 @@ func (f *File) Introduce(p *text.Page) {
 	}
 }
 
-// Draw adds a trigger's flow, and its checks.
-func (o *Outcome) Draw(p *text.Page, number int) {
+// Draw adds a trigger's flow, its sequence if that is wanted, and its checks.
+func (o *Outcome) Draw(p *text.Page, number int, sequence bool) {
 	p.Addf("")
 	p.Addf("%d. %s", number, o.Name)
 	p.Addf("")
-	o.drawFlow(p, "   ")
+	if o.drawFlow(p, "   "); sequence {
+		o.DrawSequence(p)
+	}
 	p.Addf("")
 	for _, c := range o.Checks {
 		if c.Passed {
@@ -133,10 +135,7 @@ func (l *Lab) Invite(p *text.Page) {
 	rows := [][]string{{"NODE", "TRIGGERS", "TOKEN", "CONSOLE"}}
 	for _, n := range l.Nodes {
 		if r := l.running[n.Name]; n.Kind == transit || n.Kind == cache {
-			row := []string{n.Name, r.root(), "", r.console}
-			if n.Listen != "" {
-				row[1] = n.rootAt(n.Listen)
-			}
+			row := []string{n.Name, n.rootAt(r.door.Addr().String()), "", r.console}
 			if senders, _ := l.senders(r.Node); n.Kind == transit {
 				row[2] = tokenOf(senders[0])
 			}
@@ -147,12 +146,26 @@ func (l *Lab) Invite(p *text.Page) {
 	p.Addf("Still running; Ctrl-C stops it. The log is in %s.", l.Dir)
 	p.Addf("")
 	p.Table("  ", rows)
-	for _, t := range l.Triggers {
-		from := l.byName[t.From]
-		if first := l.running[from.To[0].Node]; first.Kind != external && len(t.URLs) > 0 {
-			p.Addf("")
-			p.Addf("  tcdn purge --server %s --token %s --wait '%s'", first.root(), tokenOf(from), strings.ReplaceAll(t.URLs[0], "'", `'\''`))
-			return
-		}
+	if l.originURL != "" {
+		p.Addf("")
+		p.Addf("  The origin, which has the upstreams' files under their own Host, is at %s.", l.originURL)
 	}
+	url := "https://www.example.com/logo.png"
+	if i := slices.IndexFunc(l.Triggers, func(t Trigger) bool { return t.From == l.firstUpstream() && len(t.URLs) > 0 }); i >= 0 {
+		url = l.Triggers[i].URLs[0]
+	}
+	if from := l.byName[l.firstUpstream()]; from != nil && l.running[from.To[0].Node].door != nil {
+		first := l.running[from.To[0].Node]
+		p.Addf("")
+		p.Addf("  tcdn purge --server %s --token %s --wait '%s'", first.rootAt(first.door.Addr().String()), tokenOf(from), strings.ReplaceAll(url, "'", `'\''`))
+	}
+	p.Addf("")
+}
+
+// firstUpstream returns "" if there is none.
+func (f *File) firstUpstream() string {
+	if i := slices.IndexFunc(f.Nodes, func(n Node) bool { return n.Kind == upstream }); i >= 0 {
+		return f.Nodes[i].Name
+	}
+	return ""
 }

@@ -151,7 +151,7 @@ func (l *Lab) get(ctx context.Context, at *running, uri string) (status int, sai
 	}
 	req.Header.Set("X-Forwarded-Proto", req.URL.Scheme)
 	req.URL.Scheme, req.URL.Host = "http", at.listener.Addr().String()
-	resp, err := l.transport.RoundTrip(req)
+	resp, err := l.options.Capture.Transport("a viewer", at.Name, l.transport).RoundTrip(req)
 	if err != nil {
 		return 0, err.Error()
 	}
@@ -185,7 +185,7 @@ func (l *Lab) judgeLogs(ctx context.Context, t *Trigger) (checks []Check) {
 func (l *Lab) delivered(ctx context.Context, from *Node) (urls []string, err error) {
 	root := exchange.Origin(l.running[l.entrance(from).Name].root()) + "/li"
 	read := func(url string, use func(*peer.Doc) error) error {
-		_, err := peer.NewCache().Get(ctx, peer.Want{Link: l.link(root, tokenOf(from)), URL: url, Accept: "*/*", Check: use})
+		_, err := peer.NewCache().Get(ctx, peer.Want{Link: l.link(from, l.entrance(from), root, tokenOf(from)), URL: url, Accept: "*/*", Check: use})
 		return err
 	}
 	var feed *logging.Feed

@@ -44,7 +44,7 @@ func (s *Server) Send(ctx context.Context, t *cdni.Trigger, key string) (*Trigge
 	if extended && client.Dialect == cdni.V1 {
 		client.Dialect = cdni.Ext
 	}
-	if len(t.Extensions) > 0 && client.Dialect.Edition() == 1 {
+	if slices.ContainsFunc(t.Extensions, func(e cdni.Extension) bool { return e.Type == cdni.ExecutionPolicy }) && client.Dialect.Edition() == 1 {
 		return nil, errors.New("this server speaks v1, which has no priorities")
 	}
 	if _, err := client.Dialect.EncodeTrigger(t); err != nil {

@@ -1,4 +1,4 @@
-package topology
+package endcdn
 
 import (
 	"testing"
@@ -6,12 +6,12 @@ import (
 	"time"
 )
 
-func TestAFlappingNodeIsDownAndUpByTurns(t *testing.T) {
+func TestAFlappingLinkIsDownAndUpByTurns(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := &running{Node: &Node{Faults: Faults{Flapping: Flapping{Down: 2 * time.Second, Up: time.Second}}}}
-		r.restart()
+		var l Link
+		l.Restart()
 		for second, want := range []bool{true, true, false, true, true, false} {
-			if r.next(true, nil).down != want {
+			if l.Next(LinkFaults{Flapping: Flapping{Down: 2 * time.Second, Up: time.Second}}, nil, "").Down != want {
 				t.Errorf("in second %d, down is not %t", second, want)
 			}
 			time.Sleep(time.Second)
