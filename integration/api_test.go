@@ -20,7 +20,7 @@ var releasing = flag.Bool("release", false, "add today's exported API to testdat
 // look inside them. So each fact of the released API is a line in a file, and must stay true.
 func TestTheReleasedAPIIsKept(t *testing.T) {
 	const module, file = "github.com/tcdn/tcdn/", "testdata/released/api.txt"
-	public := []string{module + "cascade", module + "cdni", module + "loopguard", module + "rewrite", module + "store"}
+	public := []string{strings.TrimSuffix(module, "/"), module + "cascade", module + "cdni", module + "loopguard", module + "rewrite", module + "store"}
 	listed, err := exec.CommandContext(t.Context(), "go", append([]string{"list", "-export", "-deps", "-f", "{{.ImportPath}} {{.Export}}"}, public...)...).Output()
 	must(t, err)
 	exports := map[string]string{}

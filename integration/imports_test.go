@@ -22,10 +22,13 @@ var layers = strings.Fields(`
 	cascade/internal/alarm cascade/internal/commit cascade/internal/lane cascade/internal/courier cascade
 	internal/format internal/transit/peer internal/transit/footprint internal/transit/signing
 	internal/config internal/driver internal/transit internal/operator internal/server internal/node
-	configs docs internal/lab cmd
+	. configs docs internal/lab cmd
 	cascade/internal/model cascade/internal/transcript internal/scenario integration`)
 
 func layerOf(folder string) int {
+	if folder == "." {
+		return slices.Index(layers, folder)
+	}
 	for ; folder != "."; folder = path.Dir(folder) {
 		if i := slices.Index(layers, folder); i >= 0 {
 			return i

@@ -37,17 +37,27 @@ func report(w io.Writer, err error) error {
 	return errReported
 }
 
+// toolCommands are those that only a build for making a release has.
+var toolCommands []*cobra.Command
+
 func newRoot() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "tcdn",
 		Short: "A transit CDN for CDNI triggers",
 		Long: "tcdn takes a purge, invalidate or preposition trigger from an upstream CDN, stores it,\n" +
 			"rewrites it for each downstream CDN, and folds their answers into one status.\n\nStart with: tcdn demo",
-		Version:       version(),
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.SetVersionTemplate("tcdn {{.Version}}\n")
+	// Cobra's own flag would need a template, and with templates the linker keeps every method of every type.
+	showVersion := root.Flags().BoolP("version", "v", false, "print the version")
+	root.RunE = func(cmd *cobra.Command, _ []string) error {
+		if !*showVersion {
+			return cmd.Help()
+		}
+		cmd.Println("tcdn", version())
+		return nil
+	}
 	root.SetOut(os.Stdout)
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, cmd.CommandPath())
@@ -62,9 +72,10 @@ func newRoot() *cobra.Command {
 	}
 	group("Try it:", demoCommand(), mockCommand(), labCommand(), conformCommand(), benchCommand())
 	group("Send and follow triggers, at any CI/T server:", append(sendCommands(), statusCommand(), listCommand(), cancelCommand())...)
-	group("Run a transit CDN:", serveCommand(), adminCommand(), checkCommand(), schemaCommand(), explainCommand(), compareCommand(),
+	group("Run a transit CDN:", initCommand(), serveCommand(), adminCommand(), checkCommand(), schemaCommand(), explainCommand(), compareCommand(),
 		backupCommand(), restoreCommand(), compactCommand(), storeCommand())
 	group("Work with signed URLs and logs:", signCommand(), verifyCommand(), logsCommand())
 	root.AddCommand(versionCommand())
+	root.AddCommand(toolCommands...)
 	return root
 }

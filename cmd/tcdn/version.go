@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
+	"regexp"
 	"runtime"
 	"runtime/debug"
 
@@ -13,21 +15,33 @@ import (
 // release is set with -ldflags "-X main.release=v1.2.3" where Go cannot tell it.
 var release string
 
-func version() string {
-	name := release
-	if info, ok := debug.ReadBuildInfo(); ok && name == "" {
-		name = info.Main.Version
-	}
-	if name == "" || name == "(devel)" {
+// releaseForm is that of a tag. A snapshot, a pseudo-version and a modified checkout all have more after it.
+var releaseForm = regexp.MustCompile(`^v\d+\.\d+\.\d+(-(alpha|beta|rc)\.?\d*)?$`)
+
+// nameOf tells a release, which was stamped as one or installed by its tag, from a build of some checkout.
+func nameOf(stamped string, module debug.Module) (name, kind string) {
+	if name = cmp.Or(stamped, module.Version); name == "" || name == "(devel)" {
 		name = "devel"
 	}
-	return fmt.Sprintf("%s (%s %s/%s, store format %d, PostgreSQL schema %d)", name, runtime.Version(), runtime.GOOS, runtime.GOARCH, store.Format, store.Schema)
+	if releaseForm.MatchString(name) && (stamped != "" || module.Sum != "") {
+		return name, "release"
+	}
+	return name, "development build"
+}
+
+func version() string {
+	var module debug.Module
+	if info, ok := debug.ReadBuildInfo(); ok {
+		module = info.Main
+	}
+	name, kind := nameOf(release, module)
+	return fmt.Sprintf("%s (%s, %s %s/%s, store format %d, PostgreSQL schema %d)", name, kind, runtime.Version(), runtime.GOOS, runtime.GOARCH, store.Format, store.Schema)
 }
 
 func versionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "version",
-		Short: "Print the version",
+		Short: "Print the version, and whether this is a release",
 		Args:  cobra.NoArgs,
 		Run:   func(cmd *cobra.Command, _ []string) { cmd.Println("tcdn", version()) },
 	}

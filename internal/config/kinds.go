@@ -34,6 +34,8 @@ type Traits struct {
 	Vendor bool
 	// PathsOnly is set if a purge of a path reaches it on every host.
 	PathsOnly bool
+	// OptionalURL is set if it may need no address.
+	OptionalURL bool
 	// RegexTokens is set if it cannot check a signed URI by its hash.
 	RegexTokens bool
 }
@@ -153,7 +155,7 @@ func (c *Checker) checkKind(key string, d *Downstream) {
 	if c.checkSupports(key, d, k.Can); d.Own != nil {
 		d.Own.Check(c, key, d)
 	}
-	if !k.Cache && (d.URL != "" || !advertised) {
+	if !k.Cache && (d.URL != "" || !advertised && !k.OptionalURL) {
 		c.CheckLink(key+".url", d.URL, key, d)
 	}
 }

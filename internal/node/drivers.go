@@ -23,7 +23,7 @@ func (l *links) driver(d config.Downstream) driver.Driver {
 		Elsewhere: l.elsewhere(d), MaxAnswer: int64(l.config.Limits.Answer),
 		Lookup: l.host.lookup, Signer: l.signers[d.Name], Ledger: l.ledger, Kept: &l.drivers, Shared: &l.shared,
 		Identities: l.direct(d, nil),
-	})
+	}, l.host.Kinds...)
 }
 
 // describe sets what follows from the keys of a downstream's own kind.

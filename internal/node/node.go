@@ -19,6 +19,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/operator/audit"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
@@ -38,7 +39,8 @@ const (
 
 // Node is a tcdn that has its store and its ports.
 type Node struct {
-	log *zap.Logger
+	host Host
+	log  *zap.Logger
 	// config is the first, for what a reload cannot change.
 	config    *config.Config
 	store     *store.Store
@@ -55,7 +57,7 @@ type Node struct {
 	reloading sync.Mutex
 	links     *links
 	reloaded  chan struct{}
-	// All but the first are nil if they are off. agents and secureAgents are for user agents.
+	// Each is nil if it is off. agents and secureAgents are for user agents.
 	listener, admin, purge, agents, secureAgents net.Listener
 }
 
@@ -71,6 +73,9 @@ type Host struct {
 	// Watch does the same for what the node reads from an upstream: metadata, and object lists.
 	Watch func(upstream string, link http.RoundTripper) http.RoundTripper
 	Store store.Options
+	// Kinds are added to the built-in ones, and Mounted leaves listen unopened. Both are for a program that embeds tcdn.
+	Kinds   []driver.Kind
+	Mounted bool
 	// Paused has every downstream paused before anything is sent.
 	Paused bool
 	// Reloaded is told of each config that a reload has put in force.
@@ -91,7 +96,7 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if h.Listen == nil {
 		h.Listen = func(address string) (net.Listener, error) { return net.Listen("tcp", address) }
 	}
-	n := &Node{log: log, config: c, reloaded: make(chan struct{}, 1)}
+	n := &Node{host: h, log: log, config: c, reloaded: make(chan struct{}, 1)}
 	if n.store, err = h.OpenStore(c.Store); err != nil {
 		return nil, err
 	}
@@ -112,10 +117,14 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if n.telemetry, err = telemetry.New(c, n.spans, log); err != nil {
 		return nil, err
 	}
-	if n.listener, err = h.Listen(c.Listen); err != nil {
-		return nil, fmt.Errorf("cannot use the address in listen: %w", err)
+	address := c.Listen
+	if !h.Mounted {
+		if n.listener, err = h.Listen(c.Listen); err != nil {
+			return nil, fmt.Errorf("cannot use the address in listen: %w", err)
+		}
+		address = n.listener.Addr().String()
 	}
-	k := newKept(c, n.listener.Addr().String(), n.store, log)
+	k := newKept(c, address, n.store, log)
 	if k.listeners, err = n.listenElsewhere(h); err != nil {
 		return nil, err
 	}
@@ -174,8 +183,13 @@ func originOf(l net.Listener, certificate *tls.Certificate) string {
 	return "http://" + l.Addr().String()
 }
 
-// URL returns the origin of the CI/T listener.
-func (n *Node) URL() string { return originOf(n.listener, n.config.TLS.Certificate) }
+// URL returns the origin of the CI/T listener or, if there is none, the public URL.
+func (n *Node) URL() string {
+	return cmp.Or(originOf(n.listener, n.config.TLS.Certificate), n.config.PublicURL)
+}
+
+// Handler returns that of the CI/T listener.
+func (n *Node) Handler() http.Handler { return n.server }
 
 // AdminURL returns the origin of the admin listener, or "".
 func (n *Node) AdminURL() string { return originOf(n.admin, n.config.Admin.TLS.Certificate) }
@@ -194,7 +208,14 @@ func (n *Node) Run(ctx context.Context) error {
 	delivery.Go(func() { n.work(delivering) })
 
 	group, ctx := errgroup.WithContext(ctx)
-	n.serve(ctx, group, secured(n.listener, &n.tls), n.server)
+	group.Go(func() error {
+		<-ctx.Done()
+		n.server.Drain()
+		return nil
+	})
+	if n.listener != nil {
+		n.serve(ctx, group, secured(n.listener, &n.tls), n.server)
+	}
 	if n.admin != nil {
 		n.serve(ctx, group, secured(n.admin, &n.adminTLS), n.server.Admin())
 		delivery.Go(func() { n.server.Work(ctx) })
@@ -238,7 +259,6 @@ func (n *Node) serve(ctx context.Context, group *errgroup.Group, l net.Listener,
 	})
 	group.Go(func() error {
 		<-ctx.Done()
-		n.server.Drain()
 		grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
 		defer cancel()
 		if s.Shutdown(grace) != nil {

@@ -10,16 +10,36 @@ import (
 
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
+	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/internal/operator/audit"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
+
+// Load reads a config that may use the host's own kinds.
+func (h Host) Load(path string) (*config.Config, []yamlfile.Problem) {
+	c, problems := kinds.Load(path, h.Kinds...)
+	if c == nil || !h.Mounted {
+		return c, problems
+	}
+	// The config's own checks go by listen, which says nothing of who can reach a mounted handler.
+	fault := ""
+	if i := slices.IndexFunc(c.Upstreams, func(u config.Upstream) bool { return u.Tokens == nil && u.JWT.Keys == "" }); i >= 0 {
+		fault = "the upstream " + c.Upstreams[i].Name + " needs a token or a jwt, since the handler is mounted in another server"
+	} else if c.PublicURL == "" {
+		fault = "public-url is missing; it says where the mounted handler is reached"
+	}
+	if fault != "" {
+		return nil, append(problems, yamlfile.Problem{File: path, Message: fault})
+	}
+	return c, problems
+}
 
 // ReloadFile is Reload for the file that the first config came from. by says who has asked.
 func (n *Node) ReloadFile(by audit.Entry) *inspect.Reload {
 	n.rereading.Lock()
 	defer n.rereading.Unlock()
 	var faults, warnings []string
-	c, problems := kinds.Load(n.config.File)
+	c, problems := n.host.Load(n.config.File)
 	for _, p := range problems {
 		if p.Warning {
 			warnings = append(warnings, p.String())

@@ -43,15 +43,17 @@ var All = []driver.Kind{
 	mediacdn.Kind,
 }
 
-func forConfig() (all []config.Kind) {
-	for _, k := range All {
+func forConfig(more ...driver.Kind) (all []config.Kind) {
+	for _, k := range slices.Concat(All, more) {
 		all = append(all, k.Kind)
 	}
 	return all
 }
 
-// Load is config.Load.
-func Load(path string) (*config.Config, []yamlfile.Problem) { return config.Load(path, forConfig()) }
+// Load is config.Load. more are the kinds of a program that embeds tcdn.
+func Load(path string, more ...driver.Kind) (*config.Config, []yamlfile.Problem) {
+	return config.Load(path, forConfig(more...))
+}
 
 // Parse is config.Parse.
 func Parse(path string, data []byte, env yamlfile.Env) (*config.Config, []yamlfile.Problem) {
@@ -61,12 +63,15 @@ func Parse(path string, data []byte, env yamlfile.Env) (*config.Config, []yamlfi
 // Schema is config.Schema.
 func Schema(included bool) *yamlfile.Schema { return config.Schema(forConfig(), included) }
 
-func named(name string) driver.Kind {
-	return All[slices.IndexFunc(All, func(k driver.Kind) bool { return k.Name == name })]
+func named(name string, more ...driver.Kind) driver.Kind {
+	all := slices.Concat(All, more)
+	return all[slices.IndexFunc(all, func(k driver.Kind) bool { return k.Name == name })]
 }
 
 // New makes the driver of a downstream from such a config.
-func New(d config.Downstream, with driver.Parts) driver.Driver { return named(d.Kind).New(d, with) }
+func New(d config.Downstream, with driver.Parts, more ...driver.Kind) driver.Driver {
+	return named(d.Kind, more...).New(d, with)
+}
 
 // Fake returns a stand-in with an empty cache, for a kind that has one.
 func Fake(kind string) *fake.CDN { return fake.New(kind, named(kind).Fake) }
