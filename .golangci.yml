@@ -1,4 +1,6 @@
 version: "2"
+run:
+  build-tags: [manual]
 linters:
   default: standard
   enable: [bodyclose, errorlint, gocritic, misspell, nilerr, nolintlint, predeclared, revive, unconvert, unparam, usestdlibvars]

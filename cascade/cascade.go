@@ -5,7 +5,7 @@
 // All that it knows is in the store, so a new Cascade on the same store
 // carries on where the last one stopped. On a Shared store, several run at once.
 //
-// This package is the surface and the wiring. docs/architecture.md shows the parts behind it.
+// This package is the surface and the wiring. docs/design/architecture.md shows the parts behind it.
 package cascade
 
 import (

@@ -1,4 +1,4 @@
-# A broker with two customers and three CDNs. docs/configuration.md has every key.
+# A broker with two customers and three CDNs. docs/reference/configuration.md has every key.
 pid: AS64500:0
 
 # A proxy on this machine ends TLS, and forwards to tcdn.

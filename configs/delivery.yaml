@@ -1,5 +1,5 @@
 # A transit CDN that also redirects viewers, signs their URLs anew, and hands logs back.
-# docs/signing.md shows how to make the three JWK sets.
+# docs/reference/signing.md shows how to make the three JWK sets.
 pid: AS64500:0
 
 # A proxy on this machine ends TLS, and forwards upstreams to one port and viewers to the other.

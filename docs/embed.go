@@ -5,5 +5,5 @@ import _ "embed"
 
 // Configuration is that page, in Markdown.
 //
-//go:embed configuration.md
+//go:embed reference/configuration.md
 var Configuration string

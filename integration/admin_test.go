@@ -19,6 +19,7 @@ import (
 const namedTokens = "tokens: [{name: on-call, role: operator, token: operator-secret}, {name: root, role: admin, token: admin-secret}, {name: wall, role: viewer, token: viewer-secret}]"
 
 func TestAnIncidentIsHandledFromTheCommandLine(t *testing.T) {
+	t.Parallel()
 	east, north := newEdge(t, "AS64501:0", cdni.V2).up(t), newEdge(t, "AS64502:0", cdni.V2).up(t)
 	p := newProcess(t, "AS64500:0")
 	p.admins = namedTokens
@@ -72,6 +73,7 @@ func TestAnIncidentIsHandledFromTheCommandLine(t *testing.T) {
 }
 
 func TestTheAdminAndPurgeListenersHaveTLS(t *testing.T) {
+	t.Parallel()
 	ca, end, purgeAt := issue(t, "ca", nil), newEdge(t, "AS64501:0", cdni.V2).up(t), freeAddress(t)
 	p := newProcess(t, "AS64500:0")
 	p.save("ca", ca)
@@ -95,6 +97,7 @@ func TestTheAdminAndPurgeListenersHaveTLS(t *testing.T) {
 }
 
 func TestTheConfigTellsCommandsHowToReachTheAdminListener(t *testing.T) {
+	t.Parallel()
 	p := newProcess(t, "AS64500:0")
 	p.save("own", issue(t, "tcdn", issue(t, "ca", nil)))
 	file := fmt.Sprintf("pid: AS64500:0\nlisten: %s\nadmin: {listen: %q, tls: {cert: own.pem, key: own.key}, %s}\n%s",
@@ -106,6 +109,7 @@ func TestTheConfigTellsCommandsHowToReachTheAdminListener(t *testing.T) {
 }
 
 func TestAScriptCanSayUrgentAndTakeProcessed(t *testing.T) {
+	t.Parallel()
 	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
 	end.Misbehave(endcdn.Faults{Processed: true})
 	args := []string{"purge", page, "--wait", "--server", "http://" + newProcess(t, "AS64500:0").configure(to(end)).start().address}
@@ -120,6 +124,7 @@ func TestAScriptCanSayUrgentAndTakeProcessed(t *testing.T) {
 }
 
 func TestCheckTakesAFileAndSchemaPrintsOne(t *testing.T) {
+	t.Parallel()
 	p := newProcess(t, "AS64500:0").configure("include: [tenants/*.yaml]\ndownstreams: [{" + newEdge(t, "AS64501:0", cdni.V2).entry("end") + "}]")
 	must(t, os.Mkdir(filepath.Join(p.dir, "tenants"), 0o700))
 	tenant := filepath.Join(p.dir, "tenants", "studio.yaml")
@@ -131,6 +136,7 @@ func TestCheckTakesAFileAndSchemaPrintsOne(t *testing.T) {
 }
 
 func TestExplainCountsTheDownstreamsThatDoNotMatter(t *testing.T) {
+	t.Parallel()
 	var downstreams []string
 	for i := range 40 {
 		downstreams = append(downstreams, fmt.Sprintf(`{name: cdn-%d, pid: "AS646%02[1]d:0", kind: cit-v2, url: "http://127.0.0.1:1/%[1]d", hosts: [w.test/%[1]d/]}`, i))

@@ -19,6 +19,7 @@ var releasing = flag.Bool("release", false, "add today's exported API to testdat
 // Some exported types are aliases of internal ones. apidiff takes those for changed, and does not
 // look inside them. So each fact of the released API is a line in a file, and must stay true.
 func TestTheReleasedAPIIsKept(t *testing.T) {
+	t.Parallel()
 	const module, file = "github.com/tcdn/tcdn/", "testdata/released/api.txt"
 	public := []string{strings.TrimSuffix(module, "/"), module + "cascade", module + "cdni", module + "loopguard", module + "rewrite", module + "store"}
 	listed, err := exec.CommandContext(t.Context(), "go", append([]string{"list", "-export", "-deps", "-f", "{{.ImportPath}} {{.Export}}"}, public...)...).Output()

@@ -10,6 +10,7 @@ import (
 
 // A ban is written anew for PCRE, so Varnish itself must show that it means the same.
 func TestABanRemovesJustWhatItsPatternOrRegexMatches(t *testing.T) {
+	t.Parallel()
 	c := newCache(t, "varnish", newOrigin(t)).up()
 	_, client := transitTo(t, keysOf(c))
 	random := rand.New(rand.NewPCG(8007, 19))

@@ -133,6 +133,7 @@ func (b *browser) inSight(selectors ...string) {
 }
 
 func TestTheConsoleOfALargeBroker(t *testing.T) {
+	t.Parallel()
 	b, tcdn := newBrowser(t), newBroker(t)
 	oldest := tcdn.stock(100_000)
 	tcdn.start()

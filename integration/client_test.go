@@ -40,6 +40,7 @@ func eachServer(t *testing.T, test func(t *testing.T, end *edge, ask func(...str
 }
 
 func TestEveryKindOfItemReachesAnyServer(t *testing.T) {
+	t.Parallel()
 	eachServer(t, func(t *testing.T, end *edge, ask func(...string) []string) {
 		sends := func(cmd []string, stdin, want string) {
 			t.Helper()
@@ -59,6 +60,7 @@ func TestEveryKindOfItemReachesAnyServer(t *testing.T) {
 }
 
 func TestTheEverydayFlagsWorkAtEachVendorThatCan(t *testing.T) {
+	t.Parallel()
 	stock := []string{"https://w.test/img/a", "https://w.test/img/b/c", "https://w.test/imgs/d", "https://w.test/red/e"}
 	for kind, can := range abilities {
 		if !slices.ContainsFunc(kinds.All, func(k driver.Kind) bool { return k.Name == kind && k.Vendor }) {
@@ -93,6 +95,7 @@ func TestTheEverydayFlagsWorkAtEachVendorThatCan(t *testing.T) {
 }
 
 func TestExitCodesTellTheStateAtAnyServer(t *testing.T) {
+	t.Parallel()
 	eachServer(t, func(t *testing.T, end *edge, ask func(...string) []string) {
 		run := func(exit int, args ...string) remote.Trigger {
 			t.Helper()
@@ -127,6 +130,7 @@ func TestExitCodesTellTheStateAtAnyServer(t *testing.T) {
 }
 
 func TestWaitingShowsEachDownstreamAndOutlastsARestart(t *testing.T) {
+	t.Parallel()
 	east, west := newEdge(t, "AS64501:0", cdni.V2).up(t), newEdge(t, "AS64502:0", cdni.V1).up(t)
 	west.Misbehave(endcdn.Faults{Hold: cdni.Active})
 	p := newProcess(t, "AS64500:0").configure(studio + "downstreams: [{" + east.entry("east") + "}, {" + west.entry("west") + ", poll: 20ms}]").start()
@@ -159,6 +163,7 @@ func TestWaitingShowsEachDownstreamAndOutlastsARestart(t *testing.T) {
 }
 
 func TestAPlaylistIsExpandedForADownstreamThatCannot(t *testing.T) {
+	t.Parallel()
 	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		_, _ = fmt.Fprint(w, "#EXTM3U\n#EXTINF:4,\n1.ts\n#EXT-X-ENDLIST\n") // The test fails below.
 	}))
@@ -175,6 +180,7 @@ downstreams: [{` + end.entry("east") + "}]").start()
 }
 
 func TestBadInputSendsNothing(t *testing.T) {
+	t.Parallel()
 	end := newEdge(t, "AS64501:0", cdni.V1)
 	end.Token = "right"
 	server := "--server=http://" + end.up(t).address + endcdn.Root
@@ -204,6 +210,7 @@ func TestBadInputSendsNothing(t *testing.T) {
 }
 
 func TestExplainNeedsNoRunningNodeAndSendsNothing(t *testing.T) {
+	t.Parallel()
 	east, west := newEdge(t, "AS64501:0", cdni.V1).up(t), newEdge(t, "AS64502:0", cdni.V2).up(t)
 	p := newProcess(t, "AS64500:0").configure(studio + "downstreams: [{" + east.entry("east") + ", rewrite: [{from: w.test, to: e.test/w/}]}, {" +
 		west.entry("west") + ", hosts: [w.test/video/]}]")
@@ -220,6 +227,7 @@ func TestExplainNeedsNoRunningNodeAndSendsNothing(t *testing.T) {
 }
 
 func TestCompletions(t *testing.T) {
+	t.Parallel()
 	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
 	server := "--server=http://" + end.address + endcdn.Root
 	expectOutput(t, []string{"purge", page, server}, 0, "complete")
@@ -232,6 +240,7 @@ func TestCompletions(t *testing.T) {
 }
 
 func TestConformPassesTcdn(t *testing.T) {
+	t.Parallel()
 	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
 	p := newProcess(t, "AS64500:0").configure(`upstreams:
   - {name: studio, pid: "AS64496:1", hosts: [w.test], token: own}
@@ -252,6 +261,7 @@ downstreams: [{` + end.entry("east") + ", regex-on: url}]").start()
 }
 
 func TestConformPassesTcdnAsATransitCDNInEveryDialect(t *testing.T) {
+	t.Parallel()
 	for dialect, root := range map[string]string{"v1": "/v1/triggers", "ext": "/v1/triggers", "v2": "/v2/triggers", "svta": "/OC/CMI/name/default/triggers"} {
 		t.Run(dialect, func(t *testing.T) {
 			t.Parallel()
@@ -269,6 +279,7 @@ downstreams: [{` + east.entry("east") + ", regex-on: url, poll: 20ms}, {" + west
 }
 
 func TestConformFailsABrokenServer(t *testing.T) {
+	t.Parallel()
 	end := &endcdn.Edge{PID: "AS64501:0", Dialect: cdni.V2}
 	broken := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Method != http.MethodDelete {

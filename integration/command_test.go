@@ -67,6 +67,7 @@ func expectOutput(t *testing.T, args []string, wantExit int, wants ...string) {
 }
 
 func TestCommands(t *testing.T) {
+	t.Parallel()
 	const end = `downstreams: [{name: end, pid: "AS64502:0", kind: cit-v2, url: "http://127.0.0.1:1/"}]`
 	good := newProcess(t, "AS64501:0").configure(studio + end)
 	bad := newProcess(t, "AS64501:0").configure(studio + end + "\nmax-hop: 3\ndiamond: drop")
@@ -82,12 +83,14 @@ func TestCommands(t *testing.T) {
 }
 
 func TestDemo(t *testing.T) {
+	t.Parallel()
 	expectOutput(t, []string{"demo"}, 0, "read back: 0 fresh, 1 stale", "poster.jpg from before the trigger is still served at http://127.0.0.1:",
 		"https://east.example.org/studio/video/trailer.mp4", "AS64496:1 > AS64500:0",
 		"error econtent at AS64503:0", "flaky: gone", "Every trigger ended as it should.")
 }
 
 func TestTheDemosCurlLinesWork(t *testing.T) {
+	t.Parallel()
 	if _, err := exec.LookPath("curl"); err != nil {
 		t.Skip("curl is not installed")
 	}
@@ -113,6 +116,7 @@ func TestTheDemosCurlLinesWork(t *testing.T) {
 
 // It shows that every measure runs. What they find depends on the machine.
 func TestBench(t *testing.T) {
+	t.Parallel()
 	out, exit := tcdn(t, "bench", "--duration", "20ms", "--rounds", "1", "--backlog", "200", "--log-size", "100000", "--postgres", pgtest.Start(t, freeAddress(t)).URL())
 	for _, name := range bench.Names() {
 		if exit != 0 || !strings.Contains(out, "\n"+name+" ") {

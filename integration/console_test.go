@@ -16,6 +16,7 @@ import (
 )
 
 func TestTheConsoleInABrowser(t *testing.T) {
+	t.Parallel()
 	b := newBrowser(t)
 	east, west, south := newEdge(t, "AS64501:0", cdni.V2).up(t), newEdge(t, "AS64502:0", cdni.V1).up(t), newEdge(t, "AS64503:0", cdni.Ext).up(t)
 	p := newProcess(t, "AS64500:0").configure(fmt.Sprintf(`upstreams:
@@ -103,6 +104,7 @@ downstreams:
 }
 
 func TestTheConsoleAsksForTheToken(t *testing.T) {
+	t.Parallel()
 	b, p := newBrowser(t), newProcess(t, "AS64500:0")
 	p.admins = "token: open-sesame"
 	p.configure(studio + "downstreams: [{" + newEdge(t, "AS64501:0", cdni.V2).entry("east") + "}]").start()
@@ -118,6 +120,7 @@ func TestTheConsoleAsksForTheToken(t *testing.T) {
 }
 
 func TestAPageOfAnotherSiteCannotActOrRead(t *testing.T) {
+	t.Parallel()
 	b := newBrowser(t)
 	p := newProcess(t, "AS64500:0").configure(studio + "downstreams: [{" + newEdge(t, "AS64501:0", cdni.V2).entry("east") + "}]").start()
 	pause := p.admin + "/api/downstreams/east/pause"
@@ -138,6 +141,7 @@ func TestAPageOfAnotherSiteCannotActOrRead(t *testing.T) {
 }
 
 func TestTheConsoleAndTheCommandLineShowWhatWasReadBack(t *testing.T) {
+	t.Parallel()
 	b, east := newBrowser(t), newEdge(t, "AS64501:0", cdni.V2).up(t)
 	p := newProcess(t, "AS64500:0").configure(studio + fmt.Sprintf(`downstreams: [{%s, verify: {edges: ["http://%s", "http://%s"]}}]`,
 		east.entry("east"), east.address, freeAddress(t))).start()

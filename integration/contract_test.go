@@ -15,7 +15,7 @@ import (
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
-// abilities is what docs/drivers.md says of each kind: how a trigger ends if all
+// abilities is what docs/reference/drivers.md says of each kind: how a trigger ends if all
 // goes well, and which clauses of the contract it refuses.
 var abilities = map[string]struct{ done, refuses string }{
 	"cit-v1":        {"complete", "regex"},
@@ -213,6 +213,7 @@ func waitsFor(t *testing.T, client *cdni.Client, location, cause string) {
 }
 
 func TestEveryDriverMeetsTheContract(t *testing.T) {
+	t.Parallel()
 	for _, k := range kinds.All {
 		if _, listed := abilities[k.Name]; !listed {
 			t.Errorf("%s has no row in abilities", k.Name)

@@ -38,6 +38,7 @@ func at(paths ...string) (copies []copyOf) {
 }
 
 func TestEverySpellingOfAURLGoes(t *testing.T) {
+	t.Parallel()
 	eachCache(t, func(t *testing.T, c *cache) {
 		_, client := transitTo(t, keysOf(c.up()))
 		for given, spellings := range map[string]string{
@@ -57,6 +58,7 @@ func TestEverySpellingOfAURLGoes(t *testing.T) {
 }
 
 func TestEverySpellingOfAPatternOrARegexGoes(t *testing.T) {
+	t.Parallel()
 	c, _, client := cacheWith(t, "varnish", operator{})
 	const cafe, braces = "/caf%C3%A9/1 /caf%c3%a9/1 /café/1", "/{a}/1 /%7Ba%7D/1 /%7ba%7d/1"
 	for _, one := range []struct {
@@ -81,6 +83,7 @@ func TestEverySpellingOfAPatternOrARegexGoes(t *testing.T) {
 }
 
 func TestAPlainURLIsOneRequestToVarnish(t *testing.T) {
+	t.Parallel()
 	c, _, client := cacheWith(t, "varnish", operator{})
 	c.fill(page)
 	before := c.origin.serial.Load()
@@ -92,6 +95,7 @@ func TestAPlainURLIsOneRequestToVarnish(t *testing.T) {
 }
 
 func TestAKeyWithMoreInItIsPurgedWhole(t *testing.T) {
+	t.Parallel()
 	const (
 		device = `sub vcl_hash { if (req.http.User-Agent ~ "Mobile") { hash_data("phone"); } }`
 		sorted = `sub vcl_recv { set req.url = std.querysort(req.url); }`
@@ -141,6 +145,7 @@ const slicedLocation = `location ~ \.mp4$ {
 
 // The name of an object is the same for both sites here, and only the hash keeps them apart.
 func TestAPurgeDoesNotReachAnotherSiteThatSharesItsOrigin(t *testing.T) {
+	t.Parallel()
 	const shared = `sub vcl_recv { set req.http.Site = req.http.Host; set req.http.Host = "origin"; } sub vcl_hash { hash_data(req.http.Site); }`
 	for _, own := range []operator{{before: shared}, {after: shared}} {
 		c, _, client := cacheWith(t, "varnish", own)
@@ -151,6 +156,7 @@ func TestAPurgeDoesNotReachAnotherSiteThatSharesItsOrigin(t *testing.T) {
 }
 
 func TestTagsAreFoundUnderEachHeader(t *testing.T) {
+	t.Parallel()
 	c, _, client := cacheWith(t, "varnish", operator{})
 	headers := map[string]string{
 		"1": "Surrogate-Key: blue red", "2": "Cache-Tags: node:7 red", "3": "Cache-Tag: blue,red", "4": "X-Cache-Tags: red, blue",
@@ -166,6 +172,7 @@ func TestTagsAreFoundUnderEachHeader(t *testing.T) {
 }
 
 func TestAPrepositionThatIsNotKeptFailsWithTheReason(t *testing.T) {
+	t.Parallel()
 	for _, released := range []bool{false, true} {
 		for _, kind := range cacheKinds {
 			t.Run(fmt.Sprint(kind, " released ", released), func(t *testing.T) {
@@ -188,6 +195,7 @@ func TestAPrepositionThatIsNotKeptFailsWithTheReason(t *testing.T) {
 }
 
 func TestAPrepositionGoesByWhatTheCacheDoesAndNotByTheHeaders(t *testing.T) {
+	t.Parallel()
 	c, _, client := cacheWith(t, "varnish", operator{after: `
 		sub vcl_recv { if (req.url == "/passed") { return (pass); } }
 		sub vcl_backend_response { set beresp.ttl = 1h; return (deliver); }`})

@@ -14,6 +14,7 @@ import (
 
 // No engine runs them here, so this keeps them in step with the config and the image.
 func TestTheDeploymentsFitTheReplicasConfig(t *testing.T) {
+	t.Parallel()
 	var compose struct {
 		Services map[string]struct {
 			Build       string
@@ -49,7 +50,7 @@ func TestTheDeploymentsFitTheReplicasConfig(t *testing.T) {
 	if mounted := strings.Split(replica.Volumes[0], ":")[1]; !strings.Contains(read(t, "Dockerfile"), `"`+mounted+`"`) {
 		t.Errorf("the image does not read %s", mounted)
 	}
-	commands := regexp.MustCompile(`(?m)^Exec\w+=/usr/local/bin/tcdn (.*)$`).FindAllStringSubmatch(read(t, "configs/deploy/tcdn.service"), -1)
+	commands := regexp.MustCompile(`(?m)^Exec\w+=tcdn (.*)$`).FindAllStringSubmatch(read(t, "configs/deploy/tcdn.service"), -1)
 	for i := range 2 {
 		expectOutput(t, append(strings.Fields(commands[i][1]), "--help"), 0, "--config FILE")
 	}

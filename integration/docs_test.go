@@ -20,6 +20,7 @@ func read(t *testing.T, path string) string {
 }
 
 func TestTheConformancePageNamesRealTests(t *testing.T) {
+	t.Parallel()
 	var source strings.Builder
 	must(t, fs.WalkDir(os.DirFS(".."), ".", func(path string, d fs.DirEntry, err error) error {
 		if path == ".git" && d.IsDir() {
@@ -30,7 +31,7 @@ func TestTheConformancePageNamesRealTests(t *testing.T) {
 		}
 		return err
 	}))
-	names := regexp.MustCompile(`Test[A-Z]\w+`).FindAllString(read(t, "docs/conformance.md"), -1)
+	names := regexp.MustCompile(`Test[A-Z]\w+`).FindAllString(read(t, "docs/design/conformance.md"), -1)
 	if len(names) == 0 {
 		t.Fatal("it names none")
 	}
@@ -42,7 +43,8 @@ func TestTheConformancePageNamesRealTests(t *testing.T) {
 }
 
 func TestEveryConfigKeyIsDocumented(t *testing.T) {
-	page := read(t, "docs/configuration.md")
+	t.Parallel()
+	page := read(t, "docs/reference/configuration.md")
 	var check func(prefix string, of reflect.Type)
 	check = func(prefix string, of reflect.Type) {
 		for _, field := range reflect.VisibleFields(of) {
@@ -66,6 +68,7 @@ func TestEveryConfigKeyIsDocumented(t *testing.T) {
 }
 
 func TestTheConfigInTheReadmeLoads(t *testing.T) {
+	t.Parallel()
 	_, rest, _ := strings.Cut(read(t, "README.md"), "```yaml\n")
 	file, _, _ := strings.Cut(rest, "```")
 	if _, problems := kinds.Parse("README.md", []byte(file), func(string) (string, bool) { return "x", true }); problems != nil {

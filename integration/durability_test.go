@@ -78,6 +78,7 @@ func (a *accepted) verify(t *testing.T, c *cdni.Client, ends ...*edge) {
 
 // TCDN_KILLS is the number of kills.
 func TestKillsUnderLoad(t *testing.T) {
+	t.Parallel()
 	kills, _ := strconv.Atoi(os.Getenv("TCDN_KILLS"))
 	one, two := newEdge(t, "AS64502:0", cdni.V1).up(t), newEdge(t, "AS64503:0", cdni.V2).up(t)
 	p := newProcess(t, "AS64501:0").configure(studio + fmt.Sprintf("downstreams: [{%s}, {%s, merge: true, after: [a]}]", one.entry("a"), two.entry("b")))
@@ -99,6 +100,7 @@ func TestKillsUnderLoad(t *testing.T) {
 
 // A limit on the size of files stands in for the disk, since it needs no privileges.
 func TestAFullDiskRefusesAndLosesNothing(t *testing.T) {
+	t.Parallel()
 	end := newEdge(t, "AS64502:0", cdni.V2)
 	p := newProcess(t, "AS64501:0").configure(studio + "downstreams: [{" + end.entry("end") + ", breaker: {open-for: 100ms}}]")
 	p.prefix = []string{"sh", "-c", `ulimit -f 40000 && exec "$@"`, "sh"}
@@ -127,6 +129,7 @@ func TestAFullDiskRefusesAndLosesNothing(t *testing.T) {
 }
 
 func TestBackupRestoreAndCompact(t *testing.T) {
+	t.Parallel()
 	end := newEdge(t, "AS64502:0", cdni.V2)
 	p := newProcess(t, "AS64501:0").configure(studio + "downstreams: [{" + end.entry("end") + "}]").start()
 	backup, db := filepath.Join(t.TempDir(), "backup.db"), filepath.Join(p.dir, "tcdn.db")

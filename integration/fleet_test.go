@@ -29,6 +29,7 @@ func (c *cache) expect(want, url string, headers ...string) {
 }
 
 func TestALegIsCompleteOnlyWhenEveryNodeHasConfirmed(t *testing.T) {
+	t.Parallel()
 	eachCache(t, func(t *testing.T, near *cache) {
 		far := newCache(t, near.kind, near.origin)
 		near.up().fill(page)
@@ -58,6 +59,7 @@ func TestALegIsCompleteOnlyWhenEveryNodeHasConfirmed(t *testing.T) {
 }
 
 func TestEveryVariantAndBothSchemesGo(t *testing.T) {
+	t.Parallel()
 	eachCache(t, func(t *testing.T, c *cache) {
 		_, client := transitTo(t, keysOf(c.up()))
 		for name, values := range map[string][]string{"Accept-Encoding": {"gzip", "identity"}, "Accept-Language": {"de", "fr"}} {
@@ -83,6 +85,7 @@ func TestEveryVariantAndBothSchemesGo(t *testing.T) {
 
 // Without the shipped config, the origin answers 200, or the cache 404 as it does for an object that it lacks.
 func TestACacheWithoutItsConfigIsNotTakenForPurged(t *testing.T) {
+	t.Parallel()
 	eachCache(t, func(t *testing.T, c *cache) {
 		c.bare = true
 		p, client := transitTo(t, keysOf(c.up()))
@@ -97,6 +100,7 @@ func TestACacheWithoutItsConfigIsNotTakenForPurged(t *testing.T) {
 }
 
 func TestAViewerCannotPurge(t *testing.T) {
+	t.Parallel()
 	eachCache(t, func(t *testing.T, c *cache) {
 		c.up().fill(page)
 		target := map[bool]string{false: "/a", true: "/.tcdn/purge"}[c.kind == "nginx"]
@@ -118,6 +122,7 @@ func (c *cache) counter(name string) (n int) {
 }
 
 func TestOnlyPatternsAreBansAndTheLurkerClearsThem(t *testing.T) {
+	t.Parallel()
 	c := newCache(t, "varnish", newOrigin(t)).up()
 	_, client := transitTo(t, keysOf(c))
 	c.fill("https://w.test/red/1")
@@ -133,6 +138,7 @@ func TestOnlyPatternsAreBansAndTheLurkerClearsThem(t *testing.T) {
 
 // Varnish panics if a ban's regex takes too many steps on any object.
 func TestNoBanThatIsSentCanCrashVarnish(t *testing.T) {
+	t.Parallel()
 	c := newCache(t, "varnish", newOrigin(t)).up()
 	_, client := transitTo(t, keysOf(c))
 	long := "https://w.test/" + strings.Repeat("a", 7000)

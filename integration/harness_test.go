@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io/fs"
 	"net"
@@ -11,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -43,13 +45,17 @@ func TestMain(m *testing.M) {
 	if err := fake.Isolate(); err != nil {
 		panic(err)
 	}
+	// Most of these tests wait for a server or a timer, so far more of them than there are processors can run at once. -parallel overrides this.
+	if err := flag.Set("test.parallel", fmt.Sprint(6*runtime.GOMAXPROCS(0))); err != nil {
+		panic(err)
+	}
 	dir, err := os.MkdirTemp("", "tcdn-integration-")
 	if err != nil {
 		panic(err)
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 	binary = filepath.Join(dir, "tcdn.exe")
-	build := exec.Command("go", "build", "-o", binary, "../cmd/tcdn")
+	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", binary, "../cmd/tcdn")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v\n%s", err, out))

@@ -14,7 +14,7 @@ import (
 )
 
 // layers has the lowest first. A package is in the layer with the longest name that it is or is
-// below. It may import from that layer and from earlier ones. docs/architecture.md shows them.
+// below. It may import from that layer and from earlier ones. docs/design/architecture.md shows them.
 var layers = strings.Fields(`
 	internal/budget internal/exchange cdni rewrite loopguard
 	store/internal/record store/internal/engine store/internal/bolt store/internal/postgres store
@@ -57,6 +57,7 @@ func sources(t *testing.T, each func(name string, file *ast.File, imports []stri
 }
 
 func TestImportsPointOneWay(t *testing.T) {
+	t.Parallel()
 	sources(t, func(name string, _ *ast.File, imports []string) {
 		own := layerOf(path.Dir(name))
 		if own < 0 {
@@ -73,6 +74,7 @@ func TestImportsPointOneWay(t *testing.T) {
 }
 
 func TestThePlanAndTheMachineArePure(t *testing.T) {
+	t.Parallel()
 	impure := strings.Fields(`os io net net/http sync sync/atomic crypto/rand go.uber.org/zap
 		time.Now time.Since time.Until time.Sleep time.After time.AfterFunc time.NewTimer time.NewTicker
 		rand.Int rand.IntN rand.N rand.Uint64 rand.Float64 maphash.MakeSeed uuid.New uuid.NewV7 store.Store store.Tx`)

@@ -18,6 +18,7 @@ func contentOf(t *testing.T, path ...string) string {
 }
 
 func TestInitWritesAConfigThatPassesCheckForEveryKind(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	path := filepath.Join(dir, "tcdn.yaml")
 	args := []string{"init", "--output", path, "--host", "w.test,x.test", "--downstream", "varnish=http://10.0.0.1:6081,http://10.0.0.2:6081"}
@@ -38,6 +39,7 @@ func TestInitWritesAConfigThatPassesCheckForEveryKind(t *testing.T) {
 }
 
 func TestInitAsksAndWritesNothingThatIsWrong(t *testing.T) {
+	t.Parallel()
 	cmd := command(t, "init", "--service", "--output", "etc/tcdn.yaml")
 	cmd.Stdin = strings.NewReader("\ufeffa.test, b.test\r\nshop\r\n\r\n")
 	out, err := cmd.CombinedOutput()

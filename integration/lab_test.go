@@ -18,6 +18,7 @@ import (
 )
 
 func TestTheBuiltInLabsPass(t *testing.T) {
+	t.Parallel()
 	for _, name := range topology.Examples() {
 		expectOutput(t, []string{"lab", name}, 0, "PASS")
 	}
@@ -27,12 +28,14 @@ func TestTheBuiltInLabsPass(t *testing.T) {
 }
 
 func TestTheLabInTheManualPasses(t *testing.T) {
-	_, rest, _ := strings.Cut(read(t, "docs/lab.md"), "```yaml\n")
+	t.Parallel()
+	_, rest, _ := strings.Cut(read(t, "docs/reference/lab.md"), "```yaml\n")
 	file, _, _ := strings.Cut(rest, "```")
 	expectOutput(t, []string{"lab", saved(t, "lab.yaml", file)}, 0, "PASS")
 }
 
 func TestEveryKindOfExpectationCanFail(t *testing.T) {
+	t.Parallel()
 	file := saved(t, "wrong.yaml", `
 nodes:
   - {name: studio, kind: upstream, to: [hub]}
@@ -67,6 +70,7 @@ triggers:
 }
 
 func TestFaultsBefallTcdnNodesToo(t *testing.T) {
+	t.Parallel()
 	const file = `
 nodes:
   - {name: studio, kind: upstream, to: [hub]}
@@ -94,6 +98,7 @@ triggers: [{urls: [https://w.test/a], expect: {%s}}]`
 }
 
 func TestANodeMayBeSomeonesOwnServer(t *testing.T) {
+	t.Parallel()
 	door := freeAddress(t)
 	own := newProcess(t, "AS64510:0").configure(`upstreams: [{name: lab, pid: "AS64500:hub", hosts: [w.test], token: own-token}]
 downstreams: [{name: back, pid: "AS64500:edge", kind: cit-v2, url: "http://` + door + `/triggers"}]`).start()
@@ -144,6 +149,7 @@ func exchangesIn(t *testing.T, path string) (all []string) {
 }
 
 func TestALabIsCapturedAndDrawnAsASequence(t *testing.T) {
+	t.Parallel()
 	har, sequence := filepath.Join(t.TempDir(), "lab.har"), filepath.Join(t.TempDir(), "lab.mmd")
 	expectOutput(t, []string{"lab", "playlists", "--capture", har, "--sequence", sequence}, 0, "│────────>│         │         │  purge")
 	got := exchangesIn(t, har)
@@ -160,6 +166,7 @@ func TestALabIsCapturedAndDrawnAsASequence(t *testing.T) {
 }
 
 func TestConcurrentTriggersAreEachJudgedByTheirOwnHops(t *testing.T) {
+	t.Parallel()
 	// Neither can finish before the other has been cancelled, or has arrived.
 	expectOutput(t, []string{"lab", saved(t, "lab.yaml", `
 nodes:
@@ -201,6 +208,7 @@ func background(t *testing.T, ready string, args ...string) (match []string, sto
 }
 
 func TestALabWithNoTriggersStaysForAClientOfOnesOwn(t *testing.T) {
+	t.Parallel()
 	file, har := saved(t, "lab.yaml", "nodes: [{name: mine, kind: upstream, to: [hub]}, {name: hub, kind: tcdn, to: [edge]}, {name: edge, kind: cache}]"), filepath.Join(t.TempDir(), "lab.har")
 	expectOutput(t, []string{"lab", file}, 1, "has no triggers", "--stay")
 	line, stop := background(t, `tcdn (purge .*) '(.*)'`, "lab", file, "--stay", "--capture", har)

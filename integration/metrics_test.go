@@ -25,6 +25,7 @@ func promtool(t *testing.T, args ...string) {
 }
 
 func TestTheExampleAlertsFire(t *testing.T) {
+	t.Parallel()
 	read(t, "configs/prometheus/alerts.yaml")
 	promtool(t, "test", "rules", "testdata/alerts.yaml")
 }
@@ -47,6 +48,7 @@ func dashboardQueries(t *testing.T) (queries []string) {
 }
 
 func TestTheDashboardsQueriesArePromQL(t *testing.T) {
+	t.Parallel()
 	rules := "groups:\n- name: dashboard\n  rules:\n"
 	for i, query := range dashboardQueries(t) {
 		rules += fmt.Sprintf("  - {record: panel%d, expr: %q}\n", i, query)
@@ -55,6 +57,7 @@ func TestTheDashboardsQueriesArePromQL(t *testing.T) {
 }
 
 func TestAlertsTheDashboardAndTheManualHaveTheRealMetrics(t *testing.T) {
+	t.Parallel()
 	east, absent := newEdge(t, "AS64501:0", cdni.V2).up(t).entry("east"), "http://"+freeAddress(t)
 	notified := strings.Replace(studio, "hosts:", fmt.Sprintf("notify: {url: %q, secret: %s}, hosts:", absent, fake.Secret), 1)
 	p := newProcess(t, "AS64500:0").configure(notified + fmt.Sprintf("downstreams: [{%s, redirection: %q, logging: %[2]q, verify: {edges: %[2]q}}]", east, absent)).start()
@@ -67,7 +70,7 @@ func TestAlertsTheDashboardAndTheManualHaveTheRealMetrics(t *testing.T) {
 	must(t, err)
 	must(t, resp.Body.Close())
 
-	manual := read(t, "docs/monitoring.md")
+	manual := read(t, "docs/reference/monitoring.md")
 	for _, name := range regexp.MustCompile(`tcdn_\w+`).FindAllString(manual+read(t, "configs/prometheus/alerts.yaml")+read(t, "configs/grafana/tcdn.json"), -1) {
 		if !regexp.MustCompile(`(?m)^(# TYPE )?` + name + `\b`).Match(scrape) {
 			t.Errorf("there is no %s", name)

@@ -35,6 +35,7 @@ func viewed(t *testing.T, origin, path string) string {
 }
 
 func TestAMockOfEachKindIsPurgedByTheEntryThatItPrints(t *testing.T) {
+	t.Parallel()
 	for _, kind := range mock.Kinds() {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
@@ -54,6 +55,7 @@ func TestAMockOfEachKindIsPurgedByTheEntryThatItPrints(t *testing.T) {
 }
 
 func TestAMockHasTheFaultsOfItsFlags(t *testing.T) {
+	t.Parallel()
 	source := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.Host+r.URL.Path) }))
 	defer source.Close()
 	har := filepath.Join(t.TempDir(), "mock.har")

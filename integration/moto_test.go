@@ -45,11 +45,11 @@ func askMoto(t *testing.T, method, url, body string) (said awsDocument) {
 
 // moto is an emulator of AWS that others have written, so it shares none of tcdn's mistakes.
 func TestCloudFrontAgainstMoto(t *testing.T) {
+	t.Parallel()
 	program, err := exec.LookPath("moto_server")
 	if err != nil {
 		t.Skip("moto_server, of conda-forge's package moto, is not installed")
 	}
-	t.Parallel()
 	address := freeAddress(t)
 	host, port, _ := strings.Cut(address, ":")
 	moto := exec.CommandContext(t.Context(), program, "--host", host, "--port", port)

@@ -82,6 +82,7 @@ var operators = map[string]map[string]operator{
 }
 
 func TestTheContractHoldsBesideAnOperatorsOwnConfig(t *testing.T) {
+	t.Parallel()
 	for kind, all := range operators {
 		for name, own := range all {
 			t.Run(kind+"/"+name, func(t *testing.T) {
@@ -103,6 +104,7 @@ func TestTheContractHoldsBesideAnOperatorsOwnConfig(t *testing.T) {
 }
 
 func TestTheNginxFilesHideNothingOfTheOperators(t *testing.T) {
+	t.Parallel()
 	const private = "proxy_no_cache $cookie_session; proxy_cache_bypass $cookie_session;"
 	for name, own := range map[string]operator{
 		"no_cache in http":     {http: private},
@@ -132,6 +134,7 @@ func TestTheNginxFilesHideNothingOfTheOperators(t *testing.T) {
 
 // A location without the include has nginx's own key, even if one with the include leads to it.
 func TestTheNginxFilesChangeNoOtherLocation(t *testing.T) {
+	t.Parallel()
 	c, _, _ := cacheWith(t, "nginx", operator{server: `location ~ ^/files/(\w+) { proxy_pass http://ORIGIN; proxy_cache tcdn; add_header Owner $1; }`})
 	c.origin.with(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/download" {
@@ -151,6 +154,7 @@ func TestTheNginxFilesChangeNoOtherLocation(t *testing.T) {
 }
 
 func TestOnlyARealPurgeIsCalledComplete(t *testing.T) {
+	t.Parallel()
 	const images = `sub vcl_backend_response { if (bereq.url ~ "\.jpg$") { return (deliver); } }`
 	tag := triggerOf(cdni.Purge, cdni.Spec{Type: cdni.CCIDs, Values: []string{"red"}})
 	pattern, url := matching(cdni.Pattern, "https://w.test/red/*"), purge("https://w.test/red/a.jpg")
@@ -195,6 +199,7 @@ func describe(s *cdni.Status) (said string) {
 }
 
 func TestAPluginsAnswerIsNoPurgeAtTrafficServer(t *testing.T) {
+	t.Parallel()
 	c := newCache(t, "trafficserver", newOrigin(t))
 	c.own.plugins = "@plugin=tslua.so @pparam=" + c.write("own.lua", `function do_remap()
 		if ts.client_request.get_method() == 'PURGE' then ts.http.set_resp(200, 'Purged') end
@@ -208,6 +213,7 @@ func TestAPluginsAnswerIsNoPurgeAtTrafficServer(t *testing.T) {
 
 // An edge without the shipped config passes an order on to its shield, which must not answer for it.
 func TestAShieldDoesNotConfirmForItsEdge(t *testing.T) {
+	t.Parallel()
 	shield := newCache(t, "varnish", newOrigin(t))
 	shield.token = "secret"
 	edge := newCache(t, "varnish", &origin{address: shield.up().address})
@@ -221,6 +227,7 @@ func TestAShieldDoesNotConfirmForItsEdge(t *testing.T) {
 
 // The var module aborts Varnish if it runs out of workspace, and a viewer chooses how long a request is.
 func TestNoRequestOfAViewersCrashesVarnish(t *testing.T) {
+	t.Parallel()
 	c, _, client := cacheWith(t, "varnish", operator{after: `sub vcl_recv { set req.http.A = req.url; }`})
 	c.origin.with(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Tags", strings.Repeat("tag:1 ", 1300))

@@ -22,6 +22,7 @@ func (a *accepted) count() int {
 }
 
 func TestThreeReplicasLoseNothingThroughAKillAFreezeAndARestartOfTheDatabase(t *testing.T) {
+	t.Parallel()
 	one, two := newEdge(t, "AS64502:0", cdni.V1).up(t), newEdge(t, "AS64503:0", cdni.V2).up(t)
 	two.Misbehave(endcdn.Faults{Takes: 20 * time.Millisecond}) // So its legs are polled.
 	c := newCluster(t, pgtest.Start(t, freeAddress(t)), shortLease,

@@ -9,6 +9,7 @@ import (
 )
 
 func TestAPURGEIsKnownByItsAddress(t *testing.T) {
+	t.Parallel()
 	for from, want := range map[string]int{"127.0.0.0/8": http.StatusOK, "192.0.2.7": http.StatusUnauthorized} {
 		end, address := newEdge(t, "AS64501:0", cdni.V1).up(t), freeAddress(t)
 		newProcess(t, "AS64500:0").configure(fmt.Sprintf(`purge: {listen: %q}

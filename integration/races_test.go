@@ -39,6 +39,7 @@ func (c *cache) inFlight(url string, midway bool, headers ...string) (end func()
 }
 
 func TestAFetchInFlightDoesNotOutliveAPurgeAtVarnish(t *testing.T) {
+	t.Parallel()
 	for name, own := range map[string]string{"streamed": "", "not streamed": "sub vcl_backend_response { set beresp.do_stream = false; }"} {
 		c, _, client := cacheWith(t, "varnish", operator{after: own + `sub vcl_hash { hash_data(req.http.Device); }`})
 		for i := range 6 {
@@ -72,6 +73,7 @@ func TestAFetchInFlightDoesNotOutliveAPurgeAtVarnish(t *testing.T) {
 }
 
 func TestAPurgeWaitsForAFetchUnderItsOwnKey(t *testing.T) {
+	t.Parallel()
 	for kind, own := range map[string]operator{"varnish": {before: "sub vcl_backend_response { return (deliver); }"}, "trafficserver": {}} {
 		own.keys = ", timeout: 200ms"
 		c, _, client := cacheWith(t, kind, own)
@@ -86,6 +88,7 @@ func TestAPurgeWaitsForAFetchUnderItsOwnKey(t *testing.T) {
 
 // Writers publish a version and purge it, while readers keep fetches in flight under several keys.
 func TestNoReaderSeesAnOldVersionAfterComplete(t *testing.T) {
+	t.Parallel()
 	const objects, readers, rounds = 3, 6, 60
 	c, _, client := cacheWith(t, "varnish", operator{after: `sub vcl_hash { hash_data(req.http.Device); }`})
 	// published is at the origin, and purged is the last version whose purge is complete.

@@ -11,6 +11,7 @@ import (
 )
 
 func TestADownstreamCannotLeadTcdnToItsOwnAdminListener(t *testing.T) {
+	t.Parallel()
 	var admin atomic.Pointer[string]
 	hostile := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		http.Redirect(w, r, *admin.Load()+"/api/downstreams/west/pause", http.StatusTemporaryRedirect)

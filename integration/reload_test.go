@@ -22,6 +22,7 @@ func (p *process) hangUp(outcome string) {
 }
 
 func TestSIGHUPReloadsTokensAndCertificatesUnderLoad(t *testing.T) {
+	t.Parallel()
 	end, p := newEdge(t, "AS64502:0", cdni.V2).up(t), newProcess(t, "AS64501:0")
 	oldCA, newCA := issue(t, "old", nil), issue(t, "new", nil)
 	install := func(ca *tls.Certificate, token string) {

@@ -27,6 +27,7 @@ import (
 )
 
 func TestReplicas(t *testing.T) {
+	t.Parallel()
 	db := pgtest.Start(t, freeAddress(t))
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
 		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas,

@@ -68,6 +68,7 @@ func signingCache(t *testing.T, strip bool, keys string) *cache {
 }
 
 func TestTrafficServerAcceptsWhatTcdnSigns(t *testing.T) {
+	t.Parallel()
 	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	must(t, err)
 	pair := jose.JSONWebKey{Key: private, KeyID: "pair", Algorithm: "ES256"}
@@ -137,6 +138,7 @@ downstreams: [{name: east, pid: "AS64501:0", %s, rewrite: [{from: w.test, to: e.
 }
 
 func TestAPurgeThatTokensDefeatIsNotCalledComplete(t *testing.T) {
+	t.Parallel()
 	c := signingCache(t, false, cacheKey)
 	for signing, want := range map[string]string{
 		"": "give this downstream signing keys",
@@ -151,6 +153,7 @@ downstreams: [{name: east, pid: "AS64501:0", rewrite: [{from: w.test, to: e.test
 }
 
 func TestSignAndVerify(t *testing.T) {
+	t.Parallel()
 	keys := saved(t, "keys", `{"keys":[`+studioKey+`,{"kty":"oct","use":"enc","k":"`+strings.Repeat("A", 22)+`"}]}`)
 	url := signed(t, keys, page, "--issuer", "studio", "--audience", "cdn", "--client", "192.0.2.0/24", "--once")
 	verify := func(more ...string) []string {
@@ -169,6 +172,7 @@ func TestSignAndVerify(t *testing.T) {
 }
 
 func TestLogsCheck(t *testing.T) {
+	t.Parallel()
 	const good = "#version:\tcdni/1.0\r\n#UUID:\tx\r\n#record-type:\tother\r\n#fields:\ta\tb\r\n1\t2\r\n"
 	check := func(content string) []string { return []string{"logs", "check", saved(t, "a.log", content)} }
 	expectOutput(t, check(good), 0, "1 valid record, 0 ignored; it has no hash")

@@ -13,6 +13,7 @@ import (
 )
 
 func TestKillDashNineLosesNothing(t *testing.T) {
+	t.Parallel()
 	holding, dead := newEdge(t, "AS64502:0", cdni.V2).up(t), newEdge(t, "AS64503:0", cdni.V1)
 	holding.Misbehave(endcdn.Faults{Hold: cdni.Active})
 	p := newProcess(t, "AS64501:0")
@@ -39,6 +40,7 @@ func TestKillDashNineLosesNothing(t *testing.T) {
 }
 
 func TestSIGTERMStopsCleanly(t *testing.T) {
+	t.Parallel()
 	end := newEdge(t, "AS64502:0", cdni.V2).up(t)
 	end.Misbehave(endcdn.Faults{Hold: cdni.Active})
 	p := newProcess(t, "AS64501:0").configure(studio + "downstreams: [{" + end.entry("end") + "}]").start()

@@ -109,6 +109,7 @@ func (m title) purge(want string, manifests ...string) (status *cdni.Status, sen
 }
 
 func TestATitleThatFFmpegHasPackagedIsPurgedToItsLastFile(t *testing.T) {
+	t.Parallel()
 	subtitles := saved(t, "en.srt", "1\n00:00:00,500 --> 00:00:01,500\nOne\n\n2\n00:00:03,000 --> 00:00:04,500\nTwo\n")
 	key := saved(t, "secret.key", "0123456789abcdef")
 	const tiles = picture + "-vf fps=1,tile=2x1 -frames:v 3 tile-%d.jpg"
@@ -162,6 +163,7 @@ func TestATitleThatFFmpegHasPackagedIsPurgedToItsLastFile(t *testing.T) {
 }
 
 func TestWhatALiveWindowLeavesOutIsCoveredByThePatternThatIsNamed(t *testing.T) {
+	t.Parallel()
 	for manifest, line := range map[string]string{
 		"main.m3u8":   ladder + "-hls_list_size 3 -hls_flags temp_file v%v/index.m3u8",
 		"main.mpd":    dashSets + "-window_size 3 -extra_window_size 100000 main.mpd",
@@ -197,6 +199,7 @@ func TestWhatALiveWindowLeavesOutIsCoveredByThePatternThatIsNamed(t *testing.T) 
 }
 
 func TestExplainSumsAPlaylistUpByRendition(t *testing.T) {
+	t.Parallel()
 	m := newTitle(t)
 	m.pack(onDemand + ladder + "-hls_playlist_type vod v%v.m3u8")
 	m.edit("v0.m3u8", strings.NewReplacer("#EXT-X-ENDLIST", `#EXT-X-KEY:METHOD=SAMPLE-AES,URI="skd://id"`+"\n#EXTINF:1,\nhttps://ads.test/1.ts\n#EXT-X-ENDLIST").Replace)
@@ -220,6 +223,7 @@ func (p *process) anonymousMemory() int {
 
 // TCDN_OBJECTS=250000 makes it a long film, and logs the memory that each node has taken.
 func TestALargeTitlePassesTwoNodesToVarnish(t *testing.T) {
+	t.Parallel()
 	const renditions = 10
 	objects, _ := strconv.Atoi(os.Getenv("TCDN_OBJECTS"))
 	each := max(objects, 5000) / renditions

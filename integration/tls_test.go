@@ -69,6 +69,7 @@ func httpStatus(err error) int {
 
 // RFC 8007, section 8.1; v2, "Authentication, Authorization, Confidentiality, Integrity Protection".
 func TestMutualTLSBothWays(t *testing.T) {
+	t.Parallel()
 	ca, end := issue(t, "ca", nil), newEdge(t, "AS64503:0", cdni.V1).up(t)
 	front, back := newProcess(t, "AS64501:0"), newProcess(t, "AS64502:0")
 	for name, p := range map[string]*process{"front": front, "back": back} {

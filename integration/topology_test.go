@@ -11,6 +11,7 @@ import (
 )
 
 func TestChainOfThree(t *testing.T) {
+	t.Parallel()
 	end := newEdge(t, "AS64504:0", cdni.V1).up(t)
 	nodes := []*process{newProcess(t, "AS64501:0"), newProcess(t, "AS64502:0"), newProcess(t, "AS64503:0")}
 	next := []string{nodes[1].entry("next", cdni.V1), nodes[2].entry("next", cdni.V2), end.entry("next")}
@@ -50,6 +51,7 @@ func TestChainOfThree(t *testing.T) {
 }
 
 func TestDiamond(t *testing.T) {
+	t.Parallel()
 	for d, want := range map[cdni.Dialect]struct {
 		status   string
 		arrivals int
@@ -74,6 +76,7 @@ downstreams: [{%s}]`, end.entry("end"))).start()
 }
 
 func TestLoop(t *testing.T) {
+	t.Parallel()
 	for option, want := range map[string]string{"forward-loops: false": "complete", "forward-loops: true": "failed ereject@AS64501:0"} {
 		t.Run(option, func(t *testing.T) {
 			end := newEdge(t, "AS64504:0", cdni.V1).up(t)
@@ -91,6 +94,7 @@ func TestLoop(t *testing.T) {
 }
 
 func TestADeadDownstreamThatReturns(t *testing.T) {
+	t.Parallel()
 	dead, alive := newEdge(t, "AS64502:0", cdni.V1), newEdge(t, "AS64503:0", cdni.V2).up(t)
 	p := newProcess(t, "AS64501:0")
 	p.configure(studio + fmt.Sprintf("downstreams: [{%s, breaker: {failures: 2, open-for: 100ms}}, {%s}]", dead.entry("dead"), alive.entry("alive"))).start()

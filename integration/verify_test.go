@@ -13,6 +13,7 @@ import (
 )
 
 func TestARealCacheIsReadBack(t *testing.T) {
+	t.Parallel()
 	const sorted = `sub vcl_recv { set req.url = std.querysort(req.url); }`
 	for name, c := range map[string]struct {
 		kind  string
@@ -46,6 +47,7 @@ func TestARealCacheIsReadBack(t *testing.T) {
 }
 
 func TestTheCanaryFindsAKeyThatNoPurgeReaches(t *testing.T) {
+	t.Parallel()
 	const device = `sub vcl_hash { if (req.http.User-Agent ~ "Mobile") { hash_data("phone"); } }`
 	for name, c := range map[string]struct {
 		kind, path string
@@ -82,6 +84,7 @@ func TestTheCanaryFindsAKeyThatNoPurgeReaches(t *testing.T) {
 }
 
 func TestCompareShowsEachEdgeAndPurgesNothing(t *testing.T) {
+	t.Parallel()
 	p, vendor := newProcess(t, "AS64500:0"), kinds.Fake("webhook")
 	certificate := issue(t, "edge", nil)
 	p.save("edge", certificate)

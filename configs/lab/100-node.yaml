@@ -1,4 +1,4 @@
-# Run it with: tcdn lab 100-node. docs/lab.md has every key.
+# Run it with: tcdn lab 100-node. docs/reference/lab.md has every key.
 about: A hundred nodes in three tiers. A name such as edge-1..8 stands for a range.
 
 nodes:

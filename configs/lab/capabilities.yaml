@@ -1,4 +1,4 @@
-# Run it with: tcdn lab capabilities. docs/lab.md has every key.
+# Run it with: tcdn lab capabilities. docs/reference/lab.md has every key.
 about: A cache changes its advertisement. That changes what it is sent, and what the hub advertises.
 
 nodes:

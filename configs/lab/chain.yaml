@@ -1,4 +1,4 @@
-# Run it with: tcdn lab chain. docs/lab.md has every key.
+# Run it with: tcdn lab chain. docs/reference/lab.md has every key.
 about: Three transit CDNs in a row, two of which give the content a new name.
 
 nodes:

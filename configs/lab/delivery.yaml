@@ -1,4 +1,4 @@
-# Run it with: tcdn lab delivery. docs/lab.md has every key.
+# Run it with: tcdn lab delivery. docs/reference/lab.md has every key.
 about: >
   A viewer has a URL that the studio has signed. Two transit CDNs redirect it, each signing anew, to a
   cache that knows the film by another name. Then the film is purged, and the studio finds the delivery in its log.

@@ -1,4 +1,4 @@
-# Run it with: tcdn lab diamond. docs/lab.md has every key.
+# Run it with: tcdn lab diamond. docs/reference/lab.md has every key.
 about: >
   The same trigger reaches one CDN by two ways. In v2 the later one is rejected;
   in v1 both are relayed.

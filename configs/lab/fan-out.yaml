@@ -1,4 +1,4 @@
-# Run it with: tcdn lab fan-out. docs/lab.md has every key.
+# Run it with: tcdn lab fan-out. docs/reference/lab.md has every key.
 about: One broker, a shield and six CDNs behind it, most of which misbehave.
 
 nodes:

@@ -1,4 +1,4 @@
-# Run it with: tcdn lab loop. docs/lab.md has every key.
+# Run it with: tcdn lab loop. docs/reference/lab.md has every key.
 about: Rings of CDNs that delegate to one another, and the three ways in which a loop ends.
 
 nodes:

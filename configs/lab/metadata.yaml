@@ -1,4 +1,4 @@
-# Run it with: tcdn lab metadata. docs/lab.md has every key.
+# Run it with: tcdn lab metadata. docs/reference/lab.md has every key.
 about: >
   The studio changes its metadata. Every copy is fresh for an hour, so the cache two
   transit CDNs down has the new value only once a trigger has come all the way.

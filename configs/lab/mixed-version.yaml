@@ -1,4 +1,4 @@
-# Run it with: tcdn lab mixed-version. docs/lab.md has every key.
+# Run it with: tcdn lab mixed-version. docs/reference/lab.md has every key.
 about: One trigger in four dialects, and through a hop that knows only RFC 8007.
 
 nodes:

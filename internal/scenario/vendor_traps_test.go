@@ -12,7 +12,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/fake"
 )
 
-// These are the ways in which one vendor differs from the rest. docs/vendors.md has each.
+// These are the ways in which one vendor differs from the rest. docs/reference/vendors.md has each.
 
 // settled returns a trigger once it has had time to end at the slowest vendor.
 func (p *proxy) settled(trigger, want string) resource {

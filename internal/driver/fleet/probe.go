@@ -37,7 +37,7 @@ func (d *Driver) probe(ctx context.Context, n *Node) driver.Finding {
 		}
 	}
 	if f.Warning = string(caveat); n.Old() {
-		f.Warning = "its copy of tcdn's config is old: " + d.oldFiles + "; upgrade it as docs/caches.md says"
+		f.Warning = "its copy of tcdn's config is old: " + d.oldFiles + "; upgrade it as docs/reference/caches.md says"
 	}
 	return f
 }

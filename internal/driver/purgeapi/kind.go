@@ -20,7 +20,7 @@ type Vendor[K any] struct {
 	Fake fake.API
 }
 
-// Facts are what sets one vendor's API apart. docs/vendors.md has their sources.
+// Facts are what sets one vendor's API apart. docs/reference/vendors.md has their sources.
 type Facts struct {
 	// URL and Quotas are defaults. The quotas are those of its smallest plan.
 	URL    string

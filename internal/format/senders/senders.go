@@ -2,7 +2,7 @@
 // cache. It finds what the sender meant, or returns an error: a request that is
 // misread would be answered 200, and purge too little or too much. It is pure.
 //
-// docs/senders.md has each sender's form, and where that was taken from.
+// docs/reference/senders.md has each sender's form, and where that was taken from.
 package senders
 
 import (
@@ -54,7 +54,7 @@ func (r Request) specs() ([]cdni.Spec, error) {
 		return nil, errors.New("name the object by Host and a path")
 	}
 	if name := r.firstHeader(isUnknownSelector); name != "" {
-		return nil, fmt.Errorf("%.60s is not understood, and seems to say what to purge; docs/senders.md lists what tcdn takes", name)
+		return nil, fmt.Errorf("%.60s is not understood, and seems to say what to purge; docs/reference/senders.md lists what tcdn takes", name)
 	}
 	tags, all, err := r.tags()
 	if err != nil {

@@ -133,6 +133,8 @@ func (w *writer) downstream(k driver.Kind, name, pid, url string) {
 		case "url", "hosts":
 		case "secret":
 			w.linef("    # The receiver checks each request's signature with this.\n    secret: %s", w.secret(name, "secret"))
+		case "zone", "resource", "service", "distribution": // Some vendors' IDs are numbers.
+			w.linef("    %s: \"0\" # %s", key, Placeholder)
 		default:
 			w.linef("    %s: %s", key, Placeholder)
 		}
