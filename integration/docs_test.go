@@ -3,8 +3,10 @@ package integration
 import (
 	"io/fs"
 	"os"
+	"path"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -67,11 +69,66 @@ func TestEveryConfigKeyIsDocumented(t *testing.T) {
 	}
 }
 
-func TestTheConfigInTheReadmeLoads(t *testing.T) {
+// pages returns the path of every Markdown file that a reader is given.
+func pages(t *testing.T) (all []string) {
+	t.Helper()
+	for _, pattern := range []string{"*.md", "docs/*.md", "docs/*/*.md"} {
+		found, err := fs.Glob(os.DirFS(".."), pattern)
+		must(t, err)
+		all = append(all, found...)
+	}
+	return all
+}
+
+var (
+	fenced      = regexp.MustCompile("(?ms)^```.*?^```$")
+	heading     = regexp.MustCompile(`(?m)^#+ (.*)$`)
+	punctuation = regexp.MustCompile(`[^\pL\pN _-]`)
+)
+
+// anchors returns those that GitHub makes of a page's headings.
+func anchors(page string) (all []string) {
+	for _, m := range heading.FindAllStringSubmatch(fenced.ReplaceAllString(page, ""), -1) {
+		all = append(all, strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(m[1]), ""), " ", "-"))
+	}
+	return all
+}
+
+func TestEveryLinkLeadsSomewhereAndEveryPageIsInTheIndex(t *testing.T) {
 	t.Parallel()
-	_, rest, _ := strings.Cut(read(t, "README.md"), "```yaml\n")
-	file, _, _ := strings.Cut(rest, "```")
-	if _, problems := kinds.Parse("README.md", []byte(file), func(string) (string, bool) { return "x", true }); problems != nil {
-		t.Error(problems)
+	link, index := regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`), read(t, "docs/README.md")
+	for _, from := range pages(t) {
+		if below, ok := strings.CutPrefix(from, "docs/"); ok && below != "README.md" && !strings.Contains(index, "("+below+")") {
+			t.Errorf("the index lacks %s", from)
+		}
+		for _, m := range link.FindAllStringSubmatch(fenced.ReplaceAllString(read(t, from), ""), -1) {
+			to := from
+			if m[1] != "" {
+				to = path.Join(path.Dir(from), m[1])
+			}
+			if _, err := os.Stat("../" + to); err != nil || m[2] != "" && !slices.Contains(anchors(read(t, to)), m[2]) {
+				t.Errorf("%s: the link %s leads nowhere", from, m[0][1:])
+			}
+		}
+	}
+}
+
+func TestTheRunbookHasASectionForEveryAlert(t *testing.T) {
+	t.Parallel()
+	var alerts, sections []string
+	for _, m := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(read(t, "configs/prometheus/alerts.yaml"), -1) {
+		alerts = append(alerts, m[1])
+	}
+	for _, section := range strings.Split(read(t, "docs/guides/runbook.md"), "\n## ")[1:] {
+		name, body, _ := strings.Cut(section, "\n")
+		sections = append(sections, name)
+		for _, part := range []string{"**Meaning.**", "**Look at**", "**Do.**"} {
+			if !strings.Contains(body, part) {
+				t.Errorf("%s lacks %s", name, part)
+			}
+		}
+	}
+	if len(alerts) == 0 || !slices.Equal(alerts, sections) {
+		t.Errorf("the alerts are %v, and the sections %v", alerts, sections)
 	}
 }

@@ -54,9 +54,11 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
-	binary = filepath.Join(dir, "tcdn.exe")
-	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", binary, "../cmd/tcdn")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if binary = filepath.Join(dir, "tcdn"); runtime.GOOS == "windows" {
+		binary += ".exe"
+	}
+	build := exec.Command("go", "install", "-ldflags=-s -w", "./cmd/tcdn")
+	build.Dir, build.Env = "..", append(os.Environ(), "CGO_ENABLED=0", "GOBIN="+dir)
 	if out, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v\n%s", err, out))
 	}
