@@ -37,7 +37,7 @@ func TestALegIsCompleteOnlyWhenEveryNodeHasConfirmed(t *testing.T) {
 		location := create(t, client, purge(page))
 		waitsFor(t, client, location, "1 of 2 nodes did not confirm: connection refused")
 		near.expect("MISS", page)
-		expectOutput(t, []string{"check", "--probe", "--config", p.configPath()}, 1, near.address+": it obeys tcdn", far.address+": for w.test: dial tcp")
+		expectOutput(t, []string{"check", "--probe", "--config", p.configPath()}, 1, near.address+": it takes tcdn's purges", far.address+": for w.test: dial tcp")
 
 		near.fill(page)
 		far.up()

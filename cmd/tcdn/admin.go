@@ -52,7 +52,7 @@ func addAdminFlags(cmd *cobra.Command) {
 	addConfigFlag(own)
 	own.Flag("config").Usage = "take the listener's address, token and certificate from this config `FILE`"
 	new(linkFlags).addCredentials(own)
-	own.Flag("token").Usage = "the bearer `TOKEN`, which others on this machine can see here (default $TCDN_ADMIN_TOKEN, or $TCDN_TOKEN)"
+	own.Flag("token").Usage = "the bearer `TOKEN`; other users can see a command line, so prefer --token-file (default $TCDN_ADMIN_TOKEN, or $TCDN_TOKEN)"
 	cmd.PersistentFlags().AddFlagSet(own.Flags())
 }
 
@@ -199,7 +199,7 @@ func adminLaneCommand(verb, short string) *cobra.Command {
 
 func adminReloadCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "reload", Short: "Have the config file read again, and show its problems", Args: cobra.NoArgs,
+		Use: "reload", Short: "Make tcdn read its config file again, and show any problems", Args: cobra.NoArgs,
 		Long: "Have the config file read again, as SIGHUP does. If it is refused, the old config stays in force, and the exit status is 1.",
 	}
 	return withAdmin(cmd, func(a remote.Admin, _ []string) error {

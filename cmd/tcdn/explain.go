@@ -22,7 +22,7 @@ func explainCommand() *cobra.Command {
 		Short: "Show what each downstream would be sent, and send nothing",
 		Long: "Show what each downstream would be sent for a trigger, by which rule, and why any is skipped.\n" +
 			"Nothing is stored or sent, though a playlist is fetched. ACTION is purge, the default,\ninvalidate or preposition.\n\n" +
-			"Exit status: 0 all of it would be sent on, 1 an error kept the command from its work,\n2 the trigger would fail.",
+			"Exit status: 0 all of it would be sent on, 1 the command could not run,\n2 the trigger would fail.",
 		Example: "  tcdn explain --config tcdn.yaml --pattern 'https://www.example.com/video/*'\n" +
 			"  tcdn explain --server http://127.0.0.1:8008 --upstream studio invalidate --from urls.txt",
 	}

@@ -39,7 +39,7 @@ func initCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.StringSliceVar(&f.Hosts, "host", []string{"www.example.com"}, "the `NAME`s whose content the upstream may purge")
+	flags.StringSliceVar(&f.Hosts, "host", []string{"www.example.com"}, "the host `NAME`s that the upstream may purge")
 	flags.StringArrayVar(&f.Downstreams, "downstream", []string{"cit-v2"}, "a downstream, as `KIND[=URL]`; repeat it for more")
 	flags.StringVar(&f.Upstream, "upstream", "studio", "a `NAME` for whoever sends the triggers")
 	flags.StringVar(&f.UpstreamPID, "upstream-pid", "AS64496:1", "that sender's `PID`")

@@ -17,7 +17,7 @@ func logsCommand() *cobra.Command {
 		Use:   "check FILE",
 		Short: "Check a logging file's directives, records and hash",
 		Long: "Check a logging file, which may be compressed with gzip, or - for standard input.\n\n" +
-			"Exit status: 0 valid, 1 an error kept the command from its work, 2 it is corrupt or has records that must be ignored.",
+			"Exit status: 0 valid, 1 the command could not run, 2 it is corrupt or has records that must be ignored.",
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error { return checkLog(cmd, args[0]) },
 	})

@@ -45,7 +45,9 @@ func newRoot() *cobra.Command {
 		Use:   "tcdn",
 		Short: "A transit CDN for CDNI triggers",
 		Long: "tcdn takes a purge, invalidate or preposition trigger from an upstream CDN, stores it,\n" +
-			"rewrites it for each downstream CDN, and folds their answers into one status.\n\nStart with: tcdn demo",
+			"rewrites it for each downstream CDN, and folds their answers into one status.\n" +
+			"It speaks CI/T, the Control Interface / Triggers of the IETF's CDN Interconnection (RFC 8007),\n" +
+			"and the purge APIs of caches and vendors.\n\nStart with tcdn demo, or with tcdn init for a config of your own.",
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}

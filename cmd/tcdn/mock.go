@@ -43,7 +43,7 @@ func mockCommand() *cobra.Command {
 	flags.StringVar(&f.listen, "listen", "127.0.0.1:9001", "the `ADDRESS` to listen on; port 0 takes a free one")
 	flags.StringVar((*string)(&f.PID), "pid", "AS64501:0", "its `PID`")
 	flags.StringVar(&f.Token, "token", "", "require this bearer `TOKEN` (CI/T only)")
-	flags.StringSliceVar(&f.Hosts, "host", []string{"www.example.com"}, "the `NAME`s that a vendor's service has")
+	flags.StringSliceVar(&f.Hosts, "host", []string{"www.example.com"}, "the host `NAME`s that a mock vendor serves")
 	flags.StringVar(&f.origin, "origin", "", "fill the cache, and read playlists, from the server at this `URL` (default: every object exists)")
 	flags.DurationVar(&f.Slow, "slow", 0, "fault: wait this `TIME` before each answer")
 	flags.DurationVar(&f.Takes, "takes", 0, "fault: take this `TIME` to carry a trigger out")

@@ -25,7 +25,7 @@ type linkFlags struct {
 
 func (f *linkFlags) addCredentials(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.Token, "token", "", "the bearer `TOKEN`, which others on this machine can see here (default $TCDN_TOKEN)")
+	flags.StringVar(&f.Token, "token", "", "the bearer `TOKEN`; other users can see a command line, so prefer --token-file (default $TCDN_TOKEN)")
 	flags.StringVar(&f.TokenFile, "token-file", "", "read the bearer token from this `FILE`")
 	flags.StringVar(&f.CA, "ca", "", "trust the authorities in this PEM `FILE`")
 	flags.StringVar(&f.Cert, "cert", "", "present the client certificate in this PEM `FILE`")
@@ -39,7 +39,7 @@ func (f *linkFlags) addDialect(cmd *cobra.Command, choices ...string) {
 }
 
 func (f *linkFlags) addPath(cmd *cobra.Command) {
-	cmd.Flags().StringSliceVar(&f.pids, "pid", nil, "the sender's `PID`, for cdn-path; several make a longer path")
+	cmd.Flags().StringSliceVar(&f.pids, "pid", nil, "the sender's `PID`, for cdn-path; repeat it for a longer path")
 }
 
 func (f *linkFlags) add(cmd *cobra.Command) {

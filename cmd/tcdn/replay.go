@@ -34,7 +34,7 @@ func adminReplayCommand(verb string) *cobra.Command {
 		trigger = flags.String("trigger", "", "only the legs of this `TRIGGER`, even if they have been retried before")
 	}
 	cmd.Long = cmd.Short + ".\nWhat has been sent again already is passed over, so it is safe to run this twice.\n\n" +
-		"Exit status: 0 all was sent again, 1 an error kept the command from its work, 2 with --wait, some has failed again."
+		"Exit status: 0 all was sent again, 1 the command could not run, 2 with --wait, some has failed again."
 	flags.String("since", "", "only those that "+happened+" at or after this `TIME`, such as 2h or 2026-03-01T02:30:00Z")
 	flags.String("until", "", "only those that "+happened+" before this `TIME`")
 	flags.String("upstream", "", "only those of the upstream with this `NAME`")
@@ -101,7 +101,7 @@ func retryOne(cmd *cobra.Command, a remote.Admin, trigger, downstream string) er
 }
 
 func adminStopCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "stop REPLAY", Short: "Stop a retry or a backfill; what it has sent goes on", Args: cobra.ExactArgs(1)}
+	cmd := &cobra.Command{Use: "stop REPLAY", Short: "Stop a retry or a backfill; triggers that it has already created still run", Args: cobra.ExactArgs(1)}
 	return withAdmin(cmd, func(a remote.Admin, args []string) error {
 		return shown(cmd, terminal.Replay)(remote.Post[replay.Progress](cmd.Context(), a, "/replays/"+url.PathEscape(args[0])+"/stop", nil))
 	})

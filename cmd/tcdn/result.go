@@ -28,7 +28,7 @@ const (
 	exitOpen
 )
 
-const exitHelp = `Exit status: 0 complete, 1 an error kept the command from its work, 2 failed,
+const exitHelp = `Exit status: 0 complete, 1 the command could not run, 2 failed,
 3 processed (taken, but not confirmed; 0 with --accept-processed), 4 cancelled, 5 not finished yet.`
 
 func (f *resultFlags) exitOf(s cdni.State) error {

@@ -10,9 +10,9 @@ var actions = []struct {
 	action cdni.Action
 	short  string
 }{
-	{cdni.Purge, "Have content erased from every cache"},
-	{cdni.Invalidate, "Have content checked with its origin before it is served again"},
-	{cdni.Preposition, "Have content fetched into the caches"},
+	{cdni.Purge, "Erase content from every cache"},
+	{cdni.Invalidate, "Make caches check content with its origin before they serve it again"},
+	{cdni.Preposition, "Load content into the caches before viewers ask for it"},
 }
 
 func sendCommands() (commands []*cobra.Command) {
@@ -30,7 +30,7 @@ func sendCommand(action cdni.Action, short string) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   name + " [URL...]",
 		Short: short,
-		Long: short + ", by one trigger to any CI/T server.\n\n" + exitHelp +
+		Long: short + ", by sending one trigger to tcdn or any other CI/T server.\n\n" + exitHelp +
 			"\nWithout --wait, a trigger that was accepted and has not failed is 0.",
 		Example: "  tcdn " + name + " https://www.example.com/index.html --wait\n" +
 			"  tcdn " + name + " --from urls.csv --server https://cdn.example.net/triggers --json",

@@ -53,12 +53,12 @@ type claimFlags struct {
 
 func (f *claimFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringVar(&f.issuer, "issuer", "", "iss: who signs, by `NAME`")
-	flags.StringVar(&f.audience, "audience", "", "aud: who is to verify, by `NAME`")
+	flags.StringVar(&f.issuer, "issuer", "", "iss: the `NAME` of the signer")
+	flags.StringVar(&f.audience, "audience", "", "aud: the `NAME` of the CDN that will verify it")
 	flags.DurationVar(&f.expires, "expires", time.Hour, "exp: how long the token is valid, as a `TIME` such as 90s; 0 for ever")
-	flags.DurationVar(&f.notBefore, "not-before", 0, "nbf: the `TIME` until it is valid")
+	flags.DurationVar(&f.notBefore, "not-before", 0, "nbf: how long from now it becomes valid, as a `TIME`")
 	flags.BoolVar(&f.once, "once", false, "jti: a nonce, so that it can be used once for each URL")
-	flags.StringVar(&f.subject, "subject", "", "sub: whose it is, as `TEXT`; it is encrypted")
+	flags.StringVar(&f.subject, "subject", "", "sub: the user that it is for, as `TEXT`; it is encrypted")
 	flags.StringVar(&f.client, "client", "", "cdniip: the address or `NETWORK` that may use it; it is encrypted")
 	flags.StringVar(&f.regex, "regex", "", "cdniuc: a `REGEX` for the whole of each URL that it is valid for, in place of a hash of this one")
 	flags.BoolVar(&f.literal, "as-regex", false, "cdniuc: a regex for this URL alone, for a CDN that has no hashes")
@@ -154,13 +154,13 @@ func verifyCommand() *cobra.Command {
 		Use:   "verify --keys FILE URL",
 		Short: "Verify a signed URL, and print its claims",
 		Long: "Verify a signed URL as a CDN would, and print its claims as JSON. It cannot know whether a nonce has been used.\n\n" +
-			"Exit status: 0 valid, 1 an error kept the command from its work, 2 rejected.",
+			"Exit status: 0 valid, 1 the command could not run, 2 rejected.",
 		Args: cobra.ExactArgs(1),
 	}
 	with.add(cmd)
 	cmd.Flags().StringArrayVar(&v.Issuers, "issuer", nil, "a `NAME` that iss may be; any, if none is given")
 	cmd.Flags().StringArrayVar(&v.Audiences, "audience", nil, "a `NAME` of the verifier, for a token with aud")
-	cmd.Flags().StringVar(&v.Header, "jwt-header", "", "the encoded `HEADER` of a token that comes without")
+	cmd.Flags().StringVar(&v.Header, "jwt-header", "", "the encoded `HEADER` to use if the token has none")
 	client := cmd.Flags().String("client", "", "the user agent's `ADDRESS`, for a token with cdniip")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		keys, err := with.load(args[0])

@@ -84,8 +84,8 @@ func cancelCommand() *cobra.Command {
 		Use:   "cancel TRIGGER...",
 		Short: "Ask for a trigger to be stopped",
 		Long: "Ask for a trigger to be stopped. Name it by its URL or its ID.\n\n" +
-			"Exit status: 0 cancelled or, without --wait, being cancelled; 1 an error kept the command\n" +
-			"from its work; 2 it had finished first; 5 it had not stopped when the wait ended.",
+			"Exit status: 0 cancelled or, without --wait, being cancelled; 1 the command could not run;\n" +
+			"2 it had finished first; 5 it had not stopped when the wait ended.",
 	}
 	return triggerCommand(cmd, openStates, func(s *remote.Server, t *remote.Trigger, result *resultFlags) error {
 		t, err := s.Stop(cmd.Context(), t)

@@ -171,7 +171,7 @@ func (c *Checker) checkVerifying(i int) {
 			}
 		}
 		if slices.ContainsFunc(c.Upstreams[:i], func(o Upstream) bool { return o.Signing.RenewalKeys == v.RenewalKeys }) {
-			c.Fail(key+".renewal-keys", "are also another upstream's, whose renewed tokens would then pass for this one's")
+			c.Fail(key+".renewal-keys", "are also another upstream's, so tokens renewed for one would be valid for the other; give each its own")
 		}
 	}
 	if v.Protects = c.Scope(key+".hosts", v.Hosts); v.Hosts == nil {

@@ -117,7 +117,7 @@ func (l *links) purgeNow(ctx context.Context, upstream, downstream string, s cdn
 		case leg.Plan == nil:
 			return "", errors.New(leg.Faults[0].Description)
 		case leg.Widened != nil:
-			return "", errors.New("this URL could be purged only with others; choose a plainer one")
+			return "", errors.New("this downstream cannot purge that URL without purging others too; choose one with no query or special characters")
 		}
 		if caveat, err = deliver(ctx, d, &leg.Plan.Trigger); err == nil && d.Repeat > 0 {
 			if err = pause(ctx, d.Repeat); err == nil {

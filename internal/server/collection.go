@@ -127,7 +127,7 @@ func (c *call) list(f cdni.Filter) error {
 func (c *call) entries(f cdni.Filter) ([]store.Entry, error) {
 	below, err := uuid.Parse(cmp.Or(c.QueryParam("below"), uuid.Max.String()))
 	if err != nil {
-		return nil, refuse(http.StatusBadRequest, "below is not a trigger's ID; follow the Link of the page before")
+		return nil, refuse(http.StatusBadRequest, "the parameter below is not a trigger's ID; follow the Link of the page before")
 	}
 	limit, err := strconv.Atoi(cmp.Or(c.QueryParam("limit"), strconv.Itoa(c.settings.Limits.Page)))
 	if limit = min(limit, c.settings.Limits.Page); err != nil || limit < 1 {

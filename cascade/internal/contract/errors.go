@@ -14,9 +14,9 @@ var (
 	ErrNotFound          = store.ErrNotFound
 	ErrUnknownUpstream   = errors.New("no such upstream")
 	ErrUnknownDownstream = errors.New("no such downstream")
-	ErrLoop              = errors.New("the request has gone round in a loop, or too far")
+	ErrLoop              = errors.New("the request has looped, or its cdn-path is longer than max-hops")
 	ErrConflict          = errors.New("the trigger cannot be changed so")
-	ErrBacklog           = errors.New("the upstream CDN has as many unfinished triggers as it may have")
+	ErrBacklog           = errors.New("the upstream CDN has reached its backlog limit of unfinished triggers")
 	ErrKeyReused         = errors.New("this Idempotency-Key was used for a different trigger")
 )
 

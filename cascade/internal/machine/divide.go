@@ -34,7 +34,7 @@ func (p Parted) apply(s *step) error {
 			e.stop(l, false)
 		case len(e.Legs)+len(p.Parts) > maxLegs:
 			e.end(l, cdni.Failed, store.Fault{Code: cdni.EReject, CDN: e.topo.Shown(l.PID),
-				Description: fmt.Sprintf("the downstream CDN takes so little in one request that the trigger would have more than %d parts", maxLegs)})
+				Description: fmt.Sprintf("the trigger would need more than %d requests at this downstream CDN; send fewer items, or raise its limits.batch", maxLegs)})
 		default:
 			l.Parted = true
 			e.replace(p.Leg, plan.Replacement{Legs: p.Parts})

@@ -46,7 +46,7 @@ func (e *edit) repeat(l *store.Leg) bool {
 		return false
 	}
 	if Stopping(e.Record, l) {
-		e.endUnconfirmed(l, "it was told to stop before it was sent a second time")
+		e.endUnconfirmed(l, "it was carried out once, and cancelled before repeat-after could send it again")
 		return true
 	}
 	e.sendAfresh(l, cdni.Active)

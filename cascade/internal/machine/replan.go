@@ -66,7 +66,7 @@ func (e *edit) replace(leg int, p plan.Replacement) {
 		next := p.Legs[0]
 		l.Route, l.Merge, l.Weight, l.Widened, l.Live, e.dirty = next.Route, next.Merge, next.Weight, next.Widened, next.Live, true
 	case len(e.Legs) > 3*maxLegs: // There is room to plan each of the most parts again, twice.
-		e.fail(l, "it has been planned again too often")
+		e.fail(l, "the configuration has changed too often while it was waiting; send it again")
 	case p.Fills:
 		first := p.Legs[0]
 		l.Outlined, l.Route, l.Merge, l.Widened, l.Verifiable, l.Live = false, first.Route, first.Merge, first.Widened, first.Verifiable, first.Live

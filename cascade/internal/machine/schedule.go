@@ -114,7 +114,7 @@ func (s *step) cannotAwait(e, p *edit) (cause string, err error) {
 	seen := map[uuid.UUID]bool{}
 	for queue := []uuid.UUID{p.ID}; len(queue) > 0; queue = queue[1:] {
 		if queue[0] == e.ID || len(seen) == maxSearched {
-			return "leads back to this trigger, or too far to tell", nil
+			return "waits for this trigger in turn, or its chain of prerequisites is too long to check", nil
 		}
 		if !seen[queue[0]] {
 			r, err := s.facts.Peek(queue[0])

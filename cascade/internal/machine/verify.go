@@ -77,7 +77,7 @@ func (e *edit) verified(l *store.Leg, o Outcome) {
 }
 
 func (e *edit) abandonVerify(l *store.Leg) {
-	e.endUnconfirmed(l, "it was reported done, and told to stop before it was read back")
+	e.endUnconfirmed(l, "it was reported done, and cancelled before tcdn could read it back")
 }
 
 // endUnconfirmed ends a leg that was told to stop after its downstream had carried it out, and before it was known to be complete.

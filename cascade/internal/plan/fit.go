@@ -71,7 +71,7 @@ func (r route) allows(f contract.Fit) error {
 	case r.Widen != f.Breadth && !slices.Contains(breadths[:max(slices.Index(breadths, r.Widen), 0)], f.Breadth):
 		return refuse("nothing wider is done unless its operator sets widen: " + string(f.Breadth))
 	case f.Breadth == contract.Everything && r.shared || f.Breadth != contract.Everything && (err != nil || !r.targets.Has(u)):
-		return refuse("anything wider would reach content that is not the sender's")
+		return refuse("tcdn cannot widen it, since that would purge content that the sender does not own")
 	}
 	return nil
 }

@@ -117,7 +117,7 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 	}
 	if s.only != "" && !slices.ContainsFunc(legs, func(l Leg) bool { return l.Downstream == s.only }) {
 		// Doing nothing must not pass for a retry that has worked.
-		return nil, []store.Fault{{Code: cdni.EMeta, CDN: t.PID, Description: "the downstream CDN whose leg had failed no longer serves any of this"}}
+		return nil, []store.Fault{{Code: cdni.EMeta, CDN: t.PID, Description: "the downstream CDN that is being retried no longer serves any of this content"}}
 	}
 	for i := range legs {
 		for _, name := range t.downstreams[legs[i].Downstream].After {

@@ -41,7 +41,7 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 		return Replacement{Refusal: &store.Fault{Code: cdni.EPerm, CDN: t.PID, Description: "its upstream CDN was removed from the configuration before it was sent on"}}
 	}
 	if old.Overtaken { // A new plan would bring back what was purged.
-		return Replacement{Refusal: &store.Fault{Code: cdni.EReject, CDN: t.PID, Description: "a later purge overtook some of it, and then the configuration changed"}}
+		return Replacement{Refusal: &store.Fault{Code: cdni.EReject, CDN: t.PID, Description: "a later purge removed some URLs from this preposition, and the configuration then changed; send it again"}}
 	}
 	s, refusals := t.screen(up, was.Trigger)
 	if refusals != nil {

@@ -23,7 +23,7 @@ func (u Unconfigured) Error() string { return string(u) }
 type Unmarked int
 
 func (u Unmarked) Error() string {
-	return fmt.Sprintf("HTTP %d, and not from the config that tcdn ships, which may be missing, or come after code that answers first", int(u))
+	return fmt.Sprintf("HTTP %d, but not from the config that tcdn ships; check that the cache has it, and that none of your own code answers first", int(u))
 }
 
 // refusal is for a URL that gets such an answer, from a node that has the shipped config.

@@ -24,7 +24,7 @@ func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 }
 
 func (d *Driver) probe(ctx context.Context, n *Node) driver.Finding {
-	f := driver.Finding{Node: n.origin, Detail: "it obeys tcdn"}
+	f := driver.Finding{Node: n.origin, Detail: "it takes tcdn's purges"}
 	var caveat Unconfirmed
 	hosts := hostsOf(d.config)
 	if hosts == nil {

@@ -131,7 +131,7 @@ func Failed(err error) cascade.Report {
 	case errors.Is(err, ErrUnreadable):
 		return cascade.Report{Verdict: cascade.Deferred, Cause: "its answer could not be read", Err: err}
 	case driver.IsMissing(err):
-		return driver.Misconfigured(err, r.Cause+": the vendor does not know what tcdn's config names")
+		return driver.Misconfigured(err, r.Cause+": the vendor does not know the ID or name in tcdn's config")
 	default:
 		return r
 	}

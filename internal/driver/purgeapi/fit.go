@@ -124,7 +124,7 @@ func (d *Driver) targetOf(action cdni.Action, one cdni.Spec, own rewrite.Scope) 
 }
 
 const (
-	onlyPrefixes = "the downstream CDN has no wildcards within a URL"
+	onlyPrefixes = "the downstream CDN takes a wildcard only at the end of a URL"
 	onlyOneCase  = `the pattern ignores case, and the downstream CDN does not (send it with "case-sensitive": true, ` +
 		`as tcdn purge does with --prefix or --case-sensitive, or have its operator set assume-case)`
 )

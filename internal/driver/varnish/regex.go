@@ -22,7 +22,7 @@ var errSplitEscape = driver.Cannot(`clients spell an escape in several ways, so 
 func regexBan(m cdni.Match) (string, error) {
 	found := schemeAndHost.FindStringSubmatch(m.Expr)
 	if found == nil {
-		return "", driver.Cannot("a regex for Varnish must be for one host that it spells out")
+		return "", driver.Cannot("a regex for Varnish must name exactly one host, with no wildcard in it")
 	}
 	if textInPart.MatchString(m.Expr) {
 		return "", driver.Cannot("in a regex for Varnish, a letter that is not ASCII cannot be in a class or be repeated")
@@ -34,7 +34,7 @@ func regexBan(m cdni.Match) (string, error) {
 	// The empty group stands for the scheme. It comes first unless there is a "|" outside every group.
 	re, err := syntax.Parse("()"+driver.Escape(found[1], ""), flags)
 	if err != nil || re.Op != syntax.OpConcat || re.Sub[0].Op != syntax.OpCapture {
-		return "", driver.Cannot("a regex for Varnish must be for one host that it spells out")
+		return "", driver.Cannot("a regex for Varnish must name exactly one host, with no wildcard in it")
 	}
 	w := writer{}
 	ways := w.one(re.Simplify(), nil, true)

@@ -73,7 +73,7 @@ var viewers = []viewer{
 
 // causes are the likely ones, by kind of cache, if even a browser's copy is left.
 var causes = map[string]string{
-	"":              "the key has more in it than the URL, a parent is not purged first, or this edge is not the downstream's",
+	"":              "the cache key has more in it than the URL, a parent cache is not purged first, or this edge belongs to another CDN",
 	"varnish":       "the VCL changes the URL or the host (a sorted query, a stripped www, a prefix) or the hash where tcdn.vcl cannot follow; include today's tcdn.vcl before all of it",
 	"nginx":         "this location has a proxy_cache_key or slices of its own, or the object varies and a proxy_no_cache of yours lacks $tcdn_varies",
 	"trafficserver": "a plugin changes the key for viewers and not for a PURGE, or a parent is not purged first",

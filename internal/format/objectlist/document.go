@@ -59,7 +59,7 @@ func (d *document) key(base, ref string) {
 	if u, err := rewrite.ParseURL(href); err == nil && d.owns.Has(u) {
 		d.add(href, d.rendition)
 	} else {
-		d.skip("it is a key that is not at the upstream's hosts", href)
+		d.skip("it is an encryption key on a host that is not the upstream's", href)
 	}
 }
 

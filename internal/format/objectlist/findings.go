@@ -138,7 +138,7 @@ func (f *findings) listing() cascade.Listing {
 			"left out, as not belonging to the upstream CDN that sent the trigger: %s at %s, such as %.300s", text.Count(s.count, "URL"), s.host, s.first[0])})
 	}
 	if l.Errors = append(l.Errors, f.errors...); f.window != "" {
-		l.Live = fmt.Sprintf("%.300s is live, or was, so it names only a window of its stream", f.window)
+		l.Live = fmt.Sprintf("%.300s is or was a live stream, so it lists only its latest segments", f.window)
 	}
 	if f.patterns != nil {
 		l.Live += fmt.Sprintf("; segments outside that may be cached, and would be covered by the pattern %.1200s", strings.Join(fewPatterns(f.patterns), " and "))

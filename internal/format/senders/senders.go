@@ -69,7 +69,7 @@ func (r Request) specs() ([]cdni.Spec, error) {
 	case err != nil:
 		return nil, err
 	case (tags != nil || all || flush) && narrowed || tags != nil && (flush || hosts != nil):
-		return nil, errors.New("it selects in two ways at once, and tcdn cannot purge only what both select")
+		return nil, errors.New("it has two conditions, such as tags and a URL, and no trigger can purge only what meets both; send one")
 	case tags != nil && !all:
 		return []cdni.Spec{{Subject: cdni.Content, Type: cdni.CCIDs, Values: tags}}, nil
 	case all || flush || paths == "" && hosts != nil:

@@ -118,7 +118,7 @@ func (c *Console) replay(backfill bool) echo.HandlerFunc {
 
 func (c *Console) progress(ec echo.Context, job *replay.Job) error {
 	if job == nil {
-		return echo.NewHTTPError(http.StatusNotFound, "no such replay; a restart forgets them, and each replica knows only its own")
+		return echo.NewHTTPError(http.StatusNotFound, "there is no such retry or backfill; a restart forgets them, and each replica knows only its own")
 	}
 	p, err := job.Progress()
 	return answer(ec, http.StatusOK, p, err)

@@ -133,13 +133,13 @@ func (a Admin) Explain(ctx context.Context, upstream string, t *cdni.Trigger) (*
 }
 
 // ErrGone is for a replay that the server no longer knows.
-var ErrGone = errors.New("tcdn has forgotten the replay, as it does at a restart; run this again to send the rest")
+var ErrGone = errors.New("tcdn no longer knows this retry or backfill, perhaps since it has restarted; run this again to send the rest")
 
 // FollowReplay calls news with each reading of a replay until it has ended or, with delivered set, until its triggers have too.
 func (a Admin) FollowReplay(ctx context.Context, p *replay.Progress, delivered bool, news func(*replay.Progress)) (*replay.Progress, error) {
 	for !p.Ended() || delivered && p.Open > 0 {
 		if news(p); !pause(ctx, replayPoll) {
-			return p, fmt.Errorf("the replay goes on; tcdn admin stop %s ends it", p.ID)
+			return p, fmt.Errorf("it goes on in the background; tcdn admin stop %s ends it", p.ID)
 		}
 		next, err := Get[replay.Progress](ctx, a, "/replays/"+p.ID.String(), nil)
 		if r, ok := errors.AsType[*Refusal](err); ok && r.Status == http.StatusNotFound {

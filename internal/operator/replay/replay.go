@@ -105,7 +105,7 @@ func NewRunner(c *cascade.Cascade, s *store.Store, log *zap.Logger) *Runner {
 }
 
 // ErrBusy is the error of Start while too many jobs have not ended, or tcdn is stopping.
-var ErrBusy = errors.New("too many replays are under way, or tcdn is stopping")
+var ErrBusy = errors.New("too many retries and backfills are under way, or tcdn is stopping")
 
 // Start begins a job. name is the downstream's as the caller knows it. A dry run is not listed.
 func (r *Runner) Start(what cascade.Replay, name, by string, dryRun bool) (*Job, error) {

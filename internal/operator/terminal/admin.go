@@ -102,7 +102,7 @@ func addPeers(p *text.Page, rows [][]string, total int, noun string) {
 		p.Table("", rows)
 	}
 	if hidden := total - len(rows[1:]); hidden > 0 {
-		p.Addf("%s not shown, with little or nothing to do; --all lists them", text.Count(hidden, noun))
+		p.Addf("%s keeping up, and not shown; --all lists them", text.Count(hidden, noun))
 	}
 }
 

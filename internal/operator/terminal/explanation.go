@@ -55,7 +55,7 @@ func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
 		addWidenings(p, "  ", d.Widened)
 		addFaults(p, "  ", d.Errors)
 		if len(d.NotServed) > 0 {
-			p.Addf("  is not sent what it does not serve:")
+			p.Addf("  is not sent these, which it does not serve:")
 			addItems(p, "    ", d.NotServed)
 		}
 	}
@@ -106,9 +106,9 @@ func addMappings(p *text.Page, all []inspect.Mapping) {
 		case m.Before.Kind == "list":
 			reason = "from a list, by no rule"
 		case m.Before.Kind != m.After.Kind:
-			reason = "in a form that it takes, by no rule"
+			reason = "changed to a form that it takes; no rewrite rule applies"
 		default:
-			reason = "confined to what it serves of the upstream's, by no rule"
+			reason = "narrowed to the upstream's content that it serves; no rewrite rule applies"
 		}
 		if groups[reason] == nil {
 			reasons = append(reasons, reason)

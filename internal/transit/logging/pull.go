@@ -128,7 +128,7 @@ func (p *Puller) takeAll(ctx context.Context, latest *Feed) (trouble error) {
 			break // It is past the downstream's retention (section 4.1.2).
 		}
 		if err == nil && listed > maxListed {
-			err = fmt.Errorf("the archives after it list more than %d files", maxListed)
+			err = fmt.Errorf("the feed has more than %d files in newer pages", maxListed)
 		}
 		if err != nil {
 			trouble = fmt.Errorf("the archive %.200s: %w", url, err)

@@ -45,7 +45,7 @@ func (r *Router) Probe(ctx context.Context, downstream string, dial Dial) (findi
 				continue
 			}
 			if seen[m.From] = true; m.To.ManyHosts() {
-				findings = append(findings, driver.Finding{Node: m.From.String(), Detail: "not tried, since it is many names"})
+				findings = append(findings, driver.Finding{Node: m.From.String(), Detail: "not tried, since it is a wildcard and not one host"})
 				continue
 			}
 			if t.modes("HTTP") != nil && (!t.Redirection.Direct || aimed || m.To.Host() != m.From.Host()) {

@@ -54,7 +54,7 @@ func (a *api) Name(t purgeapi.Target) (g purgeapi.Group, values []string, err er
 		}
 		return byCode, values, nil
 	}
-	return g, nil, driver.Cannot("Akamai's Fast Purge has no patterns; it goes by URL, by tag, or with cp-codes and widen: all by everything")
+	return g, nil, driver.Cannot("Akamai's Fast Purge has no patterns; purge by URL or by tag, or have its operator set cp-codes and widen: all to purge everything")
 }
 
 // document has the members of an acknowledgement, and of a problem.
@@ -105,7 +105,7 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	case strings.EqualFold(said.Title, "unauthorized arl"): // This 403 is about one URL, not the client.
 		return cascade.Report{Verdict: cascade.Refused, Code: cdni.EPerm, Cause: "the URL is not on a property that tcdn may purge at Akamai", Err: err}
 	case aboutClient.MatchString(said.Detail) && !slices.ContainsFunc(c.Values, func(v string) bool { return said.SupportID != "" && strings.Contains(said.Detail, v) }):
-		return driver.Misconfigured(err, "Akamai does not take the client, or tcdn's clock")
+		return driver.Misconfigured(err, "Akamai refuses the client's credentials, or tcdn's clock is wrong")
 	}
 	r := purgeapi.Failed(err)
 	if answer.Status == http.StatusTooManyRequests {

@@ -41,7 +41,7 @@ func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 	k.WarnOnlyAll(c, key, "Akamai")
 	switch all := k.Widen == cascade.Everything; {
 	case all && len(k.CPCodes) == 0:
-		c.Fail(key+".widen", "needs cp-codes, which say what all is at Akamai")
+		c.Fail(key+".widen", "needs cp-codes, which list what Akamai is to purge")
 	case !all && len(k.CPCodes) > 0:
 		c.Warn(key+".cp-codes", "has no effect without widen: all")
 	}

@@ -52,7 +52,7 @@ func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	case t.Kind == purgeapi.Tag:
 		return g, nil, driver.Cannot("Front Door has no tags")
 	case strings.Contains(t.Host, ":"):
-		return g, nil, driver.Cannot("Front Door has no domain with a port")
+		return g, nil, driver.Cannot("Front Door cannot purge a host that has a port")
 	}
 	values, err := purgeapi.PathOrFolder("Front Door", t)
 	return g, values, err
