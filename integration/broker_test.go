@@ -20,6 +20,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
+	"github.com/tcdn/tcdn/internal/testsize"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -135,7 +136,7 @@ func (b *browser) inSight(selectors ...string) {
 func TestTheConsoleOfALargeBroker(t *testing.T) {
 	t.Parallel()
 	b, tcdn := newBrowser(t), newBroker(t)
-	oldest := tcdn.stock(100_000)
+	oldest := tcdn.stock(testsize.Of(10_000, 100_000))
 	tcdn.start()
 	wide := tcdn.incident()
 	tcdn.down.Store(true)

@@ -38,6 +38,8 @@ type cache struct {
 	// remap is a further rule for Traffic Server.
 	remap string
 	own   operator
+	// idle has a connection for each scheme.
+	idle sync.Map
 }
 
 // operator is what an operator has round the shipped config.
@@ -106,7 +108,7 @@ func (c *cache) varnish() []string {
 		sub vcl_hash { hash_data(req.http.X-Forwarded-Proto); }
 		`+c.own.after)
 	return []string{"/usr/sbin/varnishd", "-F", "-j", "none", "-n", c.dir + "/run", "-a", c.address, "-T", "none", "-f", vcl, "-s", "malloc,16m",
-		"-p", "ban_lurker_age=0", "-p", "thread_pool_min=10"}
+		"-p", "ban_lurker_age=0", "-p", "thread_pool_min=10", "-p", "cc_command=exec cc -O0 -pthread -fpic -shared -o %o %s"} // Optimizing is most of its start.
 }
 
 func (c *cache) nginx() []string {
@@ -144,6 +146,8 @@ func (c *cache) trafficserver() []string {
 		CONFIG proxy.config.http.wait_for_cache INT 1
 		CONFIG proxy.config.crash_log_helper STRING NULL
 		CONFIG proxy.config.log.logging_enabled INT 0
+		CONFIG proxy.config.plugin.lua.max_states INT 4
+		CONFIG proxy.config.cache.threads_per_disk INT 2
 		CONFIG proxy.config.http.cache.max_open_read_retries INT 100`)
 	c.write("storage.config", "DIR 144M")
 	c.write("ip_allow.yaml", "ip_allow: [{apply: in, ip_addrs: 127.0.0.1, action: allow, methods: ALL}]")
@@ -176,6 +180,11 @@ func (c *cache) up() *cache {
 		if c.kind == "trafficserver" { // It takes seconds to stop by itself, and has no children.
 			stop = syscall.SIGKILL
 		}
+		for _, scheme := range []string{"http", "https"} {
+			if kept, ok := c.idle.LoadAndDelete(scheme); ok {
+				_ = kept.(net.Conn).Close() // It is idle.
+			}
+		}
 		_ = cmd.Process.Signal(stop) // It may have ended.
 		<-exited
 	})
@@ -203,22 +212,35 @@ func (c *cache) dial(scheme string) (net.Conn, error) {
 func (c *cache) request(url string, headers ...string) (http.Header, error) {
 	scheme, url, _ := strings.Cut(url, "://")
 	host, rest, _ := strings.Cut(url, "/")
+	headers = append(slices.Clip(headers), "Host: "+host, "X-Forwarded-Proto: "+scheme)
+	text := fmt.Sprintf("GET /%s HTTP/1.1\r\n%s\r\n\r\n", rest, strings.Join(headers, "\r\n"))
+	if kept, ok := c.idle.LoadAndDelete(scheme); ok {
+		if header, err := c.exchange(kept.(net.Conn), scheme, text); err == nil { // Otherwise the cache may have closed it.
+			return header, nil
+		}
+	}
 	conn, err := c.dial(scheme)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = conn.Close() }()
+	return c.exchange(conn, scheme, text)
+}
+
+// exchange keeps the connection for the next request, since handshakes would be most of these tests' work.
+func (c *cache) exchange(conn net.Conn, scheme, text string) (http.Header, error) {
 	must(c.t, conn.SetDeadline(time.Now().Add(patience)))
-	headers = append(slices.Clip(headers), "Host: "+host, "X-Forwarded-Proto: "+scheme, "Connection: close")
-	if _, err := fmt.Fprintf(conn, "GET /%s HTTP/1.1\r\n%s\r\n\r\n", rest, strings.Join(headers, "\r\n")); err != nil {
-		return nil, err
-	}
+	_, unsent := io.WriteString(conn, text)
 	resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
 	if err != nil {
-		return nil, err
+		return nil, errors.Join(unsent, err, conn.Close())
 	}
 	_, err = io.Copy(io.Discard, resp.Body)
-	return resp.Header, errors.Join(err, resp.Body.Close())
+	if err = errors.Join(err, resp.Body.Close()); err != nil || resp.Close {
+		_ = conn.Close() // The answer has been read.
+	} else if other, was := c.idle.Swap(scheme, conn); was {
+		_ = other.(net.Conn).Close() // It is idle.
+	}
+	return resp.Header, err
 }
 
 // get returns HIT or MISS, and leaves the object cached if it can be.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/lab/bench"
 	"github.com/tcdn/tcdn/internal/lab/pgtest"
+	"github.com/tcdn/tcdn/internal/testsize"
 )
 
 // command runs the binary away from the checkout, and from the caller's own settings.
@@ -117,7 +118,7 @@ func TestTheDemosCurlLinesWork(t *testing.T) {
 // It shows that every measure runs. What they find depends on the machine.
 func TestBench(t *testing.T) {
 	t.Parallel()
-	out, exit := tcdn(t, "bench", "--duration", "20ms", "--rounds", "1", "--backlog", "200", "--log-size", "100000", "--postgres", pgtest.Start(t, freeAddress(t)).URL())
+	out, exit := tcdn(t, "bench", "--duration", "20ms", "--rounds", "1", testsize.Of("--small", "--small=false"), "--backlog", "200", "--log-size", "100000", "--postgres", pgtest.Start(t, freeAddress(t)).URL())
 	for _, name := range bench.Names() {
 		if exit != 0 || !strings.Contains(out, "\n"+name+" ") {
 			t.Fatalf("exit %d, and no result for %s in\n%s", exit, name, out)

@@ -207,7 +207,7 @@ func TestAPluginsAnswerIsNoPurgeAtTrafficServer(t *testing.T) {
 	end`)
 	_, client := transitTo(t, keysOf(c.up()))
 	c.fill(page)
-	waitsFor(t, client, create(t, client, purge(page)), "HTTP 200, and not from the config that tcdn ships")
+	waitsFor(t, client, create(t, client, purge(page)), "HTTP 200, but not from the config that tcdn ships")
 	c.expect("HIT", page)
 }
 

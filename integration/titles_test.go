@@ -205,7 +205,7 @@ func TestExplainSumsAPlaylistUpByRendition(t *testing.T) {
 	m.edit("v0.m3u8", strings.NewReplacer("#EXT-X-ENDLIST", `#EXT-X-KEY:METHOD=SAMPLE-AES,URI="skd://id"`+"\n#EXTINF:1,\nhttps://ads.test/1.ts\n#EXT-X-ENDLIST").Replace)
 	p := newProcess(t, "AS64500:0").configure(fetchingFrom(t, http.FileServer(http.Dir(m.dir))) + "downstreams: [{" + newEdge(t, "AS64501:0", cdni.V1).entry("end") + ", limits: {batch: 5}}]")
 	args := []string{"explain", "--config", p.configPath(), "--playlist", "https://w.test/main.m3u8"}
-	expectOutput(t, args, 2, fmt.Sprintf("stands for %d URLs", len(m.files())), "7  variant, 64x48", "audio", "skipped, since it is a key", "skd://id", "eperm", "https://ads.test/1.ts", "is sent 5 requests")
+	expectOutput(t, args, 2, fmt.Sprintf("stands for %d URLs", len(m.files())), "7  variant, 64x48", "audio", "skipped, since it is an encryption key", "skd://id", "eperm", "https://ads.test/1.ts", "is sent 5 requests")
 	if e := printed[inspect.Explanation](t, command(t, args...), 2); len(e.Lists) != 1 || len(e.Lists[0].Groups) != 5 {
 		t.Errorf("got %+v", e.Lists)
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/pgtest"
+	"github.com/tcdn/tcdn/internal/testsize"
 	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
@@ -230,7 +231,7 @@ func oneReplicaLeads(t *testing.T, _ *pgtest.Server, url string) {
 func aFileIsImportedWhole(t *testing.T, server *pgtest.Server, url string) {
 	source, path := newStore(t)
 	var want string
-	churn(t, source, 45, func(dump string) { want = dump })
+	churn(t, source, testsize.Of(25, 45), func(dump string) { want = dump })
 	spent(t, source, "nonce", time.Now().Add(time.Hour))
 	must(t, source.Note([]byte("paused")))
 	target := openShared(t, url, 0)

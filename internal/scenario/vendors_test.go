@@ -13,6 +13,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
+	"github.com/tcdn/tcdn/internal/testsize"
 )
 
 // vendor starts a fake, which a config can name as "@" and its kind.
@@ -79,8 +80,8 @@ func TestAHugeTriggerKeepsToEachVendorsBatchesAndRates(t *testing.T) {
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		c.Behave(fake.Quirks{Takes: 20 * time.Second})
 		p := w.tcdn("downstreams: [{@" + kind + "}]")
-		// That is about as many as each takes in ten minutes, or 8,000.
-		urls := cached(c, cmp.Or(map[string]int{"fastly": 1500, "bunny": 1000, "google-cloud-cdn": 1000, "google-media-cdn": 90, "azure-front-door": 2000, "gcore": 1900}[kind], 8000))
+		// That is about as many as each takes in ten minutes, or 8,000, at the full size.
+		urls := cached(c, cmp.Or(map[string]int{"fastly": 1500, "bunny": 1000, "google-cloud-cdn": 1000, "google-media-cdn": 90, "azure-front-door": 2000, "gcore": 1900}[kind], 8000)/testsize.Of(4, 1))
 		byURL := p.create(purgeV2(urls...))
 		w.pass(10 * time.Minute)
 		p.expect(byURL, done)
@@ -91,7 +92,7 @@ func TestAHugeTriggerKeepsToEachVendorsBatchesAndRates(t *testing.T) {
 			return
 		}
 		var tags []string
-		for i := range cmp.Or(map[string]int{"cloudfront": 200, "bunny": 500, "google-cloud-cdn": 2000, "google-media-cdn": 1000}[kind], 6000) {
+		for i := range cmp.Or(map[string]int{"cloudfront": 200, "bunny": 500, "google-cloud-cdn": 2000, "google-media-cdn": 1000}[kind], 6000) / testsize.Of(4, 1) {
 			tags = append(tags, fmt.Sprint(i))
 		}
 		byTag := p.create(purgeTags(tags...))

@@ -243,7 +243,7 @@ func TestACancelDuringAReadBackLeavesItProcessed(t *testing.T) {
 		url := p.create(purgeV2(page))
 		w.pass(500 * time.Millisecond)
 		p.cancel(url)
-		w.contains("the reason", p.expect(url, "processed").Reason, "before it was read back")
+		w.contains("the reason", p.expect(url, "processed").Reason, "before tcdn could read it back")
 	})
 }
 

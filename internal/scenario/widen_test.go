@@ -56,7 +56,7 @@ downstreams: [{rewrite: [{from: w.test, to: e.test/~w}, {from: n.test, to: e.tes
 			p := w.tcdn(tenants + "@" + kind + "}]").as("s")
 			for _, pattern := range []string{"https://w.test/*.jpg", "*.jpg", "https://w.test/A*"} {
 				r := p.expect(p.create(purgePattern(pattern)), "failed espec@"+first)
-				w.contains("the cause", r.Errors[0].Description, "content that is not the sender's")
+				w.contains("the cause", r.Errors[0].Description, "content that the sender does not own")
 			}
 			same(w, "the neighbour's object", c.Get(theirs), "HIT")
 		})

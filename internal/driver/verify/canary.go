@@ -79,8 +79,13 @@ var causes = map[string]string{
 	"trafficserver": "a plugin changes the key for viewers and not for a PURGE, or a parent is not purged first",
 }
 
-// ripening is how old the copies get before the purge, so that whole seconds of Age tell them from new ones.
-const ripening = 3 * time.Second
+const (
+	// ripening is how old the copies get before the purge, so that whole seconds of Age tell them from new ones. A cache
+	// that rounds both the origin's Date and its own wait can give a new copy an Age of 2.
+	ripening = 4 * time.Second
+	// blur is how far rounding can move the time at which one copy seems to have been fetched.
+	blur = 1500 * time.Millisecond
+)
 
 // trial is one edge's part in one purge.
 type trial struct {
@@ -195,7 +200,7 @@ func (t *trial) fill(ctx context.Context, view driver.View, tried []viewer) erro
 }
 
 func cached(c driver.Copy) bool {
-	return c.Status/100 == 2 && (c.Source == driver.Hit || c.HasAge && c.Age >= ripening-time.Second)
+	return c.Status/100 == 2 && (c.Source == driver.Hit || c.HasAge && c.Age >= ripening-blur)
 }
 
 // recheck returns an error that names each viewer whose copy is still there.
@@ -225,7 +230,7 @@ func (t *trial) recheck(ctx context.Context, view driver.View, tried []viewer, u
 
 // sameCopy compares the times at which two copies were fetched, so the edge's clock does not matter.
 func sameCopy(before, after driver.Copy) bool {
-	return before.HasAge && after.HasAge && after.At.Add(-after.Age).Sub(before.At.Add(-before.Age)) < ripening/2
+	return before.HasAge && after.HasAge && after.At.Add(-after.Age).Sub(before.At.Add(-before.Age)) < blur
 }
 
 var (

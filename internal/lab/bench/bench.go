@@ -28,6 +28,8 @@ type Options struct {
 	Rounds   int
 	// Backlog is the number of open triggers in the backlog measure.
 	Backlog int
+	// Small divides the fixed numbers of tenants, open legs and URLs by twenty, for a quick try.
+	Small bool
 	// LogSize is that of the file in the logs measure.
 	LogSize int64
 	// Profiles is a folder for the CPU and allocation profiles of each server, if it is set.

@@ -67,7 +67,8 @@ func (r *run) polling() error {
 		return err
 	}
 	var perRound []float64
-	for _, legs := range []int{1000, 10_000} {
+	few, many := r.scaled(1000), r.scaled(10_000)
+	for _, legs := range []int{few, many} {
 		if err := r.fill(s, legs-len(edge.Jobs())); err != nil {
 			return err
 		}
@@ -81,7 +82,7 @@ func (r *run) polling() error {
 		time.Sleep(rounds * poll)
 		perRound = append(perRound, float64(len(edge.Requests())-before)/float64(rounds))
 	}
-	r.report(perRound[1] <= 1.1*perRound[0], fmt.Sprintf("%.0f requests a round with 10000 open legs, %.0f with 1000", perRound[1], perRound[0]), "no growth")
+	r.report(perRound[1] <= 1.1*perRound[0], fmt.Sprintf("%.0f requests a round with %d open legs, %.0f with %d", perRound[1], many, perRound[0], few), "no growth")
 	return nil
 }
 
@@ -106,15 +107,23 @@ func (r *run) size() error {
 			return took, errors.Join(err, memoryErr)
 		}
 	}
-	ms, err := r.medians(trial(10_000), trial(100_000))
+	few, many := r.scaled(10_000), r.scaled(100_000)
+	ms, err := r.medians(trial(few), trial(many))
 	if err != nil {
 		return err
 	}
 	// Ten times the URLs would cost a hundred times as much if growth were quadratic.
 	const linear, target = 15, "linear, taken as at most 15 x"
-	small, large := quantile(allocated[10_000], 0.5), quantile(allocated[100_000], 0.5)
-	r.report(ms[1] <= linear*ms[0], fmt.Sprintf("100000 URLs complete in %.0f ms, 10000 in %.0f ms: %.1f x", ms[1], ms[0], ms[1]/ms[0]), target)
-	r.report(large <= linear*small, fmt.Sprintf("100000 URLs allocate %.0f MB, 10000 %.0f MB: %.1f x", large, small, large/small), target)
-	r.report(large < 100, fmt.Sprintf("100000 URLs allocate %.0f MB", large), "under 100 MB")
+	small, large := quantile(allocated[few], 0.5), quantile(allocated[many], 0.5)
+	r.report(ms[1] <= linear*ms[0], fmt.Sprintf("%d URLs complete in %.0f ms, %d in %.0f ms: %.1f x", many, ms[1], few, ms[0], ms[1]/ms[0]), target)
+	r.report(large <= linear*small, fmt.Sprintf("%d URLs allocate %.0f MB, %d %.0f MB: %.1f x", many, large, few, small, large/small), target)
+	r.report(large < 100, fmt.Sprintf("%d URLs allocate %.0f MB", many, large), "under 100 MB")
 	return nil
+}
+
+func (r *run) scaled(n int) int {
+	if r.Small {
+		return n / 20
+	}
+	return n
 }

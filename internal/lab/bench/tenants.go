@@ -22,10 +22,11 @@ func (r *run) tenants() error {
 			})
 		})
 	}
-	rates, err := r.medians(trial(1), trial(200), trial(2000))
+	few, many := r.scaled(200), r.scaled(2000)
+	rates, err := r.medians(trial(1), trial(few), trial(many))
 	if err == nil {
-		r.reportRatio("200 busy tenants", rates[1], "one", rates[0], 0.9)
-		r.reportRatio("2000 busy tenants", rates[2], "one", rates[0], 0.9)
+		r.reportRatio(fmt.Sprint(few, " busy tenants"), rates[1], "one", rates[0], 0.9)
+		r.reportRatio(fmt.Sprint(many, " busy tenants"), rates[2], "one", rates[0], 0.9)
 	}
 	return err
 }

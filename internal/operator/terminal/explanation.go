@@ -104,7 +104,7 @@ func addMappings(p *text.Page, all []inspect.Mapping) {
 		case m.Before == m.After:
 			reason = "as given"
 		case m.Before.Kind == "list":
-			reason = "from a list, by no rule"
+			reason = "from a list; no rewrite rule applies"
 		case m.Before.Kind != m.After.Kind:
 			reason = "changed to a form that it takes; no rewrite rule applies"
 		default:
