@@ -10,6 +10,7 @@ import (
 )
 
 func TestADatabaseIsAwayFromTheLastGoodBeatToTheNext(t *testing.T) {
+	t.Parallel()
 	server := pgtest.Start(t, "")
 	s := replicas(t, server.URL(), 1)[0]
 	server.Crash()
@@ -29,6 +30,7 @@ func TestADatabaseIsAwayFromTheLastGoodBeatToTheNext(t *testing.T) {
 }
 
 func TestAFileIsAwayWhileItIsClosed(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		s, path := newStore(t)
 		began := At(time.Now())
@@ -48,6 +50,7 @@ func TestAFileIsAwayWhileItIsClosed(t *testing.T) {
 }
 
 func TestAnImportedFileWasAwayUntilItsFirstReplica(t *testing.T) {
+	t.Parallel()
 	var path string
 	var closed Time
 	dir := t.TempDir()

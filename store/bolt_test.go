@@ -76,6 +76,7 @@ func sizes(t *testing.T, s *Store) string {
 }
 
 func TestIndexesFollowTheRecord(t *testing.T) {
+	t.Parallel()
 	s, _ := newStore(t)
 	r := newRecord()
 	must(t, put(s, r))
@@ -105,6 +106,7 @@ func TestIndexesFollowTheRecord(t *testing.T) {
 }
 
 func TestConcurrentChangesShareACommitAndFailAlone(t *testing.T) {
+	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		s, _ := newStore(t)
 		commits := func() (n int) {
@@ -137,6 +139,7 @@ func TestConcurrentChangesShareACommitAndFailAlone(t *testing.T) {
 }
 
 func TestABadFileIsExplainedAndLeftUntouched(t *testing.T) {
+	t.Parallel()
 	edit := func(fn func(*bolt.Tx) error) func(string, []byte) error {
 		return func(path string, _ []byte) error {
 			db, err := bolt.Open(path, 0o600, nil)
@@ -177,6 +180,7 @@ func TestABadFileIsExplainedAndLeftUntouched(t *testing.T) {
 }
 
 func TestCompactShrinksAndKeepsTheRest(t *testing.T) {
+	t.Parallel()
 	s, path := newStore(t)
 	kept := newRecord()
 	must(t, put(s, kept))
@@ -207,6 +211,7 @@ func TestCompactShrinksAndKeepsTheRest(t *testing.T) {
 }
 
 func TestAPanicOfTheCallersIsNoDamagedStore(t *testing.T) {
+	t.Parallel()
 	s, _ := newStore(t)
 	for _, run := range []func(func(*Tx) error) error{s.View, s.Update} {
 		err := run(func(tx *Tx) error { return errors.New(tx.Upstreams()[0]) })

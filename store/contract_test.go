@@ -27,6 +27,7 @@ func openShared(t *testing.T, url string, lease time.Duration) *Store {
 }
 
 func TestBothStoresMeetTheContract(t *testing.T) {
+	t.Parallel()
 	run := func(t *testing.T, open func(*testing.T) *Store) {
 		for name, clause := range map[string]func(*testing.T, *Store){
 			"open legs": openLegsAreCountedAndDated, "newest": newestMergesUpstreamsAndStates, "queues": queuesAreByPriorityAndTasksByTime,

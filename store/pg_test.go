@@ -54,6 +54,7 @@ func claim(t *testing.T, s *Store) []*Lease {
 }
 
 func TestPostgres(t *testing.T) {
+	t.Parallel()
 	server := pgtest.Start(t, "")
 	for name, test := range map[string]func(*testing.T, *pgtest.Server, string){
 		"replicas start together": replicasStartTogether, "a bad database is explained": aBadDatabaseIsExplained,

@@ -29,6 +29,7 @@ func (p *proxy) rewrite(file string) {
 }
 
 func TestEachRoleMayDoItsOwnAndIsRecorded(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).Misbehave(refusing)
 		file := "downstreams: [{@east}]" + twoUpstreams + withRoles
@@ -73,6 +74,7 @@ func TestEachRoleMayDoItsOwnAndIsRecorded(t *testing.T) {
 }
 
 func TestATenantSeesItsOwnTriggersAndNothingOfTheOperators(t *testing.T) {
+	t.Parallel()
 	for _, masked := range []bool{false, true} {
 		run(t, func(w *world) {
 			w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Refuse: "bad"})
@@ -103,6 +105,7 @@ func TestATenantSeesItsOwnTriggersAndNothingOfTheOperators(t *testing.T) {
 }
 
 func TestWhoeverAsksForAReloadLearnsHowItWent(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		file := func(tokens string) string {
@@ -131,6 +134,7 @@ func TestWhoeverAsksForAReloadLearnsHowItWent(t *testing.T) {
 }
 
 func TestAnUpstreamIsKnownByItsJWT(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		keyOf := func(id byte) jose.JSONWebKey {
@@ -185,6 +189,7 @@ upstreams:
 }
 
 func TestADownstreamIsReachedWithClientCredentials(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		var issuer recorder

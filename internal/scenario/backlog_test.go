@@ -22,6 +22,7 @@ func (w *world) whilePaused(send func()) {
 }
 
 func TestAnUrgentPurgeOvertakesItsBacklogAndAWaitingPreposition(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
 		p := w.tcdn("downstreams: [{@east, concurrency: 1}]" + withAdmin)
@@ -43,6 +44,7 @@ func TestAnUrgentPurgeOvertakesItsBacklogAndAWaitingPreposition(t *testing.T) {
 }
 
 func TestIdenticalLegsThatWaitAreSentOnce(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		keys    string
 		restart bool
@@ -74,6 +76,7 @@ func TestIdenticalLegsThatWaitAreSentOnce(t *testing.T) {
 }
 
 func TestIdenticalLegsShareAFailureButNotACancel(t *testing.T) {
+	t.Parallel()
 	for faults, want := range map[endcdn.Faults]string{refusing: "failed ereject@" + first, {Refuse: "bad"}: "failed ecdn@" + first} {
 		run(t, func(w *world) {
 			east := w.edge("east", cdni.V2)
@@ -98,6 +101,7 @@ func TestIdenticalLegsShareAFailureButNotACancel(t *testing.T) {
 }
 
 func TestALegJoinsNoRequestThatBeganBeforeIt(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.intercept(func(http.ResponseWriter, *http.Request) bool {
@@ -116,6 +120,7 @@ func TestALegJoinsNoRequestThatBeganBeforeIt(t *testing.T) {
 }
 
 func TestARestoredStoreSendsNothingUntilItIsResumed(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west, hook := w.edge("east", cdni.V2), w.edge("west", cdni.V2), w.receiver()
 		east.down()
@@ -142,6 +147,7 @@ func TestARestoredStoreSendsNothingUntilItIsResumed(t *testing.T) {
 }
 
 func TestPastItsQuotaTheStoreTakesNoTriggerUntilSomeHaveGone(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p := w.tcdn("downstreams: [{@east}]\nlimits: {store: 1MiB}\nstale-resource-time: 1h" + withAdmin)
@@ -164,6 +170,7 @@ func TestPastItsQuotaTheStoreTakesNoTriggerUntilSomeHaveGone(t *testing.T) {
 }
 
 func TestCollectionsComeInPages(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn("downstreams: [{@east}]\nlimits: {page: 4}")

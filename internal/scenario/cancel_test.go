@@ -21,6 +21,7 @@ func cancelled(url string, pids ...string) string {
 
 // RFC 8007, sections 2.3 and 4.3; v2, "Cancelling Triggers".
 func TestCancellingUntilEveryLegHasStopped(t *testing.T) {
+	t.Parallel()
 	eachPair(t, func(w *world, purge func(...string) string, east *edge) {
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active, SlowCancel: true})
 		p := w.tcdn(toEast)
@@ -39,6 +40,7 @@ func TestCancellingUntilEveryLegHasStopped(t *testing.T) {
 }
 
 func TestAPromptCancelIsAnsweredWithItsResult(t *testing.T) {
+	t.Parallel()
 	eachPair(t, func(w *world, purge func(...string) string, east *edge) {
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn("downstreams: [{@east, poll: 1m}]")
@@ -50,6 +52,7 @@ func TestAPromptCancelIsAnsweredWithItsResult(t *testing.T) {
 }
 
 func TestALegThatWasNeverSentIsNeverSent(t *testing.T) {
+	t.Parallel()
 	eachEdition(t, func(w *world, _ string, purge func(...string) string) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V2)
 		east.down()
@@ -67,6 +70,7 @@ func TestALegThatWasNeverSentIsNeverSent(t *testing.T) {
 
 // RFC 8007, section 4.3: a finished state never changes.
 func TestCancelAndDeleteReachOpenAndProcessedLegsOnly(t *testing.T) {
+	t.Parallel()
 	eachPair(t, func(w *world, purge func(...string) string, east *edge) {
 		p := w.tcdn(toEast)
 		for _, c := range []struct {
@@ -91,6 +95,7 @@ func TestCancelAndDeleteReachOpenAndProcessedLegsOnly(t *testing.T) {
 }
 
 func TestADeleteOutlastsAnOutageAndARestart(t *testing.T) {
+	t.Parallel()
 	eachPair(t, func(w *world, purge func(...string) string, east *edge) {
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(toEast)
@@ -110,6 +115,7 @@ func TestADeleteOutlastsAnOutageAndARestart(t *testing.T) {
 }
 
 func TestACancelFindsALegWhoseAnswerWasLost(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active, LoseAnswers: 3})
@@ -123,6 +129,7 @@ func TestACancelFindsALegWhoseAnswerWasLost(t *testing.T) {
 }
 
 func TestACancelWaitsForASendInFlight(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -142,6 +149,7 @@ func TestACancelWaitsForASendInFlight(t *testing.T) {
 }
 
 func TestADownstreamThatCannotCancelIsWatchedToItsEnd(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})

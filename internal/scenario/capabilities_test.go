@@ -51,6 +51,7 @@ const advertising = `downstreams: [{name: east, pid: "` + first + `", kind: cit-
   fci: {url: "http://127.0.0.1:7000/fci", origins: ["http://127.0.0.1:9001", "http://127.0.0.1:9002"]}}]`
 
 func TestAnAdvertisementChoosesTheEndpointAndTheDialect(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		older, newer := w.edge("east", cdni.V1), w.edge("east", cdni.V2)
 		older.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -82,6 +83,7 @@ func TestAnAdvertisementChoosesTheEndpointAndTheDialect(t *testing.T) {
 }
 
 func TestCredentialsDoNotFollowAnAdvertisementElsewhere(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		w.shelf("east-secret", map[string]string{"/fci": advert(east.endpoint("v2", "[]"))})
@@ -92,6 +94,7 @@ func TestCredentialsDoNotFollowAnAdvertisementElsewhere(t *testing.T) {
 }
 
 func TestScopesDecideWhatIsSentAndWhatIsOffered(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		w.vendor("cloudflare")
@@ -120,6 +123,7 @@ downstreams: [{@east, hosts: [w.test], fci: "http://127.0.0.1:7000/fci"}, {@clou
 }
 
 func TestTheCapabilitiesOfExtChooseThatDialect(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.Ext)
 		w.shelf("east-secret", map[string]string{"/fci": advert(able("TriggerVersion", `{"versions":["1","2"]}`), able("TriggerGenericExtension", `{"trigger-extension":["CIT.LocationPolicy"]}`))})
@@ -132,6 +136,7 @@ func TestTheCapabilitiesOfExtChooseThatDialect(t *testing.T) {
 }
 
 func TestFootprintsAreMergedAndNeverWidened(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		west := w.edge("west", cdni.V2)
@@ -153,6 +158,7 @@ func TestFootprintsAreMergedAndNeverWidened(t *testing.T) {
 }
 
 func TestABadAdvertisementIsNamedAndTheLastGoodOneStays(t *testing.T) {
+	t.Parallel()
 	for doc, want := range map[string]string{
 		"{":                           "the document is not valid JSON, at line 1",
 		"{}":                          "capabilities is missing",
@@ -183,6 +189,7 @@ func TestABadAdvertisementIsNamedAndTheLastGoodOneStays(t *testing.T) {
 }
 
 func TestEachInterfaceIsOffUntilItIsConfigured(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)

@@ -34,6 +34,7 @@ func (w *world) surrogate(address string, h http.HandlerFunc, names ...string) s
 }
 
 func TestAProbeShowsWhetherACertificateCoversTheNameThatIsAskedFor(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.router("east")
 		w.entries[1] = strings.ReplaceAll(w.entries[1], "http://"+east.address, "https://east.cdn.test")

@@ -17,6 +17,7 @@ import (
 )
 
 func TestAPlainBodyMakesAV2Purge(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn("downstreams: [{@east}]")
@@ -84,6 +85,7 @@ func (w *world) receiver() *receiver {
 }
 
 func TestAnUpstreamIsToldOfEachTriggerThatFinishes(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, hook := w.edge("east", cdni.V2), w.receiver()
 		east.Misbehave(endcdn.Faults{Refuse: "bad"})
@@ -104,6 +106,7 @@ func TestAnUpstreamIsToldOfEachTriggerThatFinishes(t *testing.T) {
 }
 
 func TestACallbackOutlastsAnOutageARestartARenameAndItsTriggersTime(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		_, hook := w.edge("east", cdni.V2), w.receiver()
 		hook.answer(http.StatusServiceUnavailable)
@@ -128,6 +131,7 @@ func TestACallbackOutlastsAnOutageARestartARenameAndItsTriggersTime(t *testing.T
 }
 
 func TestACallbackThatIsNeverTakenHoldsUpNoOtherAndEnds(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		_, hook := w.edge("east", cdni.V2), w.receiver()
 		hook.dislikes = "/bad"

@@ -16,6 +16,7 @@ import (
 )
 
 func TestTheBreakerOpensAndLegsWait(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V2)
 		east.Misbehave(endcdn.Faults{Status: http.StatusBadGateway})
@@ -37,6 +38,7 @@ func TestTheBreakerOpensAndLegsWait(t *testing.T) {
 }
 
 func TestHowEachStatusIsTaken(t *testing.T) {
+	t.Parallel()
 	for status, retried := range map[int]bool{401: true, 403: true, 404: true, 405: true, 410: true, 429: true, 307: true, 400: false, 409: false, 413: false} {
 		run(t, func(w *world) {
 			east := w.edge("east", cdni.V1)
@@ -56,6 +58,7 @@ func TestHowEachStatusIsTaken(t *testing.T) {
 }
 
 func TestRetryAfterSlowsTheWholeLane(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Status: http.StatusTooManyRequests, Times: 1})
@@ -76,6 +79,7 @@ func TestRetryAfterSlowsTheWholeLane(t *testing.T) {
 
 // RFC 8007, section 4.7; v2, "Error Handling".
 func TestGivingUp(t *testing.T) {
+	t.Parallel()
 	for name, fault := range map[string]func(*edge){
 		"did not take the trigger": func(e *edge) { e.down() },
 		"did not finish":           func(e *edge) { e.Misbehave(endcdn.Faults{Hold: cdni.Active}) },
@@ -94,6 +98,7 @@ func TestGivingUp(t *testing.T) {
 }
 
 func TestALostAnswerIsAskedForAgainWithTheSameKey(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
 		east.Misbehave(endcdn.Faults{LoseAnswers: 2})
@@ -113,6 +118,7 @@ func peek(r *http.Request) string {
 }
 
 func TestALegThatKeepsFailingBlocksNoOther(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).intercept(func(w http.ResponseWriter, r *http.Request) bool {
 			poison := strings.Contains(peek(r), "poison")
@@ -138,6 +144,7 @@ func TestALegThatKeepsFailingBlocksNoOther(t *testing.T) {
 }
 
 func TestAHangingDownstreamDelaysNoOther(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V2)
 		east.intercept(func(_ http.ResponseWriter, r *http.Request) bool {
@@ -158,6 +165,7 @@ func TestAHangingDownstreamDelaysNoOther(t *testing.T) {
 }
 
 func TestUpstreamsShareALaneFairly(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.intercept(func(http.ResponseWriter, *http.Request) bool {
@@ -177,6 +185,7 @@ func TestUpstreamsShareALaneFairly(t *testing.T) {
 
 // An edge that is purged before its parent refills from a stale copy.
 func TestTiersGoFromTheOriginOutwards(t *testing.T) {
+	t.Parallel()
 	for ending, faults := range map[string]endcdn.Faults{"complete": {}, "failed ecdn@" + first: {Refuse: "/a"}} {
 		run(t, func(w *world) {
 			shield, mid, east := w.edge("shield", cdni.V2), w.edge("mid", cdni.V2), w.edge("east", cdni.V1)
@@ -195,6 +204,7 @@ func TestTiersGoFromTheOriginOutwards(t *testing.T) {
 }
 
 func TestAVanishedResourceIsSentAgainButNotForEver(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -209,6 +219,7 @@ func TestAVanishedResourceIsSentAgainButNotForEver(t *testing.T) {
 }
 
 func TestOpenLegsCarryOnAfterARestart(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V1), w.edge("west", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -227,6 +238,7 @@ func TestOpenLegsCarryOnAfterARestart(t *testing.T) {
 }
 
 func TestLegsOfARemovedDownstreamFail(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).down()
 		w.edge("west", cdni.V2).Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -242,6 +254,7 @@ func TestLegsOfARemovedDownstreamFail(t *testing.T) {
 }
 
 func TestPollsBackOffAndAreConditional(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -259,6 +272,7 @@ func TestPollsBackOffAndAreConditional(t *testing.T) {
 }
 
 func TestManyOpenLegsArePolledByCollection(t *testing.T) {
+	t.Parallel()
 	for _, d := range []cdni.Dialect{cdni.V1, cdni.V2} {
 		run(t, func(w *world) {
 			east := w.edge("east", d)
@@ -285,6 +299,7 @@ func TestManyOpenLegsArePolledByCollection(t *testing.T) {
 }
 
 func TestManyLegsFinishAtADownstreamWithoutCollections(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -312,6 +327,7 @@ func TestManyLegsFinishAtADownstreamWithoutCollections(t *testing.T) {
 }
 
 func TestCredentialsGoOnlyToTheConfiguredOrigin(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.intercept(func(w http.ResponseWriter, r *http.Request) bool {
@@ -340,6 +356,7 @@ func TestCredentialsGoOnlyToTheConfiguredOrigin(t *testing.T) {
 }
 
 func TestAnswersThatMakeNoSenseAreNeverSuccess(t *testing.T) {
+	t.Parallel()
 	for body, want := range map[string]string{
 		"<html>Welcome</html>": "pending", `{"status":"complete"}`: "pending", "": "pending", `{"state":"active"}`: "processed",
 	} {

@@ -12,6 +12,7 @@ import (
 
 // draft-ietf-cdni-triggers-extensions-00, sections 3.1 and 3.3.6.
 func TestExtErrorsQuoteRegexesAndPlaylists(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.site(nil)
 		w.edge("east", cdni.V1)
@@ -31,6 +32,7 @@ func TestExtErrorsQuoteRegexesAndPlaylists(t *testing.T) {
 }
 
 func TestTheEarlyDrafts(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Refuse: "/a"})
@@ -55,6 +57,7 @@ func TestTheEarlyDrafts(t *testing.T) {
 }
 
 func TestTheOpenCachingRoutes(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.SVTA).Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(toEast)
@@ -85,6 +88,7 @@ func TestTheOpenCachingRoutes(t *testing.T) {
 
 // v2, "Trigger Index Resource", "Trigger Collection Resource" and "Polling with Extended Representation".
 func TestLabelsAndExtendedStatus(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.site(library)
 		east := w.edge("east", cdni.V2)
@@ -119,6 +123,7 @@ func TestLabelsAndExtendedStatus(t *testing.T) {
 }
 
 func TestEveryErrorCodeComesBackInEveryDialect(t *testing.T) {
+	t.Parallel()
 	for to := range wire {
 		run(t, func(w *world) {
 			east := w.edge("east", to)
@@ -139,6 +144,7 @@ func TestEveryErrorCodeComesBackInEveryDialect(t *testing.T) {
 }
 
 func TestAMixedTriggerIsSplit(t *testing.T) {
+	t.Parallel()
 	private := spec("urls", `{"urls":["`+page+`2"],"url-type":"private"}`)
 	metadata := strings.Replace(urlsSpec(page+"3"), "content", "metadata", 1)
 	ccids := spec("ccids", `{"ccids":["c"]}`)
@@ -165,6 +171,7 @@ func TestAMixedTriggerIsSplit(t *testing.T) {
 }
 
 func TestRegexesGoOnlyInTheFormThatADownstreamMatches(t *testing.T) {
+	t.Parallel()
 	const apart = ", rewrite: [{from: w.test, to: e.test/s}, {from: n.test, to: e.test/n}]"
 	const tenants = `upstreams: [{name: s, pid: "AS64496:1", hosts: [w.test]}, {name: n, pid: "AS64497:1", token: n, hosts: [n.test]}]` + "\n"
 	for options, want := range map[string]string{

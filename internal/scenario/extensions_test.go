@@ -31,6 +31,7 @@ const locations = `{"locations":[{"action":"allow","footprints":[{"footprint-typ
 
 // v2, "Enforcement Options": the table for a transit CDN.
 func TestTheTransitTableRowByRow(t *testing.T) {
+	t.Parallel()
 	for _, row := range []struct{ mandatory, safe, understood, marked bool }{
 		{false, true, true, false}, {false, true, false, false}, {false, false, false, true}, {false, false, true, false},
 		{true, true, true, false}, {true, true, false, false}, {true, false, true, false}, {true, false, false, true},
@@ -66,6 +67,7 @@ func TestTheTransitTableRowByRow(t *testing.T) {
 }
 
 func TestAnIncomprehensibleExtensionIsNeverAppliedOrCleared(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
@@ -77,6 +79,7 @@ func TestAnIncomprehensibleExtensionIsNeverAppliedOrCleared(t *testing.T) {
 }
 
 func TestAnExtensionThatCannotBeReadFailsTheTrigger(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
@@ -97,6 +100,7 @@ func TestAnExtensionThatCannotBeReadFailsTheTrigger(t *testing.T) {
 }
 
 func TestPoliciesAreRespelledForEachDialect(t *testing.T) {
+	t.Parallel()
 	const times = `{"start":"2000-01-01T00:00:00Z","end":"2000-01-02T00:00:00.00-05:00"}`
 	lone := strings.NewReplacer(`"footprints":[`, `"footprints":`, `]}]}]}`, `]}}]}`).Replace(locations)
 	fromExt := asExt(v1("purge", `"content.urls":`+quoted(page)+","+asSVTA(extensions(extension("CIT.TimePolicy", `{"utcWindow":`+times+`}`), extension("cit.locationpolicy", lone)))))
@@ -120,6 +124,7 @@ func TestPoliciesAreRespelledForEachDialect(t *testing.T) {
 }
 
 func TestADownstreamsErrorOnAnExtensionQuotesTheOriginal(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.Ext)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -137,6 +142,7 @@ func TestADownstreamsErrorOnAnExtensionQuotesTheOriginal(t *testing.T) {
 
 // v2, "Time Policy".
 func TestALegIsHeldForADownstreamThatHasNoTimePolicy(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Pending})
@@ -160,6 +166,7 @@ func TestALegIsHeldForADownstreamThatHasNoTimePolicy(t *testing.T) {
 
 // v2, "Time Policy" and "Combining Trigger Extensions".
 func TestNothingRunsAfterItsWindow(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
 		p := w.tcdn(toEast)
@@ -185,6 +192,7 @@ func TestNothingRunsAfterItsWindow(t *testing.T) {
 
 // v2, "Execution Policy".
 func TestTheHighestPriorityGoesFirst(t *testing.T) {
+	t.Parallel()
 	for _, to := range []cdni.Dialect{cdni.V1, cdni.V2} {
 		run(t, func(w *world) {
 			east := w.edge("east", to)
@@ -203,6 +211,7 @@ func TestTheHighestPriorityGoesFirst(t *testing.T) {
 }
 
 func TestPrerequisitesAreEnforcedHere(t *testing.T) {
+	t.Parallel()
 	for name, end := range map[string]func(p *proxy, east *edge, url string){
 		"complete":  func(_ *proxy, east *edge, _ string) { east.Finish() },
 		"failed":    func(_ *proxy, east *edge, _ string) { east.Alter(func(j *endcdn.Job) { j.Status.State = cdni.Failed }) },
@@ -233,6 +242,7 @@ func TestPrerequisitesAreEnforcedHere(t *testing.T) {
 }
 
 func TestNothingFollowsAPrerequisiteThatIsOnlyProcessed(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active, Processed: true})
@@ -249,6 +259,7 @@ func TestNothingFollowsAPrerequisiteThatIsOnlyProcessed(t *testing.T) {
 
 // v2, "Combining Trigger Extensions".
 func TestCombinationsThatAreRejected(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
 		p := w.tcdn(twoTenants + toEast)
@@ -271,6 +282,7 @@ func TestCombinationsThatAreRejected(t *testing.T) {
 }
 
 func TestNothingFollowsAPrerequisiteThatWasGivenUpAndItCanStillBeStopped(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})

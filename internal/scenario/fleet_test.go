@@ -42,6 +42,7 @@ func (w *world) inDNS(addresses ...string) {
 const discovered = `downstreams: [{name: caches, pid: "` + first + `", kind: varnish, discover: "http://caches.test:6081"}]`
 
 func TestNodesAreFoundByDNSAndNoOldAnswerIsTrusted(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		a, b := w.cacheNode("10.0.0.1"), w.cacheNode("[fd00::2]")
 		p := w.tcdn(discovered)
@@ -66,6 +67,7 @@ func TestNodesAreFoundByDNSAndNoOldAnswerIsTrusted(t *testing.T) {
 }
 
 func TestANodeThatHangsKeepsNoPurgeFromTheOthers(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		good, bad := w.cacheNode("10.0.0.1"), w.cacheNode("10.0.0.2")
 		bad.hangs.Store(true)
@@ -90,6 +92,7 @@ func TestANodeThatHangsKeepsNoPurgeFromTheOthers(t *testing.T) {
 
 // nginx's module answers one or the other, by its version.
 func TestNotCachedIsSuccess(t *testing.T) {
+	t.Parallel()
 	for status, want := range map[int64]string{404: "complete", 412: "complete", 403: "pending", 503: "pending", 414: "failed ereject@" + first} {
 		run(t, func(w *world) {
 			w.cacheNode("10.0.0.1").status.Store(status)

@@ -16,6 +16,7 @@ const (
 
 // RFC 8007, sections 4.6 and 4.8; v2, "Trigger Specs" and "Loop Detection and Prevention".
 func TestEveryActionAndSpecIsRewrittenAndSentOn(t *testing.T) {
+	t.Parallel()
 	metadata := func(s string) string { return strings.Replace(s, `"content"`, `"metadata"`, 1) }
 	pattern := spec("uri-pattern-match", `{"pattern":"https://w.test/p/*","case-sensitive":true}`)
 	for _, d := range []cdni.Dialect{cdni.V1, cdni.V2} {
@@ -48,6 +49,7 @@ func TestEveryActionAndSpecIsRewrittenAndSentOn(t *testing.T) {
 
 // RFC 8007, section 2.3; v2, "Multiple Interconnected CDNs".
 func TestATriggerFinishesOnlyWithItsLastLeg(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		east           endcdn.Faults
 		during, ending string
@@ -72,6 +74,7 @@ func TestATriggerFinishesOnlyWithItsLastLeg(t *testing.T) {
 
 // RFC 8007, section 5.2.6; v2, "Error.v2 Description".
 func TestErrorsQuoteWhatTheUpstreamSent(t *testing.T) {
+	t.Parallel()
 	eachPair(t, func(w *world, purge func(...string) string, east *edge) {
 		east.Misbehave(endcdn.Faults{Refuse: "bad"})
 		p := w.tcdn(rewriting)
@@ -91,6 +94,7 @@ func TestErrorsQuoteWhatTheUpstreamSent(t *testing.T) {
 }
 
 func TestAnErrorOnARewrittenPatternQuotesTheOriginal(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -109,6 +113,7 @@ func TestAnErrorOnARewrittenPatternQuotesTheOriginal(t *testing.T) {
 }
 
 func TestMaskingHidesTheDownstreams(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Refuse: "/a"})
 		w.edge("west", cdni.V2).down()
@@ -119,6 +124,7 @@ func TestMaskingHidesTheDownstreams(t *testing.T) {
 }
 
 func TestCountsAreSummed(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		w.edge("west", cdni.V2)
@@ -129,6 +135,7 @@ func TestCountsAreSummed(t *testing.T) {
 }
 
 func TestAnItemThatNobodyServesFailsAlone(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
 		p := w.tcdn("downstreams: [{@east, hosts: [w.test/a]}, {@west, hosts: [w.test/b]}]")
@@ -140,6 +147,7 @@ func TestAnItemThatNobodyServesFailsAlone(t *testing.T) {
 }
 
 func TestWhatADownstreamSaysIsNotAlwaysBelieved(t *testing.T) {
+	t.Parallel()
 	for want, alter := range map[string]func(*endcdn.Job){
 		"failed ecdn@" + first: func(j *endcdn.Job) { j.Status.State = cdni.Cancelled },
 		"failed emeta@" + first: func(j *endcdn.Job) {

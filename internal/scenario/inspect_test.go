@@ -20,6 +20,7 @@ upstreams:
   - {name: news, pid: "AS64497:1", hosts: [n.test], token: news-token}`
 
 func TestTriggersAreFoundByURLStateAndUpstream(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p, op := w.tcdn("downstreams: [{@east, regex-on: url, rewrite: [{from: w.test, to: e.test/studio/}]}]"+twoUpstreams+withAdmin), w.operator()
@@ -78,6 +79,7 @@ func TestTriggersAreFoundByURLStateAndUpstream(t *testing.T) {
 }
 
 func TestATriggerShowsItsTreeAndTimeline(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		shield, front := w.edge("shield", cdni.V1), w.edge("front", cdni.V2)
 		p, op := w.tcdn("downstreams: [{@shield, rewrite: [{from: w.test, to: s.test}]}, {@front, after: [shield]}]"+withAdmin), w.operator()
@@ -109,6 +111,7 @@ func TestATriggerShowsItsTreeAndTimeline(t *testing.T) {
 }
 
 func TestTheOverviewHasBreakersAndBacklogs(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		w.edge("west", cdni.V2)
@@ -146,6 +149,7 @@ func TestTheOverviewHasBreakersAndBacklogs(t *testing.T) {
 }
 
 func TestProgressIsForItsOwnUpstreamAndNotUnderMaskPIDs(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Hold: cdni.Pending})
 		const file = "downstreams: [{@east}]" + twoUpstreams
@@ -165,6 +169,7 @@ func TestProgressIsForItsOwnUpstreamAndNotUnderMaskPIDs(t *testing.T) {
 }
 
 func TestADryRunShowsExactlyWhatIsThenSent(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, old, images, looped := w.edge("east", cdni.V2), w.edge("old", cdni.V1), w.edge("images", cdni.V2), w.edge("looped", cdni.V2)
 		p, op := w.tcdn(`downstreams: [{@east, regex-on: url, rewrite: [{from: w.test/video/, to: v.test}]}, {@old, hosts: [w.test/video/]},

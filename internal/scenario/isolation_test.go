@@ -13,6 +13,7 @@ import (
 )
 
 func TestOneUpstreamsFailuresOpenNoBreakerForAnother(t *testing.T) {
+	t.Parallel()
 	for _, status := range []int{http.StatusInternalServerError, http.StatusServiceUnavailable} {
 		run(t, func(w *world) {
 			east := w.edge("east", cdni.V2)
@@ -42,6 +43,7 @@ func TestOneUpstreamsFailuresOpenNoBreakerForAnother(t *testing.T) {
 }
 
 func TestOneUpstreamsSlowListsHoldUpNoOthers(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		var reading atomic.Int64
 		w.serve("w.test:80", func(_ http.ResponseWriter, r *http.Request) {

@@ -14,6 +14,7 @@ import (
 )
 
 func TestWhatIsTooLargeIsRefused(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).down()
 		p := w.tcdn("limits: {items: 3, regexes: 1}\n" + toEast)
@@ -37,6 +38,7 @@ func TestWhatIsTooLargeIsRefused(t *testing.T) {
 }
 
 func TestRateAndBacklogAreLimitedForEachUpstream(t *testing.T) {
+	t.Parallel()
 	for _, limit := range []string{"rate", "backlog"} {
 		run(t, func(w *world) {
 			w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -56,6 +58,7 @@ func TestRateAndBacklogAreLimitedForEachUpstream(t *testing.T) {
 }
 
 func TestAnAnswerThatIsTooLargeIsNotBelieved(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p := w.tcdn("limits: {answer: 64}\n" + toEast)
@@ -64,6 +67,7 @@ func TestAnAnswerThatIsTooLargeIsNotBelieved(t *testing.T) {
 }
 
 func TestSlowClientsTimeOut(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
@@ -83,6 +87,7 @@ func TestSlowClientsTimeOut(t *testing.T) {
 }
 
 func TestAPauseThatADownstreamAsksForIsAtMostAnHour(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Status: http.StatusTooManyRequests, Times: 1})
@@ -98,6 +103,7 @@ func TestAPauseThatADownstreamAsksForIsAtMostAnHour(t *testing.T) {
 }
 
 func TestADownstreamThatOnlyClaimsToWaitIsNotPolledInASpin(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -114,6 +120,7 @@ func TestADownstreamThatOnlyClaimsToWaitIsNotPolledInASpin(t *testing.T) {
 }
 
 func TestADownstreamThatCannotDeleteIsAskedToCancel(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})

@@ -12,6 +12,7 @@ import (
 )
 
 func TestAListCannotLeadToAnothersContent(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.site(map[string]string{
 			"/foreign.txt": "http://n.test/a", "/dots.txt": "http://w.test/a/../b",
@@ -31,6 +32,7 @@ func TestAListCannotLeadToAnothersContent(t *testing.T) {
 }
 
 func TestAListGoesByReferenceOnlyIfNothingInItCouldNeedAChange(t *testing.T) {
+	t.Parallel()
 	const list = "http://w.test/t.m3u8"
 	for _, c := range []struct {
 		hosts, options string
@@ -57,6 +59,7 @@ func TestAListGoesByReferenceOnlyIfNothingInItCouldNeedAChange(t *testing.T) {
 }
 
 func TestErrorsInAListNameTheListAndTheObject(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.site(map[string]string{
 			"/main.m3u8": "see /v/main.m3u8", "/v/main.m3u8": "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\nlo.m3u8\n#EXT-X-STREAM-INF:BANDWIDTH=2\nhi.m3u8",
@@ -78,6 +81,7 @@ func TestErrorsInAListNameTheListAndTheObject(t *testing.T) {
 }
 
 func TestFetchingIsBounded(t *testing.T) {
+	t.Parallel()
 	for option, want := range map[string]string{
 		"max-size: 64": "larger than 64 bytes", "max-depth: 1": "more than 1 deep", "max-documents: 2": "more than 2 documents",
 		"max-urls: 3": "more than 3 URLs", "timeout: 1s": "more than 1s",
@@ -97,6 +101,7 @@ func TestFetchingIsBounded(t *testing.T) {
 }
 
 func TestAFetchOutlastsARestartAndYieldsToACancel(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.serve("w.test:80", func(w http.ResponseWriter, r *http.Request) {
 			time.Sleep(10 * time.Second)

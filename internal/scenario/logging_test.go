@@ -90,6 +90,7 @@ func (p *proxy) aside(pattern string) (contents []string) {
 const logging = `downstreams: [{@east, logging: "http://127.0.0.1:7000/feed", rewrite: [{from: w.test, to: e.test/s/}, {from: n.test, to: e.test/n/}]}]` + twoUpstreams
 
 func TestEachUpstreamGetsItsOwnRecordsInItsOwnNames(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		docs := w.shelf("east-secret", map[string]string{"/feed": feedOf("", 1), "/1": logFile(1,
@@ -122,6 +123,7 @@ func TestEachUpstreamGetsItsOwnRecordsInItsOwnNames(t *testing.T) {
 }
 
 func TestARecordIsOfTheNarrowestOwnerAndOfBothInADiamond(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		w.shelf("east-secret", map[string]string{"/feed": feedOf("", 1), "/1": logFile(1, page, "https://x.test/b")})
@@ -133,6 +135,7 @@ upstreams: [{name: a, pid: "AS1:1", token: a, hosts: [w.test]}, {name: b, pid: "
 
 // RFC 7937, sections 3.3 and 4.
 func TestEachFileIsTakenOnceAndACorruptOneIsSetAside(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		numbered := func(n int) string { return logFile(n, fmt.Sprint("https://e.test/s/", n)) }
@@ -170,6 +173,7 @@ func TestEachFileIsTakenOnceAndACorruptOneIsSetAside(t *testing.T) {
 }
 
 func TestABrokenDownloadIsNoCorruptFile(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, file, whole := w.edge("east", cdni.V2), logFile(1, page, page+"2"), time.Now().Add(time.Minute)
 		east.intercept(func(out http.ResponseWriter, in *http.Request) bool {
@@ -188,6 +192,7 @@ func TestABrokenDownloadIsNoCorruptFile(t *testing.T) {
 }
 
 func TestAnEntryInAnotherFormatIsSetAside(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		more := `<entry><id>a</id><content src="json" type="application/json"/></entry><entry><id>b</id><content>in place</content></entry>` +

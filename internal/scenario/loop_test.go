@@ -21,6 +21,7 @@ func purgeBy(edition string, path ...string) string {
 
 // RFC 8007, section 4.6; v2, "Loop Detection and Prevention".
 func TestLoopsAndHops(t *testing.T) {
+	t.Parallel()
 	eachEdition(t, func(w *world, edition string, _ func(...string) string) {
 		east, west := w.edge("east", cdni.V1), w.edge("west", cdni.V2)
 		p := w.tcdn(toBoth)
@@ -35,6 +36,7 @@ func TestLoopsAndHops(t *testing.T) {
 }
 
 func TestACancelThatHasLoopedIsRefused(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V1).Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(toEast)
@@ -45,6 +47,7 @@ func TestACancelThatHasLoopedIsRefused(t *testing.T) {
 }
 
 func TestForwardLoopsIsOnlyBetweenV2Peers(t *testing.T) {
+	t.Parallel()
 	eachEdition(t, func(w *world, edition string, _ func(...string) string) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn("downstreams: [{@east, forward-loops: true}]")
@@ -61,6 +64,7 @@ upstreams:
 
 // RFC 8007, section 2.2.1; v2, "Diamond Configurations".
 func TestDiamonds(t *testing.T) {
+	t.Parallel()
 	const rejected = "failed ereject@" + transit
 	for _, c := range []struct{ edition, option, want string }{
 		{"v1", "", "complete"}, {"v2", "", rejected}, {"v1", "diamond: reject", rejected}, {"v2", "diamond: relay", "complete"},
@@ -81,6 +85,7 @@ func TestDiamonds(t *testing.T) {
 }
 
 func TestADiamondLastsWhileTheFirstIsOpenAndEndsIfItFails(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -98,6 +103,7 @@ func TestADiamondLastsWhileTheFirstIsOpenAndEndsIfItFails(t *testing.T) {
 }
 
 func TestAChainAddsNoPollIntervalAndKeepsTheDeepestPID(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active, Refuse: "bad"})
@@ -118,6 +124,7 @@ func TestAChainAddsNoPollIntervalAndKeepsTheDeepestPID(t *testing.T) {
 }
 
 func TestWhatOnlyLooksLikeADiamondGoesOn(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Pending})

@@ -11,6 +11,7 @@ import (
 
 // RFC 8007, section 4.1; v2, "Creating Triggers".
 func TestMalformedInputIsRefusedByNameAndStoresNothing(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn("limits: {body: 4KiB}\n" + toEast)
@@ -72,6 +73,7 @@ func TestMalformedInputIsRefusedByNameAndStoresNothing(t *testing.T) {
 }
 
 func TestMediaTypesAndEncodings(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
@@ -97,6 +99,7 @@ func TestMediaTypesAndEncodings(t *testing.T) {
 
 // RFC 8007, section 5.2.2; v2, "Trigger Action", "Trigger Specs" and "Trigger Subject".
 func TestWellFormedButUnknownIsCreatedAndFailed(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)

@@ -84,6 +84,7 @@ var wire = map[cdni.Dialect]map[string]string{
 }
 
 func TestEveryDialectToEveryDialectWithEverySpecType(t *testing.T) {
+	t.Parallel()
 	const e = "http://e.test/s"
 	regex := func(expr string) (members, v2 string) {
 		value := `{"regex":` + strings.Trim(quoted(expr), "[]") + `}`

@@ -25,6 +25,7 @@ func large() string {
 }
 
 func TestLargeLegsTakeTurnsAndSmallOnesPassThem(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
 		p := w.tcdn(toBoth + tight + withAdmin)
@@ -67,6 +68,7 @@ func TestLargeLegsTakeTurnsAndSmallOnesPassThem(t *testing.T) {
 }
 
 func TestALargeRequestWaitsForMemoryAndThenIsToldToComeBack(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Takes: 40 * time.Second})
 		p, body := w.tcdn(toEast+tight), large()
@@ -103,6 +105,7 @@ func TestALargeRequestWaitsForMemoryAndThenIsToldToComeBack(t *testing.T) {
 }
 
 func TestALargeTriggerIsPlannedForEachOfManyDownstreamsInTurn(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
 		p := w.tcdn(toBoth + tight + withAdmin)
@@ -121,6 +124,7 @@ func TestALargeTriggerIsPlannedForEachOfManyDownstreamsInTurn(t *testing.T) {
 }
 
 func TestEachErrorOfALargeTriggerQuotesIt(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		for _, e := range []*edge{w.edge("east", cdni.V2), w.edge("west", cdni.V1)} {
 			e.intercept(func(rw http.ResponseWriter, _ *http.Request) bool {
@@ -139,6 +143,7 @@ func TestEachErrorOfALargeTriggerQuotesIt(t *testing.T) {
 }
 
 func TestAnUnchangedLargeTriggerIsNotRead(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p, body := w.tcdn(toEast+tight), large()

@@ -35,6 +35,7 @@ func numbered(n int) (bodies []string) {
 }
 
 func TestOnlyWaitingLegsThatAreAlikeAreMerged(t *testing.T) {
+	t.Parallel()
 	for to := range wire {
 		run(t, func(w *world) {
 			east := w.edge("east", to)
@@ -56,6 +57,7 @@ func TestOnlyWaitingLegsThatAreAlikeAreMerged(t *testing.T) {
 }
 
 func TestABatchThatFailsIsSplitUntilEachLegHasItsOwnResult(t *testing.T) {
+	t.Parallel()
 	answering := func(status int) func(*edge) {
 		return func(e *edge) {
 			e.intercept(func(w http.ResponseWriter, r *http.Request) bool {
@@ -97,6 +99,7 @@ func TestABatchThatFailsIsSplitUntilEachLegHasItsOwnResult(t *testing.T) {
 }
 
 func TestABatchIsPolledOnceAndCancelledOnlyByAllItsMembers(t *testing.T) {
+	t.Parallel()
 	for _, cancels := range []int{1, 3} {
 		run(t, func(w *world) {
 			east := w.edge("east", cdni.V2)
@@ -131,6 +134,7 @@ func TestABatchIsPolledOnceAndCancelledOnlyByAllItsMembers(t *testing.T) {
 }
 
 func TestABatchHasTheLabelsOfAllItsMembers(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		waiting(w.tcdn(merging), east, v2("purge", urlsSpec(page), `"labels":["b=2","a=1"]`), v2("purge", urlsSpec(page+"2"), `"labels":["a=1","c=3"]`))

@@ -122,6 +122,7 @@ func (w *world) endCDN(index, token string) func(url string) string {
 
 // RFC 8006, section 3.3: the same metadata holds for an object under its new name.
 func TestRandomMetadataMeansTheSameDownstream(t *testing.T) {
+	t.Parallel()
 	random := rand.New(rand.NewPCG(8006, 1))
 	pick := func(all ...string) string { return all[random.IntN(len(all))] }
 	for range 40 {
@@ -167,6 +168,7 @@ func TestRandomMetadataMeansTheSameDownstream(t *testing.T) {
 }
 
 func TestADownstreamSeesOnlyItsOwnHostsAndOnlyLinksToTcdn(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		w.edge("west", cdni.V2)
@@ -194,6 +196,7 @@ func TestADownstreamSeesOnlyItsOwnHostsAndOnlyLinksToTcdn(t *testing.T) {
 
 // RFC 8006, section 3.2, table 2.
 func TestTheTransitRulesForGenericMetadata(t *testing.T) {
+	t.Parallel()
 	const unsafe, marked, optional = `"safe-to-redistribute":false`, `"incomprehensible":true`, `"mandatory-to-enforce":false`
 	const source = `{"sources":[{"endpoints":["[2001:db8::1]:81"],"protocol":"http/1.1","acquisition-auth":{"auth-type":"X","auth-value":{}}}],"more":1.50}`
 	acl := `{"locations":[{"action":"allow","footprints":[{"footprint-type":"asn","footprint-value":["as64496"]}]}]}`
@@ -221,6 +224,7 @@ func TestTheTransitRulesForGenericMetadata(t *testing.T) {
 }
 
 func TestABadDocumentIsNamedWithItsPlace(t *testing.T) {
+	t.Parallel()
 	for doc, want := range map[string]string{
 		"{\n,":                                 "/w: the document is not valid JSON, at line 2",
 		`{"paths":[]}`:                         "/w: metadata is missing",
@@ -255,6 +259,7 @@ func TestABadDocumentIsNamedWithItsPlace(t *testing.T) {
 
 // RFC 8006, section 6.2: what is stale and cannot be revalidated is not served.
 func TestTheLastGoodMetadataIsKeptAsLongAsHTTPAllows(t *testing.T) {
+	t.Parallel()
 	for cacheControl, lasts := range map[string]time.Duration{
 		"max-age=100": 100 * time.Second, "max-age=100, stale-if-error=200": 300 * time.Second, "": time.Minute,
 		"max-age=100, stale-if-error=200, must-revalidate": 100 * time.Second,
@@ -282,6 +287,7 @@ func TestTheLastGoodMetadataIsKeptAsLongAsHTTPAllows(t *testing.T) {
 }
 
 func TestOneUpstreamsFaultNeitherHidesNorOpensAnothersContent(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		w.shelf("", map[string]string{"/index": indexOf("w.test", level(genericOf("MI.Cache", `{"exclude-path-pattern":"/*"}`)))})
@@ -299,6 +305,7 @@ downstreams: [{@east, inbound-token: e, rewrite: [{from: w.test, to: e.test/w}, 
 }
 
 func TestAMetadataTriggerActsOnTheOwnCopyFirstAndGoesOnInTheDownstreamsNames(t *testing.T) {
+	t.Parallel()
 	const index, linked = "http://127.0.0.1:8001/mi", "http://127.0.0.1:8001/mi/studio/-/127.0.0.1:7000"
 	for _, c := range []struct {
 		action, members, want string
@@ -337,6 +344,7 @@ func TestAMetadataTriggerActsOnTheOwnCopyFirstAndGoesOnInTheDownstreamsNames(t *
 }
 
 func TestMetadataErrorsAreInTheUpstreamsNames(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		w.shelf("m", map[string]string{"/index": indexOf("w.test", linkTo("/w")), "/w": level("")})

@@ -13,6 +13,7 @@ import (
 )
 
 func TestErrorsThatCannotBeReadAreNoSuccess(t *testing.T) {
+	t.Parallel()
 	for errors, want := range map[string]string{
 		`"two nodes were down"`: "failed", `3`: "failed", `true`: "failed", `["oops"]`: "failed", `{"node":"down"}`: "failed",
 		`[]`: "complete", `{}`: "complete", `null`: "complete", `""`: "complete", `0`: "complete", `false`: "complete",
@@ -31,6 +32,7 @@ func TestErrorsThatCannotBeReadAreNoSuccess(t *testing.T) {
 }
 
 func TestAReusedLocationCompletesNoOtherTrigger(t *testing.T) {
+	t.Parallel()
 	for _, d := range []cdni.Dialect{cdni.V1, cdni.V2} {
 		run(t, func(w *world) {
 			east := w.edge("east", d)
@@ -53,6 +55,7 @@ func TestAReusedLocationCompletesNoOtherTrigger(t *testing.T) {
 }
 
 func TestAPauseThatWasAskedForIsShownAndAResumeEndsIt(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Status: http.StatusTooManyRequests, Times: 1})
@@ -71,6 +74,7 @@ func TestAPauseThatWasAskedForIsShownAndAResumeEndsIt(t *testing.T) {
 }
 
 func TestBrokenCollectionsStartNoStormOfPolls(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -99,6 +103,7 @@ func TestBrokenCollectionsStartNoStormOfPolls(t *testing.T) {
 }
 
 func TestLegsThatFailedTogetherComeBackApart(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Status: http.StatusInternalServerError})

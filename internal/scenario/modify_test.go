@@ -13,6 +13,7 @@ const otherSpecs = `{"specs":[{"trigger-subject":"content","cit-spec-type":"urls
 
 // v2, "Modifying Triggers".
 func TestAPendingTriggerIsSentAsModified(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.down()
@@ -34,6 +35,7 @@ func TestAPendingTriggerIsSentAsModified(t *testing.T) {
 }
 
 func TestAModificationReachesADownstreamThatHoldsTheTrigger(t *testing.T) {
+	t.Parallel()
 	for to := range wire {
 		run(t, func(w *world) {
 			east := w.edge("east", to)
@@ -53,6 +55,7 @@ func TestAModificationReachesADownstreamThatHoldsTheTrigger(t *testing.T) {
 }
 
 func TestAModificationThatCameTooLateIsReported(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Pending, SlowCancel: true})
@@ -67,6 +70,7 @@ func TestAModificationThatCameTooLateIsReported(t *testing.T) {
 
 // v2, "Modifying Triggers" and "Combining Trigger Extensions".
 func TestModificationsThatAreRefusedChangeNothing(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V1)
 		p := w.tcdn(toEast)
@@ -100,6 +104,7 @@ func TestModificationsThatAreRefusedChangeNothing(t *testing.T) {
 }
 
 func TestSettingATriggerActive(t *testing.T) {
+	t.Parallel()
 	for to, want := range map[cdni.Dialect]cdni.State{cdni.V2: cdni.Active, cdni.SVTA: cdni.Active, cdni.V1: cdni.Pending} {
 		run(t, func(w *world) {
 			east := w.edge("east", to)

@@ -30,6 +30,7 @@ func description(w *world) *openapi3.T {
 }
 
 func TestOpenAPIHasEveryRoute(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		c := w.tcdn("downstreams: [{@east}]").load("downstreams: [{@east}]")
@@ -78,6 +79,7 @@ func undescribed(at string, value json.RawMessage, schemas ...*openapi3.SchemaRe
 }
 
 func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west := w.router("east"), w.edge("west", cdni.V1)
 		logs := w.shelf("east-secret", map[string]string{"/feed": feedOf("", 1), "/1": logFile(1, "https://e.test/a"), "/2": logFile(2, "https://e.test/b")})

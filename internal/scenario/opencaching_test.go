@@ -30,6 +30,7 @@ func (w *world) has(what string, a answer, code int, ptype, members string) {
 }
 
 func TestTheRoutesOfTheOpenCachingAPI(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p := w.tcdn("advertise: true\n" + toEast)
@@ -69,6 +70,7 @@ func TestTheRoutesOfTheOpenCachingAPI(t *testing.T) {
 }
 
 func TestTheCommandsOfDraft14AreTakenAndSent(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", "draft-14")
 		east.Misbehave(endcdn.Faults{Hold: cdni.Pending})
@@ -102,6 +104,7 @@ func TestTheCommandsOfDraft14AreTakenAndSent(t *testing.T) {
 }
 
 func TestCapabilitiesAreReadInEachSpelling(t *testing.T) {
+	t.Parallel()
 	private := v2("purge", spec("urls", `{"urls":["`+page+`"],"url-type":"private"}`))
 	for capability, want := range map[string]string{
 		able("CITUrlType", `{"cit-url-types":["published","private"]}`): "complete",
@@ -119,6 +122,7 @@ func TestCapabilitiesAreReadInEachSpelling(t *testing.T) {
 }
 
 func TestTheEditorsCopyIsReadAndDraft19Written(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)

@@ -55,6 +55,7 @@ func (c caller) retry(url string) string {
 }
 
 func TestAPausedDownstreamGetsNoRequestUntilItIsResumed(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
 		const file = "downstreams: [{@east}, {@west}]" + withAdmin
@@ -87,6 +88,7 @@ func TestAPausedDownstreamGetsNoRequestUntilItIsResumed(t *testing.T) {
 }
 
 func TestAPauseHoldsUpNeitherACancelOfWhatWasNotSentNorGivingUp(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn("downstreams: [{@east, give-up-after: 1h}]" + withAdmin)
@@ -100,6 +102,7 @@ func TestAPauseHoldsUpNeitherACancelOfWhatWasNotSentNorGivingUp(t *testing.T) {
 }
 
 func TestAnOperatorCancelsATrigger(t *testing.T) {
+	t.Parallel()
 	for edition, purge := range editions {
 		t.Run(edition, func(t *testing.T) {
 			run(t, func(w *world) {
@@ -127,6 +130,7 @@ func TestAnOperatorCancelsATrigger(t *testing.T) {
 }
 
 func TestARetrySendsOnlyWhatFailedAndOnlyWhereItFailed(t *testing.T) {
+	t.Parallel()
 	for edition, purge := range editions {
 		t.Run(edition, func(t *testing.T) {
 			run(t, func(w *world) {
@@ -156,6 +160,7 @@ func TestARetrySendsOnlyWhatFailedAndOnlyWhereItFailed(t *testing.T) {
 }
 
 func TestARetryReachesTheTiersThatMayHaveRefilled(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		shield, front, other := w.edge("shield", cdni.V2), w.edge("front", cdni.V2), w.edge("other", cdni.V2)
 		p := w.tcdn("downstreams: [{@shield}, {@front, after: [shield]}, {@other}]" + withAdmin)
@@ -169,6 +174,7 @@ func TestARetryReachesTheTiersThatMayHaveRefilled(t *testing.T) {
 }
 
 func TestARetryIsPlannedByTheConfigInForce(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		w.edge("west", cdni.V2)
@@ -190,6 +196,7 @@ func TestARetryIsPlannedByTheConfigInForce(t *testing.T) {
 }
 
 func TestWhatItsUpstreamCancelledIsNotRetried(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Status: http.StatusBadRequest})
 		w.edge("west", cdni.V2).Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -202,6 +209,7 @@ func TestWhatItsUpstreamCancelledIsNotRetried(t *testing.T) {
 }
 
 func TestNoOtherSiteCanUseTheAdminListener(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		w.tcdn("downstreams: [{@east}]" + withAdmin)

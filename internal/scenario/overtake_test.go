@@ -24,6 +24,7 @@ func (e *edge) did() []string {
 }
 
 func TestARetriedPrepositionUndoesNoTakedown(t *testing.T) {
+	t.Parallel()
 	for name, takedown := range map[string]string{
 		"a URL": purgeV2(takenDown), "another spelling": purgeV1("http://W.test/film"), "an invalidation": v2("invalidate", urlsSpec(takenDown)),
 		"a pattern": v2("purge", spec("uri-pattern-match", `{"pattern":"https://w.test/f*"}`)),
@@ -58,6 +59,7 @@ func TestARetriedPrepositionUndoesNoTakedown(t *testing.T) {
 }
 
 func TestAPurgeWaitsForAPrepositionThatIsUnderWay(t *testing.T) {
+	t.Parallel()
 	for name, then := range map[string]func(*proxy, string){
 		"left to run": func(*proxy, string) {},
 		"deleted":     func(p *proxy, url string) { p.do(http.MethodDelete, url, "") },
@@ -89,6 +91,7 @@ func TestAPurgeWaitsForAPrepositionThatIsUnderWay(t *testing.T) {
 }
 
 func TestAPurgeWaitsForWhatAListOrAModificationPrepositions(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.serve("w.test:80", func(w http.ResponseWriter, _ *http.Request) {
 			time.Sleep(3 * time.Second)
@@ -114,6 +117,7 @@ func TestAPurgeWaitsForWhatAListOrAModificationPrepositions(t *testing.T) {
 }
 
 func TestAPrepositionThatIsScheduledForLaterHoldsUpNoPurge(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
 		p, start := w.tcdn(toEast), time.Now().Add(time.Hour).Unix()

@@ -43,6 +43,7 @@ func (e *edge) takesUpTo(most int) (refused *atomic.Bool) {
 }
 
 func TestALegIsSplitByItsLimitsOrByHalvingInEveryDialect(t *testing.T) {
+	t.Parallel()
 	for _, dialect := range []cdni.Dialect{cdni.V1, cdni.V2, cdni.Ext, cdni.SVTA} {
 		for _, keys := range []string{"", ", limits: {batch: 20}", ", limits: {bytes: 1500}"} {
 			run(t, func(w *world) {
@@ -61,6 +62,7 @@ func TestALegIsSplitByItsLimitsOrByHalvingInEveryDialect(t *testing.T) {
 }
 
 func TestPartsOutlastARestartAndANewConfigAndShowTheirProgress(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		trigger, urls := w.film(99)
 		east := w.edge("east", cdni.V2)
@@ -87,6 +89,7 @@ func TestPartsOutlastARestartAndANewConfigAndShowTheirProgress(t *testing.T) {
 }
 
 func TestACancelReachesEveryPartAndARetrySendsAListOnce(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		trigger, urls := w.film(49)
 		east := w.edge("east", cdni.V2)
@@ -109,6 +112,7 @@ func TestACancelReachesEveryPartAndARetrySendsAListOnce(t *testing.T) {
 }
 
 func TestAnAnswerThatIsTooLargeToKeepIsFollowedAndNeverPostedAgain(t *testing.T) {
+	t.Parallel()
 	for _, dialect := range []cdni.Dialect{cdni.V1, cdni.V2} {
 		for refuse, want := range map[string]string{"": "complete", "7.ts": "failed ecdn@" + first} {
 			run(t, func(w *world) {
@@ -128,6 +132,7 @@ func TestAnAnswerThatIsTooLargeToKeepIsFollowedAndNeverPostedAgain(t *testing.T)
 }
 
 func TestListsAreFetchedFromAnUpstreamsOriginWithItsHeaders(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		var origin, public recorder
 		note := func(into *recorder, documents map[string]string) http.HandlerFunc {

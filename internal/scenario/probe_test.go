@@ -27,6 +27,7 @@ func (w *world) probe(file string) string {
 }
 
 func TestTheProbeComparesHostsWithTheVendorsOwnList(t *testing.T) {
+	t.Parallel()
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, _ string) {
 		if kind == "akamai" { // Fast Purge has no such list.
 			return
@@ -41,6 +42,7 @@ func TestTheProbeComparesHostsWithTheVendorsOwnList(t *testing.T) {
 }
 
 func TestTheProbeNamesWhatIsMissing(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		kind, keys string
 		quirks     fake.Quirks

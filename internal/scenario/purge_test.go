@@ -35,6 +35,7 @@ func (w *world) plain(request string) answer {
 const asStudio = " | Host: w.test | Authorization: Bearer studio-token"
 
 func TestAPlainPURGEBecomesATrigger(t *testing.T) {
+	t.Parallel()
 	for request, want := range map[string]string{
 		"PURGE /a/%7e//b*?y&x=1" + asStudio:                                  "purge https://w.test/a/%7e//b*?y&x=1",
 		"PURGE http://w.test:80/a?b" + asStudio:                              "purge https://w.test/a?b",
@@ -60,6 +61,7 @@ func TestAPlainPURGEBecomesATrigger(t *testing.T) {
 }
 
 func TestAPURGEThatIsNotUnderstoodOrNotAllowedPurgesNothing(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		w.tcdn(twoUpstreams + "\ndownstreams: [{@east, regex-on: url}]" + withPurge)
@@ -85,6 +87,7 @@ func TestAPURGEThatIsNotUnderstoodOrNotAllowedPurgesNothing(t *testing.T) {
 }
 
 func TestAPURGECanWaitForItsResult(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Refuse: "bad"})
 		w.tcdn(twoUpstreams + "\n" + toEast + withPurge)
@@ -96,6 +99,7 @@ func TestAPURGECanWaitForItsResult(t *testing.T) {
 }
 
 func TestASenderThatNamesItsCacheInHostMeansItsOwnSite(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct{ hosts, host, want string }{
 		{"hosts: [w.test]", "127.0.0.1:8700", "https://w.test/a"},
 		{"hosts: [w.test]", "tcdn", "https://w.test/a"},

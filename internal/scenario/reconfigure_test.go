@@ -38,6 +38,7 @@ func turnedAway(c caller, e *edge, body string) string {
 }
 
 func TestAWaitingLegGoesByTheConfigInForce(t *testing.T) {
+	t.Parallel()
 	const other, typo = "https://w.test/b/c", "rewrite: [{from: w.test, to: typo.test}]"
 	const mended = "rewrite: [{from: w.test, to: e.test}]"
 	pattern := v2("purge", spec("uri-pattern-match", `{"pattern":"https://w.test/*"}`))
@@ -70,6 +71,7 @@ func TestAWaitingLegGoesByTheConfigInForce(t *testing.T) {
 }
 
 func TestALegWhosePlanIsUnchangedKeepsItsKey(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{LoseAnswers: 1})
@@ -83,6 +85,7 @@ func TestALegWhosePlanIsUnchangedKeepsItsKey(t *testing.T) {
 }
 
 func TestLaterTiersAndMergedLegsArePlannedAgainToo(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		shield, east := w.edge("shield", cdni.V2), w.edge("east", cdni.V2)
 		file := "downstreams: [{@shield, merge: true, RULE}, {@east, after: [shield], merge: true, RULE}]"
@@ -104,6 +107,7 @@ func TestLaterTiersAndMergedLegsArePlannedAgainToo(t *testing.T) {
 }
 
 func TestAListIsNotReadAgainForANewPlan(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		var site recorder
 		stop := w.serve("w.test:80", func(w http.ResponseWriter, r *http.Request) {
@@ -123,6 +127,7 @@ func TestAListIsNotReadAgainForANewPlan(t *testing.T) {
 }
 
 func TestARemovedUpstreamPurgesNothing(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn(toEast + withAdmin)
@@ -136,6 +141,7 @@ func TestARemovedUpstreamPurgesNothing(t *testing.T) {
 }
 
 func TestAnOpenLegFollowsItsDownstreamToANewURL(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		old, moved := w.edge("east", cdni.V2), w.edge("moved", cdni.V1)
 		old.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -153,6 +159,7 @@ func TestAnOpenLegFollowsItsDownstreamToANewURL(t *testing.T) {
 }
 
 func TestRenamedDownstreamsKeepTheirLegs(t *testing.T) {
+	t.Parallel()
 	for name, names := range map[string][3]string{
 		"new names": {"a", "b", "c"}, "swapped names": {"east", "west", "shield"}, "a name taken over": {"west", "north", "east"},
 	} {
@@ -183,6 +190,7 @@ func TestRenamedDownstreamsKeepTheirLegs(t *testing.T) {
 }
 
 func TestALegThatIsRenamedOnItsWayIsWatchedUnderTheNewName(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Takes: time.Second})
@@ -201,6 +209,7 @@ func TestALegThatIsRenamedOnItsWayIsWatchedUnderTheNewName(t *testing.T) {
 }
 
 func TestADownstreamWithANewPIDKeepsItsLegs(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
@@ -212,6 +221,7 @@ func TestADownstreamWithANewPIDKeepsItsLegs(t *testing.T) {
 }
 
 func TestAnUpstreamKeepsItsTriggersThroughAChangeOfNameOrPID(t *testing.T) {
+	t.Parallel()
 	const news, another = "AS64497:1", "AS64498:1"
 	for name, after := range map[string][4]string{
 		"a new name": {"pictures", studio, "news", news}, "swapped names": {"news", studio, "studio", news},
@@ -249,6 +259,7 @@ func TestAnUpstreamKeepsItsTriggersThroughAChangeOfNameOrPID(t *testing.T) {
 }
 
 func TestAPeerThatTakesTheNameOfARemovedOneGetsNothingOfIt(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V2)
 		const news, theirs = "AS64497:1", "https://n.test/a"
@@ -265,6 +276,7 @@ func TestAPeerThatTakesTheNameOfARemovedOneGetsNothingOfIt(t *testing.T) {
 }
 
 func TestAHeldRequestOutlastsARename(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Takes: 10 * time.Second})
 		p := w.tcdn(toEast)
@@ -279,6 +291,7 @@ func TestAHeldRequestOutlastsARename(t *testing.T) {
 }
 
 func TestUpstreamsThatShareAPIDNeverInheritFromOneAnother(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		w.edge("east", cdni.V2)
 		news := tenantEntry("news", studio, "n", "n.test")
@@ -291,6 +304,7 @@ func TestUpstreamsThatShareAPIDNeverInheritFromOneAnother(t *testing.T) {
 }
 
 func TestANameThatIsTakenSomeTimeAfterItsUpstreamWasRemovedComesWithNothing(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		w.edge("east", cdni.V2)
 		news := tenantEntry("news", "AS64497:1", "n", "n.test")
@@ -306,6 +320,7 @@ func TestANameThatIsTakenSomeTimeAfterItsUpstreamWasRemovedComesWithNothing(t *t
 }
 
 func TestALegThatWaitsForItsTierOutlastsANewPIDAndThenANewName(t *testing.T) {
+	t.Parallel()
 	eachChange(t, func(w *world, change func(*proxy, string)) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V2)
 		file := "downstreams: [{" + w.entries[1] + "}, {" + w.entries[3] + ", after: [east]}]"

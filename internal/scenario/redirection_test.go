@@ -117,6 +117,7 @@ const (
 
 // RFC 7975, sections 4.4 and 4.5.
 func TestARedirectionGoesOnInTheDownstreamsNamesAndComesBackInTheUpstreams(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.router("east")
 		p := w.tcdn("downstreams: [{@east, rewrite: [{from: w.test, to: e.test}]}]")
@@ -136,6 +137,7 @@ func TestARedirectionGoesOnInTheDownstreamsNamesAndComesBackInTheUpstreams(t *te
 
 // RFC 7975, sections 4.7 and 4.8.
 func TestARedirectionThatIsRefusedHasTheStandardsCode(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.router("east")
 		p := w.tcdn(`upstreams: [{name: studio, pid: "` + studio + `", hosts: [w.test, x.test], token: s}, {name: news, pid: "AS64497:1", hosts: [n.test], token: n}]
@@ -160,6 +162,7 @@ downstreams: [{@east, hosts: [w.test, n.test], rewrite: [{from: w.test, to: e.te
 }
 
 func TestARingOfRoutersEndsAtOnce(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		// Each has a wrong PID for the next, so it is the receiver that must see the loop.
 		const to = `downstreams: [{name: next, pid: "AS1:1", kind: cit-v2, url: "http://127.0.0.1:%[1]d/v2/triggers", redirection: "http://127.0.0.1:%[1]d/ri"}]`
@@ -171,6 +174,7 @@ func TestARingOfRoutersEndsAtOnce(t *testing.T) {
 }
 
 func TestRedirectionFallsBackAndABreakerSparesTheWait(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west := w.router("east"), w.router("west")
 		p := w.tcdn("downstreams: [{@east, breaker: {failures: 4, open-for: 30s}}, {@west}]" + withAdmin)
@@ -210,6 +214,7 @@ func TestRedirectionFallsBackAndABreakerSparesTheWait(t *testing.T) {
 }
 
 func TestFootprintsAndCapabilitiesChooseTheDownstream(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.router("east")
 		w.router("west")
@@ -259,6 +264,7 @@ func TestFootprintsAndCapabilitiesChooseTheDownstream(t *testing.T) {
 
 // RFC 7975, section 4.6.
 func TestAnAnswerIsUsedAgainWithinItsScopeAndLifetime(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.router("east")
 		east.change(func() { east.scope, east.cacheControl = "192.0.2.0/24 nonsense", "max-age=60" })
@@ -285,6 +291,7 @@ func TestAnAnswerIsUsedAgainWithinItsScopeAndLifetime(t *testing.T) {
 }
 
 func TestAUserAgentIsRedirectedAndOnlyAKnownProxySaysWhereItIs(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.router("east")
 		east.says(`200 {"http":{"sc-status":301,"sc-(location)":"` + atEast + `","sc-(set-cookie)":"a=b"}}`)
@@ -310,6 +317,7 @@ func TestAUserAgentIsRedirectedAndOnlyAKnownProxySaysWhereItIs(t *testing.T) {
 }
 
 func TestHTTPSGoesOnlyWhereItIsDelivered(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		west := w.router("west")
@@ -327,6 +335,7 @@ func TestHTTPSGoesOnlyWhereItIsDelivered(t *testing.T) {
 }
 
 func TestRedirectionAndLoggingAreOffUntilConfigured(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)

@@ -21,6 +21,7 @@ func regional(keys, fci string) string {
 }
 
 func TestAPurgeIsCompleteOnlyWhenItIsSoInEveryRegion(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		north, south := w.edge("east", cdni.V2), w.edge("east", cdni.V1)
 		south.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -45,6 +46,7 @@ func TestAPurgeIsCompleteOnlyWhenItIsSoInEveryRegion(t *testing.T) {
 }
 
 func TestWhichEndpointsAreOneRegion(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		a, b, fci string
 		want      []int
@@ -67,6 +69,7 @@ func TestWhichEndpointsAreOneRegion(t *testing.T) {
 }
 
 func TestMergedAndDividedLegsReachEveryRegion(t *testing.T) {
+	t.Parallel()
 	for _, keys := range []string{"merge: true,", "limits: {batch: 1},"} {
 		run(t, func(w *world) {
 			north, south := w.edge("east", cdni.V2), w.edge("east", cdni.V2)
@@ -87,6 +90,7 @@ func TestMergedAndDividedLegsReachEveryRegion(t *testing.T) {
 }
 
 func TestALegWhoseRegionIsWithdrawnGoesToThoseThatAreLeft(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		north, south := w.edge("east", cdni.V2), w.edge("east", cdni.V2)
 		south.intercept(func(out http.ResponseWriter, _ *http.Request) bool {

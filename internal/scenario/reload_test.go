@@ -11,6 +11,7 @@ import (
 )
 
 func TestAReloadTakesEffectAndDropsNothing(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west, north := w.edge("east", cdni.V2), w.edge("west", cdni.V2), w.edge("north", cdni.V1)
 		west.Misbehave(endcdn.Faults{Hold: cdni.Active})

@@ -40,6 +40,7 @@ var refusing = endcdn.Faults{Status: http.StatusBadRequest}
 const otherPage = "https://n.test/a"
 
 func TestFailedLegsAreReplayedByTimeAndUpstreamAndOnlyOnce(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V2)
 		file := "downstreams: [{@east}, {@west}]" + twoUpstreams + withAdmin
@@ -79,6 +80,7 @@ func TestFailedLegsAreReplayedByTimeAndUpstreamAndOnlyOnce(t *testing.T) {
 }
 
 func TestAReplayThatFailsOrIsCancelledCanBeMadeAgain(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(refusing)
@@ -98,6 +100,7 @@ func TestAReplayThatFailsOrIsCancelledCanBeMadeAgain(t *testing.T) {
 }
 
 func TestAMistakenReplaySendsNothing(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(refusing)
@@ -117,6 +120,7 @@ func TestAMistakenReplaySendsNothing(t *testing.T) {
 }
 
 func TestANewDownstreamIsBackfilledWithWhatStillHolds(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, north := w.edge("east", cdni.V2), w.edge("north", cdni.V1)
 		p, operator := w.tcdn("downstreams: [{@east, hosts: [w.test/a, w.test/b]}]"+withAdmin), w.operator()
@@ -147,6 +151,7 @@ func TestANewDownstreamIsBackfilledWithWhatStillHolds(t *testing.T) {
 }
 
 func TestABackfillLetsNewTriggersGoFirst(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p, operator := w.tcdn("downstreams: [{@east, concurrency: 1}]"+withAdmin), w.operator()
@@ -163,6 +168,7 @@ func TestABackfillLetsNewTriggersGoFirst(t *testing.T) {
 }
 
 func TestFailuresThatDifferOnlyInParticularsHaveOneCause(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, n := w.edge("east", cdni.V2), 0
 		east.intercept(func(answer http.ResponseWriter, r *http.Request) bool {

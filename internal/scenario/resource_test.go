@@ -33,6 +33,7 @@ const toEast = "downstreams: [{@east}]"
 
 // RFC 8007, sections 4.1 and 4.4; v2, "Creating Triggers" and "Deleting Triggers".
 func TestCreateReadDelete(t *testing.T) {
+	t.Parallel()
 	eachEdition(t, func(w *world, edition string, purge func(...string) string) {
 		w.edge("east", cdni.V2)
 		p, root := w.tcdn(toEast), "/"+edition+"/triggers"
@@ -64,6 +65,7 @@ func TestCreateReadDelete(t *testing.T) {
 
 // RFC 8007, section 4.1: a v1 resource cannot be modified.
 func TestMethodsThatAreNotAllowed(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
@@ -82,6 +84,7 @@ func TestMethodsThatAreNotAllowed(t *testing.T) {
 
 // RFC 8007, section 4.2; v2, "Checking Status".
 func TestConditionalReads(t *testing.T) {
+	t.Parallel()
 	eachEdition(t, func(w *world, edition string, purge func(...string) string) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
@@ -110,6 +113,7 @@ func TestConditionalReads(t *testing.T) {
 }
 
 func TestAChangeWithinTheSameSecondIsNotMissed(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
@@ -122,6 +126,7 @@ func TestAChangeWithinTheSameSecondIsNotMissed(t *testing.T) {
 
 // RFC 8007, section 3; v2, "Trigger Index Resource".
 func TestCollectionsByState(t *testing.T) {
+	t.Parallel()
 	eachEdition(t, func(w *world, edition string, purge func(...string) string) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
@@ -177,6 +182,7 @@ func TestCollectionsByState(t *testing.T) {
 
 // RFC 8007, section 4.5; v2, "Expiry of Triggers".
 func TestExpiry(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn("stale-resource-time: 10m\n" + toEast)
@@ -196,6 +202,7 @@ func TestExpiry(t *testing.T) {
 }
 
 func TestPreferWait(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
@@ -223,6 +230,7 @@ func TestPreferWait(t *testing.T) {
 }
 
 func TestIdempotencyKey(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
@@ -237,6 +245,7 @@ func TestIdempotencyKey(t *testing.T) {
 }
 
 func TestPublicURL(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p := w.tcdn("public-url: https://t.test/cdni/\n" + toEast)
@@ -248,6 +257,7 @@ func TestPublicURL(t *testing.T) {
 }
 
 func TestLogsCarryTheTriggersID(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Status: 503, Times: 1, Refuse: "/a"})
 		p := w.tcdn(toEast)

@@ -65,6 +65,7 @@ const (
 
 // RFC 9246, sections 4.3 and 5.1.
 func TestProtectedContentGoesOnlyWithATokenAndOnlyWhereOneIsEnforced(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.router("west")
 		east := w.router("east")
@@ -100,6 +101,7 @@ func TestProtectedContentGoesOnlyWithATokenAndOnlyWhereOneIsEnforced(t *testing.
 }
 
 func TestAViewerAndAPurgeSpellAnObjectAlike(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.router("east")
 		w.keyFiles("studio", "east")
@@ -112,6 +114,7 @@ func TestAViewerAndAPurgeSpellAnObjectAlike(t *testing.T) {
 }
 
 func TestAWideTokenOpensNothingOfANeighbours(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		w.keyFiles("studio", "east")
@@ -128,6 +131,7 @@ downstreams: [{@east, signing: @east-keys, redirection: {direct: true, https: tr
 
 // RFC 9246, section 2.1.7.
 func TestANonceIsGoodOnceForEachObjectEvenAcrossARestart(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.router("east")
 		w.keyFiles("studio", "east")
@@ -156,6 +160,7 @@ func TestANonceIsGoodOnceForEachObjectEvenAcrossARestart(t *testing.T) {
 
 // RFC 9246, section 3.
 func TestAPlayerGoesFromSegmentToSegmentByCookie(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.router("east")
 		w.keyFiles("studio", "east")
@@ -181,6 +186,7 @@ func TestAPlayerGoesFromSegmentToSegmentByCookie(t *testing.T) {
 }
 
 func TestKeysChangeOnBothSidesWithNoReload(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.router("east")
 		dir, served := w.keyFiles("east"), w.shelf("", map[string]string{})
@@ -205,6 +211,7 @@ func TestKeysChangeOnBothSidesWithNoReload(t *testing.T) {
 
 // RFC 9246, section 4.4.
 func TestMetadataDescribesTheTokensThatTheDownstreamWillSee(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.router("east")
 		w.keyFiles("east")

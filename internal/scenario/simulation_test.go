@@ -26,6 +26,7 @@ import (
 // named by its seed; TCDN_SEED runs that one alone. A seed fixes the topology and
 // the events, but not the order in which goroutines run, so add -count if need be.
 func TestSimulation(t *testing.T) {
+	t.Parallel()
 	from, _ := strconv.Atoi(os.Getenv("TCDN_SEED"))
 	count, _ := strconv.Atoi(os.Getenv("TCDN_SEEDS"))
 	if from > 0 {

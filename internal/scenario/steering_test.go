@@ -50,6 +50,7 @@ func (w *world) cityAtlas(places map[string]string) string {
 
 // RFC 9388.
 func TestUnionsAndSubdivisionsHaveJustTheirViewers(t *testing.T) {
+	t.Parallel()
 	places := map[string]string{"192.0.2.0/26": "US WA", "192.0.2.64/26": "AU WA", "192.0.2.128/26": "US", "192.0.2.192/26": "GB ENG KEN", "2001:db8::/32": "SE"}
 	viewers := []string{"192.0.2.1", "192.0.2.65", "192.0.2.129", "192.0.2.193", "2001:db8::1"}
 	for footprints, want := range map[string]string{
@@ -78,6 +79,7 @@ func TestUnionsAndSubdivisionsHaveJustTheirViewers(t *testing.T) {
 }
 
 func TestAnAdvertisementThatWasNeverReadCoversNothing(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.router("east")
 		docs := w.shelf("east-secret", map[string]string{})
@@ -92,6 +94,7 @@ func TestAnAdvertisementThatWasNeverReadCoversNothing(t *testing.T) {
 
 // RFC 7975, section 4.2.
 func TestAnOptionalKeyThatIsInvalidIsIgnored(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.router("east")
 		p := w.tcdn(toEast)
@@ -118,6 +121,7 @@ func TestAnOptionalKeyThatIsInvalidIsIgnored(t *testing.T) {
 
 // RFC 8804, section 2.
 func TestViewersGoToTheAdvertisedTarget(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		docs := w.shelf("east-secret", map[string]string{"/fci": advert(delivers("https/1.1"), delivers("http/1.1"),
@@ -147,6 +151,7 @@ downstreams: [{@east, redirection: {direct: true}, fci: "http://127.0.0.1:7000/f
 }
 
 func TestTcdnAdvertisesItsOwnTargetAndTakesViewersThere(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.router("east")
 		p := w.tcdn("advertise: true\nredirect: {host: router.test}\n" + toEast)
@@ -166,6 +171,7 @@ func egress(current int) string {
 
 // RFC 9808.
 func TestCapacityLimitsSteerViewersAndAreAddedUp(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.router("east")
 		w.router("west")

@@ -31,6 +31,7 @@ func (c caller) hasMetrics(lines ...string) {
 }
 
 func TestMetricsFollowAnOutage(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)
 		const file = "downstreams: [{@east, breaker: {open-for: 1h}}, {@west}]" + withAdmin
@@ -130,6 +131,7 @@ func (w *world) chain(topMore, lowerMore string) (top *proxy, file string, end *
 }
 
 func TestATraceCrossesHopsAndOutlivesARestart(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		draw := w.collect()
 		top, file, east := w.chain(withTracing, withTracing)
@@ -153,6 +155,7 @@ func TestATraceCrossesHopsAndOutlivesARestart(t *testing.T) {
 }
 
 func TestAHopWithoutTracingKeepsATraceWhole(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		draw := w.collect()
 		top, _, east := w.chain("", withTracing)
@@ -168,6 +171,7 @@ func TestAHopWithoutTracingKeepsATraceWhole(t *testing.T) {
 }
 
 func TestACollectorThatIsDownHoldsNothingUp(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		top, _, _ := w.chain(withTracing, "")
 		top.expect(top.create(purgeV2(page)), "complete")

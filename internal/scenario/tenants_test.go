@@ -17,6 +17,7 @@ upstreams:
 
 // RFC 8007, sections 3 and 8.1; v2, "Trigger Access Control".
 func TestNoUpstreamSeesOrStopsAnothersTrigger(t *testing.T) {
+	t.Parallel()
 	eachEdition(t, func(w *world, _ string, purge func(...string) string) {
 		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Hold: cdni.Active})
 		p := w.tcdn(twoTenants + toEast)
@@ -42,6 +43,7 @@ func TestNoUpstreamSeesOrStopsAnothersTrigger(t *testing.T) {
 }
 
 func TestTheUpstreamWithoutACredential(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		p := w.tcdn(toEast)
@@ -52,6 +54,7 @@ func TestTheUpstreamWithoutACredential(t *testing.T) {
 
 // RFC 8007, sections 2.2.1 and 8.
 func TestAnothersContentFailsTheWholeTrigger(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		p := w.tcdn(twoTenants + toEast)
@@ -76,6 +79,7 @@ func TestAnothersContentFailsTheWholeTrigger(t *testing.T) {
 }
 
 func TestAWildcardIsNarrowedToItsOwner(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V1)
 		owner := w.tcdn(twoTenants + toEast).as("s")
@@ -86,6 +90,7 @@ func TestAWildcardIsNarrowedToItsOwner(t *testing.T) {
 
 // RFC 8007, section 5; v2, "CI/T Object Properties and Encoding".
 func TestUnknownMembersAreKeptAndPassedOn(t *testing.T) {
+	t.Parallel()
 	for _, d := range []cdni.Dialect{cdni.V1, cdni.V2} {
 		run(t, func(w *world) {
 			east := w.edge("east", d)
@@ -106,6 +111,7 @@ func TestUnknownMembersAreKeptAndPassedOn(t *testing.T) {
 }
 
 func TestAnUnknownMemberCannotSmuggleURLs(t *testing.T) {
+	t.Parallel()
 	foreign := "https://n.test/a"
 	for _, c := range []struct {
 		to   cdni.Dialect

@@ -18,6 +18,7 @@ import (
 // finished purge with a label and a key, one that east had taken, one that it had turned
 // away, and a preposition whose list had been read.
 func TestAStoreOfTheFirstReleaseCarriesOn(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.serve("w.test:80", func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprintln(w, "http://w.test/listed") })
 		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V1)

@@ -30,6 +30,7 @@ func sentTo(c *fake.CDN) (values []string) {
 }
 
 func TestCloudflarePurgesEachVariantThatIsListed(t *testing.T) {
+	t.Parallel()
 	viewers := [][]string{
 		nil, {"Origin", "https://app.test"}, {"CF-Device-Type", "mobile"}, {"Origin", "null", "CF-Device-Type", "mobile"}, {"Origin", "https://stranger.test"},
 	}
@@ -54,6 +55,7 @@ func TestCloudflarePurgesEachVariantThatIsListed(t *testing.T) {
 }
 
 func TestCloudFrontIsSentAURLAsItsCacheKnowsIt(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("cloudfront")
 		const signature = "Expires=9&Signature=s~&Key-Pair-Id=K"
@@ -66,6 +68,7 @@ func TestCloudFrontIsSentAURLAsItsCacheKnowsIt(t *testing.T) {
 }
 
 func TestAkamaiWaitsForItsClockButNotForAURLThatSpeaksOfOne(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("akamai")
 		c.Behave(fake.Quirks{Features: []string{"wrong clock"}})
@@ -80,6 +83,7 @@ func TestAkamaiWaitsForItsClockButNotForAURLThatSpeaksOfOne(t *testing.T) {
 }
 
 func TestAkamaiWidensToItsCPCodes(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("akamai")
 		c.Get(page)
@@ -89,6 +93,7 @@ func TestAkamaiWidensToItsCPCodes(t *testing.T) {
 }
 
 func TestFastlyPurgesAHostOnlyIfItsServiceHasNoOther(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		quirks fake.Quirks
 		want   string
@@ -108,6 +113,7 @@ func TestFastlyPurgesAHostOnlyIfItsServiceHasNoOther(t *testing.T) {
 }
 
 func TestATierWaitsForAPurgeOfAllAndForSettle(t *testing.T) {
+	t.Parallel()
 	for keys, wait := range map[string]time.Duration{"": 2 * time.Minute, ", settle: 10m": 10 * time.Minute} {
 		run(t, func(w *world) {
 			w.vendor("fastly")
@@ -122,6 +128,7 @@ func TestATierWaitsForAPurgeOfAllAndForSettle(t *testing.T) {
 }
 
 func TestAQueryGoesWithItsPathOnlyIfTheOperatorSays(t *testing.T) {
+	t.Parallel()
 	const asked, sibling, other = page + "?v=1", page + "?v=2", page + "b"
 	for _, kind := range []string{"google-cloud-cdn", "azure-front-door"} {
 		run(t, func(w *world) {
@@ -139,6 +146,7 @@ func TestAQueryGoesWithItsPathOnlyIfTheOperatorSays(t *testing.T) {
 }
 
 func TestNoLiteralAndNoEmptyListWidensAPurge(t *testing.T) {
+	t.Parallel()
 	stock := []string{"https://w.test/d/1", "https://w.test/d/e/2", "https://w.test/x/3"}
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, _ string) {
 		p := w.tcdn("downstreams: [{@" + kind + "}]")
@@ -160,6 +168,7 @@ func TestNoLiteralAndNoEmptyListWidensAPurge(t *testing.T) {
 }
 
 func TestBunnyRefusesWhatItsZoneWouldNotDoExactly(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("bunny")
 		c.Behave(fake.Quirks{Features: []string{"IgnoreQueryStrings", "PermaCache"}})
@@ -173,6 +182,7 @@ func TestBunnyRefusesWhatItsZoneWouldNotDoExactly(t *testing.T) {
 }
 
 func TestGcoreFollowsItsResourcesSettings(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("gcore")
 		c.Behave(fake.Quirks{Features: []string{"ignoreQueryString"}})
@@ -190,6 +200,7 @@ func TestGcoreFollowsItsResourcesSettings(t *testing.T) {
 var pollers = []string{"cloudfront", "google-cloud-cdn", "azure-front-door", "gcore"}
 
 func TestAnOperationIsFollowedToItsEndAcrossARestart(t *testing.T) {
+	t.Parallel()
 	for _, kind := range pollers {
 		for _, features := range [][]string{nil, {"only Location"}} {
 			run(t, func(w *world) {
@@ -212,6 +223,7 @@ func TestAnOperationIsFollowedToItsEndAcrossARestart(t *testing.T) {
 }
 
 func TestAFailedOperationFailsItsOwnItems(t *testing.T) {
+	t.Parallel()
 	for _, kind := range pollers[1:] { // CloudFront's never fail.
 		run(t, func(w *world) {
 			c := w.vendor(kind)
@@ -225,6 +237,7 @@ func TestAFailedOperationFailsItsOwnItems(t *testing.T) {
 }
 
 func TestAnOperationThatTheVendorHasLostIsNoSuccess(t *testing.T) {
+	t.Parallel()
 	for _, kind := range pollers[:3] { // Gcore's history may be turned off.
 		for _, n := range []int{1, 3} {
 			run(t, func(w *world) {
@@ -242,6 +255,7 @@ func TestAnOperationThatTheVendorHasLostIsNoSuccess(t *testing.T) {
 }
 
 func TestFrontDoorIsPolledNoMoreOftenThanItAsks(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c, polls := w.vendor("azure-front-door"), &recorder{}
 		c.Behave(fake.Quirks{Takes: 10 * time.Minute})
@@ -259,6 +273,7 @@ func TestFrontDoorIsPolledNoMoreOftenThanItAsks(t *testing.T) {
 }
 
 func TestAVendorsErrorHasItsRequestID(t *testing.T) {
+	t.Parallel()
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, _ string) {
 		c.Behave(fake.Quirks{Dislikes: "/a"})
 		p := w.tcdn("downstreams: [{@" + kind + "}]")
@@ -273,6 +288,7 @@ func TestAVendorsErrorHasItsRequestID(t *testing.T) {
 }
 
 func TestAVendorWithNoPIDKeepsItsLegsUnderANewName(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("cloudflare")
 		c.Behave(fake.Quirks{Throttled: true})

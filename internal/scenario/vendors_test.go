@@ -77,6 +77,7 @@ func purgePattern(pattern string) string {
 }
 
 func TestAHugeTriggerKeepsToEachVendorsBatchesAndRates(t *testing.T) {
+	t.Parallel()
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		c.Behave(fake.Quirks{Takes: 20 * time.Second})
 		p := w.tcdn("downstreams: [{@" + kind + "}]")
@@ -104,6 +105,7 @@ func TestAHugeTriggerKeepsToEachVendorsBatchesAndRates(t *testing.T) {
 }
 
 func TestABatchIsSplitByItsBytes(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("akamai")
 		p := w.tcdn("downstreams: [{@akamai}]")
@@ -122,6 +124,7 @@ func TestABatchIsSplitByItsBytes(t *testing.T) {
 }
 
 func TestASmallerLimitThanTheUsualIsFoundOrConfigured(t *testing.T) {
+	t.Parallel()
 	for limits, wantRefusals := range map[string]bool{"": true, ", limits: {batch: 30}": false} {
 		run(t, func(w *world) {
 			c := w.vendor("cloudflare")
@@ -136,6 +139,7 @@ func TestASmallerLimitThanTheUsualIsFoundOrConfigured(t *testing.T) {
 
 // Cloudflare says so in the body of a 200.
 func TestOneBadURLFailsAlone(t *testing.T) {
+	t.Parallel()
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		c.Behave(fake.Quirks{Dislikes: "/37/"})
 		p, urls := w.tcdn("downstreams: [{@"+kind+"}]"+withAdmin), cached(c, 100)
@@ -161,6 +165,7 @@ func TestOneBadURLFailsAlone(t *testing.T) {
 }
 
 func TestPurgesThatAreThrottledWaitOnDiskAndAreMerged(t *testing.T) {
+	t.Parallel()
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		c.Behave(fake.Quirks{Throttled: true})
 		file := "downstreams: [{@" + kind + "}]"
@@ -194,6 +199,7 @@ func TestPurgesThatAreThrottledWaitOnDiskAndAreMerged(t *testing.T) {
 }
 
 func TestAStreamOfLegsIsMergedToKeepUpWithASlowRate(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("cloudflare")
 		p, urls := w.tcdn("downstreams: [{@cloudflare}]"), cached(c, 600)
@@ -208,6 +214,7 @@ func TestAStreamOfLegsIsMergedToKeepUpWithASlowRate(t *testing.T) {
 }
 
 func TestDownstreamsOfOneAccountShareItsRatesAcrossAReload(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("akamai")
 		file := `downstreams: [{@akamai}, {name: again, pid: "` + second + `", ` + c.Keys("http://127.0.0.1:9001") + "}]"
@@ -223,6 +230,7 @@ func TestDownstreamsOfOneAccountShareItsRatesAcrossAReload(t *testing.T) {
 }
 
 func TestALongLegGoesOnAfterARestartAndLetsOthersPass(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("fastly")
 		c.Behave(fake.Quirks{Dislikes: "/3/"})
@@ -241,6 +249,7 @@ func TestALongLegGoesOnAfterARestartAndLetsOthersPass(t *testing.T) {
 }
 
 func TestACancelStopsALegHalfWay(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("fastly")
 		p := w.tcdn("downstreams: [{@fastly}]")
@@ -256,6 +265,7 @@ func TestACancelStopsALegHalfWay(t *testing.T) {
 }
 
 func TestCloudFrontIsCompleteOnlyWhenItSaysSo(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("cloudfront")
 		c.Behave(fake.Quirks{Takes: time.Minute})
@@ -279,6 +289,7 @@ func TestCloudFrontIsCompleteOnlyWhenItSaysSo(t *testing.T) {
 }
 
 func TestOnlyWhatAnAPIRequiresIsEncoded(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		c := w.vendor("cloudfront")
 		p := w.tcdn("downstreams: [{@cloudfront}]")
@@ -293,6 +304,7 @@ func TestOnlyWhatAnAPIRequiresIsEncoded(t *testing.T) {
 }
 
 func TestAPurgeIsNeverSoftAndAnInvalidateOnlyIfTheOperatorSays(t *testing.T) {
+	t.Parallel()
 	for _, kind := range []string{"fastly", "akamai"} {
 		for keys, want := range map[string]string{"": "MISS", ", soft-invalidate: true": "STALE"} {
 			run(t, func(w *world) {
@@ -307,6 +319,7 @@ func TestAPurgeIsNeverSoftAndAnInvalidateOnlyIfTheOperatorSays(t *testing.T) {
 }
 
 func TestAPurgeIsRepeatedForAStaleShield(t *testing.T) {
+	t.Parallel()
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		file := "downstreams: [{@" + kind + ", repeat-after: 30s}]"
 		p := w.tcdn(file)
@@ -324,6 +337,7 @@ func TestAPurgeIsRepeatedForAStaleShield(t *testing.T) {
 }
 
 func TestATierWaitsForAVendorsEstimate(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.vendor("akamai")
 		east := w.edge("east", cdni.V2)
@@ -338,6 +352,7 @@ func TestATierWaitsForAVendorsEstimate(t *testing.T) {
 
 // A portal, a proxy or a wrong URL may answer 200 to anything.
 func TestAnAnswerThatIsNotTheVendorsConfirmsNothing(t *testing.T) {
+	t.Parallel()
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		var body atomic.Value
 		w.serve("127.0.0.1:7000", func(answer http.ResponseWriter, r *http.Request) {
@@ -363,6 +378,7 @@ func TestAnAnswerThatIsNotTheVendorsConfirmsNothing(t *testing.T) {
 }
 
 func TestAWebhooksAnswerGivesTheState(t *testing.T) {
+	t.Parallel()
 	for said, want := range map[string]string{
 		"200 thanks": "complete", "204 ": "complete", "202 ": "processed", "422 no": "failed ereject@" + first, "404 ": "pending", "302 ": "pending", "500 ": "pending",
 		`200 {"success":false}`: "failed ecdn@" + first, `200 {"state":"active"}`: "processed", `200 {"state":7}`: "processed",
@@ -384,6 +400,7 @@ func TestAWebhooksAnswerGivesTheState(t *testing.T) {
 }
 
 func TestAVendorPurgesEachSpellingThatBrowsersSend(t *testing.T) {
+	t.Parallel()
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		p := w.tcdn("downstreams: [{@" + kind + "}]")
 		asked := []string{"https://w.test/а", "https://w.test/{a}", "https://w.test/x%2Fy"}

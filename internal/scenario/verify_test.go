@@ -57,6 +57,7 @@ func seen(fresh, stale, unknown int) map[string]int {
 }
 
 func TestADownstreamThatLiesIsPurgedAgainAndThenFails(t *testing.T) {
+	t.Parallel()
 	for _, mask := range []bool{false, true} {
 		run(t, func(w *world) {
 			east, verify := w.stocked("east", "https://e.test/s/a")
@@ -78,6 +79,7 @@ func TestADownstreamThatLiesIsPurgedAgainAndThenFails(t *testing.T) {
 }
 
 func TestAStaleCopyThatASecondPurgeRemovesIsComplete(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, verify := w.stocked("east", page)
 		east.Misbehave(endcdn.Faults{Lies: true, Takes: 300 * time.Millisecond})
@@ -92,6 +94,7 @@ func TestAStaleCopyThatASecondPurgeRemovesIsComplete(t *testing.T) {
 }
 
 func TestAnEdgeThatWasStaleAndFallsSilentIsNotComplete(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, verify := w.stocked("east", page)
 		east.Misbehave(endcdn.Faults{Lies: true})
@@ -104,6 +107,7 @@ func TestAnEdgeThatWasStaleAndFallsSilentIsNotComplete(t *testing.T) {
 }
 
 func TestWhatAnAnswerShowsOfItsAge(t *testing.T) {
+	t.Parallel()
 	const old = "Date: Fri, 31 Dec 1999 12:00:00 GMT"
 	for _, c := range []struct {
 		status  int
@@ -136,6 +140,7 @@ func TestWhatAnAnswerShowsOfItsAge(t *testing.T) {
 }
 
 func TestOnlyASampleOfTheURLsThatWereSentIsRead(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east, v := w.edge("east", cdni.V2), w.viewed(200, "Age: 0")
 		p := w.tcdn("downstreams: [{@east, verify: {sample: 3, edges: [" + v.url + `, "http://127.0.0.1:1"]}}]`)
@@ -157,6 +162,7 @@ func TestOnlyASampleOfTheURLsThatWereSentIsRead(t *testing.T) {
 }
 
 func TestEachLegOfAMergedBatchAtAVendorIsReadBackOnceItHasSettled(t *testing.T) {
+	t.Parallel()
 	eachVendor(t, func(w *world, kind string, _ *fake.CDN, done string) {
 		v := w.viewed(200, "Age: 0")
 		p := w.tcdn("downstreams: [{@" + kind + ", verify: {edges: " + v.url + "}}]")
@@ -175,6 +181,7 @@ func TestEachLegOfAMergedBatchAtAVendorIsReadBackOnceItHasSettled(t *testing.T) 
 }
 
 func TestAVendorThatKeepsItsCopyIsFoundOut(t *testing.T) {
+	t.Parallel()
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		w.serve("127.0.0.1:7000", c.Edge)
 		p := w.tcdn("downstreams: [{@" + kind + `, verify: {edges: "http://127.0.0.1:7000"}}]`)
@@ -193,6 +200,7 @@ func TestAVendorThatKeepsItsCopyIsFoundOut(t *testing.T) {
 }
 
 func TestNoReadRefillsAnEdgeFromAStaleParent(t *testing.T) {
+	t.Parallel()
 	for faults, want := range map[endcdn.Faults]string{{Lies: true}: "failed ecdn@" + first, {Refuse: "a"}: "failed ecdn@" + first, {}: "complete"} {
 		run(t, func(w *world) {
 			shield, verify := w.stocked("shield", page)
@@ -219,6 +227,7 @@ func TestNoReadRefillsAnEdgeFromAStaleParent(t *testing.T) {
 }
 
 func TestAnEdgeThatHangsHoldsUpNoPurge(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		w.serve("127.0.0.1:9900", func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
@@ -237,6 +246,7 @@ func TestAnEdgeThatHangsHoldsUpNoPurge(t *testing.T) {
 }
 
 func TestACancelDuringAReadBackLeavesItProcessed(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		_, verify := w.stocked("east", page)
 		p := w.tcdn("downstreams: [{@east, " + verify + "}]")
@@ -248,6 +258,7 @@ func TestACancelDuringAReadBackLeavesItProcessed(t *testing.T) {
 }
 
 func TestCountsPassThroughAFurtherTcdn(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		_, verify := w.stocked("east", page)
 		inner := w.tcdn("pid: AS64600:0\ndownstreams: [{@east, " + verify + "}]")
@@ -258,6 +269,7 @@ func TestCountsPassThroughAFurtherTcdn(t *testing.T) {
 }
 
 func TestAWaitingLegNamesItsNodeUnlessPIDsAreMasked(t *testing.T) {
+	t.Parallel()
 	for mask, want := range map[bool]string{
 		false: "(2 of 3 nodes did not confirm: HTTP 503 Service Unavailable (http://10.0.0.2:6081); connection refused (http://10.0.0.3:6081))",
 		true:  "(2 of 3 nodes did not confirm: HTTP 503 Service Unavailable; connection refused)",

@@ -8,6 +8,7 @@ import (
 )
 
 func TestAPurgeIsWidenedOnlyAsFarAsItsOperatorAllowsAndSaysSo(t *testing.T) {
+	t.Parallel()
 	const jpeg, css, outside = "https://w.test/img/a.jpg", "https://w.test/img/a.css", "https://w.test/b.jpg"
 	for downstream, want := range map[string]struct {
 		state, widened string
@@ -43,6 +44,7 @@ func TestAPurgeIsWidenedOnlyAsFarAsItsOperatorAllowsAndSaysSo(t *testing.T) {
 }
 
 func TestAWiderPurgeNeverReachesAnotherTenant(t *testing.T) {
+	t.Parallel()
 	const tenants = `
 upstreams:
   - {name: studio, pid: "AS64496:1", token: s, hosts: [w.test]}
@@ -64,6 +66,7 @@ downstreams: [{rewrite: [{from: w.test, to: e.test/~w}, {from: n.test, to: e.tes
 }
 
 func TestAWideningIsReportedAcrossHopsInEachSendersNames(t *testing.T) {
+	t.Parallel()
 	for _, d := range []cdni.Dialect{cdni.V1, cdni.V2} {
 		run(t, func(w *world) {
 			w.vendor("cloudflare")
@@ -78,6 +81,7 @@ func TestAWideningIsReportedAcrossHopsInEachSendersNames(t *testing.T) {
 
 // The standard's patterns ignore case unless they say otherwise, and no vendor's do.
 func TestAPatternThatIgnoresCaseIsNotNarrowedUnasked(t *testing.T) {
+	t.Parallel()
 	const lower, upper = "https://w.test/img/a", "https://w.test/IMG/a"
 	for keys, want := range map[string]struct {
 		state string
@@ -98,6 +102,7 @@ func TestAPatternThatIgnoresCaseIsNotNarrowedUnasked(t *testing.T) {
 }
 
 func TestARefusalForCaseSaysWhatToSendOnlyIfThatWouldWork(t *testing.T) {
+	t.Parallel()
 	for kind, want := range map[string]string{"cloudflare": "--prefix", "fastly": "has no patterns"} {
 		run(t, func(w *world) {
 			w.vendor(kind)

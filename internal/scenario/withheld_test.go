@@ -36,6 +36,7 @@ func (w *world) relayed(keys string, docs map[string]string, metadata string) (s
 }
 
 func TestASecretThatIsNotSafeNeverReachesADownstream(t *testing.T) {
+	t.Parallel()
 	const secret = `{"key":"hunter2"}`
 	for _, metadata := range []string{
 		genericOf("Vendor.X", secret, notSafe),
@@ -57,6 +58,7 @@ func TestASecretThatIsNotSafeNeverReachesADownstream(t *testing.T) {
 }
 
 func TestWhatDependsOnAPathIsWithheldWhenThePathMoves(t *testing.T) {
+	t.Parallel()
 	source := genericOf("MI.SourceMetadata", `{"sources":[{"endpoints":["o.test"],"protocol":"https/1.1"}]}`)
 	byHost := genericOf("MI.ComputedCacheKey", `{"expression":"req.h.host"}`)
 	for _, c := range []struct {
@@ -86,6 +88,7 @@ func TestWhatDependsOnAPathIsWithheldWhenThePathMoves(t *testing.T) {
 }
 
 func TestUriSigningDescribesTcdnsTokensWhereverItGuardsDelivery(t *testing.T) {
+	t.Parallel()
 	const theirs = `{"auth-type":"MI.UriSigning","auth-value":{"issuers":["studio"],"package-attribute":"usp"}}`
 	const ours = `"issuers":["AS64500:0"],"package-attribute":"URISigningPackage"`
 	for metadata, want := range map[string]string{
@@ -105,6 +108,7 @@ func TestUriSigningDescribesTcdnsTokensWhereverItGuardsDelivery(t *testing.T) {
 }
 
 func TestDelegatedCredentialsAreNotOffered(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		w.shelf("east-secret", map[string]string{"/fci": advert(able("Metadata", `{"metadata":["MI.Cache","MI.DelegatedCredentials"]}`))})
@@ -114,6 +118,7 @@ func TestDelegatedCredentialsAreNotOffered(t *testing.T) {
 }
 
 func TestARingOfMetadataEndsAtOnce(t *testing.T) {
+	t.Parallel()
 	run(t, func(w *world) {
 		w.shelf("m", map[string]string{"/index": indexOf("w.test", level(grouped("w")))})
 		var ring []*proxy

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -41,6 +42,7 @@ func TestMain(m *testing.M) {
 	if err := fake.Isolate(); err != nil {
 		panic(err)
 	}
+	debug.SetGCPercent(400) // Each world is soon garbage.
 	m.Run()
 }
 
