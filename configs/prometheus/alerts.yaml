@@ -89,7 +89,7 @@ groups:
           summary: The callbacks of {{ $labels.upstream }} keep failing.
 
       - alert: TcdnViewersTurnedAway
-        expr: rate(tcdn_redirection_errors_total{code="500"}[5m]) > 0
+        expr: rate(tcdn_redirection_errors_total{code=~"500|504"}[5m]) > 0
         for: 5m
         labels: {severity: critical}
         annotations:
