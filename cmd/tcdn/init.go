@@ -67,7 +67,7 @@ func (f *initFlags) ask(cmd *cobra.Command) {
 	f.Upstream = ask("A name for whoever sends the purges", f.Upstream)
 	cmd.PrintErrln("The kinds of downstream are " + text.And(starter.Kinds()) + ".")
 	f.Downstreams = strings.Fields(ask("Where purges go, each as KIND or KIND=URL, with spaces between", strings.Join(f.Downstreams, " ")))
-	f.PID = ask("This CDN's ID, which is AS, your AS number, a colon and any word", f.PID)
+	f.PID = ask("This CDN's provider ID, as AS<your AS number>:<any name>", f.PID)
 }
 
 // fileNamePart keeps the name of a token's file within the config's folder.
