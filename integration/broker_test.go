@@ -167,6 +167,15 @@ func TestTheConsoleOfALargeBroker(t *testing.T) {
 		t.Errorf("the page is %d pixels high", height)
 	}
 
+	// A key that is pressed just as the page acts on the earlier ones is not lost.
+	if typed := evaluate[string](b, `new Promise(done => {
+		const q = document.querySelector('[name=q]'), type = keys => { q.value += keys; q.dispatchEvent(new Event('input', {bubbles: true})) };
+		navigation.addEventListener('currententrychange', () => type('b'), {once: true});
+		addEventListener('hashchange', () => done(q.value), {once: true});
+		type('a');
+	})`); typed != "ab" {
+		t.Errorf("the search box has %q", typed)
+	}
 	b.fill("[name=q]", "customer-1.test/page/0.html")
 	b.sees(`.row[data-key="`+oldest+`"]`, "page/0.html")
 	b.click("[data-cause=cdn-9] a")

@@ -194,18 +194,25 @@ async function refresh() {
   if (own === round && part('#login').hidden && !document.hidden) timer = setTimeout(refresh, every);
 }
 
+// While this timer runs, the search box is newer than the address.
+let typing = 0;
+
 function follow() {
   part('main').classList.toggle('searching', searching());
   for (const name of fields) {
+    if (name === 'q' && typing) continue;
     if (field(name).value !== (chosen().get(name) ?? '')) field(name).value = chosen().get(name) ?? '';
   }
   refresh();
 }
 
-let typing = 0;
+function apply() {
+  typing = 0;
+  location.replace(hashWith({ ...Object.fromEntries(fields.map((name) => [name, field(name).value])), below: '' }));
+}
+
 form.addEventListener('input', (event) => {
   clearTimeout(typing);
-  const apply = () => location.replace(hashWith({ ...Object.fromEntries(fields.map((name) => [name, field(name).value])), below: '' }));
   if (event.target === field('q')) typing = setTimeout(apply, 200);
   else apply();
 });
