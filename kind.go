@@ -86,8 +86,6 @@ func (DriverFunc) Open(ctx context.Context) (func(string) bool, cascade.Report) 
 	return stateless.Open(ctx)
 }
 
-func (k Kind) sameName(other driver.Kind) bool { return other.Name == k.Name }
-
 func (k Kind) internal() driver.Kind {
 	if k.Can.Actions == nil && k.Can.Scopes == nil {
 		k.Can = driver.ContentOnly([]cdni.Action{cdni.Purge, cdni.Invalidate}, cdni.URLs)

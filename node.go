@@ -10,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 
 	"go.uber.org/zap"
@@ -40,7 +39,7 @@ type Node struct{ inner *node.Node }
 func Open(o Options) (*Node, error) {
 	host := node.Host{Mounted: o.Mounted}
 	for _, k := range o.Kinds {
-		if k.Name == "" || k.New == nil || slices.ContainsFunc(slices.Concat(kinds.All, host.Kinds), k.sameName) {
+		if _, taken := kinds.Named(k.Name, host.Kinds...); taken || k.Name == "" || k.New == nil {
 			return nil, fmt.Errorf("the kind %q needs New, and a name that no other kind has", k.Name)
 		}
 		host.Kinds = append(host.Kinds, k.internal())

@@ -75,12 +75,15 @@ func (c *Client) exchange(ctx context.Context, method, to string, header http.He
 	case a.Status/100 == 2, a.Status == http.StatusNotModified && method == http.MethodGet, a.Status == http.StatusSeeOther && a.Header.Get("Location") != "":
 		return a, err
 	}
-	refusal := &HTTPError{Status: a.Status, RetryAfter: exchange.RetryAfter(a.Header), Detail: c.detail(a.Body)}
-	if said := firstError(a.Body); method == http.MethodPost && to == c.Root && isDescription(said) {
-		e := readError(said)
-		refusal.Detail = c.detail(said)
-		return nil, &RejectionError{refusal, e.Code, e.CDN}
+	refusal := &HTTPError{Status: a.Status, RetryAfter: exchange.RetryAfter(a.Header)}
+	if method == http.MethodPost && to == c.Root {
+		if said := firstError(a.Body); isDescription(said) {
+			e := readError(said)
+			refusal.Detail = c.detail(said)
+			return nil, &RejectionError{refusal, e.Code, e.CDN}
+		}
 	}
+	refusal.Detail = c.detail(a.Body)
 	return nil, refusal
 }
 

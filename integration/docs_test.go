@@ -4,6 +4,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"path/filepath"
 	"reflect"
 	"regexp"
 	"slices"
@@ -14,11 +15,17 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 )
 
-func read(t *testing.T, path string) string {
+func contentOf(t *testing.T, path ...string) string {
 	t.Helper()
-	data, err := os.ReadFile("../" + path)
+	data, err := os.ReadFile(filepath.Join(path...))
 	must(t, err)
 	return string(data)
+}
+
+// read takes a path in the checkout.
+func read(t *testing.T, path string) string {
+	t.Helper()
+	return contentOf(t, "..", path)
 }
 
 func TestTheConformancePageNamesRealTests(t *testing.T) {

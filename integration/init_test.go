@@ -10,13 +10,6 @@ import (
 	"github.com/tcdn/tcdn/internal/operator/starter"
 )
 
-func contentOf(t *testing.T, path ...string) string {
-	t.Helper()
-	data, err := os.ReadFile(filepath.Join(path...))
-	must(t, err)
-	return string(data)
-}
-
 func TestInitWritesAConfigThatPassesCheckForEveryKind(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()

@@ -189,11 +189,7 @@ func background(t *testing.T, ready string, args ...string) (match []string, sto
 	must(t, err)
 	cmd.Stdout, cmd.Stderr = file, file
 	must(t, errors.Join(cmd.Start(), file.Close()))
-	printed := func() string {
-		data, err := os.ReadFile(output)
-		must(t, err)
-		return string(data)
-	}
+	printed := func() string { return contentOf(t, output) }
 	stop = sync.OnceValue(func() string {
 		_ = cmd.Process.Signal(os.Interrupt) // The end of the test may have killed it.
 		_ = cmd.Wait()

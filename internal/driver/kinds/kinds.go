@@ -63,15 +63,24 @@ func Parse(path string, data []byte, env yamlfile.Env) (*config.Config, []yamlfi
 // Schema is config.Schema.
 func Schema(included bool) *yamlfile.Schema { return config.Schema(forConfig(), included) }
 
-func named(name string, more ...driver.Kind) driver.Kind {
-	all := slices.Concat(All, more)
-	return all[slices.IndexFunc(all, func(k driver.Kind) bool { return k.Name == name })]
+// Named finds a kind among the built-in ones and more.
+func Named(name string, more ...driver.Kind) (_ driver.Kind, found bool) {
+	for _, k := range slices.Concat(All, more) {
+		if k.Name == name {
+			return k, true
+		}
+	}
+	return driver.Kind{}, false
 }
 
 // New makes the driver of a downstream from such a config.
 func New(d config.Downstream, with driver.Parts, more ...driver.Kind) driver.Driver {
-	return named(d.Kind, more...).New(d, with)
+	k, _ := Named(d.Kind, more...) // The config has been checked.
+	return k.New(d, with)
 }
 
 // Fake returns a stand-in with an empty cache, for a kind that has one.
-func Fake(kind string) *fake.CDN { return fake.New(kind, named(kind).Fake) }
+func Fake(kind string) *fake.CDN {
+	k, _ := Named(kind)
+	return fake.New(kind, k.Fake)
+}

@@ -56,3 +56,12 @@ func Few(words []string) string {
 	}
 	return strings.Join(words, ", ")
 }
+
+// Chain shows the hops of a path in order, as "a > b > c".
+func Chain[T ~string](hops []T) string {
+	names := make([]string, len(hops))
+	for i, hop := range hops {
+		names[i] = string(hop)
+	}
+	return strings.Join(names, " > ")
+}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // mark is how much a CDN had been sent when a scene began.
@@ -65,7 +66,7 @@ func (d *demo) drawTree(dialect cdni.Dialect, t *cdni.Trigger, s *cdni.Status, b
 }
 
 func pathOf(t *cdni.Trigger) string {
-	return strings.ReplaceAll(strings.Trim(fmt.Sprint(t.Path), "[]"), " ", " > ")
+	return text.Chain(t.Path)
 }
 
 func itemsOf(specs []cdni.Spec) (items []string) {

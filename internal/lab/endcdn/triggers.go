@@ -111,11 +111,13 @@ func (e *Edge) take(t *cdni.Trigger, key string) *Job {
 	case refusal != nil:
 		job.Status.State, job.Status.Errors = cdni.Failed, []cdni.Error{*refusal}
 	case e.faults.Hold != "":
-	case time.Until(e.windowOf(t).Start) > 0:
-		job.Status.State = cdni.Pending
-		e.later(time.Until(e.windowOf(t).Start), job, e.begin)
 	default:
-		e.begin(job)
+		if wait := time.Until(e.windowOf(t).Start); wait > 0 {
+			job.Status.State = cdni.Pending
+			e.later(wait, job, e.begin)
+		} else {
+			e.begin(job)
+		}
 	}
 	return job
 }
@@ -142,7 +144,10 @@ func (e *Edge) later(after time.Duration, job *Job, next func(*Job)) {
 // windowOf returns the zero window unless it has one to keep to.
 func (e *Edge) windowOf(t *cdni.Trigger) cdni.Window {
 	for _, x := range t.Extensions {
-		if w, err := x.Window(); e.KeepsTime && x.Type == cdni.TimePolicy && !x.IsIncomprehensible() && err == nil {
+		if !e.KeepsTime || x.Type != cdni.TimePolicy || x.IsIncomprehensible() {
+			continue
+		}
+		if w, err := x.Window(); err == nil {
 			return w
 		}
 	}

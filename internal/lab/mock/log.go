@@ -46,6 +46,6 @@ func (m *Mock) Describe(p *text.Page, x *capture.Exchange) {
 		p.Addf("%s... and %d more", indent, len(items)-most)
 	}
 	if len(cmd.Trigger.Path) > 0 {
-		p.Addf("%scdn-path %s", indent, strings.ReplaceAll(strings.Trim(fmt.Sprint(cmd.Trigger.Path), "[]"), " ", " > "))
+		p.Addf("%scdn-path %s", indent, text.Chain(cmd.Trigger.Path))
 	}
 }

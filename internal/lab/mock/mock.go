@@ -75,11 +75,14 @@ type Mock struct {
 
 // New returns one with an empty cache.
 func New(o Options) (*Mock, error) {
-	i := slices.IndexFunc(kinds.All, func(k driver.Kind) bool { return k.Name == o.Kind || k.Name == "cit-"+o.Kind })
-	if i < 0 || !slices.Contains(Kinds(), kinds.All[i].Name) {
+	kind, known := kinds.Named(o.Kind)
+	if !known {
+		kind, _ = kinds.Named("cit-" + o.Kind)
+	}
+	if !slices.Contains(Kinds(), kind.Name) {
 		return nil, fmt.Errorf("there is no mock of kind %q; the kinds are %s", o.Kind, text.And(Kinds()))
 	}
-	m := &Mock{Options: o, kind: kinds.All[i], origin: http.HandlerFunc(endcdn.Origin), bodies: map[string]*httptest.ResponseRecorder{}}
+	m := &Mock{Options: o, kind: kind, origin: http.HandlerFunc(endcdn.Origin), bodies: map[string]*httptest.ResponseRecorder{}}
 	if m.link.Restart(); o.Origin != nil {
 		m.origin = &httputil.ReverseProxy{Rewrite: func(p *httputil.ProxyRequest) {
 			p.SetURL(o.Origin)

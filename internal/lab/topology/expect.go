@@ -100,7 +100,7 @@ func (f *File) judgeNodes(x NodeExpect, hops []*Hop) (checks []Check) {
 		for i, name := range x.Path {
 			names[i] = f.nameOf(f.pidOf(name))
 		}
-		compare("sees the cdn-path", []string{strings.Join(names, " > ")}, ofEach(func(h *Hop) []string { return []string{strings.Join(h.Path, " > ")} }))
+		compare("sees the cdn-path", []string{text.Chain(names)}, ofEach(func(h *Hop) []string { return []string{text.Chain(h.Path)} }))
 	}
 	if x.Labels != nil {
 		compare("is sent, as labels,", x.Labels, ofEach(func(h *Hop) []string { return h.Labels }))

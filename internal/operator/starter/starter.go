@@ -90,18 +90,18 @@ func Write(a Answers) (config string, secrets []Secret, err error) {
 	var names []string
 	for i, written := range a.Downstreams {
 		name, url, _ := strings.Cut(written, "=")
-		at := slices.IndexFunc(kinds.All, func(k driver.Kind) bool { return k.Name == name })
-		if at < 0 {
+		k, known := kinds.Named(name)
+		if !known {
 			return "", nil, fmt.Errorf("there is no kind of downstream %q; the kinds are %s", name, text.And(Kinds()))
 		}
-		if kinds.All[at].CIT {
+		if k.CIT {
 			name = "cdn"
 		}
 		if slices.Contains(names, name) {
 			name = fmt.Sprintf("%s-%d", name, i+1)
 		}
 		names = append(names, name)
-		w.downstream(kinds.All[at], name, fmt.Sprintf("AS%d:0", 64501+i), url)
+		w.downstream(k, name, fmt.Sprintf("AS%d:0", 64501+i), url)
 	}
 	return w.String(), w.secrets, nil
 }

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
@@ -47,7 +46,7 @@ func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
 			shown = shown[:1]
 		}
 		for _, r := range shown {
-			p.Addf("  is sent %s, with cdn-path %s", text.Count(len(r.Items), "item"), strings.ReplaceAll(strings.Trim(fmt.Sprint(r.Path), "[]"), " ", " > "))
+			p.Addf("  is sent %s, with cdn-path %s", text.Count(len(r.Items), "item"), text.Chain(r.Path))
 			if addMappings(p, r.Items); bodies && r.Body != "" {
 				p.Addf("    %s", r.Body)
 			}

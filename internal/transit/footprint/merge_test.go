@@ -13,7 +13,7 @@ func TestAMergeHoldsJustWhereOneOfItsAreasDoes(t *testing.T) {
 	some := func(all ...string) []string {
 		return slices.DeleteFunc(all, func(string) bool { return random.IntN(5) > 1 })
 	}
-	for range 1000 {
+	for range 2000 {
 		var areas []Area
 		for range 1 + random.IntN(4) {
 			a := Area{ASNs: some("as1", "as2"), Countries: some("no", "se"), Subdivisions: some("se-a", "se-b")}

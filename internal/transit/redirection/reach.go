@@ -105,11 +105,11 @@ type aim struct {
 	around netip.Prefix
 }
 
-// aimFor returns the zero target if there is none. Of those that surely have the client, one that names the
+// aimFor is for a direct downstream, and returns the zero target if there is none. Of those that surely have the client, one that names the
 // host comes before one for all hosts, and then one that has a footprint before one that is for everywhere.
 func (t *Target) aimFor(protocol, host string, p footprint.Place) (best aim) {
 	a, top := t.Advertisement(), 0
-	for i := 0; a != nil && t.Redirection.Direct && i < len(a.Targets); i++ {
+	for i := 0; a != nil && i < len(a.Targets); i++ {
 		target := a.Targets[i]
 		takes, named := target.Takes(host)
 		if !takes || protocol == "DNS" && target.DNS.Host == "" || protocol == "HTTP" && target.HTTP.Host == "" {

@@ -152,13 +152,17 @@ func (r *Router) candidates(v *visit) ([]candidate, *Error) {
 	nearest, why := 0, errors.New("no downstream with redirection serves it")
 	for _, w := range v.ways {
 		there, served, possible := v.nameAt(w)
-		aim := w.aimFor(v.protocol(), v.hostIn(there), place)
+		var aim aim
+		if w.Redirection.Direct {
+			aim = w.aimFor(v.protocol(), v.hostIn(there), place)
+			possible = possible && v.leaves(there, aim.Target)
+		}
 		load, loadAround := w.load(place, located)
-		possible = possible && (!w.Redirection.Direct || v.leaves(there, aim.Target))
+		unread := w.unread()
 		modes, delivery := w.modes(v.protocol()), w.delivery(v.scheme)
 		a, b := fitOf(modes, place, located), fitOf(delivery, place, located)
 		failed := slices.Index([]bool{
-			served, possible && modes != nil || w.unread(), (delivery != nil || w.unread()) && (!v.protected || w.Signer != nil), a.may && b.may && !w.unread(), !loopguard.Seen(v.Path, w.PID),
+			served, possible && modes != nil || unread, (delivery != nil || unread) && (!v.protected || w.Signer != nil), a.may && b.may && !unread, !loopguard.Seen(v.Path, w.PID),
 			w.Redirection.Direct || v.MaxHops == nil || len(v.Path) < *v.MaxHops, w.Up() && w.breaker.State() != gobreaker.StateOpen, load < capabilities.Full,
 		}, false)
 		if failed < 0 {
