@@ -194,7 +194,7 @@ func TestTheConsoleOfALargeBroker(t *testing.T) {
 	b.click("#actions summary")
 	b.sees("#actions", "on-call retry cdn-7")
 
-	b.click(`[data-key="sign out"]`)
+	b.follow(`[data-key="sign out"]`)
 	b.sees("#login", "Sign in")
 	b.fill("#token", "look\r")
 	b.sees("[data-cause=cdn-9]", "12 legs")

@@ -117,9 +117,8 @@ func (b *browser) counts(selector string, want int) {
 	})
 }
 
-// click uses the mouse, and so reaches only what a person could. It holds no
-// node, since the page redraws them.
-func (b *browser) click(selector string) {
+// mouse reaches only what a person could. It holds no node, since the page redraws them.
+func (b *browser) mouse(selector string) chromedp.Action[chromedp.Void] {
 	b.t.Helper()
 	var at []float64
 	eventually(b.t, selector+" can be clicked", func() bool {
@@ -127,7 +126,22 @@ func (b *browser) click(selector string) {
 			const r = e?.getClientRects()[0]; r ? [r.x + r.width / 2, r.y + r.height / 2] : [] }`, selector)
 		return len(at) == 2
 	})
-	b.do(chromedp.MouseClickXY(at[0], at[1]))
+	return chromedp.MouseClickXY(at[0], at[1])
+}
+
+func (b *browser) click(selector string) {
+	b.t.Helper()
+	b.do(b.mouse(selector))
+}
+
+// follow clicks something that loads a page, and returns once it has. A script that is sent any sooner fails if the page is replaced under it.
+func (b *browser) follow(selector string) *network.Response {
+	b.t.Helper()
+	ctx, cancel := context.WithTimeout(b.ctx, patience)
+	defer cancel()
+	page, err := chromedp.RunResponse(ctx, b.mouse(selector))
+	must(b.t, err)
+	return page
 }
 
 // fill replaces what a field has, by keys.

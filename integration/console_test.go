@@ -133,7 +133,9 @@ func TestAPageOfAnotherSiteCannotActOrRead(t *testing.T) {
 		t.Error("it can read the overview")
 	}
 	evaluate[bool](b, `fetch(%q, {method: 'POST', mode: 'no-cors'}).then(r => true, () => false)`, pause)
-	b.click("button")
+	if answer := b.follow("button"); answer.Status != http.StatusForbidden {
+		t.Errorf("its form got %d", answer.Status)
+	}
 	eventually(t, "both posts are refused", func() bool { return strings.Count(p.logged(), "a page of another site may not act here") == 2 })
 	if strings.Contains(p.logged(), "paused by an operator") {
 		t.Error("it paused a downstream")

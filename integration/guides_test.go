@@ -59,11 +59,9 @@ func newReader(t *testing.T, text string) *reader {
 	}
 	// A server that is there already is somebody else's, and must be sent nothing.
 	for _, address := range append(loopback.FindAllString(text, -1), "127.0.0.1:8007", "127.0.0.1:8008") {
-		l, err := net.Listen("tcp", address)
-		if err != nil {
+		if !vacant(address) {
 			t.Skipf("the page needs %s, which is in use", address)
 		}
-		must(t, l.Close())
 	}
 	source, err := filepath.Abs("..")
 	must(t, err)

@@ -15,6 +15,7 @@ import (
 	"runtime"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
@@ -98,14 +99,20 @@ func freeAddress(t *testing.T) string {
 	defer ports.Unlock()
 	for range 1000 {
 		ports.next++
-		l, err := net.Listen("tcp", fmt.Sprintf("127.0.0.1:%d", 15000+(os.Getpid()*100+ports.next)%15000))
-		if err == nil {
-			must(t, l.Close())
-			return l.Addr().String()
+		if address := fmt.Sprintf("127.0.0.1:%d", 15000+(os.Getpid()*100+ports.next)%15000); vacant(address) {
+			return address
 		}
 	}
 	t.Fatal("no free port")
 	return ""
+}
+
+// vacant tries to listen. No process may be started meanwhile: it would keep a copy of the socket, and so the port, for a moment after the socket is closed.
+func vacant(address string) bool {
+	syscall.ForkLock.RLock()
+	defer syscall.ForkLock.RUnlock()
+	l, err := net.Listen("tcp", address)
+	return err == nil && l.Close() == nil
 }
 
 type edge struct {
