@@ -16,7 +16,7 @@ import (
 	"github.com/chromedp/chromedp"
 )
 
-// browser is one tab of Chromium.
+// browser is one window of Chromium, which shares no storage with any other.
 type browser struct {
 	t   *testing.T
 	ctx context.Context
@@ -27,14 +27,16 @@ type browser struct {
 	requests, complaints []string
 }
 
-func newBrowser(t *testing.T) *browser {
-	names := []string{"chromium", "chromium-browser", "google-chrome"}
+// chromium is started once for all tests, since to start it takes longer than most of them. It gives nil if there is none.
+var chromium = sync.OnceValues(func() (context.Context, error) {
+	// The headless shell has the same engine as the others, without their own windows and services.
+	names := []string{"chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"}
 	i := slices.IndexFunc(names, func(name string) bool {
 		_, err := exec.LookPath(name)
 		return err == nil
 	})
 	if i < 0 {
-		t.Skip("Chromium is not installed")
+		return nil, nil
 	}
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(names[i]), chromedp.WSURLReadTimeout(patience),
 		chromedp.Flag("no-proxy-server", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"))
@@ -42,12 +44,27 @@ func newBrowser(t *testing.T) *browser {
 		options = append(options, chromedp.NoSandbox) // It does not start as root otherwise.
 	}
 	allocated, free := chromedp.NewExecAllocator(context.Background(), options...)
-	ctx, closeTab := chromedp.NewContext(allocated)
+	ctx, quit := chromedp.NewContext(allocated)
+	closeChromium = func() {
+		quit()
+		free()
+	}
+	return ctx, chromedp.Do(ctx)
+})
+
+// closeChromium is called once all tests have ended.
+var closeChromium = func() {}
+
+func newBrowser(t *testing.T) *browser {
+	shared, err := chromium()
+	if must(t, err); shared == nil {
+		t.Skip("Chromium is not installed")
+	}
+	ctx, closeTab := chromedp.NewContext(shared, chromedp.WithNewBrowserContext())
 	b := &browser{t: t, ctx: ctx}
 	var readers sync.WaitGroup
 	t.Cleanup(func() {
 		closeTab()
-		free()
 		readers.Wait()
 	})
 	must(t, chromedp.Do(ctx, chromedp.EmulateViewport(1360, 860)))

@@ -63,6 +63,7 @@ func TestMain(m *testing.M) {
 	if out, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v\n%s", err, out))
 	}
+	defer func() { closeChromium() }()
 	m.Run()
 }
 
@@ -73,15 +74,15 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// eventually waits on a condition.
+// eventually waits on a condition. It asks less often the longer it waits, since asking takes a processor from what it waits for.
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
-	tick := time.NewTicker(5 * time.Millisecond)
-	defer tick.Stop()
-	for deadline := time.Now().Add(patience); !holds(); <-tick.C {
-		if time.Now().After(deadline) {
+	for start := time.Now(); !holds(); {
+		waited := time.Since(start)
+		if waited > patience {
 			t.Fatalf("gave up waiting until %s", what)
 		}
+		<-time.After(min(2*time.Millisecond+waited/4, 100*time.Millisecond))
 	}
 }
 
