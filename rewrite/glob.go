@@ -72,11 +72,12 @@ func (g glob) empty() bool { return len(g.at) == 0 }
 func (g glob) after(path string) glob { return g.read(path, g.fold) }
 
 func (g glob) read(text string, fold bool) glob {
-	for text != "" && !g.empty() {
+	// Two lists take turns, so that a character costs no allocation.
+	at, next := append(make([]int, 0, 16), g.at...), make([]int, 0, 16)
+	for text != "" && len(at) > 0 {
 		unit := firstUnit(text)
 		text = text[len(unit):]
-		var next []int
-		for _, i := range g.at {
+		for _, i := range at {
 			// Neither wildcard matches "?", which is no pchar.
 			if i < len(g.tokens) && g.tokens[i] == star {
 				if unit != "?" {
@@ -92,18 +93,21 @@ func (g glob) read(text string, fold bool) glob {
 				next = append(next, i+1)
 			}
 		}
-		g.at = g.prune(next)
+		at, next = g.prune(next), at[:0]
 	}
-	return g
+	return glob{g.tokens, g.fold, append([]int(nil), at...)}
 }
 
-// prune drops the tails that a later one includes.
+// prune drops the tails that a later one includes. It overwrites at.
 func (g glob) prune(at []int) []int {
+	if len(at) < 2 {
+		return at
+	}
 	slices.Sort(at)
 	at = slices.Compact(at)
 	for n := len(at) - 1; n > 0; n-- {
 		if last := at[n]; last < len(g.tokens) && g.tokens[last] == star {
-			kept := slices.DeleteFunc(slices.Clone(at[:n]), func(i int) bool { return g.includes(last, i) })
+			kept := slices.DeleteFunc(at[:n], func(i int) bool { return g.includes(last, i) })
 			return append(kept, at[n:]...)
 		}
 	}
