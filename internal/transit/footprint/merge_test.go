@@ -23,6 +23,14 @@ func TestAMergeHoldsJustWhereOneOfItsAreasDoes(t *testing.T) {
 			areas = append(areas, a.tidy())
 		}
 		merged := Merge(areas)
+		var written []Area
+		for _, a := range merged {
+			parsed, err := Parse("", a.Objects())
+			if err != nil {
+				t.Fatalf("%v is written so that it cannot be read: %v", a, err)
+			}
+			written = append(written, parsed[0])
+		}
 		for i := range 5 * 3 * 3 * 2 {
 			address := netip.MustParseAddr([]string{"10.0.0.1", "10.0.0.200", "10.9.0.1", "2001:db8::1", "192.0.2.1"}[i%5])
 			p := Place{netip.PrefixFrom(address, address.BitLen()), fmt.Sprint("as", 1+i/5%3), []string{"no", "se", "it"}[i/15%3], []string{[]string{"se-a", "se-b"}[i/45]}}
@@ -31,10 +39,9 @@ func TestAMergeHoldsJustWhereOneOfItsAreasDoes(t *testing.T) {
 					(len(a.Subdivisions) == 0 || slices.Contains(a.Subdivisions, p.Subdivisions[0])) &&
 					(len(a.Networks) == 0 || slices.ContainsFunc(a.Networks, func(n netip.Prefix) bool { return n.Contains(address) }))
 			})
-			got := slices.ContainsFunc(merged, func(a Area) bool {
-				written, err := Parse("", a.Objects())
-				_, sure := written[0].Has(p)
-				return err == nil && sure
+			got := slices.ContainsFunc(written, func(a Area) bool {
+				_, sure := a.Has(p)
+				return sure
 			})
 			if got != want {
 				t.Fatalf("%v is in %v: %v, and in %v: %v", p, areas, want, merged, got)
