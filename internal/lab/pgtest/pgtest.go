@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"sync"
 	"syscall"
 	"testing"
 
@@ -26,6 +27,10 @@ type Server struct {
 	// Address is on loopback.
 	Address string
 	schemas int
+
+	// asked is the last connection of Ask, kept since each costs the server a process.
+	asking sync.Mutex
+	asked  *pgx.Conn
 }
 
 // nobody runs it in place of root, which PostgreSQL refuses.
@@ -46,16 +51,15 @@ func Start(t *testing.T, address string) *Server {
 	s.dir, err = os.MkdirTemp("", "postgres") // t.TempDir is closed to other users.
 	s.must(err)
 	t.Cleanup(func() {
+		s.hangUp()
 		_ = s.command("pg_ctl", "stop", "--mode=immediate").Run() // It may be stopped.
 		s.must(os.RemoveAll(s.dir))
 	})
-	if os.Geteuid() == 0 {
-		s.must(os.Chown(s.dir, nobody, nobody))
-	}
+	s.give(s.dir)
+	s.initialize()
 	if address == "" {
 		s.Address = s.freeAddress()
 	}
-	s.run("initdb", "--no-sync", "--no-locale", "--encoding=UTF8", "--auth=trust", "--username=tcdn")
 	s.Up()
 	return s
 }
@@ -124,12 +128,23 @@ func (s *Server) URL() string {
 func (s *Server) Ask(url, sql string) string {
 	s.t.Helper()
 	ctx := context.Background()
-	conn, err := pgx.Connect(ctx, url)
-	s.must(err)
-	defer func() { s.must(conn.Close(ctx)) }()
-	results, err := conn.PgConn().Exec(ctx, sql).ReadAll()
+	s.asking.Lock()
+	defer s.asking.Unlock()
+	if s.asked == nil || s.asked.Config().ConnString() != url || s.asked.Ping(ctx) != nil {
+		s.hangUp()
+		conn, err := pgx.Connect(ctx, url)
+		s.must(err)
+		s.asked = conn
+	}
+	results, err := s.asked.PgConn().Exec(ctx, sql).ReadAll()
 	if s.must(err); len(results[0].Rows) == 0 {
 		return ""
 	}
 	return string(results[0].Rows[0][0])
+}
+
+func (s *Server) hangUp() {
+	if s.asked != nil {
+		_ = s.asked.Close(context.Background()) // The server may have gone.
+	}
 }

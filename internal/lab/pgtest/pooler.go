@@ -27,9 +27,7 @@ func (s *Server) Pooler(mode string) string {
 	file := filepath.Join(s.dir, mode+".ini")
 	s.must(os.WriteFile(file, fmt.Appendf(nil, "[databases]\npooled = host=%s port=%s user=tcdn dbname=by_%s\n"+
 		"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = %s\nunix_socket_dir =\nauth_type = any\npool_mode = %[3]s\n", host, port, mode, own), 0o600))
-	if os.Geteuid() == 0 {
-		s.must(os.Chown(file, nobody, nobody))
-	}
+	s.give(file)
 	cmd := s.unprivileged(exec.Command(program, file))
 	s.must(cmd.Start())
 	s.t.Cleanup(func() {
