@@ -59,7 +59,7 @@ func TestMain(m *testing.M) {
 		binary += ".exe"
 	}
 	build := exec.Command("go", "install", "-ldflags=-s -w", "./cmd/tcdn")
-	build.Dir, build.Env = "..", append(os.Environ(), "CGO_ENABLED=0", "GOBIN="+dir)
+	build.Dir, build.Env = "..", append(os.Environ(), "GOBIN="+dir)
 	if out, err := build.CombinedOutput(); err != nil {
 		panic(fmt.Sprintf("%v\n%s", err, out))
 	}
