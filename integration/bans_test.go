@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/testsize"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -27,7 +28,8 @@ func TestABanRemovesJustWhatItsPatternOrRegexMatches(t *testing.T) {
 		c.fill(text)
 	}
 	removed := map[cdni.SpecType]int{}
-	for i := range 200 {
+	rounds := testsize.Of(60, 200)
+	for i := range rounds {
 		m := cdni.Match{CaseSensitive: new(random.IntN(2) == 0), MatchQuery: new(random.IntN(2) == 0)}
 		kind := cdni.Pattern
 		var matches func(rewrite.URL) bool
@@ -58,7 +60,7 @@ func TestABanRemovesJustWhatItsPatternOrRegexMatches(t *testing.T) {
 			}
 		}
 	}
-	if min(removed[cdni.Pattern], removed[cdni.Regex]) < 100 {
+	if min(removed[cdni.Pattern], removed[cdni.Regex]) < rounds/2 {
 		t.Errorf("only %v objects were removed, which shows little", removed)
 	}
 }

@@ -107,13 +107,17 @@ func (c *cache) varnish() []string {
 		include "SHIPPED/tcdn.vcl";
 		sub vcl_hash { hash_data(req.http.X-Forwarded-Proto); }
 		`+c.own.after)
-	// To compile the VCL is most of its start, and tcc is far quicker at that than cc. The guide's Varnish compiles as it would for a user.
+	return []string{"/usr/sbin/varnishd", "-F", "-j", "none", "-n", c.dir + "/run", "-a", c.address, "-T", "none", "-f", vcl, "-s", "malloc,16m",
+		"-p", "ban_lurker_age=0", "-p", "thread_pool_min=10", "-p", "vsl_space=1m", "-p", quickCompiler()}
+}
+
+// quickCompiler is a parameter of Varnish, most of whose start is to compile the VCL. The guide's Varnish compiles as it would for a user.
+func quickCompiler() string {
 	compiler := "cc -O0"
 	if _, err := exec.LookPath("tcc"); err == nil {
 		compiler = "tcc"
 	}
-	return []string{"/usr/sbin/varnishd", "-F", "-j", "none", "-n", c.dir + "/run", "-a", c.address, "-T", "none", "-f", vcl, "-s", "malloc,16m",
-		"-p", "ban_lurker_age=0", "-p", "thread_pool_min=10", "-p", "vsl_space=1m", "-p", "cc_command=exec " + compiler + " -pthread -fpic -shared -o %o %s"}
+	return "cc_command=exec " + compiler + " -pthread -fpic -shared -o %o %s"
 }
 
 func (c *cache) nginx() []string {

@@ -118,7 +118,13 @@ func TestTheDemosCurlLinesWork(t *testing.T) {
 // It shows that every measure runs. What they find depends on the machine.
 func TestBench(t *testing.T) {
 	t.Parallel()
-	out, exit := tcdn(t, "bench", "--duration", "20ms", "--rounds", "1", testsize.Of("--small", "--small=false"), "--backlog", "200", "--log-size", "100000", "--postgres", pgtest.Start(t, freeAddress(t)).URL())
+	args := []string{"bench", "--duration", "20ms", "--rounds", "1", testsize.Of("--small", "--small=false"), "--backlog", "200", "--log-size", "100000", "--postgres", pgtest.Start(t, freeAddress(t)).URL()}
+	if _, err := exec.LookPath("/usr/sbin/varnishd"); err == nil {
+		script := saved(t, "varnishd", "#!/bin/sh\nexec /usr/sbin/varnishd \"$@\" -p '"+quickCompiler()+"'\n")
+		must(t, os.Chmod(script, 0o700))
+		args = append(args, "--varnishd", script)
+	}
+	out, exit := tcdn(t, args...)
 	for _, name := range bench.Names() {
 		if exit != 0 || !strings.Contains(out, "\n"+name+" ") {
 			t.Fatalf("exit %d, and no result for %s in\n%s", exit, name, out)

@@ -13,6 +13,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/lab/pgtest"
+	"github.com/tcdn/tcdn/internal/testsize"
 )
 
 func (a *accepted) count() int {
@@ -49,7 +50,7 @@ func TestThreeReplicasLoseNothingThroughAKillAFreezeAndARestartOfTheDatabase(t *
 	goesOn := func() {
 		t.Helper()
 		before := all.count()
-		eventually(t, "more are accepted", func() bool { return all.count() > before+200 })
+		eventually(t, "more are accepted", func() bool { return all.count() > before+testsize.Of(50, 200) })
 	}
 
 	goesOn()

@@ -311,7 +311,7 @@ func plansHold(t *testing.T, server *pgtest.Server, url string, analyzed int) {
 		beat(t, s)
 	}
 	life()
-	const backlog = 10_000
+	backlog := testsize.Of(3000, 10_000)
 	add(backlog)
 	for range 10 {
 		life()

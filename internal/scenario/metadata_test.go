@@ -14,6 +14,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/testsize"
 	"github.com/tcdn/tcdn/internal/transit/metadata"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -125,7 +126,7 @@ func TestRandomMetadataMeansTheSameDownstream(t *testing.T) {
 	t.Parallel()
 	random := rand.New(rand.NewPCG(8006, 1))
 	pick := func(all ...string) string { return all[random.IntN(len(all))] }
-	for range 40 {
+	for range testsize.Of(12, 40) {
 		docs := map[string]string{}
 		maybeLinked := func(body string) string {
 			if path := fmt.Sprint("/", len(docs)); random.IntN(3) == 0 {

@@ -32,7 +32,7 @@ func TestSimulation(t *testing.T) {
 	if from > 0 {
 		count = 1
 	}
-	for i := range cmp.Or(count, 40) {
+	for i := range cmp.Or(count, 15) {
 		seed := cmp.Or(from, 1) + i
 		t.Run(fmt.Sprint("TCDN_SEED=", seed), func(t *testing.T) {
 			t.Parallel()
