@@ -6,13 +6,13 @@ import (
 	"errors"
 	"iter"
 	"net/http"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Client speaks to one CI/T server. It is safe for concurrent use.
@@ -212,11 +212,11 @@ func (c *Client) List(ctx context.Context, location string, o Options) (*Collect
 	return list, "", nil
 }
 
-var nextLink = regexp.MustCompile(`<([^>]*)>\s*;\s*rel="?next\b`)
+var nextLink = lazy.Regexp(`<([^>]*)>\s*;\s*rel="?next\b`)
 
 // nextOf returns the URL of the page after one (RFC 8288), or "".
 func nextOf(r *exchange.Answer) string {
-	if found := nextLink.FindStringSubmatch(strings.Join(r.Header.Values("Link"), ",")); found != nil {
+	if found := nextLink().FindStringSubmatch(strings.Join(r.Header.Values("Link"), ",")); found != nil {
 		if u, err := r.URL.Parse(found[1]); err == nil {
 			return u.String()
 		}

@@ -2,9 +2,10 @@ package cdni
 
 import (
 	"fmt"
-	"regexp"
 	"strings"
 	"unicode"
+
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // PID is a CDN Provider ID, such as "AS64496:0".
@@ -75,11 +76,11 @@ type Change struct {
 	Labels     []string
 }
 
-var labelForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}=[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
+var labelForm = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9._-]{0,62}=[A-Za-z0-9][A-Za-z0-9._-]{0,62}$`)
 
 // CheckLabel reports why s is not a trigger label.
 func CheckLabel(s string) error {
-	if !labelForm.MatchString(s) {
+	if !labelForm().MatchString(s) {
 		return fmt.Errorf("is %s, but a label is key=value, each 1 to 63 letters, digits, hyphens, "+
 			"dots or underscores that start with a letter or digit", excerpt(s))
 	}

@@ -3,11 +3,11 @@ package rewrite
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // MaxRegex is the length in bytes of the longest regex.
@@ -24,7 +24,7 @@ type Regex struct {
 // portable matches a regex that POSIX and PCRE parse alike. Any other is never
 // passed on in its own words: what is one class to the check here, such as
 // [\]|.|], would be a branch that matches every tenant's URLs downstream.
-var portable = regexp.MustCompile(`^(?:(?:` +
+var portable = lazy.Regexp(`^(?:(?:` +
 	`[^\\\[{(*+?]|\\[dwsDWS!-&(-/:;=?@\[-_{-~]|\[\^?[^\\\[\]^][^\\\[\]]*\]` + // a character, an escape or a class
 	`)(?:[*+?]|\{(?:0|[1-9]\d*)(?:,(?:0|[1-9]\d*)?)?\})?|\()*$`) // with at most one repeat, or an opening parenthesis
 
@@ -42,7 +42,7 @@ func ParseRegex(m cdni.Match) (*Regex, error) {
 	if r.term, err = parseTerm(m.Expr, r.fold); err != nil {
 		return nil, err
 	}
-	if !portable.MatchString(m.Expr) {
+	if !portable().MatchString(m.Expr) {
 		r.text = cmp.Or(r.term.String(), anyText.text)
 	}
 	if w := r.walk(0); w.start.empty() && *w.start.work >= 0 {

@@ -3,11 +3,12 @@ package rewrite
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"regexp/syntax"
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 type op uint8
@@ -126,7 +127,7 @@ func repeat(body term, least, most int) *node {
 	return &node{op: opRepeat, branches: []term{body}, min: least, max: most, text: text}
 }
 
-var clearsFlag = regexp.MustCompile(`\(\?[a-zA-Z]*-`)
+var clearsFlag = lazy.Regexp(`\(\?[a-zA-Z]*-`)
 
 // parseTerm reads the syntax that POSIX and PCRE share, and PCRE's \d, \w and the like.
 func parseTerm(expr string, fold bool) (term, error) {
@@ -138,7 +139,7 @@ func parseTerm(expr string, fold bool) (term, error) {
 	if e, ok := errors.AsType[*syntax.Error](err); ok {
 		return nil, inexact(fmt.Sprintf("the regex cannot be read: %s in %.40q", e.Code, e.Expr))
 	}
-	if err != nil || clearsFlag.MatchString(expr) {
+	if err != nil || clearsFlag().MatchString(expr) {
 		return nil, inexact("the regex turns a flag off, which cannot be rewritten")
 	}
 	return convert(re, fold)

@@ -8,7 +8,6 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -16,6 +15,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/internal/operator/starter"
 )
 
@@ -71,7 +71,7 @@ func (f *initFlags) ask(cmd *cobra.Command) {
 }
 
 // fileNamePart keeps the name of a token's file within the config's folder.
-var fileNamePart = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]*$`)
+var fileNamePart = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9_-]*$`)
 
 func (f *initFlags) run(cmd *cobra.Command, _ []string) error {
 	if f.output == "" && f.Service {
@@ -84,7 +84,7 @@ func (f *initFlags) run(cmd *cobra.Command, _ []string) error {
 	if !f.yes && !cmd.Flags().Changed("host") && !cmd.Flags().Changed("downstream") {
 		f.ask(cmd)
 	}
-	if !fileNamePart.MatchString(f.Upstream) || strings.EqualFold(f.Upstream, "admin") {
+	if !fileNamePart().MatchString(f.Upstream) || strings.EqualFold(f.Upstream, "admin") {
 		return fmt.Errorf("the upstream's name is %q; it must be letters, digits, hyphens or underscores, and not admin", f.Upstream)
 	}
 	config, secrets, err := starter.Write(f.Answers)

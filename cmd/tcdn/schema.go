@@ -1,7 +1,6 @@
 package main
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
@@ -12,6 +11,7 @@ import (
 	"github.com/tcdn/tcdn/docs"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 func schemaCommand() *cobra.Command {
@@ -35,7 +35,7 @@ func schemaCommand() *cobra.Command {
 	return cmd
 }
 
-var markup = regexp.MustCompile("`|\\[|\\]\\([^)]*\\)")
+var markup = lazy.Regexp("`|\\[|\\]\\([^)]*\\)")
 
 // describeKeys gives each key its row of the manual's tables, whose columns are the keys, the default and the meaning.
 func describeKeys(root *yamlfile.Schema, page string) {
@@ -47,7 +47,7 @@ func describeKeys(root *yamlfile.Schema, page string) {
 				within = root.Properties[strings.Trim(heading, "`\r\n")].Items
 			}
 		}
-		cells := strings.Split(markup.ReplaceAllString(line, ""), " |")
+		cells := strings.Split(markup().ReplaceAllString(line, ""), " |")
 		if len(cells) != 4 {
 			continue
 		}

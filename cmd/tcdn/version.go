@@ -3,12 +3,12 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -16,14 +16,14 @@ import (
 var release string
 
 // releaseForm is that of a tag. A snapshot, a pseudo-version and a modified checkout all have more after it.
-var releaseForm = regexp.MustCompile(`^v\d+\.\d+\.\d+(-(alpha|beta|rc)\.?\d*)?$`)
+var releaseForm = lazy.Regexp(`^v\d+\.\d+\.\d+(-(alpha|beta|rc)\.?\d*)?$`)
 
 // nameOf tells a release, which was stamped as one or installed by its tag, from a build of some checkout.
 func nameOf(stamped string, module debug.Module) (name, kind string) {
 	if name = cmp.Or(stamped, module.Version); name == "" || name == "(devel)" {
 		name = "devel"
 	}
-	if releaseForm.MatchString(name) && (stamped != "" || module.Sum != "") {
+	if releaseForm().MatchString(name) && (stamped != "" || module.Sum != "") {
 		return name, "release"
 	}
 	return name, "development build"

@@ -4,22 +4,22 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
 const maxConcurrency = 1024
 
-var nameForm = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
+var nameForm = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 
 // checkName is for the name of an entry in a list. first is the index of an earlier one with that name, or negative.
 func (c *Checker) checkName(list string, i int, name string, first int) {
 	switch key := yamlfile.Element(list, i) + ".name"; {
-	case !nameForm.MatchString(name):
+	case !nameForm().MatchString(name):
 		c.Fail(key, fmt.Sprintf("%q must be 1 to 64 letters, digits, dots, hyphens or underscores", name))
 	case first >= 0:
 		c.Fail(key, fmt.Sprintf("%q is used twice; the first is at %s", name, c.Where(yamlfile.Element(list, first)+".name")))

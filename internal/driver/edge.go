@@ -3,12 +3,12 @@ package driver
 import (
 	"context"
 	"net/http"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Edge is a server that viewers get objects from.
@@ -101,29 +101,29 @@ func (c *Copy) AtLeast(age time.Duration) {
 func StoredFor(a *exchange.Answer) (time.Duration, bool) {
 	status, date, _ := strings.Cut(a.Header.Get("Tcdn-Cache"), " ")
 	stored, err := http.ParseTime(date)
-	return max(a.At.Sub(stored), 0), err == nil && hitWord.MatchString(status)
+	return max(a.At.Sub(stored), 0), err == nil && hitWord().MatchString(status)
 }
 
 var (
-	hitWord  = regexp.MustCompile(`(?i)(^|[^a-z])(hit|stale|updating)`)
-	missWord = regexp.MustCompile(`(?i)(^|[^a-z])(miss|expired|bypass|dynamic|pass|revalidated|refreshhit|fwd=)`)
+	hitWord  = lazy.Regexp(`(?i)(^|[^a-z])(hit|stale|updating)`)
+	missWord = lazy.Regexp(`(?i)(^|[^a-z])(miss|expired|bypass|dynamic|pass|revalidated|refreshhit|fwd=)`)
 	// Varnish gives its own request's number, and on a hit that of the fetch too.
-	varnishHit = regexp.MustCompile(`^\d+ \d+$`)
+	varnishHit = lazy.Regexp(`^\d+ \d+$`)
 )
 
 // sourceOf says Hit if any tier had the object, since a miss at the edge is then no newer than its parent's copy.
 func sourceOf(h http.Header) (s Source) {
 	for _, name := range [...]string{"Tcdn-Cache", "Cache-Status", "Cf-Cache-Status", "X-Cache", "X-Cache-Status", "Cdn-Cache"} {
 		for _, value := range h.Values(name) {
-			if hitWord.MatchString(value) {
+			if hitWord().MatchString(value) {
 				return Hit
-			} else if missWord.MatchString(value) {
+			} else if missWord().MatchString(value) {
 				s = Miss
 			}
 		}
 	}
 	for _, value := range h.Values("X-Varnish") {
-		if varnishHit.MatchString(value) {
+		if varnishHit().MatchString(value) {
 			return Hit
 		}
 		s = Miss
@@ -136,8 +136,8 @@ func Unstorable(h http.Header) string {
 	control := strings.Join(h.Values("Cache-Control"), ", ")
 	vary := strings.Join(h.Values("Vary"), ", ")
 	switch {
-	case forbidsStoring.MatchString(control):
-		return "the origin sent Cache-Control: " + strings.ToLower(forbidsStoring.FindString(control))
+	case forbidsStoring().MatchString(control):
+		return "the origin sent Cache-Control: " + strings.ToLower(forbidsStoring().FindString(control))
 	case h.Get("Set-Cookie") != "":
 		return "the origin sent Set-Cookie"
 	case vary != "" && !strings.EqualFold(vary, "Accept-Encoding"):
@@ -146,4 +146,4 @@ func Unstorable(h http.Header) string {
 	return ""
 }
 
-var forbidsStoring = regexp.MustCompile(`(?i)\b(no-store|private|no-cache|s-maxage=0|max-age=0)\b`)
+var forbidsStoring = lazy.Regexp(`(?i)\b(no-store|private|no-cache|s-maxage=0|max-age=0)\b`)

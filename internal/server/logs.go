@@ -5,7 +5,6 @@ import (
 	"io"
 	"io/fs"
 	"net/http"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -14,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/internal/transit/logging"
 )
 
@@ -52,7 +52,7 @@ func (c *call) feed(page int) error {
 	return c.document(logging.FeedType, "private, max-age=10", f.XML())
 }
 
-var takesGzip = regexp.MustCompile(`(?i)(^|,)\s*(x-)?gzip\s*(,|$|;\s*q=(1|0\.0*[1-9]))`)
+var takesGzip = lazy.Regexp(`(?i)(^|,)\s*(x-)?gzip\s*(,|$|;\s*q=(1|0\.0*[1-9]))`)
 
 func (c *call) logFile(page int) error {
 	file, err := c.settings.Spool.File(c.upstream.Name, page, c.Param("name"))
@@ -66,7 +66,7 @@ func (c *call) logFile(page int) error {
 	h.Set(echo.HeaderVary, "Authorization, Accept-Encoding")
 	h.Set(echo.HeaderXContentTypeOptions, "nosniff")
 	body, etag := text.Unzipped, `"`+c.Param("name")+`"`
-	if takesGzip.MatchString(strings.Join(c.Request().Header.Values(echo.HeaderAcceptEncoding), ",")) {
+	if takesGzip().MatchString(strings.Join(c.Request().Header.Values(echo.HeaderAcceptEncoding), ",")) {
 		body, etag = func(r io.Reader) io.Reader { return r }, `"`+c.Param("name")+`.gz"`
 		h.Set(echo.HeaderContentEncoding, "gzip")
 	}

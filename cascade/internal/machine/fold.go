@@ -2,13 +2,13 @@ package machine
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -108,12 +108,12 @@ func reason(t *plan.Topology, r *store.Record, now store.Time) string {
 }
 
 // nodeInNote finds the address of a cache's node.
-var nodeInNote = regexp.MustCompile(` \(https?://[^\s()]+\)`)
+var nodeInNote = lazy.Regexp(` \(https?://[^\s()]+\)`)
 
 // shownNote returns what is holding a leg up, as its upstream may know it.
 func shownNote(t *plan.Topology, l *store.Leg) string {
 	if t.MaskPIDs {
-		return nodeInNote.ReplaceAllString(l.Note, "")
+		return nodeInNote().ReplaceAllString(l.Note, "")
 	}
 	return l.Note
 }

@@ -3,10 +3,10 @@ package plan
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
@@ -81,7 +81,7 @@ func (b *blame) index() {
 // maxTraced bounds the items of one leg's errors. Those past it apply to the whole leg.
 const maxTraced = 1 << 20
 
-var urlInText = regexp.MustCompile(`https?://[^\s"'<>]+`)
+var urlInText = lazy.Regexp(`https?://[^\s"'<>]+`)
 
 func namesOf(s cdni.Spec) []sentItem {
 	if s.Type == cdni.Pattern || s.Type == cdni.Regex {
@@ -110,7 +110,7 @@ func urlName(subject cdni.Subject, text string) sentItem {
 
 // text puts the URLs in a description in the upstream's names.
 func (b *blame) text(description string) string {
-	return urlInText.ReplaceAllStringFunc(description, func(u string) string { return cmp.Or(b.url(u), u) })
+	return urlInText().ReplaceAllStringFunc(description, func(u string) string { return cmp.Or(b.url(u), u) })
 }
 
 // url returns the upstream's name for a URL, or "" if it has none.

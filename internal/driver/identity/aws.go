@@ -5,7 +5,6 @@ import (
 	"context"
 	"net/http"
 	"os"
-	"regexp"
 	"strconv"
 	"time"
 
@@ -19,6 +18,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // AWS has the config keys of an identity there. With none, the SDK's chain finds one.
@@ -31,7 +31,7 @@ type AWS struct {
 	ExternalID      config.Secret `key:"external-id"`
 }
 
-var roleForm = regexp.MustCompile(`^arn:aws[a-z-]*:iam::\d{12}:role/[!-~]+$`)
+var roleForm = lazy.Regexp(`^arn:aws[a-z-]*:iam::\d{12}:role/[!-~]+$`)
 
 // CheckIdentity returns what tells this identity from others.
 func (k *AWS) CheckIdentity(c *config.Checker, key string) config.Secret {
@@ -45,7 +45,7 @@ func (k *AWS) CheckIdentity(c *config.Checker, key string) config.Secret {
 	if k.ExternalID != "" && !c.Given(key+".role-arn") {
 		c.Fail(key+".external-id", "needs role-arn")
 	}
-	if k.RoleARN != "" && !roleForm.MatchString(k.RoleARN) {
+	if k.RoleARN != "" && !roleForm().MatchString(k.RoleARN) {
 		c.Fail(key+".role-arn", "is not of the form arn:aws:iam::123456789012:role/NAME")
 	}
 	return k.AccessKeyID + config.Secret(k.Profile+k.RoleARN)

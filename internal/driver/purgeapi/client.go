@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"regexp"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -16,6 +15,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/identity"
 	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Client makes one downstream's requests.
@@ -63,7 +63,7 @@ func mention(requestID string) string {
 
 var (
 	requestIDHeaders = [...]string{"Cf-Ray", "X-Amzn-Requestid", "X-Ms-Request-Id", "Fastly-Request-Id", "Cdn-Requestid", "X-Request-Id"}
-	requestIDForm    = regexp.MustCompile(`^[\w.:=+/|-]{1,128}$`)
+	requestIDForm    = lazy.Regexp(`^[\w.:=+/|-]{1,128}$`)
 )
 
 // Refusal returns an answer as an error, in the vendor's own words.
@@ -72,7 +72,7 @@ func (c *Client) Refusal(a *exchange.Answer) *Refusal {
 	for _, name := range requestIDHeaders {
 		id = cmp.Or(id, a.Header.Get(name))
 	}
-	return &Refusal{c.Parts.Link.Refusal(a, detail), requestIDForm.FindString(id)}
+	return &Refusal{c.Parts.Link.Refusal(a, detail), requestIDForm().FindString(id)}
 }
 
 // Do makes a request, with JSON unless header, which has names and values by turns,

@@ -3,13 +3,13 @@ package purgeapi
 import (
 	"cmp"
 	"errors"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -179,7 +179,7 @@ func ownFolder(t Target, own rewrite.Scope) int {
 // maxWidened is a length of path that every vendor takes.
 const maxWidened = 1000
 
-var plainPath = regexp.MustCompile(`^(?:[A-Za-z0-9/._-]|%[0-9A-Fa-f]{2})+`)
+var plainPath = lazy.Regexp(`^(?:[A-Za-z0-9/._-]|%[0-9A-Fa-f]{2})+`)
 
 // wider returns the targets that include one, the narrowest first.
 func wider(t Target) (all []Target) {
@@ -190,7 +190,7 @@ func wider(t Target) (all []Target) {
 		all = append(all, Target{AnyQuery, t.Host, path})
 	}
 	// It stops short of a query, a broken escape, and any character that a vendor may dislike.
-	path := plainPath.FindString(t.Rest[:min(len(t.Rest), maxWidened)])
+	path := plainPath().FindString(t.Rest[:min(len(t.Rest), maxWidened)])
 	for ; path != ""; path = path[:strings.LastIndex(path[:len(path)-1], "/")+1] {
 		all = append(all, Target{Prefix, t.Host, path})
 	}

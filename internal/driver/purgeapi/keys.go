@@ -11,6 +11,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Keys are those that every vendor has.
@@ -103,16 +104,19 @@ func (k *Keys) checkAccount(c *config.Checker, key string) {
 
 // Form is that of a vendor's name for a zone or the like, which becomes part of a URL.
 type Form struct {
-	*regexp.Regexp
+	form func() *regexp.Regexp
 	must string
 }
 
 // The forms.
 var (
-	ID     = Form{regexp.MustCompile(`^[A-Za-z0-9]+$`), "must be its ID, which has only letters and digits, and not its name"}
-	Number = Form{regexp.MustCompile(`^[0-9]{1,18}$`), "must be its ID, which is a number, and not its name"}
-	Name   = Form{regexp.MustCompile(`^\.*[\pL\pN_()-][\pL\pN_().:-]*$`), "must be its name alone, with no slash or space, and not its whole path or URL"}
+	ID     = Form{lazy.Regexp(`^[A-Za-z0-9]+$`), "must be its ID, which has only letters and digits, and not its name"}
+	Number = Form{lazy.Regexp(`^[0-9]{1,18}$`), "must be its ID, which is a number, and not its name"}
+	Name   = Form{lazy.Regexp(`^\.*[\pL\pN_()-][\pL\pN_().:-]*$`), "must be its name alone, with no slash or space, and not its whole path or URL"}
 )
+
+// MatchString reports whether a value is of the form.
+func (f Form) MatchString(value string) bool { return f.form().MatchString(value) }
 
 // Check fails a value that is given and is not of the form.
 func (f Form) Check(c *config.Checker, key, value string) {

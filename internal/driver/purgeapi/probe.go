@@ -3,12 +3,12 @@ package purgeapi
 import (
 	"context"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Probed is what a probe has learnt.
@@ -47,7 +47,7 @@ func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 }
 
 // givenByVendor finds the names that come with a service, which viewers seldom use.
-var givenByVendor = regexp.MustCompile(`\.(cloudfront\.net|azurefd\.net|b-cdn\.net|fastly\.net|gcdn\.co)$`)
+var givenByVendor = lazy.Regexp(`\.(cloudfront\.net|azurefd\.net|b-cdn\.net|fastly\.net|gcdn\.co)$`)
 
 // compare holds the hosts that tcdn would purge against the vendor's own list.
 func (p *Probed) compare(hosts []string) {
@@ -69,7 +69,7 @@ func (p *Probed) compare(hosts []string) {
 	}
 	p.Detail += "; the vendor lists each of its hosts"
 	unused := slices.DeleteFunc(apart(p.Domains, hosts), func(name string) bool {
-		return givenByVendor.MatchString(name) || strings.HasPrefix(name, "*") || slices.Contains(p.Domains, "*."+name)
+		return givenByVendor().MatchString(name) || strings.HasPrefix(name, "*") || slices.Contains(p.Domains, "*."+name)
 	})
 	if len(unused) > 0 {
 		p.Detail += ", and " + few(unused) + " too, for which no purge is sent"

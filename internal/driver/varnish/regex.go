@@ -1,7 +1,6 @@
 package varnish
 
 import (
-	"regexp"
 	"regexp/syntax"
 	"slices"
 	"strings"
@@ -9,22 +8,23 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 var (
-	schemeAndHost = regexp.MustCompile(`^\^http(?:s\??)?:\\?/\\?/((?:[a-z0-9_:-]|\\[.-])+\\?/.*)$`)
+	schemeAndHost = lazy.Regexp(`^\^http(?:s\??)?:\\?/\\?/((?:[a-z0-9_:-]|\\[.-])+\\?/.*)$`)
 	// textInPart finds a letter that is not ASCII in a class or before a repeat. It is several bytes in a URL.
-	textInPart = regexp.MustCompile(`\[[^\]]*[[:^ascii:]]|[[:^ascii:]][*+?{]`)
+	textInPart = lazy.Regexp(`\[[^\]]*[[:^ascii:]]|[[:^ascii:]][*+?{]`)
 )
 
 var errSplitEscape = driver.Cannot(`clients spell an escape in several ways, so in a regex for Varnish a "%%" must be followed by its two digits, or by classes for them`)
 
 func regexBan(m cdni.Match) (string, error) {
-	found := schemeAndHost.FindStringSubmatch(m.Expr)
+	found := schemeAndHost().FindStringSubmatch(m.Expr)
 	if found == nil {
 		return "", driver.Cannot("a regex for Varnish must name exactly one host, with no wildcard in it")
 	}
-	if textInPart.MatchString(m.Expr) {
+	if textInPart().MatchString(m.Expr) {
 		return "", driver.Cannot("in a regex for Varnish, a letter that is not ASCII cannot be in a class or be repeated")
 	}
 	flags := syntax.Perl

@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"regexp"
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fleet"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -114,11 +114,11 @@ func moved(item cdni.Spec, m *rewrite.Map) ([]string, error) {
 	return m.Regex(r)
 }
 
-var plainStart = regexp.MustCompile(`^\^?(?i:http(?:s\??)?)://([\w.:-]+)(/(?:[\w.~-]+/)*)`)
+var plainStart = lazy.Regexp(`^\^?(?i:http(?:s\??)?)://([\w.:-]+)(/(?:[\w.~-]+/)*)`)
 
 // startOf returns the host that a pattern or regex spells out, if it does, and the plain folders after it.
 func startOf(item cdni.Spec) (host, folder string) {
-	found := plainStart.FindStringSubmatch(strings.ReplaceAll(item.Match.Expr, `\`, ""))
+	found := plainStart().FindStringSubmatch(strings.ReplaceAll(item.Match.Expr, `\`, ""))
 	if found == nil {
 		return "", ""
 	}

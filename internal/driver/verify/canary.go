@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Canary fills one downstream's edges with a URL, purges it, and sees whether each copy has gone.
@@ -236,7 +236,7 @@ func sameCopy(before, after driver.Copy) bool {
 var (
 	// readTags are the headers that tcdn.vcl takes tags from.
 	readTags   = []string{"Xkey", "Surrogate-Key", "Cache-Tag", "Cache-Tags", "X-Cache-Tags", "Purge-Cache-Tags", "X-Tags", "X-Magento-Tags"}
-	likelyTags = regexp.MustCompile(`(?i)(cache.*-(tags?|keys?)|-tags|surrogate-keys?|litespeed-tag)$`)
+	likelyTags = lazy.Regexp(`(?i)(cache.*-(tags?|keys?)|-tags|surrogate-keys?|litespeed-tag)$`)
 )
 
 // checkTags cannot purge by a tag, which other objects may have. It looks for tags that the VCL does not read.
@@ -245,7 +245,7 @@ func (c *Canary) checkTags(h http.Header) error {
 		return nil
 	}
 	for name := range h {
-		if likelyTags.MatchString(name) && !strings.HasSuffix(name, "Cache-Key") {
+		if likelyTags().MatchString(name) && !strings.HasSuffix(name, "Cache-Key") {
 			return fmt.Errorf("the origin seems to name its tags in %s, where no purge by tag finds them; move them to xkey in vcl_backend_response", name)
 		}
 	}

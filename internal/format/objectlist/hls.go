@@ -6,19 +6,19 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"regexp"
 	"strconv"
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 var (
-	hlsHeader    = regexp.MustCompile(`^(?:\s*#.*\n)*?\s*#EXTM3U`)
-	hlsAttribute = regexp.MustCompile(`([A-Za-z0-9_.-]+) *= *(?:"([^"]*)"|([^,]*))`)
-	hlsVariable  = regexp.MustCompile(`\{\$[A-Za-z0-9_-]+\}`)
+	hlsHeader    = lazy.Regexp(`^(?:\s*#.*\n)*?\s*#EXTM3U`)
+	hlsAttribute = lazy.Regexp(`([A-Za-z0-9_.-]+) *= *(?:"([^"]*)"|([^,]*))`)
+	hlsVariable  = lazy.Regexp(`\{\$[A-Za-z0-9_-]+\}`)
 	// hlsTag also takes those that vendors have made up without the EXT that a tag should have.
-	hlsTag = regexp.MustCompile(`^#(EXT|[A-Z][A-Z0-9]*(-[A-Z0-9]+)+:)`)
+	hlsTag = lazy.Regexp(`^#(EXT|[A-Z][A-Z0-9]*(-[A-Z0-9]+)+:)`)
 )
 
 // parseHLS reads a playlist by RFC 8216, section 4.1: a line is a URI or a tag.
@@ -26,7 +26,7 @@ var (
 // for, such as I-frame playlists and all but one EXT-X-MAP, and what it passes
 // over would stay in the caches of a purge that is called complete.
 func parseHLS(d *document) error {
-	if !hlsHeader.Match(d.body[:min(len(d.body), 4<<10)]) {
+	if !hlsHeader().Match(d.body[:min(len(d.body), 4<<10)]) {
 		return errors.New("it does not start with #EXTM3U")
 	}
 	p := playlist{document: d, defined: map[string]string{}}
@@ -60,7 +60,7 @@ func (p *playlist) read(line string) error {
 	if !strings.HasPrefix(line, "#") {
 		return p.readURI(line)
 	}
-	if !hlsTag.MatchString(line) {
+	if !hlsTag().MatchString(line) {
 		return nil
 	}
 	switch tag, value, _ := strings.Cut(line, ":"); tag {
@@ -124,7 +124,7 @@ type attribute struct{ name, value string }
 type attributes []attribute
 
 func attributesOf(list string) (all attributes) {
-	for _, m := range hlsAttribute.FindAllStringSubmatch(list, 256) {
+	for _, m := range hlsAttribute().FindAllStringSubmatch(list, 256) {
 		all = append(all, attribute{strings.ToUpper(m[1]), strings.TrimSpace(m[2] + m[3])})
 	}
 	return all
@@ -168,7 +168,7 @@ func (p *playlist) substitute(ref string) (string, error) {
 	if !strings.Contains(ref, "{$") {
 		return ref, nil
 	}
-	return fill(ref, hlsVariable, func(use string) (string, bool) {
+	return fill(ref, hlsVariable(), func(use string) (string, bool) {
 		value, ok := p.defined[use[len("{$"):len(use)-1]]
 		return value, ok
 	})

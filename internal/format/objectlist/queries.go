@@ -3,9 +3,10 @@ package objectlist
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // An MPD can have players add a query to the URLs of its segments (ISO/IEC 23009-1, annex I).
@@ -26,7 +27,7 @@ type queryInfo struct {
 // queries are what players add. Some add only what is essential, and others all.
 type queries struct{ essential, all string }
 
-var queryField = regexp.MustCompile(`\$[^$]*\$`)
+var queryField = lazy.Regexp(`\$[^$]*\$`)
 
 // queriesWith returns the queries of a level, which follow those of the levels above it.
 func (s scope) queriesWith(l level) queries {
@@ -61,7 +62,7 @@ func (q queryInfo) forSegments(ofMPD string) (query string, err error) {
 		ofMPD = ""
 	}
 	initial := joinQueries(ofMPD, q.Query)
-	query, err = fill(cmp.Or(q.Template, "$querypart$"), queryField, func(field string) (string, bool) {
+	query, err = fill(cmp.Or(q.Template, "$querypart$"), queryField(), func(field string) (string, bool) {
 		if name, ok := strings.CutPrefix(strings.TrimSuffix(field, "$"), "$query:"); ok {
 			value, _ := parameter(initial, name) // One that is absent is empty.
 			return value, true

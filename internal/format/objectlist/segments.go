@@ -5,9 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"path"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // segments is a SegmentBase, SegmentList or SegmentTemplate of DASH.
@@ -54,7 +55,7 @@ func (s segments) inherit(o segments) segments {
 }
 
 // dashField has a name, and perhaps a format tag with a width and a letter of printf's.
-var dashField = regexp.MustCompile(`\$([A-Za-z]*)(?:%(\d{0,3})([diuxXo]))?\$`)
+var dashField = lazy.Regexp(`\$([A-Za-z]*)(?:%(\d{0,3})([diuxXo]))?\$`)
 
 // template is a URL template, cut up once for all its segments. It has one text more than it has fields.
 type template struct {
@@ -71,7 +72,7 @@ func templateOf(text string, r *representation, ofSegments bool) (t template, er
 	}
 	t.texts = []string{""}
 	at, size := 0, 0
-	for _, m := range dashField.FindAllStringSubmatchIndex(text, -1) {
+	for _, m := range dashField().FindAllStringSubmatchIndex(text, -1) {
 		f, value := templateField{text[m[2]:m[3]], "%d"}, ""
 		if m[4] >= 0 {
 			width, _ := strconv.Atoi(text[m[4]:m[5]]) // None is zero.
@@ -96,13 +97,13 @@ func templateOf(text string, r *representation, ofSegments bool) (t template, er
 		t.texts[len(t.texts)-1] += value
 	}
 	t.texts[len(t.texts)-1] += text[at:]
-	if unread := strangeField.FindString(dashField.ReplaceAllString(text, "")); unread != "" {
+	if unread := strangeField().FindString(dashField().ReplaceAllString(text, "")); unread != "" {
 		return t, fmt.Errorf("%.40s in a URL is not known", unread)
 	}
 	return t, nil
 }
 
-var strangeField = regexp.MustCompile(`\$[A-Za-z][^$/]*\$`)
+var strangeField = lazy.Regexp(`\$[A-Za-z][^$/]*\$`)
 
 func (t template) of(s segment) string {
 	ref := []byte(t.texts[0])

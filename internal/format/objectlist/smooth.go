@@ -5,9 +5,10 @@ import (
 	"encoding/xml"
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // smoothManifest is a client manifest of [MS-SSTR], section 2.2.2, or a composite one, which has clips of others.
@@ -42,7 +43,7 @@ type smoothTrack struct {
 	} `xml:"CustomAttributes>Attribute"`
 }
 
-var smoothField = regexp.MustCompile(`\{[^{}]*\}`)
+var smoothField = lazy.Regexp(`\{[^{}]*\}`)
 
 func parseSmooth(d *document) error {
 	var m smoothManifest
@@ -86,7 +87,7 @@ func (d *document) readTrack(base string, s *smoothStream, track smoothTrack, li
 		custom = append(custom, a.Name+"="+a.Value)
 	}
 	fields := map[string]string{"{bitrate}": track.Bitrate, "{customattributes}": strings.Join(custom, ","), "{start time}": wild}
-	template, err := fill(s.URL, smoothField, func(field string) (string, bool) {
+	template, err := fill(s.URL, smoothField(), func(field string) (string, bool) {
 		name := strings.ReplaceAll(strings.ToLower(field), "_", " ")
 		return fields[name], fields[name] != "" || name == "{customattributes}"
 	})

@@ -5,8 +5,9 @@ import (
 	"errors"
 	"math"
 	"math/big"
-	"regexp"
 	"strings"
+
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // run is segments of one length.
@@ -150,13 +151,13 @@ func floor(r *big.Rat) uint64 {
 const decimal = `(\d{1,20}(?:\.\d{0,30})?|\.\d{1,30})`
 
 var (
-	xsDecimal  = regexp.MustCompile(`^\+?` + decimal + `$`)
-	xsDuration = regexp.MustCompile(strings.ReplaceAll(`^P(?:nY)?(?:nM)?(?:nD)?(?:T(?:nH)?(?:nM)?(?:nS)?)?$`, "n", decimal))
+	xsDecimal  = lazy.Regexp(`^\+?` + decimal + `$`)
+	xsDuration = lazy.Regexp(strings.ReplaceAll(`^P(?:nY)?(?:nM)?(?:nD)?(?:T(?:nH)?(?:nM)?(?:nS)?)?$`, "n", decimal))
 )
 
 // fraction reads a decimal number exactly, since a rounding error could add or lose a last segment. It returns nil for none.
 func fraction(text string) *big.Rat {
-	m := xsDecimal.FindStringSubmatch(strings.TrimSpace(text))
+	m := xsDecimal().FindStringSubmatch(strings.TrimSpace(text))
 	if m == nil {
 		return nil
 	}
@@ -168,7 +169,7 @@ func fraction(text string) *big.Rat {
 
 // seconds reads an xs:duration, or returns nil. A year has 365 days and a month 30, as in players.
 func seconds(text string) *big.Rat {
-	m := xsDuration.FindStringSubmatch(strings.TrimSpace(text))
+	m := xsDuration().FindStringSubmatch(strings.TrimSpace(text))
 	if m == nil {
 		return nil
 	}

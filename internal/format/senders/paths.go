@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // methodHeaders say whether the path is a regex.
@@ -16,9 +17,9 @@ var methodHeaders = []string{"X-Purge-Method", "X-Vc-Purge-Method"}
 
 var (
 	// plainPrefix is a regex for all that starts with some plain text.
-	plainPrefix = regexp.MustCompile(`^([^*?+()\[\]{}|^$\\]*)\.\*$`)
+	plainPrefix = lazy.Regexp(`^([^*?+()\[\]{}|^$\\]*)\.\*$`)
 	// virtualHost is how Plone names a page when its proxy rewrites URLs for Zope.
-	virtualHost = regexp.MustCompile(`^/VirtualHostBase/(https?)/([^/]+)(?:/[^?]*?)?/VirtualHostRoot((?:/_vh_[^/?]+)*)([/?].*)?$`)
+	virtualHost = lazy.Regexp(`^/VirtualHostBase/(https?)/([^/]+)(?:/[^?]*?)?/VirtualHostRoot((?:/_vh_[^/?]+)*)([/?].*)?$`)
 )
 
 // byTarget is for a request whose headers select nothing.
@@ -30,7 +31,7 @@ func (r Request) byTarget() ([]cdni.Spec, error) {
 	if r.Method == http.MethodGet {
 		target = target[len(getPrefix)-1:]
 	}
-	if found := virtualHost.FindStringSubmatch(target); found != nil {
+	if found := virtualHost().FindStringSubmatch(target); found != nil {
 		host = strings.TrimSuffix(found[2], map[string]string{"http": ":80", "https": ":443"}[found[1]])
 		target = "/" + strings.TrimPrefix(strings.ReplaceAll(found[3], "/_vh_", "/")+found[4], "/")
 	}
@@ -81,7 +82,7 @@ func startingWith(host, path string) []cdni.Spec {
 
 // anchored takes a regex for a path and query, from their start. A prefix becomes a pattern, which more downstreams take.
 func anchored(host, expr string) []cdni.Spec {
-	if found := plainPrefix.FindStringSubmatch(expr); found != nil {
+	if found := plainPrefix().FindStringSubmatch(expr); found != nil {
 		return startingWith(host, found[1])
 	}
 	if strings.Contains(expr, "|") { // Each alternative is for this host.
@@ -96,10 +97,10 @@ func matchesAll(expr string) bool {
 }
 
 var (
-	plainText   = regexp.MustCompile(`^[\w/~-]*$`)
-	rooted      = regexp.MustCompile(`^(\\?/|\((\\?/[^|()]*\|)*\\?/[^|()]*\))([^?*{].*)?$`)
-	inGroup     = regexp.MustCompile(`\\.|\[[^\]]*\]|\([^()]*\)`)
-	literalHead = regexp.MustCompile(`^([\w~-]|\\[.?-])([^?*{].*)?$`)
+	plainText   = lazy.Regexp(`^[\w/~-]*$`)
+	rooted      = lazy.Regexp(`^(\\?/|\((\\?/[^|()]*\|)*\\?/[^|()]*\))([^?*{].*)?$`)
+	inGroup     = lazy.Regexp(`\\.|\[[^\]]*\]|\([^()]*\)`)
+	literalHead = lazy.Regexp(`^([\w~-]|\\[.?-])([^?*{].*)?$`)
 )
 
 // searched takes a regex that may match anywhere in a path and query, as a ban's does.
@@ -109,7 +110,7 @@ func searched(host, expr string) ([]cdni.Spec, error) {
 	}
 	outermost := expr
 	for previous := ""; outermost != previous; {
-		previous, outermost = outermost, inGroup.ReplaceAllString(outermost, "")
+		previous, outermost = outermost, inGroup().ReplaceAllString(outermost, "")
 	}
 	rest, fromStart := strings.CutPrefix(expr, "^")
 	if after, anywhere := strings.CutPrefix(rest, ".*"); anywhere {
@@ -117,13 +118,13 @@ func searched(host, expr string) ([]cdni.Spec, error) {
 	}
 	switch {
 	case strings.Contains(outermost, "|"):
-	case fromStart && rooted.MatchString(rest) && plainText.MatchString(rest):
+	case fromStart && rooted().MatchString(rest) && plainText().MatchString(rest):
 		return startingWith(host, rest), nil
-	case fromStart && rooted.MatchString(rest):
+	case fromStart && rooted().MatchString(rest):
 		return anchored(host, rest), nil
-	case !fromStart && rooted.MatchString(rest):
+	case !fromStart && rooted().MatchString(rest):
 		return anchored(host, "(/.*)?"+rest), nil
-	case !fromStart && literalHead.MatchString(rest):
+	case !fromStart && literalHead().MatchString(rest):
 		return anchored(host, "/.*"+rest), nil
 	}
 	return nil, fmt.Errorf(`%.100q cannot be kept to one host; start it with "^/", and put any "|" in parentheses`, expr)

@@ -10,11 +10,11 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Request is one to the PURGE listener.
@@ -131,18 +131,18 @@ var (
 		"X-Ban-Regex", "Varnish-Ban-Typo3-Pid", "Varnish-Ban-Typo3-Sitename", "X-Host", "X-Url", "X-Content-Type", "Fastly-Soft-Purge", "X-Vc-Purge-Key",
 	})
 	// selector finds a header that seems to say what to purge.
-	selector = regexp.MustCompile(`(?i)(^|-)(bans?|invalidates?|invalidation|purge|flush|clear|tags?|pattern|regexp?|pool|xkey|surrogate-keys?)(-|$)`)
+	selector = lazy.Regexp(`(?i)(^|-)(bans?|invalidates?|invalidation|purge|flush|clear|tags?|pattern|regexp?|pool|xkey|surrogate-keys?)(-|$)`)
 	// ordinary finds those that clients, proxies and tracers add to any request.
-	ordinary = regexp.MustCompile(`(?i)^(accept|content|if|proxy|sec|cf|cdn|x-forwarded|x-original|x-real|x-amzn?|x-b3|x-datadog|x-dynatrace|x-envoy|x-instana|x-newrelic|x-ot|x-request|x-goog|x-cloud|x-ms|x-blackfire|dd|ot|uberctx|sw8|l5d)(-|$)` +
+	ordinary = lazy.Regexp(`(?i)^(accept|content|if|proxy|sec|cf|cdn|x-forwarded|x-original|x-real|x-amzn?|x-b3|x-datadog|x-dynatrace|x-envoy|x-instana|x-newrelic|x-ot|x-request|x-goog|x-cloud|x-ms|x-blackfire|dd|ot|uberctx|sw8|l5d)(-|$)` +
 		`|^(authorization|b3|baggage|cache-control|connection|cookie|date|dnt|expect|fastly-key|forwarded|from|idempotency-key|keep-alive|newrelic|origin|pragma|prefer|priority|referer|te|upgrade|user-agent|via|x-varnish|x-requested-with)$` +
 		`|trace|correlation|request-(id|context)|-(token|secret)$|api-key$`)
 )
 
 func isUnknown(name string) bool {
-	return !slices.Contains(understood, name) && !ordinary.MatchString(name)
+	return !slices.Contains(understood, name) && !ordinary().MatchString(name)
 }
 
-func isUnknownSelector(name string) bool { return isUnknown(name) && selector.MatchString(name) }
+func isUnknownSelector(name string) bool { return isUnknown(name) && selector().MatchString(name) }
 
 // firstHeader returns the first in the alphabet that passes a test, or "".
 func (r Request) firstHeader(test func(name string) bool) (first string) {

@@ -131,7 +131,7 @@ func (t *table) column(name string) (entries, skipped []entry, err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	start := slices.IndexFunc(t.rows, func(r row) bool { return mayBeAddress.MatchString(r.cell(at)) })
+	start := slices.IndexFunc(t.rows, func(r row) bool { return mayBeAddress().MatchString(r.cell(at)) })
 	if start < 0 {
 		return nil, nil, problem{t.rows[t.first].line, fmt.Sprintf("column %d has no URLs", at+1)}
 	}

@@ -7,13 +7,13 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -102,11 +102,11 @@ func isURL(s string) bool {
 }
 
 // remarks are the lines that people put around a JSON array or a sitemap.
-var remarks = regexp.MustCompile("(?m)^[ \t]*(#|//|```).*$")
+var remarks = lazy.Regexp("(?m)^[ \t]*(#|//|```).*$")
 
 // find returns the URLs of a file in any form, and the lines that stand above them.
 func find(data []byte, o Options) (entries, skipped []entry, err error) {
-	document := remarks.ReplaceAll(data, nil)
+	document := remarks().ReplaceAll(data, nil)
 	switch start := string(bytes.TrimFunc(document, invisible)); {
 	case strings.HasPrefix(start, "["):
 		entries, err = jsonArray(document)

@@ -7,7 +7,6 @@ import (
 	"math"
 	"os"
 	"reflect"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -15,19 +14,20 @@ import (
 	"github.com/goccy/go-yaml/ast"
 
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Size is a number of bytes.
 type Size int64
 
-var variable = regexp.MustCompile(`\$?\$\{[^}]*\}?`)
+var variable = lazy.Regexp(`\$?\$\{[^}]*\}?`)
 
-var variableName = regexp.MustCompile(`^\$\{([A-Za-z_][A-Za-z0-9_]*)\}$`)
+var variableName = lazy.Regexp(`^\$\{([A-Za-z_][A-Za-z0-9_]*)\}$`)
 
 // expand replaces ${NAME} and ${file:PATH} in a value that has been parsed, so
 // that whatever they hold stays text. $${ is a plain ${.
 func (d *decoder) expand(key, s string) (out string, err error) {
-	out = variable.ReplaceAllStringFunc(s, func(ref string) string {
+	out = variable().ReplaceAllStringFunc(s, func(ref string) string {
 		if strings.HasPrefix(ref, "$$") {
 			return ref[1:]
 		}
@@ -36,7 +36,7 @@ func (d *decoder) expand(key, s string) (out string, err error) {
 			err = cmp.Or(unread, err)
 			return strings.TrimSpace(string(text.Decode(data)))
 		}
-		name := variableName.FindStringSubmatch(ref)
+		name := variableName().FindStringSubmatch(ref)
 		if name == nil {
 			err = errors.New(`"${" must be followed by a variable's name and "}"; write "$${" for the characters themselves`)
 			return ""

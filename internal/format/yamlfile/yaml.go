@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"unicode/utf8"
 
@@ -13,10 +12,12 @@ import (
 	"github.com/goccy/go-yaml/lexer"
 	"github.com/goccy/go-yaml/parser"
 	"github.com/goccy/go-yaml/token"
+
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // quotedText is where the parser's messages repeat the file, which holds secrets.
-var quotedText = regexp.MustCompile(`"[^"]{12,}"|'[^']{12,}'`)
+var quotedText = lazy.Regexp(`"[^"]{12,}"|'[^']{12,}'`)
 
 // parseYAML returns neither a node nor a problem for a file that is empty.
 func parseYAML(data []byte) (root ast.Node, problem *Problem) {
@@ -41,7 +42,7 @@ func parseYAML(data []byte) (root ast.Node, problem *Problem) {
 			at := e.GetToken().Position
 			problem.Line = at.Line
 			problem.Message = fmt.Sprintf("not valid YAML at column %d: %s%s",
-				at.Column, quotedText.ReplaceAllString(e.GetMessage(), "..."), hint(data, at.Line))
+				at.Column, quotedText().ReplaceAllString(e.GetMessage(), "..."), hint(data, at.Line))
 		}
 		return nil, problem
 	}

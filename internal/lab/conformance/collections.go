@@ -7,14 +7,14 @@ import (
 	"maps"
 	"net/http"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
-var pidForm = regexp.MustCompile(`^AS[0-9]+:.+$`)
+var pidForm = lazy.Regexp(`^AS[0-9]+:.+$`)
 
 // collectionChecks are about the root, and the collections that it links to.
 var collectionChecks = []check{
@@ -40,7 +40,7 @@ var collectionChecks = []check{
 		if root.object["cdn-id"] == nil {
 			return skipped("it has none")
 		}
-		return unless(pidForm.MatchString(as[string](root.object["cdn-id"])), "it is %s", root.object["cdn-id"])
+		return unless(pidForm().MatchString(as[string](root.object["cdn-id"])), "it is %s", root.object["cdn-id"])
 	})},
 	{"", "2.9.2 SHOULD", "the index tells the server's PID", withRoot(func(_ *session, root *answer) error {
 		return unless(as[string](root.object["cdn-id"]) != "", "it has no cdn-id")

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"net"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,6 +12,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/internal/operator/remote"
 )
 
@@ -20,13 +20,13 @@ import (
 const maxNodes = 1000
 
 var (
-	nameForm  = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$`)
-	rangeForm = regexp.MustCompile(`^(.*?)(\d{1,6})\.\.(\d{1,6})$`)
+	nameForm  = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$`)
+	rangeForm = lazy.Regexp(`^(.*?)(\d{1,6})\.\.(\d{1,6})$`)
 )
 
 // spellOut returns the names that one such as edge-1..3 stands for.
 func (c checker) spellOut(key, name string) (names []string) {
-	m := rangeForm.FindStringSubmatch(name)
+	m := rangeForm().FindStringSubmatch(name)
 	if m == nil {
 		return []string{name}
 	}
@@ -71,7 +71,7 @@ func (c checker) checkNodes() {
 	for i := range nodes {
 		n := &nodes[i]
 		switch {
-		case !nameForm.MatchString(n.Name):
+		case !nameForm().MatchString(n.Name):
 			c.Fail(n.key+".name", fmt.Sprintf("%q must be 1 to 40 letters, digits, hyphens or underscores, or a range such as edge-1..8", n.Name))
 		case c.byName[n.Name] != nil:
 			c.Fail(n.key+".name", fmt.Sprintf("%q is used twice", n.Name))

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"path/filepath"
-	"regexp"
 	"strconv"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // A tcdn node is given a real config file, so that it is checked as any other.
@@ -135,7 +135,7 @@ func (l Link) config(from, to *Node, root func(*Node) string) downstreamConfig {
 	return d
 }
 
-var configKey = regexp.MustCompile(`^(up|down)streams\[(\d+)\](\.[a-z-]+)?(.*)`)
+var configKey = lazy.Regexp(`^(up|down)streams\[(\d+)\](\.[a-z-]+)?(.*)`)
 
 // checkConfigs reports what tcdn would refuse, at its place in the lab file.
 func (c checker) checkConfigs() {
@@ -154,7 +154,7 @@ func (c checker) checkConfigs() {
 }
 
 func (c checker) placeOf(n *Node, key string) string {
-	m := configKey.FindStringSubmatch(key)
+	m := configKey().FindStringSubmatch(key)
 	if m == nil {
 		return n.key + "." + key
 	}

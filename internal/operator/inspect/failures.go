@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
-	"regexp"
 	"slices"
 	"sync"
 	"time"
@@ -13,6 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -47,7 +47,7 @@ type Cause struct {
 }
 
 // particulars are what differs between two errors of one cause: URLs, paths, IDs, times and long numbers. A status stays.
-var particulars = regexp.MustCompile(`\(request ID [^)]*\)|\S*/\S*|\S*\d{4}\S*|\S*\d[a-zA-Z]\S*|\S*[a-zA-Z_-]\d\S*`)
+var particulars = lazy.Regexp(`\(request ID [^)]*\)|\S*/\S*|\S*\d{4}\S*|\S*\d[a-zA-Z]\S*|\S*[a-zA-Z_-]\d\S*`)
 
 // CauseOf returns the Key of a leg that has failed, which goes by its first error.
 func CauseOf(l *store.Leg) string {
@@ -55,7 +55,7 @@ func CauseOf(l *store.Leg) string {
 		return ""
 	}
 	f := &l.Faults[0]
-	return fmt.Sprintf("%s-%.4x", f.Code, sha256.Sum256([]byte(particulars.ReplaceAllString(fmt.Sprintf("%.300s", f.Description), ""))))
+	return fmt.Sprintf("%s-%.4x", f.Code, sha256.Sum256([]byte(particulars().ReplaceAllString(fmt.Sprintf("%.300s", f.Description), ""))))
 }
 
 // counted is the last count of failures. Every open console asks for one each second.

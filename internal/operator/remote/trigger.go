@@ -10,6 +10,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/cit"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
@@ -45,7 +46,7 @@ type Error struct {
 	Items       []inspect.Item `json:"items"`
 }
 
-var progressLink = regexp.MustCompile(`<([^>]*)>\s*;\s*rel="` + regexp.QuoteMeta(inspect.ProgressRel) + `"`)
+var progressLink = lazy.Regexp(`<([^>]*)>\s*;\s*rel="` + regexp.QuoteMeta(inspect.ProgressRel) + `"`)
 
 // triggerOf reads an answer in either edition, since a v2 collection may list both.
 func triggerOf(likely cdni.Dialect, a cdni.Answer) (*Trigger, error) {
@@ -74,7 +75,7 @@ func triggerOf(likely cdni.Dialect, a cdni.Answer) (*Trigger, error) {
 		t.Errors = append(t.Errors, Error{e.Code, e.CDN, e.Description, items})
 	}
 	for _, link := range a.Header.Values("Link") {
-		if found := progressLink.FindStringSubmatch(link); found != nil {
+		if found := progressLink().FindStringSubmatch(link); found != nil {
 			t.progress = found[1]
 		}
 	}

@@ -4,7 +4,6 @@ package footprint
 import (
 	"fmt"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,6 +12,7 @@ import (
 	"go4.org/netipx"
 
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/internal/transit/peer"
 )
 
@@ -45,8 +45,8 @@ const (
 var examples = map[string]string{"ipv4cidr": "192.0.2.0/24", "ipv6cidr": "2001:db8::/32", "asn": "as64496", "countrycode": "se", "subdivisioncode": "us-ny"}
 
 var (
-	countryForm     = regexp.MustCompile(`^[a-z]{2}$`)
-	subdivisionForm = regexp.MustCompile(`^[a-z]{2}-[a-z0-9]{1,3}$`)
+	countryForm     = lazy.Regexp(`^[a-z]{2}$`)
+	subdivisionForm = lazy.Regexp(`^[a-z]{2}-[a-z0-9]{1,3}$`)
 )
 
 // Parse returns the areas in any of which a list of footprints holds. There are none if it holds nowhere.
@@ -158,9 +158,9 @@ func (a *Area) add(place string, o Object) error {
 		network, notNetwork := netip.ParsePrefix(value)
 		number, notNumber := strconv.ParseUint(strings.TrimPrefix(value, "as"), 10, 32)
 		switch {
-		case kind == "countrycode" && countryForm.MatchString(value):
+		case kind == "countrycode" && countryForm().MatchString(value):
 			a.Countries = append(a.Countries, value)
-		case kind == "subdivisioncode" && subdivisionForm.MatchString(value):
+		case kind == "subdivisioncode" && subdivisionForm().MatchString(value):
 			a.Subdivisions = append(a.Subdivisions, value)
 		case kind == "asn" && notNumber == nil:
 			a.ASNs = append(a.ASNs, fmt.Sprint("as", number))

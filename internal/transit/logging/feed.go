@@ -9,13 +9,14 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/google/uuid"
 	"golang.org/x/net/html/charset"
+
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // FeedType is the media type of a feed.
@@ -152,8 +153,8 @@ func (s Spool) Feed(upstream string, page int, root, author string) (*Feed, erro
 			return nil, err
 		}
 		for _, name := range files {
-			if info, err := os.Stat(filepath.Join(s.pagePath(upstream, page), name)); err == nil && fileName.MatchString(name) {
-				id, _ := uuid.Parse(fileName.FindStringSubmatch(name)[1]) // tcdn has named it.
+			if info, err := os.Stat(filepath.Join(s.pagePath(upstream, page), name)); err == nil && fileName().MatchString(name) {
+				id, _ := uuid.Parse(fileName().FindStringSubmatch(name)[1]) // tcdn has named it.
 				e := NewEntry(id, fmt.Sprintf("%s/files/%d/%s", root, page, strings.TrimSuffix(name, ".gz")), info.ModTime())
 				f.Entries, f.Updated = append(f.Entries, e), max(f.Updated, e.Updated)
 			}
@@ -162,11 +163,11 @@ func (s Spool) Feed(upstream string, page int, root, author string) (*Feed, erro
 	return f, nil
 }
 
-var fileName = regexp.MustCompile(`^\d+~([0-9a-f-]{36})\.log\.gz$`)
+var fileName = lazy.Regexp(`^\d+~([0-9a-f-]{36})\.log\.gz$`)
 
 // File opens one of an upstream's, by its name in the feed. It is compressed with gzip.
 func (s Spool) File(upstream string, page int, name string) (*os.File, error) {
-	if name += ".gz"; !fileName.MatchString(name) {
+	if name += ".gz"; !fileName().MatchString(name) {
 		return nil, fs.ErrNotExist
 	}
 	return os.Open(filepath.Join(s.pagePath(upstream, page), name))

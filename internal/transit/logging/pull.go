@@ -10,7 +10,6 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -22,6 +21,7 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/internal/transit/peer"
 )
 
@@ -47,11 +47,11 @@ type Puller struct {
 	forgets time.Time
 }
 
-var uuidForm = regexp.MustCompile(`[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}`)
+var uuidForm = lazy.Regexp(`[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}`)
 
 // keyOf returns the name of a mark: the UUID in an ID, or else its hash.
 func keyOf(id string) string {
-	return cmp.Or(uuidForm.FindString(strings.ToLower(id)), hashOf(strings.TrimSpace(id)))
+	return cmp.Or(uuidForm().FindString(strings.ToLower(id)), hashOf(strings.TrimSpace(id)))
 }
 
 func hashOf(s string) string { return fmt.Sprintf("%.16x", sha256.Sum256([]byte(s))) }

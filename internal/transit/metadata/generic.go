@@ -1,13 +1,13 @@
 package metadata
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/internal/transit/peer"
 )
 
@@ -99,7 +99,7 @@ func (w walker) obstacle(at string, k kind, o object) (why string, err error) {
 		}
 	case w.move.moves() && dependsOnPath(ptype, value):
 		return "it depends on paths, which a rewrite rule changes", nil
-	case r.renames && namesHost.Match(value):
+	case r.renames && namesHost().Match(value):
 		return "it depends on the host, which a rewrite rule changes", nil
 	}
 	return "", nil
@@ -108,8 +108,8 @@ func (w walker) obstacle(at string, k kind, o object) (why string, err error) {
 var (
 	// namesPath finds the URI in an expression, a member that is about one, a link to what tcdn has
 	// not read, and a slash other than that of a media type or a protocol.
-	namesPath = regexp.MustCompile(`(?i)req\.uri|\b(path|uri|url|href)s?\b[a-z-]*"\s*:|[^a-z0-9]/|/[^a-z0-9]`)
-	namesHost = regexp.MustCompile(`(?i)req\.h\.host\b`)
+	namesPath = lazy.Regexp(`(?i)req\.uri|\b(path|uri|url|href)s?\b[a-z-]*"\s*:|[^a-z0-9]/|/[^a-z0-9]`)
+	namesHost = lazy.Regexp(`(?i)req\.h\.host\b`)
 )
 
 // dependsOnPath knows the types of the standards, and judges any other by its text.
@@ -123,7 +123,7 @@ func dependsOnPath(ptype string, value jsontext.Value) bool {
 	}
 	plain := slices.Clone(value)
 	_ = plain.Canonicalize() // It has been checked. This undoes its escapes.
-	return namesPath.Match(plain)
+	return namesPath().Match(plain)
 }
 
 // signs reports whether the downstream sees tcdn's tokens in place of the upstream's.

@@ -157,7 +157,7 @@ func (d *draft) render(r ref) (jsontext.Value, error) {
 		return nil, fmt.Errorf("%s: %w", r.href, err)
 	}
 	o := objectOf(body)
-	if d.PType = cmp.Or(r.ptype(), o.text("generic-metadata-type"), doc.PType); !ptypeForm.MatchString(d.PType) {
+	if d.PType = cmp.Or(r.ptype(), o.text("generic-metadata-type"), doc.PType); !ptypeForm().MatchString(d.PType) {
 		d.PType = ""
 	}
 	return body, nil

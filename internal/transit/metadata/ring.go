@@ -4,12 +4,12 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // RFC 8006 has no cdn-path, so nodes that read one another's metadata in a ring would each wait for the next. tcdn lists
@@ -20,14 +20,14 @@ const errRing = exchange.Fault("the request has gone round a ring of CDNs that r
 // pseudonymOf keeps the PIDs of downstreams from the upstreams, which mask-pids promises.
 func pseudonymOf(pid cdni.PID) string { return fmt.Sprintf("tcdn-%.8x", sha256.Sum256([]byte(pid))) }
 
-var pseudonyms = regexp.MustCompile(`\btcdn-[0-9a-f]{16}\b`)
+var pseudonyms = lazy.Regexp(`\btcdn-[0-9a-f]{16}\b`)
 
 type waitingKey struct{}
 
 // WithLoop returns the context for a request that has some CDN-Loop headers.
 func WithLoop(ctx context.Context, headers []string) context.Context {
 	const most = 256
-	return context.WithValue(ctx, waitingKey{}, pseudonyms.FindAllString(strings.Join(headers, ","), most))
+	return context.WithValue(ctx, waitingKey{}, pseudonyms().FindAllString(strings.Join(headers, ","), most))
 }
 
 func waiting(ctx context.Context) []string {

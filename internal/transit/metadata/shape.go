@@ -1,13 +1,13 @@
 package metadata
 
 import (
-	"regexp"
 	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/internal/transit/peer"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -92,7 +92,7 @@ func (k kind) ptype() string {
 // structural kinds are those that can lead back to themselves.
 func (k kind) structural() bool { return k == pathMatch || k == pathMetadata || k == "[]"+pathMatch }
 
-var ptypeForm = regexp.MustCompile(`^[A-Za-z0-9._-]{1,100}$`)
+var ptypeForm = lazy.Regexp(`^[A-Za-z0-9._-]{1,100}$`)
 
 // checkSimple checks a value that is no object or array.
 func checkSimple(at string, k kind, v jsontext.Value) (err error) {

@@ -5,12 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // At returns an error about a place in a document, such as hosts[2].host.
@@ -22,7 +23,7 @@ func At(place, format string, args ...any) error {
 }
 
 var (
-	indexInPointer = regexp.MustCompile(`/(\d+)\b`)
+	indexInPointer = lazy.Regexp(`/(\d+)\b`)
 	kindNames      = map[reflect.Kind]string{reflect.Struct: "an object", reflect.Map: "an object", reflect.Slice: "an array", reflect.String: "a string", reflect.Bool: "true or false", reflect.Float64: "a number"}
 )
 
@@ -85,7 +86,7 @@ func placed(place string, data []byte, err error) error {
 	if kind == "" {
 		kind = "a whole number"
 	}
-	return At(place+strings.ReplaceAll(indexInPointer.ReplaceAllString(string(e.JSONPointer), "[$1]"), "/", "."), "must be %s", kind)
+	return At(place+strings.ReplaceAll(indexInPointer().ReplaceAllString(string(e.JSONPointer), "[$1]"), "/", "."), "must be %s", kind)
 }
 
 // List is an array, for which one value alone will do.

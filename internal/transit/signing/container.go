@@ -14,6 +14,7 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -41,12 +42,12 @@ func Regex(alternatives ...string) string {
 }
 
 // unfit matches the escapes of what no URI has as it is: a space, one of "<>^`{|}, or text that is not ASCII.
-var unfit = regexp.MustCompile(`%(2[02]|3[CE]|5E|60|7[BCD])|(%[89A-F][0-9A-F])+`)
+var unfit = lazy.Regexp(`%(2[02]|3[CE]|5E|60|7[BCD])|(%[89A-F][0-9A-F])+`)
 
 // Literal returns a regex for one URI. Traffic Server decodes more than RFC 3986 does
 // before it matches, so those escapes may also be the characters that they stand for.
 func Literal(uri string) string {
-	return unfit.ReplaceAllStringFunc(regexp.QuoteMeta(Normalize(uri)), func(escaped string) string {
+	return unfit().ReplaceAllStringFunc(regexp.QuoteMeta(Normalize(uri)), func(escaped string) string {
 		plain, err := url.PathUnescape(escaped)
 		if err != nil || !utf8.ValidString(plain) {
 			return escaped

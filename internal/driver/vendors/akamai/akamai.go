@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,6 +18,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 var (
@@ -83,7 +83,7 @@ func (*api) Explain(body []byte) (detail, requestID string) {
 }
 
 // aboutClient is the whole detail of a refusal of the signature. Any other detail may quote an object, with any words in it.
-var aboutClient = regexp.MustCompile(`(?i)^invalid (timestamp|(authorization )?(client|access) token)\.?$`)
+var aboutClient = lazy.Regexp(`(?i)^invalid (timestamp|(authorization )?(client|access) token)\.?$`)
 
 func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	method, body := "delete", text.JSON(map[string][]string{"objects": c.Values})
@@ -104,7 +104,7 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 		return purgeapi.Taken(time.Duration(min(said.Seconds, 3600) * float64(time.Second)))
 	case strings.EqualFold(said.Title, "unauthorized arl"): // This 403 is about one URL, not the client.
 		return cascade.Report{Verdict: cascade.Refused, Code: cdni.EPerm, Cause: "the URL is not on a property that tcdn may purge at Akamai", Err: err}
-	case aboutClient.MatchString(said.Detail) && !slices.ContainsFunc(c.Values, func(v string) bool { return said.SupportID != "" && strings.Contains(said.Detail, v) }):
+	case aboutClient().MatchString(said.Detail) && !slices.ContainsFunc(c.Values, func(v string) bool { return said.SupportID != "" && strings.Contains(said.Detail, v) }):
 		return driver.Misconfigured(err, "Akamai refuses the client's credentials, or tcdn's clock is wrong")
 	}
 	r := purgeapi.Failed(err)

@@ -5,12 +5,12 @@ import (
 	"encoding/base64"
 	"fmt"
 	"net/http"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // standIn has its routes and bodies from the OpenAPI file of Fast Purge (akamai/akamai-apis, apis/ccu/v3). Its rates
@@ -21,13 +21,13 @@ var standIn = fake.API{Keys: "client-token: CT, access-token: AT, client-secret:
 const fakeCode = 1234
 
 var (
-	edgeGrid  = regexp.MustCompile(`^(EG1-HMAC-SHA256 client_token=CT;access_token=AT;timestamp=([^;]+);nonce=[^;]+;)signature=(.+)$`)
-	fastPurge = regexp.MustCompile(`^POST /ccu/v3/(delete|invalidate)/(url|tag|cpcode)/production$`)
-	tagForm   = regexp.MustCompile("^[A-Za-z0-9!#$%&'+./^_`|~-]{1,128}$")
+	edgeGrid  = lazy.Regexp(`^(EG1-HMAC-SHA256 client_token=CT;access_token=AT;timestamp=([^;]+);nonce=[^;]+;)signature=(.+)$`)
+	fastPurge = lazy.Regexp(`^POST /ccu/v3/(delete|invalidate)/(url|tag|cpcode)/production$`)
+	tagForm   = lazy.Regexp("^[A-Za-z0-9!#$%&'+./^_`|~-]{1,128}$")
 )
 
 func isSigned(x *fake.Exchange) bool {
-	found, encode, digest := edgeGrid.FindStringSubmatch(x.Header.Get("Authorization")), base64.StdEncoding.EncodeToString, ""
+	found, encode, digest := edgeGrid().FindStringSubmatch(x.Header.Get("Authorization")), base64.StdEncoding.EncodeToString, ""
 	if found == nil {
 		return false
 	}
@@ -45,7 +45,7 @@ func refuse(x *fake.Exchange, status int, title, detail string) {
 }
 
 func serveFake(x *fake.Exchange) {
-	switch route := fastPurge.FindStringSubmatch(x.Method + " " + x.RequestURI); {
+	switch route := fastPurge().FindStringSubmatch(x.Method + " " + x.RequestURI); {
 	case !isSigned(x):
 		x.Answer(http.StatusUnauthorized, `{"status":401,"title":"Not authorized","detail":"The signature does not match","requestId":"`+fake.RequestID+`"}`)
 	case x.Has("wrong clock"):
@@ -67,7 +67,7 @@ func purgeFake(x *fake.Exchange, soft bool, by string) {
 	case "url":
 		wellFormed = wellFormed && fake.All(x.Values, fake.IsURL)
 	case "tag":
-		wellFormed = wellFormed && fake.All(x.Values, tagForm.MatchString)
+		wellFormed = wellFormed && fake.All(x.Values, tagForm().MatchString)
 		selects = func(o fake.Object) bool { return slices.Contains(x.Values, o.Tag()) }
 		allowed = func() bool { return x.Allows(by, len(x.Values), 500, time.Minute, 5000) }
 	default:

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"regexp"
 	"strings"
 
 	"github.com/google/uuid"
@@ -15,6 +14,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 	"github.com/tcdn/tcdn/internal/driver/vendors/google"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 type api struct {
@@ -44,7 +44,7 @@ type operation struct {
 	} `json:"error"`
 }
 
-var nameForm = regexp.MustCompile(`^[a-z0-9][a-z0-9-]{0,127}$`)
+var nameForm = lazy.Regexp(`^[a-z0-9][a-z0-9-]{0,127}$`)
 
 func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	rule := google.Rule(c)
@@ -64,7 +64,7 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 }
 
 func (a *api) Poll(ctx context.Context, name string) cascade.Report {
-	if !nameForm.MatchString(name) { // The downstream was of another kind.
+	if !nameForm().MatchString(name) { // The downstream was of another kind.
 		return cascade.Report{Verdict: cascade.Gone}
 	}
 	op, err := purgeapi.Get[operation](ctx, a.Client, a.operations+name)
@@ -79,7 +79,7 @@ func (a *api) Poll(ctx context.Context, name string) cascade.Report {
 
 func (op operation) report() cascade.Report {
 	switch {
-	case !nameForm.MatchString(op.Name) || op.Status == "":
+	case !nameForm().MatchString(op.Name) || op.Status == "":
 		return purgeapi.Failed(purgeapi.ErrUnreadable)
 	case op.Status != "DONE":
 		return purgeapi.AtWork(op.Name)

@@ -2,7 +2,6 @@ package cloudflare
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -13,6 +12,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Kind is that of one Cloudflare zone.
@@ -72,7 +72,7 @@ func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 }
 
 // originForm is how a browser writes one. With a capital, a path or the default port, a value would match no copy.
-var originForm = regexp.MustCompile(`^(null|[a-z][a-z0-9+.-]*://[a-z0-9._:\[\]-]+)$`)
+var originForm = lazy.Regexp(`^(null|[a-z][a-z0-9+.-]*://[a-z0-9._:\[\]-]+)$`)
 
 func (v variant) check(c *config.Checker, key string) {
 	if v.Header != "" && !httpguts.ValidHeaderFieldName(v.Header) {
@@ -82,7 +82,7 @@ func (v variant) check(c *config.Checker, key string) {
 		switch at := yamlfile.Element(key+".values", i); {
 		case !httpguts.ValidHeaderFieldValue(value):
 			c.Fail(at, "holds a character that an HTTP header cannot carry")
-		case strings.EqualFold(v.Header, "Origin") && (!originForm.MatchString(value) || value != "null" && exchange.Origin(value) != value):
+		case strings.EqualFold(v.Header, "Origin") && (!originForm().MatchString(value) || value != "null" && exchange.Origin(value) != value):
 			c.Fail(at, fmt.Sprintf("%q is not an origin as a browser sends it, such as https://app.example.org: in lower case, with no path, wildcard or default port", value))
 		}
 	}

@@ -7,12 +7,12 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // standIn has its routes, members and error codes from the AWS SDK for Go, which is made from CloudFront's Smithy model. What
@@ -22,9 +22,9 @@ var standIn = fake.API{
 	// A path finds its object only with no needless escape, and with no signature.
 	Key: func(o fake.Object, _ http.Header, _ fake.Quirks) fake.Object {
 		if strings.Contains(o.Rest, "Key-Pair-Id=") {
-			o.Rest = strings.TrimRight(signedPart.ReplaceAllString(o.Rest, ""), "?&")
+			o.Rest = strings.TrimRight(signedPart().ReplaceAllString(o.Rest, ""), "?&")
 		}
-		path := needless.ReplaceAllStringFunc(o.Path(), func(escape string) string {
+		path := needless().ReplaceAllStringFunc(o.Path(), func(escape string) string {
 			plain, _ := url.PathUnescape(escape) // It is one.
 			return plain
 		})
@@ -33,15 +33,15 @@ var standIn = fake.API{
 }
 
 var (
-	signedPart = regexp.MustCompile(`\b(Expires|Policy|Signature|Key-Pair-Id)=[^&]*&?`)
-	needless   = regexp.MustCompile(`(?i)%(2[146-9b-e]|3[0-9abd]|4[0-9a-f]|5[0-9af]|6[1-9a-f]|7[0-9a])`)
+	signedPart = lazy.Regexp(`\b(Expires|Policy|Signature|Key-Pair-Id)=[^&]*&?`)
+	needless   = lazy.Regexp(`(?i)%(2[146-9b-e]|3[0-9abd]|4[0-9a-f]|5[0-9af]|6[1-9a-f]|7[0-9a])`)
 	// plainPath has no character that RFC 1738 calls unsafe.
-	plainPath   = regexp.MustCompile(`^[/#][A-Za-z0-9!$%&'()+,./:;=?@_-]*\*?$`)
-	signatureV4 = regexp.MustCompile(`^AWS4-HMAC-SHA256 Credential=AKID/(\d{8}/us-east-1/cloudfront/aws4_request), SignedHeaders=([a-z;-]*host[a-z;-]*), Signature=(\w+)$`)
+	plainPath   = lazy.Regexp(`^[/#][A-Za-z0-9!$%&'()+,./:;=?@_-]*\*?$`)
+	signatureV4 = lazy.Regexp(`^AWS4-HMAC-SHA256 Credential=AKID/(\d{8}/us-east-1/cloudfront/aws4_request), SignedHeaders=([a-z;-]*host[a-z;-]*), Signature=(\w+)$`)
 )
 
 func isSigned(x *fake.Exchange) bool {
-	found, date := signatureV4.FindStringSubmatch(x.Header.Get("Authorization")), x.Header.Get("X-Amz-Date")
+	found, date := signatureV4().FindStringSubmatch(x.Header.Get("Authorization")), x.Header.Get("X-Amz-Date")
 	at, err := time.Parse("20060102T150405Z", date)
 	if found == nil || err != nil || time.Since(at).Abs() > 5*time.Minute {
 		return false
@@ -103,7 +103,7 @@ func invalidateFake(x *fake.Exchange) {
 		refuse(x, http.StatusBadRequest, "InconsistentQuantities")
 	case x.TooMany(3000):
 		refuse(x, http.StatusRequestEntityTooLarge, "BatchTooLarge")
-	case x.Disliked() || !fake.All(named, func(p string) bool { return len(p) <= 4000 && plainPath.MatchString(p) }):
+	case x.Disliked() || !fake.All(named, func(p string) bool { return len(p) <= 4000 && plainPath().MatchString(p) }):
 		refuse(x, http.StatusBadRequest, "InvalidArgument")
 	case earlier != nil && slices.Equal(earlier.Values, named):
 		describe(x, http.StatusCreated, earlier)

@@ -3,11 +3,11 @@ package frontdoor
 import (
 	"fmt"
 	"net/http"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // standIn has its routes and members from Azure's REST API specifications (Microsoft.Cdn, AFDEndpoint), and its operations from
@@ -23,7 +23,7 @@ const (
 	fakeEndpoint = fakeGroup + "/profiles/p1/afdEndpoints/e1"
 )
 
-var pathForm = regexp.MustCompile(`^(/[^?#*]*|(/[^?#*]*)?/\*)$`)
+var pathForm = lazy.Regexp(`^(/[^?#*]*|(/[^?#*]*)?/\*)$`)
 
 func refuse(x *fake.Exchange, status int, code string) {
 	x.Answer(status, `{"error":{"code":"`+code+`","message":"see the code"}}`)
@@ -65,7 +65,7 @@ func operationPath(j *fake.Job) string { return fmt.Sprint(fakeGroup, "/operatio
 func purgeFake(x *fake.Exchange) {
 	asked, readable := fake.Decode[struct{ ContentPaths, Domains []string }](x)
 	switch x.Values = asked.ContentPaths; {
-	case !readable || x.Disliked() || x.TooMany(100/max(len(asked.Domains), 1)) || !fake.All(x.Values, func(p string) bool { return fake.IsPath(p) && pathForm.MatchString(p) }):
+	case !readable || x.Disliked() || x.TooMany(100/max(len(asked.Domains), 1)) || !fake.All(x.Values, func(p string) bool { return fake.IsPath(p) && pathForm().MatchString(p) }):
 		refuse(x, http.StatusBadRequest, "BadRequest")
 	case x.Throttled:
 		refuse(x, http.StatusTooManyRequests, "TooManyRequests")

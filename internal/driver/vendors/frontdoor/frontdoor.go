@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"regexp"
 	"strings"
 	"time"
 
@@ -19,6 +18,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 const (
@@ -82,9 +82,9 @@ func (*api) Explain(body []byte) (detail, requestID string) {
 
 var (
 	// busy has phrases with spaces, which no path that a message quotes can have.
-	busy = regexp.MustCompile(`(?i)\b(in progress|previous purge|another purge|concurrent purge|try again)\b`)
+	busy = lazy.Regexp(`(?i)\b(in progress|previous purge|another purge|concurrent purge|try again)\b`)
 	// aboutConfig has the codes of a 400 that every purge would get.
-	aboutConfig = regexp.MustCompile(`^(Invalid(Subscription|ApiVersion|Resource(Type|Namespace))|NoRegisteredProvider|MissingSubscription)`)
+	aboutConfig = lazy.Regexp(`^(Invalid(Subscription|ApiVersion|Resource(Type|Namespace))|NoRegisteredProvider|MissingSubscription)`)
 )
 
 func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
@@ -94,10 +94,10 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	}
 	answer, err := a.client.Post(ctx, a.endpointPath()+"/purge"+version, text.JSON(body))
 	switch status := purgeapi.StatusOf(err); {
-	case status == http.StatusConflict || status == http.StatusBadRequest && busy.MatchString(read(answer.Body).Error.Message):
+	case status == http.StatusConflict || status == http.StatusBadRequest && busy().MatchString(read(answer.Body).Error.Message):
 		until := time.Now().Truncate(busyPause).Add(max(busyPause, min(exchange.RetryAfter(answer.Header), longestQuiet)))
 		return cascade.Report{Verdict: cascade.Unfinished, Until: until, Cause: "Front Door takes no purge just now: " + read(answer.Body).Error.Code, Err: err}
-	case status == http.StatusBadRequest && aboutConfig.MatchString(read(answer.Body).Error.Code):
+	case status == http.StatusBadRequest && aboutConfig().MatchString(read(answer.Body).Error.Code):
 		return driver.Misconfigured(err, "Azure does not know the subscription or the profile")
 	case err != nil:
 		return purgeapi.Failed(err)

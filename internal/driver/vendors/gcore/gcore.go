@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"regexp"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -16,6 +15,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 var (
@@ -25,7 +25,7 @@ var (
 )
 
 // plain has the characters that can mean only themselves in a pattern. Gcore does not say what any other means.
-var plain = regexp.MustCompile(`^[A-Za-z0-9/._~%@=,:-]*$`)
+var plain = lazy.Regexp(`^[A-Za-z0-9/._~%@=,:-]*$`)
 
 type api struct {
 	*keys
@@ -46,7 +46,7 @@ func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 		return prefetch, []string{t.Rest}, err
 	case t.Kind == purgeapi.AnyQuery: // With or without a "*", a pattern reaches all that starts with it.
 		return byPattern, nil, driver.Cannot("Gcore's only patterns are prefixes")
-	case err == nil && !plain.MatchString(t.Rest):
+	case err == nil && !plain().MatchString(t.Rest):
 		return byPattern, nil, driver.Cannot("a prefix at Gcore can hold only letters, digits and / . _ ~ %% @ = , : -")
 	default:
 		return byPattern, []string{t.Rest + "*"}, err

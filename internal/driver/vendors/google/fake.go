@@ -3,11 +3,11 @@ package google
 import (
 	"fmt"
 	"net/http"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Refuse answers for a stand-in, with an error as Google's API design guide has it.
@@ -40,8 +40,8 @@ func Admits(x *fake.Exchange) bool {
 }
 
 var (
-	pathForm = regexp.MustCompile(`^(/[^?#*]*|(/[^?#*]*)?/\*)$`)
-	tagForm  = regexp.MustCompile("^([A-Za-z0-9!#$%&'*+.^_`|~-]{1,120}|(status|origin|content-type)=.+)$")
+	pathForm = lazy.Regexp(`^(/[^?#*]*|(/[^?#*]*)?/\*)$`)
+	tagForm  = lazy.Regexp("^([A-Za-z0-9!#$%&'*+.^_`|~-]{1,120}|(status|origin|content-type)=.+)$")
 )
 
 // Selection reads the rule of an invalidation for a stand-in, or refuses it and returns nil. Its members are from the Discovery
@@ -56,8 +56,8 @@ func Selection(x *fake.Exchange, name func(fake.Object) string) func(fake.Object
 	if x.Values = tags; tags == nil {
 		x.Values = []string{rule.Host + rule.Path}
 	}
-	if !readable || x.TooMany(10) || x.Disliked() || rule.Path != "" && (!fake.IsPath(rule.Path) || !pathForm.MatchString(rule.Path)) ||
-		tags != nil && !fake.All(tags, tagForm.MatchString) {
+	if !readable || x.TooMany(10) || x.Disliked() || rule.Path != "" && (!fake.IsPath(rule.Path) || !pathForm().MatchString(rule.Path)) ||
+		tags != nil && !fake.All(tags, tagForm().MatchString) {
 		Refuse(x, http.StatusBadRequest, "INVALID_ARGUMENT", "")
 		return nil
 	}

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -18,6 +17,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/identity"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Keys are those that both have.
@@ -79,16 +79,16 @@ func (API) Explain(body []byte) (detail, requestID string) {
 
 // Compute Engine says these with a 403 or a 400.
 var (
-	overQuota = regexp.MustCompile(`^(rateLimitExceeded|userRateLimitExceeded|quotaExceeded|RESOURCE_EXHAUSTED)\b`)
-	notReady  = regexp.MustCompile(`^(resourceNotReady|FAILED_PRECONDITION|ABORTED)\b`)
+	overQuota = lazy.Regexp(`^(rateLimitExceeded|userRateLimitExceeded|quotaExceeded|RESOURCE_EXHAUSTED)\b`)
+	notReady  = lazy.Regexp(`^(resourceNotReady|FAILED_PRECONDITION|ABORTED)\b`)
 )
 
 // Failed is purgeapi.Failed with Google's own errors.
 func Failed(err error) cascade.Report {
 	switch refusal, refused := errors.AsType[*purgeapi.Refusal](err); {
-	case refused && overQuota.MatchString(refusal.Detail):
+	case refused && overQuota().MatchString(refusal.Detail):
 		return purgeapi.Throttled(refusal)
-	case refused && notReady.MatchString(refusal.Detail):
+	case refused && notReady().MatchString(refusal.Detail):
 		return driver.Misconfigured(err, "Google says that the service is not ready")
 	}
 	return purgeapi.Failed(err)
