@@ -32,9 +32,9 @@ func TestReplicas(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
 		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas,
 		"rates": aVendorsRateHoldsAcrossReplicas, "retry-after": pausesHoldAcrossReplicas, "fence": aFrozenReplicaIsFenced,
-		"new config": aKilledReplicasLegsGoByItsSuccessorsConfig, "new upstream": aReplicaLeavesALegToOneThatKnowsItsUpstream,
+		"new upstream": aReplicaLeavesALegToOneThatKnowsItsUpstream,
 		"replay": twoReplicasRetryEachLegOnceAndOneCallsBack, "parts": partsAreSentOnceAndRetriedTogether,
-		"rollout": aRolloutFailsNoLeg, "migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews, "metadata": aMetadataTriggerReachesEveryReplicasCopy, "extensions": listsWindowsAndPrerequisitesCrossReplicas,
+		"migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews, "metadata": aMetadataTriggerReachesEveryReplicasCopy, "extensions": listsWindowsAndPrerequisitesCrossReplicas,
 	} {
 		t.Run(name, func(t *testing.T) {
 			eventually(t, "earlier replicas have gone", func() bool {
@@ -203,7 +203,10 @@ func aFrozenReplicaIsFenced(t *testing.T, db *pgtest.Server) {
 	finish(t, frozen.Client, location, "complete")
 }
 
-func aKilledReplicasLegsGoByItsSuccessorsConfig(t *testing.T, db *pgtest.Server) {
+// This test and that of a rollout wait out a round of adoption, so each has a database of its own.
+func TestAKilledReplicasLegsGoByItsSuccessorsConfig(t *testing.T) {
+	t.Parallel()
+	db := pgtest.Start(t, freeAddress(t))
 	end := newEdge(t, "AS64501:0", cdni.V2)
 	c := newCluster(t, db, shortLease, studio+"downstreams: [{"+end.entry("end")+", rewrite: [{from: w.test, to: typo.test}], breaker: {open-for: 100ms}}]")
 	old := c.start(1)[0]
@@ -237,7 +240,9 @@ func aReplicaLeavesALegToOneThatKnowsItsUpstream(t *testing.T, db *pgtest.Server
 	}
 }
 
-func aRolloutFailsNoLeg(t *testing.T, db *pgtest.Server) {
+func TestARolloutFailsNoLeg(t *testing.T) {
+	t.Parallel()
+	db := pgtest.Start(t, freeAddress(t))
 	end, added := newEdge(t, "AS64501:0", cdni.V2).up(t), newEdge(t, "AS64502:0", cdni.V2)
 	c := newCluster(t, db, shortLease, to(end))
 	old := c.start(1)[0]
