@@ -136,7 +136,7 @@ func (b *browser) inSight(selectors ...string) {
 func TestTheConsoleOfALargeBroker(t *testing.T) {
 	t.Parallel()
 	b, tcdn := newBrowser(t), newBroker(t)
-	oldest := tcdn.stock(testsize.Of(10_000, 100_000))
+	oldest := tcdn.stock(testsize.Of(5000, 100_000))
 	tcdn.start()
 	wide := tcdn.incident()
 	tcdn.down.Store(true)

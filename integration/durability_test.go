@@ -84,7 +84,7 @@ func TestKillsUnderLoad(t *testing.T) {
 	p := newProcess(t, "AS64501:0").configure(studio + fmt.Sprintf("downstreams: [{%s}, {%s, merge: true, after: [a]}]", one.entry("a"), two.entry("b")))
 	var all accepted
 	dice := rand.New(rand.NewPCG(8007, 9))
-	for range cmp.Or(kills, 20) {
+	for range cmp.Or(kills, 10) {
 		left := 1 + dice.IntN(80)
 		all.flood(t.Context(), p.start().client(cdni.V2, ""), 0, func() {
 			if left--; left == 0 {

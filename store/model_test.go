@@ -32,15 +32,20 @@ var (
 type answers map[string][]string
 
 func (a answers) add(question string, answer ...any) {
-	a[question] = append(a[question], fmt.Sprint(answer...))
+	question = abridged(question)
+	a[question] = append(a[question], abridged(fmt.Sprint(answer...)))
 }
+
+var longRun = strings.Repeat("x", 8000)
+
+func abridged(s string) string { return strings.ReplaceAll(s, longRun, "x…") }
 
 func (a answers) String() string {
 	var b strings.Builder
 	for _, q := range slices.Sorted(maps.Keys(a)) {
 		fmt.Fprintf(&b, "%q: %q\n", q, a[q])
 	}
-	return strings.ReplaceAll(b.String(), strings.Repeat("x", 8000), "x…")
+	return b.String()
 }
 
 // dump asks a store all that it can be asked.

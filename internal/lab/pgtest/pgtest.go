@@ -106,7 +106,7 @@ func (s *Server) Log() string {
 func (s *Server) Up() {
 	s.t.Helper()
 	host, port, _ := net.SplitHostPort(s.Address)
-	s.run("pg_ctl", "start", "--wait", "--log="+s.dir+"/log", "-o", fmt.Sprintf("-F -h %s -p %s -k %s", host, port, s.dir))
+	s.run("pg_ctl", "start", "--wait", "--log="+s.dir+"/log", "-o", fmt.Sprintf("-F -c shared_buffers=32MB -h %s -p %s -k %s", host, port, s.dir))
 }
 
 // Crash stops it with no checkpoint, so that it must recover.

@@ -1,4 +1,4 @@
-package identity_test
+package kinds_test
 
 import (
 	"context"
@@ -24,13 +24,6 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/node"
 )
-
-func TestMain(m *testing.M) {
-	if err := fake.Isolate(); err != nil {
-		panic(err)
-	}
-	m.Run()
-}
 
 // issuer stands in for every service that issues credentials. It gives the fakes' own to a request that has proof in it.
 type issuer struct {
