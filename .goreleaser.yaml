@@ -29,6 +29,7 @@ archives:
       - docs/README.md
       - docs/*/*
       - configs/*.yaml
+      - configs/lab/*.yaml
       - configs/{varnish,nginx,trafficserver,deploy,prometheus,grafana}/*
       - {src: build/completions/*, dst: completions}
       - {src: build/man/*, dst: man}
@@ -55,8 +56,17 @@ nfpms:
       - {src: configs/prometheus/, dst: /usr/share/tcdn/prometheus}
       - {src: configs/grafana/, dst: /usr/share/tcdn/grafana}
       - {src: configs/*.yaml, dst: /usr/share/doc/tcdn/configs}
-      - {src: README.md, dst: /usr/share/doc/tcdn/README.md}
-      - {src: docs/**/*.md, dst: /usr/share/doc/tcdn/docs}
+      - {src: configs/lab/*.yaml, dst: /usr/share/doc/tcdn/configs/lab}
+      - {src: configs/deploy/, dst: /usr/share/doc/tcdn/configs/deploy}
+      - {src: ./*.md, dst: /usr/share/doc/tcdn}
+      - {src: docs/README.md, dst: /usr/share/doc/tcdn/docs/README.md}
+      - {src: docs/*/*, dst: /usr/share/doc/tcdn/docs}
+      # The manual's links lead here.
+      - {type: symlink, src: ../../../tcdn/varnish, dst: /usr/share/doc/tcdn/configs/varnish}
+      - {type: symlink, src: ../../../tcdn/nginx, dst: /usr/share/doc/tcdn/configs/nginx}
+      - {type: symlink, src: ../../../tcdn/trafficserver, dst: /usr/share/doc/tcdn/configs/trafficserver}
+      - {type: symlink, src: ../../../tcdn/prometheus, dst: /usr/share/doc/tcdn/configs/prometheus}
+      - {type: symlink, src: ../../../tcdn/grafana, dst: /usr/share/doc/tcdn/configs/grafana}
 
 checksum:
   name_template: SHA256SUMS
