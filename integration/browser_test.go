@@ -129,13 +129,20 @@ func (b *browser) sees(selector string, wants ...string) {
 
 func (b *browser) counts(selector string, want int) {
 	b.t.Helper()
+	var got int
+	defer func() {
+		if got != want {
+			b.t.Logf("there are %d at %s", got, evaluate[string](b, `location.href`))
+		}
+	}()
 	eventually(b.t, fmt.Sprintf("there are %d of %s", want, selector), func() bool {
-		return evaluate[int](b, `document.querySelectorAll(%q).length`, selector) == want
+		got = evaluate[int](b, `document.querySelectorAll(%q).length`, selector)
+		return got == want
 	})
 }
 
-// mouse reaches only what a person could. It holds no node, since the page redraws them.
-func (b *browser) mouse(selector string) chromedp.Action[chromedp.Void] {
+// aim reaches only what a person could. It holds no node, since the page redraws them.
+func (b *browser) aim(selector string) (x, y float64) {
 	b.t.Helper()
 	var at []float64
 	eventually(b.t, selector+" can be clicked", func() bool {
@@ -143,12 +150,28 @@ func (b *browser) mouse(selector string) chromedp.Action[chromedp.Void] {
 			const r = e?.getClientRects()[0]; r ? [r.x + r.width / 2, r.y + r.height / 2] : [] }`, selector)
 		return len(at) == 2
 	})
-	return chromedp.MouseClickXY(at[0], at[1])
+	return at[0], at[1]
 }
 
+// click aims again if the page has moved since it aimed. A click that misses does nothing.
 func (b *browser) click(selector string) {
 	b.t.Helper()
-	b.do(b.mouse(selector))
+	eventually(b.t, "a click hits "+selector, func() bool {
+		x, y := b.aim(selector)
+		evaluate[bool](b, `window.referee = e => {
+			window.hit = document.querySelector(%q)?.contains(e.target) ?? false;
+			if (!hit) { e.preventDefault(); e.stopPropagation() }
+		}; addEventListener('click', referee, true); window.hit = false`, selector)
+		b.do(chromedp.MouseClickXY(x, y))
+		return evaluate[bool](b, `removeEventListener('click', referee, true); hit`)
+	})
+}
+
+// asked counts the requests so far whose URL has a part.
+func (b *browser) asked(part string) int {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return len(slices.DeleteFunc(slices.Clone(b.requests), func(url string) bool { return !strings.Contains(url, part) }))
 }
 
 // follow clicks something that loads a page, and returns once it has. A script that is sent any sooner fails if the page is replaced under it.
@@ -156,7 +179,7 @@ func (b *browser) follow(selector string) *network.Response {
 	b.t.Helper()
 	ctx, cancel := context.WithTimeout(b.ctx, patience)
 	defer cancel()
-	page, err := chromedp.RunResponse(ctx, b.mouse(selector))
+	page, err := chromedp.RunResponse(ctx, chromedp.MouseClickXY(b.aim(selector)))
 	must(b.t, err)
 	return page
 }

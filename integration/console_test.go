@@ -103,6 +103,38 @@ downstreams:
 	b.keptTo(origin)
 }
 
+func TestTheConsoleLosesNoClick(t *testing.T) {
+	t.Parallel()
+	b := newBrowser(t)
+	p := newProcess(t, "AS64500:0").configure(studio + "downstreams: [{" + newEdge(t, "AS64501:0", cdni.V2).entry("east") + "}]").start()
+	client := p.client(cdni.V2, "")
+	first := path.Base(create(t, client, purge("https://w.test/first")))
+	b.do(chromedp.Navigate(p.admin + "/#state=pending,active,cancelling"))
+	b.sees("#list", "w.test/first")
+
+	if left := evaluate[string](b, `new Promise(done => {
+		const q = document.querySelector('[name=q]');
+		addEventListener('hashchange', () => done(q.value), {once: true});
+		q.value = 'first';
+		q.dispatchEvent(new Event('input', {bubbles: true}));
+		document.querySelector('h1 a').click();
+	})`); left != "" {
+		t.Fatalf("a link that clears the search was clicked just after a key, and the search is for %q", left)
+	}
+
+	// The list changes while the button is down.
+	x, y := b.aim(".row")
+	b.do(chromedp.MouseEvent(chromedp.MousePressed, x, y, chromedp.ButtonLeft, chromedp.ClickCount(1)))
+	create(t, client, purge("https://w.test/second"))
+	searches := b.asked("/triggers?")
+	eventually(t, "the page has had the new list", func() bool { return b.asked("/triggers?") > searches+1 })
+	b.do(chromedp.MouseEvent(chromedp.MouseReleased, x, y, chromedp.ButtonLeft, chromedp.ClickCount(1)))
+	if hash := evaluate[string](b, `location.hash`); hash != "#trigger="+first {
+		t.Errorf("the click has led to %q", hash)
+	}
+	b.sees("#list", "w.test/second")
+}
+
 func TestTheConsoleAsksForTheToken(t *testing.T) {
 	t.Parallel()
 	b, p := newBrowser(t), newProcess(t, "AS64500:0")

@@ -31,13 +31,23 @@ export function find(selector, type) {
 const shown = new WeakMap();
 
 /**
+ * What the button is held down on. To replace it would lose the click.
+ * @type {Node | null}
+ */
+let pressed = null;
+addEventListener('pointerdown', (e) => { pressed = e.button === 0 && e.target instanceof Node ? e.target : null; });
+// A menu of the browser's own can keep the release from the page, so a move tells of it too.
+for (const type of /** @type {const} */ (['pointerup', 'pointercancel', 'pointermove'])) addEventListener(type, (e) => { if (e.buttons === 0) pressed = null; });
+
+/**
  * Fills a part of the page, unless it shows the same data already: a refresh must
  * not take away the reader's selection. The focus stays on the same control.
+ * A part that is being clicked waits for the next refresh.
  * @template T @param {Element} part @param {T} data @param {() => Child[]} build
  */
 export function show(part, data, build) {
   const key = JSON.stringify(data);
-  if (shown.get(part) === key) return;
+  if (shown.get(part) === key || part.contains(pressed)) return;
   shown.set(part, key);
   const focused = part.contains(document.activeElement) && document.activeElement?.getAttribute('data-key');
   part.replaceChildren(...el('div', ...build()).childNodes);

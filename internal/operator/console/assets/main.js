@@ -153,7 +153,7 @@ async function refreshList() {
     const page = await findTriggers(wanted);
     if (wanted()) drawList(part('#list'), page);
   } finally {
-    if (wanted()) searchAgainAt = Date.now() + 10 * (Date.now() - began);
+    if (searchedFor === hash) searchAgainAt = wanted() ? Date.now() + 10 * (Date.now() - began) : 0;
   }
 }
 
@@ -207,6 +207,7 @@ function follow() {
 }
 
 function apply() {
+  clearTimeout(typing);
   typing = 0;
   location.replace(hashWith({ ...Object.fromEntries(fields.map((name) => [name, field(name).value])), below: '' }));
 }
@@ -216,6 +217,8 @@ form.addEventListener('input', (event) => {
   if (event.target === field('q')) typing = setTimeout(apply, 200);
   else apply();
 });
+// Keys count before a click that follows them, or their timer would undo the link.
+addEventListener('click', () => { if (typing) apply(); }, { capture: true });
 form.addEventListener('submit', (event) => event.preventDefault());
 part('#login').addEventListener('submit', (event) => {
   event.preventDefault();
