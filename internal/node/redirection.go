@@ -9,7 +9,7 @@ import (
 	"github.com/tcdn/tcdn/internal/transit/signing"
 )
 
-// router returns nil if no downstream takes redirections. p needs no Targets, Verifiers or Log.
+// router returns nil if no downstream takes redirections. p needs no Targets, Verifiers, Fallback or Log.
 func (l *links) router(p redirection.Parts, up func(downstream string) bool) *redirection.Router {
 	if !l.config.Redirect.On {
 		return nil
@@ -25,6 +25,9 @@ func (l *links) router(p redirection.Parts, up func(downstream string) bool) *re
 			t.Advertisement = s.Advertisement
 		}
 		p.Targets = append(p.Targets, t)
+	}
+	if l.metadata != nil {
+		p.Fallback = l.metadata.Fallback
 	}
 	p.Verifiers, p.Log = map[string]*signing.Verifier{}, l.log
 	for _, u := range l.config.Upstreams {

@@ -38,7 +38,7 @@ func TestOpenAPIHasEveryRoute(t *testing.T) {
 		w.must(err)
 		s := server.New(c, server.Parts{Telemetry: meters}, zap.NewNop())
 		aliases := strings.NewReplacer("/OC/CMI/name/default/triggers/1.1", "/v2/triggers", "/OC/CMI/name/default", "/v2", "/OC/CMI", "/v1", "/OC/CI/V2_14", "/v2", "/OC/CI/V2", "/v2",
-			"/OC/CI", "/v1", "/OC/FCI/advertisement", "/fci", "/label/", "/labels/", "/console/", "/")
+			"/OC/CI", "/v1", "/OC/FCI/advertisement", "/fci", "/OC/RRI/routing_request", "/ri", "/label/", "/labels/", "/console/", "/")
 		routes := map[string]bool{}
 		for _, r := range append(s.Routes(), s.Admin().Routes()...) {
 			if r.Path != "/" && r.Path != "/console" && !strings.Contains(r.Path, "/assets/") && !strings.HasSuffix(r.Path, "*") {

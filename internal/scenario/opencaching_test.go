@@ -147,3 +147,71 @@ func TestTheEditorsCopyIsReadAndDraft19Written(t *testing.T) {
 		}
 	})
 }
+
+func TestRedirectionAtTheRouteOfTheOpenCachingAPI(t *testing.T) {
+	t.Parallel()
+	const route = "/OC/RRI/routing_request"
+	run(t, func(w *world) {
+		var asked recorder
+		reply := `{"dns":{"rcode":0,"name":"w.test","cname":["east.cdn.test"]},"scope":["192.0.2.0/25"]}`
+		w.edge("east", cdni.V2).intercept(func(out http.ResponseWriter, in *http.Request) bool {
+			body, _ := io.ReadAll(in.Body) // A part fails the comparison.
+			asked.change(func() {
+				asked.log = append(asked.log, string(body))
+				out.Header().Set("Cache-Control", "max-age=60")
+				_, _ = io.WriteString(out, reply)
+			})
+			return true
+		})
+		p := w.tcdn(`downstreams: [{@east, redirection: "http://127.0.0.1:9001` + route + `"}]`)
+		listed := func(subnet string) string { return strings.Replace(byDNS("w.test", "?"), `"?"`, quoted(subnet), 1) }
+
+		a := p.post(route, listed("192.0.2.0/28"))
+		w.has("the answer", a, 200, "redirection-response", "dns scope")
+		w.contains("its scope", a.body, `"scope":["192.0.2.0/25"]`)
+		w.contains("the same at /ri", p.post("/ri", byDNS("w.test", "192.0.2.16/28")).body, `"scope":{"iprange":["192.0.2.0/25"]}`)
+		sent := asked.asked()
+		same(w, "requests, since the second is within the first's scope", len(sent), 1)
+		w.contains("what was sent", sent[0], `"c-subnet":["192.0.2.0/28"]`)
+
+		asked.change(func() { reply = `{"error":{"error-code":504}}` })
+		a = p.post(route, listed("203.0.113.0/24"))
+		w.has("a refusal, for which the API has no status", a, 200, "redirection-response", "error")
+		w.contains("its code", a.body, `"error-code":504`)
+		same(w, "a malformed request", p.post(route, `{"cdn-path":["AS1:1"]}`).code, 400)
+	})
+}
+
+func TestACapabilityMayBeOneBareValue(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.router("east")
+		w.shelf("east-secret", map[string]string{"/fci": advert(able("RedirectionMode", `"HTTP-R"`))})
+		p := w.tcdn(`downstreams: [{@east, fci: "http://127.0.0.1:7000/fci"}]`)
+		same(w, "by HTTP and by DNS", []string{p.where(byHTTP(viewer, page)), p.where(byDNS("w.test", ""))}, []string{atEast, "500 error 506"})
+	})
+}
+
+// The filter picks from what a list names. A downstream that gets the URLs in place of the list would act on them all.
+func TestAListThatMustBeFilteredIsNeverExpanded(t *testing.T) {
+	t.Parallel()
+	const list, filter = "http://w.test/t.m3u8", `{"default-allow":false,"include-filters":[{"match-type":"hls","filter-expr":"YXVkaW8="}]}`
+	for _, c := range []struct {
+		hosts, extension, state, sent string
+	}{
+		{"w.test", extension("filter-object-policy", filter), "failed eextension@" + first, page},
+		{"w.test", extension("Filter-Object-Policy", filter), "failed eextension@" + first, page},
+		{"w.test", extension("filter-object-policy", filter, `"mandatory-to-enforce":false`), "complete", page + " " + list + " http://w.test/1.ts"},
+		{"w.test", extension("purge-policy", `{"delete-objects":true}`), "complete", page + " " + list + " http://w.test/1.ts"},
+		{`"*"`, extension("filter-object-policy", filter), "complete", page + " " + list},
+	} {
+		run(t, func(w *world) {
+			w.site(map[string]string{"/t.m3u8": "#EXTM3U\n#EXTINF:2,\n1.ts\n#EXT-X-ENDLIST\n"})
+			east := w.edge("east", cdni.V2)
+			east.Misbehave(endcdn.Faults{Hold: cdni.Complete})
+			p := w.tcdn(`upstreams: [{name: studio, pid: "` + studio + `", hosts: [` + c.hosts + "]}]\n" + toEast)
+			p.expect(p.create(v2("purge", urlsSpec(page)+","+objectsSpec("hls", list), extensions(c.extension))), c.state)
+			same(w, "sent with "+c.extension, strings.Join(east.got(), " "), c.sent)
+		})
+	}
+}

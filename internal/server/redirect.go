@@ -18,30 +18,33 @@ import (
 	"github.com/tcdn/tcdn/internal/transit/redirection"
 )
 
-// redirection serves /ri. It answers in the standard's form once it knows the caller.
+// redirection serves /ri, and its route in the Open Caching API. It answers in the standard's form once it knows the caller.
 func (c *call) redirection() error {
 	if c.settings.Router == nil {
 		return off("redirection", "redirection on a downstream")
 	}
-	result, refusal := c.routed()
+	form := redirection.FormAt(c.root.path)
+	result, refusal := c.routed(form)
 	if refusal != nil {
 		c.server.declined(refusal, zap.String("upstream", c.upstream.Name))
 		status := http.StatusInternalServerError
 		if refusal.Code < redirection.Failed {
 			status = refusal.Status
+		} else if form == redirection.OpenCaching { // That API has no status for an error, and has it in the body of a 200.
+			status = http.StatusOK
 		}
 		c.header().Set(echo.HeaderCacheControl, "private, no-cache")
-		return c.Blob(status, redirection.ResponseType, text.JSON(redirection.Response{Error: refusal}))
+		return c.Blob(status, redirection.ResponseType, form.WriteResponse(&redirection.Response{Error: refusal}))
 	}
 	if age := peer.MaxAge(result.Expires); age != "0" {
 		c.header().Set(echo.HeaderCacheControl, "private, max-age="+age)
 	} else {
 		c.header().Set(echo.HeaderCacheControl, "private, no-cache")
 	}
-	return c.Blob(http.StatusOK, redirection.ResponseType, text.JSON(&result.Response))
+	return c.Blob(http.StatusOK, redirection.ResponseType, form.WriteResponse(&result.Response))
 }
 
-func (c *call) routed() (*redirection.Result, *redirection.Error) {
+func (c *call) routed(form redirection.Form) (*redirection.Result, *redirection.Error) {
 	r := c.Request()
 	if given := strings.ToLower(r.Header.Get(echo.HeaderContentType)); !strings.HasPrefix(given, "application/json") &&
 		(!strings.HasPrefix(given, "application/cdni") || strings.Contains(given, "ptype") && !strings.Contains(given, "redirection-request")) {
@@ -53,7 +56,7 @@ func (c *call) routed() (*redirection.Result, *redirection.Error) {
 	} else if err != nil {
 		return nil, &redirection.Error{Code: redirection.BadRequest, Status: http.StatusBadRequest, Reason: "the body ends too early"}
 	}
-	req, refusal := redirection.ParseRequest(text.Decode(body))
+	req, refusal := form.ParseRequest(text.Decode(body))
 	if refusal != nil {
 		return nil, refusal
 	}
@@ -61,9 +64,9 @@ func (c *call) routed() (*redirection.Result, *redirection.Error) {
 }
 
 // declined logs a few each second, since anybody can be a user agent. No URI is logged: it may have a token.
-func (s *Server) declined(e *redirection.Error, who zap.Field) {
+func (s *Server) declined(e *redirection.Error, who ...zap.Field) {
 	if s.Telemetry.Declined(e.Code); s.declines.Allow() {
-		s.log.Info("not redirected", who, zap.Int("error-code", e.Code), zap.String("reason", e.Reason), zap.Error(e.Cause))
+		s.log.Info("not redirected", append(who, zap.Int("error-code", e.Code), zap.String("reason", e.Reason), zap.Error(e.Cause))...)
 	}
 }
 
@@ -114,6 +117,9 @@ func (s *Server) redirect(c echo.Context) error {
 	if refusal != nil {
 		s.declined(refusal, zap.String("host", r.Host))
 		return c.String(refusal.Status, refusal.Reason+"\n")
+	}
+	if result.Declined != nil {
+		s.declined(result.Declined, zap.String("host", r.Host), zap.Bool("fallback", true))
 	}
 	if result.Cookie != nil {
 		c.SetCookie(result.Cookie)

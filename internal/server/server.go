@@ -22,6 +22,7 @@ import (
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/replay"
 	"github.com/tcdn/tcdn/internal/operator/telemetry"
+	"github.com/tcdn/tcdn/internal/transit/redirection"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -121,11 +122,12 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 	s.route(root{path: "/fci"}, "", methods{http.MethodGet: (*call).advertise})
 	s.route(root{path: openCachingFCI}, "", methods{http.MethodGet: (*call).advertise})
 	s.route(root{path: "/ri"}, "", methods{http.MethodPost: (*call).redirection})
+	s.route(root{path: redirection.OpenCachingPath}, "", methods{http.MethodPost: (*call).redirection})
 	s.route(logsRoot, "", logs((*call).feed))
 	s.route(logsRoot, "/archive/:page", logs((*call).feed))
 	s.route(logsRoot, "/files/:page/:name", logs((*call).logFile))
 	s.RouteNotFound("/OC/*", func(echo.Context) error {
-		return refuse(http.StatusNotFound, "of the Open Caching API, tcdn has the advertisement and triggers, such as /OC/CI/V2/triggers and /OC/CMI/name/default/triggers, and no cache buckets but the default")
+		return refuse(http.StatusNotFound, "of the Open Caching API, tcdn has /OC/FCI/advertisement, /OC/RRI/routing_request, and triggers, such as /OC/CI/V2/triggers and /OC/CMI/name/default/triggers; it has no cache bucket but the default")
 	})
 	s.RouteNotFound("/*", func(echo.Context) error {
 		return refuse(http.StatusNotFound, "nothing is here; triggers are at /v1/triggers (RFC 8007) and /v2/triggers")

@@ -122,6 +122,20 @@ func (s *screened) extensionsFor(can cdni.Capabilities) (out []cdni.Extension, h
 	return out, held, unenforced
 }
 
+const unfiltered = "filter-object-policy applies to a list, and this downstream CDN would get the list's URLs in its place; " +
+	"tcdn cannot apply the filter itself, so send the URLs that it selects"
+
+// listFilters returns the indexes of the mandatory extensions that pick from what a list names. The Open Caching API
+// has one. It means nothing beside plain URLs, so a trigger would be widened if its lists were expanded.
+func (s *screened) listFilters() (filters []int) {
+	for i, e := range s.Extensions {
+		if e.IsMandatory() && strings.EqualFold(string(e.Type), "filter-object-policy") {
+			filters = append(filters, i)
+		}
+	}
+	return filters
+}
+
 // IDOf returns the trigger that a URL names, by its last segment. Origins are
 // not compared, since a proxy in front may have given tcdn another.
 func IDOf(link string) (uuid.UUID, error) {

@@ -203,7 +203,7 @@ func (r route) byReference(s cdni.Spec, o cdni.Object) bool {
 
 // takeObjects sends as plain URLs whatever cannot go as an object.
 func (sh *share) takeObjects(spec cdni.Spec, i int) {
-	given, parsed := spec.Objects, &sh.specs[i]
+	given, parsed, filters := spec.Objects, &sh.specs[i], sh.listFilters()
 	spec.Objects = nil
 	urls, objectsOrigin, urlsOrigin := spec, store.Part{Spec: i}, store.Part{Spec: i, Derived: true}
 	urls.Type = cdni.URLs
@@ -213,6 +213,10 @@ func (sh *share) takeObjects(spec cdni.Spec, i int) {
 			if there, ok := sh.route.URL(parsed.urls[j]); ok {
 				o.Href = there
 				spec.Objects, objectsOrigin.Values = append(spec.Objects, o), append(objectsOrigin.Values, j)
+			}
+		case o.IsList() && filters != nil:
+			if there, _ := sh.route.mapURLs(parsed.found[j]); len(there) > 0 {
+				sh.faults.add(store.Fault{Code: cdni.EExtension, CDN: sh.pid, Extensions: filters, Description: unfiltered}, item{i, j})
 			}
 		case o.IsList():
 			n := len(parsed.found[j])

@@ -48,7 +48,7 @@ func (d *Delivery) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (d *Delivery) route(w http.ResponseWriter, r *http.Request) {
 	body, _ := io.ReadAll(r.Body) // A part is refused as JSON.
-	req, refusal := redirection.ParseRequest(body)
+	req, refusal := redirection.Standard.ParseRequest(body)
 	answer := redirection.Response{Error: refusal, Scope: redirection.Scope{Ranges: []string{"0.0.0.0/0"}}}
 	w.Header().Set("Content-Type", redirection.ResponseType)
 	w.Header().Set("Cache-Control", "max-age=60")

@@ -11,6 +11,7 @@ info:
     Of the Open Caching API, /OC/CI/triggers and /OC/CMI/triggers have the routes of /v1/triggers.
     /OC/CI/V2/triggers has those of /v2/triggers, as do /OC/CMI/name/default/triggers and /OC/CI/V2_14/triggers
     in their own dialects. /label/ is the same as /labels/, and /OC/FCI/advertisement is /fci.
+    /OC/RRI/routing_request is /ri, with c-subnet and scope as lists of networks.
     Every GET on the CI/T listener is also a HEAD.
     Downstream CDNs read metadata (RFC 8006) at /mi, and follow its links.
     A collection comes in pages of limits.page triggers. The first has the newest, and each names the next in a Link with rel="next".

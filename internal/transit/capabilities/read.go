@@ -207,9 +207,9 @@ func (a *Advertisement) add(at string, c capability, base string) error {
 	return nil
 }
 
-// readList also takes the bare array that v2's example of URL types has.
+// readList also takes the bare array that v2's example of URL types has, and the bare string of the Open Caching API's example of a mode.
 func readList(at, kind string, value jsontext.Value) ([]string, error) {
-	if value.Kind() != '[' {
+	if value.Kind() != '[' && value.Kind() != '"' {
 		members, err := peer.Decode[map[string]jsontext.Value](at, value)
 		name := listIn[kind]
 		if kind == citURLType && members[name] == nil {

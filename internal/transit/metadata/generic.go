@@ -116,7 +116,7 @@ var (
 func dependsOnPath(ptype string, value jsontext.Value) bool {
 	switch {
 	// A source or a fallback would be asked for the path with its new folder, and the upstream's tokens are for the old one.
-	case among(ptype, "MI.SourceMetadata", "MI.SourceMetadataExtended", "MI.FallbackTarget", uriSigning):
+	case among(ptype, "MI.SourceMetadata", "MI.SourceMetadataExtended", fallbackTarget, uriSigning):
 		return true
 	case among(ptype, "MI.CrossoriginPolicy", "MI.ACMEDelegationMethod"):
 		return false

@@ -16,15 +16,19 @@ import (
 // Resolve does as an end CDN would: it returns the GenericMetadata that holds for an
 // object, by type in lower case (RFC 8006, section 3.3), or nil if its host has none.
 func Resolve(ctx context.Context, from Upstream, content rewrite.URL) (map[string]jsontext.Value, error) {
-	d := &draft{ctx: ctx, src: &source{Upstream: from}, mu: new(sync.Mutex), Page: newPage(0), reader: &reader{}}
-	doc, err := d.read(from.Metadata.URL, hostIndex, false)
+	return (&source{Upstream: from}).resolve(ctx, content)
+}
+
+func (s *source) resolve(ctx context.Context, content rewrite.URL) (map[string]jsontext.Value, error) {
+	d := &draft{ctx: ctx, src: s, mu: new(sync.Mutex), Page: newPage(0), reader: &reader{}}
+	doc, err := d.read(s.Metadata.URL, hostIndex, false)
 	if err != nil {
 		return nil, err
 	}
 	host, path, _ := strings.Cut(content.Key(), "/")
 	path, _, _ = strings.Cut("/"+path, "?")
 	index := objectOf(doc.Body)
-	w, match, err := d.walker(doc, from.Metadata.URL, move{}).first(hostMatch, index.get("hosts"), func(w walker, o object) (bool, error) {
+	w, match, err := d.walker(doc, s.Metadata.URL, move{}).first(hostMatch, index.get("hosts"), func(w walker, o object) (bool, error) {
 		_, o, err := w.embedded("", hostMatch, o.json(), property{"host", "endpoint"})
 		said, _ := hostOf(o.text("host"))
 		return said == host, err

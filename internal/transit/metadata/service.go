@@ -15,6 +15,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"go.uber.org/zap"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/exchange"
@@ -61,6 +62,8 @@ type Upstream struct {
 type source struct {
 	Upstream
 	*Service
+	// lookups bounds those that are made for viewers.
+	lookups *semaphore.Weighted
 }
 
 // Service is for one config. It is safe for concurrent use.
@@ -84,7 +87,7 @@ type Epoch = atomic.Int64
 func New(c *config.Config, base string, upstreams []Upstream, ledger Ledger, epoch *Epoch, log *zap.Logger) *Service {
 	s := &Service{pseudonym: pseudonymOf(c.PID), log: log, base: base + Path, ledger: ledger, sources: map[string]*source{}, readers: map[string]*reader{}, epoch: epoch}
 	for _, u := range upstreams {
-		s.sources[u.Name] = &source{u, s}
+		s.sources[u.Name] = &source{u, s, semaphore.NewWeighted(lookupsAtOnce)}
 	}
 	for _, d := range c.Downstreams {
 		if d.InboundTokens == nil {

@@ -61,14 +61,14 @@ var shapes = map[kind][]property{
 	cacheOf:             {{"exclude-path-pattern", "pattern"}, {"include-query-strings", "[]string"}},
 	authOf:              {{"auth-type!", "string"}, {"auth-value!", opaque}},
 	"MI.Grouping":       {{"ccid", "string"}},
-	"MI.FallbackTarget": {{"host!", "endpoint"}, {"scheme", "string"}},
+	fallbackTarget:      {{"host!", "endpoint"}, {"scheme", "string"}},
 }
 
 // portable says of each type of GenericMetadata whether tcdn can make it right for a
 // downstream. The others have addresses or secrets that may be meant for tcdn alone.
 var portable = map[kind]bool{
 	"MI.LocationACL": true, "MI.TimeWindowACL": true, "MI.ProtocolACL": true, cacheOf: true, "MI.Grouping": true,
-	"MI.SourceMetadata": false, deliveryAuth: false, authOf: false, "MI.FallbackTarget": false,
+	"MI.SourceMetadata": false, deliveryAuth: false, authOf: false, fallbackTarget: false,
 }
 
 // genericKind returns the kind of a generic-metadata-value.

@@ -49,7 +49,7 @@ func FuzzAnUpstreamsRequestStaysInItsFolder(f *testing.F) {
 	}
 	f.Add([]byte(`{"dns":{"resolver-ip":"192.0.2.1","c-subnet":"192.0.2.0/24","qtype":"A","qclass":"IN","qname":"w.test."},"cdn-path":["AS1:1"]}`))
 	f.Fuzz(func(t *testing.T, body []byte) {
-		req, refusal := ParseRequest(body)
+		req, refusal := Standard.ParseRequest(body)
 		if refusal != nil {
 			return
 		}

@@ -145,7 +145,7 @@ var (
 )
 
 // ParseRequest reads one, and passes over the keys that it does not know.
-func ParseRequest(body []byte) (*Request, *Error) {
+func (f Form) ParseRequest(body []byte) (*Request, *Error) {
 	r, err := peer.DecodeIgnoring[Request](body, optionalInRequest)
 	if r.MaxHops != nil && *r.MaxHops < 0 {
 		r.MaxHops = nil
@@ -161,6 +161,9 @@ func ParseRequest(body []byte) (*Request, *Error) {
 		err = required("http.", "c-ip", r.HTTP.Client, "cs-uri", r.HTTP.URI, "cs-method", r.HTTP.Method, "cs-version", r.HTTP.Version)
 	default:
 		d := r.DNS
+		if subnets := f.listsIn(body).DNS.Subnet; len(subnets) == 1 { // One answer could not be right for several.
+			d.Subnet = subnets[0]
+		}
 		if _, err := footprint.ParseNetwork(d.Subnet); err != nil {
 			d.Subnet = ""
 		}

@@ -30,6 +30,8 @@ type Parts struct {
 	Verifiers map[string]*signing.Verifier
 	// Spend reports whether a nonce is new, as store.Store does.
 	Spend func(nonce string, until time.Time) (bool, error)
+	// Fallback is as metadata.Service's. It is nil if no upstream has metadata.
+	Fallback func(ctx context.Context, upstream string, content rewrite.URL) (scheme, host string, err error)
 	// Count is told how each try at a downstream has gone: "answered", "cached", "refused" or "down".
 	Count func(downstream, outcome string)
 	Log   *zap.Logger
@@ -91,6 +93,8 @@ type Result struct {
 	Expires time.Time
 	// Cookie, if it is set, has a user agent's next token.
 	Cookie *http.Cookie
+	// Declined is why no downstream has taken a user agent that goes back to the upstream.
+	Declined *Error
 }
 
 // Answer takes an upstream's request.
@@ -105,7 +109,11 @@ func (r *Router) Answer(ctx context.Context, upstream string, req *Request) (*Re
 	if refusal != nil {
 		return nil, refusal
 	}
-	return r.route(ctx, v)
+	result, refusal := r.route(ctx, v)
+	if refusal != nil {
+		return nil, refusal
+	}
+	return result, r.spend(v)
 }
 
 // Redirect takes a user agent's own request, of which only the cookies may be among the Others.
@@ -124,14 +132,22 @@ func (r *Router) Redirect(ctx context.Context, h *HTTPRequest) (*Result, *Error)
 	for _, s := range owners {
 		var v *visit
 		if v, refusal = s.admit(ctx, &Request{HTTP: h, Path: []cdni.PID{s.PID}}, true); refusal == nil {
-			result, refusal := r.route(ctx, v)
-			if refusal == nil && v.token != nil {
-				result.Cookie = s.verifier.Renew(ctx, v.token)
-			}
-			return result, refusal
+			return r.send(ctx, v)
 		}
 	}
 	return nil, refusal
+}
+
+// send is for a user agent that has come itself, and has been admitted.
+func (r *Router) send(ctx context.Context, v *visit) (*Result, *Error) {
+	result, refusal := r.route(ctx, v)
+	if refusal != nil {
+		return r.fallBack(ctx, v, refusal)
+	}
+	if refusal = r.spend(v); refusal == nil && v.token != nil {
+		result.Cookie = v.verifier.Renew(ctx, v.token)
+	}
+	return result, refusal
 }
 
 // candidate is a way that can take a request.
@@ -192,7 +208,7 @@ func (r *Router) route(ctx context.Context, v *visit) (*Result, *Error) {
 	for _, c := range all {
 		result, outcome, err := r.try(ctx, v, c)
 		if r.Count(c.Name, outcome); err == nil {
-			return result, r.spend(v)
+			return result, nil
 		}
 		own := Failed
 		if e, ok := errors.AsType[*Error](err); ok && reasons[e.Code] != "" {

@@ -30,7 +30,8 @@ var errDowngrade = errors.New("it answers an HTTPS request with an HTTP location
 
 // request makes one request. An error is either a *Error of the downstream's own, or says that it is failing.
 func request(ctx context.Context, link *exchange.Link, endpoint string, r *Request) (*answer, error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, bytes.NewReader(text.Value(r)))
+	form := FormAt(endpoint)
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, bytes.NewReader(form.writeRequest(r)))
 	if err != nil {
 		return nil, err
 	}
@@ -44,7 +45,8 @@ func request(ctx context.Context, link *exchange.Link, endpoint string, r *Reque
 	if resp.Cut {
 		return nil, exchange.Fault(fmt.Sprintf("it is larger than %d bytes", MaxMessage))
 	}
-	parsed, err := peer.DecodeIgnoring[Response](text.Decode(resp.Body), optionalInResponse)
+	body := text.Decode(resp.Body)
+	parsed, err := peer.DecodeIgnoring[Response](body, optionalInResponse)
 	switch a.Response = &parsed; {
 	case err == nil && a.Error != nil && a.Error.Code >= informationals:
 		return nil, a.Error
@@ -56,7 +58,7 @@ func request(ctx context.Context, link *exchange.Link, endpoint string, r *Reque
 	if err := a.check(r); err != nil {
 		return nil, err
 	}
-	for _, written := range a.Scope.Ranges {
+	for _, written := range append(form.listsIn(body).Scope, a.Scope.Ranges...) {
 		if network, err := netip.ParsePrefix(written); err == nil {
 			a.ranges = append(a.ranges, network.Masked())
 		}
