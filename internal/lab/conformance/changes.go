@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -56,7 +57,8 @@ var changeChecks = []check{
 		if a == nil {
 			return skipped("no trigger to delete could be created")
 		}
-		if sample.Server.Dialect == cdni.SVTA && a.status == http.StatusOK {
+		// Both versions of Open Caching's cache management allow 200.
+		if a.status == http.StatusOK && (sample.Server.Dialect == cdni.SVTA || strings.Contains(sample.Server.Root, "/OC/CMI/")) {
 			return nil
 		}
 		return a.is(pick(sample.session, http.StatusOK, http.StatusNotImplemented), http.StatusNoContent, http.StatusAccepted)

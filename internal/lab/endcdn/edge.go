@@ -5,20 +5,24 @@ package endcdn
 import (
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
-// Root is the path at which an Edge takes triggers. Every other path is content.
+// Root is the path at which every Edge takes triggers.
 const Root = "/triggers"
 
 // Edge is an end CDN. Set its fields before it serves.
 type Edge struct {
 	PID     cdni.PID
 	Dialect cdni.Dialect
+	// MoreRoots have the same triggers as Root. Every other path is content.
+	MoreRoots []string
 	// Token is the bearer token that it requires for triggers, if any.
 	Token string
 	// Origin fills the cache. With none, every object exists and is empty.
@@ -62,8 +66,10 @@ type Job struct {
 	Status  cdni.Status
 	Deleted bool
 
-	path string
+	number int
 }
+
+func (j *Job) link(root string) string { return root + "/" + strconv.Itoa(j.number) }
 
 // Request is a CI/T request that an Edge has had.
 type Request struct {
@@ -120,10 +126,27 @@ func (e *Edge) Alter(change func(*Job)) {
 	}
 }
 
+// Roots returns the paths at which it takes triggers.
+func (e *Edge) Roots() []string { return append([]string{Root}, e.MoreRoots...) }
+
+// RootOf returns the root that a path is in, or "" for content.
+func (e *Edge) RootOf(path string) string {
+	for _, root := range e.Roots() {
+		if path == root || strings.HasPrefix(path, root+"/") {
+			return root
+		}
+	}
+	return ""
+}
+
 func (e *Edge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if r.URL.Path == Root || strings.HasPrefix(r.URL.Path, Root+"/") {
-		e.serveTriggers(w, r)
-	} else {
+	switch root := e.RootOf(r.URL.Path); {
+	case root != "":
+		e.serveTriggers(w, r, root)
+	case r.Method == http.MethodGet || r.Method == http.MethodHead:
 		e.serveContent(w, r)
+	default:
+		w.Header().Set("Allow", "GET, HEAD")
+		http.Error(w, "this path is content; triggers are at "+text.And(e.Roots()), http.StatusMethodNotAllowed)
 	}
 }

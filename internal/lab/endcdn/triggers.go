@@ -9,6 +9,7 @@ import (
 	"path"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -16,12 +17,12 @@ import (
 )
 
 // serveTriggers is a small CI/T server. Its links are relative, as the standards allow.
-func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request) {
+func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request, root string) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, 64<<20))
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.log = append(e.log, Request{r.Method, r.URL.Path, r.Header.Clone(), string(body)})
-	filter, isCollection := filterAt(r.URL.Path)
+	filter, isCollection := filterAt(strings.TrimPrefix(r.URL.Path, root))
 	switch job := e.job(r.URL.Path); {
 	case err != nil:
 		http.Error(w, err.Error(), http.StatusBadRequest)
@@ -32,32 +33,67 @@ func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request) {
 		}
 	case e.Token != "" && r.Header.Get("Authorization") != "Bearer "+e.Token:
 		w.WriteHeader(http.StatusUnauthorized)
-	case r.URL.Path == Root && r.Method == http.MethodPost:
+	case r.URL.Path == root && r.Method == http.MethodPost:
 		e.command(w, r, body)
 	case isCollection:
-		e.list(w, r, filter)
+		e.list(w, r, root, filter)
 	case job == nil:
 		http.NotFound(w, r)
 	case r.Method == http.MethodDelete:
-		if job.Deleted = true; e.Dialect != cdni.Draft14 {
-			w.WriteHeader(http.StatusNoContent)
-		}
+		job.Deleted = true
+		w.WriteHeader(e.deleted(root))
 	case r.Method == http.MethodPost:
-		switch change, err := e.Dialect.DecodeChange(body); {
-		case err == nil && e.Dialect.Edition() == 2 && change.State == cdni.Cancelled:
-			e.cancel(job)
-		case err == nil && e.Dialect.Edition() == 2 && change.State == cdni.Active && job.Status.State == cdni.Pending:
-			job.Status.State = cdni.Active
-		default:
-			w.WriteHeader(http.StatusNotImplemented)
-			return
-		}
-		e.answer(w, r, http.StatusOK, job)
+		e.change(w, r, job, body)
 	case r.Method == http.MethodGet || r.Method == http.MethodHead:
 		e.answer(w, r, http.StatusOK, job)
 	default:
 		w.WriteHeader(http.StatusMethodNotAllowed)
 	}
+}
+
+// deleted returns the status of a DELETE. The Open Caching API has 200, except for v2 as it now stands.
+func (e *Edge) deleted(root string) int {
+	if e.Dialect == cdni.SVTA || e.Dialect == cdni.Draft14 || e.Dialect.Edition() == 1 && strings.HasPrefix(root, "/OC/") {
+		return http.StatusOK
+	}
+	return http.StatusNoContent
+}
+
+// change serves a POST to a trigger. It does not replace extensions, since a time window may be running already.
+func (e *Edge) change(w http.ResponseWriter, r *http.Request, job *Job, body []byte) {
+	change, err := e.Dialect.DecodeChange(body)
+	pending := job.Status.State == cdni.Pending
+	switch {
+	case e.Dialect.Edition() == 1:
+		w.WriteHeader(http.StatusNotImplemented)
+		return
+	case err != nil:
+		http.Error(w, err.Error(), http.StatusBadRequest)
+		return
+	case change.State == cdni.Cancelled:
+		e.cancel(job)
+	case change.State == cdni.Active && pending:
+		job.Status.State = cdni.Active
+	case change.State != "" && change.State != cdni.Pending || change.Extensions != nil:
+		w.WriteHeader(http.StatusNotImplemented)
+		return
+	case !pending:
+		http.Error(w, "only a pending trigger can be modified", http.StatusConflict)
+		return
+	default:
+		job.Trigger = modified(*job.Trigger, change)
+	}
+	e.answer(w, r, http.StatusOK, job)
+}
+
+func modified(t cdni.Trigger, by cdni.Change) *cdni.Trigger {
+	if by.Specs != nil {
+		t.Specs = by.Specs
+	}
+	if by.Labels != nil {
+		t.Labels = by.Labels
+	}
+	return &t
 }
 
 func (e *Edge) job(link string) *Job {
@@ -94,13 +130,13 @@ func (e *Edge) command(w http.ResponseWriter, r *http.Request, body []byte) {
 		e.faults.LoseAnswers--
 		panic(http.ErrAbortHandler) // This is how a handler drops its connection.
 	}
-	w.Header().Set("Location", job.path)
+	w.Header().Set("Location", job.link(r.URL.Path))
 	e.answer(w, r, http.StatusCreated, job)
 }
 
 func (e *Edge) take(t *cdni.Trigger, key string) *Job {
 	job := &Job{
-		Trigger: t, path: Root + "/" + strconv.Itoa(len(e.jobs)),
+		Trigger: t, number: len(e.jobs),
 		Status: cdni.Status{State: e.faults.Hold, Created: time.Now(), Modified: time.Now()},
 	}
 	if e.byKey == nil {

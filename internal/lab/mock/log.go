@@ -28,6 +28,9 @@ func (m *Mock) Describe(p *text.Page, x *capture.Exchange) {
 		outcome += fmt.Sprintf(" %.300s", strings.Join(strings.Fields(x.Answer.Body), " "))
 	}
 	p.Addf("%s  %s %s: %s", x.Began.Format("15:04:05.000"), x.Method, target, strings.TrimSpace(outcome))
+	if given, want := x.Request.Header.Get("Content-Type"), m.kind.Dialect.MediaTypes().Command; m.edge != nil && x.Method == http.MethodPost && !m.names(given) {
+		p.Addf("%snote: Content-Type is %.100q, and should be %q", indent, given, want)
+	}
 	var cmd cdni.Command
 	if m.edge != nil {
 		cmd, _ = m.kind.Dialect.DecodeCommand([]byte(x.Request.Body)) // What is no trigger is shown as it came.
@@ -48,4 +51,10 @@ func (m *Mock) Describe(p *text.Page, x *capture.Exchange) {
 	if len(cmd.Trigger.Path) > 0 {
 		p.Addf("%scdn-path %s", indent, text.Chain(cmd.Trigger.Path))
 	}
+}
+
+// names reports whether a media type is that of the mock's dialect. The mock reads a body whatever its type, but a stricter server would not.
+func (m *Mock) names(contentType string) bool {
+	d, _ := cdni.CommandDialect(contentType)
+	return d != "" && d.MediaTypes().Command == m.kind.Dialect.MediaTypes().Command
 }

@@ -93,7 +93,7 @@ func New(o Options) (*Mock, error) {
 	case m.kind.CIT && o.Throttled:
 		return nil, errors.New("--throttled is for a vendor; for a CI/T mock use --status 429")
 	case m.kind.CIT:
-		m.edge = &endcdn.Edge{PID: o.PID, Dialect: m.kind.Dialect, Token: o.Token, Origin: m.origin, KeepsTime: true}
+		m.edge = &endcdn.Edge{PID: o.PID, Dialect: m.kind.Dialect, MoreRoots: usualRoots(m.kind.Dialect), Token: o.Token, Origin: m.origin, KeepsTime: true}
 		m.edge.Misbehave(endcdn.Faults{Takes: o.Takes, Refuse: o.Refuses, Processed: o.Processed, Lies: o.Lies})
 	case o.Token != "" || o.Processed:
 		return nil, errors.New("--token and --reports-processed are for a CI/T mock; a vendor's credentials are fixed, and are shown when it starts")
@@ -102,6 +102,17 @@ func New(o Options) (*Mock, error) {
 		m.vendor.Behave(fake.Quirks{Takes: o.Takes, Dislikes: o.Refuses, Lies: o.Lies, Throttled: o.Throttled, Domains: o.Hosts})
 	}
 	return m, nil
+}
+
+// usualRoots are where tcdn and the Open Caching API have a dialect, so that a client of either finds the mock.
+func usualRoots(d cdni.Dialect) []string {
+	switch {
+	case d == cdni.Draft14:
+		return []string{"/OC/CI/V2_14/triggers"}
+	case d.Edition() == 2:
+		return []string{"/v2/triggers", "/OC/CI/V2/triggers", "/OC/CMI/name/default/triggers"}
+	}
+	return []string{"/v1/triggers", "/OC/CI/triggers", "/OC/CMI/triggers"}
 }
 
 // Introduce adds how to use a mock that is served at an origin.
@@ -117,6 +128,14 @@ func (m *Mock) Introduce(p *text.Page, origin string) {
 	p.Addf("In a tcdn config:")
 	p.Addf("  downstreams:")
 	p.Addf("    - {name: mock, pid: %q, %s}", m.PID, keys)
+	if m.edge != nil {
+		token := ""
+		if m.Token != "" {
+			token = " --token TOKEN"
+		}
+		p.Addf("To send it a trigger, there or at %s:", strings.Join(m.edge.MoreRoots, " or "))
+		p.Addf("  tcdn purge --server %s --dialect %s%s https://%s/logo.png", at, m.kind.Dialect, token, m.Hosts[0])
+	}
 	p.Addf("To ask its cache for an object, and see X-Cache:")
 	p.Addf("  curl -i -H 'Host: %s' %s/logo.png", m.Hosts[0], origin)
 	p.Addf("")
@@ -124,7 +143,7 @@ func (m *Mock) Introduce(p *text.Page, origin string) {
 
 func (m *Mock) isViewer(r *http.Request) bool {
 	if m.edge != nil {
-		return !strings.HasPrefix(r.URL.Path+"/", endcdn.Root+"/")
+		return m.edge.RootOf(r.URL.Path) == ""
 	}
 	return slices.Contains(m.Hosts, r.Host) && (r.Method == http.MethodGet || r.Method == http.MethodHead)
 }
@@ -164,7 +183,7 @@ func (m *Mock) serve(w http.ResponseWriter, r *http.Request, body []byte) error 
 		return nil
 	}
 	var trigger []byte
-	if r.Method != http.MethodGet && r.Method != http.MethodHead && (m.edge == nil || r.URL.Path == endcdn.Root) {
+	if r.Method != http.MethodGet && r.Method != http.MethodHead && (m.edge == nil || r.URL.Path == m.edge.RootOf(r.URL.Path)) {
 		trigger = append([]byte{}, body...)
 	}
 	fate := m.link.Next(m.LinkFaults, trigger, "")

@@ -29,7 +29,7 @@ func Discover(ctx context.Context, c *cdni.Client) error {
 	roots := []string{c.Root}
 	if u, _ := url.Parse(c.Root); strings.Trim(u.Path, "/") == "" {
 		roots = nil
-		for _, path := range []string{"/v2/triggers", "/v1/triggers", "/triggers", "/"} {
+		for _, path := range []string{"/v2/triggers", "/v1/triggers", "/OC/CI/V2/triggers", "/OC/CMI/name/default/triggers", "/OC/CI/V2_14/triggers", "/OC/CI/triggers", "/triggers", "/"} {
 			u.Path = path
 			roots = append(roots, u.String())
 		}
