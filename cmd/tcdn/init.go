@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"errors"
 	"fmt"
@@ -13,9 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/format/text"
-	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/internal/operator/starter"
 )
 
@@ -54,25 +51,6 @@ func initCommand() *cobra.Command {
 	return cmd
 }
 
-// ask takes the default for an empty answer, and for all that are left when the input ends.
-func (f *initFlags) ask(cmd *cobra.Command) {
-	lines := bufio.NewScanner(cmd.InOrStdin())
-	ask := func(question, usual string) string {
-		if cmd.PrintErrf("%s [%s]: ", question, usual); !lines.Scan() {
-			cmd.PrintErrln()
-		}
-		return cmp.Or(strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\ufeff")), usual)
-	}
-	f.Hosts = strings.Fields(strings.ReplaceAll(ask("Which hosts will be purged", strings.Join(f.Hosts, " ")), ",", " "))
-	f.Upstream = ask("A name for whoever sends the purges", f.Upstream)
-	cmd.PrintErrln("The kinds of downstream are " + text.And(starter.Kinds()) + ".")
-	f.Downstreams = strings.Fields(ask("Where purges go, each as KIND or KIND=URL, with spaces between", strings.Join(f.Downstreams, " ")))
-	f.PID = ask("This CDN's provider ID, as AS<your AS number>:<any name>", f.PID)
-}
-
-// fileNamePart keeps the name of a token's file within the config's folder.
-var fileNamePart = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9_-]*$`)
-
 func (f *initFlags) run(cmd *cobra.Command, _ []string) error {
 	if f.output == "" && f.Service {
 		f.output = "/etc/tcdn/tcdn.yaml"
@@ -81,16 +59,10 @@ func (f *initFlags) run(cmd *cobra.Command, _ []string) error {
 	if err := f.mayWrite(f.output); err != nil {
 		return err
 	}
-	if !f.yes && !cmd.Flags().Changed("host") && !cmd.Flags().Changed("downstream") {
-		f.ask(cmd)
-	}
-	if !fileNamePart().MatchString(f.Upstream) || strings.EqualFold(f.Upstream, "admin") {
-		return fmt.Errorf("the upstream's name is %q; it must be letters, digits, hyphens or underscores, and not admin", f.Upstream)
+	if err := f.gather(cmd); err != nil {
+		return fmt.Errorf("nothing was written: %w", err)
 	}
 	config, secrets, err := starter.Write(f.Answers)
-	if err == nil {
-		err = f.check(cmd)
-	}
 	if err != nil {
 		return err
 	}
@@ -109,22 +81,20 @@ func (f *initFlags) run(cmd *cobra.Command, _ []string) error {
 	return nil
 }
 
-// check tries the answers before any file is written. It takes the form of the config whose secrets need no files.
-func (f *initFlags) check(cmd *cobra.Command) error {
-	a := f.Answers
-	a.Service = true
-	config, secrets, err := starter.Write(a)
-	values := map[string]string{}
-	for _, s := range secrets {
-		values[s.Variable] = s.Value
-	}
-	_, problems := kinds.Parse(f.output, []byte(config), func(name string) (string, bool) { return values[name], true })
-	for _, p := range problems {
-		if p.Warning {
-			cmd.PrintErrf("warning: %s: %s\n", p.Key, p.Message)
-		} else {
-			err = errors.Join(err, fmt.Errorf("nothing was written, since the config's %s would be wrong: %s", p.Key, p.Message))
+// gather completes the answers, and checks them before any file is written.
+func (f *initFlags) gather(cmd *cobra.Command) error {
+	if !f.yes && !cmd.Flags().Changed("host") && !cmd.Flags().Changed("downstream") {
+		v, err := newInterview(cmd.ErrOrStderr())
+		if err == nil {
+			f.Answers, err = v.run(f.Answers)
 		}
+		if err != nil {
+			return err
+		}
+	}
+	warnings, err := try(f.Answers)
+	for _, w := range warnings {
+		cmd.PrintErrln("warning: " + w)
 	}
 	return err
 }

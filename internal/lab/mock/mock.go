@@ -14,7 +14,6 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -133,8 +132,9 @@ func (m *Mock) Introduce(p *text.Page, origin string) {
 		if m.Token != "" {
 			token = " --token TOKEN"
 		}
-		p.Addf("To send it a trigger, there or at %s:", strings.Join(m.edge.MoreRoots, " or "))
+		p.Addf("To send it a trigger yourself:")
 		p.Addf("  tcdn purge --server %s --dialect %s%s https://%s/logo.png", at, m.kind.Dialect, token, m.Hosts[0])
+		p.Addf("It also takes triggers at %s.", text.And(m.edge.MoreRoots))
 	}
 	p.Addf("To ask its cache for an object, and see X-Cache:")
 	p.Addf("  curl -i -H 'Host: %s' %s/logo.png", m.Hosts[0], origin)
