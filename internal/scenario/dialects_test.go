@@ -79,7 +79,7 @@ func TestTheOpenCachingRoutes(t *testing.T) {
 		p.cancel(url)
 		p.expect(url, "cancelled ecancelled@"+first)
 		same(w, "DELETE", p.do(http.MethodDelete, old, "").code, http.StatusNoContent)
-		w.contains("another bucket", p.get("/OC/CMI/name/other/triggers").body, "no cache buckets")
+		w.contains("another bucket", p.get("/OC/CMI/name/other/triggers").body, "no cache bucket but the default")
 
 		inline := spec("content-objectlist", `{"objects":[{"type":"json","data":[{"href":"`+page+`"}]}]}`)
 		p.expect(p.create(asSVTA(v2("purge", inline))), "active")
