@@ -177,7 +177,7 @@ func TestABadAdvertisementIsNamedAndTheLastGoodOneStays(t *testing.T) {
 				p := w.tcdn(file)
 				docs.put("/fci", doc)
 				w.pass(10 * time.Minute)
-				warnings := p.logs.FilterMessage("cannot read its advertisement").All()
+				warnings := p.logged().FilterMessage("cannot read its advertisement").All()
 				same(w, "warnings", len(warnings), 1)
 				w.contains("the warning", warnings[0].ContextMap()["error"].(string), want)
 				w.must(p.Reload(p.load(file)))

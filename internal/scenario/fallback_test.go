@@ -58,7 +58,7 @@ func TestAViewerThatNoDownstreamTakesGoesToTheUpstreamsFallback(t *testing.T) {
 		}
 		same(w, "it may not be stored", p.watch(page).header.Get("Cache-Control"), "no-store")
 		same(w, "an upstream that asks falls back by itself", p.as("s").where(byHTTP(viewer, page)), "500 error 504")
-		same(w, "each is logged all the same", p.logs.FilterMessage("not redirected").Len(), 15)
+		same(w, "each is logged all the same", p.logged().FilterMessage("not redirected").Len(), 15)
 	})
 }
 

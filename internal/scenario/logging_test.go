@@ -168,7 +168,7 @@ func TestEachFileIsTakenOnceAndACorruptOneIsSetAside(t *testing.T) {
 		same(w, "asked", docs.asked(), []string{"/feed 200", "/5 200", "/feed 304"})
 		docs.put("/feed", "<html>")
 		check("with a bad feed", 1, 2, 3, 5)
-		w.contains("the log", fmt.Sprint(p.logs.FilterMessage("cannot take its logs").All()[0].ContextMap()), "not an Atom feed")
+		w.contains("the log", fmt.Sprint(p.logged().FilterMessage("cannot take its logs").All()[0].ContextMap()), "not an Atom feed")
 	})
 }
 
@@ -203,6 +203,6 @@ func TestAnEntryInAnotherFormatIsSetAside(t *testing.T) {
 		same(w, "published, whatever the feed calls them", len(p.as("studio-token").deliveries()), 2)
 		w.contains("what is kept", strings.Join(p.aside("*.log"), ""), `[{"status":200}]`)
 		w.contains("the reasons", strings.Join(p.aside("*.reason"), ""), `"application/json"`)
-		same(w, "logged", p.logs.FilterMessage("logging file set aside").Len(), 2)
+		same(w, "logged", p.logged().FilterMessage("logging file set aside").Len(), 2)
 	})
 }

@@ -264,7 +264,7 @@ func TestLogsCarryTheTriggersID(t *testing.T) {
 		url := p.create(purgeV2(page))
 		p.expect(url, "failed ecdn@"+first)
 		var messages []string
-		for _, entry := range p.logs.All() {
+		for _, entry := range p.logged().All() {
 			if entry.ContextMap()["trigger"] == path.Base(url) {
 				messages = append(messages, entry.Message)
 			}

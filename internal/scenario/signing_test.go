@@ -90,7 +90,7 @@ func TestProtectedContentGoesOnlyWithATokenAndOnlyWhereOneIsEnforced(t *testing.
 			w.contains(uri, fmt.Sprint(a.code, " ", a.body[max(0, strings.Index(a.body, "(s-")):]), "403 (s-uri-signing "+want)
 		}
 		same(w, "forged, at /ri", p.where(byHTTP(viewer, w.sign("east", film, one))), "403 error 400")
-		for _, entry := range p.logs.All() {
+		for _, entry := range p.logged().All() {
 			if line := fmt.Sprint(entry.ContextMap()); strings.Contains(line, "eyJ") {
 				w.Errorf("a token is logged: %s", line)
 			}

@@ -141,7 +141,7 @@ downstreams: [{@east, redirection: {direct: true}, fci: "http://127.0.0.1:7000/f
 		}
 		w.contains("an address", p.post("/ri", byDNS("w.test", "192.0.2.0/24")).body, `"a":["192.0.2.80"]`)
 		same(w, "the scope, which must not take in another target's", decode[redirected](w, p.post("/ri", byHTTP("203.0.113.1", page)).body).Scope.IPRange, []string{"203.0.113.1/32"})
-		same(w, "the bad one is logged", p.logs.FilterMessage("a part of its advertisement is ignored").Len(), 1)
+		same(w, "the bad one is logged", p.logged().FilterMessage("a part of its advertisement is ignored").Len(), 1)
 		same(w, "none is relayed", strings.Contains(p.get("/fci").body, "RedirectTarget"), false)
 
 		docs.put("/fci", advert(delivers("https/1.1"), able("RedirectTarget", `{"http-target":{"host":"all.test","scheme":"http"}}`)))

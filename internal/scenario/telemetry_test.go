@@ -176,7 +176,7 @@ func TestACollectorThatIsDownHoldsNothingUp(t *testing.T) {
 		top, _, _ := w.chain(withTracing, "")
 		top.expect(top.create(purgeV2(page)), "complete")
 		w.pass(2 * time.Minute)
-		if top.logs.FilterMessage("cannot send spans").Len() == 0 {
+		if top.logged().FilterMessage("cannot send spans").Len() == 0 {
 			w.Error("the log does not say so")
 		}
 	})

@@ -52,7 +52,7 @@ func TestASecretThatIsNotSafeNeverReachesADownstream(t *testing.T) {
 			got, p := w.relayed("", map[string]string{"/secret": secret, "/generic": genericOf("Vendor.X", secret, notSafe)}, metadata)
 			w.contains(metadata, got, withheld)
 			same(w, "leaked in "+got, strings.Contains(got+p.as("e").get("/mi/studio/-/127.0.0.1:7000/secret").body, "hunter2"), false)
-			same(w, "warnings", p.logs.FilterMessage("metadata is withheld").Len(), 1)
+			same(w, "warnings", p.logged().FilterMessage("metadata is withheld").Len(), 1)
 		})
 	}
 }

@@ -261,6 +261,12 @@ func (p *proxy) start(file string) {
 	w.Cleanup(p.stop)
 }
 
+// logged returns its log once all that is due has happened, since a line may be written just after the effect that it tells of.
+func (p *proxy) logged() *observer.ObservedLogs {
+	synctest.Wait()
+	return p.logs
+}
+
 func (p *proxy) restart(file string) {
 	p.stop()
 	p.start(file)
