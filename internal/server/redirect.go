@@ -19,11 +19,10 @@ import (
 )
 
 // redirection serves /ri, and its route in the Open Caching API. It answers in the standard's form once it knows the caller.
-func (c *call) redirection() error {
+func (c *call) redirection(form redirection.Form) error {
 	if c.settings.Router == nil {
 		return off("redirection", "redirection on a downstream")
 	}
-	form := redirection.FormAt(c.root.path)
 	result, refusal := c.routed(form)
 	if refusal != nil {
 		c.server.declined(refusal, zap.String("upstream", c.upstream.Name))

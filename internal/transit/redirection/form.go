@@ -21,8 +21,8 @@ const (
 // OpenCachingPath is where that API has the interface.
 const OpenCachingPath = "/OC/RRI/routing_request"
 
-// FormAt returns the form of the interface at a URL or a path.
-func FormAt(endpoint string) Form {
+// formAt returns the form of a downstream's interface, by its URL.
+func formAt(endpoint string) Form {
 	if u, err := url.Parse(endpoint); err == nil && strings.HasSuffix(u.Path, OpenCachingPath) {
 		return OpenCaching
 	}

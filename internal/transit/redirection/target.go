@@ -30,7 +30,7 @@ var errDowngrade = errors.New("it answers an HTTPS request with an HTTP location
 
 // request makes one request. An error is either a *Error of the downstream's own, or says that it is failing.
 func request(ctx context.Context, link *exchange.Link, endpoint string, r *Request) (*answer, error) {
-	form := FormAt(endpoint)
+	form := formAt(endpoint)
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, bytes.NewReader(form.writeRequest(r)))
 	if err != nil {
 		return nil, err
