@@ -54,13 +54,15 @@ func (s *Server) Send(ctx context.Context, t *cdni.Trigger, key string) (*Trigge
 		return nil, errors.New("this server speaks v1, which has no labels")
 	}
 	a, err := create(ctx, &client, t, key)
-	switch status := statusOf(err); {
+	status := statusOf(err)
+	unread := status == http.StatusBadRequest || status == http.StatusUnsupportedMediaType
+	switch {
 	case err == nil:
 	case status == 0:
 		return nil, fmt.Errorf("%w; if the trigger arrived all the same, --idempotency-key %s avoids a second one", explained(s.Root, err), key)
-	case client.Dialect != s.Dialect && (status == http.StatusBadRequest || status == http.StatusUnsupportedMediaType):
+	case client.Dialect != s.Dialect && unread:
 		return nil, fmt.Errorf("%w (v1 has no regexes or playlists, so this was sent with the trigger extensions)", explained(s.Root, err))
-	case client.Dialect == cdni.V1 && (status == http.StatusBadRequest || status == http.StatusUnsupportedMediaType):
+	case client.Dialect == cdni.V1 && unread:
 		return nil, fmt.Errorf("%w (this was sent as v1; a server of ext or draft-14 needs --dialect)", explained(s.Root, err))
 	default:
 		return nil, explained(s.Root, err)
