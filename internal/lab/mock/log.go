@@ -3,6 +3,7 @@ package mock
 import (
 	"cmp"
 	"fmt"
+	"mime"
 	"net/http"
 	"net/url"
 	"strings"
@@ -28,7 +29,7 @@ func (m *Mock) Describe(p *text.Page, x *capture.Exchange) {
 		outcome += fmt.Sprintf(" %.300s", strings.Join(strings.Fields(x.Answer.Body), " "))
 	}
 	p.Addf("%s  %s %s: %s", x.Began.Format("15:04:05.000"), x.Method, target, strings.TrimSpace(outcome))
-	if given, want := x.Request.Header.Get("Content-Type"), m.kind.Dialect.MediaTypes().Command; m.edge != nil && x.Method == http.MethodPost && !m.names(given) {
+	if given, want := x.Request.Header.Get("Content-Type"), m.mediaTypeOf(x); want != "" && !sameMediaType(given, want) {
 		p.Addf("%snote: Content-Type is %.100q, and should be %q", indent, given, want)
 	}
 	var cmd cdni.Command
@@ -53,8 +54,25 @@ func (m *Mock) Describe(p *text.Page, x *capture.Exchange) {
 	}
 }
 
-// names reports whether a media type is that of the mock's dialect. The mock reads a body whatever its type, but a stricter server would not.
-func (m *Mock) names(contentType string) bool {
-	d, _ := cdni.CommandDialect(contentType)
-	return d != "" && d.MediaTypes().Command == m.kind.Dialect.MediaTypes().Command
+// mediaTypeOf returns the Content-Type that a request should have, or "" if it is no CI/T command.
+// The mock reads a body whatever its type, but a stricter server would not.
+func (m *Mock) mediaTypeOf(x *capture.Exchange) string {
+	u, err := url.Parse(x.URL)
+	if err != nil || m.edge == nil || x.Method != http.MethodPost {
+		return ""
+	}
+	switch m.edge.RootOf(u.Path) {
+	case "":
+		return ""
+	case strings.TrimSuffix(u.Path, "/"):
+		return m.kind.Dialect.MediaTypes().Command
+	}
+	return m.kind.Dialect.ChangeType()
+}
+
+// sameMediaType compares the type and its ptype, and no other parameter.
+func sameMediaType(a, b string) bool {
+	typeA, ofA, _ := mime.ParseMediaType(a)
+	typeB, ofB, _ := mime.ParseMediaType(b)
+	return typeA == typeB && strings.EqualFold(ofA["ptype"], ofB["ptype"])
 }
