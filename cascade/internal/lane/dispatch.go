@@ -83,7 +83,7 @@ func (d *dispatcher) dispatch() store.Time {
 }
 
 func (d *dispatcher) start(s *settings) (next store.Time) {
-	if until := future(&s.gate.pausedUntil); until != 0 || d.paused.Load() != nil {
+	if until, paused := d.pausedBy(s); paused {
 		return until
 	}
 	room := min(s.Concurrency-d.requests, unrecordedPerRequest*s.Concurrency-d.unrecorded)

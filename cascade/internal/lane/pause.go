@@ -30,6 +30,12 @@ func (l *Lane) SetPause(since store.Time) {
 	}
 }
 
+// pausedBy reports whether an operator or the downstream has paused the lane. until is when the downstream's pause ends, or zero.
+func (l *Lane) pausedBy(s *settings) (until store.Time, paused bool) {
+	until = future(&s.gate.pausedUntil)
+	return until, until != 0 || l.paused.Load() != nil
+}
+
 // EndRetryAfter ends a pause that the downstream has asked for.
 func (l *Lane) EndRetryAfter() {
 	l.settings().gate.pausedUntil.Store(0)

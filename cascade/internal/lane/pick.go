@@ -14,6 +14,10 @@ import (
 // pick takes up to room jobs from the queues, one from each upstream in turn.
 // next is when one that has none now may have one, if time alone will see to that.
 func (d *dispatcher) pick(s *settings, room int) (jobs []*Job, next store.Time) {
+	// The queues may have legs that came after a pause, if it began while the store was being read.
+	if until, paused := d.pausedBy(s); paused {
+		return nil, until
+	}
 	var passed []*tenant
 	for now := alarm.Now(); len(jobs) < room; {
 		// The one that was served last joins the line only now, behind any that has come since.

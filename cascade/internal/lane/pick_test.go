@@ -1,0 +1,38 @@
+package lane
+
+import (
+	"testing"
+	"time"
+
+	"github.com/google/uuid"
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cascade/internal/alarm"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/store"
+)
+
+// A trigger that is accepted once a pause has begun may be among those that the lane was just reading.
+func TestNothingIsPickedOnceAPauseHasBegun(t *testing.T) {
+	until := alarm.Now().Add(time.Hour)
+	for name, c := range map[string]struct {
+		meanwhile func(*Lane)
+		jobs      int
+		next      store.Time
+	}{
+		"no pause":      {func(*Lane) {}, 1, 0},
+		"an operator's": {func(l *Lane) { l.SetPause(alarm.Now()) }, 0, 0},
+		"Retry-After":   {func(l *Lane) { l.settings().gate.pausedUntil.Store(int64(until)) }, 0, until},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := New("east", Shared{}, nil, zap.NewNop())
+			l.Configure(&plan.Downstream{}, Limits{})
+			d, id := &dispatcher{Lane: l, backlog: newBacklog()}, store.LegID{Trigger: uuid.UUID{1}}
+			d.refill(&disk{tasks: map[store.LegID]Task{id: {Queued: store.Queued{LegID: id}, in: queueOf("a")}}}, "east", 1, 1, alarm.Now())
+			c.meanwhile(l)
+			if jobs, next := d.pick(l.settings(), 1); len(jobs) != c.jobs || next != c.next {
+				t.Errorf("it picked %d jobs and looks again at %d; want %d and %d", len(jobs), next, c.jobs, c.next)
+			}
+		})
+	}
+}
