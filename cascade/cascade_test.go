@@ -38,17 +38,21 @@ var purge = Request{Upstream: "studio", Trigger: &cdni.Trigger{
 	Action: cdni.Purge, Specs: []cdni.Spec{{Subject: cdni.Content, Type: cdni.URLs, Values: []string{"https://w.test/a"}}},
 }}
 
-// withBacklog returns a Cascade that is not running yet, and the last of its triggers.
-func withBacklog(t *testing.T, d Driver, triggers int) (c *Cascade, last *Resource) {
+func emptyStore(t *testing.T) *store.Store {
 	s, err := store.Open(filepath.Join(t.TempDir(), "tcdn.db"), store.Options{NoSync: true})
 	must(t, err)
 	t.Cleanup(func() { must(t, s.Close()) })
+	return s
+}
+
+// withBacklog returns a Cascade that is not running yet, and the last of its triggers.
+func withBacklog(t *testing.T, d Driver, triggers int) (c *Cascade, last *Resource) {
 	owns, err := rewrite.ParseScope("w.test")
 	must(t, err)
 	c, err = New(Config{
 		PID: "AS64500:0", Upstreams: []Upstream{{Name: "studio", PID: "AS64496:1", Owns: owns}},
 		Downstreams: []Downstream{{Name: "east", PID: "AS64501:0", Driver: d, Can: cdni.V2.Capabilities(), Concurrency: 2}},
-	}, s, zap.NewNop())
+	}, emptyStore(t), zap.NewNop())
 	must(t, err)
 	for range triggers {
 		last, err = c.Accept(purge)

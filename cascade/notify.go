@@ -66,7 +66,7 @@ func (c *Cascade) announcersFor(upstreams []Upstream) *map[string]*announcer {
 func (a *announcer) Run(ctx context.Context) {
 	for ctx.Err() == nil {
 		var next store.Time
-		if a.store.Leads(plan.ListLane) && (*a.pauses.Load())[ownPause] == 0 {
+		if a.store.Leads(plan.ListLane) && !a.paused() {
 			next = a.round(ctx)
 		}
 		if a.down.due > alarm.Now() {
@@ -76,6 +76,8 @@ func (a *announcer) Run(ctx context.Context) {
 		}
 	}
 }
+
+func (a *announcer) paused() bool { return (*a.pauses.Load())[ownPause] != 0 }
 
 // round makes some of the callbacks that are due, and returns when the next is, or zero.
 func (a *announcer) round(ctx context.Context) store.Time {
@@ -96,6 +98,9 @@ func (a *announcer) round(ctx context.Context) store.Time {
 	group.SetLimit(callbacksAtOnce)
 	for _, id := range due {
 		group.Go(func() error {
+			if a.paused() { // It is still owed.
+				return nil
+			}
 			err := a.announce(ctx, id)
 			failing.Lock()
 			defer failing.Unlock()
