@@ -38,21 +38,17 @@ var purge = Request{Upstream: "studio", Trigger: &cdni.Trigger{
 	Action: cdni.Purge, Specs: []cdni.Spec{{Subject: cdni.Content, Type: cdni.URLs, Values: []string{"https://w.test/a"}}},
 }}
 
-func emptyStore(t *testing.T) *store.Store {
+// withBacklog returns a Cascade that is not running yet, and the last of its triggers. n may be nil.
+func withBacklog(t *testing.T, d Driver, n Notifier, triggers int) (c *Cascade, last *Resource) {
 	s, err := store.Open(filepath.Join(t.TempDir(), "tcdn.db"), store.Options{NoSync: true})
 	must(t, err)
 	t.Cleanup(func() { must(t, s.Close()) })
-	return s
-}
-
-// withBacklog returns a Cascade that is not running yet, and the last of its triggers.
-func withBacklog(t *testing.T, d Driver, triggers int) (c *Cascade, last *Resource) {
 	owns, err := rewrite.ParseScope("w.test")
 	must(t, err)
 	c, err = New(Config{
-		PID: "AS64500:0", Upstreams: []Upstream{{Name: "studio", PID: "AS64496:1", Owns: owns}},
+		PID: "AS64500:0", Upstreams: []Upstream{{Name: "studio", PID: "AS64496:1", Owns: owns, Notifier: n}},
 		Downstreams: []Downstream{{Name: "east", PID: "AS64501:0", Driver: d, Can: cdni.V2.Capabilities(), Concurrency: 2}},
-	}, emptyStore(t), zap.NewNop())
+	}, s, zap.NewNop())
 	must(t, err)
 	for range triggers {
 		last, err = c.Accept(purge)
@@ -66,7 +62,7 @@ func TestALaneStopsSendingWhileTheStoreStalls(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const triggers = 100
 		east := &counter{}
-		c, last := withBacklog(t, east, triggers)
+		c, last := withBacklog(t, east, nil, triggers)
 		ctx, stop := context.WithCancel(t.Context())
 		stalled := make(chan struct{})
 		var wg sync.WaitGroup
@@ -95,7 +91,7 @@ func TestABacklogTooLongForMemoryIsSentOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const triggers = 9000
 		east := &counter{}
-		c, _ := withBacklog(t, east, 0)
+		c, _ := withBacklog(t, east, nil, 0)
 		must(t, c.Pause("east"))
 		ctx, stop := context.WithCancel(t.Context())
 		var running, senders sync.WaitGroup

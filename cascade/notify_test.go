@@ -7,11 +7,6 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"go.uber.org/zap"
-
-	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/rewrite"
 )
 
 // slowReceiver takes a second over each callback.
@@ -26,18 +21,8 @@ func (r *slowReceiver) Notify(context.Context, Notice) error {
 func TestAPauseStopsCallbacksInTheMiddleOfARound(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const triggers = 4 * callbacksAtOnce
-		owns, err := rewrite.ParseScope("w.test")
-		must(t, err)
 		studio := &slowReceiver{}
-		c, err := New(Config{
-			PID: "AS64500:0", Upstreams: []Upstream{{Name: "studio", PID: "AS64496:1", Owns: owns, Notifier: studio}},
-			Downstreams: []Downstream{{Name: "east", PID: "AS64501:0", Driver: &counter{}, Can: cdni.V2.Capabilities()}},
-		}, emptyStore(t), zap.NewNop())
-		must(t, err)
-		for range triggers {
-			_, err = c.Accept(purge)
-			must(t, err)
-		}
+		c, _ := withBacklog(t, &counter{}, studio, triggers)
 		ctx, stop := context.WithCancel(t.Context())
 		var wg sync.WaitGroup
 		wg.Go(func() { c.Run(ctx) })
