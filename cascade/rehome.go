@@ -182,11 +182,16 @@ func (c *Cascade) namesWith(find func(*store.Tx, *store.Record) (string, bool)) 
 func (c *Cascade) rehomeLegs(ctx context.Context) {
 	for ctx.Err() == nil {
 		var ids []uuid.UUID
-		// As a writer, it sees the legs of every commit that still had the downstream.
-		err := c.store.Update(func(tx *store.Tx) error {
-			ids = c.orphans(tx)
-			return nil
-		})
+		// The empty Update waits for every commit that still had the downstream. The search itself
+		// is a View, since an Update would lock the triggers that it reads, in no order.
+		topo := c.topo.Load()
+		err := c.store.Update(func(*store.Tx) error { return nil })
+		if err == nil {
+			err = c.store.View(func(tx *store.Tx) error {
+				ids = orphans(topo, tx)
+				return nil
+			})
+		}
 		if err == nil {
 			if len(ids) == 0 {
 				return
@@ -202,8 +207,7 @@ func (c *Cascade) rehomeLegs(ctx context.Context) {
 
 // orphans returns a page of the triggers with a leg that no lane will see to. Where a name has
 // gone to another downstream, they are the oldest under it; its lane passes on any others.
-func (c *Cascade) orphans(tx *store.Tx) (ids []uuid.UUID) {
-	topo := c.topo.Load()
+func orphans(topo *plan.Topology, tx *store.Tx) (ids []uuid.UUID) {
 	for _, name := range tx.Downstreams() {
 		gone := topo.Lane(name) == nil
 		if gone && tx.Served(name) {

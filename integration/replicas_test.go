@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -32,8 +33,8 @@ func TestReplicas(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
 		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas,
 		"rates": aVendorsRateHoldsAcrossReplicas, "retry-after": pausesHoldAcrossReplicas, "fence": aFrozenReplicaIsFenced,
-		"new upstream": aReplicaLeavesALegToOneThatKnowsItsUpstream,
-		"replay":       twoReplicasRetryEachLegOnceAndOneCallsBack, "parts": partsAreSentOnceAndRetriedTogether,
+		"new upstream": aReplicaLeavesALegToOneThatKnowsItsUpstream, "locks": theSearchForOrphansLocksNoTrigger,
+		"replay": twoReplicasRetryEachLegOnceAndOneCallsBack, "parts": partsAreSentOnceAndRetriedTogether,
 		"migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews, "metadata": aMetadataTriggerReachesEveryReplicasCopy, "extensions": listsWindowsAndPrerequisitesCrossReplicas,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -264,6 +265,24 @@ func TestARolloutFailsNoLeg(t *testing.T) {
 	orphan := create(t, next.Client, purge(page))
 	must(t, next.signal(os.Interrupt))
 	finish(t, old.Client, orphan, "failed ecdn@AS64502:0")
+}
+
+// If it did, it could deadlock with another replica's commit, and new triggers would wait for a frozen replica.
+func theSearchForOrphansLocksNoTrigger(t *testing.T, db *pgtest.Server) {
+	end := newEdge(t, "AS64501:0", cdni.V2)
+	c := newCluster(t, db, noBeat, to(end))
+	staying := c.start(1)[0]
+	staying.act("/api/downstreams/end/pause")
+	queued := create(t, staying.Client, purge(page))
+	c.rest = strings.NewReplacer("name: end", "name: gone", "AS64501:0", "AS64502:0", end.address, freeAddress(t)).Replace(c.rest)
+	leaving := c.start(1)[0]
+	orphan := create(t, leaving.Client, purge(page))
+
+	c.ask("BEGIN; SELECT FROM tcdn_triggers WHERE id = '" + path.Base(queued) + "' FOR UPDATE")
+	defer c.ask("ROLLBACK")
+	must(t, leaving.signal(os.Interrupt))
+	must(t, staying.cmd.Process.Signal(syscall.SIGHUP))
+	finish(t, staying.Client, orphan, "failed ecdn@AS64502:0")
 }
 
 func pollingMakesUpForLostNews(t *testing.T, db *pgtest.Server) {

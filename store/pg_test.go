@@ -65,7 +65,7 @@ func TestPostgres(t *testing.T) {
 		},
 		"a leg has one holder": aLegHasOneHolder, "a lapsed lease is fenced": aLapsedLeaseIsFenced, "a leased leg can end": aLeasedLegCanEnd,
 		"news": newsNeedsNoBeat, "one leads": oneReplicaLeads, "import": aFileIsImportedWhole, "plans": noHotQueryScansATable,
-		"poolers": onlyAPoolerInSessionModeIsUsed,
+		"poolers": onlyAPoolerInSessionModeIsUsed, "dependents": dependentsAreLockedInOrder,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, server, server.URL()) })
 	}
@@ -185,6 +185,35 @@ func aLeasedLegCanEnd(t *testing.T, server *pgtest.Server, url string) {
 	must(t, edit(s, r.ID, func(_ *Tx, r *Record) { r.Legs[0].Task = None }))
 	if s.Return([]*Lease{l}); server.Ask(url, "SELECT count(*) FROM tcdn_legs WHERE downstream = 'east'") != "0" {
 		t.Error("its row is left")
+	}
+}
+
+// A trigger that finishes frees those that wait for it, and only its record says which they are.
+func dependentsAreLockedInOrder(t *testing.T, server *pgtest.Server, url string) {
+	all, awaited, waiting, last := replicas(t, url, 2), newRecord(), newRecord(), newRecord()
+	awaited.Dependents = []uuid.UUID{waiting.ID}
+	for _, r := range []*Record{awaited, waiting, last} {
+		r.Key = ""
+		must(t, put(all[0], r))
+	}
+	revise := func(tx *Tx) error {
+		r, err := tx.Get(waiting.ID)
+		if err == nil {
+			r.Revision++
+			tx.Put(r)
+		}
+		return err
+	}
+	other := make(chan error)
+	err := all[0].UpdateOf(Scope{Triggers: []uuid.UUID{awaited.ID, last.ID}}, func(tx *Tx) error {
+		go func() { other <- all[1].UpdateOf(Scope{Triggers: []uuid.UUID{waiting.ID, last.ID}}, revise) }()
+		for server.Ask(url, "SELECT EXISTS (SELECT FROM pg_locks WHERE NOT granted)") != "t" {
+			continue
+		}
+		return revise(tx)
+	})
+	if must(t, errors.Join(err, <-other)); peek(t, all[0], waiting.ID).Revision != waiting.Revision+2 {
+		t.Error("a change is lost")
 	}
 }
 

@@ -68,8 +68,9 @@ func (s *Syncs) Estimate() time.Duration { return time.Duration(s.least.Load()) 
 const NonceSweep = 4
 
 // Scope says beforehand what a View or Update will read. It may read more. With
-// a database, a Scope saves round trips, and has its locks taken in an order that
-// cannot deadlock.
+// a database, a Scope saves round trips, and has its locks, and those of its triggers'
+// Dependents, taken in an order that cannot deadlock. An Update that reads more may
+// deadlock with another, and the database then fails one of them.
 type Scope struct {
 	Triggers []uuid.UUID
 	Leases   []*Lease

@@ -58,12 +58,31 @@ func newGroup(store *engine.Common, s *session) *group {
 func keyLock(upstream, key string) int64 { return lockOf("key", upstream, key) }
 func twinLock(fingerprint []byte) int64  { return lockOf("twin", string(fingerprint)) }
 
-// prepare locks and reads all that the changes have named, in one round trip.
-func (g *group) prepare(changes []*engine.Change) {
+// beginGroup returns one that has locked all that the changes have named, and the triggers that
+// wait for those. A change may free them, and to lock them only then could deadlock. They are
+// not known until the records are read, so it gives up its locks and takes them all in order.
+func beginGroup(store *engine.Common, s *session, changes []*engine.Change) *group {
+	g := newGroup(store, s)
+	g.prepare(changes, nil)
+	var dependents []uuid.UUID
+	for _, r := range g.rows {
+		if r.stored != nil {
+			dependents = append(dependents, r.stored.Dependents...)
+		}
+	}
+	if slices.ContainsFunc(dependents, func(id uuid.UUID) bool { return g.rows[id] == nil }) {
+		s.queue("ROLLBACK AND CHAIN")
+		g = newGroup(store, s)
+		g.prepare(changes, dependents)
+	}
+	return g
+}
+
+// prepare locks and reads some triggers, and all that the changes have named, in one round trip.
+func (g *group) prepare(changes []*engine.Change, ids []uuid.UUID) {
 	var locks []int64
 	var upstreams []string
 	var keys, fingerprints bytesArray
-	var ids []uuid.UUID
 	var legs legKeys
 	for _, c := range changes {
 		if c.Key != "" {

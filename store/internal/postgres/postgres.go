@@ -148,8 +148,7 @@ func (d *Database) View(scope engine.Scope, fn func(*engine.Tx) error) error {
 }
 
 func (d *Database) commit(changes []*engine.Change) {
-	g := newGroup(d.store, &session{pool: d.writes, begin: "BEGIN"})
-	g.prepare(changes)
+	g := beginGroup(d.store, &session{pool: d.writes, begin: "BEGIN"}, changes)
 	for _, c := range changes {
 		if g.err != nil {
 			break

@@ -26,8 +26,8 @@ type writes struct {
 }
 
 func (g *group) apply(tx *engine.Writes) {
-	for name, since := range tx.Pauses {
-		g.queue(`INSERT INTO tcdn_pauses (downstream, since) VALUES ($1, $2) ON CONFLICT (downstream) DO UPDATE SET since = $2`, name, since)
+	for _, name := range slices.Sorted(maps.Keys(tx.Pauses)) { // Each takes a row lock.
+		g.queue(`INSERT INTO tcdn_pauses (downstream, since) VALUES ($1, $2) ON CONFLICT (downstream) DO UPDATE SET since = $2`, name, tx.Pauses[name])
 		g.news.All = true
 	}
 	g.contents = append(g.contents, tx.Contents...)
