@@ -64,9 +64,11 @@ type subject struct {
 	up     func()
 	// get returns HIT if it serves an object without asking the origin. Then it has the object.
 	get func(url string) string
+	// held has the objects that it served from its cache after the last clause.
+	held map[string]bool
 }
 
-func newSubject(t *testing.T, kind string) subject {
+func newSubject(t *testing.T, kind string) *subject {
 	address := freeAddress(t)
 	serve := func(h http.Handler) func() {
 		return func() {
@@ -78,7 +80,7 @@ func newSubject(t *testing.T, kind string) subject {
 	if dialect, ok := strings.CutPrefix(kind, "cit-"); ok {
 		e := &endcdn.Edge{PID: "AS64501:0", Dialect: cdni.Dialect(dialect), Token: fake.Secret, Origin: http.HandlerFunc(endcdn.Origin)}
 		keys := fmt.Sprintf(`kind: %s, url: "http://%s/triggers", regex-on: url, token: %s`, kind, address, e.Token)
-		return subject{keys, `{edges: ["http://` + address + `"]}`, serve(e), func(url string) string {
+		return &subject{keys: keys, verify: `{edges: ["http://` + address + `"]}`, up: serve(e), get: func(url string) string {
 			answer := httptest.NewRecorder()
 			e.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, url, nil))
 			return answer.Header().Get("X-Cache")
@@ -89,7 +91,7 @@ func newSubject(t *testing.T, kind string) subject {
 		if kind != "nginx" {
 			c.token = fake.Secret
 		}
-		return subject{keysOf(c), "true", func() { c.up() }, func(url string) string { return c.get(url) }}
+		return &subject{keys: keysOf(c), verify: "true", up: func() { c.up() }, get: func(url string) string { return c.get(url) }}
 	}
 	c := kinds.Fake(kind)
 	c.Behave(fake.Quirks{Unlimited: true})
@@ -102,7 +104,7 @@ func newSubject(t *testing.T, kind string) subject {
 	}
 	edge := httptest.NewServer(http.HandlerFunc(c.Edge))
 	t.Cleanup(edge.Close)
-	return subject{keys, `{edges: ["` + edge.URL + `"]}`, serve(c), func(url string) string { return c.Get(url) }}
+	return &subject{keys: keys, verify: `{edges: ["` + edge.URL + `"]}`, up: serve(c), get: func(url string) string { return c.Get(url) }}
 }
 
 // transitTo starts a tcdn with one downstream.
@@ -169,7 +171,7 @@ func fill(t *testing.T, get func(string) string, url string) {
 }
 
 // A trigger removes exactly what it names, or fails and removes nothing.
-func (s subject) meets(t *testing.T, kind string, client *cdni.Client, c clause) {
+func (s *subject) meets(t *testing.T, kind string, client *cdni.Client, c clause) {
 	urls := []string{"https://wxtest/red/1.jpg", "https://wxtest/a"}
 	// These know nothing of hosts, and Fastly purges a host only if its service has no other.
 	if kind == "cloudfront" || kind == "gcore" || c.name == "ccid" || kind == "fastly" && c.name == "host" {
@@ -179,8 +181,11 @@ func (s subject) meets(t *testing.T, kind string, client *cdni.Client, c clause)
 		urls = append(urls, "https://w.test"+rest, "http://w.test"+rest)
 	}
 	for _, url := range urls {
-		fill(t, s.get, url)
+		if !s.held[url] {
+			fill(t, s.get, url)
+		}
 	}
+	s.held = map[string]bool{}
 	want, gone := abilities[kind].done, strings.Fields(c.gone)
 	if slices.Contains(strings.Fields(abilities[kind].refuses), c.name) {
 		want, gone = "failed espec@AS64501:0", nil
@@ -194,7 +199,8 @@ func (s subject) meets(t *testing.T, kind string, client *cdni.Client, c clause)
 		}
 		named := slices.ContainsFunc(gone, func(other string) bool { return namedAs(kind, other) == namedAs(kind, rest) })
 		wantMiss := ours && named && (twoCopies || strings.HasPrefix(url, "https"))
-		if got := s.get(url); (got != "HIT") != wantMiss || got == "STALE" && !strings.HasPrefix(kind, "cit-") {
+		got := s.get(url)
+		if s.held[url] = got == "HIT"; s.held[url] == wantMiss || got == "STALE" && !strings.HasPrefix(kind, "cit-") {
 			t.Errorf("%s is a %s", url, got)
 		}
 	}

@@ -66,7 +66,7 @@ func newReader(t *testing.T, text string) *reader {
 	source, err := filepath.Abs("..")
 	must(t, err)
 	env := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "TCDN_") || strings.HasPrefix(v, "GOFLAGS=") })
-	env = append(env, "PATH="+filepath.Dir(built())+":"+os.Getenv("PATH"), "TCDN_SOURCE="+source, "GOPROXY=off", "no_proxy=*")
+	env = append(env, "PATH="+filepath.Dir(built())+":"+os.Getenv("PATH"), "TCDN_SOURCE="+source, "GOPROXY=off", "GOFLAGS=-ldflags=-s", "no_proxy=*")
 	return &reader{t: t, dir: t.TempDir(), own: t.TempDir(), env: env}
 }
 

@@ -22,6 +22,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/testdir"
 )
 
 // patience bounds every wait. No test depends on how fast anything is.
@@ -43,6 +44,7 @@ var built = sync.OnceValue(func() string {
 })
 
 func TestMain(m *testing.M) {
+	defer testdir.InMemory()()
 	if err := fake.Isolate(); err != nil {
 		panic(err)
 	}

@@ -40,7 +40,7 @@ func TestThreeReplicasLoseNothingThroughAKillAFreezeAndARestartOfTheDatabase(t *
 	for _, r := range replicas {
 		load.Go(func() {
 			// This paces the load, and no check depends on it.
-			for tick := time.Tick(40 * time.Millisecond); ctx.Err() == nil; <-tick {
+			for tick := time.Tick(testsize.Of(250*time.Millisecond, 40*time.Millisecond)); ctx.Err() == nil; <-tick {
 				burst, stop := context.WithCancel(ctx)
 				all.flood(burst, r.Client, 0, stop)
 				stop()

@@ -30,6 +30,7 @@ import (
 func TestReplicas(t *testing.T) {
 	t.Parallel()
 	db := pgtest.Start(t, freeAddress(t))
+	url := db.URL()
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
 		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas,
 		"rates": aVendorsRateHoldsAcrossReplicas, "retry-after": pausesHoldAcrossReplicas, "fence": aFrozenReplicaIsFenced,
@@ -39,7 +40,7 @@ func TestReplicas(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			eventually(t, "earlier replicas have gone", func() bool {
-				return db.Ask(db.URL(), "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'tcdn'") == "0"
+				return db.Ask(url, "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'tcdn'") == "0"
 			})
 			test(t, db)
 		})

@@ -16,7 +16,13 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/pgtest"
+	"github.com/tcdn/tcdn/internal/testdir"
 )
+
+func TestMain(m *testing.M) {
+	defer testdir.InMemory()()
+	m.Run()
+}
 
 func openShared(t *testing.T, url string, lease time.Duration) *Store {
 	t.Helper()

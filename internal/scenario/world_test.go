@@ -27,6 +27,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/node"
+	"github.com/tcdn/tcdn/internal/testdir"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -39,6 +40,7 @@ const (
 )
 
 func TestMain(m *testing.M) {
+	defer testdir.InMemory()()
 	if err := fake.Isolate(); err != nil {
 		panic(err)
 	}

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package testdir
+
+func memoryFolder() string { return "" }
