@@ -67,6 +67,14 @@ func newReader(t *testing.T, text string) *reader {
 	must(t, err)
 	env := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "TCDN_") || strings.HasPrefix(v, "GOFLAGS=") })
 	env = append(env, "PATH="+filepath.Dir(built())+":"+os.Getenv("PATH"), "TCDN_SOURCE="+source, "GOPROXY=off", "GOFLAGS=-ldflags=-s", "no_proxy=*")
+	// A workspace reads the go.mod of modules that no build here uses, and a test may not fetch them.
+	if strings.Contains(text, "go work ") {
+		graph := exec.CommandContext(t.Context(), "go", "mod", "graph")
+		graph.Dir, graph.Env = source, env
+		if _, err := graph.Output(); err != nil {
+			t.Skipf("the page needs every module of go.mod; run `go mod download` (go mod graph: %v)", err)
+		}
+	}
 	return &reader{t: t, dir: t.TempDir(), own: t.TempDir(), env: env}
 }
 

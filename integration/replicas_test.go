@@ -39,6 +39,7 @@ func TestReplicas(t *testing.T) {
 		"migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews, "metadata": aMetadataTriggerReachesEveryReplicasCopy, "extensions": listsWindowsAndPrerequisitesCrossReplicas,
 	} {
 		t.Run(name, func(t *testing.T) {
+			db := db.For(t)
 			eventually(t, "earlier replicas have gone", func() bool {
 				return db.Ask(url, "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'tcdn'") == "0"
 			})

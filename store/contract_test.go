@@ -52,7 +52,7 @@ func TestBothStoresMeetTheContract(t *testing.T) {
 	})
 	t.Run("postgres", func(t *testing.T) {
 		server := pgtest.Start(t, "")
-		run(t, func(t *testing.T) *Store { return openShared(t, server.URL(), 0) })
+		run(t, func(t *testing.T) *Store { return openShared(t, server.For(t).URL(), 0) })
 	})
 }
 

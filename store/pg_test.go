@@ -67,7 +67,7 @@ func TestPostgres(t *testing.T) {
 		"news": newsNeedsNoBeat, "one leads": oneReplicaLeads, "import": aFileIsImportedWhole, "plans": noHotQueryScansATable,
 		"poolers": onlyAPoolerInSessionModeIsUsed, "dependents": dependentsAreLockedInOrder,
 	} {
-		t.Run(name, func(t *testing.T) { test(t, server, server.URL()) })
+		t.Run(name, func(t *testing.T) { test(t, server.For(t), server.For(t).URL()) })
 	}
 }
 

@@ -20,9 +20,16 @@ import (
 // Password is that of every URL, and must never be shown.
 const Password = "hunter2-of-postgres"
 
-// Server is one, with a folder of its own.
+// Server is one, with a folder of its own, as one test uses it.
 type Server struct {
-	t        *testing.T
+	t *testing.T
+	*instance
+}
+
+// For returns the same server for a subtest, which is then the one that fails, skips or cleans up.
+func (s *Server) For(t *testing.T) *Server { return &Server{t, s.instance} }
+
+type instance struct {
 	bin, dir string
 	// Address is on loopback.
 	Address string
@@ -46,7 +53,7 @@ func Start(t *testing.T, address string) *Server {
 	if found == nil {
 		t.Skip("this needs PostgreSQL's initdb and pg_ctl, as in the Debian package postgresql")
 	}
-	s := &Server{t: t, bin: filepath.Dir(found[len(found)-1]), Address: address}
+	s := &Server{t, &instance{bin: filepath.Dir(found[len(found)-1]), Address: address}}
 	var err error
 	s.dir, err = os.MkdirTemp("", "postgres") // t.TempDir is closed to other users.
 	s.must(err)
