@@ -200,7 +200,8 @@ func (s *subject) meets(t *testing.T, kind string, client *cdni.Client, c clause
 		named := slices.ContainsFunc(gone, func(other string) bool { return namedAs(kind, other) == namedAs(kind, rest) })
 		wantMiss := ours && named && (twoCopies || strings.HasPrefix(url, "https"))
 		got := s.get(url)
-		if s.held[url] = got == "HIT"; s.held[url] == wantMiss || got == "STALE" && !strings.HasPrefix(kind, "cit-") {
+		s.held[url] = got == "HIT"
+		if (got != "HIT") != wantMiss || got == "STALE" && !strings.HasPrefix(kind, "cit-") {
 			t.Errorf("%s is a %s", url, got)
 		}
 	}

@@ -66,7 +66,7 @@ func newReader(t *testing.T, text string) *reader {
 	source, err := filepath.Abs("..")
 	must(t, err)
 	env := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "TCDN_") || strings.HasPrefix(v, "GOFLAGS=") })
-	env = append(env, "PATH="+filepath.Dir(built())+":"+os.Getenv("PATH"), "TCDN_SOURCE="+source, "GOPROXY=off", "GOFLAGS=-ldflags=-s", "no_proxy=*")
+	env = append(env, "PATH="+filepath.Dir(built())+":"+os.Getenv("PATH"), "TCDN_SOURCE="+source, "GOPROXY=off", "no_proxy=*")
 	// A workspace reads the go.mod of modules that no build here uses, and a test may not fetch them.
 	if strings.Contains(text, "go work ") {
 		graph := exec.CommandContext(t.Context(), "go", "mod", "graph")

@@ -67,7 +67,10 @@ func TestPostgres(t *testing.T) {
 		"news": newsNeedsNoBeat, "one leads": oneReplicaLeads, "import": aFileIsImportedWhole, "plans": noHotQueryScansATable,
 		"poolers": onlyAPoolerInSessionModeIsUsed, "dependents": dependentsAreLockedInOrder,
 	} {
-		t.Run(name, func(t *testing.T) { test(t, server.For(t), server.For(t).URL()) })
+		t.Run(name, func(t *testing.T) {
+			server := server.For(t)
+			test(t, server, server.URL())
+		})
 	}
 }
 
