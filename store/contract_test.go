@@ -40,6 +40,7 @@ func TestBothStoresMeetTheContract(t *testing.T) {
 			"model": everyAnswerFollowsFromTheRecords, "refusal": aRefusalWritesNothing, "isolation": updatesLoseNothingOfOneAnother,
 			"snapshot": aViewIsASnapshot, "content": contentComesBackWhole, "meter": swapsLoseNothing, "close": aClosedStoreSaysSo,
 			"nonces": aNonceIsNewOnceUntilItEnds, "notes": notesComeNewestFirstAndInPages, "size": theSizeCountsWhatIsStored,
+			"facts": theLastFactOfANameIsRecalled,
 		} {
 			t.Run(name, func(t *testing.T) { clause(t, open(t)) })
 		}
@@ -99,6 +100,18 @@ func aNonceIsNewOnceUntilItEnds(t *testing.T, s *Store) {
 	got := []bool{spent(t, s, "ended39", future), spent(t, s, "ended39", past), spent(t, s, "other", past), spent(t, s, "ended39", future), spent(t, s, "0", future)}
 	if want := []bool{false, true, false, true, true}; fresh.Load() != 4 || !slices.Equal(got, want) {
 		t.Errorf("%d of 4 were new; then spent %v, want %v", fresh.Load(), got, want)
+	}
+}
+
+func theLastFactOfANameIsRecalled(t *testing.T, s *Store) {
+	if fact, err := s.Recall("a"); err != nil || fact != nil {
+		t.Errorf("an empty store recalls %q, %v", fact, err)
+	}
+	must(t, errors.Join(s.Remember("a", []byte("first")), s.Remember("a", []byte("second")), s.Remember("b", []byte("other")), s.Remember("b", nil)))
+	for name, want := range map[string]string{"a": "second", "b": "", "c": ""} {
+		if fact, err := s.Recall(name); err != nil || string(fact) != want {
+			t.Errorf("%s is %q, %v; want %q", name, fact, err, want)
+		}
 	}
 }
 

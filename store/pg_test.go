@@ -267,6 +267,7 @@ func aFileIsImportedWhole(t *testing.T, server *pgtest.Server, url string) {
 	churn(t, source, testsize.Of(25, 45), func(dump string) { want = dump })
 	spent(t, source, "nonce", time.Now().Add(time.Hour))
 	must(t, source.Note([]byte("paused")))
+	must(t, source.Remember("regions", []byte("north and south")))
 	target := openShared(t, url, 0)
 	refuses := func(s *Store, cause string) {
 		t.Helper()
@@ -287,6 +288,9 @@ func aFileIsImportedWhole(t *testing.T, server *pgtest.Server, url string) {
 	}
 	if notes, err := target.Notes(uuid.Max, 2); err != nil || len(notes) != 1 || string(notes[0].Data) != "paused" {
 		t.Errorf("the notes are %q, %v", notes, err)
+	}
+	if fact, err := target.Recall("regions"); err != nil || string(fact) != "north and south" {
+		t.Errorf("the fact is %q, %v", fact, err)
 	}
 	sameDump(t, dump(t, target), want)
 }

@@ -87,3 +87,12 @@ func (s *Store) Note(data []byte) error {
 func (s *Store) Notes(below uuid.UUID, limit int) ([]Note, error) {
 	return s.engine.Notes(below, limit)
 }
+
+// Remember keeps a small fact that a restart must not lose, such as what a peer has last said of itself. It takes
+// the place of any earlier one of that name, and is on disk, for every replica, when Remember returns.
+func (s *Store) Remember(name string, fact []byte) error {
+	return s.engine.Remember(name, append([]byte{}, fact...))
+}
+
+// Recall returns what was last remembered under a name, or nothing.
+func (s *Store) Recall(name string) ([]byte, error) { return s.engine.Recall(name) }

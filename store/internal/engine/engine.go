@@ -28,6 +28,8 @@ type Engine interface {
 	Swap(name string, next func(state []byte) []byte) error
 	Note(Note) error
 	Notes(below uuid.UUID, limit int) ([]Note, error)
+	Remember(name string, fact []byte) error
+	Recall(name string) ([]byte, error)
 	Size() (int64, error)
 	Check() error
 	Close() error
@@ -119,6 +121,8 @@ type Dump interface {
 	Records() iter.Seq2[uuid.UUID, []byte]
 	Contents(id uuid.UUID) iter.Seq[ContentPart]
 	Notes() iter.Seq[Note]
+	// Facts yields all that has been remembered, by name.
+	Facts() iter.Seq2[string, []byte]
 	// Stamp is that of its Absences, or nil.
 	Stamp() []byte
 }

@@ -56,6 +56,9 @@ func (g *group) copyFrom(from engine.Dump) (triggers int, err error) {
 	for n := range from.Notes() {
 		g.putNote(n)
 	}
+	for name, fact := range from.Facts() {
+		g.putFact(name, fact)
+	}
 	if err := g.copyNonces(from); err != nil {
 		return 0, err
 	}

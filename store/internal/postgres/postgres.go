@@ -80,10 +80,13 @@ func CheckURL(url string) error {
 // otherwise, and a plan that was made for an empty table does not scan it once
 // it is full. For that, too, each join with an array has an
 // "= ANY" on a primary key, or a LATERAL that cannot be turned round.
+//
+// synchronous_commit is set even where it has that value already, since a
+// connection that has not set it follows every reload of the server's config.
 const settings = `SET idle_in_transaction_session_timeout = %d;
 	SET default_transaction_isolation = 'read committed';
-	SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') NOT IN ('on', 'remote_apply')
-		AND (SELECT source FROM pg_settings WHERE name = 'synchronous_commit') <> 'client';
+	SELECT set_config(name, CASE WHEN source = 'client' OR setting = 'remote_apply' THEN setting ELSE 'on' END, false)
+		FROM pg_settings WHERE name = 'synchronous_commit';
 	SET plan_cache_mode = force_generic_plan; SET jit = off;
 	SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET enable_hashjoin = off; SET enable_mergejoin = off`
 

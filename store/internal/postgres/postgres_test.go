@@ -28,3 +28,31 @@ func TestCommitsWaitForAStandby(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOpenConnectionDoesNotFollowTheServerToAWeakerCommit(t *testing.T) {
+	server := pgtest.Start(t, "")
+	url := server.URL()
+	d, err := Open(t.Context(), url, time.Hour, &engine.Common{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = d.Close() }()
+	conn, err := d.writes.Acquire(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer conn.Release()
+	server.Ask(url, "ALTER SYSTEM SET synchronous_commit = off")
+	server.Ask(url, "ALTER SYSTEM SET work_mem = '77MB'")
+	server.Ask(url, "SELECT pg_reload_conf()")
+	// The other setting shows when the reload has reached this connection.
+	var commit, memory string
+	for memory != "77MB" {
+		if err := conn.QueryRow(t.Context(), "SELECT current_setting('synchronous_commit'), current_setting('work_mem')").Scan(&commit, &memory); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if commit != "on" {
+		t.Errorf("synchronous_commit is %s", commit)
+	}
+}
