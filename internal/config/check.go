@@ -26,7 +26,7 @@ type Checker struct {
 var includedLists = []string{"upstreams", "downstreams", "accounts"}
 
 func (c *Checker) check() {
-	c.Rest.Include("include", c.Include, includedLists...)
+	c.Included = c.Rest.Include("include", c.Include, includedLists...)
 	if c.Broken() && c.Include != nil && (c.Upstreams == nil || c.Downstreams == nil) { // What is missing may be in a file that could not be read.
 		c.Excuse("upstreams")
 		c.Excuse("downstreams")
@@ -58,7 +58,9 @@ func (c *Checker) check() {
 	}
 	c.checkAccounts()
 	c.checkOrder()
+	c.findCaches()
 	c.checkTenants()
+	c.checkCoverage()
 	c.checkInbound()
 	c.checkAdmin()
 	for i := range c.Upstreams {

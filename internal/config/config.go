@@ -43,6 +43,8 @@ type Config struct {
 
 	// File is the path that it was read from.
 	File string
+	// Included says, for each entry of Include, whether it has matched a file.
+	Included []yamlfile.Pattern
 	// Rest is finished once the included files have been read, since they may have what is required.
 	Rest yamlfile.Rest
 }
@@ -129,9 +131,11 @@ type Upstream struct {
 	JWT      JWT      `key:"jwt"`
 	CertName string   `key:"cert-name"`
 	Hosts    []string `key:"hosts,required"`
-	CCIDs    []string `key:"ccids"`
-	Rate     int      `key:"rate"`
-	Backlog  int      `key:"backlog"`
+	// Shares names the upstreams whose content it may own too.
+	Shares  []string `key:"shares"`
+	CCIDs   []string `key:"ccids"`
+	Rate    int      `key:"rate"`
+	Backlog int      `key:"backlog"`
 	// Dialect names an early draft, whose commands cannot be told from v1's.
 	Dialect cdni.Dialect `key:"dialect" oneof:"draft-02 draft-12"`
 	// PurgeFrom has the addresses whose PURGE requests are its own, with no token.
@@ -187,6 +191,9 @@ type Downstream struct {
 	Is   Traits
 	// Dialect is empty for a cache or a vendor.
 	Dialect cdni.Dialect
+	// Cache is the name of the first downstream that leads to the same real cache, and Whole
+	// that of the first at which a purge of everything empties the same.
+	Cache, Whole string
 	// Targets is all that upstreams have there, under its own names.
 	Targets rewrite.Scope
 	Can     cdni.Capabilities

@@ -125,10 +125,9 @@ func TestEveryProblemIsReportedAtOnce(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	for file, want := range map[string]string{
-		withNeighbour("hosts: [w.test]", ""):                   "f:7: warning: upstreams[1].hosts: studio and news both own w.test: a diamond",
-		base + "    hosts: [other.test]":                       "f:6: warning: upstreams[0].hosts[0]: no downstream serves w.test",
-		base + "    rewrite: [{from: w.test/a, to: w.test/b}]": "f:12: warning: downstreams[0].rewrite[0]: w.test/a/ and w.test/b/ both become",
-		base + "    rewrite: [{from: x.test, to: e.test}]":     "never applies",
+		withNeighbour("hosts: [w.test]", ""):                         "f:7: warning: upstreams[1].hosts: studio and news both own w.test: a diamond",
+		swap("[w.test]", "[w.test, x.test]") + "    hosts: [x.test]": "f:6: warning: upstreams[0].hosts[0]: no downstream serves w.test",
+		base + "    rewrite: [{from: w.test/a, to: w.test/b}]":       "f:12: warning: downstreams[0].rewrite[0]: w.test/a/ and w.test/b/ both become",
 	} {
 		if c, got := parse(file); c == nil || !strings.Contains(got, want) {
 			t.Errorf("want %q; got\n%s", want, got)

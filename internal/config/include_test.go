@@ -42,7 +42,7 @@ func load(t *testing.T, changed map[string]string) (*config.Config, string) {
 }
 
 func TestIncludedFilesAddToTheLists(t *testing.T) {
-	c, problems := load(t, nil)
+	c, problems := load(t, map[string]string{"customers/gone.yaml": "# Gone.\n", "customers/left.yaml.off": news, "customers/compose.yml": "services: {}"})
 	if problems != "" {
 		t.Fatal(problems)
 	}
@@ -62,7 +62,10 @@ func TestAProblemOfAnIncludedFileHasThatFileAndLine(t *testing.T) {
 		"customers/z.yaml:1: must start with":                                                                {"customers/z.yaml": "- name: z"},
 		"customers/z.yaml:1: upstreams: must be a list":                                                      {"customers/z.yaml": "upstreams:\n  name: z"},
 		"customers/z.yaml:1: not valid YAML":                                                                 {"customers/z.yaml": "upstreams: [{name: z"},
-		"customers/z.yaml: warning: is empty":                                                                {"customers/z.yaml": "# Gone.\n"},
+		"customers/z.yaml: is empty, as a file is when a write has been cut short":                           {"customers/z.yaml": " \n"},
+		"tcdn.yaml:2: include[0]: does not match customers/z.yml, which has peers":                           {"customers/z.yml": "downstreams: []"},
+		"tcdn.yaml:2: include[0]: does not match customers/z.YAML, which has peers":                          {"customers/z.YAML": "upstreams: []"},
+		"tcdn.yaml:2: include[0]: does not match customers/news.yaml, which has peers":                       {"tcdn.yaml": strings.Replace(including, "*.yaml", "*.yalm", 1) + zoneA, "customers/shop.yaml": ""},
 		`cdns/all.yaml:2: accounts[0].widen: "al" is not known`:                                              {"cdns/all.yaml": strings.Replace(cdns, "kind", "widen: al, kind", 1)},
 		"tcdn.yaml:2: include[0]: open customers: no such file":                                              {"customers/news.yaml": "", "customers/shop.yaml": "", "customers/news.token": "", "customers/.#news.yaml": ""},
 		"tcdn.yaml:2: warning: include[2]: matches no file":                                                  {"tcdn.yaml": strings.Replace(including, "]", ", cdns/*.yml, '*.yaml']", 1) + zoneA},

@@ -21,17 +21,17 @@ const (
 
 func TestEachProblemOfAKindHasItsLineAndNoSecret(t *testing.T) {
 	for file, want := range map[string]string{
-		withKind("varnish"): "f:12: downstreams[1].nodes: a cache needs either nodes",
-		withKind(`varnish, nodes: ["http://a"], discover: "http://b"`):                                               "a cache needs either nodes",
-		withKind(`varnish, nodes: ["http://a", "http://a/"]`):                                                        "f:12: downstreams[1].nodes[1]: is listed twice",
-		withKind(`varnish, nodes: ["http://a/purge"]`):                                                               "nodes[0]: takes no path",
-		withKind(`varnish, nodes: ["10.0.0.1:6081"]`):                                                                "f:12: downstreams[1].nodes[0]",
+		withKind("varnish, token: hunter2"):                                                                          "f:12: downstreams[1].nodes: a cache needs either nodes",
+		withKind(`varnish, token: hunter2, nodes: ["http://a"], discover: "http://b"`):                               "a cache needs either nodes",
+		withKind(`varnish, token: hunter2, nodes: ["http://a", "http://a/"]`):                                        "f:12: downstreams[1].nodes[1]: is listed twice",
+		withKind(`varnish, token: hunter2, nodes: ["http://a/purge"]`):                                               "nodes[0]: takes no path",
+		withKind(`varnish, token: hunter2, nodes: ["10.0.0.1:6081"]`):                                                "f:12: downstreams[1].nodes[0]",
 		withKind(`nginx, nodes: ["http://a"], token: hunter2`):                                                       "token: is not for a downstream of kind nginx",
 		withKind(fastly + ", verify: true"):                                                                          "f:12: downstreams[1].verify: needs edges",
 		withKind(fastly + `, verify: {edges: ["https://e.test/a"]}`):                                                 "verify.edges[0]: takes no path",
 		withKind(fastly + `, verify: {edges: [e.test]}`):                                                             "verify.edges[0]: is not a URL",
-		withKind(`varnish, nodes: ["http://a"], verify: {sample: 5000}`):                                             "verify.sample: must be at most 1000",
-		withKind(`varnish, nodes: ["http://a"], slices: 1MiB`):                                                       "slices: is not for a downstream of kind varnish",
+		withKind(`varnish, token: hunter2, nodes: ["http://a"], verify: {sample: 5000}`):                             "verify.sample: must be at most 1000",
+		withKind(`varnish, token: hunter2, nodes: ["http://a"], slices: 1MiB`):                                       "slices: is not for a downstream of kind varnish",
 		withKind(`nginx, nodes: ["http://a"], slices: {under: [w.test]}`):                                            "slices.size: is missing",
 		swap("[w.test]", "[w.test]\n    purge-host: x.test"):                                                         `f:7: upstreams[0].purge-host: "x.test" is not one of this upstream's hosts`,
 		withKind("fastly, token: hunter2"):                                                                           "service: is missing; a downstream of kind fastly needs it",
@@ -94,17 +94,5 @@ func TestZonesTakeTheirAccountsKeysAndNeedNoPID(t *testing.T) {
 	}
 	if a.PID == b.PID || !strings.HasPrefix(string(a.PID), "AS64500:0.cloudflare-") {
 		t.Errorf("the PIDs are %s and %s", a.PID, b.PID)
-	}
-}
-
-func TestAVendorThatWouldGetEveryTenantsPurgesIsWarnedOf(t *testing.T) {
-	for keys, want := range map[string]bool{"": true, ", hosts: [w.test]": false, `, hosts: ["*"]`: false} {
-		c, got := parse(withNeighbour("token: n, hosts: [n.test]", "  - {name: west, kind: "+fastly+keys+"}"))
-		if c == nil || strings.Contains(got, "f:13: warning: downstreams[1]: west has no hosts") != want {
-			t.Errorf("with %q: %s", keys, got)
-		}
-	}
-	if _, got := parse(withKind(fastly)); got != "" {
-		t.Errorf("with one tenant: %s", got)
 	}
 }

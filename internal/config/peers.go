@@ -60,6 +60,8 @@ func (c *Checker) checkUpstream(i int) {
 		u.CertName = cmp.Or(u.CertName, u.Name)
 	case !hasToken && !loopbackAddress(c.Listen):
 		c.Fail(key+".token", "is missing; an upstream may have no credential only if listen is loopback")
+	case !hasToken && c.PublicURL != "":
+		c.Fail(key+".token", "is missing, and public-url says that a proxy leads here, so anyone could purge as "+u.Name+"; give it a token or a jwt")
 	}
 	for j, other := range earlier {
 		switch {

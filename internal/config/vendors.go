@@ -58,18 +58,3 @@ func vendorPID(own cdni.PID, d *Downstream) cdni.PID {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%s %q", d.Place(), slices.Sorted(slices.Values(d.Hosts))))
 	return cdni.PID(fmt.Sprintf("%s.%s-%x", own, d.Kind, sum[:3]))
 }
-
-// checkVendorHosts looks for a zone that would be told every tenant's URLs, and pay for purging them.
-func (c *Checker) checkVendorHosts(i int) {
-	d, key := c.Downstreams[i], yamlfile.Element("downstreams", i)
-	if !d.Is.Vendor || c.Given(key+".hosts") || c.Failed(key+".hosts") {
-		return
-	}
-	for _, u := range c.Upstreams {
-		if first := c.Upstreams[0]; !first.Owns.Covers(u.Owns) || !u.Owns.Covers(first.Owns) {
-			c.Warn(key, fmt.Sprintf(`%s has no hosts, so it is sent every tenant's purges, those of %s and of %s alike; list the hosts that it serves, or write hosts: ["*"]`,
-				d.Name, first.Name, u.Name))
-			return
-		}
-	}
-}

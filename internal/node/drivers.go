@@ -33,6 +33,7 @@ func describe(d config.Downstream, out *cascade.Downstream) {
 		out.Widen, settings = own.Shape()
 	}
 	out.Place, out.Settings = d.Place(), fmt.Sprint(d.Can, settings)
+	out.Cache, out.Whole = d.Cache, d.Whole
 	out.MaxItems, out.MaxBytes = d.RequestLimits()
 	if d.Is.Vendor {
 		out.Settling = purgeapi.MaxSettling

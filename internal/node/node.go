@@ -113,6 +113,9 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 			_ = n.store.Close()
 		}
 	}()
+	if err = n.checkIncludes(c); err != nil {
+		return nil, err
+	}
 	n.spans = exchange.NewTransport(exchange.Options{Dial: h.Dial, Proxy: true})
 	if n.telemetry, err = telemetry.New(c, n.spans, log); err != nil {
 		return nil, err

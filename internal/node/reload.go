@@ -87,6 +87,9 @@ func (n *Node) Reload(c *config.Config) error {
 	}
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
+	if err := n.checkIncludes(c); err != nil {
+		return err
+	}
 	next := n.links.host.newLinks(c, n.links.kept, n.telemetry)
 	var err error
 	if next.spool, err = spoolOf(c); err != nil {

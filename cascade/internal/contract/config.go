@@ -88,6 +88,9 @@ type Downstream struct {
 	Can    cdni.Capabilities
 	// Place stands for where Driver sends. When it changes, open legs are sent again.
 	Place string
+	// Cache is the same for downstreams that lead to one real cache, where a tag reaches the objects of them all. Whole
+	// is the same for those at which a purge of everything empties the same. If empty, Cache is Name, and Whole is Cache.
+	Cache, Whole string
 	// Settings stands for what Can and Fitter follow from. When it changes, waiting legs
 	// are planned again. If it is empty, Can stands for itself.
 	Settings string

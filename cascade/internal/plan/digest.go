@@ -25,8 +25,8 @@ func DigestName(digest uint64) string { return fmt.Sprintf("digest:%016x", diges
 // PIDName is how a replica tells the others that it has a peer with a PID.
 func PIDName(pid cdni.PID) string { return DigestName(digestOf("pid " + string(pid))) }
 
-// digestRoutes takes, for each downstream that matches regexes on the path, a digest of what every tenant has there.
-func (up *Tenant) digestRoutes(layouts map[*Downstream]uint64) {
+// digestRoutes takes, for each cache that matches regexes on the path, a digest of what every tenant has there.
+func (up *Tenant) digestRoutes(layouts map[string]uint64) {
 	for i := range up.routes {
 		r := &up.routes[i]
 		settings := r.Settings
@@ -37,7 +37,7 @@ func (up *Tenant) digestRoutes(layouts map[*Downstream]uint64) {
 			settings += fmt.Sprint(r.MaxItems, r.MaxBytes)
 		}
 		r.digest = digestOf(fmt.Sprintf("%v %q %v %v %q %q %v %v %v %v %q %q", *r.Map, up.CCIDs, up.crowded,
-			r.Serves == nil, r.RegexOn, r.Widen, r.Merge, r.Mirrored, r.shared, layouts[r.Downstream], r.Place, settings))
+			r.Serves == nil, r.RegexOn, r.Widen, r.Merge, r.Mirrored, r.shared, layouts[r.Cache], r.Place, settings))
 	}
 }
 

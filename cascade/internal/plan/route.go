@@ -16,7 +16,7 @@ type route struct {
 	*rewrite.Map
 	// Can is the Downstream's. In a share, it is what holds for that trigger.
 	Can cdni.Capabilities
-	// everyones are all the upstreams' maps to it, if it matches regexes on the path.
+	// everyones are all the upstreams' maps to its cache, if it matches regexes on the path.
 	everyones []*rewrite.Map
 	// served is what it serves of the tenant's, or nil for all.
 	served rewrite.Scope
@@ -73,7 +73,7 @@ func (t *Topology) compareTenants() {
 		*Tenant
 		way *route
 	}
-	users, all := map[*Downstream][]user{}, make([]*Tenant, len(t.Upstreams))
+	byCache, byWhole, all := map[string][]user{}, map[string][]user{}, make([]*Tenant, len(t.Upstreams))
 	for n, u := range t.Upstreams {
 		up := t.tenants[u.Name]
 		for _, other := range all[:n] {
@@ -83,19 +83,25 @@ func (t *Topology) compareTenants() {
 		}
 		all[n] = up
 		for i := range up.routes {
-			users[up.routes[i].Downstream] = append(users[up.routes[i].Downstream], user{up, &up.routes[i]})
+			r := &up.routes[i]
+			byCache[r.Cache], byWhole[r.Whole] = append(byCache[r.Cache], user{up, r}), append(byWhole[r.Whole], user{up, r})
 		}
 	}
-	layouts := map[*Downstream]uint64{}
-	for d, users := range users {
+	layouts := map[string]uint64{}
+	for cache, users := range byCache {
 		var everyones []*rewrite.Map
-		for i := 0; d.RegexOn == contract.OnPath && i < len(users); i++ {
-			everyones, layouts[d] = append(everyones, users[i].way.Map), layouts[d]+digestOf(fmt.Sprint(users[i].way.targets))
+		onPath := slices.ContainsFunc(users, func(u user) bool { return u.way.RegexOn == contract.OnPath })
+		for i := 0; onPath && i < len(users); i++ {
+			everyones, layouts[cache] = append(everyones, users[i].way.Map), layouts[cache]+digestOf(fmt.Sprint(users[i].way.targets))
 		}
 		for _, u := range users {
 			u.way.everyones = everyones
-			u.way.shared = slices.ContainsFunc(users, func(o user) bool { return !u.way.targets.Covers(o.way.targets) })
 			u.crowded = u.crowded || slices.ContainsFunc(users, func(o user) bool { return !u.Owns.Covers(o.Owns) })
+		}
+	}
+	for _, users := range byWhole {
+		for _, u := range users {
+			u.way.shared = slices.ContainsFunc(users, func(o user) bool { return o.Tenant != u.Tenant && !u.way.targets.Covers(o.way.targets) })
 		}
 	}
 	for _, up := range all {

@@ -62,7 +62,7 @@ type Tenant struct {
 	held   *rewrite.Map
 	routes []route
 	// Overlaps is set if another upstream owns some of the same content, and
-	// crowded if one with other content shares a downstream.
+	// crowded if one with other content shares a cache.
 	Overlaps, crowded bool
 }
 
@@ -88,6 +88,7 @@ func NewTopology(c contract.Config) (*Topology, error) {
 		d.Poll, d.GiveUpAfter = cmp.Or(d.Poll, contract.DefaultPoll), cmp.Or(d.GiveUpAfter, contract.DefaultGiveUpAfter)
 		d.Failures, d.OpenFor = cmp.Or(d.Failures, contract.DefaultFailures), cmp.Or(d.OpenFor, contract.DefaultOpenFor)
 		d.Concurrency = cmp.Or(d.Concurrency, contract.DefaultConcurrency)
+		d.Cache, d.Whole = cmp.Or(d.Cache, d.Name), cmp.Or(d.Whole, d.Cache, d.Name)
 		t.downstreams[d.Name] = &d
 		t.downstreamByPID.add(d.PID, &d)
 	}

@@ -57,6 +57,7 @@ func (x *example) downstream(w *words) {
 		ForwardLoops: w.flag("forward-loops"), Merge: w.flag("merge"), Mirrored: w.flag("mirrored"),
 		Repeat: w.duration("repeat"), GiveUpAfter: w.duration("give-up"), MaxItems: w.number("batch"), MaxBytes: w.number("bytes"),
 	}
+	d.Cache, d.Whole = w.text("cache"), w.text("whole")
 	d.PID, d.Driver, d.Can.Unmixed = pidOf(w, d.Name), model.Driver(d.Place), w.flag("unmixed")
 	for _, text := range w.values("rule") {
 		from, to, _ := strings.Cut(text, ">")

@@ -1,12 +1,16 @@
 package fleet
 
 import (
+	"net"
 	"net/url"
+	"slices"
+	"strings"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -29,7 +33,7 @@ func (p Product) Kind() driver.Kind {
 	return driver.Kind{
 		Kind: config.Kind{
 			Name: p.Name, Can: driver.ContentOnly(cdni.V2.Capabilities().Actions, p.Specs...), Traits: config.Traits{Cache: true, RegexTokens: p.RegexTokens},
-			Keys: func() config.Keys { return &keys{} }, Lacks: "url regex-on merge forward-loops " + p.Lacks,
+			Keys: func() config.Keys { return &keys{tokenless: strings.Contains(p.Lacks, "token")} }, Lacks: "url regex-on merge forward-loops " + p.Lacks,
 		},
 		New: func(d config.Downstream, with driver.Parts) driver.Driver {
 			return &Driver{cache: p.New(with), oldFiles: p.OldFiles, roster: &roster{config: settings{d, d.Own.(*keys)}, link: with.Link, lookup: with.Lookup}}
@@ -42,6 +46,9 @@ type keys struct {
 	Nodes    []string `key:"nodes"`
 	Discover string   `key:"discover"`
 	Slices   slicing  `key:"slices"`
+
+	// tokenless is set for a cache whose shipped files cannot check a token.
+	tokenless bool
 }
 
 // slicing says which objects a cache keeps in ranges of one size.
@@ -71,8 +78,25 @@ func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 		c.CheckLink(key+".discover", k.Discover, key, d)
 		c.CheckOrigin(key+".discover", &k.Discover)
 	}
+	if !c.Given(key+".token") && !k.tokenless {
+		c.Fail(key+".token", "is missing, so any viewer who reaches the cache through a proxy could purge it; set TCDN_TOKEN in the environment of each node, and the same value here")
+	}
 	d.RegexOn = cascade.OnURL
 	k.Slices.Scope = c.Scope(key+".slices.under", k.Slices.Under)
+}
+
+// Caches implements config.Housed.
+func (k *keys) Caches(*config.Downstream) (addresses []string) {
+	for _, node := range append(slices.Clip(k.Nodes), k.Discover) {
+		if u, err := url.Parse(exchange.Origin(node)); err == nil && u.Host != "" {
+			host := strings.TrimSuffix(u.Hostname(), ".")
+			if host == "localhost" || host == "::1" {
+				host = "127.0.0.1"
+			}
+			addresses = append(addresses, u.Scheme+"://"+net.JoinHostPort(host, u.Port()))
+		}
+	}
+	return addresses
 }
 
 // ServerName implements driver.Named. It is empty unless the nodes are discovered.

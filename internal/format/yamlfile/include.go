@@ -1,6 +1,7 @@
 package yamlfile
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -13,43 +14,105 @@ import (
 	"github.com/tcdn/tcdn/internal/format/text"
 )
 
+// Pattern is an entry of a list of files to include.
+type Pattern struct {
+	Text string
+	// Where is its file and line.
+	Where   string
+	Matches bool
+}
+
 // Include adds the entries of other files to some lists of the top mapping, whose Rest r is.
 // globs are the value of key, and lists are the keys that such a file may have.
-func (r *Rest) Include(key string, globs []string, lists ...string) {
+func (r *Rest) Include(key string, globs []string, lists ...string) (patterns []Pattern) {
 	m := r.mapping
-	seen := []os.FileInfo{}
-	if own, err := os.Stat(m.name); err == nil {
-		seen = append(seen, own)
-	}
+	var seen fileSet
+	seen.add(m.name)
 	for i, glob := range globs {
-		for _, path := range m.match(Element(key, i), glob) {
-			info, err := os.Stat(path)
-			if err == nil && (info.IsDir() || slices.ContainsFunc(seen, func(o os.FileInfo) bool { return os.SameFile(o, info) })) {
-				continue
+		paths := m.match(Element(key, i), glob)
+		for _, path := range paths {
+			if seen.add(path) {
+				m.include(path, lists)
 			}
-			seen = append(seen, info)
-			m.include(path, lists)
+		}
+		patterns = append(patterns, Pattern{glob, m.Where(Element(key, i)), len(paths) > 0})
+	}
+	for i, p := range patterns {
+		switch at, missed := Element(key, i), m.missedBy(p, &seen, lists); {
+		case missed != "":
+			m.Fail(at, fmt.Sprintf("does not match %s, which has peers; rename that file, include it too, or end its name in .off to leave it out", missed))
+		case !p.Matches && !m.Failed(at):
+			m.Warn(at, "matches no file")
 		}
 	}
+	return patterns
 }
+
+// fileSet has each file once, under whatever name it is found.
+type fileSet []os.FileInfo
+
+// add reports whether a file is new. A folder never is, and one that cannot be looked at always is.
+func (s *fileSet) add(path string) bool {
+	info, err := os.Stat(path)
+	if err != nil {
+		return true
+	}
+	if info.IsDir() || slices.ContainsFunc(*s, func(o os.FileInfo) bool { return os.SameFile(o, info) }) {
+		return false
+	}
+	*s = append(*s, info)
+	return true
+}
+
+// missedBy returns a file of peers that a pattern was plainly meant to match, and that nothing has included: one that
+// differs from it in its ending alone or, if the pattern matches nothing, any in its folder.
+func (m *mapping) missedBy(p Pattern, seen *fileSet, lists []string) string {
+	near := strings.TrimSuffix(p.Text, filepath.Ext(p.Text)) + ".*"
+	if !p.Matches {
+		near = filepath.Join(filepath.Dir(p.Text), "*")
+	}
+	paths, _ := m.glob(near) // match has reported a pattern that is none.
+	for _, path := range paths {
+		isConfig := slices.Contains([]string{".yaml", ".yml", ".json"}, strings.ToLower(filepath.Ext(path)))
+		if isConfig && strings.ContainsAny(p.Text, wildcards) && seen.add(path) && hasOnly(path, lists) {
+			return path
+		}
+	}
+	return ""
+}
+
+// hasOnly reports whether a file is a mapping of some of these keys, and of no other.
+func hasOnly(path string, keys []string) bool {
+	data, _ := readFile(path) // What cannot be read has no keys.
+	root, _ := parseYAML(text.Lines(data))
+	top, isMapping := root.(*ast.MappingNode)
+	return isMapping && len(top.Values) > 0 &&
+		!slices.ContainsFunc(top.Values, func(entry *ast.MappingValueNode) bool { return !slices.Contains(keys, entry.Key.GetToken().Value) })
+}
+
+const wildcards = "*?["
 
 var globEscaper = strings.NewReplacer("*", "[*]", "?", "[?]", "[", "[[]")
 
-// match leaves out hidden files, as a shell does, since editors make some. A folder
-// that is missing is an error: a reload without it would drop every peer in it.
-func (f *File) match(key, glob string) []string {
-	if glob == "" {
-		return nil
-	}
-	path, pattern := f.Path(key, glob), glob
+// glob leaves out hidden files, as a shell does, since editors make some.
+func (f *File) glob(glob string) ([]string, error) {
+	pattern := glob
 	if !filepath.IsAbs(glob) {
 		pattern = filepath.Join(globEscaper.Replace(filepath.Dir(f.name)), glob)
 	}
 	paths, err := filepath.Glob(pattern)
-	paths = slices.DeleteFunc(paths, func(p string) bool {
+	return slices.DeleteFunc(paths, func(p string) bool {
 		return strings.HasPrefix(filepath.Base(p), ".") && !strings.HasPrefix(filepath.Base(glob), ".")
-	})
-	wild := strings.IndexAny(glob, "*?[")
+	}), err
+}
+
+// match takes a folder that is missing for an error: a reload without it would drop every peer in it.
+func (f *File) match(key, glob string) []string {
+	if glob == "" {
+		return nil
+	}
+	paths, err := f.glob(glob)
+	path, wild := f.Path(key, glob), strings.IndexAny(glob, wildcards)
 	_, unread := os.ReadDir(f.Path(key, filepath.Dir(glob[:max(wild, 0)]+"x")))
 	switch info, missing := os.Stat(path); {
 	case err != nil:
@@ -60,8 +123,6 @@ func (f *File) match(key, glob string) []string {
 		f.Fail(key, "is a folder; name its files, as in "+filepath.Join(glob, "*.yaml"))
 	case wild >= 0 && unread != nil:
 		f.Fail(key, unread.Error())
-	case len(paths) == 0:
-		f.Warn(key, "matches no file")
 	}
 	return paths
 }
@@ -81,8 +142,10 @@ func (m *mapping) include(path string, lists []string) {
 	case problem != nil:
 		fail(problem.Line, "", problem.Message)
 		return
+	case len(bytes.TrimSpace(text.Lines(data))) == 0:
+		fail(0, "", "is empty, as a file is when a write has been cut short; if it is meant to have no peers, put a comment in it")
+		return
 	case root == nil || root.Type() == ast.CommentType:
-		m.add(origin{path, ""}, 0, "is empty", true)
 		return
 	case !isMapping:
 		fail(lineOf(root), "", `must start with "upstreams:" or the like, and have its entries under that`)

@@ -136,17 +136,22 @@ func (f *File) OneOf(key, value string, choices ...string) {
 
 // Suggest names the choice that word was probably meant to be, or else all of them.
 func Suggest(word string, choices []string) string {
-	best, least := "", max(len(word)/3, 2)+1
+	if best := Nearest(word, choices); best != "" {
+		return fmt.Sprintf("did you mean %q?", best)
+	}
+	return "the choices are " + text.Few(choices)
+}
+
+// Nearest returns the choice that word was probably meant to be, or "".
+func Nearest(word string, choices []string) (best string) {
+	least := max(len(word)/3, 2) + 1
 	plain := strings.NewReplacer("_", "", "-", "")
 	for _, c := range choices {
 		if d := levenshtein.ComputeDistance(plain.Replace(strings.ToLower(word)), plain.Replace(c)); d < least && d < len(c) {
 			best, least = c, d
 		}
 	}
-	if best != "" {
-		return fmt.Sprintf("did you mean %q?", best)
-	}
-	return "the choices are " + text.Few(choices)
+	return best
 }
 
 // Element returns the key of an entry in a list.

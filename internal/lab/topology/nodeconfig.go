@@ -34,6 +34,7 @@ type (
 		PID      cdni.PID          `json:"pid"`
 		Token    string            `json:"token"`
 		Hosts    []string          `json:"hosts"`
+		Shares   []string          `json:"shares,omitzero"`
 		Metadata map[string]string `json:"metadata,omitzero"`
 		Signing  string            `json:"signing,omitzero"`
 		Fetch    map[string]string `json:"fetch,omitzero"`
@@ -90,6 +91,9 @@ func (f *File) configOf(n *Node, dir, listen, origin string, root func(*Node) st
 		}
 		if u.Hosts == nil {
 			u.Hosts = []string{"*"}
+		}
+		for _, other := range c.Upstreams { // A lab is for topologies, in which ways may meet anywhere.
+			u.Shares = append(u.Shares, other.Name)
 		}
 		c.Upstreams = append(c.Upstreams, u)
 	}

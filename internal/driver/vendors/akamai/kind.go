@@ -2,6 +2,7 @@ package akamai
 
 import (
 	"cmp"
+	"fmt"
 	"time"
 
 	"github.com/tcdn/tcdn/cascade"
@@ -32,6 +33,20 @@ type keys struct {
 }
 
 func (k *keys) Place() string { return k.Network }
+
+// Caches implements config.Housed. A tag reaches all of an account, and nothing in an API client shows whose it is. So
+// clients count as one account's unless the config names their accounts.
+func (k *keys) Caches(d *config.Downstream) []string {
+	return []string{k.Network + " account " + d.Account, k.Network + " client " + string(k.ClientToken)}
+}
+
+// Partitions implements config.Partitioned.
+func (k *keys) Partitions() (codes []string) {
+	for _, code := range k.CPCodes {
+		codes = append(codes, fmt.Sprint(k.Network, " code ", code))
+	}
+	return codes
+}
 
 func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 	k.Network = cmp.Or(k.Network, "production")
