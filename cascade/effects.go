@@ -82,7 +82,7 @@ func (e effects) Committed(topo *plan.Topology, writes []*commit.Write, changes 
 			e.waiters.tell(c.After)
 		}
 		for _, i := range c.Ended {
-			if c.After.Legs[i].Downstream != plan.ListLane {
+			if l := &c.After.Legs[i]; l.Downstream != plan.ListLane && !l.Skipped() {
 				topo.Observer.LegFinished(c.After, i)
 			}
 		}

@@ -148,3 +148,7 @@ func resourceOf(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf fu
 	}
 	return &Resource{r.ID, versionOf(r), t, status}, nil
 }
+
+// Shown returns a record as its upstream may see it: with no address of a cache's node and,
+// if PIDs are masked, with nothing that tells who is downstream. It must not be changed.
+func (c *Cascade) Shown(r *store.Record) *store.Record { return machine.Shown(c.topo.Load(), r) }

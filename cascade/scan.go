@@ -79,9 +79,9 @@ func (c *Cascade) scan(ctx context.Context, upstream string, from index, each fu
 // given, or else are in one of some states. edition is zero for both.
 func (c *Cascade) Page(upstream, label string, states []cdni.State, edition int, below uuid.UUID, limit int) (entries []store.Entry, err error) {
 	take := func(from iter.Seq[store.Entry]) {
-		end := len(entries) + limit
+		before := len(entries)
 		for e := range from {
-			if len(entries) == end {
+			if len(entries)-before == limit {
 				break
 			}
 			if edition == 0 || int(e.Edition) == edition {

@@ -25,6 +25,8 @@ type (
 
 	// Driver speaks one downstream's protocol.
 	Driver = contract.Driver
+	// Identifier asks a downstream which PID it goes by.
+	Identifier = contract.Identifier
 	// Order is a trigger for a Driver to send.
 	Order = contract.Order
 	// Report is the outcome of a Driver's request.

@@ -173,8 +173,11 @@ func (c *Client) Read(ctx context.Context, method, location string) (http.Header
 // ErrNotModified is List's answer when the ETag given still holds.
 var ErrNotModified = errors.New("not modified")
 
+// pageSize is the preference (RFC 7240) by which a client says that it follows pages. It is OData's, and a server that does not know it ignores it.
+const pageSize = "maxpagesize"
+
 // List reads the collection or index at location, and returns its ETag. The URLs in it are made absolute.
-// If it comes in pages, as a large one does from tcdn, all are read, and there is no ETag.
+// It offers to take pages, so that no answer passes MaxAnswer. If there are several, all are read, and there is no ETag.
 func (c *Client) List(ctx context.Context, location string, o Options) (*Collection, string, error) {
 	const mostPages = 10_000
 	list, r, err := c.page(ctx, location, o)
@@ -225,7 +228,9 @@ func nextOf(r *exchange.Answer) string {
 }
 
 func (c *Client) page(ctx context.Context, location string, o Options) (*Collection, *exchange.Answer, error) {
-	r, err := c.exchange(ctx, http.MethodGet, location, o.header(), nil)
+	header := o.header()
+	header.Add("Prefer", pageSize+"=10000")
+	r, err := c.exchange(ctx, http.MethodGet, location, header, nil)
 	if err != nil {
 		return nil, nil, err
 	}

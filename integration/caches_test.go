@@ -75,7 +75,11 @@ func newCache(t *testing.T, kind string, o *origin) *cache {
 	must(t, err)
 	t.Cleanup(func() { must(t, os.RemoveAll(dir)) })
 	must(t, os.Chmod(dir, 0o755))
-	return &cache{t: t, kind: kind, address: freeAddress(t), origin: o, dir: dir}
+	c := &cache{t: t, kind: kind, address: freeAddress(t), origin: o, dir: dir, token: "cache-secret"}
+	if kind == "nginx" {
+		c.token = ""
+	}
+	return c
 }
 
 func (c *cache) write(name, content string) string {

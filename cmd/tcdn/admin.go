@@ -52,7 +52,7 @@ func addAdminFlags(cmd *cobra.Command) {
 	addConfigFlag(own)
 	own.Flag("config").Usage = "take the listener's address, token and certificate from this config `FILE`"
 	new(linkFlags).addCredentials(own)
-	own.Flag("token").Usage = "the bearer `TOKEN`; other users can see a command line, so prefer --token-file (default $TCDN_ADMIN_TOKEN, or $TCDN_TOKEN)"
+	own.Flag("token").Usage = "the bearer `TOKEN`; other users can see a command line, so prefer --token-file (default $TCDN_ADMIN_TOKEN, or $TCDN_TOKEN unless that is an upstream's)"
 	cmd.PersistentFlags().AddFlagSet(own.Flags())
 }
 
@@ -64,6 +64,7 @@ func withAdmin(cmd *cobra.Command, run func(a remote.Admin, args []string) error
 		link := remote.Link{
 			URL: flag("server"), Token: flag("token"), TokenFile: flag("token-file"), CA: flag("ca"), Cert: flag("cert"), Key: flag("key"), AllowHTTP: flag("allow-http") == "true",
 		}
+		borrowed := false
 		if link.Token = cmp.Or(link.Token, os.Getenv("TCDN_ADMIN_TOKEN")); configPath(cmd) != "" {
 			c, problems := kinds.Load(configPath(cmd))
 			if c == nil {
@@ -75,15 +76,39 @@ func withAdmin(cmd *cobra.Command, run func(a remote.Admin, args []string) error
 			link.AllowHTTP = link.AllowHTTP || link.URL == "" // The config has chosen to have no TLS.
 			link.URL, link.Token, link.Trust = cmp.Or(link.URL, node.AdminOrigin(c)), cmp.Or(link.Token, node.AdminToken(c)), node.AdminTLS(c)
 		} else {
-			link.URL, link.Token = cmp.Or(link.URL, os.Getenv("TCDN_ADMIN"), defaultAdmin), cmp.Or(link.Token, os.Getenv("TCDN_TOKEN"))
+			link.URL, borrowed = cmp.Or(link.URL, os.Getenv("TCDN_ADMIN"), defaultAdmin), link.Token+link.TokenFile == ""
+			link.Token = cmp.Or(link.Token, os.Getenv("TCDN_TOKEN"))
 		}
 		client, err := link.Client()
 		if err != nil {
 			return err
 		}
-		return run(remote.Admin{Client: client}, args)
+		a := remote.Admin{Client: client}
+		if err := checkOperator(cmd, a, borrowed); err != nil {
+			return err
+		}
+		return run(a, args)
 	}
 	return cmd
+}
+
+// checkOperator keeps a tenant's view from passing for the operator's, in which nothing would seem wrong.
+// borrowed is set if the token is that of tcdn purge, and was not given for this command.
+func checkOperator(cmd *cobra.Command, a remote.Admin, borrowed bool) error {
+	if a.Token == "" {
+		return nil
+	}
+	o, err := remote.Get[inspect.Overview](cmd.Context(), a, "/overview", nil)
+	switch {
+	case err != nil || o.You.Tenant() == "":
+	case borrowed:
+		a.Token = ""
+	case cmd.Name() == "search" || cmd.Name() == "show":
+		cmd.PrintErrf("tcdn: the token is that of the upstream %s, so only its triggers are seen\n", text.Printable(o.You.Tenant()))
+	default:
+		return fmt.Errorf("the token is that of the upstream %s, which sees no downstream and no failure; give an operator's with --token, --token-file or --config", o.You.Tenant())
+	}
+	return nil // Any other trouble meets the command itself, which says more.
 }
 
 func wantsJSON(cmd *cobra.Command) bool { return cmd.Flag("json").Value.String() == "true" }
@@ -176,7 +201,7 @@ func adminLaneCommand(verb, short string) *cobra.Command {
 			known = append(known, d.Name)
 		}
 		for _, name := range names { // A typo must not leave the job half done.
-			if !slices.Contains(known, name) && o.You.Tenant() == "" {
+			if !slices.Contains(known, name) {
 				return fmt.Errorf("there is no downstream %.64q; %s", name, yamlfile.Suggest(name, known))
 			}
 		}

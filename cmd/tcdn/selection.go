@@ -12,7 +12,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/format/urllist"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -25,14 +24,14 @@ type selectionFlags struct {
 	all, metadata, caseSensitive, matchQuery bool
 	list                                     urllist.Options
 	priority                                 int
-	urgent                                   bool
+	urgent, literal                          bool
 }
 
 // add uses no flag that splits at commas, since URLs and regexes have them.
 func (f *selectionFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.files, "from", nil, "read URLs from this `FILE`, or from standard input if it is -")
-	flags.StringVar(&f.list.Column, "column", "", "the heading or number of the `COLUMN` with the URLs, if that file is a table")
+	flags.StringVar(&f.list.Column, "column", "", "the heading or number of the `COLUMN` with the URLs, if that file is a table, or their member in JSON")
 	flags.BoolVar(&f.list.Lines, "lines", false, "take each line of that file for one URL, whatever is in it")
 	flags.StringArrayVar(&f.prefixes, "prefix", nil, "every object that starts with this `URL` (case-sensitive), such as https://www.example.com/img/")
 	flags.StringArrayVar(&f.hosts, "host", nil, "all of your content on this `HOST`")
@@ -42,6 +41,7 @@ func (f *selectionFlags) add(cmd *cobra.Command) {
 	flags.StringArrayVar(&f.regexes, "regex", nil, "a `REGEX` that is searched for in each URL")
 	flags.BoolVar(&f.caseSensitive, "case-sensitive", false, "make patterns and regexes case-sensitive")
 	flags.BoolVar(&f.matchQuery, "match-query", false, "match patterns and regexes against the query string too")
+	flags.BoolVar(&f.literal, "literal", false, "take each selection as it is written, though it looks like a mistake, as a URL that ends in * does")
 	flags.StringArrayVar(&f.playlists, "playlist", nil, "the `URL` of an HLS, DASH or Smooth manifest, to act on it and on every URL in it")
 	flags.StringVar(&f.playlistType, "playlist-type", "", "the `TYPE` of a playlist, if its extension does not show it: "+strings.Join(urllist.PlaylistTypes, ", "))
 	flags.StringArrayVar(&f.ccids, "ccid", nil, "a content collection's `ID`; the same as --tag")
@@ -66,6 +66,12 @@ func (f *selectionFlags) trigger(cmd *cobra.Command, action cdni.Action, args []
 	}
 	if err := f.check(action); err != nil {
 		return nil, err
+	}
+	if !f.literal {
+		if err := f.checkMeant(args); err != nil {
+			return nil, err
+		}
+		f.list.Also = flagWording.CheckURL
 	}
 	urls, err := f.urls(cmd, args)
 	if err != nil {
@@ -129,6 +135,29 @@ func (f *selectionFlags) check(action cdni.Action) error {
 	return nil
 }
 
+var flagWording = urllist.Wording{Prefix: "--prefix", Pattern: "--pattern", Literal: "--literal"}
+
+// checkMeant refuses what plainly cannot match what was meant, since that would be reported complete.
+func (f *selectionFlags) checkMeant(urls []string) error {
+	var mistakes []error
+	for _, url := range slices.Concat(urls, f.playlists) {
+		mistakes = append(mistakes, flagWording.CheckURL(url))
+	}
+	for _, prefix := range f.prefixes {
+		mistakes = append(mistakes, flagWording.CheckURL(strings.TrimSuffix(prefix, "*"))) // Prefix says more of a last "*".
+	}
+	for _, tag := range slices.Concat(f.tags, f.ccids) {
+		mistakes = append(mistakes, flagWording.CheckTag(tag))
+	}
+	for _, expr := range f.patterns {
+		mistakes = append(mistakes, flagWording.CheckMatch(cdni.Pattern, f.match(expr)))
+	}
+	for _, expr := range f.regexes {
+		mistakes = append(mistakes, flagWording.CheckMatch(cdni.Regex, f.match(expr)))
+	}
+	return errors.Join(mistakes...)
+}
+
 // starts returns the patterns for --prefix, --host and --all.
 func (f *selectionFlags) starts() (all []cdni.Match, _ error) {
 	for _, url := range f.prefixes {
@@ -178,9 +207,6 @@ func (f *selectionFlags) urls(cmd *cobra.Command, args []string) ([]string, erro
 			cmd.PrintErrln("tcdn:", note)
 		}
 		urls = append(urls, list.URLs...)
-	}
-	if i := slices.IndexFunc(urls, func(u string) bool { return strings.HasSuffix(u, "*") }); i >= 0 {
-		cmd.PrintErrf("tcdn: warning: the * in %s is only a character; a wildcard needs --pattern or --prefix\n", text.Printable(urls[i]))
 	}
 	return urls, nil
 }

@@ -2,9 +2,9 @@
 --
 --     tslua.so /etc/trafficserver/tcdn.lua
 --
--- With TCDN_TOKEN in the server's environment, tcdn must have that as its token,
--- and ip_allow.yaml must let its address PURGE. Without it, tcdn must connect
--- straight from loopback. For map rules with the uri_signing plugin, tcdn must
+-- Set TCDN_TOKEN in the server's environment, and the same value as the downstream's
+-- token in tcdn. Without it nobody may purge. ip_allow.yaml must let tcdn's address
+-- PURGE. For map rules with the uri_signing plugin, tcdn must
 -- have signing keys, and the plugin "strip_token": true.
 --
 -- A request without Tcdn-Do is left as it is.
@@ -15,11 +15,7 @@ local token = os.getenv('TCDN_TOKEN') or ''
 local trial_range = 'bytes=8007-8007'
 
 local function trusted()
-  if token ~= '' then
-    return ts.client_request.header['Tcdn-Token'] == token
-  end
-  local address = ts.client_request.client_addr.get_addr()
-  return (address == '::1' or address:sub(1, 4) == '127.') and not ts.client_request.header['X-Forwarded-For']
+  return token ~= '' and ts.client_request.header['Tcdn-Token'] == token
 end
 
 local function looked()

@@ -3,9 +3,8 @@
 #
 #     include "tcdn.vcl";
 #
-# With TCDN_TOKEN in varnishd's environment, tcdn must have that as its token.
-# Without it, tcdn must connect straight from loopback. So set one if a proxy on
-# this machine hides viewers' addresses and adds no X-Forwarded-For.
+# Set TCDN_TOKEN in varnishd's environment, and the same value as the downstream's
+# token in tcdn. Without it nobody may purge: an address proves nothing behind a proxy.
 #
 # Each object is labelled with its URL and its tags, and tcdn purges by those
 # labels, whatever else your vcl_hash holds. For a viewer's request this file
@@ -19,11 +18,6 @@ import purge as tcdn_vmod_purge;
 # The var module crashes Varnish if the workspace is full, so vtc is asked for room first.
 import var;
 import vtc;
-
-acl tcdn_loopback {
-    "127.0.0.0"/8;
-    "::1";
-}
 
 ###
 ### 1. Labels
@@ -219,11 +213,7 @@ sub tcdn_admit {
         unset req.http.Tcdn-Do;
         unset req.http.Tcdn-Token;
     } else if (!var.get("tcdn-order")) {
-        if (std.getenv("TCDN_TOKEN") ~ ".") {
-            if (req.http.Tcdn-Token != std.getenv("TCDN_TOKEN")) {
-                return (synth(403));
-            }
-        } else if (client.ip !~ tcdn_loopback || req.http.X-Forwarded-For ~ ",") {
+        if (std.getenv("TCDN_TOKEN") !~ "." || req.http.Tcdn-Token != std.getenv("TCDN_TOKEN")) {
             return (synth(403));
         }
         if (req.http.Tcdn-Do !~ "^(url|tag|ban|probe)$" || vtc.workspace_free(client) < 2000) {

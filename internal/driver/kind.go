@@ -47,6 +47,8 @@ type Lookup = func(ctx context.Context, name string) ([]netip.Addr, error)
 // Ledger keeps a state for all replicas, as store.Store does.
 type Ledger interface {
 	Swap(name string, next func(state []byte) []byte) error
+	Remember(name string, fact []byte) error
+	Recall(name string) ([]byte, error)
 }
 
 // Kept is what drivers have in common. The zero value is ready.

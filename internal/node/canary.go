@@ -170,7 +170,7 @@ func pause(ctx context.Context, d time.Duration) error {
 	}
 }
 
-// privateLedger keeps vendors' rates for a run that has no store.
+// privateLedger keeps vendors' rates for a run that has no store, and remembers nothing.
 type privateLedger struct {
 	mu     sync.Mutex
 	states map[string][]byte
@@ -185,3 +185,7 @@ func (p *privateLedger) Swap(name string, next func([]byte) []byte) error {
 	p.states[name] = next(p.states[name])
 	return nil
 }
+
+func (*privateLedger) Remember(string, []byte) error { return nil }
+
+func (*privateLedger) Recall(string) ([]byte, error) { return nil, nil }

@@ -53,7 +53,7 @@ func (l *links) peerLink(d config.Downstream, more ...string) *exchange.Link {
 // source returns nil for a downstream that does not advertise.
 func (l *links) source(d config.Downstream) *capabilities.Source {
 	if l.sources[d.Name] == nil && d.FCI.URL != "" {
-		l.sources[d.Name] = &capabilities.Source{Copy: keep(l.adverts, d.Name+" "+d.FCI.URL, capabilities.NewCopy), Config: d, Link: l.peerLink(d)}
+		l.sources[d.Name] = &capabilities.Source{Copy: keep(l.adverts, d.Name+" "+d.FCI.URL, capabilities.NewCopy), Config: d, Link: l.peerLink(d), Store: l.ledger}
 	}
 	return l.sources[d.Name]
 }
@@ -69,7 +69,7 @@ func (l *links) advertised(s *capabilities.Source) driver.Driver {
 			if s.Link.Trusts(e.Root) || d.FCI.File != "" { // A file is the operator's own word.
 				c.Token, c.Transport = string(d.Token), s.Link.Home
 			}
-			return cit.New(c, d.Timeout)
+			return cit.New(c, d.PID, d.Timeout)
 		},
 	}
 }
@@ -103,6 +103,9 @@ func (l *links) readAdverts(ctx context.Context) {
 	var wg sync.WaitGroup
 	for _, s := range l.sources {
 		if s.Advertisement() == nil {
+			if err := s.Recall(); err != nil {
+				l.log.Error("cannot read its last advertisement from the store", zap.String("downstream", s.Config.Name), zap.Error(err))
+			}
 			wg.Go(func() { _, _ = s.Refresh(ctx) }) // follow reports an error.
 		}
 	}
@@ -214,7 +217,7 @@ func (n *Node) offer(l *links, upstream string) (*capabilities.Offer, error) {
 	u := l.config.Upstreams[slices.IndexFunc(l.config.Upstreams, func(u config.Upstream) bool { return u.Name == upstream })]
 	for name, s := range l.sources {
 		d, a := s.Config, s.Advertisement()
-		if a == nil || !n.up(name) || d.PID == u.PID || rewrite.New(u.Owns, d.Serves, d.Rules).Empty() {
+		if a == nil || !n.up(name) || d.Is.CIT && d.PID == u.PID || rewrite.New(u.Owns, d.Serves, d.Rules).Empty() {
 			continue
 		}
 		content := u.Owns

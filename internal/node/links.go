@@ -122,12 +122,13 @@ func (l *links) planning(c *config.Config) cascade.Config {
 	for _, d := range c.Downstreams {
 		driver := l.driver(d)
 		fitter, _ := driver.(cascade.Fitter)
+		identifier, _ := driver.(cascade.Identifier)
 		var verifier cascade.Verifier
 		if l.sights[d.Name] = l.edges(d, driver); d.Verify.On {
-			verifier = &verify.Verifier{Edges: l.sights[d.Name], Sample: d.Verify.Sample, Discreet: c.MaskPIDs}
+			verifier = &verify.Verifier{Edges: l.sights[d.Name], Sample: d.Verify.Sample}
 		}
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
-			Driver: driver, Fitter: fitter, Verifier: verifier, Repeat: d.RepeatAfter, Mirrored: d.InboundTokens != nil,
+			Driver: driver, Fitter: fitter, Identifier: identifier, Verifier: verifier, Repeat: d.RepeatAfter, Mirrored: d.InboundTokens != nil,
 			Name: d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
 			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,

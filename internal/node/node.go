@@ -96,6 +96,7 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if h.Listen == nil {
 		h.Listen = func(address string) (net.Listener, error) { return net.Listen("tcp", address) }
 	}
+	log = withoutTokens(log)
 	n := &Node{host: h, log: log, config: c, reloaded: make(chan struct{}, 1)}
 	if n.store, err = h.OpenStore(c.Store); err != nil {
 		return nil, err

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -12,6 +13,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/transit/capabilities"
+	"github.com/tcdn/tcdn/internal/transit/footprint"
 	"github.com/tcdn/tcdn/internal/transit/logging"
 	"github.com/tcdn/tcdn/internal/transit/redirection"
 )
@@ -76,6 +78,9 @@ func (l *links) probe(ctx context.Context, i int, logs *logging.Puller) (finding
 	add(d.Kind, l.planned.Downstreams[i].Driver.(driver.Driver).Probe(ctx)...)
 	if d.Redirection.On() {
 		add("redirection", l.redirects.Probe(ctx, d.Name, l.host.dial)...)
+		if s := l.sources[d.Name]; s != nil && len(l.config.Redirect.Atlas) == 0 && needsAtlas(s.Advertisement()) {
+			add("redirection", driver.Finding{Warning: "it advertises countries or autonomous systems, where it gets no viewer until redirect.geoip names a file that tells them"})
+		}
 	}
 	if logs != nil {
 		detail, err := logs.Probe(ctx)
@@ -89,4 +94,8 @@ func ignoredIn(a *capabilities.Advertisement) string {
 		return ""
 	}
 	return "a part is ignored: " + a.Ignored[0].Error()
+}
+
+func needsAtlas(a *capabilities.Advertisement) bool {
+	return a != nil && slices.ContainsFunc(slices.Concat(slices.Collect(maps.Values(a.Areas))...), footprint.Area.NeedsAtlas)
 }

@@ -39,7 +39,7 @@ func (w *world) inDNS(addresses ...string) {
 	w.addresses.Store(&all)
 }
 
-const discovered = `downstreams: [{name: caches, pid: "` + first + `", kind: varnish, discover: "http://caches.test:6081"}]`
+const discovered = `downstreams: [{name: caches, pid: "` + first + `", kind: varnish, token: t, discover: "http://caches.test:6081"}]`
 
 func TestNodesAreFoundByDNSAndNoOldAnswerIsTrusted(t *testing.T) {
 	t.Parallel()

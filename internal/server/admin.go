@@ -2,9 +2,7 @@ package server
 
 import (
 	"io"
-	"net"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 
@@ -63,9 +61,8 @@ func (s *Server) operator(r *http.Request) (inspect.Caller, error) {
 	if !open {
 		return inspect.Caller{}, refuse(http.StatusUnauthorized, "send admin.token, one of admin.tokens, or an upstream's own, as a bearer token")
 	}
-	// A web page can reach loopback under a name of its own, but not under these.
-	if host := (&url.URL{Host: r.Host}).Hostname(); host != "localhost" && net.ParseIP(host) == nil {
-		return inspect.Caller{}, refuse(http.StatusForbidden, "without admin.token, ask for localhost or an IP address")
+	if err := refuseIndirect(r); err != nil {
+		return inspect.Caller{}, err
 	}
 	return onLoopback, nil
 }

@@ -132,6 +132,9 @@ func (s *settings) authenticate(r *http.Request) (*config.Upstream, error) {
 		// Being on loopback is that upstream's credential, and a web page is there too.
 		return nil, refuse(http.StatusForbidden, "a request from a web page needs a bearer token")
 	}
+	if err := refuseIndirect(r); err != nil {
+		return nil, err
+	}
 	return s.anonymous, nil
 }
 

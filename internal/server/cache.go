@@ -37,7 +37,7 @@ func (c *call) fresh(v validators) bool {
 	v.write(h)
 	h.Set(echo.HeaderCacheControl, "private, max-age=1")
 	h.Set("Expires", time.Now().Add(pollEvery).UTC().Format(http.TimeFormat))
-	h.Set(echo.HeaderVary, "Authorization, Accept")
+	h.Set(echo.HeaderVary, "Authorization, Accept, Prefer")
 	current := c.holds(v.etag)
 	if !c.conditional() {
 		since, err := http.ParseTime(c.Request().Header.Get(echo.HeaderIfModifiedSince))

@@ -160,22 +160,33 @@ func (c *call) readAll() ([]byte, error) {
 	return body.Bytes(), nil
 }
 
-// wait returns how long the caller would have its answer held (RFC 7240,
-// section 4.3), and tells it that this is honoured.
-func (c *call) wait() time.Duration {
+// preference returns the value of one (RFC 7240), or "".
+func (c *call) preference(wanted string) string {
 	for _, header := range c.Request().Header["Prefer"] {
 		for preference := range strings.SplitSeq(header, ",") {
 			preference, _, _ = strings.Cut(preference, ";")
-			name, value, _ := strings.Cut(preference, "=")
-			seconds, err := strconv.ParseUint(strings.Trim(value, `" `), 10, 31)
-			if strings.EqualFold(strings.TrimSpace(name), "wait") && (err == nil || errors.Is(err, strconv.ErrRange)) {
-				wait := min(time.Duration(seconds)*time.Second, MaxWait)
-				c.header().Set("Preference-Applied", "wait="+strconv.Itoa(int(wait/time.Second)))
-				return wait
+			if name, value, _ := strings.Cut(preference, "="); strings.EqualFold(strings.TrimSpace(name), wanted) {
+				return strings.Trim(value, `" `)
 			}
 		}
 	}
-	return 0
+	return ""
+}
+
+// wait returns how long the caller would have its answer held (RFC 7240,
+// section 4.3), and tells it that this is honoured.
+func (c *call) wait() time.Duration {
+	asked := c.preference("wait")
+	if asked == "" {
+		return 0
+	}
+	seconds, err := strconv.ParseUint(asked, 10, 31)
+	if err != nil && !errors.Is(err, strconv.ErrRange) {
+		return 0
+	}
+	wait := min(time.Duration(seconds)*time.Second, MaxWait)
+	c.header().Set("Preference-Applied", "wait="+strconv.Itoa(int(wait/time.Second)))
+	return wait
 }
 
 // hold returns a context that lasts for wait, while the caller stays and the

@@ -8,12 +8,14 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"math"
 	"net/http"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
+	"unsafe"
 
 	"github.com/google/uuid"
 	"github.com/labstack/echo/v4"
@@ -76,15 +78,15 @@ func (c *call) views() (views []cdni.View, _ error) {
 	}
 	labels, err := c.server.Cascade.Labels(c.name())
 	labels = slices.DeleteFunc(labels, func(label string) bool { return label <= after })
-	if most := c.settings.Limits.Page; len(labels) > most {
-		if labels = labels[:most]; c.root.dialect == cdni.V2 { // Another's pages are of triggers.
-			c.linkNext("after-label", labels[most-1])
-		}
+	most, badLimit := c.pageSize()
+	if most > 0 && len(labels) > most && c.root.dialect == cdni.V2 { // Another's pages are of triggers.
+		labels = labels[:most]
+		c.linkNext("after-label", labels[most-1])
 	}
 	for _, label := range labels {
 		views = append(views, cdni.View{Filter: cdni.Filter{Label: label}, URL: base + "/labels/" + label})
 	}
-	return views, err
+	return views, cmp.Or(badLimit, err)
 }
 
 // linkNext names the next page (RFC 8288). The standards have no pages, so their bodies have no member for it.
@@ -122,16 +124,33 @@ func (c *call) list(f cdni.Filter) error {
 	return c.writeCollection(c.dialect().MediaTypes().Collection, &cdni.Collection{Filter: f, Triggers: c.urls(entries)}, entries)
 }
 
-// entries returns a page of a collection, in which the oldest is first. The first page has the newest triggers. It
+// pageSize returns zero unless the client has asked for pages. The standards have none, so
+// any other client would take the first page for the whole, and miss the triggers that have been open longest.
+func (c *call) pageSize() (int, error) {
+	asked := cmp.Or(c.QueryParam("limit"), c.preference("maxpagesize"))
+	if asked == "" {
+		if c.QueryParam("below")+c.QueryParam("after-label") != "" {
+			return c.settings.Limits.Page, nil
+		}
+		return 0, nil
+	}
+	size, err := strconv.Atoi(asked)
+	if err != nil || size < 1 {
+		return 0, refuse(http.StatusBadRequest, "the size of a page must be a number above zero")
+	}
+	return min(size, c.settings.Limits.Page), nil
+}
+
+// entries returns a collection or a page of it, in which the oldest is first. The first page has the newest triggers. It
 // leaves v2 triggers out of v1 collections, whose clients could not read them. A v2 collection may list both.
 func (c *call) entries(f cdni.Filter) ([]store.Entry, error) {
 	below, err := uuid.Parse(cmp.Or(c.QueryParam("below"), uuid.Max.String()))
 	if err != nil {
 		return nil, refuse(http.StatusBadRequest, "the parameter below is not a trigger's ID; follow the Link of the page before")
 	}
-	limit, err := strconv.Atoi(cmp.Or(c.QueryParam("limit"), strconv.Itoa(c.settings.Limits.Page)))
-	if limit = min(limit, c.settings.Limits.Page); err != nil || limit < 1 {
-		return nil, refuse(http.StatusBadRequest, "limit must be a number above zero")
+	limit, err := c.pageSize()
+	if err != nil {
+		return nil, err
 	}
 	edition, states := 0, cdni.States()
 	if f.State != "" {
@@ -142,13 +161,37 @@ func (c *call) entries(f cdni.Filter) ([]store.Entry, error) {
 			states = v1Collections[f.State]
 		}
 	}
-	entries, err := c.server.Cascade.Page(c.name(), f.Label, states, edition, below, limit+1)
-	if len(entries) > limit {
+	newest := func(most int) ([]store.Entry, error) {
+		return c.server.Cascade.Page(c.name(), f.Label, states, edition, below, most)
+	}
+	most := cmp.Or(limit, c.settings.Limits.Page)
+	entries, err := newest(most + 1)
+	switch {
+	case len(entries) <= most:
+	case limit > 0:
 		entries = entries[:limit]
 		c.linkNext("below", entries[limit-1].ID.String())
+	default:
+		entries, err = c.whole(newest)
 	}
 	slices.Reverse(entries)
 	return entries, err
+}
+
+// whole reads a large collection from one snapshot, so that no trigger slips between two states. Only
+// the IDs are held, and the answer is streamed. One is read at a time, since its size is known only afterwards.
+func (c *call) whole(newest func(most int) ([]store.Entry, error)) ([]store.Entry, error) {
+	select {
+	case c.server.listing <- struct{}{}:
+		defer func() { <-c.server.listing }()
+	case <-time.After(memoryWait):
+		return nil, errNoMemory
+	}
+	entries, err := newest(math.MaxInt32)
+	if err != nil {
+		return nil, err
+	}
+	return entries, c.reserveBytes(int64(cap(entries)) * int64(unsafe.Sizeof(store.Entry{})))
 }
 
 func (c *call) urls(entries []store.Entry) iter.Seq[string] {

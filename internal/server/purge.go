@@ -44,6 +44,9 @@ func (s *settings) purger(r *http.Request) (*config.Upstream, error) {
 	if _, given := bearer(r); given {
 		return s.authenticate(r)
 	}
+	if err := refuseForwarded(r); err != nil {
+		return nil, err
+	}
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr) // No network has the zero address.
 	from := peer.Addr().Unmap().WithZone("")
 	switch u := s.byNetwork.find(from); {
@@ -92,7 +95,7 @@ func fromWebPage(r *http.Request) bool {
 // purge answers 200 once the trigger is on disk, since that is all that plugins take for a success.
 func (c *call) purge(origin string) error {
 	r := c.Request()
-	t, err := senders.Read(senders.Request{Method: r.Method, Host: c.siteOf(r), Target: targetOf(r), Header: r.Header})
+	t, err := senders.Read(senders.Request{Method: r.Method, Host: c.siteOf(r), Target: targetOf(r), Header: r.Header, Owns: c.upstream.Owns})
 	if err != nil {
 		return refuse(http.StatusBadRequest, err.Error())
 	}

@@ -81,6 +81,8 @@ type Server struct {
 	settings atomic.Pointer[settings]
 	turns    turns
 	memory   memory
+	// listing is held while a large collection is read.
+	listing chan struct{}
 	// declines limits the log of requests that are not redirected.
 	declines *rate.Limiter
 	// draining ends when held requests must be let go.
@@ -90,7 +92,7 @@ type Server struct {
 
 // New returns the handler of the CI/T listener.
 func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
-	s := &Server{Echo: newEcho(log, parts.Telemetry.Refused), Parts: parts, log: log, declines: rate.NewLimiter(10, 100)}
+	s := &Server{Echo: newEcho(log, parts.Telemetry.Refused), Parts: parts, log: log, listing: make(chan struct{}, 1), declines: rate.NewLimiter(10, 100)}
 	s.reader = &inspect.Reader{Store: parts.Store, Cascade: parts.Cascade, LastReload: parts.LastReload, Config: func() *config.Config { return s.settings.Load().Config }}
 	s.console = &console.Console{
 		Reader: s.reader, Telemetry: parts.Telemetry, Replays: replay.NewRunner(parts.Cascade, parts.Store, log),

@@ -28,7 +28,7 @@ type Config struct {
 	// StaleAfter is how long a finished trigger is kept.
 	StaleAfter time.Duration
 	Diamonds   DiamondPolicy
-	// MaskPIDs reports every error under PID, to hide who is downstream.
+	// MaskPIDs shows upstreams every error under PID and in tcdn's own words, to hide who is downstream.
 	MaskPIDs bool
 	// Memory is the bytes for large legs that are being sent or polled. The others wait in the store.
 	Memory int64
@@ -100,6 +100,8 @@ type Downstream struct {
 	RegexOn RegexTarget
 	// After names the downstreams whose legs must finish before its own is sent.
 	After []string
+	// Identifier is nil unless it passes triggers on by CI/T. Only then can it be in a loop, and be skipped.
+	Identifier Identifier
 	// ForwardLoops sends it v2 triggers even when it is in their cdn-path,
 	// leaving the check to it.
 	ForwardLoops bool

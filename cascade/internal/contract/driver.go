@@ -94,7 +94,7 @@ type Report struct {
 	// Code is the error of a refusal.
 	Code cdni.Code
 	// Cause is shown to the upstream, so it holds no secret. It may name a node by its
-	// origin in parentheses, which is left out if PIDs are masked.
+	// origin in parentheses, which only operators are shown.
 	Cause string
 	// Err is for the log. With it, Answered counts as Deferred, so that a forgotten Verdict is no success.
 	Err error

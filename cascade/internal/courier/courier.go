@@ -127,6 +127,8 @@ func (c *Courier) Do(ctx context.Context, j *lane.Job) lane.Done {
 			events = append(events, &commit.Entry{Event: machine.Tick{ID: m.Trigger}})
 		case m.obstacles != nil:
 			events = append(events, m.ending(machine.Obstructed{Claim: m.Claim, By: m.obstacles, Poll: t.to.Poll}))
+		case m.work == machine.Identify:
+			ready = append(ready, m)
 		case m.work == machine.Request:
 			if parts := m.Parts(t.to); parts != nil {
 				events = append(events, m.ending(machine.Parted{Claim: m.Claim, Parts: parts}))

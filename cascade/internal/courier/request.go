@@ -53,6 +53,9 @@ func (t trip) request(ctx context.Context, j *lane.Job, members []member) lane.D
 
 // ask reports whether the answer says anything of the downstream's health, too.
 func (t trip) ask(ctx context.Context, j *lane.Job, members []member) (r contract.Report, asked bool) {
+	if members[0].work == machine.Identify {
+		return t.identify(ctx), true
+	}
 	switch m := members[0].Member; m.State().Task {
 	case store.Start:
 		return t.to.Driver.Start(ctx, m.State().Location), true
@@ -70,6 +73,20 @@ func (t trip) ask(ctx context.Context, j *lane.Job, members []member) (r contrac
 		r.Location = ""
 	}
 	return r, true
+}
+
+// identify never ends a leg. Once there is an answer the leg goes on, and is planned by it.
+func (t trip) identify(ctx context.Context) contract.Report {
+	r := contract.Checked(t.to.Identifier.Identify(ctx))
+	switch r.Verdict {
+	case contract.Answered:
+		return contract.Report{Verdict: contract.Unfinished}
+	case contract.Down:
+	default:
+		r.Verdict = contract.Deferred
+	}
+	r.Cause = "its PID is in cdn-path, and its index cannot be read to confirm that: " + r.Cause
+	return r
 }
 
 func (t trip) stop(ctx context.Context, m machine.Member) (r contract.Report, asked bool) {

@@ -46,7 +46,7 @@ func (e *edit) advance() (keep bool) {
 			l.Ended, e.ended, e.dirty = e.now, append(e.ended, i), true
 		}
 	}
-	if state, reason := fold(e.Record), reason(e.topo, e.Record, e.now); state != e.State || reason != e.Reason {
+	if state, reason := fold(e.Record), reason(e.Record, e.now, false); state != e.State || reason != e.Reason {
 		e.State, e.Reason = state, reason
 		e.show()
 	}
@@ -117,9 +117,9 @@ func (e *edit) closeWindow() {
 			if l.Unsure {
 				cause = "its time window ended while the downstream CDN's answer was lost, so it may still be carried out there"
 			}
-			e.end(l, cdni.Failed, store.Fault{Code: cdni.EReject, Description: cause, CDN: e.topo.Shown(l.PID)})
+			e.end(l, cdni.Failed, store.Fault{Code: cdni.EReject, Description: cause, CDN: l.PID})
 		case l.Held:
-			e.end(l, cdni.Failed, store.Fault{Code: cdni.EExtension, Description: "it did not finish within its time window", CDN: e.topo.Shown(l.PID)})
+			e.end(l, cdni.Failed, store.Fault{Code: cdni.EExtension, Description: "it did not finish within its time window", CDN: l.PID})
 			e.queue(l, store.Stop)
 		}
 	}
@@ -156,7 +156,7 @@ func (e *edit) giveUp() {
 		if e.facts.Paused(l.Downstream) {
 			cause += " (an operator had paused delivery to it)"
 		} else if l.Note != "" {
-			cause += " (" + shownNote(e.topo, l) + ")"
+			cause += " (" + l.Note + ")"
 		}
 		e.fail(l, cause)
 	}
@@ -215,5 +215,5 @@ func (e *edit) end(l *store.Leg, state cdni.State, fault store.Fault) {
 }
 
 func (e *edit) fail(l *store.Leg, cause string) {
-	e.end(l, cdni.Failed, store.Fault{Code: cdni.ECDN, Description: cause, CDN: e.topo.Shown(l.PID)})
+	e.end(l, cdni.Failed, store.Fault{Code: cdni.ECDN, Description: cause, CDN: l.PID})
 }

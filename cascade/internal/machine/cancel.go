@@ -117,7 +117,7 @@ func (e *edit) stop(l *store.Leg, inFlight bool) {
 	case l.State == cdni.Active:
 		e.cancelled(l)
 	default:
-		e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: e.cancelledBy() + " before it was sent on", CDN: e.topo.PID})
+		e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: cancelledBy(e.Record, e.topo.PID) + " before it was sent on", CDN: e.topo.PID})
 	}
 }
 
@@ -142,12 +142,12 @@ func (e *edit) stopped(l *store.Leg, o Outcome, deleted bool) {
 }
 
 func (e *edit) cancelled(l *store.Leg) {
-	e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: e.cancelledBy(), CDN: e.topo.Shown(l.PID)})
+	e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: cancelledBy(e.Record, e.topo.PID), CDN: l.PID})
 }
 
-func (e *edit) cancelledBy() string {
-	if e.Aborted {
-		return "cancelled by an operator of " + string(e.topo.PID)
+func cancelledBy(r *store.Record, own cdni.PID) string {
+	if r.Aborted {
+		return "cancelled by an operator of " + string(own)
 	}
 	return "cancelled by the upstream CDN"
 }

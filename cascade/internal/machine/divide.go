@@ -33,7 +33,7 @@ func (p Parted) apply(s *step) error {
 		case Stopping(e.Record, l):
 			e.stop(l, false)
 		case len(e.Legs)+len(p.Parts) > maxLegs:
-			e.end(l, cdni.Failed, store.Fault{Code: cdni.EReject, CDN: e.topo.Shown(l.PID),
+			e.end(l, cdni.Failed, store.Fault{Code: cdni.EReject, CDN: l.PID,
 				Description: fmt.Sprintf("the trigger would need more than %d requests at this downstream CDN; send fewer items, or raise its limits.batch", maxLegs)})
 		default:
 			l.Parted = true

@@ -8,7 +8,6 @@ import (
 
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -55,8 +54,8 @@ func overran(l *store.Leg) bool {
 	return l.Retired && l.Ready != 0 && l.State.Finished() && l.State != cdni.Cancelled && (l.Location != "" || l.Unsure || l.State != cdni.Failed)
 }
 
-// reason says who is holding a trigger up.
-func reason(t *plan.Topology, r *store.Record, now store.Time) string {
+// reason says who is holding a trigger up. masked leaves their PIDs out.
+func reason(r *store.Record, now store.Time, masked bool) string {
 	if fold(r).Finished() {
 		return ""
 	}
@@ -78,10 +77,10 @@ func reason(t *plan.Topology, r *store.Record, now store.Time) string {
 			continue
 		case l.Downstream == plan.ListLane:
 			name = "its object lists or metadata to be fetched"
-		case t.MaskPIDs:
+		case masked:
 			name = "a downstream CDN"
 		}
-		notes := shownNote(t, l)
+		notes := l.Note
 		if l.Items > 0 && l.Ready != 0 { // Its first open part speaks for a downstream.
 			if slices.Contains(parted, l.Downstream) {
 				continue
@@ -105,17 +104,6 @@ func reason(t *plan.Topology, r *store.Record, now store.Time) string {
 		return ""
 	}
 	return "waiting for " + strings.Join(names, ", ")
-}
-
-// nodeInNote finds the address of a cache's node.
-var nodeInNote = lazy.Regexp(` \(https?://[^\s()]+\)`)
-
-// shownNote returns what is holding a leg up, as its upstream may know it.
-func shownNote(t *plan.Topology, l *store.Leg) string {
-	if t.MaskPIDs {
-		return nodeInNote().ReplaceAllString(l.Note, "")
-	}
-	return l.Note
 }
 
 // expected estimates when the work ends. It is never before the last change.

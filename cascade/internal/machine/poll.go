@@ -166,7 +166,7 @@ func (e *edit) enter(l *store.Leg, state cdni.State) {
 func (e *edit) passOn(l *store.Leg, reported []cdni.Widening) {
 	for _, w := range reported[:min(len(reported), plan.MaxWidenings+1)] {
 		before := len(l.Widened)
-		w = cdni.Widening{CDN: e.topo.Shown(cmp.Or(w.CDN, l.PID)), Description: e.topo.InUpstreamsNames(e.Record, l.Downstream, w.Description)}
+		w = cdni.Widening{CDN: cmp.Or(w.CDN, l.PID), Description: e.topo.InUpstreamsNames(e.Record, l.Downstream, w.Description)}
 		if l.Widened = plan.WidenedBy(l.Widened, w); len(l.Widened) > before {
 			e.show()
 		}

@@ -59,6 +59,11 @@ func (e *edit) replace(leg int, p plan.Replacement) {
 		e.lostTrack(l)
 	case p.Refusal != nil:
 		e.end(l, cdni.Failed, *p.Refusal)
+	case l.InPath && p.Legs[0].InPath:
+		if l.State, l.Caveat = p.Legs[0].State, p.Legs[0].Caveat; l.State.Finished() {
+			e.endTask(l)
+			e.show()
+		}
 	case p.Same:
 		if l.Resume != "" { // How far a driver has come may mean nothing to its successor.
 			e.sendAfresh(l, l.State)

@@ -39,6 +39,8 @@ const (
 	Expand
 	// Replan plans it again, since the config has changed.
 	Replan
+	// Identify asks the downstream whether it is the CDN in the cdn-path.
+	Identify
 	// Request asks the downstream to do its Task, if no Obstacle is in the way.
 	Request
 )
@@ -53,6 +55,8 @@ func Next(topo *plan.Topology, m Member, lane string, group uint64, now store.Ti
 		return Advance
 	case lane == plan.ListLane:
 		return Expand
+	case l.Task == store.Send && topo.MustIdentify(l):
+		return Identify
 	case l.Task == store.Send && topo.Outdated(m.Record, l):
 		return Replan
 	}

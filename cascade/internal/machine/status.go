@@ -11,6 +11,7 @@ import (
 
 // Status returns a trigger's as its upstream sees it. planOf is asked only for a leg that has failed whole.
 func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(leg int) (*store.Plan, error)) (cdni.Status, error) {
+	r = Shown(topo, r)
 	status := cdni.Status{
 		State: r.State, Reason: r.Reason, Counts: sumCounts(r),
 		Created: r.Created.Time(), Modified: r.Modified.Time(), Expected: expected(r).Time(),
@@ -25,7 +26,7 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(l
 		l := &r.Legs[i]
 		if overran(l) {
 			faults = append(faults, []store.Fault{{
-				Code: cdni.EReject, CDN: topo.Shown(l.PID),
+				Code: cdni.EReject, CDN: l.PID,
 				Description: "the downstream CDN may have carried the trigger out as it was before it was modified",
 			}})
 		}
@@ -61,7 +62,7 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(l
 		status.Reason = "widened at " + string(status.Widened[0].CDN) + ": " + status.Widened[0].Description
 	}
 	if status.Reason == "" && r.State == cdni.Processed {
-		status.Reason = caveatOf(topo, r)
+		status.Reason = caveatOf(r)
 	}
 	return status, nil
 }
@@ -118,10 +119,10 @@ func sumCounts(r *store.Record) (sum cdni.Counts) {
 }
 
 // caveatOf says why a finished trigger is not known to have taken effect, if a leg says.
-func caveatOf(t *plan.Topology, r *store.Record) string {
+func caveatOf(r *store.Record) string {
 	for i := range r.Legs {
 		if l := &r.Legs[i]; l.Caveat != "" && !l.Retired && l.State == cdni.Processed {
-			return fmt.Sprintf("not confirmed at %s: %s", t.Shown(l.PID), l.Caveat)
+			return fmt.Sprintf("not confirmed at %s: %s", l.PID, l.Caveat)
 		}
 	}
 	return ""

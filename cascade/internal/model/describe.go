@@ -53,7 +53,7 @@ func (r *Request) String() string {
 	case "cancel":
 		return fmt.Sprintf("cancel %s by way of %v", r.Location, r.Path)
 	}
-	return r.Call + " " + r.Location
+	return strings.TrimSpace(r.Call + " " + r.Location)
 }
 
 // Describe returns a line for a request and its answer.
@@ -85,6 +85,7 @@ func DescribeRecord(r *store.Record, now store.Time) string {
 		flag(l.Parted, "(parted)")
 		flag(l.Items > 0 && !l.Parted, fmt.Sprintf("(part of %d)", l.Items))
 		flag(l.Outlined, "outlined")
+		flag(l.InPath, "in the path")
 		flag(l.Watched(), "at "+l.Location)
 		flag(l.Watched() && l.Batch > 0, fmt.Sprint("in a batch of ", l.Batch))
 		flag(l.Ready == 0 && !l.State.Finished(), "held")

@@ -11,7 +11,7 @@ import (
 // Request is a call of a Driver.
 type Request struct {
 	To Driver
-	// Call is "send", "poll", "start", "cancel", "delete" or "read".
+	// Call is "send", "poll", "start", "cancel", "delete", "read" or "identify".
 	Call     string
 	Order    contract.Order
 	Location string
@@ -68,3 +68,21 @@ func (d Driver) Verify(ctx context.Context, r contract.ReadBack) (cdni.Verificat
 	}
 	return cdni.Verification{Unknown: 1}, nil
 }
+
+// Peer is a contract.Identifier that makes each call its Job's Request.
+type Peer struct {
+	Driver
+	// Own is the PID that it gives, once it has answered.
+	Own   cdni.PID
+	known bool
+}
+
+// Identify implements contract.Identifier.
+func (p *Peer) Identify(ctx context.Context) contract.Report {
+	r := p.ask(ctx, Request{Call: "identify"})
+	p.known = r.Verdict == contract.Answered
+	return r
+}
+
+// Identity implements contract.Identifier.
+func (p *Peer) Identity() (cdni.PID, bool) { return p.Own, p.known }

@@ -41,7 +41,7 @@ func (t *Topology) Blame(upstream, downstream string, pid cdni.PID, asked *cdni.
 	traced := 0
 	for _, e := range errs {
 		fault := store.Fault{
-			Code: e.Code, CDN: t.Shown(cmp.Or(e.CDN, pid)), Unknown: e.Unknown,
+			Code: e.Code, CDN: cmp.Or(e.CDN, pid), Unknown: e.Unknown,
 			Description: b.text(e.Description),
 		}
 		var items []item

@@ -36,7 +36,7 @@ func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger)
 		r, before := up.route(d.Name), len(run.Legs)
 		var rules map[string]rewrite.Rule
 		for _, l := range x.Legs {
-			if l.Downstream != d.Name {
+			if l.Downstream != d.Name || l.InPath {
 				continue
 			}
 			if rules == nil {
@@ -60,8 +60,8 @@ func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger)
 			run.Skipped[d.Name] = "the trigger fails whole, so nothing is forwarded"
 		case r == nil:
 			run.Skipped[d.Name] = "it serves nothing that " + upstream + " owns"
-		case !x.screened.reaches(*r):
-			run.Skipped[d.Name] = fmt.Sprintf("its PID %s is in cdn-path, so it has had the trigger", d.PID)
+		case x.screened.inPath(*r) != nil:
+			run.Skipped[d.Name] = fmt.Sprintf("its PID %s is in cdn-path, so it has had the trigger, if its index gives that PID too", d.PID)
 		default:
 			run.Skipped[d.Name] = "it serves none of these items"
 		}

@@ -32,7 +32,7 @@ func (sh *share) fit(spec cdni.Spec, origin store.Part) {
 		}
 		switch {
 		case err != nil:
-			sh.faults.refuseFor(sh.pid, err, itemsOf(part)...)
+			sh.faults.refuseFor(sh.route.PID, err, itemsOf(part)...)
 		case f.Instead == nil && spec.Values != nil:
 			kept.Values, keptOrigin.Values, load = append(kept.Values, one.Values...), append(keptOrigin.Values, part.Values...), load+f.Load
 			keptOrigin.Found = append(keptOrigin.Found, picked(origin.Found, []int{j})...)
@@ -40,7 +40,7 @@ func (sh *share) fit(spec cdni.Spec, origin store.Part) {
 			part.Derived = false
 			d := sh.add(*cmp.Or(f.Instead, &one), part)
 			if d.load += f.Load; f.Breadth != "" && len(d.widened) <= MaxWidenings {
-				d.widened = WidenedBy(d.widened, cdni.Widening{CDN: sh.pid, Description: sh.describe(one, origin, f)})
+				d.widened = WidenedBy(d.widened, cdni.Widening{CDN: sh.route.PID, Description: sh.describe(one, origin, f)})
 			}
 		}
 	}

@@ -12,7 +12,8 @@ import (
 // mirrored is what has come of a trigger's items that are in the Mirror.
 type mirrored struct {
 	places []item
-	names  map[string][]contract.Names
+	// names has an entry for each downstream that was to be sent the trigger when the Mirror was acted on.
+	names map[string][]contract.Names
 }
 
 func (s *screened) inMirror(spec cdni.Spec) bool {
@@ -91,6 +92,10 @@ func (sh *share) takeMirrored(i int) {
 				sh.send(sh.earlier.Trigger.Specs[n], origin)
 			}
 		}
+		return
+	}
+	if held, _ := sh.selectors(i); held != nil && sh.mirrored.names[sh.route.Name] == nil { // It was acted on while the downstream was taken to be in the cdn-path.
+		sh.faults.refuse(sh.route.PID, cdni.ECDN, "the downstream CDN's configured PID is not its own, so it was passed over; send the trigger again", item{i, wholeSpec})
 		return
 	}
 	spec := sh.Specs[i]

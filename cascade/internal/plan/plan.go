@@ -12,7 +12,6 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/budget"
-	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
@@ -66,13 +65,13 @@ func WeightOf(size int) uint32 {
 	return uint32(min(int64(size), math.MaxUint32))
 }
 
-// reaches reports whether the trigger may go by a route.
-func (s *screened) reaches(r route) bool {
-	if s.only != "" && r.Name != s.only && !slices.Contains(r.After, s.only) {
-		return false
-	}
-	return r.ForwardLoops && s.Dialect.Edition() == 2 || !loopguard.Seen(s.path, r.PID)
+// isFor reports whether the trigger is meant for a route's downstream. A retry is for only some.
+func (s *screened) isFor(r route) bool {
+	return s.only == "" || r.Name == s.only || slices.Contains(r.After, s.only)
 }
+
+// reaches reports whether the trigger is to be sent by a route.
+func (s *screened) reaches(r route) bool { return s.isFor(r) && s.inPath(r) == nil }
 
 // fit returns a route with what its downstream can do for this trigger.
 func (s *screened) fit(r route) route {
@@ -98,16 +97,18 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 	// last has the legs of the route before, if the next may share their plans. Errors name their downstream.
 	var last []Leg
 	for _, r := range s.up.routes {
-		switch {
-		case !s.reaches(r):
+		switch looped := s.inPath(r); {
+		case !s.isFor(r):
 			last = nil
+		case looped != nil:
+			legs, last = append(legs, *looped), nil
 		case r.likeLast && len(last) > 0 && last[len(last)-1].Plan != nil && !last[0].Outlined:
 			for _, l := range last {
 				l.Downstream, l.PID, l.Route = r.Name, r.PID, r.digest
 				legs = append(legs, l)
 			}
 		default:
-			sh := share{screened: s, route: s.fit(r), pid: t.Shown(r.PID)}
+			sh := share{screened: s, route: s.fit(r)}
 			sh.takeAll()
 			if last = sh.legs(onward); !outlines.hasRoom(&sh) {
 				last = outlines.outline(last)

@@ -33,7 +33,7 @@ type Stored struct {
 	Found Found
 }
 
-// Replan takes the specs that a leg was made from, and plans them for its downstream alone.
+// Replan takes the specs that a leg was made from, or all if it has had no share yet, and plans them for its downstream alone.
 func (t *Topology) Replan(from Sources, was Stored) Replacement {
 	const unserved = "the downstream CDN is no longer configured to serve this"
 	old, up := &was.Record.Legs[was.Leg], t.TenantOf(was.Record)
@@ -49,11 +49,16 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 	}
 	r := up.route(old.Downstream)
 	if r == nil {
-		return Replacement{Refusal: &store.Fault{Code: cdni.EMeta, CDN: t.Shown(old.PID), Description: unserved}}
+		return Replacement{Refusal: &store.Fault{Code: cdni.EMeta, CDN: old.PID, Description: unserved}}
 	}
-	sh := share{screened: s, route: s.fit(*r), pid: t.Shown(r.PID), earlier: was.Plan, wanted: map[int]bool{}}
-	for _, origin := range was.Plan.Origins {
-		sh.wanted[origin.Spec] = true
+	sh := share{screened: s, route: s.fit(*r)}
+	if !old.InPath {
+		sh.earlier, sh.wanted = was.Plan, map[int]bool{}
+		for _, origin := range was.Plan.Origins {
+			sh.wanted[origin.Spec] = true
+		}
+	} else if looped := s.inPath(*r); looped != nil {
+		return Replacement{Legs: []Leg{*looped}}
 	}
 	kept := was.Found.listsRead()
 	if old.Items > 0 {
@@ -61,7 +66,7 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 	}
 	needed := func(at item) bool {
 		spec := s.Specs[at.spec]
-		return sh.wanted[at.spec] && spec.Objects[at.value].IsList() && !sh.route.byReference(spec, spec.Objects[at.value])
+		return sh.wants(at.spec) && spec.Objects[at.value].IsList() && !sh.route.byReference(spec, spec.Objects[at.value])
 	}
 	found, forbidden := t.readLists(from, s, needed, kept, &sh.faults)
 	if forbidden {
@@ -69,7 +74,7 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 	}
 	sh.takeAll()
 	if dropped := sh.dropped(); len(dropped) > 0 {
-		sh.faults.refuse(sh.pid, cdni.EMeta, unserved, dropped...)
+		sh.faults.refuse(sh.route.PID, cdni.EMeta, unserved, dropped...)
 	}
 	legs := sh.legs(t.Guard.Onward(s.path))
 	if legs == nil { // All that it had is now sent for another of its items, by another leg.
@@ -104,6 +109,9 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 
 // dropped returns the items of the earlier plan that the share neither sends nor refuses.
 func (sh *share) dropped() []item {
+	if sh.earlier == nil {
+		return nil
+	}
 	kept := map[item]bool{}
 	maps.Copy(kept, sh.repeating)
 	keep := func(items []item) {

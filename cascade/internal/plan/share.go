@@ -15,8 +15,6 @@ import (
 type share struct {
 	*screened
 	route route
-	// pid is the downstream's, as errors show it.
-	pid cdni.PID
 
 	// earlier is the plan that this one replaces, if any, and wanted has the specs that it was made from.
 	earlier *store.Plan
@@ -67,11 +65,13 @@ func (sh *share) noteNamed() {
 func (sh *share) takeAll() {
 	sh.noteNamed()
 	for i := range sh.Specs {
-		if sh.earlier == nil || sh.wanted[i] {
+		if sh.wants(i) {
 			sh.take(i)
 		}
 	}
 }
+
+func (sh *share) wants(spec int) bool { return sh.earlier == nil || sh.wanted[spec] }
 
 // legs returns, of what has been taken, those that can be sent, and a failed one for what cannot.
 func (sh *share) legs(onward []cdni.PID) []Leg {
@@ -81,7 +81,7 @@ func (sh *share) legs(onward []cdni.PID) []Leg {
 	for _, p := range sh.plans {
 		if unenforced != nil {
 			sh.faults.add(store.Fault{
-				Code: cdni.EExtension, CDN: sh.pid, Extensions: unenforced,
+				Code: cdni.EExtension, CDN: sh.route.PID, Extensions: unenforced,
 				Description: "the downstream CDN does not support an extension that is mandatory to enforce",
 			}, itemsOf(p.Origins...)...)
 			continue
@@ -216,7 +216,7 @@ func (sh *share) takeObjects(spec cdni.Spec, i int) {
 			}
 		case o.IsList() && filters != nil:
 			if there, _ := sh.route.mapURLs(parsed.found[j]); len(there) > 0 {
-				sh.faults.add(store.Fault{Code: cdni.EExtension, CDN: sh.pid, Extensions: filters, Description: unfiltered}, item{i, j})
+				sh.faults.add(store.Fault{Code: cdni.EExtension, CDN: sh.route.PID, Extensions: filters, Description: unfiltered}, item{i, j})
 			}
 		case o.IsList():
 			n := len(parsed.found[j])
@@ -234,7 +234,7 @@ func (sh *share) takeObjects(spec cdni.Spec, i int) {
 
 func (sh *share) sendMatches(spec cdni.Spec, origin store.Part, exprs []string, err error) {
 	if err != nil {
-		sh.faults.refuseFor(sh.pid, err, itemsOf(origin)...)
+		sh.faults.refuseFor(sh.route.PID, err, itemsOf(origin)...)
 	}
 	for _, spec.Match.Expr = range exprs {
 		sh.send(spec, origin)
@@ -249,7 +249,7 @@ func (sh *share) send(spec cdni.Spec, origin store.Part) {
 		return
 	}
 	if code, what := lacks(sh.route.Can, sh.Action, spec); code != "" {
-		sh.faults.refuse(sh.pid, code, "the downstream CDN does not support "+what, itemsOf(origin)...)
+		sh.faults.refuse(sh.route.PID, code, "the downstream CDN does not support "+what, itemsOf(origin)...)
 		return
 	}
 	if sh.route.Fitter == nil {

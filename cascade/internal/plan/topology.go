@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/tcdn/tcdn/cascade/internal/contract"
-	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
@@ -154,14 +153,6 @@ func (up *Tenant) ownsCCID(id string) bool {
 		return !up.crowded
 	}
 	return slices.ContainsFunc(up.CCIDs, func(prefix string) bool { return strings.HasPrefix(id, prefix) })
-}
-
-// Shown returns the PID under which the upstream is told of a downstream.
-func (t *Topology) Shown(pid cdni.PID) cdni.PID {
-	if t.MaskPIDs {
-		return t.PID
-	}
-	return pid
 }
 
 type unobserved struct{}

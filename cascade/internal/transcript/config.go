@@ -50,6 +50,7 @@ func (x *example) upstream(w *words) {
 }
 
 // downstream NAME adds or replaces one. It speaks v2 unless dialect= says otherwise, and reads no list unless it has the flag lists.
+// says= is the PID that it gives as its own, or nothing. With the flag end, it is a cache, and no CDN that could be in a loop.
 func (x *example) downstream(w *words) {
 	d := contract.Downstream{
 		Name: w.next(), Can: cdni.Dialect(cmp.Or(w.text("dialect"), "v2")).Capabilities(), Place: w.text("place"),
@@ -59,6 +60,9 @@ func (x *example) downstream(w *words) {
 	}
 	d.Cache, d.Whole = w.text("cache"), w.text("whole")
 	d.PID, d.Driver, d.Can.Unmixed = pidOf(w, d.Name), model.Driver(d.Place), w.flag("unmixed")
+	if own := cmp.Or(w.text("says"), string(d.PID)); !w.flag("end") {
+		d.Identifier = &model.Peer{Driver: model.Driver(d.Place), Own: cdni.PID(strings.TrimPrefix(own, "nothing"))}
+	}
 	for _, text := range w.values("rule") {
 		from, to, _ := strings.Cut(text, ">")
 		rule, err := rewrite.ParseRule(from, to)

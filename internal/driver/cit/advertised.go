@@ -16,6 +16,8 @@ import (
 type Endpoint struct {
 	Root    string
 	Dialect cdni.Dialect
+	// Guessed is set for the configured url of a downstream whose advertisement has never been read. It may be one region of several.
+	Guessed bool
 }
 
 // Region is the endpoint for a part of a downstream's footprint.
@@ -26,7 +28,20 @@ type Region struct {
 }
 
 // mark goes after a leg's location, so that it is followed at the endpoint that took it.
-func (e Endpoint) mark() string { return "#" + string(e.Dialect) + "@" + e.Root }
+func (e Endpoint) mark() string {
+	if e.Guessed {
+		return "#" + string(e.Dialect) + "?@" + e.Root
+	}
+	return "#" + string(e.Dialect) + "@" + e.Root
+}
+
+// vouch returns a report as far as it holds for all of the downstream.
+func (e Endpoint) vouch(r cascade.Report) cascade.Report {
+	if e.Guessed && r.Status != nil && r.Status.State == cdni.Complete {
+		r.Status.State, r.Status.Reason = cdni.Processed, "its advertisement has never been read, so it may have other regions than the one at its configured URL"
+	}
+	return r
+}
 
 // Advertised is the driver of a downstream whose endpoints may change.
 type Advertised struct {
@@ -58,7 +73,8 @@ func (a *Advertised) split(marked string) (e Endpoint, location string) {
 	if i < 0 || !ok {
 		return a.Configured, marked
 	}
-	return Endpoint{root, cdni.Dialect(dialect)}, marked[:i]
+	dialect, guessed := strings.CutSuffix(dialect, "?")
+	return Endpoint{root, cdni.Dialect(dialect), guessed}, marked[:i]
 }
 
 var unknown = cascade.Report{Verdict: cascade.Deferred, Pause: time.Second, Cause: "its advertisement, which names its endpoint, has not been read"}
@@ -81,25 +97,25 @@ func (a *Advertised) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	if r.Location != "" {
 		r.Location += e.mark()
 	}
-	return r
+	return e.vouch(r)
 }
 
 // Poll implements cascade.Driver.
 func (a *Advertised) Poll(ctx context.Context, marked, etag string, wait time.Duration) cascade.Report {
 	e, location := a.split(marked)
-	return a.at(e).Poll(ctx, location, etag, wait)
+	return e.vouch(a.at(e).Poll(ctx, location, etag, wait))
 }
 
 // Start implements cascade.Driver.
 func (a *Advertised) Start(ctx context.Context, marked string) cascade.Report {
 	e, location := a.split(marked)
-	return a.at(e).Start(ctx, location)
+	return e.vouch(a.at(e).Start(ctx, location))
 }
 
 // Cancel implements cascade.Driver.
 func (a *Advertised) Cancel(ctx context.Context, marked string, path []cdni.PID) cascade.Report {
 	e, location := a.split(marked)
-	return a.at(e).Cancel(ctx, location, path)
+	return e.vouch(a.at(e).Cancel(ctx, location, path))
 }
 
 // Delete implements cascade.Driver.

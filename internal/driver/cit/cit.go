@@ -19,6 +19,9 @@ import (
 type Driver struct {
 	client  *cdni.Client
 	timeout time.Duration
+	// pid is the downstream's in the config, and own the one that it has given, once it has been asked.
+	pid cdni.PID
+	own atomic.Pointer[cdni.PID]
 	// waits is set once the downstream has honoured Prefer: wait.
 	waits       atomic.Bool
 	collections collections
@@ -26,8 +29,8 @@ type Driver struct {
 
 // New returns a driver whose requests each take at most timeout, beyond any
 // time that the downstream has agreed to hold them.
-func New(client *cdni.Client, timeout time.Duration) *Driver {
-	return &Driver{client: client, timeout: timeout}
+func New(client *cdni.Client, pid cdni.PID, timeout time.Duration) *Driver {
+	return &Driver{client: client, pid: pid, timeout: timeout}
 }
 
 // limit returns a request's context, and the wait to ask for. Until the
@@ -145,18 +148,6 @@ func (d *Driver) Delete(ctx context.Context, location string) cascade.Report {
 		return classifyOptional(err)
 	}
 	return cascade.Report{}
-}
-
-// Probe implements driver.Driver.
-func (d *Driver) Probe(ctx context.Context) []driver.Finding {
-	ctx, cancel, _ := d.limit(ctx, 0)
-	defer cancel()
-	// A v1 root lists every trigger, so its body is asked for only if it must be.
-	_, _, err := d.client.Read(ctx, http.MethodHead, d.client.Root)
-	if statusOf(err) != 0 {
-		_, _, err = d.client.Read(ctx, http.MethodGet, d.client.Root)
-	}
-	return []driver.Finding{{Detail: "its triggers can be read", Err: err}}
 }
 
 func statusOf(err error) int {

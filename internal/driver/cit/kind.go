@@ -16,7 +16,7 @@ func Kind(dialect cdni.Dialect) driver.Kind {
 		New: func(d config.Downstream, with driver.Parts) driver.Driver {
 			return New(&cdni.Client{
 				Root: d.URL, Dialect: dialect, Token: string(d.Token), MaxAnswer: with.MaxAnswer, Transport: with.Link.Home, Elsewhere: with.Elsewhere,
-			}, d.Timeout)
+			}, d.PID, d.Timeout)
 		},
 	}
 }

@@ -73,7 +73,7 @@ func Confirmed(a *exchange.Answer, err error) error {
 	case done && (a.Status == http.StatusOK || a.Status == http.StatusNotFound || a.Status == http.StatusPreconditionFailed):
 		return nil
 	case a.Status == http.StatusForbidden:
-		return Unconfigured("HTTP 403: it does not take purges from tcdn's address, or with its token")
+		return Unconfigured("HTTP 403: it does not take tcdn's purges; see that TCDN_TOKEN in its environment is this downstream's token")
 	case a.Status == http.StatusRequestURITooLong || a.Status == http.StatusRequestHeaderFieldsTooLarge || done && a.Status == http.StatusBadRequest:
 		return refused(cdni.EReject, a.Status)
 	case a.Status >= 500 && a.Status != http.StatusNotImplemented || a.Status == http.StatusTooManyRequests:

@@ -12,17 +12,52 @@ import (
 )
 
 var (
-	schemeAndHost = lazy.Regexp(`^\^http(?:s\??)?:\\?/\\?/((?:[a-z0-9_:-]|\\[.-])+\\?/.*)$`)
+	schemeAndHost = lazy.Regexp(`^\^http(?:s\??)?:\\?/\\?/((?:[a-z0-9_:-]|\\[.-])+)((?:\\?/|\().*)$`)
 	// textInPart finds a letter that is not ASCII in a class or before a repeat. It is several bytes in a URL.
 	textInPart = lazy.Regexp(`\[[^\]]*[[:^ascii:]]|[[:^ascii:]][*+?{]`)
 )
 
 var errSplitEscape = driver.Cannot(`clients spell an escape in several ways, so in a regex for Varnish a "%%" must be followed by its two digits, or by classes for them`)
 
+var errNoHost = driver.Cannot("a regex for Varnish must name exactly one host, with no wildcard in it")
+
+// isPath reports whether all that a regex matches starts with a slash, so that none of it can be a part of the host.
+func isPath(expr string) bool {
+	re, err := syntax.Parse(expr, syntax.Perl)
+	if err != nil {
+		return false
+	}
+	slash, empty := startsWithSlash(re.Simplify())
+	return slash && !empty
+}
+
+// startsWithSlash leaves aside that a regex may match nothing at all, and says whether it can.
+func startsWithSlash(re *syntax.Regexp) (slash, empty bool) {
+	switch re.Op {
+	case syntax.OpEmptyMatch:
+		return true, true
+	case syntax.OpConcat, syntax.OpCapture, syntax.OpPlus:
+		for _, part := range re.Sub {
+			if slash, empty = startsWithSlash(part); !slash || !empty {
+				break
+			}
+		}
+		return slash, empty
+	case syntax.OpAlternate, syntax.OpQuest, syntax.OpStar:
+		slash, empty = true, re.Op != syntax.OpAlternate
+		for _, branch := range re.Sub {
+			s, e := startsWithSlash(branch)
+			slash, empty = slash && s, empty || e
+		}
+		return slash, empty
+	}
+	return slices.Equal(setOf(re), []byte("/")), false
+}
+
 func regexBan(m cdni.Match) (string, error) {
 	found := schemeAndHost().FindStringSubmatch(m.Expr)
-	if found == nil {
-		return "", driver.Cannot("a regex for Varnish must name exactly one host, with no wildcard in it")
+	if found == nil || !isPath(found[2]) {
+		return "", errNoHost
 	}
 	if textInPart().MatchString(m.Expr) {
 		return "", driver.Cannot("in a regex for Varnish, a letter that is not ASCII cannot be in a class or be repeated")
@@ -32,9 +67,9 @@ func regexBan(m cdni.Match) (string, error) {
 		flags |= syntax.FoldCase
 	}
 	// The empty group stands for the scheme. It comes first unless there is a "|" outside every group.
-	re, err := syntax.Parse("()"+driver.Escape(found[1], ""), flags)
+	re, err := syntax.Parse("()"+driver.Escape(found[1]+found[2], ""), flags)
 	if err != nil || re.Op != syntax.OpConcat || re.Sub[0].Op != syntax.OpCapture {
-		return "", driver.Cannot("a regex for Varnish must name exactly one host, with no wildcard in it")
+		return "", errNoHost
 	}
 	w := writer{}
 	ways := w.one(re.Simplify(), nil, true)

@@ -114,7 +114,7 @@ func moved(item cdni.Spec, m *rewrite.Map) ([]string, error) {
 	return m.Regex(r)
 }
 
-var plainStart = lazy.Regexp(`^\^?(?i:http(?:s\??)?)://([\w.:-]+)(/(?:[\w.~-]+/)*)`)
+var plainStart = lazy.Regexp(`^\^?(?i:http(?:s\??)?)://([\w.:-]+)(?:(/(?:[\w.~-]+/)*)|\()`)
 
 // startOf returns the host that a pattern or regex spells out, if it does, and the plain folders after it.
 func startOf(item cdni.Spec) (host, folder string) {
@@ -122,5 +122,5 @@ func startOf(item cdni.Spec) (host, folder string) {
 	if found == nil {
 		return "", ""
 	}
-	return strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(found[1]), ":443"), ":80"), found[2]
+	return strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(found[1]), ":443"), ":80"), cmp.Or(found[2], "/")
 }

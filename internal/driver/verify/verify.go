@@ -30,8 +30,6 @@ type Verifier struct {
 	Edges Source
 	// Sample is how many of a leg's URLs are read.
 	Sample int
-	// Discreet keeps the edges' addresses out of errors.
-	Discreet bool
 	// Seen is told the result of each read-back. It may be nil.
 	Seen func(cdni.Verification)
 }
@@ -60,13 +58,9 @@ func (v *Verifier) Verify(ctx context.Context, r cascade.ReadBack) (seen cdni.Ve
 	_ = group.Wait() // None fails.
 	for i, found := range results {
 		if seen = seen.Plus(found.Verification); found.Stale > 0 {
-			where := strings.Join(found.staleAt, " and at ")
-			if v.Discreet {
-				where = "an edge"
-			}
 			errs = append(errs, cdni.Error{
 				Code: cdni.ECDN, Objects: urls[i : i+1],
-				Description: fmt.Sprintf("a copy of %s from before the trigger is still served at %s", urls[i], where),
+				Description: fmt.Sprintf("a copy of %s from before the trigger is still served at %s", urls[i], strings.Join(found.staleAt, " and at ")),
 			})
 		}
 	}

@@ -2,10 +2,13 @@
 package webhook
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -19,6 +22,7 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // Kind is that of a receiver.
@@ -101,26 +105,46 @@ func (h *hook) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	case err != nil:
 		return driver.Failed(err)
 	}
-	status := &cdni.Status{State: cdni.Processed}
+	return cascade.Report{Status: statusOf(a)}
+}
+
+const notUnderstood = "its answer is neither empty nor JSON with success or state, so it may come from another page than the webhook"
+
+// statusOf takes a 2xx. Many a site answers 200 at any path, so that alone shows nothing.
+func statusOf(a *exchange.Answer) *cdni.Status {
 	var said struct {
 		State   jsontext.Value `json:"state"`
 		Success *bool          `json:"success"`
+		Error   jsontext.Value `json:"error"`
+		Errors  jsontext.Value `json:"errors"`
 	}
-	switch _ = json.Unmarshal(a.Body, &said); { // Any other body says nothing.
+	body := bytes.TrimSpace(text.Decode(a.Body))
+	understood := json.Unmarshal(body, &said) == nil
+	switch {
 	case a.Cut:
-		status.Reason = "its answer was too large to read"
-	case said.State != nil:
-		told, _ := cdni.V2.DecodeStatus(a.Body) // A state that is none confirms nothing.
-		status = cmp.Or(told, status)
-	case said.Success != nil && !*said.Success:
-		status.State = cdni.Failed
+		return &cdni.Status{State: cdni.Processed, Reason: "its answer was too large to read"}
+	case understood && said.Success != nil && (!*said.Success || said.State == nil && isSomething(said.Errors)), understood && isSomething(said.Error):
+		return &cdni.Status{State: cdni.Failed}
+	case understood && said.State != nil:
+		told, _ := cdni.V2.DecodeStatus(body) // A state that is none confirms nothing.
+		return cmp.Or(told, &cdni.Status{State: cdni.Processed, Reason: notUnderstood})
+	case len(body) > 0 && (!understood || said.Success == nil):
+		return &cdni.Status{State: cdni.Processed, Reason: notUnderstood}
 	case a.Status == http.StatusOK || a.Status == http.StatusNoContent:
-		status.State = cdni.Complete
+		return &cdni.Status{State: cdni.Complete}
 	}
-	return cascade.Report{Status: status}
+	return &cdni.Status{State: cdni.Processed}
+}
+
+// isSomething is false for the ways in which JSON says that there is no error.
+func isSomething(v jsontext.Value) bool {
+	return !slices.Contains([]string{"", "null", "false", "0", `""`, "[]", "{}"}, strings.Join(strings.Fields(string(v)), ""))
 }
 
 func (h *hook) Probe(ctx context.Context) []driver.Finding {
-	_, err := h.post(ctx, "probe-"+rand.Text(), []byte(`{"action":"probe","specs":[]}`))
+	a, err := h.post(ctx, "probe-"+rand.Text(), []byte(`{"action":"probe","specs":[]}`))
+	if err == nil && statusOf(a).Reason == notUnderstood {
+		err = errors.New(notUnderstood)
+	}
 	return []driver.Finding{{Detail: "it takes a signed probe", Err: err}}
 }

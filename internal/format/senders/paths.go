@@ -58,7 +58,10 @@ func (r Request) byTarget() ([]cdni.Spec, error) {
 		return nil, errors.New("tcdn does not know which pages have this ID; have Plone send their URLs")
 	case r.Method == "BAN":
 		return wildcards(host, target)
-	case strings.HasSuffix(target, "/*") || strings.HasSuffix(target, ".*"):
+	case method == "" && r.Method == "PURGE" && strings.HasPrefix(target, getPrefix):
+		return nil, errors.New("it is not clear whether " + getPrefix + " is a part of the URL, or the location of nginx's purge module; " +
+			"leave it out, as by giving the sender no purge location, or add X-Purge-Method: exact")
+	case strings.HasSuffix(target, "*"):
 		return nil, errors.New(`it is not clear whether the "*" is a wildcard; end the path in "/.*" for all under it, or add X-Purge-Method: exact`)
 	}
 	return url, nil

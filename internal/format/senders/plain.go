@@ -28,13 +28,18 @@ func ReadPlain(body []byte) (*cdni.Trigger, error) {
 		return nil, errors.New(`the body must be a JSON object, such as {"urls": ["https://www.example.com/a"]}`)
 	}
 	t, lists := &cdni.Trigger{Dialect: cdni.V2, Action: cdni.Purge}, map[string][]string{}
+	literal := false
 	for _, name := range slices.Sorted(maps.Keys(members)) {
 		var err error
 		switch priority := 0; {
 		case slices.Contains(plainLists, name):
 			lists[name], err = stringsOf(name, members[name])
+		case name == "literal":
+			if json.Unmarshal(members[name], &literal) != nil {
+				err = errors.New("literal must be true or false")
+			}
 		case name != "priority":
-			err = fmt.Errorf("the body cannot have %.40q; %s", name, yamlfile.Suggest(name, append(slices.Clip(plainLists), "priority")))
+			err = fmt.Errorf("the body cannot have %.40q; %s", name, yamlfile.Suggest(name, append(slices.Clip(plainLists), "priority", "literal")))
 		case json.Unmarshal(members[name], &priority) != nil || priority < -100 || priority > 100:
 			err = errors.New("priority must be a whole number from -100 to 100")
 		case priority != 0:
@@ -49,7 +54,11 @@ func ReadPlain(body []byte) (*cdni.Trigger, error) {
 	}
 	for _, name := range plainLists {
 		for i, value := range lists[name] {
-			if err := addPlain(t, name, value); err != nil {
+			err := addPlain(t, name, value)
+			if err == nil && !literal {
+				err = checkMeant(name, value)
+			}
+			if err != nil {
 				return nil, fmt.Errorf("%s[%d]: %w", name, i, err)
 			}
 		}
@@ -91,4 +100,16 @@ func addPlain(t *cdni.Trigger, list, value string) error {
 	m, err := match(value)
 	t.Specs = append(t.Specs, cdni.Spec{Subject: cdni.Content, Type: cdni.Pattern, Match: m})
 	return err
+}
+
+var plainWording = urllist.Wording{Prefix: "prefixes:", Pattern: "prefixes, or a CI/T trigger with a pattern", Literal: `"literal": true`}
+
+func checkMeant(list, value string) error {
+	switch list {
+	case "urls", "prefixes":
+		return plainWording.CheckURL(value)
+	case "tags":
+		return plainWording.CheckTag(value)
+	}
+	return nil
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lazy"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Request is one to the PURGE listener.
@@ -23,6 +24,8 @@ type Request struct {
 	// Host is the site that it is about. Target is its path and query, as they came.
 	Host, Target string
 	Header       http.Header
+	// Owns is the sender's content, in which a ban's regex for hosts is searched.
+	Owns rewrite.Scope
 }
 
 // Methods are those that senders use. A GET counts only under getPrefix.
@@ -68,27 +71,19 @@ func (r Request) specs() ([]cdni.Spec, error) {
 	switch narrowed := paths != "" && !matchesAll(paths); {
 	case err != nil:
 		return nil, err
-	case (tags != nil || all || flush) && narrowed || tags != nil && (flush || hosts != nil):
+	case (tags != nil || all || flush) && narrowed || tags != nil && (flush || hosts != "" && !matchesAll(hosts)):
 		return nil, errors.New("it has two conditions, such as tags and a URL, and no trigger can purge only what meets both; send one")
 	case tags != nil && !all:
 		return []cdni.Spec{{Subject: cdni.Content, Type: cdni.CCIDs, Values: tags}}, nil
-	case all || flush || paths == "" && hosts != nil:
+	case all || flush || paths == "" && hosts != "" && !matchesAll(hosts):
 		paths = ".*"
 	case paths == "":
 		return r.byTarget()
 	}
-	if hosts == nil {
-		hosts = []string{r.Host}
+	if hosts == "" {
+		return searched(r.Host, paths)
 	}
-	var specs []cdni.Spec
-	for _, host := range hosts {
-		more, err := searched(host, paths)
-		if err != nil {
-			return nil, err
-		}
-		specs = append(specs, more...)
-	}
-	return specs, nil
+	return r.onHosts(hosts, paths)
 }
 
 // flushHeaders ask for everything, in FOSHttpCache and in two extensions of TYPO3.
@@ -107,22 +102,16 @@ func (r Request) flushes() (bool, error) {
 	return false, nil
 }
 
-// banned returns the hosts and the regex for paths that a BAN names in its headers, if any.
-func (r Request) banned() (hosts []string, paths string, err error) {
+// banned returns the regexes for hosts and for paths that a BAN has in its headers, if any.
+func (r Request) banned() (hosts, paths string, err error) {
 	paths = r.Header.Get("X-Ban-Regex")
 	if r.Method != "BAN" { // On a PURGE, X-Host and X-Url are a proxy's.
-		return nil, paths, nil
+		return "", paths, nil
 	}
-	paths = cmp.Or(paths, r.Header.Get("X-Url"))
 	if types := r.Header.Get("X-Content-Type"); types != "" && !matchesAll(types) {
-		return nil, "", errors.New("X-Content-Type selects by the type of content, which no trigger can")
+		return "", "", errors.New("X-Content-Type selects by the type of content, which no trigger can")
 	}
-	if named := r.Header.Get("X-Host"); named != "" && !matchesAll(named) {
-		if hosts, err = alternatives(strings.TrimSuffix(strings.TrimPrefix(named, "^"), "$")); err != nil {
-			return nil, "", fmt.Errorf("X-Host %w", err)
-		}
-	}
-	return hosts, paths, nil
+	return r.Header.Get("X-Host"), cmp.Or(paths, r.Header.Get("X-Url")), nil
 }
 
 var (

@@ -13,6 +13,7 @@ import (
 func read(request string) (*cdni.Trigger, error) {
 	lines := strings.Split(request, " | ")
 	r := Request{Host: "w.test", Header: http.Header{"User-Agent": {"a CMS"}}}
+	r.Owns, _ = rewrite.ParseScope("w.test", "www.w.test", "s.test/shop") // They are some.
 	r.Method, r.Target, _ = strings.Cut(lines[0], " ")
 	for _, line := range lines[1:] {
 		name, value, _ := strings.Cut(line, ": ")
@@ -54,6 +55,7 @@ func TestEachSenderGetsWhatItMeant(t *testing.T) {
 			"BAN / | X-Ban-Tags: typo3_page_3":                                    "ccids typo3_page_3",
 			"BAN / | X-Ban-All: 1":                                                everything,
 			`BAN / | X-Ban-Regex: \.css$`:                                         `regex ^https://w\.test/.*\.css$`,
+			"BAN /a | X-Host: w.test | X-Url: ^/a":                                "pattern https://w.test/a*",
 			"BAN /a | X-Host: x.test | X-Url: /a":                                 `regex ^https://x\.test(/.*)?/a`,
 		},
 		"Shopware": {"BAN / | X-Shopware-Invalidates: a123": "ccids a123", "BAN /": everything, "PURGE / | xkey: product-1 navigation": "ccids navigation product-1"},
@@ -71,15 +73,19 @@ func TestEachSenderGetsWhatItMeant(t *testing.T) {
 		"FOSHttpCache": {
 			`BAN / | X-Url: .* | X-Cache-Tags: (^|,)(post\-1|posts)(,|$)` + anyObject: "ccids post-1 posts",
 			`BAN / | X-Url: .* | X-Cache-Tags: (a|b)(,.+)?$` + anyObject:              "ccids a b",
-			"BAN / | X-Url: .*" + anyObject:                                           everything,
-			"BAN / | X-Url: ^/news/" + anyObject:                                      "pattern https://w.test/news/*",
+			"BAN / | X-Url: .*" + anyObject:                                           "pattern https://*",
+			"BAN / | X-Url: ^/news/" + anyObject:                                      "pattern https://w.test/news/* pattern https://www.w.test/news/*",
+			"BAN / | X-Url: ^/shop/a" + anyObject:                                     "pattern https://w.test/shop/a* pattern https://www.w.test/shop/a* pattern https://s.test/shop/a*",
+			"BAN / | X-Url: ^/a | X-Host: w.test | X-Content-Type: .*":                "pattern https://w.test/a* pattern https://www.w.test/a*",
+			`BAN / | X-Url: ^/a | X-Host: ^www\..*`:                                   "pattern https://www.w.test/a*",
 			`BAN / | X-Url: ^/p/\d+$ | X-Host: ^(a.test|b\.test)$`:                    `regex ^https://a\.test/p/\d+$ regex ^https://b\.test/p/\d+$`,
 			"PURGEKEYS / | xkey-purge: a b":                                           "ccids a b",
 			"PURGETAGS / | X-Cache-Tags: a,b":                                         "ccids a b",
 			"PURGE / | Clear-Cache: true":                                             everything,
 		},
 		"anyone": {
-			"PURGE /a*":                          "urls https://w.test/a*",
+			"PURGE /a* | X-Purge-Method: exact":        "urls https://w.test/a*",
+			"PURGE /purge/a | X-Purge-Method: default": "urls https://w.test/purge/a",
 			"PURGE /*":                           everything,
 			"PURGE /.* | X-Purge-Method: exact":  "urls https://w.test/.*",
 			"PURGE /a | X-Url: /b | X-Site: one": "urls https://w.test/a",
@@ -120,7 +126,9 @@ func TestWhatIsUnclearIsRefusedWithItsCause(t *testing.T) {
 		"BAN / | X-Url: .* | X-Content-Type: image/png":    "type of content",
 		"BAN / | X-Url: ^/a | X-Cache-Tags: (^|,)(a)(,|$)": "two conditions",
 		"BAN / | X-Host: a.test | X-Cache-Tags: a":         "two conditions",
-		`BAN / | X-Url: ^/a | X-Host: .*\.test`:            "X-Host",
+		`BAN / | X-Url: ^/a | X-Host: .*\.example`:         "matches none of the sender's hosts",
+		"PURGE /news*":                                     "whether the \"*\" is a wildcard",
+		"PURGE /purge/news/a":                              "the location of nginx's purge module",
 		"BAN / | X-Url: ^/a|b":                             "one host",
 		"BAN / | X-Url: ^/?x":                              "one host",
 		"BAN / | Varnish-Ban-TYPO3-Pid: all":               "number of a page",
@@ -146,4 +154,18 @@ func FuzzABanByRegexStaysOnItsHost(f *testing.F) {
 			t.Errorf("%q became %q", expr, specs[0].Match.Expr)
 		}
 	})
+}
+
+func TestAPlainBodyWithAWildcardIsRefusedUnlessItIsMeant(t *testing.T) {
+	for body, want := range map[string]string{
+		`{"urls": ["https://w.test/a", "https://w.test/img/*"]}`: `urls[1]: the "*" in "https://w.test/img/*" is only a character, so it would match nothing else; use prefixes: "https://w.test/img/"`,
+		`{"prefixes": "https://w.test/*/img/"}`:                  "prefixes[0]",
+		`{"tags": ["a,b"]}`:                                      "tags[0]",
+		`{"urls": ["https://w.test/img/*"], "literal": "yes"}`:   "literal must be true or false",
+		`{"urls": ["https://w.test/img/*"], "literal": true}`:    "",
+	} {
+		if _, err := ReadPlain([]byte(body)); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %s", body, err, want)
+		}
+	}
 }

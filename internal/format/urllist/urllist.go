@@ -1,12 +1,15 @@
 // Package urllist reads a list of URLs as people really save one: a line each, a
-// spreadsheet's export, a JSON array or a sitemap. A URL that is misread is purged
+// spreadsheet's export, JSON or a sitemap, any of them perhaps compressed. A URL that is misread is purged
 // nowhere and reported complete, so what can be read in two ways is an error.
 package urllist
 
 import (
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"fmt"
+	"io"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -21,8 +24,10 @@ import (
 type Options struct {
 	// Lines takes each line for one URL, whatever is in it.
 	Lines bool
-	// Column is the heading or the number, from 1, of the column with the URLs.
+	// Column is the heading or the number, from 1, of the column with the URLs. In JSON, it is the name of the member.
 	Column string
+	// Also, if it is set, checks each URL further.
+	Also func(url string) error
 }
 
 // List is what a file holds.
@@ -49,6 +54,10 @@ const mostProblems = 10
 
 // Read returns an error that lists the lines at fault, under the name given.
 func Read(name string, data []byte, o Options) (*List, error) {
+	data, err := unpacked(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
 	if bytes.HasPrefix(data, []byte("PK\x03\x04")) || bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")) || bytes.HasPrefix(data, []byte(`{\rtf`)) {
 		return nil, fmt.Errorf("%s: this is a workbook, a document or an archive; save it as CSV or plain text", name)
 	}
@@ -62,7 +71,11 @@ func Read(name string, data []byte, o Options) (*List, error) {
 	}
 	var problems []error
 	for _, e := range entries {
-		if err := Check(e.text); err != nil {
+		err := Check(e.text)
+		if err == nil && o.Also != nil {
+			err = o.Also(e.text)
+		}
+		if err != nil {
 			problems = append(problems, fmt.Errorf("%s:%d: %w", name, e.line, err))
 		} else if !seen[e.text] {
 			seen[e.text], list.URLs = true, append(list.URLs, e.text)
@@ -75,6 +88,32 @@ func Read(name string, data []byte, o Options) (*List, error) {
 		return nil, fmt.Errorf("%s: there is no URL in it", name)
 	}
 	return list, errors.Join(problems...)
+}
+
+// maxUnpacked is far more than one trigger may have.
+const maxUnpacked = 256 << 20
+
+// unpacked undoes gzip, in which sitemaps are published.
+func unpacked(data []byte) ([]byte, error) {
+	if slices.ContainsFunc([]string{"\x28\xb5\x2f\xfd", "\xfd7zXZ\x00", "BZh9"}, func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }) {
+		return nil, errors.New("it is compressed, and not with gzip; unpack it first")
+	}
+	if !bytes.HasPrefix(data, []byte("\x1f\x8b")) {
+		return data, nil
+	}
+	r, err := gzip.NewReader(bytes.NewReader(data))
+	if err == nil {
+		data, err = io.ReadAll(io.LimitReader(r, maxUnpacked+1))
+	}
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("it is compressed with gzip, and damaged or cut short: %w", err)
+	case len(data) > maxUnpacked:
+		return nil, fmt.Errorf("it has more than %d bytes once it is unpacked; split it", maxUnpacked)
+	case len(data) > 262 && string(data[257:262]) == "ustar":
+		return nil, errors.New("it is a tar archive; unpack it first")
+	}
+	return data, nil
 }
 
 // Check reports why s is no URL. Whether it may be acted on is the server's to say.
@@ -108,8 +147,8 @@ var remarks = lazy.Regexp("(?m)^[ \t]*(#|//|```).*$")
 func find(data []byte, o Options) (entries, skipped []entry, err error) {
 	document := remarks().ReplaceAll(data, nil)
 	switch start := string(bytes.TrimFunc(document, invisible)); {
-	case strings.HasPrefix(start, "["):
-		entries, err = jsonArray(document)
+	case strings.HasPrefix(start, "[") || strings.HasPrefix(start, "{"):
+		entries, err = fromJSON(document, o.Column)
 		return entries, nil, err
 	case strings.HasPrefix(start, "<?xml") || strings.HasPrefix(start, "<urlset") || strings.HasPrefix(start, "<sitemapindex"):
 		entries, err = sitemap(document)

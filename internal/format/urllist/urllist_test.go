@@ -1,6 +1,8 @@
 package urllist
 
 import (
+	"compress/gzip"
+	"io"
 	"slices"
 	"strings"
 	"testing"
@@ -15,6 +17,14 @@ func utf16LE(s string) string {
 		out = append(out, byte(unit), byte(unit>>8))
 	}
 	return string(out)
+}
+
+func gzipped(s string) string {
+	var out strings.Builder
+	w := gzip.NewWriter(&out)
+	_, _ = io.WriteString(w, s) // It writes to memory.
+	_ = w.Close()
+	return out.String()
 }
 
 func TestEveryWayOfSavingAListReadsTheSame(t *testing.T) {
@@ -39,12 +49,15 @@ func TestEveryWayOfSavingAListReadsTheSame(t *testing.T) {
 		"a title above the table":  "Top pages\n\n#,url\n1," + a + "\n2,\"" + b + "\"\n",
 		"JSON":                     "[\n \"" + a + "\",\n \"" + b + "\"\n]\n",
 		"JSON under a remark":      "// release 7\n```\n[\"" + a + "\",\"" + b + "\"]\n```\n",
+		"a JSON object":            "{\n\"urls\": [\"" + a + "\",\"" + b + "\"], \"note\": \"release 7\", \"count\": 2}\n",
+		"JSON objects":             "[{\"url\": \"" + a + "\", \"hits\": 3},\n{\"title\": \"x\", \"url\": \"" + b + "\"}]\n",
+		"a JSON object a line":     "{\"loc\": \"" + a + "\"}\n{\"loc\": \"" + b + "\"}\n",
 		"a sitemap": "<?xml version=\"1.0\"?>\n<urlset>\n<url><loc>\n" + a + "\n</loc><image><loc>https://w.test/no</loc></image></url>\n<url><loc>" +
 			strings.ReplaceAll(b, "&", "&amp;") + "</loc></url></urlset>\n",
 	}
 	for name, clean := range forms {
 		crlf := strings.ReplaceAll(clean, "\n", "\r\n")
-		for how, saved := range map[string]string{"clean": clean, "BOM and CRLF": "\ufeff" + crlf, "CR": strings.ReplaceAll(clean, "\n", "\r"), "UTF-16": utf16LE(crlf)} {
+		for how, saved := range map[string]string{"clean": clean, "BOM and CRLF": "\ufeff" + crlf, "CR": strings.ReplaceAll(clean, "\n", "\r"), "UTF-16": utf16LE(crlf), "gzip": gzipped(clean)} {
 			if list, err := Read("list", []byte(saved), Options{}); err != nil || !slices.Equal(list.URLs, []string{a, b}) {
 				t.Errorf("%s, %s: got %q, %v", name, how, list, err)
 			}
@@ -73,8 +86,15 @@ func TestWhatCouldBeMisreadIsAnErrorAtItsLine(t *testing.T) {
 		"<sitemapindex></sitemapindex>":         "an index of sitemaps",
 		"urls = [\"" + a + "\",\"" + a + "2\"]": "list:1: columns 1 and 2 both have URLs",
 		a + ",Spring\tsale\n" + a + "2,News\n":  "list:1: it is not clear whether the tab",
-		"PK\x03\x04":                            "save it as CSV",
-		strings.Repeat("/a\n", 25):              "and 15 more",
+		gzipped(a + "\n" + b)[:30]:              "damaged or cut short",
+		"\x28\xb5\x2f\xfd":                      "compressed, and not with gzip",
+		`{"urls": ["` + a + `"],` + "\n" + `"tags": ["news"]}`: `list:2: "tags" selects what a list of URLs cannot`,
+		`{"old": "` + a + `", "new": "` + a + `2"}`:            "new and old both have URLs; say which with --column",
+		`{"urls": ["` + a + `",` + "\n" + `"/b"]}`:             "list:2:",
+		`{"urls": ["` + a + `", null]}`:                        "list:1:",
+		`{"paths": ["/a"]}`:                                    "there is no URL",
+		"PK\x03\x04":                                           "save it as CSV",
+		strings.Repeat("/a\n", 25):                             "and 15 more",
 	} {
 		if _, err := Read("list", []byte(file), Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", file, err, want)
@@ -92,6 +112,7 @@ func TestOptionsSettleADoubt(t *testing.T) {
 		{table, Options{Column: "NEW"}, []string{a + "2"}},
 		{table, Options{Column: "1"}, []string{a}},
 		{bare, Options{Column: "1"}, []string{a, a + "2"}},
+		{`{"old": "` + a + `", "new": "` + a + `2"}`, Options{Column: "new"}, []string{a + "2"}},
 		{bare, Options{Lines: true}, []string{a + ",3", a + "2,4"}},
 	} {
 		if list, err := Read("list", []byte(c.file), c.Options); err != nil || !slices.Equal(list.URLs, c.want) {

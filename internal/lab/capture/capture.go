@@ -44,10 +44,15 @@ type Message struct {
 
 const maxBody = 1 << 20
 
-var credentials = []string{"Authorization", "Proxy-Authorization", "Cookie", "Set-Cookie", "Fastly-Key", "Accesskey", "X-Amz-Security-Token"}
+var credentials = []string{"Authorization", "Proxy-Authorization", "Cookie", "Set-Cookie", "Fastly-Key", "Accesskey", "X-Amz-Security-Token", "Tcdn-Token"}
 
 func messageOf(h http.Header, body []byte) Message {
-	m := Message{h.Clone(), strings.ToValidUTF8(string(body[:min(len(body), maxBody)]), "\ufffd"), len(body)}
+	m := Message{h.Clone(), text.WithoutTokens(strings.ToValidUTF8(string(body[:min(len(body), maxBody)]), "\ufffd")), len(body)}
+	for _, values := range m.Header {
+		for i := range values {
+			values[i] = text.WithoutTokens(values[i])
+		}
+	}
 	for _, name := range credentials {
 		if m.Header[name] != nil {
 			m.Header[name] = []string{"[secret]"}
@@ -60,13 +65,13 @@ func messageOf(h http.Header, body []byte) Message {
 func Begin(from, to string, r *http.Request, body []byte) *Exchange {
 	u := *r.URL
 	u.User, u.Scheme, u.Host = nil, cmp.Or(u.Scheme, "http"), cmp.Or(r.Host, u.Host)
-	return &Exchange{From: from, To: to, Began: time.Now(), Method: r.Method, URL: u.String(), Request: messageOf(r.Header, body)}
+	return &Exchange{From: from, To: to, Began: time.Now(), Method: r.Method, URL: text.WithoutTokens(u.String()), Request: messageOf(r.Header, body)}
 }
 
 // End takes the answer, or an error.
 func (x *Exchange) End(resp *http.Response, body []byte, err error) *Exchange {
 	if x.Seconds = time.Since(x.Began).Seconds(); err != nil {
-		x.Error = err.Error()
+		x.Error = text.WithoutTokens(err.Error())
 	} else {
 		x.Status, x.Answer = resp.StatusCode, messageOf(resp.Header, body)
 	}

@@ -704,6 +704,7 @@ components:
         tags: {$ref: "#/components/schemas/Strings"}
         labels: {$ref: "#/components/schemas/Strings"}
         priority: {type: integer, minimum: -100, maximum: 100}
+        literal: {type: boolean, description: "Take a * in a URL, or a comma in a tag, as a part of its name"}
     Peer:
       type: object
       required: [name, pid, backlog, total]
@@ -779,6 +780,7 @@ components:
         pid: {type: string}
         state: {$ref: "#/components/schemas/State"}
         waiting: {type: string, description: What an open leg is waiting for}
+        skipped: {type: string, description: "Why it was sent nothing, if that is so"}
         took: {type: number, description: Seconds from the trigger's creation to the leg's end}
         caveat: {type: string, description: Why a processed leg is not confirmed}
         part-items: {type: integer, description: "The items of a share that goes in parts; for one leg, those of that part"}

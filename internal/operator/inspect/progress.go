@@ -30,6 +30,8 @@ type DownstreamState struct {
 	State cdni.State `json:"state"`
 	// Waiting says what an open leg is waiting for.
 	Waiting string `json:"waiting,omitempty"`
+	// Skipped says why it was sent nothing, if that is so.
+	Skipped string `json:"skipped,omitempty"`
 	// Took is the seconds from the trigger's creation to the leg's end.
 	Took float64 `json:"took,omitzero"`
 	// Caveat says why a processed leg is not confirmed, if there is more to say.
@@ -51,7 +53,7 @@ func (r *Reader) Progress(upstream string, id uuid.UUID) (*Progress, error) {
 		if r.Cascade.NameOf(record.Upstream, record.UpstreamPID) != upstream || record.Deleted {
 			return store.ErrNotFound
 		}
-		p.Downstreams = r.downstreamStates(record)
+		p.Downstreams = r.downstreamStates(r.Cascade.Shown(record), upstream)
 		return nil
 	})
 }
@@ -59,13 +61,14 @@ func (r *Reader) Progress(upstream string, id uuid.UUID) (*Progress, error) {
 // telling orders states by which speaks for a downstream that has several legs.
 var telling = []cdni.State{cdni.Complete, cdni.Processed, cdni.Failed, cdni.Cancelled, cdni.Pending, cdni.Active}
 
-func (r *Reader) downstreamStates(record *store.Record) (all []DownstreamState) {
+// downstreamStates is for an operator if tenant is empty.
+func (r *Reader) downstreamStates(record *store.Record, tenant string) (all []DownstreamState) {
 	for i := range record.Legs {
 		l := &record.Legs[i]
 		if l.Retired && l.State.Finished() || readLists(l) {
 			continue
 		}
-		s := r.legState(record, l)
+		s := r.legState(record, l, tenant)
 		switch at := slices.IndexFunc(all, func(o DownstreamState) bool { return o.Name == s.Name }); {
 		case at < 0:
 			all = append(all, s)
@@ -92,18 +95,25 @@ func (r *Reader) downstreamStates(record *store.Record) (all []DownstreamState) 
 // readLists reports whether a leg only made way for the real ones.
 func readLists(l *store.Leg) bool { return l.Downstream == "" && l.State == cdni.Complete }
 
-func (r *Reader) legState(record *store.Record, l *store.Leg) DownstreamState {
+func (r *Reader) legState(record *store.Record, l *store.Leg, tenant string) DownstreamState {
 	s := DownstreamState{Name: l.Downstream, PID: l.PID, State: l.State, Caveat: l.Caveat, Verified: l.Verified, PartItems: l.Items}
+	if l.Skipped() {
+		s.Skipped = "its PID is in cdn-path, so it has had the trigger"
+	}
 	if l.State.Finished() {
 		s.Took = l.Ended.Time().Sub(record.Created.Time()).Seconds()
 	} else {
-		s.Waiting = r.waiting(record, l)
+		s.Waiting = r.waiting(record, l, tenant)
 	}
 	return s
 }
 
-func (r *Reader) waiting(record *store.Record, l *store.Leg) string {
+func (r *Reader) waiting(record *store.Record, l *store.Leg, tenant string) string {
 	lane, _ := r.Cascade.Lane(l.Downstream) // One that is gone has nothing to add.
+	trouble := lane.Trouble
+	if tenant != "" { // The lane's last trouble may be about another tenant's trigger, or name a node.
+		trouble = l.Note
+	}
 	switch {
 	case !lane.Paused.IsZero():
 		return "an operator has paused delivery to it"
@@ -120,7 +130,7 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg) string {
 	case l.Downstream == "":
 		return "the object lists or metadata are being read"
 	case lane.Breaker != "closed" && lane.Trouble != "":
-		return "its breaker is open: " + lane.Trouble
+		return strings.TrimSuffix("its breaker is open: "+trouble, ": ")
 	case r.Cascade.ShutOut(l.Downstream, record.Upstream):
 		return strings.TrimSuffix("its breaker is open for this upstream: "+l.Note, ": ")
 	case l.Note != "" && (l.Task == store.Send || l.Task == store.Verify) && l.Failures == 0:
@@ -128,7 +138,7 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg) string {
 	case l.Note != "":
 		return "trying again: " + l.Note
 	case !lane.ShutUntil.IsZero() && lane.Trouble != "":
-		return "it has asked for a pause: " + lane.Trouble
+		return strings.TrimSuffix("it has asked for a pause: "+trouble, ": ")
 	case l.Task == store.Send:
 		return "not yet taken"
 	case record.CancelPath != nil || l.Retired:

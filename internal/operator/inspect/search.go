@@ -136,14 +136,14 @@ func (r *Reader) match(tx *store.Tx, id uuid.UUID, q *Query, m *matcher) (*Summa
 		}
 		item, _ = newMatcher("").first(t.Specs)
 	}
-	return new(r.summary(record, t, item)), nil
+	return new(r.summary(r.shownTo(q.Tenant, record), t, item, q.Tenant)), nil
 }
 
-func (r *Reader) summary(record *store.Record, t *cdni.Trigger, item Item) Summary {
+func (r *Reader) summary(record *store.Record, t *cdni.Trigger, item Item, tenant string) Summary {
 	s := Summary{
 		ID: record.ID, Upstream: record.Upstream, Action: record.Action, State: record.State, RetryOf: record.RetryOf,
 		Backfill: record.Backfill, Priority: record.Priority,
-		Created: record.Created.Time(), Modified: record.Modified.Time(), Item: item, Downstreams: r.downstreamStates(record),
+		Created: record.Created.Time(), Modified: record.Modified.Time(), Item: item, Downstreams: r.downstreamStates(record, tenant),
 	}
 	for _, spec := range t.Specs {
 		s.Count += len(spec.Items())

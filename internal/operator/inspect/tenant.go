@@ -14,6 +14,13 @@ func (r *Reader) owns(tenant string, record *store.Record) bool {
 	return !record.Deleted && (tenant == "" || r.Cascade.NameOf(record.Upstream, record.UpstreamPID) == tenant)
 }
 
+func (r *Reader) shownTo(tenant string, record *store.Record) *store.Record {
+	if tenant == "" {
+		return record
+	}
+	return r.Cascade.Shown(record)
+}
+
 // TenantsOverview has one upstream, and nothing of the node.
 func (r *Reader) TenantsOverview(tenant string) (*Overview, error) {
 	c := r.Config()

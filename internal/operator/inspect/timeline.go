@@ -83,5 +83,8 @@ func ending(l *store.Leg) string {
 	if l.State == cdni.Failed && len(l.Faults) > 0 {
 		return fmt.Sprintf("failed with %s at %s", l.Faults[0].Code, l.Faults[0].CDN)
 	}
+	if l.Skipped() {
+		return "skipped, since it is in cdn-path"
+	}
 	return string(l.State)
 }

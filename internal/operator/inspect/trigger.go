@@ -65,9 +65,10 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 		if err != nil {
 			return err
 		}
+		record = r.shownTo(tenant, record)
 		l := lens{asked, newMatcher(text), mostShown}
 		t = &Trigger{
-			Summary: r.summary(record, asked, itemOf(asked.Specs[0], 0)), Dialect: record.Dialect, Path: asked.Path, Labels: record.Labels,
+			Summary: r.summary(record, asked, itemOf(asked.Specs[0], 0), tenant), Dialect: record.Dialect, Path: asked.Path, Labels: record.Labels,
 			Items: l.items(), Errors: l.faults(record.Faults), Timeline: timeline(record), CanCancel: cascade.CanAbort(record) == nil,
 			CallbackOwed: record.Unannounced,
 		}
@@ -80,7 +81,7 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 				if len(t.Legs) >= mostShown && record.Legs[i].Items > 0 { // There may be thousands of parts.
 					shown.most = 1
 				}
-				leg, err := r.leg(tx, record, i, shown)
+				leg, err := r.leg(tx, record, i, shown, tenant)
 				if err != nil {
 					return err
 				}
@@ -95,10 +96,10 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 	return t, err
 }
 
-func (r *Reader) leg(tx *store.Tx, record *store.Record, i int, l lens) (Leg, error) {
+func (r *Reader) leg(tx *store.Tx, record *store.Record, i int, l lens, tenant string) (Leg, error) {
 	stored := &record.Legs[i]
 	leg := Leg{
-		Index: i, DownstreamState: r.legState(record, stored), Replaced: stored.Retired, Batch: stored.Batch,
+		Index: i, DownstreamState: r.legState(record, stored, tenant), Replaced: stored.Retired, Batch: stored.Batch,
 		Objects: stored.Counts.Objects, Widened: stored.Widened, Retry: stored.Retry, CanRetry: cascade.CanRetry(tx, record, i) == nil,
 	}
 	leg.Location, _, _ = strings.Cut(stored.Location, "?")

@@ -72,7 +72,6 @@ func Post[T any](ctx context.Context, a Admin, route string, query url.Values) (
 // Status is what the console's first screen shows.
 type Status struct {
 	inspect.Overview
-	// Failures and Replays are not a tenant's to see.
 	Failures *inspect.Failures  `json:"failures,omitzero"`
 	Replays  []*replay.Progress `json:"replays"`
 }
@@ -80,8 +79,8 @@ type Status struct {
 // Status makes three requests.
 func (a Admin) Status(ctx context.Context) (*Status, error) {
 	s, err := Get[Status](ctx, a, "/overview", nil)
-	if err != nil || s.You.Tenant() != "" {
-		return s, err
+	if err != nil {
+		return nil, err
 	}
 	if s.Failures, err = Get[inspect.Failures](ctx, a, "/failures", nil); err != nil {
 		return nil, err

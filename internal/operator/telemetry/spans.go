@@ -15,6 +15,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -74,7 +75,7 @@ func (t *tracer) emit(r *store.Record, p past, more ...attribute.KeyValue) {
 		attribute.String("tcdn.trigger", r.ID.String()), attribute.String("tcdn.upstream", r.Upstream), attribute.String("tcdn.state", string(p.state)))...))
 	for _, f := range p.faults {
 		span.AddEvent("error", trace.WithTimestamp(p.to.Time()), trace.WithAttributes(attribute.String("tcdn.code", string(f.Code)),
-			attribute.String("tcdn.pid", string(f.CDN)), attribute.String("tcdn.description", f.Description)))
+			attribute.String("tcdn.pid", string(f.CDN)), attribute.String("tcdn.description", text.WithoutTokens(f.Description))))
 	}
 	if p.state == cdni.Failed {
 		span.SetStatus(spancodes.Error, "failed")
@@ -126,7 +127,7 @@ func (t *tracer) request(ctx context.Context, operation, downstream string) (con
 		trace.WithAttributes(attribute.String("tcdn.downstream", downstream)))
 	return ctx, func(r cascade.Report) {
 		if span.SetAttributes(attribute.String("tcdn.outcome", outcomes[r.Verdict])); r.Verdict != cascade.Answered && r.Verdict != cascade.Unfinished && r.Cause != "" {
-			span.SetStatus(spancodes.Error, r.Cause)
+			span.SetStatus(spancodes.Error, text.WithoutTokens(r.Cause))
 		}
 		span.End()
 	}

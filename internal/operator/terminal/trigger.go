@@ -86,7 +86,9 @@ func verdict(t *remote.Trigger) string {
 func stateRows(all []inspect.DownstreamState) (rows [][]string) {
 	for _, d := range all {
 		remark := d.Waiting
-		if d.State.Finished() {
+		if d.Skipped != "" {
+			d.State, remark = "skipped", d.Skipped
+		} else if d.State.Finished() {
 			remark = "after " + text.Brief(time.Duration(d.Took*float64(time.Second)))
 			if d.Verified != (cdni.Verification{}) && len(all) > 1 {
 				remark += "; " + readBack(d.Verified)

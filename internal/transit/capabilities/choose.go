@@ -28,6 +28,7 @@ func Choose(d config.Downstream, a *Advertisement) Choice {
 	if !d.Is.CIT {
 		return c
 	}
+	guessed := a == nil && d.FCI.Endpoints != "any"
 	if a == nil {
 		a = &Advertisement{}
 	}
@@ -38,6 +39,7 @@ func Choose(d config.Downstream, a *Advertisement) Choice {
 		if regions == nil {
 			continue
 		}
+		regions[0].Guessed = guessed
 		// All regions get the same trigger, so it has only what the older edition can say.
 		least := slices.MinFunc(regions, func(x, y cit.Region) int { return x.Dialect.Edition() - y.Dialect.Edition() })
 		can := a.narrow(d.Supports, least.Dialect)

@@ -3,6 +3,7 @@ package capabilities
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -14,6 +15,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/transit/peer"
@@ -22,10 +24,19 @@ import (
 // Copy is the last good advertisement of a downstream. It outlives a reload.
 type Copy struct {
 	cache *peer.Cache
-	// mu lets one read run at a time, and guards data.
-	mu     sync.Mutex
-	data   []byte
-	latest atomic.Pointer[Advertisement]
+	// mu lets one read run at a time, and guards data and stored.
+	mu sync.Mutex
+	// data is what latest was read from, and stored what the store has.
+	data, stored []byte
+	// latest is nil while there is none that viewers may be sent by. last is the newest that was ever good, however
+	// stale: to forget a region's endpoint would be to call a purge complete that the region never got.
+	latest, last atomic.Pointer[Advertisement]
+}
+
+// saved is an advertisement in the store.
+type saved struct {
+	Base string `json:"base"`
+	Body []byte `json:"body"`
 }
 
 // NewCopy returns one with nothing in it.
@@ -36,6 +47,8 @@ type Source struct {
 	*Copy
 	Config config.Downstream
 	Link   *exchange.Link
+	// Store is nil in a run that changes nothing.
+	Store driver.Ledger
 
 	chosen atomic.Pointer[chosen]
 }
@@ -50,12 +63,33 @@ func (s *Source) Advertisement() *Advertisement { return s.latest.Load() }
 
 // Choice returns how to send triggers now.
 func (s *Source) Choice() Choice {
-	c, a := s.chosen.Load(), s.Advertisement()
+	c, a := s.chosen.Load(), s.last.Load()
 	if c == nil || c.from != a {
 		c = &chosen{a, Choose(s.Config, a)}
 		s.chosen.Store(c)
 	}
 	return c.Choice
+}
+
+// fact is its name in the store, which a rename of the downstream does not change.
+func (s *Source) fact() string {
+	return fmt.Sprintf("advertisement %s %s", s.Config.PID, s.Config.FCI.URL)
+}
+
+// Recall takes the last advertisement from the store, if none has been read yet.
+func (s *Source) Recall() error {
+	if s.Store == nil || s.last.Load() != nil {
+		return nil
+	}
+	fact, err := s.Store.Recall(s.fact())
+	var last saved
+	if err != nil || json.Unmarshal(fact, &last) != nil { // There may be none.
+		return err
+	}
+	if a, unfit := s.read(last.Body, last.Base); unfit == nil { // The config may no longer allow it.
+		s.last.CompareAndSwap(nil, a)
+	}
+	return nil
 }
 
 // Refresh reads the advertisement, and says when to do so again. RFC 8008 lets one stand
@@ -89,7 +123,14 @@ func (s *Source) Refresh(ctx context.Context) (next time.Duration, err error) {
 	if !bytes.Equal(data, s.data) {
 		a, _ := s.read(data, base) // It has passed, or there is none.
 		s.data = data
-		s.latest.Store(a)
+		if s.latest.Store(a); a != nil {
+			s.last.Store(a)
+		}
+	}
+	if s.Store != nil && err == nil && !bytes.Equal(data, s.stored) {
+		if err = s.Store.Remember(s.fact(), text.JSON(saved{base, data})); err == nil {
+			s.stored = data
+		}
 	}
 	if s.data == nil {
 		next = min(next, time.Second)

@@ -65,7 +65,7 @@ func Narrower(a, b netip.Prefix) netip.Prefix {
 // Around returns how far round a place in the area all is in it too. located is that from Locate.
 func (a Area) Around(p Place, located netip.Prefix) netip.Prefix {
 	around := netip.PrefixFrom(p.Network.Addr(), 0).Masked()
-	if len(a.ASNs)+len(a.Countries)+len(a.Subdivisions) > 0 {
+	if a.NeedsAtlas() {
 		around = located
 	}
 	if network, ok := a.networkOf(p.Network); ok {

@@ -139,16 +139,18 @@ type Place struct {
 	Subdivisions []string
 }
 
-// Has reports whether a place is in the area, and whether that is sure: it is not if the area lists countries or
-// autonomous systems, and the place's is not known. A subdivision that is not known never matches, nor does an unknown type.
-func (a Area) Has(p Place) (may, sure bool) {
-	within := func(values []string, value string) bool {
-		return len(values) == 0 || value == "" || listed(values, value)
+// Has reports whether a place is known to be in the area. What cannot be evaluated is no match: a
+// country, a subdivision or an autonomous system that is not known, or a footprint of an unknown type.
+func (a Area) Has(p Place) bool {
+	within := func(values []string, codes ...string) bool {
+		return len(values) == 0 || slices.ContainsFunc(codes, func(code string) bool { return listed(values, code) })
 	}
-	may = len(a.Others) == 0 && (len(a.Networks) == 0 || a.hasNetwork(p.Network)) && within(a.ASNs, p.ASN) && within(a.Countries, p.Country) &&
-		(len(a.Subdivisions) == 0 || slices.ContainsFunc(p.Subdivisions, func(code string) bool { return listed(a.Subdivisions, code) }))
-	return may, may && (len(a.ASNs) == 0 || p.ASN != "") && (len(a.Countries) == 0 || p.Country != "")
+	return len(a.Others) == 0 && (len(a.Networks) == 0 || a.hasNetwork(p.Network)) &&
+		within(a.ASNs, p.ASN) && within(a.Countries, p.Country) && within(a.Subdivisions, p.Subdivisions...)
 }
+
+// NeedsAtlas reports whether the area has no client unless an Atlas can locate it.
+func (a Area) NeedsAtlas() bool { return len(a.ASNs)+len(a.Countries)+len(a.Subdivisions) > 0 }
 
 // Enclosing returns one list of footprints that holds in all of some areas. It holds nowhere else too,
 // unless there are several and one has two kinds, which a union cannot say.

@@ -39,10 +39,7 @@ func TestAMergeHoldsJustWhereOneOfItsAreasDoes(t *testing.T) {
 					(len(a.Subdivisions) == 0 || slices.Contains(a.Subdivisions, p.Subdivisions[0])) &&
 					(len(a.Networks) == 0 || slices.ContainsFunc(a.Networks, func(n netip.Prefix) bool { return n.Contains(address) }))
 			})
-			got := slices.ContainsFunc(written, func(a Area) bool {
-				_, sure := a.Has(p)
-				return sure
-			})
+			got := slices.ContainsFunc(written, func(a Area) bool { return a.Has(p) })
 			if got != want {
 				t.Fatalf("%v is in %v: %v, and in %v: %v", p, areas, want, merged, got)
 			}

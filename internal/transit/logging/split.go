@@ -45,7 +45,7 @@ func NewSplitter(c *config.Config, d config.Downstream) *Splitter {
 	}
 	for _, u := range c.Upstreams {
 		// A CDN is not given its own records back, which would go round for ever.
-		if m := rewrite.New(u.Owns, d.Serves, d.Rules); !m.Empty() && u.PID != d.PID {
+		if m := rewrite.New(u.Owns, d.Serves, d.Rules); !m.Empty() && (u.PID != d.PID || !d.Is.CIT) {
 			s.tenants = append(s.tenants, tenant{u.Name, u.Owns, m})
 		}
 	}

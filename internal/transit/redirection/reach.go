@@ -67,30 +67,23 @@ func (t *Target) modes(protocol string) []footprint.Area {
 	return everywhere
 }
 
-// fit is how well some areas have a client.
-type fit struct {
-	may, sure bool
-	// around is how far the same holds.
-	around netip.Prefix
-}
-
-func fitOf(areas []footprint.Area, p footprint.Place, located netip.Prefix) (f fit) {
+// fitOf reports whether some areas have a client, and how far round it the same holds.
+func fitOf(areas []footprint.Area, p footprint.Place, located netip.Prefix) (around netip.Prefix, has bool) {
 	for _, area := range areas {
-		if may, sure := area.Has(p); sure || may && !f.may {
-			if f = (fit{may, sure, area.Around(p, located)}); sure {
-				break
-			}
+		if area.Has(p) {
+			return area.Around(p, located), true
 		}
 	}
-	return f
+	return around, false
 }
 
-// load returns the highest among the capacity limits that may apply to a client, and how far the same holds.
+// load returns the highest among the capacity limits that apply to a client, and how far the same holds.
 func (t *Target) load(p footprint.Place, located netip.Prefix) (most capabilities.Load, around netip.Prefix) {
 	a := t.Advertisement()
 	for i := 0; a != nil && i < len(a.Limits); i++ {
 		if l := a.Limits[i]; l.Load() > capabilities.Free {
-			if around = p.Network; fitOf(l.Areas, p, located).may {
+			around = p.Network
+			if _, applies := fitOf(l.Areas, p, located); applies {
 				most = max(most, l.Load())
 			}
 		}
@@ -105,7 +98,7 @@ type aim struct {
 	around netip.Prefix
 }
 
-// aimFor is for a direct downstream, and returns the zero target if there is none. Of those that surely have the client, one that names the
+// aimFor is for a direct downstream, and returns the zero target if there is none. Of those that have the client, one that names the
 // host comes before one for all hosts, and then one that has a footprint before one that is for everywhere.
 func (t *Target) aimFor(protocol, host string, p footprint.Place) (best aim) {
 	a, top := t.Advertisement(), 0
@@ -122,11 +115,7 @@ func (t *Target) aimFor(protocol, host string, p footprint.Place) (best aim) {
 		if named {
 			rank += 2
 		}
-		f := fitOf(target.Areas, p, p.Network)
-		if f.sure {
-			rank += 4
-		}
-		if f.may && rank > top {
+		if _, has := fitOf(target.Areas, p, p.Network); has && rank > top {
 			best.Target, top = target, rank
 		}
 	}
@@ -137,7 +126,9 @@ func (t *Target) aimFor(protocol, host string, p footprint.Place) (best aim) {
 // the delivery of those downstreams that advertise none.
 func (r *Router) Offer(upstream string, o *capabilities.Offer) {
 	add := func(kind, value string, areas []footprint.Area) {
-		areas = slices.DeleteFunc(slices.Clone(areas), func(a footprint.Area) bool { return len(a.Others) > 0 }) // tcdn would turn their viewers away.
+		areas = slices.DeleteFunc(slices.Clone(areas), func(a footprint.Area) bool { // tcdn would turn their viewers away.
+			return len(a.Others) > 0 || a.NeedsAtlas() && len(r.config.Redirect.Atlas) == 0
+		})
 		if a := (capabilities.Ability{Type: kind, Value: value}); len(areas) > 0 {
 			o.Areas[a] = append(o.Areas[a], areas...)
 		}
@@ -150,7 +141,7 @@ func (r *Router) Offer(upstream string, o *capabilities.Offer) {
 		}
 	}
 	for _, w := range r.byName[upstream].ways {
-		if !w.Up() || w.unread() || w.PID == r.byName[upstream].PID {
+		if !w.Up() || w.unread() || w.Is.CIT && w.PID == r.byName[upstream].PID {
 			continue
 		}
 		for _, mode := range []string{"HTTP-R", "HTTP-I", "DNS-R"} {

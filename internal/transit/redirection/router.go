@@ -153,14 +153,15 @@ func (r *Router) send(ctx context.Context, v *visit) (*Result, *Error) {
 // candidate is a way that can take a request.
 type candidate struct {
 	way
-	fit
+	// around is how far round the client it would be chosen too.
+	around netip.Prefix
 	// there is the request's URI or name at the downstream.
 	there string
 	aim   capabilities.Target
 	load  capabilities.Load
 }
 
-// candidates returns first those that surely have the client, and of those the ones below their soft limits. With none, it says what the one that came nearest lacks.
+// candidates returns those that have the client, first the ones below their soft limits. With none, it says what the one that came nearest lacks.
 func (r *Router) candidates(v *visit) ([]candidate, *Error) {
 	var all []candidate
 	place, located := r.config.Redirect.Atlas.Locate(v.client)
@@ -176,14 +177,15 @@ func (r *Router) candidates(v *visit) ([]candidate, *Error) {
 		load, loadAround := w.load(place, located)
 		unread := w.unread()
 		modes, delivery := w.modes(v.protocol()), w.delivery(v.scheme)
-		a, b := fitOf(modes, place, located), fitOf(delivery, place, located)
+		modesAround, inModes := fitOf(modes, place, located)
+		deliveryAround, inDelivery := fitOf(delivery, place, located)
 		failed := slices.Index([]bool{
-			served, possible && modes != nil || unread, (delivery != nil || unread) && (!v.protected || w.Signer != nil), a.may && b.may && !unread, !loopguard.Seen(v.Path, w.PID),
+			served, possible && modes != nil || unread, (delivery != nil || unread) && (!v.protected || w.Signer != nil), inModes && inDelivery && !unread, !w.Is.CIT || !loopguard.Seen(v.Path, w.PID),
 			w.Redirection.Direct || v.MaxHops == nil || len(v.Path) < *v.MaxHops, w.Up() && w.breaker.State() != gobreaker.StateOpen, load < capabilities.Full,
 		}, false)
 		if failed < 0 {
-			around := footprint.Narrower(footprint.Narrower(a.around, b.around), footprint.Narrower(aim.around, loadAround))
-			all = append(all, candidate{w, fit{true, a.sure && b.sure, around}, there, aim.Target, load})
+			around := footprint.Narrower(footprint.Narrower(modesAround, deliveryAround), footprint.Narrower(aim.around, loadAround))
+			all = append(all, candidate{w, around, there, aim.Target, load})
 		} else if failed > nearest {
 			nearest, why = failed, errors.New(w.Name+" "+[]string{
 				"", "does not take that kind of redirection", "lacks the delivery protocol, or signing", "does not have the client in its footprint, or its advertisement has not been read",
@@ -194,8 +196,7 @@ func (r *Router) candidates(v *visit) ([]candidate, *Error) {
 	if all == nil {
 		return nil, standard(lacks[nearest], why)
 	}
-	rank := map[bool]int{false: 1}
-	slices.SortStableFunc(all, func(a, b candidate) int { return cmp.Or(rank[a.sure]-rank[b.sure], int(a.load-b.load)) })
+	slices.SortStableFunc(all, func(a, b candidate) int { return int(a.load - b.load) })
 	return all, nil
 }
 

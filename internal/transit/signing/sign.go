@@ -71,13 +71,9 @@ func (s *Signer) Own(ctx context.Context, uri string) (string, error) {
 	return s.Redirect(ctx, &Token{Claims: claims}, uri, nil)
 }
 
-// container takes a token with none for one that allows all of the upstream's. The
-// downstream's key is for every upstream, so the new token must say which.
+// container takes a token that has one. The downstream's key is for every upstream, so the new one keeps to this upstream's content.
 func (s *Signer) container(t *Token, to string, owns func(folder, rest string) bool) string {
-	expr, many := ".*", true
-	if t.Container != nil {
-		expr, many = strings.CutPrefix(*t.Container, regexForm)
-	}
+	expr, many := strings.CutPrefix(*t.Container, regexForm)
 	var exprs []string
 	if many {
 		exprs = carry(expr, t.URI, to, owns)

@@ -188,10 +188,11 @@ func (t *Token) checkRequest(client netip.Addr) error {
 			return reject(BadClient, "cdniip does not have the client's address")
 		}
 	}
-	if t.Container != nil {
-		if err := Holds(*t.Container, t.URI); err != nil {
-			return reject(BadContainer, "cdniuc: %v", err)
-		}
+	if t.Container == nil { // It would open all of the signer's content.
+		return reject(BadContainer, "the token has no cdniuc, so it names no URI")
+	}
+	if err := Holds(*t.Container, t.URI); err != nil {
+		return reject(BadContainer, "cdniuc: %v", err)
 	}
 	return nil
 }

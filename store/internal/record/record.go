@@ -204,6 +204,8 @@ type Leg struct {
 	Live string `cbor:"44,keyasint,omitempty"`
 	// Region names the one that it is for, if its downstream has several.
 	Region string `cbor:"45,keyasint,omitempty"`
+	// InPath is set if its downstream's PID is in the trigger's cdn-path. It sends nothing, and is open until the downstream has said who it is.
+	InPath bool `cbor:"46,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is
@@ -225,6 +227,9 @@ type Merge struct {
 	// Most is the number of legs in the largest batch that it may join.
 	Most uint16 `cbor:"3,keyasint,omitempty"`
 }
+
+// Skipped reports whether the leg has ended well with nothing sent, since its downstream has had the trigger.
+func (l *Leg) Skipped() bool { return l.InPath && l.State == cdni.Complete }
 
 // Watched reports whether the downstream has the leg and has not finished it.
 func (l *Leg) Watched() bool { return l.Location != "" && !l.State.Finished() && l.Task != Verify }

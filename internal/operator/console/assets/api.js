@@ -15,7 +15,7 @@
  *   created: number, skipped: Record<string, number>, open: number, finished: Record<string, number>}} Replay
  * @typedef {{at: string, who: string, action: string, target?: string, detail?: string}} Entry
  * @typedef {{kind: string, metadata?: boolean, text: string}} Item
- * @typedef {{name: string, pid: string, state: string, waiting?: string, took?: number, caveat?: string, 'part-items'?: number,
+ * @typedef {{name: string, pid: string, state: string, waiting?: string, skipped?: string, took?: number, caveat?: string, 'part-items'?: number,
  *   verified?: {fresh: number, stale: number, unknown: number}}} DownstreamState
  * @typedef {{id: string, upstream: string, action: string, state: string, created: string, modified: string,
  *   'retry-of'?: string, backfill?: boolean, priority?: number, item: Item, count: number, downstreams: DownstreamState[]}} Summary

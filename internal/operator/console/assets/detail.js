@@ -64,6 +64,7 @@ function leg(t, l, act) {
         l['can-retry'] && act.retry && button('Retry', `retry ${l.index}`, () => act.retry?.(t.id, l.index)))),
     listing(key, l.items, mapping),
     l.verified && el('p.verified', el(l.verified.stale > 0 ? 'span.held' : 'span.dim', `Read back: ${l.verified.fresh} fresh, ${l.verified.stale} stale, ${l.verified.unknown} unknown`)),
+    l.skipped && el('p', `Skipped: ${l.skipped}`),
     l.caveat && el('p', el('span.held', `Not confirmed: ${l.caveat}`)),
     ...(l.widened ?? []).map((w) => el('p', el('span.held', `Widened at ${w['cdn-id']}: ${w.description}`))), ...errors(key, l.errors));
   return having(node, { 'data-leg': l.name });
