@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/netip"
 	"sync"
+	"time"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
@@ -49,6 +50,13 @@ type Ledger interface {
 	Swap(name string, next func(state []byte) []byte) error
 	Remember(name string, fact []byte) error
 	Recall(name string) ([]byte, error)
+}
+
+// Watched is for a driver whose nodes come and go.
+type Watched interface {
+	// WatchNodes calls catchUp when a node is back that has been left out of the purges since some time, and again
+	// until that succeeds. It returns when ctx has ended, or no node can come back any more.
+	WatchNodes(ctx context.Context, catchUp func(since time.Time) error)
 }
 
 // Kept is what drivers have in common. The zero value is ready.

@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
+
+	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
@@ -46,4 +49,13 @@ func (h Host) lookup(ctx context.Context, name string) ([]netip.Addr, error) {
 	}
 	// With this resolver, an answer that lacks one family for a passing fault is an error.
 	return (&net.Resolver{StrictErrors: true}).LookupNetIP(ctx, "ip", name)
+}
+
+// catchUp sends a cache what one of its nodes has missed.
+func (n *Node) catchUp(ctx context.Context, downstream string, since time.Time) error {
+	sent, err := n.cascade.CatchUp(ctx, downstream, since)
+	if sent > 0 || err != nil && ctx.Err() == nil {
+		n.log.Info("a node is back, so the purges that it has missed go again", zap.String("downstream", downstream), zap.Time("since", since), zap.Int("triggers", sent), zap.Error(err))
+	}
+	return err
 }

@@ -176,6 +176,9 @@ func (n *Node) work(ctx context.Context) {
 		for _, s := range l.sources {
 			wg.Go(func() { n.follow(own, l, s) })
 		}
+		for name, fleet := range l.fleets {
+			wg.Go(func() { fleet.WatchNodes(own, func(since time.Time) error { return n.catchUp(own, name, since) }) })
+		}
 		for _, job := range l.jobs {
 			wg.Go(func() { job(own) })
 		}

@@ -37,7 +37,9 @@ type links struct {
 	signers map[string]*signing.Signer
 	shared  driver.Kept
 	// sights has the edges of each downstream that can be read.
-	sights   map[string]verify.Source
+	sights map[string]verify.Source
+	// fleets has the downstreams whose nodes come and go.
+	fleets   map[string]driver.Watched
 	metadata *metadata.Service
 	spool    *logging.Spool
 	// These two are set once the node has a cascade.
@@ -79,7 +81,7 @@ func keep[T any](all map[string]*T, name string, create func() *T) *T {
 
 // newLinks makes no request. t may be nil.
 func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links {
-	l := &links{host: h, config: c, kept: k, sources: map[string]*capabilities.Source{}, sights: map[string]verify.Source{}}
+	l := &links{host: h, config: c, kept: k, sources: map[string]*capabilities.Source{}, sights: map[string]verify.Source{}, fleets: map[string]driver.Watched{}}
 	l.metadata, l.signers = l.mirrors(), signers(c, k.log)
 	if l.planned = l.planning(c); t == nil {
 		return l
@@ -120,15 +122,18 @@ func (l *links) planning(c *config.Config) cascade.Config {
 		out.Upstreams = append(out.Upstreams, up)
 	}
 	for _, d := range c.Downstreams {
-		driver := l.driver(d)
-		fitter, _ := driver.(cascade.Fitter)
-		identifier, _ := driver.(cascade.Identifier)
+		own := l.driver(d)
+		fitter, _ := own.(cascade.Fitter)
+		identifier, _ := own.(cascade.Identifier)
+		if fleet, ok := own.(driver.Watched); ok {
+			l.fleets[d.Name] = fleet
+		}
 		var verifier cascade.Verifier
-		if l.sights[d.Name] = l.edges(d, driver); d.Verify.On {
+		if l.sights[d.Name] = l.edges(d, own); d.Verify.On {
 			verifier = &verify.Verifier{Edges: l.sights[d.Name], Sample: d.Verify.Sample}
 		}
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
-			Driver: driver, Fitter: fitter, Identifier: identifier, Verifier: verifier, Repeat: d.RepeatAfter, Mirrored: d.InboundTokens != nil,
+			Driver: own, Fitter: fitter, Identifier: identifier, Verifier: verifier, Repeat: d.RepeatAfter, Mirrored: d.InboundTokens != nil,
 			Name: d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
 			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,

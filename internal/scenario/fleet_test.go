@@ -66,6 +66,37 @@ func TestNodesAreFoundByDNSAndNoOldAnswerIsTrusted(t *testing.T) {
 	})
 }
 
+func TestANodeThatReturnsIsSentWhatItHasMissed(t *testing.T) {
+	t.Parallel()
+	listed := func(nodes string) string {
+		return `downstreams: [{name: caches, pid: "` + first + `", kind: varnish, token: t, nodes: [` + nodes + `]}]`
+	}
+	const one, both = `"http://10.0.0.1:6081"`, `"http://10.0.0.1:6081", "http://10.0.0.2:6081"`
+	for name, files := range map[string][2]string{"DNS": {discovered, discovered}, "the config": {listed(both), listed(one)}} {
+		run(t, func(w *world) {
+			w.cacheNode("10.0.0.1")
+			away := w.cacheNode("10.0.0.2")
+			w.inDNS("10.0.0.1", "10.0.0.2")
+			p := w.tcdn(files[0])
+			p.expect(p.create(purgeV2(page+"?before")), "complete")
+			w.pass(time.Minute)
+			w.inDNS("10.0.0.1")
+			p.restart(files[1])
+			for i := range 3 {
+				p.expect(p.create(purgeV2(fmt.Sprint(page, i))), "complete")
+			}
+			w.pass(time.Minute)
+			w.inDNS("10.0.0.1", "10.0.0.2")
+			p.restart(files[0])
+			w.pass(time.Minute)
+			same(w, "purges at a node that is back in "+name, away.purges.Load(), 1+3)
+			p.restart(files[0])
+			w.pass(time.Minute)
+			same(w, "purges after a further restart", away.purges.Load(), 1+3)
+		})
+	}
+}
+
 func TestANodeThatHangsKeepsNoPurgeFromTheOthers(t *testing.T) {
 	t.Parallel()
 	run(t, func(w *world) {

@@ -23,6 +23,8 @@ type Product struct {
 	// Lacks and RegexTokens are as in config.Kind.
 	Lacks       string
 	RegexTokens bool
+	// Lasts is set if its objects outlive its process.
+	Lasts bool
 	// OldFiles says what is wrong with the config that the first release shipped for it.
 	OldFiles string
 	New      func(driver.Parts) Cache
@@ -36,7 +38,7 @@ func (p Product) Kind() driver.Kind {
 			Keys: func() config.Keys { return &keys{tokenless: strings.Contains(p.Lacks, "token")} }, Lacks: "url regex-on merge forward-loops " + p.Lacks,
 		},
 		New: func(d config.Downstream, with driver.Parts) driver.Driver {
-			return &Driver{cache: p.New(with), oldFiles: p.OldFiles, roster: &roster{config: settings{d, d.Own.(*keys)}, link: with.Link, lookup: with.Lookup}}
+			return &Driver{cache: p.New(with), oldFiles: p.OldFiles, roster: &roster{config: settings{d, d.Own.(*keys)}, link: with.Link, lookup: with.Lookup, ledger: with.Ledger, lasts: p.Lasts}}
 		},
 	}
 }

@@ -21,23 +21,34 @@ type roster struct {
 	config settings
 	link   *exchange.Link
 	lookup driver.Lookup
+	ledger driver.Ledger
+	// lasts is as in Product.
+	lasts bool
 
 	mu    sync.Mutex
 	nodes []*Node
 	// err is that of the last look-up, which ended at asked.
 	err   error
 	asked time.Time
+	// owed is as in attendance, and changes counts the times that the nodes have changed.
+	owed    time.Time
+	changes int
 }
 
 // find never falls back on an old answer: a leg would complete without the newest node.
 func (r *roster) find(ctx context.Context) ([]*Node, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if !r.asked.IsZero() && (r.config.Discover == "" || time.Since(r.asked) < rosterAge) {
+	if !r.asked.IsZero() && (r.config.Discover == "" && r.err == nil || time.Since(r.asked) < rosterAge) {
 		return r.nodes, r.err
 	}
 	origins, err := r.origins(ctx)
-	if r.err, r.asked = err, time.Now(); err != nil {
+	if err == nil && !slices.EqualFunc(origins, r.nodes, func(origin string, n *Node) bool { return n.origin == origin }) {
+		r.changes++
+		err = r.attend(func(a *attendance) { a.take(origins, r.lasts, time.Now()) })
+	}
+	r.err, r.asked = err, time.Now()
+	if err != nil {
 		return nil, err
 	}
 	nodes := make([]*Node, len(origins))

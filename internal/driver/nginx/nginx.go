@@ -18,7 +18,7 @@ import (
 
 // Kind is that of a fleet of these caches.
 var Kind = fleet.Product{
-	Name: "nginx", Specs: []cdni.SpecType{cdni.URLs}, Lacks: "token",
+	Name: "nginx", Specs: []cdni.SpecType{cdni.URLs}, Lacks: "token", Lasts: true,
 	OldFiles: "it hides your own proxy_no_cache and proxy_cache_key, so private pages may be served to strangers",
 	New:      func(driver.Parts) fleet.Cache { return &Cache{} },
 }.Kind()

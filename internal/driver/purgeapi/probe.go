@@ -38,7 +38,9 @@ func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 		host, _, _ := strings.Cut(target.String(), "/")
 		hosts = append(hosts, host)
 	}
-	p.compare(hosts)
+	if err := p.compare(hosts); err != nil {
+		return []driver.Finding{{Err: err}}
+	}
 	findings := []driver.Finding{{Detail: p.Detail}}
 	for _, warning := range p.Warnings {
 		findings = append(findings, driver.Finding{Warning: warning})
@@ -49,13 +51,13 @@ func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 // givenByVendor finds the names that come with a service, which viewers seldom use.
 var givenByVendor = lazy.Regexp(`\.(cloudfront\.net|azurefd\.net|b-cdn\.net|fastly\.net|gcdn\.co)$`)
 
-// compare holds the hosts that tcdn would purge against the vendor's own list.
-func (p *Probed) compare(hosts []string) {
+// compare holds the hosts that tcdn would purge against the vendor's own list. A purge of any other would do nothing.
+func (p *Probed) compare(hosts []string) error {
 	if p.Unlisted != nil {
 		p.Warn("its domains could not be read, so hosts was not compared with them: %v", p.Unlisted)
 	}
 	if len(p.Domains) == 0 || p.Unlisted != nil {
-		return
+		return nil
 	}
 	apart := func(names, from []string) []string {
 		names = slices.Compact(slices.Sorted(slices.Values(names)))
@@ -64,8 +66,7 @@ func (p *Probed) compare(hosts []string) {
 		})
 	}
 	if strange := apart(hosts, p.Domains); len(strange) > 0 {
-		p.Warn("it is sent purges for %s, but the vendor lists only %s; correct hosts, rewrite or the ID", few(strange), few(p.Domains))
-		return
+		return fmt.Errorf("it is sent purges for %s, but the vendor lists only %s; correct hosts, rewrite or the ID", few(strange), few(p.Domains))
 	}
 	p.Detail += "; the vendor lists each of its hosts"
 	unused := slices.DeleteFunc(apart(p.Domains, hosts), func(name string) bool {
@@ -74,6 +75,7 @@ func (p *Probed) compare(hosts []string) {
 	if len(unused) > 0 {
 		p.Detail += ", and " + few(unused) + " too, for which no purge is sent"
 	}
+	return nil
 }
 
 // within ignores case and ports.

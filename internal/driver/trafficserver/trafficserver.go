@@ -18,7 +18,7 @@ import (
 
 // Kind is that of a fleet of these caches.
 var Kind = fleet.Product{
-	Name: "trafficserver", Specs: []cdni.SpecType{cdni.URLs}, RegexTokens: true,
+	Name: "trafficserver", Specs: []cdni.SpecType{cdni.URLs}, RegexTokens: true, Lasts: true,
 	OldFiles: "a purge may leave ranges, and a plugin's answer may pass for a purge",
 	New:      func(with driver.Parts) fleet.Cache { return Cache{Signer: with.Signer} },
 }.Kind()
