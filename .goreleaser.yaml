@@ -24,6 +24,7 @@ archives:
     wrap_in_directory: true
     files:
       - README.md
+      - CHANGELOG.md
       - SECURITY.md
       - CONTRIBUTING.md
       - docs/README.md

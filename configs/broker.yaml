@@ -4,7 +4,7 @@ pid: AS64500:0
 # A proxy on this machine ends TLS, and forwards to tcdn.
 listen: 127.0.0.1:8007
 public-url: https://transit.example.net
-admin: {listen: 127.0.0.1:8008}
+admin: {listen: 127.0.0.1:8008, token: "${ADMIN_TOKEN}"}
 store: {path: tcdn.db}
 
 upstreams:

@@ -3,9 +3,9 @@
 pid: AS64500:0
 
 upstreams:
-  # On loopback, one upstream may go without a credential.
   - name: studio
     pid: AS64496:1
+    token: ${STUDIO_TOKEN}
     hosts: [www.example.com]
 
 downstreams:

@@ -1,7 +1,7 @@
 # One trigger reaches a shield of our own, then nine vendors and a script.
 # "tcdn check --probe" tries every credential, and purges nothing.
 pid: AS64500:0
-admin: {listen: 127.0.0.1:8008}
+admin: {listen: 127.0.0.1:8008, token: "${ADMIN_TOKEN}"}
 
 # The CMS's purge plugin is pointed here, in place of a Varnish.
 purge: {listen: 127.0.0.1:8009}
@@ -9,6 +9,7 @@ purge: {listen: 127.0.0.1:8009}
 upstreams:
   - name: cms
     pid: AS64496:1
+    token: ${CMS_TOKEN}
     hosts: [www.example.com]
     purge-from: [127.0.0.1]
 

@@ -25,7 +25,18 @@ const noBeat, shortLease = "1h", "2s"
 
 func newCluster(t *testing.T, db *pgtest.Server, lease, rest string) *cluster {
 	url := db.URL()
-	return &cluster{t, db, url, fmt.Sprintf("public-url: https://transit.test\nstore: {postgres: %q, lease: %s}\n%s", url, lease, rest)}
+	return &cluster{t, db, url, fmt.Sprintf("public-url: https://transit.test\nstore: {postgres: %q, lease: %s}\n%s", url, lease, withToken(rest))}
+}
+
+// replicaToken is studio's, which needs one behind a balancer.
+const replicaToken = "studio-secret"
+
+func withToken(config string) string {
+	const entry = `upstreams: [{name: studio, pid: "AS64496:1", `
+	if strings.Contains(config, entry+"token:") {
+		return config
+	}
+	return strings.Replace(config, entry, entry+"token: "+replicaToken+", ", 1)
 }
 
 // replica is a process, and a client that asks it for any URL.
@@ -56,7 +67,7 @@ func (c *cluster) start(n int) (all []replica) {
 	c.t.Helper()
 	listeners := c.ask("SELECT count(*) FROM pg_stat_activity WHERE query LIKE 'LISTEN%'")
 	for range n {
-		all = append(all, newProcess(c.t, "AS64500:0").configure(c.rest).start().behindBalancer(""))
+		all = append(all, newProcess(c.t, "AS64500:0").configure(c.rest).start().behindBalancer(replicaToken))
 	}
 	c.until(fmt.Sprintf("SELECT count(*) >= %s + %d FROM pg_stat_activity WHERE query LIKE 'LISTEN%%'", listeners, n))
 	return all

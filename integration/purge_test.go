@@ -18,7 +18,10 @@ downstreams: [{%s}]`, address, from, end.entry("end"))).start()
 		if got := send(t, "PURGE", "http://"+address+"/a", "Host: w.test", "Origin: https://page.test"); got != http.StatusUnauthorized {
 			t.Errorf("a web page got %d", got)
 		}
-		got := send(t, "PURGE", "http://"+address+"/a", "Host: w.test", "X-Forwarded-For: 192.0.2.7", "Prefer: wait=60")
+		if got := send(t, "PURGE", "http://"+address+"/a", "Host: w.test", "X-Forwarded-For: 192.0.2.7"); got/100 != 4 {
+			t.Errorf("a forwarded request got %d", got)
+		}
+		got := send(t, "PURGE", "http://"+address+"/a", "Host: w.test", "Prefer: wait=60")
 		if got != want || (len(end.Jobs()) == 1) != (want == http.StatusOK) {
 			t.Errorf("with purge-from %s: %d, and %d triggers were sent on", from, got, len(end.Jobs()))
 		}

@@ -79,7 +79,7 @@ func TestAPurgeWaitsForAFetchUnderItsOwnKey(t *testing.T) {
 		c, _, client := cacheWith(t, kind, own)
 		end := c.inFlight(page, false)
 		location := create(t, client, purge(page))
-		waitsFor(t, client, location, "no answer in time (http://"+c.address+")")
+		waitsFor(t, client, location, "no answer in time")
 		end()
 		finish(t, client, location, "complete")
 		c.expect("MISS", page)

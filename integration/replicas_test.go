@@ -301,7 +301,10 @@ func pollingMakesUpForLostNews(t *testing.T, db *pgtest.Server) {
 // post sends a body as it is, and returns the Location.
 func (r replica) post(url, body string) string {
 	r.t.Helper()
-	resp, err := (&http.Client{Transport: r.Transport}).Post(url, "application/json", strings.NewReader(body))
+	req, err := http.NewRequest(http.MethodPost, url, strings.NewReader(body))
+	must(r.t, err)
+	req.Header = http.Header{"Content-Type": {"application/json"}, "Authorization": {"Bearer " + r.Token}}
+	resp, err := r.Transport.RoundTrip(req)
 	must(r.t, err)
 	said, err := io.ReadAll(resp.Body)
 	if must(r.t, errors.Join(err, resp.Body.Close())); resp.StatusCode/100 != 2 {
@@ -417,7 +420,7 @@ func partsAreSentOnceAndRetriedTogether(t *testing.T, db *pgtest.Server) {
 
 func aFileMovesToPostgres(t *testing.T, db *pgtest.Server) {
 	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
-	single := newProcess(t, "AS64500:0").configure("public-url: https://transit.test\n" + to(end)).start().behindBalancer("")
+	single := newProcess(t, "AS64500:0").configure("public-url: https://transit.test\n" + withToken(to(end))).start().behindBalancer(replicaToken)
 	done := create(t, single.Client, purge(page))
 	finish(t, single.Client, done, "complete")
 	end.Misbehave(endcdn.Faults{Hold: cdni.Active})

@@ -39,7 +39,7 @@ func TestARealCacheIsReadBack(t *testing.T) {
 				want, seen = "failed ecdn@AS64501:0", cdni.Verification{Stale: 1}
 			}
 			s := finish(t, client, create(t, client, purge(url)), want)
-			if said := describe(s); s.Verified != seen || !c.fresh && (!strings.Contains(said, url) || !strings.Contains(said, cache.address)) {
+			if said := describe(s); s.Verified != seen || !c.fresh && (!strings.Contains(said, url) || strings.Contains(said, cache.address)) {
 				t.Errorf("%+v", s)
 			}
 		})

@@ -169,7 +169,7 @@ func TestPastItsQuotaTheStoreTakesNoTriggerUntilSomeHaveGone(t *testing.T) {
 	})
 }
 
-func TestCollectionsComeInPages(t *testing.T) {
+func TestACollectionIsWholeUnlessPagesAreAskedFor(t *testing.T) {
 	t.Parallel()
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
@@ -186,7 +186,7 @@ func TestCollectionsComeInPages(t *testing.T) {
 			"/v2/triggers/all": all, "/v2/triggers/all?status=extended&limit=3": all, "/OC/CMI/name/default/triggers": nil, "/v1/triggers": old,
 			"/v2/triggers/labels/a=b": slices.DeleteFunc(slices.Clone(all), func(url string) bool { return slices.Contains(old, url) }),
 		} {
-			w.contains("the Link of "+route, p.get(route).header.Get("Link"), `rel="next"`)
+			w.contains("the Link of "+route, p.get(route, "Prefer: maxpagesize=100").header.Get("Link"), `rel="next"`)
 			list, _, err := client.List(w.Context(), p.base+route, cdni.Options{})
 			if w.must(err); want == nil {
 				same(w, "the triggers of "+route, len(slices.Collect(list.Triggers)), len(all))
@@ -194,8 +194,10 @@ func TestCollectionsComeInPages(t *testing.T) {
 				same(w, route, slices.Collect(list.Triggers), want)
 			}
 		}
-		same(w, "the first page", p.listed("/v2/triggers/all"), all[6:])
-		same(w, "the Link of one that fits", p.get("/v2/triggers/state/failed").header.Get("Link"), "")
+		same(w, "all of it", p.listed("/v2/triggers/all"), all)
+		same(w, "all of it in v1", p.listed("/v1/triggers"), old)
+		same(w, "the first page", p.listed("/v2/triggers/all?limit=100"), all[6:])
+		same(w, "the Link of one that fits", p.get("/v2/triggers/state/failed?limit=4").header.Get("Link"), "")
 		index, _, err := client.List(w.Context(), client.Root, cdni.Options{})
 		w.must(err)
 		same(w, "the links of the index", len(index.Views), 1+len(cdni.States())+6)

@@ -45,11 +45,12 @@ func TestNodesAreFoundByDNSAndNoOldAnswerIsTrusted(t *testing.T) {
 	t.Parallel()
 	run(t, func(w *world) {
 		a, b := w.cacheNode("10.0.0.1"), w.cacheNode("[fd00::2]")
-		p := w.tcdn(discovered)
 		w.inDNS("10.0.0.1")
+		p := w.tcdn(discovered)
 		same(w, "nodes", *p.expect(p.create(purgeV2(page)), "complete").Nodes, 1)
 
 		w.addresses.Store(nil)
+		w.pass(time.Second)
 		url := p.create(purgeV2(page))
 		w.contains("the reason", p.expect(url, "pending").Reason, "its name does not resolve")
 		w.inDNS()

@@ -119,7 +119,7 @@ func TestMaskingHidesTheDownstreams(t *testing.T) {
 		w.edge("west", cdni.V2).down()
 		p := w.tcdn("mask-pids: true\n" + toBoth)
 		r := p.expect(p.create(purgeV2(page)), "active ecdn@"+transit)
-		same(w, "reason", r.Reason, "waiting for a downstream CDN (connection refused)")
+		same(w, "reason", r.Reason, "waiting for a downstream CDN")
 	})
 }
 

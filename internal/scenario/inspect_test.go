@@ -173,7 +173,7 @@ func TestADryRunShowsExactlyWhatIsThenSent(t *testing.T) {
 	run(t, func(w *world) {
 		east, old, images, looped := w.edge("east", cdni.V2), w.edge("old", cdni.V1), w.edge("images", cdni.V2), w.edge("looped", cdni.V2)
 		p, op := w.tcdn(`downstreams: [{@east, regex-on: url, rewrite: [{from: w.test/video/, to: v.test}]}, {@old, hosts: [w.test/video/]},
-  {@images, hosts: [img.test]}, {@looped}]`+withAdmin), w.operator()
+  {@images, hosts: [w.test/img/]}, {@looped}]`+withAdmin), w.operator()
 		body := v2("purge", urlsSpec(page, "https://w.test/video/1")+","+spec("uri-regex-match", `{"regex":"^https://w\\.test/video/[0-9]+$"}`),
 			`"cdn-path":`+quoted(string(looped.PID), studio))
 		e := decode[inspect.Explanation](w, op.post("/api/explain", body).body)
@@ -184,7 +184,7 @@ func TestADryRunShowsExactlyWhatIsThenSent(t *testing.T) {
 		same(w, "the rules", []string{shares[0].Requests[0].Items[0].Rule, shares[0].Requests[0].Items[1].Rule}, []string{"", "w.test/video/ -> v.test"})
 		same(w, "what old does not serve", fmt.Sprint(shares[1].NotServed), "["+page+"]")
 		same(w, "what old cannot be told", shares[1].Errors[0].Items.First[0].Kind, "regex")
-		w.contains("why images is skipped", shares[2].Skipped, "serves nothing")
+		w.contains("why images is skipped", shares[2].Skipped, "serves none of these items")
 		w.contains("why looped is skipped", shares[3].Skipped, "cdn-path")
 
 		p.expect(p.create(body), "failed espec@"+second)

@@ -128,7 +128,7 @@ func TestARecordIsOfTheNarrowestOwnerAndOfBothInADiamond(t *testing.T) {
 		w.edge("east", cdni.V2)
 		w.shelf("east-secret", map[string]string{"/feed": feedOf("", 1), "/1": logFile(1, page, "https://x.test/b")})
 		p := w.tcdn(`downstreams: [{@east, logging: "http://127.0.0.1:7000/feed"}]
-upstreams: [{name: a, pid: "AS1:1", token: a, hosts: [w.test]}, {name: b, pid: "AS2:1", token: b, hosts: [w.test]}, {name: all, pid: "AS3:1", token: all, hosts: ["*"]}]`)
+upstreams: [{name: a, pid: "AS1:1", token: a, hosts: [w.test]}, {name: b, pid: "AS2:1", token: b, hosts: [w.test], shares: [a]}, {name: all, pid: "AS3:1", token: all, hosts: ["*"], shares: [a, b]}]`)
 		same(w, "the records", [][]string{p.as("a").deliveries(), p.as("b").deliveries(), p.as("all").deliveries()}, [][]string{{page}, {page}, {"https://x.test/b"}})
 	})
 }

@@ -28,7 +28,7 @@ func TestLoopsAndHops(t *testing.T) {
 		p.expect(p.create(purgeBy(edition, transit, studio)), "failed ereject@"+transit)
 		p.expect(p.create(purgeBy(edition, slices.Repeat([]string{studio}, 17)...)), "failed ereject@"+transit)
 		p.expect(p.create(purgeBy(edition, first, second, studio)), "complete")
-		same(w, "requests", len(east.Requests())+len(west.Requests()), 0)
+		same(w, "triggers", len(east.Jobs())+len(west.Jobs()), 0)
 		p.expect(p.create(purgeBy(edition, append(slices.Repeat([]string{studio}, 15), first)...)), "complete")
 		same(w, "east, which is in the path", east.got(), nil)
 		same(w, "west", west.got(), []string{page})

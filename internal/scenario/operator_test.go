@@ -188,7 +188,7 @@ func TestARetryIsPlannedByTheConfigInForce(t *testing.T) {
 		same(w, "east", east.got()[1], "https://right.test/a")
 
 		// With nowhere to send it, a retry must not pass for a success.
-		for _, file := range []string{"downstreams: [{@west}]", "downstreams: [{@east, hosts: [other.test]}]"} {
+		for _, file := range []string{"downstreams: [{@west}]", "downstreams: [{@east, hosts: [w.test/other/]}]"} {
 			p.restart(file + withAdmin)
 			p.expect(op.retry(url), "failed emeta@"+transit)
 		}

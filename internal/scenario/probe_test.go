@@ -35,7 +35,7 @@ func TestTheProbeComparesHostsWithTheVendorsOwnList(t *testing.T) {
 		file := "downstreams: [{@" + kind + "}]"
 		w.contains("the probe", w.probe(file), "the vendor lists each of its hosts")
 		c.Behave(fake.Quirks{Domains: []string{"e.test"}})
-		w.contains("the probe", w.probe(file), "WARN it is sent purges for w.test, but the vendor lists only")
+		w.contains("the probe", w.probe(file), "FAIL it is sent purges for w.test, but the vendor lists only")
 		w.contains("the probe", w.probe("downstreams: [{@"+kind+", rewrite: [{from: w.test, to: e.test}]}]"), "the vendor lists each of its hosts")
 		same(w, "purged", sentTo(c), nil)
 	})

@@ -237,8 +237,8 @@ func TestFootprintsAndCapabilitiesChooseTheDownstream(t *testing.T) {
 		check(map[string]string{
 			byHTTP(viewer, plain): "http://west.cdn.test", byHTTP("2001:db8::1", plain): "http://west.cdn.test", byHTTP("::ffff:192.0.2.200", plain): "http://north.cdn.test",
 			byDNS("w.test", "192.0.2.0/28"): "north.cdn.test",
-			// No country is known, so east may have these.
-			byHTTP("203.0.113.1", plain): "http://east.cdn.test", byHTTP(viewer, page): "https://east.cdn.test",
+			// No country is known, so nothing shows that east delivers there.
+			byHTTP("203.0.113.1", plain): "500 error 500", byHTTP(viewer, page): "500 error 500",
 		})
 
 		atlas, err := mmdbwriter.New(mmdbwriter.Options{IncludeReservedNetworks: true})

@@ -248,7 +248,7 @@ func TestPublicURL(t *testing.T) {
 	t.Parallel()
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
-		p := w.tcdn("public-url: https://t.test/cdni/\n" + toEast)
+		p := w.tcdn("public-url: https://t.test/cdni/\n" + toEast + "\nupstreams: [{name: studio, pid: \"" + studio + "\", token: s, hosts: [w.test]}]").as("s")
 		url := p.create(purgeV1(page))
 		same(w, "Location", path.Dir(url), "https:/t.test/cdni/v1/triggers")
 		same(w, "listed", p.listed("/v1/triggers"), []string{url})

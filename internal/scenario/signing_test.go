@@ -59,6 +59,7 @@ func (w *world) accepts(name, location string, uris ...string) (taken []string) 
 
 const (
 	signingStudio = "\nupstreams: [{name: studio, pid: \"" + studio + "\", hosts: [w.test], signing: {keys: @studio-keys, hosts: [w.test/films/]}}]"
+	anyURI        = `"cdniuc":"regex:.*"`
 	film          = "https://w.test/films/a"
 	filmAtEast    = "https://east.cdn.test/w.test/films/a"
 )
@@ -122,7 +123,7 @@ func TestAWideTokenOpensNothingOfANeighbours(t *testing.T) {
   - {name: studio, pid: "AS64496:1", token: s, hosts: [w.test], signing: @studio-keys}
   - {name: news, pid: "AS64497:1", token: n, hosts: [n.test]}
 downstreams: [{@east, signing: @east-keys, redirection: {direct: true, https: true}, rewrite: [{from: w.test, to: e.test/s/}, {from: n.test, to: e.test/n/}]}]`)
-		for _, claims := range []string{"", `"cdniuc":"regex:.*"`, `"cdniuc":"regex:https://[a-z.]*/.*a"`} {
+		for _, claims := range []string{anyURI, `"cdniuc":"regex:https://[a-z.]*/.*a"`} {
 			location := p.watch(w.sign("studio", film, claims)).header.Get("Location")
 			same(w, claims, w.accepts("east", location, "https://e.test/s/a", "https://e.test/n/a", "https://e.test/s/../n/a", "https://n.test/a"), []string{"https://e.test/s/films/a", "https://e.test/s/a"})
 		}
@@ -137,7 +138,7 @@ func TestANonceIsGoodOnceForEachObjectEvenAcrossARestart(t *testing.T) {
 		w.keyFiles("studio", "east")
 		file := "downstreams: [{@east, signing: @east-keys}]" + strings.Replace(signingStudio, "keys:", "nonce-lifetime: 1h, keys:", 1)
 		p := w.tcdn(file)
-		once := func(uri string) int { return p.watch(w.sign("studio", uri, `"jti":"n"`)).code }
+		once := func(uri string) int { return p.watch(w.sign("studio", uri, anyURI+`,"jti":"n"`)).code }
 		east.says("502 down")
 		same(w, "with nowhere to go", once(film), http.StatusServiceUnavailable)
 		east.says("")
@@ -194,7 +195,7 @@ func TestKeysChangeOnBothSidesWithNoReload(t *testing.T) {
 		p := w.tcdn(file)
 		by := func(name string) answer {
 			w.pass(time.Second)
-			return p.watch(w.sign(name, film, ""))
+			return p.watch(w.sign(name, film, anyURI))
 		}
 		same(w, "with no keys yet", by("old").code, http.StatusServiceUnavailable)
 		served.put("/keys", jwks("old"))

@@ -84,7 +84,7 @@ func TestAnAdvertisementThatWasNeverReadCoversNothing(t *testing.T) {
 		w.router("east")
 		docs := w.shelf("east-secret", map[string]string{})
 		p := w.tcdn(`downstreams: [{@east, fci: "http://127.0.0.1:7000/fci"}]`)
-		p.expect(p.create(purgeV2(page)), "complete")
+		w.contains("the reason", p.expect(p.create(purgeV2(page)), "processed").Reason, "has never been read")
 		same(w, "before", append(p.offered("redirection"), append(p.offered("delivery"), p.where(byHTTP(viewer, page)))...), []string{"500 error 500"})
 		docs.put("/fci", advert())
 		w.pass(2 * time.Second)

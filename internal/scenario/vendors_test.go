@@ -380,7 +380,7 @@ func TestAnAnswerThatIsNotTheVendorsConfirmsNothing(t *testing.T) {
 func TestAWebhooksAnswerGivesTheState(t *testing.T) {
 	t.Parallel()
 	for said, want := range map[string]string{
-		"200 thanks": "complete", "204 ": "complete", "202 ": "processed", "422 no": "failed ereject@" + first, "404 ": "pending", "302 ": "pending", "500 ": "pending",
+		"200 <h1>Sign in</h1>": "processed", "200 ": "complete", "204 ": "complete", "202 ": "processed", "422 no": "failed ereject@" + first, "404 ": "pending", "302 ": "pending", "500 ": "pending",
 		`200 {"success":false}`: "failed ecdn@" + first, `200 {"state":"active"}`: "processed", `200 {"state":7}`: "processed",
 		`200 {"state":"failed","errors":[{"error":"eperm"}]}`: "failed eperm@" + first,
 	} {

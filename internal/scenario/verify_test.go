@@ -62,16 +62,17 @@ func TestADownstreamThatLiesIsPurgedAgainAndThenFails(t *testing.T) {
 		run(t, func(w *world) {
 			east, verify := w.stocked("east", "https://e.test/s/a")
 			east.Misbehave(endcdn.Faults{Lies: true})
-			file := fmt.Sprintf("mask-pids: %t\ndownstreams: [{@east, rewrite: [{from: w.test, to: e.test/s/}], %s}]", mask, verify)
+			file := fmt.Sprintf("mask-pids: %t\ndownstreams: [{@east, rewrite: [{from: w.test, to: e.test/s/}], %s}]", mask, verify) + withAdmin
 			p := w.tcdn(file)
 			url := p.create(purgeV2(page, page+"2"))
-			w.contains("the reason", p.expect(url, "active").Reason, "being read back")
+			same(w, "the reason tells of the read-back", strings.Contains(p.expect(url, "active").Reason, "being read back"), !mask)
 			p.restart(file)
 			w.pass(10 * time.Second)
 			r := p.expect(url, "failed ecdn@"+map[bool]string{false: first, true: transit}[mask])
 			same(w, "failed", r.Errors[0].Objects, []href{{page}})
-			w.contains("the error", r.Errors[0].Description, "a copy of "+page+" from before the trigger")
-			same(w, "names the edge", strings.Contains(r.Errors[0].Description, east.address), !mask)
+			same(w, "the error tells of the copy", strings.Contains(r.Errors[0].Description, "a copy of "+page+" from before the trigger"), !mask)
+			same(w, "names the edge to a tenant", strings.Contains(r.Errors[0].Description, east.address), false)
+			w.contains("the operator's view", w.operator().get(inAPI(url)).body, east.address)
 			same(w, "seen", r.Verified, seen(1, 1, 0))
 			same(w, "purges", len(east.Jobs()), 4)
 		})
@@ -268,18 +269,24 @@ func TestCountsPassThroughAFurtherTcdn(t *testing.T) {
 	})
 }
 
-func TestAWaitingLegNamesItsNodeUnlessPIDsAreMasked(t *testing.T) {
+func TestAWaitingLegNamesItsNodesOnlyToOperators(t *testing.T) {
 	t.Parallel()
 	for mask, want := range map[bool]string{
-		false: "(2 of 3 nodes did not confirm: HTTP 503 Service Unavailable (http://10.0.0.2:6081); connection refused (http://10.0.0.3:6081))",
-		true:  "(2 of 3 nodes did not confirm: HTTP 503 Service Unavailable; connection refused)",
+		false: "waiting for " + first + " (2 of 3 nodes did not confirm: HTTP 503 Service Unavailable; connection refused)",
+		true:  "waiting for a downstream CDN",
 	} {
 		run(t, func(w *world) {
 			w.cacheNode("10.0.0.1")
 			w.cacheNode("10.0.0.2").status.Store(http.StatusServiceUnavailable)
 			w.inDNS("10.0.0.1", "10.0.0.2", "10.0.0.3")
-			p := w.tcdn(fmt.Sprintf("mask-pids: %t\n%s", mask, discovered))
-			w.contains("the reason", p.expect(p.create(purgeV2(page)), "active").Reason, want)
+			p := w.tcdn(fmt.Sprintf("mask-pids: %t\n%s\nupstreams: [{name: studio, pid: %q, token: s, hosts: [w.test]}]", mask, discovered, studio) + withAdmin).as("s")
+			url := p.create(purgeV2(page))
+			same(w, "the reason", p.expect(url, "active").Reason, want)
+			w.contains("the operator's view", w.operator().get(inAPI(url)).body, "connection refused (http://10.0.0.3:6081)")
+			for _, route := range []string{inAPI(url), "/api/overview", "/api/triggers"} {
+				seen := w.operator().as("s").get(route)
+				same(w, "a node's address in the tenant's "+route, []bool{seen.code == http.StatusOK, strings.Contains(seen.body, "10.0.0.")}, []bool{true, false})
+			}
 		})
 	}
 }

@@ -49,7 +49,7 @@ func TestAWiderPurgeNeverReachesAnotherTenant(t *testing.T) {
 upstreams:
   - {name: studio, pid: "AS64496:1", token: s, hosts: [w.test]}
   - {name: news, pid: "AS64497:1", token: n, hosts: [n.test]}
-downstreams: [{rewrite: [{from: w.test, to: e.test/~w}, {from: n.test, to: e.test/n}], widen: all, `
+downstreams: [{rewrite: [{from: w.test, to: e.test/~w}, {from: n.test, to: e.test/n}], hosts: [w.test, n.test], widen: all, `
 	const theirs = "https://e.test/n/a.jpg"
 	for _, kind := range []string{"fastly", "cloudflare"} {
 		run(t, func(w *world) {

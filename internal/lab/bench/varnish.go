@@ -43,6 +43,7 @@ func (r *run) startVarnish(program string) (string, error) {
 		return "", err
 	}
 	cmd := exec.Command(program, "-F", "-j", "none", "-n", filepath.Join(dir, "run"), "-a", address, "-T", "none", "-f", main, "-s", "malloc,16m")
+	cmd.Env = append(cmd.Environ(), "TCDN_TOKEN="+loud)
 	var said bytes.Buffer
 	if cmd.Stderr = &said; cmd.Start() != nil {
 		return "", fmt.Errorf("%s cannot be started", program)
@@ -131,7 +132,7 @@ func (r *run) orderRate(cache string, urls int) (float64, error) {
 					return err
 				}
 				req.Host, req.Header = site, http.Header{
-					"Tcdn-Do": {"url"}, "Tcdn-Lookup": {"1"}, "Tcdn-Host": {"example.com"}, "Tcdn-Value": {"/video/"}, "X-Forwarded-Proto": {"https"},
+					"Tcdn-Do": {"url"}, "Tcdn-Token": {loud}, "Tcdn-Lookup": {"1"}, "Tcdn-Host": {"example.com"}, "Tcdn-Value": {"/video/"}, "X-Forwarded-Proto": {"https"},
 				}
 				if _, err := c.call(req, http.StatusOK); err != nil {
 					return err

@@ -14,7 +14,7 @@ info:
     /OC/RRI/routing_request is /ri, with c-subnet and scope as lists of networks.
     Every GET on the CI/T listener is also a HEAD.
     Downstream CDNs read metadata (RFC 8006) at /mi, and follow its links.
-    A collection comes in pages of limits.page triggers. The first has the newest, and each names the next in a Link with rel="next".
+    A collection is whole unless limit, or maxpagesize in Prefer, asks for pages. The first has the newest, and each names the next in a Link with rel="next".
     A tenant's view is at /console on the CI/T listener, with the three routes that a tenant may read below /console/api.
     Objects may gain members, so ignore those that you do not know.
 servers:

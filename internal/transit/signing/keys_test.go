@@ -24,7 +24,7 @@ func TestAPrivateKeySignsAndItsPublicKeyOnlyVerifies(t *testing.T) {
 	} {
 		jwk := jose.JSONWebKey{Key: private, KeyID: name}
 		own, public := must(ParseKeys(must(jwk.MarshalJSON()))), must(ParseKeys(must(jwk.Public().MarshalJSON())))
-		_, signed, _ := Cut(must(must(own.Signing(name)).Sign(film, Attribute, &Claims{})), Attribute)
+		_, signed, _ := Cut(must(must(own.Signing(name)).Sign(film, Attribute, &Claims{Container: new(Hash(film))})), Attribute)
 		for _, keys := range []*Keys{own, public} {
 			v := &Verifier{Keys: Fixed(keys)}
 			if good, bad := codeOf(v.Verify(t.Context(), signed, film, viewer)), codeOf(v.Verify(t.Context(), token(name, ""), film, viewer)); good != 200 || bad != BadSignature {

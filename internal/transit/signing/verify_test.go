@@ -47,7 +47,11 @@ func must[T any](v T, err error) T {
 func keysOf(names ...string) *Keys { return must(ParseKeys([]byte(set(names...)))) }
 
 // token is made without the library, which is then not the judge of its own output.
+// Unless the claims have a cdniuc, it is for any URI.
 func token(key, claims string) string {
+	if !strings.Contains(claims, "cdniuc") {
+		claims = strings.TrimSuffix(`"cdniuc":"regex:.*",`+claims, ",")
+	}
 	signed := b64([]byte(`{"alg":"HS256"}`)) + "." + b64([]byte("{"+claims+"}"))
 	mac := hmac.New(sha256.New, secret(key))
 	mac.Write([]byte(signed))
@@ -78,7 +82,7 @@ func TestEachClaimIsCheckedAndHasItsCode(t *testing.T) {
 			`"cdniip":` + sealed("studio-enc", "192.0.2.0/24"): 200, `"cdniip":` + sealed("studio-enc", "192.0.2.7"): 200,
 			`"cdniip":` + sealed("studio-enc", "[2001:db8::1/32]"): BadClient, `"cdniip":` + sealed("further-enc", "192.0.2.7"): BadClient, `"cdniip":"192.0.2.7"`: BadClient,
 			`"cdniuc":"hash:sha-256;` + b64(sum[:]) + `"`: 200, `"cdniuc":"hash:sha-256-128;` + b64(sum[:16]) + `"`: 200,
-			`"cdniuc":"` + Hash(film+"?x") + `"`: BadContainer, `"cdniuc":"hash:md5;AA"`: BadContainer, `"cdniuc":"` + film + `"`: BadContainer, `"cdniuc":""`: BadContainer,
+			`"cdniuc":"` + Hash(film+"?x") + `"`: BadContainer, `"cdniuc":"hash:md5;AA"`: BadContainer, `"cdniuc":"` + film + `"`: BadContainer, `"cdniuc":""`: BadContainer, `"no-cdniuc":1`: BadContainer,
 			`"cdniuc":"regex:[^:]*://w\\.test/films/[[:alpha:]]\\.mp4"`: 200, `"cdniuc":"regex:films"`: BadContainer, `"cdniuc":"regex:https://w.test/films/a"`: BadContainer,
 			`"cdniuc":"regex:h)|(x"`: BadContainer, `"cdnistt":1,"cdniets":30`: 200, `"cdnistt":1`: Malformed, `"cdnistd":-1`: Malformed,
 		} {
