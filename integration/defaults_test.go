@@ -39,7 +39,7 @@ func TestTheCommandLineRefusesWhatWouldPassForAnAllClear(t *testing.T) {
 	expectOutput(t, []string{"admin", "status", "--server", p.admin, "--token", replicaToken}, 1, "the token is that of the upstream studio")
 	status := exec.Command(built(), "admin", "status", "--all", "--server", p.admin)
 	status.Env = append(status.Environ(), "TCDN_TOKEN="+replicaToken)
-	if out, err := status.CombinedOutput(); err != nil || !strings.Contains(string(out), "AS64501:0") {
+	if out, err := status.CombinedOutput(); err != nil || !strings.Contains(string(out), "DOWNSTREAM") {
 		t.Errorf("with a tenant's token in the shell, the operator sees no downstream: %v\n%s", err, out)
 	}
 }

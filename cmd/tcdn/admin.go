@@ -98,17 +98,20 @@ func checkOperator(cmd *cobra.Command, a remote.Admin, borrowed bool) error {
 	if a.Token == "" {
 		return nil
 	}
-	o, err := remote.Get[inspect.Overview](cmd.Context(), a, "/overview", nil)
+	var tenant string
+	if o, err := remote.Get[inspect.Overview](cmd.Context(), a, "/overview", nil); err == nil { // Any trouble meets the command itself, which says more.
+		tenant = o.You.Tenant()
+	}
 	switch {
-	case err != nil || o.You.Tenant() == "":
+	case tenant == "":
 	case borrowed:
 		a.Token = ""
 	case cmd.Name() == "search" || cmd.Name() == "show":
-		cmd.PrintErrf("tcdn: the token is that of the upstream %s, so only its triggers are seen\n", text.Printable(o.You.Tenant()))
+		cmd.PrintErrf("tcdn: the token is that of the upstream %s, so only its triggers are seen\n", text.Printable(tenant))
 	default:
-		return fmt.Errorf("the token is that of the upstream %s, which sees no downstream and no failure; give an operator's with --token, --token-file or --config", o.You.Tenant())
+		return fmt.Errorf("the token is that of the upstream %s, which sees no downstream and no failure; give an operator's with --token, --token-file or --config", tenant)
 	}
-	return nil // Any other trouble meets the command itself, which says more.
+	return nil
 }
 
 func wantsJSON(cmd *cobra.Command) bool { return cmd.Flag("json").Value.String() == "true" }

@@ -38,7 +38,9 @@ func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 		host, _, _ := strings.Cut(target.String(), "/")
 		hosts = append(hosts, host)
 	}
-	if err := p.compare(hosts); err != nil {
+	if p.Unlisted != nil {
+		p.Warn("its domains could not be read, so hosts was not compared with them: %v", p.Unlisted)
+	} else if err := p.compare(hosts); err != nil {
 		return []driver.Finding{{Err: err}}
 	}
 	findings := []driver.Finding{{Detail: p.Detail}}
@@ -53,10 +55,7 @@ var givenByVendor = lazy.Regexp(`\.(cloudfront\.net|azurefd\.net|b-cdn\.net|fast
 
 // compare holds the hosts that tcdn would purge against the vendor's own list. A purge of any other would do nothing.
 func (p *Probed) compare(hosts []string) error {
-	if p.Unlisted != nil {
-		p.Warn("its domains could not be read, so hosts was not compared with them: %v", p.Unlisted)
-	}
-	if len(p.Domains) == 0 || p.Unlisted != nil {
+	if len(p.Domains) == 0 {
 		return nil
 	}
 	apart := func(names, from []string) []string {
