@@ -51,8 +51,11 @@ func (h Host) lookup(ctx context.Context, name string) ([]netip.Addr, error) {
 	return (&net.Resolver{StrictErrors: true}).LookupNetIP(ctx, "ip", name)
 }
 
-// catchUp sends a cache what one of its nodes has missed.
-func (n *Node) catchUp(ctx context.Context, downstream string, since time.Time) error {
+// catchUp sends a cache what one of its nodes has missed. kept is how long finished triggers are.
+func (n *Node) catchUp(ctx context.Context, downstream string, since time.Time, kept time.Duration) error {
+	if time.Since(since) > kept {
+		n.log.Error("a node is back after longer than triggers are kept, so it cannot be sent all that it has missed; empty its cache", zap.String("downstream", downstream), zap.Time("since", since))
+	}
 	sent, err := n.cascade.CatchUp(ctx, downstream, since)
 	if sent > 0 || err != nil && ctx.Err() == nil {
 		n.log.Info("a node is back, so the purges that it has missed go again", zap.String("downstream", downstream), zap.Time("since", since), zap.Int("triggers", sent), zap.Error(err))

@@ -177,7 +177,8 @@ func (n *Node) work(ctx context.Context) {
 			wg.Go(func() { n.follow(own, l, s) })
 		}
 		for name, fleet := range l.fleets {
-			wg.Go(func() { fleet.WatchNodes(own, func(since time.Time) error { return n.catchUp(own, name, since) }) })
+			catchUp := func(since time.Time) error { return n.catchUp(own, name, since, l.config.StaleResourceTime) }
+			wg.Go(func() { fleet.WatchNodes(own, catchUp) })
 		}
 		for _, job := range l.jobs {
 			wg.Go(func() { job(own) })

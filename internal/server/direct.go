@@ -20,8 +20,11 @@ func needsToken(why string) error {
 	return refuse(http.StatusForbidden, why+", so it needs a bearer token; only a request that comes straight from its sender may go without")
 }
 
-// refuseForwarded returns an error for a request that a proxy has marked.
+// refuseForwarded returns an error for a request that a proxy has marked or, as nginx does when it is told nothing, has sent in HTTP/1.0.
 func refuseForwarded(r *http.Request) error {
+	if !r.ProtoAtLeast(1, 1) {
+		return needsToken("this request is in HTTP/1.0, as a proxy's may be")
+	}
 	for _, name := range proxyHeaders {
 		if r.Header[name] != nil {
 			return needsToken("this request has been forwarded, as its " + name + " shows")
@@ -30,14 +33,11 @@ func refuseForwarded(r *http.Request) error {
 	return nil
 }
 
-// refuseIndirect is for a listener on loopback that is asked under its own name. It also knows a proxy that adds no
-// header: that one either keeps its client's Host or, as nginx does when it is told nothing, speaks HTTP/1.0.
+// refuseIndirect is for a listener on loopback that is asked under its own name. It also knows a proxy by its client's Host.
 func refuseIndirect(r *http.Request) error {
 	switch {
 	case !config.LoopbackHost((&url.URL{Host: r.Host}).Hostname()): // A web page too can reach loopback under a name of its own.
 		return needsToken("this request does not ask for localhost or a loopback address")
-	case !r.ProtoAtLeast(1, 1):
-		return needsToken("this request is in HTTP/1.0, as a proxy's may be")
 	case r.Header["X-Forwarded-Proto"] != nil:
 		return needsToken("this request has been forwarded, as its X-Forwarded-Proto shows")
 	}

@@ -21,7 +21,7 @@ const (
 	maxBan = 7000
 )
 
-var errCostly = driver.Cannot("it would be too slow for Varnish to test on every object; use fewer wildcards, repeats or alternatives")
+var errCostly = driver.Cannot("it would be too slow for Varnish to test on every object; use fewer wildcards, repeats or alternatives, and start a regex with ^")
 
 // ban returns a PCRE for a host and what follows it. It has no space or quote, so
 // it is one word of a ban.

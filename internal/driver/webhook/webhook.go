@@ -143,8 +143,12 @@ func isSomething(v jsontext.Value) bool {
 
 func (h *hook) Probe(ctx context.Context) []driver.Finding {
 	a, err := h.post(ctx, "probe-"+rand.Text(), []byte(`{"action":"probe","specs":[]}`))
-	if err == nil && statusOf(a).Reason == notUnderstood {
+	switch {
+	case err != nil:
+	case statusOf(a).Reason == notUnderstood:
 		err = errors.New(notUnderstood)
+	case statusOf(a).State == cdni.Failed:
+		err = errors.New("it answers the probe with an error")
 	}
 	return []driver.Finding{{Detail: "it takes a signed probe", Err: err}}
 }

@@ -61,7 +61,7 @@ func (r Request) byTarget() ([]cdni.Spec, error) {
 	case method == "" && r.Method == "PURGE" && strings.HasPrefix(target, getPrefix):
 		return nil, errors.New("it is not clear whether " + getPrefix + " is a part of the URL, or the location of nginx's purge module; " +
 			"leave it out, as by giving the sender no purge location, or add X-Purge-Method: exact")
-	case strings.HasSuffix(target, "*"):
+	case strings.Contains(target, "*"):
 		return nil, errors.New(`it is not clear whether the "*" is a wildcard; end the path in "/.*" for all under it, or add X-Purge-Method: exact`)
 	}
 	return url, nil

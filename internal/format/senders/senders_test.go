@@ -127,6 +127,7 @@ func TestWhatIsUnclearIsRefusedWithItsCause(t *testing.T) {
 		"BAN / | X-Url: ^/a | X-Cache-Tags: (^|,)(a)(,|$)": "two conditions",
 		"BAN / | X-Host: a.test | X-Cache-Tags: a":         "two conditions",
 		`BAN / | X-Url: ^/a | X-Host: .*\.example`:         "matches none of the sender's hosts",
+		"PURGE /news/*.jpg":                                "whether the \"*\" is a wildcard",
 		"PURGE /news*":                                     "whether the \"*\" is a wildcard",
 		"PURGE /purge/news/a":                              "the location of nginx's purge module",
 		"BAN / | X-Url: ^/a|b":                             "one host",

@@ -13,7 +13,7 @@ var (
 	userInfo = lazy.Regexp(`://[^\s/@"]+@`)
 	// parameter finds one in a query or a path, also where the URL is itself escaped, for JSON or for another query.
 	parameter  = lazy.Regexp(`([?&;/~]|\\u0026|%3[Ff]|%26)([\w.-]+)(=|%3[Dd])((?:[\w.~+/=*:-]|%(?:25)?(?:2[BbFf]|3[AaDd]|7[Ee]))+)`)
-	secretName = lazy.Regexp(`(?i)sig|token|key|auth|secret|pass|hmac|hash|md5|policy|credential|session|jwt|hdn`)
+	secretName = lazy.Regexp(`(?i)sig|token|key|auth|secret|pass|hmac|hash|md5|policy|credential|session|jwt|hdn|verify`)
 )
 
 // opaque is the length from which a value may be a signature, whatever its name.

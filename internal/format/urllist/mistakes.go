@@ -19,11 +19,18 @@ type Wording struct {
 	Prefix, Pattern, Literal string
 }
 
-// wildcard finds a "*" that is not in the middle of a word.
-var wildcard = lazy.Regexp(`[^\pL\pN]\*|\*($|[^\pL\pN])`)
+var (
+	// wildcard finds a "*" that is not in the middle of a word.
+	wildcard = lazy.Regexp(`[^\pL\pN]\*|\*($|[^\pL\pN])`)
+	// several finds a blank at the end, or a second URL that is not in a query.
+	several = lazy.Regexp(`\s$|\shttps?://|^[^?]*[,;]https?://`)
+)
 
 // CheckURL is for a URL or a prefix, in which a "*" is only a character.
 func (w Wording) CheckURL(url string) error {
+	if strings.ContainsAny(url, " \t,;") && several().MatchString(url) {
+		return fmt.Errorf("%.200q ends in a blank, or is several URLs in one; give each by itself, or %s if that is its name", url, w.Literal)
+	}
 	if !strings.Contains(url, "*") || !wildcard().MatchString(url) {
 		return nil
 	}
@@ -48,7 +55,11 @@ var (
 	parameter      = lazy.Regexp(`\$\?|[*&][\w.%-]+=[^/]*$`)
 	// queryInRegex finds a bare "?" between a path and a parameter.
 	queryInRegex = lazy.Regexp(`[\w/]\?[\w-]+=`)
-	globInRegex  = lazy.Regexp(`/\*\\?\.\w+\$?$`)
+	// shellInPattern finds a shell's braces or brackets.
+	shellInPattern = lazy.Regexp(`\{[^}]*,[^}]*\}|\[[^\]]*\w-\w[^\]]*\]`)
+	// bareParameter finds a regex that is only a parameter.
+	bareParameter = lazy.Regexp(`^&?[\w-]+=[^/]*$`)
+	globInRegex   = lazy.Regexp(`/\*\\?\.\w+\$?$`)
 )
 
 // CheckMatch is for a pattern or a regex of the command line.
@@ -59,11 +70,15 @@ func (w Wording) CheckMatch(kind cdni.SpecType, m cdni.Match) error {
 		mistake = `has a "?", which stands for one character of the path; for the start of a query write "$?", and give --match-query`
 	case isPattern && (strings.Contains(m.Expr, "/.*") || strings.Contains(m.Expr, `\.`)):
 		mistake = `looks like a regex; in a pattern "*" alone stands for anything, and a dot is a dot. Write it so, or give it as --regex`
+	case isPattern && shellInPattern().MatchString(m.Expr):
+		mistake = "has braces or brackets, which in a pattern are only characters; give a pattern for each choice, or a --regex"
+	case isPattern && !strings.Contains(m.Expr, "$?") && (!m.IgnoresQuery() || parameter().MatchString(m.Expr)):
+		mistake = `matches no URL that has a query, since "*" stops at a "?"; write "$?" where the query starts, as in "/*$?*id=1", and give --match-query`
 	case !isPattern && queryInRegex().MatchString(m.Expr):
 		mistake = `has a "?", which makes the character before it optional; for the start of a query write "\?", and give --match-query`
 	case !isPattern && globInRegex().MatchString(m.Expr):
 		mistake = `has "/*", which stands for any number of slashes; write "/.*", or give it as --pattern`
-	case m.IgnoresQuery() && (isPattern && parameter().MatchString(m.Expr) || !isPattern && namesQuery(m.Expr)):
+	case m.IgnoresQuery() && (isPattern && parameter().MatchString(m.Expr) || !isPattern && (namesQuery(m.Expr) || bareParameter().MatchString(m.Expr))):
 		mistake = "names a query, and is matched against URLs without theirs; give --match-query"
 	default:
 		return nil
