@@ -37,7 +37,7 @@ const asStudio = " | Host: w.test | Authorization: Bearer studio-token"
 func TestAPlainPURGEBecomesATrigger(t *testing.T) {
 	t.Parallel()
 	for request, want := range map[string]string{
-		"PURGE /a/%7e//b*?y&x=1" + asStudio:                                  "purge https://w.test/a/%7e//b*?y&x=1",
+		"PURGE /a/%7e//b+?y&x=1" + asStudio:                                  "purge https://w.test/a/%7e//b+?y&x=1",
 		"PURGE http://w.test:80/a?b" + asStudio:                              "purge https://w.test/a?b",
 		"PURGE /healthz" + asStudio + " | X-Purge-Method: default":           "purge https://w.test/healthz",
 		"PURGE /a" + asStudio + " | Fastly-Soft-Purge: 1":                    "invalidate https://w.test/a",
