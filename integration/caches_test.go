@@ -2,6 +2,7 @@ package integration
 
 import (
 	"bufio"
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -29,9 +30,12 @@ type cache struct {
 	origin        *origin
 	dir           string
 	// token is what it asks of tcdn, and bare leaves the shipped config out.
-	token string
-	bare  bool
-	stop  func()
+	token   string
+	bare    bool
+	stop    func()
+	process *os.Process
+	// loads counts its reloads.
+	loads int
 	// secure is the address for HTTPS, if it has one.
 	secure      string
 	certificate *tls.Certificate
@@ -50,21 +54,22 @@ type operator struct {
 	http, server, location string
 	// plugins are those of each map rule of Traffic Server.
 	plugins string
-	// released uses the files of the first release.
-	released bool
+	// key is nginx's, without the version, and settings has Varnish's parameters or Traffic Server's records.
+	key      string
+	settings []string
 	// keys are further ones of the downstream, each after a comma.
 	keys string
 }
 
 var cacheKinds = []string{"nginx", "trafficserver", "varnish"}
 
-const nginxModule = "/usr/lib/nginx/modules/ngx_http_cache_purge_module.so"
+const nginxModule = "/usr/lib/nginx/modules/ngx_http_lua_module.so"
 
 // newCache returns one that is not up yet.
 func newCache(t *testing.T, kind string, o *origin) *cache {
 	needs := map[string][2]string{
 		"varnish":       {"/usr/lib/*/varnish/vmods/libvmod_xkey.so", "varnish varnish-modules"},
-		"nginx":         {nginxModule, "nginx-light libnginx-mod-http-cache-purge"},
+		"nginx":         {nginxModule, "nginx-light libnginx-mod-http-lua"},
 		"trafficserver": {"/usr/lib/trafficserver/modules/tslua.so", "trafficserver"},
 	}[kind]
 	if found, _ := filepath.Glob(needs[0]); found == nil {
@@ -75,20 +80,13 @@ func newCache(t *testing.T, kind string, o *origin) *cache {
 	must(t, err)
 	t.Cleanup(func() { must(t, os.RemoveAll(dir)) })
 	must(t, os.Chmod(dir, 0o755))
-	c := &cache{t: t, kind: kind, address: freeAddress(t), origin: o, dir: dir, token: "cache-secret"}
-	if kind == "nginx" {
-		c.token = ""
-	}
-	return c
+	return &cache{t: t, kind: kind, address: freeAddress(t), origin: o, dir: dir, token: "cache-secret"}
 }
 
 func (c *cache) write(name, content string) string {
 	host, port, _ := net.SplitHostPort(c.origin.address)
 	_, own, _ := net.SplitHostPort(c.address)
 	shipped, err := filepath.Abs("../configs/" + c.kind)
-	if c.own.released {
-		shipped, err = filepath.Abs("testdata/released/" + c.kind)
-	}
 	must(c.t, err)
 	var lines []string
 	for line := range strings.Lines(content) {
@@ -96,7 +94,8 @@ func (c *cache) write(name, content string) string {
 			lines = append(lines, strings.TrimLeft(line, "\t"))
 		}
 	}
-	content = strings.NewReplacer("SHIPPED", shipped, "DIR", c.dir, "ORIGIN_HOST", host, "ORIGIN_PORT", port, "ORIGIN", c.origin.address, "PORT", own).Replace(strings.Join(lines, ""))
+	version := map[bool]string{false: "$tcdn_version"}[c.bare]
+	content = strings.NewReplacer("SHIPPED", shipped, "VERSION", version, "GATEWAY", c.origin.gateway, "DIR", c.dir, "ORIGIN_HOST", host, "ORIGIN_PORT", port, "ORIGIN", c.origin.address, "PORT", own).Replace(strings.Join(lines, ""))
 	file := filepath.Join(c.dir, name)
 	must(c.t, os.WriteFile(file, []byte(content+"\n"), 0o644))
 	return file
@@ -111,8 +110,11 @@ func (c *cache) varnish() []string {
 		include "SHIPPED/tcdn.vcl";
 		sub vcl_hash { hash_data(req.http.X-Forwarded-Proto); }
 		`+c.own.after)
-	return []string{"/usr/sbin/varnishd", "-F", "-j", "none", "-n", c.dir + "/run", "-a", c.address, "-T", "none", "-f", vcl, "-s", "malloc,16m",
-		"-p", "ban_lurker_age=0", "-p", "thread_pool_min=10", "-p", "vsl_space=1m", "-p", quickCompiler()}
+	args := []string{"/usr/sbin/varnishd", "-F", "-j", "none", "-n", c.dir + "/run", "-a", c.address, "-T", "127.0.0.1:0", "-f", vcl, "-s", "malloc,16m"}
+	for _, parameter := range append([]string{"ban_lurker_age=0", "thread_pool_min=10", "vsl_space=1m", quickCompiler()}, c.own.settings...) {
+		args = append(args, "-p", parameter)
+	}
+	return args
 }
 
 // quickCompiler is a parameter of Varnish, most of whose start is to compile the VCL. The guide's Varnish compiles as it would for a user.
@@ -125,26 +127,29 @@ func quickCompiler() string {
 }
 
 func (c *cache) nginx() []string {
-	conf := c.write("nginx.conf", `load_module `+nginxModule+`;
-		daemon off; pid DIR/pid; events {}
+	conf := c.write("nginx.conf", `load_module `+filepath.Dir(nginxModule)+`/ndk_http_module.so; load_module `+nginxModule+`;
+		daemon off; pid DIR/pid; worker_processes 2; events {}
+		env TCDN_TOKEN; env TCDN_STATE=DIR/state;
 		http {
 			access_log off;
 			client_body_temp_path DIR/1; proxy_temp_path DIR/2; fastcgi_temp_path DIR/3; uwsgi_temp_path DIR/4; scgi_temp_path DIR/5;
 			proxy_cache_path DIR/cache keys_zone=tcdn:1m;
+			proxy_cache_key `+cmp.Or(c.own.key, "$http_x_forwarded_proto$host$request_uri")+`VERSION;
 			`+c.own.http+`
 			include SHIPPED/tcdn-http.conf;
 			server {
 				listen 127.0.0.1:PORT;
-				error_page 404 /not-found;
 				`+c.own.server+`
 				include SHIPPED/tcdn-server.conf;
+				location = /load { return 204; add_header Load `+strconv.Itoa(c.loads)+`; }
 				location / {
-					proxy_pass http://ORIGIN;
+					proxy_pass http://ORIGIN; proxy_cache tcdn;
 					`+c.own.location+`
-					include SHIPPED/tcdn-location.conf;
 				}
 			}
 		}`)
+	// The workers may be another user's.
+	must(c.t, errors.Join(os.MkdirAll(c.dir+"/state", 0o777), os.Chmod(c.dir+"/state", 0o777)))
 	return []string{"/usr/sbin/nginx", "-e", "stderr", "-c", conf}
 }
 
@@ -161,7 +166,8 @@ func (c *cache) trafficserver() []string {
 		CONFIG proxy.config.log.logging_enabled INT 0
 		CONFIG proxy.config.plugin.lua.max_states INT 4
 		CONFIG proxy.config.cache.threads_per_disk INT 2
-		CONFIG proxy.config.http.cache.max_open_read_retries INT 100`)
+		CONFIG proxy.config.http.cache.max_open_read_retries INT 100
+		`+strings.Join(c.own.settings, "\n"))
 	c.write("storage.config", "DIR 144M")
 	c.write("ip_allow.yaml", "ip_allow: [{apply: in, ip_addrs: 127.0.0.1, action: allow, methods: ALL}]")
 	c.write("plugin.config", "tslua.so SHIPPED/tcdn.lua")
@@ -183,6 +189,7 @@ func (c *cache) up() *cache {
 	cmd := exec.Command(args[0], args[1:]...)
 	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = c.dir, append(os.Environ(), "TCDN_TOKEN="+c.token), &output, &output, time.Second
 	must(c.t, cmd.Start())
+	c.process = cmd.Process
 	exited := make(chan struct{})
 	go func() {
 		defer close(exited)
@@ -214,6 +221,28 @@ func (c *cache) up() *cache {
 	return c
 }
 
+// reload has the server read its config again, and keep what it holds.
+func (c *cache) reload() {
+	c.t.Helper()
+	switch c.loads++; c.kind {
+	case "varnish":
+		c.varnish()
+		name := fmt.Sprint("load", c.loads)
+		for _, order := range [][]string{{"vcl.load", name, c.dir + "/main.vcl"}, {"vcl.use", name}} {
+			if out, err := exec.Command("varnishadm", append([]string{"-t", "60", "-n", c.dir + "/run"}, order...)...).CombinedOutput(); err != nil {
+				c.t.Fatalf("%s: %s", order, out)
+			}
+		}
+	case "nginx":
+		c.nginx()
+		must(c.t, c.process.Signal(syscall.SIGHUP))
+		eventually(c.t, "nginx has reloaded", func() bool {
+			header, err := c.request("http://w.test/load", "Connection: close")
+			return err == nil && header.Get("Load") == strconv.Itoa(c.loads)
+		})
+	}
+}
+
 func (c *cache) dial(scheme string) (net.Conn, error) {
 	if scheme != "https" || c.secure == "" {
 		return net.Dial("tcp", c.address)
@@ -221,39 +250,51 @@ func (c *cache) dial(scheme string) (net.Conn, error) {
 	return tls.Dial("tcp", c.secure, trusting(c.certificate))
 }
 
-// request writes the URL's path and query byte for byte. Each header is "Name: value".
+// served is what a viewer has got.
+type served struct {
+	status int
+	header http.Header
+	body   string
+}
+
 func (c *cache) request(url string, headers ...string) (http.Header, error) {
+	got, err := c.fetch(url, headers...)
+	return got.header, err
+}
+
+// fetch writes the URL's path and query byte for byte. Each header is "Name: value".
+func (c *cache) fetch(url string, headers ...string) (served, error) {
 	scheme, url, _ := strings.Cut(url, "://")
 	host, rest, _ := strings.Cut(url, "/")
 	headers = append(slices.Clip(headers), "Host: "+host, "X-Forwarded-Proto: "+scheme)
 	text := fmt.Sprintf("GET /%s HTTP/1.1\r\n%s\r\n\r\n", rest, strings.Join(headers, "\r\n"))
 	if kept, ok := c.idle.LoadAndDelete(scheme); ok {
-		if header, err := c.exchange(kept.(net.Conn), scheme, text); err == nil { // Otherwise the cache may have closed it.
-			return header, nil
+		if got, err := c.exchange(kept.(net.Conn), scheme, text); err == nil { // Otherwise the cache may have closed it.
+			return got, nil
 		}
 	}
 	conn, err := c.dial(scheme)
 	if err != nil {
-		return nil, err
+		return served{}, err
 	}
 	return c.exchange(conn, scheme, text)
 }
 
 // exchange keeps the connection for the next request, since handshakes would be most of these tests' work.
-func (c *cache) exchange(conn net.Conn, scheme, text string) (http.Header, error) {
+func (c *cache) exchange(conn net.Conn, scheme, text string) (served, error) {
 	must(c.t, conn.SetDeadline(time.Now().Add(patience)))
 	_, unsent := io.WriteString(conn, text)
 	resp, err := http.ReadResponse(bufio.NewReader(conn), nil)
 	if err != nil {
-		return nil, errors.Join(unsent, err, conn.Close())
+		return served{}, errors.Join(unsent, err, conn.Close())
 	}
-	_, err = io.Copy(io.Discard, resp.Body)
+	body, err := io.ReadAll(resp.Body)
 	if err = errors.Join(err, resp.Body.Close()); err != nil || resp.Close {
 		_ = conn.Close() // The answer has been read.
 	} else if other, was := c.idle.Swap(scheme, conn); was {
 		_ = other.(net.Conn).Close() // It is idle.
 	}
-	return resp.Header, err
+	return served{resp.StatusCode, resp.Header, string(body)}, err
 }
 
 // get returns HIT or MISS, and leaves the object cached if it can be.

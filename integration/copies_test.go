@@ -1,7 +1,6 @@
 package integration
 
 import (
-	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -173,24 +172,22 @@ func TestTagsAreFoundUnderEachHeader(t *testing.T) {
 
 func TestAPrepositionThatIsNotKeptFailsWithTheReason(t *testing.T) {
 	t.Parallel()
-	for _, released := range []bool{false, true} {
-		for _, kind := range cacheKinds {
-			t.Run(fmt.Sprint(kind, " released ", released), func(t *testing.T) {
-				t.Parallel()
-				c, _, client := cacheWith(t, kind, operator{released: released})
-				c.origin.sending(map[string]string{"redirect": "Location: /a", "no-store": "Cache-Control: no-store", "private": "Cache-Control: private", "Set-Cookie": "Set-Cookie: id=1"})
-				for _, reason := range []string{"redirect", "no-store", "private", "Set-Cookie"} {
-					url := "https://w.test/" + reason
-					location := create(t, client, triggerOf(cdni.Preposition, purge(url).Specs[0]))
-					if kind == "trafficserver" && reason == "Set-Cookie" { // It keeps that.
-						finish(t, client, location, "complete")
-						c.expect("HIT", url)
-					} else if said := describe(finish(t, client, location, "failed econtent@AS64501:0")); !strings.Contains(said, reason) {
-						t.Errorf("%s: %s", reason, said)
-					}
+	for _, kind := range cacheKinds {
+		t.Run(kind, func(t *testing.T) {
+			t.Parallel()
+			c, _, client := cacheWith(t, kind, operator{})
+			c.origin.sending(map[string]string{"redirect": "Location: /a", "no-store": "Cache-Control: no-store", "private": "Cache-Control: private", "Set-Cookie": "Set-Cookie: id=1"})
+			for _, reason := range []string{"redirect", "no-store", "private", "Set-Cookie"} {
+				url := "https://w.test/" + reason
+				location := create(t, client, triggerOf(cdni.Preposition, purge(url).Specs[0]))
+				if kind == "trafficserver" && reason == "Set-Cookie" { // It keeps that.
+					finish(t, client, location, "complete")
+					c.expect("HIT", url)
+				} else if said := describe(finish(t, client, location, "failed econtent@AS64501:0")); !strings.Contains(said, reason) {
+					t.Errorf("%s: %s", reason, said)
 				}
-			})
-		}
+			}
+		})
 	}
 }
 

@@ -60,24 +60,21 @@ var operators = map[string]map[string]operator{
 		"a blog, coming first": {before: blogVCL},
 		"a site":               {after: siteVCL},
 		"a site, coming first": {before: siteVCL},
-		"the first release":    {released: true},
 	},
 	"nginx": {
 		"sessions": {
 			http:   "proxy_no_cache $http_authorization; proxy_set_header Host $host; gzip on;",
-			server: "proxy_no_cache $cookie_session $tcdn_varies; proxy_cache_bypass $cookie_session; add_header X-Frame-Options DENY always;",
+			server: "proxy_no_cache $cookie_session; proxy_cache_bypass $cookie_session; add_header X-Frame-Options DENY always;",
 		},
 		"a microcache": {
 			server: `proxy_cache_valid any 1h; proxy_cache_use_stale error timeout updating http_502; proxy_cache_lock on;
 				proxy_cache_background_update on; proxy_intercept_errors on; error_page 502 /sorry; location ~ /\. { deny all; }`,
 			location: "add_header X-Cache-Status $upstream_cache_status;",
 		},
-		"the first release": {released: true},
 	},
 	"trafficserver": {
-		"its own key":       {plugins: "@plugin=cachekey.so @pparam=--exclude-params=utm_source @pparam=--static-prefix=site @pparam=--capture-prefix-uri=/(.*)/$1/"},
-		"ranges":            {plugins: "@plugin=cache_range_requests.so", keys: ", slices: 1KiB"},
-		"the first release": {released: true},
+		"its own key": {plugins: "@plugin=cachekey.so @pparam=--exclude-params=utm_source @pparam=--static-prefix=site @pparam=--capture-prefix-uri=/(.*)/$1/"},
+		"ranges":      {plugins: "@plugin=cache_range_requests.so", keys: ", slices: 1KiB"},
 	},
 }
 
@@ -96,8 +93,7 @@ func TestTheContractHoldsBesideAnOperatorsOwnConfig(t *testing.T) {
 				}
 				finish(t, client, create(t, client, triggerOf(cdni.Preposition, purge(page + "/new").Specs[0])), "complete")
 				c.expect("HIT", page+"/new")
-				want := map[bool]string{false: "ok  edge  " + kind, true: "its copy of tcdn's config is old"}[own.released]
-				expectOutput(t, []string{"check", "--probe", "--config", p.configPath()}, 0, want)
+				expectOutput(t, []string{"check", "--probe", "--config", p.configPath()}, 0, "ok  edge  "+kind)
 			})
 		}
 	}

@@ -16,8 +16,9 @@ import (
 // origin numbers its answers, so that a viewer can tell a cached one. It answers
 // 200 to any method, as many do. An object's tag is the name of its folder.
 type origin struct {
-	address string
-	serial  atomic.Int64
+	// gateway is its address for FastCGI, if it has one.
+	address, gateway string
+	serial           atomic.Int64
 	// hook may change an answer before it is sent, or hold it up.
 	hook atomic.Pointer[http.HandlerFunc]
 }

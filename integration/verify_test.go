@@ -20,13 +20,13 @@ func TestARealCacheIsReadBack(t *testing.T) {
 		own   operator
 		fresh bool
 	}{
-		"varnish":                  {"varnish", operator{}, true},
-		"varnish that hides ages":  {"varnish", operator{after: shopVCL}, true},
-		"nginx":                    {"nginx", operator{}, true},
-		"nginx with headers":       {"nginx", operator{server: "add_header X-Frame-Options DENY;"}, true},
-		"trafficserver":            {"trafficserver", operator{}, true},
-		"varnish with an old file": {"varnish", operator{released: true, after: sorted}, false},
-		"nginx with slices":        {"nginx", operator{server: slicedLocation}, false},
+		"varnish":                 {"varnish", operator{}, true},
+		"varnish that hides ages": {"varnish", operator{after: shopVCL}, true},
+		"nginx":                   {"nginx", operator{}, true},
+		"nginx with headers":      {"nginx", operator{server: "add_header X-Frame-Options DENY;"}, true},
+		"trafficserver":           {"trafficserver", operator{}, true},
+		"varnish that sorts":      {"varnish", operator{after: sorted}, true},
+		"nginx with slices":       {"nginx", operator{server: slicedLocation}, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -58,7 +58,6 @@ func TestTheCanaryFindsAKeyThatNoPurgeReaches(t *testing.T) {
 		"varnish":          {"varnish", "/a", operator{after: shopVCL + device}, ""},
 		"nginx":            {"nginx", "/vary/Accept-Encoding", operator{server: "add_header X-Frame-Options DENY;"}, ""},
 		"trafficserver":    {"trafficserver", "/vary/Accept-Language", operator{}, ""},
-		"a device class":   {"varnish", "/a", operator{released: true, after: device}, "a device class"},
 		"no labels":        {"varnish", "/a", operator{before: "sub vcl_backend_response { return (deliver); }"}, "by a pattern"},
 		"unread tags":      {"varnish", "/tagged", operator{after: "sub vcl_deliver { unset resp.http.xkey; }"}, "name its tags in Edge-Cache-Tag"},
 		"a hidden guard":   {"nginx", "/vary/Accept-Language", operator{server: "proxy_no_cache $cookie_session;"}, "Accept-Language"},

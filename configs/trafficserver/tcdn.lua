@@ -7,7 +7,10 @@
 -- PURGE. For map rules with the uri_signing plugin, tcdn must
 -- have signing keys, and the plugin "strip_token": true.
 --
--- A request without Tcdn-Do is left as it is.
+-- A viewer's request is left as it is. If its cache key has words that a PURGE's would
+-- lack, as from a cookie, those are noted in the file tcdn-keys, and tcdn is told. The file
+-- is in the folder TCDN_STATE or, without that, in the server's runtime folder. Once the key
+-- has been mended, remove the file and restart.
 
 local token = os.getenv('TCDN_TOKEN') or ''
 
@@ -16,6 +19,70 @@ local trial_range = 'bytes=8007-8007'
 
 local function trusted()
   return token ~= '' and ts.client_request.header['Tcdn-Token'] == token
+end
+
+local function notes_path()
+  return (os.getenv('TCDN_STATE') or ts.get_runtime_dir()) .. '/tcdn-keys'
+end
+
+local function words_of(text)
+  local words = {}
+  for word in ts.unescape_uri(ts.unescape_uri(text)):lower():gmatch('%w+') do
+    words[word] = true
+  end
+  return words
+end
+
+-- noted has the words of each map rule that this thread has written. A few are enough to raise a doubt.
+local noted, most_noted = {}, 12
+
+function do_global_cache_lookup_complete()
+  local key, url = ts.http.get_cache_lookup_url(), ts.client_request.get_url()
+  if not key or key == url or ts.client_request.get_method() == 'PURGE' then
+    return 0
+  end
+  local pristine = ts.client_request.get_pristine_url()
+  if key == pristine then
+    return 0
+  end
+  -- Lua is given only the start of a long URL.
+  if #key > 1000 then
+    key = key:sub(1, 1000):match('^(.*)[^%w%%]') or ''
+  end
+  local rule = ts.http.get_remap_from_url() or ''
+  local known, words = words_of((url or '') .. ' ' .. (pristine or '') .. ' 80 443'), noted[rule] or {}
+  noted[rule] = words
+  -- tcdn tries for itself whether ranges have keys of their own.
+  for word in pairs(words_of((key:gsub('bytes=%d*%-%d*', '')))) do
+    if not known[word] and not words[word] and #words < most_noted then
+      local file = io.open(notes_path(), 'a')
+      if file and file:write(rule, ' ', ts.md5(word), '\n') and file:close() then
+        words[word], words[#words + 1] = true, word
+      end
+    end
+  end
+  return 0
+end
+
+-- Returns why a PURGE with this key may have missed a copy, if it may.
+local function doubt_about(key)
+  local file = io.open(notes_path(), 'a+')
+  if not file then
+    return 'it cannot write to TCDN_STATE or its runtime folder, and so cannot note its keys'
+  end
+  local notes, rule, own = file:read('*a'), ts.http.get_remap_from_url() or '', {}
+  file:close()
+  if notes == '' then
+    return nil
+  end
+  for word in pairs(words_of(key)) do
+    own[ts.md5(word)] = true
+  end
+  for its_rule, word in notes:gmatch('(%S*) (%x+)\n') do
+    if its_rule == rule and not own[word] then
+      return 'its cache key has more in it than the URL, such as a cookie or a header'
+    end
+  end
 end
 
 local function looked()
@@ -34,13 +101,18 @@ local function confirm()
   local header, work = ts.client_response.header, ts.ctx.work
   local consulted = (ts.http.milestone_get(TS_LUA_MILESTONE_CACHE_OPEN_READ_BEGIN) or 0) > 0
   local key = consulted and ts.http.get_cache_lookup_url() or ''
-  header['Tcdn-Config'] = '2'
+  header['Tcdn-Config'] = '3'
   -- A parent's marks are not this server's.
-  for _, name in ipairs({'Tcdn-Done', 'Tcdn-Ranged', 'Tcdn-Uncached', 'Tcdn-Unmapped'}) do
+  for _, name in ipairs({'Tcdn-Done', 'Tcdn-Doubt', 'Tcdn-Hosted', 'Tcdn-Ranged', 'Tcdn-Uncached', 'Tcdn-Unmapped'}) do
     header[name] = nil
   end
   if key:find('URISigningPackage=', 1, true) then
     header['Tcdn-Keyed'] = work
+  end
+  if consulted and work == 'url' then
+    header['Tcdn-Doubt'] = doubt_about(key)
+    -- A key that is made of the viewer's Host has any port that the viewer has sent, too.
+    header['Tcdn-Hosted'] = key:lower():find(ts.ctx.host, 1, true) and work or nil
   end
   if ts.ctx.uncached then
     header['Tcdn-Uncached'] = work
@@ -84,7 +156,7 @@ function do_global_read_request()
   header['Tcdn-Do'] = nil
   header['Tcdn-Token'] = nil
   header['Tcdn-Try-Range'] = nil
-  ts.ctx.work = work
+  ts.ctx.work, ts.ctx.host = work, (header['Host'] or ''):match('^[^:]*')
   ts.hook(TS_LUA_HOOK_CACHE_LOOKUP_COMPLETE, looked)
   ts.hook(TS_LUA_HOOK_SEND_REQUEST_HDR, forwarded)
   ts.hook(TS_LUA_HOOK_SEND_RESPONSE_HDR, confirm)

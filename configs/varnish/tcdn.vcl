@@ -6,354 +6,404 @@
 # Set TCDN_TOKEN in varnishd's environment, and the same value as the downstream's
 # token in tcdn. Without it nobody may purge: an address proves nothing behind a proxy.
 #
-# Each object is labelled with its URL and its tags, and tcdn purges by those
-# labels, whatever else your vcl_hash holds. For a viewer's request this file
-# never returns or restarts, so all of your own code still runs.
+# Each object is labelled with its names and its tags, and tcdn purges by those labels,
+# whatever else your vcl_hash holds. All of your own code still runs for every viewer.
 
+import blob;
 import std;
 import str;
+import vsthrottle;
 import xkey;
 # Many a VCL has an ACL that is called purge.
 import purge as tcdn_vmod_purge;
-# The var module crashes Varnish if the workspace is full, so vtc is asked for room first.
+# A full workspace fails the request, and in the var module it crashes Varnish. So vtc is
+# asked for room before each step, and a step that has none is left out in a safe way.
 import var;
 import vtc;
 
+sub vcl_init {
+    if (!var.global_get("tcdn-last")) {
+        # Labels from before this point are not in xkey's index, or not in today's form.
+        ban("obj.http.Tcdn-Url ~ .");
+        var.global_set("tcdn-log", "#0;");
+        var.global_set("tcdn-last", "0");
+    }
+}
+
 ###
-### 1. Labels
+### 1. Names
+###
+### An object has the name that its key was made from, and the one that its first viewer
+### asked for. A name is a host and at most 2,048 bytes of a URL.
 ###
 
 sub tcdn_name {
-    set req.http.Tcdn-Url = regsub(std.tolower(req.http.Host), ":(80|443)$", "") + req.url;
-    if (vtc.workspace_free(client) > 1000) {
-        var.set("tcdn-named", "yes");
-    }
+    var.set("tcdn-name", regsub(std.tolower(str.take(req.http.Host, 256)), "^(?![\w.:\[\]-]*$).*|\.?(:80|:443|:)?$", "") + str.take(req.url, 2048));
 }
 
 sub vcl_recv {
-    call tcdn_name;
-}
-
-# Your vcl_recv may have changed the URL since. The name follows a clean-up within
-# its folder, such as a sorted query or a dropped "www.". It does not follow a move
-# to another host or folder, which different objects may have in common.
-sub vcl_hash {
-    if (!var.get("tcdn-named")) {
+    if (req.restarts == 0 && vtc.workspace_free(client) > 12000) {
         call tcdn_name;
-    } else if (req.http.Tcdn-Url != req.http.Host + req.url) {
-        if (str.startswith(
-                regsuball(std.tolower(req.http.Host), "^www\.|:(80|443)$", "") + req.url,
-                regsub(req.http.Tcdn-Url, "^(?:www\.)?([^?]*/).*", "\1"))) {
-            call tcdn_name;
-        }
+        var.set("tcdn-asked", var.get("tcdn-name"));
     }
 }
 
-sub vcl_backend_fetch {
-    if (!bereq.http.Tcdn-Url) {
-        set bereq.http.Tcdn-Url = regsub(std.tolower(bereq.http.Host), ":(80|443)$", "") + bereq.url;
-    }
-}
-
-# The xkey module also reads X-HashTwo, which leaves the xkey header to you. If your
-# origin names its tags in a header that is not here, copy them to xkey.
-sub tcdn_label {
-    if (!bereq.uncacheable && bereq.http.Tcdn-Url) {
-        set beresp.http.Tcdn-Url = bereq.http.Tcdn-Url;
-        set beresp.http.Tcdn-Path = regsub(bereq.http.Tcdn-Url, "\?.*", "");
-        set beresp.http.Tcdn-Seen = var.get("tcdn-marks");
-        std.collect(beresp.http.X-HashTwo);
-        std.collect(beresp.http.Surrogate-Key, " ");
-        std.collect(beresp.http.Cache-Tag);
-        std.collect(beresp.http.Cache-Tags);
-        std.collect(beresp.http.X-Cache-Tags);
-        set beresp.http.X-HashTwo = regsub(beresp.http.X-HashTwo, " ?tcdn-url:.*", "") + " tcdn-url:" +
-            regsuball(regsub(beresp.http.Tcdn-Url, "^.{7500}.*", "long"), ",", "#") + " " +
-            beresp.http.Surrogate-Key + " " + beresp.http.Cache-Tag + " " + beresp.http.Cache-Tags + " " +
-            beresp.http.X-Cache-Tags + " " + beresp.http.Purge-Cache-Tags + " " + beresp.http.X-Tags + " " +
-            beresp.http.X-Magento-Tags + " " + regsuball(beresp.http.X-Shopware-Cache-Id, ";", " ") + " " +
-            regsub(beresp.http.TYPO3-Pid, "^(\d)", "pageId_\1");
-    }
-}
-
-sub vcl_backend_response {
-    call tcdn_label;
-}
-
-sub vcl_backend_error {
-    call tcdn_label;
-}
-
-# An object has no labels if it is older than this file, or if a vcl_backend_response
-# before this one has returned. tcdn is told for as long as such an object may live.
-sub tcdn_found_unlabelled {
-    if (vtc.workspace_free(client) > 1000 &&
-            std.time(var.global_get("tcdn-unlabelled"), now) < now + obj.ttl + obj.grace) {
-        var.global_set("tcdn-unlabelled", "" + (now + obj.ttl + obj.grace + 1s));
-    }
-}
-
-sub vcl_init {
-    var.global_set("tcdn-unlabelled", "");
-}
-
-sub vcl_hit {
-    if (!obj.http.Tcdn-Seen && obj.status < 500) {
-        call tcdn_found_unlabelled;
-    }
-}
-
-sub vcl_deliver {
-    if (!obj.uncacheable && !resp.http.Tcdn-Seen && resp.status < 500) {
-        call tcdn_found_unlabelled;
+# Sets Tcdn-Url, which takes the names to the fetch. It follows tcdn_name.
+sub tcdn_list_names {
+    if (!var.get("tcdn-asked") || var.get("tcdn-asked") == var.get("tcdn-name")) {
+        set req.http.Tcdn-Url = var.get("tcdn-name");
+    } else {
+        set req.http.Tcdn-Url = var.get("tcdn-name") + " " + regsub(var.get("tcdn-asked"), "/.*", "") +
+            regsub(var.get("tcdn-name"), "^[^/]*", "") + " " + var.get("tcdn-asked");
     }
 }
 
 ###
 ### 2. Fetches that a purge has overtaken
 ###
-### No purge reaches an object that is still being fetched. So each purge writes its
-### key and a mark to a short log. A fetch notes the last marks when it begins, and is
-### not stored if one of its own keys has been logged after them. URLs are spread over
-### 64 logs; tags and patterns share one. The key "tcdn-host:" stands for every object,
-### and takes the place of whatever a log has no room for.
+### No purge reaches an object that is still being fetched. So each purge writes its keys and
+### a mark to a short log, and the mark under its host too. A fetch notes the marks when it begins.
+### The key "*" stands for every object, and so does a mark that has left the log.
 ###
 
-sub tcdn_log {
-    var.global_set(var.get("tcdn-log"),
-        regsub(var.global_get(var.get("tcdn-log")), "^.{500}(?=.{1500})", " tcdn-host: ") + " " +
-        regsub(var.get("tcdn-key"), "^.{400}.*", "tcdn-host:") + " #" + req.xid + ";");
-    var.global_set(var.get("tcdn-log") + " end", req.xid);
-}
-
+# Each of these two takes the object's names in tcdn-names.
 sub tcdn_read_marks {
-    var.set("tcdn-marks", "#" + var.global_get("tcdn-selectors end") + "; #" + var.global_get(var.get("tcdn-log") + " end") + ";");
+    var.set("tcdn-host", regsub(var.get("tcdn-names"), "^([\w.:\[\]-]{0,256}).*", "\1"));
+    var.set("tcdn-first-host", regsub(var.get("tcdn-names"), "^(?:\S* \S* )?([\w.:\[\]-]{0,256}).*", "\1"));
+    var.set("tcdn-marks", ";" + var.global_get("tcdn@" + var.get("tcdn-host")) + "." +
+        var.global_get("tcdn@" + var.get("tcdn-first-host")) + "." + var.global_get("tcdn@*") + ";");
 }
 
-# Sets tcdn-overtaken if one of tcdn-keys has been logged after the marks in tcdn-seen.
-sub tcdn_search_logs {
-    var.set("tcdn-since",
-        std.strstr("#;" + var.global_get("tcdn-selectors"), regsub(var.get("tcdn-seen"), " .*", "")) + " | " +
-        std.strstr("#;" + var.global_get(var.get("tcdn-log")), regsub(var.get("tcdn-seen"), ".* ", "")));
-    if (var.get("tcdn-since") !~ "^#.* \| #" || str.count(var.get("tcdn-keys")) > 9000 ||
-            var.get("tcdn-since") + " , tcdn-host: " + var.get("tcdn-keys") + " " ~ ",(*COMMIT)(*FAIL)| ([^ ,]++)[^,]*+.*?[ ,]\1[ ,]") {
-        var.set("tcdn-overtaken", "yes");
+# It also takes the object's marks in tcdn-seen, its keys in tcdn-keys and the room that is left in tcdn-free. It sets tcdn-overtaken.
+sub tcdn_search_log {
+    call tcdn_read_marks;
+    var.set_int("tcdn-overtaken", 0);
+    if (!str.contains(var.get("tcdn-seen"), var.get("tcdn-marks"))) {
+        var.set_int("tcdn-overtaken", 1);
+        if (var.get_int("tcdn-free") > 22000 && str.count(var.get("tcdn-keys")) < 6000) {
+            var.set("tcdn-since", std.strstr(var.global_get("tcdn-log"), regsub(var.get("tcdn-seen"), ";.*", ";")));
+            if (var.get("tcdn-since") ~ "^#" && var.get("tcdn-since") + " , * " + var.get("tcdn-keys") + " " !~ ",(*COMMIT)(*FAIL)| ([^ ,]++)[^,]*+.*?[ ,]\1[ ,]") {
+                var.set_int("tcdn-overtaken", 0);
+            }
+        }
     }
 }
 
 sub vcl_backend_fetch {
-    if (!bereq.uncacheable && vtc.workspace_free(backend) > 2000) {
-        var.set("tcdn-log", "tcdn-urls " + (str.count(bereq.http.Tcdn-Url) % 64));
+    if (bereq.http.Tcdn-Url && !bereq.uncacheable && vtc.workspace_free(backend) > 20000) {
+        var.set("tcdn-names", bereq.http.Tcdn-Url);
         call tcdn_read_marks;
+        var.set("tcdn-seen", "#" + var.global_get("tcdn-last") + var.get("tcdn-marks") + bereq.is_bgfetch);
+        var.set_int("tcdn-room", vtc.workspace_free(backend));
+    }
+    unset bereq.http.Tcdn-Url;
+    unset bereq.http.Tcdn-Do;
+    unset bereq.http.Tcdn-Token;
+}
+
+###
+### 3. Labels
+###
+### Tcdn-Url has the names, for bans. X-HashTwo has xkey's keys, after any of your own: the names,
+### and "HOST#TAG" for each tag. The tag "*" is for tags that there was no room for, and "?" for a
+### URL that was moved or cut. Every purge by tag takes the first, and every pattern the second.
+###
+
+sub tcdn_read_tags {
+    var.set("tcdn-tags", "*");
+    # Joining a header's lines takes at most the room that the whole answer has taken.
+    var.set_int("tcdn-joined", 0);
+    if (2 * vtc.workspace_free(backend) > var.get_int("tcdn-room") + 4000 && beresp.http.X-HashTwo !~ "#\*( |$)") {
+        var.set_int("tcdn-joined", 1);
+        std.collect(beresp.http.xkey, " ");
+        std.collect(beresp.http.Surrogate-Key, " ");
+        std.collect(beresp.http.Cache-Tag);
+        std.collect(beresp.http.Cache-Tags, " ");
+        std.collect(beresp.http.X-Cache-Tags);
+        std.collect(beresp.http.Purge-Cache-Tags, " ");
+        std.collect(beresp.http.X-Tags);
+        std.collect(beresp.http.X-Magento-Tags, ",");
+        std.collect(beresp.http.X-Shopware-Cache-Id, ";");
+    }
+    var.set_int("tcdn-size", 9 + str.count(beresp.http.xkey) + str.count(beresp.http.Surrogate-Key) + str.count(beresp.http.Cache-Tag) +
+        str.count(beresp.http.Cache-Tags) + str.count(beresp.http.X-Cache-Tags) + str.count(beresp.http.Purge-Cache-Tags) +
+        str.count(beresp.http.X-Tags) + str.count(beresp.http.X-Magento-Tags) + str.count(beresp.http.X-Shopware-Cache-Id));
+    if (var.get_int("tcdn-size") == 0 || var.get_int("tcdn-joined") == 1 && vtc.workspace_free(backend) > 8000 + 6 * var.get_int("tcdn-size")) {
+        var.set("tcdn-tags", beresp.http.xkey + " " + beresp.http.Surrogate-Key + " " + beresp.http.Cache-Tag + " " + beresp.http.Cache-Tags + " " +
+            beresp.http.X-Cache-Tags + " " + beresp.http.Purge-Cache-Tags + " " + beresp.http.X-Tags + " " + beresp.http.X-Magento-Tags + " " +
+            regsuball(beresp.http.X-Shopware-Cache-Id, ";", " ") + regsub(str.take(beresp.http.TYPO3-Pid, 20), "^\d", " pageId_\0"));
+        if (vtc.workspace_free(backend) < 6000 + 3 * str.count(var.get("tcdn-names")) + 4 * var.get_int("tcdn-size") +
+                2 * str.count(var.get("tcdn-as")) * str.count(regsuball(var.get("tcdn-tags"), "[\s,]*[^\s,]+[\s,]*", "."))) {
+            var.set("tcdn-tags", "*");
+        }
+    }
+}
+
+sub tcdn_label {
+    if (var.get("tcdn-names") && vtc.workspace_free(backend) > 4000 + 6 * str.count(var.get("tcdn-names")) + 2 * str.count(beresp.http.X-HashTwo)) {
+        var.set("tcdn-as", " " + var.get("tcdn-host") + "#\1");
+        if (var.get("tcdn-first-host") != var.get("tcdn-host")) {
+            var.set("tcdn-as", var.get("tcdn-as") + " " + var.get("tcdn-first-host") + "#\1");
+        }
+        call tcdn_read_tags;
+        if (beresp.was_304 && beresp.http.X-HashTwo ~ ",, ") {
+            # It keeps its labels, since your code may have removed the headers that they came from.
+            if (beresp.http.X-HashTwo !~ "#\*( |$)" &&
+                    !str.contains(beresp.http.X-HashTwo, regsub(regsuball(var.get("tcdn-tags"), "[\s,]*([^\s,]+)[\s,]*", var.get("tcdn-as")), "^\s+$", ""))) {
+                set beresp.http.X-HashTwo = beresp.http.X-HashTwo + regsub("*", "(.)", var.get("tcdn-as"));
+            }
+        } else {
+            # A folder that is put in front of the path moves nothing out of a pattern's sight.
+            var.set("tcdn-also", "");
+            if (str.count(var.get("tcdn-names")) > 2048 ||
+                    var.get("tcdn-names") ~ " " && !str.endswith(regsub(var.get("tcdn-names"), "[? ].*", ""), regsub(var.get("tcdn-names"), "^\S* \S* [^/]*([^?]*).*", "\1"))) {
+                var.set("tcdn-also", "?");
+            }
+            if (beresp.was_304) {
+                var.set("tcdn-also", var.get("tcdn-also") + "*");
+            }
+            set beresp.http.Tcdn-Url = var.get("tcdn-names");
+            set beresp.http.X-HashTwo = regsub(beresp.http.X-HashTwo, "(?s).+", "\0 ") + ",, " + regsuball(var.get("tcdn-names"), ",", "#") +
+                regsuball(var.get("tcdn-also"), "(.)", var.get("tcdn-as")) + regsuball(var.get("tcdn-tags"), "[\s,]*([^\s,]+)[\s,]*", var.get("tcdn-as"));
+        }
+        set beresp.http.Tcdn-Seen = var.get("tcdn-seen") + " " + str.count(beresp.http.xkey);
     }
 }
 
 sub vcl_backend_response {
-    if (!bereq.uncacheable && var.get("tcdn-marks") && vtc.workspace_free(backend) > 2000) {
-        call tcdn_read_marks;
-        if (var.get("tcdn-marks") != beresp.http.Tcdn-Seen) {
-            std.collect(beresp.http.xkey);
-            if (vtc.workspace_free(backend) < 30000 + 4 * (str.count(beresp.http.X-HashTwo) + str.count(beresp.http.xkey))) {
-                set beresp.uncacheable = true;
-            } else {
-                var.set("tcdn-seen", beresp.http.Tcdn-Seen);
-                var.set("tcdn-keys", regsub(beresp.http.Tcdn-Url, "^(?:www\.)?([^/]{0,300}).*", "tcdn-host:\1 ") + beresp.http.X-HashTwo + " " + beresp.http.xkey);
-                call tcdn_search_logs;
-                if (var.get("tcdn-overtaken")) {
-                    set beresp.uncacheable = true;
-                }
-            }
+    call tcdn_label;
+    if (var.get("tcdn-as") && vtc.workspace_free(backend) > 15000) {
+        var.set("tcdn-keys", str.take(beresp.http.X-HashTwo, -6000));
+        var.set_int("tcdn-free", vtc.workspace_free(backend));
+        call tcdn_search_log;
+        if (var.get_int("tcdn-overtaken") == 1) {
+            set beresp.uncacheable = true;
         }
     }
 }
 
-# An object that is not streamed, such as a page with ESI, is stored only once all
-# of its body has come. So the request that has fetched it looks again.
+sub vcl_backend_error {
+    call tcdn_label;
+}
+
+###
+### 4. What a purge would miss
+###
+
+# tcdn is told of tcdn-doubt for as long as the object may live.
+sub tcdn_doubt {
+    if (std.time(var.global_get(var.get("tcdn-doubt")), now) < now + obj.ttl + obj.grace) {
+        var.global_set(var.get("tcdn-doubt"), "" + (now + obj.ttl + obj.grace + 1s));
+    }
+}
+
+sub tcdn_remove_if_overtaken {
+    var.set_int("tcdn-free", vtc.workspace_free(client));
+    call tcdn_search_log;
+    if (var.get_int("tcdn-overtaken") == 1) {
+        var.set_int("tcdn-count", tcdn_vmod_purge.hard());
+        return (pass);
+    }
+}
+
+# The time moves on only for a request that waits for another's fetch.
+sub vcl_hash {
+    if (vtc.workspace_free(client) > 1000) {
+        var.set_real("tcdn-began", std.real(time = now));
+    }
+}
+
+sub vcl_hit {
+    if (vtc.workspace_free(client) < 30000) {
+        if (!obj.http.Tcdn-Seen || obj.ttl <= 0s || var.get_real("tcdn-began") != std.real(time = now)) {
+            return (pass);
+        }
+    } else {
+        call tcdn_name;
+        if (obj.ttl <= 0s || !obj.http.Tcdn-Seen) {
+            call tcdn_list_names;
+        }
+        if (!obj.http.Tcdn-Seen) {
+            # It is older than this file, so any purge of its host may be for it.
+            if (std.time(var.global_get("tcdn-unlabelled"), now) <= now) {
+                var.set("tcdn-names", req.http.Tcdn-Url);
+                var.set("tcdn-seen", "#0;..;");
+                call tcdn_read_marks;
+                var.set("tcdn-keys", regsuball(req.http.Tcdn-Url, ",", "#") + " " + var.get("tcdn-host") + "#* " + var.get("tcdn-first-host") + "#*");
+                call tcdn_remove_if_overtaken;
+            }
+        } else if (obj.http.Tcdn-Url != var.get("tcdn-name") && !str.startswith(obj.http.Tcdn-Url, var.get("tcdn-name") + " ")) {
+            var.set("tcdn-doubt", "tcdn-joined");
+            call tcdn_doubt;
+        } else if (var.get_real("tcdn-began") != std.real(time = now) || obj.hits == 1 && obj.http.Tcdn-Seen ~ ";true") {
+            # An object that is not streamed, such as a page with ESI, is stored only once all of its body has come. So
+            # those who have waited for it look again, and so does the first viewer of one that was fetched in the background.
+            var.set("tcdn-names", obj.http.Tcdn-Url);
+            var.set("tcdn-seen", obj.http.Tcdn-Seen);
+            var.set("tcdn-keys", str.take(obj.http.X-HashTwo, -6000));
+            call tcdn_remove_if_overtaken;
+        }
+    }
+}
+
+sub vcl_miss {
+    unset req.http.Tcdn-Url;
+    if (vtc.workspace_free(client) > 20000) {
+        call tcdn_name;
+        call tcdn_list_names;
+    }
+}
+
+# The viewer who has fetched an object looks again too.
 sub vcl_deliver {
-    if (!obj.uncacheable && obj.hits == 0 && resp.http.Tcdn-Seen ~ "^#" && vtc.workspace_free(client) > 2000) {
-        var.set("tcdn-log", "tcdn-urls " + (str.count(resp.http.Tcdn-Url) % 64));
-        call tcdn_read_marks;
-        if (var.get("tcdn-marks") != resp.http.Tcdn-Seen) {
-            std.collect(resp.http.xkey);
-            if (vtc.workspace_free(client) > 30000 + 5 * (str.count(resp.http.X-HashTwo) + str.count(resp.http.xkey))) {
+    if (obj.hits == 0 && !obj.uncacheable && vtc.workspace_free(client) > 2000) {
+        if (!resp.http.Tcdn-Seen) {
+            var.set("tcdn-doubt", "tcdn-unlabelled");
+            call tcdn_doubt;
+        } else {
+            if (resp.http.xkey && !str.endswith(resp.http.Tcdn-Seen, " " + str.count(resp.http.xkey))) {
+                var.set("tcdn-doubt", "tcdn-xkey");
+                call tcdn_doubt;
+            }
+            var.set_int("tcdn-overtaken", 1);
+            if (vtc.workspace_free(client) > 22000) {
+                var.set("tcdn-names", resp.http.Tcdn-Url);
                 var.set("tcdn-seen", resp.http.Tcdn-Seen);
-                var.set("tcdn-keys", regsub(resp.http.Tcdn-Url, "^(?:www\.)?([^/]{0,300}).*", "tcdn-host:\1 ") + resp.http.X-HashTwo + " " + resp.http.xkey);
-                call tcdn_search_logs;
-                if (var.get("tcdn-overtaken")) {
-                    var.set_int("tcdn-count", xkey.purge(regsub(resp.http.X-HashTwo, "^.*?(tcdn-url:\S*).*", "\1")));
-                }
+                var.set("tcdn-keys", str.take(resp.http.X-HashTwo, -6000));
+                var.set_int("tcdn-free", vtc.workspace_free(client));
+                call tcdn_search_log;
+            }
+            if (var.get_int("tcdn-overtaken") == 1 && vtc.workspace_free(client) > 5000) {
+                var.set_int("tcdn-count", xkey.purge(regsub(resp.http.X-HashTwo, "^.*?,, (\S*).*", "\1")));
             }
         }
     }
-}
-
-# Viewers see no labels.
-sub vcl_deliver {
     unset resp.http.Tcdn-Url;
-    unset resp.http.Tcdn-Path;
     unset resp.http.Tcdn-Seen;
-    if (resp.http.X-HashTwo ~ "^ *tcdn-url:") {
+    if (resp.http.X-HashTwo ~ "^,, ") {
         unset resp.http.X-HashTwo;
     } else if (resp.http.X-HashTwo) {
-        set resp.http.X-HashTwo = regsub(resp.http.X-HashTwo, " tcdn-url:.*", "");
+        set resp.http.X-HashTwo = regsub(resp.http.X-HashTwo, " ,, .*", "");
     }
 }
 
 ###
-### 3. Orders from tcdn
+### 5. Orders from tcdn
 ###
-### Tcdn-Do is url, tag, ban or probe. With Tcdn-Lookup, the order goes through your
-### vcl_recv as a GET, so it finds the object as a viewer would. It never goes to the
-### origin. Only tcdn_confirm marks an answer as done.
+### "purge" takes the keys in Tcdn-Keys, and what Tcdn-Ban selects. "look" goes through your code as a
+### viewer's GET does, and says at its first lookup what name it has by then. With Tcdn-Skip, it lets
+### so many restarts go by first. "drop" is a look that also removes what has the same hash.
 ###
 
 sub tcdn_admit {
-    if (req.http.X-Varnish) {
-        # Another Varnish has passed this on. An answer from here would pass for its own.
-        unset req.http.Tcdn-Do;
-        unset req.http.Tcdn-Token;
-    } else if (!var.get("tcdn-order")) {
-        if (std.getenv("TCDN_TOKEN") !~ "." || req.http.Tcdn-Token != std.getenv("TCDN_TOKEN")) {
-            return (synth(403));
-        }
-        if (req.http.Tcdn-Do !~ "^(url|tag|ban|probe)$" || vtc.workspace_free(client) < 2000) {
-            return (synth(400));
-        }
+    # With X-Varnish, another Varnish has passed this on, and an answer from here would pass for its own.
+    if (req.http.Tcdn-Token ~ "." && req.http.Tcdn-Token == std.getenv("TCDN_TOKEN") && !req.http.X-Varnish && vtc.workspace_free(client) > 30000) {
         var.set("tcdn-order", req.http.Tcdn-Do);
+        var.set_int("tcdn-skip", std.integer(req.http.Tcdn-Skip, 0));
     }
 }
 
-# The mark is the reason phrase, which outlives a vcl_synth of yours that returns first.
-sub tcdn_confirm {
-    if (std.time(var.global_get("tcdn-unlabelled"), now) > now) {
-        set req.http.Tcdn-Notes = req.http.Tcdn-Notes + " unlabelled";
-    }
-    return (synth(200, "Tcdn-Config 2 " + req.http.Tcdn-Notes));
-}
-
-sub vcl_synth {
-    if (var.get("tcdn-order") && resp.reason ~ "^Tcdn-Config ") {
-        set resp.http.Tcdn-Done = var.get("tcdn-order");
-        set resp.http.Tcdn-Config = regsub(resp.reason, "^\S+ ", "");
-        set resp.http.Cache-Control = "no-store";
-        return (deliver);
-    }
-}
-
-sub tcdn_log_and_remove {
-    call tcdn_log;
-    if (var.get("tcdn-order") != "ban") {
-        var.set_int("tcdn-count", xkey.purge(var.get("tcdn-key")));
-    } else if (!std.ban("obj.http." + req.http.Tcdn-Field + " ~ " + req.http.Tcdn-Value)) {
-        # A ban that tests only obj.* is cleared by the lurker.
-        return (synth(400, std.ban_error()));
-    }
-}
-
-sub tcdn_carry_out {
-    if (vtc.workspace_free(client) < 24000 + 4 * (str.count(req.http.Tcdn-Url) + str.count(req.http.Tcdn-Value))) {
-        return (synth(414));
-    }
-    var.set("tcdn-log", "tcdn-selectors");
-    if (var.get("tcdn-order") == "tag") {
-        var.set("tcdn-key", req.http.Tcdn-Value);
-    } else if (var.get("tcdn-order") == "ban") {
-        var.set("tcdn-key", "tcdn-host:" + req.http.Tcdn-Host);
-    } else if (var.get("tcdn-order") == "probe") {
-        set req.http.Tcdn-Notes = req.http.Tcdn-Notes + " name=" + req.http.Tcdn-Url;
-    } else if (req.http.Tcdn-Host && !str.startswith(regsub(req.http.Tcdn-Url, "^www\.", ""), req.http.Tcdn-Host + req.http.Tcdn-Value)) {
-        # The URL was moved before it was named, so the name may be another object's too.
-        set req.http.Tcdn-Notes = req.http.Tcdn-Notes + " moved";
+sub tcdn_purge {
+    # The throttle is a lock, since two orders that wrote the log at once would lose a line.
+    if (vsthrottle.is_denied("tcdn-log", 1, 2s)) {
+        var.set("tcdn-said", "busy");
     } else {
-        var.set("tcdn-log", "tcdn-urls " + (str.count(req.http.Tcdn-Url) % 64));
-        var.set("tcdn-key", "tcdn-url:" + regsuball(req.http.Tcdn-Url, ",", "#"));
+        var.set("tcdn-keys", req.http.Tcdn-Keys);
+        if (req.http.Tcdn-Ban || str.count(req.http.Tcdn-Keys) > 2000) {
+            var.set("tcdn-keys", "*");
+        }
+        var.global_set("tcdn-log", str.take(var.global_get("tcdn-log") + " " + var.get("tcdn-keys") + " #" + req.xid + ";", -4000));
+        var.global_set("tcdn-last", req.xid);
+        var.global_set("tcdn@" + req.http.Tcdn-Host, req.xid);
+        vsthrottle.return_token("tcdn-log", 1, 2s);
+        var.set("tcdn-said", "purged=" + xkey.purge(req.http.Tcdn-Keys));
+        if (req.http.Tcdn-Ban && !std.ban(req.http.Tcdn-Ban)) {
+            var.set("tcdn-said", "refused");
+        }
+        if (std.time(var.global_get("tcdn-unlabelled"), now) > now) {
+            var.set("tcdn-said", var.get("tcdn-said") + " unlabelled");
+        }
+        if (std.time(var.global_get("tcdn-joined"), now) > now) {
+            var.set("tcdn-said", var.get("tcdn-said") + " joined");
+        }
+        if (std.time(var.global_get("tcdn-xkey"), now) > now) {
+            var.set("tcdn-said", var.get("tcdn-said") + " xkey");
+        }
     }
-    if (var.get("tcdn-key")) {
-        call tcdn_log_and_remove;
-        # Another order may have written the same log at the same moment.
-        if (!std.strstr(var.global_get(var.get("tcdn-log")), "#" + req.xid + ";")) {
-            call tcdn_log_and_remove;
+}
+
+# Sets tcdn-said if this is the place for an order. One that is admitted only here has met a vcl_recv that returned before this file's.
+sub tcdn_obey {
+    if (!var.get("tcdn-order")) {
+        call tcdn_admit;
+    }
+    if (var.get("tcdn-order") == "purge") {
+        call tcdn_purge;
+    } else if (var.get("tcdn-order") && req.restarts >= var.get_int("tcdn-skip")) {
+        call tcdn_name;
+        var.set("tcdn-said", "name=" + var.get("tcdn-name") + " from=" + regsub(var.get("tcdn-asked"), "/.*", "") + " restarts=" + req.restarts + var.get("tcdn-age"));
+    }
+}
+
+# The answer is the reason phrase, which outlives a vcl_synth of yours that returns first.
+sub tcdn_answer {
+    if (req.http.Tcdn-Do || var.get("tcdn-order")) {
+        call tcdn_obey;
+        if (var.get("tcdn-said")) {
+            var.set("tcdn-said", var.get("tcdn-said") + " hash=" + blob.encode(BASE64URLNOPAD, blob = req.hash));
+            return (synth(200, "Tcdn-3 " + var.get("tcdn-said")));
         }
     }
 }
 
 sub vcl_recv {
-    if (req.http.Tcdn-Do) {
+    if (req.http.Tcdn-Do && !req.http.X-Varnish) {
         call tcdn_admit;
-    }
-    if (var.get("tcdn-order")) {
-        if (req.http.Tcdn-Lookup) {
-            set req.method = "GET";
-            if (var.get("tcdn-order") == "url") {
-                # The lookup then passes over what is stored, and waits for what is being fetched.
-                set req.ttl = 1ms;
-                set req.grace = 0s;
-            }
-        } else {
-            call tcdn_carry_out;
-            if (var.get("tcdn-order") == "url") {
-                return (purge);
-            }
-            call tcdn_confirm;
+        if (!var.get("tcdn-order")) {
+            return (synth(403));
+        } else if (var.get("tcdn-order") == "purge") {
+            call tcdn_purge;
+            return (synth(200, "Tcdn-3 " + var.get("tcdn-said")));
         }
-    }
-}
-
-sub vcl_purge {
-    if (var.get("tcdn-order") == "url") {
-        call tcdn_confirm;
-    }
-}
-
-# An order that has not been admitted by now has met a vcl_recv that returned before this file's.
-sub tcdn_admit_late {
-    if (req.http.Tcdn-Do && !var.get("tcdn-order")) {
-        call tcdn_admit;
-        set req.http.Tcdn-Notes = "late";
-    }
-}
-
-sub tcdn_after_lookup {
-    if (var.get("tcdn-order")) {
-        call tcdn_carry_out;
-        if (var.get("tcdn-order") == "url") {
-            var.set_int("tcdn-count", tcdn_vmod_purge.hard());
-        }
-        call tcdn_confirm;
-    }
-}
-
-sub tcdn_without_lookup {
-    call tcdn_admit_late;
-    if (var.get("tcdn-order")) {
-        call tcdn_carry_out;
-        call tcdn_confirm;
+        set req.method = "GET";
+        set req.hash_ignore_busy = true;
+        set req.hash_always_miss = var.get("tcdn-order") == "drop";
     }
 }
 
 sub vcl_hit {
-    call tcdn_admit_late;
-    if (var.get("tcdn-order") == "probe") {
-        set req.http.Tcdn-Notes = req.http.Tcdn-Notes + " age=" + obj.age;
+    if (var.get("tcdn-order") && req.restarts >= var.get_int("tcdn-skip")) {
+        var.set("tcdn-age", " age=" + obj.age);
     }
-    call tcdn_after_lookup;
+    call tcdn_answer;
 }
 
 sub vcl_miss {
-    call tcdn_admit_late;
-    call tcdn_after_lookup;
+    if (var.get("tcdn-order") == "drop") {
+        var.set_int("tcdn-count", tcdn_vmod_purge.hard());
+    }
+    call tcdn_answer;
 }
 
 sub vcl_pass {
-    call tcdn_without_lookup;
+    call tcdn_answer;
 }
 
 sub vcl_pipe {
-    call tcdn_without_lookup;
+    if (req.http.Tcdn-Do && !req.http.X-Varnish) {
+        return (synth(403));
+    }
 }
 
-sub vcl_backend_fetch {
-    if (bereq.http.Tcdn-Do) {
-        return (abandon);
+# An order that your own code has answered, as with a redirect, is carried out all the same.
+sub vcl_synth {
+    if (!var.get("tcdn-said")) {
+        call tcdn_obey;
+    }
+    if (var.get("tcdn-said")) {
+        set resp.status = 200;
+        set resp.reason = "Tcdn-3 " + var.get("tcdn-said");
+        set resp.http.Cache-Control = "no-store";
+        return (deliver);
     }
 }

@@ -29,6 +29,8 @@ type Parts struct {
 	// Link is to the URLs in the config, and Elsewhere for any other that the downstream names.
 	Link      *exchange.Link
 	Elsewhere http.RoundTripper
+	// Pipes is for the requests to a cache's nodes that go in a pipeline.
+	Pipes *exchange.Inline
 	// MaxAnswer is limits.answer.
 	MaxAnswer int64
 	Lookup    Lookup

@@ -45,7 +45,7 @@ type connection struct {
 }
 
 func newConnection(pool *Inline, h *host, raw net.Conn) *connection {
-	c := &connection{Conn: raw, pool: pool, host: h, limit: io.LimitedReader{R: raw}, out: bufio.NewWriter(raw), watched: make(chan bool, 1)}
+	c := &connection{Conn: raw, pool: pool, host: h, limit: io.LimitedReader{R: raw}, out: bufio.NewWriterSize(raw, 16<<10), watched: make(chan bool, 1)}
 	c.in, c.interrupt = bufio.NewReader(&c.limit), func() { _ = raw.SetDeadline(longAgo) } // One that is closed has ended already.
 	return c
 }

@@ -97,9 +97,7 @@ func (l *Link) follow(req *http.Request) (*http.Response, *url.URL, error) {
 	if req.Header["User-Agent"] == nil {
 		req.Header["User-Agent"] = userAgent
 	}
-	if strings.HasPrefix(req.URL.Opaque, "//") { // It would be taken for a host, so it gets one.
-		req.URL.Opaque = "//" + req.Host + req.URL.Opaque
-	}
+	req = withHost(req)
 	for redirects := 0; ; redirects++ {
 		resp, err := l.send(req)
 		if err != nil || l.Direct || !isRedirect(req.Method, resp) {
@@ -121,6 +119,14 @@ func (l *Link) follow(req *http.Request) (*http.Response, *url.URL, error) {
 			}
 		}
 	}
+}
+
+// withHost puts the host before a target that starts with two slashes, which would be taken for one.
+func withHost(req *http.Request) *http.Request {
+	if strings.HasPrefix(req.URL.Opaque, "//") && req.URL.Opaque == req.URL.Path {
+		req.URL.Opaque = "//" + req.Host + req.URL.Opaque
+	}
+	return req
 }
 
 var userAgent = []string{"tcdn"}

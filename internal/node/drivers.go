@@ -21,7 +21,10 @@ func (l *links) driver(d config.Downstream) driver.Driver {
 	if source := l.source(d); source != nil && d.Is.CIT {
 		return l.advertised(source)
 	}
+	pipes := exchange.NewInline(l.direct(d, d.TLS.Certificate))
+	l.transports = append(l.transports, pipes)
 	return kinds.New(d, driver.Parts{
+		Pipes:     pipes,
 		Link:      &exchange.Link{Home: l.transport(d, d.TLS.Certificate), Direct: true, Timeout: d.Timeout, Secrets: d.Secrets()},
 		Elsewhere: l.elsewhere(d), MaxAnswer: int64(l.config.Limits.Answer),
 		Lookup: l.host.lookup, Signer: l.signers[d.Name], Ledger: l.ledger, Kept: &l.drivers, Shared: &l.shared,
@@ -36,7 +39,7 @@ func describe(d config.Downstream, out *cascade.Downstream) {
 		out.Widen, settings = own.Shape()
 	}
 	out.Place, out.Settings = d.Place(), fmt.Sprint(d.Can, settings)
-	out.Cache, out.Whole = d.Cache, d.Whole
+	out.Cache, out.Whole, out.ConfinesTags = d.Cache, d.Whole, d.Is.Cache
 	out.MaxItems, out.MaxBytes = d.RequestLimits()
 	if d.Is.Vendor {
 		out.Settling = purgeapi.MaxSettling

@@ -107,6 +107,8 @@ type Downstream struct {
 	ForwardLoops bool
 	// Merge sends legs that are waiting together as one trigger, where they can be.
 	Merge bool
+	// ConfinesTags is set if its Driver keeps a purge by CCID within the Order's Own, so that upstreams there may have the same CCIDs.
+	ConfinesTags bool
 	// Mirrored is set if it reads metadata from the Mirrors, and so knows it by their names.
 	Mirrored bool
 	// Fitter is nil if it can do all that Can says, exactly.

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Driver speaks one downstream's protocol. It makes a request, within its own
@@ -37,6 +38,8 @@ type Order struct {
 	Merged bool
 	// Region is the one of the Downstream's Regions that it is for, if there are any.
 	Region string
+	// Own is all that is the sender's at the downstream, under that downstream's names. It is nil if the sender has been removed.
+	Own rewrite.Scope
 }
 
 // Verdict is how a request went.
@@ -83,6 +86,8 @@ type Report struct {
 	// Resume is how far a Send has come, whatever the Verdict. It is stored with
 	// the errors of Status, which later Reports need not repeat.
 	Resume string
+	// ResumeEach is set if Resume holds for each leg of a merged Order by itself, too.
+	ResumeEach bool
 	// Until is how long an Unfinished leg must wait, if it must.
 	Until time.Time
 	// Unsure is set if a failed Send may have been carried out all the same.

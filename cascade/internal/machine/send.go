@@ -86,7 +86,7 @@ func (e *edit) sent(l *store.Leg, o Outcome) {
 		return
 	}
 	own := o.Batch == 0 || Identical(l)
-	if l.Place = o.Place; own && o.Resume != "" {
+	if l.Place = o.Place; (own || o.ResumeEach) && o.Resume != "" {
 		e.keep(l, o)
 		o.Faults = nil
 	}

@@ -39,6 +39,14 @@ func (up *Tenant) route(downstream string) *route {
 	return nil
 }
 
+// OwnAt returns what is the tenant's at a downstream, under that downstream's names.
+func (up *Tenant) OwnAt(downstream string) rewrite.Scope {
+	if up == nil || up.route(downstream) == nil {
+		return nil
+	}
+	return up.route(downstream).targets
+}
+
 // addRoute does nothing if the downstream serves nothing of the tenant's.
 func (up *Tenant) addRoute(d *Downstream) {
 	m := rewrite.New(up.Owns, d.Serves, d.Rules)
@@ -96,7 +104,7 @@ func (t *Topology) compareTenants() {
 		}
 		for _, u := range users {
 			u.way.everyones = everyones
-			u.crowded = u.crowded || slices.ContainsFunc(users, func(o user) bool { return !u.Owns.Covers(o.Owns) })
+			u.crowded = u.crowded || !u.way.ConfinesTags && slices.ContainsFunc(users, func(o user) bool { return !u.Owns.Covers(o.Owns) })
 		}
 	}
 	for _, users := range byWhole {

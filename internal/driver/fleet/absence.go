@@ -57,17 +57,17 @@ func (a *attendance) take(origins []string, lasts bool, now time.Time) {
 
 // attend changes the stored attendance. The caller holds r.mu.
 func (r *roster) attend(change func(*attendance)) error {
-	if r.ledger == nil {
+	if r.with.Ledger == nil {
 		return nil
 	}
 	name, a := "nodes of "+r.config.Name, attendance{Left: map[string]time.Time{}}
-	stored, err := r.ledger.Recall(name)
+	stored, err := r.with.Ledger.Recall(name)
 	if err == nil && len(stored) > 0 {
 		err = json.Unmarshal(stored, &a)
 	}
 	if err == nil {
 		change(&a)
-		err = r.ledger.Remember(name, text.JSON(a))
+		err = r.with.Ledger.Remember(name, text.JSON(a))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot store which nodes there are: %w", err)

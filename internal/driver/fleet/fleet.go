@@ -1,12 +1,10 @@
-// Package fleet drives the nodes of a self-run cache. A Cache says how one node is
-// told of one object. Finding the nodes, spelling each URL in every way, and hearing
-// from every node, is here. Each node works through a leg at its own pace.
+// Package fleet drives the nodes of a self-run cache. A Cache says how one node is told of a batch of
+// items. Finding the nodes, and hearing from every one of them, is here. Each works through a leg at its own pace.
 package fleet
 
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -22,92 +20,43 @@ import (
 	"github.com/tcdn/tcdn/rewrite"
 )
 
-// Cache is a kind of cache. An error that is a *rewrite.Error fails the item, and
-// an Unconfirmed makes the leg processed. Any other has the node asked again.
+// Cache is a kind of cache. An item's error that is a *rewrite.Error fails it, and
+// an Unconfirmed makes the leg processed. Any other error has the node asked again.
 type Cache interface {
-	// Purge removes every variant of an object, under both schemes.
-	Purge(ctx context.Context, n *Node, host, target string) error
+	// Check refuses an item that the cache has no exact name for. It is pure.
+	Check(item cdni.Spec) error
+	// Purge removes every copy of each item, and notes in b what has gone wrong with single ones. Its own error is for them all.
+	Purge(ctx context.Context, n *Node, b *Batch) error
 	// Warm has an object fetched and kept, for each kind of viewer that has a copy of its own.
 	Warm(ctx context.Context, n *Node, v driver.View) error
 	// Get makes a viewer's request.
 	Get(ctx context.Context, n *Node, v driver.View) (*exchange.Answer, error)
-	// Look asks whether that request would be a hit, and fetches nothing.
-	Look(ctx context.Context, n *Node, v driver.View) Holding
 	// Probe shows that the node has the shipped config for a host, and obeys tcdn.
 	Probe(ctx context.Context, n *Node, host string) error
-}
-
-// Selector is a Cache that can also purge by pattern, regex or CCID.
-type Selector interface {
-	// Check is pure.
-	Check(item cdni.Spec) error
-	Select(ctx context.Context, n *Node, item cdni.Spec) error
 }
 
 // maxURL keeps a request's line and headers within what caches take by default.
 const maxURL = 7000
 
-// AtOnce is how many items of a leg one node is given at a time.
-const AtOnce = 8
-
 // Driver implements driver.Driver and cascade.Fitter.
 type Driver struct {
 	driver.NoResources
-	cache    Cache
-	oldFiles string
+	cache   Cache
+	product Product
 	*roster
 }
 
 // Fit implements cascade.Fitter. Nothing is ever widened.
 func (d *Driver) Fit(action cdni.Action, one cdni.Spec, _ rewrite.Scope) (_ cascade.Fit, err error) {
-	switch selector, selects := d.cache.(Selector); {
-	case one.Subject != cdni.Content || one.Type != cdni.URLs && (!selects || action == cdni.Preposition):
+	switch {
+	case one.Subject != cdni.Content || !slices.Contains(d.product.Specs, one.Type) || one.Type != cdni.URLs && action == cdni.Preposition:
 		err = driver.Cannot("the downstream CDN cannot %s %s by %s", action, one.Subject, one.Type)
-	case one.Type != cdni.URLs:
-		err = selector.Check(one)
-	case len(one.Values[0]) > maxURL/3 && len(driver.AsRequested(one.Values[0])) > maxURL:
+	case one.Type == cdni.URLs && len(one.Values[0]) > maxURL/3 && len(driver.AsRequested(one.Values[0])) > maxURL:
 		err = driver.Cannot("the downstream CDN takes URLs of up to %d bytes", maxURL)
+	case action != cdni.Preposition:
+		err = d.cache.Check(one)
 	}
 	return cascade.Fit{}, err
-}
-
-func (d *Driver) act(ctx context.Context, n *Node, action cdni.Action, item cdni.Spec) error {
-	if _, err := d.Fit(action, item, nil); err != nil { // It was planned for another kind.
-		return err
-	}
-	if selector, ok := d.cache.(Selector); ok && item.Type != cdni.URLs {
-		return selector.Select(ctx, n, item)
-	}
-	if action == cdni.Preposition {
-		v, err := driver.ViewOf(item.Values[0])
-		if err != nil {
-			return err
-		}
-		return d.cache.Warm(ctx, n, v)
-	}
-	host, rest, err := driver.Split(item.Values[0])
-	if err != nil {
-		return err
-	}
-	var caveat Unconfirmed
-	for i, target := range driver.Spellings(rest) {
-		err := caveat.Absorb(d.purge(ctx, n, host, target))
-		// No viewer can have had it cached under a further spelling that the cache refuses.
-		if _, refused := errors.AsType[*rewrite.Error](err); err != nil && (i == 0 || !refused) {
-			return err
-		}
-	}
-	return caveat.OrNil()
-}
-
-// purge tells a URL that the operator's config answers by itself from a node that lacks the shipped config.
-func (d *Driver) purge(ctx context.Context, n *Node, host, target string) error {
-	err := d.cache.Purge(ctx, n, host, target)
-	status, ok := errors.AsType[Unmarked](err)
-	if !ok {
-		return err
-	}
-	return cmp.Or(new(Unconfirmed).Absorb(d.cache.Probe(ctx, n, host)), status.refusal())
 }
 
 // progress is what Resume holds. A node that is away is caught up later, and the others are not asked twice.
@@ -116,6 +65,9 @@ type progress struct {
 	// Done has how far each node has come, by its origin.
 	Done map[string]int `json:",embed"`
 }
+
+// allDone is how far a node has come that has done a whole leg, of whatever length.
+const allDone = 1 << 30
 
 // Send implements cascade.Driver.
 func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
@@ -127,27 +79,37 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	if o.Resume != "" && json.Unmarshal([]byte(o.Resume), &before) != nil {
 		before = progress{}
 	}
-	items, turns := driver.Items(o.Trigger), make([]turn, len(nodes))
+	j, turns := d.jobOf(o), make([]turn, len(nodes))
 	together(len(nodes), func(i int) {
-		turns[i].done = before.Done[nodes[i].origin]
-		d.work(ctx, nodes[i], o.Trigger.Action, items, &turns[i])
+		turns[i].done = min(before.Done[nodes[i].origin], len(j.items))
+		d.work(ctx, nodes[i], j, &turns[i])
 	})
 
-	r, after := verdict(nodes, turns, len(items)), progress{before.Caveat, map[string]int{}}
+	r, after := verdict(nodes, turns, len(j.items)), progress{before.Caveat, map[string]int{}}
 	var failed driver.Failures
+	uneven := false
 	for i, t := range turns {
-		if after.Caveat = cmp.Or(after.Caveat, t.caveat); t.done > 0 {
+		after.Caveat = cmp.Or(after.Caveat, t.caveat)
+		if t.done == len(j.items) {
+			after.Done[nodes[i].origin] = allDone
+		} else if t.done > 0 && !o.Merged {
 			after.Done[nodes[i].origin] = t.done
 		}
-		for _, j := range slices.Sorted(maps.Keys(t.refusals)) {
-			failed.Add(items[j], t.refusals[j].Code, t.refusals[j].Cause)
+		for _, k := range slices.Sorted(maps.Keys(t.refusals)) {
+			failed.Add(j.items[k].Spec, t.refusals[k].Code, t.refusals[k].Cause)
 		}
+		uneven = uneven || t.caveats > 0 && t.caveats < len(j.items) || t.done < len(j.items) && (t.trouble == nil || t.nodeWorks)
+	}
+	if o.Merged && (uneven || failed != nil) {
+		// What has gone wrong is not true of every leg, so the lane must part them.
+		return cascade.Report{Verdict: cascade.Refused, Code: cdni.ECDN, Cause: "not all of a batch was confirmed"}
 	}
 	if after.Caveat != "" {
 		r.Status.State, r.Status.Reason = cdni.Processed, string(after.Caveat)
 	}
-	if r.Status.Errors = failed; r.Verdict != cascade.Answered && !maps.Equal(before.Done, after.Done) {
-		r.Resume = string(text.JSON(after))
+	r.Status.Errors = failed
+	if r.Verdict != cascade.Answered && !maps.Equal(before.Done, after.Done) {
+		r.Resume, r.ResumeEach = string(text.JSON(after)), o.Merged
 	}
 	return r
 }
@@ -166,7 +128,7 @@ func verdict(nodes []*Node, turns []turn, items int) cascade.Report {
 		case t.trouble != nil:
 			one := classify(t.trouble)
 			causes, r.Err = append(causes, one.Cause+" ("+nodes[i].origin+")"), fmt.Errorf("%s: %w", nodes[i].origin, t.trouble)
-			if one.Verdict == cascade.Down {
+			if one.Verdict == cascade.Down && !t.nodeWorks {
 				down++
 			}
 		case t.done < items:
@@ -180,7 +142,7 @@ func verdict(nodes []*Node, turns []turn, items int) cascade.Report {
 	if goesOn != "" {
 		r.Verdict, r.Cause = cascade.Unfinished, strings.TrimSuffix(goesOn+"; "+r.Cause, "; ")
 	} else if down == len(nodes) {
-		r.Verdict = cascade.Down
+		r.Verdict, r.Outage = cascade.Down, true
 	}
 	return r
 }

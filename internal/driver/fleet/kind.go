@@ -25,9 +25,11 @@ type Product struct {
 	RegexTokens bool
 	// Lasts is set if its objects outlive its process.
 	Lasts bool
-	// OldFiles says what is wrong with the config that the first release shipped for it.
-	OldFiles string
-	New      func(driver.Parts) Cache
+	// Batch is how many items it takes together, if that is more than one, and Streams how many batches one node is given at a time.
+	Batch, Streams int
+	// Foreign is set if it has no files of tcdn's, and so needs no token.
+	Foreign bool
+	New     func(config.Downstream, driver.Parts) Cache
 }
 
 // Kind returns that of a fleet of them.
@@ -35,10 +37,10 @@ func (p Product) Kind() driver.Kind {
 	return driver.Kind{
 		Kind: config.Kind{
 			Name: p.Name, Can: driver.ContentOnly(cdni.V2.Capabilities().Actions, p.Specs...), Traits: config.Traits{Cache: true, RegexTokens: p.RegexTokens},
-			Keys: func() config.Keys { return &keys{tokenless: strings.Contains(p.Lacks, "token")} }, Lacks: "url regex-on merge forward-loops " + p.Lacks,
+			Keys: func() config.Keys { return &keys{product: p} }, Lacks: "url regex-on forward-loops " + p.Lacks,
 		},
 		New: func(d config.Downstream, with driver.Parts) driver.Driver {
-			return &Driver{cache: p.New(with), oldFiles: p.OldFiles, roster: &roster{config: settings{d, d.Own.(*keys)}, link: with.Link, lookup: with.Lookup, ledger: with.Ledger, lasts: p.Lasts}}
+			return &Driver{cache: p.New(d, with), product: p, roster: &roster{config: settings{d, d.Own.(*keys)}, with: with, lasts: p.Lasts}}
 		},
 	}
 }
@@ -47,14 +49,16 @@ type keys struct {
 	config.Sized
 	Nodes    []string `key:"nodes"`
 	Discover string   `key:"discover"`
-	Slices   slicing  `key:"slices"`
+	Slices   Slicing  `key:"slices"`
 
-	// tokenless is set for a cache whose shipped files cannot check a token.
-	tokenless bool
+	product Product
 }
 
-// slicing says which objects a cache keeps in ranges of one size.
-type slicing struct {
+// SlicesOf returns what a downstream's config says of them.
+func SlicesOf(d config.Downstream) Slicing { return d.Own.(*keys).Slices }
+
+// Slicing says which objects a cache keeps in ranges of one size.
+type Slicing struct {
 	Size  yamlfile.Size `key:"size,required" short:"yes"`
 	Under []string      `key:"under"`
 
@@ -66,6 +70,8 @@ type settings struct {
 	config.Downstream
 	*keys
 }
+
+const batchedConcurrency = 4
 
 // Check asks for no TLS: a link to one's own cache is no CDNI link, and Varnish has none.
 func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
@@ -80,10 +86,14 @@ func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 		c.CheckLink(key+".discover", k.Discover, key, d)
 		c.CheckOrigin(key+".discover", &k.Discover)
 	}
-	if !c.Given(key+".token") && !k.tokenless {
+	if !c.Given(key+".token") && !k.product.Foreign {
 		c.Fail(key+".token", "is missing, so any viewer who reaches the cache through a proxy could purge it; set TCDN_TOKEN in the environment of each node, and the same value here")
 	}
-	d.RegexOn = cascade.OnURL
+	d.RegexOn, d.Merge = cascade.OnURL, d.Merge || !c.Given(key+".merge")
+	// Few requests at once leave more legs waiting, to be merged.
+	if k.product.Batch > 1 && !c.Given(key+".concurrency") {
+		d.Concurrency = batchedConcurrency
+	}
 	k.Slices.Scope = c.Scope(key+".slices.under", k.Slices.Under)
 }
 

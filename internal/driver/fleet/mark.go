@@ -19,24 +19,51 @@ type Unconfigured string
 func (u Unconfigured) Error() string { return string(u) }
 
 // Unmarked is the status of an answer that is not from the shipped config. Either the
-// node lacks that, or the operator's own config has answered first.
+// node lacks today's files, or the operator's own config has answered first.
 type Unmarked int
 
 func (u Unmarked) Error() string {
-	return fmt.Sprintf("HTTP %d, but not from the config that tcdn ships; check that the cache has it, and that none of your own code answers first", int(u))
+	if u == http.StatusForbidden {
+		return "HTTP 403: it does not take tcdn's purges; see that TCDN_TOKEN in its environment is this downstream's token, and that it has today's files, as CHANGELOG.md says"
+	}
+	return fmt.Sprintf("HTTP %d, but not from the config that tcdn ships; install today's files, as docs/reference/caches.md says for a new cache and CHANGELOG.md for an upgrade, "+
+		"and see that none of your own code answers first", int(u))
 }
 
-// refusal is for a URL that gets such an answer, from a node that has the shipped config.
-func (u Unmarked) refusal() error {
-	if u == http.StatusBadRequest {
-		return refused(cdni.EReject, int(u))
+// NotDone returns the error for an answer that lacks the mark of today's shipped config.
+func NotDone(a *exchange.Answer) error {
+	switch {
+	case a.Status == http.StatusRequestURITooLong || a.Status == http.StatusRequestHeaderFieldsTooLarge:
+		return refused(cdni.EReject, a.Status)
+	case a.Status >= 500 && a.Status != http.StatusNotImplemented || a.Status == http.StatusTooManyRequests:
+		return &cdni.HTTPError{Status: a.Status}
 	}
-	return &rewrite.Error{Code: cdni.ECDN, Cause: fmt.Sprintf("a cache's own config answered HTTP %d before tcdn's had its turn, so nothing was purged there", int(u))}
+	return Unmarked(a.Status)
 }
 
 func refused(code cdni.Code, status int) error {
 	return &rewrite.Error{Code: code, Cause: "a cache answered " + (&cdni.HTTPError{Status: status}).Error()}
 }
+
+// isTrouble reports whether an error leaves open what becomes of an item.
+func isTrouble(err error) bool {
+	_, refusal := errors.AsType[*rewrite.Error](err)
+	return !refusal && new(Unconfirmed).Absorb(err) != nil
+}
+
+// answerOf says what a node has answered in place of a confirmation, or "" if the error is another.
+func answerOf(err error) string {
+	if status, ok := errors.AsType[Unmarked](err); ok {
+		return fmt.Sprintf("its own config answered HTTP %d before tcdn's had its turn", int(status))
+	}
+	if e, ok := errors.AsType[*cdni.HTTPError](err); ok && e.Status != http.StatusTooManyRequests {
+		return e.Error()
+	}
+	return ""
+}
+
+// IsAnswer reports whether an error is an answer of the node's, and not the lack of one.
+func IsAnswer(err error) bool { return answerOf(err) != "" }
 
 // Unconfirmed is the error for a purge that was carried out, and may have left copies. It says why.
 type Unconfirmed string
@@ -58,28 +85,6 @@ func (u Unconfirmed) OrNil() error {
 		return nil
 	}
 	return u
-}
-
-// Marked reports whether the shipped config has carried an order out.
-func Marked(a *exchange.Answer) bool { return a.Header.Get("Tcdn-Done") != "" }
-
-// Confirmed returns nil if an Order's answer says that the node does not hold the
-// object now. One that never had it answers 404 or 412.
-func Confirmed(a *exchange.Answer, err error) error {
-	if err != nil {
-		return err
-	}
-	switch done := Marked(a); {
-	case done && (a.Status == http.StatusOK || a.Status == http.StatusNotFound || a.Status == http.StatusPreconditionFailed):
-		return nil
-	case a.Status == http.StatusForbidden:
-		return Unconfigured("HTTP 403: it does not take tcdn's purges; see that TCDN_TOKEN in its environment is this downstream's token")
-	case a.Status == http.StatusRequestURITooLong || a.Status == http.StatusRequestHeaderFieldsTooLarge || done && a.Status == http.StatusBadRequest:
-		return refused(cdni.EReject, a.Status)
-	case a.Status >= 500 && a.Status != http.StatusNotImplemented || a.Status == http.StatusTooManyRequests:
-		return &cdni.HTTPError{Status: a.Status}
-	}
-	return Unmarked(a.Status)
 }
 
 func classify(err error) cascade.Report {

@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/sony/gobreaker/v2"
@@ -19,21 +18,18 @@ import (
 type Node struct {
 	origin, token string
 	// Site is a host that the cache serves, for the orders that are about no one host. It may be empty.
-	Site   string
-	slices slicing
-	link   *exchange.Link
+	Site  string
+	link  *exchange.Link
+	pipes *exchange.Inline
 	// breaker keeps a node that hangs from holding every leg for the whole timeout.
-	breaker *gobreaker.CircuitBreaker[*exchange.Answer]
-	// lastFault is what opened it.
-	lastFault atomic.Pointer[error]
-	// Once it has marked an answer, one of these says whether it has the first release's files or today's.
-	old, current atomic.Bool
+	breaker *gobreaker.CircuitBreaker[[]*exchange.Answer]
 }
 
-func newNode(origin string, d settings, link *exchange.Link) *Node {
-	n := &Node{origin: origin, token: string(d.Token), slices: d.Slices, link: link, breaker: gobreaker.NewCircuitBreaker[*exchange.Answer](gobreaker.Settings{
+func newNode(origin string, d settings, with driver.Parts) *Node {
+	n := &Node{origin: origin, token: string(d.Token), link: with.Link, pipes: with.Pipes, breaker: gobreaker.NewCircuitBreaker[[]*exchange.Answer](gobreaker.Settings{
 		Timeout: time.Second, MaxRequests: AtOnce,
-		ReadyToTrip:  func(c gobreaker.Counts) bool { return c.ConsecutiveFailures >= 3 },
+		// All of one leg's requests may be waiting for fetches, and then a probe must still get through.
+		ReadyToTrip:  func(c gobreaker.Counts) bool { return c.ConsecutiveFailures > AtOnce },
 		IsSuccessful: func(err error) bool { return !errors.Is(err, context.DeadlineExceeded) },
 	})}
 	if hosts := hostsOf(d); hosts != nil {
@@ -52,52 +48,45 @@ func hostsOf(d settings) (hosts []string) {
 	return hosts
 }
 
-// Old reports whether the node is known to have the files of the first release.
-func (n *Node) Old() bool { return n.old.Load() }
-
-// Current reports whether the node is known to have today's files.
-func (n *Node) Current() bool { return n.current.Load() }
-
-func (n *Node) request(ctx context.Context, method, host, target string, header []string) *http.Request {
-	req := exchange.Request(ctx, method, n.origin, target, nil)
+// Request returns one for the node. header has names and values by turns. With Tcdn-Do it is an order, and has the token.
+func (n *Node) Request(ctx context.Context, method, host, target string, body []byte, header ...string) *http.Request {
+	req := exchange.Request(ctx, method, n.origin, target, body)
 	if host != "" {
 		req.Host = host
 	}
 	exchange.SetHeaders(req, header)
-	if n.token != "" && req.Header.Get("Tcdn-Do") != "" {
-		req.Header.Set("Tcdn-Token", n.token)
+	if n.token != "" && req.Header["Tcdn-Do"] != nil {
+		req.Header["Tcdn-Token"] = []string{n.token}
 	}
 	return req
 }
 
-// Order makes a request that the shipped config handles. header has names and values by turns.
-func (n *Node) Order(ctx context.Context, work, method, host, target string, header ...string) (*exchange.Answer, error) {
-	a, err := n.breaker.Execute(func() (*exchange.Answer, error) {
-		a, err := n.link.Do(n.request(ctx, method, host, target, append(slices.Clip(header), "Tcdn-Do", work)))
-		if err != nil {
-			n.lastFault.Store(&err)
-		}
-		return a, err
-	})
+func (n *Node) guarded(ask func() ([]*exchange.Answer, error)) ([]*exchange.Answer, error) {
+	answers, err := n.breaker.Execute(ask)
 	if errors.Is(err, gobreaker.ErrOpenState) || errors.Is(err, gobreaker.ErrTooManyRequests) {
-		err = *n.lastFault.Load()
+		return nil, context.DeadlineExceeded
 	}
+	return answers, err
+}
+
+// Do makes a request.
+func (n *Node) Do(req *http.Request) (*exchange.Answer, error) {
+	answers, err := n.guarded(func() ([]*exchange.Answer, error) {
+		a, err := n.link.Do(req)
+		return []*exchange.Answer{a}, err
+	})
 	if err != nil {
 		return nil, err
 	}
-	// Varnish's mark is also in the reason phrase, since an operator's vcl_synth may keep the headers from being set.
-	if notes, ok := strings.CutPrefix(a.Reason, "Tcdn-Config "); ok {
-		a.Header.Set("Tcdn-Done", work)
-		a.Header.Set("Tcdn-Config", notes)
-	}
-	if current := a.Header.Get("Tcdn-Config") != ""; current || Marked(a) || a.Header.Get("Tcdn-Unmapped") != "" {
-		n.old.Store(!current)
-		n.current.Store(current)
-	}
-	return a, nil
+	return answers[0], nil
+}
+
+// Pipeline makes requests that have no bodies, in their order.
+func (n *Node) Pipeline(ctx context.Context, requests ...*http.Request) ([]*exchange.Answer, error) {
+	return n.guarded(func() ([]*exchange.Answer, error) { return n.pipes.Pipeline(ctx, n.link.Timeout, requests) })
 }
 
 // Get makes a viewer's request.
 func (n *Node) Get(ctx context.Context, v driver.View) (*exchange.Answer, error) {
-	return n.link.View(n.request(ctx, http.MethodGet, v.Host, v.Target, v.Headers()), v.Whole)
+	return n.link.View(n.Request(ctx, http.MethodGet, v.Host, v.Target, nil, v.Headers()...), v.Whole)
 }

@@ -36,8 +36,6 @@ func (d *Driver) probe(ctx context.Context, n *Node) driver.Finding {
 			break
 		}
 	}
-	if f.Warning = string(caveat); n.Old() {
-		f.Warning = "its copy of tcdn's config is old: " + d.oldFiles + "; upgrade it as docs/reference/caches.md says"
-	}
+	f.Warning = string(caveat)
 	return f
 }

@@ -13,6 +13,18 @@ import (
 	"github.com/tcdn/tcdn/rewrite"
 )
 
+// Looker is a Cache that can say whether a viewer's request would be a hit, and fetch nothing.
+type Looker interface {
+	Look(ctx context.Context, n *Node, v driver.View) Holding
+}
+
+func look(ctx context.Context, cache Cache, n *Node, v driver.View) Holding {
+	if looker, ok := cache.(Looker); ok {
+		return looker.Look(ctx, n, v)
+	}
+	return Holding{}
+}
+
 // Holding is what a Look has found. The zero value is that the node cannot tell.
 type Holding struct {
 	// Source is what a viewer's request would be.
@@ -40,7 +52,7 @@ func (e edge) Name() string { return e.node.origin }
 
 // Read asks the shipped config too, since an operator may hide or reset the headers that tell an age.
 func (e edge) Read(ctx context.Context, v driver.View) (driver.Copy, error) {
-	before := e.cache.Look(ctx, e.node, v)
+	before := look(ctx, e.cache, e.node, v)
 	a, err := e.cache.Get(ctx, e.node, v)
 	if err != nil {
 		return driver.Copy{}, err
@@ -50,7 +62,7 @@ func (e edge) Read(ctx context.Context, v driver.View) (driver.Copy, error) {
 	case before.Source == driver.Hit && c.Source != driver.Miss:
 		c.Source = driver.Hit
 		c.AtLeast(before.Age)
-	case before.Source == driver.Miss && !c.HasAge && c.Source == "" && e.cache.Look(ctx, e.node, v).Source == driver.Hit:
+	case before.Source == driver.Miss && !c.HasAge && c.Source == "" && look(ctx, e.cache, e.node, v).Source == driver.Hit:
 		c.Source = driver.Miss
 		c.AtLeast(0)
 	}
@@ -61,11 +73,12 @@ func (e edge) Read(ctx context.Context, v driver.View) (driver.Copy, error) {
 var storePauses = []time.Duration{0, 10 * time.Millisecond, 50 * time.Millisecond, 200 * time.Millisecond}
 
 // Keep reads an object to its end, and fails with econtent unless the node then holds
-// it. It returns the answer. Some caches store only what is asked for twice, so it tries twice.
+// it. It returns the answer. Some caches store only what is asked for twice, and a cache that cannot be looked
+// into shows a hit only at the next read, so it tries three times.
 func Keep(ctx context.Context, cache Cache, n *Node, v driver.View) (a *exchange.Answer, err error) {
 	v.Whole = true
 	var held Holding
-	for try := range 2 {
+	for try := range 3 {
 		if a, err = cache.Get(ctx, n, v); err != nil {
 			return a, err
 		}
@@ -75,8 +88,14 @@ func Keep(ctx context.Context, cache Cache, n *Node, v driver.View) (a *exchange
 		if a.Status >= 300 {
 			return a, notKept(fmt.Sprintf("it got a redirect (HTTP %d), and not the object", a.Status))
 		}
-		if held = awaitStored(ctx, cache, n, v, a.Header); held.Source == driver.Hit || try > 0 && driver.CopyOf(a).Source == driver.Hit {
+		if held = awaitStored(ctx, cache, n, v, a.Header); held.Source == driver.Hit || held.Source == "" && driver.CopyOf(a).Source == driver.Hit {
 			return a, nil
+		}
+		if try > 0 && (held.Source != "" || driver.Unstorable(a.Header) != "") {
+			break
+		}
+		if try > 0 {
+			time.Sleep(storePauses[2])
 		}
 	}
 	if ctx.Err() != nil {
@@ -84,9 +103,6 @@ func Keep(ctx context.Context, cache Cache, n *Node, v driver.View) (a *exchange
 	}
 	reason := driver.Unstorable(a.Header)
 	if reason == "" && held.Source == "" && driver.CopyOf(a).Source == "" {
-		if n.Old() { // The first release's files cannot tell, and nothing speaks against it.
-			return a, nil
-		}
 		return a, Unconfirmed("a cache has read it, and does not say whether it has kept it")
 	}
 	return a, notKept(cmp.Or(reason, "its config does not store this URL, or the origin gave it no lifetime"))
@@ -103,7 +119,7 @@ func awaitStored(ctx context.Context, cache Cache, n *Node, v driver.View, answe
 			return held
 		case <-time.After(pause):
 		}
-		if held = cache.Look(ctx, n, v); held.Source != driver.Miss || driver.Unstorable(answered) != "" {
+		if held = look(ctx, cache, n, v); held.Source != driver.Miss || driver.Unstorable(answered) != "" {
 			break
 		}
 	}

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/internal/driver"
-	"github.com/tcdn/tcdn/internal/exchange"
 )
 
 // rosterAge is how old an answer from DNS may be. It is short, since a node that
@@ -19,9 +18,7 @@ const rosterAge = time.Second
 // roster knows a downstream's nodes.
 type roster struct {
 	config settings
-	link   *exchange.Link
-	lookup driver.Lookup
-	ledger driver.Ledger
+	with   driver.Parts
 	// lasts is as in Product.
 	lasts bool
 
@@ -56,7 +53,7 @@ func (r *roster) find(ctx context.Context) ([]*Node, error) {
 		if j := slices.IndexFunc(r.nodes, func(n *Node) bool { return n.origin == origin }); j >= 0 {
 			nodes[i] = r.nodes[j]
 		} else {
-			nodes[i] = newNode(origin, r.config, r.link)
+			nodes[i] = newNode(origin, r.config, r.with)
 		}
 	}
 	r.nodes = nodes
@@ -70,7 +67,7 @@ func (r *roster) origins(ctx context.Context) (origins []string, err error) {
 	u, _ := url.Parse(r.config.Discover) // The config has checked it.
 	ctx, cancel := context.WithTimeout(ctx, r.config.Timeout)
 	defer cancel()
-	addresses, err := r.lookup(ctx, u.Hostname())
+	addresses, err := r.with.Lookup(ctx, u.Hostname())
 	if err == nil && len(addresses) == 0 {
 		err = &net.DNSError{Err: "no addresses", Name: u.Hostname(), IsNotFound: true}
 	}

@@ -1,26 +1,68 @@
 package fleet
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/rewrite"
 )
+
+// AtOnce is how many single items of a leg one node is given at a time.
+const AtOnce = 8
+
+// job is a leg as every node gets it.
+type job struct {
+	action cdni.Action
+	items  []Item
+	own    rewrite.Scope
+	// batch is how many items go together, and streams how many batches are under way at a node.
+	batch, streams int
+}
+
+var errOwnerless = &rewrite.Error{Code: cdni.EPerm, Cause: "its upstream has no content at this cache any more, so a tag has nothing to reach"}
+
+func (d *Driver) jobOf(o cascade.Order) *job {
+	j := &job{action: o.Trigger.Action, own: o.Own, batch: 1, streams: AtOnce}
+	if j.action != cdni.Preposition && d.product.Batch > 1 {
+		j.batch, j.streams = d.product.Batch, d.product.Streams
+	}
+	specs := driver.Items(o.Trigger)
+	j.items = make([]Item, len(specs))
+	for i, spec := range specs {
+		item := &j.items[i]
+		item.Spec = spec
+		switch _, item.refusal = d.Fit(j.action, spec, nil); {
+		case item.refusal != nil:
+		case spec.Type == cdni.URLs:
+			item.Host, item.Target, item.refusal = driver.Split(spec.Values[0])
+		case spec.Type == cdni.CCIDs && len(o.Own) == 0:
+			item.refusal = errOwnerless
+		}
+	}
+	return j
+}
 
 // turn is what one node has made of a leg in one Send.
 type turn struct {
 	// done counts the items that it has confirmed or refused, from the first.
 	done     int
 	refusals map[int]*rewrite.Error
-	caveat   Unconfirmed
-	trouble  error
+	// caveat is the first, and caveats counts the items that have one.
+	caveat  Unconfirmed
+	caveats int
+	// nodeWorks is set if the trouble is with single items, and the node has passed a probe since.
+	trouble   error
+	nodeWorks bool
 }
 
 // together calls do with each number below count at once, the first on the caller's goroutine.
@@ -35,37 +77,79 @@ func together(count int, do func(i int)) {
 	wg.Wait()
 }
 
-// work keeps AtOnce requests under way at a node. Each that ends is followed by the next item's,
+// work keeps some batches under way at a node. Each that ends is followed by the next,
 // until they are all done, the turn is over, or the node is in trouble.
-func (d *Driver) work(ctx context.Context, n *Node, action cdni.Action, items []cdni.Spec, t *turn) {
+func (d *Driver) work(ctx context.Context, n *Node, j *job, t *turn) {
 	var next atomic.Int64
-	var troubled atomic.Bool
+	var broken atomic.Bool
 	var mu sync.Mutex
-	var errs map[int]error
+	errs := map[int]error{}
 	next.Store(int64(t.done))
-	over := time.Now().Add(driver.Turn(len(items)))
-	together(min(AtOnce, len(items)-t.done), func(int) {
-		for first := true; first || !troubled.Load() && time.Now().Before(over); first = false {
-			i := int(next.Add(1)) - 1
-			if i >= len(items) {
+	over := time.Now().Add(driver.Turn(len(j.items)))
+	together(min(j.streams, (len(j.items)-t.done+j.batch-1)/j.batch), func(int) {
+		for first := true; first || !broken.Load() && time.Now().Before(over); first = false {
+			from := int(next.Add(int64(j.batch))) - j.batch
+			if from >= len(j.items) {
 				return
 			}
-			err := d.act(ctx, n, action, items[i])
-			if err == nil {
-				continue
-			}
-			if _, refused := errors.AsType[*rewrite.Error](err); !refused && new(Unconfirmed).Absorb(err) != nil {
-				troubled.Store(true)
+			b := &Batch{Items: j.items[from:min(from+j.batch, len(j.items))], Own: j.own}
+			if !d.carryOut(ctx, n, j.action, b) {
+				broken.Store(true)
 			}
 			mu.Lock()
-			if errs == nil {
-				errs = map[int]error{}
+			for i, err := range b.errs {
+				errs[from+i] = err
 			}
-			errs[i] = err
 			mu.Unlock()
 		}
 	})
-	t.settle(min(int(next.Load()), len(items)), errs)
+	t.nodeWorks = !broken.Load()
+	t.settle(min(int(next.Load()), len(j.items)), errs)
+}
+
+// carryOut reports whether the node works. If it does, each item that has met trouble is tried once more, and then fails alone.
+func (d *Driver) carryOut(ctx context.Context, n *Node, action cdni.Action, b *Batch) (nodeWorks bool) {
+	if err := d.try(ctx, n, action, b); err != nil {
+		b.errs = map[int]error{0: err}
+		return false
+	}
+	for _, i := range slices.Sorted(maps.Keys(b.errs)) {
+		if !isTrouble(b.errs[i]) {
+			continue
+		}
+		if _, unconfigured := errors.AsType[Unconfigured](b.errs[i]); unconfigured {
+			return false
+		}
+		if err := d.cache.Probe(ctx, n, cmp.Or(b.Items[i].Host, n.Site)); isTrouble(err) {
+			b.errs[i] = err
+			return false
+		}
+		if !IsAnswer(b.errs[i]) { // It may be waiting for a fetch, so it is left for a later turn.
+			continue
+		}
+		again := &Batch{Items: b.Items[i : i+1], Own: b.Own}
+		if b.errs[i] = cmp.Or(d.try(ctx, n, action, again), again.errs[0]); IsAnswer(b.errs[i]) {
+			b.errs[i] = &rewrite.Error{Code: cdni.ECDN, Cause: fmt.Sprintf("a cache that works did not confirm it: %s", answerOf(b.errs[i]))}
+		}
+	}
+	return true
+}
+
+func (d *Driver) try(ctx context.Context, n *Node, action cdni.Action, b *Batch) error {
+	for i, item := range b.Items {
+		b.Note(i, item.refusal)
+	}
+	if action != cdni.Preposition {
+		return d.cache.Purge(ctx, n, b)
+	}
+	for i, item := range b.OfType(cdni.URLs) {
+		v, err := driver.ViewOf(item.Values[0])
+		if err == nil {
+			err = d.cache.Warm(ctx, n, v)
+		}
+		b.Note(i, err)
+	}
+	return nil
 }
 
 // settle takes the errors of the items below tried. Those from the first trouble on are left for the next turn.
@@ -80,6 +164,8 @@ func (t *turn) settle(tried int, errs map[int]error) {
 		} else if t.trouble = t.caveat.Absorb(errs[i]); t.trouble != nil {
 			t.done = i
 			return
+		} else if errs[i] != nil {
+			t.caveats++
 		}
 	}
 }

@@ -20,9 +20,13 @@ type stub struct {
 	purge func(node, target string) error
 }
 
-func (s stub) Purge(_ context.Context, n *Node, _, target string) error {
-	return s.purge(n.origin, target)
+func (stub) Check(cdni.Spec) error { return nil }
+
+func (s stub) Purge(_ context.Context, n *Node, b *Batch) error {
+	return b.EachSpelling(func(_, target string) error { return s.purge(n.origin, target) })
 }
+
+func (s stub) Probe(_ context.Context, n *Node, _ string) error { return s.purge(n.origin, "probe") }
 
 // purgeOf returns a driver for the nodes a and b, and an order for the paths /0, /1 and so on.
 func purgeOf(urls int, purge func(node, target string) error) (*Driver, cascade.Order) {
@@ -30,7 +34,7 @@ func purgeOf(urls int, purge func(node, target string) error) (*Driver, cascade.
 	for i := range urls {
 		spec.Values = append(spec.Values, fmt.Sprint("https://w.test/", i))
 	}
-	d := &Driver{cache: stub{purge: purge}, roster: &roster{config: settings{keys: &keys{Nodes: []string{"a", "b"}}}}}
+	d := &Driver{cache: stub{purge: purge}, product: Product{Specs: []cdni.SpecType{cdni.URLs}}, roster: &roster{config: settings{keys: &keys{Nodes: []string{"a", "b"}}}}}
 	return d, cascade.Order{Trigger: &cdni.Trigger{Action: cdni.Purge, Specs: []cdni.Spec{spec}}}
 }
 
@@ -64,7 +68,7 @@ func TestANodeGoesOnFromItsFirstTroubleThoughLaterURLsWereDone(t *testing.T) {
 				return driver.Cannot("no")
 			case mended.Load():
 				again.Add(1)
-			case node == "a" && target == "/10":
+			case node == "a" && (target == "/10" || target == "probe"):
 				time.Sleep(time.Millisecond)
 				return errors.New("reset")
 			}
@@ -83,4 +87,29 @@ func TestANodeGoesOnFromItsFirstTroubleThoughLaterURLsWereDone(t *testing.T) {
 			t.Errorf("first %+v, then %+v after %d requests", first, second, again.Load())
 		}
 	})
+}
+
+func TestOneURLThatANodeCannotPurgeFailsAloneAndOpensNoBreaker(t *testing.T) {
+	for _, c := range []struct {
+		err     error
+		verdict cascade.Verdict
+		errors  int
+	}{{&cdni.HTTPError{Status: 500}, cascade.Answered, 1}, {Unmarked(200), cascade.Answered, 1}, {context.DeadlineExceeded, cascade.Deferred, 0}} {
+		var done atomic.Int64
+		d, order := purgeOf(100, func(_, target string) error {
+			if target == "/3" {
+				return c.err
+			}
+			if target != "probe" {
+				done.Add(1)
+			}
+			return nil
+		})
+		if r := d.Send(t.Context(), order); r.Verdict != c.verdict || len(r.Status.Errors) != c.errors || done.Load() != 2*99 {
+			t.Errorf("%v: %+v, after %d others", c.err, r, done.Load())
+		}
+		if order.Merged = true; d.Send(t.Context(), order).Verdict != cascade.Refused {
+			t.Errorf("%v: the legs that it was merged with are not parted from it", c.err)
+		}
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/cit"
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/driver/httppurge"
 	"github.com/tcdn/tcdn/internal/driver/nginx"
 	"github.com/tcdn/tcdn/internal/driver/trafficserver"
 	"github.com/tcdn/tcdn/internal/driver/varnish"
@@ -32,6 +33,7 @@ var All = []driver.Kind{
 	varnish.Kind,
 	nginx.Kind,
 	trafficserver.Kind,
+	httppurge.Kind,
 	akamai.Kind,
 	bunny.Kind,
 	cloudcdn.Kind,

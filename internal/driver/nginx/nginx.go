@@ -1,165 +1,177 @@
-// Package nginx drives nginx with the cache purge module and the files in configs/nginx.
+// Package nginx drives nginx with the files in configs/nginx. One request has a whole batch, a line for each order.
 package nginx
 
 import (
 	"cmp"
 	"context"
-	"net"
+	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
-	"sync"
-	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fleet"
+	"github.com/tcdn/tcdn/internal/driver/pcre"
 	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/lazy"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Kind is that of a fleet of these caches.
 var Kind = fleet.Product{
-	Name: "nginx", Specs: []cdni.SpecType{cdni.URLs}, Lacks: "token", Lasts: true,
-	OldFiles: "it hides your own proxy_no_cache and proxy_cache_key, so private pages may be served to strangers",
-	New:      func(driver.Parts) fleet.Cache { return &Cache{} },
+	Name: "nginx", Specs: []cdni.SpecType{cdni.URLs, cdni.CCIDs, cdni.Pattern, cdni.Regex}, Lacks: "slices", Lasts: true, Batch: 500, Streams: 2,
+	New: func(config.Downstream, driver.Parts) fleet.Cache { return cache{} },
 }.Kind()
 
-// Cache implements fleet.Cache. The zero value is ready to use.
-type Cache struct {
-	mu sync.Mutex
-	// keyed has the servers that have had tcdn's key at some time since keyedSince.
-	keyed      map[server]bool
-	keyedSince time.Time
-}
+type cache struct{}
 
-// server is a server block.
-type server struct {
-	node *fleet.Node
-	host string
-}
-
-// keyCheck is how long tcdn believes that a server block has its key.
-const keyCheck = time.Second
-
-const errOwnKey = fleet.Unconfirmed("an nginx has a proxy_cache_key of its own, which hides tcdn's, so no purge can find its copies")
-
-// nameOf returns an object's part of its keys. nginx's $host has no port.
-func nameOf(host, target string) string {
-	if _, port, err := net.SplitHostPort(host); err == nil {
-		host = host[:len(host)-len(port)-1]
-	}
-	return host + target
-}
-
-// encodingsOf returns each Accept-Encoding that has a key of its own, as an answer lists them.
-func encodingsOf(a *exchange.Answer) []string {
-	switch listed := a.Header.Get("Tcdn-Encodings"); listed {
-	case "": // The first release's files.
-		return []string{"gzip"}
-	case "none":
-		return nil
+func (cache) Check(item cdni.Spec) (err error) {
+	switch item.Type {
+	case cdni.CCIDs:
+		return driver.CheckTag("nginx", item.Values[0], 1024, ",")
+	case cdni.Pattern, cdni.Regex:
+		_, err = pcre.Of(item)
 	default:
-		return strings.Split(listed, "|")
 	}
+	return err
 }
 
-// purgeKey sends the key in a header, which nginx does not decode or clean as it does
-// a path. The module finds an object that varies only by the Accept-Encoding that fetched it.
-func purgeKey(ctx context.Context, n *fleet.Node, work, host, key, encoding string) (*exchange.Answer, error) {
-	a, err := n.Order(ctx, work, "PURGE", host, "/.tcdn/purge", "Tcdn-Value", key, "Accept-Encoding", encoding)
-	return a, fleet.Confirmed(a, err)
+// order is a line of a request, and the items that it is for.
+type order struct {
+	line  string
+	items []int
 }
 
-// Purge implements fleet.Cache.
-func (c *Cache) Purge(ctx context.Context, n *fleet.Node, host, target string) error {
-	name := nameOf(host, target)
-	a, err := purgeKey(ctx, n, "url", host, ":"+name, "")
-	if err != nil {
-		return err
+var port = lazy.Regexp(`:\d+$`)
+
+// rule has nginx test an expression on each URL of a host, when that is next asked for. A URL's
+// record may stand for all the queries and ports of its path, so nginx is told if the rule tells those apart.
+func rule(host, folder string, query bool, expr string, tags ...string) string {
+	bare, narrow := port().ReplaceAllString(host, ""), 0
+	if query || bare != host {
+		narrow = 1
 	}
-	for _, encoding := range encodingsOf(a) {
-		if _, err := purgeKey(ctx, n, "url", host, encoding+":"+name, encoding); err != nil {
-			return err
+	if host == "" || host[0] == '*' {
+		bare = "*"
+	}
+	return strings.TrimSuffix(fmt.Sprintf("rule %s %s %d %s %s", bare, folder, narrow, expr, strings.Join(tags, " ")), " ")
+}
+
+func ordersOf(b *fleet.Batch) (orders []order) {
+	for i, item := range b.OfType(cdni.URLs) {
+		for _, target := range driver.Spellings(item.Target) {
+			orders = append(orders, order{"url " + item.Host + " " + target, []int{i}})
 		}
 	}
-	if !n.Sliced(host, target) {
-		return c.checkKey(ctx, n, host)
+	for i, item := range b.OfType(cdni.Pattern, cdni.Regex) {
+		expr, _ := pcre.Of(item.Spec) // Check has passed it.
+		host, folder := pcre.StartOf(item.Spec)
+		if item.Match.IgnoresCase() && !item.Match.IgnoresQuery() {
+			folder = "/"
+		}
+		orders = append(orders, order{rule(host, folder, !item.Match.IgnoresQuery(), expr), []int{i}})
 	}
-	return fleet.PurgeSlices(ctx, c, n, driver.View{Scheme: "https", Host: host, Target: target}, func(byteRange string) (bool, error) {
-		a, err := purgeKey(ctx, n, "url", host, name+byteRange, "")
-		return err == nil && a.Status == http.StatusOK, err
-	})
+	var tags []string
+	var tagged []int
+	for i, item := range b.OfType(cdni.CCIDs) {
+		tags, tagged = append(tags, item.Values[0]), append(tagged, i)
+	}
+	for i := 0; tags != nil && i < len(b.Own); i++ {
+		orders = append(orders, tagOrders(b.Own[i], tags, tagged)...)
+	}
+	return orders
 }
 
-func look(ctx context.Context, n *fleet.Node, v driver.View) (*exchange.Answer, error) {
-	return n.Order(ctx, "probe", http.MethodHead, v.Host, "/.tcdn/look", v.With("Tcdn-Value", nameOf(v.Host, v.Target), "Range", "").Header...)
+// tagOrders marks each tag of a whole host. For any other prefix, nginx must test each URL.
+func tagOrders(own rewrite.Prefix, tags []string, items []int) (orders []order) {
+	if own.ManyHosts() || own.Path() != "/" || port().MatchString(own.Host()) {
+		return []order{{rule(own.Host(), driver.AsRequested(own.Path()), false, pcre.Under(own), tags...), items}}
+	}
+	for i, tag := range tags {
+		orders = append(orders, order{"tag " + own.Host() + " " + tag, items[i : i+1]})
+	}
+	return orders
 }
 
-// checkKey returns errOwnKey if a server block stores its objects where no purge looks.
-func (c *Cache) checkKey(ctx context.Context, n *fleet.Node, host string) error {
-	c.mu.Lock()
-	if time.Since(c.keyedSince) > keyCheck {
-		c.keyed, c.keyedSince = map[server]bool{}, time.Now()
+// maxBody leaves room for one more line within what tcdn-server.conf takes.
+const maxBody = 400 << 10
+
+func (cache) Purge(ctx context.Context, n *fleet.Node, b *fleet.Batch) error {
+	for orders := ordersOf(b); len(orders) > 0; {
+		var body []byte
+		count := 0
+		for ; count < len(orders) && len(body) < maxBody; count++ {
+			body = append(append(body, orders[count].line...), '\n')
+		}
+		a, err := send(ctx, n, n.Site, body, count)
+		if err != nil {
+			return err
+		}
+		for line := range strings.Lines(string(a.Body)) {
+			number, folder, _ := strings.Cut(strings.TrimSpace(line), " ")
+			doubted, err := strconv.Atoi(number)
+			if err != nil || doubted < 0 || doubted >= count {
+				return fleet.Unmarked(a.Status)
+			}
+			for _, i := range orders[doubted].items {
+				b.Note(i, unversioned(folder))
+			}
+		}
+		orders = orders[count:]
 	}
-	known := c.keyed[server{n, host}]
-	c.mu.Unlock()
-	if known || n.Old() { // The first release's files hide the operator's key.
-		return nil
-	}
-	a, err := look(ctx, n, driver.View{Host: host, Target: "/.tcdn/probe"})
-	switch {
-	case err != nil:
-		return err
-	case a.Header.Get("Tcdn-Encodings") == "":
-		return fleet.Unconfigured("it does not let tcdn ask HEAD /.tcdn/look, which the config that tcdn ships has")
-	case a.Header.Get("Tcdn-Keyed") == "":
-		return errOwnKey
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.keyed[server{n, host}] = true
 	return nil
 }
 
-// Warm implements fleet.Cache.
-func (c *Cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
-	// This purges nothing. It lists the keys, and shows which files the node has.
-	a, err := purgeKey(ctx, n, "probe", v.Host, "probe:"+nameOf(v.Host, v.Target), "")
-	if err != nil {
-		return err
+func unversioned(folder string) error {
+	return fleet.Unconfirmed(fmt.Sprintf("an nginx has cached something under %.100q by a key without $tcdn_version, which no purge can reach; "+
+		"its operator must add that to the key, and tcdn-server.conf to the server", folder))
+}
+
+// send returns an answer that confirms so many orders.
+func send(ctx context.Context, n *fleet.Node, host string, body []byte, count int) (*exchange.Answer, error) {
+	// The key only says that the request may be made twice.
+	a, err := n.Do(n.Request(ctx, http.MethodPost, host, "/.tcdn/purge", body, "Tcdn-Do", "purge", "Idempotency-Key", "-"))
+	if err == nil && (a.Status != http.StatusOK || !strings.HasPrefix(a.Header.Get("Tcdn-Done")+" ", "3 "+strconv.Itoa(count)+" ")) {
+		err = fleet.NotDone(a)
 	}
+	return a, err
+}
+
+// Warm asks for each common spelling of Accept-Encoding if the object varies, since nginx keeps a copy for each.
+func (c cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
 	var caveat fleet.Unconfirmed
-	for _, encoding := range append(encodingsOf(a), "") {
-		if _, err := fleet.Keep(ctx, c, n, v.With("Accept-Encoding", encoding)); caveat.Absorb(err) != nil {
+	for _, encoding := range []string{driver.BrowserEncodings, "gzip, deflate, br", "gzip, deflate", "gzip", "identity", ""} {
+		a, err := fleet.Keep(ctx, c, n, v.With("Accept-Encoding", encoding))
+		if caveat.Absorb(err) != nil {
 			return err
+		}
+		if a.Header["Vary"] == nil {
+			break
 		}
 	}
 	return caveat.OrNil()
 }
 
-// Get implements fleet.Cache.
-func (*Cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*exchange.Answer, error) {
+func (cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*exchange.Answer, error) {
 	return n.Get(ctx, v)
 }
 
-// Look implements fleet.Cache. It sees only what is under tcdn's key.
-func (*Cache) Look(ctx context.Context, n *fleet.Node, v driver.View) fleet.Holding {
-	if n.Old() || n.Sliced(v.Host, v.Target) {
-		return fleet.Holding{}
-	}
-	a, err := look(ctx, n, v)
-	if err != nil || a.Header.Get("Tcdn-Keyed") == "" {
-		return fleet.Holding{}
-	}
-	if age, held := driver.StoredFor(a); held {
-		return fleet.Holding{Source: driver.Hit, Age: age}
-	}
-	return fleet.Holding{Source: cmp.Or(driver.CopyOf(a).Source, driver.Miss)}
-}
-
-// Probe implements fleet.Cache, with a key that no object can have.
-func (c *Cache) Probe(ctx context.Context, n *fleet.Node, host string) error {
-	if _, err := purgeKey(ctx, n, "probe", host, "probe", ""); err != nil {
+// Probe asks whether there is any doubt about the host.
+func (cache) Probe(ctx context.Context, n *fleet.Node, host string) error {
+	a, err := send(ctx, n, host, []byte("ask "+cmp.Or(port().ReplaceAllString(host, ""), "*")+" /\n"), 1)
+	if err != nil {
 		return err
 	}
-	return c.checkKey(ctx, n, host)
+	_, folder, doubted := strings.Cut(strings.TrimSpace(string(a.Body)), " ")
+	switch notes := a.Header.Get("Tcdn-Done"); {
+	case doubted:
+		return unversioned(folder)
+	case strings.Contains(notes, "full"):
+		return fleet.Unconfirmed("tcdn_records is full, so the URLs that were asked for longest ago are fetched again; if nginx can hold more objects than that, make it larger")
+	case strings.Contains(notes, "forgetful"):
+		return fleet.Unconfirmed("its workers have no TCDN_STATE that they can write to, so a restart will leave its cache cold")
+	}
+	return nil
 }

@@ -2,6 +2,7 @@
 package trafficserver
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fleet"
 	"github.com/tcdn/tcdn/internal/exchange"
@@ -19,14 +21,13 @@ import (
 // Kind is that of a fleet of these caches.
 var Kind = fleet.Product{
 	Name: "trafficserver", Specs: []cdni.SpecType{cdni.URLs}, RegexTokens: true, Lasts: true,
-	OldFiles: "a purge may leave ranges, and a plugin's answer may pass for a purge",
-	New:      func(with driver.Parts) fleet.Cache { return Cache{Signer: with.Signer} },
+	New: func(d config.Downstream, with driver.Parts) fleet.Cache { return cache{with.Signer, fleet.SlicesOf(d)} },
 }.Kind()
 
-// Cache implements fleet.Cache.
-type Cache struct {
-	// Signer, if it is set, is for the map rules that have the uri_signing plugin.
-	Signer *signing.Signer
+type cache struct {
+	// signer, if it is set, is for the map rules that have the uri_signing plugin.
+	signer *signing.Signer
+	slices fleet.Slicing
 }
 
 var (
@@ -47,15 +48,15 @@ func forbidden(a *exchange.Answer) bool {
 
 // ask makes a request, and makes it again with a token if a map rule refuses it. A rule
 // without the plugin must get none, or it would take the token for a part of the object's name.
-func (c Cache) ask(ctx context.Context, origin, target string, do func(target string) (*exchange.Answer, error)) (*exchange.Answer, error) {
+func (c cache) ask(ctx context.Context, origin, target string, do func(target string) (*exchange.Answer, error)) (*exchange.Answer, error) {
 	a, err := do(target)
 	if !forbidden(a) {
 		return a, err
 	}
-	if c.Signer == nil {
+	if c.signer == nil {
 		return nil, fleet.Unconfigured("HTTP 403: ip_allow.yaml or a map rule refuses tcdn; for a rule with uri_signing, give this downstream signing keys")
 	}
-	signed, err := c.Signer.Own(ctx, origin+target)
+	signed, err := c.signer.Own(ctx, origin+target)
 	if err != nil {
 		return nil, err
 	}
@@ -68,18 +69,28 @@ func (c Cache) ask(ctx context.Context, origin, target string, do func(target st
 	return a, err
 }
 
-func (c Cache) order(ctx context.Context, n *fleet.Node, work, method string, v driver.View) (*exchange.Answer, error) {
+func (c cache) order(ctx context.Context, n *fleet.Node, work, method string, v driver.View) (*exchange.Answer, error) {
 	return c.ask(ctx, v.Scheme+"://"+v.Host, v.Target, func(target string) (*exchange.Answer, error) {
-		return n.Order(ctx, work, method, v.Host, target, v.Headers()...)
+		a, err := n.Do(n.Request(ctx, method, v.Host, target, nil, append(v.Headers(), "Tcdn-Do", work)...))
+		if err == nil && a.Header.Get("Tcdn-Config") != "3" {
+			return nil, fleet.NotDone(a)
+		}
+		return a, err
 	})
 }
 
-// Purge implements fleet.Cache. A PURGE takes every variant.
-func (c Cache) Purge(ctx context.Context, n *fleet.Node, host, target string) error {
+func (cache) Check(cdni.Spec) error { return nil }
+
+func (c cache) Purge(ctx context.Context, n *fleet.Node, b *fleet.Batch) error {
+	return b.EachSpelling(func(host, target string) error { return c.purgeURL(ctx, n, host, target) })
+}
+
+// purgeURL makes a request for each scheme. A PURGE takes every variant.
+func (c cache) purgeURL(ctx context.Context, n *fleet.Node, host, target string) error {
 	var caveat fleet.Unconfirmed
 	mapped := false
 	for _, scheme := range schemes {
-		err := caveat.Absorb(c.purge(ctx, n, driver.View{Scheme: scheme, Host: host, Target: target}, n.Sliced(host, target)))
+		err := caveat.Absorb(c.purge(ctx, n, driver.View{Scheme: scheme, Host: host, Target: target}, c.sliced(host, target)))
 		if err != nil && !errors.Is(err, errUnmapped) {
 			return err
 		}
@@ -91,22 +102,34 @@ func (c Cache) Purge(ctx context.Context, n *fleet.Node, host, target string) er
 	return caveat.OrNil()
 }
 
-// purge is for one scheme. Its first request also finds out whether ranges have keys of their own.
-func (c Cache) purge(ctx context.Context, n *fleet.Node, v driver.View, sliced bool) error {
+// purge is for one scheme. Its first request also finds out whether ranges have keys of their own, and whether the key has the Host in it.
+func (c cache) purge(ctx context.Context, n *fleet.Node, v driver.View, sliced bool) error {
+	var caveat fleet.Unconfirmed
 	a, err := c.order(ctx, n, "url", "PURGE", v.With("Tcdn-Try-Range", "1"))
-	if err != nil || !has(a, "Tcdn-Ranged") {
-		return confirmed(a, err)
+	if err := caveat.Absorb(confirmed(a, err)); err != nil {
+		return err
 	}
-	if err := confirmed(c.order(ctx, n, "url", "PURGE", v)); err != nil {
+	// The slice plugin hides the key.
+	if (has(a, "Tcdn-Hosted") || has(a, "Tcdn-Ranged")) && !strings.Contains(v.Host, ":") {
+		withPort := v
+		withPort.Host += map[string]string{"http": ":80", "https": ":443"}[v.Scheme]
+		if err := caveat.Absorb(c.purge(ctx, n, withPort, sliced)); err != nil {
+			return err
+		}
+	}
+	if !has(a, "Tcdn-Ranged") {
+		return caveat.OrNil()
+	}
+	if err := caveat.Absorb(confirmed(c.order(ctx, n, "url", "PURGE", v))); err != nil {
 		return err
 	}
 	if !sliced {
 		return errRanged
 	}
-	return fleet.PurgeSlices(ctx, c, n, v, func(byteRange string) (bool, error) {
+	return cmp.Or(c.purgeSlices(ctx, n, v, func(byteRange string) (bool, error) {
 		a, err := c.order(ctx, n, "url", "PURGE", v.With("Range", byteRange))
-		return err == nil && a.Status == http.StatusOK, confirmed(a, err)
-	})
+		return err == nil && a.Status == http.StatusOK, caveat.Absorb(confirmed(a, err))
+	}), caveat.OrNil())
 }
 
 func confirmed(a *exchange.Answer, err error) error {
@@ -117,14 +140,19 @@ func confirmed(a *exchange.Answer, err error) error {
 		return errUnmapped
 	case has(a, "Tcdn-Uncached"): // The operator has turned the cache off for it.
 		return nil
-	case has(a, "Tcdn-Ranged") && (a.Status == http.StatusOK || a.Status == http.StatusNotFound): // The slice plugin has purged.
-		return nil
+	case !looked(a) || a.Status != http.StatusOK && a.Status != http.StatusNotFound:
+		return fleet.NotDone(a)
+	case has(a, "Tcdn-Doubt"):
+		return fleet.Unconfirmed("a Traffic Server may have copies that no PURGE can name: " + a.Header.Get("Tcdn-Doubt"))
 	}
-	return fleet.Confirmed(a, nil)
+	return nil
 }
 
+// looked reports whether an answer is the cache's own, or the slice plugin's.
+func looked(a *exchange.Answer) bool { return has(a, "Tcdn-Done") || has(a, "Tcdn-Ranged") }
+
 // Warm implements fleet.Cache. One scheme may have no rule, or only a redirect.
-func (c Cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
+func (c cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
 	refusal, held := error(errUnmapped), false
 	for _, v.Scheme = range schemes {
 		for _, encoding := range []string{driver.BrowserEncodings, "identity"} {
@@ -152,7 +180,7 @@ func (c Cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
 }
 
 // Get implements fleet.Cache. Tcdn-Do has the scheme taken from X-Forwarded-Proto.
-func (c Cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*exchange.Answer, error) {
+func (c cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*exchange.Answer, error) {
 	return c.ask(ctx, v.Scheme+"://"+v.Host, v.Target, func(target string) (*exchange.Answer, error) {
 		signed := v.With("Tcdn-Do", "warm")
 		signed.Target = target
@@ -160,27 +188,27 @@ func (c Cache) Get(ctx context.Context, n *fleet.Node, v driver.View) (*exchange
 	})
 }
 
-// Look implements fleet.Cache.
-func (c Cache) Look(ctx context.Context, n *fleet.Node, v driver.View) fleet.Holding {
+// Look implements fleet.Looker.
+func (c cache) Look(ctx context.Context, n *fleet.Node, v driver.View) fleet.Holding {
 	a, err := c.order(ctx, n, "probe", http.MethodHead, v.With("Cache-Control", "only-if-cached"))
 	switch {
 	case err != nil:
 	case a.Status == http.StatusGatewayTimeout || has(a, "Tcdn-Uncached"):
 		return fleet.Holding{Source: driver.Miss}
-	case a.Status/100 == 2 && (fleet.Marked(a) || has(a, "Tcdn-Ranged")):
+	case a.Status/100 == 2 && looked(a):
 		return fleet.Holding{Source: driver.Hit, Age: driver.CopyOf(a).Age}
 	}
 	return fleet.Holding{}
 }
 
 // Probe implements fleet.Cache, with a URL that has never been asked for.
-func (c Cache) Probe(ctx context.Context, n *fleet.Node, host string) error {
+func (c cache) Probe(ctx context.Context, n *fleet.Node, host string) error {
 	var caveat fleet.Unconfirmed
 	for _, scheme := range schemes {
 		v := driver.View{Scheme: scheme, Host: host, Target: "/.tcdn/probe-" + rand.Text()}
 		err := c.purge(ctx, n, v, false)
 		// A rule may be for one folder only, so a host without one for this path is no fault.
-		if errors.Is(err, errUnmapped) || errors.Is(err, errRanged) && n.Sliced(host, v.Target) {
+		if errors.Is(err, errUnmapped) || errors.Is(err, errRanged) && c.sliced(host, v.Target) {
 			continue
 		}
 		if caveat.Absorb(err) != nil {

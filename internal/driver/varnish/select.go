@@ -1,105 +1,156 @@
 package varnish
 
 import (
-	"cmp"
-	"context"
-	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fleet"
-	"github.com/tcdn/tcdn/internal/lazy"
+	"github.com/tcdn/tcdn/internal/driver/pcre"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
-const (
-	errUnlabelled = fleet.Unconfirmed("a Varnish may hold objects without tcdn's labels, which no pattern or tag can reach: " +
-		"they are older than tcdn.vcl, or it is included after code that returns")
-	errMoved = fleet.Unconfirmed("a Varnish moves these URLs before tcdn.vcl labels them, so the pattern may have missed; include it before that code")
-)
+// The tags that the VCL gives an object whose own tags it has no room for, and one whose URL has been moved or cut.
+const anyTag, movedTag = "*", "?"
 
-// Check implements fleet.Selector.
-func (Cache) Check(item cdni.Spec) error {
-	if item.Type != cdni.CCIDs {
-		_, err := ban(item)
-		return err
+// addBan tests only obj.*, so that the lurker clears it. host is empty for many.
+func (p *purges) addBan(host, names string, more ...string) {
+	order := purge{host: host, via: host, ban: strings.Join(append([]string{"obj.http.Tcdn-Url ~ " + names}, more...), " && ")}
+	if host == "" || host[0] == '*' {
+		order.host, order.via = "*", ""
 	}
-	if strings.HasPrefix(item.Values[0], "tcdn-") && strings.Contains(item.Values[0], ":") {
-		return driver.Cannot(`at Varnish, tags such as "tcdn-url:" are tcdn's own`)
-	}
-	return driver.CheckTag("Varnish", item.Values[0], 1024, ",")
+	*p = append(*p, order)
 }
 
-// Select implements fleet.Selector.
-func (Cache) Select(ctx context.Context, n *fleet.Node, item cdni.Spec) error {
-	if item.Type == cdni.CCIDs {
-		return selectBy(ctx, n, "tag", "PURGE", n.Site, "Tcdn-Value", item.Values[0])
+// addTags takes the objects under a prefix that have one of some tags. xkey knows those of a whole host, and any other prefix needs a ban.
+func (p *purges) addTags(own rewrite.Prefix, tags ...string) {
+	if own.ManyHosts() || own.Path() != "/" {
+		p.banTags(own, "X-HashTwo ~ #", tags)
+		return
 	}
-	host, folder := startOf(item)
-	var caveat fleet.Unconfirmed
-	if err := caveat.Absorb(sendBan(ctx, n, item, host, host)); err != nil || host == "" || n.Old() {
-		return cmp.Or(err, caveat.OrNil())
+	for _, tag := range tags {
+		p.addKey(own.Host(), own.Host()+"#"+tag)
 	}
-	// The operator's vcl_recv may store these objects under other names. It shows them for one more.
-	said, err := request(ctx, n, "probe", http.MethodHead, driver.View{Scheme: "https", Host: host, Target: folder + probeName}.With("Tcdn-Lookup", "1"))
-	if err != nil && !intercepted(err) {
-		return err
-	}
-	if name := said.value("name"); name != "" && name != host+folder+probeName {
-		return cmp.Or(banRenamed(ctx, n, item, host, folder+probeName, name), caveat.OrNil())
-	}
-	return caveat.OrNil()
 }
 
-// selectBy asks for a path that is no object's, in case a handler that bans by the path answers.
-func selectBy(ctx context.Context, n *fleet.Node, work, method, host string, header ...string) error {
-	said, err := order(ctx, n, work, method, driver.View{Scheme: "https", Host: host, Target: "/" + probeName, Header: header})
-	if err == nil && said.has("unlabelled", "late") {
-		return errUnlabelled
+// banTags takes the start of a test, up to where a tag begins.
+func (p *purges) banTags(own rewrite.Prefix, test string, tags []string) {
+	for len(tags) > 0 {
+		count := 0
+		for size := 0; count < len(tags) && size+len(tags[count]) <= maxKeys/5; count++ { // A character may take four.
+			size += len(tags[count]) + 1
+		}
+		p.addBan(own.Host(), pcre.Under(own), "obj.http."+test+pcre.AnyOf(tags[:count])+`(?![^\x20,])`)
+		tags = tags[count:]
 	}
-	return err
 }
 
-// sendBan makes its request for one host. labelled is that of the objects, or "" for any.
-func sendBan(ctx context.Context, n *fleet.Node, item cdni.Spec, host, labelled string) error {
-	expr, err := ban(item)
-	if err != nil {
-		return err
+func tagsOf(b *fleet.Batch) (tags []string, items []int) {
+	for i, item := range b.OfType(cdni.CCIDs) {
+		tags, items = append(tags, item.Values[0]), append(items, i)
 	}
-	field := "Tcdn-Url"
-	if item.Match.IgnoresQuery() {
-		field = "Tcdn-Path"
-	}
-	return selectBy(ctx, n, "ban", "BAN", cmp.Or(host, n.Site), "Tcdn-Field", field, "Tcdn-Value", expr, "Tcdn-Host", bareHost(labelled))
+	return tags, items
 }
 
-// banRenamed follows a VCL that adds or drops "www.", or puts a folder in front. Any
-// other move may give different objects one name, so a ban of that name could take too much.
-func banRenamed(ctx context.Context, n *fleet.Node, item cdni.Spec, host, target, name string) error {
-	root, kept := strings.CutSuffix(name, target)
-	renamed, _, _ := strings.Cut(root, "/")
-	rule, err := rewrite.ParseRule(host, root)
-	if !kept || err != nil || bareHost(renamed) != bareHost(host) {
+func byTag(b *fleet.Batch, now *purges) (looks []look) {
+	tags, items := tagsOf(b)
+	if tags == nil {
+		return nil
+	}
+	tags = append(tags, anyTag)
+	for _, own := range b.Own {
+		if now.addTags(own, tags...); own.ManyHosts() {
+			continue
+		}
+		// Objects that an alias shares may have been fetched under the other host, or in another folder.
+		looks = append(looks, look{driver.View{Host: own.Host(), Target: driver.AsRequested(own.Path()) + probeName}, items, func(name string, more *purges) error {
+			if there, err := rewrite.ParsePrefix(name[:strings.LastIndex(name, "/")+1]); err == nil && there != own && strings.HasSuffix(strings.ToLower(name), strings.ToLower(probeName)) {
+				more.addTags(there, tags...)
+			}
+			return nil
+		}})
+	}
+	return looks
+}
+
+// byLateTag is for a VCL that writes xkey after tcdn.vcl has read it.
+func byLateTag(b *fleet.Batch, more *purges) {
+	tags, _ := tagsOf(b)
+	for _, own := range b.Own {
+		more.banTags(own, `xkey ~ (?:^|[\x20,])`, tags)
+	}
+}
+
+// probeQuery shows whether a VCL sorts queries or drops them.
+const probeQuery = "?b=1&a=2"
+
+const errMoved = fleet.Unconfirmed("a Varnish changes these URLs in a way that a pattern cannot follow, so it may have missed copies; purge them by URL or by tag")
+
+func byMatch(b *fleet.Batch, now *purges) (looks []look) {
+	var moved rewrite.Scope
+	for i, item := range b.OfType(cdni.Pattern, cdni.Regex) {
+		expr, _ := pcre.Of(item.Spec) // Check has passed it.
+		host, folder := pcre.StartOf(item.Spec)
+		now.addBan(host, expr)
+		whole, err := rewrite.ParsePrefix(host)
+		if err != nil {
+			moved = append(moved, b.Own...)
+			continue
+		}
+		moved = append(moved, b.Own.Intersect(rewrite.Scope{whole})...)
+		v := driver.View{Host: host, Target: folder + probeName}
+		if !item.Match.IgnoresQuery() {
+			v.Target += probeQuery
+		}
+		looks = append(looks, look{v, []int{i}, func(name string, more *purges) error { return banRenamed(item.Spec, host+folder, name, more) }})
+	}
+	for i, own := range moved {
+		if !slices.Contains(moved[:i], own) {
+			now.addTags(own, movedTag)
+		}
+	}
+	return looks
+}
+
+// banRenamed follows a VCL that gives a folder another name or host, or puts it in lower case. name is what has become of the probe in that folder.
+func banRenamed(item cdni.Spec, folder, name string, more *purges) error {
+	at := strings.LastIndex(strings.ToLower(name), "/"+strings.ToLower(probeName))
+	if at < 0 {
 		return errMoved
 	}
-	exprs, err := moved(item, rewrite.New(rewrite.Scope{rule.From()}, nil, []rewrite.Rule{rule}))
+	root, word, added := name[:at+1], name[at+1:][:len(probeName)], name[at+1+len(probeName):]
+	if word != probeName {
+		item.Match.CaseSensitive = new(false)
+	}
+	var caveat error
+	// What ends in a wildcard still matches with a slash or an extension added.
+	if open := strings.HasSuffix(item.Match.Expr, "*"); item.Match.IgnoresQuery() && added != "" && !open || !item.Match.IgnoresQuery() && added != probeQuery {
+		caveat = errMoved
+	}
+	if root == folder && word == probeName {
+		return caveat
+	}
+	rule, err := rewrite.ParseRule(folder, root)
 	if err != nil {
 		return errMoved
 	}
-	var caveat fleet.Unconfirmed
-	for _, item.Match.Expr = range exprs {
-		if (Cache{}).Check(item) != nil {
-			return errMoved
-		}
-		if err := caveat.Absorb(sendBan(ctx, n, item, host, renamed)); err != nil {
-			return err
+	exprs, err := rewritten(item, rewrite.New(rewrite.Scope{rule.From()}, nil, []rewrite.Rule{rule}))
+	host, _ := split(root)
+	for i := 0; err == nil && i < len(exprs); i++ {
+		var expr string
+		item.Match.Expr = exprs[i]
+		if expr, err = pcre.Of(item); err == nil {
+			more.addBan(host, expr)
 		}
 	}
-	return caveat.OrNil()
+	if err != nil {
+		return errMoved
+	}
+	return caveat
 }
 
-func moved(item cdni.Spec, m *rewrite.Map) ([]string, error) {
+func rewritten(item cdni.Spec, m *rewrite.Map) ([]string, error) {
 	if item.Type == cdni.Pattern {
 		p, err := rewrite.ParsePattern(item.Match)
 		if err != nil {
@@ -112,15 +163,4 @@ func moved(item cdni.Spec, m *rewrite.Map) ([]string, error) {
 		return nil, err
 	}
 	return m.Regex(r)
-}
-
-var plainStart = lazy.Regexp(`^\^?(?i:http(?:s\??)?)://([\w.:-]+)(?:(/(?:[\w.~-]+/)*)|\()`)
-
-// startOf returns the host that a pattern or regex spells out, if it does, and the plain folders after it.
-func startOf(item cdni.Spec) (host, folder string) {
-	found := plainStart().FindStringSubmatch(strings.ReplaceAll(item.Match.Expr, `\`, ""))
-	if found == nil {
-		return "", ""
-	}
-	return strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(found[1]), ":443"), ":80"), cmp.Or(found[2], "/")
 }

@@ -117,7 +117,7 @@ func (w *writer) downstream(k driver.Kind, name, pid, url string) {
 			url = "http://127.0.0.1:6081"
 		}
 		w.linef("    # Every node must confirm a purge. Each needs tcdn's config for %s; see docs/reference/caches.md.", k.Name)
-		if !strings.Contains(k.Lacks, "token") {
+		if k.Name != "http-purge" {
 			w.linef("    # Give each node this value, as TCDN_TOKEN in its environment.\n    token: %s", w.secret(name, "token"))
 		}
 		w.linef("    nodes: %s\n    # Read a sample of each purge back, as a viewer would.\n    verify: true", listOf(strings.Split(url, ",")))

@@ -1,6 +1,11 @@
-package varnish
+// Package pcre writes patterns and regexes for the caches that test them with PCRE.
+//
+// Each expression is for a list of an object's names, with a space between them. A name is a host in lower case
+// and a target as some client has spelled it. An expression has no space or quote, so it is one word of an order.
+package pcre
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -8,6 +13,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -17,30 +23,77 @@ import (
 const (
 	// maxSteps is for each byte of a URL.
 	maxSteps = 200
-	// maxBan is what a header has room for.
-	maxBan = 7000
+	// maxLength is what a header has room for.
+	maxLength = 7000
 )
 
-var errCostly = driver.Cannot("it would be too slow for Varnish to test on every object; use fewer wildcards, repeats or alternatives, and start a regex with ^")
+var errCostly = driver.Cannot("it would be too slow for a cache to test on every object; use fewer wildcards, repeats or alternatives, and start a regex with ^")
 
-// ban returns a PCRE for a host and what follows it. It has no space or quote, so
-// it is one word of a ban.
-func ban(item cdni.Spec) (expr string, err error) {
-	switch item.Type {
-	case cdni.Pattern:
-		expr, err = patternBan(item.Match)
-	case cdni.Regex:
-		expr, err = regexBan(item.Match)
-	default:
-		err = driver.Cannot("Varnish does not support %s", item.Type)
+const nameStart = `(?:^|\x20)`
+
+// nameEnd matches at the end of what a pattern or a regex is tested on.
+func nameEnd(m cdni.Match) string {
+	if m.IgnoresQuery() {
+		return `(?![^?\x20])`
+	}
+	return `(?![^\x20])`
+}
+
+// Of returns the expression for a pattern or a regex.
+func Of(item cdni.Spec) (expr string, err error) {
+	if item.Type == cdni.Pattern {
+		expr, err = ofPattern(item.Match)
+	} else {
+		expr, err = ofRegex(item.Match)
 	}
 	if item.Match.IgnoresCase() {
 		expr = "(?i)" + expr
 	}
-	if err == nil && len(expr) > maxBan {
-		err = driver.Cannot("it is too long for a ban")
+	if err == nil && len(expr) > maxLength {
+		err = driver.Cannot("it is too long for a cache")
 	}
 	return expr, err
+}
+
+// Under returns the expression for all that is under a prefix.
+func Under(p rewrite.Prefix) string {
+	expr := nameStart + literal(p.Host())
+	if p.ManyHosts() {
+		expr = nameStart + `[^/\x20]*` + literal(p.Host()[1:])
+	}
+	for path := p.Path(); path != ""; {
+		unit := path[:1]
+		if _, isEscape := driver.Unescape(path); isEscape {
+			unit = path[:3]
+		}
+		one, _ := spelled(unit)
+		expr, path = expr+one, path[len(unit):]
+	}
+	return expr
+}
+
+// AnyOf returns an expression that matches each of some texts.
+func AnyOf(texts []string) string {
+	all := make([]string, len(texts))
+	for i, text := range texts {
+		all[i] = literal(text)
+	}
+	return "(?:" + strings.Join(all, "|") + ")"
+}
+
+var plainStart = lazy.Regexp(`^\^?(?i:http(?:s\??)?)://([\w.:-]+)(?:(/(?:[\w.~-]*/)*)([*+?{]?)|\()`)
+
+// StartOf returns the host that a pattern or a regex spells out, if it does, and the plain folders that all its matches start with.
+func StartOf(item cdni.Spec) (host, folder string) {
+	found := plainStart().FindStringSubmatch(strings.ReplaceAll(item.Match.Expr, `\`, ""))
+	if found == nil {
+		return "", "/"
+	}
+	folder = cmp.Or(found[2], "/")
+	if item.Type == cdni.Regex && (found[3] != "" || strings.Contains(folder, ".")) {
+		folder = "/" // Its last slash may be left out, or a dot may stand for any character.
+	}
+	return strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(found[1]), ":443"), ":80"), folder
 }
 
 func literal(s string) string {
@@ -57,8 +110,8 @@ func literal(s string) string {
 
 const (
 	escape = `%[0-9A-Fa-f]{2}`
-	anyOne = `(?>` + escape + `|[^?/])`
-	anyRun = `(?>` + escape + `|[^?])*?`
+	anyOne = `(?>` + escape + `|[^?/\x20])`
+	anyRun = `(?>` + escape + `|[^?\x20])*?`
 )
 
 // spelled matches a character of a URL's path or query, or an escape, in each of its spellings.
@@ -89,7 +142,7 @@ func escapeOf(c byte) string {
 	return expr
 }
 
-func patternBan(m cdni.Match) (string, error) {
+func ofPattern(m cdni.Match) (string, error) {
 	p, err := rewrite.ParsePattern(m)
 	if err != nil {
 		return "", err
@@ -105,7 +158,7 @@ func patternBan(m cdni.Match) (string, error) {
 		for i, unit := range form {
 			switch {
 			case unit == rewrite.AnyRun && i == len(form)-1:
-				expr += `[^?]*+`
+				expr += `[^?\x20]*+`
 			case unit == rewrite.AnyRun:
 				expr, steps = expr+")(?>"+anyRun, steps+4
 			case unit == rewrite.AnyOne:
@@ -120,12 +173,12 @@ func patternBan(m cdni.Match) (string, error) {
 				}
 			}
 		}
-		forms = append(forms, expr+"$)")
+		forms = append(forms, expr+nameEnd(m)+")")
 	}
 	if steps > maxSteps {
 		return "", errCostly
 	}
-	return "^(?:" + strings.Join(forms, "|") + ")", nil
+	return nameStart + "(?:" + strings.Join(forms, "|") + ")", nil
 }
 
 // lowerHost makes a pattern fit hosts, which are stored in lower case.

@@ -1,4 +1,4 @@
-package varnish
+package pcre
 
 import (
 	"regexp/syntax"
@@ -17,9 +17,9 @@ var (
 	textInPart = lazy.Regexp(`\[[^\]]*[[:^ascii:]]|[[:^ascii:]][*+?{]`)
 )
 
-var errSplitEscape = driver.Cannot(`clients spell an escape in several ways, so in a regex for Varnish a "%%" must be followed by its two digits, or by classes for them`)
+var errSplitEscape = driver.Cannot(`clients spell an escape in several ways, so in a regex for a cache a "%%" must be followed by its two digits, or by classes for them`)
 
-var errNoHost = driver.Cannot("a regex for Varnish must name exactly one host, with no wildcard in it")
+var errNoHost = driver.Cannot("a regex for a cache must name exactly one host, with no wildcard in it")
 
 // isPath reports whether all that a regex matches starts with a slash, so that none of it can be a part of the host.
 func isPath(expr string) bool {
@@ -54,13 +54,13 @@ func startsWithSlash(re *syntax.Regexp) (slash, empty bool) {
 	return slices.Equal(setOf(re), []byte("/")), false
 }
 
-func regexBan(m cdni.Match) (string, error) {
+func ofRegex(m cdni.Match) (string, error) {
 	found := schemeAndHost().FindStringSubmatch(m.Expr)
 	if found == nil || !isPath(found[2]) {
 		return "", errNoHost
 	}
 	if textInPart().MatchString(m.Expr) {
-		return "", driver.Cannot("in a regex for Varnish, a letter that is not ASCII cannot be in a class or be repeated")
+		return "", driver.Cannot("in a regex for a cache, a letter that is not ASCII cannot be in a class or be repeated")
 	}
 	flags := syntax.Perl
 	if m.IgnoresCase() {
@@ -71,7 +71,7 @@ func regexBan(m cdni.Match) (string, error) {
 	if err != nil || re.Op != syntax.OpConcat || re.Sub[0].Op != syntax.OpCapture {
 		return "", errNoHost
 	}
-	w := writer{}
+	w := writer{match: m}
 	ways := w.one(re.Simplify(), nil, true)
 	if w.splitEscape {
 		return "", errSplitEscape
@@ -79,12 +79,13 @@ func regexBan(m cdni.Match) (string, error) {
 	if w.loose > 1 || ways*(w.branches+2) > maxSteps {
 		return "", errCostly
 	}
-	return "^" + w.String(), nil
+	return nameStart + w.String(), nil
 }
 
 // writer writes a regex as PCRE, and counts what it may cost.
 type writer struct {
 	strings.Builder
+	match cdni.Match
 	// loose counts the repeats that may have to be tried at every length.
 	loose, branches int
 	// splitEscape is set if it has an escape whose spellings cannot be worked out.
@@ -212,7 +213,7 @@ func (w *writer) one(re, next *syntax.Regexp, last bool) (ways int) {
 	switch re.Op {
 	case syntax.OpEmptyMatch:
 	case syntax.OpEndText:
-		w.WriteString("$")
+		w.WriteString(nameEnd(w.match))
 	case syntax.OpLiteral, syntax.OpCharClass, syntax.OpAnyChar, syntax.OpAnyCharNotNL, syntax.OpCapture, syntax.OpConcat:
 		if parts := flatten(re); len(parts) > 1 || setOf(parts[0]) != nil {
 			return w.sequence(parts, last)
@@ -282,7 +283,9 @@ func setOf(re *syntax.Regexp) (set []byte) {
 	return set
 }
 
+// class leaves out what ends a name.
 func (w *writer) class(set []byte) {
+	set = slices.DeleteFunc(slices.Clone(set), func(c byte) bool { return c == ' ' || c == '?' && w.match.IgnoresQuery() })
 	switch len(set) {
 	case 0:
 		w.WriteString(`[^\x00-\xff]`)

@@ -1,0 +1,89 @@
+package varnish
+
+import (
+	"context"
+	"strconv"
+	"strings"
+
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/driver/fleet"
+)
+
+// maxTarget is where the VCL cuts the URL in a name.
+const maxTarget = 2048
+
+func nameOf(host, target string) string { return host + target[:min(len(target), maxTarget)] }
+
+func split(name string) (host, target string) {
+	i := strings.IndexByte(name+"/", '/')
+	return name[:i], name[i:]
+}
+
+func pathOf(name string) string {
+	_, target := split(name)
+	path, _, _ := strings.Cut(target, "?")
+	return path
+}
+
+// maxRestarts is Varnish's own default.
+const maxRestarts = 4
+
+// lastLookup follows a request past the lookups that come before its own, as for the viewer's group. Such a lookup
+// is known by having the same path for any URL. said is what the first has told, and skip is for further looks at the last.
+func lastLookup(ctx context.Context, n *fleet.Node, v driver.View, said notes) (last notes, skip int, _ error) {
+	for range maxRestarts {
+		path := pathOf(said.value("name"))
+		if path == pathOf(nameOf(v.Host, v.Target)) {
+			break
+		}
+		other, err := ask(ctx, n, lookRequest(ctx, n, "look", driver.View{Host: v.Host, Target: "/" + probeName + "-2"}, skip))
+		if err != nil || pathOf(other.value("name")) != path {
+			return said, skip, unlessAnswered(err)
+		}
+		restarts, _ := strconv.Atoi(said.value("restarts"))
+		next, err := ask(ctx, n, lookRequest(ctx, n, "look", v, restarts+1))
+		if err != nil { // With no further lookup, it has been served as a viewer's request is.
+			return said, skip, unlessAnswered(err)
+		}
+		said, skip = next, restarts+1
+	}
+	return said, skip, nil
+}
+
+// unlessAnswered drops the error for an answer that is not the VCL's.
+func unlessAnswered(err error) error {
+	if fleet.IsAnswer(err) {
+		return nil
+	}
+	return err
+}
+
+const errRenamed = fleet.Unconfirmed("a Varnish gives several sites one host before tcdn.vcl has seen them, so a purge may miss copies; its operator must include it before that code")
+
+// otherNames returns those under which the operator's code stores what a URL asks for. said is what its first lookup has told.
+//
+// An object also has a name with the host that its first viewer asked for. Another host's name is used only if it leads to
+// the same hash, as an alias's does. Otherwise the key has more in it, which tells the sites of one backend apart.
+func otherNames(ctx context.Context, n *fleet.Node, v driver.View, said notes) (names []string, err error) {
+	said, skip, err := lastLookup(ctx, n, v, said)
+	if err != nil {
+		return nil, err
+	}
+	host, target := split(said.value("name"))
+	if names = []string{v.Host + target}; host == v.Host {
+		return names, nil
+	}
+	for _, asked := range []string{v.Target, target} {
+		alias, err := ask(ctx, n, lookRequest(ctx, n, "look", driver.View{Host: host, Target: asked}, skip))
+		if unlessAnswered(err) != nil {
+			return nil, err
+		}
+		if alias.value("hash") != "" && alias.value("hash") == said.value("hash") {
+			return append(names, host+target), nil
+		}
+	}
+	if said.value("from") != v.Host {
+		return names, errRenamed
+	}
+	return names, nil
+}
