@@ -197,7 +197,8 @@ func (r *trial) compareWithBare() {
 		if with.String() != without.String() {
 			r.Errorf("%.60s gets\n%.1000s\nand without the shipped files\n%.1000s", viewer, with, without)
 		}
-		if !strings.Contains(strings.ToLower(viewer[0]), "/live/") && !r.holds(r.cache, viewer) && r.holds(bare, viewer) {
+		// A URL that fills Varnish's workspace is served, but has no room for labels.
+		if !strings.Contains(strings.ToLower(viewer[0]), "/live/") && len(viewer[0]) < 20000 && !r.holds(r.cache, viewer) && r.holds(bare, viewer) {
 			r.Errorf("%.60s is stored only without the shipped files", viewer)
 		}
 	}

@@ -34,11 +34,11 @@ sub vcl_init {
 ### 1. Names
 ###
 ### An object has the name that its key was made from, and the one that its first viewer
-### asked for. A name is a host and at most 2,048 bytes of a URL.
+### asked for. A name is a host and at most 1,024 bytes of a URL.
 ###
 
 sub tcdn_name {
-    var.set("tcdn-name", regsub(std.tolower(str.take(req.http.Host, 256)), "^(?![\w.:\[\]-]*$).*|\.?(:80|:443|:)?$", "") + str.take(req.url, 2048));
+    var.set("tcdn-name", regsub(std.tolower(str.take(req.http.Host, 256)), "^(?![\w.:\[\]-]*$).*|\.?(:80|:443|:)?$", "") + str.take(req.url, 1024));
 }
 
 sub vcl_recv {
@@ -64,6 +64,10 @@ sub tcdn_list_names {
 ### No purge reaches an object that is still being fetched. So each purge writes its keys and
 ### a mark to a short log, and the mark under its host too. A fetch notes the marks when it begins.
 ### The key "*" stands for every object, and so does a mark that has left the log.
+###
+### An object that is not streamed, such as a page with ESI, is stored only once all of its body has
+### come. So a fetch stays open, by a token of vsthrottle's, until its own viewer has found that no
+### purge has overtaken it. Until then each hit looks for itself. Fetches share 16,384 such counts.
 ###
 
 # Each of these two takes the object's names in tcdn-names.
@@ -93,7 +97,10 @@ sub vcl_backend_fetch {
     if (bereq.http.Tcdn-Url && !bereq.uncacheable && vtc.workspace_free(backend) > 20000) {
         var.set("tcdn-names", bereq.http.Tcdn-Url);
         call tcdn_read_marks;
-        var.set("tcdn-seen", "#" + var.global_get("tcdn-last") + var.get("tcdn-marks") + bereq.is_bgfetch);
+        var.set("tcdn-seen", "#" + var.global_get("tcdn-last") + var.get("tcdn-marks") + bereq.is_bgfetch + " tcdn-" + (std.integer("" + bereq.xid, 0) % 16384));
+        if (!bereq.is_bgfetch) {
+            var.set_int("tcdn-count", std.integer(bool = vsthrottle.is_denied(str.split(var.get("tcdn-seen"), 2), 1000, 2d)));
+        }
         var.set_int("tcdn-room", vtc.workspace_free(backend));
     }
     unset bereq.http.Tcdn-Url;
@@ -155,7 +162,7 @@ sub tcdn_label {
         } else {
             # A folder that is put in front of the path moves nothing out of a pattern's sight.
             var.set("tcdn-also", "");
-            if (str.count(var.get("tcdn-names")) > 2048 ||
+            if (var.get("tcdn-names") ~ "/\S{1023}" ||
                     var.get("tcdn-names") ~ " " && !str.endswith(regsub(var.get("tcdn-names"), "[? ].*", ""), regsub(var.get("tcdn-names"), "^\S* \S* [^/]*([^?]*).*", "\1"))) {
                 var.set("tcdn-also", "?");
             }
@@ -179,6 +186,9 @@ sub vcl_backend_response {
         if (var.get_int("tcdn-overtaken") == 1) {
             set beresp.uncacheable = true;
         }
+    } else if (!var.get("tcdn-as") && vtc.workspace_free(backend) < 20000) {
+        # With no room for its labels, no purge would find it.
+        set beresp.uncacheable = true;
     }
 }
 
@@ -206,16 +216,9 @@ sub tcdn_remove_if_overtaken {
     }
 }
 
-# The time moves on only for a request that waits for another's fetch.
-sub vcl_hash {
-    if (vtc.workspace_free(client) > 1000) {
-        var.set_real("tcdn-began", std.real(time = now));
-    }
-}
-
 sub vcl_hit {
     if (vtc.workspace_free(client) < 30000) {
-        if (!obj.http.Tcdn-Seen || obj.ttl <= 0s || var.get_real("tcdn-began") != std.real(time = now)) {
+        if (!obj.http.Tcdn-Seen || obj.ttl <= 0s || obj.hits <= 3) {
             return (pass);
         }
     } else {
@@ -235,9 +238,9 @@ sub vcl_hit {
         } else if (obj.http.Tcdn-Url != var.get("tcdn-name") && !str.startswith(obj.http.Tcdn-Url, var.get("tcdn-name") + " ")) {
             var.set("tcdn-doubt", "tcdn-joined");
             call tcdn_doubt;
-        } else if (var.get_real("tcdn-began") != std.real(time = now) || obj.hits == 1 && obj.http.Tcdn-Seen ~ ";true") {
-            # An object that is not streamed, such as a page with ESI, is stored only once all of its body has come. So
-            # those who have waited for it look again, and so does the first viewer of one that was fetched in the background.
+        } else if (obj.hits <= 3 && obj.http.Tcdn-Seen ~ ";true" ||
+                obj.hits <= 100 && vsthrottle.remaining(str.split(obj.http.Tcdn-Seen, 2), 1000, 2d) < 1000) {
+            # Its fetch is still open, or was in the background and so had no viewer to close it.
             var.set("tcdn-names", obj.http.Tcdn-Url);
             var.set("tcdn-seen", obj.http.Tcdn-Seen);
             var.set("tcdn-keys", str.take(obj.http.X-HashTwo, -6000));
@@ -254,13 +257,13 @@ sub vcl_miss {
     }
 }
 
-# The viewer who has fetched an object looks again too.
 sub vcl_deliver {
-    if (obj.hits == 0 && !obj.uncacheable && vtc.workspace_free(client) > 2000) {
-        if (!resp.http.Tcdn-Seen) {
+    if (obj.hits == 0 && vtc.workspace_free(client) > 5000) {
+        var.set_int("tcdn-overtaken", 0);
+        if (!obj.uncacheable && !resp.http.Tcdn-Seen) {
             var.set("tcdn-doubt", "tcdn-unlabelled");
             call tcdn_doubt;
-        } else {
+        } else if (!obj.uncacheable) {
             if (resp.http.xkey && !str.endswith(resp.http.Tcdn-Seen, " " + str.count(resp.http.xkey))) {
                 var.set("tcdn-doubt", "tcdn-xkey");
                 call tcdn_doubt;
@@ -273,9 +276,11 @@ sub vcl_deliver {
                 var.set_int("tcdn-free", vtc.workspace_free(client));
                 call tcdn_search_log;
             }
-            if (var.get_int("tcdn-overtaken") == 1 && vtc.workspace_free(client) > 5000) {
-                var.set_int("tcdn-count", xkey.purge(regsub(resp.http.X-HashTwo, "^.*?,, (\S*).*", "\1")));
-            }
+        }
+        if (var.get_int("tcdn-overtaken") == 1) {
+            var.set_int("tcdn-count", xkey.purge(regsub(resp.http.X-HashTwo, "^.*?,, (\S*).*", "\1")));
+        } else if (resp.http.Tcdn-Seen) {
+            vsthrottle.return_token(str.split(resp.http.Tcdn-Seen, 2), 1000, 2d);
         }
     }
     unset resp.http.Tcdn-Url;

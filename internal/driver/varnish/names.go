@@ -10,7 +10,7 @@ import (
 )
 
 // maxTarget is where the VCL cuts the URL in a name.
-const maxTarget = 2048
+const maxTarget = 1024
 
 func nameOf(host, target string) string { return host + target[:min(len(target), maxTarget)] }
 
