@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Driver speaks one downstream's protocol. It makes a request, within its own
@@ -37,6 +38,10 @@ type Order struct {
 	Merged bool
 	// Region is the one of the Downstream's Regions that it is for, if there are any.
 	Region string
+	// Own is all that is the sender's at this downstream, under the downstream's names.
+	Own rewrite.Scope
+	// Alone is set if a purge of everything there would reach no other upstream's content.
+	Alone bool
 }
 
 // Verdict is how a request went.

@@ -68,7 +68,9 @@ func (t trip) ask(ctx context.Context, j *lane.Job, members []member) (r contrac
 	for i, m := range members {
 		legs[i] = m.Member
 	}
-	r = t.to.Driver.Send(ctx, machine.OrderOf(legs, j.Holds))
+	order := machine.OrderOf(legs, j.Holds)
+	order.Own, order.Alone = t.topo.Holding(legs[0].Record, legs[0].State()) // Legs that share a request have one upstream.
+	r = t.to.Driver.Send(ctx, order)
 	if len(r.Location) > maxLocation || strings.ContainsRune(r.Location, 0) {
 		r.Location = ""
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
 )
 
 // route is the way to a downstream that serves some of a tenant's content.
@@ -37,6 +38,15 @@ func (up *Tenant) route(downstream string) *route {
 		}
 	}
 	return nil
+}
+
+// Holding returns the Own and the Alone of a leg's contract.Order. With no route, the sender owns nothing.
+func (t *Topology) Holding(r *store.Record, l *store.Leg) (own rewrite.Scope, alone bool) {
+	route := t.routeOf(r, l)
+	if route == nil {
+		return nil, false
+	}
+	return route.targets, !route.shared
 }
 
 // addRoute does nothing if the downstream serves nothing of the tenant's.
