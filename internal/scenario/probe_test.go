@@ -58,9 +58,13 @@ func TestTheProbeNamesWhatIsMissing(t *testing.T) {
 		{"google-cloud-cdn", "", fake.Quirks{Denies: "/operations/"}, "FAIL the identity lacks compute.globalOperations.get"},
 		{"google-media-cdn", "", fake.Quirks{Denies: "invalidateCache"}, "FAIL the identity lacks networkservices.edgeCacheServices.invalidateCache"},
 		{"azure-front-door", "", fake.Quirks{Denies: "purge"}, "FAIL the identity lacks Microsoft.Cdn/profiles/afdEndpoints/purge/action"},
-		{"bunny", "", fake.Quirks{Features: []string{"PermaCache"}}, "WARN a purge by tag will fail"},
+		{"bunny", "", fake.Quirks{Features: []string{"PermaCache"}}, "WARN a purge of a folder will fail: the zone has Perma-Cache, where Bunny's wildcards and tags remove nothing; nothing wider is done unless its operator sets widen: all"},
+		{"bunny", ", widen: all", fake.Quirks{Features: []string{"PermaCache", "IgnoreQueryStrings"}}, ""},
+		{"bunny", "", fake.Quirks{Features: []string{"EnableCountryCodeVary"}}, "WARN a purge by URL will fail"},
+		{"cloudfront", "", fake.Quirks{Features: []string{"no CacheTagConfig"}}, "WARN a purge by tag will fail"},
+		{"gcore", "", fake.Quirks{Features: []string{"proxy_cache_key"}}, "WARN a purge of a folder will fail"},
 		{"bunny", "", fake.Quirks{Features: []string{"IgnoreQueryStrings"}}, "WARN a purge of a page such as /news/ will fail"},
-		{"gcore", "", fake.Quirks{Features: []string{"slice"}}, "WARN the resource keeps large files in slices"},
+		{"gcore", "", fake.Quirks{Features: []string{"slice"}}, "WARN a purge by URL will fail: the resource keeps large files in slices"},
 		{"gcore", "", fake.Quirks{Batch: 20}, "WARN limits.batch is 100"},
 	} {
 		run(t, func(w *world) {

@@ -15,7 +15,7 @@ import (
 // These are the ways in which one vendor differs from the rest. docs/reference/vendors.md has each.
 
 // settled returns a trigger once it has had time to end at the slowest vendor.
-func (p *proxy) settled(trigger, want string) resource {
+func (p caller) settled(trigger, want string) resource {
 	p.w.Helper()
 	url := p.create(trigger)
 	p.w.pass(5 * time.Minute)
@@ -138,7 +138,7 @@ func TestAQueryGoesWithItsPathOnlyIfTheOperatorSays(t *testing.T) {
 			w.contains("the cause", p.settled(purgeV2(asked), "failed espec@"+first).Errors[0].Description, "widen: path")
 			same(w, "sent", sentTo(c), nil)
 			p.restart("downstreams: [{@" + kind + ", widen: path}]")
-			same(w, "widenings", len(p.settled(purgeV2(asked), "processed").Widened), 1)
+			w.contains("the widenings", p.settled(purgeV2(asked), "processed").widenings(), page+" with any query")
 			same(w, "left", hits(c, asked, sibling, other), []string{other})
 			p.settled(purgePattern(page+"*.jpg"), "failed espec@"+first)
 		})
@@ -173,10 +173,14 @@ func TestBunnyRefusesWhatItsZoneWouldNotDoExactly(t *testing.T) {
 		c := w.vendor("bunny")
 		c.Behave(fake.Quirks{Features: []string{"IgnoreQueryStrings", "PermaCache"}})
 		p := w.tcdn("downstreams: [{@bunny}]")
-		w.contains("the cause", p.settled(purgeV2("https://w.test/d/"), "failed espec@"+first).Errors[0].Description, "widen: prefix")
+		w.contains("the cause", p.settled(purgeV2("https://w.test/d/"), "failed espec@"+first).Errors[0].Description, "ignores queries")
 		w.contains("the cause", p.settled(purgeTags("d"), "failed espec@"+first).Errors[0].Description, "Perma-Cache")
 		same(w, "sent", sentTo(c), nil)
 		p.restart("downstreams: [{@bunny, widen: prefix}]")
+		w.contains("the cause", p.settled(purgeV2("https://w.test/d/"), "failed espec@"+first).Errors[0].Description, "widen: all")
+		c.Behave(fake.Quirks{})
+		same(w, "widenings", p.settled(purgeV2("https://w.test/d/"), "processed").Widened, nil)
+		c.Behave(fake.Quirks{Features: []string{"IgnoreQueryStrings"}})
 		same(w, "widenings", len(p.settled(purgeV2("https://w.test/d/"), "processed").Widened), 1)
 	})
 }
@@ -190,8 +194,6 @@ func TestGcoreFollowsItsResourcesSettings(t *testing.T) {
 		p := w.tcdn("downstreams: [{@gcore}]")
 		same(w, "the reason", p.settled(purgeV2(page+"?v=1"), "processed").Reason, "")
 		same(w, "the object", c.Get(page+"?v=1"), "MISS")
-		c.Behave(fake.Quirks{Features: []string{"slice"}})
-		w.contains("the reason", p.settled(purgeV2(page), "processed").Reason, "slices")
 		c.Behave(fake.Quirks{Forgets: true})
 		w.contains("the reason", p.settled(purgeV2(page+"2"), "processed").Reason, "does not show how it has ended")
 	})

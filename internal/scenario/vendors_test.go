@@ -29,10 +29,14 @@ func (w *world) vendor(kind string) *fake.CDN {
 	return c
 }
 
+func endsWellAt(kind string) string {
+	return map[bool]string{false: "processed", true: "complete"}[kind == "cloudfront"]
+}
+
 // eachVendor gives a test the state in which a good purge ends there.
 func eachVendor(t *testing.T, test func(w *world, kind string, c *fake.CDN, done string)) {
 	for _, k := range kinds.All {
-		kind, done := k.Name, map[bool]string{false: "processed", true: "complete"}[k.Name == "cloudfront"]
+		kind, done := k.Name, endsWellAt(k.Name)
 		if !k.Vendor {
 			continue
 		}

@@ -1,6 +1,9 @@
 package contract
 
 import (
+	"fmt"
+	"slices"
+
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -38,3 +41,33 @@ const (
 	// Everything is all that the downstream holds.
 	Everything Breadth = "all"
 )
+
+// breadths has the narrowest first.
+var breadths = []Breadth{"", ByPath, ByPrefix, Everything}
+
+// Check returns why a fit is too wide. widen is what the operator allows, and own and alone
+// are as in an Order. Not even an operator can let one reach another tenant's content.
+func (f Fit) Check(widen Breadth, own rewrite.Scope, alone bool) error {
+	refuse := func(because string) error { return &rewrite.Error{Code: cdni.ESpec, Cause: f.Cause + "; " + because} }
+	switch u, err := rewrite.ParseURL(f.Prefix); {
+	case f.Breadth == "":
+		return nil
+	case widen != f.Breadth && !slices.Contains(breadths[:max(slices.Index(breadths, widen), 0)], f.Breadth):
+		return refuse("nothing wider is done unless its operator sets widen: " + string(f.Breadth))
+	case f.Breadth == Everything && !alone || f.Breadth != Everything && (err != nil || !own.Has(u)):
+		return refuse("tcdn cannot widen it, since that would purge content that the sender does not own")
+	}
+	return nil
+}
+
+// Describe says what an item has become. start is the Prefix, as the reader knows it.
+func (f Fit) Describe(asked, start string) string {
+	reach := "all that the CDN holds"
+	switch f.Breadth {
+	case ByPath:
+		reach = start + " with any query"
+	case ByPrefix:
+		reach = "all that starts with " + start
+	}
+	return fmt.Sprintf("%.300s became %.400s", asked, reach)
+}

@@ -2,12 +2,10 @@ package plan
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 
 	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -28,7 +26,7 @@ func (sh *share) fit(spec cdni.Spec, origin store.Part) {
 		}
 		f, err := sh.route.Fitter.Fit(sh.Action, one, sh.route.targets)
 		if err == nil {
-			err = sh.route.allows(f)
+			err = f.Check(sh.route.Widen, sh.route.targets, !sh.route.shared)
 		}
 		switch {
 		case err != nil:
@@ -58,38 +56,14 @@ func (sh *share) fitsAll(spec cdni.Spec, exprs []string) bool {
 	})
 }
 
-// breadths has the narrowest first.
-var breadths = []contract.Breadth{"", contract.ByPath, contract.ByPrefix, contract.Everything}
-
-// allows returns why a fit is too wide. Not even an operator can let one reach
-// another tenant's content.
-func (r route) allows(f contract.Fit) error {
-	refuse := func(because string) error { return &rewrite.Error{Code: cdni.ESpec, Cause: f.Cause + "; " + because} }
-	switch u, err := rewrite.ParseURL(f.Prefix); {
-	case f.Breadth == "":
-		return nil
-	case r.Widen != f.Breadth && !slices.Contains(breadths[:max(slices.Index(breadths, r.Widen), 0)], f.Breadth):
-		return refuse("nothing wider is done unless its operator sets widen: " + string(f.Breadth))
-	case f.Breadth == contract.Everything && r.shared || f.Breadth != contract.Everything && (err != nil || !r.targets.Has(u)):
-		return refuse("tcdn cannot widen it, since that would purge content that the sender does not own")
-	}
-	return nil
-}
-
 // describe says what was widened, in the upstream's names.
 func (sh *share) describe(one cdni.Spec, origin store.Part, f contract.Fit) string {
 	back := blame{back: &sh.route}
-	asked, reach := sh.Specs[origin.Spec].Match.Expr, "all that the CDN holds"
+	asked := sh.Specs[origin.Spec].Match.Expr
 	if one.Values != nil {
 		asked = cmp.Or(back.url(one.Values[0]), one.Values[0])
 	}
-	switch start := cmp.Or(back.url(f.Prefix), f.Prefix); f.Breadth {
-	case contract.ByPath:
-		reach = start + " with any query"
-	case contract.ByPrefix:
-		reach = "all that starts with " + start
-	}
-	return fmt.Sprintf("%.300s became %.400s", asked, reach)
+	return f.Describe(asked, cmp.Or(back.url(f.Prefix), f.Prefix))
 }
 
 // WidenedBy returns a longer list, and leaves the one given as it is.

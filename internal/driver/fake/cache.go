@@ -18,6 +18,17 @@ func (o Object) Path() string {
 	return p
 }
 
+// Keeping returns the path with only some of the parameters.
+func (o Object) Keeping(keeps func(name string) bool) string {
+	rest, separator := o.Path(), "?"
+	for _, parameter := range strings.FieldsFunc(o.Rest[len(rest):], func(r rune) bool { return r == '?' || r == '&' }) {
+		if keeps(strings.Split(parameter, "=")[0]) {
+			rest, separator = rest+separator+parameter, "&"
+		}
+	}
+	return rest
+}
+
 // Tag is the name of the object's folder.
 func (o Object) Tag() string { return path.Base(path.Dir(o.Path())) }
 

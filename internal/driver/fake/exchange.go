@@ -34,8 +34,13 @@ func (x *Exchange) Is(method, target string) bool {
 	return x.Method == method && x.RequestURI == target
 }
 
-// Answer ends the exchange.
+// Answer ends the exchange. It labels the body, since some vendors' own clients parse only what says that it is JSON.
 func (x *Exchange) Answer(status int, body string) {
+	if json.Valid([]byte(body)) {
+		x.Reply.Set("Content-Type", "application/json")
+	} else if strings.HasPrefix(body, "<") {
+		x.Reply.Set("Content-Type", "text/xml")
+	}
 	x.status = status
 	x.w.WriteHeader(status)
 	_, _ = io.WriteString(x.w, body) // The caller has gone.

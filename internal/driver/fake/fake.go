@@ -64,7 +64,7 @@ type Quirks struct {
 	Lies bool
 	// Domains are those of the service, where they are not just w.test.
 	Domains []string
-	// Features are the settings of the service that are on, by the vendor's own names.
+	// Features are the settings of the service that are on, by the vendor's own names. With "no " before it, one that is usually on is off.
 	Features []string
 }
 

@@ -3,8 +3,11 @@ package identity
 import (
 	"context"
 	"net/http"
+	"os"
+	"time"
 
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/cloud"
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore/policy"
 	"github.com/Azure/azure-sdk-for-go/sdk/azidentity"
 
@@ -28,19 +31,45 @@ func (k *Azure) CheckIdentity(c *config.Checker, key string) {
 	}
 }
 
-// Source returns where tokens for an OAuth scope come from.
-func (k *Azure) Source(d config.Downstream, with driver.Parts, scope string) *Source[Token] {
-	settings := []string{string(d.Token), k.TenantID, k.ClientID, string(k.ClientSecret), scope}
+// Source returns where tokens for the Resource Manager at an origin come from.
+func (k *Azure) Source(d config.Downstream, with driver.Parts, audience string) *Source[Token] {
+	settings := []string{string(d.Token), k.TenantID, k.ClientID, string(k.ClientSecret), audience}
 	return sourceFor("Azure", d, with, settings, func(context.Context) (provider[Token], error) {
 		if d.Token != "" {
 			return given(d), nil
 		}
-		found, err := k.find(azcore.ClientOptions{Transport: &http.Client{Transport: with.Identities}})
-		return func(ctx context.Context) (Token, error) {
-			t, err := found.GetToken(ctx, policy.TokenRequestOptions{Scopes: []string{scope}})
-			return Token{Value: t.Token}, err
-		}, err
+		found, err := k.find(azcore.ClientOptions{Cloud: cloudOf(audience), Transport: &http.Client{Transport: with.Identities}})
+		return keeping(found, audience+"/.default"), err
 	})
+}
+
+// cloudOf returns the cloud whose authority issues tokens for an audience. With the zero value, the library takes
+// the authority that the environment names, or else the public cloud's.
+func cloudOf(audience string) cloud.Configuration {
+	if os.Getenv("AZURE_AUTHORITY_HOST") != "" {
+		return cloud.Configuration{}
+	}
+	return map[string]cloud.Configuration{
+		"https://management.usgovcloudapi.net": cloud.AzureGovernment,
+		"https://management.chinacloudapi.cn":  cloud.AzureChina,
+	}[audience]
+}
+
+// keeping asks for a token only when the last is about to expire, since the library starts a command line for each
+// that it is asked for. It needs no lock: a Source makes one call at a time.
+func keeping(credential azcore.TokenCredential, scope string) provider[Token] {
+	const margin = 2 * time.Minute
+	var last azcore.AccessToken
+	return func(ctx context.Context) (Token, error) {
+		if time.Until(last.ExpiresOn) < margin || !last.RefreshOn.IsZero() && time.Now().After(last.RefreshOn) {
+			next, err := credential.GetToken(ctx, policy.TokenRequestOptions{Scopes: []string{scope}})
+			if err != nil {
+				return Token{}, err
+			}
+			last = next
+		}
+		return Token{Value: last.Token}, nil
+	}
 }
 
 // find turns instance discovery off. It would ask the public cloud about an authority that the operator has chosen.

@@ -48,6 +48,8 @@ type Account struct {
 	quiet *lru.Cache[string, time.Time]
 	// seen is the buckets as of the last take.
 	seen atomic.Pointer[buckets]
+	// overloaded is when an operation was last found to be Overloaded, if one was.
+	overloaded atomic.Pointer[time.Time]
 }
 
 type buckets [bucketCount]bucket
@@ -70,10 +72,27 @@ func newAccount(name string, ledger driver.Ledger, polls int) *Account {
 	return a
 }
 
+// strained reports whether operations have been Overloaded of late.
+func (a *Account) strained() bool {
+	const remembered = 10 * time.Minute
+	at := a.overloaded.Load()
+	return at != nil && time.Since(*at) < remembered
+}
+
+func (g Group) buckets() []Bucket { return []Bucket{Requests, g.Once, g.Each, g.Also} }
+
+// shutUntil returns a time before which a take is sure to fail. It does not read the store.
+func (a *Account) shutUntil(g Group) (until time.Time) {
+	for _, which := range g.buckets() {
+		until = latest(until, a.seen.Load()[which].ShutUntil)
+	}
+	return until
+}
+
 // lot returns how long to wait before a take. When a bucket opens again, all its
 // legs come at once, and lots are drawn, or the same batch might always lose.
 func (a *Account) lot(g Group) time.Duration {
-	for _, which := range []Bucket{Requests, g.Once, g.Each, g.Also} {
+	for _, which := range g.buckets() {
 		if since := time.Since(a.seen.Load()[which].ShutUntil); 0 <= since && since < rush {
 			return rand.N(rush)
 		}

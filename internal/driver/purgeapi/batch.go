@@ -7,11 +7,10 @@ import (
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver"
 )
 
 // entry is one spelling of an item, as the vendor names it, or as much of one as fits
-// a request. Only a change of config leaves one with an err.
+// a request. One with an err is an item that fails.
 type entry struct {
 	item   cdni.Spec
 	group  Group
@@ -19,6 +18,7 @@ type entry struct {
 	// further is set for each spelling but the first. If the vendor refuses it, the item does not fail.
 	further bool
 	err     error
+	remarks
 }
 
 // wrapping is room for all of a body but its values.
@@ -38,36 +38,22 @@ func (d *Driver) most(g Group) int {
 	return min(q.Batch, cmp.Or(g.Most, q.Batch), cmp.Or(rateOf(q, g.Each).Burst, q.Batch), cmp.Or(rateOf(q, g.Also).Burst, q.Batch))
 }
 
-func (d *Driver) entries(t *cdni.Trigger) (all []entry) {
-	for _, item := range driver.Items(t) {
-		e := entry{item: item}
-		var names [][]string
-		target, inexact, err := d.targetOf(t.Action, item, nil)
-		switch {
-		case inexact != "":
-			e.err = driver.Cannot("%s", inexact)
-		case err != nil:
-			e.err = err
-		default:
-			e.group, names, e.err = d.names(target)
+// appendEntries adds copies of e that name a target.
+func (d *Driver) appendEntries(all []entry, e entry, t Target) []entry {
+	var names [][]string
+	if e.group, names, e.err = d.names(t); e.err != nil {
+		return append(all, e)
+	}
+	for i, values := range names {
+		room := d.most(e.group)
+		if limit := int(d.config.Limits.Bytes); limit > 0 && wrapping+size(values) > limit {
+			room = 1
 		}
-		if e.err != nil {
+		for e.values = range slices.Chunk(values, room) {
+			e.further = i > 0
 			all = append(all, e)
 		}
-		for i, values := range names {
-			room := d.most(e.group)
-			if limit := int(d.config.Limits.Bytes); limit > 0 && wrapping+size(values) > limit {
-				room = 1
-			}
-			for e.values = range slices.Chunk(values, room) {
-				e.further = i > 0
-				all = append(all, e)
-			}
-		}
 	}
-	slices.SortStableFunc(all, func(a, b entry) int {
-		return cmp.Or(cmp.Compare(a.group.Name, b.group.Name), cmp.Compare(a.group.Host, b.group.Host))
-	})
 	return all
 }
 

@@ -3,6 +3,7 @@ package purgeapi
 import (
 	"cmp"
 	"errors"
+	"math"
 	"slices"
 	"strings"
 
@@ -37,27 +38,46 @@ func (d *Driver) Fit(action cdni.Action, one cdni.Spec, own rewrite.Scope) (casc
 		inexact = cmp.Or(otherwise.Cause, inexact)
 	}
 	if inexact != "" {
-		all := wider(t)
-		i := slices.IndexFunc(all, func(t Target) bool {
-			group, names, unnamed = d.names(t)
-			return unnamed == nil && !group.Conditional
-		})
-		if i < 0 {
+		var found bool
+		if t, found = d.narrowest(t, func(Target) bool { return true }); !found {
 			return fit, driver.Cannot("%s", inexact)
 		}
-		t = all[i]
-		if fit.Breadth, fit.Cause = breadths[t.Kind], inexact; t.Kind != Everything {
-			fit.Prefix = "https://" + t.Host + t.Rest
-		}
+		fit = widenedTo(t, inexact)
+		group, names, _ = d.names(t) // narrowest has tried that.
 	}
 	if inexact != "" || one.Type == cdni.Pattern {
 		fit.Instead = specOf(one.Subject, t)
+	}
+	if one.Type == cdni.Pattern && t.Kind != URL && one.Match.IgnoresCase() && d.config.facts.IgnoresCase {
+		fit.Instead.Match.CaseSensitive = nil // The other cases are asked for, and so are no widening.
+	}
+	if t.Kind == Everything && len(names[0]) == 1 { // One request serves any number of these.
+		fit.Load = math.SmallestNonzeroFloat64
+		return fit, nil
 	}
 	values := slices.Concat(names...)
 	if fit.Load = float64(len(values)) / float64(d.most(group)); d.config.Limits.Bytes > 0 {
 		fit.Load = max(fit.Load, float64(size(values))/float64(d.config.Limits.Bytes-wrapping))
 	}
 	return fit, nil
+}
+
+// narrowest returns the first target that includes t, that the API can name, and that works.
+func (d *Driver) narrowest(t Target, works func(Target) bool) (_ Target, found bool) {
+	for _, t := range wider(t) {
+		if group, _, err := d.names(t); err == nil && !group.Conditional && works(t) {
+			return t, true
+		}
+	}
+	return t, false
+}
+
+func widenedTo(t Target, cause string) cascade.Fit {
+	fit := cascade.Fit{Breadth: breadths[t.Kind], Cause: cause}
+	if t.Kind != Everything {
+		fit.Prefix = "https://" + t.Host + t.Rest
+	}
+	return fit
 }
 
 // names returns the API's values for each spelling of a target. The first is a
@@ -74,7 +94,7 @@ func (d *Driver) names(t Target) (group Group, names [][]string, err error) {
 		if t.Kind != Tag && rest != driver.Escape(rest, `"<>`) { // No browser sends these, and no API takes them.
 			continue
 		}
-		g, values, err := d.name(Target{t.Kind, t.Host, rest})
+		g, values, err := d.name(Target{Kind: t.Kind, Host: t.Host, Rest: rest})
 		switch {
 		case i == 0 && err != nil:
 			return g, nil, err
@@ -120,6 +140,7 @@ func (d *Driver) targetOf(action cdni.Action, one cdni.Spec, own rewrite.Scope) 
 	}
 	fold := one.Match.IgnoresCase() && !d.config.AssumeCase && !d.config.facts.IgnoresCase
 	t, inexact = outline(p.Forms(), !one.Match.IgnoresQuery(), fold, own)
+	t.AnyCase = one.Match.IgnoresCase()
 	return t, inexact, nil
 }
 
@@ -143,7 +164,7 @@ func outline(forms [][]string, query, fold bool, own rewrite.Scope) (t Target, i
 	case len(forms) > 1 || !named:
 		return Target{Kind: Everything}, onlyPrefixes
 	}
-	t = Target{Prefix, host, "/" + rest}
+	t = Target{Kind: Prefix, Host: host, Rest: "/" + rest}
 	// The folder that the sender owns is its own in one case only.
 	base := ownFolder(t, own)
 	if i := strings.IndexFunc(t.Rest[base:], isLetter); fold && i >= 0 {
@@ -183,16 +204,19 @@ var plainPath = lazy.Regexp(`^(?:[A-Za-z0-9/._-]|%[0-9A-Fa-f]{2})+`)
 
 // wider returns the targets that include one, the narrowest first.
 func wider(t Target) (all []Target) {
-	if t.Kind == Tag || t.Kind == Prefetch {
+	switch {
+	case t.Kind == Prefetch, t.Kind == Tag && t.Rest == "":
 		return nil
+	case t.Kind == Tag: // Any object may have it.
+		return []Target{{Kind: Everything}}
 	}
 	if path, _, hasQuery := strings.Cut(t.Rest, "?"); hasQuery {
-		all = append(all, Target{AnyQuery, t.Host, path})
+		all = append(all, Target{Kind: AnyQuery, Host: t.Host, Rest: path})
 	}
 	// It stops short of a query, a broken escape, and any character that a vendor may dislike.
 	path := plainPath().FindString(t.Rest[:min(len(t.Rest), maxWidened)])
 	for ; path != ""; path = path[:strings.LastIndex(path[:len(path)-1], "/")+1] {
-		all = append(all, Target{Prefix, t.Host, path})
+		all = append(all, Target{Kind: Prefix, Host: t.Host, Rest: path})
 	}
 	return append(all, Target{Kind: Everything})
 }

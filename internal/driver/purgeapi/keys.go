@@ -23,8 +23,8 @@ type Keys struct {
 	Limits         Quotas          `key:"limits"`
 
 	facts Facts
-	// account is the same for downstreams that share their rates.
-	account string
+	// account is the same for downstreams that are known to share their rates, and pool for those that are taken to.
+	account, pool string
 }
 
 // Quotas are a vendor's limits. A zero is none.
@@ -84,17 +84,23 @@ func (k *Keys) CheckAs(c *config.Checker, key string, d *config.Downstream, cred
 		r.Per, r.Burst = cmp.Or(r.Per, time.Second), cmp.Or(r.Burst, r.Count)
 	}
 	k.checkAccount(c, key)
+	k.pool = k.account
+	if k.facts.ManyCredentials && d.Account == "" { // Other rates are the sign of another account or plan.
+		k.pool = fmt.Sprintf("%s %.8x", d.Kind, sha256.Sum256(fmt.Append(nil, q.onlyRates())))
+	}
+}
+
+func (q *Quotas) onlyRates() Quotas {
+	rates := *q
+	rates.Batch, rates.Bytes = 0, 0
+	return rates
 }
 
 // checkAccount wants the rates of the first downstream with the same account, since they have to share them.
 func (k *Keys) checkAccount(c *config.Checker, key string) {
-	rates := func(q Quotas) Quotas {
-		q.Batch, q.Bytes = 0, 0
-		return q
-	}
 	for _, d := range c.Downstreams {
 		if other, ok := d.Own.(interface{ common() *Keys }); ok && other.common().account == k.account {
-			if rates(other.common().Limits) != rates(k.Limits) {
+			if other.common().Limits.onlyRates() != k.Limits.onlyRates() {
 				c.Fail(key+".limits", "has other rates than "+d.Name+", whose account it shares; make them the same, or give each an account")
 			}
 			return

@@ -2,6 +2,7 @@ package purgeapi
 
 import (
 	"cmp"
+	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
@@ -27,6 +28,8 @@ type Facts struct {
 	Quotas Quotas
 	// RatesApart is set if each service has rates of its own, and does not share its account's.
 	RatesApart bool
+	// ManyCredentials is set if an account's rates are shared by credentials that do not show whose they are.
+	ManyCredentials bool
 	// PathsOnly is set if a purge names no host, and IgnoresCase if it reaches a path in either case.
 	PathsOnly, IgnoresCase bool
 	// Prefetches is set if it can preposition.
@@ -62,10 +65,11 @@ func KindOf[K any, P vendorKeys[K]](v Vendor[K]) driver.Kind {
 		},
 		New: func(d config.Downstream, with driver.Parts) driver.Driver {
 			keys, client := d.Own.(P), &Client{Downstream: d, Parts: with}
-			name := keys.common().account
-			account := driver.Keep(with.Kept, "account "+name, func() *Account { return newAccount(name, with.Ledger, v.Polls) })
+			accountNamed := func(name string) *Account {
+				return driver.Keep(with.Kept, "account "+name, func() *Account { return newAccount(name, with.Ledger, v.Polls) })
+			}
 			client.api = v.New(keys, client)
-			return &Driver{api: client.api, config: settings{d, keys.common()}, account: account}
+			return &Driver{api: client.api, config: settings{d, keys.common()}, account: accountNamed(keys.common().pool), accountNamed: accountNamed}
 		},
 		Fake: &v.Fake,
 	}
@@ -74,4 +78,13 @@ func KindOf[K any, P vendorKeys[K]](v Vendor[K]) driver.Kind {
 type settings struct {
 	config.Downstream
 	*Keys
+}
+
+// hosts returns those for which the downstream is sent purges. One may start with "*".
+func (s settings) hosts() (all []string) {
+	for _, target := range s.Targets {
+		host, _, _ := strings.Cut(target.String(), "/")
+		all = append(all, host)
+	}
+	return all
 }

@@ -1,6 +1,7 @@
 package purgeapi
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/internal/driver"
@@ -35,4 +36,19 @@ func PathOrFolder(cdn string, t Target) ([]string, error) {
 // OnlyFolders is the error for any other pattern.
 func OnlyFolders(cdn string) error {
 	return driver.Cannot(`%s's only patterns are whole folders (end the prefix with "/", as in /img/*)`, cdn)
+}
+
+// WithParameters returns a URL with only some of its parameters, as a cache key has it. With none left, it has no "?".
+func (t Target) WithParameters(keeps func(name string) bool) Target {
+	path, query, _ := strings.Cut(t.Rest, "?")
+	kept := slices.DeleteFunc(strings.Split(query, "&"), func(parameter string) bool {
+		name, _, _ := strings.Cut(parameter, "=")
+		return !keeps(name)
+	})
+	if !strings.Contains(t.Rest, "?") || len(kept) == 0 {
+		t.Rest = path
+	} else {
+		t.Rest = path + "?" + strings.Join(kept, "&")
+	}
+	return t
 }

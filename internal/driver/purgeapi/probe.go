@@ -5,10 +5,13 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
+	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/lazy"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Probed is what a probe has learnt.
@@ -33,21 +36,55 @@ func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 	if err != nil {
 		return []driver.Finding{{Err: err}}
 	}
-	var hosts []string
-	for _, target := range d.config.Targets {
-		host, _, _ := strings.Cut(target.String(), "/")
-		hosts = append(hosts, host)
-	}
 	if p.Unlisted != nil {
 		p.Warn("its domains could not be read, so hosts was not compared with them: %v", p.Unlisted)
-	} else if err := p.compare(hosts); err != nil {
+	} else if err := p.compare(d.config.hosts()); err != nil {
 		return []driver.Finding{{Err: err}}
 	}
+	d.trySettings(ctx, &p)
 	findings := []driver.Finding{{Detail: p.Detail}}
 	for _, warning := range p.Warnings {
 		findings = append(findings, driver.Finding{Warning: warning})
 	}
 	return findings
+}
+
+// samples has a purge of each kind that settings may defeat.
+var samples = []struct {
+	name string
+	Target
+}{
+	{"by URL", Target{Kind: URL, Host: "example.com", Rest: "/a.css?v=1"}},
+	{"of a page such as /news/", Target{Kind: URL, Host: "example.com", Rest: "/news/"}},
+	{"of a folder", Target{Kind: Prefix, Host: "example.com", Rest: "/img/"}},
+	{"by tag", Target{Kind: Tag, Rest: "news"}},
+}
+
+// trySettings warns of each kind of purge that would fail or be in doubt, by the settings of now. It gives each cause once.
+func (d *Driver) trySettings(ctx context.Context, p *Probed) {
+	anywhere, _ := rewrite.ParseScope("*") // It is one.
+	a := adapter{Driver: d, order: cascade.Order{Own: anywhere, Alone: true}}
+	read := sync.OnceValue(func() Zone {
+		r, _ := d.readings.read(ctx, d.api) // Without the settings, each Effect says that.
+		return r.Zone
+	})
+	said := map[string]bool{"": true}
+	for _, sample := range samples {
+		if _, _, err := d.names(sample.Target); err != nil {
+			continue
+		}
+		if d.usualEffect(sample.Target).Depends {
+			a.zone = read()
+		}
+		switch _, r, err := a.course(sample.Target); {
+		case err != nil && !said[err.Error()]:
+			said[err.Error()] = true
+			p.Warn("a purge %s will fail: %v", sample.name, err)
+		case !said[r.doubt]:
+			said[r.doubt] = true
+			p.Warn("%s", r.doubt)
+		}
+	}
 }
 
 // givenByVendor finds the names that come with a service, which viewers seldom use.

@@ -1,14 +1,16 @@
 // Package purgeapi drives a vendor's purge API. A vendor says what it calls things, and
-// makes one request. Fitting, batches, rates, the search for an item that spoils its batch,
-// and the wait for each operation are here.
+// makes one request. Fitting, the zone's settings, batches, rates, the search for an item
+// that spoils its batch, and the wait for each operation are here.
 //
-// A Driver has no state of its own. How far a leg has come is in its Resume, and the
-// rates are in the store. Account holds what is left, and is safe for concurrent use.
+// How far a leg has come is in its Resume, and the rates are in the store. A Driver and its Account
+// hold only what can be learnt again from the vendor, and are safe for concurrent use.
 package purgeapi
 
 import (
 	"context"
+	"errors"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/tcdn/tcdn/cascade"
@@ -38,7 +40,12 @@ const (
 type Target struct {
 	Kind       Kind
 	Host, Rest string
+	// AnyCase is set if a vendor that ignores case does no more than was asked.
+	AnyCase bool
 }
+
+// IsHost reports whether it is all that one host has.
+func (t Target) IsHost() bool { return t.Kind == Prefix && t.Rest == "/" }
 
 // Group is a form of request, and what it costs.
 type Group struct {
@@ -48,8 +55,7 @@ type Group struct {
 	Most int
 	// Each and Also are charged for each value, and Once for the request.
 	Each, Also, Once Bucket
-	// Conditional is set if it is exact only with some settings at the vendor. The API
-	// reads them first, and may refuse. Nothing is widened to such a request.
+	// Conditional is set if most zones cannot take it, so that nothing is widened to it.
 	Conditional bool
 }
 
@@ -89,6 +95,10 @@ type Driver struct {
 	api     API
 	config  settings
 	account *Account
+	// accountNamed returns the one Account that has a name.
+	accountNamed func(name string) *Account
+	owner        atomic.Pointer[owner]
+	readings     readings
 }
 
 // MaxSettling bounds the wait for a purge that a vendor has only acknowledged.
@@ -100,13 +110,21 @@ func (d *Driver) Poll(ctx context.Context, location, etag string, wait time.Dura
 	if !ok {
 		return d.NoResources.Poll(ctx, location, etag, wait)
 	}
+	location, doubt := withoutDoubt(location)
 	if until, ok := d.account.quiet.Get(location); ok && time.Now().Before(until) {
 		return cascade.Report{}
 	}
 	if err := d.account.polls.Wait(ctx); err != nil {
 		return driver.Classify(err)
 	}
-	return d.heed(location, p.Poll(ctx, location))
+	r := p.Poll(ctx, location)
+	if s := r.Status; doubt != "" && s != nil && (s.State == cdni.Complete || s.State == cdni.Processed) {
+		s.State, s.Reason = cdni.Processed, doubt
+	}
+	if errors.Is(r.Err, errOverloaded) {
+		d.account.overloaded.Store(new(time.Now()))
+	}
+	return d.heed(location, r)
 }
 
 // heed applies to an API's report what holds for every vendor.
@@ -129,8 +147,8 @@ func Taken(needs time.Duration) cascade.Report {
 }
 
 // Doubted is Taken for a purge of which less is known than usual.
-func Doubted(reason string) cascade.Report {
-	r := Taken(0)
+func Doubted(needs time.Duration, reason string) cascade.Report {
+	r := Taken(needs)
 	r.Status.Reason = reason
 	return r
 }
@@ -144,3 +162,8 @@ func AtWork(location string) cascade.Report {
 func Aborted(description string) cascade.Report {
 	return cascade.Report{Status: &cdni.Status{State: cdni.Failed, Errors: []cdni.Error{{Code: cdni.ECDN, Description: description}}}}
 }
+
+var errOverloaded = errors.New("the vendor has dropped the operation, since there were too many")
+
+// Overloaded is the answer for an operation that has failed only since there were too many. It is sent again until it passes.
+func Overloaded() cascade.Report { return cascade.Report{Verdict: cascade.Gone, Err: errOverloaded} }

@@ -3,7 +3,9 @@ package purgeapi
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -17,7 +19,7 @@ import (
 
 // place is how far a leg has come. It is what Resume holds.
 type place struct {
-	// Entries is a digest of what the counts are of. If a new config or release gives a leg other entries, it starts again.
+	// Entries is a digest of what the counts are of. If a new config, release or setting gives a leg other entries, it starts again.
 	Entries uint32 `json:"entries"`
 	// Done counts the entries that have been taken or have failed.
 	Done int `json:"done"`
@@ -28,6 +30,12 @@ type place struct {
 	Open []operation `json:"open,omitempty"`
 	// Lost counts the times that the leg has started again, since the vendor had lost an operation.
 	Lost int `json:"lost,omitzero"`
+	// Overloads counts the times that it has gone back, since an operation was Overloaded.
+	Overloads int `json:"overloads,omitzero"`
+	// Read is when the settings were read that it began with, if any were.
+	Read time.Time `json:"read,omitzero"`
+	// Widened describes what the requests so far have removed beyond their items.
+	Widened []string `json:"widened,omitempty"`
 	// Unconfirmed is set once a request has ended without the vendor's word that its objects have gone.
 	// Caveat is then the first reason given, if any, and Settles when the last will have taken effect.
 	Unconfirmed bool      `json:"unconfirmed,omitzero"`
@@ -42,32 +50,40 @@ type operation struct {
 	To       int    `json:"to"`
 }
 
-// maxLost ends a leg whose operations the vendor loses every time.
-const maxLost = 2
+const (
+	// maxLost ends a leg whose operations the vendor loses every time.
+	maxLost = 2
+	// maxWidenings is more than a status lists, so that it can say that there are more.
+	maxWidenings  = 20
+	keepingToRate = "keeping to its rate limit"
+)
 
 // sending is one turn of a leg.
 type sending struct {
 	*Driver
 	cascade.Order
-	entries []entry
-	at      place
-	failed  driver.Failures
+	adapted
+	rates  *Account
+	at     place
+	failed driver.Failures
 	// begun counts the operations that this turn has started.
 	begun int
 }
 
 // Send implements cascade.Driver.
 func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
-	s := sending{Driver: d, Order: o, entries: d.entries(o.Trigger)}
-	if digest := digestOf(s.entries); json.Unmarshal([]byte(o.Resume), &s.at) != nil || s.at.Entries != digest {
-		s.at = place{Entries: digest}
+	s := sending{Driver: d, Order: o, rates: d.sharedRates(ctx)}
+	var stored place
+	if json.Unmarshal([]byte(o.Resume), &stored) != nil {
+		stored = place{}
+	}
+	if r, ready := s.prepare(ctx, stored); !ready {
+		r.Cause += mention(requestIDOf(r.Err))
+		return r
 	}
 	start := string(text.Value(s.at))
-	if _, polls := d.api.(poller); polls && o.Merged {
-		// The lane can follow one operation for a batch, and splits a batch that has a Resume.
-		if _, n := d.batch(s.entries, 0); n < len(s.entries) {
-			return cascade.Report{Verdict: cascade.Unfinished, Resume: start}
-		}
+	if o.Merged && !s.goesAsOne() { // The lane splits a batch that has a Resume.
+		return cascade.Report{Verdict: cascade.Unfinished, Resume: start}
 	}
 	r := s.run(ctx)
 	if r.Verdict == cascade.Refused {
@@ -77,10 +93,31 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 		r.Status = &cdni.Status{State: cdni.Active}
 	}
 	r.Status.Errors = s.failed
+	for _, description := range s.at.Widened {
+		r.Status.Widened = append(r.Status.Widened, cdni.Widening{Description: description})
+	}
 	if at := string(text.Value(s.at)); at != start && (r.Verdict != cascade.Answered || s.failed != nil) {
 		r.Resume = at
 	}
 	return r
+}
+
+// goesAsOne reports whether some merged legs can stay so.
+func (s *sending) goesAsOne() bool {
+	if _, polls := s.api.(poller); polls {
+		// The lane can follow one operation for a batch.
+		if _, n := s.batch(s.entries, 0); n < len(s.entries) || s.account.strained() {
+			return false
+		}
+	}
+	return s.alike()
+}
+
+// laneMayFollow reports whether one operation is all of the leg, so that the lane can poll that.
+// But the lane sends a leg again only twice, which is too few while operations are Overloaded.
+func (s *sending) laneMayFollow() bool {
+	op := s.at.Open[0]
+	return op.From == 0 && op.To == len(s.entries) && (s.Merged || s.at.Overloads == 0 && !s.account.strained())
 }
 
 func (s *sending) run(ctx context.Context) cascade.Report {
@@ -89,8 +126,8 @@ func (s *sending) run(ctx context.Context) cascade.Report {
 		switch {
 		case allSent && len(open) == 0:
 			return s.ended()
-		case allSent && open[0].From == 0 && open[0].To == len(s.entries): // One operation is all of it, so the lane can poll that.
-			return AtWork(open[0].Location)
+		case allSent && s.laneMayFollow():
+			return AtWork(withDoubt(open[0].Location, s.at.Caveat))
 		case time.Since(began) > driver.Turn(len(s.entries)) && !s.Merged:
 			return s.unfinished(time.Time{}, "")
 		case allSent || len(open) >= s.config.facts.InFlight:
@@ -106,9 +143,7 @@ func (s *sending) ended() cascade.Report {
 	if _, polls := s.api.(poller); polls && !s.at.Unconfirmed {
 		return cascade.Report{Status: &cdni.Status{State: cdni.Complete}}
 	}
-	r := Taken(max(time.Until(s.at.Settles), 0))
-	r.Status.Reason = s.at.Caveat
-	return r
+	return Doubted(max(time.Until(s.at.Settles), 0), s.at.Caveat)
 }
 
 func (s *sending) unfinished(until time.Time, cause string) cascade.Report {
@@ -125,8 +160,11 @@ func (s *sending) await(ctx context.Context) (_ cascade.Report, goesOn bool) {
 		r = s.Poll(ctx, oldest.Location, "", 0)
 	}
 	switch lost := r.Verdict == cascade.Gone || r.Verdict == cascade.Refused; {
+	case errors.Is(r.Err, errOverloaded):
+		s.at.Done, s.at.Open, s.at.Overloads = oldest.From, nil, s.at.Overloads+1
+		return s.unfinished(time.Now().Add(time.Second<<min(s.at.Overloads-1, 5)), "it has too many operations"), false
 	case lost && s.at.Lost < maxLost:
-		s.at, s.begun = place{Entries: s.at.Entries, Lost: s.at.Lost + 1}, 0
+		s.at, s.begun = place{Entries: s.at.Entries, Lost: s.at.Lost + 1, Overloads: s.at.Overloads, Read: s.at.Read, Widened: s.at.Widened}, 0
 		return cascade.Report{}, true
 	case lost:
 		r = Aborted("the downstream CDN lost the purge each time that it was sent")
@@ -151,6 +189,18 @@ func (s *sending) conclude(op operation, status *cdni.Status) {
 	}
 }
 
+// remark notes what the sender is to be told of some entries that the vendor has taken.
+func (s *sending) remark(op operation) {
+	for _, e := range s.entries[op.From:op.To] {
+		s.at.Unconfirmed, s.at.Caveat = s.at.Unconfirmed || e.doubt != "", cmp.Or(s.at.Caveat, e.doubt)
+		for _, description := range e.widenings(s.Merged) {
+			if len(s.at.Widened) < maxWidenings && !slices.Contains(s.at.Widened, description) {
+				s.at.Widened = append(s.at.Widened, description)
+			}
+		}
+	}
+}
+
 // next makes one request.
 func (s *sending) next(ctx context.Context) (_ cascade.Report, goesOn bool) {
 	first := s.entries[s.at.Done]
@@ -165,10 +215,14 @@ func (s *sending) next(ctx context.Context) (_ cascade.Report, goesOn bool) {
 	}
 	// A vendor that knows the key would answer with the operation that it has lost.
 	key := s.Key + strings.Repeat("-lost", s.at.Lost)
+	if s.at.Overloads > 0 {
+		key += fmt.Sprint("-try-", s.at.Overloads)
+	}
 	r := s.api.Purge(ctx, Call{first.group, values, s.config.SoftInvalidate && s.Trigger.Action == cdni.Invalidate, key})
 	switch r = s.heed(r.Location, r); {
 	case r.Verdict == cascade.Answered:
 		op := operation{r.Location, s.at.Done, s.at.Done + n}
+		s.remark(op)
 		if s.at.Done, s.at.Most = op.To, min(2*s.at.Most, len(s.entries)); r.Status.State.Finished() {
 			s.conclude(op, r.Status)
 		} else {
@@ -189,13 +243,13 @@ func (s *sending) next(ctx context.Context) (_ cascade.Report, goesOn bool) {
 
 // pace returns once the account's rates allow a request, or says when to come back.
 func (s *sending) pace(ctx context.Context, g Group, values int) (_ cascade.Report, may bool) {
-	time.Sleep(s.account.lot(g))
-	at, ok, err := s.account.take(s.config.Limits, g, values)
+	time.Sleep(s.rates.lot(g))
+	at, ok, err := s.rates.take(s.config.Limits, g, values)
 	if err != nil {
 		return cascade.Report{Verdict: cascade.Deferred, Cause: "its rate limit could not be read", Err: err}, false
 	}
 	if !ok {
-		return s.unfinished(at, "keeping to its rate limit"), false
+		return s.unfinished(at, keepingToRate), false
 	}
 	select {
 	case <-ctx.Done():

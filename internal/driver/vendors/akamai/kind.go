@@ -14,7 +14,7 @@ import (
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
 	Name: "akamai", New: newAPI, Fake: standIn,
 	Needs: "url client-token client-secret access-token", Lacks: "token",
-	Facts: purgeapi.Facts{Quotas: purgeapi.Quotas{
+	Facts: purgeapi.Facts{ManyCredentials: true, Quotas: purgeapi.Quotas{
 		Batch: 5000, Bytes: 50_000,
 		Requests: purgeapi.Rate{Count: 50, Per: time.Second, Burst: 100},
 		Objects:  purgeapi.Rate{Count: 200, Per: time.Second, Burst: 10_000},

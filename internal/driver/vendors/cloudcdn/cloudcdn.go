@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/google/uuid"
@@ -32,16 +33,25 @@ func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	return google.Name("Cloud CDN", t)
 }
 
+func (*api) Effect(t purgeapi.Target) (e purgeapi.Effect) {
+	if t.Kind == purgeapi.URL {
+		e.Beyond = "Cloud CDN purges each path with every query"
+	}
+	return e
+}
+
 type operation struct {
 	Name   string `json:"name"`
 	Status string `json:"status"`
 	Code   int    `json:"httpErrorStatusCode"`
 	Error  *struct {
-		Errors []struct {
-			Code    string `json:"code"`
-			Message string `json:"message"`
-		} `json:"errors"`
+		Errors []fault `json:"errors"`
 	} `json:"error"`
+}
+
+type fault struct {
+	Code    string `json:"code"`
+	Message string `json:"message"`
 }
 
 var nameForm = lazy.Regexp(`^[a-z0-9][a-z0-9-]{0,127}$`)
@@ -85,7 +95,9 @@ func (op operation) report() cascade.Report {
 		return purgeapi.AtWork(op.Name)
 	case op.Error == nil: // Google does not say that every cache has then dropped its copy.
 		return purgeapi.Taken(0)
-	case op.Code >= http.StatusInternalServerError || op.Code == http.StatusTooManyRequests:
+	case op.Code == http.StatusTooManyRequests || slices.ContainsFunc(op.Error.Errors, func(f fault) bool { return google.OverQuota(f.Code) }):
+		return purgeapi.Overloaded()
+	case op.Code >= http.StatusInternalServerError:
 		return cascade.Report{Verdict: cascade.Gone}
 	}
 	var causes []string

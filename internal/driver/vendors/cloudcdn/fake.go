@@ -13,7 +13,8 @@ import (
 )
 
 // standIn has its routes and members from the Discovery document of Compute Engine. Its
-// rate, and that a path reaches every query, are from "Cache invalidation overview".
+// rate, and that a path reaches every query, are from "Cache invalidation overview". The form of an operation
+// that has exceeded a rate is that which users report of other operations.
 var standIn = fake.API{Keys: "project: p1, url-map: m1, token: " + fake.Secret, Serve: serveFake}
 
 func serveFake(x *fake.Exchange) {
@@ -31,9 +32,12 @@ func serveFake(x *fake.Exchange) {
 	}
 }
 
+// overRate ends the key of an operation that, if it is aborted, has exceeded a rate.
+const overRate = " over the rate"
+
 func invalidateFake(x *fake.Exchange) {
 	id := x.URL.Query().Get("requestId")
-	selects, earlier := google.Selection(x, fake.Object.Path), x.Job(func(j *fake.Job) bool { return id != "" && j.Key == id })
+	selects, earlier := google.Selection(x, fake.Object.Path), x.Job(func(j *fake.Job) bool { return id != "" && strings.TrimSuffix(j.Key, overRate) == id })
 	switch {
 	case selects == nil:
 	case id != "" && uuid.Validate(id) != nil:
@@ -42,6 +46,8 @@ func invalidateFake(x *fake.Exchange) {
 		describe(x, earlier)
 	case !x.Allows("requests", 1, 500, time.Minute, 25):
 		google.Refuse(x, http.StatusForbidden, "PERMISSION_DENIED", "rateLimitExceeded")
+	case x.Has("RESOURCE_OPERATION_RATE_EXCEEDED"):
+		describe(x, x.Begin(id+overRate, selects))
 	default:
 		describe(x, x.Begin(id, selects))
 	}
@@ -49,9 +55,12 @@ func invalidateFake(x *fake.Exchange) {
 
 func describe(x *fake.Exchange, j *fake.Job) {
 	state := `"RUNNING"`
-	if j.Done && j.Aborted {
+	switch {
+	case j.Done && j.Aborted && strings.HasSuffix(j.Key, overRate):
+		state = `"DONE","httpErrorStatusCode":403,"error":{"errors":[{"code":"RESOURCE_OPERATION_RATE_EXCEEDED","message":"see the code"}]}`
+	case j.Done && j.Aborted:
 		state = `"DONE","httpErrorStatusCode":400,"error":{"errors":[{"code":"INVALID_USAGE","message":"see the code"}]}`
-	} else if j.Done {
+	case j.Done:
 		state = `"DONE"`
 	}
 	x.Answer(http.StatusOK, fmt.Sprintf(`{"kind":"compute#operation","name":"operation-%d","operationType":"invalidateCache","status":%s}`, j.ID, state))

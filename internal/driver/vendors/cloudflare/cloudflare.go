@@ -57,6 +57,14 @@ func (a *api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	}
 }
 
+func (a *api) Effect(t purgeapi.Target) (e purgeapi.Effect) {
+	if t.Kind == purgeapi.URL && a.Varies == nil {
+		e.Doubt = "a purge by URL leaves each copy that was fetched with an Origin header, as CORS does for fonts, module scripts and video; " +
+			"its operator can list those origins in variants, or write variants: [] if there are none"
+	}
+	return e
+}
+
 // file names the copy that was fetched with some headers.
 type file struct {
 	URL     string            `json:"url"`
@@ -98,7 +106,10 @@ type envelope struct {
 	Success *bool   `json:"success"`
 	Errors  []fault `json:"errors"`
 	Result  struct {
-		Name string `json:"name"`
+		Name    string `json:"name"`
+		Account struct {
+			ID string `json:"id"`
+		} `json:"account"`
 	} `json:"result"`
 }
 
@@ -167,10 +178,10 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
 	said, err := a.do(ctx, http.MethodGet, "", nil)
 	zone := said.Result.Name
-	p := purgeapi.Probed{Detail: "the token can read the zone " + zone, Domains: []string{zone, "*." + zone}}
-	if a.Varies == nil {
-		p.Warn("a purge by URL leaves each copy that was fetched with an Origin header, as CORS does for fonts, module scripts and video; " +
-			"list those origins in variants, or write variants: [] if there are none")
-	}
-	return p, err
+	return purgeapi.Probed{Detail: "the token can read the zone " + zone, Domains: []string{zone, "*." + zone}}, err
+}
+
+func (a *api) Owner(ctx context.Context) string {
+	said, _ := a.do(ctx, http.MethodGet, "", nil) // A token that may only purge is refused.
+	return said.Result.Account.ID
 }

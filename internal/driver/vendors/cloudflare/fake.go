@@ -33,7 +33,8 @@ func serveFake(x *fake.Exchange) {
 	case x.Header.Get("Authorization") != "Bearer "+fake.Secret || x.Denied():
 		refuse(x, http.StatusForbidden, 10000, "authentication error")
 	case x.Is(http.MethodGet, "/zones/Z1"):
-		x.Answer(http.StatusOK, `{"success":true,"errors":[],"result":{"name":`+fake.JSON(x.Domains[0])+`}}`)
+		account := map[bool]string{false: "A1", true: "A2"}[x.Has("another account")]
+		x.Answer(http.StatusOK, `{"success":true,"errors":[],"result":{"account":{"id":"`+account+`"},"name":`+fake.JSON(x.Domains[0])+`}}`)
 	case x.Is(http.MethodPost, "/zones/Z1/purge_cache"), x.Is(http.MethodPost, "/zones/Z1/invalidate_cache"):
 		purgeFake(x, strings.Contains(x.RequestURI, "invalidate"))
 	default:

@@ -15,6 +15,7 @@ import (
 
 	"github.com/aws/aws-sdk-go-v2/aws"
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
@@ -31,12 +32,15 @@ type api struct {
 	client *purgeapi.Client
 	source *identity.Source[aws.Credentials]
 	signer *v4.Signer
+	// policies has those that were read of late, by their IDs.
+	policies *lru.Cache[string, policy]
 }
 
 func newAPI(k *keys, c *purgeapi.Client) purgeapi.API {
 	source := k.Source(c.Downstream, c.Parts)
 	c.Identity = source
-	return &api{k, c, source, v4.NewSigner()}
+	policies, _ := lru.New[string, policy](mostPolicies) // Only a size below one is an error.
+	return &api{k, c, source, v4.NewSigner(), policies}
 }
 
 type batch struct {
@@ -46,15 +50,16 @@ type batch struct {
 	Reference string   `xml:"CallerReference"`
 }
 
-// document has the members of an Invalidation, of a Distribution and of an ErrorResponse.
+// document has the members of an Invalidation, of a Distribution, of a CachePolicy and of an ErrorResponse.
 type document struct {
-	ID        string   `xml:"Id"`
-	Status    string   `xml:"Status"`
-	Domain    string   `xml:"DomainName"`
-	Aliases   []string `xml:"DistributionConfig>Aliases>Items>CNAME"`
-	Code      string   `xml:"Error>Code"`
-	Message   string   `xml:"Error>Message"`
-	RequestID string   `xml:"RequestId"`
+	ID        string             `xml:"Id"`
+	Status    string             `xml:"Status"`
+	Domain    string             `xml:"DomainName"`
+	Config    distributionConfig `xml:"DistributionConfig"`
+	Queries   queryStrings       `xml:"CachePolicyConfig>ParametersInCacheKeyAndForwardedToOrigin>QueryStringsConfig"`
+	Code      string             `xml:"Error>Code"`
+	Message   string             `xml:"Error>Message"`
+	RequestID string             `xml:"RequestId"`
 }
 
 func read(body []byte) (said document) {
@@ -77,8 +82,13 @@ func (*api) Explain(body []byte) (detail, requestID string) {
 	return strings.Trim(said.Code+": "+said.Message, ": "), said.RequestID
 }
 
-func (a *api) do(ctx context.Context, method, more string, body []byte) (said document, err error) {
-	answer, err := a.client.Do(ctx, method, "/2020-05-31/distribution/"+a.Distribution+more, body, "Accept", "", "Content-Type", "application/xml")
+// do makes a request about the distribution.
+func (a *api) do(ctx context.Context, method, more string, body []byte) (document, error) {
+	return a.ask(ctx, method, "distribution/"+a.Distribution+more, body)
+}
+
+func (a *api) ask(ctx context.Context, method, resource string, body []byte) (said document, err error) {
+	answer, err := a.client.Do(ctx, method, "/2020-05-31/"+resource, body, "Accept", "", "Content-Type", "application/xml")
 	if answer != nil {
 		said = read(answer.Body)
 	}
@@ -110,7 +120,7 @@ func (a *api) Poll(ctx context.Context, id string) cascade.Report {
 }
 
 func report(said document, err error) cascade.Report {
-	switch refusal, refused := errors.AsType[*purgeapi.Refusal](err); {
+	switch refusal, refused := errors.AsType[*purgeapi.Refusal](throttling(said, err)); {
 	case err == nil && !purgeapi.ID.MatchString(said.ID):
 		return purgeapi.Failed(purgeapi.ErrUnreadable)
 	case err == nil && strings.EqualFold(said.Status, "Completed"): // moto writes it in capitals.
@@ -120,7 +130,7 @@ func report(said document, err error) cascade.Report {
 	case !refused:
 	case said.Code == "TooManyInvalidationsInProgress":
 		return cascade.Report{Verdict: cascade.Unfinished, Until: time.Now().Truncate(busyPause).Add(busyPause), Cause: "too many invalidations are in progress", Err: err}
-	case strings.HasPrefix(said.Code, "Throttling") || refusal.Status == http.StatusTooManyRequests:
+	case refusal.Status == http.StatusTooManyRequests:
 		return purgeapi.Throttled(refusal)
 	case said.Code == "NoSuchInvalidation":
 		return cascade.Report{Verdict: cascade.Gone, Err: err}
@@ -141,7 +151,7 @@ func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
 		return p, lacking("CreateInvalidation", said, err)
 	}
 	said, err := a.do(ctx, http.MethodGet, "", nil)
-	if p.Domains = append(said.Aliases, said.Domain); err != nil {
+	if p.Domains = append(said.Config.Aliases, said.Domain); err != nil {
 		p.Unlisted = lacking("GetDistribution", said, err)
 	}
 	return p, nil

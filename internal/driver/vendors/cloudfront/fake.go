@@ -17,10 +17,16 @@ import (
 
 // standIn has its routes, members and error codes from the AWS SDK for Go, which is made from CloudFront's Smithy model. What
 // a path finds is from the developer guide ("What you need to know when invalidating paths"), and its rates are from "Quotas".
+// That tags need a CacheTagConfig is from its page on invalidating tags. That a path is not made into a key is a cautious guess.
 var standIn = fake.API{
 	Keys: "distribution: D1, access-key-id: AKID, secret-access-key: " + fake.Secret, Serve: serveFake, RequestIDHeader: "X-Amzn-Requestid",
 	// A path finds its object only with no needless escape, and with no signature.
-	Key: func(o fake.Object, _ http.Header, _ fake.Quirks) fake.Object {
+	Key: func(o fake.Object, _ http.Header, q fake.Quirks) fake.Object {
+		if q.Has("CachePolicy") && strings.HasPrefix(o.Rest, "/img/") {
+			o.Rest = o.Keeping(func(name string) bool { return name == "v" })
+		} else if q.Has("no QueryString") {
+			o.Rest = o.Path()
+		}
 		if strings.Contains(o.Rest, "Key-Pair-Id=") {
 			o.Rest = strings.TrimRight(signedPart().ReplaceAllString(o.Rest, ""), "?&")
 		}
@@ -70,18 +76,35 @@ func serveFake(x *fake.Exchange) {
 		refuse(x, http.StatusForbidden, "SignatureDoesNotMatch")
 	case x.Denied():
 		refuse(x, http.StatusForbidden, "AccessDenied")
+	case x.Is(http.MethodGet, "/2020-05-31/cache-policy/P1"):
+		x.Answer(http.StatusOK, "<CachePolicy><Id>P1</Id><CachePolicyConfig><ParametersInCacheKeyAndForwardedToOrigin><QueryStringsConfig>"+
+			"<QueryStringBehavior>whitelist</QueryStringBehavior><QueryStrings><Quantity>1</Quantity><Items><Name>v</Name></Items></QueryStrings>"+
+			"</QueryStringsConfig></ParametersInCacheKeyAndForwardedToOrigin></CachePolicyConfig></CachePolicy>")
 	case !known:
 		refuse(x, http.StatusNotFound, "NoSuchDistribution")
 	case x.Method == http.MethodPost && more == "/invalidation":
 		invalidateFake(x)
 	case x.Method == http.MethodGet && more == "":
-		x.Answer(http.StatusOK, fmt.Sprintf("<Distribution><Id>D1</Id><DomainName>d1.cloudfront.net</DomainName><DistributionConfig><Aliases>"+
-			"<Quantity>%d</Quantity><Items><CNAME>%s</CNAME></Items></Aliases></DistributionConfig></Distribution>", len(x.Domains), strings.Join(x.Domains, "</CNAME><CNAME>")))
+		x.Answer(http.StatusOK, "<Distribution><Id>D1</Id><Status>Deployed</Status><DomainName>d1.cloudfront.net</DomainName><DistributionConfig>"+
+			fakeConfig(x)+"</DistributionConfig></Distribution>")
 	case x.Method == http.MethodGet && j != nil:
 		describe(x, http.StatusOK, j)
 	default:
 		refuse(x, http.StatusNotFound, "NoSuchInvalidation")
 	}
+}
+
+func fakeConfig(x *fake.Exchange) string {
+	config := fmt.Sprintf("<Aliases><Quantity>%d</Quantity><Items><CNAME>%s</CNAME></Items></Aliases>"+
+		"<DefaultCacheBehavior><ForwardedValues><QueryString>%t</QueryString></ForwardedValues></DefaultCacheBehavior>",
+		len(x.Domains), strings.Join(x.Domains, "</CNAME><CNAME>"), !x.Has("no QueryString"))
+	if x.Has("CachePolicy") {
+		config += "<CacheBehaviors><Quantity>1</Quantity><Items><CacheBehavior><PathPattern>img/*</PathPattern><CachePolicyId>P1</CachePolicyId></CacheBehavior></Items></CacheBehaviors>"
+	}
+	if !x.Has("no CacheTagConfig") {
+		config += "<CacheTagConfig><HeaderName>Cache-Tag</HeaderName></CacheTagConfig>"
+	}
+	return config
 }
 
 func invalidateFake(x *fake.Exchange) {
@@ -115,7 +138,7 @@ func invalidateFake(x *fake.Exchange) {
 		refuse(x, http.StatusBadRequest, "Throttling")
 	default:
 		describe(x, http.StatusCreated, x.Begin(asked.CallerReference, func(o fake.Object) bool {
-			return slices.ContainsFunc(named, func(p string) bool { return p == "#"+o.Tag() || fake.Matches(p, o.Rest) })
+			return slices.ContainsFunc(named, func(p string) bool { return p == "#"+o.Tag() && !x.Has("no CacheTagConfig") || fake.Matches(p, o.Rest) })
 		}))
 	}
 }

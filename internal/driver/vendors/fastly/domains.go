@@ -5,11 +5,8 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 
-	"github.com/tcdn/tcdn/cascade"
-	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 )
 
@@ -57,20 +54,19 @@ func (a *api) domains(ctx context.Context) (names []string, _ error) {
 
 var errUnlisted = errors.New("Fastly lists no domains for the service, or too many") //nolint:staticcheck // It starts with a name.
 
-// servesOnly reports whether a purge of all would reach nothing but some hosts. If not, it returns why.
-func (a *api) servesOnly(ctx context.Context, hosts []string) (_ cascade.Report, only bool) {
-	domains, err := a.domains(ctx)
-	cause := "it has others"
-	switch {
-	case errors.Is(err, errUnlisted) || errors.Is(err, purgeapi.ErrUnreadable) || purgeapi.StatusOf(err) == http.StatusForbidden:
-		cause = "tcdn cannot read which those are (its token needs the scope global:read)"
-	case err != nil:
-		return purgeapi.Failed(err), false
-	case !slices.ContainsFunc(domains, func(d string) bool { return !slices.Contains(hosts, d) }):
-		return cascade.Report{}, true
+const onlyWithAll = "Fastly can purge a host only with all the hosts of its service, and "
+
+func (*api) Effect(t purgeapi.Target) purgeapi.Effect {
+	if !t.IsHost() {
+		return purgeapi.Effect{}
 	}
-	return cascade.Report{
-		Verdict: cascade.Refused, Code: cdni.ESpec, Err: err,
-		Cause: "Fastly can purge a host only with all the hosts of its service, and " + cause + "; nothing wider is done unless its operator sets widen: all",
-	}, false
+	return purgeapi.Effect{Depends: true, Defeat: onlyWithAll + "tcdn cannot read which those are (its token needs the scope global:read)"}
+}
+
+func (a *api) Zone(ctx context.Context) (purgeapi.Zone, error) {
+	domains, err := a.domains(ctx)
+	if errors.Is(err, errUnlisted) { // That is Fastly's answer, so waiting would not help.
+		return purgeapi.Zone{}, nil
+	}
+	return purgeapi.Zone{Hosts: domains, Effect: func(purgeapi.Target) purgeapi.Effect { return purgeapi.Effect{Defeat: onlyWithAll + "it has others"} }}, err
 }

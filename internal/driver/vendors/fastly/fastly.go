@@ -23,7 +23,7 @@ var (
 	byURL = purgeapi.Group{Name: "url", Most: 1, Each: purgeapi.Objects}
 	byKey = purgeapi.Group{Name: "key", Each: purgeapi.Objects}
 	all   = purgeapi.Group{Name: "all", Most: 1, Once: purgeapi.Broad}
-	// A purge of all is one of whole hosts, if the service has no others.
+	// This is never sent. It becomes a purge of all, if the service has no other hosts.
 	byHost = purgeapi.Group{Name: "hosts", Once: purgeapi.Broad, Conditional: true}
 )
 
@@ -72,10 +72,6 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 		target, takes = "/purge/"+c.Values[0], purgeTime
 	case byKey:
 		target, body, takes = "/service/"+a.Service+"/purge", text.JSON(map[string][]string{"surrogate_keys": c.Values}), purgeTime
-	case byHost:
-		if r, only := a.servesOnly(ctx, c.Values); !only {
-			return r
-		}
 	}
 	if c.Soft && takes == purgeTime { // A purge of all cannot be soft.
 		soft = "1"

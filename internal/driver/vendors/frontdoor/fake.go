@@ -13,12 +13,14 @@ import (
 // standIn has its routes and members from Azure's REST API specifications (Microsoft.Cdn, AFDEndpoint), and its operations from
 // "Track asynchronous Azure operations". That a purge ignores case and query is from "Purge cache in Azure Front Door", and its 100
 // URLs are from the service limits. That an endpoint takes one purge at a time is a cautious guess, and so is the form of that refusal.
+// That a purge with no domains reaches only the endpoint's own name is from pull request 124776 of MicrosoftDocs/azure-docs.
 var standIn = fake.API{
 	Keys:  "subscription: s1, resource-group: g1, profile: p1, endpoint: e1, token: " + fake.Secret,
 	Serve: serveFake, Key: fake.Schemeless, RequestIDHeader: "X-Ms-Request-Id",
 }
 
 const (
+	fakeHost     = "e1-abc.z01.azurefd.net"
 	fakeGroup    = "/subscriptions/s1/resourceGroups/g1/providers/Microsoft.Cdn"
 	fakeEndpoint = fakeGroup + "/profiles/p1/afdEndpoints/e1"
 )
@@ -39,7 +41,7 @@ func serveFake(x *fake.Exchange) {
 	case x.URL.Query().Get("api-version") == "":
 		refuse(x, http.StatusBadRequest, "MissingApiVersionParameter")
 	case route == "GET "+fakeEndpoint:
-		x.Answer(http.StatusOK, `{"name":"e1","properties":{"hostName":"e1-abc.z01.azurefd.net"}}`)
+		x.Answer(http.StatusOK, `{"name":"e1","properties":{"hostName":"`+fakeHost+`"}}`)
 	case route == "GET "+fakeGroup+"/profiles/p1/customDomains":
 		x.Answer(http.StatusOK, `{"value":`+fake.Each(x.Domains, `{"properties":{"hostName":$}}`)+`}`)
 	case route == "GET "+fakeEndpoint+"/providers/Microsoft.Authorization/permissions":
@@ -73,7 +75,7 @@ func purgeFake(x *fake.Exchange) {
 		refuse(x, http.StatusConflict, "Conflict")
 	default:
 		j := x.Begin("", func(o fake.Object) bool {
-			return (len(asked.Domains) == 0 || slices.Contains(asked.Domains, o.Host)) &&
+			return (len(asked.Domains) == 0 && o.Host == fakeHost || slices.Contains(asked.Domains, o.Host)) &&
 				slices.ContainsFunc(asked.ContentPaths, func(p string) bool { return fake.Matches(strings.ToLower(p), strings.ToLower(o.Path())) })
 		})
 		link := "http://" + x.Host + operationPath(j) + "?api-version=2023-05-01"

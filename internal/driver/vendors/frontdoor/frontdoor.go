@@ -40,7 +40,7 @@ func newAPI(k *keys, c *purgeapi.Client) purgeapi.API {
 	if strings.HasPrefix(c.URL, "https://management.") { // It is another of Azure's clouds, and not a proxy.
 		audience = exchange.Origin(c.URL)
 	}
-	source := k.Source(c.Downstream, c.Parts, audience+"/.default")
+	source := k.Source(c.Downstream, c.Parts, audience)
 	c.Identity = source
 	return &api{k, c, source}
 }
@@ -88,10 +88,7 @@ var (
 )
 
 func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
-	body := map[string][]string{"contentPaths": c.Values}
-	if c.Group.Host != "" { // With none, it is every domain of the endpoint.
-		body["domains"] = []string{c.Group.Host}
-	}
+	body := map[string][]string{"contentPaths": c.Values, "domains": {c.Group.Host}}
 	answer, err := a.client.Post(ctx, a.endpointPath()+"/purge"+version, text.JSON(body))
 	switch status := purgeapi.StatusOf(err); {
 	case status == http.StatusConflict || status == http.StatusBadRequest && busy().MatchString(read(answer.Body).Error.Message):
@@ -108,7 +105,7 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 		}
 	}
 	if answer.Status == http.StatusAccepted {
-		return purgeapi.Doubted("Front Door has named no operation to follow")
+		return purgeapi.Doubted(0, "Front Door has named no operation to follow")
 	}
 	return purgeapi.Taken(0)
 }
@@ -120,7 +117,7 @@ const byStatus = "result "
 func (a *api) follow(answer *exchange.Answer, header, link string) cascade.Report {
 	u, err := answer.URL.Parse(link)
 	if err != nil || exchange.Origin(u.String()) != exchange.Origin(a.client.URL) && exchange.Origin(u.String()) != publicCloud {
-		return purgeapi.Doubted("Front Door's operation is at another origin, and was not followed")
+		return purgeapi.Doubted(0, "Front Door's operation is at another origin, and was not followed")
 	}
 	base, _ := url.Parse(a.client.URL) // The config has checked it.
 	location := strings.TrimPrefix(u.RequestURI(), base.EscapedPath())

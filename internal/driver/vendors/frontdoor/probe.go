@@ -13,13 +13,6 @@ import (
 
 const purgeAction = "Microsoft.Cdn/profiles/afdEndpoints/purge/action"
 
-// resource is an endpoint or a custom domain.
-type resource struct {
-	Properties struct {
-		HostName string `json:"hostName"`
-	} `json:"properties"`
-}
-
 type page[T any] struct {
 	Value []T    `json:"value"`
 	Next  string `json:"nextLink"`
@@ -52,16 +45,9 @@ func (p permission) allowsPurge() bool {
 }
 
 func (a *api) Probe(ctx context.Context) (p purgeapi.Probed, _ error) {
-	endpoint, err := purgeapi.Get[resource](ctx, a.client, a.endpointPath()+version)
-	if p.Unlisted = err; err != nil && purgeapi.StatusOf(err) != http.StatusForbidden {
-		return p, err
-	}
-	if err == nil {
-		var domains []resource
-		domains, p.Unlisted = list[resource](ctx, a.client, a.profilePath()+"/customDomains", version)
-		for _, d := range append(domains, endpoint) {
-			p.Domains = append(p.Domains, d.Properties.HostName)
-		}
+	p.Domains, p.Unlisted = a.domains(ctx)
+	if p.Domains == nil && purgeapi.StatusOf(p.Unlisted) != http.StatusForbidden {
+		return p, p.Unlisted
 	}
 	granted, err := list[permission](ctx, a.client, a.endpointPath()+"/providers/Microsoft.Authorization/permissions", "?api-version=2022-04-01")
 	switch p.Detail = "the identity may purge the endpoint"; {

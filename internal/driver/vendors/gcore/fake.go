@@ -13,15 +13,21 @@ import (
 )
 
 // standIn has its routes, members, rates and traps from Gcore's Go SDK (G-Core/gcore-go, cdn), which is made from its OpenAPI file.
+// What each option does to a purge is from its guides "Modify cache key" and "Purge".
 var standIn = fake.API{
 	Keys: "resource: 7, token: " + fake.Secret, Serve: serveFake, RequestIDHeader: "X-Request-Id",
 	Key: func(o fake.Object, h http.Header, q fake.Quirks) fake.Object {
 		key := fake.Object{Rest: o.Rest}
-		if q.Has("ignoreQueryString") {
+		switch {
+		case q.Has("ignoreQueryString"), q.Has("proxy_cache_key"):
 			key.Rest = o.Path()
+		case q.Has("query_params_blacklist"):
+			key.Rest = o.Keeping(func(name string) bool { return name != "utm" })
+		case q.Has("query_params_whitelist"):
+			key.Rest = o.Keeping(func(name string) bool { return name == "v" })
 		}
-		if q.Has("slice") {
-			key.Variant = h.Get("Range")
+		if q.Has("slice") || q.Has("vary") {
+			key.Variant = h.Get("Range") + h.Get("Accept-Encoding")
 		}
 		return key
 	},
@@ -38,9 +44,11 @@ func serveFake(x *fake.Exchange) {
 	case x.Denied():
 		refuse(x, http.StatusForbidden, "no permission")
 	case x.Is(http.MethodGet, "/cdn/resources/7"):
-		x.Answer(http.StatusOK, fmt.Sprintf(`{"id":7,"cname":%s,"secondaryHostnames":%s,"can_purge_by_urls":true,"options":{"query_params_blacklist":null,`+
-			`"slice":{"enabled":true,"value":%t},"ignoreQueryString":{"enabled":true,"value":%t}}}`,
-			fake.JSON(x.Domains[0]), fake.JSON(x.Domains[1:]), x.Has("slice"), x.Has("ignoreQueryString")))
+		x.Answer(http.StatusOK, fmt.Sprintf(`{"id":7,"cname":%s,"secondaryHostnames":%s,"can_purge_by_urls":%t,"rules":[],"options":{"rewrite":null,`+
+			`"slice":{"enabled":true,"value":%t},"ignoreQueryString":{"enabled":true,"value":%t},"proxy_cache_key":{"enabled":%t,"value":"$uri"},`+
+			`"query_params_blacklist":{"enabled":%t,"value":["utm"]},"query_params_whitelist":{"enabled":%t,"value":["v"]}}}`,
+			fake.JSON(x.Domains[0]), fake.JSON(x.Domains[1:]), !x.Has("vary"), x.Has("slice"), x.Has("ignoreQueryString"),
+			x.Has("proxy_cache_key"), x.Has("query_params_blacklist"), x.Has("query_params_whitelist")))
 	case x.Is(http.MethodGet, "/cdn/clients/me/limits"):
 		x.Answer(http.StatusOK, fmt.Sprintf(`{"purge_max_urls_limit":%d,"purge_by_urls_request_limit":"2/m"}`, cmp.Or(x.Batch, 100)))
 	case x.Method == http.MethodGet && x.URL.Path == "/cdn/purge_statuses":
@@ -82,6 +90,9 @@ func purgeFake(x *fake.Exchange) {
 			x.Values = []string{"/"}
 		}
 		patterns := x.Values
+		if len(asked.Paths) > 0 && x.Has("proxy_cache_key") {
+			patterns = nil
+		}
 		selects = func(o fake.Object) bool {
 			return slices.ContainsFunc(patterns, func(p string) bool {
 				path, _, _ := strings.Cut(p, "?")
@@ -90,7 +101,11 @@ func purgeFake(x *fake.Exchange) {
 		}
 	}
 	if admits(x, readable, member, most, perMinute) {
-		x.Begin(member, selects)
+		j := x.Begin(member, selects)
+		j.Values = asked.Paths
+		for _, url := range asked.URLs { // The history has them whole.
+			j.Values = append(j.Values, "http://"+x.Domains[0]+url)
+		}
 		x.Answer(http.StatusCreated, "")
 	}
 }
@@ -106,7 +121,7 @@ func listFake(x *fake.Exchange) {
 		}
 		if !j.Created.Before(from) && (noEnd != nil || !j.Created.After(to)) {
 			entries = append(entries, fmt.Sprintf(`{"purge_id":%d,"created":%q,"status":%q,"resource":{"id":7},"payload":{%q:%s}}`,
-				j.ID+1, j.Created.UTC().Format(time.RFC3339), state, j.Key, fake.JSON(j.Values)))
+				j.ID+1, j.Created.UTC().Format(time.RFC3339), state, j.Key, fake.Each(j.Values, "$")))
 		}
 	}
 	offset, _ := strconv.Atoi(query.Get("offset")) // With none, it is zero.

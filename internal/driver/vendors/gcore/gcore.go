@@ -3,7 +3,6 @@ package gcore
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -21,6 +20,7 @@ import (
 var (
 	byURL     = purgeapi.Group{Name: "urls", Once: purgeapi.Exact}
 	byPattern = purgeapi.Group{Name: "paths", Most: 10, Once: purgeapi.Broad}
+	all       = purgeapi.Group{Name: "all", Most: 1, Once: purgeapi.Broad}
 	prefetch  = purgeapi.Group{Name: "prefetch", Once: purgeapi.Prefetches}
 )
 
@@ -38,8 +38,8 @@ func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 	switch err := purgeapi.CheckLiteral("Gcore", t.Rest); {
 	case t.Kind == purgeapi.Tag:
 		return byURL, nil, driver.Cannot("Gcore has no tags")
-	case t.Kind == purgeapi.Everything: // An empty list would do the same, so tcdn never sends one.
-		return byPattern, []string{"/*"}, nil
+	case t.Kind == purgeapi.Everything:
+		return all, []string{"all"}, nil
 	case t.Kind == purgeapi.URL:
 		return byURL, []string{t.Rest}, err
 	case t.Kind == purgeapi.Prefetch:
@@ -69,17 +69,12 @@ func (*api) Explain(body []byte) (detail, requestID string) {
 }
 
 func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
-	method, member, caveat := "/purge", c.Group.Name, ""
+	method, member := "/purge", c.Group.Name
 	switch c.Group {
 	case prefetch:
 		method, member = "/prefetch", "paths"
-	case byURL:
-		r, err := a.resource(ctx)
-		if err != nil && purgeapi.StatusOf(err) != http.StatusForbidden && !errors.Is(err, purgeapi.ErrUnreadable) {
-			return purgeapi.Failed(err)
-		}
-		c.Values = r.asKeyed(c.Values)
-		caveat = r.caveat(c.Values)
+	case all: // Unlike the pattern /*, an empty list works with any cache key.
+		member, c.Values = "paths", []string{}
 	}
 	began := time.Now()
 	answer, err := a.client.Post(ctx, "/cdn/resources/"+a.Resource+method, text.JSON(map[string][]string{member: c.Values}))
@@ -89,7 +84,7 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	case c.Group == prefetch: // It has no status.
 		return purgeapi.Taken(0)
 	}
-	return purgeapi.AtWork(ticket{clockOf(answer).Add(-time.Since(began)), digestOf(c.Values), caveat}.String())
+	return purgeapi.AtWork(ticket{clockOf(answer).Add(-time.Since(began)), digestOf(c.Values)}.String())
 }
 
 func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
@@ -97,9 +92,6 @@ func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
 	p := purgeapi.Probed{Detail: "the token can read the resource", Domains: append(r.Others, r.Name)}
 	if err != nil {
 		return p, err
-	}
-	if caveat := r.caveat([]string{"/?"}); caveat != "" {
-		p.Warn("%s; purge such objects by prefix", caveat)
 	}
 	limits, err := purgeapi.Get[struct {
 		URLs int    `json:"purge_max_urls_limit"`

@@ -1,7 +1,6 @@
 package gcore
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -18,6 +17,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 	"github.com/tcdn/tcdn/internal/exchange"
+	"github.com/tcdn/tcdn/internal/lazy"
 )
 
 // Gcore's answer to a purge has no ID. So a purge is found in the account's history, by its resource, its time and what it names.
@@ -27,18 +27,17 @@ type ticket struct {
 	// sent is by Gcore's clock, and not after the purge was made.
 	sent   time.Time
 	digest string
-	caveat string
 }
 
 func (t ticket) String() string {
-	return strings.TrimSpace(fmt.Sprintf("%d %s %s", t.sent.Unix(), t.digest, t.caveat))
+	return fmt.Sprintf("%d %s", t.sent.Unix(), t.digest)
 }
 
 func parseTicket(location string) (t ticket, ok bool) {
 	seconds, rest, _ := strings.Cut(location, " ")
 	n, err := strconv.ParseInt(seconds, 10, 64)
 	t.sent = time.Unix(n, 0).UTC()
-	t.digest, t.caveat, _ = strings.Cut(rest, " ")
+	t.digest, _, _ = strings.Cut(rest, " ")
 	return t, err == nil && t.digest != ""
 }
 
@@ -57,6 +56,7 @@ func clockOf(answer *exchange.Answer) time.Time {
 type purge struct {
 	ID       int64  `json:"purge_id"`
 	Status   string `json:"status"`
+	Type     string `json:"purge_type"`
 	Resource struct {
 		ID int64 `json:"id"`
 	} `json:"resource"`
@@ -66,7 +66,24 @@ type purge struct {
 	} `json:"payload"`
 }
 
+// schemeAndHost is what the history puts before a path.
+var schemeAndHost = lazy.Regexp(`^https?://[^/]*`)
+
+// digest is that of the values that were sent.
+func (p purge) digest() string {
+	if p.Type == "purge_all" {
+		return digestOf(nil)
+	}
+	values := slices.Concat(p.Payload.URLs, p.Payload.Paths)
+	for i, v := range values {
+		values[i] = schemeAndHost().ReplaceAllString(v, "")
+	}
+	return digestOf(values)
+}
+
 const (
+	// purgeTime is how long Gcore says that a purge may take to reach every server.
+	purgeTime = 15 * time.Minute
 	// skew is how far the clocks of Gcore's servers may differ, and listedWithin how soon it must show a purge.
 	skew, listedWithin  = 2 * time.Second, 20 * time.Second
 	pageSize, mostPages = 100, 10
@@ -90,7 +107,7 @@ func (a *api) find(ctx context.Context, t ticket) (found purge, now time.Time, _
 			return found, now, purgeapi.ErrUnreadable
 		}
 		for _, p := range said.Results {
-			if fmt.Sprint(p.Resource.ID) == a.Resource && digestOf(slices.Concat(p.Payload.URLs, p.Payload.Paths)) == t.digest && p.ID >= found.ID {
+			if fmt.Sprint(p.Resource.ID) == a.Resource && p.digest() == t.digest && p.ID >= found.ID {
 				found = p
 			}
 		}
@@ -113,11 +130,11 @@ func (a *api) Poll(ctx context.Context, location string) cascade.Report {
 	case err != nil:
 		return purgeapi.Failed(err)
 	case found.Status == "Successful":
-		return purgeapi.Doubted(t.caveat)
+		return purgeapi.Taken(0)
 	case found.Status == "Failed":
 		return purgeapi.Aborted(fmt.Sprintf("Gcore reports that the purge has failed (purge ID %d)", found.ID))
 	case found.Status == "In progress", found.Status == "" && now.Sub(t.sent) < listedWithin:
 		return purgeapi.AtWork(location)
 	}
-	return purgeapi.Doubted(cmp.Or(t.caveat, "Gcore has taken the purge, and does not show how it has ended"))
+	return purgeapi.Doubted(purgeTime, "Gcore has taken the purge, and does not show how it has ended")
 }

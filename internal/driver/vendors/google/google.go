@@ -79,14 +79,17 @@ func (API) Explain(body []byte) (detail, requestID string) {
 
 // Compute Engine says these with a 403 or a 400.
 var (
-	overQuota = lazy.Regexp(`^(rateLimitExceeded|userRateLimitExceeded|quotaExceeded|RESOURCE_EXHAUSTED)\b`)
+	overQuota = lazy.Regexp(`^(rateLimitExceeded|userRateLimitExceeded|quotaExceeded|RESOURCE_EXHAUSTED|RESOURCE_OPERATION_RATE_EXCEEDED|RATE_LIMIT_EXCEEDED)\b`)
 	notReady  = lazy.Regexp(`^(resourceNotReady|FAILED_PRECONDITION|ABORTED)\b`)
 )
+
+// OverQuota reports whether an error starts with the name of a limit that passes.
+func OverQuota(detail string) bool { return overQuota().MatchString(detail) }
 
 // Failed is purgeapi.Failed with Google's own errors.
 func Failed(err error) cascade.Report {
 	switch refusal, refused := errors.AsType[*purgeapi.Refusal](err); {
-	case refused && overQuota().MatchString(refusal.Detail):
+	case refused && OverQuota(refusal.Detail):
 		return purgeapi.Throttled(refusal)
 	case refused && notReady().MatchString(refusal.Detail):
 		return driver.Misconfigured(err, "Google says that the service is not ready")
