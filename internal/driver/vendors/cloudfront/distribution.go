@@ -54,7 +54,7 @@ type policy struct {
 }
 
 const (
-	// policyKept is shorter than a change of a policy takes to reach the edges.
+	// policyKept saves each leg a request for every policy that the distribution has.
 	policyKept   = 30 * time.Second
 	mostPolicies = 128
 )
