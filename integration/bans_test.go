@@ -9,10 +9,15 @@ import (
 	"github.com/tcdn/tcdn/rewrite"
 )
 
-// A ban is written anew for PCRE, so Varnish itself must show that it means the same.
+// A pattern or a regex is written anew for PCRE, so the caches themselves must show that it means the same.
 func TestABanRemovesJustWhatItsPatternOrRegexMatches(t *testing.T) {
 	t.Parallel()
-	c := newCache(t, "varnish", newOrigin(t)).up()
+	for _, kind := range selectingKinds {
+		t.Run(kind, func(t *testing.T) { removesJustWhatMatches(t, newCache(t, kind, newOrigin(t)).up()) })
+	}
+}
+
+func removesJustWhatMatches(t *testing.T, c *cache) {
 	_, client := transitTo(t, keysOf(c))
 	random := rand.New(rand.NewPCG(8007, 19))
 	draw := func(most int, parts ...string) (s string) {

@@ -25,7 +25,8 @@ var abilities = map[string]struct{ done, refuses string }{
 	"cit-draft-14":  {"complete", ""},
 	"webhook":       {"complete", ""},
 	"varnish":       {"complete", ""},
-	"nginx":         {"complete", "ccid folder prefix wildcard regex host"},
+	"nginx":         {"complete", ""},
+	"http-purge":    {"processed", "star ccid folder prefix wildcard regex host"},
 	"trafficserver": {"complete", "ccid folder prefix wildcard regex host"},
 	"fastly":        {"processed", "folder prefix wildcard regex preposition"},
 	"cloudflare":    {"processed", "prefix wildcard regex preposition"},
@@ -86,11 +87,15 @@ func newSubject(t *testing.T, kind string) *subject {
 			return answer.Header().Get("X-Cache")
 		}}
 	}
+	if kind == "http-purge" {
+		c := newCache(t, "varnish", newOrigin(t))
+		c.bare, c.own.after = true, `sub vcl_recv { if (req.method == "PURGE") { if (req.http.Authorization != "Bearer `+fake.Secret+`") { return (synth(403)); } return (purge); } }`
+		keys := fmt.Sprintf(`kind: %s, nodes: ["http://%s"], token: %s`, kind, c.address, fake.Secret)
+		return &subject{keys: keys, verify: "true", up: func() { c.up() }, get: func(url string) string { return c.get(url) }}
+	}
 	if slices.Contains(cacheKinds, kind) {
 		c := newCache(t, kind, newOrigin(t))
-		if kind != "nginx" {
-			c.token = fake.Secret
-		}
+		c.token = fake.Secret
 		return &subject{keys: keysOf(c), verify: "true", up: func() { c.up() }, get: func(url string) string { return c.get(url) }}
 	}
 	c := kinds.Fake(kind)
@@ -174,7 +179,7 @@ func fill(t *testing.T, get func(string) string, url string) {
 func (s *subject) meets(t *testing.T, kind string, client *cdni.Client, c clause) {
 	urls := []string{"https://wxtest/red/1.jpg", "https://wxtest/a"}
 	// These know nothing of hosts, and Fastly purges a host only if its service has no other.
-	if kind == "cloudfront" || kind == "gcore" || c.name == "ccid" || kind == "fastly" && c.name == "host" {
+	if kind == "cloudfront" || kind == "gcore" || c.name == "ccid" && !slices.Contains(cacheKinds, kind) || kind == "fastly" && c.name == "host" {
 		urls = nil
 	}
 	for _, rest := range stock {
@@ -191,7 +196,7 @@ func (s *subject) meets(t *testing.T, kind string, client *cdni.Client, c clause
 		want, gone = "failed espec@AS64501:0", nil
 	}
 	finish(t, client, create(t, client, c.trigger), want)
-	twoCopies := slices.Contains([]string{"varnish", "trafficserver", "cloudflare", "google-cloud-cdn", "webhook"}, kind)
+	twoCopies := slices.Contains([]string{"varnish", "nginx", "trafficserver", "http-purge", "cloudflare", "google-cloud-cdn", "webhook"}, kind)
 	for _, url := range urls {
 		_, rest, ours := strings.Cut(url, "://w.test")
 		if ours && rest == oneObject[kind].alias {
@@ -250,18 +255,16 @@ func TestEveryDriverMeetsTheContract(t *testing.T) {
 			warm := create(t, client, triggerOf(cdni.Preposition, purge(fresh).Specs[0]))
 			if strings.Contains(can.refuses, "preposition") {
 				finish(t, client, warm, "failed eunsupported@AS64501:0")
-			} else if finish(t, client, warm, can.done); s.get(fresh) != "HIT" {
+			} else if finish(t, client, warm, map[bool]string{false: can.done, true: "complete"}[kind == "http-purge"]); s.get(fresh) != "HIT" {
 				t.Error("a prepositioned object is not cached")
 			}
 
 			expectOutput(t, probe, 0, "ok  edge  "+kind)
-			if kind != "nginx" { // It goes by address.
-				wrong := strings.Replace(fake.Secret, "a", "b", 1)
-				stranger, client := transitTo(t, strings.ReplaceAll(s.keys, fake.Secret, wrong))
-				waitsFor(t, client, create(t, client, purge(page)), map[bool]string{false: "HTTP 40", true: "token"}[kind == "cloudflare"])
-				if out, exit := tcdn(t, "check", "--probe", "--config", stranger.configPath()); exit != 1 || !strings.Contains(out, "FAIL") || strings.Contains(out+stranger.logged(), wrong) {
-					t.Errorf("with a wrong credential, the probe gives %d and\n%s\nand the log has\n%s", exit, out, stranger.logged())
-				}
+			wrong := strings.Replace(fake.Secret, "a", "b", 1)
+			stranger, client := transitTo(t, strings.ReplaceAll(s.keys, fake.Secret, wrong))
+			waitsFor(t, client, create(t, client, purge(page)), map[bool]string{false: "HTTP 40", true: "token"}[kind == "cloudflare"])
+			if out, exit := tcdn(t, "check", "--probe", "--config", stranger.configPath()); exit != 1 || !strings.Contains(out, "FAIL") || strings.Contains(out+stranger.logged(), wrong) {
+				t.Errorf("with a wrong credential, the probe gives %d and\n%s\nand the log has\n%s", exit, out, stranger.logged())
 			}
 			for _, rest := range stock {
 				if s.get("https://w.test"+rest) != "HIT" {

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -58,7 +59,13 @@ func TestEverySpellingOfAURLGoes(t *testing.T) {
 
 func TestEverySpellingOfAPatternOrARegexGoes(t *testing.T) {
 	t.Parallel()
-	c, _, client := cacheWith(t, "varnish", operator{})
+	for _, kind := range selectingKinds {
+		everySpellingGoesAt(t, kind)
+	}
+}
+
+func everySpellingGoesAt(t *testing.T, kind string) {
+	c, _, client := cacheWith(t, kind, operator{})
 	const cafe, braces = "/caf%C3%A9/1 /caf%c3%a9/1 /café/1", "/{a}/1 /%7Ba%7D/1 /%7ba%7d/1"
 	for _, one := range []struct {
 		kind            cdni.SpecType
@@ -81,14 +88,14 @@ func TestEverySpellingOfAPatternOrARegexGoes(t *testing.T) {
 	finish(t, client, create(t, client, matching(cdni.Regex, `^/caf%[A-F0-9]+/\d+`)), "failed espec@AS64501:0")
 }
 
-func TestAPlainURLIsOneRequestToVarnish(t *testing.T) {
+func TestAPurgeAtVarnishIsALookForEachURLAndOneOrder(t *testing.T) {
 	t.Parallel()
 	c, _, client := cacheWith(t, "varnish", operator{})
 	c.fill(page)
 	before := c.origin.serial.Load()
 	finish(t, client, create(t, client, purge(page, page+"/never")), "complete")
-	eventually(t, "Varnish has counted them", func() bool { return c.counter("MAIN.s_synth") >= 2 })
-	if c.counter("MAIN.s_synth") != 2 || c.origin.serial.Load() != before {
+	eventually(t, "Varnish has counted them", func() bool { return c.counter("MAIN.s_synth") >= 3 })
+	if c.counter("MAIN.s_synth") != 3 || c.origin.serial.Load() != before {
 		t.Errorf("two URLs took %d requests and %d fetches", c.counter("MAIN.s_synth"), c.origin.serial.Load()-before)
 	}
 }
@@ -99,7 +106,6 @@ func TestAKeyWithMoreInItIsPurgedWhole(t *testing.T) {
 		device = `sub vcl_hash { if (req.http.User-Agent ~ "Mobile") { hash_data("phone"); } }`
 		sorted = `sub vcl_recv { set req.url = std.querysort(req.url); }`
 		www    = `sub vcl_recv { set req.http.Host = regsub(req.http.Host, "^w\.", "www.w."); }`
-		images = `sub vcl_backend_response { return (deliver); }`
 		list   = "https://w.test/list?size=9&page=2"
 	)
 	both := func(url string) []copyOf { return []copyOf{{url}, {url, phone}} }
@@ -117,13 +123,11 @@ func TestAKeyWithMoreInItIsPurgedWhole(t *testing.T) {
 		"www added before":      {"varnish", operator{before: www + device}, matching(cdni.Pattern, page+"*"), both(page)},
 		"www added after":       {"varnish", operator{after: www + device}, matching(cdni.Regex, `^/a\d*$`), both(page)},
 		"a folder and a class":  {"varnish", operator{after: siteVCL}, purge(page), both(page)},
-		"no labels":             {"varnish", operator{before: images}, purge(page), []copyOf{{page}, {"http://w.test/a"}, {"http://w.test:80/a"}}},
 		"each encoding": {"nginx", operator{}, purge("https://w.test/vary/Accept-Encoding"), []copyOf{
 			{"https://w.test/vary/Accept-Encoding"}, {"https://w.test/vary/Accept-Encoding", "Accept-Encoding: gzip, deflate, br"},
 			{"https://w.test/vary/Accept-Encoding", "Accept-Encoding: gzip, deflate, br, zstd"},
 		}},
-		"nginx's slices": {"nginx", operator{server: slicedLocation, keys: ", slices: {size: 1KiB, under: w.test}"}, purge(page + ".mp4"), ranges},
-		"a late slice":   {"nginx", operator{server: slicedLocation, keys: ", slices: 1KiB"}, purge(page + ".mp4"), ranges[1:]},
+		"nginx's slices": {"nginx", operator{server: slicedLocation}, purge(page + ".mp4"), ranges},
 		"ranges":         {"trafficserver", operator{plugins: "@plugin=cache_range_requests.so", keys: ", slices: 1KiB"}, purge(page + ".mp4"), ranges},
 		"the slice plugin": {"trafficserver", operator{
 			plugins: "@plugin=slice.so @pparam=--blockbytes-test=1024 @pparam=--ref-relative @plugin=cache_range_requests.so", keys: ", slices: 1KiB",
@@ -139,35 +143,65 @@ func TestAKeyWithMoreInItIsPurgedWhole(t *testing.T) {
 
 const slicedLocation = `location ~ \.mp4$ {
 	slice 1k; proxy_pass http://ORIGIN; proxy_http_version 1.1; proxy_set_header Range $slice_range;
-	proxy_cache tcdn; proxy_cache_key $host$request_uri$slice_range; proxy_cache_valid 200 206 1h;
+	proxy_cache tcdn; proxy_cache_key $host$request_uri${slice_range}VERSION; proxy_cache_valid 200 206 1h;
 }`
 
 // The name of an object is the same for both sites here, and only the hash keeps them apart.
 func TestAPurgeDoesNotReachAnotherSiteThatSharesItsOrigin(t *testing.T) {
 	t.Parallel()
 	const shared = `sub vcl_recv { set req.http.Site = req.http.Host; set req.http.Host = "origin"; } sub vcl_hash { hash_data(req.http.Site); }`
-	for _, own := range []operator{{before: shared}, {after: shared}} {
+	for want, own := range map[string]operator{"processed": {before: shared}, "complete": {after: shared}} {
 		c, _, client := cacheWith(t, "varnish", own)
 		c.fill("https://wxtest/a")
-		c.removes(client, purge(page), copyOf{page}, copyOf{"http://w.test/a"})
+		c.fill(page)
+		finish(t, client, create(t, client, purge(page)), want)
+		c.expect("MISS", page)
 		c.expect("HIT", "https://wxtest/a")
 	}
 }
 
+func tagged(tags ...string) *cdni.Trigger {
+	return triggerOf(cdni.Purge, cdni.Spec{Type: cdni.CCIDs, Values: tags})
+}
+
+var selectingKinds = []string{"varnish", "nginx"}
+
 func TestTagsAreFoundUnderEachHeader(t *testing.T) {
 	t.Parallel()
-	c, _, client := cacheWith(t, "varnish", operator{})
-	headers := map[string]string{
-		"1": "Surrogate-Key: blue red", "2": "Cache-Tags: node:7 red", "3": "Cache-Tag: blue,red", "4": "X-Cache-Tags: red, blue",
-		"5": "X-Magento-Tags: store,red", "6": "X-Shopware-Cache-Id: ;a1;red;", "7": "Purge-Cache-Tags: red", "8": "X-Tags: red", "9": "Xkey: red",
-		"page": "TYPO3-Pid: 42", "y": "Surrogate-Key: reddish",
+	for _, kind := range selectingKinds {
+		c, _, client := cacheWith(t, kind, operator{})
+		c.origin.sending(map[string]string{
+			"1": "Surrogate-Key: blue red", "2": "Cache-Tags: node:7 red", "3": "Cache-Tag: blue,red", "4": "X-Cache-Tags: red, blue",
+			"5": "X-Magento-Tags: store,red", "6": "X-Shopware-Cache-Id: ;a1;red;", "7": "Purge-Cache-Tags: red", "8": "X-Tags: red", "9": "Xkey: red",
+			"page": "TYPO3-Pid: 42", "y": "Surrogate-Key: reddish",
+		})
+		c.removes(client, tagged("red", "pageId_42", "w.test/x/y"), at("/1", "/2", "/3", "/4", "/5", "/6", "/7", "/8", "/9", "/page")...)
 	}
-	c.origin.sending(headers)
-	tags := func(tags ...string) *cdni.Trigger {
-		return triggerOf(cdni.Purge, cdni.Spec{Type: cdni.CCIDs, Values: tags})
+}
+
+// None of these tenants has a prefix for its tags, and every object has the tag "red".
+func TestATagReachesOnlyWhatItsSenderOwns(t *testing.T) {
+	t.Parallel()
+	owned := map[string]string{"w.test": "w.test/red/a", "w.test:8443": "w.test:8443/red/a", "s.test/one": "s.test/one/red/a", "s.test/two": "s.test/two/red/a", "*.img.test": "a.img.test/red/a"}
+	for _, kind := range selectingKinds {
+		c := newCache(t, kind, newOrigin(t))
+		c.own.key = "$http_host$request_uri"
+		config, objects := "upstreams:\n", []string{"nobodys.test/red/a", "nobodys.test/a.img.test/red/a"}
+		for hosts, object := range owned {
+			config, objects = config+fmt.Sprintf("- {name: u%d, pid: \"AS1:%[1]d\", token: %q, hosts: [%[2]q]}\n", len(objects), hosts), append(objects, object)
+		}
+		p := newProcess(t, "AS64500:0").configure(config + `downstreams: [{name: edge, pid: "AS64501:0", ` + keysOf(c.up()) + "}]").start()
+		for hosts, own := range owned {
+			for _, object := range objects {
+				c.fill("https://" + object)
+			}
+			client := p.client(cdni.V2, hosts)
+			finish(t, client, create(t, client, tagged("red")), "complete")
+			for _, object := range objects {
+				c.expect(map[bool]string{false: "HIT", true: "MISS"}[object == own], "https://"+object)
+			}
+		}
 	}
-	c.removes(client, tags("red", "pageId_42"), at("/1", "/2", "/3", "/4", "/5", "/6", "/7", "/8", "/9", "/page")...)
-	finish(t, client, create(t, client, tags("tcdn-url:w.test/x/y")), "failed espec@AS64501:0")
 }
 
 func TestAPrepositionThatIsNotKeptFailsWithTheReason(t *testing.T) {

@@ -11,12 +11,12 @@ import (
 
 func TestACacheWithNoTokenTakesNobodysOrders(t *testing.T) {
 	t.Parallel()
-	for _, kind := range []string{"varnish", "trafficserver"} {
+	for _, kind := range cacheKinds {
 		c := newCache(t, kind, newOrigin(t))
 		c.token = ""
 		c.up().fill("http://w.test/a")
 		for _, method := range []string{http.MethodHead, "PURGE"} {
-			if got := send(t, method, "http://"+c.address+"/a", "Host: w.test", "X-Forwarded-Proto: http", "Tcdn-Do: url", "Tcdn-Token: "); got != http.StatusForbidden {
+			if got := send(t, method, "http://"+c.address+map[bool]string{false: "/a", true: "/.tcdn/purge"}[kind == "nginx"], "Host: w.test", "X-Forwarded-Proto: http", "Tcdn-Do: url", "Tcdn-Token: "); got != http.StatusForbidden {
 				t.Errorf("%s answers %d to a %s from loopback", kind, got, method)
 			}
 		}

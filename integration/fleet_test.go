@@ -68,11 +68,7 @@ func TestEveryVariantAndBothSchemesGo(t *testing.T) {
 			for _, looked := range []string{"http " + values[0], "https " + values[0], "http " + values[1], "https " + values[1]} {
 				for _, value := range values {
 					for _, scheme := range []string{"http", "https"} {
-						if c.kind == "nginx" && name != "Accept-Encoding" { // What could not be purged is not cached.
-							c.expect("MISS", scheme+rest, name+": "+value)
-						} else {
-							c.fill(scheme+rest, name+": "+value)
-						}
+						c.fill(scheme+rest, name+": "+value)
 					}
 				}
 				finish(t, client, create(t, client, purge("https"+rest)), "complete")
@@ -105,7 +101,7 @@ func TestAViewerCannotPurge(t *testing.T) {
 		c.up().fill(page)
 		target := map[bool]string{false: "/a", true: "/.tcdn/purge"}[c.kind == "nginx"]
 		// This is how one arrives through a proxy on the same machine.
-		status := send(t, "PURGE", "http://"+c.address+target, "Host: w.test", "X-Forwarded-For: 192.0.2.7", "X-Forwarded-Proto: https", "Tcdn-Do: url", "Tcdn-Value: :w.test/a")
+		status := send(t, "PURGE", "http://"+c.address+target, "Host: w.test", "X-Forwarded-For: 192.0.2.7", "X-Forwarded-Proto: https", "Tcdn-Do: purge", "Tcdn-Keys: w.test/a")
 		if c.expect("HIT", page); status != 403 {
 			t.Errorf("it got %d", status)
 		}

@@ -106,7 +106,7 @@ func TestTheNginxFilesHideNothingOfTheOperators(t *testing.T) {
 		"no_cache in http":     {http: private},
 		"no_cache in a server": {server: private},
 		"no_cache beside it":   {location: private},
-		"a key for each":       {server: "proxy_cache_key $host$request_uri$cookie_session;"},
+		"a key for each":       {server: "proxy_cache_key $host$request_uri${cookie_session}VERSION;"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			own.http += "proxy_set_header X-Secret kept; proxy_ignore_headers Set-Cookie; add_header X-Frame-Options DENY;"
@@ -128,10 +128,10 @@ func TestTheNginxFilesHideNothingOfTheOperators(t *testing.T) {
 	}
 }
 
-// A location without the include has nginx's own key, even if one with the include leads to it.
-func TestTheNginxFilesChangeNoOtherLocation(t *testing.T) {
+// The shipped files use no regex of nginx's, which would reset $1.
+func TestTheNginxFilesKeepAKeyThatFollowsARedirectAndItsCaptures(t *testing.T) {
 	t.Parallel()
-	c, _, _ := cacheWith(t, "nginx", operator{server: `location ~ ^/files/(\w+) { proxy_pass http://ORIGIN; proxy_cache tcdn; add_header Owner $1; }`})
+	c, _, _ := cacheWith(t, "nginx", operator{key: "$host$uri", server: `location ~ ^/files/(\w+) { proxy_pass http://ORIGIN; proxy_cache tcdn; add_header Owner $1; }`})
 	c.origin.with(func(w http.ResponseWriter, r *http.Request) {
 		if r.URL.Path == "/download" {
 			w.Header().Set("X-Accel-Redirect", "/files/"+r.Header.Get("User"))
@@ -146,13 +146,13 @@ func TestTheNginxFilesChangeNoOtherLocation(t *testing.T) {
 			t.Errorf("%s got %v", user, header)
 		}
 	}
-	c.fill("https://w.test/files/vary/Origin", "Origin: a")
 }
 
 func TestOnlyARealPurgeIsCalledComplete(t *testing.T) {
 	t.Parallel()
 	const images = `sub vcl_backend_response { if (bereq.url ~ "\.jpg$") { return (deliver); } }`
 	tag := triggerOf(cdni.Purge, cdni.Spec{Type: cdni.CCIDs, Values: []string{"red"}})
+	unversioned := operator{server: "proxy_cache_key $scheme$host$request_uri;"}
 	pattern, url := matching(cdni.Pattern, "https://w.test/red/*"), purge("https://w.test/red/a.jpg")
 	for name, c := range map[string]struct {
 		kind    string
@@ -163,12 +163,16 @@ func TestOnlyARealPurgeIsCalledComplete(t *testing.T) {
 	}{
 		"no labels, by pattern": {"varnish", operator{before: images}, pattern, "processed", "without tcdn's labels"},
 		"no labels, by tag":     {"varnish", operator{before: images}, tag, "processed", "without tcdn's labels"},
-		"all of a shop first":   {"varnish", operator{before: shopVCL}, pattern, "processed", "included after code that returns"},
-		"a dropped folder":      {"varnish", operator{before: `sub vcl_recv { set req.url = regsub(req.url, "^/red/", "/"); }`}, pattern, "processed", "moves these URLs"},
-		"a 200 of its own": {"varnish", operator{before: `sub vcl_recv { if (req.method != "GET" && req.url ~ "jpg") { return (synth(200)); } }`},
+		"no labels, by URL":     {"varnish", operator{before: images}, url, "processed", "without tcdn's labels"},
+		"all of a shop first":   {"varnish", operator{before: shopVCL}, pattern, "processed", "before any code that returns"},
+		"one page for a folder": {"varnish", operator{after: `sub vcl_recv { set req.url = regsub(req.url, "^/red/.*", "/app"); }`}, pattern, "processed", "a pattern cannot follow"},
+		"a 200 of its own": {"varnish", operator{before: `sub vcl_recv { if (req.method != "GET" && req.url ~ "jpg") { return (synth(200)); } } sub vcl_synth { return (deliver); }`},
 			url, "failed ecdn@AS64501:0", "own config answered HTTP 200"},
-		"a key of its own": {"nginx", operator{server: "proxy_cache_key $scheme$host$request_uri;"}, url, "processed", "proxy_cache_key of its own"},
-		"any range":        {"trafficserver", operator{plugins: "@plugin=cache_range_requests.so"}, url, "processed", "each range of it by itself"},
+		"no version, by URL":     {"nginx", unversioned, url, "processed", "without $tcdn_version"},
+		"no version, by pattern": {"nginx", unversioned, pattern, "processed", "without $tcdn_version"},
+		"no version, by tag":     {"nginx", unversioned, tag, "processed", "without $tcdn_version"},
+		"no version, elsewhere":  {"nginx", unversioned, purge(page), "complete", ""},
+		"any range":              {"trafficserver", operator{plugins: "@plugin=cache_range_requests.so"}, url, "processed", "each range of it by itself"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -72,25 +72,34 @@ func TestAFetchInFlightDoesNotOutliveAPurgeAtVarnish(t *testing.T) {
 	}
 }
 
-func TestAPurgeWaitsForAFetchUnderItsOwnKey(t *testing.T) {
+func TestAPurgeWaitsForAFetchAtTrafficServerAndHoldsUpNoOther(t *testing.T) {
 	t.Parallel()
-	for kind, own := range map[string]operator{"varnish": {before: "sub vcl_backend_response { return (deliver); }"}, "trafficserver": {}} {
-		own.keys = ", timeout: 200ms"
-		c, _, client := cacheWith(t, kind, own)
-		end := c.inFlight(page, false)
-		location := create(t, client, purge(page))
-		waitsFor(t, client, location, "no answer in time")
-		end()
-		finish(t, client, location, "complete")
-		c.expect("MISS", page)
-	}
+	c, _, client := cacheWith(t, "trafficserver", operator{keys: ", timeout: 500ms"})
+	c.fill(page + "2")
+	end := c.inFlight(page, false)
+	location := create(t, client, purge(page))
+	waitsFor(t, client, location, "no answer in time")
+	finish(t, client, create(t, client, purge(page+"2")), "complete")
+	c.expect("MISS", page+"2")
+	end()
+	finish(t, client, location, "complete")
+	c.expect("MISS", page)
 }
 
 // Writers publish a version and purge it, while readers keep fetches in flight under several keys.
 func TestNoReaderSeesAnOldVersionAfterComplete(t *testing.T) {
 	t.Parallel()
+	const device = `sub vcl_hash { hash_data(req.http.Device); }`
+	t.Run("varnish", func(t *testing.T) { raceReaders(t, "varnish", operator{after: device}) })
+	t.Run("varnish without streaming", func(t *testing.T) {
+		raceReaders(t, "varnish", operator{after: device + "sub vcl_backend_response { set beresp.do_stream = false; }"})
+	})
+	t.Run("nginx", func(t *testing.T) { raceReaders(t, "nginx", operator{key: "$host$request_uri$http_device"}) })
+}
+
+func raceReaders(t *testing.T, kind string, own operator) {
 	const objects, readers, rounds = 3, 6, 60
-	c, _, client := cacheWith(t, "varnish", operator{after: `sub vcl_hash { hash_data(req.http.Device); }`})
+	c, _, client := cacheWith(t, kind, own)
 	// published is at the origin, and purged is the last version whose purge is complete.
 	var published, purged [objects]atomic.Int64
 	var delays struct {

@@ -26,7 +26,8 @@ func TestARealCacheIsReadBack(t *testing.T) {
 		"nginx with headers":      {"nginx", operator{server: "add_header X-Frame-Options DENY;"}, true},
 		"trafficserver":           {"trafficserver", operator{}, true},
 		"varnish that sorts":      {"varnish", operator{after: sorted}, true},
-		"nginx with slices":       {"nginx", operator{server: slicedLocation}, false},
+		"nginx with slices":       {"nginx", operator{server: slicedLocation}, true},
+		"nginx with no version":   {"nginx", operator{server: "proxy_cache_key $host$request_uri;"}, false},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -55,16 +56,16 @@ func TestTheCanaryFindsAKeyThatNoPurgeReaches(t *testing.T) {
 		// fault is the likely cause, if it is to fail.
 		fault string
 	}{
-		"varnish":          {"varnish", "/a", operator{after: shopVCL + device}, ""},
-		"nginx":            {"nginx", "/vary/Accept-Encoding", operator{server: "add_header X-Frame-Options DENY;"}, ""},
-		"trafficserver":    {"trafficserver", "/vary/Accept-Language", operator{}, ""},
-		"no labels":        {"varnish", "/a", operator{before: "sub vcl_backend_response { return (deliver); }"}, "by a pattern"},
-		"unread tags":      {"varnish", "/tagged", operator{after: "sub vcl_deliver { unset resp.http.xkey; }"}, "name its tags in Edge-Cache-Tag"},
-		"a hidden guard":   {"nginx", "/vary/Accept-Language", operator{server: "proxy_no_cache $cookie_session;"}, "Accept-Language"},
-		"slices":           {"nginx", "/a.mp4", operator{server: slicedLocation}, "slices"},
-		"slices, unseen":   {"nginx", "/a.mp4", operator{server: "add_header A b;" + slicedLocation}, "slices"},
-		"ranges":           {"trafficserver", "/a.mp4", operator{plugins: "@plugin=cache_range_requests.so"}, "ranges or slices"},
-		"an uncached page": {"varnish", "/private", operator{}, "Cache-Control: private"},
+		"varnish":           {"varnish", "/a", operator{after: shopVCL + device}, ""},
+		"nginx":             {"nginx", "/vary/Accept-Encoding", operator{server: "add_header X-Frame-Options DENY;"}, ""},
+		"trafficserver":     {"trafficserver", "/vary/Accept-Language", operator{}, ""},
+		"no labels":         {"varnish", "/a", operator{before: "sub vcl_backend_response { return (deliver); }"}, "tcdn.vcl"},
+		"unread tags":       {"varnish", "/tagged", operator{after: "sub vcl_deliver { unset resp.http.xkey; }"}, "name its tags in Edge-Cache-Tag"},
+		"nginx that varies": {"nginx", "/vary/Accept-Language", operator{server: "proxy_no_cache $cookie_session;"}, ""},
+		"slices":            {"nginx", "/a.mp4", operator{server: slicedLocation}, ""},
+		"no version":        {"nginx", "/a", operator{server: "proxy_cache_key $host$request_uri;"}, "$tcdn_version"},
+		"ranges":            {"trafficserver", "/a.mp4", operator{plugins: "@plugin=cache_range_requests.so"}, "ranges or slices"},
+		"an uncached page":  {"varnish", "/private", operator{}, "Cache-Control: private"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

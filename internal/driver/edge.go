@@ -140,8 +140,8 @@ func Unstorable(h http.Header) string {
 		return "the origin sent Cache-Control: " + strings.ToLower(forbidsStoring().FindString(control))
 	case h.Get("Set-Cookie") != "":
 		return "the origin sent Set-Cookie"
-	case vary != "" && !strings.EqualFold(vary, "Accept-Encoding"):
-		return "the origin sent Vary: " + vary[:min(len(vary), 100)]
+	case strings.Contains(vary, "*"):
+		return "the origin sent Vary: *"
 	}
 	return ""
 }

@@ -26,7 +26,7 @@ func TestOnlyAPeerThatIsInThePathIsSkippedAsALoop(t *testing.T) {
 		p.expect(p.create(purgeBy("v2", studio)), "complete")
 		same(w, "a peer with a pasted PID", pasted.got(), []string{page})
 
-		p.restart(`downstreams: [{name: c, pid: "` + studio + `", kind: varnish, token: t, nodes: ["http://10.0.0.1:6081"]}, {@looped}]`)
+		p.restart(`downstreams: [{name: c, pid: "` + studio + `", kind: trafficserver, token: t, nodes: ["http://10.0.0.1:6081"]}, {@looped}]`)
 		url := p.create(purgeBy("v2", second, studio))
 		p.expect(url, "complete")
 		same(w, "a cache with its upstream's PID, and a peer in the path", []int{int(cache.purges.Load()), len(looped.Jobs())}, []int{1, 0})

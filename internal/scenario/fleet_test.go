@@ -4,12 +4,13 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 )
 
-// cacheNode confirms purges as the shipped configs do, and counts them.
+// cacheNode confirms purges as a Traffic Server does, and counts the URLs.
 type cacheNode struct {
 	purges atomic.Int64
 	hangs  atomic.Bool
@@ -24,8 +25,11 @@ func (w *world) cacheNode(address string) *cacheNode {
 			<-r.Context().Done()
 			return
 		}
-		n.purges.Add(1)
+		answer.Header().Set("Tcdn-Config", "3")
 		answer.Header().Set("Tcdn-Done", r.Header.Get("Tcdn-Do"))
+		if r.Header.Get("X-Forwarded-Proto") == "https" && !strings.HasPrefix(r.URL.Path, "/.tcdn/") {
+			n.purges.Add(1)
+		}
 		answer.WriteHeader(int(max(n.status.Load(), http.StatusOK)))
 	})
 	return n
@@ -39,7 +43,7 @@ func (w *world) inDNS(addresses ...string) {
 	w.addresses.Store(&all)
 }
 
-const discovered = `downstreams: [{name: caches, pid: "` + first + `", kind: varnish, token: t, discover: "http://caches.test:6081"}]`
+const discovered = `downstreams: [{name: caches, pid: "` + first + `", kind: trafficserver, token: t, discover: "http://caches.test:6081"}]`
 
 func TestNodesAreFoundByDNSAndNoOldAnswerIsTrusted(t *testing.T) {
 	t.Parallel()
@@ -70,7 +74,7 @@ func TestNodesAreFoundByDNSAndNoOldAnswerIsTrusted(t *testing.T) {
 func TestANodeThatReturnsIsSentWhatItHasMissed(t *testing.T) {
 	t.Parallel()
 	listed := func(nodes string) string {
-		return `downstreams: [{name: caches, pid: "` + first + `", kind: varnish, token: t, nodes: [` + nodes + `]}]`
+		return `downstreams: [{name: caches, pid: "` + first + `", kind: trafficserver, token: t, nodes: [` + nodes + `]}]`
 	}
 	const one, both = `"http://10.0.0.1:6081"`, `"http://10.0.0.1:6081", "http://10.0.0.2:6081"`
 	for name, files := range map[string][2]string{"DNS": {discovered, discovered}, "the config": {listed(both), listed(one)}} {
@@ -122,13 +126,12 @@ func TestANodeThatHangsKeepsNoPurgeFromTheOthers(t *testing.T) {
 	})
 }
 
-// nginx's module answers one or the other, by its version.
 func TestNotCachedIsSuccess(t *testing.T) {
 	t.Parallel()
-	for status, want := range map[int64]string{404: "complete", 412: "complete", 403: "pending", 503: "pending", 414: "failed ereject@" + first} {
+	for status, want := range map[int64]string{404: "complete", 403: "pending", 503: "pending", 414: "failed ereject@" + first} {
 		run(t, func(w *world) {
 			w.cacheNode("10.0.0.1").status.Store(status)
-			p := w.tcdn(`downstreams: [{name: caches, pid: "` + first + `", kind: nginx, nodes: ["http://10.0.0.1:6081"]}]`)
+			p := w.tcdn(`downstreams: [{name: caches, pid: "` + first + `", kind: trafficserver, token: t, nodes: ["http://10.0.0.1:6081"]}]`)
 			p.expect(p.create(purgeV2(page)), want)
 		})
 	}

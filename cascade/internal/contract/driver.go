@@ -38,8 +38,18 @@ type Order struct {
 	Merged bool
 	// Region is the one of the Downstream's Regions that it is for, if there are any.
 	Region string
-	// Own is all that is the sender's at the downstream, under that downstream's names. It is nil if the sender has been removed.
-	Own rewrite.Scope
+	// Own is all that is the sender's at this downstream, under the downstream's names. It is nil if that is nothing.
+	Own *rewrite.Scope
+	// Alone is set if a purge of everything there would reach no other upstream's content.
+	Alone bool
+}
+
+// Scope returns what Own points to, if anything.
+func (o Order) Scope() rewrite.Scope {
+	if o.Own == nil {
+		return nil
+	}
+	return *o.Own
 }
 
 // Verdict is how a request went.

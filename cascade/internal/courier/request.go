@@ -69,7 +69,7 @@ func (t trip) ask(ctx context.Context, j *lane.Job, members []member) (r contrac
 		legs[i] = m.Member
 	}
 	order := machine.OrderOf(legs, j.Holds)
-	order.Own = t.topo.TenantOf(legs[0].Record).OwnAt(t.name)
+	order.Own, order.Alone = t.topo.Holding(legs[0].Record, legs[0].State()) // Legs that share a request have one upstream.
 	r = t.to.Driver.Send(ctx, order)
 	if len(r.Location) > maxLocation || strings.ContainsRune(r.Location, 0) {
 		r.Location = ""

@@ -14,6 +14,9 @@ func (e *edit) keep(l *store.Leg, o Outcome) {
 	if len(o.Faults) > 0 {
 		e.show()
 	}
+	if o.Status != nil {
+		e.passOn(l, o.Status.Widened)
+	}
 	l.Faults = plan.JoinFaults(withKept(l, o.Faults))
 	l.State, l.Resume, l.Kept, l.Merge, e.dirty = cdni.Active, o.Resume, len(l.Faults), store.Merge{}, true
 }

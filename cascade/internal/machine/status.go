@@ -58,11 +58,11 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(l
 	if status.Reason == "" && (r.State == cdni.Processed || r.State == cdni.Failed) {
 		status.Reason = liveReason(r)
 	}
-	if status.Reason == "" && status.Widened != nil {
-		status.Reason = "widened at " + string(status.Widened[0].CDN) + ": " + status.Widened[0].Description
-	}
 	if status.Reason == "" && r.State == cdni.Processed {
 		status.Reason = caveatOf(r)
+	}
+	if status.Reason == "" && status.Widened != nil {
+		status.Reason = "widened at " + string(status.Widened[0].CDN) + ": " + status.Widened[0].Description
 	}
 	return status, nil
 }

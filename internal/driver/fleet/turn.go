@@ -32,7 +32,7 @@ type job struct {
 var errOwnerless = &rewrite.Error{Code: cdni.EPerm, Cause: "its upstream has no content at this cache any more, so a tag has nothing to reach"}
 
 func (d *Driver) jobOf(o cascade.Order) *job {
-	j := &job{action: o.Trigger.Action, own: o.Own, batch: 1, streams: AtOnce}
+	j := &job{action: o.Trigger.Action, own: o.Scope(), batch: 1, streams: AtOnce}
 	if j.action != cdni.Preposition && d.product.Batch > 1 {
 		j.batch, j.streams = d.product.Batch, d.product.Streams
 	}
@@ -45,7 +45,7 @@ func (d *Driver) jobOf(o cascade.Order) *job {
 		case item.refusal != nil:
 		case spec.Type == cdni.URLs:
 			item.Host, item.Target, item.refusal = driver.Split(spec.Values[0])
-		case spec.Type == cdni.CCIDs && len(o.Own) == 0:
+		case spec.Type == cdni.CCIDs && len(j.own) == 0:
 			item.refusal = errOwnerless
 		}
 	}

@@ -74,8 +74,9 @@ var viewers = []viewer{
 // causes are the likely ones, by kind of cache, if even a browser's copy is left.
 var causes = map[string]string{
 	"":              "the cache key has more in it than the URL, a parent cache is not purged first, or this edge belongs to another CDN",
-	"varnish":       "the VCL changes the URL or the host (a sorted query, a stripped www, a prefix) or the hash where tcdn.vcl cannot follow; include today's tcdn.vcl before all of it",
-	"nginx":         "this location has a proxy_cache_key or slices of its own, or the object varies and a proxy_no_cache of yours lacks $tcdn_varies",
+	"varnish":       "the VCL changes the URL or the host (a sorted query, a stripped www, a prefix) or the hash where tcdn.vcl cannot follow; include tcdn.vcl before all of it",
+	"nginx":         "this location's cache key lacks $tcdn_version, or its server lacks tcdn-server.conf",
+	"http-purge":    "its handler for PURGE makes another key than a viewer's request does",
 	"trafficserver": "a plugin changes the key for viewers and not for a PURGE, or a parent is not purged first",
 }
 
@@ -234,19 +235,19 @@ func sameCopy(before, after driver.Copy) bool {
 }
 
 var (
-	// readTags are the headers that tcdn.vcl takes tags from.
+	// readTags are the headers that the shipped files take tags from.
 	readTags   = []string{"Xkey", "Surrogate-Key", "Cache-Tag", "Cache-Tags", "X-Cache-Tags", "Purge-Cache-Tags", "X-Tags", "X-Magento-Tags"}
 	likelyTags = lazy.Regexp(`(?i)(cache.*-(tags?|keys?)|-tags|surrogate-keys?|litespeed-tag)$`)
 )
 
-// checkTags cannot purge by a tag, which other objects may have. It looks for tags that the VCL does not read.
+// checkTags cannot purge by a tag, which other objects may have. It looks for tags that the cache does not read.
 func (c *Canary) checkTags(h http.Header) error {
-	if c.Kind != "varnish" || slices.ContainsFunc(readTags, func(name string) bool { return h.Get(name) != "" }) {
+	if c.Kind != "varnish" && c.Kind != "nginx" || slices.ContainsFunc(readTags, func(name string) bool { return h.Get(name) != "" }) {
 		return nil
 	}
 	for name := range h {
 		if likelyTags().MatchString(name) && !strings.HasSuffix(name, "Cache-Key") {
-			return fmt.Errorf("the origin seems to name its tags in %s, where no purge by tag finds them; move them to xkey in vcl_backend_response", name)
+			return fmt.Errorf("the origin seems to name its tags in %s, where no purge by tag finds them; have it send them as xkey or, at Varnish, copy them there in vcl_backend_response", name)
 		}
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -38,7 +39,7 @@ func Trigger(p *text.Page, t *remote.Trigger) {
 	if t.Verified != (cdni.Verification{}) {
 		p.Addf("%s", readBack(t.Verified))
 	}
-	if t.State == cdni.Processed && t.Reason != "" && t.Widened == nil {
+	if t.State == cdni.Processed && t.Reason != "" && !strings.HasPrefix(t.Reason, "widened at ") {
 		p.Addf("%s", t.Reason)
 	}
 	addWidenings(p, "", t.Widened)
