@@ -35,6 +35,7 @@ downstreams:
     pid: AS64500:2
     kind: nginx
     discover: http://caches.example.com:8080
+    token: ${NGINX_TOKEN}
     after: [shield]
 
   - name: fastly

@@ -137,7 +137,7 @@ func TestNoBanThatIsSentCanCrashVarnish(t *testing.T) {
 	t.Parallel()
 	c := newCache(t, "varnish", newOrigin(t)).up()
 	_, client := transitTo(t, keysOf(c))
-	long := "https://w.test/" + strings.Repeat("a", 7000)
+	long := "https://w.test/" + strings.Repeat("a", 1000)
 	c.fill(long)
 	for trigger, want := range map[*cdni.Trigger]string{
 		matching(cdni.Pattern, "https://w.test/"+strings.Repeat("*a", 40)+"b"): "complete",

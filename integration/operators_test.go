@@ -171,7 +171,7 @@ func TestOnlyARealPurgeIsCalledComplete(t *testing.T) {
 		"no version, by URL":     {"nginx", unversioned, url, "processed", "without $tcdn_version"},
 		"no version, by pattern": {"nginx", unversioned, pattern, "processed", "without $tcdn_version"},
 		"no version, by tag":     {"nginx", unversioned, tag, "processed", "without $tcdn_version"},
-		"no version, elsewhere":  {"nginx", unversioned, purge(page), "complete", ""},
+		"no version, elsewhere":  {"nginx", unversioned, purge("https://w.test/blue/a.jpg"), "complete", ""},
 		"any range":              {"trafficserver", operator{plugins: "@plugin=cache_range_requests.so"}, url, "processed", "each range of it by itself"},
 	} {
 		t.Run(name, func(t *testing.T) {

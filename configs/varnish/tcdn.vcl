@@ -344,6 +344,8 @@ sub tcdn_obey {
     }
     if (var.get("tcdn-order") == "purge") {
         call tcdn_purge;
+        # Code that returns first from vcl_recv is likely to do so elsewhere, and then nothing here would notice.
+        var.set("tcdn-said", var.get("tcdn-said") + " unlabelled");
     } else if (var.get("tcdn-order") && req.restarts >= var.get_int("tcdn-skip")) {
         call tcdn_name;
         var.set("tcdn-said", "name=" + var.get("tcdn-name") + " from=" + regsub(var.get("tcdn-asked"), "/.*", "") + " restarts=" + req.restarts + var.get("tcdn-age"));

@@ -163,6 +163,8 @@ func ofPattern(m cdni.Match) (string, error) {
 				expr, steps = expr+")(?>"+anyRun, steps+4
 			case unit == rewrite.AnyOne:
 				expr, steps = expr+anyOne, steps+4
+			case unit == "?" && m.IgnoresQuery():
+				expr += "(?!)"
 			case unit == "%":
 				expr, steps = expr+`(?!`+escape+`)%`, steps+4
 			default:

@@ -96,6 +96,8 @@ const (
 
 // setup is what a tcdn has beyond its defaults.
 type setup struct {
+	// kind is that of the caches.
+	kind string
 	// store has the keys of store. Without them it has a new file.
 	store string
 	// downstreams are URLs, and options the further keys of each.
@@ -142,7 +144,7 @@ upstreams:
 		file = fmt.Appendf(file, "  - {name: d%d, pid: \"AS64501:%d\", kind: cit-v2, url: %q, token: %s, rewrite: [%s]%s}\n", i, i, url, loud, rules, s.options)
 	}
 	if s.caches != nil {
-		file = fmt.Appendf(file, "  - {name: caches, pid: \"AS64502:0\", kind: varnish, token: %s, nodes: [%s]}\npurge: {listen: 127.0.0.1:0}\n", loud, strings.Join(s.caches, ", "))
+		file = fmt.Appendf(file, "  - {name: caches, pid: \"AS64502:0\", kind: %s, token: %s, nodes: [%s]}\npurge: {listen: 127.0.0.1:0}\n", s.kind, loud, strings.Join(s.caches, ", "))
 	}
 	path := r.path(".yaml")
 	if err := os.WriteFile(path, file, 0o600); err != nil {
