@@ -52,7 +52,7 @@ nfpms:
       - {src: build/completions/tcdn.fish, dst: /usr/share/fish/vendor_completions.d/tcdn.fish}
       - {src: build/man/, dst: /usr/share/man/man1}
       - {src: configs/varnish/tcdn.vcl, dst: /usr/share/tcdn/varnish/tcdn.vcl}
-      - {src: configs/nginx/, dst: /usr/share/tcdn/nginx}
+      - {src: configs/nginx/*.conf, dst: /usr/share/tcdn/nginx}
       - {src: configs/trafficserver/, dst: /usr/share/tcdn/trafficserver}
       - {src: configs/prometheus/, dst: /usr/share/tcdn/prometheus}
       - {src: configs/grafana/, dst: /usr/share/tcdn/grafana}

@@ -30,6 +30,8 @@ type Kind struct {
 type Traits struct {
 	// CIT is set for another CDN's trigger interface, and Cache for a fleet of the operator's own caches.
 	CIT, Cache bool
+	// Batches is set for a cache that takes many items almost as quickly as one.
+	Batches bool
 	// Vendor is set for a CDN with a purge API of its own. It has an account, and no PID.
 	Vendor bool
 	// PathsOnly is set if a purge of a path reaches it on every host.

@@ -39,7 +39,7 @@ func describe(d config.Downstream, out *cascade.Downstream) {
 		out.Widen, settings = own.Shape()
 	}
 	out.Place, out.Settings = d.Place(), fmt.Sprint(d.Can, settings)
-	out.Cache, out.Whole, out.ConfinesTags = d.Cache, d.Whole, d.Is.Cache
+	out.Cache, out.Whole, out.ConfinesTags, out.Gather = d.Cache, d.Whole, d.Is.Cache, d.Is.Batches && d.Merge
 	out.MaxItems, out.MaxBytes = d.RequestLimits()
 	if d.Is.Vendor {
 		out.Settling = purgeapi.MaxSettling

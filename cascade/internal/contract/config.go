@@ -107,6 +107,8 @@ type Downstream struct {
 	ForwardLoops bool
 	// Merge sends legs that are waiting together as one trigger, where they can be.
 	Merge bool
+	// Gather has an upstream's legs wait a moment while it has a request under way, so that more of them are merged.
+	Gather bool
 	// ConfinesTags is set if its Driver keeps a purge by CCID within the Order's Own, so that upstreams there may have the same CCIDs.
 	ConfinesTags bool
 	// Mirrored is set if it reads metadata from the Mirrors, and so knows it by their names.

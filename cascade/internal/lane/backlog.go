@@ -45,8 +45,9 @@ type tenant struct {
 	queues []*queue
 	// inTurn is set while it is in backlog.turns or is backlog.served.
 	inTurn bool
-	// requests counts those under way.
+	// requests counts those under way, and began is when the last of them did.
 	requests int
+	began    store.Time
 	// probedWithRetry is set if its breaker's last probe was a task that had failed before.
 	probedWithRetry bool
 }

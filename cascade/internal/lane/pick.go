@@ -104,11 +104,18 @@ func (d *dispatcher) jobOf(s *settings, t *tenant, now store.Time) (j *Job, late
 		d.gatherIdentical(j, best.queue, now)
 	}
 	d.count(j, +1)
+	t.began = now
 	return j, 0
 }
 
+// gathering is the longest that legs wait for their upstream's last request to end, so that they can be merged.
+const gathering = 10 * time.Millisecond
+
 // candidates returns an upstream's most urgent task, the most urgent that has not failed, and when the next other is due.
 func (d *dispatcher) candidates(s *settings, t *tenant, now store.Time) (best, fresh candidate, later store.Time) {
+	if until := t.began.Add(gathering); s.Gather && t.requests > 0 && now < until {
+		return best, fresh, until
+	}
 	for _, q := range t.queues {
 		// Legs that keep failing must not fill the lane.
 		if q.class == store.Retries && d.retries >= (s.Concurrency+1)/2 {

@@ -2,6 +2,7 @@ package lane
 
 import (
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/google/uuid"
@@ -35,4 +36,23 @@ func TestNothingIsPickedOnceAPauseHasBegun(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestLegsGatherForAMomentWhileTheirUpstreamHasARequestUnderWay(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l, to, tasks := New("east", Shared{}, nil, zap.NewNop()), &plan.Downstream{}, map[store.LegID]Task{}
+		to.Gather, to.Concurrency = true, 8
+		l.Configure(to, Limits{})
+		for i, upstream := range []string{"a", "a", "b"} {
+			id := store.LegID{Trigger: uuid.UUID{byte(i + 1)}}
+			tasks[id] = Task{Queued: store.Queued{LegID: id}, in: queueOf(upstream)}
+		}
+		d := &dispatcher{Lane: l, backlog: newBacklog()}
+		d.refill(&disk{tasks: tasks}, "east", 8, 8, alarm.Now())
+		first, next := d.pick(l.settings(), 8)
+		time.Sleep(gathering)
+		if then, _ := d.pick(l.settings(), 8); len(first) != 2 || next != alarm.Now() || len(then) != 1 {
+			t.Errorf("it picked %d jobs, and %d more at %d", len(first), len(then), next)
+		}
+	})
 }

@@ -53,7 +53,9 @@ func (d *Driver) Fit(action cdni.Action, one cdni.Spec, _ rewrite.Scope) (_ casc
 		err = driver.Cannot("the downstream CDN cannot %s %s by %s", action, one.Subject, one.Type)
 	case one.Type == cdni.URLs && len(one.Values[0]) > maxURL/3 && len(driver.AsRequested(one.Values[0])) > maxURL:
 		err = driver.Cannot("the downstream CDN takes URLs of up to %d bytes", maxURL)
-	case action != cdni.Preposition:
+	case action == cdni.Preposition: // It fills a request, so that its leg is merged with no other.
+		return cascade.Fit{Load: 1}, nil
+	default:
 		err = d.cache.Check(one)
 	}
 	return cascade.Fit{}, err

@@ -36,7 +36,7 @@ type Product struct {
 func (p Product) Kind() driver.Kind {
 	return driver.Kind{
 		Kind: config.Kind{
-			Name: p.Name, Can: driver.ContentOnly(cdni.V2.Capabilities().Actions, p.Specs...), Traits: config.Traits{Cache: true, RegexTokens: p.RegexTokens},
+			Name: p.Name, Can: driver.ContentOnly(cdni.V2.Capabilities().Actions, p.Specs...), Traits: config.Traits{Cache: true, Batches: p.Batch > 1, RegexTokens: p.RegexTokens},
 			Keys: func() config.Keys { return &keys{product: p} }, Lacks: "url regex-on forward-loops " + p.Lacks,
 		},
 		New: func(d config.Downstream, with driver.Parts) driver.Driver {
@@ -71,8 +71,6 @@ type settings struct {
 	*keys
 }
 
-const batchedConcurrency = 4
-
 // Check asks for no TLS: a link to one's own cache is no CDNI link, and Varnish has none.
 func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 	if (len(k.Nodes) == 0) == (k.Discover == "") {
@@ -90,10 +88,6 @@ func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 		c.Fail(key+".token", "is missing, so any viewer who reaches the cache through a proxy could purge it; set TCDN_TOKEN in the environment of each node, and the same value here")
 	}
 	d.RegexOn, d.Merge = cascade.OnURL, d.Merge || !c.Given(key+".merge")
-	// Few requests at once leave more legs waiting, to be merged.
-	if k.product.Batch > 1 && !c.Given(key+".concurrency") {
-		d.Concurrency = batchedConcurrency
-	}
 	k.Slices.Scope = c.Scope(key+".slices.under", k.Slices.Under)
 }
 

@@ -39,9 +39,11 @@ func varnishCommand(dir, address string, shipped bool) ([]string, error) {
 const nginxModules = "/usr/lib/nginx/modules/"
 
 func nginxCommand(dir, address string, shipped bool) ([]string, error) {
-	modules, http, server := []string{"ngx_http_cache_purge"}, "proxy_cache_key $host$request_uri;", "proxy_cache_purge PURGE from all;"
+	modules, http := []string{"ngx_http_cache_purge"}, "proxy_cache_key $host$request_uri;"
+	server := "if ($request_method = PURGE) { rewrite ^ /purge last; } location = /purge { proxy_cache_purge bench $host$request_uri; }"
 	if shipped {
-		modules, http, server = []string{"ndk_http", "ngx_http_lua"}, "proxy_cache_key $host$request_uri$tcdn_version; include DIR/tcdn-http.conf;", "include DIR/tcdn-server.conf;"
+		modules, http = []string{"ndk_http", "ngx_http_lua"}, "proxy_cache_key $host$request_uri$tcdn_version; include DIR/tcdn-http.conf;"
+		server = "include DIR/tcdn-server.conf;"
 	}
 	config := ""
 	for _, module := range modules {
@@ -56,7 +58,7 @@ func nginxCommand(dir, address string, shipped bool) ([]string, error) {
 			client_body_temp_path DIR/1; proxy_temp_path DIR/2; fastcgi_temp_path DIR/3; uwsgi_temp_path DIR/4; scgi_temp_path DIR/5;
 			proxy_cache_path DIR/cache keys_zone=bench:1m; proxy_cache_valid 1h; ` + http + `
 			server { listen ORIGIN; return 200 "An object."; }
-			server { listen ` + address + `; proxy_cache bench; ` + server + ` location / { proxy_pass http://ORIGIN; } }
+			server { listen ` + address + `; ` + server + ` location / { proxy_pass http://ORIGIN; proxy_cache bench; } }
 		}`
 	origin, err := vacantAddress()
 	main := filepath.Join(dir, "nginx.conf")
