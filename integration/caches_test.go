@@ -39,6 +39,8 @@ type cache struct {
 	// secure is the address for HTTPS, if it has one.
 	secure      string
 	certificate *tls.Certificate
+	// shipped is the folder of the shipped files, if they have been edited.
+	shipped string
 	// remap is a further rule for Traffic Server.
 	remap string
 	own   operator
@@ -86,7 +88,7 @@ func newCache(t *testing.T, kind string, o *origin) *cache {
 func (c *cache) write(name, content string) string {
 	host, port, _ := net.SplitHostPort(c.origin.address)
 	_, own, _ := net.SplitHostPort(c.address)
-	shipped, err := filepath.Abs("../configs/" + c.kind)
+	shipped, err := filepath.Abs(cmp.Or(c.shipped, "../configs/"+c.kind))
 	must(c.t, err)
 	var lines []string
 	for line := range strings.Lines(content) {

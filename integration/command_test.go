@@ -85,7 +85,7 @@ func TestCommands(t *testing.T) {
 
 func TestDemo(t *testing.T) {
 	t.Parallel()
-	expectOutput(t, []string{"demo"}, 0, "read back: 0 fresh, 1 stale", "poster.jpg from before the trigger is still served at an edge",
+	expectOutput(t, []string{"demo"}, 0, "read back: 0 fresh, 1 stale", "poster.jpg from before the trigger is still served at http://127.0.0.1:",
 		"https://east.example.org/studio/video/trailer.mp4", "AS64496:1 > AS64500:0",
 		"error econtent at AS64503:0", "flaky: gone", "Every trigger ended as it should.")
 }

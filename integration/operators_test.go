@@ -2,6 +2,7 @@ package integration
 
 import (
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
@@ -244,5 +245,21 @@ func TestNoRequestOfAViewersCrashesVarnish(t *testing.T) {
 	}
 	if c.counter("MGT.child_panic") != 0 {
 		t.Error("Varnish has panicked")
+	}
+}
+
+// This is how the files of the earlier releases answer an order that they do not know, and one that they do.
+func TestLegsWaitForACacheWithOlderFiles(t *testing.T) {
+	t.Parallel()
+	for kind, status := range map[string]int{"varnish": http.StatusBadRequest, "nginx": http.StatusForbidden, "trafficserver": http.StatusOK} {
+		old := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Tcdn-Config", "2")
+			w.Header().Set("Tcdn-Done", "url")
+			w.WriteHeader(status)
+		}))
+		t.Cleanup(old.Close)
+		p, client := transitTo(t, "kind: "+kind+", token: t, nodes: ["+old.URL+"]")
+		waitsFor(t, client, create(t, client, purge(page)), "CHANGELOG.md")
+		expectOutput(t, []string{"check", "--probe", "--config", p.configPath()}, 1, "today's files")
 	}
 }

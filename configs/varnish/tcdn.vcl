@@ -251,7 +251,7 @@ sub vcl_hit {
 
 sub vcl_miss {
     unset req.http.Tcdn-Url;
-    if (vtc.workspace_free(client) > 20000) {
+    if (vtc.workspace_free(client) > 12000 && (!var.get("tcdn-order") || var.get_int("tcdn-skip") > 0)) {
         call tcdn_name;
         call tcdn_list_names;
     }
@@ -348,7 +348,7 @@ sub tcdn_obey {
         var.set("tcdn-said", var.get("tcdn-said") + " unlabelled");
     } else if (var.get("tcdn-order") && req.restarts >= var.get_int("tcdn-skip")) {
         call tcdn_name;
-        var.set("tcdn-said", "name=" + var.get("tcdn-name") + " from=" + regsub(var.get("tcdn-asked"), "/.*", "") + " restarts=" + req.restarts + var.get("tcdn-age"));
+        var.set("tcdn-said", "name=" + var.get("tcdn-name") + " from=" + str.split(var.get("tcdn-asked"), 1, "/") + " restarts=" + req.restarts + var.get("tcdn-age"));
     }
 }
 
@@ -411,6 +411,9 @@ sub vcl_synth {
         set resp.status = 200;
         set resp.reason = "Tcdn-3 " + var.get("tcdn-said");
         set resp.http.Cache-Control = "no-store";
+        unset resp.http.Date;
+        unset resp.http.Server;
+        unset resp.http.X-Varnish;
         return (deliver);
     }
 }

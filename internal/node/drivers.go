@@ -40,6 +40,7 @@ func describe(d config.Downstream, out *cascade.Downstream) {
 	}
 	out.Place, out.Settings = d.Place(), fmt.Sprint(d.Can, settings)
 	out.Cache, out.Whole, out.ConfinesTags, out.Gather = d.Cache, d.Whole, d.Is.Cache, d.Is.Batches && d.Merge
+	out.PublicEdges = !d.Is.Cache
 	out.MaxItems, out.MaxBytes = d.RequestLimits()
 	if d.Is.Vendor {
 		out.Settling = purgeapi.MaxSettling

@@ -71,7 +71,7 @@ func TestADownstreamThatLiesIsPurgedAgainAndThenFails(t *testing.T) {
 			r := p.expect(url, "failed ecdn@"+map[bool]string{false: first, true: transit}[mask])
 			same(w, "failed", r.Errors[0].Objects, []href{{page}})
 			same(w, "the error tells of the copy", strings.Contains(r.Errors[0].Description, "a copy of "+page+" from before the trigger"), !mask)
-			same(w, "names the edge to a tenant", strings.Contains(r.Errors[0].Description, east.address), false)
+			same(w, "names the edge to a tenant", strings.Contains(r.Errors[0].Description, east.address), !mask)
 			w.contains("the operator's view", w.operator().get(inAPI(url)).body, east.address)
 			same(w, "seen", r.Verified, seen(1, 1, 0))
 			same(w, "purges", len(east.Jobs()), 4)

@@ -107,7 +107,7 @@ type Downstream struct {
 	ForwardLoops bool
 	// Merge sends legs that are waiting together as one trigger, where they can be.
 	Merge bool
-	// Gather has an upstream's legs wait a moment while it has a request under way, so that more of them are merged.
+	// Gather has an upstream's legs wait a moment while it is busy, so that more of them are merged.
 	Gather bool
 	// ConfinesTags is set if its Driver keeps a purge by CCID within the Order's Own, so that upstreams there may have the same CCIDs.
 	ConfinesTags bool
@@ -117,6 +117,8 @@ type Downstream struct {
 	Fitter Fitter
 	// Verifier is nil unless its purges are read back.
 	Verifier Verifier
+	// PublicEdges is set if upstreams may be told at which edge a Verifier has found a copy. A cache's nodes are not for them.
+	PublicEdges bool
 	// Widen is how much more than was asked its Fitter may have done.
 	Widen Breadth
 	// Repeat, if it is not zero, sends each purge or invalidation a second time,

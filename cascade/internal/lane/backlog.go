@@ -48,6 +48,8 @@ type tenant struct {
 	// requests counts those under way, and began is when the last of them did.
 	requests int
 	began    store.Time
+	// merged is set if that was for several legs, as in a storm.
+	merged bool
 	// probedWithRetry is set if its breaker's last probe was a task that had failed before.
 	probedWithRetry bool
 }

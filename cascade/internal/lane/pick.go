@@ -104,16 +104,16 @@ func (d *dispatcher) jobOf(s *settings, t *tenant, now store.Time) (j *Job, late
 		d.gatherIdentical(j, best.queue, now)
 	}
 	d.count(j, +1)
-	t.began = now
+	t.began, t.merged = now, len(j.Tasks) > 1
 	return j, 0
 }
 
-// gathering is the longest that legs wait for their upstream's last request to end, so that they can be merged.
-const gathering = 10 * time.Millisecond
+// gathering is how long legs wait to be merged, if their upstream's last request is still under way or was itself for several.
+const gathering = 20 * time.Millisecond
 
 // candidates returns an upstream's most urgent task, the most urgent that has not failed, and when the next other is due.
 func (d *dispatcher) candidates(s *settings, t *tenant, now store.Time) (best, fresh candidate, later store.Time) {
-	if until := t.began.Add(gathering); s.Gather && t.requests > 0 && now < until {
+	if until := t.began.Add(gathering); s.Gather && (t.requests > 0 || t.merged) && now < until {
 		return best, fresh, until
 	}
 	for _, q := range t.queues {

@@ -27,8 +27,12 @@ func Shown(topo *plan.Topology, r *store.Record) *store.Record {
 			continue
 		}
 		l.Note, l.Caveat = withoutNodes(l.Note), withoutNodes(l.Caveat)
+		d := topo.Lane(topo.LaneOf(r, l))
 		for j := range l.Faults {
-			l.Faults[j].Description = withoutNodes(l.Faults[j].Description)
+			text := &l.Faults[j].Description
+			if *text = withoutNodes(*text); d == nil || !d.PublicEdges {
+				*text = nodeInReadBack().ReplaceAllString(*text, "at an edge")
+			}
 		}
 	}
 	if r.Reason != "" {
@@ -44,7 +48,7 @@ var (
 )
 
 func withoutNodes(text string) string {
-	return nodeInReadBack().ReplaceAllString(nodeInCause().ReplaceAllString(text, ""), "at an edge")
+	return nodeInCause().ReplaceAllString(text, "")
 }
 
 // ownWords say what an error's code means, and nothing of where it arose.
