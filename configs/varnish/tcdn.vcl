@@ -227,8 +227,8 @@ sub vcl_hit {
             call tcdn_list_names;
         }
         if (!obj.http.Tcdn-Seen) {
-            # It is older than this file, so any purge of its host may be for it.
-            if (std.time(var.global_get("tcdn-unlabelled"), now) <= now) {
+            # It is older than this file, so any purge of its host may be for it. Where new objects have no labels either, only those before a purge can go.
+            if (std.time(var.global_get("tcdn-unlabelled"), now) <= now || now - obj.age < std.time(var.global_get("tcdn-when"), now)) {
                 var.set("tcdn-names", req.http.Tcdn-Url);
                 var.set("tcdn-seen", "#0;..;");
                 call tcdn_read_marks;
@@ -319,6 +319,7 @@ sub tcdn_purge {
         }
         var.global_set("tcdn-log", str.take(var.global_get("tcdn-log") + " " + var.get("tcdn-keys") + " #" + req.xid + ";", -4000));
         var.global_set("tcdn-last", req.xid);
+        var.global_set("tcdn-when", "" + (now + 1s));
         var.global_set("tcdn@" + req.http.Tcdn-Host, req.xid);
         vsthrottle.return_token("tcdn-log", 1, 2s);
         var.set("tcdn-said", "purged=" + xkey.purge(req.http.Tcdn-Keys));

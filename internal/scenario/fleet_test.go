@@ -115,6 +115,7 @@ func TestANodeThatHangsKeepsNoPurgeFromTheOthers(t *testing.T) {
 		}
 		w.pass(15 * time.Second)
 		same(w, "purges at the good node", good.purges.Load(), 500)
+		w.pass(10 * time.Second) // A probe must time out too.
 		p.expect(triggers[0], "active")
 		p.restart(discovered)
 		bad.hangs.Store(false)
