@@ -12,7 +12,7 @@ import (
 // The objects in the cache, by their letters. Each has its folder's name as its tag. The sender owns w.test and b.test.
 var sendersObjects = map[rune]string{
 	'h': "https://w.test/", 'b': "https://w.test/blog/a", 'n': "https://w.test/news/a", 'c': "https://w.test/news/a.css",
-	'p': "https://w.test/pageId_42/a", 'B': "https://b.test/blog/x", 'o': "https://other.test/theirs/a",
+	'p': "https://w.test/pageId_42/a", 'B': "https://b.test/blog/x", 'o': "https://other.test/news/a",
 }
 
 const wholeSite = "hbncp"
@@ -54,7 +54,13 @@ func TestEachSenderInTheManualPurgesWhatItMeansAtARealCache(t *testing.T) {
 	if len(rows) != len(sendersRequests) {
 		t.Errorf("the manual has %d senders, and this test %d", len(rows), len(sendersRequests))
 	}
-	c, listener := newCache(t, "varnish", newOrigin(t)).up(), freeAddress(t)
+	for _, kind := range selectingKinds {
+		t.Run(kind, func(t *testing.T) { eachSenderAt(t, newCache(t, kind, newOrigin(t)).up(), rows) })
+	}
+}
+
+func eachSenderAt(t *testing.T, c *cache, rows [][]string) {
+	listener := freeAddress(t)
 	newProcess(t, "AS64500:0").configure(fmt.Sprintf(`purge: {listen: %q}
 upstreams: [{name: cms, pid: "AS64496:1", hosts: [w.test, b.test], purge-host: w.test}]
 downstreams: [{name: edge, pid: "AS64501:0", %s}]`, listener, keysOf(c))).start()
