@@ -141,8 +141,8 @@ func (c *cache) nginx() []string {
 			include SHIPPED/tcdn-http.conf;
 			server {
 				listen 127.0.0.1:PORT;
-				`+c.own.server+`
 				include SHIPPED/tcdn-server.conf;
+				`+c.own.server+`
 				location = /load { return 204; add_header Load `+strconv.Itoa(c.loads)+`; }
 				location / {
 					proxy_pass http://ORIGIN; proxy_cache tcdn;
@@ -170,6 +170,7 @@ func (c *cache) trafficserver() []string {
 		CONFIG proxy.config.cache.threads_per_disk INT 2
 		CONFIG proxy.config.http.cache.max_open_read_retries INT 100
 		`+strings.Join(c.own.settings, "\n"))
+	c.write("phones.conf", "cond %{REMAP_PSEUDO_HOOK}\ncond %{HEADER:User-Agent} /Mobile/\nset-destination PATH mobile/%{CLIENT-URL:PATH}")
 	c.write("storage.config", "DIR 144M")
 	c.write("ip_allow.yaml", "ip_allow: [{apply: in, ip_addrs: 127.0.0.1, action: allow, methods: ALL}]")
 	c.write("plugin.config", "tslua.so SHIPPED/tcdn.lua")
@@ -210,7 +211,11 @@ func (c *cache) up() *cache {
 		_ = cmd.Process.Signal(stop) // It may have ended.
 		<-exited
 	})
-	c.t.Cleanup(c.stop)
+	c.t.Cleanup(func() {
+		if c.stop(); c.t.Failed() {
+			c.t.Logf("%s has said: %.2000s", c.kind, &output)
+		}
+	})
 	eventually(c.t, c.kind+" is up", func() bool {
 		select {
 		case <-exited:
@@ -239,7 +244,7 @@ func (c *cache) reload() {
 		c.nginx()
 		must(c.t, c.process.Signal(syscall.SIGHUP))
 		eventually(c.t, "nginx has reloaded", func() bool {
-			header, err := c.request("http://w.test/load", "Connection: close")
+			header, err := c.request("https://w.test/load", "Connection: close")
 			return err == nil && header.Get("Load") == strconv.Itoa(c.loads)
 		})
 	}

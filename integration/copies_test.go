@@ -88,14 +88,14 @@ func everySpellingGoesAt(t *testing.T, kind string) {
 	finish(t, client, create(t, client, matching(cdni.Regex, `^/caf%[A-F0-9]+/\d+`)), "failed espec@AS64501:0")
 }
 
-func TestAPurgeAtVarnishIsALookForEachURLAndOneOrder(t *testing.T) {
+func TestAPurgeAtVarnishIsALookForEachURLOneOrderAndThreeLooksAtTheHash(t *testing.T) {
 	t.Parallel()
 	c, _, client := cacheWith(t, "varnish", operator{})
 	c.fill(page)
 	before := c.origin.serial.Load()
 	finish(t, client, create(t, client, purge(page, page+"/never")), "complete")
-	eventually(t, "Varnish has counted them", func() bool { return c.counter("MAIN.s_synth") >= 3 })
-	if c.counter("MAIN.s_synth") != 3 || c.origin.serial.Load() != before {
+	eventually(t, "Varnish has counted them", func() bool { return c.counter("MAIN.s_synth") >= 2+1+3 })
+	if c.counter("MAIN.s_synth") != 2+1+3 || c.origin.serial.Load() != before {
 		t.Errorf("two URLs took %d requests and %d fetches", c.counter("MAIN.s_synth"), c.origin.serial.Load()-before)
 	}
 }

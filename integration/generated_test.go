@@ -88,7 +88,7 @@ func (r *trial) spellings(of *resource) []string {
 	for _, p := range r.parts {
 		// Where a location has a key of its own, the other key joins nothing.
 		ownKey := r.kind == "nginx" && (of.name == "video" && r.has("slices") || of.name == "script" && r.has("FastCGI") || of.name == "part" && r.has("SSI") ||
-			of.name == "list" && r.offManual || of.name == "absent" && r.has("error pages"))
+			of.name == "list" && r.offManual || of.name == "absent" && r.has("error pages") && p.name != "no query")
 		if p.spell != nil && p.spell(url) != "" && !ownKey {
 			all = append(all, p.spell(url))
 		}
@@ -188,14 +188,15 @@ func (r *trial) compareWithBare() {
 	bare := newCache(r.T, r.kind, r.origin)
 	bare.own, bare.bare = r.own, true
 	defer bare.up().stop()
-	viewers := []copyOf{{"https://w.test/news/a.html?" + strings.Repeat("a", pick(r, 3000, 7000, 26000))}, {"https://w.test/.git"}}
+	viewers := []copyOf{{"https://w.test/news/a.html?" + strings.Repeat("a", pick(r, 3000, 7000, 26000))}, {"https://w.test/.git"}, {"https://w.test/sale-50%-off"}}
 	for _, each := range r.site.all {
 		viewers = append(viewers, r.viewers(each)[:3]...)
 	}
 	for _, viewer := range viewers {
 		without, with := r.view(bare, viewer), r.view(r.cache, viewer)
 		if with.String() != without.String() {
-			r.Errorf("%.60s gets\n%.1000s\nand without the shipped files\n%.1000s", viewer, with, without)
+			r.Errorf("%.60s gets\n%.500s\nand without the shipped files\n%.500s", viewer, with, without)
+			return
 		}
 		// A URL that fills Varnish's workspace is served, but has no room for labels.
 		if !strings.Contains(strings.ToLower(viewer[0]), "/live/") && len(viewer[0]) < 20000 && !r.holds(r.cache, viewer) && r.holds(bare, viewer) {
@@ -290,6 +291,9 @@ func (r *trial) await(location string) *cdni.Status {
 }
 
 func (r *trial) purgeOne(of *resource) {
+	if of.name == "absent" && strings.Contains(r.own.keys, "slices") { // The manual says that slices of an unknown length are only processed.
+		return
+	}
 	viewers := r.fillWith(of)
 	r.tell("%s is asked for, first as %q", of.name, viewers[0])
 	r.interrupt()

@@ -91,13 +91,29 @@ func TestNginxFollowsWhatTheOperatorsKeyJoinsAndWhatItParts(t *testing.T) {
 
 func TestADoubtAtNginxOutlivesARestartAndEndsOnceTheKeyIsMended(t *testing.T) {
 	t.Parallel()
-	c, _, client := cacheWith(t, "nginx", operator{server: "proxy_cache_key $host$request_uri;"})
+	c, _, client := cacheWith(t, "nginx", operator{server: "location = /a { proxy_pass http://ORIGIN; proxy_cache tcdn; proxy_cache_key $host$request_uri; }"})
 	c.fill(page)
 	c.stop()
 	c.up()
+	finish(t, client, create(t, client, purge(page)), "processed")
+	c.reload()
+	c.fill(page + "2")
 	finish(t, client, create(t, client, purge(page)), "processed")
 	c.own.server = ""
 	c.reload()
 	c.fill(page)
 	finish(t, client, create(t, client, matching(cdni.Pattern, "https://w.test/*")), "complete")
+}
+
+func TestNginxFollowsAKeyThatIsMadeOfTheRewrittenPath(t *testing.T) {
+	t.Parallel()
+	c, _, client := cacheWith(t, "nginx", operator{key: "$host$uri$is_args$args", server: `rewrite ^(.+)/$ $1/index.html; rewrite ^/p/(\d+) /product?id=$1;`})
+	for named, copies := range map[string][]copyOf{
+		"/docs/index.html": at("/docs/", "/docs/index.html"), "/docs/": at("/docs/", "/docs/index.html"), "/e%2Cf": at("/e%2Cf", "/e,f"),
+		"/font": at("/font", "/font?"), "/product?id=1": at("/p/1"),
+	} {
+		c.fill("https://w.test/p/2")
+		c.removes(client, purge("https://w.test"+named), copies...)
+		c.expect("HIT", "https://w.test/p/2")
+	}
 }

@@ -25,10 +25,25 @@ local function notes_path()
   return (os.getenv('TCDN_STATE') or ts.get_runtime_dir()) .. '/tcdn-keys'
 end
 
-local function words_of(text)
-  local words = {}
-  for word in ts.unescape_uri(ts.unescape_uri(text)):lower():gmatch('%w+') do
-    words[word] = true
+local function count_words(text, counts, step)
+  for word in ts.unescape_uri(ts.unescape_uri(text or '')):lower():gmatch('%w+') do
+    counts[word] = (counts[word] or 0) + step
+  end
+  return counts
+end
+
+-- Returns the words of a key that neither the viewer's URL nor the map rule explains.
+local function extra_words(key)
+  -- Lua is given only the start of a long URL.
+  if #key > 1000 then
+    key = key:sub(1, 1000):match('^(.*)[^%w%%]') or ''
+  end
+  -- tcdn tries for itself whether ranges and ports have keys of their own.
+  local counts, words = count_words((key:gsub('bytes=%d*%-%d*', '')), {['80'] = -1, ['443'] = -1, http = -1, https = -1}, 1), {}
+  count_words(ts.client_request.get_pristine_url(), counts, -1)
+  count_words(ts.http.get_remap_to_url(), counts, -1)
+  for word, count in pairs(counts) do
+    words[word] = count > 0 and ts.md5(word) or nil
   end
   return words
 end
@@ -37,26 +52,17 @@ end
 local noted, most_noted = {}, 12
 
 function do_global_cache_lookup_complete()
-  local key, url = ts.http.get_cache_lookup_url(), ts.client_request.get_url()
-  if not key or key == url or ts.client_request.get_method() == 'PURGE' then
+  local key = ts.http.get_cache_lookup_url()
+  if not key or ts.client_request.get_method() == 'PURGE' then
     return 0
-  end
-  local pristine = ts.client_request.get_pristine_url()
-  if key == pristine then
-    return 0
-  end
-  -- Lua is given only the start of a long URL.
-  if #key > 1000 then
-    key = key:sub(1, 1000):match('^(.*)[^%w%%]') or ''
   end
   local rule = ts.http.get_remap_from_url() or ''
-  local known, words = words_of((url or '') .. ' ' .. (pristine or '') .. ' 80 443'), noted[rule] or {}
+  local words = noted[rule] or {}
   noted[rule] = words
-  -- tcdn tries for itself whether ranges have keys of their own.
-  for word in pairs(words_of((key:gsub('bytes=%d*%-%d*', '')))) do
-    if not known[word] and not words[word] and #words < most_noted then
+  for word, digest in pairs(extra_words(key)) do
+    if not words[word] and #words < most_noted then
       local file = io.open(notes_path(), 'a')
-      if file and file:write(rule, ' ', ts.md5(word), '\n') and file:close() then
+      if file and file:write(rule, ' ', digest, '\n') and file:close() then
         words[word], words[#words + 1] = true, word
       end
     end
@@ -75,12 +81,12 @@ local function doubt_about(key)
   if notes == '' then
     return nil
   end
-  for word in pairs(words_of(key)) do
-    own[ts.md5(word)] = true
+  for _, digest in pairs(extra_words(key)) do
+    own[digest] = true
   end
   for its_rule, word in notes:gmatch('(%S*) (%x+)\n') do
     if its_rule == rule and not own[word] then
-      return 'its cache key has more in it than the URL, such as a cookie or a header'
+      return 'its cache key has more in it than the URL, such as a cookie, a header, or a path for some viewers'
     end
   end
 end

@@ -48,13 +48,15 @@ sub vcl_recv {
     }
 }
 
-# Sets Tcdn-Url, which takes the names to the fetch. It follows tcdn_name.
+# Sets Tcdn-Url, which takes the names to the fetch. It follows tcdn_name. Your code may move a URL for some viewers only,
+# and tcdn is not one of them. So if the two names differ, there are two more: with the first viewer's host, and with their path too.
 sub tcdn_list_names {
     if (!var.get("tcdn-asked") || var.get("tcdn-asked") == var.get("tcdn-name")) {
         set req.http.Tcdn-Url = var.get("tcdn-name");
     } else {
         set req.http.Tcdn-Url = var.get("tcdn-name") + " " + regsub(var.get("tcdn-asked"), "/.*", "") +
-            regsub(var.get("tcdn-name"), "^[^/]*", "") + " " + var.get("tcdn-asked");
+            regsub(var.get("tcdn-name"), "^[^/]*", "") + " " + var.get("tcdn-asked") + " " +
+            regsub(var.get("tcdn-asked"), "\?.*", "") + regsub(var.get("tcdn-name"), "^[^?]*", "");
     }
 }
 
@@ -163,7 +165,7 @@ sub tcdn_label {
             # A folder that is put in front of the path moves nothing out of a pattern's sight.
             var.set("tcdn-also", "");
             if (var.get("tcdn-names") ~ "/\S{1023}" ||
-                    var.get("tcdn-names") ~ " " && !str.endswith(regsub(var.get("tcdn-names"), "[? ].*", ""), regsub(var.get("tcdn-names"), "^\S* \S* [^/]*([^?]*).*", "\1"))) {
+                    var.get("tcdn-names") ~ " " && !str.endswith(regsub(var.get("tcdn-names"), "[? ].*", ""), regsub(var.get("tcdn-names"), "^\S* \S* [^/]*([^? ]*).*", "\1"))) {
                 var.set("tcdn-also", "?");
             }
             if (beresp.was_304) {
@@ -251,7 +253,7 @@ sub vcl_hit {
 
 sub vcl_miss {
     unset req.http.Tcdn-Url;
-    if (vtc.workspace_free(client) > 12000 && (!var.get("tcdn-order") || var.get_int("tcdn-skip") > 0)) {
+    if (vtc.workspace_free(client) > 18000 && (!var.get("tcdn-order") || var.get_int("tcdn-skip") > 0)) {
         call tcdn_name;
         call tcdn_list_names;
     }
@@ -365,7 +367,9 @@ sub tcdn_answer {
 }
 
 sub vcl_recv {
-    if (req.http.Tcdn-Do && !req.http.X-Varnish) {
+    if (req.http.X-Varnish) {
+        unset req.http.Tcdn-Do;
+    } else if (req.http.Tcdn-Do) {
         call tcdn_admit;
         if (!var.get("tcdn-order")) {
             return (synth(403));

@@ -126,7 +126,7 @@ func (cache) Purge(ctx context.Context, n *fleet.Node, b *fleet.Batch) error {
 
 func unversioned(folder string) error {
 	return fleet.Unconfirmed(fmt.Sprintf("an nginx has cached something under %.100q by a key without $tcdn_version, which no purge can reach; "+
-		"its operator must add that to the key, and tcdn-server.conf to the server", folder))
+		"its operator must add that to the key, put tcdn-server.conf first in the server, and see nginx's error log", folder))
 }
 
 // send returns an answer that confirms so many orders.

@@ -87,3 +87,17 @@ func otherNames(ctx context.Context, n *fleet.Node, v driver.View, said notes) (
 	}
 	return names, nil
 }
+
+const errTurnedAway = fleet.Unconfirmed("a Varnish turns tcdn's requests away before their lookup, as for a password or HTTPS, so tcdn cannot learn what its code makes of a URL; " +
+	"its operator must let a request with Tcdn-Do past that check")
+
+// turnedAway is for a look that the operator's code has answered before any lookup. If it does so for a
+// neighbour too, the answer is not about this URL, and viewers may get further than tcdn does.
+func turnedAway(ctx context.Context, n *fleet.Node, v driver.View) error {
+	path := pathOf(v.Host + v.Target)
+	said, err := ask(ctx, n, lookRequest(ctx, n, "look", driver.View{Host: v.Host, Target: path[:strings.LastIndex(path, "/")+1] + probeName}, 0))
+	if err == nil && said.value("hash") == "" {
+		return errTurnedAway
+	}
+	return err
+}

@@ -97,7 +97,7 @@ func round(ctx context.Context, n *fleet.Node, looks []look, all purges) (answer
 }
 
 // Purge takes each item under its own name at once, and looks whether the operator's code gives it another. If so, a second round takes that.
-func (cache) Purge(ctx context.Context, n *fleet.Node, b *fleet.Batch) error {
+func (c cache) Purge(ctx context.Context, n *fleet.Node, b *fleet.Batch) error {
 	var first, second purges
 	looks := slices.Concat(byURL(b, &first), byMatch(b, &first), byTag(b, &first))
 	if first == nil {
@@ -107,9 +107,15 @@ func (cache) Purge(ctx context.Context, n *fleet.Node, b *fleet.Batch) error {
 	if err != nil {
 		return err
 	}
+	doubt := said.doubt()
+	if doubt == nil && looks != nil {
+		if doubt = c.hashes.check(ctx, n, looks[0].Host); doubt != nil && !errors.Is(doubt, errJoined) {
+			return doubt
+		}
+	}
 	for i, l := range looks {
 		err := follow(ctx, n, l, answers[i], &second)
-		if said.doubt() != nil || errors.Is(err, errRenamed) {
+		if doubt != nil || errors.Is(err, errRenamed) {
 			drop(ctx, n, l.View)
 		}
 		for _, item := range l.items {
@@ -119,8 +125,8 @@ func (cache) Purge(ctx context.Context, n *fleet.Node, b *fleet.Batch) error {
 	if slices.Contains(said, "xkey") {
 		byLateTag(b, &second)
 	}
-	for i := 0; said.doubt() != nil && i < len(b.Items); i++ {
-		b.Note(i, said.doubt())
+	for i := 0; doubt != nil && i < len(b.Items); i++ {
+		b.Note(i, doubt)
 	}
 	if second != nil {
 		_, _, err = round(ctx, n, nil, second)
@@ -128,8 +134,12 @@ func (cache) Purge(ctx context.Context, n *fleet.Node, b *fleet.Batch) error {
 	return err
 }
 
+// follow takes the answer to a look.
 func follow(ctx context.Context, n *fleet.Node, l look, a *exchange.Answer, more *purges) error {
 	said, err := notesOf(a)
+	if err == nil && said.value("hash") == "" {
+		err = turnedAway(ctx, n, l.View)
+	}
 	if err != nil || said.value("name") == nameOf(l.Host, l.Target) {
 		return err
 	}

@@ -5,6 +5,7 @@
 package varnish
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"slices"
@@ -23,10 +24,10 @@ import (
 // Kind is that of a fleet of these caches.
 var Kind = fleet.Product{
 	Name: "varnish", Specs: []cdni.SpecType{cdni.URLs, cdni.CCIDs, cdni.Pattern, cdni.Regex}, Lacks: "slices", Batch: 100, Streams: 4,
-	New: func(config.Downstream, driver.Parts) fleet.Cache { return cache{} },
+	New: func(config.Downstream, driver.Parts) fleet.Cache { return cache{&hashes{}} },
 }.Kind()
 
-type cache struct{}
+type cache struct{ hashes *hashes }
 
 // probeName is the name of no object. It has no dot, since many a VCL refuses dot files, and a capital, which shows whether one folds case.
 const probeName = "tcdn-Probe"
@@ -125,10 +126,10 @@ func (cache) Look(ctx context.Context, n *fleet.Node, v driver.View) fleet.Holdi
 }
 
 // Probe purges no key, under a host that no object has.
-func (cache) Probe(ctx context.Context, n *fleet.Node, host string) error {
+func (c cache) Probe(ctx context.Context, n *fleet.Node, host string) error {
 	said, err := confirm(ctx, n, purge{via: host, host: "-"}, nil)
 	if err != nil {
 		return err
 	}
-	return said.doubt()
+	return cmp.Or(said.doubt(), c.hashes.check(ctx, n, host))
 }
