@@ -188,7 +188,11 @@ func (r *trial) compareWithBare() {
 	bare := newCache(r.T, r.kind, r.origin)
 	bare.own, bare.bare = r.own, true
 	defer bare.up().stop()
-	viewers := []copyOf{{"https://w.test/news/a.html?" + strings.Repeat("a", pick(r, 3000, 7000, 26000))}, {"https://w.test/.git"}, {"https://w.test/sale-50%-off"}}
+	length := pick(r, 3000, 7000, 26000)
+	if strings.Contains(r.own.plugins, "cache_range_requests") { // That plugin crashes on the longest, with or without tcdn.
+		length = min(length, 7000)
+	}
+	viewers := []copyOf{{"https://w.test/news/a.html?" + strings.Repeat("a", length)}, {"https://w.test/.git"}, {"https://w.test/sale-50%-off"}}
 	for _, each := range r.site.all {
 		viewers = append(viewers, r.viewers(each)[:3]...)
 	}

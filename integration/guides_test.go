@@ -162,6 +162,8 @@ func addressOf(line string) string {
 		return loopback.FindString(line)
 	case python != nil:
 		return "127.0.0.1:" + python[1]
+	case strings.Contains(line, " nginx "): // Its address is in its config.
+		return "127.0.0.1:9081"
 	case strings.HasPrefix(line, "tcdn mock"):
 		return "127.0.0.1:9001"
 	}

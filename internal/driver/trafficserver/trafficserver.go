@@ -70,6 +70,9 @@ func (c cache) ask(ctx context.Context, origin, target string, do func(target st
 }
 
 func (c cache) order(ctx context.Context, n *fleet.Node, work, method string, v driver.View) (*exchange.Answer, error) {
+	if work == "url" { // The slice plugin lets this by. Its own requests would not wait for a slice that is being fetched.
+		v = v.With("X-Slicer-Info", "tcdn")
+	}
 	return c.ask(ctx, v.Scheme+"://"+v.Host, v.Target, func(target string) (*exchange.Answer, error) {
 		a, err := n.Do(n.Request(ctx, method, v.Host, target, nil, append(v.Headers(), "Tcdn-Do", work)...))
 		if err == nil && a.Header.Get("Tcdn-Config") != "3" {
@@ -109,7 +112,7 @@ func (c cache) purge(ctx context.Context, n *fleet.Node, v driver.View, sliced b
 	if err := caveat.Absorb(confirmed(a, err)); err != nil {
 		return err
 	}
-	// The slice plugin hides the key.
+	// The key of a range says nothing of that of the whole object.
 	if (has(a, "Tcdn-Hosted") || has(a, "Tcdn-Ranged")) && !strings.Contains(v.Host, ":") {
 		withPort := v
 		withPort.Host += map[string]string{"http": ":80", "https": ":443"}[v.Scheme]
