@@ -101,8 +101,11 @@ func TestADoubtAtNginxOutlivesARestartAndEndsOnceTheKeyIsMended(t *testing.T) {
 	finish(t, client, create(t, client, purge(page)), "processed")
 	c.own.server = ""
 	c.reload()
-	c.fill(page)
-	finish(t, client, create(t, client, matching(cdni.Pattern, "https://w.test/*")), "complete")
+	eventually(t, "the old workers have gone, and a new one has served it", func() bool {
+		c.get(page, "Connection: close")
+		a, err := client.Create(t.Context(), matching(cdni.Pattern, "https://w.test/*"), cdni.Options{Wait: patience})
+		return err == nil && a.Status.State == cdni.Complete
+	})
 }
 
 func TestNginxFollowsAKeyThatIsMadeOfTheRewrittenPath(t *testing.T) {

@@ -32,16 +32,16 @@ local function count_words(text, counts, step)
   return counts
 end
 
--- Returns the words of a key that neither the viewer's URL nor the map rule explains.
-local function extra_words(key)
+-- Returns the words of a key that neither the URL nor the map rule explains. Each time that those have a word explains it so many times.
+local function extra_words(key, times)
   -- Lua is given only the start of a long URL.
   if #key > 1000 then
     key = key:sub(1, 1000):match('^(.*)[^%w%%]') or ''
   end
   -- tcdn tries for itself whether ranges and ports have keys of their own.
   local counts, words = count_words((key:gsub('bytes=%d*%-%d*', '')), {['80'] = -1, ['443'] = -1, http = -1, https = -1}, 1), {}
-  count_words(ts.client_request.get_pristine_url(), counts, -1)
-  count_words(ts.http.get_remap_to_url(), counts, -1)
+  count_words(ts.client_request.get_pristine_url(), counts, -times)
+  count_words(ts.http.get_remap_to_url(), counts, -times)
   for word, count in pairs(counts) do
     words[word] = count > 0 and ts.md5(word) or nil
   end
@@ -59,7 +59,7 @@ function do_global_cache_lookup_complete()
   local rule = ts.http.get_remap_from_url() or ''
   local words = noted[rule] or {}
   noted[rule] = words
-  for word, digest in pairs(extra_words(key)) do
+  for word, digest in pairs(extra_words(key, 10)) do
     if not words[word] and #words < most_noted then
       local file = io.open(notes_path(), 'a')
       if file and file:write(rule, ' ', digest, '\n') and file:close() then
@@ -81,7 +81,7 @@ local function doubt_about(key)
   if notes == '' then
     return nil
   end
-  for _, digest in pairs(extra_words(key)) do
+  for _, digest in pairs(extra_words(key, 1)) do
     own[digest] = true
   end
   for its_rule, word in notes:gmatch('(%S*) (%x+)\n') do

@@ -56,6 +56,7 @@ func (c *connection) pipeline(ctx context.Context, requests []*http.Request, ans
 		resp, err := c.readHeaders(requests[i])
 		if err == nil {
 			_, err = io.Copy(io.Discard, resp.Body)
+			err = cmp.Or(err, resp.Body.Close())
 		}
 		if err != nil {
 			return answers, err

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"os"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -57,9 +56,7 @@ func (r *run) varnish() error {
 
 func (r *run) nginx() error {
 	p := product{"nginx", installed("nginx", "/usr/sbin/nginx"), nginxCommand}
-	_, noLua := os.Stat(nginxModules + "ngx_http_lua_module.so")
-	_, noPurge := os.Stat(nginxModules + "ngx_http_cache_purge_module.so")
-	if p.program == "" || noLua != nil || noPurge != nil {
+	if p.program == "" || !hasNginxModule("ngx_http_lua") || !hasNginxModule("ngx_http_cache_purge") {
 		r.note("not run, since it needs nginx with Debian's modules for Lua and, as the baseline, for cache purge")
 		return nil
 	}

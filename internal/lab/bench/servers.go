@@ -38,6 +38,11 @@ func varnishCommand(dir, address string, shipped bool) ([]string, error) {
 
 const nginxModules = "/usr/lib/nginx/modules/"
 
+func hasNginxModule(name string) bool {
+	_, err := os.Stat(nginxModules + name + "_module.so")
+	return err == nil
+}
+
 func nginxCommand(dir, address string, shipped bool) ([]string, error) {
 	modules, http := []string{"ngx_http_cache_purge"}, "proxy_cache_key $host$request_uri;"
 	server := "if ($request_method = PURGE) { rewrite ^ /purge last; } location = /purge { proxy_cache_purge bench $host$request_uri; }"
