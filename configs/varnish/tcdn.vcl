@@ -280,7 +280,7 @@ sub vcl_deliver {
             }
         }
         if (var.get_int("tcdn-overtaken") == 1) {
-            var.set_int("tcdn-count", xkey.purge(regsub(resp.http.X-HashTwo, "^.*?,, (\S*).*", "\1")));
+            var.set_int("tcdn-count", xkey.purge(regsuball(regsub(resp.http.Tcdn-Url, "^\S* (\S*).*", "\1"), ",", "#")));
         } else if (resp.http.Tcdn-Seen) {
             vsthrottle.return_token(str.split(resp.http.Tcdn-Seen, 2), 1000, 2d);
         }

@@ -16,16 +16,20 @@ func (t *Inline) Pipeline(ctx context.Context, timeout time.Duration, requests [
 	limit := time.AfterFunc(timeout, func() { cancel(context.DeadlineExceeded) })
 	defer limit.Stop()
 	answers = make([]*Answer, 0, len(requests))
-	for len(answers) < len(requests) {
+	for most := len(requests); len(answers) < len(requests); {
 		h, _ := t.hostOf(requests[0].URL)
 		c, reused, err := t.connect(ctx, h, requests[0].URL)
 		if err != nil {
 			return nil, cmp.Or(context.Cause(ctx), err)
 		}
 		before := len(answers)
-		// A server may close a connection after any answer, and the rest then go on a new one.
-		if answers, err = c.pipeline(ctx, requests[before:], answers); err != nil && (ctx.Err() != nil || !reused && len(answers) == before) {
+		// A server may close a connection after any answer, and the rest then go on a new one. It may reset it
+		// for the requests that it has not read, and that can take its answers away, so fewer are then sent at once.
+		answers, err = c.pipeline(ctx, requests[before:min(before+most, len(requests))], answers)
+		if failed := err != nil && !reused && len(answers) == before; ctx.Err() != nil && err != nil || failed && most == 1 {
 			return nil, cmp.Or(context.Cause(ctx), err)
+		} else if failed {
+			most = 1
 		}
 		limit.Reset(timeout)
 	}
