@@ -239,3 +239,22 @@ func TestAPrepositionGoesByWhatTheCacheDoesAndNotByTheHeaders(t *testing.T) {
 		finish(t, client, create(t, client, triggerOf(cdni.Preposition, purge("https://w.test" + path).Specs[0])), want)
 	}
 }
+
+// tcdn's own request is not moved, or not where it looks, and the first viewer has left no trace of the other name.
+func TestAnObjectGoesForAViewerWhoComesByANameThatItsLabelsLack(t *testing.T) {
+	t.Parallel()
+	c, _, client := cacheWith(t, "varnish", operator{after: `sub vcl_recv {
+		if (req.url ~ "^/media/") { set req.http.Host = "static.test"; }
+		if (req.http.User-Agent ~ "Mobile") { set req.url = "/mobile" + req.url; }
+	}`})
+	for first, later := range map[string]copyOf{"https://static.test/media/red/a": {"https://w.test/media/red/a"}, "https://w.test/mobile/red/a": {"https://w.test/red/a", phone}} {
+		for _, trigger := range []*cdni.Trigger{purge(later[0]), tagged("red"), matching(cdni.Regex, `^/(media/)?red/a`)} {
+			c.fill(first)
+			c.expect("HIT", later[0], later[1:]...)
+			finish(t, client, create(t, client, purge(page)), "complete")
+			c.expect("HIT", later[0], later[1:]...)
+			finish(t, client, create(t, client, trigger), "complete")
+			c.expect("MISS", later[0], later[1:]...)
+		}
+	}
+}

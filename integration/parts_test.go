@@ -58,7 +58,7 @@ var varnishParts = []part{
 		sub vcl_hash { hash_data(req.http.Site); }`), group: "no port, an alias, no www, ESI"},
 	{name: "a device class", operator: vcl(`sub vcl_hash { if (req.http.User-Agent ~ "Mobile") { hash_data("phone"); } }`), header: phone},
 	{name: "phones elsewhere", operator: vcl(`sub vcl_recv { if (req.restarts == 0 && req.esi_level == 0 && req.http.Pocket) { set req.url = "/m" + req.url; } }`), header: "Pocket: 1",
-		group: "no port, an alias, no www, merged slashes, lower case, no tracking, a sorted query, an old folder"},
+		group: "no port, an alias, no www, merged slashes, lower case, an old folder"},
 	{name: "newer images", operator: vcl(`sub vcl_recv { if (req.restarts == 0 && req.url ~ "html$" && req.http.Accept ~ "webp") { set req.url = req.url + ".webp"; } }`), header: "Accept: image/webp",
 		group: "no port, an alias, no www, merged slashes, lower case, an old folder"},
 	{name: "a redirect to https", operator: vcl(`sub vcl_recv { if (req.http.X-Forwarded-Proto != "https") { return (synth(301)); } }`)},

@@ -99,7 +99,8 @@ sub vcl_backend_fetch {
     if (bereq.http.Tcdn-Url && !bereq.uncacheable && vtc.workspace_free(backend) > 20000) {
         var.set("tcdn-names", bereq.http.Tcdn-Url);
         call tcdn_read_marks;
-        var.set("tcdn-seen", "#" + var.global_get("tcdn-last") + var.get("tcdn-marks") + bereq.is_bgfetch + " tcdn-" + (std.integer("" + bereq.xid, 0) % 16384));
+        var.set("tcdn-seen", "#" + var.global_get("tcdn-last") + var.get("tcdn-marks") + bereq.is_bgfetch + " tcdn-" + (std.integer("" + bereq.xid, 0) % 16384) +
+            " " + std.integer(time = now));
         if (!bereq.is_bgfetch) {
             var.set_int("tcdn-count", std.integer(bool = vsthrottle.is_denied(str.split(var.get("tcdn-seen"), 2), 1000, 2d)));
         }
@@ -218,6 +219,22 @@ sub tcdn_remove_if_overtaken {
     }
 }
 
+# A viewer whom your code has moved here from a path that the labels lack may have been named by any purge of their host since the fetch began.
+sub tcdn_check_other_name {
+    var.set("tcdn-path", regsub(var.get("tcdn-asked"), "\?.*", ""));
+    if (!str.contains(regsuball(" " + obj.http.Tcdn-Url + " ", "\?\S*", ""), " " + var.get("tcdn-path") + " ")) {
+        var.set("tcdn-names", var.get("tcdn-asked"));
+        call tcdn_read_marks;
+        var.set_int("tcdn-began", std.integer(str.split(obj.http.Tcdn-Seen, 3), 0));
+        if (std.integer(str.split(var.global_get("tcdn@" + var.get("tcdn-host")), 2, "-"), 0) >= var.get_int("tcdn-began") ||
+                std.integer(str.split(var.global_get("tcdn@*"), 2, "-"), 0) >= var.get_int("tcdn-began")) {
+            var.set("tcdn-seen", regsub(obj.http.Tcdn-Seen, ";.*", ";"));
+            var.set("tcdn-keys", regsuball(var.get("tcdn-asked") + " " + var.get("tcdn-path"), ",", "#") + " " + var.get("tcdn-host") + "#*");
+            call tcdn_remove_if_overtaken;
+        }
+    }
+}
+
 sub vcl_hit {
     if (vtc.workspace_free(client) < 30000) {
         if (!obj.http.Tcdn-Seen || obj.ttl <= 0s || obj.hits <= 3) {
@@ -247,6 +264,9 @@ sub vcl_hit {
             var.set("tcdn-seen", obj.http.Tcdn-Seen);
             var.set("tcdn-keys", str.take(obj.http.X-HashTwo, -6000));
             call tcdn_remove_if_overtaken;
+        }
+        if (obj.http.Tcdn-Seen && var.get("tcdn-asked") && var.get("tcdn-asked") != var.get("tcdn-name")) {
+            call tcdn_check_other_name;
         }
     }
 }
@@ -322,7 +342,7 @@ sub tcdn_purge {
         var.global_set("tcdn-log", str.take(var.global_get("tcdn-log") + " " + var.get("tcdn-keys") + " #" + req.xid + ";", -4000));
         var.global_set("tcdn-last", req.xid);
         var.global_set("tcdn-when", "" + (now + 1s));
-        var.global_set("tcdn@" + req.http.Tcdn-Host, req.xid);
+        var.global_set("tcdn@" + req.http.Tcdn-Host, "" + req.xid + "-" + std.integer(time = now + 1s));
         vsthrottle.return_token("tcdn-log", 1, 2s);
         var.set("tcdn-said", "purged=" + xkey.purge(req.http.Tcdn-Keys));
         if (req.http.Tcdn-Ban && !std.ban(req.http.Tcdn-Ban)) {

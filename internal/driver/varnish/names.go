@@ -2,6 +2,7 @@ package varnish
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -70,7 +71,9 @@ func otherNames(ctx context.Context, n *fleet.Node, v driver.View, said notes) (
 		return nil, err
 	}
 	host, target := split(said.value("name"))
-	if names = []string{v.Host + target}; host == v.Host {
+	// Viewers whom the code moves elsewhere have the path that was asked for, with the query as it was tidied.
+	names = slices.Compact([]string{v.Host + target, v.Host + pathOf(nameOf(v.Host, v.Target)) + strings.TrimPrefix(target, pathOf(host+target))})
+	if host == v.Host {
 		return names, nil
 	}
 	for _, asked := range []string{v.Target, target} {
