@@ -29,7 +29,7 @@ type Parts struct {
 	// Link is to the URLs in the config, and Elsewhere for any other that the downstream names.
 	Link      *exchange.Link
 	Elsewhere http.RoundTripper
-	// Pipes is for the requests to a cache's nodes that go in a pipeline.
+	// Pipes is for the requests to a cache's nodes that go in a pipeline. It is nil for any other kind.
 	Pipes *exchange.Inline
 	// MaxAnswer is limits.answer.
 	MaxAnswer int64

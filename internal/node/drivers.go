@@ -21,8 +21,11 @@ func (l *links) driver(d config.Downstream) driver.Driver {
 	if source := l.source(d); source != nil && d.Is.CIT {
 		return l.advertised(source)
 	}
-	pipes := exchange.NewInline(l.direct(d, d.TLS.Certificate))
-	l.transports = append(l.transports, pipes)
+	var pipes *exchange.Inline
+	if d.Is.Cache {
+		pipes = exchange.NewInline(l.direct(d, d.TLS.Certificate))
+		l.transports = append(l.transports, pipes)
+	}
 	return kinds.New(d, driver.Parts{
 		Pipes:     pipes,
 		Link:      &exchange.Link{Home: l.transport(d, d.TLS.Certificate), Direct: true, Timeout: d.Timeout, Secrets: d.Secrets()},

@@ -7,6 +7,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/driver/pcre"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -67,4 +68,24 @@ func (b *Batch) EachSpelling(purge func(host, target string) error) error {
 		}
 	}
 	return nil
+}
+
+// Tags returns those of the batch, and the index of each.
+func (b *Batch) Tags() (tags []string, items []int) {
+	for i, item := range b.OfType(cdni.CCIDs) {
+		tags, items = append(tags, item.Values[0]), append(items, i)
+	}
+	return tags, items
+}
+
+// CheckSelector is Check for a cache that reads lists of tags, and tests patterns and regexes with PCRE.
+func CheckSelector(cache string, item cdni.Spec) (err error) {
+	switch item.Type {
+	case cdni.CCIDs:
+		return driver.CheckTag(cache, item.Values[0], 1024, ",")
+	case cdni.Pattern, cdni.Regex:
+		_, err = pcre.Of(item)
+	default:
+	}
+	return err
 }

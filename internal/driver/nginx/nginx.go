@@ -27,16 +27,7 @@ var Kind = fleet.Product{
 
 type cache struct{}
 
-func (cache) Check(item cdni.Spec) (err error) {
-	switch item.Type {
-	case cdni.CCIDs:
-		return driver.CheckTag("nginx", item.Values[0], 1024, ",")
-	case cdni.Pattern, cdni.Regex:
-		_, err = pcre.Of(item)
-	default:
-	}
-	return err
-}
+func (cache) Check(item cdni.Spec) error { return fleet.CheckSelector("nginx", item) }
 
 // order is a line of a request, and the items that it is for.
 type order struct {
@@ -73,11 +64,7 @@ func ordersOf(b *fleet.Batch) (orders []order) {
 		}
 		orders = append(orders, order{rule(host, folder, !item.Match.IgnoresQuery(), expr), []int{i}})
 	}
-	var tags []string
-	var tagged []int
-	for i, item := range b.OfType(cdni.CCIDs) {
-		tags, tagged = append(tags, item.Values[0]), append(tagged, i)
-	}
+	tags, tagged := b.Tags()
 	for i := 0; tags != nil && i < len(b.Own); i++ {
 		orders = append(orders, tagOrders(b.Own[i], tags, tagged)...)
 	}

@@ -46,15 +46,8 @@ func (p *purges) banTags(own rewrite.Prefix, test string, tags []string) {
 	}
 }
 
-func tagsOf(b *fleet.Batch) (tags []string, items []int) {
-	for i, item := range b.OfType(cdni.CCIDs) {
-		tags, items = append(tags, item.Values[0]), append(items, i)
-	}
-	return tags, items
-}
-
 func byTag(b *fleet.Batch, now *purges) (looks []look) {
-	tags, items := tagsOf(b)
+	tags, items := b.Tags()
 	if tags == nil {
 		return nil
 	}
@@ -76,7 +69,7 @@ func byTag(b *fleet.Batch, now *purges) (looks []look) {
 
 // byLateTag is for a VCL that writes xkey after tcdn.vcl has read it.
 func byLateTag(b *fleet.Batch, more *purges) {
-	tags, _ := tagsOf(b)
+	tags, _ := b.Tags()
 	for _, own := range b.Own {
 		more.banTags(own, `xkey ~ (?:^|[\x20,])`, tags)
 	}

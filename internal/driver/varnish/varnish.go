@@ -17,7 +17,6 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fleet"
-	"github.com/tcdn/tcdn/internal/driver/pcre"
 	"github.com/tcdn/tcdn/internal/exchange"
 )
 
@@ -89,16 +88,7 @@ func ask(ctx context.Context, n *fleet.Node, req *http.Request) (notes, error) {
 	return notesOf(answers[0])
 }
 
-func (cache) Check(item cdni.Spec) (err error) {
-	switch item.Type {
-	case cdni.CCIDs:
-		return driver.CheckTag("Varnish", item.Values[0], 1024, ",")
-	case cdni.Pattern, cdni.Regex:
-		_, err = pcre.Of(item)
-	default:
-	}
-	return err
-}
+func (cache) Check(item cdni.Spec) error { return fleet.CheckSelector("Varnish", item) }
 
 // Warm asks once, since Varnish serves every encoding from one copy.
 func (c cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
