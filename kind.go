@@ -11,6 +11,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Kind is a program's own kind of downstream.
@@ -99,7 +100,7 @@ func (k Kind) internal() driver.Kind {
 			entry := entryOf(&d)
 			entry.Client = &http.Client{Transport: with.Link.Home, Timeout: d.Timeout}
 			own := ownDriver{k.New(entry), d.Timeout}
-			if fitter, ok := own.Driver.(cascade.Fitter); ok {
+			if fitter, ok := own.Driver.(rewrite.Fitter); ok {
 				return fittingDriver{own, fitter}
 			}
 			return own
@@ -138,7 +139,7 @@ type ownDriver struct {
 
 type fittingDriver struct {
 	ownDriver
-	cascade.Fitter
+	rewrite.Fitter
 }
 
 // Send ends the context after the downstream's timeout, beyond any time that the order may be held.

@@ -159,10 +159,11 @@ func (a *announcer) announce(ctx context.Context, id uuid.UUID) error {
 	if up == nil || up.Notifier == nil { // A reload is just removing it.
 		return ErrUnknownUpstream
 	}
-	if !a.noticeMemory.Borrow(ctx, loan) {
+	lent, ok := a.noticeMemory.Borrow(ctx, up.Name, loan)
+	if !ok {
 		return ctx.Err()
 	}
-	defer a.noticeMemory.Return(loan)
+	defer lent.Return()
 	res, err := a.Get(up.Name, id)
 	if err == nil {
 		err = up.Notifier.Notify(ctx, Notice{ID: id, RetryOf: r.RetryOf, Dialect: res.Dialect, Trigger: res.Trigger, Status: res.Status})

@@ -12,10 +12,6 @@ type (
 	Upstream = contract.Upstream
 	// Downstream is a CDN that is sent triggers.
 	Downstream = contract.Downstream
-	// DiamondPolicy says what to do with a trigger that has already come by way of another upstream.
-	DiamondPolicy = contract.DiamondPolicy
-	// RegexTarget is what a downstream matches regexes against.
-	RegexTarget = contract.RegexTarget
 	// Observer is told what happens to triggers, once it is on disk.
 	Observer = contract.Observer
 	// Notifier tells an upstream that a trigger has finished.
@@ -34,31 +30,10 @@ type (
 	// Verdict is how a request went.
 	Verdict = contract.Verdict
 
-	// Fitter is for a downstream that cannot name all that a trigger can.
-	Fitter = contract.Fitter
-	// Fit is the nearest that a downstream has to an item.
-	Fit = contract.Fit
-	// Breadth is how far beyond an item a downstream acts.
-	Breadth = contract.Breadth
-
 	// Verifier reads a purge back through a downstream's edges.
 	Verifier = contract.Verifier
 	// ReadBack is a leg to verify.
 	ReadBack = contract.ReadBack
-
-	// Expander reads the object lists of one trigger.
-	Expander = contract.Expander
-	// Listing is what was found in a list.
-	Listing = contract.Listing
-	// Group is a line in the summary of a Listing.
-	Group = contract.Group
-
-	// Mirror is a copy of an upstream's metadata, which downstreams read under names of their own.
-	Mirror = contract.Mirror
-	// Selector is a pattern, a regex, or else a URL.
-	Selector = contract.Selector
-	// Names are what a downstream knows some metadata by.
-	Names = contract.Names
 )
 
 // What a Cascade returns.
@@ -93,17 +68,6 @@ const (
 	Gone        = contract.Gone
 	Unsupported = contract.Unsupported
 	Unfinished  = contract.Unfinished
-)
-
-// The values of a DiamondPolicy, a RegexTarget and a Breadth.
-const (
-	Relay      = contract.Relay
-	Reject     = contract.Reject
-	OnURL      = contract.OnURL
-	OnPath     = contract.OnPath
-	ByPath     = contract.ByPath
-	ByPrefix   = contract.ByPrefix
-	Everything = contract.Everything
 )
 
 // Errors that callers tell apart. Any other means that the store has failed.

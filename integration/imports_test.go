@@ -18,7 +18,7 @@ import (
 var layers = strings.Fields(`
 	internal/testsize internal/testdir internal/lazy internal/budget internal/exchange cdni rewrite loopguard
 	store/internal/record store/internal/engine store/internal/bolt store/internal/postgres store
-	cascade/internal/contract cascade/internal/plan cascade/internal/machine
+	cascade/indirect cascade/internal/contract cascade/internal/plan cascade/internal/machine
 	cascade/internal/alarm cascade/internal/commit cascade/internal/lane cascade/internal/courier cascade
 	internal/format internal/transit/peer internal/transit/footprint internal/transit/signing
 	internal/config internal/driver internal/transit internal/operator internal/server internal/node

@@ -1,4 +1,4 @@
-// Package budget shares out memory among those who need much of it for a while.
+// Package budget shares out memory among owners who need much of it for a while.
 package budget
 
 import (
@@ -14,87 +14,123 @@ const (
 	Decoded = 8
 )
 
-// Pool serves in order of arrival. It lends any amount as long as something is left, so a
-// large loan never starves, and the pool is overdrawn by one loan at most.
+// Pool lends memory so that no owner can keep another waiting by itself.
+//
+// Modest loans and large ones have separate room, and an owner may fill only a share of either.
+// Any amount is lent as long as some of the room and of the owner's share is left, so a loan
+// that is larger than the pool is still made.
 type Pool struct {
-	mu         sync.Mutex
-	size, lent int64
-	line       []Ticket
+	mu            sync.Mutex
+	size          int64
+	modest, large room
+	// line has those who wait in Borrow, in the order of their arrival.
+	line []*borrower
 }
 
-// Ticket is a place in a Pool's line. It must have room for one, and is sent to when its turn may have come.
-type Ticket = chan struct{}
+type room struct {
+	lent  int64
+	owing map[string]int64
+}
+
+type borrower struct {
+	owner   string
+	bytes   int64
+	granted chan Loan
+}
+
+// Loan is memory that has been lent. The zero value is none.
+type Loan struct {
+	pool    *Pool
+	room    *room
+	owner   string
+	counted int64
+}
 
 // Resize sets how many bytes there are. Loans stay as they are.
 func (p *Pool) Resize(size int64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.size = size
-	p.call()
+	p.serve()
 }
 
-// call tells the first in line if there is something to lend.
-func (p *Pool) call() {
-	if len(p.line) > 0 && p.free() {
-		select {
-		case p.line[0] <- struct{}{}:
-		default:
-		}
+// lend is called with the lock held.
+func (p *Pool) lend(owner string, bytes int64) (Loan, bool) {
+	r, all, share := &p.large, p.size, p.size/2
+	if bytes <= p.size/32 {
+		r, all, share = &p.modest, p.size/2, p.size/8
 	}
+	if r.lent >= max(all, 1) || r.owing[owner] >= max(share, 1) {
+		return Loan{}, false
+	}
+	if r.owing == nil {
+		r.owing = map[string]int64{}
+	}
+	// What an owner takes beyond its share is not counted, or it would leave nothing for the others.
+	counted := min(bytes, max(share, 1)-r.owing[owner])
+	r.lent += counted
+	r.owing[owner] += counted
+	return Loan{p, r, owner, counted}, true
 }
 
-func (p *Pool) free() bool { return p.lent == 0 || p.lent < p.size }
+// serve lends to each who waits and can be lent to. The lock is held.
+func (p *Pool) serve() {
+	p.line = slices.DeleteFunc(p.line, func(b *borrower) bool {
+		loan, ok := p.lend(b.owner, b.bytes)
+		if ok {
+			b.granted <- loan
+		}
+		return ok
+	})
+}
 
-// Try lends n bytes, or else puts t in line. It stays there until a Try succeeds, or until Leave.
-func (p *Pool) Try(t Ticket, n int64) bool {
+// Try lends some bytes if it can do so at once. It can always lend none.
+func (p *Pool) Try(owner string, bytes int64) (Loan, bool) {
+	if bytes == 0 {
+		return Loan{}, true
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !p.free() || len(p.line) > 0 && p.line[0] != t {
-		if !slices.Contains(p.line, t) {
-			p.line = append(p.line, t)
-		}
-		return false
-	}
-	if p.lent += n; len(p.line) > 0 {
-		p.line = p.line[1:]
-		p.call()
-	}
-	return true
+	return p.lend(owner, bytes)
 }
 
-// Leave takes t out of the line, if it is there.
-func (p *Pool) Leave(t Ticket) {
+// Borrow waits until it has some bytes, and returns false if ctx ends first.
+func (p *Pool) Borrow(ctx context.Context, owner string, bytes int64) (Loan, bool) {
+	if loan, ok := p.Try(owner, bytes); ok {
+		return loan, true
+	}
+	b := &borrower{owner, bytes, make(chan Loan, 1)}
+	p.mu.Lock()
+	p.line = append(p.line, b)
+	p.serve()
+	p.mu.Unlock()
+	select {
+	case loan := <-b.granted:
+		return loan, true
+	case <-ctx.Done():
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if i := slices.Index(p.line, t); i >= 0 {
+	if i := slices.Index(p.line, b); i >= 0 {
 		p.line = slices.Delete(p.line, i, i+1)
-		p.call()
+		return Loan{}, false
 	}
+	return <-b.granted, true
 }
 
-// Return ends a loan.
-func (p *Pool) Return(n int64) {
-	if n == 0 {
+// Return ends a loan, and leaves the zero value in its place.
+func (l *Loan) Return() {
+	p := l.pool
+	if p == nil {
 		return
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.lent -= n
-	p.call()
-}
-
-// Borrow waits until it has n bytes, and returns false if ctx ends first.
-func (p *Pool) Borrow(ctx context.Context, n int64) bool {
-	if n == 0 {
-		return true
+	l.room.lent -= l.counted
+	l.room.owing[l.owner] -= l.counted
+	if l.room.owing[l.owner] == 0 {
+		delete(l.room.owing, l.owner)
 	}
-	for t := make(Ticket, 1); !p.Try(t, n); {
-		select {
-		case <-t:
-		case <-ctx.Done():
-			p.Leave(t)
-			return false
-		}
-	}
-	return true
+	*l = Loan{}
+	p.serve()
 }

@@ -2,84 +2,86 @@ package budget
 
 import (
 	"context"
-	"slices"
 	"testing"
 	"testing/synctest"
 )
 
-func TestLoansGoInOrderAndOverdrawByOneAtMost(t *testing.T) {
+const size = 128 << 20
+
+func lends(p *Pool, owner string, bytes int64) bool {
+	loan, ok := p.Try(owner, bytes)
+	loan.Return()
+	return ok
+}
+
+func TestNoOwnerKeepsAnotherWaiting(t *testing.T) {
+	var p Pool
+	p.Resize(size)
+	for _, bytes := range []int64{size / 1000, size / 32, size / 8, 2 * size} {
+		for more := true; more; {
+			_, more = p.Try("greedy", bytes)
+		}
+	}
+	for _, bytes := range []int64{1, size / 32, size / 8, 2 * size} {
+		if lends(&p, "greedy", bytes) || !lends(&p, "other", bytes) {
+			t.Errorf("%d bytes must be lent to the other owner, and to it alone", bytes)
+		}
+	}
+}
+
+func TestLargeLoansAreBoundedAndLeaveRoomForModestOnes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var p Pool
-		p.Resize(10)
-		served := make(chan int64, 9)
-		gone, leave := context.WithCancel(t.Context())
-		for _, n := range []int64{6, 7, 99, 100, 1, 2} {
+		p.Resize(size)
+		first, _ := p.Try("a", 2*size)
+		p.Try("b", 2*size)
+		if lends(&p, "c", size/8) || !lends(&p, "c", size/32) {
+			t.Fatal("with two huge loans out, only a modest one may be made")
+		}
+		served := make(chan string, 3)
+		ctx, stop := context.WithCancel(t.Context())
+		for _, owner := range []string{"b", "c", "d"} {
 			go func() {
-				if p.Borrow(map[bool]context.Context{true: gone, false: t.Context()}[n == 99], n) {
-					served <- n
+				if _, ok := p.Borrow(ctx, owner, size); ok {
+					served <- owner
 				}
 			}()
 			synctest.Wait()
 		}
-		expect := func(after string, want ...int64) {
-			t.Helper()
-			synctest.Wait()
-			var got []int64
-			for len(served) > 0 {
-				got = append(got, <-served)
-			}
-			if slices.Sort(got); !slices.Equal(got, want) {
-				t.Errorf("after %s: served %v, want %v", after, got, want)
-			}
+		first.Return()
+		first.Return()
+		synctest.Wait()
+		stop()
+		synctest.Wait()
+		if len(served) != 1 || <-served != "c" || len(p.line) != 0 {
+			t.Error("one returned loan must serve the first in line who is within its share")
 		}
-		expect("the start", 6, 7)
-		leave()
-		expect("one has left")
-		p.Return(6)
-		expect("a return", 100)
-		p.Return(7)
-		expect("a return that leaves it overdrawn")
-		p.Resize(200)
-		expect("it has grown", 1, 2)
 	})
 }
 
-func TestGrowingTasksWaitForPlacesAndNoOwnerHasThemAll(t *testing.T) {
+func TestAGrowingTaskWaitsOnlyForItsOwnersOthers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var g Growth
-		g.Resize(1)
-		var running []string
-		grown := make(chan *Task, 9)
-		grow := func(owner string, bytes int) {
-			ctx, task := g.Begin(t.Context(), owner)
+		var p Pool
+		p.Resize(size)
+		grown := make(chan *Task, 3)
+		for _, owner := range []string{"a", "a", "b"} {
+			ctx, task := p.Begin(t.Context(), owner)
+			if TaskOf(ctx).Add(Small) || !task.Add(1<<20) {
+				t.Fatal("a task must wait exactly when it is no longer small")
+			}
 			go func() {
-				if TaskOf(ctx).Add(bytes) {
-					task.Wait(ctx)
-				}
+				task.Wait(ctx)
 				grown <- task
 			}()
 			synctest.Wait()
 		}
-		var tasks []*Task
-		expect := func(want ...string) {
-			t.Helper()
-			for synctest.Wait(); len(grown) > 0; {
-				task := <-grown
-				tasks, running = append(tasks, task), append(running, task.owner)
-			}
-			if !slices.Equal(running, want) {
-				t.Fatalf("running: %v, want %v", running, want)
-			}
+		if len(grown) != 2 {
+			t.Fatalf("%d large tasks go on, and each owner may have one", len(grown))
 		}
-		for _, owner := range []string{"a", "a", "b", "c"} {
-			grow(owner, 1<<20)
+		(<-grown).End()
+		synctest.Wait()
+		if len(grown) != 2 {
+			t.Error("a task that has ended has not let its owner's next go on")
 		}
-		grow("medium", 100<<10)
-		grow("small", Small)
-		expect("a", "b", "medium", "small")
-		tasks[0].End()
-		expect("a", "b", "medium", "small", "c")
-		tasks[1].End()
-		expect("a", "b", "medium", "small", "c", "a")
 	})
 }

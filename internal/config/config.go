@@ -8,38 +8,38 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
+	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Config is a file that has passed its checks, with defaults filled in. The
 // fields without a key are worked out from the others.
 type Config struct {
-	PID               cdni.PID              `key:"pid,required"`
-	Listen            string                `key:"listen"`
-	PublicURL         string                `key:"public-url"`
-	TLS               ServerTLS             `key:"tls"`
-	SecuredBy         string                `key:"secured-by"`
-	Admin             Admin                 `key:"admin"`
-	Purge             Purge                 `key:"purge"`
-	Redirect          Redirect              `key:"redirect"`
-	Logs              Logs                  `key:"logs"`
-	Store             Store                 `key:"store"`
-	Log               Log                   `key:"log"`
-	Tracing           Tracing               `key:"tracing"`
-	Limits            Limits                `key:"limits"`
-	Fetch             Fetch                 `key:"fetch"`
-	MaxHops           int                   `key:"max-hops"`
-	Diamond           cascade.DiamondPolicy `key:"diamond" oneof:"relay reject"`
-	MaskPIDs          bool                  `key:"mask-pids"`
-	StaleResourceTime time.Duration         `key:"stale-resource-time"`
-	Advertise         bool                  `key:"advertise"`
-	Upstreams         []Upstream            `key:"upstreams,required"`
-	Accounts          []Account             `key:"accounts"`
-	Downstreams       []Downstream          `key:"downstreams,required"`
-	Include           []string              `key:"include"`
+	PID               cdni.PID         `key:"pid,required"`
+	Listen            string           `key:"listen"`
+	PublicURL         string           `key:"public-url"`
+	TLS               ServerTLS        `key:"tls"`
+	SecuredBy         string           `key:"secured-by"`
+	Admin             Admin            `key:"admin"`
+	Purge             Purge            `key:"purge"`
+	Redirect          Redirect         `key:"redirect"`
+	Logs              Logs             `key:"logs"`
+	Store             Store            `key:"store"`
+	Log               Log              `key:"log"`
+	Tracing           Tracing          `key:"tracing"`
+	Limits            Limits           `key:"limits"`
+	Fetch             Fetch            `key:"fetch"`
+	MaxHops           int              `key:"max-hops"`
+	Diamond           loopguard.Policy `key:"diamond" oneof:"relay reject"`
+	MaskPIDs          bool             `key:"mask-pids"`
+	StaleResourceTime time.Duration    `key:"stale-resource-time"`
+	Advertise         bool             `key:"advertise"`
+	Upstreams         []Upstream       `key:"upstreams,required"`
+	Accounts          []Account        `key:"accounts"`
+	Downstreams       []Downstream     `key:"downstreams,required"`
+	Include           []string         `key:"include"`
 
 	// File is the path that it was read from.
 	File string
@@ -164,7 +164,7 @@ type Downstream struct {
 	SecuredBy    string              `key:"secured-by"`
 	Hosts        []string            `key:"hosts"`
 	Rewrite      []Rule              `key:"rewrite"`
-	RegexOn      cascade.RegexTarget `key:"regex-on" oneof:"url path"`
+	RegexOn      rewrite.RegexTarget `key:"regex-on" oneof:"url path"`
 	Supports     Supports            `key:"supports"`
 	After        []string            `key:"after"`
 	Merge        bool                `key:"merge"`

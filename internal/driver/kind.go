@@ -7,12 +7,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/transit/signing"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Kind is all that tcdn knows of a kind of downstream. Package kinds lists them.
@@ -75,7 +75,7 @@ func Keep[T any](k *Kept, name string, create func() *T) *T {
 
 // Shaped is for config.Keys that change a plan. When what Shape returns changes, waiting legs are planned again.
 type Shaped interface {
-	Shape() (widen cascade.Breadth, settings string)
+	Shape() (widen rewrite.Breadth, settings string)
 }
 
 // Varied is for config.Keys that list the request headers by which a CDN keeps copies apart.

@@ -24,6 +24,7 @@ import (
 	"github.com/tcdn/tcdn/internal/transit/metadata"
 	"github.com/tcdn/tcdn/internal/transit/redirection"
 	"github.com/tcdn/tcdn/internal/transit/signing"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 // links makes the drivers and the other interfaces of one config, and owns their connections.
@@ -123,7 +124,7 @@ func (l *links) planning(c *config.Config) cascade.Config {
 	}
 	for _, d := range c.Downstreams {
 		own := l.driver(d)
-		fitter, _ := own.(cascade.Fitter)
+		fitter, _ := own.(rewrite.Fitter)
 		identifier, _ := own.(cascade.Identifier)
 		if fleet, ok := own.(driver.Watched); ok {
 			l.fleets[d.Name] = fleet

@@ -226,7 +226,7 @@ func (c *call) resource(id uuid.UUID) ([]byte, error) {
 		return nil, err
 	}
 	// The encoder keeps the room of the largest so far, so its loan lasts until a far larger one comes.
-	if int64(v.Weight) > 2*c.loans.bytes {
+	if int64(v.Weight) > 2*c.loans.size {
 		c.releaseAll()
 	}
 	res, err := c.get(id, v)

@@ -22,13 +22,15 @@ type memory struct {
 
 // loans is what one call has borrowed. bytes is always taken before work, so no two calls wait for one another.
 type loans struct {
-	bytes, work int64
+	bytes, work budget.Loan
+	// size is that of the body or trigger that bytes was borrowed for.
+	size int64
 	// committed is set once the call has stored something, or begun its answer. It can then no longer be refused.
 	committed bool
 }
 
-func (c *call) borrow(from *budget.Pool, held *int64, size, times int64) error {
-	if size <= budget.Small || *held > 0 {
+func (c *call) borrow(from *budget.Pool, held *budget.Loan, size, times int64) error {
+	if size <= budget.Small || *held != (budget.Loan{}) {
 		return nil
 	}
 	ctx := c.Request().Context()
@@ -37,16 +39,17 @@ func (c *call) borrow(from *budget.Pool, held *int64, size, times int64) error {
 		ctx, done = context.WithTimeout(ctx, memoryWait)
 		defer done()
 	}
-	if !from.Borrow(ctx, size*times) {
+	loan, ok := from.Borrow(ctx, c.upstream.Name, size*times)
+	if !ok {
 		return errNoMemory
 	}
-	*held = size * times
+	*held, c.loans.size = loan, size
 	return nil
 }
 
 // reserveBytes is called before a body of some size is read or made.
 func (c *call) reserveBytes(size int64) error {
-	if c.loans.work > 0 {
+	if c.loans.work != (budget.Loan{}) {
 		return nil
 	}
 	return c.borrow(&c.server.memory.bytes, &c.loans.bytes, size, 1)
@@ -60,13 +63,10 @@ func (c *call) reserveWork(size int) error {
 	return c.borrow(&c.server.memory.work, &c.loans.work, int64(size), budget.Decoded)
 }
 
-func (c *call) releaseWork() {
-	c.server.memory.work.Return(c.loans.work)
-	c.loans.work = 0
-}
+func (c *call) releaseWork() { c.loans.work.Return() }
 
 func (c *call) releaseAll() {
 	c.releaseWork()
-	c.server.memory.bytes.Return(c.loans.bytes)
-	c.loans.bytes = 0
+	c.loans.bytes.Return()
+	c.loans.size = 0
 }

@@ -5,7 +5,9 @@ package contract
 import (
 	"time"
 
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -27,40 +29,18 @@ type Config struct {
 	MaxHops int
 	// StaleAfter is how long a finished trigger is kept.
 	StaleAfter time.Duration
-	Diamonds   DiamondPolicy
+	Diamonds   loopguard.Policy
 	// MaskPIDs shows upstreams every error under PID and in tcdn's own words, to hide who is downstream.
 	MaskPIDs bool
 	// Memory is the bytes for large legs that are being sent or polled. The others wait in the store.
 	Memory int64
 	// Lists reads object lists. Without it, those that must be read fail.
-	Lists Expander
+	Lists indirect.Expander
 	// Observer may be nil.
 	Observer    Observer
 	Upstreams   []Upstream
 	Downstreams []Downstream
 }
-
-// DiamondPolicy says what to do with a trigger that has already come by way of
-// another upstream. The zero value follows each trigger's own standard: v1
-// relays it, and v2 rejects it.
-type DiamondPolicy string
-
-// The policies that override the standards.
-const (
-	Relay  DiamondPolicy = "relay"
-	Reject DiamondPolicy = "reject"
-)
-
-// RegexTarget is what a downstream matches regexes against. The standards can be
-// read either way, and a regex in the wrong form matches nothing and succeeds,
-// so a downstream with the zero value is sent none.
-type RegexTarget string
-
-// The targets.
-const (
-	OnURL  RegexTarget = "url"
-	OnPath RegexTarget = "path"
-)
 
 // Upstream is a CDN that sends triggers.
 type Upstream struct {
@@ -73,11 +53,11 @@ type Upstream struct {
 	// MaxBacklog is how many open triggers it may have. Zero is any number.
 	MaxBacklog int
 	// Mirror is nil unless its metadata is passed on. It may name all that this holds.
-	Mirror Mirror
+	Mirror indirect.Mirror
 	// Notifier is nil unless it is to be told when its triggers have finished.
 	Notifier Notifier
 	// Lists, if it is not nil, reads its object lists in the place of the Config's.
-	Lists Expander
+	Lists indirect.Expander
 }
 
 // Downstream is a CDN that is sent triggers.
@@ -97,7 +77,7 @@ type Downstream struct {
 	// Serves is in the upstreams' names. Nil is all.
 	Serves  rewrite.Scope
 	Rules   []rewrite.Rule
-	RegexOn RegexTarget
+	RegexOn rewrite.RegexTarget
 	// After names the downstreams whose legs must finish before its own is sent.
 	After []string
 	// Identifier is nil unless it passes triggers on by CI/T. Only then can it be in a loop, and be skipped.
@@ -114,13 +94,13 @@ type Downstream struct {
 	// Mirrored is set if it reads metadata from the Mirrors, and so knows it by their names.
 	Mirrored bool
 	// Fitter is nil if it can do all that Can says, exactly.
-	Fitter Fitter
+	Fitter rewrite.Fitter
 	// Verifier is nil unless its purges are read back.
 	Verifier Verifier
 	// PublicEdges is set if upstreams may be told at which edge a Verifier has found a copy. A cache's nodes are not for them.
 	PublicEdges bool
 	// Widen is how much more than was asked its Fitter may have done.
-	Widen Breadth
+	Widen rewrite.Breadth
 	// Repeat, if it is not zero, sends each purge or invalidation a second time,
 	// that long after the first has ended well. It is for a CDN whose edges may
 	// refill from a shield that its own purge has yet to reach.

@@ -1,6 +1,7 @@
 package contract
 
 import (
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
@@ -13,7 +14,7 @@ type DryRun struct {
 	// Skipped says, of each downstream that has no leg, why not.
 	Skipped map[string]string
 	// Lists has what was found in each list that was read, by its URL.
-	Lists map[string]Listing
+	Lists map[string]indirect.Listing
 }
 
 // DryLeg is a leg that would be sent or, if it has no Plan, would fail unsent.

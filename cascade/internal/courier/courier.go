@@ -58,7 +58,7 @@ type Tx interface {
 type Shared struct {
 	Host
 	// Lists is the memory for reading object lists.
-	Lists budget.Growth
+	Lists budget.Pool
 
 	// planning is held while a leg is planned again.
 	planning     chan struct{}

@@ -7,7 +7,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
@@ -18,13 +18,13 @@ import (
 // Sources returns what lets a plan read lists and act on mirrors, until ctx ends.
 func Sources(ctx context.Context) plan.Sources {
 	return plan.Sources{
-		Lists: func(x contract.Expander, owns rewrite.Scope, lists []cdni.Object) []contract.Listing {
+		Lists: func(x indirect.Expander, owns rewrite.Scope, lists []cdni.Object) []indirect.Listing {
 			return x.Expand(ctx, owns, lists)
 		},
-		Names: func(m contract.Mirror, downstream string, action cdni.Action, items []contract.Selector) []contract.Names {
+		Names: func(m indirect.Mirror, downstream string, action cdni.Action, items []indirect.Selector) []indirect.Names {
 			return m.Names(ctx, downstream, action, items)
 		},
-		Act: func(m contract.Mirror, action cdni.Action, items []contract.Selector) []error {
+		Act: func(m indirect.Mirror, action cdni.Action, items []indirect.Selector) []error {
 			return m.Act(ctx, action, items)
 		},
 	}

@@ -28,7 +28,7 @@ type Job struct {
 	pass  pass
 	class store.Class
 	// loan is the memory that it has borrowed.
-	loan      int64
+	loan      budget.Loan
 	reading   *budget.Task
 	restUntil store.Time
 }
@@ -76,8 +76,8 @@ func (d *dispatcher) dispatch() store.Time {
 	if d.others {
 		next = alarm.Earlier(next, d.helped.Add(helpEvery))
 	}
-	if !d.short {
-		d.Memory.Leave(d.mailbox.wake)
+	if d.short {
+		next = alarm.Earlier(next, alarm.Now().Add(yield))
 	}
 	return alarm.Earlier(next, rested)
 }
@@ -105,7 +105,7 @@ func (d *dispatcher) start(s *settings) (next store.Time) {
 	for _, j := range jobs {
 		if len(j.Tasks) == 0 {
 			j.pass.cancel()
-			d.Memory.Return(j.loan)
+			j.loan.Return()
 			d.count(j, -1)
 			continue
 		}
@@ -220,7 +220,7 @@ func (d *dispatcher) count(j *Job, change int) {
 
 func (d *dispatcher) end(j *Job) {
 	d.Committer.Return(j.Claims)
-	d.Memory.Return(j.loan)
+	j.loan.Return()
 	j.reading.End()
 	for _, c := range j.Claims {
 		d.release(c.LegID)
@@ -244,7 +244,6 @@ func (d *dispatcher) endRests(at store.Time) (next store.Time) {
 // finish returns once every job has ended.
 func (d *dispatcher) finish() {
 	close(d.jobs)
-	d.Memory.Leave(d.mailbox.wake)
 	for {
 		d.readMail()
 		if d.endRests(math.MaxInt64); d.unrecorded == 0 {

@@ -87,8 +87,8 @@ func (d *dispatcher) jobOf(s *settings, t *tenant, now store.Time) (j *Job, late
 	if !ok {
 		return nil, now.Add(yield)
 	}
-	loan := loanFor(best.task().Weight)
-	if loan > 0 && !d.Memory.Try(d.mailbox.wake, loan) { // The lane is woken when its turn has come.
+	loan, lent := d.Memory.Try(t.name, loanFor(best.task().Weight))
+	if !lent {
 		pass.cancel()
 		d.short = true
 		return d.jobOf(s, t, now)
@@ -98,7 +98,7 @@ func (d *dispatcher) jobOf(s *settings, t *tenant, now store.Time) (j *Job, late
 	}
 	j = &Job{Tasks: []*Task{d.take(best.queue, best.index)}, Upstream: t.name, pass: pass, class: best.class, loan: loan}
 	// Half the lane is kept for requests that come straight back.
-	if j.Holds = loan == 0 && !probing && d.holding < s.Concurrency/2; j.Tasks[0].Merge.Size > 0 {
+	if j.Holds = loan == (budget.Loan{}) && !probing && d.holding < s.Concurrency/2; j.Tasks[0].Merge.Size > 0 {
 		d.merge(j, best.queue, now)
 	} else {
 		d.gatherIdentical(j, best.queue, now)

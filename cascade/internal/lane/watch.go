@@ -156,17 +156,17 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 		return r, false
 	}
 	return w.worker.Poll(ctx, Poll{location, func(d contract.Driver, upstream string, weight uint32, use func(contract.Report)) contract.Report {
-		loan := loanFor(weight) // The answer quotes the trigger.
-		if !w.Memory.Borrow(ctx, loan) {
+		loan, lent := w.Memory.Borrow(ctx, upstream, loanFor(weight))
+		if !lent {
 			return contract.Report{Verdict: contract.Deferred}
 		}
-		defer w.Memory.Return(loan)
+		defer loan.Return()
 		g := w.settings().gate
 		pass, ok := g.tryPoll(g.breakerOf(upstream))
 		if !ok {
 			return contract.Report{Verdict: contract.Deferred}
 		}
-		if pass.breaker.probing() || loan > 0 {
+		if pass.breaker.probing() || weight > 0 {
 			wait = 0
 		}
 		r := contract.Checked(d.Poll(ctx, location, etag, wait))

@@ -122,7 +122,7 @@ func shortened(a cdni.Action) cdni.Action {
 // step, so that of two that arrive together exactly one goes on.
 func (s *step) rejectDiamond(r *store.Record, up *plan.Tenant, t *cdni.Trigger) error {
 	policy := s.topo.Diamonds
-	if !r.Shared || policy == contract.Relay || policy != contract.Reject && r.Dialect.Edition() == 1 {
+	if !r.Shared || policy == loopguard.Relay || policy != loopguard.Reject && r.Dialect.Edition() == 1 {
 		return nil
 	}
 	records, err := s.facts.Twins(r.Fingerprint)

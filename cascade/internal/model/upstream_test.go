@@ -9,7 +9,7 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/model"
 	"github.com/tcdn/tcdn/cdni"
@@ -99,8 +99,8 @@ func (s *simulation) choose(t *trigger) []cdni.Spec {
 // lists reads one whose name is those of its objects.
 type lists struct{}
 
-func (lists) Expand(_ context.Context, _ rewrite.Scope, all []cdni.Object) []contract.Listing {
-	found := make([]contract.Listing, len(all))
+func (lists) Expand(_ context.Context, _ rewrite.Scope, all []cdni.Object) []indirect.Listing {
+	found := make([]indirect.Listing, len(all))
 	for i, list := range all {
 		origin, set, _ := strings.Cut(list.Href, "list/")
 		for _, name := range set {

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
@@ -26,11 +26,11 @@ const noLists = "object lists cannot be read for this upstream CDN"
 
 // Sources are what a plan may need from outside. The caller binds them to its context.
 type Sources struct {
-	// Lists is as the contract.Expander that it is given.
-	Lists func(x contract.Expander, owns rewrite.Scope, lists []cdni.Object) []contract.Listing
-	// Names and Act are as those of the contract.Mirror that they are given. Act is nil in a dry run.
-	Names func(m contract.Mirror, downstream string, action cdni.Action, items []contract.Selector) []contract.Names
-	Act   func(m contract.Mirror, action cdni.Action, items []contract.Selector) []error
+	// Lists is as the indirect.Expander that it is given.
+	Lists func(x indirect.Expander, owns rewrite.Scope, lists []cdni.Object) []indirect.Listing
+	// Names and Act are as those of the indirect.Mirror that they are given. Act is nil in a dry run.
+	Names func(m indirect.Mirror, downstream string, action cdni.Action, items []indirect.Selector) []indirect.Names
+	Act   func(m indirect.Mirror, action cdni.Action, items []indirect.Selector) []error
 }
 
 // Expansion is a trigger planned with the contents of its lists.
@@ -46,7 +46,7 @@ type Expansion struct {
 type Found struct {
 	Derived []string
 	Lists   []store.List
-	// Live is that of the first contract.Listing that has one.
+	// Live is that of the first indirect.Listing that has one.
 	Live string
 }
 
@@ -105,7 +105,7 @@ func (t *Topology) readLists(from Sources, s *screened, needed func(item) bool, 
 			}
 		}
 	}
-	fetched := slices.Repeat([]contract.Listing{{Errors: []cdni.Error{{Code: cdni.ESpec, Description: noLists}}}}, len(unread))
+	fetched := slices.Repeat([]indirect.Listing{{Errors: []cdni.Error{{Code: cdni.ESpec, Description: noLists}}}}, len(unread))
 	if s.up.Lists != nil && unread != nil {
 		fetched = from.Lists(s.up.Lists, s.up.Owns, unread)
 	}

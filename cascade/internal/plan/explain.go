@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
@@ -15,8 +16,8 @@ func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger)
 	if up == nil {
 		return nil, contract.ErrUnknownUpstream
 	}
-	x, read, lists := Expansion{}, from.Lists, map[string]contract.Listing{}
-	from.Lists = func(by contract.Expander, owns rewrite.Scope, objects []cdni.Object) []contract.Listing {
+	x, read, lists := Expansion{}, from.Lists, map[string]indirect.Listing{}
+	from.Lists = func(by indirect.Expander, owns rewrite.Scope, objects []cdni.Object) []indirect.Listing {
 		found := read(by, owns, objects)
 		for i, o := range objects {
 			lists[o.Href] = found[i]

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -57,7 +57,7 @@ func (sh *share) fitsAll(spec cdni.Spec, exprs []string) bool {
 }
 
 // describe says what was widened, in the upstream's names.
-func (sh *share) describe(one cdni.Spec, origin store.Part, f contract.Fit) string {
+func (sh *share) describe(one cdni.Spec, origin store.Part, f rewrite.Fit) string {
 	back := blame{back: &sh.route}
 	asked := sh.Specs[origin.Spec].Match.Expr
 	if one.Values != nil {

@@ -3,7 +3,7 @@ package plan
 import (
 	"slices"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
@@ -13,7 +13,7 @@ import (
 type mirrored struct {
 	places []item
 	// names has an entry for each downstream that was to be sent the trigger when the Mirror was acted on.
-	names map[string][]contract.Names
+	names map[string][]indirect.Names
 }
 
 func (s *screened) inMirror(spec cdni.Spec) bool {
@@ -28,14 +28,14 @@ func (s *screened) held(spec cdni.Spec, u rewrite.URL) bool {
 func (s *screened) byMirror(spec cdni.Spec, r route) bool { return r.Mirrored && s.inMirror(spec) }
 
 // selectors returns the items of one spec that the Mirror may hold, with their places.
-func (s *screened) selectors(i int) (all []contract.Selector, places []item) {
+func (s *screened) selectors(i int) (all []indirect.Selector, places []item) {
 	spec, p := s.Specs[i], &s.specs[i]
 	if !s.inMirror(spec) {
 		return nil, nil
 	}
 	add := func(u rewrite.URL, j int) {
 		if s.held(spec, u) {
-			all, places = append(all, contract.Selector{URL: u}), append(places, item{i, j})
+			all, places = append(all, indirect.Selector{URL: u}), append(places, item{i, j})
 		}
 	}
 	for j, u := range p.urls {
@@ -49,14 +49,14 @@ func (s *screened) selectors(i int) (all []contract.Selector, places []item) {
 		}
 	}
 	if p.urls == nil && p.reaches(s.up.held) {
-		return []contract.Selector{{Pattern: p.pattern, Regex: p.regex}}, []item{{i, wholeSpec}}
+		return []indirect.Selector{{Pattern: p.pattern, Regex: p.regex}}, []item{{i, wholeSpec}}
 	}
 	return all, places
 }
 
 // mirror finds the items' names while the copy is as the downstreams have it, and then acts on it.
 func (t *Topology) mirror(from Sources, s *screened, f *faults) {
-	var all []contract.Selector
+	var all []indirect.Selector
 	for i := range s.Specs {
 		more, places := s.selectors(i)
 		all, s.mirrored.places = append(all, more...), append(s.mirrored.places, places...)
@@ -64,7 +64,7 @@ func (t *Topology) mirror(from Sources, s *screened, f *faults) {
 	if all == nil {
 		return
 	}
-	s.mirrored.names = map[string][]contract.Names{}
+	s.mirrored.names = map[string][]indirect.Names{}
 	for _, r := range s.up.routes {
 		if r.Mirrored && s.reaches(r) {
 			s.mirrored.names[r.Name] = from.Names(s.up.Mirror, r.Name, s.Action, all)
@@ -79,7 +79,7 @@ func (t *Topology) mirror(from Sources, s *screened, f *faults) {
 		}
 		f.refuseFor(t.PID, err, s.mirrored.places[i])
 		for _, names := range s.mirrored.names {
-			names[i] = contract.Names{}
+			names[i] = indirect.Names{}
 		}
 	}
 }

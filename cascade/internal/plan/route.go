@@ -5,7 +5,6 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
@@ -67,7 +66,7 @@ func (up *Tenant) addRoute(d *Downstream) {
 
 // plansAlike is false wherever a plan follows from more than the map and the capabilities.
 func plansAlike(a, b *route) bool {
-	plain := func(r *route) bool { return r.Fitter == nil && !r.Mirrored && r.RegexOn != contract.OnPath }
+	plain := func(r *route) bool { return r.Fitter == nil && !r.Mirrored && r.RegexOn != rewrite.OnPath }
 	return plain(a) && plain(b) && a.RegexOn == b.RegexOn && a.Merge == b.Merge && a.MaxItems == b.MaxItems && a.MaxBytes == b.MaxBytes && (a.Serves == nil) == (b.Serves == nil) &&
 		reflect.DeepEqual(a.Map, b.Map) && reflect.DeepEqual(a.Can, b.Can)
 }
@@ -100,7 +99,7 @@ func (t *Topology) compareTenants() {
 	layouts := map[string]uint64{}
 	for cache, users := range byCache {
 		var everyones []*rewrite.Map
-		onPath := slices.ContainsFunc(users, func(u user) bool { return u.way.RegexOn == contract.OnPath })
+		onPath := slices.ContainsFunc(users, func(u user) bool { return u.way.RegexOn == rewrite.OnPath })
 		for i := 0; onPath && i < len(users); i++ {
 			everyones, layouts[cache] = append(everyones, users[i].way.Map), layouts[cache]+digestOf(fmt.Sprint(users[i].way.targets))
 		}

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
@@ -175,13 +174,13 @@ func (sh *share) takeRegex(spec cdni.Spec, origin store.Part, parsed *parsedSpec
 	case !takes(r.Can, spec.Subject, cdni.Regex):
 		spec.Type = cdni.Pattern
 		exprs, err = r.RegexPatterns(parsed.regex)
-	case r.RegexOn == contract.OnURL:
+	case r.RegexOn == rewrite.OnURL:
 		if exprs, err = r.Regex(parsed.regex); err == nil && !sh.fitsAll(spec, exprs) {
 			if patterns, inexact := r.RegexPatterns(parsed.regex); inexact == nil {
 				spec.Type, exprs = cdni.Pattern, patterns
 			}
 		}
-	case r.RegexOn == contract.OnPath:
+	case r.RegexOn == rewrite.OnPath:
 		exprs, err = r.PathRegex(parsed.regex, r.neighbours())
 	case parsed.concerns(r):
 		err = errNoRegexTarget

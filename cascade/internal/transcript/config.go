@@ -8,6 +8,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/model"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -54,7 +55,7 @@ func (x *example) upstream(w *words) {
 func (x *example) downstream(w *words) {
 	d := contract.Downstream{
 		Name: w.next(), Can: cdni.Dialect(cmp.Or(w.text("dialect"), "v2")).Capabilities(), Place: w.text("place"),
-		Serves: w.scope("serves"), RegexOn: contract.RegexTarget(w.text("regex-on")), After: list[string](w, "after"), Widen: contract.Breadth(w.text("widen")),
+		Serves: w.scope("serves"), RegexOn: rewrite.RegexTarget(w.text("regex-on")), After: list[string](w, "after"), Widen: rewrite.Breadth(w.text("widen")),
 		ForwardLoops: w.flag("forward-loops"), Merge: w.flag("merge"), Mirrored: w.flag("mirrored"),
 		Repeat: w.duration("repeat"), GiveUpAfter: w.duration("give-up"), MaxItems: w.number("batch"), MaxBytes: w.number("bytes"),
 	}
@@ -94,7 +95,7 @@ func (x *example) set(w *words) {
 	x.reload(func(c *contract.Config) {
 		c.PID, c.MaxHops, c.MaskPIDs = cdni.PID(cmp.Or(w.text("pid"), "T")), w.number("max-hops"), w.flag("mask-pids")
 		c.Memory = int64(w.number("memory"))
-		if c.Diamonds, c.Lists = contract.DiamondPolicy(w.text("diamonds")), x.lists; w.flag("no-lists") {
+		if c.Diamonds, c.Lists = loopguard.Policy(w.text("diamonds")), x.lists; w.flag("no-lists") {
 			c.Lists = nil
 		}
 	})

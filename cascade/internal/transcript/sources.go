@@ -5,18 +5,18 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
 // What stands for an origin's lists, a mirror of metadata, and a vendor's limits.
 
-type lists map[string]contract.Listing
+type lists map[string]indirect.Listing
 
 // list URL URL… publishes the first, with the others in it. error= gives it the code of one, and the flag live makes it a window.
 func (x *example) list(w *words) {
-	var l contract.Listing
+	var l indirect.Listing
 	url := absolute(w.next())
 	for _, code := range list[cdni.Code](w, "error") {
 		l.Errors = append(l.Errors, cdni.Error{Code: code, Description: "some of the list cannot be read"})
@@ -30,7 +30,7 @@ func (x *example) list(w *words) {
 	x.lists[url] = l
 }
 
-func (l lists) Expand(_ context.Context, _ rewrite.Scope, objects []cdni.Object) (found []contract.Listing) {
+func (l lists) Expand(_ context.Context, _ rewrite.Scope, objects []cdni.Object) (found []indirect.Listing) {
 	for _, o := range objects {
 		found = append(found, l[o.Href])
 	}
@@ -45,7 +45,7 @@ type mirror struct {
 
 func (m mirror) Holds() rewrite.Scope { return m.holds }
 
-func (m mirror) Act(_ context.Context, action cdni.Action, items []contract.Selector) []error {
+func (m mirror) Act(_ context.Context, action cdni.Action, items []indirect.Selector) []error {
 	m.x.print("the mirror is told to %s %d", action, len(items))
 	errs := make([]error, len(items))
 	for i, item := range items {
@@ -56,14 +56,14 @@ func (m mirror) Act(_ context.Context, action cdni.Action, items []contract.Sele
 	return errs
 }
 
-func (mirror) Names(_ context.Context, downstream string, _ cdni.Action, items []contract.Selector) []contract.Names {
-	names, root := make([]contract.Names, len(items)), "https://tcdn.test/"+downstream
+func (mirror) Names(_ context.Context, downstream string, _ cdni.Action, items []indirect.Selector) []indirect.Names {
+	names, root := make([]indirect.Names, len(items)), "https://tcdn.test/"+downstream
 	for i, item := range items {
 		if item.Pattern == nil && item.Regex == nil {
 			url := item.URL.String()
 			names[i].URLs = []string{root + url[strings.LastIndex(url, "/"):]}
 		} else {
-			names[i] = contract.Names{URLs: []string{root + "/index"}, Patterns: []string{root + "/paths/*"}}
+			names[i] = indirect.Names{URLs: []string{root + "/index"}, Patterns: []string{root + "/paths/*"}}
 		}
 	}
 	return names
@@ -72,15 +72,15 @@ func (mirror) Names(_ context.Context, downstream string, _ cdni.Action, items [
 // vendor purges URLs, ten to a request, and prefixes. For a CCID it can only purge everything.
 type vendor struct{}
 
-func (vendor) Fit(_ cdni.Action, one cdni.Spec, _ rewrite.Scope) (contract.Fit, error) {
+func (vendor) Fit(_ cdni.Action, one cdni.Spec, _ rewrite.Scope) (rewrite.Fit, error) {
 	switch prefix, rest, _ := strings.Cut(one.Match.Expr, "*"); {
 	case one.Type == cdni.Regex:
-		return contract.Fit{}, errors.New("it has no regexes")
+		return rewrite.Fit{}, errors.New("it has no regexes")
 	case one.Type == cdni.CCIDs:
-		return contract.Fit{Breadth: contract.Everything, Cause: "it has no tags", Instead: &one}, nil
+		return rewrite.Fit{Breadth: rewrite.Everything, Cause: "it has no tags", Instead: &one}, nil
 	case rest != "":
 		one.Match.Expr = prefix + "*"
-		return contract.Fit{Instead: &one, Breadth: contract.ByPrefix, Prefix: prefix, Cause: "it has only prefixes"}, nil
+		return rewrite.Fit{Instead: &one, Breadth: rewrite.ByPrefix, Prefix: prefix, Cause: "it has only prefixes"}, nil
 	}
-	return contract.Fit{Load: 0.1}, nil
+	return rewrite.Fit{Load: 0.1}, nil
 }

@@ -38,7 +38,7 @@ type Cache interface {
 // maxURL keeps a request's line and headers within what caches take by default.
 const maxURL = 7000
 
-// Driver implements driver.Driver and cascade.Fitter.
+// Driver implements driver.Driver and rewrite.Fitter.
 type Driver struct {
 	driver.NoResources
 	cache   Cache
@@ -46,19 +46,19 @@ type Driver struct {
 	*roster
 }
 
-// Fit implements cascade.Fitter. Nothing is ever widened.
-func (d *Driver) Fit(action cdni.Action, one cdni.Spec, _ rewrite.Scope) (_ cascade.Fit, err error) {
+// Fit implements rewrite.Fitter. Nothing is ever widened.
+func (d *Driver) Fit(action cdni.Action, one cdni.Spec, _ rewrite.Scope) (_ rewrite.Fit, err error) {
 	switch {
 	case one.Subject != cdni.Content || !slices.Contains(d.product.Specs, one.Type) || one.Type != cdni.URLs && action == cdni.Preposition:
 		err = driver.Cannot("the downstream CDN cannot %s %s by %s", action, one.Subject, one.Type)
 	case one.Type == cdni.URLs && len(one.Values[0]) > maxURL/3 && len(driver.AsRequested(one.Values[0])) > maxURL:
 		err = driver.Cannot("the downstream CDN takes URLs of up to %d bytes", maxURL)
 	case action == cdni.Preposition: // It fills a request, so that its leg is merged with no other.
-		return cascade.Fit{Load: 1}, nil
+		return rewrite.Fit{Load: 1}, nil
 	default:
 		err = d.cache.Check(one)
 	}
-	return cascade.Fit{}, err
+	return rewrite.Fit{}, err
 }
 
 // progress is what Resume holds. A node that is away is caught up later, and the others are not asked twice.

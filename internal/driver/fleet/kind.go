@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
@@ -87,7 +86,7 @@ func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 	if !c.Given(key+".token") && !k.product.Foreign {
 		c.Fail(key+".token", "is missing, so any viewer who reaches the cache through a proxy could purge it; set TCDN_TOKEN in the environment of each node, and the same value here")
 	}
-	d.RegexOn, d.Merge = cascade.OnURL, d.Merge || !c.Given(key+".merge")
+	d.RegexOn, d.Merge = rewrite.OnURL, d.Merge || !c.Given(key+".merge")
 	k.Slices.Scope = c.Scope(key+".slices.under", k.Slices.Under)
 }
 

@@ -10,7 +10,6 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/fake"
@@ -44,7 +43,7 @@ var everyURL = func() (all []rewrite.URL) {
 	return all
 }()
 
-func selector(t *rapid.T, f cascade.Fit) func(rewrite.URL) bool {
+func selector(t *rapid.T, f rewrite.Fit) func(rewrite.URL) bool {
 	switch {
 	case f.Instead.Type == cdni.URLs:
 		return func(u rewrite.URL) bool { return u.String() == f.Instead.Values[0] }
@@ -72,7 +71,7 @@ func TestAFitNeverSelectsLessAndSelectsMoreOnlyIfItSaysSo(t *testing.T) {
 	tokens := slices.Concat(units, []string{"*", "*", "$?"})
 	rapid.Check(t, func(t *rapid.T) {
 		vendor := c.Downstreams[rapid.IntRange(0, len(c.Downstreams)-1).Draw(t, "vendor")]
-		d := kinds.New(vendor, driver.Parts{Kept: &driver.Kept{}, Shared: &driver.Kept{}}).(cascade.Fitter)
+		d := kinds.New(vendor, driver.Parts{Kept: &driver.Kept{}, Shared: &driver.Kept{}}).(rewrite.Fitter)
 		asked := cdni.Spec{Subject: cdni.Content, Type: cdni.Pattern, Match: cdni.Match{
 			Expr: rapid.SampledFrom([]string{"https://w.test/", "https://w.test/", "*://W.test/", "https://w.test", "*"}).Draw(t, "start") +
 				strings.Join(rapid.SliceOfN(rapid.SampledFrom(tokens), 0, 3).Draw(t, "rest"), ""),
@@ -89,7 +88,7 @@ func TestAFitNeverSelectsLessAndSelectsMoreOnlyIfItSaysSo(t *testing.T) {
 			if vendor.Kind == "azure-front-door" && want && asked.Match.IgnoresCase() { // It ignores case, whatever it is sent.
 				continue
 			}
-			if want && !got || got && !want && fit.Breadth == "" || got && fit.Breadth == cascade.ByPrefix && !strings.HasPrefix(u.String(), fit.Prefix) {
+			if want && !got || got && !want && fit.Breadth == "" || got && fit.Breadth == rewrite.ByPrefix && !strings.HasPrefix(u.String(), fit.Prefix) {
 				t.Fatalf("%s is asked for: %v, and selected: %v, by %+v of %+v", u, want, got, *fit.Instead, fit)
 			}
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 // adapted is an order as it must be sent to a zone.
@@ -23,7 +24,7 @@ type remarks struct {
 	// doubt and beyond are as in Effect.
 	doubt, beyond string
 	// wider has a Breadth if tcdn has widened the item, since the settings defeat it.
-	wider cascade.Fit
+	wider rewrite.Fit
 }
 
 // adapter is for one order and one zone.

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/lazy"
@@ -18,15 +17,15 @@ import (
 // could match no URL, so it is harmless if the downstream changes its kind.
 const everything = "everything"
 
-var breadths = map[Kind]cascade.Breadth{AnyQuery: cascade.ByPath, Prefix: cascade.ByPrefix, Everything: cascade.Everything}
+var breadths = map[Kind]rewrite.Breadth{AnyQuery: rewrite.ByPath, Prefix: rewrite.ByPrefix, Everything: rewrite.Everything}
 
-// Fit implements cascade.Fitter.
-func (d *Driver) Fit(action cdni.Action, one cdni.Spec, own rewrite.Scope) (cascade.Fit, error) {
+// Fit implements rewrite.Fitter.
+func (d *Driver) Fit(action cdni.Action, one cdni.Spec, own rewrite.Scope) (rewrite.Fit, error) {
 	t, inexact, err := d.targetOf(action, one, own)
 	if err != nil {
-		return cascade.Fit{}, err
+		return rewrite.Fit{}, err
 	}
-	var fit cascade.Fit
+	var fit rewrite.Fit
 	group, names, unnamed := d.names(t)
 	if inexact == "" && unnamed != nil {
 		inexact = unnamed.Error()
@@ -72,8 +71,8 @@ func (d *Driver) narrowest(t Target, works func(Target) bool) (_ Target, found b
 	return t, false
 }
 
-func widenedTo(t Target, cause string) cascade.Fit {
-	fit := cascade.Fit{Breadth: breadths[t.Kind], Cause: cause}
+func widenedTo(t Target, cause string) rewrite.Fit {
+	fit := rewrite.Fit{Breadth: breadths[t.Kind], Cause: cause}
 	if t.Kind != Everything {
 		fit.Prefix = "https://" + t.Host + t.Rest
 	}

@@ -8,15 +8,15 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/internal/lazy"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Keys are those that every vendor has.
 type Keys struct {
-	Widen          cascade.Breadth `key:"widen" oneof:"path prefix all"`
+	Widen          rewrite.Breadth `key:"widen" oneof:"path prefix all"`
 	AssumeCase     bool            `key:"assume-case"`
 	SoftInvalidate bool            `key:"soft-invalidate"`
 	Settle         time.Duration   `key:"settle"`
@@ -57,7 +57,7 @@ func (q *Quotas) rates() [bucketCount]*Rate {
 func (k *Keys) common() *Keys { return k }
 
 // Shape implements driver.Shaped.
-func (k *Keys) Shape() (cascade.Breadth, string) {
+func (k *Keys) Shape() (rewrite.Breadth, string) {
 	return k.Widen, fmt.Sprint(k.AssumeCase, k.Limits.Batch, k.Limits.Bytes)
 }
 
@@ -133,7 +133,7 @@ func (f Form) Check(c *config.Checker, key, value string) {
 
 // WarnOnlyAll is for a vendor that has no purge between a URL and everything.
 func (k *Keys) WarnOnlyAll(c *config.Checker, key, vendor string) {
-	if k.Widen == cascade.ByPath || k.Widen == cascade.ByPrefix {
+	if k.Widen == rewrite.ByPath || k.Widen == rewrite.ByPrefix {
 		c.Warn(key+".widen", fmt.Sprintf("has no effect: %s cannot purge by %s, only all", vendor, k.Widen))
 	}
 }

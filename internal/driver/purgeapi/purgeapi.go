@@ -89,7 +89,7 @@ type poller interface {
 	Poll(ctx context.Context, location string) cascade.Report
 }
 
-// Driver implements driver.Driver and cascade.Fitter.
+// Driver implements driver.Driver and rewrite.Fitter.
 type Driver struct {
 	driver.NoResources
 	api     API

@@ -11,7 +11,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -26,7 +26,7 @@ type Limits struct {
 	Time            time.Duration
 }
 
-// Expander implements cascade.Expander.
+// Expander implements indirect.Expander.
 type Expander struct {
 	// Transport decides which addresses may be reached. See Guard.
 	Transport http.RoundTripper
@@ -37,12 +37,12 @@ type Expander struct {
 	Header http.Header
 }
 
-// Expand implements cascade.Expander.
-func (x *Expander) Expand(ctx context.Context, owns rewrite.Scope, lists []cdni.Object) []cascade.Listing {
+// Expand implements indirect.Expander.
+func (x *Expander) Expand(ctx context.Context, owns rewrite.Scope, lists []cdni.Object) []indirect.Listing {
 	ctx, allowed, end := allow(ctx, x.Limits.Time)
 	defer end()
 	e := &expansion{Expander: x, ctx: ctx, owns: owns, allowed: allowed}
-	listings := make([]cascade.Listing, len(lists))
+	listings := make([]indirect.Listing, len(lists))
 	for i, list := range lists {
 		listings[i] = e.walk(list)
 	}

@@ -151,7 +151,7 @@ func TestLoopbackIsFetchedOnlyIfAllowed(t *testing.T) {
 
 func TestTimeSpentWaitingForMemoryDoesNotCount(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var memory budget.Growth
+		var memory budget.Pool
 		ctx, first := memory.Begin(t.Context(), "studio")
 		first.Add(1 << 20)
 		first.Wait(ctx)

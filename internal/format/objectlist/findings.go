@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/rewrite"
@@ -29,7 +29,7 @@ type findings struct {
 	found     []string
 	errors    []cdni.Error
 	strangers []*stranger
-	groups    []cascade.Group
+	groups    []indirect.Group
 	groupAt   map[[2]string]int
 	// window is the first manifest that names only a part of its stream, and patterns cover the rest.
 	window   string
@@ -81,7 +81,7 @@ func (f *findings) count(rendition, skipped, example string) {
 	}
 	if !ok {
 		i, f.groupAt[key] = len(f.groups), len(f.groups)
-		f.groups = append(f.groups, cascade.Group{Rendition: rendition, Skipped: skipped, First: fmt.Sprintf("%.300s", example)})
+		f.groups = append(f.groups, indirect.Group{Rendition: rendition, Skipped: skipped, First: fmt.Sprintf("%.300s", example)})
 	}
 	f.groups[i].URLs++
 }
@@ -131,8 +131,8 @@ func commonStart(a, b string) string {
 	return a[:n]
 }
 
-func (f *findings) listing() cascade.Listing {
-	l := cascade.Listing{URLs: f.found, Groups: f.groups}
+func (f *findings) listing() indirect.Listing {
+	l := indirect.Listing{URLs: f.found, Groups: f.groups}
 	for _, s := range f.strangers {
 		l.Errors = append(l.Errors, cdni.Error{Code: cdni.EPerm, Objects: s.first, Description: fmt.Sprintf(
 			"left out, as not belonging to the upstream CDN that sent the trigger: %s at %s, such as %.300s", text.Count(s.count, "URL"), s.host, s.first[0])})

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -52,7 +52,7 @@ type link struct {
 	beside bool
 }
 
-func (e *expansion) walk(list cdni.Object) cascade.Listing {
+func (e *expansion) walk(list cdni.Object) indirect.Listing {
 	w := &walk{expansion: e, root: list.Href, listed: map[string]bool{}, opened: map[string]bool{}}
 	w.object(list, "")
 	for depth := 0; len(w.next) > 0 && w.goesOn(); depth++ {
@@ -69,7 +69,7 @@ func (e *expansion) walk(list cdni.Object) cascade.Listing {
 	}
 	listing := w.listing()
 	if !w.goesOn() {
-		listing = cascade.Listing{Errors: append(listing.Errors, cdni.Error{Code: cdni.EReject, Description: w.stopped.what})}
+		listing = indirect.Listing{Errors: append(listing.Errors, cdni.Error{Code: cdni.EReject, Description: w.stopped.what})}
 	}
 	return listing
 }

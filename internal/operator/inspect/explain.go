@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/store"
@@ -25,10 +26,10 @@ type Explanation struct {
 
 // ListSummary is what was found in a list, and in those that it leads to.
 type ListSummary struct {
-	URL    string          `json:"url"`
-	URLs   int             `json:"urls"`
-	Live   string          `json:"live,omitempty"`
-	Groups []cascade.Group `json:"groups"`
+	URL    string           `json:"url"`
+	URLs   int              `json:"urls"`
+	Live   string           `json:"live,omitempty"`
+	Groups []indirect.Group `json:"groups"`
 }
 
 // Share is what would become of a trigger at one downstream.

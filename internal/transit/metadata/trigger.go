@@ -8,24 +8,24 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Mirror returns nil for an upstream that has no metadata.
-func (s *Service) Mirror(upstream string) cascade.Mirror {
+func (s *Service) Mirror(upstream string) indirect.Mirror {
 	if src := s.sources[upstream]; src != nil {
 		return src
 	}
 	return nil
 }
 
-// Holds implements cascade.Mirror.
+// Holds implements indirect.Mirror.
 func (s *source) Holds() rewrite.Scope { return s.Metadata.Scope }
 
-// Act implements cascade.Mirror.
-func (s *source) Act(ctx context.Context, action cdni.Action, items []cascade.Selector) []error {
+// Act implements indirect.Mirror.
+func (s *source) Act(ctx context.Context, action cdni.Action, items []indirect.Selector) []error {
 	errs := make([]error, len(items))
 	if action == cdni.Preposition {
 		var fetches errgroup.Group
@@ -58,12 +58,12 @@ func (s *source) Act(ctx context.Context, action cdni.Action, items []cascade.Se
 
 // selection finds the items that select a document, without trying each of many URLs.
 type selection struct {
-	items   []cascade.Selector
+	items   []indirect.Selector
 	byKey   map[string][]int
 	matches []int
 }
 
-func newSelection(items []cascade.Selector) selection {
+func newSelection(items []indirect.Selector) selection {
 	s := selection{items: items, byKey: map[string][]int{}}
 	for i, item := range items {
 		if item.Pattern != nil || item.Regex != nil {
@@ -86,10 +86,10 @@ func (s selection) of(key string) []int {
 	return found
 }
 
-// Names implements cascade.Mirror. A linked document's name follows from its URL. Only
+// Names implements indirect.Mirror. A linked document's name follows from its URL. Only
 // the pages that others are embedded in must be looked for.
-func (s *source) Names(ctx context.Context, downstream string, action cdni.Action, items []cascade.Selector) []cascade.Names {
-	r, names, all := s.readers[downstream], make([]cascade.Names, len(items)), newSelection(items)
+func (s *source) Names(ctx context.Context, downstream string, action cdni.Action, items []indirect.Selector) []indirect.Names {
+	r, names, all := s.readers[downstream], make([]indirect.Names, len(items)), newSelection(items)
 	i := slices.IndexFunc(r.routes, func(o route) bool { return o.src == s })
 	if i < 0 {
 		return names
@@ -142,7 +142,7 @@ func (r *reader) movesOf(own *rewrite.Map) (moves []move) {
 }
 
 // rename adds the names that items have under one move.
-func (s *source) rename(m move, items []cascade.Selector, names []cascade.Names, index string) {
+func (s *source) rename(m move, items []indirect.Selector, names []indirect.Names, index string) {
 	var rules []rewrite.Rule
 	for _, host := range s.Metadata.Scope {
 		rule, _ := rewrite.ParseRule(host.String(), s.base+s.folder(m)+host.String()) // The config has checked both.

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Kind is that of one Fast Purge client.
@@ -54,7 +54,7 @@ func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 	c.CheckToken(key+".access-token", k.AccessToken)
 	k.CheckAs(c, key, d, k.ClientToken)
 	k.WarnOnlyAll(c, key, "Akamai")
-	switch all := k.Widen == cascade.Everything; {
+	switch all := k.Widen == rewrite.Everything; {
 	case all && len(k.CPCodes) == 0:
 		c.Fail(key+".widen", "needs cp-codes, which list what Akamai is to purge")
 	case !all && len(k.CPCodes) > 0:

@@ -17,6 +17,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/rewrite"
 )
 
 var (
@@ -45,7 +46,7 @@ func (a *api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 		return byKey, []string{t.Rest}, driver.CheckTag("Fastly", t.Rest, 1024, "")
 	case t.Kind == purgeapi.Everything:
 		return all, []string{"all"}, nil
-	case t.Kind == purgeapi.Prefix && t.Rest == "/" && a.Widen != cascade.Everything:
+	case t.Kind == purgeapi.Prefix && t.Rest == "/" && a.Widen != rewrite.Everything:
 		return byHost, []string{t.Host}, nil
 	}
 	return purgeapi.Group{}, nil, driver.Cannot("Fastly purges by URL or by key, and has no patterns")
@@ -116,7 +117,7 @@ func (a *api) Probe(ctx context.Context) (p purgeapi.Probed, _ error) {
 		return p, err
 	case !has("purge_select"):
 		return p, errors.New("the token lacks the scope purge_select")
-	case a.Widen == cascade.Everything && !has("purge_all"):
+	case a.Widen == rewrite.Everything && !has("purge_all"):
 		return p, errors.New("the token lacks the scope purge_all, which widen: all needs")
 	case len(token.Services) > 0 && !slices.Contains(token.Services, a.Service):
 		return p, errors.New("the token is for other services")

@@ -1,4 +1,6 @@
-package contract
+// Package indirect has what a trigger names only by way of something that must be read: the contents of
+// object lists, and the copy that tcdn keeps of an upstream's metadata.
+package indirect
 
 import (
 	"context"

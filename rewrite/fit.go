@@ -1,19 +1,18 @@
-package contract
+package rewrite
 
 import (
 	"fmt"
 	"slices"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Fitter is for a downstream that cannot name all that a trigger can. It is pure.
 type Fitter interface {
 	// Fit takes a spec with one item, under the downstream's names. own is what
 	// is the sender's there. An error fails the item, with its code if it is a
-	// *rewrite.Error.
-	Fit(action cdni.Action, one cdni.Spec, own rewrite.Scope) (Fit, error)
+	// *Error.
+	Fit(action cdni.Action, one cdni.Spec, own Scope) (Fit, error)
 }
 
 // Fit is the nearest that a downstream has to an item. It never selects less.
@@ -46,10 +45,10 @@ const (
 var breadths = []Breadth{"", ByPath, ByPrefix, Everything}
 
 // Check returns why a fit is too wide. widen is what the operator allows, and own and alone
-// are as in an Order. Not even an operator can let one reach another tenant's content.
-func (f Fit) Check(widen Breadth, own rewrite.Scope, alone bool) error {
-	refuse := func(because string) error { return &rewrite.Error{Code: cdni.ESpec, Cause: f.Cause + "; " + because} }
-	switch u, err := rewrite.ParseURL(f.Prefix); {
+// are as in a cascade.Order. Not even an operator can let one reach another tenant's content.
+func (f Fit) Check(widen Breadth, own Scope, alone bool) error {
+	refuse := func(because string) error { return &Error{Code: cdni.ESpec, Cause: f.Cause + "; " + because} }
+	switch u, err := ParseURL(f.Prefix); {
 	case f.Breadth == "":
 		return nil
 	case widen != f.Breadth && !slices.Contains(breadths[:max(slices.Index(breadths, widen), 0)], f.Breadth):
@@ -71,3 +70,14 @@ func (f Fit) Describe(asked, start string) string {
 	}
 	return fmt.Sprintf("%.300s became %.400s", asked, reach)
 }
+
+// RegexTarget is what a downstream matches regexes against. The standards can be
+// read either way, and a regex in the wrong form matches nothing and succeeds,
+// so a downstream with the zero value is sent none.
+type RegexTarget string
+
+// The targets.
+const (
+	OnURL  RegexTarget = "url"
+	OnPath RegexTarget = "path"
+)
