@@ -152,6 +152,7 @@ func TestLoopbackIsFetchedOnlyIfAllowed(t *testing.T) {
 func TestTimeSpentWaitingForMemoryDoesNotCount(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var memory budget.Pool
+		memory.Resize(128 << 20)
 		ctx, first := memory.Begin(t.Context(), "studio")
 		first.Add(1 << 20)
 		first.Wait(ctx)
