@@ -2,7 +2,6 @@ package cascade
 
 import (
 	"context"
-	"errors"
 	"maps"
 	"slices"
 	"sync"
@@ -40,7 +39,7 @@ func (c *Cascade) await(ctx context.Context, upstream string, id uuid.UUID, unti
 		}
 		return r, nil
 	case <-ctx.Done():
-		upstream = c.topo.Load().OwnerOf(r) // It may have been renamed meanwhile.
+		upstream = c.topology().OwnerOf(r) // It may have been renamed meanwhile.
 		err = c.store.View(read)
 		return r, err
 	}
@@ -55,7 +54,7 @@ func (c *Cascade) Settle(ctx context.Context, upstream string, res *Resource, un
 	}
 	var later *Resource
 	if r.Edits == 0 {
-		later, err = resourceOf(c.topo.Load(), r, res.Trigger, func(int) (*store.Plan, error) { return nil, errNeedsPlan })
+		later, err = resourceOf(c.topology(), r, res.Trigger, c.view)
 	}
 	if later == nil {
 		later, err = c.Get(upstream, res.ID)
@@ -65,8 +64,6 @@ func (c *Cascade) Settle(ctx context.Context, upstream string, res *Resource, un
 	}
 	return later
 }
-
-var errNeedsPlan = errors.New("an error of a whole leg is put in the upstream's terms by its plan")
 
 type waiter struct {
 	until func(Version) bool

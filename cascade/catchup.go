@@ -20,13 +20,13 @@ const catchUpPause = time.Second
 // CatchUp sends a downstream every purge and invalidate again that has ended there since a time, for a node that was
 // not among its nodes then. It returns once each has a new trigger, and says how many that is.
 func (c *Cascade) CatchUp(ctx context.Context, downstream string, since time.Time) (sent int, err error) {
-	topo, missed := c.topo.Load(), map[uuid.UUID]bool{}
+	topo, missed := c.topology(), map[uuid.UUID]bool{}
 	err = c.scan(ctx, "", inStates(cdni.States()...), func(tx *store.Tx, r *store.Record) error {
 		endedThere := func(l store.Leg) bool {
 			return l.State.Finished() && l.Ended >= store.At(since) && topo.LaneOf(r, &l) == downstream
 		}
 		if r.Action != cdni.Preposition && topo.TenantOf(r) != nil && slices.ContainsFunc(r.Legs, endedThere) {
-			missed[earliest(tx, r).ID] = true
+			missed[machine.Earliest(tx, r).ID] = true
 		}
 		return nil
 	})
@@ -43,12 +43,8 @@ func (c *Cascade) CatchUp(ctx context.Context, downstream string, since time.Tim
 			}
 			delete(missed, id)
 		}
-		if len(missed) > 0 {
-			select {
-			case <-ctx.Done():
-				err = ctx.Err()
-			case <-time.After(catchUpPause):
-			}
+		if len(missed) > 0 && !pause(ctx, catchUpPause) {
+			err = ctx.Err()
 		}
 	}
 	return sent, err
@@ -57,17 +53,5 @@ func (c *Cascade) CatchUp(ctx context.Context, downstream string, since time.Tim
 // mayGoLater reports whether a backfill was refused only because the backlog is full, or an earlier one is still open.
 func (c *Cascade) mayGoLater(id uuid.UUID, refusal error) bool {
 	r, err := c.record(id)
-	return err == nil && r.CancelPath == nil && c.topo.Load().TenantOf(r) != nil && (errors.Is(refusal, ErrBacklog) || errors.Is(refusal, ErrConflict))
-}
-
-// earliest returns the first that is still kept of the triggers that r repeats, or else r.
-func earliest(tx *store.Tx, r *store.Record) *store.Record {
-	for r.RetryOf != nil {
-		earlier, err := tx.Peek(*r.RetryOf)
-		if err != nil || earlier.Deleted {
-			break
-		}
-		r = earlier
-	}
-	return r
+	return err == nil && r.CancelPath == nil && c.topology().TenantOf(r) != nil && (errors.Is(refusal, ErrBacklog) || errors.Is(refusal, ErrConflict))
 }

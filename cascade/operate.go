@@ -1,14 +1,12 @@
 package cascade
 
 import (
-	"cmp"
+	"context"
 
 	"github.com/google/uuid"
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/cascade/internal/alarm"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
-	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -40,10 +38,8 @@ func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
 	if err != nil {
 		return nil, err
 	}
-	if r.Weight > 0 {
-		c.repeating.Lock()
-		defer c.repeating.Unlock()
-	}
+	loan := c.reserve(context.Background(), machine.Heaviest(r))
+	defer loan.Return()
 	var next *store.Record
 	var again *cdni.Trigger
 	err = c.store.View(func(tx *store.Tx) error {
@@ -55,9 +51,7 @@ func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
 			again, err = tx.Trigger(what.Trigger)
 		}
 		if err == nil {
-			next, again, err = what.Next(c.topo.Load(), r, again, func(leg int) (*store.Plan, error) {
-				return tx.Plan(store.LegID{Trigger: r.ID, Leg: leg})
-			})
+			next, again, err = what.Next(c.topology(), r, again, within(tx))
 		}
 		return err
 	})
@@ -75,98 +69,7 @@ func ItemsDone(r *store.Record, downstream string) (done, all int) {
 	return machine.ItemsDone(r, downstream)
 }
 
-// Lane returns the status of a downstream's lane, or ErrUnknownDownstream.
-func (c *Cascade) Lane(downstream string) (LaneStatus, error) {
-	l := c.lane(downstream)
-	if l == nil || downstream == plan.ListLane {
-		return LaneStatus{}, ErrUnknownDownstream
-	}
-	return l.Status(), nil
-}
-
-// ShutOut reports whether an upstream's own breaker at a downstream is open.
-func (c *Cascade) ShutOut(downstream, upstream string) bool {
-	l := c.lane(downstream)
-	return l != nil && l.ShutOut(upstream)
-}
-
-// Pause stops every new request to a downstream until Resume, across restarts
-// too. Its legs wait on disk, and are still given up in their time.
-func (c *Cascade) Pause(downstream string) error { return c.setPause(downstream, alarm.Now()) }
-
-// ownPause is the name under which the store has a pause of tcdn's own requests, which are for
-// object lists, metadata and callbacks. No downstream's name has that character.
-const ownPause = "\x01own"
-
-func pauseOf(lane string) string { return cmp.Or(lane, ownPause) }
-
-// PauseAll is Pause for every downstream. It also stops the reading of lists, and callbacks, until the first Resume.
-func (c *Cascade) PauseAll() error {
-	err := c.store.Update(func(tx *store.Tx) error {
-		paused := tx.Pauses()
-		for name := range *c.lanes.Load() {
-			tx.PutPause(pauseOf(name), cmp.Or(paused[pauseOf(name)], alarm.Now()))
-		}
-		return nil
-	})
-	return cmp.Or(err, c.readPauses())
-}
-
-// Resume ends a Pause, and any that the downstream has asked for with Retry-After.
-func (c *Cascade) Resume(downstream string) error {
-	if err := c.setPause(downstream, 0); err != nil {
-		return err
-	}
-	if l := c.lane(downstream); l != nil {
-		l.EndRetryAfter()
-	}
-	return c.store.Hush(downstream, 0)
-}
-
-func (c *Cascade) setPause(name string, since store.Time) error {
-	if name == plan.ListLane || c.lane(name) == nil {
-		return ErrUnknownDownstream
-	}
-	changed := false
-	err := c.store.Update(func(tx *store.Tx) error {
-		paused := tx.Pauses()
-		if changed = (paused[name] == 0) != (since == 0); changed {
-			tx.PutPause(name, since)
-		}
-		if since == 0 && paused[ownPause] != 0 {
-			tx.PutPause(ownPause, 0)
-		}
-		return nil
-	})
-	switch {
-	case err != nil:
-		return err
-	case changed && since != 0:
-		c.log.Warn("paused by an operator", zap.String("downstream", name))
-	case changed:
-		c.log.Info("resumed by an operator", zap.String("downstream", name))
-	}
-	return c.readPauses()
-}
-
-// readPauses puts those of the store in force.
-func (c *Cascade) readPauses() error {
-	c.reloading.Lock()
-	defer c.reloading.Unlock()
-	var stored map[string]store.Time
-	err := c.store.View(func(tx *store.Tx) error {
-		stored = tx.Pauses()
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	c.pauses.Store(&stored)
-	for name, l := range *c.lanes.Load() {
-		l.SetPause(stored[pauseOf(name)])
-	}
-	for _, a := range *c.announcers.Load() {
-		alarm.Ring(a.wake)
-	}
-	return nil
+// Faults returns a leg's errors, each with all the parts of the trigger that it applies to.
+func Faults(tx *store.Tx, r *store.Record, leg int) ([]store.Fault, error) {
+	return machine.Faults(within(tx), r, leg)
 }

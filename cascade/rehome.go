@@ -3,11 +3,12 @@ package cascade
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/google/uuid"
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/cascade/internal/alarm"
+	"github.com/tcdn/tcdn/cascade/internal/lane"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
@@ -19,18 +20,18 @@ import (
 
 // NameOf returns the name, in the Config in force, of an upstream of an earlier one.
 func (c *Cascade) NameOf(upstream string, pid cdni.PID) string {
-	return c.topo.Load().OwnerOf(&store.Record{Upstream: upstream, UpstreamPID: pid})
+	return c.topology().OwnerOf(&store.Record{Upstream: upstream, UpstreamPID: pid})
 }
 
 // settleNames returns once the triggers of renamed upstreams are under their new names.
 // Whatever looks triggers up by an upstream's name calls it first.
 func (c *Cascade) settleNames() error {
-	if c.named.Load() == c.topo.Load().Generation {
+	if c.named.Load() == c.topology().Generation {
 		return nil
 	}
 	c.naming.Lock()
 	defer c.naming.Unlock()
-	topo := c.topo.Load()
+	topo := c.topology()
 	if c.named.Load() == topo.Generation {
 		return nil
 	}
@@ -61,7 +62,8 @@ func (c *Cascade) refile(f plan.Filing, goOn func() bool) error {
 			var ids []uuid.UUID
 			err = c.store.View(func(tx *store.Tx) error {
 				seen := 0
-				for below = range tx.Newest([]string{name}, cdni.States(), below) {
+				for e := range tx.Newest([]string{name}, cdni.States(), below) {
+					below = e.ID
 					if r, err := tx.Peek(below); err == nil && f.Changes(r) {
 						ids = append(ids, below)
 					}
@@ -73,7 +75,7 @@ func (c *Cascade) refile(f plan.Filing, goOn func() bool) error {
 				return nil
 			})
 			if err == nil && ids != nil {
-				err = c.committer.Do(machine.Refile{IDs: ids, As: f})
+				err = c.loop.Do(machine.Refile{IDs: ids, As: f})
 			}
 		}
 	}
@@ -84,8 +86,8 @@ func (c *Cascade) refile(f plan.Filing, goOn func() bool) error {
 // Triggers are refiled from the newest down, so one of these shows work that was cut short.
 func samples(tx *store.Tx, name string) (records []*store.Record) {
 	var ids []uuid.UUID
-	for id := range tx.Newest([]string{name}, cdni.States(), uuid.Max) {
-		ids = append(ids, id)
+	for e := range tx.Newest([]string{name}, cdni.States(), uuid.Max) {
+		ids = append(ids, e.ID)
 		break
 	}
 	for _, state := range cdni.States() {
@@ -105,8 +107,8 @@ func samples(tx *store.Tx, name string) (records []*store.Record) {
 // rehomeTriggers follows the changes of name and PID that no lane comes across.
 func (c *Cascade) rehomeTriggers(ctx context.Context) {
 	for {
-		topo, err := c.topo.Load(), c.settleNames()
-		current := func() bool { return ctx.Err() == nil && c.topo.Load().Generation == topo.Generation } // A later reload starts this again.
+		topo, err := c.topology(), c.settleNames()
+		current := func() bool { return ctx.Err() == nil && c.topology().Generation == topo.Generation } // A later reload starts this again.
 		if err == nil {
 			err = c.refile(topo.UnderOwner, current)
 		}
@@ -119,7 +121,8 @@ func (c *Cascade) rehomeTriggers(ctx context.Context) {
 		if err == nil {
 			return
 		}
-		if c.log.Error("cannot move the triggers of a renamed upstream", zap.Error(err)); !alarm.Sleep(ctx, alarm.Now().Add(alarm.StoreRetry), nil) {
+		c.log.Error("cannot move the triggers of a renamed upstream", zap.Error(err))
+		if !pause(ctx, lane.StoreRetry) {
 			return
 		}
 	}
@@ -141,7 +144,7 @@ func (c *Cascade) rehomeHeld(topo *plan.Topology, goOn func() bool) error {
 	var held []uuid.UUID
 	err := c.store.View(func(tx *store.Tx) error {
 		for _, upstream := range tx.Upstreams() {
-			held = slices.AppendSeq(held, tx.Marked(upstream, machine.HeldMark))
+			held = append(held, idsOf(slices.Collect(tx.Marked(upstream, machine.HeldMark)))...)
 		}
 		return nil
 	})
@@ -149,7 +152,8 @@ func (c *Cascade) rehomeHeld(topo *plan.Topology, goOn func() bool) error {
 		if err != nil || !goOn() {
 			break
 		}
-		err = c.store.ViewOf(store.Scope{Triggers: ids}, func(tx *store.Tx) error {
+		err = c.store.View(func(tx *store.Tx) error {
+			tx.Load(store.Scope{Triggers: ids})
 			ids = slices.DeleteFunc(slices.Clone(ids), func(id uuid.UUID) bool {
 				r, err := tx.Peek(id)
 				return err != nil || !machine.HasMoved(topo, tx, r)
@@ -157,7 +161,7 @@ func (c *Cascade) rehomeHeld(topo *plan.Topology, goOn func() bool) error {
 			return nil
 		})
 		if err == nil && len(ids) > 0 {
-			err = c.committer.Tick(ids)
+			err = c.tick(ids)
 		}
 	}
 	return err
@@ -182,10 +186,9 @@ func (c *Cascade) namesWith(find func(*store.Tx, *store.Record) (string, bool)) 
 func (c *Cascade) rehomeLegs(ctx context.Context) {
 	for ctx.Err() == nil {
 		var ids []uuid.UUID
-		// The empty Update waits for every commit that still had the downstream. The search itself
-		// is a View, since an Update would lock the triggers that it reads, in no order.
-		topo := c.topo.Load()
-		err := c.store.Update(func(*store.Tx) error { return nil })
+		// This waits for every round that still had the downstream.
+		topo := c.topology()
+		err := c.loop.DoAll()
 		if err == nil {
 			err = c.store.View(func(tx *store.Tx) error {
 				ids = orphans(topo, tx)
@@ -196,11 +199,11 @@ func (c *Cascade) rehomeLegs(ctx context.Context) {
 			if len(ids) == 0 {
 				return
 			}
-			err = c.committer.Tick(ids)
+			err = c.tick(ids)
 		}
 		if err != nil {
 			c.log.Error("cannot move or end the legs of a downstream that is gone", zap.Error(err))
-			alarm.Sleep(ctx, alarm.Now().Add(alarm.StoreRetry), nil)
+			pause(ctx, lane.StoreRetry)
 		}
 	}
 }
@@ -208,9 +211,13 @@ func (c *Cascade) rehomeLegs(ctx context.Context) {
 // orphans returns a page of the triggers with a leg that no lane will see to. Where a name has
 // gone to another downstream, they are the oldest under it; its lane passes on any others.
 func orphans(topo *plan.Topology, tx *store.Tx) (ids []uuid.UUID) {
+	queues := map[string][]store.Queue{}
+	for _, q := range tx.Queues() {
+		queues[q.Downstream] = append(queues[q.Downstream], q)
+	}
 	for _, name := range tx.Downstreams() {
 		gone := topo.Lane(name) == nil
-		if gone && tx.Served(name) {
+		if gone && tx.Served(name) || name == store.CallbackLane {
 			continue
 		}
 		more := func(leg store.LegID) bool {
@@ -222,8 +229,8 @@ func orphans(topo *plan.Topology, tx *store.Tx) (ids []uuid.UUID) {
 			ids = append(ids, leg.Trigger)
 			return len(ids) < page
 		}
-		for _, q := range tx.Queues(name) {
-			for leg := range tx.Tasks(q) {
+		for _, q := range queues[name] {
+			for leg := range tx.Tasks(0, q) {
 				if !more(leg.LegID) {
 					break
 				}
@@ -238,9 +245,34 @@ func orphans(topo *plan.Topology, tx *store.Tx) (ids []uuid.UUID) {
 	return ids
 }
 
-func (c *Cascade) nextOrphanRound() store.Time {
-	if !c.store.Shared() {
-		return 0
+func (c *Cascade) tick(ids []uuid.UUID) error {
+	events := make([]machine.Event, len(ids))
+	for i, id := range ids {
+		events[i] = machine.Tick{ID: id}
 	}
-	return alarm.Now().Add(machine.OrphanRound)
+	return c.loop.DoAll(events...)
+}
+
+// followConfigs brings the stored triggers in line with each config, until ctx is done.
+func (c *Cascade) followConfigs(ctx context.Context) {
+	var round <-chan time.Time
+	if c.store.Replicated() { // The last replica that has a downstream may go.
+		round = time.Tick(machine.OrphanRound)
+	}
+	for reloaded := true; ctx.Err() == nil; {
+		for c.watchAll() != nil && pause(ctx, lane.StoreRetry) {
+			c.log.Error("cannot read the legs to watch")
+		}
+		c.rehomeLegs(ctx)
+		if reloaded { // Not in each round, or replicas with different names for an upstream would move its triggers to and fro.
+			c.rehomeTriggers(ctx)
+		}
+		select {
+		case <-ctx.Done():
+		case <-round:
+			reloaded = false
+		case <-c.reloaded:
+			reloaded = true
+		}
+	}
 }

@@ -1,7 +1,6 @@
 package cascade
 
 import (
-	"bytes"
 	"slices"
 	"time"
 
@@ -30,11 +29,7 @@ type Version struct {
 
 func versionOf(r *store.Record) Version {
 	modifying := slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Retired && !l.State.Finished() })
-	weight := r.Weight
-	for i := range r.Legs { // One with the URLs of a list is larger than its trigger.
-		weight = max(weight, r.Legs[i].Weight)
-	}
-	return Version{r.State, r.Revision, r.Dialect, modifying, int(weight), r.Modified.Time()}
+	return Version{r.State, r.Revision, r.Dialect, modifying, int(machine.Heaviest(r)), r.Modified.Time()}
 }
 
 // Resource is a trigger as its upstream sees it.
@@ -48,7 +43,7 @@ type Resource struct {
 // owned returns a record only to the upstream that created it.
 func (c *Cascade) owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Record, error) {
 	r, err := tx.Peek(id)
-	if err == nil && !c.topo.Load().VisibleTo(r, upstream) {
+	if err == nil && !c.topology().VisibleTo(r, upstream) {
 		return nil, ErrNotFound
 	}
 	return r, err
@@ -74,7 +69,7 @@ func (c *Cascade) Get(upstream string, id uuid.UUID) (res *Resource, err error) 
 		if err != nil {
 			return err
 		}
-		res, err = resourceOf(c.topo.Load(), r, t, func(leg int) (*store.Plan, error) { return tx.Plan(store.LegID{Trigger: id, Leg: leg}) })
+		res, err = resourceOf(c.topology(), r, t, within(tx))
 		return err
 	})
 	return res, err
@@ -109,40 +104,22 @@ func (c *Cascade) viewByName(read func(*store.Tx) error) error {
 	return c.store.View(read)
 }
 
-// List returns an upstream's triggers in the states given, oldest first.
-func (c *Cascade) List(upstream string, states ...cdni.State) (entries []store.Entry, err error) {
+// Labels returns, in order, up to limit of the labels that an upstream's triggers have, starting after one.
+func (c *Cascade) Labels(upstream, after string, limit int) (labels []string, err error) {
 	err = c.viewByName(func(tx *store.Tx) error {
-		for _, s := range states {
-			entries = slices.AppendSeq(entries, tx.InState(upstream, s))
+		for label := range tx.Labels(upstream, after) {
+			if len(labels) == limit {
+				break
+			}
+			labels = append(labels, label)
 		}
-		return nil
-	})
-	if len(states) > 1 {
-		slices.SortFunc(entries, func(a, b store.Entry) int { return bytes.Compare(a.ID[:], b.ID[:]) })
-	}
-	return entries, err
-}
-
-// Labelled returns an upstream's triggers with a label, oldest first.
-func (c *Cascade) Labelled(upstream, label string) (entries []store.Entry, err error) {
-	err = c.viewByName(func(tx *store.Tx) error {
-		entries = slices.Collect(tx.Labelled(upstream, label))
-		return nil
-	})
-	return entries, err
-}
-
-// Labels returns the labels that an upstream's triggers have.
-func (c *Cascade) Labels(upstream string) (labels []string, err error) {
-	err = c.viewByName(func(tx *store.Tx) error {
-		labels = tx.Labels(upstream)
 		return nil
 	})
 	return labels, err
 }
 
-func resourceOf(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(leg int) (*store.Plan, error)) (*Resource, error) {
-	status, err := machine.Status(topo, r, t, planOf)
+func resourceOf(topo *plan.Topology, r *store.Record, t *cdni.Trigger, view machine.View) (*Resource, error) {
+	status, err := machine.Status(topo, r, t, view)
 	if err != nil {
 		return nil, err
 	}
@@ -151,4 +128,4 @@ func resourceOf(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf fu
 
 // Shown returns a record as its upstream may see it: with no address of a cache's node and,
 // if PIDs are masked, with nothing that tells who is downstream. It must not be changed.
-func (c *Cascade) Shown(r *store.Record) *store.Record { return machine.Shown(c.topo.Load(), r) }
+func (c *Cascade) Shown(r *store.Record) *store.Record { return machine.Shown(c.topology(), r) }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"iter"
 	"slices"
 
 	"github.com/google/uuid"
@@ -14,26 +13,29 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// index yields some of an upstream's triggers.
-type index func(tx *store.Tx, upstream string) iter.Seq[uuid.UUID]
+// page is how many triggers one snapshot or commit of housekeeping takes, so that requests are not kept waiting.
+const page = 128
+
+// index returns some of an upstream's triggers.
+type index func(tx *store.Tx, upstream string) []store.Entry
 
 func inStates(states ...cdni.State) index {
-	return func(tx *store.Tx, upstream string) iter.Seq[uuid.UUID] {
-		return func(yield func(uuid.UUID) bool) {
-			for _, state := range states {
-				for e := range tx.InState(upstream, state) {
-					if !yield(e.ID) {
-						return
-					}
-				}
-			}
-		}
+	return func(tx *store.Tx, upstream string) []store.Entry {
+		return slices.Collect(tx.Newest([]string{upstream}, states, uuid.Max))
 	}
 }
 
-// failing yields every trigger that may have a failed leg.
-func failing(tx *store.Tx, upstream string) iter.Seq[uuid.UUID] {
-	return slices.Values(slices.AppendSeq(slices.Collect(tx.Marked(upstream, machine.FailingMark)), inStates(cdni.Failed, cdni.Cancelled)(tx, upstream)))
+// failing returns every trigger that may have a failed leg.
+func failing(tx *store.Tx, upstream string) []store.Entry {
+	return slices.AppendSeq(inStates(cdni.Failed, cdni.Cancelled)(tx, upstream), tx.Marked(upstream, machine.FailingMark))
+}
+
+func idsOf(entries []store.Entry) []uuid.UUID {
+	ids := make([]uuid.UUID, len(entries))
+	for i, e := range entries {
+		ids[i] = e.ID
+	}
+	return ids
 }
 
 // errEnough ends a scan early.
@@ -46,7 +48,7 @@ func (c *Cascade) scan(ctx context.Context, upstream string, from index, each fu
 	err := c.viewByName(func(tx *store.Tx) error {
 		for _, name := range tx.Upstreams() {
 			if upstream == "" || name == upstream {
-				ids = slices.AppendSeq(ids, from(tx, name))
+				ids = append(ids, idsOf(from(tx, name))...)
 			}
 		}
 		return nil
@@ -56,7 +58,8 @@ func (c *Cascade) scan(ctx context.Context, upstream string, from index, each fu
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			break
 		}
-		err = c.store.ViewOf(store.Scope{Triggers: some}, func(tx *store.Tx) error {
+		err = c.store.View(func(tx *store.Tx) error {
+			tx.Load(store.Scope{Triggers: some})
 			for _, id := range some {
 				r, err := tx.Peek(id)
 				if err == nil && !r.Deleted {
@@ -78,26 +81,20 @@ func (c *Cascade) scan(ctx context.Context, upstream string, from index, each fu
 // Page returns up to limit of an upstream's triggers from below an ID, the newest first. They have a label, if one is
 // given, or else are in one of some states. edition is zero for both.
 func (c *Cascade) Page(upstream, label string, states []cdni.State, edition int, below uuid.UUID, limit int) (entries []store.Entry, err error) {
-	take := func(from iter.Seq[store.Entry]) {
-		before := len(entries)
-		for e := range from {
-			if len(entries)-before == limit {
+	err = c.viewByName(func(tx *store.Tx) error {
+		all := tx.Newest([]string{upstream}, states, below)
+		if label != "" {
+			all = tx.Labelled(upstream, label, below)
+		}
+		for e := range all {
+			if len(entries) == limit {
 				break
 			}
 			if edition == 0 || int(e.Edition) == edition {
 				entries = append(entries, e)
 			}
 		}
-	}
-	err = c.viewByName(func(tx *store.Tx) error {
-		if label != "" {
-			take(tx.LabelledBelow(upstream, label, below))
-		}
-		for i := 0; label == "" && i < len(states); i++ {
-			take(tx.InStateBelow(upstream, states[i], below))
-		}
 		return nil
 	})
-	slices.SortFunc(entries, func(a, b store.Entry) int { return bytes.Compare(b.ID[:], a.ID[:]) })
-	return entries[:min(len(entries), limit)], err
+	return entries, err
 }

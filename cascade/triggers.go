@@ -2,7 +2,6 @@ package cascade
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/google/uuid"
 	"go.uber.org/zap"
@@ -10,6 +9,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -31,38 +31,30 @@ func (c *Cascade) Accept(req Request) (*Resource, error) {
 }
 
 func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, repeats *machine.Repeats) (res *Resource, err error) {
-	if r.Key != "" {
-		err = c.settleNames()
-	}
-	if err == nil {
+	if err = c.settleNames(); err == nil {
 		r.ID, err = uuid.NewV7()
 	}
 	if err != nil {
 		return nil, err
 	}
-	defer c.way.Enter(r.Upstream).Leave()
-	topo := c.topo.Load()
-	accept, err := machine.NewAccept(topo, r, t)
+	s := c.setup.Load()
+	accept, err := machine.NewAccept(s.topo, r, t)
 	if err != nil {
 		return nil, err
 	}
 	accept.Repeats = repeats
-	err = c.committer.Do(accept)
+	c.store.Encode(r.ID, accept.Content)
+	err = c.loop.Do(accept)
 	if repeat, ok := errors.AsType[*machine.Repeat](err); ok {
 		return c.Get(r.Upstream, repeat.First)
 	}
 	if err != nil {
 		return nil, err
 	}
-	topo.Observer.Accepted(r)
+	s.observer.Accepted(r)
 	c.log.Info("trigger accepted", zap.Stringer("trigger", r.ID), zap.String("upstream", r.Upstream),
 		zap.String("action", string(r.Action)), zap.Int("legs", len(r.Legs)))
-	return resourceOf(topo, r, t, func(leg int) (*store.Plan, error) {
-		if i := slices.IndexFunc(accept.Content.Plans, func(p machine.LegPlan) bool { return p.Leg == leg }); i >= 0 {
-			return accept.Content.Plans[i].Plan, nil
-		}
-		return nil, ErrNotFound
-	})
+	return resourceOf(s.topo, r, t, c.view)
 }
 
 // Modify changes a pending trigger, or makes it active (v2, "Modifying
@@ -82,7 +74,10 @@ func (c *Cascade) Modify(upstream string, id uuid.UUID, change cdni.Change) erro
 	if err != nil {
 		return err
 	}
-	modify, err := machine.NewModify(c.topo.Load(), before, t, change)
+	modify, err := machine.NewModify(c.topology(), before, t, change)
+	if refusal, ok := errors.AsType[*rewrite.Error](err); ok {
+		return &RefusedError{refusal.Code, refusal.Cause}
+	}
 	if err != nil {
 		return err
 	}
@@ -91,7 +86,7 @@ func (c *Cascade) Modify(upstream string, id uuid.UUID, change cdni.Change) erro
 
 // do commits an event, and logs it if that has worked.
 func (c *Cascade) do(event machine.Event, message string, fields ...zap.Field) error {
-	err := c.committer.Do(event)
+	err := c.loop.Do(event)
 	if err == nil {
 		c.log.Info(message, fields...)
 	}
@@ -111,7 +106,7 @@ func (c *Cascade) Delete(upstream string, id uuid.UUID) error {
 }
 
 func (c *Cascade) stop(cancel machine.Cancel) error {
-	err := c.committer.Do(cancel)
+	err := c.loop.Do(cancel)
 	for i := 0; err == nil && i < len(cancel.IDs); i++ {
 		c.log.Info("trigger told to stop", zap.Stringer("trigger", cancel.IDs[i]), zap.String("upstream", cancel.Upstream), zap.Bool("deleted", cancel.Delete))
 	}

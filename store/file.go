@@ -21,16 +21,16 @@ type Options struct {
 // is locked, damaged, newer or not a store is left untouched.
 func Open(path string, o Options) (*Store, error) {
 	s := &Store{}
-	file, err := bolt.Open(path, o.NoSync, &s.common)
+	file, err := bolt.Open(path, o.NoSync, &s.absences)
 	if err != nil {
 		return nil, err
 	}
 	s.engine = file
-	return s, nil
+	return s.opened()
 }
 
 // Backup writes a snapshot, which is itself a store. Changes go on meanwhile. For
-// a Shared store, the error is errors.ErrUnsupported.
+// a Replicated store, the error is errors.ErrUnsupported.
 func (s *Store) Backup(w io.Writer) error {
 	if f, ok := s.engine.(*bolt.File); ok {
 		return f.Backup(w)

@@ -1,14 +1,14 @@
-// Package store keeps triggers, their legs and the indexes over them in one
-// bbolt file, or in a PostgreSQL database that replicas share. A change is on
-// disk, whole or not at all, before Update returns, and concurrent changes share
-// a commit.
+// Package store keeps triggers, their legs and the indexes over them in one bbolt file, or in a
+// PostgreSQL database that replicas share. A change is on disk, whole or not at all, before Update returns.
 //
-// The store decides nothing. Every index is derived from the records, so a
-// caller changes a Record and puts it.
+// The store decides nothing. Every index is derived from the records, so a caller changes a Record and puts it.
 package store
 
 import (
+	"cmp"
 	"crypto/sha256"
+	"errors"
+	"math/rand/v2"
 	"time"
 
 	"github.com/google/uuid"
@@ -17,49 +17,75 @@ import (
 	"github.com/tcdn/tcdn/store/internal/postgres"
 )
 
+// Errors that callers tell apart.
+var (
+	ErrNotFound = errors.New("no such trigger")
+	ErrClosed   = engine.ErrClosed
+	// ErrLocked is for a file that another process has open.
+	ErrLocked  = engine.ErrLocked
+	ErrCorrupt = engine.ErrCorrupt
+	// ErrInDoubt is for a commit whose answer was lost. It may have been made.
+	ErrInDoubt = engine.ErrInDoubt
+	// ErrBusy is for what another replica is changing at this moment.
+	ErrBusy = engine.ErrBusy
+)
+
 // Store is an open store. It is safe for concurrent use.
 type Store struct {
-	common engine.Common
-	engine engine.Engine
-	// database is the engine if the store is Shared, and otherwise nil.
+	engine   engine.Engine
+	absences engine.Absences
+	cache    caches
+	// database is the engine if the store is Replicated, and otherwise nil.
 	database *postgres.Database
 }
 
-// Update runs fn once and commits what it put. If fn returns an error, nothing
-// of it is written. No other Update changes a record that fn has read, or takes
-// a key or fingerprint that it has asked for. fn holds up other writers, so it
-// must not block.
-func (s *Store) Update(fn func(*Tx) error) error { return s.engine.Update(Scope{}, fn) }
+// BusyPause returns how long to wait after an ErrBusy. It varies, so that two replicas do not meet again.
+func BusyPause() time.Duration { return time.Millisecond + rand.N(4*time.Millisecond) }
 
-// UpdateOf is Update with a Scope.
-func (s *Store) UpdateOf(scope Scope, fn func(*Tx) error) error { return s.engine.Update(scope, fn) }
+// Update runs fn and commits what it has put. If fn returns an error, nothing is written, and
+// for ErrBusy fn is run again. Each Update costs a sync, so a caller with many changes makes them
+// in one. fn holds up other writers, so it must not block.
+func (s *Store) Update(fn func(*Tx) error) error {
+	for {
+		tx := &Tx{cache: &s.cache, replicated: s.Replicated(), known: map[uuid.UUID]*version{}, newKeys: map[string]bool{}, counts: map[counter]int64{}}
+		err := s.engine.Update(func(tables engine.Tx) error {
+			tx.tables = tables
+			if err := fn(tx); err != nil {
+				return err
+			}
+			return tx.finish()
+		})
+		if err == nil && s.Replicated() {
+			s.database.Publish(postgres.News(tx.news()))
+		}
+		if !errors.Is(err, ErrBusy) {
+			return err
+		}
+		time.Sleep(BusyPause())
+	}
+}
 
 // View runs fn on a snapshot.
-func (s *Store) View(fn func(*Tx) error) error { return s.engine.View(Scope{}, fn) }
-
-// ViewOf is View with a Scope. The record and plan of a lease are as they were claimed.
-func (s *Store) ViewOf(scope Scope, fn func(*Tx) error) error { return s.engine.View(scope, fn) }
+func (s *Store) View(fn func(*Tx) error) error {
+	return s.engine.View(func(tables engine.Tx) error {
+		tx := &Tx{tables: tables, cache: &s.cache, replicated: s.Replicated()}
+		return cmp.Or(fn(tx), tx.err)
+	})
+}
 
 // Check reports whether the store can be written.
 func (s *Store) Check() error { return s.engine.Check() }
 
-// Close finishes the changes under way, and releases the file or the leases.
+// Close finishes the changes under way, and releases the file or leaves the replicas.
 func (s *Store) Close() error { return s.engine.Close() }
 
-// NewContent returns empty content for a trigger.
-func (s *Store) NewContent(id uuid.UUID) *Content { return engine.NewContent(&s.common.Codec, id) }
-
 // Away returns for how long, between two times, tcdn was not running or could not write to the store.
-func (s *Store) Away(from, to Time) (total time.Duration) { return s.common.Absences.Between(from, to) }
+func (s *Store) Away(from, to Time) time.Duration { return s.absences.Between(int64(from), int64(to)) }
 
-// SyncTime returns about how long the smallest commit takes, or zero before the first.
-func (s *Store) SyncTime() time.Duration { return s.common.Syncs.Estimate() }
-
-// Spend reports whether a nonce is new, and then remembers it, on disk and for
-// every replica, until a time.
-func (s *Store) Spend(nonce string, until time.Time) (fresh bool, err error) {
+// UseNonce reports whether a nonce is new, and then remembers it, on disk and for every replica, until a time.
+func (s *Store) UseNonce(nonce string, until time.Time) (fresh bool, err error) {
 	sum := sha256.Sum256([]byte(nonce))
-	return s.engine.Spend(sum[:16], At(until), At(time.Now()))
+	return s.engine.UseNonce(sum[:16], until, time.Now())
 }
 
 // Swap replaces a small state that replicas share, such as that of a rate limit.
@@ -73,26 +99,3 @@ func (s *Store) Swap(name string, next func(state []byte) []byte) error {
 // Size returns the bytes that are in use. For a file, those are its pages that are not free. For a
 // database, they are the triggers' own bytes, without indexes, as they were a few seconds ago.
 func (s *Store) Size() (int64, error) { return s.engine.Size() }
-
-// Note keeps an entry in the record of what operators have done, which has the latest 10,000.
-func (s *Store) Note(data []byte) error {
-	id, err := uuid.NewV7()
-	if err != nil {
-		return err
-	}
-	return s.engine.Note(Note{ID: id, Data: data})
-}
-
-// Notes returns up to limit of them, the newest first, starting below an ID.
-func (s *Store) Notes(below uuid.UUID, limit int) ([]Note, error) {
-	return s.engine.Notes(below, limit)
-}
-
-// Remember keeps a small fact that a restart must not lose, such as what a peer has last said of itself. It takes
-// the place of any earlier one of that name, and is on disk, for every replica, when Remember returns.
-func (s *Store) Remember(name string, fact []byte) error {
-	return s.engine.Remember(name, append([]byte{}, fact...))
-}
-
-// Recall returns what was last remembered under a name, or nothing.
-func (s *Store) Recall(name string) ([]byte, error) { return s.engine.Recall(name) }

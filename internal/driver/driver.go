@@ -28,8 +28,13 @@ type Finding struct {
 }
 
 // Turn is how long a Send goes on starting requests before other legs have theirs.
-// Each Send reads its whole leg, so one of many items gets longer.
-func Turn(items int) time.Duration { return time.Second + time.Duration(items)*40*time.Microsecond }
+const Turn = time.Second
+
+// Paged is for a Driver that makes as many requests as an Order needs.
+type Paged interface {
+	// PageItems is that of a cascade.Downstream.
+	PageItems() int
+}
 
 // NoResources is for a downstream that keeps nothing of a trigger to ask about.
 type NoResources struct{}

@@ -45,6 +45,9 @@ func describe(d config.Downstream, out *cascade.Downstream) {
 	out.Cache, out.Whole, out.ConfinesTags, out.Gather = d.Cache, d.Whole, d.Is.Cache, d.Is.Batches && d.Merge
 	out.PublicEdges = !d.Is.Cache
 	out.MaxItems, out.MaxBytes = d.RequestLimits()
+	if own, ok := out.Driver.(driver.Paged); ok && out.MaxItems == 0 {
+		out.PageItems = own.PageItems()
+	}
 	if d.Is.Vendor {
 		out.Settling = purgeapi.MaxSettling
 	}

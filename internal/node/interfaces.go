@@ -203,7 +203,7 @@ func (n *Node) replan(l *links) error {
 
 // interfaces completes the links of a config.
 func (n *Node) interfaces(l *links) (all server.Interfaces) {
-	l.redirects, l.jobs = l.router(redirection.Parts{Spend: n.store.Spend, Count: n.telemetry.Redirected}, n.up), n.logWork(l)
+	l.redirects, l.jobs = l.router(redirection.Parts{Spend: n.store.UseNonce, Count: n.telemetry.Redirected}, n.up), n.logWork(l)
 	all.Issuers = l.issuers()
 	if all.Metadata, all.Router, all.Spool = l.metadata, l.redirects, l.spool; l.config.Advertise {
 		all.Offer = func(upstream string) (*capabilities.Offer, error) { return n.offer(l, upstream) }

@@ -82,7 +82,7 @@ const stalled = time.Minute
 
 // backup streams a snapshot of the store, however long that takes.
 func (s *Server) backup(c echo.Context) error {
-	if s.Store.Shared() {
+	if s.Store.Replicated() {
 		return refuse(http.StatusNotFound, "the store is in PostgreSQL; back it up with pg_dump")
 	}
 	s.console.Audit.Add(console.Entry(c, "backup", "", ""))

@@ -76,10 +76,12 @@ func (c *call) views() (views []cdni.View, _ error) {
 			views = append(views, cdni.View{Filter: cdni.Filter{State: state}, URL: base + "/state/" + string(state)})
 		}
 	}
-	labels, err := c.server.Cascade.Labels(c.name())
-	labels = slices.DeleteFunc(labels, func(label string) bool { return label <= after })
 	most, badLimit := c.pageSize()
-	if most > 0 && len(labels) > most && c.root.dialect == cdni.V2 { // Another's pages are of triggers.
+	if most == 0 || c.root.dialect != cdni.V2 { // Another's pages are of triggers.
+		most = math.MaxInt32 - 1
+	}
+	labels, err := c.server.Cascade.Labels(c.name(), after, most+1)
+	if len(labels) > most {
 		labels = labels[:most]
 		c.linkNext("after-label", labels[most-1])
 	}

@@ -10,8 +10,7 @@ import (
 	"github.com/sony/gobreaker/v2"
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/cascade/internal/alarm"
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/store"
 )
@@ -63,8 +62,8 @@ func newGate(d *plan.Downstream, log *zap.Logger, changed func(), throttled func
 				level := zap.InfoLevel
 				if to == gobreaker.StateOpen {
 					level = zap.WarnLevel
-					b.opened.Store(int64(alarm.Now()))
-					b.openUntil.Store(int64(alarm.Now().Add(d.OpenFor + time.Millisecond)))
+					b.opened.Store(int64(now()))
+					b.openUntil.Store(int64(now().Add(d.OpenFor + time.Millisecond)))
 				}
 				if upstream != "" {
 					log.Log(level, "breaker "+to.String(), zap.String("upstream", upstream))
@@ -89,7 +88,7 @@ func (g *gate) breakerOf(upstream string) *breaker {
 
 // future returns a time that has yet to come, or else zero.
 func future(t *atomic.Int64) store.Time {
-	if at := store.Time(t.Load()); at > alarm.Now() {
+	if at := store.Time(t.Load()); at > now() {
 		return at
 	}
 	return 0
@@ -144,7 +143,7 @@ func (g *gate) try(b *breaker) (pass, bool) {
 
 // tryPoll is try for a request that lets a leg be the probe.
 func (g *gate) tryPoll(b *breaker) (pass, bool) {
-	if store.Time(b.openUntil.Load()).Add(yield) > alarm.Now() {
+	if store.Time(b.openUntil.Load()).Add(yield) > now() {
 		return pass{}, false
 	}
 	return g.try(b)
@@ -156,29 +155,29 @@ func (p pass) cancel() { p.done(errOwnFault) }
 // report tells the gate how a request went. failingSince is when the same
 // request first failed, if it has before. If others have been answered since
 // then, the fault is this request's own, and must not shut out the rest.
-func (p pass) report(ctx context.Context, r contract.Report, failingSince store.Time) {
+func (p pass) report(ctx context.Context, r machine.Report, failingSince store.Time) {
 	g := p.gate
 	// These may come without a request, and so must not close a breaker that is half open.
-	if r.Verdict == contract.Unfinished && r.Resume == "" || r.Verdict == contract.Unsupported && r.Err == nil {
+	if r.Verdict == machine.Unfinished && r.Resume == "" || r.Verdict == machine.Unsupported && r.Err == nil {
 		p.cancel()
 		return
 	}
 	if r.Pause > 0 {
-		until := alarm.Now().Add(min(r.Pause, contract.MaxPause))
+		until := now().Add(min(r.Pause, machine.MaxPause))
 		if g.pause(until); r.Throttled {
 			g.throttled(until)
 		}
 	}
-	if contract.TryAgain(r) {
+	if r.TryAgain() {
 		g.trouble.Store(new(r.Cause))
 	} else {
 		g.trouble.Store(nil)
 	}
 	switch {
-	case r.Verdict != contract.Down:
-		if r.Verdict == contract.Answered || r.Verdict == contract.Unfinished {
-			if p.breaker.answered.Store(int64(alarm.Now())); p.breaker != g.collections {
-				g.answered.Store(int64(alarm.Now()))
+	case r.Verdict != machine.Down:
+		if r.Verdict == machine.Answered || r.Verdict == machine.Unfinished {
+			if p.breaker.answered.Store(int64(now())); p.breaker != g.collections {
+				g.answered.Store(int64(now()))
 			}
 		}
 		p.done(nil)

@@ -6,8 +6,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/cascade/internal/alarm"
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -26,7 +24,7 @@ func (l *Lane) SetPause(since store.Time) {
 	case old != nil && since == 0:
 		l.paused.Store(nil)
 		close(old.over)
-		l.Wake()
+		l.wake()
 	}
 }
 
@@ -39,23 +37,40 @@ func (l *Lane) pausedBy(s *settings) (until store.Time, paused bool) {
 // EndRetryAfter ends a pause that the downstream has asked for.
 func (l *Lane) EndRetryAfter() {
 	l.settings().gate.pausedUntil.Store(0)
-	l.Wake()
+	l.wake()
 }
 
-// broadcastRetryAfter has the other replicas keep to a downstream's rate limit too.
-func (l *Lane) broadcastRetryAfter(until store.Time) {
-	if err := l.Store.Hush(l.name, until); err != nil {
+// storeRetryAfter has the other replicas keep to a downstream's rate limit too.
+func (l *Lane) storeRetryAfter(until store.Time) {
+	if !l.Store.Replicated() {
+		return
+	}
+	err := l.Store.Update(func(tx *store.Tx) error {
+		if _, stored := tx.Pauses(); stored[l.Name] < until {
+			tx.PutRetryAfter(l.Name, until)
+		}
+		return nil
+	})
+	if err != nil {
 		l.log.Warn("cannot tell the other replicas to slow down", zap.Error(err))
 	}
+}
+
+// HearRetryAfter takes in what the store has of that, which was another time before. Zero is an operator's resume.
+func (l *Lane) HearRetryAfter(before, until store.Time) {
+	if before != 0 && until == 0 {
+		l.EndRetryAfter()
+	}
+	l.settings().gate.pause(until)
 }
 
 // outwaitPauses returns false if ctx ends first.
 func (l *Lane) outwaitPauses(ctx context.Context) bool {
 	for ctx.Err() == nil {
 		if p := l.paused.Load(); p != nil {
-			alarm.Sleep(ctx, 0, p.over)
+			sleep(ctx, 0, p.over)
 		} else if until := future(&l.settings().gate.pausedUntil); until != 0 {
-			alarm.Sleep(ctx, min(until.Add(yield), alarm.Now().Add(time.Second)), nil) // An operator may end it.
+			sleep(ctx, min(until.Add(yield), now().Add(time.Second)), nil) // An operator may end it.
 		} else {
 			return true
 		}
@@ -63,11 +78,18 @@ func (l *Lane) outwaitPauses(ctx context.Context) bool {
 	return false
 }
 
+// Status is a cascade.LaneStatus.
+type Status struct {
+	Breaker           string
+	ShutUntil, Paused time.Time
+	Trouble           string
+}
+
 // Status returns how the lane is at this moment.
-func (l *Lane) Status() contract.LaneStatus {
+func (l *Lane) Status() Status {
 	g := l.settings().gate
 	state, until := g.state()
-	s := contract.LaneStatus{Breaker: state.String(), ShutUntil: max(until, future(&g.pausedUntil)).Time()}
+	s := Status{Breaker: state.String(), ShutUntil: max(until, future(&g.pausedUntil)).Time()}
 	if p := l.paused.Load(); p != nil {
 		s.Paused = p.since.Time()
 	}

@@ -2,48 +2,106 @@ package lane
 
 import (
 	"cmp"
+	"context"
 	"slices"
 	"time"
 
-	"github.com/tcdn/tcdn/cascade/internal/alarm"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/store"
 )
 
-// pick takes up to room jobs from the queues, one from each upstream in turn.
-// next is when one that has none now may have one, if time alone will see to that.
-func (d *dispatcher) pick(s *settings, room int) (jobs []*Job, next store.Time) {
-	// The queues may have legs that came after a pause, if it began while the store was being read.
-	if until, paused := d.pausedBy(s); paused {
-		return nil, until
+// Slot is the right to make one request: for one leg, or for several that are merged.
+type Slot struct {
+	Lane  *Lane
+	Tasks []store.Queued
+	// Holds lets the request wait for the trigger to finish.
+	Holds bool
+	// Loan is the memory for its legs. Whoever has the slot returns it.
+	Loan budget.Loan
+
+	tenant *tenant
+	retry  bool
+	pass   pass
+}
+
+// Report tells the breaker how the request went. failingSince is when it first failed, if it has before.
+func (s *Slot) Report(ctx context.Context, r machine.Report, failingSince store.Time) {
+	s.pass.report(ctx, r, failingSince)
+	s.pass = pass{}
+}
+
+// Free lets another request take the slot's place. It is for the loop.
+func (s *Slot) Free() {
+	if s.pass.done != nil {
+		s.pass.cancel()
+	}
+	s.count(-1)
+}
+
+func (s *Slot) count(change int) {
+	qs := &s.Lane.Queues
+	qs.jobs, s.tenant.jobs = qs.jobs+change, s.tenant.jobs+change
+	if s.retry {
+		qs.retries, s.tenant.retries = qs.retries+change, s.tenant.retries+change
+	}
+	if s.Holds {
+		qs.holding += change
+	}
+}
+
+// Picked is what a lane can start now.
+type Picked struct {
+	Slots []*Slot
+	// Next is when it may have more, if time alone will see to that.
+	Next store.Time
+	// Short is set if a task is waiting for memory.
+	Short bool
+}
+
+// picking is one call of Pick.
+type picking struct {
+	*Queues
+	*settings
+	Picked
+	from Stored
+	now  store.Time
+}
+
+// Pick takes as many jobs as the lane has room for, one from each upstream in turn.
+func (qs *Queues) Pick(from Stored, now store.Time) Picked {
+	p := picking{Queues: qs, settings: qs.lane.settings(), from: from, now: now}
+	if until, paused := qs.lane.pausedBy(p.settings); paused {
+		return Picked{Next: until}
 	}
 	var passed []*tenant
-	for now := alarm.Now(); len(jobs) < room; {
+	for qs.jobs < p.Concurrency {
 		// The one that was served last joins the line only now, behind any that has come since.
-		if d.served != nil {
-			d.turns, d.served = append(d.turns, d.served), nil
+		if qs.served != nil {
+			qs.turns, qs.served = append(qs.turns, qs.served), nil
 		}
-		if len(d.turns) == 0 {
+		if len(qs.turns) == 0 {
 			break
 		}
-		t := d.turns[0]
-		d.turns = d.turns[1:]
-		if t.queues = slices.DeleteFunc(t.queues, func(q *queue) bool { return len(q.tasks) == 0 && !d.cut[q] }); len(t.queues) == 0 {
+		t := qs.turns[0]
+		qs.turns = qs.turns[1:]
+		t.queues = slices.DeleteFunc(t.queues, func(q *queue) bool { return len(q.tasks) == 0 && !q.more })
+		if len(t.queues) == 0 {
 			t.inTurn = false
-			continue
-		}
-		if j, later := d.jobOf(s, t, now); j != nil {
-			jobs, d.served = append(jobs, j), t
+		} else if s := p.slotFor(t); s != nil {
+			p.Slots, qs.served = append(p.Slots, s), t
 		} else {
-			passed, next = append(passed, t), alarm.Earlier(next, later)
+			passed = append(passed, t)
 		}
 	}
 	if passed != nil { // They keep their turns.
-		d.turns = append(passed, d.turns...)
+		qs.turns = append(passed, qs.turns...)
 	}
-	return jobs, next
+	return p.Picked
 }
+
+func (p *picking) notBefore(at store.Time) { p.Next = Earlier(p.Next, at) }
 
 // candidate is a task that could go now, by its index in its queue.
 type candidate struct {
@@ -51,101 +109,102 @@ type candidate struct {
 	index int
 }
 
-func (c candidate) task() *Task { return c.tasks[c.index] }
+func (c candidate) task() store.Queued { return c.tasks[c.index] }
 
 // before puts orders first, then the higher priority, then the longer due. Any goes before none.
 func (c candidate) before(other candidate) bool {
 	if other.queue == nil {
 		return true
 	}
-	if order := c.class == store.Orders; order != (other.class == store.Orders) {
+	if order := c.Class == store.Orders; order != (other.Class == store.Orders) {
 		return order
 	}
-	return cmp.Or(other.priority-c.priority, cmp.Compare(c.task().Due, other.task().Due), cmp.Compare(c.class, other.class)) < 0
-}
-
-// jobOf returns an upstream's next job, or else when it may have one.
-func (d *dispatcher) jobOf(s *settings, t *tenant, now store.Time) (j *Job, later store.Time) {
-	if s.PerUpstream != 0 && t.requests >= s.PerUpstream {
-		return nil, 0
-	}
-	best, fresh, later := d.candidates(s, t, now)
-	if best.queue == nil {
-		return nil, later
-	}
-	breaker := s.gate.breakerOf(t.name)
-	if until := future(&breaker.openUntil); until != 0 {
-		return nil, until
-	}
-	// A probe decides whether the downstream is back. A task that has failed may be at fault
-	// itself, so it goes before a fresh one only if it has the higher priority, and not twice running.
-	probing := breaker.probing()
-	if probing && fresh.queue != nil && (best.priority <= fresh.priority || t.probedWithRetry) {
-		best = fresh
-	}
-	pass, ok := s.gate.try(breaker)
-	if !ok {
-		return nil, now.Add(yield)
-	}
-	loan, lent := d.Memory.Try(t.name, loanFor(best.task().Weight))
-	if !lent {
-		pass.cancel()
-		d.short = true
-		return d.jobOf(s, t, now)
-	}
-	if probing {
-		t.probedWithRetry = best.class == store.Retries
-	}
-	j = &Job{Tasks: []*Task{d.take(best.queue, best.index)}, Upstream: t.name, pass: pass, class: best.class, loan: loan}
-	// Half the lane is kept for requests that come straight back.
-	if j.Holds = loan == (budget.Loan{}) && !probing && d.holding < s.Concurrency/2; j.Tasks[0].Merge.Size > 0 {
-		d.merge(j, best.queue, now)
-	} else {
-		d.gatherIdentical(j, best.queue, now)
-	}
-	d.count(j, +1)
-	t.began, t.merged = now, len(j.Tasks) > 1
-	return j, 0
+	return cmp.Or(other.Priority-c.Priority, cmp.Compare(c.task().Due, other.task().Due), cmp.Compare(c.Class, other.Class)) < 0
 }
 
 // gathering is how long legs wait to be merged, if their upstream's last request is still under way or was itself for several.
 const gathering = 20 * time.Millisecond
 
-// candidates returns an upstream's most urgent task, the most urgent that has not failed, and when the next other is due.
-func (d *dispatcher) candidates(s *settings, t *tenant, now store.Time) (best, fresh candidate, later store.Time) {
-	if until := t.began.Add(gathering); s.Gather && (t.requests > 0 || t.merged) && now < until {
-		return best, fresh, until
+// slotFor returns an upstream's next, or nil.
+func (p *picking) slotFor(t *tenant) *Slot {
+	breaker := p.gate.breakerOf(t.name)
+	if until := future(&breaker.openUntil); until != 0 || t.jobs >= p.PerUpstream {
+		p.notBefore(until)
+		return nil
 	}
+	if until := t.began.Add(gathering); p.Gather && (t.jobs > 0 || t.merged) && p.now < until {
+		p.notBefore(until)
+		return nil
+	}
+	s, probing := &Slot{Lane: p.lane, tenant: t}, breaker.probing()
+	best, ok := p.best(t, probing, true), false
+	if best.queue != nil {
+		if s.Loan, ok = p.lane.Memory.Try(t.name, loanFor(best.task().Weight)); !ok { // Only those that need none may pass it.
+			best, p.Short = p.best(t, probing, false), true
+		}
+	}
+	if best.queue == nil {
+		return nil
+	}
+	if s.pass, ok = p.gate.try(breaker); !ok {
+		s.Loan.Return()
+		p.notBefore(p.now.Add(yield))
+		return nil
+	}
+	s.Tasks, s.retry = []store.Queued{p.take(best.queue, best.index)}, best.Class == store.Retries
+	// Half the lane is kept for requests that come straight back.
+	s.Holds = s.Tasks[0].Weight == 0 && !probing && p.holding < p.Concurrency/2
+	if s.Tasks[0].Merge.Size > 0 {
+		p.merge(s, best.queue)
+	} else {
+		p.gatherIdentical(s, best.queue)
+	}
+	s.count(+1)
+	t.began, t.merged = p.now, len(s.Tasks) > 1
+	if probing {
+		t.probedWithRetry = s.retry
+	}
+	return s
+}
+
+// best returns an upstream's most urgent task that is due, of any size or else of the small ones.
+func (p *picking) best(t *tenant, probing, anySize bool) candidate {
+	var best, fresh candidate
 	for _, q := range t.queues {
 		// Legs that keep failing must not fill the lane.
-		if q.class == store.Retries && d.retries >= (s.Concurrency+1)/2 {
+		if q.Class == store.Retries && (2*p.retries >= p.Concurrency || 2*t.retries >= p.PerUpstream) {
 			continue
 		}
-		// Once a large task has been refused memory, only those that need none may pass it.
-		c := candidate{q, slices.IndexFunc(q.tasks, func(t *Task) bool { return !d.short || t.Weight == 0 || t.Due > now })}
+		p.refill(p.from, q, plan.MaxBatch, p.now)
+		c := candidate{q, slices.IndexFunc(q.tasks, func(t store.Queued) bool { return anySize || t.Weight == 0 || t.Due > p.now })}
 		switch {
 		case c.index < 0:
-		case c.task().Due > now:
-			later = alarm.Earlier(later, c.task().Due)
+		case c.task().Due > p.now:
+			p.notBefore(c.task().Due)
 		default:
 			if c.before(best) {
 				best = c
 			}
-			if q.class != store.Retries && c.before(fresh) {
+			if q.Class != store.Retries && c.before(fresh) {
 				fresh = c
 			}
 		}
 	}
-	return best, fresh, later
+	// A probe decides whether the downstream is back. A task that has failed may be at fault
+	// itself, so it goes before a fresh one only if it has the higher priority, and not twice running.
+	if probing && fresh.queue != nil && (best.Priority <= fresh.Priority || t.probedWithRetry) {
+		return fresh
+	}
+	return best
 }
 
-// merge adds to a job the tasks near the front of its queue that may go with it.
-func (d *dispatcher) merge(j *Job, q *queue, now store.Time) {
-	first := j.Tasks[0].Merge
+// merge adds to a slot the tasks near the front of its queue that may go with it.
+func (p *picking) merge(s *Slot, q *queue) {
+	first := s.Tasks[0].Merge
 	size := first.Size
-	for i := 0; first.Group != 0 && i < min(len(q.tasks), plan.MaxBatch) && len(j.Tasks) < int(first.Most) && q.tasks[i].Due <= now; {
+	for i := 0; first.Group != 0 && i < min(len(q.tasks), plan.MaxBatch) && len(s.Tasks) < int(first.Most) && q.tasks[i].Due <= p.now; {
 		if m := q.tasks[i].Merge; m.Group == first.Group && m.Most == first.Most && size+m.Size <= plan.MaxBatchBytes {
-			j.Tasks, size = append(j.Tasks, d.take(q, i)), size+m.Size
+			s.Tasks, size = append(s.Tasks, p.take(q, i)), size+m.Size
 		} else {
 			i++
 		}
@@ -156,17 +215,17 @@ func (d *dispatcher) merge(j *Job, q *queue, now store.Time) {
 // share one cannot be cancelled singly, which is not worth it while the lane is keeping up.
 const heldUp = 50 * time.Millisecond
 
-// gatherIdentical adds to a job the tasks of its queue that send just the same.
-func (d *dispatcher) gatherIdentical(j *Job, q *queue, now store.Time) {
-	first := j.Tasks[0]
-	if d.identical[first.Merge.Group] == 0 || q.class == store.Fresh && now < first.Due.Add(heldUp) {
+// gatherIdentical adds to a slot the tasks of its queue that send just the same.
+func (p *picking) gatherIdentical(s *Slot, q *queue) {
+	first := s.Tasks[0]
+	if p.identical[first.Merge.Group] == 0 || q.Class == store.Fresh && p.now < first.Due.Add(heldUp) {
 		return
 	}
-	q.tasks = slices.DeleteFunc(q.tasks, func(t *Task) bool {
-		joins := t.Merge == first.Merge && t.Due <= now && len(j.Tasks) < int(first.Merge.Most)
+	q.tasks = slices.DeleteFunc(q.tasks, func(t store.Queued) bool {
+		joins := t.Merge == first.Merge && t.Due <= p.now && len(s.Tasks) < int(first.Merge.Most)
 		if joins {
-			d.forget(t)
-			j.Tasks, d.taken[t.LegID] = append(j.Tasks, t), takenLeg{}
+			p.count(t, -1)
+			s.Tasks = append(s.Tasks, t)
 		}
 		return joins
 	})

@@ -9,8 +9,7 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tcdn/tcdn/cascade/internal/alarm"
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -33,20 +32,20 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 	}
 	s, began := w.settings(), time.Now()
 	var isOpen func(location string) bool
-	r := contract.Report{Verdict: contract.Deferred, Cause: "their breaker is open"}
+	r := machine.Report{Verdict: machine.Deferred, Cause: "their breaker is open"}
 	if p, ok := s.gate.tryPoll(s.gate.collections); ok {
-		isOpen, r = s.Driver.Open(ctx)
+		isOpen, r = w.Open(ctx, w.Name)
 		p.report(ctx, r, w.listFailingSince)
 	}
 	cost = time.Since(began)
 	most := sample
-	if r = contract.Checked(r); r.Verdict == contract.Answered {
+	if r = r.Checked(); r.Verdict == machine.Answered {
 		w.listFailingSince = 0
 	} else {
-		w.listFailingSince = cmp.Or(w.listFailingSince, alarm.Now())
+		w.listFailingSince = cmp.Or(w.listFailingSince, now())
 		w.log.Debug("cannot read the collections", zap.String("cause", r.Cause), zap.Error(r.Err))
 		// A downstream that has none must have each leg polled.
-		most, isOpen = blindSample, func(string) bool { return contract.TryAgain(r) }
+		most, isOpen = blindSample, func(string) bool { return r.TryAgain() }
 	}
 	var polls errgroup.Group
 	polls.SetLimit(s.Concurrency)
@@ -75,7 +74,7 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 		w.sampled = ""
 	}
 	_ = polls.Wait() // No poll returns an error.
-	return some.Load() && r.Verdict == contract.Answered, cost
+	return some.Load() && r.Verdict == machine.Answered, cost
 }
 
 // unfollowed returns a page of the locations that have no follower, and where
@@ -85,7 +84,7 @@ func (w *watcher) unfollowed(from string) (locations []string, next string, more
 	defer w.followedMu.Unlock()
 	// adopt reports a store that cannot be read.
 	_ = w.Store.View(func(tx *store.Tx) error {
-		for location := range tx.Locations(w.name, from) {
+		for location := range tx.Locations(w.Name, from) {
 			if next, more = location, len(locations) == sweepPage; more {
 				break
 			}

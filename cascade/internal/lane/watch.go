@@ -8,8 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/cascade/internal/alarm"
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -33,6 +32,8 @@ type watcher struct {
 	followedMu sync.Mutex
 	// followed has a channel for each follower, to make it look now.
 	followed map[string]chan struct{}
+	// running is set while run is.
+	running bool
 
 	// sampled is where the next sweep's sample starts.
 	sampled string
@@ -40,31 +41,46 @@ type watcher struct {
 	listFailingSince store.Time
 }
 
-// Watch is called when a leg has been sent to a location, or told to start or stop there.
+// Watch is called when a leg has been sent to a location, or told to start or stop there. With no location, the lane looks for any.
 func (l *Lane) Watch(location string) {
 	w := &l.watcher
 	w.followedMu.Lock()
 	defer w.followedMu.Unlock()
 	if look, ok := w.followed[location]; ok {
-		alarm.Ring(look)
-	} else {
-		alarm.Ring(w.news)
+		ring(look)
+		return
 	}
+	ring(w.news)
+	w.running = w.running || l.Go(w.run)
 }
 
+// leads reports whether it is this lane, at this replica, that polls the downstream.
+func (w *watcher) leads() bool { return !w.retired.Load() && w.Store.Leads(w.Name) }
+
+// rest ends a run, and reports so, if nothing is followed and no news has come.
+func (w *watcher) rest(ctx context.Context) bool {
+	w.followedMu.Lock()
+	defer w.followedMu.Unlock()
+	w.running = ctx.Err() == nil && len(w.followed)+len(w.news) > 0
+	return !w.running
+}
+
+// run lasts for as long as there is something to poll.
 func (w *watcher) run(ctx context.Context) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	pause := firstPoll
-	for ctx.Err() == nil {
+	for {
 		left, err := w.adopt(ctx, &wg)
 		switch poll := w.settings().Poll; {
+		case (ctx.Err() != nil || err == nil && !left) && w.rest(ctx):
+			return
 		case err != nil:
 			w.log.Error("cannot read the legs to watch", zap.Error(err))
-			alarm.Sleep(ctx, alarm.Now().Add(alarm.StoreRetry), nil)
+			sleep(ctx, now().Add(StoreRetry), nil)
 		case !left:
 			pause = firstPoll
-			alarm.Sleep(ctx, alarm.NextBeat(w.Store), w.news)
+			sleep(ctx, 0, w.news)
 		default:
 			ended, cost := w.sweep(ctx)
 			if pause = min(pause*2, poll); ended {
@@ -72,9 +88,9 @@ func (w *watcher) run(ctx context.Context) {
 			}
 			// News may shorten the pause, but collections are costly to make:
 			// fetching them takes at most a fifth of the time.
-			at, least := alarm.Now(), min(max(4*cost, 10*firstPoll), poll)
-			alarm.Sleep(ctx, at.Add(least), nil)
-			alarm.Sleep(ctx, at.Add(pause), w.news)
+			at, least := now(), min(max(4*cost, 10*firstPoll), poll)
+			sleep(ctx, at.Add(least), nil)
+			sleep(ctx, at.Add(pause), w.news)
 		}
 	}
 }
@@ -82,13 +98,13 @@ func (w *watcher) run(ctx context.Context) {
 // adopt starts followers for locations that have none, and reports whether any
 // is left over.
 func (w *watcher) adopt(ctx context.Context, wg *sync.WaitGroup) (left bool, err error) {
-	if !w.Store.Leads(w.name) {
+	if !w.leads() {
 		return false, nil
 	}
 	w.followedMu.Lock()
 	defer w.followedMu.Unlock()
 	err = w.Store.View(func(tx *store.Tx) error {
-		for location := range tx.Locations(w.name, "") {
+		for location := range tx.Locations(w.Name, "") {
 			if w.followed[location] != nil {
 				continue
 			}
@@ -108,70 +124,70 @@ func (w *watcher) adopt(ctx context.Context, wg *sync.WaitGroup) (left bool, err
 func (w *watcher) follow(ctx context.Context, location string, look chan struct{}) {
 	defer func() {
 		w.followedMu.Lock()
+		defer w.followedMu.Unlock()
 		delete(w.followed, location)
-		w.followedMu.Unlock()
-		alarm.Ring(w.news)
+		ring(w.news)
 	}()
 	var etag string
 	var wait time.Duration
 	var failingSince store.Time
 	for pause, unheld := firstPoll, 0; ; pause = min(pause*2, w.settings().Poll) {
-		asked := alarm.Now()
+		asked := now()
 		r, open := w.poll(ctx, location, etag, wait, failingSince)
 		if !open || ctx.Err() != nil {
 			return
 		}
-		if unheld++; alarm.Now() > asked.Add(10*firstPoll) {
+		if unheld++; now() > asked.Add(10*firstPoll) {
 			unheld = 0
 		}
-		failingSince = cmp.Or(failingSince, alarm.Now())
-		if r.Verdict == contract.Answered {
+		failingSince = cmp.Or(failingSince, now())
+		if r.Verdict == machine.Answered {
 			// A downstream that holds requests needs no pause after news.
 			prompt := r.Waits && (wait == 0 || r.ETag != etag) && unheld <= maxUnheld
 			if etag, wait, failingSince = r.ETag, pollWait, 0; prompt {
 				continue
 			}
 		}
-		if !alarm.Sleep(ctx, asked.Add(pause), look) {
+		if !sleep(ctx, asked.Add(pause), look) {
 			return
 		}
-		if alarm.Now() < asked.Add(pause) {
+		if now() < asked.Add(pause) {
 			pause = firstPoll
 		}
 	}
 }
 
-// Poll is one look at a location.
-type Poll struct {
-	Location string
-	// Ask makes the request for a leg of an upstream, within its breaker and the memory
-	// that its weight needs, and gives the report to use while it still has that memory.
-	// If the breaker is open, it returns Deferred and calls nothing.
-	Ask func(d contract.Driver, upstream string, weight uint32, use func(contract.Report)) contract.Report
-}
+// Ask makes a poll for a leg of an upstream, within its breaker and the memory that its weight needs, and gives
+// the report to use while it still has that memory. If the breaker is open, it returns Deferred and calls nothing.
+type Ask func(upstream string, weight uint32, poll func(etag string, wait time.Duration) machine.Report, use func(machine.Report)) machine.Report
 
 // poll reports whether a location is still watched. wait is how long the downstream may hold the request for news.
-func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Duration, failingSince store.Time) (r contract.Report, open bool) {
-	if !w.outwaitPauses(ctx) || !w.Store.Leads(w.name) {
+func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Duration, failingSince store.Time) (r machine.Report, open bool) {
+	if !w.outwaitPauses(ctx) || !w.leads() {
 		return r, false
 	}
-	return w.worker.Poll(ctx, Poll{location, func(d contract.Driver, upstream string, weight uint32, use func(contract.Report)) contract.Report {
-		loan, lent := w.Memory.Borrow(ctx, upstream, loanFor(weight))
+	return w.Poll(ctx, w.Name, location, func(upstream string, weight uint32, poll func(string, time.Duration) machine.Report, use func(machine.Report)) machine.Report {
+		loan, lent := w.Memory.Borrow(ctx, upstream, loanFor(weight)) // The answer quotes the trigger.
 		if !lent {
-			return contract.Report{Verdict: contract.Deferred}
+			return machine.Report{Verdict: machine.Deferred}
 		}
-		defer loan.Return()
+		if weight > 0 {
+			defer w.Freed()
+			defer loan.Return()
+		}
 		g := w.settings().gate
 		pass, ok := g.tryPoll(g.breakerOf(upstream))
 		if !ok {
-			return contract.Report{Verdict: contract.Deferred}
+			return machine.Report{Verdict: machine.Deferred}
 		}
 		if pass.breaker.probing() || weight > 0 {
 			wait = 0
 		}
-		r := contract.Checked(d.Poll(ctx, location, etag, wait))
+		r := poll(etag, wait).Checked()
 		pass.report(ctx, r, failingSince)
-		use(r)
+		if ctx.Err() == nil && w.leads() {
+			use(r)
+		}
 		return r
-	}})
+	})
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/loopguard"
@@ -18,7 +17,7 @@ import (
 // Accept creates a trigger. A step uses it up.
 type Accept struct {
 	Record  *store.Record
-	Content *Content
+	Content *store.Content
 	// Repeats is nil unless it is an operator's retry or backfill.
 	Repeats    *Repeats
 	sender     *plan.Tenant
@@ -35,29 +34,28 @@ func (r *Repeat) Error() string { return "it repeats the trigger " + r.First.Str
 func NewAccept(topo *plan.Topology, r *store.Record, t *cdni.Trigger) (*Accept, error) {
 	up := topo.Tenant(r.Upstream)
 	if up == nil {
-		return nil, contract.ErrUnknownUpstream
+		return nil, plan.ErrUnknownUpstream
 	}
 	r.UpstreamPID, r.Dialect, r.Labels, r.Action = topo.PIDToStore(up), t.Dialect, t.Labels, shortened(t.Action)
+	r.Weight = plan.WeightOf(t.Size())
 	planned := topo.Plan(up, t, r.Only)
-	a := &Accept{Record: r, Content: &Content{Trigger: t}, directives: planned.Directives}
+	a := &Accept{Record: r, Content: &store.Content{Trigger: t}, directives: planned.Directives}
 	if r.Faults = planned.Faults; !planned.Refused {
-		a.Content.addLegs(r, planned.Legs)
-		r.Shared, r.Started = up.Overlaps && r.RetryOf == nil, t.Start
+		addLegs(r, a.Content, planned.Legs)
+		r.DedupIndexed, r.Started = up.Overlaps && r.RetryOf == nil, t.Start
 	}
-	if r.Shared || r.Key != "" {
+	if r.DedupIndexed || r.Key != "" {
 		fingerprint := loopguard.Identify(loopguard.Arrived(t.Path, up.PID)[0], t)
 		r.Fingerprint = fingerprint[:]
 	}
+	cover(r, a.Content, t, nil)
 	a.sender = up
 	return a, nil
 }
 
 // Scope implements Event.
 func (a *Accept) Scope() store.Scope {
-	scope := store.Scope{Upstream: a.Record.Upstream, Key: a.Record.Key, Triggers: awaited(a.directives)}
-	if a.Record.Shared {
-		scope.Fingerprint = a.Record.Fingerprint
-	}
+	scope := store.Scope{Upstream: a.Record.Upstream, Key: a.Record.Key, Triggers: append(awaited(a.directives), a.Record.ID)}
 	if a.Repeats != nil {
 		scope.Triggers = append(scope.Triggers, a.Repeats.Trigger)
 	}
@@ -70,7 +68,7 @@ func (a *Accept) apply(s *step) error {
 		return err
 	}
 	if up.MaxBacklog > 0 && s.facts.Backlog(up.Name) >= up.MaxBacklog {
-		return fmt.Errorf("%w, which is %d", contract.ErrBacklog, up.MaxBacklog)
+		return fmt.Errorf("%w, which is %d", ErrBacklog, up.MaxBacklog)
 	}
 	if err := s.rejectDiamond(r, up, a.Content.Trigger); err != nil {
 		return err
@@ -82,6 +80,7 @@ func (a *Accept) apply(s *step) error {
 	}
 	e := s.adopt(nil, r)
 	e.Created, e.content = s.now, a.Content
+	e.Unobstructed = a.directives.Window.Start <= s.now && s.facts.OpenPrepositions(r.Upstream) == 0
 	e.show()
 	if len(r.Legs) == 0 {
 		return nil
@@ -104,7 +103,7 @@ func (s *step) refuseRepeat(r *store.Record) error {
 	case err != nil:
 		return err
 	case !bytes.Equal(first.Fingerprint, r.Fingerprint):
-		return contract.ErrKeyReused
+		return ErrKeyReused
 	default:
 		return &Repeat{first.ID}
 	}
@@ -122,7 +121,7 @@ func shortened(a cdni.Action) cdni.Action {
 // step, so that of two that arrive together exactly one goes on.
 func (s *step) rejectDiamond(r *store.Record, up *plan.Tenant, t *cdni.Trigger) error {
 	policy := s.topo.Diamonds
-	if !r.Shared || policy == loopguard.Relay || policy != loopguard.Reject && r.Dialect.Edition() == 1 {
+	if !r.DedupIndexed || policy == loopguard.Relay || policy != loopguard.Reject && r.Dialect.Edition() == 1 {
 		return nil
 	}
 	records, err := s.facts.Twins(r.Fingerprint)

@@ -20,8 +20,11 @@ type Tick struct{ ID uuid.UUID }
 func (t Tick) Scope() store.Scope { return scopeOf(t.ID) }
 
 func (t Tick) apply(s *step) error {
-	_, err := s.edit(t.ID)
-	return err
+	e, err := s.edit(t.ID)
+	if err != nil {
+		return err
+	}
+	return s.wakeWaiters(e)
 }
 
 // OrphanRound is how often a replica looks whether the last one with some downstream has gone.
@@ -43,9 +46,13 @@ func (e *edit) advance() (keep bool) {
 	}
 	for i := range e.Legs {
 		if l := &e.Legs[i]; l.Ended == 0 && l.State.Finished() {
-			l.Ended, e.ended, e.dirty = e.now, append(e.ended, i), true
+			l.Ended, e.dirty = e.now, true
+			if l.PartOf != 0 {
+				head(e.Record, l).Progressed = e.now
+			}
 		}
 	}
+	e.unparkPaged()
 	if state, reason := fold(e.Record), reason(e.Record, e.now, false); state != e.State || reason != e.Reason {
 		e.State, e.Reason = state, reason
 		e.show()
@@ -58,15 +65,28 @@ func (e *edit) advance() (keep bool) {
 		e.Modified, e.Revision = max(e.now, e.Modified), e.Revision+1
 	}
 	wake := e.nextDeadline()
-	if wake == 0 && e.State.Finished() {
+	switch {
+	case e.countTurns():
+		wake = e.now + 1
+	case wake != 0 && e.now < e.Wake && e.Wake < wake: // A Tick that is early does no harm, and progress would move this with every step.
+		wake = e.Wake
+	case wake == 0 && e.State.Finished():
 		// A processed trigger may still be running (v2, "Expiry of Triggers").
-		if wake = max(expected(e.Record).Add(e.topo.StaleAfter), e.announceUntil()); e.Deleted || wake <= e.now {
+		wake = max(expected(e.Record).Add(e.topo.StaleAfter), e.announceUntil())
+		if e.Deleted || wake <= e.now {
 			return false
+		}
+		if wake <= e.Wake && e.Wake <= wake.Add(slack) {
+			wake = e.Wake
 		}
 	}
 	e.dirty, e.Wake = e.dirty || wake != e.Wake, wake
 	return true
 }
+
+// slack is how late a trigger may expire, and how late a deadline is looked at that is more than an hour away. By
+// default both are a day, so a trigger that finishes within the slack keeps the Wake, and the index entry, that it has.
+const slack = time.Minute
 
 // busy reports whether a lane still has something to do for l.
 func busy(l *store.Leg) bool { return l.Task != store.None || l.Watched() }
@@ -79,7 +99,7 @@ func (e *edit) deadline(l *store.Leg) store.Time {
 	if d == nil {
 		return e.now
 	}
-	from := max(l.Ready, e.Window.Latest)
+	from := max(l.Ready, head(e.Record, l).Progressed, e.Window.Latest)
 	return max(from.Add(d.GiveUpAfter+e.facts.Away(from, e.now)), e.facts.Started().Add(min(d.GiveUpAfter, restartGrace)))
 }
 
@@ -91,7 +111,11 @@ func (e *edit) nextDeadline() (next store.Time) {
 	}
 	for i := range e.Legs {
 		if l := &e.Legs[i]; busy(l) {
-			consider(e.deadline(l))
+			deadline := e.deadline(l)
+			if deadline > e.now.Add(time.Hour) {
+				deadline = deadline.Add(slack)
+			}
+			consider(deadline)
 		} else if !e.State.Finished() {
 			consider(e.settles(l))
 		}
@@ -155,8 +179,8 @@ func (e *edit) giveUp() {
 		l.Abandoned = l.Watched()
 		if e.facts.Paused(l.Downstream) {
 			cause += " (an operator had paused delivery to it)"
-		} else if l.Note != "" {
-			cause += " (" + l.Note + ")"
+		} else if note := cmp.Or(l.Note, failingPart(e.Record, i).Note); note != "" {
+			cause += " (" + note + ")"
 		}
 		e.fail(l, cause)
 	}
@@ -204,7 +228,7 @@ func (e *edit) queue(l *store.Leg, task store.Task) {
 
 func (e *edit) endTask(l *store.Leg) {
 	l.Task, l.Due, l.Failures, l.FailingSince, l.Note = store.None, 0, 0, 0, ""
-	e.dirty = true
+	l.Parked, l.Behind, e.dirty = false, nil, true
 }
 
 // end finishes a leg with an error that applies to all of it.

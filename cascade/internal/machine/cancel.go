@@ -6,7 +6,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/loopguard"
@@ -29,10 +28,10 @@ func (c Cancel) Scope() store.Scope { return scopeOf(c.IDs...) }
 func (c Cancel) apply(s *step) error {
 	up := s.topo.Tenant(c.Upstream)
 	if up == nil {
-		return contract.ErrUnknownUpstream
+		return plan.ErrUnknownUpstream
 	}
 	if err := s.topo.Guard.Admit(c.Path); err != nil {
-		return fmt.Errorf("%w: %w", contract.ErrLoop, err)
+		return fmt.Errorf("%w: %w", ErrLoop, err)
 	}
 	for _, id := range c.IDs {
 		e, err := s.editOwned(c.Upstream, id)
@@ -59,7 +58,7 @@ func (a Abort) apply(s *step) error {
 		return err
 	}
 	if e.Deleted {
-		return contract.ErrNotFound
+		return store.ErrNotFound
 	}
 	if err := CanAbort(e.Record); err != nil {
 		return err
@@ -73,9 +72,9 @@ func (a Abort) apply(s *step) error {
 func CanAbort(r *store.Record) error {
 	switch {
 	case r.CancelPath != nil:
-		return contract.Conflict("it has been told to stop already")
+		return conflict("it has been told to stop already")
 	case r.State.Finished() && !unconfirmed(r):
-		return contract.Conflict("it is " + string(r.State) + ", so there is nothing to stop")
+		return conflict("it is " + string(r.State) + ", so there is nothing to stop")
 	}
 	return nil
 }
@@ -89,8 +88,8 @@ func (s *step) stopAll(e *edit, cameBy []cdni.PID) {
 
 func (s *step) stopLeg(e *edit, i int) {
 	l := &e.Legs[i]
-	// Reading lists changes nothing anywhere, so it need not be waited for.
-	e.stop(l, l.Task == store.Send && l.Downstream != plan.ListLane && s.facts.BeingSent(store.LegID{Trigger: e.ID, Leg: i}))
+	// Reading lists or cutting parts changes nothing anywhere, so it need not be waited for.
+	e.stop(l, l.Task == store.Send && l.Downstream != plan.ListLane && !l.Paged && e.beingSent(i))
 }
 
 // Stopping reports whether the upstream wants l stopped.
@@ -122,12 +121,12 @@ func (e *edit) stop(l *store.Leg, inFlight bool) {
 }
 
 // stopped takes in the outcome of a Cancel or, if deleted is set, a Delete.
-func (e *edit) stopped(l *store.Leg, o Outcome, deleted bool) {
+func (e *edit) stopped(l *store.Leg, o Answer, deleted bool) {
 	switch {
 	case l.Task != store.Stop:
-	case contract.TryAgain(o.Report):
+	case o.TryAgain():
 		e.retry(l, o.Report)
-	case o.Verdict == contract.Gone && !l.State.Finished():
+	case o.Verdict == Gone && !l.State.Finished():
 		e.cancelled(l)
 	default:
 		// A delete that came during a cancel has yet to be sent.

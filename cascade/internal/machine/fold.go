@@ -73,7 +73,7 @@ func reason(r *store.Record, now store.Time, masked bool) string {
 			continue
 		case r.Window.Start > now && r.CancelPath == nil:
 			name = "its time window, which opens at " + r.Window.Start.Time().UTC().Format(time.RFC3339)
-		case l.Ready == 0:
+		case l.Ready == 0, l.Paged && l.Parked:
 			continue
 		case l.Downstream == plan.ListLane:
 			name = "its object lists or metadata to be fetched"

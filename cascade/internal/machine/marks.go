@@ -9,30 +9,16 @@ import (
 
 // The marks under which the store finds triggers.
 const (
-	// FillMark is on a preposition, and EditedMark on one that has been modified.
-	FillMark   = "preposition"
-	EditedMark = "modified preposition"
 	// HeldMark is on a trigger with a leg that is in no lane yet.
 	HeldMark = "held"
 	// FailingMark is on an open trigger with a leg that has failed.
 	FailingMark = "failing"
-	// UnannouncedMark is on a finished trigger whose callback has yet to be taken.
-	UnannouncedMark = "unannounced"
 )
 
 // marksOf returns those that a record should have.
 func marksOf(r *store.Record) (marks []string) {
-	if r.Unannounced {
-		return []string{UnannouncedMark}
-	}
 	if r.State.Finished() {
 		return nil
-	}
-	if r.Action == cdni.Preposition {
-		marks = append(marks, FillMark)
-	}
-	if r.Action == cdni.Preposition && r.Edits > 0 {
-		marks = append(marks, EditedMark)
 	}
 	if slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Ready == 0 && !l.State.Finished() }) {
 		marks = append(marks, HeldMark)

@@ -4,9 +4,9 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -30,7 +30,7 @@ func NewModify(topo *plan.Topology, r *store.Record, old *cdni.Trigger, change c
 	}
 	up := topo.TenantOf(r)
 	if up == nil {
-		return nil, contract.ErrUnknownUpstream
+		return nil, plan.ErrUnknownUpstream
 	}
 	next := *old
 	if change.Specs != nil {
@@ -51,9 +51,9 @@ func NewModify(topo *plan.Topology, r *store.Record, old *cdni.Trigger, change c
 	}
 	switch {
 	case m.planned.Refused:
-		return nil, &contract.RefusedError{Code: m.planned.Faults[0].Code, Cause: m.planned.Faults[0].Description}
+		return nil, &rewrite.Error{Code: m.planned.Faults[0].Code, Cause: m.planned.Faults[0].Description}
 	case m.differs && r.RetryOf != nil:
-		return nil, contract.Conflict("it is an operator's retry of one leg; cancel it, and create another")
+		return nil, conflict("it is an operator's retry of one leg; cancel it, and create another")
 	}
 	return m, nil
 }
@@ -70,13 +70,13 @@ func (m *Modify) apply(s *step) error {
 		return err
 	}
 	if e.Edits != m.before.Edits {
-		return contract.Conflict("another request has just modified it")
+		return conflict("another request has just modified it")
 	}
 	if err := allowed(e.Record, m.next, m.change); err != nil {
 		return err
 	}
 	e.Edits, e.Edited, e.Started, e.Labels = e.Edits+1, s.now, m.change.State == cdni.Active, m.next.Labels
-	e.newContent().Trigger = m.next
+	e.newContent().Trigger, e.Weight, e.Unobstructed = m.next, plan.WeightOf(m.next.Size()), false
 	e.show()
 	if m.redirected || e.Started {
 		if err := s.reschedule(e, m); err != nil {
@@ -96,9 +96,9 @@ func (m *Modify) apply(s *step) error {
 			s.stopLeg(e, i)
 		}
 	}
-	e.Faults, e.Shared = m.planned.Faults, false // It is no longer what another upstream would send.
+	e.Faults, e.DedupIndexed = m.planned.Faults, false // It is no longer what another upstream would send.
 	e.content.Derived = new([]string)
-	e.content.addLegs(e.Record, m.planned.Legs)
+	addLegs(e.Record, e.content, m.planned.Legs)
 	return nil
 }
 
@@ -108,18 +108,18 @@ const maxLegs = 10_000
 func allowed(r *store.Record, t *cdni.Trigger, change cdni.Change) error {
 	switch {
 	case r.State != cdni.Pending:
-		return contract.Conflict("it is " + string(r.State) + ", and only a pending trigger can be modified or made active")
+		return conflict("it is " + string(r.State) + ", and only a pending trigger can be modified or made active")
 	case change.State != "" && change.State != cdni.Pending && change.State != cdni.Active:
-		return contract.Conflict("its state can be set to active or cancelled only")
+		return conflict("its state can be set to active or cancelled only")
 	case change.Action != "" && change.Action != t.Action:
-		return contract.Conflict("its action cannot be changed; cancel it, and create another")
+		return conflict("its action cannot be changed; cancel it, and create another")
 	case change.Specs != nil || change.Extensions != nil:
 		if slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Batch > 1 && l.Watched() }) {
-			return contract.Conflict("a downstream CDN has it merged with other triggers; cancel it, and create another")
+			return conflict("a downstream CDN has it merged with other triggers; cancel it, and create another")
 		}
 	}
 	if len(r.Legs) > maxLegs {
-		return contract.Conflict("it has been modified too often; cancel it, and create another")
+		return conflict("it has been modified too often; cancel it, and create another")
 	}
 	return nil
 }
@@ -138,7 +138,7 @@ func (s *step) reschedule(e *edit, m *Modify) error {
 		return err
 	}
 	if refusal != nil {
-		return contract.Conflict(refusal.Description)
+		return conflict(refusal.Description)
 	}
 	for _, id := range e.Dependents {
 		waiting, err := s.facts.Peek(id)
@@ -146,7 +146,7 @@ func (s *step) reschedule(e *edit, m *Modify) error {
 			continue
 		}
 		if waiting.Priority > e.Priority || waiting.Window.End != 0 && waiting.Window.End < e.Window.Start {
-			return contract.Conflict("the trigger " + id.String() + " waits for it, and would have a higher priority or miss its time window")
+			return conflict("the trigger " + id.String() + " waits for it, and would have a higher priority or miss its time window")
 		}
 	}
 	return nil
@@ -163,10 +163,10 @@ func (e *edit) hurry(l *store.Leg) {
 
 // started takes in the outcome of a Start. A downstream that declines will
 // begin in its own time.
-func (e *edit) started(l *store.Leg, o Outcome) {
+func (e *edit) started(l *store.Leg, o Answer) {
 	switch {
 	case l.Task != store.Start:
-	case contract.TryAgain(o.Report):
+	case o.TryAgain():
 		e.retry(l, o.Report)
 	default:
 		e.endTask(l)

@@ -3,10 +3,11 @@ package machine
 import (
 	"bytes"
 	"errors"
+	"math"
 	"slices"
-	"time"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/google/uuid"
+
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
@@ -15,106 +16,117 @@ import (
 // A preposition must not land after a later purge or invalidation of the same content. The
 // purge waits for one that is under way, and takes its URLs out of one that is failing, or less urgent.
 
+// cover lets purges find a preposition by its URLs, once all of those are known.
+func cover(r *store.Record, c *store.Content, t *cdni.Trigger, derived []string) {
+	reading := slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Downstream == plan.ListLane && !l.State.Finished() })
+	if r.Action == cdni.Preposition && r.Edits == 0 && len(r.Legs) > 0 && !reading {
+		r.Covered, c.Cover = true, plan.ContentOf(t, derived).Keys()
+	}
+}
+
 // Obstacle is a leg of an earlier preposition, with content that a purge covers.
 type Obstacle struct {
 	store.LegID
-	// Without is the leg without that content, if it may be overtaken.
-	Without *plan.Replacement
+	// seen is how it stood then, and item the place in its plan of the last that is covered.
+	seen standing
+	item int
+	// without is the leg without that content, if it may be overtaken.
+	without *plan.Replacement
+	// from is where its items began, when that was made.
+	from int
 }
 
-// Obstacles returns the legs of a preposition that are in the way of a purge's leg.
-func Obstacles(topo *plan.Topology, purge Member, purged plan.Content, fill *store.Record, planOf func(store.LegID) (*store.Plan, error)) (all []Obstacle, err error) {
-	for i := range fill.Legs {
-		l, o := &fill.Legs[i], Obstacle{LegID: store.LegID{Trigger: fill.ID, Leg: i}}
-		switch {
-		case l.State.Finished() || !precedes(fill, l, purge.Record):
-		case l.Downstream != plan.ListLane && topo.LaneOf(fill, l) != purge.State().Downstream:
-		case l.Downstream == plan.ListLane || l.Downstream != purge.State().Downstream || topo.Outdated(fill, l):
-			// What it will send, or would send if its downstream lost it, is not known yet.
-			all = append(all, o)
-		default:
-			sends, err := planOf(o.LegID)
-			if err != nil {
-				return nil, err
-			}
-			if !topo.Covers(purged, fill, i, sends) {
-				continue
-			}
-			if mayOvertake(purge.Record, fill, l) {
-				o.Without = new(topo.Without(purged, purge.Trigger, fill, i, sends))
-			}
-			all = append(all, o)
+// mostObstacles bounds those that one commit removes.
+const mostObstacles = 128
+
+// obstacles returns the legs in the way of a purge's: those that it may overtake, and one other, since
+// it looks again when that has moved. It is the latest, which is likely to be the last to end.
+func (j *Job) obstacles(purge Member) (all []Obstacle, _ error) {
+	owner, asked, some := j.Topo.OwnerOf(purge.Record), since(purge.Record), false
+	if err := j.View(func(tx Reader) error { some = tx.Prepositioning(owner, asked); return nil }); err != nil || !some {
+		return nil, err
+	}
+	content, err := j.contentOf(purge.Record)
+	var ids []uuid.UUID
+	if err == nil {
+		err = j.View(func(tx Reader) error { ids = tx.Prepositions(owner, asked, content.Overlap()); return nil })
+	}
+	if err != nil || ids == nil {
+		return nil, err
+	}
+	purged := j.Topo.PurgedAt(content, purge.Record, purge.State())
+	for _, id := range slices.Backward(ids) {
+		var fill *store.Record
+		err := j.View(func(tx Reader) (err error) { fill, err = tx.Peek(id); return err })
+		for i := 0; err == nil && i < len(fill.Legs) && len(all) < mostObstacles; i++ {
+			all, err = j.addObstacle(all, purge, purged, fill, i)
+		}
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
+			return nil, err
 		}
 	}
 	return all, nil
 }
 
-// Obstructed removes those of a purge's obstacles that it can, and has it wait for the others.
-type Obstructed struct {
-	Claim
-	By []Obstacle
-	// Poll is the longest wait before it looks again.
-	Poll time.Duration
+func (j *Job) addObstacle(all []Obstacle, purge Member, purged plan.Purged, fill *store.Record, leg int) ([]Obstacle, error) {
+	l, lane := &fill.Legs[leg], purge.State().Downstream
+	if l.State.Finished() || !precedes(fill, l, purge.Record) || l.Downstream != plan.ListLane && j.Topo.LaneOf(fill, l) != lane {
+		return all, nil
+	}
+	// Otherwise what it will send, or would send if its downstream lost it, is not known yet.
+	known := l.Downstream == lane && !j.Topo.Outdated(fill, l)
+	overtakes := known && mayOvertake(purge.Record, fill, leg)
+	if !overtakes && slices.ContainsFunc(all, func(o Obstacle) bool { return o.without == nil }) {
+		return all, nil
+	}
+	o := Obstacle{LegID: store.LegID{Trigger: fill.ID, Leg: leg}, seen: standingOf(fill, leg), item: math.MaxInt32}
+	if !known {
+		return append(all, o), nil
+	}
+	j.Reserve(l.Weight)
+	sends, err := j.planOf(fill, leg)
+	if err != nil {
+		return all, err
+	}
+	place, covered := purged.Last(sends)
+	if !covered {
+		return all, nil
+	}
+	o.item = l.From + place
+	if overtakes {
+		o.without, o.from = new(j.Topo.Without(purged, purge.Trigger, l, sends)), l.From
+	}
+	return append(all, o), nil
 }
 
-// firstRecheck is the shortest such wait.
-const firstRecheck = 20 * time.Millisecond
+// Obstructed removes those of a purge's obstacles that it can, and has it wait for another.
+type Obstructed struct{ By []Obstacle }
 
-// Scope implements Event.
-func (b Obstructed) Scope() store.Scope {
-	scope := b.Claim.Scope()
-	for _, o := range b.By {
-		if o.Without != nil {
-			scope.Triggers = append(scope.Triggers, o.Trigger)
-		}
+func (b Obstructed) apply(s *step, e *edit, leg int) error {
+	l := &e.Legs[leg]
+	if l.Task != store.Send {
+		return nil
 	}
-	return scope
-}
-
-func (b Obstructed) apply(s *step) error {
-	e, err := s.edit(b.Trigger)
-	if err != nil || e.Legs[b.Leg].Task != store.Send {
-		return err
-	}
-	l := &e.Legs[b.Leg]
-	e.doubt(l, b.Claim)
 	if Stopping(e.Record, l) && !l.Unsure {
 		e.stop(l, false)
 		return nil
 	}
-	wait := false
 	for _, o := range b.By {
-		removed, err := s.remove(o, e.Record)
-		if err != nil {
+		fill, err := s.edit(o.Trigger)
+		switch {
+		case errors.Is(err, store.ErrNotFound):
+		case err != nil:
 			return err
+		case standingOf(fill.Record, o.Leg) != o.seen || o.without != nil && fill.Legs[o.Leg].From != o.from: // It is due, and so looks again.
+		case o.without == nil:
+			e.waitFor(l, fill, o.Leg, o.item)
+		case fill.beingSent(o.Leg):
+			e.waitFor(l, fill, o.Leg, endOfJob)
+		default:
+			fill.replace(o.Leg, *o.without)
 		}
-		wait = wait || !removed
-	}
-	if wait { // It looks again soon at first, since most prepositions are short.
-		l.Due = s.now.Add(min(max(s.now.Time().Sub(l.Ready.Time())/4, firstRecheck), b.Poll))
-		l.Note, e.dirty = "an earlier preposition of the same content has yet to finish", true
 	}
 	return nil
-}
-
-func (s *step) remove(o Obstacle, purge *store.Record) (removed bool, err error) {
-	if o.Without == nil {
-		return false, nil
-	}
-	e, err := s.edit(o.Trigger)
-	if errors.Is(err, contract.ErrNotFound) {
-		return true, nil
-	}
-	if err != nil || !mayOvertake(purge, e.Record, &e.Legs[o.Leg]) || s.facts.BeingSent(o.LegID) {
-		return false, err
-	}
-	e.replace(o.Leg, *o.Without)
-	return true, nil
-}
-
-// ReadingLists reports whether a trigger's object lists have yet to be read.
-func ReadingLists(r *store.Record) bool {
-	return slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Downstream == plan.ListLane && !l.State.Finished() })
 }
 
 // precedes is false for the leg of a preposition that its upstream has put later than a purge, by a time
@@ -127,7 +139,16 @@ func precedes(fill *store.Record, l *store.Leg, purge *store.Record) bool {
 	return len(fill.Prerequisites) == 0 && (a < b || a == b && bytes.Compare(fill.ID[:], purge.ID[:]) < 0)
 }
 
-// mayOvertake reports whether the downstream is known not to have a leg, and it has been turned away or is less urgent than a purge.
-func mayOvertake(purge, fill *store.Record, l *store.Leg) bool {
-	return l.Task == store.Send && !l.Unsure && !l.Retired && (l.Failures > 0 || purge.Priority > fill.Priority && l.State == cdni.Pending)
+// unsent reports whether the downstream is known not to have a leg that is still wanted.
+func unsent(l *store.Leg) bool { return l.Task == store.Send && !l.Unsure && !l.Retired }
+
+// turnedAway reports whether the last try of a leg has failed, or that of one of its parts.
+func turnedAway(r *store.Record, leg int) bool {
+	return r.Legs[leg].Failures > 0 || failingPart(r, leg).Failures > 0
+}
+
+// mayOvertake reports whether a leg is unsent, and has been turned away or is less urgent than a purge.
+func mayOvertake(purge, fill *store.Record, leg int) bool {
+	l := &fill.Legs[leg]
+	return unsent(l) && (turnedAway(fill, leg) || purge.Priority > fill.Priority && l.State == cdni.Pending)
 }

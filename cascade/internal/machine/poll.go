@@ -5,7 +5,6 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
@@ -15,14 +14,14 @@ import (
 type Polled struct {
 	store.LegID
 	Location string
-	Outcome  Outcome
+	Answer   Answer
 }
 
 // Scope implements Event.
 func (p Polled) Scope() store.Scope { return scopeOf(p.Trigger) }
 
 func (p Polled) apply(s *step) error {
-	return s.onLeg(p.LegID, func(e *edit, l *store.Leg) { e.polled(l, p.Location, p.Outcome) })
+	return s.onLeg(p.LegID, func(e *edit, l *store.Leg) { e.polled(l, p.Location, p.Answer) })
 }
 
 // Moved says that a leg is watched at an address which its downstream no longer has.
@@ -38,39 +37,75 @@ func (m Moved) apply(s *step) error {
 	return s.onLeg(m.LegID, func(e *edit, l *store.Leg) { e.moved(l, m.Location) })
 }
 
-// LeftBehind reports whether a leg was sent to a place that its downstream has at no replica.
-func LeftBehind(records Records, d *plan.Downstream, l *store.Leg) bool {
+// leftBehind reports whether a leg was sent to a place that its downstream has at no replica.
+func leftBehind(records Records, d *plan.Downstream, l *store.Leg) bool {
 	return l.Place != 0 && l.Place != d.PlaceDigest && !records.Served(plan.DigestName(l.Place))
 }
 
-// IsNews reports whether the answer to a poll could change a leg, and so must be stored.
-func IsNews(l *store.Leg, r contract.Report) bool {
-	return r.Status != nil || r.Cause != l.Note || r.Verdict != contract.Answered && !contract.TryAgain(r)
+// Watch is the legs at one location of a downstream. Several share one if they were merged, or if it was given out twice.
+type Watch struct {
+	Members []Member
+	// Strays has an event for each leg there that is not this downstream's, or not at its place.
+	Strays []Event
+}
+
+// WatchAt returns those at a location.
+func WatchAt(topo *plan.Topology, tx Reader, to *plan.Downstream, location string) (w Watch, _ error) {
+	for _, id := range tx.WatchedAt(to.Name, location) {
+		r, err := tx.Peek(id.Trigger)
+		if err != nil {
+			return Watch{}, err
+		}
+		switch l := &r.Legs[id.Leg]; {
+		case topo.LaneOf(r, l) != to.Name:
+			w.Strays = append(w.Strays, Tick{id.Trigger})
+		case leftBehind(tx, to, l):
+			w.Strays = append(w.Strays, Moved{id, location})
+		default:
+			w.Members = append(w.Members, Member{Claim: Claim{LegID: id}, Record: r})
+		}
+	}
+	return w, nil
+}
+
+// Conclude returns the events that follow from the answer to a poll. There are none if it could change no leg.
+func (w Watch) Conclude(topo *plan.Topology, view View, r Report) (events []Event) {
+	if r.Status == nil && r.Cause == w.Members[0].State().Note && (r.Verdict == Answered || r.TryAgain()) {
+		return nil
+	}
+	for _, m := range w.Members {
+		a := Answer{Report: r}
+		if !Divided(m.State()) {
+			a.Faults = trace(topo, view, m, r)
+		}
+		events = append(events, Polled{m.LegID, m.State().Location, a})
+	}
+	return events
 }
 
 // Divided reports whether a leg is only a part of the trigger that its downstream has.
 func Divided(l *store.Leg) bool { return l.Batch > 0 && !Identical(l) }
 
 // polled takes in the outcome of a Poll of location.
-func (e *edit) polled(l *store.Leg, location string, o Outcome) {
+func (e *edit) polled(l *store.Leg, location string, o Answer) {
 	if !l.Watched() || l.Location != location {
 		return
 	}
 	if o.aboutAnother(l) {
-		o = Outcome{Report: contract.Report{Verdict: contract.Gone}}
+		o = Answer{Report: Report{Verdict: Gone}}
 	}
 	if note := o.Cause; l.Task == store.None && note != l.Note {
-		if l.Note, e.dirty = note, true; contract.TryAgain(o.Report) {
+		if l.Note, e.dirty = note, true; o.TryAgain() {
 			e.setBack(l, note)
 		}
 	}
 	switch {
-	case contract.TryAgain(o.Report):
-	case o.Verdict == contract.Answered:
+	case o.TryAgain():
+	case o.Verdict == Answered:
 		e.observe(l, o)
-	case o.Verdict != contract.Gone && Divided(l):
+	case o.Verdict != Gone && Divided(l):
 		e.split(l)
-	case o.Verdict != contract.Gone:
+	case o.Verdict != Gone:
 		e.fail(l, "its status cannot be read: "+o.Cause)
 	case Stopping(e.Record, l):
 		e.cancelled(l)
@@ -94,12 +129,12 @@ func (e *edit) moved(l *store.Leg, location string) {
 }
 
 // aboutAnother reports whether the downstream has given l's location to another trigger.
-func (o Outcome) aboutAnother(l *store.Leg) bool {
+func (o Answer) aboutAnother(l *store.Leg) bool {
 	return o.Identity != 0 && l.Identity != 0 && o.Identity != l.Identity
 }
 
 // observe takes in what the downstream says of l.
-func (e *edit) observe(l *store.Leg, o Outcome) {
+func (e *edit) observe(l *store.Leg, o Answer) {
 	s := o.Status
 	if s == nil || o.aboutAnother(l) {
 		return

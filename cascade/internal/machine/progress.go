@@ -10,14 +10,17 @@ import (
 )
 
 // keep stores how far a driver has come with a leg, and the errors that it met.
-func (e *edit) keep(l *store.Leg, o Outcome) {
+func (e *edit) keep(l *store.Leg, o Answer) {
 	if len(o.Faults) > 0 {
 		e.show()
 	}
 	if o.Status != nil {
 		e.passOn(l, o.Status.Widened)
 	}
-	l.Faults = plan.JoinFaults(withKept(l, o.Faults))
+	if o.Done > l.Done {
+		l.Done, head(e.Record, l).Progressed = o.Done, e.now
+	}
+	l.Faults = plan.JoinFaults(withKept(l, o.Faults), l.Weight)
 	l.State, l.Resume, l.Kept, l.Merge, e.dirty = cdni.Active, o.Resume, len(l.Faults), store.Merge{}, true
 }
 
@@ -31,7 +34,7 @@ func withKept(l *store.Leg, faults []store.Fault) []store.Fault {
 
 // goOn puts an unfinished leg at the back of its queue. How far a batch has come
 // means nothing to its members, so one that does not fit a request is halved.
-func (e *edit) goOn(l *store.Leg, o Outcome) {
+func (e *edit) goOn(l *store.Leg, o Answer) {
 	if o.Batch > 0 && o.Resume != "" {
 		l.Merge.Most = uint16(o.Batch / 2)
 	}

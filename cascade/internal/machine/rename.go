@@ -7,7 +7,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/store"
 )
@@ -24,7 +23,7 @@ func (f Refile) Scope() store.Scope { return scopeOf(f.IDs...) }
 func (f Refile) apply(s *step) error {
 	for _, id := range f.IDs {
 		e, err := s.edit(id)
-		if errors.Is(err, contract.ErrNotFound) {
+		if errors.Is(err, store.ErrNotFound) {
 			continue
 		}
 		if err != nil {
@@ -35,7 +34,7 @@ func (f Refile) apply(s *step) error {
 			// A name has each key once. If two upstreams swap names and both have used a key, one forgets it.
 			if _, err := s.facts.ByKey(name, e.Key); err == nil {
 				e.Key = ""
-			} else if !errors.Is(err, contract.ErrNotFound) {
+			} else if !errors.Is(err, store.ErrNotFound) {
 				return err
 			}
 		}

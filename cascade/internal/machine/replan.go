@@ -11,42 +11,39 @@ import (
 
 // Expanded gives a trigger whose lists have been read its real legs.
 type Expanded struct {
-	Claim
 	Expansion plan.Expansion
+	// Trigger is what they were read for.
+	Trigger *cdni.Trigger
 }
 
-func (x Expanded) apply(s *step) error {
-	return s.onLeg(x.LegID, func(e *edit, l *store.Leg) {
-		if l.Task != store.Send {
-			return
-		}
-		l.State, l.Ready, l.Live, e.Faults = cdni.Complete, 0, x.Expansion.Live, x.Expansion.Faults
-		e.endTask(l)
-		e.show()
-		e.content = &Content{Derived: &x.Expansion.Derived, Plans: []LegPlan{{x.Leg, &store.Plan{Lists: x.Expansion.Lists}}}}
-		e.content.addLegs(e.Record, x.Expansion.Legs)
-	})
+func (x Expanded) apply(_ *step, e *edit, leg int) error {
+	l := &e.Legs[leg]
+	if l.Task != store.Send {
+		return nil
+	}
+	l.State, l.Ready, l.Live, e.Faults = cdni.Complete, 0, x.Expansion.Live, x.Expansion.Faults
+	e.endTask(l)
+	e.show()
+	e.content = &store.Content{Derived: &x.Expansion.Derived, Plans: []store.LegPlan{{Leg: leg, Plan: &store.Plan{Lists: x.Expansion.Lists}}}}
+	addLegs(e.Record, e.content, x.Expansion.Legs)
+	cover(e.Record, e.content, x.Trigger, x.Expansion.Derived)
+	return nil
 }
 
 // Replanned gives a leg that is waiting to be sent its plan by the config in force.
-type Replanned struct {
-	Claim
-	With plan.Replacement
-}
+type Replanned struct{ With plan.Replacement }
 
-func (r Replanned) apply(s *step) error {
-	return s.onLeg(r.LegID, func(e *edit, l *store.Leg) {
-		e.doubt(l, r.Claim)
-		switch {
-		case l.Task != store.Send:
-		case !r.With.Same && s.facts.Served(plan.DigestName(l.Route)):
-			// Replicas' configs differ during a rollout, and neither is known to be the newer.
-			// So a leg is left to the replica that has the config by which it was planned.
-			l.Due, e.dirty = s.now.Add(handOver), true
-		default:
-			e.replace(r.Leg, r.With)
-		}
-	})
+func (r Replanned) apply(_ *step, e *edit, leg int) error {
+	switch l := &e.Legs[leg]; {
+	case l.Task != store.Send:
+	case !r.With.Same && e.facts.Served(plan.DigestName(l.Route)):
+		// Replicas' configs differ during a rollout, and neither is known to be the newer.
+		// So a leg is left to the replica that has the config by which it was planned.
+		l.Due, e.dirty = e.now.Add(handOver), true
+	default:
+		e.replace(leg, r.With)
+	}
+	return nil
 }
 
 // handOver is how long a leg waits before a replica that has its config may try to claim it again.
@@ -70,12 +67,13 @@ func (e *edit) replace(leg int, p plan.Replacement) {
 		}
 		next := p.Legs[0]
 		l.Route, l.Merge, l.Weight, l.Widened, l.Live, e.dirty = next.Route, next.Merge, next.Weight, next.Widened, next.Live, true
-	case len(e.Legs) > 3*maxLegs: // There is room to plan each of the most parts again, twice.
+	case len(e.Legs) > 3*maxLegs:
 		e.fail(l, "the configuration has changed too often while it was waiting; send it again")
 	case p.Fills:
 		first := p.Legs[0]
+		l.Weight = first.Weight
 		l.Outlined, l.Route, l.Merge, l.Widened, l.Verifiable, l.Live = false, first.Route, first.Merge, first.Widened, first.Verifiable, first.Live
-		e.newContent().Plans = append(e.newContent().Plans, LegPlan{leg, first.Plan})
+		e.newContent().Plans = append(e.newContent().Plans, store.LegPlan{Leg: leg, Plan: first.Plan})
 		e.addBeside(*l, p.Legs[1:])
 	default:
 		was := *l
@@ -90,11 +88,11 @@ func (e *edit) addBeside(l store.Leg, legs []plan.Leg) {
 	legs = slices.Clone(legs)
 	for n := range legs {
 		if next := &legs[n]; next.Plan != nil && (!next.Held || e.Window.Start <= e.now) {
-			next.Ready, next.Task, next.Due = l.Ready, store.Send, l.Due
+			next.Ready, next.Progressed, next.Task, next.Due = l.Ready, head(e.Record, &l).Progressed, store.Send, l.Due
 		}
 		legs[n].Downstream, legs[n].PID, legs[n].After = l.Downstream, l.PID, l.After
 	}
 	e.show()
-	e.newContent().addLegs(e.Record, legs)
+	addLegs(e.Record, e.newContent(), legs)
 	e.followed = len(e.Legs)
 }

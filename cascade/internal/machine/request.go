@@ -5,78 +5,116 @@ import (
 	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
+	"fmt"
 	"reflect"
 	"slices"
 	"strconv"
 	"time"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
-	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
 
-// Member is a leg that a lane has taken, as it was then.
-type Member struct {
-	Claim
-	Record *store.Record
-	Plan   *store.Plan
-}
+// Call is a kind of Request.
+type Call string
 
-// State returns the leg in its record.
-func (m Member) State() *store.Leg { return &m.Record.Legs[m.Leg] }
-
-// Work is what a lane is to do for a leg that it has taken.
-type Work int
-
-// The kinds of work. Each but Nothing ends in an event.
+// The calls. The first four are a driver's methods. Delete is followed by Cancel if it is Unsupported.
 const (
-	// Nothing is for a leg that has changed since it was queued.
-	Nothing Work = iota
-	// Advance is a Tick: its time window has ended, or it belongs to a downstream that had the lane's name before.
-	Advance
-	// Expand reads its object lists.
-	Expand
-	// Replan plans it again, since the config has changed.
-	Replan
-	// Identify asks the downstream whether it is the CDN in the cdn-path.
-	Identify
-	// Request asks the downstream to do its Task, if no Obstacle is in the way.
-	Request
+	Send     Call = "send"
+	Start    Call = "start"
+	Stop     Call = "cancel"
+	Delete   Call = "delete"
+	ReadBack Call = "read"
+	Identify Call = "identify"
+	Notify   Call = "notify"
 )
 
-// Next returns the Work for a leg in a lane. group is the store.Merge.Group of a job of several legs, or else zero.
-func Next(topo *plan.Topology, m Member, lane string, group uint64, now store.Time) Work {
-	l, end := m.State(), m.Record.Window.End
-	switch {
-	case l.Task == store.None || l.Downstream != lane || l.Due > now || group != 0 && (l.Task != store.Send || l.Merge.Group != group):
-		return Nothing
-	case l.Task == store.Send && !l.Retired && end != 0 && end <= now, topo.LaneOf(m.Record, l) != lane:
-		return Advance
-	case lane == plan.ListLane:
-		return Expand
-	case l.Task == store.Send && topo.MustIdentify(l):
-		return Identify
-	case l.Task == store.Send && topo.Outdated(m.Record, l):
-		return Replan
-	}
-	return Request
+// Request is what a job asks of a downstream, or of an upstream's Notifier. Only the fields of its Call are set.
+type Request struct {
+	Call     Call
+	Order    Order
+	Location string
+	Path     []cdni.PID
+	Reading  Reading
+	Notice   Notice
 }
 
-// Purges reports whether a leg is about to send a purge or an invalidation, and so may have Obstacles.
-func (m Member) Purges() bool {
-	return m.State().Task == store.Send && m.Record.Action != cdni.Preposition
+// Order is a cascade.Order.
+type Order struct {
+	Trigger *cdni.Trigger
+	Key     string
+	Wait    time.Duration
+	Resume  string
+	Merged  bool
+	Region  string
+	Own     *rewrite.Scope
+	Alone   bool
+}
+
+// Reading is a cascade.ReadBack.
+type Reading struct {
+	Trigger       *cdni.Trigger
+	Since         time.Time
+	Last          bool
+	ParentInDoubt bool
+}
+
+// request returns what is asked for a job's members, or nil if there is nothing that may be.
+func (j *Job) request() (*Request, error) {
+	m := j.Members[0]
+	l := m.State()
+	switch {
+	case m.Leg == store.CallbackLeg:
+		return j.callback(m.Record)
+	case l.Task == store.Send && j.Topo.MustIdentify(l):
+		return &Request{Call: Identify}, nil
+	case l.Task == store.Send:
+		o := orderOf(j.Members, j.Holds)
+		o.Own, o.Alone = j.Topo.Holding(m.Record, l) // Legs that share a request have one upstream.
+		return &Request{Call: Send, Order: o}, nil
+	case l.Task == store.Verify:
+		return &Request{Call: ReadBack, Reading: Reading{&m.Plan.Trigger, since(m.Record).Time(), l.PurgedAgain == maxPurgesAgain, parentInDoubt(m.Record, l)}}, nil
+	}
+	allowed := true
+	err := j.View(func(tx Reader) error {
+		j.leftBehind = leftBehind(tx, j.To, l)
+		allowed = l.Task == store.Start || mayStop(tx, m)
+		return nil
+	})
+	r := &Request{Call: Stop, Location: l.Location, Path: m.Record.CancelPath}
+	switch {
+	case err != nil || !allowed:
+		return nil, err
+	case l.Task == store.Start:
+		r.Call = Start
+	case m.Record.Deleted:
+		r.Call = Delete
+	}
+	if r.Path == nil { // tcdn itself is cancelling, so no upstream gave a cdn-path. Use the trigger's.
+		r.Path = m.Plan.Trigger.Path
+	}
+	return r, nil
+}
+
+func (j *Job) callback(r *store.Record) (*Request, error) {
+	t, err := j.triggerOf(r)
+	if err != nil {
+		return nil, err
+	}
+	status, err := Status(j.Topo, r, t, j.View)
+	return &Request{Call: Notify, Notice: noticeOf(r, t, status)}, err
 }
 
 // sendWait is how long a send may be held for its result. It is short, since
 // the leg cannot be cancelled until its location is known.
 const sendWait = time.Second
 
-// OrderOf returns what is sent for one leg, or for several that are merged. It may sort them.
+// orderOf returns what is sent for one leg, or for several that are merged. It may sort them.
 // hold lets the downstream keep the request until it has finished.
-func OrderOf(members []Member, hold bool) contract.Order {
+func orderOf(members []Member, hold bool) Order {
 	m := members[0]
-	o := contract.Order{Trigger: &m.Plan.Trigger, Key: idempotencyKey(m), Resume: m.State().Resume, Region: m.State().Region}
+	o := Order{Trigger: &m.Plan.Trigger, Key: idempotencyKey(m), Resume: m.State().Resume, Region: m.State().Region}
 	if hold && m.Record.CancelPath == nil {
 		o.Wait = sendWait
 	}
@@ -89,52 +127,27 @@ func OrderOf(members []Member, hold bool) contract.Order {
 	return o
 }
 
-// CancelPath returns the cdn-path with which a leg is stopped.
-func (m Member) CancelPath() []cdni.PID {
-	if m.Record.CancelPath == nil { // tcdn itself is cancelling, so no upstream gave a cdn-path. Use the trigger's.
-		return m.Plan.Trigger.Path
-	}
-	return m.Record.CancelPath
-}
-
-// MayStop reports whether a leg can be stopped with nothing else that is still wanted: another
+// mayStop reports whether a leg can be stopped with nothing else that is still wanted: another
 // member of its batch, or a trigger to which the downstream has given the same location.
-// watched are the legs that have that location.
-func (m Member) MayStop(records Records, watched []store.LegID) bool {
-	stopping := 0
-	for _, id := range watched {
-		r, err := records.Peek(id.Trigger)
+func mayStop(tx Reader, m Member) bool {
+	l, stopping := m.State(), 0
+	for _, id := range tx.WatchedAt(l.Downstream, l.Location) {
+		r, err := tx.Peek(id.Trigger)
 		if err != nil || id != m.LegID && !Stopping(r, &r.Legs[id.Leg]) {
 			return false
 		}
 		stopping++
 	}
-	return stopping >= m.State().Batch
-}
-
-// ReadBack returns what a Verifier is to read for a leg.
-func (m Member) ReadBack() contract.ReadBack {
-	return contract.ReadBack{
-		Trigger: &m.Plan.Trigger, Since: since(m.Record).Time(),
-		Last: m.State().PurgedAgain == maxPurgesAgain, ParentInDoubt: parentInDoubt(m.Record, m.State()),
-	}
-}
-
-// ErrorsOf returns those that a report has for a leg, in the downstream's terms.
-func ErrorsOf(r contract.Report) []cdni.Error {
-	switch {
-	case r.Status != nil:
-		return r.Status.Errors
-	case r.Verdict == contract.Refused:
-		return []cdni.Error{{Code: cmp.Or(r.Code, cdni.EReject), Description: r.Cause}}
-	}
-	return nil
+	return stopping >= l.Batch
 }
 
 // idempotencyKey changes only when the downstream has lost the leg, in case it
 // still remembers the key, and when the leg is repeated on purpose.
 func idempotencyKey(m Member) string {
 	key := m.Trigger.String() + "-" + strconv.Itoa(m.Leg)
+	if l := m.State(); l.PartOf != 0 { // Its number will be another part's.
+		key = fmt.Sprintf("%s-%d-items-%d-%d", m.Trigger, l.PartOf-1, l.From, l.From+l.Items)
+	}
 	if resends := m.State().Resends; resends > 0 {
 		key += "-" + strconv.Itoa(resends)
 	}

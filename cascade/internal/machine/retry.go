@@ -6,7 +6,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
@@ -15,16 +14,16 @@ import (
 // CanRetry returns the error with which Retry would refuse a leg of r, if any.
 func CanRetry(records Records, r *store.Record, leg int) error {
 	if r.Deleted || leg < 0 || leg >= len(r.Legs) {
-		return contract.ErrNotFound
+		return store.ErrNotFound
 	}
 	switch l := &r.Legs[leg]; {
 	case l.State != cdni.Failed || l.Retired:
-		return contract.Conflict("only a leg that has failed can be retried, and not one that a modification has replaced")
+		return conflict("only a leg that has failed can be retried, and not one that a modification has replaced")
 	case r.CancelPath != nil && !r.Aborted:
-		return contract.Conflict("its upstream has cancelled it")
+		return conflict("its upstream has cancelled it")
 	case l.Retry != nil:
 		if earlier, err := records.Peek(*l.Retry); err == nil && !earlier.State.Finished() {
-			return contract.Conflict(fmt.Sprintf("the retry %s is still %s", earlier.ID, earlier.State))
+			return conflict(fmt.Sprintf("the retry %s is still %s", earlier.ID, earlier.State))
 		}
 	}
 	return nil
@@ -50,7 +49,7 @@ func (p *Repeats) Check(records Records, r *store.Record) error {
 	}
 	if by != nil { // If it is gone, it has expired, or its upstream has deleted it.
 		if earlier, err := records.Peek(*by); err == nil && !earlier.State.Finished() || p.Once && (err != nil || !earlier.Aborted) {
-			return contract.Conflict("it has been sent again already")
+			return conflict("it has been sent again already")
 		}
 	}
 	willSend := func(l store.Leg) bool {
@@ -60,20 +59,20 @@ func (p *Repeats) Check(records Records, r *store.Record) error {
 	case p.Backfill == "":
 		return CanRetry(records, r, p.Leg)
 	case r.Deleted:
-		return contract.ErrNotFound
+		return store.ErrNotFound
 	case r.CancelPath != nil:
-		return contract.Conflict("it was cancelled")
+		return conflict("it was cancelled")
 	case slices.ContainsFunc(r.Legs, willSend):
-		return contract.Conflict("it is still open there")
+		return conflict("it is still open there")
 	}
 	return nil
 }
 
 // Next returns the new record, but for its ID, and its trigger. r is the earlier one, and asked
-// what its upstream had sent. planOf is called only for a leg that has failed whole.
-func (p *Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger, planOf func(leg int) (*store.Plan, error)) (*store.Record, *cdni.Trigger, error) {
+// what its upstream had sent.
+func (p *Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger, view View) (*store.Record, *cdni.Trigger, error) {
 	if topo.TenantOf(r) == nil {
-		return nil, nil, contract.Conflict("its upstream is no longer configured")
+		return nil, nil, conflict("its upstream is no longer configured")
 	}
 	leg, t := p.Leg, *asked
 	next := &store.Record{RetryOf: new(r.ID), Upstream: topo.OwnerOf(r), Only: p.Backfill, Backfill: r.Backfill || p.Backfill != "", Trace: r.Trace}
@@ -91,7 +90,7 @@ func (p *Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger
 	var failed []store.Part
 	p.together = FailedTogether(r, leg)
 	for _, i := range p.together {
-		faults, err := faultsOf(&r.Legs[i], func() (*store.Plan, error) { return planOf(i) })
+		faults, err := Faults(view, r, i)
 		if err != nil {
 			return nil, nil, err
 		}

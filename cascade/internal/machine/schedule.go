@@ -7,7 +7,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
@@ -50,7 +49,7 @@ func (s *step) schedule(e *edit, d plan.Directives) (*store.Fault, error) {
 	var open []*edit
 	for i, link := range d.Prerequisites {
 		p, err := s.prerequisite(e.Upstream, link)
-		if errors.Is(err, contract.ErrNotFound) {
+		if errors.Is(err, store.ErrNotFound) {
 			return refuse(cdni.EExtension, d.Ordering, fmt.Sprintf("prerequisites[%d] is not the URL of an existing trigger", i))
 		}
 		if err != nil {
@@ -159,7 +158,7 @@ func (s *step) freeDependents(e *edit) (freed []*edit, err error) {
 	}
 	for _, id := range e.Dependents {
 		d, err := s.edit(id)
-		if errors.Is(err, contract.ErrNotFound) {
+		if errors.Is(err, store.ErrNotFound) {
 			continue
 		}
 		if err != nil {

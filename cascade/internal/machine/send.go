@@ -6,24 +6,14 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
-// Claim names a leg that a lane has taken from its queue.
-type Claim struct {
-	store.LegID
-	// Lapsed is set if a replica had it before and never said how it went, and so may have sent it.
-	Lapsed bool
-}
-
-// Scope implements Event.
-func (c Claim) Scope() store.Scope { return scopeOf(c.Trigger) }
-
-// Outcome is a driver's report, with its errors put in the upstream's terms.
-type Outcome struct {
-	contract.Report
+// Answer is a driver's report, with its errors put in the upstream's terms.
+type Answer struct {
+	Report
 	Faults []store.Fault
 	// Batch is the number of legs that were sent as one, or else zero.
 	Batch int
@@ -33,38 +23,28 @@ type Outcome struct {
 	Place uint64
 }
 
-// Answered is the outcome of the request for a leg's task.
-type Answered struct {
-	Claim
+// Asked is the Outcome of the request for a leg's task.
+type Asked struct {
 	Task store.Task
 	// Deleting is set if a Stop was sent as a delete.
 	Deleting bool
-	Outcome  Outcome
+	Answer   Answer
 }
 
-func (a Answered) apply(s *step) error {
-	return s.onLeg(a.LegID, func(e *edit, l *store.Leg) {
-		switch a.Task {
-		case store.Send:
-			if a.Outcome.Batch == 0 {
-				e.doubt(l, a.Claim)
-			}
-			e.sent(l, a.Outcome)
-		case store.Start:
-			e.started(l, a.Outcome)
-		case store.Verify:
-			e.verified(l, a.Outcome)
-		default:
-			e.stopped(l, a.Outcome, a.Deleting)
-		}
-	})
-}
-
-// doubt notes that the downstream may have a leg which it has not confirmed.
-func (e *edit) doubt(l *store.Leg, c Claim) {
-	if l.Task == store.Send && c.Lapsed {
-		l.Unsure, e.dirty = true, true
+func (a Asked) apply(_ *step, e *edit, leg int) error {
+	switch l := e.Leg(leg); {
+	case leg == store.CallbackLeg:
+		e.announced(a.Answer.Report)
+	case a.Task == store.Send:
+		e.sent(l, a.Answer)
+	case a.Task == store.Start:
+		e.started(l, a.Answer)
+	case a.Task == store.Verify:
+		e.verified(l, a.Answer)
+	default:
+		e.stopped(l, a.Answer, a.Deleting)
 	}
+	return nil
 }
 
 const (
@@ -76,7 +56,7 @@ const (
 )
 
 // sent takes in the outcome of a Send.
-func (e *edit) sent(l *store.Leg, o Outcome) {
+func (e *edit) sent(l *store.Leg, o Answer) {
 	if l.Task != store.Send {
 		// The leg ended while the request was under way. If its time window has closed, the downstream is told to stop it.
 		if l.Location == "" && o.Location != "" && o.Batch == 0 && l.Held && e.late() {
@@ -91,27 +71,30 @@ func (e *edit) sent(l *store.Leg, o Outcome) {
 		o.Faults = nil
 	}
 	switch {
-	case o.Verdict == contract.Unfinished:
+	case o.Verdict == Unfinished:
 		e.goOn(l, o)
-	case contract.TryAgain(o.Report):
+	case o.TryAgain():
 		// If the answer to a merged request is lost, tcdn cannot learn where to cancel it without
 		// sending all of it again. So a member that is then cancelled counts as never sent.
 		// That will not do for a preposition, which a later purge must wait for.
 		l.Unsure = l.Unsure || o.Unsure && (o.Batch == 0 || e.Action == cdni.Preposition)
-		if e.retry(l, o.Report); !own && o.Verdict == contract.Down && !o.Outage {
+		if e.retry(l, o.Report); !own && o.Verdict == Down && !o.Outage {
 			l.Merge.Most = uint16(o.Batch / 2)
 		}
-	case o.Verdict != contract.Answered && !own:
+	case o.Verdict != Answered && !own:
 		l.Batch = o.Batch
 		e.split(l)
-	case o.Verdict == contract.Refused && o.Items > 1 && l.Resume == "":
+	case o.Verdict == Refused && o.Items > 1 && l.Resume == "":
 		e.halve(l, o.Items)
-	case o.Verdict != contract.Answered:
+	case o.Verdict != Answered:
 		l.Faults = withKept(l, o.Faults)
 		e.enter(l, cdni.Failed)
 		e.show()
 	default:
 		e.endTask(l)
+		if l.PartOf != 0 && l.Taken == 0 {
+			head(e.Record, l).Progressed = e.now
+		}
 		l.Location, l.Identity, l.Unsure, l.Batch, l.Taken = o.Location, o.Identity, false, o.Batch, e.now
 		e.observe(l, o)
 		if l.Location == "" && l.Task == store.None && !l.State.Finished() {
@@ -148,15 +131,15 @@ func (e *edit) resend(l *store.Leg, cause string) {
 
 func (e *edit) sendAfresh(l *store.Leg, state cdni.State) {
 	l.State, l.Location, l.Batch, l.Faults, l.Counts, l.Resume, l.Kept = state, "", 0, nil, cdni.Counts{}, "", 0
-	l.Caveat, l.Verified = "", cdni.Verification{}
+	l.Caveat, l.Verified, l.Done = "", cdni.Verification{}, 0
 	e.queue(l, store.Send)
 	e.show()
 }
 
 // retry backs off, up to the time for which the breaker would stay open.
-func (e *edit) retry(l *store.Leg, r contract.Report) {
-	most := contract.DefaultOpenFor
-	if d := e.topo.Lane(l.Downstream); d != nil {
+func (e *edit) retry(l *store.Leg, r Report) {
+	most := plan.DefaultOpenFor
+	if d := e.topo.Lane(l.Downstream); d != nil && l != e.Callback {
 		most = d.OpenFor
 	}
 	// A pause that the downstream has asked for is the gate's to keep, so that a resume can end it.
@@ -164,7 +147,7 @@ func (e *edit) retry(l *store.Leg, r contract.Report) {
 	l.Due = e.now.Add(backoff - e.jitter(l, backoff/4))
 	l.Failures, l.FailingSince, l.Note = l.Failures+1, cmp.Or(l.FailingSince, e.now), r.Cause
 	if r.Pause > time.Second {
-		l.Note += "; it has asked for a pause until " + e.now.Add(min(r.Pause, contract.MaxPause)).Time().UTC().Format(time.RFC3339)
+		l.Note += "; it has asked for a pause until " + e.now.Add(min(r.Pause, MaxPause)).Time().UTC().Format(time.RFC3339)
 	}
 	e.setBack(l, r.Cause)
 }

@@ -2,6 +2,7 @@ package machine
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/tcdn/tcdn/cascade/internal/plan"
@@ -9,11 +10,11 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// Status returns a trigger's as its upstream sees it. planOf is asked only for a leg that has failed whole.
-func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(leg int) (*store.Plan, error)) (cdni.Status, error) {
+// Status returns a trigger's as its upstream sees it. It reads the store only for a leg that has failed whole.
+func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, view View) (cdni.Status, error) {
 	r = Shown(topo, r)
 	status := cdni.Status{
-		State: r.State, Reason: r.Reason, Counts: sumCounts(r),
+		State: r.State, Reason: r.Reason,
 		Created: r.Created.Time(), Modified: r.Modified.Time(), Expected: expected(r).Time(),
 	}
 	for _, f := range r.Faults {
@@ -21,7 +22,7 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(l
 	}
 	// The parts at one downstream report together, in the place of the first that has an error.
 	var faults [][]store.Fault
-	parted := map[string]int{}
+	parted, counted := map[string]int{}, map[[2]string]bool{}
 	for i := range r.Legs {
 		l := &r.Legs[i]
 		if overran(l) {
@@ -34,8 +35,10 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(l
 			continue
 		}
 		status.Widened = append(status.Widened, l.Widened...)
-		status.Verified = status.Verified.Plus(l.Verified)
-		own, err := faultsOf(l, func() (*store.Plan, error) { return planOf(i) })
+		place := [...]string{l.Downstream, l.Region}
+		status.Verified, status.Counts = status.Verified.Plus(l.Verified), plus(status.Counts, l.Counts, l.Items > 0 && counted[place])
+		counted[place] = counted[place] || l.Items > 0 && l.Counts.Nodes != nil
+		own, err := Faults(view, r, i)
 		switch at, joined := parted[l.Downstream]; {
 		case err != nil:
 			return status, err
@@ -50,7 +53,7 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(l
 		}
 	}
 	for _, at := range parted {
-		faults[at] = plan.JoinFaults(faults[at])
+		faults[at] = plan.JoinFaults(faults[at], r.Weight)
 	}
 	for _, f := range slices.Concat(faults...) {
 		status.Errors = append(status.Errors, plan.ErrorOf(f, t))
@@ -67,23 +70,37 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, planOf func(l
 	return status, nil
 }
 
-// faultsOf returns a leg's, each with the parts that it applies to.
-func faultsOf(l *store.Leg, planOf func() (*store.Plan, error)) (faults []store.Fault, err error) {
-	var whole []store.Part
-	for _, f := range l.Faults {
-		if f.Parts == nil && whole == nil {
-			p, err := planOf()
-			if err != nil {
-				return nil, err
-			}
-			whole = plan.JoinParts(p.Origins)
-		}
-		if f.Parts == nil {
-			f.Parts = whole
-		}
-		faults = append(faults, f)
+// Faults returns a leg's, each with all the parts of the trigger that it applies to.
+func Faults(view View, r *store.Record, leg int) ([]store.Fault, error) {
+	l, isWhole := &r.Legs[leg], func(f store.Fault) bool { return f.Parts == nil }
+	faults := slices.Clone(l.Faults)
+	if l.Archived == 0 && !slices.ContainsFunc(faults, isWhole) {
+		return faults, nil
 	}
-	return faults, nil
+	err := view(func(tx Reader) error {
+		p, err := tx.Plan(r, leg)
+		if err != nil {
+			return err
+		}
+		own := plan.JoinParts(p.Origins)
+		for i := range faults {
+			if isWhole(faults[i]) {
+				faults[i].Parts = own
+			}
+		}
+		if l.Archived == 0 {
+			return nil
+		}
+		absorbed, err := tx.Failures(r, leg)
+		if err == nil {
+			p, err = tx.PlanItems(r, leg, 0, math.MaxInt)
+		}
+		if err == nil {
+			faults = plan.WithFailures(faults, p, absorbed)
+		}
+		return err
+	})
+	return faults, err
 }
 
 // liveReason says why a trigger's lists name only some of their content, or is empty.
@@ -94,28 +111,6 @@ func liveReason(r *store.Record) string {
 		}
 	}
 	return ""
-}
-
-// sumCounts adds up what the legs report. A total that none reports stays absent.
-func sumCounts(r *store.Record) (sum cdni.Counts) {
-	add := func(total **int64, n *int64) {
-		if n != nil {
-			if *total == nil {
-				*total = new(int64)
-			}
-			**total += *n
-		}
-	}
-	for i := range r.Legs {
-		if r.Legs[i].Retired {
-			continue
-		}
-		c := r.Legs[i].Counts
-		add(&sum.Objects, c.Objects)
-		add(&sum.Nodes, c.Nodes)
-		add(&sum.Bytes, c.Bytes)
-	}
-	return sum
 }
 
 // caveatOf says why a finished trigger is not known to have taken effect, if a leg says.

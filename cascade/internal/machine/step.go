@@ -2,10 +2,14 @@
 //
 // Step takes an Event, reads the records that it concerns, and returns them as they are to be.
 // What is to be done next is in those records too: a leg's Task and Due, its Location, and the
-// trigger's Wake. Next and OrderOf say which request a task stands for.
+// trigger's Wake. A Job says which Request a task stands for, and which events follow from its Report.
 //
 // The package has no clock, socket, disk, lock or chance, so the same events always give the
-// same records. The files in testdata are examples of each rule.
+// same records. It keeps to these invariants, of which the files in testdata are examples:
+//
+//   - A finished state never changes, and complete needs every leg's own word.
+//   - A leg that is claimed may be on its way, so it is never called unsent, replaced or given to another part.
+//   - Each item of a large leg is in exactly one place: ahead of its cursor, in a part, or absorbed by a part that ended alike.
 package machine
 
 import (
@@ -15,9 +19,7 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
-	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -28,13 +30,9 @@ type Event interface {
 	apply(*step) error
 }
 
-// Records are the stored triggers. Peek, ByKey and Twins return records that must not be changed.
+// Records are the stored triggers. None that is returned may be changed.
 type Records interface {
 	Peek(id uuid.UUID) (*store.Record, error)
-	ByKey(upstream, key string) (*store.Record, error)
-	Twins(fingerprint []byte) ([]*store.Record, error)
-	Outranking(upstream string, priority int) iter.Seq[uuid.UUID]
-	Backlog(upstream string) int
 	// Served reports whether any replica has a downstream, or a digest of its config.
 	Served(name string) bool
 }
@@ -42,8 +40,14 @@ type Records interface {
 // Facts are all that a step may ask about.
 type Facts interface {
 	Records
-	// BeingSent reports whether a leg may be on its way. If it is not, it cannot be until the step is stored.
-	BeingSent(leg store.LegID) bool
+	ByKey(upstream, key string) (*store.Record, error)
+	Twins(fingerprint []byte) ([]*store.Record, error)
+	Outranking(upstream string, priority int) iter.Seq[uuid.UUID]
+	Waiters(leg store.LegID) iter.Seq2[store.LegID, store.Mark]
+	Backlog(upstream string) int
+	OpenPrepositions(upstream string) int
+	// Claimed reports whether this process has a job for a leg.
+	Claimed(leg store.LegID) bool
 	// Paused reports whether an operator has paused a downstream.
 	Paused(downstream string) bool
 	// Started is when this process began, and Away how long tcdn could not work between two times.
@@ -51,35 +55,38 @@ type Facts interface {
 	Away(from, to store.Time) time.Duration
 }
 
-// Change is what a step has done to one trigger.
+// Change is what a step, or a whole commit, has done to one trigger.
 type Change struct {
 	// Before is nil for a new trigger.
 	Before, After *store.Record
-	// Removed is set if the trigger is no longer needed, and Visible if its upstream can see a change.
-	Removed, Visible bool
-	// Ended are the legs that have finished.
-	Ended []int
+	// Removed is set if the trigger is no longer needed.
+	Removed bool
 	// Content is nil unless some is to be stored.
-	Content *Content
+	Content *store.Content
 }
 
-// Finished reports whether the trigger has finished in this step.
+// Visible reports whether the trigger's upstream can see the change.
+func (c *Change) Visible() bool {
+	return c.Before == nil || c.Before.Revision != c.After.Revision || c.After.Deleted
+}
+
+// Was returns a leg as it was before, or nil if it is new.
+func (c *Change) Was(leg int) *store.Leg {
+	if c.Before == nil {
+		return nil
+	}
+	return c.Before.Leg(leg)
+}
+
+// Ended reports whether a leg has finished in it.
+func (c *Change) Ended(leg int) bool {
+	was, ended := c.Was(leg), c.After.Legs[leg].Ended
+	return ended != 0 && (was == nil || was.Ended != ended)
+}
+
+// Finished reports whether the trigger has finished in it.
 func (c *Change) Finished() bool {
 	return c.After.State.Finished() && (c.Before == nil || !c.Before.State.Finished())
-}
-
-// Content is the large parts of a trigger that a step has set.
-type Content struct {
-	Trigger *cdni.Trigger
-	// Derived points to the URLs that are now known from its lists, if those have changed.
-	Derived *[]string
-	Plans   []LegPlan
-}
-
-// LegPlan is what one leg sends.
-type LegPlan struct {
-	Leg  int
-	Plan *store.Plan
 }
 
 // Step returns the changes that follow from an event. After an error there are none.
@@ -100,7 +107,7 @@ func Step(topo *plan.Topology, facts Facts, event Event, now store.Time) ([]Chan
 	var changes []Change
 	for _, e := range s.edits {
 		if e.Deleted = e.Deleted || e.unneeded; e.dirty || e.unneeded {
-			changes = append(changes, Change{e.before, e.Record, e.unneeded, e.visible, e.ended, e.content})
+			changes = append(changes, Change{e.before, e.Record, e.unneeded, e.content})
 		}
 	}
 	return changes, nil
@@ -125,8 +132,7 @@ type edit struct {
 	*store.Record
 	*setting
 	before  *store.Record
-	content *Content
-	ended   []int
+	content *store.Content
 	// followed is how many legs have their names by the config in force.
 	followed int
 	// dirty is set if the record must be written, and visible if the upstream can see that it has changed.
@@ -173,7 +179,7 @@ func (s *step) edit(id uuid.UUID) (*edit, error) {
 func (s *step) editOwned(upstream string, id uuid.UUID) (*edit, error) {
 	e, err := s.edit(id)
 	if err == nil && !s.topo.VisibleTo(e.Record, upstream) {
-		return nil, contract.ErrNotFound
+		return nil, store.ErrNotFound
 	}
 	return e, err
 }
@@ -182,26 +188,36 @@ func (s *step) editOwned(upstream string, id uuid.UUID) (*edit, error) {
 func (s *step) onLeg(id store.LegID, rule func(*edit, *store.Leg)) error {
 	e, err := s.edit(id.Trigger)
 	if err == nil {
-		rule(e, &e.Legs[id.Leg])
+		rule(e, e.Leg(id.Leg))
 	}
 	return err
 }
 
 func scopeOf(ids ...uuid.UUID) store.Scope { return store.Scope{Triggers: ids} }
 
-func (e *edit) newContent() *Content {
+func (e *edit) newContent() *store.Content {
 	if e.content == nil {
-		e.content = &Content{}
+		e.content = &store.Content{}
 	}
 	return e.content
 }
 
-func (c *Content) addLegs(r *store.Record, legs []plan.Leg) {
+// addLegs stores each plan once, however many of the legs have it. An outline's is to be replaced, and so is not shared.
+func addLegs(r *store.Record, c *store.Content, legs []plan.Leg) {
 	r.Legs = slices.Grow(r.Legs, len(legs))
+	first := len(c.Plans)
 	for _, l := range legs {
-		if l.Plan != nil {
-			c.Plans = append(c.Plans, LegPlan{len(r.Legs), l.Plan})
+		i := slices.IndexFunc(c.Plans[first:], func(p store.LegPlan) bool { return p.Plan == l.Plan })
+		if i >= 0 && !l.Outlined {
+			l.PlanOf = c.Plans[first+i].Leg + 1
+		} else if l.Plan != nil {
+			c.Plans = append(c.Plans, store.LegPlan{Leg: len(r.Legs), Plan: l.Plan})
 		}
 		r.Legs = append(r.Legs, l.Leg)
 	}
+}
+
+// beingSent reports whether any replica has a job for a leg, and so may have it on its way.
+func (e *edit) beingSent(leg int) bool {
+	return e.Legs[leg].Holder != 0 || e.facts.Claimed(store.LegID{Trigger: e.ID, Leg: leg})
 }

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -24,7 +23,7 @@ func since(r *store.Record) store.Time { return max(r.Created, r.Edited, r.Windo
 // It returns false, and changes nothing, if there is nothing to read.
 func (e *edit) beginVerify(l *store.Leg, claimed cdni.State) bool {
 	d := e.topo.Lane(l.Downstream)
-	if d == nil || d.Verifier == nil || !l.Verifiable || otherRegionOpen(e.Record, l) {
+	if d == nil || !d.Verified || !l.Verifiable || otherRegionOpen(e.Record, l) {
 		return false
 	}
 	if Stopping(e.Record, l) {
@@ -54,10 +53,10 @@ func otherRegionOpen(r *store.Record, l *store.Leg) bool {
 }
 
 // verified takes in the outcome of a read-back.
-func (e *edit) verified(l *store.Leg, o Outcome) {
+func (e *edit) verified(l *store.Leg, o Answer) {
 	switch {
 	case l.Task != store.Verify:
-	case o.Verdict != contract.Answered:
+	case o.Verdict != Answered:
 		e.retry(l, o.Report)
 	case len(o.Faults) > 0 && l.PurgedAgain < maxPurgesAgain:
 		l.PurgedAgain++

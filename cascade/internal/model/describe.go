@@ -10,12 +10,12 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
-// Verdicts has the word for each contract.Verdict.
+// Verdicts has the word for each machine.Verdict.
 var Verdicts = []string{"answered", "down", "deferred", "refused", "gone", "unsupported", "unfinished"}
 
 var (
@@ -49,15 +49,17 @@ func (r *Request) String() string {
 		}
 		return text
 	case "read":
-		return fmt.Sprintf("read back %s, last=%t parent-in-doubt=%t", DescribeTrigger(r.ReadBack.Trigger), r.ReadBack.Last, r.ReadBack.ParentInDoubt)
+		return fmt.Sprintf("read back %s, last=%t parent-in-doubt=%t", DescribeTrigger(r.Reading.Trigger), r.Reading.Last, r.Reading.ParentInDoubt)
+	case "notify":
+		return fmt.Sprintf("notify %s of %s, abridged=%t", r.Notice.Status.State, DescribeTrigger(r.Notice.Trigger), r.Notice.Abridged)
 	case "cancel":
 		return fmt.Sprintf("cancel %s by way of %v", r.Location, r.Path)
 	}
-	return strings.TrimSpace(r.Call + " " + r.Location)
+	return strings.TrimSpace(string(r.Call) + " " + r.Location)
 }
 
 // Describe returns a line for a request and its answer.
-func Describe(r *Request, answer contract.Report) string {
+func Describe(r *Request, answer machine.Report) string {
 	text := fmt.Sprintf("%s: %s %s", r, Verdicts[answer.Verdict], answer.Location)
 	if answer.Status != nil {
 		text += " " + string(answer.Status.State)
@@ -83,18 +85,24 @@ func DescribeRecord(r *store.Record, now store.Time) string {
 		fmt.Fprintf(&b, " | %s %s", cmp.Or(l.Downstream, "(lists)"), l.State)
 		flag(l.Retired && !l.Parted, "retired")
 		flag(l.Parted, "(parted)")
-		flag(l.Items > 0 && !l.Parted, fmt.Sprintf("(part of %d)", l.Items))
+		flag(l.Items > 0 && !l.Paged && !l.Parted, fmt.Sprintf("(part of %d)", l.Items+l.Absorbed))
+		flag(l.Items > 0 && l.Paged && !l.Parted, fmt.Sprintf("(%d left)", l.Items))
 		flag(l.Outlined, "outlined")
 		flag(l.InPath, "in the path")
 		flag(l.Watched(), "at "+l.Location)
 		flag(l.Watched() && l.Batch > 0, fmt.Sprint("in a batch of ", l.Batch))
 		flag(l.Ready == 0 && !l.State.Finished(), "held")
 		flag(l.Unsure && !l.State.Finished(), "unsure")
-		if l.Task != store.None {
+		flag(l.Behind != nil, "behind a preposition")
+		if l.Class() != 0 {
 			b.WriteString(", to " + tasks[l.Task])
 			wait := l.Due.Time().Sub(now.Time()).Round(time.Millisecond)
 			flag(wait > 0, "in "+wait.String())
 		}
+	}
+	if r.Callback != nil {
+		b.WriteString(" | to call back")
+		flag(r.Callback.Due > now, "later")
 	}
 	return b.String()
 }

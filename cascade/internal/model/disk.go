@@ -2,7 +2,9 @@ package model
 
 import (
 	"bytes"
+	"cmp"
 	"iter"
+	"math"
 	"slices"
 
 	"github.com/google/uuid"
@@ -21,10 +23,11 @@ type Disk struct {
 }
 
 type stored struct {
-	record  *store.Record
-	trigger *cdni.Trigger
-	derived []string
-	plans   map[int]*store.Plan
+	record   *store.Record
+	trigger  *cdni.Trigger
+	derived  []string
+	plans    map[int]*store.Plan
+	failures []store.Failures
 }
 
 func (d *Disk) find(id uuid.UUID) *stored {
@@ -56,6 +59,7 @@ func (d *Disk) put(c *machine.Change) {
 	if c.Content.Derived != nil {
 		s.derived = *c.Content.Derived
 	}
+	s.failures = append(s.failures, c.Content.Failures...)
 	for _, p := range c.Content.Plans {
 		s.plans[p.Leg] = p.Plan
 	}
@@ -101,7 +105,7 @@ func (d *Disk) Peek(id uuid.UUID) (*store.Record, error) {
 	return nil, store.ErrNotFound
 }
 
-// ByKey implements machine.Records.
+// ByKey implements machine.Facts.
 func (d *Disk) ByKey(upstream, key string) (*store.Record, error) {
 	for id := range d.where(func(r *store.Record) bool { return !r.Deleted && r.Upstream == upstream && r.Key == key }) {
 		return d.Peek(id)
@@ -109,24 +113,24 @@ func (d *Disk) ByKey(upstream, key string) (*store.Record, error) {
 	return nil, store.ErrNotFound
 }
 
-// Twins implements machine.Records.
+// Twins implements machine.Facts.
 func (d *Disk) Twins(fingerprint []byte) (twins []*store.Record, _ error) {
 	for r := range d.Records() {
-		if !r.Deleted && r.Shared && bytes.Equal(r.Fingerprint, fingerprint) {
+		if !r.Deleted && r.DedupIndexed && bytes.Equal(r.Fingerprint, fingerprint) {
 			twins = append(twins, r)
 		}
 	}
 	return twins, nil
 }
 
-// Outranking implements machine.Records.
+// Outranking implements machine.Facts.
 func (d *Disk) Outranking(upstream string, priority int) iter.Seq[uuid.UUID] {
 	return d.where(func(r *store.Record) bool {
 		return !r.Deleted && r.Upstream == upstream && r.State == cdni.Pending && r.Priority > priority
 	})
 }
 
-// Backlog implements machine.Records.
+// Backlog implements machine.Facts.
 func (d *Disk) Backlog(upstream string) int {
 	return len(slices.Collect(d.where(func(r *store.Record) bool { return !r.Deleted && r.Upstream == upstream && !r.State.Finished() })))
 }
@@ -134,21 +138,45 @@ func (d *Disk) Backlog(upstream string) int {
 // Served implements machine.Records.
 func (d *Disk) Served(name string) bool { return slices.Contains(d.Elsewhere, name) }
 
-// Upstreams implements courier.Tx.
-func (d *Disk) Upstreams() (names []string) {
-	for r := range d.Records() {
-		names = append(names, r.Upstream)
+// Waiters implements machine.Facts.
+func (d *Disk) Waiters(leg store.LegID) iter.Seq2[store.LegID, store.Mark] {
+	var waiters []store.LegID
+	for id, r := range d.Legs {
+		if w := r.Legs[id.Leg].Behind; w != nil && w.For == leg {
+			waiters = append(waiters, id)
+		}
 	}
-	slices.Sort(names)
-	return slices.Compact(names)
+	markOf := func(id store.LegID) store.Mark { return d.find(id.Trigger).record.Legs[id.Leg].Behind.Mark }
+	slices.SortStableFunc(waiters, func(a, b store.LegID) int {
+		return cmp.Or(markOf(a).Turn-markOf(b).Turn, markOf(a).Item-markOf(b).Item)
+	})
+	return func(yield func(store.LegID, store.Mark) bool) {
+		for _, id := range waiters {
+			if !yield(id, markOf(id)) {
+				return
+			}
+		}
+	}
 }
 
-// Marked implements courier.Tx.
-func (d *Disk) Marked(upstream, mark string) iter.Seq[uuid.UUID] {
-	return d.where(func(r *store.Record) bool { return r.Upstream == upstream && slices.Contains(r.Marks, mark) })
+// Prepositions implements machine.Reader. It returns every open one, which the rules must put up with.
+func (d *Disk) Prepositions(upstream string, _ store.Time, _ store.Overlap) []uuid.UUID {
+	return slices.Collect(d.where(func(r *store.Record) bool {
+		return r.Upstream == upstream && r.Action == cdni.Preposition && !r.State.Finished()
+	}))
 }
 
-// WatchedAt implements courier.Tx.
+// OpenPrepositions implements machine.Facts.
+func (d *Disk) OpenPrepositions(upstream string) int {
+	return len(d.Prepositions(upstream, 0, store.Overlap{}))
+}
+
+// Prepositioning implements machine.Reader.
+func (d *Disk) Prepositioning(upstream string, _ store.Time) bool {
+	return d.OpenPrepositions(upstream) > 0
+}
+
+// WatchedAt implements machine.Reader.
 func (d *Disk) WatchedAt(downstream, location string) (legs []store.LegID) {
 	for id, r := range d.Legs {
 		if l := &r.Legs[id.Leg]; l.Watched() && l.Downstream == downstream && l.Location == location {
@@ -158,7 +186,7 @@ func (d *Disk) WatchedAt(downstream, location string) (legs []store.LegID) {
 	return legs
 }
 
-// Trigger implements courier.Tx.
+// Trigger implements machine.Reader.
 func (d *Disk) Trigger(id uuid.UUID) (*cdni.Trigger, error) {
 	if s := d.find(id); s != nil {
 		return s.trigger, nil
@@ -166,7 +194,7 @@ func (d *Disk) Trigger(id uuid.UUID) (*cdni.Trigger, error) {
 	return nil, store.ErrNotFound
 }
 
-// Derived implements courier.Tx.
+// Derived implements machine.Reader.
 func (d *Disk) Derived(id uuid.UUID) ([]string, error) {
 	if s := d.find(id); s != nil {
 		return s.derived, nil
@@ -174,10 +202,24 @@ func (d *Disk) Derived(id uuid.UUID) ([]string, error) {
 	return nil, nil
 }
 
-// Plan implements courier.Tx.
-func (d *Disk) Plan(leg store.LegID) (*store.Plan, error) {
-	if s := d.find(leg.Trigger); s != nil && s.plans[leg.Leg] != nil {
-		return s.plans[leg.Leg], nil
+// Plan implements machine.Reader.
+func (d *Disk) Plan(r *store.Record, leg int) (*store.Plan, error) {
+	l := &r.Legs[leg]
+	if l.Items == 0 {
+		return d.PlanItems(r, leg, 0, math.MaxInt)
+	}
+	return d.PlanItems(r, leg, l.From, l.From+l.Items)
+}
+
+// PlanItems implements machine.Reader.
+func (d *Disk) PlanItems(r *store.Record, leg, from, to int) (*store.Plan, error) {
+	if s, owner := d.find(r.ID), cmp.Or(r.Legs[leg].PlanOf, leg+1)-1; s != nil && s.plans[owner] != nil {
+		return s.plans[owner].Slice(from, to), nil
 	}
 	return nil, store.ErrNotFound
+}
+
+// Failures implements machine.Reader.
+func (d *Disk) Failures(r *store.Record, leg int) ([]store.Failures, error) {
+	return slices.DeleteFunc(slices.Clone(d.find(r.ID).failures), func(f store.Failures) bool { return f.Leg != leg }), nil
 }

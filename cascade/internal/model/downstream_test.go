@@ -7,9 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/model"
-	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -18,7 +17,7 @@ import (
 // order in which they came, and so its other jobs, but either kind may pass the other.
 type site struct {
 	*downstream
-	driver model.Driver
+	driver string
 	jobs   []*job
 	// fetched has when each copy left the origin. At first every object is cached, and stale.
 	fetched map[copyOf]store.Time
@@ -37,7 +36,7 @@ type copyOf struct {
 }
 
 type job struct {
-	contract.Order
+	machine.Order
 	copies []copyOf
 	// triggers are those that its labels name.
 	triggers []*trigger
@@ -48,7 +47,7 @@ type job struct {
 
 func (s *simulation) newSite(d *downstream) *site {
 	at := &site{
-		downstream: d, driver: model.Driver(fmt.Sprint("site", len(s.sites))), odds: 2 + s.IntN(12),
+		downstream: d, driver: fmt.Sprint("site", len(s.sites)), odds: 2 + s.IntN(12),
 		fetched: map[copyOf]store.Time{}, purgedFor: map[copyOf]*trigger{},
 	}
 	s.sites[at.driver] = at
@@ -63,7 +62,7 @@ func (s *simulation) copyAt(url string) copyOf {
 	return copyOf{object{int(url[16] - '0'), url[18]}, int(url[9] - '0')}
 }
 
-func (s *simulation) jobOf(o contract.Order) *job {
+func (s *simulation) jobOf(o machine.Order) *job {
 	j := &job{Order: o, sent: s.left[o.Trigger], status: cdni.Status{State: cdni.Pending}}
 	for _, spec := range o.Trigger.Specs {
 		for _, url := range spec.Items() {
@@ -89,19 +88,19 @@ func (j *job) identity() uint64 {
 }
 
 // deliver takes a request to its site, by a link that may fail on either way.
-func (s *simulation) deliver(r *model.Request) (report contract.Report) {
+func (s *simulation) deliver(r *model.Request) (report machine.Report) {
 	at := s.sites[r.To]
 	if name, _, ok := strings.Cut(r.Location, "/"); ok {
-		at = s.sites[model.Driver(name)]
+		at = s.sites[name]
 	}
 	switch {
 	case r.Call == "read":
-		report = s.read(at, r.ReadBack)
+		report = s.read(at, r.Reading)
 	case s.fault(at.odds):
-		report = pick(s, []contract.Report{{Verdict: contract.Down, Outage: true}, {Verdict: contract.Down}, {Verdict: contract.Deferred}})
+		report = pick(s, []machine.Report{{Verdict: machine.Down, Outage: true}, {Verdict: machine.Down}, {Verdict: machine.Deferred}})
 	default:
 		if report = s.serve(at, r); s.fault(2 * at.odds) {
-			report = contract.Report{Verdict: contract.Down, Unsure: r.Call == "send"}
+			report = machine.Report{Verdict: machine.Down, Unsure: r.Call == "send"}
 		}
 	}
 	if s.story != nil {
@@ -110,12 +109,12 @@ func (s *simulation) deliver(r *model.Request) (report contract.Report) {
 	return report
 }
 
-func (s *simulation) serve(at *site, r *model.Request) contract.Report {
+func (s *simulation) serve(at *site, r *model.Request) machine.Report {
 	_, number, _ := strings.Cut(r.Location, "/")
 	i, _ := strconv.Atoi(number)
 	if r.Call == "send" {
-		if at.most > 0 && plan.ItemsIn(r.Order.Trigger) > at.most {
-			return contract.Report{Verdict: contract.Refused, TooLarge: true}
+		if at.most > 0 && r.Order.Trigger.Len() > at.most {
+			return machine.Report{Verdict: machine.Refused, TooLarge: true}
 		}
 		if i = slices.IndexFunc(at.jobs, func(j *job) bool { return j.Key == r.Order.Key && !j.deleted }); i < 0 {
 			i, at.jobs = len(at.jobs), append(at.jobs, s.jobOf(r.Order))
@@ -128,7 +127,7 @@ func (s *simulation) serve(at *site, r *model.Request) contract.Report {
 		}
 	}
 	if i >= len(at.jobs) || at.jobs[i].deleted {
-		return contract.Report{Verdict: contract.Gone}
+		return machine.Report{Verdict: machine.Gone}
 	}
 	j := at.jobs[i]
 	if (r.Call == "cancel" || r.Call == "delete") && !j.status.State.Finished() {
@@ -141,9 +140,9 @@ func (s *simulation) serve(at *site, r *model.Request) contract.Report {
 		}
 	}
 	if j.deleted = r.Call == "delete"; j.deleted {
-		return contract.Report{}
+		return machine.Report{}
 	}
-	return contract.Report{Location: fmt.Sprint(at.driver, "/", i), Status: new(j.status), Identity: j.identity()}
+	return machine.Report{Location: fmt.Sprint(at.driver, "/", i), Status: new(j.status), Identity: j.identity()}
 }
 
 func (s *simulation) allSites() (all []*site) {
@@ -210,9 +209,9 @@ func newest(homes []home, o object) (at store.Time) {
 	return at
 }
 
-func (s *simulation) read(at *site, r contract.ReadBack) contract.Report {
+func (s *simulation) read(at *site, r machine.Reading) machine.Report {
 	status := &cdni.Status{}
-	for _, c := range s.jobOf(contract.Order{Trigger: r.Trigger}).copies {
+	for _, c := range s.jobOf(machine.Order{Trigger: r.Trigger}).copies {
 		if at.fetched[c] >= store.At(r.Since) {
 			status.Verified.Fresh++
 		} else {
@@ -220,7 +219,7 @@ func (s *simulation) read(at *site, r contract.ReadBack) contract.Report {
 			status.Errors = []cdni.Error{{Code: cdni.ECDN, Description: "stale"}}
 		}
 	}
-	return contract.Report{Status: status}
+	return machine.Report{Status: status}
 }
 
 // forget restarts a site that keeps its jobs in memory, so that it gives out the same locations again.

@@ -4,78 +4,113 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"iter"
 	"slices"
 
-	"go.uber.org/zap"
-
-	"github.com/tcdn/tcdn/cascade/internal/commit"
-	"github.com/tcdn/tcdn/cascade/internal/contract"
-	"github.com/tcdn/tcdn/cascade/internal/courier"
-	"github.com/tcdn/tcdn/cascade/internal/lane"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
-// Job is a courier at work, on some legs or on a poll. It is a coroutine, which
-// stands still whenever it has made a Request or has Events.
+// Poll is the Call of a Request that looks at a location.
+const Poll machine.Call = "poll"
+
+// Request is a machine's, with the Place of the downstream that it goes to.
+type Request struct {
+	machine.Request
+	To string
+}
+
+// Peer is a downstream that can say who it is.
+type Peer struct {
+	// Own is the PID that it gives, once it has answered.
+	Own   cdni.PID
+	known bool
+}
+
+// Identity is that of a plan.Downstream.
+func (p *Peer) Identity() (cdni.PID, bool) { return p.Own, p.known }
+
+// Job is the work on some legs, or a poll. Its Request waits for Answer, or else its Events wait for Commit.
 type Job struct {
 	Lane string
 	// Legs are empty for a poll, which has a Location.
 	Legs     []store.LegID
 	Location string
-	// Request waits for Answer, or else Events wait for Commit.
-	Request *Request
-	Events  []*commit.Entry
+	Request  *Request
+	Events   []machine.Event
 
 	node *Node
-	// claimed are the Legs whose outcome is not committed yet.
-	claimed []store.LegID
-	answer  contract.Report
-	next    func() (struct{}, bool)
-	yield   func(struct{}) bool
-	stop    func()
+	// ended are the Legs whose claims have ended.
+	ended []store.LegID
+	// conclude returns the events that follow from the answer.
+	conclude func(machine.Report) []machine.Event
 }
 
-// Due returns the legs of a lane that are due and in no job, the longest due first.
+// Due returns the tasks of a lane that are due and in no job, the longest due first.
 func (n *Node) Due(name string) (due []store.Queued) {
-	for id, r := range n.Legs {
-		l := &r.Legs[id.Leg]
-		if l.Downstream != name || l.Task == store.None || l.Due > n.now || n.BeingSent(id) {
-			continue
-		}
-		if due = append(due, store.Queued{LegID: id, Due: l.Due}); l.Task == store.Send {
-			due[len(due)-1].Merge = l.Merge
+	for r := range n.Records() {
+		for leg := store.CallbackLeg; leg < len(r.Legs); leg++ {
+			if t, queued := r.Queued(leg); queued && t.In.Downstream == name && t.Due <= n.now && !n.Claimed(t.LegID) {
+				due = append(due, t)
+			}
 		}
 	}
 	slices.SortStableFunc(due, func(a, b store.Queued) int { return cmp.Compare(a.Due, b.Due) })
 	return due
 }
 
-// Batch returns the first of some due legs, and those of the others that a lane may merge with it.
-func (n *Node) Batch(due []store.Queued) []store.Queued {
-	first, batch, size := n.find(due[0].Trigger).record, due[:1:1], due[0].Merge.Size
-	for _, q := range due[1:] {
-		r, m := n.find(q.Trigger).record, due[0].Merge
-		sameQueue := r.Upstream == first.Upstream && r.Priority == first.Priority && r.Legs[q.Leg].Class() == first.Legs[due[0].Leg].Class()
-		if sameQueue && m.Group != 0 && q.Merge.Group == m.Group && q.Merge.Most == m.Most && len(batch) < int(m.Most) && size+q.Merge.Size <= plan.MaxBatchBytes {
-			batch, size = append(batch, q), size+q.Merge.Size
+// Batch returns the first of some due tasks, and those of the others that a lane may merge with it.
+func Batch(due []store.Queued) []store.Queued {
+	batch, m, size := due[:1:1], due[0].Merge, due[0].Merge.Size
+	for _, t := range due[1:] {
+		if t.In == due[0].In && m.Group != 0 && t.Merge.Group == m.Group && t.Merge.Most == m.Most && len(batch) < int(m.Most) && size+t.Merge.Size <= plan.MaxBatchBytes {
+			batch, size = append(batch, t), size+t.Merge.Size
 		}
 	}
 	return batch
 }
 
-// Begin starts a job, and runs it until it first stands still. lapsed is as in machine.Claim.
-func (n *Node) Begin(name string, batch []store.Queued, lapsed bool) *Job {
-	n.rounds++
-	c, j := n.courier(name), &Job{Lane: name}
-	work := &lane.Job{Upstream: n.find(batch[0].Trigger).record.Upstream, Round: n.rounds}
-	for _, q := range batch {
-		j.Legs = append(j.Legs, q.LegID)
-		work.Tasks, work.Claims = append(work.Tasks, &lane.Task{Queued: q}), append(work.Claims, commit.Claim{LegID: q.LegID, Lapsed: lapsed})
+// Lapse has another replica claim a leg, and fall silent.
+func (n *Node) Lapse(leg store.LegID) error {
+	const holder = 1
+	s := n.find(leg.Trigger)
+	s.record = s.record.Clone()
+	s.record.Leg(leg.Leg).Holder = holder
+	return n.Do(machine.Lapsed{Claim: machine.Claim{LegID: leg, Holder: holder}})
+}
+
+// Begin claims some tasks, and starts their job.
+func (n *Node) Begin(batch []store.Queued) *Job {
+	j := &Job{Lane: batch[0].In.Downstream, node: n}
+	_ = n.settleNames() // Memory never fails to be written.
+	work := &machine.Job{
+		Topo: n.topo, To: n.topo.Lane(j.Lane), Now: n.now, View: n.View, Reserve: func(uint32) {},
+		Sources: func() plan.Sources { return plan.SourcesOf(context.Background(), func() {}) },
 	}
-	j.claimed = slices.Clone(j.Legs)
-	return n.start(j, func(ctx context.Context) { n.Record(ctx, c.Do(ctx, work).Events) })
+	for _, t := range batch {
+		j.Legs = append(j.Legs, t.LegID)
+		work.Members = append(work.Members, machine.Member{Claim: machine.Claim{LegID: t.LegID}, Record: n.find(t.Trigger).record})
+	}
+	n.Jobs = append(n.Jobs, j)
+	asked, events, _ := work.Begin() // Memory never fails to be read.
+	if asked == nil {
+		j.Events = events
+		return j
+	}
+	j.Request = &Request{*asked, work.To.Place}
+	j.conclude = func(r machine.Report) []machine.Event {
+		if next := asked.Next(r); next != nil {
+			asked, j.Request = next, &Request{*next, work.To.Place}
+			return nil
+		}
+		if asked.Call == machine.Identify {
+			n.Peers[j.Lane].known = r.Verdict == machine.Answered
+		}
+		r, _ = work.Take(asked, r)
+		return work.Conclude(r)
+	}
+	return j
 }
 
 // Watched returns the locations that a lane would poll, in the order of their legs.
@@ -91,73 +126,43 @@ func (n *Node) Watched(name string) (locations []string) {
 
 // Poll is Begin for a look at a location.
 func (n *Node) Poll(name, location string) *Job {
-	c := n.courier(name)
-	return n.start(&Job{Lane: name, Location: location}, func(ctx context.Context) {
-		c.Poll(ctx, lane.Poll{Location: location, Ask: func(d contract.Driver, _ string, _ uint32, use func(contract.Report)) contract.Report {
-			r := contract.Checked(d.Poll(ctx, location, "", 0))
-			use(r)
-			return r
-		}})
-	})
-}
-
-func (n *Node) courier(name string) *courier.Courier {
-	if n.couriers[name] == nil {
-		n.couriers[name] = courier.New(name, n.shared, func() int64 { return n.rounds }, zap.NewNop())
+	j, topo := &Job{Lane: name, Location: location, node: n}, n.topo
+	w, _ := machine.WatchAt(topo, n, topo.Lane(name), location) // Memory never fails to be read.
+	j.Events = w.Strays
+	if w.Members != nil {
+		j.Request = &Request{machine.Request{Call: Poll, Location: location}, topo.Lane(name).Place}
+		j.conclude = func(r machine.Report) []machine.Event { return w.Conclude(topo, n.View, r.Checked()) }
 	}
-	n.couriers[name].Configure(n.topo.Lane(name))
-	return n.couriers[name]
-}
-
-func (n *Node) start(j *Job, work func(context.Context)) *Job {
-	j.node, n.Jobs = n, append(n.Jobs, j)
-	ctx := context.WithValue(context.Background(), jobKey{}, j)
-	j.next, j.stop = iter.Pull(func(yield func(struct{}) bool) {
-		j.yield = yield
-		work(ctx)
-	})
-	j.resume()
+	n.Jobs = append(n.Jobs, j)
+	j.leave()
 	return j
 }
 
-type jobKey struct{}
-
-func jobOf(ctx context.Context) *Job { return ctx.Value(jobKey{}).(*Job) }
-
-func (j *Job) resume() {
-	j.Request, j.Events = nil, nil
-	if _, more := j.next(); !more {
+// leave ends a job that has nothing left to Answer or to Commit.
+func (j *Job) leave() {
+	if j.Request == nil && j.Events == nil {
 		j.node.Jobs = slices.DeleteFunc(j.node.Jobs, func(other *Job) bool { return other == j })
 	}
 }
 
-// Ended reports whether there is nothing left to Answer or to Commit.
-func (j *Job) Ended() bool { return j.Request == nil && j.Events == nil }
-
 // Answer gives the job the report on its Request.
-func (j *Job) Answer(r contract.Report) {
-	j.answer = r
-	j.resume()
+func (j *Job) Answer(r machine.Report) {
+	j.Request = nil
+	j.Events = append(j.Events, j.conclude(r)...)
+	j.leave()
 }
 
-// Commit stores the job's Events. It returns an error for any that the committer would try for ever.
+// Commit stores the job's Events, and returns the errors of those that had to be dropped.
 func (j *Job) Commit() (err error) {
-	for _, e := range j.Events {
-		if e.Changes, e.Err = j.node.step(e.Event); !errors.Is(e.Err, store.ErrNotFound) {
-			err = errors.Join(err, e.Err)
+	for _, event := range j.Events {
+		if end, ok := event.(machine.Ended); ok {
+			j.ended = append(j.ended, end.LegID)
 		}
-		if e.Ends != nil {
-			j.claimed = slices.DeleteFunc(j.claimed, func(leg store.LegID) bool { return leg == e.Ends.LegID })
+		if failed := j.node.Do(event); !errors.Is(failed, store.ErrNotFound) {
+			err = errors.Join(err, failed)
 		}
 	}
-	j.resume()
+	j.Events = nil
+	j.leave()
 	return err
-}
-
-// Record implements courier.Host.
-func (n *Node) Record(ctx context.Context, events []*commit.Entry) {
-	if j := jobOf(ctx); len(events) > 0 {
-		j.Events = events
-		j.yield(struct{}{})
-	}
 }

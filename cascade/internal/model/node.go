@@ -1,12 +1,13 @@
 // Package model is a transit CDN for tests, with no clock, disk, socket or chance. It has the real
-// plan, machine and courier. Memory stands for the store, and the test stands for the lanes, the
-// committer's timing and the downstreams: it says which job begins, how each request is answered,
+// plan and machine. Memory stands for the store, and the test stands for the lanes, the
+// loop's timing and the downstreams: it says which job begins, how each request is answered,
 // and when each outcome is committed. So the same calls always have the same result.
 //
 // Nothing here is safe for concurrent use.
 package model
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"slices"
@@ -14,8 +15,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
-	"github.com/tcdn/tcdn/cascade/internal/courier"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
@@ -34,25 +33,24 @@ type Node struct {
 	Pauses map[string]bool
 	// Jobs are those that have begun and not ended, oldest first.
 	Jobs []*Job
+	// Peers has the downstreams that can say who they are, by their names.
+	Peers map[string]*Peer
 
 	topo         *plan.Topology
 	now, started store.Time
 	away         [][2]store.Time
 	ids          uint64
-	shared       *courier.Shared
-	couriers     map[string]*courier.Courier
-	rounds       int64
 }
 
 // New returns a Node that has no config yet.
 func New() *Node {
-	n := &Node{now: Epoch, Changed: func(*machine.Change) {}, Pauses: map[string]bool{}}
+	n := &Node{now: Epoch, Changed: func(*machine.Change) {}, Pauses: map[string]bool{}, Peers: map[string]*Peer{}}
 	n.Restart(0)
 	return n
 }
 
 // Reload puts a config in force. Stored triggers follow it at Rehome, or at their next step.
-func (n *Node) Reload(c contract.Config) error {
+func (n *Node) Reload(c plan.Config) error {
 	topo, err := plan.NewTopology(c)
 	if err == nil {
 		n.topo = topo
@@ -62,12 +60,9 @@ func (n *Node) Reload(c contract.Config) error {
 
 // Restart is a kill, and a start after some time. Jobs under way are lost.
 func (n *Node) Restart(after time.Duration) {
-	for _, j := range n.Jobs {
-		j.stop()
-	}
 	n.away = append(n.away, [2]store.Time{n.now, n.now.Add(after)})
 	n.now = n.now.Add(after)
-	n.Jobs, n.started, n.shared, n.couriers = nil, n.now, courier.NewShared(n), map[string]*courier.Courier{}
+	n.Jobs, n.started = nil, n.now
 }
 
 // Do commits an event, and returns the machine's error.
@@ -102,24 +97,23 @@ func (n *Node) Accept(r *store.Record, t *cdni.Trigger, repeats *machine.Repeats
 	r.ID = n.NextID()
 	n.ids++
 	accept, err := machine.NewAccept(n.topo, r, t)
-	if err != nil {
+	if err = cmp.Or(err, n.settleNames()); err != nil {
 		return err
 	}
 	accept.Repeats = repeats
 	return n.Do(accept)
 }
 
-// Retry is an operator's, of a leg that has failed.
-func (n *Node) Retry(leg store.LegID) error {
-	s := n.find(leg.Trigger)
+// Repeat is an operator's retry or backfill.
+func (n *Node) Repeat(what machine.Repeats) error {
+	s := n.find(what.Trigger)
 	if s == nil {
 		return store.ErrNotFound
 	}
-	if err := machine.CanRetry(n, s.record, leg.Leg); err != nil {
+	if err := what.Check(n, s.record); err != nil {
 		return err
 	}
-	what := machine.Repeats{LegID: leg}
-	r, t, err := what.Next(n.topo, s.record, s.trigger, func(i int) (*store.Plan, error) { return n.Plan(store.LegID{Trigger: leg.Trigger, Leg: i}) })
+	r, t, err := what.Next(n.topo, s.record, s.trigger, n.View)
 	if err != nil {
 		return err
 	}
@@ -141,7 +135,7 @@ func (n *Node) Status(id uuid.UUID) (cdni.Status, error) {
 	if s == nil {
 		return cdni.Status{}, store.ErrNotFound
 	}
-	return machine.Status(n.topo, s.record, s.trigger, func(leg int) (*store.Plan, error) { return n.Plan(store.LegID{Trigger: id, Leg: leg}) })
+	return machine.Status(n.topo, s.record, s.trigger, n.View)
 }
 
 // Pass lets time go by, and gives each trigger a Tick at its Wake.
@@ -166,20 +160,34 @@ func (n *Node) Pass(d time.Duration) error {
 	}
 }
 
-// Rehome does what follows a reload: it moves the triggers and legs of peers that were renamed or removed.
-func (n *Node) Rehome() (err error) {
-	var ids []uuid.UUID
-	taken := map[string]bool{}
-	for r := range n.Records() {
-		ids = append(ids, r.ID)
-		if owner := n.topo.OwnerOf(r); owner != r.Upstream || n.topo.Departed(r) && !n.Served(plan.PIDName(r.UpstreamPID)) {
-			taken[owner] = true
+// refile stores each trigger as some filings say, one after another.
+func (n *Node) refile(filings ...plan.Filing) (err error) {
+	for _, as := range filings {
+		if moved := slices.Collect(n.where(as.Changes)); moved != nil {
+			err = errors.Join(err, n.Do(machine.Refile{IDs: moved, As: as}))
 		}
 	}
-	for _, as := range []plan.Filing{n.topo.OutOfTheWay(taken), n.topo.UnderNewName, n.topo.UnderOwner} {
-		moved := slices.DeleteFunc(slices.Clone(ids), func(id uuid.UUID) bool { s := n.find(id); return s == nil || !as.Changes(s.record) })
-		err = errors.Join(err, n.Do(machine.Refile{IDs: moved, As: as}))
+	return err
+}
+
+// settleNames puts the triggers of renamed upstreams under their new names, as the real one does before it looks any up by name.
+func (n *Node) settleNames() error {
+	taken := map[string]bool{}
+	for r := range n.Records() {
+		taken[n.topo.OwnerOf(r)] = taken[n.topo.OwnerOf(r)] || n.topo.OwnerOf(r) != r.Upstream
 	}
+	return n.refile(n.topo.OutOfTheWay(taken), n.topo.UnderNewName)
+}
+
+// Rehome does what follows a reload: it moves the triggers and legs of peers that were renamed or removed.
+func (n *Node) Rehome() error {
+	err, free := n.settleNames(), map[string]bool{}
+	var ids []uuid.UUID
+	for r := range n.Records() {
+		ids = append(ids, r.ID)
+		free[r.Upstream] = free[r.Upstream] || n.topo.Departed(r) && !n.Served(plan.PIDName(r.UpstreamPID))
+	}
+	err = errors.Join(err, n.refile(n.topo.UnderOwner, n.topo.OutOfTheWay(free)))
 	for _, id := range ids {
 		if s := n.find(id); s != nil && n.hasOrphan(s.record) {
 			err = errors.Join(err, n.Do(machine.Tick{ID: id}))
@@ -194,32 +202,18 @@ func (n *Node) hasOrphan(r *store.Record) bool {
 	})
 }
 
-// Now implements courier.Host.
+// Now returns the time.
 func (n *Node) Now() store.Time { return n.now }
 
-// Topology implements courier.Host.
+// Topology returns the one in force.
 func (n *Node) Topology() *plan.Topology { return n.topo }
 
-// Prepositions implements courier.Host.
-func (*Node) Prepositions(string) bool { return true }
+// View is a machine.View.
+func (n *Node) View(read func(machine.Reader) error) error { return read(n) }
 
-// Settled implements courier.Host.
-func (n *Node) Settled(topo *plan.Topology) bool {
-	for range n.where(func(r *store.Record) bool { return topo.OwnerOf(r) != r.Upstream }) {
-		return false
-	}
-	return true
-}
-
-// View implements courier.Host.
-func (n *Node) View(_ []*store.Lease, read func(courier.Tx) error) error { return read(&n.Disk) }
-
-// Leads implements courier.Host.
-func (n *Node) Leads(string) bool { return true }
-
-// BeingSent implements machine.Facts.
-func (n *Node) BeingSent(leg store.LegID) bool {
-	return slices.ContainsFunc(n.Jobs, func(j *Job) bool { return slices.Contains(j.claimed, leg) })
+// Claimed implements machine.Facts.
+func (n *Node) Claimed(leg store.LegID) bool {
+	return slices.ContainsFunc(n.Jobs, func(j *Job) bool { return slices.Contains(j.Legs, leg) && !slices.Contains(j.ended, leg) })
 }
 
 // Paused implements machine.Facts.

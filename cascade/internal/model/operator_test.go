@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/model"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
@@ -169,7 +169,7 @@ func (s *simulation) rename(all []*peer) {
 func hostName(host int) string { return fmt.Sprintf("h%d.test", host) }
 
 func (s *simulation) reload() {
-	c := contract.Config{PID: "AS64500:0", Lists: lists{}}
+	c := plan.Config{PID: "AS64500:0", Lists: lists{}}
 	if s.outlines {
 		c.Memory = 1
 	}
@@ -182,14 +182,14 @@ func (s *simulation) reload() {
 		}
 		owns, err := rewrite.ParseScope(hosts...)
 		s.must(err)
-		c.Upstreams = append(c.Upstreams, contract.Upstream{Name: p.name, PID: p.pid, Owns: owns})
+		c.Upstreams = append(c.Upstreams, plan.Upstream{Name: p.name, PID: p.pid, Owns: owns})
 		s.tell("config: upstream %s %s owns %v", p.name, p.pid, hosts[1:])
 	}
 	for _, d := range s.downstreams {
 		to := d.home().driver
-		next := contract.Downstream{
-			Name: d.name, PID: d.pid, Driver: to, Place: string(to), Can: d.dialect.Capabilities(), Settings: string(d.dialect),
-			Merge: d.merge, GiveUpAfter: giveUpAfter, OpenFor: 2 * time.Second, MaxItems: d.batch,
+		next := plan.Downstream{
+			Name: d.name, PID: d.pid, Place: to, Can: d.dialect.Capabilities(), Settings: string(d.dialect),
+			Merge: d.merge, GiveUpAfter: giveUpAfter, OpenFor: 2 * time.Second, MaxItems: d.batch, Verified: d.verified, Concurrency: 1,
 		}
 		for host := range hostCount {
 			rule, err := rewrite.ParseRule(hostName(host), fmt.Sprintf("e%d.test/%d", d.home().edge, host))
@@ -201,9 +201,6 @@ func (s *simulation) reload() {
 		}
 		if d.repeat {
 			next.Repeat = time.Second
-		}
-		if d.verified {
-			next.Verifier = to
 		}
 		c.Downstreams = append(c.Downstreams, next)
 		s.tell("config: downstream %s %s at %s, edge %d, after %v, %s merge=%t repeat=%t prompt=%t verified=%t batch=%d most=%d",
@@ -232,7 +229,7 @@ func (s *simulation) retry() {
 		// It has the label of the first, and is later than any purge so far.
 		first.untracked = true
 		s.add(&trigger{tenant: first.tenant, action: first.action, since: s.node.Now(), start: first.start, earlier: first.objects, excuse: "it is a retry", untracked: true})
-		s.tell("retry %d/%d as %d: %v", model.Number(id.Trigger), id.Leg, model.Number(s.node.NextID()), s.node.Retry(id))
+		s.tell("retry %d/%d as %d: %v", model.Number(id.Trigger), id.Leg, model.Number(s.node.NextID()), s.node.Repeat(machine.Repeats{LegID: id}))
 		return
 	}
 }

@@ -23,7 +23,7 @@ func (s *simulation) excuse(why string, concerns func(*trigger) bool) {
 // loseTrack is for a fault after which tcdn cannot stop, or wait for, what a downstream may have of some open legs.
 func (s *simulation) loseTrack(of func(l *store.Leg, beingSent bool) bool) {
 	for id, r := range s.node.Legs {
-		if l := &r.Legs[id.Leg]; !l.State.Finished() && of(l, s.node.BeingSent(id)) {
+		if l := &r.Legs[id.Leg]; !l.State.Finished() && of(l, s.node.Claimed(id)) {
 			s.triggerOf(r.ID).untracked = true
 		}
 	}

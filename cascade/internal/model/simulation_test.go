@@ -68,7 +68,7 @@ type simulation struct {
 	// story is nil unless it is told.
 	story *strings.Builder
 	peers
-	sites    map[model.Driver]*site
+	sites    map[string]*site
 	triggers []*trigger
 	// arrived has the answers that are on their way back.
 	arrived map[*model.Job]func()
@@ -105,12 +105,12 @@ func (s *simulation) fault(n int) bool { return !s.calm && s.oneIn(n) }
 func pick[T any](s *simulation, from []T) T { return from[s.IntN(len(from))] }
 
 func simulate(seed int, told bool) (story string, err error) {
-	s := &simulation{Rand: rand.New(rand.NewPCG(uint64(seed), 0)), node: model.New(), sites: map[model.Driver]*site{}, arrived: map[*model.Job]func(){}, left: map[*cdni.Trigger]store.Time{}}
+	s := &simulation{Rand: rand.New(rand.NewPCG(uint64(seed), 0)), node: model.New(), sites: map[string]*site{}, arrived: map[*model.Job]func(){}, left: map[*cdni.Trigger]store.Time{}}
 	if s.outlines = seed%4 == 0; told {
 		s.story = &strings.Builder{}
 	}
 	defer func() {
-		if s.node.Restart(0); told { // That ends its coroutines.
+		if told {
 			story = s.story.String()
 		}
 		switch why := recover().(type) {
@@ -157,7 +157,7 @@ func (s *simulation) lanes() []string {
 func (s *simulation) begin() {
 	lane := pick(s, s.lanes())
 	if due := s.node.Due(lane); due != nil {
-		s.started(s.node.Begin(lane, s.node.Batch(due[s.IntN(1+s.IntN(len(due))):]), false))
+		s.started(s.node.Begin(model.Batch(due[s.IntN(1+s.IntN(len(due))):])))
 	}
 }
 
@@ -189,7 +189,7 @@ func (s *simulation) goOn() {
 	case j.Events != nil:
 		// A commit may be made and reported as failed. A lease keeps the outcome of a leg's task from being applied again.
 		for i := 0; j.Legs == nil && i < len(j.Events) && s.fault(10); i++ {
-			_ = s.node.Do(j.Events[i].Event) // Commit has any error again.
+			_ = s.node.Do(j.Events[i]) // Commit has any error again.
 		}
 		s.must(j.Commit())
 	case s.arrived[j] != nil:
@@ -232,7 +232,7 @@ func (s *simulation) calmDown() {
 		s.rehome()
 		for _, lane := range s.lanes() {
 			for n := 0; n < 100 && s.node.Due(lane) != nil; n++ {
-				s.started(s.node.Begin(lane, s.node.Batch(s.node.Due(lane)), false))
+				s.started(s.node.Begin(model.Batch(s.node.Due(lane))))
 				s.drain()
 			}
 			for s.executeSome() {

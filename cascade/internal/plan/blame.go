@@ -62,18 +62,16 @@ func (t *Topology) Blame(upstream, downstream string, pid cdni.PID, asked *cdni.
 
 // index notes where each item that was sent came from.
 func (b *blame) index() {
-	for i, spec := range b.plan.Trigger.Specs {
-		origin := b.plan.Origins[i]
-		for j, name := range namesOf(spec) {
-			source := item{origin.Spec, j}
-			if origin.Values != nil {
-				source.value = origin.Values[j]
-			} else if spec.Type == cdni.Pattern || spec.Type == cdni.Regex {
-				source.value = wholeSpec
-			}
-			if b.sources[name] = append(b.sources[name], source); origin.Derived {
-				b.derived[name] = spec.Values[j]
-			}
+	var names []sentItem
+	for sent, source := range sources(b.plan) {
+		spec := &b.plan.Trigger.Specs[sent.spec]
+		if sent.value == 0 {
+			names = namesOf(*spec)
+		}
+		name := names[sent.value]
+		b.sources[name] = append(b.sources[name], source)
+		if b.plan.Origins[sent.spec].Derived {
+			b.derived[name] = spec.Values[sent.value]
 		}
 	}
 }

@@ -3,136 +3,58 @@ package plan
 import (
 	"cmp"
 	"math"
-	"strings"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
-// A leg that is too large for one request is divided when it is due. Each part is then a leg like
-// any other, with a key, a location and an outcome of its own.
+// A leg that is too large for one request is cut into parts when it is due. A part is a range
+// of the leg's plan, and has a key, a location and an outcome of its own.
 
-// ItemsIn counts the URLs, CCIDs, objects, patterns and regexes of a trigger.
-func ItemsIn(t *cdni.Trigger) (n int) {
-	for i := range t.Specs {
-		n += itemsIn(&t.Specs[i])
-	}
-	return n
+// Piece is the items of one part.
+type Piece struct {
+	Items      int
+	Weight     uint32
+	Verifiable bool
 }
 
-func itemsIn(s *cdni.Spec) int { return max(len(s.Values)+len(s.Objects), 1) }
-
-// These sizes are no less than those in any dialect's JSON.
-
-func textBytes(s string) int {
-	return len(s) + len(`"",`) + strings.Count(s, `"`) + strings.Count(s, `\`)
-}
-
-func specBytes(s *cdni.Spec) int {
-	const wrapping = 220
-	return wrapping + textBytes(s.Match.Expr) + len(s.Unknown) + len(s.Value)
-}
-
-func itemBytes(s *cdni.Spec, j int) int {
-	const wrapping = 60
-	switch {
-	case j < len(s.Values):
-		return textBytes(s.Values[j])
-	case j < len(s.Objects):
-		return wrapping + textBytes(s.Objects[j].Href) + len(s.Objects[j].Unknown)
-	}
-	return 0
-}
-
-func envelopeBytes(t *cdni.Trigger) int {
-	const wrapping, perExtension = 100, 200
-	n := wrapping + len(t.Unknown) + len(t.Envelope)
-	for _, pid := range t.Path {
-		n += textBytes(string(pid))
-	}
-	for _, label := range t.Labels {
-		n += textBytes(label)
-	}
-	for _, e := range t.Extensions {
-		n += max(perExtension+len(e.Value)+len(e.Unknown), len(e.Sent))
-	}
-	return n
-}
-
-func bytesIn(t *cdni.Trigger) int {
-	n := envelopeBytes(t)
-	for i := range t.Specs {
-		s := &t.Specs[i]
-		n += specBytes(s)
-		for j := range itemsIn(s) {
-			n += itemBytes(s, j)
+// Cut returns the first so many parts of a plan. None has more than some items, or more than
+// the downstream's MaxBytes, but that an item which is too large by itself goes alone.
+func (d *Downstream) Cut(p *store.Plan, mostItems, mostParts int) (pieces []Piece) {
+	var next Piece
+	bare, mostBytes := p.Trigger.BareSize(), cmp.Or(d.MaxBytes, math.MaxInt)
+	size := bare
+	for i := range p.Trigger.Specs {
+		s := &p.Trigger.Specs[i]
+		// opening is what the spec adds to a part that has none of it yet.
+		for j, opening := 0, s.BareSize(); j < s.Len(); j, opening = j+1, 0 {
+			if next.Items == mostItems || next.Items > 0 && size+opening+s.ItemSize(j) > mostBytes {
+				if pieces = append(pieces, next); len(pieces) == mostParts {
+					return pieces
+				}
+				next, size, opening = Piece{}, bare, s.BareSize()
+			}
+			size += opening + s.ItemSize(j)
+			next = Piece{next.Items + 1, WeightOf(size), next.Verifiable || readable(p.Trigger.Action, s)}
 		}
 	}
-	return n
+	return append(pieces, next)
 }
 
-// shareOf returns how much of one request to d a trigger fills, by d's limits alone.
-func shareOf(t *cdni.Trigger, d *contract.Downstream) (share float64) {
-	if d.MaxItems > 0 {
-		share = float64(ItemsIn(t)) / float64(d.MaxItems)
-	}
-	if d.MaxBytes > 0 {
-		share = max(share, float64(bytesIn(t))/float64(d.MaxBytes))
-	}
-	return share
-}
-
-// Divide returns the parts of a leg, or nil if it is for one endpoint and fits one request. An item that is too large by itself goes alone.
+// Divide returns what a downstream would be sent for a leg, or nil if that is just the leg. It is for a dry run.
 func (d *Downstream) Divide(l *store.Leg, whole *store.Plan) (parts []Leg) {
-	if parts = d.byRegion(l, whole); parts != nil {
+	if parts = d.ByRegion(l, whole); parts != nil {
 		return parts
 	}
-	mostItems, mostBytes := min(cmp.Or(l.MostItems, math.MaxInt), cmp.Or(d.MaxItems, math.MaxInt)), cmp.Or(d.MaxBytes, math.MaxInt)
-	if n := ItemsIn(&whole.Trigger); n <= 1 || n <= mostItems && (d.MaxBytes == 0 || bytesIn(&whole.Trigger) <= d.MaxBytes) {
-		return nil
-	}
-	var part *Leg
-	envelope, bytes := envelopeBytes(&whole.Trigger), 0
-	for i := range whole.Trigger.Specs {
-		s := &whole.Trigger.Specs[i]
-		for from := 0; from < itemsIn(s); {
-			if part == nil || part.Items == mostItems || bytes+specBytes(s)+itemBytes(s, from) > mostBytes {
-				parts, bytes = append(parts, partOf(l, whole)), envelope
-				part = &parts[len(parts)-1]
-			}
-			to := from + 1
-			for bytes += specBytes(s) + itemBytes(s, from); to < itemsIn(s) && part.Items+to-from < mostItems && bytes+itemBytes(s, to) <= mostBytes; to++ {
-				bytes += itemBytes(s, to)
-			}
-			spec, origin := slice(*s, whole.Origins[i], from, to)
-			part.Plan.Trigger.Specs, part.Plan.Origins = append(part.Plan.Trigger.Specs, spec), append(part.Plan.Origins, origin)
-			part.Items, from = part.Items+to-from, to
+	pieces, from := d.Cut(whole, cmp.Or(d.MaxItems, math.MaxInt), math.MaxInt), 0
+	for i := 0; len(pieces) > 1 && i < len(pieces); i++ {
+		part := Leg{*l, whole.Slice(from, from+pieces[i].Items)}
+		if i > 0 {
+			part.Widened = nil
 		}
+		parts, from = append(parts, part), from+pieces[i].Items
 	}
-	for i := range parts {
-		parts[i].Verifiable = verifiable(&parts[i].Plan.Trigger)
-	}
-	parts[0].Widened = l.Widened
 	return parts
-}
-
-func partOf(l *store.Leg, whole *store.Plan) Leg {
-	p := &store.Plan{Trigger: whole.Trigger}
-	p.Trigger.Specs = nil
-	return Leg{store.Leg{State: cdni.Pending, Route: l.Route, Held: l.Held, Overtaken: l.Overtaken, Live: l.Live, Region: l.Region}, p}
-}
-
-// slice returns some of a spec's items, with where they came from.
-func slice(s cdni.Spec, origin store.Part, from, to int) (cdni.Spec, store.Part) {
-	if to-from == itemsIn(&s) {
-		return s, origin
-	}
-	indexes := make([]int, to-from)
-	for i := range indexes {
-		indexes[i] = from + i
-	}
-	return pick(s, origin, indexes)
 }
 
 func pick(s cdni.Spec, origin store.Part, indexes []int) (cdni.Spec, store.Part) {
@@ -178,7 +100,7 @@ func (p portion) narrow(s cdni.Spec, origin store.Part) (cdni.Spec, store.Part) 
 		return s, origin
 	}
 	var own []int
-	for j := range itemsIn(&s) {
+	for j := range s.Len() {
 		it, found := item{origin.Spec, j}, someFound
 		if origin.Values != nil {
 			it.value = origin.Values[j]

@@ -2,6 +2,7 @@ package plan
 
 import (
 	"cmp"
+	"context"
 	"slices"
 
 	"github.com/tcdn/tcdn/cascade/indirect"
@@ -31,6 +32,24 @@ type Sources struct {
 	// Names and Act are as those of the indirect.Mirror that they are given. Act is nil in a dry run.
 	Names func(m indirect.Mirror, downstream string, action cdni.Action, items []indirect.Selector) []indirect.Names
 	Act   func(m indirect.Mirror, action cdni.Action, items []indirect.Selector) []error
+}
+
+// SourcesOf returns those that read lists and act on mirrors until ctx ends. leaving is called before each, since it may wait for a peer.
+func SourcesOf(ctx context.Context, leaving func()) Sources {
+	return Sources{
+		Lists: func(x indirect.Expander, owns rewrite.Scope, lists []cdni.Object) []indirect.Listing {
+			leaving()
+			return x.Expand(ctx, owns, lists)
+		},
+		Names: func(m indirect.Mirror, downstream string, action cdni.Action, items []indirect.Selector) []indirect.Names {
+			leaving()
+			return m.Names(ctx, downstream, action, items)
+		},
+		Act: func(m indirect.Mirror, action cdni.Action, items []indirect.Selector) []error {
+			leaving()
+			return m.Act(ctx, action, items)
+		},
+	}
 }
 
 // Expansion is a trigger planned with the contents of its lists.

@@ -5,16 +5,15 @@ import (
 	"slices"
 
 	"github.com/tcdn/tcdn/cascade/indirect"
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Explain plans a trigger, and says why each downstream gets what it gets.
-func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger) (*contract.DryRun, error) {
+func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger) (*DryRun, error) {
 	up := t.tenants[upstream]
 	if up == nil {
-		return nil, contract.ErrUnknownUpstream
+		return nil, ErrUnknownUpstream
 	}
 	x, read, lists := Expansion{}, from.Lists, map[string]indirect.Listing{}
 	from.Lists = func(by indirect.Expander, owns rewrite.Scope, objects []cdni.Object) []indirect.Listing {
@@ -32,7 +31,7 @@ func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger)
 		x.screened = s
 		x.Legs, x.Faults = t.plan(s)
 	}
-	run := &contract.DryRun{Faults: x.Faults, Skipped: map[string]string{}, Lists: lists}
+	run := &DryRun{Faults: x.Faults, Skipped: map[string]string{}, Lists: lists}
 	for _, d := range t.Downstreams {
 		r, before := up.route(d.Name), len(run.Legs)
 		var rules map[string]rewrite.Rule
@@ -52,7 +51,7 @@ func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger)
 			}
 			for _, part := range parts {
 				part.Downstream, part.PID, part.After = l.Downstream, l.PID, l.After
-				run.Legs = append(run.Legs, contract.DryLeg{Leg: part.Leg, Plan: part.Plan, Rules: rules})
+				run.Legs = append(run.Legs, DryLeg{Leg: part.Leg, Plan: part.Plan, Rules: rules})
 			}
 		}
 		switch {

@@ -11,7 +11,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -145,5 +144,5 @@ func IDOf(link string) (uuid.UUID, error) {
 			return id, nil
 		}
 	}
-	return uuid.UUID{}, contract.ErrNotFound
+	return uuid.UUID{}, store.ErrNotFound
 }

@@ -1,8 +1,10 @@
 package plan
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -32,6 +34,8 @@ type faults struct {
 	whole []bool
 	// hidden counts, for each, the other descriptions that were folded into it.
 	hidden []int
+	// most is how many it keeps apart for their descriptions alone, if that is not maxFaults.
+	most int
 }
 
 // add records a fault of the items, or of everything if there are none.
@@ -43,7 +47,7 @@ func (f *faults) add(fault store.Fault, items ...item) {
 	i := slices.IndexFunc(f.list, func(g store.Fault) bool {
 		return sameKind(g) && g.Description == fault.Description && slices.Equal(g.Unknown, fault.Unknown)
 	})
-	if i < 0 && len(f.list) >= maxFaults {
+	if i < 0 && len(f.list) >= cmp.Or(f.most, maxFaults) {
 		if i = slices.IndexFunc(f.list, sameKind); i < 0 && len(f.list) >= 2*maxFaults {
 			i = len(f.list) - 1
 		}
@@ -135,14 +139,61 @@ func picked[T any](all []T, indexes []int) (some []T) {
 	return some
 }
 
-// JoinFaults returns a leg's faults with those that differ only in their items as one.
-func JoinFaults(all []store.Fault) []store.Fault {
-	var f faults
+// JoinFaults returns a leg's faults with those that differ only in their items as one. weight is the trigger's. Each
+// error may quote all of that, so the larger it is, the sooner are those of one code and CDN joined, whatever they say.
+func JoinFaults(all []store.Fault, weight uint32) []store.Fault {
+	const mostQuoted = 1 << 20
+	f := faults{most: min(max(mostQuoted/max(int(weight), 1), 1), maxFaults)}
 	for _, fault := range all {
 		fault.Objects = slices.Clip(fault.Objects)
 		f.add(fault, itemsOf(fault.Parts...)...)
 	}
 	return f.done()
+}
+
+// sources yields the upstream's item behind each of a plan's, with its spec and its index in that.
+func sources(p *store.Plan) iter.Seq2[item, item] {
+	return func(yield func(sent, source item) bool) {
+		for i, origin := range p.Origins {
+			s := &p.Trigger.Specs[i]
+			for j := range s.Len() {
+				source := item{origin.Spec, j}
+				if origin.Values != nil {
+					source.value = origin.Values[j]
+				} else if s.Type == cdni.Pattern || s.Type == cdni.Regex {
+					source.value = wholeSpec
+				}
+				if !yield(item{i, j}, source) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// WithFailures returns a leg's faults, which have their Parts, with the items of the parts that it has absorbed from a plan.
+func WithFailures(own []store.Fault, whole *store.Plan, absorbed []store.Failures) []store.Fault {
+	var byPlace []item
+	for _, source := range sources(whole) {
+		byPlace = append(byPlace, source)
+	}
+	all, items := slices.Clone(own), make([][]item, len(own))
+	for i := range all {
+		items[i], all[i].Objects = itemsOf(all[i].Parts...), slices.Clip(all[i].Objects)
+	}
+	for _, part := range absorbed {
+		for i, f := range part.Faults {
+			failed, like := itemsOf(f.Parts...), part.Like[i]
+			if failed == nil {
+				failed = byPlace[part.From : part.From+part.Items]
+			}
+			items[like], all[like].Objects = append(items[like], failed...), append(all[like].Objects, f.Objects...)
+		}
+	}
+	for i := range all {
+		all[i].Parts = parts(items[i])
+	}
+	return all
 }
 
 // JoinParts returns one part for each spec that some parts name.

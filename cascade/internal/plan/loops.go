@@ -9,11 +9,11 @@ import (
 // inPath returns the leg of a downstream that seems to have had the trigger (RFC 8007, section 4.6), or nil if it is to be
 // sent its share. To skip a CDN is to call it purged, so the configured PID alone is not enough: the CDN must confirm it.
 func (s *screened) inPath(r route) *Leg {
-	if r.Identifier == nil || !loopguard.Seen(s.path, r.PID) || r.ForwardLoops && s.Dialect.Edition() == 2 {
+	if r.Identity == nil || !loopguard.Seen(s.path, r.PID) || r.ForwardLoops && s.Dialect.Edition() == 2 {
 		return nil
 	}
 	l := &Leg{Leg: store.Leg{Downstream: r.Name, PID: r.PID, InPath: true}}
-	switch own, known := r.Identifier.Identity(); {
+	switch own, known := r.Identity(); {
 	case !known:
 		l.State, l.Plan = cdni.Pending, &store.Plan{}
 		for i := range s.Specs { // If it is given up on, all of the trigger has failed there.
@@ -32,9 +32,9 @@ func (s *screened) inPath(r route) *Leg {
 // MustIdentify reports whether a leg is waiting for its downstream to say who it is.
 func (t *Topology) MustIdentify(l *store.Leg) bool {
 	d := t.Lane(l.Downstream)
-	if !l.InPath || d == nil || d.Identifier == nil {
+	if !l.InPath || d == nil || d.Identity == nil {
 		return false
 	}
-	_, known := d.Identifier.Identity()
+	_, known := d.Identity()
 	return !known
 }

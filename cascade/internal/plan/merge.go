@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"math"
@@ -22,25 +23,18 @@ const (
 // only in what they select, and in their labels. load is how many requests t
 // fills, if that is known.
 func mergeOf(t *cdni.Trigger, r *route, load float64) store.Merge {
-	first, size := t.Specs[0], 0
+	first, whole := t.Specs[0], t.Size()
 	framed := frame(envelopeOf(t), first.EffectiveURLType())
 	if r.Can.Unmixed {
 		framed = frame(frame(framed, first.Subject), first.Type)
 	}
-	for _, s := range t.Specs {
-		const wrapping = 100
-		size += wrapping + len(s.Match.Expr) + len(s.Unknown) + len(s.Value)
-		for _, v := range s.Values {
-			size += len(v)
-		}
-		for _, o := range s.Objects {
-			size += wrapping + len(o.Href) + len(o.Unknown)
-		}
-	}
+	size := whole - t.BareSize()
 	if load > 0 {
 		size = max(int(min(load, 1)*MaxBatchBytes), 1)
 	}
-	size = max(size, int(math.Ceil(min(shareOf(t, &r.Downstream.Downstream), 1)*MaxBatchBytes)))
+	// A leg takes as much of a batch as it does of the downstream's limits.
+	share := max(float64(t.Len())/float64(cmp.Or(r.MaxItems, math.MaxInt)), float64(whole)/float64(cmp.Or(r.MaxBytes, math.MaxInt)))
+	size = max(size, int(math.Ceil(min(share, 1)*MaxBatchBytes)))
 	return store.Merge{Group: groupOf(framed), Size: uint32(min(size, MaxBatchBytes)), Most: MaxBatch}
 }
 

@@ -29,36 +29,17 @@ type outliner struct {
 	last       *store.Plan
 }
 
-// sizeOf returns about how many bytes some specs take.
-func sizeOf(specs []cdni.Spec) (size int) {
-	const perSpec, perItem = 200, 16
-	for i := range specs {
-		s := &specs[i]
-		size += perSpec + len(s.Match.Expr) + len(s.Unknown) + len(s.Value)
-		for _, v := range s.Values {
-			size += perItem + len(v)
-		}
-		for _, o := range s.Objects {
-			size += perSpec + len(o.Href) + len(o.Unknown)
-		}
-	}
-	return size
-}
-
 // hasRoom reports whether the plans of a share are kept, and counts them if so.
 func (o *outliner) hasRoom(sh *share) bool {
 	size := 0
 	for _, p := range sh.plans {
-		size += sizeOf(p.Trigger.Specs) + len(o.Unknown) + len(o.Envelope)
-		for _, e := range o.Extensions {
-			size += len(e.Value) + len(e.Sent)
-		}
+		size += p.Trigger.Size()
 	}
 	// Once a Mirror has been acted on, only the plan knows the names that were in it.
 	must := o.dry || o.used == 0 || size == 0 || size < min(leastOutlined, o.most) || o.mirrored.names[sh.route.Name] != nil
 	if !must && o.used+size > min(leastRoom, o.most) {
 		if o.size == 0 {
-			o.size = max(sizeOf(o.Specs)+o.foundBytes, size)
+			o.size = max(o.Size()+o.foundBytes, size)
 		}
 		if o.used+size > min(roomFactor*o.size, o.most) {
 			return false
@@ -91,7 +72,7 @@ func (o *outliner) outline(legs []Leg) []Leg {
 	if o.last == nil || !slices.EqualFunc(parts, o.last.Origins, func(a, b store.Part) bool { return a.Spec == b.Spec && slices.Equal(a.Values, b.Values) }) {
 		o.last = &store.Plan{Origins: parts}
 	}
-	// Its weight is that of reading the trigger, which is stored both parsed and as it was sent.
-	leg := store.Leg{Downstream: legs[0].Downstream, PID: legs[0].PID, State: cdni.Pending, Held: legs[0].Held, Outlined: true, Weight: WeightOf(max(2*o.size, budget.Small+1))}
+	// Its weight is that of reading the trigger, and of what its lists held.
+	leg := store.Leg{Downstream: legs[0].Downstream, PID: legs[0].PID, State: cdni.Pending, Held: legs[0].Held, Outlined: true, Weight: WeightOf(max(o.size, budget.Small+1))}
 	return []Leg{{leg, o.last}}
 }

@@ -1,9 +1,8 @@
 package plan
 
 import (
-	"crypto/sha256"
-	"encoding/binary"
 	"slices"
+	"strings"
 
 	"github.com/google/uuid"
 
@@ -14,15 +13,10 @@ import (
 
 // Content is what a trigger names, in its upstream's names. What a CCID or an unread list stands for is not known.
 type Content struct {
-	// urls are hashes, in order.
-	urls    []uint64
+	urls    []rewrite.URL
 	matches []func(rewrite.URL) bool
-}
-
-// hashOf needs no secret: URLs are compared within one upstream, and equal hashes only make a purge wait or overtake.
-func hashOf(u rewrite.URL) uint64 {
-	sum := sha256.Sum256([]byte(u.Key()))
-	return binary.BigEndian.Uint64(sum[:])
+	// starts are as in a store.Overlap.
+	starts []string
 }
 
 // ContentOf takes a trigger and the URLs that were found in its lists.
@@ -34,80 +28,160 @@ func ContentOf(t *cdni.Trigger, derived []string) (c Content) {
 			urls = append(urls, s.Items()...)
 		case cdni.Pattern:
 			if p, err := rewrite.ParsePattern(s.Match); err == nil {
-				c.matches = append(c.matches, p.Matches)
+				c.matches, c.starts = append(c.matches, p.Matches), append(c.starts, startsOf(p)...)
 			}
 		case cdni.Regex:
 			if r, err := rewrite.ParseRegex(s.Match); err == nil {
-				c.matches = append(c.matches, r.Matches)
+				c.matches, c.starts = append(c.matches, r.Matches), append(c.starts, "")
 			}
 		}
 	}
 	for _, text := range urls {
 		if u, err := rewrite.ParseURL(text); err == nil {
-			c.urls = append(c.urls, hashOf(u))
+			c.urls = append(c.urls, u)
 		}
 	}
-	slices.Sort(c.urls)
+	slices.Sort(c.starts)
+	c.starts = slices.Compact(c.starts)
 	return c
 }
 
-func (c Content) has(u rewrite.URL) bool {
-	_, found := slices.BinarySearch(c.urls, hashOf(u))
-	return found || slices.ContainsFunc(c.matches, func(matches func(rewrite.URL) bool) bool { return matches(u) })
+// startsOf returns the plain characters that each form of a pattern begins with.
+func startsOf(p *rewrite.Pattern) (starts []string) {
+	for _, form := range p.Forms() {
+		end := slices.IndexFunc(form, func(token string) bool { return len(token) > 1 || token == rewrite.AnyRun || token == rewrite.AnyOne })
+		if end >= 0 {
+			form = form[:end]
+		}
+		starts = append(starts, strings.Join(form, ""))
+	}
+	return starts
 }
 
-// MayMeet reports whether c may have one of the URLs of a preposition.
-func (c Content) MayMeet(fill Content) bool {
-	few, many := c.urls, fill.urls
+// Keys returns those of the URLs that it names. It is never nil.
+func (c Content) Keys() []string {
+	keys := make([]string, len(c.urls))
+	for i, u := range c.urls {
+		keys[i] = u.Key()
+	}
+	return keys
+}
+
+func (c Content) selects(u rewrite.URL) bool {
+	return slices.ContainsFunc(c.matches, func(matches func(rewrite.URL) bool) bool { return matches(u) })
+}
+
+// Overlap returns what the store finds prepositions by.
+func (c Content) Overlap() store.Overlap {
+	return store.Overlap{URLs: c.Keys(), Starts: c.starts, Matches: func(key string) bool {
+		u, err := rewrite.ParseURL("https://" + key)
+		return err != nil || c.selects(u)
+	}}
+}
+
+// Digest is Content in little memory.
+type Digest struct {
+	// hashes are in order. They need no secret: they are compared within one upstream, and a collision only keeps a preposition from being sent again.
+	hashes  []uint64
+	selects bool
+}
+
+// Digest returns c's.
+func (c Content) Digest() Digest {
+	d := Digest{selects: c.matches != nil}
+	for _, key := range c.Keys() {
+		d.hashes = append(d.hashes, digestOf(key))
+	}
+	slices.Sort(d.hashes)
+	return d
+}
+
+// MayMeet reports whether a purge may have one of the URLs of a preposition.
+func (purged Digest) MayMeet(fill Digest) bool {
+	few, many := purged.hashes, fill.hashes
 	if len(few) > len(many) {
 		few, many = many, few
 	}
-	return c.matches != nil || slices.ContainsFunc(few, func(hash uint64) bool {
+	return purged.selects || slices.ContainsFunc(few, func(hash uint64) bool {
 		_, found := slices.BinarySearch(many, hash)
 		return found
 	})
 }
 
-// Covers reports whether c has a URL that a leg of a preposition sends.
-func (t *Topology) Covers(c Content, fill *store.Record, leg int, plan *store.Plan) bool {
-	r := t.routeOf(fill, &fill.Legs[leg])
-	return slices.ContainsFunc(plan.Trigger.Specs, func(spec cdni.Spec) bool {
-		return slices.ContainsFunc(spec.Items(), func(there string) bool {
-			u, ok := r.origin(there)
-			return ok && c.has(u)
-		})
-	})
+// Purged is a purge's Content at one downstream.
+type Purged struct {
+	Content
+	route *route
+	// there has the keys of its URLs, under the downstream's names.
+	there map[string]bool
 }
 
-// Without returns the legs that take the place of one that Covers has found: one that has
+// PurgedAt returns some content as the downstream of a leg has it.
+func (t *Topology) PurgedAt(c Content, r *store.Record, l *store.Leg) Purged {
+	p := Purged{c, t.routeOf(r, l), map[string]bool{}}
+	if p.route == nil {
+		return p
+	}
+	names, _ := p.route.mapURLs(c.urls)
+	for _, name := range names {
+		if u, err := rewrite.ParseURL(name); err == nil {
+			p.there[u.Key()] = true
+		}
+	}
+	return p
+}
+
+// has takes a URL of the downstream's.
+func (p Purged) has(there string) bool {
+	if u, err := rewrite.ParseURL(there); err == nil && p.there[u.Key()] {
+		return true
+	}
+	if p.matches == nil {
+		return false
+	}
+	u, ok := p.route.origin(there)
+	return ok && p.selects(u)
+}
+
+// Last returns the place of the last item in a preposition's plan that is purged, if any is.
+func (p Purged) Last(plan *store.Plan) (place int, some bool) {
+	place = plan.Trigger.Len()
+	for _, spec := range slices.Backward(plan.Trigger.Specs) {
+		for _, there := range slices.Backward(spec.Items()) {
+			place--
+			if p.has(there) {
+				return place, true
+			}
+		}
+	}
+	return 0, false
+}
+
+// Without returns the legs that take the place of a preposition's: one that has
 // failed, for the URLs that the trigger by has purged, and one for any others.
-func (t *Topology) Without(purged Content, by uuid.UUID, fill *store.Record, i int, plan *store.Plan) Replacement {
-	old := &fill.Legs[i]
-	r := t.routeOf(fill, old)
+func (t *Topology) Without(purged Purged, by uuid.UUID, old *store.Leg, plan *store.Plan) Replacement {
 	var f faults
+	kept := make([][]int, len(plan.Origins))
+	var urls []string
+	for sent, source := range sources(plan) {
+		if sent.value == 0 {
+			urls = plan.Trigger.Specs[sent.spec].Items()
+		}
+		if !purged.has(urls[sent.value]) {
+			kept[sent.spec] = append(kept[sent.spec], sent.value)
+			continue
+		}
+		fault := store.Fault{Code: cdni.EReject, CDN: t.PID, Description: "the later trigger " + by.String() + " has purged or invalidated this, before it could be sent on"}
+		if u, ok := purged.route.origin(urls[sent.value]); ok && plan.Origins[sent.spec].Derived {
+			fault.Objects = []string{u.String()}
+		}
+		f.add(fault, source)
+	}
 	rest := &store.Plan{Trigger: plan.Trigger}
 	rest.Trigger.Specs = nil
-	for i, spec := range plan.Trigger.Specs {
-		origin := plan.Origins[i]
-		var kept []int
-		for j, there := range spec.Items() {
-			source := item{origin.Spec, j}
-			if origin.Values != nil {
-				source.value = origin.Values[j]
-			}
-			u, ok := r.origin(there)
-			if !ok || !purged.has(u) {
-				kept = append(kept, j)
-				continue
-			}
-			fault := store.Fault{Code: cdni.EReject, CDN: t.PID, Description: "the later trigger " + by.String() + " has purged or invalidated this, before it could be sent on"}
-			if origin.Derived {
-				fault.Objects = []string{u.String()}
-			}
-			f.add(fault, source)
-		}
-		if kept != nil {
-			spec, origin = pick(spec, origin, kept)
+	for i, indexes := range kept {
+		if indexes != nil {
+			spec, origin := pick(plan.Trigger.Specs[i], plan.Origins[i], indexes)
 			rest.Trigger.Specs, rest.Origins = append(rest.Trigger.Specs, spec), append(rest.Origins, origin)
 		}
 	}
@@ -115,8 +189,8 @@ func (t *Topology) Without(purged Content, by uuid.UUID, fill *store.Record, i i
 	p := Replacement{Legs: []Leg{{Leg: leg}}}
 	if rest.Origins != nil {
 		leg.State, leg.Faults, leg.Route, leg.Held, leg.Overtaken = cdni.Pending, nil, old.Route, old.Held, true
-		leg.Items, leg.Region = min(old.Items, ItemsIn(&rest.Trigger)), old.Region
-		p.Legs = append(p.Legs, Leg{leg, rest})
+		leg.Items, leg.Region = min(old.Items, rest.Trigger.Len()), old.Region
+		p.Legs = append(p.Legs, legOf(leg, rest))
 	}
 	return p
 }

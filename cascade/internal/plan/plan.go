@@ -22,6 +22,12 @@ type Leg struct {
 	Plan *store.Plan
 }
 
+// legOf returns one that is to send a plan.
+func legOf(l store.Leg, p *store.Plan) Leg {
+	l.Weight, l.Verifiable = WeightOf(p.Trigger.Size()), verifiable(&p.Trigger)
+	return Leg{l, p}
+}
+
 // Result is a trigger that has been planned.
 type Result struct {
 	Legs []Leg
@@ -57,7 +63,7 @@ func (t *Topology) Screen(up *Tenant, trigger *cdni.Trigger) Result {
 	return Result{Directives: s.Directives}
 }
 
-// WeightOf returns what a record keeps of a part's stored size: nothing, if it is small.
+// WeightOf returns what a record keeps of a cdni.Trigger.Size: nothing, if it is small.
 func WeightOf(size int) uint32 {
 	if size <= budget.Small {
 		return 0
@@ -90,7 +96,7 @@ func (s *screened) fit(r route) route {
 // on first, the one leg returned is the leg that does so.
 func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 	if !s.expanded && s.mustExpand() {
-		return []Leg{{Leg: store.Leg{Downstream: ListLane, PID: t.PID, State: cdni.Pending, Held: true}, Plan: &store.Plan{}}}, nil
+		return []Leg{{Leg: store.Leg{Downstream: ListLane, PID: t.PID, State: cdni.Pending, Held: true, Weight: WeightOf(s.Size())}, Plan: &store.Plan{}}}, nil
 	}
 	legs := make([]Leg, 0, len(s.up.routes))
 	outlines, onward := outliner{screened: s, most: int(t.Memory / 4)}, t.Guard.Onward(s.path)

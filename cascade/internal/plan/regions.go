@@ -7,9 +7,9 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// byRegion returns a leg for each region of the downstream, or nil if it has none or the leg is for one of them. A leg
+// ByRegion returns a leg for each region of the downstream, or nil if it has none or the leg is for one of them. A leg
 // for a region that has gone is divided anew, since any of today's may have taken over its caches.
-func (d *Downstream) byRegion(l *store.Leg, whole *store.Plan) (legs []Leg) {
+func (d *Downstream) ByRegion(l *store.Leg, whole *store.Plan) (legs []Leg) {
 	if len(d.Regions) == 0 || len(whole.Trigger.Specs) == 0 {
 		return nil
 	}
@@ -20,7 +20,7 @@ func (d *Downstream) byRegion(l *store.Leg, whole *store.Plan) (legs []Leg) {
 	for i, region := range regions {
 		legs = append(legs, Leg{store.Leg{
 			State: cdni.Pending, Route: l.Route, Held: l.Held, Overtaken: l.Overtaken, Live: l.Live,
-			Merge: l.Merge, Verifiable: l.Verifiable, Items: l.Items, MostItems: l.MostItems,
+			Merge: l.Merge, Weight: l.Weight, Verifiable: l.Verifiable, Items: l.Items, MostItems: l.MostItems,
 		}, whole})
 		if legs[i].enter(region); i == 0 {
 			legs[i].Widened = l.Widened

@@ -82,7 +82,7 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 	}
 	for i := range legs {
 		if legs[i].Live = cmp.Or(found.Live, old.Live); old.Items > 0 && legs[i].Plan != nil {
-			legs[i].Items, legs[i].Merge = ItemsIn(&legs[i].Plan.Trigger), store.Merge{}
+			legs[i].Items, legs[i].Merge = legs[i].Plan.Trigger.Len(), store.Merge{}
 		}
 		legs[i].enter(old.Region)
 	}
@@ -103,7 +103,7 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 	if unreadable != nil || err != nil || !bytes.Equal(before, after) {
 		return Replacement{Legs: legs}
 	}
-	legs[0].Weight, legs[0].Plan = WeightOf(len(after)), nil
+	legs[0].Plan = nil
 	return Replacement{Legs: legs, Same: true}
 }
 

@@ -88,7 +88,7 @@ func (sh *share) legs(onward []cdni.PID) []Leg {
 		specs := p.Trigger.Specs
 		p.Trigger = *sh.Trigger
 		p.Trigger.Specs, p.Trigger.Extensions, p.Trigger.Path, p.Trigger.Dialect = specs, extensions, onward, ""
-		leg.Held, leg.Merge, leg.Widened, leg.Verifiable = held, store.Merge{}, p.widened, verifiable(&p.Trigger)
+		leg.Held, leg.Merge, leg.Widened = held, store.Merge{}, p.widened
 		switch {
 		case sh.Window != (store.Window{}) || sh.Start:
 		case sh.route.Merge:
@@ -96,7 +96,7 @@ func (sh *share) legs(onward []cdni.PID) []Leg {
 		default:
 			leg.Merge = identityOf(&p.Trigger)
 		}
-		legs = append(legs, Leg{leg, p.Plan})
+		legs = append(legs, legOf(leg, p.Plan))
 	}
 	if leg.Faults = sh.faults.done(); leg.Faults != nil {
 		leg.State, leg.Merge, leg.Widened = cdni.Failed, store.Merge{}, nil
@@ -297,7 +297,9 @@ func takes(can cdni.Capabilities, subject cdni.Subject, kind cdni.SpecType) bool
 
 // verifiable reports whether a leg's plan names URLs that can be read back.
 func verifiable(t *cdni.Trigger) bool {
-	return t.Action != cdni.Preposition && slices.ContainsFunc(t.Specs, func(s cdni.Spec) bool {
-		return s.Subject == cdni.Content && (s.Type == cdni.URLs || s.Type == cdni.ObjectList)
-	})
+	return slices.ContainsFunc(t.Specs, func(s cdni.Spec) bool { return readable(t.Action, &s) })
+}
+
+func readable(action cdni.Action, s *cdni.Spec) bool {
+	return action != cdni.Preposition && s.Subject == cdni.Content && (s.Type == cdni.URLs || s.Type == cdni.ObjectList)
 }

@@ -2,30 +2,31 @@ package plan
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"iter"
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
 
-// Object lists are read, and Mirrors acted on, in a lane of their own, under a name that
-// no downstream can have. Their leg is thus queued, held, cancelled and resumed like any other.
-const (
-	ListLane = ""
-	// ListConcurrency is each upstream's own.
-	ListConcurrency = 8
-)
+// ListLane is where object lists are read and Mirrors acted on, under a name that no downstream
+// can have. Their leg is thus queued, held, cancelled and resumed like any other. So are callbacks, in store.CallbackLane.
+const ListLane = ""
+
+// IsOwn reports whether a lane is one of those two, and no downstream's.
+func IsOwn(lane string) bool { return lane == ListLane || lane == store.CallbackLane }
+
+// ownConcurrency is how many lists each upstream may have read at once, and how many callbacks made.
+const ownConcurrency = 8
 
 // Topology is a Config with all that follows from it worked out. It never changes once it is in force.
 type Topology struct {
-	contract.Config
+	Config
 	Guard loopguard.Guard
 	// Generation grows with each reload.
 	Generation  int64
@@ -36,17 +37,10 @@ type Topology struct {
 	downstreamByPID byPID[Downstream]
 }
 
-// Downstream is one of the Config, with its defaults filled in.
-type Downstream struct {
-	contract.Downstream
-	// PlaceDigest is what a leg that is sent there keeps of Place.
-	PlaceDigest uint64
-}
-
 // Tenant returns nil for an unknown upstream.
 func (t *Topology) Tenant(name string) *Tenant { return t.tenants[name] }
 
-// Lane returns a downstream, or the settings of the ListLane, or nil.
+// Lane returns a downstream, or the settings of one of tcdn's own lanes, or nil.
 func (t *Topology) Lane(name string) *Downstream { return t.downstreams[name] }
 
 // Lanes yields them all, in no order.
@@ -54,7 +48,7 @@ func (t *Topology) Lanes() iter.Seq[*Downstream] { return maps.Values(t.downstre
 
 // Tenant is an upstream with its ways to the downstreams.
 type Tenant struct {
-	contract.Upstream
+	Upstream
 	// own narrows to what the tenant owns, and rewrites nothing.
 	own *rewrite.Map
 	// held does so to what its Mirror holds, if it has one.
@@ -66,37 +60,33 @@ type Tenant struct {
 }
 
 // NewTopology checks a Config, and works it out.
-func NewTopology(c contract.Config) (*Topology, error) {
+func NewTopology(c Config) (*Topology, error) {
 	if err := c.PID.Check(); err != nil {
 		return nil, fmt.Errorf("the PID %w", err)
 	}
-	c.StaleAfter, c.Memory = cmp.Or(c.StaleAfter, contract.DefaultStaleAfter), cmp.Or(c.Memory, contract.DefaultMemory)
-	if c.Observer == nil {
-		c.Observer = unobserved{}
-	}
+	c.StaleAfter, c.Memory = cmp.Or(c.StaleAfter, DefaultStaleAfter), cmp.Or(c.Memory, DefaultMemory)
 	t := &Topology{
 		Config: c, Guard: loopguard.Guard{PID: c.PID, MaxHops: c.MaxHops},
 		tenants: map[string]*Tenant{}, downstreams: map[string]*Downstream{},
 		tenantByPID: byPID[Tenant]{}, downstreamByPID: byPID[Downstream]{},
 	}
 	for _, given := range c.Downstreams {
-		d := Downstream{given, digestOf(given.Place)}
+		d := given.withDefaults()
 		if err := checkName(d.Name, t.downstreams[d.Name] != nil); err != nil {
 			return nil, err
 		}
-		d.Poll, d.GiveUpAfter = cmp.Or(d.Poll, contract.DefaultPoll), cmp.Or(d.GiveUpAfter, contract.DefaultGiveUpAfter)
-		d.Failures, d.OpenFor = cmp.Or(d.Failures, contract.DefaultFailures), cmp.Or(d.OpenFor, contract.DefaultOpenFor)
-		d.Concurrency = cmp.Or(d.Concurrency, contract.DefaultConcurrency)
-		d.Cache, d.Whole = cmp.Or(d.Cache, d.Name), cmp.Or(d.Whole, d.Cache, d.Name)
-		t.downstreams[d.Name] = &d
-		t.downstreamByPID.add(d.PID, &d)
+		t.downstreams[d.Name] = d
+		t.downstreamByPID.add(d.PID, d)
 	}
 	if err := t.closeAfter(); err != nil {
 		return nil, err
 	}
-	t.downstreams[ListLane] = &Downstream{Downstream: contract.Downstream{
-		GiveUpAfter: contract.DefaultGiveUpAfter, Failures: 1, Concurrency: ListConcurrency * max(len(c.Upstreams), 1),
-	}}
+	// A few callbacks that fail may be at fault themselves, so the breaker waits for more, and is soon tried again.
+	for _, own := range []Downstream{{Name: ListLane}, {Name: store.CallbackLane, Failures: ownConcurrency, OpenFor: 5 * time.Second}} {
+		d := own.withDefaults()
+		d.Concurrency, d.PerUpstream = ownConcurrency*max(len(c.Upstreams), 1), ownConcurrency
+		t.downstreams[d.Name] = d
+	}
 	for _, u := range c.Upstreams {
 		if err := checkName(u.Name, t.tenants[u.Name] != nil); err != nil {
 			return nil, err
@@ -115,11 +105,26 @@ func NewTopology(c contract.Config) (*Topology, error) {
 		t.tenantByPID.add(u.PID, up)
 	}
 	t.compareTenants()
+	t.shareLanes()
 	return t, nil
 }
 
+// shareLanes keeps an eighth of each lane from any one of several upstreams, so that one whose requests hang leaves room for the others.
+func (t *Topology) shareLanes() {
+	used := map[*Downstream]bool{}
+	for _, up := range t.tenants {
+		for i := range up.routes {
+			d := up.routes[i].Downstream
+			if used[d] {
+				d.PerUpstream = max(d.Concurrency-max(d.Concurrency/8, 1), 1)
+			}
+			used[d] = true
+		}
+	}
+}
+
 func checkName(name string, taken bool) error {
-	if name == "" || strings.ContainsRune(name, 0) || taken {
+	if IsOwn(name) || strings.ContainsRune(name, 0) || taken {
 		return fmt.Errorf("the name %q is empty, holds a zero byte or is used twice", name)
 	}
 	return nil
@@ -154,13 +159,3 @@ func (up *Tenant) ownsCCID(id string) bool {
 	}
 	return slices.ContainsFunc(up.CCIDs, func(prefix string) bool { return strings.HasPrefix(id, prefix) })
 }
-
-type unobserved struct{}
-
-func (unobserved) Accepted(*store.Record) {}
-
-func (unobserved) LegFinished(*store.Record, int) {}
-
-func (unobserved) Finished(*store.Record) {}
-
-func (unobserved) Working(ctx context.Context, _ *store.Record, _ int) context.Context { return ctx }

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/model"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
@@ -15,7 +15,7 @@ import (
 // The commands of an operator. Each change is a reload. A peer's PID is its first name in capitals, unless pid= says otherwise.
 
 // reload puts a changed config in force, or prints why it cannot be.
-func (x *example) reload(change func(*contract.Config)) {
+func (x *example) reload(change func(*plan.Config)) {
 	next := x.config
 	next.Upstreams, next.Downstreams = slices.Clone(next.Upstreams), slices.Clone(next.Downstreams)
 	change(&next)
@@ -38,31 +38,33 @@ func pidOf(w *words, name string) cdni.PID {
 
 // upstream NAME adds or replaces one.
 func (x *example) upstream(w *words) {
-	u := contract.Upstream{Name: w.next(), Owns: w.scope("owns"), CCIDs: list[string](w, "ccids"), MaxBacklog: w.number("backlog")}
+	u := plan.Upstream{Name: w.next(), Owns: w.scope("owns"), CCIDs: list[string](w, "ccids"), MaxBacklog: w.number("backlog"), Notified: w.flag("notified")}
 	if u.PID = pidOf(w, u.Name); u.Owns == nil {
 		u.Owns = (&words{x, []string{"owns=w.test"}}).scope("owns")
 	}
 	if holds := w.scope("mirror"); holds != nil {
 		u.Mirror = mirror{x, holds}
 	}
-	x.reload(func(c *contract.Config) {
-		c.Upstreams = put(c.Upstreams, u, func(o contract.Upstream) bool { return o.Name == u.Name })
+	x.reload(func(c *plan.Config) {
+		c.Upstreams = put(c.Upstreams, u, func(o plan.Upstream) bool { return o.Name == u.Name })
 	})
 }
 
 // downstream NAME adds or replaces one. It speaks v2 unless dialect= says otherwise, and reads no list unless it has the flag lists.
 // says= is the PID that it gives as its own, or nothing. With the flag end, it is a cache, and no CDN that could be in a loop.
 func (x *example) downstream(w *words) {
-	d := contract.Downstream{
+	d := plan.Downstream{
 		Name: w.next(), Can: cdni.Dialect(cmp.Or(w.text("dialect"), "v2")).Capabilities(), Place: w.text("place"),
 		Serves: w.scope("serves"), RegexOn: rewrite.RegexTarget(w.text("regex-on")), After: list[string](w, "after"), Widen: rewrite.Breadth(w.text("widen")),
 		ForwardLoops: w.flag("forward-loops"), Merge: w.flag("merge"), Mirrored: w.flag("mirrored"),
 		Repeat: w.duration("repeat"), GiveUpAfter: w.duration("give-up"), MaxItems: w.number("batch"), MaxBytes: w.number("bytes"),
 	}
 	d.Cache, d.Whole = w.text("cache"), w.text("whole")
-	d.PID, d.Driver, d.Can.Unmixed = pidOf(w, d.Name), model.Driver(d.Place), w.flag("unmixed")
+	d.PID, d.Can.Unmixed, d.Verified = pidOf(w, d.Name), w.flag("unmixed"), w.flag("verify")
+	d.PageItems, d.Concurrency = w.number("page"), w.number("concurrency")
 	if own := cmp.Or(w.text("says"), string(d.PID)); !w.flag("end") {
-		d.Identifier = &model.Peer{Driver: model.Driver(d.Place), Own: cdni.PID(strings.TrimPrefix(own, "nothing"))}
+		x.Peers[d.Name] = &model.Peer{Own: cdni.PID(strings.TrimPrefix(own, "nothing"))}
+		d.Identity = x.Peers[d.Name].Identity
 	}
 	for _, text := range w.values("rule") {
 		from, to, _ := strings.Cut(text, ">")
@@ -79,20 +81,17 @@ func (x *example) downstream(w *words) {
 	for _, action := range list[cdni.Action](w, "advertises") {
 		d.Can.Scopes = append(d.Can.Scopes, cdni.Scope{Action: action, Subject: cdni.Content, Specs: []cdni.SpecType{cdni.URLs}})
 	}
-	if w.flag("verify") {
-		d.Verifier = model.Driver(d.Place)
-	}
 	if w.flag("vendor") {
 		d.Fitter = vendor{}
 	}
-	x.reload(func(c *contract.Config) {
-		c.Downstreams = put(c.Downstreams, d, func(o contract.Downstream) bool { return o.Name == d.Name })
+	x.reload(func(c *plan.Config) {
+		c.Downstreams = put(c.Downstreams, d, func(o plan.Downstream) bool { return o.Name == d.Name })
 	})
 }
 
 // set changes what belongs to no peer.
 func (x *example) set(w *words) {
-	x.reload(func(c *contract.Config) {
+	x.reload(func(c *plan.Config) {
 		c.PID, c.MaxHops, c.MaskPIDs = cdni.PID(cmp.Or(w.text("pid"), "T")), w.number("max-hops"), w.flag("mask-pids")
 		c.Memory = int64(w.number("memory"))
 		if c.Diamonds, c.Lists = loopguard.Policy(w.text("diamonds")), x.lists; w.flag("no-lists") {
@@ -108,7 +107,7 @@ func (x *example) rename(w *words) {
 		old := w.next()
 		names[old] = w.next()
 	}
-	x.reload(func(c *contract.Config) {
+	x.reload(func(c *plan.Config) {
 		for i, u := range c.Upstreams {
 			c.Upstreams[i].Name = cmp.Or(names[u.Name], u.Name)
 		}
@@ -124,9 +123,9 @@ func (x *example) rename(w *words) {
 // remove NAME takes a peer out.
 func (x *example) remove(w *words) {
 	name := w.next()
-	x.reload(func(c *contract.Config) {
-		c.Upstreams = slices.DeleteFunc(c.Upstreams, func(u contract.Upstream) bool { return u.Name == name })
-		c.Downstreams = slices.DeleteFunc(c.Downstreams, func(d contract.Downstream) bool { return d.Name == name })
+	x.reload(func(c *plan.Config) {
+		c.Upstreams = slices.DeleteFunc(c.Upstreams, func(u plan.Upstream) bool { return u.Name == name })
+		c.Downstreams = slices.DeleteFunc(c.Downstreams, func(d plan.Downstream) bool { return d.Name == name })
 	})
 }
 

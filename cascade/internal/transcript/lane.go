@@ -7,20 +7,24 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/model"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
-// The commands of a lane and its downstream. The lane that reads lists has the name lists.
+// The commands of a lane and its downstream. tcdn's own lanes have the names lists and callbacks.
 
 func laneOf(w *words) string {
-	if name := w.next(); name != "lists" {
+	switch name := w.next(); name {
+	case "lists":
+		return plan.ListLane
+	case "callbacks":
+		return store.CallbackLane
+	default:
 		return name
 	}
-	return plan.ListLane
 }
 
 // begin LANE starts its next job, and leaves a request under way. It waits for a leg to be due, which for=#N may choose.
@@ -31,9 +35,12 @@ func (x *example) start(lane string, w *words) *model.Job {
 	only := w.values("for")
 	unwanted := func(leg store.LegID) bool { return only != nil && leg.Trigger != w.id(only[0]) }
 	var next store.Time
-	for id, r := range x.Legs {
-		if l := &r.Legs[id.Leg]; l.Downstream == lane && l.Task != store.None && !x.BeingSent(id) && !unwanted(id) {
-			next = min(cmp.Or(next, l.Due), l.Due)
+	x.must(x.Pass(time.Millisecond / 100)) // A preposition that has moved on wakes its waiters in a step of its own.
+	for r := range x.Records() {
+		for leg := store.CallbackLeg; leg < len(r.Legs); leg++ {
+			if t, queued := r.Queued(leg); queued && t.In.Downstream == lane && !x.Claimed(t.LegID) && !unwanted(t.LegID) {
+				next = min(cmp.Or(next, t.Due), t.Due)
+			}
 		}
 	}
 	if next > x.Now() {
@@ -43,7 +50,10 @@ func (x *example) start(lane string, w *words) *model.Job {
 	if len(due) == 0 {
 		x.Fatalf("%s: the lane has nothing to do", x.where)
 	}
-	return x.carryOn(x.Begin(lane, x.Batch(due), w.flag("lapsed")), w)
+	if w.flag("lapsed") {
+		x.must(x.Lapse(due[0].LegID))
+	}
+	return x.carryOn(x.Begin(model.Batch(due)), w)
 }
 
 func (x *example) carryOn(j *model.Job, w *words) *model.Job {
@@ -51,7 +61,7 @@ func (x *example) carryOn(j *model.Job, w *words) *model.Job {
 		x.must(j.Commit())
 	}
 	if j.Request != nil {
-		x.print("%s is asked to %s", j.Lane, j.Request)
+		x.print("%s is asked to %s", strings.TrimPrefix(j.Lane, "\x01"), j.Request)
 	}
 	return j
 }
@@ -79,27 +89,27 @@ func (x *example) poll(w *words) {
 func (x *example) finish(j *model.Job, w *words) {
 	for j.Request != nil {
 		if j.Answer(x.report(j.Request, w)); j.Request != nil {
-			x.print("%s is asked to %s", j.Lane, j.Request)
+			x.print("%s is asked to %s", strings.TrimPrefix(j.Lane, "\x01"), j.Request)
 		}
 	}
 	x.carryOn(j, w)
 }
 
 // report reads a verdict, a state, or lost. An error is CODE, or CODE:ITEM with the item as the downstream knows it.
-func (x *example) report(asked *model.Request, w *words) (r contract.Report) {
+func (x *example) report(asked *model.Request, w *words) (r machine.Report) {
 	word := w.next()
 	if state, ok := cdni.ParseState(word); ok {
 		r.Status = &cdni.Status{State: state}
 	} else if word == "lost" {
-		r.Verdict, r.Unsure = contract.Down, true
-	} else if r.Verdict = contract.Verdict(slices.Index(model.Verdicts, word)); r.Verdict < 0 {
+		r.Verdict, r.Unsure = machine.Down, true
+	} else if r.Verdict = machine.Verdict(slices.Index(model.Verdicts, word)); r.Verdict < 0 {
 		x.Fatalf("%s: %q is no answer", x.where, word)
 	}
-	if r.Verdict != contract.Answered && r.Verdict != contract.Unfinished {
+	if r.Verdict != machine.Answered && r.Verdict != machine.Unfinished {
 		r.Cause = cmp.Or(strings.ReplaceAll(w.text("cause"), "_", " "), "it is "+word)
 	}
 	r.Resume, r.Pause, r.Outage, r.Identity = w.text("resume"), w.duration("pause"), w.flag("outage"), uint64(w.number("identity"))
-	r.TooLarge = w.flag("too-large")
+	r.TooLarge, r.Done = w.flag("too-large"), w.number("done")
 	if wait := w.duration("until"); wait != 0 {
 		r.Until = x.Now().Time().Add(wait)
 	}

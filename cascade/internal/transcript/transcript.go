@@ -19,9 +19,9 @@ import (
 	"github.com/fxamacker/cbor/v2"
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/model"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -57,7 +57,7 @@ type example struct {
 	*testing.T
 	*model.Node
 	out    *strings.Builder
-	config contract.Config
+	config plan.Config
 	lists  lists
 	// where is the file and line of the command.
 	where string
@@ -85,8 +85,7 @@ func play(t *testing.T, file, text string) string {
 
 func newExample(t *testing.T, out *strings.Builder) *example {
 	x := &example{T: t, Node: model.New(), out: out, lists: lists{}, shown: map[int]string{}}
-	x.config, x.Changed = contract.Config{PID: "T", Lists: x.lists}, x.changed
-	t.Cleanup(func() { x.Restart(0) })
+	x.config, x.Changed = plan.Config{PID: "T", Lists: x.lists}, x.changed
 	x.do("upstream studio")
 	x.do("downstream east")
 	return x
@@ -96,7 +95,7 @@ var commands = map[string]func(*example, *words){
 	"upstream": (*example).upstream, "downstream": (*example).downstream, "set": (*example).set, "list": (*example).list,
 	"rename": (*example).rename, "remove": (*example).remove, "rehome": (*example).rehome, "replica": (*example).replica,
 	"send": (*example).send, "explain": (*example).explain, "offer": (*example).offer, "modify": (*example).modify,
-	"cancel": (*example).cancel, "abort": (*example).abort, "retry": (*example).retry, "status": (*example).status,
+	"cancel": (*example).cancel, "abort": (*example).abort, "retry": (*example).retry, "replay": (*example).replay, "status": (*example).status,
 	"begin": (*example).begin, "answer": (*example).answer, "poll": (*example).poll,
 	"pass": (*example).pass, "restart": (*example).restart, "pause": (*example).pause,
 }

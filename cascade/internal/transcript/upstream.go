@@ -10,8 +10,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
-	"github.com/tcdn/tcdn/cascade/internal/courier"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/model"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
@@ -99,7 +97,38 @@ func (x *example) abort(w *words) { x.refused(x.Do(machine.Abort{ID: w.id(w.next
 
 // retry #N is an operator's, of the leg that leg= gives, or else of the first.
 func (x *example) retry(w *words) {
-	x.refused(x.Retry(store.LegID{Trigger: w.id(w.next()), Leg: w.number("leg")}))
+	x.refused(x.Repeat(machine.Repeats{LegID: store.LegID{Trigger: w.id(w.next()), Leg: w.number("leg")}}))
+}
+
+// replay NAME sends a downstream again what has failed there or, with the flag backfill, all that is kept.
+func (x *example) replay(w *words) {
+	p := machine.Replay{Downstream: w.next(), Backfill: w.flag("backfill"), Again: w.flag("again")}
+	for _, r := range slices.Collect(x.Records()) {
+		for _, leg := range p.Candidates(x.Topology(), r) {
+			err := p.Check(x.Topology(), x, r, leg, x.Now())
+			if err == nil && r.Action == cdni.Preposition {
+				err = x.unpurged(r, leg)
+			}
+			if err == nil {
+				err = x.Repeat(p.Repeats(store.LegID{Trigger: r.ID, Leg: leg}))
+			}
+			if err != nil {
+				x.print("#%d is passed over: %v", model.Number(r.ID), err)
+			}
+		}
+	}
+}
+
+func (x *example) unpurged(r *store.Record, leg int) error {
+	fill, err := machine.FillOf(x, r, leg)
+	x.must(err)
+	for later := range x.Records() {
+		left, err := machine.Unpurged(x, []machine.Fill{fill}, later)
+		if x.must(err); len(left) == 0 {
+			return machine.ErrPurged
+		}
+	}
+	return nil
 }
 
 // status #N prints whose a trigger is, and what its status has beside its state.
@@ -142,7 +171,7 @@ func (x *example) printError(e cdni.Error) {
 // explain ACTION ITEM… prints a trigger's plan, and stores nothing.
 func (x *example) explain(w *words) {
 	upstream, topo := from(w), x.Topology()
-	t, sources := x.trigger(w), courier.Sources(context.Background())
+	t, sources := x.trigger(w), plan.SourcesOf(context.Background(), func() {})
 	sources.Act = nil
 	run, err := topo.Explain(sources, upstream, t)
 	if x.refused(err); err != nil {
@@ -167,7 +196,7 @@ func (x *example) explain(w *words) {
 	}
 }
 
-func (x *example) printLeg(l contract.DryLeg) {
+func (x *example) printLeg(l plan.DryLeg) {
 	for _, spec := range l.Plan.Trigger.Specs {
 		for _, item := range spec.Items() {
 			if rule, ok := l.Rules[item]; ok {

@@ -91,7 +91,7 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	var failed driver.Failures
 	uneven := false
 	for i, t := range turns {
-		after.Caveat = cmp.Or(after.Caveat, t.caveat)
+		after.Caveat, r.Done = cmp.Or(after.Caveat, t.caveat), r.Done+t.done
 		if t.done == len(j.items) {
 			after.Done[nodes[i].origin] = allDone
 		} else if t.done > 0 && !o.Merged {
@@ -115,6 +115,9 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	}
 	return r
 }
+
+// PageItems implements driver.Paged. A cache takes a page in some milliseconds, so a commit for each costs little.
+func (*Driver) PageItems() int { return 4000 }
 
 // mostNamed is how many failing nodes a leg names.
 const mostNamed = 3

@@ -85,7 +85,7 @@ func (d *Driver) work(ctx context.Context, n *Node, j *job, t *turn) {
 	var mu sync.Mutex
 	errs := map[int]error{}
 	next.Store(int64(t.done))
-	over := time.Now().Add(driver.Turn(len(j.items)))
+	over := time.Now().Add(driver.Turn)
 	together(min(j.streams, (len(j.items)-t.done+j.batch-1)/j.batch), func(int) {
 		for first := true; first || !broken.Load() && time.Now().Before(over); first = false {
 			from := int(next.Add(int64(j.batch))) - j.batch

@@ -97,9 +97,16 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 		r.Status.Widened = append(r.Status.Widened, cdni.Widening{Description: description})
 	}
 	if at := string(text.Value(s.at)); at != start && (r.Verdict != cascade.Answered || s.failed != nil) {
-		r.Resume = at
+		r.Resume, r.Done = at, s.at.Done
 	}
 	return r
+}
+
+// PageItems implements driver.Paged. Each turn spells all of its page, so a page is short, and yet fills its requests.
+func (d *Driver) PageItems() int {
+	const about = 1000
+	batch := d.config.Limits.Batch
+	return (about + batch - 1) / batch * batch
 }
 
 // goesAsOne reports whether some merged legs can stay so.
@@ -128,7 +135,7 @@ func (s *sending) run(ctx context.Context) cascade.Report {
 			return s.ended()
 		case allSent && s.laneMayFollow():
 			return AtWork(withDoubt(open[0].Location, s.at.Caveat))
-		case time.Since(began) > driver.Turn(len(s.entries)) && !s.Merged:
+		case time.Since(began) > driver.Turn && !s.Merged:
 			return s.unfinished(time.Time{}, "")
 		case allSent || len(open) >= s.config.facts.InFlight:
 			step = s.await

@@ -65,7 +65,7 @@ var telling = []cdni.State{cdni.Complete, cdni.Processed, cdni.Failed, cdni.Canc
 func (r *Reader) downstreamStates(record *store.Record, tenant string) (all []DownstreamState) {
 	for i := range record.Legs {
 		l := &record.Legs[i]
-		if l.Retired && l.State.Finished() || readLists(l) {
+		if l.Retired && l.State.Finished() || readLists(l) || l.Paged && l.Parked { // Its open parts speak for that.
 			continue
 		}
 		s := r.legState(record, l, tenant)
@@ -96,7 +96,7 @@ func (r *Reader) downstreamStates(record *store.Record, tenant string) (all []Do
 func readLists(l *store.Leg) bool { return l.Downstream == "" && l.State == cdni.Complete }
 
 func (r *Reader) legState(record *store.Record, l *store.Leg, tenant string) DownstreamState {
-	s := DownstreamState{Name: l.Downstream, PID: l.PID, State: l.State, Caveat: l.Caveat, Verified: l.Verified, PartItems: l.Items}
+	s := DownstreamState{Name: l.Downstream, PID: l.PID, State: l.State, Caveat: l.Caveat, Verified: l.Verified, PartItems: l.Items + l.Absorbed}
 	if l.Skipped() {
 		s.Skipped = "its PID is in cdn-path, so it has had the trigger"
 	}
@@ -127,6 +127,8 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg, tenant string) stri
 				return o.Downstream == name && (!o.State.Finished() || o.State == cdni.Processed && o.Expected.Time().After(time.Now()))
 			})
 		}))
+	case l.Paged:
+		return "its next parts go as the earlier ones are taken"
 	case l.Downstream == "":
 		return "the object lists or metadata are being read"
 	case lane.Breaker != "closed" && lane.Trouble != "":

@@ -3,6 +3,7 @@ package inspect
 import (
 	"cmp"
 	"errors"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -84,17 +85,17 @@ func (r *Reader) Search(q Query) (*Page, error) {
 		ids := tx.Newest(upstreams, q.States, q.Below)
 		if id, err := cascade.IDOf(strings.TrimSpace(q.Text)); err == nil {
 			if record, err := tx.Peek(id); err == nil && r.owns(q.Tenant, record) {
-				ids, m, q.WaitingFor, q.FailedAt = slices.Values([]uuid.UUID{id}), newMatcher(""), "", ""
+				ids, m, q.WaitingFor, q.FailedAt = slices.Values([]store.Entry{{ID: id}}), newMatcher(""), "", ""
 			}
 		}
 		var last uuid.UUID
-		for id := range ids {
+		for e := range ids {
 			if len(page.Triggers) == q.Limit || m.spent >= searchBudget {
 				page.Next = last
 				break
 			}
-			last = id
-			s, err := r.match(tx, id, &q, m)
+			last = e.ID
+			s, err := r.match(tx, e.ID, &q, m)
 			if err != nil {
 				return err
 			}
@@ -209,7 +210,10 @@ func (m *matcher) elsewhere(tx *store.Tx, r *store.Record, plans bool) (bool, er
 		return err == nil, err
 	}
 	for i := 0; plans && i < len(r.Legs); i++ {
-		plan, err := planOf(tx, r.ID, i)
+		if r.Legs[i].PlanOf != 0 { // It is looked at with the leg that has it.
+			continue
+		}
+		plan, err := orEmpty(tx.PlanItems(r, i, 0, math.MaxInt))
 		if err != nil {
 			return false, err
 		}
@@ -220,9 +224,8 @@ func (m *matcher) elsewhere(tx *store.Tx, r *store.Record, plans bool) (bool, er
 	return false, nil
 }
 
-// planOf returns an empty plan for a leg that failed before it had one.
-func planOf(tx *store.Tx, id uuid.UUID, leg int) (*store.Plan, error) {
-	plan, err := tx.Plan(store.LegID{Trigger: id, Leg: leg})
+// orEmpty returns an empty plan for a leg that failed before it had one.
+func orEmpty(plan *store.Plan, err error) (*store.Plan, error) {
 	if errors.Is(err, store.ErrNotFound) {
 		return &store.Plan{}, nil
 	}

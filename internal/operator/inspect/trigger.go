@@ -70,7 +70,7 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 		t = &Trigger{
 			Summary: r.summary(record, asked, itemOf(asked.Specs[0], 0), tenant), Dialect: record.Dialect, Path: asked.Path, Labels: record.Labels,
 			Items: l.items(), Errors: l.faults(record.Faults), Timeline: timeline(record), CanCancel: cascade.CanAbort(record) == nil,
-			CallbackOwed: record.Unannounced,
+			CallbackOwed: record.Callback != nil,
 		}
 		for _, e := range asked.Extensions {
 			t.Extensions = append(t.Extensions, e.Type)
@@ -106,9 +106,13 @@ func (r *Reader) leg(tx *store.Tx, record *store.Record, i int, l lens, tenant s
 	if stored.Retired {
 		return leg, nil // Its plan and errors point into the trigger as it was.
 	}
-	plan, err := planOf(tx, record.ID, i)
+	plan, err := orEmpty(tx.Plan(record, i))
+	faults := stored.Faults
+	if err == nil && stored.Archived > 0 { // It speaks for other parts too.
+		faults, err = cascade.Faults(tx, record, i)
+	}
 	if err == nil {
-		leg.Items, leg.Errors = l.mappings(plan), l.faults(stored.Faults)
+		leg.Items, leg.Errors = l.mappings(plan), l.faults(faults)
 	}
 	return leg, err
 }

@@ -231,7 +231,8 @@ func (j *Job) readOpen() error {
 	}
 	some := slices.Clone(j.open[:min(len(j.open), mostRead)])
 	states := make([]cdni.State, len(some))
-	err := j.store.ViewOf(store.Scope{Triggers: some}, func(tx *store.Tx) error {
+	err := j.store.View(func(tx *store.Tx) error {
+		tx.Load(store.Scope{Triggers: some})
 		for i, id := range some {
 			if r, err := tx.Peek(id); err == nil {
 				states[i] = r.State

@@ -1,60 +1,99 @@
-// Package bolt keeps the store in one bbolt file. layout.go has its buckets and their keys.
-// One goroutine writes, and gives all the changes that are waiting one transaction.
+// Package bolt keeps the store's tables in one bbolt file.
 package bolt
 
 import (
+	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/google/uuid"
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/tcdn/tcdn/store/internal/engine"
-	"github.com/tcdn/tcdn/store/internal/record"
-
-	bolt "go.etcd.io/bbolt"
 )
 
 // File is the engine.Engine of a bbolt file.
 type File struct {
-	store   *engine.Common
-	db      *bolt.DB
-	writer  *engine.Writer
-	failing atomic.Bool
+	db       *bolt.DB
+	absences *engine.Absences
+	failing  atomic.Bool
 	// resident is how many bytes have been touched since the map was last let go of.
 	resident atomic.Int64
-	// stamped is when the absences were last written. The writer has it.
-	stamped record.Time
-	// known is that of each commit in turn.
-	known map[uuid.UUID]*record.Record
+	// stamped is when the absences were last written. The one writer has it.
+	stamped time.Time
 
 	// meters are kept in memory, since no other process has the file.
 	metersMu sync.Mutex
 	meters   map[string][]byte
 }
 
+// Beside its tables, a file has a bucket of nonces, and one with its format and its absences.
 const (
-	// maxGroup keeps one commit, and so everybody's wait for the next, short.
-	maxGroup = 1024
-	// enoughGroup is worth a commit. To wait for all who could join would leave the processors idle during it.
-	enoughGroup = 16
-	// stampEvery is how often a commit also notes that tcdn is running.
-	stampEvery = time.Second
+	metaBucket, nonceBucket = "meta", "nonces"
+	formatKey, absencesKey  = "format", "absences"
 )
 
-// Update implements engine.Engine.
-func (f *File) Update(_ engine.Scope, fn func(*engine.Tx) error) error {
-	return f.writer.Submit(engine.Scope{}, fn)
+func metaOf(tx *bolt.Tx) *bolt.Bucket { return tx.Bucket([]byte(metaBucket)) }
+
+// stampEvery is how often a commit also notes that tcdn is running.
+const stampEvery = time.Second
+
+// Update implements engine.Engine. A transaction that writes nothing costs no sync.
+func (f *File) Update(fn func(engine.Tx) error) error {
+	var refusal error
+	b := &tables{}
+	defer func() { f.touched(b.read) }()
+	err := guarded(func() (err error) {
+		if b.tx, err = f.db.Begin(true); err != nil {
+			return err
+		}
+		defer func() { _ = b.tx.Rollback() }() // It does nothing after a commit.
+		if refusal = fn(b); refusal != nil || !b.dirty || b.err != nil {
+			return b.err
+		}
+		return f.commit(b)
+	})
+	if errors.Is(err, bolterrors.ErrDatabaseNotOpen) {
+		return engine.ErrClosed
+	}
+	if err != nil {
+		f.failing.Store(true)
+		f.absences.Begin(time.Now().UnixMicro())
+		return fmt.Errorf("writing to the store: %w", err)
+	}
+	return refusal
+}
+
+func (f *File) commit(b *tables) error {
+	if time.Since(f.stamped) > stampEvery {
+		if err := f.stamp(b.tx); err != nil {
+			return err
+		}
+	}
+	if err := b.tx.Commit(); err != nil {
+		return err
+	}
+	stats := b.tx.Stats()
+	b.read += stats.GetPageAlloc() // A page is read to be written anew.
+	f.absences.End(time.Now().UnixMicro())
+	return nil
+}
+
+func (f *File) stamp(tx *bolt.Tx) error {
+	f.stamped = time.Now()
+	return metaOf(tx).Put([]byte(absencesKey), f.absences.Stamp(f.stamped.UnixMicro()))
 }
 
 // View implements engine.Engine.
-func (f *File) View(_ engine.Scope, fn func(*engine.Tx) error) error {
-	b := &buckets{store: f.store}
+func (f *File) View(fn func(engine.Tx) error) error {
+	b := &tables{}
 	defer func() { f.touched(b.read) }()
 	return guarded(func() error {
 		return f.db.View(func(tx *bolt.Tx) error {
 			b.tx = tx
-			return fn(engine.NewTx(b, &f.store.Codec))
+			return fn(b)
 		})
 	})
 }
@@ -96,90 +135,7 @@ func (f *File) Size() (size int64, _ error) {
 
 // Close implements engine.Engine.
 func (f *File) Close() error {
-	f.writer.Close()
 	// If this fails, the time since the last commit counts as an absence.
 	_ = guarded(func() error { return f.db.Update(f.stamp) })
 	return f.db.Close()
 }
-
-func (f *File) stamp(tx *bolt.Tx) error {
-	f.stamped = record.At(time.Now())
-	return metaOf(tx).Put([]byte(absencesKey), f.store.Absences.Stamp(f.stamped))
-}
-
-func (f *File) commit(group []*engine.Change) {
-	var touched int64
-	defer func() { f.touched(touched) }()
-	err := guarded(func() error {
-		raw, err := f.db.Begin(true)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = raw.Rollback() }() // It does nothing after a commit.
-		b := &buckets{store: f.store, tx: raw, known: f.known}
-		defer clear(f.known)
-		for _, c := range group {
-			if tx := c.Run(b, &f.store.Codec); tx != nil {
-				if err := b.apply(tx); err != nil {
-					return err
-				}
-			}
-		}
-		if !b.dirty {
-			return nil
-		}
-		if err := b.flush(); err != nil {
-			return err
-		}
-		if f.stamped.Add(stampEvery) < record.At(time.Now()) {
-			if err := f.stamp(raw); err != nil {
-				return err
-			}
-		}
-		if err := raw.Commit(); err != nil {
-			return err
-		}
-		stats := raw.Stats()
-		touched = b.read + stats.GetPageAlloc() // A page is read to be written anew.
-		f.store.Syncs.Note(stats.GetWriteTime())
-		f.store.Absences.End(record.At(time.Now()))
-		return nil
-	})
-	if err != nil {
-		f.failing.Store(true)
-		f.store.Absences.Begin(record.At(time.Now()))
-	}
-	engine.Finish(group, err)
-}
-
-func (b *buckets) Version() int64 { return int64(b.tx.ID()) }
-
-// Current implements engine.Source.
-func (b *buckets) Current(id uuid.UUID) (*record.Record, error) {
-	if r := b.deferred[id]; r != nil {
-		return r, nil
-	}
-	return b.stored(id)
-}
-
-func (b *buckets) stored(id uuid.UUID) (r *record.Record, err error) {
-	if r = b.known[id]; r != nil {
-		return r, nil
-	}
-	if r, err = b.store.DecodeRecord(id, b.get(recordBucket, id[:]), true); err == nil && b.known != nil {
-		b.known[id] = r
-	}
-	return r, err
-}
-
-func (b *buckets) Content(part record.LegID) []byte {
-	data := b.get(contentBucket, contentKey(part))
-	b.read += int64(len(data))
-	return data
-}
-
-// A file has no replicas, and so no leases.
-
-func (*buckets) Leased(record.LegID) bool { return false }
-func (*buckets) Holds(*engine.Lease) bool { return false }
-func (*buckets) Served(string) bool       { return false }

@@ -3,13 +3,9 @@ package bolt
 import (
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"iter"
 
-	"github.com/google/uuid"
-
 	"github.com/tcdn/tcdn/store/internal/engine"
-	"github.com/tcdn/tcdn/store/internal/record"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -21,32 +17,26 @@ func Export(path string, read func(engine.Dump) error) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	return guarded(func() error {
-		return db.View(func(tx *bolt.Tx) error {
-			if format := formatOf(tx); format != Format {
-				return fmt.Errorf("store %s has the older format %d; start this tcdn on it once, and stop it again", path, format)
-			}
-			return read(&buckets{tx: tx})
-		})
-	})
+	return guarded(func() error { return db.View(func(tx *bolt.Tx) error { return read(dump{tx}) }) })
 }
 
-func (b *buckets) Nonces() iter.Seq2[[]byte, record.Time] {
-	return func(yield func([]byte, record.Time) bool) {
-		b.scan(nonceBucket, []byte{nonceByHash}, nil)(func(k, end []byte) bool { return yield(k[1:], record.Time(binary.BigEndian.Uint64(end))) })
+// dump is the engine.Dump of a file of any format.
+type dump struct{ tx *bolt.Tx }
+
+func (d dump) Entries(t engine.Table) iter.Seq2[[]byte, []byte] {
+	if d.tx.Bucket([]byte(t.String())) == nil { // Format 1 has notes and facts only once there is one.
+		return func(func([]byte, []byte) bool) {}
+	}
+	return (&tables{tx: d.tx}).Members(t, [][]byte{nil}, nil, false)
+}
+
+func (d dump) Nonces() iter.Seq2[[]byte, int64] {
+	return func(yield func([]byte, int64) bool) {
+		c := d.tx.Bucket([]byte(nonceBucket)).Cursor()
+		for key, end := c.Seek(nonceByHash); key != nil && yield(key[1:], int64(binary.BigEndian.Uint64(end))); {
+			key, end = c.Next()
+		}
 	}
 }
 
-func (b *buckets) Records() iter.Seq2[uuid.UUID, []byte] {
-	return func(yield func(uuid.UUID, []byte) bool) {
-		b.scan(recordBucket, nil, nil)(func(k, data []byte) bool { return yield(uuid.UUID(k), data) })
-	}
-}
-
-func (b *buckets) Contents(id uuid.UUID) iter.Seq[engine.ContentPart] {
-	return func(yield func(engine.ContentPart) bool) {
-		b.scan(contentBucket, id[:], nil)(func(k, data []byte) bool { return yield(engine.ContentPart{ID: lastLegID(k), Data: data}) })
-	}
-}
-
-func (b *buckets) Stamp() []byte { return metaOf(b.tx).Get([]byte(absencesKey)) }
+func (d dump) Stamp() []byte { return metaOf(d.tx).Get([]byte(absencesKey)) }

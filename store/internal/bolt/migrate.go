@@ -2,30 +2,62 @@ package bolt
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 
 	bolt "go.etcd.io/bbolt"
+
+	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
 // migration leads from one format to the next.
 type migration func(*bolt.Tx) error
 
 // migrations has one for each format, starting from an empty file. One that has been released never changes.
-var migrations = [Format]migration{createFormat1}
+var migrations = [Format]migration{createFormat1, toFormat2}
 
 // Format is the version of the stored format that this package writes.
-const Format = 1
+const Format = 2
 
-// format1Buckets is how many of bucketNames every format has.
-const format1Buckets = nonceBucket + 1
+var (
+	format1Tables  = []string{metaBucket, nonceBucket, "records", "content", "pauses"}
+	format1Indexes = []string{"states", "labels", "keys", "twins", "queue", "watch", "wake", "backlog", "ranks"}
+)
 
-func createFormat1(tx *bolt.Tx) error {
-	for _, name := range bucketNames[:format1Buckets] {
-		if _, err := tx.CreateBucket([]byte(name)); err != nil {
+// bucketsOf returns those that a file of a format must have.
+func bucketsOf(format int) []string {
+	if format == 1 {
+		return slices.Concat(format1Tables, format1Indexes)
+	}
+	names := []string{metaBucket, nonceBucket}
+	for t := range engine.TableCount {
+		names = append(names, t.String())
+	}
+	return names
+}
+
+func createBuckets(tx *bolt.Tx, format int) error {
+	for _, name := range bucketsOf(format) {
+		if _, err := tx.CreateBucketIfNotExists([]byte(name)); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func createFormat1(tx *bolt.Tx) error { return createBuckets(tx, 1) }
+
+// toFormat2 empties the indexes. Package store fills them again, a few records in each commit.
+func toFormat2(tx *bolt.Tx) error {
+	for _, name := range format1Indexes {
+		if err := tx.DeleteBucket([]byte(name)); err != nil {
+			return err
+		}
+	}
+	if err := createBuckets(tx, 2); err != nil {
+		return err
+	}
+	return tx.Bucket([]byte(engine.Facts.String())).Put([]byte(engine.ReindexFact), []byte{0})
 }
 
 // formatOf returns zero for a file that is empty, or is no store.

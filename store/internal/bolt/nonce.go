@@ -3,45 +3,45 @@ package bolt
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"slices"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
 
 	"github.com/tcdn/tcdn/store/internal/engine"
-	"github.com/tcdn/tcdn/store/internal/record"
 )
 
 // A file has each nonce twice in its bucket: by its hash, and by its end.
-const (
-	nonceByHash = 'h'
-	nonceByEnd  = 'e'
-)
+var nonceByHash, nonceByEnd = []byte("h"), []byte("e")
 
-// Spend shares the commit of whatever else is being written.
-func (f *File) Spend(hash []byte, until, now record.Time) (fresh bool, err error) {
-	err = f.Update(engine.Scope{}, func(tx *engine.Tx) error {
-		b := tx.Indexes.(*buckets)
-		nonces, byHash := b.bucket(nonceBucket), func(hash []byte) []byte { return append([]byte{nonceByHash}, hash...) }
-		var steps []error
-		if end := nonces.Get(byHash(hash)); end != nil {
-			if record.Time(binary.BigEndian.Uint64(end)) > now {
+// nonceWait is how long a nonce waits for others to share its commit.
+const nonceWait = time.Millisecond
+
+func timeKey(t time.Time) []byte { return binary.BigEndian.AppendUint64(nil, uint64(t.UnixMicro())) }
+
+// UseNonce implements engine.Engine.
+func (f *File) UseNonce(hash []byte, until, now time.Time) (fresh bool, _ error) {
+	ended := func(end []byte) bool { return bytes.Compare(end, timeKey(now)) <= 0 }
+	err := guarded(func() error {
+		return f.db.Batch(func(tx *bolt.Tx) (err error) {
+			nonces := tx.Bucket([]byte(nonceBucket))
+			end := nonces.Get(slices.Concat(nonceByHash, hash))
+			if fresh = end == nil || ended(end); !fresh {
 				return nil
 			}
-			steps = append(steps, nonces.Delete(slices.Concat([]byte{nonceByEnd}, end, hash)))
-		}
-		for range engine.NonceSweep {
-			k, _ := nonces.Cursor().Seek([]byte{nonceByEnd})
-			if k = bytes.Clone(k); k == nil || k[0] != nonceByEnd || record.Time(binary.BigEndian.Uint64(k[1:])) > now {
-				break
+			err = nonces.Delete(slices.Concat(nonceByEnd, end, hash))
+			for range engine.NonceSweep {
+				oldest, _ := nonces.Cursor().Seek(nonceByEnd)
+				rest, found := bytes.CutPrefix(bytes.Clone(oldest), nonceByEnd)
+				if !found || !ended(rest[:8]) {
+					break
+				}
+				err = errors.Join(err, nonces.Delete(slices.Concat(nonceByHash, rest[8:])), nonces.Delete(slices.Concat(nonceByEnd, rest)))
 			}
-			steps = append(steps, nonces.Delete(byHash(k[1+timeSize:])), nonces.Delete(k))
-		}
-		steps = append(steps, nonces.Put(byHash(hash), key{}.time(until)), nonces.Put(append(key{nonceByEnd}.time(until), hash...), nil))
-		for _, err := range steps {
-			if err != nil {
-				b.err = err
-			}
-		}
-		fresh, b.dirty = true, true
-		return nil
+			end = timeKey(until)
+			return errors.Join(err, nonces.Put(slices.Concat(nonceByHash, hash), end), nonces.Put(slices.Concat(nonceByEnd, end, hash), nil))
+		})
 	})
 	return fresh && err == nil, err
 }

@@ -11,10 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/google/uuid"
-
 	"github.com/tcdn/tcdn/store/internal/engine"
-	"github.com/tcdn/tcdn/store/internal/record"
 
 	bolt "go.etcd.io/bbolt"
 
@@ -33,17 +30,17 @@ const (
 )
 
 // Open opens the file at path, creates it if there is none, and migrates it if it is older.
-func Open(path string, noSync bool, common *engine.Common) (*File, error) {
+func Open(path string, noSync bool, absences *engine.Absences) (*File, error) {
 	db, err := open(path, noSync, migrations[:])
 	if err != nil {
 		return nil, explain(path, err)
 	}
-	f := &File{store: common, db: db, known: map[uuid.UUID]*record.Record{}, meters: map[string][]byte{}}
+	f := &File{db: db, absences: absences, meters: map[string][]byte{}}
 	err = db.View(func(tx *bolt.Tx) error {
-		common.Absences.Restore(metaOf(tx).Get([]byte(absencesKey)), record.At(time.Now()), 0)
+		absences.Restore(metaOf(tx).Get([]byte(absencesKey)), time.Now().UnixMicro(), 0)
 		return nil
 	})
-	f.writer = engine.NewWriter(enoughGroup, maxGroup, f.commit)
+	db.MaxBatchDelay = nonceWait
 	return f, err
 }
 
@@ -127,12 +124,12 @@ func inspect(path string, walkUpTo int64, latest int) (fresh bool, err error) {
 			if _, system := errors.AsType[*fs.PathError](err); system || errors.Is(err, bolterrors.ErrTimeout) {
 				return err
 			}
-			return fmt.Errorf("%w, or is not a tcdn store: %w", record.ErrCorrupt, err)
+			return fmt.Errorf("%w, or is not a tcdn store: %w", engine.ErrCorrupt, err)
 		}
 		defer func() { _ = db.Close() }()
 		return db.View(func(tx *bolt.Tx) error {
 			if tx.Size() > info.Size() {
-				return fmt.Errorf("%w: it is cut short, to %d of %d bytes", record.ErrCorrupt, info.Size(), tx.Size())
+				return fmt.Errorf("%w: it is cut short, to %d of %d bytes", engine.ErrCorrupt, info.Size(), tx.Size())
 			}
 			first, _ := tx.Cursor().First()
 			if fresh = first == nil; fresh {
@@ -152,9 +149,9 @@ func verify(tx *bolt.Tx, walkUpTo int64, latest int) error {
 	case format > latest:
 		return fmt.Errorf("it has format %d, and this tcdn reads up to format %d; run the newer tcdn that wrote it", format, latest)
 	}
-	for _, name := range bucketNames[:format1Buckets] {
+	for _, name := range bucketsOf(format) {
 		if tx.Bucket([]byte(name)) == nil {
-			return fmt.Errorf("%w: it has no %q bucket", record.ErrCorrupt, name)
+			return fmt.Errorf("%w: it has no %q bucket", engine.ErrCorrupt, name)
 		}
 	}
 	if tx.Size() > walkUpTo {
@@ -167,7 +164,7 @@ func explain(path string, err error) error {
 	switch {
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return fmt.Errorf("store %s %w", path, engine.ErrLocked)
-	case errors.Is(err, record.ErrCorrupt):
+	case errors.Is(err, engine.ErrCorrupt):
 		return fmt.Errorf("store %s: %w. It was left untouched; restore a backup, or move it aside to start empty", path, err)
 	}
 	return fmt.Errorf("store %s: %w", path, err)

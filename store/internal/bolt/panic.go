@@ -8,7 +8,7 @@ import (
 	"runtime/debug"
 	"strings"
 
-	"github.com/tcdn/tcdn/store/internal/record"
+	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
 // guarded turns a panic into an error. It is ErrCorrupt if it comes of a damaged page, which
@@ -22,7 +22,7 @@ func guarded(fn func() error) (err error) {
 		}
 		_, badAddress := cause.(interface{ Addr() uintptr })
 		if at := panicked(); badAddress || readsPages(at) {
-			err = fmt.Errorf("%w: %v", record.ErrCorrupt, cause)
+			err = fmt.Errorf("%w: %v", engine.ErrCorrupt, cause)
 		} else {
 			err = fmt.Errorf("a bug at %s:%d, and no fault of the store: %v", filepath.Base(at.File), at.Line, cause)
 		}

@@ -9,14 +9,12 @@ import (
 	"time"
 
 	"github.com/fxamacker/cbor/v2"
-
-	"github.com/tcdn/tcdn/store/internal/record"
 )
 
 // maxAbsences bounds what is remembered. Past it, the two oldest count as one.
 const maxAbsences = 64
 
-// Absences are the times in which tcdn could not write to the store, or was not running.
+// Absences are the times in which tcdn could not write to the store, or was not running. All are in microseconds since 1970.
 type Absences struct {
 	mu sync.Mutex
 	// spans are in order and apart. They are replaced, never changed in place.
@@ -24,9 +22,9 @@ type Absences struct {
 }
 
 // span has forever for its end while it lasts.
-type span struct{ From, To record.Time }
+type span struct{ From, To int64 }
 
-const forever record.Time = math.MaxInt64
+const forever int64 = math.MaxInt64
 
 func (a *Absences) all() []span {
 	if spans := a.spans.Load(); spans != nil {
@@ -52,14 +50,14 @@ func (a *Absences) add(more ...span) {
 }
 
 // Begin notes that the store cannot be written, unless that is known.
-func (a *Absences) Begin(at record.Time) {
+func (a *Absences) Begin(at int64) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.add(span{at, forever})
 }
 
 // End notes that it can.
-func (a *Absences) End(at record.Time) {
+func (a *Absences) End(at int64) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if spans := a.all(); len(spans) > 0 && spans[len(spans)-1].To == forever {
@@ -70,7 +68,7 @@ func (a *Absences) End(at record.Time) {
 }
 
 // Between returns how much of the time between two others they cover.
-func (a *Absences) Between(from, to record.Time) (total time.Duration) {
+func (a *Absences) Between(from, to int64) (total time.Duration) {
 	for _, away := range slices.Backward(a.all()) {
 		if away.To <= from {
 			break
@@ -82,17 +80,17 @@ func (a *Absences) Between(from, to record.Time) (total time.Duration) {
 
 // stamp is how Absences are stored, with the last time at which tcdn was known to be running.
 type stamp struct {
-	Alive record.Time `cbor:"1,keyasint"`
-	Spans []span      `cbor:"2,keyasint,omitempty"`
+	Alive int64  `cbor:"1,keyasint"`
+	Spans []span `cbor:"2,keyasint,omitempty"`
 }
 
 // Restore takes in a Stamp, or nil. If it is older than slack, tcdn has not been running since.
-func (a *Absences) Restore(stored []byte, now record.Time, slack time.Duration) {
+func (a *Absences) Restore(stored []byte, now int64, slack time.Duration) {
 	var s stamp
 	if cbor.Unmarshal(stored, &s) != nil { // No time is then excused.
 		return
 	}
-	if s.Alive.Add(slack) < now {
+	if s.Alive+slack.Microseconds() < now {
 		s.Spans = append(s.Spans, span{s.Alive, now})
 	}
 	a.mu.Lock()
@@ -101,7 +99,7 @@ func (a *Absences) Restore(stored []byte, now record.Time, slack time.Duration) 
 }
 
 // Stamp returns what is to be stored, now and then, for Restore.
-func (a *Absences) Stamp(now record.Time) []byte {
+func (a *Absences) Stamp(now int64) []byte {
 	s := stamp{now, slices.Clone(a.all())}
 	for i := range s.Spans {
 		s.Spans[i].To = min(s.Spans[i].To, now)

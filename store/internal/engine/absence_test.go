@@ -3,8 +3,6 @@ package engine
 import (
 	"testing"
 	"time"
-
-	"github.com/tcdn/tcdn/store/internal/record"
 )
 
 func TestBetweenAddsUpWhatFallsBetweenTwoTimes(t *testing.T) {
@@ -14,7 +12,7 @@ func TestBetweenAddsUpWhatFallsBetweenTwoTimes(t *testing.T) {
 	a.End(20)
 	a.End(25)
 	a.Begin(40)
-	for _, c := range []struct{ from, to, want record.Time }{{1, 5, 0}, {1, 30, 10}, {12, 30, 8}, {20, 40, 0}, {1, 50, 20}, {45, 50, 5}} {
+	for _, c := range []struct{ from, to, want int64 }{{1, 5, 0}, {1, 30, 10}, {12, 30, 8}, {20, 40, 0}, {1, 50, 20}, {45, 50, 5}} {
 		if got := a.Between(c.from, c.to); got != time.Duration(c.want)*time.Microsecond {
 			t.Errorf("from %d to %d it was away for %s", c.from, c.to, got)
 		}

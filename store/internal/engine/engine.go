@@ -1,128 +1,132 @@
-// Package engine is what a bbolt file and a PostgreSQL database have in common: the Tx that
-// callers use, the Writer that gives concurrent changes one commit, and the times of outages.
+// Package engine is what a bbolt file and a PostgreSQL database have in common: ordered tables
+// of keys and values, changed in transactions. It knows nothing of triggers, so every
+// index and query is written once, in package store.
 package engine
 
 import (
 	"errors"
 	"iter"
-	"sync/atomic"
+	"slices"
 	"time"
-
-	"github.com/google/uuid"
-
-	"github.com/tcdn/tcdn/store/internal/record"
 )
 
-// Errors that callers tell apart.
+// Errors that callers tell apart. Package store describes them.
 var (
 	ErrClosed  = errors.New("the store is closed")
 	ErrLocked  = errors.New("is locked: another process, probably a running tcdn, has it open")
 	ErrInDoubt = errors.New("it is not known whether the change was stored")
+	ErrCorrupt = errors.New("the store is damaged")
+	ErrBusy    = errors.New("another replica is changing it")
 )
 
-// Engine keeps records. Its methods are those of a store.Store.
+// Table is one ordered map. store/keys.go has the layout of each.
+type Table int
+
+// The tables. Those from FirstIndex on can be made again from the others.
+const (
+	Records Table = iota
+	Content
+	Pauses
+	Notes
+	Facts
+	States
+	Labels
+	Keys
+	Twins
+	Ranks
+	Wakes
+	Queues
+	Watches
+	Waiters
+	Fills
+	Counts
+	TableCount
+
+	FirstIndex = States
+)
+
+var names = [TableCount]string{
+	"records", "content", "pauses", "notes", "facts",
+	"states", "labels", "keys", "twins", "ranks", "wakes", "queues", "watches", "waiters", "fills", "counts",
+}
+
+func (t Table) String() string { return names[t] }
+
+// Engine keeps tables. Its other methods are those of a store.Store.
 type Engine interface {
-	Update(Scope, func(*Tx) error) error
-	View(Scope, func(*Tx) error) error
-	Spend(hash []byte, until, now record.Time) (fresh bool, err error)
+	// Update commits what fn has written, unless fn returns an error.
+	Update(fn func(Tx) error) error
+	// View gives fn a snapshot.
+	View(fn func(Tx) error) error
+	UseNonce(hash []byte, until, now time.Time) (fresh bool, err error)
 	Swap(name string, next func(state []byte) []byte) error
-	Note(Note) error
-	Notes(below uuid.UUID, limit int) ([]Note, error)
-	Remember(name string, fact []byte) error
-	Recall(name string) ([]byte, error)
 	Size() (int64, error)
 	Check() error
 	Close() error
 }
 
-// Note is an entry in the record of what operators have done. The store does not read its Data.
-type Note struct {
-	ID   uuid.UUID
-	Data []byte
+// Tx is a transaction, and reads its own writes. The bytes that it returns last only as long as it
+// does, and those that it is given must not change. If the store fails, answers are cut short, and
+// the View or Update returns the error.
+type Tx interface {
+	// Get returns nil for a key that is not there. Within an Update it keeps other
+	// replicas from changing a key of Records or of Keys, or else returns ErrBusy.
+	Get(t Table, key []byte) ([]byte, error)
+	// Load says that some keys are about to be read, which saves a database round trips.
+	Load(t Table, keys [][]byte)
+	// Members yields the entries whose keys start with one of some groups, in the order of the rest of their
+	// keys. It starts at the member from or, going backward, just below it. A nil from leaves nothing out.
+	Members(t Table, groups [][]byte, from []byte, backward bool) iter.Seq2[[]byte, []byte]
+	// Groups yields the distinct starts of the keys that have a prefix, from a key on. The
+	// start of a key is all but its last memberSize bytes. It reads one entry for each.
+	Groups(t Table, prefix, from []byte, memberSize int) iter.Seq[[]byte]
+	// Served reports whether any replica has joined with a name.
+	Served(name string) bool
+
+	// Lock keeps other replicas from locking a name until the Update has ended, or else returns ErrBusy.
+	Lock(name []byte) error
+	Put(t Table, key, value []byte)
+	Delete(t Table, key []byte)
+	// Clear deletes a group, which the transaction must not put or read afterwards.
+	Clear(t Table, group []byte)
+	// Add changes a number in Counts, where each value has eight bytes and none is zero. Get does not show the change.
+	Add(key []byte, n int64)
 }
 
-// MaxNotes is how many are kept. A new one pushes the oldest out.
-const MaxNotes = 10_000
-
-// Common is what a store gives its Engine.
-type Common struct {
-	record.Codec
-	Absences Absences
-	Syncs    Syncs
-}
-
-// Syncs estimates how long the disk takes over a commit, however little is in it.
-type Syncs struct{ least atomic.Int64 }
-
-// Note is given the time that one has taken. A busy machine makes most look slower
-// than they are, so the estimate is the shortest, and grows slowly while none is as short.
-func (s *Syncs) Note(took time.Duration) {
-	if least := s.Estimate(); least != 0 {
-		took = min(took, least+least/64+1)
+// Past returns the least key that is greater than all with a prefix.
+func Past(prefix []byte) []byte {
+	for i, b := range slices.Backward(prefix) {
+		if b < 0xff {
+			return append(slices.Clone(prefix[:i]), b+1)
+		}
 	}
-	s.least.Store(int64(took))
+	return slices.Repeat([]byte{0xff}, len(prefix)+32) // No key starts with so many.
 }
 
-// Estimate is zero until there has been a commit.
-func (s *Syncs) Estimate() time.Duration { return time.Duration(s.least.Load()) }
+// The facts by which an Engine asks package store to finish a migration.
+const (
+	// ReindexFact is there while the indexes lack the records from its value on.
+	ReindexFact = "tcdn:reindex"
+	// LeasedFact, a trigger's ID and a leg's number say that a replica of an older release may have sent that leg.
+	LeasedFact = "tcdn:leased:"
+)
 
 // NonceSweep is how many ended nonces each new one takes away.
 const NonceSweep = 4
 
-// Scope says beforehand what a View or Update will read. It may read more. With
-// a database, a Scope saves round trips, and has its locks, and those of its triggers'
-// Dependents, taken in an order that cannot deadlock. An Update that reads more may
-// deadlock with another, and the database then fails one of them.
-type Scope struct {
-	Triggers []uuid.UUID
-	Leases   []*Lease
-	// Upstream and Key are for ByKey, and Fingerprint for Twins.
-	Upstream, Key string
-	Fingerprint   []byte
-}
-
-// Lease is one replica's right to carry out a leg's task. It ends with a Release
-// or a Return, or lapses when the replica has been silent for too long.
-type Lease struct {
-	record.LegID
-	// Lapsed is set if an earlier holder never said how it went, and so may have done the task.
-	Lapsed bool
-
-	terms Terms
-}
-
-// Terms are what an Engine knows of a Lease.
-type Terms struct {
-	// Holder is the replica's ID, and ValidID returns that for as long as its leases are sure not to have lapsed.
-	Holder  int64
-	ValidID func() int64
-	// Record and Plan are as they were claimed.
-	Record, Plan []byte
-	Used         bool
-	// Settled is set once its release is committed.
-	Settled atomic.Bool
-}
-
-// TermsOf is a function, so that a caller of package store cannot reach them.
-func TermsOf(l *Lease) *Terms { return &l.terms }
-
-// Use is called just before the task is carried out. It returns false if the
-// lease may have lapsed, by this replica's own clock.
-func (l *Lease) Use() bool {
-	l.terms.Used = l.terms.ValidID() == l.terms.Holder
-	return l.terms.Used
-}
-
-// Dump is all that a store holds, as it is stored, for another Engine to take in.
+// Dump is all that a file holds, for a database to take in.
 type Dump interface {
-	Pauses() map[string]record.Time
-	// Nonces yields each hash with its end.
-	Nonces() iter.Seq2[[]byte, record.Time]
-	Records() iter.Seq2[uuid.UUID, []byte]
-	Contents(id uuid.UUID) iter.Seq[ContentPart]
-	Notes() iter.Seq[Note]
-	// Facts yields all that has been remembered, by name.
-	Facts() iter.Seq2[string, []byte]
+	Entries(t Table) iter.Seq2[[]byte, []byte]
+	// Nonces yields each hash with its end, in microseconds.
+	Nonces() iter.Seq2[[]byte, int64]
 	// Stamp is that of its Absences, or nil.
 	Stamp() []byte
+}
+
+// Nudge wakes the owner of a channel with room for one.
+func Nudge(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
 }

@@ -2,29 +2,27 @@ package postgres
 
 import (
 	"bytes"
-	"crypto/sha256"
+	"cmp"
 	"errors"
 	"fmt"
-	"hash"
-
-	"github.com/google/uuid"
+	"iter"
 
 	"github.com/tcdn/tcdn/store/internal/engine"
-	"github.com/tcdn/tcdn/store/internal/record"
 )
 
 // importBytes and importRows are what Import sends at a time.
 const importBytes, importRows = 8 << 20, 2000
 
-// Import is one transaction, which reads all back before it commits.
+// Import copies a file's own tables, and leaves the indexes for package store to fill. It is one
+// transaction, which reads all back before it commits.
 func (d *Database) Import(from engine.Dump) (triggers int, err error) {
-	g := newGroup(d.store, &session{pool: d.writes, begin: "BEGIN", wait: 20 * patience})
-	defer func() { _ = g.end() }() // Its error has been returned.
+	x := newTables(&session{pool: d.writes, begin: "BEGIN", wait: 20 * patience}, false)
+	defer func() { _ = x.end() }() // Its error has been returned.
 	var occupied, running bool
-	g.queue(`SET LOCAL idle_in_transaction_session_timeout = 0`)
-	g.queue(`LOCK TABLE tcdn_replicas, tcdn_triggers IN EXCLUSIVE MODE`)
-	g.queue(`SELECT EXISTS (TABLE tcdn_triggers), EXISTS (SELECT FROM tcdn_replicas WHERE until > now())`).each(nil, &occupied, &running)
-	switch err := g.send(); {
+	x.queue(`SET LOCAL idle_in_transaction_session_timeout = 0`)
+	x.queue(`LOCK TABLE tcdn_replicas, tcdn_records IN EXCLUSIVE MODE`)
+	x.queue(`SELECT EXISTS (TABLE tcdn_records), EXISTS (SELECT FROM tcdn_replicas WHERE until > now())`).each(nil, &occupied, &running)
+	switch err := x.send(); {
 	case err != nil:
 		return 0, err
 	case occupied:
@@ -32,80 +30,50 @@ func (d *Database) Import(from engine.Dump) (triggers int, err error) {
 	case running:
 		return 0, errors.New("a tcdn is running on the database; stop it first")
 	}
-	if triggers, err = g.copyFrom(from); err != nil {
-		return 0, err
+	for t := range engine.FirstIndex {
+		if err := x.copyTable(t, from.Entries(t)); err != nil {
+			return 0, err
+		}
 	}
-	return triggers, g.commit()
-}
-
-func (g *group) copyNonces(from engine.Dump) error {
-	queued := 0
 	for hash, end := range from.Nonces() {
-		g.queue(`INSERT INTO tcdn_nonces VALUES ($1, $2) ON CONFLICT DO NOTHING`, hash, int64(end))
-		if queued++; queued%importRows == 0 && g.send() != nil {
+		x.queue(`INSERT INTO tcdn_nonces VALUES ($1, $2) ON CONFLICT DO NOTHING`, hash, end)
+		if x.batch.Len() == importRows && x.send() != nil {
 			break
 		}
 	}
-	return g.send()
-}
-
-func (g *group) copyFrom(from engine.Dump) (triggers int, err error) {
 	if stamp := from.Stamp(); stamp != nil {
-		g.queue(`INSERT INTO tcdn_meters VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET state = $2`, absencesMeter, stamp)
+		x.queue(`INSERT INTO tcdn_meters VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET state = $2`, absencesMeter, stamp)
 	}
-	for n := range from.Notes() {
-		g.putNote(n)
-	}
-	for name, fact := range from.Facts() {
-		g.putFact(name, fact)
-	}
-	if err := g.copyNonces(from); err != nil {
-		return 0, err
-	}
-	g.apply(&engine.Writes{Pauses: from.Pauses()})
-	var ids []uuid.UUID
-	size, want := 0, sha256.New()
-	for id, data := range from.Records() {
-		r, err := record.Decode[record.Record](record.LegID{Trigger: id}, data)
-		if err != nil {
-			return 0, err
-		}
-		ids, size, triggers = append(ids, id), size+len(data), triggers+1
-		g.put(id, r)
-		stored, err := g.store.EncodeRecord(r)
-		if err != nil {
-			return 0, err
-		}
-		digest(want, record.LegID{Trigger: id, Leg: -1}, stored)
-		for part := range from.Contents(id) {
-			g.contents, size = append(g.contents, part), size+len(part.Data)
-			digest(want, part.ID, part.Data)
-		}
-		if size >= importBytes || len(ids) == importRows {
-			if err := g.sendAndCompare(ids, want); err != nil {
-				return 0, err
+	x.queue(`SELECT count(*) FROM tcdn_records`).each(nil, &triggers)
+	x.Put(engine.Facts, []byte(engine.ReindexFact), []byte{0})
+	err = x.commit()
+	return triggers, err
+}
+
+func (x *tables) copyTable(t engine.Table, entries iter.Seq2[[]byte, []byte]) error {
+	var keys, values [][]byte
+	size := 0
+	for key, value := range entries {
+		x.Put(t, key, value)
+		keys, values, size = append(keys, key), append(values, value), size+len(value)
+		if size >= importBytes || len(keys) == importRows {
+			if err := x.readBack(t, keys, values); err != nil {
+				return err
 			}
-			ids, size = nil, 0
+			keys, values, size = nil, nil, 0
 		}
 	}
-	return triggers, g.sendAndCompare(ids, want)
+	return x.readBack(t, keys, values)
 }
 
-func digest(h hash.Hash, part record.LegID, data []byte) {
-	h.Write(fmt.Appendln(nil, part, len(data)))
-	h.Write(data)
-}
-
-func (g *group) sendAndCompare(ids []uuid.UUID, want hash.Hash) error {
-	var part record.LegID
-	var data []byte
-	got := sha256.New()
-	g.ask(`SELECT id, -1 AS part, record FROM tcdn_triggers WHERE id = ANY($1) UNION ALL SELECT * FROM tcdn_content WHERE id = ANY($1) ORDER BY id, part`, pgIDs(ids)).
-		rows(func() { digest(got, part, data) }, into(&part.Trigger), &part.Leg, &data)
-	if g.err == nil && !bytes.Equal(got.Sum(nil), want.Sum(nil)) {
-		return fmt.Errorf("the database does not give back the triggers from %s on as they were written", ids[0])
+func (x *tables) readBack(t engine.Table, keys, values [][]byte) error {
+	x.queueWrites()
+	x.known, x.size = map[place]*cell{}, 0
+	x.load(t, keys, false)
+	for i, key := range keys {
+		if stored, err := x.Get(t, key); err != nil || !bytes.Equal(stored, values[i]) {
+			return cmp.Or(err, fmt.Errorf("the database does not give back %x of %s as it was written", key, tableOf(t)))
+		}
 	}
-	want.Reset()
-	clear(g.rows)
-	return g.err
+	return nil
 }

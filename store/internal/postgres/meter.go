@@ -3,8 +3,6 @@ package postgres
 import (
 	"bytes"
 	"time"
-
-	"github.com/tcdn/tcdn/store/internal/record"
 )
 
 // Swap holds no lock in the database, so a frozen replica holds up nobody.
@@ -38,8 +36,8 @@ const absencesMeter = "tcdn:absences"
 // stamp notes that a replica is running, and learns when none was.
 func (d *Database) stamp(slack time.Duration) error {
 	return d.Swap(absencesMeter, func(stored []byte) []byte {
-		now := record.At(time.Now())
-		d.store.Absences.Restore(stored, now, slack)
-		return d.store.Absences.Stamp(now)
+		now := time.Now().UnixMicro()
+		d.absences.Restore(stored, now, slack)
+		return d.absences.Stamp(now)
 	})
 }

@@ -11,25 +11,14 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/tcdn/tcdn/store/internal/engine"
-	"github.com/tcdn/tcdn/store/internal/record"
 )
 
-// News is what other replicas have done. It is only a hint: any may be lost, and
-// at every Beat there is one with All.
+// News is store.News, as it is sent.
 type News struct {
-	// All is set if anything may have changed.
-	All bool `json:"all,omitzero"`
-	// Queued names the downstreams with new tasks, and Watched those with new locations.
-	Queued  []string `json:"queued,omitempty"`
-	Watched []string `json:"watched,omitempty"`
-	// Triggers have changed as their upstreams see them.
+	All      bool        `json:"all,omitzero"`
+	Pauses   bool        `json:"pauses,omitzero"`
+	Watched  []string    `json:"watched,omitempty"`
 	Triggers []uuid.UUID `json:"triggers,omitempty"`
-	// Wake is the earliest that has been set.
-	Wake record.Time `json:"wake,omitzero"`
-	// Quiet is until when each downstream has asked to be left alone.
-	Quiet map[string]record.Time `json:"quiet,omitempty"`
-	// Resumed names those for which an operator has ended that, before any time in Quiet was set.
-	Resumed []string `json:"resumed,omitempty"`
 }
 
 const (
@@ -42,34 +31,10 @@ const (
 	notifyRest = 10 * time.Millisecond
 )
 
-func include(names []string, name string) []string {
-	if slices.Contains(names, name) {
-		return names
-	}
-	return append(names, name)
-}
-
 func (n *News) add(more News) {
-	for _, name := range more.Queued {
-		n.Queued = include(n.Queued, name)
-	}
-	for _, name := range more.Watched {
-		n.Watched = include(n.Watched, name)
-	}
-	for _, name := range more.Resumed {
-		n.Resumed = include(n.Resumed, name)
-		delete(n.Quiet, name)
-	}
-	for name, until := range more.Quiet {
-		if n.Quiet == nil {
-			n.Quiet = map[string]record.Time{}
-		}
-		n.Quiet[name] = max(n.Quiet[name], until)
-	}
-	if n.Wake == 0 || more.Wake != 0 && more.Wake < n.Wake {
-		n.Wake = more.Wake
-	}
-	if n.All, n.Triggers = n.All || more.All, append(n.Triggers, more.Triggers...); len(n.Triggers) > maxNews {
+	n.Watched = slices.Compact(slices.Sorted(slices.Values(append(n.Watched, more.Watched...))))
+	n.All, n.Pauses, n.Triggers = n.All || more.All, n.Pauses || more.Pauses, append(n.Triggers, more.Triggers...)
+	if len(n.Triggers) > maxNews {
 		n.All, n.Triggers = true, nil
 	}
 }
@@ -111,23 +76,10 @@ func (d *Database) Follow(ctx context.Context, take func(News)) {
 	d.replica.inbox.empty(ctx, take)
 }
 
-// BroadcastRetryAfter is store.Store.Hush.
-func (d *Database) BroadcastRetryAfter(downstream string, until record.Time) error {
-	one := session{pool: d.writes}
-	if until == 0 {
-		one.queue(`UPDATE tcdn_pauses SET quiet_until = 0 WHERE downstream = $1`, downstream)
-		defer d.replica.publish(News{Resumed: []string{downstream}})
-		return one.once()
-	}
-	d.replica.publish(News{Quiet: map[string]record.Time{downstream: until}})
-	one.queue(`INSERT INTO tcdn_pauses AS p (downstream, quiet_until) VALUES ($1, $2)
-		ON CONFLICT (downstream) DO UPDATE SET quiet_until = $2 WHERE p.quiet_until < $2`, downstream, until)
-	return one.once()
-}
-
-func (r *replica) publish(n News) {
-	if len(r.now.Load().members) > 1 && (n.All || n.Wake != 0 || len(n.Queued)+len(n.Watched)+len(n.Triggers)+len(n.Quiet)+len(n.Resumed) > 0) {
-		r.outbox.put(n)
+// Publish tells the other replicas, if there are any, soon.
+func (d *Database) Publish(n News) {
+	if len(d.replica.now.Load().members) > 1 && (n.All || n.Pauses || len(n.Watched)+len(n.Triggers) > 0) {
+		d.replica.outbox.put(n)
 	}
 }
 

@@ -1,6 +1,5 @@
-// Package postgres keeps the store in a database that replicas share. Each replica renews a
-// lease at every beat, claims legs under it, and hears of the others' commits by NOTIFY.
-// The schema folder has the tables.
+// Package postgres keeps the store's tables in a database that replicas share. Each replica renews
+// a lease at every beat, and hears of the others' commits by NOTIFY. The schema folder has the tables.
 package postgres
 
 import (
@@ -23,8 +22,6 @@ import (
 const DefaultLease = 10 * time.Second
 
 const (
-	// maxSharedGroup keeps a commit's advisory locks within what a server has room for by default.
-	maxSharedGroup = 256
 	// patience is how long the database may take over one round trip.
 	patience    = 15 * time.Second
 	connectWait = 5 * time.Second
@@ -33,19 +30,17 @@ const (
 
 // Database is the engine.Engine of a PostgreSQL database.
 type Database struct {
-	store   *engine.Common
-	replica *replica
+	absences *engine.Absences
+	replica  *replica
 	// swapping keeps a replica from racing itself for a meter.
 	swapping sync.Mutex
 	// Views have a pool of their own, so that many of them cannot make a lease lapse.
 	reads, writes *pgxpool.Pool
-	// creates has the changes that name no trigger. They never wait for a frozen replica's row locks.
-	creates, edits *engine.Writer
-	size           measured
+	size          measured
 }
 
 // Open makes or migrates the tables. No error shows the URL.
-func Open(ctx context.Context, url string, lease time.Duration, common *engine.Common) (*Database, error) {
+func Open(ctx context.Context, url string, lease time.Duration, absences *engine.Absences) (*Database, error) {
 	config, err := poolConfig(url, lease)
 	if err != nil {
 		return nil, err
@@ -53,7 +48,7 @@ func Open(ctx context.Context, url string, lease time.Duration, common *engine.C
 	if err := checkSessions(ctx, config.ConnConfig); err != nil {
 		return nil, fmt.Errorf("store in PostgreSQL: %w", err)
 	}
-	d := &Database{store: common}
+	d := &Database{absences: absences}
 	if d.writes, err = pgxpool.NewWithConfig(ctx, config); err != nil {
 		return nil, err
 	}
@@ -64,7 +59,6 @@ func Open(ctx context.Context, url string, lease time.Duration, common *engine.C
 		d.writes.Close()
 		return nil, fmt.Errorf("store in PostgreSQL: %w", err)
 	}
-	d.creates, d.edits = engine.NewWriter(maxSharedGroup, maxSharedGroup, d.commit), engine.NewWriter(maxSharedGroup, maxSharedGroup, d.commit)
 	d.replica = newReplica(d, lease)
 	return d, nil
 }
@@ -125,46 +119,27 @@ func poolConfig(url string, lease time.Duration) (*pgxpool.Config, error) {
 }
 
 // Update fails at once if the last beat has, as View does. A database that hangs would hold each caller for long.
-func (d *Database) Update(scope engine.Scope, fn func(*engine.Tx) error) error {
-	if err := d.replica.trouble(); err != nil {
+func (d *Database) Update(fn func(engine.Tx) error) error {
+	x := newTables(&session{pool: d.writes, begin: "BEGIN", err: d.replica.trouble()}, true)
+	defer func() { _ = x.end() }() // Its error has been returned.
+	if err := fn(x); err != nil && x.err == nil {
+		return err
+	}
+	if err := x.commit(); err != nil {
 		return fmt.Errorf("writing to the store: %w", err)
 	}
-	if len(scope.Triggers)+len(scope.Leases) == 0 {
-		return d.creates.Submit(scope, fn)
-	}
-	return d.edits.Submit(scope, fn)
+	return nil
 }
 
 // View implements engine.Engine.
-func (d *Database) View(scope engine.Scope, fn func(*engine.Tx) error) error {
-	s := newSnapshot(d.store, &session{pool: d.reads, begin: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", err: d.replica.trouble()})
-	defer func() { _ = s.end() }() // Its error has been returned.
-	for _, l := range scope.Leases {
-		s.adopt(l)
-	}
-	s.fetch(scope.Triggers)
-	err := fn(engine.NewTx(s, &d.store.Codec))
-	if s.err != nil {
-		return fmt.Errorf("reading the store: %w", s.err)
+func (d *Database) View(fn func(engine.Tx) error) error {
+	x := newTables(&session{pool: d.reads, begin: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", err: d.replica.trouble()}, false)
+	defer func() { _ = x.end() }() // Its error has been returned.
+	err := fn(x)
+	if x.err != nil {
+		return fmt.Errorf("reading the store: %w", x.err)
 	}
 	return err
-}
-
-func (d *Database) commit(changes []*engine.Change) {
-	g := beginGroup(d.store, &session{pool: d.writes, begin: "BEGIN"}, changes)
-	for _, c := range changes {
-		if g.err != nil {
-			break
-		}
-		if tx := c.Run(g, &d.store.Codec); tx != nil {
-			g.apply(tx)
-		}
-	}
-	err := g.commit()
-	if err == nil {
-		d.replica.publish(g.news)
-	}
-	engine.Finish(changes, err)
 }
 
 // Check asks now, and also minds whether the replica's last write got through.
@@ -176,8 +151,6 @@ func (d *Database) Check() error {
 
 // Close implements engine.Engine.
 func (d *Database) Close() error {
-	d.creates.Close()
-	d.edits.Close()
 	d.replica.leave()
 	d.reads.Close()
 	d.writes.Close()

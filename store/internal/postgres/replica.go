@@ -2,7 +2,6 @@ package postgres
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -12,10 +11,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store/internal/engine"
-	"github.com/tcdn/tcdn/store/internal/record"
 )
-
-var errLapsed = errors.New("this replica's lease has lapsed, and has yet to be renewed")
 
 // replica is this process's place among those that share a database.
 type replica struct {
@@ -35,8 +31,6 @@ type replica struct {
 	stamped time.Time
 
 	now atomic.Pointer[lastBeat]
-	// resigned is an ID that it has given up.
-	resigned atomic.Int64
 }
 
 // lastBeat is what the replica learnt when it last renewed its lease.
@@ -79,7 +73,7 @@ func (d *Database) Join(pid cdni.PID, downstreams []string) error {
 		r.running.Go(func() { r.listen(ctx) })
 		r.running.Go(func() { r.notify(ctx) })
 	}
-	r.publish(News{All: true})
+	r.db.Publish(News{All: true})
 	return nil
 }
 
@@ -93,26 +87,29 @@ func (d *Database) Leads(downstream string) bool {
 			}
 		}
 	}
-	return leader != 0 && leader == d.replica.validID()
+	return leader != 0 && leader == d.Replica()
 }
 
-// validID returns the replica's ID, or zero if its leases may have lapsed.
-func (r *replica) validID() int64 {
-	if now := r.now.Load(); time.Now().Before(now.until) && now.id != r.resigned.Load() {
+// Replica is that of store.Store.
+func (d *Database) Replica() int64 {
+	if now := d.replica.now.Load(); time.Now().Before(now.until) {
 		return now.id
 	}
 	return 0
 }
 
-func (r *replica) trouble() error { return r.now.Load().err }
+// Beat is that of store.Store.
+func (d *Database) Beat() time.Duration { return d.replica.lease / 10 }
 
-// resign lets every lease of an ID lapse. The replica goes on under a new one.
-func (r *replica) resign(id int64) {
-	if r.now.Load().id == id {
-		r.resigned.Store(id)
-		engine.Nudge(r.hurry)
-	}
+// Replicas returns the IDs of those whose leases stand now.
+func (d *Database) Replicas() (ids []int64, _ error) {
+	one := session{pool: d.reads}
+	one.queue(`SELECT coalesce(array_agg(id), '{}') FROM tcdn_replicas`).each(nil, &ids)
+	err := one.once()
+	return ids, err
 }
+
+func (r *replica) trouble() error { return r.now.Load().err }
 
 func (r *replica) keepBeating(ctx context.Context) {
 	tick := time.NewTicker(r.db.Beat())
@@ -147,39 +144,29 @@ func (r *replica) stamp() {
 	}
 }
 
-// freeLegs ends the leases of replicas that have no row.
-const freeLegs = `UPDATE tcdn_legs SET holder = NULL, lapsed = true WHERE ctid = ANY(ARRAY(SELECT ctid FROM tcdn_legs
-	WHERE holder = ANY(ARRAY(SELECT holder FROM tcdn_legs WHERE holder IS NOT NULL EXCEPT SELECT id FROM tcdn_replicas)) FOR UPDATE SKIP LOCKED))`
-
 // beat renews the replica's leases, ends those of others that have lapsed, and
 // learns who is there. If its own have been ended, it takes a new ID.
 func (r *replica) beat(pid cdni.PID, downstreams []string) error {
 	before := r.now.Load()
 	next, news, s := lastBeat{until: time.Now().Add(r.lease)}, News{All: true}, session{pool: r.db.writes, wait: max(r.lease/2, connectWait)}
 	var m member
-	var name string
-	var until record.Time
-	s.queue(`DELETE FROM tcdn_replicas WHERE id = $1`, r.resigned.Load())
 	s.queue(`WITH kept AS (UPDATE tcdn_replicas SET (downstreams, until) = ($3, now() + $4) WHERE id = $1 RETURNING id),
 		new AS (INSERT INTO tcdn_replicas (pid, downstreams, until) SELECT $2, $3, now() + $4 WHERE NOT EXISTS (TABLE kept)
 			AND NOT EXISTS (SELECT FROM tcdn_replicas WHERE pid <> $2 AND until > now()) RETURNING id)
 		TABLE kept UNION ALL TABLE new`, before.id, string(pid), append([]string{}, downstreams...), r.lease).each(nil, &next.id)
 	// After a restart of the database, each has the time to come back.
 	s.queue(`DELETE FROM tcdn_replicas WHERE id IN (SELECT id FROM tcdn_replicas WHERE until < now() AND pg_postmaster_start_time() < now() - $1::interval FOR UPDATE SKIP LOCKED)`, r.lease)
-	s.queue(freeLegs)
 	s.queue(`SELECT id, pid, downstreams FROM tcdn_replicas`).each(func() { next.members, m = append(next.members, m), member{} }, &m.id, &m.pid, &m.downstreams)
-	s.queue(`SELECT downstream, quiet_until FROM tcdn_pauses WHERE quiet_until > $1`, record.At(time.Now())).
-		each(func() { news.add(News{Quiet: map[string]record.Time{name: until}}) }, &name, &until)
 	err := s.once()
 	if i := slices.IndexFunc(next.members, func(m member) bool { return m.pid != pid }); err == nil && next.id == 0 {
 		err = fmt.Errorf("a tcdn with the PID %s is using it; replicas have one PID, and another CDN needs a database or schema of its own", next.members[max(i, 0)].pid)
 	}
 	// A process that was frozen has had no beat that failed.
 	if before.id != 0 && (err != nil || time.Now().After(before.until)) {
-		r.db.store.Absences.Begin(record.At(before.until.Add(-r.lease)))
+		r.db.absences.Begin(before.until.Add(-r.lease).UnixMicro())
 	}
 	if err == nil {
-		r.db.store.Absences.End(record.At(time.Now()))
+		r.db.absences.End(time.Now().UnixMicro())
 	} else {
 		next = *before
 	}
@@ -188,7 +175,7 @@ func (r *replica) beat(pid cdni.PID, downstreams []string) error {
 		r.inbox.put(news)
 	}
 	if err == nil && before.id != 0 && next.id != before.id {
-		r.publish(News{All: true})
+		r.db.Publish(News{All: true})
 	}
 	return err
 }
@@ -205,7 +192,6 @@ func (r *replica) leave() {
 	r.running.Wait()
 	s, last := session{pool: r.db.writes, wait: checkWait}, r.now.Load()
 	s.queue(`DELETE FROM tcdn_replicas WHERE id = $1`, last.id)
-	s.queue(freeLegs)
 	r.queueNews(&s, News{All: true})
 	_ = s.once()
 	r.now.Store(&lastBeat{err: engine.ErrClosed})

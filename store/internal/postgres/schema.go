@@ -9,7 +9,7 @@ import (
 )
 
 // Schema is the version of the PostgreSQL schema that this package writes.
-const Schema = 1
+const Schema = 2
 
 // migrations has a file for each version, which leads to it from the one before.
 // A file that has been released never changes.

@@ -5,17 +5,13 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
-	"iter"
 	"strings"
 	"time"
 
-	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgtype"
 	"github.com/jackc/pgx/v5/pgxpool"
-
-	"github.com/tcdn/tcdn/store/internal/record"
 )
 
 // session queues statements, and sends them in one round trip. It takes a
@@ -113,60 +109,11 @@ func codeOf(err error) string {
 	return ""
 }
 
-// paged yields the rows of an ordered query, a page at a time. Most callers want
-// only a few. page is given the last row so far, which is first to begin with.
-func paged[T any](first T, most int, page func(last T, limit int) []T) iter.Seq[T] {
-	return func(yield func(T) bool) {
-		for last, limit := first, 64; ; limit = min(4*limit, most) {
-			rows := page(last, limit)
-			for _, last = range rows {
-				if !yield(last) {
-					return
-				}
-			}
-			if len(rows) < limit {
-				return
-			}
-		}
-	}
-}
-
-const largePage = 16384
-
 // lockOf returns the number of an advisory lock.
 func lockOf(name ...string) int64 {
 	sum := sha256.Sum256([]byte("tcdn\x00" + strings.Join(name, "\x00")))
 	return int64(binary.BigEndian.Uint64(sum[:]))
 }
 
-// The forms of arrays that pgx encodes without reflection.
-type (
-	idArray    = pgtype.FlatArray[pgtype.UUID]
-	bytesArray = pgtype.FlatArray[[]byte]
-)
-
-func pgID(id uuid.UUID) pgtype.UUID { return pgtype.UUID{Bytes: id, Valid: true} }
-
-// into returns what pgx scans an ID into.
-func into(id *uuid.UUID) *[16]byte { return (*[16]byte)(id) }
-
-func pgIDs(ids []uuid.UUID) idArray {
-	array := make(idArray, len(ids))
-	for i, id := range ids {
-		array[i] = pgID(id)
-	}
-	return array
-}
-
-// someLegs selects those of legKeys.
-const someLegs = `id = ANY($1) AND (id, leg) IN (SELECT * FROM unnest($1::uuid[], $2::int[]))`
-
-// legKeys is the primary keys of some legs, by column.
-type legKeys struct {
-	ids  idArray
-	legs []int32
-}
-
-func (k *legKeys) add(leg record.LegID) {
-	k.ids, k.legs = append(k.ids, pgID(leg.Trigger)), append(k.legs, int32(leg.Leg))
-}
+// bytesArray is a form that pgx encodes without reflection.
+type bytesArray = pgtype.FlatArray[[]byte]

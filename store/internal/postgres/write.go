@@ -1,211 +1,104 @@
 package postgres
 
 import (
-	"bytes"
-	"cmp"
-	"errors"
+	"fmt"
 	"maps"
 	"slices"
 
-	"github.com/google/uuid"
-	"github.com/jackc/pgx/v5/pgtype"
-
 	"github.com/tcdn/tcdn/store/internal/engine"
-	"github.com/tcdn/tcdn/store/internal/record"
 )
 
-// writes is what a group's changes have put, and has yet to be queued.
-type writes struct {
-	changed  map[uuid.UUID]bool
-	contents []engine.ContentPart
-	released map[record.LegID]engine.Release
-	// These last until the commit.
-	counts  map[counter]int64
-	settled []*engine.Lease
-	news    News
+// unsent is what an Update has written since it last had to show that to the database.
+type unsent struct {
+	// values has nil for a key that is deleted.
+	values  [engine.TableCount]map[string][]byte
+	cleared [engine.TableCount][][]byte
+	added   map[string]int64
+	dirty   bool
 }
 
-func (g *group) apply(tx *engine.Writes) {
-	for _, name := range slices.Sorted(maps.Keys(tx.Pauses)) { // Each takes a row lock.
-		g.queue(`INSERT INTO tcdn_pauses (downstream, since) VALUES ($1, $2) ON CONFLICT (downstream) DO UPDATE SET since = $2`, name, tx.Pauses[name])
-		g.news.All = true
+func (x *tables) Put(t engine.Table, key, value []byte) {
+	if value == nil {
+		value = []byte{}
 	}
-	g.contents = append(g.contents, tx.Contents...)
-	for _, r := range tx.Releases {
-		if g.settled = append(g.settled, r.Lease); g.Holds(r.Lease) {
-			g.released[r.LegID], g.leases[r.LegID], g.changed[r.Trigger] = r, leaseState{lapsed: r.Lapsed}, true
-		}
-	}
-	for _, p := range tx.Records {
-		if !p.Remove {
-			g.put(p.Record.ID, p.Record)
-		} else if _, err := g.Current(p.Record.ID); err == nil {
-			g.put(p.Record.ID, nil)
-		}
-	}
+	x.write(t, key, value)
 }
 
-func (g *group) put(id uuid.UUID, next *record.Record) {
-	if g.rows[id] == nil {
-		g.rows[id] = &row{fresh: true}
+func (x *tables) Delete(t engine.Table, key []byte) { x.write(t, key, nil) }
+
+func (x *tables) write(t engine.Table, key, value []byte) {
+	if x.values[t] == nil {
+		x.values[t] = map[string][]byte{}
 	}
-	g.tally(g.rows[id].latest, -1)
-	g.tally(next, +1)
-	for _, r := range [...]*record.Record{g.rows[id].latest, next} {
-		if r != nil && len(g.answers) > 0 {
-			delete(g.answers, keyLock(r.Upstream, r.Key))
-			delete(g.answers, twinLock(r.Fingerprint))
-		}
-	}
-	g.rows[id].latest, g.changed[id] = next, true
+	// A new cell keeps a Load that is still queued from overwriting the value.
+	at := place{t, string(key)}
+	x.values[t][at.key], x.known[at], x.dirty = value, &cell{value: value}, true
 }
 
-func (g *group) tally(r *record.Record, change int64) {
-	if r == nil {
-		return
-	}
-	if !r.Deleted && !r.State.Finished() {
-		g.counts[counter{upstreamTotal, r.Upstream}] += change
-	}
-	for i := range r.Legs {
-		if record.IsOpen(&r.Legs[i]) {
-			g.counts[counter{downstreamTotal, r.Legs[i].Downstream}] += change
-		}
-	}
+func (x *tables) Clear(t engine.Table, group []byte) {
+	x.cleared[t], x.dirty = append(x.cleared[t], group), true
 }
 
-// queueCounts comes last, so that a slot is held for no longer than the commit takes.
-func (g *group) queueCounts() {
-	var kinds []int16
-	var names []string
-	var changes []int64
-	for _, c := range slices.SortedFunc(maps.Keys(g.counts), func(a, b counter) int { return cmp.Or(cmp.Compare(a.kind, b.kind), cmp.Compare(a.name, b.name)) }) {
-		if g.counts[c] != 0 {
-			kinds, names, changes = append(kinds, int16(c.kind)), append(names, c.name), append(changes, g.counts[c])
-		}
+func (x *tables) Add(key []byte, n int64) {
+	if x.added == nil {
+		x.added = map[string]int64{}
 	}
-	if kinds != nil {
-		g.queue(`INSERT INTO tcdn_backlogs AS b SELECT kind, name, pg_backend_pid() % 16, n FROM unnest($1::int2[], $2::text[], $3::int8[]) c (kind, name, n)
-			ON CONFLICT (kind, name, slot) DO UPDATE SET count = b.count + excluded.count`, kinds, names, changes)
-	}
+	x.added[string(key)] += n
+	x.dirty = true
 }
 
-// flush queues a few statements, each for all the rows of its kind.
-func (g *group) flush() {
-	var added, updated triggerRows
-	var removed []uuid.UUID
-	var labels labelRows
-	var twins twinRows
-	var legs legRows
-	for _, id := range slices.SortedFunc(maps.Keys(g.changed), func(a, b uuid.UUID) int { return bytes.Compare(a[:], b[:]) }) {
-		r := g.rows[id]
-		was, is := cmp.Or(r.stored, record.Absent), cmp.Or(r.latest, record.Absent)
-		switch {
-		case r.latest == nil && r.err == nil:
-			removed = append(removed, id)
-		case r.latest == r.stored:
-		default:
-			data, err := g.store.EncodeRecord(is)
-			if g.err = errors.Join(g.err, err); r.stored == nil {
-				added.add(is, data)
+// queueWrites queues a few statements for each table, with the keys in order.
+func (x *tables) queueWrites() {
+	for t := range engine.TableCount {
+		var deleted, keys, values, highs bytesArray
+		for _, key := range slices.Sorted(maps.Keys(x.values[t])) {
+			if value := x.values[t][key]; value == nil {
+				deleted = append(deleted, []byte(key))
 			} else {
-				updated.add(is, data)
+				keys, values = append(keys, []byte(key)), append(values, value)
 			}
 		}
-		labels.move(was, is)
-		twins.move(was, is)
-		legs.move(id, was, is, g.released, &g.news)
-		if r.stored != nil && (was.Revision != is.Revision || was.Deleted != is.Deleted) {
-			g.news.Triggers = append(g.news.Triggers, id)
+		if deleted != nil {
+			x.queue(`DELETE FROM `+tableOf(t)+` WHERE key = ANY($1)`, deleted)
 		}
-		if is.Wake != was.Wake {
-			g.news.add(News{Wake: is.Wake})
+		if keys != nil {
+			x.queue(`INSERT INTO `+tableOf(t)+` SELECT * FROM unnest($1::bytea[], $2::bytea[]) ON CONFLICT (key) DO UPDATE SET value = excluded.value`, keys, values)
 		}
-		r.stored = r.latest
-	}
-	g.queueContents()
-	if removed != nil {
-		g.queue(`DELETE FROM tcdn_triggers WHERE id = ANY($1)`, pgIDs(removed))
-		g.queue(`DELETE FROM tcdn_content WHERE id = ANY($1)`, pgIDs(removed))
-	}
-	// A key that one trigger gives up may be taken by a new one.
-	updated.queue(g.session, `UPDATE tcdn_triggers t SET (upstream, state, priority, wake, key, record) = (n.upstream, n.state, n.priority, n.wake, n.key, n.record) FROM `+triggerColumns+` WHERE t.id = n.id AND t.id = ANY($1)`)
-	added.queue(g.session, `INSERT INTO tcdn_triggers SELECT * FROM `+triggerColumns)
-	labels.queue(g.session)
-	twins.queue(g.session)
-	legs.queue(g.session)
-	clear(g.changed)
-	clear(g.released)
-}
-
-// queueContents writes the last that was put of each part. That of a new trigger can meet no row.
-func (g *group) queueContents() {
-	var fresh, other struct {
-		ids   idArray
-		parts []int32
-		data  bytesArray
-	}
-	seen := make(map[record.LegID]bool, len(g.contents))
-	for _, c := range slices.Backward(g.contents) {
-		part, to := c.ID, &other
-		if r := g.rows[part.Trigger]; r != nil && r.fresh {
-			to = &fresh
+		for _, group := range x.cleared[t] {
+			highs = append(highs, engine.Past(group))
 		}
-		if !seen[part] {
-			seen[part], to.ids, to.parts, to.data = true, append(to.ids, pgID(part.Trigger)), append(to.parts, int32(part.Leg)), append(to.data, c.Data)
+		if highs != nil {
+			x.queue(`DELETE FROM `+tableOf(t)+` WHERE key = ANY(ARRAY(SELECT key FROM unnest($1::bytea[], $2::bytea[]) g (low, high),
+				LATERAL (SELECT key FROM `+tableOf(t)+` WHERE key >= low AND key < high OFFSET 0) t))`, bytesArray(x.cleared[t]), highs)
 		}
-	}
-	const insert = `INSERT INTO tcdn_content SELECT * FROM unnest($1::uuid[], $2::int[], $3::bytea[])`
-	if fresh.ids != nil {
-		slices.Reverse(fresh.ids) // In order, keys are appended to their pages.
-		slices.Reverse(fresh.parts)
-		slices.Reverse(fresh.data)
-		g.queue(insert, fresh.ids, fresh.parts, fresh.data)
-	}
-	if other.ids != nil {
-		g.queue(insert+` ON CONFLICT (id, part) DO UPDATE SET data = excluded.data`, other.ids, other.parts, other.data)
-	}
-	for _, c := range g.contents {
-		if r := g.rows[c.ID.Trigger]; r != nil {
-			r.fresh = false
-		}
-	}
-	g.contents = nil
-}
-
-const triggerColumns = `unnest($1::uuid[], $2::text[], $3::text[], $4::int2[], $5::int2[], $6::int8[], $7::bytea[], $8::bytea[])
-	n (id, upstream, state, edition, priority, wake, key, record)`
-
-type triggerRows struct {
-	ids                  idArray
-	upstreams            []string
-	states               pgtype.FlatArray[pgtype.Text]
-	editions, priorities []int16
-	wakes                []int64
-	keys, records        bytesArray
-}
-
-func (t *triggerRows) add(r *record.Record, data []byte) {
-	var key []byte
-	if r.Key != "" && !r.Deleted {
-		key = []byte(r.Key)
-	}
-	t.ids, t.upstreams, t.states = append(t.ids, pgID(r.ID)), append(t.upstreams, r.Upstream), append(t.states, pgtype.Text{String: string(r.State), Valid: !r.Deleted})
-	t.editions, t.priorities = append(t.editions, int16(r.Dialect.Edition())), append(t.priorities, int16(r.Priority))
-	t.wakes, t.keys, t.records = append(t.wakes, int64(r.Wake)), append(t.keys, key), append(t.records, data)
-}
-
-func (t *triggerRows) queue(s *session, sql string) {
-	if t.ids != nil {
-		s.queue(sql, t.ids, t.upstreams, t.states, t.editions, t.priorities, t.wakes, t.keys, t.records)
+		x.values[t], x.cleared[t] = nil, nil
 	}
 }
 
-// counter names a number in the table of backlogs.
-type counter struct {
-	kind byte
-	name string
+// queueCounts locks rows that every replica wants. So it goes in one message with the commit, and takes them in order.
+func (x *tables) queueCounts() {
+	var keys bytesArray
+	var changes []int64
+	for _, key := range slices.Sorted(maps.Keys(x.added)) {
+		keys, changes = append(keys, []byte(key)), append(changes, x.added[key])
+	}
+	if keys != nil {
+		x.queue(`INSERT INTO tcdn_counts AS c SELECT * FROM unnest($1::bytea[], $2::int8[]) ON CONFLICT (key) DO UPDATE SET value = c.value + excluded.value`, keys, changes)
+		x.queue(`DELETE FROM tcdn_counts WHERE key = ANY($1) AND value = 0`, keys)
+	}
 }
 
-// The kinds of counter: an upstream's open triggers, and a downstream's open legs.
-const upstreamTotal, downstreamTotal = 'u', 'd'
+// commit does nothing if nothing has been written.
+func (x *tables) commit() error {
+	if x.err != nil || !x.dirty {
+		return x.err
+	}
+	x.queueWrites()
+	x.queueCounts()
+	x.queue("COMMIT")
+	err := x.send()
+	if err != nil && x.conn != nil && codeOf(err) == "" { // The server has not refused it, and may have been sent all of it.
+		return fmt.Errorf("%w: %w", engine.ErrInDoubt, err)
+	}
+	return err
+}

@@ -1,0 +1,18 @@
+package machine
+
+import (
+	"errors"
+	"fmt"
+)
+
+// The errors with which an event is refused.
+var (
+	ErrLoop      = errors.New("the request has looped, or its cdn-path is longer than max-hops")
+	ErrConflict  = errors.New("the trigger cannot be changed so")
+	ErrBacklog   = errors.New("the upstream CDN has reached its backlog limit of unfinished triggers")
+	ErrKeyReused = errors.New("this Idempotency-Key was used for a different trigger")
+	// ErrLapsed is for the outcome of a leg that has since been taken from its holder.
+	ErrLapsed = errors.New("this replica's lease had lapsed")
+)
+
+func conflict(cause string) error { return fmt.Errorf("%w: %s", ErrConflict, cause) }

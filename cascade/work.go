@@ -1,0 +1,200 @@
+package cascade
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cascade/internal/lane"
+	"github.com/tcdn/tcdn/cascade/internal/loop"
+	"github.com/tcdn/tcdn/cascade/internal/machine"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/budget"
+	"github.com/tcdn/tcdn/store"
+)
+
+// These functions make the requests that package machine asks for. They have no rules of their own.
+
+// view is the machine.View of the store.
+func (c *Cascade) view(read func(machine.Reader) error) error {
+	return c.store.View(func(tx *store.Tx) error { return read(tx) })
+}
+
+// within returns the machine.View of a snapshot that is open.
+func within(tx *store.Tx) machine.View {
+	return func(read func(machine.Reader) error) error { return read(tx) }
+}
+
+// reserve returns once there is memory to read a trigger of some weight, or ctx has ended.
+func (c *Cascade) reserve(ctx context.Context, weight uint32) budget.Loan {
+	loan, _ := c.reading.Borrow(ctx, "", int64(weight)*budget.Decoded)
+	return loan
+}
+
+// Work implements loop.Setup.
+func (s *setup) Work(ctx context.Context, j *loop.Job) []machine.Event {
+	first := j.Members[0]
+	asked, events := s.begin(ctx, j)
+	// If tcdn is stopping, what was read may be cut short. If the lease has lapsed, the legs may be another replica's.
+	if ctx.Err() != nil || first.Holder != s.store.Replica() {
+		return j.Abandon()
+	}
+	if asked == nil {
+		return events
+	}
+	asking := ctx
+	for i := 0; asked.Call != machine.Notify && i < len(j.Members); i++ {
+		asking = s.observer.Working(asking, j.Members[i].Record, j.Members[i].Leg)
+	}
+	answer := s.ask(asking, j, asked)
+	if next := asked.Next(answer); next != nil {
+		asked, answer = next, s.ask(asking, j, next)
+	}
+	answer, ofHealth := j.Take(asked, answer)
+	if ofHealth {
+		j.Slot.Report(ctx, answer, first.State().FailingSince)
+	}
+	for i := 0; asked.Call != machine.Notify && i < len(j.Members); i++ {
+		s.logReport(j.Members[i], answer)
+	}
+	return j.Conclude(answer)
+}
+
+// begin holds the memory for what a job reads only until it has its request, or has to wait for a list or a mirror.
+func (s *setup) begin(ctx context.Context, j *loop.Job) (*machine.Request, []machine.Event) {
+	var reading budget.Loan
+	defer reading.Return()
+	first := j.Members[0]
+	j.Now, j.View = now(), s.view
+	j.Reserve = func(weight uint32) {
+		reading.Return()
+		reading = s.reserve(ctx, weight)
+	}
+	j.Sources = func() plan.Sources {
+		if j.Reading == nil {
+			ctx, j.Reading = s.lists.Begin(ctx, first.Record.Upstream)
+		}
+		return plan.SourcesOf(ctx, reading.Return)
+	}
+	if !first.Record.Unobstructed && s.settleNames() != nil { // Prepositions are found by their upstream's name.
+		return nil, j.Abandon()
+	}
+	asked, events, err := j.Begin()
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		s.log.Error("cannot read a leg", zap.Stringer("trigger", first.Trigger), zap.Error(err))
+	}
+	return asked, events
+}
+
+func (s *setup) ask(ctx context.Context, j *loop.Job, r *machine.Request) machine.Report {
+	switch d := s.downstreams[j.To.Name]; r.Call {
+	case machine.Send:
+		return d.Driver.Send(ctx, Order(r.Order)).forRules()
+	case machine.Start:
+		return d.Driver.Start(ctx, r.Location).forRules()
+	case machine.Stop:
+		return d.Driver.Cancel(ctx, r.Location, r.Path).forRules()
+	case machine.Delete:
+		return d.Driver.Delete(ctx, r.Location).forRules()
+	case machine.Identify:
+		return d.Identifier.Identify(ctx).forRules()
+	case machine.ReadBack:
+		return readBack(ctx, d.Verifier, ReadBack(r.Reading))
+	default:
+		return s.notify(ctx, s.topo.OwnerOf(j.Members[0].Record), Notice(r.Notice))
+	}
+}
+
+// readBack runs a Verifier, and reports as a Driver would.
+func readBack(ctx context.Context, v Verifier, r ReadBack) machine.Report {
+	status := &cdni.Status{}
+	if v != nil { // A reload may have turned it off.
+		status.Verified, status.Errors = v.Verify(ctx, r)
+	}
+	if ctx.Err() != nil { // Reads that were cut short show nothing.
+		return machine.Report{Verdict: machine.Deferred, Cause: "tcdn stopped while it was reading back", Err: ctx.Err()}
+	}
+	return machine.Report{Status: status}
+}
+
+// notify runs a Notifier, and reports as a Driver would. A callback stays owed while its upstream has none, which may be a mistake.
+func (s *setup) notify(ctx context.Context, upstream string, n Notice) machine.Report {
+	if s.notifiers[upstream] == nil {
+		return machine.Report{Verdict: machine.Down, Cause: "its upstream takes no callbacks now"}
+	}
+	err := s.notifiers[upstream].Notify(ctx, n)
+	if err == nil {
+		return machine.Report{}
+	}
+	if ctx.Err() == nil {
+		s.log.Warn("callback failed", zap.Stringer("trigger", n.ID), zap.String("upstream", upstream), zap.Error(err))
+	}
+	return machine.Report{Verdict: machine.Down, Cause: "the callback was not taken", Err: err}
+}
+
+// poll is that of lane.Deps.
+func (c *Cascade) poll(ctx context.Context, name, location string, ask lane.Ask) (r machine.Report, open bool) {
+	s := c.setup.Load()
+	d := s.downstreams[name]
+	if d == nil {
+		return r, false
+	}
+	var w machine.Watch
+	read := func(tx machine.Reader) (err error) {
+		w, err = machine.WatchAt(s.topo, tx, s.topo.Lane(name), location)
+		return err
+	}
+	err := c.view(read)
+	if err == nil && w.Strays != nil {
+		err = c.loop.DoAll(w.Strays...)
+	}
+	if err == nil && w.Members != nil {
+		first := w.Members[0]
+		r = ask(first.Record.Upstream, first.State().Weight, func(etag string, wait time.Duration) machine.Report {
+			return d.Driver.Poll(ctx, location, etag, wait).forRules()
+		}, func(r machine.Report) {
+			if events := w.Conclude(s.topo, c.view, r); events != nil {
+				s.logReport(first, r)
+				err = cmp.Or(c.loop.DoAll(events...), c.view(read))
+			}
+		})
+	}
+	if err != nil { // The news has not been stored, so it is asked for again.
+		c.log.Error("cannot record a poll", zap.String("downstream", name), zap.Error(err))
+		pause(ctx, lane.StoreRetry)
+		return machine.Report{Verdict: machine.Deferred}, true
+	}
+	return r, w.Members != nil
+}
+
+// open is that of lane.Deps.
+func (c *Cascade) open(ctx context.Context, name string) (func(location string) bool, machine.Report) {
+	d := c.setup.Load().downstreams[name]
+	if d == nil {
+		return nil, machine.Report{Verdict: machine.Unsupported}
+	}
+	isOpen, r := d.Driver.Open(ctx)
+	return isOpen, r.forRules()
+}
+
+func (s *setup) logReport(m machine.Member, r machine.Report) {
+	id, to := zap.Stringer("trigger", m.Trigger), zap.String("downstream", m.State().Downstream)
+	if r.Verdict != machine.Answered && r.Verdict != machine.Unsupported && r.Verdict != machine.Unfinished {
+		s.log.Warn("request failed", to, id, zap.Bool("retry", r.TryAgain()), zap.String("cause", r.Cause), zap.Error(r.Err))
+	} else if entry := s.log.Check(zap.DebugLevel, "request answered"); entry != nil && r.Status != nil {
+		entry.Write(to, id, zap.String("state", string(r.Status.State)))
+	}
+}
+
+// pause returns false if ctx ends first.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+	return ctx.Err() == nil
+}

@@ -1,0 +1,136 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/store/internal/engine"
+)
+
+// An engine that has migrated its tables, or imported a file, leaves the indexes empty and a cursor among the facts.
+// Each commit here indexes some records and moves that cursor, so a kill loses nothing and the next start goes on.
+
+// reindexRecords and reindexBytes bound one such commit.
+const reindexRecords, reindexBytes = 2000, 32 << 20
+
+// lostHolder is that of a leg which a replica of an older release had leased. No replica has this ID.
+const lostHolder = 1 << 62
+
+// opened returns a store that is ready for use, or else closes it.
+func (s *Store) opened() (*Store, error) {
+	if err := s.finishMigration(); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func (s *Store) finishMigration() error {
+	for more := true; more; {
+		if err := s.Update(func(tx *Tx) (err error) {
+			more, err = tx.reindexSome()
+			return err
+		}); err != nil {
+			return fmt.Errorf("indexing the store's triggers, which the next start goes on with: %w", err)
+		}
+	}
+	return nil
+}
+
+func (tx *Tx) reindexSome() (more bool, _ error) {
+	fact := []byte(engine.ReindexFact)
+	if err := tx.tables.Lock(fact); err != nil { // Replicas that start together take turns.
+		return false, err
+	}
+	cursor, err := tx.tables.Get(engine.Facts, fact)
+	if cursor == nil {
+		return false, err
+	}
+	leased := map[LegID]bool{}
+	for k := range tx.group(engine.Facts, key(engine.LeasedFact), nil) {
+		leased[lastLegID(k)] = true
+	}
+	var page []entry
+	for k, data := range tx.group(engine.Records, nil, cursor) {
+		if more = len(page) == reindexRecords; more {
+			break
+		}
+		page = append(page, entry{key: bytes.Clone(k), value: bytes.Clone(data)})
+	}
+	for size := 0; len(page) > 0 && size < reindexBytes; page = page[1:] {
+		cursor = engine.Past(page[0].key)
+		size += tx.migrate(uuid.UUID(page[0].key), page[0].value, leased)
+	}
+	if more = more || len(page) > 0; more {
+		tx.tables.Put(engine.Facts, fact, cursor)
+	} else {
+		for range tx.group(engine.Notes, nil, nil) {
+			tx.counts[counter{kind: keptNotes}]++
+		}
+		tx.tables.Delete(engine.Facts, fact)
+		tx.tables.Clear(engine.Facts, key(engine.LeasedFact))
+	}
+	return more, nil
+}
+
+// format1 is a record with what only the first format had.
+type format1 struct {
+	Record
+	Unannounced bool `cbor:"35,keyasint,omitempty"`
+}
+
+// migrate indexes one record, in today's format, and returns about how many bytes that has touched.
+func (tx *Tx) migrate(id uuid.UUID, data []byte, leased map[LegID]bool) (size int) {
+	old, _, err := decode[format1](id, data)
+	if err != nil { // A damaged record must not keep the others from opening. With a Wake, it is reported when tcdn runs.
+		tx.tables.Put(engine.Wakes, newKey().time(1).id(id), nil)
+		return len(data)
+	}
+	r, c := &old.Record, &Content{}
+	r.ID = id
+	if old.Unannounced {
+		r.Callback = &Leg{Downstream: CallbackLane, Task: Send, Due: r.Modified}
+	}
+	for i := range r.Legs {
+		l := &r.Legs[i]
+		if leased[LegID{id, i}] {
+			l.Holder = lostHolder
+		}
+		if p := tx.migratePlan(r, i); p != nil {
+			c.Plans, size = append(c.Plans, LegPlan{i, p}), size+p.Trigger.Size()
+		}
+	}
+	c.encode(tx.cache, id, false)
+	tx.known[id] = &version{id: id}
+	tx.PutContent(id, c)
+	tx.Put(r)
+	return size + len(data)
+}
+
+// migratePlan returns a leg's plan if that is to be stored anew. Format 1 had an outline as the array of
+// its origins, a large plan that equals another leg's as that leg's number, and no pages.
+func (tx *Tx) migratePlan(r *Record, leg int) *Plan {
+	l := &r.Legs[leg]
+	if l.Weight == 0 && !l.Outlined || l.PlanOf != 0 {
+		return nil
+	}
+	data, _ := tx.tables.Get(engine.Content, contentKey(r.ID, firstPlan+leg)) // An error fails the transaction.
+	// What cannot be decoded stays as it is, and is reported when it is read.
+	switch {
+	case startsWith(data, cborNumber):
+		if other, _, err := decode[int](r.ID, data); err == nil {
+			l.PlanOf = *other + 1
+		}
+	case startsWith(data, cborArray):
+		if origins, _, err := decode[[]Part](r.ID, data); err == nil {
+			return &Plan{Origins: *origins}
+		}
+	case !r.State.Finished():
+		if h, _, err := decode[head](r.ID, data); err == nil && h.Items == 0 {
+			return &h.Plan
+		}
+	}
+	return nil
+}
