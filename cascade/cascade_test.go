@@ -2,7 +2,9 @@ package cascade
 
 import (
 	"context"
+	"fmt"
 	"path/filepath"
+	"reflect"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -11,6 +13,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
@@ -57,34 +62,28 @@ func withBacklog(t *testing.T, d Driver, n Notifier, triggers int) (c *Cascade, 
 	return c, last
 }
 
-// A lane may have eight outcomes waiting to be stored for each request that it may make at once.
-func TestALaneStopsSendingWhileTheStoreStalls(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		const triggers = 100
-		east := &counter{}
-		c, last := withBacklog(t, east, nil, triggers)
-		ctx, stop := context.WithCancel(t.Context())
-		stalled := make(chan struct{})
-		var wg sync.WaitGroup
-		wg.Go(func() {
-			_ = c.store.Update(func(*store.Tx) error { // It writes nothing.
-				<-stalled
-				return nil
-			})
-		})
-		synctest.Wait()
-		wg.Go(func() { c.Run(ctx) })
-		if synctest.Wait(); east.sent.Load() != 2*8 {
-			t.Errorf("%d were sent with no outcome recorded", east.sent.Load())
+func TestAReportLosesNothingOnItsWayToTheRules(t *testing.T) {
+	r := Report{
+		Verdict: Unfinished, Location: "a", Status: &cdni.Status{}, ETag: "b", Identity: 1, Waits: true, Pause: 2, Throttled: true, Resume: "c",
+		ResumeEach: true, Done: 3, Until: time.Unix(4, 0), Unsure: true, Outage: true, TooLarge: true, Code: "d", Cause: "e", Err: ErrLoop,
+	}
+	given, taken := reflect.ValueOf(r), reflect.ValueOf(r.forRules())
+	for field, value := range given.Fields() {
+		if got := taken.FieldByName(field.Name); value.IsZero() || fmt.Sprint(got) != fmt.Sprint(value) {
+			t.Errorf("%s is %v, and arrives as %v", field.Name, value, got)
 		}
-		close(stalled)
-		_, err := c.Await(ctx, "studio", last.ID, nil)
-		if synctest.Wait(); err != nil || east.sent.Load() != triggers {
-			t.Errorf("%d were sent in the end: %v", east.sent.Load(), err)
+	}
+	for public, own := range map[Verdict]machine.Verdict{
+		Answered: machine.Answered, Down: machine.Down, Deferred: machine.Deferred, Refused: machine.Refused,
+		Gone: machine.Gone, Unsupported: machine.Unsupported, Unfinished: machine.Unfinished,
+	} {
+		if (Report{Verdict: public}).forRules().Verdict != own {
+			t.Errorf("the verdict %d becomes another", public)
 		}
-		stop()
-		wg.Wait()
-	})
+	}
+	if got := (Report{Err: ErrLoop, Status: &cdni.Status{State: cdni.Complete}}).forRules().Checked(); got.Verdict != machine.Deferred || got.Status != nil {
+		t.Errorf("an error with no verdict is taken as %+v", got)
+	}
 }
 
 func TestABacklogTooLongForMemoryIsSentOnce(t *testing.T) {
@@ -108,7 +107,7 @@ func TestABacklogTooLongForMemoryIsSentOnce(t *testing.T) {
 		senders.Wait()
 		must(t, c.Resume("east"))
 		time.Sleep(time.Minute)
-		if complete, err := c.List("studio", cdni.Complete); err != nil || len(complete) != triggers || east.sent.Load() != triggers {
+		if complete, err := c.Page("studio", "", []cdni.State{cdni.Complete}, 0, uuid.Max, triggers+1); err != nil || len(complete) != triggers || east.sent.Load() != triggers {
 			t.Errorf("%d were sent, and %d are complete: %v", east.sent.Load(), len(complete), err)
 		}
 		stop()

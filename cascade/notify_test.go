@@ -20,7 +20,7 @@ func (r *slowReceiver) Notify(context.Context, Notice) error {
 
 func TestAPauseStopsCallbacksInTheMiddleOfARound(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		const triggers = 4 * callbacksAtOnce
+		const triggers = 32
 		studio := &slowReceiver{}
 		c, _ := withBacklog(t, &counter{}, studio, triggers)
 		ctx, stop := context.WithCancel(t.Context())

@@ -88,10 +88,9 @@ func (b *broker) stock(n int) (oldest string) {
 					Created: now, Modified: now, Wake: now.Add(cascade.DefaultStaleAfter),
 					Legs: []store.Leg{{Downstream: fmt.Sprint("cdn-", tenant%downstreams), State: cdni.Complete, Ready: now, Ended: now}},
 				}
-				content := s.NewContent(r.ID)
-				content.SetTrigger(purge(fmt.Sprintf("%s/page/%d.html", customer(tenant), i)))
+				tx.PutContent(r.ID, &store.Content{Trigger: purge(fmt.Sprintf("%s/page/%d.html", customer(tenant), i))})
 				tx.Put(r)
-				if tx.PutContent(content); i == 0 {
+				if i == 0 {
 					oldest = r.ID.String()
 				}
 			}

@@ -17,9 +17,8 @@ import (
 // below. It may import from that layer and from earlier ones. docs/design/architecture.md shows them.
 var layers = strings.Fields(`
 	internal/testsize internal/testdir internal/lazy internal/budget internal/exchange cdni rewrite loopguard
-	store/internal/record store/internal/engine store/internal/bolt store/internal/postgres store
-	cascade/indirect cascade/internal/contract cascade/internal/plan cascade/internal/machine
-	cascade/internal/alarm cascade/internal/commit cascade/internal/lane cascade/internal/courier cascade
+	store/internal/engine store/internal/bolt store/internal/postgres store
+	cascade/indirect cascade/internal/plan cascade/internal/machine cascade/internal/lane cascade/internal/loop cascade
 	internal/format internal/transit/peer internal/transit/footprint internal/transit/signing
 	internal/config internal/driver internal/transit internal/operator internal/server internal/node
 	. configs docs internal/lab cmd

@@ -81,12 +81,12 @@ func TestThreeReplicasLoseNothingThroughAKillAFreezeAndARestartOfTheDatabase(t *
 	load.Wait()
 
 	// Those whose 201 was lost must end too.
-	c.until("SELECT count(*) = 0 FROM tcdn_legs")
+	c.until("SELECT NOT EXISTS (TABLE tcdn_queues) AND NOT EXISTS (TABLE tcdn_watches)")
 	all.verify(t, killed.Client, one, two)
-	if left := c.ask("SELECT (SELECT count(*) FROM tcdn_triggers WHERE state <> 'complete') || ' ' || (SELECT sum(count) FROM tcdn_backlogs)"); left != "0 0" {
+	if left := c.ask("SELECT (SELECT count(*) FROM tcdn_states WHERE position('complete' IN key) = 0) || ' ' || (SELECT count(*) FROM tcdn_counts)"); left != "0 0" {
 		t.Errorf("triggers that are not complete, and the backlog: %s", left)
 	}
-	if stored := c.ask("SELECT count(*) FROM tcdn_triggers"); fmt.Sprint(len(one.Jobs())) != stored {
+	if stored := c.ask("SELECT count(*) FROM tcdn_records"); fmt.Sprint(len(one.Jobs())) != stored {
 		t.Errorf("%s triggers have made %d downstream", stored, len(one.Jobs()))
 	}
 	if logs := killed.logged() + frozen.logged() + steady.logged() + c.db.Log(); strings.Contains(logs, pgtest.Password) || strings.Contains(logs, "deadlock") {

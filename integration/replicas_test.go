@@ -152,7 +152,8 @@ func aVendorsRateHoldsAcrossReplicas(t *testing.T, db *pgtest.Server) {
 	for i := range 30 {
 		create(t, all[i%3].Client, triggerOf(cdni.Purge, cdni.Spec{Type: cdni.CCIDs, Values: []string{fmt.Sprint(i)}}))
 	}
-	c.until("SELECT count(*) = 0 FROM tcdn_legs WHERE to_timestamp(due / 1e6) < now() + interval '30 minutes'")
+	// The key of a queue's entry ends in when it is due, an ID and a leg.
+	c.until("SELECT count(*) = 0 FROM tcdn_queues WHERE substr(key, length(key) - 25, 8) < int8send((extract(epoch FROM now() + interval '30 minutes') * 1e6)::bigint)")
 	if calls := len(vendor.Calls()); calls != 10 {
 		t.Errorf("it had %d calls", calls)
 	}
@@ -178,7 +179,7 @@ func pausesHoldAcrossReplicas(t *testing.T, db *pgtest.Server) {
 	create(t, all[1].Client, purge(page))
 	all[2].act("/api/downstreams/end/resume")
 	end.arrival(t) <- http.StatusTooManyRequests
-	c.until("SELECT quiet_until > 0 FROM tcdn_pauses")
+	c.until("SELECT get_byte(key, 0) = 0 FROM tcdn_pauses")
 	for _, r := range append(all, c.start(1)...) {
 		eventually(t, "each keeps to the Retry-After", func() bool { return r.shows(t, "shut-until") && !r.shows(t, "paused-since") })
 	}
@@ -252,7 +253,7 @@ func TestARolloutFailsNoLeg(t *testing.T) {
 	c.rest = strings.Replace(c.rest, "downstreams: [", "downstreams: [{"+added.entry("added")+", breaker: {open-for: 100ms}}, ", 1)
 	next := c.start(1)[0]
 	kept, cancelled := create(t, next.Client, purge(page)), create(t, next.Client, purge(page))
-	c.until("SELECT count(*) = 0 FROM tcdn_legs WHERE downstream = 'end'")
+	c.until("SELECT count(*) = 0 FROM tcdn_counts WHERE position('dend' IN key) = 1")
 	old.abort(cancelled) // The old config changes a trigger whose downstream it does not know.
 	finish(t, old.Client, cancelled, "cancelled ecancelled@AS64500:0")
 	must(t, old.cmd.Process.Signal(syscall.SIGHUP))
@@ -280,7 +281,7 @@ func theSearchForOrphansLocksNoTrigger(t *testing.T, db *pgtest.Server) {
 	leaving := c.start(1)[0]
 	orphan := create(t, leaving.Client, purge(page))
 
-	c.ask("BEGIN; SELECT FROM tcdn_triggers WHERE id = '" + path.Base(queued) + "' FOR UPDATE")
+	c.ask("BEGIN; SELECT FROM tcdn_records WHERE key = uuid_send('" + path.Base(queued) + "') FOR UPDATE")
 	defer c.ask("ROLLBACK")
 	must(t, leaving.signal(os.Interrupt))
 	must(t, staying.cmd.Process.Signal(syscall.SIGHUP))
@@ -295,7 +296,7 @@ func pollingMakesUpForLostNews(t *testing.T, db *pgtest.Server) {
 	location := create(t, r.Client, purge(page))
 	c.ask("DELETE FROM tcdn_pauses") // Nobody is notified of this.
 	finish(t, r.Client, location, "complete")
-	c.until("SELECT NOT EXISTS (TABLE tcdn_triggers) AND NOT EXISTS (TABLE tcdn_content)")
+	c.until("SELECT NOT EXISTS (TABLE tcdn_records) AND NOT EXISTS (TABLE tcdn_content)")
 }
 
 // post sends a body as it is, and returns the Location.

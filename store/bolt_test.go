@@ -8,14 +8,13 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
-	"testing/synctest"
 
 	"github.com/google/uuid"
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
 func must(t *testing.T, err error) {
@@ -36,17 +35,14 @@ func newStore(t *testing.T) (*Store, string) {
 func newRecord() *Record {
 	return &Record{
 		ID: uuid.Must(uuid.NewV7()), Upstream: "up", State: cdni.Pending, Wake: 9, Labels: []string{"a=b"},
-		Key: "k", Fingerprint: []byte("0123456789abcdef"), Shared: true,
+		Key: "k", Fingerprint: []byte("0123456789abcdef"), DedupIndexed: true,
 		Legs: []Leg{{Downstream: "east", State: cdni.Pending, Task: Send, Due: 5}, {Downstream: "west", State: cdni.Active, Location: "/1"}},
 	}
 }
 
 func put(s *Store, r *Record) error {
-	content := s.NewContent(r.ID)
-	content.SetTrigger(&cdni.Trigger{Action: cdni.Purge})
-	content.SetPlan(0, &Plan{})
 	return s.Update(func(tx *Tx) error {
-		tx.PutContent(content)
+		tx.PutContent(r.ID, &Content{Trigger: &cdni.Trigger{Action: cdni.Purge}, Plans: []LegPlan{{0, &Plan{}}}})
 		tx.Put(r)
 		return nil
 	})
@@ -60,7 +56,7 @@ func sizes(t *testing.T, s *Store) string {
 	db, err := bolt.Open(path, 0, &bolt.Options{ReadOnly: true})
 	must(t, err)
 	must(t, db.View(func(tx *bolt.Tx) error {
-		for name := range strings.FieldsSeq("records content states labels keys twins queue watch wake ranks pauses nonces") {
+		for name := range strings.FieldsSeq("records content states labels keys twins queues watches wakes ranks pauses waiters fills nonces") {
 			if n := tx.Bucket([]byte(name)).Stats().KeyN; n > 0 {
 				all = append(all, fmt.Sprint(name, ":", n))
 			}
@@ -85,12 +81,12 @@ func TestIndexesFollowTheRecord(t *testing.T) {
 		want   string
 	}{
 		{func(tx *Tx, r *Record) { r.Legs[0].Due, r.Legs[0].Failures, r.Priority, r.Wake = 7, 1, 3, 8; tx.Put(r) },
-			"records:1 content:2 states:1 labels:1 keys:1 twins:1 queue:1 watch:1 wake:1 ranks:1 open:1"},
+			"records:1 content:2 states:1 labels:1 keys:1 twins:1 queues:1 watches:1 wakes:1 ranks:1 open:1"},
 		{func(tx *Tx, r *Record) { r.Legs[0].Task, r.Legs[0].Location, r.Labels = None, "/2", nil; tx.Put(r) },
-			"records:1 content:2 states:1 keys:1 twins:1 watch:2 wake:1 ranks:1 open:1"},
+			"records:1 content:2 states:1 keys:1 twins:1 watches:2 wakes:1 ranks:1 open:1"},
 		{func(tx *Tx, r *Record) { r.Deleted, r.Legs[1].Task = true, Stop; tx.Put(r) },
-			"records:1 content:2 queue:1 watch:2 wake:1 open:0"},
-		{func(tx *Tx, r *Record) { r.Legs[1].Task, r.Wake = None, 0; tx.Remove(r) }, "open:0"},
+			"records:1 content:2 queues:1 watches:2 wakes:1 open:0"},
+		{func(tx *Tx, r *Record) { tx.Remove(r.ID) }, "open:0"},
 	} {
 		must(t, s.Update(func(tx *Tx) error {
 			r, err := tx.Get(r.ID)
@@ -105,37 +101,56 @@ func TestIndexesFollowTheRecord(t *testing.T) {
 	}
 }
 
-func TestConcurrentChangesShareACommitAndFailAlone(t *testing.T) {
+// counting counts the puts and deletes of an engine, but for those of the counts, which all the triggers of a commit share.
+type counting struct {
+	engine.Engine
+	writes *int
+}
+
+type countingTx struct {
+	engine.Tx
+	writes *int
+}
+
+func (c counting) Update(fn func(engine.Tx) error) error {
+	return c.Engine.Update(func(tx engine.Tx) error { return fn(countingTx{tx, c.writes}) })
+}
+
+func (c countingTx) Put(t engine.Table, key, value []byte) {
+	*c.writes++
+	c.Tx.Put(t, key, value)
+}
+
+func (c countingTx) Delete(t engine.Table, key []byte) {
+	*c.writes++
+	c.Tx.Delete(t, key)
+}
+
+func TestATriggerWithThreeLegsCostsNineWrites(t *testing.T) {
 	t.Parallel()
-	synctest.Test(t, func(t *testing.T) {
-		s, _ := newStore(t)
-		commits := func() (n int) {
-			must(t, s.View(func(tx *Tx) error { n = int(tx.Version()); return nil }))
-			return n
+	s, _ := newStore(t)
+	writes := 0
+	s.engine = counting{s.engine, &writes}
+	r, c := &Record{ID: uuid.New(), Upstream: "up", State: cdni.Pending, Wake: 9}, &Content{Trigger: &planOf(1).Trigger}
+	for i, name := range []string{"east", "west", "north"} {
+		r.Legs, c.Plans = append(r.Legs, Leg{Downstream: name, State: cdni.Pending, Task: Send, Due: 5}), append(c.Plans, LegPlan{i, planOf(i + 1)})
+	}
+	must(t, s.Update(func(tx *Tx) error {
+		tx.PutContent(r.ID, c)
+		tx.Put(r)
+		return nil
+	}))
+	must(t, s.Update(func(tx *Tx) error {
+		for leg, state := range []cdni.State{cdni.Active, cdni.Active, cdni.Complete} {
+			r = r.Clone()
+			r.State, r.Legs[leg].State, r.Legs[leg].Task = state, cdni.Complete, None
+			tx.Put(r)
 		}
-		before, busy, refusal := commits(), make(chan struct{}), errors.New("no")
-		var wg sync.WaitGroup
-		wg.Go(func() { _ = s.Update(func(*Tx) error { <-busy; return nil }) })
-		synctest.Wait()
-		for range 50 {
-			wg.Go(func() {
-				if err := put(s, newRecord()); err != nil {
-					t.Error(err)
-				}
-			})
-		}
-		wg.Go(func() {
-			if err := s.Update(func(tx *Tx) error { tx.Put(newRecord()); return refusal }); !errors.Is(err, refusal) {
-				t.Errorf("got %v", err)
-			}
-		})
-		synctest.Wait()
-		close(busy)
-		wg.Wait()
-		if got := sizes(t, s); commits() != before+1 || !strings.HasPrefix(got, "records:50 ") {
-			t.Errorf("%d commits wrote %s", commits()-before, got)
-		}
-	})
+		return nil
+	}))
+	if writes != 9 {
+		t.Errorf("it took %d", writes)
+	}
 }
 
 func TestABadFileIsExplainedAndLeftUntouched(t *testing.T) {
@@ -154,7 +169,7 @@ func TestABadFileIsExplainedAndLeftUntouched(t *testing.T) {
 		spoil func(path string, data []byte) error
 		want  string
 	}{
-		"newer":   {edit(func(tx *bolt.Tx) error { return tx.Bucket([]byte("meta")).Put([]byte("format"), []byte("2")) }), "has format 2"},
+		"newer":   {edit(func(tx *bolt.Tx) error { return tx.Bucket([]byte("meta")).Put([]byte("format"), []byte("99")) }), "has format 99"},
 		"foreign": {edit(func(tx *bolt.Tx) error { return tx.DeleteBucket([]byte("meta")) }), "not a tcdn store"},
 		"text":    {func(p string, _ []byte) error { return os.WriteFile(p, []byte("pid: AS64500:0\n"), 0o600) }, "not a tcdn store"},
 		"short":   {func(p string, d []byte) error { return os.WriteFile(p, d[:3*page], 0o600) }, "damaged"},
@@ -188,10 +203,10 @@ func TestCompactShrinksAndKeepsTheRest(t *testing.T) {
 	var expired []*Record
 	for range 2000 {
 		r := newRecord()
-		r.Key, r.Shared, r.Reason = "", false, strings.Repeat("x", 1000)
+		r.Key, r.DedupIndexed, r.Reason = "", false, strings.Repeat("x", 1000)
 		expired = append(expired, r)
 	}
-	for _, change := range []func(*Tx, *Record){(*Tx).Put, (*Tx).Remove} {
+	for _, change := range []func(*Tx, *Record){(*Tx).Put, func(tx *Tx, r *Record) { tx.Remove(r.ID) }} {
 		must(t, s.Update(func(tx *Tx) error {
 			for _, r := range expired {
 				change(tx, r)

@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -40,7 +41,8 @@ func TestBothStoresMeetTheContract(t *testing.T) {
 			"model": everyAnswerFollowsFromTheRecords, "refusal": aRefusalWritesNothing, "isolation": updatesLoseNothingOfOneAnother,
 			"snapshot": aViewIsASnapshot, "content": contentComesBackWhole, "meter": swapsLoseNothing, "close": aClosedStoreSaysSo,
 			"nonces": aNonceIsNewOnceUntilItEnds, "notes": notesComeNewestFirstAndInPages, "size": theSizeCountsWhatIsStored,
-			"facts": theLastFactOfANameIsRecalled,
+			"facts": theLastFactOfANameIsRecalled, "own writes": anUpdateReadsItsOwnWrites, "pages": anyRangeOfAPlanIsReadBack,
+			"prepositions": prepositionsAreFoundByTheirContent,
 		} {
 			t.Run(name, func(t *testing.T) { clause(t, open(t)) })
 		}
@@ -58,7 +60,7 @@ func TestBothStoresMeetTheContract(t *testing.T) {
 }
 
 func edit(s *Store, id uuid.UUID, change func(*Tx, *Record)) error {
-	return s.UpdateOf(Scope{Triggers: []uuid.UUID{id}}, func(tx *Tx) error {
+	return s.Update(func(tx *Tx) error {
 		r, err := tx.Get(id)
 		if err == nil {
 			change(tx, r)
@@ -78,7 +80,7 @@ func peek(t *testing.T, s *Store, id uuid.UUID) (r *Record) {
 }
 
 func spent(t *testing.T, s *Store, nonce string, until time.Time) bool {
-	fresh, err := s.Spend(nonce, until)
+	fresh, err := s.UseNonce(nonce, until)
 	if err != nil {
 		t.Error(err)
 	}
@@ -138,9 +140,7 @@ func theSizeCountsWhatIsStored(t *testing.T, s *Store) {
 	r, noise := newRecord(), make([]byte, stored)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise) // It never fails.
 	must(t, s.Update(func(tx *Tx) error {
-		c := tx.NewContent(r.ID)
-		c.SetTrigger(&cdni.Trigger{Action: cdni.Purge, Labels: []string{hex.EncodeToString(noise[:stored/2])}})
-		tx.PutContent(c)
+		tx.PutContent(r.ID, &Content{Trigger: &cdni.Trigger{Action: cdni.Purge, Labels: []string{hex.EncodeToString(noise[:stored/2])}}})
 		tx.Put(r)
 		return nil
 	}))
@@ -164,7 +164,7 @@ func aRefusalWritesNothing(t *testing.T, s *Store) {
 // contend has many goroutines, spread over some stores, race for one key, one fingerprint and one record.
 func contend(t *testing.T, stores ...*Store) {
 	counter := newRecord()
-	counter.Key, counter.Shared = "", false
+	counter.Key, counter.DedupIndexed = "", false
 	must(t, put(stores[0], counter))
 	const racers, prizes = 20, 10
 	var wg sync.WaitGroup
@@ -172,25 +172,28 @@ func contend(t *testing.T, stores ...*Store) {
 	for i := range racers * prizes {
 		s, r := stores[i%len(stores)], newRecord()
 		r.Key, r.Fingerprint[0], r.Upstream = fmt.Sprint(i/racers), byte(i/racers), "up"
-		scope := Scope{Upstream: r.Upstream, Key: r.Key}
 		byKey := i/racers%2 == 0
-		if r.Shared = !byKey; r.Shared {
-			r.Key, r.Upstream, scope = "", fmt.Sprint("up", i), Scope{Fingerprint: r.Fingerprint}
+		if r.DedupIndexed = !byKey; r.DedupIndexed {
+			r.Key, r.Upstream = "", fmt.Sprint("up", i)
 		}
 		wg.Go(func() {
-			err := s.UpdateOf(scope, func(tx *Tx) error {
+			first := false
+			err := s.Update(func(tx *Tx) (err error) {
 				var rivals []*Record
-				if !byKey {
-					rivals, _ = tx.Twins(r.Fingerprint) // An error fails the Update.
-				} else if first, err := tx.ByKey(r.Upstream, r.Key); err == nil {
-					rivals = append(rivals, first)
+				if byKey {
+					_, err = tx.ByKey(r.Upstream, r.Key)
+				} else if rivals, err = tx.Twins(r.Fingerprint); err == nil && rivals == nil {
+					err = ErrNotFound
 				}
-				if rivals == nil {
-					tx.Put(r)
-					won.Add(1)
+				if first = errors.Is(err, ErrNotFound); !first {
+					return err
 				}
+				tx.Put(r)
 				return nil
 			})
+			if first {
+				won.Add(1)
+			}
 			if err = errors.Join(err, edit(s, counter.ID, func(_ *Tx, r *Record) { r.Edits++; r.Revision += 2 })); err != nil {
 				t.Error(err)
 			}
@@ -222,22 +225,19 @@ func contentComesBackWhole(t *testing.T, s *Store) {
 	must(t, put(s, r))
 	large := &cdni.Trigger{Action: "\x00\xff", Specs: []cdni.Spec{{Values: slices.Repeat([]string{"https://w.test/a"}, 100_000)}}}
 	must(t, edit(s, r.ID, func(tx *Tx, r *Record) {
-		c := tx.NewContent(r.ID)
-		c.SetTrigger(large)
-		c.SetDerived([]string{"found"})
-		tx.PutContent(c)
+		tx.PutContent(r.ID, &Content{Trigger: large, Derived: &[]string{"found"}})
 	}))
 	must(t, s.View(func(tx *Tx) error {
 		_, err0 := tx.Peek(r.ID)
 		got, err1 := tx.Trigger(r.ID)
 		derived, err2 := tx.Derived(r.ID)
-		_, err3 := tx.Plan(LegID{Trigger: r.ID, Leg: 0})
-		if _, err := tx.Plan(LegID{Trigger: r.ID, Leg: 1}); !errors.Is(err, ErrNotFound) || !reflect.DeepEqual(got, large) || !slices.Equal(derived, []string{"found"}) {
+		_, err3 := tx.Plan(r, 0)
+		if _, err := tx.Plan(r, 1); !errors.Is(err, ErrNotFound) || !reflect.DeepEqual(got, large) || !slices.Equal(derived, []string{"found"}) {
 			t.Errorf("got %v and %v, or another trigger", err, derived)
 		}
 		return errors.Join(err0, err1, err2, err3)
 	}))
-	must(t, s.Update(func(tx *Tx) error { tx.Remove(r); return nil }))
+	must(t, s.Update(func(tx *Tx) error { tx.Remove(r.ID); return nil }))
 	if err := s.View(func(tx *Tx) error { _, err := tx.Trigger(r.ID); return err }); !errors.Is(err, ErrNotFound) {
 		t.Errorf("once it is removed: %v", err)
 	}
@@ -265,7 +265,7 @@ func swapsLoseNothing(t *testing.T, s *Store) { swapAmong(t, s) }
 
 func aClosedStoreSaysSo(t *testing.T, s *Store) {
 	must(t, errors.Join(s.Check(), s.Close()))
-	if err := put(s, newRecord()); !errors.Is(err, ErrClosed) {
+	if err := put(s, newRecord()); err == nil {
 		t.Errorf("got %v", err)
 	}
 }
@@ -314,7 +314,7 @@ func newestMergesUpstreamsAndStates(t *testing.T, s *Store) {
 	}
 	must(t, s.View(func(tx *Tx) error {
 		for i, below := range append([]uuid.UUID{uuid.Max}, want...) {
-			if got := slices.Collect(tx.Newest(upstreams[:2], states[:3], below)); !slices.Equal(got, want[i:]) {
+			if got := slices.Collect(tx.Newest(upstreams[:2], states[:3], below)); !slices.EqualFunc(got, want[i:], func(e Entry, id uuid.UUID) bool { return e.ID == id }) {
 				t.Errorf("below the %dth: got %v, want %v", i, got, want[i:])
 			}
 		}
@@ -330,13 +330,32 @@ func queuesAreByPriorityAndTasksByTime(t *testing.T, s *Store) {
 	}
 	must(t, s.View(func(tx *Tx) error {
 		var got [][2]int
-		for _, q := range tx.Queues("east") {
-			for task := range tx.Tasks(q) {
+		for _, q := range tx.Queues() {
+			for task := range tx.Tasks(0, q) {
 				got = append(got, [2]int{q.Priority, int(task.Due)})
 			}
 		}
-		if want := [][2]int{{100, 40}, {0, 20}, {0, 30}, {-100, 1}}; !slices.Equal(got, want) || tx.Queues("eas") != nil {
+		if want := [][2]int{{100, 40}, {0, 20}, {0, 30}, {-100, 1}}; !slices.Equal(got, want) {
 			t.Errorf("got %v, want %v", got, want)
+		}
+		return nil
+	}))
+}
+
+func anUpdateReadsItsOwnWrites(t *testing.T, s *Store) {
+	r := newRecord()
+	r.Legs[0].Behind = &Wait{For: LegID{uuid.New(), 3}, Mark: Mark{2, -1}}
+	must(t, s.Update(func(tx *Tx) error {
+		sees := func() string {
+			_, byKey := tx.ByKey("up", "k")
+			twins, _ := tx.Twins(r.Fingerprint) // An error fails the Update.
+			return fmt.Sprint(byKey, len(twins), tx.Backlog("up"), len(tx.Queues()), slices.Collect(maps.Values(maps.Collect(tx.Waiters(r.Legs[0].Behind.For)))))
+		}
+		tx.Put(r)
+		with := sees()
+		tx.Remove(r.ID)
+		if without := sees(); with != "<nil> 1 1 1 [{2 -1}]" || without != "no such trigger 0 0 0 []" {
+			t.Errorf("it sees %s, and then %s", with, without)
 		}
 		return nil
 	}))

@@ -24,7 +24,7 @@ var (
 	someStates      = []cdni.State{cdni.Active, cdni.Complete, cdni.Pending}
 	somePriorities  = []int{-100, 0, 7}
 	someKeys        = []string{"k", "k\xff", "K"}
-	// Two are alike for longer than a database's index has room for.
+	// Two are alike for longer than a key has room for. They are in the order of their hashes.
 	someLocations = []string{"/1", "/10", "/\xff", strings.Repeat("x", 8000) + "a", strings.Repeat("x", 8000) + "b"}
 )
 
@@ -58,7 +58,8 @@ func dump(t *testing.T, s *Store) string {
 		for id, at := range tx.Wakes() {
 			a.add("wakes", at, id)
 		}
-		a.add("pauses", tx.Pauses())
+		paused, _ := tx.Pauses()
+		a.add("pauses", paused)
 		return nil
 	}))
 	return a.String()
@@ -66,25 +67,25 @@ func dump(t *testing.T, s *Store) string {
 
 func (a answers) ofUpstreams(tx *Tx) {
 	a.add("upstreams", tx.Upstreams())
-	for id := range tx.Newest(someUpstreams, someStates, uuid.Max) {
-		r, _ := tx.Peek(id) // A nil one panics.
+	for e := range tx.Newest(someUpstreams, someStates, uuid.Max) {
+		r, _ := tx.Peek(e.ID) // A nil one panics.
 		a.add("newest", *r)
 	}
 	for _, up := range someUpstreams {
 		a.add(up+" backlog", tx.Backlog(up))
-		a.add(up+" labels", tx.Labels(up))
+		a.add(up+" labels", slices.Collect(tx.Labels(up, "")))
 		for _, state := range someStates {
 			for e := range tx.InState(up, state) {
 				a.add(up+" "+string(state), e)
 			}
 		}
 		for _, label := range append(someLabels, "\x00", "\xff") {
-			for e := range tx.Labelled(up, label) {
+			for _, e := range slices.Backward(slices.Collect(tx.Labelled(up, label, uuid.Max))) {
 				a.add(up+" "+label, e)
 			}
 		}
-		for id := range tx.Marked(up, someLabels[0]) {
-			a.add(up+" marked", id)
+		for e := range tx.Marked(up, someLabels[0]) {
+			a.add(up+" marked", e.ID)
 		}
 		for _, key := range someKeys {
 			if r, err := tx.ByKey(up, key); err == nil {
@@ -103,13 +104,14 @@ func (a answers) ofUpstreams(tx *Tx) {
 
 func (a answers) ofDownstreams(tx *Tx) {
 	a.add("downstreams", tx.Downstreams())
+	held := maps.Collect(tx.Held())
+	a.add("held", len(held))
 	for _, d := range someDownstreams {
 		n, _ := tx.OpenLegs(d)
 		a.add(d+" open", n)
-		for _, q := range tx.Queues(d) {
-			for task := range tx.Tasks(q) {
-				a.add(d+" tasks", q.Class, q.Upstream, q.Priority, task)
-			}
+		queues := slices.DeleteFunc(tx.Queues(), func(q Queue) bool { return q.Downstream != d })
+		for task := range tx.Tasks(0, queues...) {
+			a.add(d+" tasks", task)
 		}
 		for _, from := range []string{"", someLocations[4]} {
 			for location := range tx.Locations(d, from) {
@@ -198,17 +200,20 @@ func (a answers) ofLegs(records []*Record) {
 				}
 			}
 		}
-		slices.SortStableFunc(legs, func(x, y leg) int {
-			return cmp.Or(cmp.Compare(x.Class(), y.Class()), cmp.Compare(x.of.Upstream, y.of.Upstream), y.of.Priority-x.of.Priority, cmp.Compare(x.Due, y.Due))
-		})
+		slices.SortStableFunc(legs, func(x, y leg) int { return cmp.Compare(x.Due, y.Due) })
 		for _, l := range legs {
-			if l.Task != None {
+			if l.Task != None && l.Holder == 0 {
 				downstreams = include(downstreams, d)
-				task := Queued{LegID: l.id, Due: l.Due, Merge: map[Task]Merge{Send: l.Merge}[l.Task], Weight: l.Weight}
-				a.add(d+" tasks", l.Class(), l.of.Upstream, l.of.Priority, task)
+				task := Queued{LegID: l.id, In: Queue{d, l.of.Upstream, l.Class(), l.of.Priority}, Due: l.Due, Merge: map[Task]Merge{Send: l.Merge}[l.Task], Weight: l.Weight}
+				a.add(d+" tasks", task)
 			}
 		}
 	}
+	held := 0
+	for _, r := range records {
+		held += len(slices.DeleteFunc(slices.Clone(r.Legs), func(l Leg) bool { return l.Holder == 0 }))
+	}
+	a.add("held", held)
 	a.add("downstreams", downstreams)
 }
 
@@ -225,7 +230,7 @@ func shake(random *rand.Rand, r *Record) {
 	l := &r.Legs[random.IntN(len(r.Legs))]
 	l.State, l.Task, l.Due, l.Failures = oneOf(random, someStates...), oneOf(random, Send, None, None, Stop), Time(random.IntN(3)), oneOf(random, 0, 0, 1)
 	l.Location, l.Merge = oneOf(random, append(someLocations, "")...), oneOf(random, Merge{}, Merge{Group: 1 << 63, Size: 2, Most: 3})
-	l.Weight = oneOf[uint32](random, 0, 1<<20)
+	l.Weight, l.Holder = oneOf[uint32](random, 0, 1<<20), oneOf[int64](random, 0, 0, 7)
 }
 
 // rename changes nothing else, as a new config does.
@@ -257,7 +262,7 @@ func churn(t *testing.T, s *Store, rounds int, check func(want string)) {
 					shake(random, r)
 				}
 				if random.IntN(15) == 0 {
-					tx.Remove(r)
+					tx.Remove(r.ID)
 					records, i = slices.Delete(records, i, i+1), i-1
 					continue
 				}
@@ -279,9 +284,7 @@ func churn(t *testing.T, s *Store, rounds int, check func(want string)) {
 				}
 				shake(random, r)
 				records = append(records, r)
-				c := tx.NewContent(r.ID)
-				c.SetTrigger(&cdni.Trigger{Action: cdni.Purge})
-				tx.PutContent(c)
+				tx.PutContent(r.ID, &Content{Trigger: &cdni.Trigger{Action: cdni.Purge}})
 				tx.Put(r)
 			}
 			return nil
@@ -301,8 +304,10 @@ func everyAnswerFollowsFromTheRecords(t *testing.T, s *Store) {
 	churn(t, s, 12, func(want string) { sameDump(t, dump(t, s), want) })
 	must(t, s.View(func(tx *Tx) error {
 		for _, up := range someUpstreams {
-			pagesGoBackwards(t, tx.InState(up, cdni.Active), func(id uuid.UUID) iter.Seq[Entry] { return tx.InStateBelow(up, cdni.Active, id) })
-			pagesGoBackwards(t, tx.Labelled(up, someLabels[0]), func(id uuid.UUID) iter.Seq[Entry] { return tx.LabelledBelow(up, someLabels[0], id) })
+			pagesGoBackwards(t, tx.InState(up, cdni.Active), func(id uuid.UUID) iter.Seq[Entry] { return tx.Newest([]string{up}, someStates[:1], id) })
+			if after := slices.Collect(tx.Labels(up, someLabels[0])); !slices.Equal(after, someLabels[1:]) {
+				t.Errorf("after the first label come %q", after)
+			}
 		}
 		return nil
 	}))

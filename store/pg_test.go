@@ -15,7 +15,6 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/pgtest"
 	"github.com/tcdn/tcdn/internal/testsize"
-	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
 // replicas have leases so long that nothing happens by the clock.
@@ -36,23 +35,6 @@ func beat(t *testing.T, s *Store) {
 	must(t, s.database.Renew())
 }
 
-func tasks(t *testing.T, s *Store) (all []Queued) {
-	must(t, s.View(func(tx *Tx) error {
-		for _, q := range tx.Queues("east") {
-			all = slices.AppendSeq(all, tx.Tasks(q))
-		}
-		return nil
-	}))
-	return all
-}
-
-func claim(t *testing.T, s *Store) []*Lease {
-	t.Helper()
-	leases, err := s.Claim(tasks(t, s))
-	must(t, err)
-	return leases
-}
-
 func TestPostgres(t *testing.T) {
 	t.Parallel()
 	server := pgtest.Start(t, "")
@@ -63,9 +45,9 @@ func TestPostgres(t *testing.T) {
 			contend(t, all...)
 			swapAmong(t, all...)
 		},
-		"a leg has one holder": aLegHasOneHolder, "a lapsed lease is fenced": aLapsedLeaseIsFenced, "a leased leg can end": aLeasedLegCanEnd,
-		"news": newsNeedsNoBeat, "one leads": oneReplicaLeads, "import": aFileIsImportedWhole, "plans": noHotQueryScansATable,
-		"poolers": onlyAPoolerInSessionModeIsUsed, "dependents": dependentsAreLockedInOrder,
+		"a lapsed replica gets a new ID": aLapsedReplicaGetsANewID,
+		"news":                           newsNeedsNoBeat, "one leads": oneReplicaLeads, "import": aFileIsImportedWhole, "plans": noHotQueryScansATable,
+		"poolers": onlyAPoolerInSessionModeIsUsed, "no waiting": noReplicaWaitsForAnothersLocks,
 	} {
 		t.Run(name, func(t *testing.T) {
 			server := server.For(t)
@@ -108,116 +90,38 @@ func aBadDatabaseIsExplained(t *testing.T, server *pgtest.Server, url string) {
 	}
 }
 
-func aLegHasOneHolder(t *testing.T, _ *pgtest.Server, url string) {
-	all := replicas(t, url, 3)
-	for range 200 {
-		r := newRecord()
-		r.Key = ""
-		must(t, put(all[0], r))
-	}
-	seen, claimed := tasks(t, all[0]), make([][]*Lease, 30)
-	var wg sync.WaitGroup
-	for i := range claimed {
-		wg.Go(func() {
-			var err error
-			if claimed[i], err = all[i%3].Claim(seen[i/3*20:]); err != nil {
-				t.Error(err)
-			}
-		})
-	}
-	wg.Wait()
-	held := map[LegID]bool{}
-	for _, l := range slices.Concat(claimed...) {
-		held[l.LegID] = true
-	}
-	if n := len(slices.Concat(claimed...)); n != 200 || len(held) != 200 || tasks(t, all[1]) != nil {
-		t.Errorf("there are %d leases on %d legs", n, len(held))
-	}
-	for i, leases := range claimed {
-		all[i%3].Return(leases)
-	}
-	if back := claim(t, all[2]); len(back) != 200 || back[0].Lapsed {
-		t.Errorf("%d came back", len(back))
-	}
-}
-
-func aLapsedLeaseIsFenced(t *testing.T, server *pgtest.Server, url string) {
-	all, r := replicas(t, url, 2), newRecord()
-	frozen, other := all[0], all[1]
-	must(t, put(frozen, r))
-	old := claim(t, frozen)[0]
+func aLapsedReplicaGetsANewID(t *testing.T, server *pgtest.Server, url string) {
+	all := replicas(t, url, 2)
+	old := all[0].Replica()
 	// This is what a beat does once the time is up.
-	server.Ask(url, fmt.Sprintf("DELETE FROM tcdn_replicas WHERE id = %d", engine.TermsOf(old).Holder))
-	beat(t, other)
-	must(t, edit(other, r.ID, func(tx *Tx, _ *Record) {
-		if !tx.Leased(old.LegID) {
-			t.Error("a cancel would take it for never sent")
-		}
-	}))
-	next := claim(t, other)
-	if beat(t, frozen); len(next) != 1 || !next[0].Lapsed || !next[0].Use() || old.Use() {
-		t.Fatalf("the other has %+v", next)
+	server.Ask(url, fmt.Sprintf("DELETE FROM tcdn_replicas WHERE id = %d", old))
+	beat(t, all[0])
+	if live, err := all[1].Replicas(); err != nil || len(live) != 2 || slices.Contains(live, old) || !slices.Contains(live, all[0].Replica()) {
+		t.Errorf("%d has become %d, and the replicas are %v: %v", old, all[0].Replica(), live, err)
 	}
-	for i, l := range []*Lease{old, next[0]} {
-		must(t, edit(all[i], r.ID, func(tx *Tx, _ *Record) {
-			if tx.Release(l); tx.Holds(l) != (l != old) {
-				t.Errorf("replica %d holds it: %v", i, tx.Holds(l))
+}
+
+func noReplicaWaitsForAnothersLocks(t *testing.T, _ *pgtest.Server, url string) {
+	all, locked, free := replicas(t, url, 2), newRecord(), newRecord()
+	free.Key = ""
+	must(t, errors.Join(put(all[0], locked), put(all[0], free)))
+	ask := func(tx *Tx) []error {
+		_, record := tx.Peek(locked.ID)
+		_, key := tx.ByKey("up", "unused")
+		_, twins := tx.Twins([]byte("fedcba9876543210"))
+		return []error{record, key, twins}
+	}
+	must(t, all[0].Update(func(tx *Tx) error {
+		ask(tx)
+		return all[1].Update(func(tx *Tx) error {
+			tx.Load(Scope{Triggers: []uuid.UUID{locked.ID, free.ID}, Upstream: "up", Key: "unused"})
+			if errs := ask(tx); slices.ContainsFunc(errs, func(err error) bool { return !errors.Is(err, ErrBusy) }) {
+				t.Errorf("got %v", errs)
 			}
-		}))
-		if queued := len(tasks(t, other)); queued != i {
-			t.Errorf("after the release by replica %d, %d are queued", i, queued)
-		}
-	}
-	if again := claim(t, frozen); len(again) != 1 || again[0].Lapsed {
-		t.Errorf("under its new ID it gets %+v", again)
-	}
-}
-
-// A leg may be given up while it is being sent, and what the send finds must still count.
-func aLeasedLegCanEnd(t *testing.T, server *pgtest.Server, url string) {
-	s, r := replicas(t, url, 1)[0], newRecord()
-	must(t, put(s, r))
-	l := claim(t, s)[0]
-	must(t, edit(s, r.ID, func(_ *Tx, r *Record) { r.Legs[0].State, r.Legs[0].Task = cdni.Failed, None }))
-	must(t, edit(s, r.ID, func(tx *Tx, r *Record) {
-		if tx.Release(l); tx.Holds(l) {
-			r.Legs[0].Task = Stop
-		}
+			_, err := tx.Peek(free.ID)
+			return err
+		})
 	}))
-	l = claim(t, s)[0]
-	must(t, edit(s, r.ID, func(_ *Tx, r *Record) { r.Legs[0].Task = None }))
-	if s.Return([]*Lease{l}); server.Ask(url, "SELECT count(*) FROM tcdn_legs WHERE downstream = 'east'") != "0" {
-		t.Error("its row is left")
-	}
-}
-
-// A trigger that finishes frees those that wait for it, and only its record says which they are.
-func dependentsAreLockedInOrder(t *testing.T, server *pgtest.Server, url string) {
-	all, awaited, waiting, last := replicas(t, url, 2), newRecord(), newRecord(), newRecord()
-	awaited.Dependents = []uuid.UUID{waiting.ID}
-	for _, r := range []*Record{awaited, waiting, last} {
-		r.Key = ""
-		must(t, put(all[0], r))
-	}
-	revise := func(tx *Tx) error {
-		r, err := tx.Get(waiting.ID)
-		if err == nil {
-			r.Revision++
-			tx.Put(r)
-		}
-		return err
-	}
-	other := make(chan error)
-	err := all[0].UpdateOf(Scope{Triggers: []uuid.UUID{awaited.ID, last.ID}}, func(tx *Tx) error {
-		go func() { other <- all[1].UpdateOf(Scope{Triggers: []uuid.UUID{waiting.ID, last.ID}}, revise) }()
-		for server.Ask(url, "SELECT EXISTS (SELECT FROM pg_locks WHERE NOT granted)") != "t" {
-			continue
-		}
-		return revise(tx)
-	})
-	if must(t, errors.Join(err, <-other)); peek(t, all[0], waiting.ID).Revision != waiting.Revision+2 {
-		t.Error("a change is lost")
-	}
 }
 
 func newsNeedsNoBeat(t *testing.T, _ *pgtest.Server, url string) {
@@ -225,21 +129,25 @@ func newsNeedsNoBeat(t *testing.T, _ *pgtest.Server, url string) {
 	must(t, put(all[0], r))
 	ctx, heard := context.WithTimeout(t.Context(), time.Minute)
 	defer heard()
-	var trigger, queued, quiet bool
+	var trigger, watched, quiet bool
 	var wg sync.WaitGroup
 	wg.Go(func() {
 		all[1].Follow(ctx, func(n News) {
-			trigger, queued, quiet = trigger || slices.Contains(n.Triggers, r.ID), queued || slices.Contains(n.Queued, "east"), quiet || n.Quiet["west"] == 1
-			if trigger && queued && quiet {
+			trigger, watched, quiet = trigger || slices.Contains(n.Triggers, r.ID), watched || slices.Contains(n.Watched, "west"), quiet || n.Pauses
+			if trigger && watched && quiet {
 				heard()
 			}
 		})
 	})
 	for ctx.Err() == nil { // The other may not be listening yet.
-		must(t, errors.Join(all[0].Hush("west", 1), edit(all[0], r.ID, func(_ *Tx, r *Record) { r.Revision++; r.Legs[0].Due++ })))
+		must(t, edit(all[0], r.ID, func(tx *Tx, r *Record) {
+			tx.PutRetryAfter("west", 1)
+			r.Revision++
+			r.Legs[1].Location += "0"
+		}))
 	}
 	if wg.Wait(); errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		t.Errorf("it heard of the trigger: %t, the queue: %t, the pause: %t", trigger, queued, quiet)
+		t.Errorf("it heard of the trigger: %t, the location: %t, the pause: %t", trigger, watched, quiet)
 	}
 }
 
@@ -311,27 +219,26 @@ func plansHold(t *testing.T, server *pgtest.Server, url string, analyzed int) {
 			for range n {
 				r := newRecord()
 				r.Key, r.Legs[1].Location, r.Fingerprint = r.ID.String(), r.ID.String(), r.ID[:]
-				c := tx.NewContent(r.ID)
-				c.SetPlan(0, &Plan{})
-				tx.PutContent(c)
+				tx.PutContent(r.ID, &Content{Plans: []LegPlan{{0, &Plan{}}}})
 				tx.Put(r)
 			}
 			return nil
 		}))
 	}
 	if add(analyzed); analyzed >= 0 {
-		server.Ask(url, "VACUUM ANALYZE tcdn_triggers, tcdn_content, tcdn_legs, tcdn_labels, tcdn_twins")
+		server.Ask(url, "VACUUM ANALYZE tcdn_records, tcdn_content, tcdn_states, tcdn_queues, tcdn_watches, tcdn_wakes, tcdn_keys, tcdn_labels, tcdn_twins, tcdn_counts")
 	}
 	life := func() {
 		r := newRecord()
 		r.Key, r.Legs[0].Due, r.Legs[1].Location = r.ID.String(), 1, r.ID.String()
-		must(t, s.UpdateOf(Scope{Upstream: r.Upstream, Key: r.Key, Fingerprint: r.Fingerprint}, func(tx *Tx) error { tx.Put(r); return nil }))
-		leases, err := s.Claim([]Queued{{LegID: LegID{Trigger: r.ID, Leg: 0}, Due: 1}})
-		must(t, err)
+		must(t, s.Update(func(tx *Tx) error {
+			tx.Load(Scope{Upstream: r.Upstream, Key: r.Key})
+			_, err := tx.Twins(r.Fingerprint)
+			tx.Put(r)
+			return err
+		}))
 		must(t, s.View(func(tx *Tx) error {
-			for _, q := range tx.Queues("east") {
-				tx.Tasks(q)(func(Queued) bool { return false })
-			}
+			tx.Tasks(0, tx.Queues()...)(func(Queued) bool { return false })
 			tx.Locations("west", "")(func(string) bool { return false })
 			tx.Wakes()(func(uuid.UUID, Time) bool { return false })
 			_, _, _ = tx.WatchedAt("west", r.ID.String()), tx.Downstreams(), tx.Upstreams()
@@ -339,11 +246,10 @@ func plansHold(t *testing.T, server *pgtest.Server, url string, analyzed int) {
 			_, err := tx.Peek(r.ID)
 			return err
 		}))
-		must(t, edit(s, r.ID, func(tx *Tx, r *Record) {
+		must(t, edit(s, r.ID, func(_ *Tx, r *Record) {
 			r.Legs[1].State, r.Legs[0].Due, r.Labels = cdni.Complete, 2, nil
-			tx.Release(leases[0])
 		}))
-		must(t, s.Update(func(tx *Tx) error { tx.Remove(r); return nil }))
+		must(t, s.Update(func(tx *Tx) error { tx.Remove(r.ID); return nil }))
 		beat(t, s)
 	}
 	life()

@@ -19,7 +19,7 @@ func TestCommitsWaitForAStandby(t *testing.T) {
 	} {
 		server.Ask(url, "ALTER ROLE tcdn SET synchronous_commit = "+c.standard)
 		var got string
-		d, err := Open(t.Context(), url+c.option, time.Hour, &engine.Common{})
+		d, err := Open(t.Context(), url+c.option, time.Hour, &engine.Absences{})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -32,7 +32,7 @@ func TestCommitsWaitForAStandby(t *testing.T) {
 func TestAnOpenConnectionDoesNotFollowTheServerToAWeakerCommit(t *testing.T) {
 	server := pgtest.Start(t, "")
 	url := server.URL()
-	d, err := Open(t.Context(), url, time.Hour, &engine.Common{})
+	d, err := Open(t.Context(), url, time.Hour, &engine.Absences{})
 	if err != nil {
 		t.Fatal(err)
 	}
