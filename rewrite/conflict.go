@@ -1,6 +1,10 @@
 package rewrite
 
-import "strings"
+import (
+	"maps"
+	"slices"
+	"strings"
+)
 
 // Conflict is a place at a downstream that two sources both lay claim to.
 type Conflict struct {
@@ -15,23 +19,27 @@ type Conflict struct {
 // downstream, content of other's upstream that is not also its own: targets
 // that are equal, nested or differ only in case, or lie in what the other owns.
 func (m *Map) Trespasses(other *Map) []Conflict {
-	theirs := other.regions
-	for _, p := range other.owned {
-		theirs = append(theirs[:len(theirs):len(theirs)], region{p, p, -1})
+	// first has one conflict for each of m's regions that has any.
+	first := map[int]Conflict{}
+	compare := func(i int, theirs region) {
+		c, ok := overlap(m.regions[i], theirs)
+		if _, found := first[i]; found || !ok || c.Sources[0] == c.Sources[1] {
+			return
+		}
+		if !m.owned.Covers(Scope{c.Sources[1]}) || !other.owned.Covers(Scope{c.Sources[0]}) {
+			first[i] = c
+		}
+	}
+	for i, j := range m.targets.Pairs(other.targets) {
+		compare(i, other.regions[j])
+	}
+	for i, j := range m.targets.Pairs(other.owned) {
+		p := other.owned.entries[j]
+		compare(i, region{p, p, -1})
 	}
 	var found []Conflict
-	for _, a := range m.regions {
-		for _, b := range theirs {
-			c, ok := overlap(a, b)
-			if !ok || c.Sources[0] == c.Sources[1] {
-				continue
-			}
-			if m.owned.Covers(Scope{c.Sources[1]}) && other.owned.Covers(Scope{c.Sources[0]}) {
-				continue
-			}
-			found = append(found, c)
-			break
-		}
+	for _, i := range slices.Sorted(maps.Keys(first)) {
+		found = append(found, first[i])
 	}
 	return found
 }
@@ -39,17 +47,16 @@ func (m *Map) Trespasses(other *Map) []Conflict {
 // Collapses returns where different URLs of m's upstream become one.
 func (m *Map) Collapses() []Conflict {
 	var found []Conflict
-	for i, a := range m.regions {
-		for _, b := range m.regions[i+1:] {
-			c, ok := overlap(a, b)
-			if !ok || c.Sources[0] == c.Sources[1] || !strings.HasPrefix(c.Target.path, b.to.path) {
-				continue
-			}
-			_, first := m.taken(a, c.Sources[0])
-			_, second := m.taken(b, c.Sources[1])
-			if !first && !second {
-				found = append(found, c)
-			}
+	for i, j := range m.targets.Pairs(m.targets) {
+		a, b := m.regions[i], m.regions[j]
+		c, ok := overlap(a, b)
+		if j <= i || !ok || c.Sources[0] == c.Sources[1] || !strings.HasPrefix(c.Target.path, b.to.path) {
+			continue
+		}
+		_, first := m.taken(a, c.Sources[0])
+		_, second := m.taken(b, c.Sources[1])
+		if !first && !second {
+			found = append(found, c)
 		}
 	}
 	return found

@@ -49,18 +49,38 @@ func (r region) source(target Prefix) Prefix {
 // Map is the way from one upstream to one downstream. It never changes, and is
 // safe for concurrent use.
 type Map struct {
-	owned Scope
+	owned Index
+	// domain is what is both owned and served.
+	domain Scope
 	// regions has the inner ones first, so the first that has a URL is its own.
 	regions []region
+	// targets has where each of the regions leads.
+	targets Index
 }
 
 // New returns the map of what is both owned and served. A nil served is all.
 // Of the rules that apply to a URL, the longest wins.
 func New(owned, served Scope, rules []Rule) *Map {
+	return newMap(Index{entries: owned}, indexFor(orEverything(served), len(owned)), NewIndex(sourcesOf(rules)), rules)
+}
+
+func orEverything(served Scope) Scope {
 	if served == nil {
-		served = Scope{everything}
+		return Scope{everything}
 	}
-	m := &Map{owned: owned}
+	return served
+}
+
+func sourcesOf(rules []Rule) (all Scope) {
+	for _, rule := range rules {
+		all = append(all, rule.from)
+	}
+	return all
+}
+
+// newMap looks only at the entries and rules that concern what is owned. sources has the from of each rule.
+func newMap(owned, served, sources Index, rules []Rule) *Map {
+	m := &Map{owned: owned, domain: owned.intersect(served)}
 	seen := map[Prefix]bool{}
 	add := func(from Prefix) {
 		if seen[from] {
@@ -68,17 +88,18 @@ func New(owned, served Scope, rules []Rule) *Map {
 		}
 		seen[from] = true
 		r := region{from, from, -1}
-		for i, rule := range rules {
+		for _, i := range sources.candidates(Scope{from}) {
+			rule := rules[i]
 			if rule.from.covers(from) && (r.rule < 0 || len(rule.from.path) > len(rules[r.rule].from.path)) {
 				r.to, r.rule = Prefix{rule.to.host, rule.to.path + from.path[len(rule.from.path):]}, i
 			}
 		}
 		m.regions = append(m.regions, r)
 	}
-	for _, entry := range owned.Intersect(served) {
+	for _, entry := range m.domain {
 		add(entry)
-		for _, rule := range rules {
-			if both, ok := entry.meet(rule.from); ok {
+		for _, i := range sources.candidates(Scope{entry}) {
+			if both, ok := entry.meet(rules[i].from); ok {
 				add(both)
 			}
 		}
@@ -92,7 +113,29 @@ func New(owned, served Scope, rules []Rule) *Map {
 		}
 		return len(b.from.path) - len(a.from.path)
 	})
+	targets := make(Scope, len(m.regions))
+	for i, r := range m.regions {
+		targets[i] = r.to
+	}
+	m.targets = NewIndex(targets)
 	return m
+}
+
+// Domain returns what is both owned and served. The caller must not change it.
+func (m *Map) Domain() Scope { return m.domain }
+
+// Layout spells out how the map moves URLs. It is the same whatever other rules and hosts the downstream has.
+func (m *Map) Layout() string {
+	var text []byte
+	// Only which regions have one rule matters, and not that rule's place in the list.
+	firstWith := map[int]int{}
+	for i, r := range m.regions {
+		if _, seen := firstWith[r.rule]; !seen {
+			firstWith[r.rule] = i
+		}
+		text = fmt.Appendf(text, "%s %s %d\n", r.from, r.to, firstWith[r.rule])
+	}
+	return string(text)
 }
 
 // Empty reports whether the downstream serves nothing of the upstream's.
@@ -106,13 +149,7 @@ func (m *Map) Transparent() bool {
 }
 
 // Targets returns what is the upstream's at the downstream, under its names there.
-func (m *Map) Targets() Scope {
-	var all Scope
-	for _, r := range m.regions {
-		all = append(all, r.to)
-	}
-	return all.Intersect(Scope{everything})
-}
+func (m *Map) Targets() Scope { return m.targets.outermost() }
 
 // URL returns the downstream's name for u, or false if u is not on the map.
 // The scheme and all that follows the prefix stay byte for byte.

@@ -155,7 +155,7 @@ func (m *Map) Pattern(p *Pattern) ([]string, error) {
 		case !r.from.ManyHosts():
 			regions = append(regions, r)
 		case !p.mayName(r.from):
-		case !slices.Contains(m.owned, everything) || r.from.path != "/":
+		case !slices.Contains(m.owned.entries, everything) || r.from.path != "/":
 			return nil, inexact(fmt.Sprintf(`a wildcard in the host cannot be narrowed to %s, `+
 				`because "*" also matches "/"; name each host`, r.from))
 		default:

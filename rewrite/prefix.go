@@ -56,6 +56,9 @@ func (p Prefix) String() string {
 // ManyHosts reports whether p has a "*".
 func (p Prefix) ManyHosts() bool { return strings.HasPrefix(p.host, "*") }
 
+// OnEveryHost returns p's path with no regard to its host.
+func (p Prefix) OnEveryHost() Prefix { return Prefix{"*", p.path} }
+
 func (p Prefix) hasHost(host string) bool {
 	return p.host == host || p.ManyHosts() && strings.HasSuffix(host, p.host[1:])
 }
@@ -107,21 +110,9 @@ func (s Scope) Has(u URL) bool {
 }
 
 // Covers reports whether all of other is in s.
-func (s Scope) Covers(other Scope) bool {
-	return !slices.ContainsFunc(other, func(q Prefix) bool {
-		return !slices.ContainsFunc(s, func(p Prefix) bool { return p.covers(q) })
-	})
-}
+func (s Scope) Covers(other Scope) bool { return indexFor(s, len(other)).Covers(other) }
 
 // Intersect returns what is in both, with no entry inside another.
 func (s Scope) Intersect(other Scope) Scope {
-	var common Scope
-	for _, p := range s {
-		for _, q := range other {
-			if both, ok := p.meet(q); ok && !common.Covers(Scope{both}) {
-				common = append(slices.DeleteFunc(common, both.covers), both)
-			}
-		}
-	}
-	return common
+	return Index{entries: s}.intersect(indexFor(other, len(s)))
 }

@@ -127,7 +127,7 @@ func (m *Map) split(w walk) (s split, err error) {
 					regions = append(regions, cut)
 				}
 			}
-		} else if s.whole = w.staysIn(m.owned); s.whole {
+		} else if s.whole = w.staysIn(m.owned.entries); s.whole {
 			err = confine(m, w, region{everything, everything, -1}, w.after)
 		} else {
 			err = inexact(fmt.Sprintf("the regex cannot be narrowed to %s; anchor it with ^, and escape the dots in its host", r.from))
@@ -218,7 +218,7 @@ var errHostNeeded = inexact("the downstream CDN matches regexes against the path
 func (m *Map) pathConfines(w walk, p piece[search], neighbours []*Map) bool {
 	sent := sentBy(w, p)
 	reach := func(other region) (Prefix, search) {
-		target, ok := other.to.meetFold(Prefix{"*", p.to.path})
+		target, ok := other.to.meetFold(p.to.OnEveryHost())
 		if !ok {
 			return target, search{}
 		}

@@ -1,0 +1,211 @@
+package rewrite
+
+import (
+	"iter"
+	"slices"
+)
+
+// few is the number of entries up to which looking at them all is cheaper than filing them.
+const few = 32
+
+// Index finds the entries of a scope that meet those of another, without comparing all pairs.
+// It never changes, and is safe for concurrent use.
+type Index struct {
+	entries Scope
+	// slots has the positions of the entries. It is nil if they are simply scanned.
+	slots map[slot][]int
+}
+
+// Hosts form a tree under their wildcards, and folders form another. Two prefixes meet if,
+// in both trees, one is at or above the other. So an entry is filed at its own place and
+// as being below each place above it, and a search has only a few slots to read.
+type slot struct{ host, path place }
+
+// place is a host or a folder or, with below, all that is strictly inside it.
+type place struct {
+	name  string
+	below bool
+}
+
+// NewIndex returns the index of a scope, which must not change afterwards.
+func NewIndex(s Scope) Index { return indexFor(s, len(s)) }
+
+// indexFor files the entries only if that pays for so many searches.
+func indexFor(s Scope, searches int) Index {
+	x := Index{entries: s}
+	if min(len(s), searches) <= few {
+		return x
+	}
+	x.slots = map[slot][]int{}
+	for i, p := range s {
+		for _, at := range p.slots(filedAt) {
+			x.slots[at] = append(x.slots[at], i)
+		}
+	}
+	return x
+}
+
+// filedAt returns the places of an entry in one tree.
+func filedAt(own string, above []string) []place {
+	places := []place{{own, false}}
+	for _, name := range above {
+		places = append(places, place{name, true})
+	}
+	return places
+}
+
+// soughtAt returns the places in one tree of the entries that are at, below or above a name.
+func soughtAt(own string, above []string) []place {
+	places := []place{{own, false}, {own, true}}
+	for _, name := range above {
+		places = append(places, place{name, false})
+	}
+	return places
+}
+
+// slots combines p's places in the two trees. The case of paths is ignored, as some caches do.
+func (p Prefix) slots(placesOf func(own string, above []string) []place) []slot {
+	var wildcards, folders []string
+	if p.host != "*" {
+		wildcards = append(wildcards, "*")
+	}
+	for i := range len(p.host) {
+		if p.host[i] == '.' && p.host[:i] != "*" {
+			wildcards = append(wildcards, "*"+p.host[i:])
+		}
+	}
+	path := lower(p.path)
+	for i := range len(path) - 1 {
+		if path[i] == '/' {
+			folders = append(folders, path[:i+1])
+		}
+	}
+	hosts, paths := placesOf(p.host, wildcards), placesOf(path, folders)
+	all := make([]slot, 0, len(hosts)*len(paths))
+	for _, host := range hosts {
+		for _, path := range paths {
+			all = append(all, slot{host, path})
+		}
+	}
+	return all
+}
+
+// candidates returns, in order, the positions of all entries that meet s, and perhaps of others.
+// It returns them all if s is the longer, so that it never costs more than the shorter of the two.
+func (x Index) candidates(s Scope) (positions []int) {
+	if x.slots == nil || len(s) > len(x.entries) {
+		positions = make([]int, len(x.entries))
+		for i := range positions {
+			positions[i] = i
+		}
+		return positions
+	}
+	for _, p := range s {
+		for _, at := range p.slots(soughtAt) {
+			positions = append(positions, x.slots[at]...)
+		}
+	}
+	slices.Sort(positions)
+	return slices.Compact(positions)
+}
+
+// Pairs yields the positions of each two entries, of x and of other, that meet if the case
+// of paths is ignored. The order is that of two nested loops.
+func (x Index) Pairs(other Index) iter.Seq2[int, int] {
+	return func(yield func(int, int) bool) {
+		for _, i := range x.candidates(other.entries) {
+			for _, j := range other.candidates(x.entries[i : i+1]) {
+				if _, ok := x.entries[i].meetFold(other.entries[j]); ok && !yield(i, j) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Meets reports whether x and other have a URL in common.
+func (x Index) Meets(other Index) bool {
+	for i, j := range x.Pairs(other) {
+		if _, ok := x.entries[i].meet(other.entries[j]); ok {
+			return true
+		}
+	}
+	return false
+}
+
+// Covers reports whether all of s is in x.
+func (x Index) Covers(s Scope) bool {
+	return !slices.ContainsFunc(s, func(q Prefix) bool {
+		return !slices.ContainsFunc(x.candidates(Scope{q}), func(i int) bool { return x.entries[i].covers(q) })
+	})
+}
+
+func (x Index) intersect(other Index) Scope {
+	var common Scope
+	for i, j := range x.Pairs(other) {
+		if both, ok := x.entries[i].meet(other.entries[j]); ok {
+			common = append(common, both)
+		}
+	}
+	return NewIndex(common).outermost()
+}
+
+// outermost leaves out each entry that is inside another, or repeats an earlier one.
+func (x Index) outermost() (kept Scope) {
+	for i, p := range x.entries {
+		hides := func(j int) bool { return x.entries[j].covers(p) && (j < i || x.entries[j] != p) }
+		if !slices.ContainsFunc(x.candidates(Scope{p}), hides) {
+			kept = append(kept, p)
+		}
+	}
+	return kept
+}
+
+// Directory is an index of many scopes, such as what each upstream owns. It knows each by its position.
+type Directory struct {
+	each []Index
+	// all has the entries of every scope, and holders the position of the scope that each came from.
+	all     Index
+	holders []int
+}
+
+// NewDirectory returns that of the scopes of some items.
+func NewDirectory[T any](items []T, scopeOf func(*T) Scope) *Directory {
+	d := &Directory{each: make([]Index, len(items))}
+	var all Scope
+	for i := range items {
+		s := scopeOf(&items[i])
+		d.each[i], all = NewIndex(s), append(all, s...)
+		for range s {
+			d.holders = append(d.holders, i)
+		}
+	}
+	d.all = NewIndex(all)
+	return d
+}
+
+// At returns the index of one scope.
+func (d *Directory) At(position int) Index { return d.each[position] }
+
+// Near returns, in order, the positions of the scopes that meet another if the case of paths is ignored.
+func (d *Directory) Near(other Index) (positions []int) {
+	for entry := range d.all.Pairs(other) {
+		positions = append(positions, d.holders[entry])
+	}
+	return slices.Compact(positions)
+}
+
+// Unserved returns the map from one scope to a downstream that serves none of it.
+func (d *Directory) Unserved(position int) *Map { return &Map{owned: d.each[position]} }
+
+// Maps yields, in order, the position of each scope that a downstream serves some of, and what New returns for it.
+func (d *Directory) Maps(served Scope, rules []Rule) iter.Seq2[int, *Map] {
+	return func(yield func(int, *Map) bool) {
+		serves, sources := NewIndex(orEverything(served)), NewIndex(sourcesOf(rules))
+		for _, i := range d.Near(serves) {
+			if m := newMap(d.each[i], serves, sources, rules); !m.Empty() && !yield(i, m) {
+				return
+			}
+		}
+	}
+}
