@@ -1,37 +1,39 @@
 package yamlfile
 
-import (
-	"reflect"
+import "reflect"
 
-	"github.com/goccy/go-yaml/ast"
+// These stop aliases that refer to themselves, or multiply without end. A file may stand
+// for baseNodes, and for nodesPerByte more with each byte, so that none is refused for its size.
+const (
+	baseNodes    = 1 << 18
+	nodesPerByte = 2
+	// maxMerges is how deep "<<" may be nested. It keeps the stack small.
+	maxMerges = 1000
 )
-
-// maxNodes stops aliases that refer to themselves, or multiply without end.
-const maxNodes = 1 << 18
 
 // decoder fills a struct from YAML nodes by its `key` tags. The YAML library's
 // own decoder stops at the first problem, and quotes the file round it.
 type decoder struct {
 	*File
 	env     Env
-	anchors map[string]ast.Node
-	nodes   int
+	anchors map[string]*node
+	// nodesLeft is how many more it may visit, and merges how many "<<" it is inside.
+	nodesLeft, merges int
 }
 
 // resolve looks through anchors, aliases and tags. It returns nil on a problem.
-func (d *decoder) resolve(key string, n ast.Node) ast.Node {
-	for {
-		if d.nodes++; d.nodes > maxNodes {
+func (d *decoder) resolve(key string, n *node) *node {
+	for n != nil {
+		if d.nodesLeft--; d.nodesLeft < 0 || d.merges > maxMerges {
+			d.nodesLeft = 0
 			d.Fail("", "the file's aliases never end")
 			return nil
 		}
-		switch v := n.(type) {
-		case *ast.AnchorNode:
-			n = v.Value
-		case *ast.TagNode:
-			n = v.Value
-		case *ast.AliasNode:
-			if n = d.anchors[v.Value.GetToken().Value]; n == nil {
+		switch n.form {
+		case markedForm:
+			n = n.inner
+		case aliasForm:
+			if n = d.anchors[n.text]; n == nil {
 				d.Fail(key, `a value that starts with "*" is a YAML alias; put it in quotes`)
 				return nil
 			}
@@ -39,16 +41,17 @@ func (d *decoder) resolve(key string, n ast.Node) ast.Node {
 			return n
 		}
 	}
+	return nil
 }
 
-func (d *decoder) decode(key string, n ast.Node, into reflect.Value) {
+func (d *decoder) decode(key string, n *node, into reflect.Value) {
 	if n = d.resolve(key, n); n == nil {
 		return
 	}
 	switch {
-	case n.Type() == ast.NullType:
+	case n.form == nullForm:
 		d.Fail(key, "has no value; give it one, or remove it")
-	case hasShortForm(into.Type()) && n.Type() != ast.MappingType:
+	case hasShortForm(into.Type()) && n.form != mappingForm:
 		d.scalar(key, n, into.Field(0))
 	case into.Kind() == reflect.Struct:
 		d.mapping(key, n, into)
@@ -66,10 +69,10 @@ func hasShortForm(t reflect.Type) bool {
 	return t.Kind() == reflect.Struct && t.Field(0).Tag.Get("short") != ""
 }
 
-func (d *decoder) list(key string, n ast.Node, into reflect.Value) {
-	values := []ast.Node{n} // One word will do for a list of one.
-	if list, ok := n.(*ast.SequenceNode); ok {
-		values = list.Values
+func (d *decoder) list(key string, n *node, into reflect.Value) {
+	values := []*node{n} // One word will do for a list of one.
+	if n.form == listForm {
+		values = n.items
 	} else if entry := into.Type().Elem(); entry.Kind() == reflect.Struct && !hasShortForm(entry) {
 		d.Fail(key, `must be a list, with "- " before each entry`)
 		return
@@ -77,7 +80,7 @@ func (d *decoder) list(key string, n ast.Node, into reflect.Value) {
 	into.Set(reflect.MakeSlice(into.Type(), len(values), len(values)))
 	for i, value := range values {
 		at := Element(key, i)
-		if d.lines[at] = lineOf(value); value == n { // The file has no index, so a problem is reported with none.
+		if d.lines[at] = value.line; value == n { // The file has no index, so a problem is reported with none.
 			at = key
 		}
 		d.decode(at, value, into.Index(i))
@@ -85,40 +88,41 @@ func (d *decoder) list(key string, n ast.Node, into reflect.Value) {
 }
 
 // table fills a map, whose keys are the user's own.
-func (d *decoder) table(key string, n ast.Node, into reflect.Value) {
+func (d *decoder) table(key string, n *node, into reflect.Value) {
 	entries, _ := d.entries(key, n)
 	into.Set(reflect.MakeMap(into.Type()))
 	for _, entry := range entries {
-		name, value := entry.Key.GetToken().Value, reflect.New(into.Type().Elem()).Elem()
+		name, value := entry.name, reflect.New(into.Type().Elem()).Elem()
 		if at := key + "." + name; !d.Given(at) {
-			d.lines[at] = lineOf(entry.Key)
-			d.decode(at, entry.Value, value)
+			d.lines[at] = entry.line
+			d.decode(at, entry.value, value)
 			into.SetMapIndex(reflect.ValueOf(name), value)
 		}
 	}
 }
 
 // entries returns a mapping's own entries, and then those merged in with "<<".
-func (d *decoder) entries(key string, n ast.Node) (all []*ast.MappingValueNode, ok bool) {
-	mapping, ok := n.(*ast.MappingNode)
-	if !ok {
+func (d *decoder) entries(key string, n *node) (all []entry, ok bool) {
+	if n == nil || n.form != mappingForm {
 		if n != nil {
 			d.Fail(key, `must be a mapping of "key: value" lines`)
 		}
 		return nil, false
 	}
-	var merged []*ast.MappingValueNode
-	for _, entry := range mapping.Values {
-		if !entry.Key.IsMergeKey() {
+	var merged []entry
+	for _, entry := range n.entries {
+		if !entry.merges {
 			all = append(all, entry)
 			continue
 		}
-		sources := []ast.Node{entry.Value}
-		if list, ok := entry.Value.(*ast.SequenceNode); ok {
-			sources = list.Values
+		sources := []*node{entry.value}
+		if entry.value.form == listForm {
+			sources = entry.value.items
 		}
 		for _, source := range sources {
+			d.merges++
 			more, _ := d.entries(key, d.resolve(key, source))
+			d.merges--
 			merged = append(merged, more...)
 		}
 	}

@@ -9,8 +9,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/goccy/go-yaml/ast"
-
 	"github.com/tcdn/tcdn/internal/format/text"
 )
 
@@ -26,7 +24,7 @@ type Pattern struct {
 // globs are the value of key, and lists are the keys that such a file may have.
 func (r *Rest) Include(key string, globs []string, lists ...string) (patterns []Pattern) {
 	m := r.mapping
-	var seen fileSet
+	seen := fileSet{}
 	seen.add(m.name)
 	for i, glob := range globs {
 		paths := m.match(Element(key, i), glob)
@@ -38,7 +36,7 @@ func (r *Rest) Include(key string, globs []string, lists ...string) (patterns []
 		patterns = append(patterns, Pattern{glob, m.Where(Element(key, i)), len(paths) > 0})
 	}
 	for i, p := range patterns {
-		switch at, missed := Element(key, i), m.missedBy(p, &seen, lists); {
+		switch at, missed := Element(key, i), m.missedBy(p, seen, lists); {
 		case missed != "":
 			m.Fail(at, fmt.Sprintf("does not match %s, which has peers; rename that file, include it too, or end its name in .off to leave it out", missed))
 		case !p.Matches && !m.Failed(at):
@@ -48,25 +46,26 @@ func (r *Rest) Include(key string, globs []string, lists ...string) (patterns []
 	return patterns
 }
 
-// fileSet has each file once, under whatever name it is found.
-type fileSet []os.FileInfo
+// fileSet has each file once, under whatever name it is found. The key is its inode.
+type fileSet map[uint64][]os.FileInfo
 
 // add reports whether a file is new. A folder never is, and one that cannot be looked at always is.
-func (s *fileSet) add(path string) bool {
+func (s fileSet) add(path string) bool {
 	info, err := os.Stat(path)
 	if err != nil {
 		return true
 	}
-	if info.IsDir() || slices.ContainsFunc(*s, func(o os.FileInfo) bool { return os.SameFile(o, info) }) {
+	inode := inodeOf(info)
+	if info.IsDir() || slices.ContainsFunc(s[inode], func(o os.FileInfo) bool { return os.SameFile(o, info) }) {
 		return false
 	}
-	*s = append(*s, info)
+	s[inode] = append(s[inode], info)
 	return true
 }
 
 // missedBy returns a file of peers that a pattern was plainly meant to match, and that nothing has included: one that
 // differs from it in its ending alone or, if the pattern matches nothing, any in its folder.
-func (m *mapping) missedBy(p Pattern, seen *fileSet, lists []string) string {
+func (m *mapping) missedBy(p Pattern, seen fileSet, lists []string) string {
 	near := strings.TrimSuffix(p.Text, filepath.Ext(p.Text)) + ".*"
 	if !p.Matches {
 		near = filepath.Join(filepath.Dir(p.Text), "*")
@@ -84,10 +83,9 @@ func (m *mapping) missedBy(p Pattern, seen *fileSet, lists []string) string {
 // hasOnly reports whether a file is a mapping of some of these keys, and of no other.
 func hasOnly(path string, keys []string) bool {
 	data, _ := readFile(path) // What cannot be read has no keys.
-	root, _ := parseYAML(text.Lines(data))
-	top, isMapping := root.(*ast.MappingNode)
-	return isMapping && len(top.Values) > 0 &&
-		!slices.ContainsFunc(top.Values, func(entry *ast.MappingValueNode) bool { return !slices.Contains(keys, entry.Key.GetToken().Value) })
+	doc, _ := parseYAML(text.Lines(data))
+	return doc.root != nil && len(doc.root.entries) > 0 &&
+		!slices.ContainsFunc(doc.root.entries, func(e entry) bool { return !slices.Contains(keys, e.name) })
 }
 
 const wildcards = "*?["
@@ -132,12 +130,11 @@ func (m *mapping) include(path string, lists []string) {
 		m.broken[path] = true
 		m.add(origin{path, key}, line, message, false)
 	}
-	var root ast.Node
+	var doc document
 	data, problem := readFile(path)
 	if problem == nil {
-		root, problem = parseYAML(text.Lines(data))
+		doc, problem = parseYAML(text.Lines(data))
 	}
-	top, isMapping := root.(*ast.MappingNode)
 	switch {
 	case problem != nil:
 		fail(problem.Line, "", problem.Message)
@@ -145,28 +142,27 @@ func (m *mapping) include(path string, lists []string) {
 	case len(bytes.TrimSpace(text.Lines(data))) == 0:
 		fail(0, "", "is empty, as a file is when a write has been cut short; if it is meant to have no peers, put a comment in it")
 		return
-	case root == nil || root.Type() == ast.CommentType:
+	case doc.root == nil:
 		return
-	case !isMapping:
-		fail(lineOf(root), "", `must start with "upstreams:" or the like, and have its entries under that`)
+	case doc.root.form != mappingForm:
+		fail(doc.root.line, "", `must start with "upstreams:" or the like, and have its entries under that`)
 		return
 	}
-	d := m.within(root)
-	for _, entry := range top.Values {
-		name := entry.Key.GetToken().Value
-		list, isList := entry.Value.(*ast.SequenceNode)
+	d := m.within(doc)
+	for _, entry := range doc.root.entries {
+		name := entry.name
 		switch {
 		case !slices.Contains(lists, name):
 			name, _, _ = strings.Cut(name, ":") // What follows may be a secret.
-			fail(lineOf(entry.Key), "", fmt.Sprintf("an included file cannot have the key %.40q; %s", name, Suggest(name, lists)))
-		case !isList:
-			fail(lineOf(entry.Key), name, `must be a list, with "- " before each entry`)
+			fail(entry.line, "", fmt.Sprintf("an included file cannot have the key %.40q; %s", name, Suggest(name, lists)))
+		case entry.value.form != listForm:
+			fail(entry.line, name, `must be a list, with "- " before each entry`)
 		default:
-			for i, value := range list.Values {
-				into := m.fields[name]
+			for i, value := range entry.value.items {
+				into, _ := m.field(name)
 				into.Set(reflect.Append(into, reflect.Zero(into.Type().Elem())))
 				key := Element(name, into.Len()-1)
-				m.included[key], m.lines[key], m.lines[name] = origin{path, Element(name, i)}, lineOf(value), max(m.lines[name], 1)
+				m.included[key], m.lines[key], m.lines[name] = origin{path, Element(name, i)}, value.line, max(m.lines[name], 1)
 				d.decode(key, value, into.Index(into.Len()-1))
 			}
 		}

@@ -5,8 +5,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
-
-	"github.com/goccy/go-yaml/ast"
+	"sync"
 )
 
 // Rest is a field for the entries of a mapping that its struct has no key for, where which
@@ -34,32 +33,54 @@ func (r *Rest) Inherit(from Rest, into any) {
 		return
 	}
 	for _, entry := range from.mapping.left {
-		name := entry.Key.GetToken().Value
-		own := slices.ContainsFunc(m.left, func(e *ast.MappingValueNode) bool { return e.Key.GetToken().Value == name })
-		if !own && !m.Given(m.inner(name)) {
+		name := entry.name
+		if !r.Has(name) && !m.Given(m.inner(name)) {
 			m.left, m.inherited[m.inner(name)] = append(m.left, entry), from.mapping.inner(name)
-			m.bequeather = from.mapping.decoder
 		}
 	}
-	m.names, m.required = nil, nil
+	// Each heir has an allowance of its own, since a short file may have any number of them.
+	m.bequeather = &decoder{File: m.File, env: m.env, anchors: from.mapping.anchors, nodesLeft: baseNodes}
+	m.structs = nil
 	m.decodeInto(reflect.ValueOf(into).Elem())
 }
 
 // Has reports whether one of those entries has a key.
 func (r *Rest) Has(name string) bool {
-	return r.mapping != nil && slices.ContainsFunc(r.mapping.left, func(e *ast.MappingValueNode) bool { return e.Key.GetToken().Value == name })
+	return r.mapping != nil && slices.ContainsFunc(r.mapping.left, func(e entry) bool { return e.name == name })
 }
 
 // Keys returns those of a struct that v points to, or none for nil.
 func Keys(v any) (names []string) {
 	if v != nil {
-		for _, field := range reflect.VisibleFields(reflect.TypeOf(v).Elem()) {
-			if name, _, _ := strings.Cut(field.Tag.Get("key"), ","); name != "" {
-				names = append(names, name)
-			}
+		for _, f := range fieldsOf(reflect.TypeOf(v).Elem()) {
+			names = append(names, f.name)
 		}
 	}
 	return names
+}
+
+// field is one of a struct that has a key.
+type field struct {
+	name     string
+	index    []int
+	required bool
+	choices  []string
+}
+
+// knownFields has the result of fieldsOf for each type, since a file may have thousands of one.
+var knownFields sync.Map
+
+func fieldsOf(t reflect.Type) (fields []field) {
+	if known, ok := knownFields.Load(t); ok {
+		return known.([]field)
+	}
+	for _, f := range reflect.VisibleFields(t) {
+		if name, option, _ := strings.Cut(f.Tag.Get("key"), ","); name != "" {
+			fields = append(fields, field{name, f.Index, option == "required", strings.Fields(f.Tag.Get("oneof"))})
+		}
+	}
+	knownFields.Store(t, fields)
+	return fields
 }
 
 // mapping is one that is being decoded.
@@ -67,22 +88,21 @@ type mapping struct {
 	*decoder
 	key string
 	// left are the entries that no field has taken.
-	left            []*ast.MappingValueNode
-	names, required []string
-	fields          map[string]reflect.Value
-	choices         map[string][]string
+	left []entry
+	// structs are those that it has been decoded into.
+	structs []reflect.Value
 	// bequeather is that of the entries which it has inherited. They may be in another file, with anchors of its own.
 	bequeather *decoder
 }
 
 func (m *mapping) inner(name string) string { return strings.TrimPrefix(m.key+"."+name, ".") }
 
-func (d *decoder) mapping(key string, n ast.Node, into reflect.Value) {
+func (d *decoder) mapping(key string, n *node, into reflect.Value) {
 	entries, ok := d.entries(key, n)
 	if !ok {
 		return
 	}
-	m := &mapping{decoder: d, key: key, left: entries, fields: map[string]reflect.Value{}, choices: map[string][]string{}}
+	m := &mapping{decoder: d, key: key, left: entries}
 	m.decodeInto(into)
 	if field, has := into.Type().FieldByName("Rest"); has && field.Type == reflect.TypeFor[Rest]() {
 		into.FieldByIndex(field.Index).Set(reflect.ValueOf(Rest{m}))
@@ -91,32 +111,41 @@ func (d *decoder) mapping(key string, n ast.Node, into reflect.Value) {
 	}
 }
 
-func (m *mapping) decodeInto(into reflect.Value) {
-	for _, field := range reflect.VisibleFields(into.Type()) {
-		if name, option, _ := strings.Cut(field.Tag.Get("key"), ","); name != "" {
-			m.names, m.fields[name] = append(m.names, name), into.FieldByIndex(field.Index)
-			if choices := field.Tag.Get("oneof"); choices != "" {
-				m.choices[name] = strings.Fields(choices)
-			}
-			if option == "required" {
-				m.required = append(m.required, name)
+// field returns the one that has a key, and its choices. The value is not valid if there is none.
+func (m *mapping) field(name string) (value reflect.Value, choices []string) {
+	for _, s := range m.structs {
+		for _, f := range fieldsOf(s.Type()) {
+			if f.name == name {
+				value, choices = s.FieldByIndex(f.index), f.choices
 			}
 		}
 	}
-	m.left = slices.DeleteFunc(m.left, func(entry *ast.MappingValueNode) bool {
-		name := entry.Key.GetToken().Value
-		field, known := m.fields[name]
-		if known && !m.Given(m.inner(name)) {
-			m.lines[m.inner(name)] = lineOf(entry.Key)
+	return value, choices
+}
+
+func (m *mapping) names() (all []string) {
+	for _, s := range m.structs {
+		all = append(all, Keys(s.Addr().Interface())...)
+	}
+	return all
+}
+
+func (m *mapping) decodeInto(into reflect.Value) {
+	m.structs = append(m.structs, into)
+	m.left = slices.DeleteFunc(m.left, func(entry entry) bool {
+		name := entry.name
+		field, choices := m.field(name)
+		if field.IsValid() && !m.Given(m.inner(name)) {
+			m.lines[m.inner(name)] = entry.line
 			by := m.decoder
 			if m.inherited[m.inner(name)] != "" {
 				by = m.bequeather
 			}
-			if by.decode(m.inner(name), entry.Value, field); m.choices[name] != nil {
-				m.OneOf(m.inner(name), field.String(), m.choices[name]...)
+			if by.decode(m.inner(name), entry.value, field); len(choices) > 0 {
+				m.OneOf(m.inner(name), field.String(), choices...)
 			}
 		}
-		return known
+		return field.IsValid()
 	})
 }
 
@@ -124,34 +153,43 @@ func (m *mapping) decodeInto(into reflect.Value) {
 func (m *mapping) finish(known func(name string) bool) {
 	var meant []string
 	for _, entry := range m.left {
-		name := entry.Key.GetToken().Value
+		name := entry.name
 		if m.Given(m.inner(name)) {
 			continue
 		}
-		if m.lines[m.inner(name)] = lineOf(entry.Key); known(name) {
+		if m.lines[m.inner(name)] = entry.line; known(name) {
 			continue
 		}
 		delete(m.lines, m.inner(name))
 		// "token:abc" without its space is one key, and holds the secret.
 		name, _, joined := strings.Cut(name, ":")
-		advice := Suggest(name, m.names)
+		advice := Suggest(name, m.names())
 		if joined {
 			advice = "put a space after the colon"
 		}
 		meant = append(meant, advice)
 		m.broken[m.inner(name)+"?"] = true
-		at := m.originOf(m.inner(entry.Key.GetToken().Value))
-		at.key = strings.TrimSuffix(strings.TrimSuffix(at.key, entry.Key.GetToken().Value), ".")
-		m.add(at, lineOf(entry.Key), fmt.Sprintf("unknown key %.40q; %s", name, advice), false)
+		at := m.originOf(m.inner(entry.name))
+		at.key = strings.TrimSuffix(strings.TrimSuffix(at.key, entry.name), ".")
+		m.add(at, entry.line, fmt.Sprintf("unknown key %.40q; %s", name, advice), false)
 	}
-	for _, name := range m.required {
-		switch field, key := m.fields[name], m.inner(name); {
-		case slices.Contains(meant, Suggest(name, m.names)) && !m.Given(key):
-			m.broken[key] = true // Its misspelling has been reported.
-		case !m.Given(key):
-			m.Fail(key, "is missing")
-		case field.Kind() == reflect.Slice && field.Len() == 0:
-			m.Fail(key, "needs at least one entry")
+	for _, s := range m.structs {
+		for _, f := range fieldsOf(s.Type()) {
+			if f.required {
+				m.require(f.name, s.FieldByIndex(f.index), meant)
+			}
 		}
+	}
+}
+
+// require fails a key that is missing or empty. meant has the advice that was given for the unknown keys.
+func (m *mapping) require(name string, value reflect.Value, meant []string) {
+	switch key := m.inner(name); {
+	case !m.Given(key) && slices.Contains(meant, Suggest(name, m.names())):
+		m.broken[key] = true // Its misspelling has been reported.
+	case !m.Given(key):
+		m.Fail(key, "is missing")
+	case value.Kind() == reflect.Slice && value.Len() == 0:
+		m.Fail(key, "needs at least one entry")
 	}
 }

@@ -12,8 +12,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/goccy/go-yaml/ast"
-
 	"github.com/tcdn/tcdn/internal/format/text"
 )
 
@@ -43,20 +41,20 @@ func readFile(path string) ([]byte, *Problem) {
 // Parse decodes a file, and has check look at what it means. The result is nil
 // if any problem is more than a warning.
 func Parse[T any](path string, data []byte, env Env, check func(*File, *T)) (*T, []Problem) {
-	root, problem := parseYAML(text.Lines(data))
+	doc, problem := parseYAML(text.Lines(data))
 	if problem != nil {
 		problem.File = path
 		return nil, []Problem{*problem}
 	}
-	if root == nil {
+	if doc.root == nil {
 		return nil, []Problem{{File: path, Line: 1, Message: "the file is empty; it needs " + requiredKeys(reflect.TypeFor[T]())}}
 	}
 	f := &File{
 		name: path, lines: map[string]int{}, broken: map[string]bool{}, inherited: map[string]string{},
 		included: map[string]origin{}, reported: map[Problem]bool{},
 	}
-	d, into := decoder{File: f, env: env}.within(root), new(T)
-	if d.decode("", root, reflect.ValueOf(into).Elem()); !f.broken[""] {
+	d, into := decoder{File: f, env: env}.within(doc), new(T)
+	if d.decode("", doc.root, reflect.ValueOf(into).Elem()); !f.broken[""] {
 		check(f, into)
 	}
 	slices.SortStableFunc(f.problems, func(a, b Problem) int {
@@ -69,15 +67,11 @@ func Parse[T any](path string, data []byte, env Env, check func(*File, *T)) (*T,
 }
 
 // within returns a decoder for a document, which has its anchors beside those of d.
-func (d decoder) within(root ast.Node) *decoder {
-	anchors := map[string]ast.Node{}
+func (d decoder) within(doc document) *decoder {
+	anchors := map[string]*node{}
 	maps.Copy(anchors, d.anchors)
-	for _, n := range ast.Filter(ast.AnchorType, root) {
-		if a, ok := n.(*ast.AnchorNode); ok {
-			anchors[a.Name.GetToken().Value] = a.Value
-		}
-	}
-	return &decoder{File: d.File, env: d.env, anchors: anchors}
+	maps.Copy(anchors, doc.anchors)
+	return &decoder{File: d.File, env: d.env, anchors: anchors, nodesLeft: baseNodes + nodesPerByte*doc.size}
 }
 
 // Broken reports whether any problem so far is more than a warning.

@@ -11,8 +11,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/goccy/go-yaml/ast"
-
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/lazy"
 )
@@ -50,26 +48,18 @@ func (d *decoder) expand(key, s string) (out string, err error) {
 	return strings.TrimSpace(out), err
 }
 
-func (d *decoder) scalar(key string, n ast.Node, into reflect.Value) {
-	var written string
-	switch v := n.(type) {
-	case *ast.StringNode:
-		written = v.Value
-	case *ast.LiteralNode:
-		written = v.Value.Value
-	case ast.ScalarNode:
-		written = v.GetToken().Value
-	default:
+func (d *decoder) scalar(key string, n *node, into reflect.Value) {
+	if n.form != scalarForm {
 		d.Fail(key, "must be a single value, not a list or a mapping")
 		return
 	}
-	s, err := d.expand(key, written)
+	s, err := d.expand(key, n.text)
 	if err == nil && s == "" {
 		err = errors.New("is empty; give it a value, or remove it")
 	}
 	if err == nil {
 		if wanted := set(into, s); wanted != "" {
-			err = fmt.Errorf("%q is not %s", written, wanted)
+			err = fmt.Errorf("%q is not %s", n.text, wanted)
 		}
 	}
 	if err != nil {

@@ -19,11 +19,11 @@ import (
 // quotedText is where the parser's messages repeat the file, which holds secrets.
 var quotedText = lazy.Regexp(`"[^"]{12,}"|'[^']{12,}'`)
 
-// parseYAML returns neither a node nor a problem for a file that is empty.
-func parseYAML(data []byte) (root ast.Node, problem *Problem) {
+// parseYAML returns neither a root nor a problem for a file that is empty.
+func parseYAML(data []byte) (parsed document, problem *Problem) {
 	for i, line := range bytes.Split(data, []byte("\n")) {
 		if !utf8.Valid(line) {
-			return nil, &Problem{Line: i + 1, Message: "this line is not UTF-8; save the file as UTF-8 or UTF-16"}
+			return document{}, &Problem{Line: i + 1, Message: "this line is not UTF-8; save the file as UTF-8 or UTF-16"}
 		}
 	}
 	if bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) {
@@ -32,7 +32,7 @@ func parseYAML(data []byte) (root ast.Node, problem *Problem) {
 	}
 	defer func() {
 		if recover() != nil {
-			root, problem = nil, &Problem{Message: "is not valid YAML"}
+			parsed, problem = document{}, &Problem{Message: "is not valid YAML"}
 		}
 	}()
 	file, err := parser.Parse(rejoin(lexer.Tokenize(string(data))), 0)
@@ -44,18 +44,19 @@ func parseYAML(data []byte) (root ast.Node, problem *Problem) {
 			problem.Message = fmt.Sprintf("not valid YAML at column %d: %s%s",
 				at.Column, quotedText().ReplaceAllString(e.GetMessage(), "..."), hint(data, at.Line))
 		}
-		return nil, problem
+		return document{}, problem
 	}
+	parsed = document{anchors: map[string]*node{}, size: len(data)}
 	for _, doc := range file.Docs {
 		switch {
 		case doc.Body == nil || doc.Body.Type() == ast.DirectiveType:
-		case root != nil:
-			return nil, &Problem{Line: lineOf(doc.Body), Message: `a second document starts here; remove the "---"`}
+		case parsed.root != nil:
+			return document{}, &Problem{Line: lineOf(doc.Body), Message: `a second document starts here; remove the "---"`}
 		default:
-			root = doc.Body
+			parsed.root = parsed.nodeOf(doc.Body)
 		}
 	}
-	return root, nil
+	return parsed, nil
 }
 
 func hint(data []byte, line int) string {
