@@ -64,12 +64,12 @@ func (c *Checker) checkAdmin() {
 	c.checkTokens("admin.token", a.Token)
 	for i, o := range a.Operators {
 		key := yamlfile.Element("admin.tokens", i) + ".token"
-		c.checkName("admin.tokens", i, o.Name, slices.IndexFunc(a.Operators[:i], func(other Operator) bool { return other.Name == o.Name }))
+		c.checkName("admin.tokens", i, o.Name)
 		c.checkTokens(key, o.Tokens)
-		if a.Token.meet(o.Tokens) || slices.ContainsFunc(a.Operators[:i], func(other Operator) bool { return other.Tokens.meet(o.Tokens) }) {
+		if earlier := c.taken.take(i, o.Tokens.claims("operator token")); a.Token.meet(o.Tokens) || earlier >= 0 {
 			c.Fail(key, "is also that of another operator, so the two cannot be told apart")
 		}
-		if j := slices.IndexFunc(c.Upstreams, func(u Upstream) bool { return u.Tokens.meet(o.Tokens) }); j >= 0 {
+		if j := c.taken.first(o.Tokens.claims(upstreamToken)); j >= 0 {
 			c.Fail(key, fmt.Sprintf("is also the token of the upstream %s, which could then see every tenant's triggers", c.Upstreams[j].Name))
 		}
 	}

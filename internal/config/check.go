@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -20,6 +21,10 @@ type Checker struct {
 	*yamlfile.File
 	*Config
 	kinds []Kind
+	// taken has the names and credentials of the entries that have been checked.
+	taken register
+	// firstWith has the answers of FirstWith.
+	firstWith map[string]*Downstream
 }
 
 // includedLists are the keys of an included file.
@@ -53,6 +58,9 @@ func (c *Checker) check() {
 	for i := range c.Upstreams {
 		c.checkUpstream(i)
 	}
+	for i, a := range c.Accounts { // Downstreams look them up before they are checked.
+		c.taken.add(i, claimsOf("account", a.Name))
+	}
 	for i := range c.Downstreams {
 		c.checkDownstream(i)
 	}
@@ -63,8 +71,9 @@ func (c *Checker) check() {
 	c.checkCoverage()
 	c.checkInbound()
 	c.checkAdmin()
+	redirectable := slices.ContainsFunc(c.Downstreams, func(d Downstream) bool { return d.Signing.Keys != "" && d.Redirection.On() })
 	for i := range c.Upstreams {
-		c.checkVerifying(i)
+		c.checkVerifying(i, redirectable)
 	}
 	c.checkRedirect()
 	c.checkLogs()

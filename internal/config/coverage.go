@@ -2,7 +2,6 @@ package config
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/rewrite"
@@ -18,16 +17,16 @@ func (c *Checker) checkCoverage() {
 		}
 		owned = append(owned, u.Owns...)
 	}
-	servesAll := len(c.Downstreams) == 0
+	servesAll, anyOwner := len(c.Downstreams) == 0, rewrite.NewIndex(owned)
 	for i, d := range c.Downstreams {
-		key := yamlfile.Element("downstreams", i)
+		key, serves := yamlfile.Element("downstreams", i), rewrite.NewIndex(d.Serves)
 		for j := 0; len(d.Serves) == len(d.Hosts) && j < len(d.Serves); j++ {
-			c.checkOwned(yamlfile.Element(key+".hosts", j), d.Serves[j], owned, d.Name+" would be sent no purge for it")
+			c.checkOwned(yamlfile.Element(key+".hosts", j), d.Serves[j], anyOwner, d.Name+" would be sent no purge for it")
 		}
 		for j := 0; len(d.Rules) == len(d.Rewrite) && j < len(d.Rules); j++ {
 			at, from := yamlfile.Element(key+".rewrite", j)+".from", d.Rules[j].From()
-			c.checkOwned(at, from, owned, "the rule would never apply")
-			if d.Serves != nil && !meets(d.Serves, from) {
+			c.checkOwned(at, from, anyOwner, "the rule would never apply")
+			if d.Serves != nil && !meets(serves, from) {
 				c.Fail(at, fmt.Sprintf("%s is not in this downstream's hosts, so its purges would not be sent there; add it to hosts, or remove the rule", from))
 			}
 		}
@@ -36,26 +35,29 @@ func (c *Checker) checkCoverage() {
 	if servesAll || c.Broken() {
 		return
 	}
+	anyServer := rewrite.NewIndex(served)
 	for i, u := range c.Upstreams {
 		for j, p := range u.Owns {
-			if !meets(served, p) {
+			if !meets(anyServer, p) {
 				c.Warn(yamlfile.Element(yamlfile.Element("upstreams", i)+".hosts", j), fmt.Sprintf("no downstream serves %s, so triggers for it will fail with emeta", p))
 			}
 		}
 	}
 }
 
-func meets(scope rewrite.Scope, p rewrite.Prefix) bool {
-	return slices.ContainsFunc(scope, func(q rewrite.Prefix) bool { return len(rewrite.Scope{p}.Intersect(rewrite.Scope{q})) > 0 })
+func meets(x rewrite.Index, p rewrite.Prefix) bool {
+	return x.Meets(rewrite.NewIndex(rewrite.Scope{p}))
 }
 
-func (c *Checker) checkOwned(key string, p rewrite.Prefix, owned rewrite.Scope, consequence string) {
-	if len(owned) == 0 || meets(owned, p) {
+func (c *Checker) checkOwned(key string, p rewrite.Prefix, owned rewrite.Index, consequence string) {
+	if len(c.Upstreams) == 0 || meets(owned, p) {
 		return
 	}
 	var names []string
-	for _, q := range owned {
-		names = append(names, q.String())
+	for _, u := range c.Upstreams {
+		for _, q := range u.Owns {
+			names = append(names, q.String())
+		}
 	}
 	remedy := "correct it, remove it, or add it to an upstream's hosts"
 	if meant := yamlfile.Nearest(p.String(), names); meant != "" {

@@ -19,6 +19,11 @@ func (t Tokens) meet(others Tokens) bool {
 	return slices.ContainsFunc(t, func(token Secret) bool { return token != "" && slices.Contains(others, token) })
 }
 
+// upstreamToken is the sort of claim that an upstream's tokens are.
+const upstreamToken = "upstream token"
+
+func (t Tokens) claims(sort string) []claim { return claimsOf(sort, t...) }
+
 func (c *Checker) checkTokens(key string, tokens Tokens) {
 	if c.Given(key) && len(tokens) == 0 {
 		c.Fail(key, "is empty; give it a value, or remove it")
@@ -67,14 +72,20 @@ func (c *Checker) checkJWT(i int) {
 	if j.Audiences == nil {
 		j.Audiences = []string{string(c.PID)}
 	}
-	common := func(a, b []string) bool {
-		return slices.ContainsFunc(a, func(s string) bool { return slices.Contains(b, s) })
-	}
-	for _, other := range c.Upstreams[:i] {
-		if o := other.JWT; common(j.Issuers, o.Issuers) && (j.Subjects == nil || o.Subjects == nil || common(j.Subjects, o.Subjects)) {
-			c.Fail(key, fmt.Sprintf("has an issuer in common with %s, so the two cannot be told apart; give each its own subjects", other.Name))
+	// One that lists no subjects has them all, and so clashes with every other of its issuer.
+	all, open := claimsOf("issuer", j.Issuers...), claimsOf("issuer of any subject", j.Issuers...)
+	own, rivals := open, all
+	if j.Subjects != nil {
+		own = nil
+		for _, issuer := range j.Issuers {
+			own = append(own, claimsOf("subject of "+issuer, j.Subjects...)...)
 		}
+		rivals = slices.Concat(own, open)
 	}
+	if other := c.taken.first(rivals); other >= 0 {
+		c.Fail(key, fmt.Sprintf("has an issuer in common with %s, so the two cannot be told apart; give each its own subjects", c.Upstreams[other].Name))
+	}
+	c.taken.add(i, slices.Concat(own, all))
 }
 
 // OAuth is how tcdn gets its token for a downstream (RFC 6749, section 4.4). It is off if TokenURL is empty.

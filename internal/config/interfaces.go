@@ -100,10 +100,10 @@ func (c *Checker) checkInbound() {
 		if c.checkTokens(key, d.InboundTokens); d.InboundTokens == nil {
 			continue
 		}
-		if j := slices.IndexFunc(c.Downstreams[:i], func(o Downstream) bool { return o.InboundTokens.meet(d.InboundTokens) }); j >= 0 {
+		if j := c.taken.take(i, d.InboundTokens.claims("inbound-token")); j >= 0 {
 			c.Fail(key, fmt.Sprintf("is also that of %s, so the two cannot be told apart", c.Downstreams[j].Name))
 		}
-		if j := slices.IndexFunc(c.Upstreams, func(u Upstream) bool { return u.Tokens.meet(d.InboundTokens) && u.PID != d.PID }); j >= 0 {
+		if j := c.taken.firstThat(d.InboundTokens.claims(upstreamToken), func(j int) bool { return c.Upstreams[j].PID != d.PID }); j >= 0 {
 			c.Fail(key, fmt.Sprintf("is also the token of the upstream %s, whose triggers the downstream could then send", c.Upstreams[j].Name))
 		}
 		if readers = true; mirrors < 0 {

@@ -16,6 +16,6 @@ func Parse(path string, data []byte, env yamlfile.Env, kinds []Kind) (*Config, [
 func checkWith(path string, kinds []Kind) func(*yamlfile.File, *Config) {
 	return func(f *yamlfile.File, c *Config) {
 		c.File = path
-		(&Checker{f, c, kinds}).check()
+		(&Checker{File: f, Config: c, kinds: kinds, taken: register{}, firstWith: map[string]*Downstream{}}).check()
 	}
 }

@@ -16,13 +16,21 @@ const maxConcurrency = 1024
 
 var nameForm = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
 
-// checkName is for the name of an entry in a list. first is the index of an earlier one with that name, or negative.
-func (c *Checker) checkName(list string, i int, name string, first int) {
+// checkName is for the name of an entry in a list.
+func (c *Checker) checkName(list string, i int, name string) {
+	first := c.taken.take(i, claimsOf(list, name))
 	switch key := yamlfile.Element(list, i) + ".name"; {
 	case !nameForm().MatchString(name):
 		c.Fail(key, fmt.Sprintf("%q must be 1 to 64 letters, digits, dots, hyphens or underscores", name))
 	case first >= 0:
 		c.Fail(key, fmt.Sprintf("%q is used twice; the first is at %s", name, c.Where(yamlfile.Element(list, first)+".name")))
+	}
+}
+
+// checkKnown is OneOf for the name of an entry in a list that has been checked. It asks for the choices only if it must.
+func (c *Checker) checkKnown(key, list, name string, choices func() []string) {
+	if c.taken.first(claimsOf(list, name)) < 0 {
+		c.OneOf(key, name, choices()...)
 	}
 }
 
@@ -40,8 +48,8 @@ func (c *Checker) Scope(key string, entries []string) rewrite.Scope {
 }
 
 func (c *Checker) checkUpstream(i int) {
-	u, key, earlier := &c.Upstreams[i], yamlfile.Element("upstreams", i), c.Upstreams[:i]
-	c.checkName("upstreams", i, u.Name, slices.IndexFunc(earlier, func(o Upstream) bool { return o.Name == u.Name }))
+	u, key := &c.Upstreams[i], yamlfile.Element("upstreams", i)
+	c.checkName("upstreams", i, u.Name)
 	if c.checkPID(key+".pid", u.PID); u.PID == c.PID {
 		c.Fail(key+".pid", "is tcdn's own, so each of its triggers would be taken for a loop")
 	}
@@ -63,22 +71,36 @@ func (c *Checker) checkUpstream(i int) {
 	case !hasToken && c.PublicURL != "":
 		c.Fail(key+".token", "is missing, and public-url says that a proxy leads here, so anyone could purge as "+u.Name+"; give it a token or a jwt")
 	}
-	for j, other := range earlier {
-		switch {
-		case u.Tokens.meet(other.Tokens):
-			c.Fail(key+".token", fmt.Sprintf("is also that of %s, so the two cannot be told apart", other.Name))
-		case u.CertName != "" && strings.EqualFold(u.CertName, other.CertName):
-			c.Fail(key+".cert-name", fmt.Sprintf("is also that of %s, so the two cannot be told apart", other.Name))
-		case u.CertName+other.CertName == "" && !c.hasBearer(i) && !c.hasBearer(j):
-			c.Fail(key+".token", fmt.Sprintf("is missing, and so is that of %s; only one upstream may have no credential", other.Name))
-		}
+	c.checkToldApart(i)
+}
+
+// checkToldApart refuses a credential that an earlier upstream has too.
+func (c *Checker) checkToldApart(i int) {
+	u, key := &c.Upstreams[i], yamlfile.Element("upstreams", i)
+	if j := c.taken.take(i, u.Tokens.claims(upstreamToken)); j >= 0 {
+		c.Fail(key+".token", fmt.Sprintf("is also that of %s, so the two cannot be told apart", c.Upstreams[j].Name))
+	}
+	certName := claimsOf("cert-name", foldCase(u.CertName))
+	// Two that share a token have been reported, and once is enough.
+	if j := c.taken.firstThat(certName, func(j int) bool { return !u.Tokens.meet(c.Upstreams[j].Tokens) }); j >= 0 {
+		c.Fail(key+".cert-name", fmt.Sprintf("is also that of %s, so the two cannot be told apart", c.Upstreams[j].Name))
+	}
+	c.taken.add(i, certName)
+	if u.CertName != "" || c.hasBearer(i) {
+		return
+	}
+	if j := c.taken.take(i, []claim{{sort: "no credential"}}); j >= 0 {
+		c.Fail(key+".token", fmt.Sprintf("is missing, and so is that of %s; only one upstream may have no credential", c.Upstreams[j].Name))
 	}
 }
+
+// foldCase gives one spelling to all that strings.EqualFold takes for equal.
+func foldCase(s string) string { return strings.ToLower(strings.ToUpper(s)) }
 
 func (c *Checker) checkDownstream(i int) {
 	d, key := &c.Downstreams[i], yamlfile.Element("downstreams", i)
 	c.checkKind(key, d)
-	c.checkName("downstreams", i, d.Name, slices.IndexFunc(c.Downstreams[:i], func(o Downstream) bool { return o.Name == d.Name }))
+	c.checkName("downstreams", i, d.Name)
 	c.checkOwnPID(key, d)
 	c.checkVerify(key+".verify", d)
 	c.checkFCI(key, d)
@@ -89,6 +111,7 @@ func (c *Checker) checkDownstream(i int) {
 	if d.Serves = c.Scope(key+".hosts", d.Hosts); d.Hosts != nil && len(d.Hosts) == 0 {
 		c.Fail(key+".hosts", "is empty; remove it to serve every host")
 	}
+	ruled := map[rewrite.Prefix]bool{}
 	for j, written := range d.Rewrite {
 		at := yamlfile.Element(key+".rewrite", j)
 		rule, err := rewrite.ParseRule(written.From, written.To)
@@ -96,10 +119,10 @@ func (c *Checker) checkDownstream(i int) {
 		case written.From == "" || written.To == "":
 		case err != nil:
 			c.Fail(at, err.Error())
-		case slices.ContainsFunc(d.Rules, func(o rewrite.Rule) bool { return o.From() == rule.From() }):
+		case ruled[rule.From()]:
 			c.Fail(at, fmt.Sprintf("an earlier rule is from %s too", rule.From()))
 		default:
-			d.Rules = append(d.Rules, rule)
+			d.Rules, ruled[rule.From()] = append(d.Rules, rule), true
 		}
 	}
 	d.Timeout = cmp.Or(d.Timeout, defaultTimeout)
@@ -134,7 +157,7 @@ func (c *Checker) checkOrder() {
 	for i, d := range c.Downstreams {
 		key := yamlfile.Element("downstreams", i) + ".after"
 		for j, name := range d.After {
-			c.OneOf(yamlfile.Element(key, j), name, slices.Sorted(maps.Keys(after))...)
+			c.checkKnown(yamlfile.Element(key, j), "downstreams", name, func() []string { return slices.Sorted(maps.Keys(after)) })
 		}
 		if cycle := wayBack(after, []string{d.Name}, map[string]bool{}); cycle != nil && !inCycle[d.Name] {
 			c.Fail(key, "makes a cycle, in which no leg could ever start: "+strings.Join(cycle, " after "))

@@ -3,7 +3,6 @@ package config
 import (
 	"fmt"
 	"net/netip"
-	"slices"
 	"strings"
 
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
@@ -35,13 +34,22 @@ func (c *Checker) checkPurgeFrom(i int) {
 		if !ok {
 			continue
 		}
-		for _, other := range c.Upstreams[:i] {
-			if slices.ContainsFunc(other.Networks, network.Overlaps) {
-				c.Fail(yamlfile.Element(key, j), "overlaps that of "+other.Name+", so the two cannot be told apart")
-			}
+		own, rivals := prefixClaims("network", bitsOf(network))
+		if other := c.taken.firstThat(rivals, func(other int) bool { return other != i }); other >= 0 {
+			c.Fail(yamlfile.Element(key, j), "overlaps that of "+c.Upstreams[other].Name+", so the two cannot be told apart")
 		}
+		c.taken.add(i, own)
 		u.Networks = append(u.Networks, network)
 	}
+}
+
+// bitsOf spells a network so that two overlap if one's text starts with the other's.
+func bitsOf(network netip.Prefix) string {
+	var bits []byte
+	for _, b := range network.Addr().AsSlice() {
+		bits = fmt.Appendf(bits, "%08b", b)
+	}
+	return fmt.Sprintf("%d:%s", len(bits), bits[:network.Bits()])
 }
 
 // HasHost reports whether the upstream owns anything on a host.

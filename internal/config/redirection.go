@@ -156,7 +156,8 @@ func (c *Checker) keySource(key string, where *string) *signing.Keys {
 	return nil
 }
 
-func (c *Checker) checkVerifying(i int) {
+// checkVerifying is told whether any downstream has both redirection and signing.
+func (c *Checker) checkVerifying(i int, redirectable bool) {
 	u, key := &c.Upstreams[i], yamlfile.Element("upstreams", i)+".signing"
 	v := &u.Signing
 	if v.Keys == "" {
@@ -170,7 +171,7 @@ func (c *Checker) checkVerifying(i int) {
 				c.Fail(key+".renewal-keys", err.Error())
 			}
 		}
-		if slices.ContainsFunc(c.Upstreams[:i], func(o Upstream) bool { return o.Signing.RenewalKeys == v.RenewalKeys }) {
+		if c.taken.take(i, claimsOf("renewal-keys", v.RenewalKeys)) >= 0 {
 			c.Fail(key+".renewal-keys", "are also another upstream's, so tokens renewed for one would be valid for the other; give each its own")
 		}
 	}
@@ -183,7 +184,7 @@ func (c *Checker) checkVerifying(i int) {
 	if v.Audiences == nil {
 		v.Audiences = []string{string(c.PID)}
 	}
-	if !slices.ContainsFunc(c.Downstreams, func(d Downstream) bool { return d.Signing.Keys != "" && d.Redirection.On() }) {
+	if !redirectable {
 		c.Warn(key, "its content can be redirected nowhere, since no downstream has both redirection and signing")
 	}
 }

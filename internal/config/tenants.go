@@ -10,28 +10,31 @@ import (
 	"github.com/tcdn/tcdn/rewrite"
 )
 
+// Owners returns the directory of what the upstreams own, in their order. It is made anew at each call.
+func (c *Config) Owners() *rewrite.Directory {
+	return rewrite.NewDirectory(c.Upstreams, func(u *Upstream) rewrite.Scope { return u.Owns })
+}
+
 // checkTenants makes sure that no upstream can reach another's content. A
 // downstream sees only tcdn, so it cannot keep them apart itself.
 func (c *Checker) checkTenants() {
-	owners := newHostIndex()
+	owners := c.Owners()
 	var names []string
+	shares := map[share]bool{}
 	for _, u := range c.Upstreams {
 		names = append(names, u.Name)
 	}
 	for i, u := range c.Upstreams {
-		key := yamlfile.Element("upstreams", i)
 		for j, name := range u.Shares {
-			c.OneOf(yamlfile.Element(key+".shares", j), name, names...)
+			c.checkKnown(yamlfile.Element(yamlfile.Element("upstreams", i)+".shares", j), "upstreams", name, func() []string { return names })
+			shares[share{i, name}] = true
 		}
-		for _, j := range owners.near(u.Owns) {
-			c.checkOverlap(key, &c.Upstreams[i], &c.Upstreams[j])
-		}
-		owners.add(u.Owns, i)
-		for _, other := range c.Upstreams[:i] {
-			if prefix, ok := commonPrefix(u.CCIDs, other.CCIDs); ok && len(u.Owns.Intersect(other.Owns)) == 0 {
-				c.Fail(key+".ccids", fmt.Sprintf("%s and %s would both own the CCIDs that start with %q", other.Name, u.Name, prefix))
+		for _, j := range owners.Near(owners.At(i)) {
+			if j < i && !shares[share{i, names[j]}] && !shares[share{j, u.Name}] {
+				c.checkOverlap(i, j, owners)
 			}
 		}
+		c.checkCCIDs(i, owners)
 	}
 	// A host name is one zone's in all of a vendor's network, so there every entry of a kind is compared with every other.
 	byNames := map[string][]way{}
@@ -53,23 +56,51 @@ func (c *Checker) checkTenants() {
 	}
 }
 
-// checkOverlap lets two upstreams own the same content only where that is plainly meant: both write it alike, or one names the other.
-func (c *Checker) checkOverlap(key string, u, other *Upstream) {
-	if slices.Contains(u.Shares, other.Name) || slices.Contains(other.Shares, u.Name) {
-		return
+// share is an upstream's index, and a name that it has in shares.
+type share struct {
+	upstream int
+	with     string
+}
+
+// checkOverlap is for two upstreams of which neither names the other. They may own the same content only where both write it alike.
+func (c *Checker) checkOverlap(later, earlier int, owners *rewrite.Directory) {
+	u, other, key := &c.Upstreams[later], &c.Upstreams[earlier], yamlfile.Element("upstreams", later)
+	pairs := owners.At(later).Pairs(owners.At(earlier))
+	var alike rewrite.Scope
+	for i, j := range pairs {
+		if u.Owns[i] == other.Owns[j] {
+			alike = append(alike, u.Owns[i])
+		}
 	}
-	alike := slices.DeleteFunc(slices.Clone(u.Owns), func(p rewrite.Prefix) bool { return !slices.Contains(other.Owns, p) })
-	for i, p := range u.Owns {
-		for _, q := range other.Owns {
-			if !alike.Covers(rewrite.Scope{p}.Intersect(rewrite.Scope{q})) {
-				c.Fail(yamlfile.Element(key+".hosts", i), fmt.Sprintf(
-					"%s overlaps %s of %s, so one could purge the other's content; list narrower hosts, or allow it with shares: [%[3]s]", p, q, other.Name))
-			}
+	meant := rewrite.NewIndex(alike)
+	for i, j := range pairs {
+		if p, q := u.Owns[i], other.Owns[j]; !meant.Covers(rewrite.Scope{p}.Intersect(rewrite.Scope{q})) {
+			c.Fail(yamlfile.Element(key+".hosts", i), fmt.Sprintf(
+				"%s overlaps %s of %s, so one could purge the other's content; list narrower hosts, or allow it with shares: [%[3]s]", p, q, other.Name))
 		}
 	}
 	if len(alike) > 0 {
 		c.Warn(key+".hosts", fmt.Sprintf("%s and %s both own %s: a diamond, in which each can purge it; if that is meant, add shares: [%[1]s]", other.Name, u.Name, alike[0]))
 	}
+}
+
+// checkCCIDs lets two upstreams own the same CCIDs only if they have content in common too.
+func (c *Checker) checkCCIDs(i int, owners *rewrite.Directory) {
+	u := &c.Upstreams[i]
+	var own, rivals []claim
+	for _, prefix := range u.CCIDs {
+		mine, theirs := prefixClaims("ccid", foldCase(prefix))
+		own, rivals = append(own, mine...), append(rivals, theirs...)
+	}
+	clashes := func(j int) bool {
+		_, common := commonPrefix(u.CCIDs, c.Upstreams[j].CCIDs)
+		return common && !owners.At(i).Meets(owners.At(j))
+	}
+	if j := c.taken.firstThat(rivals, clashes); j >= 0 {
+		prefix, _ := commonPrefix(u.CCIDs, c.Upstreams[j].CCIDs)
+		c.Fail(yamlfile.Element("upstreams", i)+".ccids", fmt.Sprintf("%s and %s would both own the CCIDs that start with %q", c.Upstreams[j].Name, u.Name, prefix))
+	}
+	c.taken.add(i, own)
 }
 
 // commonPrefix ignores case, as some caches do in their tags.
@@ -106,70 +137,75 @@ type way struct {
 	from int
 	to   *Downstream
 	key  string
+	// targets is the Map's, worked out once.
+	targets rewrite.Scope
 }
 
 // waysTo also fills in the downstream's Targets.
-func (c *Checker) waysTo(i int, owners hostIndex) (ways []way) {
+func (c *Checker) waysTo(i int, owners *rewrite.Directory) (ways []way) {
 	d := &c.Downstreams[i]
 	if len(d.Rules) != len(d.Rewrite) {
 		return nil
 	}
-	serves := d.Serves
-	if serves == nil {
-		serves, _ = rewrite.ParseScope("*") // It is one.
-	}
-	for _, j := range owners.near(serves) {
-		if m := rewrite.New(c.Upstreams[j].Owns, serves, d.Rules); !m.Empty() {
-			ways, d.Targets = append(ways, way{m, j, d, yamlfile.Element("downstreams", i)}), append(d.Targets, m.Targets()...)
-		}
+	key := yamlfile.Element("downstreams", i)
+	for j, m := range owners.Maps(d.Serves, d.Rules) {
+		w := way{m, j, d, key, m.Targets()}
+		ways, d.Targets = append(ways, w), append(d.Targets, w.targets...)
 	}
 	return ways
 }
 
 // checkPaths is for the ways to one CDN that purges a path on every host that it has.
 func (c *Checker) checkPaths(ways []way) {
-	for _, own := range ways {
-		var all rewrite.Scope
-		for _, w := range ways {
-			if w.from == own.from {
-				all = append(all, w.Targets()...)
+	paths := rewrite.NewDirectory(ways, (*way).paths)
+	targets, owned := map[int]rewrite.Scope{}, map[int]rewrite.Index{}
+	for _, w := range ways {
+		targets[w.from] = append(targets[w.from], w.targets...)
+	}
+	for upstream, all := range targets {
+		owned[upstream] = rewrite.NewIndex(all)
+	}
+	for n, own := range ways {
+		for _, m := range paths.Near(paths.At(n)) {
+			other := ways[m]
+			if own.from != other.from && c.Failed(own.key+".hosts") { // There is no more to say, and there may be thousands.
+				continue
 			}
-		}
-		for _, other := range ways {
-			for _, a := range own.Targets() {
-				for _, b := range other.Targets() {
-					hostA, pathA, _ := strings.Cut(a.String(), "/")
-					hostB, pathB, _ := strings.Cut(b.String(), "/")
-					switch {
-					case hostA == hostB || !strings.HasPrefix(pathA, pathB) && !strings.HasPrefix(pathB, pathA):
-					case !all.Covers(rewrite.Scope{b}):
-						c.Fail(own.key+".hosts", fmt.Sprintf("this CDN purges a path on every host, so %s could purge %s of %s; give each a distribution or a folder of its own",
-							c.Upstreams[own.from].Name, b, c.Upstreams[other.from].Name))
-					case own.from == other.from && hostA < hostB:
-						c.Warn(own.key+".hosts", fmt.Sprintf("this CDN purges a path on every host, so a trigger for %s acts on %s too", a, b))
-					}
+			for i, j := range paths.At(n).Pairs(paths.At(m)) {
+				switch a, b := own.targets[i], other.targets[j]; {
+				case a.Host() == b.Host() || !strings.HasPrefix(a.Path(), b.Path()) && !strings.HasPrefix(b.Path(), a.Path()):
+				case !owned[own.from].Covers(rewrite.Scope{b}):
+					c.Fail(own.key+".hosts", fmt.Sprintf("this CDN purges a path on every host, so %s could purge %s of %s; give each a distribution or a folder of its own",
+						c.Upstreams[own.from].Name, b, c.Upstreams[other.from].Name))
+				case own.from == other.from && a.Host() < b.Host():
+					c.Warn(own.key+".hosts", fmt.Sprintf("this CDN purges a path on every host, so a trigger for %s acts on %s too", a, b))
 				}
 			}
 		}
 	}
 }
 
-// checkTargets compares the names that upstreams have in one cache with one another, and with what the other upstreams own.
-func (c *Checker) checkTargets(ways []way, owners hostIndex) {
-	targets := newHostIndex()
-	for i, w := range ways {
-		targets.add(w.Targets(), i)
+// paths returns the way's targets, each on every host.
+func (w *way) paths() (all rewrite.Scope) {
+	for _, p := range w.targets {
+		all = append(all, p.OnEveryHost())
 	}
-	for _, w := range ways {
+	return all
+}
+
+// checkTargets compares the names that upstreams have in one cache with one another, and with what the other upstreams own.
+func (c *Checker) checkTargets(ways []way, owners *rewrite.Directory) {
+	targets := rewrite.NewDirectory(ways, func(w *way) rewrite.Scope { return w.targets })
+	for n, w := range ways {
 		for _, conflict := range w.Collapses() {
 			c.Warn(w.placeOf(conflict, w.key), fmt.Sprintf("%s and %s both become %s, so a trigger for one acts on the other",
 				conflict.Sources[0], conflict.Sources[1], conflict.Target))
 		}
-		for _, i := range targets.near(w.Targets()) {
+		for _, i := range targets.Near(targets.At(n)) {
 			c.checkTrespass(w, ways[i])
 		}
-		for _, i := range owners.near(w.Targets()) {
-			c.checkTrespass(w, way{rewrite.New(c.Upstreams[i].Owns, rewrite.Scope{}, nil), i, w.to, w.key})
+		for _, i := range owners.Near(targets.At(n)) {
+			c.checkTrespass(w, way{Map: owners.Unserved(i), from: i, to: w.to, key: w.key})
 		}
 	}
 }

@@ -22,31 +22,37 @@ func (c *Checker) inheritAccount(key string, d *Downstream) {
 	if d.Account == "" || len(c.Accounts) == 0 {
 		return
 	}
+	if i := c.taken.first(claimsOf("account", d.Account)); i >= 0 {
+		d.Rest.Inherit(c.Accounts[i].Rest, d)
+		return
+	}
 	var names []string
 	for _, a := range c.Accounts {
-		if names = append(names, a.Name); a.Name == d.Account {
-			d.Rest.Inherit(a.Rest, d)
-			return
-		}
+		names = append(names, a.Name)
 	}
 	c.OneOf(key+".account", d.Account, names...)
 	c.Excuse(key) // What it lacks may well be in the account that was meant.
 }
 
 func (c *Checker) checkAccounts() {
+	used := map[string]bool{}
+	for _, d := range c.Downstreams {
+		used[d.Account] = true
+	}
 	for i, a := range c.Accounts {
+		c.Accounts[i].Rest = yamlfile.Rest{} // It would keep the whole parsed file in memory for as long as the config is in force.
 		key := yamlfile.Element("accounts", i)
 		if a.Name == "" {
 			c.Fail(key+".name", "is missing")
 			continue
 		}
-		c.checkName("accounts", i, a.Name, slices.IndexFunc(c.Accounts[:i], func(o Account) bool { return o.Name == a.Name }))
+		c.checkName("accounts", i, a.Name)
 		for _, name := range []string{"pid", "account"} {
 			if a.Rest.Has(name) {
 				c.Fail(key, "cannot have "+name+", which is each downstream's own")
 			}
 		}
-		if !slices.ContainsFunc(c.Downstreams, func(d Downstream) bool { return d.Account == a.Name }) {
+		if !used[a.Name] {
 			c.Warn(key+".name", "no downstream has account: "+a.Name+", so its keys are not used, or checked")
 		}
 	}

@@ -83,7 +83,7 @@ func (k *Keys) CheckAs(c *config.Checker, key string, d *config.Downstream, cred
 		*r = cmp.Or(*r, *usual.rates()[i])
 		r.Per, r.Burst = cmp.Or(r.Per, time.Second), cmp.Or(r.Burst, r.Count)
 	}
-	k.checkAccount(c, key)
+	k.checkAccount(c, key, d)
 	k.pool = k.account
 	if k.facts.ManyCredentials && d.Account == "" { // Other rates are the sign of another account or plan.
 		k.pool = fmt.Sprintf("%s %.8x", d.Kind, sha256.Sum256(fmt.Append(nil, q.onlyRates())))
@@ -97,14 +97,10 @@ func (q *Quotas) onlyRates() Quotas {
 }
 
 // checkAccount wants the rates of the first downstream with the same account, since they have to share them.
-func (k *Keys) checkAccount(c *config.Checker, key string) {
-	for _, d := range c.Downstreams {
-		if other, ok := d.Own.(interface{ common() *Keys }); ok && other.common().account == k.account {
-			if other.common().Limits.onlyRates() != k.Limits.onlyRates() {
-				c.Fail(key+".limits", "has other rates than "+d.Name+", whose account it shares; make them the same, or give each an account")
-			}
-			return
-		}
+func (k *Keys) checkAccount(c *config.Checker, key string, d *config.Downstream) {
+	first := c.FirstWith("account "+k.account, d)
+	if other, ok := first.Own.(interface{ common() *Keys }); ok && other.common().Limits.onlyRates() != k.Limits.onlyRates() {
+		c.Fail(key+".limits", "has other rates than "+first.Name+", whose account it shares; make them the same, or give each an account")
 	}
 }
 
