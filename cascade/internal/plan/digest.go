@@ -25,8 +25,9 @@ func DigestName(digest uint64) string { return fmt.Sprintf("digest:%016x", diges
 // PIDName is how a replica tells the others that it has a peer with a PID.
 func PIDName(pid cdni.PID) string { return DigestName(digestOf("pid " + string(pid))) }
 
-// digestRoutes takes, for each cache that matches regexes on the path, a digest of what every tenant has there.
-func (up *Tenant) digestRoutes(layouts map[string]uint64) {
+// digestRoutes leaves out all of other tenants that cannot change a plan, or each new customer would have every waiting leg planned again.
+func (up *Tenant) digestRoutes() {
+	own := digestOf(fmt.Sprintf("%q %q %v", up.Owns, up.CCIDs, up.crowded))
 	for i := range up.routes {
 		r := &up.routes[i]
 		settings := r.Settings
@@ -36,8 +37,12 @@ func (up *Tenant) digestRoutes(layouts map[string]uint64) {
 		if r.Merge && r.MaxItems+r.MaxBytes > 0 { // They decide which legs are merged.
 			settings += fmt.Sprint(r.MaxItems, r.MaxBytes)
 		}
-		r.digest = digestOf(fmt.Sprintf("%v %q %v %v %q %q %v %v %v %v %q %q", *r.Map, up.CCIDs, up.crowded,
-			r.Serves == nil, r.RegexOn, r.Widen, r.Merge, r.Mirrored, r.shared, layouts[r.Cache], r.Place, settings))
+		var neighbours uint64
+		for _, f := range r.folders {
+			neighbours += f.nearDigest
+		}
+		r.digest = digestOf(fmt.Sprintf("%v %q %v %q %q %v %v %v %v %q %q", own, r.Layout(),
+			r.Serves == nil, r.RegexOn, r.Widen, r.Merge, r.Mirrored, r.shared, neighbours, r.Place, settings))
 	}
 }
 

@@ -1,10 +1,10 @@
 package plan
 
 import (
-	"fmt"
 	"reflect"
 	"slices"
 
+	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
@@ -16,8 +16,8 @@ type route struct {
 	*rewrite.Map
 	// Can is the Downstream's. In a share, it is what holds for that trigger.
 	Can cdni.Capabilities
-	// everyones are all the upstreams' maps to its cache, if it matches regexes on the path.
-	everyones []*rewrite.Map
+	// folders are those that its targets are in, if the downstream matches regexes on the path.
+	folders []*folder
 	// served is what it serves of the tenant's, or nil for all.
 	served rewrite.Scope
 	// likeLast is set if it makes the same plans as the tenant's route before it.
@@ -48,15 +48,11 @@ func (t *Topology) Holding(r *store.Record, l *store.Leg) (own *rewrite.Scope, a
 	return &route.targets, !route.shared
 }
 
-// addRoute does nothing if the downstream serves nothing of the tenant's.
-func (up *Tenant) addRoute(d *Downstream) {
-	m := rewrite.New(up.Owns, d.Serves, d.Rules)
-	if m.Empty() {
-		return
-	}
+// addRoute takes the tenant's map to a downstream that serves some of its content.
+func (up *Tenant) addRoute(d *Downstream, m *rewrite.Map) {
 	r := route{Downstream: d, Map: m, Can: d.Can, targets: m.Targets()}
 	if d.Serves != nil {
-		r.served = up.Owns.Intersect(d.Serves)
+		r.served = m.Domain()
 	}
 	if len(up.routes) > 0 {
 		r.likeLast = plansAlike(&up.routes[len(up.routes)-1], &r)
@@ -71,49 +67,72 @@ func plansAlike(a, b *route) bool {
 		reflect.DeepEqual(a.Map, b.Map) && reflect.DeepEqual(a.Can, b.Can)
 }
 
-// neighbours returns the other upstreams' maps to a downstream that matches regexes on the path.
-func (r *route) neighbours() []*rewrite.Map {
-	return slices.DeleteFunc(slices.Clone(r.everyones), func(m *rewrite.Map) bool { return m == r.Map })
+// user is a tenant with its routes to one cache.
+type user struct {
+	*Tenant
+	owned rewrite.Index
+	ways  []*route
 }
 
-// compareTenants works out what each tenant shares with the others, and then the digests of its routes.
-func (t *Topology) compareTenants() {
-	type user struct {
-		*Tenant
-		way *route
+// caches has the users of each.
+type caches map[string][]user
+
+// add must be given all of one tenant's routes before those of the next.
+func (c caches) add(name string, u user, r *route) {
+	users := c[name]
+	if len(users) == 0 || users[len(users)-1].Tenant != u.Tenant {
+		users = append(users, u)
 	}
-	byCache, byWhole, all := map[string][]user{}, map[string][]user{}, make([]*Tenant, len(t.Upstreams))
-	for n, u := range t.Upstreams {
-		up := t.tenants[u.Name]
-		for _, other := range all[:n] {
-			if len(up.Owns.Intersect(other.Owns)) > 0 {
-				up.Overlaps, other.Overlaps = true, true
-			}
-		}
-		all[n] = up
-		for i := range up.routes {
-			r := &up.routes[i]
-			byCache[r.Cache], byWhole[r.Whole] = append(byCache[r.Cache], user{up, r}), append(byWhole[r.Whole], user{up, r})
+	last := &users[len(users)-1]
+	last.ways, c[name] = append(last.ways, r), users
+}
+
+// connectTenants works out each tenant's routes, what it shares with the others, and then the digests of its routes.
+func (t *Topology) connectTenants() {
+	owners := rewrite.NewDirectory(t.Upstreams, func(u *contract.Upstream) rewrite.Scope { return u.Owns })
+	for _, d := range t.Downstreams {
+		for i, m := range owners.Maps(d.Serves, d.Rules) {
+			t.tenants[t.Upstreams[i].Name].addRoute(t.downstreams[d.Name], m)
 		}
 	}
-	layouts := map[string]uint64{}
-	for cache, users := range byCache {
-		var everyones []*rewrite.Map
-		onPath := slices.ContainsFunc(users, func(u user) bool { return u.way.RegexOn == rewrite.OnPath })
-		for i := 0; onPath && i < len(users); i++ {
-			everyones, layouts[cache] = append(everyones, users[i].way.Map), layouts[cache]+digestOf(fmt.Sprint(users[i].way.targets))
+	byCache, byWhole := caches{}, caches{}
+	for i, given := range t.Upstreams {
+		u := user{Tenant: t.tenants[given.Name], owned: owners.At(i)}
+		u.Overlaps = slices.ContainsFunc(owners.Near(u.owned), func(j int) bool { return j != i && u.owned.Meets(owners.At(j)) })
+		for j := range u.routes {
+			r := &u.routes[j]
+			byCache.add(r.Cache, u, r)
+			byWhole.add(r.Whole, u, r)
 		}
-		for _, u := range users {
-			u.way.everyones = everyones
-			u.crowded = u.crowded || !u.way.ConfinesTags && slices.ContainsFunc(users, func(o user) bool { return !u.Owns.Covers(o.Owns) })
-		}
+	}
+	for _, users := range byCache {
+		findCrowded(users)
+		findFolders(users)
 	}
 	for _, users := range byWhole {
-		for _, u := range users {
-			u.way.shared = slices.ContainsFunc(users, func(o user) bool { return o.Tenant != u.Tenant && !u.way.targets.Covers(o.way.targets) })
-		}
+		findShared(users)
 	}
-	for _, up := range all {
-		up.digestRoutes(layouts)
+	for _, up := range t.tenants {
+		up.digestRoutes()
+	}
+}
+
+// findCrowded is for the users of one cache. Each search ends at the first stranger, so it passes only tenants that overlap.
+func findCrowded(users []user) {
+	for _, u := range users {
+		stranger := func(o user) bool { return o.Tenant != u.Tenant && !u.owned.Covers(o.Owns) }
+		sharesTags := slices.ContainsFunc(u.ways, func(r *route) bool { return !r.ConfinesTags })
+		u.crowded = u.crowded || sharesTags && slices.ContainsFunc(users, stranger)
+	}
+}
+
+// findShared is for the users of all that one purge of everything empties. Its searches end as soon.
+func findShared(users []user) {
+	for _, u := range users {
+		for _, r := range u.ways {
+			own := rewrite.NewIndex(r.targets)
+			foreign := func(o *route) bool { return !own.Covers(o.targets) }
+			r.shared = slices.ContainsFunc(users, func(o user) bool { return o.Tenant != u.Tenant && slices.ContainsFunc(o.ways, foreign) })
+		}
 	}
 }

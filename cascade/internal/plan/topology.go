@@ -108,13 +108,10 @@ func NewTopology(c contract.Config) (*Topology, error) {
 		if u.Mirror != nil {
 			up.held = rewrite.New(u.Mirror.Holds(), nil, nil)
 		}
-		for _, d := range c.Downstreams {
-			up.addRoute(t.downstreams[d.Name])
-		}
 		t.tenants[u.Name] = up
 		t.tenantByPID.add(u.PID, up)
 	}
-	t.compareTenants()
+	t.connectTenants()
 	return t, nil
 }
 
