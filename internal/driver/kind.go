@@ -26,7 +26,7 @@ type Kind struct {
 
 // Parts are what a node gives a driver.
 type Parts struct {
-	// Link is to the URLs in the config, and Elsewhere for any other that the downstream names.
+	// Link is to the URLs in the config, and Elsewhere for any other that a CI/T downstream names.
 	Link      *exchange.Link
 	Elsewhere http.RoundTripper
 	// Pipes is for the requests to a cache's nodes that go in a pipeline. It is nil for any other kind.

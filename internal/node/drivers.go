@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"net/http"
 	"net/netip"
 	"time"
 
@@ -26,13 +27,25 @@ func (l *links) driver(d config.Downstream) driver.Driver {
 		pipes = exchange.NewInline(l.direct(d, d.TLS.Certificate))
 		l.transports = append(l.transports, pipes)
 	}
+	var elsewhere http.RoundTripper
+	if d.Is.CIT {
+		elsewhere = l.elsewhere(d)
+	}
 	return kinds.New(d, driver.Parts{
 		Pipes:     pipes,
 		Link:      &exchange.Link{Home: l.transport(d, d.TLS.Certificate), Direct: true, Timeout: d.Timeout, Secrets: d.Secrets()},
-		Elsewhere: l.elsewhere(d), MaxAnswer: int64(l.config.Limits.Answer),
+		Elsewhere: elsewhere, MaxAnswer: int64(l.config.Limits.Answer),
 		Lookup: l.host.lookup, Signer: l.signers[d.Name], Ledger: l.ledger, Kept: &l.drivers, Shared: &l.shared,
-		Identities: l.direct(d, nil),
+		Identities: l.identities(d),
 	}, l.host.Kinds...)
+}
+
+// identities presents no certificate, and few downstreams use it, so those with the same settings have one between them.
+func (l *links) identities(d config.Downstream) *http.Transport {
+	name := fmt.Sprintf("identities %p %v %d", d.TLS.RootCAs, d.Timeout, d.Concurrency)
+	return driver.Keep(&l.shared, name, func() *http.Transport {
+		return l.direct(config.Downstream{TLS: d.TLS, Timeout: d.Timeout, Concurrency: d.Concurrency}, nil)
+	})
 }
 
 // describe sets what follows from the keys of a downstream's own kind.

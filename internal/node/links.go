@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"net/http"
 	"net/netip"
+	"sync"
 
 	"go.uber.org/zap"
 
@@ -32,6 +33,8 @@ type links struct {
 	host   Host
 	config *config.Config
 	*kept
+	// owners is the config's directory, made when it is first needed.
+	owners func() *rewrite.Directory
 	// planned is the cascade's config, before any advertisement.
 	planned cascade.Config
 	sources map[string]*capabilities.Source
@@ -83,6 +86,7 @@ func keep[T any](all map[string]*T, name string, create func() *T) *T {
 // newLinks makes no request. t may be nil.
 func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links {
 	l := &links{host: h, config: c, kept: k, sources: map[string]*capabilities.Source{}, sights: map[string]verify.Source{}, fleets: map[string]driver.Watched{}}
+	l.owners = sync.OnceValue(c.Owners)
 	l.metadata, l.signers = l.mirrors(), signers(c, k.log)
 	if l.planned = l.planning(c); t == nil {
 		return l

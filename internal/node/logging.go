@@ -22,7 +22,7 @@ func spoolOf(c *config.Config) (*logging.Spool, error) {
 func (l *links) puller(d config.Downstream) *logging.Puller {
 	return &logging.Puller{
 		Downstream: d, Link: l.peerLink(d, append([]string{d.Logging.URL}, d.Logging.Origins...)...),
-		Splitter: logging.NewSplitter(l.config, d), MaxSize: int64(l.config.Logs.MaxSize),
+		Splitter: logging.NewSplitter(l.config, l.owners(), d), MaxSize: int64(l.config.Logs.MaxSize),
 	}
 }
 

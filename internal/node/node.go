@@ -41,7 +41,7 @@ const (
 type Node struct {
 	host Host
 	log  *zap.Logger
-	// config is the first, for what a reload cannot change.
+	// config is the first, for what a reload cannot change. It has no peers, so that a reload frees their memory.
 	config    *config.Config
 	store     *store.Store
 	cascade   *cascade.Cascade
@@ -97,7 +97,9 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 		h.Listen = func(address string) (net.Listener, error) { return net.Listen("tcp", address) }
 	}
 	log = withoutTokens(log)
-	n := &Node{host: h, log: log, config: c, reloaded: make(chan struct{}, 1)}
+	fixed := *c
+	fixed.Upstreams, fixed.Downstreams, fixed.Accounts = nil, nil, nil
+	n := &Node{host: h, log: log, config: &fixed, reloaded: make(chan struct{}, 1)}
 	if n.store, err = h.OpenStore(c.Store); err != nil {
 		return nil, err
 	}

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/sony/gobreaker/v2"
@@ -40,9 +38,10 @@ func newNode(origin string, d settings, with driver.Parts) *Node {
 
 // hostsOf returns the hosts that are spelled out in the config, under the downstream's names.
 func hostsOf(d settings) (hosts []string) {
+	seen := map[string]bool{}
 	for _, target := range d.Targets {
-		if host, _, _ := strings.Cut(target.String(), "/"); !target.ManyHosts() && !slices.Contains(hosts, host) {
-			hosts = append(hosts, host)
+		if host := target.Host(); !target.ManyHosts() && !seen[host] {
+			hosts, seen[host] = append(hosts, host), true
 		}
 	}
 	return hosts

@@ -69,14 +69,15 @@ func KindOf[K any, P vendorKeys[K]](v Vendor[K]) driver.Kind {
 				return driver.Keep(with.Kept, "account "+name, func() *Account { return newAccount(name, with.Ledger, v.Polls) })
 			}
 			client.api = v.New(keys, client)
-			return &Driver{api: client.api, config: settings{d, keys.common()}, account: accountNamed(keys.common().pool), accountNamed: accountNamed}
+			return &Driver{api: client.api, config: settings{&client.Downstream, keys.common()}, account: accountNamed(keys.common().pool), accountNamed: accountNamed}
 		},
 		Fake: &v.Fake,
 	}
 }
 
 type settings struct {
-	config.Downstream
+	// Downstream is the Client's. It is large, and there may be thousands.
+	*config.Downstream
 	*Keys
 }
 

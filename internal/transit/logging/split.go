@@ -34,8 +34,8 @@ type tenant struct {
 	*rewrite.Map
 }
 
-// NewSplitter returns that of a downstream.
-func NewSplitter(c *config.Config, d config.Downstream) *Splitter {
+// NewSplitter returns that of a downstream. owners is c.Owners(), which many can share.
+func NewSplitter(c *config.Config, owners *rewrite.Directory, d config.Downstream) *Splitter {
 	s := &Splitter{attributes: []string{signing.Attribute}, masks: c.MaskPIDs}
 	if d.Signing.Keys != "" && d.Signing.Attribute != signing.Attribute {
 		s.attributes = append(s.attributes, d.Signing.Attribute)
@@ -43,9 +43,9 @@ func NewSplitter(c *config.Config, d config.Downstream) *Splitter {
 	if u, err := url.Parse(c.PublicURL); err == nil && !strings.Contains(u.Hostname(), ":") {
 		s.origin = u.Hostname()
 	}
-	for _, u := range c.Upstreams {
+	for i, m := range owners.Maps(d.Serves, d.Rules) {
 		// A CDN is not given its own records back, which would go round for ever.
-		if m := rewrite.New(u.Owns, d.Serves, d.Rules); !m.Empty() && (u.PID != d.PID || !d.Is.CIT) {
+		if u := &c.Upstreams[i]; u.PID != d.PID || !d.Is.CIT {
 			s.tenants = append(s.tenants, tenant{u.Name, u.Owns, m})
 		}
 	}

@@ -89,14 +89,15 @@ func New(c *config.Config, base string, upstreams []Upstream, ledger Ledger, epo
 	for _, u := range upstreams {
 		s.sources[u.Name] = &source{u, s, semaphore.NewWeighted(lookupsAtOnce)}
 	}
+	owners := c.Owners()
 	for _, d := range c.Downstreams {
 		if d.InboundTokens == nil {
 			continue
 		}
 		r := &reader{Service: s, name: d.Name, signing: d.Signing, pathSafe: d.PathSafeMetadata, withheld: map[string]bool{}, pages: map[string]*Page{}, trails: map[string][]ref{}}
-		for _, u := range c.Upstreams {
+		for i, m := range owners.Maps(d.Serves, d.Rules) {
 			// A CDN is not given its own metadata back, which it might be asking for in order to answer tcdn.
-			if m := rewrite.New(u.Owns, d.Serves, d.Rules); !m.Empty() && u.PID != d.PID {
+			if u := &c.Upstreams[i]; u.PID != d.PID {
 				r.routes = append(r.routes, route{u.Name, s.sources[u.Name], m})
 				r.renames = r.renames || slices.ContainsFunc(m.Moves(""), func(m rewrite.Move) bool { return m.From.Host() != m.To.Host() })
 			}

@@ -76,12 +76,13 @@ func New(c *config.Config, p Parts) *Router {
 	for i := range c.Upstreams {
 		u := &c.Upstreams[i]
 		s := &source{Upstream: u, verifier: p.Verifiers[u.Name]}
-		for _, t := range p.Targets {
-			if m := rewrite.New(u.Owns, t.Serves, t.Rules); !m.Empty() {
-				s.ways = append(s.ways, way{t, m})
-			}
-		}
 		r.sources, r.byName[u.Name] = append(r.sources, s), s
+	}
+	owners := c.Owners()
+	for _, t := range p.Targets {
+		for i, m := range owners.Maps(t.Serves, t.Rules) {
+			r.sources[i].ways = append(r.sources[i].ways, way{t, m})
+		}
 	}
 	return r
 }
