@@ -30,7 +30,7 @@ func benchCommand() *cobra.Command {
 	flags.StringSliceVar(&o.Only, "only", nil, "run these `MEASURES` only: "+strings.Join(bench.Names(), ", "))
 	flags.DurationVar(&o.Duration, "duration", 3*time.Second, "the length of one round")
 	flags.IntVar(&o.Rounds, "rounds", 5, "how many rounds each median is taken of")
-	flags.BoolVar(&o.Small, "small", false, "use a twentieth of the tenants, open legs and URLs, for a quick try")
+	flags.BoolVar(&o.Small, "small", false, "use a twentieth of the tenants, open legs, URLs and labels, for a quick try")
 	flags.IntVar(&o.Backlog, "backlog", 1_000_000, "the number of open triggers in the backlog measure")
 	flags.Int64Var(&o.LogSize, "log-size", 1<<30, "the `BYTES` of the file in the logs measure")
 	flags.StringVar(&o.Dir, "dir", "", "a `FOLDER` on the disk to measure (default: the system's temporary one)")

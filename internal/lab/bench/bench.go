@@ -51,7 +51,8 @@ type measure struct {
 var measures = []measure{
 	{"accept", (*run).accept}, {"complete", (*run).complete}, {"latency", (*run).latency}, {"isolation", (*run).isolation},
 	{"backlog", (*run).backlog}, {"polling", (*run).polling}, {"size", (*run).size}, {"flood", (*run).flood},
-	{"tenants", (*run).tenants}, {"varnish", (*run).varnish}, {"nginx", (*run).nginx}, {"redirect", (*run).redirect}, {"logs", (*run).logs}, {"replicas", (*run).replicas},
+	{"tenants", (*run).tenants}, {"growth", (*run).growth},
+	{"varnish", (*run).varnish}, {"nginx", (*run).nginx}, {"redirect", (*run).redirect}, {"logs", (*run).logs}, {"replicas", (*run).replicas},
 }
 
 // Names lists the measures.

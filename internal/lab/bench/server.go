@@ -146,6 +146,11 @@ upstreams:
 	if s.caches != nil {
 		file = fmt.Appendf(file, "  - {name: caches, pid: \"AS64502:0\", kind: %s, token: %s, nodes: [%s]}\npurge: {listen: 127.0.0.1:0}\n", s.kind, loud, strings.Join(s.caches, ", "))
 	}
+	return r.tcdnFrom(file)
+}
+
+// tcdnFrom starts one with a config.
+func (r *run) tcdnFrom(file []byte) (*server, error) {
 	path := r.path(".yaml")
 	if err := os.WriteFile(path, file, 0o600); err != nil {
 		return nil, err
