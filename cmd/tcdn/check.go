@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -95,8 +96,31 @@ func loadConfig(cmd *cobra.Command) (*config.Config, error) {
 	if configPath(cmd) == "" {
 		return nil, errors.New("name the config file with --config FILE")
 	}
-	c, problems := kinds.Load(configPath(cmd))
-	return c, reportProblems(cmd, problems)
+	node.RelaxCollector() // A large file leaves much garbage.
+	return unlessStopped(cmd.Context(), func() (*config.Config, error) {
+		c, problems := kinds.Load(configPath(cmd))
+		return c, reportProblems(cmd, problems)
+	})
+}
+
+var errStopped = errors.New("stopped by a signal before the config was loaded")
+
+// unlessStopped returns errStopped as soon as ctx is done. The work is then left to end
+// with the process, so it must be of a kind that may be cut short at any point.
+func unlessStopped[T any](ctx context.Context, work func() (*T, error)) (*T, error) {
+	var result *T
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		result, err = work()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return result, err
+	case <-ctx.Done():
+		return nil, errStopped
+	}
 }
 
 // reportProblems prints a file's, and returns an error unless all are warnings.

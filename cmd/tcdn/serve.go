@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"os"
 	"os/signal"
 	"syscall"
@@ -22,19 +23,34 @@ func serveCommand() *cobra.Command {
 		Args: cobra.NoArgs,
 	}
 	paused := cmd.Flags().Bool("paused", false, "pause every downstream first, so that nothing is sent until tcdn admin resume")
-	return withConfig(cmd, func(c *config.Config, _ []string) error {
-		hangups := make(chan os.Signal, 1)
-		signal.Notify(hangups, syscall.SIGHUP)
-		log := node.NewLogger(c.Log, cmd.ErrOrStderr())
-		defer log.Close()
-		node.RelaxCollector()
-		n, err := node.Host{Paused: *paused, Reloaded: func(c *config.Config) { log.Reload(c.Log) }}.Open(c, log.Logger)
-		if err != nil {
+	addConfigFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if err := serve(cmd, *paused); !errors.Is(err, errStopped) {
 			return err
 		}
-		go reloadOn(cmd.Context(), hangups, n)
-		return n.Run(cmd.Context())
-	})
+		return nil // To be stopped is no failure, however early.
+	}
+	return cmd
+}
+
+func serve(cmd *cobra.Command, paused bool) error {
+	// A SIGHUP that comes while a large config is loading would otherwise end the process.
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	c, err := loadConfig(cmd)
+	if err != nil {
+		return err
+	}
+	log := node.NewLogger(c.Log, cmd.ErrOrStderr())
+	defer log.Close()
+	host := node.Host{Paused: paused, Reloaded: func(c *config.Config) { log.Reload(c.Log) }}
+	// The store survives a crash at any point, and nothing has been accepted yet.
+	n, err := unlessStopped(cmd.Context(), func() (*node.Node, error) { return host.Open(c, log.Logger) })
+	if err != nil {
+		return err
+	}
+	go reloadOn(cmd.Context(), hangups, n)
+	return n.Run(cmd.Context())
 }
 
 func reloadOn(ctx context.Context, hangups <-chan os.Signal, n *node.Node) {
