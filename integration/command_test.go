@@ -72,7 +72,7 @@ func TestCommands(t *testing.T) {
 	const end = `downstreams: [{name: end, pid: "AS64502:0", kind: cit-v2, url: "http://127.0.0.1:1/"}]`
 	good := newProcess(t, "AS64501:0").configure(studio + end)
 	bad := newProcess(t, "AS64501:0").configure(studio + end + "\nmax-hop: 3\ndiamond: drop")
-	expectOutput(t, []string{"version"}, 0, "tcdn ", "store format 1")
+	expectOutput(t, []string{"version"}, 0, "tcdn ", "store format 2")
 	expectOutput(t, []string{"check", "--config", good.configPath()}, 0, "ok")
 	for _, command := range []string{"check", "serve"} {
 		expectOutput(t, []string{command, "--config", bad.configPath()}, 1, `tcdn.yaml:6: unknown key "max-hop"; did you mean "max-hops"?`, "tcdn.yaml:7: diamond")

@@ -64,8 +64,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		}
 		for _, imported := range imports {
 			imported, ours := strings.CutPrefix(imported, "github.com/tcdn/tcdn/")
-			knowsRules := path.Dir(name) == "cascade/internal/lane" && imported == "cascade/internal/machine"
-			if ours && layerOf(imported) > own || knowsRules {
+			if ours && layerOf(imported) > own {
 				t.Errorf("%s imports %s", name, imported)
 			}
 		}

@@ -23,11 +23,16 @@ type Slot struct {
 
 	tenant *tenant
 	retry  bool
-	pass   pass
+	// blameless is set if its failure would say nothing of the peer.
+	blameless bool
+	pass      pass
 }
 
 // Report tells the breaker how the request went. failingSince is when it first failed, if it has before.
 func (s *Slot) Report(ctx context.Context, r machine.Report, failingSince store.Time) {
+	if s.blameless && r.Verdict == machine.Down {
+		return
+	}
 	s.pass.report(ctx, r, failingSince)
 	s.pass = pass{}
 }
@@ -152,6 +157,8 @@ func (p *picking) slotFor(t *tenant) *Slot {
 		return nil
 	}
 	s.Tasks, s.retry = []store.Queued{p.take(best.queue, best.index)}, best.Class == store.Retries
+	// A receiver may never take some callbacks. So a few that keep failing open no breaker, which would keep the next one waiting.
+	s.blameless = p.Name == store.CallbackLane && s.retry && !probing && len(best.tasks)+t.retries < p.Failures-1
 	// Half the lane is kept for requests that come straight back.
 	s.Holds = s.Tasks[0].Weight == 0 && !probing && p.holding < p.Concurrency/2
 	if s.Tasks[0].Merge.Size > 0 {

@@ -87,7 +87,7 @@ func run(t *testing.T, prepare func(path string), test func(w *world)) {
 		w.Configure(w)
 		ctx, stop := context.WithCancel(t.Context())
 		var running sync.WaitGroup
-		running.Go(func() { w.Run(ctx, func() {}) })
+		running.Go(func() { w.Loop.Run(ctx, func() {}) })
 		defer running.Wait()
 		defer stop()
 		synctest.Wait()

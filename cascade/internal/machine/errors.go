@@ -12,7 +12,7 @@ var (
 	ErrBacklog   = errors.New("the upstream CDN has reached its backlog limit of unfinished triggers")
 	ErrKeyReused = errors.New("this Idempotency-Key was used for a different trigger")
 	// ErrLapsed is for the outcome of a leg that has since been taken from its holder.
-	ErrLapsed = errors.New("this replica's lease had lapsed")
+	ErrLapsed = errors.New("its lease had lapsed")
 )
 
 func conflict(cause string) error { return fmt.Errorf("%w: %s", ErrConflict, cause) }
