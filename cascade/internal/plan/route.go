@@ -4,7 +4,6 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
@@ -39,7 +38,7 @@ func (up *Tenant) route(downstream string) *route {
 	return nil
 }
 
-// Holding returns the Own and the Alone of a leg's contract.Order. With no route, the sender owns nothing.
+// Holding returns the Own and the Alone of a leg's Order. With no route, the sender owns nothing.
 func (t *Topology) Holding(r *store.Record, l *store.Leg) (own *rewrite.Scope, alone bool) {
 	route := t.routeOf(r, l)
 	if route == nil {
@@ -89,7 +88,7 @@ func (c caches) add(name string, u user, r *route) {
 
 // connectTenants works out each tenant's routes, what it shares with the others, and then the digests of its routes.
 func (t *Topology) connectTenants() {
-	owners := rewrite.NewDirectory(t.Upstreams, func(u *contract.Upstream) rewrite.Scope { return u.Owns })
+	owners := rewrite.NewDirectory(t.Upstreams, func(u *Upstream) rewrite.Scope { return u.Owns })
 	for _, d := range t.Downstreams {
 		for i, m := range owners.Maps(d.Serves, d.Rules) {
 			t.tenants[t.Upstreams[i].Name].addRoute(t.downstreams[d.Name], m)

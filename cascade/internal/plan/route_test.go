@@ -6,7 +6,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -19,18 +18,18 @@ func mustHave[T any](value T, err error) T {
 }
 
 // randomBroker has enough tenants to be indexed, and few enough names that they often meet.
-func randomBroker(r *rand.Rand) contract.Config {
+func randomBroker(r *rand.Rand) Config {
 	name := func() string {
 		return fmt.Sprintf("h%d.d%d.test/%s", r.IntN(6), r.IntN(6), []string{"", "a/", "A/", "a/b/", "c/"}[r.IntN(5)])
 	}
-	c := contract.Config{PID: "AS64500:0"}
+	c := Config{PID: "AS64500:0"}
 	for i := range 40 {
 		owns := []string{name(), name(), fmt.Sprintf("*.d%d.test", r.IntN(30))}[:1+r.IntN(3)]
-		c.Upstreams = append(c.Upstreams, contract.Upstream{Name: fmt.Sprint("t", i), Owns: mustHave(rewrite.ParseScope(owns...))})
+		c.Upstreams = append(c.Upstreams, Upstream{Name: fmt.Sprint("t", i), Owns: mustHave(rewrite.ParseScope(owns...))})
 	}
 	for i := range 30 {
 		from := name()
-		c.Downstreams = append(c.Downstreams, contract.Downstream{
+		c.Downstreams = append(c.Downstreams, Downstream{
 			Name: fmt.Sprint("d", i), Cache: fmt.Sprint(r.IntN(20)), Whole: fmt.Sprint(r.IntN(20)), ConfinesTags: r.IntN(3) == 0, RegexOn: rewrite.OnPath,
 			Serves: mustHave(rewrite.ParseScope(from, name())), Rules: []rewrite.Rule{mustHave(rewrite.ParseRule(from, name()))},
 		})
@@ -80,10 +79,10 @@ func TestTenantsAreConnectedAsIfAllPairsWereCompared(t *testing.T) {
 
 // behindOneCache gives each pair of a host and its target a tenant, named for the host.
 func behindOneCache(on rewrite.RegexTarget, moves ...string) *Topology {
-	c := contract.Config{PID: "AS64500:0", Downstreams: []contract.Downstream{{Name: "d", RegexOn: on}}}
+	c := Config{PID: "AS64500:0", Downstreams: []Downstream{{Name: "d", RegexOn: on}}}
 	for move := range slices.Chunk(moves, 2) {
 		owns, d := mustHave(rewrite.ParseScope(move[0])), &c.Downstreams[0]
-		c.Upstreams = append(c.Upstreams, contract.Upstream{Name: move[0], Owns: owns})
+		c.Upstreams = append(c.Upstreams, Upstream{Name: move[0], Owns: owns})
 		d.Serves, d.Rules = append(d.Serves, owns...), append(d.Rules, mustHave(rewrite.ParseRule(move[0], move[1])))
 	}
 	return mustHave(NewTopology(c))
