@@ -10,6 +10,8 @@ import (
 	"io"
 	"math"
 	"net/http"
+	"net/http/httptrace"
+	"net/textproto"
 	"net/url"
 	"slices"
 	"strings"
@@ -45,16 +47,24 @@ func answerOf(resp *http.Response, from *url.URL) *Answer {
 	return &Answer{URL: from, Status: resp.StatusCode, Reason: reason, Header: resp.Header, At: time.Now()}
 }
 
+// anyInterim has net/http wait out any number of interim answers. Unless they are
+// looked at, it counts all their headers towards the limit of the final answer's.
+func anyInterim() *httptrace.ClientTrace {
+	return &httptrace.ClientTrace{Got1xxResponse: func(int, textproto.MIMEHeader) error { return nil }}
+}
+
 // Do makes a request and reads its answer, whatever the status, all within the timeout.
 func (l *Link) Do(req *http.Request) (*Answer, error) { return l.DoUpTo(req, maxAnswer) }
 
 // DoUpTo is Do for a body of up to so many bytes. With ErrCutShort, it returns the answer without its body.
 func (l *Link) DoUpTo(req *http.Request, most int64) (*Answer, error) {
+	ctx := httptrace.WithClientTrace(req.Context(), anyInterim())
 	if l.Timeout > 0 {
-		ctx, cancel := context.WithTimeout(req.Context(), l.Timeout)
+		var cancel func()
+		ctx, cancel = context.WithTimeout(ctx, l.Timeout)
 		defer cancel()
-		req = req.WithContext(ctx)
 	}
+	req = req.WithContext(ctx)
 	resp, from, err := l.follow(req)
 	if err != nil {
 		return nil, cmp.Or(req.Context().Err(), err)
@@ -126,7 +136,7 @@ func (l *Link) View(req *http.Request, whole bool) (*Answer, error) {
 }
 
 func (l *Link) stream(req *http.Request) (*http.Response, *watched, error) {
-	ctx, cancel := context.WithCancelCause(req.Context())
+	ctx, cancel := context.WithCancelCause(httptrace.WithClientTrace(req.Context(), anyInterim()))
 	body := &watched{ctx: ctx, cancel: cancel, timeout: cmp.Or(l.Timeout, math.MaxInt64)}
 	body.limit = time.AfterFunc(body.timeout, func() { cancel(context.DeadlineExceeded) })
 	resp, _, err := l.follow(req.WithContext(ctx))

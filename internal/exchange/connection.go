@@ -17,8 +17,8 @@ import (
 const (
 	// watchAfter is how long a connection is idle before a goroutine waits for its server to close it.
 	watchAfter = 10 * time.Millisecond
-	// maxInterim is how many answers of status 1xx may come before the real one.
-	maxInterim = 5
+	// refusalWait is how long an answer is listened for after a write has failed.
+	refusalWait = 200 * time.Millisecond
 )
 
 // longAgo is a deadline that ends any read or write at once.
@@ -45,7 +45,7 @@ type connection struct {
 }
 
 func newConnection(pool *Inline, h *host, raw net.Conn) *connection {
-	c := &connection{Conn: raw, pool: pool, host: h, limit: io.LimitedReader{R: raw}, out: bufio.NewWriterSize(raw, 16<<10), watched: make(chan bool, 1)}
+	c := &connection{Conn: raw, pool: pool, host: h, limit: io.LimitedReader{R: raw, N: math.MaxInt64}, out: bufio.NewWriterSize(raw, 16<<10), watched: make(chan bool, 1)}
 	c.in, c.interrupt = bufio.NewReader(&c.limit), func() { _ = raw.SetDeadline(longAgo) } // One that is closed has ended already.
 	return c
 }
@@ -61,39 +61,48 @@ func (c *connection) close() {
 func (c *connection) exchange(req *http.Request) (resp *http.Response, unanswered bool, err error) {
 	ctx := req.Context()
 	stop := context.AfterFunc(ctx, c.interrupt)
-	c.limit.N = cmp.Or(c.pool.full.MaxResponseHeaderBytes, http.DefaultMaxHeaderBytes)
-	if err = req.Write(c.out); err == nil {
-		err = c.out.Flush()
+	unsent := req.Write(c.out)
+	if unsent == nil {
+		unsent = c.out.Flush()
 	}
-	if err == nil {
-		_, err = c.in.Peek(1)
+	if unsent != nil {
+		// A server may refuse a request and close the connection before it has read the body. Its answer says more than the failed write.
+		defer time.AfterFunc(refusalWait, c.interrupt).Stop()
 	}
+	_, err = c.in.Peek(1)
 	if unanswered = err != nil; !unanswered {
 		resp, err = c.readHeaders(req)
 	}
 	if err != nil {
 		stop()
 		c.close()
-		return nil, unanswered, cmp.Or(context.Cause(ctx), err)
+		return nil, unanswered, cmp.Or(context.Cause(ctx), unsent, err)
 	}
-	c.limit.N = math.MaxInt64
-	b := &inlineBody{from: resp.Body, ctx: ctx, c: c, stop: stop, reusable: !resp.Close && !req.Close && resp.StatusCode != http.StatusSwitchingProtocols}
+	b := &inlineBody{from: resp.Body, ctx: ctx, c: c, stop: stop, reusable: unsent == nil && staysOpen(resp)}
 	if resp.Body == http.NoBody {
 		b.end(io.EOF)
 	} else {
 		resp.Body = b
+		c.pool.decompress(resp)
 	}
 	return resp, false, nil
 }
 
+// readHeaders passes over any number of interim answers (RFC 9110, section 15.2). Only the request's deadline ends them.
 func (c *connection) readHeaders(req *http.Request) (*http.Response, error) {
-	for range maxInterim + 1 {
+	defer func() { c.limit.N = math.MaxInt64 }()
+	for {
+		c.limit.N = cmp.Or(c.pool.full.MaxResponseHeaderBytes, http.DefaultMaxHeaderBytes)
 		resp, err := http.ReadResponse(c.in, req)
-		if err != nil || resp.StatusCode >= http.StatusOK || resp.StatusCode == http.StatusSwitchingProtocols {
+		if err != nil || resp.StatusCode/100 != 1 || resp.StatusCode == http.StatusSwitchingProtocols {
 			return resp, err
 		}
 	}
-	return nil, Fault("it sends interim answers without end")
+}
+
+// staysOpen reports whether another request may follow an answer on its connection.
+func staysOpen(resp *http.Response) bool {
+	return !resp.Close && !resp.Request.Close && resp.StatusCode >= http.StatusOK
 }
 
 // inlineBody gives its connection back once it has been read to the end.

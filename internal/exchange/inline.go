@@ -1,12 +1,15 @@
 package exchange
 
 import (
+	"compress/gzip"
 	"context"
 	"crypto/tls"
+	"io"
 	"net"
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
 	"sync"
 
 	"golang.org/x/net/http/httpguts"
@@ -54,6 +57,9 @@ func (t *Inline) suits(req *http.Request) bool {
 	if hasBody && (req.GetBody == nil || req.ContentLength <= 0 || req.ContentLength > maxInline) || req.URL.Scheme != "http" && req.URL.Scheme != "https" {
 		return false
 	}
+	if req.URL.Host == "" { // A dialer would take that for this machine.
+		return false
+	}
 	for name, values := range req.Header {
 		if !httpguts.ValidHeaderFieldName(name) || slices.ContainsFunc(values, func(v string) bool { return !httpguts.ValidHeaderFieldValue(v) }) {
 			return false
@@ -75,15 +81,15 @@ func (t *Inline) RoundTrip(req *http.Request) (*http.Response, error) {
 	if !http1 {
 		resp, err := t.full.RoundTrip(req)
 		if err == nil && resp.ProtoMajor == 1 {
-			t.mu.Lock()
-			h.http1 = true
-			t.mu.Unlock()
+			t.setHTTP1(h, true)
 		}
 		return resp, err
 	}
 	for {
 		c, reused, err := t.connect(req.Context(), h, req.URL)
 		if err != nil {
+			// The origin may have come to speak only HTTP/2, which net/http will find out.
+			t.setHTTP1(h, req.URL.Scheme == "http")
 			return nil, err
 		}
 		resp, unanswered, err := c.exchange(req)
@@ -97,6 +103,37 @@ func (t *Inline) RoundTrip(req *http.Request) (*http.Response, error) {
 			}
 		}
 	}
+}
+
+func (t *Inline) setHTTP1(h *host, http1 bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	h.http1 = http1
+}
+
+// decompress unzips an answer wherever net/http would. A request that names no coding allows any (RFC 9110, section 12.5.3).
+func (t *Inline) decompress(resp *http.Response) {
+	if t.full.DisableCompression || !strings.EqualFold(resp.Header.Get("Content-Encoding"), "gzip") || resp.Request.Header.Get("Accept-Encoding") != "" {
+		return
+	}
+	resp.Header.Del("Content-Encoding")
+	resp.Header.Del("Content-Length")
+	resp.Body, resp.ContentLength, resp.Uncompressed = &zippedBody{ReadCloser: resp.Body}, -1, true
+}
+
+// zippedBody reads nothing until it is read itself, so that an answer is returned as soon as its headers have come.
+type zippedBody struct {
+	io.ReadCloser
+	zip *gzip.Reader
+}
+
+func (b *zippedBody) Read(p []byte) (n int, err error) {
+	if b.zip == nil {
+		if b.zip, err = gzip.NewReader(b.ReadCloser); err != nil {
+			return 0, err
+		}
+	}
+	return b.zip.Read(p)
 }
 
 // mostHosts bounds the origins that are remembered. The nodes of a cache may come and go.

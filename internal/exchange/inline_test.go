@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"bufio"
+	"compress/gzip"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -48,7 +49,11 @@ func scripted(t *testing.T, replies ...string) *Inline {
 				}
 				body, _ := io.ReadAll(req.Body)
 				for i, part := range strings.Split(strings.NewReplacer("@", fmt.Sprint(number), "$", string(body), "\n", "\r\n").Replace(<-next), "WAIT") {
-					time.Sleep(time.Duration(min(i, 1)) * time.Second)
+					select {
+					case <-time.After(time.Duration(min(i, 1)) * time.Second):
+					case <-t.Context().Done():
+						return
+					}
 					part, closes := strings.CutSuffix(part, "CLOSE")
 					if part != "" {
 						_, err = io.WriteString(far, part)
@@ -63,6 +68,72 @@ func scripted(t *testing.T, replies ...string) *Inline {
 	}}))
 	t.Cleanup(inline.CloseIdleConnections)
 	return inline
+}
+
+const interim = "HTTP/1.1 102 Processing\n\n"
+
+func TestInlineReadsAnAnswerAsNetHTTPDoes(t *testing.T) {
+	const ok = "HTTP/1.1 200 OK\nContent-Length: 2\n\nok"
+	var zipped strings.Builder
+	zip := gzip.NewWriter(&zipped)
+	_, _ = io.WriteString(zip, "ok")
+	_ = zip.Close()
+	for name, reply := range map[string]string{
+		"six interim answers":           strings.Repeat(interim, 6) + ok,
+		"more of them than headers fit": strings.Repeat(interim, 10_000) + ok,
+		"a status below 100":            strings.Replace(ok, "200", "099", 1),
+		"a body that ends with a close": "HTTP/1.0 200 OK\n\nokCLOSE",
+		"a compressed body":             fmt.Sprintf("HTTP/1.1 200 OK\nContent-Encoding: GZip\nContent-Length: %d\n\n%s", zipped.Len(), &zipped),
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				inline := scripted(t, reply, reply)
+				for _, via := range []http.RoundTripper{inline, inline.full} {
+					if got := keyed(t.Context(), via, "http://east.test", "a"); got != "ok" {
+						t.Errorf("%T got %q", via, got)
+					}
+				}
+			})
+		})
+	}
+}
+
+// refusing is a connection whose server has answered and gone before the request is written.
+type refusing struct {
+	net.Conn
+	answer io.Reader
+}
+
+func (r refusing) Read(p []byte) (int, error) { return r.answer.Read(p) }
+func (refusing) Write([]byte) (int, error)    { return 0, io.ErrClosedPipe }
+
+func TestInlineHearsARefusalThatCutsItsRequestShort(t *testing.T) {
+	via := NewInline(NewTransport(Options{Dial: func(context.Context, string, string) (net.Conn, error) {
+		near, _ := net.Pipe()
+		return refusing{near, strings.NewReader("HTTP/1.1 413 Too Large\r\nContent-Length: 2\r\n\r\nno")}, nil
+	}}))
+	if got := keyed(t.Context(), via, "http://east.test", "a"); got != "no" || len(via.hosts[hostKey{"http", "east.test"}].idle) > 0 {
+		t.Errorf("got %q, or the connection was kept", got)
+	}
+}
+
+func TestInlineDialsNothingForAURLWithoutAHost(t *testing.T) {
+	via := NewInline(NewTransport(Options{Dial: func(_ context.Context, _, address string) (net.Conn, error) {
+		t.Errorf("%q was dialled", address)
+		return nil, io.EOF
+	}}))
+	keyed(t.Context(), via, "http:///t", "a")
+}
+
+func TestAPipelineBoundsEachAnswerByItself(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		reply := "WAITWAIT" + strings.Repeat(interim, 6) + "HTTP/1.1 200 OK\nContent-Length: 100000\n\n" + strings.Repeat("a", 100_000)
+		purge := Request(t.Context(), "PURGE", "http://east.test", "/a", nil)
+		answers, err := scripted(t, reply, reply).Pipeline(t.Context(), 3*time.Second, []*http.Request{purge, purge})
+		if err != nil || len(answers) != 2 {
+			t.Errorf("got %d answers, and %v", len(answers), err)
+		}
+	})
 }
 
 func TestInlineConnectionsAreReusedOnlyWhileTheyAreSound(t *testing.T) {
@@ -88,7 +159,7 @@ func TestInlineConnectionsAreReusedOnlyWhileTheyAreSound(t *testing.T) {
 		{"no answer", []string{"", ok}, 0, "no answer in time 2b"},
 		{"a body that stalls", []string{"HTTP/1.1 200 OK\nContent-Length: 9\n\n@", ok}, 0, "no answer in time 2b"},
 		{"headers without end", []string{"HTTP/1.1 200 OK\n" + strings.Repeat("A: b\n", 20_000) + "\n", ok}, 0, failed + " 2b"},
-		{"interim answers without end", []string{strings.Repeat("HTTP/1.1 102 Processing\n\n", 9), ok}, 0, "it sends interim answers without end 2b"},
+		{"interim answers without end", []string{strings.Repeat(interim+"WAIT", 61), ok}, 0, "no answer in time 2b"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

@@ -25,7 +25,7 @@ func (t *Inline) Pipeline(ctx context.Context, timeout time.Duration, requests [
 		before := len(answers)
 		// A server may close a connection after any answer, and the rest then go on a new one. It may reset it
 		// for the requests that it has not read, and that can take its answers away, so fewer are then sent at once.
-		answers, err = c.pipeline(ctx, requests[before:min(before+most, len(requests))], answers)
+		answers, err = c.pipeline(ctx, requests[before:min(before+most, len(requests))], answers, func() { limit.Reset(timeout) })
 		if failed := err != nil && !reused && len(answers) == before; ctx.Err() != nil && err != nil || failed && most == 1 {
 			return nil, cmp.Or(context.Cause(ctx), err)
 		} else if failed {
@@ -37,7 +37,7 @@ func (t *Inline) Pipeline(ctx context.Context, timeout time.Duration, requests [
 }
 
 // pipeline writes no more requests than a socket's buffer takes, since a server reads no further while its answers are not read.
-func (c *connection) pipeline(ctx context.Context, requests []*http.Request, answers []*Answer) (_ []*Answer, err error) {
+func (c *connection) pipeline(ctx context.Context, requests []*http.Request, answers []*Answer, answered func()) (_ []*Answer, err error) {
 	stop, open := context.AfterFunc(ctx, c.interrupt), true
 	defer func() {
 		if clean := stop() && err == nil && open && c.in.Buffered() == 0; !clean || !c.pool.keep(c) {
@@ -56,7 +56,6 @@ func (c *connection) pipeline(ctx context.Context, requests []*http.Request, ans
 		return answers, err
 	}
 	for i := 0; i < written && open; i++ {
-		c.limit.N = cmp.Or(c.pool.full.MaxResponseHeaderBytes, http.DefaultMaxHeaderBytes)
 		resp, err := c.readHeaders(requests[i])
 		if err == nil {
 			_, err = io.Copy(io.Discard, resp.Body)
@@ -65,7 +64,8 @@ func (c *connection) pipeline(ctx context.Context, requests []*http.Request, ans
 		if err != nil {
 			return answers, err
 		}
-		answers, open = append(answers, answerOf(resp, requests[i].URL)), !resp.Close
+		answers, open = append(answers, answerOf(resp, requests[i].URL)), staysOpen(resp)
+		answered()
 	}
 	return answers, nil
 }
