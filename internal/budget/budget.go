@@ -23,7 +23,7 @@ type Pool struct {
 	mu            sync.Mutex
 	size          int64
 	modest, large room
-	// line has those who wait in Borrow, in the order of their arrival.
+	// line has those who wait in Borrow, the next to be served first.
 	line []*borrower
 }
 
@@ -131,6 +131,19 @@ func (l *Loan) Return() {
 	if l.room.owing[l.owner] == 0 {
 		delete(l.room.owing, l.owner)
 	}
+	p.sendToBack(l.owner)
 	*l = Loan{}
 	p.serve()
+}
+
+// sendToBack puts an owner who has had a turn behind all others, or two with long queues would keep a third waiting. The lock is held.
+func (p *Pool) sendToBack(owner string) {
+	var own []*borrower
+	p.line = slices.DeleteFunc(p.line, func(b *borrower) bool {
+		if b.owner == owner {
+			own = append(own, b)
+		}
+		return b.owner == owner
+	})
+	p.line = append(p.line, own...)
 }

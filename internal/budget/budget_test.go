@@ -59,6 +59,28 @@ func TestLargeLoansAreBoundedAndLeaveRoomForModestOnes(t *testing.T) {
 	})
 }
 
+func TestOwnersWhoWaitAreServedInTurn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var p Pool
+		p.Resize(size)
+		a, _ := p.Try("a", size)
+		p.Try("b", size)
+		served := make(chan string, 3)
+		for _, owner := range []string{"a", "a", "c"} {
+			go func() {
+				if _, ok := p.Borrow(t.Context(), owner, size); ok {
+					served <- owner
+				}
+			}()
+			synctest.Wait()
+		}
+		a.Return()
+		if next := <-served; next != "c" {
+			t.Errorf("%s has been served again before an owner who has had nothing", next)
+		}
+	})
+}
+
 func TestAGrowingTaskWaitsOnlyForItsOwnersOthers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var p Pool
