@@ -181,19 +181,6 @@ func (c *Cascade) Run(ctx context.Context) {
 	}
 }
 
-// Explain plans a trigger as Accept would, and stores and sends nothing. It reads
-// object lists. It knows no other trigger and no clock, so it does not foresee a
-// diamond, an unmet prerequisite or a missed time window.
-func Explain(ctx context.Context, config Config, upstream string, t *cdni.Trigger) (*DryRun, error) {
-	topo, err := plan.NewTopology(config)
-	if err != nil {
-		return nil, err
-	}
-	from := courier.Sources(ctx)
-	from.Act = nil
-	return topo.Explain(from, upstream, t)
-}
-
 // Offer returns what an upstream can ask for, in Scopes: what every downstream
 // concerned has, or tcdn always makes up for. It leaves out what would only work at times.
 func (c *Cascade) Offer(upstream string) (cdni.Capabilities, error) {

@@ -38,10 +38,6 @@ type (
 
 // What a Cascade returns.
 type (
-	// DryRun is what would become of a trigger.
-	DryRun = contract.DryRun
-	// DryLeg is a leg of a DryRun.
-	DryLeg = contract.DryLeg
 	// LaneStatus is the state of a downstream's lane at one moment.
 	LaneStatus = contract.LaneStatus
 	// RefusedError says that a modification asks for what would have failed a new trigger.

@@ -110,10 +110,8 @@ func (l *links) purgeNow(ctx context.Context, upstream, downstream string, s cdn
 	if err != nil {
 		return "", err
 	}
-	for _, leg := range run.Legs {
+	for leg := range run.Share(downstream).Legs {
 		switch {
-		case leg.Downstream != downstream:
-			continue
 		case leg.Plan == nil:
 			return "", errors.New(leg.Faults[0].Description)
 		case leg.Widened != nil:

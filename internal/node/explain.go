@@ -21,5 +21,5 @@ func (h Host) Explain(ctx context.Context, c *config.Config, upstream string, t 
 	if err != nil {
 		return nil, err
 	}
-	return inspect.Explain(c, upstream, t, run), nil
+	return inspect.Explain(ctx, c, upstream, t, run)
 }

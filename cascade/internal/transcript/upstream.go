@@ -10,7 +10,6 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/contract"
 	"github.com/tcdn/tcdn/cascade/internal/courier"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/model"
@@ -148,29 +147,37 @@ func (x *example) explain(w *words) {
 	if x.refused(err); err != nil {
 		return
 	}
-	for _, l := range run.Legs {
-		if l.Plan == nil {
-			x.print("%s fails", l.Downstream)
-		} else {
-			x.print("%s gets %s, by way of %v", l.Downstream, model.DescribeTrigger(&l.Plan.Trigger), l.Plan.Trigger.Path)
-			x.printLeg(l)
+	skipped := map[string]string{}
+	for _, d := range topo.Downstreams {
+		share := run.Share(d.Name)
+		if share.Skipped != "" {
+			skipped[d.Name] = share.Skipped
 		}
-		for _, f := range l.Faults {
-			x.printError(plan.ErrorOf(f, t))
+		for l := range share.Legs {
+			if l.Plan == nil {
+				x.print("%s fails", d.Name)
+			} else {
+				x.print("%s gets %s, by way of %v", d.Name, model.DescribeTrigger(&l.Plan.Trigger), l.Plan.Trigger.Path)
+				x.printLeg(share, l)
+			}
+			for _, f := range l.Faults {
+				x.printError(plan.ErrorOf(f, t))
+			}
 		}
 	}
-	for _, name := range slices.Sorted(maps.Keys(run.Skipped)) {
-		x.print("%s gets nothing: %s", name, run.Skipped[name])
+	for _, name := range slices.Sorted(maps.Keys(skipped)) {
+		x.print("%s gets nothing: %s", name, skipped[name])
 	}
 	for _, f := range run.Faults {
 		x.printError(plan.ErrorOf(f, t))
 	}
 }
 
-func (x *example) printLeg(l contract.DryLeg) {
+func (x *example) printLeg(share plan.DryShare, l plan.Leg) {
 	for _, spec := range l.Plan.Trigger.Specs {
+		rules := share.Rules(spec.Items())
 		for _, item := range spec.Items() {
-			if rule, ok := l.Rules[item]; ok {
+			if rule, ok := rules[item]; ok {
 				x.print("  the rule for %s made %s", rule.From(), item)
 			}
 		}
@@ -178,8 +185,8 @@ func (x *example) printLeg(l contract.DryLeg) {
 	for _, w := range l.Widened {
 		x.print("  widened: %s", w.Description)
 	}
-	if l.After != nil {
-		x.print("  after %v", l.After)
+	if share.After != nil {
+		x.print("  after %v", share.After)
 	}
 	if l.Held {
 		x.print("  tcdn keeps the time window")

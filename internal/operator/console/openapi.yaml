@@ -868,6 +868,7 @@ components:
         errors: {$ref: "#/components/schemas/Faults"}
         downstreams: {type: array, items: {$ref: "#/components/schemas/Share"}}
         lists: {type: array, items: {$ref: "#/components/schemas/ListSummary"}}
+        lists-omitted: {type: integer, description: How many more lists were read than are shown}
     ListSummary:
       type: object
       required: [url, urls, groups]
@@ -898,13 +899,22 @@ components:
         errors: {$ref: "#/components/schemas/Faults"}
         widened: {$ref: "#/components/schemas/Widenings"}
         not-served: {type: array, items: {$ref: "#/components/schemas/Item"}}
+        abridged:
+          type: object
+          description: Set if the share is too large to show. Its lists then have only their starts, and these are the full counts.
+          required: [requests, items, widened, not-served]
+          properties:
+            requests: {type: integer}
+            items: {type: integer, description: Those of all the requests}
+            widened: {type: integer}
+            not-served: {type: integer}
     Request:
       type: object
       required: [cdn-path, items, body]
       properties:
         cdn-path: {$ref: "#/components/schemas/Strings"}
         items: {type: array, items: {$ref: "#/components/schemas/Mapping"}}
-        body: {type: string, description: "The request as it would be posted, or empty for a cache or a vendor"}
+        body: {type: string, description: "The request as it would be posted, or empty for a cache or a vendor, or where an abridged share has no room for it"}
 
     Action: {type: string, description: "purge, invalidate or preposition; with another, the trigger is created and failed"}
     Match:

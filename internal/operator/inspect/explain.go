@@ -1,15 +1,16 @@
 package inspect
 
 import (
+	"context"
 	"errors"
 	"maps"
-	"math"
 	"slices"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -22,6 +23,8 @@ type Explanation struct {
 	Downstreams []Share `json:"downstreams"`
 	// Lists are the object lists that were read.
 	Lists []ListSummary `json:"lists,omitempty"`
+	// ListsOmitted counts those that are left out, since there are too many to show.
+	ListsOmitted int `json:"lists-omitted,omitzero"`
 }
 
 // ListSummary is what was found in a list, and in those that it leads to.
@@ -46,6 +49,18 @@ type Share struct {
 	Widened []cdni.Widening `json:"widened,omitempty"`
 	// NotServed are the items that are none of its business.
 	NotServed []Item `json:"not-served"`
+	// Abridged is set if the share is too large to show. The lists above then have only their starts, and Errors
+	// the starts of their items. A Request that is shown only in part has no Body.
+	Abridged *Totals `json:"abridged,omitzero"`
+}
+
+// Totals counts all that a Share has, whether it is shown or not.
+type Totals struct {
+	Requests int `json:"requests"`
+	// Items are those of all the requests.
+	Items     int `json:"items"`
+	Widened   int `json:"widened"`
+	NotServed int `json:"not-served"`
 }
 
 // Request is one trigger that a downstream would be sent.
@@ -61,60 +76,194 @@ func (e *Explanation) Fails() bool {
 	return len(e.Errors) > 0 || slices.ContainsFunc(e.Downstreams, func(s Share) bool { return len(s.Errors) > 0 })
 }
 
-// Explain puts a dry run of t in the terms of the config that it was made with.
-func Explain(c *config.Config, upstream string, t *cdni.Trigger, run *cascade.DryRun) *Explanation {
-	l := lens{t, newMatcher(""), math.MaxInt}
-	e := &Explanation{Upstream: upstream, Action: t.Action, Errors: l.faults(run.Faults)}
-	for _, url := range slices.Sorted(maps.Keys(run.Lists)) {
-		found := run.Lists[url]
-		e.Lists = append(e.Lists, ListSummary{url, len(found.URLs), found.Live, found.Groups})
-	}
-	for _, d := range c.Downstreams {
-		share := Share{Name: d.Name, PID: d.PID, Kind: d.Kind, Skipped: run.Skipped[d.Name]}
-		type place struct{ spec, value int }
-		concerned := map[place]bool{}
-		mark := func(spec, value int) { concerned[place{spec, value}] = true }
-		for _, leg := range run.Legs {
-			if leg.Downstream != d.Name {
-				continue
-			}
-			share.Errors, share.Widened = append(share.Errors, l.faults(leg.Faults)...), append(share.Widened, leg.Widened...)
-			for _, f := range leg.Faults {
-				l.places(f.Parts, mark)
-			}
-			if leg.Plan != nil {
-				sources(leg.Plan, func(_ cdni.Spec, _ Item, spec, value int) { mark(spec, value) })
-				share.add(d, leg, l.mappings(leg.Plan).First)
-			}
-		}
-		for i := 0; share.Skipped == "" && i < len(t.Specs); i++ {
-			l.places([]store.Part{{Spec: i}}, func(spec, value int) {
-				if !concerned[place{spec, value}] {
-					share.NotServed = append(share.NotServed, itemOf(t.Specs[spec], value))
-				}
-			})
-		}
-		e.Downstreams = append(e.Downstreams, share)
-	}
-	return e
+// The sizes here are about those of the JSON.
+const (
+	// explanationBytes bounds an Explanation, apart from each downstream's name and the descriptions of its few errors.
+	explanationBytes = 32 << 20
+	// startBytes bounds each list of a share that is abridged.
+	startBytes = 16 << 10
+	// itemWrapping is what an item takes beside its text.
+	itemWrapping = 40
+)
+
+// room is how much more of a list may be shown. Once something has not fitted, nothing does, so a list has no gaps.
+type room struct {
+	bytes int
+	full  bool
 }
 
-func (s *Share) add(d config.Downstream, leg cascade.DryLeg, items []Mapping) {
-	for i, m := range items {
-		if rule, ok := leg.Rules[m.After.Text]; ok && m.After != m.Before {
-			items[i].Rule = rule.String()
+func (r *room) take(bytes int) bool {
+	r.full = r.full || bytes > r.bytes
+	if !r.full {
+		r.bytes -= bytes
+	}
+	return !r.full
+}
+
+// Explain puts a dry run of t in the terms of the config that it was made with. A
+// downstream's share is shown whole if it takes at most half of the room that is left.
+func Explain(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger, run *cascade.DryRun) (*Explanation, error) {
+	const forTrigger = explanationBytes / 16
+	e := &Explanation{Upstream: upstream, Action: t.Action, Errors: faultsWithin(&room{bytes: forTrigger}, t, run.Faults)}
+	e.addLists(&room{bytes: forTrigger}, run.Lists)
+	left := explanationBytes - 2*forTrigger
+	for i := range c.Downstreams {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		d := &c.Downstreams[i]
+		planned, whole := run.Share(d.Name), &room{bytes: left / 2}
+		v := &view{asked: t, downstream: d, requests: whole, errors: whole, widened: whole, notServed: whole}
+		v.fill(planned, func() bool { return whole.full })
+		if !whole.full {
+			left -= left/2 - whole.bytes
+		} else {
+			each := min(startBytes, left/1024)
+			start := func() *room { return &room{bytes: each} }
+			v = &view{asked: t, downstream: d, requests: start(), errors: start(), widened: start(), notServed: start()}
+			v.fill(planned, func() bool { return false })
+			v.Abridged, left = new(v.totals), left-4*each
+		}
+		v.nameRules(planned)
+		e.Downstreams = append(e.Downstreams, v.Share)
+	}
+	return e, nil
+}
+
+func (e *Explanation) addLists(within *room, lists map[string]indirect.Listing) {
+	for _, url := range slices.Sorted(maps.Keys(lists)) {
+		found := lists[url]
+		size := itemWrapping + len(url) + len(found.Live)
+		for _, g := range found.Groups {
+			size += itemWrapping + len(g.Rendition) + len(g.Skipped) + len(g.First)
+		}
+		if within.take(size) {
+			e.Lists = append(e.Lists, ListSummary{url, len(found.URLs), found.Live, found.Groups})
 		}
 	}
-	var body []byte
-	var err error
-	if d.Dialect != "" {
-		body, err = d.Dialect.EncodeTrigger(&leg.Plan.Trigger)
+	e.ListsOmitted = len(lists) - len(e.Lists)
+}
+
+// faultsWithin leaves out only items, since the errors say whether the trigger would fail, and a plan has few of them.
+func faultsWithin(within *room, asked *cdni.Trigger, stored []store.Fault) (faults []Fault) {
+	for i := range stored {
+		f := lens{asked: asked, most: within.bytes / itemWrapping}.faults(stored[i : i+1])[0]
+		var shown []Item // It is a copy, so that the rest is not kept.
+		for _, item := range f.Items.First {
+			if within.take(itemWrapping + len(item.Text)) {
+				shown = append(shown, item)
+			}
+		}
+		f.Items.First, within.full = shown, within.full || len(shown) < f.Items.Count
+		faults = append(faults, f)
 	}
-	if err != nil {
-		s.Errors = append(s.Errors, inexpressible(d.PID, err))
+	return faults
+}
+
+// view is a Share that is being made, with the room for each of its lists.
+type view struct {
+	Share
+	asked                                *cdni.Trigger
+	downstream                           *config.Downstream
+	requests, errors, widened, notServed *room
+	totals                               Totals
+}
+
+// fill shows what there is room for, and counts all of it, unless it is told to stop.
+func (v *view) fill(planned cascade.DryShare, stop func() bool) {
+	d, l := v.downstream, lens{asked: v.asked}
+	v.Share = Share{Name: d.Name, PID: d.PID, Kind: d.Kind, Skipped: planned.Skipped}
+	if planned.Skipped != "" {
 		return
 	}
-	s.After, s.Requests = leg.After, append(s.Requests, Request{leg.Plan.Trigger.Path, items, string(body)})
+	concerned := make([][]bool, len(v.asked.Specs))
+	for i, s := range v.asked.Specs {
+		concerned[i] = make([]bool, size(s))
+	}
+	mark := func(spec, value int) { concerned[spec][value] = true }
+	for leg := range planned.Legs {
+		v.Errors = append(v.Errors, faultsWithin(v.errors, v.asked, leg.Faults)...)
+		for _, f := range leg.Faults {
+			l.places(f.Parts, mark)
+		}
+		for _, w := range leg.Widened {
+			v.totals.Widened++
+			if v.widened.take(len(text.Value(w))) {
+				v.Widened = append(v.Widened, w)
+			}
+		}
+		if leg.Plan != nil && v.addRequest(leg.Plan, mark) {
+			v.After = planned.After
+		}
+		if stop() {
+			return
+		}
+	}
+	for i, s := range v.asked.Specs {
+		for j, served := range concerned[i] {
+			if !served {
+				v.addNotServed(itemOf(s, j))
+			}
+		}
+	}
+}
+
+func (v *view) addNotServed(item Item) {
+	v.totals.NotServed++
+	if v.notServed.take(itemWrapping + len(item.Text)) {
+		v.NotServed = append(v.NotServed, item)
+	}
+}
+
+// addRequest marks the items that a plan was made from, and returns false if the downstream's dialect cannot say it.
+func (v *view) addRequest(plan *store.Plan, mark func(spec, value int)) bool {
+	r, items := Request{Path: plan.Trigger.Path}, 0
+	v.requests.take(itemWrapping * (1 + len(r.Path)))
+	sources(plan, func(_ cdni.Spec, after Item, spec, value int) {
+		mark(spec, value)
+		items++
+		if before := itemOf(v.asked.Specs[spec], value); v.requests.take(2*itemWrapping + len(before.Text) + len(after.Text)) {
+			r.Items = append(r.Items, Mapping{Before: before, After: after})
+		}
+	})
+	if dialect := v.downstream.Dialect; dialect != "" {
+		// It is encoded even if it is not shown, since only that tells whether it would fail.
+		body, err := dialect.EncodeTrigger(&plan.Trigger)
+		if err != nil {
+			// Each of very many parts may fail so, and one error is enough to say it.
+			if f := inexpressible(v.PID, err); v.errors.take(itemWrapping+len(f.Description)) || v.Errors == nil {
+				v.Errors = append(v.Errors, f)
+			}
+			return false
+		}
+		if v.requests.take(len(body)) {
+			r.Body = string(body)
+		}
+	}
+	v.totals.Requests, v.totals.Items = v.totals.Requests+1, v.totals.Items+items
+	if r.Items != nil {
+		v.Requests = append(v.Requests, r)
+	}
+	return true
+}
+
+// nameRules is called once it is known which items are shown.
+func (v *view) nameRules(planned cascade.DryShare) {
+	var changed []*Mapping
+	var texts []string
+	for _, r := range v.Requests {
+		for i, m := range r.Items {
+			if m.After != m.Before {
+				changed, texts = append(changed, &r.Items[i]), append(texts, m.After.Text)
+			}
+		}
+	}
+	rules := planned.Rules(texts)
+	for _, m := range changed {
+		if rule, ok := rules[m.After.Text]; ok {
+			m.Rule = rule.String()
+		}
+	}
 }
 
 func inexpressible(pid cdni.PID, err error) Fault {

@@ -10,6 +10,9 @@ import (
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
+// few is how many requests, or downstreams that are skipped alike, are shown without being asked for.
+const few = 2
+
 // Explanation adds a dry run. With bodies, it has each request as it would be posted. Unless every
 // is set, more than a few downstreams that are skipped for one reason are only counted.
 func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
@@ -17,11 +20,13 @@ func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
 	for _, list := range e.Lists {
 		addList(p, list)
 	}
+	if e.ListsOmitted > 0 {
+		p.Addf("... and %s", text.Count(e.ListsOmitted, "more list"))
+	}
 	if len(e.Lists) > 0 && len(e.Errors) > 0 {
 		p.Addf("")
 	}
 	addFaults(p, "", e.Errors)
-	const few = 2
 	skipped := map[string]int{}
 	for _, d := range e.Downstreams {
 		skipped[d.Skipped]++
@@ -40,22 +45,21 @@ func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
 		if d.Skipped != "" {
 			p.Addf("  skipped: %s", d.Skipped)
 		}
-		shown := d.Requests
-		if len(shown) > few && !bodies {
-			p.Addf("  is sent %d requests, of which this is the first:", len(shown))
-			shown = shown[:1]
-		}
-		for _, r := range shown {
-			p.Addf("  is sent %s, with cdn-path %s", text.Count(len(r.Items), "item"), text.Chain(r.Path))
-			if addMappings(p, r.Items); bodies && r.Body != "" {
-				p.Addf("    %s", r.Body)
-			}
+		totals := inspect.Totals{NotServed: len(d.NotServed)}
+		if d.Abridged != nil {
+			totals = *d.Abridged
+			addAbridged(p, totals, d.Requests)
+		} else {
+			addRequests(p, d.Requests, bodies)
 		}
 		addWidenings(p, "  ", d.Widened)
+		if more := totals.Widened - len(d.Widened); more > 0 {
+			p.Addf("  ... and %s", text.Count(more, "more widening"))
+		}
 		addFaults(p, "  ", d.Errors)
-		if len(d.NotServed) > 0 {
+		if totals.NotServed > 0 {
 			p.Addf("  is not sent these, which it does not serve:")
-			addItems(p, "    ", d.NotServed)
+			addSome(p, "    ", d.NotServed, totals.NotServed)
 		}
 	}
 	for i, reason := range slices.Sorted(maps.Keys(skipped)) {
@@ -64,6 +68,28 @@ func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
 			p.Addf("not shown, unless with --show-skipped:")
 		}
 		p.Addf("  %d downstreams, each skipped: %s", skipped[reason], reason)
+	}
+}
+
+func addRequests(p *text.Page, shown []inspect.Request, bodies bool) {
+	if len(shown) > few && !bodies {
+		p.Addf("  is sent %d requests, of which this is the first:", len(shown))
+		shown = shown[:1]
+	}
+	for _, r := range shown {
+		p.Addf("  is sent %s, with cdn-path %s", text.Count(len(r.Items), "item"), text.Chain(r.Path))
+		if addMappings(p, r.Items); bodies && r.Body != "" {
+			p.Addf("    %s", r.Body)
+		}
+	}
+}
+
+// addAbridged shows only a few items, since how many more each rule has made is not known.
+func addAbridged(p *text.Page, totals inspect.Totals, start []inspect.Request) {
+	p.Addf("  is sent %s in %s (abridged: this share is too large to show whole)", text.Count(totals.Items, "item"), text.Count(totals.Requests, "request"))
+	if len(start) > 0 {
+		p.Addf("  the first has cdn-path %s, and starts with:", text.Chain(start[0].Path))
+		addMappings(p, start[0].Items[:min(len(start[0].Items), fewItems)])
 	}
 }
 
@@ -134,6 +160,6 @@ func addMappings(p *text.Page, all []inspect.Mapping) {
 func addFaults(p *text.Page, indent string, faults []inspect.Fault) {
 	for _, f := range faults {
 		p.Addf("%s%s", indent, errorLine(f.Code, f.CDN, f.Description))
-		addItems(p, indent+"  ", f.Items.First)
+		addSome(p, indent+"  ", f.Items.First, f.Items.Count)
 	}
 }

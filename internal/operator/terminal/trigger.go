@@ -19,10 +19,16 @@ import (
 const fewItems = 10
 
 func addItems(p *text.Page, indent string, items []inspect.Item) {
-	for _, item := range items[:min(len(items), fewItems)] {
+	addSome(p, indent, items, len(items))
+}
+
+// addSome is addItems for the start of a list that has count in all.
+func addSome(p *text.Page, indent string, start []inspect.Item, count int) {
+	start = start[:min(len(start), fewItems)]
+	for _, item := range start {
 		p.Addf("%s%s", indent, item)
 	}
-	if more := len(items) - fewItems; more > 0 {
+	if more := count - len(start); more > 0 {
 		p.Addf("%s... and %d more", indent, more)
 	}
 }
