@@ -15,6 +15,8 @@ x-replica: &replica
     EAST_TOKEN: ${EAST_TOKEN:?}
   volumes:
     - ../replica.yaml:/etc/tcdn/tcdn.yaml:ro
+    # Large bodies and answers wait here for slow clients.
+    - /tmp
   depends_on:
     postgres: {condition: service_healthy}
 

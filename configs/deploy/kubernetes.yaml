@@ -60,7 +60,11 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: config, mountPath: /etc/tcdn, readOnly: true}
+            # Large bodies and answers wait here for slow clients.
+            - {name: tmp, mountPath: /tmp}
       volumes:
+        - name: tmp
+          emptyDir: {}
         - name: config
           configMap: {name: tcdn}
 ---

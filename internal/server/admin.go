@@ -1,10 +1,8 @@
 package server
 
 import (
-	"io"
 	"net/http"
 	"strings"
-	"time"
 
 	"github.com/labstack/echo/v4"
 	"github.com/labstack/echo/v4/middleware"
@@ -13,6 +11,7 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/operator/console"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/internal/transfer"
 )
 
 // Admin returns the handler of the admin listener.
@@ -34,7 +33,7 @@ func (s *Server) Admin() *echo.Echo {
 	})
 	identify := console.Identify(s.operator)
 	e.GET("/backup", s.backup, identify.Needs(config.AsAdmin))
-	e.Match(read, "/metrics", echo.WrapHandler(s.Telemetry.Handler(s.reader)), identify.Needs(config.AsViewer))
+	e.Match(read, "/metrics", s.console.Light(echo.WrapHandler(s.Telemetry.Handler(s.reader))), s.console.Serves(identify, config.AsViewer))
 	s.console.Mount(e, identify)
 	e.RouteNotFound("/*", func(echo.Context) error {
 		return refuse(http.StatusNotFound, "nothing is here; this is tcdn's admin listener, with the console at /, /api/openapi.yaml, /metrics, /healthz, /readyz and /backup")
@@ -76,33 +75,18 @@ func (s *Server) tenant(r *http.Request) (inspect.Caller, error) {
 	return inspect.Caller{Name: u.Name, Role: config.AsTenant}, nil
 }
 
-// stalled is how long a backup may make no progress. While it lasts, the store
-// cannot use its freed pages again.
-const stalled = time.Minute
-
-// backup streams a snapshot of the store, however long that takes.
+// backup streams a snapshot of the store for as long as it keeps moving. Meanwhile the store cannot use its freed pages again.
 func (s *Server) backup(c echo.Context) error {
 	if s.Store.Shared() {
 		return refuse(http.StatusNotFound, "the store is in PostgreSQL; back it up with pg_dump")
 	}
 	s.console.Audit.Add(console.Entry(c, "backup", "", ""))
 	c.Response().Header().Set(echo.HeaderContentType, echo.MIMEOctetStream)
-	err := s.Store.Backup(progress{c.Response(), http.NewResponseController(c.Response())})
-	if err != nil && c.Response().Committed {
-		s.log.Warn("a backup was cut short", zap.Error(err))
-		panic(http.ErrAbortHandler) // It must not end as if it were whole.
-	}
-	return err
-}
-
-type progress struct {
-	w          io.Writer
-	controller *http.ResponseController
-}
-
-func (p progress) Write(data []byte) (int, error) {
-	if err := p.controller.SetWriteDeadline(time.Now().Add(stalled)); err != nil {
-		return 0, err
-	}
-	return p.w.Write(data)
+	return s.transfers.Hold(c, "the backup", func(answer *transfer.Answer) error {
+		err := answer.Stream(s.Store.Backup)
+		if err != nil {
+			s.log.Warn("a backup was cut short", zap.Error(err))
+		}
+		return err
+	})
 }

@@ -49,13 +49,6 @@ func (c *call) fresh(v validators) bool {
 	return current
 }
 
-// forgetValidators takes back what fresh has set, for an error.
-func (c *call) forgetValidators() {
-	for _, name := range []string{"ETag", echo.HeaderLastModified, echo.HeaderCacheControl, "Expires"} {
-		c.header().Del(name)
-	}
-}
-
 func (c *call) conditional() bool { return len(c.Request().Header["If-None-Match"]) > 0 }
 
 // holds reports whether If-None-Match lists etag (RFC 9110, section 13.1.2).

@@ -1,14 +1,11 @@
 package server
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,6 +17,7 @@ import (
 	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/transfer"
 )
 
 // MaxWait is the longest that Prefer: wait holds an answer.
@@ -36,7 +34,13 @@ type call struct {
 	extended bool
 	// listsAs is the dialect of a collection, if that is not the root's.
 	listsAs cdni.Dialect
-	loans   loans
+	// out keeps the answer until the handler has returned.
+	out *transfer.Answer
+	// loan is for decoding as many bytes as reserved. The largest also need a turn.
+	loan, turn budget.Loan
+	reserved   int
+	// committed is set once the call has stored something, or begun its answer. It can then no longer be refused.
+	committed bool
 }
 
 // name returns the caller's in the config in force. A reload may have changed it since the call began.
@@ -103,8 +107,8 @@ func (c *call) readQuery() error {
 
 func (c *call) header() http.Header { return c.Response().Header() }
 
-// body returns the request's document, and the dialect to read it in.
-func (c *call) body() ([]byte, cdni.Dialect, error) {
+// body returns the request's document, and the dialect to read it in. beside is as for receive.
+func (c *call) body(beside int) ([]byte, cdni.Dialect, error) {
 	r := c.Request()
 	given := r.Header.Get(echo.HeaderContentType)
 	dialect, ok := cdni.CommandDialect(given)
@@ -123,41 +127,21 @@ func (c *call) body() ([]byte, cdni.Dialect, error) {
 	} else if dialect == "" || dialect == cdni.V1 || dialect == cdni.V2 {
 		dialect = c.dialect()
 	}
-	body, err := c.readAll()
-	if err == nil {
-		err = c.reserveWork(len(body))
-	}
-	return text.Decode(body), dialect, err
+	body, err := c.receiveTrigger(beside)
+	return body, dialect, err
 }
 
-func (c *call) readAll() ([]byte, error) {
-	r, limit := c.Request(), int64(c.settings.Limits.Body)
-	var err error
-	var body bytes.Buffer
-	if r.ContentLength <= limit {
-		from, size := http.MaxBytesReader(c.Response().Writer, r.Body, limit), r.ContentLength
-		if size < 0 { // Most bodies of no stated length are small.
-			if _, err = body.ReadFrom(io.LimitReader(from, budget.Small)); body.Len() == budget.Small {
-				size = limit
-			}
-		}
-		if err := c.reserveBytes(size); err != nil {
-			return nil, err
-		}
-		if body.Grow(int(max(r.ContentLength, 0)) + bytes.MinRead); err == nil {
-			_, err = body.ReadFrom(from)
-		}
+// receiveTrigger returns a body in UTF-8, if it is within the limits of a trigger.
+func (c *call) receiveTrigger(beside int) ([]byte, error) {
+	body, err := c.receive(&c.server.work, int64(c.settings.Limits.Body), beside)
+	if err != nil {
+		return nil, err
 	}
-	_, tooLarge := errors.AsType[*http.MaxBytesError](err)
-	switch {
-	case tooLarge || r.ContentLength > limit:
-		return nil, refuse(http.StatusRequestEntityTooLarge, fmt.Sprintf("the body is larger than the limit of %d bytes; split the trigger", limit))
-	case errors.Is(err, os.ErrDeadlineExceeded):
-		return nil, refuse(http.StatusRequestTimeout, "the body did not arrive in time")
-	case err != nil:
-		return nil, refuse(http.StatusBadRequest, "the body ends too early")
+	body = text.Decode(body)
+	if err := budget.CheckElements(body, c.settings.Limits.Items); err != nil {
+		return nil, refuse(http.StatusRequestEntityTooLarge, err.Error())
 	}
-	return body.Bytes(), nil
+	return body, nil
 }
 
 // preference returns the value of one (RFC 7240), or "".

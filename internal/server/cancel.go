@@ -31,7 +31,7 @@ func (c *call) cancelAll(cmd cdni.Command) error {
 	if err := c.server.Cascade.Cancel(c.name(), cmd.Path, ids...); err != nil {
 		return err
 	}
-	c.releaseAll()
+	c.release()
 	ctx, done := c.hold(max(c.wait(), cancelWait))
 	defer done()
 	for _, id := range ids {

@@ -8,20 +8,19 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"math"
 	"net/http"
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
-	"unsafe"
 
 	"github.com/google/uuid"
 	"github.com/labstack/echo/v4"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -32,6 +31,12 @@ var v1Collections = map[cdni.State][]cdni.State{
 	cdni.Complete: {cdni.Complete, cdni.Processed},
 	cdni.Failed:   {cdni.Failed, cdni.Cancelled},
 }
+
+// A collection is held only as IDs, and one of up to smallCollection needs no loan.
+const (
+	bytesPerEntry   = len(uuid.UUID{})
+	smallCollection = budget.Small / bytesPerEntry
+)
 
 // index serves a GET of a root.
 func (c *call) index() (err error) {
@@ -161,37 +166,23 @@ func (c *call) entries(f cdni.Filter) ([]store.Entry, error) {
 			states = v1Collections[f.State]
 		}
 	}
-	newest := func(most int) ([]store.Entry, error) {
-		return c.server.Cascade.Page(c.name(), f.Label, states, edition, below, most)
+	// A whole collection is read from one snapshot, so that no trigger slips between two states. Its size
+	// is known only afterwards, so one that proves too large for its loan is read again with a larger one.
+	for most := cmp.Or(limit, smallCollection); ; most *= 8 {
+		if err := c.reserveWork(most * bytesPerEntry); err != nil {
+			return nil, err
+		}
+		entries, err := c.server.Cascade.Page(c.name(), f.Label, states, edition, below, most+1)
+		if len(entries) > most && limit == 0 {
+			continue
+		}
+		if len(entries) > most {
+			entries = entries[:limit]
+			c.linkNext("below", entries[limit-1].ID.String())
+		}
+		slices.Reverse(entries)
+		return entries, err
 	}
-	most := cmp.Or(limit, c.settings.Limits.Page)
-	entries, err := newest(most + 1)
-	switch {
-	case len(entries) <= most:
-	case limit > 0:
-		entries = entries[:limit]
-		c.linkNext("below", entries[limit-1].ID.String())
-	default:
-		entries, err = c.whole(newest)
-	}
-	slices.Reverse(entries)
-	return entries, err
-}
-
-// whole reads a large collection from one snapshot, so that no trigger slips between two states. Only
-// the IDs are held, and the answer is streamed. One is read at a time, since its size is known only afterwards.
-func (c *call) whole(newest func(most int) ([]store.Entry, error)) ([]store.Entry, error) {
-	select {
-	case c.server.listing <- struct{}{}:
-		defer func() { <-c.server.listing }()
-	case <-time.After(memoryWait):
-		return nil, errNoMemory
-	}
-	entries, err := newest(math.MaxInt32)
-	if err != nil {
-		return nil, err
-	}
-	return entries, c.reserveBytes(int64(cap(entries)) * int64(unsafe.Sizeof(store.Entry{})))
 }
 
 func (c *call) urls(entries []store.Entry) iter.Seq[string] {
@@ -205,40 +196,6 @@ func (c *call) urls(entries []store.Entry) iter.Seq[string] {
 	}
 }
 
-// resources passes over a trigger that has gone since it was listed. It has the memory for one at a time.
-func (c *call) resources(entries []store.Entry, failed *error) iter.Seq[cdni.Raw] {
-	return func(yield func(cdni.Raw) bool) {
-		for _, e := range entries {
-			body, err := c.resource(e.ID)
-			if c.releaseWork(); errors.Is(err, cascade.ErrNotFound) {
-				continue
-			}
-			if *failed = err; err != nil || !yield(body) {
-				return
-			}
-		}
-	}
-}
-
-func (c *call) resource(id uuid.UUID) ([]byte, error) {
-	v, err := c.version(id)
-	if err != nil {
-		return nil, err
-	}
-	// The encoder keeps the room of the largest so far, so its loan lasts until a far larger one comes.
-	if int64(v.Weight) > 2*c.loans.size {
-		c.releaseAll()
-	}
-	res, err := c.get(id, v)
-	if err == nil {
-		err = c.extend(res)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return c.dialectOf(res.Dialect).EncodeStatus(res.Trigger, &res.Status)
-}
-
 func (c *call) writeCollection(mediaType string, list *cdni.Collection, entries []store.Entry) error {
 	list.StaleAfter = c.settings.StaleResourceTime
 	list.URL = c.url(c.root) + strings.TrimPrefix(c.Request().URL.Path, c.root.path)
@@ -247,9 +204,8 @@ func (c *call) writeCollection(mediaType string, list *cdni.Collection, entries 
 	for i := range entries {
 		hash.Write(entries[i].ID[:])
 	}
-	var failed error
-	if c.extended && list.Triggers != nil {
-		list.Resources = c.resources(entries, &failed)
+	extended := c.extended && list.Triggers != nil
+	if extended {
 		for i := range entries {
 			v, err := c.version(entries[i].ID)
 			if err != nil && !errors.Is(err, cascade.ErrNotFound) {
@@ -263,9 +219,82 @@ func (c *call) writeCollection(mediaType string, list *cdni.Collection, entries 
 	if c.fresh(validators{etag: `"` + hex.EncodeToString(hash.Sum(nil)[:12]) + `"`, modified: time.Now()}) {
 		return nil
 	}
-	c.loans.committed = true
-	return c.stream(http.StatusOK, func(w io.Writer) error {
-		err := c.dialect().WriteCollection(w, list)
-		return cmp.Or(err, failed)
-	})
+	c.Response().WriteHeader(http.StatusOK)
+	if extended {
+		return c.writeExtended(list, entries)
+	}
+	if err := c.dialect().WriteCollection(c.Response(), list); err != nil {
+		return err
+	}
+	_, err := c.Response().Write(newline)
+	return err
+}
+
+// writeExtended sends a collection with its triggers, which may be far too much to hold even on disk. So they
+// are read as the client takes them, and the IDs of the rest wait in a buffer like any other bytes.
+func (c *call) writeExtended(list *cdni.Collection, entries []store.Entry) error {
+	// The triggers are the last member, so they go before the end of a collection that has none.
+	const end = "]}"
+	list.Resources = slices.Values([]cdni.Raw{})
+	rest := c.server.transfers.NewBuffer(c.upstream.Name)
+	defer rest.Reset()
+	if err := c.dialect().WriteCollection(rest, list); err != nil {
+		return err
+	}
+	if _, err := io.CopyN(c.Response(), rest.Reader(), int64(rest.Len()-len(end))); err != nil {
+		return err
+	}
+	rest.Reset()
+	for i := range entries {
+		if _, err := rest.Write(entries[i].ID[:]); err != nil {
+			return err
+		}
+	}
+	c.committed = true
+	if err := c.writeTriggers(rest.Reader()); err != nil {
+		return err
+	}
+	_, err := io.WriteString(c.Response(), end+"\n")
+	return err
+}
+
+// writeTriggers reads IDs to their end, and passes over a trigger that has gone since it was listed.
+func (c *call) writeTriggers(ids io.Reader) error {
+	for separator := ""; ; {
+		c.release()
+		if c.out.Len() > budget.Small/2 {
+			if err := c.out.Send(); err != nil {
+				return err
+			}
+		}
+		var id uuid.UUID
+		if _, err := io.ReadFull(ids, id[:]); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		if err := c.writeTrigger(separator, id); err == nil {
+			separator = ","
+		} else if !errors.Is(err, cascade.ErrNotFound) {
+			return err
+		}
+	}
+}
+
+func (c *call) writeTrigger(separator string, id uuid.UUID) error {
+	v, err := c.version(id)
+	if err != nil {
+		return err
+	}
+	res, err := c.get(id, v)
+	if err == nil {
+		err = c.extend(res)
+	}
+	if err == nil {
+		_, err = io.WriteString(c.Response(), separator)
+	}
+	if err != nil {
+		return err
+	}
+	return c.dialectOf(res.Dialect).WriteStatus(c.Response(), res.Trigger, &res.Status)
 }

@@ -88,7 +88,7 @@ func (s *Server) metadata(next echo.HandlerFunc) echo.HandlerFunc {
 		case !known:
 			return refuse(http.StatusNotFound, metadata.ErrNotFound.Error())
 		default:
-			return c.page(downstream, name)
+			return c.serve("downstream "+downstream, func(c *call) error { return c.page(downstream, name) })
 		}
 	}
 }

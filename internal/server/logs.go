@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/labstack/echo/v4"
 	"go.uber.org/zap"
@@ -60,7 +59,7 @@ func (c *call) logFile(page int) error {
 		return err
 	}
 	defer func() { _ = file.Close() }()
-	h, w := c.header(), unhurried{c.Response()}
+	h := c.header()
 	h.Set(echo.HeaderContentType, logging.FileType)
 	h.Set(echo.HeaderCacheControl, "private, max-age=86400")
 	h.Set(echo.HeaderVary, "Authorization, Accept-Encoding")
@@ -73,19 +72,11 @@ func (c *call) logFile(page int) error {
 	if h.Set("ETag", etag); c.holds(etag) {
 		return c.NoContent(http.StatusNotModified)
 	}
-	if w.WriteHeader(http.StatusOK); c.Request().Method == http.MethodHead {
-		return nil
+	if c.Request().Method == http.MethodHead {
+		return c.NoContent(http.StatusOK)
 	}
-	if _, err := io.Copy(w, body(file)); err != nil {
-		panic(http.ErrAbortHandler) // This drops the connection, so that a part is not taken for the whole.
-	}
-	return nil
-}
-
-// unhurried lets an answer take as long as it keeps moving.
-type unhurried struct{ http.ResponseWriter }
-
-func (u unhurried) Write(p []byte) (int, error) {
-	_ = http.NewResponseController(u.ResponseWriter).SetWriteDeadline(time.Now().Add(time.Minute)) // Without one, the server's own holds.
-	return u.ResponseWriter.Write(p)
+	return c.out.Stream(func(w io.Writer) error {
+		_, err := io.Copy(w, body(file))
+		return err
+	})
 }

@@ -3,70 +3,100 @@ package server
 import (
 	"context"
 	"net/http"
+	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/tcdn/tcdn/internal/budget"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/transfer"
 )
 
-// memoryWait is how long a request waits for memory before it is told to come back.
-const memoryWait = 15 * time.Second
+// A call gives back all that it has before it asks for more, and takes its turn before its loan, so no two calls wait
+// for one another. It has neither while it waits for its client: package transfer has the body before, and the answer after.
+
+const (
+	// memoryWait is how long a request waits for memory before it is told to come back.
+	memoryWait = 30 * time.Second
+	// diskShare is how much of one caller's bodies and answers may wait on disk.
+	diskShare = 512 << 20
+	// uploadShare is how many bodies one caller may be sending at once. Each connection takes some tens of KiB.
+	uploadShare = 4096
+	// streamShare is how many log files one caller may download at once.
+	streamShare = 64
+)
 
 var errNoMemory = refuse(http.StatusServiceUnavailable, "other large triggers are using all of limits.memory; nothing was changed, so try again")
 
-// memory is the server's part of limits.memory. A caller that is slow to send or to read
-// holds only its bytes, so it keeps nobody from being worked on.
-type memory struct {
-	// bytes is for bodies on their way in or out, and work for triggers that are decoded.
-	bytes, work budget.Pool
+// resize shares out the server's half of limits.memory.
+func (s *Server) resize(c *config.Config) {
+	quarter, dir := int64(c.Limits.Memory)/4, os.TempDir()
+	if c.Store.Postgres == "" { // The store's folder is sure to be writable, and to be on a disk.
+		dir = filepath.Dir(c.Store.Path)
+	}
+	s.transfers.SetLimits(transfer.Limits{Memory: quarter, Disk: diskShare, Uploads: uploadShare, Streams: streamShare, Dir: dir})
+	s.work.Resize(quarter)
+	s.routing.Resize(quarter / 4)
 }
 
-// loans is what one call has borrowed. bytes is always taken before work, so no two calls wait for one another.
-type loans struct {
-	bytes, work budget.Loan
-	// size is that of the body or trigger that bytes was borrowed for.
-	size int64
-	// committed is set once the call has stored something, or begun its answer. It can then no longer be refused.
-	committed bool
+// serve calls a handler, and sends its answer once its loan has been given back.
+func (c *call) serve(owner string, handle func(*call) error) error {
+	return c.server.transfers.Hold(c.Context, owner, func(answer *transfer.Answer) error {
+		defer c.release()
+		c.out = answer
+		return handle(c)
+	})
 }
 
-func (c *call) borrow(from *budget.Pool, held *budget.Loan, size, times int64) error {
-	if size <= budget.Small || *held != (budget.Loan{}) {
+// reserve is called before something of a size in bytes is decoded. A loan that is large enough is kept.
+func (c *call) reserve(from *budget.Pool, size int) error {
+	if size <= max(budget.Small, c.reserved) {
 		return nil
 	}
+	c.release()
 	ctx := c.Request().Context()
-	if !c.loans.committed {
+	if !c.committed {
 		var done func()
 		ctx, done = context.WithTimeout(ctx, memoryWait)
 		defer done()
 	}
-	loan, ok := from.Borrow(ctx, c.upstream.Name, size*times)
+	need, ok := int64(size)*budget.Decoded, true
+	if from == &c.server.work && need > int64(c.settings.Limits.Memory)/8 {
+		// The pool counts no more than an owner's share, and two of the largest at once take several times all of it.
+		c.turn, ok = c.server.largest.Borrow(ctx, c.upstream.Name, 1)
+	}
+	if ok {
+		c.loan, ok = from.Borrow(ctx, c.upstream.Name, need)
+	}
 	if !ok {
+		c.release()
 		return errNoMemory
 	}
-	*held, c.loans.size = loan, size
+	c.reserved = size
 	return nil
 }
 
-// reserveBytes is called before a body of some size is read or made.
-func (c *call) reserveBytes(size int64) error {
-	if c.loans.work != (budget.Loan{}) {
-		return nil
-	}
-	return c.borrow(&c.server.memory.bytes, &c.loans.bytes, size, 1)
+// reserveWork is reserve for triggers and collections.
+func (c *call) reserveWork(size int) error { return c.reserve(&c.server.work, size) }
+
+func (c *call) release() {
+	c.loan.Return()
+	c.turn.Return()
+	c.reserved = 0
 }
 
-// reserveWork is called before a trigger of some size is decoded.
-func (c *call) reserveWork(size int) error {
-	if err := c.reserveBytes(int64(size)); err != nil {
-		return err
+// receive returns the request's body once it has all come, and there is memory to decode it. If it is large,
+// the loan also covers a stored trigger of the size beside, since the body must not wait for that once it is decoded.
+func (c *call) receive(from *budget.Pool, limit int64, beside int) ([]byte, error) {
+	body, err := c.server.transfers.Receive(c.Context, c.upstream.Name, limit)
+	if err != nil {
+		return nil, err
 	}
-	return c.borrow(&c.server.memory.work, &c.loans.work, int64(size), budget.Decoded)
-}
-
-func (c *call) releaseWork() { c.loans.work.Return() }
-
-func (c *call) releaseAll() {
-	c.releaseWork()
-	c.loans.bytes.Return()
-	c.loans.size = 0
+	defer body.Reset()
+	if body.Len() > budget.Small {
+		if err := c.reserve(from, body.Len()+beside); err != nil {
+			return nil, err
+		}
+	}
+	return body.Take()
 }

@@ -4,19 +4,15 @@ import (
 	"net/http"
 
 	"github.com/tcdn/tcdn/internal/format/senders"
-	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // plainPurge serves POST /purge. It takes any Content-Type, since curl -d gives JSON that of a form.
 func (c *call) plainPurge() error {
-	body, err := c.readAll()
-	if err == nil {
-		err = c.reserveWork(len(body))
-	}
+	body, err := c.receiveTrigger(0)
 	if err != nil {
 		return err
 	}
-	t, err := senders.ReadPlain(text.Decode(body))
+	t, err := senders.ReadPlain(body)
 	if err != nil {
 		return refuse(http.StatusBadRequest, err.Error())
 	}

@@ -33,7 +33,8 @@ func (s *Server) Purge(origin string) *echo.Echo {
 			if err != nil {
 				return err
 			}
-			return (&call{Context: c, server: s, settings: set, upstream: upstream, root: roots[1]}).purge(origin)
+			purge := &call{Context: c, server: s, settings: set, upstream: upstream, root: roots[1]}
+			return purge.serve(upstream.Name, func(c *call) error { return c.purge(origin) })
 		}
 	})
 	return e

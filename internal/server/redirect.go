@@ -2,7 +2,6 @@ package server
 
 import (
 	"cmp"
-	"errors"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -12,7 +11,6 @@ import (
 	"github.com/labstack/echo/v4"
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/transit/peer"
 	"github.com/tcdn/tcdn/internal/transit/redirection"
@@ -49,11 +47,11 @@ func (c *call) routed(form redirection.Form) (*redirection.Result, *redirection.
 		(!strings.HasPrefix(given, "application/cdni") || strings.Contains(given, "ptype") && !strings.Contains(given, "redirection-request")) {
 		return nil, &redirection.Error{Code: redirection.BadRequest, Status: http.StatusUnsupportedMediaType, Reason: "Content-Type must be " + redirection.RequestType}
 	}
-	body, err := exchange.ReadAll(r.Body, redirection.MaxMessage)
-	if tooLarge, ok := errors.AsType[exchange.Fault](err); ok {
-		return nil, &redirection.Error{Code: redirection.BadRequest, Status: http.StatusRequestEntityTooLarge, Reason: "the body: " + tooLarge.Error()}
+	body, err := c.receive(&c.server.routing, redirection.MaxMessage, 0)
+	if p := problemOf(err); p != nil && p.Status < http.StatusInternalServerError {
+		return nil, &redirection.Error{Code: redirection.BadRequest, Status: p.Status, Reason: p.Detail}
 	} else if err != nil {
-		return nil, &redirection.Error{Code: redirection.BadRequest, Status: http.StatusBadRequest, Reason: "the body ends too early"}
+		return nil, &redirection.Error{Code: redirection.Failed, Reason: "too many large requests are under way; try again", Cause: err}
 	}
 	req, refusal := form.ParseRequest(text.Decode(body))
 	if refusal != nil {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/labstack/echo/v4"
 	"github.com/labstack/echo/v4/middleware"
@@ -16,12 +17,14 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/operator/audit"
 	"github.com/tcdn/tcdn/internal/operator/console"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/replay"
 	"github.com/tcdn/tcdn/internal/operator/telemetry"
+	"github.com/tcdn/tcdn/internal/transfer"
 	"github.com/tcdn/tcdn/internal/transit/redirection"
 	"github.com/tcdn/tcdn/store"
 )
@@ -80,9 +83,12 @@ type Server struct {
 	log      *zap.Logger
 	settings atomic.Pointer[settings]
 	turns    turns
-	memory   memory
-	// listing is held while a large collection is read.
-	listing chan struct{}
+	// transfers has bodies on their way in or out. work is for triggers and collections that are decoded.
+	// routing is for redirection requests, which wait for peers, so that no trigger waits for them.
+	transfers     *transfer.Space
+	work, routing budget.Pool
+	// largest has no size, and so lends to one at a time: it is the turn to work on a trigger that exceeds a share of work.
+	largest budget.Pool
 	// declines limits the log of requests that are not redirected.
 	declines *rate.Limiter
 	// draining ends when held requests must be let go.
@@ -92,12 +98,18 @@ type Server struct {
 
 // New returns the handler of the CI/T listener.
 func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
-	s := &Server{Echo: newEcho(log, parts.Telemetry.Refused), Parts: parts, log: log, listing: make(chan struct{}, 1), declines: rate.NewLimiter(10, 100)}
+	s := &Server{Echo: newEcho(log, parts.Telemetry.Refused), Parts: parts, log: log, declines: rate.NewLimiter(10, 100)}
+	noDisk := &rate.Sometimes{Interval: time.Minute}
+	s.transfers = transfer.NewSpace(func(err error) {
+		noDisk.Do(func() {
+			log.Warn("cannot keep a body or an answer on disk, so a slow client may hold up others", zap.Error(err))
+		})
+	})
 	s.reader = &inspect.Reader{Store: parts.Store, Cascade: parts.Cascade, LastReload: parts.LastReload, Config: func() *config.Config { return s.settings.Load().Config }}
-	s.console = &console.Console{
+	s.console = console.New(console.Console{
 		Reader: s.reader, Telemetry: parts.Telemetry, Replays: replay.NewRunner(parts.Cascade, parts.Store, log),
-		Audit: audit.Trail{Store: parts.Store, Log: log}, Explain: parts.Explain, Reload: parts.ReloadFile,
-	}
+		Audit: audit.Trail{Store: parts.Store, Log: log}, Explain: parts.Explain, Reload: parts.ReloadFile, Transfers: s.transfers, Largest: &s.largest,
+	})
 	s.turns.syncTime = parts.Store.SyncTime
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.Reload(c, Interfaces{})
@@ -152,8 +164,7 @@ func (s *Server) collections(r root, folder string, as cdni.Dialect) {
 
 // Reload puts other credentials, limits and interfaces in force for the requests that follow.
 func (s *Server) Reload(c *config.Config, others Interfaces) {
-	s.memory.bytes.Resize(int64(c.Limits.Memory) / 4)
-	s.memory.work.Resize(int64(c.Limits.Memory) / 4)
+	s.resize(c)
 	s.settings.Store(newSettings(c, others))
 }
 
@@ -208,10 +219,9 @@ func (s *Server) route(r root, path string, handlers methods) {
 			return refuse(http.StatusMethodNotAllowed, "this resource takes "+allow)
 		}
 		call := &call{Context: c, server: s, settings: set, upstream: upstream, root: r}
-		defer call.releaseAll()
 		if err := call.readQuery(); err != nil {
 			return err
 		}
-		return handler(call)
+		return call.serve(upstream.Name, handler)
 	})
 }

@@ -3,7 +3,6 @@ package server
 import (
 	"cmp"
 	"fmt"
-	"io"
 	"net/http"
 	"strconv"
 	"time"
@@ -22,7 +21,7 @@ const maxKey = 255
 
 // command serves a POST to a root.
 func (c *call) command() error {
-	body, dialect, err := c.body()
+	body, dialect, err := c.body(0)
 	if err != nil {
 		return err
 	}
@@ -47,7 +46,7 @@ func (c *call) created(res *cascade.Resource) (err error) {
 	} else if wait > 0 {
 		ctx, done := c.hold(wait)
 		defer done()
-		c.releaseAll()
+		c.release()
 		res = c.server.Cascade.Settle(ctx, c.name(), res, nil)
 	}
 	return c.answer(http.StatusCreated, res)
@@ -56,8 +55,8 @@ func (c *call) created(res *cascade.Resource) (err error) {
 // afterChange reads a trigger that the call has stored or changed, once until accepts it, it
 // has finished, or wait is over. The call holds no memory meanwhile.
 func (c *call) afterChange(wait time.Duration, id uuid.UUID, until func(cascade.Version) bool) (*cascade.Resource, error) {
-	c.releaseAll()
-	c.loans.committed = true
+	c.release()
+	c.committed = true
 	ctx, done := c.hold(wait)
 	defer done()
 	v, err := c.server.Cascade.Await(ctx, c.name(), id, until)
@@ -96,7 +95,9 @@ func (c *call) create(t *cdni.Trigger) (*cascade.Resource, error) {
 	if len(key) > maxKey {
 		return nil, refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
 	}
-	return c.server.Cascade.Accept(cascade.Request{Upstream: c.name(), Trigger: t, Key: key, Trace: telemetry.TraceOf(c.Request().Header)})
+	res, err := c.server.Cascade.Accept(cascade.Request{Upstream: c.name(), Trigger: t, Key: key, Trace: telemetry.TraceOf(c.Request().Header)})
+	c.committed = err == nil
+	return res, err
 }
 
 func (c *call) etag(v cascade.Version) string {
@@ -112,7 +113,10 @@ func (c *call) validators(v cascade.Version) validators {
 
 // extend adds what ?status=extended asks for.
 func (c *call) extend(res *cascade.Resource) (err error) {
-	if c.extended {
+	if c.extended && c.reserved == 0 { // A trigger that was small when it came may have had its lists read since.
+		err = c.reserveWork(res.Weight)
+	}
+	if c.extended && err == nil {
 		res.Status.Objects, err = c.server.Cascade.Objects(res)
 	}
 	return err
@@ -124,38 +128,20 @@ func (c *call) answer(status int, res *cascade.Resource) error {
 		return err
 	}
 	dialect := c.dialectOf(res.Dialect)
-	mediaType := dialect.MediaTypes().Status
-	if res.Weight > 0 && len(res.Status.Errors) > 1 { // Each error may be as large as the trigger.
-		c.validators(res.Version).write(c.header())
-		c.header().Set(echo.HeaderContentType, mediaType)
-		c.releaseWork()
-		return c.stream(status, func(w io.Writer) error { return dialect.WriteStatus(w, res.Trigger, &res.Status) })
-	}
-	body, err := dialect.EncodeStatus(res.Trigger, &res.Status)
-	if err != nil {
-		return err
-	}
 	c.validators(res.Version).write(c.header())
-	c.releaseWork()
-	c.header().Set(echo.HeaderContentLength, strconv.Itoa(len(body)+1))
-	if err := c.Blob(status, mediaType, body); err != nil {
-		return err
+	c.header().Set(echo.HeaderContentType, dialect.MediaTypes().Status)
+	c.Response().WriteHeader(status)
+	err := dialect.WriteStatus(c.Response(), res.Trigger, &res.Status)
+	if err == nil {
+		_, err = c.Response().Write(newline)
 	}
-	_, err = c.Response().Write(newline)
+	if c.committed && c.out.Omit() { // A refusal would have the caller send again what has been stored.
+		return nil
+	}
 	return err
 }
 
 var newline = []byte("\n")
-
-// stream answers with a document as it is made.
-func (c *call) stream(status int, write func(io.Writer) error) error {
-	c.Response().WriteHeader(status)
-	if err := write(c.Response()); err != nil {
-		panic(http.ErrAbortHandler) // A document with some missing must not pass for whole.
-	}
-	_, err := c.Response().Write(newline)
-	return err
-}
 
 // version reads a trigger's record alone.
 func (c *call) version(id uuid.UUID) (cascade.Version, error) {
@@ -197,7 +183,6 @@ func (c *call) read() error {
 	}
 	res, err := c.get(id, v)
 	if err != nil {
-		c.forgetValidators()
 		return err
 	}
 	return c.answer(http.StatusOK, res)
@@ -237,7 +222,7 @@ func (c *call) change() error {
 	if err != nil {
 		return err
 	}
-	body, dialect, err := c.body()
+	body, dialect, err := c.body(v.Weight)
 	if err != nil {
 		return err
 	}

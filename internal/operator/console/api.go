@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 	"github.com/google/uuid"
 	"github.com/labstack/echo/v4"
 
@@ -25,7 +27,14 @@ func answer[T any](c echo.Context, status int, value *T, err error) error {
 	if err != nil {
 		return err
 	}
-	return c.Blob(status, echo.MIMEApplicationJSON, text.JSON(value))
+	c.Response().Header().Set(echo.HeaderContentType, echo.MIMEApplicationJSON)
+	c.Response().WriteHeader(status)
+	// This is text.JSON, without a second copy in memory.
+	if err := json.MarshalWrite(c.Response(), value, jsontext.AllowInvalidUTF8(true), json.Deterministic(true)); err != nil {
+		return err
+	}
+	_, err = io.WriteString(c.Response(), "\n")
+	return err
 }
 
 func badRequest(format string, args ...any) error {
@@ -46,6 +55,10 @@ func (c *Console) overview(ec echo.Context) error {
 func (c *Console) failures(ec echo.Context) error {
 	f, err := c.Failures(ec.Request().Context())
 	return answer(ec, http.StatusOK, f, err)
+}
+
+func (c *Console) history(ec echo.Context) error {
+	return answer(ec, http.StatusOK, c.Telemetry.History(), nil)
 }
 
 // pageOf reads where a page starts, and how long it may be.
@@ -120,7 +133,7 @@ func (c *Console) cancel(ec echo.Context) error {
 		return err
 	}
 	c.Audit.Add(Entry(ec, "cancel", id.String(), ""))
-	return c.trigger(ec)
+	return c.heavy(c.trigger)(ec)
 }
 
 func (c *Console) retry(ec echo.Context) error {
@@ -136,8 +149,11 @@ func (c *Console) retry(ec echo.Context) error {
 	c.Audit.Add(Entry(ec, "retry", id.String(), fmt.Sprintf("leg %d, as %s", leg, res.ID)))
 	c.Recount()
 	ec.Response().Header().Set(echo.HeaderLocation, "/api/triggers/"+res.ID.String())
-	t, err := c.Trigger(res.ID, "", "")
-	return answer(ec, http.StatusCreated, t, err)
+	created := res.ID // The rest of it may be large, and must not wait with the request.
+	return c.heavy(func(ec echo.Context) error {
+		t, err := c.Trigger(created, "", "")
+		return answer(ec, http.StatusCreated, t, err)
+	})(ec)
 }
 
 func (c *Console) checkDownstream(name string) error {
@@ -165,27 +181,43 @@ func (c *Console) lane(action string, change func(downstream string) error) echo
 }
 
 func (c *Console) explain(ec echo.Context) error {
-	limit := int64(c.Config().Limits.Body)
-	body, err := io.ReadAll(http.MaxBytesReader(ec.Response(), ec.Request().Body, limit))
+	received, err := c.Transfers.Receive(ec, ownerOf(ec), int64(c.Config().Limits.Body))
 	if err != nil {
-		return badRequest("the body ends too early, or is larger than %d bytes", limit)
+		return err
 	}
-	if len(body) > budget.Small {
-		c.planning.Lock()
-		defer c.planning.Unlock()
+	defer received.Reset()
+	ctx, task, err := c.beginPlanning(ec, received.Len())
+	if err != nil {
+		return err
+	}
+	defer task.End()
+	body, err := received.Take()
+	if err != nil {
+		return err
+	}
+	body = text.Decode(body)
+	if err := budget.CheckElements(body, c.Config().Limits.Items); err != nil {
+		return echo.NewHTTPError(http.StatusRequestEntityTooLarge, err.Error())
 	}
 	dialect, _ := cdni.CommandDialect(ec.Request().Header.Get(echo.HeaderContentType))
-	cmd, err := cmp.Or(dialect, cdni.V2).DecodeCommand(text.Decode(body))
+	cmd, err := cmp.Or(dialect, cdni.V2).DecodeCommand(body)
 	if err != nil {
 		return err
 	}
 	if cmd.Trigger == nil {
 		return badRequest("the body is a cancel, not a trigger")
 	}
+	items := 0
+	for _, s := range cmd.Trigger.Specs {
+		items += max(len(s.Values)+len(s.Objects), 1)
+	}
+	if limit := c.Config().Limits.Items; items > limit {
+		return echo.NewHTTPError(http.StatusRequestEntityTooLarge, fmt.Sprintf("the trigger has %d URLs and other items, and the limit is %d", items, limit))
+	}
 	upstream, err := c.Config().Sender(ec.QueryParam("upstream"))
 	if err != nil {
 		return badRequest("upstream: %v", err)
 	}
-	e, err := c.Explain(ec.Request().Context(), c.Config(), upstream, cmd.Trigger)
+	e, err := c.Explain(ctx, c.Config(), upstream, cmd.Trigger)
 	return answer(ec, http.StatusOK, e, err)
 }

@@ -10,16 +10,17 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/labstack/echo/v4"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/operator/audit"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/replay"
 	"github.com/tcdn/tcdn/internal/operator/telemetry"
+	"github.com/tcdn/tcdn/internal/transfer"
 )
 
 //go:embed assets
@@ -33,7 +34,7 @@ var page []byte
 //go:embed openapi.yaml
 var OpenAPI []byte
 
-// Console serves one node.
+// Console serves one node. It must be made by New.
 type Console struct {
 	*inspect.Reader
 	Telemetry *telemetry.Telemetry
@@ -43,9 +44,12 @@ type Console struct {
 	Explain func(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger) (*inspect.Explanation, error)
 	// Reload reads the config file again, for the caller of an audit entry.
 	Reload func(by audit.Entry) *inspect.Reload
+	// Transfers has the bodies and answers that are on their way.
+	Transfers *transfer.Space
+	// Largest is the turn to work on a trigger of the largest size, which the CI/T listener needs too.
+	Largest *budget.Pool
 
-	// planning is held for a large dry run, so that one at a time is in memory.
-	planning sync.Mutex
+	memory *memory
 }
 
 // Identify returns who has made a request, or the refusal.
@@ -88,10 +92,10 @@ func (c *Console) MountView(e *echo.Echo, prefix string, identify Identify, more
 		return ec.HTMLBlob(http.StatusOK, pageUnder(prefix))
 	}, more...)
 	e.GET(prefix+"/assets/:file", echo.WrapHandler(http.StripPrefix(prefix, http.FileServerFS(assets))), more...)
-	tenant := append(slices.Clip(more), identify.Needs(config.AsTenant))
-	e.GET(prefix+"/api/overview", c.overview, tenant...)
-	e.GET(prefix+"/api/triggers", c.search, tenant...)
-	e.GET(prefix+"/api/triggers/:id", c.trigger, tenant...)
+	tenant := append(slices.Clip(more), c.Serves(identify, config.AsTenant))
+	e.GET(prefix+"/api/overview", c.Light(c.overview), tenant...)
+	e.GET(prefix+"/api/triggers", c.heavy(c.search), tenant...)
+	e.GET(prefix+"/api/triggers/:id", c.heavy(c.trigger), tenant...)
 }
 
 // pageUnder returns the page for a path with no slash at its end. Its links stay relative, for a proxy in front.
@@ -103,13 +107,13 @@ func pageUnder(prefix string) []byte {
 func (c *Console) Mount(e *echo.Echo, identify Identify) {
 	e.Use(Confined)
 	c.MountView(e, "", identify)
-	viewer, operator := identify.Needs(config.AsViewer), identify.Needs(config.AsOperator)
+	viewer, operator := c.Serves(identify, config.AsViewer), c.Serves(identify, config.AsOperator)
 	e.GET("/api/openapi.yaml", func(ec echo.Context) error { return ec.Blob(http.StatusOK, "application/yaml", OpenAPI) }, identify.Needs(config.AsTenant))
-	e.GET("/api/failures", c.failures, viewer)
-	e.GET("/api/history", func(ec echo.Context) error { return answer(ec, http.StatusOK, c.Telemetry.History(), nil) }, viewer)
-	e.GET("/api/audit", c.audit, viewer)
-	e.GET("/api/replays", c.replays, viewer)
-	e.GET("/api/replays/:id", c.replayByID, viewer)
+	e.GET("/api/failures", c.Light(c.failures), viewer)
+	e.GET("/api/history", c.Light(c.history), viewer)
+	e.GET("/api/audit", c.Light(c.audit), viewer)
+	e.GET("/api/replays", c.Light(c.replays), viewer)
+	e.GET("/api/replays/:id", c.Light(c.replayByID), viewer)
 	e.POST("/api/explain", c.explain, viewer)
 	e.POST("/api/triggers/:id/cancel", c.cancel, operator)
 	e.POST("/api/triggers/:id/legs/:leg/retry", c.retry, operator)

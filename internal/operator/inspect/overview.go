@@ -3,7 +3,6 @@
 package inspect
 
 import (
-	"sync"
 	"time"
 
 	"github.com/tcdn/tcdn/cascade"
@@ -12,7 +11,8 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// Reader looks at one running node, and changes nothing.
+// Reader looks at one running node, and changes nothing. Search and Trigger
+// read triggers whole, so the caller bounds how many of them run at once.
 type Reader struct {
 	Store   *store.Store
 	Cascade *cascade.Cascade
@@ -21,8 +21,6 @@ type Reader struct {
 	// LastReload returns nil until there has been one.
 	LastReload func() *Reload
 
-	// reading is held to read triggers whole, so that one large trigger at a time is in memory.
-	reading sync.Mutex
 	counted counted
 }
 

@@ -17,7 +17,8 @@ import (
 
 // searchBudget bounds one request, which holds a snapshot of the store and
 // shares the processor with delivery. An item costs one, and a trigger perTrigger.
-const searchBudget, perTrigger = 200_000, 40
+// Each bytesPerItem of a large trigger costs one more, since even a single item may have megabytes.
+const searchBudget, perTrigger, bytesPerItem = 200_000, 40, 256
 
 // Query selects triggers. Its zero value is the newest of all.
 type Query struct {
@@ -74,8 +75,6 @@ func (r *Reader) Search(q Query) (*Page, error) {
 	if q.Below == uuid.Nil {
 		q.Below = uuid.Max
 	}
-	r.reading.Lock()
-	defer r.reading.Unlock()
 	return page, r.Store.View(func(tx *store.Tx) error {
 		upstreams := []string{q.Upstream}
 		if q.Upstream == "" {
@@ -125,6 +124,7 @@ func (r *Reader) match(tx *store.Tx, id uuid.UUID, q *Query, m *matcher) (*Summa
 	if !r.owns(q.Tenant, record) || !q.hasLeg(record) {
 		return nil, nil
 	}
+	m.spent += int(record.Weight) / bytesPerItem
 	t, err := tx.Trigger(id)
 	if err != nil {
 		return nil, err

@@ -51,8 +51,6 @@ type Leg struct {
 
 // Trigger returns one, with only those of its items that match text. tenant is as in a Query.
 func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err error) {
-	r.reading.Lock()
-	defer r.reading.Unlock()
 	err = r.Store.View(func(tx *store.Tx) error {
 		record, err := tx.Peek(id)
 		if err != nil {
