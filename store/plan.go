@@ -61,21 +61,24 @@ func (p piece) cut(from, to int) piece {
 	return p
 }
 
-// pages yields a plan's pieces, so many items at a time.
-func (p *Plan) pages(items int) iter.Seq[[]piece] {
+// pages yields a plan's pieces in groups. items says how many each has, by its number.
+func (p *Plan) pages(items func(number int) int) iter.Seq[[]piece] {
 	return func(yield func([]piece) bool) {
 		var page []piece
-		room := items
+		number, room := 0, 0
 		for i, s := range p.Trigger.Specs {
 			whole := piece{Spec: s, Origin: p.Origins[i], Of: s.Len()}
 			for from := 0; from < whole.Of; {
+				if room == 0 {
+					number, room = number+1, items(number)
+				}
 				n := min(room, whole.Of-from)
 				page, from, room = append(page, whole.cut(from, from+n)), from+n, room-n
 				if room == 0 {
 					if !yield(page) {
 						return
 					}
-					page, room = nil, items
+					page = nil
 				}
 			}
 		}
@@ -124,10 +127,21 @@ func extend[T any](all, more []T, room int) []T {
 
 // Slice returns a plan with some of the items of p, counted through all its specs.
 func (p *Plan) Slice(from, to int) *Plan {
-	for pieces := range p.pages(math.MaxInt) {
+	for pieces := range p.pages(func(int) int { return to }) {
 		return p.assemble(pieces, from, to)
 	}
 	return p
+}
+
+// Parts yields all of p in plans of so many items each, by their numbers.
+func (p *Plan) Parts(items func(number int) int) iter.Seq[*Plan] {
+	return func(yield func(*Plan) bool) {
+		for pieces := range p.pages(items) {
+			if !yield(p.assemble(pieces, 0, math.MaxInt)) {
+				return
+			}
+		}
+	}
 }
 
 func pageKey(leg LegID, page int) key {
@@ -139,7 +153,7 @@ func (c *Content) addPlan(cache *caches, leg LegID, p *Plan) {
 	if n := p.Trigger.Len(); n > pageItems {
 		h.Items, h.Trigger.Specs, h.Origins = n, nil, nil
 		number := 0
-		for page := range p.pages(pageItems) {
+		for page := range p.pages(func(int) int { return pageItems }) {
 			h.Sum, number = crc32.Update(h.Sum, crc32.IEEETable, addPart(c, pageKey(leg, number), &page)), number+1
 		}
 	}

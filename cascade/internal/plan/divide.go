@@ -41,22 +41,6 @@ func (d *Downstream) Cut(p *store.Plan, mostItems, mostParts int) (pieces []Piec
 	return append(pieces, next)
 }
 
-// Divide returns what a downstream would be sent for a leg, or nil if that is just the leg. It is for a dry run.
-func (d *Downstream) Divide(l *store.Leg, whole *store.Plan) (parts []Leg) {
-	if parts = d.ByRegion(l, whole); parts != nil {
-		return parts
-	}
-	pieces, from := d.Cut(whole, cmp.Or(d.MaxItems, math.MaxInt), math.MaxInt), 0
-	for i := 0; len(pieces) > 1 && i < len(pieces); i++ {
-		part := Leg{*l, whole.Slice(from, from+pieces[i].Items)}
-		if i > 0 {
-			part.Widened = nil
-		}
-		parts, from = append(parts, part), from+pieces[i].Items
-	}
-	return parts
-}
-
 func pick(s cdni.Spec, origin store.Part, indexes []int) (cdni.Spec, store.Part) {
 	s.Values, s.Objects, s.Sent = picked(s.Values, indexes), picked(s.Objects, indexes), nil
 	if origin.Found = picked(origin.Found, indexes); origin.Values == nil {

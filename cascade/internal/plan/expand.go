@@ -57,8 +57,6 @@ type Expansion struct {
 	Legs   []Leg
 	Faults []store.Fault
 	Found
-	// screened is for Explain. It is nil if the trigger fails whole.
-	screened *screened
 }
 
 // Found is what has been found in a trigger's object lists.
@@ -80,9 +78,7 @@ func (t *Topology) Expand(from Sources, upstream, only string, trigger *cdni.Tri
 		return Expansion{Faults: refusals}
 	}
 	s.only = only
-	x := t.expand(from, s)
-	x.screened = nil // It is large, and would be kept until the commit.
-	return x
+	return t.expand(from, s)
 }
 
 func (t *Topology) withoutLists() Expansion {
@@ -99,7 +95,7 @@ func (t *Topology) expand(from Sources, s *screened) (x Expansion) {
 	if x.Found, forbidden = t.readLists(from, s, needed, nil, &f); forbidden {
 		return Expansion{Faults: f.done()}
 	}
-	s.expanded, x.screened = true, s
+	s.expanded = true
 	t.mirror(from, s, &f)
 	x.Legs, x.Faults = t.plan(s)
 	x.Faults = append(f.done(), x.Faults...)

@@ -22,9 +22,7 @@ type screened struct {
 	expanded bool
 	// foundBytes is the size of the URLs in them.
 	foundBytes int
-	// dry is set if every plan is wanted at once, to be shown.
-	dry      bool
-	mirrored mirrored
+	mirrored   mirrored
 	// only is as in store.Record.
 	only string
 }
