@@ -46,7 +46,7 @@ type caches struct {
 }
 
 const (
-	cacheSlots = 4096
+	cacheSlots = 1024
 	// mostCached is the size in bytes of the largest value that is kept.
 	mostCached = 2 << 10
 )
@@ -63,7 +63,7 @@ var seed = maphash.MakeSeed()
 
 func (c *cache[T]) keep(of LegID, data []byte, v *T) {
 	if len(data) <= mostCached {
-		c[maphash.Comparable(seed, of)%cacheSlots].Store(&decoded[T]{of, bytes.Clone(data), v})
+		c[maphash.Comparable(seed, of)%cacheSlots].Store(&decoded[T]{of, data, v})
 	}
 }
 
@@ -92,7 +92,7 @@ func (c *cache[T]) decode(of LegID, data []byte, complete func(*T)) (*T, error) 
 	v, _, err := decode[T](of.Trigger, data)
 	if err == nil {
 		complete(v)
-		c.keep(of, data, v)
+		c.keep(of, bytes.Clone(data[:min(len(data), mostCached+1)]), v)
 	}
 	return v, err
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"cmp"
 	"hash/crc32"
 	"iter"
@@ -251,7 +252,7 @@ func (tx *Tx) ownPlan(leg LegID, from, to int) (_ *Plan, whole bool, _ error) {
 	skipped := from - from%pageItems
 	p := h.assemble(pieces, from-skipped, to-skipped)
 	if whole {
-		tx.cache.large.keep(leg, data, new(weak.Make(p)))
+		tx.cache.large.keep(leg, bytes.Clone(data), new(weak.Make(p)))
 	}
 	return p, whole, nil
 }

@@ -63,8 +63,8 @@ func (c *call) index() (err error) {
 	return c.writeCollection(mediaType, list, entries)
 }
 
-// mostViews is how many labels an index has if no pages are asked for. Unlike triggers they are all held at once, so past that it links to more.
-const mostViews = 250_000
+// mostViews is how many labels an index names if its pages are not of labels. The collection of any other can still be read.
+const mostViews = 10_000
 
 func (c *call) views() (views []cdni.View, _ error) {
 	base := c.url(c.root)
@@ -84,21 +84,16 @@ func (c *call) views() (views []cdni.View, _ error) {
 			views = append(views, cdni.View{Filter: cdni.Filter{State: state}, URL: base + "/state/" + string(state)})
 		}
 	}
+	// An index has no triggers, and there may be a hundred labels for each. So it comes in pages even if none are asked for.
 	most, badLimit := c.pageSize()
-	if most == 0 || c.root.dialect != cdni.V2 { // Another's pages are of triggers.
+	if most = cmp.Or(most, c.settings.Limits.Page); c.root.dialect != cdni.V2 { // Another's pages are of triggers.
 		most = mostViews
 	}
-	labels, err := c.server.Cascade.Labels(c.name(), after, min(most, c.settings.Limits.Page)+1)
-	if err == nil && len(labels) > c.settings.Limits.Page && most > c.settings.Limits.Page {
-		const perLabel = 64
-		if err = c.reserveWork(most * perLabel); err == nil {
-			labels, err = c.server.Cascade.Labels(c.name(), after, most+1)
-		}
-	}
-	if len(labels) > most {
-		labels = labels[:most]
+	labels, err := c.server.Cascade.Labels(c.name(), after, most+1)
+	if len(labels) > most && c.root.dialect == cdni.V2 {
 		c.linkNext("after-label", labels[most-1])
 	}
+	labels = labels[:min(len(labels), most)]
 	for _, label := range labels {
 		views = append(views, cdni.View{Filter: cdni.Filter{Label: label}, URL: base + "/labels/" + label})
 	}

@@ -110,7 +110,6 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 		Reader: s.reader, Telemetry: parts.Telemetry, Replays: replay.NewRunner(parts.Cascade, parts.Store, log),
 		Audit: audit.Trail{Store: parts.Store, Log: log}, Explain: parts.Explain, Reload: parts.ReloadFile, Transfers: s.transfers, Largest: &s.largest,
 	})
-	s.turns.syncTime = func() time.Duration { return time.Millisecond }
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.Reload(c, Interfaces{})
 	s.Pre(s.metadata, s.userAgents, withoutSlash, middleware.RemoveTrailingSlash())

@@ -12,6 +12,7 @@ package loop
 
 import (
 	"context"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -73,9 +74,9 @@ type owned struct {
 	// ready has the lanes to pick from, short those that lack memory, and alarms when to wake each.
 	ready, short laneSet
 	alarms       map[*lane.Lane]*time.Timer
-	// later has the posts that met a busy trigger, and failed those of commits that have failed.
-	later  []*post
-	failed [][]*post
+	// pending has the posts for the next commit, later those that met a busy trigger, and failed those of commits that have failed.
+	pending, later []*post
+	failed         [][]*post
 	// skipped has the triggers whose Tick has failed, with when to try again.
 	skipped map[uuid.UUID]store.Time
 	// These are when it next has to tick, to try later and failed again, to read the queues again, and to adopt other replicas' tasks.
@@ -147,53 +148,73 @@ func (l *Loop) wait(p *post) error {
 	return <-p.done
 }
 
-// mostEvents keeps one commit, and so everybody's wait for the next, short.
-const mostEvents = 512
+const (
+	// mostEvents keeps one commit, and so everybody's wait for the next, short.
+	mostEvents = 512
+	// mostYields is how often a round lets the goroutines that are ready go first, for as long as they keep posting.
+	// A commit costs much the same for few events as for many, and on an idle machine this takes no time.
+	mostYields = 8
+)
 
-// turn runs rounds for as long as there is something in the inbox. Whatever
-// arrives during one commit makes up the next, so a lone event waits for no timer.
+// turn runs rounds for as long as there is something to do. Whatever arrives
+// during one commit makes up the next, so a lone event waits for no timer.
 func (l *Loop) turn() {
-	for {
+	for yields := 0; ; {
 		l.mu.Lock()
 		in, r := l.inbox, round{Loop: l, setup: l.setup, workers: l.workers}
-		if in.empty() {
-			l.turning = false
-			l.mu.Unlock()
+		l.inbox, l.turning = inbox{}, !in.empty() || len(l.pending) > 0
+		turning := l.turning
+		l.mu.Unlock()
+		if !turning {
 			return
 		}
-		n := 0
-		for events := 0; n < len(in.posts) && events < mostEvents; n++ {
-			events += len(in.posts[n].events)
-		}
-		l.inbox, in.posts = inbox{posts: slices.Clone(in.posts[n:])}, in.posts[:n]
-		l.mu.Unlock()
 		r.take(in)
+		if len(in.posts) > 0 && len(l.pending) < mostEvents/2 && yields < mostYields {
+			yields++
+			runtime.Gosched()
+			continue
+		}
+		yields = 0
+		r.commitPending()
 	}
 }
 
-// take sees to an inbox, and to what is due.
+// take frees the slots of the jobs that have ended. In a file a claim needs no sync, so others start at once, and are under way during the next.
 func (r round) take(in inbox) {
-	for _, p := range in.posts {
-		if p.job != nil {
-			p.job.Slot.Free()
-			in.woken = append(in.woken, p.job.Slot.Lane)
-		}
-	}
 	if in.freed {
 		r.ready.add(r.short.drain()...)
 	}
 	r.ready.add(in.woken...)
-	at := now()
+	for _, p := range in.posts {
+		if p.job != nil {
+			p.job.Slot.Free()
+			r.ready.add(p.job.Slot.Lane)
+		}
+	}
+	r.pending = append(r.pending, in.posts...)
 	if in.reread {
-		r.rereadAt, r.tickAt = at, at
+		r.rereadAt, r.tickAt = now(), now()
 	}
-	if due(r.laterAt, at) {
-		in.posts, r.later, r.laterAt = append(r.later, in.posts...), nil, 0
+	if len(r.pending) > 0 && len(r.ready.lanes) > 0 && !r.store.Replicated() {
+		r.commit(nil)
 	}
-	if due(r.failedAt, at) {
+}
+
+// commitPending commits the posts that are waiting, or the first of them, and those that are due again.
+func (r round) commitPending() {
+	if due(r.laterAt, now()) {
+		r.pending, r.later, r.laterAt = append(r.later, r.pending...), nil, 0
+	}
+	if due(r.failedAt, now()) {
 		r.retryFailed()
 	}
-	r.commit(in.posts)
+	n := 0
+	for events := 0; n < len(r.pending) && events < mostEvents; n++ {
+		events += len(r.pending[n].events)
+	}
+	posts := r.pending[:n]
+	r.pending = slices.Clone(r.pending[n:])
+	r.commit(posts)
 	r.setTimer()
 }
 
