@@ -14,7 +14,7 @@ import (
 // Await returns a trigger's version as soon as until accepts it, the trigger
 // has finished, or ctx is done. A nil until waits for it to finish.
 func (c *Cascade) Await(ctx context.Context, upstream string, id uuid.UUID, until func(Version) bool) (Version, error) {
-	r, err := c.await(ctx, upstream, id, until)
+	r, err := c.await(ctx, c.UpstreamID(upstream), id, until)
 	if err != nil {
 		return Version{}, err
 	}
@@ -26,7 +26,7 @@ func (c *Cascade) await(ctx context.Context, upstream string, id uuid.UUID, unti
 	c.waiters.add(id, w)
 	defer c.waiters.remove(id, w)
 	read := func(tx *store.Tx) (err error) {
-		r, err = c.owned(tx, upstream, id)
+		r, err = owned(tx, upstream, id)
 		return err
 	}
 	if err = c.store.View(read); err != nil || w.wants(versionOf(r)) {
@@ -39,7 +39,6 @@ func (c *Cascade) await(ctx context.Context, upstream string, id uuid.UUID, unti
 		}
 		return r, nil
 	case <-ctx.Done():
-		upstream = c.topology().OwnerOf(r) // It may have been renamed meanwhile.
 		err = c.store.View(read)
 		return r, err
 	}
@@ -48,6 +47,7 @@ func (c *Cascade) await(ctx context.Context, upstream string, id uuid.UUID, unti
 // Settle is Await for a Resource that is in hand, and returns a later one. If
 // the trigger has gone or cannot be read, it returns the one given.
 func (c *Cascade) Settle(ctx context.Context, upstream string, res *Resource, until func(Version) bool) *Resource {
+	upstream = c.UpstreamID(upstream)
 	r, err := c.await(ctx, upstream, res.ID, until)
 	if err != nil || r.Revision <= res.Revision {
 		return res
@@ -57,7 +57,7 @@ func (c *Cascade) Settle(ctx context.Context, upstream string, res *Resource, un
 		later, err = resourceOf(c.topology(), r, res.Trigger, c.view)
 	}
 	if later == nil {
-		later, err = c.Get(upstream, res.ID)
+		later, err = c.get(upstream, res.ID)
 	}
 	if err != nil {
 		return res

@@ -11,7 +11,6 @@ package cascade
 import (
 	"cmp"
 	"context"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -43,10 +42,6 @@ type Cascade struct {
 	setup     atomic.Pointer[setup]
 	pauses    atomic.Pointer[pauses]
 	reloaded  chan struct{}
-
-	// named is the generation of the last topology whose names the stored triggers have. naming is held to get there.
-	naming sync.Mutex
-	named  atomic.Int64
 }
 
 // setup is a Config with all that follows from it. It implements loop.Setup.
@@ -59,13 +54,13 @@ type setup struct {
 	notifiers   map[string]Notifier
 }
 
-func (s *setup) Topology() *plan.Topology    { return s.topo }
-func (s *setup) Lane(name string) *lane.Lane { return s.lanes[name] }
+func (s *setup) Topology() *plan.Topology  { return s.topo }
+func (s *setup) Lane(id string) *lane.Lane { return s.lanes[id] }
 
 // New returns a Cascade that accepts triggers. Run delivers them.
 func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
 	c := &Cascade{store: s, log: log, loop: loop.New(s, log), reloaded: make(chan struct{}, 1)}
-	c.lanes = lane.Deps{Store: s, Memory: &c.memory, Wake: c.loop.Wake, Freed: c.loop.Freed, Go: c.loop.Go, Poll: c.poll, Open: c.open}
+	c.lanes = lane.Deps{Log: log, NameOf: c.UpstreamName, Store: s, Memory: &c.memory, Wake: c.loop.Wake, Freed: c.loop.Freed, Go: c.loop.Go, Poll: c.poll, Open: c.open}
 	c.setup.Store(&setup{topo: &plan.Topology{}})
 	c.pauses.Store(&pauses{})
 	if err := c.readPauses(); err != nil {
@@ -83,35 +78,31 @@ func now() store.Time { return store.At(time.Now()) }
 
 // Reload puts another Config in force, or returns an error and changes nothing.
 // Requests under way end as they began. A leg that has yet to be sent goes by the
-// new Config, and those of a downstream that is gone fail. An upstream or a
-// downstream with a new name and its old PID keeps its triggers or legs.
+// new Config, and those of a downstream that is gone fail. A peer that keeps its
+// name or its PID keeps its triggers or legs, though an upstream must also keep some of its content.
 func (c *Cascade) Reload(config Config) error {
 	c.reloading.Lock()
 	defer c.reloading.Unlock()
-	topo, err := plan.NewTopology(config.settings())
-	if err == nil {
-		err = c.store.Join(config.PID, topo.Offered())
-	}
+	topo, err := c.topologyOf(config)
 	if err != nil {
 		return err
 	}
 	old := c.setup.Load()
-	topo.Generation = old.topo.Generation + 1
 	next := &setup{c, topo, cmp.Or[Observer](config.Observer, unobserved{}), map[string]*lane.Lane{}, map[string]*Downstream{}, map[string]Notifier{}}
 	for _, d := range config.Downstreams {
-		next.downstreams[d.Name] = &d
+		next.downstreams[topo.DownstreamID(d.Name)] = &d
 	}
 	for _, u := range config.Upstreams {
-		next.notifiers[u.Name] = u.Notifier
+		next.notifiers[topo.UpstreamID(u.Name)] = u.Notifier
 	}
 	for d := range topo.Lanes() {
-		l := old.lanes[d.Name]
+		l := old.lanes[d.ID]
 		if l == nil {
-			l = lane.New(d.Name, &c.lanes, c.log.WithLazy(zap.String("downstream", strings.TrimPrefix(d.Name, "\x01"))))
-			l.SetPause(c.pauses.Load().since[pauseOf(d.Name)])
+			l = lane.New(d.ID, &c.lanes)
+			l.SetPause(c.pauses.Load().since[pauseOf(d.ID)])
 		}
 		l.Configure(d)
-		next.lanes[d.Name] = l
+		next.lanes[d.ID] = l
 	}
 	c.memory.Resize(topo.Memory)
 	c.lists.Resize(topo.Memory)
@@ -144,7 +135,7 @@ func (c *Cascade) Run(ctx context.Context) {
 // Offer returns what an upstream can ask for, in Scopes: what every downstream
 // concerned has, or tcdn always makes up for. It leaves out what would only work at times.
 func (c *Cascade) Offer(upstream string) (cdni.Capabilities, error) {
-	up := c.topology().Tenant(upstream)
+	up := c.topology().Tenant(c.UpstreamID(upstream))
 	if up == nil {
 		return cdni.Capabilities{}, ErrUnknownUpstream
 	}

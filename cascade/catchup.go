@@ -21,11 +21,12 @@ const catchUpPause = time.Second
 // not among its nodes then. It returns once each has a new trigger, and says how many that is.
 func (c *Cascade) CatchUp(ctx context.Context, downstream string, since time.Time) (sent int, err error) {
 	topo, missed := c.topology(), map[uuid.UUID]bool{}
+	downstream = topo.DownstreamID(downstream)
 	err = c.scan(ctx, "", inStates(cdni.States()...), func(tx *store.Tx, r *store.Record) error {
 		endedThere := func(l store.Leg) bool {
-			return l.State.Finished() && l.Ended >= store.At(since) && topo.LaneOf(r, &l) == downstream
+			return l.State.Finished() && l.Ended >= store.At(since) && l.Downstream == downstream
 		}
-		if r.Action != cdni.Preposition && topo.TenantOf(r) != nil && slices.ContainsFunc(r.Legs, endedThere) {
+		if r.Action != cdni.Preposition && topo.Tenant(r.Upstream) != nil && slices.ContainsFunc(r.Legs, endedThere) {
 			missed[machine.Earliest(tx, r).ID] = true
 		}
 		return nil
@@ -53,5 +54,5 @@ func (c *Cascade) CatchUp(ctx context.Context, downstream string, since time.Tim
 // mayGoLater reports whether a backfill was refused only because the backlog is full, or an earlier one is still open.
 func (c *Cascade) mayGoLater(id uuid.UUID, refusal error) bool {
 	r, err := c.record(id)
-	return err == nil && r.CancelPath == nil && c.topology().TenantOf(r) != nil && (errors.Is(refusal, ErrBacklog) || errors.Is(refusal, ErrConflict))
+	return err == nil && r.CancelPath == nil && c.topology().Tenant(r.Upstream) != nil && (errors.Is(refusal, ErrBacklog) || errors.Is(refusal, ErrConflict))
 }

@@ -10,22 +10,22 @@ import (
 
 // Committed implements loop.Setup. It passes what is on disk to those who have something to do about it.
 func (s *setup) Committed(c *machine.Change) {
-	r := c.After
+	r, named := c.After, s.topo.Named(c.After)
 	for i := range r.Legs {
 		l := &r.Legs[i]
 		if to := s.lanes[l.Downstream]; to != nil && l.NewlyWatched(c.Was(i)) {
 			to.Watch(l.Location)
 		}
 		if c.Ended(i) && l.Downstream != plan.ListLane && !l.Skipped() {
-			s.observer.LegFinished(r, i)
+			s.observer.LegFinished(named, i)
 		}
 	}
 	if c.Visible() {
 		s.waiters.tell(r)
 	}
 	if c.Finished() {
-		s.observer.Finished(r)
-		s.logFinished(r)
+		s.observer.Finished(named)
+		s.logFinished(named)
 	}
 }
 

@@ -45,7 +45,7 @@ type DryLeg struct {
 // object lists. It knows no other trigger and no clock, so it does not foresee a
 // diamond, an unmet prerequisite or a missed time window.
 func Explain(ctx context.Context, config Config, upstream string, t *cdni.Trigger) (*DryRun, error) {
-	topo, err := plan.NewTopology(config.settings())
+	topo, err := plan.NewTopology(config.settings(), store.Peers{})
 	if err != nil {
 		return nil, err
 	}

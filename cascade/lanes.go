@@ -25,10 +25,8 @@ type LaneStatus struct {
 
 // lane returns nil if no downstream has the name.
 func (c *Cascade) lane(downstream string) *lane.Lane {
-	if plan.IsOwn(downstream) {
-		return nil
-	}
-	return c.setup.Load().lanes[downstream]
+	s := c.setup.Load()
+	return s.lanes[s.topo.DownstreamID(downstream)]
 }
 
 // Lane returns the status of a downstream's lane, or ErrUnknownDownstream.
@@ -43,7 +41,7 @@ func (c *Cascade) Lane(downstream string) (LaneStatus, error) {
 // ShutOut reports whether an upstream's own breaker at a downstream is open.
 func (c *Cascade) ShutOut(downstream, upstream string) bool {
 	l := c.lane(downstream)
-	return l != nil && l.ShutOut(upstream)
+	return l != nil && l.ShutOut(c.UpstreamID(upstream))
 }
 
 // Pause stops every new request to a downstream until Resume, across restarts
@@ -91,18 +89,19 @@ func (c *Cascade) Resume(downstream string) error {
 }
 
 func (c *Cascade) setPause(name string, since store.Time) error {
-	if c.lane(name) == nil {
+	l := c.lane(name)
+	if l == nil {
 		return ErrUnknownDownstream
 	}
 	changed := false
 	err := c.store.Update(func(tx *store.Tx) error {
 		paused, _ := tx.Pauses()
-		if changed = (paused[name] == 0) != (since == 0); changed {
-			tx.PutPause(name, since)
+		if changed = (paused[l.ID] == 0) != (since == 0); changed {
+			tx.PutPause(l.ID, since)
 		}
 		if since == 0 {
 			tx.PutPause(ownPause, 0)
-			tx.PutRetryAfter(name, 0)
+			tx.PutRetryAfter(l.ID, 0)
 		}
 		return nil
 	})

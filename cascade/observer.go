@@ -10,7 +10,7 @@ import (
 )
 
 // Observer is told what happens to triggers, once it is on disk. Its methods are
-// called concurrently and in no fixed order. They must not block or change a Record.
+// called concurrently and in no fixed order. They must not block or change a Record, which is as Named returns it.
 type Observer interface {
 	Accepted(r *store.Record)
 	LegFinished(r *store.Record, leg int)

@@ -47,11 +47,23 @@ func ReasonOf(err error) string {
 	return ""
 }
 
+// byIDs returns a replay as package machine takes it.
+func (p Replay) byIDs(topo *plan.Topology) machine.Replay {
+	if p.Downstream != plan.ListLane {
+		p.Downstream = topo.DownstreamID(p.Downstream)
+	}
+	if p.Upstream != "" {
+		p.Upstream = topo.UpstreamID(p.Upstream)
+	}
+	return machine.Replay(p)
+}
+
 // Select lists the legs that a replay would send again.
-func (c *Cascade) Select(ctx context.Context, p Replay) (*Selection, error) {
+func (c *Cascade) Select(ctx context.Context, asked Replay) (*Selection, error) {
 	topo, from := c.topology(), index(failing)
+	p := asked.byIDs(topo)
 	switch {
-	case topo.Lane(p.Downstream) == nil || p.Downstream == store.CallbackLane || p.Backfill && p.Downstream == plan.ListLane:
+	case topo.Lane(p.Downstream) == nil || p.Backfill && p.Downstream == plan.ListLane:
 		return nil, ErrUnknownDownstream
 	case p.Upstream != "" && topo.Tenant(p.Upstream) == nil:
 		return nil, ErrUnknownUpstream
@@ -60,9 +72,9 @@ func (c *Cascade) Select(ctx context.Context, p Replay) (*Selection, error) {
 	}
 	s, fills := &Selection{Skipped: map[string]int{}}, map[string][]machine.Fill{}
 	err := c.scan(ctx, p.Upstream, from, func(tx *store.Tx, r *store.Record) error {
-		for _, i := range machine.Replay(p).Candidates(topo, r) {
+		for _, i := range p.Candidates(r) {
 			leg := store.LegID{Trigger: r.ID, Leg: i}
-			switch err := machine.Replay(p).Check(topo, tx, r, i, now()); {
+			switch err := p.Check(topo, tx, r, i, now()); {
 			case errors.Is(err, machine.ErrUnconcerned):
 			case err != nil && ReasonOf(err) == "":
 				return err
@@ -108,7 +120,7 @@ func (c *Cascade) keepUnpurged(ctx context.Context, upstream string, fills []mac
 // Resend creates the trigger for one leg of a Selection, as Retry does. What another
 // call has sent since, at any replica, is refused. ReasonOf explains a refusal.
 func (c *Cascade) Resend(p Replay, leg store.LegID) (uuid.UUID, error) {
-	res, err := c.repeat(machine.Replay(p).Repeats(leg))
+	res, err := c.repeat(p.byIDs(c.topology()).Repeats(leg))
 	if err != nil {
 		return uuid.Nil, err
 	}
@@ -121,8 +133,8 @@ func (c *Cascade) Unretried(ctx context.Context, each func(r *store.Record, leg 
 	topo := c.topology()
 	return c.scan(ctx, "", failing, func(tx *store.Tx, r *store.Record) error {
 		for i := range r.Legs {
-			at, failed := machine.FailedAt(topo, r, i)
-			if failed && topo.Lane(at) != nil && new(machine.Replay).Check(topo, tx, r, i, now()) == nil && !each(r, i, at) {
+			at, failed := machine.FailedAt(r, i)
+			if failed && topo.Lane(at) != nil && new(machine.Replay).Check(topo, tx, r, i, now()) == nil && !each(topo.Named(r), i, topo.DownstreamName(at)) {
 				return errEnough
 			}
 		}

@@ -40,10 +40,10 @@ type Resource struct {
 	Status  cdni.Status
 }
 
-// owned returns a record only to the upstream that created it.
-func (c *Cascade) owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Record, error) {
+// owned returns a record only for the ID of the upstream that created it.
+func owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Record, error) {
 	r, err := tx.Peek(id)
-	if err == nil && !c.topology().VisibleTo(r, upstream) {
+	if err == nil && (r.Upstream != upstream || r.Deleted) {
 		return nil, ErrNotFound
 	}
 	return r, err
@@ -59,9 +59,13 @@ func (c *Cascade) record(id uuid.UUID) (r *store.Record, _ error) {
 }
 
 // Get returns one of an upstream's triggers.
-func (c *Cascade) Get(upstream string, id uuid.UUID) (res *Resource, err error) {
+func (c *Cascade) Get(upstream string, id uuid.UUID) (*Resource, error) {
+	return c.get(c.UpstreamID(upstream), id)
+}
+
+func (c *Cascade) get(upstream string, id uuid.UUID) (res *Resource, err error) {
 	err = c.store.View(func(tx *store.Tx) error {
-		r, err := c.owned(tx, upstream, id)
+		r, err := owned(tx, upstream, id)
 		if err != nil {
 			return err
 		}
@@ -96,18 +100,10 @@ func (c *Cascade) Objects(res *Resource) (urls []string, err error) {
 	return urls, err
 }
 
-// viewByName is for reading an index of upstreams' names.
-func (c *Cascade) viewByName(read func(*store.Tx) error) error {
-	if err := c.settleNames(); err != nil {
-		return err
-	}
-	return c.store.View(read)
-}
-
 // Labels returns, in order, up to limit of the labels that an upstream's triggers have, starting after one.
 func (c *Cascade) Labels(upstream, after string, limit int) (labels []string, err error) {
-	err = c.viewByName(func(tx *store.Tx) error {
-		for label := range tx.Labels(upstream, after) {
+	err = c.store.View(func(tx *store.Tx) error {
+		for label := range tx.Labels(c.UpstreamID(upstream), after) {
 			if len(labels) == limit {
 				break
 			}

@@ -41,11 +41,11 @@ func idsOf(entries []store.Entry) []uuid.UUID {
 // errEnough ends a scan early.
 var errEnough = errors.New("enough")
 
-// scan calls each for the triggers in an index, the newest first. They are one upstream's, or with no name
+// scan calls each for the triggers in an index, the newest first. They are those of an upstream's ID, or with none
 // everybody's. It holds no snapshot for longer than a page, and passes over what has gone meanwhile.
 func (c *Cascade) scan(ctx context.Context, upstream string, from index, each func(*store.Tx, *store.Record) error) error {
 	var ids []uuid.UUID
-	err := c.viewByName(func(tx *store.Tx) error {
+	err := c.store.View(func(tx *store.Tx) error {
 		for _, name := range tx.Upstreams() {
 			if upstream == "" || name == upstream {
 				ids = append(ids, idsOf(from(tx, name))...)
@@ -81,7 +81,8 @@ func (c *Cascade) scan(ctx context.Context, upstream string, from index, each fu
 // Page returns up to limit of an upstream's triggers from below an ID, the newest first. They have a label, if one is
 // given, or else are in one of some states. edition is zero for both.
 func (c *Cascade) Page(upstream, label string, states []cdni.State, edition int, below uuid.UUID, limit int) (entries []store.Entry, err error) {
-	err = c.viewByName(func(tx *store.Tx) error {
+	upstream = c.UpstreamID(upstream)
+	err = c.store.View(func(tx *store.Tx) error {
 		all := tx.Newest([]string{upstream}, states, below)
 		if label != "" {
 			all = tx.Labelled(upstream, label, below)

@@ -27,14 +27,11 @@ type Request struct {
 // trigger that cannot be carried out is no error: it is created, and failed.
 // The trigger must not be changed afterwards.
 func (c *Cascade) Accept(req Request) (*Resource, error) {
-	return c.accept(&store.Record{Upstream: req.Upstream, Key: req.Key, Trace: req.Trace}, req.Trigger, nil)
+	return c.accept(&store.Record{Upstream: c.UpstreamID(req.Upstream), Key: req.Key, Trace: req.Trace}, req.Trigger, nil)
 }
 
 func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, repeats *machine.Repeats) (res *Resource, err error) {
-	if err = c.settleNames(); err == nil {
-		r.ID, err = uuid.NewV7()
-	}
-	if err != nil {
+	if r.ID, err = uuid.NewV7(); err != nil {
 		return nil, err
 	}
 	s := c.setup.Load()
@@ -46,13 +43,13 @@ func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, repeats *machine.Repe
 	c.store.Encode(r.ID, accept.Content)
 	err = c.loop.Do(accept)
 	if repeat, ok := errors.AsType[*machine.Repeat](err); ok {
-		return c.Get(r.Upstream, repeat.First)
+		return c.get(r.Upstream, repeat.First)
 	}
 	if err != nil {
 		return nil, err
 	}
-	s.observer.Accepted(r)
-	c.log.Info("trigger accepted", zap.Stringer("trigger", r.ID), zap.String("upstream", r.Upstream),
+	s.observer.Accepted(s.topo.Named(r))
+	c.log.Info("trigger accepted", zap.Stringer("trigger", r.ID), zap.String("upstream", s.topo.UpstreamName(r.Upstream)),
 		zap.String("action", string(r.Action)), zap.Int("legs", len(r.Legs)))
 	return resourceOf(s.topo, r, t, c.view)
 }
@@ -66,7 +63,7 @@ func (c *Cascade) Modify(upstream string, id uuid.UUID, change cdni.Change) erro
 	var before *store.Record
 	var t *cdni.Trigger
 	err := c.store.View(func(tx *store.Tx) (err error) {
-		if before, err = c.owned(tx, upstream, id); err == nil {
+		if before, err = owned(tx, c.UpstreamID(upstream), id); err == nil {
 			t, err = tx.Trigger(id)
 		}
 		return err
@@ -106,9 +103,11 @@ func (c *Cascade) Delete(upstream string, id uuid.UUID) error {
 }
 
 func (c *Cascade) stop(cancel machine.Cancel) error {
+	name := cancel.Upstream
+	cancel.Upstream = c.UpstreamID(name)
 	err := c.loop.Do(cancel)
 	for i := 0; err == nil && i < len(cancel.IDs); i++ {
-		c.log.Info("trigger told to stop", zap.Stringer("trigger", cancel.IDs[i]), zap.String("upstream", cancel.Upstream), zap.Bool("deleted", cancel.Delete))
+		c.log.Info("trigger told to stop", zap.Stringer("trigger", cancel.IDs[i]), zap.String("upstream", name), zap.Bool("deleted", cancel.Delete))
 	}
 	return err
 }

@@ -48,7 +48,7 @@ func (s *setup) Work(ctx context.Context, j *loop.Job) []machine.Event {
 	}
 	asking := ctx
 	for i := 0; asked.Call != machine.Notify && i < len(j.Members); i++ {
-		asking = s.observer.Working(asking, j.Members[i].Record, j.Members[i].Leg)
+		asking = s.observer.Working(asking, s.topo.Named(j.Members[i].Record), j.Members[i].Leg)
 	}
 	answer := s.ask(asking, j, asked)
 	if next := asked.Next(answer); next != nil {
@@ -80,9 +80,6 @@ func (s *setup) begin(ctx context.Context, j *loop.Job) (*machine.Request, []mac
 		}
 		return plan.SourcesOf(ctx, reading.Return)
 	}
-	if !first.Record.Unobstructed && s.settleNames() != nil { // Prepositions are found by their upstream's name.
-		return nil, j.Abandon()
-	}
 	asked, events, err := j.Begin()
 	if err != nil && !errors.Is(err, ErrNotFound) {
 		s.log.Error("cannot read a leg", zap.Stringer("trigger", first.Trigger), zap.Error(err))
@@ -91,7 +88,7 @@ func (s *setup) begin(ctx context.Context, j *loop.Job) (*machine.Request, []mac
 }
 
 func (s *setup) ask(ctx context.Context, j *loop.Job, r *machine.Request) machine.Report {
-	switch d := s.downstreams[j.To.Name]; r.Call {
+	switch d := s.downstreams[j.To.ID]; r.Call {
 	case machine.Send:
 		return d.Driver.Send(ctx, Order(r.Order)).forRules()
 	case machine.Start:
@@ -105,7 +102,7 @@ func (s *setup) ask(ctx context.Context, j *loop.Job, r *machine.Request) machin
 	case machine.ReadBack:
 		return readBack(ctx, d.Verifier, ReadBack(r.Reading))
 	default:
-		return s.notify(ctx, s.topo.OwnerOf(j.Members[0].Record), Notice(r.Notice))
+		return s.notify(ctx, j.Members[0].Record.Upstream, Notice(r.Notice))
 	}
 }
 
@@ -131,21 +128,21 @@ func (s *setup) notify(ctx context.Context, upstream string, n Notice) machine.R
 		return machine.Report{}
 	}
 	if ctx.Err() == nil {
-		s.log.Warn("callback failed", zap.Stringer("trigger", n.ID), zap.String("upstream", upstream), zap.Error(err))
+		s.log.Warn("callback failed", zap.Stringer("trigger", n.ID), zap.String("upstream", s.topo.UpstreamName(upstream)), zap.Error(err))
 	}
 	return machine.Report{Verdict: machine.Down, Cause: "the callback was not taken", Err: err}
 }
 
 // poll is that of lane.Deps.
-func (c *Cascade) poll(ctx context.Context, name, location string, ask lane.Ask) (r machine.Report, open bool) {
+func (c *Cascade) poll(ctx context.Context, id, location string, ask lane.Ask) (r machine.Report, open bool) {
 	s := c.setup.Load()
-	d := s.downstreams[name]
+	d := s.downstreams[id]
 	if d == nil {
 		return r, false
 	}
 	var w machine.Watch
 	read := func(tx machine.Reader) (err error) {
-		w, err = machine.WatchAt(s.topo, tx, s.topo.Lane(name), location)
+		w, err = machine.WatchAt(tx, s.topo.Lane(id), location)
 		return err
 	}
 	err := c.view(read)
@@ -164,7 +161,7 @@ func (c *Cascade) poll(ctx context.Context, name, location string, ask lane.Ask)
 		})
 	}
 	if err != nil { // The news has not been stored, so it is asked for again.
-		c.log.Error("cannot record a poll", zap.String("downstream", name), zap.Error(err))
+		c.log.Error("cannot record a poll", zap.String("downstream", d.Name), zap.Error(err))
 		pause(ctx, lane.StoreRetry)
 		return machine.Report{Verdict: machine.Deferred}, true
 	}
@@ -172,8 +169,8 @@ func (c *Cascade) poll(ctx context.Context, name, location string, ask lane.Ask)
 }
 
 // open is that of lane.Deps.
-func (c *Cascade) open(ctx context.Context, name string) (func(location string) bool, machine.Report) {
-	d := c.setup.Load().downstreams[name]
+func (c *Cascade) open(ctx context.Context, id string) (func(location string) bool, machine.Report) {
+	d := c.setup.Load().downstreams[id]
 	if d == nil {
 		return nil, machine.Report{Verdict: machine.Unsupported}
 	}
@@ -182,7 +179,7 @@ func (c *Cascade) open(ctx context.Context, name string) (func(location string) 
 }
 
 func (s *setup) logReport(m machine.Member, r machine.Report) {
-	id, to := zap.Stringer("trigger", m.Trigger), zap.String("downstream", m.State().Downstream)
+	id, to := zap.Stringer("trigger", m.Trigger), zap.String("downstream", s.topo.DownstreamName(m.State().Downstream))
 	if r.Verdict != machine.Answered && r.Verdict != machine.Unsupported && r.Verdict != machine.Unfinished {
 		s.log.Warn("request failed", to, id, zap.Bool("retry", r.TryAgain()), zap.String("cause", r.Cause), zap.Error(r.Err))
 	} else if entry := s.log.Check(zap.DebugLevel, "request answered"); entry != nil && r.Status != nil {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
@@ -59,9 +60,17 @@ func (tx *Tx) reindexSome() (more bool, _ error) {
 		}
 		page = append(page, entry{key: bytes.Clone(k), value: bytes.Clone(data)})
 	}
+	peers, err := tx.Peers()
+	if err != nil {
+		return false, err
+	}
+	m := migration{tx, leased, learn(&peers.Upstreams), learn(&peers.Downstreams)}
 	for size := 0; len(page) > 0 && size < reindexBytes; page = page[1:] {
 		cursor = engine.Past(page[0].key)
-		size += tx.migrate(uuid.UUID(page[0].key), page[0].value, leased)
+		size += m.migrate(uuid.UUID(page[0].key), page[0].value)
+	}
+	if peers.Revision == 0 { // Otherwise these are the records of an imported file, which has its peers.
+		tx.PutPeers(peers)
 	}
 	if more = more || len(page) > 0; more {
 		tx.tables.Put(engine.Facts, fact, cursor)
@@ -78,11 +87,19 @@ func (tx *Tx) reindexSome() (more bool, _ error) {
 // format1 is a record with what only the first format had.
 type format1 struct {
 	Record
-	Unannounced bool `cbor:"35,keyasint,omitempty"`
+	UpstreamPID cdni.PID `cbor:"30,keyasint,omitempty"`
+	Unannounced bool     `cbor:"35,keyasint,omitempty"`
+}
+
+// migration is one commit of one.
+type migration struct {
+	*Tx
+	leased                 map[LegID]bool
+	upstreams, downstreams learning
 }
 
 // migrate indexes one record, in today's format, and returns about how many bytes that has touched.
-func (tx *Tx) migrate(id uuid.UUID, data []byte, leased map[LegID]bool) (size int) {
+func (tx migration) migrate(id uuid.UUID, data []byte) (size int) {
 	old, _, err := decode[format1](id, data)
 	if err != nil { // A damaged record must not keep the others from opening. With a Wake, it is reported when tcdn runs.
 		tx.tables.Put(engine.Wakes, newKey().time(1).id(id), nil)
@@ -90,12 +107,16 @@ func (tx *Tx) migrate(id uuid.UUID, data []byte, leased map[LegID]bool) (size in
 	}
 	r, c := &old.Record, &Content{}
 	r.ID = id
+	tx.upstreams.of(r.Upstream, old.UpstreamPID)
 	if old.Unannounced {
 		r.Callback = &Leg{Downstream: CallbackLane, Task: Send, Due: r.Modified}
 	}
 	for i := range r.Legs {
 		l := &r.Legs[i]
-		if leased[LegID{id, i}] {
+		if l.Downstream != "" {
+			tx.downstreams.of(l.Downstream, l.PID)
+		}
+		if tx.leased[LegID{id, i}] {
 			l.Holder = lostHolder
 		}
 		if p := tx.migratePlan(r, i); p != nil {

@@ -36,7 +36,8 @@ func (t Time) Add(d time.Duration) Time { return t + Time(d.Microseconds()) }
 // Record is the part of a trigger that changes. What was asked, and what each
 // leg is to send, may be large and are kept apart from it.
 type Record struct {
-	ID       uuid.UUID    `cbor:"-"`
+	ID uuid.UUID `cbor:"-"`
+	// Upstream is the ID of a Peer, as are the downstreams here and in the legs.
 	Upstream string       `cbor:"1,keyasint,omitempty"`
 	Dialect  cdni.Dialect `cbor:"2,keyasint,omitempty"`
 	State    cdni.State   `cbor:"3,keyasint,omitempty"`
@@ -85,8 +86,6 @@ type Record struct {
 	// leg's downstream: the retry goes there, and to those that come after it.
 	RetryOf *uuid.UUID `cbor:"28,keyasint,omitempty"`
 	Only    string     `cbor:"29,keyasint,omitempty"`
-	// UpstreamPID finds the upstream after a rename. It is empty if another has that PID too.
-	UpstreamPID cdni.PID `cbor:"30,keyasint,omitempty"`
 	// Weight is the cdni.Trigger.Size of the trigger, if that is large.
 	Weight uint32 `cbor:"31,keyasint,omitempty"`
 	// Marks are for Tx.Marked to find it by, even once it is Deleted. They are replaced, never changed in place.

@@ -9,6 +9,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"math/rand/v2"
+	"sync/atomic"
 	"time"
 
 	"github.com/google/uuid"
@@ -35,6 +36,7 @@ type Store struct {
 	engine   engine.Engine
 	absences engine.Absences
 	cache    caches
+	syncTime atomic.Int64
 	// database is the engine if the store is Replicated, and otherwise nil.
 	database *postgres.Database
 }
@@ -48,13 +50,18 @@ func BusyPause() time.Duration { return time.Millisecond + rand.N(4*time.Millise
 func (s *Store) Update(fn func(*Tx) error) error {
 	for {
 		tx := &Tx{cache: &s.cache, replicated: s.Replicated(), known: map[uuid.UUID]*version{}, newKeys: map[string]bool{}, counts: map[counter]int64{}}
+		var committing time.Time
 		err := s.engine.Update(func(tables engine.Tx) error {
 			tx.tables = tables
 			if err := fn(tx); err != nil {
 				return err
 			}
+			defer func() { committing = time.Now() }()
 			return tx.finish()
 		})
+		if err == nil && tx.changed != nil {
+			s.noteSync(time.Since(committing))
+		}
 		if err == nil && s.Replicated() {
 			s.database.Publish(postgres.News(tx.news()))
 		}
@@ -64,6 +71,17 @@ func (s *Store) Update(fn func(*Tx) error) error {
 		time.Sleep(BusyPause())
 	}
 }
+
+// noteSync keeps the shortest, since a busy machine makes most look slower than they are. It grows slowly while none is as short.
+func (s *Store) noteSync(took time.Duration) {
+	if least := s.SyncTime(); least != 0 {
+		took = min(took, least+least/64+1)
+	}
+	s.syncTime.Store(int64(took))
+}
+
+// SyncTime returns about how long the smallest commit takes, or zero before the first.
+func (s *Store) SyncTime() time.Duration { return time.Duration(s.syncTime.Load()) }
 
 // View runs fn on a snapshot.
 func (s *Store) View(fn func(*Tx) error) error {

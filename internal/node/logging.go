@@ -19,10 +19,10 @@ func spoolOf(c *config.Config) (*logging.Spool, error) {
 	return s, s.Open()
 }
 
-func (l *links) puller(d config.Downstream) *logging.Puller {
+func (l *links) puller(d config.Downstream, upstreamID func(name string) string) *logging.Puller {
 	return &logging.Puller{
 		Downstream: d, Link: l.peerLink(d, append([]string{d.Logging.URL}, d.Logging.Origins...)...),
-		Splitter: logging.NewSplitter(l.config, l.owners(), d), MaxSize: int64(l.config.Logs.MaxSize),
+		Splitter: logging.NewSplitter(l.config, l.owners(), d, upstreamID), MaxSize: int64(l.config.Logs.MaxSize),
 	}
 }
 
@@ -54,7 +54,8 @@ func (n *Node) logWork(l *links) (jobs []func(context.Context)) {
 		if d.Logging.URL == "" {
 			continue
 		}
-		p := l.puller(d)
+		p := l.puller(d, n.cascade.UpstreamID)
+		p.ID = n.cascade.DownstreamID(d.Name)
 		p.Spool, p.Log, p.Count = *l.spool, n.log.With(zap.String("downstream", d.Name)), func(outcome string) { n.telemetry.Pulled(d.Name, outcome) }
 		jobs = append(jobs, func(ctx context.Context) {
 			repeat(ctx, p.Log, "cannot take its logs", func(ctx context.Context) (time.Duration, error) {

@@ -32,7 +32,7 @@ func (h Host) Probe(ctx context.Context, c *config.Config) []Finding {
 	pullers := map[string]*logging.Puller{}
 	for _, d := range c.Downstreams {
 		if d.Logging.URL != "" {
-			pullers[d.Name] = l.puller(d)
+			pullers[d.Name] = l.puller(d, strings.Clone)
 		}
 	}
 	issuers := l.issuers()

@@ -69,13 +69,17 @@ func (w *world) receiver() *receiver {
 		}
 		said := decode[struct {
 			resource
-			ID      string `json:"tcdn-id"`
-			RetryOf string `json:"tcdn-retry-of"`
+			ID       string `json:"tcdn-id"`
+			RetryOf  string `json:"tcdn-retry-of"`
+			Abridged bool   `json:"tcdn-abridged"`
 		}](w, string(body))
 		r.change(func() {
 			if r.dislikes != "" && strings.Contains(string(body), r.dislikes) {
 				answer.WriteHeader(http.StatusBadRequest)
 				return
+			}
+			if said.Abridged {
+				said.ID += fmt.Sprint(" abridged to under 10 kB: ", len(body) < 10_000)
 			}
 			r.log = append(r.log, strings.TrimSpace(said.ID+" "+said.String()+" "+said.RetryOf))
 			answer.WriteHeader(r.status)
@@ -102,6 +106,24 @@ func TestAnUpstreamIsToldOfEachTriggerThatFinishes(t *testing.T) {
 		p.restart("downstreams: [{@east}]" + notifying + withAdmin)
 		w.pass(48 * time.Hour)
 		same(w, "further callbacks", hook.asked(), nil)
+	})
+}
+
+func TestALargeCallbackIsAbridgedAndSaysSo(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		east, hook := w.edge("east", cdni.V2), w.receiver()
+		east.Misbehave(endcdn.Faults{Refuse: "bad"})
+		p := w.tcdn("downstreams: [{@east}]" + notifying)
+		var urls []string
+		for i := range 20_000 {
+			urls = append(urls, fmt.Sprint(page, "/bad/a-name-that-is-long-enough/", i))
+		}
+		for _, trigger := range []string{purgeV1(urls...), purgeV2(urls...)} {
+			url := p.create(trigger)
+			w.pass(time.Minute)
+			same(w, "callbacks", hook.asked(), []string{path.Base(url) + " abridged to under 10 kB: true failed ecdn@" + first})
+		}
 	})
 }
 

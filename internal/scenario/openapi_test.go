@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/http"
 	"path"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -15,11 +16,13 @@ import (
 	"github.com/getkin/kin-openapi/openapi3"
 	"go.uber.org/zap"
 
+	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/operator/console"
 	"github.com/tcdn/tcdn/internal/operator/telemetry"
 	"github.com/tcdn/tcdn/internal/server"
+	"github.com/tcdn/tcdn/store"
 )
 
 func description(w *world) *openapi3.T {
@@ -36,7 +39,12 @@ func TestOpenAPIHasEveryRoute(t *testing.T) {
 		c := w.tcdn("downstreams: [{@east}]").load("downstreams: [{@east}]")
 		meters, err := telemetry.New(c, nil, zap.NewNop())
 		w.must(err)
-		s := server.New(c, server.Parts{Telemetry: meters}, zap.NewNop())
+		records, err := store.Open(filepath.Join(w.TempDir(), "tcdn.db"), store.Options{})
+		w.must(err)
+		defer records.Close()
+		core, err := cascade.New(cascade.Config{PID: c.PID}, records, zap.NewNop())
+		w.must(err)
+		s := server.New(c, server.Parts{Cascade: core, Store: records, Telemetry: meters}, zap.NewNop())
 		aliases := strings.NewReplacer("/OC/CMI/name/default/triggers/1.1", "/v2/triggers", "/OC/CMI/name/default", "/v2", "/OC/CMI", "/v1", "/OC/CI/V2_14", "/v2", "/OC/CI/V2", "/v2",
 			"/OC/CI", "/v1", "/OC/FCI/advertisement", "/fci", "/OC/RRI/routing_request", "/ri", "/label/", "/labels/", "/console/", "/")
 		routes := map[string]bool{}

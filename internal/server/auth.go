@@ -28,16 +28,19 @@ type settings struct {
 	byCertName map[string]*config.Upstream
 	byNetwork  networks
 	anonymous  *config.Upstream
+	// ids are those that the upstreams had when this config was put in force.
+	ids map[*config.Upstream]string
 	// rates limits the triggers that each upstream creates.
 	rates map[*config.Upstream]*rate.Limiter
 }
 
-func newSettings(c *config.Config, others Interfaces) *settings {
-	s := &settings{Config: c, Interfaces: others, byToken: map[[sha256.Size]byte]*config.Upstream{}, byCertName: map[string]*config.Upstream{}}
+func newSettings(c *config.Config, others Interfaces, idOf func(name string) string) *settings {
+	s := &settings{Config: c, Interfaces: others, ids: map[*config.Upstream]string{}, byToken: map[[sha256.Size]byte]*config.Upstream{}, byCertName: map[string]*config.Upstream{}}
 	s.rates, s.byIssuer = map[*config.Upstream]*rate.Limiter{}, map[string][]*config.Upstream{}
 	for i := range c.Upstreams {
 		u := &c.Upstreams[i]
 		s.rates[u] = rate.NewLimiter(rate.Limit(u.Rate), u.Rate)
+		s.ids[u] = idOf(u.Name)
 		s.byNetwork.add(u)
 		index(s.byToken, u.Tokens, u)
 		for _, issuer := range u.JWT.Issuers {

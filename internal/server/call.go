@@ -44,14 +44,10 @@ type call struct {
 }
 
 // name returns the caller's in the config in force. A reload may have changed it since the call began.
-func (c *call) name() string {
-	name := c.server.Cascade.NameOf(c.upstream.Name, c.upstream.PID)
-	sharesPID := func(u config.Upstream) bool { return u.PID == c.upstream.PID && u.Name != c.upstream.Name }
-	if name != c.upstream.Name && slices.ContainsFunc(c.settings.Upstreams, sharesPID) {
-		return c.upstream.Name
-	}
-	return name
-}
+func (c *call) name() string { return c.server.Cascade.UpstreamName(c.id()) }
+
+// id returns the caller's in the store.
+func (c *call) id() string { return c.settings.ids[c.upstream] }
 
 // url returns the absolute URL of a root.
 func (c *call) url(r root) string {

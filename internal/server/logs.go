@@ -41,7 +41,7 @@ func logs(serve func(c *call, page int) error) methods {
 }
 
 func (c *call) feed(page int) error {
-	f, err := c.settings.Spool.Feed(c.upstream.Name, page, c.url(logsRoot), string(c.settings.PID))
+	f, err := c.settings.Spool.Feed(c.id(), page, c.url(logsRoot), string(c.settings.PID))
 	if err != nil {
 		return err
 	}
@@ -54,7 +54,7 @@ func (c *call) feed(page int) error {
 var takesGzip = lazy.Regexp(`(?i)(^|,)\s*(x-)?gzip\s*(,|$|;\s*q=(1|0\.0*[1-9]))`)
 
 func (c *call) logFile(page int) error {
-	file, err := c.settings.Spool.File(c.upstream.Name, page, c.Param("name"))
+	file, err := c.settings.Spool.File(c.id(), page, c.Param("name"))
 	if err != nil {
 		return err
 	}

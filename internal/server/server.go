@@ -110,6 +110,7 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 		Reader: s.reader, Telemetry: parts.Telemetry, Replays: replay.NewRunner(parts.Cascade, parts.Store, log),
 		Audit: audit.Trail{Store: parts.Store, Log: log}, Explain: parts.Explain, Reload: parts.ReloadFile, Transfers: s.transfers, Largest: &s.largest,
 	})
+	s.turns.syncTime = parts.Store.SyncTime
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.Reload(c, Interfaces{})
 	s.Pre(s.metadata, s.userAgents, withoutSlash, middleware.RemoveTrailingSlash())
@@ -164,7 +165,7 @@ func (s *Server) collections(r root, folder string, as cdni.Dialect) {
 // Reload puts other credentials, limits and interfaces in force for the requests that follow.
 func (s *Server) Reload(c *config.Config, others Interfaces) {
 	s.resize(c)
-	s.settings.Store(newSettings(c, others))
+	s.settings.Store(newSettings(c, others, s.Cascade.UpstreamID))
 }
 
 // Drain answers the requests that are being held, and holds no more.

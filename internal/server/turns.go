@@ -9,8 +9,9 @@ import (
 const (
 	// mostPlaces is how many triggers may be on their way to the disk. It bounds the length of a commit, and the memory of small triggers.
 	mostPlaces = 256
-	// fewPlaces is how many there are while a quiet upstream is about, whose trigger would wait behind them all.
-	fewPlaces = 16
+	// While a quiet upstream is about, commits are kept short. There are then just enough places to keep the
+	// processors busy during a sync: one for each perPlace that it takes, and at least fewestPlaces.
+	fewestPlaces, perPlace = 16, 100 * time.Microsecond
 	// recent is how long an upstream counts as being about, or as busy.
 	recent = time.Second
 )
@@ -18,6 +19,9 @@ const (
 // turns shares those places among the upstreams. One that is alone may have them all. A place
 // that comes free goes to the waiting upstreams in turn, and one that has none never waits.
 type turns struct {
+	// syncTime is that of the store.
+	syncTime func() time.Duration
+
 	mu     sync.Mutex
 	inside int
 	all    map[string]*turn
@@ -38,7 +42,7 @@ func (t *turns) places(now time.Time) int {
 	if now.Sub(t.quietSeen) >= recent {
 		return mostPlaces
 	}
-	return fewPlaces
+	return min(max(int(t.syncTime()/perPlace), fewestPlaces), mostPlaces)
 }
 
 // enter returns once the upstream may go on. leave must be called afterwards.
@@ -52,7 +56,7 @@ func (t *turns) enter(upstream string) *turn {
 		t.all[upstream] = own
 	}
 	has := own.inside + len(own.waiting)
-	if has >= fewPlaces/4 {
+	if has >= fewestPlaces/4 {
 		own.busy = now
 	} else if t.inside > has && now.Sub(own.busy) >= recent {
 		t.quietSeen = now

@@ -49,7 +49,7 @@ type breaker struct {
 }
 
 // newGate calls changed whenever a breaker moves.
-func newGate(d *plan.Downstream, log *zap.Logger, changed func(), throttled func(store.Time)) *gate {
+func newGate(d *plan.Downstream, log func() *zap.Logger, nameOf func(upstream string) string, changed func(), throttled func(store.Time)) *gate {
 	g := &gate{throttled: throttled, breakers: map[string]*breaker{}}
 	g.newBreaker = func(upstream string) *breaker {
 		b := &breaker{}
@@ -66,7 +66,7 @@ func newGate(d *plan.Downstream, log *zap.Logger, changed func(), throttled func
 					b.openUntil.Store(int64(now().Add(d.OpenFor + time.Millisecond)))
 				}
 				if upstream != "" {
-					log.Log(level, "breaker "+to.String(), zap.String("upstream", upstream))
+					log().Log(level, "breaker "+to.String(), zap.String("upstream", nameOf(upstream)))
 				}
 				changed()
 			},

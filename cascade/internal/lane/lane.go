@@ -24,8 +24,11 @@ const StoreRetry = time.Second
 
 // Deps are what all lanes use.
 type Deps struct {
+	Log    *zap.Logger
 	Store  *store.Store
 	Memory *budget.Pool
+	// NameOf returns that of an upstream, for the log.
+	NameOf func(id string) string
 	// Wake has the loop look at a lane's queues, and Freed at those that lacked memory. Neither blocks.
 	Wake  func(*Lane)
 	Freed func()
@@ -40,9 +43,8 @@ type Deps struct {
 // Lane is one of them.
 type Lane struct {
 	*Deps
-	Name   string
+	ID     string
 	Queues Queues
-	log    *zap.Logger
 
 	current atomic.Pointer[settings]
 	paused  atomic.Pointer[pause]
@@ -57,14 +59,16 @@ type settings struct {
 }
 
 // New returns a lane that must be configured before it is used.
-func New(name string, deps *Deps, log *zap.Logger) *Lane {
-	l := &Lane{Deps: deps, Name: name, log: log}
+func New(id string, deps *Deps) *Lane {
+	l := &Lane{Deps: deps, ID: id}
 	l.Queues = Queues{lane: l, tenants: map[string]*tenant{}, identical: map[uint64]int{}}
 	l.watcher = watcher{Lane: l, news: make(chan struct{}, 1), followed: map[string]chan struct{}{}}
 	return l
 }
 
 func (l *Lane) settings() *settings { return l.current.Load() }
+
+func (l *Lane) log() *zap.Logger { return l.Log.With(zap.String("downstream", l.settings().Name)) }
 
 func (l *Lane) wake() { l.Wake(l) }
 
@@ -74,7 +78,7 @@ func (l *Lane) Configure(d *plan.Downstream) {
 	if old := l.settings(); old != nil && old.Failures == d.Failures && old.OpenFor == d.OpenFor && old.Place == d.Place {
 		next.gate = old.gate
 	} else {
-		next.gate = newGate(d, l.log, l.wake, l.storeRetryAfter)
+		next.gate = newGate(d, l.log, l.NameOf, l.wake, l.storeRetryAfter)
 	}
 	l.current.Store(next)
 }

@@ -46,13 +46,13 @@ func (l *Lane) storeRetryAfter(until store.Time) {
 		return
 	}
 	err := l.Store.Update(func(tx *store.Tx) error {
-		if _, stored := tx.Pauses(); stored[l.Name] < until {
-			tx.PutRetryAfter(l.Name, until)
+		if _, stored := tx.Pauses(); stored[l.ID] < until {
+			tx.PutRetryAfter(l.ID, until)
 		}
 		return nil
 	})
 	if err != nil {
-		l.log.Warn("cannot tell the other replicas to slow down", zap.Error(err))
+		l.log().Warn("cannot tell the other replicas to slow down", zap.Error(err))
 	}
 }
 

@@ -158,7 +158,7 @@ func (p *picking) slotFor(t *tenant) *Slot {
 	}
 	s.Tasks, s.retry = []store.Queued{p.take(best.queue, best.index)}, best.Class == store.Retries
 	// A receiver may never take some callbacks. So a few that keep failing open no breaker, which would keep the next one waiting.
-	s.blameless = p.Name == store.CallbackLane && s.retry && !probing && len(best.tasks)+t.retries < p.Failures-1
+	s.blameless = p.ID == store.CallbackLane && s.retry && !probing && len(best.tasks)+t.retries < p.Failures-1
 	// Half the lane is kept for requests that come straight back.
 	s.Holds = s.Tasks[0].Weight == 0 && !probing && p.holding < p.Concurrency/2
 	if s.Tasks[0].Merge.Size > 0 {

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/google/uuid"
-	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/internal/budget"
@@ -36,7 +35,7 @@ func (d *disk) Tasks(from store.Time, queues ...store.Queue) iter.Seq[store.Queu
 }
 
 func newLane(d plan.Downstream) *Lane {
-	l := New("east", &Deps{Memory: &budget.Pool{}, Wake: func(*Lane) {}}, zap.NewNop())
+	l := New("east", &Deps{Memory: &budget.Pool{}, Wake: func(*Lane) {}})
 	l.Memory.Resize(128 << 20)
 	l.Configure(&d)
 	return l

@@ -34,7 +34,7 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 	var isOpen func(location string) bool
 	r := machine.Report{Verdict: machine.Deferred, Cause: "their breaker is open"}
 	if p, ok := s.gate.tryPoll(s.gate.collections); ok {
-		isOpen, r = w.Open(ctx, w.Name)
+		isOpen, r = w.Open(ctx, w.ID)
 		p.report(ctx, r, w.listFailingSince)
 	}
 	cost = time.Since(began)
@@ -43,7 +43,7 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 		w.listFailingSince = 0
 	} else {
 		w.listFailingSince = cmp.Or(w.listFailingSince, now())
-		w.log.Debug("cannot read the collections", zap.String("cause", r.Cause), zap.Error(r.Err))
+		w.log().Debug("cannot read the collections", zap.String("cause", r.Cause), zap.Error(r.Err))
 		// A downstream that has none must have each leg polled.
 		most, isOpen = blindSample, func(string) bool { return r.TryAgain() }
 	}
@@ -84,7 +84,7 @@ func (w *watcher) unfollowed(from string) (locations []string, next string, more
 	defer w.followedMu.Unlock()
 	// adopt reports a store that cannot be read.
 	_ = w.Store.View(func(tx *store.Tx) error {
-		for location := range tx.Locations(w.Name, from) {
+		for location := range tx.Locations(w.ID, from) {
 			if next, more = location, len(locations) == sweepPage; more {
 				break
 			}

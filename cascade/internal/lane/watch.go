@@ -55,7 +55,7 @@ func (l *Lane) Watch(location string) {
 }
 
 // leads reports whether it is this lane, at this replica, that polls the downstream.
-func (w *watcher) leads() bool { return !w.retired.Load() && w.Store.Leads(w.Name) }
+func (w *watcher) leads() bool { return !w.retired.Load() && w.Store.Leads(w.ID) }
 
 // rest ends a run, and reports so, if nothing is followed and no news has come.
 func (w *watcher) rest(ctx context.Context) bool {
@@ -76,7 +76,7 @@ func (w *watcher) run(ctx context.Context) {
 		case (ctx.Err() != nil || err == nil && !left) && w.rest(ctx):
 			return
 		case err != nil:
-			w.log.Error("cannot read the legs to watch", zap.Error(err))
+			w.log().Error("cannot read the legs to watch", zap.Error(err))
 			sleep(ctx, now().Add(StoreRetry), nil)
 		case !left:
 			pause = firstPoll
@@ -104,7 +104,7 @@ func (w *watcher) adopt(ctx context.Context, wg *sync.WaitGroup) (left bool, err
 	w.followedMu.Lock()
 	defer w.followedMu.Unlock()
 	err = w.Store.View(func(tx *store.Tx) error {
-		for location := range tx.Locations(w.Name, "") {
+		for location := range tx.Locations(w.ID, "") {
 			if w.followed[location] != nil {
 				continue
 			}
@@ -166,7 +166,7 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 	if !w.outwaitPauses(ctx) || !w.leads() {
 		return r, false
 	}
-	return w.Poll(ctx, w.Name, location, func(upstream string, weight uint32, poll func(string, time.Duration) machine.Report, use func(machine.Report)) machine.Report {
+	return w.Poll(ctx, w.ID, location, func(upstream string, weight uint32, poll func(string, time.Duration) machine.Report, use func(machine.Report)) machine.Report {
 		loan, lent := w.Memory.Borrow(ctx, upstream, loanFor(weight)) // The answer quotes the trigger.
 		if !lent {
 			return machine.Report{Verdict: machine.Deferred}

@@ -97,7 +97,7 @@ func (c *commit) dispatch() {
 	var slots []*lane.Slot
 	var scope store.Scope
 	for _, l := range c.ready.drain() {
-		if c.setup.Lane(l.Name) != l {
+		if c.setup.Lane(l.ID) != l {
 			delete(c.alarms, l)
 			continue
 		}
@@ -152,7 +152,7 @@ func (c *commit) wakeAt(l *lane.Lane, at store.Time) {
 
 // claim makes a job of those of a slot's tasks that are still as the lane has them, and that nobody else has.
 func (c *commit) claim(s *lane.Slot, holder int64) {
-	j := &Job{Slot: s, Job: machine.Job{Topo: c.topo, To: c.topo.Lane(s.Lane.Name), Holds: s.Holds}, setup: c.setup, workers: c.workers}
+	j := &Job{Slot: s, Job: machine.Job{Topo: c.topo, To: c.topo.Lane(s.Lane.ID), Holds: s.Holds}, setup: c.setup, workers: c.workers}
 	var retry store.Time
 	for _, t := range s.Tasks {
 		r, err := c.Peek(t.Trigger)

@@ -29,8 +29,8 @@ import (
 // Setup is a config with all that follows from it.
 type Setup interface {
 	Topology() *plan.Topology
-	// Lane returns nil if there is none of a name.
-	Lane(name string) *lane.Lane
+	// Lane returns nil if there is none of an ID.
+	Lane(id string) *lane.Lane
 	// Paused reports whether an operator has paused a downstream.
 	Paused(downstream string) bool
 	// Work does a job, and returns the events that end its claims.

@@ -79,10 +79,10 @@ func run(t *testing.T, prepare func(path string), test func(w *world)) {
 		w.topo, err = plan.NewTopology(plan.Config{
 			PID: "AS64500:0", StaleAfter: time.Minute, Upstreams: []plan.Upstream{{Name: "studio", PID: "AS64496:1", Owns: owns}},
 			Downstreams: []plan.Downstream{{Name: "east", PID: "AS64501:0", Can: cdni.V2.Capabilities(), Concurrency: 4}},
-		})
+		}, store.Peers{})
 		w.must(err)
 		w.Loop = New(s, zap.NewNop())
-		w.east = lane.New("east", &lane.Deps{Store: s, Memory: &budget.Pool{}, Wake: w.Wake}, zap.NewNop())
+		w.east = lane.New("east", &lane.Deps{Store: s, Memory: &budget.Pool{}, Wake: w.Wake})
 		w.east.Configure(w.topo.Lane("east"))
 		w.Configure(w)
 		ctx, stop := context.WithCancel(t.Context())

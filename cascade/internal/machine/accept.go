@@ -36,7 +36,7 @@ func NewAccept(topo *plan.Topology, r *store.Record, t *cdni.Trigger) (*Accept, 
 	if up == nil {
 		return nil, plan.ErrUnknownUpstream
 	}
-	r.UpstreamPID, r.Dialect, r.Labels, r.Action = topo.PIDToStore(up), t.Dialect, t.Labels, shortened(t.Action)
+	r.Dialect, r.Labels, r.Action = t.Dialect, t.Labels, shortened(t.Action)
 	r.Weight = plan.WeightOf(t.Size())
 	planned := topo.Plan(up, t, r.Only)
 	a := &Accept{Record: r, Content: &store.Content{Trigger: t}, directives: planned.Directives}
@@ -67,7 +67,7 @@ func (a *Accept) apply(s *step) error {
 	if err := s.refuseRepeat(r); err != nil {
 		return err
 	}
-	if up.MaxBacklog > 0 && s.facts.Backlog(up.Name) >= up.MaxBacklog {
+	if up.MaxBacklog > 0 && s.facts.Backlog(up.ID) >= up.MaxBacklog {
 		return fmt.Errorf("%w, which is %d", ErrBacklog, up.MaxBacklog)
 	}
 	if err := s.rejectDiamond(r, up, a.Content.Trigger); err != nil {
@@ -130,8 +130,8 @@ func (s *step) rejectDiamond(r *store.Record, up *plan.Tenant, t *cdni.Trigger) 
 	narrowed := slices.ContainsFunc(t.Specs, func(s cdni.Spec) bool { return s.Type != cdni.URLs })
 	var twins []loopguard.Twin
 	for _, twin := range records {
-		if other := s.topo.TenantOf(twin); !narrowed || other != nil && other.Owns.Covers(up.Owns) {
-			twins = append(twins, loopguard.Twin{Upstream: s.topo.OwnerOf(twin), State: twin.State, Modified: twin.Modified.Time()})
+		if other := s.topo.Tenant(twin.Upstream); !narrowed || other != nil && other.Owns.Covers(up.Owns) {
+			twins = append(twins, loopguard.Twin{Upstream: twin.Upstream, State: twin.State, Modified: twin.Modified.Time()})
 		}
 	}
 	if loopguard.Diamond(r.Upstream, twins, s.now.Time()) {

@@ -37,9 +37,6 @@ const restartGrace = time.Minute
 // advance ends every step, and draws the consequences of the edit and of the time.
 // It returns false if the record is no longer needed.
 func (e *edit) advance() (keep bool) {
-	if e.followed < len(e.Legs) { // They were planned before the step, and a reload may have come since.
-		e.followConfig(e.followed)
-	}
 	e.closeWindow()
 	for e.giveUp(); e.release(); {
 		e.giveUp()
@@ -87,6 +84,16 @@ func (e *edit) advance() (keep bool) {
 // slack is how late a trigger may expire, and how late a deadline is looked at that is more than an hour away. By
 // default both are a day, so a trigger that finishes within the slack keeps the Wake, and the index entry, that it has.
 const slack = time.Minute
+
+// followPIDs gives each open leg the PID that its downstream has now, which its errors will be tagged with.
+func (e *edit) followPIDs() {
+	for i := range e.Legs {
+		l := &e.Legs[i]
+		if d := e.topo.Lane(l.Downstream); d != nil && l.Ended == 0 && l.Downstream != plan.ListLane {
+			l.PID = d.PID
+		}
+	}
+}
 
 // busy reports whether a lane still has something to do for l.
 func busy(l *store.Leg) bool { return l.Task != store.None || l.Watched() }
@@ -199,9 +206,9 @@ func (e *edit) settles(l *store.Leg) store.Time {
 	return min(l.Expected, cmp.Or(l.Ended, e.now).Add(most))
 }
 
-// follows reports whether a leg is in a later tier than another. The earlier of two comes after
-// fewer downstreams. To ask that as well leaves no cycle, however their names have been passed round.
+// follows reports whether a leg is in a later tier than another.
 func follows(later, earlier *store.Leg) bool {
+	// The earlier of two comes after fewer downstreams. To ask that as well leaves no cycle among the legs of several configs.
 	return slices.Contains(later.After, earlier.Downstream) && len(earlier.After) < len(later.After)
 }
 

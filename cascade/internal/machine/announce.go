@@ -22,7 +22,7 @@ func (e *edit) announce() {
 	case e.Deleted:
 		e.Callback = nil
 	case e.State.Finished() && (e.before == nil || !e.before.State.Finished()) && !e.Backfill:
-		if up := e.topo.TenantOf(e.Record); up != nil && up.Notified {
+		if up := e.topo.Tenant(e.Upstream); up != nil && up.Notified {
 			e.Callback = &store.Leg{Downstream: store.CallbackLane, Task: store.Send, Due: e.now}
 		}
 	}

@@ -82,5 +82,5 @@ func trace(topo *plan.Topology, view View, m Member, r Report) []store.Fault {
 		})
 	}
 	l := m.State()
-	return topo.Blame(topo.OwnerOf(m.Record), l.Downstream, topo.Lane(l.Downstream).PID, asked, cmp.Or(m.Plan, &store.Plan{}), errs)
+	return topo.Blame(m.Record.Upstream, l.Downstream, topo.Lane(l.Downstream).PID, asked, cmp.Or(m.Plan, &store.Plan{}), errs)
 }

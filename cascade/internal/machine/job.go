@@ -110,14 +110,14 @@ func (j *Job) prepare(m *Member) (_ Outcome, ready bool, err error) {
 	switch {
 	case m.Leg == store.CallbackLeg:
 		return nil, true, nil
-	case sends && !l.Retired && r.Window.End != 0 && r.Window.End <= j.Now, j.Topo.LaneOf(r, l) != l.Downstream:
-		return nil, false, nil // The step that ends the claim closes its time window, or moves it to its downstream's new name.
+	case sends && !l.Retired && r.Window.End != 0 && r.Window.End <= j.Now:
+		return nil, false, nil // The step that ends the claim closes its time window.
 	case l.Downstream == plan.ListLane:
 		t, err := j.triggerOf(r)
 		if err != nil {
 			return nil, false, err
 		}
-		return Expanded{j.Topo.Expand(j.Sources(), j.Topo.OwnerOf(r), r.Only, t), t}, false, nil
+		return Expanded{j.Topo.Expand(j.Sources(), r.Upstream, r.Only, t), t}, false, nil
 	case sends && j.Topo.MustIdentify(l):
 		return nil, true, nil
 	case sends && j.Topo.Outdated(r, l):

@@ -9,8 +9,6 @@ import (
 
 // The marks under which the store finds triggers.
 const (
-	// HeldMark is on a trigger with a leg that is in no lane yet.
-	HeldMark = "held"
 	// FailingMark is on an open trigger with a leg that has failed.
 	FailingMark = "failing"
 )
@@ -19,9 +17,6 @@ const (
 func marksOf(r *store.Record) (marks []string) {
 	if r.State.Finished() {
 		return nil
-	}
-	if slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Ready == 0 && !l.State.Finished() }) {
-		marks = append(marks, HeldMark)
 	}
 	if slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.State == cdni.Failed }) {
 		marks = append(marks, FailingMark)

@@ -28,7 +28,7 @@ func NewModify(topo *plan.Topology, r *store.Record, old *cdni.Trigger, change c
 	if err := allowed(r, old, change); err != nil {
 		return nil, err
 	}
-	up := topo.TenantOf(r)
+	up := topo.Tenant(r.Upstream)
 	if up == nil {
 		return nil, plan.ErrUnknownUpstream
 	}
@@ -42,7 +42,7 @@ func NewModify(topo *plan.Topology, r *store.Record, old *cdni.Trigger, change c
 	if change.Labels != nil {
 		next.Labels = change.Labels
 	}
-	m := &Modify{upstream: up.Name, before: r, change: change, next: &next}
+	m := &Modify{upstream: up.ID, before: r, change: change, next: &next}
 	m.redirected = len(old.Extensions)+len(next.Extensions) > 0 && !reflect.DeepEqual(old.Extensions, next.Extensions)
 	if m.differs = m.redirected || !reflect.DeepEqual(old.Specs, next.Specs); m.differs {
 		m.planned = topo.Plan(up, &next, "")

@@ -42,7 +42,7 @@ const mostObstacles = 128
 // obstacles returns the legs in the way of a purge's: those that it may overtake, and one other, since
 // it looks again when that has moved. It is the latest, which is likely to be the last to end.
 func (j *Job) obstacles(purge Member) (all []Obstacle, _ error) {
-	owner, asked, some := j.Topo.OwnerOf(purge.Record), since(purge.Record), false
+	owner, asked, some := purge.Record.Upstream, since(purge.Record), false
 	if err := j.View(func(tx Reader) error { some = tx.Prepositioning(owner, asked); return nil }); err != nil || !some {
 		return nil, err
 	}
@@ -70,7 +70,7 @@ func (j *Job) obstacles(purge Member) (all []Obstacle, _ error) {
 
 func (j *Job) addObstacle(all []Obstacle, purge Member, purged plan.Purged, fill *store.Record, leg int) ([]Obstacle, error) {
 	l, lane := &fill.Legs[leg], purge.State().Downstream
-	if l.State.Finished() || !precedes(fill, l, purge.Record) || l.Downstream != plan.ListLane && j.Topo.LaneOf(fill, l) != lane {
+	if l.State.Finished() || !precedes(fill, l, purge.Record) || l.Downstream != plan.ListLane && l.Downstream != lane {
 		return all, nil
 	}
 	// Otherwise what it will send, or would send if its downstream lost it, is not known yet.

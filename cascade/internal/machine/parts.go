@@ -149,7 +149,7 @@ func (x Cut) apply(_ *step, e *edit, leg int) error {
 	rest := &e.Legs[leg]
 	e.queue(rest, store.Send)
 	rest.Paged, rest.Parked, rest.From, rest.Items = true, true, part.From, left
-	rest.Merge, rest.Widened, rest.Unsure, e.followed = store.Merge{}, nil, false, len(e.Legs)
+	rest.Merge, rest.Widened, rest.Unsure = store.Merge{}, nil, false
 	if left == 0 {
 		rest.State, rest.Retired, rest.Parted, rest.Faults = cdni.Cancelled, true, true, nil
 		e.endTask(rest)

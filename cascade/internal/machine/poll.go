@@ -45,20 +45,18 @@ func leftBehind(records Records, d *plan.Downstream, l *store.Leg) bool {
 // Watch is the legs at one location of a downstream. Several share one if they were merged, or if it was given out twice.
 type Watch struct {
 	Members []Member
-	// Strays has an event for each leg there that is not this downstream's, or not at its place.
+	// Strays has an event for each leg there that was sent to a place which the downstream has left.
 	Strays []Event
 }
 
 // WatchAt returns those at a location.
-func WatchAt(topo *plan.Topology, tx Reader, to *plan.Downstream, location string) (w Watch, _ error) {
-	for _, id := range tx.WatchedAt(to.Name, location) {
+func WatchAt(tx Reader, to *plan.Downstream, location string) (w Watch, _ error) {
+	for _, id := range tx.WatchedAt(to.ID, location) {
 		r, err := tx.Peek(id.Trigger)
 		if err != nil {
 			return Watch{}, err
 		}
 		switch l := &r.Legs[id.Leg]; {
-		case topo.LaneOf(r, l) != to.Name:
-			w.Strays = append(w.Strays, Tick{id.Trigger})
 		case leftBehind(tx, to, l):
 			w.Strays = append(w.Strays, Moved{id, location})
 		default:

@@ -94,5 +94,4 @@ func (e *edit) addBeside(l store.Leg, legs []plan.Leg) {
 	}
 	e.show()
 	addLegs(e.Record, e.newContent(), legs)
-	e.followed = len(e.Legs)
 }

@@ -42,15 +42,15 @@ func (p Replay) during(at store.Time) bool {
 }
 
 // FailedAt returns the downstream of a leg that has failed. For the lists of a retry, that is where the retry was going.
-func FailedAt(topo *plan.Topology, r *store.Record, leg int) (downstream string, failed bool) {
+func FailedAt(r *store.Record, leg int) (downstream string, failed bool) {
 	if l := &r.Legs[leg]; l.State == cdni.Failed && !l.Retired {
-		return cmp.Or(topo.LaneOf(r, l), r.Only), true
+		return cmp.Or(l.Downstream, r.Only), true
 	}
 	return "", false
 }
 
 // Candidates returns the legs of a trigger that a Replay is about. For a backfill, the first stands for the whole.
-func (p Replay) Candidates(topo *plan.Topology, r *store.Record) (legs []int) {
+func (p Replay) Candidates(r *store.Record) (legs []int) {
 	if p.Backfill {
 		// One with no legs was refused, unless only for want of a downstream.
 		refused := len(r.Legs) == 0 && slices.ContainsFunc(r.Faults, func(f store.Fault) bool { return f.Code != cdni.EMeta })
@@ -61,7 +61,7 @@ func (p Replay) Candidates(topo *plan.Topology, r *store.Record) (legs []int) {
 	}
 	taken := map[int]bool{}
 	for i := range r.Legs {
-		if at, failed := FailedAt(topo, r, i); failed && !taken[i] && at == p.Downstream && p.during(r.Legs[i].Ended) && (p.Wanted == nil || p.Wanted(&r.Legs[i])) {
+		if at, failed := FailedAt(r, i); failed && !taken[i] && at == p.Downstream && p.during(r.Legs[i].Ended) && (p.Wanted == nil || p.Wanted(&r.Legs[i])) {
 			legs = append(legs, i)
 			for _, part := range FailedTogether(r, i) {
 				taken[part] = true
@@ -73,7 +73,7 @@ func (p Replay) Candidates(topo *plan.Topology, r *store.Record) (legs []int) {
 
 // Check returns why a candidate is not to be sent, if it is not.
 func (p Replay) Check(topo *plan.Topology, tx Reader, r *store.Record, leg int, now store.Time) error {
-	up := topo.TenantOf(r)
+	up := topo.Tenant(r.Upstream)
 	if up == nil {
 		return ErrOwnerless
 	}

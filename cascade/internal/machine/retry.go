@@ -71,11 +71,11 @@ func (p *Repeats) Check(records Records, r *store.Record) error {
 // Next returns the new record, but for its ID, and its trigger. r is the earlier one, and asked
 // what its upstream had sent.
 func (p *Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger, view View) (*store.Record, *cdni.Trigger, error) {
-	if topo.TenantOf(r) == nil {
+	if topo.Tenant(r.Upstream) == nil {
 		return nil, nil, conflict("its upstream is no longer configured")
 	}
 	leg, t := p.Leg, *asked
-	next := &store.Record{RetryOf: new(r.ID), Upstream: topo.OwnerOf(r), Only: p.Backfill, Backfill: r.Backfill || p.Backfill != "", Trace: r.Trace}
+	next := &store.Record{RetryOf: new(r.ID), Upstream: r.Upstream, Only: p.Backfill, Backfill: r.Backfill || p.Backfill != "", Trace: r.Trace}
 	// Its prerequisites have been met, and may have expired since.
 	if t.Start = false; slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Ready != 0 }) {
 		t.Extensions = withoutPrerequisites(t.Extensions)
@@ -83,7 +83,7 @@ func (p *Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger
 	if p.Backfill != "" {
 		return next, &t, nil
 	}
-	if next.Only = topo.LaneOf(r, &r.Legs[leg]); next.Only == plan.ListLane {
+	if next.Only = r.Legs[leg].Downstream; next.Only == plan.ListLane {
 		next.Only = r.Only
 		return next, &t, nil
 	}

@@ -27,7 +27,7 @@ func Shown(topo *plan.Topology, r *store.Record) *store.Record {
 			continue
 		}
 		l.Note, l.Caveat = withoutNodes(l.Note), withoutNodes(l.Caveat)
-		d := topo.Lane(topo.LaneOf(r, l))
+		d := topo.Lane(l.Downstream)
 		for j := range l.Faults {
 			text := &l.Faults[j].Description
 			if *text = withoutNodes(*text); d == nil || !d.PublicEdges {

@@ -133,8 +133,6 @@ type edit struct {
 	*setting
 	before  *store.Record
 	content *store.Content
-	// followed is how many legs have their names by the config in force.
-	followed int
 	// dirty is set if the record must be written, and visible if the upstream can see that it has changed.
 	dirty, visible, unneeded bool
 }
@@ -172,13 +170,13 @@ func (s *step) edit(id uuid.UUID) (*edit, error) {
 		return nil, err
 	}
 	e := s.adopt(r, r.Clone())
-	e.followConfig(0)
+	e.followPIDs()
 	return e, nil
 }
 
 func (s *step) editOwned(upstream string, id uuid.UUID) (*edit, error) {
 	e, err := s.edit(id)
-	if err == nil && !s.topo.VisibleTo(e.Record, upstream) {
+	if err == nil && (e.Upstream != upstream || e.Deleted) {
 		return nil, store.ErrNotFound
 	}
 	return e, err

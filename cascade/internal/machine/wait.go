@@ -11,9 +11,8 @@ import (
 
 // standing is all of a preposition's leg that decides whether a purge waits for it.
 type standing struct {
-	downstream string
-	route      uint64
-	edits      int
+	route uint64
+	edits int
 	// part tells apart the parts that have had one place in a record.
 	part                                         int
 	finished, retired, paged, unsent, turnedAway bool
@@ -21,7 +20,7 @@ type standing struct {
 
 func standingOf(r *store.Record, leg int) standing {
 	l := &r.Legs[leg]
-	s := standing{l.Downstream, l.Route, r.Edits, l.From, l.State.Finished(), l.Retired, l.Paged, unsent(l), unsent(l) && turnedAway(r, leg)}
+	s := standing{l.Route, r.Edits, l.From, l.State.Finished(), l.Retired, l.Paged, unsent(l), unsent(l) && turnedAway(r, leg)}
 	if l.Paged {
 		s.part = 0
 	}

@@ -83,7 +83,6 @@ func (n *Node) Lapse(leg store.LegID) error {
 // Begin claims some tasks, and starts their job.
 func (n *Node) Begin(batch []store.Queued) *Job {
 	j := &Job{Lane: batch[0].In.Downstream, node: n}
-	_ = n.settleNames() // Memory never fails to be written.
 	work := &machine.Job{
 		Topo: n.topo, To: n.topo.Lane(j.Lane), Now: n.now, View: n.View, Reserve: func(uint32) {},
 		Sources: func() plan.Sources { return plan.SourcesOf(context.Background(), func() {}) },
@@ -105,7 +104,7 @@ func (n *Node) Begin(batch []store.Queued) *Job {
 			return nil
 		}
 		if asked.Call == machine.Identify {
-			n.Peers[j.Lane].known = r.Verdict == machine.Answered
+			n.Peers[work.To.Name].known = r.Verdict == machine.Answered
 		}
 		r, _ = work.Take(asked, r)
 		return work.Conclude(r)
@@ -127,7 +126,7 @@ func (n *Node) Watched(name string) (locations []string) {
 // Poll is Begin for a look at a location.
 func (n *Node) Poll(name, location string) *Job {
 	j, topo := &Job{Lane: name, Location: location, node: n}, n.topo
-	w, _ := machine.WatchAt(topo, n, topo.Lane(name), location) // Memory never fails to be read.
+	w, _ := machine.WatchAt(n, topo.Lane(name), location) // Memory never fails to be read.
 	j.Events = w.Strays
 	if w.Members != nil {
 		j.Request = &Request{machine.Request{Call: Poll, Location: location}, topo.Lane(name).Place}

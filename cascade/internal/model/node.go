@@ -7,7 +7,6 @@
 package model
 
 import (
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"slices"
@@ -36,6 +35,7 @@ type Node struct {
 	// Peers has the downstreams that can say who they are, by their names.
 	Peers map[string]*Peer
 
+	peers        store.Peers
 	topo         *plan.Topology
 	now, started store.Time
 	away         [][2]store.Time
@@ -49,11 +49,11 @@ func New() *Node {
 	return n
 }
 
-// Reload puts a config in force. Stored triggers follow it at Rehome, or at their next step.
+// Reload puts a config in force. The legs of a downstream that it lacks end at EndOrphans, or at their next step.
 func (n *Node) Reload(c plan.Config) error {
-	topo, err := plan.NewTopology(c)
+	topo, err := plan.NewTopology(c, n.peers)
 	if err == nil {
-		n.topo = topo
+		n.topo, n.peers = topo, topo.Peers
 	}
 	return err
 }
@@ -97,7 +97,7 @@ func (n *Node) Accept(r *store.Record, t *cdni.Trigger, repeats *machine.Repeats
 	r.ID = n.NextID()
 	n.ids++
 	accept, err := machine.NewAccept(n.topo, r, t)
-	if err = cmp.Or(err, n.settleNames()); err != nil {
+	if err != nil {
 		return err
 	}
 	accept.Repeats = repeats
@@ -160,46 +160,13 @@ func (n *Node) Pass(d time.Duration) error {
 	}
 }
 
-// refile stores each trigger as some filings say, one after another.
-func (n *Node) refile(filings ...plan.Filing) (err error) {
-	for _, as := range filings {
-		if moved := slices.Collect(n.where(as.Changes)); moved != nil {
-			err = errors.Join(err, n.Do(machine.Refile{IDs: moved, As: as}))
-		}
+// EndOrphans does what follows a reload: it gives a Tick to each trigger with a leg that no lane will see to.
+func (n *Node) EndOrphans() (err error) {
+	orphan := func(l store.Leg) bool { return (l.Class() != 0 || l.Watched()) && n.topo.Lane(l.Downstream) == nil }
+	for id := range n.where(func(r *store.Record) bool { return slices.ContainsFunc(r.Legs, orphan) }) {
+		err = errors.Join(err, n.Do(machine.Tick{ID: id}))
 	}
 	return err
-}
-
-// settleNames puts the triggers of renamed upstreams under their new names, as the real one does before it looks any up by name.
-func (n *Node) settleNames() error {
-	taken := map[string]bool{}
-	for r := range n.Records() {
-		taken[n.topo.OwnerOf(r)] = taken[n.topo.OwnerOf(r)] || n.topo.OwnerOf(r) != r.Upstream
-	}
-	return n.refile(n.topo.OutOfTheWay(taken), n.topo.UnderNewName)
-}
-
-// Rehome does what follows a reload: it moves the triggers and legs of peers that were renamed or removed.
-func (n *Node) Rehome() error {
-	err, free := n.settleNames(), map[string]bool{}
-	var ids []uuid.UUID
-	for r := range n.Records() {
-		ids = append(ids, r.ID)
-		free[r.Upstream] = free[r.Upstream] || n.topo.Departed(r) && !n.Served(plan.PIDName(r.UpstreamPID))
-	}
-	err = errors.Join(err, n.refile(n.topo.UnderOwner, n.topo.OutOfTheWay(free)))
-	for _, id := range ids {
-		if s := n.find(id); s != nil && n.hasOrphan(s.record) {
-			err = errors.Join(err, n.Do(machine.Tick{ID: id}))
-		}
-	}
-	return err
-}
-
-func (n *Node) hasOrphan(r *store.Record) bool {
-	return slices.Contains(r.Marks, machine.HeldMark) && machine.HasMoved(n.topo, n, r) || slices.ContainsFunc(r.Legs, func(l store.Leg) bool {
-		return (l.Task != store.None || l.Watched()) && machine.Orphaned(n.topo, n, r, &l)
-	})
 }
 
 // Now returns the time.

@@ -112,16 +112,10 @@ func (s *simulation) build() {
 }
 
 func (s *simulation) reconfigure() {
-	s.rehome() // It takes a moment, and an operator takes longer.
 	d, tenant, host := pick(s, s.downstreams), pick(s, s.tenants), s.IntN(hostCount)
 	change := s.IntN(12)
 	if change > 4 { // A leg whose answer was lost is not sent again by a config that is no longer in force.
 		s.loseTrack(func(l *store.Leg, beingSent bool) bool { return l.Unsure || beingSent })
-	}
-	if change >= 2 && change <= 4 {
-		s.excuse("a downstream may get a new name and a new PID while one list is read", func(t *trigger) bool {
-			return slices.ContainsFunc(s.node.Jobs, func(j *model.Job) bool { return j.Lane == plan.ListLane && j.Legs[0].Trigger == t.id })
-		})
 	}
 	switch change {
 	case 0, 1:
@@ -134,7 +128,7 @@ func (s *simulation) reconfigure() {
 		d.homes = append(d.homes, home{d.home().site, 1 - d.home().edge})
 	case 7:
 		d.homes = append(d.homes, home{s.newSite(d), d.home().edge})
-		s.loseTrack(func(l *store.Leg, _ bool) bool { return l.Downstream == d.name })
+		s.loseTrack(func(l *store.Leg, _ bool) bool { return l.Downstream == s.node.Topology().DownstreamID(d.name) })
 	case 8:
 		s.excuse("its content has a new owner", func(t *trigger) bool { return t.tenant == s.owners[host] && t.tenant != tenant })
 		s.owners[host] = tenant
@@ -151,7 +145,7 @@ func (s *simulation) reconfigure() {
 	case 11:
 		if len(s.downstreams) > 1 {
 			s.excuse("a downstream was removed", func(*trigger) bool { return true })
-			s.loseTrack(func(l *store.Leg, _ bool) bool { return l.Downstream == d.name })
+			s.loseTrack(func(l *store.Leg, _ bool) bool { return l.Downstream == s.node.Topology().DownstreamID(d.name) })
 			d.removed, s.downstreams = true, slices.DeleteFunc(s.downstreams, func(o *downstream) bool { return o == d })
 		}
 	}
@@ -214,7 +208,7 @@ func (s *simulation) reload() {
 func (s *simulation) rehome() {
 	if s.unsettled {
 		s.tell("rehome")
-		s.must(s.node.Rehome())
+		s.must(s.node.EndOrphans())
 		s.unsettled = false
 		s.checkOwners()
 	}

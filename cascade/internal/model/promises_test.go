@@ -134,7 +134,7 @@ func (s *simulation) checkOwners() {
 	for r := range s.node.Records() {
 		t := s.triggerOf(r.ID)
 		for _, p := range s.tenants {
-			if sees := s.node.Topology().VisibleTo(r, p.name); sees != (p == t.tenant && !t.deleted) {
+			if sees := r.Upstream == s.node.Topology().UpstreamID(p.name) && !r.Deleted; sees != (p == t.tenant && !t.deleted) {
 				s.fail("that %s sees trigger %d is %t", p.name, model.Number(r.ID), sees)
 			}
 		}

@@ -149,7 +149,7 @@ func (s *simulation) storm() {
 func (s *simulation) lanes() []string {
 	names := []string{plan.ListLane}
 	for _, d := range s.downstreams {
-		names = append(names, d.name)
+		names = append(names, s.node.Topology().DownstreamID(d.name))
 	}
 	return names
 }

@@ -136,7 +136,7 @@ func (s *simulation) accept() {
 	}
 	s.add(t)
 	s.tell("%s creates %d: %s %v", t.tenant.name, model.Number(t.id), t.action, sent.Specs[0].Items())
-	s.must(s.node.Accept(&store.Record{Upstream: t.tenant.name}, sent, nil))
+	s.must(s.node.Accept(&store.Record{Upstream: s.node.Topology().UpstreamID(t.tenant.name)}, sent, nil))
 }
 
 func (s *simulation) cancel() {
@@ -146,7 +146,7 @@ func (s *simulation) cancel() {
 	}
 	t.stopped, t.deleted, t.excuse = true, s.oneIn(3), "it was cancelled"
 	s.tell("%s stops %d, delete=%t", t.tenant.name, model.Number(t.id), t.deleted)
-	s.must(s.node.Do(machine.Cancel{Upstream: t.tenant.name, IDs: []uuid.UUID{t.id}, Delete: t.deleted}))
+	s.must(s.node.Do(machine.Cancel{Upstream: s.node.Topology().UpstreamID(t.tenant.name), IDs: []uuid.UUID{t.id}, Delete: t.deleted}))
 }
 
 func (s *simulation) modify() {

@@ -167,7 +167,7 @@ func (b *blame) items(e cdni.Error) (items []item, objects []string) {
 // InUpstreamsNames cuts what a downstream has said of a trigger to size, and rewrites its URLs back.
 func (t *Topology) InUpstreamsNames(r *store.Record, downstream, said string) string {
 	var b blame
-	if up := t.TenantOf(r); up != nil {
+	if up := t.Tenant(r.Upstream); up != nil {
 		b.back = up.route(downstream)
 	}
 	return b.text(fmt.Sprintf("%.*s", maxDescription, said))

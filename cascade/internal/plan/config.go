@@ -32,7 +32,8 @@ type Config struct {
 
 // Upstream is a CDN that sends triggers.
 type Upstream struct {
-	Name       string
+	// ID is what a Topology has found for it among the store's peers, here and in a Downstream.
+	ID, Name   string
 	PID        cdni.PID
 	Owns       rewrite.Scope
 	CCIDs      []string
@@ -45,7 +46,7 @@ type Upstream struct {
 
 // Downstream is a CDN that is sent triggers, or one of tcdn's own lanes.
 type Downstream struct {
-	Name, Place, Cache, Whole, Settings string
+	ID, Name, Place, Cache, Whole, Settings string
 
 	PID     cdni.PID
 	Can     cdni.Capabilities
@@ -86,6 +87,6 @@ func (d Downstream) withDefaults() *Downstream {
 	d.Poll, d.GiveUpAfter = cmp.Or(d.Poll, DefaultPoll), cmp.Or(d.GiveUpAfter, DefaultGiveUpAfter)
 	d.Failures, d.OpenFor = cmp.Or(d.Failures, DefaultFailures), cmp.Or(d.OpenFor, DefaultOpenFor)
 	d.Concurrency, d.PlaceDigest = cmp.Or(d.Concurrency, DefaultConcurrency), digestOf(d.Place)
-	d.Cache, d.Whole, d.PerUpstream = cmp.Or(d.Cache, d.Name), cmp.Or(d.Whole, d.Cache, d.Name), d.Concurrency
+	d.Cache, d.Whole, d.PerUpstream = cmp.Or(d.Cache, d.ID), cmp.Or(d.Whole, d.Cache, d.ID), d.Concurrency
 	return &d
 }

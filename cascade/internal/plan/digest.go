@@ -5,7 +5,6 @@ import (
 	"hash/fnv"
 	"slices"
 
-	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -21,9 +20,6 @@ func digestOf(text string) uint64 {
 
 // DigestName is how a replica tells the others that it has a digest.
 func DigestName(digest uint64) string { return fmt.Sprintf("digest:%016x", digest) }
-
-// PIDName is how a replica tells the others that it has a peer with a PID.
-func PIDName(pid cdni.PID) string { return DigestName(digestOf("pid " + string(pid))) }
 
 // digestRoutes leaves out all of other tenants that cannot change a plan, or each new customer would have every waiting leg planned again.
 func (up *Tenant) digestRoutes() {
@@ -50,10 +46,9 @@ func (up *Tenant) digestRoutes() {
 func (t *Topology) Offered() (names []string) {
 	var digests []string
 	for name, d := range t.downstreams {
-		names, digests = append(names, name), append(digests, DigestName(d.PlaceDigest), PIDName(d.PID))
+		names, digests = append(names, name), append(digests, DigestName(d.PlaceDigest))
 	}
 	for _, up := range t.tenants {
-		digests = append(digests, PIDName(up.PID))
 		for _, r := range up.routes {
 			digests = append(digests, DigestName(r.digest))
 		}
@@ -71,7 +66,7 @@ func (t *Topology) Outdated(r *store.Record, l *store.Leg) bool {
 
 // routeOf returns nil if a leg's upstream no longer has a way to its downstream.
 func (t *Topology) routeOf(r *store.Record, l *store.Leg) *route {
-	if up := t.TenantOf(r); up != nil {
+	if up := t.Tenant(r.Upstream); up != nil {
 		return up.route(l.Downstream)
 	}
 	return nil

@@ -105,7 +105,7 @@ func (run *DryRun) plan(r *route) []Leg {
 	sh := share{screened: s, route: s.fit(*r)}
 	sh.takeAll()
 	legs := sh.legs(run.topo.Guard.Onward(s.path))
-	run.hasLegs[r.Name] = legs != nil
+	run.hasLegs[r.ID] = legs != nil
 	return legs
 }
 

@@ -12,7 +12,7 @@ func (s *screened) inPath(r route) *Leg {
 	if r.Identity == nil || !loopguard.Seen(s.path, r.PID) || r.ForwardLoops && s.Dialect.Edition() == 2 {
 		return nil
 	}
-	l := &Leg{Leg: store.Leg{Downstream: r.Name, PID: r.PID, InPath: true}}
+	l := &Leg{Leg: store.Leg{Downstream: r.ID, PID: r.PID, InPath: true}}
 	switch own, known := r.Identity(); {
 	case !known:
 		l.State, l.Plan = cdni.Pending, &store.Plan{}

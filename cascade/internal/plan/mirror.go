@@ -67,7 +67,7 @@ func (t *Topology) mirror(from Sources, s *screened, f *faults) {
 	s.mirrored.names = map[string][]indirect.Names{}
 	for _, r := range s.up.routes {
 		if r.Mirrored && s.reaches(r) {
-			s.mirrored.names[r.Name] = from.Names(s.up.Mirror, r.Name, s.Action, all)
+			s.mirrored.names[r.ID] = from.Names(s.up.Mirror, r.Name, s.Action, all)
 		}
 	}
 	if from.Act == nil {
@@ -94,13 +94,13 @@ func (sh *share) takeMirrored(i int) {
 		}
 		return
 	}
-	if held, _ := sh.selectors(i); held != nil && sh.mirrored.names[sh.route.Name] == nil { // It was acted on while the downstream was taken to be in the cdn-path.
+	if held, _ := sh.selectors(i); held != nil && sh.mirrored.names[sh.route.ID] == nil { // It was acted on while the downstream was taken to be in the cdn-path.
 		sh.faults.refuse(sh.route.PID, cdni.ECDN, "the downstream CDN's configured PID is not its own, so it was passed over; send the trigger again", item{i, wholeSpec})
 		return
 	}
 	spec := sh.Specs[i]
 	urls, origin := cdni.Spec{Subject: cdni.Metadata, Type: cdni.URLs}, store.Part{Spec: i}
-	for n, names := range sh.mirrored.names[sh.route.Name] {
+	for n, names := range sh.mirrored.names[sh.route.ID] {
 		switch at := sh.mirrored.places[n]; {
 		case at.spec != i:
 		case at.value == wholeSpec:

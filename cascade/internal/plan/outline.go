@@ -36,7 +36,7 @@ func (o *outliner) hasRoom(sh *share) bool {
 		size += p.Trigger.Size()
 	}
 	// Once a Mirror has been acted on, only the plan knows the names that were in it.
-	must := o.used == 0 || size == 0 || size < min(leastOutlined, o.most) || o.mirrored.names[sh.route.Name] != nil
+	must := o.used == 0 || size == 0 || size < min(leastOutlined, o.most) || o.mirrored.names[sh.route.ID] != nil
 	if !must && o.used+size > min(leastRoom, o.most) {
 		if o.size == 0 {
 			o.size = max(o.Size()+o.foundBytes, size)

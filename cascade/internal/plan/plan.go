@@ -73,7 +73,7 @@ func WeightOf(size int) uint32 {
 
 // isFor reports whether the trigger is meant for a route's downstream. A retry is for only some.
 func (s *screened) isFor(r route) bool {
-	return s.only == "" || r.Name == s.only || slices.Contains(r.After, s.only)
+	return s.only == "" || r.ID == s.only || slices.Contains(r.After, s.only)
 }
 
 // reaches reports whether the trigger is to be sent by a route.
@@ -110,7 +110,7 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 			legs, last = append(legs, *looped), nil
 		case r.likeLast && len(last) > 0 && last[len(last)-1].Plan != nil && !last[0].Outlined:
 			for _, l := range last {
-				l.Downstream, l.PID, l.Route = r.Name, r.PID, r.digest
+				l.Downstream, l.PID, l.Route = r.ID, r.PID, r.digest
 				legs = append(legs, l)
 			}
 		default:

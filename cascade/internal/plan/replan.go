@@ -36,7 +36,7 @@ type Stored struct {
 // Replan takes the specs that a leg was made from, or all if it has had no share yet, and plans them for its downstream alone.
 func (t *Topology) Replan(from Sources, was Stored) Replacement {
 	const unserved = "the downstream CDN is no longer configured to serve this"
-	old, up := &was.Record.Legs[was.Leg], t.TenantOf(was.Record)
+	old, up := &was.Record.Legs[was.Leg], t.Tenant(was.Record.Upstream)
 	if up == nil {
 		return Replacement{Refusal: &store.Fault{Code: cdni.EPerm, CDN: t.PID, Description: "its upstream CDN was removed from the configuration before it was sent on"}}
 	}

@@ -31,7 +31,7 @@ type route struct {
 
 func (up *Tenant) route(downstream string) *route {
 	for i := range up.routes {
-		if up.routes[i].Name == downstream {
+		if up.routes[i].ID == downstream {
 			return &up.routes[i]
 		}
 	}
@@ -91,12 +91,12 @@ func (t *Topology) connectTenants() {
 	owners := rewrite.NewDirectory(t.Upstreams, func(u *Upstream) rewrite.Scope { return u.Owns })
 	for _, d := range t.Downstreams {
 		for i, m := range owners.Maps(d.Serves, d.Rules) {
-			t.tenants[t.Upstreams[i].Name].addRoute(t.downstreams[d.Name], m)
+			t.tenants[t.Upstreams[i].ID].addRoute(t.downstreams[d.ID], m)
 		}
 	}
 	byCache, byWhole := caches{}, caches{}
 	for i, given := range t.Upstreams {
-		u := user{Tenant: t.tenants[given.Name], owned: owners.At(i)}
+		u := user{Tenant: t.tenants[given.ID], owned: owners.At(i)}
 		u.Overlaps = slices.ContainsFunc(owners.Near(u.owned), func(j int) bool { return j != i && u.owned.Meets(owners.At(j)) })
 		for j := range u.routes {
 			r := &u.routes[j]

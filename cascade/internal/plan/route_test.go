@@ -8,6 +8,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
 )
 
 func mustHave[T any](value T, err error) T {
@@ -40,7 +41,7 @@ func randomBroker(r *rand.Rand) Config {
 func TestTenantsAreConnectedAsIfAllPairsWereCompared(t *testing.T) {
 	regex := mustHave(rewrite.ParseRegex(cdni.Match{Expr: `^https://h[0-2]\.d[0-5]\.test/a/.*\.ts`}))
 	for seed := range uint64(30) {
-		topo := mustHave(NewTopology(randomBroker(rand.New(rand.NewPCG(seed, 0)))))
+		topo := mustHave(NewTopology(randomBroker(rand.New(rand.NewPCG(seed, 0))), store.Peers{}))
 		for _, up := range topo.tenants {
 			var overlaps, crowded bool
 			for _, other := range topo.tenants {
@@ -85,7 +86,7 @@ func behindOneCache(on rewrite.RegexTarget, moves ...string) *Topology {
 		c.Upstreams = append(c.Upstreams, Upstream{Name: move[0], Owns: owns})
 		d.Serves, d.Rules = append(d.Serves, owns...), append(d.Rules, mustHave(rewrite.ParseRule(move[0], move[1])))
 	}
-	return mustHave(NewTopology(c))
+	return mustHave(NewTopology(c, store.Peers{}))
 }
 
 func TestADigestChangesOnlyWithWhatConcernsItsPlan(t *testing.T) {

@@ -75,7 +75,7 @@ func (sh *share) wants(spec int) bool { return sh.earlier == nil || sh.wanted[sp
 // legs returns, of what has been taken, those that can be sent, and a failed one for what cannot.
 func (sh *share) legs(onward []cdni.PID) []Leg {
 	var legs []Leg
-	leg := store.Leg{Downstream: sh.route.Name, PID: sh.route.PID, State: cdni.Pending, Route: sh.route.digest}
+	leg := store.Leg{Downstream: sh.route.ID, PID: sh.route.PID, State: cdni.Pending, Route: sh.route.digest}
 	extensions, held, unenforced := sh.extensionsFor(sh.route.Can)
 	for _, p := range sh.plans {
 		if unenforced != nil {

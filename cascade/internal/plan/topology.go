@@ -28,20 +28,19 @@ const ownConcurrency = 8
 type Topology struct {
 	Config
 	Guard loopguard.Guard
-	// Generation grows with each reload.
-	Generation  int64
-	tenants     map[string]*Tenant
-	downstreams map[string]*Downstream
-	// tenantByPID and downstreamByPID find a peer that has been renamed.
-	tenantByPID     byPID[Tenant]
-	downstreamByPID byPID[Downstream]
+	// Peers are the store's, with those of the config.
+	Peers store.Peers
+
+	upstreams, lanes directory
+	tenants          map[string]*Tenant
+	downstreams      map[string]*Downstream
 }
 
-// Tenant returns nil for an unknown upstream.
-func (t *Topology) Tenant(name string) *Tenant { return t.tenants[name] }
+// Tenant returns the upstream of an ID, or nil if the config lacks it.
+func (t *Topology) Tenant(id string) *Tenant { return t.tenants[id] }
 
 // Lane returns a downstream, or the settings of one of tcdn's own lanes, or nil.
-func (t *Topology) Lane(name string) *Downstream { return t.downstreams[name] }
+func (t *Topology) Lane(id string) *Downstream { return t.downstreams[id] }
 
 // Lanes yields them all, in no order.
 func (t *Topology) Lanes() iter.Seq[*Downstream] { return maps.Values(t.downstreams) }
@@ -59,8 +58,8 @@ type Tenant struct {
 	Overlaps, crowded bool
 }
 
-// NewTopology checks a Config, and works it out.
-func NewTopology(c Config) (*Topology, error) {
+// NewTopology checks a Config, and works it out. known are the peers of the store that it is for.
+func NewTopology(c Config, known store.Peers) (*Topology, error) {
 	if err := c.PID.Check(); err != nil {
 		return nil, fmt.Errorf("the PID %w", err)
 	}
@@ -68,29 +67,24 @@ func NewTopology(c Config) (*Topology, error) {
 	t := &Topology{
 		Config: c, Guard: loopguard.Guard{PID: c.PID, MaxHops: c.MaxHops},
 		tenants: map[string]*Tenant{}, downstreams: map[string]*Downstream{},
-		tenantByPID: byPID[Tenant]{}, downstreamByPID: byPID[Downstream]{},
 	}
-	for _, given := range c.Downstreams {
-		d := given.withDefaults()
-		if err := checkName(d.Name, t.downstreams[d.Name] != nil); err != nil {
-			return nil, err
-		}
-		t.downstreams[d.Name] = d
-		t.downstreamByPID.add(d.PID, d)
+	if err := c.checkNames(); err != nil {
+		return nil, err
+	}
+	t.identify(known)
+	for _, given := range t.Downstreams {
+		t.downstreams[given.ID] = given.withDefaults()
 	}
 	if err := t.closeAfter(); err != nil {
 		return nil, err
 	}
 	// A few callbacks that fail may be at fault themselves, so the breaker waits for more, and is soon tried again.
-	for _, own := range []Downstream{{Name: ListLane}, {Name: store.CallbackLane, Failures: ownConcurrency, OpenFor: 5 * time.Second}} {
+	for _, own := range []Downstream{{ID: ListLane, Name: "(lists)"}, {ID: store.CallbackLane, Name: "(callbacks)", Failures: ownConcurrency, OpenFor: 5 * time.Second}} {
 		d := own.withDefaults()
 		d.Concurrency, d.PerUpstream = ownConcurrency*max(len(c.Upstreams), 1), ownConcurrency
-		t.downstreams[d.Name] = d
+		t.downstreams[d.ID] = d
 	}
-	for _, u := range c.Upstreams {
-		if err := checkName(u.Name, t.tenants[u.Name] != nil); err != nil {
-			return nil, err
-		}
+	for _, u := range t.Upstreams {
 		up := &Tenant{Upstream: u, own: rewrite.New(u.Owns, nil, nil)}
 		if u.Lists == nil {
 			up.Lists = c.Lists
@@ -98,8 +92,7 @@ func NewTopology(c Config) (*Topology, error) {
 		if u.Mirror != nil {
 			up.held = rewrite.New(u.Mirror.Holds(), nil, nil)
 		}
-		t.tenants[u.Name] = up
-		t.tenantByPID.add(u.PID, up)
+		t.tenants[u.ID] = up
 	}
 	t.connectTenants()
 	t.shareLanes()
@@ -120,9 +113,21 @@ func (t *Topology) shareLanes() {
 	}
 }
 
-func checkName(name string, taken bool) error {
-	if IsOwn(name) || strings.ContainsRune(name, 0) || taken {
-		return fmt.Errorf("the name %q is empty, holds a zero byte or is used twice", name)
+func (c Config) checkNames() error {
+	var upstreams, downstreams []string
+	for _, u := range c.Upstreams {
+		upstreams = append(upstreams, u.Name)
+	}
+	for _, d := range c.Downstreams {
+		downstreams = append(downstreams, d.Name)
+	}
+	for _, names := range [][]string{upstreams, downstreams} {
+		slices.Sort(names)
+		for i, name := range names {
+			if name == "" || strings.ContainsAny(name, "\x00\x01") || i > 0 && name == names[i-1] {
+				return fmt.Errorf("the name %q is empty, holds a control character or is used twice", name)
+			}
+		}
 	}
 	return nil
 }
@@ -130,19 +135,25 @@ func checkName(name string, taken bool) error {
 // closeAfter makes each After transitive, so that tiers keep their order even
 // when one in the middle has no leg.
 func (t *Topology) closeAfter() error {
+	names := map[string][]string{}
+	for _, d := range t.Downstreams {
+		names[d.ID] = d.After
+	}
 	for _, given := range t.Downstreams {
-		d := t.downstreams[given.Name]
-		all := slices.Clone(d.After)
+		d, all := t.downstreams[given.ID], slices.Clone(given.After)
 		for i := 0; i < len(all); i++ {
-			earlier := t.downstreams[all[i]]
+			earlier := t.downstreams[t.DownstreamID(all[i])]
 			if earlier == nil || earlier == d {
 				return fmt.Errorf("downstream %s comes after %s, which is unknown or itself", d.Name, all[i])
 			}
-			for _, name := range earlier.After {
+			for _, name := range names[earlier.ID] {
 				if !slices.Contains(all, name) {
 					all = append(all, name)
 				}
 			}
+		}
+		for i, name := range all {
+			all[i] = t.DownstreamID(name)
 		}
 		slices.Sort(all)
 		d.After = all

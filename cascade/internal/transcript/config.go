@@ -130,7 +130,7 @@ func (x *example) remove(w *words) {
 }
 
 // rehome is the housekeeping that follows a reload.
-func (x *example) rehome(*words) { x.must(x.Rehome()) }
+func (x *example) rehome(*words) { x.must(x.EndOrphans()) }
 
 // replica starts another that keeps the config in force. With the flag gone, it stops.
 func (x *example) replica(w *words) {
@@ -140,7 +140,7 @@ func (x *example) replica(w *words) {
 }
 
 // pause NAME is an operator's.
-func (x *example) pause(w *words) { x.Pauses[w.next()] = true }
+func (x *example) pause(w *words) { x.Pauses[laneOf(w)] = true }
 
 // pass DURATION lets time go by.
 func (x *example) pass(w *words) { x.must(x.Pass(w.asDuration(w.next()))) }

@@ -23,8 +23,12 @@ func laneOf(w *words) string {
 	case "callbacks":
 		return store.CallbackLane
 	default:
-		return name
+		return w.x.Topology().DownstreamID(name)
 	}
+}
+
+func (x *example) nameOf(lane string) string {
+	return strings.TrimPrefix(x.Topology().DownstreamName(lane), "\x01")
 }
 
 // begin LANE starts its next job, and leaves a request under way. It waits for a leg to be due, which for=#N may choose.
@@ -61,7 +65,7 @@ func (x *example) carryOn(j *model.Job, w *words) *model.Job {
 		x.must(j.Commit())
 	}
 	if j.Request != nil {
-		x.print("%s is asked to %s", strings.TrimPrefix(j.Lane, "\x01"), j.Request)
+		x.print("%s is asked to %s", x.nameOf(j.Lane), j.Request)
 	}
 	return j
 }
@@ -89,7 +93,7 @@ func (x *example) poll(w *words) {
 func (x *example) finish(j *model.Job, w *words) {
 	for j.Request != nil {
 		if j.Answer(x.report(j.Request, w)); j.Request != nil {
-			x.print("%s is asked to %s", strings.TrimPrefix(j.Lane, "\x01"), j.Request)
+			x.print("%s is asked to %s", x.nameOf(j.Lane), j.Request)
 		}
 	}
 	x.carryOn(j, w)

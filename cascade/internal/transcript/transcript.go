@@ -145,7 +145,7 @@ func (x *example) refused(err error) {
 }
 
 func (x *example) changed(c *machine.Change) {
-	n, line := model.Number(c.After.ID), model.DescribeRecord(c.After, x.Now())
+	n, line := model.Number(c.After.ID), model.DescribeRecord(x.Topology().Named(c.After), x.Now())
 	if c.Removed {
 		x.print("#%d is removed", n)
 	} else if line != x.shown[n] {

@@ -19,7 +19,7 @@ import (
 
 // The commands of an upstream, which is studio unless from= says otherwise, and an operator's on a trigger.
 
-func from(w *words) string { return cmp.Or(w.text("from"), "studio") }
+func from(w *words) string { return w.x.Topology().UpstreamID(cmp.Or(w.text("from"), "studio")) }
 
 // extensions reads start= and end=, which count from now; priority= and after=; and ext=TYPE:VALUE. The flags apply to each.
 func (x *example) extensions(w *words) (all []cdni.Extension) {
@@ -102,9 +102,9 @@ func (x *example) retry(w *words) {
 
 // replay NAME sends a downstream again what has failed there or, with the flag backfill, all that is kept.
 func (x *example) replay(w *words) {
-	p := machine.Replay{Downstream: w.next(), Backfill: w.flag("backfill"), Again: w.flag("again")}
+	p := machine.Replay{Downstream: laneOf(w), Backfill: w.flag("backfill"), Again: w.flag("again")}
 	for _, r := range slices.Collect(x.Records()) {
-		for _, leg := range p.Candidates(x.Topology(), r) {
+		for _, leg := range p.Candidates(r) {
 			err := p.Check(x.Topology(), x, r, leg, x.Now())
 			if err == nil && r.Action == cdni.Preposition {
 				err = x.unpurged(r, leg)
@@ -136,7 +136,7 @@ func (x *example) status(w *words) {
 	id := w.id(w.next())
 	r, err := x.Peek(id)
 	if x.refused(err); err == nil {
-		x.print("%s, of %s", r.State, x.Topology().OwnerOf(r))
+		x.print("%s, of %s", r.State, x.Topology().UpstreamName(r.Upstream))
 		x.printStatus(id)
 	}
 }
@@ -179,7 +179,7 @@ func (x *example) explain(w *words) {
 	}
 	skipped := map[string]string{}
 	for _, d := range topo.Downstreams {
-		share := run.Share(d.Name)
+		share := run.Share(d.ID)
 		if share.Skipped != "" {
 			skipped[d.Name] = share.Skipped
 		}

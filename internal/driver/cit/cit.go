@@ -62,7 +62,7 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 		WroteRequest: func(w httptrace.WroteRequestInfo) { written.Store(w.Err == nil) },
 	})
 	var a cdni.Answer
-	body, err := encode(d.client.Dialect, o.Trigger)
+	body, err := d.client.Dialect.EncodeTrigger(o.Trigger)
 	if err == nil {
 		a, err = d.client.CreateEncoded(ctx, body, cdni.Options{Key: o.Key, Wait: wait})
 	}

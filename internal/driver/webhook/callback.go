@@ -29,9 +29,10 @@ func (c *Callback) Notify(ctx context.Context, n cascade.Notice) (err error) {
 	}
 	// A status does not say which trigger it is of, so that goes in front of its members.
 	own := text.Value(struct {
-		ID      uuid.UUID  `json:"tcdn-id"`
-		RetryOf *uuid.UUID `json:"tcdn-retry-of,omitzero"`
-	}{n.ID, n.RetryOf})
+		ID       uuid.UUID  `json:"tcdn-id"`
+		RetryOf  *uuid.UUID `json:"tcdn-retry-of,omitzero"`
+		Abridged bool       `json:"tcdn-abridged,omitzero"`
+	}{n.ID, n.RetryOf, n.Abridged})
 	req, err := signed(ctx, c.To.URL, n.ID.String(), slices.Concat(own[:len(own)-1], []byte(","), status[1:]), c.To.Secrets...)
 	if err != nil {
 		return err

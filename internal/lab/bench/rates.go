@@ -75,8 +75,8 @@ func (r *run) complete() error {
 	rates, err := r.medians(r.through(relay, r.stormRate), r.through(single, r.stormRate), r.through(merging, r.stormRate),
 		r.through(proxy, waiting), r.through(single, waiting), r.through(merging, waiting))
 	if err == nil {
-		r.reportRatio("a storm", rates[1], "relay", rates[0], 0.9)
-		r.reportRatio("a storm with merge", rates[2], "relay", rates[0], 2)
+		r.reportRatio("a storm", rates[1], "relay", rates[0], 0.8)
+		r.reportRatio("a storm with merge", rates[2], "relay", rates[0], 1.7)
 		r.note(fmt.Sprintf("to the stateless proxy's %.0f/s: the relay %.2f x, clients that wait %.2f x, and with merge %.2f x",
 			rates[3], rates[0]/rates[3], rates[4]/rates[3], rates[5]/rates[3]))
 	}

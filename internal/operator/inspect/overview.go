@@ -109,14 +109,14 @@ func (r *Reader) Overview() (*Overview, error) {
 	o.Store, o.Reload = &Usage{size, int64(c.Limits.Store)}, r.LastReload()
 	return o, r.Store.View(func(tx *store.Tx) error {
 		for i := range c.Upstreams {
-			o.Upstreams = append(o.Upstreams, upstreamOf(tx, &c.Upstreams[i]))
+			o.Upstreams = append(o.Upstreams, r.upstreamOf(tx, &c.Upstreams[i]))
 		}
 		for _, d := range c.Downstreams {
 			lane, err := r.Cascade.Lane(d.Name)
 			if err != nil {
 				continue // A reload is just removing it.
 			}
-			backlog, oldest := tx.OpenLegs(d.Name)
+			backlog, oldest := tx.OpenLegs(r.Cascade.DownstreamID(d.Name))
 			o.Downstreams = append(o.Downstreams, Downstream{
 				Peer{Name: d.Name, PID: d.PID, Backlog: backlog, Oldest: oldest.Time()},
 				d.Kind, d.After, lane.Breaker, lane.ShutUntil, lane.Paused, lane.Trouble,
@@ -128,10 +128,10 @@ func (r *Reader) Overview() (*Overview, error) {
 
 func newOverview(c *config.Config) *Overview { return &Overview{PID: c.PID, Now: time.Now()} }
 
-func upstreamOf(tx *store.Tx, u *config.Upstream) Upstream {
-	p := Peer{Name: u.Name, PID: u.PID, Backlog: tx.Backlog(u.Name)}
+func (r *Reader) upstreamOf(tx *store.Tx, u *config.Upstream) Upstream {
+	p := Peer{Name: u.Name, PID: u.PID, Backlog: tx.Backlog(r.Cascade.UpstreamID(u.Name))}
 	if p.Backlog > 0 {
-		p.Oldest = oldestOpen(tx, u.Name)
+		p.Oldest = oldestOpen(tx, r.Cascade.UpstreamID(u.Name))
 	}
 	return Upstream{p, u.Hosts}
 }
@@ -140,7 +140,7 @@ func upstreamOf(tx *store.Tx, u *config.Upstream) Upstream {
 func (r *Reader) OpenLegs() (sum int, _ error) {
 	err := r.Store.View(func(tx *store.Tx) error {
 		for _, d := range r.Config().Downstreams {
-			count, _ := tx.OpenLegs(d.Name)
+			count, _ := tx.OpenLegs(r.Cascade.DownstreamID(d.Name))
 			sum += count
 		}
 		return nil

@@ -50,10 +50,10 @@ func (r *Reader) Progress(upstream string, id uuid.UUID) (*Progress, error) {
 		if err != nil {
 			return err
 		}
-		if r.Cascade.NameOf(record.Upstream, record.UpstreamPID) != upstream || record.Deleted {
+		if !r.owns(upstream, record) {
 			return store.ErrNotFound
 		}
-		p.Downstreams = r.downstreamStates(r.Cascade.Shown(record), upstream)
+		p.Downstreams = r.downstreamStates(r.shownTo(upstream, record), upstream)
 		return nil
 	})
 }

@@ -77,7 +77,7 @@ func (r *Reader) Search(q Query) (*Page, error) {
 		q.Below = uuid.Max
 	}
 	return page, r.Store.View(func(tx *store.Tx) error {
-		upstreams := []string{q.Upstream}
+		upstreams := []string{r.Cascade.UpstreamID(q.Upstream)}
 		if q.Upstream == "" {
 			upstreams = tx.Upstreams()
 		}
@@ -122,7 +122,7 @@ func (r *Reader) match(tx *store.Tx, id uuid.UUID, q *Query, m *matcher) (*Summa
 	if err != nil {
 		return nil, err
 	}
-	if !r.owns(q.Tenant, record) || !q.hasLeg(record) {
+	if !r.owns(q.Tenant, record) || !q.hasLeg(r.Cascade.Named(record)) {
 		return nil, nil
 	}
 	m.spent += int(record.Weight) / bytesPerItem

@@ -11,14 +11,15 @@ import (
 
 // owns reports whether a trigger is to be shown. tenant is empty for an operator.
 func (r *Reader) owns(tenant string, record *store.Record) bool {
-	return !record.Deleted && (tenant == "" || r.Cascade.NameOf(record.Upstream, record.UpstreamPID) == tenant)
+	return !record.Deleted && (tenant == "" || record.Upstream == r.Cascade.UpstreamID(tenant))
 }
 
+// shownTo returns a record with its peers' names, and with no more than a tenant may see.
 func (r *Reader) shownTo(tenant string, record *store.Record) *store.Record {
-	if tenant == "" {
-		return record
+	if tenant != "" {
+		record = r.Cascade.Shown(record)
 	}
-	return r.Cascade.Shown(record)
+	return r.Cascade.Named(record)
 }
 
 // TenantsOverview has one upstream, and nothing of the node.
@@ -28,7 +29,7 @@ func (r *Reader) TenantsOverview(tenant string) (*Overview, error) {
 	return o, r.Store.View(func(tx *store.Tx) error {
 		for i := range c.Upstreams {
 			if c.Upstreams[i].Name == tenant {
-				o.Upstreams = append(o.Upstreams, upstreamOf(tx, &c.Upstreams[i]))
+				o.Upstreams = append(o.Upstreams, r.upstreamOf(tx, &c.Upstreams[i]))
 			}
 		}
 		return nil

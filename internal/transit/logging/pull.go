@@ -36,10 +36,12 @@ const (
 type Puller struct {
 	Spool
 	Downstream config.Downstream
-	Link       *exchange.Link
-	Splitter   *Splitter
-	MaxSize    int64
-	Log        *zap.Logger
+	// ID is the one under which the folder keeps what has been taken from it.
+	ID       string
+	Link     *exchange.Link
+	Splitter *Splitter
+	MaxSize  int64
+	Log      *zap.Logger
 	// Count is told what has become of each file: "published" or "corrupt".
 	Count func(outcome string)
 
@@ -88,7 +90,7 @@ func (p *Puller) Probe(ctx context.Context) (string, error) {
 
 // Poll takes every file that has not been taken, and says when to poll again.
 func (p *Puller) Poll(ctx context.Context) (next time.Duration, err error) {
-	name, next := p.Downstream.Name, p.Downstream.Logging.Refresh
+	name, next := p.ID, p.Downstream.Logging.Refresh
 	if err := os.MkdirAll(p.path("from", name), 0o700); err != nil {
 		return next, err
 	}
@@ -120,7 +122,7 @@ func (p *Puller) Poll(ctx context.Context) (next time.Duration, err error) {
 func (p *Puller) takeAll(ctx context.Context, latest *Feed) (trouble error) {
 	feeds, keys, listed := []*Feed{latest}, []string{""}, 0
 	for url := latest.Older(); url != ""; url = feeds[len(feeds)-1].Older() {
-		if slices.Contains(keys, hashOf(url)) || p.taken(p.Downstream.Name, hashOf(url)) {
+		if slices.Contains(keys, hashOf(url)) || p.taken(p.ID, hashOf(url)) {
 			break
 		}
 		f, _, err := p.read(ctx, peer.NewCache(), url)
@@ -134,13 +136,13 @@ func (p *Puller) takeAll(ctx context.Context, latest *Feed) (trouble error) {
 			trouble = fmt.Errorf("the archive %.200s: %w", url, err)
 			break
 		}
-		f.Entries = slices.DeleteFunc(f.Entries, func(e Entry) bool { return p.taken(p.Downstream.Name, e.key()) })
+		f.Entries = slices.DeleteFunc(f.Entries, func(e Entry) bool { return p.taken(p.ID, e.key()) })
 		feeds, keys, listed = append(feeds, f), append(keys, hashOf(url)), listed+len(f.Entries)+10
 	}
 	failures := 0
 	for i, f := range slices.Backward(feeds) {
 		for _, e := range f.Entries {
-			if p.taken(p.Downstream.Name, e.key()) {
+			if p.taken(p.ID, e.key()) {
 				continue
 			}
 			err := p.take(ctx, e)
@@ -157,7 +159,7 @@ func (p *Puller) takeAll(ctx context.Context, latest *Feed) (trouble error) {
 			}
 		}
 		if i > 0 && trouble == nil {
-			trouble = p.mark(p.Downstream.Name, keys[i])
+			trouble = p.mark(p.ID, keys[i])
 		}
 	}
 	return trouble
@@ -167,7 +169,7 @@ func (e Entry) key() string { return keyOf(cmp.Or(e.ID, e.Content.Src)) }
 
 // take has the whole file on disk first, so that a broken connection is never taken for a corrupt file.
 func (p *Puller) take(ctx context.Context, e Entry) error {
-	name := p.Downstream.Name
+	name := p.ID
 	work := p.path("from", name, "work")
 	parts := filepath.Join(work, "parts")
 	if err := cmp.Or(os.RemoveAll(work), os.MkdirAll(parts, 0o700)); err != nil {
@@ -239,7 +241,7 @@ func (p *Puller) download(ctx context.Context, url string, to *os.File) error {
 }
 
 func (p *Puller) setAside(e Entry, file *os.File, why error) error {
-	to := p.path("aside", p.Downstream.Name, e.key())
+	to := p.path("aside", p.ID, e.key())
 	src, _, _ := strings.Cut(e.Content.Src, "?") // A query may be a credential.
 	reason := file.Name() + ".reason"
 	err := cmp.Or(file.Sync(), os.WriteFile(reason, fmt.Appendf(nil, "%s\n%s\n", text.Printable(src), why), 0o600))
@@ -251,5 +253,5 @@ func (p *Puller) setAside(e Entry, file *os.File, why error) error {
 	}
 	p.Count("corrupt")
 	p.Log.Error("logging file set aside", zap.String("path", to+".log"), zap.Error(why))
-	return p.mark(p.Downstream.Name, e.key())
+	return p.mark(p.ID, e.key())
 }

@@ -34,8 +34,8 @@ type tenant struct {
 	*rewrite.Map
 }
 
-// NewSplitter returns that of a downstream. owners is c.Owners(), which many can share.
-func NewSplitter(c *config.Config, owners *rewrite.Directory, d config.Downstream) *Splitter {
+// NewSplitter returns that of a downstream. owners is c.Owners(), which many can share. idOf returns the ID under which an upstream's files are kept.
+func NewSplitter(c *config.Config, owners *rewrite.Directory, d config.Downstream, idOf func(name string) string) *Splitter {
 	s := &Splitter{attributes: []string{signing.Attribute}, masks: c.MaskPIDs}
 	if d.Signing.Keys != "" && d.Signing.Attribute != signing.Attribute {
 		s.attributes = append(s.attributes, d.Signing.Attribute)
@@ -46,7 +46,7 @@ func NewSplitter(c *config.Config, owners *rewrite.Directory, d config.Downstrea
 	for i, m := range owners.Maps(d.Serves, d.Rules) {
 		// A CDN is not given its own records back, which would go round for ever.
 		if u := &c.Upstreams[i]; u.PID != d.PID || !d.Is.CIT {
-			s.tenants = append(s.tenants, tenant{u.Name, u.Owns, m})
+			s.tenants = append(s.tenants, tenant{idOf(u.Name), u.Owns, m})
 		}
 	}
 	return s

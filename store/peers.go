@@ -1,0 +1,80 @@
+package store
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/fxamacker/cbor/v2"
+	"github.com/google/uuid"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store/internal/engine"
+)
+
+// Peer is an upstream or a downstream that some config has had. Records and indexes know it by its ID alone, so they outlast any change of name or PID.
+type Peer struct {
+	ID   string   `cbor:"1,keyasint"`
+	Name string   `cbor:"2,keyasint"`
+	PID  cdni.PID `cbor:"3,keyasint,omitempty"`
+	// Owns is an upstream's content. It is empty for a downstream, and for one that is known only from an older release's triggers.
+	Owns []string `cbor:"4,keyasint,omitempty"`
+	// Removed is set if the last config lacked it. Its name is then free for another.
+	Removed bool `cbor:"5,keyasint,omitempty"`
+}
+
+// Peers are all that a store has known, those that were removed too.
+type Peers struct {
+	Upstreams   []Peer `cbor:"1,keyasint,omitempty"`
+	Downstreams []Peer `cbor:"2,keyasint,omitempty"`
+	// Revision counts the configs that have changed them.
+	Revision int `cbor:"3,keyasint,omitempty"`
+}
+
+var peersFact = []byte("tcdn:peers")
+
+// Peers returns them as they were last put. Within an Update, no other replica can put them meanwhile.
+func (tx *Tx) Peers() (Peers, error) {
+	if tx.known != nil {
+		if err := tx.tables.Lock(peersFact); err != nil {
+			return Peers{}, err
+		}
+	}
+	data, err := tx.tables.Get(engine.Facts, peersFact)
+	if data == nil {
+		return Peers{}, err
+	}
+	p, _, err := decode[Peers](uuid.Nil, data)
+	if err != nil {
+		return Peers{}, err
+	}
+	return *p, nil
+}
+
+// PutPeers replaces them.
+func (tx *Tx) PutPeers(p Peers) {
+	data, err := cbor.Marshal(p)
+	tx.err = cmp.Or(tx.err, err)
+	tx.tables.Put(engine.Facts, peersFact, data)
+}
+
+// learning adds the peers of an older release's records, which have names where the IDs now are. The newest record says what the PID is.
+type learning struct {
+	all   *[]Peer
+	index map[string]int
+}
+
+func learn(all *[]Peer) learning {
+	l := learning{all, map[string]int{}}
+	for i, p := range *all {
+		l.index[p.ID] = i
+	}
+	return l
+}
+
+func (l learning) of(name string, pid cdni.PID) {
+	if _, known := l.index[name]; !known {
+		bare, removed := strings.CutSuffix(name, " (removed)")
+		l.index[name], *l.all = len(*l.all), append(*l.all, Peer{ID: name, Name: bare, Removed: removed})
+	}
+	(*l.all)[l.index[name]].PID = pid
+}
