@@ -41,7 +41,8 @@ type Cascade struct {
 	reloading sync.Mutex
 	setup     atomic.Pointer[setup]
 	pauses    atomic.Pointer[pauses]
-	reloaded  chan struct{}
+	// Each of these wakes one of Run's goroutines.
+	reloaded, gaveUp, archived chan struct{}
 }
 
 // setup is a Config with all that follows from it. It implements loop.Setup.
@@ -52,6 +53,7 @@ type setup struct {
 	lanes       map[string]*lane.Lane
 	downstreams map[string]*Downstream
 	notifiers   map[string]Notifier
+	history     History
 }
 
 func (s *setup) Topology() *plan.Topology  { return s.topo }
@@ -59,7 +61,8 @@ func (s *setup) Lane(id string) *lane.Lane { return s.lanes[id] }
 
 // New returns a Cascade that accepts triggers. Run delivers them.
 func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
-	c := &Cascade{store: s, log: log, loop: loop.New(s, log), reloaded: make(chan struct{}, 1)}
+	c := &Cascade{store: s, log: log, loop: loop.New(s, log)}
+	c.reloaded, c.gaveUp, c.archived = make(chan struct{}, 1), make(chan struct{}, 1), make(chan struct{}, 1)
 	c.lanes = lane.Deps{Log: log, NameOf: c.UpstreamName, Store: s, Memory: &c.memory, Wake: c.loop.Wake, Freed: c.loop.Freed, Go: c.loop.Go, Poll: c.poll, Open: c.open}
 	c.setup.Store(&setup{topo: &plan.Topology{}})
 	c.pauses.Store(&pauses{})
@@ -88,7 +91,7 @@ func (c *Cascade) Reload(config Config) error {
 		return err
 	}
 	old := c.setup.Load()
-	next := &setup{c, topo, cmp.Or[Observer](config.Observer, unobserved{}), map[string]*lane.Lane{}, map[string]*Downstream{}, map[string]Notifier{}}
+	next := &setup{c, topo, cmp.Or[Observer](config.Observer, unobserved{}), map[string]*lane.Lane{}, map[string]*Downstream{}, map[string]Notifier{}, config.History}
 	for _, d := range config.Downstreams {
 		next.downstreams[topo.DownstreamID(d.Name)] = &d
 	}
@@ -114,11 +117,17 @@ func (c *Cascade) Reload(config Config) error {
 			l.Retire()
 		}
 	}
-	select {
-	case c.reloaded <- struct{}{}:
-	default:
-	}
+	nudge(c.reloaded, c.gaveUp, c.archived)
 	return nil
+}
+
+func nudge(sleepers ...chan struct{}) {
+	for _, wake := range sleepers {
+		select {
+		case wake <- struct{}{}:
+		default:
+		}
+	}
 }
 
 // Run delivers until ctx is done. It then gives the requests under way a
@@ -129,6 +138,8 @@ func (c *Cascade) Run(ctx context.Context) {
 	c.loop.Run(ctx, func() {
 		wg.Go(func() { c.store.Follow(ctx, (&follower{Cascade: c}).hear) })
 		wg.Go(func() { c.followConfigs(ctx) })
+		wg.Go(func() { c.repayDebts(ctx) })
+		wg.Go(func() { c.forgetReceipts(ctx) })
 	})
 }
 

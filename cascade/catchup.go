@@ -17,12 +17,15 @@ import (
 // catchUpPause is how long CatchUp waits before it tries the triggers again that could not go yet.
 const catchUpPause = time.Second
 
-// CatchUp sends a downstream every purge and invalidate again that has ended there since a time, for a node that was
-// not among its nodes then. It returns once each has a new trigger, and says how many that is.
+// ErrForgotten is for a time from before the oldest receipt.
+var ErrForgotten = errors.New("the receipts do not go back that far")
+
+// CatchUp sends a downstream every purge and invalidate again that has ended there since a time, for a node that was not among its nodes
+// then. It returns once each has a new trigger, and says how many that is. If some may have left no receipt, the error is ErrForgotten.
 func (c *Cascade) CatchUp(ctx context.Context, downstream string, since time.Time) (sent int, err error) {
 	topo, missed := c.topology(), map[uuid.UUID]bool{}
 	downstream = topo.DownstreamID(downstream)
-	err = c.scan(ctx, "", inStates(cdni.States()...), func(tx *store.Tx, r *store.Record) error {
+	err = c.scan(ctx, past(store.Span{}), func(tx *store.Tx, r *store.Record) error {
 		endedThere := func(l store.Leg) bool {
 			return l.State.Finished() && l.Ended >= store.At(since) && l.Downstream == downstream
 		}
@@ -31,15 +34,17 @@ func (c *Cascade) CatchUp(ctx context.Context, downstream string, since time.Tim
 		}
 		return nil
 	})
+	// No earlier backfill, even an open one, can stand for this: it may have gone before the node was back.
+	occasion := uuid.New()
 	for err == nil && len(missed) > 0 {
 		for _, id := range slices.Collect(maps.Keys(missed)) {
-			_, err := c.repeat(machine.Repeats{LegID: store.LegID{Trigger: id}, Backfill: downstream})
+			_, err := c.repeat(machine.Repeats{LegID: store.LegID{Trigger: id}, Backfill: downstream, Last: occasion, Automatic: true})
 			switch {
 			case err == nil:
 				sent++
 			case ReasonOf(err) == "":
 				return sent, err
-			case c.mayGoLater(id, err):
+			case errors.Is(err, ErrBacklog), errors.Is(err, machine.ErrStillOpen):
 				continue
 			}
 			delete(missed, id)
@@ -48,11 +53,12 @@ func (c *Cascade) CatchUp(ctx context.Context, downstream string, since time.Tim
 			err = ctx.Err()
 		}
 	}
+	if err != nil {
+		return sent, err
+	}
+	horizon, err := c.horizonAfter(since)
+	if !horizon.IsZero() {
+		err = ErrForgotten
+	}
 	return sent, err
-}
-
-// mayGoLater reports whether a backfill was refused only because the backlog is full, or an earlier one is still open.
-func (c *Cascade) mayGoLater(id uuid.UUID, refusal error) bool {
-	r, err := c.record(id)
-	return err == nil && r.CancelPath == nil && c.topology().Tenant(r.Upstream) != nil && (errors.Is(refusal, ErrBacklog) || errors.Is(refusal, ErrConflict))
 }

@@ -1,6 +1,7 @@
 package cascade
 
 import (
+	"context"
 	"time"
 
 	"github.com/tcdn/tcdn/cascade/indirect"
@@ -28,6 +29,7 @@ type Config struct {
 	MaxHops int
 	// StaleAfter is how long a finished trigger is kept.
 	StaleAfter time.Duration
+	History    History
 	Diamonds   loopguard.Policy
 	// MaskPIDs shows upstreams every error under PID and in tcdn's own words, to hide who is downstream.
 	MaskPIDs bool
@@ -111,6 +113,8 @@ type Downstream struct {
 	Poll time.Duration
 	// GiveUpAfter is how long a leg has to finish, from when it is ready or has last made progress.
 	GiveUpAfter time.Duration
+	// Reachable looks whether it is back, when legs have been given up and no other has been sent since. If it is nil, they are sent again at once.
+	Reachable func(context.Context) bool
 	// The breaker opens for OpenFor after Failures in a row.
 	Failures int
 	OpenFor  time.Duration

@@ -19,6 +19,12 @@ func (s *setup) Committed(c *machine.Change) {
 		if c.Ended(i) && l.Downstream != plan.ListLane && !l.Skipped() {
 			s.observer.LegFinished(named, i)
 		}
+		if c.Ended(i) && l.GivenUp {
+			nudge(s.gaveUp)
+		}
+	}
+	if c.Removed {
+		nudge(s.archived)
 	}
 	if c.Visible() {
 		s.waiters.tell(r)

@@ -24,17 +24,49 @@ func CanAbort(r *store.Record) error { return machine.CanAbort(r) }
 // leg. It is planned by the Config now in force. It goes to that leg's downstream
 // and to those that come after it, which may have refilled from its stale copy.
 // The first trigger stays as it is, since a finished state never changes.
-func (c *Cascade) Retry(id uuid.UUID, leg int) (*Resource, error) {
-	res, err := c.repeat(machine.Repeats{LegID: store.LegID{Trigger: id, Leg: leg}})
+//
+// A leg that has been retried is refused, unless again is set. So is a preposition that a later purge may cover.
+func (c *Cascade) Retry(ctx context.Context, id uuid.UUID, leg int, again bool) (*Resource, error) {
+	what := machine.Repeats{LegID: store.LegID{Trigger: id, Leg: leg}, Again: again}
+	if err := c.refusePurged(ctx, what); err != nil {
+		return nil, err
+	}
+	res, err := c.repeat(what)
 	if err == nil {
 		c.log.Info("leg retried by an operator", zap.Stringer("trigger", id), zap.Int("leg", leg), zap.Stringer("retry", res.ID))
 	}
 	return res, err
 }
 
+// refusePurged returns an error for a preposition that would bring back what has been purged since.
+func (c *Cascade) refusePurged(ctx context.Context, what machine.Repeats) error {
+	r, err := c.record(what.Trigger)
+	if err != nil || r.Action != cdni.Preposition {
+		return err
+	}
+	s, u := newSelection(), &unpurged{fills: make([]machine.Fill, 1)}
+	s.fills[r.Upstream] = u
+	err = c.store.View(func(tx *store.Tx) (err error) {
+		u.fills[0], err = machine.FillOf(tx, r, what, tx.Horizon())
+		return err
+	})
+	// The first look may take long, and the second is at what has come meanwhile.
+	for look := 0; err == nil && look < 2; look++ {
+		err = c.dropPurged(ctx, s, r.Upstream)
+	}
+	if err == nil && len(u.fills) == 0 {
+		return machine.ErrPurged
+	}
+	return err
+}
+
 // repeat creates the trigger that does again what an earlier one asked for.
 func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
-	r, err := c.record(what.Trigger)
+	var r *store.Record
+	err := c.store.View(func(tx *store.Tx) (err error) {
+		r, err = tx.Find(what.Trigger)
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -43,9 +75,9 @@ func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
 	var next *store.Record
 	var again *cdni.Trigger
 	err = c.store.View(func(tx *store.Tx) error {
-		r, err := tx.Peek(what.Trigger)
+		r, err := tx.Find(what.Trigger)
 		if err == nil {
-			err = what.Check(tx, r)
+			err = what.Check(c.topology(), tx, r, now())
 		}
 		if err == nil {
 			again, err = tx.Trigger(what.Trigger)
@@ -61,8 +93,11 @@ func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
 	return c.accept(next, again, &what)
 }
 
-// CanRetry returns the error with which Retry would refuse a leg of r, if any.
-func CanRetry(tx *store.Tx, r *store.Record, leg int) error { return machine.CanRetry(tx, r, leg) }
+// CanRetry returns the error with which Retry would refuse a leg of a stored record, if any. It does not look for later purges.
+func (c *Cascade) CanRetry(tx *store.Tx, r *store.Record, leg int) error {
+	what := machine.Repeats{LegID: store.LegID{Trigger: r.ID, Leg: leg}}
+	return what.Check(c.topology(), tx, r, now())
+}
 
 // ItemsDone returns how many items have finished in a trigger's parts at a downstream, and how many there are. With no parts, both are zero.
 func ItemsDone(r *store.Record, downstream string) (done, all int) {

@@ -1,14 +1,13 @@
 package cascade
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"errors"
-	"slices"
+	"iter"
 
 	"github.com/google/uuid"
 
-	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -16,57 +15,63 @@ import (
 // page is how many triggers one snapshot or commit of housekeeping takes, so that requests are not kept waiting.
 const page = 128
 
-// index returns some of an upstream's triggers.
-type index func(tx *store.Tx, upstream string) []store.Entry
+// source yields triggers, the newest first, starting below an ID. One that is passed over comes with a nil record.
+type source func(tx *store.Tx, below uuid.UUID) iter.Seq2[uuid.UUID, *store.Record]
 
-func inStates(states ...cdni.State) index {
-	return func(tx *store.Tx, upstream string) []store.Entry {
-		return slices.Collect(tx.Newest([]string{upstream}, states, uuid.Max))
+// past is the source of those that are kept or have a receipt.
+func past(span store.Span) source {
+	return func(tx *store.Tx, below uuid.UUID) iter.Seq2[uuid.UUID, *store.Record] {
+		return tx.History(span, below)
 	}
 }
 
-// failing returns every trigger that may have a failed leg.
-func failing(tx *store.Tx, upstream string) []store.Entry {
-	return slices.AppendSeq(inStates(cdni.Failed, cdni.Cancelled)(tx, upstream), tx.Marked(upstream, machine.FailingMark))
+// failedAt is the source of those with an unsettled failure at a place's name or, with none, anywhere.
+func (c *Cascade) failedAt(name string) source {
+	return func(tx *store.Tx, below uuid.UUID) iter.Seq2[uuid.UUID, *store.Record] {
+		var ids []uuid.UUID
+		for e := range tx.FailedAt(c.Places(tx, name), below) {
+			if ids = append(ids, e.ID); len(ids) == scanPage {
+				break
+			}
+		}
+		return only(ids...)(tx, below)
+	}
 }
 
-func idsOf(entries []store.Entry) []uuid.UUID {
-	ids := make([]uuid.UUID, len(entries))
-	for i, e := range entries {
-		ids[i] = e.ID
+// only is the source of a few, which are in order. One that cannot be read is passed over, and holds up no other.
+func only(ids ...uuid.UUID) source {
+	return func(tx *store.Tx, _ uuid.UUID) iter.Seq2[uuid.UUID, *store.Record] {
+		tx.Load(store.Scope{Triggers: ids})
+		return func(yield func(uuid.UUID, *store.Record) bool) {
+			for _, id := range ids {
+				if r, _ := tx.Peek(id); !yield(id, r) {
+					return
+				}
+			}
+		}
 	}
-	return ids
 }
 
 // errEnough ends a scan early.
 var errEnough = errors.New("enough")
 
-// scan calls each for the triggers in an index, the newest first. They are those of an upstream's ID, or with none
-// everybody's. It holds no snapshot for longer than a page, and passes over what has gone meanwhile.
-func (c *Cascade) scan(ctx context.Context, upstream string, from index, each func(*store.Tx, *store.Record) error) error {
-	var ids []uuid.UUID
-	err := c.store.View(func(tx *store.Tx) error {
-		for _, name := range tx.Upstreams() {
-			if upstream == "" || name == upstream {
-				ids = append(ids, idsOf(from(tx, name))...)
-			}
-		}
-		return nil
-	})
-	slices.SortFunc(ids, func(a, b uuid.UUID) int { return bytes.Compare(b[:], a[:]) })
-	for some := range slices.Chunk(ids, page) {
-		if err = errors.Join(err, ctx.Err()); err != nil {
-			break
-		}
+// scanPage is how many triggers one snapshot of a scan takes.
+const scanPage = 1024
+
+// scan calls each for the triggers of a source. It holds no snapshot for longer than a page.
+func (c *Cascade) scan(ctx context.Context, from source, each func(*store.Tx, *store.Record) error) (err error) {
+	for below, read := uuid.Max, scanPage; err == nil && read == scanPage; err = cmp.Or(err, ctx.Err()) {
+		read = 0
 		err = c.store.View(func(tx *store.Tx) error {
-			tx.Load(store.Scope{Triggers: some})
-			for _, id := range some {
-				r, err := tx.Peek(id)
-				if err == nil && !r.Deleted {
-					err = each(tx, r)
+			for id, r := range from(tx, below) {
+				below, read = id, read+1
+				if r != nil {
+					if err := each(tx, r); err != nil {
+						return err
+					}
 				}
-				if err != nil && !errors.Is(err, ErrNotFound) {
-					return err
+				if read == scanPage {
+					break
 				}
 			}
 			return nil

@@ -24,6 +24,7 @@ type Content struct {
 	// Plans are those of the legs that have their own. Once one with specs is stored, it is never replaced.
 	Plans    []LegPlan
 	Failures []Failures
+	Readings []Readings
 
 	encoded []entry
 	err     error
@@ -54,6 +55,7 @@ type Failures struct {
 //	0             the trigger. In front of a small one are its first plans, so that they cost no entry of their own
 //	1             the derived URLs
 //	1, 'c'        the cover
+//	1, 'r', …     Readings
 //	2+leg         a plan, or the head of a large one
 //	2+leg, 'p', n a page of it
 //	2+leg, 'f', n Failures
@@ -110,6 +112,9 @@ func (c *Content) encode(cache *caches, id uuid.UUID, isNew bool) {
 	for _, f := range c.Failures {
 		addPart(c, failuresGroup(LegID{id, f.Leg}).number(int64(f.Number)), &f)
 	}
+	for _, r := range c.Readings {
+		addPart(c, readingsGroup(id).name(r.Downstream).number(r.Key), &r)
+	}
 }
 
 // fitBeside reports whether some plans may be stored with a trigger of a size. One with no specs will be replaced, and may not.
@@ -129,8 +134,8 @@ func addPart[T any](c *Content, k key, v *T) (data []byte) {
 	return data
 }
 
-// PutContent writes what c has, and leaves the rest. It comes before the Put of a new trigger's record.
-func (tx *Tx) PutContent(id uuid.UUID, c *Content) {
+// PutContent writes what c has, and leaves the rest. It comes before the Put of a new trigger's record, and returns the bytes written.
+func (tx *Tx) PutContent(id uuid.UUID, c *Content) (size int64) {
 	if c.encoded == nil {
 		_, err := tx.Peek(id)
 		c.encode(tx.cache, id, errors.Is(err, ErrNotFound))
@@ -141,8 +146,10 @@ func (tx *Tx) PutContent(id uuid.UUID, c *Content) {
 	}
 	for _, e := range c.encoded {
 		tx.tables.Put(engine.Content, e.key, e.value)
+		size += int64(len(e.value))
 	}
 	tx.err = cmp.Or(tx.err, c.err)
+	return size
 }
 
 // triggerEntry returns the bytes of a trigger, and those of any plans in front of it.

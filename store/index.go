@@ -18,9 +18,6 @@ type entry struct {
 
 func inKeyOrder(a, b entry) int { return cmp.Or(int(a.table-b.table), bytes.Compare(a.key, b.key)) }
 
-// marker is the name under which an upstream's marks stand among the labels.
-func marker(upstream string) string { return "\x01" + upstream }
-
 // entriesOf returns all of a record's in order, but for those of a preposition's content. r may be nil.
 func entriesOf(r *Record) []entry {
 	if r == nil {
@@ -43,8 +40,11 @@ func entriesOf(r *Record) []entry {
 			add(engine.Ranks, append(named(r.Upstream), byte(100-r.Priority)).id(r.ID), nil)
 		}
 	}
-	for _, mark := range r.Marks {
-		add(engine.Labels, named(marker(r.Upstream)).name(mark).id(r.ID), edition)
+	if r.Deleted {
+		add(engine.States, named(r.Upstream).name(string(deleted)).id(r.ID), edition)
+	}
+	for _, f := range r.Unsettled() {
+		add(engine.Failures, named(f.Place).id(r.ID), edition)
 	}
 	if r.Wake != 0 {
 		add(engine.Wakes, newKey().time(r.Wake).id(r.ID), nil)
@@ -86,6 +86,8 @@ func (tx *Tx) reindex(was, is *Record) {
 	tx.reindexPreposition(was, is)
 	tx.countLegs(was, -1)
 	tx.countLegs(is, +1)
+	tx.countFailures(was, -1)
+	tx.countFailures(is, +1)
 }
 
 // counter names a number in the table of counts.
@@ -98,12 +100,15 @@ type counter struct {
 // The kinds of counter. A downstream's open legs are counted in all, and by the second in which their
 // triggers were created. That gives the age of the oldest without an index entry for each leg.
 const (
-	openTriggers     = 'u'
-	openPrepositions = 'p'
-	openLegs         = 'd'
-	openLegsBySecond = 's'
-	watchedLegs      = 'w'
-	keptNotes        = 'n'
+	openTriggers      = 'u'
+	openPrepositions  = 'p'
+	openLegs          = 'd'
+	openLegsBySecond  = 's'
+	watchedLegs       = 'w'
+	keptNotes         = 'n'
+	unsettledLegs     = 'f'
+	unsettledTriggers = 'F'
+	receiptBytes      = 'r'
 )
 
 func (c counter) group() key { return append(newKey(), c.kind).name(c.name) }

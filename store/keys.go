@@ -14,11 +14,12 @@ import (
 //
 //	records  id → Record
 //	content  id | part, and a page if it has several → see content.go
+//	receipts id → its size, when it was created, upstream, Record
 //	pauses   downstream → since when it is paused; a zero byte, downstream → until when it wants no requests
 //	notes    id → Note
 //	facts    name → fact
 //	states   upstream, state | id → edition
-//	labels   upstream, label | id → edition; marks stand under a name that no upstream has
+//	labels   upstream, label | id → edition
 //	keys     upstream, Idempotency-Key → id
 //	twins    fingerprint, upstream | id
 //	ranks    upstream | priority, id; pending triggers whose priority is not zero
@@ -27,6 +28,7 @@ import (
 //	watches  downstream, location | id, leg → the location, if the key has only its start
 //	waiters  id, leg | turn, one more than the item, id, leg of the purge that waits
 //	fills    see prepositions.go
+//	failures place | id → edition; see debts.go
 //	counts   kind, name, second → a number
 type key []byte
 

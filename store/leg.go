@@ -121,6 +121,10 @@ type Leg struct {
 	Turn    int   `cbor:"58,keyasint,omitempty"`
 	// Holder is the replica that has claimed its task, if one has.
 	Holder int64 `cbor:"59,keyasint,omitempty"`
+	// Dismissed is set once an operator has written its failure off.
+	Dismissed *Dismissal `cbor:"60,keyasint,omitempty"`
+	// GivenUp is set if it has failed for want of its downstream, and may go again when that is back.
+	GivenUp bool `cbor:"61,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is

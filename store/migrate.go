@@ -2,8 +2,11 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/google/uuid"
 
@@ -69,14 +72,21 @@ func (tx *Tx) reindexSome() (more bool, _ error) {
 		cursor = engine.Past(page[0].key)
 		size += m.migrate(uuid.UUID(page[0].key), page[0].value)
 	}
-	if peers.Revision == 0 { // Otherwise these are the records of an imported file, which has its peers.
+	if peers.Revision == 0 { // Otherwise these are the records of an imported file, which has its peers and its receipts.
 		tx.PutPeers(peers)
+		if tx.Horizon() == 0 && tx.changed != nil { // What format 1 has let expire has left no receipt.
+			tx.tables.Put(engine.Facts, horizonFact, newKey().time(tx.changed[0].latest.Created))
+		}
 	}
 	if more = more || len(page) > 0; more {
 		tx.tables.Put(engine.Facts, fact, cursor)
 	} else {
 		for range tx.group(engine.Notes, nil, nil) {
 			tx.counts[counter{kind: keptNotes}]++
+		}
+		for _, value := range tx.group(engine.Receipts, nil, nil) {
+			head, _ := cutReceipt(value)
+			tx.counts[counter{kind: receiptBytes}] += head.size
 		}
 		tx.tables.Delete(engine.Facts, fact)
 		tx.tables.Clear(engine.Facts, key(engine.LeasedFact))
@@ -116,6 +126,9 @@ func (tx migration) migrate(id uuid.UUID, data []byte) (size int) {
 		if l.Downstream != "" {
 			tx.downstreams.of(l.Downstream, l.PID)
 		}
+		if r.ContentBytes == 0 { // Format 1 says this only in words.
+			l.GivenUp = r.Window.End == 0 && slices.ContainsFunc(l.Faults, func(f Fault) bool { return f.CDN == l.PID && strings.HasPrefix(f.Description, "gave up after ") })
+		}
 		if tx.leased[LegID{id, i}] {
 			l.Holder = lostHolder
 		}
@@ -126,8 +139,23 @@ func (tx migration) migrate(id uuid.UUID, data []byte) (size int) {
 	c.encode(tx.cache, id, false)
 	tx.known[id] = &version{id: id}
 	tx.PutContent(id, c)
+	if r.ContentBytes == 0 {
+		r.ContentBytes = estimatedContent(r)
+	}
 	tx.Put(r)
 	return size + len(data)
+}
+
+// estimatedContent is for a record of format 1, whose content would be costly to read.
+func estimatedContent(r *Record) int64 {
+	const small = 512
+	size := int64(cmp.Or(r.Weight, small))
+	for i := range r.Legs {
+		if r.Legs[i].PlanOf == 0 {
+			size += int64(cmp.Or(r.Legs[i].Weight, small))
+		}
+	}
+	return size
 }
 
 // migratePlan returns a leg's plan if that is to be stored anew. Format 1 had an outline as the array of

@@ -84,9 +84,6 @@ func (a answers) ofUpstreams(tx *Tx) {
 				a.add(up+" "+label, e)
 			}
 		}
-		for e := range tx.Marked(up, someLabels[0]) {
-			a.add(up+" marked", e.ID)
-		}
 		for _, key := range someKeys {
 			if r, err := tx.ByKey(up, key); err == nil {
 				a.add(up+" "+key, r.ID)
@@ -161,11 +158,6 @@ func dumpOf(records []*Record, pauses map[string]Time) string {
 			a.add("wakes", r.Wake, r.ID)
 		}
 	}
-	for _, r := range records {
-		if r.Marks != nil {
-			a.add(r.Upstream+" marked", r.ID)
-		}
-	}
 	a.add("upstreams", upstreams)
 	a.add("pauses", pauses)
 	a.ofLegs(records)
@@ -223,7 +215,6 @@ func oneOf[T any](random *rand.Rand, all ...T) T { return all[random.IntN(len(al
 func shake(random *rand.Rand, r *Record) {
 	r.State, r.Priority, r.Wake = oneOf(random, someStates...), oneOf(random, somePriorities...), Time(random.IntN(5))
 	r.Labels, r.Revision = oneOf(random, someLabels[:1], someLabels, nil), r.Revision+1
-	r.Marks = oneOf(random, nil, someLabels[:1])
 	if len(r.Legs) < 4 {
 		r.Legs = append(r.Legs, Leg{Downstream: oneOf(random, someDownstreams...), State: cdni.Pending})
 	}

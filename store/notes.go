@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"iter"
 
 	"github.com/google/uuid"
 
@@ -72,4 +73,34 @@ func (s *Store) Recall(name string) (fact []byte, _ error) {
 		return err
 	})
 	return fact, err
+}
+
+// Facts yields, in order, the names that start with a prefix and their facts, which last only as long as the transaction.
+func (tx *Tx) Facts(prefix string) iter.Seq2[string, []byte] {
+	return func(yield func(string, []byte) bool) {
+		for name, fact := range tx.group(engine.Facts, key(prefix), nil) {
+			if !yield(string(name), fact) {
+				return
+			}
+		}
+	}
+}
+
+// Revise replaces a fact by what next returns for it, with no other replica in between. A nil fact is none.
+func (s *Store) Revise(name string, next func(fact []byte) ([]byte, error)) error {
+	return s.Update(func(tx *Tx) error {
+		if err := tx.tables.Lock([]byte(name)); err != nil {
+			return err
+		}
+		fact, err := tx.tables.Get(engine.Facts, []byte(name))
+		if err == nil {
+			fact, err = next(fact)
+		}
+		if fact == nil {
+			tx.tables.Delete(engine.Facts, []byte(name))
+		} else {
+			tx.tables.Put(engine.Facts, []byte(name), fact)
+		}
+		return err
+	})
 }

@@ -54,11 +54,6 @@ func (tx *Tx) Labelled(upstream, label string, below uuid.UUID) iter.Seq[Entry] 
 	return tx.entries(engine.Labels, [][]byte{named(upstream).name(label)}, below[:], true)
 }
 
-// Marked yields an upstream's triggers with a mark, oldest first.
-func (tx *Tx) Marked(upstream, mark string) iter.Seq[Entry] {
-	return tx.entries(engine.Labels, [][]byte{named(marker(upstream)).name(mark)}, nil, false)
-}
-
 // names yields, in order and once each, the names that follow a prefix in the groups of a table.
 func (tx *Tx) names(t engine.Table, prefix, from key, memberSize int) iter.Seq[string] {
 	return func(yield func(string) bool) {

@@ -1,6 +1,7 @@
 package store
 
 // A field is added under a new CBOR key, and its zero value must be right for what was written without it.
+// Format 1 has used the keys 30, 32, 34 and 35 of a Record.
 
 import (
 	"slices"
@@ -60,7 +61,7 @@ type Record struct {
 	Legs   []Leg   `cbor:"14,keyasint,omitempty"`
 	// CancelPath is the cdn-path to cancel with, once the upstream has asked.
 	CancelPath []cdni.PID `cbor:"15,keyasint,omitempty"`
-	// Deleted hides a record that stays until its legs have been told.
+	// Deleted hides a record from its upstream. It stays until its legs have been told, and nothing of it is owed.
 	Deleted bool `cbor:"16,keyasint,omitempty"`
 	// Priority orders the legs of one upstream in a lane, from -100 to 100.
 	Priority int    `cbor:"17,keyasint,omitempty"`
@@ -88,12 +89,8 @@ type Record struct {
 	Only    string     `cbor:"29,keyasint,omitempty"`
 	// Weight is the cdni.Trigger.Size of the trigger, if that is large.
 	Weight uint32 `cbor:"31,keyasint,omitempty"`
-	// Marks are for Tx.Marked to find it by, even once it is Deleted. They are replaced, never changed in place.
-	Marks []string `cbor:"32,keyasint,omitempty"`
 	// Backfill is set if it repeats the whole of RetryOf for a downstream that has missed it, or is a retry of such a trigger.
 	Backfill bool `cbor:"33,keyasint,omitempty"`
-	// Backfills has the latest such trigger for each downstream, by its name. It is replaced, never changed in place.
-	Backfills []Backfilled `cbor:"34,keyasint,omitempty"`
 	// Callback is there from when it has finished until its upstream has been told so. It is queued
 	// and tried again as a leg is, and has the number CallbackLeg, but has no part in the State.
 	Callback *Leg `cbor:"36,keyasint,omitempty"`
@@ -101,12 +98,20 @@ type Record struct {
 	Covered bool `cbor:"37,keyasint,omitempty"`
 	// Unobstructed is set for a purge that no preposition can be in the way of.
 	Unobstructed bool `cbor:"38,keyasint,omitempty"`
-}
-
-// Backfilled names the trigger that has repeated another at a downstream.
-type Backfilled struct {
-	Downstream string    `cbor:"1,keyasint"`
-	By         uuid.UUID `cbor:"2,keyasint"`
+	// Dismissed is set once an operator has written its own Faults off.
+	Dismissed *Dismissal `cbor:"39,keyasint,omitempty"`
+	// Tidied is set if its upstream has Deleted it only after it had finished. That does not take back what it asked for.
+	Tidied bool `cbor:"40,keyasint,omitempty"`
+	// Automatic is set for a retry or backfill that no operator has asked for.
+	Automatic bool `cbor:"41,keyasint,omitempty"`
+	// ContentBytes is the sum of what PutContent has returned for it.
+	ContentBytes int64 `cbor:"42,keyasint,omitempty"`
+	// Takedown is set for a purge that ends well only once no edge serves its URLs.
+	Takedown bool `cbor:"43,keyasint,omitempty"`
+	// Replay names the retry or backfill in bulk that has created it, if one has.
+	Replay *uuid.UUID `cbor:"44,keyasint,omitempty"`
+	// Receipt is set if this is all that is left of the trigger.
+	Receipt bool `cbor:"-"`
 }
 
 // Window is when a trigger may run. A zero leaves that side open.

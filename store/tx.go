@@ -37,6 +37,8 @@ type version struct {
 	id                     uuid.UUID
 	found, written, latest *Record
 	changed, unwritten     bool
+	// receipt is its last state, if it is to leave one.
+	receipt *Record
 }
 
 // Scope says beforehand what is about to be read, which saves a database round trips.
@@ -162,10 +164,14 @@ func (tx *Tx) indexes() engine.Tx {
 	slices.SortFunc(tx.unwritten, func(a, b *version) int { return slices.Compare(a.id[:], b.id[:]) })
 	for _, v := range tx.unwritten {
 		tx.reindex(v.written, v.latest)
-		if v.latest == nil {
+		switch {
+		case v.latest == nil && v.receipt != nil:
+			tx.tables.Delete(engine.Records, v.id[:])
+			tx.putReceipt(v.receipt)
+		case v.latest == nil:
 			tx.tables.Delete(engine.Records, v.id[:])
 			tx.tables.Clear(engine.Content, v.id[:])
-		} else {
+		default:
 			data, err := tx.cache.records.encode(LegID{Trigger: v.id}, v.latest)
 			tx.err = cmp.Or(tx.err, err)
 			tx.tables.Put(engine.Records, v.id[:], data)

@@ -38,7 +38,7 @@ func adminCommand() *cobra.Command {
 	}
 	cmd.AddCommand(adminStatusCommand(), adminSearchCommand(), adminTriggerCommand("show", "Show a trigger's legs, errors and timeline"),
 		adminLaneCommand("pause", "Send a downstream nothing until it is resumed"), adminLaneCommand("resume", "End a pause"),
-		adminReplayCommand("retry"), adminReplayCommand("backfill"), adminStopCommand(),
+		adminReplayCommand("retry"), adminReplayCommand("backfill"), adminStopCommand(), adminDismissCommand(),
 		adminTriggerCommand("cancel", "Stop a trigger, whoever has sent it"), adminReloadCommand(), adminAuditCommand())
 	addAdminFlags(cmd)
 	return cmd

@@ -48,6 +48,10 @@ func (c *Checker) check() {
 	if l.Store != 0 && l.Store < 1<<20 {
 		c.Fail("limits.store", "must be at least 1MiB")
 	}
+	c.History.Keep, c.History.MaxSize = cmp.Or(c.History.Keep, cascade.DefaultHistoryKeep), cmp.Or(c.History.MaxSize, cascade.DefaultHistoryBytes)
+	if l.Store != 0 { // Receipts count towards that quota, and must not keep new triggers out.
+		c.History.MaxSize = min(c.History.MaxSize, l.Store/4)
+	}
 	c.StaleResourceTime = cmp.Or(c.StaleResourceTime, cascade.DefaultStaleAfter)
 	if c.StaleResourceTime.Seconds() < 1 {
 		c.Fail("stale-resource-time", "must be at least 1s")

@@ -27,6 +27,7 @@ type Config struct {
 	Redirect          Redirect         `key:"redirect"`
 	Logs              Logs             `key:"logs"`
 	Store             Store            `key:"store"`
+	History           History          `key:"history"`
 	Log               Log              `key:"log"`
 	Tracing           Tracing          `key:"tracing"`
 	Limits            Limits           `key:"limits"`
@@ -72,6 +73,12 @@ type ListenerTLS struct {
 	Key  string `key:"key,required"`
 
 	Certificate *tls.Certificate
+}
+
+// History bounds the receipts.
+type History struct {
+	Keep    time.Duration `key:"keep"`
+	MaxSize yamlfile.Size `key:"max-size"`
 }
 
 // Store says where triggers are kept.

@@ -2,10 +2,12 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
 	"net/netip"
+	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -61,6 +63,11 @@ func describe(d config.Downstream, out *cascade.Downstream) {
 	if own, ok := out.Driver.(driver.Paged); ok && out.MaxItems == 0 {
 		out.PageItems = own.PageItems()
 	}
+	if own, ok := out.Driver.(driver.Driver); ok {
+		out.Reachable = func(ctx context.Context) bool {
+			return !slices.ContainsFunc(own.Probe(ctx), func(f driver.Finding) bool { return f.Err != nil })
+		}
+	}
 	if d.Is.Vendor {
 		out.Settling = purgeapi.MaxSettling
 	}
@@ -74,12 +81,13 @@ func (h Host) lookup(ctx context.Context, name string) ([]netip.Addr, error) {
 	return (&net.Resolver{StrictErrors: true}).LookupNetIP(ctx, "ip", name)
 }
 
-// catchUp sends a cache what one of its nodes has missed. kept is how long finished triggers are.
-func (n *Node) catchUp(ctx context.Context, downstream string, since time.Time, kept time.Duration) error {
-	if time.Since(since) > kept {
-		n.log.Error("a node is back after longer than triggers are kept, so it cannot be sent all that it has missed; empty its cache", zap.String("downstream", downstream), zap.Time("since", since))
-	}
+// catchUp sends a cache what one of its nodes has missed.
+func (n *Node) catchUp(ctx context.Context, downstream string, since time.Time) error {
 	sent, err := n.cascade.CatchUp(ctx, downstream, since)
+	if errors.Is(err, cascade.ErrForgotten) {
+		n.log.Error("a node is back after longer than receipts are kept, so it cannot be sent all that it has missed; empty its cache", zap.String("downstream", downstream), zap.Time("since", since))
+		err = nil
+	}
 	if sent > 0 || err != nil && ctx.Err() == nil {
 		n.log.Info("a node is back, so the purges that it has missed go again", zap.String("downstream", downstream), zap.Time("since", since), zap.Int("triggers", sent), zap.Error(err))
 	}

@@ -177,7 +177,7 @@ func (n *Node) work(ctx context.Context) {
 			wg.Go(func() { n.follow(own, l, s) })
 		}
 		for name, fleet := range l.fleets {
-			catchUp := func(since time.Time) error { return n.catchUp(own, name, since, l.config.StaleResourceTime) }
+			catchUp := func(since time.Time) error { return n.catchUp(own, name, since) }
 			wg.Go(func() { fleet.WatchNodes(own, catchUp) })
 		}
 		for _, job := range l.jobs {

@@ -173,6 +173,7 @@ func (s *Server) Drain() { s.drain() }
 
 // Work does what the admin listener needs done between requests, until ctx is done.
 func (s *Server) Work(ctx context.Context) {
+	s.console.Replays.Resume()
 	defer s.console.Replays.Close()
 	s.Telemetry.KeepHistory(ctx, s.reader.OpenLegs)
 }

@@ -99,6 +99,12 @@ func (l *Lane) Status() Status {
 	return s
 }
 
+// Answering reports whether the downstream has answered the last request.
+func (l *Lane) Answering() bool {
+	g := l.settings().gate
+	return g.answered.Load() != 0 && g.trouble.Load() == nil
+}
+
 // ShutOut reports whether an upstream's own breaker is open.
 func (l *Lane) ShutOut(upstream string) bool {
 	return future(&l.settings().gate.breakerOf(upstream).openUntil) != 0

@@ -134,11 +134,11 @@ func (c *commit) step(event machine.Event) error {
 		r := change.After
 		if change.Removed {
 			c.removed[r.ID] = r
-			c.Remove(r.ID)
+			c.Archive(r)
 			continue
 		}
 		if change.Content != nil {
-			c.PutContent(r.ID, change.Content)
+			r.ContentBytes += c.PutContent(r.ID, change.Content)
 		}
 		c.Put(r)
 		c.tickAt = lane.Earlier(c.tickAt, r.Wake)

@@ -64,7 +64,9 @@ func (a *Accept) Scope() store.Scope {
 
 func (a *Accept) apply(s *step) error {
 	r, up := a.Record, a.sender
-	if err := s.refuseRepeat(r); err != nil {
+	if err := s.refuseRepeat(r); err != nil && a.Repeats != nil && !errors.Is(err, store.ErrBusy) {
+		return ErrSentAgain
+	} else if err != nil {
 		return err
 	}
 	if up.MaxBacklog > 0 && s.facts.Backlog(up.ID) >= up.MaxBacklog {
@@ -73,8 +75,8 @@ func (a *Accept) apply(s *step) error {
 	if err := s.rejectDiamond(r, up, a.Content.Trigger); err != nil {
 		return err
 	}
-	if a.Repeats != nil {
-		if err := s.noteRepeat(*a.Repeats, r.ID); err != nil {
+	if a.Repeats != nil && a.Repeats.Backfill == "" {
+		if err := s.noteRetry(*a.Repeats, r); err != nil {
 			return err
 		}
 	}

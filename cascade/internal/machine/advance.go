@@ -55,9 +55,6 @@ func (e *edit) advance() (keep bool) {
 		e.show()
 	}
 	e.announce()
-	if marks := marksOf(e.Record); !slices.Equal(marks, e.Marks) {
-		e.Marks, e.dirty = marks, true
-	}
 	if e.visible {
 		e.Modified, e.Revision = max(e.now, e.Modified), e.Revision+1
 	}
@@ -71,9 +68,10 @@ func (e *edit) advance() (keep bool) {
 		// A processed trigger may still be running (v2, "Expiry of Triggers").
 		wake = max(expected(e.Record).Add(e.topo.StaleAfter), e.announceUntil())
 		if e.Deleted || wake <= e.now {
-			return false
-		}
-		if wake <= e.Wake && e.Wake <= wake.Add(slack) {
+			if keep, wake = e.keptForDebt(); !keep {
+				return false
+			}
+		} else if wake <= e.Wake && e.Wake <= wake.Add(slack) {
 			wake = e.Wake
 		}
 	}
@@ -167,6 +165,7 @@ func (e *edit) giveUp() {
 			continue
 		}
 		d := e.topo.Lane(l.Downstream)
+		l.GivenUp = e.Window.End == 0 && l.Task != store.Verify && l.Downstream != plan.ListLane
 		if d == nil {
 			e.fail(l, "the downstream CDN was removed from the configuration before it had finished")
 			continue

@@ -39,7 +39,7 @@ func (c Cancel) apply(s *step) error {
 			return fmt.Errorf("trigger %s: %w", id, err)
 		}
 		if e.CancelPath == nil || c.Delete {
-			e.Deleted = c.Delete
+			e.Deleted, e.Tidied = c.Delete, c.Delete && e.CancelPath == nil && e.State.Finished()
 			s.stopAll(e, loopguard.Arrived(c.Path, up.PID))
 		}
 	}
@@ -65,7 +65,7 @@ func (a Abort) apply(s *step) error {
 	}
 	e.Aborted = true
 	s.stopAll(e, nil)
-	return nil
+	return s.giveDebtBack(e.Record)
 }
 
 // CanAbort returns the ErrConflict with which Abort would refuse r, if any.

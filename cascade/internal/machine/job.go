@@ -15,6 +15,7 @@ import (
 // Reader is what is read of a store.Tx outside a step.
 type Reader interface {
 	Records
+	Find(id uuid.UUID) (*store.Record, error)
 	Trigger(id uuid.UUID) (*cdni.Trigger, error)
 	Derived(id uuid.UUID) ([]string, error)
 	Plan(r *store.Record, leg int) (*store.Plan, error)

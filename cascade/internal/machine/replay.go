@@ -1,103 +1,121 @@
 package machine
 
 import (
-	"cmp"
-	"errors"
+	"iter"
 	"slices"
 	"time"
+
+	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
-// Replay is a cascade.Replay: it selects the triggers to send to a downstream again.
+// Replay is a cascade.Replay: it selects the triggers to send to a downstream again. It is shown them newest first.
 type Replay struct {
-	Downstream      string
-	Upstream        string
-	Since, Until    time.Time
-	Wanted          func(*store.Leg) bool
-	Backfill, Again bool
+	Downstream   string
+	Upstream     string
+	Since, Until time.Time
+	Wanted       func([]store.Fault) bool
+	Backfill     bool
+	Again        bool
+	ID           uuid.UUID
+	// GivenUp takes only the legs that go again by themselves.
+	GivenUp bool
+
+	// backfills has the latest that it has been shown of each trigger that it has yet to come to.
+	backfills map[uuid.UUID]backfill
 }
 
-// The reasons, beside those of Repeats.Check, for which a Replay passes a leg over.
+type backfill struct {
+	id uuid.UUID
+	// counts is set if it keeps another from being made.
+	counts bool
+}
+
+// The reasons, beside those of Repeats.Check, for which a preposition is not sent again.
 var (
-	ErrWindowOver = errors.New("its time window has ended")
-	ErrPurged     = errors.New("it is a preposition, and a later purge may cover it")
-	ErrOwnerless  = errors.New("its upstream is no longer configured")
-	// ErrUnconcerned is for a trigger that has nothing for the downstream. It is not worth a count.
-	ErrUnconcerned = errors.New("it is not for that downstream")
+	ErrPurged    = conflict("it is a preposition, and a later purge may cover it")
+	ErrForgotten = conflict("it is a preposition from before the oldest receipt, so a later purge may cover it")
 )
 
-// Repeats returns what it does for one of its Candidates.
-func (p Replay) Repeats(leg store.LegID) Repeats {
-	if p.Backfill {
-		return Repeats{LegID: leg, Backfill: p.Downstream, Once: !p.Again}
-	}
-	return Repeats{LegID: leg, Once: true}
+// Wants reports whether it is about a failure, wherever that is.
+func (p *Replay) Wants(r *store.Record, f store.Failure) bool {
+	faults, at := r.FaultsOf(f)
+	return (p.Upstream == "" || p.Upstream == r.Upstream) && p.during(at) && (p.Wanted == nil || p.Wanted(faults)) && (f.GivenUp || !p.GivenUp)
 }
 
-func (p Replay) during(at store.Time) bool {
+func (p *Replay) during(at store.Time) bool {
 	return at >= store.At(p.Since) && (p.Until.IsZero() || at < store.At(p.Until))
 }
 
-// FailedAt returns the downstream of a leg that has failed. For the lists of a retry, that is where the retry was going.
-func FailedAt(r *store.Record, leg int) (downstream string, failed bool) {
-	if l := &r.Legs[leg]; l.State == cdni.Failed && !l.Retired {
-		return cmp.Or(l.Downstream, r.Only), true
-	}
-	return "", false
-}
-
-// Candidates returns the legs of a trigger that a Replay is about. For a backfill, the first stands for the whole.
-func (p Replay) Candidates(r *store.Record) (legs []int) {
-	if p.Backfill {
-		// One with no legs was refused, unless only for want of a downstream.
-		refused := len(r.Legs) == 0 && slices.ContainsFunc(r.Faults, func(f store.Fault) bool { return f.Code != cdni.EMeta })
-		if r.RetryOf == nil && !refused && p.during(r.Created) {
-			legs = append(legs, 0)
+// Candidates yields what it would send of a trigger, each with the reason if that is refused.
+func (p *Replay) Candidates(topo *plan.Topology, tx Reader, r *store.Record, now store.Time) iter.Seq2[Repeats, error] {
+	return func(yield func(Repeats, error) bool) {
+		if p.Backfill {
+			if what, wanted, err := p.backfillOf(topo, tx, r, now); wanted {
+				yield(what, err)
+			}
+			return
 		}
-		return legs
-	}
-	taken := map[int]bool{}
-	for i := range r.Legs {
-		if at, failed := FailedAt(r, i); failed && !taken[i] && at == p.Downstream && p.during(r.Legs[i].Ended) && (p.Wanted == nil || p.Wanted(&r.Legs[i])) {
-			legs = append(legs, i)
-			for _, part := range FailedTogether(r, i) {
+		taken := map[int]bool{}
+		for _, f := range r.Unsettled() {
+			if taken[f.Leg] || f.Place != p.Downstream || !p.Wants(r, f) {
+				continue
+			}
+			for _, part := range FailedTogether(r, f.Leg) {
 				taken[part] = true
+			}
+			what := Repeats{LegID: store.LegID{Trigger: r.ID, Leg: f.Leg}, Owed: f.Owed, Automatic: p.GivenUp, Replay: p.ID}
+			if !yield(what, what.Check(topo, tx, r, now)) {
+				return
 			}
 		}
 	}
-	return legs
 }
 
-// Check returns why a candidate is not to be sent, if it is not.
-func (p Replay) Check(topo *plan.Topology, tx Reader, r *store.Record, leg int, now store.Time) error {
-	up := topo.Tenant(r.Upstream)
-	if up == nil {
-		return ErrOwnerless
+func (p *Replay) backfillOf(topo *plan.Topology, tx Reader, r *store.Record, now store.Time) (what Repeats, wanted bool, _ error) {
+	last := p.backfills[r.ID]
+	delete(p.backfills, r.ID)
+	if r.RetryOf != nil {
+		p.noteBackfill(r)
+		return what, false, nil
 	}
-	if p.Backfill {
+	// One with no legs was refused, unless only for want of a downstream.
+	refused := len(r.Legs) == 0 && slices.ContainsFunc(r.Faults, func(f store.Fault) bool { return f.Code != cdni.EMeta })
+	if refused || !p.during(r.Created) {
+		return what, false, nil
+	}
+	what = Repeats{LegID: store.LegID{Trigger: r.ID}, Backfill: p.Downstream, Last: last.id, Replay: p.ID}
+	if up := topo.Tenant(r.Upstream); up != nil {
 		t, err := tx.Trigger(r.ID)
-		if err != nil {
-			return err
-		}
-		if !up.Concerns(p.Downstream, topo.Plan(up, t, p.Downstream)) {
-			return ErrUnconcerned
+		if err != nil || !up.Concerns(p.Downstream, topo.Plan(up, t, p.Downstream)) {
+			return what, err != nil, err
 		}
 	}
-	if r.Window.End != 0 && r.Window.End <= now {
-		return ErrWindowOver
+	if last.counts {
+		return what, true, ErrSentAgain
 	}
-	what := p.Repeats(store.LegID{Trigger: r.ID, Leg: leg})
-	return what.Check(tx, r)
+	return what, true, what.Check(topo, tx, r, now)
 }
 
-// Earliest returns the first that is still kept of the triggers that r repeats, or else r.
-func Earliest(records Records, r *store.Record) *store.Record {
+func (p *Replay) noteBackfill(r *store.Record) {
+	if _, later := p.backfills[*r.RetryOf]; later || !r.Backfill || r.Only != p.Downstream {
+		return
+	}
+	if p.backfills == nil {
+		p.backfills = map[uuid.UUID]backfill{}
+	}
+	earlier := p.Again && r.State.Finished() && (r.Replay == nil || *r.Replay != p.ID)
+	p.backfills[*r.RetryOf] = backfill{r.ID, !earlier && !r.Aborted}
+}
+
+// Earliest returns the first that is kept or has a receipt, of the triggers that r repeats, or else r.
+func Earliest(tx Reader, r *store.Record) *store.Record {
 	for r.RetryOf != nil {
-		earlier, err := records.Peek(*r.RetryOf)
-		if err != nil || earlier.Deleted {
+		earlier, err := tx.Find(*r.RetryOf)
+		if err != nil {
 			break
 		}
 		r = earlier
@@ -107,17 +125,20 @@ func Earliest(records Records, r *store.Record) *store.Record {
 
 // Fill is a preposition that a Replay would send.
 type Fill struct {
-	store.LegID
+	Repeats
 	// asked is when its upstream asked for it. It is zero for a retry of a trigger that has gone, so that every purge is later.
 	asked   store.Time
 	content plan.Digest
 }
 
-// FillOf returns that of a leg.
-func FillOf(tx Reader, r *store.Record, leg int) (f Fill, err error) {
-	f.LegID = store.LegID{Trigger: r.ID, Leg: leg}
+// FillOf returns that of a candidate. horizon is the store's.
+func FillOf(tx Reader, r *store.Record, what Repeats, horizon store.Time) (f Fill, err error) {
+	f.Repeats = what
 	if first := Earliest(tx, r); first.RetryOf == nil {
 		f.asked = first.Created
+	}
+	if f.asked < horizon {
+		return f, ErrForgotten
 	}
 	f.content, err = digestOf(tx, r)
 	return f, err

@@ -1,6 +1,7 @@
 package machine
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -11,17 +12,64 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// CanRetry returns the error with which Retry would refuse a leg of r, if any.
-func CanRetry(records Records, r *store.Record, leg int) error {
-	if r.Deleted || leg < 0 || leg >= len(r.Legs) {
+// ErrSentAgain refuses what another retry or backfill has taken.
+var ErrSentAgain = conflict("it has been sent again already")
+
+// ErrStillOpen refuses a backfill of what is yet to be sent to that downstream anyway.
+var ErrStillOpen = conflict("it is still open there")
+
+// Repeats says what a new trigger does again: what has failed in a leg or, if Backfill names a downstream, all of a trigger there.
+type Repeats struct {
+	store.LegID
+	Backfill string
+	// Last is the latest backfill of it there that the caller knows of, if any. Of two callers who know the same, only one succeeds.
+	Last uuid.UUID
+	// Owed is set by a Replay for a leg that is a debt.
+	Owed bool
+	// Again allows a leg whose retry has finished.
+	Again bool
+	// Automatic and Replay are as in a store.Record.
+	Automatic bool
+	Replay    uuid.UUID
+	// together has the legs that Next has made the trigger for.
+	together []int
+}
+
+// Check returns the error with which it would be refused, if any. r is the earlier trigger.
+func (p *Repeats) Check(topo *plan.Topology, records Records, r *store.Record, now store.Time) error {
+	if p.Backfill == "" && (r.Receipt || p.Leg < 0 || p.Leg >= len(r.Legs)) {
 		return store.ErrNotFound
 	}
-	switch l := &r.Legs[leg]; {
+	willSend := func(l store.Leg) bool {
+		return !l.State.Finished() && (l.Downstream == p.Backfill || l.Downstream == plan.ListLane)
+	}
+	switch {
+	case topo.Tenant(r.Upstream) == nil:
+		return conflict("its upstream is no longer configured")
+	case r.Window.End != 0 && r.Window.End <= now:
+		return conflict("its time window has ended")
+	case p.Backfill == "":
+		return p.checkLeg(topo, records, r)
+	case r.CancelPath != nil && (!r.Tidied || r.Action == cdni.Preposition):
+		return conflict("it was cancelled")
+	case slices.ContainsFunc(r.Legs, willSend):
+		return ErrStillOpen
+	}
+	return nil
+}
+
+func (p *Repeats) checkLeg(topo *plan.Topology, records Records, r *store.Record) error {
+	switch l := &r.Legs[p.Leg]; {
 	case l.State != cdni.Failed || l.Retired:
 		return conflict("only a leg that has failed can be retried, and not one that a modification has replaced")
-	case r.CancelPath != nil && !r.Aborted:
+	case r.Withdrawn():
 		return conflict("its upstream has cancelled it")
-	case l.Retry != nil:
+	case topo.Lane(cmp.Or(l.Downstream, r.Only)) == nil:
+		return conflict("its downstream is no longer configured")
+	case l.Retry == nil:
+	case !p.Again:
+		return ErrSentAgain
+	default:
 		if earlier, err := records.Peek(*l.Retry); err == nil && !earlier.State.Finished() {
 			return conflict(fmt.Sprintf("the retry %s is still %s", earlier.ID, earlier.State))
 		}
@@ -29,66 +77,33 @@ func CanRetry(records Records, r *store.Record, leg int) error {
 	return nil
 }
 
-// Repeats says what a new trigger does again: what has failed in a leg or, if Backfill names a downstream, all of a trigger there.
-type Repeats struct {
-	store.LegID
-	Backfill string
-	// together has the legs that Next has made the trigger for, if there are several.
-	together []int
-	// Once refuses what has been repeated before, unless an operator has cancelled that. Without it, only what is being repeated now is refused.
-	Once bool
-}
-
-// Check returns the error with which it would be refused, if any. r is the earlier trigger.
-func (p *Repeats) Check(records Records, r *store.Record) error {
-	var by *uuid.UUID
-	if i := slices.IndexFunc(r.Backfills, func(b store.Backfilled) bool { return b.Downstream == p.Backfill }); i >= 0 {
-		by = &r.Backfills[i].By
-	} else if p.Backfill == "" && 0 <= p.Leg && p.Leg < len(r.Legs) && p.Once {
-		by = r.Legs[p.Leg].Retry
-	}
-	if by != nil { // If it is gone, it has expired, or its upstream has deleted it.
-		if earlier, err := records.Peek(*by); err == nil && !earlier.State.Finished() || p.Once && (err != nil || !earlier.Aborted) {
-			return conflict("it has been sent again already")
-		}
-	}
-	willSend := func(l store.Leg) bool {
-		return !l.State.Finished() && (l.Downstream == p.Backfill || l.Downstream == plan.ListLane)
-	}
-	switch {
-	case p.Backfill == "":
-		return CanRetry(records, r, p.Leg)
-	case r.Deleted:
-		return store.ErrNotFound
-	case r.CancelPath != nil:
-		return conflict("it was cancelled")
-	case slices.ContainsFunc(r.Legs, willSend):
-		return conflict("it is still open there")
-	}
-	return nil
-}
-
 // Next returns the new record, but for its ID, and its trigger. r is the earlier one, and asked
 // what its upstream had sent.
 func (p *Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger, view View) (*store.Record, *cdni.Trigger, error) {
-	if topo.Tenant(r.Upstream) == nil {
-		return nil, nil, conflict("its upstream is no longer configured")
-	}
 	leg, t := p.Leg, *asked
-	next := &store.Record{RetryOf: new(r.ID), Upstream: r.Upstream, Only: p.Backfill, Backfill: r.Backfill || p.Backfill != "", Trace: r.Trace}
+	next := &store.Record{RetryOf: new(r.ID), Upstream: r.Upstream, Only: p.Backfill, Backfill: r.Backfill || p.Backfill != "", Trace: r.Trace, Automatic: p.Automatic}
+	if p.Replay != uuid.Nil {
+		next.Replay = new(p.Replay)
+	}
 	// Its prerequisites have been met, and may have expired since.
 	if t.Start = false; slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Ready != 0 }) {
 		t.Extensions = withoutPrerequisites(t.Extensions)
 	}
 	if p.Backfill != "" {
+		next.Key = fmt.Sprint("\x01", r.ID, p.Last, p.Backfill) // No upstream's key has that character.
 		return next, &t, nil
 	}
 	if next.Only = r.Legs[leg].Downstream; next.Only == plan.ListLane {
-		next.Only = r.Only
+		next.Only, p.together = r.Only, []int{leg}
 		return next, &t, nil
 	}
 	var failed []store.Part
 	p.together = FailedTogether(r, leg)
+	for _, f := range r.Unsettled() { // The retry goes to the later tiers too, so it takes what has failed there.
+		if d := topo.Lane(f.Place); d != nil && slices.Contains(d.After, next.Only) && r.Legs[f.Leg].Downstream == f.Place {
+			p.together = append(p.together, f.Leg)
+		}
+	}
 	for _, i := range p.together {
 		faults, err := Faults(view, r, i)
 		if err != nil {
@@ -115,22 +130,24 @@ func withoutPrerequisites(all []cdni.Extension) (left []cdni.Extension) {
 	return left
 }
 
-// noteRepeat links the earlier trigger to the new one. It is part of the step, so that of two operators only one succeeds.
-func (s *step) noteRepeat(p Repeats, by uuid.UUID) error {
+// noteRetry hands the legs' debts to a retry. It is part of the step, so that of two operators only one succeeds.
+func (s *step) noteRetry(p Repeats, by *store.Record) error {
 	e, err := s.edit(p.Trigger)
 	if err == nil {
-		err = p.Check(s.facts, e.Record)
+		err = p.Check(s.topo, s.facts, e.Record, s.now)
 	}
 	if err != nil {
 		return err
 	}
-	if e.dirty = true; p.Backfill == "" {
-		for _, i := range append(p.together, p.Leg) {
-			e.Legs[i].Retry = &by
+	for _, i := range p.together {
+		l := &e.Legs[i]
+		// A retry that has nothing to send there takes no debt, and would fare no better by itself.
+		if slices.ContainsFunc(by.Legs, func(o store.Leg) bool {
+			return o.Downstream == l.Downstream || o.Downstream == plan.ListLane || l.Downstream == plan.ListLane
+		}) {
+			l.Retry = new(by.ID)
 		}
-		return nil
+		l.GivenUp, e.dirty = false, true
 	}
-	others := slices.DeleteFunc(slices.Clone(e.Backfills), func(b store.Backfilled) bool { return b.Downstream == p.Backfill })
-	e.Backfills = append(others, store.Backfilled{Downstream: p.Backfill, By: by})
 	return nil
 }

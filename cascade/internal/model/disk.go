@@ -105,6 +105,9 @@ func (d *Disk) Peek(id uuid.UUID) (*store.Record, error) {
 	return nil, store.ErrNotFound
 }
 
+// Find implements machine.Reader. A Disk keeps no receipts.
+func (d *Disk) Find(id uuid.UUID) (*store.Record, error) { return d.Peek(id) }
+
 // ByKey implements machine.Facts.
 func (d *Disk) ByKey(upstream, key string) (*store.Record, error) {
 	for id := range d.where(func(r *store.Record) bool { return !r.Deleted && r.Upstream == upstream && r.Key == key }) {

@@ -110,7 +110,7 @@ func (n *Node) Repeat(what machine.Repeats) error {
 	if s == nil {
 		return store.ErrNotFound
 	}
-	if err := what.Check(n, s.record); err != nil {
+	if err := what.Check(n.topo, n, s.record, n.Now()); err != nil {
 		return err
 	}
 	r, t, err := what.Next(n.topo, s.record, s.trigger, n.View)

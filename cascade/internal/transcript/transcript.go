@@ -96,6 +96,7 @@ var commands = map[string]func(*example, *words){
 	"rename": (*example).rename, "remove": (*example).remove, "rehome": (*example).rehome, "replica": (*example).replica,
 	"send": (*example).send, "explain": (*example).explain, "offer": (*example).offer, "modify": (*example).modify,
 	"cancel": (*example).cancel, "abort": (*example).abort, "retry": (*example).retry, "replay": (*example).replay, "status": (*example).status,
+	"dismiss": (*example).dismiss, "owed": (*example).owed,
 	"begin": (*example).begin, "answer": (*example).answer, "poll": (*example).poll,
 	"pass": (*example).pass, "restart": (*example).restart, "pause": (*example).pause,
 }

@@ -97,20 +97,33 @@ func (x *example) abort(w *words) { x.refused(x.Do(machine.Abort{ID: w.id(w.next
 
 // retry #N is an operator's, of the leg that leg= gives, or else of the first.
 func (x *example) retry(w *words) {
-	x.refused(x.Repeat(machine.Repeats{LegID: store.LegID{Trigger: w.id(w.next()), Leg: w.number("leg")}}))
+	x.refused(x.Repeat(machine.Repeats{LegID: store.LegID{Trigger: w.id(w.next()), Leg: w.number("leg")}, Again: w.flag("again")}))
+}
+
+// dismiss #N writes off all of a trigger's failures.
+func (x *example) dismiss(w *words) {
+	x.refused(x.Do(&machine.Dismiss{ID: w.id(w.next()), Wanted: func(*store.Record, store.Failure) bool { return true }}))
+}
+
+// owed lists the unsettled failures.
+func (x *example) owed(*words) {
+	for r := range x.Records() {
+		for _, f := range r.Unsettled() {
+			x.print("#%d at %q: owed=%t given-up=%t", model.Number(r.ID), strings.TrimPrefix(f.Place, "\x01"), f.Owed, f.GivenUp)
+		}
+	}
 }
 
 // replay NAME sends a downstream again what has failed there or, with the flag backfill, all that is kept.
 func (x *example) replay(w *words) {
-	p := machine.Replay{Downstream: laneOf(w), Backfill: w.flag("backfill"), Again: w.flag("again")}
-	for _, r := range slices.Collect(x.Records()) {
-		for _, leg := range p.Candidates(r) {
-			err := p.Check(x.Topology(), x, r, leg, x.Now())
+	p := machine.Replay{Downstream: laneOf(w), Backfill: w.flag("backfill"), Again: w.flag("again"), GivenUp: w.flag("given-up")}
+	for _, r := range slices.Backward(slices.Collect(x.Records())) {
+		for what, err := range p.Candidates(x.Topology(), x, r, x.Now()) {
 			if err == nil && r.Action == cdni.Preposition {
-				err = x.unpurged(r, leg)
+				err = x.unpurged(r, what)
 			}
 			if err == nil {
-				err = x.Repeat(p.Repeats(store.LegID{Trigger: r.ID, Leg: leg}))
+				err = x.Repeat(what)
 			}
 			if err != nil {
 				x.print("#%d is passed over: %v", model.Number(r.ID), err)
@@ -119,8 +132,8 @@ func (x *example) replay(w *words) {
 	}
 }
 
-func (x *example) unpurged(r *store.Record, leg int) error {
-	fill, err := machine.FillOf(x, r, leg)
+func (x *example) unpurged(r *store.Record, what machine.Repeats) error {
+	fill, err := machine.FillOf(x, r, what, 0)
 	x.must(err)
 	for later := range x.Records() {
 		left, err := machine.Unpurged(x, []machine.Fill{fill}, later)

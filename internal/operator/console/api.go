@@ -142,12 +142,11 @@ func (c *Console) retry(ec echo.Context) error {
 	if err != nil || notNumber != nil {
 		return cascade.ErrNotFound
 	}
-	res, err := c.Cascade.Retry(id, leg)
+	res, err := c.Cascade.Retry(ec.Request().Context(), id, leg, ec.QueryParam("again") == "true")
 	if err != nil {
 		return err
 	}
 	c.Audit.Add(Entry(ec, "retry", id.String(), fmt.Sprintf("leg %d, as %s", leg, res.ID)))
-	c.Recount()
 	ec.Response().Header().Set(echo.HeaderLocation, "/api/triggers/"+res.ID.String())
 	created := res.ID // The rest of it may be large, and must not wait with the request.
 	return c.heavy(func(ec echo.Context) error {

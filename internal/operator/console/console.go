@@ -121,6 +121,7 @@ func (c *Console) Mount(e *echo.Echo, identify Identify) {
 	e.POST("/api/downstreams/:name/resume", c.lane("resume", c.Cascade.Resume), operator)
 	e.POST("/api/downstreams/:name/retry", c.replay(false), operator)
 	e.POST("/api/downstreams/:name/backfill", c.replay(true), operator)
+	e.POST("/api/failures/dismiss", c.dismiss, operator)
 	e.POST("/api/replays/:id/stop", c.stopReplay, operator)
 	e.POST("/api/reload", c.reload, identify.Needs(config.AsAdmin))
 }

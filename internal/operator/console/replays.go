@@ -1,7 +1,10 @@
 package console
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"maps"
 	"net/http"
 	"net/url"
@@ -10,12 +13,13 @@ import (
 	"strings"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/labstack/echo/v4"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
-	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/replay"
 	"github.com/tcdn/tcdn/store"
 )
@@ -65,50 +69,46 @@ func (q *replayQuery) time(name string) time.Time {
 	return at
 }
 
-func (c *Console) replayOf(ec echo.Context, backfill bool) (what cascade.Replay, dryRun bool, err error) {
+// parseReplayQuery reads what retries, backfills and dismissals have in common. more names what else the query may have.
+func (c *Console) parseReplayQuery(ec echo.Context, more ...string) (*replayQuery, replay.Request) {
 	var q replayQuery
+	var err error
 	if q.Values, err = url.ParseQuery(ec.QueryString()); err != nil {
-		return what, false, badRequest("the query cannot be read")
+		q.err = badRequest("the query cannot be read")
 	}
-	q.only("since", "until", "upstream", "dry-run", map[bool]string{false: "cause", true: "again"}[backfill])
-	what = cascade.Replay{Downstream: ec.Param("name"), Upstream: q.Get("upstream"), Since: q.time("since"), Until: q.time("until"), Backfill: backfill, Again: q.flag("again")}
-	if causes := q.Values["cause"]; causes != nil {
-		what.Wanted = func(l *store.Leg) bool { return slices.Contains(causes, inspect.CauseOf(l)) }
-	}
+	q.only(append([]string{"since", "until", "upstream", "dry-run"}, more...)...)
+	what := replay.Request{Upstream: q.Get("upstream"), Since: q.time("since"), Until: q.time("until"), Causes: q.Values["cause"], Again: q.flag("again")}
 	if _, unknown := c.Config().Sender(what.Upstream); unknown != nil && what.Upstream != "" {
 		q.err = badRequest("upstream: %v", unknown)
 	}
-	if what.Downstream == inspect.Lists && !backfill {
-		what.Downstream = ""
-	} else if err := c.checkDownstream(what.Downstream); err != nil {
-		return what, false, err
-	}
-	dryRun = q.flag("dry-run")
-	return what, dryRun, q.err
+	return &q, what
 }
 
 func (c *Console) replay(backfill bool) echo.HandlerFunc {
 	return func(ec echo.Context) error {
-		what, dryRun, err := c.replayOf(ec, backfill)
+		q, what := c.parseReplayQuery(ec, map[bool]string{false: "cause", true: "again"}[backfill])
+		what.Downstream, what.Backfill = ec.Param("name"), backfill
+		if what.Downstream != cascade.Lists || backfill {
+			q.err = cmp.Or(c.checkDownstream(what.Downstream), q.err)
+		}
+		ctx, dryRun := ec.Request().Context(), q.flag("dry-run")
+		if q.err != nil {
+			return q.err
+		}
+		if dryRun {
+			p, err := c.Replays.DryRun(ctx, what, callerOf(ec).Name)
+			return answer(ec, http.StatusOK, p, err)
+		}
+		id, err := c.Replays.Start(what, callerOf(ec).Name)
 		if err != nil {
-			return err
+			return replayError(err)
 		}
-		job, err := c.Replays.Start(what, ec.Param("name"), callerOf(ec).Name, dryRun)
-		if err != nil {
-			return echo.NewHTTPError(http.StatusTooManyRequests, err.Error())
-		}
-		if dryRun { // Nobody could ask for its result later.
-			defer job.Stop()
-			job.Await(ec.Request().Context())
-			return c.progress(ec, job)
-		}
-		c.Audit.Add(Entry(ec, map[bool]string{false: "retry", true: "backfill"}[backfill], ec.Param("name"), strings.TrimSpace("replay "+job.ID()+" "+ec.QueryString())))
-		ec.Response().Header().Set(echo.HeaderLocation, "/api/replays/"+job.ID())
-		soon, cancel := context.WithTimeout(ec.Request().Context(), replayWait)
+		c.Audit.Add(Entry(ec, map[bool]string{false: "retry", true: "backfill"}[backfill], what.Downstream, strings.TrimSpace("replay "+id.String()+" "+ec.QueryString())))
+		ec.Response().Header().Set(echo.HeaderLocation, "/api/replays/"+id.String())
+		soon, cancel := context.WithTimeout(ctx, replayWait)
 		defer cancel()
-		job.Await(soon)
-		c.Recount()
-		p, err := job.Progress()
+		c.Replays.Await(soon, id)
+		p, err := c.Replays.Progress(id)
 		if err == nil && !p.Ended() {
 			return answer(ec, http.StatusAccepted, p, nil)
 		}
@@ -116,35 +116,80 @@ func (c *Console) replay(backfill bool) echo.HandlerFunc {
 	}
 }
 
-func (c *Console) progress(ec echo.Context, job *replay.Job) error {
-	if job == nil {
-		return echo.NewHTTPError(http.StatusNotFound, "there is no such retry or backfill; a restart forgets them, and each replica knows only its own")
+func replayError(err error) error {
+	switch {
+	case errors.Is(err, replay.ErrBusy):
+		return echo.NewHTTPError(http.StatusTooManyRequests, err.Error())
+	case errors.Is(err, replay.ErrUnknown):
+		return echo.NewHTTPError(http.StatusNotFound, replay.ErrUnknown.Error())
 	}
-	p, err := job.Progress()
-	return answer(ec, http.StatusOK, p, err)
+	return err
+}
+
+// replayID returns one that no job has, for what is no ID.
+func replayID(ec echo.Context) uuid.UUID {
+	id, _ := uuid.Parse(ec.Param("id"))
+	return id
 }
 
 func (c *Console) replayByID(ec echo.Context) error {
-	return c.progress(ec, c.Replays.Find(ec.Param("id")))
+	p, err := c.Replays.Progress(replayID(ec))
+	return answer(ec, http.StatusOK, p, replayError(err))
 }
 
 func (c *Console) stopReplay(ec echo.Context) error {
-	job := c.Replays.Find(ec.Param("id"))
-	if job != nil {
-		job.Stop()
-		c.Audit.Add(Entry(ec, "stop", job.ID(), ""))
+	if err := c.Replays.Stop(ec.Request().Context(), replayID(ec)); err != nil {
+		return replayError(err)
 	}
-	return c.progress(ec, job)
+	c.Audit.Add(Entry(ec, "stop", replayID(ec).String(), ""))
+	return c.replayByID(ec)
 }
 
 func (c *Console) replays(ec echo.Context) error {
-	var all replay.List
-	for _, job := range c.Replays.Jobs() {
-		p, err := job.Progress()
-		if err != nil {
-			return err
-		}
-		all.Replays = append(all.Replays, p)
+	list, err := c.Replays.List()
+	return answer(ec, http.StatusOK, list, err)
+}
+
+// mostNote is the bytes of a dismissal's note, which each of its legs keeps.
+const mostNote = 500
+
+// dismiss writes off the failures of one trigger, or at one downstream, or both.
+func (c *Console) dismiss(ec echo.Context) error {
+	q, what := c.parseReplayQuery(ec, "cause", "downstream", "trigger", "note")
+	what.Downstream = q.Get("downstream")
+	note, dryRun := strings.TrimSpace(q.Get("note")), q.flag("dry-run")
+	var id uuid.UUID
+	var err error
+	switch {
+	case q.err != nil:
+		return q.err
+	case note == "" && !dryRun || len(note) > mostNote:
+		return badRequest("a dismissal needs a note of up to %d bytes that says why", mostNote)
+	case q.Has("trigger"):
+		id, err = cascade.IDOf(q.Get("trigger"))
+	case what.Downstream == "":
+		return badRequest("name a trigger or a downstream")
 	}
-	return answer(ec, http.StatusOK, &all, nil)
+	if err == nil && what.Downstream != "" {
+		err = c.checkPlace(what.Downstream)
+	}
+	if err != nil {
+		return err
+	}
+	d := &replay.Dismissed{DryRun: dryRun}
+	d.Count, err = c.Cascade.Dismiss(ec.Request().Context(), what.Replay(uuid.Nil), id, callerOf(ec).Name, note, dryRun)
+	if d.Count > 0 && !dryRun {
+		c.Audit.Add(Entry(ec, "dismiss", cmp.Or(q.Get("trigger"), what.Downstream), fmt.Sprintf("%s: %s", text.Count(d.Count, "failure"), note)))
+	}
+	return answer(ec, http.StatusOK, d, err)
+}
+
+// checkPlace is checkDownstream, but also allows wherever something has failed.
+func (c *Console) checkPlace(name string) error {
+	return c.Store.View(func(tx *store.Tx) error {
+		if name == cascade.Lists || name == cascade.Itself || len(c.Cascade.Places(tx, name)) > 0 {
+			return nil
+		}
+		return c.checkDownstream(name)
+	})
 }

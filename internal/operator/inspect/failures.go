@@ -1,7 +1,6 @@
 package inspect
 
 import (
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
@@ -15,9 +14,6 @@ import (
 	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/store"
 )
-
-// Lists stands for a downstream's name where tcdn itself has failed to read object lists or metadata. No downstream can have it.
-const Lists = "_lists"
 
 // mostCounted bounds the work of one count, and mostCauses its answer.
 const mostCounted, mostCauses = 100_000, 200
@@ -49,12 +45,12 @@ type Cause struct {
 // particulars are what differs between two errors of one cause: URLs, paths, IDs, times and long numbers. A status stays.
 var particulars = lazy.Regexp(`\(request ID [^)]*\)|\S*/\S*|\S*\d{4}\S*|\S*\d[a-zA-Z]\S*|\S*[a-zA-Z_-]\d\S*`)
 
-// CauseOf returns the Key of a leg that has failed, which goes by its first error.
-func CauseOf(l *store.Leg) string {
-	if len(l.Faults) == 0 {
+// CauseOf returns the Key of a failure, which goes by its first error.
+func CauseOf(faults []store.Fault) string {
+	if len(faults) == 0 {
 		return ""
 	}
-	f := &l.Faults[0]
+	f := &faults[0]
 	return fmt.Sprintf("%s-%.4x", f.Code, sha256.Sum256([]byte(particulars().ReplaceAllString(fmt.Sprintf("%.300s", f.Description), ""))))
 }
 
@@ -63,13 +59,6 @@ type counted struct {
 	mu    sync.Mutex
 	last  *Failures
 	until time.Time
-}
-
-// Recount has the next call of Failures count anew.
-func (r *Reader) Recount() {
-	r.counted.mu.Lock()
-	defer r.counted.mu.Unlock()
-	r.counted.last = nil
 }
 
 // Failures returns a count that must not be changed. Counting gets a twentieth of the time at most, so a large one may be some seconds old.
@@ -94,16 +83,16 @@ func (r *Reader) countFailures(ctx context.Context) (*Failures, error) {
 		upstream string
 	}
 	f, index, seen, keys := &Failures{}, map[place]int{}, map[tenancy]bool{}, map[string]string{}
-	err := r.Cascade.Unretried(ctx, func(record *store.Record, leg int, downstream string) bool {
-		l := &record.Legs[leg]
-		if f.Partial = f.Count == mostCounted; f.Partial || len(l.Faults) == 0 {
+	err := r.Cascade.Unsettled(ctx, func(record *store.Record, failure store.Failure) bool {
+		faults, failed := record.FaultsOf(failure)
+		if f.Partial = f.Count == mostCounted; f.Partial || len(faults) == 0 {
 			return !f.Partial
 		}
-		fault := l.Faults[0]
+		fault := faults[0]
 		if keys[string(fault.Code)+fault.Description] == "" {
-			keys[string(fault.Code)+fault.Description] = CauseOf(l)
+			keys[string(fault.Code)+fault.Description] = CauseOf(faults)
 		}
-		at := place{cmp.Or(downstream, Lists), keys[string(fault.Code)+fault.Description]}
+		at := place{r.Cascade.PlaceName(failure.Place), keys[string(fault.Code)+fault.Description]}
 		if _, known := index[at]; !known && len(index) >= mostCauses {
 			at.key, fault = "", store.Fault{Description: "other causes"}
 		}
@@ -111,7 +100,7 @@ func (r *Reader) countFailures(ctx context.Context) (*Failures, error) {
 			index[at] = len(f.Causes)
 			f.Causes = append(f.Causes, Cause{Downstream: at.downstream, Key: at.key, Code: fault.Code, Description: fmt.Sprintf("%.300s", fault.Description), Example: record.ID})
 		}
-		c, ended := &f.Causes[index[at]], l.Ended.Time()
+		c, ended := &f.Causes[index[at]], failed.Time()
 		if !seen[tenancy{at, record.Upstream}] {
 			seen[tenancy{at, record.Upstream}], c.Upstreams = true, c.Upstreams+1
 		}

@@ -110,7 +110,7 @@ func (r *Reader) Search(q Query) (*Page, error) {
 func (q *Query) hasLeg(r *store.Record) bool {
 	waits := func(l store.Leg) bool { return l.Downstream == q.WaitingFor && !l.State.Finished() }
 	failed := func(l store.Leg) bool {
-		return cmp.Or(l.Downstream, r.Only, Lists) == q.FailedAt && l.State == cdni.Failed && !l.Retired && l.Retry == nil && (q.Cause == "" || CauseOf(&l) == q.Cause)
+		return cmp.Or(l.Downstream, r.Only, cascade.Lists) == q.FailedAt && l.State == cdni.Failed && !l.Retired && l.Retry == nil && (q.Cause == "" || CauseOf(l.Faults) == q.Cause)
 	}
 	return (q.WaitingFor == "" || slices.ContainsFunc(r.Legs, waits)) && (q.FailedAt == "" || slices.ContainsFunc(r.Legs, failed))
 }

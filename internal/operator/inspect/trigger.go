@@ -98,7 +98,7 @@ func (r *Reader) leg(tx *store.Tx, record *store.Record, i int, l lens, tenant s
 	stored := &record.Legs[i]
 	leg := Leg{
 		Index: i, DownstreamState: r.legState(record, stored, tenant), Replaced: stored.Retired, Batch: stored.Batch,
-		Objects: stored.Counts.Objects, Widened: stored.Widened, Retry: stored.Retry, CanRetry: cascade.CanRetry(tx, record, i) == nil,
+		Objects: stored.Counts.Objects, Widened: stored.Widened, Retry: stored.Retry, CanRetry: r.canRetry(tx, record.ID, i),
 	}
 	leg.Location, _, _ = strings.Cut(stored.Location, "?")
 	if stored.Retired {
@@ -113,4 +113,9 @@ func (r *Reader) leg(tx *store.Tx, record *store.Record, i int, l lens, tenant s
 		leg.Items, leg.Errors = l.mappings(plan), l.faults(faults)
 	}
 	return leg, err
+}
+
+func (r *Reader) canRetry(tx *store.Tx, id uuid.UUID, leg int) bool {
+	stored, err := tx.Peek(id)
+	return err == nil && r.Cascade.CanRetry(tx, stored, leg) == nil
 }

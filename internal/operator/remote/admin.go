@@ -132,7 +132,7 @@ func (a Admin) Explain(ctx context.Context, upstream string, t *cdni.Trigger) (*
 }
 
 // ErrGone is for a replay that the server no longer knows.
-var ErrGone = errors.New("tcdn no longer knows this retry or backfill, perhaps since it has restarted; run this again to send the rest")
+var ErrGone = errors.New("tcdn no longer knows this retry or backfill; run this again to send the rest")
 
 // FollowReplay calls news with each reading of a replay until it has ended or, with delivered set, until its triggers have too.
 func (a Admin) FollowReplay(ctx context.Context, p *replay.Progress, delivered bool, news func(*replay.Progress)) (*replay.Progress, error) {

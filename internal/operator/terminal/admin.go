@@ -140,6 +140,9 @@ func Replay(p *text.Page, r *replay.Progress) {
 	for _, reason := range slices.Sorted(maps.Keys(r.Skipped)) {
 		p.Addf("%d skipped: %s", r.Skipped[reason], reason)
 	}
+	if !r.Horizon.IsZero() {
+		p.Addf("the history goes back only to %s, so earlier triggers are missing; empty that cache, or raise history.keep", r.Horizon.UTC().Format(time.RFC3339))
+	}
 }
 
 // Found adds a line for each trigger of a search.

@@ -29,6 +29,7 @@ const (
 	Pauses
 	Notes
 	Facts
+	Receipts
 	States
 	Labels
 	Keys
@@ -39,6 +40,7 @@ const (
 	Watches
 	Waiters
 	Fills
+	Failures
 	Counts
 	TableCount
 
@@ -46,8 +48,8 @@ const (
 )
 
 var names = [TableCount]string{
-	"records", "content", "pauses", "notes", "facts",
-	"states", "labels", "keys", "twins", "ranks", "wakes", "queues", "watches", "waiters", "fills", "counts",
+	"records", "content", "pauses", "notes", "facts", "receipts",
+	"states", "labels", "keys", "twins", "ranks", "wakes", "queues", "watches", "waiters", "fills", "failures", "counts",
 }
 
 func (t Table) String() string { return names[t] }

@@ -25,7 +25,8 @@ func (d *Database) Size() (_ int64, err error) {
 	if began := time.Now(); began.After(m.next) {
 		var size int64
 		one := session{pool: d.reads, err: d.replica.trouble()}
-		one.queue(`SELECT (SELECT coalesce(sum(octet_length(value)), 0) FROM tcdn_records) + (SELECT coalesce(sum(octet_length(value)), 0) FROM tcdn_content)`).each(nil, &size)
+		one.queue(`SELECT (SELECT coalesce(sum(octet_length(value)), 0) FROM tcdn_records) + (SELECT coalesce(sum(octet_length(value)), 0) FROM tcdn_content)
+			+ (SELECT coalesce(sum(octet_length(value)), 0) FROM tcdn_receipts)`).each(nil, &size)
 		if err = one.once(); err == nil {
 			m.bytes.Store(size)
 		}

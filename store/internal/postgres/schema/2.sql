@@ -11,8 +11,8 @@ DROP TABLE tcdn_labels, tcdn_twins, tcdn_backlogs;
 DO $$
 DECLARE name text;
 BEGIN
-    FOREACH name IN ARRAY ARRAY['records', 'content', 'pauses', 'notes', 'facts', 'states', 'labels', 'keys', 'twins',
-                                'ranks', 'wakes', 'queues', 'watches', 'waiters', 'fills'] LOOP
+    FOREACH name IN ARRAY ARRAY['records', 'content', 'pauses', 'notes', 'facts', 'receipts', 'states', 'labels', 'keys', 'twins',
+                                'ranks', 'wakes', 'queues', 'watches', 'waiters', 'fills', 'failures'] LOOP
         EXECUTE format('CREATE TABLE tcdn_%s (key bytea CONSTRAINT tcdn_%s_key PRIMARY KEY, value bytea NOT NULL)
                         WITH (autovacuum_vacuum_scale_factor = 0.02)', name, name);
     END LOOP;

@@ -1,0 +1,42 @@
+package cascade
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"go.uber.org/zap"
+)
+
+// The defaults of History.
+const (
+	DefaultHistoryKeep  = 30 * 24 * time.Hour
+	DefaultHistoryBytes = 2 << 30
+)
+
+// History bounds the receipts that triggers leave when they expire or are deleted. The oldest go first.
+type History struct {
+	// Keep counts from a trigger's creation.
+	Keep     time.Duration
+	MaxBytes int64
+}
+
+// forgetReceipts keeps the receipts within the Config's History, until ctx is done.
+func (c *Cascade) forgetReceipts(ctx context.Context) {
+	for ctx.Err() == nil {
+		h := c.setup.Load().history
+		keep := cmp.Or(h.Keep, DefaultHistoryKeep)
+		more, err := c.store.Forget(now().Add(-keep), cmp.Or(h.MaxBytes, DefaultHistoryBytes))
+		if err != nil {
+			c.log.Error("cannot delete old receipts", zap.Error(err))
+		} else if more {
+			continue
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(min(max(keep/10, time.Second), time.Hour)):
+		case <-c.archived:
+			pause(ctx, time.Second) // More will have come by then.
+		}
+	}
+}
