@@ -58,8 +58,12 @@ func (c *Cascade) topologyOf(config Config) (topo *plan.Topology, err error) {
 				return cmp.Or(err, errPeersChanged)
 			}
 			tx.PutPeers(topo.Peers)
+			tx.PutMoves(topo.Moves)
 			return nil
 		})
+	}
+	if err == nil && c.topology().Peers.Revision == 0 {
+		err = c.store.FinishMoves()
 	}
 	return topo, err
 }

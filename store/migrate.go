@@ -64,12 +64,12 @@ func (tx *Tx) reindexSome() (more bool, _ error) {
 	if err != nil {
 		return false, err
 	}
-	m := migration{tx, leased, learn(&peers.Upstreams), learn(&peers.Downstreams)}
+	m := migration{tx, leased, peers.Revision == 0, learn(&peers.Upstreams), learn(&peers.Downstreams)}
 	for size := 0; len(page) > 0 && size < reindexBytes; page = page[1:] {
 		cursor = engine.Past(page[0].key)
 		size += m.migrate(uuid.UUID(page[0].key), page[0].value)
 	}
-	if peers.Revision == 0 { // Otherwise these are the records of an imported file, which has its peers.
+	if m.named { // Otherwise these are the records of an imported file, which has its peers.
 		tx.PutPeers(peers)
 	}
 	if more = more || len(page) > 0; more {
@@ -94,7 +94,9 @@ type format1 struct {
 // migration is one commit of one.
 type migration struct {
 	*Tx
-	leased                 map[LegID]bool
+	leased map[LegID]bool
+	// named is set if the records have names in the place of IDs.
+	named                  bool
 	upstreams, downstreams learning
 }
 
@@ -107,15 +109,14 @@ func (tx migration) migrate(id uuid.UUID, data []byte) (size int) {
 	}
 	r, c := &old.Record, &Content{}
 	r.ID = id
-	tx.upstreams.of(r.Upstream, old.UpstreamPID)
+	if tx.named {
+		tx.learnPeers(r, old.UpstreamPID)
+	}
 	if old.Unannounced {
 		r.Callback = &Leg{Downstream: CallbackLane, Task: Send, Due: r.Modified}
 	}
 	for i := range r.Legs {
 		l := &r.Legs[i]
-		if l.Downstream != "" {
-			tx.downstreams.of(l.Downstream, l.PID)
-		}
 		if tx.leased[LegID{id, i}] {
 			l.Holder = lostHolder
 		}

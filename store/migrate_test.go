@@ -176,3 +176,32 @@ func TestAMigrationThatIsKilledGoesOn(t *testing.T) {
 		return nil
 	}))
 }
+
+func TestMovesChangePlacesOnceThoughTheyAreCutShort(t *testing.T) {
+	t.Parallel()
+	s, err := Open(filepath.Join(t.TempDir(), "tcdn.db"), Options{NoSync: true})
+	must(t, err)
+	defer func() { must(t, s.Close()) }()
+	const count = reindexRecords + 5
+	must(t, s.Update(func(tx *Tx) error {
+		for range count {
+			tx.Put(&Record{ID: uuid.New(), Upstream: "a", State: cdni.Pending, Legs: []Leg{{Downstream: "east", State: cdni.Pending}}})
+		}
+		tx.PutMoves(Moves{Upstreams: map[string]string{"a": "b", "b": "a"}, Downstreams: map[string]string{"east": "west", "west": "east"}})
+		return nil
+	}))
+	must(t, s.Update(func(tx *Tx) error {
+		_, err := tx.moveSome()
+		return err
+	}))
+	must(t, s.FinishMoves())
+	must(t, s.FinishMoves())
+	must(t, s.View(func(tx *Tx) error {
+		east, _ := tx.OpenLegs("east")
+		west, _ := tx.OpenLegs("west")
+		if got := []int{tx.Backlog("a"), tx.Backlog("b"), east, west}; !slices.Equal(got, []int{0, count, 0, count}) {
+			t.Errorf("got %v", got)
+		}
+		return nil
+	}))
+}

@@ -2,7 +2,6 @@ package store
 
 import (
 	"cmp"
-	"strings"
 
 	"github.com/fxamacker/cbor/v2"
 	"github.com/google/uuid"
@@ -16,7 +15,7 @@ type Peer struct {
 	ID   string   `cbor:"1,keyasint"`
 	Name string   `cbor:"2,keyasint"`
 	PID  cdni.PID `cbor:"3,keyasint,omitempty"`
-	// Owns is an upstream's content. It is empty for a downstream, and for one that is known only from an older release's triggers.
+	// Owns is an upstream's content. For one that is known only from a migration, it has some hosts of its triggers.
 	Owns []string `cbor:"4,keyasint,omitempty"`
 	// Removed is set if the last config lacked it. Its name is then free for another.
 	Removed bool `cbor:"5,keyasint,omitempty"`
@@ -55,26 +54,4 @@ func (tx *Tx) PutPeers(p Peers) {
 	data, err := cbor.Marshal(p)
 	tx.err = cmp.Or(tx.err, err)
 	tx.tables.Put(engine.Facts, peersFact, data)
-}
-
-// learning adds the peers of an older release's records, which have names where the IDs now are. The newest record says what the PID is.
-type learning struct {
-	all   *[]Peer
-	index map[string]int
-}
-
-func learn(all *[]Peer) learning {
-	l := learning{all, map[string]int{}}
-	for i, p := range *all {
-		l.index[p.ID] = i
-	}
-	return l
-}
-
-func (l learning) of(name string, pid cdni.PID) {
-	if _, known := l.index[name]; !known {
-		bare, removed := strings.CutSuffix(name, " (removed)")
-		l.index[name], *l.all = len(*l.all), append(*l.all, Peer{ID: name, Name: bare, Removed: removed})
-	}
-	(*l.all)[l.index[name]].PID = pid
 }

@@ -38,7 +38,7 @@ func (e *edit) freePlace(family int, to *plan.Downstream) int {
 
 // endedAlike reports whether a can speak for b: it has b's state, and an error of each code and CDN that b has.
 func endedAlike(a, b *store.Leg) bool {
-	return !a.Retired && a.State == b.State && sameRetry(a, b) && !slices.ContainsFunc(b.Faults, func(f store.Fault) bool { return faultLike(a, f) < 0 })
+	return !a.Retired && a.State == b.State && a.Place == b.Place && sameRetry(a, b) && !slices.ContainsFunc(b.Faults, func(f store.Fault) bool { return faultLike(a, f) < 0 })
 }
 
 // faultLike returns the index of the leg's fault that says the same as f, or else of one with its code and CDN, or -1.

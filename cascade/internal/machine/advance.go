@@ -38,6 +38,7 @@ const restartGrace = time.Minute
 // It returns false if the record is no longer needed.
 func (e *edit) advance() (keep bool) {
 	e.closeWindow()
+	e.followPlaces()
 	for e.giveUp(); e.release(); {
 		e.giveUp()
 	}

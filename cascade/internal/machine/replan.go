@@ -95,3 +95,30 @@ func (e *edit) addBeside(l store.Leg, legs []plan.Leg) {
 	e.show()
 	addLegs(e.Record, e.newContent(), legs)
 }
+
+// followPlaces sends again the parts that have ended well at a place which their downstream has left,
+// once another part has gone to the new one. Otherwise neither place would have had all of the trigger.
+func (e *edit) followPlaces() {
+	for i := range e.Legs {
+		l := &e.Legs[i]
+		if e.State.Finished() || l.State != cdni.Complete && l.State != cdni.Processed || Stopping(e.Record, l) || l.Task != store.None {
+			continue
+		}
+		d := e.topo.Lane(l.Downstream)
+		atNewPlace := func(o store.Leg) bool { return o.Downstream == l.Downstream && o.Place == d.PlaceDigest }
+		if d == nil || !leftBehind(e.facts, d, l) || !slices.ContainsFunc(e.Legs, atNewPlace) {
+			continue
+		}
+		l.Place = 0
+		if e.Action == cdni.Preposition { // It may have been purged since.
+			l.State, l.Caveat = cdni.Processed, "some of it was carried out before the downstream CDN's address or zone was changed, and not since"
+			e.show()
+			continue
+		}
+		if h := head(e.Record, l); l.Absorbed > 0 { // Which items it stands for is not known, but all of them are behind the cursor.
+			l.From, l.Items, l.Absorbed, l.Weight, l.Verifiable = 0, h.From, 0, h.Weight, h.Verifiable
+		}
+		l.Ended, l.Taken, l.Ready, l.Repeated, l.PurgedAgain = 0, 0, e.now, false, 0
+		e.sendAfresh(l, cdni.Active)
+	}
+}

@@ -217,14 +217,18 @@ func ErrorOf(f store.Fault, t *cdni.Trigger) cdni.Error {
 	if f.Parts == nil {
 		e.Specs = t.Specs
 	}
+	partial := false
 	for _, p := range f.Parts {
 		spec := t.Specs[p.Spec]
 		if p.Values != nil && len(p.Values) < len(spec.Values) {
-			if spec.Values = picked(spec.Values, p.Values); spec.Type == cdni.URLs {
-				e.Objects = append(e.Objects, spec.Values...)
-			}
+			spec.Values, partial = picked(spec.Values, p.Values), partial || spec.Type == cdni.URLs
 		}
 		e.Specs = append(e.Specs, spec)
+	}
+	for i := 0; partial && i < len(e.Specs); i++ { // A list of objects is taken for all that have failed, so it has those of whole specs too.
+		if e.Specs[i].Type == cdni.URLs {
+			e.Objects = append(e.Objects, e.Specs[i].Values...)
+		}
 	}
 	for _, i := range f.Extensions {
 		e.Extensions = append(e.Extensions, t.Extensions[i])

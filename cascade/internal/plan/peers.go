@@ -6,13 +6,14 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
 
 // An entry of a config is the same peer as before if it keeps its name or its PID. An upstream must also keep some of
 // its content, or a new customer under an old name would read the old one's triggers. Where name and PID point to
-// different peers, the PID wins. One that was removed is known again only by its PID.
+// different peers, the PID wins. One that was removed is known again only by its PID. A PID that several share tells nothing by itself.
 
 // directory maps the IDs of the peers on one side to their names, and back.
 type directory struct{ names, ids map[string]string }
@@ -24,9 +25,15 @@ func identify(known, entries []store.Peer, first bool) ([]store.Peer, directory)
 	for _, p := range known {
 		d.names[p.ID] = p.Name + " (removed)"
 	}
+	shared := sharedPIDs(entries, slices.DeleteFunc(slices.Clone(known), func(p store.Peer) bool { return p.Removed }))
 	for _, likeness := range []func(store.Peer) string{
 		func(p store.Peer) string { return p.Name + " " + string(p.PID) },
-		func(p store.Peer) string { return string(p.PID) },
+		func(p store.Peer) string {
+			if shared[p.PID] {
+				return ""
+			}
+			return string(p.PID)
+		},
 		func(p store.Peer) string {
 			if p.Removed {
 				return ""
@@ -66,6 +73,18 @@ func identify(known, entries []store.Peer, first bool) ([]store.Peer, directory)
 	return known, d
 }
 
+// sharedPIDs returns those that two peers have in any one config.
+func sharedPIDs(configs ...[]store.Peer) map[cdni.PID]bool {
+	shared := map[cdni.PID]bool{}
+	for _, peers := range configs {
+		seen := map[cdni.PID]bool{}
+		for _, p := range peers {
+			shared[p.PID], seen[p.PID] = shared[p.PID] || seen[p.PID], true
+		}
+	}
+	return shared
+}
+
 func sharesContent(before, now store.Peer) bool {
 	if before.Owns == nil || slices.Equal(before.Owns, now.Owns) {
 		return true
@@ -87,6 +106,10 @@ func (t *Topology) identify(known store.Peers) {
 	}
 	for _, d := range t.Downstreams {
 		downs = append(downs, store.Peer{Name: d.Name, PID: d.PID})
+	}
+	if known.Revision == 0 {
+		known.Upstreams, t.Moves.Upstreams = reunite(known.Upstreams, ups)
+		known.Downstreams, t.Moves.Downstreams = reunite(known.Downstreams, downs)
 	}
 	t.Peers.Revision = known.Revision
 	t.Peers.Upstreams, t.upstreams = identify(known.Upstreams, ups, known.Revision == 0)

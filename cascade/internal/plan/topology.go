@@ -30,6 +30,8 @@ type Topology struct {
 	Guard loopguard.Guard
 	// Peers are the store's, with those of the config.
 	Peers store.Peers
+	// Moves are those that the first config of a migrated store calls for.
+	Moves store.Moves
 
 	upstreams, lanes directory
 	tenants          map[string]*Tenant
