@@ -67,12 +67,12 @@ func (tx *Tx) reindexSome() (more bool, _ error) {
 	if err != nil {
 		return false, err
 	}
-	m := migration{tx, leased, learn(&peers.Upstreams), learn(&peers.Downstreams)}
+	m := migration{tx, leased, peers.Revision == 0, learn(&peers.Upstreams), learn(&peers.Downstreams)}
 	for size := 0; len(page) > 0 && size < reindexBytes; page = page[1:] {
 		cursor = engine.Past(page[0].key)
 		size += m.migrate(uuid.UUID(page[0].key), page[0].value)
 	}
-	if peers.Revision == 0 { // Otherwise these are the records of an imported file, which has its peers and its receipts.
+	if m.named { // Otherwise these are the records of an imported file, which has its peers and its receipts.
 		tx.PutPeers(peers)
 		if tx.Horizon() == 0 && tx.changed != nil { // What format 1 has let expire has left no receipt.
 			tx.tables.Put(engine.Facts, horizonFact, newKey().time(tx.changed[0].latest.Created))
@@ -104,7 +104,9 @@ type format1 struct {
 // migration is one commit of one.
 type migration struct {
 	*Tx
-	leased                 map[LegID]bool
+	leased map[LegID]bool
+	// named is set if the records have names in the place of IDs.
+	named                  bool
 	upstreams, downstreams learning
 }
 
@@ -117,16 +119,15 @@ func (tx migration) migrate(id uuid.UUID, data []byte) (size int) {
 	}
 	r, c := &old.Record, &Content{}
 	r.ID = id
-	tx.upstreams.of(r.Upstream, old.UpstreamPID)
+	if tx.named {
+		tx.learnPeers(r, old.UpstreamPID)
+	}
 	if old.Unannounced {
 		r.Callback = &Leg{Downstream: CallbackLane, Task: Send, Due: r.Modified}
 	}
 	for i := range r.Legs {
 		l := &r.Legs[i]
-		if l.Downstream != "" {
-			tx.downstreams.of(l.Downstream, l.PID)
-		}
-		if r.ContentBytes == 0 { // Format 1 says this only in words.
+		if tx.named { // Format 1 says this only in words.
 			l.GivenUp = r.Window.End == 0 && slices.ContainsFunc(l.Faults, func(f Fault) bool { return f.CDN == l.PID && strings.HasPrefix(f.Description, "gave up after ") })
 		}
 		if tx.leased[LegID{id, i}] {
@@ -139,7 +140,7 @@ func (tx migration) migrate(id uuid.UUID, data []byte) (size int) {
 	c.encode(tx.cache, id, false)
 	tx.known[id] = &version{id: id}
 	tx.PutContent(id, c)
-	if r.ContentBytes == 0 {
+	if tx.named {
 		r.ContentBytes = estimatedContent(r)
 	}
 	tx.Put(r)
