@@ -45,6 +45,8 @@ type Selection struct {
 	Examples []uuid.UUID
 	// Skipped counts the others by the reason.
 	Skipped map[string]int
+	// Underway has the open retries that have taken over debts at the downstream, if it is no backfill.
+	Underway []uuid.UUID
 	// LeftOwed counts those of them that are debts, and that no other retry has taken.
 	LeftOwed int
 	// Horizon is set if a backfill was asked of a time before it. Triggers of that time are missing.
@@ -107,6 +109,9 @@ func (c *Cascade) Select(ctx context.Context, asked Replay) (*Selection, error) 
 	if err == nil && p.Backfill && !p.Since.IsZero() {
 		s.Horizon, err = c.horizonAfter(p.Since)
 	}
+	if err == nil && !p.Backfill && !p.GivenUp {
+		err = c.findUnderway(ctx, p, s)
+	}
 	for upstream := range s.fills {
 		if err == nil {
 			err = c.dropPurged(ctx, s, upstream)
@@ -114,6 +119,25 @@ func (c *Cascade) Select(ctx context.Context, asked Replay) (*Selection, error) 
 	}
 	s.count()
 	return s, err
+}
+
+func (c *Cascade) findUnderway(ctx context.Context, p *machine.Replay, s *Selection) error {
+	from := listed(func(tx *store.Tx, below uuid.UUID) iter.Seq[store.Entry] {
+		upstreams := []string{p.Upstream}
+		if tx.Tallies()[p.Downstream].Repaying == 0 {
+			upstreams = nil
+		} else if p.Upstream == "" {
+			upstreams = tx.Upstreams()
+		}
+		return tx.Newest(upstreams, []cdni.State{cdni.Pending, cdni.Active}, below)
+	})
+	return c.scan(ctx, from, func(_ *store.Tx, r *store.Record) error {
+		if r.Repaying(p.Downstream) && (r.Replay == nil || *r.Replay != p.ID) {
+			s.Underway = append(s.Underway, r.ID)
+			s.Skipped["it is being sent again already"]++
+		}
+		return nil
+	})
 }
 
 func newSelection() *Selection {

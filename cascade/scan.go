@@ -27,10 +27,16 @@ func past(span store.Span) source {
 
 // failedAt is the source of those with an unsettled failure at a place's name or, with none, anywhere.
 func (c *Cascade) failedAt(name string) source {
+	return listed(func(tx *store.Tx, below uuid.UUID) iter.Seq[store.Entry] { return tx.FailedAt(c.Places(tx, name), below) })
+}
+
+// listed is the source of those in an index.
+func listed(index func(tx *store.Tx, below uuid.UUID) iter.Seq[store.Entry]) source {
 	return func(tx *store.Tx, below uuid.UUID) iter.Seq2[uuid.UUID, *store.Record] {
 		var ids []uuid.UUID
-		for e := range tx.FailedAt(c.Places(tx, name), below) {
-			if ids = append(ids, e.ID); len(ids) == scanPage {
+		for e := range index(tx, below) {
+			ids = append(ids, e.ID)
+			if len(ids) == scanPage {
 				break
 			}
 		}

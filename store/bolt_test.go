@@ -85,7 +85,7 @@ func TestIndexesFollowTheRecord(t *testing.T) {
 		{func(tx *Tx, r *Record) { r.Legs[0].Task, r.Legs[0].Location, r.Labels = None, "/2", nil; tx.Put(r) },
 			"records:1 content:2 states:1 keys:1 twins:1 watches:2 wakes:1 ranks:1 open:1"},
 		{func(tx *Tx, r *Record) { r.Deleted, r.Legs[1].Task = true, Stop; tx.Put(r) },
-			"records:1 content:2 queues:1 watches:2 wakes:1 open:0"},
+			"records:1 content:2 states:1 queues:1 watches:2 wakes:1 open:0"},
 		{func(tx *Tx, r *Record) { tx.Remove(r.ID) }, "open:0"},
 	} {
 		must(t, s.Update(func(tx *Tx) error {

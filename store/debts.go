@@ -44,6 +44,11 @@ func (r *Record) repays() bool {
 	return r.RetryOf != nil && r.Action != cdni.Preposition && len(r.Legs) > 0 && !r.Backfill
 }
 
+// Repaying reports whether it is such a retry, with a leg that is open at a place.
+func (r *Record) Repaying(place string) bool {
+	return r.repays() && slices.ContainsFunc(r.Legs, func(l Leg) bool { return cmp.Or(l.Downstream, r.Only) == place && !l.State.Finished() })
+}
+
 // Unsettled returns the failures that have been neither retried nor dismissed. r may be nil.
 func (r *Record) Unsettled() (all []Failure) {
 	if r == nil || r.Withdrawn() || r.Receipt {

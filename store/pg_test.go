@@ -174,6 +174,10 @@ func aFileIsImportedWhole(t *testing.T, server *pgtest.Server, url string) {
 	var want string
 	churn(t, source, testsize.Of(25, 45), func(dump string) { want = dump })
 	spent(t, source, "nonce", time.Now().Add(time.Hour))
+	must(t, source.Update(func(tx *Tx) error {
+		tx.PutPeers(Peers{Revision: 1})
+		return nil
+	}))
 	must(t, source.Note([]byte("paused")))
 	must(t, source.Remember("regions", []byte("north and south")))
 	target := openShared(t, url, 0)

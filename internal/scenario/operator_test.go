@@ -146,7 +146,8 @@ func TestARetrySendsOnlyWhatFailedAndOnlyWhereItFailed(t *testing.T) {
 				east.Misbehave(endcdn.Faults{Hold: cdni.Active})
 				again := op.retry(url)
 				p.expect(again, "active")
-				w.contains("a second click", op.act(inAPI(url)+"/legs/0/retry", http.StatusConflict), "is still active")
+				w.contains("a second click", op.act(inAPI(url)+"/legs/0/retry", http.StatusConflict), "sent again already")
+				w.contains("a second one by name", op.act(inAPI(url)+"/legs/0/retry?again=true", http.StatusConflict), "is still active")
 				east.Finish()
 				p.expect(again, "complete")
 				same(w, "east", east.got(), []string{"https://e.test/a https://e.test/bad", "https://e.test/bad"})
@@ -188,10 +189,14 @@ func TestARetryIsPlannedByTheConfigInForce(t *testing.T) {
 		same(w, "east", east.got()[1], "https://right.test/a")
 
 		// With nowhere to send it, a retry must not pass for a success.
-		for _, file := range []string{"downstreams: [{@west}]", "downstreams: [{@east, hosts: [w.test/other/]}]"} {
-			p.restart(file + withAdmin)
-			p.expect(op.retry(url), "failed emeta@"+transit)
-		}
+		east.Misbehave(refusing)
+		url = p.create(purgeV2(page))
+		w.pass(5 * time.Second)
+		p.restart("downstreams: [{@west}]" + withAdmin)
+		w.contains("a retry", op.act(inAPI(url)+"/legs/0/retry", http.StatusConflict), "no longer configured")
+		p.restart("downstreams: [{@east, hosts: [w.test/other/]}]" + withAdmin)
+		p.expect(op.retry(url), "failed emeta@"+transit)
+		same(w, "failures", op.failures(), []string{"_tcdn emeta 1", "east ereject 1"})
 	})
 }
 

@@ -72,7 +72,7 @@ func TestFailedLegsAreReplayedByTimeAndUpstreamAndOnlyOnce(t *testing.T) {
 			wg.Go(func() { operator.post("/api/downstreams/east/retry", "") })
 		}
 		wg.Wait()
-		same(w, "skipped", operator.replay("east/retry").Skipped, map[string]int{"it has been sent again already": 4})
+		same(w, "left to send", operator.replay("east/retry").Selected, 0)
 		same(w, "sent", east.sentSince(0), []string{otherPage, page, page + "/old", page + "/open"})
 		same(w, "failures", operator.failures(), nil)
 		same(w, "sent to the other", len(west.got()), 3)

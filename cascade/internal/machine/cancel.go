@@ -42,6 +42,9 @@ func (c Cancel) apply(s *step) error {
 			e.Deleted, e.Tidied = c.Delete, c.Delete && e.CancelPath == nil && e.State.Finished()
 			s.stopAll(e, loopguard.Arrived(c.Path, up.PID))
 		}
+		if err := s.withdrawRetries(e, loopguard.Arrived(c.Path, up.PID)); err != nil {
+			return err
+		}
 	}
 	return nil
 }

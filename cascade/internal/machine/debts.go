@@ -88,3 +88,21 @@ func (s *step) giveDebtBack(retry *store.Record) error {
 	}
 	return err
 }
+
+// withdrawRetries cancels the retries of a trigger that its upstream has withdrawn, and theirs.
+func (s *step) withdrawRetries(e *edit, cameBy []cdni.PID) error {
+	for i := 0; e.Withdrawn() && i < len(e.Legs); i++ {
+		if e.Legs[i].Retry == nil {
+			continue
+		}
+		retry, err := s.edit(*e.Legs[i].Retry)
+		if err == nil && retry.CancelPath == nil {
+			s.stopAll(retry, cameBy)
+			err = s.withdrawRetries(retry, cameBy)
+		}
+		if err != nil && !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+	}
+	return nil
+}

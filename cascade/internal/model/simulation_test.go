@@ -244,7 +244,19 @@ func (s *simulation) calmDown() {
 		}
 		s.must(s.node.Pass(5 * time.Second))
 	}
+	var owed []uuid.UUID
+	for r := range s.node.Records() {
+		if slices.ContainsFunc(r.Unsettled(), func(f store.Failure) bool { return f.Owed }) {
+			owed = append(owed, r.ID)
+		}
+	}
 	s.must(s.node.Pass(8 * 24 * time.Hour))
+	for _, id := range owed {
+		if err := s.node.Do(&machine.Dismiss{ID: id, Wanted: func(*store.Record, store.Failure) bool { return true }}); err != nil {
+			s.fail("trigger %d has gone, though it was owed: %v", model.Number(id), err)
+		}
+	}
+	s.must(s.node.Pass(24 * time.Hour))
 	for r := range s.node.Records() {
 		s.fail("trigger %d never expires: %+v", model.Number(r.ID), r)
 	}

@@ -109,7 +109,7 @@ func (x *example) dismiss(w *words) {
 func (x *example) owed(*words) {
 	for r := range x.Records() {
 		for _, f := range r.Unsettled() {
-			x.print("#%d at %q: owed=%t given-up=%t", model.Number(r.ID), strings.TrimPrefix(f.Place, "\x01"), f.Owed, f.GivenUp)
+			x.print("#%d at %q: owed=%t given-up=%t", model.Number(r.ID), strings.TrimPrefix(x.Topology().DownstreamName(f.Place), "\x01"), f.Owed, f.GivenUp)
 		}
 	}
 }

@@ -31,6 +31,8 @@ type job struct {
 	// stop ends its sending, and ended is closed once that is over.
 	stop  context.CancelFunc
 	ended chan struct{}
+	// recalling is set until it knows the triggers that an earlier process has created.
+	recalling atomic.Bool
 
 	mu       sync.Mutex
 	progress Progress
@@ -73,6 +75,7 @@ func (j *job) recall(ctx context.Context) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.open, j.progress.Created, j.progress.Finished = created, len(created), map[cdni.State]int{}
+	j.recalling.Store(false)
 	return err
 }
 
@@ -95,6 +98,9 @@ func (j *job) send(ctx context.Context, resumed bool) error {
 	if j.progress.DryRun {
 		return nil
 	}
+	j.mu.Lock()
+	j.open = append(j.open, selected.Underway...) // Whoever waits for this retry wants those carried out too.
+	j.mu.Unlock()
 	saved := time.Now()
 	defer j.note(selected, nil)
 	return j.runner.cascade.Resend(ctx, selected, func(created []uuid.UUID) error {
@@ -155,18 +161,11 @@ func (j *job) save() error {
 
 // current returns the job's progress now or, while it is being recalled, as it was saved.
 func (j *job) current(saved *Progress) (*Progress, error) {
+	if j.recalling.Load() {
+		return saved, nil
+	}
 	err := j.readOpen()
-	if p := j.snapshot(); p.Open+sum(p.Finished) == p.Created {
-		return p, err
-	}
-	return saved, err
-}
-
-func sum(counts map[cdni.State]int) (n int) {
-	for _, count := range counts {
-		n += count
-	}
-	return n
+	return j.snapshot(), err
 }
 
 func (j *job) snapshot() *Progress {

@@ -68,7 +68,7 @@ type Progress struct {
 	Skipped map[string]int `json:"skipped"`
 	// LeftOwed counts the failed purges that a retry has had to pass over.
 	LeftOwed int `json:"left-owed,omitzero"`
-	// Open counts the new triggers that have not been seen to finish, and Finished the others by their state.
+	// Open counts the new triggers, and the earlier retries that were still open, which have not been seen to finish, and Finished the others by their state.
 	Open     int                `json:"open"`
 	Finished map[cdni.State]int `json:"finished"`
 }

@@ -155,6 +155,7 @@ func (r *Runner) makeRoom() error {
 func (r *Runner) begin(s *stored, resumed bool) {
 	sending, stop := context.WithCancel(r.ctx)
 	j := &job{runner: r, request: s.Request, holder: s.Holder, stop: stop, ended: make(chan struct{}), progress: s.Progress}
+	j.recalling.Store(resumed)
 	if s.Stop {
 		stop()
 	}
