@@ -27,7 +27,9 @@ func past(span store.Span) source {
 
 // failedAt is the source of those with an unsettled failure at a place's name or, with none, anywhere.
 func (c *Cascade) failedAt(name string) source {
-	return listed(func(tx *store.Tx, below uuid.UUID) iter.Seq[store.Entry] { return tx.FailedAt(c.Places(tx, name), below) })
+	return listed(func(tx *store.Tx, below uuid.UUID) iter.Seq[store.Entry] {
+		return tx.FailedAt(c.Places(tx, name), below)
+	})
 }
 
 // listed is the source of those in an index.

@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"iter"
+	"slices"
 
 	"github.com/google/uuid"
 

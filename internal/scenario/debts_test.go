@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"net/http"
 	"path"
+	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -11,6 +13,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/operator/replay"
+	"github.com/tcdn/tcdn/store"
 )
 
 const day = 24 * time.Hour
@@ -182,4 +185,12 @@ func TestARetryWaitsForWhatIsBeingSentAgainAlready(t *testing.T) {
 		bulk := op.replay("east/retry")
 		same(w, "created and open", []int{bulk.Created, bulk.Open}, []int{0, 1})
 	})
+}
+
+// editStore opens the store of a node that has stopped.
+func (p *proxy) editStore(edit func(*store.Store)) {
+	s, err := store.Open(filepath.Join(p.dir, "tcdn.db"), store.Options{NoSync: true})
+	p.w.must(err)
+	edit(s)
+	p.w.must(s.Close())
 }
