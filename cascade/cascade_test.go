@@ -43,23 +43,23 @@ var purge = Request{Upstream: "studio", Trigger: &cdni.Trigger{
 	Action: cdni.Purge, Specs: []cdni.Spec{{Subject: cdni.Content, Type: cdni.URLs, Values: []string{"https://w.test/a"}}},
 }}
 
-// withBacklog returns a Cascade that is not running yet, and the last of its triggers. n may be nil.
-func withBacklog(t *testing.T, d Driver, n Notifier, triggers int) (c *Cascade, last *Resource) {
+// withBacklog returns a Cascade that is not running yet. n may be nil.
+func withBacklog(t *testing.T, d Driver, n Notifier, triggers int) *Cascade {
 	s, err := store.Open(filepath.Join(t.TempDir(), "tcdn.db"), store.Options{NoSync: true})
 	must(t, err)
 	t.Cleanup(func() { must(t, s.Close()) })
 	owns, err := rewrite.ParseScope("w.test")
 	must(t, err)
-	c, err = New(Config{
+	c, err := New(Config{
 		PID: "AS64500:0", Upstreams: []Upstream{{Name: "studio", PID: "AS64496:1", Owns: owns, Notifier: n}},
 		Downstreams: []Downstream{{Name: "east", PID: "AS64501:0", Driver: d, Can: cdni.V2.Capabilities(), Concurrency: 2}},
 	}, s, zap.NewNop())
 	must(t, err)
 	for range triggers {
-		last, err = c.Accept(purge)
+		_, err = c.Accept(purge)
 		must(t, err)
 	}
-	return c, last
+	return c
 }
 
 func TestAReportLosesNothingOnItsWayToTheRules(t *testing.T) {
@@ -90,7 +90,7 @@ func TestABacklogTooLongForMemoryIsSentOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const triggers = 9000
 		east := &counter{}
-		c, _ := withBacklog(t, east, nil, 0)
+		c := withBacklog(t, east, nil, 0)
 		must(t, c.Pause("east"))
 		ctx, stop := context.WithCancel(t.Context())
 		var running, senders sync.WaitGroup

@@ -22,7 +22,7 @@ func TestAPauseStopsCallbacksInTheMiddleOfARound(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const triggers = 32
 		studio := &slowReceiver{}
-		c, _ := withBacklog(t, &counter{}, studio, triggers)
+		c := withBacklog(t, &counter{}, studio, triggers)
 		ctx, stop := context.WithCancel(t.Context())
 		var wg sync.WaitGroup
 		wg.Go(func() { c.Run(ctx) })

@@ -12,6 +12,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/lane"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -32,6 +33,12 @@ func (c *Cascade) DownstreamName(id string) string { return c.topology().Downstr
 
 // Named returns a record with names in the place of IDs. It must not be stored or changed.
 func (c *Cascade) Named(r *store.Record) *store.Record { return c.topology().Named(r) }
+
+// NamesOf returns the name that a URL has at each downstream that serves it, for each upstream that owns it. Both go by their IDs.
+func (c *Cascade) NamesOf(u rewrite.URL) map[string]map[string]string { return c.topology().NamesOf(u) }
+
+// Peers returns all that the store has known. They must not be changed.
+func (c *Cascade) Peers() store.Peers { return c.topology().Peers }
 
 var errPeersChanged = errors.New("another replica has changed the peers")
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -74,9 +75,7 @@ func (tx *Tx) reindexSome() (more bool, _ error) {
 	}
 	if m.named { // Otherwise these are the records of an imported file, which has its peers and its receipts.
 		tx.PutPeers(peers)
-		if tx.Horizon() == 0 && tx.changed != nil { // What format 1 has let expire has left no receipt.
-			tx.tables.Put(engine.Facts, horizonFact, newKey().time(tx.changed[0].latest.Created))
-		}
+		tx.startHistory(!more && len(page) == 0)
 	}
 	if more = more || len(page) > 0; more {
 		tx.tables.Put(engine.Facts, fact, cursor)
@@ -92,6 +91,19 @@ func (tx *Tx) reindexSome() (more bool, _ error) {
 		tx.tables.Clear(engine.Facts, key(engine.LeasedFact))
 	}
 	return more, nil
+}
+
+// startHistory sets the Horizon, since what format 1 has let expire has left no receipt. Triggers expired in the
+// order in which they finished, so all are there that were created after one that is kept had finished.
+func (tx *Tx) startHistory(last bool) {
+	at := At(time.Now())
+	i := slices.IndexFunc(tx.changed, func(v *version) bool { return v.latest.State.Finished() })
+	if i >= 0 {
+		at = tx.changed[i].latest.Modified
+	}
+	if tx.Horizon() == 0 && (i >= 0 || last) {
+		tx.tables.Put(engine.Facts, horizonFact, newKey().time(at))
+	}
 }
 
 // format1 is a record with what only the first format had.

@@ -86,8 +86,8 @@ func (tx *Tx) Find(id uuid.UUID) (*Record, error) {
 // deleted is the state under which a record is indexed that its upstream has deleted.
 const deleted cdni.State = "deleted"
 
-// historyPage is how many triggers History reads at a time.
-const historyPage = 256
+// History reads so many triggers at first, and twice as many each time, up to the second number.
+const firstHistoryPage, historyPage = 32, 256
 
 // Span selects the triggers of an upstream's ID, or with none everybody's, that were created from one time and before another. A zero leaves that side open.
 type Span struct {
@@ -95,7 +95,8 @@ type Span struct {
 	Since, Until Time
 }
 
-func (s Span) has(upstream string, created Time) bool {
+// Has reports whether it selects a trigger.
+func (s Span) Has(upstream string, created Time) bool {
 	return (s.Upstream == "" || s.Upstream == upstream) && created >= s.Since && (s.Until == 0 || created < s.Until)
 }
 
@@ -113,13 +114,14 @@ func (tx *Tx) History(span Span, below uuid.UUID) iter.Seq2[uuid.UUID, *Record] 
 		nextKept, stop := iter.Pull(tx.Newest(upstreams, append(cdni.States(), deleted), below))
 		defer stop()
 		kept, more := nextKept()
-		var page []pastEntry
+		page := make([]pastEntry, 0, firstHistoryPage)
 		add := func(e pastEntry) bool {
-			if page = append(page, e); len(page) < historyPage {
+			if page = append(page, e); len(page) < cap(page) {
 				return true
 			}
-			defer func() { page = page[:0] }()
-			return tx.yieldPast(span, page, yield)
+			full := page
+			page = make([]pastEntry, 0, min(2*len(full), historyPage))
+			return tx.yieldPast(span, full, yield)
 		}
 		keptAbove := func(id []byte) bool {
 			for ; more && bytes.Compare(kept.ID[:], id) > 0; kept, more = nextKept() {
@@ -134,7 +136,7 @@ func (tx *Tx) History(span Span, below uuid.UUID) iter.Seq2[uuid.UUID, *Record] 
 			if head.created.Add(disorder) < span.Since {
 				break
 			}
-			if !keptAbove(id) || !add(pastEntry{uuid.UUID(id), value, !span.has(head.upstream, head.created)}) {
+			if !keptAbove(id) || !add(pastEntry{uuid.UUID(id), value, !span.Has(head.upstream, head.created)}) {
 				return
 			}
 		}
@@ -171,7 +173,7 @@ func (tx *Tx) yieldPast(span Span, page []pastEntry, yield func(uuid.UUID, *Reco
 		case !e.passed:
 			r, err = decodeReceipt(e.id, e.receipt)
 		}
-		if r != nil && !span.has(r.Upstream, r.Created) {
+		if r != nil && !span.Has(r.Upstream, r.Created) {
 			r = nil
 		}
 		tx.err = cmp.Or(tx.err, err)

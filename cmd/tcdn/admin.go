@@ -36,7 +36,7 @@ func adminCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(adminStatusCommand(), adminSearchCommand(), adminTriggerCommand("show", "Show a trigger's legs, errors and timeline"),
+	cmd.AddCommand(adminStatusCommand(), adminSearchCommand(), adminReceiptCommand(), adminTriggerCommand("show", "Show a trigger's legs, errors and timeline"),
 		adminLaneCommand("pause", "Send a downstream nothing until it is resumed"), adminLaneCommand("resume", "End a pause"),
 		adminReplayCommand("retry"), adminReplayCommand("backfill"), adminStopCommand(), adminDismissCommand(),
 		adminTriggerCommand("cancel", "Stop a trigger, whoever has sent it"), adminReloadCommand(), adminAuditCommand())
@@ -142,23 +142,6 @@ func adminStatusCommand() *cobra.Command {
 	all := cmd.Flags().Bool("all", false, "list the upstreams and downstreams that are well, too")
 	return withAdmin(cmd, func(a remote.Admin, _ []string) error {
 		return shown(cmd, func(p *text.Page, s *remote.Status) { terminal.Status(p, s, *all) })(a.Status(cmd.Context()))
-	})
-}
-
-func adminSearchCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "search [TEXT]", Short: "Find triggers by a URL or part of one, a label or an ID, the newest first", Args: cobra.MaximumNArgs(1)}
-	flags := cmd.Flags()
-	flags.String("upstream", "", "only those of the upstream with this `NAME`")
-	states := flags.String("state", "", "only those in these `STATES`; open stands for pending, active and cancelling")
-	flags.String("waiting-for", "", "only those that are open at this `DOWNSTREAM`")
-	flags.String("failed-at", "", "only those that have failed at this `DOWNSTREAM`, and have not been retried")
-	flags.String("cause", "", "with --failed-at, only for this `CAUSE`, as status shows it")
-	limit := flags.UintP("limit", "n", 20, "at most this `NUMBER`, or 0 for all")
-	return withAdmin(cmd, func(a remote.Admin, args []string) error {
-		query := queryOf(cmd, "upstream", "waiting-for", "failed-at", "cause")
-		query.Set("q", strings.Join(args, ""))
-		query.Set("state", strings.ReplaceAll(*states, "open", "pending,active,cancelling"))
-		return shown(cmd, terminal.Found)(a.Search(cmd.Context(), query, int(*limit)))
 	})
 }
 

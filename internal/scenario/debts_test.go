@@ -18,6 +18,9 @@ import (
 
 const day = 24 * time.Hour
 
+// shortHistory counts in hours what the defaults count in days.
+const shortHistory = "\nstale-resource-time: 1h\nhistory: {keep: 30h}" + withAdmin
+
 func TestAPurgeOutlastsALongWeekendAndGoesByItself(t *testing.T) {
 	t.Parallel()
 	run(t, func(w *world) {
@@ -101,16 +104,16 @@ func TestABackfillReadsReceiptsOnceAndSaysWhereTheyEnd(t *testing.T) {
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2)
 		north := w.edge("north", cdni.V2)
-		p, op := w.tcdn("downstreams: [{@east}]"+withAdmin), w.operator()
+		p, op := w.tcdn("downstreams: [{@east}]"+shortHistory), w.operator()
 		p.create(purgeV2(page + "/forgotten"))
-		w.pass(25 * day)
+		w.pass(25 * time.Hour)
 		p.create(purgeV2(page))
-		w.pass(6 * day)
-		p.restart("downstreams: [{@east}, {@north}]" + withAdmin)
-		same(w, "the horizon within the history", op.replay("north/backfill?since=7d&dry-run").Horizon.IsZero(), true)
-		long := op.replay("north/backfill?since=40d")
+		w.pass(6 * time.Hour)
+		p.restart("downstreams: [{@east}, {@north}]" + shortHistory)
+		same(w, "the horizon within the history", op.replay("north/backfill?since=7h&dry-run").Horizon.IsZero(), true)
+		long := op.replay("north/backfill?since=40h")
 		same(w, "created, and whether some is missing", fmt.Sprint(long.Created, !long.Horizon.IsZero()), "1 true")
-		w.pass(2 * day)
+		w.pass(2 * time.Hour)
 		same(w, "skipped", op.replay("north/backfill").Skipped, map[string]int{"it has been sent again already": 1})
 		same(w, "created when it is asked for again", op.replay("north/backfill?again").Created, 1)
 		same(w, "sent", north.got(), []string{page, page})

@@ -3,6 +3,7 @@ package scenario
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -291,6 +292,6 @@ func TestNothingFollowsAPrerequisiteThatWasGivenUpAndItCanStillBeStopped(t *test
 		p.expect(p.create(purgeWith(execution(0, stuck))), "failed ereject@"+transit)
 		p.cancel(stuck)
 		p.expect(stuck, "failed ecdn@"+first)
-		same(w, "downstream", east.states(), []cdni.State{cdni.Cancelled})
+		same(w, "downstream", slices.Compact(east.states()), []cdni.State{cdni.Cancelled})
 	})
 }

@@ -48,30 +48,34 @@ func TestTriggersAreFoundByURLStateAndUpstream(t *testing.T) {
 		}
 		q := func(text string) string { return "q=" + url.QueryEscape(text) }
 		for query, want := range map[string]string{
-			"":                               "open foreign regex pattern plain",
-			"upstream=studio":                "pattern plain",
-			"state=failed,active":            "open foreign",
-			"upstream=news&state=complete":   "regex",
-			"waiting-for=east":               "open",
-			q("http://w.test/video/1.mp4"):   "pattern plain",
-			q("w.test/video/2.mp4"):          "pattern",
-			q("https://n.test/42"):           "regex",
-			q("e.test/studio/first"):         "plain",
-			q(" release=7 "):                 "pattern",
-			q(plain):                         "plain",
-			q(path.Base(plain)):              "plain",
-			q("n.test/d"):                    "",
-			q(`"<%`):                         "",
-			q("first") + "&upstream=news":    "",
-			q("first") + "&upstream=unknown": "",
+			"":                                     "open deleted foreign regex pattern plain",
+			"upstream=studio":                      "pattern plain",
+			"state=failed,active":                  "open foreign",
+			"upstream=news&state=complete":         "deleted regex",
+			"waiting-for=east":                     "open",
+			q("http://w.test/video/1.mp4"):         "pattern",
+			q("w.test/video/1.mp4"):                "pattern plain",
+			q("https://w.test/fir"):                "plain",
+			q("https://e.test/studio/video/2.mp4"): "pattern",
+			"since=10s&until=4s":                   "deleted foreign",
+			q("w.test/video/2.mp4"):                "pattern",
+			q("https://n.test/42"):                 "regex",
+			q("e.test/studio/first"):               "plain",
+			q(" release=7 "):                       "pattern",
+			q(plain):                               "plain",
+			q(path.Base(plain)):                    "plain",
+			q("n.test/d"):                          "deleted",
+			q(`"<%`):                               "",
+			q("first") + "&upstream=news":          "",
+			q("first") + "&upstream=unknown":       "",
 		} {
 			found, _ := search(query)
 			same(w, query, strings.Join(found, " "), want)
 		}
 		newest, next := search("limit=3")
 		rest, _ := search("limit=3&below=" + next)
-		same(w, "two pages", fmt.Sprint(newest, rest), "[open foreign regex] [pattern plain]")
-		for _, bad := range []string{"state=done", "limit=0", "limit=x", "below=7"} {
+		same(w, "two pages", fmt.Sprint(newest, rest), "[open deleted foreign] [regex pattern plain]")
+		for _, bad := range []string{"state=done", "limit=0", "limit=x", "below=7", "since=soon", "since=1h&until=2h"} {
 			name, _, _ := strings.Cut(bad, "=")
 			w.contains(bad, ask[struct{ Detail string }](op, http.MethodGet, "/api/triggers?"+bad, http.StatusBadRequest).Detail, name)
 		}

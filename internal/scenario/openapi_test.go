@@ -41,7 +41,7 @@ func TestOpenAPIHasEveryRoute(t *testing.T) {
 		w.must(err)
 		records, err := store.Open(filepath.Join(w.TempDir(), "tcdn.db"), store.Options{})
 		w.must(err)
-		defer records.Close()
+		defer func() { w.must(records.Close()) }()
 		core, err := cascade.New(cascade.Config{PID: c.PID}, records, zap.NewNop())
 		w.must(err)
 		s := server.New(c, server.Parts{Cascade: core, Store: records, Telemetry: meters}, zap.NewNop())
@@ -99,7 +99,7 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 			if media == nil {
 				w.Fatalf("%s: its media type is not described", what)
 			}
-			if media.Schema != nil {
+			if media.Schema != nil && !media.Schema.Value.Type.Is("string") {
 				if err := media.Schema.Value.VisitJSON(decode[any](w, body)); err != nil {
 					w.Errorf("%s: %v", what, err)
 				}
@@ -190,7 +190,11 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 		try(200, post, "/v1/triggers", `{"cancel":["`+p.base+"/v1/triggers/"+old+`"],"cdn-path":`+quoted(studio)+`}`)
 		try(204, http.MethodDelete, "/v1/triggers/{id}", "", old)
 		try(204, http.MethodDelete, "/v2/triggers/{id}", "", other)
-		try(404, get, "/api/triggers/{id}", "", other)
+		try(200, get, "/api/triggers/{id}", "", other)
+		try(200, get, "/api/triggers/{id}/receipt", "", failed)
+		try(200, get, "/api/triggers/{id}/receipt?format=text", "", other)
+		try(200, get, "/api/purged?url="+page, "")
+		try(422, get, "/api/purged?url=part", "")
 
 		for route, item := range doc.Paths.Map() {
 			for method, operation := range item.Operations() {

@@ -73,10 +73,6 @@ func (w *world) secondRelease() (edges []*edge, file string) {
 upstreams: [{name: studio, pid: "` + studio + `", hosts: [w.test], ` + notifyKey + "}]"
 }
 
-func largeURL(i int) string {
-	return fmt.Sprintf("https://w.test/large/a-rather-long-name-for-a-segment-%04d.ts", i)
-}
-
 // It has a finished purge whose callback is owed, a preposition that e0 is working on, a purge that waits for that, and
 // a purge of 1,500 URLs. e0 has that in five parts, of which it has taken two, refused one and turned two away. All
 // others are paused. Two of them share a plan, and four have only an outline.

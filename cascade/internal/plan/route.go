@@ -38,6 +38,23 @@ func (up *Tenant) route(downstream string) *route {
 	return nil
 }
 
+// NamesOf returns the name that a URL has at each downstream that serves it, for each upstream that owns it. Both go by their IDs.
+func (t *Topology) NamesOf(u rewrite.URL) map[string]map[string]string {
+	all := map[string]map[string]string{}
+	for id, up := range t.tenants {
+		if !up.Owns.Has(u) {
+			continue
+		}
+		all[id] = map[string]string{}
+		for _, r := range up.routes {
+			if name, served := r.URL(u); served {
+				all[id][r.ID] = name
+			}
+		}
+	}
+	return all
+}
+
 // Holding returns the Own and the Alone of a leg's Order. With no route, the sender owns nothing.
 func (t *Topology) Holding(r *store.Record, l *store.Leg) (own *rewrite.Scope, alone bool) {
 	route := t.routeOf(r, l)

@@ -6,7 +6,6 @@ import (
 	"io"
 	"net/http"
 	"strconv"
-	"strings"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -94,25 +93,6 @@ func (c *Console) reload(ec echo.Context) error {
 		Detail   string   `json:"detail"`
 		Problems []string `json:"problems"`
 	}{http.StatusText(status), status, "the old config stays in force: " + r.Problems[0], r.Problems}))
-}
-
-func (c *Console) search(ec echo.Context) (err error) {
-	q := inspect.Query{
-		Text: ec.QueryParam("q"), Upstream: ec.QueryParam("upstream"), WaitingFor: ec.QueryParam("waiting-for"),
-		FailedAt: ec.QueryParam("failed-at"), Cause: ec.QueryParam("cause"), Tenant: callerOf(ec).Tenant(),
-	}
-	for word := range strings.FieldsFuncSeq(ec.QueryParam("state"), func(r rune) bool { return r == ',' }) {
-		state, ok := cdni.ParseState(word)
-		if !ok {
-			return badRequest("state: %.40q is not a trigger state", word)
-		}
-		q.States = append(q.States, state)
-	}
-	if q.Below, q.Limit, err = pageOf(ec); err != nil {
-		return err
-	}
-	page, err := c.Search(q)
-	return answer(ec, http.StatusOK, page, err)
 }
 
 func (c *Console) trigger(ec echo.Context) error {

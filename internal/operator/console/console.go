@@ -96,6 +96,7 @@ func (c *Console) MountView(e *echo.Echo, prefix string, identify Identify, more
 	e.GET(prefix+"/api/overview", c.Light(c.overview), tenant...)
 	e.GET(prefix+"/api/triggers", c.heavy(c.search), tenant...)
 	e.GET(prefix+"/api/triggers/:id", c.heavy(c.trigger), tenant...)
+	e.GET(prefix+"/api/purged", c.heavy(c.purged), tenant...)
 }
 
 // pageUnder returns the page for a path with no slash at its end. Its links stay relative, for a proxy in front.
@@ -114,6 +115,7 @@ func (c *Console) Mount(e *echo.Echo, identify Identify) {
 	e.GET("/api/audit", c.Light(c.audit), viewer)
 	e.GET("/api/replays", c.Light(c.replays), viewer)
 	e.GET("/api/replays/:id", c.Light(c.replayByID), viewer)
+	e.GET("/api/triggers/:id/receipt", c.heavy(c.receipt), viewer)
 	e.POST("/api/explain", c.explain, viewer)
 	e.POST("/api/triggers/:id/cancel", c.cancel, operator)
 	e.POST("/api/triggers/:id/legs/:leg/retry", c.retry, operator)

@@ -40,15 +40,17 @@ paths:
     get:
       operationId: searchTriggers
       tags: [console]
-      summary: Every upstream's triggers, or a tenant's own, the newest first
+      summary: Every upstream's triggers and receipts, or a tenant's own, the newest first
       description: One request does a bounded amount of work, so a page may be short, or empty, and still have next.
       parameters:
         - {$ref: "#/components/parameters/Search"}
         - {name: upstream, in: query, schema: {type: string}}
         - {name: state, in: query, explode: false, schema: {type: array, items: {$ref: "#/components/schemas/State"}}}
         - {name: waiting-for, in: query, description: A downstream at which a leg is open, schema: {type: string}}
-        - {name: failed-at, in: query, description: A downstream at which a leg has failed and has not been retried, schema: {type: string}}
+        - {name: failed-at, in: query, description: A place with a failure that has been neither retried nor dismissed, schema: {type: string}}
         - {name: cause, in: query, description: "With failed-at, a cause from /api/failures", schema: {type: string}}
+        - {$ref: "#/components/parameters/Since"}
+        - {$ref: "#/components/parameters/Until"}
         - {$ref: "#/components/parameters/Below"}
         - {$ref: "#/components/parameters/Limit"}
       responses:
@@ -64,6 +66,37 @@ paths:
       parameters: [{$ref: "#/components/parameters/Search"}]
       responses:
         "200": {$ref: "#/components/responses/Trigger"}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/triggers/{id}/receipt:
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: getReceipt
+      tags: [console]
+      summary: All that is known of a trigger and of its retries, with nothing cut off
+      parameters: [{name: format, in: query, schema: {type: string, enum: [json, text], default: json}}]
+      responses:
+        "200":
+          description: The receipt
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Receipt"}}
+            text/plain: {schema: {type: string}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/purged:
+    get:
+      operationId: askWhetherPurged
+      tags: [console]
+      summary: Whether one URL has been purged at each downstream
+      description: While an answer has next, ask again with that as below, and with its found.
+      parameters:
+        - {name: url, in: query, required: true, schema: {type: string}}
+        - {name: found, in: query, explode: false, schema: {type: array, items: {type: string, format: uuid}}}
+        - {$ref: "#/components/parameters/Upstream"}
+        - {$ref: "#/components/parameters/Since"}
+        - {$ref: "#/components/parameters/Until"}
+        - {$ref: "#/components/parameters/Below"}
+      responses:
+        "200": {description: The answer so far, content: {application/json: {schema: {$ref: "#/components/schemas/Purged"}}}}
+        "422": {$ref: "#/components/responses/Refusal"}
         default: {$ref: "#/components/responses/Refusal"}
   /api/triggers/{id}/cancel:
     parameters: [{$ref: "#/components/parameters/ID"}]
@@ -501,7 +534,7 @@ components:
     Since:
       name: since
       in: query
-      description: When a leg failed or, for a backfill, when a trigger was accepted. It is a time of RFC 3339, seconds since 1970, or how long ago, such as 2h.
+      description: When a leg failed or, for a search or a backfill, when a trigger was accepted. It is a time of RFC 3339, seconds since 1970, or how long ago, such as 2h.
       schema: {type: string}
     Until: {name: until, in: query, description: As since, schema: {type: string}}
     Upstream: {name: upstream, in: query, schema: {type: string}}
@@ -791,12 +824,108 @@ components:
       required: [downstreams]
       properties:
         downstreams: {type: array, items: {$ref: "#/components/schemas/Standing"}}
-    Page:
+    Reach:
       type: object
-      required: [triggers]
       properties:
-        triggers: {type: array, items: {$ref: "#/components/schemas/Summary"}}
         next: {type: string, format: uuid, description: Present if there are older triggers to look at}
+        searched: {type: integer, description: How many triggers this request has read}
+        reached: {$ref: "#/components/schemas/Time"}
+        horizon: {type: string, format: date-time, description: Earlier triggers may have left no receipt. Absent if none is missing}
+        before-horizon: {type: boolean, description: Since or until has asked for a time before the horizon}
+    Page:
+      allOf:
+        - {$ref: "#/components/schemas/Reach"}
+        - type: object
+          required: [triggers]
+          properties:
+            triggers: {type: array, items: {$ref: "#/components/schemas/Summary"}}
+    PurgeState: {type: string, enum: [complete, processed, pending, active, unpurged, cancelled, failed]}
+    Purged:
+      allOf:
+        - {$ref: "#/components/schemas/Reach"}
+        - type: object
+          required: [url, text, downstreams, found]
+          properties:
+            url: {type: string}
+            state: {$ref: "#/components/schemas/PurgeState"}
+            text: {type: string, description: The answer in a sentence}
+            maybe: {$ref: "#/components/schemas/Summary"}
+            found: {type: array, items: {type: string, format: uuid}}
+            downstreams:
+              type: array
+              items:
+                type: object
+                required: [name, state]
+                properties:
+                  name: {type: string}
+                  state: {$ref: "#/components/schemas/PurgeState"}
+                  at: {$ref: "#/components/schemas/Time"}
+                  trigger: {type: string, format: uuid}
+                  upstream: {type: string}
+                  action: {type: string}
+                  retry: {type: boolean}
+                  item: {$ref: "#/components/schemas/Item"}
+                  remarks: {$ref: "#/components/schemas/Strings"}
+    Receipt:
+      allOf:
+        - {$ref: "#/components/schemas/Account"}
+        - type: object
+          required: [issued-by, issued, retries]
+          properties:
+            issued-by: {type: string}
+            issued: {$ref: "#/components/schemas/Time"}
+            retries: {type: array, items: {$ref: "#/components/schemas/Account"}}
+    WriteOff:
+      type: object
+      required: [at, by, note]
+      properties: {at: {$ref: "#/components/schemas/Time"}, by: {type: string}, note: {type: string}}
+    Account:
+      type: object
+      required: [id, action, takedown, state, upstream, upstream-pid, created, history, items, errors, legs, readings]
+      properties:
+        id: {type: string, format: uuid}
+        action: {type: string}
+        takedown: {type: boolean}
+        state: {$ref: "#/components/schemas/State"}
+        upstream: {type: string}
+        upstream-pid: {type: string}
+        cdn-path: {$ref: "#/components/schemas/Strings"}
+        labels: {$ref: "#/components/schemas/Strings"}
+        retry-of: {type: string, format: uuid}
+        created: {$ref: "#/components/schemas/Time"}
+        history: {type: array, items: {$ref: "#/components/schemas/Event"}}
+        ended: {$ref: "#/components/schemas/Time"}
+        items: {type: array, items: {$ref: "#/components/schemas/Item"}}
+        listed: {$ref: "#/components/schemas/Strings"}
+        errors: {$ref: "#/components/schemas/Faults"}
+        dismissed: {$ref: "#/components/schemas/WriteOff"}
+        legs:
+          type: array
+          items:
+            allOf:
+              - {$ref: "#/components/schemas/Standing"}
+              - type: object
+                required: [errors]
+                properties:
+                  taken: {$ref: "#/components/schemas/Time"}
+                  ended: {$ref: "#/components/schemas/Time"}
+                  widened: {$ref: "#/components/schemas/Widenings"}
+                  errors: {$ref: "#/components/schemas/Faults"}
+                  retry: {type: string, format: uuid}
+                  dismissed: {$ref: "#/components/schemas/WriteOff"}
+        readings:
+          type: array
+          description: What each edge has answered for each URL of a takedown
+          items:
+            type: object
+            required: [downstream, url, edge, at]
+            properties:
+              downstream: {type: string}
+              url: {type: string}
+              edge: {type: string}
+              status: {type: integer, description: Absent if there was no answer}
+              note: {type: string}
+              at: {$ref: "#/components/schemas/Time"}
     Summary:
       type: object
       required: [id, upstream, action, state, created, modified, item, count, downstreams]
@@ -809,6 +938,9 @@ components:
         modified: {$ref: "#/components/schemas/Time"}
         retry-of: {type: string, format: uuid}
         backfill: {type: boolean}
+        takedown: {type: boolean}
+        gone: {type: boolean, description: "It has expired or was deleted, so its upstream can no longer read it"}
+        match: {type: string, enum: [covers, lists, may-cover], description: How the item bears on a URL that was searched for}
         priority: {type: integer}
         item: {$ref: "#/components/schemas/Item"}
         count: {type: integer, description: How many items it has}

@@ -1,6 +1,9 @@
 package inspect
 
 import (
+	"fmt"
+	"strings"
+
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
@@ -84,6 +87,10 @@ type Fault struct {
 	Description string    `json:"description"`
 	// Items is empty if it applies to all of the leg, or of the trigger.
 	Items Some[Item] `json:"items"`
+}
+
+func (f Fault) String() string {
+	return strings.TrimSuffix(fmt.Sprintf("%s at %s: %s", f.Code, f.CDN, f.Description), ": ")
 }
 
 // lens shows the items of one trigger: up to most of each list, and of those

@@ -2,8 +2,7 @@ package inspect
 
 import (
 	"cmp"
-	"errors"
-	"math"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -12,7 +11,6 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -21,7 +19,7 @@ import (
 // Each bytesPerItem of a large trigger costs one more, since even a single item may have megabytes.
 const searchBudget, perTrigger, bytesPerItem = 200_000, 40, 256
 
-// Query selects triggers. Its zero value is the newest of all.
+// Query selects triggers, among those that are kept or have a receipt. Its zero value is the newest of all.
 type Query struct {
 	// Text is a trigger's ID or URL, a label, or part of an item.
 	Text     string
@@ -29,8 +27,10 @@ type Query struct {
 	States   []cdni.State
 	// WaitingFor is a downstream at which a leg must be open.
 	WaitingFor string
-	// FailedAt is one at which a leg must have failed and not been retried, for a Cause's Key if that is given.
+	// FailedAt is a place with an unsettled failure, for a Cause's Key if that is given.
 	FailedAt, Cause string
+	// Since and Until bound a trigger's creation. A zero leaves that side open.
+	Since, Until time.Time
 	// Tenant confines it to what that upstream may see.
 	Tenant string
 	// Below is the Next of the page before.
@@ -41,8 +41,20 @@ type Query struct {
 // Page is some triggers, the newest first.
 type Page struct {
 	Triggers []Summary `json:"triggers"`
+	Reach
+}
+
+// Reach says how far back one request has looked, and how far back there is anything to look at.
+type Reach struct {
 	// Next is set if there are older triggers to look at, though none may match.
 	Next uuid.UUID `json:"next,omitzero"`
+	// Searched counts the triggers that this request has read, and Reached is when the last of them was created.
+	Searched int       `json:"searched,omitzero"`
+	Reached  time.Time `json:"reached,omitzero"`
+	// Horizon is the time from which every trigger is kept or has a receipt. It is zero if that is so of all.
+	Horizon time.Time `json:"horizon,omitzero"`
+	// BeforeHorizon is set if Since or Until has asked for an earlier time.
+	BeforeHorizon bool `json:"before-horizon,omitzero"`
 }
 
 // Summary is a trigger in a list.
@@ -55,179 +67,142 @@ type Summary struct {
 	Modified time.Time   `json:"modified"`
 	RetryOf  *uuid.UUID  `json:"retry-of,omitzero"`
 	Backfill bool        `json:"backfill,omitzero"`
+	Takedown bool        `json:"takedown,omitzero"`
 	Priority int         `json:"priority,omitzero"`
+	// Gone is set if it has expired or was deleted, so that its upstream can no longer read it.
+	Gone bool `json:"gone,omitzero"`
 	// Item is the first that matches, of Count.
 	Item        Item              `json:"item"`
+	Match       Match             `json:"match,omitempty"`
 	Count       int               `json:"count"`
 	Downstreams []DownstreamState `json:"downstreams"`
 }
 
 // Search returns a page of the triggers that match.
 func (r *Reader) Search(q Query) (*Page, error) {
-	page, m := &Page{}, newMatcher(q.Text)
-	if q.States == nil {
-		q.States = slices.DeleteFunc(cdni.States(), func(s cdni.State) bool { return q.FailedAt != "" && (s == cdni.Complete || s == cdni.Processed) })
-	}
+	page, m := &Page{}, r.newMatcher(q.Text)
 	masked := q.Tenant != "" && r.Config().MaskPIDs
 	if q.Tenant != "" && cmp.Or(q.Upstream, q.Tenant) != q.Tenant || masked && q.WaitingFor+q.FailedAt != "" {
 		return page, nil
 	}
-	q.Upstream = cmp.Or(q.Upstream, q.Tenant)
-	if q.Below == uuid.Nil {
-		q.Below = uuid.Max
-	}
 	return page, r.Store.View(func(tx *store.Tx) error {
-		upstreams := []string{r.Cascade.UpstreamID(q.Upstream)}
-		if q.Upstream == "" {
-			upstreams = tx.Upstreams()
-		}
-		ids := tx.Newest(upstreams, q.States, q.Below)
 		if id, err := cascade.IDOf(strings.TrimSpace(q.Text)); err == nil {
-			if record, err := tx.Peek(id); err == nil && r.owns(q.Tenant, record) {
-				ids, m, q.WaitingFor, q.FailedAt = slices.Values([]store.Entry{{ID: id}}), newMatcher(""), "", ""
+			if record, err := r.find(tx, id, q.Tenant); err == nil {
+				return r.list(page, tx, record, q.Tenant, r.newMatcher(""))
 			}
 		}
-		var last uuid.UUID
-		for e := range ids {
-			if len(page.Triggers) == q.Limit || m.spent >= searchBudget {
-				page.Next = last
-				break
-			}
-			last = e.ID
-			s, err := r.match(tx, e.ID, &q, m)
-			if err != nil {
+		for record := range r.candidates(tx, &q, m, &page.Reach, func() bool { return len(page.Triggers) == q.Limit }) {
+			if err := r.list(page, tx, record, q.Tenant, m); err != nil {
 				return err
-			}
-			if s != nil {
-				s.forTenant(masked)
-				page.Triggers = append(page.Triggers, *s)
 			}
 		}
 		return nil
 	})
 }
 
-func (q *Query) hasLeg(r *store.Record) bool {
-	waits := func(l store.Leg) bool { return l.Downstream == q.WaitingFor && !l.State.Finished() }
-	failed := func(l store.Leg) bool {
-		return cmp.Or(l.Downstream, r.Only, cascade.Lists) == q.FailedAt && l.State == cdni.Failed && !l.Retired && l.Retry == nil && (q.Cause == "" || CauseOf(l.Faults) == q.Cause)
+// find returns a trigger that is kept or has a receipt, unless it is another tenant's.
+func (r *Reader) find(tx *store.Tx, id uuid.UUID, tenant string) (*store.Record, error) {
+	record, err := tx.Find(id)
+	if err == nil && tenant != "" && record.Upstream != r.Cascade.UpstreamID(tenant) {
+		return nil, store.ErrNotFound
 	}
-	return (q.WaitingFor == "" || slices.ContainsFunc(r.Legs, waits)) && (q.FailedAt == "" || slices.ContainsFunc(r.Legs, failed))
+	return record, err
 }
 
-// match returns nil if a trigger is not wanted.
-func (r *Reader) match(tx *store.Tx, id uuid.UUID, q *Query, m *matcher) (*Summary, error) {
-	m.spent += perTrigger
-	record, err := tx.Peek(id)
-	if err != nil {
-		return nil, err
+// candidates yields the triggers that pass a query's filters, whatever their items, until there are enough or m's budget is spent.
+func (r *Reader) candidates(tx *store.Tx, q *Query, m *matcher, reach *Reach, enough func() bool) iter.Seq[*store.Record] {
+	span := store.Span{Since: store.At(q.Since), Until: store.At(q.Until)}
+	if name := cmp.Or(q.Tenant, q.Upstream); name != "" {
+		span.Upstream = r.Cascade.UpstreamID(name)
 	}
-	if !r.owns(q.Tenant, record) || !q.hasLeg(r.Cascade.Named(record)) {
-		return nil, nil
-	}
-	m.spent += int(record.Weight) / bytesPerItem
-	t, err := tx.Trigger(id)
-	if err != nil {
-		return nil, err
-	}
-	item, found := m.first(t.Specs)
-	if !found {
-		if found, err = m.elsewhere(tx, record, q.Tenant == ""); !found {
-			return nil, err
+	horizon := tx.Horizon()
+	reach.Horizon, reach.BeforeHorizon = horizon.Time(), span.Since != 0 && span.Since < horizon || span.Until != 0 && span.Until <= horizon
+	return func(yield func(*store.Record) bool) {
+		last := cmp.Or(q.Below, uuid.Max)
+		for id, record := range r.source(tx, q, span, last) {
+			if enough() || m.spent >= searchBudget {
+				reach.Next = last
+				return
+			}
+			last, m.spent = id, m.spent+perTrigger/10
+			if record == nil || !span.Has(record.Upstream, record.Created) {
+				continue
+			}
+			reach.Searched, reach.Reached, m.spent = reach.Searched+1, record.Created.Time(), m.spent+perTrigger
+			if r.passes(q, record) && !yield(record) {
+				return
+			}
 		}
-		item, _ = newMatcher("").first(t.Specs)
 	}
-	return new(r.summary(r.shownTo(q.Tenant, record), t, item, q.Tenant)), nil
+}
+
+// source reads an index if one has all that a query can find, and otherwise the whole history.
+func (r *Reader) source(tx *store.Tx, q *Query, span store.Span, below uuid.UUID) iter.Seq2[uuid.UUID, *store.Record] {
+	var index iter.Seq[store.Entry]
+	switch {
+	case q.FailedAt != "":
+		index = tx.FailedAt(r.Cascade.Places(tx, q.FailedAt), below)
+	case q.WaitingFor == "" && (q.States == nil || slices.ContainsFunc(q.States, cdni.State.Finished)):
+		return tx.History(span, below)
+	case span.Upstream != "":
+		index = tx.Newest([]string{span.Upstream}, openStates, below)
+	default:
+		index = tx.Newest(tx.Upstreams(), openStates, below)
+	}
+	return func(yield func(uuid.UUID, *store.Record) bool) {
+		for e := range index {
+			record, _ := tx.Peek(e.ID) // One that is damaged hides no other.
+			if !yield(e.ID, record) {
+				return
+			}
+		}
+	}
+}
+
+func (r *Reader) passes(q *Query, record *store.Record) bool {
+	waits := func(l store.Leg) bool {
+		return !l.State.Finished() && r.Cascade.DownstreamName(l.Downstream) == q.WaitingFor
+	}
+	failed := func(f store.Failure) bool {
+		faults, _ := record.FaultsOf(f)
+		return r.Cascade.PlaceName(f.Place) == q.FailedAt && (q.Cause == "" || CauseOf(faults) == q.Cause)
+	}
+	return (q.States == nil || slices.Contains(q.States, record.State)) &&
+		(q.WaitingFor == "" || slices.ContainsFunc(record.Legs, waits)) && (q.FailedAt == "" || slices.ContainsFunc(record.Unsettled(), failed))
+}
+
+// list adds a trigger to a page, if it matches.
+func (r *Reader) list(page *Page, tx *store.Tx, record *store.Record, tenant string, m *matcher) error {
+	t, hits, err := m.read(tx, record)
+	if err != nil {
+		return err
+	}
+	// A tag may cover any URL, so tags would crowd out what was looked for.
+	hits = slices.DeleteFunc(hits, func(h hit) bool { return t.Specs[h.spec].Type == cdni.CCIDs })
+	var h hit
+	found := len(hits) > 0
+	if found {
+		h = surest(hits)
+	} else if h.place, found = m.first(t.Specs, false); !found {
+		if found, err = m.elsewhere(tx, record, tenant == ""); !found {
+			return err
+		}
+	}
+	s := r.summary(r.shownTo(tenant, record), t, itemOf(t.Specs[h.spec], h.value), tenant)
+	s.Match = h.match
+	s.forTenant(tenant != "" && r.Config().MaskPIDs)
+	page.Triggers = append(page.Triggers, s)
+	return nil
 }
 
 func (r *Reader) summary(record *store.Record, t *cdni.Trigger, item Item, tenant string) Summary {
 	s := Summary{
 		ID: record.ID, Upstream: record.Upstream, Action: record.Action, State: record.State, RetryOf: record.RetryOf,
-		Backfill: record.Backfill, Priority: record.Priority,
+		Backfill: record.Backfill, Takedown: record.Takedown, Priority: record.Priority, Gone: record.Deleted || record.Receipt,
 		Created: record.Created.Time(), Modified: record.Modified.Time(), Item: item, Downstreams: r.downstreamStates(record, tenant),
 	}
 	for _, spec := range t.Specs {
 		s.Count += len(spec.Items())
 	}
 	return s
-}
-
-// matcher finds an item by a part of it, in any case and under either scheme.
-// Given a whole URL, it also finds the patterns and regexes that select it.
-type matcher struct {
-	text  string
-	url   *rewrite.URL
-	spent int
-}
-
-func newMatcher(text string) *matcher {
-	text = strings.TrimSpace(text)
-	m := &matcher{text: strings.TrimPrefix(strings.TrimPrefix(strings.ToLower(text), "https:"), "http:")}
-	for _, whole := range []string{text, "https://" + text} {
-		if u, err := rewrite.ParseURL(whole); err == nil && m.url == nil && strings.Contains(text, "/") {
-			m.url = &u
-		}
-	}
-	return m
-}
-
-func (m *matcher) has(text string) bool {
-	return m.text == "" || strings.Contains(strings.ToLower(text), m.text)
-}
-
-func (m *matcher) matches(s cdni.Spec, text string) bool {
-	switch {
-	case m.has(text):
-		return true
-	case m.url != nil && s.Type == cdni.Pattern:
-		p, err := rewrite.ParsePattern(s.Match)
-		return err == nil && p.Matches(*m.url)
-	case m.url != nil && s.Type == cdni.Regex:
-		m.spent += perTrigger
-		r, err := rewrite.ParseRegex(s.Match)
-		return err == nil && r.Matches(*m.url)
-	}
-	return false
-}
-
-func (m *matcher) first(specs []cdni.Spec) (first Item, found bool) {
-	for _, s := range specs {
-		items := s.Items()
-		m.spent += len(items)
-		for i := 0; !found && i < len(items); i++ {
-			if found = m.matches(s, items[i]); found {
-				first = itemOf(s, i)
-			}
-		}
-	}
-	return first, found || m.text == ""
-}
-
-// elsewhere looks at a trigger's labels, what its lists held and, if plans is set, what it sent on.
-func (m *matcher) elsewhere(tx *store.Tx, r *store.Record, plans bool) (bool, error) {
-	derived, err := tx.Derived(r.ID)
-	if m.spent += len(derived); err != nil || slices.ContainsFunc(derived, m.has) || slices.ContainsFunc(r.Labels, m.has) {
-		return err == nil, err
-	}
-	for i := 0; plans && i < len(r.Legs); i++ {
-		if r.Legs[i].PlanOf != 0 { // It is looked at with the leg that has it.
-			continue
-		}
-		plan, err := orEmpty(tx.PlanItems(r, i, 0, math.MaxInt))
-		if err != nil {
-			return false, err
-		}
-		if _, found := m.first(plan.Trigger.Specs); found {
-			return true, nil
-		}
-	}
-	return false, nil
-}
-
-// orEmpty returns an empty plan for a leg that failed before it had one.
-func orEmpty(plan *store.Plan, err error) (*store.Plan, error) {
-	if errors.Is(err, store.ErrNotFound) {
-		return &store.Plan{}, nil
-	}
-	return plan, err
 }

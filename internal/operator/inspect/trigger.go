@@ -52,19 +52,16 @@ type Leg struct {
 // Trigger returns one, with only those of its items that match text. tenant is as in a Query.
 func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err error) {
 	err = r.Store.View(func(tx *store.Tx) error {
-		record, err := tx.Peek(id)
+		record, err := r.find(tx, id, tenant)
 		if err != nil {
 			return err
-		}
-		if !r.owns(tenant, record) {
-			return store.ErrNotFound
 		}
 		asked, err := tx.Trigger(id)
 		if err != nil {
 			return err
 		}
 		record = r.shownTo(tenant, record)
-		l := lens{asked, newMatcher(text), mostShown}
+		l := lens{asked, r.newMatcher(text), mostShown}
 		t = &Trigger{
 			Summary: r.summary(record, asked, itemOf(asked.Specs[0], 0), tenant), Dialect: record.Dialect, Path: asked.Path, Labels: record.Labels,
 			Items: l.items(), Errors: l.faults(record.Faults), Timeline: timeline(record), CanCancel: cascade.CanAbort(record) == nil,

@@ -7,12 +7,10 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
-	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/exchange"
@@ -33,16 +31,22 @@ type Refusal struct {
 
 func (r *Refusal) Error() string { return r.Detail }
 
-// Ask makes a request of the API, and reads its answer, if it has one. route starts below /api.
-func Ask[T any](ctx context.Context, a Admin, method, route string, query url.Values, body []byte) (*T, error) {
+// request returns one for a route, which starts below /api, and the link to make it by.
+func (a Admin) request(ctx context.Context, method, route string, query url.Values, body []byte) (*http.Request, *exchange.Link, error) {
 	root := strings.TrimSuffix(a.Root, "/")
 	req, err := http.NewRequestWithContext(ctx, method, strings.TrimSuffix(root+"/api"+route+"?"+query.Encode(), "?"), bytes.NewReader(body))
+	// A dry run of a large replay reads the whole store.
+	return req, &exchange.Link{Origins: []string{root}, Token: a.Token, Home: a.Transport, Timeout: 30 * requestTime}, err
+}
+
+// Ask makes a request of the API, and reads its answer, if it has one.
+func Ask[T any](ctx context.Context, a Admin, method, route string, query url.Values, body []byte) (*T, error) {
+	req, link, err := a.request(ctx, method, route, query, body)
 	if err != nil {
 		return nil, err
 	}
+	root := link.Origins[0]
 	req.Header.Set("Content-Type", "application/json")
-	// A dry run of a large replay reads the whole store.
-	link := exchange.Link{Origins: []string{root}, Token: a.Token, Home: a.Transport, Timeout: 30 * requestTime}
 	got, err := link.DoUpTo(req, a.MaxAnswer)
 	if err != nil {
 		return nil, explained(root, err)
@@ -91,23 +95,6 @@ func (a Admin) Status(ctx context.Context) (*Status, error) {
 	}
 	s.Replays = list.Replays
 	return s, nil
-}
-
-// Search reads pages until it has limit triggers, or all if that is zero.
-func (a Admin) Search(ctx context.Context, query url.Values, limit int) (*inspect.Page, error) {
-	const largest = 500
-	for all := (&inspect.Page{}); ; query.Set("below", all.Next.String()) {
-		if query.Set("limit", strconv.Itoa(largest)); limit > 0 {
-			query.Set("limit", strconv.Itoa(min(limit-len(all.Triggers), largest)))
-		}
-		page, err := Get[inspect.Page](ctx, a, "/triggers", query)
-		if err != nil {
-			return nil, err
-		}
-		if all.Triggers, all.Next = append(all.Triggers, page.Triggers...), page.Next; all.Next == uuid.Nil || len(all.Triggers) == limit && limit > 0 {
-			return all, nil
-		}
-	}
 }
 
 // Explain asks a running tcdn for a dry run.

@@ -18,8 +18,12 @@
  * @typedef {{name: string, pid: string, state: string, waiting?: string, skipped?: string, took?: number, caveat?: string, 'part-items'?: number,
  *   verified?: {fresh: number, stale: number, unknown: number}}} DownstreamState
  * @typedef {{id: string, upstream: string, action: string, state: string, created: string, modified: string,
- *   'retry-of'?: string, backfill?: boolean, priority?: number, item: Item, count: number, downstreams: DownstreamState[]}} Summary
- * @typedef {{triggers: Summary[], next?: string}} Page
+ *   'retry-of'?: string, backfill?: boolean, takedown?: boolean, gone?: boolean, match?: string, priority?: number, item: Item, count: number, downstreams: DownstreamState[]}} Summary
+ * @typedef {{next?: string, searched?: number, reached?: string, horizon?: string, 'before-horizon'?: boolean}} Reach
+ * @typedef {Reach & {triggers: Summary[]}} Page
+ * @typedef {{name: string, state: string, at?: string, trigger?: string, upstream?: string, action?: string, retry?: boolean, item?: Item,
+ *   remarks?: string[]}} Outcome
+ * @typedef {Reach & {url: string, state?: string, text: string, downstreams: Outcome[], maybe?: Summary, found: string[]}} Purged
  * @typedef {{code: string, cdn: string, description: string, items: Some<Item>}} Fault
  * @typedef {DownstreamState & {index: number, location?: string, replaced?: boolean, batch?: number, objects?: number,
  *   items: Some<{before: Item, after: Item}>, errors: Fault[], widened?: {'cdn-id': string, description: string}[],
@@ -65,6 +69,9 @@ export const overview = () => request('GET', 'overview');
 
 /** @param {URLSearchParams} query @returns {Promise<Page>} */
 export const search = (query) => request('GET', `triggers?${query}`);
+
+/** @param {URLSearchParams} query @returns {Promise<Purged>} */
+export const purged = (query) => request('GET', `purged?${query}`);
 
 /** @param {string} id @param {string} q @returns {Promise<Trigger>} */
 export const trigger = (id, q) => request('GET', `triggers/${part(id)}?q=${part(q)}`);

@@ -80,7 +80,7 @@ export function fold(key, summary, atFirst, ...children) {
 export const number = (n) => n.toLocaleString('en');
 
 /** The filters of a search, each with no value. */
-export const everything = { q: '', upstream: '', state: '', 'waiting-for': '', 'failed-at': '', cause: '', below: '' };
+export const everything = { q: '', upstream: '', state: '', 'waiting-for': '', 'failed-at': '', cause: '', since: '', until: '', below: '' };
 
 /** What the reader has chosen lives after the "#", so that it can be linked to. */
 export const chosen = () => new URLSearchParams(location.hash.slice(1));

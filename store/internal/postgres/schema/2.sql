@@ -27,7 +27,9 @@ INSERT INTO tcdn_pauses SELECT '\x00'::bytea || convert_to(downstream, 'UTF8'), 
 INSERT INTO tcdn_notes SELECT uuid_send(substr(name, 11)::uuid), state FROM tcdn_meters WHERE name LIKE 'tcdn:note:%';
 INSERT INTO tcdn_facts SELECT convert_to(substr(name, 11), 'UTF8'), state FROM tcdn_meters WHERE name LIKE 'tcdn:fact:%';
 INSERT INTO tcdn_facts SELECT 'tcdn:leased:'::bytea || uuid_send(id) || int2send(leg::smallint), '' FROM tcdn_legs WHERE holder IS NOT NULL OR lapsed;
-INSERT INTO tcdn_facts VALUES ('tcdn:reindex', '\x00');
+-- A database that has never been used has nothing to index, and its history is whole.
+INSERT INTO tcdn_facts SELECT 'tcdn:reindex', '\x00'
+WHERE EXISTS (SELECT FROM tcdn_triggers) OR EXISTS (SELECT FROM tcdn_backlogs) OR EXISTS (SELECT FROM tcdn_notes);
 
 DELETE FROM tcdn_meters WHERE name LIKE 'tcdn:note:%' OR name LIKE 'tcdn:fact:%';
 DROP TABLE tcdn_triggers, tcdn_legs, tcdn_old_content, tcdn_old_pauses;
