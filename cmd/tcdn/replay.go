@@ -32,8 +32,7 @@ func adminReplayCommand(verb string) *cobra.Command {
 		flags.Bool("again", false, "send those that an earlier backfill has sent, too")
 	} else {
 		flags.String("cause", "", "only those that failed for this `CAUSE`, as status shows it")
-		trigger = flags.String("trigger", "", "only the legs of this `TRIGGER`")
-		flags.Bool("again", false, "with --trigger, send its legs even if they have been retried before")
+		trigger = flags.String("trigger", "", "only the legs of this `TRIGGER`, even if they have been retried before")
 	}
 	cmd.Long = cmd.Short + ".\nWhat has been sent again already is passed over, so it is safe to run this twice.\n\n" +
 		"Exit status: 0 all was sent again, 1 the command could not run, 2 some could not be sent or, with --wait, has failed again."
@@ -45,14 +44,10 @@ func adminReplayCommand(verb string) *cobra.Command {
 	return withAdmin(cmd, func(a remote.Admin, args []string) error {
 		query := queryOf(cmd, "since", "until", "upstream", "dry-run", "cause", "again")
 		if flags.Changed("trigger") {
-			again := queryOf(cmd, "again")
-			if len(query) > len(again) || *wait {
+			if len(query) > 0 || *wait {
 				return errors.New("--trigger names the legs, so it goes with no other choice, --dry-run or --wait")
 			}
-			return retryOne(cmd, a, *trigger, args[0], again)
-		}
-		if verb == "retry" && query.Has("again") {
-			return errors.New("--again needs --trigger; a retry that has failed is itself retried without it")
+			return retryOne(cmd, a, *trigger, args[0])
 		}
 		p, err := remote.Post[replay.Progress](cmd.Context(), a, "/downstreams/"+url.PathEscape(args[0])+"/"+verb, query)
 		if err != nil {
@@ -78,7 +73,7 @@ func adminReplayCommand(verb string) *cobra.Command {
 	})
 }
 
-func retryOne(cmd *cobra.Command, a remote.Admin, trigger, downstream string, query url.Values) error {
+func retryOne(cmd *cobra.Command, a remote.Admin, trigger, downstream string) error {
 	route, err := triggerRoute(trigger)
 	if err != nil {
 		return err
@@ -93,7 +88,7 @@ func retryOne(cmd *cobra.Command, a remote.Admin, trigger, downstream string, qu
 		earlier := *cmp.Or(l.Retry, &uuid.Nil)
 		if cmp.Or(l.Name, cascade.Lists) == downstream && l.State == cdni.Failed && !l.Replaced && (l.PartItems == 0 || !taken[earlier]) {
 			taken[earlier] = taken[earlier] || l.PartItems > 0
-			retry, err := remote.Post[inspect.Trigger](cmd.Context(), a, fmt.Sprintf("%s/legs/%d/retry", route, l.Index), query)
+			retry, err := remote.Post[inspect.Trigger](cmd.Context(), a, fmt.Sprintf("%s/legs/%d/retry", route, l.Index), url.Values{"again": {"true"}})
 			if err != nil {
 				return err
 			}

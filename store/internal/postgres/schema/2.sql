@@ -6,7 +6,7 @@ LOCK TABLE tcdn_replicas, tcdn_triggers, tcdn_legs, tcdn_content, tcdn_labels, t
 DELETE FROM tcdn_replicas;
 ALTER TABLE tcdn_content RENAME TO tcdn_old_content;
 ALTER TABLE tcdn_pauses RENAME TO tcdn_old_pauses;
-DROP TABLE tcdn_labels, tcdn_twins, tcdn_backlogs;
+DROP TABLE tcdn_labels, tcdn_twins;
 
 DO $$
 DECLARE name text;
@@ -32,4 +32,4 @@ INSERT INTO tcdn_facts SELECT 'tcdn:reindex', '\x00'
 WHERE EXISTS (SELECT FROM tcdn_triggers) OR EXISTS (SELECT FROM tcdn_backlogs) OR EXISTS (SELECT FROM tcdn_notes);
 
 DELETE FROM tcdn_meters WHERE name LIKE 'tcdn:note:%' OR name LIKE 'tcdn:fact:%';
-DROP TABLE tcdn_triggers, tcdn_legs, tcdn_old_content, tcdn_old_pauses;
+DROP TABLE tcdn_triggers, tcdn_legs, tcdn_backlogs, tcdn_old_content, tcdn_old_pauses;
