@@ -96,8 +96,9 @@ type Downstream struct {
 	Mirrored bool
 	// Fitter is nil if it can do all that Can says, exactly.
 	Fitter rewrite.Fitter
-	// Verifier is nil unless its purges are read back.
-	Verifier Verifier
+	// Verifier is nil unless its edges can be read. It reads every purge back, or with OnlyTakedowns only those.
+	Verifier      Verifier
+	OnlyTakedowns bool
 	// PublicEdges is set if upstreams may be told at which edge a Verifier has found a copy. A cache's nodes are not for them.
 	PublicEdges bool
 	// Widen is how much more than was asked its Fitter may have done.
@@ -144,7 +145,8 @@ func (c Config) settings() plan.Config {
 			Serves: d.Serves, Rules: d.Rules, RegexOn: d.RegexOn, After: d.After, Fitter: d.Fitter, Widen: d.Widen, Regions: d.Regions,
 			ForwardLoops: d.ForwardLoops, Merge: d.Merge, Gather: d.Gather, ConfinesTags: d.ConfinesTags, Mirrored: d.Mirrored, PublicEdges: d.PublicEdges,
 			Repeat: d.Repeat, Settling: d.Settling, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter, OpenFor: d.OpenFor, Failures: d.Failures,
-			MaxItems: d.MaxItems, MaxBytes: d.MaxBytes, PageItems: d.PageItems, Concurrency: d.Concurrency, Verified: d.Verifier != nil,
+			MaxItems: d.MaxItems, MaxBytes: d.MaxBytes, PageItems: d.PageItems, Concurrency: d.Concurrency,
+			Readable: d.Verifier != nil, Verified: d.Verifier != nil && !d.OnlyTakedowns,
 		}
 		if d.Identifier != nil {
 			to.Identity = d.Identifier.Identity

@@ -7,6 +7,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
 )
 
 // Driver speaks one downstream's protocol. It makes a request, within its own
@@ -138,8 +139,17 @@ type Identifier interface {
 // Verifier reads a purge or an invalidation back through a downstream's edges, once
 // the downstream has reported it done.
 type Verifier interface {
-	// Verify returns what it has seen, and an error for each stale copy.
-	Verify(ctx context.Context, r ReadBack) (cdni.Verification, []cdni.Error)
+	Verify(ctx context.Context, r ReadBack) Findings
+}
+
+// Findings are what a Verifier has seen.
+type Findings struct {
+	Verified cdni.Verification
+	// Errors has one for each URL with a stale copy.
+	Errors []cdni.Error
+	// Readings has each edge's answer for each URL of a takedown, and Doubt describes one that proves nothing, if there is any.
+	Readings []store.Reading
+	Doubt    string
 }
 
 // ReadBack is a leg to verify.
@@ -152,4 +162,6 @@ type ReadBack struct {
 	Last bool
 	// ParentInDoubt is set if a read might refill an edge from a tier that is not known to be purged.
 	ParentInDoubt bool
+	// Takedown has every URL read through every edge. Any copy is then stale, however new it is.
+	Takedown bool
 }

@@ -108,14 +108,14 @@ func (s *setup) ask(ctx context.Context, j *loop.Job, r *machine.Request) machin
 
 // readBack runs a Verifier, and reports as a Driver would.
 func readBack(ctx context.Context, v Verifier, r ReadBack) machine.Report {
-	status := &cdni.Status{}
+	var found Findings
 	if v != nil { // A reload may have turned it off.
-		status.Verified, status.Errors = v.Verify(ctx, r)
+		found = v.Verify(ctx, r)
 	}
 	if ctx.Err() != nil { // Reads that were cut short show nothing.
 		return machine.Report{Verdict: machine.Deferred, Cause: "tcdn stopped while it was reading back", Err: ctx.Err()}
 	}
-	return machine.Report{Status: status}
+	return machine.Report{Status: &cdni.Status{Verified: found.Verified, Errors: found.Errors, Reason: found.Doubt}, Readings: found.Readings}
 }
 
 // notify runs a Notifier, and reports as a Driver would. A callback stays owed while its upstream has none, which may be a mistake.

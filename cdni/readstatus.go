@@ -93,7 +93,7 @@ func decodeStatus(d Dialect, body []byte) (*Status, error) {
 		Counts:  Counts{w.Count.count(), w.Nodes.count(), w.Bytes.count()},
 		Objects: readHrefs(w.Objects), Widened: lenient[[]Widening](w.Widened),
 	}
-	if v := lenient[Verification](w.Verified); min(v.Fresh, v.Stale, v.Unknown) >= 0 && max(v.Fresh, v.Stale, v.Unknown) < 1<<40 {
+	if v := lenient[Verification](w.Verified); min(v.Fresh, v.Stale, v.Unknown, v.Gone) >= 0 && max(v.Fresh, v.Stale, v.Unknown, v.Gone) < 1<<40 {
 		s.Verified = v
 	}
 	for _, list := range [...]jsontext.Value{w.Errors, w.ExtErrors} {

@@ -111,11 +111,13 @@ type Verification struct {
 	Stale int64 `cbor:"2,keyasint,omitempty" json:"stale"`
 	// Unknown counts the edges that were not read, or did not tell the age of their copy.
 	Unknown int64 `cbor:"3,keyasint,omitempty" json:"unknown"`
+	// Gone counts the answers of 404, 410 and 451 in a Takedown. There no answer is Fresh, and any 2xx is Stale.
+	Gone int64 `cbor:"4,keyasint,omitempty" json:"gone,omitzero"`
 }
 
 // Plus returns the sum of two.
 func (v Verification) Plus(other Verification) Verification {
-	return Verification{v.Fresh + other.Fresh, v.Stale + other.Stale, v.Unknown + other.Unknown}
+	return Verification{v.Fresh + other.Fresh, v.Stale + other.Stale, v.Unknown + other.Unknown, v.Gone + other.Gone}
 }
 
 // Status is what a CDN reports about a trigger.

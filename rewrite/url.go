@@ -2,6 +2,8 @@ package rewrite
 
 import (
 	"strings"
+
+	"github.com/tcdn/tcdn/cdni"
 )
 
 // MaxURL is the length in bytes of the longest URL or pattern.
@@ -52,6 +54,19 @@ func (u URL) scheme() string { return u.text[:strings.IndexByte(u.text, '/')+len
 // Key names the object: URLs that differ only in scheme, in the case of the
 // host or in a default port have the same key.
 func (u URL) Key() string { return u.host + u.rest }
+
+// PathKey is Key up to the end of the path.
+func (u URL) PathKey() string {
+	if end := strings.IndexAny(u.rest, "?#"); end >= 0 {
+		return u.host + u.rest[:end]
+	}
+	return u.Key()
+}
+
+// AnyQuery returns the pattern for the URL's path with any query or none.
+func (u URL) AnyQuery() cdni.Match {
+	return cdni.Match{Expr: lower(u.scheme()) + escaper.Replace(u.PathKey()), CaseSensitive: new(true)}
+}
 
 // subject returns what of u a pattern or regex is matched against.
 func (u URL) subject(withQuery bool) Prefix {

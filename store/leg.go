@@ -70,6 +70,8 @@ type Leg struct {
 	Caveat string `cbor:"30,keyasint,omitempty"`
 	// Verifiable is set if it has URLs that can be read back.
 	Verifiable bool `cbor:"31,keyasint,omitempty"`
+	// EveryQuery is set if a takedown's leg was last sent in a form that takes each of its URLs with every query.
+	EveryQuery bool `cbor:"66,keyasint,omitempty"`
 	// Claimed is the state that its downstream has reported, while it is read back.
 	Claimed cdni.State `cbor:"32,keyasint,omitempty"`
 	// PurgedAgain counts the times that it was sent again for a stale copy.

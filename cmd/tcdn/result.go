@@ -52,6 +52,8 @@ func (f *resultFlags) exitOf(s cdni.State) error {
 type resultFlags struct {
 	wait, json, quiet, acceptProcessed bool
 	timeout                            time.Duration
+	// needsProof is set for a takedown, which a server may have taken for an ordinary purge.
+	needsProof bool
 }
 
 func (f *resultFlags) add(cmd *cobra.Command) {
@@ -83,6 +85,9 @@ func (f *resultFlags) show(cmd *cobra.Command, s *remote.Server, t *remote.Trigg
 			}
 		})
 		live.Clear()
+	}
+	if f.needsProof && t.State == cdni.Complete && t.Verified.Gone == 0 {
+		t.State, t.Reason = cdni.Processed, "the server says complete, but shows no proof of a takedown, so it may have purged only the exact URLs"
 	}
 	// Even if it was lost sight of, its URL is worth having.
 	err := output(cmd, f.json, t, func(p *text.Page) {

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"errors"
+
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -38,6 +40,11 @@ func sendCommand(action cdni.Action, short string) *cobra.Command {
 	}
 	selection.add(cmd)
 	result.add(cmd)
+	var takedown bool
+	if action == cdni.Purge {
+		cmd.Long += "\n--takedown always waits, and is 0 only if every edge was seen to answer 404, 410 or 451 for every URL."
+		cmd.Flags().BoolVar(&takedown, "takedown", false, "purge each URL urgently with every query, and wait for proof that no edge serves it; remove it at the origin first")
+	}
 	link.add(cmd)
 	link.addPath(cmd)
 	key := cmd.Flags().String("idempotency-key", "", "a repeat with the same `KEY` creates no second trigger, if the server honours it")
@@ -46,6 +53,11 @@ func sendCommand(action cdni.Action, short string) *cobra.Command {
 		t, err := selection.trigger(cmd, action, args)
 		if err != nil {
 			return err
+		}
+		if takedown {
+			if err := makeTakedown(cmd, t, &result); err != nil {
+				return err
+			}
 		}
 		server, err := link.connect(cmd.Context())
 		if err != nil {
@@ -62,4 +74,16 @@ func sendCommand(action cdni.Action, short string) *cobra.Command {
 		return result.exitOf(state)
 	}
 	return cmd
+}
+
+// makeTakedown has the command wait, since an exit status of 0 would otherwise be taken for a proof.
+func makeTakedown(cmd *cobra.Command, t *cdni.Trigger, result *resultFlags) error {
+	switch {
+	case result.acceptProcessed:
+		return errors.New("--takedown exits with 0 only when it is proved; leave --accept-processed out")
+	case cmd.Flags().Changed("priority"):
+		return errors.New("--takedown always has the highest priority; leave --priority out")
+	}
+	result.wait, result.needsProof = true, true
+	return t.MakeTakedown()
 }

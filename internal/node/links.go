@@ -135,11 +135,12 @@ func (l *links) planning(c *config.Config) cascade.Config {
 			l.fleets[d.Name] = fleet
 		}
 		var verifier cascade.Verifier
-		if l.sights[d.Name] = l.edges(d, own); d.Verify.On {
+		if l.sights[d.Name] = l.edges(d, own); l.sights[d.Name] != nil {
 			verifier = &verify.Verifier{Edges: l.sights[d.Name], Sample: d.Verify.Sample}
 		}
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
-			Driver: own, Fitter: fitter, Identifier: identifier, Verifier: verifier, Repeat: d.RepeatAfter, Mirrored: d.InboundTokens != nil,
+			Driver: own, Fitter: fitter, Identifier: identifier, Verifier: verifier, OnlyTakedowns: !d.Verify.On,
+			Repeat: d.RepeatAfter, Mirrored: d.InboundTokens != nil,
 			Name: d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
 			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,
 			Failures: d.Breaker.Failures, OpenFor: d.Breaker.OpenFor, Concurrency: d.Concurrency,

@@ -37,7 +37,7 @@ func NewAccept(topo *plan.Topology, r *store.Record, t *cdni.Trigger) (*Accept, 
 		return nil, plan.ErrUnknownUpstream
 	}
 	r.Dialect, r.Labels, r.Action = t.Dialect, t.Labels, shortened(t.Action)
-	r.Weight = plan.WeightOf(t.Size())
+	r.Weight, r.Takedown = plan.WeightOf(t.Size()), t.IsTakedown()
 	planned := topo.Plan(up, t, r.Only)
 	a := &Accept{Record: r, Content: &store.Content{Trigger: t}, directives: planned.Directives}
 	if r.Faults = planned.Faults; !planned.Refused {

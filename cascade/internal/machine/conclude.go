@@ -45,7 +45,10 @@ func (asked *Request) Next(r Report) *Request {
 // Conclude returns the events that end a job, for a report that Take has returned.
 func (j *Job) Conclude(r Report) []Event {
 	first := j.Members[0]
-	l, a := first.State(), Answer{Report: r, Place: j.To.PlaceDigest}
+	l, a := first.State(), Answer{Report: r, Place: j.To.PlaceDigest, EveryQuery: j.everyQuery}
+	if r.Readings != nil {
+		a.Proof = plan.Readings(l.Downstream, first.Plan, r.Readings)
+	}
 	if len(j.Members) > 1 {
 		a.Batch = len(j.Members)
 	}

@@ -56,6 +56,8 @@ type Job struct {
 
 	// leftBehind is set if the leg is started or stopped at a place that its downstream no longer has.
 	leftBehind bool
+	// everyQuery is as in a store.Leg, for the request that is being made.
+	everyQuery bool
 }
 
 // Begin returns the job's request, or else the events that end it. After an error of the store those have its legs tried again later.
@@ -162,7 +164,7 @@ func (j *Job) divide(m Member) (_ Outcome, err error) {
 	if legs := j.To.ByRegion(l, p); legs != nil {
 		return Regional{legs}, nil
 	}
-	items, pieces := cmp.Or(l.Items, p.Trigger.Len()), j.To.Cut(p, most, parts)
+	items, pieces := cmp.Or(l.Items, p.Trigger.Len()), j.To.Cut(p, most, parts, m.Record.Takedown)
 	if !l.Paged && pieces[0].Items >= items {
 		return nil, nil
 	}

@@ -52,6 +52,8 @@ func NewModify(topo *plan.Topology, r *store.Record, old *cdni.Trigger, change c
 	switch {
 	case m.planned.Refused:
 		return nil, &rewrite.Error{Code: m.planned.Faults[0].Code, Cause: m.planned.Faults[0].Description}
+	case next.IsTakedown() != r.Takedown:
+		return nil, conflict("whether it is a takedown cannot be changed; cancel it, and create another")
 	case m.differs && r.RetryOf != nil:
 		return nil, conflict("it is an operator's retry of one leg; cancel it, and create another")
 	}

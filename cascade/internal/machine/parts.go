@@ -35,7 +35,11 @@ func family(r *store.Record, leg int) int { return cmp.Or(r.Legs[leg].PartOf, le
 
 // mostItems returns how many one request for a leg may have.
 func mostItems(r *store.Record, l *store.Leg, d *plan.Downstream) int {
-	return min(cmp.Or(head(r, l).MostItems, math.MaxInt32), cmp.Or(d.MaxItems, math.MaxInt32), cmp.Or(d.PageItems, math.MaxInt32))
+	most := cmp.Or(d.MaxItems, math.MaxInt32)
+	if r.Takedown { // Each URL is sent with a pattern.
+		most = min(max(most/2, 1), plan.TakedownItems)
+	}
+	return min(cmp.Or(head(r, l).MostItems, most), most, cmp.Or(d.PageItems, most))
 }
 
 // room returns how many parts may be cut from a leg now, and whether that is worth a commit.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
 )
 
 // Verdict is a cascade.Verdict, and has the same values.
@@ -32,6 +33,8 @@ type Report struct {
 	Done                          int
 	Code                          cdni.Code
 	Err                           error
+	// Readings are those of a takedown's read-back.
+	Readings []store.Reading
 
 	Waits, Throttled, ResumeEach, Unsure, Outage, TooLarge bool
 }

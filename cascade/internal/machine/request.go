@@ -58,6 +58,7 @@ type Reading struct {
 	Since         time.Time
 	Last          bool
 	ParentInDoubt bool
+	Takedown      bool
 }
 
 // request returns what is asked for a job's members, or nil if there is nothing that may be.
@@ -72,9 +73,15 @@ func (j *Job) request() (*Request, error) {
 	case l.Task == store.Send:
 		o := orderOf(j.Members, j.Holds)
 		o.Own, o.Alone = j.Topo.Holding(m.Record, l) // Legs that share a request have one upstream.
+		if m.Record.Takedown {
+			o.Trigger, j.everyQuery = j.Topo.WithEveryQuery(m.Record, l, o.Trigger)
+		}
 		return &Request{Call: Send, Order: o}, nil
 	case l.Task == store.Verify:
-		return &Request{Call: ReadBack, Reading: Reading{&m.Plan.Trigger, since(m.Record).Time(), l.PurgedAgain == maxPurgesAgain, parentInDoubt(m.Record, l)}}, nil
+		return &Request{Call: ReadBack, Reading: Reading{
+			Trigger: &m.Plan.Trigger, Since: since(m.Record).Time(), Last: l.PurgedAgain == maxPurgesAgain,
+			ParentInDoubt: !m.Record.Takedown && parentInDoubt(m.Record, l), Takedown: m.Record.Takedown,
+		}}, nil
 	}
 	allowed := true
 	err := j.View(func(tx Reader) error {

@@ -35,7 +35,7 @@ func (s *step) schedule(e *edit, d plan.Directives) (*store.Fault, error) {
 	refuse := func(code cdni.Code, extensions []int, cause string) (*store.Fault, error) {
 		return &store.Fault{Code: code, Description: cause, CDN: s.topo.PID, Extensions: extensions}, nil
 	}
-	if e.Window, e.Priority, e.Prerequisites = d.Window, d.Priority, nil; e.Backfill {
+	if e.Window, e.Priority, e.Prerequisites = d.Window, d.Priority, nil; e.Backfill && !e.Takedown {
 		e.Priority = max(e.Priority-100, -100) // What the upstream asks for now goes first.
 	}
 	switch {

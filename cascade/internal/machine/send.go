@@ -21,6 +21,9 @@ type Answer struct {
 	Items int
 	// Place is a digest of where a Send went.
 	Place uint64
+	// EveryQuery is as in a store.Leg, and Proof has the Readings as they are stored.
+	EveryQuery bool
+	Proof      []store.Readings
 }
 
 // Asked is the Outcome of the request for a leg's task.
@@ -66,7 +69,7 @@ func (e *edit) sent(l *store.Leg, o Answer) {
 		return
 	}
 	own := o.Batch == 0 || Identical(l)
-	if l.Place = o.Place; (own || o.ResumeEach) && o.Resume != "" {
+	if l.Place, l.EveryQuery = o.Place, o.EveryQuery; (own || o.ResumeEach) && o.Resume != "" {
 		e.keep(l, o)
 		o.Faults = nil
 	}

@@ -26,13 +26,16 @@ func Shown(topo *plan.Topology, r *store.Record) *store.Record {
 			mask(r, l, topo.PID)
 			continue
 		}
-		l.Note, l.Caveat = withoutNodes(l.Note), withoutNodes(l.Caveat)
 		d := topo.Lane(l.Downstream)
-		for j := range l.Faults {
-			text := &l.Faults[j].Description
-			if *text = withoutNodes(*text); d == nil || !d.PublicEdges {
-				*text = nodeInReadBack().ReplaceAllString(*text, "at an edge")
+		hide := func(text string) string {
+			if d == nil || !d.PublicEdges {
+				text = nodeInReadBack().ReplaceAllString(text, "at an edge")
 			}
+			return withoutNodes(text)
+		}
+		l.Note, l.Caveat = withoutNodes(l.Note), hide(l.Caveat)
+		for j := range l.Faults {
+			l.Faults[j].Description = hide(l.Faults[j].Description)
 		}
 	}
 	if r.Reason != "" {
@@ -41,7 +44,7 @@ func Shown(topo *plan.Topology, r *store.Record) *store.Record {
 	return r
 }
 
-// Drivers write a node's origin in parentheses, and a read-back writes it before the age of a copy.
+// Drivers write a node's origin in parentheses, and a read-back writes it after the word "at".
 var (
 	nodeInCause    = lazy.Regexp(` \(https?://[^\s()/]+\)`)
 	nodeInReadBack = lazy.Regexp(`\bat https?://[^\s()/]+`)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
@@ -113,12 +114,14 @@ func liveReason(r *store.Record) string {
 	return ""
 }
 
-// caveatOf says why a finished trigger is not known to have taken effect, if a leg says.
+// caveatOf says why a finished trigger is not known to have taken effect, if a leg says. A takedown names each such downstream.
 func caveatOf(r *store.Record) string {
+	var all []string
+	named := map[string]bool{}
 	for i := range r.Legs {
-		if l := &r.Legs[i]; l.Caveat != "" && !l.Retired && l.State == cdni.Processed {
-			return fmt.Sprintf("not confirmed at %s: %s", l.PID, l.Caveat)
+		if l := &r.Legs[i]; l.Caveat != "" && !l.Retired && l.State == cdni.Processed && !named[l.Downstream] && (all == nil || r.Takedown) {
+			named[l.Downstream], all = true, append(all, fmt.Sprintf("not confirmed at %s: %s", l.PID, l.Caveat))
 		}
 	}
-	return ""
+	return strings.Join(slices.Compact(all), "; ") // Masked ones are all alike, and must not show how many there are.
 }

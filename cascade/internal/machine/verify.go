@@ -20,10 +20,17 @@ const (
 func since(r *store.Record) store.Time { return max(r.Created, r.Edited, r.Window.Start) }
 
 // beginVerify keeps a leg that has ended well open, until it has been read back.
-// It returns false, and changes nothing, if there is nothing to read.
+// It returns false, and changes nothing, if the downstream's word is to end the leg.
 func (e *edit) beginVerify(l *store.Leg, claimed cdni.State) bool {
 	d := e.topo.Lane(l.Downstream)
-	if d == nil || !d.Verified || !l.Verifiable || otherRegionOpen(e.Record, l) {
+	switch readable := d != nil && l.Verifiable && (d.Verified || d.Readable && e.Takedown); {
+	case e.Takedown && !readable:
+		if !l.State.Finished() { // The answer to a cancel may repeat the claim.
+			e.enter(l, e.judge(l, claimed, l.Verified, ""))
+		}
+		return true
+	case e.Takedown && l.Items > 0: // No other region's part is sure to read the same URLs.
+	case !readable || otherRegionOpen(e.Record, l):
 		return false
 	}
 	if Stopping(e.Record, l) {
@@ -54,6 +61,9 @@ func otherRegionOpen(r *store.Record, l *store.Leg) bool {
 
 // verified takes in the outcome of a read-back.
 func (e *edit) verified(l *store.Leg, o Answer) {
+	if o.Proof != nil {
+		e.newContent().Readings, e.dirty = o.Proof, true
+	}
 	switch {
 	case l.Task != store.Verify:
 	case o.Verdict != Answered:
@@ -67,6 +77,8 @@ func (e *edit) verified(l *store.Leg, o Answer) {
 		l.Verified, l.Faults, l.State = l.Verified.Plus(o.Status.Verified), o.Faults, l.Claimed
 		if len(o.Faults) > 0 {
 			l.State = cdni.Failed
+		} else if e.Takedown {
+			l.State = e.judge(l, l.Claimed, o.Status.Verified, e.topo.InUpstreamsNames(e.Record, l.Downstream, o.Status.Reason))
 		} else if l.PurgedAgain > 0 && o.Status.Verified.Unknown > 0 {
 			l.State, l.Caveat = cdni.Processed, "an edge had an old copy, and after it was purged again not every edge could be seen to be fresh"
 		}

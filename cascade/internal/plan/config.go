@@ -62,9 +62,9 @@ type Downstream struct {
 	Repeat, Settling, Poll, GiveUpAfter, OpenFor                     time.Duration
 	Failures, MaxItems, MaxBytes, PageItems, Concurrency             int
 
-	// Identity is that of its Identifier, or nil. Verified is set if it has a Verifier.
-	Identity func() (pid cdni.PID, known bool)
-	Verified bool
+	// Identity is that of its Identifier, or nil. Readable is set if it has a Verifier, and Verified if that is for every purge.
+	Identity           func() (pid cdni.PID, known bool)
+	Readable, Verified bool
 
 	// A Topology fills these in. PlaceDigest is what a leg that is sent there keeps of
 	// Place, and PerUpstream is how many requests one upstream may have under way.

@@ -19,8 +19,8 @@ type Piece struct {
 }
 
 // Cut returns the first so many parts of a plan. None has more than some items, or more than
-// the downstream's MaxBytes, but that an item which is too large by itself goes alone.
-func (d *Downstream) Cut(p *store.Plan, mostItems, mostParts int) (pieces []Piece) {
+// the downstream's MaxBytes, but that an item which is too large by itself goes alone. A takedown's URL counts with its pattern.
+func (d *Downstream) Cut(p *store.Plan, mostItems, mostParts int, takedown bool) (pieces []Piece) {
 	var next Piece
 	bare, mostBytes := p.Trigger.BareSize(), cmp.Or(d.MaxBytes, math.MaxInt)
 	size := bare
@@ -28,13 +28,17 @@ func (d *Downstream) Cut(p *store.Plan, mostItems, mostParts int) (pieces []Piec
 		s := &p.Trigger.Specs[i]
 		// opening is what the spec adds to a part that has none of it yet.
 		for j, opening := 0, s.BareSize(); j < s.Len(); j, opening = j+1, 0 {
-			if next.Items == mostItems || next.Items > 0 && size+opening+s.ItemSize(j) > mostBytes {
+			itemSize := s.ItemSize(j)
+			if takedown {
+				itemSize = 2*itemSize + patternBytes
+			}
+			if next.Items == mostItems || next.Items > 0 && size+opening+itemSize > mostBytes {
 				if pieces = append(pieces, next); len(pieces) == mostParts {
 					return pieces
 				}
 				next, size, opening = Piece{}, bare, s.BareSize()
 			}
-			size += opening + s.ItemSize(j)
+			size += opening + itemSize
 			next = Piece{next.Items + 1, WeightOf(size), next.Verifiable || readable(p.Trigger.Action, s)}
 		}
 	}

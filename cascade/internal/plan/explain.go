@@ -133,7 +133,7 @@ func (d DryShare) parts(whole Leg, yield func(Leg) bool) bool {
 	if legs == nil {
 		legs = []Leg{whole}
 	}
-	pieces := d.route.Cut(whole.Plan, cmp.Or(d.route.MaxItems, math.MaxInt), math.MaxInt)
+	pieces := d.route.Cut(whole.Plan, cmp.Or(d.route.MaxItems, math.MaxInt), math.MaxInt, false)
 	for _, l := range legs {
 		for l.Plan = range whole.Plan.Parts(func(n int) int { return pieces[n].Items }) {
 			if !yield(l) {

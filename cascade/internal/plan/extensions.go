@@ -55,6 +55,9 @@ func (d *Directives) read(i int, e cdni.Extension) error {
 	switch e.Type {
 	case cdni.LocationPolicy:
 		return e.CheckLocations()
+	case cdni.Takedown:
+		d.Priority = cdni.MostUrgent
+		return nil
 	case cdni.ExecutionPolicy:
 		x, err := e.Execution()
 		if err == nil {
@@ -105,6 +108,9 @@ func (s *screened) extensionsFor(can cdni.Capabilities) (out []cdni.Extension, h
 			var more bool
 			e, more = e.WithoutPrerequisites()
 			supported, enforcedHere = supported && more, true
+		case e.Type == cdni.Takedown:
+			// It goes on as optional, so that a CDN which does not know it still purges.
+			e.MandatoryToEnforce, supported, enforcedHere = new(false), supported || can.OtherExtensions, true
 		case e.Type == cdni.TimePolicy:
 			w, _ := e.Window() // It has been understood.
 			open := w.Start.IsZero() || w.End.IsZero()

@@ -25,6 +25,9 @@ func (sh *share) fit(spec cdni.Spec, origin store.Part) {
 			}
 		}
 		f, err := sh.route.Fitter.Fit(sh.Action, one, sh.route.targets)
+		if sh.takedown && (err != nil || f.Breadth != "") && sh.route.anyQuery(one.Values[0]) != nil {
+			f, err = rewrite.Fit{}, nil // Its pattern will be sent in its place, and is just what was asked.
+		}
 		if err == nil {
 			err = f.Check(sh.route.Widen, sh.route.targets, !sh.route.shared)
 		}

@@ -41,6 +41,9 @@ func ContentOf(t *cdni.Trigger, derived []string) (c Content) {
 			c.urls = append(c.urls, u)
 		}
 	}
+	if t.IsTakedown() {
+		c.addQueries()
+	}
 	slices.Sort(c.starts)
 	c.starts = slices.Compact(c.starts)
 	return c

@@ -24,7 +24,8 @@ type screened struct {
 	foundBytes int
 	mirrored   mirrored
 	// only is as in store.Record.
-	only string
+	only     string
+	takedown bool
 }
 
 type parsedSpec struct {
@@ -57,6 +58,9 @@ func (t *Topology) screen(up *Tenant, trigger *cdni.Trigger) (*screened, []store
 			continue
 		}
 		s.parse(i, func(err error, value int) { f.refuseFor(t.PID, err, item{i, value}) })
+	}
+	if s.takedown = trigger.IsTakedown(); s.takedown && f.list == nil {
+		s.screenTakedown(func(code cdni.Code, items ...item) { f.refuse(t.PID, code, cdni.ErrUnreadable.Error(), items...) })
 	}
 	s.Directives = readDirectives(trigger.Extensions, func(i int, cause string) {
 		f.add(store.Fault{Code: cdni.EExtension, Description: cause, CDN: t.PID, Extensions: []int{i}})

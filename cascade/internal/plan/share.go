@@ -64,7 +64,7 @@ func (sh *share) noteNamed() {
 func (sh *share) takeAll() {
 	sh.noteNamed()
 	for i := range sh.Specs {
-		if sh.wants(i) {
+		if sh.wants(i) && (!sh.takedown || sh.Specs[i].Type == cdni.URLs) {
 			sh.take(i)
 		}
 	}
@@ -91,6 +91,7 @@ func (sh *share) legs(onward []cdni.PID) []Leg {
 		leg.Held, leg.Merge, leg.Widened = held, store.Merge{}, p.widened
 		switch {
 		case sh.Window != (store.Window{}) || sh.Start:
+		case sh.takedown: // The proof that a downstream gives of a batch could not be divided among its members.
 		case sh.route.Merge:
 			leg.Merge = mergeOf(&p.Trigger, &sh.route, p.load)
 		default:

@@ -145,7 +145,7 @@ func (x *example) describe(s *cdni.Status, errs []string, w *words) {
 		s.Errors = append(s.Errors, e)
 	}
 	s.Reason = strings.ReplaceAll(w.text("reason"), "_", " ")
-	s.Verified = cdni.Verification{Fresh: int64(w.number("fresh")), Stale: int64(w.number("stale")), Unknown: int64(w.number("unknown"))}
+	s.Verified = cdni.Verification{Fresh: int64(w.number("fresh")), Stale: int64(w.number("stale")), Unknown: int64(w.number("unknown")), Gone: int64(w.number("gone"))}
 	if n := w.number("objects"); n > 0 {
 		s.Counts.Objects = new(int64(n))
 	}

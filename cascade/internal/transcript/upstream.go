@@ -57,6 +57,9 @@ func (x *example) trigger(w *words) *cdni.Trigger {
 		Action: cdni.Action(w.next()), Dialect: cdni.Dialect(cmp.Or(w.text("dialect"), "v2")), Path: list[cdni.PID](w, "path"),
 		Labels: w.values("label"), Start: w.flag("active"), Extensions: x.extensions(w),
 	}
+	if w.flag("takedown") {
+		t.Extensions = append(t.Extensions, cdni.Extension{Type: cdni.Takedown, Value: cdni.Raw("{}")})
+	}
 	t.Specs = w.specs()
 	return t
 }

@@ -6,9 +6,11 @@
 package verify
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"hash/fnv"
+	"math"
 	"math/rand/v2"
 	"net/http"
 	"strings"
@@ -20,6 +22,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/store"
 )
 
 // Source returns the edges that a downstream has now.
@@ -30,7 +33,7 @@ type Verifier struct {
 	Edges Source
 	// Sample is how many of a leg's URLs are read.
 	Sample int
-	// Seen is told the result of each read-back. It may be nil.
+	// Seen is told the result of each read-back, in which what is gone counts as fresh. It may be nil.
 	Seen func(cdni.Verification)
 }
 
@@ -38,36 +41,43 @@ type Verifier struct {
 const atOnce = 8
 
 // Verify implements cascade.Verifier.
-func (v *Verifier) Verify(ctx context.Context, r cascade.ReadBack) (seen cdni.Verification, errs []cdni.Error) {
-	urls := sample(r.Trigger, v.Sample, r.Since)
+func (v *Verifier) Verify(ctx context.Context, r cascade.ReadBack) (all cascade.Findings) {
 	edges, err := v.Edges(ctx)
+	round := round{ReadBack: r, edges: edges, failures: make([]atomic.Int32, len(edges))}
+	most, read, complaint := v.Sample, round.read, "a copy of %s from before the trigger is still served at %s"
+	if r.Takedown {
+		most, read, complaint = math.MaxInt, round.prove, "%s is still served at %s; remove it at the origin, and take it down again"
+	}
+	urls := sample(r.Trigger, most, r.Since)
+	if err != nil {
+		all.Doubt = "its nodes could not be found"
+	}
 	if err != nil || r.ParentInDoubt {
-		seen.Unknown = int64(len(urls) * max(len(edges), 1))
+		all.Verified.Unknown = int64(len(urls) * max(len(edges), 1))
 		urls = nil
 	}
-	round := round{ReadBack: r, edges: edges, unreadable: make([]atomic.Bool, len(edges))}
 	results := make([]result, len(urls))
 	var group errgroup.Group
 	group.SetLimit(atOnce)
 	for i, url := range urls {
 		group.Go(func() error {
-			results[i] = round.read(ctx, url)
+			results[i] = read(ctx, url)
 			return nil
 		})
 	}
 	_ = group.Wait() // None fails.
 	for i, found := range results {
-		if seen = seen.Plus(found.Verification); found.Stale > 0 {
-			errs = append(errs, cdni.Error{
-				Code: cdni.ECDN, Objects: urls[i : i+1],
-				Description: fmt.Sprintf("a copy of %s from before the trigger is still served at %s", urls[i], strings.Join(found.staleAt, " and at ")),
+		all.Readings, all.Doubt = append(all.Readings, found.readings...), cmp.Or(all.Doubt, found.doubt)
+		if all.Verified = all.Verified.Plus(found.Verification); found.Stale > 0 {
+			all.Errors = append(all.Errors, cdni.Error{
+				Code: cdni.ECDN, Objects: urls[i : i+1], Description: fmt.Sprintf(complaint, urls[i], strings.Join(found.staleAt, " and at ")),
 			})
 		}
 	}
-	if v.Seen != nil && ctx.Err() == nil {
-		v.Seen(seen)
+	if seen := all.Verified; v.Seen != nil && ctx.Err() == nil {
+		v.Seen(cdni.Verification{Fresh: seen.Fresh + seen.Gone, Stale: seen.Stale, Unknown: seen.Unknown})
 	}
-	return seen, errs
+	return all
 }
 
 // sample returns up to n of a trigger's URLs. Each round of one leg gets the same, so a stale copy cannot drop out.
@@ -106,14 +116,17 @@ func sample(t *cdni.Trigger, n int, since time.Time) (urls []string) {
 type round struct {
 	cascade.ReadBack
 	edges []driver.Edge
-	// unreadable is set for an edge that has failed to answer, so that it costs one timeout and not many.
-	unreadable []atomic.Bool
+	// failures counts the times that each edge has failed to answer, so that it does not cost a timeout for every URL.
+	failures []atomic.Int32
 }
 
 // result is what the edges have of one URL.
 type result struct {
 	cdni.Verification
 	staleAt []string
+	// readings and doubt are as in cascade.Findings.
+	readings []store.Reading
+	doubt    string
 }
 
 // read asks the edges in their order. A stale one may be the parent of those after it,
@@ -121,14 +134,14 @@ type result struct {
 func (r *round) read(ctx context.Context, url string) (found result) {
 	view, err := driver.ViewOf(url)
 	for i, edge := range r.edges {
-		if err != nil || r.unreadable[i].Load() || found.Stale > 0 && !r.Last {
+		if err != nil || r.failures[i].Load() > 0 || found.Stale > 0 && !r.Last {
 			found.Unknown++
 			continue
 		}
 		c, err := edge.Read(ctx, view)
 		switch {
 		case err != nil:
-			r.unreadable[i].Store(true)
+			r.failures[i].Add(1)
 			found.Unknown++
 		case isOlder(c, r.Since):
 			found.Stale++

@@ -28,7 +28,7 @@ func ReadPlain(body []byte) (*cdni.Trigger, error) {
 		return nil, errors.New(`the body must be a JSON object, such as {"urls": ["https://www.example.com/a"]}`)
 	}
 	t, lists := &cdni.Trigger{Dialect: cdni.V2, Action: cdni.Purge}, map[string][]string{}
-	literal := false
+	var literal, takedown bool
 	for _, name := range slices.Sorted(maps.Keys(members)) {
 		var err error
 		switch priority := 0; {
@@ -38,8 +38,12 @@ func ReadPlain(body []byte) (*cdni.Trigger, error) {
 			if json.Unmarshal(members[name], &literal) != nil {
 				err = errors.New("literal must be true or false")
 			}
+		case name == "takedown":
+			if json.Unmarshal(members[name], &takedown) != nil {
+				err = errors.New("takedown must be true or false")
+			}
 		case name != "priority":
-			err = fmt.Errorf("the body cannot have %.40q; %s", name, yamlfile.Suggest(name, append(slices.Clip(plainLists), "priority", "literal")))
+			err = fmt.Errorf("the body cannot have %.40q; %s", name, yamlfile.Suggest(name, append(slices.Clip(plainLists), "priority", "literal", "takedown")))
 		case json.Unmarshal(members[name], &priority) != nil || priority < -100 || priority > 100:
 			err = errors.New("priority must be a whole number from -100 to 100")
 		case priority != 0:
@@ -68,6 +72,12 @@ func ReadPlain(body []byte) (*cdni.Trigger, error) {
 	}
 	if t.Specs == nil {
 		return nil, errors.New("the body names nothing to purge; give urls, prefixes, hosts or tags")
+	}
+	if takedown && members["priority"] != nil {
+		return nil, errors.New("a takedown always has the highest priority; leave priority out")
+	}
+	if takedown {
+		return t, t.MakeTakedown()
 	}
 	return t, nil
 }

@@ -45,7 +45,7 @@ func (s *Server) Send(ctx context.Context, t *cdni.Trigger, key string) (*Trigge
 		client.Dialect = cdni.Ext
 	}
 	if slices.ContainsFunc(t.Extensions, func(e cdni.Extension) bool { return e.Type == cdni.ExecutionPolicy }) && client.Dialect.Edition() == 1 {
-		return nil, errors.New("this server speaks v1, which has no priorities")
+		return nil, errors.New("this server speaks v1, which has no priorities or takedowns")
 	}
 	if _, err := client.Dialect.EncodeTrigger(t); err != nil {
 		return nil, err

@@ -56,6 +56,9 @@ func Trigger(p *text.Page, t *remote.Trigger) {
 }
 
 func readBack(v cdni.Verification) string {
+	if v.Gone > 0 {
+		return fmt.Sprintf("read back: %d gone, %d still served, %d unknown", v.Gone, v.Stale, v.Unknown)
+	}
 	return fmt.Sprintf("read back: %d fresh, %d stale, %d unknown", v.Fresh, v.Stale, v.Unknown)
 }
 

@@ -1,0 +1,36 @@
+package machine
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/store"
+)
+
+// proves reports whether some reads have all found a takedown's URLs gone. No reads prove nothing.
+func proves(v cdni.Verification) bool { return v.Gone > 0 && v.Stale+v.Unknown == 0 }
+
+// judge returns the state of a takedown's leg that its downstream has claimed to be done, and gives it any caveat. seen is
+// what tcdn has read or, if it can read nothing, what a tcdn below has. doubt says why that may prove nothing.
+func (e *edit) judge(l *store.Leg, claimed cdni.State, seen cdni.Verification, doubt string) cdni.State {
+	name := e.topo.DownstreamName(l.Downstream)
+	var caveats []string
+	if !l.EveryQuery {
+		caveats = append(caveats, name+" cannot purge exactly a URL with every query, so copies with other queries may be left")
+	}
+	if l.Caveat != "" {
+		caveats = append(caveats, l.Caveat)
+	}
+	switch {
+	case !proves(seen) && (doubt != "" || seen.Gone+seen.Unknown == 0):
+		caveats = append(caveats, name+" is not proved: "+cmp.Or(doubt, "none of its edges could be read; its operator can list them in verify.edges"))
+	case caveats == nil && (claimed != cdni.Complete || !proves(seen)):
+		caveats = append(caveats, name+" does not confirm that the purge has reached all of its caches")
+	case caveats == nil:
+		return cdni.Complete
+	}
+	l.Caveat = strings.Join(caveats, "; ")
+	e.show()
+	return cdni.Processed
+}
