@@ -56,17 +56,38 @@ func ordersOf(b *fleet.Batch) (orders []order) {
 			orders = append(orders, order{"url " + item.Host + " " + target, []int{i}})
 		}
 	}
+	orders = append(orders, matchOrders(b)...)
+	tags, tagged := b.Tags()
+	for i := 0; tags != nil && i < len(b.Own); i++ {
+		orders = append(orders, tagOrders(b.Own[i], tags, tagged)...)
+	}
+	return orders
+}
+
+// maxJoined keeps the expression of a rule for several patterns well within what PCRE compiles.
+const maxJoined = 8 << 10
+
+// matchOrders joins the patterns for paths in one first folder into one rule. nginx keeps only so many rules for a host, and a
+// takedown has a pattern for each URL. Of such a rule's folder nginx uses only that first part, to look for its doubts.
+func matchOrders(b *fleet.Batch) (orders []order) {
+	open := map[[2]string]int{}
 	for i, item := range b.OfType(cdni.Pattern, cdni.Regex) {
 		expr, _ := pcre.Of(item.Spec) // Check has passed it.
 		host, folder := pcre.StartOf(item.Spec)
 		if item.Match.IgnoresCase() && !item.Match.IgnoresQuery() {
 			folder = "/"
 		}
+		if item.Type == cdni.Pattern && item.Match.IgnoresQuery() && !port().MatchString(host) {
+			first, _, _ := strings.Cut(folder[1:], "/")
+			place := [2]string{host, first}
+			expr = "(?:" + expr + ")"
+			if at, ok := open[place]; ok && len(orders[at].line)+len(expr) < maxJoined {
+				orders[at] = order{orders[at].line + "|" + expr, append(orders[at].items, i)}
+				continue
+			}
+			open[place] = len(orders)
+		}
 		orders = append(orders, order{rule(host, folder, !item.Match.IgnoresQuery(), expr), []int{i}})
-	}
-	tags, tagged := b.Tags()
-	for i := 0; tags != nil && i < len(b.Own); i++ {
-		orders = append(orders, tagOrders(b.Own[i], tags, tagged)...)
 	}
 	return orders
 }
