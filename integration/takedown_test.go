@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"fmt"
 	"net/http"
 	"strings"
 	"testing"
@@ -11,11 +12,10 @@ import (
 
 func TestATakedownAtARealCache(t *testing.T) {
 	t.Parallel()
-	const leak = "https://w.test/le$ak%20é.pdf"
+	const leak, asked = "https://w.test/le$ak%20é.pdf", "https://w.test/le$ak%20%C3%A9.pdf"
 	for _, kind := range []string{"varnish", "nginx"} {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
-			const asked = "https://w.test/le$ak%20%C3%A9.pdf"
 			cache, p, _ := cacheWith(t, kind, operator{})
 			args := []string{"purge", "--takedown", leak, "--server", "http://" + p.address}
 			said, exit := tcdn(t, args...)
@@ -25,9 +25,9 @@ func TestATakedownAtARealCache(t *testing.T) {
 
 			cache.fill(asked + "?utm_source=x")
 			cache.fill(asked + ".sig")
-			cache.origin.with(func(w http.ResponseWriter, r *http.Request) {
+			cache.origin.with(func(_ http.ResponseWriter, r *http.Request) {
 				if strings.HasSuffix(r.URL.Path, ".pdf") && r.URL.RawQuery == "" {
-					w.WriteHeader(http.StatusGone)
+					r.URL.Path = "/absent"
 				}
 			})
 			expectOutput(t, args, 0, "complete", "read back: 1 gone")
@@ -35,6 +35,27 @@ func TestATakedownAtARealCache(t *testing.T) {
 			cache.expect("HIT", asked+".sig")
 		})
 	}
+}
+
+func TestALargeTakedownDoesNotEmptyAnNginx(t *testing.T) {
+	t.Parallel()
+	cache, p, _ := cacheWith(t, "nginx", operator{})
+	urls := make([]string, 2100)
+	for i := range urls {
+		urls[i] = fmt.Sprintf("https://w.test/d/%d/absent", i)
+	}
+	cache.origin.with(func(_ http.ResponseWriter, r *http.Request) {
+		if r.URL.RawQuery != "" {
+			r.URL.Path += ".pdf"
+		}
+	})
+	for _, url := range []string{page, urls[0] + "?a", urls[1234] + "?a"} {
+		cache.fill(url)
+	}
+	expectOutput(t, []string{"purge", "--takedown", "--from", saved(t, "urls.txt", strings.Join(urls, "\n")), "--server", "http://" + p.address}, 0, "2100 gone")
+	cache.expect("HIT", page)
+	cache.expect("MISS", urls[0]+"?a")
+	cache.expect("MISS", urls[1234]+"?a")
 }
 
 func TestAServerThatIgnoresATakedownDoesNotPassForAProof(t *testing.T) {

@@ -75,11 +75,12 @@ func (e *edit) verified(l *store.Leg, o Answer) {
 		l.Note = "an edge still had an old copy, so it is being sent again"
 	default:
 		l.Verified, l.Faults, l.State = l.Verified.Plus(o.Status.Verified), o.Faults, l.Claimed
-		if len(o.Faults) > 0 {
+		switch {
+		case len(o.Faults) > 0:
 			l.State = cdni.Failed
-		} else if e.Takedown {
+		case e.Takedown:
 			l.State = e.judge(l, l.Claimed, o.Status.Verified, e.topo.InUpstreamsNames(e.Record, l.Downstream, o.Status.Reason))
-		} else if l.PurgedAgain > 0 && o.Status.Verified.Unknown > 0 {
+		case l.PurgedAgain > 0 && o.Status.Verified.Unknown > 0:
 			l.State, l.Caveat = cdni.Processed, "an edge had an old copy, and after it was purged again not every edge could be seen to be fresh"
 		}
 		e.endTask(l)
