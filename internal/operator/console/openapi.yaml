@@ -738,6 +738,7 @@ components:
         labels: {$ref: "#/components/schemas/Strings"}
         priority: {type: integer, minimum: -100, maximum: 100}
         literal: {type: boolean, description: "Take a * in a URL, or a comma in a tag, as a part of its name"}
+        takedown: {type: boolean, description: "Purge each URL urgently with every query, and complete only once no edge serves it"}
     Peer:
       type: object
       required: [name, pid, backlog, total]

@@ -149,7 +149,7 @@ func (t trial) sends(plan *store.Plan, there string) (sends bool) {
 	}
 	sources(plan, func(sent cdni.Spec, after Item, spec, value int) {
 		if !sends && slices.ContainsFunc(t.hits, func(h hit) bool { return h.place == place{spec, value} }) {
-			sends = after.Kind == "list" || name.selectedBy(sent, after.Text) || there == "" && itemOf(t.asked.Specs[spec], value).Kind == "url"
+			sends = after.Kind == "list" || name.selectedBy(sent, after.Text) || itemOf(t.asked.Specs[spec], value).Kind == "url" && (there == "" || t.record.Takedown)
 		}
 	})
 	return sends

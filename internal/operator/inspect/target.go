@@ -40,6 +40,12 @@ func (t *target) is(text string) bool {
 	return err == nil && slices.ContainsFunc(t.spellings, func(own rewrite.URL) bool { return own.Key() == u.Key() })
 }
 
+// hasPath reports whether some text is the same URL but for its query.
+func (t *target) hasPath(text string) bool {
+	u, err := rewrite.ParseURL(strings.ReplaceAll(text, " ", "%20"))
+	return err == nil && slices.ContainsFunc(t.spellings, func(own rewrite.URL) bool { return own.PathKey() == u.PathKey() })
+}
+
 // selectedBy reports whether an item of a spec is the URL, or is a pattern or regex for content that matches it.
 func (t *target) selectedBy(s cdni.Spec, item string) bool {
 	switch {
@@ -61,7 +67,7 @@ type Match string
 
 // The matches. The zero value is for an item that only has the same text in it, or when no URL was given.
 const (
-	// Covers is for the URL itself, and for a pattern or regex that selects it.
+	// Covers is for the URL itself, a pattern or regex that selects it, and a takedown of its path.
 	Covers Match = "covers"
 	// Lists is for a playlist or other list that was read, and had the URL.
 	Lists Match = "lists"
@@ -92,7 +98,7 @@ func (t *target) hits(tx *store.Tx, r *store.Record, asked *cdni.Trigger, owned 
 			}
 			urls, wasRead := read[at]
 			switch {
-			case (owned || item.Kind == "url") && t.selectedBy(s, item.Text):
+			case (owned || item.Kind == "url") && t.selectedBy(s, item.Text), r.Takedown && t.hasPath(item.Text):
 				all = append(all, hit{at, Covers})
 			case slices.ContainsFunc(urls, t.is):
 				all = append(all, hit{at, Lists})

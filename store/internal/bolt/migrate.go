@@ -57,6 +57,9 @@ func toFormat2(tx *bolt.Tx) error {
 	if err := createBuckets(tx, 2); err != nil {
 		return err
 	}
+	if formatOf(tx) == 0 { // A new file has nothing to index, and its history is whole.
+		return nil
+	}
 	return tx.Bucket([]byte(engine.Facts.String())).Put([]byte(engine.ReindexFact), []byte{0})
 }
 
