@@ -271,3 +271,19 @@ func TestAReceiptHasAllOfATriggerAndOfItsRetries(t *testing.T) {
 		same(w, "URLs in the text", strings.Count(said, page+"/299/"), 3)
 	})
 }
+
+func TestATakedownAnswersForEveryQueryAndItsReceiptHasEachReading(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		gone := w.viewed(http.StatusGone, "Age: 0")
+		p, op := w.tcdn("downstreams: [{@east, rewrite: [{from: w.test, to: e.test}], verify: {edges: ["+gone.url+"]}}]"+withAdmin), w.operator()
+		at := p.takeDown(photo)
+		op.expectPurged(photo+"?utm_source=mail", "complete; east complete")
+		op.expectPurged(photo+".sig", "unpurged; east unpurged")
+		w.pass(2 * day)
+		said := op.get(inAPI(at) + "/receipt?format=text").body
+		w.contains("the kind", said, ": takedown\n")
+		w.contains("the reading", said, " UTC  east  "+strings.Trim(gone.url, `"`)+"  410  https://e.test/a/b.jpg")
+	})
+}

@@ -804,7 +804,7 @@ components:
       type: object
       description: The reads with which a purge was checked, one for each URL of a sample at each edge
       required: [fresh, stale, unknown]
-      properties: {fresh: {type: integer}, stale: {type: integer}, unknown: {type: integer}}
+      properties: {fresh: {type: integer}, stale: {type: integer}, unknown: {type: integer}, gone: {type: integer, description: "The answers of 404, 410 and 451 in a takedown"}}
     Faults: {type: array, items: {$ref: "#/components/schemas/Fault"}}
     Standing:
       type: object
