@@ -49,18 +49,6 @@ func (c *Cascade) Tallies(tx *store.Tx) map[string]store.Tally {
 	return all
 }
 
-// Unsettled calls each for every failure that has been neither retried nor dismissed, until it returns false. The newest triggers come first.
-func (c *Cascade) Unsettled(ctx context.Context, each func(*store.Record, store.Failure) bool) error {
-	return c.scan(ctx, c.failedAt(""), func(_ *store.Tx, r *store.Record) error {
-		for _, f := range r.Unsettled() {
-			if !each(r, f) {
-				return errEnough
-			}
-		}
-		return nil
-	})
-}
-
 // Dismiss writes off the failures that a retry would be about, whether or not they can be retried, and returns how many
 // they are. With no Downstream, they are those at every place. With an ID, they are that trigger's alone.
 func (c *Cascade) Dismiss(ctx context.Context, which Replay, id uuid.UUID, by, note string, dryRun bool) (count int, _ error) {

@@ -139,10 +139,29 @@ func queryOf(cmd *cobra.Command, names ...string) url.Values {
 
 func adminStatusCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "status", Short: "Show whether anything is wrong: failures, backlogs, breakers and pauses", Args: cobra.NoArgs}
+	cmd.Long = cmd.Short + ".\n\nExit status with --check: 0 nothing is wrong, 1 the command could not run, 2 something has failed or is held up,\n" +
+		"5 nothing has, but something is late, paused or being sent again."
 	all := cmd.Flags().Bool("all", false, "list the upstreams and downstreams that are well, too")
+	check := cmd.Flags().Bool("check", false, "exit with 0 only if nothing is wrong, for a script or a monitor")
 	return withAdmin(cmd, func(a remote.Admin, _ []string) error {
-		return shown(cmd, func(p *text.Page, s *remote.Status) { terminal.Status(p, s, *all) })(a.Status(cmd.Context()))
+		s, err := a.Status(cmd.Context())
+		if err := shown(cmd, func(p *text.Page, s *remote.Status) { terminal.Status(p, s, *all) })(s, err); err != nil || !*check {
+			return err
+		}
+		return exitOfTone(s.Verdict.Tone)
 	})
+}
+
+func exitOfTone(tone inspect.Tone) error {
+	switch {
+	case tone.Well():
+		return nil
+	case tone == inspect.Bad:
+		return exitFailed
+	case tone == inspect.Held:
+		return exitOpen
+	}
+	return errors.New("the server has not said that all is well; it may be of another version")
 }
 
 func adminSearchCommand() *cobra.Command {

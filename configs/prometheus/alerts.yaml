@@ -60,6 +60,14 @@ groups:
         annotations:
           summary: Triggers have failed at {{ $labels.downstream }}, so content may still be cached there.
 
+      # Unlike TcdnLegsFailing, this goes on firing until each purge has been carried out or dismissed.
+      - alert: TcdnPurgesOwed
+        expr: tcdn_owed_legs > 0
+        for: 15m
+        labels: {severity: critical}
+        annotations:
+          summary: Failed purges are still owed to {{ $labels.downstream }} ({{ $value }} now), so it may be serving what was purged.
+
       - alert: TcdnStaleAfterPurge
         expr: increase(tcdn_verified_reads_total{result="stale"}[10m]) > 3
         labels: {severity: warning}

@@ -31,6 +31,9 @@ tests:
       - {series: 'tcdn_downstream_paused{downstream="good"}', values: 0x60 1x9}
       - {series: 'tcdn_legs_finished_total{downstream="bad",state="failed"}', values: 0x64 1x5}
       - {series: 'tcdn_legs_finished_total{downstream="good",state="failed"}', values: 5x70}
+      - {series: 'tcdn_owed_legs{downstream="bad"}', values: 3x70}
+      - {series: 'tcdn_owed_legs{downstream="good"}', values: 3x60 0x9}
+      - {series: 'tcdn_owed_legs{downstream="brief"}', values: 0x64 3x5}
       - {series: 'tcdn_trigger_duration_seconds_bucket{upstream="slow",state="complete",le="60"}', values: 0+9x70}
       - {series: 'tcdn_trigger_duration_seconds_bucket{upstream="slow",state="complete",le="300"}', values: 0+10x70}
       - {series: 'tcdn_trigger_duration_seconds_bucket{upstream="slow",state="complete",le="+Inf"}', values: 0+10x70}
@@ -59,6 +62,7 @@ tests:
           - {value: 1, labels: '{alertname="TcdnBreakerOpen",downstream="bad"}'}
           - {value: 1, labels: '{alertname="TcdnDownstreamLeftPaused",downstream="bad"}'}
           - {value: 1, labels: '{alertname="TcdnLegsFailing",downstream="bad"}'}
+          - {value: 1, labels: '{alertname="TcdnPurgesOwed",downstream="bad"}'}
           - {value: 1, labels: '{alertname="TcdnStaleAfterPurge",downstream="bad",result="stale"}'}
           - {value: 1, labels: '{alertname="TcdnSlowToComplete",upstream="slow"}'}
           - {value: 1, labels: '{alertname="TcdnRefusingTriggers",status="429"}'}

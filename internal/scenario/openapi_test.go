@@ -156,6 +156,8 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 		try(409, post, "/api/triggers/{id}/legs/{leg}/retry", "", failed, "0")
 		try(201, post, "/purge", `{"urls":["`+page+`"],"priority":5}`)
 		try(200, get, "/api/failures", "")
+		try(200, post, "/api/failures/dismiss?note=why&trigger="+old, "")
+		try(200, get, "/api/triggers/{id}", "", old)
 		try(200, post, "/api/downstreams/{name}/backfill?dry-run=true", "", "east")
 		replay := try(200, post, "/api/downstreams/{name}/retry?since=1h", "", "west")
 		try(200, get, "/api/replays/{id}", "", replay)

@@ -53,7 +53,7 @@ func (c *Console) overview(ec echo.Context) error {
 }
 
 func (c *Console) failures(ec echo.Context) error {
-	f, err := c.Failures(ec.Request().Context())
+	f, err := c.Failures()
 	return answer(ec, http.StatusOK, f, err)
 }
 
@@ -110,6 +110,10 @@ func (c *Console) search(ec echo.Context) (err error) {
 	}
 	if q.Below, q.Limit, err = pageOf(ec); err != nil {
 		return err
+	}
+	if q.OnlyFailures() {
+		page, err := c.Failed(q)
+		return answer(ec, http.StatusOK, page, err)
 	}
 	page, err := c.Search(q)
 	return answer(ec, http.StatusOK, page, err)

@@ -32,7 +32,7 @@ paths:
     get:
       operationId: getOverview
       tags: [console]
-      summary: Upstreams and downstreams, with backlogs and breakers
+      summary: Whether anything is wrong, and the upstreams and downstreams with their backlogs and breakers
       responses:
         "200": {description: The node as it is now, content: {application/json: {schema: {$ref: "#/components/schemas/Overview"}}}}
         default: {$ref: "#/components/responses/Refusal"}
@@ -47,7 +47,7 @@ paths:
         - {name: upstream, in: query, schema: {type: string}}
         - {name: state, in: query, explode: false, schema: {type: array, items: {$ref: "#/components/schemas/State"}}}
         - {name: waiting-for, in: query, description: A downstream at which a leg is open, schema: {type: string}}
-        - {name: failed-at, in: query, description: A downstream at which a leg has failed and has not been retried, schema: {type: string}}
+        - {name: failed-at, in: query, description: "A downstream from /api/failures, at which a failure has been neither retried nor dismissed. With no q, state or waiting-for, an operator also finds deleted triggers.", schema: {type: string}}
         - {name: cause, in: query, description: "With failed-at, a cause from /api/failures", schema: {type: string}}
         - {$ref: "#/components/parameters/Below"}
         - {$ref: "#/components/parameters/Limit"}
@@ -83,7 +83,9 @@ paths:
       operationId: retryLeg
       tags: [console]
       summary: Create a new trigger for what failed in a leg
-      description: The first trigger stays failed. The answer and its Location are the new one.
+      description: The first trigger stays failed. The answer and its Location are the new one. A preposition that a later purge may cover is refused.
+      parameters:
+        - {name: again, in: query, description: "Send it even if it has been retried before, provided that retry has finished", schema: {type: boolean}}
       responses:
         "201": {$ref: "#/components/responses/Trigger"}
         "409": {$ref: "#/components/responses/Refusal"}
@@ -168,9 +170,27 @@ paths:
     get:
       operationId: getFailures
       tags: [console]
-      summary: The legs that have failed and have not been retried, by downstream and cause
+      summary: The legs that have failed and have been neither retried nor dismissed, by downstream and cause
       responses:
         "200": {description: The answer, content: {application/json: {schema: {$ref: "#/components/schemas/Failures"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/failures/dismiss:
+    post:
+      operationId: dismissFailures
+      tags: [console]
+      summary: Write failures off, so that they are no longer owed or shown
+      description: It needs a trigger, a downstream or both.
+      parameters:
+        - {name: trigger, in: query, schema: {type: string, format: uuid}}
+        - {name: downstream, in: query, description: "As /api/failures names it, which may be _tcdn, _lists or one that was removed", schema: {type: string}}
+        - {name: note, in: query, description: "Why, in up to 500 bytes. Only a dry run needs none.", schema: {type: string}}
+        - {name: cause, in: query, description: Some causes from /api/failures, schema: {$ref: "#/components/schemas/Strings"}}
+        - {$ref: "#/components/parameters/Since"}
+        - {$ref: "#/components/parameters/Until"}
+        - {$ref: "#/components/parameters/Upstream"}
+        - {$ref: "#/components/parameters/DryRun"}
+      responses:
+        "200": {description: How many there were, content: {application/json: {schema: {$ref: "#/components/schemas/Dismissed"}}}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/history:
     get:
@@ -602,15 +622,46 @@ components:
 
     Overview:
       type: object
-      required: [pid, now, upstreams, downstreams]
+      required: [pid, now, verdict, upstreams, downstreams]
       properties:
         pid: {type: string}
         now: {$ref: "#/components/schemas/Time"}
+        verdict:
+          type: object
+          description: The console's top line. Its tone is the worst of its findings'.
+          required: [tone, findings]
+          properties:
+            tone: {$ref: "#/components/schemas/Tone"}
+            findings: {type: array, items: {$ref: "#/components/schemas/Finding"}}
         upstreams: {type: array, items: {$ref: "#/components/schemas/Upstream"}}
         downstreams: {type: array, items: {$ref: "#/components/schemas/Downstream"}}
-        store: {type: object, required: [bytes], properties: {bytes: {type: integer}, quota: {type: integer}}}
+        store:
+          type: object
+          required: [bytes, receipts, writable]
+          properties:
+            bytes: {type: integer}
+            quota: {type: integer}
+            receipts: {type: integer, description: The bytes that receipts take}
+            writable: {type: boolean}
         reload: {$ref: "#/components/schemas/Reload"}
         you: {type: object, properties: {name: {type: string}, role: {type: string, enum: [tenant, viewer, operator, admin]}}}
+    Tone:
+      type: string
+      description: "good: nothing is open, failed or owed. idle: a neutral remark. busy: work is under way. held: it is late, paused or being sent again. bad: it has failed or is held up."
+      enum: [good, idle, busy, held, bad]
+    Finding: {type: object, required: [tone, words], properties: {tone: {$ref: "#/components/schemas/Tone"}, words: {type: string}}}
+    Dismissed: {type: object, required: [count, dry-run], properties: {count: {type: integer}, dry-run: {type: boolean}}}
+    Settlement:
+      type: object
+      description: What has become of a failure, or can. A tenant is shown none of it.
+      properties:
+        failed-at: {type: string, description: "Present until it is retried or dismissed, with the downstream to name in a dismissal"}
+        given-up: {type: boolean, description: It goes again by itself when the downstream is back}
+        no-retry: {type: string, description: Why it cannot be retried}
+        dismissed:
+          type: object
+          required: [at, by, note]
+          properties: {at: {$ref: "#/components/schemas/Time"}, by: {type: string}, note: {type: string}}
     Reload:
       type: object
       required: [at, refused, problems]
@@ -632,6 +683,8 @@ components:
         started: {$ref: "#/components/schemas/Time"}
         state: {type: string, enum: [selecting, sending, done, stopped]}
         error: {type: string}
+        horizon: {type: string, format: date-time, description: "Present if it was asked of a time before the oldest receipt. Triggers from before this time are missing."}
+        left-owed: {type: integer, description: How many failed purges it has had to pass over}
         selected: {type: integer, description: How many it is to send}
         examples: {$ref: "#/components/schemas/Strings"}
         created: {type: integer, description: How many new triggers it has made}
@@ -644,7 +697,7 @@ components:
       required: [count, partial, causes]
       properties:
         count: {type: integer}
-        partial: {type: boolean, description: There are more than were counted}
+        partial: {type: boolean, description: Not all were sorted by cause. The rest of each downstream's have an empty cause.}
         causes:
           type: array
           items:
@@ -657,6 +710,9 @@ components:
               description: {type: string}
               example: {type: string, format: uuid}
               count: {type: integer}
+              given-up: {type: integer, description: How many go again by themselves when the downstream is back}
+              stuck: {type: integer, description: How many cannot be retried}
+              no-retry: {type: string, description: Why the newest of those cannot}
               upstreams: {type: integer}
               first: {$ref: "#/components/schemas/Time"}
               last: {$ref: "#/components/schemas/Time"}
@@ -691,7 +747,7 @@ components:
               at: {$ref: "#/components/schemas/Time"}
               who: {type: string}
               from: {type: string}
-              action: {type: string, enum: [pause, resume, retry, backfill, stop, cancel, reload, backup]}
+              action: {type: string, enum: [pause, resume, retry, backfill, stop, dismiss, cancel, reload, backup]}
               target: {type: string}
               detail: {type: string}
     PlainPurge:
@@ -707,12 +763,14 @@ components:
         literal: {type: boolean, description: "Take a * in a URL, or a comma in a tag, as a part of its name"}
     Peer:
       type: object
-      required: [name, pid, backlog, total]
+      required: [name, pid, backlog, failed, health, total]
       properties:
         name: {type: string}
         pid: {type: string}
         backlog: {type: integer, description: "An upstream's open triggers, or a downstream's open legs"}
         oldest: {type: string, format: date-time, description: When the first of them was accepted}
+        failed: {type: integer, description: "An upstream's triggers, or a downstream's legs, whose failure has been neither retried nor dismissed"}
+        health: {$ref: "#/components/schemas/Finding"}
         total: {type: integer, description: "Triggers accepted, or legs finished, since tcdn started"}
     Upstream:
       allOf:
@@ -816,6 +874,7 @@ components:
     Trigger:
       allOf:
         - {$ref: "#/components/schemas/Summary"}
+        - {$ref: "#/components/schemas/Settlement"}
         - type: object
           required: [dialect, items, errors, legs, timeline, can-cancel]
           properties:
@@ -829,9 +888,11 @@ components:
             timeline: {type: array, items: {$ref: "#/components/schemas/Event"}}
             can-cancel: {type: boolean}
             callback-owed: {type: boolean}
+            deleted: {type: boolean, description: "Its upstream has deleted it, and it is kept for a failure"}
     Leg:
       allOf:
         - {$ref: "#/components/schemas/Standing"}
+        - {$ref: "#/components/schemas/Settlement"}
         - type: object
           required: [index, items, errors, can-retry]
           properties:

@@ -1,29 +1,31 @@
 package inspect
 
 import (
-	"context"
+	"cmp"
 	"crypto/sha256"
 	"fmt"
+	"maps"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/google/uuid"
 
+	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/store"
 )
 
-// mostCounted bounds the work of one count, and mostCauses its answer.
-const mostCounted, mostCauses = 100_000, 200
+// mostRead bounds the triggers that one request reads, since every open console makes one each second. mostCauses bounds the answer.
+const mostRead, mostCauses = 2000, 200
 
-// Failures are the legs that have failed and have not been retried, among the triggers that are still kept.
+// Failures are the legs that have failed, and have been neither retried nor dismissed.
 type Failures struct {
+	// Count is exact, however many they are.
 	Count int `json:"count"`
-	// Partial is set if there are more than were counted.
+	// Partial is set if not all were sorted by cause. The rest of each downstream's are then joined under no Key.
 	Partial bool `json:"partial"`
-	// Causes has the largest first. If there are very many, each downstream's smaller ones are joined under no Key.
+	// Causes has the largest first.
 	Causes []Cause `json:"causes"`
 }
 
@@ -35,11 +37,15 @@ type Cause struct {
 	Code cdni.Code `json:"code"`
 	// Description and Example are those of the newest trigger.
 	Description string    `json:"description"`
-	Example     uuid.UUID `json:"example"`
+	Example     uuid.UUID `json:"example,omitzero"`
 	Count       int       `json:"count"`
-	Upstreams   int       `json:"upstreams"`
-	First       time.Time `json:"first"`
-	Last        time.Time `json:"last"`
+	// GivenUp counts those that go again by themselves, and Stuck those that cannot be retried. NoRetry says why the newest of these cannot.
+	GivenUp   int       `json:"given-up,omitzero"`
+	Stuck     int       `json:"stuck,omitzero"`
+	NoRetry   string    `json:"no-retry,omitempty"`
+	Upstreams int       `json:"upstreams"`
+	First     time.Time `json:"first,omitzero"`
+	Last      time.Time `json:"last,omitzero"`
 }
 
 // particulars are what differs between two errors of one cause: URLs, paths, IDs, times and long numbers. A status stays.
@@ -54,65 +60,154 @@ func CauseOf(faults []store.Fault) string {
 	return fmt.Sprintf("%s-%.4x", f.Code, sha256.Sum256([]byte(particulars().ReplaceAllString(fmt.Sprintf("%.300s", f.Description), ""))))
 }
 
-// counted is the last count of failures. Every open console asks for one each second.
-type counted struct {
-	mu    sync.Mutex
-	last  *Failures
-	until time.Time
+// causeKeys remembers what CauseOf has returned, since that takes longer than to read a trigger.
+type causeKeys map[[2]string]string
+
+func (known causeKeys) of(faults []store.Fault) string {
+	if len(faults) == 0 {
+		return ""
+	}
+	fault := [2]string{string(faults[0].Code), faults[0].Description}
+	if known[fault] == "" {
+		known[fault] = CauseOf(faults)
+	}
+	return known[fault]
 }
 
-// Failures returns a count that must not be changed. Counting gets a twentieth of the time at most, so a large one may be some seconds old.
-func (r *Reader) Failures(ctx context.Context) (*Failures, error) {
-	c := &r.counted
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if began := time.Now(); c.last == nil || !began.Before(c.until) {
-		f, err := r.countFailures(ctx)
-		if err != nil {
-			return nil, err
+// Failures takes its counts from the store's counters, and its causes from the newest triggers at each place.
+func (r *Reader) Failures() (*Failures, error) {
+	f := &Failures{}
+	err := r.Store.View(func(tx *store.Tx) error {
+		tallies := r.Cascade.Tallies(tx)
+		// The smallest come first, and leave what they do not need of their shares to the others.
+		names := slices.SortedFunc(maps.Keys(tallies), func(a, b string) int { return cmp.Or(tallies[a].Failed-tallies[b].Failed, cmp.Compare(a, b)) })
+		left := mostRead
+		for i, name := range names {
+			failed, places := tallies[name].Failed, len(names)-i
+			share := min(failed, max(left/places, 1))
+			causes := r.causesAt(tx, name, share, max((mostCauses-len(f.Causes))/places, 1))
+			if rest := failed - sum(causes, func(c Cause) int { return c.Count }); rest > 0 {
+				causes, f.Partial = append(causes, r.unsorted(name, rest)), true
+			}
+			f.Count, f.Causes, left = f.Count+failed, append(f.Causes, causes...), left-share
 		}
-		c.last, c.until = f, time.Now().Add(20*time.Since(began))
-	}
-	return c.last, nil
-}
-
-func (r *Reader) countFailures(ctx context.Context) (*Failures, error) {
-	type place struct{ downstream, key string }
-	type tenancy struct {
-		place
-		upstream string
-	}
-	f, index, seen, keys := &Failures{}, map[place]int{}, map[tenancy]bool{}, map[string]string{}
-	err := r.Cascade.Unsettled(ctx, func(record *store.Record, failure store.Failure) bool {
-		faults, failed := record.FaultsOf(failure)
-		if f.Partial = f.Count == mostCounted; f.Partial || len(faults) == 0 {
-			return !f.Partial
-		}
-		fault := faults[0]
-		if keys[string(fault.Code)+fault.Description] == "" {
-			keys[string(fault.Code)+fault.Description] = CauseOf(faults)
-		}
-		at := place{r.Cascade.PlaceName(failure.Place), keys[string(fault.Code)+fault.Description]}
-		if _, known := index[at]; !known && len(index) >= mostCauses {
-			at.key, fault = "", store.Fault{Description: "other causes"}
-		}
-		if _, known := index[at]; !known {
-			index[at] = len(f.Causes)
-			f.Causes = append(f.Causes, Cause{Downstream: at.downstream, Key: at.key, Code: fault.Code, Description: fmt.Sprintf("%.300s", fault.Description), Example: record.ID})
-		}
-		c, ended := &f.Causes[index[at]], failed.Time()
-		if !seen[tenancy{at, record.Upstream}] {
-			seen[tenancy{at, record.Upstream}], c.Upstreams = true, c.Upstreams+1
-		}
-		if c.Count == 0 || ended.Before(c.First) {
-			c.First = ended
-		}
-		if ended.After(c.Last) {
-			c.Last = ended
-		}
-		f.Count, c.Count = f.Count+1, c.Count+1
-		return true
+		return nil
 	})
 	slices.SortStableFunc(f.Causes, func(a, b Cause) int { return b.Count - a.Count })
 	return f, err
+}
+
+// causesAt sorts the failures of so many triggers at a place into at most so many causes.
+func (r *Reader) causesAt(tx *store.Tx, name string, triggers, most int) (causes []Cause) {
+	keys, seen := causeKeys{}, map[[2]string]bool{}
+	records, _ := r.failedAt(tx, name, uuid.Max, triggers)
+	for _, record := range records {
+		for _, failure := range r.failuresAt(record, name) {
+			faults, ended := record.FaultsOf(failure)
+			key := keys.of(faults)
+			i := slices.IndexFunc(causes, func(c Cause) bool { return c.Key == key })
+			if key == "" || i < 0 && len(causes) == most {
+				continue
+			}
+			if i < 0 {
+				i = len(causes)
+				causes = append(causes, Cause{Downstream: name, Key: key, Code: faults[0].Code, Description: fmt.Sprintf("%.300s", faults[0].Description), Example: record.ID})
+			}
+			if tenancy := [2]string{key, record.Upstream}; !seen[tenancy] {
+				seen[tenancy] = true
+				causes[i].Upstreams++
+			}
+			causes[i].add(ended.Time(), r.unsettled(tx, record, failure))
+		}
+	}
+	return causes
+}
+
+func (c *Cause) add(ended time.Time, s Settlement) {
+	if c.Count == 0 || ended.Before(c.First) {
+		c.First = ended
+	}
+	if ended.After(c.Last) {
+		c.Last = ended
+	}
+	c.Count++
+	if s.GivenUp {
+		c.GivenUp++
+	}
+	if s.NoRetry != "" {
+		c.Stuck, c.NoRetry = c.Stuck+1, cmp.Or(c.NoRetry, s.NoRetry)
+	}
+}
+
+// unsorted stands for the failures at a place that have not been read.
+func (r *Reader) unsorted(name string, count int) Cause {
+	c := Cause{Downstream: name, Count: count, Description: "more, which are not sorted by cause"}
+	if _, err := r.Cascade.Lane(name); err != nil && name != cascade.Lists {
+		c.Stuck, c.NoRetry = count, "there is no downstream to send them to"
+	}
+	return c
+}
+
+// failedAt reads some of the triggers with a failure at a place, the newest first. next is set if there are more.
+// One that cannot be read is left out, and hides no other.
+func (r *Reader) failedAt(tx *store.Tx, name string, below uuid.UUID, most int) (records []*store.Record, next uuid.UUID) {
+	if most == 0 {
+		return nil, uuid.Nil
+	}
+	var ids []uuid.UUID
+	for e := range tx.FailedAt(r.Cascade.Places(tx, name), below) {
+		if len(ids) == most {
+			next = ids[most-1]
+			break
+		}
+		ids = append(ids, e.ID)
+	}
+	tx.Load(store.Scope{Triggers: ids})
+	for _, id := range ids {
+		if record, err := tx.Peek(id); err == nil {
+			records = append(records, record)
+		}
+	}
+	return records, next
+}
+
+func (r *Reader) failuresAt(record *store.Record, name string) []store.Failure {
+	return slices.DeleteFunc(record.Unsettled(), func(f store.Failure) bool { return r.Cascade.PlaceName(f.Place) != name })
+}
+
+// OnlyFailures reports whether it is an operator's, and asks no more than Failed can answer.
+func (q *Query) OnlyFailures() bool {
+	return q.FailedAt != "" && q.Tenant+q.Text+q.WaitingFor == "" && q.States == nil
+}
+
+// Failed lists the triggers that Failures counts. It reads the same index, so it also has those that their upstreams have deleted.
+func (r *Reader) Failed(q Query) (*Page, error) {
+	page, keys := &Page{}, causeKeys{}
+	wanted := func(record *store.Record) bool {
+		return (q.Upstream == "" || record.Upstream == r.Cascade.UpstreamID(q.Upstream)) && slices.ContainsFunc(r.failuresAt(record, q.FailedAt), func(f store.Failure) bool {
+			faults, _ := record.FaultsOf(f)
+			return q.Cause == "" || keys.of(faults) == q.Cause
+		})
+	}
+	return page, r.Store.View(func(tx *store.Tx) error {
+		var records []*store.Record
+		records, page.Next = r.failedAt(tx, q.FailedAt, cmp.Or(q.Below, uuid.Max), mostRead)
+		spent := 0
+		for i, record := range records {
+			if i > 0 && (len(page.Triggers) == q.Limit || spent >= searchBudget) {
+				page.Next = records[i-1].ID
+				break
+			}
+			if !wanted(record) {
+				continue
+			}
+			asked, err := tx.Trigger(record.ID)
+			if err != nil {
+				return err
+			}
+			spent += int(record.Weight) / bytesPerItem
+			page.Triggers = append(page.Triggers, r.summary(r.shownTo("", record), asked, itemOf(asked.Specs[0], 0), ""))
+		}
+		return nil
+	})
 }

@@ -20,14 +20,13 @@ type Reader struct {
 	Config func() *config.Config
 	// LastReload returns nil until there has been one.
 	LastReload func() *Reload
-
-	counted counted
 }
 
 // Overview is a node and its neighbours at one moment.
 type Overview struct {
 	PID         cdni.PID     `json:"pid"`
 	Now         time.Time    `json:"now"`
+	Verdict     Verdict      `json:"verdict"`
 	Upstreams   []Upstream   `json:"upstreams"`
 	Downstreams []Downstream `json:"downstreams"`
 	// Store and Reload are not a tenant's to see.
@@ -35,6 +34,11 @@ type Overview struct {
 	Reload *Reload `json:"reload,omitzero"`
 	// You is who has asked. A Reader leaves it zero.
 	You Caller `json:"you"`
+	// Tallies has those of every place by its name, tcdn's own and removed downstreams too. A tenant has none.
+	Tallies map[string]store.Tally `json:"-"`
+
+	// counted is set once the store's counters have been read.
+	counted bool
 }
 
 // Caller is who makes a request of the admin API. A tenant's Name is that of its upstream.
@@ -56,6 +60,9 @@ type Usage struct {
 	Bytes int64 `json:"bytes"`
 	// Quota is zero for none.
 	Quota int64 `json:"quota,omitzero"`
+	// Receipts is the bytes that receipts take.
+	Receipts int64 `json:"receipts"`
+	Writable bool  `json:"writable"`
 }
 
 // Reload is how a reading of the config file has gone.
@@ -74,6 +81,9 @@ type Peer struct {
 	Backlog int `json:"backlog"`
 	// Oldest is when the first of them was accepted.
 	Oldest time.Time `json:"oldest,omitzero"`
+	// Failed counts an upstream's triggers, or a downstream's legs, whose failure has been neither retried nor dismissed.
+	Failed int     `json:"failed"`
+	Health Finding `json:"health"`
 	// Total counts, since the start, an upstream's accepted triggers or a
 	// downstream's finished legs. A Reader leaves it zero.
 	Total int64 `json:"total"`
@@ -98,7 +108,7 @@ type Downstream struct {
 
 var openStates = []cdni.State{cdni.Pending, cdni.Active, cdni.Cancelling}
 
-// Overview takes the same time whatever the backlog.
+// Overview takes the same time whatever the backlog. Its counts are of one snapshot of the store.
 func (r *Reader) Overview() (*Overview, error) {
 	c := r.Config()
 	o := newOverview(c)
@@ -106,8 +116,9 @@ func (r *Reader) Overview() (*Overview, error) {
 	if err != nil {
 		return o, err
 	}
-	o.Store, o.Reload = &Usage{size, int64(c.Limits.Store)}, r.LastReload()
-	return o, r.Store.View(func(tx *store.Tx) error {
+	o.Store, o.Reload = &Usage{Bytes: size, Quota: int64(c.Limits.Store), Writable: r.Store.Check() == nil}, r.LastReload()
+	return o, r.judged(o, func(tx *store.Tx) {
+		o.Tallies, o.Store.Receipts = r.Cascade.Tallies(tx), tx.ReceiptBytes()
 		for i := range c.Upstreams {
 			o.Upstreams = append(o.Upstreams, r.upstreamOf(tx, &c.Upstreams[i]))
 		}
@@ -118,20 +129,33 @@ func (r *Reader) Overview() (*Overview, error) {
 			}
 			backlog, oldest := tx.OpenLegs(r.Cascade.DownstreamID(d.Name))
 			o.Downstreams = append(o.Downstreams, Downstream{
-				Peer{Name: d.Name, PID: d.PID, Backlog: backlog, Oldest: oldest.Time()},
+				Peer{Name: d.Name, PID: d.PID, Backlog: backlog, Oldest: oldest.Time(), Failed: o.Tallies[d.Name].Failed},
 				d.Kind, d.After, lane.Breaker, lane.ShutUntil, lane.Paused, lane.Trouble,
 			})
 		}
+	})
+}
+
+// judged has count fill an overview in, and then gives it a verdict. It has none if the store cannot be read.
+func (r *Reader) judged(o *Overview, count func(*store.Tx)) error {
+	err := r.Store.View(func(tx *store.Tx) error {
+		count(tx)
 		return nil
 	})
+	if err == nil {
+		o.counted = true
+		o.judge()
+	}
+	return err
 }
 
 func newOverview(c *config.Config) *Overview { return &Overview{PID: c.PID, Now: time.Now()} }
 
 func (r *Reader) upstreamOf(tx *store.Tx, u *config.Upstream) Upstream {
-	p := Peer{Name: u.Name, PID: u.PID, Backlog: tx.Backlog(r.Cascade.UpstreamID(u.Name))}
+	id := r.Cascade.UpstreamID(u.Name)
+	p := Peer{Name: u.Name, PID: u.PID, Backlog: tx.Backlog(id), Failed: tx.UnsettledTriggers(id)}
 	if p.Backlog > 0 {
-		p.Oldest = oldestOpen(tx, r.Cascade.UpstreamID(u.Name))
+		p.Oldest = oldestOpen(tx, id)
 	}
 	return Upstream{p, u.Hosts}
 }

@@ -26,13 +26,12 @@ func (r *Reader) shownTo(tenant string, record *store.Record) *store.Record {
 func (r *Reader) TenantsOverview(tenant string) (*Overview, error) {
 	c := r.Config()
 	o := newOverview(c)
-	return o, r.Store.View(func(tx *store.Tx) error {
+	return o, r.judged(o, func(tx *store.Tx) {
 		for i := range c.Upstreams {
 			if c.Upstreams[i].Name == tenant {
 				o.Upstreams = append(o.Upstreams, r.upstreamOf(tx, &c.Upstreams[i]))
 			}
 		}
-		return nil
 	})
 }
 
@@ -44,11 +43,12 @@ func (s *Summary) forTenant(masked bool) {
 
 func (t *Trigger) forTenant(masked bool) {
 	t.Summary.forTenant(masked)
-	t.CanCancel = false
+	t.CanCancel, t.Settlement = false, Settlement{}
 	t.Timeline = slices.DeleteFunc(t.Timeline, func(e Event) bool { return e.Kind == "setback" || masked && e.Leg != nil })
 	for i := range t.Legs {
 		l := &t.Legs[i]
-		if l.Location, l.Items, l.CanRetry = "", (Some[Mapping]{}), false; masked {
+		l.Location, l.Items, l.CanRetry, l.Settlement = "", Some[Mapping]{}, false, Settlement{}
+		if masked {
 			t.Errors = append(t.Errors, l.Errors...)
 		}
 	}

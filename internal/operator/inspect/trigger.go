@@ -28,6 +28,10 @@ type Trigger struct {
 	CanCancel bool    `json:"can-cancel"`
 	// CallbackOwed is set while its upstream has yet to take the callback.
 	CallbackOwed bool `json:"callback-owed,omitzero"`
+	// Deleted is set if its upstream has deleted it, and it is kept for a failure.
+	Deleted bool `json:"deleted,omitzero"`
+	// Settlement is that of its Errors.
+	Settlement
 }
 
 // Leg is a trigger's share for one downstream.
@@ -47,6 +51,7 @@ type Leg struct {
 	Widened  []cdni.Widening `json:"widened,omitempty"`
 	Retry    *uuid.UUID      `json:"retry,omitzero"`
 	CanRetry bool            `json:"can-retry"`
+	Settlement
 }
 
 // Trigger returns one, with only those of its items that match text. tenant is as in a Query.
@@ -56,19 +61,20 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 		if err != nil {
 			return err
 		}
-		if !r.owns(tenant, record) {
+		if owed := tenant == "" && record.Unsettled() != nil; !owed && !r.owns(tenant, record) {
 			return store.ErrNotFound
 		}
 		asked, err := tx.Trigger(id)
 		if err != nil {
 			return err
 		}
+		settlements := r.settlements(tx, record)
 		record = r.shownTo(tenant, record)
 		l := lens{asked, newMatcher(text), mostShown}
 		t = &Trigger{
 			Summary: r.summary(record, asked, itemOf(asked.Specs[0], 0), tenant), Dialect: record.Dialect, Path: asked.Path, Labels: record.Labels,
 			Items: l.items(), Errors: l.faults(record.Faults), Timeline: timeline(record), CanCancel: cascade.CanAbort(record) == nil,
-			CallbackOwed: record.Callback != nil,
+			CallbackOwed: record.Callback != nil, Deleted: record.Deleted, Settlement: settlements[store.OwnLeg],
 		}
 		for _, e := range asked.Extensions {
 			t.Extensions = append(t.Extensions, e.Type)
@@ -83,6 +89,7 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 				if err != nil {
 					return err
 				}
+				leg.Settlement = settlements[i]
 				t.Legs = append(t.Legs, leg)
 			}
 		}

@@ -76,21 +76,21 @@ type Status struct {
 	Replays  []*replay.Progress `json:"replays"`
 }
 
-// Status makes three requests.
+// Status makes three requests. That for the verdict is the last, so that nothing beside it is newer.
 func (a Admin) Status(ctx context.Context) (*Status, error) {
-	s, err := Get[Status](ctx, a, "/overview", nil)
+	failures, err := Get[inspect.Failures](ctx, a, "/failures", nil)
 	if err != nil {
-		return nil, err
-	}
-	if s.Failures, err = Get[inspect.Failures](ctx, a, "/failures", nil); err != nil {
 		return nil, err
 	}
 	list, err := Get[replay.List](ctx, a, "/replays", nil)
 	if err != nil {
 		return nil, err
 	}
-	s.Replays = list.Replays
-	return s, nil
+	o, err := Get[inspect.Overview](ctx, a, "/overview", nil)
+	if err != nil {
+		return nil, err
+	}
+	return &Status{*o, failures, list.Replays}, nil
 }
 
 // Search reads pages until it has limit triggers, or all if that is zero.

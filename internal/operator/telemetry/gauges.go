@@ -20,11 +20,13 @@ var (
 	oldestTrigger = gauge("tcdn_backlog_oldest_trigger_seconds", "The age of the oldest of them, or 0.", "upstream")
 	openLegs      = gauge("tcdn_backlog_legs", "Legs that have not finished.", "downstream")
 	oldestLeg     = gauge("tcdn_backlog_oldest_leg_seconds", "The age of the oldest trigger with such a leg, or 0.", "downstream")
+	owedLegs      = gauge("tcdn_owed_legs", "Purges and invalidates that have failed, and have been neither carried out since nor dismissed.", "downstream")
 	breaker       = gauge("tcdn_breaker_state", "1 for the state that the breaker is in.", "downstream", "state")
 	paused        = gauge("tcdn_downstream_paused", "1 while an operator has it paused.", "downstream")
 	writable      = gauge("tcdn_store_writable", "1 while the store can be read and written.")
 	storeBytes    = gauge("tcdn_store_bytes", "The bytes of the store that are in use.")
 	storeQuota    = gauge("tcdn_store_quota_bytes", "The bytes past which new triggers are refused, or 0.")
+	receiptBytes  = gauge("tcdn_receipts_bytes", "The bytes that receipts take.")
 	refused       = gauge("tcdn_config_reload_refused", "1 while the last reload has been refused.")
 )
 
@@ -32,7 +34,7 @@ var (
 type gauges struct{ *inspect.Reader }
 
 func (gauges) Describe(out chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{openTriggers, oldestTrigger, openLegs, oldestLeg, breaker, paused, writable, storeBytes, storeQuota, refused} {
+	for _, d := range []*prometheus.Desc{openTriggers, oldestTrigger, openLegs, oldestLeg, owedLegs, breaker, paused, writable, storeBytes, storeQuota, receiptBytes, refused} {
 		out <- d
 	}
 }
@@ -42,7 +44,7 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, value, labels...)
 	}
 	o, err := g.Overview()
-	set(writable, one(err == nil && g.Store.Check() == nil))
+	set(writable, one(err == nil && o.Store.Writable))
 	last := g.LastReload()
 	set(refused, one(last != nil && last.Refused))
 	if err != nil {
@@ -50,6 +52,10 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	}
 	set(storeBytes, float64(o.Store.Bytes))
 	set(storeQuota, float64(o.Store.Quota))
+	set(receiptBytes, float64(o.Store.Receipts))
+	for name, count := range owed(o) {
+		set(owedLegs, float64(count), name)
+	}
 	age := func(since time.Time) float64 { return one(!since.IsZero()) * max(o.Now.Sub(since).Seconds(), 0) }
 	for _, u := range o.Upstreams {
 		set(openTriggers, float64(u.Backlog), u.Name)
@@ -63,6 +69,20 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 			set(breaker, one(d.Breaker == state), d.Name, state)
 		}
 	}
+}
+
+// owed counts the debts of every downstream, and of any other place that has some. One whose retry is open is still a debt.
+func owed(o *inspect.Overview) map[string]int {
+	all := map[string]int{}
+	for _, d := range o.Downstreams {
+		all[d.Name] = 0
+	}
+	for name, t := range o.Tallies {
+		if count := t.Owed + t.Repaying; count > 0 {
+			all[name] = count
+		}
+	}
+	return all
 }
 
 func one(yes bool) float64 {

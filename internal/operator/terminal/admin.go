@@ -27,18 +27,6 @@ func since(now, then time.Time) string {
 
 func size(bytes int64) string { return fmt.Sprintf("%.1f MiB", float64(bytes)/(1<<20)) }
 
-func condition(d inspect.Downstream) string {
-	switch {
-	case !d.Paused.IsZero():
-		return "paused"
-	case d.Breaker != "closed":
-		return "breaker " + d.Breaker
-	case d.Trouble != "":
-		return "retrying"
-	}
-	return "ok"
-}
-
 // Status adds what is wrong first. Unless all is set, it only counts the peers that are idle and well.
 func Status(p *text.Page, s *remote.Status, all bool) {
 	open := 0
@@ -52,24 +40,21 @@ func Status(p *text.Page, s *remote.Status, all bool) {
 	} else {
 		p.Addf("%s; the store holds %s, %d%% of its quota", head, size(s.Store.Bytes), 100*s.Store.Bytes/s.Store.Quota)
 	}
+	for _, f := range s.Verdict.Findings {
+		p.Addf("%s", f.Words)
+	}
 	if r := s.Reload; r != nil && r.Refused {
-		p.Addf("a reload was refused %s ago, so the old config is in force: %s", since(s.Now, r.At), r.Problems[0])
+		p.Addf("the old config has stayed in force since a reload %s ago: %s", since(s.Now, r.At), r.Problems[0])
 	}
 	addFailures(p, s)
 	rows := [][]string{{"DOWNSTREAM", "CONDITION", "OPEN LEGS", "OLDEST", "TROUBLE"}}
 	for _, d := range s.Downstreams {
-		if all || d.Backlog > 0 || condition(d) != "ok" {
-			rows = append(rows, []string{d.Name, condition(d), fmt.Sprint(d.Backlog), since(s.Now, d.Oldest), d.Trouble})
+		if all || d.Backlog > 0 || !d.Health.Tone.Well() {
+			rows = append(rows, []string{d.Name, d.Health.Words, fmt.Sprint(d.Backlog), since(s.Now, d.Oldest), d.Trouble})
 		}
 	}
 	addPeers(p, rows, len(s.Downstreams), "downstream")
-	rows = [][]string{{"UPSTREAM", "OPEN TRIGGERS", "OLDEST"}}
-	for _, u := range slices.SortedStableFunc(slices.Values(s.Upstreams), func(a, b inspect.Upstream) int { return b.Backlog - a.Backlog }) {
-		if all || u.Backlog > 0 && len(rows) <= fewItems {
-			rows = append(rows, []string{u.Name, fmt.Sprint(u.Backlog), since(s.Now, u.Oldest)})
-		}
-	}
-	addPeers(p, rows, len(s.Upstreams), "upstream")
+	addUpstreams(p, s, all)
 	for _, r := range s.Replays {
 		if all || !r.Ended() || r.Open > 0 {
 			p.Addf("replay %s: %s", r.ID, ReplayLine(r))
@@ -77,22 +62,50 @@ func Status(p *text.Page, s *remote.Status, all bool) {
 	}
 }
 
+// addUpstreams lists the first few that are not idle, those that need a look first.
+func addUpstreams(p *text.Page, s *remote.Status, all bool) {
+	var unwell, others []inspect.Upstream
+	for _, u := range slices.SortedStableFunc(slices.Values(s.Upstreams), func(a, b inspect.Upstream) int { return cmp.Or(b.Failed-a.Failed, b.Backlog-a.Backlog) }) {
+		if !u.Health.Tone.Well() {
+			unwell = append(unwell, u)
+		} else if all || u.Backlog > 0 {
+			others = append(others, u)
+		}
+	}
+	rows := [][]string{{"UPSTREAM", "CONDITION", "OPEN TRIGGERS", "OLDEST"}}
+	for _, u := range slices.Concat(unwell, others) {
+		if all || len(rows) <= fewItems {
+			rows = append(rows, []string{u.Name, u.Health.Words, fmt.Sprint(u.Backlog), since(s.Now, u.Oldest)})
+		}
+	}
+	unlisted := max(len(unwell)-len(rows[1:]), 0)
+	addPeers(p, rows, len(s.Upstreams)-unlisted, "upstream")
+	if unlisted > 0 {
+		p.Addf("%s not keeping up, and not shown; --all lists them", text.Count(unlisted, "more upstream"))
+	}
+}
+
 func addFailures(p *text.Page, s *remote.Status) {
-	f := s.Failures
-	if f == nil {
+	if s.Failures == nil || s.Failures.Count == 0 {
 		return
 	}
-	if f.Count == 0 {
-		p.Addf("no failed leg is waiting for a retry")
-		return
-	}
-	p.Addf("%s%s failed and not retried; tcdn admin retry DOWNSTREAM sends them again", map[bool]string{true: "more than "}[f.Partial], text.Count(f.Count, "leg"))
 	rows := [][]string{{"DOWNSTREAM", "LEGS", "LAST", "CAUSE", "DESCRIPTION"}}
-	for _, c := range f.Causes {
+	var remarks []string
+	for _, c := range s.Failures.Causes {
 		rows = append(rows, []string{c.Downstream, fmt.Sprint(c.Count), since(s.Now, c.Last), c.Key, fmt.Sprintf("%.100s", c.Description)})
+		if c.GivenUp > 0 {
+			remarks = append(remarks, fmt.Sprintf("%s: %d given up, which tcdn sends again by itself when it is back", c.Downstream, c.GivenUp))
+		}
+		if c.Stuck > 0 {
+			remarks = append(remarks, fmt.Sprintf("%s: %d cannot be retried: %s", c.Downstream, c.Stuck, c.NoRetry))
+		}
 	}
 	p.Addf("")
 	p.Table("", rows)
+	for _, remark := range remarks {
+		p.Addf("%s", remark)
+	}
+	p.Addf("tcdn admin retry DOWNSTREAM sends failed legs again, and tcdn admin dismiss writes them off")
 }
 
 // addPeers takes rows with a heading.
@@ -140,6 +153,9 @@ func Replay(p *text.Page, r *replay.Progress) {
 	for _, reason := range slices.Sorted(maps.Keys(r.Skipped)) {
 		p.Addf("%d skipped: %s", r.Skipped[reason], reason)
 	}
+	if r.LeftOwed > 0 {
+		p.Addf("%s still owed; tcdn admin dismiss writes off what cannot be sent", text.Count(r.LeftOwed, "purge"))
+	}
 	if !r.Horizon.IsZero() {
 		p.Addf("the history goes back only to %s, so earlier triggers are missing; empty that cache, or raise history.keep", r.Horizon.UTC().Format(time.RFC3339))
 	}
@@ -169,8 +185,12 @@ func Found(p *text.Page, page *inspect.Page) {
 func Inspected(p *text.Page, t *inspect.Trigger) {
 	p.Addf("%s", t.ID)
 	p.Addf("%s of %s from %s: %s", t.Action, text.Count(t.Count, "item"), t.Upstream, t.State)
-	addItems(p, "  ", t.Items.First)
+	if t.Deleted {
+		p.Addf("its upstream has deleted it")
+	}
+	addSome(p, "  ", t.Items.First, t.Items.Count)
 	addFaults(p, "", t.Errors)
+	addSettlement(p, t.Settlement)
 	if len(t.Downstreams) > 0 {
 		p.Addf("downstreams:")
 		p.Table("  ", stateRows(t.Downstreams))
@@ -179,7 +199,9 @@ func Inspected(p *text.Page, t *inspect.Trigger) {
 	for _, l := range t.Legs {
 		legs[l.Index] = cmp.Or(l.Name, "lists")
 		addWidenings(p, "", l.Widened)
-		if addFaults(p, "", l.Errors); l.Retry != nil {
+		addFaults(p, "", l.Errors)
+		addSettlement(p, l.Settlement)
+		if l.Retry != nil {
 			p.Addf("  retried as %s", l.Retry)
 		}
 	}
@@ -193,6 +215,17 @@ func Inspected(p *text.Page, t *inspect.Trigger) {
 	}
 	p.Addf("timeline, from %s:", t.Created.UTC().Format(time.RFC3339))
 	p.Table("  ", rows)
+}
+
+func addSettlement(p *text.Page, s inspect.Settlement) {
+	switch d := s.Dismissed; {
+	case d != nil:
+		p.Addf("  dismissed by %s at %s: %s", d.By, d.At.UTC().Format(time.RFC3339), d.Note)
+	case s.GivenUp:
+		p.Addf("  given up; it goes again by itself when %s is back", s.FailedAt)
+	case s.NoRetry != "":
+		p.Addf("  it cannot be retried: %s", s.NoRetry)
+	}
 }
 
 // Audit adds a line for each entry.

@@ -1,18 +1,20 @@
 // The admin API, as openapi.yaml describes it.
 
 /**
- * @typedef {{name: string, pid: string, backlog: number, oldest?: string, total: number}} Peer
+ * @typedef {{tone: string, words: string}} Finding
+ * @typedef {{tone: string, findings: Finding[]}} Verdict
+ * @typedef {{name: string, pid: string, backlog: number, oldest?: string, failed: number, health: Finding, total: number}} Peer
  * @typedef {Peer & {hosts: string[]}} Upstream
  * @typedef {Peer & {kind: string, after?: string[], breaker: string, 'shut-until'?: string, 'paused-since'?: string, trouble?: string}} Downstream
  * @typedef {{at: string, refused: boolean, problems: string[]}} Reload
- * @typedef {{pid: string, now: string, upstreams: Upstream[], downstreams: Downstream[], store?: {bytes: number, quota?: number},
+ * @typedef {{pid: string, now: string, verdict: Verdict, upstreams: Upstream[], downstreams: Downstream[], store?: {bytes: number, quota?: number},
  *   reload?: Reload, you: {name: string, role: 'tenant' | 'viewer' | 'operator' | 'admin'}}} Overview
- * @typedef {{downstream: string, cause: string, code: string, description: string, example: string, count: number, upstreams: number,
- *   first: string, last: string}} Cause
+ * @typedef {{downstream: string, cause: string, code: string, description: string, example?: string, count: number, upstreams: number,
+ *   'given-up'?: number, stuck?: number, 'no-retry'?: string, first?: string, last?: string}} Cause
  * @typedef {{count: number, partial: boolean, causes: Cause[]}} Failures
  * @typedef {{at: string, open: number, finished: number, failed: number, p50?: number, p95?: number}} Sample
  * @typedef {{id: string, kind: string, downstream: string, by: string, started: string, state: string, error?: string, selected: number,
- *   created: number, skipped: Record<string, number>, open: number, finished: Record<string, number>}} Replay
+ *   created: number, skipped: Record<string, number>, open: number, finished: Record<string, number>, horizon?: string, 'left-owed'?: number}} Replay
  * @typedef {{at: string, who: string, action: string, target?: string, detail?: string}} Entry
  * @typedef {{kind: string, metadata?: boolean, text: string}} Item
  * @typedef {{name: string, pid: string, state: string, waiting?: string, skipped?: string, took?: number, caveat?: string, 'part-items'?: number,
@@ -21,11 +23,12 @@
  *   'retry-of'?: string, backfill?: boolean, priority?: number, item: Item, count: number, downstreams: DownstreamState[]}} Summary
  * @typedef {{triggers: Summary[], next?: string}} Page
  * @typedef {{code: string, cdn: string, description: string, items: Some<Item>}} Fault
- * @typedef {DownstreamState & {index: number, location?: string, replaced?: boolean, batch?: number, objects?: number,
+ * @typedef {{'failed-at'?: string, 'given-up'?: boolean, 'no-retry'?: string, dismissed?: {at: string, by: string, note: string}}} Settlement
+ * @typedef {DownstreamState & Settlement & {index: number, location?: string, replaced?: boolean, batch?: number, objects?: number,
  *   items: Some<{before: Item, after: Item}>, errors: Fault[], widened?: {'cdn-id': string, description: string}[],
  *   retry?: string, 'can-retry': boolean}} Leg
  * @typedef {{at: string, until?: string, leg?: number, kind: string, text: string}} Moment
- * @typedef {Summary & {dialect: string, 'cdn-path'?: string[], labels?: string[], extensions?: string[],
+ * @typedef {Summary & Settlement & {deleted?: boolean, dialect: string, 'cdn-path'?: string[], labels?: string[], extensions?: string[],
  *   items: Some<Item>, errors: Fault[], legs: Leg[], timeline: Moment[], 'can-cancel': boolean, 'callback-owed'?: boolean}} Trigger
  */
 
@@ -90,8 +93,20 @@ export const replays = () => request('GET', 'replays');
 /** @returns {Promise<{entries: Entry[]}>} */
 export const audit = () => request('GET', 'audit?limit=20');
 
-/** @param {string} name @param {string[]} causes @returns {Promise<Replay>} */
-export const retryAll = (name, causes) => request('POST', `downstreams/${part(name)}/retry?${new URLSearchParams(causes.map((c) => ['cause', c]))}`);
+/** @param {string} name @param {URLSearchParams} query @returns {Promise<Replay>} */
+export const retryAll = (name, query) => request('POST', `downstreams/${part(name)}/retry?${query}`);
+
+/** @param {string} name @param {URLSearchParams} query @param {string} note @returns {Promise<{count: number}>} */
+export const dismiss = (name, query, note) => request('POST', `failures/dismiss?downstream=${part(name)}&note=${part(note)}&${query}`);
+
+/** @param {string} id @returns {Promise<Replay>} */
+export const replay = (id) => request('GET', `replays/${part(id)}`);
+
+/**
+ * Reports whether a replay may yet create triggers.
+ * @param {Replay} r
+ */
+export const creating = (r) => r.state === 'selecting' || r.state === 'sending';
 
 /** @param {string} id @returns {Promise<Replay>} */
 export const stop = (id) => request('POST', `replays/${part(id)}/stop`);

@@ -1,11 +1,11 @@
 // One trigger: whether it is done everywhere, and its tree.
 
-import { badge, button, chosen, count, el, fold, having, item, linked, show, span } from './dom.js';
+import { badge, button, chosen, count, el, fold, having, item, linked, moment, show, span } from './dom.js';
 import { drawTimeline, timeline } from './timeline.js';
 
 /**
  * @typedef {import('./api.js').Trigger} Trigger
- * @typedef {{cancel?: (id: string) => void, retry?: (id: string, leg: number) => void}} Actions
+ * @typedef {Partial<Pick<typeof import('./actions.js'), 'cancel' | 'retry' | 'dismiss'>>} Actions
  */
 
 // A list longer than this is folded until the reader opens it.
@@ -53,6 +53,16 @@ function mapping(m) {
   return el('div', el('span.dim', item(m.before)), ' ', el('span.after', item(m.after)));
 }
 
+/** @param {import('./api.js').Settlement} s */
+function fate(s) {
+  if (s.dismissed) return el('p.fate', 'Dismissed by ', el('b', s.dismissed.by), ` on ${moment(s.dismissed.at)}: `, el('q', s.dismissed.note));
+  if (s['given-up']) return el('p.fate', `Given up. It will go again by itself when ${s['failed-at']} is back.`);
+  return s['no-retry'] && el('p.fate', `It cannot be retried: ${s['no-retry']}.`);
+}
+
+/** @param {Trigger} t @param {string | undefined} place @param {string} key @param {Actions} act */
+const dismissal = (t, place, key, act) => place && act.dismiss && button('Dismiss', `dismiss ${key}`, () => act.dismiss?.(t.id, place));
+
 /** @param {Trigger} t @param {import('./api.js').Leg} l @param {Actions} act */
 function leg(t, l, act) {
   const facts = [l.waiting, l.took && `after ${span(l.took * 1000)}`, l.objects !== undefined && count(l.objects, 'object'),
@@ -61,12 +71,12 @@ function leg(t, l, act) {
   const node = el('li',
     el('p', having(el('b', l.name || 'lists or metadata'), { title: l.location ?? '' }), el('span.pid', l.pid), badge(l.state), el(l.waiting ? 'span' : 'span.dim', facts),
       el('span.end', l.retry && linked(el('a', 'See the retry'), { trigger: l.retry }), ' ',
-        l['can-retry'] && act.retry && button('Retry', `retry ${l.index}`, () => act.retry?.(t.id, l.index)))),
+        l['can-retry'] && act.retry && button('Retry', `retry ${l.index}`, () => act.retry?.(t.id, l.index)), ' ', dismissal(t, l['failed-at'], String(l.index), act))),
     listing(key, l.items, mapping),
     l.verified && el('p.verified', el(l.verified.stale > 0 ? 'span.held' : 'span.dim', `Read back: ${l.verified.fresh} fresh, ${l.verified.stale} stale, ${l.verified.unknown} unknown`)),
     l.skipped && el('p', `Skipped: ${l.skipped}`),
     l.caveat && el('p', el('span.held', `Not confirmed: ${l.caveat}`)),
-    ...(l.widened ?? []).map((w) => el('p', el('span.held', `Widened at ${w['cdn-id']}: ${w.description}`))), ...errors(key, l.errors));
+    ...(l.widened ?? []).map((w) => el('p', el('span.held', `Widened at ${w['cdn-id']}: ${w.description}`))), ...errors(key, l.errors), fate(l));
   return having(node, { 'data-leg': l.name });
 }
 
@@ -75,7 +85,7 @@ function trigger(t, act, masked) {
   // Of many legs, those that have gone well are folded.
   const well = t.legs.length > 6 ? t.legs.filter((l) => l.state === 'complete' || l.state === 'processed') : [], others = t.legs.filter((l) => !well.includes(l));
   const facts = [t.dialect, t['cdn-path'] && `cdn-path ${t['cdn-path'].join(' › ')}`, ...t.labels ?? [], ...t.extensions ?? [],
-    t.priority && `priority ${t.priority}`, t['callback-owed'] && 'its callback has not been taken yet'].filter(Boolean).join(' · ');
+    t.priority && `priority ${t.priority}`, t['callback-owed'] && 'its callback has not been taken yet', t.deleted && 'its upstream has deleted it'].filter(Boolean).join(' · ');
   const narrowed = t.items.count < t.count && chosen().has('q');
   return [
     el('p.title', el('h2', `${t.action} from ${t.upstream}`), badge(t.state),
@@ -84,7 +94,7 @@ function trigger(t, act, masked) {
     el('p.dim.facts', el('code', t.id), ` · ${facts}`, t['retry-of'] && ' · ', t['retry-of'] && linked(el('a', 'the trigger that it repeats'), { trigger: t['retry-of'] })),
     el('h3', 'Tree'),
     narrowed && el('p.dim', `Only what matches the search is shown, of ${count(t.count, 'item')}.`),
-    el('div.root', listing(t.id, t.items, item), ...errors(t.id, t.errors)),
+    el('div.root', listing(t.id, t.items, item), ...errors(t.id, t.errors), fate(t), dismissal(t, t['failed-at'], 'own', act)),
     el('ul.tree', ...others.map((l) => leg(t, l, act))),
     well.length > 0 && fold(`${t.id} legs`, `${count(well.length, 'leg')} that went well`, false, el('ul.tree', ...well.map((l) => leg(t, l, act)))),
     well.length > 0 ? fold(`${t.id} timeline`, 'Timeline', false, timeline(t)) : el('div', el('h3', 'Timeline'), timeline(t)),

@@ -55,10 +55,30 @@ export function show(part, data, build) {
   if (again instanceof HTMLElement) again.focus({ preventScroll: true });
 }
 
-/** @param {string} label @param {string} key @param {() => void} act */
+/**
+ * The keys of the buttons whose actions are under way. A button may be drawn again meanwhile.
+ * @type {Set<string>}
+ */
+const working = new Set();
+
+/**
+ * Makes a button that acts once at a time. The second click of a double click does nothing, since by then
+ * another button may have come to lie under it.
+ * @param {string} label @param {string} key @param {() => unknown} act
+ */
 export function button(label, key, act) {
-  const node = having(el('button', label), { type: 'button', 'data-key': key });
-  node.addEventListener('click', act);
+  const node = having(el('button', label), { type: 'button', 'data-key': key, 'aria-busy': String(working.has(key)) });
+  node.addEventListener('click', async (click) => {
+    if (click.detail > 1 || working.has(key)) return;
+    working.add(key);
+    node.setAttribute('aria-busy', 'true');
+    try {
+      await act();
+    } finally {
+      working.delete(key);
+      document.querySelector(`[data-key="${CSS.escape(key)}"]`)?.setAttribute('aria-busy', 'false');
+    }
+  });
   return node;
 }
 
@@ -114,6 +134,12 @@ export function span(ms) {
   if (ms < 7200e3) return `${Math.round(ms / 60e3)} min`;
   return ms < 172800e3 ? `${Math.round(ms / 3600e3)} h` : `${Math.round(ms / 86400e3)} d`;
 }
+
+/**
+ * A date and time in the reader's zone, which it names.
+ * @param {string} at
+ */
+export const moment = (at) => new Date(at).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'long' });
 
 // Ages go by the node's clock, which the reader's need not match.
 let skew = 0;

@@ -1,13 +1,15 @@
 // Keeps the page in step with the node, and with what the reader has chosen.
 
+import * as actions from './actions.js';
 import * as api from './api.js';
 import { drawDetail } from './detail.js';
-import { button, chosen, count, el, find, hashWith, having, show, tick } from './dom.js';
+import { button, chosen, el, find, hashWith, having, show, tick } from './dom.js';
 import { drawFailures } from './failures.js';
-import { drawActions, drawNotices, verdict } from './health.js';
 import { drawList, findTriggers, searching } from './list.js';
+import { drawActions, drawNotices } from './notices.js';
 import { drawPeers } from './peers.js';
 import { drawPlots } from './plots.js';
+import { confirmCurrent, setTrouble, setVerdict } from './verdict.js';
 
 const fields = ['q', 'state', 'upstream', 'waiting-for'];
 const every = 1000;
@@ -15,60 +17,9 @@ const part = (/** @type {string} */ selector) => find(selector, HTMLElement);
 const form = find('#search', HTMLFormElement);
 const field = (/** @type {string} */ name) => /** @type {HTMLInputElement | HTMLSelectElement} */ (form.elements.namedItem(name));
 
-/** @param {unknown} error */
-const causeOf = (error) => (error instanceof api.Refusal ? error.message : 'tcdn does not answer');
-
-let toastTimer = 0;
-
-/**
- * Carries out a wish, and says so if it fails.
- * @template T @param {Promise<T>} request @returns {Promise<T | undefined>}
- */
-async function attempt(request) {
-  try {
-    return await request;
-  } catch (error) {
-    Object.assign(part('#toast'), { textContent: `Not done: ${causeOf(error)}`, hidden: false });
-    clearTimeout(toastTimer);
-    toastTimer = setTimeout(() => { part('#toast').hidden = true; }, 8000);
-    return undefined;
-  } finally {
-    refresh();
-  }
-}
-
-/** @param {string} question @param {string} consequence @param {string} yes @returns {Promise<boolean>} */
-function confirmed(question, consequence, yes) {
-  const dialog = find('#confirm', HTMLDialogElement);
-  [part('#confirm h2').textContent, part('#confirm p').textContent, part('#confirm .danger').textContent] = [question, consequence, yes];
-  dialog.returnValue = '';
-  dialog.showModal();
-  return new Promise((answer) => { dialog.onclose = () => answer(dialog.returnValue !== ''); });
-}
-
-/** @type {import('./detail.js').Actions} */
-const actions = {
-  async cancel(id) {
-    const consequence = 'Every downstream that has not finished is told to stop, and the upstream will see it as cancelled. Content that has not been purged yet stays cached.';
-    if (await confirmed('Cancel this trigger?', consequence, 'Cancel the trigger')) attempt(api.cancel(id));
-  },
-  async retry(id, leg) {
-    const created = await attempt(api.retry(id, leg));
-    if (created) location.hash = hashWith({ trigger: created.id });
-  },
-};
-
-/** @param {api.Cause[]} causes */
-async function retryTogether(causes) {
-  const legs = count(causes.reduce((sum, c) => sum + c.count, 0), 'leg'), names = [...new Set(causes.map((c) => c.downstream))];
-  const consequence = `Each becomes a new trigger, for ${names.join(', ')} and any downstream that comes after. Mend the cause first, or they will fail again.`;
-  if (!await confirmed(`Retry ${legs}?`, consequence, 'Retry')) return false;
-  const started = await attempt(Promise.all(names.map((name) => api.retryAll(name, causes.filter((c) => c.downstream === name).map((c) => c.cause)))));
-  return started !== undefined;
-}
-
 /** @type {api.Overview['you']['role']} */
 let role = 'tenant';
+let tokenTaken = false;
 const mayAct = () => role === 'operator' || role === 'admin';
 
 /** @param {string} name @param {string} none @param {api.Peer[]} peers @param {string} prefix */
@@ -78,10 +29,9 @@ function offer(name, none, peers, prefix) {
   field(name).value = chosen().get(name) ?? '';
 }
 
-/** @param {api.Overview} o @param {api.Failures | undefined} failures */
-function drawHeader(o, failures) {
-  const said = verdict(o, failures);
-  show(part('#verdict'), said, () => said.flatMap(({ tone, words }) => [el(`span.${tone}`, words), ' ']));
+/** @param {api.Overview} o */
+function drawHeader(o) {
+  setVerdict(o.verdict);
   document.title = `tcdn ${o.pid}`;
   show(part('#you'), o.you, () => [api.token.get() && `${o.you.name}, ${o.you.role} `, api.token.get() && button('Sign out', 'sign out', () => {
     api.token.set('');
@@ -93,30 +43,30 @@ function drawHeader(o, failures) {
 let samples = [];
 let samplesAgainAt = 0;
 
-async function refreshHealth() {
-  const o = await api.overview();
+/** @param {api.Overview} o */
+function drawOverview(o) {
+  drawHeader(o);
   role = o.you.role;
+  tokenTaken = true;
   part('#login').hidden = true;
   part('main').hidden = false;
   part('main').classList.toggle('tenant', role === 'tenant');
   tick(o.now);
-  drawPeers(part('#peers'), o, mayAct() ? (name, verb) => attempt(api.lane(name, verb)) : undefined);
+  drawPeers(part('#peers'), o, mayAct() ? (name, verb) => actions.attempt(api.lane(name, verb)) : undefined);
   offer('upstream', 'Any upstream', o.upstreams, '');
   offer('waiting-for', 'Any downstream', o.downstreams, 'waiting for ');
-  return o;
 }
 
-// The verdict waits for the failures, so that it never says that all is well before it knows.
-/** @param {api.Overview} o */
-async function refreshOperators(o) {
-  if (role === 'tenant') return drawHeader(o, undefined);
+/** @param {api.Overview} o @param {() => boolean} wanted */
+async function refreshOperators(o, wanted) {
+  if (role === 'tenant') return;
   if (Date.now() >= samplesAgainAt) [{ samples }, samplesAgainAt] = [await api.history(), Date.now() + 2500];
   const [failures, { replays }, { entries }] = await Promise.all([api.failures(), api.replays(), api.audit()]);
-  drawHeader(o, failures);
-  drawNotices(part('#notices'), o, replays, mayAct() ? (id) => attempt(api.stop(id)) : undefined);
-  drawFailures(part('#failures'), failures, mayAct() ? retryTogether : undefined);
+  if (!wanted()) return;
+  drawNotices(part('#notices'), o, replays, mayAct() ? (id) => actions.attempt(api.stop(id)) : undefined);
+  drawFailures(part('#failures'), failures, mayAct() ? { retry: (causes) => actions.retryTogether(causes, o.downstreams), dismiss: actions.dismissTogether } : undefined);
   drawPlots(part('#plots'), samples);
-  return drawActions(part('#actions'), entries, role === 'admin' ? () => attempt(api.reload()) : undefined);
+  drawActions(part('#actions'), entries, role === 'admin' ? () => actions.attempt(api.reload()) : undefined);
 }
 
 let landedOn = '';
@@ -151,30 +101,26 @@ async function refreshList() {
   [searchedFor, searchAgainAt] = [hash, Infinity];
   try {
     const page = await findTriggers(wanted);
-    if (wanted()) drawList(part('#list'), page);
+    if (!wanted()) return;
+    drawList(part('#list'), page);
+    setTrouble('list', '');
+  } catch (error) {
+    if (wanted()) lost('list', error);
   } finally {
     if (searchedFor === hash) searchAgainAt = wanted() ? Date.now() + 10 * (Date.now() - began) : 0;
   }
 }
 
-/**
- * What is shown must not pass for current while it is not.
- * @param {string} trouble
- */
-function setLink(trouble) {
-  document.body.classList.toggle('stale', trouble !== '');
-  show(part('#link'), trouble, () => [trouble ? `Out of date: ${trouble}` : 'Live']);
-}
-
-/** @param {unknown} error */
-function lost(error) {
+/** @param {string} source @param {unknown} error */
+function lost(source, error) {
   if (error instanceof api.Refusal && error.status === 401) {
     part('main').hidden = true;
     part('#login').hidden = false;
-    part('#refused').textContent = api.token.get() && 'That is not the token.';
+    part('#refused').textContent = api.token.get() && (tokenTaken ? 'The token is no longer accepted.' : 'That is not the token.');
     part('#token').focus();
+    setTrouble(source, 'not signed in');
   } else {
-    setLink(causeOf(error));
+    setTrouble(source, error instanceof api.Refusal && error.message || 'tcdn does not answer');
   }
 }
 
@@ -182,16 +128,21 @@ let round = 0, timer = 0;
 
 async function refresh() {
   clearTimeout(timer);
-  const own = ++round;
+  // An answer that a later round has overtaken must not be drawn over that round's.
+  const own = ++round, began = Date.now(), wanted = () => own === round;
   try {
-    const o = await refreshHealth();
-    refreshList().catch(lost);
-    await Promise.all([refreshDetail(() => own === round), refreshOperators(o)]);
-    setLink('');
+    const o = await api.overview();
+    if (!wanted()) return;
+    drawOverview(o);
+    refreshList();
+    await Promise.all([refreshDetail(wanted), refreshOperators(o, wanted)]);
+    if (!wanted()) return;
+    confirmCurrent(began);
+    setTrouble('refresh', '');
   } catch (error) {
-    lost(error);
+    if (wanted()) lost('refresh', error);
   }
-  if (own === round && part('#login').hidden && !document.hidden) timer = setTimeout(refresh, every);
+  if (wanted() && part('#login').hidden && !document.hidden) timer = setTimeout(refresh, every);
 }
 
 // While this timer runs, the search box is newer than the address.
@@ -224,9 +175,11 @@ part('#login').addEventListener('submit', (event) => {
   event.preventDefault();
   // A header can hold nothing else, and nor can the token.
   api.token.set(find('#token', HTMLInputElement).value.trim().replace(/[^ -~]/g, '?'));
+  tokenTaken = false;
   refresh();
 });
 history.scrollRestoration = 'manual';
 addEventListener('hashchange', follow);
+addEventListener('acted', refresh);
 document.addEventListener('visibilitychange', () => document.hidden || refresh());
 follow();

@@ -4,21 +4,17 @@ import { age, button, count, el, everything, fold, having, linked, number, show 
 
 /**
  * @typedef {import('./api.js').Overview} Overview @typedef {import('./api.js').Downstream} Downstream
- * @typedef {(name: string, verb: 'pause' | 'resume') => void} Act
+ * @typedef {(name: string, verb: 'pause' | 'resume') => unknown} Act
  */
 
-// So many peers are shown unfolded. A backlog is worth a look once its oldest has waited so long.
-const few = 5, longWait = 60e3;
+// So many peers are shown unfolded.
+const few = 5;
 
-/** @param {Downstream} d */
-export function condition(d) {
-  if (d['paused-since']) return { tone: 'held', words: 'paused' };
-  if (d.breaker !== 'closed') return { tone: 'bad', words: `breaker ${d.breaker}` };
-  return d.trouble ? { tone: 'held', words: 'retrying' } : { tone: 'good', words: 'breaker closed' };
-}
+/** @param {import('./api.js').Peer} p */
+const keepsUp = (p) => p.health.tone === 'good' || p.health.tone === 'busy';
 
-/** @param {import('./api.js').Peer} p @param {Overview} o */
-export const behind = (p, o) => p.oldest !== undefined && Date.parse(o.now) - Date.parse(p.oldest) > longWait;
+/** @param {import('./api.js').Peer} p */
+const health = (p) => el(`span.badge.${p.health.tone}`, p.health.words);
 
 /** @param {import('./api.js').Peer} p @param {string} noun @param {Record<string, string>} filter */
 function backlog(p, noun, filter) {
@@ -29,18 +25,18 @@ function backlog(p, noun, filter) {
 
 /** @param {import('./api.js').Upstream} u */
 function upstream(u) {
-  const row = el(`div.peer.${u.backlog ? 'busy' : 'idle'}`, having(el('b', u.name), { title: [u.pid, ...u.hosts].join('\n') }),
+  const row = el(`div.peer.${u.health.tone}`, having(el('b', u.name), { title: [u.pid, ...u.hosts].join('\n') }), health(u),
     backlog(u, 'open trigger', { upstream: u.name, state: 'pending,active,cancelling' }), el('span.dim.end', `${number(u.total)} accepted`));
   return having(row, { 'data-upstream': u.name });
 }
 
 /** @param {Downstream} d @param {Act | undefined} act */
 function downstream(d, act) {
-  const { tone, words } = condition(d);
+  const { tone } = d.health;
   const paused = d['paused-since'], shut = d['shut-until'], verb = paused ? 'Resume' : 'Pause';
-  const row = el(`div.peer.${tone === 'good' ? (d.backlog ? 'busy' : 'idle') : tone}`,
+  const row = el(`div.peer.${tone}`,
     having(el('b', d.name), { title: d.pid }), el('span.dim', d.kind + (d.after ? `, after ${d.after.join(', ')}` : '')),
-    el(`span.badge.${tone}`, words), backlog(d, 'open leg', { 'waiting-for': d.name }),
+    health(d), keepsUp(d) && el('span.dim', `breaker ${d.breaker}`), backlog(d, 'open leg', { 'waiting-for': d.name }),
     paused ? el('span.held', 'for ', age(paused)) : d.trouble && el(`span.${tone}`, d.trouble, shut && '; next try in ', shut && age(shut)),
     el('span.dim.end', `${number(d.total)} finished`),
     act && having(button(verb, `lane ${d.name}`, () => act(d.name, paused ? 'resume' : 'pause')), { 'aria-label': `${verb} ${d.name}` }));
@@ -50,10 +46,10 @@ function downstream(d, act) {
 /**
  * Rows are drawn singly, so that a busy one does not disturb a click on another.
  * @template {import('./api.js').Peer} P
- * @param {Element} part @param {string} noun @param {P[]} all @param {(p: P) => boolean} notable @param {(p: P) => Node} draw
+ * @param {Element} part @param {string} noun @param {P[]} all @param {(p: P) => Node} draw
  */
-function drawGroup(part, noun, all, notable, draw) {
-  const picked = all.filter(notable).sort((a, b) => (a.oldest ?? '~').localeCompare(b.oldest ?? '~')), rest = all.filter((p) => !notable(p));
+function drawGroup(part, noun, all, draw) {
+  const picked = all.filter((p) => !keepsUp(p)).sort((a, b) => (a.oldest ?? '~').localeCompare(b.oldest ?? '~')), rest = all.filter(keepsUp);
   const slots = (/** @type {P[]} */ peers) => peers.map(() => el('div.slot'));
   show(part, [picked.length, rest.length], () => all.length === 0 ? [] : [
     el('h3', `${noun}s`),
@@ -68,6 +64,6 @@ function drawGroup(part, noun, all, notable, draw) {
 /** @param {HTMLElement} part @param {Overview} o @param {Act | undefined} act */
 export function drawPeers(part, o, act) {
   show(part, o.you, () => [el('div'), el('div')]);
-  drawGroup(part.children[0], 'downstream', o.downstreams, (d) => condition(d).tone !== 'good' || behind(d, o), (d) => downstream(d, act));
-  drawGroup(part.children[1], 'upstream', o.upstreams, (u) => behind(u, o), upstream);
+  drawGroup(part.children[0], 'downstream', o.downstreams, (d) => downstream(d, act));
+  drawGroup(part.children[1], 'upstream', o.upstreams, upstream);
 }
