@@ -38,6 +38,7 @@ func TestAnIncidentIsHandledFromTheCommandLine(t *testing.T) {
 		finish(t, c, last, "failed ecdn@AS64501:0")
 	}
 	expectOutput(t, as("viewer", "status"), 0, "east", "30", "ecdn")
+	expectOutput(t, as("viewer", "status", "--check", "--json"), 2, `"tone":"bad"`)
 	expectOutput(t, as("viewer", "show", path.Base(last)), 0, page+"29", "ecdn")
 	if found := printed[inspect.Page](t, command(t, as("viewer", "search", page+"2", "--failed-at", "east", "-n", "0")...), 0); len(found.Triggers) != 11 {
 		t.Errorf("it has found %d", len(found.Triggers))

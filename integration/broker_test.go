@@ -155,7 +155,7 @@ func TestTheConsoleOfALargeBroker(t *testing.T) {
 	b.click("h1 a")
 	b.sees("#verdict", "319 legs failed at cdn-7, cdn-9.", "held up by cdn-3")
 	b.sees("[data-cause=cdn-7]", "307 legs", "of 4 upstreams", "ereject", "the account is suspended")
-	b.sees("#peers", "cdn-3", "39 downstreams keeping up", "upstreams keeping up")
+	b.sees("#peers", "cdn-3", "307 failed", "37 downstreams keeping up", "upstreams keeping up")
 	b.sees(`[data-plot="Failed legs"]`, "319")
 	b.shoot("broker-narrow", "light", 390, 840)
 	b.inSight("[name=q]", "[data-cause=cdn-9]", "#plots")

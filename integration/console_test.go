@@ -43,7 +43,7 @@ downstreams:
 	unwanted := create(t, studio, purge("https://video.example.com/teaser.mp4"))
 	row := func(location string) string { return `.row[data-key="` + path.Base(location) + `"]` }
 
-	b.sees("#verdict", "1 leg failed at west.", "2 triggers open, held up by south (breaker")
+	b.sees("#verdict", "2 legs failed at tcdn itself, west.", "2 triggers open, held up by south (breaker")
 	b.sees("[data-downstream=south]", "2 open legs", "HTTP 503")
 	b.sees("[data-downstream=east]", "breaker closed", "no backlog")
 	b.sees("[data-upstream=news]", "3 accepted")

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -46,6 +47,7 @@ func (b *browser) dismisses(button, note string) {
 	b.t.Helper()
 	b.click(button)
 	b.sees("#confirm", "Dismiss")
+	b.shoot("dismissing", "light", 1360, 860)
 	b.fill("#note", note+"\r")
 	b.counts("#confirm[open]", 0)
 }
@@ -157,7 +159,7 @@ func TestTheConsoleOfAReplicaRetriesOnceAndDismisses(t *testing.T) {
 		b.sees(`[data-key="retry selected"]`, legs)
 		b.click(`[data-key="retry selected"]`)
 		b.click("#confirm .danger")
-		b.counts(`[data-key="retry selected"][aria-busy=true], #failures :checked`, 0)
+		b.counts(`[data-key="retry selected"][aria-busy=true], .cause :checked`, 0)
 	}
 	check := []string{"admin", "status", "--check", "--server", admin}
 	const failed = "failed ecdn@AS64502:0 ecdn@AS64501:0"
@@ -274,9 +276,8 @@ func TestTheConsoleHasDebtsThatAreDaysOld(t *testing.T) {
 	statusOf(t, p.admin+"/api/failures")
 	t.Logf("to sort %d debts by cause took %v", many, time.Since(began))
 	out, _ := tcdn(t, "admin", "status", "--server", p.admin)
-	t.Log(out)
 	if !strings.Contains(out, fmt.Sprint(many+6, " legs failed at east, west, tcdn itself.")) || strings.Contains(out, allWell) {
-		t.Error("status has miscounted")
+		t.Fatalf("status has miscounted:\n%s", out)
 	}
 
 	b.do(chromedp.Navigate(p.admin))
@@ -296,9 +297,11 @@ func TestTheConsoleHasDebtsThatAreDaysOld(t *testing.T) {
 	b.sees("#detail", "its upstream has deleted it", "It cannot be retried: its time window has ended.")
 	b.shoot("deleted", "light", 1360, 860)
 	b.click("h1 a")
-	send(t, http.MethodPost, p.admin+"/api/downstreams/west/retry?cause="+strings.Fields(out[strings.LastIndex(out[:strings.Index(out, "\n_tcdn")], "eperm-"):])[0])
+	send(t, http.MethodPost, p.admin+"/api/downstreams/west/retry?cause="+regexp.MustCompile(`west .* (eperm-\w+)`).FindStringSubmatch(out)[1])
 	b.sees("#notices .bad", "It has left 2 purges owed.")
 
+	b.click(`[aria-label="Select ereject at east"]`)
+	b.sees(`[data-key="dismiss selected"]`, "at least")
 	b.click(`[aria-label="Select everything at east"]`)
 	b.click(`[aria-label="Select eperm at west"]`)
 	b.dismisses(`[data-key="dismiss selected"]`, "the caches were emptied")

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -48,8 +49,28 @@ type Cause struct {
 	Last      time.Time `json:"last,omitzero"`
 }
 
-// particulars are what differs between two errors of one cause: URLs, paths, IDs, times and long numbers. A status stays.
-var particulars = lazy.Regexp(`\(request ID [^)]*\)|\S*/\S*|\S*\d{4}\S*|\S*\d[a-zA-Z]\S*|\S*[a-zA-Z_-]\d\S*`)
+var requestID = lazy.Regexp(`\(request ID [^)]*\)`)
+
+// isParticular reports whether a word may differ between two errors of one cause: a URL, a path, an ID, a time or a long number. A status does not.
+// It is no regex, which would take far longer than to read the trigger.
+func isParticular(word string) bool {
+	const longNumber = 4
+	isLetter := func(b byte) bool { return 'a' <= b && b <= 'z' || 'A' <= b && b <= 'Z' }
+	digits := 0
+	for i, b := range []byte(word) {
+		switch {
+		case b == '/', digits > 0 && isLetter(b):
+			return true
+		case b < '0' || b > '9':
+			digits = 0
+		case digits == longNumber-1, i > 0 && (isLetter(word[i-1]) || word[i-1] == '_' || word[i-1] == '-'):
+			return true
+		default:
+			digits++
+		}
+	}
+	return false
+}
 
 // CauseOf returns the Key of a failure, which goes by its first error.
 func CauseOf(faults []store.Fault) string {
@@ -57,21 +78,8 @@ func CauseOf(faults []store.Fault) string {
 		return ""
 	}
 	f := &faults[0]
-	return fmt.Sprintf("%s-%.4x", f.Code, sha256.Sum256([]byte(particulars().ReplaceAllString(fmt.Sprintf("%.300s", f.Description), ""))))
-}
-
-// causeKeys remembers what CauseOf has returned, since that takes longer than to read a trigger.
-type causeKeys map[[2]string]string
-
-func (known causeKeys) of(faults []store.Fault) string {
-	if len(faults) == 0 {
-		return ""
-	}
-	fault := [2]string{string(faults[0].Code), faults[0].Description}
-	if known[fault] == "" {
-		known[fault] = CauseOf(faults)
-	}
-	return known[fault]
+	words := strings.Fields(requestID().ReplaceAllString(fmt.Sprintf("%.300s", f.Description), ""))
+	return fmt.Sprintf("%s-%.4x", f.Code, sha256.Sum256([]byte(strings.Join(slices.DeleteFunc(words, isParticular), " "))))
 }
 
 // Failures takes its counts from the store's counters, and its causes from the newest triggers at each place.
@@ -99,12 +107,12 @@ func (r *Reader) Failures() (*Failures, error) {
 
 // causesAt sorts the failures of so many triggers at a place into at most so many causes.
 func (r *Reader) causesAt(tx *store.Tx, name string, triggers, most int) (causes []Cause) {
-	keys, seen := causeKeys{}, map[[2]string]bool{}
+	seen := map[[2]string]bool{}
 	records, _ := r.failedAt(tx, name, uuid.Max, triggers)
 	for _, record := range records {
 		for _, failure := range r.failuresAt(record, name) {
 			faults, ended := record.FaultsOf(failure)
-			key := keys.of(faults)
+			key := CauseOf(faults)
 			i := slices.IndexFunc(causes, func(c Cause) bool { return c.Key == key })
 			if key == "" || i < 0 && len(causes) == most {
 				continue
@@ -182,11 +190,11 @@ func (q *Query) OnlyFailures() bool {
 
 // Failed lists the triggers that Failures counts. It reads the same index, so it also has those that their upstreams have deleted.
 func (r *Reader) Failed(q Query) (*Page, error) {
-	page, keys := &Page{}, causeKeys{}
+	page := &Page{}
 	wanted := func(record *store.Record) bool {
 		return (q.Upstream == "" || record.Upstream == r.Cascade.UpstreamID(q.Upstream)) && slices.ContainsFunc(r.failuresAt(record, q.FailedAt), func(f store.Failure) bool {
 			faults, _ := record.FaultsOf(f)
-			return q.Cause == "" || keys.of(faults) == q.Cause
+			return q.Cause == "" || CauseOf(faults) == q.Cause
 		})
 	}
 	return page, r.Store.View(func(tx *store.Tx) error {

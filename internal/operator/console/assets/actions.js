@@ -2,7 +2,7 @@
 
 import * as api from './api.js';
 import { count, find, hashWith, now } from './dom.js';
-import { legsOf, placeName } from './failures.js';
+import { placeName } from './failures.js';
 
 const part = (/** @type {string} */ selector) => find(selector, HTMLElement);
 
@@ -88,9 +88,9 @@ async function retryByTier(places, downstreams) {
   return true;
 }
 
-/** @param {api.Cause[]} causes @param {api.Downstream[]} downstreams */
-export async function retryTogether(causes, downstreams) {
-  const places = queriesOf(causes), legs = legsOf(causes, (c) => c.count - (c.stuck ?? 0));
+/** @param {api.Cause[]} causes @param {string} legs @param {api.Downstream[]} downstreams */
+export async function retryTogether(causes, legs, downstreams) {
+  const places = queriesOf(causes);
   const consequence = `They become new triggers, for ${places.map((p) => placeName(p.name)).join(', ')} and any downstream that comes after. Mend the cause first, or they will fail again.`;
   return await confirmed(`Retry ${legs}?`, consequence, 'Retry') && await attempt(retryByTier(places, downstreams)) === true;
 }
@@ -109,5 +109,5 @@ async function dismissWithNote(what, places) {
 /** @param {string} id @param {string} name */
 export const dismiss = (id, name) => dismissWithNote(`this trigger's failure at ${placeName(name)}`, [{ name, query: new URLSearchParams({ trigger: id }) }]);
 
-/** @param {api.Cause[]} causes */
-export const dismissTogether = (causes) => dismissWithNote(legsOf(causes, (c) => c.count), queriesOf(causes));
+/** @param {api.Cause[]} causes @param {string} legs */
+export const dismissTogether = (causes, legs) => dismissWithNote(legs, queriesOf(causes));

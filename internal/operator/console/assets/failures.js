@@ -4,7 +4,7 @@ import { age, button, count, el, everything, fold, having, linked, number, show 
 
 /**
  * @typedef {import('./api.js').Cause} Cause
- * @typedef {Record<'retry' | 'dismiss', (causes: Cause[]) => Promise<boolean>>} Actions
+ * @typedef {Record<'retry' | 'dismiss', (causes: Cause[], legs: string) => Promise<boolean>>} Actions
  */
 
 const few = 5;
@@ -28,9 +28,6 @@ const ownPlaces = new Map([['_lists', 'lists or metadata'], ['_tcdn', 'tcdn itse
 
 /** @param {string} name */
 export const placeName = (name) => ownPlaces.get(name) ?? name;
-
-/** @param {Cause[]} causes @param {(c: Cause) => number} legs */
-export const legsOf = (causes, legs) => count(causes.reduce((sum, c) => sum + legs(c), 0), 'leg');
 
 /** @param {string} key @param {string} label @param {Cause[]} causes @param {() => void} redraw */
 function box(key, label, causes, redraw) {
@@ -63,8 +60,11 @@ export function drawFailures(part, f, act) {
   const picked = f.causes.filter(isPicked), retryable = picked.filter((c) => c.count > (c.stuck ?? 0));
   /** @param {keyof Actions} action @param {string} verb @param {Cause[]} causes @param {(c: Cause) => number} legs */
   const offer = (action, verb, causes, legs) => {
-    const node = button(causes.length > 0 ? `${verb} ${legsOf(causes, legs)}` : verb, `${action} selected`, async () => {
-      if (await act?.[action](causes)) ticked.clear();
+    // A cause may have more legs among those that are not sorted, and they are taken too.
+    const inexact = f.causes.some((rest) => !rest.cause && !causes.includes(rest) && causes.some((c) => c.downstream === rest.downstream));
+    const taken = (inexact ? 'at least ' : '') + count(causes.reduce((sum, c) => sum + legs(c), 0), 'leg');
+    const node = button(causes.length > 0 ? `${verb} ${taken}` : verb, `${action} selected`, async () => {
+      if (await act?.[action](causes, taken)) ticked.clear();
     });
     node.toggleAttribute('disabled', causes.length === 0);
     return node;

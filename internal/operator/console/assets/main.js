@@ -64,7 +64,7 @@ async function refreshOperators(o, wanted) {
   const [failures, { replays }, { entries }] = await Promise.all([api.failures(), api.replays(), api.audit()]);
   if (!wanted()) return;
   drawNotices(part('#notices'), o, replays, mayAct() ? (id) => actions.attempt(api.stop(id)) : undefined);
-  drawFailures(part('#failures'), failures, mayAct() ? { retry: (causes) => actions.retryTogether(causes, o.downstreams), dismiss: actions.dismissTogether } : undefined);
+  drawFailures(part('#failures'), failures, mayAct() ? { retry: (causes, legs) => actions.retryTogether(causes, legs, o.downstreams), dismiss: actions.dismissTogether } : undefined);
   drawPlots(part('#plots'), samples);
   drawActions(part('#actions'), entries, role === 'admin' ? () => actions.attempt(api.reload()) : undefined);
 }
