@@ -29,7 +29,7 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-const allWell = "Nothing has failed or is owed."
+const allWell = "No failure is outstanding."
 
 func (b *browser) isGreen() {
 	b.t.Helper()
@@ -206,6 +206,7 @@ func TestTheConsoleOfAReplicaRetriesOnceAndDismisses(t *testing.T) {
 	misbehave(endcdn.Faults{})
 	b.do(chromedp.Navigate(admin + "/#trigger=" + path.Base(purged)))
 	b.sees("#detail", "purge from studio")
+	evaluate[bool](b, `document.querySelector('[data-leg=edge] button').dispatchEvent(new MouseEvent('click', {detail: 2}))`)
 	evaluate[bool](b, `{ const retry = document.querySelector('[data-leg=shield] button'); retry.click(); retry.click(); true }`)
 	b.sees(".answer", "Gone at")
 	sent(63)
@@ -257,19 +258,30 @@ func (p *process) owe(n int, change func(*store.Record)) {
 
 func TestTheConsoleHasDebtsThatAreDaysOld(t *testing.T) {
 	t.Parallel()
+	t.Run("in a file", func(t *testing.T) { oldDebtsAreShown(t, nil) })
+	t.Run("in PostgreSQL", func(t *testing.T) { oldDebtsAreShown(t, pgtest.Start(t, freeAddress(t))) })
+}
+
+// oldDebtsAreShown moves the store to a database first, if it is given one.
+func oldDebtsAreShown(t *testing.T, db *pgtest.Server) {
 	b, p := newBrowser(t), newProcess(t, "AS64500:0")
-	p.configure(studio + fmt.Sprintf("downstreams: [{%s}, {%s}]", newEdge(t, "AS64501:0", cdni.V2).entry("east"), newEdge(t, "AS64502:0", cdni.V2).entry("west")))
+	file := studio + fmt.Sprintf("downstreams: [{%s}, {%s}]", newEdge(t, "AS64501:0", cdni.V2).entry("east"), newEdge(t, "AS64502:0", cdni.V2).entry("west"))
+	p.configure("public-url: https://transit.test\n" + withToken(file))
 	many := testsize.Of(3000, 100_000)
 	p.owe(many, func(*store.Record) {})
 	p.owe(2, func(r *store.Record) {
 		r.Deleted, r.Window.End = true, r.Created.Add(time.Hour)
-		r.Legs[0].Downstream, r.Legs[0].Faults[0].Code = "west", cdni.EPerm
+		r.Legs[0].Downstream, r.Legs[0].PID, r.Legs[0].Faults[0].Code = "west", "AS64502:0", cdni.EPerm
 	})
 	p.owe(3, func(r *store.Record) {
-		r.Legs[0].Downstream, r.Legs[0].GivenUp = "west", true
+		r.Legs[0].Downstream, r.Legs[0].PID, r.Legs[0].GivenUp = "west", "AS64502:0", true
 		r.Legs[0].Faults[0].Code, r.Legs[0].Faults[0].Description = cdni.ECDN, "connection refused"
 	})
-	c := p.start().client(cdni.V2, "")
+	if db != nil {
+		p.configure(newCluster(t, db, noBeat, file).rest)
+		expectOutput(t, []string{"store", "migrate", "--config", p.configPath(), filepath.Join(p.dir, "tcdn.db")}, 0)
+	}
+	c := p.start().behindBalancer(replicaToken).Client
 	finish(t, c, create(t, c, purge("https://other.test/")), "failed eperm@AS64500:0")
 	expectOutput(t, []string{"admin", "pause", "west", "--server", p.admin}, 0)
 	began := time.Now()

@@ -174,7 +174,7 @@ func (o *Overview) judgeBacklog() {
 	case triggers != 0 || legs != 0:
 		v.add(Busy, "%s open.", open)
 	case v.Findings == nil && o.settled():
-		v.add(Good, "No trigger is open. Nothing has failed or is owed.")
+		v.add(Good, "No trigger is open. No failure is outstanding.")
 	default:
 		v.add(Idle, "No trigger is open.")
 	}

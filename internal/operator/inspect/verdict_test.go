@@ -26,7 +26,7 @@ func TestTheVerdictIsTheWorstFinding(t *testing.T) {
 		words  string
 		change func(*Overview)
 	}{
-		{Good, "Nothing has failed", func(*Overview) {}},
+		{Good, "No failure is outstanding.", func(*Overview) {}},
 		{Idle, "No trigger is open.", func(o *Overview) { o.counted = false }},
 		{Busy, "1 trigger open.", func(o *Overview) { waiting(o, &o.Upstreams[0].Peer, time.Second) }},
 		{Busy, "1 leg open.", func(o *Overview) { waiting(o, &o.Downstreams[0].Peer, time.Second) }},

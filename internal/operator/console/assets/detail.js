@@ -84,7 +84,7 @@ function leg(t, l, act) {
 function trigger(t, act, masked) {
   // Of many legs, those that have gone well are folded.
   const well = t.legs.length > 6 ? t.legs.filter((l) => l.state === 'complete' || l.state === 'processed') : [], others = t.legs.filter((l) => !well.includes(l));
-  const facts = [t.dialect, t['cdn-path'] && `cdn-path ${t['cdn-path'].join(' › ')}`, ...t.labels ?? [], ...t.extensions ?? [],
+  const facts = [moment(t.created), t.dialect, t['cdn-path'] && `cdn-path ${t['cdn-path'].join(' › ')}`, ...t.labels ?? [], ...t.extensions ?? [],
     t.priority && `priority ${t.priority}`, t['callback-owed'] && 'its callback has not been taken yet', t.deleted && 'its upstream has deleted it'].filter(Boolean).join(' · ');
   const narrowed = t.items.count < t.count && chosen().has('q');
   return [

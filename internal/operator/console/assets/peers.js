@@ -37,7 +37,7 @@ function downstream(d, act) {
   const row = el(`div.peer.${tone}`,
     having(el('b', d.name), { title: d.pid }), el('span.dim', d.kind + (d.after ? `, after ${d.after.join(', ')}` : '')),
     health(d), keepsUp(d) && el('span.dim', `breaker ${d.breaker}`), backlog(d, 'open leg', { 'waiting-for': d.name }),
-    paused ? el('span.held', 'for ', age(paused)) : d.trouble && el(`span.${tone}`, d.trouble, shut && '; next try in ', shut && age(shut)),
+    paused ? el('span.held', 'paused for ', age(paused)) : d.trouble && el(`span.${tone}`, d.trouble, shut && '; next try in ', shut && age(shut)),
     el('span.dim.end', `${number(d.total)} finished`),
     act && having(button(verb, `lane ${d.name}`, () => act(d.name, paused ? 'resume' : 'pause')), { 'aria-label': `${verb} ${d.name}` }));
   return having(row, { 'data-downstream': d.name });
