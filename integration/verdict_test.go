@@ -275,7 +275,8 @@ func oldDebtsAreShown(t *testing.T, db *pgtest.Server) {
 	})
 	p.owe(3, func(r *store.Record) {
 		r.Legs[0].Downstream, r.Legs[0].PID, r.Legs[0].GivenUp = "west", "AS64502:0", true
-		r.Legs[0].Faults[0].Code, r.Legs[0].Faults[0].Description = cdni.ECDN, "connection refused"
+		// A store that no tcdn has run on is migrated as the last release's, which says this only in words.
+		r.Legs[0].Faults[0] = store.Fault{Code: cdni.ECDN, CDN: "AS64502:0", Description: "gave up after 24h: connection refused"}
 	})
 	if db != nil {
 		p.configure(newCluster(t, db, noBeat, file).rest)
