@@ -43,7 +43,7 @@ downstreams:
 	unwanted := create(t, studio, purge("https://video.example.com/teaser.mp4"))
 	row := func(location string) string { return `.row[data-key="` + path.Base(location) + `"]` }
 
-	b.sees("#verdict", "1 leg failed at west.", "2 triggers open, held up by south (breaker")
+	b.sees("#verdict", "2 legs failed at tcdn itself, west.", "2 triggers open, held up by south (breaker")
 	b.sees("[data-downstream=south]", "2 open legs", "HTTP 503")
 	b.sees("[data-downstream=east]", "breaker closed", "no backlog")
 	b.sees("[data-upstream=news]", "3 accepted")
@@ -87,7 +87,7 @@ downstreams:
 
 	west.Misbehave(endcdn.Faults{})
 	b.click("[data-leg=west] button")
-	b.sees(".answer", "Gone at west.")
+	b.sees(".answer", "This purge was carried out at west.")
 	if jobs := west.Jobs(); fmt.Sprint(jobs[len(jobs)-1].Trigger.Specs[0].Values) != "[https://west.example.net/poster.jpg]" {
 		t.Errorf("the retry was %+v", jobs[len(jobs)-1].Trigger)
 	}

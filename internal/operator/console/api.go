@@ -52,7 +52,7 @@ func (c *Console) overview(ec echo.Context) error {
 }
 
 func (c *Console) failures(ec echo.Context) error {
-	f, err := c.Failures(ec.Request().Context())
+	f, err := c.Failures()
 	return answer(ec, http.StatusOK, f, err)
 }
 

@@ -45,7 +45,7 @@ type Account struct {
 	Listed []string `json:"listed,omitempty"`
 	// Errors are those that belong to no leg.
 	Errors    []Fault         `json:"errors"`
-	Dismissed *WriteOff       `json:"dismissed,omitzero"`
+	Dismissed *Dismissal      `json:"dismissed,omitzero"`
 	Legs      Stream[Ending]  `json:"legs"`
 	Readings  Stream[Reading] `json:"readings"`
 }
@@ -58,21 +58,7 @@ type Ending struct {
 	Widened   []cdni.Widening `json:"widened,omitempty"`
 	Errors    []Fault         `json:"errors"`
 	Retry     *uuid.UUID      `json:"retry,omitzero"`
-	Dismissed *WriteOff       `json:"dismissed,omitzero"`
-}
-
-// WriteOff is a store.Dismissal.
-type WriteOff struct {
-	At   time.Time `json:"at"`
-	By   string    `json:"by"`
-	Note string    `json:"note"`
-}
-
-func writeOffOf(d *store.Dismissal) *WriteOff {
-	if d == nil {
-		return nil
-	}
-	return &WriteOff{d.At.Time().UTC(), d.By, d.Note}
+	Dismissed *Dismissal      `json:"dismissed,omitzero"`
 }
 
 // Reading is a store.Reading.
@@ -155,7 +141,7 @@ func (r *Reader) account(tx *store.Tx, stored *store.Record) (Account, error) {
 	a := Account{
 		ID: record.ID, Action: record.Action, Takedown: record.Takedown, State: record.State, Upstream: record.Upstream, Path: asked.Path,
 		Labels: record.Labels, RetryOf: record.RetryOf, Created: record.Created.Time().UTC(), Items: ItemsOf(asked.Specs...),
-		Errors: all.faults(record.Faults), Dismissed: writeOffOf(record.Dismissed), Legs: r.endings(tx, record, all), Readings: r.readings(tx, record.ID),
+		Errors: all.faults(record.Faults), Dismissed: dismissalOf(record.Dismissed), Legs: r.endings(tx, record, all), Readings: r.readings(tx, record.ID),
 	}
 	for _, p := range r.Cascade.Peers().Upstreams {
 		if p.ID == stored.Upstream {
@@ -186,7 +172,7 @@ func (r *Reader) endings(tx *store.Tx, record *store.Record, all lens) Stream[En
 				faults, err = cascade.Faults(tx, record, i)
 			}
 			if err == nil {
-				err = each(Ending{r.legState(record, l, ""), l.Taken.Time().UTC(), l.Ended.Time().UTC(), l.Widened, all.faults(faults), l.Retry, writeOffOf(l.Dismissed)})
+				err = each(Ending{r.legState(record, l, ""), l.Taken.Time().UTC(), l.Ended.Time().UTC(), l.Widened, all.faults(faults), l.Retry, dismissalOf(l.Dismissed)})
 			}
 		}
 		return err

@@ -163,12 +163,12 @@ func (r *Reader) passes(q *Query, record *store.Record) bool {
 	waits := func(l store.Leg) bool {
 		return !l.State.Finished() && r.Cascade.DownstreamName(l.Downstream) == q.WaitingFor
 	}
-	failed := func(f store.Failure) bool {
+	caused := func(f store.Failure) bool {
 		faults, _ := record.FaultsOf(f)
-		return r.Cascade.PlaceName(f.Place) == q.FailedAt && (q.Cause == "" || CauseOf(faults) == q.Cause)
+		return q.Cause == "" || CauseOf(faults) == q.Cause
 	}
 	return (q.States == nil || slices.Contains(q.States, record.State)) &&
-		(q.WaitingFor == "" || slices.ContainsFunc(record.Legs, waits)) && (q.FailedAt == "" || slices.ContainsFunc(record.Unsettled(), failed))
+		(q.WaitingFor == "" || slices.ContainsFunc(record.Legs, waits)) && (q.FailedAt == "" || slices.ContainsFunc(r.failuresAt(record, q.FailedAt), caused))
 }
 
 // list adds a trigger to a page, if it matches.

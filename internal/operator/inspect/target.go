@@ -73,6 +73,8 @@ const (
 	Lists Match = "lists"
 	// MayCover is for a tag, and for a list that tcdn has not read.
 	MayCover Match = "may-cover"
+	// Misses is for a Trigger that has no such item.
+	Misses Match = "misses"
 )
 
 // place is that of an item in a trigger.

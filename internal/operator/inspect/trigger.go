@@ -28,6 +28,8 @@ type Trigger struct {
 	CanCancel bool    `json:"can-cancel"`
 	// CallbackOwed is set while its upstream has yet to take the callback.
 	CallbackOwed bool `json:"callback-owed,omitzero"`
+	// Settlement is that of its Errors.
+	Settlement
 }
 
 // Leg is a trigger's share for one downstream.
@@ -47,6 +49,7 @@ type Leg struct {
 	Widened  []cdni.Widening `json:"widened,omitempty"`
 	Retry    *uuid.UUID      `json:"retry,omitzero"`
 	CanRetry bool            `json:"can-retry"`
+	Settlement
 }
 
 // Trigger returns one, with only those of its items that match text. tenant is as in a Query.
@@ -56,16 +59,23 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 		if err != nil {
 			return err
 		}
-		asked, err := tx.Trigger(id)
+		m := r.newMatcher(text)
+		asked, hits, err := m.read(tx, record)
 		if err != nil {
 			return err
 		}
+		settlements := r.settlements(tx, record)
 		record = r.shownTo(tenant, record)
-		l := lens{asked, r.newMatcher(text), mostShown}
+		l := lens{asked, m, mostShown}
 		t = &Trigger{
 			Summary: r.summary(record, asked, itemOf(asked.Specs[0], 0), tenant), Dialect: record.Dialect, Path: asked.Path, Labels: record.Labels,
 			Items: l.items(), Errors: l.faults(record.Faults), Timeline: timeline(record), CanCancel: cascade.CanAbort(record) == nil,
-			CallbackOwed: record.Callback != nil,
+			CallbackOwed: record.Callback != nil, Settlement: settlements[store.OwnLeg],
+		}
+		if hits != nil {
+			t.Match = surest(hits).match
+		} else if len(m.names) > 0 {
+			t.Match = Misses
 		}
 		for _, e := range asked.Extensions {
 			t.Extensions = append(t.Extensions, e.Type)
@@ -80,6 +90,7 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 				if err != nil {
 					return err
 				}
+				leg.Settlement = settlements[i]
 				t.Legs = append(t.Legs, leg)
 			}
 		}

@@ -151,7 +151,7 @@ func addEnding(p *text.Page, l inspect.Ending) {
 	}
 }
 
-func addErrors(p *text.Page, indent string, faults []inspect.Fault, dismissed *inspect.WriteOff) {
+func addErrors(p *text.Page, indent string, faults []inspect.Fault, dismissed *inspect.Dismissal) {
 	for _, f := range faults {
 		p.Addf("%serror %s", indent, f)
 		for _, item := range f.Items.First {

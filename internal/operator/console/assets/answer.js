@@ -1,14 +1,6 @@
 // The answer for one URL: whether each downstream has purged it, and when.
 
-import { badge, el, item, linked } from './dom.js';
-
-const clock = new Intl.DateTimeFormat('en-GB', { dateStyle: 'medium', timeStyle: 'long' });
-
-/**
- * A time with its date and the reader's zone.
- * @param {string} at
- */
-export const moment = (at) => clock.format(new Date(at));
+import { badge, el, item, linked, moment } from './dom.js';
 
 /** @param {import('./api.js').Outcome} o */
 function outcome(o) {

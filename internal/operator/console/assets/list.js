@@ -1,8 +1,8 @@
 // The list of triggers, and the search behind it.
 
-import { answerOf, moment, reachOf } from './answer.js';
+import { answerOf, reachOf } from './answer.js';
 import * as api from './api.js';
-import { age, badge, chosen, el, everything, having, item, linked, number, show } from './dom.js';
+import { age, badge, chosen, el, everything, having, item, linked, moment, number, show } from './dom.js';
 
 const filters = Object.keys(everything).filter((name) => name !== 'below');
 
@@ -80,7 +80,7 @@ export function drawList(list, found) {
   const { page, answer, progress } = found;
   show(list, [found, location.hash], () => [
     answer && answerOf(answer),
-    chosen().has('failed-at') && el('p.pages', `Failed at ${chosen().get('failed-at')}, and not retried`, linked(el('a.end', 'Show all'), everything)),
+    chosen().has('failed-at') && el('p.pages', `Failed at ${chosen().get('failed-at')}, and neither retried nor dismissed`, linked(el('a.end', 'Show all'), everything)),
     ...page.triggers.map((t) => row(t, t.id === chosen().get('trigger'))),
     page.triggers.length === 0 && !progress && el('p.empty', searching() ? 'No trigger matches.' : 'No triggers yet. Send one with tcdn purge URL.'),
     searching() && reachOf(progress ?? page, progress !== undefined),
