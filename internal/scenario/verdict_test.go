@@ -69,7 +69,7 @@ func TestEveryFailureIsListedSaysWhatCanBeDoneAndCanBeDismissed(t *testing.T) {
 			place := url.QueryEscape(c.Downstream) + "&cause=" + c.Key
 			listed := ask[inspect.Page](op, http.MethodGet, "/api/triggers?failed-at="+place, http.StatusOK).Triggers
 			same(w, "listed at "+place, len(listed), 1)
-			same(w, "whether it is deleted", ask[inspect.Trigger](op, http.MethodGet, inAPI(c.Example.String()), http.StatusOK).Deleted, c.Example.String() == path.Base(deleted))
+			same(w, "whether it is deleted", ask[inspect.Trigger](op, http.MethodGet, inAPI(c.Example.String()), http.StatusOK).Gone, c.Example.String() == path.Base(deleted))
 			op.act("/api/failures/dismiss?note=why&downstream="+place, http.StatusOK)
 			same(w, "listed once it is dismissed", ask[inspect.Page](op, http.MethodGet, "/api/triggers?failed-at="+place, http.StatusOK).Triggers, nil)
 		}
