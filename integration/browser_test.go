@@ -212,7 +212,9 @@ func (b *browser) keptTo(origin string) {
 	b.t.Helper()
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	outside := slices.DeleteFunc(slices.Clone(b.requests), func(url string) bool { return strings.HasPrefix(url, origin+"/") })
+	outside := slices.DeleteFunc(slices.Clone(b.requests), func(url string) bool {
+		return strings.HasPrefix(url, origin+"/") || strings.HasPrefix(url, "data:") // The browser draws a date field's icon from a data URL.
+	})
 	if len(b.requests) == 0 || len(outside)+len(b.complaints) > 0 {
 		b.t.Errorf("of %d requests, these went elsewhere: %q; complaints: %q", len(b.requests), outside, b.complaints)
 	}

@@ -41,6 +41,7 @@ func aURLIsAnsweredFor(t *testing.T, db *pgtest.Server) {
 
 	expectOutput(t, admin("search", photo), 0, "Not known to be purged everywhere: it has failed at west.", " UTC  purge of "+photo, "the history goes back to the first trigger")
 	b.do(chromedp.Navigate(p.admin))
+	b.counts(".row", 2)
 	b.fill("[name=q]", photo)
 	b.sees(".purged", "it has failed at west.", "ecdn at AS64502:0")
 	b.counts(".row", 1)

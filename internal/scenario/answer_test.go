@@ -250,7 +250,7 @@ func TestAReceiptHasAllOfATriggerAndOfItsRetries(t *testing.T) {
 		said := op.get(inAPI(at) + "/receipt?format=text").body
 		for _, want := range []string{
 			"Asked for by studio (" + studio + ")", "2000-01-01 00:00:00 UTC  accepted from studio", "east (" + first + "): failed at 2000-01-01 00:00:0",
-			"dismissed by ", "Trigger " + path.Base(retry) + ": purge, repeating " + path.Base(at), "east (" + first + "): complete at 2000-01-01 00:01:0",
+			"dismissed by ", "deleted by studio, after it had finished", "Trigger " + path.Base(retry) + ": purge, repeating " + path.Base(at), "east (" + first + "): complete at 2000-01-01 00:01:0",
 		} {
 			w.contains("the text", said, want)
 		}

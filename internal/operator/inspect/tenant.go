@@ -56,7 +56,7 @@ func (t *Trigger) forTenant(masked bool) {
 		t.Legs = nil
 		for i := range t.Timeline {
 			if t.Timeline[i].Kind == "accepted" && t.RetryOf != nil { // It names the downstream.
-				t.Timeline[i].Text = "created by an operator"
+				t.Timeline[i].Text = "created to repeat an earlier trigger"
 			}
 		}
 	}

@@ -34,15 +34,20 @@ func timeline(r *store.Record) []Event {
 	switch {
 	case r.RetryOf == nil:
 		add(r.Created, nil, "accepted", "accepted from "+r.Upstream)
+	case r.Automatic:
+		add(r.Created, nil, "accepted", "created by tcdn, for what "+r.Only+" has missed")
 	case r.Backfill:
 		add(r.Created, nil, "accepted", "created by an operator, to backfill "+r.Only)
 	default:
 		add(r.Created, nil, "accepted", "created by an operator, to retry "+cmp.Or(r.Only, "the object lists or metadata"))
 	}
 	add(r.Edited, nil, "modified", fmt.Sprintf("modified by %s (%s in all)", r.Upstream, text.Count(r.Edits, "time")))
-	if r.Aborted {
+	switch {
+	case r.Aborted:
 		add(r.Stopped, nil, "stopped", "cancelled by an operator")
-	} else {
+	case r.Tidied:
+		add(r.Stopped, nil, "stopped", "deleted by "+r.Upstream+", after it had finished")
+	default:
 		add(r.Stopped, nil, "stopped", "cancelled by "+r.Upstream)
 	}
 	for i := range r.Legs {
