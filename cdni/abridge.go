@@ -109,7 +109,7 @@ func (a *abridger) member(depth int) error {
 		return err
 	}
 	name := token.String()
-	wanted := depth == 0 && (name == "errors" || name == "errors.v2" || name == "tcdn-widened" || name == "tcdn-verified")
+	wanted := depth == 0 && (name == "errors" || name == "errors.v2" || name == "tcdn-widened" || name == "tcdn-verified" || name == "tcdn-joins")
 	if next := a.peek(); !wanted && (next == '{' || next == '[') {
 		return a.skip()
 	}

@@ -102,7 +102,8 @@ func emit14(to io.Writer, s v2Status, size int) ([]byte, error) {
 		Objects  []list                    `json:"objects,omitempty"`
 		Widened  []Widening                `json:"tcdn-widened,omitempty"`
 		Verified Verification              `json:"tcdn-verified,omitzero"`
-	}{State: s.State, Reason: s.Reason, Times: s.Times, Errors: s.Errors, Widened: s.Widened, Verified: s.Verified}
+		Joins    Joins                     `json:"tcdn-joins,omitzero"`
+	}{State: s.State, Reason: s.Reason, Times: s.Times, Errors: s.Errors, Widened: s.Widened, Verified: s.Verified, Joins: s.Joins}
 	out.Trigger = v2Trigger[jsontext.Value]{Action: new(string(s.Action)), Specs: s.Specs, Labels: s.Labels, Unknown: s.Unknown}
 	if len(s.Extensions) > 0 {
 		out.Trigger.Extensions = s.Extensions

@@ -36,6 +36,8 @@ type anyStatus struct {
 	Objects   jsontext.Value `json:"objects"`
 	Widened   jsontext.Value `json:"tcdn-widened"`
 	Verified  jsontext.Value `json:"tcdn-verified"`
+	Joins     jsontext.Value `json:"tcdn-joins"`
+	Reason1   jsontext.Value `json:"tcdn-reason"`
 }
 
 // number is absent unless the member holds a number that is not negative.
@@ -79,6 +81,8 @@ func decodeStatus(d Dialect, body []byte) (*Status, error) {
 		w.Reason = w.Reason14
 	} else if d.Edition() == 2 {
 		member, text, w.ExtErrors = "state", w.State, nil
+	} else if w.Reason1 != nil {
+		w.Reason = w.Reason1
 	}
 	if text == nil {
 		return nil, missing(member)
@@ -95,6 +99,9 @@ func decodeStatus(d Dialect, body []byte) (*Status, error) {
 	}
 	if v := lenient[Verification](w.Verified); min(v.Fresh, v.Stale, v.Unknown, v.Gone) >= 0 && max(v.Fresh, v.Stale, v.Unknown, v.Gone) < 1<<40 {
 		s.Verified = v
+	}
+	if w.Joins != nil {
+		s.Joins = lenient[Joins](w.Joins).Plus(Joins{})
 	}
 	for _, list := range [...]jsontext.Value{w.Errors, w.ExtErrors} {
 		s.Errors = append(s.Errors, readErrors(list)...)

@@ -132,6 +132,9 @@ type Status struct {
 	Counts   Counts
 	Widened  []Widening
 	Verified Verification
+	Joins    Joins
+	// Marked is set if the trigger has come from another tcdn. Edition 1 then has the Reason too, as "tcdn-reason".
+	Marked bool
 	// Objects are the URLs derived from the trigger, in an extended status.
 	Objects []string
 }

@@ -21,7 +21,7 @@ var (
 	// v2ReportNames are the receiver's to write, and are ignored in a request.
 	v2ReportNames = []string{
 		"ctime", "mtime", "etime", "state-reason", "errors", "objects",
-		"total-objects-count", "total-nodes-count", "total-objects-size", "tcdn-widened", "tcdn-verified",
+		"total-objects-count", "total-nodes-count", "total-objects-size", "tcdn-widened", "tcdn-verified", "tcdn-joins",
 	}
 	v2TriggerNames = append([]string{"action", "specs", "extensions", "labels", "cdn-path", "state"}, v2ReportNames...)
 )

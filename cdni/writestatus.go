@@ -169,7 +169,12 @@ func (w writer) v1Status(to io.Writer, t *Trigger, s *Status) ([]byte, error) {
 		ExtErrors  errorList      `json:"errors.v2,omitzero"`
 		Widened    []Widening     `json:"tcdn-widened,omitempty"`
 		Verified   Verification   `json:"tcdn-verified,omitzero"`
-	}{State: w.state(s.State), Times: timesOf(s), Widened: s.Widened, Verified: s.Verified}
+		Joins      Joins          `json:"tcdn-joins,omitzero"`
+		Reason     string         `json:"tcdn-reason,omitempty"`
+	}{State: w.state(s.State), Times: timesOf(s), Widened: s.Widened, Verified: s.Verified, Joins: s.Joins}
+	if s.Marked {
+		out.Reason = s.Reason
+	}
 	if errs := (errorList{s.Errors, w.v1Error}); w.Dialect == Ext {
 		out.ExtTrigger, out.ExtErrors = trigger, errs
 	} else {
@@ -194,6 +199,7 @@ type v2Status struct {
 	Objects    []href           `json:"objects,omitempty"`
 	Widened    []Widening       `json:"tcdn-widened,omitempty"`
 	Verified   Verification     `json:"tcdn-verified,omitzero"`
+	Joins      Joins            `json:"tcdn-joins,omitzero"`
 	Unknown    jsontext.Value   `json:",embed"`
 }
 
@@ -218,7 +224,7 @@ func (w writer) v2Status(to io.Writer, t *Trigger, s *Status) ([]byte, error) {
 	out := v2Status{
 		State: s.State, Reason: s.Reason, Times: timesOf(s), Action: t.Action, Labels: t.Labels, Path: t.Path,
 		Count: s.Counts.Objects, Nodes: s.Counts.Nodes, Bytes: s.Counts.Bytes, Objects: hrefs(s.Objects),
-		Widened: s.Widened, Verified: s.Verified, Unknown: without(t.Unknown, v2TriggerNames),
+		Widened: s.Widened, Verified: s.Verified, Joins: s.Joins, Unknown: without(t.Unknown, v2TriggerNames),
 	}
 	if len(s.Errors) > 0 {
 		out.Errors = errorList{s.Errors, w.v2Error}

@@ -127,6 +127,23 @@ type Leg struct {
 	Dismissed *Dismissal `cbor:"60,keyasint,omitempty"`
 	// GivenUp is set if it has failed for want of its downstream, and may go again when that is back.
 	GivenUp bool `cbor:"61,keyasint,omitempty"`
+	// Work is a digest of what it was planned to do, if another trigger may join it. The legs that take its place keep that.
+	Work []byte `cbor:"62,keyasint,omitempty"`
+	// Joined is set if it is not sent, since the same trigger has come by another way and has the same Work.
+	Joined *Join `cbor:"63,keyasint,omitempty"`
+	// Joins is what its downstream has said of the ways that have joined there or below.
+	Joins cdni.Joins `cbor:"64,keyasint,omitzero"`
+	// Below is the reason that its downstream gives for not having finished.
+	Below string `cbor:"65,keyasint,omitempty"`
+}
+
+// Join ties a leg to another trigger. A leg's own names the trigger that does its work, and each of a record's Joiners one that it works for.
+type Join struct {
+	Trigger uuid.UUID `cbor:"1,keyasint"`
+	// Waits is set if the leg that has joined stays open until the work has ended. Otherwise it has ended at once, as processed.
+	Waits bool `cbor:"2,keyasint,omitempty"`
+	// Downstream is that of the leg. Only Joiners have it.
+	Downstream string `cbor:"3,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is

@@ -110,6 +110,11 @@ type Record struct {
 	Takedown bool `cbor:"43,keyasint,omitempty"`
 	// Replay names the retry or backfill in bulk that has created it, if one has.
 	Replay *uuid.UUID `cbor:"44,keyasint,omitempty"`
+	// Mark is the ID of the loopguard.Mark that it is sent on with, or nil if that is its own ID. Via is that of the mark that it came with.
+	Mark *uuid.UUID `cbor:"45,keyasint,omitempty"`
+	Via  []string   `cbor:"46,keyasint,omitempty"`
+	// Joiners are the triggers that have come by other ways, and still want the work of some of its legs.
+	Joiners []Join `cbor:"47,keyasint,omitempty"`
 	// Receipt is set if this is all that is left of the trigger.
 	Receipt bool `cbor:"-"`
 }
@@ -154,6 +159,7 @@ func (r *Record) Clone() *Record {
 	c := *r
 	c.Labels, c.Faults, c.Legs = slices.Clone(r.Labels), slices.Clone(r.Faults), slices.Clone(r.Legs)
 	c.Prerequisites, c.Dependents = slices.Clone(r.Prerequisites), slices.Clone(r.Dependents)
+	c.Joiners = slices.Clone(r.Joiners)
 	for i := range c.Legs {
 		c.Legs[i].Faults = slices.Clone(c.Legs[i].Faults)
 	}
