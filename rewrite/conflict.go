@@ -19,6 +19,9 @@ type Conflict struct {
 // downstream, content of other's upstream that is not also its own: targets
 // that are equal, nested or differ only in case, or lie in what the other owns.
 func (m *Map) Trespasses(other *Map) []Conflict {
+	if slices.Equal(m.owned.entries, other.owned.entries) { // So it is for every pair of upstreams in a mesh.
+		return nil
+	}
 	// first has one conflict for each of m's regions that has any.
 	first := map[int]Conflict{}
 	compare := func(i int, theirs region) {

@@ -57,6 +57,11 @@ func Load(path string, more ...driver.Kind) (*config.Config, []yamlfile.Problem)
 	return config.Load(path, forConfig(more...))
 }
 
+// LoadWithSource is config.LoadWithSource.
+func LoadWithSource(path string) (*config.Config, *yamlfile.File, []yamlfile.Problem) {
+	return config.LoadWithSource(path, forConfig())
+}
+
 // Parse is config.Parse.
 func Parse(path string, data []byte, env yamlfile.Env) (*config.Config, []yamlfile.Problem) {
 	return config.Parse(path, data, env, forConfig())

@@ -82,6 +82,12 @@ func (f *File) Where(key string) string {
 	return fmt.Sprintf("%s:%d", f.originOf(key).file, f.lineOf(key))
 }
 
+// Problem returns one at a key without recording it, for a check that is made after the file has been read.
+func (f *File) Problem(key, message string, warning bool) Problem {
+	at := f.originOf(key)
+	return Problem{at.file, f.lineOf(key), at.key, message, warning}
+}
+
 // Given reports whether the file has a key.
 func (f *File) Given(key string) bool { return f.lines[key] != 0 }
 
