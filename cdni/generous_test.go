@@ -2,6 +2,7 @@ package cdni_test
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -58,6 +59,36 @@ func TestStatusesAreWrittenStrictly(t *testing.T) {
 		for _, want := range wants {
 			if err != nil || !strings.Contains(string(body), want) {
 				t.Errorf("%s: got %s (%v), want %s", d, body, err, want)
+			}
+		}
+	}
+}
+
+// RFC 8007, section 5.2.7, and the same list in each draft.
+func TestEdition1IsWrittenOnlyTheCodesThatItsDialectDefines(t *testing.T) {
+	const common = "emeta econtent eperm ereject ecdn "
+	trigger := &cdni.Trigger{Action: cdni.Purge, Specs: []cdni.Spec{{Subject: cdni.Content, Type: cdni.URLs, Values: []string{"u"}}}}
+	for d, defined := range map[cdni.Dialect]string{
+		cdni.V1: common + "ecanceled eunsupported", cdni.Ext: common + "ecanceled eunsupported eextension",
+		cdni.Draft12: common + "ecancelled", cdni.Draft02: strings.ToUpper(common),
+	} {
+		for code := range strings.FieldsSeq(common + "ecancelled eunsupported espec esubject eextension enovel") {
+			for _, description := range []string{"", "why: so"} {
+				sent := cdni.Error{Code: cdni.Code(code), Description: description}
+				body, err := d.EncodeStatus(trigger, &cdni.Status{State: cdni.Failed, Errors: []cdni.Error{sent}})
+				if err != nil {
+					t.Fatal(err)
+				}
+				written := regexp.MustCompile(`"error":"(\w+)"`).FindSubmatch(body)
+				if !slices.Contains(strings.Fields(defined), string(written[1])) {
+					t.Errorf("%s does not define the code in %s", d, body)
+				}
+				if code == "enovel" {
+					sent = cdni.Error{Code: cdni.EReject, Description: strings.TrimSuffix("enovel: "+description, ": ")}
+				}
+				if read, _ := d.DecodeStatus(body); read.Errors[0].Code != sent.Code || read.Errors[0].Description != sent.Description {
+					t.Errorf("%s: %s is read back as %+v, want %+v", d, body, read.Errors[0], sent)
+				}
 			}
 		}
 	}

@@ -104,7 +104,9 @@ func decodeStatus(d Dialect, body []byte) (*Status, error) {
 		s.Joins = lenient[Joins](w.Joins).Plus(Joins{})
 	}
 	for _, list := range [...]jsontext.Value{w.Errors, w.ExtErrors} {
-		s.Errors = append(s.Errors, readErrors(list)...)
+		for _, e := range readErrors(list) {
+			s.Errors = append(s.Errors, d.restored(e))
+		}
 	}
 	return s, nil
 }

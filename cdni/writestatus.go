@@ -3,8 +3,6 @@ package cdni
 import (
 	"errors"
 	"io"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -58,25 +56,14 @@ type errorHead struct {
 var errorNames = append([]string{"error", "description", "cdn-id", "cdn", "extensions", "specs", "objects"}, v1SelectionNames...)
 
 func (w writer) errorHead(e Error) (errorHead, error) {
-	head := errorHead{Code: w.code(e.Code), Description: e.Description, CDNID: e.CDN}
+	head := errorHead{CDNID: e.CDN}
+	head.Code, head.Description = w.wording(e)
 	if w.Dialect == Ext {
 		head.CDNID, head.CDN = "", e.CDN
 	}
 	var err error
 	head.Extensions, err = encodeEach(e.Extensions, w.extension)
 	return head, err
-}
-
-func (d Dialect) code(c Code) string {
-	switch {
-	case d == Draft02 && slices.Contains([]Code{EMeta, EContent, EPerm, ECDN}, c):
-		return strings.ToUpper(string(c))
-	case d == Draft02:
-		return "EREJECT" // The nearest of its five codes.
-	case c == ECancelled && (d == V1 || d == Ext):
-		return string(eCanceled)
-	}
-	return string(c)
 }
 
 // state fits s to the four states of Draft02, whose "complete" is defined to
