@@ -116,43 +116,6 @@ func (c *Client) Get(ctx context.Context, location string, o Options) (Answer, e
 	return a, err
 }
 
-// Cancel asks the server to stop a trigger. Edition 1 needs the cdn-path, and
-// answers with no status.
-func (c *Client) Cancel(ctx context.Context, location string, path []PID) (Answer, error) {
-	body, err := c.Dialect.EncodeCancel(location, path)
-	if err != nil {
-		return Answer{}, err
-	}
-	to := location
-	if c.Dialect.Edition() == 1 {
-		to = c.Root
-	}
-	return c.order(ctx, to, location, body)
-}
-
-// Start asks a server of edition 2 to make a pending trigger active.
-func (c *Client) Start(ctx context.Context, location string) (Answer, error) {
-	if c.Dialect.Edition() == 1 {
-		return Answer{}, inexpressible(EUnsupported, c.Dialect, "a request to start")
-	}
-	body, err := c.Dialect.encodeState(Active)
-	if err != nil {
-		return Answer{}, err
-	}
-	return c.order(ctx, location, location, body)
-}
-
-// order posts a request about a trigger. Its answer need not have a status.
-func (c *Client) order(ctx context.Context, to, location string, body []byte) (Answer, error) {
-	r, err := c.exchange(ctx, http.MethodPost, to, http.Header{}, body)
-	if r == nil {
-		return Answer{}, err
-	}
-	a, _ := c.answer(r)
-	a.Location = location
-	return a, nil
-}
-
 // Delete removes a trigger, which also stops it.
 func (c *Client) Delete(ctx context.Context, location string) error {
 	if r, err := c.exchange(ctx, http.MethodDelete, location, http.Header{}, nil); r == nil {
