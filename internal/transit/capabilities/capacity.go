@@ -30,6 +30,9 @@ type Limit struct {
 
 type limits struct {
 	All peer.List[Limit] `json:"limits"`
+	// Total and ByHost are from the first drafts, as Traffic Control's manual has them.
+	Total  peer.List[Limit]          `json:"total-limits,omitzero"`
+	ByHost peer.List[jsontext.Value] `json:"host-limits,omitzero"`
 }
 
 // Load is how near a CDN is to a limit.
@@ -60,8 +63,17 @@ func (a *Advertisement) addLimits(at string, value jsontext.Value, areas []footp
 	// most keeps every sum a whole number in JSON.
 	const most = 1e18
 	said, err := peer.Decode[limits](at, value)
+	member := "limits"
+	if said.All == nil && said.Total != nil {
+		member, said.All = "total-limits", said.Total
+	}
+	if len(said.ByHost) > 0 {
+		err = cmp.Or(err, peer.At(at+".host-limits", "is not in RFC 9808, and tcdn keeps no limits for single hosts"))
+	} else if said.All == nil {
+		err = cmp.Or(err, peer.At(at+".limits", "is missing"))
+	}
 	for i, l := range said.All {
-		at := fmt.Sprintf("%s.limits[%d]", at, i)
+		at := fmt.Sprintf("%s.%s[%d]", at, member, i)
 		switch l.Areas = areas; {
 		case l.Type == "" || l.Hard == nil:
 			err = cmp.Or(err, peer.At(at, "needs a limit-type and a maximum-hard"))
@@ -112,7 +124,7 @@ func (o *Offer) capacity() (all []capability) {
 	for _, key := range slices.SortedFunc(maps.Keys(o.limits), func(a, b pool) int { return cmp.Compare(fmt.Sprint(a), fmt.Sprint(b)) }) {
 		// One capability has all of a limit's areas. As several, each would be given the whole of it.
 		if l := o.limits[key]; len(l.Areas) > 0 {
-			all = append(all, capability{capacityLimits, text.Value(limits{[]Limit{l}}), footprint.Enclosing(l.Areas)})
+			all = append(all, capability{capacityLimits, text.Value(limits{All: []Limit{l}}), footprint.Enclosing(l.Areas)})
 		}
 	}
 	return all

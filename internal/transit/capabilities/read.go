@@ -5,6 +5,7 @@ package capabilities
 
 import (
 	"fmt"
+	"iter"
 	"net/url"
 	"slices"
 	"strings"
@@ -153,34 +154,62 @@ func (a *Advertisement) add(at string, c capability, base string) error {
 		return nil
 	}
 	areas, err := footprint.Parse(at+".footprints", c.Footprints)
-	kind, at := known[i], at+".capability-value"
-	if add := map[string]func(string, jsontext.Value, []footprint.Area) error{redirectTarget: a.addTarget, capacityLimits: a.addLimits}[kind]; add != nil {
-		if err == nil {
-			err = add(at, c.Value, areas)
-		}
-		if err != nil {
-			a.Ignored = append(a.Ignored, err)
-		}
-		return nil
+	kind := known[i]
+	addAlone := map[string]func(string, jsontext.Value, []footprint.Area) error{redirectTarget: a.addTarget, capacityLimits: a.addLimits}[kind]
+	if addAlone == nil {
+		a.Says[kind] = true
 	}
-	if a.Says[kind] = true; err != nil || areas == nil {
+	switch {
+	case err != nil && addAlone != nil:
+		a.Ignored = append(a.Ignored, err)
+		return nil
+	case err != nil, areas == nil && addAlone == nil:
 		return err
 	}
+	for at, value := range valuesOf(at+".capability-value", c.Value) {
+		if addAlone == nil {
+			if err := a.addValue(at, kind, value, areas, base); err != nil {
+				return err
+			}
+		} else if err := addAlone(at, value, areas); err != nil {
+			a.Ignored = append(a.Ignored, err)
+		}
+	}
+	return nil
+}
+
+// valuesOf yields a capability's value with its place, or each object of an array. Traffic Control writes such an array.
+func valuesOf(at string, value jsontext.Value) iter.Seq2[string, jsontext.Value] {
+	return func(yield func(string, jsontext.Value) bool) {
+		all, _ := peer.Decode[[]jsontext.Value](at, value) // Whatever is no array is one value.
+		if len(all) == 0 || all[0].Kind() != '{' {
+			yield(at, value)
+			return
+		}
+		for i, one := range all {
+			if !yield(fmt.Sprintf("%s[%d]", at, i), one) {
+				return
+			}
+		}
+	}
+}
+
+func (a *Advertisement) addValue(at, kind string, value jsontext.Value, areas []footprint.Area, base string) (err error) {
 	var values []string
 	switch kind {
 	case citEndpoint, citEndpoints:
-		return a.addEndpoints(at, c.Value, base, areas)
+		return a.addEndpoints(at, value, base, areas)
 	case citPrivate:
-		said, err := peer.Decode[privateURLs](at, c.Value)
+		said, err := peer.Decode[privateURLs](at, value)
 		if values = []string{string(cdni.Published)}; err != nil {
 			return err
 		} else if said.Supported {
 			values = append(values, string(cdni.Private))
 		}
 	case citScope:
-		return a.addScope(at, c.Value)
+		return a.addScope(at, value)
 	case Logging:
-		l, err := peer.Decode[logging](at, c.Value)
+		l, err := peer.Decode[logging](at, value)
 		if err == nil && l.RecordType == "" {
 			err = peer.At(at+".record-type", "is missing")
 		}
@@ -189,7 +218,7 @@ func (a *Advertisement) add(at string, c capability, base string) error {
 		}
 		values = []string{string(text.Value(l))}
 	default:
-		if values, err = readList(at, kind, c.Value); err != nil {
+		if values, err = readList(at, kind, value); err != nil {
 			return err
 		}
 	}
@@ -201,8 +230,8 @@ func (a *Advertisement) add(at string, c capability, base string) error {
 		a.lists[kind] = values
 		return nil
 	}
-	for _, value := range values {
-		a.Areas[Ability{kind, value}] = append(a.Areas[Ability{kind, value}], areas...)
+	for _, one := range values {
+		a.Areas[Ability{kind, one}] = append(a.Areas[Ability{kind, one}], areas...)
 	}
 	return nil
 }
