@@ -57,12 +57,43 @@ func TestOpenAPIHasEveryRoute(t *testing.T) {
 	})
 }
 
+// openapi-typescript makes a member with a default required, and allows no member in an object that describes none.
+func TestOpenAPIHasNothingThatMisleadsAGenerator(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		seen := map[*openapi3.Schema]bool{}
+		var check func(at string, ref *openapi3.SchemaRef)
+		check = func(at string, ref *openapi3.SchemaRef) {
+			if ref == nil || seen[ref.Value] {
+				return
+			}
+			s := ref.Value
+			seen[s] = true
+			if s.Default != nil {
+				w.Errorf("%s has a default", at)
+			}
+			if s.Type.Is("object") && len(s.Properties) == 0 && s.AdditionalProperties == (openapi3.AdditionalProperties{}) {
+				w.Errorf("%s is an object that can have no members", at)
+			}
+			for name, property := range s.Properties {
+				check(at+"."+name, property)
+			}
+			for _, part := range slices.Concat(s.AllOf, s.OneOf, openapi3.SchemaRefs{s.Items}) {
+				check(at, part)
+			}
+		}
+		for name, s := range description(w).Components.Schemas {
+			check(name, s)
+		}
+	})
+}
+
 // undescribed returns the members of a value that none of its schemas has.
 func undescribed(at string, value json.RawMessage, schemas ...*openapi3.SchemaRef) (members []string) {
 	properties, elements := map[string][]*openapi3.SchemaRef{}, []*openapi3.SchemaRef{}
 	for i := 0; i < len(schemas); i++ {
 		s := schemas[i].Value
-		if schemas = append(schemas, s.AllOf...); s.Items != nil {
+		if schemas = slices.Concat(schemas, s.AllOf, s.OneOf); s.Items != nil {
 			elements = append(elements, s.Items)
 		}
 		for name, property := range s.Properties {
@@ -152,6 +183,11 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 		old := try(201, post, "/v1/triggers", purgeV1(page))
 		failed := try(201, post, "/v2/triggers", v2("purge", urlsSpec(page), `"labels":["a=b"]`, `"cdn-path":`+quoted(studio)))
 		try(400, post, "/v2/triggers", `{"action":7}`)
+		generic := v2("purge", urlsSpec(page+"3"), `"extensions":[{"cit-extension-type":"execution-policy","cit-extension-value":{"priority":5}}]`)
+		try(201, post, "/v2/triggers", generic)
+		try(201, post, "/v2/triggers", strings.ReplaceAll(generic, "cit-", "generic-trigger-"))
+		ext := try(201, post, "/v1/triggers", `{"trigger.v2":{"type":"purge","content.regexs":[{"regex":"^https://w\\.test/(a|b)+$"}]},"cdn-path":`+quoted(studio)+`}`)
+		try(200, get, "/v1/triggers/{id}", "", ext)
 		try(201, post, "/api/triggers/{id}/legs/{leg}/retry", "", failed, "1")
 		try(409, post, "/api/triggers/{id}/legs/{leg}/retry", "", failed, "0")
 		try(201, post, "/purge", `{"urls":["`+page+`"],"priority":5}`)

@@ -324,7 +324,7 @@ paths:
       operationId: v1Command
       tags: [v1]
       summary: Create a trigger, or cancel some
-      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}, {$ref: "#/components/parameters/Prefer"}]
+      parameters: &creating [{$ref: "#/components/parameters/IdempotencyKey"}, {$ref: "#/components/parameters/Prefer"}, {$ref: "#/components/parameters/CDNLoop"}]
       requestBody:
         required: true
         content:
@@ -399,7 +399,7 @@ paths:
       operationId: v2Create
       tags: [v2]
       summary: Create a trigger
-      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}, {$ref: "#/components/parameters/Prefer"}]
+      parameters: *creating
       requestBody:
         required: true
         content:
@@ -465,7 +465,7 @@ paths:
       operationId: purge
       tags: [v2]
       summary: Create a v2 purge from a plain body
-      parameters: [{$ref: "#/components/parameters/IdempotencyKey"}, {$ref: "#/components/parameters/Prefer"}]
+      parameters: *creating
       requestBody:
         required: true
         content:
@@ -481,7 +481,7 @@ paths:
       summary: What tcdn can do for the caller (RFC 8008)
       parameters: [{$ref: "#/components/parameters/IfNoneMatch"}]
       responses:
-        "200": {description: The advertisement, content: {application/json: {schema: {type: object, required: [capabilities], properties: {capabilities: {type: array, items: {type: object}}}}}}}
+        "200": {description: The advertisement, content: {application/json: {schema: {$ref: "#/components/schemas/Advertisement"}}}}
         "304": {$ref: "#/components/responses/Unchanged"}
         default: {$ref: "#/components/responses/Refusal"}
   /ri:
@@ -567,6 +567,7 @@ components:
       schema: {type: string}
     Extended: {name: status, in: query, description: "Adds a trigger's objects, or a collection's triggers", schema: {type: string, enum: [extended]}}
     IdempotencyKey: {name: Idempotency-Key, in: header, description: A repeat returns the first trigger, schema: {type: string, maxLength: 255}}
+    CDNLoop: {name: CDN-Loop, in: header, description: "The CDNs that the request has passed (RFC 8586). A CDN that passes a trigger on should pass this on too, so that a ring ends.", schema: {type: string}}
     IfNoneMatch: {name: If-None-Match, in: header, schema: {type: string}}
     Prefer: {name: Prefer, in: header, description: "wait=N holds the answer for up to N seconds, until the trigger has finished", schema: {type: string}}
 
@@ -609,6 +610,21 @@ components:
         member: {type: string, description: The part of the body that is at fault}
         problems: {$ref: "#/components/schemas/Strings"}
 
+    AnyObject: {type: object, additionalProperties: true}
+    Advertisement:
+      type: object
+      required: [capabilities]
+      properties:
+        capabilities:
+          type: array
+          items:
+            type: object
+            required: [capability-type, capability-value]
+            properties:
+              capability-type: {type: string}
+              capability-value: {description: Its form depends on the type}
+              footprints: {type: array, items: {$ref: "#/components/schemas/AnyObject"}}
+
     RedirectionRequest:
       type: object
       description: It has either http or dns.
@@ -617,6 +633,7 @@ components:
         http:
           type: object
           description: Each header is a further member, named cs-(name).
+          additionalProperties: {type: string}
           required: [c-ip, cs-uri, cs-method, cs-version]
           properties: {c-ip: {type: string}, cs-uri: {type: string}, cs-method: {type: string}, cs-version: {type: string}}
         dns:
@@ -1112,14 +1129,19 @@ components:
       properties:
         pattern: {type: string}
         regex: {type: string}
-        case-sensitive: {type: boolean, default: false}
-        match-query-string: {type: boolean, default: false}
+        case-sensitive: {type: boolean, description: False if absent}
+        match-query-string: {type: boolean, description: False if absent}
     V1Selection:
       type: object
       properties:
         content.urls: {$ref: "#/components/schemas/Strings"}
         content.ccid: {$ref: "#/components/schemas/Strings"}
         content.patterns: {type: array, items: {$ref: "#/components/schemas/Match"}}
+        content.regexs: {type: array, items: {$ref: "#/components/schemas/Match"}}
+        content.playlists:
+          type: array
+          items: {type: object, required: [playlist, media-protocol], properties: {playlist: {type: string}, media-protocol: {type: string}}}
+        extensions: {type: array, description: Only in trigger.v2 and errors.v2, items: {$ref: "#/components/schemas/V2Extension"}}
         metadata.urls: {$ref: "#/components/schemas/Strings"}
         metadata.patterns: {type: array, items: {$ref: "#/components/schemas/Match"}}
     V1Trigger:
@@ -1142,6 +1164,16 @@ components:
         error: {type: string}
         description: {type: string}
         cdn-id: {type: string, description: The PID of the CDN at which it arose}
+        cdn: {type: string, description: The name of cdn-id in errors.v2}
+    Joins:
+      type: object
+      description: |
+        It lets the top of a diamond add up ways that each know a part of the outcome. Only a trigger that has come from
+        another tcdn has it. Each word stands for the work of one trigger at one CDN.
+      properties:
+        covers: {type: array, items: {type: string}, description: The work whose outcome this status includes}
+        relies-on: {type: array, items: {type: string}, description: "The work that the trigger has joined, and has not waited for"}
+        else-complete: {type: boolean, description: The state is processed for that reason alone}
     V1Status:
       type: object
       required: [status, ctime, mtime]
@@ -1152,9 +1184,12 @@ components:
         etime: {type: integer}
         tcdn-widened: {$ref: "#/components/schemas/Widenings"}
         tcdn-verified: {$ref: "#/components/schemas/Verification"}
+        tcdn-joins: {$ref: "#/components/schemas/Joins"}
+        tcdn-reason: {type: string, description: "What v2 has as state-reason. Only a trigger that has come from another tcdn has it."}
         trigger: {$ref: "#/components/schemas/V1Trigger"}
         trigger.v2: {$ref: "#/components/schemas/V1Trigger"}
-        errors: {type: array, items: {allOf: [{$ref: "#/components/schemas/Error"}, {$ref: "#/components/schemas/V1Selection"}]}}
+        errors: &v1Errors {type: array, items: {allOf: [{$ref: "#/components/schemas/Error"}, {$ref: "#/components/schemas/V1Selection"}]}}
+        errors.v2: *v1Errors
     V1Collection:
       type: object
       required: [triggers, staleresourcetime]
@@ -1168,33 +1203,54 @@ components:
         coll-complete: {type: string}
         coll-failed: {type: string}
     V2Spec:
-      type: object
-      required: [trigger-subject, cit-spec-type, cit-spec-value]
-      properties:
-        trigger-subject: {type: string, description: content or metadata}
-        cit-spec-type: {type: string, description: "urls, ccids, uri-pattern-match, uri-regex-match or content-objectlist"}
-        cit-spec-value:
-          allOf:
-            - {$ref: "#/components/schemas/Match"}
-            - type: object
-              properties:
-                urls: {$ref: "#/components/schemas/Strings"}
-                ccids: {$ref: "#/components/schemas/Strings"}
-                objects: {type: array, items: {$ref: "#/components/schemas/V2Object"}}
+      description: The first form is v2's, and the second that of the Open Caching API. A status has the one that the request had.
+      oneOf:
+        - type: object
+          required: [trigger-subject, cit-spec-type, cit-spec-value]
+          properties:
+            trigger-subject: &subject {type: string, description: content or metadata}
+            cit-spec-type: &specType {type: string, description: "urls, ccids, uri-pattern-match, uri-regex-match or content-objectlist"}
+            cit-spec-value: {$ref: "#/components/schemas/V2SpecValue"}
+        - type: object
+          required: [trigger-subject, generic-trigger-spec-type, generic-trigger-spec-value]
+          properties:
+            trigger-subject: *subject
+            generic-trigger-spec-type: *specType
+            generic-trigger-spec-value: {$ref: "#/components/schemas/V2SpecValue"}
+    V2SpecValue:
+      allOf:
+        - {$ref: "#/components/schemas/Match"}
+        - type: object
+          properties:
+            urls: {$ref: "#/components/schemas/Strings"}
+            ccids: {$ref: "#/components/schemas/Strings"}
+            objects: {type: array, items: {$ref: "#/components/schemas/V2Object"}}
+            url-type: {type: string, description: "published, which it is if absent, or private"}
     V2Object:
       type: object
       properties:
         href: {type: string}
         type: {type: string, description: "For a list: hls, dash, mss, json or text"}
+        size: {type: integer}
+        labels: {$ref: "#/components/schemas/Strings"}
     V2Extension:
-      type: object
-      required: [cit-extension-type, cit-extension-value]
-      properties:
-        cit-extension-type: {type: string}
-        cit-extension-value: {type: object}
-        mandatory-to-enforce: {type: boolean}
-        safe-to-redistribute: {type: boolean}
-        incomprehensible: {type: boolean}
+      allOf:
+        - oneOf:
+            - type: object
+              required: [cit-extension-type, cit-extension-value]
+              properties:
+                cit-extension-type: {type: string}
+                cit-extension-value: {$ref: "#/components/schemas/AnyObject"}
+            - type: object
+              required: [generic-trigger-extension-type, generic-trigger-extension-value]
+              properties:
+                generic-trigger-extension-type: {type: string}
+                generic-trigger-extension-value: {$ref: "#/components/schemas/AnyObject"}
+        - type: object
+          properties:
+            mandatory-to-enforce: {type: boolean}
+            safe-to-redistribute: {type: boolean}
+            incomprehensible: {type: boolean}
     V2Change:
       type: object
       properties:
@@ -1222,6 +1278,7 @@ components:
             etime: {type: integer}
             tcdn-widened: {$ref: "#/components/schemas/Widenings"}
             tcdn-verified: {$ref: "#/components/schemas/Verification"}
+            tcdn-joins: {$ref: "#/components/schemas/Joins"}
             total-objects-count: {type: integer}
             total-objects-size: {type: integer}
             total-nodes-count: {type: integer}
@@ -1231,7 +1288,11 @@ components:
               items:
                 allOf:
                   - {$ref: "#/components/schemas/Error"}
-                  - {type: object, properties: {specs: {type: array, items: {$ref: "#/components/schemas/V2Spec"}}}}
+                  - type: object
+                    properties:
+                      specs: {type: array, items: {$ref: "#/components/schemas/V2Spec"}}
+                      extensions: {type: array, items: {$ref: "#/components/schemas/V2Extension"}}
+                      objects: {type: array, items: {$ref: "#/components/schemas/V2Object"}}
     V2Filter:
       type: object
       properties:
@@ -1257,4 +1318,4 @@ components:
           properties:
             trigger-urls: {$ref: "#/components/schemas/Strings"}
             staleresourcetime: {type: integer}
-            trigger-objects: {type: array, items: {type: object}}
+            trigger-objects: {type: array, items: {$ref: "#/components/schemas/AnyObject"}}
