@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"regexp"
 	"strings"
 	"time"
 )
@@ -124,10 +125,13 @@ type resource struct {
 	Verified  map[string]int    `json:"tcdn-verified"`
 }
 
-// String is the state, and then each error as code@PID.
+// String is the state, and then each error as code@PID. For a code that edition 1 lacks, it has the one that starts the description.
 func (r resource) String() string {
 	s := r.State + r.Status
 	for _, e := range append(r.Errors, r.ExtErrors...) {
+		if meant := regexp.MustCompile(`^(e[a-z]+)(: |$)`).FindStringSubmatch(e.Description); meant != nil && r.Status != "" && strings.EqualFold(e.Error, "ereject") {
+			e.Error = meant[1]
+		}
 		s += " " + e.Error + "@" + e.CDNID + e.CDN
 	}
 	return s

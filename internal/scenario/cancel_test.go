@@ -1,6 +1,8 @@
 package scenario
 
 import (
+	"bytes"
+	"io"
 	"net/http"
 	"strings"
 	"testing"
@@ -49,6 +51,35 @@ func TestAPromptCancelIsAnsweredWithItsResult(t *testing.T) {
 		same(w, "the answer", p.cancel(url).code, http.StatusOK)
 		same(w, "state", p.read(url).String(), cancelled(url, first))
 	})
+}
+
+// The schema ci-trigger-v2 of the Open Caching API requires action and specs, in a modification too.
+func TestAStartAndACancelReachADownstreamThatValidatesThem(t *testing.T) {
+	t.Parallel()
+	for _, dialect := range []cdni.Dialect{cdni.V2, cdni.SVTA} {
+		run(t, func(w *world) {
+			east := w.edge("east", dialect)
+			east.Misbehave(endcdn.Faults{Hold: cdni.Pending})
+			east.intercept(func(rw http.ResponseWriter, r *http.Request) bool {
+				body, _ := io.ReadAll(r.Body)
+				r.Body = io.NopCloser(bytes.NewReader(body))
+				invalid := r.Method == http.MethodPost && !bytes.Contains(body, []byte(`"specs"`))
+				if invalid {
+					rw.WriteHeader(http.StatusBadRequest)
+				}
+				return invalid
+			})
+			p := w.tcdn(toEast)
+			url := p.create(purgeV2(page))
+			p.expect(url, "pending")
+			p.post(url, `{"state":"active"}`)
+			p.expect(url, "active")
+			same(w, "downstream", east.states(), []cdni.State{cdni.Active})
+			p.cancel(url)
+			p.expect(url, cancelled(url, first))
+			same(w, "what it has", east.got(), []string{page})
+		})
+	}
 }
 
 func TestALegThatWasNeverSentIsNeverSent(t *testing.T) {

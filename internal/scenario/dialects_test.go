@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"encoding/json"
+	"io"
 	"net/http"
 	"strings"
 	"testing"
@@ -134,6 +135,9 @@ func TestEveryErrorCodeComesBackInEveryDialect(t *testing.T) {
 			east.Alter(func(j *endcdn.Job) {
 				for code := range strings.FieldsSeq("emeta econtent eperm ereject ecdn ecancelled eunsupported espec esubject eextension enovel") {
 					j.Status.State, j.Status.Errors = cdni.Failed, append(j.Status.Errors, cdni.Error{Code: cdni.Code(code), Specs: j.Trigger.Specs})
+					if code == "enovel" && to.Edition() == 1 { // The edge cannot write it.
+						code = "ereject"
+					}
 					want += " " + code + "@" + first
 				}
 			})
@@ -141,6 +145,25 @@ func TestEveryErrorCodeComesBackInEveryDialect(t *testing.T) {
 			same(w, "sends", len(east.requests(http.MethodPost)), 1)
 		})
 	}
+}
+
+// RFC 8007, section 5.2.7.
+func TestAV1UpstreamIsToldOnlyV1CodesInStatusesAndCallbacks(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.edge("east", cdni.SVTA)
+		told := make(chan string, 1)
+		w.serve("127.0.0.1:7100", func(_ http.ResponseWriter, r *http.Request) {
+			body, _ := io.ReadAll(r.Body)
+			told <- string(body)
+		})
+		p := w.tcdn(toEast + "\nupstreams: [{name: studio, pid: \"" + studio + `", hosts: [w.test], notify: {url: "http://127.0.0.1:7100/", secret: whsec_c2VjcmV0c2VjcmV0c2VjcmV0c2VjcmV0}}]`)
+		url := p.create(v1("purge", `"metadata.urls":`+quoted(page)))
+		callback := <-told
+		for _, status := range []string{callback, p.get(url).body} {
+			w.contains("the status", status, `"error":"ereject","description":"esubject: `)
+		}
+	})
 }
 
 func TestAMixedTriggerIsSplit(t *testing.T) {
