@@ -6,6 +6,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
@@ -43,6 +44,8 @@ type Order struct {
 	Own *rewrite.Scope
 	// Alone is set if a purge of everything there would reach no other upstream's content.
 	Alone bool
+	// Mark goes with it to a downstream that has an Identifier, and so may be a transit CDN.
+	Mark loopguard.Mark
 }
 
 // Scope returns what Own points to, if anything.

@@ -9,6 +9,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
@@ -21,13 +22,19 @@ type Request struct {
 	Key string
 	// Trace is kept in the Record, for the Observer.
 	Trace string
+	// Mark is the one that it came with, if any.
+	Mark loopguard.Mark
 }
 
 // Accept stores a trigger with its legs, and returns once they are on disk. A
 // trigger that cannot be carried out is no error: it is created, and failed.
 // The trigger must not be changed afterwards.
 func (c *Cascade) Accept(req Request) (*Resource, error) {
-	return c.accept(&store.Record{Upstream: c.UpstreamID(req.Upstream), Key: req.Key, Trace: req.Trace}, req.Trigger, nil)
+	r := &store.Record{Upstream: c.UpstreamID(req.Upstream), Key: req.Key, Trace: req.Trace, Via: req.Mark.Via}
+	if req.Mark.ID != uuid.Nil {
+		r.Mark = new(req.Mark.ID)
+	}
+	return c.accept(r, req.Trigger, nil)
 }
 
 func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, repeats *machine.Repeats) (res *Resource, err error) {

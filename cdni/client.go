@@ -39,14 +39,16 @@ type Options struct {
 	ETag string
 	// Wait asks the server to hold its answer until there is news (RFC 7240).
 	Wait time.Duration
+	// Loop is the CDN-Loop header (RFC 8586) of a Create.
+	Loop string
 }
 
 func (o Options) header() http.Header {
-	h, values := make(http.Header, 8), &[...]string{o.Key, o.ETag, ""}
+	h, values := make(http.Header, 8), &[...]string{o.Key, o.ETag, "", o.Loop}
 	if o.Wait >= time.Second {
 		values[2] = "wait=" + strconv.Itoa(int(o.Wait/time.Second))
 	}
-	for i, name := range [...]string{"Idempotency-Key", "If-None-Match", "Prefer"} {
+	for i, name := range [...]string{"Idempotency-Key", "If-None-Match", "Prefer", "Cdn-Loop"} {
 		if values[i] != "" {
 			h[name] = values[i : i+1 : i+1]
 		}

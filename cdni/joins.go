@@ -13,6 +13,8 @@ type Joins struct {
 	ReliesOn []string `cbor:"2,keyasint,omitempty" json:"relies-on,omitempty"`
 	// ElseComplete is set if the state is processed for that reason alone.
 	ElseComplete bool `cbor:"3,keyasint,omitempty" json:"else-complete,omitzero"`
+	// Proved is set for a takedown whose every edge has been read, even if another way's status counts the reads.
+	Proved bool `cbor:"4,keyasint,omitempty" json:"proved,omitzero"`
 }
 
 // The bounds on each list of a Joins, and on its words.
@@ -22,11 +24,16 @@ const (
 )
 
 // IsZero reports whether it says nothing.
-func (j Joins) IsZero() bool { return len(j.Covers)+len(j.ReliesOn) == 0 && !j.ElseComplete }
+func (j Joins) IsZero() bool {
+	return len(j.Covers)+len(j.ReliesOn) == 0 && !j.ElseComplete && !j.Proved
+}
 
 // Plus returns the lists of both in order, without the work that one relies on and either covers. It has j's
-// ElseComplete. Whatever does not fit is left out in such a way that nothing can be called complete by it.
+// flags. Whatever does not fit is left out in such a way that nothing can be called complete by it.
 func (j Joins) Plus(other Joins) Joins {
+	if j.IsZero() && other.IsZero() {
+		return Joins{}
+	}
 	union := func(a, b []string) []string { return slices.Compact(slices.Sorted(slices.Values(slices.Concat(a, b)))) }
 	covers := union(j.Covers, other.Covers)
 	relies := slices.DeleteFunc(union(j.ReliesOn, other.ReliesOn), func(word string) bool {
@@ -38,7 +45,7 @@ func (j Joins) Plus(other Joins) Joins {
 		relies = []string{neverCovered}
 	}
 	covers = slices.DeleteFunc(covers, func(word string) bool { return tooLong(word) || word == neverCovered })
-	return Joins{append([]string(nil), covers[:min(len(covers), maxJoins)]...), append([]string(nil), relies...), j.ElseComplete}
+	return Joins{append([]string(nil), covers[:min(len(covers), maxJoins)]...), append([]string(nil), relies...), j.ElseComplete, j.Proved}
 }
 
 // neverCovered stands for more work than can be listed.

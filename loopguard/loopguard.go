@@ -4,6 +4,7 @@
 package loopguard
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -27,15 +28,13 @@ func (g Guard) Admit(path []cdni.PID) error {
 	if Seen(path, g.PID) {
 		return fmt.Errorf("loop: %s is already in cdn-path", g.PID)
 	}
-	most := g.MaxHops
-	if most == 0 {
-		most = DefaultMaxHops
-	}
-	if len(path) > most {
-		return fmt.Errorf("cdn-path has %d hops, and %s allows %d", len(path), g.PID, most)
+	if len(path) > g.mostHops() {
+		return fmt.Errorf("cdn-path has %d hops, and %s allows %d", len(path), g.PID, g.mostHops())
 	}
 	return nil
 }
+
+func (g Guard) mostHops() int { return cmp.Or(g.MaxHops, DefaultMaxHops) }
 
 // Onward returns the cdn-path to send on. path is not changed.
 func (g Guard) Onward(path []cdni.PID) []cdni.PID {

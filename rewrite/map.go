@@ -3,6 +3,7 @@ package rewrite
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 )
 
@@ -165,18 +166,28 @@ func (m *Map) URL(u URL) (string, bool) {
 // Back returns the upstream's name for a URL of the downstream's, or false if
 // nothing of the upstream's has that name there.
 func (m *Map) Back(u URL) (string, bool) {
-	for _, r := range m.regions {
-		if !r.to.has(u) {
-			continue
-		}
-		back := moved(u, r.to, r.from)
-		if source, err := ParseURL(back); err == nil {
-			if there, _ := m.URL(source); there == moved(source, r.from, r.to) {
-				return back, true
+	for source := range m.Sources(u) {
+		return source.text, true
+	}
+	return "", false
+}
+
+// Sources yields each of the upstream's URLs that has a name at the downstream. There are several only if the map Collapses.
+func (m *Map) Sources(u URL) iter.Seq[URL] {
+	return func(yield func(URL) bool) {
+		for _, r := range m.regions {
+			if !r.to.has(u) {
+				continue
+			}
+			source, err := ParseURL(moved(u, r.to, r.from))
+			if err != nil {
+				continue
+			}
+			if there, _ := m.URL(source); there == moved(source, r.from, r.to) && !yield(source) {
+				return
 			}
 		}
 	}
-	return "", false
 }
 
 func moved(u URL, from, to Prefix) string {

@@ -182,7 +182,7 @@ func contend(t *testing.T, stores ...*Store) {
 				var rivals []*Record
 				if byKey {
 					_, err = tx.ByKey(r.Upstream, r.Key)
-				} else if rivals, err = tx.Twins(r.Fingerprint); err == nil && rivals == nil {
+				} else if rivals, err = tx.Twins(r.Fingerprint, 1); err == nil && rivals == nil {
 					err = ErrNotFound
 				}
 				if first = errors.Is(err, ErrNotFound); !first {
@@ -348,7 +348,7 @@ func anUpdateReadsItsOwnWrites(t *testing.T, s *Store) {
 	must(t, s.Update(func(tx *Tx) error {
 		sees := func() string {
 			_, byKey := tx.ByKey("up", "k")
-			twins, _ := tx.Twins(r.Fingerprint) // An error fails the Update.
+			twins, _ := tx.Twins(r.Fingerprint, 1) // An error fails the Update.
 			return fmt.Sprint(byKey, len(twins), tx.Backlog("up"), len(tx.Queues()), slices.Collect(maps.Values(maps.Collect(tx.Waiters(r.Legs[0].Behind.For)))))
 		}
 		tx.Put(r)

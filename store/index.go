@@ -36,6 +36,9 @@ func entriesOf(r *Record) []entry {
 		if r.DedupIndexed {
 			add(engine.Twins, append(newKey(), r.Fingerprint...).name(r.Upstream).id(r.ID), nil)
 		}
+		if r.Joinable {
+			add(engine.Twins, newKey().id(r.MarkID()).name(r.Upstream).id(r.ID), nil)
+		}
 		if r.Priority != 0 && r.State == cdni.Pending {
 			add(engine.Ranks, append(named(r.Upstream), byte(100-r.Priority)).id(r.ID), nil)
 		}
@@ -84,6 +87,7 @@ func (tx *Tx) reindex(was, is *Record) {
 		tx.tables.Delete(e.table, e.key)
 	}
 	tx.reindexPreposition(was, is)
+	tx.notePreposition(was, is)
 	tx.countLegs(was, -1)
 	tx.countLegs(is, +1)
 	tx.countFailures(was, -1)

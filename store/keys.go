@@ -21,7 +21,7 @@ import (
 //	states   upstream, state | id → edition
 //	labels   upstream, label | id → edition
 //	keys     upstream, Idempotency-Key → id
-//	twins    fingerprint, upstream | id
+//	twins    fingerprint or mark, upstream | id
 //	ranks    upstream | priority, id; pending triggers whose priority is not zero
 //	wakes    time, id
 //	queues   see queue.go

@@ -128,7 +128,7 @@ type Leg struct {
 	// GivenUp is set if it has failed for want of its downstream, and may go again when that is back.
 	GivenUp bool `cbor:"61,keyasint,omitempty"`
 	// Work is a digest of what it was planned to do, if another trigger may join it. The legs that take its place keep that.
-	Work []byte `cbor:"62,keyasint,omitempty"`
+	Work string `cbor:"62,keyasint,omitempty"`
 	// Joined is set if it is not sent, since the same trigger has come by another way and has the same Work.
 	Joined *Join `cbor:"63,keyasint,omitempty"`
 	// Joins is what its downstream has said of the ways that have joined there or below.
@@ -142,8 +142,8 @@ type Join struct {
 	Trigger uuid.UUID `cbor:"1,keyasint"`
 	// Waits is set if the leg that has joined stays open until the work has ended. Otherwise it has ended at once, as processed.
 	Waits bool `cbor:"2,keyasint,omitempty"`
-	// Downstream is that of the leg. Only Joiners have it.
-	Downstream string `cbor:"3,keyasint,omitempty"`
+	// Work is that of the leg. Only Joiners have it.
+	Work string `cbor:"3,keyasint,omitempty"`
 }
 
 // Setbacks sums up what has gone wrong with a leg and was tried again. It is

@@ -108,7 +108,7 @@ func noReplicaWaitsForAnothersLocks(t *testing.T, _ *pgtest.Server, url string) 
 	ask := func(tx *Tx) []error {
 		_, record := tx.Peek(locked.ID)
 		_, key := tx.ByKey("up", "unused")
-		_, twins := tx.Twins([]byte("fedcba9876543210"))
+		_, twins := tx.Twins([]byte("fedcba9876543210"), 1)
 		return []error{record, key, twins}
 	}
 	must(t, all[0].Update(func(tx *Tx) error {
@@ -237,7 +237,7 @@ func plansHold(t *testing.T, server *pgtest.Server, url string, analyzed int) {
 		r.Key, r.Legs[0].Due, r.Legs[1].Location = r.ID.String(), 1, r.ID.String()
 		must(t, s.Update(func(tx *Tx) error {
 			tx.Load(Scope{Upstream: r.Upstream, Key: r.Key})
-			_, err := tx.Twins(r.Fingerprint)
+			_, err := tx.Twins(r.Fingerprint, 1)
 			tx.Put(r)
 			return err
 		}))

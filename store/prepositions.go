@@ -116,6 +116,43 @@ func (tx *Tx) OpenPrepositions(upstream string) int {
 	return tx.counted(counter{openPrepositions, upstream, 0})
 }
 
+// Prepositioners returns the upstreams that have open prepositions. It is for a View.
+func (tx *Tx) Prepositioners() (upstreams []string) {
+	for k, n := range tx.group(engine.Counts, key{openPrepositions}, nil) {
+		if upstream, _ := cutName(k[1:]); numberOf(n) > 0 {
+			upstreams = append(upstreams, upstream)
+		}
+	}
+	return upstreams
+}
+
+// PrepositionedAt returns when the record was last given a preposition to send on, or zero. That matters,
+// and is returned, only if its upstream may be one way of a diamond. r may be nil.
+func (r *Record) PrepositionedAt() Time {
+	sends := func(l Leg) bool { return l.Joined == nil && !l.InPath }
+	if r == nil || r.Action != cdni.Preposition || !r.Joinable && !r.DedupIndexed && r.Edits == 0 || !slices.ContainsFunc(r.Legs, sends) {
+		return 0
+	}
+	return max(r.Created, r.Edited)
+}
+
+func lastPrepositionKey(upstream string) []byte { return []byte("tcdn:prepositioned:" + upstream) }
+
+// notePreposition keeps the time as a fact, which outlasts a preposition that its upstream deletes.
+func (tx *Tx) notePreposition(was, is *Record) {
+	if at := is.PrepositionedAt(); at > was.PrepositionedAt() {
+		tx.tables.Put(engine.Facts, lastPrepositionKey(is.Upstream), newKey().time(at))
+	}
+}
+
+// LastPreposition returns the latest PrepositionedAt of an upstream's triggers.
+func (tx *Tx) LastPreposition(upstream string) Time {
+	if at, _ := tx.indexes().Get(engine.Facts, lastPrepositionKey(upstream)); len(at) == timeSize { // An error fails the transaction.
+		return timeOf(at)
+	}
+	return 0
+}
+
 // Prepositioning reports whether an upstream has an open preposition that was to run by some time.
 func (tx *Tx) Prepositioning(upstream string, by Time) bool {
 	for k := range tx.group(engine.Fills, append(named(upstream), 'a'), nil) {

@@ -89,20 +89,22 @@ func (tx *Tx) ByKey(upstream, idempotencyKey string) (*Record, error) {
 	return tx.Peek(uuid.UUID(id))
 }
 
-// Twins returns each upstream's latest DedupIndexed record with a fingerprint, the oldest first.
-// Within an Update, no other replica can ask for that fingerprint.
-func (tx *Tx) Twins(fingerprint []byte) (twins []*Record, _ error) {
+// Twins returns each upstream's latest few records that are DedupIndexed with a fingerprint, or Joinable with
+// a mark's ID, the oldest first. Within an Update, no other replica can ask for the same.
+func (tx *Tx) Twins(fingerprint []byte, few int) (twins []*Record, _ error) {
 	if err := tx.tables.Lock(fingerprint); err != nil {
 		return nil, err
 	}
 	for _, group := range slices.Collect(tx.indexes().Groups(engine.Twins, fingerprint, nil, idSize)) {
+		most := len(twins) + few
 		for k := range tx.tables.Members(engine.Twins, [][]byte{group}, nil, true) {
 			r, err := tx.Peek(lastID(k))
 			if err != nil {
 				return nil, err
 			}
-			twins = append(twins, r)
-			break
+			if twins = append(twins, r); len(twins) == most {
+				break
+			}
 		}
 	}
 	slices.SortFunc(twins, func(a, b *Record) int { return bytes.Compare(a.ID[:], b.ID[:]) })

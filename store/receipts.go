@@ -34,9 +34,11 @@ func (tx *Tx) putReceipt(last *Record) {
 	r := last.Clone()
 	r.Key, r.Fingerprint, r.DedupIndexed, r.Trace, r.Wake, r.Revision = "", nil, false, "", 0, 0
 	r.Prerequisites, r.Dependents, r.Callback, r.Unobstructed = nil, nil, nil, false
+	r.Mark, r.Via, r.Joinable = nil, nil, false
 	for i := range r.Legs {
 		l := &r.Legs[i]
 		l.Merge, l.Identity, l.Route, l.Place, l.Resume, l.Awaited, l.Progressed = Merge{}, 0, 0, 0, "", nil, 0
+		l.Work, l.Joins = "", cdni.Joins{}
 	}
 	data, err := cbor.Marshal(r)
 	size := int64(len(data)) + r.ContentBytes + receiptOverhead

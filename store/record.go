@@ -115,8 +115,18 @@ type Record struct {
 	Via  []string   `cbor:"46,keyasint,omitempty"`
 	// Joiners are the triggers that have come by other ways, and still want the work of some of its legs.
 	Joiners []Join `cbor:"47,keyasint,omitempty"`
+	// Joinable puts the record in the index of marks.
+	Joinable bool `cbor:"48,keyasint,omitempty"`
 	// Receipt is set if this is all that is left of the trigger.
 	Receipt bool `cbor:"-"`
+}
+
+// MarkID returns the ID of the mark that the trigger is sent on with.
+func (r *Record) MarkID() uuid.UUID {
+	if r.Mark != nil {
+		return *r.Mark
+	}
+	return r.ID
 }
 
 // Window is when a trigger may run. A zero leaves that side open.

@@ -33,7 +33,7 @@ type Config struct {
 	Limits            Limits           `key:"limits"`
 	Fetch             Fetch            `key:"fetch"`
 	MaxHops           int              `key:"max-hops"`
-	Diamond           loopguard.Policy `key:"diamond" oneof:"relay reject"`
+	Diamond           loopguard.Policy `key:"diamond" oneof:"join relay reject"`
 	MaskPIDs          bool             `key:"mask-pids"`
 	StaleResourceTime time.Duration    `key:"stale-resource-time"`
 	Advertise         bool             `key:"advertise"`

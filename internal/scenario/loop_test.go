@@ -67,7 +67,7 @@ func TestDiamonds(t *testing.T) {
 	t.Parallel()
 	const rejected = "failed ereject@" + transit
 	for _, c := range []struct{ edition, option, want string }{
-		{"v1", "", "complete"}, {"v2", "", rejected}, {"v1", "diamond: reject", rejected}, {"v2", "diamond: relay", "complete"},
+		{"v1", "", "complete"}, {"v2", "", "complete"}, {"v2", "diamond: reject", rejected}, {"v1", "diamond: reject", rejected}, {"v2", "diamond: relay", "complete"},
 	} {
 		run(t, func(w *world) {
 			w.edge("east", cdni.V2)
@@ -89,7 +89,7 @@ func TestADiamondLastsWhileTheFirstIsOpenAndEndsIfItFails(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Active})
-		p := w.tcdn(diamond + toEast)
+		p := w.tcdn("diamond: reject" + diamond + toEast)
 		left, right, body := p.as("l"), p.as("r"), purgeBy("v2", studio)
 		url := left.create(body)
 		w.pass(5 * time.Minute)
@@ -128,7 +128,7 @@ func TestWhatOnlyLooksLikeADiamondGoesOn(t *testing.T) {
 	run(t, func(w *world) {
 		east := w.edge("east", cdni.V2)
 		east.Misbehave(endcdn.Faults{Hold: cdni.Pending})
-		p := w.tcdn(strings.Replace(diamond, "r, hosts: [w.test]", "r, hosts: [w.test, r.test]", 1) + toEast)
+		p := w.tcdn("diamond: reject" + strings.Replace(diamond, "r, hosts: [w.test]", "r, hosts: [w.test, r.test]", 1) + toEast)
 		left, right := p.as("l"), p.as("r")
 		everything := v2("purge", spec("uri-pattern-match", `{"pattern":"https://*"}`), `"cdn-path":`+quoted(studio))
 		left.expect(left.create(everything), "pending")

@@ -15,6 +15,7 @@ import (
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/telemetry"
+	"github.com/tcdn/tcdn/loopguard"
 )
 
 const maxKey = 255
@@ -95,7 +96,9 @@ func (c *call) create(t *cdni.Trigger) (*cascade.Resource, error) {
 	if len(key) > maxKey {
 		return nil, refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
 	}
-	res, err := c.server.Cascade.Accept(cascade.Request{Upstream: c.name(), Trigger: t, Key: key, Trace: telemetry.TraceOf(c.Request().Header)})
+	header := c.Request().Header
+	mark := loopguard.ParseMark(header.Values(loopguard.Header))
+	res, err := c.server.Cascade.Accept(cascade.Request{Upstream: c.name(), Trigger: t, Key: key, Trace: telemetry.TraceOf(header), Mark: mark})
 	c.committed = err == nil
 	return res, err
 }

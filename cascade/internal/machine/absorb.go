@@ -38,7 +38,7 @@ func (e *edit) freePlace(family int, to *plan.Downstream) int {
 
 // endedAlike reports whether a can speak for b: it has b's state, and an error of each code and CDN that b has.
 func endedAlike(a, b *store.Leg) bool {
-	return !a.Retired && a.State == b.State && a.Place == b.Place && sameRetry(a, b) && !slices.ContainsFunc(b.Faults, func(f store.Fault) bool { return faultLike(a, f) < 0 })
+	return !a.Retired && a.State == b.State && a.Joins.ElseComplete == b.Joins.ElseComplete && a.Place == b.Place && sameRetry(a, b) && !slices.ContainsFunc(b.Faults, func(f store.Fault) bool { return faultLike(a, f) < 0 })
 }
 
 // faultLike returns the index of the leg's fault that says the same as f, or else of one with its code and CDN, or -1.
@@ -55,7 +55,7 @@ func (e *edit) absorb(leg int, part *store.Leg) {
 	l := &e.Legs[leg]
 	l.Absorbed, l.Verified, l.Counts = l.Absorbed+part.Items, l.Verified.Plus(part.Verified), plus(l.Counts, part.Counts, true)
 	l.Expected, l.Abandoned = max(l.Expected, part.Expected), l.Abandoned || part.Abandoned
-	l.Caveat, l.Live = cmp.Or(l.Caveat, part.Caveat), cmp.Or(l.Live, part.Live)
+	l.Caveat, l.Live, l.Joins = cmp.Or(l.Caveat, part.Caveat), cmp.Or(l.Live, part.Live), l.Joins.Plus(part.Joins)
 	for _, w := range part.Widened {
 		l.Widened = plan.WidenedBy(l.Widened, w)
 	}

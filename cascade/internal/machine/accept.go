@@ -38,11 +38,17 @@ func NewAccept(topo *plan.Topology, r *store.Record, t *cdni.Trigger) (*Accept, 
 	}
 	r.Dialect, r.Labels, r.Action = t.Dialect, t.Labels, shortened(t.Action)
 	r.Weight, r.Takedown = plan.WeightOf(t.Size()), t.IsTakedown()
-	planned := topo.Plan(up, t, r.Only)
+	var planned plan.Result
+	if err := topo.Guard.AdmitMark(loopguard.Mark{Via: r.Via}, topo.Diamonds); err != nil && !loopguard.Seen(t.Path, topo.PID) {
+		planned = plan.Result{Refused: true, Faults: []store.Fault{{Code: cdni.EReject, CDN: topo.PID, Description: err.Error()}}}
+	} else {
+		planned = topo.Plan(up, t, r.Only)
+	}
 	a := &Accept{Record: r, Content: &store.Content{Trigger: t}, directives: planned.Directives}
 	if r.Faults = planned.Faults; !planned.Refused {
+		r.Started, r.Joinable = t.Start, topo.Joinable(up) && r.RetryOf == nil
+		r.DedupIndexed = up.Overlaps && topo.Diamonds == loopguard.Reject && r.RetryOf == nil
 		addLegs(r, a.Content, planned.Legs)
-		r.DedupIndexed, r.Started = up.Overlaps && r.RetryOf == nil, t.Start
 	}
 	if r.DedupIndexed || r.Key != "" {
 		fingerprint := loopguard.Identify(loopguard.Arrived(t.Path, up.PID)[0], t)
@@ -82,7 +88,7 @@ func (a *Accept) apply(s *step) error {
 	}
 	e := s.adopt(nil, r)
 	e.Created, e.content = s.now, a.Content
-	e.Unobstructed = a.directives.Window.Start <= s.now && s.facts.OpenPrepositions(r.Upstream) == 0
+	e.Unobstructed = a.directives.Window.Start <= s.now && !up.Overlaps && s.facts.OpenPrepositions(r.Upstream) == 0
 	e.show()
 	if len(r.Legs) == 0 {
 		return nil
@@ -91,7 +97,10 @@ func (a *Accept) apply(s *step) error {
 	if refusal != nil {
 		r.Legs, r.Faults, r.Prerequisites = nil, []store.Fault{*refusal}, nil
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return s.join(e)
 }
 
 // refuseRepeat returns an error if r's key has been used before.
@@ -122,17 +131,16 @@ func shortened(a cdni.Action) cdni.Action {
 // rejectDiamond fails r if it has come by another way already. It is part of the
 // step, so that of two that arrive together exactly one goes on.
 func (s *step) rejectDiamond(r *store.Record, up *plan.Tenant, t *cdni.Trigger) error {
-	policy := s.topo.Diamonds
-	if !r.DedupIndexed || policy == loopguard.Relay || policy != loopguard.Reject && r.Dialect.Edition() == 1 {
+	if !r.DedupIndexed {
 		return nil
 	}
-	records, err := s.facts.Twins(r.Fingerprint)
+	records, err := s.facts.Twins(r.Fingerprint, 1)
 	// A pattern, regex or CCID is narrowed to what its sender owns. So an equal trigger
 	// counts only if its sender owns all that this one's does.
 	narrowed := slices.ContainsFunc(t.Specs, func(s cdni.Spec) bool { return s.Type != cdni.URLs })
 	var twins []loopguard.Twin
 	for _, twin := range records {
-		if other := s.topo.Tenant(twin.Upstream); !narrowed || other != nil && other.Owns.Covers(up.Owns) {
+		if other := s.topo.Tenant(twin.Upstream); (!narrowed || other != nil && other.Owns.Covers(up.Owns)) && !s.mayBeUndone(twin, r) {
 			twins = append(twins, loopguard.Twin{Upstream: twin.Upstream, State: twin.State, Modified: twin.Modified.Time()})
 		}
 	}

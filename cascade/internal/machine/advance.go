@@ -44,13 +44,15 @@ func (e *edit) advance() (keep bool) {
 	}
 	for i := range e.Legs {
 		if l := &e.Legs[i]; l.Ended == 0 && l.State.Finished() {
-			l.Ended, e.dirty = e.now, true
+			l.Ended, l.Below, e.dirty = e.now, "", true
+			withhold(l)
 			if l.PartOf != 0 {
 				head(e.Record, l).Progressed = e.now
 			}
 		}
 	}
 	e.unparkPaged()
+	e.vindicate()
 	if state, reason := fold(e.Record), reason(e.Record, e.now, false); state != e.State || reason != e.Reason {
 		e.State, e.Reason = state, reason
 		e.show()
@@ -141,7 +143,7 @@ func (e *edit) late() bool { return e.Window.End != 0 && e.Window.End <= e.now }
 func (e *edit) closeWindow() {
 	for i := 0; e.late() && i < len(e.Legs); i++ {
 		switch l := &e.Legs[i]; {
-		case l.State.Finished() || l.Retired || l.Task == store.Verify:
+		case l.State.Finished() || l.Retired || l.Task == store.Verify || l.Joined != nil:
 		case !l.Watched():
 			cause := "its time window ended before it could be sent on"
 			if l.Unsure {

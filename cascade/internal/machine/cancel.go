@@ -91,12 +91,17 @@ func (s *step) stopAll(e *edit, cameBy []cdni.PID) {
 
 func (s *step) stopLeg(e *edit, i int) {
 	l := &e.Legs[i]
+	if !Stopping(e.Record, l) {
+		return
+	}
 	// Reading lists or cutting parts changes nothing anywhere, so it need not be waited for.
 	e.stop(l, l.Task == store.Send && l.Downstream != plan.ListLane && !l.Paged && e.beingSent(i))
 }
 
-// Stopping reports whether the upstream wants l stopped.
-func Stopping(r *store.Record, l *store.Leg) bool { return r.CancelPath != nil || l.Retired }
+// Stopping reports whether the upstream wants l stopped, and no other way wants it.
+func Stopping(r *store.Record, l *store.Leg) bool {
+	return r.CancelPath != nil && !held(r, l) || l.Retired
+}
 
 // stop acts on the upstream's wish to stop l. inFlight says that it is being
 // sent at this moment.

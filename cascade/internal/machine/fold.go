@@ -1,6 +1,7 @@
 package machine
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -80,7 +81,10 @@ func reason(r *store.Record, now store.Time, masked bool) string {
 		case masked:
 			name = "a downstream CDN"
 		}
-		notes := l.Note
+		if l.Joined != nil && !masked {
+			name += " by another way"
+		}
+		notes := cmp.Or(l.Note, deepest(l.Below))
 		if l.Items > 0 && l.Ready != 0 { // Its first open part speaks for a downstream.
 			if slices.Contains(parted, l.Downstream) {
 				continue
@@ -103,7 +107,20 @@ func reason(r *store.Record, now store.Time, masked bool) string {
 	if len(names) == 0 {
 		return ""
 	}
-	return "waiting for " + strings.Join(names, ", ")
+	waiting := "waiting for " + strings.Join(names, ", ")
+	if r.CancelPath != nil && r.Joiners != nil {
+		return "not stopped, since it is wanted by another way too; " + waiting
+	}
+	return waiting
+}
+
+// deepest shortens a downstream's reason, so that its own fits in another's however long the chain. It keeps the end, where the cause is.
+func deepest(reason string) string {
+	const most, start = 400, 80
+	if len(reason) <= most {
+		return reason
+	}
+	return strings.ToValidUTF8(reason[:start]+" ... "+reason[len(reason)-(most-start):], "")
 }
 
 // expected estimates when the work ends. It is never before the last change.

@@ -22,6 +22,7 @@ type Reader interface {
 	PlanItems(r *store.Record, leg, from, to int) (*store.Plan, error)
 	Failures(r *store.Record, leg int) ([]store.Failures, error)
 	WatchedAt(downstream, location string) []store.LegID
+	Prepositioners() []string
 	Prepositioning(upstream string, by store.Time) bool
 	Prepositions(upstream string, by store.Time, purged store.Overlap) []uuid.UUID
 }

@@ -3,9 +3,11 @@ package machine
 import (
 	"reflect"
 	"slices"
+	"strconv"
 
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
@@ -97,8 +99,10 @@ func (m *Modify) apply(s *step) error {
 			e.Legs[i].Retired = true
 			s.stopLeg(e, i)
 		}
+		e.Legs[i].Work = ""
 	}
-	e.Faults, e.DedupIndexed = m.planned.Faults, false // It is no longer what another upstream would send.
+	// It is no longer what another upstream would send.
+	e.Faults, e.DedupIndexed, e.Joinable, e.Mark = m.planned.Faults, false, false, new(loopguard.Derive(e.ID, strconv.Itoa(e.Edits)))
 	e.content.Derived = new([]string)
 	addLegs(e.Record, e.content, m.planned.Legs)
 	return nil

@@ -13,8 +13,8 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// A preposition must not land after a later purge or invalidation of the same content. The
-// purge waits for one that is under way, and takes its URLs out of one that is failing, or less urgent.
+// A preposition must not land after a later purge or invalidation of the same content, whichever upstreams
+// they came by. The purge waits for one that is under way, and takes its URLs out of one that is failing, or less urgent.
 
 // cover lets purges find a preposition by its URLs, once all of those are known.
 func cover(r *store.Record, c *store.Content, t *cdni.Trigger, derived []string) {
@@ -42,15 +42,30 @@ const mostObstacles = 128
 // obstacles returns the legs in the way of a purge's: those that it may overtake, and one other, since
 // it looks again when that has moved. It is the latest, which is likely to be the last to end.
 func (j *Job) obstacles(purge Member) (all []Obstacle, _ error) {
-	owner, asked, some := purge.Record.Upstream, since(purge.Record), false
-	if err := j.View(func(tx Reader) error { some = tx.Prepositioning(owner, asked); return nil }); err != nil || !some {
+	owner, asked := purge.Record.Upstream, since(purge.Record)
+	owners := []string{owner}
+	err := j.View(func(tx Reader) error {
+		if up := j.Topo.Tenant(owner); up != nil && up.Overlaps {
+			owners = j.Topo.Sharers(owner, tx.Prepositioners())
+		}
+		owners = slices.DeleteFunc(owners, func(id string) bool { return !tx.Prepositioning(id, asked) })
+		return nil
+	})
+	if err != nil || len(owners) == 0 {
 		return nil, err
 	}
 	content, err := j.contentOf(purge.Record)
-	var ids []uuid.UUID
-	if err == nil {
-		err = j.View(func(tx Reader) error { ids = tx.Prepositions(owner, asked, content.Overlap()); return nil })
+	if err != nil {
+		return nil, err
 	}
+	var ids []uuid.UUID
+	overlap := j.Topo.Overlap(content, purge.Record, purge.State())
+	err = j.View(func(tx Reader) error {
+		for _, id := range owners {
+			ids = append(ids, tx.Prepositions(id, asked, overlap)...)
+		}
+		return nil
+	})
 	if err != nil || ids == nil {
 		return nil, err
 	}
@@ -70,7 +85,8 @@ func (j *Job) obstacles(purge Member) (all []Obstacle, _ error) {
 
 func (j *Job) addObstacle(all []Obstacle, purge Member, purged plan.Purged, fill *store.Record, leg int) ([]Obstacle, error) {
 	l, lane := &fill.Legs[leg], purge.State().Downstream
-	if l.State.Finished() || !precedes(fill, l, purge.Record) || l.Downstream != plan.ListLane && l.Downstream != lane {
+	// A leg that has joined another sends nothing, and that other is found in its own right.
+	if l.State.Finished() || l.Joined != nil || !precedes(fill, l, purge.Record) || l.Downstream != plan.ListLane && l.Downstream != lane {
 		return all, nil
 	}
 	// Otherwise what it will send, or would send if its downstream lost it, is not known yet.

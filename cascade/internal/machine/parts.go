@@ -137,7 +137,7 @@ func (x Cut) apply(_ *step, e *edit, leg int) error {
 	}
 	part := store.Leg{
 		Downstream: l.Downstream, PID: l.PID, After: l.After, State: cdni.Pending, Task: store.Send, Due: l.Due, Ready: l.Ready,
-		Route: l.Route, Held: l.Held, Overtaken: l.Overtaken, Live: l.Live, Region: l.Region, Widened: l.Widened,
+		Route: l.Route, Held: l.Held, Overtaken: l.Overtaken, Live: l.Live, Region: l.Region, Widened: l.Widened, Work: l.Work,
 		PlanOf: cmp.Or(l.PlanOf, leg+1), PartOf: family(e.Record, leg), From: l.From,
 	}
 	left := x.Items

@@ -137,7 +137,7 @@ func (e *edit) observe(l *store.Leg, o Answer) {
 	if s == nil || o.aboutAnother(l) {
 		return
 	}
-	state := s.State
+	state := e.takeJoins(l, s)
 	o.Faults = withKept(l, o.Faults)
 	e.passOn(l, s.Widened)
 	if Divided(l) {
@@ -160,8 +160,11 @@ func (e *edit) observe(l *store.Leg, o Answer) {
 		l.Faults, l.Counts, l.Verified = o.Faults, s.Counts, s.Verified
 		e.show()
 	}
-	if state == cdni.Processed && s.Reason != "" {
-		l.Caveat = e.topo.InUpstreamsNames(e.Record, l.Downstream, s.Reason)
+	switch said := e.topo.InUpstreamsNames(e.Record, l.Downstream, s.Reason); {
+	case state == cdni.Processed && said != "":
+		l.Caveat = said
+	case !state.Finished() && said != l.Below:
+		l.Below, e.dirty = said, true
 	}
 	if state == l.State && l.Expected != 0 {
 		return

@@ -16,7 +16,7 @@ type Expanded struct {
 	Trigger *cdni.Trigger
 }
 
-func (x Expanded) apply(_ *step, e *edit, leg int) error {
+func (x Expanded) apply(s *step, e *edit, leg int) error {
 	l := &e.Legs[leg]
 	if l.Task != store.Send {
 		return nil
@@ -27,7 +27,7 @@ func (x Expanded) apply(_ *step, e *edit, leg int) error {
 	e.content = &store.Content{Derived: &x.Expansion.Derived, Plans: []store.LegPlan{{Leg: leg, Plan: &store.Plan{Lists: x.Expansion.Lists}}}}
 	addLegs(e.Record, e.content, x.Expansion.Legs)
 	cover(e.Record, e.content, x.Trigger, x.Expansion.Derived)
-	return nil
+	return s.join(e)
 }
 
 // Replanned gives a leg that is waiting to be sent its plan by the config in force.
@@ -90,7 +90,7 @@ func (e *edit) addBeside(l store.Leg, legs []plan.Leg) {
 		if next := &legs[n]; next.Plan != nil && (!next.Held || e.Window.Start <= e.now) {
 			next.Ready, next.Progressed, next.Task, next.Due = l.Ready, head(e.Record, &l).Progressed, store.Send, l.Due
 		}
-		legs[n].Downstream, legs[n].PID, legs[n].After = l.Downstream, l.PID, l.After
+		legs[n].Downstream, legs[n].PID, legs[n].After, legs[n].Work = l.Downstream, l.PID, l.After, l.Work
 	}
 	e.show()
 	addLegs(e.Record, e.newContent(), legs)
@@ -111,6 +111,7 @@ func (e *edit) followPlaces() {
 		}
 		l.Place = 0
 		if e.Action == cdni.Preposition { // It may have been purged since.
+			l.Joins.ElseComplete = false
 			l.State, l.Caveat = cdni.Processed, "some of it was carried out before the downstream CDN's address or zone was changed, and not since"
 			e.show()
 			continue

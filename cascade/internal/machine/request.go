@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
@@ -50,6 +51,7 @@ type Order struct {
 	Region  string
 	Own     *rewrite.Scope
 	Alone   bool
+	Mark    loopguard.Mark
 }
 
 // Reading is a cascade.ReadBack.
@@ -73,6 +75,9 @@ func (j *Job) request() (*Request, error) {
 	case l.Task == store.Send:
 		o := orderOf(j.Members, j.Holds)
 		o.Own, o.Alone = j.Topo.Holding(m.Record, l) // Legs that share a request have one upstream.
+		if j.To.Identity != nil {
+			o.Mark = markFor(j.Members, j.Topo.Name)
+		}
 		if m.Record.Takedown {
 			o.Trigger, j.everyQuery = j.Topo.WithEveryQuery(m.Record, l, o.Trigger)
 		}

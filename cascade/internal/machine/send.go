@@ -134,7 +134,7 @@ func (e *edit) resend(l *store.Leg, cause string) {
 
 func (e *edit) sendAfresh(l *store.Leg, state cdni.State) {
 	l.State, l.Location, l.Batch, l.Faults, l.Counts, l.Resume, l.Kept = state, "", 0, nil, cdni.Counts{}, "", 0
-	l.Caveat, l.Verified, l.Done = "", cdni.Verification{}, 0
+	l.Caveat, l.Below, l.Verified, l.Done, l.Joins = "", "", cdni.Verification{}, 0, cdni.Joins{Covers: l.Joins.Covers}
 	e.queue(l, store.Send)
 	e.show()
 }

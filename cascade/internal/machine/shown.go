@@ -15,7 +15,7 @@ import (
 // Shown returns a record as its upstream may see it, which must not be stored. It never has the address of
 // a cache's node. If PIDs are masked, it has no downstream's PID, and no word that a downstream or its driver has said.
 func Shown(topo *plan.Topology, r *store.Record) *store.Record {
-	hasText := func(l store.Leg) bool { return l.Note != "" || l.Caveat != "" || l.Faults != nil }
+	hasText := func(l store.Leg) bool { return l.Note != "" || l.Below != "" || l.Caveat != "" || l.Faults != nil }
 	if !topo.MaskPIDs && !slices.ContainsFunc(r.Legs, hasText) {
 		return r
 	}
@@ -33,7 +33,7 @@ func Shown(topo *plan.Topology, r *store.Record) *store.Record {
 			}
 			return withoutNodes(text)
 		}
-		l.Note, l.Caveat = withoutNodes(l.Note), hide(l.Caveat)
+		l.Note, l.Below, l.Caveat = withoutNodes(l.Note), withoutNodes(l.Below), hide(l.Caveat)
 		for j := range l.Faults {
 			l.Faults[j].Description = hide(l.Faults[j].Description)
 		}
@@ -68,7 +68,7 @@ var ownWords = map[cdni.Code]string{
 }
 
 func mask(r *store.Record, l *store.Leg, own cdni.PID) {
-	l.PID, l.Note, l.Setbacks = own, "", nil
+	l.PID, l.Note, l.Below, l.Setbacks = own, "", "", nil
 	if l.Caveat != "" {
 		l.Caveat = "a downstream CDN may still have copies"
 	}

@@ -15,7 +15,7 @@ import (
 func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, view View) (cdni.Status, error) {
 	r = Shown(topo, r)
 	status := cdni.Status{
-		State: r.State, Reason: r.Reason,
+		State: r.State, Reason: r.Reason, Joins: reportedJoins(r), Marked: r.Via != nil,
 		Created: r.Created.Time(), Modified: r.Modified.Time(), Expected: expected(r).Time(),
 	}
 	for _, f := range r.Faults {
@@ -35,7 +35,11 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, view View) (c
 		if l.Retired {
 			continue
 		}
-		status.Widened = append(status.Widened, l.Widened...)
+		for _, w := range l.Widened {
+			if !slices.Contains(status.Widened, w) {
+				status.Widened = append(status.Widened, w)
+			}
+		}
 		place := [...]string{l.Downstream, l.Region}
 		status.Verified, status.Counts = status.Verified.Plus(l.Verified), plus(status.Counts, l.Counts, l.Items > 0 && counted[place])
 		counted[place] = counted[place] || l.Items > 0 && l.Counts.Nodes != nil
@@ -57,7 +61,9 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, view View) (c
 		faults[at] = plan.JoinFaults(faults[at], r.Weight)
 	}
 	for _, f := range slices.Concat(faults...) {
-		status.Errors = append(status.Errors, plan.ErrorOf(f, t))
+		if e := plan.ErrorOf(f, t); !slices.ContainsFunc(status.Errors, func(told cdni.Error) bool { return sameError(told, e) }) {
+			status.Errors = append(status.Errors, e)
+		}
 	}
 	if status.Reason == "" && (r.State == cdni.Processed || r.State == cdni.Failed) {
 		status.Reason = liveReason(r)
@@ -69,6 +75,14 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, view View) (c
 		status.Reason = "widened at " + string(status.Widened[0].CDN) + ": " + status.Widened[0].Description
 	}
 	return status, nil
+}
+
+// sameError reports whether two errors are one that has come up two ways. Their codes may differ, since not every dialect has each.
+func sameError(a, b cdni.Error) bool {
+	sameItems := func(x, y cdni.Spec) bool {
+		return x.Subject == y.Subject && x.Type == y.Type && slices.Equal(x.Items(), y.Items())
+	}
+	return a.CDN == b.CDN && a.Description == b.Description && (a.Description != "" || a.Code == b.Code) && slices.EqualFunc(a.Specs, b.Specs, sameItems)
 }
 
 // Faults returns a leg's, each with all the parts of the trigger that it applies to.
@@ -117,9 +131,10 @@ func liveReason(r *store.Record) string {
 // caveatOf says why a finished trigger is not known to have taken effect, if a leg says. A takedown names each such downstream.
 func caveatOf(r *store.Record) string {
 	var all []string
+	relies := onlyRelies(r) // Otherwise there is more to say than that.
 	named := map[string]bool{}
 	for i := range r.Legs {
-		if l := &r.Legs[i]; l.Caveat != "" && !l.Retired && l.State == cdni.Processed && !named[l.Downstream] && (all == nil || r.Takedown) {
+		if l := &r.Legs[i]; l.Caveat != "" && !l.Retired && l.State == cdni.Processed && l.Joins.ElseComplete == relies && !named[l.Downstream] && (all == nil || r.Takedown) {
 			named[l.Downstream], all = true, append(all, fmt.Sprintf("not confirmed at %s: %s", l.PID, l.Caveat))
 		}
 	}

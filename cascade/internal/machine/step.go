@@ -10,6 +10,7 @@
 //   - A finished state never changes, and complete needs every leg's own word.
 //   - A leg that is claimed may be on its way, so it is never called unsent, replaced or given to another part.
 //   - Each item of a large leg is in exactly one place: ahead of its cursor, in a part, or absorbed by a part that ended alike.
+//   - A trigger waits only for legs that are sent, and of a higher rank than the request that brought it, so no waits form a cycle.
 package machine
 
 import (
@@ -39,9 +40,10 @@ type Records interface {
 
 // Facts are all that a step may ask about.
 type Facts interface {
-	Records
+	Reader
 	ByKey(upstream, key string) (*store.Record, error)
-	Twins(fingerprint []byte) ([]*store.Record, error)
+	Twins(fingerprint []byte, few int) ([]*store.Record, error)
+	LastPreposition(upstream string) store.Time
 	Outranking(upstream string, priority int) iter.Seq[uuid.UUID]
 	Waiters(leg store.LegID) iter.Seq2[store.LegID, store.Mark]
 	Backlog(upstream string) int
@@ -97,12 +99,15 @@ func Step(topo *plan.Topology, facts Facts, event Event, now store.Time) ([]Chan
 	}
 	for queue := slices.Clip(s.edits); len(queue) > 0; queue = queue[1:] {
 		e := queue[0]
+		s.endHolds(e)
 		e.unneeded = !e.advance() || e.unneeded
-		freed, err := s.freeDependents(e)
-		if err != nil {
-			return nil, err
+		for _, concerned := range [...]func(*edit) ([]*edit, error){s.freeDependents, s.leave, s.tellJoiners} {
+			others, err := concerned(e)
+			if err != nil {
+				return nil, err
+			}
+			queue = append(queue, others...)
 		}
-		queue = append(queue, freed...)
 	}
 	var changes []Change
 	for _, e := range s.edits {
@@ -206,6 +211,9 @@ func addLegs(r *store.Record, c *store.Content, legs []plan.Leg) {
 	first := len(c.Plans)
 	for _, l := range legs {
 		i := slices.IndexFunc(c.Plans[first:], func(p store.LegPlan) bool { return p.Plan == l.Plan })
+		if !r.Joinable {
+			l.Work = ""
+		}
 		if i >= 0 && !l.Outlined {
 			l.PlanOf = c.Plans[first+i].Leg + 1
 		} else if l.Plan != nil {

@@ -15,6 +15,8 @@ func proves(v cdni.Verification) bool { return v.Gone > 0 && v.Stale+v.Unknown =
 // what tcdn has read or, if it can read nothing, what a tcdn below has. doubt says why that may prove nothing.
 func (e *edit) judge(l *store.Leg, claimed cdni.State, seen cdni.Verification, doubt string) cdni.State {
 	name := e.topo.DownstreamName(l.Downstream)
+	// A tcdn below whose ways have joined others has their proof, and leaves the counting of the reads to them.
+	proved := proves(seen) || l.Joins.Proved && seen == l.Verified && seen.Stale+seen.Unknown == 0 && doubt == ""
 	var caveats []string
 	if !l.EveryQuery {
 		caveats = append(caveats, name+" cannot purge exactly a URL with every query, so copies with other queries may be left")
@@ -23,9 +25,9 @@ func (e *edit) judge(l *store.Leg, claimed cdni.State, seen cdni.Verification, d
 		caveats = append(caveats, l.Caveat)
 	}
 	switch {
-	case !proves(seen) && (doubt != "" || seen.Gone+seen.Unknown == 0):
+	case !proved && (doubt != "" || seen.Gone+seen.Unknown == 0):
 		caveats = append(caveats, name+" is not proved: "+cmp.Or(doubt, "none of its edges could be read; its operator can list them in verify.edges"))
-	case caveats == nil && (claimed != cdni.Complete || !proves(seen)):
+	case caveats == nil && (claimed != cdni.Complete || !proved):
 		caveats = append(caveats, name+" does not confirm that the purge has reached all of its caches")
 	case caveats == nil:
 		return cdni.Complete

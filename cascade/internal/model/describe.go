@@ -89,6 +89,10 @@ func DescribeRecord(r *store.Record, now store.Time) string {
 		flag(l.Items > 0 && l.Paged && !l.Parted, fmt.Sprintf("(%d left)", l.Items))
 		flag(l.Outlined, "outlined")
 		flag(l.InPath, "in the path")
+		if l.Joined != nil {
+			fmt.Fprintf(&b, " joined to #%d", Number(l.Joined.Trigger))
+		}
+		flag(l.Joins.ReliesOn != nil, "relying")
 		flag(l.Watched(), "at "+l.Location)
 		flag(l.Watched() && l.Batch > 0, fmt.Sprint("in a batch of ", l.Batch))
 		flag(l.Ready == 0 && !l.State.Finished(), "held")

@@ -19,7 +19,8 @@ type Disk struct {
 	// Elsewhere has the downstreams and digests that other replicas offer.
 	Elsewhere []string
 	// all is in the order of the IDs. One that was removed, or never stored, is nil.
-	all []*stored
+	all           []*stored
+	prepositioned map[string]store.Time
 }
 
 type stored struct {
@@ -48,6 +49,9 @@ func (d *Disk) put(c *machine.Change) {
 	}
 	if d.all[n] == nil {
 		d.all[n] = &stored{plans: map[int]*store.Plan{}}
+	}
+	if at := c.After.PrepositionedAt(); at > c.Before.PrepositionedAt() {
+		d.prepositioned[c.After.Upstream] = at
 	}
 	s := d.all[n]
 	if s.record = c.After; c.Content == nil {
@@ -117,13 +121,26 @@ func (d *Disk) ByKey(upstream, key string) (*store.Record, error) {
 }
 
 // Twins implements machine.Facts.
-func (d *Disk) Twins(fingerprint []byte) (twins []*store.Record, _ error) {
+func (d *Disk) Twins(fingerprint []byte, _ int) (twins []*store.Record, _ error) {
 	for r := range d.Records() {
-		if !r.Deleted && r.DedupIndexed && bytes.Equal(r.Fingerprint, fingerprint) {
+		if mark := r.MarkID(); !r.Deleted && (r.DedupIndexed && bytes.Equal(r.Fingerprint, fingerprint) || r.Joinable && bytes.Equal(mark[:], fingerprint)) {
 			twins = append(twins, r)
 		}
 	}
 	return twins, nil
+}
+
+// LastPreposition implements machine.Facts.
+func (d *Disk) LastPreposition(upstream string) store.Time { return d.prepositioned[upstream] }
+
+// Prepositioners implements machine.Reader.
+func (d *Disk) Prepositioners() (upstreams []string) {
+	for r := range d.Records() {
+		if r.Action == cdni.Preposition && !r.State.Finished() && !slices.Contains(upstreams, r.Upstream) {
+			upstreams = append(upstreams, r.Upstream)
+		}
+	}
+	return upstreams
 }
 
 // Outranking implements machine.Facts.

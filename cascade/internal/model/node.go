@@ -44,7 +44,7 @@ type Node struct {
 
 // New returns a Node that has no config yet.
 func New() *Node {
-	n := &Node{now: Epoch, Changed: func(*machine.Change) {}, Pauses: map[string]bool{}, Peers: map[string]*Peer{}}
+	n := &Node{Disk: Disk{prepositioned: map[string]store.Time{}}, now: Epoch, Changed: func(*machine.Change) {}, Pauses: map[string]bool{}, Peers: map[string]*Peer{}}
 	n.Restart(0)
 	return n
 }

@@ -28,9 +28,13 @@ type sentItem struct {
 	text    string
 }
 
+func newBlame(plan *store.Plan, back *route) blame {
+	return blame{plan: plan, back: back, sources: map[sentItem][]item{}, derived: map[sentItem]string{}}
+}
+
 // Blame returns errs as faults of a leg to the downstream with the PID given.
 func (t *Topology) Blame(upstream, downstream string, pid cdni.PID, asked *cdni.Trigger, plan *store.Plan, errs []cdni.Error) []store.Fault {
-	b := blame{plan: plan, sources: map[sentItem][]item{}, derived: map[sentItem]string{}}
+	b := newBlame(plan, nil)
 	if up := t.tenants[upstream]; up != nil {
 		b.back = up.route(downstream)
 	}

@@ -55,7 +55,9 @@ func (o *outliner) outline(legs []Leg) []Leg {
 		return legs
 	}
 	var parts []store.Part
+	var work string
 	for _, l := range legs {
+		work += l.Work
 		if l.Plan != nil {
 			parts = append(parts, l.Plan.Origins...)
 		}
@@ -74,5 +76,8 @@ func (o *outliner) outline(legs []Leg) []Leg {
 	}
 	// Its weight is that of reading the trigger, and of what its lists held.
 	leg := store.Leg{Downstream: legs[0].Downstream, PID: legs[0].PID, State: cdni.Pending, Held: legs[0].Held, Outlined: true, Weight: WeightOf(max(o.size, budget.Small+1))}
+	if legs[len(legs)-1].Plan != nil { // Otherwise it stands for faults too, which are this trigger's own.
+		leg.Work = work
+	}
 	return []Leg{{leg, o.last}}
 }

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"iter"
 	"slices"
 	"strings"
 
@@ -74,12 +75,37 @@ func (c Content) selects(u rewrite.URL) bool {
 	return slices.ContainsFunc(c.matches, func(matches func(rewrite.URL) bool) bool { return matches(u) })
 }
 
-// Overlap returns what the store finds prepositions by.
-func (c Content) Overlap() store.Overlap {
-	return store.Overlap{URLs: c.Keys(), Starts: c.starts, Matches: func(key string) bool {
+// Overlap returns what the store finds the prepositions by that a purge's leg may have to wait for.
+func (t *Topology) Overlap(c Content, r *store.Record, l *store.Leg) store.Overlap {
+	o, selects := store.Overlap{URLs: c.Keys(), Starts: c.starts}, c.selects
+	if way := t.routeOf(r, l); way != nil && way.aliased {
+		purged := t.PurgedAt(c, r, l)
+		for there := range purged.there {
+			for alias := range way.origins("https://" + there) {
+				o.URLs = append(o.URLs, alias.Key())
+			}
+		}
+		if c.matches != nil {
+			o.Starts = []string{""}
+		}
+		selects = func(u rewrite.URL) bool {
+			there, _ := way.URL(u)
+			return purged.has(there)
+		}
+	}
+	o.Matches = func(key string) bool {
 		u, err := rewrite.ParseURL("https://" + key)
-		return err != nil || c.selects(u)
-	}}
+		return err != nil || selects(u)
+	}
+	return o
+}
+
+// Sharers returns those of some upstreams that own any of the content that one does.
+func (t *Topology) Sharers(upstream string, among []string) []string {
+	return slices.DeleteFunc(among, func(id string) bool {
+		other := t.Tenant(id)
+		return id != upstream && (other == nil || !t.Tenant(upstream).owned.Meets(other.owned))
+	})
 }
 
 // Digest is Content in little memory.
@@ -142,8 +168,12 @@ func (p Purged) has(there string) bool {
 	if p.matches == nil {
 		return false
 	}
-	u, ok := p.route.origin(there)
-	return ok && p.selects(u)
+	for u := range p.route.origins(there) {
+		if p.selects(u) {
+			return true
+		}
+	}
+	return false
 }
 
 // Last returns the place of the last item in a preposition's plan that is purged, if any is.
@@ -164,6 +194,7 @@ func (p Purged) Last(plan *store.Plan) (place int, some bool) {
 // failed, for the URLs that the trigger by has purged, and one for any others.
 func (t *Topology) Without(purged Purged, by uuid.UUID, old *store.Leg, plan *store.Plan) Replacement {
 	var f faults
+	back := blame{back: purged.route}
 	kept := make([][]int, len(plan.Origins))
 	var urls []string
 	for sent, source := range sources(plan) {
@@ -175,8 +206,8 @@ func (t *Topology) Without(purged Purged, by uuid.UUID, old *store.Leg, plan *st
 			continue
 		}
 		fault := store.Fault{Code: cdni.EReject, CDN: t.PID, Description: "the later trigger " + by.String() + " has purged or invalidated this, before it could be sent on"}
-		if u, ok := purged.route.origin(urls[sent.value]); ok && plan.Origins[sent.spec].Derived {
-			fault.Objects = []string{u.String()}
+		if own := back.url(urls[sent.value]); own != "" && plan.Origins[sent.spec].Derived {
+			fault.Objects = []string{own}
 		}
 		f.add(fault, source)
 	}
@@ -198,9 +229,11 @@ func (t *Topology) Without(purged Purged, by uuid.UUID, old *store.Leg, plan *st
 	return p
 }
 
-// origin returns a URL of the downstream's in the upstream's names.
-func (r *route) origin(there string) (u rewrite.URL, ok bool) {
-	back := blame{back: r}
-	u, err := rewrite.ParseURL(back.url(there))
-	return u, err == nil
+// origins yields the upstream's names for a URL of the downstream's. r may be nil.
+func (r *route) origins(there string) iter.Seq[rewrite.URL] {
+	u, err := rewrite.ParseURL(there)
+	if err != nil || r == nil {
+		return slices.Values([]rewrite.URL{})
+	}
+	return r.Sources(u)
 }

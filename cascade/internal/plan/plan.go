@@ -116,7 +116,10 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 		default:
 			sh := share{screened: s, route: s.fit(r)}
 			sh.takeAll()
-			if last = sh.legs(onward); !outlines.hasRoom(&sh) {
+			if last = sh.legs(onward); t.Joinable(s.up) {
+				sh.noteEffects(last)
+			}
+			if !outlines.hasRoom(&sh) {
 				last = outlines.outline(last)
 			}
 			legs = append(legs, last...)
@@ -132,6 +135,9 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 				legs[i].After = append(legs[i].After, name)
 			}
 		}
+	}
+	if t.Joinable(s.up) {
+		s.finishWork(legs)
 	}
 	return legs, t.unserved(s)
 }

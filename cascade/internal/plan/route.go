@@ -19,6 +19,8 @@ type route struct {
 	folders []*folder
 	// served is what it serves of the tenant's, or nil for all.
 	served rewrite.Scope
+	// aliased is set if it gives several of the tenant's URLs one name.
+	aliased bool
 	// likeLast is set if it makes the same plans as the tenant's route before it.
 	likeLast bool
 	// targets is what is the tenant's there. shared is set if another has content
@@ -66,7 +68,7 @@ func (t *Topology) Holding(r *store.Record, l *store.Leg) (own *rewrite.Scope, a
 
 // addRoute takes the tenant's map to a downstream that serves some of its content.
 func (up *Tenant) addRoute(d *Downstream, m *rewrite.Map) {
-	r := route{Downstream: d, Map: m, Can: d.Can, targets: m.Targets()}
+	r := route{Downstream: d, Map: m, Can: d.Can, targets: m.Targets(), aliased: len(d.Rules) > 0 && m.Collapses() != nil}
 	if d.Serves != nil {
 		r.served = m.Domain()
 	}
@@ -86,8 +88,7 @@ func plansAlike(a, b *route) bool {
 // user is a tenant with its routes to one cache.
 type user struct {
 	*Tenant
-	owned rewrite.Index
-	ways  []*route
+	ways []*route
 }
 
 // caches has the users of each.
@@ -113,7 +114,8 @@ func (t *Topology) connectTenants() {
 	}
 	byCache, byWhole := caches{}, caches{}
 	for i, given := range t.Upstreams {
-		u := user{Tenant: t.tenants[given.ID], owned: owners.At(i)}
+		u := user{Tenant: t.tenants[given.ID]}
+		u.owned = owners.At(i)
 		u.Overlaps = slices.ContainsFunc(owners.Near(u.owned), func(j int) bool { return j != i && u.owned.Meets(owners.At(j)) })
 		for j := range u.routes {
 			r := &u.routes[j]

@@ -28,6 +28,8 @@ const ownConcurrency = 8
 type Topology struct {
 	Config
 	Guard loopguard.Guard
+	// Name is what stands for the PID in a mark.
+	Name string
 	// Peers are the store's, with those of the config.
 	Peers store.Peers
 	// Moves are those that the first config of a migrated store calls for.
@@ -50,6 +52,8 @@ func (t *Topology) Lanes() iter.Seq[*Downstream] { return maps.Values(t.downstre
 // Tenant is an upstream with its ways to the downstreams.
 type Tenant struct {
 	Upstream
+	// owned is the index of Owns.
+	owned rewrite.Index
 	// own narrows to what the tenant owns, and rewrites nothing.
 	own *rewrite.Map
 	// held does so to what its Mirror holds, if it has one.
@@ -67,7 +71,7 @@ func NewTopology(c Config, known store.Peers) (*Topology, error) {
 	}
 	c.StaleAfter, c.Memory = cmp.Or(c.StaleAfter, DefaultStaleAfter), cmp.Or(c.Memory, DefaultMemory)
 	t := &Topology{
-		Config: c, Guard: loopguard.Guard{PID: c.PID, MaxHops: c.MaxHops},
+		Config: c, Guard: loopguard.Guard{PID: c.PID, MaxHops: c.MaxHops}, Name: loopguard.Name(c.PID),
 		tenants: map[string]*Tenant{}, downstreams: map[string]*Downstream{},
 	}
 	if err := c.checkNames(); err != nil {

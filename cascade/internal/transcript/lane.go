@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/google/uuid"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/model"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
@@ -65,9 +66,21 @@ func (x *example) carryOn(j *model.Job, w *words) *model.Job {
 		x.must(j.Commit())
 	}
 	if j.Request != nil {
-		x.print("%s is asked to %s", x.nameOf(j.Lane), j.Request)
+		x.print("%s is asked to %s%s", x.nameOf(j.Lane), j.Request, x.markOf(j.Request))
 	}
 	return j
+}
+
+// markOf names a request's mark, once the example has sent a trigger with one. Those that tcdn has made are numbered.
+func (x *example) markOf(r *model.Request) string {
+	id := r.Order.Mark.ID
+	if len(x.marks) == 0 || id == uuid.Nil {
+		return ""
+	}
+	if x.marks[id] == "" {
+		x.marks[id] = fmt.Sprint("new-", len(x.marks))
+	}
+	return ", mark " + x.marks[id]
 }
 
 // answer LANE ANSWER ends its oldest job, and begins one if it has none. A job that has stalled needs no ANSWER.
@@ -146,6 +159,7 @@ func (x *example) describe(s *cdni.Status, errs []string, w *words) {
 	}
 	s.Reason = strings.ReplaceAll(w.text("reason"), "_", " ")
 	s.Verified = cdni.Verification{Fresh: int64(w.number("fresh")), Stale: int64(w.number("stale")), Unknown: int64(w.number("unknown")), Gone: int64(w.number("gone"))}
+	s.Joins = cdni.Joins{Covers: list[string](w, "covers"), ReliesOn: list[string](w, "relies"), ElseComplete: w.flag("else-complete"), Proved: w.flag("proved")}
 	if n := w.number("objects"); n > 0 {
 		s.Counts.Objects = new(int64(n))
 	}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/model"
@@ -64,6 +65,8 @@ type example struct {
 	// shown has the last line that was printed of each trigger.
 	shown     map[int]string
 	locations int
+	// marks has a word for each that has been seen.
+	marks map[uuid.UUID]string
 }
 
 func play(t *testing.T, file, text string) string {
@@ -84,7 +87,7 @@ func play(t *testing.T, file, text string) string {
 }
 
 func newExample(t *testing.T, out *strings.Builder) *example {
-	x := &example{T: t, Node: model.New(), out: out, lists: lists{}, shown: map[int]string{}}
+	x := &example{T: t, Node: model.New(), out: out, lists: lists{}, shown: map[int]string{}, marks: map[uuid.UUID]string{}}
 	x.config, x.Changed = plan.Config{PID: "T", Lists: x.lists}, x.changed
 	x.do("upstream studio")
 	x.do("downstream east")

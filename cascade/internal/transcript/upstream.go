@@ -14,6 +14,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/model"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -64,9 +65,16 @@ func (x *example) trigger(w *words) *cdni.Trigger {
 	return t
 }
 
-// send ACTION ITEM… creates a trigger.
+// send ACTION ITEM… creates a trigger. With mark=WORD it has come through the CDNs in via=, or else through one.
 func (x *example) send(w *words) {
 	r := &store.Record{Upstream: from(w), Key: w.text("key")}
+	if word := w.text("mark"); word != "" {
+		r.Mark = new(loopguard.Derive(uuid.Nil, word))
+		x.marks[*r.Mark] = word
+		for pid := range strings.SplitSeq(cmp.Or(w.text("via"), "ABOVE"), ",") {
+			r.Via = append(r.Via, loopguard.Name(cdni.PID(pid)))
+		}
+	}
 	x.refused(x.Accept(r, x.trigger(w), nil))
 }
 
@@ -170,6 +178,9 @@ func (x *example) printStatus(id uuid.UUID) {
 	}
 	if s.Verified != (cdni.Verification{}) {
 		x.print("  verified: %+v", s.Verified)
+	}
+	if j := s.Joins; !j.IsZero() {
+		x.print("  covers %d, relies on %d, else-complete=%t", len(j.Covers), len(j.ReliesOn), j.ElseComplete)
 	}
 	if s.Expected.After(s.Modified) {
 		x.print("  expected at %s", s.Expected.UTC().Format("15:04:05"))

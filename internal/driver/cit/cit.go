@@ -64,7 +64,7 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	var a cdni.Answer
 	body, err := d.client.Dialect.EncodeTrigger(o.Trigger)
 	if err == nil {
-		a, err = d.client.CreateEncoded(ctx, body, cdni.Options{Key: o.Key, Wait: wait})
+		a, err = d.client.CreateEncoded(ctx, body, cdni.Options{Key: o.Key, Wait: wait, Loop: o.Mark.String()})
 	}
 	if err == nil {
 		r := d.answered(a)
