@@ -270,7 +270,8 @@ func TestConformPassesTcdnAsATransitCDNInEveryDialect(t *testing.T) {
 		t.Run(dialect, func(t *testing.T) {
 			t.Parallel()
 			east, west := newEdge(t, "AS64501:0", cdni.Dialect(dialect)), newEdge(t, "AS64502:0", cdni.Dialect(dialect))
-			p := newProcess(t, "AS64500:0").configure(`upstreams:
+			p := newProcess(t, "AS64500:0").configure(`diamond: reject
+upstreams:
   - {name: studio, pid: "AS64496:1", hosts: [w.test], token: own}
   - {name: twin, pid: "AS64497:1", hosts: [w.test], token: other}
 downstreams: [{` + east.entry("east") + ", regex-on: url, poll: 20ms}, {" + west.entry("west") + ", regex-on: url, poll: 20ms}]").start()

@@ -110,7 +110,8 @@ func aCancelWaitsForAnotherReplicasSend(t *testing.T, db *pgtest.Server) {
 
 func keysAndDiamondsHoldAcrossReplicas(t *testing.T, db *pgtest.Server) {
 	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
-	all := newCluster(t, db, noBeat, `upstreams:
+	all := newCluster(t, db, noBeat, `diamond: reject
+upstreams:
   - {name: u0, pid: "AS64490:0", token: t0, hosts: [w.test]}
   - {name: u1, pid: "AS64491:0", token: t1, hosts: [w.test]}
   - {name: u2, pid: "AS64492:0", token: t2, hosts: [w.test]}

@@ -52,17 +52,23 @@ func TestChainOfThree(t *testing.T) {
 
 func TestDiamond(t *testing.T) {
 	t.Parallel()
-	for d, want := range map[cdni.Dialect]struct {
-		status   string
-		arrivals int
-	}{cdni.V1: {"complete", 2}, cdni.V2: {"failed ereject@AS64504:0", 1}} {
-		t.Run(string(d), func(t *testing.T) {
+	for _, want := range []struct {
+		dialect        cdni.Dialect
+		policy, status string
+		arrivals       int
+	}{
+		{cdni.V1, "", "complete", 1}, {cdni.V2, "", "complete", 1},
+		{cdni.V1, "diamond: relay", "complete", 2}, {cdni.V2, "diamond: reject", "failed ereject@AS64504:0", 1},
+	} {
+		d := want.dialect
+		t.Run(string(d)+" "+want.policy, func(t *testing.T) {
 			end := newEdge(t, "AS64505:0", cdni.V2).up(t)
 			top, left, right, bottom := newProcess(t, "AS64501:0"), newProcess(t, "AS64502:0"), newProcess(t, "AS64503:0"), newProcess(t, "AS64504:0")
 			top.configure(studio + fmt.Sprintf("downstreams: [{%s}, {%s}]", left.entry("left", d), right.entry("right", d))).start()
 			left.configure(studio + fmt.Sprintf("downstreams: [{%s, token: l}]", bottom.entry("bottom", d))).start()
 			right.configure(studio + fmt.Sprintf("downstreams: [{%s, token: r}]", bottom.entry("bottom", d))).start()
-			bottom.configure(fmt.Sprintf(`upstreams:
+			bottom.configure(want.policy + fmt.Sprintf(`
+upstreams:
   - {name: left, pid: "AS64502:0", token: l, hosts: [w.test]}
   - {name: right, pid: "AS64503:0", token: r, hosts: [w.test]}
 downstreams: [{%s}]`, end.entry("end"))).start()

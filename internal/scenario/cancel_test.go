@@ -94,7 +94,7 @@ func TestALegThatWasNeverSentIsNeverSent(t *testing.T) {
 		p.do(http.MethodDelete, deleted, "")
 		east.up()
 		w.pass(time.Hour)
-		p.expect(url, cancelled(url, transit, transit))
+		p.expect(url, cancelled(url, transit)) // The two legs have the same error.
 		same(w, "requests", len(east.Requests())+len(west.Requests()), 0)
 	})
 }

@@ -82,7 +82,7 @@ func (s *simulation) build() {
 		s.transits = append(s.transits, &transitNode{})
 	}
 	for i, n := range s.transits {
-		n.file = fmt.Sprintf("pid: AS64510:%d\nadmin: {listen: \"127.0.0.1:%d\"}\ndiamond: %s\nupstreams:\n", i, 7000+i, []string{"relay", "reject"}[s.IntN(2)]) +
+		n.file = fmt.Sprintf("pid: AS64510:%d\nadmin: {listen: \"127.0.0.1:%d\"}\ndiamond: %s\nupstreams:\n", i, 7000+i, []string{"join", "join", "relay", "reject"}[s.IntN(4)]) +
 			"  - {name: studio, pid: \"AS64496:1\", token: studio, hosts: [w.test]}\n"
 		for j := range s.transits {
 			if j != i {

@@ -108,7 +108,7 @@ func reason(r *store.Record, now store.Time, masked bool) string {
 		return ""
 	}
 	waiting := "waiting for " + strings.Join(names, ", ")
-	if r.CancelPath != nil && r.Joiners != nil {
+	if r.CancelPath != nil && len(r.Joiners) > 0 {
 		return "not stopped, since it is wanted by another way too; " + waiting
 	}
 	return waiting

@@ -123,7 +123,7 @@ func held(r *store.Record, l *store.Leg) bool {
 // A joiner that does not wait may be held by this very leg in turn, round a ring, and then no cancel would
 // ever end. Such a ring shows as work that the leg relies on, and the joiner then holds it no longer.
 func (s *step) endHolds(e *edit) {
-	if e.CancelPath == nil || e.before == nil || e.before.Joiners == nil {
+	if e.CancelPath == nil || e.before == nil || len(e.before.Joiners) == 0 {
 		return
 	}
 	e.Joiners = slices.DeleteFunc(e.Joiners, func(j store.Join) bool {

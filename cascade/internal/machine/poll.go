@@ -191,8 +191,10 @@ func (e *edit) enter(l *store.Leg, state cdni.State) {
 	case state == cdni.Failed && len(l.Faults) == 0:
 		e.fail(l, "the downstream CDN reported a failure, and gave no reason")
 	default:
+		l.State = state
+		withhold(l)
 		// A processed leg may still be running, so a stop stays due.
-		if l.State = state; state.Finished() && (state != cdni.Processed || l.Task != store.Stop) {
+		if state.Finished() && (l.State != cdni.Processed || l.Task != store.Stop) {
 			e.endTask(l)
 		}
 	}

@@ -34,6 +34,8 @@ type Node struct {
 	Jobs []*Job
 	// Peers has the downstreams that can say who they are, by their names.
 	Peers map[string]*Peer
+	// Serial tells its IDs from those of other nodes.
+	Serial byte
 
 	peers        store.Peers
 	topo         *plan.Topology
@@ -85,6 +87,7 @@ func (n *Node) step(event machine.Event) ([]machine.Change, error) {
 
 // NextID returns the ID that the next trigger will have.
 func (n *Node) NextID() (id uuid.UUID) {
+	id[0] = n.Serial
 	binary.BigEndian.PutUint64(id[8:], n.ids+1)
 	return id
 }

@@ -28,7 +28,9 @@ import (
 
 // TestSimulation runs TCDN_SEEDS seeds, and names the first that breaks a promise. TCDN_SEED
 // runs one alone, and prints each thing that happens. A seed always runs the same way.
-func TestSimulation(t *testing.T) {
+func TestSimulation(t *testing.T) { runSeeds(t, 500, simulate) }
+
+func runSeeds(t *testing.T, usually int, simulate func(seed int, told bool) (story string, err error)) {
 	if seed, _ := strconv.Atoi(os.Getenv("TCDN_SEED")); seed > 0 {
 		story, err := simulate(seed, true)
 		if t.Log("\n" + story); err != nil {
@@ -41,7 +43,7 @@ func TestSimulation(t *testing.T) {
 	seeds, ctx := errgroup.WithContext(t.Context())
 	for range runtime.GOMAXPROCS(0) {
 		seeds.Go(func() error {
-			for seed := int(last.Add(1)); seed <= cmp.Or(count, 500) && ctx.Err() == nil; seed = int(last.Add(1)) {
+			for seed := int(last.Add(1)); seed <= cmp.Or(count, usually) && ctx.Err() == nil; seed = int(last.Add(1)) {
 				if _, err := simulate(seed, false); err != nil {
 					return fmt.Errorf("TCDN_SEED=%d: %w", seed, err)
 				}
