@@ -83,6 +83,8 @@ type Downstream struct {
 	After []string
 	// Identifier is nil unless it passes triggers on by CI/T. Only then can it be in a loop, and be skipped.
 	Identifier Identifier
+	// Trees is nil unless it can be asked about the CDNs below it.
+	Trees TreeReader
 	// ForwardLoops sends it v2 triggers even when it is in their cdn-path,
 	// leaving the check to it.
 	ForwardLoops bool

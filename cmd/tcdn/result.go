@@ -50,8 +50,8 @@ func (f *resultFlags) exitOf(s cdni.State) error {
 
 // resultFlags say how long to wait for a trigger, and how to show it.
 type resultFlags struct {
-	wait, json, quiet, acceptProcessed bool
-	timeout                            time.Duration
+	wait, json, quiet, acceptProcessed, tree bool
+	timeout                                  time.Duration
 	// needsProof is set for a takedown, which a server may have taken for an ordinary purge.
 	needsProof bool
 }
@@ -88,6 +88,9 @@ func (f *resultFlags) show(cmd *cobra.Command, s *remote.Server, t *remote.Trigg
 	}
 	if f.needsProof && t.State == cdni.Complete && t.Verified.Gone == 0 {
 		t.State, t.Reason = cdni.Processed, "the server says complete, but shows no proof of a takedown, so it may have purged only the exact URLs"
+	}
+	if f.tree && lost == nil {
+		lost = s.AddTree(cmd.Context(), t)
 	}
 	// Even if it was lost sight of, its URL is worth having.
 	err := output(cmd, f.json, t, func(p *text.Page) {

@@ -73,10 +73,14 @@ func statusCommand() *cobra.Command {
 		Short: "Show how far a trigger has come, and who is holding it up",
 		Long:  "Show how far a trigger has come, and who is holding it up. Name it by its URL or its ID.\n\n" + exitHelp,
 	}
-	return triggerCommand(cmd, nil, func(s *remote.Server, t *remote.Trigger, result *resultFlags) error {
+	tree := cmd.Flags().Bool("tree", false, "show every CDN below the server, to any depth")
+	triggerCommand(cmd, nil, func(s *remote.Server, t *remote.Trigger, result *resultFlags) error {
+		result.tree = *tree
 		state, err := result.show(cmd, s, t)
 		return cmp.Or(err, result.exitOf(state))
 	})
+	cmd.MarkFlagsMutuallyExclusive("tree", "quiet")
+	return cmd
 }
 
 func cancelCommand() *cobra.Command {

@@ -131,6 +131,7 @@ func (l *links) planning(c *config.Config) cascade.Config {
 		own := l.driver(d)
 		fitter, _ := own.(rewrite.Fitter)
 		identifier, _ := own.(cascade.Identifier)
+		trees, _ := own.(cascade.TreeReader)
 		if fleet, ok := own.(driver.Watched); ok {
 			l.fleets[d.Name] = fleet
 		}
@@ -139,7 +140,7 @@ func (l *links) planning(c *config.Config) cascade.Config {
 			verifier = &verify.Verifier{Edges: l.sights[d.Name], Sample: d.Verify.Sample}
 		}
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{
-			Driver: own, Fitter: fitter, Identifier: identifier, Verifier: verifier, OnlyTakedowns: !d.Verify.On,
+			Driver: own, Fitter: fitter, Identifier: identifier, Trees: trees, Verifier: verifier, OnlyTakedowns: !d.Verify.On,
 			Repeat: d.RepeatAfter, Mirrored: d.InboundTokens != nil,
 			Name: d.Name, PID: d.PID, Can: d.Can, Serves: d.Serves, Rules: d.Rules,
 			RegexOn: d.RegexOn, Merge: d.Merge, After: d.After, ForwardLoops: d.ForwardLoops, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter,

@@ -214,8 +214,9 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 		try(200, get, "/v2/triggers/labels/{label}", "", "a=b")
 		try(200, get, "/v1/triggers/{id}", "", old)
 		try(200, get, "/v1/triggers/{id}/downstreams", "", old)
+		try(200, get, "/v1/triggers/{id}/tree?depth=1", "", old)
 		for _, id := range []string{failed, open} {
-			for _, route := range []string{"/api/triggers/{id}", "/v2/triggers/{id}?status=extended", "/v2/triggers/{id}/downstreams"} {
+			for _, route := range []string{"/api/triggers/{id}", "/v2/triggers/{id}?status=extended", "/v2/triggers/{id}/downstreams", "/v2/triggers/{id}/tree", "/api/triggers/{id}/tree"} {
 				try(200, get, route, "", id)
 			}
 		}

@@ -130,6 +130,7 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 		}
 		s.route(r, "/:id", trigger)
 		s.route(r, "/:id/downstreams", methods{http.MethodGet: (*call).progress})
+		s.route(r, "/:id/tree", methods{http.MethodGet: (*call).tree})
 	}
 	s.route(root{path: "/purge", dialect: cdni.V1}, "", methods{http.MethodPost: (*call).plainPurge})
 	s.console.MountView(s.Echo, "/console", s.tenant, console.Confined)

@@ -104,6 +104,20 @@ func (c *Console) trigger(ec echo.Context) error {
 	return answer(ec, http.StatusOK, t, err)
 }
 
+// tree takes none of the console's turns, since it waits for downstreams. The Reader has its own bounds on that.
+func (c *Console) tree(ec echo.Context) error {
+	id, err := cascade.IDOf(ec.Param("id"))
+	if err != nil {
+		return err
+	}
+	limits, err := cdni.ParseTreeLimits(ec.QueryParams())
+	if err != nil {
+		return err
+	}
+	t, err := c.Tree(ec.Request().Context(), id, callerOf(ec).Tenant(), limits)
+	return answer(ec, http.StatusOK, t, err)
+}
+
 func (c *Console) cancel(ec echo.Context) error {
 	id, err := cascade.IDOf(ec.Param("id"))
 	if err == nil {

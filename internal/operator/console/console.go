@@ -96,6 +96,7 @@ func (c *Console) MountView(e *echo.Echo, prefix string, identify Identify, more
 	e.GET(prefix+"/api/overview", c.Light(c.overview), tenant...)
 	e.GET(prefix+"/api/triggers", c.heavy(c.search), tenant...)
 	e.GET(prefix+"/api/triggers/:id", c.heavy(c.trigger), tenant...)
+	e.GET(prefix+"/api/triggers/:id/tree", c.tree, tenant...)
 	e.GET(prefix+"/api/purged", c.heavy(c.purged), tenant...)
 }
 

@@ -15,7 +15,7 @@ info:
     Every GET on the CI/T listener is also a HEAD.
     Downstream CDNs read metadata (RFC 8006) at /mi, and follow its links.
     A collection is whole unless limit, or maxpagesize in Prefer, asks for pages. The first has the newest, and each names the next in a Link with rel="next".
-    A tenant's view is at /console on the CI/T listener, with the three routes that a tenant may read below /console/api.
+    A tenant's view is at /console on the CI/T listener, with the routes that a tenant may read below /console/api.
     Objects may gain members, so ignore those that you do not know.
 servers:
   - {url: "http://127.0.0.1:8008", description: The admin listener}
@@ -61,11 +61,25 @@ paths:
     get:
       operationId: getTrigger
       tags: [console]
-      summary: A trigger's tree and timeline
+      summary: A trigger's legs and timeline
       description: Each list of items has its first 100. With q, it has only those that match.
       parameters: [{$ref: "#/components/parameters/Search"}]
       responses:
         "200": {$ref: "#/components/responses/Trigger"}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/triggers/{id}/tree:
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: getTree
+      tags: [console]
+      summary: Every CDN below a trigger, to any depth
+      parameters: &treeLimits
+        - {name: depth, in: query, description: "Levels below this CDN, up to 32", schema: {type: integer, minimum: 0}}
+        - {name: requests, in: query, description: "Requests that all CDNs together may make, up to 1000", schema: {type: integer, minimum: 0}}
+        - {name: bytes, in: query, description: "The size of the answer, up to 1 MiB", schema: {type: integer, minimum: 0}}
+        - {name: ms, in: query, description: "Milliseconds to wait for downstreams, up to 10000", schema: {type: integer, minimum: 0}}
+      responses: &tree
+        "200": {description: The tree, content: {application/json: {schema: {$ref: "#/components/schemas/Tree"}}}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/triggers/{id}/receipt:
     parameters: [{$ref: "#/components/parameters/ID"}]
@@ -383,6 +397,16 @@ paths:
       responses: &progress
         "200": {description: The downstreams, content: {application/json: {schema: {$ref: "#/components/schemas/Progress"}}}}
         default: {$ref: "#/components/responses/Refusal"}
+  /v1/triggers/{id}/tree:
+    servers: *cit
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: v1Tree
+      tags: [v1]
+      summary: Every CDN below a trigger, to any depth
+      description: This is tcdn's own addition. With mask-pids it has only this CDN.
+      parameters: *treeLimits
+      responses: *tree
 
   /v2/triggers:
     servers: *cit
@@ -459,6 +483,10 @@ paths:
     servers: *cit
     parameters: [{$ref: "#/components/parameters/ID"}]
     get: {operationId: v2Progress, tags: [v2], summary: How far a trigger has come at each downstream, responses: *progress}
+  /v2/triggers/{id}/tree:
+    servers: *cit
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get: {operationId: v2Tree, tags: [v2], summary: "Every CDN below a trigger, to any depth", parameters: *treeLimits, responses: *tree}
   /purge:
     servers: *cit
     post:
@@ -887,6 +915,8 @@ components:
         state: {$ref: "#/components/schemas/State"}
         waiting: {type: string, description: What an open leg is waiting for}
         skipped: {type: string, description: "Why it was sent nothing, if that is so"}
+        joined: {type: string, description: "Present if it is not sent, since the same trigger has come by another way"}
+        joined-trigger: {type: string, format: uuid, description: That trigger. A tenant is not told it.}
         took: {type: number, description: Seconds from the trigger's creation to the leg's end}
         caveat: {type: string, description: Why a processed leg is not confirmed}
         part-items: {type: integer, description: "The items of a share that goes in parts; for one leg, those of that part"}
@@ -897,6 +927,27 @@ components:
       required: [downstreams]
       properties:
         downstreams: {type: array, items: {$ref: "#/components/schemas/Standing"}}
+    Tree:
+      type: object
+      description: How far a trigger has come at one CDN, and at those below it
+      required: [pid, state, seconds]
+      properties:
+        name: {type: string, description: What the CDN above calls it}
+        pid: {type: string}
+        state: {$ref: "#/components/schemas/State"}
+        seconds: {type: number, description: "How long it took or has been open, since the CDN above accepted the trigger"}
+        reason: {type: string, description: "What it waits for, why it is not confirmed, or why it was sent nothing"}
+        skipped: {type: boolean, description: "It was sent nothing, since it is in cdn-path"}
+        joined: {type: boolean, description: The same trigger reaches it by another way}
+        merged: {type: boolean, description: "It was sent several triggers as one, and what is below it concerns them all"}
+        errors:
+          type: array
+          description: The first five of those that are not shown further down
+          items: {type: object, required: [code, cdn, description], properties: {code: {type: string}, cdn: {type: string}, description: {type: string}}}
+        more-errors: {type: integer}
+        unseen: {type: string, description: Why CDNs may be missing from its downstreams}
+        partial: {type: boolean, description: It or a CDN below it has unseen}
+        downstreams: {type: array, items: {$ref: "#/components/schemas/Tree"}}
     Reach:
       type: object
       properties:
@@ -1035,6 +1086,7 @@ components:
             timeline: {type: array, items: {$ref: "#/components/schemas/Event"}}
             can-cancel: {type: boolean}
             callback-owed: {type: boolean}
+            joiners: {type: array, description: "The triggers that have come by other ways, and still want its work", items: {type: string, format: uuid}}
     Leg:
       allOf:
         - {$ref: "#/components/schemas/Standing"}
@@ -1064,7 +1116,7 @@ components:
         at: {$ref: "#/components/schemas/Time"}
         until: {$ref: "#/components/schemas/Time"}
         leg: {type: integer}
-        kind: {type: string, enum: [accepted, modified, stopped, ready, setback, taken, finished]}
+        kind: {type: string, enum: [accepted, modified, stopped, ready, joined, setback, taken, finished]}
         text: {type: string}
     Explanation:
       type: object

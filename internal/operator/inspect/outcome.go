@@ -109,7 +109,7 @@ func (t trial) ofLeg(shown *store.Record, i int, there string) (o Outcome, carri
 	l := &shown.Legs[i]
 	s := t.legState(shown, l, t.tenant)
 	o = Outcome{State: l.State, At: l.Ended.Time()}
-	if remark := cmp.Or(s.Waiting, s.Skipped, s.Caveat); remark != "" {
+	if remark := s.Remark(); remark != "" {
 		o.Remarks = []string{remark}
 	}
 	plan, err := orEmpty(t.tx.Plan(t.record, i))

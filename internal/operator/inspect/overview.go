@@ -20,6 +20,8 @@ type Reader struct {
 	Config func() *config.Config
 	// LastReload returns nil until there has been one.
 	LastReload func() *Reload
+
+	walks walks
 }
 
 // Overview is a node and its neighbours at one moment.

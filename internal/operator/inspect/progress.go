@@ -32,6 +32,9 @@ type DownstreamState struct {
 	Waiting string `json:"waiting,omitempty"`
 	// Skipped says why it was sent nothing, if that is so.
 	Skipped string `json:"skipped,omitempty"`
+	// Joined says that it is not sent, since another trigger does the same work. Only an operator is told which, there and in JoinedTrigger.
+	Joined        string     `json:"joined,omitempty"`
+	JoinedTrigger *uuid.UUID `json:"joined-trigger,omitzero"`
 	// Took is the seconds from the trigger's creation to the leg's end.
 	Took float64 `json:"took,omitzero"`
 	// Caveat says why a processed leg is not confirmed, if there is more to say.
@@ -40,6 +43,12 @@ type DownstreamState struct {
 	// PartItems counts the items of a share that goes in parts, and PartsDone those of them that have finished.
 	PartItems int `json:"part-items,omitzero"`
 	PartsDone int `json:"part-items-done,omitzero"`
+}
+
+// Remark returns all that is said of it in words.
+func (s DownstreamState) Remark() string {
+	all := []string{s.Joined, s.Waiting, s.Skipped, s.Caveat}
+	return strings.Join(slices.DeleteFunc(all, func(words string) bool { return words == "" }), "; ")
 }
 
 // Progress returns store.ErrNotFound for another upstream's trigger.
@@ -100,12 +109,33 @@ func (r *Reader) legState(record *store.Record, l *store.Leg, tenant string) Dow
 	if l.Skipped() {
 		s.Skipped = "its PID is in cdn-path, so it has had the trigger"
 	}
+	if l.Joined != nil {
+		if s.Joined = joining(l, tenant); tenant == "" {
+			s.JoinedTrigger = &l.Joined.Trigger
+		}
+	}
 	if l.State.Finished() {
 		s.Took = l.Ended.Time().Sub(record.Created.Time()).Seconds()
 	} else {
 		s.Waiting = r.waiting(record, l, tenant)
 	}
 	return s
+}
+
+// joining describes a leg that has Joined. The other trigger may be another upstream's, so a tenant is not told its ID.
+func joining(l *store.Leg, tenant string) string {
+	if tenant != "" {
+		return "not sent, since the same trigger has come by another way"
+	}
+	return "not sent, since the same trigger has come by another way, as " + l.Joined.Trigger.String()
+}
+
+// withBelow adds the downstream's own reason. That of a merged trigger may name the content of others.
+func withBelow(words string, l *store.Leg) string {
+	if l.Below == "" || cascade.Divided(l) {
+		return words
+	}
+	return words + ": " + l.Below
 }
 
 func (r *Reader) waiting(record *store.Record, l *store.Leg, tenant string) string {
@@ -115,6 +145,8 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg, tenant string) stri
 		trouble = l.Note
 	}
 	switch {
+	case l.Joined != nil:
+		return "it will take the outcome of that trigger"
 	case !lane.Paused.IsZero():
 		return "an operator has paused delivery to it"
 	case l.Ready == 0 && len(record.Prerequisites) > 0:
@@ -146,7 +178,7 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg, tenant string) stri
 	case record.CancelPath != nil || l.Retired:
 		return "told to stop, and has not stopped"
 	case l.State == cdni.Pending:
-		return "taken, and not yet begun"
+		return withBelow("taken, and not yet begun", l)
 	}
-	return "at work"
+	return withBelow("at work", l)
 }

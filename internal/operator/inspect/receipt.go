@@ -148,7 +148,7 @@ func (r *Reader) account(tx *store.Tx, stored *store.Record) (Account, error) {
 			a.UpstreamPID = p.PID
 		}
 	}
-	for _, e := range timeline(record) {
+	for _, e := range timeline(record, "") {
 		if e.At = e.At.UTC(); e.Leg == nil {
 			a.History = append(a.History, e)
 		}

@@ -43,7 +43,7 @@ func (s *Summary) forTenant(masked bool) {
 
 func (t *Trigger) forTenant(masked bool) {
 	t.Summary.forTenant(masked)
-	t.CanCancel, t.Settlement = false, Settlement{}
+	t.CanCancel, t.Settlement, t.Joiners = false, Settlement{}, nil
 	t.Timeline = slices.DeleteFunc(t.Timeline, func(e Event) bool { return e.Kind == "setback" || masked && e.Leg != nil })
 	for i := range t.Legs {
 		l := &t.Legs[i]

@@ -19,12 +19,12 @@ type Event struct {
 	Until time.Time `json:"until,omitzero"`
 	// Leg is the Index of the one that it concerns, if any.
 	Leg *int `json:"leg,omitzero"`
-	// Kind is accepted, modified, stopped, ready, setback, taken or finished.
+	// Kind is accepted, modified, stopped, ready, joined, setback, taken or finished.
 	Kind string `json:"kind"`
 	Text string `json:"text"`
 }
 
-func timeline(r *store.Record) []Event {
+func timeline(r *store.Record, tenant string) []Event {
 	var events []Event
 	add := func(at store.Time, leg *int, kind, text string) {
 		if at != 0 {
@@ -62,6 +62,11 @@ func timeline(r *store.Record) []Event {
 			}
 			continue
 		}
+		if l.Joined != nil {
+			add(r.Created, &i, "joined", joining(l, tenant))
+			add(l.Ended, &i, "finished", ending(l))
+			continue
+		}
 		// A stop after the end sets Ready again.
 		if l.Items == 0 && l.Ready > r.Created && (l.Ended == 0 || l.Ready <= l.Ended) {
 			add(l.Ready, &i, "ready", "ready to be sent")
@@ -87,6 +92,9 @@ func timeline(r *store.Record) []Event {
 func ending(l *store.Leg) string {
 	if l.State == cdni.Failed && len(l.Faults) > 0 {
 		return fmt.Sprintf("failed with %s at %s", l.Faults[0].Code, l.Faults[0].CDN)
+	}
+	if l.Joined != nil && !l.Joined.Waits {
+		return string(l.State) + ", since the other way reports the outcome"
 	}
 	if l.Skipped() {
 		return "skipped, since it is in cdn-path"

@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/google/uuid"
@@ -28,6 +29,8 @@ type Trigger struct {
 	CanCancel bool    `json:"can-cancel"`
 	// CallbackOwed is set while its upstream has yet to take the callback.
 	CallbackOwed bool `json:"callback-owed,omitzero"`
+	// Joiners are the triggers that have come by other ways, and still want its work. A tenant is shown none.
+	Joiners []uuid.UUID `json:"joiners,omitempty"`
 	// Settlement is that of its Errors.
 	Settlement
 }
@@ -69,13 +72,18 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 		l := lens{asked, m, mostShown}
 		t = &Trigger{
 			Summary: r.summary(record, asked, itemOf(asked.Specs[0], 0), tenant), Dialect: record.Dialect, Path: asked.Path, Labels: record.Labels,
-			Items: l.items(), Errors: l.faults(record.Faults), Timeline: timeline(record), CanCancel: cascade.CanAbort(record) == nil,
+			Items: l.items(), Errors: l.faults(record.Faults), Timeline: timeline(record, tenant), CanCancel: cascade.CanAbort(record) == nil,
 			CallbackOwed: record.Callback != nil, Settlement: settlements[store.OwnLeg],
 		}
 		if hits != nil {
 			t.Match = surest(hits).match
 		} else if len(m.names) > 0 {
 			t.Match = Misses
+		}
+		for _, j := range record.Joiners {
+			if !slices.Contains(t.Joiners, j.Trigger) {
+				t.Joiners = append(t.Joiners, j.Trigger)
+			}
 		}
 		for _, e := range asked.Extensions {
 			t.Extensions = append(t.Extensions, e.Type)

@@ -2,6 +2,7 @@ package remote
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"regexp"
 	"time"
@@ -31,6 +32,8 @@ type Trigger struct {
 	Verified cdni.Verification `json:"verified,omitzero"`
 	// Downstreams is empty if the server does not show them.
 	Downstreams []inspect.DownstreamState `json:"downstreams"`
+	// Tree is nil until AddTree.
+	Tree *cdni.Tree `json:"tree,omitzero"`
 
 	edition        int
 	etag, progress string
@@ -87,6 +90,22 @@ func (t *Trigger) describe(asked *cdni.Trigger) {
 	if asked != nil {
 		t.Action, t.Items, t.Labels = asked.Action, inspect.ItemsOf(asked.Specs...), asked.Labels
 	}
+}
+
+// AddTree reads every CDN below a trigger. If the server is no tcdn, the tree has only that server, and says so.
+func (s *Server) AddTree(ctx context.Context, t *Trigger) (err error) {
+	if t.Tree, err = s.Tree(ctx, t.URL, cdni.MaxTree()); err != nil {
+		return fmt.Errorf("its tree could not be read: %w", explained(t.URL, err))
+	}
+	if t.Tree == nil {
+		t.Tree = &cdni.Tree{State: t.State, Reason: t.Reason, Unseen: "the server has no trees, which are tcdn's own addition", Partial: true}
+		if !t.Created.IsZero() && t.State.Finished() {
+			t.Tree.Seconds = max(t.Modified.Sub(t.Created).Seconds(), 0)
+		} else if !t.Created.IsZero() {
+			t.Tree.Seconds = max(time.Since(t.Created).Seconds(), 0)
+		}
+	}
+	return nil
 }
 
 // addProgress leaves a trigger as it is if its progress cannot be had.

@@ -195,6 +195,9 @@ func Inspected(p *text.Page, t *inspect.Trigger) {
 		p.Addf("downstreams:")
 		p.Table("  ", stateRows(t.Downstreams))
 	}
+	for _, id := range t.Joiners {
+		p.Addf("joined by %s, which has come by another way", id)
+	}
 	legs := map[int]string{}
 	for _, l := range t.Legs {
 		legs[l.Index] = cmp.Or(l.Name, "lists")

@@ -138,7 +138,7 @@ func addEnding(p *text.Page, l inspect.Ending) {
 		line += " at " + moment(l.Ended)
 	}
 	p.Addf("%s", line)
-	if remark := cmp.Or(l.Waiting, l.Skipped, l.Caveat); remark != "" {
+	if remark := l.Remark(); remark != "" {
 		p.Addf("    %s", remark)
 	}
 	if l.Verified != (cdni.Verification{}) {

@@ -38,7 +38,9 @@ func Trigger(p *text.Page, t *remote.Trigger) {
 	p.Addf("%s", cmp.Or(t.URL, "(the server gave no URL to follow it by)"))
 	p.Addf("%s of %s: %s", cmp.Or(t.Action, "trigger"), text.Count(len(t.Items), "item"), verdict(t))
 	addItems(p, "  ", t.Items)
-	if len(t.Downstreams) > 0 {
+	if t.Tree != nil {
+		addTree(p, t.Tree)
+	} else if len(t.Downstreams) > 0 {
 		p.Addf("downstreams:")
 		p.Table("  ", stateRows(t.Downstreams))
 	}
@@ -98,6 +100,8 @@ func stateRows(all []inspect.DownstreamState) (rows [][]string) {
 		remark := d.Waiting
 		if d.Skipped != "" {
 			d.State, remark = "skipped", d.Skipped
+		} else if d.Joined != "" {
+			remark = d.Remark()
 		} else if d.State.Finished() {
 			remark = "after " + text.Brief(time.Duration(d.Took*float64(time.Second)))
 			if d.Verified != (cdni.Verification{}) && len(all) > 1 {

@@ -17,7 +17,7 @@
  *   created: number, skipped: Record<string, number>, open: number, finished: Record<string, number>, horizon?: string, 'left-owed'?: number}} Replay
  * @typedef {{at: string, who: string, action: string, target?: string, detail?: string}} Entry
  * @typedef {{kind: string, metadata?: boolean, text: string}} Item
- * @typedef {{name: string, pid: string, state: string, waiting?: string, skipped?: string, took?: number, caveat?: string, 'part-items'?: number,
+ * @typedef {{name: string, pid: string, state: string, waiting?: string, skipped?: string, joined?: string, 'joined-trigger'?: string, took?: number, caveat?: string, 'part-items'?: number,
  *   verified?: {fresh: number, stale: number, unknown: number, gone?: number}}} DownstreamState
  * @typedef {{id: string, upstream: string, action: string, state: string, created: string, modified: string,
  *   'retry-of'?: string, backfill?: boolean, takedown?: boolean, gone?: boolean, match?: string, priority?: number, item: Item, count: number, downstreams: DownstreamState[]}} Summary
@@ -33,7 +33,9 @@
  *   retry?: string, 'can-retry': boolean}} Leg
  * @typedef {{at: string, until?: string, leg?: number, kind: string, text: string}} Moment
  * @typedef {Summary & Settlement & {dialect: string, 'cdn-path'?: string[], labels?: string[], extensions?: string[],
- *   items: Some<Item>, errors: Fault[], legs: Leg[], timeline: Moment[], 'can-cancel': boolean, 'callback-owed'?: boolean}} Trigger
+ *   items: Some<Item>, errors: Fault[], legs: Leg[], timeline: Moment[], 'can-cancel': boolean, 'callback-owed'?: boolean, joiners?: string[]}} Trigger
+ * @typedef {{name?: string, pid: string, state: string, seconds: number, reason?: string, skipped?: boolean, joined?: boolean, merged?: boolean,
+ *   errors?: {code: string, cdn: string, description: string}[], 'more-errors'?: number, unseen?: string, partial?: boolean, downstreams?: Tree[]}} Tree
  */
 
 /** @template T @typedef {{first: T[], count: number}} Some */
@@ -81,6 +83,9 @@ export const purged = (query) => request('GET', `purged?${query}`);
 
 /** @param {string} id @param {string} q @returns {Promise<Trigger>} */
 export const trigger = (id, q) => request('GET', `triggers/${part(id)}?q=${part(q)}`);
+
+/** @param {string} id @returns {Promise<Tree>} */
+export const tree = (id) => request('GET', `triggers/${part(id)}/tree`);
 
 /** @param {string} id @param {string} format */
 export const receipt = (id, format) => text('GET', `triggers/${part(id)}/receipt?format=${format}`);

@@ -2,6 +2,7 @@
 
 import * as actions from './actions.js';
 import * as api from './api.js';
+import { treeOf } from './below.js';
 import { drawDetail } from './detail.js';
 import { button, chosen, el, find, hashWith, having, show, tick } from './dom.js';
 import { drawFailures } from './failures.js';
@@ -85,7 +86,8 @@ async function refreshDetail(wanted) {
     shown = 'There is no such trigger. It may be older than the history.';
   }
   if (!wanted()) return;
-  drawDetail(part('#detail'), shown, mayAct() ? actions : role === 'viewer' ? { saveReceipt: actions.saveReceipt } : {}, role === 'tenant');
+  const tree = typeof shown === 'string' || shown.legs.length === 0 ? '' : treeOf(shown, refresh);
+  drawDetail(part('#detail'), shown, tree, mayAct() ? actions : role === 'viewer' ? { saveReceipt: actions.saveReceipt } : {}, role === 'tenant');
   part('#detail').hidden = !id;
   // It is first on the page, so this brings it into sight from a link, or from far down the list.
   if (id && id !== landedOn && part('#detail').getBoundingClientRect().top < 0) scrollTo(0, 0);
