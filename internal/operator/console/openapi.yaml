@@ -1226,6 +1226,7 @@ components:
         covers: {type: array, items: {type: string}, description: The work whose outcome this status includes}
         relies-on: {type: array, items: {type: string}, description: "The work that the trigger has joined, and has not waited for"}
         else-complete: {type: boolean, description: The state is processed for that reason alone}
+        proved: {type: boolean, description: "It is a takedown, and every edge that it covers has shown that the URLs are gone"}
     V1Status:
       type: object
       required: [status, ctime, mtime]

@@ -145,8 +145,10 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg, tenant string) stri
 		trouble = l.Note
 	}
 	switch {
-	case l.Joined != nil:
+	case l.Joined != nil && tenant != "": // The reason of that trigger's leg may be about another upstream's content.
 		return "it will take the outcome of that trigger"
+	case l.Joined != nil:
+		return withBelow("it will take the outcome of that trigger", l)
 	case !lane.Paused.IsZero():
 		return "an operator has paused delivery to it"
 	case l.Ready == 0 && len(record.Prerequisites) > 0:
@@ -175,6 +177,8 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg, tenant string) stri
 		return strings.TrimSuffix("it has asked for a pause: "+trouble, ": ")
 	case l.Task == store.Send:
 		return "not yet taken"
+	case record.CancelPath != nil && slices.ContainsFunc(record.Joiners, func(j store.Join) bool { return j.Work == l.Work }):
+		return "not stopped, since another way still wants it"
 	case record.CancelPath != nil || l.Retired:
 		return "told to stop, and has not stopped"
 	case l.State == cdni.Pending:
