@@ -1,6 +1,7 @@
 package cascade
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -136,6 +137,7 @@ type Downstream struct {
 // settings returns all of a Config that plans and rules follow from.
 func (c Config) settings() plan.Config {
 	p := plan.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleAfter, Diamonds: c.Diamonds, MaskPIDs: c.MaskPIDs, Memory: c.Memory, Lists: c.Lists}
+	p.Keep = cmp.Or(c.History.Keep, DefaultHistoryKeep)
 	for _, u := range c.Upstreams {
 		p.Upstreams = append(p.Upstreams, plan.Upstream{
 			Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.MaxBacklog, Mirror: u.Mirror, Lists: u.Lists, Notified: u.Notifier != nil,

@@ -119,6 +119,15 @@ func (c *Cascade) Select(ctx context.Context, asked Replay) (*Selection, error) 
 		}
 	}
 	s.count()
+	if err == nil && p.Wanted != nil && s.Selected+len(s.Skipped) == 0 { // A mistyped cause must not pass for a retry with nothing to do.
+		err = c.store.View(func(tx *store.Tx) error {
+			s.LeftOwed = tx.Tallies()[p.Downstream].Owed
+			return nil
+		})
+		if s.LeftOwed > 0 {
+			s.Skipped["it has another cause"] = s.LeftOwed
+		}
+	}
 	return s, err
 }
 
@@ -210,14 +219,20 @@ func (c *Cascade) horizonAfter(since time.Time) (horizon time.Time, _ error) {
 func (c *Cascade) dropPurged(ctx context.Context, s *Selection, upstream string) error {
 	u := s.fills[upstream]
 	all, checked := len(u.fills), u.checked
-	err := c.scan(ctx, past(store.Span{Upstream: upstream}), func(tx *store.Tx, r *store.Record) (err error) {
+	topo, span := c.topology(), store.Span{Upstream: upstream}
+	if up := topo.Tenant(upstream); up != nil && up.Overlaps { // The purge may have come by another way.
+		span.Upstream = ""
+	}
+	err := c.scan(ctx, past(span), func(tx *store.Tx, r *store.Record) (err error) {
 		if len(u.fills) == 0 || bytes.Compare(r.ID[:], checked[:]) <= 0 {
 			return errEnough
 		}
 		if bytes.Compare(r.ID[:], u.checked[:]) > 0 {
 			u.checked = r.ID
 		}
-		u.fills, err = machine.Unpurged(tx, u.fills, r)
+		if len(topo.Sharers(upstream, []string{r.Upstream})) > 0 {
+			u.fills, err = machine.Unpurged(tx, u.fills, r)
+		}
 		return err
 	})
 	if len(u.fills) < all {

@@ -42,11 +42,10 @@ func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, repeats *machine.Repe
 		return nil, err
 	}
 	s := c.setup.Load()
-	accept, err := machine.NewAccept(s.topo, r, t)
+	accept, err := machine.NewAccept(s.topo, r, t, repeats)
 	if err != nil {
 		return nil, err
 	}
-	accept.Repeats = repeats
 	c.store.Encode(r.ID, accept.Content)
 	err = c.loop.Do(accept)
 	if repeat, ok := errors.AsType[*machine.Repeat](err); ok {

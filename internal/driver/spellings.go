@@ -66,6 +66,8 @@ func Forms(c byte, wasEscaped bool) (raw, escaped bool) {
 	switch {
 	case c == ' ':
 		return false, true
+	case c == '~' && wasEscaped: // Some clients undo this escape, and none adds it.
+		return true, true
 	case c > 0x7f || strings.IndexByte(optional, c) >= 0:
 		return true, true
 	}

@@ -69,9 +69,9 @@ func TestErrorsInAListNameTheListAndTheObject(t *testing.T) {
 		east.Misbehave(endcdn.Faults{Refuse: "bad"})
 		p := w.tcdn("downstreams: [{@east, hosts: [w.test/v], rewrite: [{from: w.test/v, to: e.test}]}]")
 		list := objectsSpec("hls", "http://w.test/main.m3u8")
-		r := p.expect(p.create(v2("preposition", list)), "failed econtent@"+transit+" emeta@"+transit+" econtent@"+first)
+		r := p.expect(p.create(v2("preposition", list)), "failed emeta@"+transit+" econtent@"+transit+" econtent@"+first)
 		for i, objects := range [][]href{
-			{{"http://w.test/v/hi.m3u8"}}, {{"http://w.test/main.m3u8"}, {"http://w.test/far/3.ts"}}, {{"http://w.test/v/bad.ts"}},
+			{{"http://w.test/main.m3u8"}, {"http://w.test/far/3.ts"}}, {{"http://w.test/v/hi.m3u8"}}, {{"http://w.test/v/bad.ts"}},
 		} {
 			same(w, "the spec", string(r.Errors[i].Specs[0]), list)
 			same(w, "the objects", r.Errors[i].Objects, objects)

@@ -100,7 +100,7 @@ func (w *world) accept(labels ...string) (uuid.UUID, error) {
 	r := &store.Record{ID: uuid.Must(uuid.NewV7()), Upstream: "studio"}
 	accept, err := machine.NewAccept(w.topo, r, &cdni.Trigger{
 		Action: cdni.Purge, Labels: labels, Specs: []cdni.Spec{{Subject: cdni.Content, Type: cdni.URLs, Values: []string{"https://w.test/" + r.ID.String()}}},
-	})
+	}, nil)
 	w.must(err)
 	return r.ID, w.Do(accept)
 }

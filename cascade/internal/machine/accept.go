@@ -31,7 +31,7 @@ func (r *Repeat) Error() string { return "it repeats the trigger " + r.First.Str
 
 // NewAccept plans a trigger, and fills in its record, which has an ID and an Upstream.
 // That is the costly part, and needs nothing from the store.
-func NewAccept(topo *plan.Topology, r *store.Record, t *cdni.Trigger) (*Accept, error) {
+func NewAccept(topo *plan.Topology, r *store.Record, t *cdni.Trigger, repeats *Repeats) (*Accept, error) {
 	up := topo.Tenant(r.Upstream)
 	if up == nil {
 		return nil, plan.ErrUnknownUpstream
@@ -44,11 +44,14 @@ func NewAccept(topo *plan.Topology, r *store.Record, t *cdni.Trigger) (*Accept, 
 	} else {
 		planned = topo.Plan(up, t, r.Only)
 	}
-	a := &Accept{Record: r, Content: &store.Content{Trigger: t}, directives: planned.Directives}
+	a := &Accept{Record: r, Repeats: repeats, Content: &store.Content{Trigger: t}, directives: planned.Directives}
 	if r.Faults = planned.Faults; !planned.Refused {
 		r.Started, r.Joinable = t.Start, topo.Joinable(up) && r.RetryOf == nil
 		r.DedupIndexed = up.Overlaps && topo.Diamonds == loopguard.Reject && r.RetryOf == nil
 		addLegs(r, a.Content, planned.Legs)
+	}
+	if repeats != nil && repeats.allFailed {
+		owe(topo, up, r, t)
 	}
 	if r.DedupIndexed || r.Key != "" {
 		fingerprint := loopguard.Identify(loopguard.Arrived(t.Path, up.PID)[0], t)

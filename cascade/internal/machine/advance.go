@@ -45,6 +45,7 @@ func (e *edit) advance() (keep bool) {
 	for i := range e.Legs {
 		if l := &e.Legs[i]; l.Ended == 0 && l.State.Finished() {
 			l.Ended, l.Below, e.dirty = e.now, "", true
+			e.insist(l)
 			withhold(l)
 			if l.PartOf != 0 {
 				head(e.Record, l).Progressed = e.now
@@ -70,7 +71,7 @@ func (e *edit) advance() (keep bool) {
 	case wake == 0 && e.State.Finished():
 		// A processed trigger may still be running (v2, "Expiry of Triggers").
 		wake = max(expected(e.Record).Add(e.topo.StaleAfter), e.announceUntil())
-		if e.Deleted || wake <= e.now {
+		if e.Deleted && e.Unsettled() == nil || wake <= e.now {
 			if keep, wake = e.keptForDebt(); !keep {
 				return false
 			}

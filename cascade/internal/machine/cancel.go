@@ -45,6 +45,12 @@ func (c Cancel) apply(s *step) error {
 		if err := s.withdrawRetries(e, loopguard.Arrived(c.Path, up.PID)); err != nil {
 			return err
 		}
+		// The upstream has not asked for a retry, and may be only clearing out its collection. To take back a purge it cancels the first trigger.
+		if e.Withdrawn() && e.State != cdni.Complete && e.State != cdni.Processed {
+			if err := s.giveDebtBack(e.Record); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }

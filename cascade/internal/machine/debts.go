@@ -60,6 +60,12 @@ func (e *edit) keptForDebt() (kept bool, wake store.Time) {
 			return true, e.now.Add(min(e.topo.StaleAfter, repaidRound))
 		}
 	}
+	// Receipts go by the age of their triggers, so that of an old debt would go soon after the note that has written it off.
+	for _, f := range e.Legs {
+		if d := f.Dismissed; d != nil && d.At > e.Created.Add(e.topo.Keep/2) && d.At.Add(e.topo.Keep) > e.now {
+			return true, d.At.Add(e.topo.Keep)
+		}
+	}
 	return false, 0
 }
 
@@ -72,7 +78,7 @@ func (e *edit) stillOwedBy(id uuid.UUID) bool {
 	return !retry.State.Finished() || retry.State == cdni.Failed
 }
 
-// giveDebtBack makes the legs unsettled again that a retry was for, since an operator has cancelled it.
+// giveDebtBack makes the legs unsettled again that a retry was for, since it has been cancelled.
 func (s *step) giveDebtBack(retry *store.Record) error {
 	if retry.RetryOf == nil {
 		return nil

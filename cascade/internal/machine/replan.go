@@ -25,6 +25,9 @@ func (x Expanded) apply(s *step, e *edit, leg int) error {
 	e.endTask(l)
 	e.show()
 	e.content = &store.Content{Derived: &x.Expansion.Derived, Plans: []store.LegPlan{{Leg: leg, Plan: &store.Plan{Lists: x.Expansion.Lists}}}}
+	if x.Expansion.Unread != nil { // As a failed leg they are owed, and can be retried.
+		e.Legs = append(e.Legs, store.Leg{Downstream: plan.ListLane, PID: l.PID, State: cdni.Failed, Faults: x.Expansion.Unread})
+	}
 	addLegs(e.Record, e.content, x.Expansion.Legs)
 	cover(e.Record, e.content, x.Trigger, x.Expansion.Derived)
 	return s.join(e)

@@ -32,6 +32,8 @@ type backfill struct {
 	id uuid.UUID
 	// counts is set if it keeps another from being made.
 	counts bool
+	// failed is set if it is owed there.
+	failed bool
 }
 
 // The reasons, beside those of Repeats.Check, for which a preposition is not sent again.
@@ -39,6 +41,9 @@ var (
 	ErrPurged    = conflict("it is a preposition, and a later purge may cover it")
 	ErrForgotten = conflict("it is a preposition from before the oldest receipt, so a later purge may cover it")
 )
+
+// ErrBackfillFailed refuses a second backfill of a trigger whose first is a failure that is still unsettled.
+var ErrBackfillFailed = conflict("an earlier backfill of it has failed there; retry that, or backfill again")
 
 // Wants reports whether it is about a failure, wherever that is.
 func (p *Replay) Wants(r *store.Record, f store.Failure) bool {
@@ -94,6 +99,10 @@ func (p *Replay) backfillOf(topo *plan.Topology, tx Reader, r *store.Record, now
 			return what, err != nil, err
 		}
 	}
+	if last.counts && last.failed {
+		what.Owed = r.Action != cdni.Preposition
+		return what, true, ErrBackfillFailed
+	}
 	if last.counts {
 		return what, true, ErrSentAgain
 	}
@@ -108,7 +117,7 @@ func (p *Replay) noteBackfill(r *store.Record) {
 		p.backfills = map[uuid.UUID]backfill{}
 	}
 	earlier := p.Again && r.State.Finished() && (r.Replay == nil || *r.Replay != p.ID)
-	p.backfills[*r.RetryOf] = backfill{r.ID, !earlier && !r.Aborted}
+	p.backfills[*r.RetryOf] = backfill{r.ID, !earlier && !r.Aborted, r.Unsettled() != nil}
 }
 
 // Earliest returns the first that is kept or has a receipt, of the triggers that r repeats, or else r.

@@ -33,6 +33,8 @@ type Repeats struct {
 	Replay    uuid.UUID
 	// together has the legs that Next has made the trigger for.
 	together []int
+	// allFailed is set if all of that trigger has failed at a downstream.
+	allFailed bool
 }
 
 // Check returns the error with which it would be refused, if any. r is the earlier trigger.
@@ -95,10 +97,13 @@ func (p *Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger
 	}
 	if next.Only = r.Legs[leg].Downstream; next.Only == plan.ListLane {
 		next.Only, p.together = r.Only, []int{leg}
+		if unread := partsOf(r.Legs[leg].Faults); unread != nil {
+			t.Specs = plan.Narrowed(asked.Specs, unread)
+		}
 		return next, &t, nil
 	}
 	var failed []store.Part
-	p.together = FailedTogether(r, leg)
+	p.together, p.allFailed = FailedTogether(r, leg), true
 	for _, f := range r.Unsettled() { // The retry goes to the later tiers too, so it takes what has failed there.
 		if d := topo.Lane(f.Place); d != nil && slices.Contains(d.After, next.Only) && r.Legs[f.Leg].Downstream == f.Place {
 			p.together = append(p.together, f.Leg)
@@ -109,12 +114,29 @@ func (p *Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger
 		if err != nil {
 			return nil, nil, err
 		}
-		for _, f := range faults {
-			failed = append(failed, f.Parts...)
-		}
+		failed = append(failed, partsOf(faults)...)
 	}
-	t.Specs = plan.Narrowed(asked.Specs, failed)
-	return next, &t, nil
+	unproved, err := unprovedAt(view, r, next.Only)
+	t.Specs = plan.Narrowed(asked.Specs, append(failed, unproved...))
+	return next, &t, err
+}
+
+func partsOf(faults []store.Fault) (parts []store.Part) {
+	for _, f := range faults {
+		parts = append(parts, f.Parts...)
+	}
+	return parts
+}
+
+// owe adds a failed leg to a retry for what its downstream no longer serves, since the retry takes over the whole debt.
+func owe(topo *plan.Topology, up *plan.Tenant, r *store.Record, t *cdni.Trigger) {
+	d := topo.Lane(r.Only)
+	if d == nil || len(r.Legs) == 0 {
+		return
+	}
+	if faults := topo.Dropped(up, t, r.Only); faults != nil {
+		r.Legs = append(r.Legs, store.Leg{Downstream: d.ID, PID: d.PID, State: cdni.Failed, Faults: faults})
+	}
 }
 
 func withoutPrerequisites(all []cdni.Extension) (left []cdni.Extension) {

@@ -2,6 +2,7 @@ package machine
 
 import (
 	"cmp"
+	"math"
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -35,4 +36,34 @@ func (e *edit) judge(l *store.Leg, claimed cdni.State, seen cdni.Verification, d
 	l.Caveat = strings.Join(caveats, "; ")
 	e.show()
 	return cdni.Processed
+}
+
+// unprovedAt returns all of a takedown that is not known to be gone at a downstream. An error names only
+// the URLs that were seen to be served, and the retry must prove the others too.
+func unprovedAt(view View, r *store.Record, downstream string) (parts []store.Part, _ error) {
+	err := view(func(tx Reader) error {
+		for i := 0; r.Takedown && i < len(r.Legs); i++ {
+			l := &r.Legs[i]
+			if l.Downstream != downstream || l.Retired || l.State == cdni.Complete || l.Verified.Unknown == 0 {
+				continue
+			}
+			p, err := tx.Plan(r, i)
+			if l.Absorbed > 0 { // It does not say which parts it stands for.
+				p, err = tx.PlanItems(r, i, 0, math.MaxInt)
+			}
+			if err != nil {
+				return err
+			}
+			parts = append(parts, p.Origins...)
+		}
+		return nil
+	})
+	return parts, err
+}
+
+// insist fails the leg of a takedown's retry that some edge has answered with no proof. It would otherwise settle the debt.
+func (e *edit) insist(l *store.Leg) {
+	if e.Takedown && e.RetryOf != nil && !e.Backfill && l.State == cdni.Processed && l.Verified.Unknown > 0 {
+		l.State, l.Faults = cdni.Failed, []store.Fault{{Code: cdni.ECDN, CDN: l.PID, Description: "it had failed, and is still not known to be gone: " + l.Caveat}}
+	}
 }

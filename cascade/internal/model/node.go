@@ -99,11 +99,10 @@ func Number(id uuid.UUID) int { return int(binary.BigEndian.Uint64(id[8:])) }
 func (n *Node) Accept(r *store.Record, t *cdni.Trigger, repeats *machine.Repeats) error {
 	r.ID = n.NextID()
 	n.ids++
-	accept, err := machine.NewAccept(n.topo, r, t)
+	accept, err := machine.NewAccept(n.topo, r, t, repeats)
 	if err != nil {
 		return err
 	}
-	accept.Repeats = repeats
 	return n.Do(accept)
 }
 

@@ -19,9 +19,11 @@ var ErrUnknownUpstream = errors.New("no such upstream")
 
 // Config is a transit CDN and its neighbours.
 type Config struct {
-	PID         cdni.PID
-	MaxHops     int
-	StaleAfter  time.Duration
+	PID        cdni.PID
+	MaxHops    int
+	StaleAfter time.Duration
+	// Keep is that of the History.
+	Keep        time.Duration
 	Diamonds    loopguard.Policy
 	MaskPIDs    bool
 	Memory      int64

@@ -56,6 +56,8 @@ func SourcesOf(ctx context.Context, leaving func()) Sources {
 type Expansion struct {
 	Legs   []Leg
 	Faults []store.Fault
+	// Unread has the faults of the lists that could not be read whole. Those may be read at another try.
+	Unread []store.Fault
 	Found
 }
 
@@ -96,9 +98,17 @@ func (t *Topology) expand(from Sources, s *screened) (x Expansion) {
 		return Expansion{Faults: f.done()}
 	}
 	s.expanded = true
-	t.mirror(from, s, &f)
+	var unmirrored faults
+	t.mirror(from, s, &unmirrored)
 	x.Legs, x.Faults = t.plan(s)
-	x.Faults = append(f.done(), x.Faults...)
+	x.Faults = append(unmirrored.done(), x.Faults...)
+	for _, fault := range f.done() {
+		if fault.Code == cdni.EPerm { // It is another's, and so is refused at every try.
+			x.Faults = append(x.Faults, fault)
+		} else {
+			x.Unread = append(x.Unread, fault)
+		}
+	}
 	return x
 }
 

@@ -72,7 +72,7 @@ func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger)
 		t.mirror(from, s, &f)
 		run.Faults = f.done()
 	}
-	run.screened, run.Faults = s, append(run.Faults, t.unserved(s)...)
+	run.screened, run.Faults = s, append(run.Faults, t.unserved(s, noDownstream)...)
 	return run, nil
 }
 

@@ -18,6 +18,8 @@ type Content struct {
 	matches []func(rewrite.URL) bool
 	// starts are as in a store.Overlap.
 	starts []string
+	// unknown is set if it has a CCID, or a list that tcdn has not read.
+	unknown bool
 }
 
 // ContentOf takes a trigger and the URLs that were found in its lists.
@@ -27,6 +29,9 @@ func ContentOf(t *cdni.Trigger, derived []string) (c Content) {
 		switch s.Type {
 		case cdni.URLs, cdni.ObjectList:
 			urls = append(urls, s.Items()...)
+			c.unknown = c.unknown || derived == nil && slices.ContainsFunc(s.Objects, cdni.Object.IsList)
+		case cdni.CCIDs:
+			c.unknown = true
 		case cdni.Pattern:
 			if p, err := rewrite.ParsePattern(s.Match); err == nil {
 				c.matches, c.starts = append(c.matches, p.Matches), append(c.starts, startsOf(p)...)
@@ -117,7 +122,7 @@ type Digest struct {
 
 // Digest returns c's.
 func (c Content) Digest() Digest {
-	d := Digest{selects: c.matches != nil}
+	d := Digest{selects: c.matches != nil || c.unknown}
 	for _, key := range c.Keys() {
 		d.hashes = append(d.hashes, digestOf(key))
 	}
@@ -131,7 +136,7 @@ func (purged Digest) MayMeet(fill Digest) bool {
 	if len(few) > len(many) {
 		few, many = many, few
 	}
-	return purged.selects || slices.ContainsFunc(few, func(hash uint64) bool {
+	return purged.selects || fill.selects || slices.ContainsFunc(few, func(hash uint64) bool {
 		_, found := slices.BinarySearch(many, hash)
 		return found
 	})

@@ -139,12 +139,25 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 	if t.Joinable(s.up) {
 		s.finishWork(legs)
 	}
-	return legs, t.unserved(s)
+	return legs, t.unserved(s, noDownstream)
 }
 
+// Dropped returns the faults of the items that a retry has for a downstream, and that the config no longer sends there or to a later tier.
+func (t *Topology) Dropped(up *Tenant, trigger *cdni.Trigger, only string) []store.Fault {
+	s, refusals := t.screen(up, trigger)
+	if refusals != nil {
+		return nil
+	}
+	narrowed := *up
+	s.only, s.up = only, &narrowed
+	narrowed.routes = slices.DeleteFunc(slices.Clone(up.routes), func(r route) bool { return !s.isFor(r) })
+	return t.unserved(s, "the downstream CDN that is being retried no longer serves this")
+}
+
+const noDownstream = "no downstream CDN is configured to serve this"
+
 // unserved counts a downstream that is skipped as serving: it has had the trigger.
-func (t *Topology) unserved(s *screened) []store.Fault {
-	const cause = "no downstream CDN is configured to serve this"
+func (t *Topology) unserved(s *screened, cause string) []store.Fault {
 	var f faults
 	var items []item
 	for i, spec := range s.Specs {

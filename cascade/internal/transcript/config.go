@@ -94,7 +94,7 @@ func (x *example) downstream(w *words) {
 func (x *example) set(w *words) {
 	x.reload(func(c *plan.Config) {
 		c.PID, c.MaxHops, c.MaskPIDs = cdni.PID(cmp.Or(w.text("pid"), "T")), w.number("max-hops"), w.flag("mask-pids")
-		c.Memory = int64(w.number("memory"))
+		c.Memory, c.Keep = int64(w.number("memory")), w.duration("keep")
 		if c.Diamonds, c.Lists = loopguard.Policy(w.text("diamonds")), x.lists; w.flag("no-lists") {
 			c.Lists = nil
 		}

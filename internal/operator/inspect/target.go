@@ -99,6 +99,7 @@ func (t *target) hits(tx *store.Tx, r *store.Record, asked *cdni.Trigger, owned 
 				}
 			}
 			urls, wasRead := read[at]
+			wasRead = wasRead && !unreadable(r, at)
 			switch {
 			case (owned || item.Kind == "url") && t.selectedBy(s, item.Text), r.Takedown && t.hasPath(item.Text):
 				all = append(all, hit{at, Covers})
@@ -110,6 +111,22 @@ func (t *target) hits(tx *store.Tx, r *store.Record, asked *cdni.Trigger, owned 
 		}
 	}
 	return all, nil
+}
+
+// unreadable reports whether tcdn has failed to read a list, or some of it.
+func unreadable(r *store.Record, list place) bool {
+	for _, l := range r.Legs {
+		for i := 0; l.Downstream == "" && i < len(l.Faults); i++ {
+			if slices.ContainsFunc(l.Faults[i].Parts, list.in) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+func (at place) in(p store.Part) bool {
+	return p.Spec == at.spec && (p.Values == nil || slices.Contains(p.Values, at.value))
 }
 
 // listsRead returns the URLs that were found in each of a trigger's lists. It is never nil.
