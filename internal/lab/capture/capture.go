@@ -126,6 +126,13 @@ func (l *Log) Add(x *Exchange) {
 	}
 }
 
+// Exchanges returns those that it has, in the order in which they began, and the number that it had no room for.
+func (l *Log) Exchanges() (all []*Exchange, dropped int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.SortedStableFunc(slices.Values(l.all), func(a, b *Exchange) int { return a.Began.Compare(b.Began) }), l.dropped
+}
+
 // Transport returns next, with each of its exchanges logged.
 func (l *Log) Transport(from, to string, next http.RoundTripper) http.RoundTripper {
 	if l == nil {

@@ -5,9 +5,20 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tcdn/tcdn/internal/format/text"
 )
+
+func TestALogGivesItsExchangesInTheOrderThatTheyBegan(t *testing.T) {
+	var log Log
+	now := time.Now()
+	log.Add(&Exchange{Method: "second", Began: now.Add(time.Second)})
+	log.Add(&Exchange{Method: "first", Began: now})
+	if all, dropped := log.Exchanges(); len(all) != 2 || all[0].Method != "first" || dropped != 0 {
+		t.Errorf("got %v and %d", all, dropped)
+	}
+}
 
 func TestNoPartOfAnExchangeHasAToken(t *testing.T) {
 	const signed = "https://w.test/a?URISigningPackage=hunter2"

@@ -100,14 +100,13 @@ func (x *Exchange) har() entry {
 
 // HAR returns the log as an HTTP Archive, in the order in which the requests began. version is tcdn's.
 func (l *Log) HAR(version string) []byte {
-	l.mu.Lock()
-	defer l.mu.Unlock()
+	all, dropped := l.Exchanges()
 	out := archive{Version: "1.2", Creator: map[string]string{"name": "tcdn", "version": version}}
-	for _, x := range slices.SortedStableFunc(slices.Values(l.all), func(a, b *Exchange) int { return a.Began.Compare(b.Began) }) {
+	for _, x := range all {
 		out.Entries = append(out.Entries, x.har())
 	}
-	if l.dropped > 0 {
-		out.Comment = fmt.Sprintf("The last %d exchanges are left out, since the archive was full.", l.dropped)
+	if dropped > 0 {
+		out.Comment = fmt.Sprintf("The last %d exchanges are left out, since the archive was full.", dropped)
 	}
 	return text.JSON(map[string]archive{"log": out})
 }

@@ -86,6 +86,27 @@ func (c checker) checkNodes() {
 	for i := 0; i < len(nodes) && !c.Broken(); i++ {
 		c.checkSenders(&nodes[i])
 	}
+	c.settleDialects()
+}
+
+// settleDialects gives a cache with no dialect that of its links, and each link with none that of the node that it leads to.
+func (c checker) settleDialects() {
+	for _, n := range c.Nodes {
+		for _, l := range n.To {
+			if to := c.byName[l.Node]; to.Kind == cache && l.Dialect != "" && !c.Given(to.key+".dialect") {
+				to.Dialect = l.Dialect
+			}
+		}
+	}
+	for _, n := range c.Nodes {
+		for i := range n.To {
+			l, to := &n.To[i], c.byName[n.To[i].Node]
+			l.Dialect = cmp.Or(l.Dialect, to.Dialect)
+			if to.Kind == cache && l.Dialect != to.Dialect {
+				c.Fail(l.key, fmt.Sprintf("is %s, but %s is sent %s too, and a cache speaks one dialect; put a tcdn node before it", l.Dialect, to.Name, to.Dialect))
+			}
+		}
+	}
 }
 
 // keysOf has the keys that only some kinds of node take.
@@ -95,6 +116,7 @@ var keysOf = map[string][]string{
 	"metadata": {upstream}, "signs": {upstream}, "files": {upstream}, "supports": {transit, cache, external}, "advertises": {cache},
 	"url": {external}, "token": {external}, "ca": {external}, "secured-by": {external},
 	"faults.takes": {cache}, "faults.reports-processed": {cache}, "faults.ignores-cdn-path": {transit, cache},
+	"faults.restarts": {transit}, "faults.drops-cdn-path": {transit, external}, "faults.drops-mark": {transit, external},
 }
 
 func (c checker) checkNode(n *Node) {
@@ -145,26 +167,38 @@ func (c checker) checkLinks(n *Node) {
 	var links []Link
 	for i, l := range n.To {
 		l.key = yamlfile.Element(n.key+".to", i)
-		for _, key := range []string{"hosts", "rewrite", "after", "regex-on", "merge", "forward-loops", "timeout", "give-up-after", "breaker", "supports"} {
+		for _, key := range []string{"name", "hosts", "rewrite", "after", "regex-on", "merge", "forward-loops", "timeout", "give-up-after", "breaker", "supports"} {
 			if c.Given(l.key+"."+key) && (n.Kind == upstream || n.Kind == external) {
 				c.Fail(l.key+"."+key, "is for a link from a tcdn node")
 			}
 		}
+		c.OneOf(l.key+".dialect", string(l.Dialect), remote.Dialects...)
 		var after []string
 		for j, name := range l.After {
-			after = append(after, c.known(yamlfile.Element(l.key+".after", j), name)...)
+			if n.linkNamed(name).Node != "" {
+				after = append(after, name)
+			} else {
+				after = append(after, c.known(yamlfile.Element(l.key+".after", j), name)...)
+			}
 		}
 		for _, name := range c.known(l.key, l.Node) {
+			one := l
+			one.Node, one.Name, one.After, one.as = name, cmp.Or(l.Name, name), after, n.Name
 			switch to := c.byName[name]; {
 			case to.Kind == upstream:
 				c.Fail(l.key, name+" is an upstream, which takes no triggers; a loop is made of tcdn nodes")
-			case to == n || slices.ContainsFunc(links, func(o Link) bool { return o.Node == name }):
-				c.Fail(l.key, name+" is this node itself, or is named twice")
+			case to == n:
+				c.Fail(l.key, name+" is this node itself")
+			case slices.ContainsFunc(links, func(o Link) bool { return o.Name == one.Name }):
+				c.Fail(l.key, one.Name+" is named twice; for a second link from a tcdn to one node, give it a name")
 			case l.Owns != nil && (to.Kind == cache || to.Kind == external):
 				c.Fail(l.key+".owns", "is for a link to a tcdn node")
 			}
-			one := l
-			if one.Node, one.After, one.supportsKey = name, after, l.key+".supports"; !c.Given(one.supportsKey) {
+			if slices.ContainsFunc(links, func(o Link) bool { return o.Node == name }) {
+				one.as = fmt.Sprintf("%s.%d", n.Name, len(links))
+			}
+			one.supportsKey = l.key + ".supports"
+			if !c.Given(one.supportsKey) {
 				one.Supports, one.supportsKey = c.byName[name].Supports, c.byName[name].key+".supports"
 			}
 			links = append(links, one)

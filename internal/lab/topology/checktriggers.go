@@ -53,7 +53,7 @@ func (c checker) checkTrigger(key string, t *Trigger) {
 			names = c.known(yamlfile.Element(key+".errors", i)+".at", x.At)
 		}
 		for _, name := range names {
-			errs = append(errs, ExpectedError{x.Code, name})
+			errs = append(errs, ExpectedError{x.Code, name, x.Times})
 		}
 	}
 	if errs != nil {
@@ -68,8 +68,8 @@ func (c checker) checkNodeExpect(key string, x *NodeExpect) {
 	x.State = c.state(key+".state", x.State)
 	c.checkPIDs(key+".cdn-path", x.Path)
 	c.checkCaches(key, x.Caches)
-	if x.Triggers == nil && x.State == "" && x.Path == nil && x.Receives == nil && x.Labels == nil && x.Extensions == nil && x.Advertises == nil && x.Lacks == nil && x.wanted() == nil {
-		c.Fail(key, "expects nothing; give triggers, state, cdn-path, receives, labels, extensions, advertises, lacks, gone, stale or cached")
+	if x.Triggers == nil && x.MaxTriggers == nil && x.State == "" && x.Path == nil && x.Receives == nil && x.Labels == nil && x.Extensions == nil && x.Advertises == nil && x.Lacks == nil && x.wanted() == nil {
+		c.Fail(key, "expects nothing; give triggers, max-triggers, state, cdn-path, receives, labels, extensions, advertises, lacks, gone, stale or cached")
 	}
 	x.nodes = c.known(key+".node", x.Node)
 	for _, name := range x.nodes {

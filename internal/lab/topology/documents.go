@@ -160,10 +160,8 @@ func soon(ctx context.Context, limit time.Duration, holds func() bool) bool {
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	for !holds() {
-		select {
-		case <-ctx.Done():
+		if !pause(ctx, 10*time.Millisecond) {
 			return false
-		case <-time.After(10 * time.Millisecond):
 		}
 	}
 	return true

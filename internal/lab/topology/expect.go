@@ -42,7 +42,7 @@ func (l *Lab) judge(t *Trigger, o *Outcome, hops []*Hop, objects copies) []Check
 	}
 	checks := []Check{verdict("the trigger is "+string(t.Expect.State), unless(o.State == t.Expect.State, got)...)}
 	if t.Expect.Errors != nil {
-		checks = append(checks, l.judgeErrors(t.Expect.Errors, o.Errors))
+		checks = append(checks, l.judgeErrors(t.Expect.Errors, o.Errors)...)
 	}
 	for _, x := range t.Expect.At {
 		checks = append(checks, l.judgeNodes(x, hops)...)
@@ -51,32 +51,40 @@ func (l *Lab) judge(t *Trigger, o *Outcome, hops []*Hop, objects copies) []Check
 }
 
 // judgeErrors wants each error that is expected, and no other.
-func (f *File) judgeErrors(wanted []ExpectedError, errs []remote.Error) Check {
+func (f *File) judgeErrors(wanted []ExpectedError, errs []remote.Error) []Check {
 	describe := func(code cdni.Code, at string) string { return strings.TrimSuffix(string(code)+" at "+at, " at ") }
 	fits := func(x ExpectedError, e remote.Error) bool {
 		return x.Code == e.Code && (x.At == "" || f.pidOf(x.At) == f.pidOf(string(e.CDN)))
 	}
 	var want, got []string
+	var counts []Check
 	passed := true
 	for _, x := range wanted {
-		want = append(want, describe(x.Code, x.At))
-		passed = passed && slices.ContainsFunc(errs, func(e remote.Error) bool { return fits(x, e) })
+		told := len(slices.DeleteFunc(slices.Clone(errs), func(e remote.Error) bool { return !fits(x, e) }))
+		want, passed = append(want, describe(x.Code, x.At)), passed && told > 0
+		if x.Times > 0 {
+			counts = append(counts, verdict(describe(x.Code, x.At)+" is told "+text.Count(x.Times, "time"), unless(told == x.Times, "it is told "+text.Count(told, "time"))...))
+		}
 	}
 	for _, e := range errs {
 		got = append(got, describe(e.Code, string(e.CDN)))
 		passed = passed && slices.ContainsFunc(wanted, func(x ExpectedError) bool { return fits(x, e) })
 	}
-	return verdict("the errors are "+cmp.Or(text.And(want), "none"), unless(passed, "they are "+cmp.Or(text.And(distinct(got)), "none"))...)
+	which := verdict("the errors are "+cmp.Or(text.And(want), "none"), unless(passed, "they are "+cmp.Or(text.And(distinct(got)), "none"))...)
+	return append([]Check{which}, counts...)
 }
 
 func distinct(words []string) []string { return slices.Compact(slices.Sorted(slices.Values(words))) }
 
 // judgeNodes compares what is expected with all the triggers that each node took, taken together.
 func (f *File) judgeNodes(x NodeExpect, hops []*Hop) (checks []Check) {
+	takenBy := func(name string) []*Hop {
+		return slices.DeleteFunc(slices.Clone(hops), func(h *Hop) bool { return h.To != name || h.State == "" })
+	}
 	compare := func(verb string, want []string, of func(taken []*Hop) []string) {
 		var wrong []string
 		for _, name := range x.nodes {
-			got := distinct(of(slices.DeleteFunc(slices.Clone(hops), func(h *Hop) bool { return h.To != name || h.State == "" })))
+			got := distinct(of(takenBy(name)))
 			wrong = append(wrong, unless(slices.Equal(got, distinct(want)), name+" "+verb+" "+cmp.Or(text.And(got), "nothing"))...)
 		}
 		checks = append(checks, verdict(x.Node+" "+verb+" "+cmp.Or(text.And(want), "nothing"), wrong...))
@@ -91,6 +99,14 @@ func (f *File) judgeNodes(x NodeExpect, hops []*Hop) (checks []Check) {
 	}
 	if x.Triggers != nil {
 		compare("takes", []string{text.Count(*x.Triggers, "trigger")}, func(taken []*Hop) []string { return []string{text.Count(len(taken), "trigger")} })
+	}
+	if x.MaxTriggers != nil {
+		var wrong []string
+		for _, name := range x.nodes {
+			taken := len(takenBy(name))
+			wrong = append(wrong, unless(taken <= *x.MaxTriggers, name+" takes "+text.Count(taken, "trigger"))...)
+		}
+		checks = append(checks, verdict(x.Node+" takes at most "+text.Count(*x.MaxTriggers, "trigger"), wrong...))
 	}
 	if x.State != "" {
 		compare("reports", []string{string(x.State)}, ofEach(func(h *Hop) []string { return []string{string(h.State)} }))

@@ -3,6 +3,7 @@
 package topology
 
 import (
+	"slices"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -96,6 +97,9 @@ type Change struct {
 // Link is the way from one node to another.
 type Link struct {
 	Node string `key:"node,required" short:"yes"`
+	// Name is that of the downstream in the sender's config. It is the other node's by default.
+	Name    string       `key:"name"`
+	Dialect cdni.Dialect `key:"dialect"`
 	// Owns is what the other node, if it is a tcdn, lets this one act on.
 	Owns []string `key:"owns"`
 
@@ -111,6 +115,8 @@ type Link struct {
 	Supports     Supports       `key:"supports"`
 
 	key string
+	// as is the name of the upstream in the other node's config. It is the sender's, except for a second link to one node.
+	as string
 	// supportsKey is the place of Supports, which may be the other node's.
 	supportsKey string
 }
@@ -122,6 +128,15 @@ type Faults struct {
 	Refuses     string        `key:"refuses"`
 	IgnoresPath bool          `key:"ignores-cdn-path"`
 	Processed   bool          `key:"reports-processed"`
+	DropsPath   bool          `key:"drops-cdn-path"`
+	DropsMark   bool          `key:"drops-mark"`
+	Restarts    Restart       `key:"restarts"`
+}
+
+// Restart stops a tcdn node After it has taken a trigger, and starts it again on the same store once it has been Down.
+type Restart struct {
+	After time.Duration `key:"after,required" short:"yes"`
+	Down  time.Duration `key:"down"`
 }
 
 // Trigger is one that an upstream sends, and what must come of it.
@@ -208,15 +223,18 @@ type Caches struct {
 type ExpectedError struct {
 	Code cdni.Code `key:"code,required" short:"yes"`
 	At   string    `key:"at"`
+	// Times is how often it is told, or zero for any number.
+	Times int `key:"times"`
 }
 
 // NodeExpect is what must be so at one node. Its Caches overrule the general ones.
 type NodeExpect struct {
-	Node     string     `key:"node,required"`
-	Triggers *int       `key:"triggers"`
-	State    cdni.State `key:"state"`
-	Path     []string   `key:"cdn-path"`
-	Receives []string   `key:"receives"`
+	Node        string     `key:"node,required"`
+	Triggers    *int       `key:"triggers"`
+	MaxTriggers *int       `key:"max-triggers"`
+	State       cdni.State `key:"state"`
+	Path        []string   `key:"cdn-path"`
+	Receives    []string   `key:"receives"`
 	// Labels and Extensions are those that it receives, the latter by their types.
 	Labels     []string `key:"labels"`
 	Extensions []string `key:"extensions"`
@@ -260,4 +278,14 @@ func (f *File) senders(n *Node) (nodes []*Node, links []Link) {
 }
 
 // tokenOf is what a node presents to the lab's own.
-func tokenOf(sender *Node) string { return "from-" + sender.Name }
+func tokenOf(sender *Node) string { return Link{as: sender.Name}.token() }
+
+func (l Link) token() string { return "from-" + l.as }
+
+// linkNamed returns the zero Link if there is none.
+func (n *Node) linkNamed(name string) Link {
+	if i := slices.IndexFunc(n.To, func(l Link) bool { return l.Name == name }); i >= 0 {
+		return n.To[i]
+	}
+	return Link{}
+}

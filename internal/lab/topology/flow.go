@@ -2,6 +2,7 @@ package topology
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
@@ -33,13 +34,22 @@ type Hop struct {
 	steps   []Step
 }
 
+// names reports whether a hop's key shows it to be for another hop's trigger. tcdn starts each key with the ID of its own trigger.
+func (h *Hop) names(parent *Hop) bool {
+	return parent.To == h.From && parent.id != "" && strings.HasPrefix(h.key, parent.id+"-")
+}
+
 // tree hangs each hop under the one that brought the trigger to its sender, in
 // the order of the file, and returns those that have none.
 func (f *File) tree(hops []*Hop) (roots []*Hop) {
 	for i, h := range hops {
 		var parent *Hop
 		for _, earlier := range hops[:i] {
-			// The path tells which it was, unless someone's own server has changed it.
+			if h.names(earlier) {
+				parent = earlier
+				break
+			}
+			// Otherwise the path tells which it was, unless the sender has changed it.
 			if earlier.To == h.From && (parent == nil || slices.Equal(append(slices.Clip(earlier.Path), h.From), h.Path)) {
 				parent = earlier
 			}

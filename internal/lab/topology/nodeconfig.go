@@ -70,8 +70,8 @@ type (
 	}
 )
 
-// configOf takes the address that n listens on, the URL of the lab's origin if it has one, and the root of each node.
-func (f *File) configOf(n *Node, dir, listen, origin string, root func(*Node) string) (*config.Config, []yamlfile.Problem) {
+// configOf takes the address that n listens on, the URL of the lab's origin if it has one, and the root of each node for a dialect.
+func (f *File) configOf(n *Node, dir, listen, origin string, root func(*Node, cdni.Dialect) string) (*config.Config, []yamlfile.Problem) {
 	c := nodeConfig{
 		PID: n.PID, Listen: listen, Admin: map[string]string{"listen": anyPort}, Store: map[string]string{"path": filepath.Join(dir, n.Name+".db")},
 		MaxHops: n.MaxHops, Diamond: n.Diamond, MaskPIDs: n.MaskPIDs,
@@ -79,9 +79,9 @@ func (f *File) configOf(n *Node, dir, listen, origin string, root func(*Node) st
 	senders, links := f.senders(n)
 	signed := f.signed() && dir != "" // With no folder it is only checked, and there are no keys.
 	for i, s := range senders {
-		u := upstreamConfig{Name: s.Name, PID: s.PID, Token: tokenOf(s), Hosts: links[i].Owns}
+		u := upstreamConfig{Name: links[i].as, PID: s.PID, Token: links[i].token(), Hosts: links[i].Owns}
 		if f.mirrors(s, nil) {
-			u.Metadata = map[string]string{"url": s.indexAt(root(s)), "token": readerToken(n)}
+			u.Metadata = map[string]string{"url": s.indexAt(root(s, s.Dialect)), "token": readerToken(n)}
 		}
 		if signed {
 			u.Signing = keyFile(dir, n)
@@ -99,7 +99,7 @@ func (f *File) configOf(n *Node, dir, listen, origin string, root func(*Node) st
 	}
 	for _, l := range n.To {
 		to := f.byName[l.Node]
-		d := l.config(n, to, root)
+		d := l.config(to, root(to, l.Dialect))
 		if f.mirrors(n, nil) && to.Kind != external {
 			d.InboundToken = readerToken(to)
 		}
@@ -120,15 +120,15 @@ func (f *File) configOf(n *Node, dir, listen, origin string, root func(*Node) st
 }
 
 // config has shorter times than a config file, so that a lab with faults ends soon.
-func (l Link) config(from, to *Node, root func(*Node) string) downstreamConfig {
+func (l Link) config(to *Node, root string) downstreamConfig {
 	d := downstreamConfig{
-		Name: to.Name, PID: to.PID, Kind: "cit-" + string(to.Dialect), URL: root(to), Token: string(to.Token), SecuredBy: to.SecuredBy,
+		Name: l.Name, PID: to.PID, Kind: "cit-" + string(l.Dialect), URL: root, Token: string(to.Token), SecuredBy: to.SecuredBy,
 		Hosts: l.Hosts, After: l.After, RegexOn: l.RegexOn, Merge: l.Merge, ForwardLoops: l.ForwardLoops, Supports: l.Supports,
 		Poll: "1s", Timeout: cmp.Or(l.Timeout, 10*time.Second).String(), GiveUpAfter: cmp.Or(l.GiveUpAfter, 24*time.Hour).String(),
 		Breaker: map[string]string{"failures": strconv.Itoa(cmp.Or(l.Breaker.Failures, 3)), "open-for": cmp.Or(l.Breaker.OpenFor, 250*time.Millisecond).String()},
 	}
 	if to.Kind != external {
-		d.Token, d.Poll, d.RegexOn = tokenOf(from), "100ms", cmp.Or(l.RegexOn, "url")
+		d.Token, d.Poll, d.RegexOn = l.token(), "100ms", cmp.Or(l.RegexOn, "url")
 	}
 	if to.CA != "" {
 		d.TLS = map[string]string{"ca": to.CA}
@@ -148,7 +148,7 @@ func (c checker) checkConfigs() {
 		if n.Kind != transit {
 			continue
 		}
-		_, problems := c.configOf(n, "", anyPort, "", func(to *Node) string { return cmp.Or(to.URL, "http://127.0.0.1/") })
+		_, problems := c.configOf(n, "", anyPort, "", func(to *Node, _ cdni.Dialect) string { return cmp.Or(to.URL, "http://127.0.0.1/") })
 		for _, p := range problems {
 			if !p.Warning {
 				c.Fail(c.placeOf(n, p.Key), p.Message)

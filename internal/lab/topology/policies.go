@@ -46,17 +46,17 @@ func (c checker) checkPolicies(key string, t *Trigger) {
 	}
 	if from := c.byName[t.From]; from != nil {
 		for _, link := range from.To {
-			c.checkSayable(key, c.byName[link.Node])
+			c.checkSayable(key, link)
 		}
 	}
 }
 
 // checkSayable is for the first node on a trigger's way. From there on, what a dialect lacks is the lab's subject.
-func (c checker) checkSayable(key string, to *Node) {
+func (c checker) checkSayable(key string, to Link) {
 	for _, member := range []string{"labels", "priority", "waits-for", "window", "extensions"} {
 		inExt := member == "window" || member == "extensions"
 		if c.Given(key+"."+member) && to.Dialect.Edition() == 1 && (to.Dialect != cdni.Ext || !inExt) {
-			c.Fail(key+"."+member, fmt.Sprintf("cannot be sent to %s, whose dialect is %s", to.Name, to.Dialect))
+			c.Fail(key+"."+member, fmt.Sprintf("cannot be sent to %s, whose dialect is %s", to.Node, to.Dialect))
 		}
 	}
 }

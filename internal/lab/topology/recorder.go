@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lab/capture"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
@@ -33,12 +34,13 @@ type sighting struct {
 	hop *Hop
 	// creates is set if it posts that trigger, and polls if it only reads it.
 	creates, polls bool
+	exchange       *capture.Exchange
 }
 
-func (r *recorder) request(f *File, from, to *Node, req *http.Request, body []byte) sighting {
+func (r *recorder) request(on tap, x *capture.Exchange, req *http.Request, body []byte) sighting {
 	var cmd cdni.Command
 	dialect, _ := cdni.CommandDialect(req.Header.Get("Content-Type"))
-	if dialect = cmp.Or(dialect, to.Dialect); req.Method == http.MethodPost {
+	if dialect = cmp.Or(dialect, on.dialect); req.Method == http.MethodPost {
 		cmd, _ = dialect.DecodeCommand(body)
 	}
 	r.mu.Lock()
@@ -51,29 +53,30 @@ func (r *recorder) request(f *File, from, to *Node, req *http.Request, body []by
 	} else if change, err := dialect.DecodeChange(body); err == nil {
 		what = cmp.Or(map[cdni.State]string{cdni.Cancelled: "cancel", cdni.Active: "start"}[change.State], "modify")
 	}
-	seen := sighting{hop: r.byLocation[to.Name+about.RequestURI()], polls: req.Method == http.MethodGet || req.Method == http.MethodHead}
+	seen := sighting{hop: r.byLocation[on.to.Name+about.RequestURI()], exchange: x, polls: req.Method == http.MethodGet || req.Method == http.MethodHead}
 	if seen.hop == nil && cmd.Trigger != nil {
-		seen.hop, seen.creates, what = r.hopOf(f, from, to, req.Header.Get("Idempotency-Key"), cmd.Trigger, body), true, string(cmd.Trigger.Action)
+		seen.hop, seen.creates, what = r.hopOf(on, req.Header, cmd.Trigger, body), true, string(cmd.Trigger.Action)
 		seen.hop.Tries++
 	}
 	if seen.hop != nil && !seen.polls {
-		r.step(seen.hop, Step{From: from.Name, To: to.Name, What: what})
+		r.step(seen.hop, Step{From: x.From, To: x.To, What: what, exchange: x})
 	}
 	return seen
 }
 
 // hopOf returns a new hop, unless the request repeats one. With no key to tell by, it does so only until that has been taken.
-func (r *recorder) hopOf(f *File, from, to *Node, key string, t *cdni.Trigger, body []byte) *Hop {
+func (r *recorder) hopOf(on tap, header http.Header, t *cdni.Trigger, body []byte) *Hop {
+	from, to, key := on.from, on.to, header.Get("Idempotency-Key")
 	id := from.Name + " " + to.Name + " " + cmp.Or(key, string(body))
 	if hop := r.byRequest[id]; hop != nil && (key != "" || hop.State == "") {
 		return hop
 	}
-	hop := &Hop{From: from.Name, To: to.Name, Kind: to.Kind, Dialect: to.Dialect, Items: inspect.ItemsOf(t.Specs...), Labels: t.Labels, key: key}
+	hop := &Hop{From: from.Name, To: to.Name, Kind: to.Kind, Dialect: on.dialect, Items: inspect.ItemsOf(t.Specs...), Labels: t.Labels, key: key}
 	if t.Dialect == cdni.Ext {
 		hop.Dialect = cdni.Ext
 	}
 	for _, pid := range t.Path {
-		hop.Path = append(hop.Path, f.nameOf(pid))
+		hop.Path = append(hop.Path, on.nameOf(pid))
 	}
 	for _, e := range t.Extensions {
 		hop.Extensions = append(hop.Extensions, string(e.Type))
@@ -117,7 +120,7 @@ func (r *recorder) answer(seen sighting, req *http.Request, resp *http.Response,
 		hop.Trouble = trouble
 	}
 	if !seen.polls || hop.State != before || trouble != "" {
-		r.step(hop, Step{From: hop.To, To: hop.From, What: what, Answer: true})
+		r.step(hop, Step{From: hop.To, To: hop.From, What: what, Answer: true, exchange: seen.exchange})
 	}
 }
 
@@ -126,6 +129,13 @@ func (r *recorder) step(hop *Hop, s Step) {
 	if hop.steps = append(hop.steps, s); r.each != nil {
 		r.each(s)
 	}
+}
+
+// tell adds a step of what has befallen the node that has a hop.
+func (r *recorder) tell(hop *Hop, what string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.step(hop, Step{From: hop.To, To: hop.To, What: what})
 }
 
 // cut returns copies of the hops since the last cut.
@@ -139,8 +149,8 @@ func (r *recorder) cut() (hops []*Hop) {
 	return hops
 }
 
-// causedBy returns copies of those hops of several concurrent triggers that belong to the one with some keys. tcdn's key starts with
-// the ID of its own trigger. A hop with another, such as a merged one, belongs to each trigger at its sender that has an item with the same last segment.
+// causedBy returns copies of those hops of several concurrent triggers that belong to the one with some keys.
+// A hop whose key names no other, such as a merged one, belongs to each trigger at its sender that has an item with the same last segment.
 func causedBy(keys []string, hops []*Hop) (own []*Hop) {
 	alike := func(a, b *Hop) bool {
 		return slices.ContainsFunc(a.Items, func(x inspect.Item) bool {
@@ -148,13 +158,10 @@ func causedBy(keys []string, hops []*Hop) (own []*Hop) {
 		})
 	}
 	for _, h := range hops {
-		names := func(parent *Hop) bool {
-			return parent.To == h.From && parent.id != "" && strings.HasPrefix(h.key, parent.id+"-")
-		}
 		resembles := func(parent *Hop) bool { return parent.To == h.From && alike(parent, h) }
 		follows := func(parent *Hop) bool { return parent.To == h.From }
 		var caused bool
-		for _, related := range []func(*Hop) bool{names, resembles, follows} {
+		for _, related := range []func(*Hop) bool{h.names, resembles, follows} {
 			if caused = slices.ContainsFunc(own, related); slices.ContainsFunc(hops, related) {
 				break
 			}

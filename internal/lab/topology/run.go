@@ -37,6 +37,9 @@ type Outcome struct {
 	Flow     []*Hop         `json:"flow"`
 	Sequence []Step         `json:"sequence"`
 	Checks   []Check        `json:"checks"`
+
+	// prepared is when the lab turned to it, and to those that are concurrent with it.
+	prepared time.Time
 }
 
 // Run sends the triggers one by one, or together where they are concurrent, and tells each
@@ -70,17 +73,18 @@ type arrival struct {
 
 // try judges the triggers of a group once they have all ended.
 func (l *Lab) try(ctx context.Context, group []*Trigger) []*Outcome {
-	outcomes, objects := make([]*Outcome, len(group)), l.stock(group)
+	outcomes, objects, prepared := make([]*Outcome, len(group)), l.stock(group), time.Now()
 	for _, r := range l.running {
 		r.faults.Restart()
 	}
 	for i, t := range group {
-		o := &Outcome{Name: t.Name, From: t.From, Action: t.Action, Items: inspect.ItemsOf(l.specsOf(t)...), State: cdni.Complete}
+		o := &Outcome{Name: t.Name, From: t.From, Action: t.Action, Items: inspect.ItemsOf(l.specsOf(t)...), State: cdni.Complete, prepared: prepared}
 		outcomes[i], o.Checks = o, slices.Concat(l.judgeMetadata(ctx, t, true), l.change(ctx, t), l.visit(ctx, t))
 		links := len(l.byName[t.From].To)
 		l.taken[t] = &arrival{make(chan struct{}), make([]string, links), make([]string, links)}
 	}
 	l.recorder.cut()
+	endRestarts := l.beginRestarts()
 
 	began, delay, sendings := time.Now(), time.Duration(0), make([][]sending, len(group))
 	var wg sync.WaitGroup
@@ -100,6 +104,8 @@ func (l *Lab) try(ctx context.Context, group []*Trigger) []*Outcome {
 		o.Flow, o.Sequence = l.tree(hops), sequenceOf(hops, began)
 		o.Checks = slices.Concat(o.Checks, l.judge(t, o, hops, objects[i]), l.judgeMetadata(ctx, t, false), l.judgeAdverts(ctx, t), l.judgeLogs(ctx, t))
 	}
+	// This comes after the judging, so that a cache which was still at work when its trigger ended gets no time to finish.
+	outcomes[0].Checks = append(outcomes[0].Checks, endRestarts()...)
 	for _, s := range slices.Concat(sendings...) {
 		if s.URL != "" && !s.State.Finished() {
 			_, _ = s.server.Stop(ctx, s.Trigger) // So that it does not spill into the next. It has been judged.
@@ -110,10 +116,7 @@ func (l *Lab) try(ctx context.Context, group []*Trigger) []*Outcome {
 
 // sendAt sends a trigger to each of its first nodes, follows it, and puts in o how it ended.
 func (l *Lab) sendAt(ctx context.Context, at time.Time, t *Trigger, o *Outcome) []sending {
-	select {
-	case <-ctx.Done():
-	case <-time.After(time.Until(at)):
-	}
+	pause(ctx, time.Until(at))
 	from, own := l.byName[t.From], l.taken[t]
 	sendings := make([]sending, len(from.To))
 	ctx, cancel := context.WithTimeout(ctx, t.Within)
@@ -153,15 +156,16 @@ type sending struct {
 
 // send takes the index of one of the sender's links. The sending has no server if the trigger was not taken.
 func (l *Lab) send(ctx context.Context, t *Trigger, from *Node, link int) sending {
-	to := l.running[from.To[link].Node]
-	client := &cdni.Client{Root: to.root(), Token: tokenOf(from), Transport: l.transport}
+	by := from.To[link]
+	to := l.running[by.Node]
+	client := &cdni.Client{Root: to.rootFor(by.Dialect), Token: tokenOf(from), Transport: l.transport}
 	if to.Kind == external {
 		var err error
 		if client, err = to.link().Client(); err != nil {
 			return sending{Trigger: &remote.Trigger{Reason: err.Error()}}
 		}
 	}
-	client.Dialect, client.Transport = to.Dialect, l.tap(from, to.Name, client.Transport)
+	client.Dialect, client.Transport = by.Dialect, l.tap(from, by, client.Transport)
 	server := &remote.Server{Client: client}
 	for _, name := range append(slices.Clip(t.Path), from.Name) {
 		server.Path = append(server.Path, l.pidOf(name))
@@ -208,10 +212,8 @@ func sendWithRetry(ctx context.Context, s *remote.Server, t *cdni.Trigger, key s
 		if _, inexpressible := errors.AsType[*cdni.InexpressibleError](err); err == nil || inexpressible || refused && refusal.Status < 500 && refusal.Status != 429 {
 			return sent, err
 		}
-		select {
-		case <-ctx.Done():
+		if !pause(ctx, 100*time.Millisecond) {
 			return nil, err
-		case <-time.After(100 * time.Millisecond):
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lab/capture"
 )
 
 // Step is one message about a trigger. A poll is one only if its answer has news.
@@ -19,6 +20,8 @@ type Step struct {
 	Answer  bool    `json:"answer,omitzero"`
 
 	at time.Time
+	// exchange is nil for what befalls a node, which is a step from it to itself.
+	exchange *capture.Exchange
 }
 
 func sequenceOf(hops []*Hop, began time.Time) (steps []Step) {
@@ -69,10 +72,13 @@ func (o *Outcome) DrawSequence(p *text.Page) {
 		for i := min(from, to) + 1; i < max(from, to); i++ {
 			row[i] = shaft
 		}
-		if from < to {
+		switch {
+		case from < to:
 			row[to-1] = '>'
-		} else {
+		case from > to:
 			row[to+1] = '<'
+		default:
+			row[to] = '×'
 		}
 		p.Addf("   %6.0f ms  %s  %s", s.Seconds*1000, strings.TrimSpace(string(row)), s.What)
 	}

@@ -21,7 +21,6 @@ import (
 	"github.com/tcdn/tcdn/internal/lab/capture"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/node"
-	"github.com/tcdn/tcdn/store"
 )
 
 const anyPort = "127.0.0.1:0"
@@ -65,24 +64,28 @@ type running struct {
 	door net.Listener
 	documents
 	faults endcdn.Link
+	process
 }
 
-// root returns where the lab's own nodes post triggers for it.
-func (r *running) root() string {
+// root returns where it takes triggers in its own dialect.
+func (r *running) root() string { return r.rootFor(r.Dialect) }
+
+// rootFor returns where the lab's own nodes post triggers for it.
+func (r *running) rootFor(dialect cdni.Dialect) string {
 	if r.Kind == external {
 		return r.URL
 	}
-	return r.rootAt(r.listener.Addr().String())
+	return r.rootAt(r.listener.Addr().String(), dialect)
 }
 
-func (n *Node) rootAt(address string) string {
+func (n *Node) rootAt(address string, dialect cdni.Dialect) string {
 	if n.Kind == cache {
 		return "http://" + address + endcdn.Root
 	}
-	if n.Dialect == cdni.Draft14 {
+	if dialect == cdni.Draft14 {
 		return "http://" + address + "/OC/CI/V2_14/triggers"
 	}
-	return fmt.Sprintf("http://%s/v%d/triggers", address, n.Dialect.Edition())
+	return fmt.Sprintf("http://%s/v%d/triggers", address, dialect.Edition())
 }
 
 // Start starts every node. Stop must follow, unless there is an error.
@@ -134,6 +137,9 @@ func (l *Lab) listenAll() (err error) {
 	// Fixed addresses go first, or one of them might be handed out as a free port.
 	for i := range l.Nodes {
 		r := &running{Node: &l.Nodes[i]}
+		if r.Faults.Restarts.After > 0 {
+			r.taken = make(chan *Hop, 1)
+		}
 		if l.running[r.Name] = r; r.Listen != "" && err == nil {
 			r.door, err = l.listen(r.Name, r.Listen)
 		}
@@ -195,40 +201,11 @@ func (l *Lab) serve(listener net.Listener, h http.Handler) {
 	})
 }
 
-func (l *Lab) startTransit(r *running, logger *zap.Logger) error {
-	address := r.listener.Addr().String()
-	c, problems := l.configOf(r.Node, l.Dir, address, l.originURL, func(to *Node) string { return l.running[to.Name].root() })
-	if c == nil {
-		return fmt.Errorf("%v", problems)
-	}
-	n, err := node.Host{
-		Listen: func(wanted string) (net.Listener, error) {
-			if wanted == address {
-				return r.listener, nil
-			}
-			return net.Listen("tcp", wanted)
-		},
-		Tap: func(to string, link http.RoundTripper) http.RoundTripper { return l.tap(r.Node, to, link) },
-		Watch: func(from string, link http.RoundTripper) http.RoundTripper {
-			return l.options.Capture.Transport(r.Name, from, link)
-		},
-		Store: store.Options{NoSync: true},
-	}.Open(c, logger)
-	if err != nil {
-		return err
-	}
-	r.console = n.AdminURL()
-	stopped := make(chan error, 1)
-	go func() { stopped <- n.Run(l.alive) }()
-	l.stops = append(l.stops, func() error { return <-stopped })
-	return nil
-}
-
 // door lets a sender outside the lab reach a node, through a tap like any other's.
 func (l *Lab) door(r *running) http.Handler {
-	senders, _ := l.senders(r.Node)
+	senders, links := l.senders(r.Node)
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		i := slices.IndexFunc(senders, func(s *Node) bool { return req.Header.Get("Authorization") == "Bearer "+tokenOf(s) })
+		i := slices.IndexFunc(links, func(link Link) bool { return req.Header.Get("Authorization") == "Bearer "+link.token() })
 		if i < 0 {
 			i = max(slices.IndexFunc(senders, func(s *Node) bool { return s.Kind == external }), 0)
 		}
@@ -237,7 +214,7 @@ func (l *Lab) door(r *running) http.Handler {
 				p.SetURL(&url.URL{Scheme: "http", Host: r.listener.Addr().String()})
 				p.Out.Host = p.In.Host // The node's links must lead back here.
 			},
-			Transport: l.tap(senders[i], r.Name, l.transport), ErrorLog: log.New(io.Discard, "", 0),
+			Transport: l.tap(senders[i], links[i], l.transport), ErrorLog: log.New(io.Discard, "", 0),
 			ErrorHandler: func(http.ResponseWriter, *http.Request, error) { panic(http.ErrAbortHandler) }, // This drops the connection.
 		}).ServeHTTP(w, req)
 	})

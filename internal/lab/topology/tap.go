@@ -7,11 +7,11 @@ import (
 	"net/http"
 	"strings"
 	"syscall"
-	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/lab/capture"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
@@ -19,17 +19,21 @@ import (
 
 var errLost = errors.New("the answer was lost")
 
-// tap sits on a link. It records what passes, and gives the far end its faults,
+// markHeader carries the mark by which tcdn knows a trigger that comes by a second way.
+const markHeader = "CDN-Loop"
+
+// tap sits on a link. It records what passes, and gives both ends their faults,
 // so that any node can have them, a real tcdn or someone's own server too.
 type tap struct {
 	*Lab
-	from *Node
-	to   *running
-	link http.RoundTripper
+	from    *Node
+	to      *running
+	dialect cdni.Dialect
+	link    http.RoundTripper
 }
 
-func (l *Lab) tap(from *Node, to string, link http.RoundTripper) http.RoundTripper {
-	return tap{l, from, l.running[to], link}
+func (l *Lab) tap(from *Node, by Link, link http.RoundTripper) http.RoundTripper {
+	return tap{l, from, l.running[by.Node], by.Dialect, link}
 }
 
 func (t tap) RoundTrip(req *http.Request) (*http.Response, error) {
@@ -41,7 +45,14 @@ func (t tap) RoundTrip(req *http.Request) (*http.Response, error) {
 	if t.from.Faults.IgnoresPath {
 		body = withPath(body, func(pid string) string { return strings.TrimPrefix(pid, unseen) })
 	}
-	x, seen := capture.Begin(t.from.Name, t.to.Name, req, body), t.recorder.request(t.File, t.from, t.to.Node, req, body)
+	if t.from.Faults.DropsPath {
+		body = withoutPath(body, t.dialect, t.from.PID)
+	}
+	if t.from.Faults.DropsMark {
+		req.Header.Del(markHeader)
+	}
+	x := capture.Begin(t.from.Name, t.to.Name, req, body)
+	seen := t.recorder.request(t, x, req, body)
 	var trigger []byte
 	if seen.creates {
 		trigger = body
@@ -51,6 +62,10 @@ func (t tap) RoundTrip(req *http.Request) (*http.Response, error) {
 		refused = ""
 	}
 	fate := t.to.faults.Next(t.to.Faults.LinkFaults, trigger, refused)
+	fate.Down = fate.Down || t.to.down.Load()
+	if seen.creates && !fate.Down && fate.Status == 0 {
+		t.to.take(seen.hop) // This cannot wait for the answer, which the node may hold until the trigger has ended.
+	}
 	resp, answer, err := t.pass(req, body, fate)
 	if t.recorder.answer(seen, req, resp, answer, err, fate.Lost); err == nil && fate.Lost {
 		err = errLost
@@ -65,10 +80,8 @@ func (t tap) pass(req *http.Request, body []byte, fate endcdn.Fate) (*http.Respo
 	if fate.Down {
 		return nil, nil, syscall.ECONNREFUSED
 	}
-	select {
-	case <-req.Context().Done():
+	if !pause(req.Context(), t.to.Faults.Slow) {
 		return nil, nil, req.Context().Err()
-	case <-time.After(t.to.Faults.Slow):
 	}
 	if fate.Status != 0 {
 		return &http.Response{StatusCode: fate.Status, Header: http.Header{}, Body: http.NoBody, Request: req}, nil, nil
@@ -102,5 +115,18 @@ func withPath(body []byte, change func(pid string) string) []byte {
 		path[i] = change(pid)
 	}
 	members["cdn-path"] = text.JSON(path)
+	return text.JSON(members)
+}
+
+// withoutPath leaves cdn-path out. v1 requires one, so there the path starts anew with the sender.
+func withoutPath(body []byte, dialect cdni.Dialect, sender cdni.PID) []byte {
+	var members map[string]jsontext.Value
+	if json.Unmarshal(body, &members) != nil || members["cdn-path"] == nil {
+		return body
+	}
+	delete(members, "cdn-path")
+	if dialect.Edition() == 1 {
+		members["cdn-path"] = text.JSON([]cdni.PID{sender})
+	}
 	return text.JSON(members)
 }

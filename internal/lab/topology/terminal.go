@@ -135,7 +135,7 @@ func (l *Lab) Invite(p *text.Page) {
 	rows := [][]string{{"NODE", "TRIGGERS", "TOKEN", "CONSOLE"}}
 	for _, n := range l.Nodes {
 		if r := l.running[n.Name]; n.Kind == transit || n.Kind == cache {
-			row := []string{n.Name, n.rootAt(r.door.Addr().String()), "", r.console}
+			row := []string{n.Name, n.rootAt(r.door.Addr().String(), n.Dialect), "", r.console}
 			if senders, _ := l.senders(r.Node); n.Kind == transit {
 				row[2] = tokenOf(senders[0])
 			}
@@ -157,7 +157,7 @@ func (l *Lab) Invite(p *text.Page) {
 	if from := l.byName[l.firstUpstream()]; from != nil && l.running[from.To[0].Node].door != nil {
 		first := l.running[from.To[0].Node]
 		p.Addf("")
-		p.Addf("  tcdn purge --server %s --token %s --wait '%s'", first.rootAt(first.door.Addr().String()), tokenOf(from), strings.ReplaceAll(url, "'", `'\''`))
+		p.Addf("  tcdn purge --server %s --token %s --wait '%s'", first.rootAt(first.door.Addr().String(), from.To[0].Dialect), tokenOf(from), strings.ReplaceAll(url, "'", `'\''`))
 	}
 	p.Addf("")
 }
