@@ -27,6 +27,16 @@ func (f *reportFlags) add(cmd *cobra.Command, forms map[string]string) {
 	}
 }
 
+// wanted reports whether any form has been asked for.
+func (f *reportFlags) wanted() bool {
+	for _, path := range f.paths {
+		if *path != "" {
+			return true
+		}
+	}
+	return f.json
+}
+
 // narration returns where the account for people goes: to standard error, if a
 // program is to read standard output.
 func (f *reportFlags) narration(cmd *cobra.Command) (io.Writer, error) {

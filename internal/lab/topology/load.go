@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	examples "github.com/tcdn/tcdn/configs/lab"
@@ -40,6 +41,25 @@ func Load(name string) (*File, []yamlfile.Problem) {
 		return nil, []yamlfile.Problem{{File: name, Message: "there is no such file, and " + err.Error()}}
 	}
 	return Parse(name, data, os.LookupEnv)
+}
+
+// IsLab reports whether a name is that of a lab file or, if there is no such file, of a built-in lab.
+func IsLab(name string) bool {
+	_, err := os.Stat(name)
+	return hasKey(name, "nodes") || err != nil && slices.Contains(Examples(), name)
+}
+
+// IsConfig reports whether a file is the config of a node, and not a lab file.
+func IsConfig(path string) bool { return hasKey(path, "pid") && !hasKey(path, "nodes") }
+
+// hasKey looks at the top of a file. It does not read a pipe, which could then not be read again.
+func hasKey(path, key string) (has bool) {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return false
+	}
+	type anyKeys struct{ Rest yamlfile.Rest }
+	yamlfile.Load(path, func(_ *yamlfile.File, top *anyKeys) { has = top.Rest.Has(key) })
+	return has
 }
 
 // Parse is Load for a file that has been read.

@@ -120,7 +120,7 @@ func (r *recorder) answer(seen sighting, req *http.Request, resp *http.Response,
 		hop.Trouble = trouble
 	}
 	if !seen.polls || hop.State != before || trouble != "" {
-		r.step(hop, Step{From: hop.To, To: hop.From, What: what, Answer: true, exchange: seen.exchange})
+		r.step(hop, Step{From: hop.To, To: hop.From, What: what, Answer: true, trouble: trouble != "", exchange: seen.exchange})
 	}
 }
 
@@ -135,7 +135,7 @@ func (r *recorder) step(hop *Hop, s Step) {
 func (r *recorder) tell(hop *Hop, what string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.step(hop, Step{From: hop.To, To: hop.To, What: what})
+	r.step(hop, Step{From: hop.To, To: hop.To, What: what, trouble: true})
 }
 
 // cut returns copies of the hops since the last cut.

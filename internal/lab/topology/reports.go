@@ -11,6 +11,15 @@ import (
 	"github.com/tcdn/tcdn/internal/format/text"
 )
 
+// Include adds the triggers of another lab, each with that lab's name before its own.
+func (r *Result) Include(other *Result) {
+	for _, o := range other.Triggers {
+		named := *o
+		named.Name = other.Lab + ": " + o.Name
+		r.Triggers = append(r.Triggers, &named)
+	}
+}
+
 // JUnit has a suite for each trigger, and a case for each expectation.
 func (r *Result) JUnit() ([]byte, error) {
 	var suites []junit.Suite

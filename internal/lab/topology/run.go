@@ -42,6 +42,10 @@ type Outcome struct {
 	prepared time.Time
 }
 
+func (o *Outcome) passed() bool {
+	return !slices.ContainsFunc(o.Checks, func(c Check) bool { return !c.Passed })
+}
+
 // Run sends the triggers one by one, or together where they are concurrent, and tells each
 // how each went. If ctx ends first, the result has not passed.
 func (l *Lab) Run(ctx context.Context, each func(number int, o *Outcome)) *Result {
@@ -53,7 +57,7 @@ func (l *Lab) Run(ctx context.Context, each func(number int, o *Outcome)) *Resul
 		}
 		for _, o := range l.try(ctx, group) {
 			r.Triggers = append(r.Triggers, o)
-			r.Passed = r.Passed && !slices.ContainsFunc(o.Checks, func(c Check) bool { return !c.Passed })
+			r.Passed = r.Passed && o.passed()
 			each(len(r.Triggers), o)
 		}
 	}

@@ -20,6 +20,8 @@ type Step struct {
 	Answer  bool    `json:"answer,omitzero"`
 
 	at time.Time
+	// trouble is set if it is a request's failure, or what befalls a node.
+	trouble bool
 	// exchange is nil for what befalls a node, which is a step from it to itself.
 	exchange *capture.Exchange
 }

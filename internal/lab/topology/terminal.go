@@ -13,6 +13,26 @@ import (
 
 // Introduce adds what the lab is about.
 func (f *File) Introduce(p *text.Page) {
+	p.Addf("Lab %s: %s.", f.name, f.census())
+	if f.About != "" {
+		p.Addf("%s", strings.Join(strings.Fields(f.About), " "))
+	}
+}
+
+// Annotate adds how the lab has gone, as comments of a lab file: one line, and one more for each expectation that did not hold.
+func (f *File) Annotate(p *text.Page, r *Result) {
+	p.Addf("# %-4s  %s: %s", markOf(r.Passed), f.name, f.census())
+	for i, o := range r.Triggers {
+		for _, c := range o.Checks {
+			if !c.Passed {
+				p.Addf("#       trigger %d: %s, but %s", i+1, c.What, c.Got)
+			}
+		}
+	}
+}
+
+// census counts the nodes of each kind.
+func (f *File) census() string {
 	count := map[string]int{}
 	for _, n := range f.Nodes {
 		count[n.Kind]++
@@ -23,9 +43,7 @@ func (f *File) Introduce(p *text.Page) {
 			kinds = append(kinds, text.Count(count[k[0]], k[1]))
 		}
 	}
-	if p.Addf("Lab %s: %s.", f.name, text.And(kinds)); f.About != "" {
-		p.Addf("%s", strings.Join(strings.Fields(f.About), " "))
-	}
+	return text.And(kinds)
 }
 
 // Draw adds a trigger's flow, its sequence if that is wanted, and its checks.
