@@ -118,6 +118,70 @@ triggers:
 	expectOutput(t, []string{"lab", file}, 0, "PASS", "└─ mine", "   └─ edge")
 }
 
+// twoConfigs returns the files of two nodes that send to each other. The second lets the first own some hosts, and takes a token from it.
+func twoConfigs(t *testing.T, hosts, token string) (a, b string) {
+	t.Helper()
+	a = saved(t, "a.yaml", `pid: AS64501:0
+listen: 127.0.0.1:8001
+upstreams:
+  - {name: studio, pid: "AS64496:1", token: hunter0, hosts: [w.test]}
+  - {name: b, pid: "AS64502:0", token: hunter2, hosts: [w.test], shares: [studio]}
+downstreams:
+  - {name: b, pid: "AS64502:0", kind: cit-v1, url: "http://localhost:8002/v1/triggers", token: hunter1}
+`)
+	b = saved(t, "b.yaml", fmt.Sprintf(`pid: AS64502:0
+listen: 127.0.0.1:8002
+upstreams: [{name: a, pid: "AS64501:0", token: %s, hosts: [%s]}]
+downstreams:
+  - {name: a, pid: "AS64501:0", kind: cit-v2, url: "http://127.0.0.1:8001/v2/triggers", token: hunter2}
+  - {name: edge, pid: "AS64503:0", kind: cit-v2, url: "http://127.0.0.1:1/triggers"}
+`, token, hosts))
+	return a, b
+}
+
+func TestConfigsAreCheckedAndRunTogether(t *testing.T) {
+	t.Parallel()
+	a, b := twoConfigs(t, "w.test", "hunter1")
+	expectOutput(t, []string{"check", a, b}, 0, "loop: a > b > a", "not linked: "+b+":6: edge", "2 nodes: ok (links checked: 2, downstreams not linked: 1)")
+	expectOutput(t, []string{"check", a, b, "--probe"}, 1, "take one config file")
+	expectOutput(t, []string{"check", a, "absent.yaml"}, 1, "absent.yaml: cannot be read")
+	expectOutput(t, []string{"lab", a, b}, 0, "└─ b  tcdn, v1: complete", "PASS")
+	expectOutput(t, []string{"lab", a}, 0, "1 tcdn node and 1 cache", "cache, v1: complete", "PASS")
+	expectOutput(t, []string{"lab", a, "diamond"}, 1, "diamond is a lab")
+	file, _ := tcdn(t, "lab", a, b, "--print")
+	expectOutput(t, []string{"lab", saved(t, "lab.yaml", file)}, 0, "PASS")
+
+	a, b = twoConfigs(t, "v.test", "hunter1")
+	expectOutput(t, []string{"check", a, b}, 1, a+":7: downstreams[0]: ", "eperm", "2 nodes: 1 error")
+	expectOutput(t, []string{"lab", a, b}, 2, "error eperm at b", "FAIL")
+
+	a, b = twoConfigs(t, "w.test", "hunter3")
+	for _, command := range []string{"check", "lab"} {
+		if out, exit := tcdn(t, command, a, b); exit != 1 || !strings.Contains(out, a+":7: downstreams[0].token") || strings.Contains(out, "hunter") {
+			t.Errorf("%s ended with %d: %s", command, exit, out)
+		}
+	}
+}
+
+func TestRandomTopologies(t *testing.T) {
+	t.Parallel()
+	results, page := filepath.Join(t.TempDir(), "results.xml"), filepath.Join(t.TempDir(), "lab.html")
+	expectOutput(t, []string{"lab", "--random", "3", "--seed", "2", "--junit", results}, 0, "# ok    seed-4:", "# PASS")
+	if got := contentOf(t, results); !strings.Contains(got, "seed-4: purge") {
+		t.Errorf("got %s", got)
+	}
+	file, _ := tcdn(t, "lab", "--random", "1", "--seed", "4", "--print")
+	expectOutput(t, []string{"lab", saved(t, "lab.yaml", "# A comment of --random.\n---\n"+file), "--html", page}, 0, "seed 4", "PASS")
+	if got := contentOf(t, page); !strings.Contains(got, "<h3>Exchanges</h3>") {
+		t.Errorf("got %s", got)
+	}
+	for want, args := range map[string]string{
+		"at least 1": "--random 0", "is for --random": "--seed 1 diamond", "takes no file": "--random 1 diamond", "are for one topology": "--random 2 --html x",
+	} {
+		expectOutput(t, append([]string{"lab"}, strings.Fields(args)...), 1, want)
+	}
+}
+
 // archive has what tests read of a HAR file.
 type archive struct {
 	Log struct {

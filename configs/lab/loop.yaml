@@ -1,5 +1,5 @@
 # Run it with: tcdn lab loop. docs/reference/lab.md has every key.
-about: Rings of CDNs that delegate to one another, and the three ways in which a loop ends.
+about: Rings of CDNs that delegate to one another, and the four ways in which a loop ends.
 
 nodes:
   - {name: studio, kind: upstream, to: [a]}
@@ -12,10 +12,15 @@ nodes:
   - {name: careful, kind: tcdn, to: [careless, edge]}
   - {name: careless, kind: tcdn, to: [careful], faults: {ignores-cdn-path: true}}
 
-  # Left alone, x would take the trigger's second coming for a diamond.
+  # Left alone, x would join the trigger's second coming to its first.
   - {name: shop, kind: upstream, to: [x]}
   - {name: x, kind: tcdn, to: [y], faults: {ignores-cdn-path: true}, diamond: relay, max-hops: 4}
   - {name: y, kind: tcdn, to: [x], faults: {ignores-cdn-path: true}}
+
+  - {name: radio, kind: upstream, to: [first]}
+  - {name: first, kind: tcdn, to: [forgetful, edge]}
+  - {name: forgetful, kind: tcdn, to: [last], faults: {drops-cdn-path: true}}
+  - {name: last, kind: tcdn, to: [first]}
 
 triggers:
   - name: A CDN that is in cdn-path is skipped, which is no error
@@ -47,3 +52,12 @@ triggers:
       at:
         - {node: x, triggers: 3}
         - {node: y, triggers: 2}
+
+  - name: Where the path is dropped, the mark ends it, which is no error
+    from: radio
+    urls: [https://radio.example.org/index.html]
+    expect:
+      gone: [https://radio.example.org/index.html]
+      at:
+        - {node: first, triggers: 2}
+        - {node: edge, triggers: 1}

@@ -67,6 +67,8 @@ type Link struct {
 	key string
 	// names gives the name that a URL has at the downstream.
 	names *rewrite.Map
+	// tiered is set if it comes after another downstream, or another after it. What it carries then has a mark of its own.
+	tiered bool
 }
 
 // Entrance is an upstream whose content is followed.

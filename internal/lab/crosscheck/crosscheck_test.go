@@ -228,6 +228,7 @@ func TestADiamondIsNamedAndIsAnErrorOnlyWhereItIsRejected(t *testing.T) {
 	expect(t, diamond.load(t), "diamond: at d, by studio > a > b > d and studio > a > c > d…once")
 	expect(t, diamond.with(t, "d", "#more", "diamond: relay").load(t), "diamond: at d…each")
 	expect(t, diamond.with(t, "d", "#more", "diamond: reject").load(t), "error d.yaml:3: diamond: …studio > a > b > d…ereject")
+	expect(t, diamond.with(t, "a", "name: c,", "name: c, after: [b],").load(t), "diamond: at d…after…each copy")
 	expect(t, graph("a>b a>c b>E c>E").load(t), "diamond: at E…")
 
 	expect(t, graph("a>d a>b a>c b>d c>d d>E").with(t, "d", "#more", "diamond: reject", "d", "[www.test]", "[x.test]",
@@ -253,6 +254,7 @@ func TestALoopIsNamedAndIsAnErrorOnlyWhereItDoesHarm(t *testing.T) {
 	// No upstream outside the files leads to this ring, and its content is followed all the same.
 	closed := graph("a>b b>c c>a b>E").with(t, "a", "  - {name: studio, pid: \"AS9:0\", token: hunter0, hosts: [www.test]}\n", "")
 	expect(t, closed.load(t), "loop: …")
+	expect(t, graph("a>b b>a b>E").with(t, "a", "  - {name: studio, pid: \"AS9:0\", token: hunter0, hosts: [www.test]}\n", "").load(t), "loop: …")
 	expect(t, closed.with(t, "b", "[www.test]", "[img.test]").load(t), "error a.yaml:7: …eperm")
 }
 

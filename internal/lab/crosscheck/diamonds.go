@@ -56,7 +56,7 @@ func (w *walk) meet(from *way, by hop) {
 	}
 	if earlier, found := w.other(meeting{origin: w.from.PID, cdn: by.PID, part: w.part}, now); found {
 		w.named[by.PID] = true
-		w.note("diamond: at %s, by %s and %s; %s", now.place(), earlier, now, outcome(at, earlier.by.name == by.name, earlier.walk.from.At == w.from.At))
+		w.note("diamond: at %s, by %s and %s; %s", now.place(), earlier, now, outcome(earlier, now))
 		if at != nil && at.Diamond == loopguard.Relay && at.inLoop() {
 			w.warn(at, "diamond", "is relay in a loop, so this node sends a trigger on once for every path that leads here; remove the key to send it once")
 		}
@@ -73,16 +73,18 @@ func (a arrival) place() string {
 func (a arrival) String() string { return a.walk.chain(a.from, a.place()) }
 
 // outcome says what becomes of the copies in a diamond that does no harm.
-func outcome(at *Node, sameName, sameEntrance bool) string {
-	switch {
+func outcome(a, b arrival) string {
+	switch at := b.by.To; {
 	case at == nil:
 		return "it is outside these files, and is sent each copy"
-	case !sameName:
+	case a.by.name != b.by.name:
 		return "the content has another name on each way, so each copy is carried out"
 	case at.Diamond == loopguard.Relay:
 		return "it relays each copy"
-	case !sameEntrance:
+	case a.walk.from.At != b.walk.from.At:
 		return "the ways begin at different nodes, so each copy is carried out"
+	case a.from.tiered || a.by.tiered || b.from.tiered || b.by.tiered:
+		return "a way has downstreams that are ordered by after, so each copy may be carried out"
 	}
 	return "it joins them, and sends the trigger on once"
 }

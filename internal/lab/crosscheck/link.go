@@ -44,10 +44,16 @@ func (n *Network) link() {
 		}
 	}
 	for _, node := range n.Nodes {
+		followed := map[string]bool{}
+		for _, d := range node.Downstreams {
+			for _, name := range d.After {
+				followed[name] = true
+			}
+		}
 		for i := range node.Downstreams {
 			d := &node.Downstreams[i]
 			l := &Link{Downstream: d, From: node, key: yamlfile.Element("downstreams", i), names: rewrite.New(everything, d.Serves, d.Rules)}
-			node.Links = append(node.Links, l)
+			l.tiered, node.Links = d.After != nil || followed[d.Name], append(node.Links, l)
 			if found, ok := l.find(doors); ok {
 				l.To = found.node
 				n.checkLink(l, found)

@@ -31,6 +31,8 @@ type way struct {
 	// rare is set if it passes a node in a loop which does not relay, and which a shorter way reaches too. That node
 	// sends on only the first to arrive, so this way is taken only if the shorter ones are held up.
 	rare bool
+	// tiered is set if it has a link that is.
+	tiered bool
 }
 
 // visits is what the ways that have been followed from one stop have between them.
@@ -94,6 +96,8 @@ func (n *Network) followContent() {
 }
 
 func (w *walk) run() {
+	// A node that has sent the trigger here has sent it to its own edges too.
+	w.delivered = w.from.Sender != nil && slices.ContainsFunc(w.from.Sender.Links, func(l *Link) bool { return l.To == nil })
 	w.arrive(&way{stop: w.stopAt(w.from.At, w.part), as: w.from.index, length: 1})
 	onPath := make([]bool, len(w.Nodes))
 	for ; len(w.queue) > 0; w.queue = w.queue[1:] {
@@ -137,8 +141,7 @@ func (w *walk) take(here *way, h hop, onPath []bool) {
 	default:
 		w.meet(here, h)
 		w.checkCCIDs(h)
-		next := &way{stop: w.stopAt(h.To, h.name), before: here, as: h.As, length: here.length + 1, rare: here.rare}
-		w.arrive(next)
+		w.arrive(&way{stop: w.stopAt(h.To, h.name), before: here, as: h.As, length: here.length + 1, rare: here.rare, tiered: here.tiered || h.tiered})
 	}
 }
 

@@ -47,9 +47,6 @@ func purgeOf(e *crosscheck.Entrance, sender, at string) Trigger {
 	if len(urls) < len(e.Samples) {
 		t.Name += fmt.Sprintf(", of %d of the %d parts of its content", len(urls), len(e.Samples))
 	}
-	if e.Sender != nil {
-		t.Path = []string{string(e.Sender.PID)}
-	}
 	return t
 }
 

@@ -47,7 +47,7 @@ tracing: {url: "http://TRAP/traces", token: hunter0}
 upstreams:
   - {name: studio, pid: "AS9:0", token: hunter1, hosts: [www.test, "*.img.test"], notify: {url: "http://TRAP/told", secret: aHVudGVyaHVudGVyaHVudGVyaHVudGVyaHVudGVy}}
 downstreams:
-  - {name: shield, pid: "AS1:1", kind: varnish, url: "http://TRAP", token: hunter2}
+  - {name: shield, pid: "AS1:1", kind: varnish, nodes: ["http://TRAP"], token: hunter2}
   - {name: to.east, pid: "AS2:0", kind: cit-v1, url: "http://TRAP/east/v1/triggers", token: hunter3, after: [shield], hosts: [www.test],
      rewrite: [{from: www.test/video/, to: v.test/w/}]}
   - {name: east-img, pid: "AS2:0", kind: cit-v2, url: "http://TRAP/east/v2/triggers", token: hunter4, hosts: ["*.img.test"], after: [to.east]}

@@ -4,8 +4,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/google/uuid"
+
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/loopguard"
 )
 
 // Hop is one trigger that was put to one node, as the link saw it.
@@ -27,11 +30,16 @@ type Hop struct {
 	Trouble string `json:"trouble,omitempty"`
 	// Skipped are the node's downstreams that were in the path, and so got nothing.
 	Skipped []string `json:"skipped,omitempty"`
-	Next    []*Hop   `json:"next,omitempty"`
+	// Joined is set if the node has sent nothing on, since it had the trigger by another way.
+	Joined bool   `json:"joined,omitzero"`
+	Next   []*Hop `json:"next,omitempty"`
 
 	// key is its Idempotency-Key, and id the last segment of its URL.
 	key, id string
 	steps   []Step
+	// mark is the ID that it has come with, and refused is set if it has an error for which isRefusal holds.
+	mark    uuid.UUID
+	refused bool
 }
 
 // names reports whether a hop's key shows it to be for another hop's trigger. tcdn starts each key with the ID of its own trigger.
@@ -66,13 +74,32 @@ func (f *File) tree(hops []*Hop) (roots []*Hop) {
 	byPlace := func(a, b *Hop) int { return place(a) - place(b) }
 	for _, h := range hops {
 		slices.SortStableFunc(h.Next, byPlace)
+		h.Joined = f.hasJoined(h, hops)
 		for _, l := range f.byName[h.To].To {
 			sent := slices.ContainsFunc(h.Next, func(next *Hop) bool { return next.To == l.Node })
-			if h.Kind == transit && h.State != "" && !sent && slices.Contains(h.Path, l.Node) && !slices.Contains(h.Path, h.To) {
+			if h.Kind == transit && h.State != "" && !sent && !h.Joined && slices.Contains(h.Path, l.Node) && !slices.Contains(h.Path, h.To) {
 				h.Skipped = append(h.Skipped, l.Node)
 			}
 		}
 	}
 	slices.SortStableFunc(roots, byPlace)
 	return roots
+}
+
+// hasJoined reports whether a hop had somewhere to go and has gone nowhere, while one with the same mark has gone on from its node.
+func (f *File) hasJoined(h *Hop, all []*Hop) bool {
+	n := f.byName[h.To]
+	if h.Next != nil || h.State == "" || h.refused || h.mark == uuid.Nil || n.Kind != transit || !loopguard.Policy(n.Diamond).Joins() {
+		return false
+	}
+	// A hop with no mark has been given one at this node.
+	twin := func(first *Hop) bool {
+		return first.To == h.To && first.Next != nil && (first.mark == h.mark || first.mark == uuid.Nil)
+	}
+	return slices.ContainsFunc(all, twin) && slices.ContainsFunc(n.To, func(l Link) bool { return !slices.Contains(h.Path, l.Node) })
+}
+
+// isRefusal reports whether an error is one with which a tcdn fails a trigger before it has sent it anywhere.
+func isRefusal(e cdni.Error) bool {
+	return e.Code == cdni.EReject || e.Code == cdni.EPerm || e.Code == cdni.EMeta
 }

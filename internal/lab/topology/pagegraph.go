@@ -20,7 +20,7 @@ const (
 	// letterWidth is that of the drawings' font, which gives each letter the same.
 	letterWidth = 7.3
 	boxHeight   = 40.0
-	rowHeight   = 76.0
+	rowHeight   = 90.0
 	columnGap   = 150.0
 )
 
@@ -50,7 +50,7 @@ func (p *page) addGraph(f *File, o *Outcome) {
 	for _, n := range nodes {
 		boxWidth = max(boxWidth, float64(len(n.Name)+2)*letterWidth)
 	}
-	centres, height := map[string]point{}, float64(rows+1)*rowHeight
+	centres, height := map[string]point{}, (float64(rows)+0.5)*rowHeight
 	for i, column := range columns {
 		for j, n := range column {
 			centres[n.Name] = complex(2+boxWidth/2+float64(i)*(boxWidth+columnGap), height/2+(float64(j)-float64(len(column)-1)/2)*rowHeight)

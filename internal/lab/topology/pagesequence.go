@@ -9,8 +9,8 @@ import (
 
 // addSequence draws a column for each node and an arrow for each step. A step's words lead to its exchange.
 func (p *page) addSequence(steps []Step) {
-	const left, stepHeight = 70.0, 26.0
-	names, columnWidth := parties(steps), 13*letterWidth
+	const left, stepHeight = 70.0, 28.0
+	names, columnWidth := parties(steps), 15*letterWidth
 	for _, name := range names {
 		columnWidth = max(columnWidth, float64(len(name)+2)*letterWidth)
 	}
@@ -50,8 +50,8 @@ func (p *page) addStep(s Step, from, to point) {
 	}
 	const words = `<text class="label" x="%.0f" y="%.0f">%s</text>`
 	if number := p.numbers[s.exchange]; number > 0 {
-		p.addf(`<a href="#x%d">`+words+`</a></g>`, number, real(middle), imag(middle)-5, s.What)
+		p.addf(`<a href="#x%d">`+words+`</a></g>`, number, real(middle), imag(middle)-7, s.What)
 	} else {
-		p.addf(words+`</g>`, real(middle), imag(middle)-5, s.What)
+		p.addf(words+`</g>`, real(middle), imag(middle)-7, s.What)
 	}
 }

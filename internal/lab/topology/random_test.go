@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"strings"
 	"testing"
+
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 func TestASeedAlwaysGivesTheSameLabAndEachHasALoop(t *testing.T) {
@@ -23,6 +25,23 @@ func TestASeedAlwaysGivesTheSameLabAndEachHasALoop(t *testing.T) {
 		if !strings.Contains(all.String(), want) {
 			t.Errorf("none has %s", want)
 		}
+	}
+}
+
+func TestTheInvariantsHoldAndWouldNotWithoutJoining(t *testing.T) {
+	t.Parallel()
+	// Seed 1 has a diamond. A policy that relays sends a second copy, and one that rejects fails the trigger.
+	run(t, parsed(t, string(Random(1)))).passes(t)
+	for policy, want := range map[string]string{"relay": "but edge-", "reject": "but it is failed"} {
+		file := strings.NewReplacer("kind: tcdn,", "kind: tcdn, diamond: "+policy+",", "kind: tcdn\n", "kind: tcdn\n    diamond: "+policy+"\n").Replace(string(Random(1)))
+		var comments text.Page
+		f := parsed(t, file)
+		f.Annotate(&comments, run(t, f).Result)
+		got := strings.Join(comments.Lines, "\n")
+		if !strings.HasPrefix(got, "# FAIL") || !strings.Contains(got, want) {
+			t.Errorf("%s: got %s", policy, got)
+		}
+		parsed(t, got+"\n---\n"+file)
 	}
 }
 

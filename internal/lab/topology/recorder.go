@@ -15,6 +15,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/capture"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/loopguard"
 )
 
 // recorder follows the triggers on every link.
@@ -72,6 +73,7 @@ func (r *recorder) hopOf(on tap, header http.Header, t *cdni.Trigger, body []byt
 		return hop
 	}
 	hop := &Hop{From: from.Name, To: to.Name, Kind: to.Kind, Dialect: on.dialect, Items: inspect.ItemsOf(t.Specs...), Labels: t.Labels, key: key}
+	hop.mark = loopguard.ParseMark(header.Values(loopguard.Header)).ID
 	if t.Dialect == cdni.Ext {
 		hop.Dialect = cdni.Ext
 	}
@@ -110,7 +112,7 @@ func (r *recorder) answer(seen sighting, req *http.Request, resp *http.Response,
 		}
 		what = fmt.Sprint(resp.StatusCode)
 		if status, err := hop.Dialect.DecodeStatus(body); err == nil {
-			hop.State, what = status.State, what+" "+string(status.State)
+			hop.State, hop.refused, what = status.State, slices.ContainsFunc(status.Errors, isRefusal), what+" "+string(status.State)
 		}
 		if lost {
 			trouble, what = errLost.Error(), errLost.Error()

@@ -116,6 +116,26 @@ func TestANodeDropsThePath(t *testing.T) {
 	}
 }
 
+func TestAWayThatHasJoinedIsShownSo(t *testing.T) {
+	t.Parallel()
+	for name, want := range map[string]int{"diamond": 2, "loop": 1} {
+		f, _ := Load(name)
+		if r := run(t, f).passes(t); strings.Count(r.shown, "joined to another way") != want {
+			t.Errorf("got %s", r.shown)
+		}
+	}
+}
+
+func TestTheMarkPassesEveryLinkUnlessANodeDropsIt(t *testing.T) {
+	t.Parallel()
+	for fault, marked := range map[string]bool{"drops-cdn-path: true": true, "drops-mark: true": false} {
+		r := run(t, parsed(t, fmt.Sprintf(line, "v1", fault, ""))).passes(t)
+		if got := r.posted(t, "odd", "edge").Request.Header.Get("CDN-Loop"); strings.Contains(got, "mark=") != marked {
+			t.Errorf("%s: got %q", fault, got)
+		}
+	}
+}
+
 func TestANodeRestartsWithATriggerInHand(t *testing.T) {
 	t.Parallel()
 	r := run(t, parsed(t, fmt.Sprintf(line, "v2", "restarts: {after: 1ms, down: 50ms}", "takes: 1s")))

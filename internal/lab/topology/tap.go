@@ -15,12 +15,10 @@ import (
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/lab/capture"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/loopguard"
 )
 
 var errLost = errors.New("the answer was lost")
-
-// markHeader carries the mark by which tcdn knows a trigger that comes by a second way.
-const markHeader = "CDN-Loop"
 
 // tap sits on a link. It records what passes, and gives both ends their faults,
 // so that any node can have them, a real tcdn or someone's own server too.
@@ -44,12 +42,13 @@ func (t tap) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	if t.from.Faults.IgnoresPath {
 		body = withPath(body, func(pid string) string { return strings.TrimPrefix(pid, unseen) })
+		renameInMark(req.Header, unseen+t.from.PID, t.from.PID)
 	}
 	if t.from.Faults.DropsPath {
 		body = withoutPath(body, t.dialect, t.from.PID)
 	}
 	if t.from.Faults.DropsMark {
-		req.Header.Del(markHeader)
+		req.Header.Del(loopguard.Header)
 	}
 	x := capture.Begin(t.from.Name, t.to.Name, req, body)
 	seen := t.recorder.request(t, x, req, body)
@@ -88,6 +87,7 @@ func (t tap) pass(req *http.Request, body []byte, fate endcdn.Fate) (*http.Respo
 	}
 	if t.to.Faults.IgnoresPath {
 		body = withPath(body, func(pid string) string { return unseen + pid })
+		renameInMark(req.Header, t.to.PID, unseen+t.to.PID)
 	}
 	if req.Body, req.GetBody, req.ContentLength = http.NoBody, nil, int64(len(body)); len(body) > 0 {
 		req.Body = io.NopCloser(bytes.NewReader(body))
@@ -104,6 +104,13 @@ func (t tap) pass(req *http.Request, body []byte, fate endcdn.Fate) (*http.Respo
 // comes off again on the way out. The node thus finds nobody in the path, and
 // still passes it on with its own PID added.
 const unseen = "unseen/"
+
+// renameInMark does the same for the list of nodes that comes with the mark, which would show a loop too.
+func renameInMark(header http.Header, from, to cdni.PID) {
+	if mark := header.Get(loopguard.Header); mark != "" {
+		header.Set(loopguard.Header, strings.ReplaceAll(mark, loopguard.Name(from), loopguard.Name(to)))
+	}
+}
 
 func withPath(body []byte, change func(pid string) string) []byte {
 	var members map[string]jsontext.Value

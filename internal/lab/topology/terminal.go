@@ -89,6 +89,9 @@ func drawItems(p *text.Page, indent string, items []inspect.Item) {
 // summary is all that is said of a hop but its node's name and its items.
 func (h *Hop) summary() string {
 	s := fmt.Sprintf("%s, %s: %s", h.Kind, h.Dialect, cmp.Or(h.State, "never taken"))
+	if h.Joined {
+		s += ", joined to another way"
+	}
 	if h.Trouble != "" {
 		s += fmt.Sprintf(" (%s; %s)", h.Trouble, text.Count(h.Tries, "attempt"))
 	}
