@@ -207,6 +207,26 @@ func TestATreeFromBelowIsCutToSizeAndDepth(t *testing.T) {
 	})
 }
 
+func TestATreeAsksEachRegionAndSendsNoTokenElsewhere(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		north, south := w.edge("east", cdni.V2), w.edge("east", cdni.V1)
+		north.posesAsTcdn(says(`{"pid":"x","state":"complete","downstreams":[{"pid":"oslo","state":"complete"}]}`))
+		south.posesAsTcdn(func(rw http.ResponseWriter, r *http.Request) {
+			http.Redirect(rw, r, "http://127.0.0.1:7100/tree", http.StatusFound)
+		})
+		w.serve("127.0.0.1:7100", func(rw http.ResponseWriter, r *http.Request) {
+			same(w, "the credential at another origin", r.Header.Get("Authorization"), "")
+			says(`{"pid":"x","state":"complete","downstreams":[{"pid":"durban","state":"complete"}]}`)(rw, r)
+		})
+		w.shelf("east-secret", map[string]string{"/fci": advert(north.endpointIn("v2", "se"), south.endpointIn("v1", "za"))})
+		p := w.tcdn(advertising)
+		url := p.create(purgeV2(page))
+		p.expect(url, "complete")
+		same(w, "the tree", p.tree(url, "").String(), transit+" complete ["+first+" complete [oslo complete durban complete]]")
+	})
+}
+
 func TestATreeAsksNothingOfAPausedDownstream(t *testing.T) {
 	t.Parallel()
 	run(t, func(w *world) {
@@ -216,6 +236,21 @@ func TestATreeAsksNothingOfAPausedDownstream(t *testing.T) {
 		p.expect(url, "complete")
 		w.operator().post("/api/downstreams/east/pause", "")
 		w.contains("what is unseen", p.tree(url, "").Downstreams[0].Unseen, "paused")
+		same(w, "requests", asked.Load(), 0)
+	})
+}
+
+func TestATreeAsksNothingThroughAnOpenBreaker(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		east := w.edge("east", cdni.V2)
+		asked := east.posesAsTcdn(says(`{"pid":"x","state":"complete"}`))
+		p := w.tcdn("downstreams: [{@east, breaker: {failures: 1, open-for: 1h}}]")
+		url := p.create(purgeV2(page))
+		p.expect(url, "complete")
+		east.Misbehave(endcdn.Faults{Status: http.StatusServiceUnavailable})
+		p.expect(p.create(purgeV2(page+"2")), "pending")
+		w.contains("what is unseen", p.tree(url, "").Downstreams[0].Unseen, "breaker")
 		same(w, "requests", asked.Load(), 0)
 	})
 }

@@ -24,13 +24,13 @@ func (r *Reader) Tree(ctx context.Context, id uuid.UUID, tenant string, limits c
 		return nil, err
 	}
 	shown := r.shownTo(tenant, stored)
-	top := &cdni.Tree{PID: r.Config().PID, State: shown.State, Reason: shown.Reason, Seconds: secondsSince(shown.Created)}
+	top := &cdni.Tree{PID: r.Config().PID, State: shown.State, Seconds: secondsSince(shown.Created)}
 	if shown.State.Finished() {
 		top.Seconds = shown.Modified.Time().Sub(shown.Created.Time()).Seconds()
 	}
 	faults := slices.Clone(shown.Faults)
 	if tenant != "" && r.Config().MaskPIDs {
-		top.Unseen = "it does not show its downstreams"
+		top.Reason, top.Unseen = shown.Reason, "it does not show its downstreams"
 		for _, l := range shown.Legs {
 			if !l.Retired {
 				faults, top.Reason = append(faults, l.Faults...), cmp.Or(top.Reason, l.Caveat)
