@@ -77,11 +77,12 @@ func decodeStatus(d Dialect, body []byte) (*Status, error) {
 	// The other edition's name is not a fallback: in a v2 resource it may be an
 	// unknown member that the upstream wrote.
 	member, text := "status", w.Status
-	if d == Draft14 {
+	switch {
+	case d == Draft14:
 		w.Reason = w.Reason14
-	} else if d.Edition() == 2 {
+	case d.Edition() == 2:
 		member, text, w.ExtErrors = "state", w.State, nil
-	} else if w.Reason1 != nil {
+	case w.Reason1 != nil:
 		w.Reason = w.Reason1
 	}
 	if text == nil {

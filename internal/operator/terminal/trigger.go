@@ -98,11 +98,12 @@ func verdict(t *remote.Trigger) string {
 func stateRows(all []inspect.DownstreamState) (rows [][]string) {
 	for _, d := range all {
 		remark := d.Waiting
-		if d.Skipped != "" {
+		switch {
+		case d.Skipped != "":
 			d.State, remark = "skipped", d.Skipped
-		} else if d.Joined != "" {
+		case d.Joined != "":
 			remark = d.Remark()
-		} else if d.State.Finished() {
+		case d.State.Finished():
 			remark = "after " + text.Brief(time.Duration(d.Took*float64(time.Second)))
 			if d.Verified != (cdni.Verification{}) && len(all) > 1 {
 				remark += "; " + readBack(d.Verified)
