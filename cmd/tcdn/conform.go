@@ -28,8 +28,9 @@ func conformCommand() *cobra.Command {
 		Use:   "conform URL --host NAME",
 		Short: "Check any CI/T server, or a transit CDN, against the standard",
 		Long: "Check the CI/T server at URL against the standard of its dialect, and report by section, with the request\n" +
-			"and the answer behind each failure. It sends real triggers, all for made-up URLs under the host given,\n" +
-			"and deletes them again.\n\n" +
+			"and the answer behind each failure. It sends real triggers, all for made-up URLs under the hosts given,\n" +
+			"and deletes them again. A warning is a SHOULD that is not met, or a MUST that seems broken but is not\n" +
+			"proved to be, such as a cancel that has not ended within --patience.\n\n" +
 			"To check a transit CDN, give --downstream twice. tcdn then listens there as the server's downstreams.\n" +
 			"Configure the server to send to http://ADDRESS/triggers at each, and to no other downstream for that host.\n\n" +
 			"Exit status: 0 no MUST is broken, 1 the server could not be checked, 2 a MUST is broken.",
@@ -39,6 +40,7 @@ func conformCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.StringVar(&o.Host, "host", "", "a host `NAME`, with a path if need be, whose content the caller may purge")
+	flags.StringVar(&o.ForeignHost, "foreign-host", "", "a host `NAME` whose content the caller may not purge, to check that it cannot")
 	link.addDialect(cmd, conformance.Dialects...)
 	link.addCredentials(cmd)
 	flags.StringVar(&o.OtherToken, "other-token", "", "another upstream's `TOKEN`, to check that it cannot see your triggers (default $TCDN_OTHER_TOKEN)")
@@ -111,7 +113,7 @@ func playDownstream(i int, written, dialect string) (e *endcdn.Edge, stop func()
 	if !named {
 		pid, address = fmt.Sprintf("AS%d:0", 64501+i), written
 	}
-	e = &endcdn.Edge{PID: cdni.PID(pid), Dialect: cdni.Dialect(dialect)}
+	e = &endcdn.Edge{PID: cdni.PID(pid), Dialect: cdni.Dialect(dialect), KeepsTime: true}
 	if err := e.PID.Check(); err != nil {
 		return nil, nil, fmt.Errorf("the PID in --downstream %w", err)
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/capture"
 )
 
@@ -38,11 +39,15 @@ func same(a, b jsontext.Value) bool {
 	return a.Canonicalize() == nil && b.Canonicalize() == nil && bytes.Equal(a, b)
 }
 
-// covers is same, but lets objects have further members, such as defaults filled in.
+// covers is same, but lets arrays be in any order, and objects have further members, such as defaults filled in.
 func covers(shown, sent jsontext.Value) bool {
 	switch sent.Kind() {
 	case '[':
-		return slices.EqualFunc(as[[]jsontext.Value](shown), as[[]jsontext.Value](sent), covers)
+		all, wanted := as[[]jsontext.Value](shown), as[[]jsontext.Value](sent)
+		lacks := func(item jsontext.Value) bool {
+			return !slices.ContainsFunc(all, func(other jsontext.Value) bool { return covers(other, item) })
+		}
+		return len(all) == len(wanted) && !slices.ContainsFunc(wanted, lacks)
 	case '{':
 		members := as[object](shown)
 		for name, value := range as[object](sent) {
@@ -65,7 +70,24 @@ type answer struct {
 	err    error
 	// exchange is nil if no request was made.
 	exchange *capture.Exchange
+	ended    time.Time
+	// serial is its place among all the answers of the run.
+	serial int
 }
+
+// precedes reports whether it is another answer, or came before it. It is false for nil.
+func (a *answer) precedes(other *answer) bool { return a != nil && a.serial <= other.serial }
+
+// validator returns a header, unless the answer is one in which it need not describe the resource shown.
+func (a *answer) validator(name string) string {
+	if a.status != http.StatusCreated && (a.status != http.StatusOK || a.exchange.Method != http.MethodGet) {
+		return ""
+	}
+	return a.header.Get(name)
+}
+
+// gone reports whether it says that there is no such resource.
+func (a *answer) gone() bool { return a.status == http.StatusNotFound || a.status == http.StatusGone }
 
 func (a *answer) String() string {
 	if a.err != nil {
@@ -99,35 +121,40 @@ func (a *answer) link(reference string) string {
 
 const caller = "tcdn conform"
 
-// request is one to make. The zero values are a GET, with the caller's credentials.
+// request is one to make. Its method is GET by default.
 type request struct {
 	method, url, body string
 	header            http.Header
-	// stranger leaves the credentials out, and sends token if it is set.
-	stranger bool
-	token    string
 }
 
 // credentialed keeps credentials to the server's own origin, after a redirect too.
-type credentialed struct {
-	*session
-	request
-}
+type credentialed struct{ *cdni.Client }
 
 func (c credentialed) RoundTrip(req *http.Request) (*http.Response, error) {
-	root, _ := url.Parse(c.Server.Root) // It has been checked.
-	home, transport, token := req.URL.Scheme == root.Scheme && strings.EqualFold(req.URL.Host, root.Host), c.Server.Elsewhere, c.token
-	if home && !c.stranger {
-		transport, token = c.Server.Transport, c.Server.Token
+	root, _ := url.Parse(c.Root) // It has been checked.
+	if req.URL.Scheme != root.Scheme || !strings.EqualFold(req.URL.Host, root.Host) {
+		return c.Elsewhere.RoundTrip(req)
 	}
-	if home && token != "" {
+	if c.Token != "" {
 		req = req.Clone(req.Context())
-		req.Header.Set("Authorization", "Bearer "+token)
+		req.Header.Set("Authorization", "Bearer "+c.Token)
 	}
-	return transport.RoundTrip(req)
+	return c.Transport.RoundTrip(req)
 }
 
-func (s *session) do(r request) *answer {
+// do makes a request, and makes it again for as long as patience lasts if the server is limiting the rate.
+func (s *session) do(r request) (a *answer) {
+	s.eventually(func() bool {
+		a = s.attempt(r)
+		return a.status != http.StatusTooManyRequests
+	})
+	if a.exchange != nil {
+		s.trail.made = append(s.trail.made, a.exchange)
+	}
+	return a
+}
+
+func (s *session) attempt(r request) *answer {
 	ctx, cancel := context.WithTimeout(s.ctx, 30*time.Second)
 	defer cancel()
 	req, err := http.NewRequestWithContext(ctx, cmp.Or(r.method, http.MethodGet), r.url, strings.NewReader(r.body))
@@ -137,12 +164,15 @@ func (s *session) do(r request) *answer {
 	for name, values := range r.header {
 		req.Header[name] = values
 	}
-	if req.Header.Set("User-Agent", "tcdn-conform"); r.body != "" {
+	req.Header.Set("User-Agent", "tcdn-conform")
+	// A cache on the way must not answer in the server's place.
+	req.Header.Set("Cache-Control", "max-age=0")
+	if r.body != "" {
 		req.Header.Set("Content-Type", s.Server.Dialect.MediaTypes().Command)
 	} else if r.url == s.Server.Root {
 		req.Header.Set("Accept", "application/cdni; ptype="+s.rootType+", */*;q=0.1")
 	}
-	client := http.Client{Transport: credentialed{s, r}, CheckRedirect: func(next *http.Request, via []*http.Request) error {
+	client := http.Client{Transport: credentialed{s.Server}, CheckRedirect: func(next *http.Request, via []*http.Request) error {
 		if next.Method != req.Method || len(via) > 5 {
 			return http.ErrUseLastResponse
 		}
@@ -154,15 +184,24 @@ func (s *session) do(r request) *answer {
 		defer func() { _ = resp.Body.Close() }()
 		a.body, err = io.ReadAll(io.LimitReader(resp.Body, 1<<30))
 	}
-	s.trail.made = append(s.trail.made, a.exchange.End(resp, a.body, err))
-	if s.Capture.Add(a.exchange); err != nil {
-		return &answer{err: err, exchange: a.exchange}
+	s.Capture.Add(a.exchange.End(resp, a.body, err))
+	s.answers++
+	a.ended, a.serial, a.err = time.Now(), s.answers, err
+	if err != nil {
+		return a
 	}
 	a.status, a.header, a.object, a.url = resp.StatusCode, resp.Header, as[object](a.body), resp.Request.URL
 	return a
 }
 
-func (s *session) get(url string) *answer { return s.do(request{url: url}) }
+// get reads a trigger or a collection, and remembers what it saw.
+func (s *session) get(url string) *answer {
+	a := s.do(request{url: url})
+	if a.status == http.StatusOK {
+		s.remember(url, a)
+	}
+	return a
+}
 
 func (s *session) post(url, body string) *answer {
 	return s.do(request{method: http.MethodPost, url: url, body: body})

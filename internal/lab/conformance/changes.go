@@ -1,10 +1,10 @@
 package conformance
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -13,12 +13,12 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 )
 
-// changeChecks are about modifying, cancelling and deleting. They come last,
+// changeChecks are about modifying, cancelling and deleting. They come late,
 // since a server that fails them may spoil the sample.
 var changeChecks = []check{
 	{"4.1 MUST", "", "PUT and POST on a trigger are rejected", withSample(func(c *created) error {
 		for _, method := range []string{http.MethodPut, http.MethodPost} {
-			if a := c.do(request{method: method, url: c.location, body: c.bodyOf(c.plain("replaced"))}); a.status/100 != 4 && a.status != http.StatusNotImplemented {
+			if a := c.do(request{method: method, url: c.location, body: string(encode(c.command(c.plain("replaced"))))}); !a.declines() {
 				return fmt.Errorf("it answered a %s with %s", method, a)
 			}
 		}
@@ -26,60 +26,135 @@ var changeChecks = []check{
 	})},
 	{"", "3.2 MUST", "a finished trigger cannot be modified", withFinished(func(c *created) error {
 		a := c.post(c.location, string(encode(c.plain("modified"))))
-		return unless(a.status/100 == 4 || a.status == http.StatusNotImplemented, "it answered %s", a)
+		return cmp.Or(unless(a.declines(), "it answered %s", a),
+			unless(!bytes.Contains(c.read().body, []byte("/modified")), "it answered %s, and modified it all the same", a))
+	})},
+	{"", "3.2 MUST", "a modification that is accepted is shown, and lasts", withSample(func(sample *created) error {
+		c := sample.submit(sample.command(sample.later("relabelled")))
+		if !c.ours() || !c.is(cdni.Pending) {
+			return skipped("no trigger stays pending")
+		}
+		labels := encode([]string{"tcdn-conform=modified"})
+		a := c.modify(draft{"labels": labels})
+		if a.declines() {
+			return skipped("it answered " + a.String())
+		}
+		shown := func() bool { return covers(c.read().object["labels"], labels) }
+		switch {
+		case a.status == http.StatusAccepted && c.stateIn(a) != "" && !c.within(c.Patience, shown):
+			return unproved{fmt.Errorf("after %s, %w", c.Patience, c.last.object.wrong("labels"))}
+		case a.status == http.StatusAccepted:
+			return unless(c.stateIn(a) != "", "its answer does not have the trigger")
+		}
+		return cmp.Or(a.is(http.StatusOK), unless(covers(a.object["labels"], labels), "its answer does not have the new labels"), unless(shown(), "the trigger does not have the new labels"))
 	})},
 	{"4.3 MUST", "3.3 MUST", "a cancel is answered, and one that is accepted takes effect", withSample(func(sample *created) error {
-		c := sample.submit(sample.bodyOf(sample.later("cancel")))
-		if !slices.Contains(c.own, c.location) {
+		c := sample.cancelled()
+		if !c.ours() {
 			return skipped("no trigger to cancel could be created")
 		}
-		a := c.cancel()
-		if a.status != http.StatusOK && a.status != http.StatusAccepted {
-			c.read()
-			return unless(a.status == http.StatusNotImplemented || a.status == http.StatusConflict && c.v2 && !c.open(), "it answered %s", a)
+		a, stopped := c.cancellation, c.is(cdni.Cancelling, cdni.Cancelled)
+		c.trail.cite(a, c.last)
+		switch answered, _ := cdni.ParseState(c.stateIn(a)); {
+		case a.status == http.StatusTooManyRequests:
+			return skipped("the server is limiting the rate")
+		case a.status == http.StatusNotImplemented:
+			return nil
+		case a.status/100 != 2 && (a.status/100 != 4 || c.open()):
+			return fmt.Errorf("it answered %s", a)
+		case a.status/100 == 2 && c.v2 && answered != cdni.Cancelling && !answered.Finished():
+			return fmt.Errorf("it answered %s, in which %w", a, a.object.wrong("state"))
+		case !stopped && c.open():
+			return fmt.Errorf("it answered %s, and the trigger is still %s", a, c.state())
+		case !stopped:
+			return skipped("the trigger finished before it could be cancelled")
 		}
-		c.read()
-		state, _ := cdni.ParseState(c.state())
-		return cmp.Or(unless(state != cdni.Pending && state != cdni.Active, "it answered %s, and the trigger is still %s", a, state),
-			unless(!c.v2 || a.object["state"] != nil, "its answer does not have the trigger"))
+		return nil
 	})},
-	{"4.3 MUST", "3.3 MUST", "a cancel does not change a finished trigger's state", withFinished(func(c *created) error {
-		before := c.state()
-		if before == "processed" {
-			return skipped("the trigger is processed, which may still be cancelled")
+	{"4.3 MUST", "3.3 MUST", "a cancel comes to an end", withSample(func(sample *created) error {
+		c := sample.cancelled()
+		if !c.is(cdni.Cancelling, cdni.Cancelled) {
+			return skipped("no trigger could be cancelled")
 		}
-		c.cancel()
-		c.read()
-		return unless(c.state() == before, "it was %s, and is %s", before, c.state())
+		if c.settle().open() {
+			return c.overdue()
+		}
+		return nil
+	})},
+	{"4.3 MUST", "3.3 MUST", "a cancel does not change a finished trigger's state", withFinished(func(sample *created) error {
+		var outcome error = skipped("the server does not cancel, or has no finished trigger that is more than processed")
+		for _, c := range []*created{sample, sample.unknown(), sample.cancelled()} {
+			if !c.ours() || !c.is(cdni.Complete, cdni.Failed, cdni.Cancelled) {
+				continue
+			}
+			before := c.state()
+			if c.cancel().status != http.StatusNotImplemented {
+				outcome = nil
+			}
+			if c.read(); c.state() != before {
+				return fmt.Errorf("it was %s, and is %s", before, c.state())
+			}
+		}
+		return outcome
 	})},
 	{"4.4 MUST", "3.5 MUST", "DELETE is answered", withSample(func(sample *created) error {
-		a := sample.deleted().removal
-		if a == nil {
-			return skipped("no trigger to delete could be created")
-		}
+		allowed := []int{pick(sample.session, http.StatusOK, http.StatusNotImplemented), http.StatusNoContent, http.StatusAccepted}
 		// Both versions of Open Caching's cache management allow 200.
-		if a.status == http.StatusOK && (sample.Server.Dialect == cdni.SVTA || strings.Contains(sample.Server.Root, "/OC/CMI/")) {
-			return nil
+		if sample.Server.Dialect == cdni.SVTA || strings.Contains(sample.Server.Root, "/OC/CMI/") {
+			allowed = append(allowed, http.StatusOK)
 		}
-		return a.is(pick(sample.session, http.StatusOK, http.StatusNotImplemented), http.StatusNoContent, http.StatusAccepted)
+		for _, c := range sample.deleted() {
+			if err := c.removal.is(allowed...); err != nil {
+				c.trail.cite(c.removal)
+				return err
+			}
+		}
+		return unless(len(sample.deleted()) > 0, "%w", skipped("no trigger to delete could be created"))
 	})},
-	{"4.4 SHOULD", "3.5 MUST", "a deleted trigger is not found", withDeleted(func(c *created) error {
-		a := c.read()
-		return unless(a.status == http.StatusNotFound || !c.v2 && a.status >= 400, "it answered %s", a)
+	{"", "3.5 MUST", "a trigger is cancelling while it is being deleted", withDeleted(func(_ *session, all []*created) error {
+		var outcome error = skipped("every DELETE was carried out at once")
+		for _, c := range all {
+			if c.removal.status != http.StatusAccepted || !c.removal.precedes(c.last) {
+				continue
+			}
+			if !c.is(cdni.Cancelling, cdni.Cancelled) {
+				c.trail.cite(c.removal, c.last)
+				return errors.New(c.outcome())
+			}
+			outcome = nil
+		}
+		return outcome
 	})},
-	{"4.4 MUST", "3.5 MUST", "a deleted trigger is in no collection", withDeleted(func(c *created) error {
-		all, byState := c.views(c.get(c.Server.Root))
-		byState["all"] = all
-		for _, name := range slices.Sorted(maps.Keys(byState)) {
-			if lists(c.get(byState[name]), c.location) {
-				return fmt.Errorf("it is in the collection of %s triggers", name)
+	{"4.4 SHOULD", "3.5 MUST", "a deleted trigger is not found", withDeleted(func(_ *session, all []*created) error {
+		for _, c := range all {
+			if a := c.read(); a.status != http.StatusNotFound && (c.v2 || a.status < 400) {
+				c.trail.cite(c.removal, a)
+				if c.beingDeleted() {
+					return c.overdue()
+				}
+				return fmt.Errorf("it answered %s", a)
 			}
 		}
 		return nil
 	})},
+	{"4.4 MUST", "3.5 MUST", "a deleted trigger is in no collection", withDeleted(func(s *session, all []*created) error {
+		if slices.ContainsFunc(all, (*created).beingDeleted) {
+			return skipped("a DELETE has not been carried out yet")
+		}
+		return s.unlisted(all)
+	})},
+	{"", "3.5 MUST", "a second DELETE is answered with 404", withDeleted(func(s *session, all []*created) error {
+		if !all[0].read().gone() {
+			return skipped("the trigger is still there")
+		}
+		return s.do(request{method: http.MethodDelete, url: all[0].location}).is(http.StatusNotFound)
+	})},
 	{"4.1 MUST", "3.1 MUST", "no URI is used twice, even after a DELETE", withSample(func(c *created) error {
-		c.deleted()
-		c.submit(c.bodyOf(c.plain("after-delete")))
+		// As many are created as were deleted, so that the collection is seen with other members at the same length.
+		for i := range c.deleted() {
+			c.submit(c.command(c.plain(fmt.Sprint("after-delete/", i))))
+			c.get(c.collections().link("", ""))
+		}
 		if sorted := slices.Sorted(slices.Values(c.locations)); len(slices.Compact(sorted)) < len(c.locations) {
 			return errors.New("two triggers were given the same one")
 		}
@@ -87,37 +162,69 @@ var changeChecks = []check{
 	})},
 }
 
-// later asks, where that can be said, for a trigger to wait, so that there is something to cancel.
+// declines reports whether it says that a request will not be carried out.
+func (a *answer) declines() bool { return a.status/100 == 4 || a.status == http.StatusNotImplemented }
+
+// later asks, where that can be said, for a trigger to wait, so that there is something to cancel. In v2 it has a label.
 func (s *session) later(name string) draft {
 	if !s.v2 {
 		return s.plain(name)
 	}
-	start := time.Now().Add(time.Hour).Unix()
-	return s.withExtension(s.plain(name), "time-policy", fmt.Sprintf(`{"unix-time-window":{"start":%d,"end":%d}}`, start, start+60), `"mandatory-to-enforce":false`)
+	return s.withExtensions(s.plain(name).withJSON("labels", encode([]string{s.name + "=b"})), s.window(time.Hour, optional))
 }
 
-func (c *created) cancel() *answer {
-	if c.v2 {
-		return c.post(c.location, `{"state":"cancelled"}`)
+func (c *created) modify(change draft) *answer {
+	a := c.note(c.post(c.location, string(encode(change))))
+	if a.status/100 == 2 {
+		c.sent = nil
 	}
-	return c.post(c.Server.Root, string(encode(object{"cancel": encode([]string{c.location}), "cdn-path": encode([]cdni.PID{c.PID})})))
+	return a
 }
 
-func (s *session) createAndDelete() *created {
-	c := s.create(s.plain("delete"))
-	if slices.Contains(s.own, c.location) {
-		if c.removal = s.do(request{method: http.MethodDelete, url: c.location}); c.removal.status == http.StatusAccepted {
-			s.eventually(func() bool { return c.read().status != http.StatusOK })
-		}
+// cancel asks for it to stop. In v1 the command has come by some CDNs.
+func (c *created) cancel(via ...cdni.PID) (a *answer) {
+	if c.v2 {
+		a = c.note(c.post(c.location, `{"state":"cancelled"}`))
+	} else {
+		a = c.post(c.Server.Root, string(encode(draft{"cancel": encode([]string{c.location})}.withPath(append(via, c.PID)...))))
+	}
+	c.cancellation = cmp.Or(c.cancellation, a)
+	return a
+}
+
+func (s *session) createAndCancel() *created {
+	c := s.submit(s.command(s.later("cancel")))
+	if c.ours() {
+		c.cancel()
+		c.read()
 	}
 	return c
 }
 
-func withDeleted(run func(*created) error) func(*session) error {
-	return withSample(func(sample *created) error {
-		if c := sample.deleted(); c.removal != nil && c.removal.status/100 == 2 {
-			return run(c)
+// createAndDelete deletes one trigger that has finished, and one that may not have. It returns those that it sent a DELETE for.
+func (s *session) createAndDelete() (all []*created) {
+	for _, c := range []*created{s.create(s.plain("delete")), s.submit(s.command(s.later("delete-later")))} {
+		if !c.ours() {
+			continue
 		}
-		return skipped("no trigger could be deleted")
+		s.get(s.collections().link("", ""))
+		all, c.removal = append(all, c), s.do(request{method: http.MethodDelete, url: c.location})
+		s.eventually(func() bool { return c.read().status != http.StatusOK || !c.beingDeleted() })
+	}
+	return all
+}
+
+// beingDeleted reports whether its DELETE has been accepted for later, and it has not been seen to be gone.
+func (c *created) beingDeleted() bool {
+	return c.removal.status == http.StatusAccepted && c.missing == nil
+}
+
+func withDeleted(run func(*session, []*created) error) func(*session) error {
+	return withSample(func(c *created) error {
+		all := slices.DeleteFunc(slices.Clone(c.deleted()), func(c *created) bool { return c.removal.status/100 != 2 })
+		if len(all) == 0 {
+			return skipped("no trigger could be deleted")
+		}
+		return run(c.session, all)
 	})
 }

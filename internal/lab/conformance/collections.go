@@ -4,10 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
-	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -46,7 +45,7 @@ var collectionChecks = []check{
 		return unless(as[string](root.object["cdn-id"]) != "", "it has no cdn-id")
 	})},
 	{"5.1.3 MUST", "", "a root with filtered collections links to all four, and has cdn-id", withRoot(func(s *session, root *answer) error {
-		if _, byState := s.views(root); len(byState) == 0 {
+		if len(s.views(root).of("state")) == 0 {
 			return skipped("it has no filtered collections, which are optional")
 		}
 		for _, name := range []string{"coll-pending", "coll-active", "coll-complete", "coll-failed", "cdn-id"} {
@@ -57,54 +56,53 @@ var collectionChecks = []check{
 		return nil
 	})},
 	{"", "4.2 MUST", "the index links to a collection of all triggers, and to one for each state", withRoot(func(s *session, root *answer) error {
-		all, byState := s.views(root)
-		missing := slices.DeleteFunc(slices.Clone(v2States), func(state string) bool { return byState[state] != "" })
-		return cmp.Or(unless(all != "", "there is none of all triggers"), unless(len(missing) == 0, "there is none for %s", strings.Join(missing, ", ")))
+		linked := s.views(root)
+		missing := slices.DeleteFunc(slices.Clone(v2States), func(state string) bool { return linked.link("state", state) != "" })
+		return cmp.Or(unless(linked.link("", "") != "", "there is none of all triggers"), unless(len(missing) == 0, "there is none for %s", strings.Join(missing, ", ")))
 	})},
 	{"", "4.3.1 MUST", "each link in the index is a collection-uri", withRoot(func(_ *session, root *answer) error {
 		lacks := func(view object) bool { return as[string](view["collection-uri"]) == "" }
 		return unless(!slices.ContainsFunc(as[[]object](root.object["collections"]), lacks), "one is not")
 	})},
+	{"", "4.2 MUST", "there is a collection for each label", withSample(func(sample *created) error {
+		for _, c := range sample.labelled() {
+			if !c.ours() {
+				c.trail.cite(c.reply)
+				return errors.New("a trigger with a label is refused: " + c.outcome())
+			}
+			linked := c.collections()
+			for _, label := range c.labels() {
+				if linked.link("label", label) == "" && !c.read().gone() {
+					return errors.New("the index has none for " + label)
+				}
+			}
+		}
+		return nil
+	})},
 	{"5.1.3 MUST", "4.3 MUST", "each collection has its media type, its list and any filter", withRoot(func(s *session, root *answer) error {
-		all, byState := s.views(root)
-		byState[""] = all
-		for _, state := range slices.Sorted(maps.Keys(byState)) {
-			if err := s.wellFormed(state, byState[state]); err != nil && byState[state] != "" {
-				return fmt.Errorf("the collection of %s triggers: %w", cmp.Or(state, "all"), err)
+		for _, v := range s.views(root) {
+			if err := s.wellFormed(v, root); err != nil {
+				return fmt.Errorf("%s: %w", v, err)
 			}
 		}
 		return nil
-	})},
-	{"3 MUST", "4.2 MUST", "a trigger is in the collection of all", withSample(func(c *created) error {
-		all, _ := c.views(c.get(c.Server.Root))
-		return unless(lists(c.get(all), c.location), "it is not")
-	})},
-	{"3 MUST", "4.2 MUST", "a trigger is in the collection for its state, and in no other", withFinished(func(c *created) error {
-		_, byState := c.views(c.get(c.Server.Root))
-		if len(byState) == 0 {
-			return skipped("there are no such collections")
-		}
-		home := strings.ToLower(c.state())
-		if home == "processed" && !c.v2 {
-			home = "complete"
-		}
-		for _, state := range slices.Sorted(maps.Keys(byState)) {
-			if listed := lists(c.get(byState[state]), c.location); listed != (state == home) {
-				return fmt.Errorf("it is %s, and the collection of %s triggers %s it", c.state(), state, map[bool]string{true: "has", false: "lacks"}[listed])
-			}
-		}
-		return nil
-	})},
-	{"", "4.2 MUST", "there is a collection for each label", withSample(func(c *created) error {
-		label := "tcdn-conform=" + strings.Trim(c.scope[strings.LastIndex(c.scope, "-"):], "-/")
-		labelled := c.create(c.plain("label").withJSON("labels", encode([]string{label})))
-		if labelled.location == "" {
-			return errors.New("a trigger with a label is refused: " + labelled.outcome())
-		}
-		link := c.filtered(c.get(c.Server.Root), "label")[label]
-		return cmp.Or(unless(link != "", "the index has none for %s", label), unless(lists(c.get(link), labelled.location), "the trigger is not in it"))
 	})},
 }
+
+// createLabelled makes triggers with labels that share a key, that begin alike, and that are as long as may be.
+// It reads the collections after each, so that they are seen to change.
+func (s *session) createLabelled() (all []*created) {
+	short, long := s.name+"=a", s.name+"=a"+strings.Repeat("_.-Z9", 12)+"62"
+	for i, labels := range [][]string{{short}, {long, s.name + "=b"}, {s.name + "=b", short}} {
+		all = append(all, s.create(s.plain("label/"+strconv.Itoa(i)).withJSON("labels", encode(labels))))
+		for _, v := range s.collections().of("label") {
+			s.get(v.link)
+		}
+	}
+	return all
+}
+
+func (c *created) labels() []string { return as[[]string](c.sent["labels"]) }
 
 func withRoot(run func(s *session, root *answer) error) func(*session) error {
 	return func(s *session) error {
@@ -115,61 +113,15 @@ func withRoot(run func(s *session, root *answer) error) func(*session) error {
 	}
 }
 
-// filtered returns the links of a v2 index that have a type of filter, by its value.
-// It takes the member names of the draft's examples too: those have a check of their own.
-func (s *session) filtered(index *answer, kind string) map[string]string {
-	links := map[string]string{}
-	if s.Server.Dialect == cdni.SVTA {
-		for _, view := range as[[]object](index.object["coll-"+kind]) {
-			links[as[string](view[kind])] = index.link(as[string](view["uri"]))
-		}
-		if kind == "" {
-			links[""] = s.Server.Root
-		}
-		return links
+func (s *session) wellFormed(v view, root *answer) error {
+	list := s.get(v.link)
+	if list.gone() && v.kind == "label" { // Its last trigger may have expired.
+		return nil
 	}
-	for _, view := range as[[]object](index.object["collections"]) {
-		if as[string](view["filter-type"]) == kind {
-			links[as[string](view["filter-value"])] = index.link(cmp.Or(as[string](view["collection-uri"]), as[string](view["uri"])))
-		}
-	}
-	return links
-}
-
-// views returns the collection of all triggers, and those for each state.
-func (s *session) views(root *answer) (all string, byState map[string]string) {
-	if s.v2 {
-		return s.filtered(root, "")[""], s.filtered(root, "state")
-	}
-	byState = map[string]string{}
-	for _, state := range []string{"pending", "active", "complete", "failed"} {
-		if link := root.link(as[string](root.object["coll-"+state])); link != "" {
-			byState[state] = link
-		}
-	}
-	return s.Server.Root, byState
-}
-
-func (s *session) wellFormed(state, link string) error {
-	list, name := s.get(link), s.list
-	filter := as[string](list.object["filter-type"]) + "=" + as[string](list.object["filter-value"])
+	kind, value := as[string](list.object["filter-type"]), as[string](list.object["filter-value"])
+	stale := list.object["staleresourcetime"]
 	return cmp.Or(list.is(http.StatusOK), list.hasType(pick(s, "ci-trigger-collection", "ci-trigger-collection.v2")),
-		unless(list.object[name].Kind() == '[', "it has no array %q", name),
-		unless(s.Server.Dialect != cdni.V2 || state == "" || filter == "state="+state, "its filter-type and filter-value are %q", filter))
-}
-
-func members(list *answer) (links []string) {
-	for _, link := range append(as[[]string](list.object["trigger-urls"]), as[[]string](list.object["triggers"])...) {
-		links = append(links, list.link(link))
-	}
-	return links
-}
-
-// lists compares no origins, which a server behind a proxy may give in two ways.
-func lists(list *answer, location string) bool {
-	within := func(link string) string {
-		u, _ := url.Parse(link) // It has been resolved, or is empty.
-		return u.RequestURI()
-	}
-	return slices.ContainsFunc(members(list), func(link string) bool { return within(link) == within(location) })
+		unless(texts.fits(list.object[s.list]), "it has no array of strings %q", s.list),
+		unless(s.Server.Dialect != cdni.V2 || kind == v.kind && value == v.value, "its filter-type is %q, and its filter-value %q", kind, value),
+		unless(s.v2 || stale == nil || same(stale, root.object["staleresourcetime"]), "its staleresourcetime is %s, which is not the root's", stale))
 }

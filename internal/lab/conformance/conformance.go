@@ -3,13 +3,12 @@
 // much that the standards do not.
 //
 // Every trigger that it sends selects only URLs in a folder with a random name
-// under the host that it is given, even if the server overlooks what is wrong with it.
+// under a host that it is given, even if the server overlooks what is wrong with it.
 package conformance
 
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -19,7 +18,6 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/capture"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
-	"github.com/tcdn/tcdn/rewrite"
 )
 
 // Options say what to check.
@@ -30,6 +28,8 @@ type Options struct {
 	Credentials bool
 	// Host is a name, with or without a path, that the caller may act on.
 	Host string
+	// ForeignHost, if it is set, is one that the caller may not act on.
+	ForeignHost string
 	// PID is the caller's. ServerPID is needed only if the server does not tell it.
 	PID, ServerPID cdni.PID
 	// OtherToken is another upstream's, if there is one.
@@ -47,7 +47,7 @@ type Options struct {
 // Verdict is how a check went.
 type Verdict string
 
-// The verdicts. A SHOULD that is not met is a warning.
+// The verdicts. A SHOULD that is not met is a warning, and so is a MUST that seems broken but is not proved to be.
 const (
 	Pass Verdict = "pass"
 	Fail Verdict = "FAIL"
@@ -59,9 +59,10 @@ const (
 type Report struct {
 	Server   string `json:"server"`
 	Standard string `json:"standard"`
-	// Scope is what every URL that was sent starts with.
-	Scope   string   `json:"scope"`
-	Results []Result `json:"results"`
+	// Every URL that was sent starts with Scope, or with ForeignScope if there is one.
+	Scope        string   `json:"scope"`
+	ForeignScope string   `json:"foreign-scope,omitempty"`
+	Results      []Result `json:"results"`
 }
 
 // Result is that of one check.
@@ -99,31 +100,24 @@ type skipped string
 
 func (s skipped) Error() string { return string(s) }
 
+// unproved is what looks like a fault and may not be one, such as work that is only slow. It gives a warning.
+type unproved struct{ error }
+
 // fatal ends the run, for a cause that is not the server's conformance.
 type fatal struct{ error }
 
 // Run returns an error only if the server cannot be checked at all.
 func Run(ctx context.Context, o Options) (*Report, error) {
-	host, err := rewrite.ParsePrefix(o.Host)
-	if err != nil || host.ManyHosts() {
-		return nil, fmt.Errorf("--host %q must be one host's name, with a path if the upstream owns only that", o.Host)
+	s, err := newSession(ctx, o)
+	if err != nil {
+		return nil, err
 	}
-	s := newSession(ctx, o, "https://"+strings.TrimSuffix(host.String(), "/")+"/tcdn-conform-"+strings.ToLower(rand.Text()[:12])+"/")
 	defer s.cleanUp()
-	r := &Report{Server: o.Server.Root, Standard: s.standard, Scope: s.scope}
+	r := &Report{Server: o.Server.Root, Standard: s.standard, Scope: s.scope, ForeignScope: s.foreignScope}
 	for _, c := range s.checks() {
-		section, level, _ := strings.Cut(pick(s, c.v1, c.v2), " ")
-		if section == "" {
-			continue
-		}
-		s.trail = trail{}
-		err := c.run(s)
-		if _, ends := errors.AsType[fatal](err); ends || ctx.Err() != nil {
-			return nil, cmp.Or(ctx.Err(), err)
-		}
-		result := resultOf(Result{Section: section, Level: level, Requirement: c.requirement}, err)
-		if result.Verdict == Fail || result.Verdict == Warn {
-			result.Exchanges = s.trail.evidence()
+		result, err := s.judge(c)
+		if err != nil {
+			return nil, err
 		}
 		r.Results = append(r.Results, result)
 	}
@@ -131,28 +125,46 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 	return r, nil
 }
 
+// checks returns those that apply, in the order in which they must run.
 func (s *session) checks() []check {
-	all := slices.Concat(resourceChecks, collectionChecks, refusalChecks, s.extra)
+	all := slices.Concat(resourceChecks, collectionChecks, refusalChecks, accessChecks, s.extra)
+	if s.hasExtensions() {
+		all = append(all, extensionChecks...)
+	}
+	if len(s.Downstreams) > 0 && s.hasExtensions() {
+		all = append(all, relayedExtensionCheck)
+	}
 	if len(s.Downstreams) > 0 {
 		all = append(all, transitChecks...)
 	}
-	return slices.DeleteFunc(append(all, changeChecks...), func(c check) bool { return slices.Contains(s.lacks, c.requirement) })
+	all = slices.Concat(all, changeChecks, filingChecks, historyChecks, validatorChecks, statusChecks)
+	return slices.DeleteFunc(all, func(c check) bool { return pick(s, c.v1, c.v2) == "" || slices.Contains(s.lacks, c.requirement) })
 }
 
-func resultOf(r Result, err error) Result {
-	switch _, skip := errors.AsType[skipped](err); {
-	case err == nil:
-		r.Verdict = Pass
-		return r
-	case skip:
-		r.Verdict = Skip
-	case r.Level == "MUST":
-		r.Verdict = Fail
-	default:
+// judge runs a check. It returns an error only if the run must end.
+func (s *session) judge(c check) (Result, error) {
+	s.trail = trail{}
+	err := c.run(s)
+	if _, ends := errors.AsType[fatal](err); ends || s.ctx.Err() != nil {
+		return Result{}, cmp.Or(s.ctx.Err(), err)
+	}
+	if s.trail.limited() {
+		err = skipped("the server is limiting the rate")
+	}
+	r := Result{Requirement: c.requirement, Verdict: Pass}
+	r.Section, r.Level, _ = strings.Cut(pick(s, c.v1, c.v2), " ")
+	if err == nil {
+		return r, nil
+	}
+	r.Verdict, r.Detail = Skip, err.Error()
+	if _, skip := errors.AsType[skipped](err); skip {
+		return r, nil
+	}
+	r.Verdict, r.Exchanges = Fail, s.trail.evidence()
+	if _, doubt := errors.AsType[unproved](err); doubt || r.Level != "MUST" {
 		r.Verdict = Warn
 	}
-	r.Detail = err.Error()
-	return r
+	return r, nil
 }
 
 // pick returns what applies in the edition being checked.

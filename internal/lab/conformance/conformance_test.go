@@ -1,8 +1,9 @@
 package conformance
 
 import (
-	"cmp"
+	"flag"
 	"io"
+	"maps"
 	"net/http"
 	"net/http/httptest"
 	"regexp"
@@ -17,194 +18,287 @@ import (
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
-// exchange is a request to a correct server, and then its answer.
-type exchange struct {
-	*http.Request
-	edge   *endcdn.Edge
-	sent   string
-	status int
-	header http.Header
-	body   string
-}
+var (
+	editions    = []cdni.Dialect{cdni.V1, cdni.V2}
+	allDialects = []cdni.Dialect{cdni.V1, cdni.V2, cdni.Ext, cdni.SVTA}
+)
 
-// pass has the correct server answer.
-func (x *exchange) pass() {
-	w := httptest.NewRecorder()
-	if x.Body = io.NopCloser(strings.NewReader(x.sent)); x.Header.Get("Authorization") == "Bearer other" {
-		(&endcdn.Edge{Dialect: x.edge.Dialect}).ServeHTTP(w, x.Request)
-	} else {
-		x.edge.ServeHTTP(w, x.Request)
+func newServer(d cdni.Dialect, f fault) *server {
+	s := &server{words: wordsOf(d), dialect: d, v2: d.Edition() == 2, quirk: f.name, wire: f.wire, versions: map[string][]version{}}
+	if f.transit {
+		s.downstreams = []*endcdn.Edge{{PID: "AS64501:0", Dialect: d, KeepsTime: true}, {PID: "AS64502:0", Dialect: d, KeepsTime: true}}
 	}
-	x.status, x.header, x.body = w.Code, w.Header(), w.Body.String()
+	return s
 }
 
-// server is a correct one, as a flaw shows it.
-type server struct {
-	edge *endcdn.Edge
-	flaw flaw
-	seen []*exchange
+func (s *server) client(scheme string) *cdni.Client {
+	return &cdni.Client{Root: scheme + "://cdn.test" + rootPath, Dialect: s.dialect, Token: "own", Transport: s, Elsewhere: s}
 }
 
-// flaw answers an exchange.
-type flaw func(*exchange)
-
-func (s *server) RoundTrip(r *http.Request) (*http.Response, error) {
-	x := &exchange{Request: r.Clone(r.Context()), edge: s.edge, header: http.Header{}}
-	if r.Body != nil {
-		sent, err := io.ReadAll(r.Body)
-		if x.sent = string(sent); err != nil {
-			return nil, err
-		}
+func (s *server) options() Options {
+	o := Options{
+		Server: s.client("https"), Credentials: true, Host: "w.test/mine", ForeignHost: "theirs.test", PID: "AS64496:1",
+		OtherToken: "other", OtherPID: "AS64497:1", Downstreams: s.downstreams, Patience: 8 * time.Second,
 	}
-	asSent := *x
-	s.seen = append(s.seen, &asSent)
-	s.flaw(x)
-	return &http.Response{StatusCode: x.status, Header: x.header, Body: io.NopCloser(strings.NewReader(x.body)), Request: r}, nil
+	if s.is("has no TLS") {
+		o.Server = s.client("http")
+	}
+	return o
 }
 
-func newServer(d cdni.Dialect, f flaw) *server {
-	return &server{edge: &endcdn.Edge{PID: "AS64501:0", Dialect: d, Token: "own"}, flaw: f}
-}
-
-func (s *server) check(t *testing.T, scheme string) (r *Report, err error) {
-	synctest.Test(t, func(t *testing.T) {
-		r, err = Run(t.Context(), Options{
-			Server:      &cdni.Client{Root: scheme + "://cdn.test" + endcdn.Root, Dialect: s.edge.Dialect, Token: "own", Transport: s, Elsewhere: s},
-			Credentials: true, Host: "w.test/mine", PID: "AS64496:1", OtherToken: "other", Patience: time.Minute,
-		})
-	})
+func (s *server) check(t *testing.T) (r *Report, err error) {
+	synctest.Test(t, func(t *testing.T) { r, err = Run(t.Context(), s.options()) })
 	return r, err
 }
 
-var editions = []cdni.Dialect{cdni.V1, cdni.V2}
+func (s *server) report(t *testing.T) *Report {
+	t.Helper()
+	r, err := s.check(t)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
+var inOrder = flag.Bool("in-order", false, "run every check before the one that is being tested, which is slower")
+
+// resultFor runs one check. If that judges what earlier checks have seen, it runs those first.
+func (s *server) resultFor(t *testing.T, requirement string) (got Result) {
+	wanted := func(c check) bool { return c.requirement == requirement }
+	needsEarlier := *inOrder || slices.ContainsFunc(slices.Concat(filingChecks, historyChecks, validatorChecks, statusChecks), wanted)
+	synctest.Test(t, func(t *testing.T) {
+		run, err := newSession(t.Context(), s.options())
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, c := range run.checks() {
+			if !needsEarlier && !wanted(c) {
+				continue
+			}
+			if got, err = run.judge(c); err != nil {
+				t.Fatal(err)
+			}
+			if wanted(c) {
+				return
+			}
+		}
+		t.Fatal("there is no such check")
+	})
+	return got
+}
+
+// requirementsOf returns those that are checked in a dialect.
+func requirementsOf(d cdni.Dialect, transit bool) (all []string) {
+	s := newServer(d, fault{transit: transit})
+	for _, c := range (&session{Options: s.options(), words: s.words, v2: s.v2}).checks() {
+		all = append(all, c.requirement)
+	}
+	return all
+}
+
+// dialectsFor returns the editions that have a check, or else the other dialects that have it.
+func dialectsFor(requirement string, f fault) []cdni.Dialect {
+	if f.only != "" {
+		return []cdni.Dialect{f.only}
+	}
+	lacks := func(d cdni.Dialect) bool { return !slices.Contains(requirementsOf(d, true), requirement) }
+	if found := slices.DeleteFunc(slices.Clone(editions), lacks); len(found) > 0 {
+		return found
+	}
+	return slices.DeleteFunc(slices.Clone(allDialects), lacks)
+}
+
+func allFaults() caughtBy {
+	all := maps.Clone(lapses)
+	for _, row := range faultsByRow {
+		for requirement, faults := range row {
+			all[requirement] = slices.Concat(all[requirement], faults)
+		}
+	}
+	return all
+}
+
+func TestEveryFaultIsCaughtByItsCheck(t *testing.T) {
+	t.Parallel()
+	for requirement, faults := range allFaults() {
+		for _, f := range faults {
+			dialects := dialectsFor(requirement, f)
+			if len(dialects) == 0 {
+				t.Errorf("there is no check that %s", requirement)
+			}
+			for _, d := range dialects {
+				t.Run(string(d)+" "+f.name, func(t *testing.T) {
+					t.Parallel()
+					f := f
+					f.transit = f.transit || !slices.Contains(requirementsOf(d, false), requirement)
+					s := newServer(d, f)
+					got, want := s.resultFor(t, requirement), Warn
+					if got.Level == "MUST" && !f.warns {
+						want = Fail
+					}
+					if got.Verdict != want || got.Detail == "" {
+						t.Errorf("%s: got %s (%s), want %s", requirement, got.Verdict, got.Detail, want)
+					} else if len(got.Exchanges) == 0 && f.name != "has no TLS" {
+						t.Errorf("%s: no exchange is shown", requirement)
+					}
+					s.wasAskedOnlyForMadeUpURLs(t)
+				})
+			}
+		}
+	}
+}
+
+func TestEveryCheckHasAFault(t *testing.T) {
+	faults := allFaults()
+	for _, d := range allDialects {
+		for _, requirement := range requirementsOf(d, true) {
+			if len(faults[requirement]) == 0 {
+				t.Errorf("%s: no fault breaks %q", d, requirement)
+			}
+		}
+	}
+}
+
+var (
+	anyURL     = regexp.MustCompile(`://[^"]*`)
+	allowedURL = regexp.MustCompile(`^://((w\.test/mine|w\\\\\.test/mine|theirs\.test)/tcdn-conform-\w{12}/|cdn\.test/triggers/)`)
+)
+
+// wasAskedOnlyForMadeUpURLs looks at all that was sent, whatever the server made of it.
+func (s *server) wasAskedOnlyForMadeUpURLs(t *testing.T) {
+	t.Helper()
+	for _, x := range s.seen {
+		for _, url := range anyURL.FindAllString(x.sent, -1) {
+			if !allowedURL.MatchString(url) {
+				t.Errorf("%s is outside the run's folder", url)
+			}
+		}
+	}
+}
 
 func TestACorrectServerPassesEveryCheckAndIsLeftAsItWas(t *testing.T) {
-	for _, d := range append(editions, cdni.Ext, cdni.SVTA) {
-		for _, faults := range []endcdn.Faults{{}, {Takes: 5 * time.Second}} {
-			s := newServer(d, (*exchange).pass)
-			s.edge.Misbehave(faults)
-			r, err := s.check(t, "https")
+	t.Parallel()
+	// These need a server that takes a liberty.
+	unobserved := []string{"an expired trigger is in no collection", "a trigger is cancelling while it is being deleted"}
+	for _, d := range allDialects {
+		for _, transit := range []bool{false, true} {
+			s := newServer(d, fault{transit: transit})
+			for _, result := range s.report(t).Results {
+				if want := map[bool]Verdict{true: Skip, false: Pass}[slices.Contains(unobserved, result.Requirement)]; result.Verdict != want {
+					t.Errorf("%s, transit %t: %s: %s (%s)", d, transit, result.Requirement, result.Verdict, result.Detail)
+				}
+			}
+			if slices.ContainsFunc(s.triggers, func(t *trigger) bool { return !t.deleted }) {
+				t.Errorf("%s: a trigger was left behind", d)
+			}
+			s.wasAskedOnlyForMadeUpURLs(t)
+		}
+	}
+}
+
+func TestTheLabsEndCDNGetsNoFailureOrWarning(t *testing.T) {
+	t.Parallel()
+	for _, d := range allDialects {
+		synctest.Test(t, func(t *testing.T) {
+			edge := &endcdn.Edge{PID: serverPID, Dialect: d, Token: "own", KeepsTime: true}
+			edge.Misbehave(endcdn.Faults{Takes: 3 * time.Second})
+			o := newServer(d, wire("", func(x *exchange) {
+				w := httptest.NewRecorder()
+				x.Body = io.NopCloser(strings.NewReader(x.sent))
+				edge.ServeHTTP(w, x.Request)
+				x.status, x.header, x.body = w.Code, w.Header(), w.Body.String()
+			})).options()
+			o.OtherToken, o.ForeignHost = "", "" // It has one upstream, which owns every host.
+			r, err := Run(t.Context(), o)
 			if err != nil {
 				t.Fatal(err)
 			}
 			for _, result := range r.Results {
-				if result.Verdict != Pass {
-					t.Errorf("%s, %+v: %+v", d, faults, result)
+				if result.Verdict == Fail || result.Verdict == Warn {
+					t.Errorf("%s: %s: %s (%s)", d, result.Requirement, result.Verdict, result.Detail)
 				}
 			}
-			if slices.ContainsFunc(s.edge.Jobs(), func(j endcdn.Job) bool { return !j.Deleted }) {
-				t.Errorf("%s: a trigger was left behind", d)
-			}
-		}
+		})
 	}
 }
 
-// keepsToItsHost looks at all that was sent, whatever the server made of it.
-func (s *server) keepsToItsHost(t *testing.T, r *Report) {
-	t.Helper()
-	if !strings.HasPrefix(r.Scope, "https://w.test/mine/tcdn-conform-") {
-		t.Fatal(r.Scope)
-	}
-	for _, x := range s.seen {
-		for _, url := range regexp.MustCompile(`://[^"]*`).FindAllString(x.sent, -1) {
-			if !strings.HasPrefix("https"+url, r.Scope) && !strings.HasPrefix(url, "://cdn.test"+endcdn.Root+"/") {
-				t.Errorf("%s is outside %s", url, r.Scope)
-			}
-		}
-	}
-}
-
-func TestEveryCheckCatchesABrokenServer(t *testing.T) {
-	broken := brokenServers()
-	for _, c := range slices.Concat(resourceChecks, collectionChecks, refusalChecks, changeChecks) {
-		for i, section := range []string{c.v1, c.v2} {
-			if section == "" {
-				continue
-			}
-			t.Run(string(editions[i])+" "+c.requirement, func(t *testing.T) {
-				if broken[c.requirement] == nil {
-					t.Fatal("no server is broken in this way")
+func TestNothingThatTheStandardAllowsIsAFailure(t *testing.T) {
+	t.Parallel()
+	for _, f := range liberties {
+		for _, d := range dialectsFor("a trigger is created with 201", f) {
+			t.Run(string(d)+" "+f.name, func(t *testing.T) {
+				t.Parallel()
+				for _, result := range newServer(d, f).report(t).Results {
+					if result.Verdict == Fail || result.Verdict == Warn && !f.warns {
+						t.Errorf("%s: %s (%s)", result.Requirement, result.Verdict, result.Detail)
+					}
 				}
-				s := newServer(editions[i], brokenServers()[c.requirement])
-				r, err := s.check(t, cmp.Or(map[string]string{"the link has TLS": "http"}[c.requirement], "https"))
-				if err != nil {
-					t.Fatal(err)
-				}
-				want := map[bool]Verdict{true: Fail, false: Warn}[strings.HasSuffix(section, "MUST")]
-				got := r.Results[slices.IndexFunc(r.Results, func(r Result) bool { return r.Requirement == c.requirement })]
-				if got.Verdict != want || got.Detail == "" {
-					t.Errorf("got %+v, want %s", got, want)
-				}
-				if len(got.Exchanges) == 0 && c.requirement != "the link has TLS" {
-					t.Error("no exchange is shown")
-				}
-				s.keepsToItsHost(t, r)
 			})
+		}
+	}
+}
+
+func TestWhatCannotBeObservedIsSkipped(t *testing.T) {
+	t.Parallel()
+	atOnce, noCancel := fault{name: "finishes at once", only: cdni.V1}, wire("", on(cancels, answers(501)))
+	for requirement, f := range map[string]fault{
+		"a trigger's ETag changes when it does":                             atOnce,
+		"mtime moves on when a trigger changes":                             atOnce,
+		"a trigger never goes back to an earlier state":                     atOnce,
+		"a trigger is in the right collections before it has finished":      atOnce,
+		"a cancel is answered, and one that is accepted takes effect":       atOnce,
+		"a cancel comes to an end":                                          noCancel,
+		"a cancel does not change a finished trigger's state":               noCancel,
+		"a collection's ETag changes when it does":                          wire("", withHeader("ETag", "")),
+		"Last-Modified moves on when a trigger or a collection changes":     wire("", withHeader("Last-Modified", "")),
+		"every trigger is in the collection for its state, and in no other": {name: "has no filtered collections", only: cdni.V1},
+		"a trigger does not run before its time window":                     {name: "has no policies"},
+		"a trigger with an unknown prerequisite fails with eextension":      {name: "has no policies", transit: true},
+		"a modification that cannot be kept to is answered with 409":        {name: "does not modify"},
+		"a trigger that has failed at one downstream fails":                 {name: "says processed at once", transit: true},
+		"HEAD is supported": wire("", on(`^HEAD`, answers(429))),
+	} {
+		for _, d := range dialectsFor(requirement, f) {
+			if got := newServer(d, f).resultFor(t, requirement); got.Verdict != Skip || got.Detail == "" {
+				t.Errorf("%s: %s: %s (%s)", d, requirement, got.Verdict, got.Detail)
+			}
 		}
 	}
 }
 
 func TestTriggersOfOthersAreLeftAloneWhereverLocationPoints(t *testing.T) {
 	for _, d := range editions {
-		s := newServer(d, withHeader("Location", endcdn.Root+"/0"))
-		s.edge.Misbehave(endcdn.Faults{Hold: cdni.Active})
-		client := cdni.Client{Root: "https://cdn.test" + endcdn.Root, Dialect: d, Token: "own", Transport: s}
-		theirs := &cdni.Trigger{Action: cdni.Purge, Path: []cdni.PID{"AS64496:1"}, Specs: []cdni.Spec{{Subject: cdni.Content, Type: cdni.URLs, Values: []string{"https://w.test/live"}}}}
-		if _, err := client.Create(t.Context(), theirs, cdni.Options{}); err != nil {
-			t.Fatal(err)
-		}
-		if _, err := s.check(t, "https"); err != nil {
-			t.Fatal(err)
-		}
-		if job := s.edge.Jobs()[0]; job.Deleted || job.Status.State != cdni.Active {
-			t.Errorf("%s: it is now %+v", d, job)
+		s := newServer(d, wire("never finishes", withHeader("Location", rootPath+"/0")))
+		theirs := &trigger{link: rootPath + "/0", owner: "own", state: "active", asked: object{}}
+		s.triggers = append(s.triggers, theirs)
+		if s.report(t); theirs.deleted || theirs.state != "active" {
+			t.Errorf("%s: it is now %+v", d, theirs)
 		}
 	}
 }
 
 func TestAServerThatCannotBeCheckedIsNoFailure(t *testing.T) {
 	for status, want := range map[int]string{http.StatusUnauthorized: "--token", http.StatusForbidden: "--host"} {
-		_, err := newServer(cdni.V2, func(x *exchange) { x.status = status }).check(t, "https")
+		_, err := newServer(cdni.V2, wire("", answers(status))).check(t)
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%d: %v", status, err)
 		}
 	}
 	for _, host := range []string{"*.w.test", "*", "w test"} {
-		if _, err := Run(t.Context(), Options{Host: host}); err == nil {
-			t.Errorf("%q was taken for a host", host)
-		}
-	}
-}
-
-func TestEveryCheckOfADialectCatchesABrokenServer(t *testing.T) {
-	for d, flaws := range map[cdni.Dialect][]flaw{
-		cdni.Ext: {
-			on("regexs", answers(http.StatusInternalServerError)), hears(`"incomprehensible":true`, `"incomprehensible":false`),
-			on(`"mandatory-to-enforce":false`, answers(http.StatusBadRequest)), says(`"cdn":`, `"cdn-id":`),
-		},
-		cdni.SVTA: {says(`"uri":`, `"collection":`), on("depends", answers(http.StatusBadRequest))},
-	} {
-		for i, c := range wordsOf(d).extra {
-			r, err := newServer(d, flaws[i]).check(t, "https")
-			if err != nil {
-				t.Fatal(err)
-			}
-			if got := r.Results[slices.IndexFunc(r.Results, func(r Result) bool { return r.Requirement == c.requirement })]; got.Verdict != Fail && got.Verdict != Warn {
-				t.Errorf("%s: %+v", d, got)
+		for flag, o := range map[string]Options{"--host": {Host: host}, "--foreign-host": {Host: "w.test", ForeignHost: host}} {
+			if _, err := Run(t.Context(), o); err == nil || !strings.HasPrefix(err.Error(), flag) {
+				t.Errorf("%s %q: %v", flag, host, err)
 			}
 		}
 	}
 }
 
 func TestAFailureShowsTheRequestAndTheAnswerAndNoCredential(t *testing.T) {
-	r, err := newServer(cdni.V2, on("^DELETE", answers(http.StatusTeapot))).check(t, "https")
-	if err != nil {
-		t.Fatal(err)
-	}
+	r := newServer(cdni.V2, wire("", on("^DELETE", answers(http.StatusTeapot)))).report(t)
 	var p text.Page
 	r.Draw(&p)
 	drawn := strings.Join(p.Lines, "\n")
-	if !regexp.MustCompile(`> DELETE https://cdn.test/triggers/\d+\n +< 418`).MatchString(drawn) || strings.Contains(drawn+string(text.JSON(r)), "Bearer") {
+	if !regexp.MustCompile(`> DELETE https://cdn.test/triggers/\d+\n +(> .*\n +)*< 418`).MatchString(drawn) || strings.Contains(drawn+string(text.JSON(r)), "Bearer") {
 		t.Error(drawn)
 	}
 }

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"strings"
 
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/tcdn/tcdn/cdni"
 )
 
@@ -30,7 +28,7 @@ type words struct {
 func wordsOf(d cdni.Dialect) words {
 	switch d {
 	case cdni.V1:
-		return words{standard: "RFC 8007", trigger: "trigger", errorList: "errors", statusType: "ci-trigger-status", rootType: "ci-trigger-collection", list: "triggers"}
+		return words{standard: "RFC 8007", trigger: "trigger", errorList: "errors", statusType: "ci-trigger-status", rootType: "ci-trigger-collection", list: "triggers", lacks: []string{pidInErrors}}
 	case cdni.Ext:
 		return words{
 			standard: "RFC 8007 with draft-ietf-cdni-triggers-extensions-00", trigger: "trigger.v2", errorList: "errors.v2", cdn: "cdn",
@@ -46,33 +44,17 @@ func wordsOf(d cdni.Dialect) words {
 	}
 	return words{
 		standard: "draft-ietf-cdni-ci-triggers-rfc8007bis-19", errorList: "errors", cdn: "cdn-id",
-		statusType: "ci-trigger.v2", rootType: "ci-trigger-index.v2", list: "trigger-urls", stem: "cit-",
+		statusType: "ci-trigger.v2", rootType: "ci-trigger-index.v2", list: "trigger-urls", stem: "cit-", extra: policyChecks,
 	}
 }
 
-// withExtension returns a copy of a trigger that has one extension. flags are its further members in JSON.
-func (s *session) withExtension(d draft, kind, value, flags string) draft {
-	return d.withJSON("extensions", jsontext.Value(`[{"`+s.stem+`extension-type":"`+kind+`","`+s.stem+`extension-value":`+value+","+flags+"}]"))
-}
-
-func (s *session) unenforceable() draft {
-	return s.withExtension(s.plain("extension"), "tcdn-no-such-extension", "{}", `"mandatory-to-enforce":true,"incomprehensible":true`)
-}
+func (w words) hasExtensions() bool { return w.stem != "" }
 
 var extChecks = []check{
 	{"e3.3.2 MUST", "", "a regex is taken, or fails with an error that quotes it", withSuccess(func(s *session) error {
 		regexes := encode([]object{{"regex": encode("^" + strings.NewReplacer(".", `\.`, "$", `\$`, "+", `\+`, "*", `\*`, "(", `\(`, ")", `\)`).Replace(s.scope) + "regex/[0-9]+$")}})
 		return s.create(draft{"type": encode(s.action), "content.regexs": regexes}).succeededOrQuotes("content.regexs")
 	})},
-	{"e3.3.5.1 MUST", "", "nothing runs without an extension that is mandatory to enforce", rejects(func(s *session) string { return s.bodyOf(s.unenforceable()) })},
-	{"e3.3.5.1 MUST", "", "an unknown extension that is not mandatory is no error", withSuccess(func(s *session) error {
-		return s.create(s.withExtension(s.plain("optional"), "tcdn-no-such-extension", "{}", `"mandatory-to-enforce":false`)).succeeded()
-	})},
-	{"e3.3.6 MUST", "", "an error has the PID of a CDN", withErrors(hasPID)},
-}
-
-func hasPID(c *created, e object) error {
-	return unless(as[string](e[c.cdn]) != "", "it has no %s", c.cdn)
 }
 
 func (c *created) succeededOrQuotes(member string) error {
@@ -95,7 +77,8 @@ var svtaChecks = []check{
 		return nil
 	})},
 	{"", "svta SHOULD", "depends is taken, or fails with eextension", withSuccess(func(s *session) error {
-		c := s.create(s.withExtension(s.plain("depends"), "execution-policy", string(encode(object{"depends": encode([]string{s.sample().location})})), `"mandatory-to-enforce":true`))
+		depends := string(encode(object{"depends": encode([]string{s.sample().location})}))
+		c := s.create(s.withExtensions(s.plain("depends"), s.extension(cdni.ExecutionPolicy, depends)))
 		if c.failedWith("eextension") != nil {
 			return c.succeeded()
 		}

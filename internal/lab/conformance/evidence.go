@@ -3,6 +3,7 @@ package conformance
 import (
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/tcdn/tcdn/internal/lab/capture"
 )
@@ -14,10 +15,21 @@ type trail struct {
 	subject *created
 	// relayed are requests that the server has made of the downstreams.
 	relayed []*capture.Exchange
+	// cited, if it is set, has just the exchanges that show a fault.
+	cited []*capture.Exchange
+}
+
+func (t *trail) cite(answers ...*answer) {
+	for _, a := range slices.Compact(answers) {
+		t.cited = append(t.cited, a.exchange)
+	}
 }
 
 // evidence returns the few exchanges that a verdict rests on: the last that changed something, and the last that read something.
 func (t trail) evidence() []*capture.Exchange {
+	if t.cited != nil {
+		return t.cited
+	}
 	const mostOfEach = 2
 	var writes, reads []*capture.Exchange
 	for _, x := range slices.Backward(t.made) {
@@ -43,13 +55,21 @@ func (t trail) evidence() []*capture.Exchange {
 }
 
 // shared returns a function that creates a trigger at its first call, for several checks to look at.
+// It creates another well before the server may expire that one.
 func (s *session) shared(create func() *created) func() *created {
 	var c *created
+	var since time.Time
 	return func() *created {
-		if c == nil {
+		if c == nil || s.keeps > 0 && time.Since(since) > s.keeps/2 {
 			c = create()
+			since = time.Now()
 		}
 		s.trail.subject = c
 		return c
 	}
+}
+
+// limited reports whether the server has turned a request away for its rate, so that nothing can be told from the answer.
+func (t trail) limited() bool {
+	return slices.ContainsFunc(t.made, func(x *capture.Exchange) bool { return x.Status == http.StatusTooManyRequests })
 }

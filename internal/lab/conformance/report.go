@@ -10,15 +10,15 @@ import (
 // Draw adds the report for a terminal.
 func (r *Report) Draw(p *text.Page) {
 	p.Addf("%s, against %s", r.Server, r.Standard)
-	p.Addf("Every URL that was sent is under %s", r.Scope)
+	p.Addf("Every URL that was sent is under %s", strings.TrimSuffix(r.Scope+" or "+r.ForeignScope, " or "))
 	p.Addf("")
 	for i, result := range r.Results {
 		section := result.Section
 		if i > 0 && r.Results[i-1].Section == section {
 			section = ""
 		}
-		if p.Addf("%-8s %s  %-6s  %s", section, result.Verdict, result.Level, result.Requirement); result.Detail != "" {
-			p.Addf("%-22s  - %.300s", "", result.Detail)
+		if p.Addf("%-9s %s  %-6s  %s", section, result.Verdict, result.Level, result.Requirement); result.Detail != "" {
+			p.Addf("%-23s  - %.300s", "", result.Detail)
 		}
 		result.drawExchanges(p, "             ")
 	}
