@@ -245,14 +245,16 @@ func TestCompletions(t *testing.T) {
 
 func TestConformPassesTcdn(t *testing.T) {
 	t.Parallel()
-	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
+	end := newEdge(t, "AS64501:0", cdni.V2)
+	end.KeepsTime = true
+	end.up(t)
 	p := newProcess(t, "AS64500:0").configure(`upstreams:
   - {name: studio, pid: "AS64496:1", hosts: [w.test], token: own}
   - {name: news, pid: "AS64497:1", hosts: [n.test], token: other}
 downstreams: [{` + end.entry("east") + ", regex-on: url}]").start()
 	for _, root := range []string{"/v1/triggers", "/v2/triggers"} {
 		args := []string{"conform", "http://" + p.address + root, "--token", "own", "--other-token", "other", "--strict", "--host"}
-		expectOutput(t, append(args, "w.test"), 0, "0 failed, 0 gave a warning and 1 were skipped", "the server is on loopback")
+		expectOutput(t, append(args, "w.test", "--foreign-host", "n.test"), 0, " 0 failed, 0 gave a warning", "pass  MUST    a trigger for a host that is not the upstream's")
 		expectOutput(t, append(args, "n.test"), 1, "give a --host that it does act on")
 	}
 	for _, job := range end.Jobs() {
@@ -270,15 +272,17 @@ func TestConformPassesTcdnAsATransitCDNInEveryDialect(t *testing.T) {
 		t.Run(dialect, func(t *testing.T) {
 			t.Parallel()
 			east, west := newEdge(t, "AS64501:0", cdni.Dialect(dialect)), newEdge(t, "AS64502:0", cdni.Dialect(dialect))
-			p := newProcess(t, "AS64500:0").configure(`diamond: reject
+			// v2 wants the second trigger of a diamond rejected, and RFC 8007 wants it carried out.
+			diamond := map[int]string{1: "join", 2: "reject"}[cdni.Dialect(dialect).Edition()]
+			p := newProcess(t, "AS64500:0").configure("diamond: " + diamond + `
 upstreams:
   - {name: studio, pid: "AS64496:1", hosts: [w.test], token: own}
   - {name: twin, pid: "AS64497:1", hosts: [w.test], token: other}
 downstreams: [{` + east.entry("east") + ", regex-on: url, poll: 20ms}, {" + west.entry("west") + ", regex-on: url, poll: 20ms}]").start()
 			expectOutput(t, []string{
 				"conform", "http://" + p.address + root, "--dialect", dialect, "--token", "own", "--other-token", "other", "--other-pid", "AS64497:1",
-				"--strict", "--host", "w.test", "--downstream", east.address, "--downstream", "AS64502:0@" + west.address,
-			}, 0, "0 failed, 0 gave a warning and 1 were skipped", "in a diamond")
+				"--strict", "--host", "w.test", "--foreign-host", "n.test", "--downstream", east.address, "--downstream", "AS64502:0@" + west.address,
+			}, 0, " 0 failed, 0 gave a warning", "pass  MUST    a cancel comes to an end", "pass  MUST    a trigger is complete when", "in a diamond")
 		})
 	}
 }
@@ -293,6 +297,6 @@ func TestConformFailsABrokenServer(t *testing.T) {
 	}))
 	defer broken.Close()
 	args := []string{"conform", broken.URL, "--host", "w.test"}
-	expectOutput(t, args, 2, "3.5      FAIL  MUST    DELETE is answered", "it answered HTTP 200 OK", "> DELETE http://")
+	expectOutput(t, args, 2, "3.5       FAIL  MUST    DELETE is answered", "it answered HTTP 200 OK", "> DELETE http://")
 	expectOutput(t, append(args, "--junit", "-"), 2, `<failure message="it answered HTTP 200 OK"`)
 }

@@ -80,6 +80,7 @@ func withOther(run func(s, other *session) error) func(*session) error {
 // hiddenFrom checks that another caller finds the run's triggers neither at their URLs nor in a collection.
 func (s *session) hiddenFrom(other *session) error {
 	sample := s.sample()
+	s.labelled()
 	if s.inScope(other.get(sample.location)) {
 		return errors.New("it can read a trigger")
 	}
@@ -105,7 +106,7 @@ func (s *session) notItsOwn(c *created) bool {
 
 // shieldedFrom checks that another caller cannot stop a trigger.
 func (s *session) shieldedFrom(other *session) error {
-	c := s.submit(s.command(s.later("shielded")))
+	c := s.submitSlow("shielded")
 	if !c.ours() || !other.notItsOwn(c) {
 		return skipped("there is no trigger that is safe to try it on")
 	}

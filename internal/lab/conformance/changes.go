@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
 )
 
 // changeChecks are about modifying, cancelling and deleting. They come late,
@@ -30,7 +31,7 @@ var changeChecks = []check{
 			unless(!bytes.Contains(c.read().body, []byte("/modified")), "it answered %s, and modified it all the same", a))
 	})},
 	{"", "3.2 MUST", "a modification that is accepted is shown, and lasts", withSample(func(sample *created) error {
-		c := sample.submit(sample.command(sample.later("relabelled")))
+		c := sample.submitSlow("relabelled")
 		if !c.ours() || !c.is(cdni.Pending) {
 			return skipped("no trigger stays pending")
 		}
@@ -83,7 +84,7 @@ var changeChecks = []check{
 	})},
 	{"4.3 MUST", "3.3 MUST", "a cancel does not change a finished trigger's state", withFinished(func(sample *created) error {
 		var outcome error = skipped("the server does not cancel, or has no finished trigger that is more than processed")
-		for _, c := range []*created{sample, sample.unknown(), sample.cancelled()} {
+		for _, c := range []*created{sample, sample.unknown(), sample.cancelled().settle()} {
 			if !c.ours() || !c.is(cdni.Complete, cdni.Failed, cdni.Cancelled) {
 				continue
 			}
@@ -165,12 +166,20 @@ var changeChecks = []check{
 // declines reports whether it says that a request will not be carried out.
 func (a *answer) declines() bool { return a.status/100 == 4 || a.status == http.StatusNotImplemented }
 
-// later asks, where that can be said, for a trigger to wait, so that there is something to cancel. In v2 it has a label.
-func (s *session) later(name string) draft {
-	if !s.v2 {
-		return s.plain(name)
+// submitSlow posts a trigger that stays unfinished, if that can be brought about. In v2 it has a label,
+// and asks to wait for an hour. In v1 it is held up at a downstream, if the checker is playing one.
+func (s *session) submitSlow(name string) *created {
+	switch {
+	case s.v2:
+		d := s.plain(name).withJSON("labels", encode([]string{s.name + "=b"}))
+		return s.submit(s.command(s.withExtensions(d, s.window(time.Hour, optional))))
+	case len(s.Downstreams) > 0 && !s.lost:
+		defer s.slow().Misbehave(endcdn.Faults{})
+		c := s.relay(name, held)
+		_ = c.arrived() // One that has not arrived is unfinished too, and another check reports it.
+		return c.created
 	}
-	return s.withExtensions(s.plain(name).withJSON("labels", encode([]string{s.name + "=b"})), s.window(time.Hour, optional))
+	return s.submit(s.command(s.plain(name)))
 }
 
 func (c *created) modify(change draft) *answer {
@@ -193,7 +202,7 @@ func (c *created) cancel(via ...cdni.PID) (a *answer) {
 }
 
 func (s *session) createAndCancel() *created {
-	c := s.submit(s.command(s.later("cancel")))
+	c := s.submitSlow("cancel")
 	if c.ours() {
 		c.cancel()
 		c.read()
@@ -203,7 +212,8 @@ func (s *session) createAndCancel() *created {
 
 // createAndDelete deletes one trigger that has finished, and one that may not have. It returns those that it sent a DELETE for.
 func (s *session) createAndDelete() (all []*created) {
-	for _, c := range []*created{s.create(s.plain("delete")), s.submit(s.command(s.later("delete-later")))} {
+	s.labelled() // These keep the collection of a label in being.
+	for _, c := range []*created{s.create(s.plain("delete")), s.submitSlow("delete-later")} {
 		if !c.ours() {
 			continue
 		}

@@ -80,7 +80,8 @@ var collectionChecks = []check{
 		return nil
 	})},
 	{"5.1.3 MUST", "4.3 MUST", "each collection has its media type, its list and any filter", withRoot(func(s *session, root *answer) error {
-		for _, v := range s.views(root) {
+		s.labelled()
+		for _, v := range s.collections() {
 			if err := s.wellFormed(v, root); err != nil {
 				return fmt.Errorf("%s: %w", v, err)
 			}
@@ -92,6 +93,9 @@ var collectionChecks = []check{
 // createLabelled makes triggers with labels that share a key, that begin alike, and that are as long as may be.
 // It reads the collections after each, so that they are seen to change.
 func (s *session) createLabelled() (all []*created) {
+	if !s.v2 {
+		return nil
+	}
 	short, long := s.name+"=a", s.name+"=a"+strings.Repeat("_.-Z9", 12)+"62"
 	for i, labels := range [][]string{{short}, {long, s.name + "=b"}, {s.name + "=b", short}} {
 		all = append(all, s.create(s.plain("label/"+strconv.Itoa(i)).withJSON("labels", encode(labels))))

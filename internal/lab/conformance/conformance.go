@@ -127,17 +127,17 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 
 // checks returns those that apply, in the order in which they must run.
 func (s *session) checks() []check {
-	all := slices.Concat(resourceChecks, collectionChecks, refusalChecks, accessChecks, s.extra)
+	all := slices.Concat(resourceChecks, collectionChecks, refusalChecks, s.extra)
 	if s.hasExtensions() {
 		all = append(all, extensionChecks...)
-	}
-	if len(s.Downstreams) > 0 && s.hasExtensions() {
-		all = append(all, relayedExtensionCheck)
 	}
 	if len(s.Downstreams) > 0 {
 		all = append(all, transitChecks...)
 	}
-	all = slices.Concat(all, changeChecks, filingChecks, historyChecks, validatorChecks, statusChecks)
+	if len(s.Downstreams) > 0 && s.hasExtensions() {
+		all = append(all, relayedExtensionCheck)
+	}
+	all = slices.Concat(all, accessChecks, changeChecks, filingChecks, historyChecks, validatorChecks, statusChecks)
 	return slices.DeleteFunc(all, func(c check) bool { return pick(s, c.v1, c.v2) == "" || slices.Contains(s.lacks, c.requirement) })
 }
 

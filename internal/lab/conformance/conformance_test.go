@@ -62,17 +62,23 @@ func (s *server) report(t *testing.T) *Report {
 
 var inOrder = flag.Bool("in-order", false, "run every check before the one that is being tested, which is slower")
 
-// resultFor runs one check. If that judges what earlier checks have seen, it runs those first.
+// resultFor runs one check. If that judges what earlier checks have seen, it runs those that it needs first.
 func (s *server) resultFor(t *testing.T, requirement string) (got Result) {
 	wanted := func(c check) bool { return c.requirement == requirement }
-	needsEarlier := *inOrder || slices.ContainsFunc(slices.Concat(filingChecks, historyChecks, validatorChecks, statusChecks), wanted)
+	var needed []check
+	switch {
+	case slices.ContainsFunc(statusChecks, wanted):
+		needed = slices.Concat(resourceChecks, collectionChecks, refusalChecks, extensionChecks, transitChecks, changeChecks)
+	case slices.ContainsFunc(slices.Concat(filingChecks, historyChecks, validatorChecks), wanted):
+		needed = slices.Concat(resourceChecks, collectionChecks, changeChecks, filingChecks, historyChecks)
+	}
 	synctest.Test(t, func(t *testing.T) {
 		run, err := newSession(t.Context(), s.options())
 		if err != nil {
 			t.Fatal(err)
 		}
 		for _, c := range run.checks() {
-			if !needsEarlier && !wanted(c) {
+			if !*inOrder && !wanted(c) && !slices.ContainsFunc(needed, func(n check) bool { return n.requirement == c.requirement }) {
 				continue
 			}
 			if got, err = run.judge(c); err != nil {

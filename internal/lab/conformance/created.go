@@ -73,13 +73,10 @@ func (c *created) read() *answer {
 	return a
 }
 
-// readAll returns the states that some triggers are in now. One that cannot be read has none.
-func readAll(triggers []*created) (states []cdni.State) {
+func readAll(triggers []*created) {
 	for _, c := range triggers {
-		state, _ := cdni.ParseState(c.stateIn(c.read()))
-		states = append(states, state)
+		c.read()
 	}
-	return states
 }
 
 func (s *session) stateIn(a *answer) string { return as[string](a.object[s.stateName()]) }

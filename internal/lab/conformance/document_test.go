@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-// tablesOf returns the rows of the table under each heading of a Markdown page. A row has its cells by their column's name.
+// tablesOf returns the rows of the tables under each heading of a Markdown page. A row has its cells by their column's name.
 func tablesOf(page string) map[string][]map[string]string {
 	tables := map[string][]map[string]string{}
 	var heading string
@@ -15,7 +15,9 @@ func tablesOf(page string) map[string][]map[string]string {
 		switch cells := strings.Split(strings.TrimSpace(line), "|"); {
 		case strings.HasPrefix(line, "#"):
 			heading, columns = strings.Trim(line, "# \n"), nil
-		case !strings.HasPrefix(line, "| "):
+		case strings.HasPrefix(line, "|-"):
+		case !strings.HasPrefix(line, "|"):
+			columns = nil
 		case columns == nil:
 			columns = cells
 		default:
@@ -37,7 +39,9 @@ func TestEveryMustHasAFaultOrAReasonWhyItCannotBeSeen(t *testing.T) {
 	tables := tablesOf(string(page))
 	unseen := map[string]bool{}
 	for _, row := range tables["What cannot be seen from outside"] {
-		unseen[row["Requirement"]] = row["Why not"] != ""
+		if row["Why not"] != "" {
+			unseen[row["Requirement"]] = true
+		}
 	}
 	// The other interfaces are not CI/T, and the departures are not requirements.
 	for _, heading := range []string{"What cannot be seen from outside", "The other interfaces", "Where tcdn departs from the text"} {

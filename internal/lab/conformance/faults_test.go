@@ -304,7 +304,7 @@ var faultsByRow = map[string]caughtBy{
 	"nothing runs without a mandatory extension; mark what is unsafe and not understood; change no other flag": {
 		"nothing runs without an extension that is mandatory to enforce": quirks("overlooks incomprehensible"),
 		"an unknown extension is mandatory unless it says otherwise": {
-			{name: "runs without an unknown extension", warns: true}, {name: "takes extensions to be optional", warns: true}, {name: "does not mark what is unsafe", transit: true},
+			{name: "runs without an unknown extension", warns: true}, {name: "takes extensions to be optional", warns: true}, {name: "drops extensions", transit: true},
 		},
 		"an unknown extension that is not mandatory is no error": {wire("refuses it", on(`"mandatory-to-enforce":false`, answers(400)))},
 		"an extension is sent on with its flags, and marked if it is unsafe": quirks(

@@ -3,6 +3,7 @@ package conformance
 import (
 	"cmp"
 	"fmt"
+	"net/http"
 	"slices"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -14,43 +15,37 @@ var filingChecks = []check{
 	{"3 MUST", "4.2 MUST", "every trigger is in the collection for its state, and in no other", filedBy("state")},
 	{"", "4.2 MUST", "a label's collection has just the triggers that have it", filedBy("label")},
 	{"3 MUST", "4.2 MUST", "a trigger is in the right collections before it has finished", withSample(func(sample *created) error {
-		var outcome error = skipped("no trigger stayed unfinished for long enough")
-		all := sample.collections()
-		// follow looks at the collections once in each state that a trigger passes through.
-		follow := func(c *created) (err error) {
-			var done string
-			c.eventually(func() bool {
-				if c.read(); c.open() && c.state() != done {
-					var judged bool
-					if judged, err = c.filed(all, []*created{c}); judged && c.open() {
-						done, outcome = c.state(), nil
-					}
-				}
-				return err != nil || !c.open()
-			})
+		all, seen := sample.collections(), false
+		// look checks the collections if a trigger is unfinished.
+		look := func(c *created) error {
+			if !c.ours() || c.read().status != http.StatusOK || !c.open() {
+				return nil
+			}
+			state := c.state()
+			_, err := c.filed(all, []*created{c})
+			seen = seen || c.stateIn(c.read()) == state
 			return err
 		}
-		if c := sample.submit(sample.command(sample.plain("filed"))); c.ours() {
-			if err := follow(c); err != nil {
-				return err
-			}
+		plain := sample.submit(sample.command(sample.plain("filed")))
+		err := look(plain)
+		plain.eventually(func() bool { return !plain.is(cdni.Pending) || plain.read().gone() })
+		err = cmp.Or(err, look(plain))
+		slow := sample.submitSlow("filed-slow")
+		err = cmp.Or(err, look(slow))
+		if slow.ours() {
+			slow.cancel()
 		}
-		if c := sample.submit(sample.command(sample.later("filed-later"))); c.ours() && c.open() {
-			judged, err := c.filed(all, []*created{c})
-			if judged && c.open() {
-				outcome = nil
-			}
-			if err == nil && c.cancel().status/100 == 2 {
-				err = follow(c)
-			}
-			return cmp.Or(err, outcome)
+		err = cmp.Or(err, look(slow))
+		if err == nil && !seen {
+			return skipped("no trigger stayed unfinished for long enough")
 		}
-		return outcome
+		return err
 	})},
 }
 
 func filedBy(kind string) func(*session) error {
 	return withSample(func(c *created) error {
+		readAll(slices.DeleteFunc(c.present(), func(c *created) bool { return !c.open() }))
 		// A modification may have changed a trigger's labels.
 		triggers := slices.DeleteFunc(c.present(), func(c *created) bool { return kind == "label" && c.sent == nil })
 		judged, err := c.filed(c.collections().of(kind), triggers)
@@ -62,25 +57,22 @@ func filedBy(kind string) func(*session) error {
 }
 
 // filed checks that some collections have just those of some triggers that belong in them.
-// It judges only a trigger that is in the same state before and after the collections are read.
+// It holds nothing against a trigger whose state is not the same before and after a collection is read.
 func (s *session) filed(collections views, triggers []*created) (judged bool, err error) {
-	before := readAll(triggers)
-	var answers []*answer
 	for _, v := range collections {
-		answers = append(answers, s.get(v.link))
-	}
-	after := readAll(triggers)
-	for i, v := range collections {
-		listed := members(answers[i])
-		for j, c := range triggers {
-			if before[j] != after[j] || after[j] == "" {
-				continue
+		list := s.get(v.link)
+		listed := members(list)
+		for _, c := range triggers {
+			before, known := cdni.ParseState(c.state())
+			has := lists(listed, c.location)
+			switch {
+			case !known:
+			case has == c.belongsIn(v, before):
+				judged = true
+			case c.read().status == http.StatusOK && c.is(before):
+				s.trail.cite(list, c.last)
+				return true, fmt.Errorf("%s is %s, and %s %s it", c.location, before, v, map[bool]string{true: "has", false: "lacks"}[has])
 			}
-			if has := lists(listed, c.location); has != c.belongsIn(v, after[j]) {
-				s.trail.cite(answers[i], c.last)
-				return true, fmt.Errorf("%s is %s, and %s %s it", c.location, after[j], v, map[bool]string{true: "has", false: "lacks"}[has])
-			}
-			judged = true
 		}
 	}
 	return judged, nil

@@ -37,7 +37,7 @@ var policyChecks = []check{
 		if c.is(cdni.Complete, cdni.Processed) {
 			return c.ranAnyway()
 		}
-		return unless(c.reply.status/100 == 4 || c.failedWith("ereject") == nil || c.failedWith("eextension") == nil, "%s", c.outcome())
+		return c.rejected()
 	})},
 	{"", "4.1.3.1 MUST", "a time policy that is marked incomprehensible is not applied", withSuccess(func(s *session) error {
 		c := s.withPolicies("marked", s.window(time.Hour, optional, notSafe, incomprehensible)).settle()
@@ -74,12 +74,12 @@ var policyChecks = []check{
 		return unless(c.is(cdni.Pending), "%w", skipped(c.outcome()))
 	})},
 	{"", "4.1.3.3.4 MUST", "a trigger that waits on a lower priority is rejected", withHeld(func(first *created) error {
-		return first.withPolicies("inverted", first.execution(0, first.location)).rejectedAtOnce()
+		return first.withPolicies("inverted", first.execution(0, first.location)).rejected()
 	})},
 	{"", "4.1.3.3.4 MUST", "a trigger that is to be active too early is rejected", withHeld(func(first *created) error {
 		for i, x := range []object{first.window(time.Hour, notSafe), first.execution(-1, first.location), first.execution(-2)} {
 			d := first.withExtensions(first.plain(fmt.Sprint("policy/active/", i)), x).with("state", "active")
-			if err := first.submit(first.command(d)).rejectedAtOnce(); err != nil {
+			if err := first.submit(first.command(d)).rejected(); err != nil {
 				return err
 			}
 		}
@@ -138,9 +138,9 @@ func (s *session) withPolicies(name string, policies ...object) *created {
 // waitAsLongAsOneTakes runs a plain trigger, which gives the server time to run or refuse those before it.
 func (s *session) waitAsLongAsOneTakes() { s.create(s.plain("policy/beside/" + rand.Text())) }
 
-// rejectedAtOnce is for a trigger that the server must reject when it is created.
-func (c *created) rejectedAtOnce() error {
-	return unless(c.reply.status/100 == 4 || c.failedWith("ereject") == nil, "%s", c.outcome())
+// rejected is for a trigger that cannot be kept to. The server may also say that it lacks that part of a policy.
+func (c *created) rejected() error {
+	return unless(c.reply.status/100 == 4 || c.failedWith("ereject") == nil || c.failedWith("eextension") == nil, "%s", c.outcome())
 }
 
 // withStrictness is for a check that takes a trigger's success to mean that the server understands its extensions.

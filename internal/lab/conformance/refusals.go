@@ -119,10 +119,11 @@ func (s *session) refuses(commands ...draft) error {
 }
 
 func (s *session) refusesText(body string) error {
-	all := s.get(s.collections().link("", ""))
+	link := s.collections().link("", "")
+	before := s.get(link)
 	switch c := s.submitText(body).settle(); {
 	case c.reply.status/100 == 4:
-		return s.nothingNew(all)
+		return s.nothingNew(before, s.get(link))
 	case c.open():
 		return c.unfinished()
 	case c.location != "" && c.is(cdni.Failed) && len(c.errors()) > 0:
@@ -133,7 +134,7 @@ func (s *session) refusesText(body string) error {
 }
 
 // nothingNew looks for a trigger of this run that a collection did not have before. Other clients may be busy too.
-func (s *session) nothingNew(before *answer) error {
+func (s *session) nothingNew(before, now *answer) error {
 	const mostRead = 20
 	if before.status != http.StatusOK {
 		return nil
@@ -145,7 +146,6 @@ func (s *session) nothingNew(before *answer) error {
 	for _, link := range s.locations {
 		known[withoutOrigin(link)] = true
 	}
-	now := s.get(s.collections().link("", ""))
 	fresh := slices.DeleteFunc(members(now), func(link string) bool { return known[link] })
 	for _, link := range fresh[:min(len(fresh), mostRead)] {
 		c := &created{session: s, location: now.link(link)}

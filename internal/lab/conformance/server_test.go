@@ -261,7 +261,7 @@ func (s *server) advance(t *trigger) {
 	case t.finished() && t.state != "processed" && s.is("goes from "+t.state+" to active") && age > time.Second:
 		t.become("active")
 	case t.state == "cancelled" && s.is("goes from cancelled to complete") && age > time.Second,
-		t.state == "failed" && s.is("goes from failed to complete") && age > 10*time.Second,
+		t.state == "failed" && s.is("goes from failed to complete") && age > time.Second,
 		t.state == "processed" && s.is("goes from processed to complete") && age > time.Second:
 		t.become("complete")
 	case t.state == "active" && s.is("goes from active to pending") && time.Since(t.created) < time.Second && age > 100*time.Millisecond,

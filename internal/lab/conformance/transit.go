@@ -120,7 +120,10 @@ var transitChecks = []check{
 		}
 		return c.failedWith("emeta")
 	}))},
-	{"5.2.7 MUST", "4.1.6.2 MUST", "a trigger that has failed with an unknown code is not sent again", withRelay("fatal", held, func(c *relayed) error {
+	{"", "4.1.6.2 MUST", "a trigger that has failed with an unknown code is not sent again", withRelay("fatal", held, func(c *relayed) error {
+		if c.slow().Dialect.Edition() == 1 {
+			return skipped("a v1 downstream that the checker plays has only the standard's codes")
+		}
 		err := c.endsAs(cdni.Failed, unknownCode)
 		sent := map[string]bool{}
 		for _, j := range c.jobsAt(c.slow()) {
@@ -172,7 +175,6 @@ var transitChecks = []check{
 	{"", "2.9.1 SHOULD", "in a diamond, the second of two identical triggers is rejected", withTwin(func(_, twin *created) error {
 		return unless(twin.reply.status/100 == 4 || twin.is(cdni.Failed), "%s", twin.outcome())
 	})},
-	// This comes last, since a server may leave a downstream alone for a while after it has been down.
 	{"2.3 MUST", "2.9 MUST", "a trigger is not complete while a downstream is down", withRelay("before-outage", endcdn.Faults{}, func(first *relayed) error {
 		first.settle()
 		c := first.relay("outage", endcdn.Faults{Status: http.StatusServiceUnavailable, Times: 1})

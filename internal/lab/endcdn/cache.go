@@ -126,7 +126,8 @@ func (e *Edge) execute(j *Job) {
 			j.Status.Errors = append(j.Status.Errors, fault)
 		}
 	}
-	j.Status.State, j.Status.Counts = cdni.Complete, cdni.Counts{Objects: &objects, Nodes: new(int64(1))}
+	j.become(cdni.Complete)
+	j.Status.Counts = cdni.Counts{Objects: &objects, Nodes: new(int64(1))}
 	if j.Status.Errors != nil {
 		j.Status.State = cdni.Failed
 	} else if e.faults.Processed {

@@ -2,7 +2,6 @@ package endcdn
 
 import (
 	"bytes"
-	"cmp"
 	"net/http"
 	"net/url"
 	"slices"
@@ -26,13 +25,22 @@ func filterAt(path string) (cdni.Filter, bool) {
 	return cdni.Filter{State: state}, ok || path == "" || path == allTriggers
 }
 
+// collectionFor returns the state whose collection has the triggers in a state. RFC 8007 has only four (section 3).
+func (e *Edge) collectionFor(state cdni.State) cdni.State {
+	shared := map[cdni.State]cdni.State{cdni.Processed: cdni.Complete, cdni.Cancelling: cdni.Active, cdni.Cancelled: cdni.Failed}
+	if home, ok := shared[state]; ok && e.Dialect.Edition() == 1 {
+		return home
+	}
+	return state
+}
+
 func (e *Edge) list(w http.ResponseWriter, r *http.Request, root string, f cdni.Filter) {
 	var links, labels []string
 	for _, j := range e.jobs {
 		if j.Deleted {
 			continue
 		}
-		if j.Status.State == cmp.Or(f.State, j.Status.State) && (f.Label == "" || slices.Contains(j.Trigger.Labels, f.Label)) {
+		if (f.State == "" || f.State == e.collectionFor(j.Status.State)) && (f.Label == "" || slices.Contains(j.Trigger.Labels, f.Label)) {
 			links = append(links, j.link(root))
 		}
 		labels = append(labels, j.Trigger.Labels...)

@@ -71,6 +71,8 @@ type Job struct {
 
 func (j *Job) link(root string) string { return root + "/" + strconv.Itoa(j.number) }
 
+func (j *Job) become(state cdni.State) { j.Status.State, j.Status.Modified = state, time.Now() }
+
 // Request is a CI/T request that an Edge has had.
 type Request struct {
 	Method, Path string
@@ -110,7 +112,7 @@ func (e *Edge) Finish() {
 		case cdni.Pending, cdni.Active:
 			e.execute(j)
 		case cdni.Cancelling:
-			j.Status.State = cdni.Cancelled
+			j.become(cdni.Cancelled)
 		}
 	})
 }

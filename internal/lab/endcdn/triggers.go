@@ -73,7 +73,7 @@ func (e *Edge) change(w http.ResponseWriter, r *http.Request, job *Job, body []b
 	case change.State == cdni.Cancelled:
 		e.cancel(job)
 	case change.State == cdni.Active && pending:
-		job.Status.State = cdni.Active
+		job.become(cdni.Active)
 	case change.State != "" && change.State != cdni.Pending || change.Extensions != nil:
 		w.WriteHeader(http.StatusNotImplemented)
 		return
@@ -81,7 +81,7 @@ func (e *Edge) change(w http.ResponseWriter, r *http.Request, job *Job, body []b
 		http.Error(w, "only a pending trigger can be modified", http.StatusConflict)
 		return
 	default:
-		job.Trigger = modified(*job.Trigger, change)
+		job.Trigger, job.Status.Modified = modified(*job.Trigger, change), time.Now()
 	}
 	e.answer(w, r, http.StatusOK, job)
 }
@@ -107,6 +107,10 @@ func (e *Edge) command(w http.ResponseWriter, r *http.Request, body []byte) {
 	cmd, err := e.Dialect.DecodeCommand(body)
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
+		return
+	}
+	if slices.Contains(cmd.Path, e.PID) {
+		http.Error(w, "the cancel has looped", http.StatusBadRequest)
 		return
 	}
 	if cmd.Trigger == nil {
@@ -159,7 +163,8 @@ func (e *Edge) take(t *cdni.Trigger, key string) *Job {
 }
 
 func (e *Edge) begin(job *Job) {
-	if job.Status.State = cdni.Active; e.faults.Takes == 0 {
+	job.become(cdni.Active)
+	if e.faults.Takes == 0 {
 		e.execute(job)
 	} else {
 		e.later(e.faults.Takes, job, e.execute)
@@ -190,6 +195,29 @@ func (e *Edge) windowOf(t *cdni.Trigger) cdni.Window {
 	return cdni.Window{}
 }
 
+// enforces reports whether it can keep to an extension. It is asked only about one that is not safe to
+// redistribute: any other is taken, so that a trial can see what a transit CDN passes on.
+func (e *Edge) enforces(x cdni.Extension) bool {
+	switch x.Type {
+	case cdni.TimePolicy:
+		_, err := x.Window()
+		return err == nil && e.KeepsTime
+	case cdni.ExecutionPolicy:
+		policy, err := x.Execution()
+		return err == nil && len(policy.Prerequisites) == 0
+	}
+	return x.Type == cdni.LocationPolicy
+}
+
+func priorityOf(t *cdni.Trigger) int {
+	for _, x := range t.Extensions {
+		if policy, err := x.Execution(); x.Type == cdni.ExecutionPolicy && err == nil {
+			return policy.Priority
+		}
+	}
+	return 0
+}
+
 // screen returns the error that the standards require for a trigger, if any.
 func (e *Edge) screen(t *cdni.Trigger) *cdni.Error {
 	refuse := func(code cdni.Code, cause string, specs ...cdni.Spec) *cdni.Error {
@@ -204,6 +232,15 @@ func (e *Edge) screen(t *cdni.Trigger) *cdni.Error {
 	}
 	if slices.ContainsFunc(t.Extensions, func(x cdni.Extension) bool { return x.IsMandatory() && x.IsIncomprehensible() }) {
 		return refuse(cdni.EExtension, "a mandatory extension is marked incomprehensible", t.Specs...)
+	}
+	if slices.ContainsFunc(t.Extensions, func(x cdni.Extension) bool { return x.IsMandatory() && !x.IsSafe() && !e.enforces(x) }) {
+		return refuse(cdni.EExtension, "a mandatory extension cannot be enforced", t.Specs...)
+	}
+	outranks := func(j *Job) bool {
+		return !j.Deleted && j.Status.State == cdni.Pending && priorityOf(j.Trigger) > priorityOf(t)
+	}
+	if t.Start && (time.Now().Before(e.windowOf(t).Start) || slices.ContainsFunc(e.jobs, outranks)) {
+		return refuse(cdni.EReject, "it cannot be active yet", t.Specs...)
 	}
 	if end := e.windowOf(t).End; !end.IsZero() && time.Now().After(end) {
 		return refuse(cdni.EReject, "its time window has closed", t.Specs...)
@@ -224,8 +261,9 @@ func (e *Edge) screen(t *cdni.Trigger) *cdni.Error {
 
 func (e *Edge) cancel(j *Job) {
 	if !j.Status.State.Finished() {
-		if j.Status.State = cdni.Cancelled; e.faults.SlowCancel {
-			j.Status.State = cdni.Cancelling
+		j.become(cdni.Cancelled)
+		if e.faults.SlowCancel {
+			j.become(cdni.Cancelling)
 		}
 	}
 }
