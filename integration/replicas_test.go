@@ -18,6 +18,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
@@ -25,6 +27,7 @@ import (
 	"github.com/tcdn/tcdn/internal/lab/pgtest"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/replay"
+	"github.com/tcdn/tcdn/loopguard"
 )
 
 func TestReplicas(t *testing.T) {
@@ -32,7 +35,7 @@ func TestReplicas(t *testing.T) {
 	db := pgtest.Start(t, freeAddress(t))
 	url := db.URL()
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
-		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas,
+		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas, "joins": waysJoinAcrossReplicas,
 		"rates": aVendorsRateHoldsAcrossReplicas, "retry-after": pausesHoldAcrossReplicas, "fence": aFrozenReplicaIsFenced,
 		"new upstream": aReplicaLeavesALegToOneThatKnowsItsUpstream, "locks": theSearchForOrphansLocksNoTrigger,
 		"replay": twoReplicasRetryEachLegOnceAndOneCallsBack, "parts": partsAreSentOnceAndRetriedTogether,
@@ -105,6 +108,36 @@ func aCancelWaitsForAnotherReplicasSend(t *testing.T, db *pgtest.Server) {
 	finish(t, other.Client, location, "cancelled ecancelled@AS64501:0")
 	if jobs := end.Jobs(); len(jobs) != 1 || jobs[0].Status.State != cdni.Cancelled {
 		t.Errorf("the end CDN has %+v", jobs)
+	}
+}
+
+func waysJoinAcrossReplicas(t *testing.T, db *pgtest.Server) {
+	end := newEdge(t, "AS64501:0", cdni.V2).up(t)
+	all := newCluster(t, db, noBeat, `upstreams:
+  - {name: u0, pid: "AS64490:0", token: t0, hosts: [w.test]}
+  - {name: u1, pid: "AS64491:0", token: t1, hosts: [w.test]}
+  - {name: u2, pid: "AS64492:0", token: t2, hosts: [w.test]}
+downstreams: [{`+end.entry("end")+"}]").start(3)
+	const rounds = 20
+	for round := range rounds {
+		// The preposition comes first by every way, and so does not keep the purge's copies from joining.
+		for _, action := range []cdni.Action{cdni.Preposition, cdni.Purge} {
+			var race sync.WaitGroup
+			mark, asked := loopguard.Mark{ID: uuid.New(), Via: []string{loopguard.Name("AS64496:1")}}, purge(fmt.Sprint(page, round))
+			asked.Action = action
+			for i, r := range all {
+				race.Go(func() {
+					a, err := r.behindBalancer(fmt.Sprint("t", i)).Create(t.Context(), asked, cdni.Options{Loop: mark.String(), Wait: patience})
+					if err != nil || a.Status.State != cdni.Complete {
+						t.Errorf("the %s by way %d is %+v, %v", action, i, a.Status, err)
+					}
+				})
+			}
+			race.Wait()
+		}
+	}
+	if got := len(end.Jobs()); got != 2*rounds {
+		t.Errorf("the end CDN got %d triggers, want %d", got, 2*rounds)
 	}
 }
 

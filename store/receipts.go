@@ -37,7 +37,7 @@ func (tx *Tx) putReceipt(last *Record) {
 	r.Mark, r.Via, r.Joinable = nil, nil, false
 	for i := range r.Legs {
 		l := &r.Legs[i]
-		l.Merge, l.Identity, l.Route, l.Place, l.Resume, l.Awaited, l.Progressed = Merge{}, 0, 0, 0, "", nil, 0
+		l.Merge, l.Identity, l.Route, l.Resume, l.Awaited, l.Progressed = Merge{}, 0, 0, "", nil, 0
 		l.Work, l.Joins = "", cdni.Joins{}
 	}
 	data, err := cbor.Marshal(r)

@@ -287,3 +287,36 @@ func TestATakedownAnswersForEveryQueryAndItsReceiptHasEachReading(t *testing.T) 
 		w.contains("the reading", said, " UTC  east  "+strings.Trim(gone.url, `"`)+"  410  https://e.test/a/b.jpg")
 	})
 }
+
+func TestAPurgeOfSomePlacesOrAtAnOldAddressIsNotOneEverywhere(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		east, west := w.edge("east", cdni.V2), w.edge("west", cdni.V2)
+		p, op := w.tcdn("downstreams: [{@east}]"+withAdmin), w.operator()
+		policy := `"extensions":[{"cit-extension-type":"location-policy","cit-extension-value":{"locations":[{"action":"allow","footprints":[{"footprint-type":"countrycode","footprint-value":["us"]}]}]}}]`
+		limited := p.create(v2("purge", urlsSpec(photo), policy))
+		op.expectPurged(photo, "processed; east processed")
+		w.contains("the receipt", op.get(inAPI(limited)+"/receipt?format=text").body, "Extension location-policy {")
+
+		p.create(purgeV2(photo))
+		op.expectPurged(photo, "complete; east complete")
+		w.pass(48 * time.Hour) // Only its receipt is left.
+		w.must(p.Reload(p.load(fmt.Sprintf("downstreams: [{name: east, pid: %q, kind: cit-v2, url: %q}]", east.PID, "http://"+west.address+endcdn.Root) + withAdmin)))
+		op.expectPurged(photo, "processed; east processed")
+	})
+}
+
+func TestAPlaylistThatCannotBeReadIsOwedAndMayCoverItsSegments(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.site(nil)
+		w.edge("east", cdni.V1)
+		p, op := w.tcdn("downstreams: [{@east}]"+withAdmin), w.operator()
+		p.expect(p.create(v2("purge", objectsSpec("hls", "http://w.test/main.m3u8"))), "failed econtent@"+transit)
+		w.pass(72 * time.Hour)
+		w.contains("the metrics", op.get("/metrics").body, `tcdn_owed_legs{downstream="_lists"} 1`)
+		if a := op.expectPurged("http://w.test/1.ts", "unpurged; east unpurged"); a.Maybe == nil {
+			w.Error("the answer does not name the playlist")
+		}
+	})
+}

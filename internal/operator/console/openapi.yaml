@@ -1015,6 +1015,7 @@ components:
         upstream-pid: {type: string}
         cdn-path: {$ref: "#/components/schemas/Strings"}
         labels: {$ref: "#/components/schemas/Strings"}
+        extensions: {$ref: "#/components/schemas/Strings"}
         retry-of: {type: string, format: uuid}
         created: {$ref: "#/components/schemas/Time"}
         history: {type: array, items: {$ref: "#/components/schemas/Event"}}

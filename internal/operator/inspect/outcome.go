@@ -125,6 +125,10 @@ func (t trial) ofLeg(shown *store.Record, i int, there string) (o Outcome, carri
 	switch errs := t.errorsOf(faults, carries); {
 	case l.Skipped():
 		o.State = cdni.Processed
+	case l.State == cdni.Complete && t.Cascade.Moved(&t.record.Legs[i]):
+		o.State, o.Remarks = cdni.Processed, []string{"it was carried out at an address or zone that this downstream no longer has"}
+	case l.State == cdni.Complete && slices.ContainsFunc(t.asked.Extensions, limitsPlaces):
+		o.State, o.Remarks = cdni.Processed, []string{"its location policy may have left some caches out"}
 	case l.State != cdni.Failed:
 	case errs != nil:
 		o.Remarks, carries = errs, true
@@ -133,6 +137,8 @@ func (t trial) ofLeg(shown *store.Record, i int, there string) (o Outcome, carri
 	}
 	return o, carries, nil
 }
+
+func limitsPlaces(e cdni.Extension) bool { return e.Type == cdni.LocationPolicy }
 
 // pastCursor reports whether a paged leg has yet to cut the part with the URL. If that cannot be read, it may have.
 func (t trial) pastCursor(i int, there string) bool {

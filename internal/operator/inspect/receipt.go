@@ -35,8 +35,10 @@ type Account struct {
 	UpstreamPID cdni.PID    `json:"upstream-pid"`
 	Path        []cdni.PID  `json:"cdn-path,omitempty"`
 	Labels      []string    `json:"labels,omitempty"`
-	RetryOf     *uuid.UUID  `json:"retry-of,omitzero"`
-	Created     time.Time   `json:"created"`
+	// Extensions has the type and the value of each, which may limit where and when it was carried out.
+	Extensions []string   `json:"extensions,omitempty"`
+	RetryOf    *uuid.UUID `json:"retry-of,omitzero"`
+	Created    time.Time  `json:"created"`
 	// History says how it began, and who has modified or cancelled it.
 	History []Event   `json:"history"`
 	Ended   time.Time `json:"ended,omitzero"`
@@ -142,6 +144,11 @@ func (r *Reader) account(tx *store.Tx, stored *store.Record) (Account, error) {
 		ID: record.ID, Action: record.Action, Takedown: record.Takedown, State: record.State, Upstream: record.Upstream, Path: asked.Path,
 		Labels: record.Labels, RetryOf: record.RetryOf, Created: record.Created.Time().UTC(), Items: ItemsOf(asked.Specs...),
 		Errors: all.faults(record.Faults), Dismissed: dismissalOf(record.Dismissed), Legs: r.endings(tx, record, all), Readings: r.readings(tx, record.ID),
+	}
+	for _, e := range asked.Extensions {
+		if e.Type != cdni.Takedown {
+			a.Extensions = append(a.Extensions, fmt.Sprintf("%s %s", e.Type, e.Value.Canonical()))
+		}
 	}
 	for _, p := range r.Cascade.Peers().Upstreams {
 		if p.ID == stored.Upstream {

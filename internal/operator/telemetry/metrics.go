@@ -36,6 +36,7 @@ type metrics struct {
 	registry                                                    *prometheus.Registry
 	accepted, finished, legs, errors, requests, refusals        *prometheus.CounterVec
 	redirections, declines, logFiles, reads, reloads, callbacks *prometheus.CounterVec
+	joins                                                       *prometheus.CounterVec
 	triggerTime, legTime, requestTime                           *prometheus.HistogramVec
 }
 
@@ -58,6 +59,7 @@ func newMetrics() *metrics {
 		requests: counter("tcdn_downstream_requests_total", "Requests to downstreams.", "downstream", "operation", "outcome"),
 		refusals: counter("tcdn_refusals_total", "Requests to the CI/T listener that were refused.", "status"),
 
+		joins: counter("tcdn_legs_joined_total", "Finished legs that were not sent, since the same trigger had come by another way.", "downstream"),
 		reads: counter("tcdn_verified_reads_total", "Reads of a purged URL through an edge.", "downstream", "result"),
 
 		reloads:   counter("tcdn_config_reloads_total", "Readings of the config file since the first.", "outcome"),
@@ -177,6 +179,9 @@ func (m *metrics) countFinished(r *store.Record) {
 
 func (m *metrics) countLeg(l *store.Leg) {
 	m.legs.WithLabelValues(l.Downstream, string(l.State)).Inc()
+	if l.Joined != nil {
+		m.joins.WithLabelValues(l.Downstream).Inc()
+	}
 	if l.Ready != 0 {
 		m.legTime.WithLabelValues(l.Downstream).Observe(seconds(l.Ready, l.Ended))
 	}

@@ -66,7 +66,7 @@ func Receipt(w io.Writer, r *inspect.Receipt) error {
 
 // meanings say what the state of a whole trigger proves.
 var meanings = map[cdni.State]string{
-	cdni.Complete: "carried out at every downstream", cdni.Processed: "taken, but not confirmed everywhere",
+	cdni.Complete: "carried out at every downstream that it was for", cdni.Processed: "taken, but not confirmed everywhere",
 	cdni.Failed: "not carried out everywhere", cdni.Cancelled: "stopped before it was carried out everywhere",
 }
 
@@ -86,6 +86,9 @@ func addAccount(w io.Writer, p *text.Page, a inspect.Account) error {
 	}
 	for _, label := range a.Labels {
 		p.Addf("Label %s", label)
+	}
+	for _, extension := range a.Extensions {
+		p.Addf("Extension %s", extension)
 	}
 	p.Addf("State: %s (%s)", a.State, cmp.Or(meanings[a.State], "not finished yet"))
 	for _, e := range a.History {
@@ -130,7 +133,11 @@ func addAll[T inspect.Item | string](p *text.Page, heading string, all []T) {
 }
 
 func addEnding(p *text.Page, l inspect.Ending) {
-	line := fmt.Sprintf("  %s (%s): %s", cmp.Or(l.Name, "lists or metadata"), l.PID, l.State)
+	state := string(l.State)
+	if l.Skipped != "" {
+		state = "skipped"
+	}
+	line := fmt.Sprintf("  %s (%s): %s", cmp.Or(l.Name, "lists or metadata"), l.PID, state)
 	if l.PartItems > 0 {
 		line += " for " + text.Count(l.PartItems, "item")
 	}
