@@ -73,6 +73,9 @@ func withOther(run func(s, other *session) error) func(*session) error {
 		}
 		other := c.actingAs(c.OtherToken, cmp.Or(c.OtherPID, c.PID))
 		defer c.rejoin(other)
+		if a := other.get(c.Server.Root); a.err != nil || a.status == http.StatusUnauthorized {
+			return skipped("the server does not take --other-token: it answered " + a.String())
+		}
 		return run(c.session, other)
 	})
 }

@@ -142,16 +142,21 @@ func (c credentialed) RoundTrip(req *http.Request) (*http.Response, error) {
 	return c.Transport.RoundTrip(req)
 }
 
-// do makes a request, and makes it again for as long as patience lasts if the server is limiting the rate.
+// do makes a request, and makes it again for as long as patience lasts if the server puts it off.
 func (s *session) do(r request) (a *answer) {
 	s.eventually(func() bool {
 		a = s.attempt(r)
-		return a.status != http.StatusTooManyRequests
+		return !putOff(a.exchange)
 	})
 	if a.exchange != nil {
 		s.trail.made = append(s.trail.made, a.exchange)
 	}
 	return a
+}
+
+// putOff reports whether the server has asked for a request to be made later.
+func putOff(x *capture.Exchange) bool {
+	return x != nil && (x.Status == http.StatusTooManyRequests || x.Status == http.StatusServiceUnavailable && x.Answer.Header.Get("Retry-After") != "")
 }
 
 func (s *session) attempt(r request) *answer {

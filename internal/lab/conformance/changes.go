@@ -57,8 +57,8 @@ var changeChecks = []check{
 		a, stopped := c.cancellation, c.is(cdni.Cancelling, cdni.Cancelled)
 		c.trail.cite(a, c.last)
 		switch answered, _ := cdni.ParseState(c.stateIn(a)); {
-		case a.status == http.StatusTooManyRequests:
-			return skipped("the server is limiting the rate")
+		case putOff(a.exchange):
+			return errPutOff
 		case a.status == http.StatusNotImplemented:
 			return nil
 		case a.status/100 != 2 && (a.status/100 != 4 || c.open()):
@@ -110,7 +110,10 @@ var changeChecks = []check{
 				return err
 			}
 		}
-		return unless(len(sample.deleted()) > 0, "%w", skipped("no trigger to delete could be created"))
+		if len(sample.deleted()) == 0 {
+			return skipped("no trigger to delete could be created")
+		}
+		return nil
 	})},
 	{"", "3.5 MUST", "a trigger is cancelling while it is being deleted", withDeleted(func(_ *session, all []*created) error {
 		var outcome error = skipped("every DELETE was carried out at once")

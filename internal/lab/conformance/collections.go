@@ -29,7 +29,7 @@ var collectionChecks = []check{
 		if given == nil && s.Server.Dialect != cdni.V2 {
 			return skipped("it has none, so it must keep triggers for ever")
 		}
-		return unless(as[int64](given) > 0, "it is %s", cmp.Or(string(given), "missing"))
+		return unless(integer.fits(given) && as[float64](given) > 0, "it is %s", cmp.Or(string(given), "missing"))
 	})},
 	{"4.5 SHOULD", "3.6 SHOULD", "finished triggers are kept for at least 24 hours", withRoot(func(_ *session, root *answer) error {
 		seconds := as[float64](root.object["staleresourcetime"])

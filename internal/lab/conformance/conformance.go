@@ -100,6 +100,8 @@ type skipped string
 
 func (s skipped) Error() string { return string(s) }
 
+const errPutOff = skipped("the server kept putting a request off")
+
 // unproved is what looks like a fault and may not be one, such as work that is only slow. It gives a warning.
 type unproved struct{ error }
 
@@ -148,8 +150,8 @@ func (s *session) judge(c check) (Result, error) {
 	if _, ends := errors.AsType[fatal](err); ends || s.ctx.Err() != nil {
 		return Result{}, cmp.Or(s.ctx.Err(), err)
 	}
-	if s.trail.limited() {
-		err = skipped("the server is limiting the rate")
+	if slices.ContainsFunc(s.trail.made, putOff) {
+		err = errPutOff
 	}
 	r := Result{Requirement: c.requirement, Verdict: Pass}
 	r.Section, r.Level, _ = strings.Cut(pick(s, c.v1, c.v2), " ")

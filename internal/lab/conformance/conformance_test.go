@@ -262,7 +262,10 @@ func TestWhatCannotBeObservedIsSkipped(t *testing.T) {
 		"a trigger with an unknown prerequisite fails with eextension":      {name: "has no policies", transit: true},
 		"a modification that cannot be kept to is answered with 409":        {name: "does not modify"},
 		"a trigger that has failed at one downstream fails":                 {name: "says processed at once", transit: true},
-		"HEAD is supported": wire("", on(`^HEAD`, answers(429))),
+		"another upstream can neither read nor list a trigger":              wire("", refusesOther(401)),
+		"in a diamond, each upstream can act on the content":                {wire: refusesOther(403), transit: true},
+		"a deleted trigger is in no collection":                             wire("", on(readsCollection, answers(500))),
+		"HEAD is supported":                                                 wire("", on(`^HEAD`, answers(429))),
 	} {
 		for _, d := range dialectsFor(requirement, f) {
 			if got := newServer(d, f).resultFor(t, requirement); got.Verdict != Skip || got.Detail == "" {

@@ -68,8 +68,3 @@ func (s *session) shared(create func() *created) func() *created {
 		return c
 	}
 }
-
-// limited reports whether the server has turned a request away for its rate, so that nothing can be told from the answer.
-func (t trail) limited() bool {
-	return slices.ContainsFunc(t.made, func(x *capture.Exchange) bool { return x.Status == http.StatusTooManyRequests })
-}

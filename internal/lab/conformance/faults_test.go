@@ -379,13 +379,10 @@ var liberties = append(quirks(
 	wire("counts fractions of a second", says(`("[cem]time":\d+)`, "$1.25")),
 	wire("has members of its own", says(`"etime"`, `"Vendor":null,"etime"`)),
 	{name: "spells canceled as RFC 8007 does", wire: says(`"cancell`, `"cancel`), only: cdni.V1},
-	wire("limits the rate", func(x *exchange) {
-		if len(x.server.seen)%7 == 0 {
-			x.status = http.StatusTooManyRequests
-		} else {
-			x.pass()
-		}
-	}),
+	wire("limits the rate", busy(429)),
+	wire("is busy at times", busy(503)),
+	wire("writes a whole number with a point", says(`86400`, `86400.0`)),
+	{name: "gives each upstream a root of its own", wire: refusesOther(403), transit: true},
 	wire("always limits the rate of cancels", on(cancels, answers(429))),
 	{name: "says processed at once", transit: true},
 	{name: "has no policies", transit: true},

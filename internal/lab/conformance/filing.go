@@ -93,6 +93,7 @@ func (c *created) belongsIn(v view, state cdni.State) bool {
 
 // unlisted checks that some triggers are in no collection.
 func (s *session) unlisted(triggers []*created) error {
+	var outcome error = skipped("no collection can be read")
 	for _, v := range s.collections() {
 		list := s.get(v.link)
 		listed := members(list)
@@ -100,6 +101,9 @@ func (s *session) unlisted(triggers []*created) error {
 			s.trail.cite(cmp.Or(triggers[i].removal, triggers[i].missing), list)
 			return fmt.Errorf("%s is in %s", triggers[i].location, v)
 		}
+		if list.status == http.StatusOK {
+			outcome = nil
+		}
 	}
-	return nil
+	return outcome
 }

@@ -44,7 +44,10 @@ var policyChecks = []check{
 		if c.open() {
 			return c.overdue()
 		}
-		return unless(c.succeeded() == nil, "%w", skipped(c.outcome()))
+		if c.succeeded() != nil { // One sentence of the draft lets it refuse any trigger with such an extension.
+			return skipped(c.outcome())
+		}
+		return nil
 	})},
 	{"", "4.1.3.3 MUST", "a policy that cannot be read is rejected", withStrictness(func(s *session) error {
 		for _, x := range []object{
@@ -68,10 +71,13 @@ var policyChecks = []check{
 		c := first.withPolicies("second", first.execution(-1, first.location))
 		c.waitAsLongAsOneTakes()
 		c.read()
-		if c.is(cdni.Active, cdni.Complete) {
+		switch {
+		case c.is(cdni.Active, cdni.Complete):
 			return errors.New("its prerequisite is pending, and " + c.outcome())
+		case !c.is(cdni.Pending):
+			return skipped(c.outcome())
 		}
-		return unless(c.is(cdni.Pending), "%w", skipped(c.outcome()))
+		return nil
 	})},
 	{"", "4.1.3.3.4 MUST", "a trigger that waits on a lower priority is rejected", withHeld(func(first *created) error {
 		return first.withPolicies("inverted", first.execution(0, first.location)).rejected()

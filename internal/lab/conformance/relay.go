@@ -76,6 +76,9 @@ func withTwin(run func(first, twin *created) error) func(*session) error {
 		}
 		other := c.actingAs(c.OtherToken, c.OtherPID)
 		defer c.rejoin(other)
+		if a := other.get(c.Server.Root); a.status != http.StatusOK {
+			return skipped("the other upstream cannot use this root: it answered " + a.String())
+		}
 		return run(c.created, other.submit(other.command(c.pair(relayedPath("diamond")), earlierHop)).settle())
 	})
 }

@@ -24,7 +24,7 @@ type session struct {
 	name, scope, foreignScope string
 	// action is one that the server has, of purge and invalidate.
 	action string
-	// keeps is the server's staleresourcetime, or zero if it gives none.
+	// keeps is the server's staleresourcetime, up to a year, or zero if it gives none.
 	keeps time.Duration
 	// locations are those of all the triggers created, and triggers those of them that have been seen to hold a URL in scope.
 	locations []string
@@ -55,7 +55,8 @@ func newSession(ctx context.Context, o Options) (s *session, err error) {
 	}
 	s.Downstreams = slices.Clone(o.Downstreams)
 	s.words, s.v2 = wordsOf(o.Server.Dialect), o.Server.Dialect.Edition() == 2
-	s.keeps = time.Duration(as[int32](s.get(o.Server.Root).object["staleresourcetime"])) * time.Second
+	const aYear = 365 * 24 * 3600
+	s.keeps = time.Duration(min(as[float64](s.get(o.Server.Root).object["staleresourcetime"]), aYear)) * time.Second
 	s.sample = s.shared(func() *created {
 		c := s.create(s.plain("sample"))
 		if slices.Contains(c.codes(), "eunsupported") {

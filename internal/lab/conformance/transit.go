@@ -176,9 +176,14 @@ var transitChecks = []check{
 		return unless(twin.reply.status/100 == 4 || twin.is(cdni.Failed), "%s", twin.outcome())
 	})},
 	{"2.3 MUST", "2.9 MUST", "a trigger is not complete while a downstream is down", withRelay("before-outage", endcdn.Faults{}, func(first *relayed) error {
-		first.settle()
-		c := first.relay("outage", endcdn.Faults{Status: http.StatusServiceUnavailable, Times: 1})
-		c.eventually(func() bool { return c.read().gone() || !c.open() || len(c.jobsAt(c.slow())) > 0 })
+		c := first.relay("outage", endcdn.Faults{Status: http.StatusServiceUnavailable})
+		tried := func() bool { return c.request(c.slow()).Body != "" }
+		c.eventually(func() bool { return tried() || c.read().gone() || !c.open() })
+		c.slow().Misbehave(endcdn.Faults{})
+		if !tried() && !c.is(cdni.Complete) {
+			return skipped("the server did not try the downstream while it was down")
+		}
+		c.settle()
 		return unless(!c.is(cdni.Complete) || len(c.jobsAt(c.slow())) > 0, "%s answered 503 and never got it, and %s", c.slow().PID, c.outcome())
 	})},
 }

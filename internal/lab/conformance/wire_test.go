@@ -124,5 +124,28 @@ func admits(authorization string) flaw {
 	}
 }
 
+// refusesOther gives the other upstream the same answer to everything.
+func refusesOther(status int) flaw {
+	return func(x *exchange) {
+		if x.Header.Get("Authorization") == "Bearer other" {
+			x.status = status
+		} else {
+			x.pass()
+		}
+	}
+}
+
+// busy turns every seventh request away with a status.
+func busy(status int) flaw {
+	return func(x *exchange) {
+		if len(x.server.seen)%7 == 0 {
+			x.status = status
+			x.header.Set("Retry-After", "1")
+		} else {
+			x.pass()
+		}
+	}
+}
+
 // cancels matches a request to cancel, in either edition.
 const cancels = `{"cancel":\[[^]]*\],"cdn-path":\[[^]]*\]}|"state":"cancelled"`
