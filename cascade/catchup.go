@@ -14,9 +14,6 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// catchUpPause is how long CatchUp waits before it tries the triggers again that could not go yet.
-const catchUpPause = time.Second
-
 // ErrForgotten is for a time from before the oldest receipt.
 var ErrForgotten = errors.New("the receipts do not go back that far")
 
@@ -49,7 +46,7 @@ func (c *Cascade) CatchUp(ctx context.Context, downstream string, since time.Tim
 			}
 			delete(missed, id)
 		}
-		if len(missed) > 0 && !pause(ctx, catchUpPause) {
+		if len(missed) > 0 && !pause(ctx) {
 			err = ctx.Err()
 		}
 	}

@@ -107,7 +107,7 @@ func (c *Cascade) repayDebts(ctx context.Context) {
 		case <-again:
 		case <-c.gaveUp:
 			wait = firstLook
-			pause(ctx, wait)
+			pause(ctx)
 		}
 	}
 }

@@ -36,7 +36,7 @@ func (c *Cascade) forgetReceipts(ctx context.Context) {
 		case <-ctx.Done():
 		case <-time.After(min(max(keep/10, time.Second), time.Hour)):
 		case <-c.archived:
-			pause(ctx, time.Second) // More will have come by then.
+			pause(ctx) // More will have come by then.
 		}
 	}
 }

@@ -9,7 +9,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/cascade/internal/lane"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/rewrite"
@@ -85,7 +84,7 @@ func (c *Cascade) followConfigs(ctx context.Context) {
 		ended, err := c.endOrphans()
 		if err = cmp.Or(err, c.watchAll()); err != nil {
 			c.log.Error("cannot bring the open legs in line with the config", zap.Error(err))
-			pause(ctx, lane.StoreRetry)
+			pause(ctx)
 		} else if !ended {
 			select {
 			case <-ctx.Done():

@@ -162,7 +162,7 @@ func (c *Cascade) poll(ctx context.Context, id, location string, ask lane.Ask) (
 	}
 	if err != nil { // The news has not been stored, so it is asked for again.
 		c.log.Error("cannot record a poll", zap.String("downstream", d.Name), zap.Error(err))
-		pause(ctx, lane.StoreRetry)
+		pause(ctx)
 		return machine.Report{Verdict: machine.Deferred}, true
 	}
 	return r, w.Members != nil
@@ -187,11 +187,11 @@ func (s *setup) logReport(m machine.Member, r machine.Report) {
 	}
 }
 
-// pause returns false if ctx ends first.
-func pause(ctx context.Context, d time.Duration) bool {
+// pause waits a second before something is tried again. It returns false if ctx ends first.
+func pause(ctx context.Context) bool {
 	select {
 	case <-ctx.Done():
-	case <-time.After(d):
+	case <-time.After(time.Second):
 	}
 	return ctx.Err() == nil
 }

@@ -330,7 +330,7 @@ func pollingMakesUpForLostNews(t *testing.T, db *pgtest.Server) {
 	location := create(t, r.Client, purge(page))
 	c.ask("DELETE FROM tcdn_pauses") // Nobody is notified of this.
 	finish(t, r.Client, location, "complete")
-	c.until("SELECT NOT EXISTS (TABLE tcdn_records) AND NOT EXISTS (TABLE tcdn_content)")
+	c.until("SELECT NOT EXISTS (TABLE tcdn_records) AND EXISTS (TABLE tcdn_receipts)")
 }
 
 // post sends a body as it is, and returns the Location.

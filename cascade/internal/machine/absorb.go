@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/tcdn/tcdn/cascade/internal/plan"
-	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -53,7 +52,7 @@ func faultLike(l *store.Leg, f store.Fault) int {
 // absorb has a leg stand for a part that has ended alike, too.
 func (e *edit) absorb(leg int, part *store.Leg) {
 	l := &e.Legs[leg]
-	l.Absorbed, l.Verified, l.Counts = l.Absorbed+part.Items, l.Verified.Plus(part.Verified), plus(l.Counts, part.Counts, true)
+	l.Absorbed, l.Verified, l.Counts = l.Absorbed+part.Items, l.Verified.Plus(part.Verified), plus(l.Counts, part.Counts)
 	l.Expected, l.Abandoned = max(l.Expected, part.Expected), l.Abandoned || part.Abandoned
 	l.Caveat, l.Live, l.Joins = cmp.Or(l.Caveat, part.Caveat), cmp.Or(l.Live, part.Live), l.Joins.Plus(part.Joins)
 	for _, w := range part.Widened {
@@ -68,15 +67,4 @@ func (e *edit) absorb(leg int, part *store.Leg) {
 	}
 	l.Archived++
 	e.newContent().Failures = append(e.newContent().Failures, failed)
-}
-
-// plus adds up what legs report. A total that neither reports stays absent. The parts of one leg go to the same nodes, which count once.
-func plus(a, b cdni.Counts, sameNodes bool) cdni.Counts {
-	add := func(x, y *int64, same bool) *int64 {
-		if x == nil || y == nil || same {
-			return cmp.Or(x, y)
-		}
-		return new(*x + *y)
-	}
-	return cdni.Counts{Objects: add(a.Objects, b.Objects, false), Nodes: add(a.Nodes, b.Nodes, sameNodes), Bytes: add(a.Bytes, b.Bytes, false)}
 }

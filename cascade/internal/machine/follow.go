@@ -57,7 +57,7 @@ func (s *step) follow(e *edit, l *store.Leg, first *store.Record) bool {
 	next := store.Leg{State: cdni.Complete, Widened: l.Widened}
 	var open, begun bool
 	for _, i := range legs {
-		o := &first.Legs[i]
+		o := shareable(&first.Legs[i])
 		open, begun = open || !o.State.Finished(), begun || o.State != cdni.Pending
 		switch {
 		case o.State == cdni.Failed || o.State == cdni.Cancelled:
@@ -92,6 +92,19 @@ func (s *step) follow(e *edit, l *store.Leg, first *store.Record) bool {
 		l.Faults = s.echo(e, l, first, legs)
 	}
 	return true
+}
+
+// shareable returns a leg as another upstream may be told of it. What is said of a merged request may quote any trigger in it.
+func shareable(l *store.Leg) *store.Leg {
+	if !Divided(l) {
+		return l
+	}
+	told := *l
+	told.Note, told.Below, told.Caveat, told.Widened = "", "", "the downstream CDN has not confirmed it", nil
+	for _, w := range l.Widened {
+		told.Widened = plan.WidenedBy(told.Widened, cdni.Widening{CDN: w.CDN, Description: "it acts on more than was asked"})
+	}
+	return &told
 }
 
 // unjoin is for a leg whose work the other trigger no longer does, since it was modified or planned again.

@@ -23,7 +23,8 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, view View) (c
 	}
 	// The parts at one downstream report together, in the place of the first that has an error.
 	var faults [][]store.Fault
-	parted, counted := map[string]int{}, map[[2]string]bool{}
+	parted := map[string]int{}
+	status.Counts = countsOf(r)
 	for i := range r.Legs {
 		l := &r.Legs[i]
 		if overran(l) {
@@ -40,9 +41,7 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, view View) (c
 				status.Widened = append(status.Widened, w)
 			}
 		}
-		place := [...]string{l.Downstream, l.Region}
-		status.Verified, status.Counts = status.Verified.Plus(l.Verified), plus(status.Counts, l.Counts, l.Items > 0 && counted[place])
-		counted[place] = counted[place] || l.Items > 0 && l.Counts.Nodes != nil
+		status.Verified = status.Verified.Plus(l.Verified)
 		own, err := Faults(view, r, i)
 		switch at, joined := parted[l.Downstream]; {
 		case err != nil:

@@ -213,7 +213,8 @@ func (m *mesh) settle(edgesFinish bool) {
 		before := m.clock
 		for _, n := range m.nodes {
 			for _, e := range n.edges {
-				for edgesFinish && e.finishOne(m) {
+				for more := edgesFinish; more; {
+					more = e.finishOne(m)
 				}
 			}
 			for _, lane := range n.lanes {

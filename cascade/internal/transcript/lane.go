@@ -163,6 +163,9 @@ func (x *example) describe(s *cdni.Status, errs []string, w *words) {
 	if n := w.number("objects"); n > 0 {
 		s.Counts.Objects = new(int64(n))
 	}
+	if n := w.number("nodes"); n > 0 {
+		s.Counts.Nodes = new(int64(n))
+	}
 	if eta := w.duration("eta"); eta != 0 { // Its clock is far from tcdn's.
 		s.Modified, s.Expected = time.Unix(1, 0), time.Unix(1, 0).Add(eta)
 	}

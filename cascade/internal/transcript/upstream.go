@@ -176,6 +176,9 @@ func (x *example) printStatus(id uuid.UUID) {
 	if s.Counts.Objects != nil {
 		x.print("  objects: %d", *s.Counts.Objects)
 	}
+	if s.Counts.Nodes != nil {
+		x.print("  nodes: %d", *s.Counts.Nodes)
+	}
 	if s.Verified != (cdni.Verification{}) {
 		x.print("  verified: %+v", s.Verified)
 	}
