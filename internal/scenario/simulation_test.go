@@ -263,7 +263,7 @@ func (s *simulation) observe() {
 			s.Fatalf("%s was %s, and is %s", t.object, t.state, state)
 		}
 		if t.state = state; state == cdni.Processed || !t.stopped && (state == cdni.Cancelled || state == cdni.Cancelling) {
-			s.Fatalf("%s is %s for no reason", t.object, state)
+			s.Fatalf("%s is %s for no reason (stopped: %t): %s", t.object, state, t.stopped, t.at.get(t.url).body)
 		}
 		for _, e := range s.reached(t.at) {
 			if _, done := had(e, t.object); state == cdni.Complete && !done {

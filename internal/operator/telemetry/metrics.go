@@ -91,6 +91,7 @@ func (m *metrics) Expect(c *config.Config) {
 	for _, d := range c.Downstreams {
 		startAtZero(m.legs, d.Name, endings...)
 		m.legTime.WithLabelValues(d.Name)
+		m.joins.WithLabelValues(d.Name)
 		if d.Redirection.On() {
 			m.declines.WithLabelValues("500")
 			startAtZero(m.redirections, d.Name, "answered", "cached", "refused", "down")
