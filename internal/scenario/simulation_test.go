@@ -54,8 +54,10 @@ type simulation struct {
 	ends     []*edge
 	links    int
 	sent     []*sentTrigger
-	calm     atomic.Bool
-	requests atomic.Int64
+	// regrouped allows merges and new plans. After a lost answer, those send a leg again as another trigger, and a way that has joined the first stays processed.
+	regrouped bool
+	calm      atomic.Bool
+	requests  atomic.Int64
 }
 
 type transitNode struct {
@@ -75,6 +77,7 @@ type sentTrigger struct {
 }
 
 func (s *simulation) build() {
+	s.regrouped = s.IntN(3) > 0
 	for i := range 1 + s.IntN(3) {
 		s.ends = append(s.ends, s.edge(fmt.Sprint("end", i), []cdni.Dialect{cdni.V1, cdni.V2, cdni.Ext, cdni.SVTA}[s.IntN(4)]))
 	}
@@ -113,7 +116,7 @@ func (s *simulation) connect(from, to *transitNode, members, target, root string
 	s.links++
 	address := fmt.Sprint("127.0.0.1:", 6000+s.links)
 	from.file += fmt.Sprintf("  - {name: d%d, %s, url: \"http://%s%s\", merge: %t, timeout: 3s, concurrency: %d, breaker: {failures: %d, open-for: 2s}}\n",
-		s.links, members, address, root, s.IntN(2) == 0, 1+s.IntN(4), 1+s.IntN(4))
+		s.links, members, address, root, s.regrouped && s.IntN(2) == 0, 1+s.IntN(4), 1+s.IntN(4))
 	var mu sync.Mutex
 	dice, odds := rand.New(rand.NewPCG(s.seed, uint64(s.links))), 8+s.IntN(40)
 	s.serve(address, func(w http.ResponseWriter, r *http.Request) {
@@ -207,7 +210,7 @@ func (s *simulation) reconfigure(n *transitNode) {
 			return start
 		})
 	}
-	if n.file = deal(upstreams, false) + "downstreams:" + deal(downstreams, true); s.IntN(3) == 0 {
+	if n.file = deal(upstreams, false) + "downstreams:" + deal(downstreams, s.regrouped); s.IntN(3) == 0 {
 		n.restart(n.file)
 	} else {
 		s.must(n.Reload(n.load(n.file)))
@@ -262,7 +265,7 @@ func (s *simulation) observe() {
 		if t.state.Finished() && state != t.state {
 			s.Fatalf("%s was %s, and is %s", t.object, t.state, state)
 		}
-		if t.state = state; state == cdni.Processed || !t.stopped && (state == cdni.Cancelled || state == cdni.Cancelling) {
+		if t.state = state; state == cdni.Processed && !s.regrouped && !t.stopped || !t.stopped && (state == cdni.Cancelled || state == cdni.Cancelling) {
 			s.Fatalf("%s is %s for no reason (stopped: %t): %s", t.object, state, t.stopped, t.at.get(t.url).body)
 		}
 		for _, e := range s.reached(t.at) {
