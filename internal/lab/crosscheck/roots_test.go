@@ -34,7 +34,9 @@ downstreams: [{name: e, pid: "AS3:0", kind: cit-v2, url: "http://127.0.0.1:1/", 
 	defer func() {
 		server.Close()
 		stop()
-		<-stopped
+		if err := <-stopped; err != nil {
+			t.Error(err)
+		}
 	}()
 	var paths []string
 	for _, some := range roots {

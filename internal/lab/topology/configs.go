@@ -25,13 +25,7 @@ func FromConfigs(network *crosscheck.Network) []byte {
 	for _, n := range network.Nodes {
 		names.nodes[n], names.taken[strings.ToLower(string(n.PID))] = names.unique(n.Name), true
 	}
-	for _, e := range network.Entrances {
-		sender := Node{Name: names.unique(e.Name), Kind: upstream, PID: names.unusedPID(e.PID), To: []Link{{Node: names.nodes[e.At], Owns: e.Hosts}}}
-		f.Nodes = append(f.Nodes, sender)
-		if len(e.Samples) > 0 {
-			f.Triggers = append(f.Triggers, purgeOf(e, sender.Name, names.nodes[e.At]))
-		}
-	}
+	f.addSenders(network, names)
 	for _, n := range network.Nodes {
 		own := Node{Name: names.nodes[n], Kind: transit, PID: n.PID, MaxHops: n.MaxHops, Diamond: string(n.Diamond), MaskPIDs: n.MaskPIDs}
 		var mocks []Node
@@ -41,11 +35,43 @@ func FromConfigs(network *crosscheck.Network) []byte {
 	return f.write()
 }
 
+// addSenders adds an upstream for each that no link stands for, and a trigger for each whose content has been followed.
+func (f *File) addSenders(network *crosscheck.Network, names *naming) {
+	linked, entrances := map[*config.Upstream]bool{}, map[*config.Upstream]*crosscheck.Entrance{}
+	for _, n := range network.Nodes {
+		for _, l := range n.Links {
+			if l.To != nil {
+				linked[&l.To.Upstreams[l.As]] = true
+			}
+		}
+	}
+	for _, e := range network.Entrances {
+		entrances[e.Upstream] = e
+	}
+	for _, n := range network.Nodes {
+		for i := range n.Upstreams {
+			u := &n.Upstreams[i]
+			e := entrances[u]
+			if linked[u] && e == nil {
+				continue
+			}
+			sender := Node{Name: names.unique(u.Name), Kind: upstream, PID: names.unusedPID(u.PID), To: []Link{{Node: names.nodes[n], Owns: u.Hosts}}}
+			f.Nodes = append(f.Nodes, sender)
+			if e != nil && len(e.Samples) > 0 {
+				f.Triggers = append(f.Triggers, purgeOf(e, sender.Name, names.nodes[n]))
+			}
+		}
+	}
+}
+
 func purgeOf(e *crosscheck.Entrance, sender, at string) Trigger {
 	urls := e.Samples[:min(len(e.Samples), maxSamples)]
 	t := Trigger{Name: fmt.Sprintf("A purge from %s at %s", e.Name, at), From: sender, URLs: urls, Expect: Expect{Caches: Caches{Gone: urls}}}
 	if len(urls) < len(e.Samples) {
 		t.Name += fmt.Sprintf(", of %d of the %d parts of its content", len(urls), len(e.Samples))
+	}
+	if e.Sender != nil { // That node is skipped, so the caches below it keep their copies.
+		t.Path, t.Expect.Gone = []string{string(e.Sender.PID)}, nil
 	}
 	return t
 }

@@ -77,6 +77,18 @@ downstreams:
 	}
 }
 
+func TestAnUpstreamWhoseLinkIsNotKnownKeepsItsPlace(t *testing.T) {
+	t.Parallel()
+	// The address of b is none that its file gives. What comes from a is not sent back to a, which does not let b own it.
+	const a = `{pid: "AS1:0", listen: "127.0.0.1:8001", upstreams: [{name: b, pid: "AS2:0", token: t, hosts: [b.test]}, {name: studio, pid: "AS9:0", token: u, hosts: [a.test]}],
+  downstreams: [{name: b, pid: "AS2:0", kind: cit-v2, url: "http://127.0.0.1:1/", hosts: [a.test]}, {name: edge, pid: "AS3:0", kind: cit-v2, url: "http://127.0.0.1:2/"}]}`
+	const b = `{pid: "AS2:0", listen: "127.0.0.1:8002", upstreams: [{name: a, pid: "AS1:0", token: t, hosts: [a.test]}%s],
+  downstreams: [{name: a, pid: "AS1:0", kind: cit-v2, url: "http://127.0.0.1:8001/v2/triggers", token: t%s}, {name: edge, pid: "AS4:0", kind: cit-v2, url: "http://127.0.0.1:3/", hosts: [a.test]}]}`
+	run(t, parsed(t, labOf(t, t.TempDir(), "a.yaml", a, "b.yaml", fmt.Sprintf(b, "", "")))).passes(t, "a  skipped")
+	// With another upstream at b, nothing is sent as a, but b's edge still serves content that only a owns.
+	run(t, parsed(t, labOf(t, t.TempDir(), "a.yaml", a, "b.yaml", fmt.Sprintf(b, `, {name: news, pid: "AS8:0", token: u, hosts: [b.test]}`, ", hosts: [b.test]")))).passes(t, "from news")
+}
+
 func TestTheLabShowsWhatTheCheckForetells(t *testing.T) {
 	t.Parallel()
 	const config = `{pid: "AS%d:0", listen: "127.0.0.1:800%[1]d", upstreams: [{name: up, pid: "AS%d:0", token: t, hosts: [%s]}],

@@ -41,7 +41,7 @@ func (p *page) addf(markup string, args ...any) {
 			args[i] = html.EscapeString(text.Printable(text.WithoutTokens(p.secrets.Replace(fmt.Sprint(arg)))))
 		}
 	}
-	fmt.Fprintf(p, markup+"\n", args...)
+	fmt.Fprintf(&p.Builder, markup+"\n", args...)
 }
 
 // HTML is one page with each trigger's checks, graph, sequence and exchanges. It has no script, and its policy

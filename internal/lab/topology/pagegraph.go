@@ -21,7 +21,10 @@ const (
 	letterWidth = 7.3
 	boxHeight   = 40.0
 	rowHeight   = 90.0
-	columnGap   = 150.0
+	// graphWidth is what a graph is fitted into, if its columns can be that close.
+	graphWidth = 1150.0
+	// maxLabelled is the most hops that a graph has the dialects of. More would hide one another.
+	maxLabelled = 24
 )
 
 // columnsFrom returns the nodes that a sender's links lead to, in columns by their distance from it.
@@ -43,13 +46,14 @@ func (f *File) columnsFrom(sender *Node) (columns [][]*Node) {
 // addGraph draws each node once, and each link in the colour of the worst state that it has reported.
 func (p *page) addGraph(f *File, o *Outcome) {
 	columns := f.columnsFrom(f.byName[o.From])
-	nodes, rows, boxWidth := slices.Concat(columns...), 0, 17*letterWidth
+	nodes, rows, boxWidth := slices.Concat(columns...), 0, 19*letterWidth
 	for _, column := range columns {
 		rows = max(rows, len(column))
 	}
 	for _, n := range nodes {
 		boxWidth = max(boxWidth, float64(len(n.Name)+2)*letterWidth)
 	}
+	columnGap := min(max(graphWidth/float64(len(columns))-boxWidth, 50), 150)
 	centres, height := map[string]point{}, (float64(rows)+0.5)*rowHeight
 	for i, column := range columns {
 		for j, n := range column {
@@ -61,7 +65,11 @@ func (p *page) addGraph(f *File, o *Outcome) {
 	for _, n := range nodes {
 		for _, l := range n.To {
 			own := slices.DeleteFunc(slices.Clone(hops), func(h *Hop) bool { return h.From != n.Name || h.To != l.Node })
-			p.addLink(n, l, own, centres[n.Name], centres[l.Node], boxWidth)
+			label := ""
+			if len(own) > 0 && len(hops) <= maxLabelled && l.Dialect != cdni.V2 {
+				label = string(l.Dialect)
+			}
+			p.addLink(n.Name+" → "+l.Node, label, own, centres[n.Name], centres[l.Node], boxWidth)
 		}
 	}
 	for _, n := range nodes {
@@ -89,7 +97,7 @@ func worstOf(hops []*Hop) (worst cdni.State) {
 }
 
 // addLink bends each link to its own right, so that two in opposite directions do not meet. One that goes back, or stays in its column, must clear the boxes between.
-func (p *page) addLink(n *Node, l Link, hops []*Hop, from, to point, boxWidth float64) {
+func (p *page) addLink(title, label string, hops []*Hop, from, to point, boxWidth float64) {
 	span := to - from
 	bend := 0.0
 	switch {
@@ -100,15 +108,15 @@ func (p *page) addLink(n *Node, l Link, hops []*Hop, from, to point, boxWidth fl
 	}
 	control := from + span/2 + span/complex(cmplx.Abs(span), 0)*complex(0, bend)
 	start, end := rim(from, control, boxWidth), rim(to, control, boxWidth)
-	about, style := []string{n.Name + " → " + l.Node}, "dashed"
+	about, style := []string{title}, "dashed"
 	for _, h := range hops {
 		about, style = append(about, h.summary()), ""
 	}
 	p.addf(`<g class="%s"><title>%s</title>`, worstOf(hops), strings.Join(about, "; "))
 	p.addArrow(start, control, end, style)
-	if len(hops) > 0 && l.Dialect != cdni.V2 { // It is nearer the start, since links that cross do so in their middles.
-		at := 0.42*start + 0.46*control + 0.12*end
-		p.addf(`<text class="label" x="%.0f" y="%.0f">%s</text>`, real(at), imag(at)+4, l.Dialect)
+	if label != "" {
+		at := (start + 2*control + end) / 4 // This is the middle of the curve.
+		p.addf(`<text class="label" x="%.0f" y="%.0f">%s</text>`, real(at), imag(at)+4, label)
 	}
 	p.addf(`</g>`)
 }

@@ -2,6 +2,7 @@ package topology
 
 import (
 	"fmt"
+	"net/http"
 	"os"
 	"slices"
 	"strings"
@@ -55,7 +56,7 @@ func (r ran) passes(t *testing.T, texts ...string) ran {
 func (r ran) posted(t *testing.T, from, to string) *capture.Exchange {
 	t.Helper()
 	all, _ := r.lab.options.Capture.Exchanges()
-	i := slices.IndexFunc(all, func(x *capture.Exchange) bool { return x.From == from && x.To == to && x.Method == "POST" })
+	i := slices.IndexFunc(all, func(x *capture.Exchange) bool { return x.From == from && x.To == to && x.Method == http.MethodPost })
 	if i < 0 {
 		t.Fatalf("%s has posted nothing to %s", from, to)
 	}
