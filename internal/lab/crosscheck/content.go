@@ -68,8 +68,9 @@ func (a *atlas) stopAt(node *Node, name rewrite.Prefix) *stop {
 	}
 	for _, i := range a.served[node].Near(rewrite.NewIndex(part)) {
 		l := node.Links[i]
-		for _, move := range l.names.Moves("") {
-			s.divide(name, rewrite.Scope{move.From})
+		s.divide(name, l.names.Domain())
+		for _, rule := range l.Rules { // One rule may lie inside another, which a single scope would hide.
+			s.divide(name, rewrite.Scope{rule.From()})
 		}
 		if there, served := l.names.URL(sample); served {
 			s.addHop(l, there)
@@ -87,9 +88,7 @@ func (s *stop) addHop(l *Link, there string) {
 	if l.To != nil {
 		owns := l.To.Upstreams[l.As].Owns
 		h.owned = owns.Covers(rewrite.Scope{h.name})
-		for _, p := range owns {
-			s.divide(h.name, rewrite.Scope{p})
-		}
+		s.divide(h.name, owns)
 	}
 	s.hops = append(s.hops, h)
 }

@@ -70,7 +70,10 @@ func (l *Link) refusal() string {
 }
 
 func (l *Link) holderOfToken(at *Node) int {
-	return slices.IndexFunc(at.Upstreams, func(u config.Upstream) bool { return slices.Contains(u.Tokens, l.Token) })
+	if i, known := at.byToken[l.Token]; known {
+		return i
+	}
+	return -1
 }
 
 func (l *Link) holderOfCertificate() int {

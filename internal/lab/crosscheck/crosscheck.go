@@ -48,6 +48,8 @@ type Node struct {
 	Links []*Link
 
 	source *yamlfile.File
+	// byToken has the index of each token's upstream.
+	byToken map[config.Secret]int
 	// number is its place among the nodes.
 	number int
 	// replicas has its own config, and that of each other process on its database.
@@ -164,6 +166,12 @@ func (n *Network) add(node *Node) {
 	default:
 		n.fail(node, "pid", "%s is also the PID at %s, so each node would take the other's triggers for a loop; only replicas on one store.postgres share a PID",
 			node.PID, twin.source.Where("pid"))
+	}
+	node.byToken = map[config.Secret]int{}
+	for i, u := range node.Upstreams {
+		for _, token := range u.Tokens {
+			node.byToken[token] = i
+		}
 	}
 	node.number, n.Nodes = len(n.Nodes), append(n.Nodes, node)
 }

@@ -143,12 +143,17 @@ var configKey = lazy.Regexp(`^(up|down)streams\[(\d+)\](\.[a-z-]+)?(.*)`)
 
 // checkConfigs reports what tcdn would refuse, at its place in the lab file.
 func (c checker) checkConfigs() {
+	// Each node has a port of its own, as it will have when it runs. Otherwise all would be taken for one cache.
+	roots := map[string]string{}
+	for i, n := range c.Nodes {
+		roots[n.Name] = cmp.Or(n.URL, "http://127.0.0.1:"+strconv.Itoa(i+1))
+	}
 	for i := range c.Nodes {
 		n := &c.Nodes[i]
 		if n.Kind != transit {
 			continue
 		}
-		_, problems := c.configOf(n, "", anyPort, "", func(to *Node, _ cdni.Dialect) string { return cmp.Or(to.URL, "http://127.0.0.1/") })
+		_, problems := c.configOf(n, "", anyPort, "", func(to *Node, _ cdni.Dialect) string { return roots[to.Name] })
 		for _, p := range problems {
 			if !p.Warning {
 				c.Fail(c.placeOf(n, p.Key), p.Message)

@@ -133,6 +133,18 @@ func (r *recorder) step(hop *Hop, s Step) {
 	}
 }
 
+// countOn returns the number of hops that a link has had since the last cut.
+func (r *recorder) countOn(from, to string) (n int) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, h := range r.current {
+		if h.From == from && h.To == to {
+			n++
+		}
+	}
+	return n
+}
+
 // tell adds a step of what has befallen the node that has a hop.
 func (r *recorder) tell(hop *Hop, what string) {
 	r.mu.Lock()

@@ -137,6 +137,17 @@ func TestTheMarkPassesEveryLinkUnlessANodeDropsIt(t *testing.T) {
 	}
 }
 
+func TestTheLabEndsALoopThatNothingElseCan(t *testing.T) {
+	t.Parallel()
+	run(t, parsed(t, `
+nodes:
+  - {name: studio, kind: upstream, to: [a]}
+  - {name: a, kind: tcdn, to: [b], faults: &forgets {drops-cdn-path: true, drops-mark: true}}
+  - {name: b, kind: tcdn, to: [c], faults: *forgets}
+  - {name: c, kind: tcdn, to: [a], faults: *forgets}
+triggers: [{urls: [https://w.test/a], within: 10s, expect: {state: failed, at: [{node: a, max-triggers: 30}]}}]`)).passes(t, "never taken (HTTP 400")
+}
+
 func TestANodeRestartsWithATriggerInHand(t *testing.T) {
 	t.Parallel()
 	r := run(t, parsed(t, fmt.Sprintf(line, "v2", "restarts: {after: 1ms, down: 50ms}", "takes: 1s")))

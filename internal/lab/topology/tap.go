@@ -62,6 +62,9 @@ func (t tap) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	fate := t.to.faults.Next(t.to.Faults.LinkFaults, trigger, refused)
 	fate.Down = fate.Down || t.to.down.Load()
+	if seen.creates && t.isRunaway() {
+		fate.Status = http.StatusBadRequest
+	}
 	if seen.creates && !fate.Down && fate.Status == 0 {
 		t.to.take(seen.hop) // This cannot wait for the answer, which the node may hold until the trigger has ended.
 	}
@@ -73,6 +76,13 @@ func (t tap) RoundTrip(req *http.Request) (*http.Response, error) {
 		return nil, err
 	}
 	return resp, nil
+}
+
+// isRunaway reports whether a link that drops the mark has carried so many copies that they must be going round a loop
+// which loses the path too. Nothing else would end that. In a lab that stays up, the triggers may all be a user's.
+func (t tap) isRunaway() bool {
+	const spare = 20
+	return t.from.Faults.DropsMark && !t.options.Stay && t.recorder.countOn(t.from.Name, t.to.Name) > len(t.Triggers)+len(t.Nodes)+spare
 }
 
 func (t tap) pass(req *http.Request, body []byte, fate endcdn.Fate) (*http.Response, []byte, error) {
