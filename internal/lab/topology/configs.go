@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
@@ -32,7 +33,19 @@ func FromConfigs(network *crosscheck.Network) []byte {
 		own.To, mocks = names.linksOf(n)
 		f.Nodes = append(append(f.Nodes, own), mocks...)
 	}
+	f.allowTime()
 	return f.write()
+}
+
+// allowTime gives the triggers of a large mesh longer than usual, since one process does the work of all its links.
+func (f *File) allowTime() {
+	var needed time.Duration
+	for _, n := range f.Nodes {
+		needed += time.Duration(len(n.To)) * 100 * time.Millisecond
+	}
+	for i := 0; needed > defaultWithin && i < len(f.Triggers); i++ {
+		f.Triggers[i].Within = needed
+	}
 }
 
 // addSenders adds an upstream for each that no link stands for, and a trigger for each whose content has been followed.

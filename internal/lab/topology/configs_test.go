@@ -89,6 +89,16 @@ func TestAnUpstreamWhoseLinkIsNotKnownKeepsItsPlace(t *testing.T) {
 	run(t, parsed(t, labOf(t, t.TempDir(), "a.yaml", a, "b.yaml", fmt.Sprintf(b, `, {name: news, pid: "AS8:0", token: u, hosts: [b.test]}`, ", hosts: [b.test]")))).passes(t, "from news")
 }
 
+func TestALargeLabGetsMoreTime(t *testing.T) {
+	for links, want := range map[int]time.Duration{10: 0, 1000: 100 * time.Second} {
+		f := File{Nodes: []Node{{To: make([]Link, links)}}, Triggers: make([]Trigger, 1)}
+		f.allowTime()
+		if got := f.Triggers[0].Within; got != want {
+			t.Errorf("%d links get %s", links, got)
+		}
+	}
+}
+
 func TestTheLabShowsWhatTheCheckForetells(t *testing.T) {
 	t.Parallel()
 	const config = `{pid: "AS%d:0", listen: "127.0.0.1:800%[1]d", upstreams: [{name: up, pid: "AS%d:0", token: t, hosts: [%s]}],
