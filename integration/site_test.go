@@ -111,7 +111,8 @@ func (s *site) ServeHTTP(w http.ResponseWriter, req *http.Request) {
 	}
 	switch r.name {
 	case "varied":
-		h["Vary"], body = []string{"Accept-Encoding", "Accept-Language"}, body+req.Header.Get("Accept-Language")
+		// Traffic Server may mix the slices of variants that are fetched at once, and then cuts the answer short if their lengths differ.
+		h["Vary"], body = []string{"Accept-Encoding", "Accept-Language"}, body+fmt.Sprintf("%2s", req.Header.Get("Accept-Language"))
 	case "stale":
 		h.Set("Cache-Control", "public, max-age=1, stale-while-revalidate=3600")
 		h.Set("Age", "1")
