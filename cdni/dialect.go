@@ -142,7 +142,15 @@ func (d Dialect) EncodeStatus(t *Trigger, s *Status) ([]byte, error) { return d.
 
 // WriteStatus is EncodeStatus for a resource that may be too large for memory, since each error quotes what it applies to.
 func (d Dialect) WriteStatus(w io.Writer, t *Trigger, s *Status) error {
-	_, err := d.emitStatus(w, t, s)
+	if len(s.Errors) > 0 || textSize(t.Specs) < large {
+		_, err := d.emitStatus(w, t, s)
+		return err
+	}
+	// The size is known, so this takes one buffer. The streaming encoder would grow its own to hold a large spec, at five times the cost.
+	text, err := d.emitStatus(nil, t, s)
+	if err == nil {
+		_, err = w.Write(text)
+	}
 	return err
 }
 

@@ -123,10 +123,12 @@ downstreams: [{`+end.entry("end")+"}]").start(3)
 		// The preposition comes first by every way, and so does not keep the purge's copies from joining.
 		for _, action := range []cdni.Action{cdni.Preposition, cdni.Purge} {
 			var race sync.WaitGroup
-			mark, asked := loopguard.Mark{ID: uuid.New(), Via: []string{loopguard.Name("AS64496:1")}}, purge(fmt.Sprint(page, round))
-			asked.Action = action
+			id := uuid.New()
 			for i, r := range all {
 				race.Go(func() {
+					asked, way := purge(fmt.Sprint(page, round)), cdni.PID(fmt.Sprintf("AS6449%d:0", i))
+					asked.Action, asked.Path = action, []cdni.PID{"AS64496:1", way}
+					mark := loopguard.Mark{ID: id, Via: []string{loopguard.Name("AS64496:1"), loopguard.Name(way)}}
 					a, err := r.behindBalancer(fmt.Sprint("t", i)).Create(t.Context(), asked, cdni.Options{Loop: mark.String(), Wait: patience})
 					if err != nil || a.Status.State != cdni.Complete {
 						t.Errorf("the %s by way %d is %+v, %v", action, i, a.Status, err)

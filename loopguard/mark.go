@@ -61,6 +61,15 @@ func (m Mark) String() string {
 	return strings.Join(m.Via, ", ") + "; mark=" + m.ID.String()
 }
 
+// Foreign reports whether a trigger has come through a CDN that is no tcdn since it was marked. path is as Arrived returns it.
+func (m Mark) Foreign(path []cdni.PID) bool {
+	if len(m.Via) == 0 {
+		return false
+	}
+	marker := slices.IndexFunc(path, func(pid cdni.PID) bool { return Name(pid) == m.Via[0] })
+	return slices.ContainsFunc(path[marker+1:], func(pid cdni.PID) bool { return !slices.Contains(m.Via, Name(pid)) })
+}
+
 // Derive returns the ID of a mark that stands for some words. The same words always give the same ID.
 func Derive(from uuid.UUID, words ...string) uuid.UUID {
 	const customVersion = 8

@@ -83,3 +83,19 @@ func TestEffect(t *testing.T) {
 		}
 	}
 }
+
+func TestAForeignHopIsOneAfterTheMarkThatHasNoName(t *testing.T) {
+	m := loopguard.Mark{Via: []string{loopguard.Name("HUB"), loopguard.Name("SIDE")}}
+	for path, want := range map[string]bool{
+		"ORIGIN OTHER HUB SIDE": false, "SIDE": false,
+		"ORIGIN HUB OTHER SIDE": true, "ORIGIN HUB SIDE OTHER": true, "OTHER SIDE": true,
+	} {
+		var pids []cdni.PID
+		for pid := range strings.FieldsSeq(path) {
+			pids = append(pids, cdni.PID(pid))
+		}
+		if m.Foreign(pids) != want {
+			t.Errorf("by %s, foreign is not %t", path, want)
+		}
+	}
+}

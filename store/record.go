@@ -117,6 +117,8 @@ type Record struct {
 	Joiners []Join `cbor:"47,keyasint,omitempty"`
 	// Joinable puts the record in the index of marks.
 	Joinable bool `cbor:"48,keyasint,omitempty"`
+	// Foreign is set if it is Joinable, and has come through a CDN that is no tcdn since it was marked.
+	Foreign bool `cbor:"49,keyasint,omitempty"`
 	// Receipt is set if this is all that is left of the trigger.
 	Receipt bool `cbor:"-"`
 }

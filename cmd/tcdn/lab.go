@@ -96,6 +96,10 @@ func (f *labFlags) runConfigs(cmd *cobra.Command, paths []string) error {
 		return errors.New("the lab runs these configs only once their links agree")
 	}
 	err = f.runText(cmd, "configs", topology.FromConfigs(network))
+	if err == nil && network.Doubtful && !f.print {
+		cmd.PrintErrln("a mock has stood for a downstream that has the PID of one of the nodes, so this was not their topology; see the warning above")
+		return exitFailed
+	}
 	if err == nil && foretold != nil && !f.print {
 		cmd.PrintErrln("This run did not meet the errors that the configs have; they are listed before it.")
 		return exitFailed

@@ -7,8 +7,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/uuid"
+
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/loopguard"
 )
 
 // fullMesh starts nodes that each send to every other, in both editions, and to an edge of their own.
@@ -80,4 +83,25 @@ func TestTheMarkIsInAHeaderAndChangesNoBody(t *testing.T) {
 			w.Errorf("the header is %q, and the body %s", loop, body)
 		}
 	})
+}
+
+// The right way is slow, and has lost the preposition's mark. So its copy is carried out after the first copy of the takedown.
+func TestALatePrepositionDoesNotOutlastThePurgeThatFollowsIt(t *testing.T) {
+	t.Parallel()
+	for _, policy := range []string{"join", "reject"} {
+		run(t, func(w *world) {
+			east := w.edge("east", cdni.V2)
+			p := w.tcdn("diamond: " + policy + diamond + toEast)
+			mark := "CDN-Loop: " + loopguard.Mark{ID: uuid.Max, Via: []string{loopguard.Name(studio)}}.String()
+			left, right, body := p.as("l"), p.as("r"), purgeBy("v2", studio)
+			left.expect(left.create(body, mark), "complete")
+			late := right.create(v2("preposition", urlsSpec(page)))
+			right.expect(late, "complete")
+			right.do(http.MethodDelete, late, "")
+			p.restart("diamond: " + policy + diamond + toEast)
+			right.expect(right.create(body, mark), "complete")
+			jobs := east.Jobs()
+			same(w, "the last at the edge", jobs[len(jobs)-1].Trigger.Action, cdni.Purge)
+		})
+	}
 }

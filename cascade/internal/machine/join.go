@@ -53,18 +53,23 @@ func (s *step) join(e *edit) error {
 	return nil
 }
 
-// mustBeCarriedOut reports whether a trigger may ask for more than its twins have done, though it has their mark. It is then
-// given a mark of its own. That is so if its upstream repeats it, or has prepositioned something since a twin came.
+// mustBeCarriedOut reports whether a trigger may ask for more than its twins have done, though it has their mark. It is then given a
+// mark of its own. That is so if its upstream repeats it, and for a purge if the content may have come back since a twin purged it.
 func (s *step) mustBeCarriedOut(e *edit, twins []*store.Record) bool {
 	own := 0
 	for _, twin := range twins {
-		alike := slices.ContainsFunc(e.Legs, func(l store.Leg) bool {
-			return l.Work != "" && slices.ContainsFunc(twin.Legs, func(o store.Leg) bool { return o.Work == l.Work })
-		})
+		var alike, ended bool
+		for i := range twin.Legs {
+			if o := &twin.Legs[i]; o.Work != "" && slices.ContainsFunc(e.Legs, func(l store.Leg) bool { return l.Work == o.Work }) {
+				alike, ended = true, ended || o.State.Finished() && !o.Retired
+			}
+		}
 		if twin.Upstream == e.Upstream {
 			own++
 		}
-		if own == mostTwins || alike && (twin.Upstream == e.Upstream || s.mayBeUndone(twin, e.Record)) {
+		// A foreign CDN may be an edge's parent, which passes a purge on only after its own, so that the edge cannot refill from it.
+		refilled := ended && e.Foreign && e.Action != cdni.Preposition
+		if own == mostTwins || refilled || alike && (twin.Upstream == e.Upstream || s.mayBeUndone(twin, e.Record)) {
 			return true
 		}
 	}

@@ -32,12 +32,8 @@ func (e *edit) takeJoins(l *store.Leg, s *cdni.Status) cdni.State {
 
 // withhold keeps a leg that has just ended from being complete while it relies on other work.
 func withhold(l *store.Leg) {
-	switch {
-	case l.Joins.ReliesOn == nil:
-	case l.State == cdni.Complete:
+	if l.State == cdni.Complete && l.Joins.ReliesOn != nil {
 		l.State, l.Caveat, l.Joins.ElseComplete = cdni.Processed, relying, true
-	case l.State == cdni.Processed && l.Caveat == "":
-		l.Caveat = relying
 	}
 }
 

@@ -133,8 +133,13 @@ func caveatOf(r *store.Record) string {
 	relies := onlyRelies(r) // Otherwise there is more to say than that.
 	named := map[string]bool{}
 	for i := range r.Legs {
-		if l := &r.Legs[i]; l.Caveat != "" && !l.Retired && l.State == cdni.Processed && l.Joins.ElseComplete == relies && !named[l.Downstream] && (all == nil || r.Takedown) {
-			named[l.Downstream], all = true, append(all, fmt.Sprintf("not confirmed at %s: %s", l.PID, l.Caveat))
+		l := &r.Legs[i]
+		caveat := l.Caveat
+		if caveat == "" && r.Via != nil { // The tcdn above has no other way to learn which CDN it is.
+			caveat = "it gives no reason"
+		}
+		if caveat != "" && !l.Retired && l.State == cdni.Processed && l.Joins.ElseComplete == relies && !named[l.Downstream] && (all == nil || r.Takedown) {
+			named[l.Downstream], all = true, append(all, fmt.Sprintf("not confirmed at %s: %s", l.PID, caveat))
 		}
 	}
 	return strings.Join(slices.Compact(all), "; ") // Masked ones are all alike, and must not show how many there are.

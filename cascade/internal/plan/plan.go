@@ -116,7 +116,7 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 		default:
 			sh := share{screened: s, route: s.fit(r)}
 			sh.takeAll()
-			if last = sh.legs(onward); t.Joinable(s.up) {
+			if last = sh.legs(onward); t.Joinable(s.up, s.Action) {
 				sh.noteEffects(last)
 			}
 			if !outlines.hasRoom(&sh) {
@@ -136,7 +136,7 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 			}
 		}
 	}
-	if t.Joinable(s.up) {
+	if t.Joinable(s.up, s.Action) {
 		s.finishWork(legs)
 	}
 	return legs, t.unserved(s, noDownstream)

@@ -16,7 +16,10 @@ import (
 // skipped, may differ, so only the plans show that one leg does all that another would.
 
 // Joinable reports whether an upstream's triggers may also come by another way, and are then joined.
-func (t *Topology) Joinable(up *Tenant) bool { return up.Overlaps && t.Diamonds.Joins() }
+// Prepositions join under every policy, since a late copy of one could undo a purge.
+func (t *Topology) Joinable(up *Tenant, action cdni.Action) bool {
+	return up.Overlaps && (t.Diamonds.Joins() || action == cdni.Preposition)
+}
 
 // workOf returns a digest of some words, short enough for each leg to have.
 func workOf(words ...string) string {

@@ -65,13 +65,13 @@ func (x *example) trigger(w *words) *cdni.Trigger {
 	return t
 }
 
-// send ACTION ITEM… creates a trigger. With mark=WORD it has come through the CDNs in via=, or else through one.
+// send ACTION ITEM… creates a trigger. With mark=WORD it has come through the CDNs in via=, or else through its upstream.
 func (x *example) send(w *words) {
 	r := &store.Record{Upstream: from(w), Key: w.text("key")}
 	if word := w.text("mark"); word != "" {
 		r.Mark = new(loopguard.Derive(uuid.Nil, word))
 		x.marks[*r.Mark] = word
-		for pid := range strings.SplitSeq(cmp.Or(w.text("via"), "ABOVE"), ",") {
+		for pid := range strings.SplitSeq(cmp.Or(w.text("via"), string(x.Topology().Tenant(r.Upstream).PID)), ",") {
 			r.Via = append(r.Via, loopguard.Name(cdni.PID(pid)))
 		}
 	}

@@ -34,6 +34,8 @@ type Network struct {
 	Notes    []string
 	// Miswired is set if a PID, a credential or an address is wrong. Content is then not followed.
 	Miswired bool
+	// Doubtful is set if a downstream has a node's PID and is not linked to it, so that a lab has a mock in that node's place.
+	Doubtful bool
 
 	// reported has a key for each problem, so that one which is met on many paths is told once.
 	reported map[string]bool

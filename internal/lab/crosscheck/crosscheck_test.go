@@ -132,6 +132,10 @@ func TestAnAddressIsKnownInEachSpelling(t *testing.T) {
 func TestWhatIsNotLinkedIsSaid(t *testing.T) {
 	expect(t, pair.load(t), "not linked: b.yaml:9: edge (cit-v2 at edge.test)…")
 	expect(t, pair.with(t, "a", ":8002", ":8003").load(t), "warning a.yaml:9:…has the PID of b.yaml…not checked", "not linked: a.yaml:6: b …")
+	if !pair.with(t, "a", ":8002", ":8003").load(t).Doubtful || pair.load(t).Doubtful {
+		t.Error("a lab would pass with a mock in the place of b, or fail with b itself")
+	}
+	expect(t, pair.with(t, "b", "kind: cit-v2", "kind: cit-v2, supports: {actions: [preposition]}").load(t), "warning b.yaml:9:…leaves out purge…")
 	// Every CDN on the internet has this port, so the port alone is no link.
 	n := pair.with(t, "a", "127.0.0.1:8001", "0.0.0.0:443\nsecured-by: a tunnel").load(t)
 	expect(t, n, "not linked: b.yaml:9: edge …")

@@ -54,6 +54,9 @@ func (n *Network) link() {
 			d := &node.Downstreams[i]
 			l := &Link{Downstream: d, From: node, key: yamlfile.Element("downstreams", i), names: rewrite.New(everything, d.Serves, d.Rules)}
 			l.tiered, node.Links = d.After != nil || followed[d.Name], append(node.Links, l)
+			if !slices.Contains(d.Can.Actions, cdni.Purge) {
+				n.warn(node, l.key+".supports", "leaves out purge, so each purge of content that %s serves fails", d.Name)
+			}
 			if found, ok := l.find(doors); ok {
 				l.To = found.node
 				n.checkLink(l, found)
@@ -159,6 +162,7 @@ func (n *Network) listUnlinked() {
 			}
 			n.note("not linked: %s: %s (%s) is taken for an edge, and is not checked", node.source.Where(l.key), l.Name, what)
 			if twin := n.withPID(l.PID); twin != nil && l.Is.CIT {
+				n.Doubtful = true
 				n.warn(node, l.key+".url", "this downstream has the PID of %s, but neither that node's listen nor its public-url, so the link is not checked; "+
 					"correct the url, or give that node this address as its public-url", twin.File)
 			}
