@@ -127,6 +127,8 @@ type Downstream struct {
 	// PageItems, if it is not zero, says that its Driver makes as many requests as an Order needs. A larger
 	// leg is then given to it so many items at a time, so that a request costs the same in a leg of any size.
 	PageItems int
+	// PagesInTurn sends a page only when the one before has finished, for a downstream that takes one operation at a time.
+	PagesInTurn bool
 	// Regions names, for a subject, the parts of the downstream that must each be sent a trigger. A leg becomes
 	// one for each when it is due. If two subjects have different ones, Can must be Unmixed.
 	Regions map[cdni.Subject][]string
@@ -149,7 +151,7 @@ func (c Config) settings() plan.Config {
 			Serves: d.Serves, Rules: d.Rules, RegexOn: d.RegexOn, After: d.After, Fitter: d.Fitter, Widen: d.Widen, Regions: d.Regions,
 			ForwardLoops: d.ForwardLoops, Merge: d.Merge, Gather: d.Gather, ConfinesTags: d.ConfinesTags, Mirrored: d.Mirrored, PublicEdges: d.PublicEdges,
 			Repeat: d.Repeat, Settling: d.Settling, Poll: d.Poll, GiveUpAfter: d.GiveUpAfter, OpenFor: d.OpenFor, Failures: d.Failures,
-			MaxItems: d.MaxItems, MaxBytes: d.MaxBytes, PageItems: d.PageItems, Concurrency: d.Concurrency,
+			MaxItems: d.MaxItems, MaxBytes: d.MaxBytes, PageItems: d.PageItems, PagesInTurn: d.PagesInTurn, Concurrency: d.Concurrency,
 			Readable: d.Verifier != nil, Verified: d.Verifier != nil && !d.OnlyTakedowns,
 		}
 		if d.Identifier != nil {

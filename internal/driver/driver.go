@@ -32,8 +32,8 @@ const Turn = time.Second
 
 // Paged is for a Driver that makes as many requests as an Order needs.
 type Paged interface {
-	// PageItems is that of a cascade.Downstream.
-	PageItems() int
+	// Pages returns the PageItems and the PagesInTurn of a cascade.Downstream.
+	Pages() (items int, inTurn bool)
 }
 
 // NoResources is for a downstream that keeps nothing of a trigger to ask about.

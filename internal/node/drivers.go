@@ -61,7 +61,7 @@ func describe(d config.Downstream, out *cascade.Downstream) {
 	out.PublicEdges = !d.Is.Cache
 	out.MaxItems, out.MaxBytes = d.RequestLimits()
 	if own, ok := out.Driver.(driver.Paged); ok && out.MaxItems == 0 {
-		out.PageItems = own.PageItems()
+		out.PageItems, out.PagesInTurn = own.Pages()
 	}
 	if own, ok := out.Driver.(driver.Driver); ok {
 		out.Reachable = func(ctx context.Context) bool {

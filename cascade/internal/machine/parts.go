@@ -48,6 +48,8 @@ func room(r *store.Record, leg int, d *plan.Downstream) (parts int, worthwhile b
 	switch {
 	case h.MostItems > 0 && h.Setbacks != nil && h.Progressed <= h.Setbacks.Last: // One part finds out whether they are small enough now.
 		most = 1
+	case d.PagesInTurn:
+		most = 1
 	case d.PageItems > 0: // Its driver makes many requests for each.
 		most = 2
 	}
@@ -59,7 +61,7 @@ func room(r *store.Record, leg int, d *plan.Downstream) (parts int, worthwhile b
 		}
 		open++
 		// A part that fails may be at fault itself, and so holds up no other. But a page that has got nowhere speaks for the rest.
-		if l.Task == store.Send && l.Taken == 0 && (l.Failures == 0 || d.PageItems > 0 && l.Resume == "") {
+		if l.Task == store.Send && l.Taken == 0 && (l.Failures == 0 || d.PageItems > 0 && l.Resume == "") || d.PagesInTurn && l.Watched() {
 			sending++
 		}
 	}

@@ -61,6 +61,7 @@ type Downstream struct {
 	Regions map[cdni.Subject][]string
 
 	ForwardLoops, Merge, Gather, ConfinesTags, Mirrored, PublicEdges bool
+	PagesInTurn                                                      bool
 	Repeat, Settling, Poll, GiveUpAfter, OpenFor                     time.Duration
 	Failures, MaxItems, MaxBytes, PageItems, Concurrency             int
 

@@ -62,7 +62,7 @@ func (x *example) downstream(w *words) {
 	d.Cache, d.Whole = w.text("cache"), w.text("whole")
 	d.PID, d.Can.Unmixed, d.Verified = pidOf(w, d.Name), w.flag("unmixed"), w.flag("verify")
 	d.Readable = w.flag("readable") || d.Verified
-	d.PageItems, d.Concurrency = w.number("page"), w.number("concurrency")
+	d.PageItems, d.PagesInTurn, d.Concurrency = w.number("page"), w.flag("in-turn"), w.number("concurrency")
 	if own := cmp.Or(w.text("says"), string(d.PID)); !w.flag("end") {
 		x.Peers[d.Name] = &model.Peer{Own: cdni.PID(strings.TrimPrefix(own, "nothing"))}
 		d.Identity = x.Peers[d.Name].Identity

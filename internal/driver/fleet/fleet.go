@@ -116,8 +116,8 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	return r
 }
 
-// PageItems implements driver.Paged. A cache takes a page in some milliseconds, so a commit for each costs little.
-func (*Driver) PageItems() int { return 4000 }
+// Pages implements driver.Paged. A cache takes a page in some milliseconds, so a commit for each costs little.
+func (*Driver) Pages() (items int, inTurn bool) { return 4000, false }
 
 // mostNamed is how many failing nodes a leg names.
 const mostNamed = 3

@@ -102,11 +102,12 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	return r
 }
 
-// PageItems implements driver.Paged. Each turn spells all of its page, so a page is short, and yet fills its requests.
-func (d *Driver) PageItems() int {
+// Pages implements driver.Paged. Each turn spells all of its page, so a page is short, and yet fills its requests.
+func (d *Driver) Pages() (items int, inTurn bool) {
 	const about = 1000
 	batch := d.config.Limits.Batch
-	return (about + batch - 1) / batch * batch
+	_, polls := d.api.(poller)
+	return (about + batch - 1) / batch * batch, polls && d.config.facts.InFlight == 1
 }
 
 // goesAsOne reports whether some merged legs can stay so.
