@@ -2,6 +2,9 @@ package model_test
 
 import (
 	"slices"
+	"strings"
+
+	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/model"
@@ -35,6 +38,9 @@ func (s *simulation) check(c *machine.Change) {
 	if s.story != nil {
 		s.tell("  %s", model.DescribeRecord(c.After, s.node.Now()))
 	}
+	if r := c.After; r.RetryOf != nil && r.CancelPath != nil && s.withdrawn(*r.RetryOf) {
+		t.stopped, t.excuse = true, "the trigger that it repeats was cancelled"
+	}
 	was := t.state
 	switch t.state = c.After.State; {
 	case was.Finished() && t.state != was:
@@ -44,7 +50,7 @@ func (s *simulation) check(c *machine.Change) {
 	case !t.stopped && (t.state == cdni.Cancelled || t.state == cdni.Cancelling):
 		s.fail("trigger %d is %s, though nobody has asked for that", n, t.state)
 	case !c.Finished():
-	case t.state != cdni.Complete && t.excuse == "" && !s.overtaken(t):
+	case t.state != cdni.Complete && t.excuse == "" && !s.overtaken(t) && !movedMidway(c.After):
 		status, err := s.node.Status(t.id)
 		s.fail("trigger %d is %s for no reason: %+v, %v", n, t.state, status.Errors, err)
 	case t.state == cdni.Complete && t.action != cdni.Preposition:
@@ -148,4 +154,16 @@ func (s *simulation) checkReplaced(at *site, j *job, c copyOf) {
 		purge.tenant == t.tenant && purge.since > max(j.sent, t.start) && t.after == nil {
 		s.fail("the preposition %d lands at %s as it was before it was modified, after the later purge %d", model.Number(t.id), at.driver, model.Number(purge.id))
 	}
+}
+
+// withdrawn reports whether the upstream has cancelled a trigger, or one that it repeats.
+func (s *simulation) withdrawn(id uuid.UUID) bool {
+	r, err := s.node.Peek(id)
+	return s.triggerOf(id).stopped || err == nil && r.RetryOf != nil && s.withdrawn(*r.RetryOf)
+}
+
+// movedMidway reports whether a preposition is only processed since its downstream has moved between two of its parts.
+func movedMidway(r *store.Record) bool {
+	moved := func(l store.Leg) bool { return strings.Contains(l.Caveat, "address or zone was changed") }
+	return r.Action == cdni.Preposition && r.State == cdni.Processed && slices.ContainsFunc(r.Legs, moved)
 }
