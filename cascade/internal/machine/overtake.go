@@ -146,10 +146,10 @@ func (b Obstructed) apply(s *step, e *edit, leg int) error {
 }
 
 // precedes is false for the leg of a preposition that its upstream has put later than a purge, by a time
-// window, a prerequisite or a modification. A leg that was replaced still dates from when it was ready.
+// window, a prerequisite or a modification. A leg from before a modification still dates from when it was ready.
 func precedes(fill *store.Record, l *store.Leg, purge *store.Record) bool {
 	a, b := since(fill), since(purge)
-	if l.Retired && l.Ready != 0 && max(l.Ready, fill.Window.Start) < b {
+	if l.Ready != 0 && max(l.Ready, fill.Window.Start) < b {
 		return true
 	}
 	return len(fill.Prerequisites) == 0 && (a < b || a == b && bytes.Compare(fill.ID[:], purge.ID[:]) < 0)
