@@ -1,6 +1,7 @@
 package model_test
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 
@@ -124,7 +125,7 @@ func (s *simulation) checkExecution(at *site, j *job) {
 		switch purge := at.purgedFor[c]; {
 		case latest == nil || latest.untracked || at.removed:
 		case latest.action != cdni.Preposition:
-			if j.sent > max(latest.since, latest.edited) { // It is not from before a modification.
+			if j.sent > max(latest.since, latest.edited) && !s.replaced(latest, j.Key) { // It is not from before a modification.
 				at.purgedFor[c] = new(*latest)
 			}
 		case purge != nil && purge.tenant == latest.tenant && purge.since > latest.order() && latest.after == nil:
@@ -166,4 +167,15 @@ func (s *simulation) withdrawn(id uuid.UUID) bool {
 func movedMidway(r *store.Record) bool {
 	moved := func(l store.Leg) bool { return strings.Contains(l.Caveat, "address or zone was changed") }
 	return r.Action == cdni.Preposition && r.State == cdni.Processed && slices.ContainsFunc(r.Legs, moved)
+}
+
+// replaced reports whether a key is that of a leg which a modification has replaced while it was being sent.
+func (s *simulation) replaced(t *trigger, key string) bool {
+	r, err := s.node.Peek(t.id)
+	for i := 0; err == nil && t.edited != 0 && i < len(r.Legs); i++ {
+		if r.Legs[i].Retired && key == fmt.Sprint(t.id, "-", i) {
+			return true
+		}
+	}
+	return false
 }
