@@ -118,7 +118,7 @@ func (e *edit) stop(l *store.Leg, inFlight bool) {
 	switch {
 	case l.Watched():
 		e.queue(l, store.Stop)
-	case (l.State == cdni.Processed || l.Abandoned) && l.Location != "":
+	case (mayStillRun(l) || l.Abandoned) && l.Location != "":
 		l.Ready = e.now
 		e.queue(l, store.Stop)
 	case l.State.Finished():
@@ -132,6 +132,11 @@ func (e *edit) stop(l *store.Leg, inFlight bool) {
 	default:
 		e.end(l, cdni.Cancelled, store.Fault{Code: cdni.ECancelled, Description: cancelledBy(e.Record, e.topo.PID) + " before it was sent on", CDN: e.topo.PID})
 	}
+}
+
+// mayStillRun reports whether a leg that its downstream has finished may have work under way. That which it relies on goes on until it is told to stop.
+func mayStillRun(l *store.Leg) bool {
+	return l.State == cdni.Processed || l.State == cdni.Failed && l.Joins.ReliesOn != nil
 }
 
 // stopped takes in the outcome of a Cancel or, if deleted is set, a Delete.

@@ -193,8 +193,7 @@ func (e *edit) enter(l *store.Leg, state cdni.State) {
 	default:
 		l.State = state
 		withhold(l)
-		// A processed leg may still be running, so a stop stays due.
-		if state.Finished() && (l.State != cdni.Processed || l.Task != store.Stop) {
+		if state.Finished() && (!mayStillRun(l) || l.Task != store.Stop) {
 			e.endTask(l)
 		}
 	}
