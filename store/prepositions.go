@@ -126,12 +126,15 @@ func (tx *Tx) Prepositioners() (upstreams []string) {
 	return upstreams
 }
 
-// PrepositionedAt returns when the record was last given a preposition to send on, or zero. That matters,
+// PrepositionedAt returns when the record was last given a preposition to send on, or finished with it, or else zero. That matters,
 // and is returned, only if its upstream may be one way of a diamond. r may be nil.
 func (r *Record) PrepositionedAt() Time {
 	sends := func(l Leg) bool { return l.Joined == nil && !l.InPath }
 	if r == nil || r.Action != cdni.Preposition || !r.Joinable && !r.DedupIndexed && r.Edits == 0 || !slices.ContainsFunc(r.Legs, sends) {
 		return 0
+	}
+	if r.State.Finished() {
+		return r.Modified
 	}
 	return max(r.Created, r.Edited)
 }

@@ -76,7 +76,7 @@ func (s *step) mustBeCarriedOut(e *edit, twins []*store.Record) bool {
 	return false
 }
 
-// mayBeUndone reports whether the upstream of a purge has sent a preposition after an earlier copy of that purge came.
+// mayBeUndone reports whether the upstream of a purge has had a preposition begin or end after an earlier copy of that purge came.
 func (s *step) mayBeUndone(earlier, purge *store.Record) bool {
 	return purge.Action != cdni.Preposition && s.facts.LastPreposition(purge.Upstream) >= earlier.Created
 }
