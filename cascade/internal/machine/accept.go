@@ -39,11 +39,7 @@ func NewAccept(topo *plan.Topology, r *store.Record, t *cdni.Trigger, repeats *R
 	r.Dialect, r.Labels, r.Action = t.Dialect, t.Labels, shortened(t.Action)
 	r.Weight, r.Takedown = plan.WeightOf(t.Size()), t.IsTakedown()
 	var planned plan.Result
-	policy := topo.Diamonds
-	if t.Action == cdni.Preposition { // One that has come round a ring could undo a purge that has passed since, so it may not come back even once.
-		policy = loopguard.Reject
-	}
-	if err := topo.Guard.AdmitMark(loopguard.Mark{Via: r.Via}, policy); err != nil && !loopguard.Seen(t.Path, topo.PID) {
+	if err := topo.Guard.AdmitMark(loopguard.Mark{Via: r.Via}, topo.Diamonds); err != nil && !loopguard.Seen(t.Path, topo.PID) {
 		planned = plan.Result{Refused: true, Faults: []store.Fault{{Code: cdni.EReject, CDN: topo.PID, Description: err.Error()}}}
 	} else {
 		planned = topo.Plan(up, t, r.Only)

@@ -42,7 +42,7 @@ type request struct {
 	paths   []string
 	at      int
 	stopped bool
-	// untracked is set if a node was killed while it sent this on. That node cannot stop it below until it has sent it again.
+	// untracked is set if a node was killed while it sent this on. That node cannot stop it below, or order a purge after it, until it has sent it again.
 	untracked bool
 	state     cdni.State
 }
@@ -289,6 +289,7 @@ func (m *mesh) checkTheEnd() {
 		}
 	}
 	var lastPurge, lastFill *request
+	lostTrack := slices.ContainsFunc(m.asked, func(r *request) bool { return r.action == cdni.Preposition && r.untracked })
 	for _, r := range m.asked {
 		if r.action == cdni.Preposition {
 			lastFill = r
@@ -300,7 +301,7 @@ func (m *mesh) checkTheEnd() {
 		}
 	}
 	for _, e := range m.reached() {
-		if lastPurge != nil && (lastFill == nil || lastFill.at < lastPurge.at) && e.done[effect{cdni.Preposition, "/film"}] > e.done[effect{cdni.Purge, "/film"}] {
+		if lastPurge != nil && !lostTrack && (lastFill == nil || lastFill.at < lastPurge.at) && e.done[effect{cdni.Preposition, "/film"}] > e.done[effect{cdni.Purge, "/film"}] {
 			m.fail("%s holds the film, though the purge %s is complete and no preposition is later", e.name, lastPurge.own())
 		}
 	}
