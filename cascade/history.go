@@ -24,8 +24,8 @@ type History struct {
 // forgetReceipts keeps the receipts within the Config's History, until ctx is done.
 func (c *Cascade) forgetReceipts(ctx context.Context) {
 	for ctx.Err() == nil {
-		h := c.setup.Load().history
-		keep := cmp.Or(h.Keep, DefaultHistoryKeep)
+		s := c.setup.Load()
+		h, keep := s.history, s.topo.Keep
 		more, err := c.store.Forget(now().Add(-keep), cmp.Or(h.MaxBytes, DefaultHistoryBytes))
 		if err != nil {
 			c.log.Error("cannot delete old receipts", zap.Error(err))

@@ -102,7 +102,7 @@ func (c *Cascade) CanRetry(tx *store.Tx, r *store.Record, leg int) error {
 // Moved reports whether a stored leg was sent to an address or zone that its downstream no longer has.
 func (c *Cascade) Moved(l *store.Leg) bool {
 	d := c.topology().Lane(l.Downstream)
-	return d != nil && l.Place != 0 && l.Place != d.PlaceDigest
+	return d != nil && d.HasLeft(l)
 }
 
 // ItemsDone returns how many items have finished in a trigger's parts at a downstream, and how many there are. With no parts, both are zero.

@@ -230,7 +230,7 @@ func (c *Cascade) dropPurged(ctx context.Context, s *Selection, upstream string)
 		if bytes.Compare(r.ID[:], u.checked[:]) > 0 {
 			u.checked = r.ID
 		}
-		if len(topo.Sharers(upstream, []string{r.Upstream})) > 0 {
+		if topo.Share(upstream, r.Upstream) {
 			u.fills, err = machine.Unpurged(tx, u.fills, r)
 		}
 		return err

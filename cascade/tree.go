@@ -30,7 +30,7 @@ func (c *Cascade) MayHaveTree(l *store.Leg) bool {
 func (c *Cascade) TreeBelow(ctx context.Context, r *store.Record, l *store.Leg, limits cdni.TreeLimits) (_ *cdni.Tree, unseen string) {
 	s := c.setup.Load()
 	d := s.downstreams[l.Downstream]
-	if d == nil || d.Trees == nil || l.Place != 0 && l.Place != s.topo.Lane(l.Downstream).PlaceDigest {
+	if d == nil || d.Trees == nil || s.topo.Lane(l.Downstream).HasLeft(l) {
 		return nil, "it was not asked, since the config no longer has the address that took the trigger"
 	}
 	switch lane := s.lanes[l.Downstream].Status(); {

@@ -131,6 +131,11 @@ func (r *Record) MarkID() uuid.UUID {
 	return r.ID
 }
 
+// WantedElsewhere reports whether a trigger that has come by another way still wants a leg's work, so that a cancel does not stop it.
+func (r *Record) WantedElsewhere(l *Leg) bool {
+	return l.Joined == nil && slices.ContainsFunc(r.Joiners, func(j Join) bool { return j.Work == l.Work })
+}
+
 // Window is when a trigger may run. A zero leaves that side open.
 type Window struct {
 	Start Time `cbor:"1,keyasint,omitempty"`

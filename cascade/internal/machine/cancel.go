@@ -106,7 +106,7 @@ func (s *step) stopLeg(e *edit, i int) {
 
 // Stopping reports whether the upstream wants l stopped, and no other way wants it.
 func Stopping(r *store.Record, l *store.Leg) bool {
-	return r.CancelPath != nil && !held(r, l) || l.Retired
+	return r.CancelPath != nil && !r.WantedElsewhere(l) || l.Retired
 }
 
 // stop acts on the upstream's wish to stop l. inFlight says that it is being

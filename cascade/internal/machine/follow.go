@@ -28,7 +28,7 @@ func (s *step) tellJoiners(first *edit) (told []*edit, _ error) {
 			}
 			for i := range e.Legs {
 				if l := &e.Legs[i]; following(l) && l.Joined.Trigger == first.ID && l.Work == j.Work {
-					if s.follow(e, l, first.Record) {
+					if s.follow(e, l, first) {
 						told = append(told, e)
 					}
 					wanted = following(l)
@@ -48,8 +48,8 @@ func (s *step) tellJoiners(first *edit) (told []*edit, _ error) {
 func following(l *store.Leg) bool { return l.Joined != nil && !l.State.Finished() }
 
 // follow has a leg take the state of the legs that do its work, and reports whether that has changed it.
-func (s *step) follow(e *edit, l *store.Leg, first *store.Record) bool {
-	legs := legsFor(first, l.Work)
+func (s *step) follow(e *edit, l *store.Leg, first *edit) bool {
+	legs := legsFor(first.Record, l.Work)
 	if legs == nil {
 		e.unjoin(l)
 		return true
@@ -119,33 +119,25 @@ func (e *edit) unjoin(l *store.Leg) {
 
 // echo returns the faults of some of another trigger's legs in the terms of a leg that has joined them.
 // What cannot be read only makes them less precise.
-func (s *step) echo(e *edit, l *store.Leg, first *store.Record, legs []int) []store.Fault {
+func (s *step) echo(e *edit, l *store.Leg, first *edit, legs []int) []store.Fault {
 	view := func(read func(Reader) error) error { return read(s.facts) }
 	var faults []store.Fault
 	for _, i := range legs {
-		all, _ := Faults(view, first, i)
+		all, _ := Faults(view, first.Record, i)
 		faults = append(faults, all...)
 	}
-	return s.topo.Echo(e.Record, l, faults, s.planFor(first, l.Work), s.planFor(e.Record, l.Work))
+	return s.topo.Echo(e.Record, l, faults, first.planFor(l.Work), e.planFor(l.Work))
 }
 
 // planFor returns all that a trigger was first planned to send for some work, or else an empty plan.
-func (s *step) planFor(r *store.Record, work string) *store.Plan {
-	leg := slices.IndexFunc(r.Legs, func(l store.Leg) bool { return l.Work == work })
-	if content := s.contentOf(r); content != nil { // It is not in the store yet.
-		owner := cmp.Or(r.Legs[leg].PlanOf, leg+1) - 1
-		if i := slices.IndexFunc(content.Plans, func(p store.LegPlan) bool { return p.Leg == owner }); i >= 0 {
-			return content.Plans[i].Plan
+func (e *edit) planFor(work string) *store.Plan {
+	leg := slices.IndexFunc(e.Legs, func(l store.Leg) bool { return l.Work == work })
+	if e.content != nil { // It is not in the store yet.
+		owner := cmp.Or(e.Legs[leg].PlanOf, leg+1) - 1
+		if i := slices.IndexFunc(e.content.Plans, func(p store.LegPlan) bool { return p.Leg == owner }); i >= 0 {
+			return e.content.Plans[i].Plan
 		}
 	}
-	p, _ := s.facts.PlanItems(r, leg, 0, math.MaxInt)
+	p, _ := e.facts.PlanItems(e.Record, leg, 0, math.MaxInt)
 	return cmp.Or(p, &store.Plan{})
-}
-
-func (s *step) contentOf(r *store.Record) *store.Content {
-	e, err := s.edit(r.ID)
-	if err != nil {
-		return nil
-	}
-	return e.content
 }

@@ -109,7 +109,7 @@ func (s *step) joinLeg(e *edit, l *store.Leg, first *edit) {
 		first.Joiners, first.dirty = append(first.Joiners, store.Join{Trigger: e.ID, Waits: waits, Work: l.Work}), true
 	}
 	if waits {
-		s.follow(e, l, first.Record)
+		s.follow(e, l, first)
 		return
 	}
 	l.State, l.Joins = cdni.Complete, cdni.Joins{ReliesOn: []string{wordFor(first.ID)}}
@@ -117,11 +117,6 @@ func (s *step) joinLeg(e *edit, l *store.Leg, first *edit) {
 
 // wordFor returns what stands for a trigger's work in a cdni.Joins. It does not give the ID away.
 func wordFor(id uuid.UUID) string { return loopguard.Derive(id, "work").String()[19:] }
-
-// held reports whether a trigger that has come by another way still wants a leg, so that a cancel does not stop it.
-func held(r *store.Record, l *store.Leg) bool {
-	return l.Joined == nil && slices.ContainsFunc(r.Joiners, func(j store.Join) bool { return j.Work == l.Work })
-}
 
 // endHolds stops the legs of a cancelled trigger that nobody wants any longer.
 //
@@ -135,7 +130,7 @@ func (s *step) endHolds(e *edit) {
 		return !j.Waits && slices.ContainsFunc(legsFor(e.Record, j.Work), func(i int) bool { return e.Legs[i].Joins.ReliesOn != nil })
 	})
 	for i := range e.Legs {
-		if l := &e.Legs[i]; held(e.before, l) && !held(e.Record, l) {
+		if l := &e.Legs[i]; e.before.WantedElsewhere(l) && !e.WantedElsewhere(l) {
 			s.stopLeg(e, i)
 			e.dirty = true
 		}
@@ -165,18 +160,18 @@ func (s *step) leave(e *edit) (left []*edit, _ error) {
 
 // markFor returns the mark of a request to a transit CDN.
 func markFor(members []Member, own string) loopguard.Mark {
-	var via, ids []string
-	for _, m := range members {
-		if ids = append(ids, markID(m.Record, m.State()).String()); len(m.Record.Via) > len(via) {
-			via = m.Record.Via
-		}
+	longest := slices.MaxFunc(members, func(a, b Member) int { return len(a.Record.Via) - len(b.Record.Via) })
+	via := append(slices.Clip(longest.Record.Via), own)
+	if len(members) == 1 {
+		return loopguard.Mark{ID: markID(longest.Record, longest.State()), Via: via}
 	}
-	mark := loopguard.Mark{ID: markID(members[0].Record, members[0].State()), Via: append(slices.Clip(via), own)}
-	if len(members) > 1 { // It joins only a request that has merged the same triggers.
-		slices.Sort(ids)
-		mark.ID = loopguard.Derive(uuid.Nil, ids...)
+	// It joins only a request that has merged the same triggers.
+	ids := make([]string, len(members))
+	for i, m := range members {
+		ids[i] = markID(m.Record, m.State()).String()
 	}
-	return mark
+	slices.Sort(ids)
+	return loopguard.Mark{ID: loopguard.Derive(uuid.Nil, ids...), Via: via}
 }
 
 // markID gives a leg a mark of its own wherever an earlier copy of the trigger will not do in its place.

@@ -46,9 +46,9 @@ func (j *Job) obstacles(purge Member) (all []Obstacle, _ error) {
 	owners := []string{owner}
 	err := j.View(func(tx Reader) error {
 		if up := j.Topo.Tenant(owner); up != nil && up.Overlaps {
-			owners = j.Topo.Sharers(owner, tx.Prepositioners())
+			owners = tx.Prepositioners()
 		}
-		owners = slices.DeleteFunc(owners, func(id string) bool { return !tx.Prepositioning(id, asked) })
+		owners = slices.DeleteFunc(owners, func(id string) bool { return !j.Topo.Share(owner, id) || !tx.Prepositioning(id, asked) })
 		return nil
 	})
 	if err != nil || len(owners) == 0 {

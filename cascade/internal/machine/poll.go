@@ -39,7 +39,7 @@ func (m Moved) apply(s *step) error {
 
 // leftBehind reports whether a leg was sent to a place that its downstream has at no replica.
 func leftBehind(records Records, d *plan.Downstream, l *store.Leg) bool {
-	return l.Place != 0 && l.Place != d.PlaceDigest && !records.Served(plan.DigestName(l.Place))
+	return d.HasLeft(l) && !records.Served(plan.DigestName(l.Place))
 }
 
 // Watch is the legs at one location of a downstream. Several share one if they were merged, or if it was given out twice.

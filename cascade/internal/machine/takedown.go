@@ -47,9 +47,12 @@ func unprovedAt(view View, r *store.Record, downstream string) (parts []store.Pa
 			if l.Downstream != downstream || l.Retired || l.State == cdni.Complete || l.Verified.Unknown == 0 {
 				continue
 			}
-			p, err := tx.Plan(r, i)
+			var p *store.Plan
+			var err error
 			if l.Absorbed > 0 { // It does not say which parts it stands for.
 				p, err = tx.PlanItems(r, i, 0, math.MaxInt)
+			} else {
+				p, err = tx.Plan(r, i)
 			}
 			if err != nil {
 				return err

@@ -170,6 +170,9 @@ func (b *blame) items(e cdni.Error) (items []item, objects []string) {
 
 // InUpstreamsNames cuts what a downstream has said of a trigger to size, and rewrites its URLs back.
 func (t *Topology) InUpstreamsNames(r *store.Record, downstream, said string) string {
+	if said == "" { // So it is with nearly every answer.
+		return ""
+	}
 	var b blame
 	if up := t.Tenant(r.Upstream); up != nil {
 		b.back = up.route(downstream)

@@ -9,6 +9,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
 )
 
 // These are the types of the same names in package cascade, which describes their fields. They
@@ -74,6 +75,9 @@ type Downstream struct {
 	PlaceDigest uint64
 	PerUpstream int
 }
+
+// HasLeft reports whether a leg was sent to a Place that the downstream no longer has.
+func (d *Downstream) HasLeft(l *store.Leg) bool { return l.Place != 0 && l.Place != d.PlaceDigest }
 
 // The values that a zero in a Config stands for.
 const (

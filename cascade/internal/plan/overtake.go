@@ -105,12 +105,9 @@ func (t *Topology) Overlap(c Content, r *store.Record, l *store.Leg) store.Overl
 	return o
 }
 
-// Sharers returns those of some upstreams that own any of the content that one does.
-func (t *Topology) Sharers(upstream string, among []string) []string {
-	return slices.DeleteFunc(among, func(id string) bool {
-		other := t.Tenant(id)
-		return id != upstream && (other == nil || !t.Tenant(upstream).owned.Meets(other.owned))
-	})
+// Share reports whether two upstreams are one, or own some of the same content. If they are two, the first must be in the config.
+func (t *Topology) Share(upstream, other string) bool {
+	return other == upstream || t.Tenant(other) != nil && t.Tenant(upstream).owned.Meets(t.Tenant(other).owned)
 }
 
 // Digest is Content in little memory.

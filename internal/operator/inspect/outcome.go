@@ -165,7 +165,7 @@ func (t trial) sends(plan *store.Plan, there string) (sends bool) {
 func (t trial) named(parts []store.Part) *hit {
 	for _, p := range parts {
 		for _, h := range t.hits {
-			if p.Spec == h.spec && (p.Values == nil || slices.Contains(p.Values, h.value)) {
+			if h.in(p) {
 				return &h
 			}
 		}

@@ -177,7 +177,7 @@ func (r *Reader) waiting(record *store.Record, l *store.Leg, tenant string) stri
 		return strings.TrimSuffix("it has asked for a pause: "+trouble, ": ")
 	case l.Task == store.Send:
 		return "not yet taken"
-	case record.CancelPath != nil && slices.ContainsFunc(record.Joiners, func(j store.Join) bool { return j.Work == l.Work }):
+	case record.CancelPath != nil && record.WantedElsewhere(l):
 		return "not stopped, since another way still wants it"
 	case record.CancelPath != nil || l.Retired:
 		return "told to stop, and has not stopped"
