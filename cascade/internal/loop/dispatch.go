@@ -9,6 +9,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade/internal/lane"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
+	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -169,7 +170,7 @@ func (c *commit) claim(s *lane.Slot, holder int64) {
 			c.log.Error("cannot read a leg", zap.Stringer("trigger", t.Trigger), zap.Error(err))
 			c.rereadAt = lane.Earlier(c.rereadAt, c.now.Add(damagedRest))
 		case err == nil && !c.claims[t.LegID]:
-			if stored, _ := r.Queued(t.Leg); stored == t {
+			if stored, _ := r.Queued(t.Leg); stored == t && (holder == 0 || !c.belongsElsewhere(r, t.Leg)) {
 				j.Members = append(j.Members, c.hold(r, t.LegID, holder))
 			}
 		}
@@ -186,6 +187,13 @@ func (c *commit) claim(s *lane.Slot, holder int64) {
 	if retry == 0 {
 		c.Wake(s.Lane)
 	}
+}
+
+// belongsElsewhere reports whether a leg was planned by a config that another replica has, and this one has not. To
+// claim it would only put it off, and then claim it again before that replica's turn has come.
+func (c *commit) belongsElsewhere(r *store.Record, leg int) bool {
+	l := r.Leg(leg)
+	return leg != store.CallbackLeg && l.Task == store.Send && c.topo.Outdated(r, l) && c.Served(plan.DigestName(l.Route))
 }
 
 // hold claims a leg. With replicas, the commit shows that to the others.
