@@ -25,11 +25,8 @@ func (c *Cascade) await(ctx context.Context, upstream string, id uuid.UUID, unti
 	w := &waiter{until, make(chan *store.Record, 1)}
 	c.waiters.add(id, w)
 	defer c.waiters.remove(id, w)
-	read := func(tx *store.Tx) (err error) {
-		r, err = owned(tx, upstream, id)
-		return err
-	}
-	if err = c.store.View(read); err != nil || w.wants(versionOf(r)) {
+	read := func(tx *store.Tx) (*store.Record, error) { return owned(tx, upstream, id) }
+	if r, err = store.Read(c.store, read); err != nil || w.wants(versionOf(r)) {
 		return r, err
 	}
 	select {
@@ -39,8 +36,7 @@ func (c *Cascade) await(ctx context.Context, upstream string, id uuid.UUID, unti
 		}
 		return r, nil
 	case <-ctx.Done():
-		err = c.store.View(read)
-		return r, err
+		return store.Read(c.store, read)
 	}
 }
 

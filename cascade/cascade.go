@@ -13,7 +13,6 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"go.uber.org/zap"
 
@@ -21,6 +20,7 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/loop"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/bell"
 	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/store"
 )
@@ -42,7 +42,7 @@ type Cascade struct {
 	setup     atomic.Pointer[setup]
 	pauses    atomic.Pointer[pauses]
 	// Each of these wakes one of Run's goroutines.
-	reloaded, gaveUp, archived chan struct{}
+	reloaded, gaveUp, archived bell.Bell
 }
 
 // setup is a Config with all that follows from it. It implements loop.Setup.
@@ -61,8 +61,7 @@ func (s *setup) Lane(id string) *lane.Lane { return s.lanes[id] }
 
 // New returns a Cascade that accepts triggers. Run delivers them.
 func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
-	c := &Cascade{store: s, log: log, loop: loop.New(s, log)}
-	c.reloaded, c.gaveUp, c.archived = make(chan struct{}, 1), make(chan struct{}, 1), make(chan struct{}, 1)
+	c := &Cascade{store: s, log: log, loop: loop.New(s, log), reloaded: bell.New(), gaveUp: bell.New(), archived: bell.New()}
 	c.lanes = lane.Deps{Log: log, NameOf: c.UpstreamName, Store: s, Memory: &c.memory, Wake: c.loop.Wake, Freed: c.loop.Freed, Go: c.loop.Go, Poll: c.poll, Open: c.open}
 	c.setup.Store(&setup{topo: &plan.Topology{}})
 	c.pauses.Store(&pauses{})
@@ -76,8 +75,6 @@ func New(config Config, s *store.Store, log *zap.Logger) (*Cascade, error) {
 }
 
 func (c *Cascade) topology() *plan.Topology { return c.setup.Load().topo }
-
-func now() store.Time { return store.At(time.Now()) }
 
 // Reload puts another Config in force, or returns an error and changes nothing.
 // Requests under way end as they began. A leg that has yet to be sent goes by the
@@ -117,17 +114,10 @@ func (c *Cascade) Reload(config Config) error {
 			l.Retire()
 		}
 	}
-	nudge(c.reloaded, c.gaveUp, c.archived)
+	c.reloaded.Ring()
+	c.gaveUp.Ring()
+	c.archived.Ring()
 	return nil
-}
-
-func nudge(sleepers ...chan struct{}) {
-	for _, wake := range sleepers {
-		select {
-		case wake <- struct{}{}:
-		default:
-		}
-	}
 }
 
 // Run delivers until ctx is done. It then gives the requests under way a

@@ -63,7 +63,7 @@ func (c *Cascade) Dismiss(ctx context.Context, which Replay, id uuid.UUID, by, n
 		}
 		from = only(id)
 	}
-	var events []*machine.Dismiss
+	var events []machine.Event
 	err := c.scan(ctx, from, func(_ *store.Tx, r *store.Record) error {
 		if n := len(slices.DeleteFunc(r.Unsettled(), func(f store.Failure) bool { return !wanted(r, f) })); n > 0 {
 			events = append(events, &machine.Dismiss{ID: r.ID, Wanted: wanted, By: by, Note: note, Count: n})
@@ -72,20 +72,13 @@ func (c *Cascade) Dismiss(ctx context.Context, which Replay, id uuid.UUID, by, n
 	})
 	for some := range slices.Chunk(events, page) {
 		if err == nil && !dryRun {
-			err = c.loop.DoAll(asEvents(some)...)
+			err = c.loop.DoAll(some...)
 		}
 		for i := 0; err == nil && i < len(some); i++ {
-			count += some[i].Count
+			count += some[i].(*machine.Dismiss).Count
 		}
 	}
 	return count, err
-}
-
-func asEvents(dismissals []*machine.Dismiss) (events []machine.Event) {
-	for _, d := range dismissals {
-		events = append(events, d)
-	}
-	return events
 }
 
 // firstLook is how soon after it has given a leg up tcdn looks whether the downstream is back. The pause then doubles.

@@ -20,11 +20,11 @@ func (s *setup) Committed(c *machine.Change) {
 			s.observer.LegFinished(named, i)
 		}
 		if c.Ended(i) && l.GivenUp {
-			nudge(s.gaveUp)
+			s.gaveUp.Ring()
 		}
 	}
 	if c.Removed {
-		nudge(s.archived)
+		s.archived.Ring()
 	}
 	if c.Visible() {
 		s.waiters.tell(r)

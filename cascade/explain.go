@@ -49,9 +49,7 @@ func Explain(ctx context.Context, config Config, upstream string, t *cdni.Trigge
 	if err != nil {
 		return nil, err
 	}
-	from := plan.SourcesOf(ctx, func() {})
-	from.Act = nil
-	planned, err := topo.Explain(from, upstream, t)
+	planned, err := topo.Explain(ctx, upstream, t)
 	if err != nil {
 		return nil, err
 	}

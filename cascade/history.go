@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/tcdn/tcdn/store"
 	"go.uber.org/zap"
 )
 
@@ -26,7 +27,7 @@ func (c *Cascade) forgetReceipts(ctx context.Context) {
 	for ctx.Err() == nil {
 		s := c.setup.Load()
 		h, keep := s.history, s.topo.Keep
-		more, err := c.store.Forget(now().Add(-keep), cmp.Or(h.MaxBytes, DefaultHistoryBytes))
+		more, err := c.store.Forget(store.Now().Add(-keep), cmp.Or(h.MaxBytes, DefaultHistoryBytes))
 		if err != nil {
 			c.log.Error("cannot delete old receipts", zap.Error(err))
 		} else if more {

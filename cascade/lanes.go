@@ -46,7 +46,7 @@ func (c *Cascade) ShutOut(downstream, upstream string) bool {
 
 // Pause stops every new request to a downstream until Resume, across restarts
 // too. Its legs wait on disk, and are still given up in their time.
-func (c *Cascade) Pause(downstream string) error { return c.setPause(downstream, now()) }
+func (c *Cascade) Pause(downstream string) error { return c.setPause(downstream, store.Now()) }
 
 // ownPause is the name under which the store has a pause of tcdn's own requests, which are for
 // object lists, metadata and callbacks. No downstream's name has that character.
@@ -70,7 +70,7 @@ func (c *Cascade) PauseAll() error {
 	err := c.store.Update(func(tx *store.Tx) error {
 		paused, _ := tx.Pauses()
 		for name := range c.setup.Load().lanes {
-			tx.PutPause(pauseOf(name), cmp.Or(paused[pauseOf(name)], now()))
+			tx.PutPause(pauseOf(name), cmp.Or(paused[pauseOf(name)], store.Now()))
 		}
 		return nil
 	})

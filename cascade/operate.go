@@ -44,12 +44,9 @@ func (c *Cascade) refusePurged(ctx context.Context, what machine.Repeats) error 
 	if err != nil || r.Action != cdni.Preposition {
 		return err
 	}
-	s, u := newSelection(), &unpurged{fills: make([]machine.Fill, 1)}
+	fill, err := store.Read(c.store, func(tx *store.Tx) (machine.Fill, error) { return machine.FillOf(tx, r, what, tx.Horizon()) })
+	s, u := newSelection(), &unpurged{fills: []machine.Fill{fill}}
 	s.fills[r.Upstream] = u
-	err = c.store.View(func(tx *store.Tx) (err error) {
-		u.fills[0], err = machine.FillOf(tx, r, what, tx.Horizon())
-		return err
-	})
 	// The first look may take long, and the second is at what has come meanwhile.
 	for look := 0; err == nil && look < 2; look++ {
 		err = c.dropPurged(ctx, s, r.Upstream)
@@ -62,11 +59,7 @@ func (c *Cascade) refusePurged(ctx context.Context, what machine.Repeats) error 
 
 // repeat creates the trigger that does again what an earlier one asked for.
 func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
-	var r *store.Record
-	err := c.store.View(func(tx *store.Tx) (err error) {
-		r, err = tx.Find(what.Trigger)
-		return err
-	})
+	r, err := store.Read(c.store, func(tx *store.Tx) (*store.Record, error) { return tx.Find(what.Trigger) })
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +70,7 @@ func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
 	err = c.store.View(func(tx *store.Tx) error {
 		r, err := tx.Find(what.Trigger)
 		if err == nil {
-			err = what.Check(c.topology(), tx, r, now())
+			err = what.Check(c.topology(), tx, r, store.Now())
 		}
 		if err == nil {
 			again, err = tx.Trigger(what.Trigger)
@@ -96,7 +89,7 @@ func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
 // CanRetry returns the error with which Retry would refuse a leg of a stored record, if any. It does not look for later purges.
 func (c *Cascade) CanRetry(tx *store.Tx, r *store.Record, leg int) error {
 	what := machine.Repeats{LegID: store.LegID{Trigger: r.ID, Leg: leg}}
-	return what.Check(c.topology(), tx, r, now())
+	return what.Check(c.topology(), tx, r, store.Now())
 }
 
 // Moved reports whether a stored leg was sent to an address or zone that its downstream no longer has.

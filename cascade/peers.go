@@ -45,10 +45,7 @@ var errPeersChanged = errors.New("another replica has changed the peers")
 func (c *Cascade) topologyOf(config Config) (topo *plan.Topology, err error) {
 	for err = errPeersChanged; errors.Is(err, errPeersChanged); {
 		var known store.Peers
-		err = c.store.View(func(tx *store.Tx) (err error) {
-			known, err = tx.Peers()
-			return err
-		})
+		known, err = store.Read(c.store, (*store.Tx).Peers)
 		if err == nil {
 			topo, err = plan.NewTopology(config.settings(), known)
 		}
@@ -86,11 +83,7 @@ func (c *Cascade) followConfigs(ctx context.Context) {
 			c.log.Error("cannot bring the open legs in line with the config", zap.Error(err))
 			pause(ctx)
 		} else if !ended {
-			select {
-			case <-ctx.Done():
-			case <-round:
-			case <-c.reloaded:
-			}
+			c.reloaded.Sleep(ctx, round)
 		}
 	}
 }

@@ -100,7 +100,7 @@ func (c *Cascade) Select(ctx context.Context, asked Replay) (*Selection, error) 
 	}
 	s := newSelection()
 	err := c.scan(ctx, from, func(tx *store.Tx, r *store.Record) error {
-		for what, refusal := range p.Candidates(topo, tx, r, now()) {
+		for what, refusal := range p.Candidates(topo, tx, r, store.Now()) {
 			if err := s.add(tx, r, what, refusal); err != nil {
 				return err
 			}
@@ -120,10 +120,7 @@ func (c *Cascade) Select(ctx context.Context, asked Replay) (*Selection, error) 
 	}
 	s.count()
 	if err == nil && p.Wanted != nil && s.Selected+len(s.Skipped) == 0 { // A mistyped cause must not pass for a retry with nothing to do.
-		err = c.store.View(func(tx *store.Tx) error {
-			s.LeftOwed = tx.Tallies()[p.Downstream].Owed
-			return nil
-		})
+		s.LeftOwed, err = store.Read(c.store, func(tx *store.Tx) (int, error) { return tx.Tallies()[p.Downstream].Owed, nil })
 		if s.LeftOwed > 0 {
 			s.Skipped["it has another cause"] = s.LeftOwed
 		}
@@ -205,14 +202,12 @@ func (s *Selection) count() {
 }
 
 // horizonAfter returns the store's if that is later than a time, and otherwise zero.
-func (c *Cascade) horizonAfter(since time.Time) (horizon time.Time, _ error) {
-	err := c.store.View(func(tx *store.Tx) error {
-		if at := tx.Horizon(); at > store.At(since) {
-			horizon = at.Time()
-		}
-		return nil
-	})
-	return horizon, err
+func (c *Cascade) horizonAfter(since time.Time) (time.Time, error) {
+	horizon, err := store.Read(c.store, func(tx *store.Tx) (store.Time, error) { return tx.Horizon(), nil })
+	if horizon <= store.At(since) {
+		return time.Time{}, err
+	}
+	return horizon.Time(), err
 }
 
 // dropPurged passes over those of an upstream's prepositions that would bring back what it has purged. A second call reads only newer triggers.

@@ -2,6 +2,7 @@ package cascade
 
 import (
 	"errors"
+	"maps"
 	"slices"
 
 	"github.com/google/uuid"
@@ -25,38 +26,28 @@ func (f *follower) hear(n store.News) {
 		_ = f.watchAll()
 		_ = f.takeOver()
 	}
-	for _, name := range n.Watched {
-		if l := f.setup.Load().lanes[name]; l != nil {
-			l.Watch("")
-		}
-	}
+	f.watch(n.Watched)
 	f.retell(f.waiters.among(n.Triggers, n.All))
 }
 
 // watchAll starts the poller of each lane that has a leg to watch.
 func (c *Cascade) watchAll() error {
-	var names []string
-	err := c.store.View(func(tx *store.Tx) error {
-		names = tx.Watching()
-		return nil
-	})
-	for _, name := range names {
-		if l := c.setup.Load().lanes[name]; l != nil {
+	names, err := store.Read(c.store, func(tx *store.Tx) ([]string, error) { return tx.Watching(), nil })
+	c.watch(names)
+	return err
+}
+
+func (c *Cascade) watch(lanes []string) {
+	for _, id := range lanes {
+		if l := c.setup.Load().lanes[id]; l != nil {
 			l.Watch("")
 		}
 	}
-	return err
 }
 
 // takeOver frees the legs of replicas that have gone, and has the lanes read what those had queued.
 func (f *follower) takeOver() error {
-	var held []machine.Claim
-	err := f.store.View(func(tx *store.Tx) error {
-		for leg, holder := range tx.Held() {
-			held = append(held, machine.Claim{LegID: leg, Holder: holder})
-		}
-		return nil
-	})
+	held, err := store.Read(f.store, func(tx *store.Tx) (map[store.LegID]int64, error) { return maps.Collect(tx.Held()), nil })
 	if err != nil {
 		return err
 	}
@@ -71,9 +62,9 @@ func (f *follower) takeOver() error {
 	}
 	f.replicas = replicas
 	var lapsed []machine.Event
-	for _, claim := range held {
-		if gone(claim.Holder) {
-			lapsed = append(lapsed, machine.Lapsed{Claim: claim})
+	for leg, holder := range held {
+		if gone(holder) {
+			lapsed = append(lapsed, machine.Lapsed{Claim: machine.Claim{LegID: leg, Holder: holder}})
 		}
 	}
 	for some := range slices.Chunk(lapsed, page) {

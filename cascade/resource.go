@@ -50,12 +50,8 @@ func owned(tx *store.Tx, upstream string, id uuid.UUID) (*store.Record, error) {
 }
 
 // record returns one that must not be changed.
-func (c *Cascade) record(id uuid.UUID) (r *store.Record, _ error) {
-	err := c.store.View(func(tx *store.Tx) (err error) {
-		r, err = tx.Peek(id)
-		return err
-	})
-	return r, err
+func (c *Cascade) record(id uuid.UUID) (*store.Record, error) {
+	return store.Read(c.store, func(tx *store.Tx) (*store.Record, error) { return tx.Peek(id) })
 }
 
 // Get returns one of an upstream's triggers.
@@ -63,29 +59,24 @@ func (c *Cascade) Get(upstream string, id uuid.UUID) (*Resource, error) {
 	return c.get(c.UpstreamID(upstream), id)
 }
 
-func (c *Cascade) get(upstream string, id uuid.UUID) (res *Resource, err error) {
-	err = c.store.View(func(tx *store.Tx) error {
+func (c *Cascade) get(upstream string, id uuid.UUID) (*Resource, error) {
+	return store.Read(c.store, func(tx *store.Tx) (*Resource, error) {
 		r, err := owned(tx, upstream, id)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		t, err := tx.Trigger(id)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		res, err = resourceOf(c.topology(), r, t, within(tx))
-		return err
+		return resourceOf(c.topology(), r, t, within(tx))
 	})
-	return res, err
 }
 
 // Objects returns the URLs that a trigger acts on: those that it gives, and
 // those that were found in its object lists.
-func (c *Cascade) Objects(res *Resource) (urls []string, err error) {
-	err = c.store.View(func(tx *store.Tx) (err error) {
-		urls, err = tx.Derived(res.ID)
-		return err
-	})
+func (c *Cascade) Objects(res *Resource) ([]string, error) {
+	urls, err := store.Read(c.store, func(tx *store.Tx) ([]string, error) { return tx.Derived(res.ID) })
 	read := len(urls) > 0
 	for _, s := range res.Trigger.Specs {
 		if s.Type == cdni.URLs {
@@ -101,17 +92,10 @@ func (c *Cascade) Objects(res *Resource) (urls []string, err error) {
 }
 
 // Labels returns, in order, up to limit of the labels that an upstream's triggers have, starting after one.
-func (c *Cascade) Labels(upstream, after string, limit int) (labels []string, err error) {
-	err = c.store.View(func(tx *store.Tx) error {
-		for label := range tx.Labels(c.UpstreamID(upstream), after) {
-			if len(labels) == limit {
-				break
-			}
-			labels = append(labels, label)
-		}
-		return nil
+func (c *Cascade) Labels(upstream, after string, limit int) ([]string, error) {
+	return store.Read(c.store, func(tx *store.Tx) ([]string, error) {
+		return firstOf(tx.Labels(c.UpstreamID(upstream), after), limit), nil
 	})
-	return labels, err
 }
 
 func resourceOf(topo *plan.Topology, r *store.Record, t *cdni.Trigger, view machine.View) (*Resource, error) {

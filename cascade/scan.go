@@ -36,14 +36,22 @@ func (c *Cascade) failedAt(name string) source {
 func listed(index func(tx *store.Tx, below uuid.UUID) iter.Seq[store.Entry]) source {
 	return func(tx *store.Tx, below uuid.UUID) iter.Seq2[uuid.UUID, *store.Record] {
 		var ids []uuid.UUID
-		for e := range index(tx, below) {
+		for _, e := range firstOf(index(tx, below), scanPage) {
 			ids = append(ids, e.ID)
-			if len(ids) == scanPage {
-				break
-			}
 		}
 		return only(ids...)(tx, below)
 	}
+}
+
+// firstOf reads no more of a sequence than it must.
+func firstOf[T any](all iter.Seq[T], most int) (some []T) {
+	for one := range all {
+		if len(some) == most {
+			break
+		}
+		some = append(some, one)
+	}
+	return some
 }
 
 // only is the source of a few, which are in order. One that cannot be read is passed over, and holds up no other.

@@ -11,8 +11,8 @@ import (
 	"github.com/tcdn/tcdn/cascade/internal/lane"
 	"github.com/tcdn/tcdn/cascade/internal/loop"
 	"github.com/tcdn/tcdn/cascade/internal/machine"
-	"github.com/tcdn/tcdn/cascade/internal/plan"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/bell"
 	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/store"
 )
@@ -69,16 +69,17 @@ func (s *setup) begin(ctx context.Context, j *loop.Job) (*machine.Request, []mac
 	var reading budget.Loan
 	defer reading.Return()
 	first := j.Members[0]
-	j.Now, j.View = now(), s.view
+	j.Now, j.View = store.Now(), s.view
 	j.Reserve = func(weight uint32) {
 		reading.Return()
 		reading = s.reserve(ctx, weight)
 	}
-	j.Sources = func() plan.Sources {
+	j.Sources.Leaving = func() context.Context {
+		reading.Return()
 		if j.Reading == nil {
 			ctx, j.Reading = s.lists.Begin(ctx, first.Record.Upstream)
 		}
-		return plan.SourcesOf(ctx, reading.Return)
+		return ctx
 	}
 	asked, events, err := j.Begin()
 	if err != nil && !errors.Is(err, ErrNotFound) {
@@ -188,10 +189,4 @@ func (s *setup) logReport(m machine.Member, r machine.Report) {
 }
 
 // pause waits a second before something is tried again. It returns false if ctx ends first.
-func pause(ctx context.Context) bool {
-	select {
-	case <-ctx.Done():
-	case <-time.After(time.Second):
-	}
-	return ctx.Err() == nil
-}
+func pause(ctx context.Context) bool { return bell.Pause(ctx, time.Second) }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"hash/maphash"
 	"math"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 	"github.com/google/uuid"
+	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
 // The sizes of triggers are limited where they come in. What was written must always be read again.
@@ -95,4 +97,24 @@ func (c *cache[T]) decode(of LegID, data []byte, complete func(*T)) (*T, error) 
 		c.keep(of, bytes.Clone(data[:min(len(data), mostCached+1)]), v)
 	}
 	return v, err
+}
+
+// ownFact returns one that the store keeps for itself, or its zero value. Within an Update, no other replica can put it meanwhile.
+func ownFact[T any](tx *Tx, name []byte) (fact T, err error) {
+	if tx.known != nil {
+		if err := tx.tables.Lock(name); err != nil {
+			return fact, err
+		}
+	}
+	data, err := tx.tables.Get(engine.Facts, name)
+	if data != nil && decoder.Unmarshal(data, &fact) != nil {
+		err = fmt.Errorf("%w: %s cannot be read", ErrCorrupt, name)
+	}
+	return fact, err
+}
+
+func putEncoded[T any](tx *Tx, t engine.Table, k key, value T) {
+	data, err := cbor.Marshal(value)
+	tx.err = cmp.Or(tx.err, err)
+	tx.tables.Put(t, k, data)
 }

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/fxamacker/cbor/v2"
 	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
@@ -122,9 +121,7 @@ var movesFact = []byte("tcdn:moves")
 // PutMoves notes them for FinishMoves.
 func (tx *Tx) PutMoves(m Moves) {
 	if len(m.Upstreams)+len(m.Downstreams) > 0 {
-		data, err := cbor.Marshal(m)
-		tx.err = cmp.Or(tx.err, err)
-		tx.tables.Put(engine.Facts, movesFact, data)
+		putEncoded(tx, engine.Facts, movesFact, m)
 	}
 }
 
@@ -141,15 +138,8 @@ func (s *Store) FinishMoves() (err error) {
 }
 
 func (tx *Tx) moveSome() (more bool, _ error) {
-	if err := tx.tables.Lock(movesFact); err != nil {
-		return false, err
-	}
-	data, err := tx.tables.Get(engine.Facts, movesFact)
-	if data == nil {
-		return false, err
-	}
-	m, _, err := decode[Moves](uuid.Nil, data)
-	if err != nil {
+	m, err := ownFact[Moves](tx, movesFact)
+	if err != nil || len(m.Upstreams)+len(m.Downstreams) == 0 {
 		return false, err
 	}
 	var scope Scope
@@ -173,7 +163,7 @@ func (tx *Tx) moveSome() (more bool, _ error) {
 		tx.Put(r)
 	}
 	if more {
-		tx.PutMoves(*m)
+		tx.PutMoves(m)
 	} else {
 		tx.tables.Delete(engine.Facts, movesFact)
 	}

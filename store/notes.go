@@ -66,13 +66,11 @@ func (s *Store) Remember(name string, fact []byte) error {
 }
 
 // Recall returns what was last remembered under a name, or nothing.
-func (s *Store) Recall(name string) (fact []byte, _ error) {
-	err := s.View(func(tx *Tx) error {
+func (s *Store) Recall(name string) ([]byte, error) {
+	return Read(s, func(tx *Tx) ([]byte, error) {
 		stored, err := tx.tables.Get(engine.Facts, []byte(name))
-		fact = bytes.Clone(stored)
-		return err
+		return bytes.Clone(stored), err
 	})
-	return fact, err
 }
 
 // Facts yields, in order, the names that start with a prefix and their facts, which last only as long as the transaction.

@@ -1,11 +1,6 @@
 package store
 
 import (
-	"cmp"
-
-	"github.com/fxamacker/cbor/v2"
-	"github.com/google/uuid"
-
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/store/internal/engine"
 )
@@ -32,26 +27,7 @@ type Peers struct {
 var peersFact = []byte("tcdn:peers")
 
 // Peers returns them as they were last put. Within an Update, no other replica can put them meanwhile.
-func (tx *Tx) Peers() (Peers, error) {
-	if tx.known != nil {
-		if err := tx.tables.Lock(peersFact); err != nil {
-			return Peers{}, err
-		}
-	}
-	data, err := tx.tables.Get(engine.Facts, peersFact)
-	if data == nil {
-		return Peers{}, err
-	}
-	p, _, err := decode[Peers](uuid.Nil, data)
-	if err != nil {
-		return Peers{}, err
-	}
-	return *p, nil
-}
+func (tx *Tx) Peers() (Peers, error) { return ownFact[Peers](tx, peersFact) }
 
 // PutPeers replaces them.
-func (tx *Tx) PutPeers(p Peers) {
-	data, err := cbor.Marshal(p)
-	tx.err = cmp.Or(tx.err, err)
-	tx.tables.Put(engine.Facts, peersFact, data)
-}
+func (tx *Tx) PutPeers(p Peers) { putEncoded(tx, engine.Facts, peersFact, p) }

@@ -23,6 +23,9 @@ func At(t time.Time) Time {
 	return Time(max(t.UnixMicro(), 1))
 }
 
+// Now returns the present time.
+func Now() Time { return At(time.Now()) }
+
 // Time is the inverse of At.
 func (t Time) Time() time.Time {
 	if t == 0 {

@@ -91,6 +91,15 @@ func (s *Store) View(fn func(*Tx) error) error {
 	})
 }
 
+// Read is View for a function that returns a value.
+func Read[T any](s *Store, read func(*Tx) (T, error)) (value T, _ error) {
+	err := s.View(func(tx *Tx) (err error) {
+		value, err = read(tx)
+		return err
+	})
+	return value, err
+}
+
 // Check reports whether the store can be written.
 func (s *Store) Check() error { return s.engine.Check() }
 

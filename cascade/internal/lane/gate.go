@@ -62,8 +62,8 @@ func newGate(d *plan.Downstream, log func() *zap.Logger, nameOf func(upstream st
 				level := zap.InfoLevel
 				if to == gobreaker.StateOpen {
 					level = zap.WarnLevel
-					b.opened.Store(int64(now()))
-					b.openUntil.Store(int64(now().Add(d.OpenFor + time.Millisecond)))
+					b.opened.Store(int64(store.Now()))
+					b.openUntil.Store(int64(store.Now().Add(d.OpenFor + time.Millisecond)))
 				}
 				if upstream != "" {
 					log().Log(level, "breaker "+to.String(), zap.String("upstream", nameOf(upstream)))
@@ -88,7 +88,7 @@ func (g *gate) breakerOf(upstream string) *breaker {
 
 // future returns a time that has yet to come, or else zero.
 func future(t *atomic.Int64) store.Time {
-	if at := store.Time(t.Load()); at > now() {
+	if at := store.Time(t.Load()); at > store.Now() {
 		return at
 	}
 	return 0
@@ -143,7 +143,7 @@ func (g *gate) try(b *breaker) (pass, bool) {
 
 // tryPoll is try for a request that lets a leg be the probe.
 func (g *gate) tryPoll(b *breaker) (pass, bool) {
-	if store.Time(b.openUntil.Load()).Add(yield) > now() {
+	if store.Time(b.openUntil.Load()).Add(yield) > store.Now() {
 		return pass{}, false
 	}
 	return g.try(b)
@@ -163,7 +163,7 @@ func (p pass) report(ctx context.Context, r machine.Report, failingSince store.T
 		return
 	}
 	if r.Pause > 0 {
-		until := now().Add(min(r.Pause, machine.MaxPause))
+		until := store.Now().Add(min(r.Pause, machine.MaxPause))
 		if g.pause(until); r.Throttled {
 			g.throttled(until)
 		}
@@ -176,8 +176,8 @@ func (p pass) report(ctx context.Context, r machine.Report, failingSince store.T
 	switch {
 	case r.Verdict != machine.Down:
 		if r.Verdict == machine.Answered || r.Verdict == machine.Unfinished {
-			if p.breaker.answered.Store(int64(now())); p.breaker != g.collections {
-				g.answered.Store(int64(now()))
+			if p.breaker.answered.Store(int64(store.Now())); p.breaker != g.collections {
+				g.answered.Store(int64(store.Now()))
 			}
 		}
 		p.done(nil)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade/internal/machine"
 	"github.com/tcdn/tcdn/cascade/internal/plan"
+	"github.com/tcdn/tcdn/internal/bell"
 	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/store"
 )
@@ -62,7 +63,7 @@ type settings struct {
 func New(id string, deps *Deps) *Lane {
 	l := &Lane{Deps: deps, ID: id}
 	l.Queues = Queues{lane: l, tenants: map[string]*tenant{}, identical: map[uint64]int{}}
-	l.watcher = watcher{Lane: l, news: make(chan struct{}, 1), followed: map[string]chan struct{}{}}
+	l.watcher = watcher{Lane: l, news: bell.New(), followed: map[string]bell.Bell{}}
 	return l
 }
 
@@ -89,32 +90,13 @@ func (l *Lane) Retire() {
 	l.SetPause(0)
 }
 
-func now() store.Time { return store.At(time.Now()) }
-
 // Earlier returns the earlier of two times, where zero stands for never.
 func Earlier(a, b store.Time) store.Time { return min(cmp.Or(a, b), cmp.Or(b, a)) }
 
 // Until returns how long to wait for a time. That is a minute at most, since deadlines are by the wall clock, which may be set.
 func Until(at store.Time) time.Duration { return min(time.Until(at.Time()), time.Minute) }
 
-// ring ends the sleep of whoever waits on a channel with room for one, or else its next.
-func ring(bell chan struct{}) {
-	select {
-	case bell <- struct{}{}:
-	default:
-	}
-}
-
-// sleep returns false if ctx ended first. It ends early on a ring of bell, which may be nil, and never by itself if until is zero.
-func sleep(ctx context.Context, until store.Time, bell <-chan struct{}) bool {
-	var alarm <-chan time.Time
-	if until != 0 {
-		alarm = time.After(Until(until))
-	}
-	select {
-	case <-ctx.Done():
-	case <-alarm:
-	case <-bell:
-	}
-	return ctx.Err() == nil
+// sleep returns false if ctx ended first. It ends early on a ring of early, which may be nil.
+func sleep(ctx context.Context, until store.Time, early bell.Bell) bool {
+	return early.Sleep(ctx, time.After(Until(until)))
 }

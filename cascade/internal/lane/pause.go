@@ -6,6 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/tcdn/tcdn/internal/bell"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -13,14 +14,14 @@ import (
 type pause struct {
 	since store.Time
 	// over is closed when it ends.
-	over chan struct{}
+	over bell.Bell
 }
 
 // SetPause stops every new request from a time on. Zero ends that. Calls must not overlap.
 func (l *Lane) SetPause(since store.Time) {
 	switch old := l.paused.Load(); {
 	case old == nil && since != 0:
-		l.paused.Store(&pause{since, make(chan struct{})})
+		l.paused.Store(&pause{since, bell.New()})
 	case old != nil && since == 0:
 		l.paused.Store(nil)
 		close(old.over)
@@ -68,9 +69,9 @@ func (l *Lane) HearRetryAfter(before, until store.Time) {
 func (l *Lane) outwaitPauses(ctx context.Context) bool {
 	for ctx.Err() == nil {
 		if p := l.paused.Load(); p != nil {
-			sleep(ctx, 0, p.over)
+			p.over.Sleep(ctx, nil)
 		} else if until := future(&l.settings().gate.pausedUntil); until != 0 {
-			sleep(ctx, min(until.Add(yield), now().Add(time.Second)), nil) // An operator may end it.
+			sleep(ctx, min(until.Add(yield), store.Now().Add(time.Second)), nil) // An operator may end it.
 		} else {
 			return true
 		}

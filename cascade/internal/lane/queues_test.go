@@ -115,7 +115,7 @@ func TestALargeTaskThatLacksMemoryHoldsUpOnlyItsUpstreamsLargeOnes(t *testing.T)
 }
 
 func TestNothingIsPickedDuringAPause(t *testing.T) {
-	until := now().Add(time.Hour)
+	until := store.Now().Add(time.Hour)
 	for want, pause := range map[store.Time]func(*Lane){
 		0: func(l *Lane) { l.SetPause(1) }, until: func(l *Lane) { l.HearRetryAfter(0, until) },
 	} {
@@ -132,7 +132,7 @@ func TestNothingIsPickedDuringAPause(t *testing.T) {
 }
 
 func TestLegsGatherForAMomentWhileTheirUpstreamHasARequestUnderWay(t *testing.T) {
-	l, at := newLane(plan.Downstream{Gather: true, Concurrency: 8, PerUpstream: 8}), now()
+	l, at := newLane(plan.Downstream{Gather: true, Concurrency: 8, PerUpstream: 8}), store.Now()
 	for n, upstream := range []string{"a", "a", "b"} {
 		l.Queues.Add(task(n, upstream, 1))
 	}

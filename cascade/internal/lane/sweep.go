@@ -42,7 +42,7 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 	if r = r.Checked(); r.Verdict == machine.Answered {
 		w.listFailingSince = 0
 	} else {
-		w.listFailingSince = cmp.Or(w.listFailingSince, now())
+		w.listFailingSince = cmp.Or(w.listFailingSince, store.Now())
 		w.log().Debug("cannot read the collections", zap.String("cause", r.Cause), zap.Error(r.Err))
 		// A downstream that has none must have each leg polled.
 		most, isOpen = blindSample, func(string) bool { return r.TryAgain() }

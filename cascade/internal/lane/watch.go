@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/cascade/internal/machine"
+	"github.com/tcdn/tcdn/internal/bell"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -27,11 +28,11 @@ const (
 type watcher struct {
 	*Lane
 	// news tells run that there is a new location to watch, or room for one.
-	news chan struct{}
+	news bell.Bell
 
 	followedMu sync.Mutex
-	// followed has a channel for each follower, to make it look now.
-	followed map[string]chan struct{}
+	// followed has a bell for each follower, to make it look now.
+	followed map[string]bell.Bell
 	// running is set while run is.
 	running bool
 
@@ -47,10 +48,10 @@ func (l *Lane) Watch(location string) {
 	w.followedMu.Lock()
 	defer w.followedMu.Unlock()
 	if look, ok := w.followed[location]; ok {
-		ring(look)
+		look.Ring()
 		return
 	}
-	ring(w.news)
+	w.news.Ring()
 	w.running = w.running || l.Go(w.run)
 }
 
@@ -77,10 +78,10 @@ func (w *watcher) run(ctx context.Context) {
 			return
 		case err != nil:
 			w.log().Error("cannot read the legs to watch", zap.Error(err))
-			sleep(ctx, now().Add(StoreRetry), nil)
+			bell.Pause(ctx, StoreRetry)
 		case !left:
 			pause = firstPoll
-			sleep(ctx, 0, w.news)
+			w.news.Sleep(ctx, nil)
 		default:
 			ended, cost := w.sweep(ctx)
 			if pause = min(pause*2, poll); ended {
@@ -88,7 +89,7 @@ func (w *watcher) run(ctx context.Context) {
 			}
 			// News may shorten the pause, but collections are costly to make:
 			// fetching them takes at most a fifth of the time.
-			at, least := now(), min(max(4*cost, 10*firstPoll), poll)
+			at, least := store.Now(), min(max(4*cost, 10*firstPoll), poll)
 			sleep(ctx, at.Add(least), nil)
 			sleep(ctx, at.Add(pause), w.news)
 		}
@@ -111,7 +112,7 @@ func (w *watcher) adopt(ctx context.Context, wg *sync.WaitGroup) (left bool, err
 			if left = len(w.followed) == maxFollowed; left {
 				break
 			}
-			look := make(chan struct{}, 1)
+			look := bell.New()
 			w.followed[location] = look
 			wg.Go(func() { w.follow(ctx, location, look) })
 		}
@@ -121,26 +122,26 @@ func (w *watcher) adopt(ctx context.Context, wg *sync.WaitGroup) (left bool, err
 }
 
 // follow polls one location, fast at first, until no leg is watched there.
-func (w *watcher) follow(ctx context.Context, location string, look chan struct{}) {
+func (w *watcher) follow(ctx context.Context, location string, look bell.Bell) {
 	defer func() {
 		w.followedMu.Lock()
 		defer w.followedMu.Unlock()
 		delete(w.followed, location)
-		ring(w.news)
+		w.news.Ring()
 	}()
 	var etag string
 	var wait time.Duration
 	var failingSince store.Time
 	for pause, unheld := firstPoll, 0; ; pause = min(pause*2, w.settings().Poll) {
-		asked := now()
+		asked := store.Now()
 		r, open := w.poll(ctx, location, etag, wait, failingSince)
 		if !open || ctx.Err() != nil {
 			return
 		}
-		if unheld++; now() > asked.Add(10*firstPoll) {
+		if unheld++; store.Now() > asked.Add(10*firstPoll) {
 			unheld = 0
 		}
-		failingSince = cmp.Or(failingSince, now())
+		failingSince = cmp.Or(failingSince, store.Now())
 		if r.Verdict == machine.Answered {
 			// A downstream that holds requests needs no pause after news.
 			prompt := r.Waits && (wait == 0 || r.ETag != etag) && unheld <= maxUnheld
@@ -151,7 +152,7 @@ func (w *watcher) follow(ctx context.Context, location string, look chan struct{
 		if !sleep(ctx, asked.Add(pause), look) {
 			return
 		}
-		if now() < asked.Add(pause) {
+		if store.Now() < asked.Add(pause) {
 			pause = firstPoll
 		}
 	}

@@ -98,12 +98,10 @@ type post struct {
 
 // New returns a Loop that must be configured before it is used.
 func New(s *store.Store, log *zap.Logger) *Loop {
-	return &Loop{store: s, log: log, started: now(), owned: owned{
+	return &Loop{store: s, log: log, started: store.Now(), owned: owned{
 		claims: map[store.LegID]bool{}, alarms: map[*lane.Lane]*time.Timer{}, skipped: map[uuid.UUID]store.Time{},
 	}}
 }
-
-func now() store.Time { return store.At(time.Now()) }
 
 // tell changes the inbox, and sees to it that a round follows.
 func (l *Loop) tell(change func(*inbox)) {
@@ -143,7 +141,7 @@ func (l *Loop) Do(event machine.Event) error {
 func (l *Loop) DoAll(events ...machine.Event) error { return l.wait(&post{events: events}) }
 
 func (l *Loop) wait(p *post) error {
-	p.done, p.deadline = make(chan error, 1), now().Add(patience)
+	p.done, p.deadline = make(chan error, 1), store.Now().Add(patience)
 	l.tell(func(in *inbox) { in.posts = append(in.posts, p) })
 	return <-p.done
 }
@@ -193,7 +191,7 @@ func (r round) take(in inbox) {
 	}
 	r.pending = append(r.pending, in.posts...)
 	if in.reread {
-		r.rereadAt, r.tickAt = now(), now()
+		r.rereadAt, r.tickAt = store.Now(), store.Now()
 	}
 	if len(r.pending) > 0 && len(r.ready.lanes) > 0 && !r.store.Replicated() {
 		r.commit(nil)
@@ -202,10 +200,10 @@ func (r round) take(in inbox) {
 
 // commitPending commits the posts that are waiting, or the first of them, and those that are due again.
 func (r round) commitPending() {
-	if due(r.laterAt, now()) {
+	if due(r.laterAt, store.Now()) {
 		r.pending, r.later, r.laterAt = append(r.later, r.pending...), nil, 0
 	}
-	if due(r.failedAt, now()) {
+	if due(r.failedAt, store.Now()) {
 		r.retryFailed()
 	}
 	n := 0

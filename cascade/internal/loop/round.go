@@ -55,7 +55,7 @@ func (r round) commit(posts []*post) {
 	busy := make([][]machine.Event, len(posts))
 	var changes []machine.Change
 	err := r.store.Update(func(tx *store.Tx) error {
-		c.Tx, c.now = tx, now()
+		c.Tx, c.now = tx, store.Now()
 		c.load(posts)
 		for i, p := range posts {
 			busy[i] = c.apply(p)
@@ -85,7 +85,7 @@ func (r round) commit(posts []*post) {
 		if p.events == nil || p.job == nil && due(p.deadline, c.now) || p.job != nil && r.stopping() {
 			r.finish(p, nil)
 		} else {
-			r.later, r.laterAt = append(r.later, p), lane.Earlier(r.laterAt, now().Add(store.BusyPause()))
+			r.later, r.laterAt = append(r.later, p), lane.Earlier(r.laterAt, store.Now().Add(store.BusyPause()))
 		}
 	}
 }
@@ -176,7 +176,7 @@ func (c *commit) undo(posts []*post, err error) {
 			c.finish(p, err)
 		}
 	}
-	retry := now().Add(lane.StoreRetry)
+	retry := store.Now().Add(lane.StoreRetry)
 	if outcomes != nil {
 		c.failed, c.failedAt = append(c.failed, outcomes), lane.Earlier(c.failedAt, retry)
 	}

@@ -30,6 +30,15 @@ type Reader interface {
 // View gives read a snapshot of the store.
 type View func(read func(Reader) error) error
 
+// readIn is a View for a function that returns a value.
+func readIn[T any](view View, read func(Reader) (T, error)) (value T, _ error) {
+	err := view(func(tx Reader) (err error) {
+		value, err = read(tx)
+		return err
+	})
+	return value, err
+}
+
 // Member is a leg that has been claimed, with its record as it was then. Plan is nil until it has been read.
 type Member struct {
 	Claim
@@ -51,7 +60,7 @@ type Job struct {
 	Holds bool
 
 	View    View
-	Sources func() plan.Sources
+	Sources plan.Sources
 	// Reserve returns once there is memory to read a trigger, or another's plan, of some weight.
 	Reserve func(weight uint32)
 
@@ -121,7 +130,7 @@ func (j *Job) prepare(m *Member) (_ Outcome, ready bool, err error) {
 		if err != nil {
 			return nil, false, err
 		}
-		return Expanded{j.Topo.Expand(j.Sources(), r.Upstream, r.Only, t), t}, false, nil
+		return Expanded{j.Topo.Expand(j.Sources, r.Upstream, r.Only, t), t}, false, nil
 	case sends && j.Topo.MustIdentify(l):
 		return nil, true, nil
 	case sends && j.Topo.Outdated(r, l):
@@ -172,12 +181,8 @@ func (j *Job) divide(m Member) (_ Outcome, err error) {
 	return Cut{items, pieces}, nil
 }
 
-func (j *Job) planOf(r *store.Record, leg int) (p *store.Plan, _ error) {
-	err := j.View(func(tx Reader) (err error) {
-		p, err = tx.Plan(r, leg)
-		return err
-	})
-	return p, err
+func (j *Job) planOf(r *store.Record, leg int) (*store.Plan, error) {
+	return readIn(j.View, func(tx Reader) (*store.Plan, error) { return tx.Plan(r, leg) })
 }
 
 // read gives more the trigger of a record, in the same snapshot.
@@ -247,5 +252,5 @@ func (j *Job) replan(m Member) (with plan.Replacement, err error) {
 	if err != nil {
 		return with, err
 	}
-	return j.Topo.Replan(j.Sources(), was), nil
+	return j.Topo.Replan(j.Sources, was), nil
 }

@@ -46,11 +46,7 @@ func NewModify(topo *plan.Topology, r *store.Record, old *cdni.Trigger, change c
 	}
 	m := &Modify{upstream: up.ID, before: r, change: change, next: &next}
 	m.redirected = len(old.Extensions)+len(next.Extensions) > 0 && !reflect.DeepEqual(old.Extensions, next.Extensions)
-	if m.differs = m.redirected || !reflect.DeepEqual(old.Specs, next.Specs); m.differs {
-		m.planned = topo.Plan(up, &next, "")
-	} else {
-		m.planned = topo.Screen(up, &next)
-	}
+	m.differs, m.planned = m.redirected || !reflect.DeepEqual(old.Specs, next.Specs), topo.Plan(up, &next, "")
 	switch {
 	case m.planned.Refused:
 		return nil, &rewrite.Error{Code: m.planned.Faults[0].Code, Cause: m.planned.Faults[0].Description}

@@ -71,8 +71,7 @@ func (j *Job) obstacles(purge Member) (all []Obstacle, _ error) {
 	}
 	purged := j.Topo.PurgedAt(content, purge.Record, purge.State())
 	for _, id := range slices.Backward(ids) {
-		var fill *store.Record
-		err := j.View(func(tx Reader) (err error) { fill, err = tx.Peek(id); return err })
+		fill, err := readIn(j.View, func(tx Reader) (*store.Record, error) { return tx.Peek(id) })
 		for i := 0; err == nil && i < len(fill.Legs) && len(all) < mostObstacles; i++ {
 			all, err = j.addObstacle(all, purge, purged, fill, i)
 		}

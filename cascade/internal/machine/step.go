@@ -93,7 +93,7 @@ func (c *Change) Finished() bool {
 
 // Step returns the changes that follow from an event. After an error there are none.
 func Step(topo *plan.Topology, facts Facts, event Event, now store.Time) ([]Change, error) {
-	s := &step{setting: setting{topo, facts, now}}
+	s := &step{setting: setting{topo, facts, now}, byID: map[uuid.UUID]*edit{}}
 	if err := event.apply(s); err != nil {
 		return nil, err
 	}
@@ -128,8 +128,7 @@ type setting struct {
 type step struct {
 	setting
 	edits []*edit
-	// byID finds an edit once there are more than a few.
-	byID map[uuid.UUID]*edit
+	byID  map[uuid.UUID]*edit
 }
 
 // edit is a record being changed.
@@ -144,19 +143,9 @@ type edit struct {
 
 func (e *edit) show() { e.dirty, e.visible = true, true }
 
-// fewEdits is how many edits are searched faster than a map is made.
-const fewEdits = 16
-
 func (s *step) adopt(before, r *store.Record) *edit {
 	e := &edit{Record: r, setting: &s.setting, before: before}
-	if s.edits = append(s.edits, e); len(s.edits) == fewEdits {
-		s.byID = map[uuid.UUID]*edit{}
-		for _, e := range s.edits {
-			s.byID[e.ID] = e
-		}
-	} else if s.byID != nil {
-		s.byID[e.ID] = e
-	}
+	s.edits, s.byID[r.ID] = append(s.edits, e), e
 	return e
 }
 
@@ -164,11 +153,6 @@ func (s *step) adopt(before, r *store.Record) *edit {
 func (s *step) edit(id uuid.UUID) (*edit, error) {
 	if e := s.byID[id]; e != nil {
 		return e, nil
-	}
-	for _, e := range s.edits[:min(len(s.edits), fewEdits)] {
-		if e.ID == id {
-			return e, nil
-		}
 	}
 	r, err := s.facts.Peek(id)
 	if err != nil {

@@ -85,7 +85,7 @@ func (n *Node) Begin(batch []store.Queued) *Job {
 	j := &Job{Lane: batch[0].In.Downstream, node: n}
 	work := &machine.Job{
 		Topo: n.topo, To: n.topo.Lane(j.Lane), Now: n.now, View: n.View, Reserve: func(uint32) {},
-		Sources: func() plan.Sources { return plan.SourcesOf(context.Background(), func() {}) },
+		Sources: plan.Sources{Leaving: context.Background},
 	}
 	for _, t := range batch {
 		j.Legs = append(j.Legs, t.LegID)

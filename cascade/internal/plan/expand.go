@@ -25,31 +25,12 @@ func (s *screened) mustExpand() bool {
 
 const noLists = "object lists cannot be read for this upstream CDN"
 
-// Sources are what a plan may need from outside. The caller binds them to its context.
+// Sources is how a plan gets what it needs from outside: from an upstream's Lists and its Mirror.
 type Sources struct {
-	// Lists is as the indirect.Expander that it is given.
-	Lists func(x indirect.Expander, owns rewrite.Scope, lists []cdni.Object) []indirect.Listing
-	// Names and Act are as those of the indirect.Mirror that they are given. Act is nil in a dry run.
-	Names func(m indirect.Mirror, downstream string, action cdni.Action, items []indirect.Selector) []indirect.Names
-	Act   func(m indirect.Mirror, action cdni.Action, items []indirect.Selector) []error
-}
-
-// SourcesOf returns those that read lists and act on mirrors until ctx ends. leaving is called before each, since it may wait for a peer.
-func SourcesOf(ctx context.Context, leaving func()) Sources {
-	return Sources{
-		Lists: func(x indirect.Expander, owns rewrite.Scope, lists []cdni.Object) []indirect.Listing {
-			leaving()
-			return x.Expand(ctx, owns, lists)
-		},
-		Names: func(m indirect.Mirror, downstream string, action cdni.Action, items []indirect.Selector) []indirect.Names {
-			leaving()
-			return m.Names(ctx, downstream, action, items)
-		},
-		Act: func(m indirect.Mirror, action cdni.Action, items []indirect.Selector) []error {
-			leaving()
-			return m.Act(ctx, action, items)
-		},
-	}
+	// Leaving is called before each request, since that may wait for a peer. It returns the request's context.
+	Leaving func() context.Context
+	// Read is nil unless this is a dry run, which leaves the Mirror as it is. It takes what each list has, by its URL.
+	Read map[string]indirect.Listing
 }
 
 // Expansion is a trigger planned with the contents of its lists.
@@ -70,39 +51,23 @@ type Found struct {
 }
 
 // Expand plans a trigger whose one leg is in the ListLane.
-func (t *Topology) Expand(from Sources, upstream, only string, trigger *cdni.Trigger) Expansion {
+func (t *Topology) Expand(from Sources, upstream, only string, trigger *cdni.Trigger) (x Expansion) {
 	up := t.tenants[upstream]
 	if up == nil {
-		return t.withoutLists()
+		return Expansion{Faults: t.withoutLists()}
 	}
 	s, refusals := t.screen(up, trigger)
 	if refusals != nil {
 		return Expansion{Faults: refusals}
 	}
 	s.only = only
-	return t.expand(from, s)
-}
-
-func (t *Topology) withoutLists() Expansion {
-	return Expansion{Faults: []store.Fault{{Code: cdni.ESpec, Description: noLists, CDN: t.PID}}}
-}
-
-func (t *Topology) expand(from Sources, s *screened) (x Expansion) {
-	if s.up.Lists == nil && s.up.Mirror == nil {
-		return t.withoutLists()
+	var unread, unmirrored []store.Fault
+	if x.Found, unread, unmirrored = t.expand(from, s); !s.expanded {
+		return Expansion{Faults: unread}
 	}
-	var f faults
-	var forbidden bool
-	needed := func(at item) bool { return s.mustRead(s.Specs[at.spec], s.Specs[at.spec].Objects[at.value]) }
-	if x.Found, forbidden = t.readLists(from, s, needed, nil, &f); forbidden {
-		return Expansion{Faults: f.done()}
-	}
-	s.expanded = true
-	var unmirrored faults
-	t.mirror(from, s, &unmirrored)
 	x.Legs, x.Faults = t.plan(s)
-	x.Faults = append(unmirrored.done(), x.Faults...)
-	for _, fault := range f.done() {
+	x.Faults = append(unmirrored, x.Faults...)
+	for _, fault := range unread {
 		if fault.Code == cdni.EPerm { // It is another's, and so is refused at every try.
 			x.Faults = append(x.Faults, fault)
 		} else {
@@ -110,6 +75,24 @@ func (t *Topology) expand(from Sources, s *screened) (x Expansion) {
 		}
 	}
 	return x
+}
+
+func (t *Topology) withoutLists() []store.Fault {
+	return []store.Fault{{Code: cdni.ESpec, Description: noLists, CDN: t.PID}}
+}
+
+// expand reads a trigger's lists, acts on the Mirror, and returns the faults of each. Unless s is then expanded, the first fail it whole.
+func (t *Topology) expand(from Sources, s *screened) (_ Found, unread, unmirrored []store.Fault) {
+	if s.up.Lists == nil && s.up.Mirror == nil {
+		return Found{}, t.withoutLists(), nil
+	}
+	var ofLists, ofMirror faults
+	needed := func(at item) bool { return s.mustRead(s.Specs[at.spec], s.Specs[at.spec].Objects[at.value]) }
+	found, forbidden := t.readLists(from, s, needed, nil, &ofLists)
+	if s.expanded = !forbidden; s.expanded {
+		t.mirror(from, s, &ofMirror)
+	}
+	return found, ofLists.done(), ofMirror.done()
 }
 
 // readLists gives s the contents of the lists that are needed, and fetches those that
@@ -132,7 +115,10 @@ func (t *Topology) readLists(from Sources, s *screened, needed func(item) bool, 
 	}
 	fetched := slices.Repeat([]indirect.Listing{{Errors: []cdni.Error{{Code: cdni.ESpec, Description: noLists}}}}, len(unread))
 	if s.up.Lists != nil && unread != nil {
-		fetched = from.Lists(s.up.Lists, s.up.Owns, unread)
+		fetched = s.up.Lists.Expand(from.Leaving(), s.up.Owns, unread)
+		for i := 0; from.Read != nil && i < len(unread); i++ {
+			from.Read[unread[i].Href] = fetched[i]
+		}
 	}
 	for _, at := range places {
 		urls, known := read[at]

@@ -2,6 +2,7 @@ package plan
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -39,38 +40,21 @@ type DryShare struct {
 }
 
 // Explain screens a trigger and reads its lists.
-func (t *Topology) Explain(from Sources, upstream string, trigger *cdni.Trigger) (*DryRun, error) {
+func (t *Topology) Explain(ctx context.Context, upstream string, trigger *cdni.Trigger) (*DryRun, error) {
 	up := t.tenants[upstream]
 	if up == nil {
 		return nil, ErrUnknownUpstream
 	}
-	run, read := &DryRun{Lists: map[string]indirect.Listing{}, topo: t, up: up, hasLegs: map[string]bool{}}, from.Lists
-	from.Lists = func(by indirect.Expander, owns rewrite.Scope, objects []cdni.Object) []indirect.Listing {
-		found := read(by, owns, objects)
-		for i, o := range objects {
-			run.Lists[o.Href] = found[i]
-		}
-		return found
-	}
+	run := &DryRun{Lists: map[string]indirect.Listing{}, topo: t, up: up, hasLegs: map[string]bool{}}
 	s, refusals := t.screen(up, trigger)
-	switch {
-	case refusals != nil:
-		run.Faults = refusals
+	if run.Faults = refusals; refusals != nil {
 		return run, nil
-	case !s.mustExpand():
-	case up.Lists == nil && up.Mirror == nil:
-		run.Faults = t.withoutLists().Faults
-		return run, nil
-	default:
-		var f faults
-		needed := func(at item) bool { return s.mustRead(s.Specs[at.spec], s.Specs[at.spec].Objects[at.value]) }
-		if _, forbidden := t.readLists(from, s, needed, nil, &f); forbidden {
-			run.Faults = f.done()
+	}
+	if s.mustExpand() {
+		_, unread, unmirrored := t.expand(Sources{Leaving: func() context.Context { return ctx }, Read: run.Lists}, s)
+		if run.Faults = append(unread, unmirrored...); !s.expanded {
 			return run, nil
 		}
-		s.expanded = true
-		t.mirror(from, s, &f)
-		run.Faults = f.done()
 	}
 	run.screened, run.Faults = s, append(run.Faults, t.unserved(s, noDownstream)...)
 	return run, nil

@@ -96,12 +96,7 @@ func (f *faults) done() []store.Fault {
 
 // parts groups items by their spec.
 func parts(items []item) []store.Part {
-	slices.SortFunc(items, func(a, b item) int {
-		if a.spec != b.spec {
-			return a.spec - b.spec
-		}
-		return a.value - b.value
-	})
+	slices.SortFunc(items, func(a, b item) int { return cmp.Or(a.spec-b.spec, a.value-b.value) })
 	var all []store.Part
 	whole := false
 	for _, it := range slices.Compact(items) {

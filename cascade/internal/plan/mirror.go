@@ -67,13 +67,13 @@ func (t *Topology) mirror(from Sources, s *screened, f *faults) {
 	s.mirrored.names = map[string][]indirect.Names{}
 	for _, r := range s.up.routes {
 		if r.Mirrored && s.reaches(r) {
-			s.mirrored.names[r.ID] = from.Names(s.up.Mirror, r.Name, s.Action, all)
+			s.mirrored.names[r.ID] = s.up.Mirror.Names(from.Leaving(), r.Name, s.Action, all)
 		}
 	}
-	if from.Act == nil {
+	if from.Read != nil {
 		return
 	}
-	for i, err := range from.Act(s.up.Mirror, s.Action, all) {
+	for i, err := range s.up.Mirror.Act(from.Leaving(), s.Action, all) {
 		if err == nil {
 			continue
 		}

@@ -54,15 +54,6 @@ func (up *Tenant) Concerns(downstream string, planned Result) bool {
 	return len(planned.Legs) > 0 && up.route(downstream) != nil
 }
 
-// Screen is Plan without the legs, and so finds only what fails a trigger whole.
-func (t *Topology) Screen(up *Tenant, trigger *cdni.Trigger) Result {
-	s, refusals := t.screen(up, trigger)
-	if refusals != nil {
-		return Result{Faults: refusals, Refused: true}
-	}
-	return Result{Directives: s.Directives}
-}
-
 // WeightOf returns what a record keeps of a cdni.Trigger.Size: nothing, if it is small.
 func WeightOf(size int) uint32 {
 	if size <= budget.Small {

@@ -201,9 +201,8 @@ func (x *example) printError(e cdni.Error) {
 // explain ACTION ITEM… prints a trigger's plan, and stores nothing.
 func (x *example) explain(w *words) {
 	upstream, topo := from(w), x.Topology()
-	t, sources := x.trigger(w), plan.SourcesOf(context.Background(), func() {})
-	sources.Act = nil
-	run, err := topo.Explain(sources, upstream, t)
+	t := x.trigger(w)
+	run, err := topo.Explain(context.Background(), upstream, t)
 	if x.refused(err); err != nil {
 		return
 	}

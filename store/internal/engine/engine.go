@@ -124,11 +124,3 @@ type Dump interface {
 	// Stamp is that of its Absences, or nil.
 	Stamp() []byte
 }
-
-// Nudge wakes the owner of a channel with room for one.
-func Nudge(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}

@@ -9,8 +9,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
-
-	"github.com/tcdn/tcdn/store/internal/engine"
+	"github.com/tcdn/tcdn/internal/bell"
 )
 
 // News is store.News, as it is sent.
@@ -43,26 +42,21 @@ func (n *News) add(more News) {
 type mailbox struct {
 	mu   sync.Mutex
 	news News
-	full chan struct{}
+	full bell.Bell
 }
 
-func newMailbox() *mailbox { return &mailbox{full: make(chan struct{}, 1)} }
+func newMailbox() *mailbox { return &mailbox{full: bell.New()} }
 
 func (m *mailbox) put(n News) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.news.add(n)
-	engine.Nudge(m.full)
+	m.full.Ring()
 }
 
 // empty gives the news to take, until ctx is done.
 func (m *mailbox) empty(ctx context.Context, take func(News)) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-m.full:
-		}
+	for m.full.Sleep(ctx, nil) {
 		m.mu.Lock()
 		n := m.news
 		m.news = News{}
@@ -112,13 +106,9 @@ func (r *replica) queueNews(s *session, n News) {
 }
 
 func (r *replica) listen(ctx context.Context) {
-	for {
+	for ctx.Err() == nil {
 		r.hear(ctx)
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(r.db.Beat()):
-		}
+		bell.Pause(ctx, r.db.Beat())
 	}
 }
 
@@ -153,7 +143,7 @@ func (r *replica) relay(ctx context.Context, conn *pgx.Conn) {
 			continue
 		}
 		if r.inbox.put(n.News); n.All { // A replica may have come or gone.
-			engine.Nudge(r.hurry)
+			r.hurry.Ring()
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/bell"
 	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
@@ -19,7 +20,7 @@ type replica struct {
 	lease time.Duration
 	// inbox is for Follow, and outbox for the other replicas.
 	inbox, outbox *mailbox
-	hurry         chan struct{}
+	hurry         bell.Bell
 	stop          context.CancelFunc
 	running       sync.WaitGroup
 
@@ -49,7 +50,7 @@ type member struct {
 }
 
 func newReplica(d *Database, lease time.Duration) *replica {
-	r := &replica{db: d, lease: lease, inbox: newMailbox(), outbox: newMailbox(), hurry: make(chan struct{}, 1)}
+	r := &replica{db: d, lease: lease, inbox: newMailbox(), outbox: newMailbox(), hurry: bell.New()}
 	r.now.Store(&lastBeat{})
 	return r
 }
@@ -112,15 +113,7 @@ func (d *Database) Replicas() (ids []int64, _ error) {
 func (r *replica) trouble() error { return r.now.Load().err }
 
 func (r *replica) keepBeating(ctx context.Context) {
-	tick := time.NewTicker(r.db.Beat())
-	defer tick.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-tick.C:
-		case <-r.hurry:
-		}
+	for beats := time.Tick(r.db.Beat()); r.hurry.Sleep(ctx, beats); {
 		_ = r.db.Renew() // Check reports it.
 	}
 }
