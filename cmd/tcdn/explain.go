@@ -51,6 +51,9 @@ func explainCommand() *cobra.Command {
 			}
 		}
 		t, err := selection.trigger(cmd, action, args)
+		if errors.Is(err, errNothingListed) {
+			return showNothingListed(cmd, *asJSON)
+		}
 		if err != nil {
 			return err
 		}

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"slices"
 	"strings"
 
@@ -19,10 +17,10 @@ import (
 // selectionFlags say what a trigger acts on.
 type selectionFlags struct {
 	prefixes, hosts, patterns, regexes       []string
-	playlists, tags, ccids, files, labels    []string
+	playlists, tags, ccids, labels           []string
 	playlistType                             string
 	all, metadata, caseSensitive, matchQuery bool
-	list                                     urllist.Options
+	lists                                    listFlags
 	priority                                 int
 	urgent, literal                          bool
 }
@@ -30,9 +28,7 @@ type selectionFlags struct {
 // add uses no flag that splits at commas, since URLs and regexes have them.
 func (f *selectionFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringArrayVar(&f.files, "from", nil, "read URLs from this `FILE`, or from standard input if it is -")
-	flags.StringVar(&f.list.Column, "column", "", "the heading or number of the `COLUMN` with the URLs, if that file is a table, or their member in JSON")
-	flags.BoolVar(&f.list.Lines, "lines", false, "take each line of that file for one URL, whatever is in it")
+	f.lists.add(cmd)
 	flags.StringArrayVar(&f.prefixes, "prefix", nil, "every object that starts with this `URL` (case-sensitive), such as https://www.example.com/img/")
 	flags.StringArrayVar(&f.hosts, "host", nil, "all of your content on this `HOST`")
 	flags.BoolVar(&f.all, "all", false, "all of your content, on every host")
@@ -51,7 +47,6 @@ func (f *selectionFlags) add(cmd *cobra.Command) {
 	flags.BoolVar(&f.urgent, "urgent", false, "the same as --priority 100")
 	cmd.MarkFlagsMutuallyExclusive("priority", "urgent")
 	offer(cmd, "playlist-type", urllist.PlaylistTypes...)
-	cmd.MarkFlagsMutuallyExclusive("column", "lines")
 }
 
 func (f *selectionFlags) trigger(cmd *cobra.Command, action cdni.Action, args []string) (*cdni.Trigger, error) {
@@ -71,9 +66,10 @@ func (f *selectionFlags) trigger(cmd *cobra.Command, action cdni.Action, args []
 		if err := f.checkMeant(args); err != nil {
 			return nil, err
 		}
-		f.list.Also = flagWording.CheckURL
+		f.lists.Also = flagWording.CheckURL
 	}
-	urls, err := f.urls(cmd, args)
+	f.lists.SkipDeleted = action == cdni.Preposition
+	urls, err := f.lists.urls(cmd, args)
 	if err != nil {
 		return nil, err
 	}
@@ -102,6 +98,9 @@ func (f *selectionFlags) trigger(cmd *cobra.Command, action cdni.Action, args []
 	}
 	if f.priority != 0 {
 		t.Extensions = []cdni.Extension{cdni.Prioritized(f.priority)}
+	}
+	if t.Specs == nil && len(f.lists.files) > 0 {
+		return nil, errNothingListed
 	}
 	if t.Specs == nil {
 		return nil, errors.New("name what to " + string(action) + ": URLs, --from, --prefix, --host, --all, --tag, --pattern, --regex, --playlist or --ccid")
@@ -189,41 +188,6 @@ func (f *selectionFlags) match(expr string) cdni.Match {
 		m.MatchQuery = new(true)
 	}
 	return m
-}
-
-func (f *selectionFlags) urls(cmd *cobra.Command, args []string) ([]string, error) {
-	for _, url := range args {
-		if err := urllist.Check(url); err != nil {
-			return nil, err
-		}
-	}
-	urls := slices.Clone(args)
-	for _, name := range f.files {
-		list, err := f.read(cmd.InOrStdin(), name)
-		if err != nil {
-			return nil, err
-		}
-		for _, note := range list.Notes {
-			cmd.PrintErrln("tcdn:", note)
-		}
-		urls = append(urls, list.URLs...)
-	}
-	return urls, nil
-}
-
-func (f *selectionFlags) read(stdin io.Reader, name string) (*urllist.List, error) {
-	var data []byte
-	var err error
-	if name == "-" {
-		name = "standard input"
-		data, err = io.ReadAll(stdin)
-	} else {
-		data, err = os.ReadFile(name)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("--from: %w", err)
-	}
-	return urllist.Read(name, data, f.list)
 }
 
 func (f *selectionFlags) objects() (objects []cdni.Object, err error) {

@@ -35,7 +35,8 @@ func sendCommand(action cdni.Action, short string) *cobra.Command {
 		Long: short + ", by sending one trigger to tcdn or any other CI/T server.\n\n" + exitHelp +
 			"\nWithout --wait, a trigger that was accepted and has not failed is 0.",
 		Example: "  tcdn " + name + " https://www.example.com/index.html --wait\n" +
-			"  tcdn " + name + " --from urls.csv --server https://cdn.example.net/triggers --json",
+			"  tcdn " + name + " --from urls.csv --server https://cdn.example.net/triggers --json\n" +
+			"  git diff --name-only --no-renames HEAD~ | tcdn " + name + " --from - --base https://www.example.com/ --index index.html",
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	selection.add(cmd)
@@ -51,6 +52,9 @@ func sendCommand(action cdni.Action, short string) *cobra.Command {
 	cmd.Flags().SortFlags = false
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		t, err := selection.trigger(cmd, action, args)
+		if errors.Is(err, errNothingListed) {
+			return showNothingListed(cmd, result.json)
+		}
 		if err != nil {
 			return err
 		}

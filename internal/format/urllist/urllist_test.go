@@ -83,7 +83,7 @@ func TestWhatCouldBeMisreadIsAnErrorAtItsLine(t *testing.T) {
 		"[\n\"" + a + "\",\n7]":                 "list:3: a list in JSON is an array of strings",
 		"[\n\"" + a + "\",":                     "not valid JSON",
 		"<urlset><url><loc>" + a:                "not a valid sitemap",
-		"<sitemapindex></sitemapindex>":         "an index of sitemaps",
+		"<sitemapindex></sitemapindex>":         "there is no URL",
 		"urls = [\"" + a + "\",\"" + a + "2\"]": "list:1: columns 1 and 2 both have URLs",
 		a + ",Spring\tsale\n" + a + "2,News\n":  "list:1: it is not clear whether the tab",
 		gzipped(a + "\n" + b)[:30]:              "damaged or cut short",
