@@ -47,7 +47,8 @@ func paths(data []byte, o Options) (contents, error) {
 		if p.line = i + 1; trim(line) == "" {
 			continue
 		}
-		if !utf8.ValidString(line) || strings.ContainsRune(line, utf8.RuneError) {
+		// No editor has saved a list with NULs, so its bytes are those of the names.
+		if !endInNUL && !utf8.ValidString(line) || strings.Contains(line, "\ufffd") {
 			return p.contents, problem{p.line, fmt.Sprintf("%.100q is not UTF-8; save the list as UTF-8 or UTF-16", line)}
 		}
 		if err := read(line); err != nil {

@@ -60,6 +60,7 @@ func TestNamesThatEndInNULAreTakenAsTheyAre(t *testing.T) {
 	for file, want := range map[string]string{
 		"./a b \x00\"q\"\x00x\r\ny\x00b\\s\x00deleting a\x00": "a%20b%20 %22q%22 x%0D%0Ay b%5Cs deleting%20a",
 		"a\x00b\x00c.html\x00\n":                              "a b c.html",
+		"caf\xe9\x00":                                         "caf%E9",
 		utf16LE("a.html\x00b\x00\r\n"):                        "a.html b",
 		utf16LE("a.html\nb\n")[2:]:                            "a.html b",
 	} {
