@@ -38,6 +38,10 @@ type Resource struct {
 	Version
 	Trigger *cdni.Trigger
 	Status  cdni.Status
+	// Key is that of the Request which created it.
+	Key string
+	// Refused is set if some of it has failed here, and was sent nowhere.
+	Refused bool
 }
 
 // owned returns a record only for the ID of the upstream that created it.
@@ -103,7 +107,8 @@ func resourceOf(topo *plan.Topology, r *store.Record, t *cdni.Trigger, view mach
 	if err != nil {
 		return nil, err
 	}
-	return &Resource{r.ID, versionOf(r), t, status}, nil
+	unsent := func(l store.Leg) bool { return l.State == cdni.Failed && l.Ready == 0 && !l.Retired }
+	return &Resource{r.ID, versionOf(r), t, status, r.Key, r.Faults != nil || slices.ContainsFunc(r.Legs, unsent)}, nil
 }
 
 // Shown returns a record as its upstream may see it: with no address of a cache's node and,

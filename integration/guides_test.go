@@ -52,7 +52,7 @@ type reader struct {
 
 func newReader(t *testing.T, text string) *reader {
 	t.Helper()
-	for _, program := range []string{"bash", "curl", "jq", "python3", "varnishd", "nginx"} {
+	for _, program := range []string{"bash", "curl", "jq", "python3", "varnishd", "nginx", "aws"} {
 		if _, err := exec.LookPath(program); err != nil && (program == "bash" || strings.Contains(text, program+" ")) {
 			t.Skipf("%s is not installed", program)
 		}

@@ -148,11 +148,15 @@ type Upstream struct {
 	// PurgeFrom has the addresses whose PURGE requests are its own, with no token.
 	PurgeFrom []string `key:"purge-from"`
 	// PurgeHost is what a PURGE request is about if its Host is no upstream's.
-	PurgeHost string     `key:"purge-host"`
-	Metadata  Metadata   `key:"metadata"`
-	Signing   Verifying  `key:"signing"`
-	Notify    Notify     `key:"notify"`
-	Fetch     ListSource `key:"fetch"`
+	PurgeHost string `key:"purge-host"`
+	// Zones has the hosts that a vendor's client means by each ID of a service, zone, distribution or CP code.
+	Zones map[string][]string `key:"zones"`
+	// AcceptProcessed lets such a client be told that a purge has completed, when it is only processed.
+	AcceptProcessed bool       `key:"accept-processed"`
+	Metadata        Metadata   `key:"metadata"`
+	Signing         Verifying  `key:"signing"`
+	Notify          Notify     `key:"notify"`
+	Fetch           ListSource `key:"fetch"`
 
 	Owns     rewrite.Scope
 	Networks []netip.Prefix

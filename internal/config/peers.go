@@ -56,6 +56,7 @@ func (c *Checker) checkUpstream(i int) {
 	u.Rate, u.Backlog = cmp.Or(u.Rate, c.Limits.Rate), cmp.Or(u.Backlog, c.Limits.Backlog)
 	u.Owns = c.Scope(key+".hosts", u.Hosts)
 	c.checkPurgeFrom(i)
+	c.checkZones(key+".zones", u)
 	c.checkMetadata(key+".metadata", &u.Metadata)
 	c.checkTokens(key+".token", u.Tokens)
 	c.checkJWT(i)

@@ -91,7 +91,7 @@ func TestAPURGECanWaitForItsResult(t *testing.T) {
 	run(t, func(w *world) {
 		w.edge("east", cdni.V2).Misbehave(endcdn.Faults{Refuse: "bad"})
 		w.tcdn(twoUpstreams + "\n" + toEast + withPurge)
-		for target, want := range map[string]string{"/good": "200 complete", "/bad": "422 failed ecdn@" + first} {
+		for target, want := range map[string]string{"/good": "200 complete", "/bad": "502 failed ecdn@" + first} {
 			a := w.plain("PURGE " + target + asStudio + " | Prefer: wait=30")
 			same(w, target, fmt.Sprint(a.code, " ", decode[resource](w, a.body)), want)
 		}

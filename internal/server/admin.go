@@ -54,7 +54,7 @@ func (s *Server) operator(r *http.Request) (inspect.Caller, error) {
 	open := len(set.Admin.Operators) == 0
 	// A listener with no tokens is open to all. There, an upstream's token narrows the view, and takes no right away.
 	isView := r.Method == http.MethodGet && (r.URL.Path == "/api/overview" || strings.HasPrefix(r.URL.Path, "/api/triggers"))
-	if u, err := set.bearerOf(r); err == nil && (!open || isView) {
+	if u, err := set.holderOf(r.Context(), tokenOf(r)); err == nil && (!open || isView) {
 		return inspect.Caller{Name: u.Name, Role: config.AsTenant}, nil
 	}
 	if !open {

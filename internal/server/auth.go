@@ -1,10 +1,12 @@
 package server
 
 import (
+	"context"
 	"crypto/sha256"
 	"crypto/x509"
 	"errors"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -25,9 +27,12 @@ type settings struct {
 	byAdminToken map[[sha256.Size]byte]*config.Operator
 	// byIssuer has the upstreams that take JWTs.
 	byIssuer   map[string][]*config.Upstream
+	byName     map[string]*config.Upstream
 	byCertName map[string]*config.Upstream
 	byNetwork  networks
 	anonymous  *config.Upstream
+	// publicPath is that of PublicURL, with no slash at its end.
+	publicPath string
 	// ids are those that the upstreams had when this config was put in force.
 	ids map[*config.Upstream]string
 	// rates limits the triggers that each upstream creates.
@@ -37,8 +42,13 @@ type settings struct {
 func newSettings(c *config.Config, others Interfaces, idOf func(name string) string) *settings {
 	s := &settings{Config: c, Interfaces: others, ids: map[*config.Upstream]string{}, byToken: map[[sha256.Size]byte]*config.Upstream{}, byCertName: map[string]*config.Upstream{}}
 	s.rates, s.byIssuer = map[*config.Upstream]*rate.Limiter{}, map[string][]*config.Upstream{}
+	s.byName = map[string]*config.Upstream{}
+	if public, err := url.Parse(c.PublicURL); err == nil {
+		s.publicPath = public.EscapedPath()
+	}
 	for i := range c.Upstreams {
 		u := &c.Upstreams[i]
+		s.byName[u.Name] = u
 		s.rates[u] = rate.NewLimiter(rate.Limit(u.Rate), u.Rate)
 		s.ids[u] = idOf(u.Name)
 		s.byNetwork.add(u)
@@ -87,14 +97,14 @@ func bearer(r *http.Request) (hash [sha256.Size]byte, given bool) {
 
 var errUnknownToken = refuse(http.StatusUnauthorized, "the bearer token is not that of any upstream CDN")
 
-// bearerOf returns the upstream whose token or JWT a request has.
-func (s *settings) bearerOf(r *http.Request) (*config.Upstream, error) {
-	if hash, _ := bearer(r); s.byToken[hash] != nil {
-		return s.byToken[hash], nil
+// holderOf returns the upstream whose token or JWT that is.
+func (s *settings) holderOf(ctx context.Context, token string) (*config.Upstream, error) {
+	if u := s.byToken[sha256.Sum256([]byte(token))]; u != nil && token != "" {
+		return u, nil
 	}
 	var jwt *signing.Bearer
 	if len(s.byIssuer) > 0 {
-		jwt = signing.ParseBearer(tokenOf(r))
+		jwt = signing.ParseBearer(token)
 	}
 	if jwt == nil {
 		return nil, errUnknownToken
@@ -103,7 +113,7 @@ func (s *settings) bearerOf(r *http.Request) (*config.Upstream, error) {
 		if u.JWT.Subjects != nil && !slices.Contains(u.JWT.Subjects, jwt.Subject) || s.Issuers[u.Name] == nil {
 			continue
 		}
-		switch err := jwt.Check(r.Context(), s.Issuers[u.Name], u.JWT.Audiences); {
+		switch err := jwt.Check(ctx, s.Issuers[u.Name], u.JWT.Audiences); {
 		case errors.Is(err, signing.ErrNoKeys):
 			return nil, refuse(http.StatusServiceUnavailable, err.Error())
 		case err != nil:
@@ -116,14 +126,27 @@ func (s *settings) bearerOf(r *http.Request) (*config.Upstream, error) {
 
 // authenticate returns the one upstream that a request's credentials name.
 func (s *settings) authenticate(r *http.Request) (*config.Upstream, error) {
-	holders := s.certificateHolders(r)
-	if r.Header.Get("Authorization") != "" {
-		u, err := s.bearerOf(r)
-		if err == nil && len(holders) > 0 && !slices.Contains(holders, u) {
-			return nil, refuse(http.StatusUnauthorized, "the bearer token and the client certificate belong to different upstream CDNs")
-		}
-		return u, err
+	return s.authenticateBy(r, tokenOf(r))
+}
+
+// withCertificate refuses an upstream's token that comes with the certificate of another.
+func (s *settings) withCertificate(r *http.Request, u *config.Upstream) (*config.Upstream, error) {
+	if holders := s.certificateHolders(r); len(holders) > 0 && !slices.Contains(holders, u) {
+		return nil, refuse(http.StatusUnauthorized, "the bearer token and the client certificate belong to different upstream CDNs")
 	}
+	return u, nil
+}
+
+// authenticateBy is authenticate for a token that may have come in another header.
+func (s *settings) authenticateBy(r *http.Request, token string) (*config.Upstream, error) {
+	if token != "" || r.Header.Get("Authorization") != "" {
+		u, err := s.holderOf(r.Context(), token)
+		if err != nil {
+			return nil, err
+		}
+		return s.withCertificate(r, u)
+	}
+	holders := s.certificateHolders(r)
 	switch {
 	case len(holders) == 1:
 		return holders[0], nil

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -140,27 +141,27 @@ func (c *call) receiveTrigger(beside int) ([]byte, error) {
 	return body, nil
 }
 
-// preference returns the value of one (RFC 7240), or "".
-func (c *call) preference(wanted string) string {
+// preference returns the value of one (RFC 7240), which may be empty.
+func (c *call) preference(wanted string) (value string, given bool) {
 	for _, header := range c.Request().Header["Prefer"] {
 		for preference := range strings.SplitSeq(header, ",") {
 			preference, _, _ = strings.Cut(preference, ";")
 			if name, value, _ := strings.Cut(preference, "="); strings.EqualFold(strings.TrimSpace(name), wanted) {
-				return strings.Trim(value, `" `)
+				return strings.Trim(value, `" `), true
 			}
 		}
 	}
-	return ""
+	return "", false
 }
 
 // wait returns how long the caller would have its answer held (RFC 7240,
 // section 4.3), and tells it that this is honoured.
 func (c *call) wait() time.Duration {
-	asked := c.preference("wait")
-	if asked == "" {
+	asked, given := c.preference("wait")
+	if !given {
 		return 0
 	}
-	seconds, err := strconv.ParseUint(asked, 10, 31)
+	seconds, err := strconv.ParseUint(cmp.Or(asked, "86400"), 10, 31) // With no number, it is as long as may be.
 	if err != nil && !errors.Is(err, strconv.ErrRange) {
 		return 0
 	}

@@ -138,7 +138,8 @@ func (c *call) list(f cdni.Filter) error {
 // pageSize returns zero unless the client has asked for pages. The standards have none, so
 // any other client would take the first page for the whole, and miss the triggers that have been open longest.
 func (c *call) pageSize() (int, error) {
-	asked := cmp.Or(c.QueryParam("limit"), c.preference("maxpagesize"))
+	preferred, _ := c.preference("maxpagesize")
+	asked := cmp.Or(c.QueryParam("limit"), preferred)
 	if asked == "" {
 		if c.QueryParam("below")+c.QueryParam("after-label") != "" {
 			return c.settings.Limits.Page, nil

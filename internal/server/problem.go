@@ -10,6 +10,7 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/format/dropin"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/store"
 )
@@ -21,6 +22,8 @@ type problem struct {
 	Detail string `json:"detail"`
 	// Member is the part of the body that is at fault.
 	Member string `json:"member,omitempty"`
+
+	vendorsCode string
 }
 
 func (p *problem) Error() string { return p.Detail }
@@ -55,6 +58,11 @@ func problemOf(err error) *problem {
 		}
 		return refuse(http.StatusBadRequest, e.Error())
 	}
+	if e, ok := errors.AsType[*dropin.Error](err); ok {
+		p := refuse(e.Status, e.Detail)
+		p.vendorsCode = e.Code
+		return p
+	}
 	if e, ok := errors.AsType[*echo.HTTPError](err); ok {
 		return refuse(e.Code, fmt.Sprint(e.Message))
 	}
@@ -88,5 +96,9 @@ func answerError(log *zap.Logger, err error, c echo.Context) {
 	}
 	header.Set(echo.HeaderCacheControl, "no-store")
 	header.Set(echo.HeaderXContentTypeOptions, "nosniff")
-	_ = c.Blob(p.Status, "application/problem+json", text.JSON(p)) // The caller has gone.
+	answer := dropin.Answer{Status: p.Status, ContentType: "application/problem+json", Body: text.JSON(p)}
+	if vendor, ok := c.Get(vendorKey).(*dropin.Vendor); ok {
+		answer = vendor.Refusal(&dropin.Error{Status: p.Status, Code: p.vendorsCode, Detail: p.Detail})
+	}
+	_ = c.Blob(answer.Status, answer.ContentType, answer.Body) // The caller has gone.
 }

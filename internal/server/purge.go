@@ -12,6 +12,7 @@ import (
 
 	"github.com/labstack/echo/v4"
 
+	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/format/senders"
@@ -102,25 +103,21 @@ func (c *call) purge(origin string) error {
 	}
 	// A cache in between must not answer the next GET.
 	c.header().Set(echo.HeaderCacheControl, "no-store")
-	place := c.server.turns.enter(c.upstream.Name)
-	res, err := c.create(t)
-	c.server.turns.leave(place)
+	res, err := c.createInTurn(t, r.Header.Get(idempotencyKey))
 	if err != nil {
 		return err
 	}
-	if wait := c.wait(); wait > 0 {
-		ctx, done := c.hold(wait)
-		defer done()
-		res = c.server.Cascade.Settle(ctx, c.name(), res, nil)
-	}
-	c.header().Set(echo.HeaderLocation, cmp.Or(c.settings.PublicURL, origin)+c.root.path+"/"+res.ID.String())
-	switch errs := res.Status.Errors; {
-	case len(errs) == 0:
-		return c.answer(http.StatusOK, res)
-	case errs[0].Code == cdni.EPerm:
-		return c.answer(http.StatusForbidden, res)
-	}
-	return c.answer(http.StatusUnprocessableEntity, res)
+	return c.created(res, cmp.Or(c.settings.PublicURL, origin)+c.root.path, func(res *cascade.Resource) int {
+		switch _, waits := c.preference("wait"); {
+		case waits:
+			return verdictOn(res, http.StatusOK)
+		case len(res.Status.Errors) == 0:
+			return http.StatusOK
+		case res.Status.Errors[0].Code == cdni.EPerm:
+			return http.StatusForbidden
+		}
+		return http.StatusUnprocessableEntity
+	})
 }
 
 // siteOf returns the host that a request is about. Many senders put the address of

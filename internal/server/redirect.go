@@ -77,11 +77,16 @@ func (s *Server) UserAgents() *echo.Echo {
 // ownPaths are never content on the main listener.
 var ownPaths = []string{"/v1/triggers", "/v2/triggers", "/OC", "/fci", "/ri", "/li"}
 
+// redirectsOnListen reports whether a request to the main listener may be a user agent's.
+func (s *settings) redirectsOnListen(r *http.Request) bool {
+	return s.Router != nil && (r.Method == http.MethodGet || r.Method == http.MethodHead) && s.Redirect.Listen+s.Redirect.TLS.Listen == ""
+}
+
 // userAgents takes their requests on the main listener, if they have none of their own.
 func (s *Server) userAgents(next echo.HandlerFunc) echo.HandlerFunc {
 	return func(c echo.Context) error {
 		r, set := c.Request(), s.settings.Load()
-		if set.Router == nil || r.Method != http.MethodGet && r.Method != http.MethodHead || set.Redirect.Listen+set.Redirect.TLS.Listen != "" ||
+		if !set.redirectsOnListen(r) ||
 			slices.ContainsFunc(ownPaths, func(own string) bool { return strings.HasPrefix(r.URL.Path+"/", own+"/") }) ||
 			strings.HasPrefix(r.URL.Path+"/", "/console/") && !set.owned(r.Host) { // An upstream may have content at that path.
 			return next(c)

@@ -113,7 +113,7 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 	s.turns.syncTime = parts.Store.SyncTime
 	s.draining, s.drain = context.WithCancel(context.Background())
 	s.Reload(c, Interfaces{})
-	s.Pre(s.metadata, s.userAgents, withoutSlash, middleware.RemoveTrailingSlash())
+	s.Pre(s.metadata, s.vendors, s.userAgents, withoutSlash, middleware.RemoveTrailingSlash())
 	for _, r := range roots {
 		s.route(r, "", methods{http.MethodGet: (*call).index, http.MethodPost: (*call).command})
 		trigger := methods{http.MethodGet: (*call).read, http.MethodDelete: (*call).remove}

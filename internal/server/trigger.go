@@ -18,7 +18,7 @@ import (
 	"github.com/tcdn/tcdn/loopguard"
 )
 
-const maxKey = 255
+const idempotencyKey, maxKey = "Idempotency-Key", 255
 
 // command serves a POST to a root.
 func (c *call) command() error {
@@ -33,24 +33,30 @@ func (c *call) command() error {
 	if res == nil {
 		return c.cancelAll(cmd)
 	}
-	return c.created(res)
+	return c.created(res, c.url(c.root.of(res.Dialect.Edition())), func(*cascade.Resource) int { return http.StatusCreated })
 }
 
-// created answers for a new trigger.
-func (c *call) created(res *cascade.Resource) (err error) {
-	c.header().Set(echo.HeaderLocation, c.url(c.root.of(res.Dialect.Edition()))+"/"+res.ID.String())
-	if wait := c.wait(); wait > 0 && res.Weight > 0 {
-		// A large trigger waits in the store.
-		if res, err = c.afterChange(wait, res.ID, nil); err != nil {
-			return c.NoContent(http.StatusCreated) // It has been stored all the same.
-		}
+// created answers for a new trigger. status chooses the code by how that stands after any wait, or by nil if it cannot be read.
+func (c *call) created(res *cascade.Resource, base string, status func(*cascade.Resource) int) error {
+	c.header().Set(echo.HeaderLocation, base+"/"+res.ID.String())
+	if res = c.waited(res); res == nil {
+		return c.NoContent(status(nil)) // It has been stored all the same.
+	}
+	return c.answer(status(res), res)
+}
+
+// waited returns a new trigger as it is after any wait that the caller has asked for, or nil if it cannot be read then.
+func (c *call) waited(res *cascade.Resource) *cascade.Resource {
+	wait := c.wait()
+	if wait > 0 && res.Weight > 0 { // A large trigger waits in the store.
+		res, _ = c.afterChange(wait, res.ID, nil)
 	} else if wait > 0 {
 		ctx, done := c.hold(wait)
 		defer done()
 		c.release()
 		res = c.server.Cascade.Settle(ctx, c.name(), res, nil)
 	}
-	return c.answer(http.StatusCreated, res)
+	return res
 }
 
 // afterChange reads a trigger that the call has stored or changed, once until accepts it, it
@@ -81,22 +87,27 @@ func (c *call) accept(dialect cdni.Dialect, body []byte) (cmd cdni.Command, res 
 	if cmd, err = dialect.DecodeCommand(body); err != nil || cmd.Trigger == nil {
 		return cmd, nil, err
 	}
-	res, err = c.create(cmd.Trigger)
+	res, err = c.create(cmd.Trigger, c.Request().Header.Get(idempotencyKey))
 	return cmd, res, err
 }
 
-func (c *call) create(t *cdni.Trigger) (*cascade.Resource, error) {
+// createInTurn is create for a trigger that has been decoded already.
+func (c *call) createInTurn(t *cdni.Trigger, key string) (*cascade.Resource, error) {
+	defer c.server.turns.leave(c.server.turns.enter(c.upstream.Name))
+	return c.create(t, key)
+}
+
+func (c *call) create(t *cdni.Trigger, key string) (*cascade.Resource, error) {
 	if err := c.admit(t.Specs, t.Extensions, t.Labels); err != nil {
 		return nil, err
 	}
 	if err := c.checkQuota(); err != nil {
 		return nil, err
 	}
-	key := c.Request().Header.Get("Idempotency-Key")
-	if len(key) > maxKey {
+	header := c.Request().Header
+	if len(header.Get(idempotencyKey)) > maxKey {
 		return nil, refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
 	}
-	header := c.Request().Header
 	mark := loopguard.ParseMark(header.Values(loopguard.Header))
 	res, err := c.server.Cascade.Accept(cascade.Request{Upstream: c.name(), Trigger: t, Key: key, Trace: telemetry.TraceOf(header), Mark: mark})
 	c.committed = err == nil

@@ -74,7 +74,7 @@ func (j *Job) request() (*Request, error) {
 		return &Request{Call: Identify}, nil
 	case l.Task == store.Send:
 		o := orderOf(j.Members, j.Holds)
-		o.Own, o.Alone = j.Topo.Holding(m.Record, l) // Legs that share a request have one upstream.
+		o.Own, o.Alone = j.Topo.Holding(m.Record, l, o.Trigger) // Legs that share a request have one upstream.
 		if j.To.Identity != nil {
 			o.Mark = markFor(j.Members, j.Topo.Name)
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -25,6 +26,8 @@ type Directives struct {
 	Prerequisites []string
 	// Timing and Ordering are the indexes of the time and execution policies.
 	Timing, Ordering []int
+	// tagsWithin is nil unless CCIDs are kept to some hosts.
+	tagsWithin rewrite.Scope
 	// understood has, for each extension, whether it could be read.
 	understood []bool
 }
@@ -58,6 +61,12 @@ func (d *Directives) read(i int, e cdni.Extension) error {
 	case cdni.Takedown:
 		d.Priority = cdni.MostUrgent
 		return nil
+	case cdni.TagsWithin:
+		hosts, err := withinOf(e)
+		if err == nil {
+			d.tagsWithin = append(d.tagsWithin, hosts...)
+		}
+		return err
 	case cdni.ExecutionPolicy:
 		x, err := e.Execution()
 		if err == nil {
@@ -98,6 +107,8 @@ func (s *screened) extensionsFor(can cdni.Capabilities) (out []cdni.Extension, h
 		e.Sent = nil
 		supported, enforcedHere := slices.Contains(can.Extensions, e.Type), false
 		switch {
+		case e.Type == cdni.TagsWithin: // Its hosts are under the upstream's names.
+			supported, enforcedHere = false, true
 		case !s.understood[i]:
 			supported = can.OtherExtensions || slices.ContainsFunc(can.Extensions, func(t cdni.ExtensionType) bool { return strings.EqualFold(string(t), string(e.Type)) })
 			if !e.IsSafe() {

@@ -99,7 +99,7 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 			last = nil
 		case looped != nil:
 			legs, last = append(legs, *looped), nil
-		case r.likeLast && len(last) > 0 && last[len(last)-1].Plan != nil && !last[0].Outlined:
+		case r.likeLast && s.tagsWithin == nil && len(last) > 0 && last[len(last)-1].Plan != nil && !last[0].Outlined:
 			for _, l := range last {
 				l.Downstream, l.PID, l.Route = r.ID, r.PID, r.digest
 				legs = append(legs, l)
@@ -165,7 +165,7 @@ func (t *Topology) unserved(s *screened, cause string) []store.Fault {
 				}
 			}
 		}
-		concerns := func(r route) bool { return !s.byMirror(spec, r) && p.concerns(r) }
+		concerns := func(r route) bool { return !s.byMirror(spec, r) && !s.passesOver(spec, r) && p.concerns(r) }
 		if p.urls == nil && !slices.ContainsFunc(s.up.routes, concerns) && (!s.inMirror(spec) || !p.reaches(s.up.held)) {
 			items = append(items, item{i, wholeSpec})
 		}

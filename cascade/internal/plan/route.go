@@ -6,7 +6,6 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/rewrite"
-	"github.com/tcdn/tcdn/store"
 )
 
 // route is the way to a downstream that serves some of a tenant's content.
@@ -55,15 +54,6 @@ func (t *Topology) NamesOf(u rewrite.URL) map[string]map[string]string {
 		}
 	}
 	return all
-}
-
-// Holding returns the Own and the Alone of a leg's Order. With no route, the sender owns nothing.
-func (t *Topology) Holding(r *store.Record, l *store.Leg) (own *rewrite.Scope, alone bool) {
-	route := t.routeOf(r, l)
-	if route == nil {
-		return nil, false
-	}
-	return &route.targets, !route.shared
 }
 
 // addRoute takes the tenant's map to a downstream that serves some of its content.

@@ -88,6 +88,7 @@ func (sh *share) legs(onward []cdni.PID) []Leg {
 		specs := p.Trigger.Specs
 		p.Trigger = *sh.Trigger
 		p.Trigger.Specs, p.Trigger.Extensions, p.Trigger.Path, p.Trigger.Dialect = specs, extensions, onward, ""
+		sh.confineTags(p)
 		leg.Held, leg.Merge, leg.Widened = held, store.Merge{}, p.widened
 		switch {
 		case sh.Window != (store.Window{}) || sh.Start:
@@ -118,7 +119,9 @@ func (sh *share) take(i int) {
 		spec.Values, whole.Values = sh.route.mapURLs(parsed.urls)
 		sh.send(spec, whole)
 	case cdni.CCIDs:
-		sh.send(spec, whole)
+		if !sh.passesOver(spec, sh.route) {
+			sh.send(spec, whole)
+		}
 	case cdni.Pattern:
 		patterns, err := sh.route.Pattern(parsed.pattern)
 		sh.sendMatches(spec, whole, patterns, err)

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tcdn/tcdn/internal/format/dropin"
 	"golang.org/x/time/rate"
 )
 
@@ -51,8 +52,11 @@ func Decode[T any](x *Exchange) (v T, ok bool) {
 	d := json.NewDecoder(bytes.NewReader(x.Body))
 	d.DisallowUnknownFields()
 	err := d.Decode(&v)
-	return v, err == nil && x.Header.Get("Content-Type") == "application/json"
+	return v, err == nil && x.HasJSON()
 }
+
+// HasJSON reports whether the request says that its body is that.
+func (x *Exchange) HasJSON() bool { return x.Header.Get("Content-Type") == "application/json" }
 
 // JSON returns a value as that.
 func JSON[T any](v T) string {
@@ -74,6 +78,13 @@ func MAC(key []byte, message string) []byte {
 	h := hmac.New(sha256.New, key)
 	h.Write([]byte(message))
 	return h.Sum(nil)
+}
+
+// IsSigned reports whether the request has a fresh signature by the fake's key of an ID. read is one of package dropin's.
+func (x *Exchange) IsSigned(read func(http.Header) (*dropin.Signature, error), keyID string) bool {
+	s, err := read(x.Header)
+	signed := dropin.Signed{Method: x.Method, URL: "http://" + x.Host + x.RequestURI, Header: x.Header, Digest: sha256.Sum256(x.Body), Size: len(x.Body)}
+	return err == nil && s.KeyID == keyID && s.CheckAge(time.Now()) == nil && s.Matches(signed, Secret)
 }
 
 // Denied reports whether the credential lacks the right to this request.

@@ -26,12 +26,20 @@ var (
 	several = lazy.Regexp(`\s$|\shttps?://|^[^?]*[,;]https?://`)
 )
 
+// LooksWild reports whether a "*" in a URL seems to be meant as a wildcard.
+func LooksWild(url string) bool { return strings.Contains(url, "*") && wildcard().MatchString(url) }
+
+// LooksSeveral reports whether what is given for one URL seems to be more.
+func LooksSeveral(url string) bool {
+	return strings.ContainsAny(url, " \t,;") && several().MatchString(url)
+}
+
 // CheckURL is for a URL or a prefix, in which a "*" is only a character.
 func (w Wording) CheckURL(url string) error {
-	if strings.ContainsAny(url, " \t,;") && several().MatchString(url) {
+	if LooksSeveral(url) {
 		return fmt.Errorf("%.200q ends in a blank, or is several URLs in one; give each by itself, or %s if that is its name", url, w.Literal)
 	}
-	if !strings.Contains(url, "*") || !wildcard().MatchString(url) {
+	if !LooksWild(url) {
 		return nil
 	}
 	instead := w.Pattern

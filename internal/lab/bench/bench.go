@@ -51,7 +51,7 @@ type measure struct {
 var measures = []measure{
 	{"accept", (*run).accept}, {"complete", (*run).complete}, {"latency", (*run).latency}, {"isolation", (*run).isolation},
 	{"backlog", (*run).backlog}, {"polling", (*run).polling}, {"size", (*run).size}, {"flood", (*run).flood},
-	{"tenants", (*run).tenants}, {"growth", (*run).growth}, {"mesh", (*run).mesh},
+	{"tenants", (*run).tenants}, {"growth", (*run).growth}, {"mesh", (*run).mesh}, {"clients", (*run).vendorsClients},
 	{"varnish", (*run).varnish}, {"nginx", (*run).nginx}, {"redirect", (*run).redirect}, {"logs", (*run).logs}, {"replicas", (*run).replicas},
 }
 

@@ -103,6 +103,7 @@ func (r *run) storm(s *server, tokens []string, post func(n int) error) (float64
 		}
 	}
 	rate := float64(posted) / time.Since(start).Seconds()
+	s.triggers = posted
 	if err != nil || s.order.Config == "" {
 		return rate, err
 	}

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/go-json-experiment/json"
 )
@@ -26,6 +27,9 @@ type server struct {
 	in       io.WriteCloser
 	out      *bufio.Reader
 	stop     func()
+	process  *exec.Cmd
+	// triggers counts those that a storm has completed at it and its replicas.
+	triggers int
 }
 
 func (r *run) start(kind string, o order) (*server, error) {
@@ -45,7 +49,7 @@ func (r *run) start(kind string, o order) (*server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &server{order: o, in: in, out: bufio.NewReader(out), stop: sync.OnceFunc(func() {
+	s := &server{process: cmd, order: o, in: in, out: bufio.NewReader(out), stop: sync.OnceFunc(func() {
 		_, _ = in.Close(), cmd.Wait() // A server that has failed has failed its requests.
 	})}
 	r.cleanups = append(r.cleanups, s.stop)
@@ -69,6 +73,16 @@ func (s *server) memory() (m memory, err error) {
 		_, err = fmt.Fscanln(s.out, &m.Heap, &m.Allocated)
 	}
 	return m, err
+}
+
+// cpuPerTrigger stops it and its replicas after a storm, and returns the microseconds of CPU time that they have taken for each trigger.
+func (s *server) cpuPerTrigger() float64 {
+	var all time.Duration
+	for _, replica := range s.replicas {
+		replica.stop()
+		all += replica.process.ProcessState.UserTime() + replica.process.ProcessState.SystemTime()
+	}
+	return float64(all.Microseconds()) / float64(s.triggers)
 }
 
 // rootFor returns where a call with a number is posted.
@@ -130,7 +144,7 @@ func (r *run) tcdnWith(s setup) (*server, error) {
 listen: 127.0.0.1:0
 store: {%s}
 upstreams:
-  - {name: loud, pid: "AS64496:1", token: %s, hosts: [www.example.com, edge.example.net/www]}
+  - {name: loud, pid: "AS64496:1", token: %s, hosts: [www.example.com, edge.example.net/www], zones: {Z: [www.example.com]}}
   - {name: quiet, pid: "AS64497:1", token: %s, hosts: [quiet.example.com]}
 `, pid, s.store, loud, quiet)
 	rules := []byte("{from: www.example.com, to: edge.example.net/www}")

@@ -493,6 +493,7 @@ paths:
       operationId: purge
       tags: [v2]
       summary: Create a v2 purge from a plain body
+      description: "With Prefer: wait, it is 201 only if the trigger has ended well, 202 if that is still open, 502 if it has failed downstream, and 422 if tcdn has refused it."
       parameters: *creating
       requestBody:
         required: true
@@ -500,6 +501,13 @@ paths:
           application/json: {schema: {$ref: "#/components/schemas/PlainPurge"}}
       responses:
         "201": {$ref: "#/components/responses/V2Status"}
+        "202": {$ref: "#/components/responses/V2Status"}
+        "422":
+          description: The trigger that tcdn has refused, or else an Idempotency-Key that was used for another
+          content:
+            application/cdni; ptype=ci-trigger.v2: {schema: {$ref: "#/components/schemas/V2Status"}}
+            application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}
+        "502": {$ref: "#/components/responses/V2Status"}
         default: {$ref: "#/components/responses/Refusal"}
   /fci:
     servers: *cit

@@ -1,8 +1,6 @@
 package akamai
 
 import (
-	"crypto/sha256"
-	"encoding/base64"
 	"fmt"
 	"net/http"
 	"slices"
@@ -10,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/format/dropin"
 	"github.com/tcdn/tcdn/internal/lazy"
 )
 
@@ -21,24 +20,9 @@ var standIn = fake.API{Keys: "client-token: CT, access-token: AT, client-secret:
 const fakeCode = 1234
 
 var (
-	edgeGrid  = lazy.Regexp(`^(EG1-HMAC-SHA256 client_token=CT;access_token=AT;timestamp=([^;]+);nonce=[^;]+;)signature=(.+)$`)
 	fastPurge = lazy.Regexp(`^POST /ccu/v3/(delete|invalidate)/(url|tag|cpcode)/production$`)
 	tagForm   = lazy.Regexp("^[A-Za-z0-9!#$%&'+./^_`|~-]{1,128}$")
 )
-
-func isSigned(x *fake.Exchange) bool {
-	found, encode, digest := edgeGrid().FindStringSubmatch(x.Header.Get("Authorization")), base64.StdEncoding.EncodeToString, ""
-	if found == nil {
-		return false
-	}
-	if sum := sha256.Sum256(x.Body); len(x.Body) > 0 {
-		digest = encode(sum[:])
-	}
-	at, err := time.Parse("20060102T15:04:05-0700", found[2])
-	key := encode(fake.MAC([]byte(fake.Secret), found[2]))
-	signed := strings.Join([]string{x.Method, "http", x.Host, x.RequestURI, "", digest, found[1]}, "\t")
-	return err == nil && time.Since(at).Abs() <= 30*time.Second && found[3] == encode(fake.MAC([]byte(key), signed))
-}
 
 func refuse(x *fake.Exchange, status int, title, detail string) {
 	x.Answer(status, fmt.Sprintf(`{"httpStatus":%d,"title":%q,"detail":%s,"supportId":%q}`, status, title, fake.JSON(detail), fake.RequestID))
@@ -46,7 +30,7 @@ func refuse(x *fake.Exchange, status int, title, detail string) {
 
 func serveFake(x *fake.Exchange) {
 	switch route := fastPurge().FindStringSubmatch(x.Method + " " + x.RequestURI); {
-	case !isSigned(x):
+	case !x.IsSigned(dropin.EdgeGridSignature, "CT") || !strings.Contains(x.Header.Get("Authorization"), ";access_token=AT;"):
 		x.Answer(http.StatusUnauthorized, `{"status":401,"title":"Not authorized","detail":"The signature does not match","requestId":"`+fake.RequestID+`"}`)
 	case x.Has("wrong clock"):
 		x.Answer(http.StatusBadRequest, `{"status":400,"title":"Bad request","detail":"Invalid timestamp"}`)

@@ -7,9 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/go-json-experiment/json"
-
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/format/dropin"
 )
 
 // standIn has the limits of the free plan. They, and the headers in its key, are from Cloudflare's cache documentation
@@ -42,38 +41,16 @@ func serveFake(x *fake.Exchange) {
 	}
 }
 
-// askedFile is a URL, or an object with that and headers.
-type askedFile struct {
-	url    string
-	header http.Header
-}
-
-func (f *askedFile) UnmarshalJSON(data []byte) error {
-	if json.Unmarshal(data, &f.url) == nil {
-		return nil
-	}
-	var object struct {
-		URL     string            `json:"url"`
-		Headers map[string]string `json:"headers"`
-	}
-	err := json.Unmarshal(data, &object, json.RejectUnknownMembers(true))
-	f.url, f.header = object.URL, http.Header{}
-	for name, value := range object.Headers {
-		f.header.Set(name, value)
-	}
-	return err
-}
-
 func purgeFake(x *fake.Exchange, soft bool) {
-	asked, readable := fake.Decode[struct {
-		Files                 []askedFile
-		Tags, Hosts, Prefixes []string
-		Everything            bool `json:"purge_everything"`
-	}](x)
+	asked, err := dropin.ReadCloudflarePurge(x.Body)
 	var urls []string
 	named := map[fake.Object]bool{}
 	for _, f := range asked.Files {
-		urls, named[x.Key(f.url, f.header)] = append(urls, f.url), true
+		header := http.Header{}
+		for name, value := range f.Headers {
+			header.Set(name, value)
+		}
+		urls, named[x.Key(f.URL, header)] = append(urls, f.URL), true
 	}
 	if x.Values = slices.Concat(urls, asked.Tags, asked.Hosts, asked.Prefixes); asked.Everything {
 		x.Values = append(x.Values, "all")
@@ -83,12 +60,9 @@ func purgeFake(x *fake.Exchange, soft bool) {
 	}
 	wellFormed := asked.Everything && len(x.Values) == 1 || only(urls, fake.IsURL) ||
 		only(asked.Tags, func(v string) bool { return len(v) <= 1024 && !strings.ContainsAny(v, " ,") }) ||
-		only(asked.Hosts, func(v string) bool { return !strings.ContainsAny(v, "/*") }) ||
-		only(asked.Prefixes, func(v string) bool {
-			return !strings.ContainsAny(v, "?#*") && !fake.IsURL(v) && strings.Count(v, "/") <= 31
-		})
+		only(asked.Hosts, func(v string) bool { return v != "" }) || only(asked.Prefixes, func(v string) bool { return strings.Count(v, "/") <= 31 })
 	switch {
-	case !readable || !wellFormed || x.TooMany(100):
+	case err != nil || !x.HasJSON() || !wellFormed || x.TooMany(100):
 		refuse(x, http.StatusBadRequest, 1012, "the request must have up to 100 of one kind")
 	case urls != nil && !x.Allows("files", len(x.Values), 800, time.Second, 800), urls == nil && !x.Allows("broad", 1, 5, time.Minute, 25):
 		refuse(x, http.StatusTooManyRequests, 1134, "rate limit reached")

@@ -1,9 +1,8 @@
 package cloudfront
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
-	"encoding/xml"
+	"bytes"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -12,6 +11,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/format/dropin"
 	"github.com/tcdn/tcdn/internal/lazy"
 )
 
@@ -42,28 +42,8 @@ var (
 	signedPart = lazy.Regexp(`\b(Expires|Policy|Signature|Key-Pair-Id)=[^&]*&?`)
 	needless   = lazy.Regexp(`(?i)%(2[146-9b-e]|3[0-9abd]|4[0-9a-f]|5[0-9af]|6[1-9a-f]|7[0-9a])`)
 	// plainPath has no character that RFC 1738 calls unsafe.
-	plainPath   = lazy.Regexp(`^[/#][A-Za-z0-9!$%&'()+,./:;=?@_-]*\*?$`)
-	signatureV4 = lazy.Regexp(`^AWS4-HMAC-SHA256 Credential=AKID/(\d{8}/us-east-1/cloudfront/aws4_request), SignedHeaders=([a-z;-]*host[a-z;-]*), Signature=(\w+)$`)
+	plainPath = lazy.Regexp(`^[/#][A-Za-z0-9!$%&'()+,./:;=?@_-]*\*?$`)
 )
-
-func isSigned(x *fake.Exchange) bool {
-	found, date := signatureV4().FindStringSubmatch(x.Header.Get("Authorization")), x.Header.Get("X-Amz-Date")
-	at, err := time.Parse("20060102T150405Z", date)
-	if found == nil || err != nil || time.Since(at).Abs() > 5*time.Minute {
-		return false
-	}
-	x.Header.Set("Host", x.Host)
-	lines := []string{x.Method, x.URL.EscapedPath(), x.URL.Query().Encode()}
-	for name := range strings.SplitSeq(found[2], ";") {
-		lines = append(lines, name+":"+x.Header.Get(name))
-	}
-	canonical := strings.Join(append(lines, "", found[2], fmt.Sprintf("%x", sha256.Sum256(x.Body))), "\n")
-	key := []byte("AWS4" + fake.Secret)
-	for part := range strings.SplitSeq(found[1], "/") {
-		key = fake.MAC(key, part)
-	}
-	return found[3] == hex.EncodeToString(fake.MAC(key, fmt.Sprintf("AWS4-HMAC-SHA256\n%s\n%s\n%x", date, found[1], sha256.Sum256([]byte(canonical)))))
-}
 
 func refuse(x *fake.Exchange, status int, code string) {
 	x.Answer(status, "<ErrorResponse><Error><Type>Sender</Type><Code>"+code+"</Code><Message>see the code</Message></Error><RequestId>"+fake.RequestID+"</RequestId></ErrorResponse>")
@@ -72,7 +52,7 @@ func refuse(x *fake.Exchange, status int, code string) {
 func serveFake(x *fake.Exchange) {
 	more, known := strings.CutPrefix(x.RequestURI, "/2020-05-31/distribution/D1")
 	switch j := x.Job(func(j *fake.Job) bool { return more == fmt.Sprint("/invalidation/I", j.ID) }); {
-	case !isSigned(x):
+	case !x.IsSigned(dropin.AWSSignature, "AKID") || !strings.Contains(x.Header.Get("Authorization"), "/us-east-1/"):
 		refuse(x, http.StatusForbidden, "SignatureDoesNotMatch")
 	case x.Denied():
 		refuse(x, http.StatusForbidden, "AccessDenied")
@@ -108,22 +88,15 @@ func fakeConfig(x *fake.Exchange) string {
 }
 
 func invalidateFake(x *fake.Exchange) {
-	var asked struct {
-		XMLName         xml.Name `xml:"http://cloudfront.amazonaws.com/doc/2020-05-31/ InvalidationBatch"`
-		CallerReference string
-		Paths           struct {
-			Quantity int
-			Items    struct{ Path []string }
-		}
-	}
-	if xml.Unmarshal(x.Body, &asked) != nil || asked.CallerReference == "" {
-		refuse(x, http.StatusBadRequest, "MalformedInput")
+	asked, err := dropin.ReadInvalidationBatch(x.Body)
+	if e, malformed := errors.AsType[*dropin.Error](err); malformed {
+		refuse(x, e.Status, e.Code)
 		return
 	}
-	named, earlier := asked.Paths.Items.Path, x.Job(func(j *fake.Job) bool { return j.Key == asked.CallerReference })
+	named, earlier := asked.Paths, x.Job(func(j *fake.Job) bool { return j.Key == asked.CallerReference })
 	switch x.Values = named; {
-	case asked.Paths.Quantity != len(named):
-		refuse(x, http.StatusBadRequest, "InconsistentQuantities")
+	case !bytes.Contains(x.Body, []byte(`xmlns="http://cloudfront.amazonaws.com/doc/2020-05-31/"`)):
+		refuse(x, http.StatusBadRequest, "MalformedInput")
 	case x.TooMany(3000):
 		refuse(x, http.StatusRequestEntityTooLarge, "BatchTooLarge")
 	case x.Disliked() || !fake.All(named, func(p string) bool { return len(p) <= 4000 && plainPath().MatchString(p) }):

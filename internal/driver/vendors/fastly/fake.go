@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/format/dropin"
 )
 
 // standIn has its routes and members from Fastly's API clients, which are made from its OpenAPI
@@ -19,9 +20,7 @@ func refuse(x *fake.Exchange, status int, message string) {
 
 func serveFake(x *fake.Exchange) {
 	url, isURL := strings.CutPrefix(x.RequestURI, "/purge/")
-	asked, readable := fake.Decode[struct {
-		Keys []string `json:"surrogate_keys"`
-	}](x)
+	keys, err := dropin.FastlyKeys(x.Header, x.Body)
 	switch soft := x.Header.Get("Fastly-Soft-Purge") == "1"; {
 	case x.Header.Get("Fastly-Key") != fake.Secret:
 		refuse(x, http.StatusUnauthorized, "credentials are missing or invalid")
@@ -35,12 +34,12 @@ func serveFake(x *fake.Exchange) {
 		x.Answer(http.StatusOK, `{"data":`+fake.Each(x.Domains[1:], `{"fqdn":$}`)+`,"meta":{"limit":100}}`)
 	case x.Method == http.MethodPost && isURL:
 		purgeFake(x, []string{url}, soft, x.Named("https://", url), `{"status":"ok","id":"1-1"}`)
-	case x.Is(http.MethodPost, "/service/S1/purge") && readable:
+	case x.Is(http.MethodPost, "/service/S1/purge") && err == nil && x.HasJSON():
 		ids := map[string]string{}
-		for _, key := range asked.Keys {
+		for _, key := range keys {
 			ids[key] = "1-1"
 		}
-		purgeFake(x, asked.Keys, soft, func(o fake.Object) bool { return ids[o.Tag()] != "" }, fake.JSON(ids))
+		purgeFake(x, keys, soft, func(o fake.Object) bool { return ids[o.Tag()] != "" }, fake.JSON(ids))
 	case x.Is(http.MethodPost, "/service/S1/purge_all"):
 		purgeFake(x, []string{"all"}, false, func(fake.Object) bool { return true }, `{"status":"ok"}`)
 	default:
