@@ -156,6 +156,9 @@ func (s *selection) path(path string) {
 	if !strings.HasPrefix(path, "/") || strings.ContainsAny(path, " #") {
 		s.refuse(path, `is not a path, which starts with "/" and has any blank or "#" percent-encoded`)
 	}
+	if name, _, _ := strings.Cut(path, "?"); strings.Contains(name, ",/") || strings.HasPrefix(name, "//") {
+		s.refuse(path, "looks like several paths joined; give each by itself, with one slash at its start")
+	}
 	start, wild := strings.CutSuffix(path, "*")
 	if urllist.LooksWild(start) { // In a query too, since the user knows it for a wildcard.
 		s.refuse(path, `has a "*" that is not its last character, and so would match nothing`)

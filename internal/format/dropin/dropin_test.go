@@ -85,7 +85,7 @@ var purges = map[string]string{
 	"POST /purge/http://w.test/a | Fastly-Soft-Purge: 1":                     "invalidate http://w.test/a",
 	"POST /purge/https:/w.test//a | Fastly-Soft-Purge: 0":                    "purge https://w.test//a",
 	"POST /purge/w.test%2Fa%2520b":                                           "purge https://w.test/a%20b",
-	"POST /purge/w.test/?fields=*":                                           "purge https://w.test/?fields=*",
+	"POST /purge/w.test/?fields=a*b":                                         "purge https://w.test/?fields=a*b",
 	"PURGE /service/x | Fastly-Key: k":                                       "purge https://w.test/service/x",
 	"POST /service/W/purge/a%2Fb/c | Fastly-Soft-Purge: 1":                   `invalidate #a/b/c {"hosts":["w.test"]}`,
 	`POST /service/W/purge | Surrogate-Key: a  b | {"surrogate_keys":["c"]}`: `purge #a #b #c {"hosts":["w.test"]}`,
@@ -107,6 +107,10 @@ var purges = map[string]string{
 
 // refusals has the status of each, and some of its words.
 var refusals = map[string]string{
+	"POST /purge/w.test/s?*":                     "400 no wildcard",
+	"POST /purge/w.test/z%3Fa%3D1":               "400 may be a query",
+	invalidations + batch("/k,/l"):               "400 several paths",
+	invalidations + batch("//*"):                 "400 several paths",
 	"POST /purge/w.test/img/*":                   "400 no wildcard",
 	"POST /purge/w.test/a/../b":                  "400 could leave its prefix",
 	"POST /purge/u@w.test/":                      "400 is refused",

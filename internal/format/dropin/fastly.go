@@ -42,7 +42,11 @@ func readFastly(r *Request) (*Call, error) {
 		}
 		s.url("https://" + r.Host + r.Target)
 	case r.Method == http.MethodPost && strings.HasPrefix(r.Target, fastlyURL):
-		s.url(cachedURL(r.Target[len(fastlyURL):]))
+		cached := cachedURL(r.Target[len(fastlyURL):])
+		if escapedQuery().MatchString(cached) {
+			s.refuse(cached, `has what may be a query after "%3F"; write the "?" as it is, or escape the whole URL`)
+		}
+		s.url(cached)
 	case r.is(http.MethodPost, at, "service", "*", "purge_all"): // Fastly has no soft purge of all.
 		s, soft = r.Tenant.in(at[1]), false
 		s.everything(s.zone.hosts)
@@ -62,6 +66,8 @@ func readFastly(r *Request) (*Call, error) {
 	}
 	return purging(s, soft, acknowledge)
 }
+
+var escapedQuery = lazy.Regexp(`^(?i)[^?]*%3F[\w.-]+(=|%3D)[^?]*$`)
 
 // ownScheme finds one that a client has left on the URL. A proxy may have merged its slashes.
 var ownScheme = lazy.Regexp(`^(?i)(https?):/+`)

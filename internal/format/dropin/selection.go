@@ -42,12 +42,11 @@ func (s *selection) admits(url string) bool {
 		s.err = invalid(err.Error())
 		return false
 	}
-	path, _, _ := strings.Cut(url, "?")
 	switch u, err := rewrite.ParseURL(url); {
 	case err != nil:
 		s.refuse(url, "is refused: "+err.Error())
-	case urllist.LooksWild(path):
-		s.refuse(url, `has a "*" where this API takes no wildcard, so it would match nothing; purge a prefix, or write it as %2A if it is a part of the name`)
+	case urllist.LooksWild(url):
+		s.refuse(url, `has a "*" where this API takes no wildcard, so it would match nothing; purge a prefix, or use tcdn purge --literal if it is a part of the name`)
 	case urllist.LooksSeveral(url):
 		s.refuse(url, "ends in a blank, or is several URLs in one; give each by itself")
 	case s.zone.hosts != nil && !slices.Contains(s.zone.hosts, u.Key()[:strings.IndexByte(u.Key(), '/')]):

@@ -10,7 +10,10 @@ import (
 	"github.com/tcdn/tcdn/internal/lazy"
 )
 
-const ifAName = "; if it is one file's name, put it in double quotes, end each name with NUL (git -z), or give --lines"
+const (
+	ifAName      = "; if it is one file's name, put it in double quotes, end each name with NUL (git -z), or give --lines"
+	mayBeColumns = "may have more than one path or column; put one path on each line"
+)
 
 var (
 	gitStatus = lazy.Regexp(`^([ADMTU]|[CMR]\d{1,3})\t`)
@@ -24,9 +27,11 @@ var notPaths = []struct {
 	reason string
 }{
 	{lazy.Regexp(`^( [ADMRT]|[ACDMRT] |[AMR]M|UU|\?\?) `), "looks like a line of git status; use git diff --name-only --no-renames"},
+	{lazy.Regexp(`^(send|recv|del\.|[ADMT]|[CR]\d+|\d{4}/\d\d/\d\d [\d:]+) `), "starts with what may be a tool's mark; use git diff --name-only --no-renames, or what rsync -i prints"},
+	{lazy.Regexp(`\\[ ()&']`), "is escaped as a shell wants it; remove the backslashes"},
 	{lazy.Regexp(`^(<|[\[{]\s*(["{]|\]?$))`), "looks like JSON or XML, but with --base a list has a path on each line"},
 	{lazy.Regexp(`^['‘“].*['’”]$`), "is in quotes that git does not write; remove them"},
-	{lazy.Regexp(`\t|\.[A-Za-z]\w{1,4}([,;]| +\S)|^[,;]|[,;]$`), "may have more than one path or column; put one path on each line"},
+	{lazy.Regexp(`\t|\.[A-Za-z]\w{1,4}([,;]| +\S)|^[,;]|[,;]$`), mayBeColumns},
 }
 
 // plainLine reads a line from git, find or a person.

@@ -18,7 +18,7 @@ type pathList struct {
 	Options
 	contents
 	// folder is the path of the base, with a slash at each end.
-	folder string
+	host, folder string
 	// line is the number of the line that is being read.
 	line int
 }
@@ -26,8 +26,8 @@ type pathList struct {
 func paths(data []byte, o Options) (contents, error) {
 	p := pathList{Options: o}
 	p.Base = strings.TrimRight(o.Base, "/") + "/"
-	_, folder, _ := strings.Cut(strings.Replace(p.Base, "://", "", 1), "/")
-	p.folder = "/" + folder
+	parts := strings.SplitN(p.Base, "/", 4)
+	p.host, p.folder = parts[2], "/"+parts[3]
 
 	all, endInNUL := records(data)
 	read := p.plainLine
@@ -89,6 +89,8 @@ func (p *pathList) add(path string) error {
 		return errors.New(`has "..", which could lead out of --base; give each path from the site's folder`)
 	case drive().MatchString(path) || strings.HasPrefix(path, "/") && isFile(path):
 		return errors.New("is a full path on this machine; give each path from the site's folder")
+	case strings.HasPrefix(strings.ToLower(path), strings.ToLower(p.host)+"/"):
+		return errors.New(`starts with the host of --base, which would then be there twice; leave it out, or start the line with "./" if a folder has that name`)
 	case p.folder != "/" && strings.HasPrefix(path, p.folder):
 		return errors.New(`starts with the path of --base, which would then be there twice; leave it out of --base, or start the line with "./" if that is meant`)
 	}

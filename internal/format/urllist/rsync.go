@@ -17,6 +17,8 @@ var (
 	rsyncDebug = lazy.Regexp(`^(\[(sender|generator|receiver)\] |delta-transmission |total: matches=)| is uptodate$`)
 	// rsyncItem matches the start of a line of rsync -i, which has 9 letters before version 3 and 11 since.
 	rsyncItem = lazy.Regexp(`^(\*deleting +|[<>ch.][fdLDS]([.+? cstTpogunbax]{9}|[.+? cstTpogunbax]{7}) )`)
+	// rsyncColumn matches a size or a time that --out-format has put after a name.
+	rsyncColumn = lazy.Regexp(`\.[A-Za-z]\w{1,4} +\d[\d,./:-]*[KMG]?$`)
 	// rsyncEscape matches only the bytes that rsync escapes, so that few Windows paths look like one.
 	rsyncEscape = lazy.Regexp(`\\#(0[0-3][0-7]|134|177|[23][0-7][0-7])`)
 )
@@ -51,6 +53,9 @@ func (p *pathList) rsyncLine(line string) error {
 	}
 	if item == "" || item[0] == 'h' {
 		name, _, _ = strings.Cut(name, " => ") // It is a hard link.
+	}
+	if rsyncColumn().MatchString(name) {
+		return errors.New(mayBeColumns + ", as rsync -i does")
 	}
 	if strings.HasSuffix(name, "/") { // Each file that has changed in a folder has its own line.
 		return nil
