@@ -47,6 +47,9 @@ const (
 	FirstIndex = States
 )
 
+// KeptCounts starts those keys of Counts that are a history, and so cannot be made again.
+const KeptCounts = 'h'
+
 var names = [TableCount]string{
 	"records", "content", "pauses", "notes", "facts", "receipts",
 	"states", "labels", "keys", "twins", "ranks", "wakes", "queues", "watches", "waiters", "fills", "failures", "counts",

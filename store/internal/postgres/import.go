@@ -3,6 +3,7 @@ package postgres
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"iter"
@@ -33,6 +34,11 @@ func (d *Database) Import(from engine.Dump) (triggers int, err error) {
 	for t := range engine.FirstIndex {
 		if err := x.copyTable(t, from.Entries(t)); err != nil {
 			return 0, err
+		}
+	}
+	for key, value := range from.Entries(engine.Counts) {
+		if key[0] == engine.KeptCounts {
+			x.Add(key, int64(binary.BigEndian.Uint64(value)))
 		}
 	}
 	for hash, end := range from.Nonces() {
