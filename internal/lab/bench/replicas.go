@@ -73,18 +73,11 @@ func (r *run) replicas() error {
 			return r.cluster(replicas, heldBack, dead)
 		})
 	}
+	database, unmeasured := findPostmaster(r.ctx, r.Postgres)
+	costs := map[int]*stormCosts{0: {}, 1: {database: database}, 3: {database: database}}
 	storm := func(replicas int) func() (float64, error) {
-		return func() (float64, error) {
-			urls, err := r.sinks(3, nil)
-			if err != nil {
-				return 0, err
-			}
-			s, err := r.cluster(replicas, "", urls...)
-			if err != nil {
-				return 0, err
-			}
-			return r.stormRate(s)
-		}
+		return r.through(func(urls []string) (*server, error) { return r.cluster(replicas, "", urls...) },
+			func(s *server) (float64, error) { return costs[replicas].storm(r, s) })
 	}
 	inserts := r.acceptRate(func() (*server, error) {
 		database, err := r.schema()
@@ -103,5 +96,44 @@ func (r *run) replicas() error {
 		r.note(fmt.Sprintf("%s: bbolt %.0f/s, 1 replica %.0f/s: %.2f x", what, file, one, one/file))
 		r.reportRatio(what+", 3 replicas", three, "1 replica", one, 0.8)
 	}
+	if unmeasured != nil {
+		r.note("the database's CPU time is not measured: " + unmeasured.Error())
+	} else {
+		r.reportCosts(costs[1], costs[3])
+	}
 	return nil
+}
+
+// stormCosts has, for each round, the microseconds of CPU time that a trigger has taken in the database and in tcdn.
+type stormCosts struct {
+	// database is zero if nothing is to be measured.
+	database           postmaster
+	inDatabase, inTcdn []float64
+}
+
+// storm is stormRate, and notes its costs.
+func (c *stormCosts) storm(r *run, s *server) (rate float64, _ error) {
+	if c.database == 0 {
+		return r.stormRate(s)
+	}
+	before, err := c.database.cpu()
+	if err == nil {
+		rate, err = r.stormRate(s)
+	}
+	if err != nil {
+		return 0, err
+	}
+	after, err := c.database.cpu()
+	c.inDatabase = append(c.inDatabase, float64((after-before).Microseconds())/float64(s.triggers))
+	c.inTcdn = append(c.inTcdn, s.cpuPerTrigger())
+	return rate, err
+}
+
+func (r *run) reportCosts(one, three *stormCosts) {
+	const mostOfReplica, mostOfOne = 0.5, 1.15
+	alone, replica, shared := quantile(one.inDatabase, 0.5), quantile(one.inTcdn, 0.5), quantile(three.inDatabase, 0.5)
+	r.report(alone <= mostOfReplica*replica, fmt.Sprintf("a trigger in a storm takes %.0f µs of CPU in the database, and %.0f µs in 1 replica: %.2f x", alone, replica, alone/replica),
+		fmt.Sprintf("at most %.2f x", mostOfReplica))
+	r.report(shared <= mostOfOne*alone, fmt.Sprintf("with 3 replicas it takes %.0f µs in them, and %.0f µs in the database: %.2f x that with 1", quantile(three.inTcdn, 0.5), shared, shared/alone),
+		fmt.Sprintf("at most %.2f x", mostOfOne))
 }
