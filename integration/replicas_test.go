@@ -37,6 +37,7 @@ func TestReplicas(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, *pgtest.Server){
 		"any answers": anyReplicaAnswersAlike, "cancel": aCancelWaitsForAnotherReplicasSend, "keys and diamonds": keysAndDiamondsHoldAcrossReplicas, "joins": waysJoinAcrossReplicas,
 		"rates": aVendorsRateHoldsAcrossReplicas, "retry-after": pausesHoldAcrossReplicas, "fence": aFrozenReplicaIsFenced,
+		"newer schema": aReplicaStopsAtANewerSchema,
 		"new upstream": aReplicaLeavesALegToOneThatKnowsItsUpstream, "locks": theSearchForOrphansLocksNoTrigger,
 		"replay": twoReplicasRetryEachLegOnceAndOneCallsBack, "parts": partsAreSentOnceAndRetriedTogether,
 		"migrate": aFileMovesToPostgres, "no notify": pollingMakesUpForLostNews, "metadata": aMetadataTriggerReachesEveryReplicasCopy, "extensions": listsWindowsAndPrerequisitesCrossReplicas,
@@ -241,6 +242,18 @@ func aFrozenReplicaIsFenced(t *testing.T, db *pgtest.Server) {
 	location = create(t, frozen.Client, purge(page))
 	end.arrival(t) <- pass
 	finish(t, frozen.Client, location, "complete")
+}
+
+func aReplicaStopsAtANewerSchema(t *testing.T, db *pgtest.Server) {
+	c := newCluster(t, db, shortLease, to(newGate(t).edge))
+	r := c.start(1)[0]
+	c.ask("INSERT INTO tcdn_schema VALUES (99)")
+	_, err := r.Create(t.Context(), purge(page), cdni.Options{})
+	if ready := statusOf(t, r.admin+"/readyz"); httpStatus(err) != http.StatusServiceUnavailable || ready != http.StatusServiceUnavailable {
+		t.Errorf("a POST gets %v, and /readyz %d", err, ready)
+	}
+	c.until("SELECT NOT EXISTS (TABLE tcdn_replicas) AND NOT EXISTS (TABLE tcdn_records)")
+	eventually(t, "it says why", func() bool { return strings.Contains(r.logged(), "a newer tcdn has migrated the database") })
 }
 
 // This test and that of a rollout wait out a round of adoption, so each has a database of its own.

@@ -17,7 +17,7 @@ const importBytes, importRows = 8 << 20, 2000
 // Import copies a file's own tables, and leaves the indexes for package store to fill. It is one
 // transaction, which reads all back before it commits.
 func (d *Database) Import(from engine.Dump) (triggers int, err error) {
-	x := newTables(&session{pool: d.writes, begin: "BEGIN", wait: 20 * patience}, false)
+	x := d.newTables(&session{pool: d.writes, begin: "BEGIN", guarded: true, wait: 20 * patience}, false)
 	defer func() { _ = x.end() }() // Its error has been returned.
 	var occupied, running bool
 	x.queue(`SET LOCAL idle_in_transaction_session_timeout = 0`)

@@ -9,7 +9,7 @@ import (
 func (d *Database) Swap(name string, next func(state []byte) []byte) error {
 	d.swapping.Lock()
 	defer d.swapping.Unlock()
-	one := session{pool: d.writes}
+	one := d.writer()
 	for swapped := false; !swapped; {
 		var old []byte
 		if one.queue(`SELECT state FROM tcdn_meters WHERE name = $1`, name).each(nil, &old); one.send() != nil {

@@ -120,7 +120,7 @@ func poolConfig(url string, lease time.Duration) (*pgxpool.Config, error) {
 
 // Update fails at once if the last beat has, as View does. A database that hangs would hold each caller for long.
 func (d *Database) Update(fn func(engine.Tx) error) error {
-	x := newTables(&session{pool: d.writes, begin: "BEGIN", err: d.replica.trouble()}, true)
+	x := d.newTables(&session{pool: d.writes, begin: "BEGIN", guarded: true, err: d.replica.trouble()}, true)
 	defer func() { _ = x.end() }() // Its error has been returned.
 	if err := fn(x); err != nil && x.err == nil {
 		return err
@@ -133,7 +133,7 @@ func (d *Database) Update(fn func(engine.Tx) error) error {
 
 // View implements engine.Engine.
 func (d *Database) View(fn func(engine.Tx) error) error {
-	x := newTables(&session{pool: d.reads, begin: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", err: d.replica.trouble()}, false)
+	x := d.newTables(&session{pool: d.reads, begin: "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY", err: d.replica.trouble()}, false)
 	defer func() { _ = x.end() }() // Its error has been returned.
 	err := fn(x)
 	if x.err != nil {
@@ -142,11 +142,21 @@ func (d *Database) View(fn func(engine.Tx) error) error {
 	return err
 }
 
+// writer returns a session in which each round trip is a transaction.
+func (d *Database) writer() *session {
+	s := &session{pool: d.writes, guarded: true}
+	if err := d.replica.trouble(); errors.Is(err, errNewerSchema) {
+		s.err = err
+	}
+	return s
+}
+
 // Check asks now, and also minds whether the replica's last write got through.
 func (d *Database) Check() error {
-	ctx, cancel := context.WithTimeout(context.Background(), checkWait)
-	defer cancel()
-	return cmp.Or(d.writes.Ping(ctx), d.replica.trouble())
+	one := d.writer()
+	one.wait = checkWait
+	one.queue(`SELECT`)
+	return cmp.Or(one.once(), d.replica.trouble())
 }
 
 // Close implements engine.Engine.

@@ -27,9 +27,11 @@ type tables struct {
 	// known has the keys that have been read or written, and size their bytes.
 	known map[place]*cell
 	size  int
-	// served has the answers of Served, and locks those of Lock.
-	served map[string]bool
-	locks  map[int64]*bool
+	// locks has the answers of Lock.
+	locks map[int64]*bool
+	// members are those of the last beat, until Served has read them.
+	members     []member
+	membersRead bool
 	unsent
 }
 
@@ -45,8 +47,8 @@ type cell struct {
 	busy, large bool
 }
 
-func newTables(s *session, locking bool) *tables {
-	return &tables{session: s, locking: locking, known: map[place]*cell{}, served: map[string]bool{}, locks: map[int64]*bool{}}
+func (d *Database) newTables(s *session, locking bool) *tables {
+	return &tables{session: s, locking: locking, known: map[place]*cell{}, locks: map[int64]*bool{}, members: d.replica.now.Load().members}
 }
 
 func tableOf(t engine.Table) string { return "tcdn_" + t.String() }
@@ -130,16 +132,6 @@ func (x *tables) Lock(name []byte) error {
 		return cmp.Or(err, engine.ErrBusy)
 	}
 	return nil
-}
-
-func (x *tables) Served(name string) bool {
-	served, known := x.served[name]
-	if !known {
-		x.queue(`SELECT EXISTS (SELECT FROM tcdn_replicas WHERE $1 = ANY(downstreams))`, name).each(nil, &served)
-		_ = x.send() // The transaction fails.
-		x.served[name] = served
-	}
-	return served
 }
 
 // row is an entry of one of the groups that are being read, counted from one.

@@ -2,9 +2,9 @@ package postgres
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,10 +24,9 @@ type replica struct {
 	stop          context.CancelFunc
 	running       sync.WaitGroup
 
-	// beating guards the three below, and lets one beat run at a time.
-	beating     sync.Mutex
-	pid         cdni.PID
-	downstreams []string
+	// beating guards the two below, and lets one beat run at a time.
+	beating sync.Mutex
+	joined  offer
 	// stamped is when it last noted that it is running.
 	stamped time.Time
 
@@ -43,10 +42,11 @@ type lastBeat struct {
 	err     error
 }
 
-type member struct {
-	id          int64
-	pid         cdni.PID
-	downstreams []string
+// offer is what a replica joins with.
+type offer struct {
+	pid    cdni.PID
+	names  []string
+	digest int64
 }
 
 func newReplica(d *Database, lease time.Duration) *replica {
@@ -60,13 +60,15 @@ func (d *Database) Join(pid cdni.PID, downstreams []string) error {
 	r := d.replica
 	r.beating.Lock()
 	defer r.beating.Unlock()
-	if r.pid == pid && slices.Equal(r.downstreams, downstreams) {
+	o := offer{pid, append([]string{}, downstreams...), lockOf(downstreams...)}
+	if r.joined.pid == pid && r.joined.digest == o.digest && !errors.Is(r.trouble(), errNewerSchema) {
 		return nil
 	}
-	if err := r.beat(pid, downstreams); err != nil {
+	if err := r.beat(o); err != nil {
 		return fmt.Errorf("store in PostgreSQL: %w", err)
 	}
-	if r.pid, r.downstreams = pid, downstreams; r.stop == nil {
+	r.joined = o
+	if r.stop == nil {
 		r.stamp()
 		ctx, stop := context.WithCancel(context.Background())
 		r.stop = stop
@@ -76,19 +78,6 @@ func (d *Database) Join(pid cdni.PID, downstreams []string) error {
 	}
 	r.db.Publish(News{All: true})
 	return nil
-}
-
-// Leads chooses by rendezvous hashing, so the choice moves only as replicas come and go.
-func (d *Database) Leads(downstream string) bool {
-	var leader, best int64
-	for _, m := range d.replica.now.Load().members {
-		if slices.Contains(m.downstreams, downstream) {
-			if score := lockOf(downstream, strconv.FormatInt(m.id, 10)); leader == 0 || score > best {
-				leader, best = m.id, score
-			}
-		}
-	}
-	return leader != 0 && leader == d.Replica()
 }
 
 // Replica is that of store.Store.
@@ -123,7 +112,7 @@ func (d *Database) Renew() error {
 	r := d.replica
 	r.beating.Lock()
 	defer r.beating.Unlock()
-	err := r.beat(r.pid, r.downstreams)
+	err := r.beat(r.joined)
 	if err == nil && time.Since(r.stamped) > r.lease {
 		r.stamp()
 	}
@@ -139,19 +128,20 @@ func (r *replica) stamp() {
 
 // beat renews the replica's leases, ends those of others that have lapsed, and
 // learns who is there. If its own have been ended, it takes a new ID.
-func (r *replica) beat(pid cdni.PID, downstreams []string) error {
+func (r *replica) beat(o offer) error {
 	before := r.now.Load()
-	next, news, s := lastBeat{until: time.Now().Add(r.lease)}, News{All: true}, session{pool: r.db.writes, wait: max(r.lease/2, connectWait)}
-	var m member
-	s.queue(`WITH kept AS (UPDATE tcdn_replicas SET (downstreams, until) = ($3, now() + $4) WHERE id = $1 RETURNING id),
-		new AS (INSERT INTO tcdn_replicas (pid, downstreams, until) SELECT $2, $3, now() + $4 WHERE NOT EXISTS (TABLE kept)
-			AND NOT EXISTS (SELECT FROM tcdn_replicas WHERE pid <> $2 AND until > now()) RETURNING id)
-		TABLE kept UNION ALL TABLE new`, before.id, string(pid), append([]string{}, downstreams...), r.lease).each(nil, &next.id)
-	// After a restart of the database, each has the time to come back.
-	s.queue(`DELETE FROM tcdn_replicas WHERE id IN (SELECT id FROM tcdn_replicas WHERE until < now() AND pg_postmaster_start_time() < now() - $1::interval FOR UPDATE SKIP LOCKED)`, r.lease)
-	s.queue(`SELECT id, pid, downstreams FROM tcdn_replicas`).each(func() { next.members, m = append(next.members, m), member{} }, &m.id, &m.pid, &m.downstreams)
-	err := s.once()
-	if i := slices.IndexFunc(next.members, func(m member) bool { return m.pid != pid }); err == nil && next.id == 0 {
+	if errors.Is(before.err, errNewerSchema) {
+		return before.err
+	}
+	next, err := r.renew(before, o, false)
+	if err == nil && next.id == 0 {
+		next, err = r.renew(before, o, true)
+	}
+	if errors.Is(err, errNewerSchema) {
+		r.resign(err)
+		return err
+	}
+	if i := slices.IndexFunc(next.members, func(m member) bool { return m.pid != o.pid }); err == nil && next.id == 0 {
 		err = fmt.Errorf("a tcdn with the PID %s is using it; replicas have one PID, and another CDN needs a database or schema of its own", next.members[max(i, 0)].pid)
 	}
 	// A process that was frozen has had no beat that failed.
@@ -165,7 +155,7 @@ func (r *replica) beat(pid cdni.PID, downstreams []string) error {
 	}
 	next.err = err
 	if r.now.Store(&next); err == nil {
-		r.inbox.put(news)
+		r.inbox.put(News{All: true})
 	}
 	if err == nil && before.id != 0 && next.id != before.id {
 		r.db.Publish(News{All: true})
@@ -173,7 +163,26 @@ func (r *replica) beat(pid cdni.PID, downstreams []string) error {
 	return err
 }
 
-// leave hands the replica's legs and polls over at once. If it cannot, they lapse.
+// renew is one round trip of a beat. Unless it sends the names, it renews only a row that has them already, and gets no ID for any other.
+func (r *replica) renew(before *lastBeat, o offer, withNames bool) (lastBeat, error) {
+	next, s := lastBeat{until: time.Now().Add(r.lease)}, session{pool: r.db.writes, guarded: true, wait: max(r.lease/2, connectWait)}
+	if withNames {
+		s.queue(`WITH kept AS (UPDATE tcdn_replicas SET (downstreams, digest, until) = ($3, $4, now() + $5) WHERE id = $1 RETURNING id),
+			new AS (INSERT INTO tcdn_replicas (pid, downstreams, digest, until) SELECT $2, $3, $4, now() + $5 WHERE NOT EXISTS (TABLE kept)
+				AND NOT EXISTS (SELECT FROM tcdn_replicas WHERE pid <> $2 AND until > now()) RETURNING id)
+			TABLE kept UNION ALL TABLE new`, before.id, string(o.pid), o.names, o.digest, r.lease).each(nil, &next.id)
+	} else {
+		s.queue(`UPDATE tcdn_replicas SET until = now() + $3 WHERE id = $1 AND digest = $2 RETURNING id`, before.id, o.digest, r.lease).each(nil, &next.id)
+	}
+	// After a restart of the database, each has the time to come back. A replica that is late does not end its own leases.
+	s.queue(`DELETE FROM tcdn_replicas WHERE id IN (SELECT id FROM tcdn_replicas
+		WHERE id <> $1 AND until < now() AND pg_postmaster_start_time() < now() - $2::interval FOR UPDATE SKIP LOCKED)`, before.id, r.lease)
+	s.queueMembers(before.members, &next.members)
+	err := s.once()
+	return next, err
+}
+
+// leave stops the beats, and resigns.
 func (r *replica) leave() {
 	r.beating.Lock()
 	stop := r.stop
@@ -183,9 +192,14 @@ func (r *replica) leave() {
 	}
 	stop()
 	r.running.Wait()
-	s, last := session{pool: r.db.writes, wait: checkWait}, r.now.Load()
+	r.resign(engine.ErrClosed)
+}
+
+// resign hands the replica's legs and polls over at once. If it cannot, they lapse. It starts no request from before then.
+func (r *replica) resign(why error) {
+	last := r.now.Swap(&lastBeat{err: why})
+	s := session{pool: r.db.writes, wait: checkWait}
 	s.queue(`DELETE FROM tcdn_replicas WHERE id = $1`, last.id)
 	r.queueNews(&s, News{All: true})
 	_ = s.once()
-	r.now.Store(&lastBeat{err: engine.ErrClosed})
 }

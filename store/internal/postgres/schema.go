@@ -3,6 +3,7 @@ package postgres
 import (
 	"context"
 	"embed"
+	"errors"
 	"fmt"
 
 	"github.com/jackc/pgx/v5"
@@ -10,6 +11,14 @@ import (
 
 // Schema is the version of the PostgreSQL schema that this package writes.
 const Schema = 2
+
+// schemaGuard fails with the SQLSTATE newerSchema if there is one. Its lock on the table lasts as long as its
+// transaction, and a migration waits for that. So nothing is written in an old form after a migration.
+var schemaGuard = fmt.Sprintf(`SELECT tcdn_refuse_older() FROM tcdn_schema WHERE version > %d`, Schema)
+
+const newerSchema = "TC001"
+
+var errNewerSchema = errors.New("a newer tcdn has migrated the database, so this one takes no more work and must be upgraded")
 
 // migrations has a file for each version, which leads to it from the one before.
 // A file that has been released never changes.
@@ -38,7 +47,7 @@ func migrate(ctx context.Context, tx pgx.Tx) error {
 	for version++; err == nil && version <= Schema; version++ {
 		var steps []byte
 		if steps, err = migrations.ReadFile(fmt.Sprintf("schema/%d.sql", version)); err == nil {
-			_, err = tx.Exec(ctx, fmt.Sprintf("%s; INSERT INTO tcdn_schema VALUES (%d)", steps, version))
+			_, err = tx.Exec(ctx, fmt.Sprintf("LOCK TABLE tcdn_schema; %s; INSERT INTO tcdn_schema VALUES (%d)", steps, version))
 		}
 	}
 	return err

@@ -20,9 +20,12 @@ type session struct {
 	pool *pgxpool.Pool
 	// begin starts its transaction. Without it, each round trip is one.
 	begin string
+	// guarded has each transaction fail if the schema is newer than this package's. Whatever writes for a replica needs it, but for its leaving.
+	guarded bool
 	// wait is for one round trip, if that is not patience.
 	wait time.Duration
 
+	begun bool
 	conn  *pgxpool.Conn
 	batch pgx.Batch
 	err   error
@@ -32,9 +35,14 @@ type session struct {
 type query struct{ *pgx.QueuedQuery }
 
 func (s *session) queue(sql string, args ...any) query {
-	if s.begin != "" {
-		s.batch.Queue(s.begin)
-		s.begin = ""
+	if !s.begun && s.batch.Len() == 0 {
+		if s.begin != "" {
+			s.batch.Queue(s.begin)
+			s.begun = true
+		}
+		if s.guarded {
+			s.batch.Queue(schemaGuard)
+		}
 	}
 	return query{s.batch.Queue(sql, args...)}
 }
@@ -70,6 +78,9 @@ func (s *session) send() error {
 		}
 	}
 	s.err = s.conn.SendBatch(ctx, &batch).Close()
+	if codeOf(s.err) == newerSchema {
+		s.err = errNewerSchema
+	}
 	return s.err
 }
 

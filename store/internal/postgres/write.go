@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -97,7 +98,7 @@ func (x *tables) commit() error {
 	x.queueCounts()
 	x.queue("COMMIT")
 	err := x.send()
-	if err != nil && x.conn != nil && codeOf(err) == "" { // The server has not refused it, and may have been sent all of it.
+	if err != nil && x.conn != nil && codeOf(err) == "" && !errors.Is(err, errNewerSchema) { // The server has not refused it, and may have been sent all of it.
 		return fmt.Errorf("%w: %w", engine.ErrInDoubt, err)
 	}
 	return err

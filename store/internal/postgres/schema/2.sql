@@ -8,6 +8,15 @@ ALTER TABLE tcdn_content RENAME TO tcdn_old_content;
 ALTER TABLE tcdn_pauses RENAME TO tcdn_old_pauses;
 DROP TABLE tcdn_labels, tcdn_twins;
 
+-- This is a hash of downstreams, so that a beat need neither write nor read those.
+ALTER TABLE tcdn_replicas ADD digest bigint NOT NULL;
+
+-- A replica calls this in place of a write when it finds a schema newer than its own. Every later schema must keep it.
+CREATE FUNCTION tcdn_refuse_older() RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
+    RAISE 'a newer tcdn has migrated the database' USING ERRCODE = 'TC001';
+END $$;
+
 DO $$
 DECLARE name text;
 BEGIN
