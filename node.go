@@ -77,7 +77,7 @@ func (n *Node) Run(ctx context.Context) error { return n.inner.Run(ctx) }
 
 // Reload reads the config file again, as SIGHUP has tcdn serve do. After an error the old config stays in force.
 func (n *Node) Reload() error {
-	if r := n.inner.ReloadFile(audit.Entry{Who: "(the program)"}); r.Refused {
+	if r := n.inner.ReloadFile(context.Background(), audit.Entry{Who: "(the program)"}); r.Refused {
 		return errors.New(strings.Join(r.Problems, "\n"))
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/loopguard"
 	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/store"
 )
 
 // The values that a zero in Config stands for.
@@ -38,6 +39,8 @@ type Config struct {
 	Memory int64
 	// Lists reads object lists. Without it, those that must be read fail.
 	Lists indirect.Expander
+	// Edition tells whether another replica has had a newer Config. While one has, no leg is ended or planned again for what this one lacks.
+	Edition store.Edition
 	// Observer may be nil.
 	Observer    Observer
 	Upstreams   []Upstream
@@ -54,6 +57,8 @@ type Upstream struct {
 	CCIDs []string
 	// MaxBacklog is how many open triggers it may have. Zero is any number.
 	MaxBacklog int
+	// DailyItems is how many it may ask for in a UTC day. Zero is any number.
+	DailyItems int
 	// Mirror is nil unless its metadata is passed on. It may name all that this holds.
 	Mirror indirect.Mirror
 	// Notifier is nil unless it is to be told when its triggers have finished.
@@ -139,10 +144,11 @@ type Downstream struct {
 // settings returns all of a Config that plans and rules follow from.
 func (c Config) settings() plan.Config {
 	p := plan.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleAfter, Diamonds: c.Diamonds, MaskPIDs: c.MaskPIDs, Memory: c.Memory, Lists: c.Lists}
-	p.Keep = cmp.Or(c.History.Keep, DefaultHistoryKeep)
+	p.Keep, p.Edition = cmp.Or(c.History.Keep, DefaultHistoryKeep), c.Edition
 	for _, u := range c.Upstreams {
 		p.Upstreams = append(p.Upstreams, plan.Upstream{
-			Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.MaxBacklog, Mirror: u.Mirror, Lists: u.Lists, Notified: u.Notifier != nil,
+			Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.MaxBacklog, DailyItems: u.DailyItems,
+			Mirror: u.Mirror, Lists: u.Lists, Notified: u.Notifier != nil,
 		})
 	}
 	for _, d := range c.Downstreams {

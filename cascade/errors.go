@@ -18,6 +18,7 @@ var (
 	ErrLoop              = machine.ErrLoop
 	ErrConflict          = machine.ErrConflict
 	ErrBacklog           = machine.ErrBacklog
+	ErrDailyCap          = machine.ErrDailyCap
 	ErrKeyReused         = machine.ErrKeyReused
 )
 

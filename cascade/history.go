@@ -22,14 +22,17 @@ type History struct {
 	MaxBytes int64
 }
 
-// forgetReceipts keeps the receipts within the Config's History, until ctx is done.
+// forgetReceipts keeps the receipts within the Config's History, and usage within its days, until ctx is done.
 func (c *Cascade) forgetReceipts(ctx context.Context) {
 	for ctx.Err() == nil {
 		s := c.setup.Load()
 		h, keep := s.history, s.topo.Keep
 		more, err := c.store.Forget(store.Now().Add(-keep), cmp.Or(h.MaxBytes, DefaultHistoryBytes))
+		if err == nil && !more {
+			more, err = c.store.ForgetUsage(store.Now())
+		}
 		if err != nil {
-			c.log.Error("cannot delete old receipts", zap.Error(err))
+			c.log.Error("cannot delete old receipts or usage", zap.Error(err))
 		} else if more {
 			continue
 		}

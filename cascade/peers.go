@@ -96,7 +96,9 @@ func (c *Cascade) endOrphans() (some bool, _ error) {
 	}
 	var ticks []machine.Event
 	err := c.store.View(func(tx *store.Tx) error {
-		kept := func(id string) bool { return topo.Lane(id) != nil || tx.Served(id) }
+		kept := func(id string) bool {
+			return topo.Lane(id) != nil || topo.Edition.Partial || tx.Served(id, topo.Edition)
+		}
 		full := func(leg store.LegID) bool {
 			ticks = append(ticks, machine.Tick{ID: leg.Trigger})
 			return len(ticks) >= page

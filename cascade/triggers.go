@@ -24,13 +24,15 @@ type Request struct {
 	Trace string
 	// Mark is the one that it came with, if any.
 	Mark loopguard.Mark
+	// Operator names the one that sends it on the upstream's behalf, if one does. It is then outside the daily cap.
+	Operator string
 }
 
 // Accept stores a trigger with its legs, and returns once they are on disk. A
 // trigger that cannot be carried out is no error: it is created, and failed.
 // The trigger must not be changed afterwards.
 func (c *Cascade) Accept(req Request) (*Resource, error) {
-	r := &store.Record{Upstream: c.UpstreamID(req.Upstream), Key: req.Key, Trace: req.Trace, Via: req.Mark.Via}
+	r := &store.Record{Upstream: c.UpstreamID(req.Upstream), Key: req.Key, Trace: req.Trace, Via: req.Mark.Via, Operator: req.Operator}
 	if req.Mark.ID != uuid.Nil {
 		r.Mark = new(req.Mark.ID)
 	}

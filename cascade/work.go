@@ -14,6 +14,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/bell"
 	"github.com/tcdn/tcdn/internal/budget"
+	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -91,7 +92,12 @@ func (s *setup) begin(ctx context.Context, j *loop.Job) (*machine.Request, []mac
 func (s *setup) ask(ctx context.Context, j *loop.Job, r *machine.Request) machine.Report {
 	switch d := s.downstreams[j.To.ID]; r.Call {
 	case machine.Send:
-		return d.Driver.Send(ctx, Order(r.Order)).forRules()
+		ctx, answered := exchange.Counting(ctx)
+		report := d.Driver.Send(ctx, Order(r.Order)).forRules()
+		if report.Requests = int(answered.Load()); report.Verdict == machine.Answered { // A driver may have a client of its own.
+			report.Requests = max(report.Requests, 1)
+		}
+		return report
 	case machine.Start:
 		return d.Driver.Start(ctx, r.Location).forRules()
 	case machine.Stop:
@@ -143,7 +149,7 @@ func (c *Cascade) poll(ctx context.Context, id, location string, ask lane.Ask) (
 	}
 	var w machine.Watch
 	read := func(tx machine.Reader) (err error) {
-		w, err = machine.WatchAt(tx, s.topo.Lane(id), location)
+		w, err = machine.WatchAt(tx, s.topo, id, location)
 		return err
 	}
 	err := c.view(read)

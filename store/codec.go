@@ -106,11 +106,23 @@ func ownFact[T any](tx *Tx, name []byte) (fact T, err error) {
 			return fact, err
 		}
 	}
+	return readFact[T](tx, name)
+}
+
+// readFact is ownFact with no lock.
+func readFact[T any](tx *Tx, name []byte) (fact T, _ error) {
 	data, err := tx.tables.Get(engine.Facts, name)
-	if data != nil && decoder.Unmarshal(data, &fact) != nil {
-		err = fmt.Errorf("%w: %s cannot be read", ErrCorrupt, name)
+	if data != nil {
+		err = decodeFact(string(name), data, &fact)
 	}
 	return fact, err
+}
+
+func decodeFact[T any](name string, data []byte, into *T) error {
+	if decoder.Unmarshal(data, into) != nil {
+		return fmt.Errorf("%w: %s cannot be read", ErrCorrupt, name)
+	}
+	return nil
 }
 
 func putEncoded[T any](tx *Tx, t engine.Table, k key, value T) {

@@ -29,7 +29,7 @@ import (
 //	waiters  id, leg | turn, one more than the item, id, leg of the purge that waits
 //	fills    see prepositions.go
 //	failures place | id → edition; see debts.go
-//	counts   kind, name, second → a number
+//	counts   kind, name, second → a number; for usage, kind, day | upstream, downstream, which number
 type key []byte
 
 const (

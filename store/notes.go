@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"iter"
 
 	"github.com/google/uuid"
@@ -20,26 +21,26 @@ const mostNotes = 10_000
 
 // Note keeps an entry in the record of what operators have done, which has the latest 10,000.
 func (s *Store) Note(data []byte) error {
+	return s.Update(func(tx *Tx) error { return tx.Note(data) })
+}
+
+// Note is that of Store, in one commit with what it tells of.
+func (tx *Tx) Note(data []byte) error {
 	id, err := uuid.NewV7()
-	if err != nil {
+	kept := counter{kind: keptNotes}
+	if err := cmp.Or(err, tx.tables.Lock(kept.key())); err != nil {
 		return err
 	}
-	return s.Update(func(tx *Tx) error {
-		kept := counter{kind: keptNotes}
-		if err := tx.tables.Lock(kept.key()); err != nil {
-			return err
+	if tx.counted(kept) < mostNotes {
+		tx.counts[kept]++
+	} else {
+		for oldest := range tx.group(engine.Notes, nil, nil) {
+			tx.tables.Delete(engine.Notes, oldest)
+			break
 		}
-		if tx.counted(kept) < mostNotes {
-			tx.counts[kept]++
-		} else {
-			for oldest := range tx.group(engine.Notes, nil, nil) {
-				tx.tables.Delete(engine.Notes, oldest)
-				break
-			}
-		}
-		tx.tables.Put(engine.Notes, id[:], data)
-		return nil
-	})
+	}
+	tx.tables.Put(engine.Notes, id[:], data)
+	return nil
 }
 
 // Notes returns up to limit of them, the newest first, starting below an ID.

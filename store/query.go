@@ -206,8 +206,12 @@ func (tx *Tx) Waiters(leg LegID) iter.Seq2[LegID, Mark] {
 	}
 }
 
-// Served reports whether any replica has joined with a name.
-func (tx *Tx) Served(name string) bool { return tx.tables.Served(name) }
+// Served reports whether a name may be in another config than the caller's own: some replica has joined with it, or a newer config has been put in force.
+func (tx *Tx) Served(name string, own Edition) bool {
+	configs, err := tx.Configs()
+	tx.err = cmp.Or(tx.err, err)
+	return configs.Supersedes(own) || tx.tables.Served(name)
+}
 
 // Pauses returns since when an operator has paused each downstream, and until when each has asked for no requests.
 func (tx *Tx) Pauses() (since, retryAfter map[string]Time) {
@@ -224,7 +228,7 @@ func (tx *Tx) Pauses() (since, retryAfter map[string]Time) {
 
 // PutPause writes since when a downstream is paused. Zero means that it is not.
 func (tx *Tx) PutPause(downstream string, since Time) {
-	tx.pausesChanged = true
+	tx.settingsChanged = true
 	if since == 0 {
 		tx.tables.Delete(engine.Pauses, []byte(downstream))
 	} else {

@@ -122,6 +122,8 @@ type Record struct {
 	Joinable bool `cbor:"48,keyasint,omitempty"`
 	// Foreign is set if it is Joinable, and has come through a CDN that is no tcdn since it was marked.
 	Foreign bool `cbor:"49,keyasint,omitempty"`
+	// Operator names the one that has sent it on the upstream's behalf, if one has.
+	Operator string `cbor:"50,keyasint,omitempty"`
 	// Receipt is set if this is all that is left of the trigger.
 	Receipt bool `cbor:"-"`
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/bell"
 	"github.com/tcdn/tcdn/store/internal/bolt"
 	"github.com/tcdn/tcdn/store/internal/engine"
 	"github.com/tcdn/tcdn/store/internal/postgres"
@@ -30,7 +31,7 @@ type PostgresOptions struct {
 // OpenPostgres opens the store in a database, and makes or migrates its tables.
 // Any number of processes may have it open. No error shows the URL.
 func OpenPostgres(ctx context.Context, url string, o PostgresOptions) (*Store, error) {
-	s := &Store{}
+	s := &Store{heard: bell.New()}
 	database, err := postgres.Open(ctx, url, cmp.Or(o.Lease, DefaultLease), &s.absences)
 	if err != nil {
 		return nil, err
@@ -91,7 +92,7 @@ func (s *Store) Beat() time.Duration {
 
 // News is what other replicas have done. It is only a hint: any may be lost, and at every Beat there is one with All.
 type News struct {
-	// All is set if anything may have changed, and Pauses if one of those has.
+	// All is set if anything may have changed, and Pauses if one of those has, or the Configs.
 	All, Pauses bool
 	// Watched names the downstreams with new locations.
 	Watched []string
@@ -100,7 +101,7 @@ type News struct {
 }
 
 func (tx *Tx) news() News {
-	n := News{Pauses: tx.pausesChanged}
+	n := News{Pauses: tx.settingsChanged}
 	for was, is := range tx.Changed() {
 		if was != nil && (is == nil || was.Revision != is.Revision || was.Deleted != is.Deleted) {
 			n.Triggers = append(n.Triggers, was.ID)
@@ -117,7 +118,12 @@ func (tx *Tx) news() News {
 // Follow gives the news to take, until ctx is done. For a file it returns at once.
 func (s *Store) Follow(ctx context.Context, take func(News)) {
 	if s.database != nil {
-		s.database.Follow(ctx, func(n postgres.News) { take(News(n)) })
+		s.database.Follow(ctx, func(n postgres.News) {
+			if n.All || n.Pauses {
+				s.heard.Ring()
+			}
+			take(News(n))
+		})
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/tcdn/tcdn/internal/bell"
 	"github.com/tcdn/tcdn/store/internal/engine"
 	"github.com/tcdn/tcdn/store/internal/postgres"
 )
@@ -37,6 +38,7 @@ type Store struct {
 	absences engine.Absences
 	cache    caches
 	syncTime atomic.Int64
+	heard    bell.Bell
 	// database is the engine if the store is Replicated, and otherwise nil.
 	database *postgres.Database
 }

@@ -27,9 +27,10 @@ type Tx struct {
 	// newKeys has the Idempotency-Keys that may be among the unwritten.
 	newKeys map[string]bool
 	counts  map[counter]int64
-	// pausesChanged is for the other replicas.
-	pausesChanged bool
-	err           error
+	used    map[UsageKey]Used
+	// settingsChanged is for the other replicas.
+	settingsChanged bool
+	err             error
 }
 
 // version is a record as the Update found it, as the tables have it, and as it is now. Any may be nil.
@@ -186,6 +187,7 @@ func (tx *Tx) indexes() engine.Tx {
 // finish gives the tables all that is left.
 func (tx *Tx) finish() error {
 	tx.indexes()
+	tx.addUsage()
 	for c, change := range tx.counts {
 		if change != 0 {
 			tx.tables.Add(c.key(), change)

@@ -9,11 +9,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
@@ -39,7 +39,8 @@ func adminCommand() *cobra.Command {
 	cmd.AddCommand(adminStatusCommand(), adminSearchCommand(), adminReceiptCommand(), adminTriggerCommand("show", "Show a trigger's legs, errors and timeline"),
 		adminLaneCommand("pause", "Send a downstream nothing until it is resumed"), adminLaneCommand("resume", "End a pause"),
 		adminReplayCommand("retry"), adminReplayCommand("backfill"), adminStopCommand(), adminDismissCommand(),
-		adminTriggerCommand("cancel", "Stop a trigger, whoever has sent it"), adminReloadCommand(), adminAuditCommand())
+		adminTriggerCommand("cancel", "Stop a trigger, whoever has sent it"), adminReloadCommand(), adminAuditCommand(),
+		adminCustomerCommand(), adminUsageCommand(), adminPurgeCommand())
 	addAdminFlags(cmd)
 	return cmd
 }
@@ -106,7 +107,7 @@ func checkOperator(cmd *cobra.Command, a remote.Admin, borrowed bool) error {
 	case tenant == "":
 	case borrowed:
 		a.Token = ""
-	case cmd.Name() == "search" || cmd.Name() == "show":
+	case slices.Contains([]string{"search", "show", "usage"}, cmd.Name()) && cmd.Parent().Name() == "admin":
 		cmd.PrintErrf("tcdn: the token is that of the upstream %s, so only its triggers are seen\n", text.Printable(tenant))
 	default:
 		return fmt.Errorf("the token is that of the upstream %s, which sees no downstream and no failure; give an operator's with --token, --token-file or --config", tenant)
@@ -229,26 +230,24 @@ func adminLaneCommand(verb, short string) *cobra.Command {
 
 func adminReloadCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "reload", Short: "Make tcdn read its config file again, and show any problems", Args: cobra.NoArgs,
-		Long: "Have the config file read again, as SIGHUP does. If it is refused, the old config stays in force, and the exit status is 1.",
+		Use: "reload", Short: "Make every replica read its config file again, and show any problems", Args: cobra.NoArgs,
+		Long: "Have the config file read again at every replica, as SIGHUP does. Where it is refused, the old config stays in force.\n\n" +
+			"Exit status: 0 each replica has reloaded, 1 one has refused or the command could not run, 5 one is still at it.",
 	}
 	return withAdmin(cmd, func(a remote.Admin, _ []string) error {
-		r, err := remote.Post[inspect.Reload](cmd.Context(), a, "/reload", nil)
-		verdict, status := "reloaded", error(nil)
-		if refusal, ok := errors.AsType[*remote.Refusal](err); ok && refusal.Problems != nil {
-			r, err = &inspect.Reload{At: time.Now(), Refused: true, Problems: refusal.Problems}, nil
-			verdict, status = "reload refused; the old config stays in force", errReported
+		r, err := remote.Post[control.Reload](cmd.Context(), a, "/reload", nil)
+		var status error
+		if refusal, ok := errors.AsType[*remote.Refusal](err); ok && !refusal.At.IsZero() {
+			r, err, status = &refusal.Reload, nil, errReported
+		} else if err == nil && slices.ContainsFunc(r.Replicas, func(r control.Replica) bool { return r.Silent && r.Working }) {
+			status = exitOpen
 		}
-		return cmp.Or(shown(cmd, func(p *text.Page, r *inspect.Reload) {
-			for _, line := range append(r.Problems, verdict) {
-				p.Addf("%s", line)
-			}
-		})(r, err), status)
+		return cmp.Or(shown(cmd, terminal.Reload)(r, err), status)
 	})
 }
 
 func adminAuditCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "audit", Short: "Show who has paused, retried, cancelled or reloaded, the newest first", Args: cobra.NoArgs}
+	cmd := &cobra.Command{Use: "audit", Short: "Show what operators have done, the newest first", Args: cobra.NoArgs}
 	limit := cmd.Flags().IntP("limit", "n", 50, "at most this `NUMBER`, up to 500")
 	cmd.Flags().String("below", "", "start below this `ID`, which the page before gives")
 	return withAdmin(cmd, func(a remote.Admin, _ []string) error {

@@ -25,6 +25,8 @@ type Checker struct {
 	taken register
 	// firstWith has the answers of FirstWith.
 	firstWith map[string]*Downstream
+	// stored has the upstreams of each stored customer.
+	stored map[string][]*Upstream
 }
 
 // includedLists are the keys of an included file.
@@ -35,6 +37,9 @@ func (c *Checker) check() {
 	if c.Broken() && c.Include != nil && (c.Upstreams == nil || c.Downstreams == nil) { // What is missing may be in a file that could not be read.
 		c.Excuse("upstreams")
 		c.Excuse("downstreams")
+	}
+	if c.AllowNoPeers {
+		c.Rest.Waive("upstreams", "downstreams")
 	}
 	c.Rest.Finish(nil, func(string) bool { return false })
 	c.checkPID("pid", c.PID)

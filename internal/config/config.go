@@ -41,9 +41,14 @@ type Config struct {
 	Accounts          []Account        `key:"accounts"`
 	Downstreams       []Downstream     `key:"downstreams,required"`
 	Include           []string         `key:"include"`
+	// AllowNoPeers is for a broker whose customers are all stored.
+	AllowNoPeers bool `key:"allow-no-peers"`
 
-	// File is the path that it was read from.
-	File string
+	// File is the path that it was read from, and Files all that was read.
+	File  string
+	Files Files
+	// Digest is equal for replicas that have the same peers and rules.
+	Digest string
 	// Included says, for each entry of Include, whether it has matched a file.
 	Included []yamlfile.Pattern
 	// Rest is finished once the included files have been read, since they may have what is required.
@@ -143,6 +148,8 @@ type Upstream struct {
 	CCIDs   []string `key:"ccids"`
 	Rate    int      `key:"rate"`
 	Backlog int      `key:"backlog"`
+	// DailyItems is zero for no cap.
+	DailyItems int `key:"daily-items"`
 	// Dialect names an early draft, whose commands cannot be told from v1's.
 	Dialect cdni.Dialect `key:"dialect" oneof:"draft-02 draft-12"`
 	// PurgeFrom has the addresses whose PURGE requests are its own, with no token.
@@ -158,6 +165,8 @@ type Upstream struct {
 	Notify          Notify     `key:"notify"`
 	Fetch           ListSource `key:"fetch"`
 
+	// Stored names the attachment of the stored customer that it belongs to, if it does.
+	Stored   string
 	Owns     rewrite.Scope
 	Networks []netip.Prefix
 }

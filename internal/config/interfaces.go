@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -82,7 +81,7 @@ func (c *Checker) checkFCI(key string, d *Downstream) {
 		c.CheckLink(at, f.URL, key, &Downstream{SecuredBy: d.SecuredBy})
 	default:
 		f.File = c.Path(at, f.URL)
-		if _, err := os.Stat(f.File); err != nil {
+		if _, err := c.ReadFile(f.File); err != nil {
 			c.Fail(at, "is no URL, and as a file: "+err.Error())
 		}
 	}

@@ -72,6 +72,7 @@ func (c *Checker) checkUpstream(i int) {
 	case !hasToken && c.PublicURL != "":
 		c.Fail(key+".token", "is missing, and public-url says that a proxy leads here, so anyone could purge as "+u.Name+"; give it a token or a jwt")
 	}
+	c.checkStoredUpstream(key, u)
 	c.checkToldApart(i)
 }
 
@@ -100,6 +101,7 @@ func foldCase(s string) string { return strings.ToLower(strings.ToUpper(s)) }
 
 func (c *Checker) checkDownstream(i int) {
 	d, key := &c.Downstreams[i], yamlfile.Element("downstreams", i)
+	owned := c.serveOwner(key, d)
 	c.checkKind(key, d)
 	c.checkName("downstreams", i, d.Name)
 	c.checkOwnPID(key, d)
@@ -112,6 +114,7 @@ func (c *Checker) checkDownstream(i int) {
 	if d.Serves = c.Scope(key+".hosts", d.Hosts); d.Hosts != nil && len(d.Hosts) == 0 {
 		c.Fail(key+".hosts", "is empty; remove it to serve every host")
 	}
+	c.checkStoredDownstream(key, d, owned)
 	ruled := map[rewrite.Prefix]bool{}
 	for j, written := range d.Rewrite {
 		at := yamlfile.Element(key+".rewrite", j)

@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net/netip"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -132,7 +131,7 @@ func (c *Checker) keySet(key, member, path string) *signing.Keys {
 		c.Fail(key, "must be the path of a JWK set, not its contents")
 		return nil
 	}
-	data, err := os.ReadFile(path)
+	data, err := c.ReadFile(path)
 	if err != nil {
 		c.Fail(key, err.Error())
 		return nil
@@ -214,7 +213,11 @@ func (c *Checker) checkRedirect() {
 		}
 	}
 	for i, path := range r.GeoIP {
-		if err := r.Atlas.Add(c.Path("redirect", path)); err != nil {
+		data, err := c.ReadFile(c.Path("redirect", path))
+		if err == nil {
+			err = r.Atlas.Add(data)
+		}
+		if err != nil {
 			c.Fail(yamlfile.Element("redirect.geoip", i), fmt.Sprint("is not a MaxMind DB file that can be read: ", err))
 		}
 	}

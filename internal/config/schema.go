@@ -34,7 +34,7 @@ func Schema(kinds []Kind, included bool) *yamlfile.Schema {
 	delete(account.Properties, "pid")
 	delete(account.Properties, "account")
 
-	s.Required, s.AnyOf = []string{"pid"}, []*yamlfile.Schema{{Required: []string{"upstreams", "downstreams"}}, {Required: []string{"include"}}}
+	s.Required, s.AnyOf = []string{"pid"}, []*yamlfile.Schema{{Required: []string{"upstreams", "downstreams"}}, {Required: []string{"include"}}, {Required: []string{"allow-no-peers"}}}
 	if included {
 		s.Title, s.Required, s.AnyOf = "A file that a tcdn config includes", nil, nil
 		maps.DeleteFunc(s.Properties, func(name string, _ *yamlfile.Schema) bool { return !slices.Contains(includedLists, name) })

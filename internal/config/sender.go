@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -20,6 +21,8 @@ func (c *Config) Sender(name string) (string, error) {
 		return name, nil
 	case name != "":
 		return "", fmt.Errorf("%.64q is not known; %s", name, yamlfile.Suggest(name, names))
+	case names == nil:
+		return "", errors.New("there is no upstream yet")
 	case len(names) > 1:
 		return "", fmt.Errorf("say which one sends the trigger: %s", text.Few(names))
 	}

@@ -68,7 +68,7 @@ func (c *Checker) checkOverlap(later, earlier int, owners *rewrite.Directory) {
 	pairs := owners.At(later).Pairs(owners.At(earlier))
 	var alike rewrite.Scope
 	for i, j := range pairs {
-		if u.Owns[i] == other.Owns[j] {
+		if u.Owns[i] == other.Owns[j] && u.Stored == other.Stored { // Between customers, it may as well be a claim on another's site.
 			alike = append(alike, u.Owns[i])
 		}
 	}
@@ -118,7 +118,7 @@ func commonPrefix(a, b []string) (string, bool) {
 // checkVendorHosts looks for a zone that would be told every tenant's URLs, and pay for purging them.
 func (c *Checker) checkVendorHosts(i int) {
 	d, key := c.Downstreams[i], yamlfile.Element("downstreams", i)+".hosts"
-	if !d.Is.Vendor || c.Given(key) {
+	if !d.Is.Vendor || d.Hosts != nil || c.Given(key) {
 		return
 	}
 	for _, u := range c.Upstreams {

@@ -3,7 +3,7 @@ package config
 import (
 	"crypto/tls"
 	"crypto/x509"
-	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -28,16 +28,22 @@ func (c *Checker) readPEM(key, path string) []byte {
 	if path == "" {
 		return nil
 	}
-	if strings.Contains(path, "-----") {
+	switch isPEM, stored := strings.Contains(path, "-----"), c.Attached(key) != ""; {
+	case isPEM && stored:
+		return []byte(path + "\n")
+	case stored:
+		c.Fail(key, "must be the contents of the PEM file, since a stored customer cannot name a file")
+		return nil
+	case isPEM:
 		c.Fail(key, "must be the path of a PEM file, not its contents")
 		return nil
 	}
-	data, err := os.ReadFile(c.Path(key, path))
+	data, err := c.ReadFile(c.Path(key, path))
 	if err != nil {
 		c.Fail(key, err.Error())
 		return nil
 	}
-	return append(text.Lines(data), '\n')
+	return append(slices.Clip(text.Lines(data)), '\n')
 }
 
 func (c *Checker) keyPair(key, certPath, keyPath string) *tls.Certificate {
@@ -63,7 +69,7 @@ func (c *Checker) pool(key, path string) *x509.CertPool {
 	}
 	pool := x509.NewCertPool()
 	if !pool.AppendCertsFromPEM(data) {
-		c.Fail(key, path+" holds no PEM certificate")
+		c.Fail(key, strings.TrimSpace(strings.Split(path, "-----")[0]+" holds no PEM certificate"))
 	}
 	return pool
 }

@@ -16,22 +16,35 @@ type Account struct {
 	Rest yamlfile.Rest
 }
 
-// inheritAccount gives a downstream the keys of its account that it lacks. In a
-// file with no accounts, the name only says which downstreams share their rates.
+// inheritAccount gives a downstream the keys of its account that it lacks. A stored customer's accounts
+// are its own. Where there is no account to be had, the name only says which downstreams share their rates.
 func (c *Checker) inheritAccount(key string, d *Downstream) {
-	if d.Account == "" || len(c.Accounts) == 0 {
+	if d.Account == "" {
 		return
 	}
-	if i := c.taken.first(claimsOf("account", d.Account)); i >= 0 {
+	usable := func(i int) bool {
+		return slices.Contains([]string{"", c.Attached(key)}, c.Attached(yamlfile.Element("accounts", i)))
+	}
+	i := c.taken.first(claimsOf("account", d.Account))
+	if i >= 0 && usable(i) {
 		d.Rest.Inherit(c.Accounts[i].Rest, d)
+		c.FirstWith("account "+d.Account, d)
 		return
+	} else if i >= 0 {
+		c.Fail(key+".account", "is that of "+c.Attached(yamlfile.Element("accounts", i))+"; an account that several customers use belongs in the files")
 	}
 	var names []string
-	for _, a := range c.Accounts {
-		names = append(names, a.Name)
+	for i, a := range c.Accounts {
+		if usable(i) {
+			names = append(names, a.Name)
+		}
 	}
-	c.OneOf(key+".account", d.Account, names...)
-	c.Excuse(key) // What it lacks may well be in the account that was meant.
+	if names != nil {
+		c.OneOf(key+".account", d.Account, names...)
+	}
+	if c.Failed(key + ".account") {
+		c.Excuse(key) // What it lacks may well be in the account that was meant.
+	}
 }
 
 func (c *Checker) checkAccounts() {
@@ -52,7 +65,9 @@ func (c *Checker) checkAccounts() {
 				c.Fail(key, "cannot have "+name+", which is each downstream's own")
 			}
 		}
-		if !used[a.Name] {
+		if !used[a.Name] && c.Attached(key) != "" { // Its keys could not be checked, and a misspelled secret would be shown.
+			c.Fail(key+".name", "no downstream has account: "+a.Name+"; use it, or remove it")
+		} else if !used[a.Name] {
 			c.Warn(key+".name", "no downstream has account: "+a.Name+", so its keys are not used, or checked")
 		}
 	}

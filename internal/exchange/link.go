@@ -100,8 +100,12 @@ func (l *Link) follow(req *http.Request) (*http.Response, *url.URL, error) {
 	req = withHost(req)
 	for redirects := 0; ; redirects++ {
 		resp, err := l.send(req)
-		if err != nil || l.Direct || !isRedirect(req.Method, resp) {
-			return resp, req.URL, err
+		if err != nil {
+			return nil, req.URL, err
+		}
+		if l.Direct || !isRedirect(req.Method, resp) {
+			count(req.Context())
+			return resp, req.URL, nil
 		}
 		_, _ = io.CopyN(io.Discard, resp.Body, 4<<10) // The connection can then be used again.
 		_ = resp.Body.Close()

@@ -66,6 +66,7 @@ func (c *connection) pipeline(ctx context.Context, requests []*http.Request, ans
 		}
 		answers, open = append(answers, answerOf(resp, requests[i].URL)), staysOpen(resp)
 		answered()
+		count(ctx)
 	}
 	return answers, nil
 }

@@ -114,7 +114,7 @@ func (l *links) planning(c *config.Config) cascade.Config {
 	lists := l.expander(c.Fetch)
 	out.Lists, out.Memory = lists, max(int64(c.Limits.Memory)/2, 1) // The server has the rest.
 	for _, u := range c.Upstreams {
-		up := cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.Backlog}
+		up := cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.Backlog, DailyItems: u.DailyItems}
 		if own := *lists; u.Fetch.Origin != "" || len(u.Fetch.Header) > 0 {
 			// The operator has named the origin, so it may be on a private network.
 			if own.Origin, own.Header = u.Fetch.Origin, u.Fetch.Header; own.Origin != "" {

@@ -10,6 +10,8 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"os"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,10 +21,10 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/operator/audit"
-	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/telemetry"
 	"github.com/tcdn/tcdn/internal/server"
 	"github.com/tcdn/tcdn/store"
@@ -50,9 +52,7 @@ type Node struct {
 	// spans carries them to their collector.
 	spans                             *http.Transport
 	tls, adminTLS, purgeTLS, agentTLS atomic.Pointer[tls.Config]
-	// rereading is held from when the file is read until it is in force, so that an older reading never wins.
-	rereading  sync.Mutex
-	lastReload atomic.Pointer[inspect.Reload]
+	control                           *control.Plane
 	// reloading guards links.
 	reloading sync.Mutex
 	links     *links
@@ -78,6 +78,10 @@ type Host struct {
 	Mounted bool
 	// Paused has every downstream paused before anything is sent.
 	Paused bool
+	// Watches has the config's files read again whenever they have changed.
+	Watches bool
+	// Version is what the other replicas are told.
+	Version string
 	// Reloaded is told of each config that a reload has put in force.
 	Reloaded func(*config.Config)
 }
@@ -98,7 +102,7 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	}
 	log = withoutTokens(log)
 	fixed := *c
-	fixed.Upstreams, fixed.Downstreams, fixed.Accounts = nil, nil, nil
+	fixed.Upstreams, fixed.Downstreams, fixed.Accounts, fixed.Files = nil, nil, nil, config.Files{}
 	n := &Node{host: h, log: log, config: &fixed, reloaded: make(chan struct{}, 1)}
 	if n.store, err = h.OpenStore(c.Store); err != nil {
 		return nil, err
@@ -134,7 +138,15 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 	if k.listeners, err = n.listenElsewhere(h); err != nil {
 		return nil, err
 	}
+	machine, _ := os.Hostname() // The address alone will do.
+	var edition store.Edition
+	if n.control, c, edition, err = control.Start(control.Node{
+		Store: n.store, Log: log, Name: strings.TrimSpace(machine + " " + address), Version: h.Version, Check: n.checkFiles, Apply: n.apply, Reloaded: n.telemetry.Reloaded,
+	}, c); err != nil {
+		return nil, err
+	}
 	n.links = h.newLinks(c, k, n.telemetry)
+	n.links.planned.Edition = edition
 	if n.links.spool, err = spoolOf(c); err != nil {
 		return nil, fmt.Errorf("cannot use logs.dir: %w", err)
 	}
@@ -148,9 +160,7 @@ func (h Host) Open(c *config.Config, log *zap.Logger) (_ *Node, err error) {
 		}
 		n.audit().Add(audit.Entry{Who: "(serve --paused)", Action: "pause", Detail: "every downstream"})
 	}
-	n.server = server.New(c, server.Parts{
-		Cascade: n.cascade, Store: n.store, Telemetry: n.telemetry, Explain: h.Explain, ReloadFile: n.ReloadFile, LastReload: n.lastReload.Load,
-	}, log)
+	n.server = server.New(c, server.Parts{Cascade: n.cascade, Store: n.store, Telemetry: n.telemetry, Explain: h.Explain, Control: n.control}, log)
 	n.server.Reload(c, n.interfaces(n.links))
 	n.setTLS(c)
 	return n, nil
@@ -212,6 +222,10 @@ func (n *Node) Run(ctx context.Context) error {
 	var delivery sync.WaitGroup
 	delivery.Go(func() { n.cascade.Run(delivering) })
 	delivery.Go(func() { n.work(delivering) })
+	delivery.Go(func() { n.control.Follow(delivering) })
+	if n.host.Watches {
+		delivery.Go(func() { n.control.Watch(delivering) })
+	}
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {

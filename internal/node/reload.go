@@ -2,72 +2,54 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
-	"time"
-
-	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/internal/operator/audit"
-	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/store"
 )
 
 // Load reads a config that may use the host's own kinds.
 func (h Host) Load(path string) (*config.Config, []yamlfile.Problem) {
 	c, problems := kinds.Load(path, h.Kinds...)
-	if c == nil || !h.Mounted {
-		return c, problems
+	if c == nil {
+		return nil, problems
 	}
-	// The config's own checks go by listen, which says nothing of who can reach a mounted handler.
-	fault := ""
-	if i := slices.IndexFunc(c.Upstreams, func(u config.Upstream) bool { return u.Tokens == nil && u.JWT.Keys == "" }); i >= 0 {
-		fault = "the upstream " + c.Upstreams[i].Name + " needs a token or a jwt, since the handler is mounted in another server"
-	} else if c.PublicURL == "" {
-		fault = "public-url is missing; it says where the mounted handler is reached"
-	}
-	if fault != "" {
-		return nil, append(problems, yamlfile.Problem{File: path, Message: fault})
+	if err := h.checkMounted(c); err != nil {
+		return nil, append(problems, yamlfile.Problem{File: path, Message: err.Error()})
 	}
 	return c, problems
 }
 
-// ReloadFile is Reload for the file that the first config came from. by says who has asked.
-func (n *Node) ReloadFile(by audit.Entry) *inspect.Reload {
-	n.rereading.Lock()
-	defer n.rereading.Unlock()
-	var faults, warnings []string
-	c, problems := n.host.Load(n.config.File)
-	for _, p := range problems {
-		if p.Warning {
-			warnings = append(warnings, p.String())
-		} else {
-			faults = append(faults, p.String())
-		}
+// checkMounted is needed since the config's own checks go by listen, which says nothing of who can reach a mounted handler.
+func (h Host) checkMounted(c *config.Config) error {
+	i := slices.IndexFunc(c.Upstreams, func(u config.Upstream) bool { return u.Tokens == nil && u.JWT.Keys == "" })
+	switch {
+	case !h.Mounted:
+	case i >= 0:
+		return errors.New("the upstream " + c.Upstreams[i].Name + " needs a token or a jwt, since the handler is mounted in another server")
+	case c.PublicURL == "":
+		return errors.New("public-url is missing; it says where the mounted handler is reached")
 	}
-	if c != nil {
-		if err := n.Reload(c); err != nil {
-			faults = append(faults, err.Error())
-		}
-	}
-	r := &inspect.Reload{At: time.Now(), Refused: faults != nil, Problems: slices.Concat(faults, warnings)}
-	n.lastReload.Store(r)
-	n.telemetry.Reloaded(r.Refused)
-	if by.Action = "reload"; r.Refused {
-		by.Detail = "refused: " + faults[0]
-		n.log.Error("reload refused; the old config stays in force", zap.Strings("problems", r.Problems))
-	} else {
-		n.log.Info("reloaded", zap.Strings("warnings", warnings))
-	}
-	n.audit().Add(by)
-	return r
+	return nil
 }
 
-// Reload puts another config in force, or returns an error and keeps the old
-// one. No connection is closed, and no request dropped.
-func (n *Node) Reload(c *config.Config) error {
+// ReloadFile has every replica read the files that its first config came from. by says who has asked.
+func (n *Node) ReloadFile(ctx context.Context, by audit.Entry) *control.Reload {
+	return n.control.ReloadAll(ctx, by)
+}
+
+// Reload puts the config of some other files in force, or returns an error and keeps the
+// old one. No connection is closed, and no request dropped.
+func (n *Node) Reload(c *config.Config) error { return n.control.Put(c) }
+
+// checkFiles refuses those that cannot be put in force while the node runs.
+func (n *Node) checkFiles(c *config.Config) error {
 	// The file's checks took these for true, so the rest of it cannot apply without them.
 	for _, fixed := range [...]struct {
 		key     string
@@ -85,12 +67,17 @@ func (n *Node) Reload(c *config.Config) error {
 			return fmt.Errorf("%s has changed, which takes a restart", fixed.key)
 		}
 	}
-	n.reloading.Lock()
-	defer n.reloading.Unlock()
-	if err := n.checkIncludes(c); err != nil {
+	if err := n.host.checkMounted(c); err != nil {
 		return err
 	}
+	return n.checkIncludes(c)
+}
+
+func (n *Node) apply(c *config.Config, edition store.Edition) error {
+	n.reloading.Lock()
+	defer n.reloading.Unlock()
 	next := n.links.host.newLinks(c, n.links.kept, n.telemetry)
+	next.planned.Edition = edition
 	var err error
 	if next.spool, err = spoolOf(c); err != nil {
 		return fmt.Errorf("cannot use logs.dir: %w", err)

@@ -34,6 +34,7 @@ func (s *Server) Admin() *echo.Echo {
 	identify := console.Identify(s.operator)
 	e.GET("/backup", s.backup, identify.Needs(config.AsAdmin))
 	e.Match(read, "/metrics", s.console.Light(echo.WrapHandler(s.Telemetry.Handler(s.reader))), s.console.Serves(identify, config.AsViewer))
+	e.POST("/api/upstreams/:name/purge", s.purgeOnBehalf, identify.Needs(config.AsOperator))
 	s.console.Mount(e, identify)
 	e.RouteNotFound("/*", func(echo.Context) error {
 		return refuse(http.StatusNotFound, "nothing is here; this is tcdn's admin listener, with the console at /, /api/openapi.yaml, /metrics, /healthz, /readyz and /backup")
@@ -53,7 +54,7 @@ func (s *Server) operator(r *http.Request) (inspect.Caller, error) {
 	}
 	open := len(set.Admin.Operators) == 0
 	// A listener with no tokens is open to all. There, an upstream's token narrows the view, and takes no right away.
-	isView := r.Method == http.MethodGet && (r.URL.Path == "/api/overview" || strings.HasPrefix(r.URL.Path, "/api/triggers"))
+	isView := r.Method == http.MethodGet && (r.URL.Path == "/api/overview" || r.URL.Path == "/api/usage" || strings.HasPrefix(r.URL.Path, "/api/triggers"))
 	if u, err := set.holderOf(r.Context(), tokenOf(r)); err == nil && (!open || isView) {
 		return inspect.Caller{Name: u.Name, Role: config.AsTenant}, nil
 	}

@@ -31,6 +31,8 @@ type call struct {
 	settings *settings
 	upstream *config.Upstream
 	root     root
+	// operator is who makes it on the upstream's behalf, if one does.
+	operator string
 	// extended is set by ?status=extended.
 	extended bool
 	// listsAs is the dialect of a collection, if that is not the root's.

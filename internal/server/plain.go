@@ -3,27 +3,56 @@ package server
 import (
 	"net/http"
 
+	"github.com/labstack/echo/v4"
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/senders"
+	"github.com/tcdn/tcdn/internal/operator/console"
 )
 
-// plainPurge serves POST /purge. It takes any Content-Type, since curl -d gives JSON that of a form.
+// plainPurge serves POST /purge.
 func (c *call) plainPurge() error {
-	body, err := c.receiveTrigger(0)
+	res, err := c.createPlain()
 	if err != nil {
 		return err
+	}
+	return c.createdPlain(res, c.url(c.root))
+}
+
+// purgeOnBehalf serves the same body on the admin listener, for an upstream that the path names.
+func (s *Server) purgeOnBehalf(ec echo.Context) error {
+	set, by := s.settings.Load(), console.Entry(ec, "purge", ec.Param("name"), "")
+	if _, err := set.Sender(by.Target); err != nil {
+		return refuse(http.StatusNotFound, "the upstream "+err.Error())
+	}
+	c := &call{Context: ec, server: s, settings: set, upstream: set.byName[by.Target], root: roots[0], operator: by.Who}
+	return c.serve("operator "+by.Who, func(c *call) error {
+		res, err := c.createPlain()
+		if err != nil {
+			return err
+		}
+		by.Detail = "as " + res.ID.String()
+		s.console.Audit.Add(by)
+		return c.createdPlain(res, "/api/triggers")
+	})
+}
+
+// createPlain takes any Content-Type, since curl -d gives JSON that of a form.
+func (c *call) createPlain() (*cascade.Resource, error) {
+	body, err := c.receiveTrigger(0)
+	if err != nil {
+		return nil, err
 	}
 	t, err := senders.ReadPlain(body)
 	if err != nil {
-		return refuse(http.StatusBadRequest, err.Error())
-	}
-	res, err := c.createInTurn(t, c.Request().Header.Get(idempotencyKey))
-	if err != nil {
-		return err
+		return nil, refuse(http.StatusBadRequest, err.Error())
 	}
 	c.root = roots[1]
-	return c.created(res, c.url(c.root), func(res *cascade.Resource) int {
+	return c.createInTurn(t, c.Request().Header.Get(idempotencyKey))
+}
+
+func (c *call) createdPlain(res *cascade.Resource, base string) error {
+	return c.created(res, base, func(res *cascade.Resource) int {
 		if _, waits := c.preference("wait"); waits {
 			return verdictOn(res, http.StatusCreated)
 		}

@@ -4,12 +4,15 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
+	"time"
 
 	"github.com/labstack/echo/v4"
 	"go.uber.org/zap"
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/format/dropin"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/store"
@@ -22,6 +25,8 @@ type problem struct {
 	Detail string `json:"detail"`
 	// Member is the part of the body that is at fault.
 	Member string `json:"member,omitempty"`
+	// Problems are those of a config.
+	Problems []string `json:"problems,omitempty"`
 
 	vendorsCode string
 }
@@ -38,6 +43,10 @@ var statusOf = map[error]int{
 	cascade.ErrUnknownDownstream: http.StatusNotFound,
 	cascade.ErrConflict:          http.StatusConflict,
 	cascade.ErrBacklog:           http.StatusTooManyRequests,
+	cascade.ErrDailyCap:          http.StatusTooManyRequests,
+	control.ErrNoCustomer:        http.StatusNotFound,
+	control.ErrPrecondition:      http.StatusPreconditionFailed,
+	control.ErrNotInForce:        http.StatusServiceUnavailable,
 	cascade.ErrLoop:              http.StatusForbidden,
 	cascade.ErrKeyReused:         http.StatusUnprocessableEntity,
 }
@@ -57,6 +66,11 @@ func problemOf(err error) *problem {
 			return refuse(http.StatusForbidden, e.Error())
 		}
 		return refuse(http.StatusBadRequest, e.Error())
+	}
+	if e, ok := errors.AsType[*control.Refusal](err); ok {
+		p := refuse(http.StatusUnprocessableEntity, "nothing was changed: "+e.Error())
+		p.Problems = e.Problems
+		return p
 	}
 	if e, ok := errors.AsType[*dropin.Error](err); ok {
 		p := refuse(e.Status, e.Detail)
@@ -93,6 +107,9 @@ func answerError(log *zap.Logger, err error, c echo.Context) {
 		header.Set(echo.HeaderWWWAuthenticate, `Bearer realm="tcdn"`)
 	case http.StatusServiceUnavailable, http.StatusTooManyRequests:
 		header.Set(echo.HeaderRetryAfter, "1")
+	}
+	if errors.Is(err, cascade.ErrDailyCap) {
+		header.Set(echo.HeaderRetryAfter, strconv.Itoa(int(time.Until((store.Now().Day()+1).Start())/time.Second)+1))
 	}
 	header.Set(echo.HeaderCacheControl, "no-store")
 	header.Set(echo.HeaderXContentTypeOptions, "nosniff")

@@ -19,6 +19,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/operator/audit"
 	"github.com/tcdn/tcdn/internal/operator/console"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
@@ -69,9 +70,7 @@ type Parts struct {
 	Store     *store.Store
 	Telemetry *telemetry.Telemetry
 	Explain   func(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger) (*inspect.Explanation, error)
-	// ReloadFile and LastReload are the node's.
-	ReloadFile func(by audit.Entry) *inspect.Reload
-	LastReload func() *inspect.Reload
+	Control   *control.Plane
 }
 
 // Server answers upstreams.
@@ -105,10 +104,10 @@ func New(c *config.Config, parts Parts, log *zap.Logger) *Server {
 			log.Warn("cannot keep a body or an answer on disk, so a slow client may hold up others", zap.Error(err))
 		})
 	})
-	s.reader = &inspect.Reader{Store: parts.Store, Cascade: parts.Cascade, LastReload: parts.LastReload, Config: func() *config.Config { return s.settings.Load().Config }}
+	s.reader = &inspect.Reader{Store: parts.Store, Cascade: parts.Cascade, Control: parts.Control, Config: func() *config.Config { return s.settings.Load().Config }}
 	s.console = console.New(console.Console{
 		Reader: s.reader, Telemetry: parts.Telemetry, Replays: replay.NewRunner(parts.Cascade, parts.Store, log),
-		Audit: audit.Trail{Store: parts.Store, Log: log}, Explain: parts.Explain, Reload: parts.ReloadFile, Transfers: s.transfers, Largest: &s.largest,
+		Audit: audit.Trail{Store: parts.Store, Log: log}, Explain: parts.Explain, Transfers: s.transfers, Largest: &s.largest,
 	})
 	s.turns.syncTime = parts.Store.SyncTime
 	s.draining, s.drain = context.WithCancel(context.Background())

@@ -109,7 +109,7 @@ func (c *call) create(t *cdni.Trigger, key string) (*cascade.Resource, error) {
 		return nil, refuse(http.StatusBadRequest, fmt.Sprintf("Idempotency-Key is longer than %d bytes", maxKey))
 	}
 	mark := loopguard.ParseMark(header.Values(loopguard.Header))
-	res, err := c.server.Cascade.Accept(cascade.Request{Upstream: c.name(), Trigger: t, Key: key, Trace: telemetry.TraceOf(header), Mark: mark})
+	res, err := c.server.Cascade.Accept(cascade.Request{Upstream: c.name(), Trigger: t, Key: key, Trace: telemetry.TraceOf(header), Mark: mark, Operator: c.operator})
 	c.committed = err == nil
 	return res, err
 }

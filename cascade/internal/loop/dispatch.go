@@ -170,7 +170,7 @@ func (c *commit) claim(s *lane.Slot, holder int64) {
 			c.log.Error("cannot read a leg", zap.Stringer("trigger", t.Trigger), zap.Error(err))
 			c.rereadAt = lane.Earlier(c.rereadAt, c.now.Add(damagedRest))
 		case err == nil && !c.claims[t.LegID]:
-			if stored, _ := r.Queued(t.Leg); stored == t && (holder == 0 || !c.belongsElsewhere(r, t.Leg)) {
+			if stored, _ := r.Queued(t.Leg); stored == t && !c.belongsElsewhere(r, t.Leg) {
 				j.Members = append(j.Members, c.hold(r, t.LegID, holder))
 			}
 		}
@@ -189,11 +189,17 @@ func (c *commit) claim(s *lane.Slot, holder int64) {
 	}
 }
 
-// belongsElsewhere reports whether a leg was planned by a config that another replica has, and this one has not. To
-// claim it would only put it off, and then claim it again before that replica's turn has come.
+// belongsElsewhere reports whether a leg was planned by a config that this replica has not, and that another has or that is newer.
+// To claim it would fail it, or only put it off. The leg of a stored customer that is left out waits for the next config.
 func (c *commit) belongsElsewhere(r *store.Record, leg int) bool {
-	l := r.Leg(leg)
-	return leg != store.CallbackLeg && l.Task == store.Send && c.topo.Outdated(r, l) && c.Served(plan.DigestName(l.Route))
+	l, own := r.Leg(leg), c.topo.Edition
+	switch {
+	case leg == store.CallbackLeg || l.Task != store.Send:
+		return false
+	case c.topo.Tenant(r.Upstream) == nil:
+		return own.Partial || c.Served(plan.TenantName(r.Upstream), own)
+	}
+	return c.topo.Outdated(r, l) && c.Served(plan.DigestName(l.Route), own)
 }
 
 // hold claims a leg. With replicas, the commit shows that to the others.

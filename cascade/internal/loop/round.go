@@ -132,6 +132,7 @@ func (c *commit) step(event machine.Event) error {
 	changes, err := machine.Step(c.topo, c, event, c.now)
 	for _, change := range changes {
 		r := change.After
+		c.Use(store.UsageKey{Day: c.now.Day(), Upstream: r.Upstream, Downstream: change.Usage.Downstream}, change.Usage.Used)
 		if change.Removed {
 			c.removed[r.ID] = r
 			c.Archive(r)

@@ -82,6 +82,13 @@ func (a *Accept) apply(s *step) error {
 	if up.MaxBacklog > 0 && s.facts.Backlog(up.ID) >= up.MaxBacklog {
 		return fmt.Errorf("%w, which is %d", ErrBacklog, up.MaxBacklog)
 	}
+	items := 0 // Only what the upstream itself asks for counts towards its cap.
+	if len(r.Legs) > 0 && r.RetryOf == nil && r.Operator == "" {
+		items = a.Content.Trigger.Len()
+	}
+	if err := s.checkCap(up, items); err != nil {
+		return err
+	}
 	if err := s.rejectDiamond(r, up, a.Content.Trigger); err != nil {
 		return err
 	}
@@ -91,7 +98,7 @@ func (a *Accept) apply(s *step) error {
 		}
 	}
 	e := s.adopt(nil, r)
-	e.Created, e.content = s.now, a.Content
+	e.Created, e.content, e.usage.Items = s.now, a.Content, int64(items)
 	e.Unobstructed = a.directives.Window.Start <= s.now && !up.Overlaps && s.facts.OpenPrepositions(r.Upstream) == 0
 	e.show()
 	if len(r.Legs) == 0 {

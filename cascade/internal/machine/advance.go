@@ -102,7 +102,7 @@ func busy(l *store.Leg) bool { return l.Task != store.None || l.Watched() }
 
 func (e *edit) deadline(l *store.Leg) store.Time {
 	d := e.topo.Lane(l.Downstream)
-	if d == nil && e.facts.Served(l.Downstream) { // The replica that has the downstream keeps its deadline.
+	if d == nil && (e.topo.Edition.Partial || e.facts.Served(l.Downstream, e.topo.Edition)) { // The replica that has the downstream keeps its deadline.
 		return e.now.Add(OrphanRound)
 	}
 	if d == nil {

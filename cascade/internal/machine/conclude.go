@@ -52,11 +52,14 @@ func (j *Job) Conclude(r Report) []Event {
 	if len(j.Members) > 1 {
 		a.Batch = len(j.Members)
 	}
-	if r.TooLarge && first.Plan != nil {
-		a.Items = first.Plan.Trigger.Len()
-	}
 	traceable := Identical(l) || a.Batch == 0 && (l.Batch == 0 || l.Task == store.Verify)
 	return j.ending(func(i int) Outcome {
+		if p := j.Members[i].Plan; p != nil {
+			a.Items = p.Trigger.Len()
+		}
+		if i > 0 { // They have gone in the same requests.
+			a.Requests = 0
+		}
 		if traceable && first.Leg != store.CallbackLeg {
 			a.Faults = trace(j.Topo, j.View, j.Members[i], r)
 		}

@@ -75,6 +75,12 @@ func (m *Modify) apply(s *step) error {
 	if err := allowed(e.Record, m.next, m.change); err != nil {
 		return err
 	}
+	if m.change.Specs != nil && m.differs { // Otherwise a small trigger could be made a large one, past the cap.
+		if err := s.checkCap(s.topo.Tenant(m.upstream), m.next.Len()); err != nil {
+			return err
+		}
+		e.usage.Items = int64(m.next.Len())
+	}
 	e.Edits, e.Edited, e.Started, e.Labels = e.Edits+1, s.now, m.change.State == cdni.Active, m.next.Labels
 	e.newContent().Trigger, e.Weight, e.Unobstructed = m.next, plan.WeightOf(m.next.Size()), false
 	e.show()

@@ -38,8 +38,9 @@ func (m Moved) apply(s *step) error {
 }
 
 // leftBehind reports whether a leg was sent to a place that its downstream has at no replica.
-func leftBehind(records Records, d *plan.Downstream, l *store.Leg) bool {
-	return d.HasLeft(l) && !records.Served(plan.DigestName(l.Place))
+func leftBehind(records Records, topo *plan.Topology, l *store.Leg) bool {
+	d := topo.Lane(l.Downstream)
+	return d != nil && d.HasLeft(l) && !records.Served(plan.DigestName(l.Place), topo.Edition)
 }
 
 // Watch is the legs at one location of a downstream. Several share one if they were merged, or if it was given out twice.
@@ -50,14 +51,14 @@ type Watch struct {
 }
 
 // WatchAt returns those at a location.
-func WatchAt(tx Reader, to *plan.Downstream, location string) (w Watch, _ error) {
-	for _, id := range tx.WatchedAt(to.ID, location) {
+func WatchAt(tx Reader, topo *plan.Topology, downstream, location string) (w Watch, _ error) {
+	for _, id := range tx.WatchedAt(downstream, location) {
 		r, err := tx.Peek(id.Trigger)
 		if err != nil {
 			return Watch{}, err
 		}
 		switch l := &r.Legs[id.Leg]; {
-		case leftBehind(tx, to, l):
+		case leftBehind(tx, topo, l):
 			w.Strays = append(w.Strays, Moved{id, location})
 		default:
 			w.Members = append(w.Members, Member{Claim: Claim{LegID: id}, Record: r})

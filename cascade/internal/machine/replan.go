@@ -28,6 +28,9 @@ func (x Expanded) apply(s *step, e *edit, leg int) error {
 	if x.Expansion.Unread != nil { // As a failed leg they are owed, and can be retried.
 		e.Legs = append(e.Legs, store.Leg{Downstream: plan.ListLane, PID: l.PID, State: cdni.Failed, Faults: x.Expansion.Unread})
 	}
+	if e.RetryOf == nil && e.Operator == "" { // It has been accepted, so only the triggers that follow can be refused for these.
+		e.usage.Items = int64(len(x.Expansion.Derived))
+	}
 	addLegs(e.Record, e.content, x.Expansion.Legs)
 	cover(e.Record, e.content, x.Trigger, x.Expansion.Derived)
 	return s.join(e)
@@ -39,9 +42,8 @@ type Replanned struct{ With plan.Replacement }
 func (r Replanned) apply(_ *step, e *edit, leg int) error {
 	switch l := &e.Legs[leg]; {
 	case l.Task != store.Send:
-	case !r.With.Same && e.facts.Served(plan.DigestName(l.Route)):
-		// Replicas' configs differ during a rollout, and neither is known to be the newer.
-		// So a leg is left to the replica that has the config by which it was planned.
+	case !r.With.Same && e.facts.Served(plan.DigestName(l.Route), e.topo.Edition):
+		// Replicas' configs differ during a rollout. A leg is left to the replica that has the config by which it was planned, or the newest.
 		l.Due, e.dirty = e.now.Add(handOver), true
 	default:
 		e.replace(leg, r.With)
@@ -109,7 +111,7 @@ func (e *edit) followPlaces() {
 		}
 		d := e.topo.Lane(l.Downstream)
 		atNewPlace := func(o store.Leg) bool { return o.Downstream == l.Downstream && o.Place == d.PlaceDigest }
-		if d == nil || !leftBehind(e.facts, d, l) || !slices.ContainsFunc(e.Legs, atNewPlace) {
+		if !leftBehind(e.facts, e.topo, l) || !slices.ContainsFunc(e.Legs, atNewPlace) {
 			continue
 		}
 		l.Place = 0

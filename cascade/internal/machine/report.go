@@ -31,8 +31,10 @@ type Report struct {
 	Pause                         time.Duration
 	Until                         time.Time
 	Done                          int
-	Code                          cdni.Code
-	Err                           error
+	// Requests counts those that the downstream has answered for a Send.
+	Requests int
+	Code     cdni.Code
+	Err      error
 	// Readings are those of a takedown's read-back.
 	Readings []store.Reading
 
@@ -42,7 +44,7 @@ type Report struct {
 // Checked returns a driver's report as the core takes it: an error with no verdict is no success.
 func (r Report) Checked() Report {
 	if r.Verdict == Answered && r.Err != nil {
-		return Report{Verdict: Deferred, Cause: cmp.Or(r.Cause, "its driver has reported an error"), Pause: r.Pause, Unsure: r.Unsure, Err: r.Err}
+		return Report{Verdict: Deferred, Cause: cmp.Or(r.Cause, "its driver has reported an error"), Pause: r.Pause, Unsure: r.Unsure, Err: r.Err, Requests: r.Requests}
 	}
 	return r
 }

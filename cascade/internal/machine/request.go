@@ -90,7 +90,7 @@ func (j *Job) request() (*Request, error) {
 	}
 	allowed := true
 	err := j.View(func(tx Reader) error {
-		j.leftBehind = leftBehind(tx, j.To, l)
+		j.leftBehind = leftBehind(tx, j.Topo, l)
 		allowed = l.Task == store.Start || mayStop(tx, m)
 		return nil
 	})

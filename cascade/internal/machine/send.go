@@ -17,7 +17,7 @@ type Answer struct {
 	Faults []store.Fault
 	// Batch is the number of legs that were sent as one, or else zero.
 	Batch int
-	// Items is the size of a Send that was TooLarge.
+	// Items is how many the leg of a Send has.
 	Items int
 	// Place is a digest of where a Send went.
 	Place uint64
@@ -39,6 +39,7 @@ func (a Asked) apply(_ *step, e *edit, leg int) error {
 	case leg == store.CallbackLeg:
 		e.announced(a.Answer.Report)
 	case a.Task == store.Send:
+		e.countSend(l, a.Answer)
 		e.sent(l, a.Answer)
 	case a.Task == store.Start:
 		e.started(l, a.Answer)
@@ -87,7 +88,7 @@ func (e *edit) sent(l *store.Leg, o Answer) {
 	case o.Verdict != Answered && !own:
 		l.Batch = o.Batch
 		e.split(l)
-	case o.Verdict == Refused && o.Items > 1 && l.Resume == "":
+	case o.Verdict == Refused && o.TooLarge && o.Items > 1 && l.Resume == "":
 		e.halve(l, o.Items)
 	case o.Verdict != Answered:
 		l.Faults = withKept(l, o.Faults)

@@ -34,8 +34,8 @@ type Event interface {
 // Records are the stored triggers. None that is returned may be changed.
 type Records interface {
 	Peek(id uuid.UUID) (*store.Record, error)
-	// Served reports whether any replica has a downstream, or a digest of its config.
-	Served(name string) bool
+	// Served reports whether any replica has a downstream or a digest of its config, or has had a newer config.
+	Served(name string, own store.Edition) bool
 }
 
 // Facts are all that a step may ask about.
@@ -48,6 +48,7 @@ type Facts interface {
 	Waiters(leg store.LegID) iter.Seq2[store.LegID, store.Mark]
 	Backlog(upstream string) int
 	OpenPrepositions(upstream string) int
+	Asked(upstream string, day store.Day) (int64, error)
 	// Claimed reports whether this process has a job for a leg.
 	Claimed(leg store.LegID) bool
 	// Paused reports whether an operator has paused a downstream.
@@ -65,6 +66,8 @@ type Change struct {
 	Removed bool
 	// Content is nil unless some is to be stored.
 	Content *store.Content
+	// Usage is what a step adds to that of the trigger's upstream.
+	Usage Usage
 }
 
 // Visible reports whether the trigger's upstream can see the change.
@@ -112,7 +115,7 @@ func Step(topo *plan.Topology, facts Facts, event Event, now store.Time) ([]Chan
 	var changes []Change
 	for _, e := range s.edits {
 		if e.Deleted = e.Deleted || e.unneeded; e.dirty || e.unneeded {
-			changes = append(changes, Change{e.before, e.Record, e.unneeded, e.content})
+			changes = append(changes, Change{e.before, e.Record, e.unneeded, e.content, e.usage})
 		}
 	}
 	return changes, nil
@@ -137,6 +140,7 @@ type edit struct {
 	*setting
 	before  *store.Record
 	content *store.Content
+	usage   Usage
 	// dirty is set if the record must be written, and visible if the upstream can see that it has changed.
 	dirty, visible, unneeded bool
 }

@@ -155,8 +155,11 @@ func (d *Disk) Backlog(upstream string) int {
 	return len(slices.Collect(d.where(func(r *store.Record) bool { return !r.Deleted && r.Upstream == upstream && !r.State.Finished() })))
 }
 
+// Asked implements machine.Facts. No upstream of a model has a cap.
+func (*Disk) Asked(string, store.Day) (int64, error) { return 0, nil }
+
 // Served implements machine.Records.
-func (d *Disk) Served(name string) bool { return slices.Contains(d.Elsewhere, name) }
+func (d *Disk) Served(name string, _ store.Edition) bool { return slices.Contains(d.Elsewhere, name) }
 
 // Waiters implements machine.Facts.
 func (d *Disk) Waiters(leg store.LegID) iter.Seq2[store.LegID, store.Mark] {

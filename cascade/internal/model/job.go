@@ -126,7 +126,7 @@ func (n *Node) Watched(name string) (locations []string) {
 // Poll is Begin for a look at a location.
 func (n *Node) Poll(name, location string) *Job {
 	j, topo := &Job{Lane: name, Location: location, node: n}, n.topo
-	w, _ := machine.WatchAt(n, topo.Lane(name), location) // Memory never fails to be read.
+	w, _ := machine.WatchAt(n, topo, name, location) // Memory never fails to be read.
 	j.Events = w.Strays
 	if w.Members != nil {
 		j.Request = &Request{machine.Request{Call: Poll, Location: location}, topo.Lane(name).Place}

@@ -28,6 +28,7 @@ type Config struct {
 	Diamonds    loopguard.Policy
 	MaskPIDs    bool
 	Memory      int64
+	Edition     store.Edition
 	Lists       indirect.Expander
 	Upstreams   []Upstream
 	Downstreams []Downstream
@@ -41,6 +42,7 @@ type Upstream struct {
 	Owns       rewrite.Scope
 	CCIDs      []string
 	MaxBacklog int
+	DailyItems int
 	Mirror     indirect.Mirror
 	Lists      indirect.Expander
 	// Notified is set if it has a Notifier.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"slices"
+	"strconv"
 
 	"github.com/tcdn/tcdn/store"
 )
@@ -19,7 +20,10 @@ func digestOf(text string) uint64 {
 }
 
 // DigestName is how a replica tells the others that it has a digest.
-func DigestName(digest uint64) string { return fmt.Sprintf("digest:%016x", digest) }
+func DigestName(digest uint64) string { return "digest:" + strconv.FormatUint(digest, 16) }
+
+// TenantName is DigestName for an upstream.
+func TenantName(id string) string { return "upstream:" + id }
 
 // digestRoutes leaves out all of other tenants that cannot change a plan, or each new customer would have every waiting leg planned again.
 func (up *Tenant) digestRoutes() {
@@ -42,13 +46,14 @@ func (up *Tenant) digestRoutes() {
 	}
 }
 
-// Offered returns what this replica has, for the store to tell the others: downstreams, then digests.
+// Offered returns what this replica has, for the store to tell the others: downstreams, then digests and upstreams.
 func (t *Topology) Offered() (names []string) {
 	var digests []string
 	for name, d := range t.downstreams {
 		names, digests = append(names, name), append(digests, DigestName(d.PlaceDigest))
 	}
-	for _, up := range t.tenants {
+	for id, up := range t.tenants {
+		digests = append(digests, TenantName(id))
 		for _, r := range up.routes {
 			digests = append(digests, DigestName(r.digest))
 		}

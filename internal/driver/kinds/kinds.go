@@ -52,14 +52,14 @@ func forConfig(more ...driver.Kind) (all []config.Kind) {
 	return all
 }
 
-// Load is config.Load. more are the kinds of a program that embeds tcdn.
+// Load reads a config. more are the kinds of a program that embeds tcdn.
 func Load(path string, more ...driver.Kind) (*config.Config, []yamlfile.Problem) {
-	return config.Load(path, forConfig(more...))
+	return config.FilesAt(path, forConfig(more...)).Load()
 }
 
-// LoadWithSource is config.LoadWithSource.
+// LoadWithSource is that of config.Files.
 func LoadWithSource(path string) (*config.Config, *yamlfile.File, []yamlfile.Problem) {
-	return config.LoadWithSource(path, forConfig())
+	return config.FilesAt(path, forConfig()).LoadWithSource()
 }
 
 // Parse is config.Parse.

@@ -15,6 +15,7 @@ const (
 // own decoder stops at the first problem, and quotes the file round it.
 type decoder struct {
 	*File
+	// env is nil in an attachment.
 	env     Env
 	anchors map[string]*node
 	// nodesLeft is how many more it may visit, and merges how many "<<" it is inside.

@@ -1,11 +1,9 @@
 package yamlfile
 
 import (
-	"bytes"
 	"fmt"
 	"os"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -20,20 +18,37 @@ type Pattern struct {
 	Matches bool
 }
 
-// Include adds the entries of other files to some lists of the top mapping, whose Rest r is.
-// globs are the value of key, and lists are the keys that such a file may have.
-func (r *Rest) Include(key string, globs []string, lists ...string) (patterns []Pattern) {
-	m := r.mapping
+// Include adds the entries of other files, and then of the attachments, to some lists of the top mapping,
+// whose Rest r is. globs are the value of key, and lists are the keys that such a file may have.
+func (r *Rest) Include(key string, globs []string, lists ...string) []Pattern {
+	m, s := r.mapping, r.mapping.source
+	if s.patterns == nil {
+		s.included, s.patterns = m.find(key, globs, lists)
+	}
+	for _, path := range s.included {
+		switch doc, problem := s.parse(path); {
+		case problem != nil:
+			m.failIn(origin{file: path}, problem.Line, problem.Message)
+		case doc.size == 0:
+			m.failIn(origin{file: path}, 0, "is empty, as a file is when a write has been cut short; if it is meant to have no peers, put a comment in it")
+		case doc.root != nil:
+			m.include(origin{file: path}, m.within(doc), doc.root, lists)
+		}
+	}
+	for _, a := range m.attachments {
+		m.include(origin{file: a.Name, attached: true}, &decoder{File: m.File, nodesLeft: baseNodes}, a.root, lists)
+	}
+	return s.patterns
+}
+
+// find returns each file that some globs match, once.
+func (m *mapping) find(key string, globs, lists []string) (files []string, patterns []Pattern) {
 	seen := fileSet{}
 	seen.add(m.name)
 	for i, glob := range globs {
 		paths := m.match(Element(key, i), glob)
-		for _, path := range paths {
-			if seen.add(path) {
-				m.include(path, lists)
-			}
-		}
 		patterns = append(patterns, Pattern{glob, m.Where(Element(key, i)), len(paths) > 0})
+		files = append(files, slices.DeleteFunc(paths, func(path string) bool { return !seen.add(path) })...)
 	}
 	for i, p := range patterns {
 		switch at, missed := Element(key, i), m.missedBy(p, seen, lists); {
@@ -43,7 +58,7 @@ func (r *Rest) Include(key string, globs []string, lists ...string) (patterns []
 			m.Warn(at, "matches no file")
 		}
 	}
-	return patterns
+	return files, patterns
 }
 
 // fileSet has each file once, under whatever name it is found. The key is its inode.
@@ -70,7 +85,7 @@ func (m *mapping) missedBy(p Pattern, seen fileSet, lists []string) string {
 	if !p.Matches {
 		near = filepath.Join(filepath.Dir(p.Text), "*")
 	}
-	paths, _ := m.glob(near) // match has reported a pattern that is none.
+	paths, _ := m.source.glob(near) // match has reported a pattern that is none.
 	for _, path := range paths {
 		isConfig := slices.Contains([]string{".yaml", ".yml", ".json"}, strings.ToLower(filepath.Ext(path)))
 		if isConfig && strings.ContainsAny(p.Text, wildcards) && seen.add(path) && hasOnly(path, lists) {
@@ -82,7 +97,7 @@ func (m *mapping) missedBy(p Pattern, seen fileSet, lists []string) string {
 
 // hasOnly reports whether a file is a mapping of some of these keys, and of no other.
 func hasOnly(path string, keys []string) bool {
-	data, _ := readFile(path) // What cannot be read has no keys.
+	data, _ := os.ReadFile(path) // What cannot be read has no keys.
 	doc, _ := parseYAML(text.Lines(data))
 	return doc.root != nil && len(doc.root.entries) > 0 &&
 		!slices.ContainsFunc(doc.root.entries, func(e entry) bool { return !slices.Contains(keys, e.name) })
@@ -93,10 +108,10 @@ const wildcards = "*?["
 var globEscaper = strings.NewReplacer("*", "[*]", "?", "[?]", "[", "[[]")
 
 // glob leaves out hidden files, as a shell does, since editors make some.
-func (f *File) glob(glob string) ([]string, error) {
+func (s *Source) glob(glob string) ([]string, error) {
 	pattern := glob
 	if !filepath.IsAbs(glob) {
-		pattern = filepath.Join(globEscaper.Replace(filepath.Dir(f.name)), glob)
+		pattern = filepath.Join(globEscaper.Replace(filepath.Dir(s.path)), glob)
 	}
 	paths, err := filepath.Glob(pattern)
 	return slices.DeleteFunc(paths, func(p string) bool {
@@ -109,7 +124,8 @@ func (f *File) match(key, glob string) []string {
 	if glob == "" {
 		return nil
 	}
-	paths, err := f.glob(glob)
+	paths, err := f.source.glob(glob)
+	f.source.globs[glob] = slices.Clone(paths)
 	path, wild := f.Path(key, glob), strings.IndexAny(glob, wildcards)
 	_, unread := os.ReadDir(f.Path(key, filepath.Dir(glob[:max(wild, 0)]+"x")))
 	switch info, missing := os.Stat(path); {
@@ -125,44 +141,33 @@ func (f *File) match(key, glob string) []string {
 	return paths
 }
 
-func (m *mapping) include(path string, lists []string) {
-	fail := func(line int, key, message string) {
-		m.broken[path] = true
-		m.add(origin{path, key}, line, message, false)
-	}
-	var doc document
-	data, problem := readFile(path)
-	if problem == nil {
-		doc, problem = parseYAML(text.Lines(data))
-	}
-	switch {
-	case problem != nil:
-		fail(problem.Line, "", problem.Message)
-		return
-	case len(bytes.TrimSpace(text.Lines(data))) == 0:
-		fail(0, "", "is empty, as a file is when a write has been cut short; if it is meant to have no peers, put a comment in it")
-		return
-	case doc.root == nil:
-		return
-	case doc.root.form != mappingForm:
-		fail(doc.root.line, "", `must start with "upstreams:" or the like, and have its entries under that`)
+const mustBeLists = `must start with "upstreams:" or the like, and have its entries under that`
+
+func (m *mapping) failIn(at origin, line int, message string) {
+	m.broken[at.file] = true
+	m.add(at, line, message, false)
+}
+
+func (m *mapping) include(from origin, d *decoder, root *node, lists []string) {
+	if root.form != mappingForm {
+		m.failIn(from, root.line, mustBeLists)
 		return
 	}
-	d := m.within(doc)
-	for _, entry := range doc.root.entries {
+	for _, entry := range root.entries {
 		name := entry.name
 		switch {
 		case !slices.Contains(lists, name):
 			name, _, _ = strings.Cut(name, ":") // What follows may be a secret.
-			fail(entry.line, "", fmt.Sprintf("an included file cannot have the key %.40q; %s", name, Suggest(name, lists)))
+			m.failIn(from, entry.line, fmt.Sprintf("an included file cannot have the key %.40q; %s", name, Suggest(name, lists)))
 		case entry.value.form != listForm:
-			fail(entry.line, name, `must be a list, with "- " before each entry`)
+			m.failIn(origin{from.file, name, from.attached}, entry.line, `must be a list, with "- " before each entry`)
 		default:
+			into, _ := m.field(name)
 			for i, value := range entry.value.items {
-				into, _ := m.field(name)
-				into.Set(reflect.Append(into, reflect.Zero(into.Type().Elem())))
+				into.Grow(1)
+				into.SetLen(into.Len() + 1)
 				key := Element(name, into.Len()-1)
-				m.included[key], m.lines[key], m.lines[name] = origin{path, Element(name, i)}, value.line, max(m.lines[name], 1)
+				m.included[key], m.lines[key], m.lines[name] = origin{from.file, Element(name, i), from.attached}, value.line, max(m.lines[name], 1)
 				d.decode(key, value, into.Index(into.Len()-1))
 			}
 		}

@@ -39,14 +39,32 @@ func (r *Rest) Inherit(from Rest, into any) {
 		}
 	}
 	// Each heir has an allowance of its own, since a short file may have any number of them.
-	m.bequeather = &decoder{File: m.File, env: m.env, anchors: from.mapping.anchors, nodesLeft: baseNodes}
+	m.bequeather = &decoder{File: m.File, env: from.mapping.env, anchors: from.mapping.anchors, nodesLeft: baseNodes}
 	m.structs = nil
 	m.decodeInto(reflect.ValueOf(into).Elem())
 }
 
+// Waive lets some required keys be missing or empty.
+func (r *Rest) Waive(names ...string) { r.mapping.waived = names }
+
 // Has reports whether one of those entries has a key.
 func (r *Rest) Has(name string) bool {
 	return r.mapping != nil && slices.ContainsFunc(r.mapping.left, func(e entry) bool { return e.name == name })
+}
+
+// Text returns the value of one of those entries as it is written, if that is a single one.
+func (r *Rest) Text(name string) string {
+	if r.mapping == nil {
+		return ""
+	}
+	return textOf(r.mapping.left, name)
+}
+
+func textOf(entries []entry, name string) string {
+	if i := slices.IndexFunc(entries, func(e entry) bool { return e.name == name && e.value.form == scalarForm }); i >= 0 {
+		return entries[i].value.text
+	}
+	return ""
 }
 
 // Keys returns those of a struct that v points to, or none for nil.
@@ -93,6 +111,7 @@ type mapping struct {
 	structs []reflect.Value
 	// bequeather is that of the entries which it has inherited. They may be in another file, with anchors of its own.
 	bequeather *decoder
+	waived     []string
 }
 
 func (m *mapping) inner(name string) string { return strings.TrimPrefix(m.key+"."+name, ".") }
@@ -175,7 +194,7 @@ func (m *mapping) finish(known func(name string) bool) {
 	}
 	for _, s := range m.structs {
 		for _, f := range fieldsOf(s.Type()) {
-			if f.required {
+			if f.required && !slices.Contains(m.waived, f.name) {
 				m.require(f.name, s.FieldByIndex(f.index), meant)
 			}
 		}

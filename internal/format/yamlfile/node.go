@@ -6,6 +6,8 @@ import "github.com/goccy/go-yaml/ast"
 // memory, and each leads to every token of its file, so none of them is kept.
 type node struct {
 	form form
+	// bare is set for a scalar that is written as a number or a truth value.
+	bare bool
 	line int
 	// text is a scalar's value, or the name in an alias.
 	text    string
@@ -15,7 +17,7 @@ type node struct {
 	inner *node
 }
 
-type form int
+type form uint8
 
 const (
 	otherForm form = iota
@@ -41,7 +43,8 @@ type entry struct {
 type document struct {
 	root    *node
 	anchors map[string]*node
-	size    int
+	// size is in bytes, without the blanks at its ends.
+	size int
 }
 
 // nodeOf also records the anchors that it passes. Of two with one name, the later wins.
@@ -76,7 +79,7 @@ func (doc *document) nodeOf(parsed ast.Node) *node {
 	case *ast.LiteralNode:
 		n.form, n.text = scalarForm, v.Value.Value
 	case ast.ScalarNode:
-		n.form, n.text = scalarForm, v.GetToken().Value
+		n.form, n.text, n.bare = scalarForm, v.GetToken().Value, true
 	}
 	return n
 }

@@ -1,9 +1,12 @@
 package yamlfile
 
 import (
+	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -40,7 +43,9 @@ func (p Problem) String() string {
 
 // File gathers the problems of one file.
 type File struct {
-	name string
+	name        string
+	source      *Source
+	attachments []*Attachment
 	// lines has the line of every key that the file gives.
 	lines map[string]int
 	// broken has the keys that have an error already; one each is enough.
@@ -51,10 +56,22 @@ type File struct {
 	included map[string]origin
 	problems []Problem
 	reported map[Problem]bool
+	// sums has a hash of the values under each key that is in no list.
+	sums map[string]uint64
 }
 
-// origin is a file, and a key in it.
-type origin struct{ file, key string }
+func newFile(from *Source) *File {
+	return &File{
+		name: from.path, source: from, lines: make(map[string]int, from.keys), broken: map[string]bool{}, inherited: map[string]string{},
+		included: map[string]origin{}, reported: map[Problem]bool{}, sums: map[string]uint64{},
+	}
+}
+
+// origin is a file or an attachment, and a key in it.
+type origin struct {
+	file, key string
+	attached  bool
+}
 
 // originOf returns where a key is written.
 func (f *File) originOf(key string) origin {
@@ -63,18 +80,51 @@ func (f *File) originOf(key string) origin {
 			return f.originOf(from + key[len(outer):])
 		}
 		if from, ok := f.included[outer]; ok {
-			return origin{from.file, from.key + key[len(outer):]}
+			return origin{from.file, from.key + key[len(outer):], from.attached}
 		}
 	}
-	return origin{f.name, key}
+	return origin{file: f.name, key: key}
 }
 
-// Path makes the path at a key relative to the file that has the key.
-func (f *File) Path(key, p string) string {
-	if filepath.IsAbs(p) {
-		return p
+// Attached returns the name of the attachment in which a key is written, or "" if it is in a file.
+func (f *File) Attached(key string) string {
+	if at := f.originOf(key); at.attached {
+		return at.file
 	}
-	return filepath.Join(filepath.Dir(f.originOf(key).file), p)
+	return ""
+}
+
+// Path makes the path at a key relative to the file that has the key. In an attachment it fails the key, and returns "".
+func (f *File) Path(key, p string) string {
+	switch at := f.originOf(key); {
+	case at.attached:
+		f.Fail(key, "names a file, which a stored customer cannot do; keep this customer in an included file")
+		return ""
+	case filepath.IsAbs(p):
+		return p
+	default:
+		return filepath.Join(filepath.Dir(at.file), p)
+	}
+}
+
+// ReadFile is that of its Source.
+func (f *File) ReadFile(path string) ([]byte, error) { return f.source.ReadFile(path) }
+
+// Digest stands for every value that has been decoded, with variables filled in, but for those under some keys. Comments and layout have no part in it.
+func (f *File) Digest(except ...string) string {
+	var all uint64
+	for key, sum := range f.sums {
+		if !slices.ContainsFunc(except, func(outer string) bool { return key == outer || strings.HasPrefix(key, outer+".") }) {
+			all += sum
+		}
+	}
+	return fmt.Sprintf("%012x", all>>16)
+}
+
+func (f *File) digest(key, value string) {
+	sum := sha256.Sum256(append(append(append(make([]byte, 0, 256), key...), 0), value...))
+	outer, _, _ := strings.Cut(key, "[")
+	f.sums[outer] += binary.BigEndian.Uint64(sum[:])
 }
 
 // Where returns the file and line of a key, for a message about another that clashes with it.
@@ -161,4 +211,4 @@ func Nearest(word string, choices []string) (best string) {
 }
 
 // Element returns the key of an entry in a list.
-func Element(key string, i int) string { return fmt.Sprintf("%s[%d]", key, i) }
+func Element(key string, i int) string { return key + "[" + strconv.Itoa(i) + "]" }

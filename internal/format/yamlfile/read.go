@@ -4,8 +4,6 @@ package yamlfile
 
 import (
 	"cmp"
-	"errors"
-	"io/fs"
 	"maps"
 	"os"
 	"reflect"
@@ -18,49 +16,37 @@ import (
 // Env gives the values of ${NAME}, as os.LookupEnv does.
 type Env func(name string) (string, bool)
 
-// Load is Parse for a file on disk, with the real environment.
+// Load is Decode for a file on disk, with the real environment.
 func Load[T any](path string, check func(*File, *T)) (*T, []Problem) {
-	data, problem := readFile(path)
-	if problem != nil {
-		return nil, []Problem{*problem}
-	}
-	return Parse(path, data, os.LookupEnv, check)
+	return Decode(NewSource(path, os.LookupEnv), nil, check)
 }
 
-func readFile(path string) ([]byte, *Problem) {
-	data, err := os.ReadFile(path)
-	if e, ok := errors.AsType[*fs.PathError](err); ok {
-		err = e.Err
-	}
-	if err != nil {
-		return nil, &Problem{File: path, Message: "cannot be read: " + err.Error()}
-	}
-	return data, nil
-}
-
-// Parse decodes a file, and has check look at what it means. The result is nil
-// if any problem is more than a warning.
+// Parse is Decode for a file that has been read.
 func Parse[T any](path string, data []byte, env Env, check func(*File, *T)) (*T, []Problem) {
-	doc, problem := parseYAML(text.Lines(data))
+	return Decode(NewSource(path, env).Holding(data), nil, check)
+}
+
+// Decode fills a struct from a file, and has check look at what it means. The attachments follow
+// the files that it includes. The result is nil if any problem is more than a warning.
+func Decode[T any](from *Source, attachments []*Attachment, check func(*File, *T)) (*T, []Problem) {
+	path := from.path
+	doc, problem := from.parse(path)
 	if problem != nil {
-		problem.File = path
 		return nil, []Problem{*problem}
 	}
 	if doc.root == nil {
 		return nil, []Problem{{File: path, Line: 1, Message: "the file is empty; it needs " + requiredKeys(reflect.TypeFor[T]())}}
 	}
-	f := &File{
-		name: path, lines: map[string]int{}, broken: map[string]bool{}, inherited: map[string]string{},
-		included: map[string]origin{}, reported: map[Problem]bool{},
-	}
-	d, into := decoder{File: f, env: env}.within(doc), new(T)
+	f := newFile(from)
+	f.attachments = attachments
+	d, into := decoder{File: f, env: from.env}.within(doc), new(T)
 	if d.decode("", doc.root, reflect.ValueOf(into).Elem()); !f.broken[""] {
 		check(f, into)
 	}
 	slices.SortStableFunc(f.problems, func(a, b Problem) int {
 		return cmp.Or(cmp.Compare(strings.TrimPrefix(a.File, path), strings.TrimPrefix(b.File, path)), a.Line-b.Line)
 	})
-	if f.Broken() {
+	if from.keys = len(f.lines); f.Broken() {
 		into = nil
 	}
 	return into, f.problems

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
 	"reflect"
 	"strconv"
 	"strings"
@@ -25,12 +24,19 @@ var variableName = lazy.Regexp(`^\$\{([A-Za-z_][A-Za-z0-9_]*)\}$`)
 // expand replaces ${NAME} and ${file:PATH} in a value that has been parsed, so
 // that whatever they hold stays text. $${ is a plain ${.
 func (d *decoder) expand(key, s string) (out string, err error) {
+	if !strings.Contains(s, "${") {
+		return strings.TrimSpace(s), nil
+	}
 	out = variable().ReplaceAllStringFunc(s, func(ref string) string {
 		if strings.HasPrefix(ref, "$$") {
 			return ref[1:]
 		}
+		if d.env == nil {
+			err = errors.New(`has "${", which would let a stored customer read this machine's variables and files; write the value itself, or "$${" for the characters`)
+			return ""
+		}
 		if path, ok := strings.CutPrefix(ref, "${file:"); ok && strings.HasSuffix(path, "}") {
-			data, unread := os.ReadFile(d.Path(key, strings.TrimSuffix(path, "}")))
+			data, unread := d.ReadFile(d.Path(key, strings.TrimSuffix(path, "}")))
 			err = cmp.Or(unread, err)
 			return strings.TrimSpace(string(text.Decode(data)))
 		}
@@ -54,6 +60,7 @@ func (d *decoder) scalar(key string, n *node, into reflect.Value) {
 		return
 	}
 	s, err := d.expand(key, n.text)
+	d.digest(key, s)
 	if err == nil && s == "" {
 		err = errors.New("is empty; give it a value, or remove it")
 	}

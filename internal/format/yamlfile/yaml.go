@@ -46,7 +46,7 @@ func parseYAML(data []byte) (parsed document, problem *Problem) {
 		}
 		return document{}, problem
 	}
-	parsed = document{anchors: map[string]*node{}, size: len(data)}
+	parsed = document{anchors: map[string]*node{}, size: len(bytes.TrimSpace(data))}
 	for _, doc := range file.Docs {
 		switch {
 		case doc.Body == nil || doc.Body.Type() == ast.DirectiveType:

@@ -19,7 +19,7 @@ type Entry struct {
 	// Who is the name of a token, or else says in brackets how it was asked for. From is the caller's address.
 	Who  string `json:"who"`
 	From string `json:"from,omitempty"`
-	// Action is pause, resume, retry, backfill, stop, cancel, reload or backup. Target is a downstream, a trigger or a replay.
+	// Action is a word such as pause, retry, reload or apply-customer. Target is a peer, a customer, a trigger or a replay.
 	Action string `json:"action"`
 	Target string `json:"target,omitempty"`
 	Detail string `json:"detail,omitempty"`
@@ -40,14 +40,37 @@ type Trail struct {
 
 // Add logs first, so that an entry outlasts a store that cannot be written.
 func (t Trail) Add(e Entry) {
+	t.log(e)
+	if err := t.Store.Note(text.Value(e.stamped())); err != nil {
+		t.Log.Error("cannot store an audit entry", zap.Error(err))
+	}
+}
+
+// AddWith stores entries in one commit with the change that they tell of, so that neither is there without the other.
+func (t Trail) AddWith(entries []Entry, change func(*store.Tx) error) error {
+	err := t.Store.Update(func(tx *store.Tx) error {
+		err := change(tx)
+		for i := 0; err == nil && i < len(entries); i++ {
+			err = tx.Note(text.Value(entries[i].stamped()))
+		}
+		return err
+	})
+	for i := 0; err == nil && i < len(entries); i++ {
+		t.log(entries[i])
+	}
+	return err
+}
+
+func (e Entry) stamped() Entry {
 	const longest = 500
 	if e.At = time.Now(); len(e.Detail) > longest {
 		e.Detail = string([]rune(e.Detail[:longest])) + "..."
 	}
-	t.Log.Warn("audit", zap.String("who", e.Who), zap.String("from", e.From), zap.String("action", e.Action), zap.String("target", e.Target), zap.String("detail", e.Detail))
-	if err := t.Store.Note(text.Value(e)); err != nil {
-		t.Log.Error("cannot store an audit entry", zap.Error(err))
-	}
+	return e
+}
+
+func (t Trail) log(e Entry) {
+	t.Log.Warn("audit", zap.String("who", e.Who), zap.String("from", e.From), zap.String("action", e.Action), zap.String("target", e.Target), zap.String("detail", e.stamped().Detail))
 }
 
 // Page starts below the Next of the one before, or with uuid.Max at the newest.

@@ -80,21 +80,6 @@ func (c *Console) audit(ec echo.Context) error {
 	return answer(ec, http.StatusOK, page, err)
 }
 
-// reload answers a refusal as a problem (RFC 9457) that has the file's.
-func (c *Console) reload(ec echo.Context) error {
-	r := c.Reload(Entry(ec, "", "", ""))
-	if !r.Refused {
-		return answer(ec, http.StatusOK, r, nil)
-	}
-	const status = http.StatusUnprocessableEntity
-	return ec.Blob(status, "application/problem+json", text.JSON(struct {
-		Title    string   `json:"title"`
-		Status   int      `json:"status"`
-		Detail   string   `json:"detail"`
-		Problems []string `json:"problems"`
-	}{http.StatusText(status), status, "the old config stays in force: " + r.Problems[0], r.Problems}))
-}
-
 func (c *Console) trigger(ec echo.Context) error {
 	id, err := cascade.IDOf(ec.Param("id"))
 	if err != nil {

@@ -42,8 +42,6 @@ type Console struct {
 	Audit     audit.Trail
 	// Explain makes a dry run.
 	Explain func(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger) (*inspect.Explanation, error)
-	// Reload reads the config file again, for the caller of an audit entry.
-	Reload func(by audit.Entry) *inspect.Reload
 	// Transfers has the bodies and answers that are on their way.
 	Transfers *transfer.Space
 	// Largest is the turn to work on a trigger of the largest size, which the CI/T listener needs too.
@@ -98,6 +96,7 @@ func (c *Console) MountView(e *echo.Echo, prefix string, identify Identify, more
 	e.GET(prefix+"/api/triggers/:id", c.heavy(c.trigger), tenant...)
 	e.GET(prefix+"/api/triggers/:id/tree", c.tree, tenant...)
 	e.GET(prefix+"/api/purged", c.heavy(c.purged), tenant...)
+	e.GET(prefix+"/api/usage", c.Light(c.usage), tenant...)
 }
 
 // pageUnder returns the page for a path with no slash at its end. Its links stay relative, for a proxy in front.
@@ -126,7 +125,14 @@ func (c *Console) Mount(e *echo.Echo, identify Identify) {
 	e.POST("/api/downstreams/:name/backfill", c.replay(true), operator)
 	e.POST("/api/failures/dismiss", c.dismiss, operator)
 	e.POST("/api/replays/:id/stop", c.stopReplay, operator)
-	e.POST("/api/reload", c.reload, identify.Needs(config.AsAdmin))
+	e.GET("/api/customers", c.Light(c.customers), viewer)
+	e.GET("/api/customers/:name", c.Light(c.customer), viewer)
+	admin := identify.Needs(config.AsAdmin)
+	e.PUT("/api/customers/:name", c.changing(c.replacement), admin)
+	e.DELETE("/api/customers/:name", c.changing(removal), admin)
+	e.POST("/api/customers/:name/rotate", c.changing(rotation), admin)
+	e.POST("/api/customers/:name/retire", c.changing(retirement), admin)
+	e.POST("/api/reload", c.reload, admin)
 }
 
 var sameOrigin = http.NewCrossOriginProtection()

@@ -8,6 +8,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -17,9 +18,8 @@ type Reader struct {
 	Store   *store.Store
 	Cascade *cascade.Cascade
 	// Config returns the one in force.
-	Config func() *config.Config
-	// LastReload returns nil until there has been one.
-	LastReload func() *Reload
+	Config  func() *config.Config
+	Control *control.Plane
 
 	walks walks
 }
@@ -31,9 +31,10 @@ type Overview struct {
 	Verdict     Verdict      `json:"verdict"`
 	Upstreams   []Upstream   `json:"upstreams"`
 	Downstreams []Downstream `json:"downstreams"`
-	// Store and Reload are not a tenant's to see.
-	Store  *Usage  `json:"store,omitzero"`
-	Reload *Reload `json:"reload,omitzero"`
+	// Store, Reload and Replicas are not a tenant's to see.
+	Store    *Space            `json:"store,omitzero"`
+	Reload   *control.Reload   `json:"reload,omitzero"`
+	Replicas []control.Replica `json:"replicas,omitempty"`
 	// You is who has asked. A Reader leaves it zero.
 	You Caller `json:"you"`
 	// Tallies has those of every place by its name, tcdn's own and removed downstreams too. A tenant has none.
@@ -57,22 +58,14 @@ func (c Caller) Tenant() string {
 	return c.Name
 }
 
-// Usage is the bytes in the store.
-type Usage struct {
+// Space is the bytes in the store.
+type Space struct {
 	Bytes int64 `json:"bytes"`
 	// Quota is zero for none.
 	Quota int64 `json:"quota,omitzero"`
 	// Receipts is the bytes that receipts take.
 	Receipts int64 `json:"receipts"`
 	Writable bool  `json:"writable"`
-}
-
-// Reload is how a reading of the config file has gone.
-type Reload struct {
-	At      time.Time `json:"at"`
-	Refused bool      `json:"refused"`
-	// Problems has those that it was refused for, and then the warnings.
-	Problems []string `json:"problems"`
 }
 
 // Peer is what upstreams and downstreams have in common.
@@ -95,6 +88,9 @@ type Peer struct {
 type Upstream struct {
 	Peer
 	Hosts []string `json:"hosts"`
+	// DailyItems is its cap, if it has one, and ItemsToday how much of that it has used.
+	DailyItems int   `json:"daily-items,omitzero"`
+	ItemsToday int64 `json:"items-today,omitzero"`
 }
 
 // Downstream is a CDN that is sent triggers, with its lane.
@@ -115,10 +111,13 @@ func (r *Reader) Overview() (*Overview, error) {
 	c := r.Config()
 	o := newOverview(c)
 	size, err := r.Store.Size()
+	if err == nil {
+		o.Replicas, err = r.Control.Replicas()
+	}
 	if err != nil {
 		return o, err
 	}
-	o.Store, o.Reload = &Usage{Bytes: size, Quota: int64(c.Limits.Store), Writable: r.Store.Check() == nil}, r.LastReload()
+	o.Store, o.Reload = &Space{Bytes: size, Quota: int64(c.Limits.Store), Writable: r.Store.Check() == nil}, r.Control.LastReload()
 	return o, r.judged(o, func(tx *store.Tx) {
 		o.Tallies, o.Store.Receipts = r.Cascade.Tallies(tx), tx.ReceiptBytes()
 		for i := range c.Upstreams {
@@ -159,7 +158,11 @@ func (r *Reader) upstreamOf(tx *store.Tx, u *config.Upstream) Upstream {
 	if p.Backlog > 0 {
 		p.Oldest = oldestOpen(tx, id)
 	}
-	return Upstream{p, u.Hosts}
+	shown := Upstream{Peer: p, Hosts: u.Hosts, DailyItems: u.DailyItems}
+	if u.DailyItems > 0 {
+		shown.ItemsToday, _ = tx.Asked(id, store.Now().Day()) // An error fails the transaction.
+	}
+	return shown
 }
 
 // OpenLegs counts those of every downstream.

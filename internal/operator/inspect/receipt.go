@@ -33,8 +33,10 @@ type Account struct {
 	State       cdni.State  `json:"state"`
 	Upstream    string      `json:"upstream"`
 	UpstreamPID cdni.PID    `json:"upstream-pid"`
-	Path        []cdni.PID  `json:"cdn-path,omitempty"`
-	Labels      []string    `json:"labels,omitempty"`
+	// Operator names the one that has sent it on the upstream's behalf, if one has.
+	Operator string     `json:"operator,omitempty"`
+	Path     []cdni.PID `json:"cdn-path,omitempty"`
+	Labels   []string   `json:"labels,omitempty"`
 	// Extensions has the type and the value of each, which may limit where and when it was carried out.
 	Extensions []string   `json:"extensions,omitempty"`
 	RetryOf    *uuid.UUID `json:"retry-of,omitzero"`
@@ -141,7 +143,7 @@ func (r *Reader) account(tx *store.Tx, stored *store.Record) (Account, error) {
 	}
 	record, all := r.Cascade.Named(stored), lens{asked: asked, most: math.MaxInt}
 	a := Account{
-		ID: record.ID, Action: record.Action, Takedown: record.Takedown, State: record.State, Upstream: record.Upstream, Path: asked.Path,
+		ID: record.ID, Action: record.Action, Takedown: record.Takedown, State: record.State, Upstream: record.Upstream, Operator: record.Operator, Path: asked.Path,
 		Labels: record.Labels, RetryOf: record.RetryOf, Created: record.Created.Time().UTC(), Items: ItemsOf(asked.Specs...),
 		Errors: all.faults(record.Faults), Dismissed: dismissalOf(record.Dismissed), Legs: r.endings(tx, record, all), Readings: r.readings(tx, record.ID),
 	}

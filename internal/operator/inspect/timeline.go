@@ -32,6 +32,10 @@ func timeline(r *store.Record, tenant string) []Event {
 		}
 	}
 	switch {
+	case r.Operator != "" && tenant != "":
+		add(r.Created, nil, "accepted", "sent by an operator, on behalf of "+r.Upstream)
+	case r.Operator != "":
+		add(r.Created, nil, "accepted", "sent by the operator "+r.Operator+", on behalf of "+r.Upstream)
 	case r.RetryOf == nil:
 		add(r.Created, nil, "accepted", "accepted from "+r.Upstream)
 	case r.Automatic:

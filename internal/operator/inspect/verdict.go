@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/store"
 )
@@ -133,6 +134,17 @@ func (o *Overview) judgeNode() {
 	v := &o.Verdict
 	if o.Reload != nil && o.Reload.Refused {
 		v.add(Bad, "A reload was refused.")
+	}
+	if !control.Agree(o.Replicas) {
+		v.add(Held, "The replicas' configs differ, or one is behind the newest.")
+	}
+	for _, r := range o.Replicas {
+		if r.LeftOut != nil {
+			v.add(Bad, "Stored customers do not pass the checks at %s, and are refused there: %s.", r.Name, few(r.LeftOut))
+		}
+		if r.Stuck || r.Refused != "" && !r.This {
+			v.add(Bad, "The replica %s has kept its old config.", r.Name)
+		}
 	}
 	switch s := o.Store; {
 	case s == nil:

@@ -7,13 +7,14 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cascade"
+	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/store"
 )
 
 // wellOverview returns a node at which nothing is wrong.
 func wellOverview() *Overview {
 	return &Overview{
-		Now: time.Now(), Store: &Usage{Writable: true}, Tallies: map[string]store.Tally{}, counted: true,
+		Now: time.Now(), Store: &Space{Writable: true}, Tallies: map[string]store.Tally{}, counted: true,
 		Upstreams: []Upstream{{Peer: Peer{Name: "studio"}}}, Downstreams: []Downstream{{Peer: Peer{Name: "east"}, Breaker: "closed"}},
 	}
 }
@@ -42,9 +43,9 @@ func TestTheVerdictIsTheWorstFinding(t *testing.T) {
 			waiting(o, &o.Downstreams[0].Peer, time.Second)
 			o.Downstreams[0].Breaker = "open"
 		}},
-		{Bad, "A reload was refused.", func(o *Overview) { o.Reload = &Reload{Refused: true} }},
+		{Bad, "A reload was refused.", func(o *Overview) { o.Reload = &control.Reload{Refused: true} }},
 		{Bad, "at 80%", func(o *Overview) { o.Store.Bytes, o.Store.Quota = 80, 100 }},
-		{Bad, "cannot be written", func(o *Overview) { o.Store = &Usage{} }},
+		{Bad, "cannot be written", func(o *Overview) { o.Store = &Space{} }},
 	} {
 		o := wellOverview()
 		c.change(o)

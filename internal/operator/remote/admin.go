@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/url"
 	"strings"
@@ -13,6 +14,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/replay"
@@ -25,8 +27,8 @@ type Admin struct{ *cdni.Client }
 type Refusal struct {
 	Status int    `json:"status"`
 	Detail string `json:"detail"`
-	// Problems are those of a config file.
-	Problems []string `json:"problems"`
+	// Reload is whole if a reload is refused. A change of a customer has only Problems.
+	control.Reload `json:",embed"`
 }
 
 func (r *Refusal) Error() string { return r.Detail }
@@ -41,26 +43,33 @@ func (a Admin) request(ctx context.Context, method, route string, query url.Valu
 
 // Ask makes a request of the API, and reads its answer, if it has one.
 func Ask[T any](ctx context.Context, a Admin, method, route string, query url.Values, body []byte) (*T, error) {
+	answer, _, err := exchangeWith[T](ctx, a, method, route, query, nil, body)
+	return answer, err
+}
+
+// exchangeWith is Ask with headers. Those of the answer come with a refusal too.
+func exchangeWith[T any](ctx context.Context, a Admin, method, route string, query url.Values, header http.Header, body []byte) (*T, http.Header, error) {
 	req, link, err := a.request(ctx, method, route, query, body)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	root := link.Origins[0]
+	maps.Copy(req.Header, header)
 	req.Header.Set("Content-Type", "application/json")
 	got, err := link.DoUpTo(req, a.MaxAnswer)
 	if err != nil {
-		return nil, explained(root, err)
+		return nil, nil, explained(root, err)
 	}
 	answer, refusal := new(T), &Refusal{}
 	switch {
 	case got.Status == http.StatusNoContent || got.Status/100 == 2 && json.Unmarshal(got.Body, answer) == nil:
-		return answer, nil
+		return answer, got.Header, nil
 	case json.Unmarshal(got.Body, refusal) != nil || refusal.Detail == "" || strings.Contains(refusal.Detail, "/v2/triggers"):
-		return nil, fmt.Errorf("%s answered HTTP %d, and is not the admin listener of a tcdn; give the address in its admin.listen", root, got.Status)
+		return nil, got.Header, fmt.Errorf("%s answered HTTP %d, and is not the admin listener of a tcdn; give the address in its admin.listen", root, got.Status)
 	case got.Status == http.StatusUnauthorized:
 		refusal.Detail = root + " wants a token that it knows; give one with --token, --token-file or --config"
 	}
-	return nil, refusal
+	return nil, got.Header, refusal
 }
 
 // Get is Ask for a read.

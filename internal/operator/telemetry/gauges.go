@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
@@ -27,6 +28,10 @@ var (
 	storeBytes    = gauge("tcdn_store_bytes", "The bytes of the store that are in use.")
 	storeQuota    = gauge("tcdn_store_quota_bytes", "The bytes past which new triggers are refused, or 0.")
 	receiptBytes  = gauge("tcdn_receipts_bytes", "The bytes that receipts take.")
+	replicas      = gauge("tcdn_replicas", "The replicas that are running, as this one sees them.")
+	drift         = gauge("tcdn_config_drift", "1 while replicas have different configs, or one is behind the newest.")
+	leftOut       = gauge("tcdn_customers_left_out", "1 while a stored customer does not pass with this replica's files.")
+	inForce       = gauge("tcdn_config_info", "1, with the digest of the config in force.", "digest")
 	refused       = gauge("tcdn_config_reload_refused", "1 while the last reload has been refused.")
 )
 
@@ -34,7 +39,7 @@ var (
 type gauges struct{ *inspect.Reader }
 
 func (gauges) Describe(out chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{openTriggers, oldestTrigger, openLegs, oldestLeg, owedLegs, breaker, paused, writable, storeBytes, storeQuota, receiptBytes, refused} {
+	for _, d := range []*prometheus.Desc{openTriggers, oldestTrigger, openLegs, oldestLeg, owedLegs, breaker, paused, writable, storeBytes, storeQuota, receiptBytes, refused, replicas, drift, leftOut, inForce} {
 		out <- d
 	}
 }
@@ -45,10 +50,18 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	}
 	o, err := g.Overview()
 	set(writable, one(err == nil && o.Store.Writable))
-	last := g.LastReload()
+	last := g.Control.LastReload()
 	set(refused, one(last != nil && last.Refused))
 	if err != nil {
 		return
+	}
+	set(replicas, float64(len(o.Replicas)))
+	set(drift, one(!control.Agree(o.Replicas)))
+	for _, r := range o.Replicas {
+		if r.This {
+			set(leftOut, one(r.LeftOut != nil))
+			set(inForce, 1, r.Digest)
+		}
 	}
 	set(storeBytes, float64(o.Store.Bytes))
 	set(storeQuota, float64(o.Store.Quota))

@@ -36,8 +36,8 @@ type metrics struct {
 	registry                                                    *prometheus.Registry
 	accepted, finished, legs, errors, requests, refusals        *prometheus.CounterVec
 	redirections, declines, logFiles, reads, reloads, callbacks *prometheus.CounterVec
-	joins                                                       *prometheus.CounterVec
-	triggerTime, legTime, requestTime                           *prometheus.HistogramVec
+	joins, rejected                                             *prometheus.CounterVec
+	triggerTime, completeTime, legTime, requestTime             *prometheus.HistogramVec
 }
 
 func newMetrics() *metrics {
@@ -59,8 +59,9 @@ func newMetrics() *metrics {
 		requests: counter("tcdn_downstream_requests_total", "Requests to downstreams.", "downstream", "operation", "outcome"),
 		refusals: counter("tcdn_refusals_total", "Requests to the CI/T listener that were refused.", "status"),
 
-		joins: counter("tcdn_legs_joined_total", "Finished legs that were not sent, since the same trigger had come by another way.", "downstream"),
-		reads: counter("tcdn_verified_reads_total", "Reads of a purged URL through an edge.", "downstream", "result"),
+		rejected: counter("tcdn_triggers_rejected_total", "Triggers that failed as they were created, with nothing to send.", "action"),
+		joins:    counter("tcdn_legs_joined_total", "Finished legs that were not sent, since the same trigger had come by another way.", "downstream"),
+		reads:    counter("tcdn_verified_reads_total", "Reads of a purged URL through an edge.", "downstream", "result"),
 
 		reloads:   counter("tcdn_config_reloads_total", "Readings of the config file since the first.", "outcome"),
 		callbacks: counter("tcdn_callbacks_total", "Tries to tell an upstream that a trigger has finished.", "upstream", "outcome"),
@@ -69,9 +70,10 @@ func newMetrics() *metrics {
 		declines:     counter("tcdn_redirection_errors_total", "Requests that were not redirected.", "code"),
 		logFiles:     counter("tcdn_log_files_total", "Logging files of downstreams, and polls that failed.", "downstream", "outcome"),
 
-		triggerTime: histogram("tcdn_trigger_duration_seconds", "From a trigger's creation to its end.", buckets, "upstream", "state"),
-		legTime:     histogram("tcdn_leg_duration_seconds", "From when a leg could be sent to its end.", buckets, "downstream"),
-		requestTime: histogram("tcdn_downstream_send_duration_seconds", "How long a downstream takes to answer a trigger.", buckets[:11], "downstream"),
+		triggerTime:  histogram("tcdn_trigger_duration_seconds", "From a trigger's creation to its end.", buckets, "upstream", "state"),
+		completeTime: histogram("tcdn_time_to_complete_seconds", "From a trigger's creation until it is complete. One that ends otherwise is not counted.", buckets, "action"),
+		legTime:      histogram("tcdn_leg_duration_seconds", "From when a leg could be sent to its end.", buckets, "downstream"),
+		requestTime:  histogram("tcdn_downstream_send_duration_seconds", "How long a downstream takes to answer a trigger.", buckets[:11], "downstream"),
 	}
 }
 
@@ -80,6 +82,10 @@ func newMetrics() *metrics {
 func (m *metrics) Expect(c *config.Config) {
 	for _, status := range []string{"401", "429", "503"} {
 		m.refusals.WithLabelValues(status)
+	}
+	for _, action := range actions {
+		m.rejected.WithLabelValues(string(action))
+		m.completeTime.WithLabelValues(string(action))
 	}
 	m.reloads.WithLabelValues("applied")
 	m.reloads.WithLabelValues("refused")
@@ -176,6 +182,11 @@ func (m *metrics) countFinished(r *store.Record) {
 	m.finished.WithLabelValues(r.Upstream, string(r.State)).Inc()
 	m.triggerTime.WithLabelValues(r.Upstream, string(r.State)).Observe(seconds(r.Created, r.Modified))
 	m.countErrors("", r.Faults)
+	if r.State == cdni.Complete {
+		m.completeTime.WithLabelValues(known(r.Action, actions)).Observe(seconds(r.Created, r.Modified))
+	} else if len(r.Legs) == 0 {
+		m.rejected.WithLabelValues(known(r.Action, actions)).Inc()
+	}
 }
 
 func (m *metrics) countLeg(l *store.Leg) {

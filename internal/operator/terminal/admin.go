@@ -11,6 +11,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/operator/audit"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
@@ -45,6 +46,10 @@ func Status(p *text.Page, s *remote.Status, all bool) {
 	}
 	if r := s.Reload; r != nil && r.Refused {
 		p.Addf("the old config has stayed in force since a reload %s ago: %s", since(s.Now, r.At), r.Problems[0])
+	}
+	if slices.ContainsFunc(s.Replicas, func(r control.Replica) bool { return all || r.ID != 0 }) { // On a file there is one, with no ID.
+		p.Addf("")
+		Replicas(p, s.Replicas)
 	}
 	addFailures(p, s)
 	rows := [][]string{{"DOWNSTREAM", "CONDITION", "OPEN LEGS", "OLDEST", "TROUBLE"}}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
-	"os"
 	"strings"
 
 	"github.com/oschwald/maxminddb-golang/v2"
@@ -13,12 +12,8 @@ import (
 // Atlas finds the countries, subdivisions and autonomous systems of addresses. The zero value knows none.
 type Atlas []*maxminddb.Reader
 
-// Add reads a MaxMind DB file whole, so that it may be replaced while tcdn runs.
-func (a *Atlas) Add(path string) error {
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return err
-	}
+// Add takes the bytes of a MaxMind DB file.
+func (a *Atlas) Add(data []byte) error {
 	db, err := maxminddb.OpenBytes(data)
 	if err == nil {
 		*a = append(*a, db)
