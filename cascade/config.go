@@ -145,6 +145,7 @@ type Downstream struct {
 func (c Config) settings() plan.Config {
 	p := plan.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleAfter, Diamonds: c.Diamonds, MaskPIDs: c.MaskPIDs, Memory: c.Memory, Lists: c.Lists}
 	p.Keep, p.Edition = cmp.Or(c.History.Keep, DefaultHistoryKeep), c.Edition
+	p.Upstreams, p.Downstreams = make([]plan.Upstream, 0, len(c.Upstreams)), make([]plan.Downstream, 0, len(c.Downstreams))
 	for _, u := range c.Upstreams {
 		p.Upstreams = append(p.Upstreams, plan.Upstream{
 			Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.MaxBacklog, DailyItems: u.DailyItems,

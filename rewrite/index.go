@@ -1,8 +1,10 @@
 package rewrite
 
 import (
+	"hash/maphash"
 	"iter"
 	"slices"
+	"strings"
 )
 
 // few is the number of entries up to which looking at them all is cheaper than filing them.
@@ -12,20 +14,26 @@ const few = 32
 // It never changes, and is safe for concurrent use.
 type Index struct {
 	entries Scope
-	// slots has the positions of the entries. It is nil if they are simply scanned.
-	slots map[slot][]int
+	// slots has the last of each slot's filings, counted from one. It is nil if the entries are simply scanned.
+	slots   map[slot]int32
+	filings []filing
 }
+
+// filing is an entry's position in one slot, and the filing before it there.
+type filing struct{ position, before int32 }
 
 // Hosts form a tree under their wildcards, and folders form another. Two prefixes meet if,
 // in both trees, one is at or above the other. So an entry is filed at its own place and
 // as being below each place above it, and a search has only a few slots to read.
-type slot struct{ host, path place }
+// A slot is a hash of its two places. Two that collide only give a search more candidates.
+type slot uint64
 
-// place is a host or a folder or, with below, all that is strictly inside it.
-type place struct {
-	name  string
-	below bool
-}
+// place is a hash of a host or a folder. Its complement stands for all that is strictly inside it.
+type place uint64
+
+var seed = maphash.MakeSeed()
+
+func placeOf(name string) place { return place(maphash.String(seed, name)) }
 
 // NewIndex returns the index of a scope, which must not change afterwards.
 func NewIndex(s Scope) Index { return indexFor(s, len(s)) }
@@ -36,58 +44,52 @@ func indexFor(s Scope, searches int) Index {
 	if min(len(s), searches) <= few {
 		return x
 	}
-	x.slots = map[slot][]int{}
+	x.slots, x.filings = make(map[slot]int32, len(s)), make([]filing, 0, 4*len(s))
 	for i, p := range s {
-		for _, at := range p.slots(filedAt) {
-			x.slots[at] = append(x.slots[at], i)
-		}
+		p.slots(true, func(at slot) {
+			x.filings = append(x.filings, filing{int32(i), x.slots[at]})
+			x.slots[at] = int32(len(x.filings))
+		})
 	}
 	return x
 }
 
-// filedAt returns the places of an entry in one tree.
-func filedAt(own string, above []string) []place {
-	places := []place{{own, false}}
-	for _, name := range above {
-		places = append(places, place{name, true})
+// placesFor takes a name's own place in one tree, and then those above it. An entry is filed at its own place,
+// and as below each of the others. A search is for the entries that are at, below or above the name.
+func placesFor(places []place, filed bool) []place {
+	if !filed {
+		return append(places, ^places[0])
 	}
-	return places
-}
-
-// soughtAt returns the places in one tree of the entries that are at, below or above a name.
-func soughtAt(own string, above []string) []place {
-	places := []place{{own, false}, {own, true}}
-	for _, name := range above {
-		places = append(places, place{name, false})
+	for i := 1; i < len(places); i++ {
+		places[i] = ^places[i]
 	}
 	return places
 }
 
 // slots combines p's places in the two trees. The case of paths is ignored, as some caches do.
-func (p Prefix) slots(placesOf func(own string, above []string) []place) []slot {
-	var wildcards, folders []string
+func (p Prefix) slots(filed bool, each func(slot)) {
+	path := lower(p.path)
+	// A wildcard goes by what follows its "*".
+	hosts, folders := append(make([]place, 0, 8), placeOf(strings.TrimPrefix(p.host, "*"))), append(make([]place, 0, 8), placeOf(path))
 	if p.host != "*" {
-		wildcards = append(wildcards, "*")
+		hosts = append(hosts, placeOf(""))
 	}
 	for i := range len(p.host) {
 		if p.host[i] == '.' && p.host[:i] != "*" {
-			wildcards = append(wildcards, "*"+p.host[i:])
+			hosts = append(hosts, placeOf(p.host[i:]))
 		}
 	}
-	path := lower(p.path)
 	for i := range len(path) - 1 {
 		if path[i] == '/' {
-			folders = append(folders, path[:i+1])
+			folders = append(folders, placeOf(path[:i+1]))
 		}
 	}
-	hosts, paths := placesOf(p.host, wildcards), placesOf(path, folders)
-	all := make([]slot, 0, len(hosts)*len(paths))
-	for _, host := range hosts {
-		for _, path := range paths {
-			all = append(all, slot{host, path})
+	folders = placesFor(folders, filed)
+	for _, host := range placesFor(hosts, filed) {
+		for _, folder := range folders {
+			each(slot(host + 3*folder))
 		}
 	}
-	return all
 }
 
 // candidates returns, in order, the positions of all entries that meet s, and perhaps of others.
@@ -101,9 +103,11 @@ func (x Index) candidates(s Scope) (positions []int) {
 		return positions
 	}
 	for _, p := range s {
-		for _, at := range p.slots(soughtAt) {
-			positions = append(positions, x.slots[at]...)
-		}
+		p.slots(false, func(at slot) {
+			for i := x.slots[at]; i != 0; i = x.filings[i-1].before {
+				positions = append(positions, int(x.filings[i-1].position))
+			}
+		})
 	}
 	slices.Sort(positions)
 	return slices.Compact(positions)

@@ -96,10 +96,8 @@ func (d *Downstream) Secrets() []string {
 		return secrets
 	}
 	own := reflect.ValueOf(d.Own).Elem()
-	for _, field := range reflect.VisibleFields(own.Type()) {
-		if field.Type == reflect.TypeFor[Secret]() {
-			secrets = append(secrets, own.FieldByIndex(field.Index).String())
-		}
+	for _, index := range yamlfile.FieldsOf[Secret](own.Type()) {
+		secrets = append(secrets, own.FieldByIndex(index).String())
 	}
 	return secrets
 }

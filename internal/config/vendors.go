@@ -67,7 +67,7 @@ func (c *Checker) checkAccounts() {
 		}
 		if !used[a.Name] && c.Attached(key) != "" { // Its keys could not be checked, and a misspelled secret would be shown.
 			c.Fail(key+".name", "no downstream has account: "+a.Name+"; use it, or remove it")
-		} else if !used[a.Name] {
+		} else if !used[a.Name] && !c.AllowNoPeers {
 			c.Warn(key+".name", "no downstream has account: "+a.Name+", so its keys are not used, or checked")
 		}
 	}

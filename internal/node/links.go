@@ -111,6 +111,7 @@ func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links
 func (l *links) planning(c *config.Config) cascade.Config {
 	out := cascade.Config{PID: c.PID, MaxHops: c.MaxHops, StaleAfter: c.StaleResourceTime, Diamonds: c.Diamond, MaskPIDs: c.MaskPIDs}
 	out.History = cascade.History{Keep: c.History.Keep, MaxBytes: int64(c.History.MaxSize)}
+	out.Upstreams, out.Downstreams = make([]cascade.Upstream, 0, len(c.Upstreams)), make([]cascade.Downstream, 0, len(c.Downstreams))
 	lists := l.expander(c.Fetch)
 	out.Lists, out.Memory = lists, max(int64(c.Limits.Memory)/2, 1) // The server has the rest.
 	for _, u := range c.Upstreams {

@@ -51,19 +51,20 @@ type breaker struct {
 // newGate calls changed whenever a breaker moves.
 func newGate(d *plan.Downstream, log func() *zap.Logger, nameOf func(upstream string) string, changed func(), throttled func(store.Time)) *gate {
 	g := &gate{throttled: throttled, breakers: map[string]*breaker{}}
+	name, openFor, failures := d.Name, d.OpenFor, d.Failures // A gate outlasts its config, and d would keep all of that in memory.
 	g.newBreaker = func(upstream string) *breaker {
 		b := &breaker{}
 		b.TwoStepCircuitBreaker = gobreaker.NewTwoStepCircuitBreaker[struct{}](gobreaker.Settings{
-			Name:        d.Name,
-			Timeout:     d.OpenFor,
-			ReadyToTrip: func(c gobreaker.Counts) bool { return int(c.ConsecutiveFailures) >= d.Failures },
+			Name:        name,
+			Timeout:     openFor,
+			ReadyToTrip: func(c gobreaker.Counts) bool { return int(c.ConsecutiveFailures) >= failures },
 			IsExcluded:  func(err error) bool { return errors.Is(err, errOwnFault) },
 			OnStateChange: func(_ string, _, to gobreaker.State) {
 				level := zap.InfoLevel
 				if to == gobreaker.StateOpen {
 					level = zap.WarnLevel
 					b.opened.Store(int64(store.Now()))
-					b.openUntil.Store(int64(store.Now().Add(d.OpenFor + time.Millisecond)))
+					b.openUntil.Store(int64(store.Now().Add(openFor + time.Millisecond)))
 				}
 				if upstream != "" {
 					log().Log(level, "breaker "+to.String(), zap.String("upstream", nameOf(upstream)))

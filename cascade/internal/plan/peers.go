@@ -96,7 +96,7 @@ func sharesContent(before, now store.Peer) bool {
 
 // identify gives the peers of the topology's config their IDs, and sets Peers.
 func (t *Topology) identify(known store.Peers) {
-	var ups, downs []store.Peer
+	ups, downs := make([]store.Peer, 0, len(t.Upstreams)), make([]store.Peer, 0, len(t.Downstreams))
 	for _, u := range t.Upstreams {
 		p := store.Peer{Name: u.Name, PID: u.PID}
 		for _, prefix := range u.Owns {

@@ -72,9 +72,9 @@ func Schema(included bool) *yamlfile.Schema { return config.Schema(forConfig(), 
 
 // Named finds a kind among the built-in ones and more.
 func Named(name string, more ...driver.Kind) (_ driver.Kind, found bool) {
-	for _, k := range slices.Concat(All, more) {
-		if k.Name == name {
-			return k, true
+	for _, kinds := range [...][]driver.Kind{All, more} {
+		if i := slices.IndexFunc(kinds, func(k driver.Kind) bool { return k.Name == name }); i >= 0 {
+			return kinds[i], true
 		}
 	}
 	return driver.Kind{}, false

@@ -38,6 +38,10 @@ func (r *Rest) Include(key string, globs []string, lists ...string) []Pattern {
 	for _, a := range m.attachments {
 		m.include(origin{file: a.Name, attached: true}, &decoder{File: m.File, nodesLeft: baseNodes}, a.root, lists)
 	}
+	for _, name := range lists {
+		list, _ := m.field(name)
+		s.sizes[name] = list.Len()
+	}
 	return s.patterns
 }
 
@@ -164,7 +168,9 @@ func (m *mapping) include(from origin, d *decoder, root *node, lists []string) {
 		default:
 			into, _ := m.field(name)
 			for i, value := range entry.value.items {
-				into.Grow(1)
+				if into.Len() == into.Cap() { // An entry is large, and there may be one for each of thousands of files.
+					into.Grow(max(len(entry.value.items), m.source.sizes[name]+1-into.Len(), into.Len()/2))
+				}
 				into.SetLen(into.Len() + 1)
 				key := Element(name, into.Len()-1)
 				m.included[key], m.lines[key], m.lines[name] = origin{from.file, Element(name, i), from.attached}, value.line, max(m.lines[name], 1)

@@ -77,10 +77,21 @@ func Keys(v any) (names []string) {
 	return names
 }
 
+// FieldsOf returns the index of each field of a struct that has a key, and is a T.
+func FieldsOf[T any](t reflect.Type) (indexes [][]int) {
+	for _, f := range fieldsOf(t) {
+		if f.of == reflect.TypeFor[T]() {
+			indexes = append(indexes, f.index)
+		}
+	}
+	return indexes
+}
+
 // field is one of a struct that has a key.
 type field struct {
 	name     string
 	index    []int
+	of       reflect.Type
 	required bool
 	choices  []string
 }
@@ -94,7 +105,7 @@ func fieldsOf(t reflect.Type) (fields []field) {
 	}
 	for _, f := range reflect.VisibleFields(t) {
 		if name, option, _ := strings.Cut(f.Tag.Get("key"), ","); name != "" {
-			fields = append(fields, field{name, f.Index, option == "required", strings.Fields(f.Tag.Get("oneof"))})
+			fields = append(fields, field{name, f.Index, f.Type, option == "required", strings.Fields(f.Tag.Get("oneof"))})
 		}
 	}
 	knownFields.Store(t, fields)
@@ -152,16 +163,15 @@ func (m *mapping) names() (all []string) {
 func (m *mapping) decodeInto(into reflect.Value) {
 	m.structs = append(m.structs, into)
 	m.left = slices.DeleteFunc(m.left, func(entry entry) bool {
-		name := entry.name
-		field, choices := m.field(name)
-		if field.IsValid() && !m.Given(m.inner(name)) {
-			m.lines[m.inner(name)] = entry.line
+		field, choices := m.field(entry.name)
+		if key := m.inner(entry.name); field.IsValid() && !m.Given(key) {
+			m.lines[key] = entry.line
 			by := m.decoder
-			if m.inherited[m.inner(name)] != "" {
+			if m.bequeather != nil && m.inherited[key] != "" {
 				by = m.bequeather
 			}
-			if by.decode(m.inner(name), entry.value, field); len(choices) > 0 {
-				m.OneOf(m.inner(name), field.String(), choices...)
+			if by.decode(key, entry.value, field); len(choices) > 0 {
+				m.OneOf(key, field.String(), choices...)
 			}
 		}
 		return field.IsValid()

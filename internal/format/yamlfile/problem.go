@@ -88,6 +88,9 @@ func (f *File) originOf(key string) origin {
 
 // Attached returns the name of the attachment in which a key is written, or "" if it is in a file.
 func (f *File) Attached(key string) string {
+	if len(f.attachments) == 0 {
+		return ""
+	}
 	if at := f.originOf(key); at.attached {
 		return at.file
 	}

@@ -24,13 +24,14 @@ type Source struct {
 	// seen has each file that has been looked at, with nil for one that was missing, and globs what each has matched.
 	seen  map[string]os.FileInfo
 	globs map[string][]string
-	// keys is how many it had when it was last decoded.
-	keys int
+	// keys is how many it had when it was last decoded, and sizes how many entries each list had.
+	keys  int
+	sizes map[string]int
 }
 
 // NewSource reads nothing yet.
 func NewSource(path string, env Env) *Source {
-	return &Source{path: path, env: env, files: map[string][]byte{}, docs: map[string]document{}, seen: map[string]os.FileInfo{}, globs: map[string][]string{}}
+	return &Source{path: path, env: env, files: map[string][]byte{}, docs: map[string]document{}, seen: map[string]os.FileInfo{}, globs: map[string][]string{}, sizes: map[string]int{}}
 }
 
 // Holding gives the source the bytes of its first file, which is then not read from disk.

@@ -3,6 +3,7 @@ package telemetry
 import (
 	"slices"
 	"strconv"
+	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
@@ -38,6 +39,8 @@ type metrics struct {
 	redirections, declines, logFiles, reads, reloads, callbacks *prometheus.CounterVec
 	joins, rejected                                             *prometheus.CounterVec
 	triggerTime, completeTime, legTime, requestTime             *prometheus.HistogramVec
+	// expected has the peers whose counters have been started.
+	expected sync.Map
 }
 
 func newMetrics() *metrics {
@@ -89,15 +92,22 @@ func (m *metrics) Expect(c *config.Config) {
 	}
 	m.reloads.WithLabelValues("applied")
 	m.reloads.WithLabelValues("refused")
-	for _, u := range c.Upstreams {
+	for i := range c.Upstreams {
+		u := &c.Upstreams[i]
+		if _, known := m.expected.LoadOrStore(u.Name, true); known {
+			continue
+		}
 		startAtZero(m.accepted, u.Name, actions...)
 		startAtZero(m.finished, u.Name, endings...)
 		m.triggerTime.WithLabelValues(u.Name, string(cdni.Complete))
 	}
-	for _, d := range c.Downstreams {
-		startAtZero(m.legs, d.Name, endings...)
-		m.legTime.WithLabelValues(d.Name)
-		m.joins.WithLabelValues(d.Name)
+	for i := range c.Downstreams {
+		d := &c.Downstreams[i]
+		if _, known := m.expected.LoadOrStore("to "+d.Name, true); !known {
+			startAtZero(m.legs, d.Name, endings...)
+			m.legTime.WithLabelValues(d.Name)
+			m.joins.WithLabelValues(d.Name)
+		}
 		if d.Redirection.On() {
 			m.declines.WithLabelValues("500")
 			startAtZero(m.redirections, d.Name, "answered", "cached", "refused", "down")
