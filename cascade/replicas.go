@@ -2,7 +2,6 @@ package cascade
 
 import (
 	"errors"
-	"maps"
 	"slices"
 
 	"github.com/google/uuid"
@@ -47,7 +46,7 @@ func (c *Cascade) watch(lanes []string) {
 
 // takeOver frees the legs of replicas that have gone, and has the lanes read what those had queued.
 func (f *follower) takeOver() error {
-	held, err := store.Read(f.store, func(tx *store.Tx) (map[store.LegID]int64, error) { return maps.Collect(tx.Held()), nil })
+	holders, err := store.Read(f.store, func(tx *store.Tx) ([]int64, error) { return tx.Holders(), nil })
 	if err != nil {
 		return err
 	}
@@ -62,15 +61,25 @@ func (f *follower) takeOver() error {
 	}
 	f.replicas = replicas
 	var lapsed []machine.Event
-	for leg, holder := range held {
-		if gone(holder) {
-			lapsed = append(lapsed, machine.Lapsed{Claim: machine.Claim{LegID: leg, Holder: holder}})
+	err = f.store.View(func(tx *store.Tx) error {
+		for _, holder := range holders {
+			if gone(holder) {
+				lapsed = append(lapsed, lapsesOf(tx, holder)...)
+			}
 		}
-	}
+		return nil
+	})
 	for some := range slices.Chunk(lapsed, page) {
 		err = errors.Join(err, f.loop.DoAll(some...))
 	}
 	return err
+}
+
+func lapsesOf(tx *store.Tx, holder int64) (events []machine.Event) {
+	for _, leg := range tx.HeldBy(holder) {
+		events = append(events, machine.Lapsed{Claim: machine.Claim{LegID: leg, Holder: holder}})
+	}
+	return events
 }
 
 // retell reads triggers for those who wait for them.

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
-	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -59,7 +58,7 @@ func releasedFile(t *testing.T, release string) string {
 // tell reads every trigger and plan, and checks that each leg is in the indexes. It returns a line for each trigger, the oldest first.
 func tell(t *testing.T, s *Store) (lines []string, held int) {
 	must(t, s.View(func(tx *Tx) error {
-		tasks, holders := map[LegID]Queued{}, maps.Collect(tx.Held())
+		tasks, holders := map[LegID]Queued{}, heldLegs(tx)
 		for task := range tx.Tasks(0, tx.Queues()...) {
 			tasks[task.LegID] = task
 		}

@@ -101,7 +101,7 @@ func (a answers) ofUpstreams(tx *Tx) {
 
 func (a answers) ofDownstreams(tx *Tx) {
 	a.add("downstreams", tx.Downstreams())
-	held := maps.Collect(tx.Held())
+	held := heldLegs(tx)
 	a.add("held", len(held))
 	for _, d := range someDownstreams {
 		n, _ := tx.OpenLegs(d)
@@ -319,4 +319,15 @@ func include(names []string, name string) []string {
 		return names
 	}
 	return append(names, name)
+}
+
+// heldLegs returns the holder of each leg that has one.
+func heldLegs(tx *Tx) map[LegID]int64 {
+	held := map[LegID]int64{}
+	for _, holder := range tx.Holders() {
+		for _, leg := range tx.HeldBy(holder) {
+			held[leg] = holder
+		}
+	}
+	return held
 }

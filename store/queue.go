@@ -5,6 +5,8 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/google/uuid"
+
 	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
@@ -67,7 +69,11 @@ func (r *Record) Queued(leg int) (_ Queued, queued bool) {
 // The legs of a trigger are mostly queued together and end together. So neighbours that are
 // alike but for their downstreams share one entry in the table of queues:
 //
-//	holder, upstream, class, priority, a count, so many downstreams | due, id, first leg → leg, Merge and Weight of each
+//	zero, upstream, class, priority, a count, so many downstreams | due, id, first leg → leg, Merge and Weight of each
+//
+// A replica has one entry for all that it holds of a trigger, which so stays as it is while those legs end one by one:
+//
+//	holder | id
 const (
 	// mostSharing bounds the downstreams of an entry, and with them the groups that one queue is spread over.
 	mostSharing = 4
@@ -76,23 +82,26 @@ const (
 	taskSize    = 2 + 8 + 4 + 2 + 4
 )
 
-// appendQueueEntries adds those of the legs that have a task or a holder.
+// appendQueueEntries adds those of the legs that have a task or a holder. A holder's may be added several times.
 func appendQueueEntries(all []entry, r *Record) []entry {
 	for first := CallbackLeg; first < len(r.Legs); {
 		l, next := r.Leg(first), first+1
-		if l == nil || l.Class() == 0 && l.Holder == 0 {
+		if l != nil && l.Holder != 0 {
+			all = append(all, entry{engine.Queues, newKey().number(l.Holder).id(r.ID), nil})
+		}
+		if l == nil || l.Class() == 0 || l.Holder != 0 {
 			first = next
 			continue
 		}
 		names := append(make([]string, 0, mostSharing), l.Downstream)
 		for ; next < len(r.Legs) && len(names) < mostSharing; next++ {
 			o := &r.Legs[next]
-			if o.Holder != l.Holder || o.Class() != l.Class() || o.Due != l.Due || slices.Contains(names, o.Downstream) {
+			if o.Holder != 0 || o.Class() != l.Class() || o.Due != l.Due || slices.Contains(names, o.Downstream) {
 				break
 			}
 			names = append(names, o.Downstream)
 		}
-		k := append(newKey().number(l.Holder).name(r.Upstream), byte(l.Class()), byte(100-r.Priority), byte(len(names)))
+		k := append(newKey().number(0).name(r.Upstream), byte(l.Class()), byte(100-r.Priority), byte(len(names)))
 		value := make([]byte, 0, taskSize*len(names))
 		for i, name := range names {
 			q, _ := r.Queued(first + i)
@@ -175,15 +184,28 @@ func (tx *Tx) Tasks(from Time, queues ...Queue) iter.Seq[Queued] {
 	}
 }
 
-// Held yields the legs that replicas hold, each with its holder.
-func (tx *Tx) Held() iter.Seq2[LegID, int64] {
-	return func(yield func(LegID, int64) bool) {
-		for k, value := range tx.group(engine.Queues, nil, newKey().number(1)) {
-			for task := range tasksOf(k, value) {
-				if !yield(task.LegID, numberOf(k)) {
-					return
-				}
+// Holders returns the replicas that hold a leg.
+func (tx *Tx) Holders() (holders []int64) {
+	for group := range tx.indexes().Groups(engine.Queues, nil, newKey().number(1), idSize) {
+		holders = append(holders, numberOf(group))
+	}
+	return holders
+}
+
+// HeldBy returns the legs that a replica holds, but for those of records that cannot be read. It is for a View.
+func (tx *Tx) HeldBy(holder int64) (legs []LegID) {
+	var ids []uuid.UUID
+	for k := range tx.group(engine.Queues, newKey().number(holder), nil) {
+		ids = append(ids, lastID(k))
+	}
+	tx.Load(Scope{Triggers: ids})
+	for _, id := range ids {
+		r, err := tx.Peek(id)
+		for leg := CallbackLeg; err == nil && leg < len(r.Legs); leg++ {
+			if l := r.Leg(leg); l != nil && l.Holder == holder {
+				legs = append(legs, LegID{id, leg})
 			}
 		}
 	}
+	return legs
 }
