@@ -80,15 +80,15 @@ func (x *tables) load(t engine.Table, keys [][]byte, smallOnly bool) {
 	switch {
 	case smallOnly:
 		value = "CASE WHEN octet_length(value) <= " + strconv.Itoa(mostLoaded) + " THEN value END"
-	case x.locking && t == engine.Records:
-		value = "(SELECT value FROM tcdn_records WHERE key = k.key FOR UPDATE SKIP LOCKED)"
+	case x.locking && t == engine.Records: // The row is locked where it was found, which saves a second search of the index.
+		value = "(SELECT value FROM tcdn_records WHERE ctid = e.ctid FOR UPDATE SKIP LOCKED)"
 	case x.locking && t == engine.Keys: // A key that is not there yet has no row to lock.
 		x.queueLocks(unknown)
 	}
 	var n int
 	var found []byte
 	x.queue(`SELECT n, found FROM unnest($1::bytea[]) WITH ORDINALITY k (key, n),
-		LATERAL (SELECT `+value+` AS found FROM `+tableOf(t)+` WHERE key = k.key OFFSET 0) t`, unknown).each(func() {
+		LATERAL (SELECT `+value+` AS found FROM `+tableOf(t)+` e WHERE key = k.key OFFSET 0) t`, unknown).each(func() {
 		*cells[n-1], x.size = cell{found, found == nil && !smallOnly, found == nil && smallOnly}, x.size+len(found)
 	}, &n, &found)
 }

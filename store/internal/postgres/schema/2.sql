@@ -26,6 +26,8 @@ BEGIN
                         WITH (autovacuum_vacuum_scale_factor = 0.02)', name, name);
     END LOOP;
 END $$;
+-- A record is written several times within moments. With room on its page, that adds nothing to the index.
+ALTER TABLE tcdn_records SET (fillfactor = 50);
 ALTER TABLE tcdn_queues SET (autovacuum_vacuum_scale_factor = 0.01, autovacuum_vacuum_cost_delay = 0);
 CREATE TABLE tcdn_counts (key bytea PRIMARY KEY, value bigint NOT NULL) WITH (fillfactor = 10);
 
