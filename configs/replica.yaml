@@ -7,6 +7,8 @@ public-url: https://transit.example.net
 admin:
   listen: 0.0.0.0:8008
   token: ${ADMIN_TOKEN}
+  tokens:
+    - {name: prometheus, role: viewer, token: "${METRICS_TOKEN}"}
 store:
   postgres: ${DATABASE_URL}
 

@@ -60,10 +60,8 @@ func saved(t *testing.T, name, content string) string {
 func expectOutput(t *testing.T, args []string, wantExit int, wants ...string) {
 	t.Helper()
 	out, exit := tcdn(t, args...)
-	for _, want := range wants {
-		if exit != wantExit || !strings.Contains(out, want) {
-			t.Errorf("tcdn %v: want exit %d and %q; got %d and\n%s", args, wantExit, want, exit, out)
-		}
+	if exit != wantExit || slices.ContainsFunc(wants, func(want string) bool { return !strings.Contains(out, want) }) {
+		t.Errorf("tcdn %v: want exit %d and %q; got %d and\n%s", args, wantExit, wants, exit, out)
 	}
 }
 

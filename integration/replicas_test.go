@@ -313,9 +313,11 @@ func TestARolloutFailsNoLeg(t *testing.T) {
 	added.Finish()
 	finish(t, old.Client, kept, "complete")
 
-	// Once no replica has the downstream, its legs fail.
+	// Its legs fail once no replica has the downstream, and the newest config lacks it.
 	orphan := create(t, next.Client, purge(page))
 	must(t, next.signal(os.Interrupt))
+	must(t, os.Chtimes(old.configPath(), time.Time{}, time.Now()))
+	must(t, old.cmd.Process.Signal(syscall.SIGHUP))
 	finish(t, old.Client, orphan, "failed ecdn@AS64502:0")
 }
 

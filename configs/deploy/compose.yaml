@@ -1,5 +1,5 @@
 # Three replicas, their database and a load balancer, on one machine, for trying them out.
-# Edit ../replica.yaml, set the four variables, and run "docker compose up --build" here.
+# Edit ../replica.yaml, set the five variables, and run "docker compose up --build" here.
 # Triggers then go to http://127.0.0.1:8007, and the console is at http://127.0.0.1:8008.
 name: tcdn
 
@@ -12,6 +12,7 @@ x-replica: &replica
     PGPASSWORD: ${POSTGRES_PASSWORD:?}
     ADMIN_TOKEN: ${ADMIN_TOKEN:?}
     STUDIO_TOKEN: ${STUDIO_TOKEN:?}
+    METRICS_TOKEN: ${METRICS_TOKEN:?}
     EAST_TOKEN: ${EAST_TOKEN:?}
   volumes:
     - ../replica.yaml:/etc/tcdn/tcdn.yaml:ro

@@ -4,8 +4,11 @@
 #     kubectl create configmap tcdn --from-file=tcdn.yaml=configs/replica.yaml
 #     kubectl create secret generic tcdn --from-env-file=tcdn.env
 #
-# tcdn.env has DATABASE_URL, ADMIN_TOKEN, STUDIO_TOKEN and EAST_TOKEN. After a change to
-# either, run "kubectl rollout restart deployment/tcdn".
+# tcdn.env has DATABASE_URL, ADMIN_TOKEN, METRICS_TOKEN, STUDIO_TOKEN and EAST_TOKEN.
+#
+# Each pod reloads by itself once the kubelet has brought it a changed ConfigMap. Variables are fixed when a pod
+# starts, so after a change to the Secret, run "kubectl rollout restart deployment/tcdn". Or write a token as
+# ${file:/etc/tcdn-secrets/STUDIO_TOKEN}, which is watched too. podmonitor.yaml has the metrics scraped.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -34,6 +37,7 @@ spec:
       containers:
         - name: tcdn
           image: tcdn
+          args: [serve, --config, /etc/tcdn/tcdn.yaml, --watch]
           envFrom:
             - secretRef: {name: tcdn}
           ports:
@@ -60,6 +64,7 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: config, mountPath: /etc/tcdn, readOnly: true}
+            - {name: secrets, mountPath: /etc/tcdn-secrets, readOnly: true}
             # Large bodies and answers wait here for slow clients.
             - {name: tmp, mountPath: /tmp}
       volumes:
@@ -67,6 +72,8 @@ spec:
           emptyDir: {}
         - name: config
           configMap: {name: tcdn}
+        - name: secrets
+          secret: {secretName: tcdn}
 ---
 apiVersion: v1
 kind: Service

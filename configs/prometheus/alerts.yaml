@@ -31,6 +31,21 @@ groups:
         annotations:
           summary: tcdn at {{ $labels.instance }} has refused its config file, and would not start with it. tcdn admin status says why.
 
+      # They differ for a moment in each rollout, and for a minute or two as a ConfigMap reaches its pods.
+      - alert: TcdnReplicasDisagree
+        expr: max by (job) (tcdn_config_drift) == 1
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: The replicas' configs differ, or one is behind the newest, so a purge may miss a downstream. tcdn admin status lists them.
+
+      - alert: TcdnCustomerLeftOut
+        expr: tcdn_customers_left_out == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: A stored customer does not pass the checks at {{ $labels.instance }}, which refuses its purges. tcdn admin customer list says why.
+
       # A preposition that waits for its time window counts too.
       - alert: TcdnTriggersHeldUp
         expr: tcdn_backlog_oldest_leg_seconds > 900
@@ -81,6 +96,20 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: More than one in twenty triggers of {{ $labels.upstream }} take over a minute.
+
+      # The objective is that 99% of purges are complete in 10 s. A purge that is still open, has failed or is only
+      # processed misses it. One that tcdn has refused is left out. For another time, choose another bucket.
+      - record: job:tcdn_purges_complete_in_10s:ratio_1h
+        expr: >
+          sum by (job) (increase(tcdn_time_to_complete_seconds_bucket{action="purge", le=~"10(\\.0)?"}[1h]))
+          / (sum by (job) (increase(tcdn_triggers_accepted_total{action="purge"}[1h])) - sum by (job) (increase(tcdn_triggers_rejected_total{action="purge"}[1h])) > 0)
+
+      - alert: TcdnPurgeObjectiveMissed
+        expr: job:tcdn_purges_complete_in_10s:ratio_1h < 0.99
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Only {{ $value | humanizePercentage }} of the last hour's purges were complete in 10 s.
 
       - alert: TcdnRefusingTriggers
         expr: rate(tcdn_refusals_total{status=~"429|503"}[5m]) > 0

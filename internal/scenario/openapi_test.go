@@ -234,6 +234,18 @@ func TestEveryOperationAnswersAsOpenAPISays(t *testing.T) {
 		try(200, get, "/api/triggers/{id}/receipt?format=text", "", other)
 		try(200, get, "/api/purged?url="+page, "")
 		try(422, get, "/api/purged?url=part", "")
+		const shop = `{"upstreams": [{"name": "shop", "pid": "AS64499:1", "token": "t", "hosts": ["shop.test"], "daily-items": 5}]}`
+		try(200, http.MethodPut, "/api/customers/{name}?dry-run=true", shop, "shop")
+		try(201, http.MethodPut, "/api/customers/{name}", shop, "shop")
+		try(422, http.MethodPut, "/api/customers/{name}", shop, "copy")
+		try(200, post, "/api/customers/{name}/rotate?keep-old=true", "", "shop")
+		try(200, post, "/api/customers/{name}/retire", "", "shop")
+		try(200, get, "/api/customers/{name}", "", "shop")
+		try(200, get, "/api/triggers/{id}/receipt", "", try(201, post, "/api/upstreams/{name}/purge", `{"urls":["`+shopPage+`"]}`, "shop"))
+		for _, route := range []string{"/api/customers", "/api/usage", "/api/usage?format=csv", "/api/overview", "/api/audit"} {
+			try(200, get, route, "")
+		}
+		try(204, http.MethodDelete, "/api/customers/{name}", "", "shop")
 
 		for route, item := range doc.Paths.Map() {
 			for method, operation := range item.Operations() {

@@ -58,7 +58,12 @@ func (w *workers) start(j *Job) {
 	select {
 	case w.next <- j:
 	default:
-		w.running.Go(func() { w.work(j) })
+		held := &struct{ *Job }{j}
+		w.running.Go(func() {
+			first := held.Job
+			held.Job = nil // This function lasts as long as the worker, and would keep the job's whole config in memory.
+			w.work(first)
+		})
 	}
 }
 

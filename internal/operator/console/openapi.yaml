@@ -22,6 +22,7 @@ servers:
 security: [{bearer: []}, {}]
 tags:
   - {name: console, description: "Triggers and downstreams, for operators"}
+  - {name: customers, description: "Stored customers and usage, for a broker"}
   - {name: operations, description: "Health, metrics and backups"}
   - {name: v1, description: "CI/T, RFC 8007"}
   - {name: v2, description: "CI/T, draft-ietf-cdni-ci-triggers-rfc8007bis-19"}
@@ -260,10 +261,121 @@ paths:
     post:
       operationId: reload
       tags: [console]
-      summary: Read the config file again, as SIGHUP does
+      summary: Have every replica read its config file again, as SIGHUP does
       responses:
-        "200": {description: The new config is in force, content: {application/json: {schema: {$ref: "#/components/schemas/Reload"}}}}
-        "422": {$ref: "#/components/responses/Refusal"}
+        "200": {description: "No replica has refused its file, and each is listed", content: {application/json: {schema: {$ref: "#/components/schemas/Reload"}}}}
+        "422":
+          description: Some replica has kept its old config
+          content:
+            application/problem+json: {schema: {allOf: [{$ref: "#/components/schemas/Problem"}, {$ref: "#/components/schemas/Reload"}]}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/customers:
+    get:
+      operationId: listCustomers
+      tags: [customers]
+      summary: The stored customers
+      responses:
+        "200": {description: "All of them, by name", content: {application/json: {schema: {$ref: "#/components/schemas/Customers"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/customers/{name}:
+    parameters: &customer [{name: name, in: path, required: true, schema: {type: string}}]
+    get:
+      operationId: getCustomer
+      tags: [customers]
+      summary: A customer as PUT takes it, with masks for its secrets
+      responses:
+        "200":
+          description: Its entries
+          headers: {ETag: {schema: {type: string}}}
+          content: {application/json: {schema: {$ref: "#/components/schemas/Entries"}}}
+        default: {$ref: "#/components/responses/Refusal"}
+    put:
+      operationId: applyCustomer
+      tags: [customers]
+      summary: Store a customer, or replace it. A mask keeps the secret that is stored.
+      parameters:
+        - &dryRun {name: dry-run, in: query, description: "Check it and show the difference, but change nothing", schema: {type: boolean}}
+        - &ifMatch {name: If-Match, in: header, description: "Answer 412 unless the customer has this ETag", schema: {type: string}}
+        - {name: If-None-Match, in: header, description: "With *, answer 412 if there is such a customer", schema: {type: string}}
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/Entries"}}
+          application/yaml: {schema: {$ref: "#/components/schemas/Entries"}}
+      responses:
+        "200": &changed {description: "It is in force, or this was a dry run", content: {application/json: {schema: {$ref: "#/components/schemas/Changed"}}}}
+        "201": *changed
+        "202": &lagging {description: "It is stored, and some running replica does not have it in force", content: {application/json: {schema: {$ref: "#/components/schemas/Changed"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+    delete:
+      operationId: removeCustomer
+      tags: [customers]
+      summary: Remove a customer. Its legs that have not been sent fail.
+      parameters: [*dryRun, *ifMatch]
+      responses:
+        "200": *changed
+        "202": *lagging
+        "204": {description: It is gone}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/customers/{name}/rotate:
+    parameters: *customer
+    post:
+      operationId: rotateToken
+      tags: [customers]
+      summary: Give one of its upstreams a new token, which this answer alone shows
+      parameters:
+        - &which {name: upstream, in: query, description: "Its name, if the customer has several", schema: {type: string}}
+        - {name: keep-old, in: query, description: "Keep the old tokens valid too", schema: {type: boolean}}
+        - *dryRun
+        - *ifMatch
+      responses: &onTokens
+        "200": *changed
+        "202": *lagging
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/customers/{name}/retire:
+    parameters: *customer
+    post:
+      operationId: retireTokens
+      tags: [customers]
+      summary: Leave one of its upstreams only its newest token
+      parameters: [*which, *dryRun, *ifMatch]
+      responses: *onTokens
+  /api/upstreams/{name}/purge:
+    parameters: *customer
+    post:
+      operationId: purgeOnBehalf
+      tags: [customers]
+      summary: As POST /purge, on an upstream's behalf. Location leads to the trigger in this API.
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/PlainPurge"}}
+      responses:
+        "201": {$ref: "#/components/responses/V2Status"}
+        "202": {$ref: "#/components/responses/V2Status"}
+        "422": &refusedPurge
+          description: The trigger that tcdn has refused, or else an Idempotency-Key that was used for another
+          content:
+            application/cdni; ptype=ci-trigger.v2: {schema: {$ref: "#/components/schemas/V2Status"}}
+            application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}
+        "502": {$ref: "#/components/responses/V2Status"}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/usage:
+    get:
+      operationId: getUsage
+      tags: [customers]
+      summary: What each downstream has taken for each upstream, by UTC day. A tenant gets its own.
+      parameters:
+        - {name: from, in: query, description: "The first day, such as 2027-01-01, or the first month, such as 2027-01", schema: {type: string}}
+        - {name: to, in: query, description: The last day or month, schema: {type: string}}
+        - {name: upstream, in: query, schema: {type: string}}
+        - {name: format, in: query, schema: {type: string, enum: [json, csv]}}
+      responses:
+        "200":
+          description: A row for each pair and day that had work
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/Usage"}}
+            text/csv: {schema: {type: string}}
         default: {$ref: "#/components/responses/Refusal"}
   /api/explain:
     post:
@@ -502,11 +614,7 @@ paths:
       responses:
         "201": {$ref: "#/components/responses/V2Status"}
         "202": {$ref: "#/components/responses/V2Status"}
-        "422":
-          description: The trigger that tcdn has refused, or else an Idempotency-Key that was used for another
-          content:
-            application/cdni; ptype=ci-trigger.v2: {schema: {$ref: "#/components/schemas/V2Status"}}
-            application/problem+json: {schema: {$ref: "#/components/schemas/Problem"}}
+        "422": *refusedPurge
         "502": {$ref: "#/components/responses/V2Status"}
         default: {$ref: "#/components/responses/Refusal"}
   /fci:
@@ -730,6 +838,7 @@ components:
             receipts: {type: integer, description: The bytes that receipts take}
             writable: {type: boolean}
         reload: {$ref: "#/components/schemas/Reload"}
+        replicas: {$ref: "#/components/schemas/Replicas"}
         you: {type: object, properties: {name: {type: string}, role: {type: string, enum: [tenant, viewer, operator, admin]}}}
     Tone:
       type: string
@@ -752,6 +861,79 @@ components:
         at: {$ref: "#/components/schemas/Time"}
         refused: {type: boolean}
         problems: {$ref: "#/components/schemas/Strings"}
+        replicas: {$ref: "#/components/schemas/Replicas"}
+    Replicas:
+      type: array
+      description: Those that are running. On a file there is one, with the ID 0.
+      items:
+        type: object
+        required: [id, name, version, digest, condition]
+        properties:
+          id: {type: integer}
+          name: {type: string}
+          version: {type: string}
+          digest: {type: string, description: "Of its config, stored customers included"}
+          condition: {type: string, description: The rest in words}
+          this: {type: boolean, description: It is the one that answers}
+          behind: {type: boolean, description: A newer config has been put in force at another}
+          silent: {type: boolean, description: It has yet to say how the last reload or change has gone}
+          working: {type: boolean, description: It is putting one in force}
+          refused: {type: string, description: Why it has kept its old config}
+          stuck: {type: boolean, description: It takes no change of customers until its files are mended}
+          left-out: {$ref: "#/components/schemas/Strings"}
+    Entries:
+      type: object
+      description: What an included file has. tcdn schema --included describes the keys.
+      properties:
+        upstreams: {type: array, items: {$ref: "#/components/schemas/AnyObject"}}
+        downstreams: {type: array, items: {$ref: "#/components/schemas/AnyObject"}}
+        accounts: {type: array, items: {$ref: "#/components/schemas/AnyObject"}}
+    Customers:
+      type: object
+      required: [customers]
+      properties:
+        customers:
+          type: array
+          items:
+            type: object
+            required: [name, etag, changed, by, upstreams, downstreams, hosts]
+            properties:
+              name: {type: string}
+              etag: {type: string}
+              changed: {$ref: "#/components/schemas/Time"}
+              by: {type: string}
+              upstreams: {$ref: "#/components/schemas/Strings"}
+              downstreams: {$ref: "#/components/schemas/Strings"}
+              hosts: {$ref: "#/components/schemas/Strings"}
+              left-out: {$ref: "#/components/schemas/Strings"}
+    Changed:
+      type: object
+      required: [name, result, differences, warnings]
+      properties:
+        name: {type: string}
+        result: {type: string, enum: [created, changed, unchanged, removed]}
+        dry-run: {type: boolean}
+        etag: {type: string, description: That of the customer as it is stored now}
+        differences: {type: array, items: {type: object, required: [key], properties: {key: {type: string}, was: {type: string}, is: {type: string}}}}
+        warnings: {$ref: "#/components/schemas/Strings"}
+        token: {type: string}
+        replicas: {$ref: "#/components/schemas/Replicas"}
+    Usage:
+      type: object
+      required: [usage]
+      properties:
+        usage:
+          type: array
+          items:
+            type: object
+            required: [day, upstream, downstream, triggers, items, requests]
+            properties:
+              day: {type: string, format: date}
+              upstream: {type: string}
+              downstream: {type: string}
+              triggers: {type: integer}
+              items: {type: integer}
+              requests: {type: integer}
     Counts: {type: object, additionalProperties: {type: integer}}
     Replay:
       type: object
@@ -830,7 +1012,7 @@ components:
               at: {$ref: "#/components/schemas/Time"}
               who: {type: string}
               from: {type: string}
-              action: {type: string, enum: [pause, resume, retry, backfill, stop, dismiss, cancel, reload, backup]}
+              action: {type: string, enum: [pause, resume, retry, backfill, stop, dismiss, cancel, reload, backup, purge, apply-customer, remove-customer, rotate-token, retire-tokens]}
               target: {type: string}
               detail: {type: string}
     PlainPurge:
@@ -859,7 +1041,7 @@ components:
     Upstream:
       allOf:
         - {$ref: "#/components/schemas/Peer"}
-        - {type: object, required: [hosts], properties: {hosts: {$ref: "#/components/schemas/Strings"}}}
+        - {type: object, required: [hosts], properties: {hosts: {$ref: "#/components/schemas/Strings"}, daily-items: {type: integer}, items-today: {type: integer}}}
     Downstream:
       allOf:
         - {$ref: "#/components/schemas/Peer"}
@@ -1021,6 +1203,7 @@ components:
         state: {$ref: "#/components/schemas/State"}
         upstream: {type: string}
         upstream-pid: {type: string}
+        operator: {type: string, description: Who has sent it on the upstream's behalf}
         cdn-path: {$ref: "#/components/schemas/Strings"}
         labels: {$ref: "#/components/schemas/Strings"}
         extensions: {$ref: "#/components/schemas/Strings"}

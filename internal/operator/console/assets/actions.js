@@ -8,8 +8,8 @@ const part = (/** @type {string} */ selector) => find(selector, HTMLElement);
 
 let toastTimer = 0;
 
-/** @param {'good' | 'bad'} tone @param {string} words */
-function toast(tone, words) {
+/** @param {'good' | 'idle' | 'bad'} tone @param {string} words */
+export function toast(tone, words) {
   Object.assign(part('#toast'), { className: tone, textContent: words, hidden: false });
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => { part('#toast').hidden = true; }, 8000);
@@ -33,7 +33,7 @@ export async function attempt(request) {
 const note = find('#note', HTMLInputElement);
 
 /** @param {string} question @param {string} consequence @param {string} yes @returns {Promise<boolean>} */
-function confirmed(question, consequence, yes, wantsNote = false) {
+export function confirmed(question, consequence, yes, wantsNote = false) {
   const dialog = find('#confirm', HTMLDialogElement);
   [part('#confirm h2').textContent, part('#confirm p').textContent, part('#confirm .danger').textContent] = [question, consequence, yes];
   Object.assign(note, { value: '', hidden: !wantsNote, disabled: !wantsNote });
@@ -113,13 +113,16 @@ export const dismiss = (id, name) => dismissWithNote(`this trigger's failure at 
 export const dismissTogether = (causes, legs) => dismissWithNote(legs, queriesOf(causes));
 
 /**
- * Saves a trigger's receipt as a file. A plain link would not carry the token.
- * @param {string} id @param {'text' | 'json'} format
+ * Saves an answer as a file. A plain link would not carry the token.
+ * @param {Promise<string>} request @param {string} download
  */
-export async function saveReceipt(id, format) {
-  const content = await attempt(api.receipt(id, format));
+export async function save(request, download) {
+  const content = await attempt(request);
   if (content === undefined) return;
-  const link = Object.assign(document.createElement('a'), { href: URL.createObjectURL(new Blob([content])), download: `receipt-${id}.${format === 'text' ? 'txt' : 'json'}` });
+  const link = Object.assign(document.createElement('a'), { href: URL.createObjectURL(new Blob([content])), download });
   link.click();
   URL.revokeObjectURL(link.href);
 }
+
+/** @param {string} id @param {'text' | 'json'} format */
+export const saveReceipt = (id, format) => save(api.receipt(id, format), `receipt-${id}.${format === 'text' ? 'txt' : 'json'}`);

@@ -4,11 +4,17 @@
  * @typedef {{tone: string, words: string}} Finding
  * @typedef {{tone: string, findings: Finding[]}} Verdict
  * @typedef {{name: string, pid: string, backlog: number, oldest?: string, failed: number, health: Finding, total: number}} Peer
- * @typedef {Peer & {hosts: string[]}} Upstream
+ * @typedef {Peer & {hosts: string[], 'daily-items'?: number, 'items-today'?: number}} Upstream
  * @typedef {Peer & {kind: string, after?: string[], breaker: string, 'shut-until'?: string, 'paused-since'?: string, trouble?: string}} Downstream
+ * @typedef {{id: number, name: string, version: string, digest: string, condition: string, this?: boolean, behind?: boolean, silent?: boolean,
+ *   refused?: string, 'left-out'?: string[]}} Replica
+ * @typedef {{name: string, changed: string, by: string, upstreams: string[], hosts: string[], 'left-out'?: string[]}} Customer
+ * @typedef {{name: string, result: string, 'dry-run'?: boolean, differences: {key: string, was?: string, is?: string}[], warnings: string[],
+ *   token?: string, lagging?: boolean}} Changed
+ * @typedef {{upstream: string, downstream: string, triggers: number, items: number, requests: number}} UsageRow
  * @typedef {{at: string, refused: boolean, problems: string[]}} Reload
  * @typedef {{pid: string, now: string, verdict: Verdict, upstreams: Upstream[], downstreams: Downstream[], store?: {bytes: number, quota?: number},
- *   reload?: Reload, you: {name: string, role: 'tenant' | 'viewer' | 'operator' | 'admin'}}} Overview
+ *   reload?: Reload, replicas?: Replica[], you: {name: string, role: 'tenant' | 'viewer' | 'operator' | 'admin'}}} Overview
  * @typedef {{downstream: string, cause: string, code: string, description: string, example?: string, count: number, upstreams: number,
  *   'given-up'?: number, stuck?: number, 'no-retry'?: string, first?: string, last?: string}} Cause
  * @typedef {{count: number, partial: boolean, causes: Cause[]}} Failures
@@ -41,10 +47,11 @@
 /** @template T @typedef {{first: T[], count: number}} Some */
 
 export class Refusal extends Error {
-  /** @param {number} status @param {string} detail */
-  constructor(status, detail) {
+  /** @param {number} status @param {string} detail @param {string[]} [problems] */
+  constructor(status, detail, problems) {
     super(detail);
     this.status = status;
+    this.problems = problems;
   }
 }
 
@@ -58,16 +65,20 @@ export const token = {
 const request = async (method, path) => JSON.parse(await text(method, path) || 'null');
 
 /** @param {string} method @param {string} path */
-async function text(method, path) {
-  const headers = new Headers(token.get() ? { Authorization: `Bearer ${token.get()}` } : {});
+const text = async (method, path) => (await send(method, path)).text();
+
+/** @param {string} method @param {string} path @param {Record<string, string>} more @param {string} [body] */
+async function send(method, path, more = {}, body) {
+  const headers = new Headers(token.get() ? { ...more, Authorization: `Bearer ${token.get()}` } : more);
   const patience = new AbortController();
-  setTimeout(() => patience.abort(), 15000);
-  const answer = await fetch(new URL(`../api/${path}`, import.meta.url), { method, headers, signal: patience.signal });
+  // An action may wait for other replicas.
+  setTimeout(() => patience.abort(), method === 'GET' ? 15000 : 30000);
+  const answer = await fetch(new URL(`../api/${path}`, import.meta.url), { method, headers, body, signal: patience.signal });
   if (!answer.ok) {
     const problem = await answer.json().catch(() => ({}));
-    throw new Refusal(answer.status, problem.detail ?? `HTTP ${answer.status}`);
+    throw new Refusal(answer.status, problem.detail ?? `HTTP ${answer.status}`, problem.problems);
   }
-  return answer.text();
+  return answer;
 }
 
 const part = encodeURIComponent;
@@ -131,3 +142,43 @@ export const stop = (id) => request('POST', `replays/${part(id)}/stop`);
 
 /** @returns {Promise<Reload>} */
 export const reload = () => request('POST', 'reload');
+
+/** @returns {Promise<{customers: Customer[]}>} */
+export const customers = () => request('GET', 'customers');
+
+/** @param {string} name */
+export async function customer(name) {
+  const answer = await send('GET', `customers/${part(name)}`);
+  return { entries: JSON.stringify(await answer.json(), null, 2), etag: answer.headers.get('ETag') ?? '' };
+}
+
+/**
+ * Changes a customer only if it still has an ETag or, with none, only if it is new.
+ * @param {string} method @param {string} name @param {string} more @param {string} etag @param {string} [body] @returns {Promise<Changed>}
+ */
+async function change(method, name, more, etag, body) {
+  if (!name) throw new Refusal(400, 'give the customer a name');
+  const answer = await send(method, `customers/${part(name)}${more}`, etag ? { 'If-Match': etag } : { 'If-None-Match': '*' }, body);
+  return answer.status === 204 ? { name, result: 'removed', differences: [], warnings: [] } : { ...await answer.json(), lagging: answer.status === 202 };
+}
+
+/** @param {string} name @param {string} entries @param {string} etag @param {boolean} dryRun */
+export const apply = (name, entries, etag, dryRun) => change('PUT', name, `?dry-run=${dryRun}`, etag, entries);
+
+/** @param {string} name @param {string} etag */
+export const remove = (name, etag) => change('DELETE', name, '', etag);
+
+/** @param {string} name @param {string} etag */
+export const rotate = (name, etag) => change('POST', name, '/rotate', etag);
+
+/**
+ * Returns the ID of the trigger.
+ * @param {string} upstream @param {string[]} urls
+ */
+export const purgeFor = async (upstream, urls) => (await send('POST', `upstreams/${part(upstream)}/purge`, {}, JSON.stringify({ urls }))).headers.get('Location')?.split('/').pop();
+
+/** @param {string} month @returns {Promise<{usage: UsageRow[]}>} */
+export const usage = (month) => request('GET', `usage?from=${month}&to=${month}`);
+
+/** @param {string} month */
+export const usageAsCSV = (month) => text('GET', `usage?from=${month}&to=${month}&format=csv`);

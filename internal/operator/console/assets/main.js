@@ -3,6 +3,7 @@
 import * as actions from './actions.js';
 import * as api from './api.js';
 import { treeOf } from './below.js';
+import { refreshCustomers } from './customers.js';
 import { drawDetail } from './detail.js';
 import { button, chosen, el, find, hashWith, having, show, tick } from './dom.js';
 import { drawFailures } from './failures.js';
@@ -10,6 +11,7 @@ import { drawList, findTriggers, searching } from './list.js';
 import { drawActions, drawNotices } from './notices.js';
 import { drawPeers } from './peers.js';
 import { drawPlots } from './plots.js';
+import { refreshUsage } from './usage.js';
 import { confirmCurrent, setTrouble, setVerdict } from './verdict.js';
 
 const fields = ['q', 'state', 'upstream', 'waiting-for', 'since', 'until'];
@@ -52,6 +54,7 @@ function drawOverview(o) {
   part('#login').hidden = true;
   part('main').hidden = false;
   part('main').classList.toggle('tenant', role === 'tenant');
+  part('#behalf').hidden = !mayAct();
   tick(o.now);
   drawPeers(part('#peers'), o, mayAct() ? (name, verb) => actions.attempt(api.lane(name, verb)) : undefined);
   offer('upstream', 'Any upstream', o.upstreams, '');
@@ -62,7 +65,7 @@ function drawOverview(o) {
 async function refreshOperators(o, wanted) {
   if (role === 'tenant') return;
   if (Date.now() >= samplesAgainAt) [{ samples }, samplesAgainAt] = [await api.history(), Date.now() + 2500];
-  const [failures, { replays }, { entries }] = await Promise.all([api.failures(), api.replays(), api.audit()]);
+  const [failures, { replays }, { entries }] = await Promise.all([api.failures(), api.replays(), api.audit(), refreshCustomers(role === 'admin')]);
   if (!wanted()) return;
   drawNotices(part('#notices'), o, replays, mayAct() ? (id) => actions.attempt(api.stop(id)) : undefined);
   drawFailures(part('#failures'), failures, mayAct() ? { retry: (causes, legs) => actions.retryTogether(causes, legs, o.downstreams), dismiss: actions.dismissTogether } : undefined);
@@ -139,7 +142,7 @@ async function refresh() {
     if (!wanted()) return;
     drawOverview(o);
     refreshList();
-    await Promise.all([refreshDetail(wanted), refreshOperators(o, wanted)]);
+    await Promise.all([refreshDetail(wanted), refreshOperators(o, wanted), refreshUsage()]);
     if (!wanted()) return;
     confirmCurrent(began);
     setTrouble('refresh', '');

@@ -1,4 +1,4 @@
-// Downstreams and upstreams. Those that need a look come first, and the others fold away.
+// Downstreams, upstreams and replicas. Those that need a look come first, and the others fold away.
 
 import { age, button, count, el, everything, fold, having, linked, number, show } from './dom.js';
 
@@ -26,7 +26,8 @@ function backlog(p, noun, filter) {
 /** @param {import('./api.js').Upstream} u */
 function upstream(u) {
   const row = el(`div.peer.${u.health.tone}`, having(el('b', u.name), { title: [u.pid, ...u.hosts].join('\n') }), health(u),
-    backlog(u, 'open trigger', { upstream: u.name, state: 'pending,active,cancelling' }), el('span.dim.end', `${number(u.total)} accepted`));
+    backlog(u, 'open trigger', { upstream: u.name, state: 'pending,active,cancelling' }),
+    !!u['daily-items'] && el('span.dim', `${number(u['items-today'] ?? 0)} of ${count(u['daily-items'], 'item')} today`), el('span.dim.end', `${number(u.total)} accepted`));
   return having(row, { 'data-upstream': u.name });
 }
 
@@ -61,9 +62,18 @@ function drawGroup(part, noun, all, draw) {
   part.querySelectorAll('.slot').forEach((slot, i) => show(slot, order[i], () => [draw(order[i])]));
 }
 
+/** @param {import('./api.js').Replica} r */
+function replica(r) {
+  const tone = r.refused || r['left-out'] ? 'bad' : r.behind || r.silent ? 'held' : 'good';
+  return having(el(`div.peer.${tone}`, el('b', r.name || `number ${r.id}`), r.this && el('span.dim', 'this one'), having(el('span.dim', r.version.split(' ')[0]), { title: r.version }),
+    having(el('code', r.digest), { title: 'The digest of its config' }), el(`span.${tone}`, r.condition)), { 'data-replica': String(r.id) });
+}
+
 /** @param {HTMLElement} part @param {Overview} o @param {Act | undefined} act */
 export function drawPeers(part, o, act) {
-  show(part, o.you, () => [el('div'), el('div')]);
+  show(part, o.you, () => [el('div'), el('div'), el('div')]);
   drawGroup(part.children[0], 'downstream', o.downstreams, (d) => downstream(d, act));
   drawGroup(part.children[1], 'upstream', o.upstreams, upstream);
+  const replicas = (o.replicas ?? []).filter((r) => r.id !== 0); // On a file there is one, with no ID.
+  show(part.children[2], replicas, () => replicas.length === 0 ? [] : [el('h3', 'replicas'), ...replicas.map(replica)]);
 }

@@ -1,0 +1,327 @@
+package scenario
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+	"weak"
+
+	"go.uber.org/zap"
+
+	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/control"
+	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/node"
+	"github.com/tcdn/tcdn/internal/operator/audit"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/store"
+)
+
+const (
+	shopPage  = "https://shop.test/a"
+	shopEntry = `upstreams: [{name: shop, pid: "AS64497:1", token: shop-secret, hosts: [shop.test]}]`
+	shopRoute = "/api/customers/shop"
+)
+
+// put returns the outcome of a change that has some status.
+func (c caller) put(route, entries string, want int, headers ...string) control.Outcome {
+	c.w.Helper()
+	a := c.do(http.MethodPut, route, strings.NewReplacer(c.w.entries...).Replace(entries), headers...)
+	if a.code != want {
+		c.w.Fatalf("PUT %s: %d %s, want %d", route, a.code, a.body, want)
+	}
+	return decode[control.Outcome](c.w, a.body)
+}
+
+func (c caller) purges(token string) int {
+	return c.as(token).post("/purge", `{"urls": ["`+shopPage+`"]}`).code
+}
+
+func TestAStoredCustomerComesOutlastsARestartAndGoes(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		east, own := w.edge("east", cdni.V2), w.edge("own", cdni.V2)
+		const file = "downstreams: [{@east}]" + withAdmin
+		p, op := w.tcdn(file), w.operator()
+		const entries = shopEntry + "\ndownstreams: [{@own}]"
+
+		dry := op.put(shopRoute+"?dry-run", entries, http.StatusOK)
+		same(w, "a dry run", fmt.Sprint(dry.Result, dry.Differences[2], p.purges("shop-secret")), "created{upstreams[shop].token  [secret]} 401")
+		op.put(shopRoute+"?dryrun=true", entries, http.StatusBadRequest)
+		etag := op.put(shopRoute, entries, http.StatusCreated).ETag
+		same(w, "again", op.put(shopRoute, entries, http.StatusOK), control.Outcome{Name: "shop", Result: control.Unchanged, ETag: etag})
+
+		p.restart(file)
+		p.as("shop-secret").expect(p.as("shop-secret").create(purgeV2(shopPage)), "complete")
+		p.expect(p.create(purgeV2(page)), "complete")
+		same(w, "the customer's own CDN, which lists no hosts", own.got(), []string{shopPage})
+		same(w, "the shared one", east.got(), []string{shopPage, page})
+
+		for _, route := range []string{shopRoute, "/api/customers", "/api/audit", "/api/overview"} {
+			if body := op.get(route).body; strings.Contains(body, "-secret") || !strings.Contains(body, "shop") {
+				w.Errorf("%s has %s", route, body)
+			}
+		}
+		same(w, "the log has a token", strings.Contains(fmt.Sprint(p.logged().All()), "-secret"), false)
+
+		ask[struct{}](op, http.MethodDelete, shopRoute, http.StatusNoContent)
+		ask[struct{}](op, http.MethodDelete, shopRoute, http.StatusNotFound)
+		same(w, "afterwards", p.purges("shop-secret"), http.StatusUnauthorized)
+		var done []string
+		for _, e := range ask[audit.Page](op, http.MethodGet, "/api/audit", http.StatusOK).Entries {
+			done = append(done, e.Action+" "+e.Target)
+		}
+		same(w, "the audit record", done, []string{"remove-customer shop", "apply-customer shop"})
+	})
+}
+
+func TestWhatIsShownOfACustomerCanBeEditedAndWrittenBack(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		own := w.edge("own", cdni.V2)
+		p, op := w.tcdn("downstreams: [{@east}]"+withAdmin), w.operator()
+		op.put(shopRoute, strings.Replace(shopEntry, "shop-secret", "[old, new], rate: 50", 1)+"\ndownstreams: [{@own}]", http.StatusCreated)
+		shown := op.get(shopRoute)
+		w.contains("what is shown", shown.body, `"token":["[secret]","[secret 2]"],"rate":50`)
+		ifUnchanged := "If-Match: " + shown.header.Get("ETag")
+
+		moved := op.do(http.MethodPut, shopRoute, strings.Replace(shown.body, own.address, "127.0.0.1:9", 1))
+		w.contains("a secret for another address", fmt.Sprint(moved.code, moved.body), `downstreams[own].token: is a mask, and url is new`)
+		op.put("/api/customers/copy", strings.ReplaceAll(shown.body, "shop", "copy"), http.StatusUnprocessableEntity)
+
+		changed := op.put(shopRoute, strings.Replace(shown.body, `"[secret]","[secret 2]"],"rate":50`, `"[secret 2]"],"rate":60`, 1), http.StatusOK, ifUnchanged)
+		same(w, "the differences", changed.Differences, []control.Difference{{Key: "upstreams[shop].token", Was: "[secret]"}, {Key: "upstreams[shop].rate", Was: "50", Is: "60"}})
+		same(w, "the tokens", []int{p.purges("old"), p.purges("new"), p.purges("[secret]"), p.purges("[secret 2]")}, []int{401, 201, 401, 401})
+
+		op.put(shopRoute, shopEntry, http.StatusPreconditionFailed, ifUnchanged)
+		op.put(shopRoute, shopEntry, http.StatusPreconditionFailed, "If-None-Match: *")
+		op.put("/api/customers/other", shopEntry, http.StatusPreconditionFailed, "If-Match: *")
+		same(w, "a removal by an old ETag", op.do(http.MethodDelete, shopRoute, "", ifUnchanged).code, http.StatusPreconditionFailed)
+
+		third := ask[control.Outcome](op, http.MethodPost, shopRoute+"/rotate?keep-old", http.StatusOK).Token
+		same(w, "with the old one kept", []int{p.purges("new"), p.purges(third)}, []int{201, 201})
+		ask[control.Outcome](op, http.MethodPost, shopRoute+"/retire", http.StatusOK)
+		same(w, "once that is retired", []int{p.purges("new"), p.purges(third)}, []int{401, 201})
+		same(w, "a dry run's token", ask[control.Outcome](op, http.MethodPost, shopRoute+"/rotate?dry-run", http.StatusOK).Token, "")
+		fourth := ask[control.Outcome](op, http.MethodPost, shopRoute+"/rotate", http.StatusOK).Token
+		same(w, "after a plain rotation", []int{p.purges(third), p.purges(fourth)}, []int{401, 201})
+	})
+}
+
+func TestAStoredCustomerReachesNothingThatIsNotItsOwn(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		w.edge("own", cdni.V2)
+		w.tcdn(`accounts: [{name: ours, kind: fastly, token: &key vendor-secret, url: "http://127.0.0.1:7200"}]
+downstreams: [{@east}]` + withAdmin)
+		op := w.operator()
+		op.put("/api/customers/news", `{upstreams: [{name: news, pid: "AS64498:1", token: n, hosts: [n.test]}], accounts: [{name: theirs, token: t}],
+			downstreams: [{name: n, kind: fastly, account: theirs, service: N}]}`, http.StatusCreated)
+		with := func(downstream string) string { return shopEntry + "\ndownstreams: [{" + downstream + "}]" }
+		const vendor = "name: v, service: S, "
+		for entries, want := range map[string]string{
+			strings.Replace(shopEntry, "shop-secret", `"${HOME}"`, 1):                              "this machine's variables",
+			strings.Replace(shopEntry, "shop-secret", `"${file:/etc/hostname}"`, 1):                "this machine's variables",
+			strings.Replace(shopEntry, "shop-secret", "*key", 1):                                   "alias",
+			strings.Replace(shopEntry, "shop-secret", "n", 1):                                      "cannot be told apart",
+			strings.Replace(shopEntry, "token: shop-secret, ", "", 1):                              "needs a token",
+			strings.Replace(shopEntry, "token: shop-secret", "jwt: keys.json", 1):                  "names a file",
+			strings.Replace(shopEntry, "shop.test", "w.test", 1):                                   "overlaps w.test of studio",
+			strings.Replace(shopEntry, "shop.test", "n.test/a/", 1):                                "overlaps n.test of news",
+			strings.Replace(shopEntry, "name: shop", "name: studio", 1):                            "is used twice",
+			strings.Replace(shopEntry, "hosts", "host", 1):                                         `customer shop:1: upstreams[0]: unknown key \"host\"`,
+			shopEntry + "\nadmin: {token: mine}":                                                   `cannot have the key \"admin\"`,
+			shopEntry + "\naccounts: [{name: a, tokn: b}]":                                         "use it, or remove it",
+			"downstreams: [{@own}]":                                                                "has no upstream",
+			"":                                                                                     "must start with",
+			"upstreams: &a [*a]":                                                                   "aliases never end",
+			with(`@own, hosts: ["*"]`):                                                             "not all this customer's",
+			with("@own, hosts: [w.test]"):                                                          "not all this customer's",
+			with("@own, tls: {ca: /etc/ssl/ca.pem}"):                                               "cannot name a file",
+			with(vendor + `account: ours, url: "https://elsewhere.test"`):                          "could send the credential of the account ours",
+			with(vendor + `account: ours, token: t, url: "https://elsewhere.test"`):                "could send the credential of the account ours",
+			with("name: v, account: ours, kind: cloudflare, zone: Z"):                              "another vendor",
+			with(`name: v, account: ours, kind: cit-v2, pid: "AS64509:0"`):                         "account",
+			with(vendor + "kind: fastly, account: theirs"):                                         "is that of customer news",
+			with(`name: v, kind: google-cloud-cdn, project: p, url-map: m, url: "https://e.test"`): "this machine's own cloud identity",
+		} {
+			a := op.do(http.MethodPut, shopRoute, strings.NewReplacer(w.entries...).Replace(entries))
+			same(w, entries, a.code, http.StatusUnprocessableEntity)
+			w.contains(entries, a.body, want)
+		}
+		op.put("/api/customers/..%2Fa", shopEntry, http.StatusBadRequest)
+		op.put(shopRoute, with(vendor+"account: ours"), http.StatusCreated)
+		op.put(shopRoute, strings.Replace(shopEntry, "[shop.test]", "[n.test], shares: [news]", 1), http.StatusOK)
+		w.contains("a removal that another depends on", op.do(http.MethodDelete, "/api/customers/news", "").body, "customer shop:1: upstreams[0].shares")
+	})
+}
+
+func TestOnlyAnAdminChangesCustomersAndAnOperatorPurgesForThem(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		east := w.edge("east", cdni.V2)
+		p := w.tcdn(`downstreams: [{@east}]
+admin: {listen: "` + adminAddress + `", token: root, tokens: [{name: ann, role: operator, token: o}, {name: bob, role: viewer, token: v}]}`)
+		op := w.operator()
+		op.as("root").put(shopRoute, strings.Replace(shopEntry, "hosts", "daily-items: 1, hosts", 1), http.StatusCreated)
+		const behalf, body = "/api/upstreams/shop/purge", `{"urls": ["` + shopPage + `", "` + shopPage + `2"]}`
+		for token, want := range map[string]string{"shop-secret": "403 403 403 403", "v": "200 403 403 403"} {
+			c := op.as(token)
+			same(w, token, fmt.Sprint(c.get(shopRoute).code, c.do(http.MethodPut, shopRoute, shopEntry).code, c.post(shopRoute+"/rotate", "").code, c.post(behalf, body).code), want)
+		}
+		ann := op.as("o")
+		same(w, "an operator's removal", ann.do(http.MethodDelete, shopRoute, "").code, http.StatusForbidden)
+		same(w, "another's content", ann.post(behalf, `{"urls": ["`+page+`"]}`, "Prefer: wait").code, http.StatusUnprocessableEntity)
+		same(w, "nobody's behalf", ann.post("/api/upstreams/shops/purge", body).code, http.StatusNotFound)
+		a := ann.post(behalf, body, "Prefer: wait")
+		same(w, "the purge, which is past the cap", fmt.Sprint(a.code, east.got()), "201 ["+shopPage+" "+shopPage+"2]")
+		location := a.header.Get("Location")
+		w.contains("the receipt", ann.get(location+"/receipt").body, `"operator":"ann"`)
+		w.contains("its text", ann.get(location+"/receipt?format=text").body, "sent by the operator ann, on behalf of shop")
+		w.contains("the customer's view", p.as("shop-secret").get("/console"+location).body, "sent by an operator, on behalf of shop")
+		w.contains("the audit record", ann.get("/api/audit?limit=1").body, `"who":"ann"`)
+	})
+}
+
+func TestACustomerChangesWhateverHasBecomeOfTheFiles(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		dir := w.TempDir()
+		write := func(name, text string) { w.must(os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600)) }
+		write("token", "news-secret")
+		write("news.yaml", `upstreams: [{name: news, pid: "AS64498:1", token: "${file:token}", hosts: [n.test]}]`)
+		p, op := w.tcdn("downstreams: [{@east}]\ninclude: ["+dir+"/*.yaml]"+withAdmin), w.operator()
+		w.must(os.Remove(filepath.Join(dir, "token")))
+		write("news.yaml", "upstreams: [half")
+		write("more.yaml", strings.ReplaceAll(shopEntry, "shop", "more"))
+		op.put(shopRoute, shopEntry, http.StatusCreated)
+		same(w, "who may purge", []int{p.purges("shop-secret"), p.purges("news-secret"), p.purges("more-secret")}, []int{201, 201, 401})
+	})
+}
+
+func TestFilesThatClashWithAStoredCustomerCostItNoPurge(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		east, own := w.edge("east", cdni.V2), w.edge("own", cdni.V2)
+		const file = "downstreams: [{@east}]" + withAdmin
+		const clashing = file + "\nupstreams: [{name: studio, pid: \"" + studio + "\", hosts: [w.test, shop.test]}]"
+		p, op := w.tcdn(file), w.operator()
+		op.put(shopRoute, shopEntry+"\ndownstreams: [{@own}]", http.StatusCreated)
+		for _, e := range []*edge{east, own} {
+			e.Misbehave(endcdn.Faults{Status: http.StatusServiceUnavailable})
+		}
+		open := p.as("shop-secret").create(purgeV2(shopPage))
+		w.contains("a reload", fmt.Sprint(p.Reload(p.load(clashing))), "customer shop:1: upstreams[0].hosts[0]: shop.test overlaps")
+
+		p.restart(clashing)
+		for _, e := range []*edge{east, own} {
+			e.Misbehave(endcdn.Faults{})
+		}
+		w.pass(time.Minute)
+		same(w, "while it is left out", p.purges("shop-secret"), http.StatusUnauthorized)
+		p.expect(p.create(purgeV2(page)), "complete")
+		w.contains("the verdict", fmt.Sprint(ask[inspect.Overview](op, http.MethodGet, "/api/overview", http.StatusOK).Verdict), "are refused there: shop.")
+		w.contains("the metrics", op.get("/metrics").body, "tcdn_customers_left_out 1")
+		op.put("/api/customers/news", strings.NewReplacer("shop", "news", "64497", "64498").Replace(shopEntry), http.StatusCreated)
+
+		w.must(p.Reload(p.load(file)))
+		w.pass(time.Minute)
+		p.as("shop-secret").expect(open, "complete")
+		same(w, "its own CDN", own.got(), []string{shopPage})
+	})
+}
+
+func TestChangesThatComeTogetherAreJudgedEachByItself(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.tcdn("allow-no-peers: true\nupstreams: []" + withAdmin)
+		op, codes := w.operator(), make([]int, 60)
+		var all sync.WaitGroup
+		for i := range codes {
+			all.Go(func() { // Each two want one host.
+				entries := fmt.Sprintf(`upstreams: [{name: c%d, pid: "AS64497:%[1]d", token: t%[1]d, hosts: [h%d.test]}]`, i, i/2)
+				codes[i] = op.do(http.MethodPut, fmt.Sprint("/api/customers/c", i), entries).code
+			})
+		}
+		all.Wait()
+		for i := 0; i < len(codes); i += 2 {
+			same(w, fmt.Sprint("the pair at ", i), codes[i]+codes[i+1], http.StatusCreated+http.StatusUnprocessableEntity)
+		}
+		same(w, "stored", len(ask[control.List](op, http.MethodGet, "/api/customers", http.StatusOK).Customers), len(codes)/2)
+	})
+}
+
+// Otherwise memory would grow as the square of the customers that have been added one by one.
+func TestNoCustomerKeepsTheConfigThatItCameWithInMemory(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		p := &proxy{caller: caller{w: w, base: "http://127.0.0.1:8001"}, dir: w.TempDir(), address: "127.0.0.1:8001"}
+		var configs []weak.Pointer[config.Config]
+		host := node.Host{Listen: w.net.Listen, Dial: w.net.Dial, Store: store.Options{NoSync: true}}
+		host.Reloaded = func(c *config.Config) { configs = append(configs, weak.Make(c)) }
+		n, err := host.Open(p.load("downstreams: [{@east}]"+withAdmin), zap.NewNop())
+		w.must(err)
+		var running sync.WaitGroup
+		running.Go(func() { w.must(n.Run(w.Context())) })
+		w.Cleanup(running.Wait)
+		const nowhere = `"http://127.0.0.1:9"`
+		for i, own := range []string{
+			"kind: fastly, service: S, token: t, url: " + nowhere, `kind: cit-v2, pid: "AS64511:0", fci: ` + nowhere, `kind: varnish, pid: "AS64512:0", token: t, nodes: [` + nowhere + "]",
+			`kind: cit-v1, pid: "AS64513:0", oauth: {token-url: ` + nowhere + ", client-id: a, client-secret: b}, url: " + nowhere, "kind: fastly, service: T, token: t, url: " + nowhere,
+		} {
+			w.operator().put(fmt.Sprint("/api/customers/c", i), fmt.Sprintf(`{upstreams: [{name: c%d, pid: "AS64497:%[1]d", token: t%[1]d, hosts: [h%[1]d.test]}],
+				downstreams: [{name: d%[1]d, %s}]}`, i, own), http.StatusCreated)
+			p.as(fmt.Sprint("t", i)).create(purgeV2(fmt.Sprintf("https://h%d.test/", i)))
+			w.pass(5 * time.Minute)
+		}
+		runtime.GC()
+		for i, c := range configs[:len(configs)-1] {
+			same(w, fmt.Sprintf("config %d is in memory", i), c.Value() != nil, false)
+		}
+	})
+}
+
+func TestWatchedFilesAreReadAgainWhenTheyChange(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		p := &proxy{caller: caller{w: w, base: "http://127.0.0.1:8001"}, dir: w.TempDir(), address: "127.0.0.1:8001"}
+		at := func(name string) string { return filepath.Join(p.dir, name) }
+		// The kubelet writes a new folder, and turns a link to it.
+		mount := func(version, token string) {
+			w.must(os.Mkdir(at(version), 0o700))
+			w.must(os.WriteFile(at(version+"/tcdn.yaml"), p.whole("downstreams: [{@east}]\n"+strings.Replace(shopEntry, "shop-secret", token, 1)), 0o600))
+			w.must(os.Symlink(version, at("..next")))
+			w.must(os.Rename(at("..next"), at("..data")))
+			w.pass(3 * time.Second)
+		}
+		mount("..1", "first")
+		w.must(os.Symlink("..data/tcdn.yaml", at("tcdn.yaml")))
+		host := node.Host{Listen: w.net.Listen, Dial: w.net.Dial, Store: store.Options{NoSync: true}, Watches: true}
+		c, _ := host.Load(at("tcdn.yaml"))
+		n, err := host.Open(c, zap.NewNop())
+		w.must(err)
+		var running sync.WaitGroup
+		running.Go(func() { w.must(n.Run(w.Context())) })
+		w.Cleanup(running.Wait)
+
+		mount("..2", "other")
+		same(w, "after a change", []int{p.purges("first"), p.purges("other")}, []int{401, 201})
+		mount("..3", `"${file:token}"`)
+		same(w, "while a file is missing", p.purges("other"), 201)
+		w.must(os.WriteFile(at("token"), []byte("third"), 0o600))
+		w.pass(3 * time.Second)
+		same(w, "once it has come", []int{p.purges("other"), p.purges("third")}, []int{401, 201})
+	})
+}
