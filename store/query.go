@@ -150,10 +150,26 @@ func (tx *Tx) Backlog(upstream string) int { return tx.counted(counter{openTrigg
 // OpenLegs returns the number of a downstream's legs that have not finished, and
 // the second in which the oldest of their triggers was created. It is for a View.
 func (tx *Tx) OpenLegs(downstream string) (count int, oldest Time) {
+	if count = tx.counted(counter{openLegs, downstream, 0}); count == 0 {
+		return 0, 0
+	}
 	for k := range tx.group(engine.Counts, counter{kind: openLegsBySecond, name: downstream}.group(), nil) {
-		return tx.counted(counter{openLegs, downstream, 0}), timeOf(k[len(k)-timeSize:])
+		return count, timeOf(k[len(k)-timeSize:])
 	}
 	return 0, 0
+}
+
+// LoadCounts is Load for the numbers of every peer, of which there may be thousands.
+func (tx *Tx) LoadCounts(of Peers, day Day) {
+	var keys [][]byte
+	for i := 0; tx.replicated && i < len(of.Upstreams); i++ {
+		id := of.Upstreams[i].ID
+		keys = append(keys, counter{openTriggers, id, 0}.key(), counter{unsettledTriggers, id, 0}.key(), UsageKey{Day: day, Upstream: id}.key(usedItems))
+	}
+	for i := 0; tx.replicated && i < len(of.Downstreams); i++ {
+		keys = append(keys, counter{openLegs, of.Downstreams[i].ID, 0}.key())
+	}
+	tx.tables.Load(engine.Counts, keys)
 }
 
 // Watching returns the names of the downstreams with a leg to watch. It is for a View.

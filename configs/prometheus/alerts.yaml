@@ -99,13 +99,13 @@ groups:
 
       # The objective is that 99% of purges are complete in 10 s. A purge that is still open, has failed or is only
       # processed misses it. One that tcdn has refused is left out. For another time, choose another bucket.
-      - record: job:tcdn_purges_complete_in_10s:ratio_1h
+      - record: job:purges_complete_in_10s:ratio_1h
         expr: >
           sum by (job) (increase(tcdn_time_to_complete_seconds_bucket{action="purge", le=~"10(\\.0)?"}[1h]))
           / (sum by (job) (increase(tcdn_triggers_accepted_total{action="purge"}[1h])) - sum by (job) (increase(tcdn_triggers_rejected_total{action="purge"}[1h])) > 0)
 
       - alert: TcdnPurgeObjectiveMissed
-        expr: job:tcdn_purges_complete_in_10s:ratio_1h < 0.99
+        expr: job:purges_complete_in_10s:ratio_1h < 0.99
         for: 15m
         labels: {severity: warning}
         annotations:

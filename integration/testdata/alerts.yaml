@@ -49,6 +49,17 @@ tests:
       - {series: 'tcdn_log_files_total{downstream="bad",outcome="corrupt"}', values: 0x64 1x5}
       - {series: 'tcdn_log_files_total{downstream="bad",outcome="failed"}', values: 0+6x70}
       - {series: 'tcdn_log_files_total{downstream="good",outcome="failed"}', values: 0x64 1x5}
+      - {series: 'tcdn_config_drift{job="tcdn",instance="a"}', values: 0x50 1x19}
+      - {series: 'tcdn_config_drift{job="rollout",instance="a"}', values: 0x66 1x3}
+      - {series: 'tcdn_customers_left_out{instance="a"}', values: 1x70}
+      - {series: 'tcdn_customers_left_out{instance="b"}', values: 0x70}
+      # Of 100 purges, two never end in the job "missed". In "met", tcdn refuses those two.
+      - {series: 'tcdn_triggers_accepted_total{job="missed",action="purge"}', values: 0+100x70}
+      - {series: 'tcdn_triggers_rejected_total{job="missed",action="purge"}', values: 0x70}
+      - {series: 'tcdn_time_to_complete_seconds_bucket{job="missed",action="purge",le="10.0"}', values: 0+98x70}
+      - {series: 'tcdn_triggers_accepted_total{job="met",action="purge"}', values: 0+100x70}
+      - {series: 'tcdn_triggers_rejected_total{job="met",action="purge"}', values: 0+2x70}
+      - {series: 'tcdn_time_to_complete_seconds_bucket{job="met",action="purge",le="10"}', values: 0+98x70}
     promql_expr_test:
       - expr: count without (alertstate, severity, job, state) (ALERTS{alertstate="firing"})
         eval_time: 70m
@@ -57,6 +68,9 @@ tests:
           - {value: 1, labels: '{alertname="TcdnStoreNotWritable",instance="b"}'}
           - {value: 1, labels: '{alertname="TcdnStoreNearItsQuota",instance="a"}'}
           - {value: 1, labels: '{alertname="TcdnReloadRefused",instance="a"}'}
+          - {value: 1, labels: '{alertname="TcdnReplicasDisagree"}'}
+          - {value: 1, labels: '{alertname="TcdnCustomerLeftOut",instance="a"}'}
+          - {value: 1, labels: '{alertname="TcdnPurgeObjectiveMissed"}'}
           - {value: 1, labels: '{alertname="TcdnCallbacksFailing",upstream="bad",outcome="failed"}'}
           - {value: 1, labels: '{alertname="TcdnTriggersHeldUp",downstream="bad"}'}
           - {value: 1, labels: '{alertname="TcdnBreakerOpen",downstream="bad"}'}

@@ -12,8 +12,8 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
+	"github.com/tcdn/tcdn/internal/operator/control"
 	"github.com/tcdn/tcdn/internal/operator/remote"
 	"github.com/tcdn/tcdn/store"
 )

@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/internal/operator/audit"
+	"github.com/tcdn/tcdn/internal/operator/control"
 	"github.com/tcdn/tcdn/store"
 )
 

@@ -16,10 +16,10 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/node"
 	"github.com/tcdn/tcdn/internal/operator/audit"
+	"github.com/tcdn/tcdn/internal/operator/control"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/store"
 )
@@ -277,7 +277,7 @@ func TestNoCustomerKeepsTheConfigThatItCameWithInMemory(t *testing.T) {
 		w.Cleanup(running.Wait)
 		const nowhere = `"http://127.0.0.1:9"`
 		for i, own := range []string{
-			"kind: fastly, service: S, token: t, url: " + nowhere, `kind: cit-v2, pid: "AS64511:0", fci: ` + nowhere, `kind: varnish, pid: "AS64512:0", token: t, nodes: [` + nowhere + "]",
+			`kind: cit-v2, pid: "AS64519:0", url: ` + nowhere, "kind: fastly, service: S, token: t, url: " + nowhere, `kind: cit-v2, pid: "AS64511:0", fci: ` + nowhere, `kind: varnish, pid: "AS64512:0", token: t, nodes: [` + nowhere + "]",
 			`kind: cit-v1, pid: "AS64513:0", oauth: {token-url: ` + nowhere + ", client-id: a, client-secret: b}, url: " + nowhere, "kind: fastly, service: T, token: t, url: " + nowhere,
 		} {
 			w.operator().put(fmt.Sprint("/api/customers/c", i), fmt.Sprintf(`{upstreams: [{name: c%d, pid: "AS64497:%[1]d", token: t%[1]d, hosts: [h%[1]d.test]}],

@@ -12,9 +12,9 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/format/dropin"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/operator/control"
 	"github.com/tcdn/tcdn/store"
 )
 

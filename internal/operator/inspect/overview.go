@@ -8,7 +8,7 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/control"
+	"github.com/tcdn/tcdn/internal/operator/control"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -119,6 +119,7 @@ func (r *Reader) Overview() (*Overview, error) {
 	}
 	o.Store, o.Reload = &Space{Bytes: size, Quota: int64(c.Limits.Store), Writable: r.Store.Check() == nil}, r.Control.LastReload()
 	return o, r.judged(o, func(tx *store.Tx) {
+		tx.LoadCounts(r.Cascade.Peers(), store.At(o.Now).Day())
 		o.Tallies, o.Store.Receipts = r.Cascade.Tallies(tx), tx.ReceiptBytes()
 		for i := range c.Upstreams {
 			o.Upstreams = append(o.Upstreams, r.upstreamOf(tx, &c.Upstreams[i]))
@@ -168,6 +169,7 @@ func (r *Reader) upstreamOf(tx *store.Tx, u *config.Upstream) Upstream {
 // OpenLegs counts those of every downstream.
 func (r *Reader) OpenLegs() (sum int, _ error) {
 	err := r.Store.View(func(tx *store.Tx) error {
+		tx.LoadCounts(store.Peers{Downstreams: r.Cascade.Peers().Downstreams}, 0)
 		for _, d := range r.Config().Downstreams {
 			count, _ := tx.OpenLegs(r.Cascade.DownstreamID(d.Name))
 			sum += count

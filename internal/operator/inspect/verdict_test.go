@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cascade"
-	"github.com/tcdn/tcdn/internal/control"
+	"github.com/tcdn/tcdn/internal/operator/control"
 	"github.com/tcdn/tcdn/store"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tcdn/tcdn/internal/control"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/operator/control"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
