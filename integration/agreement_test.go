@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"os"
@@ -15,6 +16,8 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/pgtest"
+	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/internal/operator/terminal"
 	"github.com/tcdn/tcdn/store"
 )
 
@@ -27,6 +30,13 @@ const (
 func (p *process) administer(status int, args string, wants ...string) {
 	p.t.Helper()
 	expectOutput(p.t, append([]string{"admin", "--server", p.admin}, strings.Fields(args)...), status, wants...)
+}
+
+func (p *process) usage() []inspect.UsageRow {
+	var answer terminal.UsageRows
+	out, _ := tcdn(p.t, "admin", "--server", p.admin, "usage", "--json")
+	must(p.t, json.Unmarshal([]byte(out), &answer))
+	return answer.Rows
 }
 
 func (r replica) takes(token, url string) bool {

@@ -83,8 +83,15 @@ func TestThreeReplicasLoseNothingThroughAKillAFreezeAndARestartOfTheDatabase(t *
 	// Those whose 201 was lost must end too.
 	c.until("SELECT NOT EXISTS (TABLE tcdn_queues) AND NOT EXISTS (TABLE tcdn_watches)")
 	all.verify(t, killed.Client, one, two)
-	if left := c.ask("SELECT (SELECT count(*) FROM tcdn_states WHERE position('complete' IN key) = 0) || ' ' || (SELECT count(*) FROM tcdn_counts)"); left != "0 0" {
+	if left := c.ask("SELECT (SELECT count(*) FROM tcdn_states WHERE position('complete' IN key) = 0) || ' ' || (SELECT count(*) FROM tcdn_counts WHERE get_byte(key, 0) <> ascii('h'))"); left != "0 0" {
 		t.Errorf("triggers that are not complete, and the backlog: %s", left)
+	}
+	var used int64
+	for _, row := range steady.usage() {
+		used += row.Triggers
+	}
+	if used != int64(len(one.Jobs())+len(two.Jobs())) {
+		t.Errorf("the usage has %d triggers, and the downstreams %d and %d", used, len(one.Jobs()), len(two.Jobs()))
 	}
 	if stored := c.ask("SELECT count(*) FROM tcdn_records"); fmt.Sprint(len(one.Jobs())) != stored {
 		t.Errorf("%s triggers have made %d downstream", stored, len(one.Jobs()))

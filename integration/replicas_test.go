@@ -335,6 +335,7 @@ func theSearchForOrphansLocksNoTrigger(t *testing.T, db *pgtest.Server) {
 	c.ask("BEGIN; SELECT FROM tcdn_records WHERE key = uuid_send('" + path.Base(queued) + "') FOR UPDATE")
 	defer c.ask("ROLLBACK")
 	must(t, leaving.signal(os.Interrupt))
+	must(t, os.Chtimes(staying.configPath(), time.Time{}, time.Now())) // Its config is then the newest.
 	must(t, staying.cmd.Process.Signal(syscall.SIGHUP))
 	finish(t, staying.Client, orphan, "failed ecdn@AS64502:0")
 }

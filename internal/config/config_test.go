@@ -145,7 +145,7 @@ func TestOtherWaysToWriteTheSameFile(t *testing.T) {
 			"\t\"downstreams\":[{\"name\":\"east\",\"pid\":\"AS64501:0\",\"kind\":\"cit-v2\",\"url\":\"https:\\/\\/e.test\\/triggers\"}]\n}",
 	} {
 		got, problems := parse(file)
-		if diff := cmp.Diff(want, got, cmpopts.EquateComparable(rewrite.Prefix{}), cmp.Exporter(func(reflect.Type) bool { return true })); diff != "" {
+		if diff := cmp.Diff(want, got, cmpopts.EquateComparable(rewrite.Prefix{}), cmpopts.IgnoreTypes(config.Files{}), cmp.Exporter(func(reflect.Type) bool { return true })); diff != "" {
 			t.Errorf("%q\n%s\n%s", file, problems, diff)
 		}
 	}

@@ -125,6 +125,7 @@ func (f *File) Digest(except ...string) string {
 }
 
 func (f *File) digest(key, value string) {
+	key = strings.TrimSuffix(key, "[0]") // One word will do for a list of one.
 	sum := sha256.Sum256(append(append(append(make([]byte, 0, 256), key...), 0), value...))
 	outer, _, _ := strings.Cut(key, "[")
 	f.sums[outer] += binary.BigEndian.Uint64(sum[:])

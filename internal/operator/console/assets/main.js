@@ -55,6 +55,7 @@ function drawOverview(o) {
   part('main').hidden = false;
   part('main').classList.toggle('tenant', role === 'tenant');
   part('#behalf').hidden = !mayAct();
+  show(part('#behalf p'), role, () => [mayAct() && el('button', 'Purge')]);
   tick(o.now);
   drawPeers(part('#peers'), o, mayAct() ? (name, verb) => actions.attempt(api.lane(name, verb)) : undefined);
   offer('upstream', 'Any upstream', o.upstreams, '');
