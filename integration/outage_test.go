@@ -90,8 +90,8 @@ func TestThreeReplicasLoseNothingThroughAKillAFreezeAndARestartOfTheDatabase(t *
 	for _, row := range steady.usage() {
 		used += row.Triggers
 	}
-	if used != int64(len(one.Jobs())+len(two.Jobs())) {
-		t.Errorf("the usage has %d triggers, and the downstreams %d and %d", used, len(one.Jobs()), len(two.Jobs()))
+	if used != 2*int64(len(one.Jobs())) {
+		t.Errorf("the usage has %d triggers, and each of two downstreams has had %d", used, len(one.Jobs()))
 	}
 	if stored := c.ask("SELECT count(*) FROM tcdn_records"); fmt.Sprint(len(one.Jobs())) != stored {
 		t.Errorf("%s triggers have made %d downstream", stored, len(one.Jobs()))
