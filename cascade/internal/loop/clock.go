@@ -18,6 +18,9 @@ const (
 	mostTicks = 128
 	// A trigger is left alone for busyRest if another replica has it, and for damagedRest if it cannot be read.
 	busyRest, damagedRest = 100 * time.Millisecond, time.Minute
+	// tickRest is the least time between a replica's looks at the Wakes, unless the last has left some that were due. Under
+	// steady load a trigger expires every moment, and each round of every replica would otherwise search for it.
+	tickRest = 100 * time.Millisecond
 )
 
 // tick advances the triggers whose Wake has come: to give up a leg, to wake others, or to expire. One that fails holds up no other.
@@ -33,6 +36,9 @@ func (c *commit) tick() {
 	}
 	for id, wake := range c.Wakes() {
 		if wake > c.now || len(ids) == mostTicks {
+			if c.store.Replicated() && wake > c.now && ids != nil {
+				wake = max(wake, c.now.Add(tickRest))
+			}
 			c.tickAt = lane.Earlier(c.tickAt, wake)
 			break
 		}
