@@ -55,7 +55,7 @@ func dump(t *testing.T, s *Store) string {
 	must(t, s.View(func(tx *Tx) error {
 		a.ofUpstreams(tx)
 		a.ofDownstreams(tx)
-		for id, at := range tx.Wakes() {
+		for id, at := range tx.Wakes(0) {
 			a.add("wakes", at, id)
 		}
 		paused, _ := tx.Pauses()

@@ -244,7 +244,7 @@ func plansHold(t *testing.T, server *pgtest.Server, url string, analyzed int) {
 		must(t, s.View(func(tx *Tx) error {
 			tx.Tasks(0, tx.Queues()...)(func(Queued) bool { return false })
 			tx.Locations("west", "")(func(string) bool { return false })
-			tx.Wakes()(func(uuid.UUID, Time) bool { return false })
+			tx.Wakes(0)(func(uuid.UUID, Time) bool { return false })
 			_, _, _ = tx.WatchedAt("west", r.ID.String()), tx.Downstreams(), tx.Upstreams()
 			_, _ = tx.OpenLegs("east")
 			_, err := tx.Peek(r.ID)

@@ -134,9 +134,9 @@ func (tx *Tx) Outranking(upstream string, priority int) iter.Seq[uuid.UUID] {
 }
 
 // Wakes yields the triggers that have a Wake, the earliest first.
-func (tx *Tx) Wakes() iter.Seq2[uuid.UUID, Time] {
+func (tx *Tx) Wakes(from Time) iter.Seq2[uuid.UUID, Time] {
 	return func(yield func(uuid.UUID, Time) bool) {
-		for k := range tx.group(engine.Wakes, nil, nil) {
+		for k := range tx.group(engine.Wakes, nil, newKey().time(from)) {
 			if !yield(lastID(k), timeOf(k)) {
 				return
 			}

@@ -30,11 +30,18 @@ func (c *commit) tick() {
 	}
 	maps.DeleteFunc(c.skipped, func(_ uuid.UUID, until store.Time) bool { return until <= c.now })
 	var ids []uuid.UUID
+	if c.rewindAt <= c.now { // For a file that is always.
+		c.wakesFrom, c.rewindAt = 0, c.now.Add(c.store.Beat())
+	}
 	c.tickAt = 0
 	if c.store.Replicated() { // Another may set an earlier Wake, and then stop.
-		c.tickAt = c.now.Add(c.store.Beat())
+		c.tickAt = c.rewindAt
 	}
-	for id, wake := range c.Wakes() {
+	first := true
+	for id, wake := range c.Wakes(c.wakesFrom) {
+		if first { // A database keeps the entries before it until a vacuum, and would step over them each time.
+			c.wakesFrom, first = wake, false
+		}
 		if wake > c.now || len(ids) == mostTicks {
 			if c.store.Replicated() && wake > c.now && ids != nil {
 				wake = max(wake, c.now.Add(tickRest))

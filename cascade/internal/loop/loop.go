@@ -79,6 +79,8 @@ type owned struct {
 	failed         [][]*post
 	// skipped has the triggers whose Tick has failed, with when to try again.
 	skipped map[uuid.UUID]store.Time
+	// wakesFrom is no later than any Wake that it knows of. At rewindAt it looks before that again, for those that other replicas have set.
+	wakesFrom, rewindAt store.Time
 	// These are when it next has to tick, to try later and failed again, to read the queues again, and to adopt other replicas' tasks.
 	tickAt, laterAt, failedAt, rereadAt, adoptAt store.Time
 	timer                                        *time.Timer
@@ -191,7 +193,7 @@ func (r round) take(in inbox) {
 	}
 	r.pending = append(r.pending, in.posts...)
 	if in.reread {
-		r.rereadAt, r.tickAt = store.Now(), store.Now()
+		r.rereadAt, r.tickAt, r.rewindAt = store.Now(), store.Now(), 0
 	}
 	if len(r.pending) > 0 && len(r.ready.lanes) > 0 && !r.store.Replicated() {
 		r.commit(nil)

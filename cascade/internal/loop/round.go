@@ -143,6 +143,9 @@ func (c *commit) step(event machine.Event) error {
 		}
 		c.Put(r)
 		c.tickAt = lane.Earlier(c.tickAt, r.Wake)
+		if r.Wake != 0 {
+			c.wakesFrom = min(c.wakesFrom, r.Wake)
+		}
 	}
 	return err
 }
@@ -181,7 +184,7 @@ func (c *commit) undo(posts []*post, err error) {
 	if outcomes != nil {
 		c.failed, c.failedAt = append(c.failed, outcomes), lane.Earlier(c.failedAt, retry)
 	}
-	c.tickAt, c.rereadAt, c.adoptAt = retry, retry, 0
+	c.tickAt, c.rereadAt, c.adoptAt, c.rewindAt = retry, retry, 0, 0
 	if outcomes != nil || posts == nil {
 		c.log.Error("cannot record a change", zap.Int("outcomes", len(outcomes)), zap.Error(err))
 	}
