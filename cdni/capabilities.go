@@ -41,7 +41,8 @@ func (c Capabilities) For(action Action, subjects ...Subject) Capabilities {
 		if s.Action != action {
 			continue
 		}
-		if c.Actions, c.Subjects = []Action{action}, append(c.Subjects, s.Subject); s.Subject == Metadata {
+		c.Actions, c.Subjects = []Action{action}, append(c.Subjects, s.Subject)
+		if s.Subject == Metadata {
 			c.MetadataSpecs = s.Specs
 		} else {
 			c.ContentSpecs = s.Specs

@@ -87,7 +87,8 @@ func (c *Client) CreateEncoded(ctx context.Context, body []byte, o Options) (Ans
 	}
 	a, unread := c.answer(r)
 	// The server has accepted it. To post it again would bring the same answer again.
-	if err = cmp.Or(err, unread); r.Cut {
+	err = cmp.Or(err, unread)
+	if r.Cut {
 		err = nil
 	}
 	if location := r.Header.Get("Location"); location != "" {
@@ -164,7 +165,8 @@ func (c *Client) List(ctx context.Context, location string, o Options) (*Collect
 		if more, r, err = c.page(ctx, nextOf(r), Options{}); err != nil {
 			return nil, "", err
 		}
-		if pages = append(pages, more.Triggers); more.Triggers == nil {
+		pages = append(pages, more.Triggers)
+		if more.Triggers == nil {
 			list.Views = append(list.Views, more.Views...)
 		}
 	}

@@ -28,7 +28,8 @@ func decodeCreate14(body []byte) (*Trigger, error) {
 	if err != nil {
 		return nil, under("trigger-specs", err)
 	}
-	if t.Envelope = keep(w.Unknown); w.Path != nil {
+	t.Envelope = keep(w.Unknown)
+	if w.Path != nil {
 		t.Path = w.Path
 	}
 	return t, checkPath(t.Path)

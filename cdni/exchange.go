@@ -38,7 +38,8 @@ func (c *Client) request(ctx context.Context, method, to string, header http.Hea
 	if to != c.Root {
 		values[1] = c.Dialect.ChangeType()
 	}
-	if req.Header, header["Accept"] = header, values[:1:1]; body != nil {
+	req.Header, header["Accept"] = header, values[:1:1]
+	if body != nil {
 		header["Content-Type"] = values[1:]
 	}
 	return req, nil
@@ -71,7 +72,8 @@ func (c *Client) exchange(ctx context.Context, method, to string, header http.He
 	if a.Cut {
 		a.Body, err = nil, c.tooLarge()
 	}
-	switch a.Body = bytes.TrimPrefix(a.Body, []byte("\ufeff")); {
+	a.Body = bytes.TrimPrefix(a.Body, []byte("\ufeff"))
+	switch {
 	case a.Status/100 == 2, a.Status == http.StatusNotModified && method == http.MethodGet, a.Status == http.StatusSeeOther && a.Header.Get("Location") != "":
 		return a, err
 	}

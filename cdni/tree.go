@@ -116,7 +116,8 @@ func (t *Tree) Fit(l TreeLimits) {
 		var next []*Tree
 		for _, cdn := range level {
 			for i := range cdn.Downstreams {
-				if left -= cdn.Downstreams[i].abridge(); left < 0 || depth == l.Depth {
+				left -= cdn.Downstreams[i].abridge()
+				if left < 0 || depth == l.Depth {
 					cdn.Downstreams, cdn.Unseen = cdn.Downstreams[:i], TreeCut
 					break
 				}

@@ -45,7 +45,8 @@ func DecodeChange(body []byte) (Change, error) {
 
 func readChange(w *v2Trigger[jsontext.Value]) (c Change, err error) {
 	if w.Action != nil {
-		if c.Action = Action(*w.Action); c.Action == "" {
+		c.Action = Action(*w.Action)
+		if c.Action == "" {
 			return c, malformed("action", "is empty")
 		}
 	}

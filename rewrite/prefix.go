@@ -20,7 +20,8 @@ var everything = Prefix{"*", "/"}
 func ParsePrefix(text string) (Prefix, error) {
 	scheme, text, _ := cutScheme(text)
 	authority, path, _ := strings.Cut(text, "/")
-	if path = "/" + path; !strings.HasSuffix(path, "/") {
+	path = "/" + path
+	if !strings.HasSuffix(path, "/") {
 		path += "/"
 	}
 	switch {

@@ -34,7 +34,8 @@ func nullable(t term, atStart, atEnd bool) bool {
 // consume calls emit with what is left of t, and then tail, once t has matched c.
 func (s search) consume(t, tail term, c byte, atStart bool, emit func(term)) {
 	for i, n := range t {
-		if *s.work--; *s.work < 0 {
+		*s.work--
+		if *s.work < 0 {
 			return
 		}
 		after := func(first ...*node) term {
@@ -80,7 +81,8 @@ func (s search) step(atStart bool, chars ...byte) search {
 			t = pastStart(t)
 		}
 		key := t.String()
-		if *s.work -= len(seen)/16 + len(t)/16; !slices.Contains(seen, key) && !slices.Contains(t, nothing) {
+		*s.work -= len(seen)/16 + len(t)/16
+		if !slices.Contains(seen, key) && !slices.Contains(t, nothing) {
 			next, seen = append(next, t), append(seen, key)
 		}
 	}
@@ -111,7 +113,8 @@ func pastStart(t term) (out term) {
 	for _, n := range t {
 		var live []term
 		for _, b := range n.branches {
-			if b = pastStart(b); !slices.Contains(b, nothing) {
+			b = pastStart(b)
+			if !slices.Contains(b, nothing) {
 				live = append(live, b)
 			}
 		}

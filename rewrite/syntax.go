@@ -198,8 +198,10 @@ func literal(s string, folded, fold bool) (t term, err error) {
 	}
 	for i := range len(s) {
 		n := &node{op: opSet, text: quoteByte(s[i])}
-		if n.set.add(s[i]); folded && 'a' <= s[i] && s[i] <= 'z' {
-			if n.set.add(s[i] - 'a' + 'A'); !fold {
+		n.set.add(s[i])
+		if folded && 'a' <= s[i] && s[i] <= 'z' {
+			n.set.add(s[i] - 'a' + 'A')
+			if !fold {
 				n.text = "[" + n.text + strings.ToUpper(n.text) + "]"
 			}
 		}
@@ -261,7 +263,8 @@ func bracket(chars []byte, negated bool) string {
 			for end+1 < len(chars) && alnum(c) && alnum(chars[end+1]) && chars[end+1] == chars[end]+1 {
 				end++
 			}
-			if middle += string(c); end > i+1 {
+			middle += string(c)
+			if end > i+1 {
 				middle, i = middle+"-"+string(chars[end]), end
 			}
 		}

@@ -52,7 +52,8 @@ func (g *globber) add(head string, rest search) {
 }
 
 func (g *globber) spell(done []token, t term) {
-	if g.steps++; g.steps > 100*maxPatterns || len(g.out) > maxPatterns {
+	g.steps++
+	if g.steps > 100*maxPatterns || len(g.out) > maxPatterns {
 		g.failed = true
 	}
 	then := func(rest term, more ...token) {

@@ -66,7 +66,8 @@ func withAdmin(cmd *cobra.Command, run func(a remote.Admin, args []string) error
 			URL: flag("server"), Token: flag("token"), TokenFile: flag("token-file"), CA: flag("ca"), Cert: flag("cert"), Key: flag("key"), AllowHTTP: flag("allow-http") == "true",
 		}
 		borrowed := false
-		if link.Token = cmp.Or(link.Token, os.Getenv("TCDN_ADMIN_TOKEN")); configPath(cmd) != "" {
+		link.Token = cmp.Or(link.Token, os.Getenv("TCDN_ADMIN_TOKEN"))
+		if configPath(cmd) != "" {
 			c, problems := kinds.Load(configPath(cmd))
 			if c == nil {
 				return reportProblems(cmd, problems)

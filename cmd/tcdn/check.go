@@ -166,7 +166,8 @@ func unlessStopped[T any](ctx context.Context, work func() (*T, error)) (*T, err
 // reportProblems prints a file's, and returns an error unless all are warnings.
 func reportProblems(cmd *cobra.Command, problems []yamlfile.Problem) (err error) {
 	for _, p := range problems {
-		if cmd.PrintErrln(p); !p.Warning {
+		cmd.PrintErrln(p)
+		if !p.Warning {
 			err = errReported
 		}
 	}

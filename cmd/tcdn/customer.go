@@ -79,7 +79,8 @@ func changeOf(cmd *cobra.Command, name, method, action string) remote.CustomerCh
 
 func customerChangeCommand(verb, short, method, action string) *cobra.Command {
 	cmd := &cobra.Command{Use: verb + " NAME", Short: short, Args: cobra.ExactArgs(1)}
-	if addChangeFlags(cmd); action != "" {
+	addChangeFlags(cmd)
+	if action != "" {
 		cmd.Flags().String("upstream", "", "the `NAME` of the upstream, if the customer has several")
 	}
 	return withAdmin(cmd, func(a remote.Admin, args []string) error {
@@ -127,7 +128,8 @@ func customerApplyCommand() *cobra.Command {
 			} else if taken[c.Name] != "" {
 				return fmt.Errorf("%s and %s would both be the customer %s", taken[c.Name], file, c.Name)
 			}
-			if changes[i], taken[c.Name] = c, file; *onlyNew {
+			changes[i], taken[c.Name] = c, file
+			if *onlyNew {
 				c.Header.Set("If-None-Match", "*")
 			}
 		}

@@ -61,7 +61,8 @@ func (v interview) run(a starter.Answers) (starter.Answers, error) {
 	lines := bufio.NewScanner(v.in)
 	for left := questions(a); len(left) > 0; {
 		q, next := left[0], a
-		if v.say("%s [%s]: ", q.text, q.usual); !lines.Scan() {
+		v.say("%s [%s]: ", q.text, q.usual)
+		if !lines.Scan() {
 			v.say("\n")
 		}
 		q.take(&next, cmp.Or(strings.TrimSpace(strings.TrimPrefix(lines.Text(), "\ufeff")), q.usual))

@@ -79,7 +79,8 @@ func (f *mockFlags) check() (err error) {
 	}
 	if down, up, _ := strings.Cut(f.flapping, "/"); f.flapping != "" {
 		f.Flapping.Down, _ = time.ParseDuration(down) // What is no time is zero.
-		if f.Flapping.Up, _ = time.ParseDuration(up); f.Flapping.Down <= 0 || f.Flapping.Up <= 0 {
+		f.Flapping.Up, _ = time.ParseDuration(up)
+		if f.Flapping.Down <= 0 || f.Flapping.Up <= 0 {
 			return fmt.Errorf("--flapping %q must be the time down and the time up, such as 2s/5s", f.flapping)
 		}
 	}
@@ -105,7 +106,8 @@ func (f *mockFlags) run(cmd *cobra.Command, args []string) (err error) {
 			_, _ = cmd.OutOrStdout().Write(text.JSON(x)) // The mock goes on without its reader.
 			return
 		}
-		if m.Describe(&p, x); f.verbose {
+		m.Describe(&p, x)
+		if f.verbose {
 			x.Draw(&p, "  ", 4000)
 		}
 		_ = p.Flush(cmd.OutOrStdout())
@@ -122,7 +124,8 @@ func (f *mockFlags) run(cmd *cobra.Command, args []string) (err error) {
 	}
 	var p text.Page
 	out := cmd.OutOrStdout()
-	if m.Introduce(&p, "http://"+listener.Addr().String()); f.json {
+	m.Introduce(&p, "http://"+listener.Addr().String())
+	if f.json {
 		out = cmd.ErrOrStderr()
 	}
 	_ = p.Flush(out) // It serves all the same.

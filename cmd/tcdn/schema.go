@@ -43,7 +43,8 @@ func describeKeys(root *yamlfile.Schema, page string) {
 	var meaning string
 	for line := range strings.Lines(page) {
 		if heading, ok := strings.CutPrefix(line, "## "); ok {
-			if within = root; slices.Contains([]string{"upstreams", "downstreams"}, strings.Trim(heading, "`\r\n")) {
+			within = root
+			if slices.Contains([]string{"upstreams", "downstreams"}, strings.Trim(heading, "`\r\n")) {
 				within = root.Properties[strings.Trim(heading, "`\r\n")].Items
 			}
 		}

@@ -52,7 +52,8 @@ func (f *selectionFlags) add(cmd *cobra.Command) {
 func (f *selectionFlags) trigger(cmd *cobra.Command, action cdni.Action, args []string) (*cdni.Trigger, error) {
 	t := &cdni.Trigger{Action: action, Labels: f.labels}
 	add := func(s cdni.Spec) {
-		if s.Subject = cdni.Content; f.metadata {
+		s.Subject = cdni.Content
+		if f.metadata {
 			s.Subject = cdni.Metadata
 		}
 		if len(s.Items()) > 0 {

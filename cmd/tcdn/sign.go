@@ -101,7 +101,8 @@ func (f *claimFlags) claims(uri string, keys *signing.Keys) (*signing.Claims, er
 	}{{"--subject", f.subject, &c.Subject}, {"--client", f.client, &c.Client}} {
 		if secret.value != "" {
 			sealed, err := keys.Encrypt(secret.value)
-			if *secret.claim = &sealed; err != nil {
+			*secret.claim = &sealed
+			if err != nil {
 				return nil, fmt.Errorf("%s must be encrypted: %w", secret.flag, err)
 			}
 		}

@@ -41,7 +41,8 @@ func restoreCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if cmd.Printf("%s is restored from %s\n", c.Store.Path, args[0]); kept != "" {
+		cmd.Printf("%s is restored from %s\n", c.Store.Path, args[0])
+		if kept != "" {
 			cmd.Printf("what was there is now %s\n", kept)
 		}
 		return nil

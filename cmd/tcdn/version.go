@@ -20,7 +20,8 @@ var releaseForm = lazy.Regexp(`^v\d+\.\d+\.\d+(-(alpha|beta|rc)\.?\d*)?$`)
 
 // nameOf tells a release, which was stamped as one or installed by its tag, from a build of some checkout.
 func nameOf(stamped string, module debug.Module) (name, kind string) {
-	if name = cmp.Or(stamped, module.Version); name == "" || name == "(devel)" {
+	name = cmp.Or(stamped, module.Version)
+	if name == "" || name == "(devel)" {
 		name = "devel"
 	}
 	if releaseForm().MatchString(name) && (stamped != "" || module.Sum != "") {

@@ -75,7 +75,8 @@ func (c *Checker) checkMetadata(key string, m *Metadata) {
 
 func (c *Checker) checkFCI(key string, d *Downstream) {
 	f, at := &d.FCI, c.placeOf(key+".fci")
-	switch f.Refresh = cmp.Or(f.Refresh, 10*time.Second); {
+	f.Refresh = cmp.Or(f.Refresh, 10*time.Second)
+	switch {
 	case f.URL == "":
 	case strings.Contains(f.URL, "://"):
 		c.CheckLink(at, f.URL, key, &Downstream{SecuredBy: d.SecuredBy})
@@ -96,7 +97,8 @@ func (c *Checker) checkInbound() {
 	mirrors, readers := slices.IndexFunc(c.Upstreams, func(u Upstream) bool { return u.Metadata.URL != "" }), false
 	for i, d := range c.Downstreams {
 		key := yamlfile.Element("downstreams", i) + ".inbound-token"
-		if c.checkTokens(key, d.InboundTokens); d.InboundTokens == nil {
+		c.checkTokens(key, d.InboundTokens)
+		if d.InboundTokens == nil {
 			continue
 		}
 		if j := c.taken.take(i, d.InboundTokens.claims("inbound-token")); j >= 0 {
@@ -105,7 +107,8 @@ func (c *Checker) checkInbound() {
 		if j := c.taken.firstThat(d.InboundTokens.claims(upstreamToken), func(j int) bool { return c.Upstreams[j].PID != d.PID }); j >= 0 {
 			c.Fail(key, fmt.Sprintf("is also the token of the upstream %s, whose triggers the downstream could then send", c.Upstreams[j].Name))
 		}
-		if readers = true; mirrors < 0 {
+		readers = true
+		if mirrors < 0 {
 			c.Warn(key, "has no effect, since no upstream has metadata")
 		}
 	}

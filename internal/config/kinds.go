@@ -112,7 +112,8 @@ func (k Kind) newKeys() Keys {
 // decodeKind reads the keys of a downstream's kind, which it returns if that is known.
 func (c *Checker) decodeKind(key string, d *Downstream) (k Kind, known bool) {
 	i := slices.IndexFunc(c.kinds, func(k Kind) bool { return k.Name == d.Kind })
-	if known = i >= 0; known {
+	known = i >= 0
+	if known {
 		k = c.kinds[i]
 	}
 	misplaced := func(name string) { c.Fail(key+"."+name, "is not for a downstream of kind "+d.Kind) }
@@ -152,7 +153,8 @@ func (c *Checker) checkKind(key string, d *Downstream) {
 			c.Fail(key+"."+name, "is missing; a downstream of kind "+d.Kind+" needs it")
 		}
 	}
-	if c.checkSupports(key, d, k.Can); d.Own != nil {
+	c.checkSupports(key, d, k.Can)
+	if d.Own != nil {
 		d.Own.Check(c, key, d)
 	}
 	if !k.Cache && (d.URL != "" || !advertised && !k.OptionalURL) {

@@ -21,7 +21,8 @@ type ListSource struct {
 var reservedHeaders = []string{"Accept-Encoding", "Connection", "Content-Length", "If-Modified-Since", "If-None-Match", "Range", "Transfer-Encoding"}
 
 func (c *Checker) checkListSource(key string, s *ListSource) {
-	if s.Origin = strings.TrimRight(s.Origin, "/"); c.Given(key + ".origin") {
+	s.Origin = strings.TrimRight(s.Origin, "/")
+	if c.Given(key + ".origin") {
 		if u := c.checkURL(key+".origin", s.Origin); u != nil && strings.Contains(s.Origin, "?") {
 			c.Fail(key+".origin", "takes no query")
 		}

@@ -37,7 +37,8 @@ func (c *Checker) checkLogs() {
 	}
 	switch l := &c.Logs; {
 	case first == "":
-		if l.Dir = ""; c.Given("logs") {
+		l.Dir = ""
+		if c.Given("logs") {
 			c.Warn("logs", "has no effect, since no downstream has logging")
 		}
 	case l.Dir == "" && c.Store.Postgres != "":

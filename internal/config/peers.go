@@ -50,7 +50,8 @@ func (c *Checker) Scope(key string, entries []string) rewrite.Scope {
 func (c *Checker) checkUpstream(i int) {
 	u, key := &c.Upstreams[i], yamlfile.Element("upstreams", i)
 	c.checkName("upstreams", i, u.Name)
-	if c.checkPID(key+".pid", u.PID); u.PID == c.PID {
+	c.checkPID(key+".pid", u.PID)
+	if u.PID == c.PID {
 		c.Fail(key+".pid", "is tcdn's own, so each of its triggers would be taken for a loop")
 	}
 	u.Rate, u.Backlog = cmp.Or(u.Rate, c.Limits.Rate), cmp.Or(u.Backlog, c.Limits.Backlog)
@@ -111,7 +112,8 @@ func (c *Checker) checkDownstream(i int) {
 	c.CheckToken(key+".token", d.Token)
 	c.checkOAuth(key, d)
 	c.loadClientTLS(key+".tls", &d.TLS)
-	if d.Serves = c.Scope(key+".hosts", d.Hosts); d.Hosts != nil && len(d.Hosts) == 0 {
+	d.Serves = c.Scope(key+".hosts", d.Hosts)
+	if d.Hosts != nil && len(d.Hosts) == 0 {
 		c.Fail(key+".hosts", "is empty; remove it to serve every host")
 	}
 	c.checkStoredDownstream(key, d, owned)
@@ -141,7 +143,8 @@ func (c *Checker) checkDownstream(i int) {
 func (c *Checker) checkOwnPID(key string, d *Downstream) {
 	switch {
 	case c.Given(key + ".pid"):
-		if c.checkPID(key+".pid", d.PID); d.PID == c.PID {
+		c.checkPID(key+".pid", d.PID)
+		if d.PID == c.PID {
 			c.Fail(key+".pid", "is tcdn's own; each CDN has a PID of its own")
 		}
 	case d.Is.Vendor:

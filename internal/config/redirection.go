@@ -87,7 +87,8 @@ type Signing struct {
 
 func (c *Checker) checkRedirection(key string, d *Downstream) {
 	r, at := &d.Redirection, key+".redirection"
-	switch r.Timeout = cmp.Or(r.Timeout, 2*time.Second); {
+	r.Timeout = cmp.Or(r.Timeout, 2*time.Second)
+	switch {
 	case r.URL != "" && r.Direct:
 		c.Fail(at+".direct", "is for a downstream with no redirection interface, and this one has a url")
 	case r.URL != "":
@@ -103,7 +104,8 @@ func (c *Checker) checkRedirection(key string, d *Downstream) {
 		return
 	}
 	s.Keys, s.Issuer, s.Attribute = c.Path(at, s.Keys), cmp.Or(s.Issuer, string(c.PID)), c.attribute(at, s.Attribute)
-	if s.Set = c.keySet(at, "keys", s.Keys); s.Set != nil {
+	s.Set = c.keySet(at, "keys", s.Keys)
+	if s.Set != nil {
 		if _, err := s.Set.Signing(s.KeyID); err != nil {
 			c.Fail(at, s.Keys+": "+err.Error())
 		}
@@ -165,7 +167,8 @@ func (c *Checker) checkVerifying(i int, redirectable bool) {
 	v.Set, v.NonceLifetime = c.keySource(key, &v.Keys), cmp.Or(v.NonceLifetime, 30*24*time.Hour)
 	if v.RenewalKeys != "" {
 		v.RenewalKeys = c.Path(key, v.RenewalKeys)
-		if v.RenewalSet = c.keySet(key, "renewal-keys", v.RenewalKeys); v.RenewalSet != nil {
+		v.RenewalSet = c.keySet(key, "renewal-keys", v.RenewalKeys)
+		if v.RenewalSet != nil {
 			if _, err := v.RenewalSet.Signing(""); err != nil {
 				c.Fail(key+".renewal-keys", err.Error())
 			}
@@ -174,7 +177,8 @@ func (c *Checker) checkVerifying(i int, redirectable bool) {
 			c.Fail(key+".renewal-keys", "are also another upstream's, so tokens renewed for one would be valid for the other; give each its own")
 		}
 	}
-	if v.Protects = c.Scope(key+".hosts", v.Hosts); v.Hosts == nil {
+	v.Protects = c.Scope(key+".hosts", v.Hosts)
+	if v.Hosts == nil {
 		v.Protects = u.Owns
 	} else if len(v.Hosts) == 0 || !u.Owns.Covers(v.Protects) {
 		c.Fail(key+".hosts", "must be some of the upstream's own hosts")

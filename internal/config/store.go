@@ -26,7 +26,8 @@ func (c *Checker) checkStore() {
 	if err := store.CheckPostgresURL(string(s.Postgres)); err != nil {
 		c.Fail("store.postgres", "is not usable: "+err.Error())
 	}
-	if s.Lease = cmp.Or(s.Lease, store.DefaultLease); s.Lease < time.Second || s.Lease > time.Hour {
+	s.Lease = cmp.Or(s.Lease, store.DefaultLease)
+	if s.Lease < time.Second || s.Lease > time.Hour {
 		c.Fail("store.lease", "must be from 1s to 1h")
 	}
 }

@@ -21,7 +21,8 @@ func CheckCustomerName(name string) error {
 }
 
 func (c *Checker) checkStoredUpstream(key string, u *Upstream) {
-	if u.Stored = c.Attached(key); u.Stored == "" {
+	u.Stored = c.Attached(key)
+	if u.Stored == "" {
 		return
 	}
 	c.stored[u.Stored] = append(c.stored[u.Stored], u)
@@ -33,7 +34,8 @@ func (c *Checker) checkStoredUpstream(key string, u *Upstream) {
 // serveOwner has a stored customer's downstream serve that customer, where a file's would serve all. It returns what the customer owns.
 func (c *Checker) serveOwner(key string, d *Downstream) (owned rewrite.Scope) {
 	for _, u := range c.stored[c.Attached(key)] {
-		if owned = append(owned, u.Owns...); !c.Given(key + ".hosts") {
+		owned = append(owned, u.Owns...)
+		if !c.Given(key + ".hosts") {
 			d.Hosts = append(d.Hosts, u.Hosts...)
 		}
 	}

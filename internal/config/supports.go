@@ -41,7 +41,8 @@ func narrow[T ~string](c *Checker, key string, listed, dialect, known []T) []T {
 		choices[i] = string(k)
 	}
 	for i, value := range listed {
-		if c.OneOf(yamlfile.Element(key, i), string(value), choices...); !slices.Contains(dialect, value) {
+		c.OneOf(yamlfile.Element(key, i), string(value), choices...)
+		if !slices.Contains(dialect, value) {
 			c.Fail(yamlfile.Element(key, i), fmt.Sprintf("this kind of downstream has no %s", value))
 		}
 	}

@@ -42,7 +42,8 @@ func (c *Checker) checkVerify(key string, d *Downstream) {
 // CheckOrigins wants each URL to be an origin alone, and there once.
 func (c *Checker) CheckOrigins(key string, urls []string) {
 	for i := range urls {
-		if c.CheckOrigin(yamlfile.Element(key, i), &urls[i]); slices.Contains(urls[:i], urls[i]) {
+		c.CheckOrigin(yamlfile.Element(key, i), &urls[i])
+		if slices.Contains(urls[:i], urls[i]) {
 			c.Fail(yamlfile.Element(key, i), "is listed twice")
 		}
 	}
@@ -50,7 +51,8 @@ func (c *Checker) CheckOrigins(key string, urls []string) {
 
 // CheckOrigin wants a URL to be an origin alone.
 func (c *Checker) CheckOrigin(key string, url *string) {
-	if *url = strings.TrimSuffix(*url, "/"); strings.Count(*url, "/") > 2 || strings.Contains(*url, "?") {
+	*url = strings.TrimSuffix(*url, "/")
+	if strings.Count(*url, "/") > 2 || strings.Contains(*url, "?") {
 		c.Fail(key, "takes no path or query; write it as http://10.0.0.1:6081")
 	}
 }

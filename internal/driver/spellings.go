@@ -26,7 +26,8 @@ var clients = []client{
 
 func (c client) write(rest string) string {
 	path, query, hasQuery := strings.Cut(rest, "?")
-	if path = Escape(path, " "+c.path); hasQuery {
+	path = Escape(path, " "+c.path)
+	if hasQuery {
 		return path + "?" + Escape(query, " "+c.query)
 	}
 	return path

@@ -160,7 +160,8 @@ type watched struct {
 func (w *watched) Read(p []byte) (int, error) {
 	w.limit.Reset(w.timeout)
 	n, err := w.ReadCloser.Read(p)
-	if w.limit.Stop(); err != nil && !errors.Is(err, io.EOF) {
+	w.limit.Stop()
+	if err != nil && !errors.Is(err, io.EOF) {
 		err = w.explain(err)
 	}
 	return n, err

@@ -70,7 +70,8 @@ func (c *connection) exchange(req *http.Request) (resp *http.Response, unanswere
 		defer time.AfterFunc(refusalWait, c.interrupt).Stop()
 	}
 	_, err = c.in.Peek(1)
-	if unanswered = err != nil; !unanswered {
+	unanswered = err != nil
+	if !unanswered {
 		resp, err = c.readHeaders(req)
 	}
 	if err != nil {

@@ -143,7 +143,8 @@ func (t *Inline) hostOf(u *url.URL) (h *host, http1 bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	key := hostKey{u.Scheme, u.Host}
-	if h = t.hosts[key]; h == nil {
+	h = t.hosts[key]
+	if h == nil {
 		if len(t.hosts) == mostHosts {
 			clear(t.hosts) // Their idle connections end in their own time.
 		}
@@ -186,7 +187,8 @@ func (t *Inline) dial(ctx context.Context, u *url.URL) (net.Conn, error) {
 		return raw, err
 	}
 	config := t.full.TLSClientConfig.Clone()
-	if config.NextProtos = []string{"http/1.1"}; config.ServerName == "" {
+	config.NextProtos = []string{"http/1.1"}
+	if config.ServerName == "" {
 		config.ServerName, _, _ = net.SplitHostPort(name)
 	}
 	if limit := t.full.TLSHandshakeTimeout; limit > 0 {

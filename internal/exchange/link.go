@@ -117,7 +117,8 @@ func (l *Link) follow(req *http.Request) (*http.Response, *url.URL, error) {
 			return nil, nil, Fault("it redirects to what is not a URL")
 		}
 		req = req.Clone(req.Context())
-		if req.URL, req.Host = next, ""; req.GetBody != nil {
+		req.URL, req.Host = next, ""
+		if req.GetBody != nil {
 			if req.Body, err = req.GetBody(); err != nil {
 				return nil, nil, err
 			}

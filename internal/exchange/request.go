@@ -29,12 +29,14 @@ func NewRequest(ctx context.Context, method, to string, often bool, body []byte)
 		if err != nil {
 			return nil, err
 		}
-		if t = (&template{method, to, req}); often {
+		t = (&template{method, to, req})
+		if often {
 			slot.Store(t)
 		}
 	}
 	req := t.request.WithContext(ctx)
-	if req.URL, req.Header = new(*req.URL), nil; len(body) > 0 {
+	req.URL, req.Header = new(*req.URL), nil
+	if len(body) > 0 {
 		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
 		req.Body, req.ContentLength = io.NopCloser(bytes.NewReader(body)), int64(len(body))
 	}
@@ -47,11 +49,13 @@ func Request(ctx context.Context, method, base, target string, body []byte) *htt
 	if err != nil {
 		panic(err) // The config has checked base.
 	}
-	if req.Header = (http.Header{"User-Agent": userAgent}); target == "" {
+	req.Header = (http.Header{"User-Agent": userAgent})
+	if target == "" {
 		return req
 	}
 	path, query, hasQuery := strings.Cut(req.URL.Path+target, "?")
-	if req.URL.Path, req.URL.RawQuery, req.URL.ForceQuery = path, query, hasQuery; req.URL.EscapedPath() != path {
+	req.URL.Path, req.URL.RawQuery, req.URL.ForceQuery = path, query, hasQuery
+	if req.URL.EscapedPath() != path {
 		req.URL.Opaque = path
 	}
 	return req

@@ -137,13 +137,15 @@ func (n *Node) follow(ctx context.Context, l *links, s *capabilities.Source) {
 		case <-time.After(wait):
 		}
 		var err error
-		if wait, err = s.Refresh(ctx); ctx.Err() != nil {
+		wait, err = s.Refresh(ctx)
+		if ctx.Err() != nil {
 			return
 		}
 		if err != nil && err.Error() != trouble {
 			log.Warn("cannot read its advertisement", zap.Error(err), zap.Bool("last-good-copy", s.Advertisement() != nil))
 		}
-		if trouble = ""; err != nil {
+		trouble = ""
+		if err != nil {
 			trouble = err.Error()
 		}
 		a := s.Advertisement()
@@ -205,7 +207,8 @@ func (n *Node) replan(l *links) error {
 func (n *Node) interfaces(l *links) (all server.Interfaces) {
 	l.redirects, l.jobs = l.router(redirection.Parts{Spend: n.store.UseNonce, Count: n.telemetry.Redirected}, n.up), n.logWork(l)
 	all.Issuers = l.issuers()
-	if all.Metadata, all.Router, all.Spool = l.metadata, l.redirects, l.spool; l.config.Advertise {
+	all.Metadata, all.Router, all.Spool = l.metadata, l.redirects, l.spool
+	if l.config.Advertise {
 		all.Offer = func(upstream string) (*capabilities.Offer, error) { return n.offer(l, upstream) }
 	}
 	return all

@@ -70,7 +70,8 @@ type kept struct {
 // newKept takes a nil ledger for a run that changes nothing.
 func newKept(c *config.Config, address string, ledger driver.Ledger, log *zap.Logger) *kept {
 	k := &kept{log: log, base: "http://" + address, ledger: ledger, adverts: map[string]*capabilities.Copy{}, copies: map[string]*metadata.Copy{}}
-	if k.rings = map[string]*signing.Ring{}; c.TLS.Certificate != nil {
+	k.rings = map[string]*signing.Ring{}
+	if c.TLS.Certificate != nil {
 		k.base = "https://" + address
 	}
 	return k
@@ -88,7 +89,8 @@ func (h Host) newLinks(c *config.Config, k *kept, t *telemetry.Telemetry) *links
 	l := &links{host: h, config: c, kept: k, sources: map[string]*capabilities.Source{}, sights: map[string]verify.Source{}, fleets: map[string]driver.Watched{}}
 	l.owners = sync.OnceValue(c.Owners)
 	l.metadata, l.signers = l.mirrors(), signers(c, k.log)
-	if l.planned = l.planning(c); t == nil {
+	l.planned = l.planning(c)
+	if t == nil {
 		return l
 	}
 	l.planned.Observer = t
@@ -118,7 +120,8 @@ func (l *links) planning(c *config.Config) cascade.Config {
 		up := cascade.Upstream{Name: u.Name, PID: u.PID, Owns: u.Owns, CCIDs: u.CCIDs, MaxBacklog: u.Backlog, DailyItems: u.DailyItems}
 		if own := *lists; u.Fetch.Origin != "" || len(u.Fetch.Header) > 0 {
 			// The operator has named the origin, so it may be on a private network.
-			if own.Origin, own.Header = u.Fetch.Origin, u.Fetch.Header; own.Origin != "" {
+			own.Origin, own.Header = u.Fetch.Origin, u.Fetch.Header
+			if own.Origin != "" {
 				own.Transport = l.watched(u.Name, l.guarded(true, c.Fetch.RootCAs))
 			}
 			up.Lists = &own
@@ -137,7 +140,8 @@ func (l *links) planning(c *config.Config) cascade.Config {
 			l.fleets[d.Name] = fleet
 		}
 		var verifier cascade.Verifier
-		if l.sights[d.Name] = l.edges(d, own); l.sights[d.Name] != nil {
+		l.sights[d.Name] = l.edges(d, own)
+		if l.sights[d.Name] != nil {
 			verifier = &verify.Verifier{Edges: l.sights[d.Name], Sample: d.Verify.Sample}
 		}
 		out.Downstreams = append(out.Downstreams, cascade.Downstream{

@@ -61,7 +61,8 @@ func (m masking) With(fields []zap.Field) zapcore.Core {
 }
 
 func (m masking) Check(e zapcore.Entry, all *zapcore.CheckedEntry) *zapcore.CheckedEntry {
-	if m.checked = m.Core.Check(e, nil); m.checked == nil {
+	m.checked = m.Core.Check(e, nil)
+	if m.checked == nil {
 		return all
 	}
 	return all.AddCore(e, m)

@@ -89,7 +89,8 @@ func (n *Node) apply(c *config.Config, edition store.Edition) error {
 	n.server.Reload(c, n.interfaces(next))
 	n.setTLS(c)
 	n.links.close()
-	if n.links = next; next.host.Reloaded != nil {
+	n.links = next
+	if next.host.Reloaded != nil {
 		next.host.Reloaded(c)
 	}
 	select {

@@ -55,7 +55,8 @@ func (c *call) conditional() bool { return len(c.Request().Header["If-None-Match
 func (c *call) holds(etag string) bool {
 	for _, header := range c.Request().Header["If-None-Match"] {
 		for tag := range strings.SplitSeq(header, ",") {
-			if tag = strings.TrimPrefix(strings.TrimSpace(tag), "W/"); tag == etag || tag == "*" {
+			tag = strings.TrimPrefix(strings.TrimSpace(tag), "W/")
+			if tag == etag || tag == "*" {
 				return true
 			}
 		}

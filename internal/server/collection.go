@@ -86,7 +86,8 @@ func (c *call) views() (views []cdni.View, _ error) {
 	}
 	// An index has no triggers, and there may be a hundred labels for each. So it comes in pages even if none are asked for.
 	most, badLimit := c.pageSize()
-	if most = cmp.Or(most, c.settings.Limits.Page); c.root.dialect != cdni.V2 { // Another's pages are of triggers.
+	most = cmp.Or(most, c.settings.Limits.Page)
+	if c.root.dialect != cdni.V2 { // Another's pages are of triggers.
 		most = mostViews
 	}
 	labels, err := c.server.Cascade.Labels(c.name(), after, most+1)
@@ -169,7 +170,8 @@ func (c *call) entries(f cdni.Filter) ([]store.Entry, error) {
 		states = []cdni.State{f.State}
 	}
 	if c.root.dialect.Edition() == 1 {
-		if edition = 1; f.State != "" {
+		edition = 1
+		if f.State != "" {
 			states = v1Collections[f.State]
 		}
 	}

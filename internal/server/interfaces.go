@@ -60,7 +60,8 @@ func (c *call) advertise() error {
 		return err
 	}
 	homes, mediaType := [2]root(roots), echo.MIMEApplicationJSON
-	if offer.OpenCaching = c.root.path == openCachingFCI; offer.OpenCaching {
+	offer.OpenCaching = c.root.path == openCachingFCI
+	if offer.OpenCaching {
 		homes, mediaType = openCaching, "application/cdni"
 	}
 	offer.Roots = [2]string{c.url(homes[0]), c.url(homes[1])}

@@ -16,7 +16,8 @@ const maxLabels, maxExtensions = 100, 100
 func (c *call) admit(specs []cdni.Spec, extensions []cdni.Extension, labels []string) error {
 	items, regexes, longest := 0, 0, 0
 	for _, s := range specs {
-		if items += max(len(s.Values)+len(s.Objects), 1); s.Type == cdni.Regex {
+		items += max(len(s.Values)+len(s.Objects), 1)
+		if s.Type == cdni.Regex {
 			regexes, longest = regexes+1, max(longest, len(s.Match.Expr))
 		}
 	}

@@ -69,7 +69,8 @@ func (c *call) logFile(page int) error {
 		body, etag = func(r io.Reader) io.Reader { return r }, `"`+c.Param("name")+`.gz"`
 		h.Set(echo.HeaderContentEncoding, "gzip")
 	}
-	if h.Set("ETag", etag); c.holds(etag) {
+	h.Set("ETag", etag)
+	if c.holds(etag) {
 		return c.NoContent(http.StatusNotModified)
 	}
 	if c.Request().Method == http.MethodHead {

@@ -73,7 +73,8 @@ func (n *networks) add(u *config.Upstream) {
 		if n.owners == nil {
 			n.owners = map[netip.Prefix]*config.Upstream{}
 		}
-		if n.owners[network.Masked()] = u; !slices.Contains(n.lengths, network.Bits()) {
+		n.owners[network.Masked()] = u
+		if !slices.Contains(n.lengths, network.Bits()) {
 			n.lengths = append(n.lengths, network.Bits())
 		}
 	}

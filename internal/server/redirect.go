@@ -62,7 +62,8 @@ func (c *call) routed(form redirection.Form) (*redirection.Result, *redirection.
 
 // declined logs a few each second, since anybody can be a user agent. No URI is logged: it may have a token.
 func (s *Server) declined(e *redirection.Error, who ...zap.Field) {
-	if s.Telemetry.Declined(e.Code); s.declines.Allow() {
+	s.Telemetry.Declined(e.Code)
+	if s.declines.Allow() {
 		s.log.Info("not redirected", append(who, zap.Int("error-code", e.Code), zap.String("reason", e.Reason), zap.Error(e.Cause))...)
 	}
 }
@@ -145,7 +146,8 @@ func (s *settings) origin(r *http.Request) (client netip.Addr, scheme string) {
 	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header.Values(echo.HeaderXForwardedFor), ","), ",")) {
 		next, _ := netip.ParseAddr(strings.TrimSpace(hop))
 		withPort, _ := netip.ParseAddrPort(strings.TrimSpace(hop))
-		if next = cmp.Or(next, withPort.Addr()); !trusted() || !next.IsValid() {
+		next = cmp.Or(next, withPort.Addr())
+		if !trusted() || !next.IsValid() {
 			break
 		}
 		client = next.Unmap().WithZone("")

@@ -39,7 +39,8 @@ func (c *call) command() error {
 // created answers for a new trigger. status chooses the code by how that stands after any wait, or by nil if it cannot be read.
 func (c *call) created(res *cascade.Resource, base string, status func(*cascade.Resource) int) error {
 	c.header().Set(echo.HeaderLocation, base+"/"+res.ID.String())
-	if res = c.waited(res); res == nil {
+	res = c.waited(res)
+	if res == nil {
 		return c.NoContent(status(nil)) // It has been stored all the same.
 	}
 	return c.answer(status(res), res)

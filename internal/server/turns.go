@@ -50,7 +50,8 @@ func (t *turns) enter(upstream string) *turn {
 	t.mu.Lock()
 	own, now := t.all[upstream], time.Now()
 	if own == nil {
-		if own = new(turn); t.all == nil {
+		own = new(turn)
+		if t.all == nil {
 			t.all = map[string]*turn{}
 		}
 		t.all[upstream] = own
@@ -67,7 +68,8 @@ func (t *turns) enter(upstream string) *turn {
 		return own
 	}
 	admitted := make(chan struct{})
-	if own.waiting = append(own.waiting, admitted); len(own.waiting) == 1 {
+	own.waiting = append(own.waiting, admitted)
+	if len(own.waiting) == 1 {
 		t.line = append(t.line, own)
 	}
 	t.mu.Unlock()
@@ -93,7 +95,8 @@ func (t *turns) admit(position int) {
 	next := t.line[position]
 	close(next.waiting[0])
 	t.line, next.waiting = slices.Delete(t.line, position, position+1), next.waiting[1:]
-	if t.inside, next.inside = t.inside+1, next.inside+1; len(next.waiting) > 0 {
+	t.inside, next.inside = t.inside+1, next.inside+1
+	if len(next.waiting) > 0 {
 		t.line = append(t.line, next)
 	}
 	if len(t.line) == 0 {

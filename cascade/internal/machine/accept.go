@@ -45,7 +45,8 @@ func NewAccept(topo *plan.Topology, r *store.Record, t *cdni.Trigger, repeats *R
 		planned = topo.Plan(up, t, r.Only)
 	}
 	a := &Accept{Record: r, Repeats: repeats, Content: &store.Content{Trigger: t}, directives: planned.Directives}
-	if r.Faults = planned.Faults; !planned.Refused {
+	r.Faults = planned.Faults
+	if !planned.Refused {
 		r.Started, r.Joinable = t.Start, topo.Joinable(up, t.Action) && r.RetryOf == nil
 		r.DedupIndexed = up.Overlaps && topo.Diamonds == loopguard.Reject && r.RetryOf == nil
 		r.Foreign = r.Joinable && loopguard.Mark{Via: r.Via}.Foreign(loopguard.Arrived(t.Path, up.PID))

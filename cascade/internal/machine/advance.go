@@ -72,7 +72,8 @@ func (e *edit) advance() (keep bool) {
 		// A processed trigger may still be running (v2, "Expiry of Triggers").
 		wake = max(expected(e.Record).Add(e.topo.StaleAfter), e.announceUntil())
 		if e.Deleted && e.Unsettled() == nil || wake <= e.now {
-			if keep, wake = e.keptForDebt(); !keep {
+			keep, wake = e.keptForDebt()
+			if !keep {
 				return false
 			}
 		} else if wake <= e.Wake && e.Wake <= wake.Add(slack) {

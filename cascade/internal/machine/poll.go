@@ -94,7 +94,8 @@ func (e *edit) polled(l *store.Leg, location string, o Answer) {
 		o = Answer{Report: Report{Verdict: Gone}}
 	}
 	if note := o.Cause; l.Task == store.None && note != l.Note {
-		if l.Note, e.dirty = note, true; o.TryAgain() {
+		l.Note, e.dirty = note, true
+		if o.TryAgain() {
 			e.setBack(l, note)
 		}
 	}
@@ -205,7 +206,8 @@ func (e *edit) passOn(l *store.Leg, reported []cdni.Widening) {
 	for _, w := range reported[:min(len(reported), plan.MaxWidenings+1)] {
 		before := len(l.Widened)
 		w = cdni.Widening{CDN: cmp.Or(w.CDN, l.PID), Description: e.topo.InUpstreamsNames(e.Record, l.Downstream, w.Description)}
-		if l.Widened = plan.WidenedBy(l.Widened, w); len(l.Widened) > before {
+		l.Widened = plan.WidenedBy(l.Widened, w)
+		if len(l.Widened) > before {
 			e.show()
 		}
 	}

@@ -39,7 +39,8 @@ func (e *edit) goOn(l *store.Leg, o Answer) {
 		l.Merge.Most = uint16(o.Batch / 2)
 	}
 	e.queue(l, store.Send)
-	if l.Note = o.Cause; !o.Until.IsZero() { // It is rounded up, or the leg would come too early, again and again.
+	l.Note = o.Cause
+	if !o.Until.IsZero() { // It is rounded up, or the leg would come too early, again and again.
 		l.Due = max(e.now, store.At(o.Until.Add(time.Microsecond-1)))
 	}
 }

@@ -62,7 +62,8 @@ func (e *edit) replace(leg int, p plan.Replacement) {
 	case p.Refusal != nil:
 		e.end(l, cdni.Failed, *p.Refusal)
 	case l.InPath && p.Legs[0].InPath:
-		if l.State, l.Caveat = p.Legs[0].State, p.Legs[0].Caveat; l.State.Finished() {
+		l.State, l.Caveat = p.Legs[0].State, p.Legs[0].Caveat
+		if l.State.Finished() {
 			e.endTask(l)
 			e.show()
 		}

@@ -133,7 +133,8 @@ func orderOf(members []Member, hold bool) Order {
 	if len(members) > 1 {
 		o.Key = batchKey(members)
 	}
-	if o.Merged = len(members) > 1 && !Identical(m.State()); o.Merged {
+	o.Merged = len(members) > 1 && !Identical(m.State())
+	if o.Merged {
 		o.Trigger = merged(members)
 	}
 	return o
@@ -202,7 +203,8 @@ func merged(members []Member) *cdni.Trigger {
 				return alike && (plainList(s) && plainList(o) || o.Match.Expr == s.Match.Expr && !plainList(s) && reflect.DeepEqual(o, s))
 			})
 			if i < 0 {
-				if i, t.Specs = len(t.Specs), append(t.Specs, s); plainList(s) {
+				i, t.Specs = len(t.Specs), append(t.Specs, s)
+				if plainList(s) {
 					t.Specs[i].Values = nil
 				}
 			}

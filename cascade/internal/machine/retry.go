@@ -88,14 +88,16 @@ func (p *Repeats) Next(topo *plan.Topology, r *store.Record, asked *cdni.Trigger
 		next.Replay = new(p.Replay)
 	}
 	// Its prerequisites have been met, and may have expired since.
-	if t.Start = false; slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Ready != 0 }) {
+	t.Start = false
+	if slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Ready != 0 }) {
 		t.Extensions = withoutPrerequisites(t.Extensions)
 	}
 	if p.Backfill != "" {
 		next.Key = fmt.Sprint("\x01", r.ID, p.Last, p.Backfill) // No upstream's key has that character.
 		return next, &t, nil
 	}
-	if next.Only = r.Legs[leg].Downstream; next.Only == plan.ListLane {
+	next.Only = r.Legs[leg].Downstream
+	if next.Only == plan.ListLane {
 		next.Only, p.together = r.Only, []int{leg}
 		if unread := partsOf(r.Legs[leg].Faults); unread != nil {
 			t.Specs = plan.Narrowed(asked.Specs, unread)

@@ -35,7 +35,8 @@ func (s *step) schedule(e *edit, d plan.Directives) (*store.Fault, error) {
 	refuse := func(code cdni.Code, extensions []int, cause string) (*store.Fault, error) {
 		return &store.Fault{Code: code, Description: cause, CDN: s.topo.PID, Extensions: extensions}, nil
 	}
-	if e.Window, e.Priority, e.Prerequisites = d.Window, d.Priority, nil; e.Backfill && !e.Takedown {
+	e.Window, e.Priority, e.Prerequisites = d.Window, d.Priority, nil
+	if e.Backfill && !e.Takedown {
 		e.Priority = max(e.Priority-100, -100) // What the upstream asks for now goes first.
 	}
 	switch {
@@ -70,7 +71,8 @@ func (s *step) schedule(e *edit, d plan.Directives) (*store.Fault, error) {
 		return refuse(cdni.EReject, d.Ordering, cause)
 	}
 	for _, p := range open {
-		if e.Prerequisites = append(e.Prerequisites, p.ID); !slices.Contains(p.Dependents, e.ID) {
+		e.Prerequisites = append(e.Prerequisites, p.ID)
+		if !slices.Contains(p.Dependents, e.ID) {
 			p.Dependents, p.dirty = append(p.Dependents, e.ID), true
 		}
 	}
@@ -134,7 +136,8 @@ func (s *step) outranked(e *edit) (cause string, err error) {
 	}
 	searched := 0
 	for id := range s.facts.Outranking(e.Upstream, e.Priority) {
-		if searched++; id == e.ID {
+		searched++
+		if id == e.ID {
 			continue
 		}
 		if e.Started {

@@ -70,7 +70,8 @@ func (e *edit) sent(l *store.Leg, o Answer) {
 		return
 	}
 	own := o.Batch == 0 || Identical(l)
-	if l.Place, l.EveryQuery = o.Place, o.EveryQuery; (own || o.ResumeEach) && o.Resume != "" {
+	l.Place, l.EveryQuery = o.Place, o.EveryQuery
+	if (own || o.ResumeEach) && o.Resume != "" {
 		e.keep(l, o)
 		o.Faults = nil
 	}
@@ -82,7 +83,8 @@ func (e *edit) sent(l *store.Leg, o Answer) {
 		// sending all of it again. So a member that is then cancelled counts as never sent.
 		// That will not do for a preposition, which a later purge must wait for.
 		l.Unsure = l.Unsure || o.Unsure && (o.Batch == 0 || e.Action == cdni.Preposition)
-		if e.retry(l, o.Report); !own && o.Verdict == Down && !o.Outage {
+		e.retry(l, o.Report)
+		if !own && o.Verdict == Down && !o.Outage {
 			l.Merge.Most = uint16(o.Batch / 2)
 		}
 	case o.Verdict != Answered && !own:

@@ -80,7 +80,8 @@ func mask(r *store.Record, l *store.Leg, own cdni.PID) {
 		if ownWords[f.Code] == "" && f.Code != cdni.ECancelled { // A code of its own is the downstream's word too.
 			f.Code = cdni.ECDN
 		}
-		if f.CDN, f.Description, f.Unknown = own, ownWords[f.Code], nil; f.Code == cdni.ECancelled {
+		f.CDN, f.Description, f.Unknown = own, ownWords[f.Code], nil
+		if f.Code == cdni.ECancelled {
 			f.Description = cancelledBy(r, own)
 		}
 	}

@@ -114,7 +114,8 @@ func Step(topo *plan.Topology, facts Facts, event Event, now store.Time) ([]Chan
 	}
 	var changes []Change
 	for _, e := range s.edits {
-		if e.Deleted = e.Deleted || e.unneeded; e.dirty || e.unneeded {
+		e.Deleted = e.Deleted || e.unneeded
+		if e.dirty || e.unneeded {
 			changes = append(changes, Change{e.before, e.Record, e.unneeded, e.content, e.usage})
 		}
 	}

@@ -54,7 +54,8 @@ func (d *Disk) put(c *machine.Change) {
 		d.prepositioned[c.After.Upstream] = at
 	}
 	s := d.all[n]
-	if s.record = c.After; c.Content == nil {
+	s.record = c.After
+	if c.Content == nil {
 		return
 	}
 	if c.Content.Trigger != nil {

@@ -33,7 +33,8 @@ func (d *Downstream) Cut(p *store.Plan, mostItems, mostParts int, takedown bool)
 				itemSize = 2*itemSize + patternBytes
 			}
 			if next.Items == mostItems || next.Items > 0 && size+opening+itemSize > mostBytes {
-				if pieces = append(pieces, next); len(pieces) == mostParts {
+				pieces = append(pieces, next)
+				if len(pieces) == mostParts {
 					return pieces
 				}
 				next, size, opening = Piece{}, bare, s.BareSize()
@@ -47,7 +48,8 @@ func (d *Downstream) Cut(p *store.Plan, mostItems, mostParts int, takedown bool)
 
 func pick(s cdni.Spec, origin store.Part, indexes []int) (cdni.Spec, store.Part) {
 	s.Values, s.Objects, s.Sent = picked(s.Values, indexes), picked(s.Objects, indexes), nil
-	if origin.Found = picked(origin.Found, indexes); origin.Values == nil {
+	origin.Found = picked(origin.Found, indexes)
+	if origin.Values == nil {
 		origin.Values = indexes
 	} else {
 		origin.Values = picked(origin.Values, indexes)

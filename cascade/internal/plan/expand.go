@@ -62,7 +62,8 @@ func (t *Topology) Expand(from Sources, upstream, only string, trigger *cdni.Tri
 	}
 	s.only = only
 	var unread, unmirrored []store.Fault
-	if x.Found, unread, unmirrored = t.expand(from, s); !s.expanded {
+	x.Found, unread, unmirrored = t.expand(from, s)
+	if !s.expanded {
 		return Expansion{Faults: unread}
 	}
 	x.Legs, x.Faults = t.plan(s)
@@ -89,7 +90,8 @@ func (t *Topology) expand(from Sources, s *screened) (_ Found, unread, unmirrore
 	var ofLists, ofMirror faults
 	needed := func(at item) bool { return s.mustRead(s.Specs[at.spec], s.Specs[at.spec].Objects[at.value]) }
 	found, forbidden := t.readLists(from, s, needed, nil, &ofLists)
-	if s.expanded = !forbidden; s.expanded {
+	s.expanded = !forbidden
+	if s.expanded {
 		t.mirror(from, s, &ofMirror)
 	}
 	return found, ofLists.done(), ofMirror.done()

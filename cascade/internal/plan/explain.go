@@ -47,12 +47,14 @@ func (t *Topology) Explain(ctx context.Context, upstream string, trigger *cdni.T
 	}
 	run := &DryRun{Lists: map[string]indirect.Listing{}, topo: t, up: up, hasLegs: map[string]bool{}}
 	s, refusals := t.screen(up, trigger)
-	if run.Faults = refusals; refusals != nil {
+	run.Faults = refusals
+	if refusals != nil {
 		return run, nil
 	}
 	if s.mustExpand() {
 		_, unread, unmirrored := t.expand(Sources{Leaving: func() context.Context { return ctx }, Read: run.Lists}, s)
-		if run.Faults = append(unread, unmirrored...); !s.expanded {
+		run.Faults = append(unread, unmirrored...)
+		if !s.expanded {
 			return run, nil
 		}
 	}
@@ -144,7 +146,8 @@ func (d DryShare) Rules(items []string) map[string]rewrite.Rule {
 	}) {
 		reach := rewrite.Scope{rule.From()}
 		if r.Serves != nil {
-			if reach = r.Serves.Intersect(reach); len(reach) == 0 {
+			reach = r.Serves.Intersect(reach)
+			if len(reach) == 0 {
 				continue
 			}
 		}

@@ -47,7 +47,8 @@ func readDirectives(extensions []cdni.Extension, refuse func(i int, cause string
 			continue
 		}
 		err := d.read(i, e)
-		if d.understood[i] = err == nil; err != nil && !errors.Is(err, errUnknownExtension) && e.IsMandatory() {
+		d.understood[i] = err == nil
+		if err != nil && !errors.Is(err, errUnknownExtension) && e.IsMandatory() {
 			refuse(i, string(e.Type)+": "+err.Error())
 		}
 	}

@@ -48,7 +48,8 @@ func (f *faults) add(fault store.Fault, items ...item) {
 		return sameKind(g) && g.Description == fault.Description && slices.Equal(g.Unknown, fault.Unknown)
 	})
 	if i < 0 && len(f.list) >= cmp.Or(f.most, maxFaults) {
-		if i = slices.IndexFunc(f.list, sameKind); i < 0 && len(f.list) >= 2*maxFaults {
+		i = slices.IndexFunc(f.list, sameKind)
+		if i < 0 && len(f.list) >= 2*maxFaults {
 			i = len(f.list) - 1
 		}
 		if i >= 0 {

@@ -20,7 +20,8 @@ func (sh *share) fit(spec cdni.Spec, origin store.Part) {
 		one, part := spec, origin
 		part.Found = nil
 		if spec.Values != nil {
-			if one.Values, part.Values = spec.Values[j:j+1], []int{j}; origin.Values != nil {
+			one.Values, part.Values = spec.Values[j:j+1], []int{j}
+			if origin.Values != nil {
 				part.Values[0] = origin.Values[j]
 			}
 		}
@@ -40,7 +41,8 @@ func (sh *share) fit(spec cdni.Spec, origin store.Part) {
 		default:
 			part.Derived = false
 			d := sh.add(*cmp.Or(f.Instead, &one), part)
-			if d.load += f.Load; f.Breadth != "" && len(d.widened) <= MaxWidenings {
+			d.load += f.Load
+			if f.Breadth != "" && len(d.widened) <= MaxWidenings {
 				d.widened = WidenedBy(d.widened, cdni.Widening{CDN: sh.route.PID, Description: sh.describe(one, origin, f)})
 			}
 		}

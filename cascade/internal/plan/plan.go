@@ -107,7 +107,8 @@ func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 		default:
 			sh := share{screened: s, route: s.fit(r)}
 			sh.takeAll()
-			if last = sh.legs(onward); t.Joinable(s.up, s.Action) {
+			last = sh.legs(onward)
+			if t.Joinable(s.up, s.Action) {
 				sh.noteEffects(last)
 			}
 			if !outlines.hasRoom(&sh) {

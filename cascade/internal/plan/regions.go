@@ -22,7 +22,8 @@ func (d *Downstream) ByRegion(l *store.Leg, whole *store.Plan) (legs []Leg) {
 			State: cdni.Pending, Route: l.Route, Held: l.Held, Overtaken: l.Overtaken, Live: l.Live,
 			Merge: l.Merge, Weight: l.Weight, Verifiable: l.Verifiable, Items: l.Items, MostItems: l.MostItems,
 		}, whole})
-		if legs[i].enter(region); i == 0 {
+		legs[i].enter(region)
+		if i == 0 {
 			legs[i].Widened = l.Widened
 		}
 	}
@@ -31,7 +32,8 @@ func (d *Downstream) ByRegion(l *store.Leg, whole *store.Plan) (legs []Leg) {
 
 // enter makes it a leg for one region, which shares no request with another region's.
 func (l *Leg) enter(region string) {
-	if l.Region = region; region != "" && l.Merge.Group != 0 {
+	l.Region = region
+	if region != "" && l.Merge.Group != 0 {
 		l.Merge.Group = (l.Merge.Group ^ digestOf(region)) | 1
 	}
 }

@@ -81,7 +81,8 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 		legs = []Leg{{Leg: store.Leg{State: cdni.Complete}}}
 	}
 	for i := range legs {
-		if legs[i].Live = cmp.Or(found.Live, old.Live); old.Items > 0 && legs[i].Plan != nil {
+		legs[i].Live = cmp.Or(found.Live, old.Live)
+		if old.Items > 0 && legs[i].Plan != nil {
 			legs[i].Items, legs[i].Merge = legs[i].Plan.Trigger.Len(), store.Merge{}
 		}
 		legs[i].enter(old.Region)

@@ -59,7 +59,8 @@ func (t *Topology) screen(up *Tenant, trigger *cdni.Trigger) (*screened, []store
 		}
 		s.parse(i, func(err error, value int) { f.refuseFor(t.PID, err, item{i, value}) })
 	}
-	if s.takedown = trigger.IsTakedown(); s.takedown && f.list == nil {
+	s.takedown = trigger.IsTakedown()
+	if s.takedown && f.list == nil {
 		s.screenTakedown(func(code cdni.Code, items ...item) { f.refuse(t.PID, code, cdni.ErrUnreadable.Error(), items...) })
 	}
 	s.Directives = readDirectives(trigger.Extensions, func(i int, cause string) {

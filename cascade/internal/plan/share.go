@@ -100,7 +100,8 @@ func (sh *share) legs(onward []cdni.PID) []Leg {
 		}
 		legs = append(legs, legOf(leg, p.Plan))
 	}
-	if leg.Faults = sh.faults.done(); leg.Faults != nil {
+	leg.Faults = sh.faults.done()
+	if leg.Faults != nil {
 		leg.State, leg.Merge, leg.Widened = cdni.Failed, store.Merge{}, nil
 		legs = append(legs, Leg{Leg: leg})
 	}
@@ -110,7 +111,8 @@ func (sh *share) legs(onward []cdni.PID) []Leg {
 // take rewrites spec i, as far as the downstream serves it.
 func (sh *share) take(i int) {
 	spec, parsed, whole := sh.Specs[i], &sh.specs[i], store.Part{Spec: i}
-	if spec.Sent = nil; sh.byMirror(spec, sh.route) {
+	spec.Sent = nil
+	if sh.byMirror(spec, sh.route) {
 		sh.takeMirrored(i)
 		return
 	}

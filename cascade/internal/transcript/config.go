@@ -20,7 +20,8 @@ func (x *example) reload(change func(*plan.Config)) {
 	next.Upstreams, next.Downstreams = slices.Clone(next.Upstreams), slices.Clone(next.Downstreams)
 	change(&next)
 	err := x.Reload(next)
-	if x.refused(err); err == nil {
+	x.refused(err)
+	if err == nil {
 		x.config = next
 	}
 }
@@ -39,7 +40,8 @@ func pidOf(w *words, name string) cdni.PID {
 // upstream NAME adds or replaces one.
 func (x *example) upstream(w *words) {
 	u := plan.Upstream{Name: w.next(), Owns: w.scope("owns"), CCIDs: list[string](w, "ccids"), MaxBacklog: w.number("backlog"), Notified: w.flag("notified")}
-	if u.PID = pidOf(w, u.Name); u.Owns == nil {
+	u.PID = pidOf(w, u.Name)
+	if u.Owns == nil {
 		u.Owns = (&words{x, []string{"owns=w.test"}}).scope("owns")
 	}
 	if holds := w.scope("mirror"); holds != nil {
@@ -95,7 +97,8 @@ func (x *example) set(w *words) {
 	x.reload(func(c *plan.Config) {
 		c.PID, c.MaxHops, c.MaskPIDs = cdni.PID(cmp.Or(w.text("pid"), "T")), w.number("max-hops"), w.flag("mask-pids")
 		c.Memory, c.Keep = int64(w.number("memory")), w.duration("keep")
-		if c.Diamonds, c.Lists = loopguard.Policy(w.text("diamonds")), x.lists; w.flag("no-lists") {
+		c.Diamonds, c.Lists = loopguard.Policy(w.text("diamonds")), x.lists
+		if w.flag("no-lists") {
 			c.Lists = nil
 		}
 	})
@@ -135,7 +138,8 @@ func (x *example) rehome(*words) { x.must(x.EndOrphans()) }
 
 // replica starts another that keeps the config in force. With the flag gone, it stops.
 func (x *example) replica(w *words) {
-	if x.Elsewhere = x.Topology().Offered(); w.flag("gone") {
+	x.Elsewhere = x.Topology().Offered()
+	if w.flag("gone") {
 		x.Elsewhere = nil
 	}
 }

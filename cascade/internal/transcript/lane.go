@@ -105,7 +105,8 @@ func (x *example) poll(w *words) {
 
 func (x *example) finish(j *model.Job, w *words) {
 	for j.Request != nil {
-		if j.Answer(x.report(j.Request, w)); j.Request != nil {
+		j.Answer(x.report(j.Request, w))
+		if j.Request != nil {
 			x.print("%s is asked to %s", x.nameOf(j.Lane), j.Request)
 		}
 	}
@@ -130,7 +131,8 @@ func (x *example) report(asked *model.Request, w *words) (r machine.Report) {
 	if wait := w.duration("until"); wait != 0 {
 		r.Until = x.Now().Time().Add(wait)
 	}
-	if r.Location = w.text("at"); r.Location == "" && asked.Call == "send" && r.Status != nil && !r.Status.State.Finished() && !w.flag("nowhere") {
+	r.Location = w.text("at")
+	if r.Location == "" && asked.Call == "send" && r.Status != nil && !r.Status.State.Finished() && !w.flag("nowhere") {
 		x.locations++
 		r.Location = fmt.Sprint("L", x.locations)
 	}

@@ -115,7 +115,8 @@ func (x *example) do(line string) {
 	if command == nil {
 		x.Fatalf("%s: there is no such command", x.where)
 	}
-	if command(x, w); len(w.left) > 0 {
+	command(x, w)
+	if len(w.left) > 0 {
 		x.Fatalf("%s: %q means nothing here", x.where, w.left)
 	}
 	for r, was := range before {
@@ -155,7 +156,8 @@ func (x *example) changed(c *machine.Change) {
 	} else if line != x.shown[n] {
 		x.print("%s", line)
 	}
-	if x.shown[n] = line; c.Finished() && !c.Removed {
+	x.shown[n] = line
+	if c.Finished() && !c.Removed {
 		x.printStatus(c.After.ID)
 	}
 }

@@ -148,7 +148,8 @@ func (x *example) unpurged(r *store.Record, what machine.Repeats) error {
 	x.must(err)
 	for later := range x.Records() {
 		left, err := machine.Unpurged(x, []machine.Fill{fill}, later)
-		if x.must(err); len(left) == 0 {
+		x.must(err)
+		if len(left) == 0 {
 			return machine.ErrPurged
 		}
 	}
@@ -159,7 +160,8 @@ func (x *example) unpurged(r *store.Record, what machine.Repeats) error {
 func (x *example) status(w *words) {
 	id := w.id(w.next())
 	r, err := x.Peek(id)
-	if x.refused(err); err == nil {
+	x.refused(err)
+	if err == nil {
 		x.print("%s, of %s", r.State, x.Topology().UpstreamName(r.Upstream))
 		x.printStatus(id)
 	}
@@ -167,7 +169,8 @@ func (x *example) status(w *words) {
 
 func (x *example) printStatus(id uuid.UUID) {
 	s, err := x.Status(id)
-	if x.must(err); s.Reason != "" {
+	x.must(err)
+	if s.Reason != "" {
 		x.print("  reason: %s", s.Reason)
 	}
 	for _, e := range s.Errors {
@@ -203,7 +206,8 @@ func (x *example) explain(w *words) {
 	upstream, topo := from(w), x.Topology()
 	t := x.trigger(w)
 	run, err := topo.Explain(context.Background(), upstream, t)
-	if x.refused(err); err != nil {
+	x.refused(err)
+	if err != nil {
 		return
 	}
 	skipped := map[string]string{}

@@ -98,7 +98,8 @@ func (w *words) asDuration(text string) time.Duration {
 
 func (w *words) scope(name string) rewrite.Scope {
 	scope, err := rewrite.ParseScope(list[string](w, name)...)
-	if w.x.must(err); len(scope) == 0 {
+	w.x.must(err)
+	if len(scope) == 0 {
 		return nil
 	}
 	return scope

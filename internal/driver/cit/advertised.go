@@ -140,7 +140,8 @@ func (a *Advertised) Open(ctx context.Context) (func(string) bool, cascade.Repor
 	open := map[Endpoint]func(string) bool{}
 	for _, e := range a.known() {
 		var r cascade.Report
-		if open[e], r = a.at(e).Open(ctx); r.Verdict != cascade.Answered {
+		open[e], r = a.at(e).Open(ctx)
+		if r.Verdict != cascade.Answered {
 			return nil, r
 		}
 	}

@@ -47,7 +47,8 @@ func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 func (a *Advertised) Identify(ctx context.Context) (r cascade.Report) {
 	r = unknown
 	for _, e := range a.known() {
-		if r = a.at(e).Identify(ctx); r.Verdict == cascade.Answered {
+		r = a.at(e).Identify(ctx)
+		if r.Verdict == cascade.Answered {
 			break
 		}
 	}

@@ -27,7 +27,8 @@ func Quoted(d cdni.Dialect, status cdni.Raw) *cdni.Trigger {
 		return nil
 	}
 	// v1 wants a path, and any will do.
-	if request.Path = []cdni.PID{"AS0:0"}; d == cdni.Ext {
+	request.Path = []cdni.PID{"AS0:0"}
+	if d == cdni.Ext {
 		d = cdni.V1
 	} else if d == cdni.Draft14 {
 		request.Draft14, request.Trigger = request.Trigger, nil

@@ -46,7 +46,8 @@ type stored struct {
 func (c *CDN) key(url string, h http.Header) (o Object) {
 	o.Scheme, url, _ = strings.Cut(url, "://")
 	o.Host, o.Rest, _ = strings.Cut(url, "/")
-	if o.Rest = "/" + o.Rest; c.api.Key != nil {
+	o.Rest = "/" + o.Rest
+	if c.api.Key != nil {
 		return c.api.Key(o, h, c.quirks)
 	}
 	return o
@@ -71,7 +72,8 @@ func (c *CDN) view(url string, h http.Header) (source string, age time.Duration)
 	if held && !was.stale {
 		return "HIT", time.Since(was.at)
 	}
-	if c.objects[o] = (stored{at: time.Now()}); held {
+	c.objects[o] = (stored{at: time.Now()})
+	if held {
 		return "STALE", 0
 	}
 	return "MISS", 0
@@ -87,7 +89,8 @@ func (c *CDN) Edge(w http.ResponseWriter, r *http.Request) {
 func (c *CDN) evict(soft bool, selects func(Object) bool) {
 	for o, was := range c.objects {
 		if selects(o) && !c.quirks.Lies {
-			if c.objects[o] = (stored{was.at, true}); !soft {
+			c.objects[o] = (stored{was.at, true})
+			if !soft {
 				delete(c.objects, o)
 			}
 		}
@@ -110,7 +113,8 @@ type Job struct {
 func (c *CDN) finishJobs() {
 	for _, j := range c.jobs {
 		if !j.Done && !j.due.After(time.Now()) {
-			if j.Done = true; !j.Aborted {
+			j.Done = true
+			if !j.Aborted {
 				c.evict(false, j.selects)
 			}
 		}

@@ -118,7 +118,8 @@ func (c *CDN) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if c.api.RequestIDHeader != "" {
 		x.Reply.Set(c.api.RequestIDHeader, RequestID)
 	}
-	if c.api.Serve(x); x.Values != nil {
+	c.api.Serve(x)
+	if x.Values != nil {
 		c.calls = append(c.calls, Call{time.Now(), x.Values, x.status})
 	}
 }

@@ -88,7 +88,8 @@ func Keep(ctx context.Context, cache Cache, n *Node, v driver.View) (a *exchange
 		if a.Status >= 300 {
 			return a, notKept(fmt.Sprintf("it got a redirect (HTTP %d), and not the object", a.Status))
 		}
-		if held = awaitStored(ctx, cache, n, v, a.Header); held.Source == driver.Hit || held.Source == "" && driver.CopyOf(a).Source == driver.Hit {
+		held = awaitStored(ctx, cache, n, v, a.Header)
+		if held.Source == driver.Hit || held.Source == "" && driver.CopyOf(a).Source == driver.Hit {
 			return a, nil
 		}
 		if try > 0 && (held.Source != "" || driver.Unstorable(a.Header) != "") {
@@ -119,7 +120,8 @@ func awaitStored(ctx context.Context, cache Cache, n *Node, v driver.View, answe
 			return held
 		case <-time.After(pause):
 		}
-		if held = look(ctx, cache, n, v); held.Source != driver.Miss || driver.Unstorable(answered) != "" {
+		held = look(ctx, cache, n, v)
+		if held.Source != driver.Miss || driver.Unstorable(answered) != "" {
 			break
 		}
 	}

@@ -41,7 +41,8 @@ func (d *Driver) jobOf(o cascade.Order) *job {
 	for i, spec := range specs {
 		item := &j.items[i]
 		item.Spec = spec
-		switch _, item.refusal = d.Fit(j.action, spec, nil); {
+		_, item.refusal = d.Fit(j.action, spec, nil)
+		switch {
 		case item.refusal != nil:
 		case spec.Type == cdni.URLs:
 			item.Host, item.Target, item.refusal = driver.Split(spec.Values[0])
@@ -128,7 +129,8 @@ func (d *Driver) carryOut(ctx context.Context, n *Node, action cdni.Action, b *B
 			continue
 		}
 		again := &Batch{Items: b.Items[i : i+1], Own: b.Own}
-		if b.errs[i] = cmp.Or(d.try(ctx, n, action, again), again.errs[0]); IsAnswer(b.errs[i]) {
+		b.errs[i] = cmp.Or(d.try(ctx, n, action, again), again.errs[0])
+		if IsAnswer(b.errs[i]) {
 			b.errs[i] = &rewrite.Error{Code: cdni.ECDN, Cause: fmt.Sprintf("a cache that works did not confirm it: %s", answerOf(b.errs[i]))}
 		}
 	}

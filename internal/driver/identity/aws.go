@@ -69,7 +69,8 @@ func (k *AWS) open(ctx context.Context, via *http.Transport) (provider[aws.Crede
 	}
 	// The SDK adds AWS_CA_BUNDLE only to a client of its own type.
 	client := awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) {
-		if t.TLSClientConfig = via.TLSClientConfig.Clone(); via.DialContext != nil {
+		t.TLSClientConfig = via.TLSClientConfig.Clone()
+		if via.DialContext != nil {
 			t.DialContext = via.DialContext
 		}
 		t.DisableKeepAlives = true // It is asked about once an hour, and nothing would close its connections.
@@ -89,7 +90,8 @@ func (k *AWS) open(ctx context.Context, via *http.Transport) (provider[aws.Crede
 		return found.Credentials.Retrieve, nil
 	}
 	role := stscreds.NewAssumeRoleProvider(sts.NewFromConfig(found), k.RoleARN, func(o *stscreds.AssumeRoleOptions) {
-		if o.RoleSessionName, o.Duration = "tcdn", time.Hour; k.ExternalID != "" {
+		o.RoleSessionName, o.Duration = "tcdn", time.Hour
+		if k.ExternalID != "" {
 			o.ExternalID = new(string(k.ExternalID))
 		}
 	})

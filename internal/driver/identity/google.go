@@ -72,7 +72,8 @@ func findAtGoogle(ctx context.Context, path, scope string) (*google.Credentials,
 		return nil, err
 	}
 	var file googleFile
-	if data = text.Decode(data); json.Unmarshal(data, &file) != nil || file.Type == "" {
+	data = text.Decode(data)
+	if json.Unmarshal(data, &file) != nil || file.Type == "" {
 		return nil, fmt.Errorf(`%s is not a file of credentials, which is JSON with a "type"`, path)
 	}
 	return google.CredentialsFromJSONWithType(ctx, data, file.Type, scope)

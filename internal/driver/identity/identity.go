@@ -123,7 +123,8 @@ func Authorize(req *http.Request, s *Source[Token]) error {
 	if err != nil {
 		return err
 	}
-	if req.Header.Set("Authorization", "Bearer "+t.Value); t.QuotaProject != "" {
+	req.Header.Set("Authorization", "Bearer "+t.Value)
+	if t.QuotaProject != "" {
 		req.Header.Set("X-Goog-User-Project", t.QuotaProject)
 	}
 	return nil

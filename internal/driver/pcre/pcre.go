@@ -170,7 +170,8 @@ func ofPattern(m cdni.Match) (string, error) {
 			default:
 				one, branches := spelled(unit)
 				// Only what follows a wildcard is tried at every place in a URL.
-				if expr += one; slices.Contains(form[:i], rewrite.AnyRun) {
+				expr += one
+				if slices.Contains(form[:i], rewrite.AnyRun) {
 					steps += branches
 				}
 			}

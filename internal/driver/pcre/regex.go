@@ -38,7 +38,8 @@ func startsWithSlash(re *syntax.Regexp) (slash, empty bool) {
 		return true, true
 	case syntax.OpConcat, syntax.OpCapture, syntax.OpPlus:
 		for _, part := range re.Sub {
-			if slash, empty = startsWithSlash(part); !slash || !empty {
+			slash, empty = startsWithSlash(part)
+			if !slash || !empty {
 				break
 			}
 		}
@@ -222,7 +223,8 @@ func (w *writer) one(re, next *syntax.Regexp, last bool) (ways int) {
 	case syntax.OpAlternate, syntax.OpQuest:
 		w.WriteString("(?:")
 		for i, branch := range re.Sub {
-			if w.branches++; i > 0 {
+			w.branches++
+			if i > 0 {
 				w.WriteString("|")
 			}
 			ways += w.one(branch, next, last)
@@ -298,7 +300,8 @@ func (w *writer) class(set []byte) {
 			for i+1 < len(set) && set[i+1] == set[i]+1 {
 				i++
 			}
-			if w.WriteString(literal(string(set[from : from+1]))); i > from {
+			w.WriteString(literal(string(set[from : from+1])))
+			if i > from {
 				w.WriteString("-" + literal(string(set[i:i+1])))
 			}
 		}

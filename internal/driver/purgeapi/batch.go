@@ -41,7 +41,8 @@ func (d *Driver) most(g Group) int {
 // appendEntries adds copies of e that name a target.
 func (d *Driver) appendEntries(all []entry, e entry, t Target) []entry {
 	var names [][]string
-	if e.group, names, e.err = d.names(t); e.err != nil {
+	e.group, names, e.err = d.names(t)
+	if e.err != nil {
 		return append(all, e)
 	}
 	for i, values := range names {

@@ -79,7 +79,8 @@ func (c *Client) Refusal(a *exchange.Answer) *Refusal {
 // says otherwise. For any answer but a 2xx it returns that answer and a *Refusal.
 func (c *Client) Do(ctx context.Context, method, target string, body []byte, header ...string) (*exchange.Answer, error) {
 	req := exchange.Request(ctx, method, c.URL, target, body)
-	if req.Header.Set("Accept", "application/json"); method == http.MethodPost {
+	req.Header.Set("Accept", "application/json")
+	if method == http.MethodPost {
 		req.Header.Set("Content-Type", "application/json")
 	}
 	exchange.SetHeaders(req, header)

@@ -55,7 +55,8 @@ func (d *Driver) Fit(action cdni.Action, one cdni.Spec, own rewrite.Scope) (rewr
 		return fit, nil
 	}
 	values := slices.Concat(names...)
-	if fit.Load = float64(len(values)) / float64(d.most(group)); d.config.Limits.Bytes > 0 {
+	fit.Load = float64(len(values)) / float64(d.most(group))
+	if d.config.Limits.Bytes > 0 {
 		fit.Load = max(fit.Load, float64(size(values))/float64(d.config.Limits.Bytes-wrapping))
 	}
 	return fit, nil

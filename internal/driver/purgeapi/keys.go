@@ -63,7 +63,8 @@ func (k *Keys) Shape() (rewrite.Breadth, string) {
 
 // CheckAs is for a vendor's own Check to call. credential tells its accounts apart, where the config does not.
 func (k *Keys) CheckAs(c *config.Checker, key string, d *config.Downstream, credential config.Secret) {
-	if d.URL = strings.TrimRight(cmp.Or(d.URL, k.facts.URL), "/"); strings.Contains(d.URL, "?") {
+	d.URL = strings.TrimRight(cmp.Or(d.URL, k.facts.URL), "/")
+	if strings.Contains(d.URL, "?") {
 		c.Fail(key+".url", "takes no query")
 	}
 	if k.Settle > MaxSettling {

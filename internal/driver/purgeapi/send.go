@@ -227,11 +227,13 @@ func (s *sending) next(ctx context.Context) (_ cascade.Report, goesOn bool) {
 		key += fmt.Sprint("-try-", s.at.Overloads)
 	}
 	r := s.api.Purge(ctx, Call{first.group, values, s.config.SoftInvalidate && s.Trigger.Action == cdni.Invalidate, key})
-	switch r = s.heed(r.Location, r); {
+	r = s.heed(r.Location, r)
+	switch {
 	case r.Verdict == cascade.Answered:
 		op := operation{r.Location, s.at.Done, s.at.Done + n}
 		s.remark(op)
-		if s.at.Done, s.at.Most = op.To, min(2*s.at.Most, len(s.entries)); r.Status.State.Finished() {
+		s.at.Done, s.at.Most = op.To, min(2*s.at.Most, len(s.entries))
+		if r.Status.State.Finished() {
 			s.conclude(op, r.Status)
 		} else {
 			s.at.Open, s.begun = append(s.at.Open, op), s.begun+1

@@ -144,7 +144,8 @@ func (s *sending) prepare(ctx context.Context, stored place) (_ cascade.Report, 
 		return r, false
 	}
 	// An item that cannot go without the settings fails only if there is no hope of reading them.
-	if s.goBy(reading{}, stored); s.defeated && !failed.denied() {
+	s.goBy(reading{}, stored)
+	if s.defeated && !failed.denied() {
 		r := Failed(failed.err)
 		if r.Verdict == cascade.Refused {
 			r.Verdict = cascade.Deferred

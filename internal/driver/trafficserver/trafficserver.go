@@ -60,7 +60,8 @@ func (c cache) ask(ctx context.Context, origin, target string, do func(target st
 	if err != nil {
 		return nil, err
 	}
-	switch a, err = do(strings.TrimPrefix(signed, origin)); {
+	a, err = do(strings.TrimPrefix(signed, origin))
+	switch {
 	case a != nil && has(a, "Tcdn-Keyed"):
 		return nil, errKeyed
 	case forbidden(a):

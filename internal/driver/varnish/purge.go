@@ -109,7 +109,8 @@ func (c cache) Purge(ctx context.Context, n *fleet.Node, b *fleet.Batch) error {
 	}
 	doubt := said.doubt()
 	if doubt == nil && looks != nil {
-		if doubt = c.hashes.check(ctx, n, looks[0].Host); doubt != nil && !errors.Is(doubt, errJoined) {
+		doubt = c.hashes.check(ctx, n, looks[0].Host)
+		if doubt != nil && !errors.Is(doubt, errJoined) {
 			return doubt
 		}
 	}

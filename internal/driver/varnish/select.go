@@ -53,7 +53,8 @@ func byTag(b *fleet.Batch, now *purges) (looks []look) {
 	}
 	tags = append(tags, anyTag)
 	for _, own := range b.Own {
-		if now.addTags(own, tags...); own.ManyHosts() {
+		now.addTags(own, tags...)
+		if own.ManyHosts() {
 			continue
 		}
 		// Objects that an alias shares may have been fetched under the other host, or in another folder.

@@ -38,7 +38,8 @@ func (r *round) prove(ctx context.Context, url string) (found result) {
 			found.Stale++
 			found.staleAt = append(found.staleAt, at)
 		default:
-			if found.Unknown++; found.doubt == "" {
+			found.Unknown++
+			if found.doubt == "" {
 				found.doubt = fmt.Sprintf("%s did not answer 404, 410 or 451 at %s", url, at)
 			}
 		}

@@ -68,7 +68,8 @@ func (v *Verifier) Verify(ctx context.Context, r cascade.ReadBack) (all cascade.
 	_ = group.Wait() // None fails.
 	for i, found := range results {
 		all.Readings, all.Doubt = append(all.Readings, found.readings...), cmp.Or(all.Doubt, found.doubt)
-		if all.Verified = all.Verified.Plus(found.Verification); found.Stale > 0 {
+		all.Verified = all.Verified.Plus(found.Verification)
+		if found.Stale > 0 {
 			all.Errors = append(all.Errors, cdni.Error{
 				Code: cdni.ECDN, Objects: urls[i : i+1], Description: fmt.Sprintf(complaint, urls[i], strings.Join(found.staleAt, " and at ")),
 			})

@@ -33,7 +33,8 @@ type counts struct {
 
 func (n *counts) add(cases []Case) {
 	for _, c := range cases {
-		if n.Tests++; c.Failure != nil {
+		n.Tests++
+		if c.Failure != nil {
 			n.Failures++
 		} else if c.Skipped != nil {
 			n.Skips++

@@ -26,7 +26,8 @@ func (d *document) report(err error) {
 	if err == nil || !d.step() {
 		return
 	}
-	if d.reports++; d.reports <= maxReports {
+	d.reports++
+	if d.reports <= maxReports {
 		d.fail(cdni.EContent, fmt.Errorf("the %s list %s: %w", d.kind, d.href, err), d.href)
 	}
 }
@@ -82,7 +83,8 @@ func (d *document) include(ref string) []byte {
 		return nil
 	}
 	var err error
-	if other.fetched, err = d.fetch(other.href); !other.arrived(err) {
+	other.fetched, err = d.fetch(other.href)
+	if !other.arrived(err) {
 		return nil
 	}
 	return append([]byte{}, other.body...)

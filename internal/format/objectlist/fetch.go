@@ -53,7 +53,8 @@ func (w *walk) fetch(href string) (f fetched, err error) {
 func (w *walk) fetchOnce(href string) (f fetched, err error) {
 	for f.location = href; len(f.redirects) <= maxRedirects; {
 		var next string
-		if f.body, next, err = w.get(f.location); next == "" {
+		f.body, next, err = w.get(f.location)
+		if next == "" {
 			return f, err
 		}
 		u, err := rewrite.ParseURL(next)
@@ -76,7 +77,8 @@ func (w *walk) request(href string) (*http.Request, error) {
 	if err != nil {
 		return nil, errors.New("its URL cannot be requested")
 	}
-	if req.Host = strings.TrimPrefix(authority, "//"); w.Origin != "" || w.trusts(href) {
+	req.Host = strings.TrimPrefix(authority, "//")
+	if w.Origin != "" || w.trusts(href) {
 		maps.Copy(req.Header, w.Header)
 		req.Host = cmp.Or(w.Header.Get("Host"), req.Host)
 	}

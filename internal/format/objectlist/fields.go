@@ -22,7 +22,8 @@ func fill(template string, field *regexp.Regexp, value func(field string) (strin
 	room := maxReference
 	ref = field.ReplaceAllStringFunc(template, func(name string) string {
 		v, ok := value(name)
-		if room -= len(v); !ok || room < 0 {
+		room -= len(v)
+		if !ok || room < 0 {
 			err = fmt.Errorf("%.40s in a URL has no value here, or one that is too long", name)
 			return ""
 		}

@@ -64,7 +64,8 @@ func (f *findings) foreign(u rewrite.URL) {
 	if slices.Contains(s.first, u.String()) {
 		return
 	}
-	if s.count++; len(s.first) < mostNamed {
+	s.count++
+	if len(s.first) < mostNamed {
 		s.first = append(s.first, u.String())
 	}
 }
@@ -137,7 +138,8 @@ func (f *findings) listing() indirect.Listing {
 		l.Errors = append(l.Errors, cdni.Error{Code: cdni.EPerm, Objects: s.first, Description: fmt.Sprintf(
 			"left out, as not belonging to the upstream CDN that sent the trigger: %s at %s, such as %.300s", text.Count(s.count, "URL"), s.host, s.first[0])})
 	}
-	if l.Errors = append(l.Errors, f.errors...); f.window != "" {
+	l.Errors = append(l.Errors, f.errors...)
+	if f.window != "" {
 		l.Live = fmt.Sprintf("%.300s is or was a live stream, so it lists only its latest segments", f.window)
 	}
 	if f.patterns != nil {

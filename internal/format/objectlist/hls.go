@@ -30,7 +30,8 @@ func parseHLS(d *document) error {
 		return errors.New("it does not start with #EXTM3U")
 	}
 	p := playlist{document: d, defined: map[string]string{}}
-	if d.eachLine(p.read); p.awaited {
+	d.eachLine(p.read)
+	if p.awaited {
 		d.report(errors.New("it is cut short: its last tag has no URI"))
 	}
 	// A playlist with no type has dropped segments from its start if it begins at a later number, even once it has ended.

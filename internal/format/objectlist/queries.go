@@ -41,7 +41,8 @@ func (s scope) queriesWith(l level) queries {
 			if err != nil {
 				s.report(fmt.Errorf("the query that it adds to its URLs %w, so those are not followed; use a pattern", err))
 			}
-			if q.all = joinQueries(q.all, more); essential {
+			q.all = joinQueries(q.all, more)
+			if essential {
 				q.essential = joinQueries(q.essential, more)
 			}
 		}

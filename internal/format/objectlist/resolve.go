@@ -60,7 +60,8 @@ func resolve(base, ref string) string {
 	case path == "":
 		scheme, authority, path, query = baseScheme, baseAuthority, basePath, cmp.Or(query, baseQuery)
 	default:
-		if scheme, authority = baseScheme, baseAuthority; path[0] != '/' {
+		scheme, authority = baseScheme, baseAuthority
+		if path[0] != '/' {
 			path = "/" + strings.TrimPrefix(basePath[:strings.LastIndexByte(basePath, '/')+1], "/") + path
 		}
 	}

@@ -79,7 +79,8 @@ func templateOf(text string, r *representation, ofSegments bool) (t template, er
 			f.format = fmt.Sprintf("%%0%d%s", max(width, 1), strings.NewReplacer("i", "d", "u", "d").Replace(text[m[6]:m[7]]))
 		}
 		t.texts[len(t.texts)-1] += text[at:m[0]]
-		switch at = m[1]; {
+		at = m[1]
+		switch {
 		case f.name == "":
 			value = "$"
 		case f.name == "RepresentationID":
@@ -91,7 +92,8 @@ func templateOf(text string, r *representation, ofSegments bool) (t template, er
 		default:
 			return t, fmt.Errorf("%.40s in a URL has no value here", text[m[0]:m[1]])
 		}
-		if size += len(value) + len(fmt.Sprintf(f.format, 0)); size > maxReference {
+		size += len(value) + len(fmt.Sprintf(f.format, 0))
+		if size > maxReference {
 			return t, errors.New("a URL template is too long")
 		}
 		t.texts[len(t.texts)-1] += value
@@ -182,7 +184,8 @@ func (s scope) readTemplate(r *representation) error {
 		s.live(resolve(s.bases[i], strings.Join(media.texts, wild)))
 	}
 	return cmp.Or(s.eachSegment(func(at segment) {
-		if s.media(media.of(at)); unread == nil {
+		s.media(media.of(at))
+		if unread == nil {
 			s.file(index.of(at))
 		}
 	}), unread)

@@ -106,7 +106,8 @@ func (s scope) span(origin, length *big.Rat) (from, to uint64, err error) {
 	to = math.MaxUint64
 	if s.seconds != nil {
 		count := before(s.seconds)
-		if to = floor(count); !count.IsInt() && count.Sign() > 0 && to < math.MaxUint64 {
+		to = floor(count)
+		if !count.IsInt() && count.Sign() > 0 && to < math.MaxUint64 {
 			to++
 		}
 	}

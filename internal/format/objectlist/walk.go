@@ -90,7 +90,8 @@ func (w *walk) goesOn() bool {
 
 // step accounts for work that may find nothing, and reports whether there may be more.
 func (w *walk) step() bool {
-	if w.steps++; w.steps > stepsPerURL*w.Limits.URLs {
+	w.steps++
+	if w.steps > stepsPerURL*w.Limits.URLs {
 		w.stop("the lists have more than %d parts", stepsPerURL*w.Limits.URLs)
 	}
 	return w.goesOn()
@@ -159,10 +160,12 @@ func (w *walk) add(href, rendition string) bool {
 	if !ok || w.listed[key] {
 		return ok
 	}
-	if w.urls++; w.urls > w.Limits.URLs {
+	w.urls++
+	if w.urls > w.Limits.URLs {
 		w.stop("the lists name more than %d URLs", w.Limits.URLs)
 	}
-	if w.bytes += len(href); w.bytes > w.Limits.URLs*meanURL {
+	w.bytes += len(href)
+	if w.bytes > w.Limits.URLs*meanURL {
 		w.stop("the URLs in the lists come to more than %d bytes", w.Limits.URLs*meanURL)
 	}
 	w.allowed.grow(w.ctx, len(href)+perURL)
@@ -177,13 +180,15 @@ func (w *walk) open(l link) {
 	if ok && isContent(l.kind) {
 		w.add(l.href, l.rendition)
 	}
-	if key = string(l.kind) + " " + key; ok && !w.opened[key] && w.mayFetch() {
+	key = string(l.kind) + " " + key
+	if ok && !w.opened[key] && w.mayFetch() {
 		w.opened[key], w.next = true, append(w.next, l)
 	}
 }
 
 func (w *walk) mayFetch() bool {
-	if w.documents++; w.documents > w.Limits.Documents {
+	w.documents++
+	if w.documents > w.Limits.Documents {
 		w.stop("the lists lead to more than %d documents", w.Limits.Documents)
 	}
 	return w.goesOn()

@@ -130,7 +130,8 @@ const maxNesting = 256
 func (d *document) scan(body []byte, ignores func(*element) bool, take func(e *element, name, value string) bool) {
 	open := []element{{}}
 	offer := func(e *element, name, value string) {
-		if value = strings.TrimSpace(value); value != "" && !take(e, name, value) && looksLikeLink(e.Name.Local+" "+name, value) {
+		value = strings.TrimSpace(value)
+		if value != "" && !take(e, name, value) && looksLikeLink(e.Name.Local+" "+name, value) {
 			d.report(fmt.Errorf("%.100s carries a URI, and is not followed", strings.TrimSuffix(e.Name.Local+"@"+name, "@")))
 		}
 	}

@@ -53,7 +53,8 @@ func ReadPlain(body []byte) (*cdni.Trigger, error) {
 			return nil, err
 		}
 	}
-	if t.Labels = lists["labels"]; len(lists["urls"]) > 0 {
+	t.Labels = lists["labels"]
+	if len(lists["urls"]) > 0 {
 		t.Specs = append(t.Specs, cdni.Spec{Subject: cdni.Content, Type: cdni.URLs, Values: lists["urls"]})
 	}
 	for _, name := range plainLists {

@@ -17,7 +17,8 @@ func Reader(r io.Reader) io.Reader {
 		in = bufio.NewReader(from.NewDecoder().Reader(in))
 	}
 	for {
-		if start, _ = in.Peek(len(mark)); string(start) != mark {
+		start, _ = in.Peek(len(mark))
+		if string(start) != mark {
 			return in
 		}
 		_, _ = in.Discard(len(mark)) // It has been seen.

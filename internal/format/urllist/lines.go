@@ -33,7 +33,8 @@ func lines(data string, literal bool) (entries, skipped []entry, err error) {
 	rows := len(entries) > 1
 	for i, e := range entries {
 		text, quoted := unquoted(e.text)
-		if entries[i].text = text; quoted || !isURL(text) {
+		entries[i].text = text
+		if quoted || !isURL(text) {
 			rows = false
 			continue
 		}

@@ -44,7 +44,8 @@ func paths(data []byte, o Options) (contents, error) {
 		read = p.rsyncLine
 	}
 	for i, line := range all {
-		if p.line = i + 1; trim(line) == "" {
+		p.line = i + 1
+		if trim(line) == "" {
 			continue
 		}
 		// No editor has saved a list with NULs, so its bytes are those of the names.

@@ -41,7 +41,8 @@ func Attach(name string, data []byte) (*Attachment, []Problem) {
 func (d *decoder) plain(key string, n *node) *node {
 	d.merges++ // An alias may lead into its own anchor.
 	defer func() { d.merges-- }()
-	if n = d.resolve(key, n); n == nil {
+	n = d.resolve(key, n)
+	if n == nil {
 		return &node{}
 	}
 	flat := &node{form: n.form, line: n.line, text: n.text, bare: n.bare}
@@ -128,20 +129,23 @@ func (a *Attachment) withEntries(change func(list string, e *node) *node) *Attac
 func (n *node) mapped(at Value, change func(Value) string) *node {
 	next := *n
 	next.items, next.entries = slices.Clone(n.items), slices.Clone(n.entries)
-	if at.Line, at.Text = n.line, n.text; n.form == scalarForm {
+	at.Line, at.Text = n.line, n.text
+	if n.form == scalarForm {
 		next.text = change(at)
 		next.bare = n.bare && next.text == n.text
 	}
 	for i, item := range n.items {
 		inner := at
-		if inner.Index = i; item.form != scalarForm {
+		inner.Index = i
+		if item.form != scalarForm {
 			inner.Key, inner.Index = Element(at.Key, i), 0
 		}
 		next.items[i] = item.mapped(inner, change)
 	}
 	for i, e := range n.entries {
 		inner := at
-		if inner.Key = e.name; at.Key != "" {
+		inner.Key = e.name
+		if at.Key != "" {
 			inner.Key = at.Key + "." + e.name
 		}
 		next.entries[i].value = e.value.mapped(inner, change)

@@ -25,7 +25,8 @@ type decoder struct {
 // resolve looks through anchors, aliases and tags. It returns nil on a problem.
 func (d *decoder) resolve(key string, n *node) *node {
 	for n != nil {
-		if d.nodesLeft--; d.nodesLeft < 0 || d.merges > maxMerges {
+		d.nodesLeft--
+		if d.nodesLeft < 0 || d.merges > maxMerges {
 			d.nodesLeft = 0
 			d.Fail("", "the file's aliases never end")
 			return nil
@@ -34,7 +35,8 @@ func (d *decoder) resolve(key string, n *node) *node {
 		case markedForm:
 			n = n.inner
 		case aliasForm:
-			if n = d.anchors[n.text]; n == nil {
+			n = d.anchors[n.text]
+			if n == nil {
 				d.Fail(key, `a value that starts with "*" is a YAML alias; put it in quotes`)
 				return nil
 			}
@@ -46,7 +48,8 @@ func (d *decoder) resolve(key string, n *node) *node {
 }
 
 func (d *decoder) decode(key string, n *node, into reflect.Value) {
-	if n = d.resolve(key, n); n == nil {
+	n = d.resolve(key, n)
+	if n == nil {
 		return
 	}
 	switch {
@@ -81,7 +84,8 @@ func (d *decoder) list(key string, n *node, into reflect.Value) {
 	into.Set(reflect.MakeSlice(into.Type(), len(values), len(values)))
 	for i, value := range values {
 		at := Element(key, i)
-		if d.lines[at] = value.line; value == n { // The file has no index, so a problem is reported with none.
+		d.lines[at] = value.line
+		if value == n { // The file has no index, so a problem is reported with none.
 			at = key
 		}
 		d.decode(at, value, into.Index(i))

@@ -18,7 +18,8 @@ type Rest struct {
 // known is asked about any that is left. If it returns false, the key is reported as unknown.
 func (r *Rest) Finish(more any, known func(name string) bool) {
 	if m := r.mapping; m != nil {
-		if r.mapping = nil; more != nil {
+		r.mapping = nil
+		if more != nil {
 			m.decodeInto(reflect.ValueOf(more).Elem())
 		}
 		m.finish(known)
@@ -170,7 +171,8 @@ func (m *mapping) decodeInto(into reflect.Value) {
 			if m.bequeather != nil && m.inherited[key] != "" {
 				by = m.bequeather
 			}
-			if by.decode(key, entry.value, field); len(choices) > 0 {
+			by.decode(key, entry.value, field)
+			if len(choices) > 0 {
 				m.OneOf(key, field.String(), choices...)
 			}
 		}
@@ -186,7 +188,8 @@ func (m *mapping) finish(known func(name string) bool) {
 		if m.Given(m.inner(name)) {
 			continue
 		}
-		if m.lines[m.inner(name)] = entry.line; known(name) {
+		m.lines[m.inner(name)] = entry.line
+		if known(name) {
 			continue
 		}
 		delete(m.lines, m.inner(name))

@@ -40,13 +40,15 @@ func Decode[T any](from *Source, attachments []*Attachment, check func(*File, *T
 	f := newFile(from)
 	f.attachments = attachments
 	d, into := decoder{File: f, env: from.env}.within(doc), new(T)
-	if d.decode("", doc.root, reflect.ValueOf(into).Elem()); !f.broken[""] {
+	d.decode("", doc.root, reflect.ValueOf(into).Elem())
+	if !f.broken[""] {
 		check(f, into)
 	}
 	slices.SortStableFunc(f.problems, func(a, b Problem) int {
 		return cmp.Or(cmp.Compare(strings.TrimPrefix(a.File, path), strings.TrimPrefix(b.File, path)), a.Line-b.Line)
 	})
-	if from.keys = len(f.lines); f.Broken() {
+	from.keys = len(f.lines)
+	if f.Broken() {
 		into = nil
 	}
 	return into, f.problems

@@ -85,7 +85,8 @@ func set(into reflect.Value, s string) (wanted string) {
 	case reflect.TypeFor[int]():
 		n, wanted = parseCount(s), "a whole number above zero"
 	case reflect.TypeFor[*int]():
-		if n = parseCount(s); n < 0 || n == 0 && s != "0" {
+		n = parseCount(s)
+		if n < 0 || n == 0 && s != "0" {
 			return "a whole number, or 0"
 		}
 		into.Set(reflect.ValueOf(new(int(n))))

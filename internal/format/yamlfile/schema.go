@@ -46,7 +46,8 @@ func SchemaOf(t reflect.Type) *Schema {
 		return written(`[0-9]+ *([KMGTkmgt][iI]?)?[Bb]?`, "integer")
 	case reflect.TypeFor[int](), reflect.TypeFor[*int]():
 		s := written(`[0-9]+`, "integer")
-		if s.Minimum = new(1); t.Kind() == reflect.Pointer {
+		s.Minimum = new(1)
+		if t.Kind() == reflect.Pointer {
 			s.Minimum = new(0)
 		}
 		return s
@@ -76,7 +77,8 @@ func mappingSchema(t reflect.Type) *Schema {
 		if name == "" {
 			continue
 		}
-		if s.Properties[name] = SchemaOf(field.Type); field.Tag.Get("oneof") != "" {
+		s.Properties[name] = SchemaOf(field.Type)
+		if field.Tag.Get("oneof") != "" {
 			s.Properties[name] = Choice(strings.Fields(field.Tag.Get("oneof"))...)
 		}
 		if option == "required" {

@@ -70,7 +70,8 @@ func Begin(from, to string, r *http.Request, body []byte) *Exchange {
 
 // End takes the answer, or an error.
 func (x *Exchange) End(resp *http.Response, body []byte, err error) *Exchange {
-	if x.Seconds = time.Since(x.Began).Seconds(); err != nil {
+	x.Seconds = time.Since(x.Began).Seconds()
+	if err != nil {
 		x.Error = text.WithoutTokens(err.Error())
 	} else {
 		x.Status, x.Answer = resp.StatusCode, messageOf(resp.Header, body)
@@ -81,7 +82,8 @@ func (x *Exchange) End(resp *http.Response, body []byte, err error) *Exchange {
 // Draw adds the exchange as it was on the wire, with at most some bytes of each body.
 func (x *Exchange) Draw(p *text.Page, indent string, most int) {
 	p.Addf("%s> %s %s", indent, x.Method, x.URL)
-	if x.Request.draw(p, indent+"> ", most); x.Error != "" {
+	x.Request.draw(p, indent+"> ", most)
+	if x.Error != "" {
 		p.Addf("%s< no answer: %s", indent, x.Error)
 		return
 	}
@@ -119,7 +121,8 @@ func (l *Log) Add(x *Exchange) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.bytes += overhead + len(x.Request.Body) + len(x.Answer.Body); l.bytes > maxLog {
+	l.bytes += overhead + len(x.Request.Body) + len(x.Answer.Body)
+	if l.bytes > maxLog {
 		l.dropped++
 	} else {
 		l.all = append(l.all, x)
@@ -149,7 +152,8 @@ type transport struct {
 
 func (t transport) RoundTrip(r *http.Request) (resp *http.Response, err error) {
 	var body, answer []byte
-	if r = r.Clone(r.Context()); r.Body != nil && r.Body != http.NoBody {
+	r = r.Clone(r.Context())
+	if r.Body != nil && r.Body != http.NoBody {
 		if body, err = Drain(&r.Body); err != nil {
 			return nil, err
 		}
@@ -158,7 +162,8 @@ func (t transport) RoundTrip(r *http.Request) (resp *http.Response, err error) {
 	if resp, err = t.next.RoundTrip(r); err == nil {
 		answer, err = Drain(&resp.Body)
 	}
-	if t.log.Add(x.End(resp, answer, err)); err != nil {
+	t.log.Add(x.End(resp, answer, err))
+	if err != nil {
 		return nil, err
 	}
 	return resp, nil
@@ -171,7 +176,8 @@ func Drain(body *io.ReadCloser) ([]byte, error) {
 		return nil, nil
 	}
 	data, err := io.ReadAll(io.LimitReader(*body, most+1))
-	if err = errors.Join(err, (*body).Close()); len(data) > most {
+	err = errors.Join(err, (*body).Close())
+	if len(data) > most {
 		err = fmt.Errorf("the body is larger than %d bytes", most)
 	}
 	*body = io.NopCloser(bytes.NewReader(data))

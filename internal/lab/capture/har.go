@@ -89,7 +89,8 @@ func (x *Exchange) har() entry {
 		e.Request.Body = posted{x.Request.Header.Get("Content-Type"), x.Request.Body}
 	}
 	e.Response = response{Status: x.Status, Text: http.StatusText(x.Status), message: x.Answer.har(), Error: x.Error}
-	if e.Response.Content = (content{x.Answer.Size, x.Answer.Header.Get("Content-Type"), x.Answer.Body}); x.Status/100 == 3 {
+	e.Response.Content = (content{x.Answer.Size, x.Answer.Header.Get("Content-Type"), x.Answer.Body})
+	if x.Status/100 == 3 {
 		e.Response.Location = x.Answer.Header.Get("Location")
 	}
 	if x.To != "" {

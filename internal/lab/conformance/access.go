@@ -116,7 +116,8 @@ func (s *session) shieldedFrom(other *session) error {
 	defer c.cancel() // A pending trigger may hold up those with a lower priority.
 	theirs := &created{session: other, location: c.location}
 	theirs.cancel()
-	if c.read(); c.is(cdni.Cancelling, cdni.Cancelled) {
+	c.read()
+	if c.is(cdni.Cancelling, cdni.Cancelled) {
 		return errors.New("it can cancel a trigger")
 	}
 	removal := other.do(request{method: http.MethodDelete, url: c.location})

@@ -92,7 +92,8 @@ var changeChecks = []check{
 			if c.cancel().status != http.StatusNotImplemented {
 				outcome = nil
 			}
-			if c.read(); c.state() != before {
+			c.read()
+			if c.state() != before {
 				return fmt.Errorf("it was %s, and is %s", before, c.state())
 			}
 		}

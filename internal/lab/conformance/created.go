@@ -32,13 +32,15 @@ func (s *session) submit(command draft) *created { return s.submitText(string(en
 func (s *session) submitText(body string) *created {
 	command := as[object]([]byte(body))
 	c := &created{session: s, sent: draft(pick(s, as[object](command[s.trigger]), command)), reply: s.post(s.Server.Root, body)}
-	if c.last = c.reply; c.reply.status/100 == 2 {
+	c.last = c.reply
+	if c.reply.status/100 == 2 {
 		c.location = c.reply.link(c.reply.header.Get("Location"))
 	}
 	if c.location != "" {
 		s.locations = append(s.locations, c.location)
 		c.note(c.reply)
-		if c.read(); c.last != c.reply && c.inScope(c.last) {
+		c.read()
+		if c.last != c.reply && c.inScope(c.last) {
 			s.triggers = append(s.triggers, c)
 		}
 	}

@@ -26,7 +26,8 @@ func (d draft) with(name, text string) draft { return d.withJSON(name, encode(te
 
 func (d draft) withJSON(name string, value jsontext.Value) draft {
 	d = maps.Clone(d)
-	if d[name] = value; value == nil {
+	d[name] = value
+	if value == nil {
 		delete(d, name)
 	}
 	return d

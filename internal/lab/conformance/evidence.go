@@ -42,7 +42,8 @@ func (t trail) evidence() []*capture.Exchange {
 		}
 	}
 	if c := t.subject; c != nil && writes == nil {
-		if writes = append(writes, c.reply.exchange); c.removal != nil {
+		writes = append(writes, c.reply.exchange)
+		if c.removal != nil {
 			writes = []*capture.Exchange{c.removal.exchange}
 		}
 		if reads == nil && c.last != c.reply {

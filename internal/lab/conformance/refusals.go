@@ -149,7 +149,8 @@ func (s *session) nothingNew(before, now *answer) error {
 	fresh := slices.DeleteFunc(members(now), func(link string) bool { return known[link] })
 	for _, link := range fresh[:min(len(fresh), mostRead)] {
 		c := &created{session: s, location: now.link(link)}
-		if c.reply = c.read(); c.last != nil && s.inScope(c.last) {
+		c.reply = c.read()
+		if c.last != nil && s.inScope(c.last) {
 			s.triggers = append(s.triggers, c)
 			return fmt.Errorf("it answered with a 4xx, and created %s all the same", c.location)
 		}

@@ -122,7 +122,8 @@ func (c *relayed) arrived() error {
 	}
 	c.eventually(func() bool { return c.read().status/100 == 4 || lacking() < 0 })
 	i := lacking()
-	if c.lost = i >= 0; !c.lost {
+	c.lost = i >= 0
+	if !c.lost {
 		return nil
 	}
 	e := c.Downstreams[i]
@@ -146,7 +147,8 @@ const errNotFollowed = skipped("the server says processed, and does not follow i
 
 // endsAs has the last downstream finish in a state, however often it is sent the trigger, and wants the server to do the same.
 func (c *relayed) endsAs(state cdni.State, code cdni.Code) error {
-	if c.read(); c.is(cdni.Processed) {
+	c.read()
+	if c.is(cdni.Processed) {
 		return errNotFollowed
 	}
 	c.eventually(func() bool {
@@ -154,7 +156,8 @@ func (c *relayed) endsAs(state cdni.State, code cdni.Code) error {
 			if !c.names(j) {
 				return
 			}
-			if j.Status.State = state; state == cdni.Failed {
+			j.Status.State = state
+			if state == cdni.Failed {
 				j.Status.Errors = []cdni.Error{{Code: code, Description: "made up by tcdn conform", CDN: c.slow().PID, Specs: j.Trigger.Specs}}
 			}
 		})

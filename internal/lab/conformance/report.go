@@ -17,7 +17,8 @@ func (r *Report) Draw(p *text.Page) {
 		if i > 0 && r.Results[i-1].Section == section {
 			section = ""
 		}
-		if p.Addf("%-9s %s  %-6s  %s", section, result.Verdict, result.Level, result.Requirement); result.Detail != "" {
+		p.Addf("%-9s %s  %-6s  %s", section, result.Verdict, result.Level, result.Requirement)
+		if result.Detail != "" {
 			p.Addf("%-23s  - %.300s", "", result.Detail)
 		}
 		result.drawExchanges(p, "             ")
@@ -28,7 +29,8 @@ func (r *Report) Draw(p *text.Page) {
 
 func (r Result) drawExchanges(p *text.Page, indent string) {
 	for i, x := range r.Exchanges {
-		if p.Addf(""); x.From != caller {
+		p.Addf("")
+		if x.From != caller {
 			p.Addf("%s%s got this from the server:", indent, x.To)
 			p.Addf("%s> %s %s", indent, x.Method, x.URL)
 			p.Addf("%s> %.600s", indent, x.Request.Body)
@@ -51,7 +53,8 @@ func (r *Report) JUnit() ([]byte, error) {
 		c := junit.Case{Name: result.Level + ": " + result.Requirement, Class: "section " + result.Section}
 		var exchanges text.Page
 		result.drawExchanges(&exchanges, "")
-		switch c.Output = strings.Join(exchanges.Lines, "\n"); result.Verdict {
+		c.Output = strings.Join(exchanges.Lines, "\n")
+		switch result.Verdict {
 		case Fail:
 			c.Failure = &junit.Reason{Message: result.Detail}
 		case Skip:

@@ -107,7 +107,8 @@ func everyError(run func(c *created, a *answer, e object) error) func(*session) 
 	return everyStatus(func(c *created, a *answer) error {
 		var outcome error = errNothingToJudge
 		for _, e := range as[[]object](a.object[c.errorList]) {
-			if outcome = run(c, a, e); outcome != nil && !errors.Is(outcome, errNothingToJudge) {
+			outcome = run(c, a, e)
+			if outcome != nil && !errors.Is(outcome, errNothingToJudge) {
 				break
 			}
 		}

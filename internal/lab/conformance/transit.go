@@ -93,7 +93,8 @@ var transitChecks = []check{
 	})},
 	{"", "2.9.2 SHOULD", "a trigger is not rejected because a downstream is in cdn-path", withRelay("before-skip", endcdn.Faults{}, func(first *relayed) error {
 		c := first.relay("skip", endcdn.Faults{}, first.slow().PID)
-		if c.settle(); len(c.jobsAt(c.slow())) > 0 { // Then it is that downstream which has rejected it.
+		c.settle()
+		if len(c.jobsAt(c.slow())) > 0 { // Then it is that downstream which has rejected it.
 			return nil
 		}
 		return c.succeeded()
@@ -103,7 +104,8 @@ var transitChecks = []check{
 		if err := c.staysOpen(); err != nil {
 			return err
 		}
-		if queued.read(); queued.is(cdni.Complete) {
+		queued.read()
+		if queued.is(cdni.Complete) {
 			return fmt.Errorf("%s has not begun, and %s", c.slow().PID, queued.outcome())
 		}
 		return c.endsAs(cdni.Complete, "")

@@ -88,7 +88,8 @@ func Run(ctx context.Context, out io.Writer, o Options) (err error) {
 	for i, s := range scenes {
 		limited, cancel := context.WithTimeout(ctx, 30*time.Second)
 		err := d.play(limited, i+1, s)
-		if cancel(); err != nil {
+		cancel()
+		if err != nil {
 			return fmt.Errorf("scene %d: %w", i+1, err)
 		}
 	}

@@ -76,7 +76,8 @@ func (e *Edge) serveContent(w http.ResponseWriter, r *http.Request) {
 			w.WriteHeader(http.StatusGatewayTimeout)
 			return
 		}
-		if o = e.fill(u); o == nil {
+		o = e.fill(u)
+		if o == nil {
 			http.NotFound(w, r)
 			return
 		}
@@ -95,7 +96,8 @@ func (e *Edge) fill(u rewrite.URL) *object {
 			return nil
 		}
 		answer := httptest.NewRecorder()
-		if e.Origin.ServeHTTP(answer, req); answer.Code != http.StatusOK {
+		e.Origin.ServeHTTP(answer, req)
+		if answer.Code != http.StatusOK {
 			return nil
 		}
 		o.body, o.ccid = answer.Body.Bytes(), answer.Header().Get(CCIDHeader)
@@ -112,7 +114,8 @@ func (e *Edge) execute(j *Job) {
 	var objects int64
 	for _, spec := range j.Trigger.Specs {
 		done, failed := e.apply(j.Trigger.Action, spec)
-		if objects += done; failed != nil {
+		objects += done
+		if failed != nil {
 			fault := cdni.Error{Code: cdni.ECDN, Description: "a cache refused " + failed[0], Objects: failed}
 			if j.Trigger.Action == cdni.Preposition {
 				fault.Code, fault.Description = cdni.EContent, "cannot fetch "+failed[0]
@@ -148,7 +151,8 @@ func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []s
 	}
 	evict := func(key string) {
 		if o := e.cache[key]; o != nil && !e.faults.Lies {
-			if done, o.stale = done+1, true; action == cdni.Purge {
+			done, o.stale = done+1, true
+			if action == cdni.Purge {
 				delete(e.cache, key)
 			}
 		}
@@ -165,7 +169,8 @@ func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []s
 	urls := slices.Clone(spec.Values)
 	for _, o := range spec.Objects {
 		named, ok := e.named(o)
-		if urls = append(urls, named...); !ok {
+		urls = append(urls, named...)
+		if !ok {
 			failed = append(failed, o.Href)
 		}
 	}

@@ -28,7 +28,8 @@ func (e *Edge) serveTriggers(w http.ResponseWriter, r *http.Request, root string
 		http.Error(w, err.Error(), http.StatusBadRequest)
 	case e.faults.Status != 0:
 		w.WriteHeader(e.faults.Status)
-		if e.faults.Times--; e.faults.Times == 0 {
+		e.faults.Times--
+		if e.faults.Times == 0 {
 			e.faults.Status = 0
 		}
 	case e.Token != "" && r.Header.Get("Authorization") != "Bearer "+e.Token:

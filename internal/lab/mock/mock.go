@@ -82,7 +82,8 @@ func New(o Options) (*Mock, error) {
 		return nil, fmt.Errorf("there is no mock of kind %q; the kinds are %s", o.Kind, text.And(Kinds()))
 	}
 	m := &Mock{Options: o, kind: kind, origin: http.HandlerFunc(endcdn.Origin), bodies: map[string]*httptest.ResponseRecorder{}}
-	if m.link.Restart(); o.Origin != nil {
+	m.link.Restart()
+	if o.Origin != nil {
 		m.origin = &httputil.ReverseProxy{Rewrite: func(p *httputil.ProxyRequest) {
 			p.SetURL(o.Origin)
 			p.Out.Host = p.In.Host
@@ -161,7 +162,8 @@ func (m *Mock) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	resp := answer.Result()
 	defer func() { _ = resp.Body.Close() }()
-	if m.Seen(x.End(resp, answer.Body.Bytes(), err)); err != nil {
+	m.Seen(x.End(resp, answer.Body.Bytes(), err))
+	if err != nil {
 		panic(http.ErrAbortHandler) // This is how a handler drops its connection.
 	}
 	maps.Copy(w.Header(), resp.Header)

@@ -41,7 +41,8 @@ func (s *Server) remember(folder fs.FS) fstest.MapFS {
 		if err != nil {
 			return err
 		}
-		if files[path] = (&fstest.MapFile{Mode: d.Type()}); !d.IsDir() {
+		files[path] = (&fstest.MapFile{Mode: d.Type()})
+		if !d.IsDir() {
 			files[path].Data, err = fs.ReadFile(folder, path)
 		}
 		return err

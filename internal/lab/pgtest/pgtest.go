@@ -90,7 +90,8 @@ func (s *Server) command(name string, args ...string) *exec.Cmd {
 }
 
 func (s *Server) unprivileged(cmd *exec.Cmd) *exec.Cmd {
-	if cmd.Dir, cmd.Env = s.dir, []string{"PGDATA=" + s.dir + "/data", "PATH=" + os.Getenv("PATH")}; os.Geteuid() == 0 {
+	cmd.Dir, cmd.Env = s.dir, []string{"PGDATA=" + s.dir + "/data", "PATH=" + os.Getenv("PATH")}
+	if os.Geteuid() == 0 {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
 	}
 	return cmd
@@ -144,7 +145,8 @@ func (s *Server) Ask(url, sql string) string {
 		s.asked = conn
 	}
 	results, err := s.asked.PgConn().Exec(ctx, sql).ReadAll()
-	if s.must(err); len(results[0].Rows) == 0 {
+	s.must(err)
+	if len(results[0].Rows) == 0 {
 		return ""
 	}
 	return string(results[0].Rows[0][0])

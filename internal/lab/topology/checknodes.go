@@ -123,7 +123,8 @@ func (c checker) checkNode(n *Node) {
 	if n.Kind == "" && c.Given(n.key+".url") {
 		n.Kind = external
 	}
-	if c.OneOf(n.key+".kind", n.Kind, upstream, transit, cache, external); !slices.Contains([]string{upstream, transit, cache, external}, n.Kind) {
+	c.OneOf(n.key+".kind", n.Kind, upstream, transit, cache, external)
+	if !slices.Contains([]string{upstream, transit, cache, external}, n.Kind) {
 		c.Fail(n.key+".kind", "is missing; it is upstream, tcdn or cache, or else give url for a server of your own")
 		return
 	}

@@ -129,7 +129,8 @@ func (r *running) publish(next http.Handler) http.Handler {
 		if req.URL.Path == fciPath {
 			r.reads[req.Header.Get("Authorization")]++
 		}
-		if r.docsMu.Unlock(); body == "" {
+		r.docsMu.Unlock()
+		if body == "" {
 			next.ServeHTTP(w, req)
 			return
 		}
@@ -172,7 +173,8 @@ func (l *Lab) change(ctx context.Context, t *Trigger) (checks []Check) {
 	for _, c := range t.Change {
 		r := l.running[c.Node]
 		r.docsMu.Lock()
-		if r.docs[cmp.Or(c.Path, fciPath)] = c.JSON; c.Path == "" {
+		r.docs[cmp.Or(c.Path, fciPath)] = c.JSON
+		if c.Path == "" {
 			clear(r.reads)
 		}
 		r.docsMu.Unlock()
@@ -196,7 +198,8 @@ func (l *Lab) judgeMetadata(ctx context.Context, t *Trigger, before bool) (check
 	for _, x := range t.Expect.Metadata {
 		u, _ := rewrite.ParseURL(x.URL) // It has been checked.
 		names, verb, want := map[string][]rewrite.URL{}, "has", x.Is
-		if l.spread(l.byName[t.From], u, nil, names); before {
+		l.spread(l.byName[t.From], u, nil, names)
+		if before {
 			verb, want = "had", x.Was
 		}
 		var caches, wrong []string
@@ -229,7 +232,8 @@ func (l *Lab) judgeAdverts(ctx context.Context, t *Trigger) (checks []Check) {
 			soon(ctx, min(t.Within, 3*time.Second), func() bool {
 				lines, err := l.advertOf(ctx, l.running[x.nodes[i]])
 				got := "it advertises " + strings.Join(lines, "; ")
-				if found = nil; err != nil {
+				found = nil
+				if err != nil {
 					got = err.Error()
 				}
 				for _, line := range x.Advertises {

@@ -25,7 +25,8 @@ func (c checker) checkPlaylists(key string, t *Trigger) {
 	for i := range t.Playlists {
 		p, at := &t.Playlists[i], yamlfile.Element(key+".playlists", i)
 		c.OneOf(at+".type", p.Type, urllist.PlaylistTypes...)
-		if p.Type = cmp.Or(p.Type, string(urllist.PlaylistType(p.URL))); p.Type == "" {
+		p.Type = cmp.Or(p.Type, string(urllist.PlaylistType(p.URL)))
+		if p.Type == "" {
 			c.Fail(at, "its name does not tell what kind of playlist it is; write {url: ..., type: hls}")
 		}
 		if _, found := c.fileAt(p.URL); !found {

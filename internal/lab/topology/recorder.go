@@ -41,7 +41,8 @@ type sighting struct {
 func (r *recorder) request(on tap, x *capture.Exchange, req *http.Request, body []byte) sighting {
 	var cmd cdni.Command
 	dialect, _ := cdni.CommandDialect(req.Header.Get("Content-Type"))
-	if dialect = cmp.Or(dialect, on.dialect); req.Method == http.MethodPost {
+	dialect = cmp.Or(dialect, on.dialect)
+	if req.Method == http.MethodPost {
 		cmd, _ = dialect.DecodeCommand(body)
 	}
 	r.mu.Lock()
@@ -128,7 +129,8 @@ func (r *recorder) answer(seen sighting, req *http.Request, resp *http.Response,
 
 func (r *recorder) step(hop *Hop, s Step) {
 	s.at = time.Now()
-	if hop.steps = append(hop.steps, s); r.each != nil {
+	hop.steps = append(hop.steps, s)
+	if r.each != nil {
 		r.each(s)
 	}
 }
@@ -176,7 +178,8 @@ func causedBy(keys []string, hops []*Hop) (own []*Hop) {
 		follows := func(parent *Hop) bool { return parent.To == h.From }
 		var caused bool
 		for _, related := range []func(*Hop) bool{h.names, resembles, follows} {
-			if caused = slices.ContainsFunc(own, related); slices.ContainsFunc(hops, related) {
+			caused = slices.ContainsFunc(own, related)
+			if slices.ContainsFunc(hops, related) {
 				break
 			}
 		}

@@ -74,7 +74,8 @@ func (r *Result) Mermaid() ([]byte, error) {
 		}
 		node(o.From, o.State)
 		draw(o.Flow)
-		if lines = append(lines, "  end"); i > 0 {
+		lines = append(lines, "  end")
+		if i > 0 {
 			lines = append(lines, fmt.Sprintf("  t%d ~~~ t%d", i-1, i)) // An unseen link keeps the boxes in order.
 		}
 	}

@@ -58,7 +58,8 @@ func (o *Outcome) DrawSequence(p *text.Page) {
 	for _, name := range names {
 		head += fmt.Sprintf("%-*.*s", width, width-1, name)
 	}
-	if p.Addf(""); len(names) <= mostColumns {
+	p.Addf("")
+	if len(names) <= mostColumns {
 		p.Addf("%14s%s", "", strings.TrimSpace(head))
 	}
 	for _, s := range o.Sequence {

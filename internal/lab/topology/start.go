@@ -125,7 +125,8 @@ func (f *File) Start(o Options) (_ *Lab, err error) {
 		}
 	}
 	for _, r := range l.running {
-		if r.faults.Restart(); r.door != nil {
+		r.faults.Restart()
+		if r.door != nil {
 			l.serve(r.door, l.door(r))
 		}
 	}
@@ -140,7 +141,8 @@ func (l *Lab) listenAll() (err error) {
 		if r.Faults.Restarts.After > 0 {
 			r.taken = make(chan *Hop, 1)
 		}
-		if l.running[r.Name] = r; r.Listen != "" && err == nil {
+		l.running[r.Name] = r
+		if r.Listen != "" && err == nil {
 			r.door, err = l.listen(r.Name, r.Listen)
 		}
 	}

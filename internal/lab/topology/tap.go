@@ -69,10 +69,12 @@ func (t tap) RoundTrip(req *http.Request) (*http.Response, error) {
 		t.to.take(seen.hop) // This cannot wait for the answer, which the node may hold until the trigger has ended.
 	}
 	resp, answer, err := t.pass(req, body, fate)
-	if t.recorder.answer(seen, req, resp, answer, err, fate.Lost); err == nil && fate.Lost {
+	t.recorder.answer(seen, req, resp, answer, err, fate.Lost)
+	if err == nil && fate.Lost {
 		err = errLost
 	}
-	if t.options.Capture.Add(x.End(resp, answer, err)); err != nil {
+	t.options.Capture.Add(x.End(resp, answer, err))
+	if err != nil {
 		return nil, err
 	}
 	return resp, nil
@@ -99,7 +101,8 @@ func (t tap) pass(req *http.Request, body []byte, fate endcdn.Fate) (*http.Respo
 		body = withPath(body, func(pid string) string { return unseen + pid })
 		renameInMark(req.Header, t.to.PID, unseen+t.to.PID)
 	}
-	if req.Body, req.GetBody, req.ContentLength = http.NoBody, nil, int64(len(body)); len(body) > 0 {
+	req.Body, req.GetBody, req.ContentLength = http.NoBody, nil, int64(len(body))
+	if len(body) > 0 {
 		req.Body = io.NopCloser(bytes.NewReader(body))
 	}
 	resp, err := t.link.RoundTrip(req)

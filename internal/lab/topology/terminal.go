@@ -51,7 +51,8 @@ func (o *Outcome) Draw(p *text.Page, number int, sequence bool) {
 	p.Addf("")
 	p.Addf("%d. %s", number, o.Name)
 	p.Addf("")
-	if o.drawFlow(p, "   "); sequence {
+	o.drawFlow(p, "   ")
+	if sequence {
 		o.DrawSequence(p)
 	}
 	p.Addf("")
@@ -112,7 +113,8 @@ func drawHops(p *text.Page, indent string, hops []*Hop, skipped []string, above 
 			alike = 1
 		}
 		fork, trunk := "├─ ", "│  "
-		if hops = hops[alike:]; len(hops)+len(skipped) == 0 {
+		hops = hops[alike:]
+		if len(hops)+len(skipped) == 0 {
 			fork, trunk = "└─ ", "   "
 		}
 		p.Addf("%s%s%s  %s", indent, fork, name, h.summary())
@@ -135,7 +137,8 @@ func (r *Result) Conclude(p *text.Page) {
 	all, failed := 0, 0
 	for _, o := range r.Triggers {
 		for _, c := range o.Checks {
-			if all++; !c.Passed {
+			all++
+			if !c.Passed {
 				failed++
 			}
 		}

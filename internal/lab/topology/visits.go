@@ -97,7 +97,8 @@ func (c checker) checkVisits(key string, t *Trigger) {
 		if _, err := url.Parse(v.URL); err != nil || signing.Normalize(v.URL) == "" {
 			c.Fail(at, "is not an http or https URL")
 		}
-		if c.OneOf(at+".token", v.Token, "valid", "expired", "forged", "none"); v.Token != "" && !c.signed() {
+		c.OneOf(at+".token", v.Token, "valid", "expired", "forged", "none")
+		if v.Token != "" && !c.signed() {
 			c.Fail(at+".token", "needs signs: true on the upstream")
 		}
 		if n := c.byName[v.At]; v.At != "" && (n == nil || n.Kind != cache) {

@@ -63,7 +63,8 @@ func (t Trail) AddWith(entries []Entry, change func(*store.Tx) error) error {
 
 func (e Entry) stamped() Entry {
 	const longest = 500
-	if e.At = time.Now(); len(e.Detail) > longest {
+	e.At = time.Now()
+	if len(e.Detail) > longest {
 		e.Detail = string([]rune(e.Detail[:longest])) + "..."
 	}
 	return e

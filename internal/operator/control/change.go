@@ -138,7 +138,8 @@ func (p *Plane) try(batch []*request) error {
 	edited := map[string]bool{}
 	var changes []*request
 	for _, r := range batch {
-		if r.revision, r.err = base, p.edit(next, r); r.err == nil && r.outcome.Result != Unchanged {
+		r.revision, r.err = base, p.edit(next, r)
+		if r.err == nil && r.outcome.Result != Unchanged {
 			edited[r.Name], changes = true, append(changes, r)
 		}
 	}
@@ -221,14 +222,16 @@ func (p *Plane) commit(next *state, changes []*request) error {
 			keys = append(keys, d.Key)
 		}
 		e := r.By
-		if e.Action, e.Target, e.Detail = r.Edit.action, r.Name, r.outcome.Result; e.Detail == Changed && keys != nil {
+		e.Action, e.Target, e.Detail = r.Edit.action, r.Name, r.outcome.Result
+		if e.Detail == Changed && keys != nil {
 			e.Detail += " " + text.Few(slices.Compact(keys))
 		}
 		entries = append(entries, e)
 	}
 	return p.trail().AddWith(entries, func(tx *store.Tx) error {
 		return tx.ChangeConfigs(func(c *store.Configs) error {
-			if c.Customers++; c.Customers != next.Customers {
+			c.Customers++
+			if c.Customers != next.Customers {
 				return errOvertaken
 			}
 			for _, r := range changes {

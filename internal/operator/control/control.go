@@ -90,7 +90,8 @@ func Start(n Node, bare *config.Config) (*Plane, *config.Config, store.Edition, 
 	c := bare
 	if len(next.customers) > 0 {
 		var faults []yamlfile.Problem
-		if c, faults = next.load(anyone); c == nil {
+		c, faults = next.load(anyone)
+		if c == nil {
 			return nil, nil, store.Edition{}, fmt.Errorf("the config does not pass its checks with the stored customers: %s", faults[0])
 		}
 	}
@@ -127,7 +128,8 @@ func (p *Plane) withStored() (_ *state, configs store.Configs, _ error) {
 	known := next.customers
 	next.Customers, next.customers = configs.Customers, make(map[string]*customer, len(stored))
 	for _, c := range stored {
-		if next.customers[c.Name] = known[c.Name]; known[c.Name] == nil || known[c.Name].Revision != c.Revision {
+		next.customers[c.Name] = known[c.Name]
+		if known[c.Name] == nil || known[c.Name].Revision != c.Revision {
 			document, _ := yamlfile.Attach(attachmentPrefix+c.Name, c.Entries) // load leaves it out.
 			next.customers[c.Name] = &customer{c, document}
 		}
@@ -224,7 +226,8 @@ func (p *Plane) Follow(ctx context.Context) {
 		// Customers that have failed the checks would only fail them again.
 		changed := configs.Customers != p.state.Load().Customers && (configs.Customers != tried || p.trouble.Load() == nil)
 		p.working.Store(reloads || changed)
-		if p.announce(); !reloads && !changed {
+		p.announce()
+		if !reloads && !changed {
 			continue
 		}
 		end := p.takeTurn()

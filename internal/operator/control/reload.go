@@ -78,7 +78,8 @@ func (p *Plane) reload(by audit.Entry) *Reload {
 	r := &Reload{At: time.Now(), Refused: faults != nil, Problems: slices.Concat(faults, warnings)}
 	p.last.Store(r)
 	p.Reloaded(r.Refused)
-	if by.Action = "reload"; r.Refused {
+	by.Action = "reload"
+	if r.Refused {
 		by.Detail = "refused: " + faults[0]
 		p.Log.Error("reload refused; the old config stays in force", zap.Strings("problems", r.Problems))
 	} else {
@@ -113,12 +114,14 @@ func (p *Plane) replaceFiles(bare *config.Config, problems []yamlfile.Problem) (
 		return problems, fmt.Errorf("cannot read the stored customers: %w", err)
 	}
 	c := bare
-	if next.files, next.Files, next.digest, next.leftOut, next.Partial = bare.Files, bare.Digest, bare.Digest, nil, false; len(next.customers) > 0 {
+	next.files, next.Files, next.digest, next.leftOut, next.Partial = bare.Files, bare.Digest, bare.Digest, nil, false
+	if len(next.customers) > 0 {
 		// New files must not cost a customer that is being served.
 		served := func(name string) bool {
 			return before.customers[name] == next.customers[name] && before.leftOut[name] == nil
 		}
-		if c, problems = next.load(func(name string) bool { return !served(name) }); c == nil {
+		c, problems = next.load(func(name string) bool { return !served(name) })
+		if c == nil {
 			return problems, nil
 		}
 	}

@@ -74,7 +74,8 @@ const namedLeftOut = 20
 func (p *Plane) describe() description {
 	s := p.state.Load()
 	d := description{Replica: Replica{Name: p.Name, Version: p.Version, Digest: s.digest, Working: p.working.Load()}, Files: s.Files, Customers: s.Customers, Reloads: p.heeded.Load()}
-	if d.LeftOut = slices.Sorted(maps.Keys(s.leftOut)); len(d.LeftOut) > namedLeftOut {
+	d.LeftOut = slices.Sorted(maps.Keys(s.leftOut))
+	if len(d.LeftOut) > namedLeftOut {
 		d.LeftOut = d.LeftOut[:namedLeftOut]
 	}
 	if trouble := p.trouble.Load(); trouble != nil {

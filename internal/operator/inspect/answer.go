@@ -143,7 +143,8 @@ func (in *inquiry) answer() *Answer {
 		a.Maybe = nil
 	}
 	masked := in.tenant != "" && in.Config().MaskPIDs
-	if a.Text = in.sentence(masked); masked {
+	a.Text = in.sentence(masked)
+	if masked {
 		a.Downstreams = nil
 	}
 	return a

@@ -33,7 +33,8 @@ func itemOf(s cdni.Spec, i int) Item {
 	item := Item{Kind: kinds[s.Type], Metadata: s.Subject == cdni.Metadata}
 	switch {
 	case i < len(s.Objects):
-		if item.Kind, item.Text = "url", s.Objects[i].Href; s.Objects[i].IsList() {
+		item.Kind, item.Text = "url", s.Objects[i].Href
+		if s.Objects[i].IsList() {
 			item.Kind = "list"
 		}
 	case i < len(s.Values):
@@ -67,7 +68,8 @@ type Some[T any] struct {
 }
 
 func (s *Some[T]) add(most int, one T) {
-	if s.Count++; len(s.First) < most {
+	s.Count++
+	if len(s.First) < most {
 		s.First = append(s.First, one)
 	}
 }

@@ -78,7 +78,8 @@ func (m *matcher) elsewhere(tx *store.Tx, r *store.Record, plans bool) (bool, er
 		switch l := &r.Legs[i]; {
 		case readLists(l) && !m.whole:
 			derived, err := tx.Derived(r.ID)
-			if m.spent += len(derived); err != nil || slices.ContainsFunc(derived, m.has) {
+			m.spent += len(derived)
+			if err != nil || slices.ContainsFunc(derived, m.has) {
 				return err == nil, err
 			}
 		// A URL that an upstream owns is no downstream's name for something else. A plan that legs share is looked at once.

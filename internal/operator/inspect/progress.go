@@ -94,7 +94,8 @@ func (r *Reader) downstreamStates(record *store.Record, tenant string) (all []Do
 		if !s.State.Finished() {
 			s.Took = 0
 		}
-		if s.PartsDone, s.PartItems = cascade.ItemsDone(record, s.Name); s.PartItems > 0 && !s.State.Finished() {
+		s.PartsDone, s.PartItems = cascade.ItemsDone(record, s.Name)
+		if s.PartItems > 0 && !s.State.Finished() {
 			s.Waiting = fmt.Sprintf("%d of %d items done; %s", s.PartsDone, s.PartItems, s.Waiting)
 		}
 	}
@@ -110,7 +111,8 @@ func (r *Reader) legState(record *store.Record, l *store.Leg, tenant string) Dow
 		s.Skipped = "its PID is in cdn-path, so it has had the trigger"
 	}
 	if l.Joined != nil {
-		if s.Joined = joining(l, tenant); tenant == "" {
+		s.Joined = joining(l, tenant)
+		if tenant == "" {
 			s.JoinedTrigger = &l.Joined.Trigger
 		}
 	}

@@ -158,7 +158,8 @@ func (r *Reader) account(tx *store.Tx, stored *store.Record) (Account, error) {
 		}
 	}
 	for _, e := range timeline(record, "") {
-		if e.At = e.At.UTC(); e.Leg == nil {
+		e.At = e.At.UTC()
+		if e.Leg == nil {
 			a.History = append(a.History, e)
 		}
 	}

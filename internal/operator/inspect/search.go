@@ -184,7 +184,8 @@ func (r *Reader) list(page *Page, tx *store.Tx, record *store.Record, tenant str
 	if found {
 		h = surest(hits)
 	} else if h.place, found = m.first(t.Specs, false); !found {
-		if found, err = m.elsewhere(tx, record, tenant == ""); !found {
+		found, err = m.elsewhere(tx, record, tenant == "")
+		if !found {
 			return err
 		}
 	}

@@ -115,7 +115,8 @@ func (b branch) cdn(s DownstreamState, tenant string) cdni.Tree {
 		if tenant != "" && cascade.Divided(a.leg) {
 			leaveOnlyStates(a.tree)
 		}
-		if graft(&cdn, a.tree); b.skipsParts {
+		graft(&cdn, a.tree)
+		if b.skipsParts {
 			cdn.Unseen = cmp.Or(cdn.Unseen, "it has the trigger in many parts, and only some were asked about")
 		}
 	}
@@ -126,7 +127,8 @@ func (b branch) cdn(s DownstreamState, tenant string) cdni.Tree {
 // leaveOnlyStates is for the tree of a merged leg, in which any text may name the content of another trigger.
 func leaveOnlyStates(t *cdni.Tree) {
 	for cdn := range t.All() {
-		if cdn.Reason, cdn.Errors, cdn.MoreErrors = "", nil, 0; cdn.Unseen != "" {
+		cdn.Reason, cdn.Errors, cdn.MoreErrors = "", nil, 0
+		if cdn.Unseen != "" {
 			cdn.Unseen = "it was not asked, or has not shown everything"
 		}
 	}

@@ -35,7 +35,8 @@ func (r *Reader) UpstreamFor(name string) (string, error) {
 	var id string
 	var names []string
 	for _, p := range r.Cascade.Peers().Upstreams {
-		if names = append(names, p.Name); p.Name == name && !p.Removed {
+		names = append(names, p.Name)
+		if p.Name == name && !p.Removed {
 			return p.ID, nil
 		} else if p.Removed && p.Name == strings.TrimSuffix(name, " (removed)") {
 			id = p.ID

@@ -56,7 +56,8 @@ func (r *Reader) walk(ctx context.Context, record *store.Record, tenant string, 
 	for _, a := range asks {
 		a.unseen = cdni.TreeCut
 	}
-	if asks = asks[:min(len(asks), left.Requests, left.Bytes/leastAnswer)]; len(asks) == 0 || left.Depth < 2 {
+	asks = asks[:min(len(asks), left.Requests, left.Bytes/leastAnswer)]
+	if len(asks) == 0 || left.Depth < 2 {
 		return
 	}
 	turn, ok := r.walks.begin(tenant)
@@ -64,7 +65,8 @@ func (r *Reader) walk(ctx context.Context, record *store.Record, tenant string, 
 	ctx, cancel := context.WithTimeout(ctx, left.Time)
 	defer cancel()
 	round := func(limits cdni.TreeLimits) {
-		if ok = ok && r.walks.allow(tenant, len(asks)); ok {
+		ok = ok && r.walks.allow(tenant, len(asks))
+		if ok {
 			r.askAll(ctx, record, asks, limits)
 			return
 		}

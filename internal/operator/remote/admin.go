@@ -133,7 +133,8 @@ var ErrGone = errors.New("tcdn no longer knows this retry or backfill; run this 
 // FollowReplay calls news with each reading of a replay until it has ended or, with delivered set, until its triggers have too.
 func (a Admin) FollowReplay(ctx context.Context, p *replay.Progress, delivered bool, news func(*replay.Progress)) (*replay.Progress, error) {
 	for !p.Ended() || delivered && p.Open > 0 {
-		if news(p); !pause(ctx, replayPoll) {
+		news(p)
+		if !pause(ctx, replayPoll) {
 			return p, fmt.Errorf("it goes on in the background; tcdn admin stop %s ends it", p.ID)
 		}
 		next, err := Get[replay.Progress](ctx, a, "/replays/"+p.ID.String(), nil)

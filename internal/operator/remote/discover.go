@@ -42,7 +42,8 @@ func Discover(ctx context.Context, c *cdni.Client) error {
 			return explained(root, err)
 		}
 		if found != "" && (c.Dialect == "" || c.Dialect.Edition() == found.Edition()) {
-			if c.Root = root; c.Dialect == "" {
+			c.Root = root
+			if c.Dialect == "" {
 				c.Dialect = found
 			}
 			return nil

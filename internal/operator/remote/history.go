@@ -28,7 +28,8 @@ func (a Admin) Search(ctx context.Context, query url.Values, limit int, progress
 	const largest = 500
 	query = maps.Clone(query)
 	for all := (&inspect.Page{}); ; query.Set("below", all.Next.String()) {
-		if query.Set("limit", strconv.Itoa(largest)); limit > 0 {
+		query.Set("limit", strconv.Itoa(largest))
+		if limit > 0 {
 			query.Set("limit", strconv.Itoa(min(limit-len(all.Triggers), largest)))
 		}
 		page, err := Get[inspect.Page](ctx, a, "/triggers", query)
@@ -55,7 +56,8 @@ func (a Admin) Purged(ctx context.Context, query url.Values, progress func(inspe
 			return nil, err
 		}
 		searched += answer.Searched
-		if answer.Searched = searched; answer.Next == uuid.Nil {
+		answer.Searched = searched
+		if answer.Next == uuid.Nil {
 			return answer, nil
 		}
 		query.Set("below", answer.Next.String())

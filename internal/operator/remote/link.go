@@ -67,7 +67,8 @@ func (l Link) token() (string, error) {
 		}
 		token = string(text.Decode(data))
 	}
-	if token = strings.TrimSpace(token); strings.ContainsFunc(token, func(r rune) bool { return r < ' ' || r > '~' }) {
+	token = strings.TrimSpace(token)
+	if strings.ContainsFunc(token, func(r rune) bool { return r < ' ' || r > '~' }) {
 		return "", errors.New("the token holds a character that an HTTP header cannot carry")
 	}
 	return token, nil
@@ -89,7 +90,8 @@ func (l Link) tls() (*tls.Config, error) {
 		c = l.Trust.Clone()
 	}
 	if l.CA != "" {
-		if c.RootCAs = x509.NewCertPool(); !c.RootCAs.AppendCertsFromPEM(pem[0]) {
+		c.RootCAs = x509.NewCertPool()
+		if !c.RootCAs.AppendCertsFromPEM(pem[0]) {
 			return nil, fmt.Errorf("--ca: %s holds no PEM certificate", l.CA)
 		}
 	}

@@ -80,11 +80,13 @@ func (s *Server) List(ctx context.Context, states []cdni.State, label string, li
 		for found := 0; len(left) > 0 && (limit == 0 || found < limit); {
 			batch := left[:min(len(left), max(limit-found, atOnce))]
 			triggers, err := s.getAll(ctx, batch)
-			if left = left[len(batch):]; err != nil {
+			left = left[len(batch):]
+			if err != nil {
 				return nil, err
 			}
 			for _, t := range triggers {
-				if seen[t.URL] = true; len(states) == 0 || slices.Contains(states, t.State) {
+				seen[t.URL] = true
+				if len(states) == 0 || slices.Contains(states, t.State) {
 					out.Triggers, found = append(out.Triggers, t), found+1
 				}
 			}
@@ -105,7 +107,8 @@ func (s *Server) getAll(ctx context.Context, locations []string) ([]*Trigger, er
 	group.SetLimit(atOnce)
 	for i, location := range locations {
 		group.Go(func() (err error) {
-			if triggers[i], err = s.get(ctx, location, nil, 0); statusOf(err) == http.StatusNotFound {
+			triggers[i], err = s.get(ctx, location, nil, 0)
+			if statusOf(err) == http.StatusNotFound {
 				return nil
 			} else if err == nil {
 				s.addProgress(ctx, triggers[i])

@@ -149,7 +149,8 @@ func (s *Server) Stop(ctx context.Context, t *Trigger) (*Trigger, error) {
 	client := *s.Client
 	if client.Dialect.Edition() != t.edition || client.Dialect == "" {
 		// A v1 cancel is posted to a collection, and only the usual one can be guessed.
-		if client.Dialect = cdni.V2; t.edition == 1 {
+		client.Dialect = cdni.V2
+		if t.edition == 1 {
 			client.Dialect = cdni.V1
 			if parent := t.URL[:strings.LastIndex(t.URL, "/")]; originOf(parent) == originOf(s.Root) {
 				client.Root = parent
@@ -198,7 +199,8 @@ func (s *Server) Follow(ctx context.Context, t *Trigger, news func(t *Trigger, t
 		if ctx.Err() != nil {
 			return t, nil //nolint:nilerr // The end of the wait is no error.
 		}
-		if news(t, explained(t.URL, err)); t.State.Finished() {
+		news(t, explained(t.URL, err))
+		if t.State.Finished() {
 			return t, nil
 		}
 		if err == nil && t.waits {

@@ -59,10 +59,12 @@ func triggerOf(likely cdni.Dialect, a cdni.Answer) (*Trigger, error) {
 	d := likely
 	s, err := d.DecodeStatus(a.Body)
 	if err != nil {
-		if d = cdni.V2; likely.Edition() == 2 {
+		d = cdni.V2
+		if likely.Edition() == 2 {
 			d = cdni.V1
 		}
-		if s, _ = d.DecodeStatus(a.Body); s == nil {
+		s, _ = d.DecodeStatus(a.Body)
+		if s == nil {
 			return nil, err
 		}
 	}

@@ -68,7 +68,8 @@ func (w *writer) secret(owner, what string) string {
 	if what == "token" {
 		s.Value = rand.Text()
 	}
-	if w.secrets = append(w.secrets, s); w.Service {
+	w.secrets = append(w.secrets, s)
+	if w.Service {
 		return "${" + s.Variable + "}"
 	}
 	return "${file:" + s.File + "}"
@@ -107,7 +108,8 @@ func Write(a Answers) (config string, secrets []Secret, err error) {
 }
 
 func (w *writer) downstream(k driver.Kind, name, pid, url string) {
-	if w.linef("  - name: %s\n    kind: %s", name, k.Name); !k.Vendor {
+	w.linef("  - name: %s\n    kind: %s", name, k.Name)
+	if !k.Vendor {
 		w.linef("    pid: %s", quoted(pid))
 	}
 	needs := strings.Fields(k.Needs)

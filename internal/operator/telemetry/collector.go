@@ -30,7 +30,8 @@ func newCollector(c config.Tracing, transport http.RoundTripper) *collector {
 			header.Set(strings.TrimSpace(name), strings.TrimSpace(value))
 		}
 	}
-	if header.Set("Content-Type", "application/x-protobuf"); c.Token != "" {
+	header.Set("Content-Type", "application/x-protobuf")
+	if c.Token != "" {
 		header.Set("Authorization", "Bearer "+string(c.Token))
 	}
 	return &collector{c.URL, header, &exchange.Link{Home: transport, Direct: true, Timeout: 10 * time.Second}}

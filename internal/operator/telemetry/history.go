@@ -47,7 +47,8 @@ type history struct {
 }
 
 func (h *history) countLeg(l *store.Leg) {
-	if h.finished.Add(1); l.State == cdni.Failed {
+	h.finished.Add(1)
+	if l.State == cdni.Failed {
 		h.failed.Add(1)
 	}
 	if l.Ready != 0 {

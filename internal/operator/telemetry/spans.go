@@ -126,7 +126,8 @@ func (t *tracer) request(ctx context.Context, operation, downstream string) (con
 	ctx, span := t.Start(ctx, operation, trace.WithSpanKind(trace.SpanKindClient), trace.WithLinks(links...),
 		trace.WithAttributes(attribute.String("tcdn.downstream", downstream)))
 	return ctx, func(r cascade.Report) {
-		if span.SetAttributes(attribute.String("tcdn.outcome", outcomes[r.Verdict])); r.Verdict != cascade.Answered && r.Verdict != cascade.Unfinished && r.Cause != "" {
+		span.SetAttributes(attribute.String("tcdn.outcome", outcomes[r.Verdict]))
+		if r.Verdict != cascade.Answered && r.Verdict != cascade.Unfinished && r.Cause != "" {
 			span.SetStatus(spancodes.Error, text.WithoutTokens(r.Cause))
 		}
 		span.End()

@@ -181,7 +181,8 @@ func Found(p *text.Page, page *inspect.Page) {
 		undone := slices.DeleteFunc(slices.Clone(t.Downstreams), func(d inspect.DownstreamState) bool { return d.State == cdni.Complete || d.State == cdni.Processed })
 		rows = append(rows, []string{t.ID.String(), t.Upstream, string(t.State), since(time.Now(), t.Created), string(t.Action), namesOf(undone), item})
 	}
-	if p.Table("", rows); page.Next != uuid.Nil {
+	p.Table("", rows)
+	if page.Next != uuid.Nil {
 		p.Addf("... there may be more; --limit 0 shows all")
 	}
 }
@@ -246,7 +247,8 @@ func Audit(p *text.Page, page *audit.Page) {
 	for _, e := range page.Entries {
 		rows = append(rows, []string{e.At.UTC().Format(time.RFC3339), e.Who, e.From, e.Action, e.Target, e.Detail})
 	}
-	if p.Table("", rows); page.Next != uuid.Nil {
+	p.Table("", rows)
+	if page.Next != uuid.Nil {
 		p.Addf("... there are older ones, with --below %s", page.Next)
 	}
 }

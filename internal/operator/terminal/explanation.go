@@ -78,7 +78,8 @@ func addRequests(p *text.Page, shown []inspect.Request, bodies bool) {
 	}
 	for _, r := range shown {
 		p.Addf("  is sent %s, with cdn-path %s", text.Count(len(r.Items), "item"), text.Chain(r.Path))
-		if addMappings(p, r.Items); bodies && r.Body != "" {
+		addMappings(p, r.Items)
+		if bodies && r.Body != "" {
 			p.Addf("    %s", r.Body)
 		}
 	}

@@ -62,7 +62,8 @@ func (l *Live) Show(t *remote.Trigger, trouble error) {
 		line := errorLine(e.Code, e.CDN, e.Description)
 		say(line, line)
 	}
-	if say("trigger", "trigger: "+verdict(t)); trouble != nil {
+	say("trigger", "trigger: "+verdict(t))
+	if trouble != nil {
 		say("trouble", "trying again: "+trouble.Error())
 	} else {
 		say("trouble", "")

@@ -134,7 +134,8 @@ func Listing(p *text.Page, l *remote.Listing) {
 		p.Addf("no triggers")
 		return
 	}
-	if p.Table("", rows); l.More {
+	p.Table("", rows)
+	if l.More {
 		p.Addf("... there are more; --limit 0 shows all")
 	}
 }

@@ -74,7 +74,8 @@ func (a *Advertisement) addLimits(at string, value jsontext.Value, areas []footp
 	}
 	for i, l := range said.All {
 		at := fmt.Sprintf("%s.%s[%d]", at, member, i)
-		switch l.Areas = areas; {
+		l.Areas = areas
+		switch {
 		case l.Type == "" || l.Hard == nil:
 			err = cmp.Or(err, peer.At(at, "needs a limit-type and a maximum-hard"))
 		case slices.ContainsFunc([]*float64{l.Hard, l.Soft, l.Current}, func(n *float64) bool { return n != nil && (*n < 0 || *n > most) }):

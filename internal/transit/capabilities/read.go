@@ -201,7 +201,8 @@ func (a *Advertisement) addValue(at, kind string, value jsontext.Value, areas []
 		return a.addEndpoints(at, value, base, areas)
 	case citPrivate:
 		said, err := peer.Decode[privateURLs](at, value)
-		if values = []string{string(cdni.Published)}; err != nil {
+		values = []string{string(cdni.Published)}
+		if err != nil {
 			return err
 		} else if said.Supported {
 			values = append(values, string(cdni.Private))
@@ -213,7 +214,8 @@ func (a *Advertisement) addValue(at, kind string, value jsontext.Value, areas []
 		if err == nil && l.RecordType == "" {
 			err = peer.At(at+".record-type", "is missing")
 		}
-		if slices.Sort(l.Fields); err != nil {
+		slices.Sort(l.Fields)
+		if err != nil {
 			return err
 		}
 		values = []string{string(text.Value(l))}
@@ -244,7 +246,8 @@ func readList(at, kind string, value jsontext.Value) ([]string, error) {
 		if kind == citURLType && members[name] == nil {
 			name = "cit-url-types" // The editors' copy has this in its example.
 		}
-		switch at, value = at+"."+name, members[name]; {
+		at, value = at+"."+name, members[name]
+		switch {
 		case err != nil:
 			return nil, err
 		case value == nil && slices.Contains(delivering, kind):

@@ -111,8 +111,10 @@ func (s *Source) Refresh(ctx context.Context) (next time.Duration, err error) {
 			_, err := s.read(d.Body, d.URL)
 			return err
 		}})
-		if data = nil; err == nil {
-			if data, base, err = doc.Body, doc.URL, doc.Trouble; doc.Said && err == nil {
+		data = nil
+		if err == nil {
+			data, base, err = doc.Body, doc.URL, doc.Trouble
+			if doc.Said && err == nil {
 				next = min(next, max(time.Until(doc.Expires), time.Second))
 			}
 		}
@@ -123,7 +125,8 @@ func (s *Source) Refresh(ctx context.Context) (next time.Duration, err error) {
 	if !bytes.Equal(data, s.data) {
 		a, _ := s.read(data, base) // It has passed, or there is none.
 		s.data = data
-		if s.latest.Store(a); a != nil {
+		s.latest.Store(a)
+		if a != nil {
 			s.last.Store(a)
 		}
 	}

@@ -74,7 +74,8 @@ func (o *Offer) delivery() (all []capability) {
 	}
 	for _, g := range groups {
 		c := listOf(g.kind, g.values...)
-		if c.Footprints = g.area.Objects(); g.kind == Logging {
+		c.Footprints = g.area.Objects()
+		if g.kind == Logging {
 			c.Value = jsontext.Value(g.values[0])
 		}
 		all = append(all, c)

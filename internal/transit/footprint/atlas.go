@@ -38,7 +38,8 @@ func (a Atlas) Locate(network netip.Prefix) (p Place, around netip.Prefix) {
 		if found.Decode(&record) != nil {
 			continue
 		}
-		if p.Country = cmp.Or(p.Country, strings.ToLower(record.Country.Code)); p.ASN == "" && record.ASN != 0 {
+		p.Country = cmp.Or(p.Country, strings.ToLower(record.Country.Code))
+		if p.ASN == "" && record.ASN != 0 {
 			p.ASN = fmt.Sprint("as", record.ASN)
 		}
 		for _, part := range record.Subdivisions {

@@ -58,7 +58,8 @@ func Parse(place string, objects []Object) ([]Area, error) {
 		at, kind := fmt.Sprintf("%s[%d]", place, i), strings.ToLower(o.Type)
 		var members []Area
 		var err error
-		if given[kind] = true; kind == unionType {
+		given[kind] = true
+		if kind == unionType {
 			members, err = alternatives(at, o, 0)
 			unions = append(unions, members)
 		} else {
@@ -112,7 +113,8 @@ func alternatives(place string, o Object, depth int) (areas []Area, err error) {
 			return nil, err
 		}
 		for _, a := range own {
-			if byKind[0].Networks = append(byKind[0].Networks, a.Networks...); a.Others != nil {
+			byKind[0].Networks = append(byKind[0].Networks, a.Networks...)
+			if a.Others != nil {
 				areas = append(areas, a)
 			}
 			for k, list := range a.lists() {

@@ -155,7 +155,8 @@ func (a Area) NeedsAtlas() bool { return len(a.ASNs)+len(a.Countries)+len(a.Subd
 // Enclosing returns one list of footprints that holds in all of some areas. It holds nowhere else too,
 // unless there are several and one has two kinds, which a union cannot say.
 func Enclosing(areas []Area) []Object {
-	if areas = Merge(areas); len(areas) == 1 {
+	areas = Merge(areas)
+	if len(areas) == 1 {
 		return areas[0].Objects()
 	}
 	union := Object{Type: unionType}

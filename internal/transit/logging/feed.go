@@ -167,7 +167,8 @@ var fileName = lazy.Regexp(`^\d+~([0-9a-f-]{36})\.log\.gz$`)
 
 // File opens one of an upstream's, by its name in the feed. It is compressed with gzip.
 func (s Spool) File(upstream string, page int, name string) (*os.File, error) {
-	if name += ".gz"; !fileName().MatchString(name) {
+	name += ".gz"
+	if !fileName().MatchString(name) {
 		return nil, fs.ErrNotExist
 	}
 	return os.Open(filepath.Join(s.pagePath(upstream, page), name))

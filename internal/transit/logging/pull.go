@@ -206,7 +206,8 @@ func (p *Puller) take(ctx context.Context, e Entry) error {
 			return err
 		}
 		level := zap.InfoLevel
-		if p.Count("published"); rest > 0 {
+		p.Count("published")
+		if rest > 0 {
 			level = zap.WarnLevel
 		}
 		p.Log.Log(level, "logging file taken", zap.String("file", key), zap.Int("records", summary.Records), zap.Int("malformed", summary.Ignored), zap.Int("set-aside", rest))

@@ -63,10 +63,12 @@ func Scan(r io.Reader, each func(*Record) error) (Summary, error) {
 	lines := bufio.NewReaderSize(text.Reader(r), maxLine)
 	for done := false; !done; {
 		raw, err := lines.ReadSlice('\n')
-		if done = errors.Is(err, io.EOF); done && len(raw) == 0 {
+		done = errors.Is(err, io.EOF)
+		if done && len(raw) == 0 {
 			break
 		}
-		if s.Line++; errors.Is(err, bufio.ErrBufferFull) {
+		s.Line++
+		if errors.Is(err, bufio.ErrBufferFull) {
 			return s.Summary, s.corrupt("it is longer than %d bytes", maxLine)
 		} else if err != nil && !done {
 			return s.Summary, err
@@ -79,7 +81,8 @@ func Scan(r io.Reader, each func(*Record) error) (Summary, error) {
 		}
 		s.digest(raw, line)
 	}
-	switch s.Line = max(s.Line, 1); {
+	s.Line = max(s.Line, 1)
+	switch {
 	case !s.seen["version"]:
 		return s.Summary, s.corrupt("the file is empty")
 	case !s.seen["uuid"]:
@@ -99,7 +102,8 @@ func (s *scanner) digest(raw, line []byte) {
 	if s.mended == nil && (line == nil || string(raw[len(line):]) != "\r\n") {
 		s.mended, _ = s.asIs.(hash.Cloner).Clone() // SHA-256 always can.
 	}
-	if s.asIs.Write(raw); s.mended != nil && line != nil {
+	s.asIs.Write(raw)
+	if s.mended != nil && line != nil {
 		s.mended.Write(line)
 		s.mended.Write(crlf)
 	}
@@ -121,7 +125,8 @@ func (s *scanner) take(line []byte, each func(*Record) error) error {
 	for value := range bytes.SplitSeq(line, []byte("\t")) {
 		s.Values = append(s.Values, value)
 	}
-	if s.Fault = s.check(line, s.Values); s.Fault == "" {
+	s.Fault = s.check(line, s.Values)
+	if s.Fault == "" {
 		s.Records++
 	} else {
 		s.Ignored++
@@ -143,7 +148,8 @@ func (s *scanner) directive(name, value string) (err error) {
 			return s.corrupt("the version is %.40q, and only %s is known", value, version)
 		}
 	case "uuid":
-		if s.UUID = value; value == "" {
+		s.UUID = value
+		if value == "" {
 			return s.corrupt("the UUID is empty")
 		}
 	case "record-type":
@@ -161,7 +167,8 @@ func (s *scanner) directive(name, value string) (err error) {
 		}
 	case "sha256-hash":
 		is := func(h hash.Hash) bool { return h != nil && strings.EqualFold(hex.EncodeToString(h.Sum(nil)), value) }
-		if s.Hashed = true; !is(s.asIs) && !is(s.mended) {
+		s.Hashed = true
+		if !is(s.asIs) && !is(s.mended) {
 			return s.corrupt("the SHA256-hash is %.64q, but that of the file is %x", value, s.asIs.Sum(nil))
 		}
 	}

@@ -131,7 +131,8 @@ func (s *Splitter) translate(values [][]byte, r *Record, c claim) [][]byte {
 			value = []byte(s.rename(c.tenant, string(value)))
 		case name == "cs(referer)" || name == "sc(location)" || name == "sc(content-location)":
 			if uri := strings.Trim(string(value), `"`); signing.Normalize(uri) != "" && (name != "cs(referer)" || s.owners(nil, uri) != nil) {
-				if value = []byte(s.rename(c.tenant, uri)); string(value) != "-" {
+				value = []byte(s.rename(c.tenant, uri))
+				if string(value) != "-" {
 					value = fmt.Appendf(nil, `"%s"`, value)
 				}
 			}
@@ -200,7 +201,8 @@ func (s *Splitter) Split(ctx context.Context, from io.Reader, dir string) (_ Sum
 		}
 		if len(claims) == 0 {
 			o, err := outputFor(restName)
-			if rest++; err != nil {
+			rest++
+			if err != nil {
 				return err
 			}
 			o.Record(r.Layout, r.Values)

@@ -164,7 +164,8 @@ func (s Spool) pages(upstream string) (pages []int, err error) {
 			pages = append(pages, n)
 		}
 	}
-	if slices.Sort(pages); pages == nil {
+	slices.Sort(pages)
+	if pages == nil {
 		pages = []int{1}
 	}
 	return pages, err

@@ -28,7 +28,8 @@ func NewWriter(to io.Writer, id uuid.UUID, origin string) *Writer {
 	w := &Writer{sum: sha256.New()}
 	w.out = bufio.NewWriterSize(io.MultiWriter(to, w.sum), 64<<10)
 	w.Directive("version", version)
-	if w.Directive("UUID", id.URN()); origin != "" {
+	w.Directive("UUID", id.URN())
+	if origin != "" {
 		w.Directive("claimed-origin", origin)
 	}
 	return w

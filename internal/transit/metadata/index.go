@@ -84,14 +84,16 @@ func (r *reader) hosts(d *draft, route *rewrite.Map) (entries []entry, rest obje
 	seen := map[string]bool{}
 	for i, one := range reads {
 		host, _ := hostOf(one.match.text("host"))
-		if err = cmp.Or(err, one.err); one.err != nil || seen[host] { // The first that matches is the one.
+		err = cmp.Or(err, one.err)
+		if one.err != nil || seen[host] { // The first that matches is the one.
 			continue
 		}
 		seen[host] = true
 		for _, m := range route.Moves(host) {
 			one.move = r.moveOf(m)
 			metadata, bad := one.value(fmt.Sprintf("hosts[%d].host-metadata", i), hostMetadata, one.match.get("host-metadata"))
-			if err = cmp.Or(err, bad); bad == nil {
+			err = cmp.Or(err, bad)
+			if bad == nil {
 				entries = append(entries, entry{m.To, one.move == move{}, one.match.with("host-metadata", metadata)})
 			}
 		}
@@ -112,7 +114,8 @@ func (r *reader) index(ctx context.Context, p *Page) (jsontext.Value, error) {
 			wg.Go(func() { entries[i], rests[i], errs[i] = r.hosts(&draft{ctx, route.src, &mu, p, r}, route.Map) })
 		}
 	}
-	if wg.Wait(); r.looped(ctx) {
+	wg.Wait()
+	if r.looped(ctx) {
 		p.Expires = time.Now()
 	}
 	byTarget, done := map[rewrite.Prefix]entry{}, map[string]bool{}
@@ -135,7 +138,8 @@ func (r *reader) index(ctx context.Context, p *Page) (jsontext.Value, error) {
 			index = index.with(m.name, m.value)
 		}
 	}
-	if p.PType = string(hostIndex); err != nil {
+	p.PType = string(hostIndex)
+	if err != nil {
 		p.Trouble, p.Expires = err, time.Now()
 	}
 	return index.json(), nil

@@ -74,7 +74,8 @@ func (o object) flag(name string, otherwise bool) bool {
 // with returns a copy that has a member set or, for nil, taken out.
 func (o object) with(name string, value jsontext.Value) object {
 	i := slices.IndexFunc(o, func(m member) bool { return m.name == name })
-	switch o = slices.Clone(o); {
+	o = slices.Clone(o)
+	switch {
 	case value == nil:
 		return slices.DeleteFunc(o, func(m member) bool { return m.name == name })
 	case i < 0:

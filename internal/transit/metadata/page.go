@@ -133,7 +133,8 @@ func (d *draft) read(href string, k kind, embeds bool) (*peer.Doc, error) {
 		d.blind[d.src] = true
 		return nil, err
 	}
-	if d.NoStore = d.NoStore || doc.NoStore; doc.Expires.Before(d.Expires) {
+	d.NoStore = d.NoStore || doc.NoStore
+	if doc.Expires.Before(d.Expires) {
 		d.Expires = doc.Expires
 	}
 	if doc.Trouble != nil {
@@ -157,7 +158,8 @@ func (d *draft) render(r ref) (jsontext.Value, error) {
 		return nil, fmt.Errorf("%s: %w", r.href, err)
 	}
 	o := objectOf(body)
-	if d.PType = cmp.Or(r.ptype(), o.text("generic-metadata-type"), doc.PType); !ptypeForm().MatchString(d.PType) {
+	d.PType = cmp.Or(r.ptype(), o.text("generic-metadata-type"), doc.PType)
+	if !ptypeForm().MatchString(d.PType) {
 		d.PType = ""
 	}
 	return body, nil

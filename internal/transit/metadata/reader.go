@@ -148,7 +148,8 @@ func (r *reader) crawl(ctx context.Context, enter func(ref) bool, visit func(tra
 				}
 			}
 		}
-		if level = next; len(seen) > maxPages {
+		level = next
+		if len(seen) > maxPages {
 			return exchange.Fault("the metadata has too many documents")
 		}
 	}

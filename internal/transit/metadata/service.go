@@ -158,7 +158,8 @@ func (s *Service) catchUp(acted *source) error {
 	var counts map[string]int64
 	err := s.ledger.Swap("metadata", func(state []byte) []byte {
 		counts = map[string]int64{}
-		if _ = json.Unmarshal(state, &counts); acted == nil { // At first there is none.
+		_ = json.Unmarshal(state, &counts)
+		if acted == nil { // At first there is none.
 			return state
 		}
 		counts[acted.Name]++
@@ -203,7 +204,8 @@ func (s *Service) Probe(ctx context.Context, upstream string) (detail string, wi
 				documents[e.key] = true
 			}
 			if of := last(trail); of.src != nil {
-				if documents[keyOf(of.href)] = true; err == nil && of.kind.structural() {
+				documents[keyOf(of.href)] = true
+				if err == nil && of.kind.structural() {
 					err = own.cycle(ctx, []ref{of}, p, map[ref]bool{})
 				}
 			}

@@ -50,7 +50,8 @@ func check(doc *peer.Doc, k kind, hosts rewrite.Scope) error {
 }
 
 func (w walker) value(at string, k kind, v jsontext.Value) (jsontext.Value, error) {
-	if w.depth++; w.depth > maxDepth {
+	w.depth++
+	if w.depth > maxDepth {
 		return nil, peer.At(at, "is nested more than %d deep", maxDepth)
 	}
 	o, isLink := linkOf(v)
@@ -197,7 +198,8 @@ func (w walker) embedded(at string, k kind, v jsontext.Value, members ...propert
 	w, v, err := w.embed(at, k, v)
 	o := objectOf(v) // It has been checked.
 	for _, p := range members {
-		if v = o.get(p.name); err == nil && v != nil {
+		v = o.get(p.name)
+		if err == nil && v != nil {
 			_, v, err = w.embed(at+"."+p.name, p.of, v)
 			o = o.with(p.name, v)
 		}

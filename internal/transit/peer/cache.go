@@ -141,7 +141,8 @@ func (c *Cache) keep(url string, d *Doc, epoch int) {
 	if epoch != c.epoch {
 		return
 	}
-	if c.docs.Remove(url); d == nil || d.NoStore {
+	c.docs.Remove(url)
+	if d == nil || d.NoStore {
 		return
 	}
 	c.docs.Add(url, d)
@@ -174,7 +175,8 @@ func fetch(ctx context.Context, w Want, old *Doc) (*Doc, error) {
 	if err != nil {
 		return nil, exchange.Fault("it is no URL")
 	}
-	if req.Header.Set("Accept", cmp.Or(w.Accept, "application/cdni, application/json;q=0.9")); w.PType != "" {
+	req.Header.Set("Accept", cmp.Or(w.Accept, "application/cdni, application/json;q=0.9"))
+	if w.PType != "" {
 		req.Header.Set("Accept", "application/cdni; ptype="+w.PType+", application/json;q=0.9")
 	}
 	if w.Via != "" {

@@ -54,7 +54,8 @@ func entryOf(upstream string, r *Request) (e entry) {
 			b = append(append(strconv.AppendInt(b, int64(len(p)), 10), ':'), p...)
 		}
 	}
-	if add(upstream); r.MaxHops != nil {
+	add(upstream)
+	if r.MaxHops != nil {
 		b = strconv.AppendInt(append(b, 'm'), int64(*r.MaxHops), 10)
 	}
 	b = append(b, 'p')
@@ -63,7 +64,8 @@ func entryOf(upstream string, r *Request) (e entry) {
 	}
 	if h, d := r.HTTP, r.DNS; h != nil {
 		b, e.who = append(b, 'h'), h.Client
-		if add(h.URI, h.Method, h.Version); len(h.Others) > 0 {
+		add(h.URI, h.Method, h.Version)
+		if len(h.Others) > 0 {
 			b = append(b, text.Value(h.Others)...)
 		}
 	} else {
@@ -98,7 +100,8 @@ func (c *cache) put(e entry, a *answer) {
 	defer c.mu.Unlock()
 	c.answers.Add(e, a)
 	for _, network := range a.ranges[:min(len(a.ranges), maxRanges)] {
-		if c.answers.Add(entry{request: e.request, network: network}, a); !slices.Contains(c.lengths, network.Bits()) {
+		c.answers.Add(entry{request: e.request, network: network}, a)
+		if !slices.Contains(c.lengths, network.Bits()) {
 			c.lengths = append(c.lengths, network.Bits())
 		}
 	}

@@ -232,7 +232,8 @@ func (r *Request) Client() (netip.Prefix, *Error) {
 // check is for a downstream's answer that is no error. It fills in what the standard's own examples leave out.
 func (a *Response) check(to *Request) error {
 	if h := a.HTTP; to.HTTP != nil {
-		switch a.DNS = nil; {
+		a.DNS = nil
+		switch {
 		case h == nil:
 			return peer.At("http", "is missing")
 		case !slices.Contains([]int{301, 302, 303, 307, 308}, h.Status):
@@ -244,7 +245,8 @@ func (a *Response) check(to *Request) error {
 		return nil
 	}
 	d := a.DNS
-	switch a.HTTP = nil; {
+	a.HTTP = nil
+	switch {
 	case d == nil:
 		return peer.At("dns", "is missing")
 	case d.Code != 0:
@@ -256,7 +258,8 @@ func (a *Response) check(to *Request) error {
 			return err != nil || one.Is4() != four
 		}
 	}
-	if d.A, d.AAAA = slices.DeleteFunc(d.A, invalid(true)), slices.DeleteFunc(d.AAAA, invalid(false)); (len(d.CNAME) == 0) == (len(d.A)+len(d.AAAA) == 0) {
+	d.A, d.AAAA = slices.DeleteFunc(d.A, invalid(true)), slices.DeleteFunc(d.AAAA, invalid(false))
+	if (len(d.CNAME) == 0) == (len(d.A)+len(d.AAAA) == 0) {
 		return peer.At("dns", "must have either cname or valid addresses")
 	}
 	return nil

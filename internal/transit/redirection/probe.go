@@ -44,7 +44,8 @@ func (r *Router) Probe(ctx context.Context, downstream string, dial Dial) (findi
 			if seen[m.From] {
 				continue
 			}
-			if seen[m.From] = true; m.To.ManyHosts() {
+			seen[m.From] = true
+			if m.To.ManyHosts() {
 				findings = append(findings, driver.Finding{Node: m.From.String(), Detail: "not tried, since it is a wildcard and not one host"})
 				continue
 			}
@@ -75,7 +76,8 @@ func (p prober) aimOf(r *Request) capabilities.Target {
 }
 
 func (p prober) ask(ctx context.Context, r *Request) (*answer, error) {
-	if r.Path = []cdni.PID{p.pid}; p.Redirection.Direct {
+	r.Path = []cdni.PID{p.pid}
+	if p.Redirection.Direct {
 		return direct(r, p.aimOf(r)), nil
 	}
 	return request(ctx, p.Link, p.Redirection.URL, r)
@@ -130,7 +132,8 @@ func (p prober) certificate(ctx context.Context, address, name string) (string, 
 	var chain []*x509.Certificate
 	err = conn.HandshakeContext(ctx)
 	if e, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		if chain, err = e.UnverifiedCertificates, e.Err; p.TLS.RootCAs != nil {
+		chain, err = e.UnverifiedCertificates, e.Err
+		if p.TLS.RootCAs != nil {
 			o := x509.VerifyOptions{DNSName: name, Roots: p.TLS.RootCAs, Intermediates: x509.NewCertPool()}
 			for _, c := range chain[1:] {
 				o.Intermediates.AddCert(c)

@@ -145,7 +145,8 @@ func (r *Router) send(ctx context.Context, v *visit) (*Result, *Error) {
 	if refusal != nil {
 		return r.fallBack(ctx, v, refusal)
 	}
-	if refusal = r.spend(v); refusal == nil && v.token != nil {
+	refusal = r.spend(v)
+	if refusal == nil && v.token != nil {
 		result.Cookie = v.verifier.Renew(ctx, v.token)
 	}
 	return result, refusal
@@ -209,7 +210,8 @@ func (r *Router) route(ctx context.Context, v *visit) (*Result, *Error) {
 	code, causes := 0, []error(nil)
 	for _, c := range all {
 		result, outcome, err := r.try(ctx, v, c)
-		if r.Count(c.Name, outcome); err == nil {
+		r.Count(c.Name, outcome)
+		if err == nil {
 			return result, nil
 		}
 		own := Failed
@@ -219,10 +221,12 @@ func (r *Router) route(ctx context.Context, v *visit) (*Result, *Error) {
 			own = NoDelivery
 		}
 		// A code is passed on only if it is true of them all.
-		if code = cmp.Or(code, own); code != own {
+		code = cmp.Or(code, own)
+		if code != own {
 			code = Failed
 		}
-		if causes = append(causes, fmt.Errorf("%s: %w", c.Name, err)); ctx.Err() != nil {
+		causes = append(causes, fmt.Errorf("%s: %w", c.Name, err))
+		if ctx.Err() != nil {
 			break
 		}
 	}

@@ -47,7 +47,8 @@ func request(ctx context.Context, link *exchange.Link, endpoint string, r *Reque
 	}
 	body := text.Decode(resp.Body)
 	parsed, err := peer.DecodeIgnoring[Response](body, optionalInResponse)
-	switch a.Response = &parsed; {
+	a.Response = &parsed
+	switch {
 	case err == nil && a.Error != nil && a.Error.Code >= informationals:
 		return nil, a.Error
 	case resp.Status != http.StatusOK:
@@ -88,7 +89,8 @@ func (t *Target) ask(ctx context.Context, upstream string, r *Request, aim capab
 		return direct(r, aim), false, nil
 	}
 	e := entryOf(upstream, r)
-	if a = t.cache.get(e, client); a != nil {
+	a = t.cache.get(e, client)
+	if a != nil {
 		return a, true, nil
 	}
 	a, err = t.breaker.Execute(func() (*answer, error) {
@@ -122,7 +124,8 @@ func direct(r *Request, aim capabilities.Target) *answer {
 		a.HTTP.Status = http.StatusTemporaryRedirect
 	}
 	if a.HTTP != nil {
-		if a.HTTP.Reason = http.StatusText(a.HTTP.Status); aim.HTTP.Host != "" {
+		a.HTTP.Reason = http.StatusText(a.HTTP.Status)
+		if aim.HTTP.Host != "" {
 			a.HTTP.Location = aim.HTTP.Location(r.HTTP.URI)
 		}
 	}

@@ -68,7 +68,8 @@ func (s *source) admit(ctx context.Context, r *Request, own bool) (*visit, *Erro
 	key, bare, token := "http.cs-uri", "", ""
 	if r.DNS == nil {
 		v.url, bare, token, err = s.parse(r.HTTP.URI)
-		if v.scheme = "http"; isHTTPS(r.HTTP.URI) {
+		v.scheme = "http"
+		if isHTTPS(r.HTTP.URI) {
 			v.scheme = "https"
 		}
 	} else if key = "dns.qname"; strings.ContainsAny(r.DNS.Name, "/?#:") {
@@ -87,7 +88,8 @@ func (s *source) admit(ctx context.Context, r *Request, own bool) (*visit, *Erro
 		v.protected = len(s.Signing.Protects.Intersect(host)) > 0
 		return v, nil
 	}
-	if v.protected = s.Signing.Protects.Has(v.url); !v.protected {
+	v.protected = s.Signing.Protects.Has(v.url)
+	if !v.protected {
 		return v, nil
 	}
 	if bare != v.url.String() {
@@ -186,7 +188,8 @@ func (v *visit) onward(c candidate, own cdni.PID) *Request {
 		return r
 	}
 	r.HTTP = new(*v.HTTP)
-	if r.HTTP.URI, r.HTTP.Others = c.there, maps.Clone(v.HTTP.Others); v.own || v.protected {
+	r.HTTP.URI, r.HTTP.Others = c.there, maps.Clone(v.HTTP.Others)
+	if v.own || v.protected {
 		delete(r.HTTP.Others, cookieKey)
 	}
 	if r.HTTP.Others[hostKey] != nil {
@@ -217,7 +220,8 @@ func (v *visit) resultOf(a *answer, around netip.Prefix) *Result {
 		return r
 	}
 	r.HTTP = new(*a.HTTP)
-	if r.HTTP.URI = v.HTTP.URI; v.token != nil { // It is for this request alone.
+	r.HTTP.URI = v.HTTP.URI
+	if v.token != nil { // It is for this request alone.
 		r.Scope, r.Expires, r.HTTP.Others = Scope{}, time.Time{}, maps.Clone(a.HTTP.Others)
 		delete(r.HTTP.Others, "sc-(cache-control)")
 		delete(r.HTTP.Others, "sc-(expires)")

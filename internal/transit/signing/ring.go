@@ -75,7 +75,8 @@ func (r *Ring) reload(ctx context.Context, old *loaded) *loaded {
 	if err == nil {
 		l.keys, err = ParseKeys(data)
 	}
-	if l.at, l.err = time.Now(), err; err == nil {
+	l.at, l.err = time.Now(), err
+	if err == nil {
 		return l
 	}
 	if old != nil {

@@ -56,7 +56,8 @@ func (s *Signer) Redirect(ctx context.Context, t *Token, to string, owns func(fo
 		}
 		if plain, err := t.keys.decrypt(**claim); err == nil { // Otherwise it is meant for a CDN further on.
 			sealed, err := keys.Encrypt(plain)
-			if *claim = &sealed; err != nil {
+			*claim = &sealed
+			if err != nil {
 				return "", fmt.Errorf("%s: %w", name, err)
 			}
 		}
@@ -104,7 +105,8 @@ func (v *Verifier) Renew(ctx context.Context, t *Token) *http.Cookie {
 		}
 	}
 	c, now := t.Claims, math.Floor(seconds(time.Now()))
-	if c.Expires = new(now + *t.Lifetime); c.IssuedAt != nil {
+	c.Expires = new(now + *t.Lifetime)
+	if c.IssuedAt != nil {
 		c.IssuedAt = &now
 	}
 	token, err := key.sign(&c)

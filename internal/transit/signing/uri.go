@@ -31,7 +31,8 @@ func Cut(uri, attribute string) (bare, token string, found bool) {
 			break
 		}
 		name := from + i
-		if from = name + 1; !strings.ContainsAny(uri[name-1:name], reserved) {
+		from = name + 1
+		if !strings.ContainsAny(uri[name-1:name], reserved) {
 			continue
 		}
 		start := name + len(attribute)
@@ -52,7 +53,8 @@ func attach(uri, attribute, token string) string {
 	} else {
 		uri += "?"
 	}
-	if uri += attribute + "=" + token; hasFragment {
+	uri += attribute + "=" + token
+	if hasFragment {
 		return uri + "#" + fragment
 	}
 	return uri
@@ -68,13 +70,15 @@ func Normalize(uri string) string {
 	if _, err := url.Parse(scheme + "://" + host); err != nil || host == "" || scheme != "http" && scheme != "https" {
 		return ""
 	}
-	if host = strings.TrimSuffix(host, ":"); scheme == "http" {
+	host = strings.TrimSuffix(host, ":")
+	if scheme == "http" {
 		host = strings.TrimSuffix(host, ":80")
 	} else {
 		host = strings.TrimSuffix(host, ":443")
 	}
 	path, query, hasQuery := strings.Cut(escapes(rest[end:]), "?")
-	if uri = scheme + "://" + host + withoutDots(path); hasQuery {
+	uri = scheme + "://" + host + withoutDots(path)
+	if hasQuery {
 		return uri + "?" + query
 	}
 	return uri

@@ -118,7 +118,8 @@ func (v *Verifier) open(ctx context.Context, signed *jose.JSONWebSignature, t *T
 	if t.keys, err = v.Keys.Keys(ctx); err != nil {
 		return nil, err
 	}
-	if payload, t.key = t.keys.verify(signed); payload == nil && v.Renewal != nil {
+	payload, t.key = t.keys.verify(signed)
+	if payload == nil && v.Renewal != nil {
 		if own, err := v.Renewal.Keys(ctx); err == nil {
 			payload, t.key = own.verify(signed)
 		}

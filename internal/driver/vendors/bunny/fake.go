@@ -16,7 +16,8 @@ import (
 var standIn = fake.API{
 	Keys: "zone: 7, token: " + fake.Secret, Serve: serveFake, RequestIDHeader: "Cdn-Requestid",
 	Key: func(o fake.Object, _ http.Header, q fake.Quirks) fake.Object {
-		if o.Scheme = ""; q.Has("IgnoreQueryStrings") {
+		o.Scheme = ""
+		if q.Has("IgnoreQueryStrings") {
 			o.Rest = o.Path()
 		} else if q.Has("QueryStringVaryParameters") {
 			o.Rest = o.Keeping(func(name string) bool { return name == "v" })

@@ -90,7 +90,8 @@ func bodyOf(c purgeapi.Call) []byte {
 	}
 	values := make([]jsontext.Value, len(c.Values))
 	for i, v := range c.Values {
-		if values[i] = jsontext.Value(v); c.Group != files || v[0] != '{' {
+		values[i] = jsontext.Value(v)
+		if c.Group != files || v[0] != '{' {
 			values[i] = text.Value(v)
 		}
 	}
@@ -143,7 +144,8 @@ func (a *api) do(ctx context.Context, method, more string, body []byte) (said en
 	if answer == nil {
 		return said, err
 	}
-	switch said = read(answer.Body); {
+	said = read(answer.Body)
+	switch {
 	case err != nil:
 	case said.Success == nil:
 		err = purgeapi.ErrUnreadable

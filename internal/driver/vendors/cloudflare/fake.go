@@ -16,7 +16,8 @@ import (
 var standIn = fake.API{
 	Keys: "zone: Z1, token: " + fake.Secret, Serve: serveFake, RequestIDHeader: "Cf-Ray",
 	Key: func(o fake.Object, h http.Header, q fake.Quirks) fake.Object {
-		if o.Variant = h.Get("Origin"); q.Has("cache_by_device_type") {
+		o.Variant = h.Get("Origin")
+		if q.Has("cache_by_device_type") {
 			o.Variant += " " + h.Get("Cf-Device-Type")
 		}
 		return o
@@ -52,7 +53,8 @@ func purgeFake(x *fake.Exchange, soft bool) {
 		}
 		urls, named[x.Key(f.URL, header)] = append(urls, f.URL), true
 	}
-	if x.Values = slices.Concat(urls, asked.Tags, asked.Hosts, asked.Prefixes); asked.Everything {
+	x.Values = slices.Concat(urls, asked.Tags, asked.Hosts, asked.Prefixes)
+	if asked.Everything {
 		x.Values = append(x.Values, "all")
 	}
 	only := func(values []string, holds func(string) bool) bool {

@@ -55,7 +55,8 @@ func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 	all := [][]string{nil} // A viewer may send any of the headers, or not.
 	for i, v := range k.Varies {
 		at := yamlfile.Element(key+".variants", i)
-		if v.check(c, at); slices.ContainsFunc(k.Varies[:i], func(o variant) bool { return strings.EqualFold(o.Header, v.Header) }) {
+		v.check(c, at)
+		if slices.ContainsFunc(k.Varies[:i], func(o variant) bool { return strings.EqualFold(o.Header, v.Header) }) {
 			c.Fail(at+".header", "is listed twice; give it all its values in one entry")
 		}
 		if len(all)*(len(v.Values)+1) > maxCopies {

@@ -151,7 +151,8 @@ func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
 		return p, lacking("CreateInvalidation", said, err)
 	}
 	said, err := a.do(ctx, http.MethodGet, "", nil)
-	if p.Domains = append(said.Config.Aliases, said.Domain); err != nil {
+	p.Domains = append(said.Config.Aliases, said.Domain)
+	if err != nil {
 		p.Unlisted = lacking("GetDistribution", said, err)
 	}
 	return p, nil

@@ -94,7 +94,8 @@ func invalidateFake(x *fake.Exchange) {
 		return
 	}
 	named, earlier := asked.Paths, x.Job(func(j *fake.Job) bool { return j.Key == asked.CallerReference })
-	switch x.Values = named; {
+	x.Values = named
+	switch {
 	case !bytes.Contains(x.Body, []byte(`xmlns="http://cloudfront.amazonaws.com/doc/2020-05-31/"`)):
 		refuse(x, http.StatusBadRequest, "MalformedInput")
 	case x.TooMany(3000):

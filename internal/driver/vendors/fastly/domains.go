@@ -43,7 +43,8 @@ func (a *api) domains(ctx context.Context) (names []string, _ error) {
 		for _, d := range page.Data {
 			names = append(names, strings.ToLower(d.Name))
 		}
-		if cursor = "&cursor=" + url.QueryEscape(page.Meta.Next); page.Meta.Next == "" && len(names) > 0 {
+		cursor = "&cursor=" + url.QueryEscape(page.Meta.Next)
+		if page.Meta.Next == "" && len(names) > 0 {
 			return names, nil
 		} else if page.Meta.Next == "" {
 			break

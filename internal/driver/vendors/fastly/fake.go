@@ -48,7 +48,8 @@ func serveFake(x *fake.Exchange) {
 }
 
 func purgeFake(x *fake.Exchange, values []string, soft bool, selects func(fake.Object) bool, answer string) {
-	switch x.Values = values; {
+	x.Values = values
+	switch {
 	case x.TooMany(256) || x.Disliked() || !fake.All(values, func(v string) bool { return fake.IsPath("/" + v) }):
 		refuse(x, http.StatusBadRequest, "bad request")
 	case !x.Allows("purges", len(values), 100_000, time.Hour, 1000):

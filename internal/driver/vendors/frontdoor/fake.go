@@ -66,7 +66,8 @@ func operationPath(j *fake.Job) string { return fmt.Sprint(fakeGroup, "/operatio
 
 func purgeFake(x *fake.Exchange) {
 	asked, readable := fake.Decode[struct{ ContentPaths, Domains []string }](x)
-	switch x.Values = asked.ContentPaths; {
+	x.Values = asked.ContentPaths
+	switch {
 	case !readable || x.Disliked() || x.TooMany(100/max(len(asked.Domains), 1)) || !fake.All(x.Values, func(p string) bool { return fake.IsPath(p) && pathForm().MatchString(p) }):
 		refuse(x, http.StatusBadRequest, "BadRequest")
 	case x.Throttled:
@@ -79,7 +80,8 @@ func purgeFake(x *fake.Exchange) {
 				slices.ContainsFunc(asked.ContentPaths, func(p string) bool { return fake.Matches(strings.ToLower(p), strings.ToLower(o.Path())) })
 		})
 		link := "http://" + x.Host + operationPath(j) + "?api-version=2023-05-01"
-		if x.Reply.Set("Location", link+"&result=1"); !x.Has("only Location") {
+		x.Reply.Set("Location", link+"&result=1")
+		if !x.Has("only Location") {
 			x.Reply.Set("Azure-AsyncOperation", link)
 		}
 		askForQuiet(x)

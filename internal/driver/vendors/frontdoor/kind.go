@@ -45,7 +45,8 @@ func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 	purgeapi.Name.Check(c, key+".subscription", k.Subscription)
 	purgeapi.Name.Check(c, key+".resource-group", k.ResourceGroup)
 	purgeapi.Name.Check(c, key+".profile", k.Profile)
-	if purgeapi.Name.Check(c, key+".endpoint", k.Endpoint); strings.Contains(k.Endpoint, ".") {
+	purgeapi.Name.Check(c, key+".endpoint", k.Endpoint)
+	if strings.Contains(k.Endpoint, ".") {
 		c.Fail(key+".endpoint", "must be the endpoint's name, not its host name")
 	}
 	k.CheckIdentity(c, key)

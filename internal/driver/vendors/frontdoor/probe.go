@@ -24,7 +24,8 @@ func list[T any](ctx context.Context, c *purgeapi.Client, path, query string) (a
 	for range mostPages {
 		p, err := purgeapi.Get[page[T]](ctx, c, path+query)
 		_, next, more := strings.Cut(p.Next, "?")
-		if all, query = append(all, p.Value...), "?"+next; err != nil || !more {
+		all, query = append(all, p.Value...), "?"+next
+		if err != nil || !more {
 			return all, err
 		}
 	}
@@ -50,7 +51,8 @@ func (a *api) Probe(ctx context.Context) (p purgeapi.Probed, _ error) {
 		return p, p.Unlisted
 	}
 	granted, err := list[permission](ctx, a.client, a.endpointPath()+"/providers/Microsoft.Authorization/permissions", "?api-version=2022-04-01")
-	switch p.Detail = "the identity may purge the endpoint"; {
+	p.Detail = "the identity may purge the endpoint"
+	switch {
 	case err != nil:
 		p.Detail = "Azure takes the identity"
 		p.Warn("it could not be asked whether it has %s: %v", purgeAction, err)

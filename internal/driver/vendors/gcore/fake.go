@@ -57,7 +57,8 @@ func serveFake(x *fake.Exchange) {
 		purgeFake(x)
 	case x.Is(http.MethodPost, "/cdn/resources/7/prefetch"):
 		asked, readable := fake.Decode[struct{ Paths []string }](x)
-		if x.Values = asked.Paths; admits(x, readable, "prefetch", 100, 1) {
+		x.Values = asked.Paths
+		if admits(x, readable, "prefetch", 100, 1) {
 			for _, path := range asked.Paths {
 				x.Fetch("https://" + x.Domains[0] + path)
 			}
@@ -85,8 +86,10 @@ func purgeFake(x *fake.Exchange) {
 	member, most, perMinute := "urls", 100, 2
 	// A URL is not made into a key: with a query that the key lacks, it finds nothing.
 	selects := func(o fake.Object) bool { return o.Variant == "" && slices.Contains(asked.URLs, o.Rest) }
-	if x.Values = asked.URLs; asked.URLs == nil {
-		if x.Values, member, most, perMinute = asked.Paths, "paths", 10, 1; len(asked.Paths) == 0 { // An empty list is all.
+	x.Values = asked.URLs
+	if asked.URLs == nil {
+		x.Values, member, most, perMinute = asked.Paths, "paths", 10, 1
+		if len(asked.Paths) == 0 { // An empty list is all.
 			x.Values = []string{"/"}
 		}
 		patterns := x.Values

@@ -111,7 +111,8 @@ func (a *api) find(ctx context.Context, t ticket) (found purge, now time.Time, _
 				found = p
 			}
 		}
-		if now = clockOf(answer); len(said.Results) < pageSize {
+		now = clockOf(answer)
+		if len(said.Results) < pageSize {
 			break
 		}
 	}

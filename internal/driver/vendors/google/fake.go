@@ -53,7 +53,8 @@ func Selection(x *fake.Exchange, name func(fake.Object) string) func(fake.Object
 		CacheTags  []string
 	}](x)
 	tags := rule.CacheTags
-	if x.Values = tags; tags == nil {
+	x.Values = tags
+	if tags == nil {
 		x.Values = []string{rule.Host + rule.Path}
 	}
 	if !readable || x.TooMany(10) || x.Disliked() || rule.Path != "" && (!fake.IsPath(rule.Path) || !pathForm().MatchString(rule.Path)) ||

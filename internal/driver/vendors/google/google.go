@@ -144,7 +144,8 @@ func (a API) Probe(ctx context.Context, target, permission string, listed purgea
 		Names []string `json:"permissions"`
 	}
 	has, err := purgeapi.Ask[permissions](ctx, a.Client, http.MethodPost, target, text.JSON(permissions{[]string{permission}}))
-	switch listed.Detail = "the identity has " + permission; {
+	listed.Detail = "the identity has " + permission
+	switch {
 	case err != nil:
 		listed.Detail = "Google takes the identity"
 		listed.Warn("it could not be asked whether it has %s: %v", permission, err)
