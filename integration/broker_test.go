@@ -18,8 +18,8 @@ import (
 
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
+	"github.com/tcdn/tcdn/internal/lab/fake"
 	"github.com/tcdn/tcdn/internal/testsize"
 	"github.com/tcdn/tcdn/store"
 )

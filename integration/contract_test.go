@@ -10,9 +10,9 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/lab/fake"
 )
 
 // abilities is what docs/reference/drivers.md says of each kind: how a trigger ends if all
@@ -98,7 +98,7 @@ func newSubject(t *testing.T, kind string) *subject {
 		c.token = fake.Secret
 		return &subject{keys: keysOf(c), verify: "true", up: func() { c.up() }, get: func(url string) string { return c.get(url) }}
 	}
-	c := kinds.Fake(kind)
+	c := fake.New(kind)
 	c.Behave(fake.Quirks{Unlimited: true})
 	keys := c.Keys("http://" + address)
 	if kind != "webhook" { // The scenarios keep to the real rates and delays, on a fake clock.

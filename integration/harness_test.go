@@ -20,7 +20,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/driver/identity/identitytest"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/testdir"
 )
@@ -45,7 +45,7 @@ var built = sync.OnceValue(func() string {
 
 func TestMain(m *testing.M) {
 	defer testdir.InMemory()()
-	if err := fake.Isolate(); err != nil {
+	if err := identitytest.Isolate(); err != nil {
 		panic(err)
 	}
 	// Most of these tests wait for a server or a timer, so far more of them than there are processors can run at once. -parallel overrides this.

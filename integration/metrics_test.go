@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/lab/fake"
 )
 
 func promtool(t *testing.T, args ...string) {

@@ -21,9 +21,8 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver/fake"
-	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/lab/fake"
 	"github.com/tcdn/tcdn/internal/lab/pgtest"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/replay"
@@ -180,7 +179,7 @@ downstreams: [{`+end.entry("end")+"}]").start(3)
 }
 
 func aVendorsRateHoldsAcrossReplicas(t *testing.T, db *pgtest.Server) {
-	vendor, address := kinds.Fake("cloudflare"), freeAddress(t)
+	vendor, address := fake.New("cloudflare"), freeAddress(t)
 	l, err := net.Listen("tcp", address)
 	must(t, err)
 	t.Cleanup(endcdn.Serve(l, vendor))

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/driver/verify"
+	"github.com/tcdn/tcdn/internal/lab/fake"
 )
 
 func TestARealCacheIsReadBack(t *testing.T) {
@@ -85,7 +85,7 @@ func TestTheCanaryFindsAKeyThatNoPurgeReaches(t *testing.T) {
 
 func TestCompareShowsEachEdgeAndPurgesNothing(t *testing.T) {
 	t.Parallel()
-	p, vendor := newProcess(t, "AS64500:0"), kinds.Fake("webhook")
+	p, vendor := newProcess(t, "AS64500:0"), fake.New("webhook")
 	certificate := issue(t, "edge", nil)
 	p.save("edge", certificate)
 	edge := func(version string, secure bool) string {

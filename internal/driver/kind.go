@@ -9,7 +9,6 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/transit/signing"
 	"github.com/tcdn/tcdn/rewrite"
@@ -20,8 +19,6 @@ type Kind struct {
 	config.Kind
 	// New makes the driver of a downstream whose config has passed its checks. It makes no request.
 	New func(d config.Downstream, with Parts) Driver
-	// Fake stands in for its API. It is nil where there is a real server to run.
-	Fake *fake.API
 }
 
 // Parts are what a node gives a driver.

@@ -12,7 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/lab/fake"
 	"github.com/tcdn/tcdn/store"
 )
 

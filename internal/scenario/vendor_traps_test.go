@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/lab/fake"
 )
 
 // These are the ways in which one vendor differs from the rest. docs/reference/vendors.md has each.

@@ -11,15 +11,15 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
+	"github.com/tcdn/tcdn/internal/lab/fake"
 	"github.com/tcdn/tcdn/internal/testsize"
 )
 
 // vendor starts a fake, which a config can name as "@" and its kind.
 func (w *world) vendor(kind string) *fake.CDN {
 	w.edges++
-	c, address := kinds.Fake(kind), fmt.Sprintf("127.0.0.1:%d", 9000+w.edges)
+	c, address := fake.New(kind), fmt.Sprintf("127.0.0.1:%d", 9000+w.edges)
 	w.serve(address, c.ServeHTTP)
 	keys := c.Keys("http://" + address)
 	if kind == "cloudfront" || kind == "gcore" {
@@ -397,7 +397,7 @@ func TestAWebhooksAnswerGivesTheState(t *testing.T) {
 				answer.WriteHeader(decode[int](w, said[:3]))
 				_, _ = answer.Write([]byte(said[4:]))
 			})
-			p := w.tcdn(`downstreams: [{name: v, pid: "` + first + `", ` + kinds.Fake("webhook").Keys("http://127.0.0.1:7000/hook?a=b") + "}]")
+			p := w.tcdn(`downstreams: [{name: v, pid: "` + first + `", ` + fake.New("webhook").Keys("http://127.0.0.1:7000/hook?a=b") + "}]")
 			p.expect(p.create(purgeV2(page)), want)
 		})
 	}

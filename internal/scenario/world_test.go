@@ -23,7 +23,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/driver/identity/identitytest"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/node"
@@ -41,7 +41,7 @@ const (
 
 func TestMain(m *testing.M) {
 	defer testdir.InMemory()()
-	if err := fake.Isolate(); err != nil {
+	if err := identitytest.Isolate(); err != nil {
 		panic(err)
 	}
 	debug.SetGCPercent(400) // Each world is soon garbage.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/lab/fake"
 )
 
 // These are about a zone whose settings defeat a purge, or make it reach further.

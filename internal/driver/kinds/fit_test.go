@@ -12,13 +12,13 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
-	"github.com/tcdn/tcdn/internal/driver/fake"
+	"github.com/tcdn/tcdn/internal/driver/identity/identitytest"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
 func TestMain(m *testing.M) {
-	if err := errors.Join(fake.Isolate(), flag.Set("rapid.seed", "8007"), flag.Set("rapid.checks", "4000")); err != nil {
+	if err := errors.Join(identitytest.Isolate(), flag.Set("rapid.seed", "8007"), flag.Set("rapid.checks", "4000")); err != nil {
 		panic(err)
 	}
 	os.Exit(m.Run())

@@ -20,8 +20,8 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
+	"github.com/tcdn/tcdn/internal/lab/fake"
 	"github.com/tcdn/tcdn/internal/node"
 )
 
@@ -147,7 +147,7 @@ func (s source) start(t *testing.T) (*config.Config, *issuer) {
 		t.Setenv(name, strings.NewReplacer("URL", i.URL, "HOST", i.Listener.Addr().String(), "DIR", dir).Replace(value))
 	}
 	kind, _, _ := strings.Cut(strings.TrimPrefix(s.keys, "kind: "), ",")
-	vendor := serve(t, kinds.Fake(kind), secure)
+	vendor := serve(t, fake.New(kind), secure)
 	c, problems := kinds.Parse(filepath.Join(dir, "tcdn.yaml"), fmt.Appendf(nil, `{pid: "AS64500:0", upstreams: [{name: u, pid: "AS64496:1", hosts: [w.test]}],
 		accounts: [{name: ours, url: %q, %s}], downstreams: [{name: a, account: ours}, {name: b, pid: "AS64502:0", account: ours}]}`, vendor.URL, s.keys), nil)
 	if c == nil {

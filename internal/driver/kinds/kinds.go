@@ -8,7 +8,6 @@ import (
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/cit"
-	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/httppurge"
 	"github.com/tcdn/tcdn/internal/driver/nginx"
 	"github.com/tcdn/tcdn/internal/driver/trafficserver"
@@ -84,10 +83,4 @@ func Named(name string, more ...driver.Kind) (_ driver.Kind, found bool) {
 func New(d config.Downstream, with driver.Parts, more ...driver.Kind) driver.Driver {
 	k, _ := Named(d.Kind, more...) // The config has been checked.
 	return k.New(d, with)
-}
-
-// Fake returns a stand-in with an empty cache, for a kind that has one.
-func Fake(kind string) *fake.CDN {
-	k, _ := Named(kind)
-	return fake.New(kind, k.Fake)
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
-	"github.com/tcdn/tcdn/internal/driver/fake"
 )
 
 // Vendor is a CDN with a purge API. K is a struct of its config keys, which embeds Keys.
@@ -17,8 +16,7 @@ type Vendor[K any] struct {
 	Needs, Lacks string
 	Facts
 	// New makes no request, and looks for no credentials.
-	New  func(keys *K, c *Client) API
-	Fake fake.API
+	New func(keys *K, c *Client) API
 }
 
 // Facts are what sets one vendor's API apart. docs/reference/vendors.md has their sources.
@@ -71,7 +69,6 @@ func KindOf[K any, P vendorKeys[K]](v Vendor[K]) driver.Kind {
 			client.api = v.New(keys, client)
 			return &Driver{api: client.api, config: settings{&client.Downstream, keys.common()}, account: accountNamed(keys.common().pool), accountNamed: accountNamed}
 		},
-		Fake: &v.Fake,
 	}
 }
 

@@ -31,7 +31,6 @@ var Kind = driver.Kind{
 	New: func(d config.Downstream, with driver.Parts) driver.Driver {
 		return &hook{config: d, keys: d.Own.(*keys), link: with.Link}
 	},
-	Fake: &standIn,
 }
 
 func capabilities() cdni.Capabilities {

@@ -3,50 +3,31 @@ package endcdn
 import (
 	"fmt"
 	"net/http"
-	"net/http/httptest"
 	"path"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/lab/cache"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
 // CCIDHeader is where an origin gives an object's Content Collection ID.
 const CCIDHeader = "Content-Collection"
 
-type object struct {
-	url     rewrite.URL
-	body    []byte
-	ccid    string
-	stale   bool
-	fetched time.Time
-}
-
-func (o *object) verdict() string {
-	switch {
-	case o == nil:
-		return "MISS"
-	case o.stale:
-		return "STALE"
-	}
-	return "HIT"
-}
-
 // Look returns HIT, STALE or MISS for an object, and does not fetch it.
 func (e *Edge) Look(u rewrite.URL) string {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	return e.cache[u.Key()].verdict()
+	_, state := e.cache.Look(u.Key())
+	return state
 }
 
 // Stock makes the cache hold these objects, fresh, and no others.
 func (e *Edge) Stock(urls ...rewrite.URL) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	clear(e.cache)
+	e.cache = cache.Cache[string]{}
 	for _, u := range urls {
 		e.fill(u)
 	}
@@ -68,10 +49,9 @@ func (e *Edge) serveContent(w http.ResponseWriter, r *http.Request) {
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	o := e.cache[u.Key()]
-	verdict := o.verdict()
-	w.Header().Set("X-Cache", verdict)
-	if verdict != "HIT" {
+	o, state := e.cache.Look(u.Key())
+	w.Header().Set("X-Cache", state)
+	if state != cache.Hit {
 		if r.Header.Get("Cache-Control") == "only-if-cached" {
 			w.WriteHeader(http.StatusGatewayTimeout)
 			return
@@ -82,31 +62,34 @@ func (e *Edge) serveContent(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
-	w.Header().Set("Age", strconv.Itoa(int(time.Since(o.fetched).Seconds())))
+	w.Header().Set("Age", o.Age())
 	w.Header().Set("Content-Type", "application/octet-stream")
-	_, _ = w.Write(o.body) // The viewer has gone.
+	if o.Content != nil {
+		_, _ = w.Write(o.Content.Body.Bytes()) // The viewer has gone.
+	}
 }
 
 // fill returns nil if the origin does not have the object.
-func (e *Edge) fill(u rewrite.URL) *object {
-	o := &object{url: u, fetched: time.Now()}
-	if e.Origin != nil {
-		req, err := http.NewRequest(http.MethodGet, u.String(), http.NoBody)
-		if err != nil {
-			return nil
-		}
-		answer := httptest.NewRecorder()
-		e.Origin.ServeHTTP(answer, req)
-		if answer.Code != http.StatusOK {
-			return nil
-		}
-		o.body, o.ccid = answer.Body.Bytes(), answer.Header().Get(CCIDHeader)
+func (e *Edge) fill(u rewrite.URL) *cache.Object {
+	if e.Origin == nil {
+		return e.cache.Put(u.Key(), u.String(), nil)
 	}
-	if e.cache == nil {
-		e.cache = map[string]*object{}
+	req, err := http.NewRequest(http.MethodGet, u.String(), http.NoBody)
+	if err != nil {
+		return nil
 	}
-	e.cache[u.Key()] = o
-	return o
+	content := cache.Fetch(e.Origin, req)
+	if content.Code != http.StatusOK {
+		return nil
+	}
+	return e.cache.Put(u.Key(), u.String(), content)
+}
+
+func ccidOf(o *cache.Object) string {
+	if o.Content == nil {
+		return ""
+	}
+	return o.Content.Header().Get(CCIDHeader)
 }
 
 // execute carries a trigger out, and finishes it.
@@ -141,30 +124,18 @@ func (e *Edge) execute(j *Job) {
 // apply returns how many objects a spec touched, and the URLs that failed.
 func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []string) {
 	if spec.Subject == cdni.Metadata && action != cdni.Preposition && e.ExpireMetadata != nil {
-		asContent := spec
-		asContent.Subject = cdni.Content
-		selects := selector(asContent)
+		selects := cache.Selector(spec)
 		e.ExpireMetadata(func(url string) bool {
-			u, err := rewrite.ParseURL(url)
-			return err == nil && (slices.Contains(spec.Values, url) || selects(&object{url: u}))
+			return slices.Contains(spec.Values, url) || spec.Type != cdni.URLs && selects(url, "")
 		}, action == cdni.Purge)
 	}
-	evict := func(key string) {
-		if o := e.cache[key]; o != nil && !e.faults.Lies {
-			done, o.stale = done+1, true
-			if action == cdni.Purge {
-				delete(e.cache, key)
-			}
-		}
-	}
+	soft := action != cdni.Purge
 	if spec.Type != cdni.URLs && spec.Type != cdni.ObjectList {
-		selects := selector(spec)
-		for key, o := range e.cache {
-			if selects(o) {
-				evict(key)
-			}
+		if spec.Subject != cdni.Content || e.faults.Lies {
+			return 0, nil
 		}
-		return done, nil
+		selects := cache.Selector(spec)
+		return e.cache.EvictFunc(soft, func(_ string, o *cache.Object) bool { return selects(o.URL, ccidOf(o)) }), nil
 	}
 	urls := slices.Clone(spec.Values)
 	for _, o := range spec.Objects {
@@ -181,7 +152,9 @@ func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []s
 			failed = append(failed, text)
 		case spec.Subject != cdni.Content:
 		case action != cdni.Preposition:
-			evict(u.Key())
+			if !e.faults.Lies && e.cache.Evict(soft, u.Key()) {
+				done++
+			}
 		case e.fill(u) == nil:
 			failed = append(failed, text)
 		default:
@@ -189,21 +162,4 @@ func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []s
 		}
 	}
 	return done, failed
-}
-
-func selector(spec cdni.Spec) func(*object) bool {
-	switch {
-	case spec.Subject != cdni.Content:
-	case spec.Type == cdni.CCIDs:
-		return func(o *object) bool { return slices.Contains(spec.Values, o.ccid) }
-	case spec.Type == cdni.Pattern:
-		if p, err := rewrite.ParsePattern(spec.Match); err == nil {
-			return func(o *object) bool { return p.Matches(o.url) }
-		}
-	case spec.Type == cdni.Regex:
-		if r, err := rewrite.ParseRegex(spec.Match); err == nil {
-			return func(o *object) bool { return r.Matches(o.url) }
-		}
-	}
-	return func(*object) bool { return false }
 }

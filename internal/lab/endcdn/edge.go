@@ -12,6 +12,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lab/cache"
 )
 
 // Root is the path at which every Edge takes triggers.
@@ -34,7 +35,7 @@ type Edge struct {
 
 	mu     sync.Mutex
 	faults Faults
-	cache  map[string]*object
+	cache  cache.Cache[string]
 	jobs   []*Job
 	byKey  map[string]*Job
 	log    []Request

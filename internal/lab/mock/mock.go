@@ -1,11 +1,10 @@
 // Package mock is one downstream on a port, for people who are writing a client or trying tcdn out: the
 // API of a dialect or a vendor, with a cache behind it and faults in front, and a report of each request.
 //
-// A request that is not for the API is a viewer's. The mock's own lock guards only the bodies of a vendor's cache.
+// A request that is not for the API is a viewer's.
 package mock
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -14,16 +13,15 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
-	"github.com/tcdn/tcdn/internal/driver/fake"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/lab/capture"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/lab/fake"
 )
 
 // Options say what a mock is.
@@ -51,7 +49,7 @@ type Options struct {
 // Kinds returns those that can be mocked. The caches are not among them, since the real ones are free to run.
 func Kinds() (names []string) {
 	for _, k := range kinds.All {
-		if k.CIT || k.Fake != nil {
+		if k.CIT || fake.Exists(k.Name) {
 			names = append(names, k.Name)
 		}
 	}
@@ -61,15 +59,11 @@ func Kinds() (names []string) {
 // Mock is an http.Handler.
 type Mock struct {
 	Options
-	kind   driver.Kind
-	link   endcdn.Link
-	origin http.Handler
+	kind driver.Kind
+	link endcdn.Link
 	// One of edge and vendor is nil.
 	edge   *endcdn.Edge
 	vendor *fake.CDN
-
-	mu     sync.Mutex
-	bodies map[string]*httptest.ResponseRecorder
 }
 
 // New returns one with an empty cache.
@@ -81,10 +75,11 @@ func New(o Options) (*Mock, error) {
 	if !slices.Contains(Kinds(), kind.Name) {
 		return nil, fmt.Errorf("there is no mock of kind %q; the kinds are %s", o.Kind, text.And(Kinds()))
 	}
-	m := &Mock{Options: o, kind: kind, origin: http.HandlerFunc(endcdn.Origin), bodies: map[string]*httptest.ResponseRecorder{}}
+	m := &Mock{Options: o, kind: kind}
 	m.link.Restart()
+	var origin http.Handler = http.HandlerFunc(endcdn.Origin)
 	if o.Origin != nil {
-		m.origin = &httputil.ReverseProxy{Rewrite: func(p *httputil.ProxyRequest) {
+		origin = &httputil.ReverseProxy{Rewrite: func(p *httputil.ProxyRequest) {
 			p.SetURL(o.Origin)
 			p.Out.Host = p.In.Host
 		}}
@@ -93,12 +88,13 @@ func New(o Options) (*Mock, error) {
 	case m.kind.CIT && o.Throttled:
 		return nil, errors.New("--throttled is for a vendor; for a CI/T mock use --status 429")
 	case m.kind.CIT:
-		m.edge = &endcdn.Edge{PID: o.PID, Dialect: m.kind.Dialect, MoreRoots: usualRoots(m.kind.Dialect), Token: o.Token, Origin: m.origin, KeepsTime: true}
+		m.edge = &endcdn.Edge{PID: o.PID, Dialect: m.kind.Dialect, MoreRoots: usualRoots(m.kind.Dialect), Token: o.Token, Origin: origin, KeepsTime: true}
 		m.edge.Misbehave(endcdn.Faults{Takes: o.Takes, Refuse: o.Refuses, Processed: o.Processed, Lies: o.Lies})
 	case o.Token != "" || o.Processed:
 		return nil, errors.New("--token and --reports-processed are for a CI/T mock; a vendor's credentials are fixed, and are shown when it starts")
 	default:
-		m.vendor = kinds.Fake(m.kind.Name)
+		m.vendor = fake.New(m.kind.Name)
+		m.vendor.Origin = origin
 		m.vendor.Behave(fake.Quirks{Takes: o.Takes, Dislikes: o.Refuses, Lies: o.Lies, Throttled: o.Throttled, Domains: o.Hosts})
 	}
 	return m, nil
@@ -179,7 +175,7 @@ func (m *Mock) serve(w http.ResponseWriter, r *http.Request, body []byte) error 
 	}
 	if m.isViewer(r) {
 		if m.edge == nil {
-			api = http.HandlerFunc(m.view)
+			api = http.HandlerFunc(m.vendor.Edge)
 		}
 		api.ServeHTTP(w, r)
 		return nil
@@ -199,24 +195,11 @@ func (m *Mock) serve(w http.ResponseWriter, r *http.Request, body []byte) error 
 	}
 	if fate.Status != 0 {
 		w.WriteHeader(fate.Status)
-	} else if api.ServeHTTP(w, r); fate.Lost {
+		return nil
+	}
+	api.ServeHTTP(w, r)
+	if fate.Lost {
 		return errLost
 	}
 	return nil
-}
-
-// view serves a viewer from a vendor's cache, which itself knows only what it holds and since when.
-func (m *Mock) view(w http.ResponseWriter, r *http.Request) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.vendor.Edge(w, r)
-	object := r.Host + r.RequestURI
-	if held := m.bodies[object]; held == nil || held.Code != http.StatusOK || w.Header().Get("X-Cache") != "HIT" {
-		fetch := r.Clone(r.Context())
-		fetch.Method, fetch.Header, m.bodies[object] = http.MethodGet, http.Header{}, httptest.NewRecorder()
-		m.origin.ServeHTTP(m.bodies[object], fetch)
-	}
-	w.Header().Set("Content-Type", cmp.Or(m.bodies[object].Header().Get("Content-Type"), "application/octet-stream"))
-	w.WriteHeader(m.bodies[object].Code)
-	_, _ = w.Write(m.bodies[object].Body.Bytes()) // It writes to memory.
 }

@@ -12,7 +12,7 @@ import (
 
 // Kind is that of one Fast Purge client.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
-	Name: "akamai", New: newAPI, Fake: standIn,
+	Name: "akamai", New: newAPI,
 	Needs: "url client-token client-secret access-token", Lacks: "token",
 	Facts: purgeapi.Facts{ManyCredentials: true, Quotas: purgeapi.Quotas{
 		Batch: 5000, Bytes: 50_000,

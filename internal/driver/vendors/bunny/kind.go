@@ -9,7 +9,7 @@ import (
 
 // Kind is that of one pull zone.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
-	Name: "bunny", New: newAPI, Fake: standIn, Needs: "token zone", Lacks: "soft-invalidate",
+	Name: "bunny", New: newAPI, Needs: "token zone", Lacks: "soft-invalidate",
 	Facts: purgeapi.Facts{URL: "https://api.bunny.net", Quotas: purgeapi.Quotas{
 		Batch: 1,
 		Exact: purgeapi.Rate{Count: 5, Per: time.Second, Burst: 120},

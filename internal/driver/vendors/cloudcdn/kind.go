@@ -10,7 +10,7 @@ import (
 
 // Kind is that of the Cloud CDN behind one URL map.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
-	Name: "google-cloud-cdn", New: newAPI, Fake: standIn, Needs: "project url-map", Lacks: "soft-invalidate",
+	Name: "google-cloud-cdn", New: newAPI, Needs: "project url-map", Lacks: "soft-invalidate",
 	Facts: purgeapi.Facts{URL: "https://compute.googleapis.com", InFlight: 100, Polls: 15, Quotas: purgeapi.Quotas{
 		Batch:    10,
 		Requests: purgeapi.Rate{Count: 480, Per: time.Minute, Burst: 20}, // No minute then has more than 500.

@@ -17,7 +17,7 @@ import (
 
 // Kind is that of one Cloudflare zone.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
-	Name: "cloudflare", New: newAPI, Fake: standIn, Needs: "token zone",
+	Name: "cloudflare", New: newAPI, Needs: "token zone",
 	Facts: purgeapi.Facts{URL: "https://api.cloudflare.com/client/v4", ManyCredentials: true, Quotas: purgeapi.Quotas{
 		Batch:    100,
 		Requests: purgeapi.Rate{Count: 1200, Per: 5 * time.Minute, Burst: 50},

@@ -10,7 +10,7 @@ import (
 
 // Kind is that of one CloudFront distribution.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
-	Name: "cloudfront", New: newAPI, Fake: standIn, Needs: "distribution hosts", Lacks: "token soft-invalidate",
+	Name: "cloudfront", New: newAPI, Needs: "distribution hosts", Lacks: "token soft-invalidate",
 	Facts: purgeapi.Facts{URL: "https://cloudfront.amazonaws.com", PathsOnly: true, InFlight: 15, Polls: 5, Quotas: purgeapi.Quotas{
 		Batch:    150,
 		Requests: purgeapi.Rate{Count: 1, Per: time.Second, Burst: 5},

@@ -9,7 +9,7 @@ import (
 
 // Kind is that of one Fastly service.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
-	Name: "fastly", New: newAPI, Fake: standIn, Needs: "token service",
+	Name: "fastly", New: newAPI, Needs: "token service",
 	Facts: purgeapi.Facts{URL: "https://api.fastly.com", Quotas: purgeapi.Quotas{
 		Batch:   256,
 		Objects: purgeapi.Rate{Count: 100_000, Per: time.Hour, Burst: 256},

@@ -12,7 +12,7 @@ import (
 
 // Kind is that of one endpoint of a Standard or Premium profile.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
-	Name: "azure-front-door", New: newAPI, Fake: standIn,
+	Name: "azure-front-door", New: newAPI,
 	Needs: "subscription resource-group profile endpoint", Lacks: "soft-invalidate assume-case",
 	Facts: purgeapi.Facts{URL: publicCloud, IgnoresCase: true, Quotas: purgeapi.Quotas{
 		Batch:    100,

@@ -9,7 +9,7 @@ import (
 
 // Kind is that of one CDN resource.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
-	Name: "gcore", New: newAPI, Fake: standIn, Needs: "token resource hosts", Lacks: "soft-invalidate",
+	Name: "gcore", New: newAPI, Needs: "token resource hosts", Lacks: "soft-invalidate",
 	Facts: purgeapi.Facts{URL: "https://api.gcore.com", RatesApart: true, PathsOnly: true, Prefetches: true, InFlight: 4, Quotas: purgeapi.Quotas{
 		// Gcore counts in whole minutes, so a burst would be one request too many.
 		Batch:    100,

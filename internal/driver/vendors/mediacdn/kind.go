@@ -10,7 +10,7 @@ import (
 
 // Kind is that of one Media CDN service.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
-	Name: "google-media-cdn", New: newAPI, Fake: standIn, Needs: "project service", Lacks: "soft-invalidate",
+	Name: "google-media-cdn", New: newAPI, Needs: "project service", Lacks: "soft-invalidate",
 	Facts: purgeapi.Facts{URL: "https://networkservices.googleapis.com", RatesApart: true, Quotas: purgeapi.Quotas{
 		Batch:    10,
 		Requests: purgeapi.Rate{Count: 10, Per: time.Minute},

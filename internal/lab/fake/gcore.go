@@ -1,4 +1,4 @@
-package gcore
+package fake
 
 import (
 	"cmp"
@@ -8,16 +8,14 @@ import (
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/tcdn/tcdn/internal/driver/fake"
 )
 
-// standIn has its routes, members, rates and traps from Gcore's Go SDK (G-Core/gcore-go, cdn), which is made from its OpenAPI file.
+// gcore has its routes, members, rates and traps from Gcore's Go SDK (G-Core/gcore-go, cdn), which is made from its OpenAPI file.
 // What each option does to a purge is from its guides "Modify cache key" and "Purge".
-var standIn = fake.API{
-	Keys: "resource: 7, token: " + fake.Secret, Serve: serveFake, RequestIDHeader: "X-Request-Id",
-	Key: func(o fake.Object, h http.Header, q fake.Quirks) fake.Object {
-		key := fake.Object{Rest: o.Rest}
+var gcore = api{
+	Keys: "resource: 7, token: " + Secret, Serve: serveGcore, RequestIDHeader: "X-Request-Id",
+	Key: func(o cacheKey, h http.Header, q Quirks) cacheKey {
+		key := cacheKey{Rest: o.Rest}
 		switch {
 		case q.Has("ignoreQueryString"), q.Has("proxy_cache_key"):
 			key.Rest = o.Path()
@@ -33,59 +31,59 @@ var standIn = fake.API{
 	},
 }
 
-func refuse(x *fake.Exchange, status int, message string) {
+func refuseAsGcore(x *exchange, status int, message string) {
 	x.Answer(status, `{"message":"`+message+`"}`)
 }
 
-func serveFake(x *fake.Exchange) {
+func serveGcore(x *exchange) {
 	switch {
-	case !strings.EqualFold(x.Header.Get("Authorization"), "APIKey "+fake.Secret) || !strings.HasSuffix(x.Header.Get("Authorization"), fake.Secret):
-		refuse(x, http.StatusUnauthorized, "the token is not valid")
+	case !strings.EqualFold(x.Header.Get("Authorization"), "APIKey "+Secret) || !strings.HasSuffix(x.Header.Get("Authorization"), Secret):
+		refuseAsGcore(x, http.StatusUnauthorized, "the token is not valid")
 	case x.Denied():
-		refuse(x, http.StatusForbidden, "no permission")
+		refuseAsGcore(x, http.StatusForbidden, "no permission")
 	case x.Is(http.MethodGet, "/cdn/resources/7"):
 		x.Answer(http.StatusOK, fmt.Sprintf(`{"id":7,"cname":%s,"secondaryHostnames":%s,"can_purge_by_urls":%t,"rules":[],"options":{"rewrite":null,`+
 			`"slice":{"enabled":true,"value":%t},"ignoreQueryString":{"enabled":true,"value":%t},"proxy_cache_key":{"enabled":%t,"value":"$uri"},`+
 			`"query_params_blacklist":{"enabled":%t,"value":["utm"]},"query_params_whitelist":{"enabled":%t,"value":["v"]}}}`,
-			fake.JSON(x.Domains[0]), fake.JSON(x.Domains[1:]), !x.Has("vary"), x.Has("slice"), x.Has("ignoreQueryString"),
+			toJSON(x.Domains[0]), toJSON(x.Domains[1:]), !x.Has("vary"), x.Has("slice"), x.Has("ignoreQueryString"),
 			x.Has("proxy_cache_key"), x.Has("query_params_blacklist"), x.Has("query_params_whitelist")))
 	case x.Is(http.MethodGet, "/cdn/clients/me/limits"):
 		x.Answer(http.StatusOK, fmt.Sprintf(`{"purge_max_urls_limit":%d,"purge_by_urls_request_limit":"2/m"}`, cmp.Or(x.Batch, 100)))
 	case x.Method == http.MethodGet && x.URL.Path == "/cdn/purge_statuses":
-		listFake(x)
+		listGcorePurges(x)
 	case x.Is(http.MethodPost, "/cdn/resources/7/purge"):
-		purgeFake(x)
+		purgeGcore(x)
 	case x.Is(http.MethodPost, "/cdn/resources/7/prefetch"):
-		asked, readable := fake.Decode[struct{ Paths []string }](x)
+		asked, readable := decode[struct{ Paths []string }](x)
 		x.Values = asked.Paths
-		if admits(x, readable, "prefetch", 100, 1) {
+		if gcoreAdmits(x, readable, "prefetch", 100, 1) {
 			for _, path := range asked.Paths {
 				x.Fetch("https://" + x.Domains[0] + path)
 			}
 			x.Answer(http.StatusCreated, "")
 		}
 	default:
-		refuse(x, http.StatusNotFound, "not found")
+		refuseAsGcore(x, http.StatusNotFound, "not found")
 	}
 }
 
-func admits(x *fake.Exchange, readable bool, bucket string, most, perMinute int) bool {
+func gcoreAdmits(x *exchange, readable bool, bucket string, most, perMinute int) bool {
 	switch {
-	case !readable || x.TooMany(most) || x.Disliked() || !fake.All(x.Values, fake.IsPath):
+	case !readable || x.TooMany(most) || x.Disliked() || !allOf(x.Values, isPath):
 		x.Answer(http.StatusBadRequest, `{"errors":{"paths":["invalid"]}}`)
 	case !x.Allows(bucket, 1, perMinute, time.Minute, 1):
-		refuse(x, http.StatusTooManyRequests, "too many requests")
+		refuseAsGcore(x, http.StatusTooManyRequests, "too many requests")
 	default:
 		return true
 	}
 	return false
 }
 
-func purgeFake(x *fake.Exchange) {
-	asked, readable := fake.Decode[struct{ URLs, Paths []string }](x)
+func purgeGcore(x *exchange) {
+	asked, readable := decode[struct{ URLs, Paths []string }](x)
 	member, most, perMinute := "urls", 100, 2
 	// A URL is not made into a key: with a query that the key lacks, it finds nothing.
-	selects := func(o fake.Object) bool { return o.Variant == "" && slices.Contains(asked.URLs, o.Rest) }
+	selects := func(o cacheKey) bool { return o.Variant == "" && slices.Contains(asked.URLs, o.Rest) }
 	x.Values = asked.URLs
 	if asked.URLs == nil {
 		x.Values, member, most, perMinute = asked.Paths, "paths", 10, 1
@@ -96,14 +94,14 @@ func purgeFake(x *fake.Exchange) {
 		if len(asked.Paths) > 0 && x.Has("proxy_cache_key") {
 			patterns = nil
 		}
-		selects = func(o fake.Object) bool {
+		selects = func(o cacheKey) bool {
 			return slices.ContainsFunc(patterns, func(p string) bool {
 				path, _, _ := strings.Cut(p, "?")
 				return strings.HasPrefix(o.Path(), strings.TrimSuffix(path, "*"))
 			})
 		}
 	}
-	if admits(x, readable, member, most, perMinute) {
+	if gcoreAdmits(x, readable, member, most, perMinute) {
 		j := x.Begin(member, selects)
 		j.Values = asked.Paths
 		for _, url := range asked.URLs { // The history has them whole.
@@ -113,7 +111,7 @@ func purgeFake(x *fake.Exchange) {
 	}
 }
 
-func listFake(x *fake.Exchange) {
+func listGcorePurges(x *exchange) {
 	query, entries := x.URL.Query(), []string{}
 	from, _ := time.Parse(time.RFC3339, query.Get("from_created")) // With none, it lists all.
 	to, noEnd := time.Parse(time.RFC3339, query.Get("to_created"))
@@ -124,7 +122,7 @@ func listFake(x *fake.Exchange) {
 		}
 		if !j.Created.Before(from) && (noEnd != nil || !j.Created.After(to)) {
 			entries = append(entries, fmt.Sprintf(`{"purge_id":%d,"created":%q,"status":%q,"resource":{"id":7},"payload":{%q:%s}}`,
-				j.ID+1, j.Created.UTC().Format(time.RFC3339), state, j.Key, fake.Each(j.Values, "$")))
+				j.ID+1, j.Created.UTC().Format(time.RFC3339), state, j.Key, jsonArray(j.Values, "$")))
 		}
 	}
 	offset, _ := strconv.Atoi(query.Get("offset")) // With none, it is zero.

@@ -1,7 +1,8 @@
-// Package fake is the cache and the account behind a stand-in for a vendor's API. Each driver's folder
-// has its own stand-in, which shares no code with the driver, and names the sources of its facts.
+// Package fake has a fake of each vendor's purge API, and of a webhook's receiver, with an account and a cache behind it.
 //
-// A CDN holds its lock for the whole of a request, so a stand-in needs none.
+// A fake shares no code with the driver that it tests, so that it cannot share the driver's mistakes,
+// and its file names the sources of its facts. A CDN holds its lock for the whole of a request to the
+// API, so a fake needs none of its own.
 package fake
 
 import (
@@ -13,6 +14,8 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"github.com/tcdn/tcdn/internal/lab/cache"
 )
 
 const (
@@ -22,28 +25,50 @@ const (
 	RequestID = "R-0042"
 )
 
-// API is what sets one fake apart.
-type API struct {
+// apis has each fake, by the kind of downstream that it stands in for.
+var apis = map[string]*api{
+	"akamai":           &akamai,
+	"azure-front-door": &frontDoor,
+	"bunny":            &bunny,
+	"cloudflare":       &cloudflare,
+	"cloudfront":       &cloudFront,
+	"fastly":           &fastly,
+	"gcore":            &gcore,
+	"google-cloud-cdn": &cloudCDN,
+	"google-media-cdn": &mediaCDN,
+	"webhook":          &webhook,
+}
+
+// Exists reports whether a kind of downstream has a fake.
+func Exists(kind string) bool { return apis[kind] != nil }
+
+// api is what sets one fake apart.
+type api struct {
 	// Keys are those that a downstream needs for it, but for its URL.
 	Keys  string
-	Serve func(*Exchange)
+	Serve func(*exchange)
 	// Key turns a viewer's request into a cache key. It is nil if the key is the whole URL.
-	Key func(o Object, h http.Header, q Quirks) Object
+	Key func(o cacheKey, h http.Header, q Quirks) cacheKey
 	// RequestIDHeader is empty if the answers have none.
 	RequestIDHeader string
 }
 
 // CDN is one vendor.
 type CDN struct {
-	api  *API
+	// Origin, if it is set before the CDN serves, gives the content that Edge answers with.
+	Origin http.Handler
+
+	api  *api
 	kind string
+	// fetching guards the Content of each object. It is not mu, so that a slow origin holds up no purge.
+	fetching sync.Mutex
 
 	mu      sync.Mutex
 	quirks  Quirks
-	objects map[Object]stored
+	cache   cache.Cache[cacheKey]
 	calls   []Call
 	buckets map[string]*rate.Limiter
-	jobs    []*Job
+	jobs    []*job
 }
 
 // Quirks are how an account differs from the usual. The zero value is not at all.
@@ -78,9 +103,9 @@ type Call struct {
 	Status int
 }
 
-// New returns a CDN with an empty cache.
-func New(kind string, api *API) *CDN {
-	return &CDN{api: api, kind: kind, objects: map[Object]stored{}, buckets: map[string]*rate.Limiter{}}
+// New returns a CDN with an empty cache, for a kind that Exists.
+func New(kind string) *CDN {
+	return &CDN{api: apis[kind], kind: kind, buckets: map[string]*rate.Limiter{}}
 }
 
 // Keys returns those of a downstream for it, if it is served at url.
@@ -111,7 +136,7 @@ func (c *CDN) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.finishJobs()
-	x := &Exchange{Request: r, Body: body, Quirks: c.quirks, Reply: w.Header(), cdn: c, w: w}
+	x := &exchange{Request: r, Body: body, Quirks: c.quirks, Reply: w.Header(), cdn: c, w: w}
 	if x.Domains == nil {
 		x.Domains = []string{"w.test"}
 	}
@@ -124,21 +149,21 @@ func (c *CDN) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// IsURL refuses what no client would have put in a request.
-func IsURL(s string) bool {
+// isURL refuses what no client would have put in a request.
+func isURL(s string) bool {
 	return (strings.HasPrefix(s, "https://") || strings.HasPrefix(s, "http://")) && !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' })
 }
 
-// IsPath is IsURL for what follows the host.
-func IsPath(s string) bool { return strings.HasPrefix(s, "/") && IsURL("https://h"+s) }
+// isPath is isURL for what follows the host.
+func isPath(s string) bool { return strings.HasPrefix(s, "/") && isURL("https://h"+s) }
 
-// All is false for no values.
-func All(values []string, holds func(string) bool) bool {
+// allOf is false for no values.
+func allOf(values []string, holds func(string) bool) bool {
 	return len(values) > 0 && !slices.ContainsFunc(values, func(v string) bool { return !holds(v) })
 }
 
-// Matches reports whether a name is the pattern, or starts with what comes before its last "*".
-func Matches(pattern, name string) bool {
+// matches reports whether a name is the pattern, or starts with what comes before its last "*".
+func matches(pattern, name string) bool {
 	prefix, wild := strings.CutSuffix(pattern, "*")
 	return name == pattern || wild && strings.HasPrefix(name, prefix)
 }

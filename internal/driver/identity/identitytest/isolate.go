@@ -1,4 +1,5 @@
-package fake
+// Package identitytest keeps tests away from the credentials of the machine that runs them.
+package identitytest
 
 import (
 	"errors"

@@ -1,30 +1,28 @@
-package webhook
+package fake
 
 import (
 	"encoding/base64"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver/fake"
-	"github.com/tcdn/tcdn/rewrite"
+	"github.com/tcdn/tcdn/internal/lab/cache"
 )
 
-func signedAsWebhook(x *fake.Exchange) bool {
-	key, _ := base64.StdEncoding.DecodeString(fake.Secret) // It is a constant.
+func signedAsWebhook(x *exchange) bool {
+	key, _ := base64.StdEncoding.DecodeString(Secret) // It is a constant.
 	id, stamp := x.Header.Get("Webhook-Id"), x.Header.Get("Webhook-Timestamp")
 	at, err := strconv.ParseInt(stamp, 10, 64)
-	want := "v1," + base64.StdEncoding.EncodeToString(fake.MAC(key, id+"."+stamp+"."+string(x.Body)))
+	want := "v1," + base64.StdEncoding.EncodeToString(mac(key, id+"."+stamp+"."+string(x.Body)))
 	return err == nil && id != "" && time.Since(time.Unix(at, 0)).Abs() <= 5*time.Minute && x.Header.Get("Webhook-Signature") == want
 }
 
-// standIn checks the signature as the Standard Webhooks specification says.
-var standIn = fake.API{Keys: "regex-on: url, secret: " + fake.Secret, Serve: serveFake}
+// webhook checks the signature as the Standard Webhooks specification says.
+var webhook = api{Keys: "regex-on: url, secret: " + Secret, Serve: serveWebhook}
 
-func serveFake(x *fake.Exchange) {
+func serveWebhook(x *exchange) {
 	command, err := cdni.V2.DecodeCommand(x.Body)
 	switch {
 	case x.Method != http.MethodPost || !signedAsWebhook(x):
@@ -54,28 +52,9 @@ func serveFake(x *fake.Exchange) {
 		x.Answer(http.StatusNoContent, "")
 	default:
 		for _, s := range t.Specs {
-			x.Evict(false, func(o fake.Object) bool { return selects(s, o) })
+			selects := cache.Selector(s)
+			x.Evict(false, func(o cacheKey) bool { return selects("https://"+o.Host+o.Rest, o.Tag()) })
 		}
 		x.Answer(http.StatusNoContent, "")
 	}
-}
-
-func selects(s cdni.Spec, o fake.Object) bool {
-	u, err := rewrite.ParseURL("https://" + o.Host + o.Rest)
-	switch {
-	case err != nil:
-		return false
-	case s.Type == cdni.CCIDs:
-		return slices.Contains(s.Values, o.Tag())
-	case s.Type == cdni.Pattern:
-		p, err := rewrite.ParsePattern(s.Match)
-		return err == nil && p.Matches(u)
-	case s.Type == cdni.Regex:
-		r, err := rewrite.ParseRegex(s.Match)
-		return err == nil && r.Matches(u)
-	}
-	return slices.ContainsFunc(s.Values, func(v string) bool {
-		named, err := rewrite.ParseURL(v)
-		return err == nil && named.Key() == u.Key()
-	})
 }
