@@ -19,6 +19,7 @@ var (
 	ErrConflict          = machine.ErrConflict
 	ErrBacklog           = machine.ErrBacklog
 	ErrDailyCap          = machine.ErrDailyCap
+	ErrOverdue           = machine.ErrOverdue
 	ErrKeyReused         = machine.ErrKeyReused
 )
 

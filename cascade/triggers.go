@@ -43,11 +43,13 @@ func (c *Cascade) accept(r *store.Record, t *cdni.Trigger, repeats *machine.Repe
 	if r.ID, err = uuid.NewV7(); err != nil {
 		return nil, err
 	}
+	heeded := c.store.Heeded() // It is read first, so that the setup is no older.
 	s := c.setup.Load()
 	accept, err := machine.NewAccept(s.topo, r, t, repeats)
 	if err != nil {
 		return nil, err
 	}
+	accept.Heeded = heeded
 	c.store.Encode(r.ID, accept.Content)
 	err = c.loop.Do(accept)
 	if repeat, ok := errors.AsType[*machine.Repeat](err); ok {

@@ -2,13 +2,17 @@ package integration
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -102,6 +106,42 @@ func TestAReplicaThatIsBehindFailsNoLegOfANewCustomer(t *testing.T) {
 	stale.configure(newer).administer(0, "reload")
 	stale.administer(0, "resume own")
 	finish(t, stale.behindBalancer("shop-secret").Client, location, "complete")
+}
+
+func TestAReplicaThatWasFrozenPlansNoTriggerWithoutAChangeThatHasBeenAnswered(t *testing.T) {
+	t.Parallel()
+	db := pgtest.Start(t, freeAddress(t))
+	end, own := newEdge(t, "AS64501:0", cdni.V2).up(t), newEdge(t, "AS64502:0", cdni.V2).up(t)
+	all := newCluster(t, db, "5s", to(end)).start(2)
+	steady, frozen := all[0], all[1]
+	steady.administer(0, "customer apply "+saved(t, "shop.yaml", shopEntry))
+	must(t, frozen.cmd.Process.Signal(syscall.SIGSTOP))
+	steady.administer(0, "customer apply "+saved(t, "shop.yaml", shopEntry+"\ndownstreams: [{"+own.entry("own")+"}]"))
+
+	// The kernel takes the requests, so they are the first thing that the replica meets.
+	const requests = 20
+	var waiting []net.Conn
+	for i := range requests {
+		conn, err := net.Dial("tcp", frozen.address)
+		must(t, err)
+		body := fmt.Sprintf(`{"urls": ["%s%d"]}`, shopPage, i)
+		_, err = fmt.Fprintf(conn, "POST /purge HTTP/1.0\r\nAuthorization: Bearer shop-secret\r\nPrefer: wait\r\nContent-Length: %d\r\n\r\n%s", len(body), body)
+		must(t, err)
+		waiting = append(waiting, conn)
+	}
+	must(t, frozen.cmd.Process.Signal(syscall.SIGCONT))
+	complete := 0
+	for _, conn := range waiting {
+		answer, err := io.ReadAll(conn)
+		must(t, errors.Join(err, conn.Close()))
+		if strings.HasPrefix(string(answer), "HTTP/1.0 201") {
+			complete++
+		}
+	}
+	if got := len(own.Jobs()); got != complete {
+		t.Errorf("%d purges are complete, and the new downstream has had %d", complete, got)
+	}
+	eventually(t, "it has caught up", func() bool { return frozen.takes("shop-secret", shopPage) })
 }
 
 func TestUsageAndTheDailyCapAreExactAcrossReplicasAndAMove(t *testing.T) {

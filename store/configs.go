@@ -9,11 +9,22 @@ import (
 	"github.com/tcdn/tcdn/store/internal/engine"
 )
 
-// Configs is what tells each replica whether its config is the newest.
-type Configs struct {
-	// Customers counts the commits that have changed any, and Reloads the times that all replicas were told to read their files.
+// Changes counts the commits that have changed any Customers, and the times that all replicas were told to read their files.
+type Changes struct {
 	Customers int64 `cbor:"1,keyasint,omitempty"`
 	Reloads   int64 `cbor:"2,keyasint,omitempty"`
+}
+
+// Covers reports whether c has all of some others.
+func (c Changes) Covers(other Changes) bool {
+	return c.Customers >= other.Customers && c.Reloads >= other.Reloads
+}
+
+// Configs is what tells each replica whether its config is the newest.
+type Configs struct {
+	Changes
+	// Reported are those that an operator has been told are done. A replica accepts no trigger until it has heeded them.
+	Reported Changes `cbor:"5,keyasint,omitzero"`
 	// Files has the digests of the last few sets of files that were put in force. The newest is last, and has been that Since a time.
 	Files []string `cbor:"3,keyasint,omitempty"`
 	Since Time     `cbor:"4,keyasint,omitempty"`
@@ -47,6 +58,21 @@ func (tx *Tx) ChangeConfigs(change func(*Configs) error) error {
 	putEncoded(tx, engine.Facts, configsFact, c)
 	tx.settingsChanged = true
 	return err
+}
+
+// Heed records the changes that this process has put in force, or has said that it cannot.
+func (s *Store) Heed(c Changes) { s.heeded.Store(&c) }
+
+// Heeded returns the last that Heed was given, or nil.
+func (s *Store) Heeded() *Changes { return s.heeded.Load() }
+
+// Overdue reports whether a change has been reported done that is not among some, as after a replica has been frozen or cut off.
+func (tx *Tx) Overdue(heeded *Changes) (bool, error) {
+	if !tx.replicated || heeded == nil {
+		return false, nil
+	}
+	c, err := tx.Configs()
+	return !heeded.Covers(c.Reported), err
 }
 
 // Heard is rung when another replica may have changed the Configs, and at each Beat. It is for one listener, and needs Follow to be running.

@@ -38,6 +38,7 @@ type Store struct {
 	absences engine.Absences
 	cache    caches
 	syncTime atomic.Int64
+	heeded   atomic.Pointer[Changes]
 	heard    bell.Bell
 	// database is the engine if the store is Replicated, and otherwise nil.
 	database *postgres.Database

@@ -47,7 +47,7 @@ type Scope struct {
 	Triggers []uuid.UUID
 	// Plans are the triggers whose small content will be read too.
 	Plans []uuid.UUID
-	// Upstream is for Backlog and, with Key, for ByKey.
+	// Upstream is for Backlog, for Overdue and, with Key, for ByKey.
 	Upstream, Key string
 }
 
@@ -66,6 +66,9 @@ func (tx *Tx) Load(scopes ...Scope) {
 		}
 		if s.Upstream != "" {
 			keys[engine.Counts] = append(keys[engine.Counts], counter{openTriggers, s.Upstream, 0}.key(), counter{openPrepositions, s.Upstream, 0}.key())
+		}
+		if s.Upstream != "" && keys[engine.Facts] == nil {
+			keys[engine.Facts] = [][]byte{configsFact}
 		}
 		if s.Key != "" {
 			keys[engine.Keys] = append(keys[engine.Keys], append(named(s.Upstream), s.Key...))

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/rewrite"
@@ -29,6 +30,12 @@ func (c *Checker) checkStoredUpstream(key string, u *Upstream) {
 	if !c.Given(key+".token") && !c.Given(key+".jwt") && !c.Given(key+".cert-name") {
 		c.Fail(key+".token", "is missing; a stored customer needs a token, a jwt or a cert-name")
 	}
+	if u.Tokens.meet(c.Admin.Token) {
+		c.Fail(key+".token", "is also admin.token, so this customer would be an admin")
+	}
+	if i := slices.IndexFunc(u.Owns, func(p rewrite.Prefix) bool { return strings.HasSuffix(p.Host(), ".") }); i >= 0 {
+		c.Fail(key+".hosts", fmt.Sprintf("%s ends in a dot, which many caches drop, so it may be another's content; write it without", u.Owns[i].Host()))
+	}
 }
 
 // serveOwner has a stored customer's downstream serve that customer, where a file's would serve all. It returns what the customer owns.
@@ -52,6 +59,11 @@ func (c *Checker) checkStoredDownstream(key string, d *Downstream, owned rewrite
 		c.Fail(key, fmt.Sprintf("serves %s, which is not all this customer's, so it could be sent the purges of others; list only hosts that its upstreams own", d.Serves[i]))
 	} else if d.Hosts == nil {
 		c.Fail(key, "would be sent every customer's purges, since this customer has no upstream; a downstream for all belongs in the files")
+	}
+	for _, name := range d.After { // The other could then not be removed.
+		if i := c.taken.first(claimsOf("downstreams", name)); i >= 0 && !slices.Contains([]string{"", customer}, c.Attached(yamlfile.Element("downstreams", i))) {
+			c.Fail(key+".after", fmt.Sprintf("names %s, which is another customer's", name))
+		}
 	}
 	lender := c.lenderTo(key, d)
 	for _, name := range []string{"url", "tls", "secured-by"} {

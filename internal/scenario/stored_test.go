@@ -145,6 +145,8 @@ downstreams: [{@east}]` + withAdmin)
 			"":                                                                                     "must start with",
 			"upstreams: &a [*a]":                                                                   "aliases never end",
 			with(`@own, hosts: ["*"]`):                                                             "not all this customer's",
+			with("@own, after: [n]"):                                                               "another customer's",
+			strings.Replace(shopEntry, "shop.test", "n.test.", 1):                                  "ends in a dot",
 			with("@own, hosts: [w.test]"):                                                          "not all this customer's",
 			with("@own, tls: {ca: /etc/ssl/ca.pem}"):                                               "cannot name a file",
 			with(vendor + `account: ours, url: "https://elsewhere.test"`):                          "could send the credential of the account ours",
@@ -178,6 +180,11 @@ admin: {listen: "` + adminAddress + `", token: root, tokens: [{name: ann, role: 
 			c := op.as(token)
 			same(w, token, fmt.Sprint(c.get(shopRoute).code, c.do(http.MethodPut, shopRoute, shopEntry).code, c.post(shopRoute+"/rotate", "").code, c.post(behalf, body).code), want)
 		}
+		op.as("root").put(shopRoute, strings.Replace(shopEntry, "shop-secret", "root", 1), http.StatusUnprocessableEntity)
+		same(w, "dry runs that are none", []int{
+			op.as("root").post(shopRoute+"/rotate", `{"dry-run": true}`).code, op.as("root").do(http.MethodDelete, shopRoute, `{"dry-run": true}`).code,
+			op.as("root").post(behalf+"?dry-run=true", body).code, p.as("shop-secret").post("/v1/triggers?dryRun", purgeV1(shopPage)).code,
+		}, []int{400, 400, 400, 400})
 		ann := op.as("o")
 		same(w, "an operator's removal", ann.do(http.MethodDelete, shopRoute, "").code, http.StatusForbidden)
 		same(w, "another's content", ann.post(behalf, `{"urls": ["`+page+`"]}`, "Prefer: wait").code, http.StatusUnprocessableEntity)
@@ -301,7 +308,7 @@ func TestWatchedFilesAreReadAgainWhenTheyChange(t *testing.T) {
 		// The kubelet writes a new folder, and turns a link to it.
 		mount := func(version, token string) {
 			w.must(os.Mkdir(at(version), 0o700))
-			w.must(os.WriteFile(at(version+"/tcdn.yaml"), p.whole("downstreams: [{@east}]\n"+strings.Replace(shopEntry, "shop-secret", token, 1)), 0o600))
+			w.must(os.WriteFile(at(version+"/tcdn.yaml"), p.whole("downstreams: [{@east}]"+withAdmin+"\n"+strings.Replace(shopEntry, "shop-secret", token, 1)), 0o600))
 			w.must(os.Symlink(version, at("..next")))
 			w.must(os.Rename(at("..next"), at("..data")))
 			w.pass(3 * time.Second)
@@ -323,5 +330,12 @@ func TestWatchedFilesAreReadAgainWhenTheyChange(t *testing.T) {
 		w.must(os.WriteFile(at("token"), []byte("third"), 0o600))
 		w.pass(3 * time.Second)
 		same(w, "once it has come", []int{p.purges("other"), p.purges("third")}, []int{401, 201})
+
+		w.operator().put("/api/customers/news", `upstreams: [{name: news, pid: "AS64498:1", token: taken, hosts: [n.test]}]`, http.StatusCreated)
+		mount("..4", "taken")
+		same(w, "while the files clash with a customer", p.purges("third"), 201)
+		ask[struct{}](w.operator(), http.MethodDelete, "/api/customers/news", http.StatusNoContent)
+		w.pass(3 * time.Second)
+		same(w, "once that has gone", p.purges("third"), 401)
 	})
 }

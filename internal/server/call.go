@@ -18,6 +18,7 @@ import (
 	"github.com/tcdn/tcdn/internal/budget"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/internal/transfer"
 )
 
@@ -130,8 +131,13 @@ func (c *call) body(beside int) ([]byte, cdni.Dialect, error) {
 	return body, dialect, err
 }
 
+var dryRun = lazy.Regexp(`(?i)(^|&)dry[-_]?run(=|&|$)`)
+
 // receiveTrigger returns a body in UTF-8, if it is within the limits of a trigger.
 func (c *call) receiveTrigger(beside int) ([]byte, error) {
+	if query := c.Request().URL.RawQuery; query != "" && dryRun().MatchString(query) {
+		return nil, refuse(http.StatusBadRequest, "this route has no dry run, and would carry the trigger out; tcdn explain makes one")
+	}
 	body, err := c.receive(&c.server.work, int64(c.settings.Limits.Body), beside)
 	if err != nil {
 		return nil, err

@@ -47,6 +47,7 @@ var statusOf = map[error]int{
 	control.ErrNoCustomer:        http.StatusNotFound,
 	control.ErrPrecondition:      http.StatusPreconditionFailed,
 	control.ErrNotInForce:        http.StatusServiceUnavailable,
+	cascade.ErrOverdue:           http.StatusServiceUnavailable,
 	cascade.ErrLoop:              http.StatusForbidden,
 	cascade.ErrKeyReused:         http.StatusUnprocessableEntity,
 }

@@ -2,6 +2,7 @@ package machine
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -19,7 +20,9 @@ type Accept struct {
 	Record  *store.Record
 	Content *store.Content
 	// Repeats is nil unless it is an operator's retry or backfill.
-	Repeats    *Repeats
+	Repeats *Repeats
+	// Heeded are the changes that were in force here before it was planned, or nil.
+	Heeded     *store.Changes
 	sender     *plan.Tenant
 	directives plan.Directives
 }
@@ -75,6 +78,9 @@ func (a *Accept) Scope() store.Scope {
 
 func (a *Accept) apply(s *step) error {
 	r, up := a.Record, a.sender
+	if overdue, err := s.facts.Overdue(a.Heeded); overdue || err != nil { // Its plan may lack a downstream, and would be complete without it.
+		return cmp.Or(err, ErrOverdue)
+	}
 	if err := s.refuseRepeat(r); err != nil && a.Repeats != nil && !errors.Is(err, store.ErrBusy) {
 		return ErrSentAgain
 	} else if err != nil {

@@ -11,6 +11,7 @@ var (
 	ErrConflict  = errors.New("the trigger cannot be changed so")
 	ErrBacklog   = errors.New("the upstream CDN has reached its backlog limit of unfinished triggers")
 	ErrDailyCap  = errors.New("the upstream CDN would pass its daily cap on items")
+	ErrOverdue   = errors.New("this replica has yet to take in a change of the configuration; nothing was changed, so try again")
 	ErrKeyReused = errors.New("this Idempotency-Key was used for a different trigger")
 	// ErrLapsed is for the outcome of a leg that has since been taken from its holder.
 	ErrLapsed = errors.New("its lease had lapsed")

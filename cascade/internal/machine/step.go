@@ -48,6 +48,7 @@ type Facts interface {
 	Waiters(leg store.LegID) iter.Seq2[store.LegID, store.Mark]
 	Backlog(upstream string) int
 	OpenPrepositions(upstream string) int
+	Overdue(heeded *store.Changes) (bool, error)
 	Asked(upstream string, day store.Day) (int64, error)
 	// Claimed reports whether this process has a job for a leg.
 	Claimed(leg store.LegID) bool

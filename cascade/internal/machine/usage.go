@@ -21,7 +21,11 @@ func (s *step) checkCap(up *plan.Tenant, items int) error {
 	}
 	asked, err := s.facts.Asked(up.ID, s.now.Day())
 	if err == nil && asked+int64(items) > int64(up.DailyItems) {
-		return fmt.Errorf("%w, which is %d; it has asked for %d today, and this trigger has %d. The day ends at midnight UTC", ErrDailyCap, up.DailyItems, asked, items)
+		remedy := "The day ends at midnight UTC"
+		if items > up.DailyItems {
+			remedy = "It is too large for any day, so send it in parts"
+		}
+		return fmt.Errorf("%w, which is %d; it has asked for %d today, and this trigger has %d. %s", ErrDailyCap, up.DailyItems, asked, items, remedy)
 	}
 	return err
 }

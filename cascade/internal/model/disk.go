@@ -156,6 +156,9 @@ func (d *Disk) Backlog(upstream string) int {
 	return len(slices.Collect(d.where(func(r *store.Record) bool { return !r.Deleted && r.Upstream == upstream && !r.State.Finished() })))
 }
 
+// Overdue implements machine.Facts. A model has one config at a time.
+func (*Disk) Overdue(*store.Changes) (bool, error) { return false, nil }
+
 // Asked implements machine.Facts. No upstream of a model has a cap.
 func (*Disk) Asked(string, store.Day) (int64, error) { return 0, nil }
 

@@ -61,6 +61,9 @@ func (c *Console) changing(editOf func(echo.Context) (control.Edit, error)) echo
 		if header["If-Match"] != nil && change.IfMatch == "" { // A script has lost its ETag, and did not mean to overwrite.
 			return badRequest("If-Match is empty")
 		}
+		if r := ec.Request(); r.Method != http.MethodPut && (r.ContentLength < 0 || r.ContentLength > int64(len("{}"))) { // A dry-run in it would be carried out.
+			return badRequest("this takes no body; its options go in the query, as in ?dry-run=true")
+		}
 		if change.Edit, err = editOf(ec); err != nil {
 			return err
 		}

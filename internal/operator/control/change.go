@@ -95,14 +95,15 @@ func (p *Plane) Change(ctx context.Context, c Change) (*Outcome, error) {
 		p.queue = nil
 		p.queueing.Unlock()
 		p.settle(batch)
+		p.endTurn()
 		for _, r := range batch {
 			close(r.done)
 		}
-		p.endTurn()
+		<-r.done // It may have been in the batch before.
 	}
 	if r.err == nil && p.Store.Replicated() {
 		var err error
-		if r.outcome.Replicas, err = p.await(ctx, 0, r.revision); err != nil { // The change is made, and a new token must not be lost for want of this list.
+		if r.outcome.Replicas, err = p.conclude(ctx, store.Changes{Customers: r.revision}); err != nil { // The change is made, and a new token must not be lost for want of this list.
 			r.outcome.Replicas = []Replica{{Name: "(the others)", Silent: true, Working: true, Condition: "the store could not be read"}}
 		}
 	}
@@ -150,6 +151,9 @@ func (p *Plane) try(batch []*request) error {
 		return !edited[name] && (inForce.leftOut[name] != nil || inForce.customers[name] != next.customers[name])
 	})
 	if c == nil {
+		if len(changes) == 1 && changes[0].outcome.Result == Removed {
+			return &Refusal{append([]string{"other entries depend on this customer; change those first"}, lines(problems)...)}
+		}
 		return &Refusal{lines(problems)}
 	}
 	warnings := map[string][]yamlfile.Problem{}

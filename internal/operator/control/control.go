@@ -45,7 +45,9 @@ type Plane struct {
 	trouble atomic.Pointer[string]
 	last    atomic.Pointer[Reload]
 	// heeded is the last of the store's Reloads for which this process has read its files.
-	heeded  atomic.Int64
+	heeded atomic.Int64
+	// refused is the last of the store's Customers that has not passed with its files.
+	refused atomic.Int64
 	working atomic.Bool
 
 	announcing sync.Mutex
@@ -98,6 +100,7 @@ func Start(n Node, bare *config.Config) (*Plane, *config.Config, store.Edition, 
 	next.digest = c.Digest
 	p.heeded.Store(configs.Reloads)
 	p.adopt(next)
+	p.Store.Heed(configs.Changes)
 	return p, c, next.Edition, p.enter(next, false)
 }
 
@@ -208,6 +211,7 @@ func (p *Plane) followCustomers() error {
 	if c != nil {
 		return p.apply(next, c)
 	}
+	p.refused.Store(next.Customers)
 	trouble := "the stored customers do not pass the checks with this replica's files: " + faults[0].String()
 	if before := p.trouble.Swap(&trouble); before == nil || *before != trouble {
 		p.Log.Error("the old config stays in force", zap.String("problem", trouble))
@@ -217,14 +221,14 @@ func (p *Plane) followCustomers() error {
 
 // Follow does what other replicas ask for, until ctx is done.
 func (p *Plane) Follow(ctx context.Context) {
-	for tried := int64(0); p.Store.Replicated() && ctx.Err() == nil; p.Store.Heard().Sleep(ctx, nil) {
+	for ; p.Store.Replicated() && ctx.Err() == nil; p.Store.Heard().Sleep(ctx, nil) {
 		configs, err := store.Read(p.Store, (*store.Tx).Configs)
 		if err != nil { // The next beat comes back here.
 			continue
 		}
 		reloads := configs.Reloads > p.heeded.Load()
 		// Customers that have failed the checks would only fail them again.
-		changed := configs.Customers != p.state.Load().Customers && (configs.Customers != tried || p.trouble.Load() == nil)
+		changed := configs.Customers != p.state.Load().Customers && (configs.Customers != p.refused.Load() || p.trouble.Load() == nil)
 		p.working.Store(reloads || changed)
 		p.announce()
 		if !reloads && !changed {
@@ -235,7 +239,7 @@ func (p *Plane) Follow(ctx context.Context) {
 			p.reload(audit.Entry{})
 			p.heeded.Store(configs.Reloads)
 		}
-		_, tried = p.followCustomers(), configs.Customers // After an error of the store, the next beat comes back here.
+		_ = p.followCustomers() // After an error of the store, the next beat comes back here.
 		p.working.Store(false)
 		end()
 	}

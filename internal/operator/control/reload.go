@@ -49,7 +49,7 @@ func (p *Plane) ReloadAll(ctx context.Context, by audit.Entry) *Reload {
 	}
 	end()
 	if err == nil && p.Store.Replicated() {
-		r.Replicas, err = p.await(ctx, round, 0)
+		r.Replicas, err = p.conclude(ctx, store.Changes{Reloads: round})
 	}
 	if err != nil {
 		r.Refused, r.Problems = true, append(slices.Clip(r.Problems), "the other replicas may not have been told to reload: "+err.Error())
@@ -156,9 +156,13 @@ const watchRound = time.Second
 
 // Watch reloads this process when its files have changed, and have then rested for a round. It lasts until ctx is done.
 func (p *Plane) Watch(ctx context.Context) {
+	customers := p.state.Load().Customers
 	for due := false; bell.Pause(ctx, watchRound); {
 		end := p.takeTurn()
 		changed := p.watched.Changed()
+		if now, last := p.state.Load().Customers, p.last.Load(); now != customers { // The files may have been refused for a customer that has now gone.
+			customers, changed = now, changed || last != nil && last.Refused
+		}
 		if due && !changed {
 			p.reload(audit.Entry{Who: "(serve --watch)"})
 		}

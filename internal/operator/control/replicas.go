@@ -44,7 +44,7 @@ func (r *Replica) condition() string {
 	case r.Silent && r.Working:
 		return "still putting it in force"
 	case r.Silent:
-		return "has not answered; if it is running, it follows by itself"
+		return "has not answered; it accepts no trigger until it has caught up"
 	case r.Refused != "":
 		return "has kept its old config: " + r.Refused
 	case r.LeftOut != nil:
@@ -67,13 +67,15 @@ type description struct {
 	Files     string `json:"files"`
 	Customers int64  `json:"customers"`
 	Reloads   int64  `json:"reloads"`
+	// Tried is the last change of customers that it has refused.
+	Tried int64 `json:"tried,omitzero"`
 }
 
 const namedLeftOut = 20
 
 func (p *Plane) describe() description {
 	s := p.state.Load()
-	d := description{Replica: Replica{Name: p.Name, Version: p.Version, Digest: s.digest, Working: p.working.Load()}, Files: s.Files, Customers: s.Customers, Reloads: p.heeded.Load()}
+	d := description{Replica: Replica{Name: p.Name, Version: p.Version, Digest: s.digest, Working: p.working.Load()}, Files: s.Files, Customers: s.Customers, Reloads: p.heeded.Load(), Tried: p.refused.Load()}
 	d.LeftOut = slices.Sorted(maps.Keys(s.leftOut))
 	if len(d.LeftOut) > namedLeftOut {
 		d.LeftOut = d.LeftOut[:namedLeftOut]
@@ -98,7 +100,10 @@ func (p *Plane) announce() {
 	}
 	p.announcing.Lock()
 	defer p.announcing.Unlock()
-	if data := text.Value(p.describe()); p.announced.id != p.Store.Replica() || !bytes.Equal(data, p.announced.data) {
+	d := p.describe()
+	// This comes before the others are told, since their answer makes the change a condition of accepting triggers.
+	p.Store.Heed(store.Changes{Customers: max(d.Customers, d.Tried), Reloads: d.Reloads})
+	if data := text.Value(d); p.announced.id != p.Store.Replica() || !bytes.Equal(data, p.announced.data) {
 		if id, err := p.Store.Announce(data); err == nil {
 			p.announced = announcement{id, data}
 		}
@@ -133,7 +138,7 @@ func (p *Plane) replicas(reload, customers int64) (all []Replica, err error) {
 		_ = json.Unmarshal(said[id], &d) // One that has said nothing has no digest.
 		d.ID, d.This = id, id == own
 		d.Behind = configs.Supersedes(store.Edition{Files: d.Files, Customers: d.Customers})
-		d.Silent = d.Digest == "" || d.Reloads < reload || d.Customers < customers && !d.Stuck
+		d.Silent = d.Digest == "" || d.Reloads < reload || max(d.Customers, d.Tried) < customers
 		d.Condition = d.condition()
 		all = append(all, d.Replica)
 	}
@@ -141,8 +146,27 @@ func (p *Plane) replicas(reload, customers int64) (all []Replica, err error) {
 }
 
 // patience is how long a replica that is Working is waited for. One that shows no sign within
-// a beat and a half is not waited for: it has died or cannot reach the store, and so accepts nothing.
+// a beat and a half is not waited for: it has died, is frozen or cannot reach the store.
 const patience = 15 * time.Second
+
+// conclude waits for the replicas to heed a reload or a change of customers. It then has the store refuse
+// the triggers of any that has not, so that from the answer on, no trigger is planned without that change.
+func (p *Plane) conclude(ctx context.Context, done store.Changes) ([]Replica, error) {
+	all, err := p.await(context.WithoutCancel(ctx), done.Reloads, done.Customers)
+	if err != nil {
+		return nil, err
+	}
+	configs, err := store.Read(p.Store, (*store.Tx).Configs)
+	if err != nil || configs.Reported.Covers(done) { // It has been done for another of the same batch.
+		return all, err
+	}
+	return all, p.Store.Update(func(tx *store.Tx) error {
+		return tx.ChangeConfigs(func(c *store.Configs) error {
+			c.Reported = store.Changes{Customers: max(c.Reported.Customers, done.Customers), Reloads: max(c.Reported.Reloads, done.Reloads)}
+			return nil
+		})
+	})
+}
 
 // await returns the replicas once none is Silent, or when it has run out of patience.
 func (p *Plane) await(ctx context.Context, reload, customers int64) ([]Replica, error) {

@@ -3,6 +3,7 @@ package terminal
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -82,6 +83,8 @@ func Outcome(p *text.Page, o *control.Outcome) {
 	}
 	if o.Lagging() != nil {
 		p.Addf("that is stored, and not yet in force at every replica:")
+	}
+	if o.Lagging() != nil || slices.ContainsFunc(o.Replicas, func(r control.Replica) bool { return r.Silent }) {
 		Replicas(p, o.Replicas)
 	}
 }
