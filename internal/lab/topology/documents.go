@@ -253,7 +253,7 @@ func (l *Lab) judgeAdverts(ctx context.Context, t *Trigger) (checks []Check) {
 func (l *Lab) advertOf(ctx context.Context, r *running) (lines []string, err error) {
 	senders, _ := l.senders(r.Node)
 	url := exchange.Origin(r.root()) + fciPath
-	_, err = peer.NewCache().Get(ctx, peer.Want{Link: l.link(senders[0], r.Node, url, tokenOf(senders[0])), URL: url, Check: func(d *peer.Doc) error {
+	_, err = peer.NewCache().Get(ctx, peer.Request{Link: l.link(senders[0], r.Node, url, tokenOf(senders[0])), URL: url, Check: func(d *peer.Doc) error {
 		a, err := capabilities.Read(d.Body, url)
 		if err == nil {
 			lines = a.Lines()

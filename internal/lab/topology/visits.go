@@ -186,7 +186,7 @@ func (l *Lab) judgeLogs(ctx context.Context, t *Trigger) (checks []Check) {
 func (l *Lab) delivered(ctx context.Context, from *Node) (urls []string, err error) {
 	root := exchange.Origin(l.running[l.entrance(from).Name].root()) + "/li"
 	read := func(url string, use func(*peer.Doc) error) error {
-		_, err := peer.NewCache().Get(ctx, peer.Want{Link: l.link(from, l.entrance(from), root, tokenOf(from)), URL: url, Accept: "*/*", Check: use})
+		_, err := peer.NewCache().Get(ctx, peer.Request{Link: l.link(from, l.entrance(from), root, tokenOf(from)), URL: url, Accept: "*/*", Check: use})
 		return err
 	}
 	var feed *logging.Feed

@@ -68,20 +68,20 @@ func (a *Advertisement) addLimits(at string, value jsontext.Value, areas []footp
 		member, said.All = "total-limits", said.Total
 	}
 	if len(said.ByHost) > 0 {
-		err = cmp.Or(err, peer.At(at+".host-limits", "is not in RFC 9808, and tcdn keeps no limits for single hosts"))
+		err = cmp.Or(err, peer.ErrorAt(at+".host-limits", "is not in RFC 9808, and tcdn keeps no limits for single hosts"))
 	} else if said.All == nil {
-		err = cmp.Or(err, peer.At(at+".limits", "is missing"))
+		err = cmp.Or(err, peer.ErrorAt(at+".limits", "is missing"))
 	}
 	for i, l := range said.All {
 		at := fmt.Sprintf("%s.%s[%d]", at, member, i)
 		l.Areas = areas
 		switch {
 		case l.Type == "" || l.Hard == nil:
-			err = cmp.Or(err, peer.At(at, "needs a limit-type and a maximum-hard"))
+			err = cmp.Or(err, peer.ErrorAt(at, "needs a limit-type and a maximum-hard"))
 		case slices.ContainsFunc([]*float64{l.Hard, l.Soft, l.Current}, func(n *float64) bool { return n != nil && (*n < 0 || *n > most) }):
-			err = cmp.Or(err, peer.At(at, "has a number that is below zero, or too large"))
+			err = cmp.Or(err, peer.ErrorAt(at, "has a number that is below zero, or too large"))
 		case l.Scope != nil:
-			err = cmp.Or(err, peer.At(at+".scope", "is not in RFC 9808, so tcdn cannot tell what the limit applies to"))
+			err = cmp.Or(err, peer.ErrorAt(at+".scope", "is not in RFC 9808, so tcdn cannot tell what the limit applies to"))
 		default:
 			a.Limits = append(a.Limits, l)
 		}

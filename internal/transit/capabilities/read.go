@@ -119,13 +119,13 @@ func Read(data []byte, base string) (*Advertisement, error) {
 		return nil, err
 	}
 	if doc.Capabilities == nil {
-		return nil, peer.At("capabilities", "is missing")
+		return nil, peer.ErrorAt("capabilities", "is missing")
 	}
 	a := &Advertisement{Areas: map[Ability][]footprint.Area{}, Says: map[string]bool{}, lists: map[string][]string{}}
 	for i, c := range doc.Capabilities {
 		at := fmt.Sprintf("capabilities[%d]", i)
 		if c.Type == "" || c.Value == nil {
-			return nil, peer.At(at, "needs a capability-type and a capability-value")
+			return nil, peer.ErrorAt(at, "needs a capability-type and a capability-value")
 		}
 		if err := a.add(at, c, base); err != nil {
 			return nil, err
@@ -212,7 +212,7 @@ func (a *Advertisement) addValue(at, kind string, value jsontext.Value, areas []
 	case Logging:
 		l, err := peer.Decode[logging](at, value)
 		if err == nil && l.RecordType == "" {
-			err = peer.At(at+".record-type", "is missing")
+			err = peer.ErrorAt(at+".record-type", "is missing")
 		}
 		slices.Sort(l.Fields)
 		if err != nil {
@@ -251,7 +251,7 @@ func readList(at, kind string, value jsontext.Value) ([]string, error) {
 		case err != nil:
 			return nil, err
 		case value == nil && slices.Contains(delivering, kind):
-			return nil, peer.At(at, "is missing")
+			return nil, peer.ErrorAt(at, "is missing")
 		case value == nil:
 			return nil, nil
 		}
@@ -283,9 +283,9 @@ func (a *Advertisement) addEndpoints(at string, value jsontext.Value, base strin
 		}
 		switch {
 		case e.URI == "" || len(e.Versions) == 0:
-			return peer.At(at, "needs a trigger-endpoint-uri and trigger-versions")
+			return peer.ErrorAt(at, "needs a trigger-endpoint-uri and trigger-versions")
 		case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || u.Fragment != "" || len(e.URI) > 2048:
-			return peer.At(at+".trigger-endpoint-uri", "must be an http or https URL, with no user or fragment")
+			return peer.ErrorAt(at+".trigger-endpoint-uri", "must be an http or https URL, with no user or fragment")
 		}
 		e.URI, e.Versions, e.Subjects, e.areas = u.String(), lower(e.Versions), lower(slices.Concat(e.Subjects, e.Subject)), areas
 		a.endpoints = append(a.endpoints, e)
@@ -299,7 +299,7 @@ func (a *Advertisement) addScope(at string, value jsontext.Value) error {
 		return err
 	}
 	if s.Action == "" || s.Subject == "" {
-		return peer.At(at, "needs a trigger-action and a trigger-subject")
+		return peer.ErrorAt(at, "needs a trigger-action and a trigger-subject")
 	}
 	s.Action, s.Subject, s.Specs = cdni.Action(strings.ToLower(string(s.Action))), cdni.Subject(strings.ToLower(string(s.Subject))), lower(s.Specs)
 	if earlier := a.scope(s.Action, s.Subject); earlier != nil {

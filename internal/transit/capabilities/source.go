@@ -107,14 +107,14 @@ func (s *Source) Refresh(ctx context.Context) (next time.Duration, err error) {
 		}
 	} else {
 		var doc *peer.Doc
-		doc, err = s.cache.Get(ctx, peer.Want{Link: s.Link, URL: s.Config.FCI.URL, Again: true, Lenient: true, Check: func(d *peer.Doc) error {
+		doc, err = s.cache.Get(ctx, peer.Request{Link: s.Link, URL: s.Config.FCI.URL, Revalidate: true, AllowStale: true, Check: func(d *peer.Doc) error {
 			_, err := s.read(d.Body, d.URL)
 			return err
 		}})
 		data = nil
 		if err == nil {
-			data, base, err = doc.Body, doc.URL, doc.Trouble
-			if doc.Said && err == nil {
+			data, base, err = doc.Body, doc.URL, doc.FetchErr
+			if doc.Explicit && err == nil {
 				next = min(next, max(time.Until(doc.Expires), time.Second))
 			}
 		}

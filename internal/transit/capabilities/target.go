@@ -65,7 +65,7 @@ func (a *Advertisement) addTarget(at string, value jsontext.Value, areas []footp
 	if t.DNS.Host != "" {
 		u, ok := authority(t.DNS.Host)
 		if !ok {
-			return peer.At(at+".dns-target.host", "is %.60q, which is no name or address", t.DNS.Host)
+			return peer.ErrorAt(at+".dns-target.host", "is %.60q, which is no name or address", t.DNS.Host)
 		}
 		t.DNS.Host = u.Hostname() // A port is to be ignored.
 	}
@@ -74,11 +74,11 @@ func (a *Advertisement) addTarget(at string, value jsontext.Value, areas []footp
 		path, err := url.ParseRequestURI(h.Prefix + "/")
 		switch {
 		case !ok:
-			return peer.At(at+".http-target.host", "is %.60q, which is no host with an optional port", h.Host)
+			return peer.ErrorAt(at+".http-target.host", "is %.60q, which is no host with an optional port", h.Host)
 		case h.Scheme != "" && h.Scheme != "http" && h.Scheme != "https":
-			return peer.At(at+".http-target.scheme", "must be http or https")
+			return peer.ErrorAt(at+".http-target.scheme", "must be http or https")
 		case err != nil || path.EscapedPath() != h.Prefix+"/":
-			return peer.At(at+".http-target.path-prefix", "is %.60q, which is no absolute path", h.Prefix)
+			return peer.ErrorAt(at+".http-target.path-prefix", "is %.60q, which is no absolute path", h.Prefix)
 		}
 		h.Host = u.Host
 	}

@@ -76,7 +76,7 @@ func Parse(place string, objects []Object) ([]Area, error) {
 	areas := []Area{plain.tidy()}
 	for _, members := range unions {
 		if len(areas)*len(members) > maxAreas {
-			return nil, peer.At(place, "has unions that make more than %d areas", maxAreas)
+			return nil, peer.ErrorAt(place, "has unions that make more than %d areas", maxAreas)
 		}
 		areas = Intersect(areas, members)
 	}
@@ -99,7 +99,7 @@ func alternatives(place string, o Object, depth int) (areas []Area, err error) {
 		return []Area{a.tidy()}, nil
 	}
 	if depth == maxNesting {
-		return nil, peer.At(place, "is a union within %d others", maxNesting)
+		return nil, peer.ErrorAt(place, "is a union within %d others", maxNesting)
 	}
 	var byKind [4]Area
 	for i, raw := range o.Values {
@@ -144,7 +144,7 @@ func (a Area) Everywhere() bool {
 func (a *Area) add(place string, o Object) error {
 	kind := strings.ToLower(o.Type)
 	if kind == "" || o.Values == nil {
-		return peer.At(place, "needs a footprint-type and a footprint-value")
+		return peer.ErrorAt(place, "needs a footprint-type and a footprint-value")
 	}
 	if examples[kind] == "" {
 		a.Others = append(a.Others, string(text.Value(o)))
@@ -169,7 +169,7 @@ func (a *Area) add(place string, o Object) error {
 		case notNetwork == nil && kind == familyOf(network):
 			a.Networks = append(a.Networks, network.Masked())
 		default:
-			return peer.At(at, "is %.60q, and a footprint of type %s is like %s", value, kind, examples[kind])
+			return peer.ErrorAt(at, "is %.60q, and a footprint of type %s is like %s", value, kind, examples[kind])
 		}
 	}
 	return nil

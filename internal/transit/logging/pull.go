@@ -63,17 +63,17 @@ func (p *Puller) read(ctx context.Context, cache *peer.Cache, url string) (f *Fe
 		f, err = ParseFeed(d.Body, d.URL)
 		return err
 	}
-	doc, err := cache.Get(ctx, peer.Want{Link: p.Link, URL: url, Accept: FeedType + ", */*;q=0.5", Again: true, Check: func(d *peer.Doc) error {
+	doc, err := cache.Get(ctx, peer.Request{Link: p.Link, URL: url, Accept: FeedType + ", */*;q=0.5", Revalidate: true, Check: func(d *peer.Doc) error {
 		_, err := ParseFeed(d.Body, d.URL)
 		return err
 	}})
 	if err != nil {
 		return nil, until, err
 	}
-	if doc.Said {
+	if doc.Explicit {
 		until = doc.Expires
 	}
-	if err := cmp.Or(doc.Trouble, parse(doc)); err != nil {
+	if err := cmp.Or(doc.FetchErr, parse(doc)); err != nil {
 		return nil, until, err
 	}
 	return f, until, nil

@@ -36,7 +36,7 @@ func among(ptype string, others ...string) bool {
 func (w walker) generic(at string, o object) (jsontext.Value, error) {
 	ptype := o.text(typeName)
 	if ptype == "" || o.get(valueName) == nil {
-		return nil, peer.At(at, "needs a %s and a %s", typeName, valueName)
+		return nil, peer.ErrorAt(at, "needs a %s and a %s", typeName, valueName)
 	}
 	for _, flag := range []string{mandatory, safe, incomprehensible} {
 		if v := o.get(flag); v != nil {

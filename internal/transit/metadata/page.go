@@ -137,8 +137,8 @@ func (d *draft) read(href string, k kind, embeds bool) (*peer.Doc, error) {
 	if doc.Expires.Before(d.Expires) {
 		d.Expires = doc.Expires
 	}
-	if doc.Trouble != nil {
-		d.Trouble = fmt.Errorf("%s: %w", href, doc.Trouble)
+	if doc.FetchErr != nil {
+		d.Trouble = fmt.Errorf("%s: %w", href, doc.FetchErr)
 	}
 	return doc, nil
 }

@@ -108,7 +108,7 @@ func New(c *config.Config, base string, upstreams []Upstream, ledger Ledger, epo
 }
 
 func (s *source) get(ctx context.Context, href string, k kind) (*peer.Doc, error) {
-	doc, err := s.Copy.cache.Get(ctx, peer.Want{
+	doc, err := s.Copy.cache.Get(ctx, peer.Request{
 		Link: s.Link, URL: href, PType: k.ptype(), Heuristic: s.Metadata.MaxAge, Via: s.via(ctx),
 		Check: func(d *peer.Doc) error { return check(d, k, s.Metadata.Scope) },
 	})

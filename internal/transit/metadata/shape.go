@@ -109,14 +109,14 @@ func checkSimple(at string, k kind, v jsontext.Value) (err error) {
 	case err != nil:
 		return err
 	case k == "action" && s != "allow" && s != "deny":
-		return peer.At(at, "is %.40q, and must be allow or deny", s)
+		return peer.ErrorAt(at, "is %.40q, and must be allow or deny", s)
 	case k == "endpoint":
 		_, err = hostOf(s)
 	case k == "pattern":
 		_, err = rewrite.PathPatterns(cdni.Match{Expr: s}, "/", "/")
 	}
 	if err != nil {
-		return peer.At(at, "is %.100q: %v", s, err)
+		return peer.ErrorAt(at, "is %.100q: %v", s, err)
 	}
 	return nil
 }

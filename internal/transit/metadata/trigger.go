@@ -36,7 +36,7 @@ func (s *source) Act(ctx context.Context, action cdni.Action, items []indirect.S
 				scheme, _, _ := strings.Cut(s.Metadata.URL, "://")
 				doc, err := s.get(ctx, scheme+"://"+item.URL.Key(), opaque)
 				if err == nil {
-					err = doc.Trouble
+					err = doc.FetchErr
 				}
 				if err != nil {
 					errs[i] = &rewrite.Error{Code: cdni.EMeta, Cause: "it cannot be acquired: " + err.Error()}

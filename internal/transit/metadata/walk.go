@@ -41,7 +41,7 @@ func check(doc *peer.Doc, k kind, hosts rewrite.Scope) error {
 	}
 	v, err := peer.Decode[jsontext.Value]("", doc.Body)
 	if _, isLink := linkOf(v); isLink {
-		return peer.At("", "is only another link")
+		return peer.ErrorAt("", "is only another link")
 	}
 	if err == nil {
 		_, err = walker{base: doc.URL, hosts: hosts}.value("", k, v)
@@ -52,7 +52,7 @@ func check(doc *peer.Doc, k kind, hosts rewrite.Scope) error {
 func (w walker) value(at string, k kind, v jsontext.Value) (jsontext.Value, error) {
 	w.depth++
 	if w.depth > maxDepth {
-		return nil, peer.At(at, "is nested more than %d deep", maxDepth)
+		return nil, peer.ErrorAt(at, "is nested more than %d deep", maxDepth)
 	}
 	o, isLink := linkOf(v)
 	element, isList := strings.CutPrefix(string(k), "[]")
@@ -66,7 +66,7 @@ func (w walker) value(at string, k kind, v jsontext.Value) (jsontext.Value, erro
 	case k != opaque && k != generic && shapes[k] == nil:
 		return v, checkSimple(at, k, v)
 	case v.Kind() != '{':
-		return nil, peer.At(at, "must be an object")
+		return nil, peer.ErrorAt(at, "must be an object")
 	case k == generic, k == opaque && w.page != nil && o.text(typeName) != "" && o.get(valueName) != nil: // Later standards nest them.
 		return w.generic(at, o)
 	}
@@ -101,7 +101,7 @@ func (w walker) object(at string, k kind, o object) (_ jsontext.Value, err error
 		if o.get(name) != nil {
 			kinds[name] = p.of
 		} else if mandatory {
-			return nil, peer.At(at+"."+name, "is missing")
+			return nil, peer.ErrorAt(at+"."+name, "is missing")
 		}
 	}
 	if k == cacheOf && w.move != (move{}) {
@@ -151,11 +151,11 @@ func (w walker) target(at string, k kind, link object) (string, error) {
 	}
 	switch said := link.text("type"); {
 	case err != nil || link.text("href") == "":
-		return "", peer.At(at+".href", "is not an http or https URL")
+		return "", peer.ErrorAt(at+".href", "is not an http or https URL")
 	case !w.hosts.Has(u):
-		return "", peer.At(at+".href", "leads to %s, which is not among the upstream's metadata hosts", base.Host)
+		return "", peer.ErrorAt(at+".href", "leads to %s, which is not among the upstream's metadata hosts", base.Host)
 	case said != "" && k.ptype() != "" && !strings.EqualFold(said, k.ptype()):
-		return "", peer.At(at+".type", "is %.60q, where there must be an %s", said, k)
+		return "", peer.ErrorAt(at+".type", "is %.60q, where there must be an %s", said, k)
 	}
 	return u.String(), nil
 }

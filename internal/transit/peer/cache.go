@@ -1,5 +1,12 @@
 // Package peer reads documents from a neighbouring CDN, for the interfaces other
 // than triggers: through an HTTP cache, and with errors that name the place.
+//
+// Its invariants:
+//   - A document that fails its check never replaces a good one.
+//   - A stale document is returned only when a fetch has failed, only as far as its
+//     Cache-Control allows, and always with FetchErr set.
+//   - A fetch that began before Expire is never stored or shared after it, so a purge of metadata cannot be undone.
+//   - An error has no address or secret in it, so it may be shown to a peer.
 package peer
 
 import (
@@ -23,7 +30,7 @@ import (
 	"github.com/tcdn/tcdn/internal/format/text"
 )
 
-// What one Cache holds.
+// These bound the memory of one Cache.
 const (
 	maxDocument  = 16 << 20
 	maxDocuments = 50_000
@@ -38,29 +45,29 @@ type Doc struct {
 	// PType is the CDNI payload type, if the server gave one.
 	PType string
 	Freshness
-	// Trouble is set in a stale copy that stands in for one that could not be had.
-	Trouble error
+	// FetchErr is set in a cached copy that is returned because a new one could not be fetched.
+	FetchErr error
 
 	header http.Header
 }
 
-// Want is a request to a Cache.
-type Want struct {
+// Request says which document to get from a Cache, and how.
+type Request struct {
 	Link *exchange.Link
 	URL  string
-	// PType is the one to ask for, if it is known.
+	// PType is the CDNI payload type to ask for, if it is known.
 	PType string
 	// Accept is for a document that is not JSON.
 	Accept string
-	// Via is sent as CDN-Loop. Requests share an answer only if they have the same, or they could wait for one another.
+	// Via is sent as CDN-Loop. Requests with different values never share a fetch, or a ring of CDNs could deadlock.
 	Via string
 	// Check keeps a bad document from replacing a good one.
 	Check func(*Doc) error
 	// Heuristic is the lifetime of a document that gives none.
 	Heuristic time.Duration
-	// Again asks the server even if the copy is fresh, and Lenient takes a stale one
-	// for as long as the server has not forbidden that.
-	Again, Lenient bool
+	// Revalidate asks the server even if the copy is fresh. AllowStale takes a stale copy
+	// after an error, for as long as the server has not forbidden that.
+	Revalidate, AllowStale bool
 }
 
 // Cache has one peer's documents. It is safe for concurrent use.
@@ -72,11 +79,11 @@ type Cache struct {
 	mu    sync.Mutex
 	docs  *simplelru.LRU[string, *Doc]
 	bytes int
-	// epoch counts the calls of Expire. What was asked for before one may be older than it.
+	// epoch counts the calls of Expire. A fetch from an earlier epoch may have what was purged.
 	epoch int
 }
 
-// NewCache returns an empty one.
+// NewCache returns an empty cache.
 func NewCache() *Cache {
 	c := &Cache{breaker: gobreaker.NewCircuitBreaker[*Doc](gobreaker.Settings{
 		Timeout: 2 * time.Second, MaxRequests: 16,
@@ -87,20 +94,20 @@ func NewCache() *Cache {
 	return c
 }
 
-// Get returns a fresh document, or a stale one that may stand in. The text of an error is fit for peers.
-func (c *Cache) Get(ctx context.Context, w Want) (*Doc, error) {
+// Get returns a fresh document or, if none can be fetched, a stale one that may still be used.
+func (c *Cache) Get(ctx context.Context, r Request) (*Doc, error) {
 	c.mu.Lock()
-	old, _ := c.docs.Get(w.URL)
+	old, _ := c.docs.Get(r.URL)
 	epoch := c.epoch
 	c.mu.Unlock()
-	if old != nil && !w.Again && time.Now().Before(old.Expires) {
+	if old != nil && !r.Revalidate && time.Now().Before(old.Expires) {
 		return old, nil
 	}
-	flight := c.flights.DoChan(fmt.Sprint(epoch, w.PType, " ", w.URL, " ", w.Via), func() (any, error) {
-		// It ends by the link's timeout, so that one caller's leaving fails no other.
-		d, err := c.breaker.Execute(func() (*Doc, error) { return fetch(context.WithoutCancel(ctx), w, old) })
-		if e, ok := errors.AsType[*cdni.HTTPError](err); err == nil || ok && (e.Status == http.StatusNotFound || e.Status == http.StatusGone) && !w.Lenient {
-			c.keep(w.URL, d, epoch)
+	flight := c.flights.DoChan(fmt.Sprint(epoch, r.PType, " ", r.URL, " ", r.Via), func() (any, error) {
+		// The fetch is shared, so it ends by the link's timeout and not when its first caller leaves.
+		d, err := c.breaker.Execute(func() (*Doc, error) { return fetch(context.WithoutCancel(ctx), r, old) })
+		if err == nil || isGone(err) && !r.AllowStale {
+			c.store(r.URL, d, epoch)
 		}
 		return d, err
 	})
@@ -109,33 +116,37 @@ func (c *Cache) Get(ctx context.Context, w Want) (*Doc, error) {
 	case <-ctx.Done():
 		err = ctx.Err()
 	case result := <-flight:
-		if err = result.Err; err == nil {
+		if result.Err == nil {
 			return result.Val.(*Doc), nil
 		}
+		err = result.Err
 	}
 	if errors.Is(err, gobreaker.ErrOpenState) || errors.Is(err, gobreaker.ErrTooManyRequests) {
 		err = context.DeadlineExceeded
 	}
-	return c.standIn(w, exchange.Cause(err))
+	return c.staleCopy(r, exchange.Cause(err))
 }
 
-func (c *Cache) standIn(w Want, trouble error) (*Doc, error) {
+func isGone(err error) bool {
+	e, ok := errors.AsType[*cdni.HTTPError](err)
+	return ok && (e.Status == http.StatusNotFound || e.Status == http.StatusGone)
+}
+
+// staleCopy returns the cached document in place of an error, if its server allows that.
+func (c *Cache) staleCopy(r Request, fetchErr error) (*Doc, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	old, _ := c.docs.Peek(w.URL)
-	if old == nil {
-		return nil, trouble
+	old, _ := c.docs.Peek(r.URL)
+	if old == nil || !old.usableAfterError(r.AllowStale) {
+		return nil, fetchErr
 	}
-	if stale := time.Since(old.Expires); stale < 0 || !old.Strict && (stale < old.Grace || old.Grace < 0 && w.Lenient) {
-		d := *old
-		d.Trouble = trouble
-		return &d, nil
-	}
-	return nil, trouble
+	d := *old
+	d.FetchErr = fetchErr
+	return &d, nil
 }
 
-// keep takes nil for a document that is gone.
-func (c *Cache) keep(url string, d *Doc, epoch int) {
+// store replaces the cached document, or removes it if d is nil.
+func (c *Cache) store(url string, d *Doc, epoch int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if epoch != c.epoch {
@@ -146,51 +157,53 @@ func (c *Cache) keep(url string, d *Doc, epoch int) {
 		return
 	}
 	c.docs.Add(url, d)
-	for c.bytes += len(d.Body); c.bytes > maxBytes; {
+	c.bytes += len(d.Body)
+	for c.bytes > maxBytes {
 		c.docs.RemoveOldest()
 	}
 }
 
-// Expire has the documents that are selected asked for again before any use. purge removes them too.
-func (c *Cache) Expire(selects func(url string) bool, purge bool) {
+// Expire makes the selected documents be revalidated before any further use. With purge, it removes them.
+func (c *Cache) Expire(selected func(url string) bool, purge bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.epoch++
 	for _, url := range c.docs.Keys() {
 		switch {
-		case !selects(url):
+		case !selected(url):
 		case purge:
 			c.docs.Remove(url)
 		default:
 			old, _ := c.docs.Peek(url)
 			d := *old
-			d.Expires, d.Strict = time.Now(), true
+			d.Expires, d.MustRevalidate = time.Now(), true
 			c.docs.Add(url, &d)
 		}
 	}
 }
 
-func fetch(ctx context.Context, w Want, old *Doc) (*Doc, error) {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, w.URL, http.NoBody)
+func fetch(ctx context.Context, r Request, old *Doc) (*Doc, error) {
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, r.URL, http.NoBody)
 	if err != nil {
 		return nil, exchange.Fault("it is no URL")
 	}
-	req.Header.Set("Accept", cmp.Or(w.Accept, "application/cdni, application/json;q=0.9"))
-	if w.PType != "" {
-		req.Header.Set("Accept", "application/cdni; ptype="+w.PType+", application/json;q=0.9")
+	req.Header.Set("Accept", cmp.Or(r.Accept, "application/cdni, application/json;q=0.9"))
+	if r.PType != "" {
+		req.Header.Set("Accept", "application/cdni; ptype="+r.PType+", application/json;q=0.9")
 	}
-	if w.Via != "" {
-		req.Header.Set("CDN-Loop", w.Via)
+	if r.Via != "" {
+		req.Header.Set("CDN-Loop", r.Via)
 	}
 	if old != nil {
-		for ask, had := range map[string]string{"If-None-Match": "Etag", "If-Modified-Since": "Last-Modified"} {
-			if value := old.header.Get(had); value != "" && (had == "Etag" || old.header["Etag"] == nil) {
-				req.Header.Set(ask, value)
-			}
+		if etag := old.header.Get("Etag"); etag != "" {
+			req.Header.Set("If-None-Match", etag)
+		}
+		if modified := old.header.Get("Last-Modified"); modified != "" && old.header["Etag"] == nil {
+			req.Header.Set("If-Modified-Since", modified)
 		}
 	}
-	asked := time.Now()
-	resp, err := w.Link.Open(req)
+	requested := time.Now()
+	resp, err := r.Link.Open(req)
 	if err != nil {
 		return nil, err
 	}
@@ -207,12 +220,12 @@ func fetch(ctx context.Context, w Want, old *Doc) (*Doc, error) {
 		if d.Body, err = exchange.ReadAll(resp.Body, maxDocument); err != nil {
 			return nil, err
 		}
-		_, parameters, _ := mime.ParseMediaType(resp.Header.Get("Content-Type")) // It is judged by its body.
+		_, parameters, _ := mime.ParseMediaType(resp.Header.Get("Content-Type")) // A bad media type is no error: the check reads the body.
 		d.Body, d.PType = bytes.Clone(text.Decode(d.Body)), parameters["ptype"]
-		if err := w.Check(d); err != nil {
+		if err := r.Check(d); err != nil {
 			return nil, exchange.Fault(err.Error())
 		}
 	}
-	d.Freshness = FreshnessOf(d.header, asked, w.Heuristic)
+	d.Freshness = FreshnessOf(d.header, requested, r.Heuristic)
 	return d, nil
 }

@@ -12,41 +12,55 @@ import (
 // Freshness is how long an answer may be used (RFC 9111, and RFC 5861 for stale-if-error).
 type Freshness struct {
 	Expires time.Time
-	// Said is set if the server has given a lifetime, and NoStore if it may not be kept at all.
-	Said, NoStore bool
-	// Strict is set if it must never be used once stale. Otherwise Grace, if it is
-	// not negative, is how long it may be while no good one can be had.
-	Strict bool
-	Grace  time.Duration
+	// Explicit is set if the server has given a lifetime, and NoStore if the answer may not be kept at all.
+	Explicit, NoStore bool
+	// MustRevalidate is set if the answer must never be used once it is stale.
+	MustRevalidate bool
+	// StaleIfError is how long a stale answer may be used while fetches fail. It is negative if the server has not said.
+	StaleIfError time.Duration
 }
 
-// FreshnessOf takes when the request was made, and the lifetime of an answer that gives none.
-func FreshnessOf(h http.Header, asked time.Time, heuristic time.Duration) Freshness {
+// FreshnessOf reads the headers of an answer. heuristic is the lifetime of one that gives none.
+func FreshnessOf(h http.Header, requested time.Time, heuristic time.Duration) Freshness {
 	c, err := cacheobject.ParseResponseCacheControl(strings.Join(h.Values("Cache-Control"), ","))
 	if err != nil {
-		return Freshness{Expires: asked, Said: true, Grace: -1}
+		return Freshness{Expires: requested, Explicit: true, StaleIfError: -1}
 	}
-	f, lifetime := Freshness{Said: true, NoStore: c.NoStore, Grace: time.Duration(c.StaleIfError) * time.Second}, time.Duration(0)
-	f.Strict = c.MustRevalidate || c.ProxyRevalidate || c.NoCachePresent || c.NoStore
-	switch date, undated := http.ParseTime(h.Get("Date")); {
+	f := Freshness{Explicit: true, NoStore: c.NoStore, StaleIfError: time.Duration(c.StaleIfError) * time.Second}
+	f.MustRevalidate = c.MustRevalidate || c.ProxyRevalidate || c.NoCachePresent || c.NoStore
+	var lifetime time.Duration
+	switch {
 	case c.NoCachePresent || c.NoStore:
 	case c.SMaxAge >= 0:
 		lifetime = time.Duration(c.SMaxAge) * time.Second
 	case c.MaxAge >= 0:
 		lifetime = time.Duration(c.MaxAge) * time.Second
 	case h["Expires"] == nil:
-		lifetime, f.Said = heuristic, false
+		lifetime, f.Explicit = heuristic, false
 	default:
-		// The two clocks need not agree, so only the difference counts. One that is no date has passed.
-		if expires, err := http.ParseTime(h.Get("Expires")); err == nil && undated == nil {
-			lifetime = expires.Sub(date)
-		} else if err == nil {
-			lifetime = expires.Sub(asked)
-		}
+		lifetime = lifetimeByExpires(h, requested)
 	}
-	age, _ := strconv.ParseUint(h.Get("Age"), 10, 31) // Any other counts for nothing.
-	f.Expires = asked.Add(lifetime - time.Duration(age)*time.Second)
+	age, _ := strconv.ParseUint(h.Get("Age"), 10, 31) // An Age that is no number counts as zero.
+	f.Expires = requested.Add(lifetime - time.Duration(age)*time.Second)
 	return f
+}
+
+// lifetimeByExpires measures from the server's own Date, since the two clocks need not agree.
+func lifetimeByExpires(h http.Header, requested time.Time) time.Duration {
+	expires, err := http.ParseTime(h.Get("Expires"))
+	if err != nil { // An Expires that is no date has passed (RFC 9111, section 5.3).
+		return 0
+	}
+	if date, err := http.ParseTime(h.Get("Date")); err == nil {
+		return expires.Sub(date)
+	}
+	return expires.Sub(requested)
+}
+
+// usableAfterError reports whether the answer may be used now. allowStale decides if the server has not.
+func (f Freshness) usableAfterError(allowStale bool) bool {
+	stale := time.Since(f.Expires)
+	return stale < 0 || !f.MustRevalidate && (stale < f.StaleIfError || f.StaleIfError < 0 && allowStale)
 }
 
 // MaxAge returns the whole seconds that are left until a time.

@@ -2,6 +2,7 @@ package peer
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"reflect"
@@ -14,8 +15,8 @@ import (
 	"github.com/tcdn/tcdn/internal/lazy"
 )
 
-// At returns an error about a place in a document, such as hosts[2].host.
-func At(place, format string, args ...any) error {
+// ErrorAt returns an error about a place in a document, such as hosts[2].host.
+func ErrorAt(place, format string, args ...any) error {
 	if place == "" {
 		place = "the document"
 	}
@@ -32,11 +33,11 @@ func Decode[T any](place string, data []byte) (v T, err error) {
 	if err = json.Unmarshal(data, &v); err == nil {
 		return v, nil
 	}
-	return v, placed(place, data, err)
+	return v, describe(place, data, err)
 }
 
-// DecodeIgnoring is Decode for a document whose optional members are left out if they are of the wrong type. Each
-// is given as a JSON pointer, with "/*" after it if a fault anywhere inside it counts too. The first that fits is taken.
+// DecodeIgnoring is Decode, but drops an optional member that has the wrong type. Each is given as a JSON
+// pointer, with "/*" after it if a fault anywhere inside it drops it too. The first pointer that matches is used.
 func DecodeIgnoring[T any](data []byte, optional []string) (T, error) {
 	for {
 		var v T
@@ -50,17 +51,17 @@ func DecodeIgnoring[T any](data []byte, optional []string) (T, error) {
 			return wrongType && (e.JSONPointer == jsontext.Pointer(member) || within && jsontext.Pointer(member).Contains(e.JSONPointer))
 		})
 		if i < 0 {
-			return v, placed("", data, err)
+			return v, describe("", data, err)
 		}
 		rest, err := without(data, strings.Split(strings.TrimSuffix(optional[i], "/*"), "/")[1:])
 		if err != nil {
-			return v, placed("", data, err)
+			return v, describe("", data, err)
 		}
 		data = rest
 	}
 }
 
-// without returns an object less the member at a path, which it has.
+// without removes the member at a path from an object. The member must exist.
 func without(object jsontext.Value, path []string) (_ jsontext.Value, err error) {
 	var members map[string]jsontext.Value
 	if err := json.Unmarshal(object, &members); err != nil {
@@ -68,28 +69,29 @@ func without(object jsontext.Value, path []string) (_ jsontext.Value, err error)
 	}
 	if len(path) == 1 {
 		delete(members, path[0])
-	} else if members[path[0]], err = without(members[path[0]], path[1:]); err != nil {
+		return json.Marshal(members)
+	}
+	members[path[0]], err = without(members[path[0]], path[1:])
+	if err != nil {
 		return nil, err
 	}
 	return json.Marshal(members)
 }
 
-func placed(place string, data []byte, err error) error {
+// describe puts a decoder's error in the terms of the document, and not of Go's types.
+func describe(place string, data []byte, err error) error {
 	if e, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
-		return At(place, "is not valid JSON, at line %d: %v", 1+bytes.Count(data[:min(int(e.ByteOffset), len(data))], []byte("\n")), e.Err)
+		return ErrorAt(place, "is not valid JSON, at line %d: %v", 1+bytes.Count(data[:min(int(e.ByteOffset), len(data))], []byte("\n")), e.Err)
 	}
 	e, ok := errors.AsType[*json.SemanticError](err)
 	if !ok || e.GoType == nil {
-		return At(place, "is not valid JSON")
+		return ErrorAt(place, "is not valid JSON")
 	}
-	kind := kindNames[e.GoType.Kind()]
-	if kind == "" {
-		kind = "a whole number"
-	}
-	return At(place+strings.ReplaceAll(indexInPointer().ReplaceAllString(string(e.JSONPointer), "[$1]"), "/", "."), "must be %s", kind)
+	kind := cmp.Or(kindNames[e.GoType.Kind()], "a whole number")
+	return ErrorAt(place+strings.ReplaceAll(indexInPointer().ReplaceAllString(string(e.JSONPointer), "[$1]"), "/", "."), "must be %s", kind)
 }
 
-// List is an array, for which one value alone will do.
+// List is a JSON array that may also be written as a single value.
 type List[T any] []T
 
 // UnmarshalJSONFrom implements json.UnmarshalerFrom.

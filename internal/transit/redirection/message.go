@@ -153,9 +153,9 @@ func (f Form) ParseRequest(body []byte) (*Request, *Error) {
 	switch {
 	case err != nil:
 	case (r.HTTP == nil) == (r.DNS == nil):
-		err = peer.At("", "must have either http or dns")
+		err = peer.ErrorAt("", "must have either http or dns")
 	case len(r.Path) == 0 || slices.Contains(r.Path, ""):
-		err = peer.At("cdn-path", "must list the PID of each CDN that the request has come by")
+		err = peer.ErrorAt("cdn-path", "must list the PID of each CDN that the request has come by")
 	case r.HTTP != nil:
 		r.HTTP.Others = headers("cs-(", r.HTTP.Others)
 		err = required("http.", "c-ip", r.HTTP.Client, "cs-uri", r.HTTP.URI, "cs-method", r.HTTP.Method, "cs-version", r.HTTP.Version)
@@ -169,7 +169,7 @@ func (f Form) ParseRequest(body []byte) (*Request, *Error) {
 		}
 		d.Type, d.Class = strings.ToUpper(d.Type), strings.ToUpper(d.Class)
 		if err = required("dns.", "resolver-ip", d.Resolver, "qtype", d.Type, "qclass", d.Class, "qname", d.Name); err == nil && d.Type != "A" && d.Type != "AAAA" {
-			err = peer.At("dns.qtype", "must be A or AAAA")
+			err = peer.ErrorAt("dns.qtype", "must be A or AAAA")
 		}
 	}
 	if err != nil {
@@ -182,7 +182,7 @@ func (f Form) ParseRequest(body []byte) (*Request, *Error) {
 func required(in string, members ...string) error {
 	for i := 0; i < len(members); i += 2 {
 		if members[i+1] == "" {
-			return peer.At(in+members[i], "is missing")
+			return peer.ErrorAt(in+members[i], "is missing")
 		}
 	}
 	return nil
@@ -235,11 +235,11 @@ func (a *Response) check(to *Request) error {
 		a.DNS = nil
 		switch {
 		case h == nil:
-			return peer.At("http", "is missing")
+			return peer.ErrorAt("http", "is missing")
 		case !slices.Contains([]int{301, 302, 303, 307, 308}, h.Status):
-			return peer.At("http.sc-status", "is %d, which is no redirection", h.Status)
+			return peer.ErrorAt("http.sc-status", "is %d, which is no redirection", h.Status)
 		case signing.Normalize(h.Location) == "" || !httpguts.ValidHeaderFieldValue(h.Location):
-			return peer.At("http.sc-(location)", "is not an http or https URL")
+			return peer.ErrorAt("http.sc-(location)", "is not an http or https URL")
 		}
 		h.Version, h.Reason, h.Others = to.HTTP.Version, http.StatusText(h.Status), headers("sc-(", h.Others)
 		return nil
@@ -248,9 +248,9 @@ func (a *Response) check(to *Request) error {
 	a.HTTP = nil
 	switch {
 	case d == nil:
-		return peer.At("dns", "is missing")
+		return peer.ErrorAt("dns", "is missing")
 	case d.Code != 0:
-		return peer.At("dns.rcode", "is %d", d.Code)
+		return peer.ErrorAt("dns.rcode", "is %d", d.Code)
 	}
 	invalid := func(four bool) func(string) bool {
 		return func(written string) bool {
@@ -260,7 +260,7 @@ func (a *Response) check(to *Request) error {
 	}
 	d.A, d.AAAA = slices.DeleteFunc(d.A, invalid(true)), slices.DeleteFunc(d.AAAA, invalid(false))
 	if (len(d.CNAME) == 0) == (len(d.A)+len(d.AAAA) == 0) {
-		return peer.At("dns", "must have either cname or valid addresses")
+		return peer.ErrorAt("dns", "must have either cname or valid addresses")
 	}
 	return nil
 }
