@@ -11,8 +11,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/goccy/go-yaml"
 	"github.com/spf13/cobra"
+	"go.yaml.in/yaml/v4"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/tcdn/tcdn/internal/config"
@@ -56,12 +56,24 @@ func customerShowCommand() *cobra.Command {
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s\n", entries)
 			return err
 		}
-		document, err := yaml.JSONToYAML(entries)
+		document, err := inBlocks(entries)
 		if err == nil {
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "# etag %s of %s: apply refuses this file if the customer has changed since.\n%s", etag, args[0], document)
 		}
 		return err
 	})
+}
+
+// inBlocks returns JSON as YAML in the style that people write.
+func inBlocks(entries []byte) ([]byte, error) {
+	var document yaml.Node
+	if err := yaml.Load(entries, &document); err != nil {
+		return nil, err
+	}
+	for nodes := []*yaml.Node{&document}; len(nodes) > 0; nodes = append(nodes[1:], nodes[0].Content...) {
+		nodes[0].Style = 0
+	}
+	return yaml.Dump(&document, yaml.WithLineWidth(-1))
 }
 
 func addChangeFlags(cmd *cobra.Command) {

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/goccy/go-yaml"
 	"github.com/santhosh-tekuri/jsonschema/v6"
+	"go.yaml.in/yaml/v4"
 
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/format/text"
@@ -26,12 +26,8 @@ func validator(t *testing.T, included bool) func(file string) error {
 		t.Fatal(err)
 	}
 	return func(file string) error {
-		data, err := yaml.YAMLToJSON([]byte(file))
-		if err != nil {
-			t.Fatal(err)
-		}
-		value, err := jsonschema.UnmarshalJSON(bytes.NewReader(data))
-		if err != nil {
+		var value any // The validator takes nothing else.
+		if err := yaml.Unmarshal([]byte(file), &value); err != nil {
 			t.Fatal(err)
 		}
 		return schema.Validate(value)

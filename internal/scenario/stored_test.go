@@ -145,6 +145,7 @@ downstreams: [{@east}]` + withAdmin)
 			"":                                                                                     "must start with",
 			"upstreams: &a [*a]":                                                                   "aliases never end",
 			with(`@own, hosts: ["*"]`):                                                             "not all this customer's",
+			with(`@own, secured-by: "a\x7fb"`):                                                     "control character",
 			with("@own, after: [n]"):                                                               "another customer's",
 			strings.Replace(shopEntry, "shop.test", "n.test.", 1):                                  "ends in a dot",
 			with("@own, hosts: [w.test]"):                                                          "not all this customer's",

@@ -7,23 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 // Reader is Decode for what is too large to hold.
-func Reader(r io.Reader) io.Reader {
-	in := bufio.NewReader(r)
-	start, _ := in.Peek(4) // An error comes again with the first read.
-	if from := encodingOf(start); from != nil {
-		in = bufio.NewReader(from.NewDecoder().Reader(in))
-	}
-	for {
-		start, _ = in.Peek(len(mark))
-		if string(start) != mark {
-			return in
-		}
-		_, _ = in.Discard(len(mark)) // It has been seen.
-	}
-}
+func Reader(r io.Reader) io.Reader { return transform.NewReader(r, unicode.BOMOverride(transform.Nop)) }
 
 // ErrZip is for data that starts as gzip, and is damaged.
 var ErrZip = errors.New("it is not valid gzip")

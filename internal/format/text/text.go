@@ -4,44 +4,33 @@ package text
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
+	"unicode/utf8"
 
-	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/transform"
 )
 
-// Decode returns data as UTF-8 with no byte-order mark. UTF-16 and UTF-32 are
-// known by their mark, or by the zero bytes of a first character in ASCII. Any
-// other data is returned as it is, so that its reader can place what is invalid.
+// Decode returns data as UTF-8 with no byte-order mark. UTF-16 is known by its mark.
+// Any other data is returned as it is, so that its reader can place what is invalid.
 func Decode(data []byte) []byte {
-	if from := encodingOf(data); from != nil {
-		if decoded, err := from.NewDecoder().Bytes(data); err == nil {
-			data = decoded
-		}
-	}
-	for bytes.HasPrefix(data, []byte(mark)) {
-		data = data[len(mark):]
-	}
-	return data
+	decoded, _, _ := transform.Bytes(unicode.BOMOverride(transform.Nop), data) // Neither decoder refuses any byte.
+	return decoded
 }
 
-const mark = "\ufeff"
+// ErrEncoding is for text that Decode has not made UTF-8 of.
+var ErrEncoding = errors.New("is not UTF-8; save the file as UTF-8, or as UTF-16 with a byte-order mark")
 
-// encodingOf returns nil for UTF-8.
-func encodingOf(data []byte) (from encoding.Encoding) {
-	starts := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
-	switch {
-	case len(data) < 4:
-	case starts("\xff\xfe\x00\x00") || data[0] != 0 && string(data[1:4]) == "\x00\x00\x00":
-		from = utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
-	case starts("\x00\x00"):
-		from = utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
-	case starts("\xff\xfe") || data[1] == 0:
-		from = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	case starts("\xfe\xff") || data[0] == 0:
-		from = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+// Check returns ErrEncoding with the first line of decoded data that is not text. No text has a zero byte.
+func Check(data []byte) (line int, _ error) {
+	for text := range bytes.Lines(data) {
+		line++
+		if !utf8.Valid(text) || bytes.IndexByte(text, 0) >= 0 {
+			return line, fmt.Errorf("this line %w", ErrEncoding)
+		}
 	}
-	return from
+	return 0, nil
 }
 
 // Lines is Decode, with every kind of line ending made a line feed, and

@@ -32,10 +32,10 @@ func paths(data []byte, o Options) (contents, error) {
 	all, endInNUL := records(data)
 	read := p.plainLine
 	switch {
+	case endInNUL && singleBytes(all): // As names, they would match nothing.
+		return p.contents, problem{1, "this " + text.ErrEncoding.Error() + "; if these are names of one letter, put one on each line"}
 	case o.Lines:
 		read = p.add
-	case endInNUL && len(all) > 2 && !slices.ContainsFunc(all, func(name string) bool { return len(name) > 1 }):
-		return p.contents, problem{1, "this may be UTF-16, or names of one letter that end in NUL; save it as UTF-8 with a name on each line"}
 	case endInNUL && gitStatus().MatchString(all[0]+"\t"):
 		return p.contents, problem{1, "this looks like git diff --name-status -z; use --name-only --no-renames, or give --lines if it is a file's name"}
 	case endInNUL:
@@ -50,7 +50,7 @@ func paths(data []byte, o Options) (contents, error) {
 		}
 		// No editor has saved a list with NULs, so its bytes are those of the names.
 		if !endInNUL && !utf8.ValidString(line) || strings.Contains(line, "\ufffd") {
-			return p.contents, problem{p.line, fmt.Sprintf("%.100q is not UTF-8; save the list as UTF-8 or UTF-16", line)}
+			return p.contents, problem{p.line, fmt.Sprintf("%.100q %v", line, text.ErrEncoding)}
 		}
 		if err := read(line); err != nil {
 			return p.contents, problem{p.line, fmt.Sprintf("%.100q %v", line, err)}
@@ -61,14 +61,16 @@ func paths(data []byte, o Options) (contents, error) {
 
 // records splits a list at its NULs, as git -z and find -print0 write it, or else into lines.
 func records(data []byte) (all []string, endInNUL bool) {
-	// After a first name of one letter, Decode would take the NUL for a sign of UTF-16.
-	if bytes.IndexByte(data, 0) == 1 && !bytes.Contains(data, []byte("\n\x00")) {
-		return splitAtNUL(data), true
-	}
 	if decoded := text.Decode(data); bytes.IndexByte(decoded, 0) >= 0 {
 		return splitAtNUL(decoded), true
 	}
 	return strings.Split(string(text.Lines(data)), "\n"), false
+}
+
+// singleBytes reports whether most of some records are too short to be names, as when the NULs are halves of characters.
+func singleBytes(records []string) bool {
+	long := len(slices.DeleteFunc(slices.Clone(records), func(record string) bool { return len(record) <= 1 }))
+	return len(records) > 2 && long <= (len(records)-2)/3
 }
 
 func splitAtNUL(data []byte) []string {

@@ -62,7 +62,6 @@ func TestNamesThatEndInNULAreTakenAsTheyAre(t *testing.T) {
 		"a\x00b\x00c.html\x00\n":                              "a b c.html",
 		"caf\xe9\x00":                                         "caf%E9",
 		utf16LE("a.html\x00b\x00\r\n"):                        "a.html b",
-		utf16LE("a.html\nb\n")[2:]:                            "a.html b",
 	} {
 		if got, err := under(file, Options{}); err != nil || got != want {
 			t.Errorf("%q: got %q, %v; want %q", file, got, err, want)
@@ -97,15 +96,16 @@ func TestAPathThatCouldBeMisreadIsAnErrorAtItsLine(t *testing.T) {
 		"R100\ta\n":                                   "--name-only",
 		"M\x00a.html\x00":                             "--name-only",
 		utf16LE("a.html")[2:]:                         "UTF-8",
-		`"css\site.css"`:                              "as git does",
-		"'a b'":                                       "quotes",
-		"caf\xe9":                                     "UTF-8",
-		"fatal: bad revision 'x'":                     "failed",
-		"a\nrsync error: some\n":                      "list:2:",
-		"upload: a to s3://b/a":                       "neither",
-		`["a", "b"]`:                                  "JSON or XML",
-		"<?xml version=\"1.0\"?>":                     "JSON or XML",
-		rsyncHeader + "a is uptodate\n":               "-vv",
+		utf16LE("a.html\nニュース/b.html\n")[2:]: "byte-order mark",
+		`"css\site.css"`:                "as git does",
+		"'a b'":                         "quotes",
+		"caf\xe9":                       "UTF-8",
+		"fatal: bad revision 'x'":       "failed",
+		"a\nrsync error: some\n":        "list:2:",
+		"upload: a to s3://b/a":         "neither",
+		`["a", "b"]`:                    "JSON or XML",
+		"<?xml version=\"1.0\"?>":       "JSON or XML",
+		rsyncHeader + "a is uptodate\n": "-vv",
 	} {
 		if _, err := under(file, Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", file, err, want)

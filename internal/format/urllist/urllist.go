@@ -169,7 +169,7 @@ func unpacked(data []byte) ([]byte, error) {
 // Check reports why s is no URL. Whether it may be acted on is the server's to say.
 func Check(s string) error {
 	if !utf8.ValidString(s) {
-		return fmt.Errorf("%.100q is not UTF-8; save the list as UTF-8 or UTF-16", s)
+		return fmt.Errorf("%.100q %w", s, text.ErrEncoding)
 	}
 	if strings.ContainsFunc(s, func(r rune) bool { return r != ' ' && (invisible(r) || r == utf8.RuneError) }) {
 		return fmt.Errorf("%+.100q holds a character that cannot be seen; remove it, or percent-encode it", s)
@@ -199,6 +199,9 @@ func find(data []byte, o Options) (found contents, err error) {
 		return paths(data, o)
 	}
 	data = text.Lines(data)
+	if line, err := text.Check(data); bytes.IndexByte(data, 0) >= 0 { // Other bytes that are not UTF-8 do no harm in a heading, or in another column.
+		return found, problem{line, err.Error()}
+	}
 	document := remarks().ReplaceAll(data, nil)
 	switch start := string(bytes.TrimFunc(document, invisible)); {
 	case strings.HasPrefix(start, "[") || strings.HasPrefix(start, "{"):

@@ -5,8 +5,6 @@ import (
 	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
-
-	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // Attachment is an included file that is not on disk. Someone else may have written it, so it reaches nothing
@@ -23,7 +21,7 @@ const attachedNodes = 1 << 17
 
 // Attach parses one.
 func Attach(name string, data []byte) (*Attachment, []Problem) {
-	doc, problem := parseYAML(text.Lines(data))
+	doc, problem := parseYAML(data)
 	switch {
 	case problem != nil:
 		return nil, []Problem{{File: name, Line: problem.Line, Message: problem.Message}}

@@ -22,29 +22,21 @@ type decoder struct {
 	nodesLeft, merges int
 }
 
-// resolve looks through anchors, aliases and tags. It returns nil on a problem.
+// resolve follows an alias. It returns nil on a problem.
 func (d *decoder) resolve(key string, n *node) *node {
-	for n != nil {
-		d.nodesLeft--
-		if d.nodesLeft < 0 || d.merges > maxMerges {
-			d.nodesLeft = 0
-			d.Fail("", "the file's aliases never end")
-			return nil
-		}
-		switch n.form {
-		case markedForm:
-			n = n.inner
-		case aliasForm:
-			n = d.anchors[n.text]
-			if n == nil {
-				d.Fail(key, `a value that starts with "*" is a YAML alias; put it in quotes`)
-				return nil
-			}
-		default:
-			return n
-		}
+	d.nodesLeft--
+	if d.nodesLeft < 0 || d.merges > maxMerges {
+		d.nodesLeft = 0
+		d.Fail("", "the file's aliases never end")
+		return nil
 	}
-	return nil
+	if n.form != aliasForm {
+		return n
+	}
+	if d.anchors[n.text] == nil {
+		d.Fail(key, isAlias)
+	}
+	return d.anchors[n.text]
 }
 
 func (d *decoder) decode(key string, n *node, into reflect.Value) {

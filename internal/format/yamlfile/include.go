@@ -6,8 +6,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-
-	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // Pattern is an entry of a list of files to include.
@@ -102,7 +100,7 @@ func (m *mapping) missedBy(p Pattern, seen fileSet, lists []string) string {
 // hasOnly reports whether a file is a mapping of some of these keys, and of no other.
 func hasOnly(path string, keys []string) bool {
 	data, _ := os.ReadFile(path) // What cannot be read has no keys.
-	doc, _ := parseYAML(text.Lines(data))
+	doc, _ := parseYAML(data)
 	return doc.root != nil && len(doc.root.entries) > 0 &&
 		!slices.ContainsFunc(doc.root.entries, func(e entry) bool { return !slices.Contains(keys, e.name) })
 }

@@ -1,9 +1,15 @@
 package yamlfile
 
-import "github.com/goccy/go-yaml/ast"
+import (
+	"fmt"
+	"slices"
+	"strings"
 
-// node is what decoding needs of a value. The parser's own nodes take several times the
-// memory, and each leads to every token of its file, so none of them is kept.
+	"go.yaml.in/yaml/v4"
+)
+
+// node is what decoding needs of a value. A config keeps its nodes while it is
+// in force, and the library's own would take three times the memory.
 type node struct {
 	form form
 	// bare is set for a scalar that is written as a number or a truth value.
@@ -13,21 +19,16 @@ type node struct {
 	text    string
 	items   []*node
 	entries []entry
-	// inner is what an anchor or a tag is on.
-	inner *node
 }
 
 type form uint8
 
 const (
-	otherForm form = iota
-	nullForm
+	nullForm form = iota
 	scalarForm
 	listForm
 	mappingForm
 	aliasForm
-	// markedForm is a value with an anchor or a tag.
-	markedForm
 )
 
 // entry is one key of a mapping, and its value.
@@ -45,41 +46,42 @@ type document struct {
 	anchors map[string]*node
 	// size is in bytes, without the blanks at its ends.
 	size int
+	// problem is the first that the library lets pass.
+	problem *Problem
 }
 
 // nodeOf also records the anchors that it passes. Of two with one name, the later wins.
-func (doc *document) nodeOf(parsed ast.Node) *node {
-	if parsed == nil {
-		return nil
+func (doc *document) nodeOf(parsed *yaml.Node) *node {
+	n := &node{line: parsed.Line, text: parsed.Value}
+	if parsed.Anchor != "" {
+		doc.anchors[parsed.Anchor] = n
 	}
-	n := &node{line: lineOf(parsed)}
-	switch v := parsed.(type) {
-	case *ast.AnchorNode:
-		doc.anchors[v.Name.GetToken().Value] = n
-		n.form, n.inner = markedForm, doc.nodeOf(v.Value)
-	case *ast.TagNode:
-		n.form, n.inner = markedForm, doc.nodeOf(v.Value)
-	case *ast.AliasNode:
-		n.form, n.text = aliasForm, v.Value.GetToken().Value
-	case *ast.SequenceNode:
-		n.form, n.items = listForm, make([]*node, len(v.Values))
-		for i, value := range v.Values {
-			n.items[i] = doc.nodeOf(value)
+	switch {
+	case parsed.Kind == yaml.AliasNode:
+		n.form = aliasForm
+	case parsed.Kind == yaml.SequenceNode:
+		n.form, n.items = listForm, make([]*node, len(parsed.Content))
+		for i, item := range parsed.Content {
+			n.items[i] = doc.nodeOf(item)
 		}
-	case *ast.MappingNode:
-		n.form, n.entries = mappingForm, make([]entry, len(v.Values))
-		for i, e := range v.Values {
-			doc.nodeOf(e.Key) // A key may have an anchor too.
-			n.entries[i] = entry{e.Key.GetToken().Value, lineOf(e.Key), e.Key.IsMergeKey(), doc.nodeOf(e.Value)}
-		}
-	case *ast.NullNode:
-		n.form = nullForm
-	case *ast.StringNode:
-		n.form, n.text = scalarForm, v.Value
-	case *ast.LiteralNode:
-		n.form, n.text = scalarForm, v.Value.Value
-	case ast.ScalarNode:
-		n.form, n.text, n.bare = scalarForm, v.GetToken().Value, true
+	case parsed.Kind == yaml.MappingNode:
+		n.form, n.entries = mappingForm, doc.entriesOf(parsed)
+	case parsed.ShortTag() != "!!null":
+		n.form, n.bare = scalarForm, parsed.ShortTag() != "!!str"
 	}
 	return n
+}
+
+func (doc *document) entriesOf(mapping *yaml.Node) []entry {
+	entries, lines := make([]entry, 0, len(mapping.Content)/2), map[string]int{}
+	for pair := range slices.Chunk(mapping.Content, 2) {
+		key := doc.nodeOf(pair[0])
+		if first := lines[key.text]; first != 0 && doc.problem == nil {
+			name, _, _ := strings.Cut(key.text, ":") // What follows may be a secret.
+			doc.problem = &Problem{Line: key.line, Message: fmt.Sprintf("not valid YAML: the key %.40q is at line %d already", name, first)}
+		}
+		lines[key.text] = key.line
+		entries = append(entries, entry{key.text, key.line, pair[0].ShortTag() == "!!merge", doc.nodeOf(pair[1])})
+	}
+	return entries
 }

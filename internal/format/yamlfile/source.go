@@ -6,8 +6,6 @@ import (
 	"os"
 	"slices"
 	"time"
-
-	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // Source is a file with all that it names, each as it was when it was first read. So it can be decoded
@@ -66,7 +64,7 @@ func (s *Source) parse(path string) (document, *Problem) {
 	if err != nil {
 		return document{}, &Problem{File: path, Message: "cannot be read: " + err.Error()}
 	}
-	doc, problem := parseYAML(text.Lines(data))
+	doc, problem := parseYAML(data)
 	if problem != nil {
 		problem.File = path
 		return doc, problem

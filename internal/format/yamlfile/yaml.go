@@ -4,59 +4,50 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"strings"
-	"unicode/utf8"
+	"io"
 
-	"github.com/goccy/go-yaml"
-	"github.com/goccy/go-yaml/ast"
-	"github.com/goccy/go-yaml/lexer"
-	"github.com/goccy/go-yaml/parser"
-	"github.com/goccy/go-yaml/token"
+	"go.yaml.in/yaml/v4"
 
-	"github.com/tcdn/tcdn/internal/lazy"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
-// quotedText is where the parser's messages repeat the file, which holds secrets.
-var quotedText = lazy.Regexp(`"[^"]{12,}"|'[^']{12,}'`)
-
 // parseYAML returns neither a root nor a problem for a file that is empty.
-func parseYAML(data []byte) (parsed document, problem *Problem) {
-	for i, line := range bytes.Split(data, []byte("\n")) {
-		if !utf8.Valid(line) {
-			return document{}, &Problem{Line: i + 1, Message: "this line is not UTF-8; save the file as UTF-8 or UTF-16"}
-		}
+func parseYAML(saved []byte) (document, *Problem) {
+	data := text.Lines(saved)
+	if line, err := text.Check(data); err != nil {
+		return document{}, &Problem{Line: line, Message: err.Error()}
 	}
 	if bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")) {
 		// JSON may be indented with tabs, and has none inside its strings.
 		data = bytes.ReplaceAll(data, []byte("\t"), []byte(" "))
 	}
-	defer func() {
-		if recover() != nil {
-			parsed, problem = document{}, &Problem{Message: "is not valid YAML"}
-		}
-	}()
-	file, err := parser.Parse(rejoin(lexer.Tokenize(string(data))), 0)
-	if err != nil {
-		problem = &Problem{Message: "is not valid YAML"}
-		if e, ok := errors.AsType[yaml.Error](err); ok && e.GetToken() != nil {
-			at := e.GetToken().Position
-			problem.Line = at.Line
-			problem.Message = fmt.Sprintf("not valid YAML at column %d: %s%s",
-				at.Column, quotedText().ReplaceAllString(e.GetMessage(), "..."), hint(data, at.Line))
-		}
-		return document{}, problem
-	}
-	parsed = document{anchors: map[string]*node{}, size: len(bytes.TrimSpace(data))}
-	for _, doc := range file.Docs {
+	data = bytes.Replace(data, []byte("%YAML 1.2\n"), []byte("\n"), 1) // The library takes only 1.1 there, and every value is read as text anyway.
+	doc := document{anchors: map[string]*node{}, size: len(bytes.TrimSpace(data))}
+	loader, err := yaml.NewLoader(bytes.NewReader(data), yaml.WithPlugin(byName{}))
+	for err == nil && doc.problem == nil {
+		var parsed yaml.Node
+		err = loader.Load(&parsed)
 		switch {
-		case doc.Body == nil || doc.Body.Type() == ast.DirectiveType:
-		case parsed.root != nil:
-			return document{}, &Problem{Line: lineOf(doc.Body), Message: `a second document starts here; remove the "---"`}
+		case err != nil || len(parsed.Content) == 0 || parsed.Content[0].ShortTag() == "!!null":
+		case doc.root != nil:
+			doc.problem = &Problem{Line: parsed.Content[0].Line, Message: `a second document starts here; remove the "---"`}
 		default:
-			parsed.root = parsed.nodeOf(doc.Body)
+			doc.root = doc.nodeOf(parsed.Content[0])
 		}
 	}
-	return parsed, nil
+	if doc.problem != nil || errors.Is(err, io.EOF) {
+		return doc, doc.problem
+	}
+	e, placed := errors.AsType[*yaml.LoadError](err)
+	if !placed {
+		return document{}, &Problem{Message: "is not valid YAML"}
+	}
+	at := e.Mark
+	if lines := bytes.Count(bytes.TrimRight(data, "\n"), []byte("\n")) + 1; at.Line > lines && e.ContextMark.Line > 0 { // A bracket or a quote is never closed.
+		at = e.ContextMark
+	}
+	// The library's messages do not repeat the file, which holds secrets.
+	return document{}, &Problem{Line: at.Line, Message: fmt.Sprintf("not valid YAML at column %d: %s%s", at.Column, e.Message, hint(data, at.Line))}
 }
 
 func hint(data []byte, line int) string {
@@ -70,37 +61,24 @@ func hint(data []byte, line int) string {
 		return `; a comment starts with "#"`
 	case bytes.Contains(text, []byte("\t")):
 		return "; indent with spaces, not tabs"
+	case bytes.Contains(text, []byte("*")):
+		return "; " + isAlias
 	}
 	return ""
 }
 
-func lineOf(n ast.Node) int {
-	if m, ok := n.(*ast.MappingNode); ok && len(m.Values) > 0 && !m.IsFlowStyle {
-		n = m.Values[0].Key
-	}
-	return n.GetToken().Position.Line
-}
+const isAlias = `a value that starts with "*" is a YAML alias; put it in quotes`
 
-// rejoin undoes a fault of the lexer. In a list inside { }, it takes the colon
-// of host:port for that of a key, though no space follows it.
-func rejoin(tokens token.Tokens) (out token.Tokens) {
-	plain := func(t *token.Token) bool { return t.Indicator == token.NotIndicator }
-	var open []token.Type
-	for i := 0; i < len(tokens); i++ {
-		t := tokens[i]
-		switch t.Type {
-		case token.SequenceStartType, token.MappingStartType:
-			open = append(open, t.Type)
-		case token.SequenceEndType, token.MappingEndType:
-			open = open[:max(len(open)-1, 0)]
-		}
-		inList := len(open) > 0 && open[len(open)-1] == token.SequenceStartType
-		if inList && i+2 < len(tokens) && plain(t) && tokens[i+1].Type == token.MappingValueType {
-			if rest := tokens[i+2]; plain(rest) && strings.HasPrefix(rest.Origin, rest.Value) {
-				t, i = token.String(t.Value+":"+rest.Value, t.Origin+":"+rest.Origin, t.Position), i+2
-			}
-		}
-		out.Add(t)
-	}
-	return out
+// byName has the library take every alias, and leaves it to the decoder to find
+// the anchor. That of an included file may be in the file that includes it.
+type byName struct{}
+
+func (b byName) NewAliasDataContext(yaml.AliasDataServices) (yaml.AliasDataContext, error) {
+	return b, nil
+}
+func (byName) BeginDocument() error                  { return nil }
+func (byName) EndDocument() error                    { return nil }
+func (byName) DefineAnchor(string, *yaml.Node) error { return nil }
+func (byName) ResolveAlias(string) (*yaml.Node, bool, error) {
+	return &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!null"}, true, nil
 }

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"bytes"
 	"crypto/rand"
 	"fmt"
 	"slices"
@@ -48,6 +49,10 @@ func (p *Plane) Replace(name string, data []byte) Edit {
 		filled, unfilled := p.masks.Fill(was, document)
 		if unfilled != nil {
 			return nil, &Refusal{lines(unfilled)}
+		}
+		// An escape may stand for a character that YAML cannot have, and what is stored must be read at each start.
+		if again, _ := yamlfile.Attach(filled.Name, filled.JSON()); again == nil || !bytes.Equal(again.JSON(), filled.JSON()) {
+			return nil, &Refusal{[]string{filled.Name + ": some value has a control character or a line separator; remove it"}}
 		}
 		return filled, nil
 	}}
