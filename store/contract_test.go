@@ -42,6 +42,7 @@ func TestBothStoresMeetTheContract(t *testing.T) {
 			"snapshot": aViewIsASnapshot, "content": contentComesBackWhole, "meter": swapsLoseNothing, "close": aClosedStoreSaysSo,
 			"nonces": aNonceIsNewOnceUntilItEnds, "notes": notesComeNewestFirstAndInPages, "size": theSizeCountsWhatIsStored,
 			"facts": theLastFactOfANameIsRecalled, "own writes": anUpdateReadsItsOwnWrites, "pages": anyRangeOfAPlanIsReadBack,
+			"usage":        usageAddsUpByDayAndGoesOldestFirst,
 			"prepositions": prepositionsAreFoundByTheirContent, "debts": debtsAreCountedWithTheirRecords, "receipts": receiptsAreReadWithTheKeptAndGoOldestFirst,
 		} {
 			t.Run(name, func(t *testing.T) { clause(t, open(t)) })

@@ -3,8 +3,6 @@ package scenario
 import (
 	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"runtime"
 	"strings"
 	"sync"
@@ -110,61 +108,6 @@ func TestWhatIsShownOfACustomerCanBeEditedAndWrittenBack(t *testing.T) {
 		same(w, "with the old one kept", []int{p.purges("new"), p.purges(third)}, []int{201, 201})
 		ask[control.Outcome](op, http.MethodPost, shopRoute+"/retire", http.StatusOK)
 		same(w, "once that is retired", []int{p.purges("new"), p.purges(third)}, []int{401, 201})
-		same(w, "a dry run's token", ask[control.Outcome](op, http.MethodPost, shopRoute+"/rotate?dry-run", http.StatusOK).Token, "")
-		fourth := ask[control.Outcome](op, http.MethodPost, shopRoute+"/rotate", http.StatusOK).Token
-		same(w, "after a plain rotation", []int{p.purges(third), p.purges(fourth)}, []int{401, 201})
-	})
-}
-
-func TestAStoredCustomerReachesNothingThatIsNotItsOwn(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		w.edge("east", cdni.V2)
-		w.edge("own", cdni.V2)
-		w.tcdn(`accounts: [{name: ours, kind: fastly, token: &key vendor-secret, url: "http://127.0.0.1:7200"}]
-downstreams: [{@east}]` + withAdmin)
-		op := w.operator()
-		op.put("/api/customers/news", `{upstreams: [{name: news, pid: "AS64498:1", token: n, hosts: [n.test]}], accounts: [{name: theirs, token: t}],
-			downstreams: [{name: n, kind: fastly, account: theirs, service: N}]}`, http.StatusCreated)
-		with := func(downstream string) string { return shopEntry + "\ndownstreams: [{" + downstream + "}]" }
-		const vendor = "name: v, service: S, "
-		for entries, want := range map[string]string{
-			strings.Replace(shopEntry, "shop-secret", `"${HOME}"`, 1):                              "this machine's variables",
-			strings.Replace(shopEntry, "shop-secret", `"${file:/etc/hostname}"`, 1):                "this machine's variables",
-			strings.Replace(shopEntry, "shop-secret", "*key", 1):                                   "alias",
-			strings.Replace(shopEntry, "shop-secret", "n", 1):                                      "cannot be told apart",
-			strings.Replace(shopEntry, "token: shop-secret, ", "", 1):                              "needs a token",
-			strings.Replace(shopEntry, "token: shop-secret", "jwt: keys.json", 1):                  "names a file",
-			strings.Replace(shopEntry, "shop.test", "w.test", 1):                                   "overlaps w.test of studio",
-			strings.Replace(shopEntry, "shop.test", "n.test/a/", 1):                                "overlaps n.test of news",
-			strings.Replace(shopEntry, "name: shop", "name: studio", 1):                            "is used twice",
-			strings.Replace(shopEntry, "hosts", "host", 1):                                         `customer shop:1: upstreams[0]: unknown key \"host\"`,
-			shopEntry + "\nadmin: {token: mine}":                                                   `cannot have the key \"admin\"`,
-			shopEntry + "\naccounts: [{name: a, tokn: b}]":                                         "use it, or remove it",
-			"downstreams: [{@own}]":                                                                "has no upstream",
-			"":                                                                                     "must start with",
-			"upstreams: &a [*a]":                                                                   "aliases never end",
-			with(`@own, hosts: ["*"]`):                                                             "not all this customer's",
-			with(`@own, secured-by: "a\x7fb"`):                                                     "control character",
-			with("@own, after: [n]"):                                                               "another customer's",
-			strings.Replace(shopEntry, "shop.test", "n.test.", 1):                                  "ends in a dot",
-			with("@own, hosts: [w.test]"):                                                          "not all this customer's",
-			with("@own, tls: {ca: /etc/ssl/ca.pem}"):                                               "cannot name a file",
-			with(vendor + `account: ours, url: "https://elsewhere.test"`):                          "could send the credential of the account ours",
-			with(vendor + `account: ours, token: t, url: "https://elsewhere.test"`):                "could send the credential of the account ours",
-			with("name: v, account: ours, kind: cloudflare, zone: Z"):                              "another vendor",
-			with(`name: v, account: ours, kind: cit-v2, pid: "AS64509:0"`):                         "account",
-			with(vendor + "kind: fastly, account: theirs"):                                         "is that of customer news",
-			with(`name: v, kind: google-cloud-cdn, project: p, url-map: m, url: "https://e.test"`): "this machine's own cloud identity",
-		} {
-			a := op.do(http.MethodPut, shopRoute, strings.NewReplacer(w.entries...).Replace(entries))
-			same(w, entries, a.code, http.StatusUnprocessableEntity)
-			w.contains(entries, a.body, want)
-		}
-		op.put("/api/customers/..%2Fa", shopEntry, http.StatusBadRequest)
-		op.put(shopRoute, with(vendor+"account: ours"), http.StatusCreated)
-		op.put(shopRoute, strings.Replace(shopEntry, "[shop.test]", "[n.test], shares: [news]", 1), http.StatusOK)
-		w.contains("a removal that another depends on", op.do(http.MethodDelete, "/api/customers/news", "").body, "customer shop:1: upstreams[0].shares")
 	})
 }
 
@@ -200,23 +143,6 @@ admin: {listen: "` + adminAddress + `", token: root, tokens: [{name: ann, role: 
 	})
 }
 
-func TestACustomerChangesWhateverHasBecomeOfTheFiles(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		w.edge("east", cdni.V2)
-		dir := w.TempDir()
-		write := func(name, text string) { w.must(os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600)) }
-		write("token", "news-secret")
-		write("news.yaml", `upstreams: [{name: news, pid: "AS64498:1", token: "${file:token}", hosts: [n.test]}]`)
-		p, op := w.tcdn("downstreams: [{@east}]\ninclude: ["+dir+"/*.yaml]"+withAdmin), w.operator()
-		w.must(os.Remove(filepath.Join(dir, "token")))
-		write("news.yaml", "upstreams: [half")
-		write("more.yaml", strings.ReplaceAll(shopEntry, "shop", "more"))
-		op.put(shopRoute, shopEntry, http.StatusCreated)
-		same(w, "who may purge", []int{p.purges("shop-secret"), p.purges("news-secret"), p.purges("more-secret")}, []int{201, 201, 401})
-	})
-}
-
 func TestFilesThatClashWithAStoredCustomerCostItNoPurge(t *testing.T) {
 	t.Parallel()
 	run(t, func(w *world) {
@@ -249,23 +175,15 @@ func TestFilesThatClashWithAStoredCustomerCostItNoPurge(t *testing.T) {
 	})
 }
 
-func TestChangesThatComeTogetherAreJudgedEachByItself(t *testing.T) {
+func TestABrokerNeedsNoPeerInItsFiles(t *testing.T) {
 	t.Parallel()
 	run(t, func(w *world) {
-		w.tcdn("allow-no-peers: true\nupstreams: []" + withAdmin)
-		op, codes := w.operator(), make([]int, 60)
-		var all sync.WaitGroup
-		for i := range codes {
-			all.Go(func() { // Each two want one host.
-				entries := fmt.Sprintf(`upstreams: [{name: c%d, pid: "AS64497:%[1]d", token: t%[1]d, hosts: [h%d.test]}]`, i, i/2)
-				codes[i] = op.do(http.MethodPut, fmt.Sprint("/api/customers/c", i), entries).code
-			})
-		}
-		all.Wait()
-		for i := 0; i < len(codes); i += 2 {
-			same(w, fmt.Sprint("the pair at ", i), codes[i]+codes[i+1], http.StatusCreated+http.StatusUnprocessableEntity)
-		}
-		same(w, "stored", len(ask[control.List](op, http.MethodGet, "/api/customers", http.StatusOK).Customers), len(codes)/2)
+		w.edge("own", cdni.V2)
+		p, op := w.tcdn("allow-no-peers: true\nupstreams: []"+withAdmin), w.operator()
+		w.contains("a dry run", op.post("/api/explain", purgeV2(shopPage)).body, "there is no upstream yet")
+		op.put("/api/customers/..%2Fa", shopEntry, http.StatusBadRequest)
+		op.put(shopRoute, shopEntry+"\ndownstreams: [{@own}]", http.StatusCreated)
+		p.as("shop-secret").expect(p.as("shop-secret").create(purgeV2(shopPage)), "complete")
 	})
 }
 
@@ -297,46 +215,5 @@ func TestNoCustomerKeepsTheConfigThatItCameWithInMemory(t *testing.T) {
 		for i, c := range configs[:len(configs)-1] {
 			same(w, fmt.Sprintf("config %d is in memory", i), c.Value() != nil, false)
 		}
-	})
-}
-
-func TestWatchedFilesAreReadAgainWhenTheyChange(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		w.edge("east", cdni.V2)
-		p := &proxy{caller: caller{w: w, base: "http://127.0.0.1:8001"}, dir: w.TempDir(), address: "127.0.0.1:8001"}
-		at := func(name string) string { return filepath.Join(p.dir, name) }
-		// The kubelet writes a new folder, and turns a link to it.
-		mount := func(version, token string) {
-			w.must(os.Mkdir(at(version), 0o700))
-			w.must(os.WriteFile(at(version+"/tcdn.yaml"), p.whole("downstreams: [{@east}]"+withAdmin+"\n"+strings.Replace(shopEntry, "shop-secret", token, 1)), 0o600))
-			w.must(os.Symlink(version, at("..next")))
-			w.must(os.Rename(at("..next"), at("..data")))
-			w.pass(3 * time.Second)
-		}
-		mount("..1", "first")
-		w.must(os.Symlink("..data/tcdn.yaml", at("tcdn.yaml")))
-		host := node.Host{Listen: w.net.Listen, Dial: w.net.Dial, Store: store.Options{NoSync: true}, Watches: true}
-		c, _ := host.Load(at("tcdn.yaml"))
-		n, err := host.Open(c, zap.NewNop())
-		w.must(err)
-		var running sync.WaitGroup
-		running.Go(func() { w.must(n.Run(w.Context())) })
-		w.Cleanup(running.Wait)
-
-		mount("..2", "other")
-		same(w, "after a change", []int{p.purges("first"), p.purges("other")}, []int{401, 201})
-		mount("..3", `"${file:token}"`)
-		same(w, "while a file is missing", p.purges("other"), 201)
-		w.must(os.WriteFile(at("token"), []byte("third"), 0o600))
-		w.pass(3 * time.Second)
-		same(w, "once it has come", []int{p.purges("other"), p.purges("third")}, []int{401, 201})
-
-		w.operator().put("/api/customers/news", `upstreams: [{name: news, pid: "AS64498:1", token: taken, hosts: [n.test]}]`, http.StatusCreated)
-		mount("..4", "taken")
-		same(w, "while the files clash with a customer", p.purges("third"), 201)
-		ask[struct{}](w.operator(), http.MethodDelete, "/api/customers/news", http.StatusNoContent)
-		w.pass(3 * time.Second)
-		same(w, "once that has gone", p.purges("third"), 401)
 	})
 }

@@ -52,11 +52,14 @@ func parseYAML(saved []byte) (document, *Problem) {
 
 func hint(data []byte, line int) string {
 	lines := bytes.Split(data, []byte("\n"))
-	switch text := lines[min(max(line, 1), len(lines))-1]; {
+	at := min(max(line, 1), len(lines)) - 1
+	switch text := lines[at]; {
+	case bytes.HasPrefix(text, []byte("```")):
+		return "; remove the Markdown fence"
 	case bytes.Contains(text, []byte("${")):
 		return `; inside [ ] or { }, put "${NAME}" in quotes`
-	case bytes.Contains(text, []byte("\u00a0")):
-		return "; this line has a no-break space, so retype its spaces"
+	case bytes.Contains(text, []byte("\u00a0")), bytes.Contains(lines[max(at-1, 0)], []byte("\u00a0")):
+		return "; this line or the one before has a no-break space, so retype its spaces"
 	case bytes.HasPrefix(bytes.TrimSpace(text), []byte("//")):
 		return `; a comment starts with "#"`
 	case bytes.Contains(text, []byte("\t")):

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/format/yamlfile"
 	"github.com/tcdn/tcdn/internal/operator/audit"
@@ -195,7 +197,7 @@ func (p *Plane) edit(s *state, r *request) (err error) {
 	case is == nil:
 		r.outcome.Result = Removed
 		delete(s.customers, r.Name)
-	case old != nil && bytes.Equal(old.Entries, is.JSON()):
+	case old != nil && bytes.Equal(canonical(old.Entries), canonical(is.JSON())):
 		r.outcome.Result = Unchanged
 	case old == nil:
 		r.outcome.Result = Created
@@ -207,6 +209,13 @@ func (p *Plane) edit(s *state, r *request) (err error) {
 		r.outcome.ETag, r.outcome.Token = s.customers[r.Name].etag(), r.Edit.token
 	}
 	return nil
+}
+
+// canonical has the members in one order, since a portal may write them in any.
+func canonical(entries []byte) []byte {
+	value := jsontext.Value(bytes.Clone(entries))
+	_ = value.Format(jsontext.ReorderRawObjects(true)) // What is not JSON stays as it is.
+	return value
 }
 
 // matches reports whether a header lists the ETag of a customer, which is empty if there is none. A proxy may have made it weak.
