@@ -3,19 +3,19 @@ package scenario
 import (
 	"crypto/sha256"
 	"fmt"
-	"math/rand/v2"
 	"net/http"
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
-	"github.com/tcdn/tcdn/internal/testsize"
 	"github.com/tcdn/tcdn/internal/transit/metadata"
+	"github.com/tcdn/tcdn/internal/transit/transittest"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -59,29 +59,14 @@ func (w *world) shelf(token string, docs map[string]string) *shelf {
 
 func (l *shelf) put(path, body string) { l.change(func() { l.docs[path] = body }) }
 
-func genericOf(kind, value string, flags ...string) string {
-	return strings.Join(append([]string{`{"generic-metadata-type":"` + kind + `","generic-metadata-value":` + value}, flags...), ",") + "}"
-}
-
-func grouped(ccid string) string { return genericOf("MI.Grouping", `{"ccid":"`+ccid+`"}`) }
-
-func level(metadata string, paths ...string) string {
-	return `{"metadata":[` + metadata + `],"paths":[` + strings.Join(paths, ",") + `]}`
-}
-
-func under(pattern, metadata string) string {
-	return `{"path-pattern":{"pattern":"` + pattern + `"},"path-metadata":` + metadata + `}`
-}
-
-func linkTo(path string) string { return `{"href":"` + path + `"}` }
-
-func indexOf(hostsAndMetadata ...string) string {
-	var hosts []string
-	for pair := range slices.Chunk(hostsAndMetadata, 2) {
-		hosts = append(hosts, `{"host":"`+pair[0]+`","host-metadata":`+pair[1]+`}`)
-	}
-	return `{"hosts":[` + strings.Join(hosts, ",") + `]}`
-}
+var (
+	genericOf = transittest.Generic
+	grouped   = transittest.Grouping
+	level     = transittest.Level
+	under     = transittest.PathMatch
+	linkTo    = transittest.Href
+	indexOf   = transittest.HostIndex
+)
 
 const (
 	withMetadata = `
@@ -121,53 +106,6 @@ func (w *world) endCDN(index, token string) func(url string) string {
 	}
 }
 
-// RFC 8006, section 3.3: the same metadata holds for an object under its new name.
-func TestRandomMetadataMeansTheSameDownstream(t *testing.T) {
-	t.Parallel()
-	random := rand.New(rand.NewPCG(8006, 1))
-	pick := func(all ...string) string { return all[random.IntN(len(all))] }
-	for range testsize.Of(12, 40) {
-		docs := map[string]string{}
-		maybeLinked := func(body string) string {
-			if path := fmt.Sprint("/", len(docs)); random.IntN(3) == 0 {
-				docs[path] = body
-				return linkTo(path)
-			}
-			return body
-		}
-		var tree func(depth int) string
-		tree = func(depth int) string {
-			var paths []string
-			for range random.IntN(2 * depth) {
-				pattern := fmt.Sprintf(`{"pattern":%q,"case-sensitive":%v}`, pick("/", "/", "*")+pick("", "a/", "A/", "b/", "*/", "?/")+pick("*", "*", "x", "a/*", "*x"), random.IntN(2) == 0)
-				paths = append(paths, maybeLinked(`{"path-pattern":`+maybeLinked(pattern)+`,"path-metadata":`+maybeLinked(tree(max(depth-1, 1)))+"}"))
-			}
-			return level(maybeLinked(genericOf(pick("MI.Grouping", "Other"), fmt.Sprintf(`{"ccid":"%d"}`, random.Int()))), paths...)
-		}
-		docs["/index"] = `{"hosts":[` + maybeLinked(`{"host":"W.test","host-metadata":`+maybeLinked(tree(3))+"}") + `,{"host":"x.test","host-metadata":` + tree(2) + "}]}"
-		rules := pick("w.test e.test", "w.test e.test/s", "w.test/a e.test", "w.test/a e.test/b/ w.test e.test/w/", "w.test/a/a x.test/z", "w.test e.test/w x.test e.test/x")
-		run(t, func(w *world) {
-			w.edge("east", cdni.V2)
-			origin := w.shelf("m", docs)
-			var written []string
-			var parsed []rewrite.Rule
-			for pair := range slices.Chunk(strings.Fields(rules), 2) {
-				rule, err := rewrite.ParseRule(pair[0], pair[1])
-				w.must(err)
-				written, parsed = append(written, "{from: "+pair[0]+", to: "+pair[1]+"}"), append(parsed, rule)
-			}
-			p := w.tcdn(withMetadata + "downstreams: [{@east, inbound-token: e, rewrite: [" + strings.Join(written, ", ") + "]}]")
-			owns, _ := rewrite.ParseScope("w.test", "x.test")
-			above, below, names := w.endCDN(origin.url+"/index", "m"), w.endCDN(p.base+"/mi", "e"), rewrite.New(owns, nil, parsed)
-			for range 60 {
-				u, _ := rewrite.ParseURL("https://" + pick("w.test/", "w.test/", "x.test/") + pick("", "a/", "A/", "b/") + pick("", "a/", "b/") + pick("", "x", "y"))
-				there, _ := names.URL(u)
-				same(w, fmt.Sprint(u, " by ", rules), below(there), above(u.String()))
-			}
-		})
-	}
-}
-
 func TestADownstreamSeesOnlyItsOwnHostsAndOnlyLinksToTcdn(t *testing.T) {
 	t.Parallel()
 	run(t, func(w *world) {
@@ -195,96 +133,22 @@ func TestADownstreamSeesOnlyItsOwnHostsAndOnlyLinksToTcdn(t *testing.T) {
 	})
 }
 
-// RFC 8006, section 3.2, table 2.
-func TestTheTransitRulesForGenericMetadata(t *testing.T) {
+// Package metadata tests when a document is bad or stale. This tests how a node answers then.
+func TestTheCopyOfMetadataOutlivesAReloadAndABadOneIsABadGateway(t *testing.T) {
 	t.Parallel()
-	const unsafe, marked, optional = `"safe-to-redistribute":false`, `"incomprehensible":true`, `"mandatory-to-enforce":false`
-	const source = `{"sources":[{"endpoints":["[2001:db8::1]:81"],"protocol":"http/1.1","acquisition-auth":{"auth-type":"X","auth-value":{}}}],"more":1.50}`
-	acl := `{"locations":[{"action":"allow","footprints":[{"footprint-type":"asn","footprint-value":["as64496"]}]}]}`
-	for given, want := range map[string]string{
-		genericOf("Vendor.X", `{"a":[null]}`):                                                                  "",
-		genericOf("Vendor.X", `7`, optional):                                                                   "",
-		genericOf("Vendor.X", `7`, unsafe):                                                                     genericOf("Vendor.X", `{}`, unsafe, marked),
-		genericOf("Vendor.X", `7`, optional, unsafe, `"incomprehensible":false`):                               genericOf("Vendor.X", `{}`, optional, unsafe, marked),
-		genericOf("MI.SourceMetadata", source):                                                                 "",
-		genericOf("mi.sourcemetadata", source, unsafe):                                                         genericOf("mi.sourcemetadata", `{}`, unsafe, marked),
-		genericOf("MI.LocationACL", acl, unsafe):                                                               "",
-		genericOf("MI.LocationACL", `"not read"`, unsafe, marked):                                              genericOf("MI.LocationACL", `{}`, unsafe, marked),
-		genericOf("MI.TimeWindowACL", `{"times":[{"windows":[{"start":1,"end":2}]}]}`):                         "",
-		genericOf("MI.ProtocolACL", `{"protocol-acl":[{"action":"deny","protocols":["http/1.1"]}]}`):           "",
-		genericOf("MI.DeliveryAuthorization", `{"delivery-auth-methods":[{"auth-type":"X","auth-value":{}}]}`): "",
-		genericOf("MI.Cache", `{"exclude-path-pattern":"/c/*","include-query-strings":[]}`):                    genericOf("MI.Cache", `{"exclude-path-pattern":"/s/c/*","include-query-strings":[]}`),
-	} {
-		run(t, func(w *world) {
-			w.edge("east", cdni.V2)
-			w.shelf("m", map[string]string{"/index": indexOf("w.test", level(given))})
-			p := w.tcdn(withMetadata + "downstreams: [{@east, inbound-token: e, path-safe-metadata: [MI.SourceMetadata], rewrite: [{from: w.test, to: e.test/s}]}]")
-			w.contains("the index", p.as("e").get("/mi").body, `"metadata":[`+map[bool]string{true: given, false: want}[want == ""]+"]")
-		})
-	}
-}
-
-func TestABadDocumentIsNamedWithItsPlace(t *testing.T) {
-	t.Parallel()
-	for doc, want := range map[string]string{
-		"{\n,":                                 "/w: the document is not valid JSON, at line 2",
-		`{"paths":[]}`:                         "/w: metadata is missing",
-		level("", under("/a$", level(""))):     "paths[0].path-pattern.pattern is",
-		level(`{"generic-metadata-type":"X"}`): "metadata[0] needs a generic-metadata-type and",
-		level(genericOf("MI.TimeWindowACL", `{"times":[{"windows":[{"start":"noon","end":2}]}]}`)):                                      "metadata[0].generic-metadata-value.times[0].windows[0].start must be a whole number",
-		level(genericOf("MI.LocationACL", `{"locations":[{"footprints":[{"footprint-type":"ipv4cidr","footprint-value":["::/0"]}]}]}`)): `footprint-value[0] is "::/0"`,
-		level("", under("/*", linkTo("http://127.0.0.1:7001/a"))):                                                                       "not among the upstream's metadata hosts",
-		level("", under("/*", `{"href":"/a","type":"MI.HostIndex"}`)):                                                                   "where there must be an MI.PathMetadata",
-		level("", under("/*", linkTo("/a"))):                                                                                            "cycle: http://127.0.0.1:7000/a -> http://127.0.0.1:7000/b -> http://127.0.0.1:7000/a",
-		level("", linkTo("/match")):                                                                                                     "cycle: http://127.0.0.1:7000/match -> http://127.0.0.1:7000/match",
-		level("", under("/*", linkTo("/absent"))):                                                                                       "/absent: HTTP 404",
-	} {
-		for _, rules := range []string{"", ", rewrite: [{from: w.test, to: e.test/s}]"} {
-			run(t, func(w *world) {
-				w.edge("east", cdni.V2)
-				w.shelf("m", map[string]string{
-					"/index": indexOf("w.test", linkTo("/w")), "/w": doc, "/match": under("/*", level("", linkTo("/match"))),
-					"/a": level("", under("/*", linkTo("/b"))), "/b": level("", under("/*", linkTo("/a"))),
-				})
-				east := w.tcdn(withMetadata + "downstreams: [{@east, inbound-token: e" + rules + "}]").as("e")
-				a := east.get(east.follow("/mi", 1))
-				if a.code == http.StatusOK {
-					a = east.get(east.follow("/mi", 2))
-				}
-				same(w, "the status", a.code, http.StatusBadGateway)
-				w.contains("the error", decode[struct{ Detail string }](w, a.body).Detail, want)
-			})
-		}
-	}
-}
-
-// RFC 8006, section 6.2: what is stale and cannot be revalidated is not served.
-func TestTheLastGoodMetadataIsKeptAsLongAsHTTPAllows(t *testing.T) {
-	t.Parallel()
-	for cacheControl, lasts := range map[string]time.Duration{
-		"max-age=100": 100 * time.Second, "max-age=100, stale-if-error=200": 300 * time.Second, "": time.Minute,
-		"max-age=100, stale-if-error=200, must-revalidate": 100 * time.Second,
-	} {
-		for _, spoil := range []func(*shelf){func(l *shelf) { l.put("/index", "{") }, func(l *shelf) { l.change(func() { l.status = 503 }) }} {
-			run(t, func(w *world) {
-				w.edge("east", cdni.V2)
-				origin := w.shelf("m", map[string]string{"/index": indexOf("w.test", level(""))})
-				origin.change(func() { origin.cacheControl = cacheControl })
-				p := w.tcdn(toReader)
-				good := p.as("e").get("/mi").body
-				w.pass(time.Hour)
-				p.as("e").get("/mi")
-				p.as("e").get("/mi")
-				same(w, "asked", origin.asked(), []string{"/index 200", "/index 304"})
-				spoil(origin)
-				w.pass(lasts - time.Second)
-				w.must(p.Reload(p.load(toReader)))
-				same(w, "just before the end", p.as("e").get("/mi").body, good)
-				w.pass(2 * time.Second)
-				same(w, "after it", p.as("e").get("/mi").code, http.StatusBadGateway)
-			})
-		}
-	}
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		origin := w.shelf("m", map[string]string{"/index": indexOf("w.test", level(""))})
+		p := w.tcdn(toReader)
+		good := p.as("e").get("/mi").body
+		origin.put("/index", "{}")
+		w.must(p.Reload(p.load(toReader)))
+		same(w, "after the reload", p.as("e").get("/mi").body, good)
+		w.pass(time.Hour)
+		a := p.as("e").get("/mi")
+		same(w, "the status", a.code, http.StatusBadGateway)
+		w.contains("the error", decode[struct{ Detail string }](w, a.body).Detail, "/index: hosts is missing")
+	})
 }
 
 func TestOneUpstreamsFaultNeitherHidesNorOpensAnothersContent(t *testing.T) {
@@ -357,5 +221,39 @@ func TestMetadataErrorsAreInTheUpstreamsNames(t *testing.T) {
 		studio.expect(url, "failed ecdn@"+first)
 		w.contains("the status", studio.get(url).body, `"metadata.urls":["http://127.0.0.1:7000/bad"]}`)
 		studio.expect(studio.create(purgeV1("http://127.0.0.1:7000/w")), "failed eperm@"+transit) // It has no content there.
+	})
+}
+
+func TestDelegatedCredentialsAreNotOffered(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.edge("east", cdni.V2)
+		w.shelf("east-secret", map[string]string{"/fci": advert(able("Metadata", `{"metadata":["MI.Cache","MI.DelegatedCredentials"]}`))})
+		p := w.tcdn(withMetadata + `downstreams: [{@east, inbound-token: e, fci: "http://127.0.0.1:7000/fci"}]`)
+		same(w, "offered", p.as("s").offered("metadata M"), []string{"metadata MI.Cache"})
+	})
+}
+
+func TestARingOfMetadataEndsAtOnce(t *testing.T) {
+	t.Parallel()
+	run(t, func(w *world) {
+		w.shelf("m", map[string]string{"/index": indexOf("w.test", level(grouped("w")))})
+		var ring []*proxy
+		for n := range 3 {
+			before, next, studio := (n+2)%3, (n+1)%3, ""
+			if n == 0 {
+				studio = `{name: studio, pid: "AS64496:1", token: s, hosts: [w.test], metadata: {url: "http://127.0.0.1:7000/index", token: m}},`
+			}
+			ring = append(ring, w.tcdn(fmt.Sprintf(`pid: "AS1:%d"
+upstreams: [%s {name: before, pid: "AS1:%d", token: t, hosts: [w.test], metadata: {url: "http://127.0.0.1:%d/mi", token: e}}]
+downstreams: [{name: next, pid: "AS1:%d", kind: cit-v2, url: "http://127.0.0.1:%d/v2/triggers", inbound-token: e}]`, n, studio, before, 8001+before, next, 8001+next)))
+		}
+		start := time.Now()
+		var wg sync.WaitGroup
+		for _, p := range ring {
+			wg.Go(func() { w.contains("the index", p.as("e").get("/mi").body, `"ccid":"w"`) })
+		}
+		wg.Wait()
+		same(w, "the wait", time.Since(start), 0)
 	})
 }

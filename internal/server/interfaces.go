@@ -96,7 +96,7 @@ func (s *Server) metadata(next echo.HandlerFunc) echo.HandlerFunc {
 
 func (c *call) page(downstream, name string) error {
 	p, err := c.settings.Metadata.Serve(metadata.WithLoop(c.Request().Context(), c.Request().Header.Values("CDN-Loop")), downstream, name)
-	if _, bad := errors.AsType[metadata.Unavailable](err); bad {
+	if _, bad := errors.AsType[metadata.UnavailableError](err); bad {
 		c.server.log.Warn("cannot serve metadata", zap.String("downstream", downstream), zap.Error(err))
 		return refuse(http.StatusBadGateway, "the upstream CDN's metadata cannot be used: "+err.Error())
 	}
@@ -106,8 +106,8 @@ func (c *call) page(downstream, name string) error {
 	if err != nil {
 		return err
 	}
-	if p.Trouble != nil {
-		c.server.log.Warn("serving metadata that is stale or lacks hosts", zap.String("downstream", downstream), zap.Error(p.Trouble))
+	if p.Warning != nil {
+		c.server.log.Warn("serving metadata that is stale or lacks hosts", zap.String("downstream", downstream), zap.Error(p.Warning))
 	}
 	mediaType, cacheControl := echo.MIMEApplicationJSON, "private, max-age="+peer.MaxAge(p.Expires)
 	if p.PType != "" {

@@ -12,8 +12,8 @@ import (
 const (
 	fallbackTarget = "MI.FallbackTarget"
 	// Anybody can be a viewer, and each lookup reads the index. So one upstream has few at a time, and none waits for long.
-	lookupsAtOnce = 2
-	lookupTime    = 2 * time.Second
+	parallelLookups = 2
+	lookupTimeout   = 2 * time.Second
 )
 
 // Fallback returns where an upstream takes back the viewers of some content (RFC 8804, section 3). host is
@@ -23,21 +23,21 @@ func (s *Service) Fallback(ctx context.Context, upstream string, content rewrite
 	if src == nil {
 		return "", "", nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, lookupTime)
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
 	if err := src.lookups.Acquire(ctx, 1); err != nil {
 		return "", "", exchange.Cause(err)
 	}
 	defer src.lookups.Release(1)
-	if err := s.catchUp(nil); err != nil {
+	if err := s.syncReplicas(nil); err != nil {
 		return "", "", err
 	}
 	all, err := src.resolve(ctx, content)
 	found := objectOf(all[strings.ToLower(fallbackTarget)])
-	if err != nil || found == nil || found.flag(incomprehensible, false) {
+	if err != nil || found == nil || found.flag(incomprehensibleFlag, false) {
 		return "", "", err
 	}
-	value := objectOf(found.get(valueName))
+	value := objectOf(found.get(valueMember))
 	host, err = hostOf(value.text("host"))
 	return strings.ToLower(value.text("scheme")), host, err
 }

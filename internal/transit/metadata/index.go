@@ -11,60 +11,57 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/transit/peer"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
-// atOnce is how many documents of one upstream are fetched side by side.
-const atOnce = 16
-
-// landing is a part of an upstream's content, by where it lands at the downstream.
-type landing struct {
+// placement is a part of an upstream's content, and where the downstream has it.
+type placement struct {
 	upstream string
 	rewrite.Move
 }
 
-// landings returns all on one of the downstream's hosts, the longer paths first.
-func (r *reader) landings(host string) (all []landing) {
-	for _, route := range r.routes {
+// placements returns all that are on one of the downstream's hosts, the longer paths first.
+func (t *tree) placements(host string) (all []placement) {
+	for _, route := range t.routes {
 		for _, m := range slices.Concat(route.Moves(""), route.Moves(host)) {
-			if l := (landing{route.upstream, m}); m.To.Host() == host && !slices.Contains(all, l) {
+			if l := (placement{route.upstream, m}); m.To.Host() == host && !slices.Contains(all, l) {
 				all = append(all, l)
 			}
 		}
 	}
-	slices.SortStableFunc(all, func(a, b landing) int { return len(b.To.Path()) - len(a.To.Path()) })
+	slices.SortStableFunc(all, func(a, b placement) int { return len(b.To.Path()) - len(a.To.Path()) })
 	return all
 }
 
 // moveOf goes by the config alone, so that a document's name can be told without reading any.
-func (r *reader) moveOf(m rewrite.Move) move {
-	shared := slices.ContainsFunc(r.landings(m.To.Host()), func(l landing) bool { return l.To != m.To })
+func (t *tree) moveOf(m rewrite.Move) move {
+	shared := slices.ContainsFunc(t.placements(m.To.Host()), func(l placement) bool { return l.To != m.To })
 	if !shared && m.From.Path() == "/" && m.To.Path() == "/" {
 		return move{}
 	}
 	return move{m.From.Path(), m.To.Path(), shared}
 }
 
-// entry is the metadata of a landing.
+// entry is the metadata of a placement.
 type entry struct {
-	to    rewrite.Prefix
+	to rewrite.Prefix
+	// whole is set if the placement is all of a host, at both ends.
 	whole bool
 	// match is the upstream's HostMatch, with the metadata as the downstream is to have it.
 	match object
 }
 
 // hosts returns what one upstream gives the index, and its unknown members. Hosts that cannot be read are left out.
-func (r *reader) hosts(d *draft, route *rewrite.Map) (entries []entry, rest object, err error) {
+func (t *tree) hosts(d *pageBuilder, route *rewrite.Map) (entries []entry, rest object, err error) {
 	doc, err := d.read(d.src.Metadata.URL, hostIndex, true)
 	if err != nil {
 		return nil, nil, err
 	}
 	index := objectOf(doc.Body) // It has been checked.
-	w, list, err := d.walker(doc, d.src.Metadata.URL, move{}).embed("hosts", "[]"+hostMatch, index.get("hosts"))
+	w, list, err := d.walker(doc, d.src.Metadata.URL, move{}).inline("hosts", "[]"+hostMatch, index.get("hosts"))
 	matches, _ := peer.Decode[[]jsontext.Value]("", list)
 	type read struct {
 		walker
@@ -72,25 +69,19 @@ func (r *reader) hosts(d *draft, route *rewrite.Map) (entries []entry, rest obje
 		err   error
 	}
 	reads := make([]read, len(matches))
-	var fetches errgroup.Group
-	fetches.SetLimit(atOnce)
-	for i, v := range matches {
-		fetches.Go(func() error {
-			reads[i].walker, reads[i].match, reads[i].err = w.embedded(fmt.Sprintf("hosts[%d]", i), hostMatch, v, property{"host", "endpoint"})
-			return nil
-		})
-	}
-	_ = fetches.Wait() // None returns an error.
+	inParallel(len(matches), func(i int) {
+		reads[i].walker, reads[i].match, reads[i].err = w.inlineObject(fmt.Sprintf("hosts[%d]", i), hostMatch, matches[i], property{"host", "endpoint"})
+	})
 	seen := map[string]bool{}
 	for i, one := range reads {
 		host, _ := hostOf(one.match.text("host"))
 		err = cmp.Or(err, one.err)
-		if one.err != nil || seen[host] { // The first that matches is the one.
+		if one.err != nil || seen[host] { // Only the first HostMatch for a host counts (RFC 8006, section 4.1.1).
 			continue
 		}
 		seen[host] = true
 		for _, m := range route.Moves(host) {
-			one.move = r.moveOf(m)
+			one.move = t.moveOf(m)
 			metadata, bad := one.value(fmt.Sprintf("hosts[%d].host-metadata", i), hostMetadata, one.match.get("host-metadata"))
 			err = cmp.Or(err, bad)
 			if bad == nil {
@@ -101,21 +92,22 @@ func (r *reader) hosts(d *draft, route *rewrite.Map) (entries []entry, rest obje
 	return entries, index.with("hosts", nil), err
 }
 
-// denied is for content whose metadata is not to be had, on a host that has some for other content.
-var denied = jsontext.Value(`{"metadata":[{"generic-metadata-type":"MI.ProtocolACL","generic-metadata-value":{"protocol-acl":[]}}]}`)
+// denyAll is for content whose metadata is not to be had, on a host that has some for other content.
+var denyAll = jsontext.Value(`{"metadata":[{"generic-metadata-type":"MI.ProtocolACL","generic-metadata-value":{"protocol-acl":[]}}]}`)
 
-// index makes one of all the upstreams'. One that cannot be read keeps no other from the downstream.
-func (r *reader) index(ctx context.Context, p *Page) (jsontext.Value, error) {
-	entries, rests, errs := make([][]entry, len(r.routes)), make([]object, len(r.routes)), make([]error, len(r.routes))
+// index merges the indexes of all upstreams. One that cannot be read keeps no other from the downstream.
+func (t *tree) index(ctx context.Context, p *Page) (jsontext.Value, error) {
+	n := len(t.routes)
+	entries, rests, errs := make([][]entry, n), make([]object, n), make([]error, n)
 	var mu sync.Mutex
 	var wg sync.WaitGroup
-	for i, route := range r.routes {
-		if route.src != nil && !route.src.waitsFor(ctx) {
-			wg.Go(func() { entries[i], rests[i], errs[i] = r.hosts(&draft{ctx, route.src, &mu, p, r}, route.Map) })
+	for i, route := range t.routes {
+		if route.src != nil && !route.src.isWaiting(ctx) {
+			wg.Go(func() { entries[i], rests[i], errs[i] = t.hosts(&pageBuilder{ctx, route.src, &mu, p, t}, route.Map) })
 		}
 	}
 	wg.Wait()
-	if r.looped(ctx) {
+	if t.inRing(ctx) {
 		p.Expires = time.Now()
 	}
 	byTarget, done := map[rewrite.Prefix]entry{}, map[string]bool{}
@@ -123,13 +115,14 @@ func (r *reader) index(ctx context.Context, p *Page) (jsontext.Value, error) {
 	if err != nil && all == nil {
 		return nil, err
 	}
-	for _, e := range slices.Backward(all) { // In a diamond, the first upstream speaks.
+	for _, e := range slices.Backward(all) { // In a diamond, the first upstream's metadata wins.
 		byTarget[e.to] = e
 	}
 	hosts := []jsontext.Value{}
 	for _, e := range all {
 		if host := e.to.Host(); !done[host] {
-			done[host], hosts = true, append(hosts, r.hostMatch(byTarget[e.to], byTarget))
+			done[host] = true
+			hosts = append(hosts, t.hostMatch(byTarget[e.to], byTarget))
 		}
 	}
 	index := object{{"hosts", array(hosts...)}}
@@ -140,29 +133,30 @@ func (r *reader) index(ctx context.Context, p *Page) (jsontext.Value, error) {
 	}
 	p.PType = string(hostIndex)
 	if err != nil {
-		p.Trouble, p.Expires = err, time.Now()
+		p.Warning, p.Expires = err, time.Now()
 	}
 	return index.json(), nil
 }
 
 var patternEscaper = strings.NewReplacer("$", "$$", "*", "$*", "?", "$?")
 
-// hostMatch makes a folder of each landing on a host, unless there is just one that is all of it.
-func (r *reader) hostMatch(first entry, byTarget map[rewrite.Prefix]entry) jsontext.Value {
+// hostMatch makes a folder of each placement on a host, unless there is just one that is all of it.
+func (t *tree) hostMatch(first entry, byTarget map[rewrite.Prefix]entry) jsontext.Value {
 	host := text.Value(first.to.Host())
 	if first.whole {
 		return first.match.with("host", host).json()
 	}
 	var paths []jsontext.Value
 	done := map[rewrite.Prefix]bool{}
-	for _, l := range r.landings(first.to.Host()) {
+	for _, l := range t.placements(first.to.Host()) {
 		metadata := byTarget[l.To].match.get("host-metadata")
-		if metadata == nil && r.sources[l.upstream] != nil {
-			metadata = denied
+		if metadata == nil && t.sources[l.upstream] != nil {
+			metadata = denyAll
 		}
 		if metadata != nil && !done[l.To] {
 			pattern := object{{"pattern", text.Value(patternEscaper.Replace(l.To.Path()) + "*")}, {"case-sensitive", text.Value(true)}}
-			done[l.To], paths = true, append(paths, object{{"path-pattern", pattern.json()}, {"path-metadata", metadata}}.json())
+			done[l.To] = true
+			paths = append(paths, object{{"path-pattern", pattern.json()}, {"path-metadata", metadata}}.json())
 		}
 	}
 	return object{{"host", host}, {"host-metadata", object{{"metadata", array()}, {"paths", array(paths...)}}.json()}}.json()

@@ -22,7 +22,7 @@ type move struct {
 	shared   bool
 }
 
-func (m move) moves() bool { return m.from != m.to }
+func (m move) changesPath() bool { return m.from != m.to }
 
 // id is the same at every replica, and after a restart.
 func (m move) id() string {
@@ -40,7 +40,7 @@ type ref struct {
 	kind kind
 }
 
-// keyOf is what a URL's name at tcdn ends in. It has been parsed before.
+// keyOf returns a URL without its scheme, which is how a page's name ends. The URL must have been parsed before.
 func keyOf(href string) string {
 	u, _ := rewrite.ParseURL(href)
 	return u.Key()
@@ -49,16 +49,16 @@ func keyOf(href string) string {
 // folder is the path below which an upstream's documents are, each under its own host and path.
 func (s *source) folder(m move) string { return "/" + s.Name + "/" + m.id() + "/" }
 
-// name is its path below the index's URL, spelled as Serve does.
+// name returns the page's path below the index's URL, in the spelling that Serve looks up.
 func (r ref) name() string {
 	if r.src == nil {
 		return ""
 	}
-	return spelled(r.src.folder(r.move) + keyOf(r.href))
+	return canonicalName(r.src.folder(r.move) + keyOf(r.href))
 }
 
-// spelled escapes what a client may have, and leaves every escape as it is.
-func spelled(name string) string {
+// canonicalName escapes what a client may have escaped, and leaves every existing escape as it is.
+func canonicalName(name string) string {
 	if u, err := url.ParseRequestURI(name); err == nil {
 		return u.RequestURI()
 	}
@@ -67,7 +67,7 @@ func spelled(name string) string {
 
 func (r ref) url() string { return r.src.base + r.src.folder(r.move) + keyOf(r.href) }
 
-// ptype is that which the downstream is told. A host that becomes a folder has the same members.
+// ptype returns the payload type that the downstream is told. A host that becomes a folder is a PathMetadata, which has the same members.
 func (r ref) ptype() string {
 	if r.kind == hostMetadata && r.move != (move{}) {
 		return string(pathMetadata)
@@ -82,55 +82,58 @@ type Page struct {
 	PType   string
 	Expires time.Time
 	NoStore bool
-	// Trouble is why it is stale, or lacks some upstream's hosts.
-	Trouble error
+	// Warning says why the page is stale, or lacks some upstream's hosts.
+	Warning error
 
 	// err is set if there is no Body.
 	err   error
 	made  time.Time
 	epoch int64
 	links []ref
-	// embeds are the documents that are part of it, and have no link of their own there.
-	embeds map[embed]bool
-	// blind has the sources of which a document could not be read, so that embeds may lack some.
-	blind map[*source]bool
+	// inlined has the documents that were copied into the page in place of their links.
+	inlined map[document]bool
+	// unread has the sources of which a document could not be read, so that inlined may lack some.
+	unread map[*source]bool
 }
 
 func newPage(epoch int64) *Page {
-	return &Page{made: time.Now(), epoch: epoch, Expires: time.Now().Add(365 * 24 * time.Hour), embeds: map[embed]bool{}, blind: map[*source]bool{}}
+	return &Page{made: time.Now(), epoch: epoch, Expires: time.Now().Add(365 * 24 * time.Hour), inlined: map[document]bool{}, unread: map[*source]bool{}}
 }
 
-type embed struct {
+// document identifies one of an upstream's documents.
+type document struct {
 	src *source
 	key string
 }
 
-// draft is a Page being made of one source's documents.
-type draft struct {
+// pageBuilder makes a Page of one source's documents. The builders of an index share the page and mu.
+type pageBuilder struct {
 	ctx context.Context
 	src *source
 	mu  *sync.Mutex
 	*Page
-	// reader is whom it is for.
-	reader *reader
+	// tree is that of the downstream that the page is for.
+	tree *tree
 }
 
-func (d *draft) link(href string, k kind, m move) ref {
+// link records that the page links to a document.
+func (d *pageBuilder) link(href string, k kind, m move) ref {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.links = append(d.links, ref{d.src, m, href, k})
 	return d.links[len(d.links)-1]
 }
 
-func (d *draft) read(href string, k kind, embeds bool) (*peer.Doc, error) {
+// read returns a document, and shortens the page's lifetime to the document's.
+func (d *pageBuilder) read(href string, k kind, inlined bool) (*peer.Doc, error) {
 	doc, err := d.src.get(d.ctx, href, k)
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if embeds {
-		d.embeds[embed{d.src, keyOf(href)}] = true
+	if inlined {
+		d.inlined[document{d.src, keyOf(href)}] = true
 	}
 	if err != nil {
-		d.blind[d.src] = true
+		d.unread[d.src] = true
 		return nil, err
 	}
 	d.NoStore = d.NoStore || doc.NoStore
@@ -138,17 +141,17 @@ func (d *draft) read(href string, k kind, embeds bool) (*peer.Doc, error) {
 		d.Expires = doc.Expires
 	}
 	if doc.FetchErr != nil {
-		d.Trouble = fmt.Errorf("%s: %w", href, doc.FetchErr)
+		d.Warning = fmt.Errorf("%s: %w", href, doc.FetchErr)
 	}
 	return doc, nil
 }
 
-func (d *draft) walker(doc *peer.Doc, href string, m move) walker {
+func (d *pageBuilder) walker(doc *peer.Doc, href string, m move) walker {
 	return walker{base: doc.URL, hosts: d.src.Metadata.Scope, move: m, page: d, within: []string{href}}
 }
 
 // render makes the page of one linked document.
-func (d *draft) render(r ref) (jsontext.Value, error) {
+func (d *pageBuilder) render(r ref) (jsontext.Value, error) {
 	doc, err := d.read(r.href, r.kind, false)
 	if err != nil {
 		return nil, err

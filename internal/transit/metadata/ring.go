@@ -30,6 +30,7 @@ func WithLoop(ctx context.Context, headers []string) context.Context {
 	return context.WithValue(ctx, waitingKey{}, pseudonyms().FindAllString(strings.Join(headers, ","), most))
 }
 
+// waiting returns the pseudonyms of the CDNs that wait for the answer to a request.
 func waiting(ctx context.Context) []string {
 	all, _ := ctx.Value(waitingKey{}).([]string)
 	return all
@@ -43,16 +44,17 @@ func (s *Service) via(ctx context.Context) string {
 	return strings.Join(append(slices.Clip(waiting(ctx)), s.pseudonym), ", ")
 }
 
-func (s *Service) timesPassed(ctx context.Context) int {
+// timesInRing counts how often a request has already passed through this CDN.
+func (s *Service) timesInRing(ctx context.Context) int {
 	return strings.Count(strings.Join(waiting(ctx), " "), s.pseudonym)
 }
 
-// waitsFor reports whether the upstream is itself waiting for the answer to a request.
-func (s *source) waitsFor(ctx context.Context) bool {
+// isWaiting reports whether the upstream is itself waiting for the answer to a request.
+func (s *source) isWaiting(ctx context.Context) bool {
 	return len(waiting(ctx)) > 0 && slices.Contains(waiting(ctx), pseudonymOf(s.PID))
 }
 
-// looped reports whether one of a downstream's sources is.
-func (r *reader) looped(ctx context.Context) bool {
-	return slices.ContainsFunc(r.routes, func(from route) bool { return from.src != nil && from.src.waitsFor(ctx) })
+// inRing reports whether any of a downstream's sources is waiting for the answer to a request.
+func (t *tree) inRing(ctx context.Context) bool {
+	return slices.ContainsFunc(t.routes, func(from route) bool { return from.src != nil && from.src.isWaiting(ctx) })
 }

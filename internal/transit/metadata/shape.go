@@ -17,22 +17,22 @@ type kind string
 
 // The kinds that have rules of their own.
 const (
-	hostIndex    kind = "MI.HostIndex"
-	hostMatch    kind = "MI.HostMatch"
-	hostMetadata kind = "MI.HostMetadata"
-	pathMatch    kind = "MI.PathMatch"
-	patternMatch kind = "MI.PatternMatch"
-	pathMetadata kind = "MI.PathMetadata"
-	footprintOf  kind = "MI.Footprint"
-	cacheOf      kind = "MI.Cache"
-	authOf       kind = "MI.Auth"
-	deliveryAuth kind = "MI.DeliveryAuthorization"
-	generic      kind = "GenericMetadata"
+	hostIndex     kind = "MI.HostIndex"
+	hostMatch     kind = "MI.HostMatch"
+	hostMetadata  kind = "MI.HostMetadata"
+	pathMatch     kind = "MI.PathMatch"
+	patternMatch  kind = "MI.PatternMatch"
+	pathMetadata  kind = "MI.PathMetadata"
+	footprintKind kind = "MI.Footprint"
+	cacheKind     kind = "MI.Cache"
+	authKind      kind = "MI.Auth"
+	deliveryAuth  kind = "MI.DeliveryAuthorization"
+	generic       kind = "GenericMetadata"
 	// opaque is what tcdn does not know. Only its links are looked at.
 	opaque kind = "opaque"
 )
 
-// property has a "!" after its name if it is mandatory to specify.
+// property is a member of an object. It has a "!" after its name if it is mandatory to specify.
 type property struct {
 	name string
 	of   kind
@@ -51,15 +51,15 @@ var shapes = map[kind][]property{
 	"MI.Source":         {{"acquisition-auth", "MI.Auth"}, {"endpoints!", "[]endpoint"}, {"protocol!", "string"}},
 	"MI.LocationACL":    {{"locations", "[]MI.LocationRule"}},
 	"MI.LocationRule":   {{"footprints!", "[]MI.Footprint"}, {"action", "action"}},
-	footprintOf:         {{"footprint-type!", "string"}, {"footprint-value!", "[]opaque"}},
+	footprintKind:       {{"footprint-type!", "string"}, {"footprint-value!", "[]opaque"}},
 	"MI.TimeWindowACL":  {{"times", "[]MI.TimeWindowRule"}},
 	"MI.TimeWindowRule": {{"windows!", "[]MI.TimeWindow"}, {"action", "action"}},
 	"MI.TimeWindow":     {{"start!", "time"}, {"end!", "time"}},
 	"MI.ProtocolACL":    {{"protocol-acl", "[]MI.ProtocolRule"}},
 	"MI.ProtocolRule":   {{"protocols!", "[]string"}, {"action", "action"}},
 	deliveryAuth:        {{"delivery-auth-methods", "[]MI.Auth"}},
-	cacheOf:             {{"exclude-path-pattern", "pattern"}, {"include-query-strings", "[]string"}},
-	authOf:              {{"auth-type!", "string"}, {"auth-value!", opaque}},
+	cacheKind:           {{"exclude-path-pattern", "pattern"}, {"include-query-strings", "[]string"}},
+	authKind:            {{"auth-type!", "string"}, {"auth-value!", opaque}},
 	"MI.Grouping":       {{"ccid", "string"}},
 	fallbackTarget:      {{"host!", "endpoint"}, {"scheme", "string"}},
 }
@@ -67,8 +67,8 @@ var shapes = map[kind][]property{
 // portable says of each type of GenericMetadata whether tcdn can make it right for a
 // downstream. The others have addresses or secrets that may be meant for tcdn alone.
 var portable = map[kind]bool{
-	"MI.LocationACL": true, "MI.TimeWindowACL": true, "MI.ProtocolACL": true, cacheOf: true, "MI.Grouping": true,
-	"MI.SourceMetadata": false, deliveryAuth: false, authOf: false, fallbackTarget: false,
+	"MI.LocationACL": true, "MI.TimeWindowACL": true, "MI.ProtocolACL": true, cacheKind: true, "MI.Grouping": true,
+	"MI.SourceMetadata": false, deliveryAuth: false, authKind: false, fallbackTarget: false,
 }
 
 // genericKind returns the kind of a generic-metadata-value.
@@ -89,7 +89,7 @@ func (k kind) ptype() string {
 	return string(k)
 }
 
-// structural kinds are those that can lead back to themselves.
+// structural reports whether a value of the kind can link back to itself.
 func (k kind) structural() bool { return k == pathMatch || k == pathMetadata || k == "[]"+pathMatch }
 
 var ptypeForm = lazy.Regexp(`^[A-Za-z0-9._-]{1,100}$`)

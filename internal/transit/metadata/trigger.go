@@ -6,10 +6,11 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
+	"github.com/go-json-experiment/json"
 
 	"github.com/tcdn/tcdn/cascade/indirect"
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -28,32 +29,61 @@ func (s *source) Holds() rewrite.Scope { return s.Metadata.Scope }
 func (s *source) Act(ctx context.Context, action cdni.Action, items []indirect.Selector) []error {
 	errs := make([]error, len(items))
 	if action == cdni.Preposition {
-		var fetches errgroup.Group
-		fetches.SetLimit(atOnce)
-		for i, item := range items {
-			fetches.Go(func() error {
-				// The scheme does not count, so it is that of the index.
-				scheme, _, _ := strings.Cut(s.Metadata.URL, "://")
-				doc, err := s.get(ctx, scheme+"://"+item.URL.Key(), opaque)
-				if err == nil {
-					err = doc.FetchErr
-				}
-				if err != nil {
-					errs[i] = &rewrite.Error{Code: cdni.EMeta, Cause: "it cannot be acquired: " + err.Error()}
-				}
-				return nil
-			})
-		}
-		_ = fetches.Wait() // None returns an error.
+		inParallel(len(items), func(i int) { errs[i] = s.preposition(ctx, items[i].URL) })
 		return errs
 	}
 	all := newSelection(items)
 	s.Copy.Expire(func(href string) bool { return all.of(keyOf(href)) != nil }, action == cdni.Purge)
 	s.epoch.Add(1)
-	if s.catchUp(s) != nil {
+	if err := s.syncReplicas(s); err != nil {
 		return slices.Repeat([]error{&rewrite.Error{Code: cdni.ECDN, Cause: "the other replicas could not be told"}}, len(items))
 	}
 	return errs
+}
+
+// preposition fetches a document into the copy. The scheme of a trigger's URL does not count, so it uses that of the index.
+func (s *source) preposition(ctx context.Context, u rewrite.URL) error {
+	scheme, _, _ := strings.Cut(s.Metadata.URL, "://")
+	doc, err := s.get(ctx, scheme+"://"+u.Key(), opaque)
+	if err == nil {
+		err = doc.FetchErr
+	}
+	if err != nil {
+		return &rewrite.Error{Code: cdni.EMeta, Cause: "it cannot be acquired: " + err.Error()}
+	}
+	return nil
+}
+
+// syncReplicas expires each copy on which another replica has carried out a trigger. The ledger counts each upstream's
+// triggers. acted, unless it is nil, is an upstream on whose copy this replica has just carried one out.
+func (s *Service) syncReplicas(acted *source) error {
+	var counts map[string]int64
+	err := s.ledger.Swap("metadata", func(state []byte) []byte {
+		counts = map[string]int64{}
+		_ = json.Unmarshal(state, &counts) // At first there is no state.
+		if acted == nil {
+			return state
+		}
+		counts[acted.Name]++
+		return text.Value(counts)
+	})
+	if err != nil {
+		return err
+	}
+	for name, src := range s.sources {
+		c := src.Copy
+		c.mu.Lock()
+		if src == acted {
+			c.triggers++
+		}
+		if c.triggers != counts[name] {
+			c.triggers = counts[name]
+			c.Expire(func(string) bool { return true }, false)
+			s.epoch.Add(1)
+		}
+		c.mu.Unlock()
+	}
+	return nil
 }
 
 // selection finds the items that select a document, without trying each of many URLs.
@@ -75,9 +105,10 @@ func newSelection(items []indirect.Selector) selection {
 	return s
 }
 
+// of returns the indexes of the items that select the document with a key.
 func (s selection) of(key string) []int {
 	found := slices.Clip(s.byKey[key])
-	u, _ := rewrite.ParseURL("https://" + key) // It is made from one.
+	u, _ := rewrite.ParseURL("https://" + key) // The key was made from a URL.
 	for _, i := range s.matches {
 		if item := s.items[i]; item.Pattern != nil && item.Pattern.Matches(u) || item.Regex != nil && item.Regex.Matches(u) {
 			found = append(found, i)
@@ -87,52 +118,56 @@ func (s selection) of(key string) []int {
 }
 
 // Names implements indirect.Mirror. A linked document's name follows from its URL. Only
-// the pages that others are embedded in must be looked for.
+// the pages that others are inlined in must be looked for.
 func (s *source) Names(ctx context.Context, downstream string, action cdni.Action, items []indirect.Selector) []indirect.Names {
-	r, names, all := s.readers[downstream], make([]indirect.Names, len(items)), newSelection(items)
-	i := slices.IndexFunc(r.routes, func(o route) bool { return o.src == s })
+	t, all := s.trees[downstream], newSelection(items)
+	names := make([]indirect.Names, len(items))
+	i := slices.IndexFunc(t.routes, func(o route) bool { return o.src == s })
 	if i < 0 {
 		return names
 	}
 	add := func(items []int, url string) {
 		for _, i := range items {
-			names[i].URLs = include(names[i].URLs, url)
+			names[i].URLs = appendUnique(names[i].URLs, url)
 		}
 	}
-	index, warms := keyOf(s.Metadata.URL), action == cdni.Preposition
+	index, prepositions := keyOf(s.Metadata.URL), action == cdni.Preposition
 	add(all.of(index), s.base)
-	// An error leaves a page blind, which is dealt with here.
-	_ = r.crawl(ctx, func(link ref) bool { return link.src == s && (warms || link.move != (move{})) }, func(trail []ref, p *Page) {
+	// An error marks its page as unread, and that is dealt with below.
+	_ = t.crawl(ctx, func(link ref) bool { return link.src == s && (prepositions || link.move != (move{})) }, func(trail []ref, p *Page) {
 		of, url := last(trail), s.base
 		if of.src != nil {
 			url = of.url()
 		}
-		if warms && of.src != nil {
+		if prepositions && of.src != nil {
 			add(all.of(keyOf(of.href)), url)
 		}
-		for e := range p.embeds {
+		for e := range p.inlined {
 			if e.src == s {
 				add(all.of(e.key), url)
 			}
 		}
-		for i := 0; p.blind[s] && !warms && (of.src == nil || of.kind != opaque) && i < len(items); i++ {
-			add([]int{i}, url)
+		// A page that could not be read whole may have any of the documents inlined in it.
+		if p.unread[s] && !prepositions && (of.src == nil || of.kind != opaque) {
+			for i := range items {
+				add([]int{i}, url)
+			}
 		}
 	})
-	if !warms {
-		for _, m := range r.movesOf(r.routes[i].Map) {
-			s.rename(m, items, names, index)
+	if !prepositions {
+		for _, m := range t.allMoves(t.routes[i].Map) {
+			s.addNames(m, items, names, index)
 		}
 	}
 	return names
 }
 
-// movesOf returns every move that one upstream's documents may be served under.
-func (r *reader) movesOf(own *rewrite.Map) (moves []move) {
-	for _, route := range r.routes {
+// allMoves returns every move that one upstream's documents may be served under.
+func (t *tree) allMoves(own *rewrite.Map) (moves []move) {
+	for _, route := range t.routes {
 		for _, known := range route.Moves("") {
 			for _, m := range slices.Concat(own.Moves(known.From.Host()), own.Moves(known.To.Host())) {
-				if one := r.moveOf(m); !slices.Contains(moves, one) {
+				if one := t.moveOf(m); !slices.Contains(moves, one) {
 					moves = append(moves, one)
 				}
 			}
@@ -141,8 +176,8 @@ func (r *reader) movesOf(own *rewrite.Map) (moves []move) {
 	return moves
 }
 
-// rename adds the names that items have under one move.
-func (s *source) rename(m move, items []indirect.Selector, names []indirect.Names, index string) {
+// addNames adds the names that items have under one move.
+func (s *source) addNames(m move, items []indirect.Selector, names []indirect.Names, index string) {
 	var rules []rewrite.Rule
 	for _, host := range s.Metadata.Scope {
 		rule, _ := rewrite.ParseRule(host.String(), s.base+s.folder(m)+host.String()) // The config has checked both.
@@ -158,13 +193,13 @@ func (s *source) rename(m move, items []indirect.Selector, names []indirect.Name
 		case item.Regex != nil:
 			patterns, err = there.RegexPatterns(item.Regex)
 		case item.URL.Key() != index:
-			names[i].URLs = include(names[i].URLs, s.base+s.folder(m)+item.URL.Key())
+			names[i].URLs = appendUnique(names[i].URLs, s.base+s.folder(m)+item.URL.Key())
 		}
 		names[i].Patterns, names[i].Err = append(names[i].Patterns, patterns...), cmp.Or(names[i].Err, err)
 	}
 }
 
-func include(all []string, one string) []string {
+func appendUnique(all []string, one string) []string {
 	if slices.Contains(all, one) {
 		return all
 	}

@@ -16,7 +16,7 @@ import (
 	"github.com/tcdn/tcdn/rewrite"
 )
 
-// maxDepth bounds the nesting of one document, with what is embedded in it.
+// maxDepth bounds the nesting of one document, with what is inlined in it.
 const maxDepth = 64
 
 // walker checks the values of one document, and returns them as a downstream is to have them.
@@ -26,15 +26,15 @@ type walker struct {
 	hosts rewrite.Scope
 	move  move
 	// page is nil if the walk only checks. Then no link is followed.
-	page *draft
-	// within are the documents that it is being embedded by way of.
+	page *pageBuilder
+	// within has the URL of this document, after those of the documents that it is being inlined in.
 	within []string
 	depth  int
-	// acquiring is set within an acquisition-auth, which is between the downstream and the source, and no concern of tcdn's tokens.
-	acquiring bool
+	// inAcquisitionAuth is set within an acquisition-auth, which is between the downstream and the source, and no concern of tcdn's tokens.
+	inAcquisitionAuth bool
 }
 
-// check is for a document that has just been fetched.
+// check validates a document that has just been fetched, and follows none of its links.
 func check(doc *peer.Doc, k kind, hosts rewrite.Scope) error {
 	if want := k.ptype(); want != "" && doc.PType != "" && !strings.EqualFold(doc.PType, want) {
 		return fmt.Errorf("it is of type %.60s, and not %s", doc.PType, want)
@@ -49,6 +49,7 @@ func check(doc *peer.Doc, k kind, hosts rewrite.Scope) error {
 	return err
 }
 
+// value checks and rewrites a value of a kind. at is its place in the document, for errors.
 func (w walker) value(at string, k kind, v jsontext.Value) (jsontext.Value, error) {
 	w.depth++
 	if w.depth > maxDepth {
@@ -67,22 +68,22 @@ func (w walker) value(at string, k kind, v jsontext.Value) (jsontext.Value, erro
 		return v, checkSimple(at, k, v)
 	case v.Kind() != '{':
 		return nil, peer.ErrorAt(at, "must be an object")
-	case k == generic, k == opaque && w.page != nil && o.text(typeName) != "" && o.get(valueName) != nil: // Later standards nest them.
+	case k == generic, k == opaque && w.page != nil && o.text(typeMember) != "" && o.get(valueMember) != nil: // Later standards nest them.
 		return w.generic(at, o)
 	}
 	return w.object(at, k, o)
 }
 
 func (w walker) list(at string, of kind, v jsontext.Value) (jsontext.Value, error) {
-	if of == footprintOf && v.Kind() == '{' {
+	if of == footprintKind && v.Kind() == '{' {
 		v = array(v)
 	}
 	values, err := peer.Decode[[]jsontext.Value](at, v)
 	var out []jsontext.Value
 	for i := 0; err == nil && i < len(values); i++ {
 		more := make([]jsontext.Value, 1)
-		if at := fmt.Sprintf("%s[%d]", at, i); of == pathMatch && w.move.moves() {
-			more, err = w.pathMatches(at, values[i])
+		if at := fmt.Sprintf("%s[%d]", at, i); of == pathMatch && w.move.changesPath() {
+			more, err = w.movePathMatch(at, values[i])
 		} else {
 			more[0], err = w.value(at, of, values[i])
 		}
@@ -104,13 +105,13 @@ func (w walker) object(at string, k kind, o object) (_ jsontext.Value, err error
 			return nil, peer.ErrorAt(at+"."+name, "is missing")
 		}
 	}
-	if k == cacheOf && w.move != (move{}) {
-		if o, err = w.cache(at, o); err != nil {
+	if k == cacheKind && w.move != (move{}) {
+		if o, err = w.moveCache(at, o); err != nil {
 			return nil, err
 		}
 	}
-	if w.signs() && (k == authOf || k == opaque) {
-		if o, err = w.auth(at, o); err != nil {
+	if w.signs() && (k == authKind || k == opaque) {
+		if o, err = w.rewriteAuth(at, o); err != nil {
 			return nil, err
 		}
 	}
@@ -122,8 +123,8 @@ func (w walker) object(at string, k kind, o object) (_ jsontext.Value, err error
 		}
 		inner, at := w, at+"."+m.name
 		if w.signs() && m.name == "acquisition-auth" { // As a page of its own, it could not be told from one for delivery.
-			inner.acquiring = true
-			inner, m.value, err = inner.embed(at, of, m.value)
+			inner.inAcquisitionAuth = true
+			inner, m.value, err = inner.inline(at, of, m.value)
 		}
 		if err == nil {
 			out[i].value, err = inner.value(at, of, m.value)
@@ -132,7 +133,7 @@ func (w walker) object(at string, k kind, o object) (_ jsontext.Value, err error
 			return nil, err
 		}
 	}
-	if f, unread := peer.Decode[footprint.Object](at, o.json()); k == footprintOf && unread == nil && !strings.Contains(string(o.json()), `"href"`) {
+	if f, decodeErr := peer.Decode[footprint.Object](at, o.json()); k == footprintKind && decodeErr == nil && !strings.Contains(string(o.json()), `"href"`) {
 		err = footprint.Check(at, f)
 	}
 	return out.json(), err
@@ -149,17 +150,18 @@ func (w walker) target(at string, k kind, link object) (string, error) {
 		base.Fragment = ""
 		u, err = rewrite.ParseURL(base.String())
 	}
-	switch said := link.text("type"); {
+	switch declared := link.text("type"); {
 	case err != nil || link.text("href") == "":
 		return "", peer.ErrorAt(at+".href", "is not an http or https URL")
 	case !w.hosts.Has(u):
 		return "", peer.ErrorAt(at+".href", "leads to %s, which is not among the upstream's metadata hosts", base.Host)
-	case said != "" && k.ptype() != "" && !strings.EqualFold(said, k.ptype()):
-		return "", peer.ErrorAt(at+".type", "is %.60q, where there must be an %s", said, k)
+	case declared != "" && k.ptype() != "" && !strings.EqualFold(declared, k.ptype()):
+		return "", peer.ErrorAt(at+".type", "is %.60q, where there must be an %s", declared, k)
 	}
 	return u.String(), nil
 }
 
+// link makes a link lead to tcdn.
 func (w walker) link(at string, k kind, link object) (jsontext.Value, error) {
 	href, err := w.target(at, k, link)
 	if err != nil || w.page == nil {
@@ -172,8 +174,8 @@ func (w walker) link(at string, k kind, link object) (jsontext.Value, error) {
 	return link.with("href", text.Value(to.url())).json(), nil
 }
 
-// embed returns a value itself and not its link, with the walker of the document that it is in.
-func (w walker) embed(at string, k kind, v jsontext.Value) (walker, jsontext.Value, error) {
+// inline returns what a link leads to, with the walker of that document. Any other value is returned as it is.
+func (w walker) inline(at string, k kind, v jsontext.Value) (walker, jsontext.Value, error) {
 	link, isLink := linkOf(v)
 	if !isLink {
 		return w, v, nil
@@ -193,27 +195,27 @@ func (w walker) embed(at string, k kind, v jsontext.Value) (walker, jsontext.Val
 	return w, doc.Body, nil
 }
 
-// embedded returns the object that a value is or links to, with some of its members themselves too.
-func (w walker) embedded(at string, k kind, v jsontext.Value, members ...property) (walker, object, error) {
-	w, v, err := w.embed(at, k, v)
+// inlineObject is inline for an object, and inlines some of its members too.
+func (w walker) inlineObject(at string, k kind, v jsontext.Value, members ...property) (walker, object, error) {
+	w, v, err := w.inline(at, k, v)
 	o := objectOf(v) // It has been checked.
 	for _, p := range members {
 		v = o.get(p.name)
 		if err == nil && v != nil {
-			_, v, err = w.embed(at+"."+p.name, p.of, v)
+			_, v, err = w.inline(at+"."+p.name, p.of, v)
 			o = o.with(p.name, v)
 		}
 	}
 	return w, o, err
 }
 
-// pathMatches returns one PathMatch for each pattern that one becomes, which may be none.
-func (w walker) pathMatches(at string, v jsontext.Value) (all []jsontext.Value, err error) {
-	w, match, err := w.embedded(at, pathMatch, v)
+// movePathMatch returns one PathMatch for each pattern that one becomes, which may be none.
+func (w walker) movePathMatch(at string, v jsontext.Value) (all []jsontext.Value, err error) {
+	w, match, err := w.inlineObject(at, pathMatch, v)
 	if err != nil {
 		return nil, err
 	}
-	_, pattern, err := w.embedded(at+".path-pattern", patternMatch, match.get("path-pattern"), property{"pattern", "pattern"}, property{"case-sensitive", "boolean"})
+	_, pattern, err := w.inlineObject(at+".path-pattern", patternMatch, match.get("path-pattern"), property{"pattern", "pattern"}, property{"case-sensitive", "boolean"})
 	if err != nil {
 		return nil, err
 	}
@@ -228,11 +230,11 @@ func (w walker) pathMatches(at string, v jsontext.Value) (all []jsontext.Value, 
 	return all, err
 }
 
-// cache moves exclude-path-pattern. It is left out where that takes several patterns,
+// moveCache moves exclude-path-pattern. It is left out where that takes several patterns,
 // or where another folder shares the host: its objects could get the same keys.
-func (w walker) cache(at string, o object) (object, error) {
+func (w walker) moveCache(at string, o object) (object, error) {
 	const name = "exclude-path-pattern"
-	_, o, err := w.embedded(at, cacheOf, o.json(), property{name, "pattern"})
+	_, o, err := w.inlineObject(at, cacheKind, o.json(), property{name, "pattern"})
 	if err != nil || o.get(name) == nil {
 		return o, err
 	}
