@@ -205,7 +205,7 @@ func (n *Node) replan(l *links) error {
 
 // interfaces completes the links of a config.
 func (n *Node) interfaces(l *links) (all server.Interfaces) {
-	l.redirects, l.jobs = l.router(redirection.Parts{Spend: n.store.UseNonce, Count: n.telemetry.Redirected}, n.up), n.logWork(l)
+	l.redirects, l.jobs = l.router(redirection.Parts{UseNonce: n.store.UseNonce, Count: n.telemetry.Redirected}, n.up), n.logWork(l)
 	all.Issuers = l.issuers()
 	all.Metadata, all.Router, all.Spool = l.metadata, l.redirects, l.spool
 	if l.config.Advertise {

@@ -12,19 +12,18 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
 	"github.com/tcdn/tcdn/internal/transit/capabilities"
+	"github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
-func advert(capabilities ...string) string {
-	return `{"capabilities":[` + strings.Join(capabilities, ",") + "]}"
-}
+var advert = transittest.Advertisement
 
 // able takes footprints as a type and a value, by turns.
 func able(kind, value string, footprints ...string) string {
 	var all []string
 	for pair := range slices.Chunk(footprints, 2) {
-		all = append(all, `{"footprint-type":"`+pair[0]+`","footprint-value":`+quoted(strings.Fields(pair[1])...)+"}")
+		all = append(all, transittest.Footprint(pair[0], strings.Fields(pair[1])...))
 	}
-	return `{"capability-type":"FCI.` + kind + `","capability-value":` + value + `,"footprints":[` + strings.Join(all, ",") + "]}"
+	return transittest.Capability(kind, value, all...)
 }
 
 func delivers(protocol string, footprints ...string) string {
@@ -157,34 +156,25 @@ func TestFootprintsAreMergedAndNeverWidened(t *testing.T) {
 	})
 }
 
-func TestABadAdvertisementIsNamedAndTheLastGoodOneStays(t *testing.T) {
+// Package capabilities tests what makes an advertisement bad. This tests what a node does about one.
+func TestABadAdvertisementIsLoggedOnceAndTheLastGoodOneOutlivesAReload(t *testing.T) {
 	t.Parallel()
-	for doc, want := range map[string]string{
-		"{":                           "the document is not valid JSON, at line 1",
-		"{}":                          "capabilities is missing",
-		"":                            "HTTP 404",
-		advert(able("Logging", "{}")): "capabilities[0].capability-value.record-type is missing",
-		advert(delivers("http/1.1", "countrycode", "sweden")):                                                 `capabilities[0].footprints[0].footprint-value[0] is "sweden"`,
-		advert(able("DeliveryProtocol", `{"delivery-protocols":[7]}`)):                                        "capabilities[0].capability-value.delivery-protocols[0] must be a string",
-		advert(able("CITEndpoint", `{"trigger-endpoint-uri":"http://far.test/t","trigger-versions":["v2"]}`)): "has no TLS",
-	} {
-		for cacheControl, stays := range map[string]bool{"max-age=5": true, "max-age=5, must-revalidate": false} {
-			run(t, func(w *world) {
-				w.edge("east", cdni.V2)
-				docs := w.shelf("east-secret", map[string]string{"/fci": advert(delivers("http/1.1"))})
-				docs.change(func() { docs.cacheControl = cacheControl })
-				const file = `downstreams: [{@east, fci: "http://127.0.0.1:7000/fci"}]`
-				p := w.tcdn(file)
-				docs.put("/fci", doc)
-				w.pass(10 * time.Minute)
-				warnings := p.logged().FilterMessage("cannot read its advertisement").All()
-				same(w, "warnings", len(warnings), 1)
-				w.contains("the warning", warnings[0].ContextMap()["error"].(string), want)
-				w.must(p.Reload(p.load(file)))
-				same(w, "it is still offered", len(p.offered("delivery")) == 1, stays)
-				p.expect(p.create(purgeV2(page)), "complete")
-			})
-		}
+	for cacheControl, stays := range map[string]bool{"max-age=5": true, "max-age=5, must-revalidate": false} {
+		run(t, func(w *world) {
+			w.edge("east", cdni.V2)
+			docs := w.shelf("east-secret", map[string]string{"/fci": advert(delivers("http/1.1"))})
+			docs.change(func() { docs.cacheControl = cacheControl })
+			const file = `downstreams: [{@east, fci: "http://127.0.0.1:7000/fci"}]`
+			p := w.tcdn(file)
+			docs.put("/fci", "{}")
+			w.pass(10 * time.Minute)
+			warnings := p.logged().FilterMessage("cannot read its advertisement").All()
+			same(w, "warnings", len(warnings), 1)
+			w.contains("the warning", warnings[0].ContextMap()["error"].(string), "capabilities is missing")
+			w.must(p.Reload(p.load(file)))
+			same(w, "it is still offered", len(p.offered("delivery")) == 1, stays)
+			p.expect(p.create(purgeV2(page)), "complete")
+		})
 	}
 }
 

@@ -4,16 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/maxmind/mmdbwriter"
-	"github.com/maxmind/mmdbwriter/mmdbtype"
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
@@ -213,80 +208,18 @@ func TestRedirectionFallsBackAndABreakerSparesTheWait(t *testing.T) {
 	})
 }
 
-func TestFootprintsAndCapabilitiesChooseTheDownstream(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		w.router("east")
-		w.router("west")
-		w.router("north")
-		dir := w.TempDir()
-		save := func(name, content string) { w.must(os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600)) }
-		save("east", advert(delivers("http/1.1", "countrycode", "no"), delivers("https/1.1", "asn", "as64511")))
-		save("west", advert(delivers("http/1.1", "ipv4cidr", "192.0.2.0/25", "ipv6cidr", "2001:db8::/32"), able("RedirectionMode", `{"redirection-modes":["HTTP-R"]}`)))
-		save("north", advert(delivers("http/1.1", "ipv4cidr", "192.0.2.0/24")))
-		file := strings.ReplaceAll(`downstreams: [{@east, fci: DIR/east}, {@west, fci: DIR/west}, {@north, fci: DIR/north}]`, "DIR", dir)
-		p := w.tcdn(file)
-		check := func(wants map[string]string) {
-			w.Helper()
-			w.pass(time.Second)
-			for request, want := range wants {
-				same(w, request, strings.TrimSuffix(p.where(request), "/w.test/a"), want)
-			}
-		}
-		const plain = "http://w.test/a"
-		check(map[string]string{
-			byHTTP(viewer, plain): "http://west.cdn.test", byHTTP("2001:db8::1", plain): "http://west.cdn.test", byHTTP("::ffff:192.0.2.200", plain): "http://north.cdn.test",
-			byDNS("w.test", "192.0.2.0/28"): "north.cdn.test",
-			// No country is known, so nothing shows that east delivers there.
-			byHTTP("203.0.113.1", plain): "500 error 500", byHTTP(viewer, page): "500 error 500",
-		})
-
-		atlas, err := mmdbwriter.New(mmdbwriter.Options{IncludeReservedNetworks: true})
-		w.must(err)
-		for network, record := range map[string]mmdbtype.Map{
-			"192.0.2.0/28":   {"country": mmdbtype.Map{"iso_code": mmdbtype.String("NO")}, "autonomous_system_number": mmdbtype.Uint32(64511)},
-			"203.0.113.0/24": {"country": mmdbtype.Map{"iso_code": mmdbtype.String("SE")}, "autonomous_system_number": mmdbtype.Uint32(64510)},
-		} {
-			_, parsed, _ := net.ParseCIDR(network)
-			w.must(atlas.Insert(parsed, record))
-		}
-		var db strings.Builder
-		_, err = atlas.WriteTo(&db)
-		w.must(err)
-		save("atlas", db.String())
-		w.must(p.Reload(p.load(file + "\nredirect: {geoip: [" + dir + "/atlas]}")))
-		check(map[string]string{
-			byHTTP(viewer, plain): "http://east.cdn.test", byHTTP(viewer, page): "https://east.cdn.test", byHTTP("192.0.2.100", plain): "http://west.cdn.test",
-			byHTTP("203.0.113.1", plain): "500 error 500", byHTTP("203.0.113.1", page): "500 error 500",
-		})
-	})
-}
-
-// RFC 7975, section 4.6.
-func TestAnAnswerIsUsedAgainWithinItsScopeAndLifetime(t *testing.T) {
+// Package redirection tests when an answer is used again. This tests how the upstream is told.
+func TestAnAnswerSaysItsScopeAndWhatIsLeftOfItsLifetime(t *testing.T) {
 	t.Parallel()
 	run(t, func(w *world) {
 		east := w.router("east")
-		east.change(func() { east.scope, east.cacheControl = "192.0.2.0/24 nonsense", "max-age=60" })
-		w.shelf("east-secret", map[string]string{"/fci": advert(delivers("https/1.1", "ipv4cidr", "192.0.2.0/25 198.51.100.0/24"))})
-		p := w.tcdn(`downstreams: [{@east, fci: {url: "http://127.0.0.1:7000/fci"}}]`)
-		w.pass(time.Second)
-		for _, c := range []struct {
-			after   time.Duration
-			request string
-			asked   int
-			maxAge  string
-		}{
-			{0, byHTTP(viewer, page), 1, "60"}, {20 * time.Second, byHTTP("192.0.2.99", page), 0, "40"}, {0, byHTTP("198.51.100.1", page), 1, "60"},
-			{0, byHTTP("198.51.100.1", page), 0, "60"}, {0, byHTTP("198.51.100.2", page), 1, "60"}, {0, byHTTP(viewer, page+"?b"), 1, "60"},
-			{0, strings.Replace(byHTTP(viewer, page), `"cs-method"`, `"cs-(cookie)":"a=b","cs-method"`, 1), 1, "60"},
-			{0, byDNS("w.test", "192.0.2.0/26"), 1, "60"}, {0, byDNS("w.test", "192.0.2.64/26"), 0, "60"}, {time.Minute, byHTTP(viewer, page), 1, "60"},
-		} {
-			w.pass(c.after)
-			same(w, c.request, p.post("/ri", c.request).header.Get("Cache-Control"), "private, max-age="+c.maxAge)
-			same(w, c.request+": asked", len(east.asked()), c.asked)
-		}
-		same(w, "the scope, less what is outside the footprint", decode[redirected](w, p.post("/ri", byHTTP(viewer, page)).body).Scope.IPRange, []string{"192.0.2.0/25"})
+		east.change(func() { east.scope, east.cacheControl = "192.0.2.0/24", "max-age=60" })
+		p := w.tcdn(toEast)
+		p.where(byHTTP(viewer, page))
+		w.pass(20 * time.Second)
+		a := p.post("/ri", byHTTP(viewer, page))
+		same(w, "the lifetime", a.header.Get("Cache-Control"), "private, max-age=40")
+		same(w, "the scope", decode[redirected](w, a.body).Scope.IPRange, []string{"192.0.2.0/24"})
 	})
 }
 
@@ -313,24 +246,6 @@ func TestAUserAgentIsRedirectedAndOnlyAKnownProxySaysWhereItIs(t *testing.T) {
 		same(w, "behind proxies", client(own, "/v2/triggers"), viewer)
 		east.says("502 down")
 		same(w, "on the main listener, by POST, and with no CDN", []int{p.watch(page).code, own.post("/a", "").code, own.watch(page).code}, []int{404, 405, 503})
-	})
-}
-
-func TestHTTPSGoesOnlyWhereItIsDelivered(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		w.edge("east", cdni.V2)
-		west := w.router("west")
-		const direct = "advertise: true\ndownstreams: [{@east, rewrite: [{from: w.test, to: e.test}], redirection: {direct: true"
-		p := w.tcdn(direct + "}}]")
-		same(w, "where nothing says that it is", []string{p.where(byHTTP(viewer, page)), p.where(byHTTP(viewer, "http://w.test/a"))}, []string{"500 error 505", "http://e.test/a"})
-		same(w, "offered", p.offered("delivery"), []string{"delivery http/1.1"})
-		p.restart(direct + ", https: true}}]")
-		same(w, "where the config does", []string{p.where(byHTTP(viewer, page, `"max-hops":1`)), p.where(byDNS("w.test", ""))}, []string{"https://e.test/a", "e.test"})
-		same(w, "offered", p.offered("redirection"), []string{"redirection DNS-R", "redirection HTTP-I", "redirection HTTP-R"})
-		p.restart("downstreams: [{@west}]")
-		west.says(`200 {"http":{"sc-status":302,"sc-(location)":"HTTP://west.cdn.test/a"}}`)
-		same(w, "sent to HTTP", []string{p.where(byHTTP(viewer, page)), fmt.Sprint(p.watch(page).code)}, []string{"500 error 505", "503"})
 	})
 }
 

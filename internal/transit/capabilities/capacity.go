@@ -62,17 +62,17 @@ func (l Limit) Load() Load {
 func (a *Advertisement) addLimits(at string, value jsontext.Value, areas []footprint.Area) error {
 	// most keeps every sum a whole number in JSON.
 	const most = 1e18
-	said, err := peer.Decode[limits](at, value)
+	declared, err := peer.Decode[limits](at, value)
 	member := "limits"
-	if said.All == nil && said.Total != nil {
-		member, said.All = "total-limits", said.Total
+	if declared.All == nil && declared.Total != nil {
+		member, declared.All = "total-limits", declared.Total
 	}
-	if len(said.ByHost) > 0 {
+	if len(declared.ByHost) > 0 {
 		err = cmp.Or(err, peer.ErrorAt(at+".host-limits", "is not in RFC 9808, and tcdn keeps no limits for single hosts"))
-	} else if said.All == nil {
+	} else if declared.All == nil {
 		err = cmp.Or(err, peer.ErrorAt(at+".limits", "is missing"))
 	}
-	for i, l := range said.All {
+	for i, l := range declared.All {
 		at := fmt.Sprintf("%s.%s[%d]", at, member, i)
 		l.Areas = areas
 		switch {
@@ -92,8 +92,8 @@ func (a *Advertisement) addLimits(at string, value jsontext.Value, areas []footp
 // pool is the downstreams that can take one another's traffic: they serve the same content in the same area.
 type pool struct{ content, area, measure string }
 
-// AddLimits takes in a downstream's. content stands for what it serves of the upstream's. Limits of one pool are added
-// up. All others stand side by side, and since an upstream keeps to each, it never sends more than can be taken.
+// AddLimits adds a downstream's limits to the offer. content identifies which of the upstream's content it serves. Limits of one pool
+// are added up. All others stand side by side, and since an upstream keeps to each, it never sends more than can be taken.
 func (o *Offer) AddLimits(a *Advertisement, content string) {
 	own := map[pool]Limit{}
 	for _, l := range a.Limits {

@@ -19,8 +19,8 @@ type Choice struct {
 	Can     cdni.Capabilities
 }
 
-// extNames are those that ext gives the extensions.
-var extNames = map[cdni.ExtensionType]string{cdni.LocationPolicy: "CIT.LocationPolicy", cdni.TimePolicy: "CIT.TimePolicy"}
+// extExtensionNames has the name of each extension in the ext dialect.
+var extExtensionNames = map[cdni.ExtensionType]string{cdni.LocationPolicy: "CIT.LocationPolicy", cdni.TimePolicy: "CIT.TimePolicy"}
 
 // Choose goes by the advertisement, which may be nil, and by the config where that is silent.
 func Choose(d config.Downstream, a *Advertisement) Choice {
@@ -45,7 +45,7 @@ func Choose(d config.Downstream, a *Advertisement) Choice {
 		can := a.narrow(d.Supports, least.Dialect)
 		for _, action := range can.Actions {
 			if s, ok := a.scopeFor(can, action, subject); ok {
-				s.Specs, s.Extensions = only(s.Specs, d.Supports.Specs), only(s.Extensions, d.Supports.Extensions)
+				s.Specs, s.Extensions = restrict(s.Specs, d.Supports.Specs), restrict(s.Extensions, d.Supports.Extensions)
 				c.Can.Scopes = append(c.Can.Scopes, s)
 			}
 		}
@@ -53,14 +53,16 @@ func Choose(d config.Downstream, a *Advertisement) Choice {
 		can.Scopes, can.Unmixed = c.Can.Scopes, d.Can.Unmixed || two && !slices.Equal(others, regions)
 		for _, r := range slices.Concat(others, regions) {
 			own := a.narrow(d.Supports, r.Dialect)
-			can.OtherExtensions, can.OpenWindows, can.LocalWindows = can.OtherExtensions && own.OtherExtensions, can.OpenWindows && own.OpenWindows, can.LocalWindows && own.LocalWindows
+			can.OtherExtensions = can.OtherExtensions && own.OtherExtensions
+			can.OpenWindows = can.OpenWindows && own.OpenWindows
+			can.LocalWindows = can.LocalWindows && own.LocalWindows
 		}
 		c.Regions[subject], c.Can = regions, can
 	}
 	return c
 }
 
-// Names returns those of the regions, for each subject that has several.
+// Names returns the regions' names, for each subject that has several.
 func (c Choice) Names() map[cdni.Subject][]string {
 	names := map[cdni.Subject][]string{}
 	for subject, regions := range c.Regions {
@@ -105,7 +107,8 @@ func (a *Advertisement) regionsFor(d config.Downstream, subject cdni.Subject) (r
 		reached = append(reached, area)
 		at := slices.IndexFunc(regions, func(r cit.Region) bool { return r.Root == e.URI })
 		if at < 0 {
-			at, regions = len(regions), append(regions, cit.Region{Endpoint: cit.Endpoint{Root: e.URI, Dialect: dialect}})
+			at = len(regions)
+			regions = append(regions, cit.Region{Endpoint: cit.Endpoint{Root: e.URI, Dialect: dialect}})
 		}
 		// The name changes with the footprint, since a leg that was meant for the old one may have to reach more endpoints now.
 		regions[at].Name = fmt.Sprintf("%.8x", sha256.Sum256([]byte(regions[at].Name+" "+area)))
@@ -113,7 +116,7 @@ func (a *Advertisement) regionsFor(d config.Downstream, subject cdni.Subject) (r
 	return regions
 }
 
-// endpointsFor also describes where they hold together.
+// endpointsFor returns the endpoints of a version that take a subject, and describes the area that they cover together.
 func (a *Advertisement) endpointsFor(version string, subject cdni.Subject) (all []endpoint, area string) {
 	var areas []footprint.Area
 	for _, e := range a.endpoints {
@@ -124,32 +127,32 @@ func (a *Advertisement) endpointsFor(version string, subject cdni.Subject) (all 
 	return all, footprint.Describe(areas)
 }
 
-// only returns those of some values that an operator has listed, if there is a list.
-func only[T ~string](values, listed []T) []T {
+// restrict returns the values that an operator has listed, or all of them if there is no list.
+func restrict[T ~string](values, listed []T) []T {
 	if listed == nil {
 		return values
 	}
-	return common(values, listed)
+	return intersect(values, listed)
 }
 
 // narrow returns what a dialect has, less what the advertisement or the operator leaves out.
 func (a *Advertisement) narrow(s config.Supports, dialect cdni.Dialect) cdni.Capabilities {
 	can := dialect.Capabilities()
 	_, versioned := a.lists[extVersion]
-	if types, said := a.lists[citObjectType]; dialect.Edition() == 2 && (said || a.scopes != nil) {
-		can.ObjectTypes = common(can.ObjectTypes, types)
+	if types, declared := a.lists[citObjectType]; dialect.Edition() == 2 && (declared || a.scopes != nil) {
+		can.ObjectTypes = intersect(can.ObjectTypes, types)
 	}
-	if types, said := a.lists[citURLType]; said || a.scopes != nil {
+	if types, declared := a.lists[citURLType]; declared || a.scopes != nil {
 		if len(types) == 0 {
 			types = []string{string(cdni.Published)}
 		}
-		can.URLTypes = common(can.URLTypes, types)
+		can.URLTypes = intersect(can.URLTypes, types)
 	}
-	if protocols, said := a.lists[extPlaylist]; dialect == cdni.Ext && (said || versioned) {
-		can.ObjectTypes = common(can.ObjectTypes, protocols)
+	if protocols, declared := a.lists[extPlaylist]; dialect == cdni.Ext && (declared || versioned) {
+		can.ObjectTypes = intersect(can.ObjectTypes, protocols)
 	}
-	if names, said := a.lists[extExtension]; dialect == cdni.Ext && (said || versioned) {
-		can.Extensions = slices.DeleteFunc(can.Extensions, func(t cdni.ExtensionType) bool { return !slices.Contains(names, strings.ToLower(extNames[t])) })
+	if names, declared := a.lists[extExtension]; dialect == cdni.Ext && (declared || versioned) {
+		can.Extensions = slices.DeleteFunc(can.Extensions, func(t cdni.ExtensionType) bool { return !slices.Contains(names, strings.ToLower(extExtensionNames[t])) })
 		for _, name := range names {
 			can.Extensions = append(can.Extensions, cdni.ExtensionType(name))
 		}
@@ -160,25 +163,26 @@ func (a *Advertisement) narrow(s config.Supports, dialect cdni.Dialect) cdni.Cap
 	} else if a.scopes != nil {
 		can.Subjects = cdni.V2.Capabilities().Subjects
 	}
-	can.Actions, can.ObjectTypes, can.URLTypes = only(can.Actions, s.Actions), only(can.ObjectTypes, s.ObjectTypes), only(can.URLTypes, s.URLTypes)
+	can.Actions, can.ObjectTypes, can.URLTypes = restrict(can.Actions, s.Actions), restrict(can.ObjectTypes, s.ObjectTypes), restrict(can.URLTypes, s.URLTypes)
 	can.OtherExtensions = can.OtherExtensions && a.scopes == nil && s.Extensions == nil
 	return can
 }
 
+// scopeFor returns the specs and extensions that can be sent for an action on a subject, or false if the pair cannot be sent at all.
 func (a *Advertisement) scopeFor(can cdni.Capabilities, action cdni.Action, subject cdni.Subject) (cdni.Scope, bool) {
 	s := cdni.Scope{Action: action, Subject: subject, Specs: can.ContentSpecs, Extensions: can.Extensions}
 	if subject == cdni.Metadata {
 		s.Specs = can.MetadataSpecs
 	}
-	said := a.scope(action, subject)
-	if said != nil {
-		s.Specs, s.Extensions = common(s.Specs, said.Specs), common(s.Extensions, said.Extensions)
+	declared := a.scope(action, subject)
+	if declared != nil {
+		s.Specs, s.Extensions = intersect(s.Specs, declared.Specs), intersect(s.Extensions, declared.Extensions)
 		// A dialect that has extensions can carry those that tcdn does not know, too.
-		for _, t := range said.Extensions {
-			if can.Extensions != nil && len(common(cdni.V2.Capabilities().Extensions, []cdni.ExtensionType{t})) == 0 {
+		for _, t := range declared.Extensions {
+			if can.Extensions != nil && len(intersect(cdni.V2.Capabilities().Extensions, []cdni.ExtensionType{t})) == 0 {
 				s.Extensions = append(s.Extensions, t)
 			}
 		}
 	}
-	return s, slices.Contains(can.Subjects, subject) && (said != nil || a.scopes == nil)
+	return s, slices.Contains(can.Subjects, subject) && (declared != nil || a.scopes == nil)
 }

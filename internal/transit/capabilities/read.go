@@ -1,6 +1,12 @@
 // Package capabilities is the footprint and capabilities interface (RFC 8008, 8804 and 9808), with the
 // trigger capabilities of the v2 and ext drafts and of the Open Caching API. It reads what downstreams
 // advertise, and writes what tcdn can do through them.
+//
+// Its invariants:
+//   - A bad advertisement never replaces a good one. Only a bad redirect target or capacity limit is left out by itself.
+//   - Triggers follow the last good advertisement however stale it is, so that no region's endpoint is forgotten.
+//   - Endpoints with different footprints are each sent a trigger, and a trigger uses only what all of them support.
+//   - An offer has no footprint or capacity that the downstreams do not have between them.
 package capabilities
 
 import (
@@ -27,7 +33,7 @@ const (
 	Logging             = "FCI.Logging"
 )
 
-// Those of v2, and of ext.
+// The capability types of v2, and of ext.
 const (
 	citEndpoint   = "FCI.CITEndpoint"
 	citScope      = "FCI.CITScope"
@@ -39,40 +45,41 @@ const (
 	extExtension  = "FCI.TriggerGenericExtension"
 )
 
-// Those of the Open Caching API, which follows earlier drafts of v2.
+// The capability types of the Open Caching API, which follows earlier drafts of v2.
 const (
 	citEndpoints = "FCI.CITEndpoints"
 	citListType  = "FCI.CITObjectListType"
 	citPrivate   = "FCI.CITPrivateUrlType"
 )
 
-// listIn has the one member of each capability that is only a list.
-var listIn = map[string]string{
+// listMembers has the one member of each capability that is only a list.
+var listMembers = map[string]string{
 	DeliveryProtocol: "delivery-protocols", AcquisitionProtocol: "acquisition-protocols", RedirectionMode: "redirection-modes", Metadata: "metadata",
 	citObjectType: "content-object-types", citURLType: "url-type-support", citExtended: "extended-status-objects",
 	extVersion: "versions", extPlaylist: "media-protocols", extExtension: "trigger-extension", citListType: "object-list-types",
 }
 
-var delivering = []string{DeliveryProtocol, AcquisitionProtocol, RedirectionMode, Metadata, Logging}
+// deliveryTypes are those of RFC 8008, in the order in which an offer has them.
+var deliveryTypes = []string{DeliveryProtocol, AcquisitionProtocol, RedirectionMode, Metadata, Logging}
 
 // Ability is one value of a capability. That of Logging is all of it in JSON, and
 // that of Metadata is empty for the structural objects.
 type Ability struct{ Type, Value string }
 
-// Advertisement is one that has been read. It never changes.
+// Advertisement is what a CDN says that it can do. It never changes once it has been read.
 type Advertisement struct {
 	// Areas has where each ability of RFC 8008 holds.
 	Areas map[Ability][]footprint.Area
-	// Says has the types of RFC 8008 that it has, even those that hold nowhere.
-	Says    map[string]bool
-	Targets []Target
-	Limits  []Limit
+	// Declared has the types of RFC 8008 that it has, even those that hold nowhere.
+	Declared map[string]bool
+	Targets  []Target
+	Limits   []Limit
 	// Ignored has the cause for each target or limit that cannot be read. The rest stands without them.
 	Ignored []error
 
 	endpoints []endpoint
 	scopes    []scope
-	// lists has those of the other trigger capabilities that are there, by type.
+	// lists has the values of each other trigger capability that is advertised, by type.
 	lists map[string][]string
 }
 
@@ -121,7 +128,7 @@ func Read(data []byte, base string) (*Advertisement, error) {
 	if doc.Capabilities == nil {
 		return nil, peer.ErrorAt("capabilities", "is missing")
 	}
-	a := &Advertisement{Areas: map[Ability][]footprint.Area{}, Says: map[string]bool{}, lists: map[string][]string{}}
+	a := &Advertisement{Areas: map[Ability][]footprint.Area{}, Declared: map[string]bool{}, lists: map[string][]string{}}
 	for i, c := range doc.Capabilities {
 		at := fmt.Sprintf("capabilities[%d]", i)
 		if c.Type == "" || c.Value == nil {
@@ -137,42 +144,45 @@ func Read(data []byte, base string) (*Advertisement, error) {
 	// A downstream may say the same in the words of two drafts. Then those of the later count.
 	for earlier, later := range map[string]string{citListType: citObjectType, citPrivate: citURLType} {
 		_, newer := a.lists[later]
-		if values, said := a.lists[earlier]; said && !newer {
+		if values, declared := a.lists[earlier]; declared && !newer {
 			a.lists[later] = values
 		}
 	}
 	return a, nil
 }
 
-var known = slices.Concat(delivering, []string{
+var knownTypes = slices.Concat(deliveryTypes, []string{
 	redirectTarget, capacityLimits, citEndpoint, citEndpoints, citScope, citObjectType, citListType, citURLType, citPrivate, extVersion, extPlaylist, extExtension,
 })
 
 func (a *Advertisement) add(at string, c capability, base string) error {
-	i := slices.IndexFunc(known, func(kind string) bool { return strings.EqualFold(kind, c.Type) })
+	i := slices.IndexFunc(knownTypes, func(kind string) bool { return strings.EqualFold(kind, c.Type) })
 	if i < 0 {
 		return nil
 	}
 	areas, err := footprint.Parse(at+".footprints", c.Footprints)
-	kind := known[i]
-	addAlone := map[string]func(string, jsontext.Value, []footprint.Area) error{redirectTarget: a.addTarget, capacityLimits: a.addLimits}[kind]
-	if addAlone == nil {
-		a.Says[kind] = true
-	}
-	switch {
-	case err != nil && addAlone != nil:
-		a.Ignored = append(a.Ignored, err)
+	values, kind := valuesOf(at+".capability-value", c.Value), knownTypes[i]
+	// A target or a limit that cannot be read is reported, and the rest of the advertisement stands.
+	addOptional := map[string]func(string, jsontext.Value, []footprint.Area) error{redirectTarget: a.addTarget, capacityLimits: a.addLimits}[kind]
+	if addOptional != nil {
+		if err != nil {
+			a.Ignored = append(a.Ignored, err)
+			return nil
+		}
+		for at, value := range values {
+			if err := addOptional(at, value, areas); err != nil {
+				a.Ignored = append(a.Ignored, err)
+			}
+		}
 		return nil
-	case err != nil, areas == nil && addAlone == nil:
+	}
+	a.Declared[kind] = true
+	if err != nil || areas == nil {
 		return err
 	}
-	for at, value := range valuesOf(at+".capability-value", c.Value) {
-		if addAlone == nil {
-			if err := a.addValue(at, kind, value, areas, base); err != nil {
-				return err
-			}
-		} else if err := addAlone(at, value, areas); err != nil {
-			a.Ignored = append(a.Ignored, err)
+	for at, value := range values {
+		if err := a.addValue(at, kind, value, areas, base); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -200,34 +210,35 @@ func (a *Advertisement) addValue(at, kind string, value jsontext.Value, areas []
 	case citEndpoint, citEndpoints:
 		return a.addEndpoints(at, value, base, areas)
 	case citPrivate:
-		said, err := peer.Decode[privateURLs](at, value)
-		values = []string{string(cdni.Published)}
+		declared, err := peer.Decode[privateURLs](at, value)
 		if err != nil {
 			return err
-		} else if said.Supported {
+		}
+		values = []string{string(cdni.Published)}
+		if declared.Supported {
 			values = append(values, string(cdni.Private))
 		}
 	case citScope:
 		return a.addScope(at, value)
 	case Logging:
 		l, err := peer.Decode[logging](at, value)
-		if err == nil && l.RecordType == "" {
-			err = peer.ErrorAt(at+".record-type", "is missing")
-		}
-		slices.Sort(l.Fields)
 		if err != nil {
 			return err
 		}
+		if l.RecordType == "" {
+			return peer.ErrorAt(at+".record-type", "is missing")
+		}
+		slices.Sort(l.Fields)
 		values = []string{string(text.Value(l))}
 	default:
 		if values, err = readList(at, kind, value); err != nil {
 			return err
 		}
 	}
-	if !slices.Contains(delivering, kind) {
+	if !slices.Contains(deliveryTypes, kind) {
 		// A trigger is for the whole footprint, so it may use only what holds in every part.
 		if earlier, seen := a.lists[kind]; seen {
-			values = common(earlier, values)
+			values = intersect(earlier, values)
 		}
 		a.lists[kind] = values
 		return nil
@@ -242,7 +253,7 @@ func (a *Advertisement) addValue(at, kind string, value jsontext.Value, areas []
 func readList(at, kind string, value jsontext.Value) ([]string, error) {
 	if value.Kind() != '[' && value.Kind() != '"' {
 		members, err := peer.Decode[map[string]jsontext.Value](at, value)
-		name := listIn[kind]
+		name := listMembers[kind]
 		if kind == citURLType && members[name] == nil {
 			name = "cit-url-types" // The editors' copy has this in its example.
 		}
@@ -250,7 +261,7 @@ func readList(at, kind string, value jsontext.Value) ([]string, error) {
 		switch {
 		case err != nil:
 			return nil, err
-		case value == nil && slices.Contains(delivering, kind):
+		case value == nil && slices.Contains(deliveryTypes, kind):
 			return nil, peer.ErrorAt(at, "is missing")
 		case value == nil:
 			return nil, nil
@@ -303,7 +314,7 @@ func (a *Advertisement) addScope(at string, value jsontext.Value) error {
 	}
 	s.Action, s.Subject, s.Specs = cdni.Action(strings.ToLower(string(s.Action))), cdni.Subject(strings.ToLower(string(s.Subject))), lower(s.Specs)
 	if earlier := a.scope(s.Action, s.Subject); earlier != nil {
-		earlier.Specs, earlier.Extensions = common(earlier.Specs, s.Specs), common(earlier.Extensions, s.Extensions)
+		earlier.Specs, earlier.Extensions = intersect(earlier.Specs, s.Specs), intersect(earlier.Extensions, s.Extensions)
 	} else {
 		a.scopes = append(a.scopes, s)
 	}
@@ -324,8 +335,8 @@ func lower[T ~string](values []T) []T {
 	return values
 }
 
-// common returns those of some values that others has, in any case.
-func common[T, U ~string](values []T, others []U) []T {
+// intersect returns the values that are also in others, ignoring case.
+func intersect[T, U ~string](values []T, others []U) []T {
 	return slices.DeleteFunc(slices.Clone(values), func(v T) bool {
 		return !slices.ContainsFunc(others, func(o U) bool { return strings.EqualFold(string(v), string(o)) })
 	})

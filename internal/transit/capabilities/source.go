@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/transit/peer"
@@ -26,21 +25,27 @@ type Copy struct {
 	cache *peer.Cache
 	// mu lets one read run at a time, and guards data and stored.
 	mu sync.Mutex
-	// data is what latest was read from, and stored what the store has.
+	// data is what current was read from, and stored what the store has.
 	data, stored []byte
-	// latest is nil while there is none that viewers may be sent by. last is the newest that was ever good, however
+	// current is nil while there is none that viewers may be sent by. lastGood is the newest that was ever good, however
 	// stale: to forget a region's endpoint would be to call a purge complete that the region never got.
-	latest, last atomic.Pointer[Advertisement]
+	current, lastGood atomic.Pointer[Advertisement]
 }
 
-// saved is an advertisement in the store.
-type saved struct {
+// storedAdvertisement is an advertisement in the store.
+type storedAdvertisement struct {
 	Base string `json:"base"`
 	Body []byte `json:"body"`
 }
 
-// NewCopy returns one with nothing in it.
+// NewCopy returns an empty copy.
 func NewCopy() *Copy { return &Copy{cache: peer.NewCache()} }
+
+// Store keeps an advertisement across a restart, as store.Store does.
+type Store interface {
+	Remember(name string, fact []byte) error
+	Recall(name string) ([]byte, error)
+}
 
 // Source is where one downstream advertises.
 type Source struct {
@@ -48,46 +53,46 @@ type Source struct {
 	Config config.Downstream
 	Link   *exchange.Link
 	// Store is nil in a run that changes nothing.
-	Store driver.Ledger
+	Store Store
 
-	chosen atomic.Pointer[chosen]
+	cachedChoice atomic.Pointer[cachedChoice]
 }
 
-type chosen struct {
+type cachedChoice struct {
 	from *Advertisement
 	Choice
 }
 
 // Advertisement returns nil while there is none that may be used.
-func (s *Source) Advertisement() *Advertisement { return s.latest.Load() }
+func (s *Source) Advertisement() *Advertisement { return s.current.Load() }
 
 // Choice returns how to send triggers now.
 func (s *Source) Choice() Choice {
-	c, a := s.chosen.Load(), s.last.Load()
+	c, a := s.cachedChoice.Load(), s.lastGood.Load()
 	if c == nil || c.from != a {
-		c = &chosen{a, Choose(s.Config, a)}
-		s.chosen.Store(c)
+		c = &cachedChoice{a, Choose(s.Config, a)}
+		s.cachedChoice.Store(c)
 	}
 	return c.Choice
 }
 
-// fact is its name in the store, which a rename of the downstream does not change.
-func (s *Source) fact() string {
+// storeKey names the advertisement in the store. A rename of the downstream does not change it.
+func (s *Source) storeKey() string {
 	return fmt.Sprintf("advertisement %s %s", s.Config.PID, s.Config.FCI.URL)
 }
 
 // Recall takes the last advertisement from the store, if none has been read yet.
 func (s *Source) Recall() error {
-	if s.Store == nil || s.last.Load() != nil {
+	if s.Store == nil || s.lastGood.Load() != nil {
 		return nil
 	}
-	fact, err := s.Store.Recall(s.fact())
-	var last saved
-	if err != nil || json.Unmarshal(fact, &last) != nil { // There may be none.
+	fact, err := s.Store.Recall(s.storeKey())
+	var stored storedAdvertisement
+	if err != nil || json.Unmarshal(fact, &stored) != nil { // There may be none.
 		return err
 	}
-	if a, unfit := s.read(last.Body, last.Base); unfit == nil { // The config may no longer allow it.
-		s.last.CompareAndSwap(nil, a)
+	if a, readErr := s.read(stored.Body, stored.Base); readErr == nil { // The config may no longer allow it.
+		s.lastGood.CompareAndSwap(nil, a)
 	}
 	return nil
 }
@@ -97,41 +102,27 @@ func (s *Source) Recall() error {
 func (s *Source) Refresh(ctx context.Context) (next time.Duration, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	data, base, next := s.data, "", s.Config.FCI.Refresh
-	if file := s.Config.FCI.File; file != "" {
-		var read []byte
-		if read, err = os.ReadFile(file); err == nil {
-			if _, err = s.read(text.Decode(read), ""); err == nil {
-				data = text.Decode(read)
-			}
-		}
+	var data []byte
+	base, next := "", s.Config.FCI.Refresh
+	if s.Config.FCI.File != "" {
+		data, err = s.readFile()
 	} else {
-		var doc *peer.Doc
-		doc, err = s.cache.Get(ctx, peer.Request{Link: s.Link, URL: s.Config.FCI.URL, Revalidate: true, AllowStale: true, Check: func(d *peer.Doc) error {
-			_, err := s.read(d.Body, d.URL)
-			return err
-		}})
-		data = nil
-		if err == nil {
-			data, base, err = doc.Body, doc.URL, doc.FetchErr
-			if doc.Explicit && err == nil {
-				next = min(next, max(time.Until(doc.Expires), time.Second))
-			}
-		}
+		data, base, next, err = s.fetch(ctx)
 	}
 	if ctx.Err() != nil {
 		return next, err
 	}
 	if !bytes.Equal(data, s.data) {
-		a, _ := s.read(data, base) // It has passed, or there is none.
+		a, _ := s.read(data, base) // The data has been checked, or there is none.
 		s.data = data
-		s.latest.Store(a)
+		s.current.Store(a)
 		if a != nil {
-			s.last.Store(a)
+			s.lastGood.Store(a)
 		}
 	}
 	if s.Store != nil && err == nil && !bytes.Equal(data, s.stored) {
-		if err = s.Store.Remember(s.fact(), text.JSON(saved{base, data})); err == nil {
+		err = s.Store.Remember(s.storeKey(), text.JSON(storedAdvertisement{base, data}))
+		if err == nil {
 			s.stored = data
 		}
 	}
@@ -141,14 +132,44 @@ func (s *Source) Refresh(ctx context.Context) (next time.Duration, err error) {
 	return next, err
 }
 
-// read also holds an endpoint to the rule for a url in the config.
+// readFile returns the data that is to be in force, which after an error is the data from before.
+func (s *Source) readFile() ([]byte, error) {
+	data, err := os.ReadFile(s.Config.FCI.File)
+	if err != nil {
+		return s.data, err
+	}
+	data = text.Decode(data)
+	if _, err := s.read(data, ""); err != nil {
+		return s.data, err
+	}
+	return data, nil
+}
+
+// fetch returns the data that is to be in force, which after an error is a stale copy or nil.
+func (s *Source) fetch(ctx context.Context) (data []byte, base string, next time.Duration, _ error) {
+	next = s.Config.FCI.Refresh
+	doc, err := s.cache.Get(ctx, peer.Request{Link: s.Link, URL: s.Config.FCI.URL, Revalidate: true, AllowStale: true, Check: func(d *peer.Doc) error {
+		_, err := s.read(d.Body, d.URL)
+		return err
+	}})
+	if err != nil {
+		return nil, "", next, err
+	}
+	if doc.Explicit && doc.FetchErr == nil {
+		next = min(next, max(time.Until(doc.Expires), time.Second))
+	}
+	return doc.Body, doc.URL, next, doc.FetchErr
+}
+
+// read is Read, and also requires TLS of each endpoint, as the config does of a url.
 func (s *Source) read(data []byte, base string) (*Advertisement, error) {
 	a, err := Read(data, base)
 	if err != nil {
 		return nil, err
 	}
 	for _, e := range slices.Concat(slices.Collect(maps.Values(Choose(s.Config, a).Regions))...) {
-		switch u, _ := url.Parse(e.Root); { // Both it and the config have been checked.
+		u, _ := url.Parse(e.Root) // Read or the config has checked it.
+		switch {
 		case e.Root == "":
 			return nil, errors.New("it has no " + citEndpoint + " for v1 or v2, and the config has no url")
 		case u.Scheme == "http" && !config.LoopbackHost(u.Hostname()) && s.Config.SecuredBy == "":

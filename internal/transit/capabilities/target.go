@@ -50,8 +50,8 @@ func (t HTTPTarget) Location(uri string) string {
 	return scheme + "://" + t.Host + strings.TrimSuffix(t.Prefix, "/") + "/" + rest
 }
 
-// Takes reports whether the target is for a host, and whether it names that host.
-func (t Target) Takes(host string) (takes, named bool) {
+// Matches reports whether the target is for a host, and whether it names that host.
+func (t Target) Matches(host string) (matches, named bool) {
 	named = slices.Contains(t.Hosts, strings.ToLower(strings.TrimSuffix(host, ".")))
 	return named || len(t.Hosts) == 0, named
 }
@@ -63,14 +63,14 @@ func (a *Advertisement) addTarget(at string, value jsontext.Value, areas []footp
 	}
 	t.Hosts, t.Areas, t.HTTP.Scheme = lower(t.Hosts), areas, strings.ToLower(t.HTTP.Scheme)
 	if t.DNS.Host != "" {
-		u, ok := authority(t.DNS.Host)
+		u, ok := parseEndpoint(t.DNS.Host)
 		if !ok {
 			return peer.ErrorAt(at+".dns-target.host", "is %.60q, which is no name or address", t.DNS.Host)
 		}
 		t.DNS.Host = u.Hostname() // A port is to be ignored.
 	}
 	if h := &t.HTTP; h.Host != "" {
-		u, ok := authority(h.Host)
+		u, ok := parseEndpoint(h.Host)
 		path, err := url.ParseRequestURI(h.Prefix + "/")
 		switch {
 		case !ok:
@@ -86,8 +86,8 @@ func (a *Advertisement) addTarget(at string, value jsontext.Value, areas []footp
 	return nil
 }
 
-// authority reads an endpoint (RFC 8006, section 4.3.3), in which an IPv6 address with no port has no brackets.
-func authority(endpoint string) (*url.URL, bool) {
+// parseEndpoint reads an endpoint (RFC 8006, section 4.3.3), in which an IPv6 address with no port has no brackets.
+func parseEndpoint(endpoint string) (*url.URL, bool) {
 	if strings.Count(endpoint, ":") > 1 && !strings.HasPrefix(endpoint, "[") {
 		endpoint = "[" + endpoint + "]"
 	}

@@ -14,12 +14,12 @@ import (
 
 // Offer is what tcdn can do for one upstream.
 type Offer struct {
-	// Roots are those of v1 and v2.
+	// Roots are the trigger endpoints of v1 and v2.
 	Roots [2]string
 	// Triggers has its Scopes spelled out.
 	Triggers cdni.Capabilities
 	Areas    map[Ability][]footprint.Area
-	// Target is tcdn's own, if it has one.
+	// Target is tcdn's own redirect target, if it has one.
 	Target *Target
 	// OpenCaching has it written with the types of that API, and without those of ext.
 	OpenCaching bool
@@ -27,7 +27,7 @@ type Offer struct {
 	limits map[pool]Limit
 }
 
-// Add takes in those of a downstream's abilities that reach the upstream through tcdn.
+// Add offers those of a downstream's abilities that reach the upstream through tcdn.
 func (o *Offer) Add(a *Advertisement, passes func(Ability) bool) {
 	for ability, areas := range a.Areas {
 		if passes(ability) {
@@ -46,7 +46,7 @@ func (o *Offer) Write() []byte {
 }
 
 func listOf[T ~string](kind string, values ...T) capability {
-	return capability{Type: kind, Value: text.Value(map[string][]T{listIn[kind]: values})}
+	return capability{Type: kind, Value: text.Value(map[string][]T{listMembers[kind]: values})}
 }
 
 // delivery has one capability for all the values of a type that hold in one area.
@@ -59,7 +59,7 @@ func (o *Offer) delivery() (all []capability) {
 	var groups []*group
 	byArea := map[string]*group{}
 	for _, ability := range slices.SortedFunc(maps.Keys(o.Areas), func(a, b Ability) int {
-		return cmp.Or(slices.Index(delivering, a.Type)-slices.Index(delivering, b.Type), cmp.Compare(a.Value, b.Value))
+		return cmp.Or(slices.Index(deliveryTypes, a.Type)-slices.Index(deliveryTypes, b.Type), cmp.Compare(a.Value, b.Value))
 	}) {
 		for _, area := range footprint.Merge(o.Areas[ability]) {
 			key := ability.Type + string(text.Value(area.Objects()))
@@ -92,11 +92,11 @@ func (o *Offer) triggers() (all []capability) {
 	everywhere, lists := []cdni.ExtensionType{cdni.LocationPolicy, cdni.TimePolicy}, false
 	for _, s := range can.Scopes {
 		all = append(all, capability{Type: citScope, Value: text.Value(scope{s.Action, s.Subject, s.Specs, s.Extensions})})
-		everywhere, lists = common(everywhere, s.Extensions), lists || slices.Contains(s.Specs, cdni.ObjectList)
+		everywhere, lists = intersect(everywhere, s.Extensions), lists || slices.Contains(s.Specs, cdni.ObjectList)
 	}
 	var names []string
 	for _, t := range everywhere {
-		names = append(names, extNames[t])
+		names = append(names, extExtensionNames[t])
 	}
 	if !lists {
 		can.ObjectTypes = nil
@@ -104,11 +104,11 @@ func (o *Offer) triggers() (all []capability) {
 	all = append(all, listOf(citObjectType, can.ObjectTypes...), listOf(citURLType, can.URLTypes...),
 		listOf(citExtended, "trigger-state", "error-v2-description", "trigger-collection"))
 	if o.OpenCaching {
-		return append(all, listOf(citListType, common(cdni.SVTA.Capabilities().ObjectTypes, can.ObjectTypes)...),
+		return append(all, listOf(citListType, intersect(cdni.SVTA.Capabilities().ObjectTypes, can.ObjectTypes)...),
 			capability{Type: citPrivate, Value: text.Value(privateURLs{slices.Contains(can.URLTypes, cdni.Private)})})
 	}
 	return append(all,
-		listOf(extVersion, "1", "2"), listOf(extPlaylist, common(cdni.Ext.Capabilities().ObjectTypes, can.ObjectTypes)...), listOf(extExtension, names...))
+		listOf(extVersion, "1", "2"), listOf(extPlaylist, intersect(cdni.Ext.Capabilities().ObjectTypes, can.ObjectTypes)...), listOf(extExtension, names...))
 }
 
 // Lines puts an advertisement in words, with one line for each thing that it says.

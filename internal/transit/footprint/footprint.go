@@ -1,4 +1,9 @@
 // Package footprint reads, merges and matches footprints (RFC 8006, section 4.2.2.2, and RFC 9388).
+//
+// Its invariants:
+//   - Merge and Intersect are exact: they neither add a client to some areas nor lose one.
+//   - What cannot be evaluated is no match, so an unknown country or type of footprint never widens an area.
+//   - The lists of an Area are sorted and have no duplicates, and matching relies on that.
 package footprint
 
 import (
@@ -41,8 +46,8 @@ const (
 	maxAreas = 256
 )
 
-// examples has a value of each type that is a list of strings.
-var examples = map[string]string{"ipv4cidr": "192.0.2.0/24", "ipv6cidr": "2001:db8::/32", "asn": "as64496", "countrycode": "se", "subdivisioncode": "us-ny"}
+// exampleValues has a value of each type that is a list of strings.
+var exampleValues = map[string]string{"ipv4cidr": "192.0.2.0/24", "ipv6cidr": "2001:db8::/32", "asn": "as64496", "countrycode": "se", "subdivisioncode": "us-ny"}
 
 var (
 	countryForm     = lazy.Regexp(`^[a-z]{2}$`)
@@ -73,7 +78,7 @@ func Parse(place string, objects []Object) ([]Area, error) {
 		given["countrycode"] && plain.Countries == nil || given["subdivisioncode"] && plain.Subdivisions == nil {
 		return nil, nil
 	}
-	areas := []Area{plain.tidy()}
+	areas := []Area{plain.normalized()}
 	for _, members := range unions {
 		if len(areas)*len(members) > maxAreas {
 			return nil, peer.ErrorAt(place, "has unions that make more than %d areas", maxAreas)
@@ -83,7 +88,7 @@ func Parse(place string, objects []Object) ([]Area, error) {
 	return areas, nil
 }
 
-// Check is for a footprint that stands alone.
+// Check validates a footprint that is not part of a list.
 func Check(place string, o Object) error {
 	_, err := alternatives(place, o, 0)
 	return err
@@ -96,11 +101,12 @@ func alternatives(place string, o Object, depth int) (areas []Area, err error) {
 		if err := a.add(place, o); err != nil || len(o.Values) == 0 {
 			return nil, err
 		}
-		return []Area{a.tidy()}, nil
+		return []Area{a.normalized()}, nil
 	}
 	if depth == maxNesting {
 		return nil, peer.ErrorAt(place, "is a union within %d others", maxNesting)
 	}
+	// byKind collects the networks, and then each of the code lists, in an area of its own.
 	var byKind [4]Area
 	for i, raw := range o.Values {
 		at := fmt.Sprintf("%s.footprint-value[%d]", place, i)
@@ -117,36 +123,39 @@ func alternatives(place string, o Object, depth int) (areas []Area, err error) {
 			if a.Others != nil {
 				areas = append(areas, a)
 			}
-			for k, list := range a.lists() {
-				into := byKind[k+1].lists()[k]
+			for k, list := range a.codeLists() {
+				into := byKind[k+1].codeLists()[k]
 				*into = append(*into, *list...)
 			}
 		}
 	}
 	for _, a := range byKind {
 		if !a.Everywhere() {
-			areas = append(areas, a.tidy())
+			areas = append(areas, a.normalized())
 		}
 	}
 	return areas, nil
 }
 
-// lists returns those of names, in the order of listTypes.
-func (a *Area) lists() [3]*[]string { return [...]*[]string{&a.ASNs, &a.Countries, &a.Subdivisions} }
+// codeLists returns the lists that are not networks, in the order of codeTypes.
+func (a *Area) codeLists() [3]*[]string {
+	return [...]*[]string{&a.ASNs, &a.Countries, &a.Subdivisions}
+}
 
-var listTypes = [...]string{"asn", "countrycode", "subdivisioncode"}
+var codeTypes = [...]string{"asn", "countrycode", "subdivisioncode"}
 
 // Everywhere reports whether nothing narrows the area.
 func (a Area) Everywhere() bool {
 	return len(a.Networks)+len(a.ASNs)+len(a.Countries)+len(a.Subdivisions)+len(a.Others) == 0
 }
 
+// add puts the values of a footprint in the list of their type.
 func (a *Area) add(place string, o Object) error {
 	kind := strings.ToLower(o.Type)
 	if kind == "" || o.Values == nil {
 		return peer.ErrorAt(place, "needs a footprint-type and a footprint-value")
 	}
-	if examples[kind] == "" {
+	if exampleValues[kind] == "" {
 		a.Others = append(a.Others, string(text.Value(o)))
 		return nil
 	}
@@ -157,25 +166,25 @@ func (a *Area) add(place string, o Object) error {
 			return err
 		}
 		value = strings.ToLower(value)
-		network, notNetwork := netip.ParsePrefix(value)
-		number, notNumber := strconv.ParseUint(strings.TrimPrefix(value, "as"), 10, 32)
+		network, networkErr := netip.ParsePrefix(value)
+		number, numberErr := strconv.ParseUint(strings.TrimPrefix(value, "as"), 10, 32)
 		switch {
 		case kind == "countrycode" && countryForm().MatchString(value):
 			a.Countries = append(a.Countries, value)
 		case kind == "subdivisioncode" && subdivisionForm().MatchString(value):
 			a.Subdivisions = append(a.Subdivisions, value)
-		case kind == "asn" && notNumber == nil:
+		case kind == "asn" && numberErr == nil:
 			a.ASNs = append(a.ASNs, fmt.Sprint("as", number))
-		case notNetwork == nil && kind == familyOf(network):
+		case networkErr == nil && kind == familyOf(network):
 			a.Networks = append(a.Networks, network.Masked())
 		default:
-			return peer.ErrorAt(at, "is %.60q, and a footprint of type %s is like %s", value, kind, examples[kind])
+			return peer.ErrorAt(at, "is %.60q, and a footprint of type %s is like %s", value, kind, exampleValues[kind])
 		}
 	}
 	return nil
 }
 
-// ParseNetwork takes one address too.
+// ParseNetwork reads a prefix, or a single address as a network of its own.
 func ParseNetwork(written string) (netip.Prefix, error) {
 	if one, err := netip.ParseAddr(written); err == nil {
 		return one.Unmap().Prefix(one.Unmap().BitLen())
@@ -190,7 +199,7 @@ func familyOf(p netip.Prefix) string {
 	return "ipv6cidr"
 }
 
-func (a Area) tidy() Area {
+func (a Area) normalized() Area {
 	sorted := func(values []string) []string { return slices.Compact(slices.Sorted(slices.Values(values))) }
 	return Area{setOf(a.Networks).Prefixes(), sorted(a.ASNs), sorted(a.Countries), sorted(a.Subdivisions), sorted(a.Others)}
 }
@@ -204,7 +213,7 @@ func setOf(networks []netip.Prefix, within ...[]netip.Prefix) *netipx.IPSet {
 	for _, others := range within {
 		b.Intersect(setOf(others))
 	}
-	set, _ := b.IPSet() // Each is valid.
+	set, _ := b.IPSet() // Every prefix is valid.
 	return set
 }
 
@@ -225,8 +234,8 @@ func (a Area) Objects() (objects []Object) {
 	if networks != nil {
 		add(familyOf(a.Networks[0]), networks)
 	}
-	for k, list := range a.lists() {
-		add(listTypes[k], *list)
+	for k, list := range a.codeLists() {
+		add(codeTypes[k], *list)
 	}
 	for _, other := range a.Others {
 		o, _ := peer.Decode[Object]("", []byte(other)) // It was written from one.

@@ -13,10 +13,10 @@ import (
 // differ in two kinds stay apart, since one with both lists would hold in more places.
 func Merge(areas []Area) (merged []Area) {
 	for _, a := range areas {
-		four := slices.IndexFunc(a.Networks, func(p netip.Prefix) bool { return !p.Addr().Is4() })
-		if four > 0 { // Written in one list, the two families would narrow one another to nothing.
+		firstIPv6 := slices.IndexFunc(a.Networks, func(p netip.Prefix) bool { return !p.Addr().Is4() })
+		if firstIPv6 > 0 { // Written in one list, the two families would narrow one another to nothing.
 			first := a
-			first.Networks, a.Networks = a.Networks[:four], a.Networks[four:]
+			first.Networks, a.Networks = a.Networks[:firstIPv6], a.Networks[firstIPv6:]
 			merged = append(merged, first)
 		}
 		merged = append(merged, a)
@@ -25,8 +25,10 @@ func Merge(areas []Area) (merged []Area) {
 		again = false
 		for i := 0; i < len(merged); i++ {
 			for j := len(merged) - 1; j > i; j-- {
-				if both, ok := join(merged[i], merged[j]); ok {
-					merged[i], merged, again = both, slices.Delete(merged, j, j+1), true
+				if both, ok := exactUnion(merged[i], merged[j]); ok {
+					merged[i] = both
+					merged = slices.Delete(merged, j, j+1)
+					again = true
 				}
 			}
 		}
@@ -35,7 +37,8 @@ func Merge(areas []Area) (merged []Area) {
 	return merged
 }
 
-func join(a, b Area) (Area, bool) {
+// exactUnion returns one area that holds just where either of two does, if there is such an area.
+func exactUnion(a, b Area) (Area, bool) {
 	switch {
 	case a.covers(b):
 		return a, true
@@ -50,17 +53,19 @@ func join(a, b Area) (Area, bool) {
 		if len(a.Networks) == 0 || len(b.Networks) == 0 || familyOf(a.Networks[0]) != familyOf(b.Networks[0]) {
 			return a, false
 		}
-		differences, a.Networks = 1, slices.Concat(a.Networks, b.Networks)
+		differences++
+		a.Networks = slices.Concat(a.Networks, b.Networks)
 	}
-	for k, list := range a.lists() {
-		if other := *b.lists()[k]; !slices.Equal(*list, other) {
-			differences, *list = differences+1, slices.Concat(*list, other)
+	for k, list := range a.codeLists() {
+		if other := *b.codeLists()[k]; !slices.Equal(*list, other) {
+			differences++
+			*list = slices.Concat(*list, other)
 		}
 	}
 	if differences > 1 {
 		return a, false
 	}
-	return a.tidy(), true
+	return a.normalized(), true
 }
 
 // Intersect returns the areas that are in one of some, and in one of others.
@@ -75,21 +80,29 @@ func Intersect(some, others []Area) (both []Area) {
 	return both
 }
 
+// narrowedBy returns the intersection of two areas. An empty list means everywhere, so an empty intersection needs the flag.
 func (a Area) narrowedBy(b Area) (_ Area, somewhere bool) {
-	if len(a.Networks) == 0 || len(b.Networks) == 0 {
-		a.Networks = slices.Concat(a.Networks, b.Networks)
-	} else if a.Networks = setOf(a.Networks, b.Networks).Prefixes(); len(a.Networks) == 0 {
-		return a, false
+	if len(a.Networks) == 0 {
+		a.Networks = b.Networks
+	} else if len(b.Networks) > 0 {
+		a.Networks = setOf(a.Networks, b.Networks).Prefixes()
+		if len(a.Networks) == 0 {
+			return a, false
+		}
 	}
-	for k, list := range a.lists() {
-		if other := *b.lists()[k]; len(*list) == 0 || len(other) == 0 {
+	for k, list := range a.codeLists() {
+		other := *b.codeLists()[k]
+		if len(*list) == 0 || len(other) == 0 {
 			*list = slices.Concat(*list, other)
-		} else if *list = slices.DeleteFunc(slices.Clone(*list), func(v string) bool { return !listed(other, v) }); len(*list) == 0 {
+			continue
+		}
+		*list = slices.DeleteFunc(slices.Clone(*list), func(v string) bool { return !contains(other, v) })
+		if len(*list) == 0 {
 			return a, false
 		}
 	}
 	a.Others = slices.Concat(a.Others, b.Others)
-	return a.tidy(), true
+	return a.normalized(), true
 }
 
 // Describe returns a text that stands for some areas. Two sets get the same text if Merge makes them alike.
@@ -101,16 +114,17 @@ func Describe(areas []Area) string {
 	return strings.Join(all, " or ")
 }
 
+// covers reports whether all of b is in the area.
 func (a Area) covers(b Area) bool {
 	has := func(all, some []string) bool {
-		return !slices.ContainsFunc(some, func(v string) bool { return !listed(all, v) })
+		return !slices.ContainsFunc(some, func(v string) bool { return !contains(all, v) })
 	}
 	allows := func(all, some []string) bool { return len(all) == 0 || len(some) > 0 && has(all, some) }
 	return allows(a.ASNs, b.ASNs) && allows(a.Countries, b.Countries) && allows(a.Subdivisions, b.Subdivisions) && has(b.Others, a.Others) &&
 		(len(a.Networks) == 0 || len(b.Networks) > 0 && !slices.ContainsFunc(b.Networks, func(p netip.Prefix) bool { return !a.hasNetwork(p) }))
 }
 
-func listed(sorted []string, value string) bool {
+func contains(sorted []string, value string) bool {
 	_, found := slices.BinarySearch(sorted, value)
 	return found
 }
@@ -120,6 +134,7 @@ func (a Area) hasNetwork(p netip.Prefix) bool {
 	return ok
 }
 
+// networkOf returns the one of the area's networks that has all of p.
 func (a Area) networkOf(p netip.Prefix) (netip.Prefix, bool) {
 	i, found := slices.BinarySearchFunc(a.Networks, p.Masked().Addr(), func(n netip.Prefix, first netip.Addr) int { return n.Addr().Compare(first) })
 	if !found {
@@ -130,27 +145,6 @@ func (a Area) networkOf(p netip.Prefix) (netip.Prefix, bool) {
 	}
 	return a.Networks[i], a.Networks[i].Bits() <= p.Bits() && a.Networks[i].Contains(p.Addr())
 }
-
-// Place is where a user agent is. What is not known is empty.
-type Place struct {
-	Network      netip.Prefix
-	ASN, Country string
-	// Subdivisions has one for each level, such as a nation and its county.
-	Subdivisions []string
-}
-
-// Has reports whether a place is known to be in the area. What cannot be evaluated is no match: a
-// country, a subdivision or an autonomous system that is not known, or a footprint of an unknown type.
-func (a Area) Has(p Place) bool {
-	within := func(values []string, codes ...string) bool {
-		return len(values) == 0 || slices.ContainsFunc(codes, func(code string) bool { return listed(values, code) })
-	}
-	return len(a.Others) == 0 && (len(a.Networks) == 0 || a.hasNetwork(p.Network)) &&
-		within(a.ASNs, p.ASN) && within(a.Countries, p.Country) && within(a.Subdivisions, p.Subdivisions...)
-}
-
-// NeedsAtlas reports whether the area has no client unless an Atlas can locate it.
-func (a Area) NeedsAtlas() bool { return len(a.ASNs)+len(a.Countries)+len(a.Subdivisions) > 0 }
 
 // Enclosing returns one list of footprints that holds in all of some areas. It holds nowhere else too,
 // unless there are several and one has two kinds, which a union cannot say.

@@ -20,7 +20,7 @@ func TestAMergeHoldsJustWhereOneOfItsAreasDoes(t *testing.T) {
 			for _, network := range some("10.0.0.0/25", "10.0.0.128/25", "10.0.0.0/8", "2001:db8::/32") {
 				a.Networks = append(a.Networks, netip.MustParsePrefix(network))
 			}
-			areas = append(areas, a.tidy())
+			areas = append(areas, a.normalized())
 		}
 		merged := Merge(areas)
 		var written []Area

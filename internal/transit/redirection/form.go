@@ -29,17 +29,17 @@ func formAt(endpoint string) Form {
 	return Standard
 }
 
-// lists has the keys that differ in OpenCaching. RFC 7975's reader takes them for invalid, and ignores them.
-type lists struct {
+// openCachingLists has the keys that differ in OpenCaching. RFC 7975's reader takes them for invalid, and ignores them.
+type openCachingLists struct {
 	DNS struct {
 		Subnet []string `json:"c-subnet"`
 	} `json:"dns"`
 	Scope []string `json:"scope"`
 }
 
-func (f Form) listsIn(body []byte) (l lists) {
+func (f Form) listsIn(body []byte) (l openCachingLists) {
 	if f == OpenCaching {
-		l, _ = peer.DecodeIgnoring[lists](body, []string{"/dns/*", "/scope/*"}) // Both are optional.
+		l, _ = peer.DecodeIgnoring[openCachingLists](body, []string{"/dns/*", "/scope/*"}) // Both are optional.
 	}
 	return l
 }

@@ -11,7 +11,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/transit/capabilities"
 	"github.com/tcdn/tcdn/internal/transit/signing"
 )
@@ -22,21 +21,17 @@ func fuzzRouter(f *testing.F) (*Router, *signing.Keys) {
 	if err := os.WriteFile(filepath.Join(dir, "keys"), []byte(`{"kty":"oct","k":"`+strings.Repeat("A", 43)+`"}`), 0o600); err != nil {
 		f.Fatal(err)
 	}
-	c, problems := kinds.Parse(filepath.Join(dir, "f"), []byte(`pid: "AS64500:0"
-upstreams:
+	c := parseConfig(f, dir, `upstreams:
   - {name: studio, pid: "AS64496:1", token: s, hosts: [w.test], signing: {keys: keys, hosts: [w.test/films/]}}
   - {name: news, pid: "AS64497:1", token: n, hosts: [n.test]}
 downstreams:
   - {name: east, pid: "AS64501:0", kind: cit-v2, url: "https://e.test", signing: keys, redirection: {direct: true, https: true},
-     rewrite: [{from: w.test, to: e.test/s/}, {from: n.test, to: e.test/n/}]}`), os.LookupEnv)
-	if c == nil {
-		f.Fatal(problems)
-	}
+     rewrite: [{from: w.test, to: e.test/s/}, {from: n.test, to: e.test/n/}]}`)
 	keys := c.Upstreams[0].Signing.Set
 	return New(c, Parts{
 		Targets: []*Target{{
 			Downstream: c.Downstreams[0], Signer: &signing.Signer{Keys: signing.Fixed(keys), Attribute: signing.Attribute},
-			Reach: Reach{Up: func() bool { return true }, Advertisement: func() *capabilities.Advertisement { return nil }},
+			State: State{Up: func() bool { return true }, Advertisement: func() *capabilities.Advertisement { return nil }},
 		}},
 		Verifiers: map[string]*signing.Verifier{"studio": {Keys: signing.Fixed(keys)}}, Count: func(_, _ string) {}, Log: zap.NewNop(),
 	}), keys

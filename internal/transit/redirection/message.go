@@ -1,5 +1,11 @@
 // Package redirection is the redirection interface (RFC 7975). It chooses a downstream for
 // a user agent's request, and asks it where to send that request.
+//
+// Its invariants:
+//   - No viewer is sent to a downstream that is paused or whose triggers are failing, since its copy could not be purged.
+//   - An HTTPS request is never sent to an HTTP location, and protected content goes only to a downstream that checks tokens.
+//   - The scope of an answer ends where the chosen downstream's footprint does, and an answer with a token has none.
+//   - A nonce is used up only once there is an answer, so that a request that went nowhere may be made again.
 package redirection
 
 import (
@@ -93,22 +99,23 @@ type DNSAnswer struct {
 
 // The error codes of section 4.7.
 const (
-	BadRequest     = 400
-	Failed         = 500
-	NoMetadata     = 501
-	Loop           = 502
-	TooManyHops    = 503
-	OutOfCapacity  = 504
-	NoDelivery     = 505
-	NoRedirection  = 506
-	informationals = 200
+	BadRequest    = 400
+	Failed        = 500
+	NoMetadata    = 501
+	Loop          = 502
+	TooManyHops   = 503
+	OutOfCapacity = 504
+	NoDelivery    = 505
+	NoRedirection = 506
+	// firstErrorCode is the lowest code that is not just informational.
+	firstErrorCode = 200
 )
 
 // Error is why a request is not redirected.
 type Error struct {
 	Code   int    `json:"error-code"`
 	Reason string `json:"reason,omitzero"`
-	// Status is that for a user agent, and Cause is for the log alone.
+	// Status is the HTTP status for a user agent, and Cause is for the log alone.
 	Status int   `json:"-"`
 	Cause  error `json:"-"`
 }
@@ -122,7 +129,7 @@ var reasons = map[int]string{
 	Failed: "no downstream CDN can take the request",
 }
 
-func standard(code int, cause error) *Error {
+func standardError(code int, cause error) *Error {
 	e := &Error{code, reasons[code], http.StatusServiceUnavailable, cause}
 	if code == NoMetadata {
 		e.Status = http.StatusNotFound
@@ -144,7 +151,7 @@ var (
 	}
 )
 
-// ParseRequest reads one, and passes over the keys that it does not know.
+// ParseRequest reads a request, and passes over the keys that it does not know.
 func (f Form) ParseRequest(body []byte) (*Request, *Error) {
 	r, err := peer.DecodeIgnoring[Request](body, optionalInRequest)
 	if r.MaxHops != nil && *r.MaxHops < 0 {
@@ -168,7 +175,8 @@ func (f Form) ParseRequest(body []byte) (*Request, *Error) {
 			d.Subnet = ""
 		}
 		d.Type, d.Class = strings.ToUpper(d.Type), strings.ToUpper(d.Class)
-		if err = required("dns.", "resolver-ip", d.Resolver, "qtype", d.Type, "qclass", d.Class, "qname", d.Name); err == nil && d.Type != "A" && d.Type != "AAAA" {
+		err = required("dns.", "resolver-ip", d.Resolver, "qtype", d.Type, "qclass", d.Class, "qname", d.Name)
+		if err == nil && d.Type != "A" && d.Type != "AAAA" {
 			err = peer.ErrorAt("dns.qtype", "must be A or AAAA")
 		}
 	}
@@ -229,7 +237,7 @@ func (r *Request) Client() (netip.Prefix, *Error) {
 	return netip.PrefixFrom(one, one.BitLen()), nil
 }
 
-// check is for a downstream's answer that is no error. It fills in what the standard's own examples leave out.
+// check validates a downstream's answer that is no error. It fills in what the standard's own examples leave out.
 func (a *Response) check(to *Request) error {
 	if h := a.HTTP; to.HTTP != nil {
 		a.DNS = nil

@@ -37,7 +37,7 @@ func (r *Router) Probe(ctx context.Context, downstream string, dial Dial) (findi
 	if networks := areas[0].Networks; len(networks) > 0 {
 		p.client = networks[0].Addr().String()
 	}
-	aimed := t.Advertisement() != nil && len(t.Advertisement().Targets) > 0
+	hasTargets := t.Advertisement() != nil && len(t.Advertisement().Targets) > 0
 	seen := map[rewrite.Prefix]bool{}
 	for _, s := range r.sources {
 		for _, m := range rewrite.New(s.Owns, t.Serves, t.Rules).Moves("") {
@@ -49,10 +49,10 @@ func (r *Router) Probe(ctx context.Context, downstream string, dial Dial) (findi
 				findings = append(findings, driver.Finding{Node: m.From.String(), Detail: "not tried, since it is a wildcard and not one host"})
 				continue
 			}
-			if t.modes("HTTP") != nil && (!t.Redirection.Direct || aimed || m.To.Host() != m.From.Host()) {
+			if t.modes("HTTP") != nil && (!t.Redirection.Direct || hasTargets || m.To.Host() != m.From.Host()) {
 				findings = append(findings, p.byHTTP(ctx, m))
 			}
-			if t.modes("DNS") != nil && wholeHost(m) && !strings.Contains(m.To.Host(), ":") && (!t.Redirection.Direct || aimed || m.To != m.From) {
+			if t.modes("DNS") != nil && wholeHost(m) && !strings.Contains(m.To.Host(), ":") && (!t.Redirection.Direct || hasTargets || m.To != m.From) {
 				findings = append(findings, p.byDNS(ctx, m))
 			}
 		}
@@ -67,20 +67,20 @@ type prober struct {
 	dial   Dial
 }
 
-func (p prober) aimOf(r *Request) capabilities.Target {
+func (p prober) redirectTargetOf(r *Request) capabilities.Target {
 	client, _ := r.Client() // It is the prober's own.
 	if r.DNS != nil {
-		return p.aimFor("DNS", r.DNS.Name, footprint.Place{Network: client}).Target
+		return p.redirectTargetFor("DNS", r.DNS.Name, footprint.Place{Network: client}).Target
 	}
-	return p.aimFor("HTTP", hostOf(r.HTTP.URI), footprint.Place{Network: client}).Target
+	return p.redirectTargetFor("HTTP", hostOf(r.HTTP.URI), footprint.Place{Network: client}).Target
 }
 
 func (p prober) ask(ctx context.Context, r *Request) (*answer, error) {
 	r.Path = []cdni.PID{p.pid}
 	if p.Redirection.Direct {
-		return direct(r, p.aimOf(r)), nil
+		return direct(r, p.redirectTargetOf(r)), nil
 	}
-	return request(ctx, p.Link, p.Redirection.URL, r)
+	return post(ctx, p.Link, p.Redirection.URL, r)
 }
 
 // declined is for a request that got no answer. A downstream may well lack a protocol.
@@ -129,8 +129,8 @@ func (p prober) certificate(ctx context.Context, address, name string) (string, 
 	}
 	defer func() { _ = raw.Close() }()
 	conn := tls.Client(raw, &tls.Config{MinVersion: tls.VersionTLS12, ServerName: name})
-	var chain []*x509.Certificate
 	err = conn.HandshakeContext(ctx)
+	chain := conn.ConnectionState().PeerCertificates
 	if e, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		chain, err = e.UnverifiedCertificates, e.Err
 		if p.TLS.RootCAs != nil {
@@ -140,7 +140,7 @@ func (p prober) certificate(ctx context.Context, address, name string) (string, 
 			}
 			_, err = chain[0].Verify(o)
 		}
-	} else if chain = conn.ConnectionState().PeerCertificates; err != nil {
+	} else if err != nil {
 		return "", fmt.Errorf("%s: no TLS handshake for %s: %w", address, name, err)
 	}
 	switch leaf := chain[0]; {

@@ -16,7 +16,6 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/transit/capabilities"
 	"github.com/tcdn/tcdn/internal/transit/footprint"
 	"github.com/tcdn/tcdn/internal/transit/signing"
 	"github.com/tcdn/tcdn/loopguard"
@@ -28,9 +27,9 @@ type Parts struct {
 	Targets []*Target
 	// Verifiers are by upstream.
 	Verifiers map[string]*signing.Verifier
-	// Spend reports whether a nonce is new, as store.Store does.
-	Spend func(nonce string, until time.Time) (bool, error)
-	// Fallback is as metadata.Service's. It is nil if no upstream has metadata.
+	// UseNonce records a nonce and reports whether it is new, as store.Store does.
+	UseNonce func(nonce string, until time.Time) (bool, error)
+	// Fallback returns an upstream's fallback target, as metadata.Service does. It is nil if no upstream has metadata.
 	Fallback func(ctx context.Context, upstream string, content rewrite.URL) (scheme, host string, err error)
 	// Count is told how each try at a downstream has gone: "answered", "cached", "refused" or "down".
 	Count func(downstream, outcome string)
@@ -45,23 +44,25 @@ type Router struct {
 	byName  map[string]*source
 }
 
-// source is an upstream, and its ways in the order in which they are preferred.
+// source is an upstream, and its routes in the order in which they are preferred.
 type source struct {
 	*config.Upstream
 	verifier *signing.Verifier
-	ways     []way
+	routes   []route
 }
 
-type way struct {
+// route is a downstream, and the map of one upstream's content to it.
+type route struct {
 	*Target
 	*rewrite.Map
 }
 
-// New makes no request.
+// New returns the router of a config. It makes no request.
 func New(c *config.Config, p Parts) *Router {
 	r := &Router{Parts: p, config: c, byName: map[string]*source{}}
 	for _, t := range p.Targets {
-		t.cache, t.breaker = newCache(), gobreaker.NewCircuitBreaker[*answer](gobreaker.Settings{
+		t.cache = newCache()
+		t.breaker = gobreaker.NewCircuitBreaker[*answer](gobreaker.Settings{
 			Timeout: cmp.Or(t.Breaker.OpenFor, cascade.DefaultOpenFor),
 			ReadyToTrip: func(c gobreaker.Counts) bool {
 				return int(c.ConsecutiveFailures) >= cmp.Or(t.Breaker.Failures, cascade.DefaultFailures)
@@ -76,12 +77,13 @@ func New(c *config.Config, p Parts) *Router {
 	for i := range c.Upstreams {
 		u := &c.Upstreams[i]
 		s := &source{Upstream: u, verifier: p.Verifiers[u.Name]}
-		r.sources, r.byName[u.Name] = append(r.sources, s), s
+		r.sources = append(r.sources, s)
+		r.byName[u.Name] = s
 	}
 	owners := c.Owners()
 	for _, t := range p.Targets {
 		for i, m := range owners.Maps(t.Serves, t.Rules) {
-			r.sources[i].ways = append(r.sources[i].ways, way{t, m})
+			r.sources[i].routes = append(r.sources[i].routes, route{t, m})
 		}
 	}
 	return r
@@ -102,19 +104,19 @@ type Result struct {
 func (r *Router) Answer(ctx context.Context, upstream string, req *Request) (*Result, *Error) {
 	switch hops := len(req.Path); {
 	case loopguard.Seen(req.Path, r.config.PID):
-		return nil, standard(Loop, nil)
+		return nil, standardError(Loop, nil)
 	case hops > cmp.Or(r.config.MaxHops, loopguard.DefaultMaxHops) || req.MaxHops != nil && hops > *req.MaxHops:
-		return nil, standard(TooManyHops, nil)
+		return nil, standardError(TooManyHops, nil)
 	}
 	v, refusal := r.byName[upstream].admit(ctx, req, false)
 	if refusal != nil {
 		return nil, refusal
 	}
-	result, refusal := r.route(ctx, v)
+	result, refusal := r.forward(ctx, v)
 	if refusal != nil {
 		return nil, refusal
 	}
-	return result, r.spend(v)
+	return result, r.useNonce(v)
 }
 
 // Redirect takes a user agent's own request, of which only the cookies may be among the Others.
@@ -132,77 +134,29 @@ func (r *Router) Redirect(ctx context.Context, h *HTTPRequest) (*Result, *Error)
 	refusal := refuse(http.StatusNotFound, "no upstream CDN has this content")
 	for _, s := range owners {
 		var v *visit
-		if v, refusal = s.admit(ctx, &Request{HTTP: h, Path: []cdni.PID{s.PID}}, true); refusal == nil {
-			return r.send(ctx, v)
+		v, refusal = s.admit(ctx, &Request{HTTP: h, Path: []cdni.PID{s.PID}}, true)
+		if refusal == nil {
+			return r.redirectViewer(ctx, v)
 		}
 	}
 	return nil, refusal
 }
 
-// send is for a user agent that has come itself, and has been admitted.
-func (r *Router) send(ctx context.Context, v *visit) (*Result, *Error) {
-	result, refusal := r.route(ctx, v)
+// redirectViewer is for a user agent that has come itself, and has been admitted.
+func (r *Router) redirectViewer(ctx context.Context, v *visit) (*Result, *Error) {
+	result, refusal := r.forward(ctx, v)
 	if refusal != nil {
 		return r.fallBack(ctx, v, refusal)
 	}
-	refusal = r.spend(v)
+	refusal = r.useNonce(v)
 	if refusal == nil && v.token != nil {
 		result.Cookie = v.verifier.Renew(ctx, v.token)
 	}
 	return result, refusal
 }
 
-// candidate is a way that can take a request.
-type candidate struct {
-	way
-	// around is how far round the client it would be chosen too.
-	around netip.Prefix
-	// there is the request's URI or name at the downstream.
-	there string
-	aim   capabilities.Target
-	load  capabilities.Load
-}
-
-// candidates returns those that have the client, first the ones below their soft limits. With none, it says what the one that came nearest lacks.
-func (r *Router) candidates(v *visit) ([]candidate, *Error) {
-	var all []candidate
-	place, located := r.config.Redirect.Atlas.Locate(v.client)
-	lacks := []int{NoMetadata, NoRedirection, NoDelivery, Failed, Loop, TooManyHops, Failed, OutOfCapacity}
-	nearest, why := 0, errors.New("no downstream with redirection serves it")
-	for _, w := range v.ways {
-		there, served, possible := v.nameAt(w)
-		var aim aim
-		if w.Redirection.Direct {
-			aim = w.aimFor(v.protocol(), v.hostIn(there), place)
-			possible = possible && v.leaves(there, aim.Target)
-		}
-		load, loadAround := w.load(place, located)
-		unread := w.unread()
-		modes, delivery := w.modes(v.protocol()), w.delivery(v.scheme)
-		modesAround, inModes := fitOf(modes, place, located)
-		deliveryAround, inDelivery := fitOf(delivery, place, located)
-		failed := slices.Index([]bool{
-			served, possible && modes != nil || unread, (delivery != nil || unread) && (!v.protected || w.Signer != nil), inModes && inDelivery && !unread, !w.Is.CIT || !loopguard.Seen(v.Path, w.PID),
-			w.Redirection.Direct || v.MaxHops == nil || len(v.Path) < *v.MaxHops, w.Up() && w.breaker.State() != gobreaker.StateOpen, load < capabilities.Full,
-		}, false)
-		if failed < 0 {
-			around := footprint.Narrower(footprint.Narrower(modesAround, deliveryAround), footprint.Narrower(aim.around, loadAround))
-			all = append(all, candidate{w, around, there, aim.Target, load})
-		} else if failed > nearest {
-			nearest, why = failed, errors.New(w.Name+" "+[]string{
-				"", "does not take that kind of redirection", "lacks the delivery protocol, or signing", "does not have the client in its footprint, or its advertisement has not been read",
-				"is in the cdn-path", "is past max-hops", "is paused, or its breaker is open", "is at a capacity limit",
-			}[failed])
-		}
-	}
-	if all == nil {
-		return nil, standard(lacks[nearest], why)
-	}
-	slices.SortStableFunc(all, func(a, b candidate) int { return int(a.load - b.load) })
-	return all, nil
-}
-
-func (r *Router) route(ctx context.Context, v *visit) (*Result, *Error) {
+// forward asks each candidate in turn, until one answers.
+func (r *Router) forward(ctx context.Context, v *visit) (*Result, *Error) {
 	all, refusal := r.candidates(v)
 	if refusal != nil {
 		return nil, refusal
@@ -230,17 +184,18 @@ func (r *Router) route(ctx context.Context, v *visit) (*Result, *Error) {
 			break
 		}
 	}
-	return nil, standard(code, errors.Join(causes...))
+	return nil, standardError(code, errors.Join(causes...))
 }
 
+// try asks one candidate, and returns the outcome for Count.
 func (r *Router) try(ctx context.Context, v *visit, c candidate) (_ *Result, outcome string, err error) {
-	onward, signedFirst := v.onward(c, r.config.PID), v.token != nil && c.Signing.InRequest
+	onward, signedFirst := v.downstreamRequest(c, r.config.PID), v.token != nil && c.Signing.InRequest
 	if signedFirst {
-		if onward.HTTP.URI, err = v.sign(ctx, c, c.there); err != nil {
+		if onward.HTTP.URI, err = v.sign(ctx, c, c.mapped); err != nil {
 			return nil, "refused", err
 		}
 	}
-	a, cached, err := c.ask(ctx, v.Name, onward, c.aim, v.client, !signedFirst)
+	a, cached, err := c.ask(ctx, v.Name, onward, c.redirectTo, v.client, !signedFirst)
 	switch {
 	case err != nil && !errors.As(err, new(*Error)):
 		return nil, "down", err
@@ -249,7 +204,7 @@ func (r *Router) try(ctx context.Context, v *visit, c candidate) (_ *Result, out
 	case v.scheme == "https" && !isHTTPS(a.HTTP.Location):
 		return nil, "refused", errDowngrade
 	}
-	result := v.resultOf(a, c.around)
+	result := v.resultOf(a, c.scope)
 	if r.config.MaskPIDs {
 		result.Path = nil
 	}
@@ -264,8 +219,8 @@ func (r *Router) try(ctx context.Context, v *visit, c candidate) (_ *Result, out
 	return result, "answered", nil
 }
 
-// spend comes last, so that a request that could go nowhere may be made again.
-func (r *Router) spend(v *visit) *Error {
+// useNonce comes last, so that a request that could go nowhere may be made again.
+func (r *Router) useNonce(v *visit) *Error {
 	t := v.token
 	if t == nil || t.Nonce == nil {
 		return nil
@@ -274,7 +229,8 @@ func (r *Router) spend(v *visit) *Error {
 	if t.Expires == nil { // The store must not grow for ever (RFC 9246, section 2.1.7).
 		until = time.Now().Add(v.Signing.NonceLifetime)
 	}
-	switch fresh, err := r.Spend(fmt.Sprintf("%q %q %q", v.Name, v.url.Key(), *t.Nonce), until); {
+	fresh, err := r.UseNonce(fmt.Sprintf("%q %q %q", v.Name, v.url.Key(), *t.Nonce), until)
+	switch {
 	case err != nil:
 		return &Error{Failed, "the nonce cannot be stored", http.StatusServiceUnavailable, err}
 	case !fresh:
@@ -284,10 +240,10 @@ func (r *Router) spend(v *visit) *Error {
 }
 
 // within returns the parts of some ranges that are in a network.
-func within(ranges []netip.Prefix, around netip.Prefix) (parts []string) {
+func within(ranges []netip.Prefix, scope netip.Prefix) (parts []string) {
 	for _, network := range ranges {
-		if network.Overlaps(around) {
-			parts = append(parts, footprint.Narrower(network, around).String())
+		if network.Overlaps(scope) {
+			parts = append(parts, footprint.Narrower(network, scope).String())
 		}
 	}
 	return parts

@@ -22,14 +22,14 @@ import (
 	"github.com/tcdn/tcdn/internal/transit/signing"
 )
 
-// directFor is how long an answer stands that tcdn makes itself, and so how
+// directLifetime is how long an answer stands that tcdn makes itself, and so how
 // long an upstream may go on using a downstream that has failed.
-const directFor = 30 * time.Second
+const directLifetime = 30 * time.Second
 
 var errDowngrade = errors.New("it answers an HTTPS request with an HTTP location")
 
-// request makes one request. An error is either a *Error of the downstream's own, or says that it is failing.
-func request(ctx context.Context, link *exchange.Link, endpoint string, r *Request) (*answer, error) {
+// post asks a downstream once. An *Error is its refusal, and any other error means that it is failing.
+func post(ctx context.Context, link *exchange.Link, endpoint string, r *Request) (*answer, error) {
 	form := formAt(endpoint)
 	req, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, bytes.NewReader(form.writeRequest(r)))
 	if err != nil {
@@ -37,7 +37,7 @@ func request(ctx context.Context, link *exchange.Link, endpoint string, r *Reque
 	}
 	// The nil key has a request sent again if its idle connection has just been closed.
 	req.Header = http.Header{"Content-Type": {RequestType}, "Accept": {ResponseType}, "Idempotency-Key": nil}
-	a := &answer{had: time.Now()}
+	a := &answer{requested: time.Now()}
 	resp, err := link.DoUpTo(req, MaxMessage)
 	if err != nil {
 		return nil, exchange.Cause(err)
@@ -49,7 +49,7 @@ func request(ctx context.Context, link *exchange.Link, endpoint string, r *Reque
 	parsed, err := peer.DecodeIgnoring[Response](body, optionalInResponse)
 	a.Response = &parsed
 	switch {
-	case err == nil && a.Error != nil && a.Error.Code >= informationals:
+	case err == nil && a.Error != nil && a.Error.Code >= firstErrorCode:
 		return nil, a.Error
 	case resp.Status != http.StatusOK:
 		return nil, fmt.Errorf("it answers %d", resp.Status)
@@ -64,8 +64,8 @@ func request(ctx context.Context, link *exchange.Link, endpoint string, r *Reque
 			a.ranges = append(a.ranges, network.Masked())
 		}
 	}
-	if len(resp.Body) <= maxKept {
-		a.expires = peer.FreshnessOf(resp.Header, a.had, 0).Expires
+	if len(resp.Body) <= maxCachedSize {
+		a.expires = peer.FreshnessOf(resp.Header, a.requested, 0).Expires
 	}
 	return a, nil
 }
@@ -73,62 +73,64 @@ func request(ctx context.Context, link *exchange.Link, endpoint string, r *Reque
 // Target is a downstream that takes redirections.
 type Target struct {
 	config.Downstream
-	Reach
+	State
 	Link *exchange.Link
 	// Signer is nil if it does not enforce URI signing.
 	Signer *signing.Signer
 
-	// breaker is its own, so that a failing request router holds up no purge.
+	// breaker is apart from that of its triggers, so that a failing request router holds up no purge.
 	breaker *gobreaker.CircuitBreaker[*answer]
 	cache   *cache
 }
 
-// ask returns a cached answer if there is one. keep is false for a request that will never come again.
-func (t *Target) ask(ctx context.Context, upstream string, r *Request, aim capabilities.Target, client netip.Prefix, keep bool) (a *answer, cached bool, err error) {
+// ask returns a cached answer if there is one. cacheable is false for a request that will never come again.
+func (t *Target) ask(ctx context.Context, upstream string, r *Request, redirectTo capabilities.Target, client netip.Prefix, cacheable bool) (a *answer, cached bool, err error) {
 	if t.Redirection.Direct {
-		return direct(r, aim), false, nil
+		return direct(r, redirectTo), false, nil
 	}
-	e := entryOf(upstream, r)
+	e := cacheKeyOf(upstream, r)
 	a = t.cache.get(e, client)
 	if a != nil {
 		return a, true, nil
 	}
 	a, err = t.breaker.Execute(func() (*answer, error) {
-		a, err := request(ctx, t.Link, t.Redirection.URL, r)
+		a, err := post(ctx, t.Link, t.Redirection.URL, r)
 		if ctx.Err() != nil {
 			return nil, context.Canceled
 		}
 		return a, err
 	})
-	if err == nil && keep && time.Now().Before(a.expires) {
+	if err == nil && cacheable && time.Now().Before(a.expires) {
 		t.cache.put(e, a)
 	}
 	return a, false, err
 }
 
 // direct answers for a downstream with its redirect target or, if that is zero, with the name that the request has there.
-func direct(r *Request, aim capabilities.Target) *answer {
-	a := &answer{Response: &Response{Path: r.Path}, expires: time.Now().Add(directFor + time.Second/2)}
+func direct(r *Request, redirectTo capabilities.Target) *answer {
+	a := &answer{Response: &Response{Path: r.Path}, expires: time.Now().Add(directLifetime + time.Second/2)}
 	a.ranges = []netip.Prefix{netip.PrefixFrom(netip.IPv4Unspecified(), 0), netip.PrefixFrom(netip.IPv6Unspecified(), 0)}
-	if h := r.HTTP; h == nil {
-		a.DNS = &DNSAnswer{TTL: uint32(directFor / time.Second)}
-		switch address, err := netip.ParseAddr(aim.DNS.Host); {
+	h := r.HTTP
+	if h == nil {
+		a.DNS = &DNSAnswer{TTL: uint32(directLifetime / time.Second)}
+		switch address, err := netip.ParseAddr(redirectTo.DNS.Host); {
 		case err != nil:
-			a.DNS.CNAME = []string{cmp.Or(aim.DNS.Host, r.DNS.Name)}
+			a.DNS.CNAME = []string{cmp.Or(redirectTo.DNS.Host, r.DNS.Name)}
 		case address.Is4():
-			a.DNS.A = []string{aim.DNS.Host}
+			a.DNS.A = []string{redirectTo.DNS.Host}
 		default:
-			a.DNS.AAAA = []string{aim.DNS.Host}
+			a.DNS.AAAA = []string{redirectTo.DNS.Host}
 		}
-	} else if a.HTTP = (&HTTPAnswer{Status: http.StatusFound, Version: h.Version, Location: h.URI}); h.Method != http.MethodGet && h.Method != http.MethodHead {
-		a.HTTP.Status = http.StatusTemporaryRedirect
+		return a
 	}
-	if a.HTTP != nil {
-		a.HTTP.Reason = http.StatusText(a.HTTP.Status)
-		if aim.HTTP.Host != "" {
-			a.HTTP.Location = aim.HTTP.Location(r.HTTP.URI)
-		}
+	status, location := http.StatusFound, h.URI
+	if h.Method != http.MethodGet && h.Method != http.MethodHead {
+		status = http.StatusTemporaryRedirect
 	}
+	if redirectTo.HTTP.Host != "" {
+		location = redirectTo.HTTP.Location(h.URI)
+	}
+	a.HTTP = &HTTPAnswer{Status: status, Version: h.Version, Reason: http.StatusText(status), Location: location}
 	return a
 }
 

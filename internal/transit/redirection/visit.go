@@ -31,13 +31,14 @@ type visit struct {
 	// url has no token. For DNS it is the root of the name, and scheme is empty.
 	url    rewrite.URL
 	scheme string
-	// spelled is url as it was asked for, if that differs.
-	spelled *rewrite.URL
-	// token is nil for content that is not protected, and where the upstream is to sign the answer.
+	// asSpelled is url as it was asked for, if that differs.
+	asSpelled *rewrite.URL
+	// protected is set if the content needs a token.
 	protected bool
-	token     *signing.Token
-	// own is set if the user agent has come itself.
-	own bool
+	// token is nil for content that is not protected, and where the upstream is to sign the answer.
+	token *signing.Token
+	// fromViewer is set if the user agent has come itself.
+	fromViewer bool
 }
 
 // parse takes the token out of the URI of an upstream that signs, and makes that normal,
@@ -45,7 +46,8 @@ type visit struct {
 func (s *source) parse(uri string) (u rewrite.URL, bare, token string, err error) {
 	if s.verifier != nil {
 		bare, token, _ = signing.Cut(uri, s.Signing.Attribute)
-		if u, err = rewrite.ParseURL(signing.Normalize(bare)); err != nil || s.Signing.Protects.Has(u) {
+		u, err = rewrite.ParseURL(signing.Normalize(bare))
+		if err != nil || s.Signing.Protects.Has(u) {
 			return u, bare, token, err
 		}
 	}
@@ -58,8 +60,9 @@ func (s *source) protects(uri string) bool {
 	return s.verifier != nil && s.Signing.Protects.Has(u)
 }
 
-func (s *source) admit(ctx context.Context, r *Request, own bool) (*visit, *Error) {
-	v := &visit{source: s, Request: r, own: own}
+// admit checks that a request is for the upstream's content, and that any token it needs is good.
+func (s *source) admit(ctx context.Context, r *Request, fromViewer bool) (*visit, *Error) {
+	v := &visit{source: s, Request: r, fromViewer: fromViewer}
 	var refusal *Error
 	if v.client, refusal = r.Client(); refusal != nil {
 		return nil, refusal
@@ -72,10 +75,12 @@ func (s *source) admit(ctx context.Context, r *Request, own bool) (*visit, *Erro
 		if isHTTPS(r.HTTP.URI) {
 			v.scheme = "https"
 		}
-	} else if key = "dns.qname"; strings.ContainsAny(r.DNS.Name, "/?#:") {
-		err = errors.New("not a domain name")
 	} else {
+		key = "dns.qname"
 		v.url, err = rewrite.ParseURL("http://" + strings.TrimSuffix(r.DNS.Name, ".") + "/")
+		if strings.ContainsAny(r.DNS.Name, "/?#:") {
+			err = errors.New("not a domain name")
+		}
 	}
 	switch {
 	case err != nil:
@@ -94,7 +99,7 @@ func (s *source) admit(ctx context.Context, r *Request, own bool) (*visit, *Erro
 	}
 	if bare != v.url.String() {
 		if u, err := rewrite.ParseURL(bare); err == nil && u.Key() != v.url.Key() {
-			v.spelled = &u
+			v.asSpelled = &u
 		}
 	}
 	return v, v.authorize(ctx, token)
@@ -109,14 +114,15 @@ func (v *visit) authorize(ctx context.Context, inURI string) *Error {
 	if inURI == "" && len(tokens) > 1 {
 		tokens = tokens[1:]
 	}
-	if tokens[0] == "" && !v.own {
+	if tokens[0] == "" && !v.fromViewer {
 		return nil // The upstream signs the location that it is given (RFC 9246, section 4.3).
 	}
 	const most = 4
 	var first error
 	for _, token := range tokens[:min(len(tokens), most)] {
 		var err error
-		if v.token, err = v.verifier.Verify(ctx, token, v.url.String(), v.client.Addr()); err == nil {
+		v.token, err = v.verifier.Verify(ctx, token, v.url.String(), v.client.Addr())
+		if err == nil {
 			return nil
 		}
 		if !errors.As(err, new(*signing.Rejection)) {
@@ -139,18 +145,18 @@ func (v *visit) protocol() string {
 func wholeHost(m rewrite.Move) bool { return m.From.Path() == "/" && m.To.Path() == "/" }
 
 // nameAt returns the URI or the name that a request has at a downstream. It is not possible to go
-// there by DNS unless the whole host moves as one.
-func (v *visit) nameAt(w way) (there string, served, possible bool) {
-	there, served = w.URL(v.url)
-	if v.spelled != nil { // A purge goes on as it is spelled, and must meet what is cached.
-		if same, ok := w.URL(*v.spelled); ok && signing.Normalize(same) == signing.Normalize(there) {
-			there = same
+// mapped by DNS unless the whole host moves as one.
+func (v *visit) nameAt(w route) (mapped string, served, possible bool) {
+	mapped, served = w.URL(v.url)
+	if v.asSpelled != nil { // A purge goes on as it is spelled, and must meet what is cached.
+		if same, ok := w.URL(*v.asSpelled); ok && signing.Normalize(same) == signing.Normalize(mapped) {
+			mapped = same
 		}
 	}
 	if v.DNS == nil {
-		return there, served, true
+		return mapped, served, true
 	}
-	host, name := hostOf(v.url.String()), hostOf(there)
+	host, name := hostOf(v.url.String()), hostOf(mapped)
 	moves := w.Moves(host)
 	possible = served && !strings.Contains(name, ":") && !slices.ContainsFunc(moves, func(m rewrite.Move) bool {
 		return m.From.Path() != m.To.Path() || m.To.Host() != name
@@ -162,38 +168,38 @@ func (v *visit) nameAt(w way) (there string, served, possible bool) {
 }
 
 // hostIn returns the host of what nameAt has returned.
-func (v *visit) hostIn(there string) string {
+func (v *visit) hostIn(mapped string) string {
 	if v.DNS != nil {
-		return strings.ToLower(strings.TrimSuffix(there, "."))
+		return strings.ToLower(strings.TrimSuffix(mapped, "."))
 	}
-	return hostOf(there)
+	return hostOf(mapped)
 }
 
-// leaves reports whether a direct redirection sends a viewer to another host than the one that it has asked.
-func (v *visit) leaves(there string, aim capabilities.Target) bool {
+// changesHost reports whether a direct redirection sends a viewer to another host than the one that it has asked.
+func (v *visit) changesHost(mapped string, redirectTo capabilities.Target) bool {
 	if v.DNS != nil {
-		there = cmp.Or(aim.DNS.Host, there)
-	} else if aim.HTTP.Host != "" {
-		there = aim.HTTP.Location(there)
+		mapped = cmp.Or(redirectTo.DNS.Host, mapped)
+	} else if redirectTo.HTTP.Host != "" {
+		mapped = redirectTo.HTTP.Location(mapped)
 	}
-	return v.hostIn(there) != hostOf(v.url.String())
+	return v.hostIn(mapped) != hostOf(v.url.String())
 }
 
-// onward returns the request for a downstream.
-func (v *visit) onward(c candidate, own cdni.PID) *Request {
+// downstreamRequest returns the request for a downstream.
+func (v *visit) downstreamRequest(c candidate, own cdni.PID) *Request {
 	r := &Request{Path: append(slices.Clip(v.Path), own), MaxHops: v.MaxHops}
 	if v.DNS != nil {
 		r.DNS = new(*v.DNS)
-		r.DNS.Name = c.there
+		r.DNS.Name = c.mapped
 		return r
 	}
 	r.HTTP = new(*v.HTTP)
-	r.HTTP.URI, r.HTTP.Others = c.there, maps.Clone(v.HTTP.Others)
-	if v.own || v.protected {
+	r.HTTP.URI, r.HTTP.Others = c.mapped, maps.Clone(v.HTTP.Others)
+	if v.fromViewer || v.protected {
 		delete(r.HTTP.Others, cookieKey)
 	}
 	if r.HTTP.Others[hostKey] != nil {
-		r.HTTP.Others[hostKey] = text.Value(hostOf(c.there))
+		r.HTTP.Others[hostKey] = text.Value(hostOf(c.mapped))
 	}
 	return r
 }
@@ -203,17 +209,17 @@ func (v *visit) sign(ctx context.Context, c candidate, location string) (string,
 	if _, _, signed := signing.Cut(location, c.Signer.Attribute); signed {
 		return location, nil
 	}
-	there, _, _ := strings.Cut(signing.Normalize(c.there), "?")
+	mapped, _, _ := strings.Cut(signing.Normalize(c.mapped), "?")
 	return c.Signer.Redirect(ctx, v.token, location, func(folder, rest string) bool {
 		u, err := rewrite.ParseURL(folder)
 		moved, ok := c.URL(u)
-		return err == nil && ok && signing.Normalize(moved+rest) == there && v.Signing.Protects.Has(u)
+		return err == nil && ok && signing.Normalize(moved+rest) == mapped && v.Signing.Protects.Has(u)
 	})
 }
 
 // resultOf puts an answer in the upstream's names. Its scope ends where tcdn might have chosen another downstream.
-func (v *visit) resultOf(a *answer, around netip.Prefix) *Result {
-	r := &Result{Response: Response{Path: a.Path, Scope: Scope{within(a.ranges, around)}}, Expires: a.expires}
+func (v *visit) resultOf(a *answer, scope netip.Prefix) *Result {
+	r := &Result{Response: Response{Path: a.Path, Scope: Scope{within(a.ranges, scope)}}, Expires: a.expires}
 	if v.DNS != nil {
 		r.DNS = new(*a.DNS)
 		r.DNS.Name = v.DNS.Name
