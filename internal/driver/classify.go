@@ -16,6 +16,11 @@ import (
 // defaultPause slows a lane when the downstream does not say for how long.
 const defaultPause = time.Second
 
+// CredentialError says that no credentials could be had. It has none of the config's secrets in it.
+type CredentialError struct{ Issuer, Cause string }
+
+func (e *CredentialError) Error() string { return "no credentials for " + e.Issuer + ": " + e.Cause }
+
 // Classify says what a lane is to do about an error of a request.
 func Classify(err error) cascade.Report {
 	r := cascade.Report{Err: err}

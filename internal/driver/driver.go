@@ -1,4 +1,9 @@
 // Package driver has what the drivers have in common. Each is in a folder below it.
+//
+// A driver makes requests and classifies their answers. It never retries a leg or stores one: the lane
+// does that, by the Report. It reports complete only on the downstream's own word that the objects have
+// gone, and processed for anything less. A fault that every leg would meet, such as a wrong URL or
+// token, fails none of them: they wait until an operator has mended it.
 package driver
 
 import (

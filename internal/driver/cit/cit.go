@@ -1,4 +1,8 @@
 // Package cit is the driver for downstreams that speak a dialect of CI/T.
+//
+// A Send whose request was written and whose answer was lost is reported as Unsure, since the downstream
+// may have the trigger. A status carries a fingerprint of the trigger that it quotes, so that the lane can
+// tell when a downstream has reused a location. A Driver holds only what it can learn again by asking.
 package cit
 
 import (
@@ -33,9 +37,9 @@ func New(client *cdni.Client, pid cdni.PID, timeout time.Duration) *Driver {
 	return &Driver{client: client, pid: pid, timeout: timeout}
 }
 
-// limit returns a request's context, and the wait to ask for. Until the
+// withTimeout returns a request's context, and the wait to ask for. Until the
 // downstream is known to honour waits, one must fit inside the timeout.
-func (d *Driver) limit(ctx context.Context, wait time.Duration) (context.Context, context.CancelFunc, time.Duration) {
+func (d *Driver) withTimeout(ctx context.Context, wait time.Duration) (context.Context, context.CancelFunc, time.Duration) {
 	timeout := d.timeout
 	if d.waits.Load() {
 		timeout += wait
@@ -55,7 +59,7 @@ func (d *Driver) answered(a cdni.Answer) cascade.Report {
 
 // Send implements cascade.Driver.
 func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
-	ctx, cancel, wait := d.limit(ctx, o.Wait)
+	ctx, cancel, wait := d.withTimeout(ctx, o.Wait)
 	defer cancel()
 	var written atomic.Bool
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
@@ -69,7 +73,7 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	if err == nil {
 		r := d.answered(a)
 		if a.Status == nil || !a.Status.State.Finished() {
-			r.Identity = cmp.Or(d.identityOf(a), identity(o.Trigger))
+			r.Identity = cmp.Or(d.fingerprintOf(a), fingerprint(o.Trigger))
 		}
 		return r
 	}
@@ -91,46 +95,46 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 
 // Poll implements cascade.Driver.
 func (d *Driver) Poll(ctx context.Context, location, etag string, wait time.Duration) cascade.Report {
-	ctx, cancel, wait := d.limit(ctx, wait)
+	ctx, cancel, wait := d.withTimeout(ctx, wait)
 	defer cancel()
 	a, err := d.client.Get(ctx, location, cdni.Options{ETag: etag, Wait: wait})
 	if err != nil {
 		return classifyExisting(err)
 	}
-	return d.about(a)
+	return d.statusReport(a)
 }
 
-// about is for an answer about a trigger that was sent earlier.
-func (d *Driver) about(a cdni.Answer) cascade.Report {
+// statusReport is for an answer about a trigger that was sent earlier.
+func (d *Driver) statusReport(a cdni.Answer) cascade.Report {
 	r := d.answered(a)
-	r.Identity = d.identityOf(a)
+	r.Identity = d.fingerprintOf(a)
 	return r
 }
 
-func (d *Driver) identityOf(a cdni.Answer) uint64 {
+func (d *Driver) fingerprintOf(a cdni.Answer) uint64 {
 	if a.Status == nil {
 		return 0
 	}
-	return identity(Quoted(d.client.Dialect, a.Body))
+	return fingerprint(Quoted(d.client.Dialect, a.Body))
 }
 
 // Cancel implements cascade.Driver.
 func (d *Driver) Cancel(ctx context.Context, location string, path []cdni.PID) cascade.Report {
-	ctx, cancel, _ := d.limit(ctx, 0)
+	ctx, cancel, _ := d.withTimeout(ctx, 0)
 	defer cancel()
-	return d.ordered(d.client.Cancel(ctx, location, path))
+	return d.commandReport(d.client.Cancel(ctx, location, path))
 }
 
 // Start implements cascade.Driver.
 func (d *Driver) Start(ctx context.Context, location string) cascade.Report {
-	ctx, cancel, _ := d.limit(ctx, 0)
+	ctx, cancel, _ := d.withTimeout(ctx, 0)
 	defer cancel()
-	return d.ordered(d.client.Start(ctx, location))
+	return d.commandReport(d.client.Start(ctx, location))
 }
 
-func (d *Driver) ordered(a cdni.Answer, err error) cascade.Report {
+func (d *Driver) commandReport(a cdni.Answer, err error) cascade.Report {
 	if err == nil {
-		return d.about(a)
+		return d.statusReport(a)
 	}
 	r := classifyOptional(err)
 	if r.Verdict == cascade.Gone {
@@ -142,7 +146,7 @@ func (d *Driver) ordered(a cdni.Answer, err error) cascade.Report {
 
 // Delete implements cascade.Driver.
 func (d *Driver) Delete(ctx context.Context, location string) cascade.Report {
-	ctx, cancel, _ := d.limit(ctx, 0)
+	ctx, cancel, _ := d.withTimeout(ctx, 0)
 	defer cancel()
 	if err := d.client.Delete(ctx, location); err != nil {
 		return classifyOptional(err)

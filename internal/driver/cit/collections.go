@@ -12,9 +12,9 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 )
 
-// rediscover is the least time between readings of the root, which in v1
+// rediscoverAfter is the least time between readings of the root, which in v1
 // lists every trigger.
-const rediscover = time.Minute
+const rediscoverAfter = time.Minute
 
 // collections remembers where a downstream lists its open triggers.
 type collections struct {
@@ -35,7 +35,7 @@ func (d *Driver) Open(ctx context.Context) (func(location string) bool, cascade.
 	c := &d.collections
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.views == nil && time.Since(c.found) > rediscover {
+	if c.views == nil && time.Since(c.found) > rediscoverAfter {
 		if err := d.discover(ctx); err != nil {
 			return nil, c.failed(err)
 		}
@@ -70,7 +70,7 @@ func (c *collections) failed(err error) cascade.Report {
 }
 
 func (d *Driver) discover(ctx context.Context) error {
-	ctx, cancel, _ := d.limit(ctx, 0)
+	ctx, cancel, _ := d.withTimeout(ctx, 0)
 	defer cancel()
 	root, _, err := d.client.List(ctx, d.client.Root, cdni.Options{})
 	if err != nil {
@@ -88,7 +88,7 @@ func (d *Driver) discover(ctx context.Context) error {
 }
 
 func (d *Driver) refresh(ctx context.Context, v *view) error {
-	ctx, cancel, _ := d.limit(ctx, 0)
+	ctx, cancel, _ := d.withTimeout(ctx, 0)
 	defer cancel()
 	list, etag, err := d.client.List(ctx, v.url, cdni.Options{ETag: v.etag})
 	if errors.Is(err, cdni.ErrNotModified) {

@@ -13,7 +13,7 @@ import (
 
 // Identify implements cascade.Identifier, by the cdn-id of the root (RFC 8007, section 5.1.3; v2, "Trigger Index").
 func (d *Driver) Identify(ctx context.Context) cascade.Report {
-	ctx, cancel, _ := d.limit(ctx, 0)
+	ctx, cancel, _ := d.withTimeout(ctx, 0)
 	defer cancel()
 	own, err := d.client.CDN(ctx)
 	// A server that does not let its root be read has no way to say.
@@ -34,7 +34,7 @@ func (d *Driver) Identity() (cdni.PID, bool) {
 
 // Probe implements driver.Driver.
 func (d *Driver) Probe(ctx context.Context) []driver.Finding {
-	ctx, cancel, _ := d.limit(ctx, 0)
+	ctx, cancel, _ := d.withTimeout(ctx, 0)
 	defer cancel()
 	own, err := d.client.CDN(ctx)
 	if own != "" && !strings.EqualFold(string(own), string(d.pid)) {

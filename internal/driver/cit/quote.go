@@ -37,9 +37,9 @@ func Quoted(d cdni.Dialect, status cdni.Raw) *cdni.Trigger {
 	return cmd.Trigger
 }
 
-// identity tells one trigger from another by its action and its items, in any order
+// fingerprint tells one trigger from another by its action and its items, in any order
 // and under either scheme. It is zero for none.
-func identity(t *cdni.Trigger) (sum uint64) {
+func fingerprint(t *cdni.Trigger) (sum uint64) {
 	if t == nil {
 		return 0
 	}

@@ -26,7 +26,7 @@ type attendance struct {
 }
 
 // take notes who is there now. A cache that lasts may come back at another address, so a stranger could be any node that has left.
-func (a *attendance) take(origins []string, lasts bool, now time.Time) {
+func (a *attendance) take(origins []string, persistent bool, now time.Time) {
 	maps.DeleteFunc(a.Left, func(_ string, at time.Time) bool { return now.Sub(at) > longestAbsence })
 	for _, origin := range origins {
 		if slices.Contains(a.Present, origin) {
@@ -35,7 +35,7 @@ func (a *attendance) take(origins []string, lasts bool, now time.Time) {
 		_, known := a.Left[origin]
 		latest := origin
 		for other, at := range a.Left {
-			if other != origin && (known || !lasts) {
+			if other != origin && (known || !persistent) {
 				continue
 			}
 			if a.Owed.IsZero() || at.Before(a.Owed) {
@@ -84,7 +84,8 @@ func (r *roster) WatchNodes(ctx context.Context, catchUp func(since time.Time) e
 		owed, changes := r.owed, r.changes
 		r.mu.Unlock()
 		if !owed.IsZero() {
-			if err = catchUp(owed); err == nil {
+			err = catchUp(owed)
+			if err == nil {
 				err = r.paid(changes)
 			}
 		}

@@ -9,9 +9,9 @@ import (
 func TestWhatIsOwedStartsWhenTheReturningNodeMayHaveLeft(t *testing.T) {
 	for _, c := range []struct {
 		// rosters has the nodes at each hour, and owed is an hour, or 0.
-		rosters string
-		lasts   bool
-		owed    int64
+		rosters    string
+		persistent bool
+		owed       int64
 	}{
 		{"ab a ab", false, 1},
 		{"abc ab a ab", false, 2},
@@ -24,10 +24,10 @@ func TestWhatIsOwedStartsWhenTheReturningNodeMayHaveLeft(t *testing.T) {
 	} {
 		a := attendance{Left: map[string]time.Time{}}
 		for hour, nodes := range strings.Fields(c.rosters) {
-			a.take(strings.Split(nodes, ""), c.lasts, time.Unix(int64(hour)*3600, 0))
+			a.take(strings.Split(nodes, ""), c.persistent, time.Unix(int64(hour)*3600, 0))
 		}
 		if got := max(a.Owed.Unix()/3600, 0); got != c.owed {
-			t.Errorf("%s, lasting %t: owed since hour %d, want %d", c.rosters, c.lasts, got, c.owed)
+			t.Errorf("%s, lasting %t: owed since hour %d, want %d", c.rosters, c.persistent, got, c.owed)
 		}
 	}
 }

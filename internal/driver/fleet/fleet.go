@@ -82,7 +82,7 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 		before = progress{}
 	}
 	j, turns := d.jobOf(o), make([]turn, len(nodes))
-	together(len(nodes), func(i int) {
+	inParallel(len(nodes), func(i int) {
 		turns[i].done = min(before.Done[nodes[i].origin], len(j.items))
 		d.work(ctx, nodes[i], j, &turns[i])
 	})
@@ -119,8 +119,8 @@ func (d *Driver) Send(ctx context.Context, o cascade.Order) cascade.Report {
 // Pages implements driver.Paged. A cache takes a page in some milliseconds, so a commit for each costs little.
 func (*Driver) Pages() (items int, inTurn bool) { return 4000, false }
 
-// mostNamed is how many failing nodes a leg names.
-const mostNamed = 3
+// maxNodesNamed is how many failing nodes a leg names.
+const maxNodesNamed = 3
 
 // verdict is Down only if no node works. Otherwise the lane's breaker would keep
 // purges from the nodes that do.
@@ -142,7 +142,7 @@ func verdict(nodes []*Node, turns []turn, items int) cascade.Report {
 	}
 	if causes != nil {
 		r.Verdict, r.Cause = cascade.Deferred, fmt.Sprintf("%d of %s did not confirm: %s",
-			len(causes), text.Count(len(nodes), "node"), strings.Join(causes[:min(len(causes), mostNamed)], "; "))
+			len(causes), text.Count(len(nodes), "node"), strings.Join(causes[:min(len(causes), maxNodesNamed)], "; "))
 	}
 	if goesOn != "" {
 		r.Verdict, r.Cause = cascade.Unfinished, strings.TrimSuffix(goesOn+"; "+r.Cause, "; ")

@@ -22,13 +22,13 @@ type Product struct {
 	// Lacks and RegexTokens are as in config.Kind.
 	Lacks       string
 	RegexTokens bool
-	// Lasts is set if its objects outlive its process.
-	Lasts bool
+	// Persistent is set if its objects outlive its process.
+	Persistent bool
 	// Batch is how many items it takes together, if that is more than one, and Streams how many batches one node is given at a time.
 	Batch, Streams int
-	// Foreign is set if it has no files of tcdn's, and so needs no token.
-	Foreign bool
-	New     func(config.Downstream, driver.Parts) Cache
+	// NoShippedConfig is set if it has no files of tcdn's, and so needs no token.
+	NoShippedConfig bool
+	New             func(config.Downstream, driver.Parts) Cache
 }
 
 // Kind returns that of a fleet of them.
@@ -39,7 +39,7 @@ func (p Product) Kind() driver.Kind {
 			Keys: func() config.Keys { return &keys{product: p} }, Lacks: "url regex-on forward-loops " + p.Lacks,
 		},
 		New: func(d config.Downstream, with driver.Parts) driver.Driver {
-			return &Driver{cache: p.New(d, with), product: p, roster: &roster{config: settings{d, d.Own.(*keys)}, with: with, lasts: p.Lasts}}
+			return &Driver{cache: p.New(d, with), product: p, roster: &roster{config: settings{d, d.Own.(*keys)}, with: with, persistent: p.Persistent}}
 		},
 	}
 }
@@ -83,7 +83,7 @@ func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
 		c.CheckLink(key+".discover", k.Discover, key, d)
 		c.CheckOrigin(key+".discover", &k.Discover)
 	}
-	if !c.Given(key+".token") && !k.product.Foreign {
+	if !c.Given(key+".token") && !k.product.NoShippedConfig {
 		c.Fail(key+".token", "is missing, so any viewer who reaches the cache through a proxy could purge it; set TCDN_TOKEN in the environment of each node, and the same value here")
 	}
 	d.RegexOn, d.Merge = rewrite.OnURL, d.Merge || !c.Given(key+".merge")

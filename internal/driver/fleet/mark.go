@@ -30,8 +30,8 @@ func (u Unmarked) Error() string {
 		"and see that none of your own code answers first", int(u))
 }
 
-// NotDone returns the error for an answer that lacks the mark of today's shipped config.
-func NotDone(a *exchange.Answer) error {
+// NotConfirmed returns the error for an answer that lacks the mark of today's shipped config.
+func NotConfirmed(a *exchange.Answer) error {
 	switch {
 	case a.Status == http.StatusRequestURITooLong || a.Status == http.StatusRequestHeaderFieldsTooLarge:
 		return refused(cdni.EReject, a.Status)

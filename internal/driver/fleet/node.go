@@ -25,9 +25,9 @@ type Node struct {
 
 func newNode(origin string, d settings, with driver.Parts) *Node {
 	n := &Node{origin: origin, token: string(d.Token), link: with.Link, pipes: with.Pipes, breaker: gobreaker.NewCircuitBreaker[[]*exchange.Answer](gobreaker.Settings{
-		Timeout: time.Second, MaxRequests: AtOnce,
+		Timeout: time.Second, MaxRequests: ItemsInFlight,
 		// All of one leg's requests may be waiting for fetches, and then a probe must still get through.
-		ReadyToTrip:  func(c gobreaker.Counts) bool { return c.ConsecutiveFailures > AtOnce },
+		ReadyToTrip:  func(c gobreaker.Counts) bool { return c.ConsecutiveFailures > ItemsInFlight },
 		IsSuccessful: func(err error) bool { return !errors.Is(err, context.DeadlineExceeded) },
 	})}
 	if hosts := hostsOf(d); hosts != nil {

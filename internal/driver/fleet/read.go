@@ -79,7 +79,8 @@ func Keep(ctx context.Context, cache Cache, n *Node, v driver.View) (a *exchange
 	v.Whole = true
 	var held Holding
 	for try := range 3 {
-		if a, err = cache.Get(ctx, n, v); err != nil {
+		a, err = cache.Get(ctx, n, v)
+		if err != nil {
 			return a, err
 		}
 		if a.Status >= 400 {

@@ -19,8 +19,8 @@ const rosterAge = time.Second
 type roster struct {
 	config settings
 	with   driver.Parts
-	// lasts is as in Product.
-	lasts bool
+	// persistent is as in Product.
+	persistent bool
 
 	mu    sync.Mutex
 	nodes []*Node
@@ -42,7 +42,7 @@ func (r *roster) find(ctx context.Context) ([]*Node, error) {
 	origins, err := r.origins(ctx)
 	if err == nil && !slices.EqualFunc(origins, r.nodes, func(origin string, n *Node) bool { return n.origin == origin }) {
 		r.changes++
-		err = r.attend(func(a *attendance) { a.take(origins, r.lasts, time.Now()) })
+		err = r.attend(func(a *attendance) { a.take(origins, r.persistent, time.Now()) })
 	}
 	r.err, r.asked = err, time.Now()
 	if err != nil {

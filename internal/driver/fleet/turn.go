@@ -17,8 +17,8 @@ import (
 	"github.com/tcdn/tcdn/rewrite"
 )
 
-// AtOnce is how many single items of a leg one node is given at a time.
-const AtOnce = 8
+// ItemsInFlight is how many single items of a leg one node is given at a time.
+const ItemsInFlight = 8
 
 // job is a leg as every node gets it.
 type job struct {
@@ -32,7 +32,7 @@ type job struct {
 var errOwnerless = &rewrite.Error{Code: cdni.EPerm, Cause: "its upstream has no content at this cache any more, so a tag has nothing to reach"}
 
 func (d *Driver) jobOf(o cascade.Order) *job {
-	j := &job{action: o.Trigger.Action, own: o.Scope(), batch: 1, streams: AtOnce}
+	j := &job{action: o.Trigger.Action, own: o.Scope(), batch: 1, streams: ItemsInFlight}
 	if j.action != cdni.Preposition && d.product.Batch > 1 {
 		j.batch, j.streams = d.product.Batch, d.product.Streams
 	}
@@ -66,8 +66,8 @@ type turn struct {
 	nodeWorks bool
 }
 
-// together calls do with each number below count at once, the first on the caller's goroutine.
-func together(count int, do func(i int)) {
+// inParallel calls do with each number below count at once, the first on the caller's goroutine.
+func inParallel(count int, do func(i int)) {
 	var wg sync.WaitGroup
 	for i := 1; i < count; i++ {
 		wg.Go(func() { do(i) })
@@ -87,7 +87,7 @@ func (d *Driver) work(ctx context.Context, n *Node, j *job, t *turn) {
 	errs := map[int]error{}
 	next.Store(int64(t.done))
 	over := time.Now().Add(driver.Turn)
-	together(min(j.streams, (len(j.items)-t.done+j.batch-1)/j.batch), func(int) {
+	inParallel(min(j.streams, (len(j.items)-t.done+j.batch-1)/j.batch), func(int) {
 		for first := true; first || !broken.Load() && time.Now().Before(over); first = false {
 			from := int(next.Add(int64(j.batch))) - j.batch
 			if from >= len(j.items) {
@@ -163,10 +163,14 @@ func (t *turn) settle(tried int, errs map[int]error) {
 				t.refusals = map[int]*rewrite.Error{}
 			}
 			t.refusals[i] = refusal
-		} else if t.trouble = t.caveat.Absorb(errs[i]); t.trouble != nil {
+			continue
+		}
+		t.trouble = t.caveat.Absorb(errs[i])
+		if t.trouble != nil {
 			t.done = i
 			return
-		} else if errs[i] != nil {
+		}
+		if errs[i] != nil {
 			t.caveats++
 		}
 	}

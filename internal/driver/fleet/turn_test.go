@@ -42,7 +42,7 @@ func TestASlowURLHoldsUpOneConnectionOfOneNode(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const rounds, slow = 100, 100 * time.Millisecond
 		var asked atomic.Int64
-		urls := 1 + rounds*(AtOnce-1)
+		urls := 1 + rounds*(ItemsInFlight-1)
 		d, order := purgeOf(urls, func(node, target string) error {
 			if asked.Add(1); node == "a" && target == "/0" {
 				time.Sleep(slow)

@@ -17,7 +17,7 @@ import (
 
 // Kind is that of a fleet of these caches.
 var Kind = fleet.Product{
-	Name: "http-purge", Specs: []cdni.SpecType{cdni.URLs}, Lacks: "slices", Lasts: true, Foreign: true,
+	Name: "http-purge", Specs: []cdni.SpecType{cdni.URLs}, Lacks: "slices", Persistent: true, NoShippedConfig: true,
 	New: func(d config.Downstream, _ driver.Parts) fleet.Cache { return cache{string(d.Token)} },
 }.Kind()
 

@@ -35,8 +35,8 @@ var roleForm = lazy.Regexp(`^arn:aws[a-z-]*:iam::\d{12}:role/[!-~]+$`)
 
 // CheckIdentity returns what tells this identity from others.
 func (k *AWS) CheckIdentity(c *config.Checker, key string) config.Secret {
-	together(c, key, "access-key-id", "secret-access-key")
-	apart(c, key, "access-key-id", "profile")
+	requireTogether(c, key, "access-key-id", "secret-access-key")
+	forbidTogether(c, key, "access-key-id", "profile")
 	c.CheckToken(key+".access-key-id", k.AccessKeyID)
 	c.CheckToken(key+".session-token", k.SessionToken)
 	if k.SessionToken != "" && !c.Given(key+".access-key-id") {
@@ -105,18 +105,18 @@ func endpointForRoles() []func(*awsconfig.LoadOptions) error {
 	if ignored, _ := strconv.ParseBool(os.Getenv("AWS_IGNORE_CONFIGURED_ENDPOINT_URLS")); ignored || endpoint == "" {
 		return nil
 	}
-	there := func(c *sts.Client) *sts.Client {
+	atEndpoint := func(c *sts.Client) *sts.Client {
 		return sts.New(c.Options(), func(o *sts.Options) { o.BaseEndpoint = &endpoint })
 	}
 	return []func(*awsconfig.LoadOptions) error{
 		awsconfig.WithWebIdentityRoleCredentialOptions(func(o *stscreds.WebIdentityRoleOptions) {
 			if c, ok := o.Client.(*sts.Client); ok {
-				o.Client = there(c)
+				o.Client = atEndpoint(c)
 			}
 		}),
 		awsconfig.WithAssumeRoleCredentialOptions(func(o *stscreds.AssumeRoleOptions) {
 			if c, ok := o.Client.(*sts.Client); ok {
-				o.Client = there(c)
+				o.Client = atEndpoint(c)
 			}
 		}),
 	}

@@ -24,8 +24,8 @@ type Azure struct {
 
 // CheckIdentity wants a tenant and a client together. With no secret, they are a workload identity.
 func (k *Azure) CheckIdentity(c *config.Checker, key string) {
-	apart(c, key, "token", "tenant-id", "client-id", "client-secret")
-	together(c, key, "tenant-id", "client-id")
+	forbidTogether(c, key, "token", "tenant-id", "client-id", "client-secret")
+	requireTogether(c, key, "tenant-id", "client-id")
 	if k.ClientSecret != "" && !c.Given(key+".tenant-id") && !c.Given(key+".client-id") {
 		c.Fail(key+".client-secret", "needs tenant-id and client-id")
 	}
@@ -36,10 +36,10 @@ func (k *Azure) Source(d config.Downstream, with driver.Parts, audience string) 
 	settings := []string{string(d.Token), k.TenantID, k.ClientID, string(k.ClientSecret), audience}
 	return sourceFor("Azure", d, with, settings, func(context.Context) (provider[Token], error) {
 		if d.Token != "" {
-			return given(d), nil
+			return staticToken(d), nil
 		}
 		found, err := k.find(azcore.ClientOptions{Cloud: cloudOf(audience), Transport: &http.Client{Transport: with.Identities}})
-		return keeping(found, audience+"/.default"), err
+		return cachedToken(found, audience+"/.default"), err
 	})
 }
 
@@ -55,9 +55,9 @@ func cloudOf(audience string) cloud.Configuration {
 	}[audience]
 }
 
-// keeping asks for a token only when the last is about to expire, since the library starts a command line for each
+// cachedToken asks for a token only when the last is about to expire, since the library starts a command line for each
 // that it is asked for. It needs no lock: a Source makes one call at a time.
-func keeping(credential azcore.TokenCredential, scope string) provider[Token] {
+func cachedToken(credential azcore.TokenCredential, scope string) provider[Token] {
 	const margin = 2 * time.Minute
 	var last azcore.AccessToken
 	return func(ctx context.Context) (Token, error) {

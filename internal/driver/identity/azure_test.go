@@ -21,7 +21,7 @@ func (c *commandLine) GetToken(context.Context, policy.TokenRequestOptions) (azc
 func TestAnAzureTokenIsKeptUntilItIsAboutToExpire(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		az := &commandLine{}
-		get := keeping(az, "scope")
+		get := cachedToken(az, "scope")
 		for _, step := range []struct {
 			after time.Duration
 			runs  int

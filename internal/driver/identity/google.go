@@ -23,7 +23,7 @@ type Google struct {
 
 // CheckIdentity does not read the file, which may be only on the machine that serves.
 func (k *Google) CheckIdentity(c *config.Checker, key string) {
-	apart(c, key, "credentials", "token")
+	forbidTogether(c, key, "credentials", "token")
 	switch {
 	case len(k.Credentials) > 0 && k.Credentials[0] == '{':
 		c.Fail(key+".credentials", "must be the path of the JSON file, not what is in it")
@@ -36,7 +36,7 @@ func (k *Google) CheckIdentity(c *config.Checker, key string) {
 func (k *Google) Source(d config.Downstream, with driver.Parts, scope string) *Source[Token] {
 	return sourceFor("Google", d, with, []string{string(d.Token), k.Credentials, scope}, func(context.Context) (provider[Token], error) {
 		if d.Token != "" {
-			return given(d), nil
+			return staticToken(d), nil
 		}
 		// The library keeps this context for each renewal, so it must not end.
 		ctx := context.WithValue(context.Background(), oauth2.HTTPClient, &http.Client{Transport: with.Identities, Timeout: d.Timeout})

@@ -18,12 +18,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver"
 )
 
-// Error says that no credentials could be had. It has none of the config's secrets in it.
-type Error struct{ cloud, cause string }
-
-func (e *Error) Error() string { return "no credentials for " + e.cloud + ": " + e.cause }
-
-// provider is a library's. It keeps what it has fetched, and renews that in time.
+// provider is a library's source of credentials. It keeps what it has fetched, and renews that in time.
 type provider[T any] func(context.Context) (T, error)
 
 // Source issues credentials of type T.
@@ -36,7 +31,7 @@ type Source[T any] struct {
 
 	mu       sync.Mutex
 	provider provider[T]
-	opened   time.Time
+	openedAt time.Time
 }
 
 // sourceFor returns the one Source of all downstreams that have the same settings.
@@ -54,8 +49,8 @@ func (s *Source[T]) Get(ctx context.Context) (none T, _ error) {
 	case <-ctx.Done():
 		return none, ctx.Err()
 	case <-limit.C:
-		return none, &Error{s.cloud, "no answer in time"}
-	case r := <-s.flight.DoChan("", func() (any, error) { return s.explained(s.fetch()) }):
+		return none, &driver.CredentialError{Issuer: s.cloud, Cause: "no answer in time"}
+	case r := <-s.flight.DoChan("", func() (any, error) { return s.redacted(s.fetch()) }):
 		if r.Err != nil {
 			return none, r.Err
 		}
@@ -70,33 +65,36 @@ func (s *Source[T]) fetch() (credentials T, err error) {
 	p := s.provider
 	s.mu.Unlock()
 	if p == nil {
-		if p, err = s.open(ctx); err != nil {
+		p, err = s.open(ctx)
+		if err != nil {
 			return credentials, err
 		}
 		s.mu.Lock()
-		s.provider, s.opened = p, time.Now()
+		s.provider, s.openedAt = p, time.Now()
 		s.mu.Unlock()
 	}
-	if credentials, err = p(ctx); err != nil {
-		s.Doubt()
+	credentials, err = p(ctx)
+	if err != nil {
+		s.Invalidate()
 	}
 	return credentials, err
 }
 
-// trustedFor keeps a vendor that refuses every request from causing as many searches.
-const trustedFor = 10 * time.Second
+// minProviderAge keeps a vendor that refuses every request from causing as many searches.
+const minProviderAge = 10 * time.Second
 
-// Doubt has the next Get search anew, since a file may have been replaced or a token revoked.
-func (s *Source[T]) Doubt() {
+// Invalidate has the next Get search anew, since a file may have been replaced or a token revoked.
+func (s *Source[T]) Invalidate() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if time.Since(s.opened) >= trustedFor {
+	if time.Since(s.openedAt) >= minProviderAge {
 		s.provider = nil
 	}
 }
 
-// explained runs before an error is shared, since Azure's reads a response when it is asked for its text.
-func (s *Source[T]) explained(credentials T, err error) (T, error) {
+// redacted strikes the config's secrets from an error. It runs before the error is shared,
+// since Azure's reads a response when it is asked for its text.
+func (s *Source[T]) redacted(credentials T, err error) (T, error) {
 	if err == nil {
 		return credentials, nil
 	}
@@ -107,7 +105,7 @@ func (s *Source[T]) explained(credentials T, err error) (T, error) {
 		}
 	}
 	cause = strings.NewReplacer("--", "", "\n", " ").Replace(cause) // Azure's library draws lines.
-	return credentials, &Error{s.cloud, fmt.Sprintf("%.700s", strings.Join(strings.Fields(cause), " "))}
+	return credentials, &driver.CredentialError{Issuer: s.cloud, Cause: fmt.Sprintf("%.700s", strings.Join(strings.Fields(cause), " "))}
 }
 
 // Token is an access token of OAuth 2.
@@ -130,13 +128,13 @@ func Authorize(req *http.Request, s *Source[Token]) error {
 	return nil
 }
 
-// given is for a token that the config has.
-func given(d config.Downstream) provider[Token] {
+// staticToken is for a token that the config has.
+func staticToken(d config.Downstream) provider[Token] {
 	return func(context.Context) (Token, error) { return Token{Value: string(d.Token)}, nil }
 }
 
-// together fails keys that are given in part.
-func together(c *config.Checker, key string, names ...string) {
+// requireTogether fails keys that are given in part.
+func requireTogether(c *config.Checker, key string, names ...string) {
 	for _, name := range names {
 		for _, other := range names {
 			if c.Given(key+"."+name) && !c.Given(key+"."+other) {
@@ -146,8 +144,8 @@ func together(c *config.Checker, key string, names ...string) {
 	}
 }
 
-// apart fails a key that is given beside another, which would leave it unused.
-func apart(c *config.Checker, key, name string, others ...string) {
+// forbidTogether fails a key that is given beside another, which would leave it unused.
+func forbidTogether(c *config.Checker, key, name string, others ...string) {
 	for _, other := range others {
 		if c.Given(key+"."+name) && c.Given(key+"."+other) {
 			c.Fail(key+"."+other, "cannot be given beside "+name+"; keep one of them")

@@ -48,7 +48,7 @@ type bearer struct {
 
 func (b bearer) RoundTrip(req *http.Request) (*http.Response, error) {
 	t, err := b.source.Get(req.Context())
-	if e, ok := errors.AsType[*Error](err); ok {
+	if e, ok := errors.AsType[*driver.CredentialError](err); ok {
 		err = exchange.NoCredential(e.Error())
 	}
 	if err != nil {
@@ -61,7 +61,7 @@ func (b bearer) RoundTrip(req *http.Request) (*http.Response, error) {
 		return resp, err
 	}
 	if resp.StatusCode == http.StatusUnauthorized {
-		b.source.Doubt()
+		b.source.Invalidate()
 	}
 	// Some servers repeat the request in a refusal, which an upstream may then be shown.
 	defer func(body io.Closer) { _ = body.Close() }(resp.Body)

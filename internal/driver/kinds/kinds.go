@@ -1,4 +1,5 @@
-// Package kinds lists the drivers, and reads a config that may use them.
+// Package kinds lists the drivers, and reads a config that may use them. It is the only package that
+// knows them all, so a new kind needs one line here and none elsewhere.
 package kinds
 
 import (

@@ -1,4 +1,7 @@
 // Package nginx drives nginx with the files in configs/nginx. One request has a whole batch, a line for each order.
+//
+// An answer confirms a batch only if it has the version of today's files and counts every line that was
+// sent. Its body lists the lines that may have missed a copy, and their items are at best processed.
 package nginx
 
 import (
@@ -21,7 +24,7 @@ import (
 
 // Kind is that of a fleet of these caches.
 var Kind = fleet.Product{
-	Name: "nginx", Specs: []cdni.SpecType{cdni.URLs, cdni.CCIDs, cdni.Pattern, cdni.Regex}, Lacks: "slices", Lasts: true, Batch: 500, Streams: 2,
+	Name: "nginx", Specs: []cdni.SpecType{cdni.URLs, cdni.CCIDs, cdni.Pattern, cdni.Regex}, Lacks: "slices", Persistent: true, Batch: 500, Streams: 2,
 	New: func(config.Downstream, driver.Parts) fleet.Cache { return cache{} },
 }.Kind()
 
@@ -142,7 +145,7 @@ func send(ctx context.Context, n *fleet.Node, host string, body []byte, count in
 	// The key only says that the request may be made twice.
 	a, err := n.Do(n.Request(ctx, http.MethodPost, host, "/.tcdn/purge", body, "Tcdn-Do", "purge", "Idempotency-Key", "-"))
 	if err == nil && (a.Status != http.StatusOK || !strings.HasPrefix(a.Header.Get("Tcdn-Done")+" ", "3 "+strconv.Itoa(count)+" ")) {
-		err = fleet.NotDone(a)
+		err = fleet.NotConfirmed(a)
 	}
 	return a, err
 }

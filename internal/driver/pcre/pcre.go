@@ -150,7 +150,8 @@ func ofPattern(m cdni.Match) (string, error) {
 	var forms []string
 	steps := 0
 	for _, form := range p.Forms() {
-		if form, err = lowerHost(form, m.IgnoresCase()); err != nil {
+		form, err = lowerHost(form, m.IgnoresCase())
+		if err != nil {
 			return "", err
 		}
 		// What follows a wildcard is taken where it first fits, and never given back.

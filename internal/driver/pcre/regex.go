@@ -77,7 +77,7 @@ func ofRegex(m cdni.Match) (string, error) {
 	if w.splitEscape {
 		return "", errSplitEscape
 	}
-	if w.loose > 1 || ways*(w.branches+2) > maxSteps {
+	if w.backtrackingRepeats > 1 || ways*(w.branches+2) > maxSteps {
 		return "", errCostly
 	}
 	return nameStart + w.String(), nil
@@ -87,8 +87,8 @@ func ofRegex(m cdni.Match) (string, error) {
 type writer struct {
 	strings.Builder
 	match cdni.Match
-	// loose counts the repeats that may have to be tried at every length.
-	loose, branches int
+	// backtrackingRepeats counts the repeats that may have to be tried at every length.
+	backtrackingRepeats, branches int
 	// splitEscape is set if it has an escape whose spellings cannot be worked out.
 	splitEscape bool
 }
@@ -253,16 +253,16 @@ func (w *writer) repeat(re, next *syntax.Regexp, last bool) (ways int) {
 	w.splitEscape = w.splitEscape || slices.Equal(set, []byte("%"))
 	w.spelledClass(set)
 	w.WriteString(map[syntax.Op]string{syntax.OpStar: "*", syntax.OpPlus: "+"}[re.Op])
-	if follows := setOf(next); last || next != nil && next.Op == syntax.OpEndText || follows != nil && !overlap(set, follows) {
+	if follows := setOf(next); last || next != nil && next.Op == syntax.OpEndText || follows != nil && !startAlike(set, follows) {
 		w.WriteString("+")
 	} else {
-		w.loose++
+		w.backtrackingRepeats++
 	}
 	return 1
 }
 
-// overlap reports whether some spellings of two classes start alike.
-func overlap(a, b []byte) bool {
+// startAlike reports whether some spellings of two classes start alike.
+func startAlike(a, b []byte) bool {
 	escapes := func(c byte) bool { return c == '%' || mayBeEscaped(c) }
 	return slices.ContainsFunc(a, func(c byte) bool { return slices.Contains(b, c) }) ||
 		slices.ContainsFunc(a, escapes) && slices.ContainsFunc(b, escapes)

@@ -18,7 +18,7 @@ type Bucket int
 
 // The buckets, as in Quotas. The zero value has no limit. The store has them by number, so a new one goes last.
 const (
-	free Bucket = iota
+	unlimited Bucket = iota
 	Requests
 	Broad
 	Objects
@@ -32,10 +32,10 @@ const (
 func rateOf(q Quotas, which Bucket) Rate { return *q.rates()[which] }
 
 const (
-	// patience is how long a request waits for its tokens. If it needs longer, its legs wait on disk.
-	patience = 2 * time.Second
-	// rush is how long those that were sent away take to come back.
-	rush = 50 * time.Millisecond
+	// maxWaitInMemory is how long a request waits for its tokens. If it needs longer, its legs wait on disk.
+	maxWaitInMemory = 2 * time.Second
+	// jitterWindow is how long the legs that a bucket has turned away take to come back once it opens.
+	jitterWindow = 50 * time.Millisecond
 )
 
 // Account is the rate limits that downstreams and replicas share. It outlives a reload.
@@ -44,8 +44,8 @@ type Account struct {
 	ledger driver.Ledger
 	// polls keeps a lane's first, fast polls from running into the vendor's throttle.
 	polls *rate.Limiter
-	// quiet has, for an operation, the time before which the vendor has asked not to be polled.
-	quiet *lru.Cache[string, time.Time]
+	// nextPoll has, for an operation, the time before which the vendor has asked not to be polled.
+	nextPoll *lru.Cache[string, time.Time]
 	// seen is the buckets as of the last take.
 	seen atomic.Pointer[buckets]
 	// overloaded is when an operation was last found to be Overloaded, if one was.
@@ -56,45 +56,47 @@ type buckets [bucketCount]bucket
 
 // bucket is kept as times, since a rate.Limiter cannot be stored.
 type bucket struct {
-	// Full is when it has all its tokens again.
+	// Full is when the bucket has all its tokens again.
 	Full time.Time `json:"full,omitzero"`
-	// ShutUntil is when those that were sent away come back. Until then nobody gets a
+	// BlockedUntil is when the legs that were turned away come back. Until then nobody gets a
 	// token, or a stream of single legs would take each one from the batch that waits.
-	ShutUntil time.Time `json:"shut-until,omitzero"`
+	BlockedUntil time.Time `json:"shut-until,omitzero"`
 }
 
 // newAccount returns the account of a name in a ledger.
 func newAccount(name string, ledger driver.Ledger, polls int) *Account {
 	const mostOperations = 4096
 	a := &Account{name: name, ledger: ledger, polls: rate.NewLimiter(rate.Limit(polls), 2*polls)}
-	a.quiet, _ = lru.New[string, time.Time](mostOperations) // Only a size below one is an error.
+	a.nextPoll, _ = lru.New[string, time.Time](mostOperations) // Only a size below one is an error.
 	a.seen.Store(&buckets{})
 	return a
 }
 
-// strained reports whether operations have been Overloaded of late.
-func (a *Account) strained() bool {
+// recentlyOverloaded reports whether operations have been Overloaded of late.
+func (a *Account) recentlyOverloaded() bool {
 	const remembered = 10 * time.Minute
 	at := a.overloaded.Load()
 	return at != nil && time.Since(*at) < remembered
 }
 
-func (g Group) buckets() []Bucket { return []Bucket{Requests, g.Once, g.Each, g.Also} }
+func (g Group) buckets() []Bucket {
+	return []Bucket{Requests, g.PerRequest, g.PerValue, g.AlsoPerValue}
+}
 
-// shutUntil returns a time before which a take is sure to fail. It does not read the store.
-func (a *Account) shutUntil(g Group) (until time.Time) {
+// blockedUntil returns a time before which a take is sure to fail. It does not read the store.
+func (a *Account) blockedUntil(g Group) (until time.Time) {
 	for _, which := range g.buckets() {
-		until = latest(until, a.seen.Load()[which].ShutUntil)
+		until = latest(until, a.seen.Load()[which].BlockedUntil)
 	}
 	return until
 }
 
-// lot returns how long to wait before a take. When a bucket opens again, all its
-// legs come at once, and lots are drawn, or the same batch might always lose.
-func (a *Account) lot(g Group) time.Duration {
+// jitter returns a random time to wait before a take. When a bucket opens again, all its
+// legs come back at once, and in a fixed order the same batch might always lose.
+func (a *Account) jitter(g Group) time.Duration {
 	for _, which := range g.buckets() {
-		if since := time.Since(a.seen.Load()[which].ShutUntil); 0 <= since && since < rush {
-			return rand.N(rush)
+		if since := time.Since(a.seen.Load()[which].BlockedUntil); 0 <= since && since < jitterWindow {
+			return rand.N(jitterWindow)
 		}
 	}
 	return 0
@@ -108,7 +110,7 @@ func (a *Account) take(q Quotas, g Group, values int) (at time.Time, ok bool, er
 		var stored []bucket
 		_ = json.Unmarshal(state, &stored) // At first there is none, and all are full.
 		copy(all[:], stored)
-		at, ok = all.take(q, map[Bucket]int{Requests: 1, g.Once: 1, g.Each: values, g.Also: values}, time.Now().UTC())
+		at, ok = all.take(q, map[Bucket]int{Requests: 1, g.PerRequest: 1, g.PerValue: values, g.AlsoPerValue: values}, time.Now().UTC())
 		a.seen.Store(&all)
 		return text.JSON(all)
 	})
@@ -126,11 +128,11 @@ func (all *buckets) take(q Quotas, costs map[Bucket]int, now time.Time) (at time
 		each := r.Per/time.Duration(r.Count) + 1
 		after[which].Full = latest(b.Full, now).Add(time.Duration(min(cost, r.Burst)) * each)
 		ready := after[which].Full.Add(-time.Duration(r.Burst) * each)
-		if !b.ShutUntil.After(now) && ready.Sub(now) > patience {
-			b.ShutUntil = ready.Truncate(time.Millisecond).Add(time.Millisecond)
+		if !b.BlockedUntil.After(now) && ready.Sub(now) > maxWaitInMemory {
+			b.BlockedUntil = ready.Truncate(time.Millisecond).Add(time.Millisecond)
 		}
-		if b.ShutUntil.After(now) {
-			ready, ok = b.ShutUntil, false
+		if b.BlockedUntil.After(now) {
+			ready, ok = b.BlockedUntil, false
 		}
 		at = latest(at, ready)
 	}

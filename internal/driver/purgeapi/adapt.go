@@ -21,8 +21,8 @@ type adapted struct {
 
 // remarks are what the sender is told of an item once it has been sent.
 type remarks struct {
-	// doubt and beyond are as in Effect.
-	doubt, beyond string
+	// doubt and sideEffect are as in Effect.
+	doubt, sideEffect string
 	// wider has a Breadth if tcdn has widened the item, since the settings defeat it.
 	wider rewrite.Fit
 }
@@ -49,8 +49,8 @@ func (d *Driver) adapt(o cascade.Order, z Zone) (out adapted) {
 		e := entry{item: item, err: err}
 		var targets []Target
 		if err == nil {
-			targets, e.remarks, e.err = a.course(t)
-			out.depends, out.defeated = out.depends || d.usualEffect(t).Depends, out.defeated || e.err != nil
+			targets, e.remarks, e.err = a.resolve(t)
+			out.depends, out.defeated = out.depends || d.defaultEffect(t).Depends, out.defeated || e.err != nil
 		}
 		if e.err != nil {
 			out.entries = append(out.entries, e)
@@ -90,16 +90,16 @@ func (d *Driver) adapterFor(o cascade.Order, z Zone) adapter {
 	return a
 }
 
-// usualEffect is that of a target while no settings are known.
-func (d *Driver) usualEffect(t Target) Effect {
-	if api, ok := d.api.(affected); ok {
+// defaultEffect is that of a target while no settings are known.
+func (d *Driver) defaultEffect(t Target) Effect {
+	if api, ok := d.api.(effectPredictor); ok {
 		return api.Effect(t)
 	}
 	return Effect{}
 }
 
 func (a adapter) effect(t Target) Effect {
-	e := a.usualEffect(t)
+	e := a.defaultEffect(t)
 	if e.Depends && a.zone.Effect != nil {
 		e = a.zone.Effect(t)
 	}
@@ -108,7 +108,7 @@ func (a adapter) effect(t Target) Effect {
 		return Effect{Instead: []Target{{Kind: Everything}}}
 	case t.IsHost() && a.everyHost, t.Host == "", t.Kind == Prefetch:
 	case slices.ContainsFunc(a.hosts, func(host string) bool { return !strings.EqualFold(host, t.Host) }):
-		e.Beyond = "each path is purged on every host that shares its cache at the CDN"
+		e.SideEffect = "each path is purged on every host that shares its cache at the CDN"
 	}
 	return e
 }
@@ -119,12 +119,13 @@ func (a adapter) works(t Target) bool {
 	return e.Defeat == "" && !slices.Contains(e.Instead, Target{Kind: Everything})
 }
 
-// course returns what is sent for a target.
-func (a adapter) course(t Target) (_ []Target, r remarks, _ error) {
+// resolve returns what is sent for a target.
+func (a adapter) resolve(t Target) (_ []Target, r remarks, _ error) {
 	e := a.effect(t)
 	if defeat := e.Defeat; defeat != "" {
 		var found bool
-		if t, found = a.narrowest(t, a.works); !found {
+		t, found = a.narrowest(t, a.works)
+		if !found {
 			return nil, r, driver.Cannot("%s", defeat)
 		}
 		e, r.wider = a.effect(t), widenedTo(t, defeat)
@@ -132,18 +133,18 @@ func (a adapter) course(t Target) (_ []Target, r remarks, _ error) {
 			return nil, remarks{}, err
 		}
 	}
-	r.doubt, r.beyond = e.Doubt, e.Beyond
+	r.doubt, r.sideEffect = e.Doubt, e.SideEffect
 	if e.Instead == nil {
 		return []Target{t}, r, nil
 	}
 	return slices.Compact(e.Instead), r, nil
 }
 
-// alike reports whether the same can be said of each entry. Each of some merged legs is told all that is said of their order.
-func (a adapted) alike() bool {
+// sameRemarks reports whether the same can be said of each entry. Each of some merged legs is told all that is said of their order.
+func (a adapted) sameRemarks() bool {
 	return !slices.ContainsFunc(a.entries, func(e entry) bool {
 		first := a.entries[0]
-		return e.err != nil || e.beyond != first.beyond || e.wider.Breadth != first.wider.Breadth || e.wider.Cause != first.wider.Cause
+		return e.err != nil || e.sideEffect != first.sideEffect || e.wider.Breadth != first.wider.Breadth || e.wider.Cause != first.wider.Cause
 	})
 }
 
@@ -158,8 +159,8 @@ func (e entry) widenings(merged bool) (all []string) {
 		}
 		all = append(all, fmt.Sprintf("%s (%s)", e.wider.Describe(asked, start), e.wider.Cause))
 	}
-	if e.beyond != "" {
-		all = append(all, e.beyond)
+	if e.sideEffect != "" {
+		all = append(all, e.sideEffect)
 	}
 	return all
 }

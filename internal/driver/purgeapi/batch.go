@@ -15,14 +15,14 @@ type entry struct {
 	item   cdni.Spec
 	group  Group
 	values []string
-	// further is set for each spelling but the first. If the vendor refuses it, the item does not fail.
-	further bool
-	err     error
+	// alternate is set for each spelling but the first. If the vendor refuses it, the item does not fail.
+	alternate bool
+	err       error
 	remarks
 }
 
-// wrapping is room for all of a body but its values.
-const wrapping = 32
+// bodyOverhead is room for all of a body but its values.
+const bodyOverhead = 32
 
 // size is that of some values in a JSON array.
 func size(values []string) (bytes int) {
@@ -35,7 +35,7 @@ func size(values []string) (bytes int) {
 // most returns how many values one request takes.
 func (d *Driver) most(g Group) int {
 	q := d.config.Limits
-	return min(q.Batch, cmp.Or(g.Most, q.Batch), cmp.Or(rateOf(q, g.Each).Burst, q.Batch), cmp.Or(rateOf(q, g.Also).Burst, q.Batch))
+	return min(q.Batch, cmp.Or(g.MaxValues, q.Batch), cmp.Or(rateOf(q, g.PerValue).Burst, q.Batch), cmp.Or(rateOf(q, g.AlsoPerValue).Burst, q.Batch))
 }
 
 // appendEntries adds copies of e that name a target.
@@ -47,11 +47,11 @@ func (d *Driver) appendEntries(all []entry, e entry, t Target) []entry {
 	}
 	for i, values := range names {
 		room := d.most(e.group)
-		if limit := int(d.config.Limits.Bytes); limit > 0 && wrapping+size(values) > limit {
+		if limit := int(d.config.Limits.Bytes); limit > 0 && bodyOverhead+size(values) > limit {
 			room = 1
 		}
 		for e.values = range slices.Chunk(values, room) {
-			e.further = i > 0
+			e.alternate = i > 0
 			all = append(all, e)
 		}
 	}
@@ -74,7 +74,7 @@ func digestOf(entries []entry) uint32 {
 
 // batch returns the values of as many entries as fit one request, and how many those are.
 func (d *Driver) batch(entries []entry, most int) (values []string, n int) {
-	group, bytes, seen := entries[0].group, wrapping, map[string]bool{}
+	group, bytes, seen := entries[0].group, bodyOverhead, map[string]bool{}
 	room, limit := d.most(group), int(d.config.Limits.Bytes)
 	for _, e := range entries[:min(len(entries), cmp.Or(most, len(entries)))] {
 		fresh := slices.DeleteFunc(slices.Clone(e.values), func(v string) bool { return seen[v] })

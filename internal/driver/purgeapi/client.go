@@ -13,7 +13,6 @@ import (
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver"
-	"github.com/tcdn/tcdn/internal/driver/identity"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/lazy"
 )
@@ -23,7 +22,7 @@ type Client struct {
 	config.Downstream
 	Parts driver.Parts
 	// Identity is told when the vendor does not take what it has issued. It may be nil.
-	Identity interface{ Doubt() }
+	Identity interface{ Invalidate() }
 
 	api API
 }
@@ -35,7 +34,7 @@ type Refusal struct {
 	RequestID string
 }
 
-func (r *Refusal) Error() string { return r.HTTPError.Error() + mention(r.RequestID) }
+func (r *Refusal) Error() string { return r.HTTPError.Error() + requestIDSuffix(r.RequestID) }
 
 func (r *Refusal) Unwrap() error { return r.HTTPError }
 
@@ -54,7 +53,7 @@ func requestIDOf(err error) string {
 	return ""
 }
 
-func mention(requestID string) string {
+func requestIDSuffix(requestID string) string {
 	if requestID == "" {
 		return ""
 	}
@@ -92,7 +91,7 @@ func (c *Client) Do(ctx context.Context, method, target string, body []byte, hea
 		return a, err
 	}
 	if c.Identity != nil && (a.Status == http.StatusUnauthorized || a.Status == http.StatusForbidden) {
-		c.Identity.Doubt()
+		c.Identity.Invalidate()
 	}
 	return a, c.Refusal(a)
 }
@@ -125,7 +124,7 @@ func (c *Client) Post(ctx context.Context, target string, body []byte) (*exchang
 
 // Failed says what a lane is to do about an error of a request to purge.
 func Failed(err error) cascade.Report {
-	if _, ok := errors.AsType[*identity.Error](err); ok {
+	if _, ok := errors.AsType[*driver.CredentialError](err); ok {
 		return driver.Misconfigured(err, "tcdn could get no credentials for it")
 	}
 	switch r := driver.Failed(err); {
@@ -138,8 +137,8 @@ func Failed(err error) cascade.Report {
 	}
 }
 
-// Unpolled is Failed for a poll.
-func Unpolled(err error) cascade.Report {
+// PollFailed is Failed for a poll.
+func PollFailed(err error) cascade.Report {
 	if StatusOf(err) == http.StatusNotFound {
 		return cascade.Report{Verdict: cascade.Gone, Err: err}
 	}

@@ -38,7 +38,8 @@ func (d *Driver) Fit(action cdni.Action, one cdni.Spec, own rewrite.Scope) (rewr
 	}
 	if inexact != "" {
 		var found bool
-		if t, found = d.narrowest(t, func(Target) bool { return true }); !found {
+		t, found = d.narrowest(t, func(Target) bool { return true })
+		if !found {
 			return fit, driver.Cannot("%s", inexact)
 		}
 		fit = widenedTo(t, inexact)
@@ -57,7 +58,7 @@ func (d *Driver) Fit(action cdni.Action, one cdni.Spec, own rewrite.Scope) (rewr
 	values := slices.Concat(names...)
 	fit.Load = float64(len(values)) / float64(d.most(group))
 	if d.config.Limits.Bytes > 0 {
-		fit.Load = max(fit.Load, float64(size(values))/float64(d.config.Limits.Bytes-wrapping))
+		fit.Load = max(fit.Load, float64(size(values))/float64(d.config.Limits.Bytes-bodyOverhead))
 	}
 	return fit, nil
 }
@@ -108,7 +109,7 @@ func (d *Driver) names(t Target) (group Group, names [][]string, err error) {
 // name is the API's, and also refuses what no request has room for.
 func (d *Driver) name(t Target) (Group, []string, error) {
 	group, values, err := d.api.Name(t)
-	if limit := int(d.config.Limits.Bytes); err == nil && limit > 0 && slices.ContainsFunc(values, func(v string) bool { return wrapping+size([]string{v}) > limit }) {
+	if limit := int(d.config.Limits.Bytes); err == nil && limit > 0 && slices.ContainsFunc(values, func(v string) bool { return bodyOverhead+size([]string{v}) > limit }) {
 		err = driver.Cannot("it is longer than a request to the downstream CDN may be")
 	}
 	return group, values, err

@@ -51,7 +51,7 @@ type Rate struct {
 }
 
 func (q *Quotas) rates() [bucketCount]*Rate {
-	return [...]*Rate{free: {}, Requests: &q.Requests, Broad: &q.Broad, Objects: &q.Objects, Tags: &q.Tags, Exact: &q.Exact, Prefetches: &q.Prefetch, Codes: &q.Codes}
+	return [...]*Rate{unlimited: {}, Requests: &q.Requests, Broad: &q.Broad, Objects: &q.Objects, Tags: &q.Tags, Exact: &q.Exact, Prefetches: &q.Prefetch, Codes: &q.Codes}
 }
 
 func (k *Keys) common() *Keys { return k }
@@ -61,7 +61,8 @@ func (k *Keys) Shape() (rewrite.Breadth, string) {
 	return k.Widen, fmt.Sprint(k.AssumeCase, k.Limits.Batch, k.Limits.Bytes)
 }
 
-// CheckAs is for a vendor's own Check to call. credential tells its accounts apart, where the config does not.
+// CheckAs checks the common keys and fills in their defaults. A vendor's own Check calls it.
+// credential tells its accounts apart, where the config does not.
 func (k *Keys) CheckAs(c *config.Checker, key string, d *config.Downstream, credential config.Secret) {
 	d.URL = strings.TrimRight(cmp.Or(d.URL, k.facts.URL), "/")
 	if strings.Contains(d.URL, "?") {

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// owned is an API that may tell which account a zone is in.
-type owned interface {
+// ownerReader is an API that may tell which account a zone is in.
+type ownerReader interface {
 	// Owner returns the account's ID, or "" if that cannot be read.
 	Owner(context.Context) string
 }
@@ -21,11 +21,11 @@ type owner struct {
 // sharedRates returns those of the account that the config or the vendor names. Downstreams
 // whose account neither names share theirs, since they may well be in one.
 func (d *Driver) sharedRates(ctx context.Context) *Account {
-	api, tells := d.api.(owned)
+	api, tells := d.api.(ownerReader)
 	if !tells || d.config.Account != "" {
 		return d.account
 	}
-	if o := d.owner.Load(); o != nil && (o.known || time.Since(o.asked) < readAgain) {
+	if o := d.owner.Load(); o != nil && (o.known || time.Since(o.asked) < readingTTL) {
 		return o.Account
 	}
 	o := &owner{Account: d.account, asked: time.Now()}

@@ -14,19 +14,19 @@ import (
 	"github.com/tcdn/tcdn/rewrite"
 )
 
-// Probed is what a probe has learnt.
-type Probed struct {
+// ProbeResult is what a probe has learnt.
+type ProbeResult struct {
 	// Detail says what is known to work.
 	Detail   string
 	Warnings []string
 	// Domains is the vendor's list of what the service delivers, where a first "*" stands for
-	// any start. It is empty if the API has no such list, or if Unlisted says why it could not be read.
-	Domains  []string
-	Unlisted error
+	// any start. It is empty if the API has no such list, or if DomainsErr says why it could not be read.
+	Domains    []string
+	DomainsErr error
 }
 
 // Warn adds what the operator should know, though purges work.
-func (p *Probed) Warn(format string, args ...any) {
+func (p *ProbeResult) Warn(format string, args ...any) {
 	p.Warnings = append(p.Warnings, fmt.Sprintf(format, args...))
 }
 
@@ -36,8 +36,8 @@ func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 	if err != nil {
 		return []driver.Finding{{Err: err}}
 	}
-	if p.Unlisted != nil {
-		p.Warn("its domains could not be read, so hosts was not compared with them: %v", p.Unlisted)
+	if p.DomainsErr != nil {
+		p.Warn("its domains could not be read, so hosts was not compared with them: %v", p.DomainsErr)
 	} else if err := p.compare(d.config.hosts()); err != nil {
 		return []driver.Finding{{Err: err}}
 	}
@@ -49,8 +49,8 @@ func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 	return findings
 }
 
-// samples has a purge of each kind that settings may defeat.
-var samples = []struct {
+// samplePurges has a purge of each kind that settings may defeat.
+var samplePurges = []struct {
 	name string
 	Target
 }{
@@ -61,7 +61,7 @@ var samples = []struct {
 }
 
 // trySettings warns of each kind of purge that would fail or be in doubt, by the settings of now. It gives each cause once.
-func (d *Driver) trySettings(ctx context.Context, p *Probed) {
+func (d *Driver) trySettings(ctx context.Context, p *ProbeResult) {
 	anywhere, _ := rewrite.ParseScope("*") // It is one.
 	a := adapter{Driver: d, order: cascade.Order{Own: &anywhere, Alone: true}}
 	read := sync.OnceValue(func() Zone {
@@ -69,14 +69,14 @@ func (d *Driver) trySettings(ctx context.Context, p *Probed) {
 		return r.Zone
 	})
 	said := map[string]bool{"": true}
-	for _, sample := range samples {
+	for _, sample := range samplePurges {
 		if _, _, err := d.names(sample.Target); err != nil {
 			continue
 		}
-		if d.usualEffect(sample.Target).Depends {
+		if d.defaultEffect(sample.Target).Depends {
 			a.zone = read()
 		}
-		switch _, r, err := a.course(sample.Target); {
+		switch _, r, err := a.resolve(sample.Target); {
 		case err != nil && !said[err.Error()]:
 			said[err.Error()] = true
 			p.Warn("a purge %s will fail: %v", sample.name, err)
@@ -91,7 +91,7 @@ func (d *Driver) trySettings(ctx context.Context, p *Probed) {
 var givenByVendor = lazy.Regexp(`\.(cloudfront\.net|azurefd\.net|b-cdn\.net|fastly\.net|gcdn\.co)$`)
 
 // compare holds the hosts that tcdn would purge against the vendor's own list. A purge of any other would do nothing.
-func (p *Probed) compare(hosts []string) error {
+func (p *ProbeResult) compare(hosts []string) error {
 	if len(p.Domains) == 0 {
 		return nil
 	}
@@ -102,14 +102,14 @@ func (p *Probed) compare(hosts []string) error {
 		})
 	}
 	if strange := apart(hosts, p.Domains); len(strange) > 0 {
-		return fmt.Errorf("it is sent purges for %s, but the vendor lists only %s; correct hosts, rewrite or the ID", few(strange), few(p.Domains))
+		return fmt.Errorf("it is sent purges for %s, but the vendor lists only %s; correct hosts, rewrite or the ID", abbreviate(strange), abbreviate(p.Domains))
 	}
 	p.Detail += "; the vendor lists each of its hosts"
 	unused := slices.DeleteFunc(apart(p.Domains, hosts), func(name string) bool {
 		return givenByVendor().MatchString(name) || strings.HasPrefix(name, "*") || slices.Contains(p.Domains, "*."+name)
 	})
 	if len(unused) > 0 {
-		p.Detail += ", and " + few(unused) + " too, for which no purge is sent"
+		p.Detail += ", and " + abbreviate(unused) + " too, for which no purge is sent"
 	}
 	return nil
 }
@@ -126,7 +126,7 @@ func within(name, domain string) bool {
 	return bare(name) == suffix || wild && strings.HasSuffix(bare(name), suffix)
 }
 
-func few(names []string) string {
+func abbreviate(names []string) string {
 	const most = 5
 	if len(names) > most {
 		names = append(names[:most:most], text.Count(len(names)-most, "other"))

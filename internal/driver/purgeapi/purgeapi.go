@@ -51,10 +51,10 @@ func (t Target) IsHost() bool { return t.Kind == Prefix && t.Rest == "/" }
 type Group struct {
 	// Name is the vendor's for it. Host is set if the request names one host for all its values.
 	Name, Host string
-	// Most is how many values it takes, if that is fewer than the usual batch.
-	Most int
-	// Each and Also are charged for each value, and Once for the request.
-	Each, Also, Once Bucket
+	// MaxValues is how many values it takes, if that is fewer than the usual batch.
+	MaxValues int
+	// PerValue and AlsoPerValue are charged a token for each value, and PerRequest one for the request.
+	PerValue, AlsoPerValue, PerRequest Bucket
 	// Conditional is set if most zones cannot take it, so that nothing is widened to it.
 	Conditional bool
 }
@@ -77,7 +77,7 @@ type API interface {
 	// returns a Status, which may say when the purge will have taken effect.
 	Purge(context.Context, Call) cascade.Report
 	// Probe purges nothing.
-	Probe(context.Context) (Probed, error)
+	Probe(context.Context) (ProbeResult, error)
 	// Authorize adds the credentials to a request.
 	Authorize(req *http.Request, body []byte) error
 	// Explain reads the body of a refusal. Either result may be empty.
@@ -111,7 +111,7 @@ func (d *Driver) Poll(ctx context.Context, location, etag string, wait time.Dura
 		return d.NoResources.Poll(ctx, location, etag, wait)
 	}
 	location, doubt := withoutDoubt(location)
-	if until, ok := d.account.quiet.Get(location); ok && time.Now().Before(until) {
+	if until, ok := d.account.nextPoll.Get(location); ok && time.Now().Before(until) {
 		return cascade.Report{}
 	}
 	if err := d.account.polls.Wait(ctx); err != nil {
@@ -124,37 +124,38 @@ func (d *Driver) Poll(ctx context.Context, location, etag string, wait time.Dura
 	if errors.Is(r.Err, errOverloaded) {
 		d.account.overloaded.Store(new(time.Now()))
 	}
-	return d.heed(location, r)
+	return d.finishReport(location, r)
 }
 
-// heed applies to an API's report what holds for every vendor.
-func (d *Driver) heed(location string, r cascade.Report) cascade.Report {
+// finishReport does for an API's report what is the same at every vendor:
+// it notes when the next poll may be made, applies settle, and adds the request ID.
+func (d *Driver) finishReport(location string, r cascade.Report) cascade.Report {
 	if r.Verdict == cascade.Answered && location != "" && r.Until.After(time.Now()) {
-		d.account.quiet.Add(location, r.Until)
+		d.account.nextPoll.Add(location, r.Until)
 	}
 	if r.Status != nil && r.Status.State == cdni.Processed && d.config.Settle > 0 {
 		r.Status.Modified = time.Now()
 		r.Status.Expected = r.Status.Modified.Add(d.config.Settle)
 	}
-	r.Cause += mention(requestIDOf(r.Err))
+	r.Cause += requestIDSuffix(requestIDOf(r.Err))
 	return r
 }
 
-// Taken is the answer of an API that does not confirm that the objects have gone, and needs so long for the work.
-func Taken(needs time.Duration) cascade.Report {
+// Acknowledged is the answer of an API that does not confirm that the objects have gone, and needs so long for the work.
+func Acknowledged(needs time.Duration) cascade.Report {
 	now := time.Now()
 	return cascade.Report{Status: &cdni.Status{State: cdni.Processed, Modified: now, Expected: now.Add(needs)}}
 }
 
-// Doubted is Taken for a purge of which less is known than usual.
-func Doubted(needs time.Duration, reason string) cascade.Report {
-	r := Taken(needs)
+// AcknowledgedWithDoubt is Acknowledged for a purge of which less is known than usual.
+func AcknowledgedWithDoubt(needs time.Duration, reason string) cascade.Report {
+	r := Acknowledged(needs)
 	r.Status.Reason = reason
 	return r
 }
 
-// AtWork is the answer for an operation that has yet to end.
-func AtWork(location string) cascade.Report {
+// InProgress is the answer for an operation that has yet to end.
+func InProgress(location string) cascade.Report {
 	return cascade.Report{Location: location, Status: &cdni.Status{State: cdni.Active}}
 }
 

@@ -21,8 +21,8 @@ type Effect struct {
 	Defeat string
 	// Doubt says why it may leave copies.
 	Doubt string
-	// Beyond says what else the vendor removes with it. It names no object, so it holds for each of some merged legs.
-	Beyond string
+	// SideEffect says what else the vendor removes with it. It names no object, so it holds for each of some merged legs.
+	SideEffect string
 	// Depends is set by an API if the Zone would tell more.
 	Depends bool
 }
@@ -37,23 +37,23 @@ type Zone struct {
 	Effect func(Target) Effect
 }
 
-// affected is an API whose purges may have an Effect. What it returns holds while no settings are known. It is pure.
-type affected interface {
+// effectPredictor is an API whose purges may have an Effect. What it returns holds while no settings are known. It is pure.
+type effectPredictor interface {
 	Effect(Target) Effect
 }
 
-// zoned is an API for which an Effect may depend on the settings.
-type zoned interface {
+// zoneReader is an API for which an Effect may depend on the settings.
+type zoneReader interface {
 	Zone(context.Context) (Zone, error)
 }
 
 const (
-	// readAgain is how long a leg that is under way goes by one reading.
-	readAgain = time.Minute
-	// grace is how long legs wait for settings that the vendor fails to serve. After that they go without.
-	grace = 2 * time.Second
-	// deniedFor keeps a credential that may only purge from filling the vendor's audit log.
-	deniedFor = 30 * time.Second
+	// readingTTL is how long a leg that is under way goes by one reading.
+	readingTTL = time.Minute
+	// settingsGrace is how long legs wait for settings that the vendor fails to serve. After that they go without.
+	settingsGrace = 2 * time.Second
+	// deniedBackoff keeps a credential that may only purge from filling the vendor's audit log.
+	deniedBackoff = 30 * time.Second
 )
 
 // reading is a Zone, and when it was asked for. The zero value stands for settings that are not known.
@@ -74,7 +74,7 @@ func (f *failure) denied() bool { return StatusOf(f.err) == http.StatusForbidden
 // wait returns the report of a leg that is to wait for the settings, if it is.
 func (f *failure) wait() (_ cascade.Report, must bool) {
 	r := Failed(f.err)
-	if r.Verdict == cascade.Down && time.Since(f.first) < grace {
+	if r.Verdict == cascade.Down && time.Since(f.first) < settingsGrace {
 		r.Verdict = cascade.Deferred // Purges may work all the same, so this opens no breaker.
 		return r, true
 	}
@@ -99,11 +99,11 @@ var errNoZone = errors.New("the vendor's settings cannot be read")
 // read asks the vendor.
 func (all *readings) read(ctx context.Context, api API) (reading, *failure) {
 	now, before := time.Now(), all.failing.Load()
-	if before != nil && before.denied() && now.Sub(before.last) < deniedFor {
+	if before != nil && before.denied() && now.Sub(before.last) < deniedBackoff {
 		return reading{}, before
 	}
 	zone, err := Zone{}, errNoZone
-	if reader, ok := api.(zoned); ok {
+	if reader, ok := api.(zoneReader); ok {
 		zone, err = reader.Zone(ctx)
 	}
 	if err == nil {
@@ -120,22 +120,22 @@ func (all *readings) read(ctx context.Context, api API) (reading, *failure) {
 }
 
 // prepare works out a leg's entries by settings that are fresh enough for it, or says why it must wait.
-func (s *sending) prepare(ctx context.Context, stored place) (_ cascade.Report, ready bool) {
+func (s *sending) prepare(ctx context.Context, stored progress) (_ cascade.Report, ready bool) {
 	last := s.readings.last()
-	s.goBy(last, stored)
+	s.useSettings(last, stored)
 	sinceBegun := !stored.Read.IsZero() && !last.at.Before(stored.Read)
-	if !s.depends || sinceBegun && time.Since(last.at) < readAgain {
+	if !s.depends || sinceBegun && time.Since(last.at) < readingTTL {
 		return cascade.Report{}, true
 	}
-	if s.at.Done < len(s.entries) { // Of many legs that wait for a rate, each would otherwise read the settings in every round.
-		if until := s.rates.shutUntil(s.entries[s.at.Done].group); until.After(time.Now()) {
+	if s.progress.Done < len(s.entries) { // Of many legs that wait for a rate, each would otherwise read the settings in every round.
+		if until := s.rates.blockedUntil(s.entries[s.progress.Done].group); until.After(time.Now()) {
 			return s.unfinished(until, keepingToRate), false
 		}
 	}
 	fresh, failed := s.readings.read(ctx, s.api)
 	switch {
 	case failed == nil:
-		s.goBy(fresh, stored)
+		s.useSettings(fresh, stored)
 		return cascade.Report{}, true
 	case sinceBegun: // To go without would give it other entries, and so start it again.
 		return cascade.Report{}, true
@@ -144,7 +144,7 @@ func (s *sending) prepare(ctx context.Context, stored place) (_ cascade.Report, 
 		return r, false
 	}
 	// An item that cannot go without the settings fails only if there is no hope of reading them.
-	s.goBy(reading{}, stored)
+	s.useSettings(reading{}, stored)
 	if s.defeated && !failed.denied() {
 		r := Failed(failed.err)
 		if r.Verdict == cascade.Refused {
@@ -155,13 +155,13 @@ func (s *sending) prepare(ctx context.Context, stored place) (_ cascade.Report, 
 	return cascade.Report{}, true
 }
 
-// goBy sets the entries and the place that follow from a reading.
-func (s *sending) goBy(r reading, stored place) {
-	s.adapted, s.at = s.adapt(s.Order, r.Zone), stored
+// useSettings sets the entries and the progress that follow from a reading.
+func (s *sending) useSettings(r reading, stored progress) {
+	s.adapted, s.progress = s.adapt(s.Order, r.Zone), stored
 	if digest := digestOf(s.entries); stored.Entries != digest {
-		s.at = place{Entries: digest, Widened: stored.Widened}
+		s.progress = progress{Entries: digest, Widened: stored.Widened}
 	}
-	if s.at.Read.IsZero() {
-		s.at.Read = r.at
+	if s.progress.Read.IsZero() {
+		s.progress.Read = r.at
 	}
 }

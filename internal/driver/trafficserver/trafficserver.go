@@ -1,4 +1,8 @@
 // Package trafficserver drives Apache Traffic Server with configs/trafficserver/tcdn.lua.
+//
+// A URL is purged under both schemes, and under each further key that the plugin says it may have: with
+// the default port, and for each slice. A 404 is success only if the plugin says that the cache was
+// looked in. An answer without the mark of today's plugin confirms nothing.
 package trafficserver
 
 import (
@@ -20,7 +24,7 @@ import (
 
 // Kind is that of a fleet of these caches.
 var Kind = fleet.Product{
-	Name: "trafficserver", Specs: []cdni.SpecType{cdni.URLs}, RegexTokens: true, Lasts: true,
+	Name: "trafficserver", Specs: []cdni.SpecType{cdni.URLs}, RegexTokens: true, Persistent: true,
 	New: func(d config.Downstream, with driver.Parts) fleet.Cache { return cache{with.Signer, fleet.SlicesOf(d)} },
 }.Kind()
 
@@ -35,15 +39,15 @@ var (
 	errUnmapped = &rewrite.Error{Code: cdni.EMeta, Cause: "a cache has no map rule for it, under either scheme"}
 )
 
-const errKeyed = fleet.Unconfigured(`it caches an object under each token, where no purge can find it; set "strip_token": true for uri_signing`)
+const errTokenInKey = fleet.Unconfigured(`it caches an object under each token, where no purge can find it; set "strip_token": true for uri_signing`)
 
 const errRanged = fleet.Unconfirmed("a Traffic Server keeps each range of it by itself, and tcdn cannot name them all; if they have one size, its operator can set slices")
 
-func has(a *exchange.Answer, header string) bool { return a.Header.Get(header) != "" }
+func hasHeader(a *exchange.Answer, header string) bool { return a.Header.Get(header) != "" }
 
 // forbidden reports whether a request was refused before the cache was looked in, and so not by the origin.
 func forbidden(a *exchange.Answer) bool {
-	return a != nil && a.Status == http.StatusForbidden && has(a, "Tcdn-Unmapped")
+	return a != nil && a.Status == http.StatusForbidden && hasHeader(a, "Tcdn-Unmapped")
 }
 
 // ask makes a request, and makes it again with a token if a map rule refuses it. A rule
@@ -62,8 +66,8 @@ func (c cache) ask(ctx context.Context, origin, target string, do func(target st
 	}
 	a, err = do(strings.TrimPrefix(signed, origin))
 	switch {
-	case a != nil && has(a, "Tcdn-Keyed"):
-		return nil, errKeyed
+	case a != nil && hasHeader(a, "Tcdn-Keyed"):
+		return nil, errTokenInKey
 	case forbidden(a):
 		return nil, fleet.Unconfigured("HTTP 403: ip_allow.yaml or a map rule refuses tcdn, even with a token from its signing keys")
 	}
@@ -77,7 +81,7 @@ func (c cache) order(ctx context.Context, n *fleet.Node, work, method string, v 
 	return c.ask(ctx, v.Scheme+"://"+v.Host, v.Target, func(target string) (*exchange.Answer, error) {
 		a, err := n.Do(n.Request(ctx, method, v.Host, target, nil, append(v.Headers(), "Tcdn-Do", work)...))
 		if err == nil && a.Header.Get("Tcdn-Config") != "3" {
-			return nil, fleet.NotDone(a)
+			return nil, fleet.NotConfirmed(a)
 		}
 		return a, err
 	})
@@ -110,21 +114,21 @@ func (c cache) purgeURL(ctx context.Context, n *fleet.Node, host, target string)
 func (c cache) purge(ctx context.Context, n *fleet.Node, v driver.View, sliced bool) error {
 	var caveat fleet.Unconfirmed
 	a, err := c.order(ctx, n, "url", "PURGE", v.With("Tcdn-Try-Range", "1"))
-	if err := caveat.Absorb(confirmed(a, err)); err != nil {
+	if err := caveat.Absorb(purgeResult(a, err)); err != nil {
 		return err
 	}
 	// The key of a range says nothing of that of the whole object.
-	if (has(a, "Tcdn-Hosted") || has(a, "Tcdn-Ranged")) && !strings.Contains(v.Host, ":") {
+	if (hasHeader(a, "Tcdn-Hosted") || hasHeader(a, "Tcdn-Ranged")) && !strings.Contains(v.Host, ":") {
 		withPort := v
 		withPort.Host += map[string]string{"http": ":80", "https": ":443"}[v.Scheme]
 		if err := caveat.Absorb(c.purge(ctx, n, withPort, sliced)); err != nil {
 			return err
 		}
 	}
-	if !has(a, "Tcdn-Ranged") {
+	if !hasHeader(a, "Tcdn-Ranged") {
 		return caveat.OrNil()
 	}
-	if err := caveat.Absorb(confirmed(c.order(ctx, n, "url", "PURGE", v))); err != nil {
+	if err := caveat.Absorb(purgeResult(c.order(ctx, n, "url", "PURGE", v))); err != nil {
 		return err
 	}
 	if !sliced {
@@ -132,28 +136,30 @@ func (c cache) purge(ctx context.Context, n *fleet.Node, v driver.View, sliced b
 	}
 	return cmp.Or(c.purgeSlices(ctx, n, v, func(byteRange string) (bool, error) {
 		a, err := c.order(ctx, n, "url", "PURGE", v.With("Range", byteRange))
-		return err == nil && a.Status == http.StatusOK, caveat.Absorb(confirmed(a, err))
+		return err == nil && a.Status == http.StatusOK, caveat.Absorb(purgeResult(a, err))
 	}), caveat.OrNil())
 }
 
-func confirmed(a *exchange.Answer, err error) error {
+func purgeResult(a *exchange.Answer, err error) error {
 	switch {
 	case err != nil:
 		return err
-	case has(a, "Tcdn-Unmapped") && (a.Status == http.StatusNotFound || a.Status/100 == 3):
+	case hasHeader(a, "Tcdn-Unmapped") && (a.Status == http.StatusNotFound || a.Status/100 == 3):
 		return errUnmapped
-	case has(a, "Tcdn-Uncached"): // The operator has turned the cache off for it.
+	case hasHeader(a, "Tcdn-Uncached"): // The operator has turned the cache off for it.
 		return nil
-	case !looked(a) || a.Status != http.StatusOK && a.Status != http.StatusNotFound:
-		return fleet.NotDone(a)
-	case has(a, "Tcdn-Doubt"):
+	case !reachedCache(a) || a.Status != http.StatusOK && a.Status != http.StatusNotFound:
+		return fleet.NotConfirmed(a)
+	case hasHeader(a, "Tcdn-Doubt"):
 		return fleet.Unconfirmed("a Traffic Server may have copies that no PURGE can name: " + a.Header.Get("Tcdn-Doubt"))
 	}
 	return nil
 }
 
-// looked reports whether an answer is the cache's own, or the slice plugin's.
-func looked(a *exchange.Answer) bool { return has(a, "Tcdn-Done") || has(a, "Tcdn-Ranged") }
+// reachedCache reports whether an answer is the cache's own, or the slice plugin's.
+func reachedCache(a *exchange.Answer) bool {
+	return hasHeader(a, "Tcdn-Done") || hasHeader(a, "Tcdn-Ranged")
+}
 
 // Warm implements fleet.Cache. One scheme may have no rule, or only a redirect.
 func (c cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
@@ -164,7 +170,7 @@ func (c cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
 			switch {
 			case a == nil:
 				return err
-			case has(a, "Tcdn-Unmapped"):
+			case hasHeader(a, "Tcdn-Unmapped"):
 			case err != nil && a.Status/100 != 3:
 				return err
 			case err != nil:
@@ -172,7 +178,7 @@ func (c cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
 			default:
 				held = true
 			}
-			if !has(a, "Vary") {
+			if !hasHeader(a, "Vary") {
 				break
 			}
 		}
@@ -197,9 +203,9 @@ func (c cache) Look(ctx context.Context, n *fleet.Node, v driver.View) fleet.Hol
 	a, err := c.order(ctx, n, "probe", http.MethodHead, v.With("Cache-Control", "only-if-cached"))
 	switch {
 	case err != nil:
-	case a.Status == http.StatusGatewayTimeout || has(a, "Tcdn-Uncached"):
+	case a.Status == http.StatusGatewayTimeout || hasHeader(a, "Tcdn-Uncached"):
 		return fleet.Holding{Source: driver.Miss}
-	case a.Status/100 == 2 && looked(a):
+	case a.Status/100 == 2 && reachedCache(a):
 		return fleet.Holding{Source: driver.Hit, Age: driver.CopyOf(a).Age}
 	}
 	return fleet.Holding{}

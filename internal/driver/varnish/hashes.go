@@ -9,12 +9,12 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/fleet"
 )
 
-// hashes finds a vcl_hash that leaves out the host or the query. The VCL notices that only once a viewer has hit such an object by its other name.
-type hashes struct {
+// hashCheck finds a vcl_hash that leaves out the host or the query. The VCL notices that only once a viewer has hit such an object by its other name.
+type hashCheck struct {
 	mu sync.Mutex
-	// sound has those that have passed since a time, which is never more than hashesTrusted ago.
-	sound map[site]bool
-	since time.Time
+	// passed has the sites that have passed the check since a time, which is never more than hashCheckTTL ago.
+	passed map[site]bool
+	since  time.Time
 }
 
 type site struct {
@@ -22,15 +22,15 @@ type site struct {
 	host string
 }
 
-const hashesTrusted = time.Second
+const hashCheckTTL = time.Second
 
-// check returns errJoined if two names lead to one hash.
-func (h *hashes) check(ctx context.Context, n *fleet.Node, host string) error {
+// check returns errSharedHash if two names lead to one hash.
+func (h *hashCheck) check(ctx context.Context, n *fleet.Node, host string) error {
 	h.mu.Lock()
-	if time.Since(h.since) > hashesTrusted {
-		h.sound, h.since = map[site]bool{}, time.Now()
+	if time.Since(h.since) > hashCheckTTL {
+		h.passed, h.since = map[site]bool{}, time.Now()
 	}
-	known := h.sound[site{n, host}]
+	known := h.passed[site{n, host}]
 	h.mu.Unlock()
 	if known {
 		return nil
@@ -44,14 +44,14 @@ func (h *hashes) check(ctx context.Context, n *fleet.Node, host string) error {
 	}
 	names := map[string]string{}
 	for _, a := range answers {
-		said, _ := notesOf(a) // One that the operator's code has answered has no hash.
+		said, _ := replyOf(a) // One that the operator's code has answered has no hash.
 		if other, seen := names[said.value("hash")]; seen && said.value("hash") != "" && other != said.value("name") {
-			return errJoined
+			return errSharedHash
 		}
 		names[said.value("hash")] = said.value("name")
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.sound[site{n, host}] = true
+	h.passed[site{n, host}] = true
 	return nil
 }

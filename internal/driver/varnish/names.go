@@ -31,7 +31,7 @@ const maxRestarts = 4
 
 // lastLookup follows a request past the lookups that come before its own, as for the viewer's group. Such a lookup
 // is known by having the same path for any URL. said is what the first has told, and skip is for further looks at the last.
-func lastLookup(ctx context.Context, n *fleet.Node, v driver.View, said notes) (last notes, skip int, _ error) {
+func lastLookup(ctx context.Context, n *fleet.Node, v driver.View, said reply) (last reply, skip int, _ error) {
 	for range maxRestarts {
 		path := pathOf(said.value("name"))
 		if path == pathOf(nameOf(v.Host, v.Target)) {
@@ -65,7 +65,7 @@ const errRenamed = fleet.Unconfirmed("a Varnish gives several sites one host bef
 //
 // An object also has a name with the host that its first viewer asked for. Another host's name is used only if it leads to
 // the same hash, as an alias's does. Otherwise the key has more in it, which tells the sites of one backend apart.
-func otherNames(ctx context.Context, n *fleet.Node, v driver.View, said notes) (names []string, err error) {
+func otherNames(ctx context.Context, n *fleet.Node, v driver.View, said reply) (names []string, err error) {
 	said, skip, err := lastLookup(ctx, n, v, said)
 	if err != nil {
 		return nil, err

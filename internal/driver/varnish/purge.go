@@ -51,17 +51,17 @@ func (p purge) request(ctx context.Context, n *fleet.Node) *http.Request {
 		"Tcdn-Do", "purge", "Tcdn-Host", p.host, "Tcdn-Keys", strings.TrimSpace(string(p.keys)), "Tcdn-Ban", p.ban)
 }
 
-// mostTries bounds how often an order finds another at the log, which each holds for microseconds.
-const mostTries = 200
+// maxBusyTries bounds how often an order finds another at the log, which each holds for microseconds.
+const maxBusyTries = 200
 
-// confirm returns the notes of a purge that has been carried out. a is the answer to its first request, if that has been made.
-func confirm(ctx context.Context, n *fleet.Node, p purge, a *exchange.Answer) (said notes, err error) {
+// confirm returns the reply of a purge that has been carried out. a is the answer to its first request, if that has been made.
+func confirm(ctx context.Context, n *fleet.Node, p purge, a *exchange.Answer) (said reply, err error) {
 	if a == nil {
 		said, err = ask(ctx, n, p.request(ctx, n))
 	} else {
-		said, err = notesOf(a)
+		said, err = replyOf(a)
 	}
-	for try := 0; err == nil && said[0] == "busy" && try < mostTries; try++ {
+	for try := 0; err == nil && said[0] == "busy" && try < maxBusyTries; try++ {
 		time.Sleep(rand.N(time.Duration(try+1) * 100 * time.Microsecond))
 		said, err = ask(ctx, n, p.request(ctx, n))
 	}
@@ -80,8 +80,8 @@ type look struct {
 	follow func(name string, more *purges) error
 }
 
-// round sends looks and purges in one pipeline. It returns the answers to the looks, and the notes of the last purge.
-func round(ctx context.Context, n *fleet.Node, looks []look, all purges) (answers []*exchange.Answer, said notes, err error) {
+// round sends looks and purges in one pipeline. It returns the answers to the looks, and the reply of the last purge.
+func round(ctx context.Context, n *fleet.Node, looks []look, all purges) (answers []*exchange.Answer, said reply, err error) {
 	requests := make([]*http.Request, 0, len(looks)+len(all))
 	for _, l := range looks {
 		requests = append(requests, lookRequest(ctx, n, "look", l.View, 0))
@@ -109,8 +109,8 @@ func (c cache) Purge(ctx context.Context, n *fleet.Node, b *fleet.Batch) error {
 	}
 	doubt := said.doubt()
 	if doubt == nil && looks != nil {
-		doubt = c.hashes.check(ctx, n, looks[0].Host)
-		if doubt != nil && !errors.Is(doubt, errJoined) {
+		doubt = c.hashCheck.check(ctx, n, looks[0].Host)
+		if doubt != nil && !errors.Is(doubt, errSharedHash) {
 			return doubt
 		}
 	}
@@ -137,7 +137,7 @@ func (c cache) Purge(ctx context.Context, n *fleet.Node, b *fleet.Batch) error {
 
 // follow takes the answer to a look.
 func follow(ctx context.Context, n *fleet.Node, l look, a *exchange.Answer, more *purges) error {
-	said, err := notesOf(a)
+	said, err := replyOf(a)
 	if err == nil && said.value("hash") == "" {
 		err = turnedAway(ctx, n, l.View)
 	}

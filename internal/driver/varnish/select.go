@@ -134,7 +134,8 @@ func banRenamed(item cdni.Spec, folder, name string, more *purges) error {
 	for i := 0; err == nil && i < len(exprs); i++ {
 		var expr string
 		item.Match.Expr = exprs[i]
-		if expr, err = pcre.Of(item); err == nil {
+		expr, err = pcre.Of(item)
+		if err == nil {
 			more.addBan(host, expr)
 		}
 	}

@@ -23,28 +23,28 @@ import (
 // Kind is that of a fleet of these caches.
 var Kind = fleet.Product{
 	Name: "varnish", Specs: []cdni.SpecType{cdni.URLs, cdni.CCIDs, cdni.Pattern, cdni.Regex}, Lacks: "slices", Batch: 100, Streams: 4,
-	New: func(config.Downstream, driver.Parts) fleet.Cache { return cache{&hashes{}} },
+	New: func(config.Downstream, driver.Parts) fleet.Cache { return cache{&hashCheck{}} },
 }.Kind()
 
-type cache struct{ hashes *hashes }
+type cache struct{ hashCheck *hashCheck }
 
 // probeName is the name of no object. It has no dot, since many a VCL refuses dot files, and a capital, which shows whether one folds case.
 const probeName = "tcdn-Probe"
 
-// notes are the words of an answer's reason phrase.
-type notes []string
+// reply is the words of an answer's reason phrase, in which the VCL says what it has done and seen.
+type reply []string
 
-// notesOf returns an error for an answer that is not from today's tcdn.vcl.
-func notesOf(a *exchange.Answer) (notes, error) {
+// replyOf returns an error for an answer that is not from today's tcdn.vcl.
+func replyOf(a *exchange.Answer) (reply, error) {
 	said, marked := strings.CutPrefix(a.Reason, "Tcdn-3 ")
 	if !marked {
-		return nil, fleet.NotDone(a)
+		return nil, fleet.NotConfirmed(a)
 	}
 	return strings.Split(said, " "), nil
 }
 
-func (n notes) value(key string) string {
-	for _, word := range n {
+func (r reply) value(key string) string {
+	for _, word := range r {
 		if name, value, _ := strings.Cut(word, "="); name == key {
 			return value
 		}
@@ -54,16 +54,16 @@ func (n notes) value(key string) string {
 
 const (
 	errUnlabelled = fleet.Unconfirmed("a Varnish has stored objects without tcdn's labels, which a purge may miss; its operator must include tcdn.vcl before any code that returns")
-	errJoined     = fleet.Unconfirmed("a Varnish has one object for several URLs or hosts, which a purge of the others may miss; its operator must tidy those in vcl_recv, and not in vcl_hash")
+	errSharedHash = fleet.Unconfirmed("a Varnish has one object for several URLs or hosts, which a purge of the others may miss; its operator must tidy those in vcl_recv, and not in vcl_hash")
 )
 
 // doubt returns what the VCL has noticed that a purge would miss.
-func (n notes) doubt() error {
+func (r reply) doubt() error {
 	switch {
-	case slices.Contains(n, "unlabelled"):
+	case slices.Contains(r, "unlabelled"):
 		return errUnlabelled
-	case slices.Contains(n, "joined"):
-		return errJoined
+	case slices.Contains(r, "joined"):
+		return errSharedHash
 	}
 	return nil
 }
@@ -80,12 +80,12 @@ func lookRequest(ctx context.Context, n *fleet.Node, work string, v driver.View,
 	return req
 }
 
-func ask(ctx context.Context, n *fleet.Node, req *http.Request) (notes, error) {
+func ask(ctx context.Context, n *fleet.Node, req *http.Request) (reply, error) {
 	answers, err := n.Pipeline(ctx, req)
 	if err != nil {
 		return nil, err
 	}
-	return notesOf(answers[0])
+	return replyOf(answers[0])
 }
 
 func (cache) Check(item cdni.Spec) error { return fleet.CheckSelector("Varnish", item) }
@@ -121,5 +121,5 @@ func (c cache) Probe(ctx context.Context, n *fleet.Node, host string) error {
 	if err != nil {
 		return err
 	}
-	return cmp.Or(said.doubt(), c.hashes.check(ctx, n, host))
+	return cmp.Or(said.doubt(), c.hashCheck.check(ctx, n, host))
 }

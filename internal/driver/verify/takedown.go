@@ -55,7 +55,8 @@ func (r *round) ask(ctx context.Context, edge int, url string) (c driver.Copy, _
 	if r.failures[edge].Load() >= mostTimeouts {
 		return c, errSilent
 	}
-	if c, err = r.edges[edge].Read(ctx, view); errors.Is(err, context.DeadlineExceeded) {
+	c, err = r.edges[edge].Read(ctx, view)
+	if errors.Is(err, context.DeadlineExceeded) {
 		r.failures[edge].Add(1)
 	}
 	return c, err

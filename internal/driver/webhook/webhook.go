@@ -1,4 +1,7 @@
 // Package webhook posts each trigger to a URL, signed as Standard Webhooks says.
+//
+// The message's ID is the order's key, so a receiver can tell a retry from a new trigger. A 2xx is
+// complete only if its body is empty or says so in a form that is understood.
 package webhook
 
 import (

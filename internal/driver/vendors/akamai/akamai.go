@@ -1,4 +1,7 @@
 // Package akamai speaks Akamai's Fast Purge API, version 3.
+//
+// Akamai only acknowledges a purge, with an estimate of its time, so a leg ends as processed. It has no
+// patterns: the only purge wider than a URL or a tag is of the CP codes in the config.
 package akamai
 
 import (
@@ -22,9 +25,9 @@ import (
 )
 
 var (
-	byURL  = purgeapi.Group{Name: "url", Each: purgeapi.Objects}
-	byTag  = purgeapi.Group{Name: "tag", Each: purgeapi.Tags, Once: purgeapi.Broad}
-	byCode = purgeapi.Group{Name: "cpcode", Each: purgeapi.Codes, Once: purgeapi.Broad}
+	byURL  = purgeapi.Group{Name: "url", PerValue: purgeapi.Objects}
+	byTag  = purgeapi.Group{Name: "tag", PerValue: purgeapi.Tags, PerRequest: purgeapi.Broad}
+	byCode = purgeapi.Group{Name: "cpcode", PerValue: purgeapi.Codes, PerRequest: purgeapi.Broad}
 )
 
 // throttlePause is what Akamai asks for after a 429.
@@ -101,7 +104,7 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	case err == nil && said.PurgeID == "":
 		return purgeapi.Failed(purgeapi.ErrUnreadable)
 	case err == nil:
-		return purgeapi.Taken(time.Duration(min(said.Seconds, 3600) * float64(time.Second)))
+		return purgeapi.Acknowledged(time.Duration(min(said.Seconds, 3600) * float64(time.Second)))
 	case strings.EqualFold(said.Title, "unauthorized arl"): // This 403 is about one URL, not the client.
 		return cascade.Report{Verdict: cascade.Refused, Code: cdni.EPerm, Cause: "the URL is not on a property that tcdn may purge at Akamai", Err: err}
 	case aboutClient().MatchString(said.Detail) && !slices.ContainsFunc(c.Values, func(v string) bool { return said.SupportID != "" && strings.Contains(said.Detail, v) }):
@@ -114,7 +117,7 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	return r
 }
 
-func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
+func (a *api) Probe(ctx context.Context) (purgeapi.ProbeResult, error) {
 	_, err := purgeapi.Ask[document](ctx, a.client, http.MethodPost, "/ccu/v3/rate-limit-status/url", nil)
-	return purgeapi.Probed{Detail: "the client can read its purge limits"}, err
+	return purgeapi.ProbeResult{Detail: "the client can read its purge limits"}, err
 }

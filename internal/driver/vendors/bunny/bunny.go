@@ -1,4 +1,7 @@
 // Package bunny speaks the purge API of bunny.net.
+//
+// Bunny only acknowledges a purge, so a leg ends as processed. It reads a "*", and in some zones a last
+// "/", as a wildcard, so no URL is sent in which either could select more than was asked.
 package bunny
 
 import (
@@ -16,12 +19,12 @@ import (
 )
 
 var (
-	byURL = purgeapi.Group{Name: "url", Most: 1, Once: purgeapi.Exact}
+	byURL = purgeapi.Group{Name: "url", MaxValues: 1, PerRequest: purgeapi.Exact}
 	// A path that ends in "/" is a prefix unless exactPath is set, which a zone that ignores queries does not heed.
-	byFolderURL = purgeapi.Group{Name: "folder URL", Most: 1, Once: purgeapi.Exact}
-	byPrefix    = purgeapi.Group{Name: "prefix", Most: 1, Once: purgeapi.Broad}
-	byTag       = purgeapi.Group{Name: "tag", Most: 1, Once: purgeapi.Exact}
-	all         = purgeapi.Group{Name: "zone", Most: 1, Once: purgeapi.Broad}
+	byFolderURL = purgeapi.Group{Name: "folder URL", MaxValues: 1, PerRequest: purgeapi.Exact}
+	byPrefix    = purgeapi.Group{Name: "prefix", MaxValues: 1, PerRequest: purgeapi.Broad}
+	byTag       = purgeapi.Group{Name: "tag", MaxValues: 1, PerRequest: purgeapi.Exact}
+	all         = purgeapi.Group{Name: "zone", MaxValues: 1, PerRequest: purgeapi.Broad}
 )
 
 type api struct {
@@ -77,10 +80,10 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	if _, err := a.client.Post(ctx, target, body); err != nil {
 		return purgeapi.Failed(err)
 	}
-	return purgeapi.Taken(0) // It seems to answer when it has done, but does not say so.
+	return purgeapi.Acknowledged(0) // It seems to answer when it has done, but does not say so.
 }
 
-func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
+func (a *api) Probe(ctx context.Context) (purgeapi.ProbeResult, error) {
 	z, err := a.pullZone(ctx)
-	return purgeapi.Probed{Detail: "the key can read the pull zone " + z.Name, Domains: z.hosts()}, err
+	return purgeapi.ProbeResult{Detail: "the key can read the pull zone " + z.Name, Domains: z.hosts()}, err
 }

@@ -1,4 +1,7 @@
 // Package cloudcdn invalidates at Google's Cloud CDN, through the Compute Engine API.
+//
+// Each operation is polled to its end, and a leg then ends as processed, since Google does not say that
+// every cache has dropped its copy. A request's ID follows from its key and rule, so a repeat starts no second operation.
 package cloudcdn
 
 import (
@@ -35,7 +38,7 @@ func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
 
 func (*api) Effect(t purgeapi.Target) (e purgeapi.Effect) {
 	if t.Kind == purgeapi.URL {
-		e.Beyond = "Cloud CDN purges each path with every query"
+		e.SideEffect = "Cloud CDN purges each path with every query"
 	}
 	return e
 }
@@ -70,7 +73,7 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	if r := op.report(); r.Verdict != cascade.Gone {
 		return r
 	}
-	return purgeapi.AtWork(op.Name) // A poll then has it sent again, with a new ID.
+	return purgeapi.InProgress(op.Name) // A poll then has it sent again, with a new ID.
 }
 
 func (a *api) Poll(ctx context.Context, name string) cascade.Report {
@@ -92,9 +95,9 @@ func (op operation) report() cascade.Report {
 	case !nameForm().MatchString(op.Name) || op.Status == "":
 		return purgeapi.Failed(purgeapi.ErrUnreadable)
 	case op.Status != "DONE":
-		return purgeapi.AtWork(op.Name)
+		return purgeapi.InProgress(op.Name)
 	case op.Error == nil: // Google does not say that every cache has then dropped its copy.
-		return purgeapi.Taken(0)
+		return purgeapi.Acknowledged(0)
 	case op.Code == http.StatusTooManyRequests || slices.ContainsFunc(op.Error.Errors, func(f fault) bool { return google.OverQuota(f.Code) }):
 		return purgeapi.Overloaded()
 	case op.Code >= http.StatusInternalServerError:
@@ -107,16 +110,18 @@ func (op operation) report() cascade.Report {
 	return purgeapi.Aborted(fmt.Sprintf("the invalidation failed at Cloud CDN: %.200s (operation %s)", strings.Join(causes, "; "), op.Name))
 }
 
-func (a *api) Probe(ctx context.Context) (p purgeapi.Probed, _ error) {
+func (a *api) Probe(ctx context.Context) (p purgeapi.ProbeResult, _ error) {
 	// There is no such operation, and a right is checked first.
-	if _, err := a.Client.Do(ctx, http.MethodGet, a.operations+"tcdn-probe", nil); purgeapi.StatusOf(err) == http.StatusForbidden {
+	_, err := a.Client.Do(ctx, http.MethodGet, a.operations+"tcdn-probe", nil)
+	if purgeapi.StatusOf(err) == http.StatusForbidden {
 		return p, fmt.Errorf("the identity lacks compute.globalOperations.get, which polling needs: %w", err)
-	} else if purgeapi.StatusOf(err) != http.StatusNotFound && err != nil {
+	}
+	if purgeapi.StatusOf(err) != http.StatusNotFound && err != nil {
 		return p, err
 	}
 	urlMap, err := purgeapi.Get[struct {
 		Rules google.HostRules `json:"hostRules"`
 	}](ctx, a.Client, a.urlMap)
-	p.Domains, p.Unlisted = urlMap.Rules.All(), err
+	p.Domains, p.DomainsErr = urlMap.Rules.All(), err
 	return a.API.Probe(ctx, a.urlMap+"/testIamPermissions", "compute.urlMaps.invalidateCache", p)
 }

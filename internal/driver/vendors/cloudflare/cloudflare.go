@@ -1,4 +1,7 @@
 // Package cloudflare speaks Cloudflare's purge API.
+//
+// A URL is purged under both schemes, and for each variant in the config, since those are in the cache key.
+// A purge counts as taken only if both the status and the body say so, and a leg then ends as processed.
 package cloudflare
 
 import (
@@ -21,11 +24,11 @@ import (
 
 // No plan takes more than 100 of anything but files.
 var (
-	files    = purgeapi.Group{Name: "files", Each: purgeapi.Objects}
-	tags     = purgeapi.Group{Name: "tags", Most: 100, Each: purgeapi.Tags, Once: purgeapi.Broad}
-	hosts    = purgeapi.Group{Name: "hosts", Most: 100, Once: purgeapi.Broad}
-	prefixes = purgeapi.Group{Name: "prefixes", Most: 100, Once: purgeapi.Broad}
-	all      = purgeapi.Group{Name: "purge_everything", Most: 1, Once: purgeapi.Broad}
+	files    = purgeapi.Group{Name: "files", PerValue: purgeapi.Objects}
+	tags     = purgeapi.Group{Name: "tags", MaxValues: 100, PerValue: purgeapi.Tags, PerRequest: purgeapi.Broad}
+	hosts    = purgeapi.Group{Name: "hosts", MaxValues: 100, PerRequest: purgeapi.Broad}
+	prefixes = purgeapi.Group{Name: "prefixes", MaxValues: 100, PerRequest: purgeapi.Broad}
+	all      = purgeapi.Group{Name: "purge_everything", MaxValues: 1, PerRequest: purgeapi.Broad}
 )
 
 const maxDepth = 31
@@ -163,7 +166,7 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	said, err := a.do(ctx, http.MethodPost, method, bodyOf(c))
 	switch refusal, refused := errors.AsType[*purgeapi.Refusal](err); {
 	case err == nil:
-		return purgeapi.Taken(0)
+		return purgeapi.Acknowledged(0)
 	case !refused:
 	case said.has(971, 1134):
 		return purgeapi.Throttled(refusal)
@@ -177,10 +180,10 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	return purgeapi.Failed(err)
 }
 
-func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
+func (a *api) Probe(ctx context.Context) (purgeapi.ProbeResult, error) {
 	said, err := a.do(ctx, http.MethodGet, "", nil)
 	zone := said.Result.Name
-	return purgeapi.Probed{Detail: "the token can read the zone " + zone, Domains: []string{zone, "*." + zone}}, err
+	return purgeapi.ProbeResult{Detail: "the token can read the zone " + zone, Domains: []string{zone, "*." + zone}}, err
 }
 
 func (a *api) Owner(ctx context.Context) string {

@@ -1,5 +1,8 @@
 // Package cloudfront speaks CloudFront's invalidation API. It uses the SDK's
 // signer, but not its client, which has every other operation too.
+//
+// A leg is complete only when CloudFront says that each of its invalidations is. A caller reference follows
+// from the key and the paths, so a repeat is not charged again. A path has no host, and acts on the whole distribution.
 package cloudfront
 
 import (
@@ -126,7 +129,7 @@ func report(said document, err error) cascade.Report {
 	case err == nil && strings.EqualFold(said.Status, "Completed"): // moto writes it in capitals.
 		return cascade.Report{Location: said.ID, Status: &cdni.Status{State: cdni.Complete}}
 	case err == nil:
-		return purgeapi.AtWork(said.ID)
+		return purgeapi.InProgress(said.ID)
 	case !refused:
 	case said.Code == "TooManyInvalidationsInProgress":
 		return cascade.Report{Verdict: cascade.Unfinished, Until: time.Now().Truncate(busyPause).Add(busyPause), Cause: "too many invalidations are in progress", Err: err}
@@ -142,18 +145,20 @@ func report(said document, err error) cascade.Report {
 }
 
 // Probe asks for an invalidation that does not exist, and for one with no paths. AWS checks a right before what is asked.
-func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
-	p := purgeapi.Probed{Detail: "the keys may create invalidations and poll them"}
-	if said, err := a.do(ctx, http.MethodGet, "/invalidation/ITCDNPROBE", nil); said.Code != "NoSuchInvalidation" {
+func (a *api) Probe(ctx context.Context) (purgeapi.ProbeResult, error) {
+	p := purgeapi.ProbeResult{Detail: "the keys may create invalidations and poll them"}
+	said, err := a.do(ctx, http.MethodGet, "/invalidation/ITCDNPROBE", nil)
+	if said.Code != "NoSuchInvalidation" {
 		return p, lacking("GetInvalidation", said, cmp.Or(err, purgeapi.ErrUnreadable))
 	}
-	if said, err := a.create(ctx, batch{Quantity: 1, Reference: "tcdn-probe"}); said.Code == "AccessDenied" {
+	said, err = a.create(ctx, batch{Quantity: 1, Reference: "tcdn-probe"})
+	if said.Code == "AccessDenied" {
 		return p, lacking("CreateInvalidation", said, err)
 	}
-	said, err := a.do(ctx, http.MethodGet, "", nil)
+	said, err = a.do(ctx, http.MethodGet, "", nil)
 	p.Domains = append(said.Config.Aliases, said.Domain)
 	if err != nil {
-		p.Unlisted = lacking("GetDistribution", said, err)
+		p.DomainsErr = lacking("GetDistribution", said, err)
 	}
 	return p, nil
 }

@@ -133,7 +133,7 @@ func (*api) Effect(t purgeapi.Target) purgeapi.Effect {
 	case purgeapi.Tag:
 		return purgeapi.Effect{Depends: true, Doubt: unread + ", and a purge by tag removes nothing at CloudFront unless they have a CacheTagConfig"}
 	}
-	return purgeapi.Effect{Depends: true, Beyond: unread + ", and each path is purged on any other host that it has"}
+	return purgeapi.Effect{Depends: true, SideEffect: unread + ", and each path is purged on any other host that it has"}
 }
 
 func (d distribution) effect(t purgeapi.Target) (e purgeapi.Effect) {

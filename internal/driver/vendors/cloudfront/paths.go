@@ -9,9 +9,9 @@ import (
 )
 
 var (
-	paths     = purgeapi.Group{Name: "paths", Each: purgeapi.Objects}
-	wildcards = purgeapi.Group{Name: "wildcards", Most: 1, Once: purgeapi.Broad}
-	tags      = purgeapi.Group{Name: "tags", Each: purgeapi.Objects, Also: purgeapi.Tags, Once: purgeapi.Broad}
+	paths     = purgeapi.Group{Name: "paths", PerValue: purgeapi.Objects}
+	wildcards = purgeapi.Group{Name: "wildcards", MaxValues: 1, PerRequest: purgeapi.Broad}
+	tags      = purgeapi.Group{Name: "tags", PerValue: purgeapi.Objects, AlsoPerValue: purgeapi.Tags, PerRequest: purgeapi.Broad}
 )
 
 const (

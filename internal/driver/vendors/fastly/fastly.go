@@ -1,4 +1,7 @@
 // Package fastly speaks Fastly's purge API.
+//
+// Fastly only acknowledges a purge, so a leg ends as processed. It has no patterns: a whole host is purged
+// only with the whole service, and so only if the service has no other host or the operator allows that.
 package fastly
 
 import (
@@ -21,11 +24,11 @@ import (
 )
 
 var (
-	byURL = purgeapi.Group{Name: "url", Most: 1, Each: purgeapi.Objects}
-	byKey = purgeapi.Group{Name: "key", Each: purgeapi.Objects}
-	all   = purgeapi.Group{Name: "all", Most: 1, Once: purgeapi.Broad}
+	byURL = purgeapi.Group{Name: "url", MaxValues: 1, PerValue: purgeapi.Objects}
+	byKey = purgeapi.Group{Name: "key", PerValue: purgeapi.Objects}
+	all   = purgeapi.Group{Name: "all", MaxValues: 1, PerRequest: purgeapi.Broad}
 	// This is never sent. It becomes a purge of all, if the service has no other hosts.
-	byHost = purgeapi.Group{Name: "hosts", Once: purgeapi.Broad, Conditional: true}
+	byHost = purgeapi.Group{Name: "hosts", PerRequest: purgeapi.Broad, Conditional: true}
 )
 
 // How long Fastly says that a purge takes to reach every cache.
@@ -90,7 +93,7 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 		return purgeapi.Failed(err)
 	case json.Unmarshal(answer.Body, &said) != nil:
 	case c.Group == byKey && !slices.ContainsFunc(c.Values, func(key string) bool { return said[key] == "" }), c.Group != byKey && said["status"] == "ok":
-		return purgeapi.Taken(takes)
+		return purgeapi.Acknowledged(takes)
 	}
 	return purgeapi.Failed(purgeapi.ErrUnreadable)
 }
@@ -104,7 +107,7 @@ func throttled(answer *exchange.Answer, err error) cascade.Report {
 	return r
 }
 
-func (a *api) Probe(ctx context.Context) (p purgeapi.Probed, _ error) {
+func (a *api) Probe(ctx context.Context) (p purgeapi.ProbeResult, _ error) {
 	token, err := purgeapi.Get[struct {
 		Scope    string   `json:"scope"`
 		Services []string `json:"services"`
@@ -123,6 +126,6 @@ func (a *api) Probe(ctx context.Context) (p purgeapi.Probed, _ error) {
 		return p, errors.New("the token is for other services")
 	}
 	p.Detail = "the token may purge"
-	p.Domains, p.Unlisted = a.domains(ctx)
+	p.Domains, p.DomainsErr = a.domains(ctx)
 	return p, nil
 }

@@ -34,9 +34,9 @@ func (a *api) Effect(t purgeapi.Target) (e purgeapi.Effect) {
 	case t.Kind == purgeapi.Everything:
 		return eachOf(a.client.Targets)
 	case t.Kind == purgeapi.URL:
-		e.Beyond = "Front Door purges each path with every query, and in upper and lower case"
+		e.SideEffect = "Front Door purges each path with every query, and in upper and lower case"
 	case !t.AnyCase && strings.ToLower(t.Rest) != strings.ToUpper(t.Rest):
-		e.Beyond = "Front Door purges each path in upper and lower case"
+		e.SideEffect = "Front Door purges each path in upper and lower case"
 	}
 	return e
 }

@@ -1,4 +1,7 @@
 // Package frontdoor purges at Azure Front Door, through the Resource Manager API.
+//
+// Every request names its one domain, since a purge with none reaches only the endpoint's own name. An operation
+// is polled to its end, and a leg then ends as processed. The token goes to no origin but the one in the config.
 package frontdoor
 
 import (
@@ -105,9 +108,9 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 		}
 	}
 	if answer.Status == http.StatusAccepted {
-		return purgeapi.Doubted(0, "Front Door has named no operation to follow")
+		return purgeapi.AcknowledgedWithDoubt(0, "Front Door has named no operation to follow")
 	}
-	return purgeapi.Taken(0)
+	return purgeapi.Acknowledged(0)
 }
 
 // byStatus starts a location whose status, and not its body, tells whether the operation has ended.
@@ -117,7 +120,7 @@ const byStatus = "result "
 func (a *api) follow(answer *exchange.Answer, header, link string) cascade.Report {
 	u, err := answer.URL.Parse(link)
 	if err != nil || exchange.Origin(u.String()) != exchange.Origin(a.client.URL) && exchange.Origin(u.String()) != publicCloud {
-		return purgeapi.Doubted(0, "Front Door's operation is at another origin, and was not followed")
+		return purgeapi.AcknowledgedWithDoubt(0, "Front Door's operation is at another origin, and was not followed")
 	}
 	base, _ := url.Parse(a.client.URL) // The config has checked it.
 	location := strings.TrimPrefix(u.RequestURI(), base.EscapedPath())
@@ -128,7 +131,7 @@ func (a *api) follow(answer *exchange.Answer, header, link string) cascade.Repor
 }
 
 func atWork(answer *exchange.Answer, location string) cascade.Report {
-	r := purgeapi.AtWork(location)
+	r := purgeapi.InProgress(location)
 	r.Until = time.Now().Add(min(exchange.RetryAfter(answer.Header), longestQuiet))
 	return r
 }
@@ -142,7 +145,7 @@ func (a *api) Poll(ctx context.Context, location string) cascade.Report {
 	if purgeapi.StatusOf(err) == http.StatusForbidden {
 		return driver.Misconfigured(err, "HTTP 403 Forbidden: to follow a purge, the identity needs a role on the resource group")
 	} else if err != nil {
-		return purgeapi.Unpolled(err)
+		return purgeapi.PollFailed(err)
 	}
 	switch said := read(answer.Body); {
 	case strings.EqualFold(said.Status, "Failed") || strings.EqualFold(said.Status, "Canceled"):
@@ -151,7 +154,7 @@ func (a *api) Poll(ctx context.Context, location string) cascade.Report {
 			said.Status, cmp.Or(refusal.Detail, "no reason given"), cmp.Or(said.Name, "unnamed"), cmp.Or(refusal.RequestID, "none")))
 	// Azure does not say that every edge has then dropped its copy.
 	case strings.EqualFold(said.Status, "Succeeded"), isResult && said.Status == "" && answer.Status != http.StatusAccepted:
-		return purgeapi.Taken(0)
+		return purgeapi.Acknowledged(0)
 	case said.Status == "" && answer.Status != http.StatusAccepted:
 		return purgeapi.Failed(purgeapi.ErrUnreadable)
 	}

@@ -45,10 +45,10 @@ func (p permission) allowsPurge() bool {
 	return slices.ContainsFunc(p.Actions, covers) && !slices.ContainsFunc(p.NotActions, covers)
 }
 
-func (a *api) Probe(ctx context.Context) (p purgeapi.Probed, _ error) {
-	p.Domains, p.Unlisted = a.domains(ctx)
-	if p.Domains == nil && purgeapi.StatusOf(p.Unlisted) != http.StatusForbidden {
-		return p, p.Unlisted
+func (a *api) Probe(ctx context.Context) (p purgeapi.ProbeResult, _ error) {
+	p.Domains, p.DomainsErr = a.domains(ctx)
+	if p.Domains == nil && purgeapi.StatusOf(p.DomainsErr) != http.StatusForbidden {
+		return p, p.DomainsErr
 	}
 	granted, err := list[permission](ctx, a.client, a.endpointPath()+"/providers/Microsoft.Authorization/permissions", "?api-version=2022-04-01")
 	p.Detail = "the identity may purge the endpoint"

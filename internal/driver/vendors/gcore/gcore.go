@@ -1,4 +1,7 @@
 // Package gcore speaks Gcore's CDN API.
+//
+// The answer to a purge has no ID, so its end is looked for in the account's history, and a leg is never more than
+// processed. An empty list of paths means everything to Gcore, and is sent only for a purge of everything.
 package gcore
 
 import (
@@ -18,10 +21,10 @@ import (
 )
 
 var (
-	byURL     = purgeapi.Group{Name: "urls", Once: purgeapi.Exact}
-	byPattern = purgeapi.Group{Name: "paths", Most: 10, Once: purgeapi.Broad}
-	all       = purgeapi.Group{Name: "all", Most: 1, Once: purgeapi.Broad}
-	prefetch  = purgeapi.Group{Name: "prefetch", Once: purgeapi.Prefetches}
+	byURL     = purgeapi.Group{Name: "urls", PerRequest: purgeapi.Exact}
+	byPattern = purgeapi.Group{Name: "paths", MaxValues: 10, PerRequest: purgeapi.Broad}
+	all       = purgeapi.Group{Name: "all", MaxValues: 1, PerRequest: purgeapi.Broad}
+	prefetch  = purgeapi.Group{Name: "prefetch", PerRequest: purgeapi.Prefetches}
 )
 
 // plain has the characters that can mean only themselves in a pattern. Gcore does not say what any other means.
@@ -82,14 +85,14 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	case err != nil:
 		return purgeapi.Failed(err)
 	case c.Group == prefetch: // It has no status.
-		return purgeapi.Taken(0)
+		return purgeapi.Acknowledged(0)
 	}
-	return purgeapi.AtWork(ticket{clockOf(answer).Add(-time.Since(began)), digestOf(c.Values)}.String())
+	return purgeapi.InProgress(ticket{clockOf(answer).Add(-time.Since(began)), digestOf(c.Values)}.String())
 }
 
-func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
+func (a *api) Probe(ctx context.Context) (purgeapi.ProbeResult, error) {
 	r, err := a.resource(ctx)
-	p := purgeapi.Probed{Detail: "the token can read the resource", Domains: append(r.Others, r.Name)}
+	p := purgeapi.ProbeResult{Detail: "the token can read the resource", Domains: append(r.Others, r.Name)}
 	if err != nil {
 		return p, err
 	}

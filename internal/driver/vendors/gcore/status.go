@@ -131,11 +131,11 @@ func (a *api) Poll(ctx context.Context, location string) cascade.Report {
 	case err != nil:
 		return purgeapi.Failed(err)
 	case found.Status == "Successful":
-		return purgeapi.Taken(0)
+		return purgeapi.Acknowledged(0)
 	case found.Status == "Failed":
 		return purgeapi.Aborted(fmt.Sprintf("Gcore reports that the purge has failed (purge ID %d)", found.ID))
 	case found.Status == "In progress", found.Status == "" && now.Sub(t.sent) < listedWithin:
-		return purgeapi.AtWork(location)
+		return purgeapi.InProgress(location)
 	}
-	return purgeapi.Doubted(purgeTime, "Gcore has taken the purge, and does not show how it has ended")
+	return purgeapi.AcknowledgedWithDoubt(purgeTime, "Gcore has taken the purge, and does not show how it has ended")
 }

@@ -1,4 +1,6 @@
 // Package google has what Cloud CDN and Media CDN have in common: identities, errors, and the rule of an invalidation.
+//
+// What a rule leaves out is not asked of an object, so every rule has a path or tags, and a path has its host unless it is for everything.
 package google
 
 import (
@@ -97,7 +99,7 @@ func Failed(err error) cascade.Report {
 	return purgeapi.Failed(err)
 }
 
-var byTag = purgeapi.Group{Name: "tags", Most: 10, Each: purgeapi.Tags}
+var byTag = purgeapi.Group{Name: "tags", MaxValues: 10, PerValue: purgeapi.Tags}
 
 // Name is that of purgeapi.API.
 func Name(cdn string, t purgeapi.Target) (purgeapi.Group, []string, error) {
@@ -106,7 +108,7 @@ func Name(cdn string, t purgeapi.Target) (purgeapi.Group, []string, error) {
 		return byTag, []string{t.Rest}, driver.CheckTag(cdn, t.Rest, 120, `"()*,/:;<=>?@[\]{}`)
 	}
 	values, err := purgeapi.PathOrFolder(cdn, t)
-	return purgeapi.Group{Name: "path", Host: t.Host, Most: 1}, values, err
+	return purgeapi.Group{Name: "path", Host: t.Host, MaxValues: 1}, values, err
 }
 
 // Rule returns the body of an invalidation. Only that of everything has a path and no host.
@@ -136,8 +138,8 @@ func (rules HostRules) All() (hosts []string) {
 }
 
 // Probe asks whether the identity has a permission. listed has what was read of the service itself.
-func (a API) Probe(ctx context.Context, target, permission string, listed purgeapi.Probed) (purgeapi.Probed, error) {
-	if err := listed.Unlisted; err != nil && purgeapi.StatusOf(err) != http.StatusForbidden {
+func (a API) Probe(ctx context.Context, target, permission string, listed purgeapi.ProbeResult) (purgeapi.ProbeResult, error) {
+	if err := listed.DomainsErr; err != nil && purgeapi.StatusOf(err) != http.StatusForbidden {
 		return listed, err
 	}
 	type permissions struct {

@@ -1,4 +1,7 @@
 // Package mediacdn invalidates at Google's Media CDN, through the Network Services API.
+//
+// Google only acknowledges an invalidation, so a leg ends as processed. It does not say that a path reaches
+// the copies with a query, so those are purged only by their folder or their tag.
 package mediacdn
 
 import (
@@ -37,15 +40,15 @@ func (a *api) Purge(ctx context.Context, c purgeapi.Call) cascade.Report {
 	if _, err := a.Client.Post(ctx, a.service+":invalidateCache", google.Rule(c)); err != nil {
 		return google.Failed(err)
 	}
-	return purgeapi.Taken(purgeTime)
+	return purgeapi.Acknowledged(purgeTime)
 }
 
-func (a *api) Probe(ctx context.Context) (purgeapi.Probed, error) {
+func (a *api) Probe(ctx context.Context) (purgeapi.ProbeResult, error) {
 	service, err := purgeapi.Get[struct {
 		Routing struct {
 			Rules google.HostRules `json:"hostRules"`
 		} `json:"routing"`
 	}](ctx, a.Client, a.service)
-	listed := purgeapi.Probed{Domains: service.Routing.Rules.All(), Unlisted: err}
+	listed := purgeapi.ProbeResult{Domains: service.Routing.Rules.All(), DomainsErr: err}
 	return a.API.Probe(ctx, a.service+":testIamPermissions", "networkservices.edgeCacheServices.invalidateCache", listed)
 }
