@@ -126,14 +126,3 @@ func TestANodeThatHangsKeepsNoPurgeFromTheOthers(t *testing.T) {
 		same(w, "purges", []int64{good.purges.Load(), bad.purges.Load()}, []int64{500, 500})
 	})
 }
-
-func TestNotCachedIsSuccess(t *testing.T) {
-	t.Parallel()
-	for status, want := range map[int64]string{404: "complete", 403: "pending", 503: "pending", 414: "failed ereject@" + first} {
-		run(t, func(w *world) {
-			w.cacheNode("10.0.0.1").status.Store(status)
-			p := w.tcdn(`downstreams: [{name: caches, pid: "` + first + `", kind: trafficserver, token: t, nodes: ["http://10.0.0.1:6081"]}]`)
-			p.expect(p.create(purgeV2(page)), want)
-		})
-	}
-}

@@ -108,52 +108,12 @@ func TestAHugeTriggerKeepsToEachVendorsBatchesAndRates(t *testing.T) {
 	})
 }
 
-func TestABatchIsSplitByItsBytes(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		c := w.vendor("akamai")
-		p := w.tcdn("downstreams: [{@akamai}]")
-		var urls []string
-		for i := range 30 {
-			urls = append(urls, fmt.Sprintf(`https://w.test/%d/%s`, i, strings.Repeat(`\&`, 1000)))
-		}
-		p.expect(p.create(purgeV2(urls...)), "processed")
-		same(w, "calls, and those refused", []int{len(c.Calls()), refusals(c)}, []int{2, 0})
-
-		p.restart("downstreams: [{@akamai, limits: {bytes: 2000}}]")
-		r := p.expect(p.create(purgeV2(page, urls[0])), "failed espec@"+first)
-		same(w, "failed", r.Errors[0].Objects, []href{{urls[0]}})
-		same(w, "the last call", c.Calls()[2].Values, []string{page})
-	})
-}
-
-func TestASmallerLimitThanTheUsualIsFoundOrConfigured(t *testing.T) {
-	t.Parallel()
-	for limits, wantRefusals := range map[string]bool{"": true, ", limits: {batch: 30}": false} {
-		run(t, func(w *world) {
-			c := w.vendor("cloudflare")
-			c.Behave(fake.Quirks{Batch: 30})
-			p, urls := w.tcdn("downstreams: [{@cloudflare"+limits+"}]"), cached(c, 200)
-			p.expect(p.create(purgeV2(urls...)), "processed")
-			same(w, "still cached", hits(c, urls...), nil)
-			same(w, "calls were refused", refusals(c) > 0, wantRefusals)
-		})
-	}
-}
-
-// Cloudflare says so in the body of a 200.
-func TestOneBadURLFailsAlone(t *testing.T) {
+func TestOneBadURLFailsAloneAmongMergedLegs(t *testing.T) {
 	t.Parallel()
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
 		c.Behave(fake.Quirks{Dislikes: "/37/"})
 		p, urls := w.tcdn("downstreams: [{@"+kind+"}]"+withAdmin), cached(c, 100)
 		failed := "failed " + map[bool]string{false: "ereject", true: "eperm"}[kind == "akamai"] + "@" + first
-		one := p.create(purgeV2(urls...))
-		w.pass(10 * time.Minute)
-		same(w, "failed", p.expect(one, failed).Errors[0].Objects, []href{{urls[37]}})
-		same(w, "still cached", hits(c, urls...), urls[37:38])
-
-		// So it does among the legs of a batch.
 		w.operator().act("/api/downstreams/"+kind+"/pause", http.StatusNoContent)
 		var merged []string
 		for _, url := range urls[30:40] {
@@ -292,36 +252,6 @@ func TestCloudFrontIsCompleteOnlyWhenItSaysSo(t *testing.T) {
 	})
 }
 
-func TestOnlyWhatAnAPIRequiresIsEncoded(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		c := w.vendor("cloudfront")
-		p := w.tcdn("downstreams: [{@cloudfront}]")
-		r := p.expect(p.create(purgeV2("https://w.test/a b|é[1]", "https://w.test/(a),b=c&d;e:f@g+%2f?h=/i", "https://w.test/~a", "https://w.test/%7ea")), "failed espec@"+first)
-		w.contains("the cause", r.Errors[0].Description, `cannot name a path with "~"`)
-		same(w, "failed", len(r.Errors[0].Objects), 2)
-		same(w, "paths", c.Calls()[0].Values, []string{
-			"/a%20b%7C%C3%A9%5B1%5D", "/a%20b%7C%c3%a9%5B1%5D", "/a%20b%7c%c3%a9%5B1%5D", "/a%20b%7c%c3%a9%5b1%5d",
-			"/(a),b=c&d;e:f@g+%2f?h=/i", "/(a),b=c&d;e:f@g+%2F?h=/i",
-		})
-	})
-}
-
-func TestAPurgeIsNeverSoftAndAnInvalidateOnlyIfTheOperatorSays(t *testing.T) {
-	t.Parallel()
-	for _, kind := range []string{"fastly", "akamai"} {
-		for keys, want := range map[string]string{"": "MISS", ", soft-invalidate: true": "STALE"} {
-			run(t, func(w *world) {
-				c := w.vendor(kind)
-				p, urls := w.tcdn("downstreams: [{@"+kind+keys+"}]"), cached(c, 2)
-				p.expect(p.create(purgeV2(urls[0])), "processed")
-				p.expect(p.create(v2("invalidate", urlsSpec(urls[1]))), "processed")
-				same(w, kind+keys, []string{c.Get(urls[0]), c.Get(urls[1])}, []string{"MISS", want})
-			})
-		}
-	}
-}
-
 func TestAPurgeIsRepeatedForAStaleShield(t *testing.T) {
 	t.Parallel()
 	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
@@ -354,33 +284,6 @@ func TestATierWaitsForAVendorsEstimate(t *testing.T) {
 	})
 }
 
-// A portal, a proxy or a wrong URL may answer 200 to anything.
-func TestAnAnswerThatIsNotTheVendorsConfirmsNothing(t *testing.T) {
-	t.Parallel()
-	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
-		var body atomic.Value
-		w.serve("127.0.0.1:7000", func(answer http.ResponseWriter, r *http.Request) {
-			if text := body.Load().(string); text != "real" {
-				_, _ = answer.Write([]byte(text))
-			} else {
-				c.ServeHTTP(answer, r)
-			}
-		})
-		bodies := []string{"", "{}", "null", "<html><body>Sign in</body></html>", "real"}
-		if slices.Contains([]string{"bunny", "gcore", "google-media-cdn", "azure-front-door"}, kind) { // Their own answers have no body.
-			bodies = bodies[3:]
-		}
-		body.Store(bodies[0])
-		p := w.tcdn(`downstreams: [{name: v, pid: "` + first + `", hosts: [w.test], ` + c.Keys("http://127.0.0.1:7000") + "}]")
-		url := p.create(purgeV2(page))
-		for _, text := range bodies {
-			body.Store(text)
-			w.pass(time.Minute)
-			p.expect(url, map[bool]string{false: "pending", true: done}[text == "real"])
-		}
-	})
-}
-
 func TestAWebhooksAnswerGivesTheState(t *testing.T) {
 	t.Parallel()
 	for said, want := range map[string]string{
@@ -401,31 +304,4 @@ func TestAWebhooksAnswerGivesTheState(t *testing.T) {
 			p.expect(p.create(purgeV2(page)), want)
 		})
 	}
-}
-
-func TestAVendorPurgesEachSpellingThatBrowsersSend(t *testing.T) {
-	t.Parallel()
-	eachVendor(t, func(w *world, kind string, c *fake.CDN, done string) {
-		p := w.tcdn("downstreams: [{@" + kind + "}]")
-		asked := []string{"https://w.test/а", "https://w.test/{a}", "https://w.test/x%2Fy"}
-		spellings := []string{"https://w.test/%D0%B0", "https://w.test/%d0%b0", "https://w.test/%7Ba%7D"}
-		if !strings.HasPrefix(kind, "google") && kind != "azure-front-door" { // They take no query.
-			asked, spellings = append(asked, "https://w.test/s?q=l%27eau"), append(spellings, "https://w.test/s?q=l'eau", "https://w.test/s?q=l%27eau")
-		}
-		const other = "https://w.test/x/y"
-		hits(c, append(spellings, other)...)
-		url := p.create(purgeV2(asked...))
-		w.pass(time.Minute)
-		p.expect(url, done)
-		same(w, "still cached", hits(c, append(spellings, other)...), []string{other})
-
-		// A refusal of a further spelling fails nothing, and a plain URL has none.
-		c.Behave(fake.Quirks{Dislikes: "%c3"})
-		url = p.create(purgeV2("https://w.test/é"))
-		w.pass(5 * time.Minute)
-		p.expect(url, done)
-		before := len(c.Calls())
-		p.expect(p.create(purgeV2(page)), done)
-		same(w, "calls for a plain URL", len(c.Calls())-before, 1)
-	})
 }

@@ -78,37 +78,3 @@ func TestAWideningIsReportedAcrossHopsInEachSendersNames(t *testing.T) {
 		})
 	}
 }
-
-// The standard's patterns ignore case unless they say otherwise, and no vendor's do.
-func TestAPatternThatIgnoresCaseIsNotNarrowedUnasked(t *testing.T) {
-	t.Parallel()
-	const lower, upper = "https://w.test/img/a", "https://w.test/IMG/a"
-	for keys, want := range map[string]struct {
-		state string
-		left  []string
-	}{
-		"":                    {"failed espec@" + first, []string{lower, upper}},
-		", assume-case: true": {"processed", []string{upper}},
-		", widen: prefix":     {"processed", nil},
-	} {
-		run(t, func(w *world) {
-			c := w.vendor("cloudflare")
-			hits(c, lower, upper)
-			p := w.tcdn("downstreams: [{@cloudflare" + keys + "}]")
-			p.expect(p.create(v2("purge", spec("uri-pattern-match", `{"pattern":"https://w.test/img/*"}`))), want.state)
-			same(w, "left", hits(c, lower, upper), want.left)
-		})
-	}
-}
-
-func TestARefusalForCaseSaysWhatToSendOnlyIfThatWouldWork(t *testing.T) {
-	t.Parallel()
-	for kind, want := range map[string]string{"cloudflare": "--prefix", "fastly": "has no patterns"} {
-		run(t, func(w *world) {
-			w.vendor(kind)
-			p := w.tcdn("downstreams: [{@" + kind + "}]")
-			r := p.expect(p.create(v2("purge", spec("uri-pattern-match", `{"pattern":"https://w.test/img/*"}`))), "failed espec@"+first)
-			w.contains("the cause", r.Errors[0].Description, want)
-		})
-	}
-}

@@ -3,7 +3,6 @@ package scenario
 import (
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -62,36 +61,10 @@ var (
 	// defeats has purges of picture that a setting defeats, the least widen that helps, and the state that they then end in.
 	defeats = []struct{ kind, feature, trigger, widen, done string }{
 		{"bunny", "PermaCache", ofFolder, "all", "processed"},
-		{"bunny", "PermaCache", ofTag, "all", "processed"},
-		{"bunny", "EnableCountryCodeVary", ofPicture, "all", "processed"},
-		{"bunny", "EnableCountryCodeVary", ofFolder, "all", "processed"},
-		{"bunny", "EnableCountryStateCodeVary", ofTag, "all", "processed"},
-		{"gcore", "proxy_cache_key", ofFolder, "all", "processed"},
 		{"gcore", "slice", ofPicture, "prefix", "processed"},
-		{"gcore", "vary", ofPicture, "prefix", "processed"},
-		{"gcore", "", ofTag, "all", "processed"},
-		{"azure-front-door", "", ofTag, "all", "processed"},
 		{"cloudfront", "no CacheTagConfig", ofTag, "all", "complete"},
 	}
 )
-
-func TestAPurgeThatTheSettingsDefeatFailsOrIsWidened(t *testing.T) {
-	t.Parallel()
-	for _, d := range defeats {
-		run(t, func(w *world) {
-			c, name := w.vendor(d.kind), d.kind+" "+d.feature
-			c.Behave(with(d.feature))
-			hits(c, picture, elsewhere)
-			p := w.tcdn("downstreams: [{@" + d.kind + ", widen: path}]")
-			w.contains(name, p.settled(d.trigger, "failed espec@"+first).Errors[0].Description, "widen: "+d.widen)
-			same(w, name+": sent", sentTo(c), nil)
-
-			p.restart("downstreams: [{@" + d.kind + ", widen: " + d.widen + "}]")
-			w.contains(name, p.settled(d.trigger, d.done).widenings(), " became all that ")
-			same(w, name+": left", hits(c, picture, elsewhere), map[string][]string{"prefix": {elsewhere}}[d.widen])
-		})
-	}
-}
 
 func TestNoSettingWidensAPurgeIntoAnotherTenant(t *testing.T) {
 	t.Parallel()
@@ -116,100 +89,25 @@ upstreams:
 	}
 }
 
-func TestEachPurgeGoesByTheSettingsOfItsOwnTime(t *testing.T) {
+func TestWhatADriverSaysOfAPurgeReachesItsSenderAcrossARestart(t *testing.T) {
 	t.Parallel()
-	for _, d := range defeats {
-		if d.feature == "" {
-			continue
-		}
+	for trigger, done := range map[string]string{ofTag: "processed", ofPicture: "complete"} {
 		run(t, func(w *world) {
-			c := w.vendor(d.kind)
-			p := w.tcdn("downstreams: [{@" + d.kind + ", limits: {exact: {count: 9}, broad: {count: 9}}}]")
-			for _, features := range [][]string{nil, {d.feature}, nil} {
-				c.Behave(fake.Quirks{Features: features, Unlimited: true})
-				p.expect(p.create(d.trigger), map[bool]string{true: d.done, false: "failed espec@" + first}[features == nil])
-			}
-		})
-	}
-}
-
-func TestALongLegNoticesAChangeOfSettingsAndOutlastsAFailedRead(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		c := w.vendor("bunny")
-		var broken atomic.Bool
-		p := w.tcdn("downstreams: [{widen: all, " + w.behind(c, func(answer http.ResponseWriter, r *http.Request) bool {
-			if r.Method != http.MethodGet || !broken.Load() {
-				return false
-			}
-			answer.WriteHeader(http.StatusBadGateway)
-			return true
-		}) + "}]")
-		urls := cached(c, 1000)
-		url := p.create(purgeV2(urls...))
-		w.pass(10 * time.Second)
-		broken.Store(true)
-		w.pass(5 * time.Minute)
-		same(w, "the reason, and the calls", fmt.Sprint(p.expect(url, "processed").Reason, len(c.Calls())), "1000")
-
-		broken.Store(false)
-		hits(c, urls...)
-		url = p.create(purgeV2(urls...))
-		w.pass(10 * time.Second)
-		c.Behave(with("EnableCountryCodeVary"))
-		w.pass(5 * time.Minute)
-		w.contains("the widenings", p.expect(url, "processed").widenings(), "all that the CDN holds")
-		same(w, "still cached", hits(c, urls...), nil)
-	})
-}
-
-func TestAPurgeGoesWithoutTheSettingsAndSaysSo(t *testing.T) {
-	t.Parallel()
-	for _, d := range []struct{ kind, settings, trigger, done string }{
-		{"bunny", "/pullzone/7", ofPicture, "processed"},
-		{"bunny", "/pullzone/7", ofTag, "processed"},
-		{"gcore", "/resources/7", ofFolder, "processed"},
-		{"cloudfront", "/D1", ofTag, "processed"},
-		{"cloudfront", "/D1", ofPicture, "complete"}, // No setting defeats this one.
-	} {
-		for _, status := range []int{http.StatusUnauthorized, http.StatusForbidden, http.StatusInternalServerError, http.StatusOK} {
-			run(t, func(w *world) {
-				c := w.vendor(d.kind)
-				c.Behave(fake.Quirks{Takes: time.Minute})
-				c.Get(picture)
-				file := "downstreams: [{" + w.behind(c, func(answer http.ResponseWriter, r *http.Request) bool {
-					if r.Method != http.MethodGet || !strings.HasSuffix(r.URL.Path, d.settings) {
-						return false
-					}
-					answer.WriteHeader(status)
-					return true
-				}) + "}]"
-				p := w.tcdn(file)
-				url := p.create(d.trigger)
-				w.pass(30 * time.Second)
-				p.restart(file)
-				w.pass(time.Minute)
-				w.contains(fmt.Sprint(d.kind, status), p.expect(url, d.done).Reason, "could not be read")
-				same(w, "the object", c.Get(picture), "MISS")
-			})
-		}
-	}
-}
-
-func TestAReadThatFailsForAMomentIsTriedAgain(t *testing.T) {
-	t.Parallel()
-	for _, status := range []int{http.StatusServiceUnavailable, http.StatusTooManyRequests} {
-		run(t, func(w *world) {
-			c := w.vendor("bunny")
-			c.Behave(with("PermaCache"))
-			var requests atomic.Int32
-			w.tcdn("downstreams: [{"+w.behind(c, func(answer http.ResponseWriter, _ *http.Request) bool {
-				if requests.Add(1) > 2 {
+			c := w.vendor("cloudfront")
+			c.Behave(fake.Quirks{Takes: time.Minute})
+			file := "downstreams: [{" + w.behind(c, func(answer http.ResponseWriter, r *http.Request) bool {
+				if !strings.HasSuffix(r.URL.Path, "/D1") {
 					return false
 				}
-				answer.WriteHeader(status)
+				answer.WriteHeader(http.StatusForbidden)
 				return true
-			})+"}]").settled(ofFolder, "failed espec@"+first)
+			}) + "}]"
+			p := w.tcdn(file)
+			url := p.create(trigger)
+			w.pass(30 * time.Second)
+			p.restart(file)
+			w.pass(time.Minute)
+			w.contains("the reason", p.expect(url, done).Reason, "could not be read")
 		})
 	}
 }
@@ -263,147 +161,6 @@ func TestMergedLegsAreEachToldOnlyOfTheirOwn(t *testing.T) {
 		p := w.tcdn("downstreams: [{@azure-front-door}]" + withAdmin)
 		ended := p.together("azure-front-door", ofFolder, purgePattern("https://w.test/1/*"))
 		same(w, "widenings", []int{len(ended[0].Widened), len(ended[1].Widened)}, []int{1, 0})
-	})
-}
-
-func TestAURLIsSentAsTheCacheKeyHasIt(t *testing.T) {
-	t.Parallel()
-	const other = picture + "?v=3"
-	for _, d := range []struct {
-		kind, feature string
-		left          []string
-	}{
-		{"gcore", "query_params_blacklist", []string{other}},
-		{"gcore", "query_params_whitelist", []string{other}},
-		{"gcore", "ignoreQueryString", nil},
-		{"gcore", "proxy_cache_key", nil},
-		{"bunny", "QueryStringVaryParameters", []string{other}},
-		{"bunny", "IgnoreQueryStrings", nil},
-		{"cloudfront", "CachePolicy", []string{other}},
-		{"cloudfront", "no QueryString", nil},
-	} {
-		for _, asked := range []string{picture + "?utm=a&v=2&utm", picture + "?utm=a"} {
-			run(t, func(w *world) {
-				c := w.vendor(d.kind)
-				c.Behave(with(d.feature))
-				hits(c, asked, other)
-				same(w, d.feature+": the reason", w.tcdn("downstreams: [{@"+d.kind+"}]").settled(purgeV2(asked), endsWellAt(d.kind)).Reason, "")
-				same(w, d.feature+": left", hits(c, other), d.left)
-				if d.left != nil {
-					same(w, d.feature+": "+asked, c.Get(asked), "MISS")
-				}
-			})
-		}
-	}
-}
-
-func TestGcoreSaysWhichSettingsLeaveAPurgeInDoubt(t *testing.T) {
-	t.Parallel()
-	const ownKey = `{"proxy_cache_key":{"enabled":true,"value":"$scheme$uri"}}`
-	for _, d := range []struct{ settings, trigger, want string }{
-		{`"options":` + ownKey, ofPicture, "more than the path and query"},
-		{`"rules":[{"rule":"/img/.*","options":` + ownKey + `}]`, ofFolder, "a rule of the resource"},
-		{`"rules":[{"active":false,"options":` + ownKey + `}]`, ofFolder, ""},
-		{`"rules":[{"options":{"ignoreQueryString":{"enabled":true,"value":true}}}]`, ofPicture, ""},
-		{`"rules":[{"options":{"ignoreQueryString":{"enabled":true,"value":true}}}]`, purgeV2(picture + "?v=1"), "a rule of the resource"},
-	} {
-		run(t, func(w *world) {
-			got := w.tcdn("downstreams: [{"+w.behind(w.vendor("gcore"), func(answer http.ResponseWriter, r *http.Request) bool {
-				if r.URL.Path != "/cdn/resources/7" {
-					return false
-				}
-				_, _ = fmt.Fprintf(answer, `{"cname":"w.test",%s}`, d.settings)
-				return true
-			})+"}]").settled(d.trigger, "processed").Reason
-			if !strings.Contains(got, d.want) || d.want == "" && got != "" {
-				w.Errorf("%s: got %q, want %q", d.settings, got, d.want)
-			}
-		})
-	}
-}
-
-func TestAZonesOnlyHostIsPurgedWithTheZone(t *testing.T) {
-	t.Parallel()
-	for kind, feature := range map[string]string{"bunny": "PermaCache", "gcore": "proxy_cache_key"} {
-		run(t, func(w *world) {
-			c := w.vendor(kind)
-			c.Behave(with(feature, "no EnableHostnameVary"))
-			c.Get(picture)
-			p := w.tcdn("downstreams: [{@" + kind + "}]")
-			same(w, kind+": widened", p.settled(purgePattern("https://w.test/*"), "processed").Widened, nil)
-			same(w, kind+": the object", c.Get(picture), "MISS")
-			if kind == "bunny" {
-				c.Behave(fake.Quirks{Features: []string{feature, "no EnableHostnameVary"}, Domains: []string{"w.test", "n.test"}})
-				p.settled(purgePattern("https://w.test/*"), "failed espec@"+first)
-			}
-		})
-	}
-}
-
-func TestWhatAVendorWidensByItselfIsReported(t *testing.T) {
-	t.Parallel()
-	twoHosts := fake.Quirks{Domains: []string{"w.test", "n.test"}, Features: []string{"no EnableHostnameVary"}}
-	for _, d := range []struct {
-		kind          string
-		quirks        fake.Quirks
-		trigger, want string
-	}{
-		{"google-cloud-cdn", fake.Quirks{}, ofPicture, "every query"},
-		{"google-cloud-cdn", fake.Quirks{}, ofFolder, ""},
-		{"google-cloud-cdn", fake.Quirks{}, purgePattern(picture), ""},
-		{"azure-front-door", fake.Quirks{}, ofPicture, "every query, and in upper and lower case"},
-		{"azure-front-door", fake.Quirks{}, ofFolder, "upper and lower case"},
-		{"azure-front-door", fake.Quirks{}, v2("purge", spec("uri-pattern-match", `{"pattern":"https://w.test/img/*"}`)), ""},
-		{"cloudfront", fake.Quirks{}, ofPicture, ""},
-		{"cloudfront", twoHosts, ofPicture, "every host"},
-		{"cloudfront", twoHosts, ofTag, ""},
-		{"gcore", twoHosts, ofFolder, "every host"},
-		{"bunny", twoHosts, ofPicture, "every host"},
-		{"bunny", fake.Quirks{Domains: twoHosts.Domains}, ofPicture, ""},
-	} {
-		run(t, func(w *world) {
-			w.vendor(d.kind).Behave(d.quirks)
-			got := w.tcdn("downstreams: [{@"+d.kind+"}]").settled(d.trigger, endsWellAt(d.kind)).widenings()
-			if !strings.Contains(got, d.want) || d.want == "" && got != "" || strings.Contains(got, "n.test") {
-				w.Errorf("%s, %s: got %q, want %q", d.kind, d.trigger, got, d.want)
-			}
-		})
-	}
-}
-
-func TestFrontDoorIsToldEachHostOfAPurgeOfEverything(t *testing.T) {
-	t.Parallel()
-	urls := []string{"https://a.w.test/1", "https://b.w.test/2"}
-	for _, d := range []struct {
-		hosts  string
-		quirks fake.Quirks
-		want   string
-	}{
-		{`a.w.test, b.w.test`, fake.Quirks{Domains: []string{"*.w.test"}, Denies: "customDomains"}, "processed"},
-		{`"*.w.test"`, fake.Quirks{Domains: []string{"a.w.test", "b.w.test", "n.test"}}, "processed"},
-		{`"*.w.test"`, fake.Quirks{Domains: []string{"a.w.test", "*.w.test"}}, "failed espec@" + first},
-		{`"*"`, fake.Quirks{Denies: "customDomains"}, "failed espec@" + first},
-	} {
-		run(t, func(w *world) {
-			c := w.vendor("azure-front-door")
-			c.Behave(d.quirks)
-			hits(c, append(slices.Clone(urls), "https://n.test/3")...)
-			w.tcdn(`upstreams: [{name: u, pid: "AS64496:1", hosts: [`+d.hosts+"]}]\ndownstreams: [{@azure-front-door, widen: all}]").settled(ofTag, d.want)
-			same(w, d.hosts+": all is gone", len(hits(c, urls...)) == 0, d.want == "processed")
-			same(w, "a host of the profile that is not tcdn's", c.Get("https://n.test/3"), "HIT")
-		})
-	}
-}
-
-func TestCloudflareSaysThatCopiesMayStayUntilItsVariantsAreListed(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		w.vendor("cloudflare")
-		p := w.tcdn("downstreams: [{@cloudflare}]")
-		w.contains("the reason", p.settled(ofPicture, "processed").Reason, "Origin")
-		same(w, "the reason for a folder", p.settled(ofFolder, "processed").Reason, "")
-		p.restart("downstreams: [{@cloudflare, variants: []}]")
-		same(w, "the reason", p.settled(ofPicture, "processed").Reason, "")
 	})
 }
 

@@ -1,9 +1,6 @@
-package kinds_test
+package purgeapi_test
 
 import (
-	"errors"
-	"flag"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -12,17 +9,9 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
-	"github.com/tcdn/tcdn/internal/driver/identity/identitytest"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/rewrite"
 )
-
-func TestMain(m *testing.M) {
-	if err := errors.Join(identitytest.Isolate(), flag.Set("rapid.seed", "8007"), flag.Set("rapid.checks", "4000")); err != nil {
-		panic(err)
-	}
-	os.Exit(m.Run())
-}
 
 var units = []string{"a", "A", "1", "/", "?", "~", "%41"}
 

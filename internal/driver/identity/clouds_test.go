@@ -1,4 +1,4 @@
-package kinds_test
+package identity_test
 
 import (
 	"context"
@@ -20,10 +20,18 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/driver/identity/identitytest"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
 	"github.com/tcdn/tcdn/internal/lab/fake"
 	"github.com/tcdn/tcdn/internal/node"
 )
+
+func TestMain(m *testing.M) {
+	if err := identitytest.Isolate(); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 // issuer stands in for every service that issues credentials. It gives the fakes' own to a request that has proof in it.
 type issuer struct {
