@@ -115,7 +115,7 @@ func (r *run) bareRate(cache string, items int, byTag bool) (float64, error) {
 	var next atomic.Int64
 	var senders errgroup.Group
 	c, start := r.caller(loud), time.Now()
-	for range fleet.AtOnce {
+	for range fleet.ItemsInFlight {
 		senders.Go(func() error {
 			for n := int(next.Add(1)); n <= items; n = int(next.Add(1)) {
 				req, err := http.NewRequestWithContext(r.ctx, "PURGE", cache+segment(n), http.NoBody)
