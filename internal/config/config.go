@@ -1,5 +1,12 @@
 // Package config reads and checks tcdn's configuration file. It reports every
 // problem at once, each with its line, and never shows a secret.
+//
+// Its invariants:
+//
+//   - A Config exists only if every check has passed. Its defaults are filled in, and it never changes afterwards.
+//   - No upstream can reach another's content, at any downstream, unless the config says that they share it.
+//   - Files, included files and stored customers go through the same checks. Those make no request.
+//   - The checks take time in proportion to the config: peers are compared through indexes, and never in all pairs.
 package config
 
 import (

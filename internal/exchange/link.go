@@ -1,6 +1,11 @@
 // Package exchange is the one way in which tcdn makes an HTTP request. A Link decides which
 // origins get credentials, follows redirects, and bounds an answer's time and size. Under it,
 // a transport holds the connections, and its Guard keeps a peer from choosing where tcdn dials.
+//
+// Its invariants:
+//
+//   - A token or a client certificate goes only to a configured origin, after any number of redirects.
+//   - A link that is configured with HTTPS is never led to plain HTTP.
 package exchange
 
 import (

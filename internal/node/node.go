@@ -1,4 +1,10 @@
 // Package node puts a store, a cascade and the listeners together as one running tcdn.
+//
+// Its invariants:
+//
+//   - Each config gets its own drivers and connections (links). Only what is in kept outlasts a reload.
+//   - A reload that fails changes nothing that is in force, and one that succeeds closes no listener and drops no request.
+//   - Run stops the listeners first, then delivery, and closes the store last.
 package node
 
 import (

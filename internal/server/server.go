@@ -1,5 +1,12 @@
 // Package server is tcdn's HTTP face: the CI/T routes for upstreams, and the
 // admin routes for operators. Dialects begin and end here.
+//
+// Its invariants:
+//
+//   - A call keeps the settings that it was authenticated by, whatever a reload does meanwhile.
+//   - An upstream reaches only its own triggers. Another's is answered 404, as one that does not exist.
+//   - Success is answered only after the commit, and a call that has stored something is never refused afterwards.
+//   - A body is received whole before it is decoded, so a slow client holds bytes, and no decoded trigger or turn.
 package server
 
 import (

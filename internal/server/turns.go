@@ -81,7 +81,7 @@ func (t *turns) leave(own *turn) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.inside, own.inside = t.inside-1, own.inside-1
-	// Its next takes its last place, or many upstreams that each have one would keep it out.
+	// Give the freed slot to this upstream's own waiter, so that many other upstreams cannot starve it.
 	if own.inside == 0 && len(own.waiting) > 0 {
 		t.admit(slices.Index(t.line, own))
 	}

@@ -61,7 +61,7 @@ func identify(known, entries []store.Peer, first bool) ([]store.Peer, directory)
 	}
 	for n, e := range entries {
 		if e.ID == "" {
-			// An older release has kept logs and pauses under the names themselves. No later peer may come by those.
+			// Format 1 has logs and pauses under the names themselves. No later peer may come by those.
 			e.ID = e.Name
 			if !first || d.names[e.ID] != "" {
 				e.ID = fmt.Sprintf("%s~%d", e.Name, len(known))

@@ -94,7 +94,7 @@ func (t *Topology) Replan(from Sources, was Stored) Replacement {
 		return Replacement{Legs: legs}
 	}
 	for i, origin := range was.Plan.Origins {
-		if next := legs[0].Plan.Origins; origin.Found == nil && i < len(next) { // The first release did not keep these.
+		if next := legs[0].Plan.Origins; origin.Found == nil && i < len(next) { // A plan of format 1 may lack these.
 			next[i].Found = nil
 		}
 	}

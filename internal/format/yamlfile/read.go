@@ -1,5 +1,11 @@
 // Package yamlfile fills a struct from a YAML or JSON file, by its `key` tags. It
 // reports every problem at once, each with its line, and never shows a secret.
+//
+// Its invariants:
+//
+//   - Every value is read as text, and the type of its field decides what it means. So "007" and "no" stay as they are written.
+//   - A key that no field has is an error, and so is a key with no value.
+//   - Variables are filled in after the file is parsed, so what they hold is never taken for YAML.
 package yamlfile
 
 import (

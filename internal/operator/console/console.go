@@ -1,4 +1,10 @@
 // Package console is the operators' web page, and the JSON API behind it.
+//
+// Its invariants:
+//
+//   - Every route of the API names the least role that may use it, and a tenant's routes are confined to its own upstream.
+//   - Every action is audited.
+//   - The page judges nothing itself, and makes a peer's text into text nodes only.
 package console
 
 import (

@@ -2,6 +2,12 @@
 //
 // The files are read only at a start or a reload. A change of customers is checked against them as they
 // were then, so that a file which is being edited, or has gone missing, neither takes effect nor stands in the way.
+//
+// Its invariants:
+//
+//   - A change of customers is stored only if the whole config passes with it, and in one commit with its audit entry.
+//   - A customer that does not pass at some replica is left out there, and takes no other down.
+//   - Once a change or a reload has been answered, no replica accepts a trigger before it has heeded that.
 package control
 
 import (

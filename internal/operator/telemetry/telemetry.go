@@ -1,5 +1,11 @@
 // Package telemetry turns what a node does into Prometheus metrics and
 // OpenTelemetry traces.
+//
+// Its invariants:
+//
+//   - Nothing here holds up a trigger. Spans that cannot be sent are dropped.
+//   - A label never has a value that a peer has chosen, so the number of series follows from the config.
+//   - Gauges are read from the store at each scrape, so they are right after a restart.
 package telemetry
 
 import (

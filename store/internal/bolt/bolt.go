@@ -1,4 +1,9 @@
 // Package bolt keeps the store's tables in one bbolt file.
+//
+// Its invariants:
+//
+//   - One process has the file open at a time, so a transaction needs no lock of its own.
+//   - A damaged page is an error, and never a panic.
 package bolt
 
 import (
