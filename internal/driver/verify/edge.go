@@ -42,6 +42,7 @@ func NewRemote(origin string, dial exchange.Dial, roots *x509.CertPool, timeout 
 		},
 		Raw: true, Idle: atOnce, Hosts: 4, Handshake: timeout,
 	})
+	// An edge that keeps timing out is left alone for a while, so that it does not cost every read-back a whole timeout.
 	return &Remote{u, &exchange.Link{Home: t, Direct: true, Timeout: timeout}, t, gobreaker.NewCircuitBreaker[*exchange.Answer](gobreaker.Settings{
 		Timeout: 6 * timeout, MaxRequests: atOnce,
 		ReadyToTrip:  func(c gobreaker.Counts) bool { return c.ConsecutiveFailures >= 3 },

@@ -8,7 +8,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/vendors/google"
 )
 
-// Kind is that of the Cloud CDN behind one URL map.
+// Kind is that of the Cloud CDN behind one URL map. Ten tags a request is tcdn's own cautious choice, not the vendor's figure.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
 	Name: "google-cloud-cdn", New: newAPI, Needs: "project url-map", Lacks: "soft-invalidate",
 	Facts: purgeapi.Facts{URL: "https://compute.googleapis.com", InFlight: 100, Polls: 15, Quotas: purgeapi.Quotas{

@@ -8,7 +8,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 )
 
-// Kind is that of one CloudFront distribution.
+// Kind is that of one CloudFront distribution. Its rate of requests is tcdn's own cautious choice, not the vendor's figure.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
 	Name: "cloudfront", New: newAPI, Needs: "distribution hosts", Lacks: "token soft-invalidate",
 	Facts: purgeapi.Facts{URL: "https://cloudfront.amazonaws.com", PathsOnly: true, InFlight: 15, Polls: 5, Quotas: purgeapi.Quotas{

@@ -7,7 +7,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 )
 
-// Kind is that of one Fastly service.
+// Kind is that of one Fastly service. The rate of purges of everything is tcdn's own cautious choice, not the vendor's figure.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
 	Name: "fastly", New: newAPI, Needs: "token service",
 	Facts: purgeapi.Facts{URL: "https://api.fastly.com", Quotas: purgeapi.Quotas{

@@ -10,7 +10,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
 )
 
-// Kind is that of one endpoint of a Standard or Premium profile.
+// Kind is that of one endpoint of a Standard or Premium profile. Its rate of requests is tcdn's own cautious choice, not the vendor's figure.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
 	Name: "azure-front-door", New: newAPI,
 	Needs: "subscription resource-group profile endpoint", Lacks: "soft-invalidate assume-case",

@@ -8,7 +8,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/vendors/google"
 )
 
-// Kind is that of one Media CDN service.
+// Kind is that of one Media CDN service. Its rate of requests is tcdn's own cautious choice, not the vendor's figure.
 var Kind = purgeapi.KindOf(purgeapi.Vendor[keys]{
 	Name: "google-media-cdn", New: newAPI, Needs: "project service", Lacks: "soft-invalidate",
 	Facts: purgeapi.Facts{URL: "https://networkservices.googleapis.com", RatesApart: true, Quotas: purgeapi.Quotas{
