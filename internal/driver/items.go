@@ -19,6 +19,11 @@ func Split(url string) (host, rest string, err error) {
 	return host, "/" + rest, nil
 }
 
+// DefaultPort returns that of http or https.
+func DefaultPort(scheme string) string {
+	return map[string]string{"http": "80", "https": "443"}[scheme]
+}
+
 // Cannot returns the error for an item that a downstream has no name for.
 func Cannot(format string, args ...any) error {
 	return &rewrite.Error{Code: cdni.ESpec, Cause: fmt.Sprintf(format, args...)}

@@ -27,16 +27,16 @@ type Region struct {
 	Name string
 }
 
-// mark goes after a leg's location, so that it is followed at the endpoint that took it.
-func (e Endpoint) mark() string {
+// locationSuffix goes after a leg's location, so that it is followed at the endpoint that took it.
+func (e Endpoint) locationSuffix() string {
 	if e.Guessed {
 		return "#" + string(e.Dialect) + "?@" + e.Root
 	}
 	return "#" + string(e.Dialect) + "@" + e.Root
 }
 
-// vouch returns a report as far as it holds for all of the downstream.
-func (e Endpoint) vouch(r cascade.Report) cascade.Report {
+// qualify turns complete into processed if the endpoint may be only one region of the downstream.
+func (e Endpoint) qualify(r cascade.Report) cascade.Report {
 	if e.Guessed && r.Status != nil && r.Status.State == cdni.Complete {
 		r.Status.State, r.Status.Reason = cdni.Processed, "its advertisement has never been read, so it may have other regions than the one at its configured URL"
 	}
@@ -48,7 +48,7 @@ type Advertised struct {
 	// Current returns those of now, and Connect makes the driver of one.
 	Current func() map[cdni.Subject][]Region
 	Connect func(Endpoint) *Driver
-	// Configured is for a location with no mark.
+	// Configured is for a location with no suffix.
 	Configured Endpoint
 
 	mu      sync.Mutex
@@ -77,7 +77,7 @@ func (a *Advertised) split(marked string) (e Endpoint, location string) {
 	return Endpoint{root, cdni.Dialect(dialect), guessed}, marked[:i]
 }
 
-var unknown = cascade.Report{Verdict: cascade.Deferred, Pause: time.Second, Cause: "its advertisement, which names its endpoint, has not been read"}
+var notYetAdvertised = cascade.Report{Verdict: cascade.Deferred, Pause: time.Second, Cause: "its advertisement, which names its endpoint, has not been read"}
 
 // Send implements cascade.Driver.
 func (a *Advertised) Send(ctx context.Context, o cascade.Order) cascade.Report {
@@ -90,32 +90,32 @@ func (a *Advertised) Send(ctx context.Context, o cascade.Order) cascade.Report {
 	case i < 0: // The cascade is about to be told, and will then divide the leg anew.
 		return cascade.Report{Verdict: cascade.Deferred, Cause: "its advertised endpoints have just changed"}
 	case regions[i].Root == "":
-		return unknown
+		return notYetAdvertised
 	}
 	e := regions[i].Endpoint
 	r := a.at(e).Send(ctx, o)
 	if r.Location != "" {
-		r.Location += e.mark()
+		r.Location += e.locationSuffix()
 	}
-	return e.vouch(r)
+	return e.qualify(r)
 }
 
 // Poll implements cascade.Driver.
 func (a *Advertised) Poll(ctx context.Context, marked, etag string, wait time.Duration) cascade.Report {
 	e, location := a.split(marked)
-	return e.vouch(a.at(e).Poll(ctx, location, etag, wait))
+	return e.qualify(a.at(e).Poll(ctx, location, etag, wait))
 }
 
 // Start implements cascade.Driver.
 func (a *Advertised) Start(ctx context.Context, marked string) cascade.Report {
 	e, location := a.split(marked)
-	return e.vouch(a.at(e).Start(ctx, location))
+	return e.qualify(a.at(e).Start(ctx, location))
 }
 
 // Cancel implements cascade.Driver.
 func (a *Advertised) Cancel(ctx context.Context, marked string, path []cdni.PID) cascade.Report {
 	e, location := a.split(marked)
-	return e.vouch(a.at(e).Cancel(ctx, location, path))
+	return e.qualify(a.at(e).Cancel(ctx, location, path))
 }
 
 // Delete implements cascade.Driver.
@@ -131,7 +131,7 @@ func (a *Advertised) known() []Endpoint {
 			all = append(all, r.Endpoint)
 		}
 	}
-	slices.SortFunc(all, func(x, y Endpoint) int { return strings.Compare(x.mark(), y.mark()) })
+	slices.SortFunc(all, func(x, y Endpoint) int { return strings.Compare(x.locationSuffix(), y.locationSuffix()) })
 	return slices.DeleteFunc(slices.Compact(all), func(e Endpoint) bool { return e.Root == "" })
 }
 

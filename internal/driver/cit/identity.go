@@ -45,7 +45,7 @@ func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 
 // Identify implements cascade.Identifier. All endpoints are one CDN's, so any can say.
 func (a *Advertised) Identify(ctx context.Context) (r cascade.Report) {
-	r = unknown
+	r = notYetAdvertised
 	for _, e := range a.known() {
 		r = a.at(e).Identify(ctx)
 		if r.Verdict == cascade.Answered {

@@ -28,9 +28,10 @@ func Quoted(d cdni.Dialect, status cdni.Raw) *cdni.Trigger {
 	}
 	// v1 wants a path, and any will do.
 	request.Path = []cdni.PID{"AS0:0"}
-	if d == cdni.Ext {
+	switch d {
+	case cdni.Ext:
 		d = cdni.V1
-	} else if d == cdni.Draft14 {
+	case cdni.Draft14:
 		request.Draft14, request.Trigger = request.Trigger, nil
 	}
 	cmd, _ := d.DecodeCommand(text.JSON(request)) // A status need not quote its trigger.

@@ -25,8 +25,8 @@ type attendance struct {
 	Owed time.Time `json:"owed,omitzero"`
 }
 
-// take notes who is there now. A cache that lasts may come back at another address, so a stranger could be any node that has left.
-func (a *attendance) take(origins []string, persistent bool, now time.Time) {
+// update notes who is there now. A persistent cache may come back at another address, so a new one could be any node that has left.
+func (a *attendance) update(origins []string, persistent bool, now time.Time) {
 	maps.DeleteFunc(a.Left, func(_ string, at time.Time) bool { return now.Sub(at) > longestAbsence })
 	for _, origin := range origins {
 		if slices.Contains(a.Present, origin) {
@@ -55,8 +55,8 @@ func (a *attendance) take(origins []string, persistent bool, now time.Time) {
 	a.Present = origins
 }
 
-// attend changes the stored attendance. The caller holds r.mu.
-func (r *roster) attend(change func(*attendance)) error {
+// storeAttendance changes the stored attendance. The caller holds r.mu.
+func (r *roster) storeAttendance(change func(*attendance)) error {
 	if r.with.Ledger == nil {
 		return nil
 	}
@@ -86,7 +86,7 @@ func (r *roster) WatchNodes(ctx context.Context, catchUp func(since time.Time) e
 		if !owed.IsZero() {
 			err = catchUp(owed)
 			if err == nil {
-				err = r.paid(changes)
+				err = r.clearOwed(changes)
 			}
 		}
 		if err == nil && r.config.Discover == "" {
@@ -100,12 +100,12 @@ func (r *roster) WatchNodes(ctx context.Context, catchUp func(since time.Time) e
 	}
 }
 
-// paid clears the debt, unless the nodes have changed again while it was being paid.
-func (r *roster) paid(changes int) error {
+// clearOwed notes that a catch-up is done, unless the nodes have changed again while it ran.
+func (r *roster) clearOwed(changes int) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.changes != changes {
 		return nil
 	}
-	return r.attend(func(a *attendance) { a.Owed = time.Time{} })
+	return r.storeAttendance(func(a *attendance) { a.Owed = time.Time{} })
 }

@@ -24,7 +24,7 @@ func TestWhatIsOwedStartsWhenTheReturningNodeMayHaveLeft(t *testing.T) {
 	} {
 		a := attendance{Left: map[string]time.Time{}}
 		for hour, nodes := range strings.Fields(c.rosters) {
-			a.take(strings.Split(nodes, ""), c.persistent, time.Unix(int64(hour)*3600, 0))
+			a.update(strings.Split(nodes, ""), c.persistent, time.Unix(int64(hour)*3600, 0))
 		}
 		if got := max(a.Owed.Unix()/3600, 0); got != c.owed {
 			t.Errorf("%s, lasting %t: owed since hour %d, want %d", c.rosters, c.persistent, got, c.owed)

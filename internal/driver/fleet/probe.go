@@ -3,7 +3,6 @@ package fleet
 import (
 	"context"
 	"fmt"
-	"sync"
 
 	"github.com/tcdn/tcdn/internal/driver"
 )
@@ -15,11 +14,7 @@ func (d *Driver) Probe(ctx context.Context) []driver.Finding {
 		return []driver.Finding{{Err: err}}
 	}
 	findings := make([]driver.Finding, len(nodes))
-	var wg sync.WaitGroup
-	for i, n := range nodes {
-		wg.Go(func() { findings[i] = d.probe(ctx, n) })
-	}
-	wg.Wait()
+	inParallel(len(nodes), func(i int) { findings[i] = d.probe(ctx, nodes[i]) })
 	return findings
 }
 

@@ -72,10 +72,10 @@ func (e edge) Read(ctx context.Context, v driver.View) (driver.Copy, error) {
 // storePauses are the waits between looks. A cache may finish storing an object after its viewer has all of it.
 var storePauses = []time.Duration{0, 10 * time.Millisecond, 50 * time.Millisecond, 200 * time.Millisecond}
 
-// Keep reads an object to its end, and fails with econtent unless the node then holds
+// Preload reads an object to its end, and fails with econtent unless the node then holds
 // it. It returns the answer. Some caches store only what is asked for twice, and a cache that cannot be looked
 // into shows a hit only at the next read, so it tries three times.
-func Keep(ctx context.Context, cache Cache, n *Node, v driver.View) (a *exchange.Answer, err error) {
+func Preload(ctx context.Context, cache Cache, n *Node, v driver.View) (a *exchange.Answer, err error) {
 	v.Whole = true
 	var held Holding
 	for try := range 3 {

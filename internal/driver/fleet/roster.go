@@ -1,6 +1,7 @@
 package fleet
 
 import (
+	"cmp"
 	"context"
 	"net"
 	"net/url"
@@ -42,7 +43,7 @@ func (r *roster) find(ctx context.Context) ([]*Node, error) {
 	origins, err := r.origins(ctx)
 	if err == nil && !slices.EqualFunc(origins, r.nodes, func(origin string, n *Node) bool { return n.origin == origin }) {
 		r.changes++
-		err = r.attend(func(a *attendance) { a.take(origins, r.persistent, time.Now()) })
+		err = r.storeAttendance(func(a *attendance) { a.update(origins, r.persistent, time.Now()) })
 	}
 	r.err, r.asked = err, time.Now()
 	if err != nil {
@@ -71,10 +72,7 @@ func (r *roster) origins(ctx context.Context) (origins []string, err error) {
 	if err == nil && len(addresses) == 0 {
 		err = &net.DNSError{Err: "no addresses", Name: u.Hostname(), IsNotFound: true}
 	}
-	port := u.Port()
-	if port == "" {
-		port = map[string]string{"http": "80", "https": "443"}[u.Scheme]
-	}
+	port := cmp.Or(u.Port(), driver.DefaultPort(u.Scheme))
 	for _, a := range addresses {
 		origins = append(origins, u.Scheme+"://"+net.JoinHostPort(a.Unmap().WithZone("").String(), port))
 	}

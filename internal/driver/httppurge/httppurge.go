@@ -64,7 +64,7 @@ func (c cache) purge(ctx context.Context, n *fleet.Node, scheme, host, target st
 }
 
 func (c cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
-	_, err := fleet.Keep(ctx, c, n, v)
+	_, err := fleet.Preload(ctx, c, n, v)
 	return err
 }
 

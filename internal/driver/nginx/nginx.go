@@ -154,7 +154,7 @@ func send(ctx context.Context, n *fleet.Node, host string, body []byte, count in
 func (c cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
 	var caveat fleet.Unconfirmed
 	for _, encoding := range []string{driver.BrowserEncodings, "gzip, deflate, br", "gzip, deflate", "gzip", "identity", ""} {
-		a, err := fleet.Keep(ctx, c, n, v.With("Accept-Encoding", encoding))
+		a, err := fleet.Preload(ctx, c, n, v.With("Accept-Encoding", encoding))
 		if caveat.Absorb(err) != nil {
 			return err
 		}

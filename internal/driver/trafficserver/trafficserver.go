@@ -120,7 +120,7 @@ func (c cache) purge(ctx context.Context, n *fleet.Node, v driver.View, sliced b
 	// The key of a range says nothing of that of the whole object.
 	if (hasHeader(a, "Tcdn-Hosted") || hasHeader(a, "Tcdn-Ranged")) && !strings.Contains(v.Host, ":") {
 		withPort := v
-		withPort.Host += map[string]string{"http": ":80", "https": ":443"}[v.Scheme]
+		withPort.Host += ":" + driver.DefaultPort(v.Scheme)
 		if err := caveat.Absorb(c.purge(ctx, n, withPort, sliced)); err != nil {
 			return err
 		}
@@ -166,7 +166,7 @@ func (c cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
 	refusal, held := error(errUnmapped), false
 	for _, v.Scheme = range schemes {
 		for _, encoding := range []string{driver.BrowserEncodings, "identity"} {
-			a, err := fleet.Keep(ctx, c, n, v.With("Accept-Encoding", encoding))
+			a, err := fleet.Preload(ctx, c, n, v.With("Accept-Encoding", encoding))
 			switch {
 			case a == nil:
 				return err

@@ -92,7 +92,7 @@ func (cache) Check(item cdni.Spec) error { return fleet.CheckSelector("Varnish",
 
 // Warm asks once, since Varnish serves every encoding from one copy.
 func (c cache) Warm(ctx context.Context, n *fleet.Node, v driver.View) error {
-	_, err := fleet.Keep(ctx, c, n, v)
+	_, err := fleet.Preload(ctx, c, n, v)
 	return err
 }
 

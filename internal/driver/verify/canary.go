@@ -57,7 +57,7 @@ var viewers = []viewer{
 	}},
 	{who: "a Host with the default port", cause: "the key has the port in it", ownCaches: true, change: func(v driver.View) driver.View {
 		if !strings.Contains(v.Host, ":") {
-			v.Host += map[string]string{"http": ":80", "https": ":443"}[v.Scheme]
+			v.Host += ":" + driver.DefaultPort(v.Scheme)
 		}
 		return v
 	}},
@@ -81,11 +81,11 @@ var causes = map[string]string{
 }
 
 const (
-	// ripening is how old the copies get before the purge, so that whole seconds of Age tell them from new ones. A cache
+	// ageBeforePurge is how old the copies get before the purge, so that whole seconds of Age tell them from new ones. A cache
 	// that rounds both the origin's Date and its own wait can give a new copy an Age of 2.
-	ripening = 4 * time.Second
-	// blur is how far rounding can move the time at which one copy seems to have been fetched.
-	blur = 1500 * time.Millisecond
+	ageBeforePurge = 4 * time.Second
+	// ageRounding is how far rounding can move the time at which one copy seems to have been fetched.
+	ageRounding = 1500 * time.Millisecond
 )
 
 // trial is one edge's part in one purge.
@@ -176,7 +176,8 @@ func (t *trial) fill(ctx context.Context, view driver.View, tried []viewer) erro
 	for pass := range 2 {
 		for i, v := range tried {
 			var err error
-			if t.before[i], err = t.edge.Read(ctx, v.change(view)); err != nil {
+			t.before[i], err = t.edge.Read(ctx, v.change(view))
+			if err != nil {
 				return fmt.Errorf("it cannot be read: %w", err)
 			}
 			if i == 0 && t.before[0].Status/100 != 2 {
@@ -187,7 +188,7 @@ func (t *trial) fill(ctx context.Context, view driver.View, tried []viewer) erro
 			select {
 			case <-ctx.Done():
 				return ctx.Err()
-			case <-time.After(ripening):
+			case <-time.After(ageBeforePurge):
 			}
 		}
 	}
@@ -201,7 +202,7 @@ func (t *trial) fill(ctx context.Context, view driver.View, tried []viewer) erro
 }
 
 func cached(c driver.Copy) bool {
-	return c.Status/100 == 2 && (c.Source == driver.Hit || c.HasAge && c.Age >= ripening-blur)
+	return c.Status/100 == 2 && (c.Source == driver.Hit || c.HasAge && c.Age >= ageBeforePurge-ageRounding)
 }
 
 // recheck returns an error that names each viewer whose copy is still there.
@@ -231,7 +232,7 @@ func (t *trial) recheck(ctx context.Context, view driver.View, tried []viewer, u
 
 // sameCopy compares the times at which two copies were fetched, so the edge's clock does not matter.
 func sameCopy(before, after driver.Copy) bool {
-	return before.HasAge && after.HasAge && after.At.Add(-after.Age).Sub(before.At.Add(-before.Age)) < blur
+	return before.HasAge && after.HasAge && after.At.Add(-after.Age).Sub(before.At.Add(-before.Age)) < ageRounding
 }
 
 var (

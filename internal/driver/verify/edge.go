@@ -1,6 +1,7 @@
 package verify
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -30,21 +31,18 @@ type Remote struct {
 // address, and names the content's host in Host and in the TLS handshake, as a viewer's does.
 func NewRemote(origin string, dial exchange.Dial, roots *x509.CertPool, timeout time.Duration) *Remote {
 	u, _ := url.Parse(origin)
-	address := u.Host
-	if u.Port() == "" {
-		address = net.JoinHostPort(u.Hostname(), map[string]string{"http": "80", "https": "443"}[u.Scheme])
-	}
+	address := net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), driver.DefaultPort(u.Scheme)))
 	t := exchange.NewTransport(exchange.Options{
 		Dial: func(ctx context.Context, network, _ string) (net.Conn, error) { return dial(ctx, network, address) },
 		TLS: &tls.Config{
 			InsecureSkipVerify: true, // VerifyConnection does it, for either of two names.
 			VerifyConnection:   func(s tls.ConnectionState) error { return checkCertificate(s, roots, u.Hostname()) },
 		},
-		Raw: true, Idle: atOnce, Hosts: 4, Handshake: timeout,
+		Raw: true, Idle: readsInFlight, Hosts: 4, Handshake: timeout,
 	})
 	// An edge that keeps timing out is left alone for a while, so that it does not cost every read-back a whole timeout.
 	return &Remote{u, &exchange.Link{Home: t, Direct: true, Timeout: timeout}, t, gobreaker.NewCircuitBreaker[*exchange.Answer](gobreaker.Settings{
-		Timeout: 6 * timeout, MaxRequests: atOnce,
+		Timeout: 6 * timeout, MaxRequests: readsInFlight,
 		ReadyToTrip:  func(c gobreaker.Counts) bool { return c.ConsecutiveFailures >= 3 },
 		IsSuccessful: func(err error) bool { return !errors.Is(err, context.DeadlineExceeded) },
 	})}

@@ -11,10 +11,10 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// mostTimeouts is how many an edge may cost one round of a takedown. One would let a single slow URL keep the others from being read.
-const mostTimeouts = 3
+// maxTimeouts is how many an edge may cost one round of a takedown. One would let a single slow URL keep the others from being read.
+const maxTimeouts = 3
 
-var errSilent = errors.New("not read, since the edge had timed out on other URLs")
+var errSkipped = errors.New("not read, since the edge had timed out on other URLs")
 
 // prove asks every edge for a URL of a takedown, whatever the others have answered. The age of an answer does not
 // matter: an old 404 serves nothing, and a new 200 does. A redirect or a refusal may be for tcdn alone.
@@ -52,8 +52,8 @@ func (r *round) ask(ctx context.Context, edge int, url string) (c driver.Copy, _
 	if err != nil {
 		return c, err
 	}
-	if r.failures[edge].Load() >= mostTimeouts {
-		return c, errSilent
+	if r.failures[edge].Load() >= maxTimeouts {
+		return c, errSkipped
 	}
 	c, err = r.edges[edge].Read(ctx, view)
 	if errors.Is(err, context.DeadlineExceeded) {

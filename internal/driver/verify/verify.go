@@ -37,8 +37,8 @@ type Verifier struct {
 	Seen func(cdni.Verification)
 }
 
-// atOnce is how many URLs of one leg are read at a time.
-const atOnce = 8
+// readsInFlight is how many URLs of one leg are read at a time.
+const readsInFlight = 8
 
 // Verify implements cascade.Verifier.
 func (v *Verifier) Verify(ctx context.Context, r cascade.ReadBack) (all cascade.Findings) {
@@ -58,7 +58,7 @@ func (v *Verifier) Verify(ctx context.Context, r cascade.ReadBack) (all cascade.
 	}
 	results := make([]result, len(urls))
 	var group errgroup.Group
-	group.SetLimit(atOnce)
+	group.SetLimit(readsInFlight)
 	for i, url := range urls {
 		group.Go(func() error {
 			results[i] = read(ctx, url)

@@ -40,7 +40,8 @@ func newCDNs() []*cdn {
 
 // start serves the CDN, and fills its cache as viewers would.
 func (c *cdn) start(ctx context.Context) (stop func(), err error) {
-	if c.url, stop, err = endcdn.Listen(c.edge); err != nil {
+	c.url, stop, err = endcdn.Listen(c.edge)
+	if err != nil {
 		return nil, err
 	}
 	for _, object := range cached {

@@ -1,5 +1,8 @@
 // Package endcdn has the parts from which trial topologies are built: end CDNs
 // that cache real objects, obey triggers, and can be made to misbehave.
+//
+// An Edge with no Faults reports a trigger complete only once its cache has changed. It holds
+// its one lock while it works on a trigger or fills its cache, so no viewer sees a purge half done.
 package endcdn
 
 import (

@@ -2,7 +2,6 @@ package fake
 
 import (
 	"bytes"
-	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/json"
 	"io"
@@ -55,10 +54,10 @@ func decode[T any](x *exchange) (v T, ok bool) {
 	return v, err == nil && x.HasJSON()
 }
 
-// HasJSON reports whether the request says that its body is that.
+// HasJSON reports whether the request says that its body is JSON.
 func (x *exchange) HasJSON() bool { return x.Header.Get("Content-Type") == "application/json" }
 
-// toJSON returns a value as that.
+// toJSON returns the JSON text of a value.
 func toJSON[T any](v T) string {
 	data, _ := json.Marshal(v) // The fakes have only plain values.
 	return string(data)
@@ -71,13 +70,6 @@ func jsonArray(names []string, form string) string {
 		all[i] = strings.ReplaceAll(form, "$", toJSON(name))
 	}
 	return "[" + strings.Join(all, ",") + "]"
-}
-
-// mac is HMAC with SHA-256.
-func mac(key []byte, message string) []byte {
-	h := hmac.New(sha256.New, key)
-	h.Write([]byte(message))
-	return h.Sum(nil)
 }
 
 // IsSigned reports whether the request has a fresh signature by the fake's key of an ID. read is one of package dropin's.

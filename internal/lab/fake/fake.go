@@ -108,7 +108,7 @@ func New(kind string) *CDN {
 	return &CDN{api: apis[kind], kind: kind, buckets: map[string]*rate.Limiter{}}
 }
 
-// Keys returns those of a downstream for it, if it is served at url.
+// Keys returns the config keys of a downstream for the fake, if it is served at url.
 func (c *CDN) Keys(url string) string {
 	return "kind: " + c.kind + `, url: "` + url + `", ` + c.api.Keys
 }
@@ -120,7 +120,7 @@ func (c *CDN) Behave(q Quirks) {
 	c.quirks = q
 }
 
-// Calls returns all so far.
+// Calls returns the requests to purge so far, the oldest first.
 func (c *CDN) Calls() []Call {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -157,7 +157,7 @@ func isURL(s string) bool {
 // isPath is isURL for what follows the host.
 func isPath(s string) bool { return strings.HasPrefix(s, "/") && isURL("https://h"+s) }
 
-// allOf is false for no values.
+// allOf reports whether there are values, and each passes a test.
 func allOf(values []string, holds func(string) bool) bool {
 	return len(values) > 0 && !slices.ContainsFunc(values, func(v string) bool { return !holds(v) })
 }

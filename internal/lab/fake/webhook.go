@@ -1,6 +1,8 @@
 package fake
 
 import (
+	"crypto/hmac"
+	"crypto/sha256"
 	"encoding/base64"
 	"net/http"
 	"strconv"
@@ -15,7 +17,9 @@ func signedAsWebhook(x *exchange) bool {
 	key, _ := base64.StdEncoding.DecodeString(Secret) // It is a constant.
 	id, stamp := x.Header.Get("Webhook-Id"), x.Header.Get("Webhook-Timestamp")
 	at, err := strconv.ParseInt(stamp, 10, 64)
-	want := "v1," + base64.StdEncoding.EncodeToString(mac(key, id+"."+stamp+"."+string(x.Body)))
+	mac := hmac.New(sha256.New, key)
+	mac.Write([]byte(id + "." + stamp + "." + string(x.Body)))
+	want := "v1," + base64.StdEncoding.EncodeToString(mac.Sum(nil))
 	return err == nil && id != "" && time.Since(time.Unix(at, 0)).Abs() <= 5*time.Minute && x.Header.Get("Webhook-Signature") == want
 }
 

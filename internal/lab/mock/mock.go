@@ -116,7 +116,11 @@ func (m *Mock) Introduce(p *text.Page, origin string) {
 	at, keys := origin, ""
 	if m.edge == nil {
 		keys = m.vendor.Keys(origin) + ", hosts: " + string(text.Value(m.Hosts))
-	} else if at, keys = origin+endcdn.Root, fmt.Sprintf("kind: %s, url: %q, regex-on: url", m.kind.Name, origin+endcdn.Root); m.Token != "" {
+	} else {
+		at += endcdn.Root
+		keys = fmt.Sprintf("kind: %s, url: %q, regex-on: url", m.kind.Name, at)
+	}
+	if m.Token != "" {
 		keys += ", token: " + string(text.Value(m.Token))
 	}
 	p.Addf("A mock %s is listening at %s. Ctrl-C stops it.", m.kind.Name, at)
