@@ -52,13 +52,20 @@ func (b *Batch) Note(i int, err error) {
 	b.errs[i] = err
 }
 
+// refusesTarget reports whether an error says that a cache takes no request for a target.
+func refusesTarget(err error) bool {
+	_, refused := errors.AsType[*rewrite.Error](err)
+	answer, answered := errors.AsType[*cdni.HTTPError](err)
+	return refused || answered && answer.Status == http.StatusBadRequest || errors.Is(err, Unmarked(http.StatusBadRequest))
+}
+
 // EachSpelling is Purge for a cache that takes one URL at a time.
 func (b *Batch) EachSpelling(purge func(host, target string) error) error {
 	for i, item := range b.OfType(cdni.URLs) {
 		for j, target := range driver.Spellings(item.Target) {
 			err := purge(item.Host, target)
 			// No viewer can have had it cached under a further spelling that the cache refuses.
-			if _, refused := errors.AsType[*rewrite.Error](err); j > 0 && (refused || errors.Is(err, Unmarked(http.StatusBadRequest))) {
+			if j > 0 && refusesTarget(err) {
 				continue
 			}
 			b.Note(i, err)
