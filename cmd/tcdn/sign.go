@@ -87,7 +87,7 @@ func (f *claimFlags) claims(uri string, keys *signing.Keys) (*signing.Claims, er
 		f.regex = signing.Literal(uri)
 	}
 	if f.regex != "" {
-		if err := signing.Holds("regex:"+f.regex, signing.Normalize(uri)); err != nil {
+		if err := signing.CheckContainer("regex:"+f.regex, signing.Normalize(uri)); err != nil {
 			return nil, fmt.Errorf("--regex would make a token that is not valid: %w", err)
 		}
 		c.Container = new(signing.Regex(f.regex))

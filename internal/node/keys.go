@@ -28,7 +28,7 @@ func troubleWith(where string, log *zap.Logger) func(error) {
 }
 
 func fileRing(path string, first *signing.Keys, log *zap.Logger) *signing.Ring {
-	r := &signing.Ring{Load: func(context.Context) ([]byte, error) { return os.ReadFile(path) }, MaxAge: fileKeysFor, Trouble: troubleWith(path, log)}
+	r := &signing.Ring{Load: func(context.Context) ([]byte, error) { return os.ReadFile(path) }, MaxAge: fileKeysFor, OnError: troubleWith(path, log)}
 	return r.Start(first)
 }
 
@@ -55,7 +55,7 @@ func (l *links) ring(owner, where string, first *signing.Keys, tls config.Client
 func (l *links) remoteRing(owner, url string, tls config.ClientTLS) *signing.Ring {
 	const timeout = 2 * time.Second
 	link := &exchange.Link{Origins: []string{url}, Timeout: timeout, Home: l.direct(config.Downstream{TLS: tls, Timeout: timeout}, nil)}
-	ring := &signing.Ring{MaxAge: remoteKeysFor, Trouble: troubleWith("of "+owner, l.log), Load: func(ctx context.Context) ([]byte, error) {
+	ring := &signing.Ring{MaxAge: remoteKeysFor, OnError: troubleWith("of "+owner, l.log), Load: func(ctx context.Context) ([]byte, error) {
 		ctx, cancel := context.WithTimeout(ctx, timeout)
 		defer cancel()
 		req, err := http.NewRequestWithContext(ctx, http.MethodGet, url, http.NoBody)

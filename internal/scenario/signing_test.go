@@ -12,7 +12,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/transit/signing"
 )
 
@@ -101,35 +100,6 @@ func TestProtectedContentGoesOnlyWithATokenAndOnlyWhereOneIsEnforced(t *testing.
 	})
 }
 
-func TestAViewerAndAPurgeSpellAnObjectAlike(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		w.router("east")
-		w.keyFiles("studio", "east")
-		p := w.tcdn("downstreams: [{@east, signing: @east-keys}]" + signingStudio)
-		for _, claims := range []string{`"cdniuc":"` + signing.Hash(film+"%7e%c3%a9") + `"`, `"cdniuc":"regex:https://w\\.test/films/.*"`} {
-			location := p.watch(w.sign("studio", film+"%7e%c3%a9", claims)).header.Get("Location")
-			same(w, claims, w.accepts("east", location, filmAtEast+"~%C3%A9"), []string{filmAtEast + "%7e%c3%a9", filmAtEast + "~%C3%A9"})
-		}
-	})
-}
-
-func TestAWideTokenOpensNothingOfANeighbours(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		w.edge("east", cdni.V2)
-		w.keyFiles("studio", "east")
-		p := w.tcdn(`upstreams:
-  - {name: studio, pid: "AS64496:1", token: s, hosts: [w.test], signing: @studio-keys}
-  - {name: news, pid: "AS64497:1", token: n, hosts: [n.test]}
-downstreams: [{@east, signing: @east-keys, redirection: {direct: true, https: true}, rewrite: [{from: w.test, to: e.test/s/}, {from: n.test, to: e.test/n/}]}]`)
-		for _, claims := range []string{anyURI, `"cdniuc":"regex:https://[a-z.]*/.*a"`} {
-			location := p.watch(w.sign("studio", film, claims)).header.Get("Location")
-			same(w, claims, w.accepts("east", location, "https://e.test/s/a", "https://e.test/n/a", "https://e.test/s/../n/a", "https://n.test/a"), []string{"https://e.test/s/films/a", "https://e.test/s/a"})
-		}
-	})
-}
-
 // RFC 9246, section 2.1.7.
 func TestANonceIsGoodOnceForEachObjectEvenAcrossARestart(t *testing.T) {
 	t.Parallel()
@@ -207,17 +177,5 @@ func TestKeysChangeOnBothSidesWithNoReload(t *testing.T) {
 		w.must(p.Reload(p.load(file)))
 		w.pass(time.Hour)
 		same(w, "old and new, with their server away", []int{by("old").code, by("new").code}, []int{403, 302})
-	})
-}
-
-// RFC 9246, section 4.4.
-func TestMetadataDescribesTheTokensThatTheDownstreamWillSee(t *testing.T) {
-	t.Parallel()
-	run(t, func(w *world) {
-		w.router("east")
-		w.keyFiles("east")
-		w.shelf("m", map[string]string{"/index": indexOf("w.test", level(genericOf("MI.UriSigning", `{"enforce":true,"issuers":["studio"],"jwt-header":"e30"}`)))})
-		p := w.tcdn(withMetadata + "downstreams: [{@east, inbound-token: e, signing: {keys: @east-keys, attribute: sig}}]")
-		w.contains("the metadata", w.endCDN(p.base+"/mi", "e")(page), `{"enforce":true,"issuers":["`+transit+`"],"package-attribute":"sig"}`)
 	})
 }

@@ -56,10 +56,11 @@ type Entry struct {
 	Summary string `xml:"summary"`
 }
 
-// NewEntry returns that of a logging file.
+// NewEntry returns the entry of a logging file.
 func NewEntry(id uuid.UUID, src string, at time.Time) Entry {
 	e := Entry{ID: id.URN(), Updated: at.UTC().Format(time.RFC3339)}
-	e.Title, e.Summary, e.Content.Src, e.Content.Type, e.Content.PType = "Logging file of "+e.Updated, "CDNI logging file", src, FileType, "logging-file"
+	e.Title, e.Summary = "Logging file of "+e.Updated, "CDNI logging file"
+	e.Content.Src, e.Content.Type, e.Content.PType = src, FileType, "logging-file"
 	return e
 }
 
@@ -95,8 +96,8 @@ func ParseFeed(data []byte, at string) (*Feed, error) {
 	return f, nil
 }
 
-// foreign reports whether the feed says that the entry is something other than a logging file.
-func (e Entry) foreign() bool {
+// isOtherType reports whether the feed says that the entry is something other than a logging file.
+func (e Entry) isOtherType() bool {
 	kind := strings.ToLower(e.Content.Type + e.Content.PType)
 	return kind != "" && kind != "application/cdni" && !strings.Contains(kind, "logging")
 }
@@ -148,7 +149,7 @@ func (s Spool) Feed(upstream string, page int, root, author string) (*Feed, erro
 		f.Links = append(f.Links, Link{"prev-archive", archive(last - 1)})
 	}
 	for _, page := range shown {
-		files, err := names(s.pagePath(upstream, page))
+		files, err := listDir(s.pagePath(upstream, page))
 		if err != nil {
 			return nil, err
 		}
@@ -165,7 +166,7 @@ func (s Spool) Feed(upstream string, page int, root, author string) (*Feed, erro
 
 var fileName = lazy.Regexp(`^\d+~([0-9a-f-]{36})\.log\.gz$`)
 
-// File opens one of an upstream's, by its name in the feed. It is compressed with gzip.
+// File opens one of an upstream's files, by its name in the feed. It is compressed with gzip.
 func (s Spool) File(upstream string, page int, name string) (*os.File, error) {
 	name += ".gz"
 	if !fileName().MatchString(name) {

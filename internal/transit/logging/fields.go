@@ -1,5 +1,11 @@
 // Package logging is the logging interface (RFC 7937). It pulls downstreams' logging
 // files, and publishes for each upstream the records that are its own.
+//
+// Its invariants:
+//   - Each file is published once. Every step is a rename, so a crash loses and repeats nothing.
+//   - An upstream sees only its own records, in its own names, and with no URI-signing token in their URIs.
+//   - A corrupt file, or a record that is nobody's, is set aside for the operator and never published.
+//   - A download that breaks off is tried again, and is never taken for a corrupt file.
 package logging
 
 import (
@@ -22,7 +28,7 @@ const (
 // Mandatory are the fields that both of those must have.
 var Mandatory = []string{"date", "time", "time-taken", "c-groupid", "cs-method", "u-uri", "protocol", "sc-status", "sc-total-bytes"}
 
-// form is that of a field's values.
+// form is the syntax of a field's values.
 type form struct {
 	name string
 	has  func([]byte) bool
@@ -108,9 +114,10 @@ func (l *Layout) check(line []byte, values [][]byte) string {
 		}
 	}
 	for i, v := range values {
-		if f := l.forms[i]; len(v) == 0 {
+		if len(v) == 0 {
 			return l.Fields[i] + ` is empty, where a value that is not known is "-"`
-		} else if f.has != nil && string(v) != "-" && !f.has(v) {
+		}
+		if f := l.forms[i]; f.has != nil && string(v) != "-" && !f.has(v) {
 			return fmt.Sprintf("%s is %.40q, which is not %s", l.Fields[i], v, f.name)
 		}
 	}

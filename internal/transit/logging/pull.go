@@ -36,7 +36,7 @@ const (
 type Puller struct {
 	Spool
 	Downstream config.Downstream
-	// ID is the one under which the folder keeps what has been taken from it.
+	// ID names the downstream's folder in the spool.
 	ID       string
 	Link     *exchange.Link
 	Splitter *Splitter
@@ -45,8 +45,8 @@ type Puller struct {
 	// Count is told what has become of each file: "published" or "corrupt".
 	Count func(outcome string)
 
-	cache   *peer.Cache
-	forgets time.Time
+	cache      *peer.Cache
+	nextForget time.Time
 }
 
 var uuidForm = lazy.Regexp(`[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}`)
@@ -58,11 +58,8 @@ func keyOf(id string) string {
 
 func hashOf(s string) string { return fmt.Sprintf("%.16x", sha256.Sum256([]byte(s))) }
 
+// read returns a feed document, and when it expires if its server says so.
 func (p *Puller) read(ctx context.Context, cache *peer.Cache, url string) (f *Feed, until time.Time, err error) {
-	parse := func(d *peer.Doc) (err error) {
-		f, err = ParseFeed(d.Body, d.URL)
-		return err
-	}
 	doc, err := cache.Get(ctx, peer.Request{Link: p.Link, URL: url, Accept: FeedType + ", */*;q=0.5", Revalidate: true, Check: func(d *peer.Doc) error {
 		_, err := ParseFeed(d.Body, d.URL)
 		return err
@@ -70,13 +67,14 @@ func (p *Puller) read(ctx context.Context, cache *peer.Cache, url string) (f *Fe
 	if err != nil {
 		return nil, until, err
 	}
+	if doc.FetchErr != nil {
+		return nil, until, doc.FetchErr
+	}
 	if doc.Explicit {
 		until = doc.Expires
 	}
-	if err := cmp.Or(doc.FetchErr, parse(doc)); err != nil {
-		return nil, until, err
-	}
-	return f, until, nil
+	f, err = ParseFeed(doc.Body, doc.URL)
+	return f, until, err
 }
 
 // Probe reads the feed, and no file.
@@ -95,7 +93,8 @@ func (p *Puller) Poll(ctx context.Context) (next time.Duration, err error) {
 		return next, err
 	}
 	lock := flock.New(p.path("from", name, "lock"))
-	if mine, err := lock.TryLock(); !mine { // Another replica is at it.
+	locked, err := lock.TryLock()
+	if !locked { // Another replica is polling this downstream.
 		return next, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(p.path("from", name, "work")), lock.Close()) }()
@@ -112,14 +111,16 @@ func (p *Puller) Poll(ctx context.Context) (next time.Duration, err error) {
 	if !until.IsZero() {
 		next = min(next, max(time.Until(until), time.Second))
 	}
-	if err = p.takeAll(ctx, latest); err == nil && time.Now().After(p.forgets) {
-		p.forgets, err = time.Now().Add(day), removeOlder(p.path("from", name, "taken"), remembered)
+	err = p.takeAll(ctx, latest)
+	if err == nil && time.Now().After(p.nextForget) {
+		p.nextForget = time.Now().Add(day)
+		err = removeOlder(p.path("from", name, "taken"), markLifetime)
 	}
 	return next, err
 }
 
 // takeAll goes back through the archives to one that is done. An archive is done once it and all before it are.
-func (p *Puller) takeAll(ctx context.Context, latest *Feed) (trouble error) {
+func (p *Puller) takeAll(ctx context.Context, latest *Feed) (firstErr error) {
 	feeds, keys, listed := []*Feed{latest}, []string{""}, 0
 	for url := latest.Older(); url != ""; url = feeds[len(feeds)-1].Older() {
 		if slices.Contains(keys, hashOf(url)) || p.taken(p.ID, hashOf(url)) {
@@ -133,7 +134,7 @@ func (p *Puller) takeAll(ctx context.Context, latest *Feed) (trouble error) {
 			err = fmt.Errorf("the feed has more than %d files in newer pages", maxListed)
 		}
 		if err != nil {
-			trouble = fmt.Errorf("the archive %.200s: %w", url, err)
+			firstErr = fmt.Errorf("the archive %.200s: %w", url, err)
 			break
 		}
 		f.Entries = slices.DeleteFunc(f.Entries, func(e Entry) bool { return p.taken(p.ID, e.key()) })
@@ -150,19 +151,19 @@ func (p *Puller) takeAll(ctx context.Context, latest *Feed) (trouble error) {
 				failures = 0
 				continue
 			}
-			trouble = cmp.Or(trouble, fmt.Errorf("the file %s: %w", e.key(), err))
+			firstErr = cmp.Or(firstErr, fmt.Errorf("the file %s: %w", e.key(), err))
 			if !errors.As(err, new(*cdni.HTTPError)) {
 				failures++
 			}
 			if failures == maxFailures || ctx.Err() != nil {
-				return trouble
+				return firstErr
 			}
 		}
-		if i > 0 && trouble == nil {
-			trouble = p.mark(p.ID, keys[i])
+		if i > 0 && firstErr == nil {
+			firstErr = p.mark(p.ID, keys[i])
 		}
 	}
-	return trouble
+	return firstErr
 }
 
 func (e Entry) key() string { return keyOf(cmp.Or(e.ID, e.Content.Src)) }
@@ -184,12 +185,13 @@ func (p *Puller) take(ctx context.Context, e Entry) error {
 		return p.setAside(e, file, errors.New("its entry in the feed has no content with a src"))
 	}
 	var summary Summary
-	var rest int
-	if err = p.download(ctx, e.Content.Src, file); err == nil {
-		summary, rest, err = p.Splitter.Split(ctx, text.Unzipped(file), parts)
+	var unowned int
+	err = p.download(ctx, e.Content.Src, file)
+	if err == nil {
+		summary, unowned, err = p.Splitter.Split(ctx, text.Unzipped(file), parts)
 	}
 	if errors.As(err, new(*Corrupt)) || errors.Is(err, errTooLarge) || errors.Is(err, text.ErrZip) {
-		if e.foreign() { // It was tried all the same, since a feed may only have mislabelled it.
+		if e.isOtherType() { // It was tried all the same, since a feed may only have mislabelled it.
 			err = fmt.Errorf("the feed gives its type as %.100q, and it is no CDNI logging file: %w", strings.TrimSpace(e.Content.Type+" "+e.Content.PType), err)
 		}
 		return p.setAside(e, file, err)
@@ -205,12 +207,12 @@ func (p *Puller) take(ctx context.Context, e Entry) error {
 		if err := p.publish(name); err != nil {
 			return err
 		}
-		level := zap.InfoLevel
 		p.Count("published")
-		if rest > 0 {
+		level := zap.InfoLevel
+		if unowned > 0 {
 			level = zap.WarnLevel
 		}
-		p.Log.Log(level, "logging file taken", zap.String("file", key), zap.Int("records", summary.Records), zap.Int("malformed", summary.Ignored), zap.Int("set-aside", rest))
+		p.Log.Log(level, "logging file taken", zap.String("file", key), zap.Int("records", summary.Records), zap.Int("malformed", summary.Ignored), zap.Int("set-aside", unowned))
 	}
 	return p.mark(name, e.key())
 }

@@ -29,7 +29,7 @@ type Corrupt struct {
 
 func (c *Corrupt) Error() string { return fmt.Sprintf("line %d: %s", c.Line, c.Reason) }
 
-// Record is valid only until the next.
+// Record is one line of a file. It is valid only until the next line is read.
 type Record struct {
 	*Layout
 	Line   int
@@ -38,7 +38,7 @@ type Record struct {
 	Fault string
 }
 
-// Summary is of a file that is not corrupt.
+// Summary describes a file that is not corrupt.
 type Summary struct {
 	UUID    string `json:"uuid"`
 	Records int    `json:"records"`
@@ -52,14 +52,14 @@ type scanner struct {
 	Record
 	seen       map[string]bool
 	recordType string
-	// asIs is of the lines as they are. mended is of them as they should be, once the two differ.
-	asIs, mended hash.Hash
+	// rawHash is of the lines as they are. repairedHash is of the lines with standard endings, and is nil until the two differ.
+	rawHash, repairedHash hash.Hash
 }
 
 // Scan reads a logging file in constant memory. What each has been given counts
 // for nothing if there is an error, which is a *Corrupt if the file is at fault.
 func Scan(r io.Reader, each func(*Record) error) (Summary, error) {
-	s := &scanner{seen: map[string]bool{}, asIs: sha256.New()}
+	s := &scanner{seen: map[string]bool{}, rawHash: sha256.New()}
 	lines := bufio.NewReaderSize(text.Reader(r), maxLine)
 	for done := false; !done; {
 		raw, err := lines.ReadSlice('\n')
@@ -70,7 +70,8 @@ func Scan(r io.Reader, each func(*Record) error) (Summary, error) {
 		s.Line++
 		if errors.Is(err, bufio.ErrBufferFull) {
 			return s.Summary, s.corrupt("it is longer than %d bytes", maxLine)
-		} else if err != nil && !done {
+		}
+		if err != nil && !done {
 			return s.Summary, err
 		}
 		line := bytes.TrimRight(raw, "\r\n\x1a")
@@ -99,13 +100,13 @@ func (s *scanner) corrupt(format string, args ...any) error {
 
 // digest lets a hash hold for a file whose ends of lines were changed after it was made.
 func (s *scanner) digest(raw, line []byte) {
-	if s.mended == nil && (line == nil || string(raw[len(line):]) != "\r\n") {
-		s.mended, _ = s.asIs.(hash.Cloner).Clone() // SHA-256 always can.
+	if s.repairedHash == nil && (line == nil || string(raw[len(line):]) != "\r\n") {
+		s.repairedHash, _ = s.rawHash.(hash.Cloner).Clone() // SHA-256 always can.
 	}
-	s.asIs.Write(raw)
-	if s.mended != nil && line != nil {
-		s.mended.Write(line)
-		s.mended.Write(crlf)
+	s.rawHash.Write(raw)
+	if s.repairedHash != nil && line != nil {
+		s.repairedHash.Write(line)
+		s.repairedHash.Write(crlf)
 	}
 }
 
@@ -168,8 +169,8 @@ func (s *scanner) directive(name, value string) (err error) {
 	case "sha256-hash":
 		is := func(h hash.Hash) bool { return h != nil && strings.EqualFold(hex.EncodeToString(h.Sum(nil)), value) }
 		s.Hashed = true
-		if !is(s.asIs) && !is(s.mended) {
-			return s.corrupt("the SHA256-hash is %.64q, but that of the file is %x", value, s.asIs.Sum(nil))
+		if !is(s.rawHash) && !is(s.repairedHash) {
+			return s.corrupt("the SHA256-hash is %.64q, but that of the file is %x", value, s.rawHash.Sum(nil))
 		}
 	}
 	return nil

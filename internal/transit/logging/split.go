@@ -34,7 +34,7 @@ type tenant struct {
 	*rewrite.Map
 }
 
-// NewSplitter returns that of a downstream. owners is c.Owners(), which many can share. idOf returns the ID under which an upstream's files are kept.
+// NewSplitter returns a downstream's splitter. owners is c.Owners(), which many can share. idOf returns the ID under which an upstream's files are kept.
 func NewSplitter(c *config.Config, owners *rewrite.Directory, d config.Downstream, idOf func(name string) string) *Splitter {
 	s := &Splitter{attributes: []string{signing.Attribute}, masks: c.MaskPIDs}
 	if d.Signing.Keys != "" && d.Signing.Attribute != signing.Attribute {
@@ -58,16 +58,16 @@ type claim struct {
 	url string
 }
 
-func (s *Splitter) bare(uri string) string {
+func (s *Splitter) withoutTokens(uri string) string {
 	for _, attribute := range s.attributes {
 		uri, _, _ = signing.Cut(uri, attribute)
 	}
 	return uri
 }
 
-// owners returns those whose hosts name a URL most narrowly. There are several only if they name it alike, as in a diamond.
+// owners appends the claims of the tenants whose hosts name a URL most narrowly. There are several only if they name it alike, as in a diamond.
 func (s *Splitter) owners(claims []claim, uri string) []claim {
-	uri = s.bare(uri)
+	uri = s.withoutTokens(uri)
 	u, err := rewrite.ParseURL(uri)
 	if err != nil { // With "..", it is the folder that it ends in that counts.
 		if u, err = rewrite.ParseURL(signing.Normalize(uri)); err != nil {
@@ -84,7 +84,7 @@ func (s *Splitter) owners(claims []claim, uri string) []claim {
 	}
 	narrowest, best := claims[:0], -1
 	for _, c := range claims {
-		if n := c.narrowness(); n > best {
+		if n := c.specificity(); n > best {
 			narrowest, best = append(claims[:0], c), n
 		} else if n == best {
 			narrowest = append(narrowest, c)
@@ -93,7 +93,8 @@ func (s *Splitter) owners(claims []claim, uri string) []claim {
 	return narrowest
 }
 
-func (c claim) narrowness() (most int) {
+// specificity ranks how narrowly the tenant owns the URL: an exact host first, then the longer host, then the longer path.
+func (c claim) specificity() (most int) {
 	u, _ := rewrite.ParseURL(c.url) // It has come from one.
 	for _, p := range c.owns {
 		if n := len(p.Host())*rewrite.MaxURL + len(p.Path()); (rewrite.Scope{p}).Has(u) {
@@ -117,7 +118,7 @@ func (s *Splitter) rename(t *tenant, uri string) string {
 	if claims != nil || s.masks {
 		return "-"
 	}
-	return s.bare(uri)
+	return s.withoutTokens(uri)
 }
 
 // translate returns a record's values for the tenant whose u-uri it has.
@@ -157,12 +158,12 @@ func (o *output) close() error {
 	return errors.Join(o.Close(), o.zip.Close(), o.file.Sync(), o.file.Close())
 }
 
-// restName is that of the file with the records that no upstream is given.
-const restName = ".rest"
+// unownedName names the file with the records that no upstream is given.
+const unownedName = ".rest"
 
 // Split writes a file for each upstream that has records into a folder, named
 // UPSTREAM~UUID.log.gz. It returns how many records were given to none.
-func (s *Splitter) Split(ctx context.Context, from io.Reader, dir string) (_ Summary, rest int, err error) {
+func (s *Splitter) Split(ctx context.Context, from io.Reader, dir string) (_ Summary, unowned int, err error) {
 	outputs := map[string]*output{}
 	defer func() {
 		for _, o := range outputs {
@@ -200,8 +201,8 @@ func (s *Splitter) Split(ctx context.Context, from io.Reader, dir string) (_ Sum
 			o.Record(r.Layout, values)
 		}
 		if len(claims) == 0 {
-			o, err := outputFor(restName)
-			rest++
+			unowned++
+			o, err := outputFor(unownedName)
 			if err != nil {
 				return err
 			}
@@ -209,5 +210,5 @@ func (s *Splitter) Split(ctx context.Context, from io.Reader, dir string) (_ Sum
 		}
 		return ctx.Err()
 	})
-	return summary, rest, err
+	return summary, unowned, err
 }

@@ -35,8 +35,8 @@ const (
 	// A page has up to pageFiles, from up to one day, so that it can be removed whole.
 	pageFiles = 100
 	day       = 24 * time.Hour
-	// remembered is how long a mark stays after its downstream has last listed what it is for.
-	remembered = 90 * day
+	// markLifetime is how long a mark stays after its downstream has last listed what it is for.
+	markLifetime = 90 * day
 )
 
 func (s Spool) path(parts ...string) string {
@@ -55,8 +55,8 @@ func (s Spool) Open() error {
 	return err
 }
 
-// names returns those in a folder, in order. One that is not there has none.
-func names(dir string) (all []string, err error) {
+// listDir returns the names in a folder, in order. A folder that does not exist has none.
+func listDir(dir string) (all []string, err error) {
 	entries, err := os.ReadDir(dir)
 	for _, e := range entries {
 		all = append(all, e.Name())
@@ -77,7 +77,7 @@ func syncDir(dir string) error {
 
 func touch(path string) error { return os.Chtimes(path, time.Now(), time.Now()) }
 
-// move makes the folder that it needs, and is on disk when it returns.
+// move renames a file, and makes the folder that it needs. The change is on disk when it returns.
 func (s Spool) move(from, to string) error {
 	if err := errors.Join(os.MkdirAll(filepath.Dir(to), 0o700), touch(from)); err != nil {
 		return err
@@ -111,31 +111,13 @@ func (s Spool) mark(downstream, key string) error {
 
 // publish finishes all that is staged, now or before a crash.
 func (s Spool) publish(downstream string) error {
-	staged := s.path("from", downstream, "staged")
-	keys, err := names(staged)
+	keys, err := listDir(s.path("from", downstream, "staged"))
 	if err != nil || keys == nil {
 		return err
 	}
-	return s.exclusively(func() error {
+	return s.withFeedsLocked(func() error {
 		for _, key := range keys {
-			parts, err := names(filepath.Join(staged, key))
-			for i := 0; err == nil && i < len(parts); i++ {
-				upstream, name, _ := strings.Cut(parts[i], "~")
-				to := s.path("aside", downstream, key+restName+fileSuffix)
-				if upstream != restName {
-					to, err = s.next(upstream, name)
-				}
-				if err == nil {
-					err = s.move(filepath.Join(staged, key, parts[i]), to)
-				}
-			}
-			if err == nil {
-				err = s.mark(downstream, key)
-			}
-			if err != nil {
-				return err
-			}
-			if err := os.Remove(filepath.Join(staged, key)); err != nil {
+			if err := s.publishParts(downstream, key); err != nil {
 				return err
 			}
 		}
@@ -143,8 +125,33 @@ func (s Spool) publish(downstream string) error {
 	})
 }
 
-// exclusively is for changes to the feeds.
-func (s Spool) exclusively(change func() error) error {
+// publishParts moves the parts of one staged file to their feeds. Its folder goes last, so that a crash leaves the rest to be done.
+func (s Spool) publishParts(downstream, key string) error {
+	dir := s.path("from", downstream, "staged", key)
+	parts, err := listDir(dir)
+	if err != nil {
+		return err
+	}
+	for _, part := range parts {
+		upstream, name, _ := strings.Cut(part, "~")
+		to := s.path("aside", downstream, key+unownedName+fileSuffix)
+		if upstream != unownedName {
+			if to, err = s.next(upstream, name); err != nil {
+				return err
+			}
+		}
+		if err := s.move(filepath.Join(dir, part), to); err != nil {
+			return err
+		}
+	}
+	if err := s.mark(downstream, key); err != nil {
+		return err
+	}
+	return os.Remove(dir)
+}
+
+// withFeedsLocked makes a change to the feeds while no other replica can.
+func (s Spool) withFeedsLocked(change func() error) error {
 	lock := flock.New(s.path("feeds.lock"))
 	if err := lock.Lock(); err != nil {
 		return err
@@ -156,9 +163,9 @@ func (s Spool) pagePath(upstream string, page int) string {
 	return s.path("feeds", upstream, strconv.Itoa(page))
 }
 
-// pages returns their numbers in order. There is always a last, which may have no folder yet.
+// pages returns the numbers of a feed's pages, in order. There is always a last, which may have no folder yet.
 func (s Spool) pages(upstream string) (pages []int, err error) {
-	all, err := names(s.path("feeds", upstream))
+	all, err := listDir(s.path("feeds", upstream))
 	for _, name := range all {
 		if n, err := strconv.Atoi(name); err == nil {
 			pages = append(pages, n)
@@ -178,7 +185,7 @@ func (s Spool) next(upstream, name string) (string, error) {
 		return "", err
 	}
 	page := pages[len(pages)-1]
-	files, err := names(s.pagePath(upstream, page))
+	files, err := listDir(s.pagePath(upstream, page))
 	if len(files) >= pageFiles || len(files) > 0 && olderThan(filepath.Join(s.pagePath(upstream, page), files[0]), day) {
 		page, files = page+1, nil
 	}
@@ -187,16 +194,16 @@ func (s Spool) next(upstream, name string) (string, error) {
 
 // Sweep removes what has been kept long enough.
 func (s Spool) Sweep() error {
-	return s.exclusively(func() error {
-		upstreams, err := names(s.path("feeds"))
+	return s.withFeedsLocked(func() error {
+		upstreams, err := listDir(s.path("feeds"))
 		for _, upstream := range upstreams {
 			err = errors.Join(err, s.sweepFeed(upstream))
 		}
-		downstreams, unread := names(s.path("aside"))
+		downstreams, listErr := listDir(s.path("aside"))
 		for _, downstream := range downstreams {
 			err = errors.Join(err, removeOlder(s.path("aside", downstream), s.Keep))
 		}
-		return errors.Join(err, unread)
+		return errors.Join(err, listErr)
 	})
 }
 
@@ -205,12 +212,15 @@ func (s Spool) sweepFeed(upstream string) error {
 	for i := 0; err == nil && i < len(pages); i++ {
 		dir := s.pagePath(upstream, pages[i])
 		var files []string
-		if files, err = names(dir); err != nil || len(files) > 0 && !olderThan(filepath.Join(dir, files[len(files)-1]), s.Keep) {
+		files, err = listDir(dir)
+		if err != nil || len(files) > 0 && !olderThan(filepath.Join(dir, files[len(files)-1]), s.Keep) {
 			break
 		}
-		if last := i == len(pages)-1; last && files == nil {
+		last := i == len(pages)-1
+		if last && files == nil {
 			break
-		} else if last { // No number is used twice.
+		}
+		if last { // An empty page takes its place, so that no number is used twice.
 			err = os.Mkdir(s.pagePath(upstream, pages[i]+1), 0o700)
 		}
 		if err == nil {
@@ -221,7 +231,7 @@ func (s Spool) sweepFeed(upstream string) error {
 }
 
 func removeOlder(dir string, age time.Duration) error {
-	all, err := names(dir)
+	all, err := listDir(dir)
 	for _, name := range all {
 		if path := filepath.Join(dir, name); olderThan(path, age) {
 			err = errors.Join(err, os.Remove(path))

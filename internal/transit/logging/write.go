@@ -23,7 +23,7 @@ type Writer struct {
 	layout *Layout
 }
 
-// NewWriter starts one. origin may be empty.
+// NewWriter starts a file. origin may be empty.
 func NewWriter(to io.Writer, id uuid.UUID, origin string) *Writer {
 	w := &Writer{sum: sha256.New()}
 	w.out = bufio.NewWriterSize(io.MultiWriter(to, w.sum), 64<<10)
@@ -35,12 +35,12 @@ func NewWriter(to io.Writer, id uuid.UUID, origin string) *Writer {
 	return w
 }
 
-// Directive adds one, whose value must be one line.
+// Directive writes a directive, whose value must be one line.
 func (w *Writer) Directive(name, value string) {
 	_, _ = fmt.Fprintf(w.out, "#%s:\t%s\r\n", name, value)
 }
 
-// Record adds one, after the directives of its layout if that is another than the last.
+// Record writes a record, after the directives of its layout if the last record had another.
 func (w *Writer) Record(l *Layout, values [][]byte) {
 	if l != w.layout {
 		w.layout = l
@@ -58,7 +58,7 @@ func (w *Writer) Record(l *Layout, values [][]byte) {
 
 // Close adds the hash. There must have been a record.
 func (w *Writer) Close() error {
-	_ = w.out.Flush() // The next returns its error too.
+	_ = w.out.Flush() // The next Flush returns the same error.
 	w.Directive("SHA256-hash", fmt.Sprintf("%x", w.sum.Sum(nil)))
 	return w.out.Flush()
 }

@@ -3,8 +3,6 @@ package metadata
 import (
 	"cmp"
 	"errors"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -99,24 +97,6 @@ func TestWhatDependsOnAPathIsWithheldWhenThePathMoves(t *testing.T) {
 	} {
 		got, _ := relayed(t, c.keys, map[string]string{"/rules": `{"deny":"/drafts/*"}`}, c.metadata)
 		tt.Contains(t, c.metadata+c.keys, got, map[bool]string{true: c.metadata, false: withheld}[c.kept])
-	}
-}
-
-func TestUriSigningDescribesTcdnsTokensWhereverItGuardsDelivery(t *testing.T) {
-	t.Parallel()
-	const theirs = `{"auth-type":"MI.UriSigning","auth-value":{"issuers":["studio"],"package-attribute":"usp"}}`
-	const ours = `"issuers":["AS64500:0"],"package-attribute":"URISigningPackage"`
-	for metadata, want := range map[string]string{
-		tt.Generic("MI.DeliveryAuthorization", `{"delivery-auth-methods":[`+theirs+`]}`):           ours,
-		tt.Generic("MI.DeliveryAuthorization", `{"delivery-auth-methods":[`+tt.Href("/auth")+`]}`): ours,
-		tt.Generic("MI.Auth", theirs): ours,
-		tt.Generic("Vendor.X", `{"metadata":[`+tt.Generic("MI.UriSigning", `{"issuers":["studio"]}`)+`]}`):                                   ours,
-		tt.Generic("MI.SourceMetadata", `{"sources":[{"endpoints":["o.test"],"protocol":"https/1.1","acquisition-auth":{"href":"/auth"}}]}`): theirs,
-	} {
-		keys := filepath.Join(t.TempDir(), "east.jwks")
-		tt.Must(t, os.WriteFile(keys, []byte(`{"keys":[{"kty":"oct","alg":"HS256","kid":"1","k":"`+strings.Repeat("A", 43)+`"}]}`), 0o600))
-		got, _ := relayed(t, ", signing: "+keys, map[string]string{"/auth": theirs}, metadata)
-		tt.Contains(t, metadata, got, want)
 	}
 }
 

@@ -16,6 +16,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/cit"
 	"github.com/tcdn/tcdn/internal/transit/capabilities"
 	"github.com/tcdn/tcdn/internal/transit/footprint"
+	"github.com/tcdn/tcdn/internal/transit/signing"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 	"go.uber.org/zap"
 )
@@ -46,6 +47,16 @@ func parseConfig(t testing.TB, dir, file string) *config.Config {
 		t.Fatal(problems)
 	}
 	return c
+}
+
+// keyFolder returns a folder with the key sets studio.jwks and east.jwks.
+func keyFolder(t testing.TB) string {
+	t.Helper()
+	dir := t.TempDir()
+	for name, letter := range map[string]string{"studio.jwks": "A", "east.jwks": "E"} {
+		tt.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(`{"kty":"oct","k":"`+strings.Repeat(letter, 43)+`"}`), 0o600))
+	}
+	return dir
 }
 
 // cdn is a downstream. It sends user agents to NAME.cdn.test/HOST/PATH.
@@ -93,15 +104,24 @@ type fixture struct {
 
 func newFixture(t *testing.T, file string) *fixture {
 	t.Helper()
-	f, c := &fixture{t: t, cdns: map[string]*cdn{}}, parseConfig(t, t.TempDir(), file)
-	parts := Parts{Count: func(string, string) {}, Log: zap.NewNop()}
+	f, c := &fixture{t: t, cdns: map[string]*cdn{}}, parseConfig(t, keyFolder(t), file)
+	parts := Parts{Count: func(string, string) {}, Log: zap.NewNop(), Verifiers: map[string]*signing.Verifier{}}
+	for _, u := range c.Upstreams {
+		if u.Signing.Set != nil {
+			parts.Verifiers[u.Name] = &signing.Verifier{Keys: signing.Fixed(u.Signing.Set)}
+		}
+	}
 	for _, d := range c.Downstreams {
 		one := &cdn{name: d.Name}
 		f.cdns[d.Name] = one
-		parts.Targets = append(parts.Targets, &Target{
+		target := &Target{
 			Downstream: d, Link: tt.Network{d.Name: one}.Link(d.URL),
 			State: State{Up: func() bool { return true }, Advertisement: func() *capabilities.Advertisement { return one.advertisement }},
-		})
+		}
+		if s := d.Signing; s.Set != nil {
+			target.Signer = &signing.Signer{Keys: signing.Fixed(s.Set), Issuer: s.Issuer, Attribute: s.Attribute}
+		}
+		parts.Targets = append(parts.Targets, target)
 	}
 	f.Router = New(c, parts)
 	return f

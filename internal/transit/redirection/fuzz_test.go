@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -17,15 +15,11 @@ import (
 
 // fuzzRouter has two tenants in folders of one downstream's host. The first protects its films.
 func fuzzRouter(f *testing.F) (*Router, *signing.Keys) {
-	dir := f.TempDir()
-	if err := os.WriteFile(filepath.Join(dir, "keys"), []byte(`{"kty":"oct","k":"`+strings.Repeat("A", 43)+`"}`), 0o600); err != nil {
-		f.Fatal(err)
-	}
-	c := parseConfig(f, dir, `upstreams:
-  - {name: studio, pid: "AS64496:1", token: s, hosts: [w.test], signing: {keys: keys, hosts: [w.test/films/]}}
+	c := parseConfig(f, keyFolder(f), `upstreams:
+  - {name: studio, pid: "AS64496:1", token: s, hosts: [w.test], signing: {keys: studio.jwks, hosts: [w.test/films/]}}
   - {name: news, pid: "AS64497:1", token: n, hosts: [n.test]}
 downstreams:
-  - {name: east, pid: "AS64501:0", kind: cit-v2, url: "https://e.test", signing: keys, redirection: {direct: true, https: true},
+  - {name: east, pid: "AS64501:0", kind: cit-v2, url: "https://e.test", signing: studio.jwks, redirection: {direct: true, https: true},
      rewrite: [{from: w.test, to: e.test/s/}, {from: n.test, to: e.test/n/}]}`)
 	keys := c.Upstreams[0].Signing.Set
 	return New(c, Parts{

@@ -25,7 +25,7 @@ var ErrNoKeys = errors.New("the keys that verify the JWT cannot be read just now
 
 // ParseBearer returns nil for a token that is no signed JWT.
 func ParseBearer(token string) *Bearer {
-	signed, err := jose.ParseSignedCompact(token, signatures)
+	signed, err := jose.ParseSignedCompact(token, signatureAlgorithms)
 	if err != nil {
 		return nil
 	}
@@ -39,12 +39,13 @@ func ParseBearer(token string) *Bearer {
 // clockSkew is how far the issuer's clock may be ahead. Expiry gets no such allowance.
 const clockSkew = time.Minute
 
-// Check wants a signature by one of the keys, one of the audiences, and an end that is still to come.
+// Check requires a signature by one of the keys, one of the audiences, and an expiry in the future.
 func (b *Bearer) Check(ctx context.Context, keys *Ring, audiences []string) error {
-	payload, err := (&Verifier{Keys: keys}).open(ctx, b.signed, &Token{})
+	payload, err := (&Verifier{Keys: keys}).verifySignature(ctx, b.signed, &Token{})
 	if _, rejected := errors.AsType[*Rejection](err); rejected {
 		return errors.New("the JWT's signature is not that of a known key")
-	} else if err != nil {
+	}
+	if err != nil {
 		return ErrNoKeys
 	}
 	c, err := peer.Decode[jwt.Claims]("claims", payload)

@@ -24,10 +24,10 @@ const (
 	regexForm = "regex:"
 )
 
-// A film's tokens all have one regex, so what is worked out from it is kept.
+// The tokens for all segments of a film have the same regex, so what is derived from it is cached.
 var (
-	compiled, _ = lru.New[string, *regexp.Regexp](1024)
-	moved, _    = lru.New[[3]string, []string](1024)
+	compiledCache, _ = lru.New[string, *regexp.Regexp](1024)
+	movedCache, _    = lru.New[[3]string, []string](1024)
 )
 
 // Hash returns the container for one URI.
@@ -41,13 +41,13 @@ func Regex(alternatives ...string) string {
 	return regexForm + "^(" + strings.Join(alternatives, "|") + ")$"
 }
 
-// unfit matches the escapes of what no URI has as it is: a space, one of "<>^`{|}, or text that is not ASCII.
-var unfit = lazy.Regexp(`%(2[02]|3[CE]|5E|60|7[BCD])|(%[89A-F][0-9A-F])+`)
+// looseEscapes matches the escapes of what no URI has as it is: a space, one of "<>^`{|}, or text that is not ASCII.
+var looseEscapes = lazy.Regexp(`%(2[02]|3[CE]|5E|60|7[BCD])|(%[89A-F][0-9A-F])+`)
 
 // Literal returns a regex for one URI. Traffic Server decodes more than RFC 3986 does
 // before it matches, so those escapes may also be the characters that they stand for.
 func Literal(uri string) string {
-	return unfit().ReplaceAllStringFunc(regexp.QuoteMeta(Normalize(uri)), func(escaped string) string {
+	return looseEscapes().ReplaceAllStringFunc(regexp.QuoteMeta(Normalize(uri)), func(escaped string) string {
 		plain, err := url.PathUnescape(escaped)
 		if err != nil || !utf8.ValidString(plain) {
 			return escaped
@@ -56,8 +56,8 @@ func Literal(uri string) string {
 	})
 }
 
-// Holds returns why a container does not have a normal URI. A regex must match all of it.
-func Holds(container, uri string) error {
+// CheckContainer returns an error unless a container allows a URI, which must be in normal form. A regex must match all of it.
+func CheckContainer(container, uri string) error {
 	if expr, ok := strings.CutPrefix(container, regexForm); ok {
 		re, err := compile(expr)
 		if err == nil && !re.MatchString(uri) {
@@ -71,7 +71,8 @@ func Holds(container, uri string) error {
 	}
 	algorithm, value, _ := strings.Cut(named, ";")
 	var sum []byte
-	switch short, middle, long := sha256.Sum256([]byte(uri)), sha512.Sum384([]byte(uri)), sha512.Sum512([]byte(uri)); strings.ToLower(algorithm) {
+	short, middle, long := sha256.Sum256([]byte(uri)), sha512.Sum384([]byte(uri)), sha512.Sum512([]byte(uri))
+	switch strings.ToLower(algorithm) {
 	case "sha-256":
 		sum = short[:]
 	case "sha-256-128":
@@ -90,34 +91,34 @@ func Holds(container, uri string) error {
 }
 
 func compile(expr string) (*regexp.Regexp, error) {
-	if re, ok := compiled.Get(expr); ok {
+	if re, ok := compiledCache.Get(expr); ok {
 		return re, nil
 	}
-	// Alone first, since "a)|(b" would be whole within the brackets.
+	// The regex must parse by itself, or one like "a)|(b" would break out of the anchors.
 	if _, err := syntax.Parse(expr, syntax.Perl); err != nil || len(expr) > rewrite.MaxURL {
 		return nil, errors.New("its regex cannot be read")
 	}
 	re, err := regexp.Compile("^(?:" + expr + ")$")
 	if err == nil {
-		compiled.Add(expr, re)
+		compiledCache.Add(expr, re)
 	}
 	return re, err
 }
 
-// carry returns regexes for what expr allows in the widest folder of from that moves as one to
+// movedRegexes returns regexes for what expr allows in the widest folder of from that moves as one to
 // a folder of to. owns says whether all of a folder is the upstream's, and moves as from does.
 // With none, only to itself can be allowed.
-func carry(expr, from, to string, owns func(folder, rest string) bool) []string {
-	origin, path := split(from)
-	there, target := split(to)
+func movedRegexes(expr, from, to string, owns func(folder, rest string) bool) []string {
+	origin, path := splitURI(from)
+	there, target := splitURI(to)
 	for i := range len(path) {
 		folder, rest := origin+path[:i+1], path[i+1:]
 		if path[i] == '/' && strings.HasSuffix(target, "/"+rest) && owns(folder, rest) {
 			key := [3]string{expr, folder, there + strings.TrimSuffix(target, rest)}
-			exprs, ok := moved.Get(key)
+			exprs, ok := movedCache.Get(key)
 			if !ok {
-				exprs = move(key[0], key[1], key[2])
-				moved.Add(key, exprs)
+				exprs = moveRegex(key[0], key[1], key[2])
+				movedCache.Add(key, exprs)
 			}
 			return exprs
 		}
@@ -125,7 +126,7 @@ func carry(expr, from, to string, owns func(folder, rest string) bool) []string 
 	return nil
 }
 
-func move(expr, from, to string) (exprs []string) {
+func moveRegex(expr, from, to string) (exprs []string) {
 	rule, err := rewrite.ParseRule(from, to)
 	if err != nil {
 		return nil

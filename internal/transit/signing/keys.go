@@ -16,10 +16,10 @@ import (
 )
 
 var (
-	signatures = []jose.SignatureAlgorithm{
+	signatureAlgorithms = []jose.SignatureAlgorithm{
 		jose.HS256, jose.HS384, jose.HS512, jose.ES256, jose.ES384, jose.ES512, jose.EdDSA, jose.RS256, jose.RS384, jose.RS512, jose.PS256, jose.PS384, jose.PS512,
 	}
-	wrappings = []jose.KeyAlgorithm{
+	keyAlgorithms = []jose.KeyAlgorithm{
 		jose.DIRECT, jose.A128KW, jose.A192KW, jose.A256KW, jose.A128GCMKW, jose.A192GCMKW, jose.A256GCMKW,
 		jose.ECDH_ES, jose.ECDH_ES_A128KW, jose.ECDH_ES_A192KW, jose.ECDH_ES_A256KW, jose.RSA_OAEP, jose.RSA_OAEP_256,
 	}
@@ -49,14 +49,16 @@ func ParseKeys(data []byte) (*Keys, error) {
 	k := &Keys{}
 	for i, raw := range set.Keys {
 		var key jose.JSONWebKey
-		if err := key.UnmarshalJSON(raw); errors.Is(err, jose.ErrUnsupportedKeyType) {
-			continue // RFC 7517, section 5.
-		} else if err != nil {
+		err := key.UnmarshalJSON(raw)
+		if errors.Is(err, jose.ErrUnsupportedKeyType) {
+			continue // A key of an unknown type is ignored (RFC 7517, section 5).
+		}
+		if err != nil {
 			return nil, fmt.Errorf("keys[%d] is not a JWK: %.100s", i, strings.TrimPrefix(err.Error(), "go-jose/go-jose: "))
 		}
 		secret, symmetric := key.Key.([]byte)
 		switch alg := algorithmOf(key); {
-		case key.Use == "enc" || !slices.Contains(signatures, alg):
+		case key.Use == "enc" || !slices.Contains(signatureAlgorithms, alg):
 			k.enc = append(k.enc, key)
 		case symmetric && len(secret) < map[jose.SignatureAlgorithm]int{jose.HS256: 32, jose.HS384: 48, jose.HS512: 64}[alg]:
 			return nil, fmt.Errorf("keys[%d] has %d bits, which is too few for %s", i, 8*len(secret), alg)
@@ -85,7 +87,7 @@ func algorithmOf(key jose.JSONWebKey) jose.SignatureAlgorithm {
 	return jose.HS256
 }
 
-// Key is one that can sign.
+// Key is a secret or private key, which can sign.
 type Key struct{ jwk jose.JSONWebKey }
 
 // Signing returns the key with an ID or, for "", the first that can sign.
@@ -142,17 +144,17 @@ func (k *Keys) Encrypt(value string) (string, error) {
 	}
 	key, cipher := k.enc[0], jose.A256GCM
 	to := jose.Recipient{Algorithm: jose.KeyAlgorithm(key.Algorithm), Key: key.Public().Key, KeyID: key.KeyID}
-	usual := jose.ECDH_ES
+	defaultAlgorithm := jose.ECDH_ES
 	if secret, symmetric := key.Key.([]byte); symmetric {
-		to.Key, usual, cipher = secret, jose.DIRECT, jose.ContentEncryption(fmt.Sprintf("A%dGCM", 8*len(secret)))
+		to.Key, defaultAlgorithm, cipher = secret, jose.DIRECT, jose.ContentEncryption(fmt.Sprintf("A%dGCM", 8*len(secret)))
 	} else if _, isRSA := to.Key.(*rsa.PublicKey); isRSA {
-		usual = jose.RSA_OAEP_256
+		defaultAlgorithm = jose.RSA_OAEP_256
 	}
 	if own := jose.ContentEncryption(key.Algorithm); slices.Contains(ciphers, own) {
 		cipher = own
 	}
-	if !slices.Contains(wrappings, to.Algorithm) {
-		to.Algorithm = usual
+	if !slices.Contains(keyAlgorithms, to.Algorithm) {
+		to.Algorithm = defaultAlgorithm
 	}
 	encrypter, err := jose.NewEncrypter(cipher, to, nil)
 	if err != nil {
@@ -166,7 +168,7 @@ func (k *Keys) Encrypt(value string) (string, error) {
 }
 
 func (k *Keys) decrypt(claim string) (string, error) {
-	sealed, err := jose.ParseEncryptedCompact(claim, wrappings, ciphers)
+	sealed, err := jose.ParseEncryptedCompact(claim, keyAlgorithms, ciphers)
 	if err != nil {
 		return "", errNoJWE
 	}

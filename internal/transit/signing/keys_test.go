@@ -51,7 +51,7 @@ func TestATokenNamesItsKey(t *testing.T) {
 	for _, material := range []crypto.PrivateKey{secret("a"), ed25519.NewKeyFromSeed(secret("a"))} {
 		for _, id := range []string{"2026-12", ""} {
 			signed := must(Key{jose.JSONWebKey{Key: material, KeyID: id}}.sign(&Claims{}))
-			if got := must(jose.ParseSignedCompact(signed, signatures)).Signatures[0].Protected.KeyID; got != id {
+			if got := must(jose.ParseSignedCompact(signed, signatureAlgorithms)).Signatures[0].Protected.KeyID; got != id {
 				t.Errorf("%T: the kid is %q, want %q", material, got, id)
 			}
 		}
@@ -80,7 +80,7 @@ func TestABadSetIsNamedAndNoKeyIsShown(t *testing.T) {
 func TestKeysRotateAndTheLastGoodSetStands(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		served, loads, troubles := "", 0, 0
-		v := &Verifier{Keys: &Ring{MaxAge: time.Minute, Trouble: func(error) { troubles++ }, Load: func(context.Context) ([]byte, error) {
+		v := &Verifier{Keys: &Ring{MaxAge: time.Minute, OnError: func(error) { troubles++ }, Load: func(context.Context) ([]byte, error) {
 			if loads++; served == "" {
 				return nil, errors.New("away")
 			}

@@ -7,13 +7,13 @@ import (
 	"time"
 )
 
-// Ring is a set that its owner may change. The last good one stands while no other can be read.
+// Ring is a key set that its owner may change. The last good one stands while no other can be read.
 // It is safe for concurrent use.
 type Ring struct {
-	// Load reads the set, which is then used for MaxAge. Trouble is told why it could not be.
+	// Load reads the set, which is then used for MaxAge. OnError, if it is set, is told of each new reason why it cannot be read.
 	Load    func(context.Context) ([]byte, error)
 	MaxAge  time.Duration
-	Trouble func(error)
+	OnError func(error)
 
 	loading sync.Mutex
 	latest  atomic.Pointer[loaded]
@@ -25,8 +25,8 @@ type loaded struct {
 	at   time.Time
 }
 
-// soonest is how often a token with an unknown key can have the set read again.
-const soonest = time.Second
+// minReloadInterval is how often a token with an unknown key can have the set read again.
+const minReloadInterval = time.Second
 
 // Fixed returns a ring that never changes.
 func Fixed(k *Keys) *Ring { return new(Ring).Start(k) }
@@ -40,16 +40,18 @@ func (r *Ring) Start(k *Keys) *Ring {
 // Inherit gives a ring the set of another, and its age.
 func (r *Ring) Inherit(from *Ring) { r.latest.Store(from.latest.Load()) }
 
-// Keys returns the set in force. An error is for want of any.
+// Keys returns the set in force. It returns an error only if no set has ever been read.
 func (r *Ring) Keys(ctx context.Context) (*Keys, error) { return r.newerThan(ctx, r.MaxAge) }
 
+// newerThan reads the set again if it is as old as age.
 func (r *Ring) newerThan(ctx context.Context, age time.Duration) (*Keys, error) {
 	l := r.latest.Load()
 	if l == nil || l.keys == nil {
-		age = soonest
+		age = minReloadInterval
 	}
 	// One request waits for the set, and the others go on with what there is, if there is any.
-	if r.Load != nil && (l == nil || time.Since(l.at) >= age) && r.lock(l == nil) {
+	due := r.Load != nil && (l == nil || time.Since(l.at) >= age)
+	if due && r.lock(l == nil) {
 		if now := r.latest.Load(); now == l {
 			r.latest.Store(r.reload(context.WithoutCancel(ctx), l))
 		}
@@ -82,8 +84,8 @@ func (r *Ring) reload(ctx context.Context, old *loaded) *loaded {
 	if old != nil {
 		l.keys = old.keys
 	}
-	if r.Trouble != nil && (old == nil || old.err == nil || old.err.Error() != err.Error()) {
-		r.Trouble(err)
+	if r.OnError != nil && (old == nil || old.err == nil || old.err.Error() != err.Error()) {
+		r.OnError(err)
 	}
 	return l
 }

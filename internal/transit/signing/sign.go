@@ -42,7 +42,7 @@ func (s *Signer) Redirect(ctx context.Context, t *Token, to string, owns func(fo
 	if normal == "" {
 		return "", errors.New("the location is no http or https URI")
 	}
-	c := t.Claims // Each that is not set below must stay as it is.
+	c := t.Claims // Every claim that is not set below must be passed on unchanged.
 	c.Issuer, c.Audience, c.Container = &s.Issuer, nil, new(s.container(t, normal, owns))
 	if s.Audience != "" {
 		c.Audience = []string{s.Audience}
@@ -56,10 +56,10 @@ func (s *Signer) Redirect(ctx context.Context, t *Token, to string, owns func(fo
 		}
 		if plain, err := t.keys.decrypt(**claim); err == nil { // Otherwise it is meant for a CDN further on.
 			sealed, err := keys.Encrypt(plain)
-			*claim = &sealed
 			if err != nil {
 				return "", fmt.Errorf("%s: %w", name, err)
 			}
+			*claim = &sealed
 		}
 	}
 	return key.Sign(to, s.Attribute, &c)
@@ -72,17 +72,17 @@ func (s *Signer) Own(ctx context.Context, uri string) (string, error) {
 	return s.Redirect(ctx, &Token{Claims: claims}, uri, nil)
 }
 
-// container takes a token that has one. The downstream's key is for every upstream, so the new one keeps to this upstream's content.
+// container returns the new token's container. The downstream's key is for every upstream, so the new one keeps to this upstream's content.
 func (s *Signer) container(t *Token, to string, owns func(folder, rest string) bool) string {
 	expr, many := strings.CutPrefix(*t.Container, regexForm)
 	var exprs []string
 	if many {
-		exprs = carry(expr, t.URI, to, owns)
+		exprs = movedRegexes(expr, t.URI, to, owns)
 	}
 	switch {
 	case exprs == nil && !s.RegexOnly:
 		return Hash(to)
-	case exprs == nil || Holds(Regex(exprs...), to) != nil || s.RegexOnly && Literal(to) != regexp.QuoteMeta(to):
+	case exprs == nil || CheckContainer(Regex(exprs...), to) != nil || s.RegexOnly && Literal(to) != regexp.QuoteMeta(to):
 		exprs = append(slices.Clip(exprs), Literal(to))
 	}
 	return Regex(exprs...)
@@ -93,7 +93,7 @@ func (v *Verifier) Renew(ctx context.Context, t *Token) *http.Cookie {
 	if t.Transport == nil || *t.Transport != 1 {
 		return nil
 	}
-	_, path := split(t.URI)
+	_, path := splitURI(t.URI)
 	segments, depth := strings.Split(path[1:], "/"), uint(0)
 	if t.Depth != nil {
 		depth = *t.Depth

@@ -83,13 +83,13 @@ func TestANewContainerAllowsNothingThatTheOldDoesNot(t *testing.T) {
 		own := "https://w.test/" + some(1, "", "a/")
 		s, from := &Signer{RegexOnly: random.IntN(2) == 0}, &Token{URI: "https://w.test" + asked, Claims: Claims{Container: new(regexForm + expr)}}
 		container := s.container(from, "https://e.test/s"+asked, func(folder, _ string) bool { return strings.HasPrefix(folder, own) })
-		if err := Holds(container, "https://e.test/s"+asked); err != nil {
+		if err := CheckContainer(container, "https://e.test/s"+asked); err != nil {
 			t.Fatalf("%s became %s, which lacks %s: %v", expr, container, asked, err)
 		}
 		for range 40 {
 			other := path()
 			allowed, owned := old.MatchString("https://w.test"+other), strings.HasPrefix("https://w.test"+other, own)
-			if has := Holds(container, "https://e.test/s"+other) == nil; has && other != asked {
+			if has := CheckContainer(container, "https://e.test/s"+other) == nil; has && other != asked {
 				if carried++; !allowed || !owned {
 					t.Fatalf("%s became %s, which has %s too", expr, container, other)
 				}
@@ -97,7 +97,7 @@ func TestANewContainerAllowsNothingThatTheOldDoesNot(t *testing.T) {
 				t.Fatalf("%s became %s, which has lost %s", expr, container, other)
 			}
 			for _, outside := range []string{"https://e.test/t", "http://e.test/s", "https://exetest/s", "https://n.test/e.test/s"} {
-				if Holds(container, outside+other) == nil {
+				if CheckContainer(container, outside+other) == nil {
 					t.Fatalf("%s became %s, which has %s", expr, container, outside+other)
 				}
 			}

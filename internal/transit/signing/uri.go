@@ -1,11 +1,16 @@
-// Package signing is URI signing (RFC 9246): it verifies a signed URI, and signs
-// another for the CDN that the request is redirected to.
+// Package signing is URI signing (RFC 9246): it verifies a signed URI, and signs another for the
+// CDN that the request is redirected to. It also checks the JWTs that callers send as credentials.
+//
+// Its invariants:
+//   - A new token allows no URI, client or time that the old one does not, and nothing of another upstream's.
+//   - A container is compared with the whole of a URI in its normal form. A token with no container is rejected.
+//   - A key set that cannot be read never replaces a good one.
+//   - No error has any part of a key in it.
 package signing
 
 import (
 	"net/url"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 )
@@ -76,17 +81,17 @@ func Normalize(uri string) string {
 	} else {
 		host = strings.TrimSuffix(host, ":443")
 	}
-	path, query, hasQuery := strings.Cut(escapes(rest[end:]), "?")
-	uri = scheme + "://" + host + withoutDots(path)
+	path, query, hasQuery := strings.Cut(normalizeEscapes(rest[end:]), "?")
+	uri = scheme + "://" + host + removeDotSegments(path)
 	if hasQuery {
 		return uri + "?" + query
 	}
 	return uri
 }
 
-// escapes leaves escaped, in upper case, all that must be and no unreserved character.
+// normalizeEscapes decodes unreserved characters, and writes every other escape in upper case.
 // A stray % is escaped too, or it could make a new escape with what follows.
-func escapes(s string) string {
+func normalizeEscapes(s string) string {
 	const digits = "0123456789ABCDEF"
 	var b strings.Builder
 	for i := 0; i < len(s); i++ {
@@ -106,7 +111,8 @@ func escapes(s string) string {
 	return b.String()
 }
 
-func withoutDots(path string) string {
+// removeDotSegments follows RFC 3986, section 5.2.4.
+func removeDotSegments(path string) string {
 	var kept []string
 	segments := strings.Split(strings.TrimPrefix(path, "/"), "/")
 	for i, s := range segments {
@@ -115,7 +121,7 @@ func withoutDots(path string) string {
 			continue
 		}
 		if s == ".." && len(kept) > 0 {
-			kept = slices.Delete(kept, len(kept)-1, len(kept))
+			kept = kept[:len(kept)-1]
 		}
 		if i == len(segments)-1 {
 			kept = append(kept, "")
@@ -124,8 +130,8 @@ func withoutDots(path string) string {
 	return "/" + strings.Join(kept, "/")
 }
 
-// split returns a normal URI's scheme and host, and its path.
-func split(uri string) (origin, path string) {
+// splitURI returns a normal URI's scheme and host, and its path.
+func splitURI(uri string) (origin, path string) {
 	start := strings.Index(uri, "://") + len("://")
 	start += strings.IndexByte(uri[start:], '/')
 	end := strings.IndexByte(uri+"?", '?')

@@ -75,7 +75,7 @@ type Verifier struct {
 	Header string
 }
 
-// Token is one that has passed for a request. Whether its nonce is new is for the caller to find.
+// Token has been verified for one request, except for its nonce, which the caller must check.
 type Token struct {
 	Claims
 	// URI is that of the request, normal and with no token.
@@ -92,7 +92,7 @@ func (v *Verifier) Verify(ctx context.Context, token, uri string, client netip.A
 	if v.Header != "" && strings.Count(token, ".") == 1 {
 		token = v.Header + "." + token
 	}
-	signed, err := jose.ParseSignedCompact(token, signatures)
+	signed, err := jose.ParseSignedCompact(token, signatureAlgorithms)
 	switch {
 	case token == "":
 		return nil, reject(Malformed, "the request has no token")
@@ -101,7 +101,7 @@ func (v *Verifier) Verify(ctx context.Context, token, uri string, client netip.A
 	case err != nil:
 		return nil, reject(Malformed, "the token is not a signed JWT")
 	}
-	payload, err := v.open(ctx, signed, t)
+	payload, err := v.verifySignature(ctx, signed, t)
 	if err != nil {
 		return nil, err
 	}
@@ -114,7 +114,8 @@ func (v *Verifier) Verify(ctx context.Context, token, uri string, client netip.A
 	return t, nil
 }
 
-func (v *Verifier) open(ctx context.Context, signed *jose.JSONWebSignature, t *Token) (payload []byte, err error) {
+// verifySignature returns the payload, and notes in t which keys verified it.
+func (v *Verifier) verifySignature(ctx context.Context, signed *jose.JSONWebSignature, t *Token) (payload []byte, err error) {
 	if t.keys, err = v.Keys.Keys(ctx); err != nil {
 		return nil, err
 	}
@@ -125,7 +126,7 @@ func (v *Verifier) open(ctx context.Context, signed *jose.JSONWebSignature, t *T
 		}
 	}
 	if payload == nil { // Its key may be newer than the set in hand.
-		if newer, _ := v.Keys.newerThan(ctx, soonest); newer != nil && newer != t.keys {
+		if newer, _ := v.Keys.newerThan(ctx, minReloadInterval); newer != nil && newer != t.keys {
 			t.keys = newer
 			payload, t.key = newer.verify(signed)
 		}
@@ -168,7 +169,7 @@ func Time(claim *float64) time.Time {
 	return time.Unix(int64(math.Ceil(max(0, min(*claim, last)))), 0).UTC()
 }
 
-// checkTime has no leeway, which the standard forbids.
+// checkTime allows no leeway, since the standard forbids any.
 func (t *Token) checkTime() error {
 	switch now := seconds(time.Now()); {
 	case t.Expires != nil && *t.Expires <= now:
@@ -192,7 +193,7 @@ func (t *Token) checkRequest(client netip.Addr) error {
 	if t.Container == nil { // It would open all of the signer's content.
 		return reject(BadContainer, "the token has no cdniuc, so it names no URI")
 	}
-	if err := Holds(*t.Container, t.URI); err != nil {
+	if err := CheckContainer(*t.Container, t.URI); err != nil {
 		return reject(BadContainer, "cdniuc: %v", err)
 	}
 	return nil
