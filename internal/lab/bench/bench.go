@@ -150,7 +150,8 @@ func (r *run) medians(trials ...func() (float64, error)) ([]float64, error) {
 	for range r.Rounds {
 		for i, trial := range trials {
 			result, err := trial()
-			if r.stopAll(); err != nil {
+			r.stopAll()
+			if err != nil {
 				return nil, err
 			}
 			results[i] = append(results[i], result)
@@ -163,6 +164,7 @@ func (r *run) medians(trials ...func() (float64, error)) ([]float64, error) {
 	return medians, nil
 }
 
+// quantile sorts values in place. There must be at least one.
 func quantile(values []float64, q float64) float64 {
 	slices.Sort(values)
 	return values[min(int(q*float64(len(values))), len(values)-1)]

@@ -122,7 +122,8 @@ func (r *run) bareRate(cache string, items int, byTag bool) (float64, error) {
 				if err != nil {
 					return err
 				}
-				if req.Host = site; byTag {
+				req.Host = site
+				if byTag {
 					req.Header.Set("Xkey", "segment-"+strconv.Itoa(n))
 				}
 				resp, err := c.transport.RoundTrip(req)

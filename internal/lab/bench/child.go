@@ -53,7 +53,8 @@ type memory struct {
 func Serve(in io.Reader, out io.Writer) (err error) {
 	lines := bufio.NewScanner(in)
 	var o order
-	if lines.Scan(); json.Unmarshal(lines.Bytes(), &o) != nil {
+	lines.Scan()
+	if json.Unmarshal(lines.Bytes(), &o) != nil {
 		return errors.New("this command is started by tcdn bench")
 	}
 	if o.Profile != "" {

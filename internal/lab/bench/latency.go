@@ -15,7 +15,8 @@ func (r *run) times(do func(n int) error) (all []float64, err error) {
 	for n, begun := 0, time.Now(); err == nil && (n <= warmUp || time.Since(begun) < r.Duration); n++ {
 		time.Sleep(pause)
 		start := time.Now()
-		if err = errors.Join(do(n), r.ctx.Err()); n >= warmUp {
+		err = errors.Join(do(n), r.ctx.Err())
+		if n >= warmUp {
 			all = append(all, milliseconds(time.Since(start)))
 		}
 	}

@@ -95,7 +95,8 @@ func (r *run) storm(s *server, tokens []string, post func(n int) error) (float64
 	start := time.Now()
 	posted, err := load(r.ctx, func(n int) bool { return n <= clients || time.Since(start) < r.Duration }, func(_, n int) error { return post(n) })
 	for finished := 0; err == nil; time.Sleep(2 * time.Millisecond) {
-		if finished, err = s.finished(); finished == posted {
+		finished, err = s.finished()
+		if finished == posted {
 			break
 		}
 		if time.Since(start) > 20*r.Duration+time.Minute {

@@ -33,7 +33,8 @@ type server struct {
 }
 
 func (r *run) start(kind string, o order) (*server, error) {
-	if r.started++; r.Profiles != "" {
+	r.started++
+	if r.Profiles != "" {
 		o.Profile = filepath.Join(r.Profiles, fmt.Sprintf("%s-%d-%s.prof", r.name, r.started, kind))
 	}
 	cmd := exec.CommandContext(r.ctx, r.Command[0], r.Command[1:]...)

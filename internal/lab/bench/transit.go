@@ -62,7 +62,8 @@ func (c caller) redirected(origin string, asUpstream bool, n int) error {
 		return err
 	}
 	status := http.StatusFound
-	if req.Host = site; asUpstream {
+	req.Host = site
+	if asUpstream {
 		status, req.Header = http.StatusOK, http.Header{"Content-Type": {redirection.RequestType}, "Authorization": {"Bearer " + c.token}}
 	}
 	_, err = c.call(req, status)
@@ -145,7 +146,8 @@ func (r *run) heapForLog(size int64) (most uint64, took time.Duration, err error
 			return 0, 0, err
 		}
 		m, err := s.memory()
-		if most = max(most, m.Heap); err != nil || strings.Contains(string(feed), "<entry>") {
+		most = max(most, m.Heap)
+		if err != nil || strings.Contains(string(feed), "<entry>") {
 			return most, time.Since(began), err
 		}
 	}

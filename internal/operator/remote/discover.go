@@ -60,7 +60,8 @@ func dialectAt(ctx context.Context, c *cdni.Client, root string) (cdni.Dialect, 
 	if err != nil && statusOf(err) == 0 {
 		return "", err
 	}
-	switch _, params, _ := mime.ParseMediaType(header.Get("Content-Type")); strings.ToLower(params["ptype"]) {
+	_, params, _ := mime.ParseMediaType(header.Get("Content-Type")) // Without a ptype, the body decides.
+	switch strings.ToLower(params["ptype"]) {
 	case "ci-trigger-index.v2":
 		return cdni.V2, nil
 	case "ci-trigger-collection":

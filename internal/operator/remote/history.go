@@ -52,7 +52,8 @@ func (a Admin) Purged(ctx context.Context, query url.Values, progress func(inspe
 		answer, err := Get[inspect.Answer](ctx, a, "/purged", query)
 		if r, ok := errors.AsType[*Refusal](err); ok && r.Status == http.StatusUnprocessableEntity {
 			return nil, nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		searched += answer.Searched
@@ -76,7 +77,8 @@ func (a Admin) Copy(ctx context.Context, w io.Writer, route string, query url.Va
 	if _, refused := errors.AsType[*exchange.HTTPError](err); refused { // Only an answer that is read whole says why.
 		_, why := Get[struct{}](ctx, a, route, query)
 		return cmp.Or(why, err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return explained(link.Origins[0], err)
 	}
 	_, err = io.Copy(w, resp.Body)

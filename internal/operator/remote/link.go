@@ -1,5 +1,11 @@
 // Package remote is the command line's side of CI/T. It works with any server,
 // and shows more of one that offers its downstreams' progress, as tcdn does.
+//
+// Its invariants:
+//   - A token goes without TLS only to loopback, unless the user allows more.
+//   - A trigger is posted again only under the same idempotency key.
+//   - What the server's dialect cannot say is refused before anything is sent, and never dropped.
+//   - An error names the URL that it came from, and the flag that remedies it if there is one.
 package remote
 
 import (
@@ -29,7 +35,7 @@ type Link struct {
 	Trust *tls.Config
 }
 
-// Client returns one that has yet to be given its dialect.
+// Client returns a client with no dialect yet. Discover finds that.
 func (l Link) Client() (*cdni.Client, error) {
 	u, err := url.Parse(l.URL)
 	switch {
@@ -55,7 +61,7 @@ func (l Link) Client() (*cdni.Client, error) {
 }
 
 func transport(c *tls.Config) *http.Transport {
-	return exchange.NewTransport(exchange.Options{Proxy: true, TLS: c, Idle: atOnce})
+	return exchange.NewTransport(exchange.Options{Proxy: true, TLS: c, Idle: parallelReads})
 }
 
 func (l Link) token() (string, error) {

@@ -11,8 +11,8 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 )
 
-// atOnce is how many triggers of a list are read at a time.
-const atOnce = 8
+// parallelReads is how many triggers of a list are read at a time.
+const parallelReads = 8
 
 // Listing is what --json prints of a list.
 type Listing struct {
@@ -22,8 +22,8 @@ type Listing struct {
 	More bool `json:"more"`
 }
 
-// v1Home is the filtered collection of each state that has none of its own (RFC 8007, section 3).
-var v1Home = map[cdni.State]cdni.State{cdni.Cancelling: cdni.Active, cdni.Processed: cdni.Complete, cdni.Cancelled: cdni.Failed}
+// v1Collection is the filtered collection of each state that has none of its own (RFC 8007, section 3).
+var v1Collection = map[cdni.State]cdni.State{cdni.Cancelling: cdni.Active, cdni.Processed: cdni.Complete, cdni.Cancelled: cdni.Failed}
 
 // locations returns the narrowest collection that has all that a filter selects.
 func (s *Server) locations(ctx context.Context, f cdni.Filter) ([]string, error) {
@@ -34,7 +34,7 @@ func (s *Server) locations(ctx context.Context, f cdni.Filter) ([]string, error)
 		return nil, explained(s.Root, err)
 	}
 	wanted := []cdni.Filter{f}
-	if home, ok := v1Home[f.State]; ok && s.Dialect.Edition() == 1 {
+	if home, ok := v1Collection[f.State]; ok && s.Dialect.Edition() == 1 {
 		wanted = append(wanted, cdni.Filter{State: home})
 	}
 	if list.Triggers == nil {
@@ -59,8 +59,8 @@ func (s *Server) locations(ctx context.Context, f cdni.Filter) ([]string, error)
 	return slices.Collect(list.Triggers), nil
 }
 
-// List returns up to limit triggers, or all if that is zero, with a label and in
-// some states, if these are given. It takes the end of a collection for its newest.
+// List returns up to limit triggers, or all if that is zero. It filters by a label and by states, if
+// these are given. It assumes that a collection has its newest triggers last.
 func (s *Server) List(ctx context.Context, states []cdni.State, label string, limit int) (*Listing, error) {
 	filters := []cdni.Filter{{Label: label}}
 	if label == "" && len(states) > 0 {
@@ -71,27 +71,28 @@ func (s *Server) List(ctx context.Context, states []cdni.State, label string, li
 	}
 	out, seen := &Listing{}, map[string]bool{}
 	for _, f := range filters {
-		left, err := s.locations(ctx, f)
+		remaining, err := s.locations(ctx, f)
 		if err != nil {
 			return nil, err
 		}
-		left = slices.DeleteFunc(left, func(link string) bool { return seen[link] })
-		slices.Reverse(left)
-		for found := 0; len(left) > 0 && (limit == 0 || found < limit); {
-			batch := left[:min(len(left), max(limit-found, atOnce))]
+		remaining = slices.DeleteFunc(remaining, func(link string) bool { return seen[link] })
+		slices.Reverse(remaining)
+		for found := 0; len(remaining) > 0 && (limit == 0 || found < limit); {
+			batch := remaining[:min(len(remaining), max(limit-found, parallelReads))]
+			remaining = remaining[len(batch):]
 			triggers, err := s.getAll(ctx, batch)
-			left = left[len(batch):]
 			if err != nil {
 				return nil, err
 			}
 			for _, t := range triggers {
 				seen[t.URL] = true
 				if len(states) == 0 || slices.Contains(states, t.State) {
-					out.Triggers, found = append(out.Triggers, t), found+1
+					out.Triggers = append(out.Triggers, t)
+					found++
 				}
 			}
 		}
-		out.More = out.More || len(left) > 0
+		out.More = out.More || len(remaining) > 0
 	}
 	slices.SortStableFunc(out.Triggers, func(a, b *Trigger) int { return b.Created.Compare(a.Created) })
 	if limit > 0 && len(out.Triggers) > limit {
@@ -104,13 +105,14 @@ func (s *Server) List(ctx context.Context, states []cdni.State, label string, li
 func (s *Server) getAll(ctx context.Context, locations []string) ([]*Trigger, error) {
 	triggers := make([]*Trigger, len(locations))
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(atOnce)
+	group.SetLimit(parallelReads)
 	for i, location := range locations {
 		group.Go(func() (err error) {
 			triggers[i], err = s.get(ctx, location, nil, 0)
 			if statusOf(err) == http.StatusNotFound {
 				return nil
-			} else if err == nil {
+			}
+			if err == nil {
 				s.addProgress(ctx, triggers[i])
 			}
 			return explained(location, err)

@@ -55,14 +55,14 @@ func (s *Server) Send(ctx context.Context, t *cdni.Trigger, key string) (*Trigge
 	}
 	a, err := create(ctx, &client, t, key)
 	status := statusOf(err)
-	unread := status == http.StatusBadRequest || status == http.StatusUnsupportedMediaType
+	notUnderstood := status == http.StatusBadRequest || status == http.StatusUnsupportedMediaType
 	switch {
 	case err == nil:
 	case status == 0:
 		return nil, fmt.Errorf("%w; if the trigger arrived all the same, --idempotency-key %s avoids a second one", explained(s.Root, err), key)
-	case client.Dialect != s.Dialect && unread:
+	case client.Dialect != s.Dialect && notUnderstood:
 		return nil, fmt.Errorf("%w (v1 has no regexes or playlists, so this was sent with the trigger extensions)", explained(s.Root, err))
-	case client.Dialect == cdni.V1 && unread:
+	case client.Dialect == cdni.V1 && notUnderstood:
 		return nil, fmt.Errorf("%w (this was sent as v1; a server of ext or draft-14 needs --dialect)", explained(s.Root, err))
 	default:
 		return nil, explained(s.Root, err)
@@ -75,6 +75,7 @@ func (s *Server) Send(ctx context.Context, t *cdni.Trigger, key string) (*Trigge
 	return sent, nil
 }
 
+// create posts a trigger, and does so again after a short Retry-After.
 func create(ctx context.Context, c *cdni.Client, t *cdni.Trigger, key string) (cdni.Answer, error) {
 	const tries, longestPause = 4, 10 * time.Second
 	for try := 1; ; try++ {
@@ -82,7 +83,10 @@ func create(ctx context.Context, c *cdni.Client, t *cdni.Trigger, key string) (c
 		a, err := c.Create(limited, t, cdni.Options{Key: key})
 		cancel()
 		e, refused := errors.AsType[*cdni.HTTPError](err)
-		if !refused || try == tries || e.RetryAfter == 0 || e.RetryAfter > longestPause || !pause(ctx, e.RetryAfter) {
+		if !refused || try == tries || e.RetryAfter == 0 || e.RetryAfter > longestPause {
+			return a, err
+		}
+		if !pause(ctx, e.RetryAfter) {
 			return a, err
 		}
 	}
@@ -129,10 +133,10 @@ func (s *Server) Status(ctx context.Context, name string) (*Trigger, error) {
 	t, err := s.get(ctx, location, nil, 0)
 	if err != nil && !IsURL(name) && statusOf(err) != http.StatusUnauthorized {
 		// Servers may name triggers as they like, so that was only a guess.
-		all, unlisted := s.locations(ctx, cdni.Filter{})
+		all, listErr := s.locations(ctx, cdni.Filter{})
 		i := slices.IndexFunc(all, func(link string) bool { return path.Base(link) == name })
 		if i < 0 {
-			return nil, cmp.Or(unlisted, fmt.Errorf("%s has no trigger %q for this upstream", s.Root, name))
+			return nil, cmp.Or(listErr, fmt.Errorf("%s has no trigger %q for this upstream", s.Root, name))
 		}
 		location = all[i]
 		t, err = s.get(ctx, location, nil, 0)
@@ -173,16 +177,16 @@ func originOf(link string) string {
 	return u.Scheme + "://" + strings.ToLower(u.Host)
 }
 
-// Follow calls news with each reading of a trigger until it has finished or ctx
+// Follow calls report with each reading of a trigger until it has finished or ctx
 // ends, and returns the last. It outlasts a server that is away for a while, and
-// tells news what is wrong meanwhile.
-func (s *Server) Follow(ctx context.Context, t *Trigger, news func(t *Trigger, trouble error)) (*Trigger, error) {
+// tells report what is wrong meanwhile.
+func (s *Server) Follow(ctx context.Context, t *Trigger, report func(t *Trigger, readErr error)) (*Trigger, error) {
 	if t.URL == "" {
 		return t, nil
 	}
 	const longest = time.Second
 	var last *Trigger
-	for rest, wait := 20*time.Millisecond, time.Duration(0); ; rest, wait = min(2*rest, longest), longest {
+	for interval, wait := 20*time.Millisecond, time.Duration(0); ; interval, wait = min(2*interval, longest), longest {
 		began := time.Now()
 		next, err := s.get(ctx, t.URL, last, wait)
 		if status := statusOf(err); status/100 == 4 && status != http.StatusTooManyRequests && status != http.StatusRequestTimeout {
@@ -199,13 +203,13 @@ func (s *Server) Follow(ctx context.Context, t *Trigger, news func(t *Trigger, t
 		if ctx.Err() != nil {
 			return t, nil //nolint:nilerr // The end of the wait is no error.
 		}
-		news(t, explained(t.URL, err))
+		report(t, explained(t.URL, err))
 		if t.State.Finished() {
 			return t, nil
 		}
 		if err == nil && t.waits {
-			rest = min(rest, longest/10)
+			interval = min(interval, longest/10)
 		}
-		pause(ctx, rest-time.Since(began))
+		pause(ctx, interval-time.Since(began))
 	}
 }

@@ -41,7 +41,7 @@ type Trigger struct {
 	waits bool
 }
 
-// Error is one that a server reports.
+// Error is an error that a server reports in a status.
 type Error struct {
 	Code        cdni.Code      `json:"code"`
 	CDN         cdni.PID       `json:"cdn,omitempty"`

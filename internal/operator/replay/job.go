@@ -18,13 +18,13 @@ import (
 )
 
 const (
-	// mostRead bounds the triggers that one look at a job reads.
-	mostRead = 4096
-	// A job saves its progress so often while it sends. It then looks at its open triggers, less and less often.
-	saveEvery, longestLook = time.Second, 30 * time.Second
+	// maxReadAtOnce bounds the triggers that one check of a job reads.
+	maxReadAtOnce = 4096
+	// A job saves its progress every saveEvery while it sends. It then checks its open triggers, less and less often.
+	saveEvery, maxCheckInterval = time.Second, 30 * time.Second
 )
 
-// job is one that this process works on.
+// job is a retry or a backfill that this process holds.
 type job struct {
 	runner  *Runner
 	request Request
@@ -41,7 +41,7 @@ type job struct {
 	open []uuid.UUID
 }
 
-var errTaken = errors.New("another replica has taken it over")
+var errTakenOver = errors.New("another replica has taken it over")
 
 // run sends until sending is done, and then follows the new triggers to their ends. When ctx is done, it leaves the rest to the next process.
 func (j *job) run(ctx, sending context.Context, resumed bool) {
@@ -52,14 +52,14 @@ func (j *job) run(ctx, sending context.Context, resumed bool) {
 	if err == nil && !j.progress.Ended() {
 		err = j.send(sending, resumed)
 	}
-	if ctx.Err() != nil || errors.Is(err, errTaken) {
+	if ctx.Err() != nil || errors.Is(err, errTakenOver) {
 		close(j.ended)
 		return
 	}
 	j.finish(err)
 	err = j.save()
 	close(j.ended)
-	for wait := saveEvery; !errors.Is(err, errTaken) && (err != nil || j.snapshot().Open > 0); wait = min(2*wait, longestLook) {
+	for wait := saveEvery; !errors.Is(err, errTakenOver) && (err != nil || j.snapshot().Open > 0); wait = min(2*wait, maxCheckInterval) {
 		select {
 		case <-ctx.Done():
 			return
@@ -67,7 +67,7 @@ func (j *job) run(ctx, sending context.Context, resumed bool) {
 			err = errors.Join(j.readOpen(), j.save())
 		}
 	}
-	_ = j.save() // A caller's look may have seen the last one end. If this fails, the next start counts again.
+	_ = j.save() // A call of Progress may have seen the last trigger end. If this fails, the next start counts again.
 }
 
 // recall finds the triggers that an earlier process has created for the job.
@@ -80,10 +80,11 @@ func (j *job) recall(ctx context.Context) error {
 	return err
 }
 
+// send waits for a slot, selects, and creates the triggers.
 func (j *job) send(ctx context.Context, resumed bool) error {
 	select {
-	case j.runner.turns <- struct{}{}:
-		defer func() { <-j.runner.turns }()
+	case j.runner.slots <- struct{}{}:
+		defer func() { <-j.runner.slots }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
@@ -95,7 +96,7 @@ func (j *job) send(ctx context.Context, resumed bool) error {
 	if err != nil {
 		return err
 	}
-	j.note(selected, nil)
+	j.recordProgress(selected, nil)
 	if j.progress.DryRun {
 		return nil
 	}
@@ -103,9 +104,9 @@ func (j *job) send(ctx context.Context, resumed bool) error {
 	j.open = append(j.open, selected.Underway...) // Whoever waits for this retry wants those carried out too.
 	j.mu.Unlock()
 	saved := time.Now()
-	defer j.note(selected, nil)
+	defer j.recordProgress(selected, nil)
 	return j.runner.cascade.Resend(ctx, selected, func(created []uuid.UUID) error {
-		j.note(selected, created)
+		j.recordProgress(selected, created)
 		if time.Since(saved) < saveEvery {
 			return nil
 		}
@@ -114,16 +115,18 @@ func (j *job) send(ctx context.Context, resumed bool) error {
 	})
 }
 
-// note takes in how far a selection has come, and the triggers that are new since the last call.
-func (j *job) note(s *cascade.Selection, created []uuid.UUID) {
+// recordProgress notes how far a selection has come, and the triggers that are new since the last call.
+func (j *job) recordProgress(s *cascade.Selection, created []uuid.UUID) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	p := &j.progress
-	p.Created, j.open = p.Created+len(created), append(j.open, created...)
+	p.Created += len(created)
+	j.open = append(j.open, created...)
 	p.State, p.Selected, p.Examples, p.Horizon = Sending, s.Selected+p.Created-s.Created, s.Examples, s.Horizon
 	p.Skipped, p.LeftOwed = maps.Clone(s.Skipped), s.LeftOwed
 }
 
+// finish gives the job its last state, by the error that ended its sending.
 func (j *job) finish(err error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
@@ -150,7 +153,7 @@ func (j *job) save() error {
 	}
 	return j.runner.revise(j.progress.ID, func(s *stored) error {
 		if s.Holder != j.holder {
-			return errTaken
+			return errTakenOver
 		}
 		if s.Stop {
 			j.stop()
@@ -184,7 +187,7 @@ func (j *job) readOpen() error {
 	if len(j.open) == 0 {
 		return nil
 	}
-	some := slices.Clone(j.open[:min(len(j.open), mostRead)])
+	some := slices.Clone(j.open[:min(len(j.open), maxReadAtOnce)])
 	states := make([]cdni.State, len(some))
 	err := j.runner.store.View(func(tx *store.Tx) error {
 		tx.Load(store.Scope{Triggers: some})

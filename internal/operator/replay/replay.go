@@ -1,7 +1,10 @@
 // Package replay runs retries and backfills in bulk, and reports how far each has come.
 //
-// A job selects its legs, and then creates a trigger for each. It is in the store from before it is answered until it has
-// ended, so a restart, or another replica, goes on with it. That selects again, which passes over what has been sent.
+// A job selects its legs, and then creates a trigger for each. Its invariants:
+//   - A job is in the store before Start returns, so a restart or another replica goes on with it.
+//   - One replica holds a job at a time, and only the holder can save its progress.
+//   - A resumed job selects again. It passes over what has been sent, and what has failed or come since it was started.
+//   - A dry run stores nothing and sends nothing.
 package replay
 
 import (
@@ -22,13 +25,13 @@ type Request struct {
 	Upstream   string    `json:"upstream"`
 	Since      time.Time `json:"since"`
 	Until      time.Time `json:"until"`
-	// Causes has the keys of those to retry. It is empty for all.
+	// Causes has the keys of the causes to retry. It is empty for all.
 	Causes   []string `json:"causes"`
 	Backfill bool     `json:"backfill"`
 	Again    bool     `json:"again"`
 }
 
-// Replay returns it for the job with an ID.
+// Replay returns what the cascade is asked to select for the job with an ID.
 func (q Request) Replay(id uuid.UUID) cascade.Replay {
 	what := cascade.Replay{Downstream: q.Downstream, Upstream: q.Upstream, Since: q.Since, Until: q.Until, Backfill: q.Backfill, Again: q.Again, ID: id}
 	if len(q.Causes) > 0 {
@@ -60,7 +63,7 @@ type Progress struct {
 	Error string `json:"error,omitempty"`
 	// Horizon is set if it was asked of a time before the oldest receipt, and is the time from which it has missed nothing.
 	Horizon time.Time `json:"horizon,omitzero"`
-	// Selected counts what it is to send, and Examples are the first of the triggers that this is of.
+	// Selected counts what it is to send, and Examples are the first few of the triggers that it repeats.
 	Selected int         `json:"selected"`
 	Examples []uuid.UUID `json:"examples"`
 	// Created counts its new triggers, and Skipped what it has passed over, by the reason.

@@ -18,8 +18,8 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// mostRunning jobs send at a time in one process, and mostKept are remembered.
-const mostRunning, mostKept = 2, 100
+// maxRunning jobs send at a time in one process, and mostKept are remembered.
+const maxRunning, maxKept = 2, 100
 
 // The errors of a Runner.
 var (
@@ -39,27 +39,29 @@ type stored struct {
 	Stop   bool  `json:"stop"`
 }
 
-func (s *stored) over() bool { return s.Progress.Ended() && s.Progress.Open == 0 }
+// settled reports whether a job has ended, and so have all of its triggers.
+func (s *stored) settled() bool { return s.Progress.Ended() && s.Progress.Open == 0 }
 
-// Runner is safe for concurrent use.
+// Runner runs the jobs of one process. It is safe for concurrent use.
 type Runner struct {
 	cascade *cascade.Cascade
 	store   *store.Store
 	log     *zap.Logger
-	turns   chan struct{}
+	// slots bounds the jobs that send at a time.
+	slots chan struct{}
 	// ctx lasts until Close.
 	ctx   context.Context
 	close context.CancelFunc
 	wg    sync.WaitGroup
 
-	// mu is held to begin a job, and guards those of this process.
+	// mu is held to begin a job, and guards the jobs of this process.
 	mu   sync.Mutex
 	jobs map[uuid.UUID]*job
 }
 
-// NewRunner returns one that must be closed before the store is.
+// NewRunner returns a runner that must be closed before the store is.
 func NewRunner(c *cascade.Cascade, s *store.Store, log *zap.Logger) *Runner {
-	r := &Runner{cascade: c, store: s, log: log, turns: make(chan struct{}, mostRunning), jobs: map[uuid.UUID]*job{}}
+	r := &Runner{cascade: c, store: s, log: log, slots: make(chan struct{}, maxRunning), jobs: map[uuid.UUID]*job{}}
 	r.ctx, r.close = context.WithCancel(context.Background())
 	return r
 }
@@ -89,7 +91,7 @@ func (r *Runner) all() (jobs []*stored, _ error) {
 func (r *Runner) revise(id uuid.UUID, change func(*stored) error) error {
 	return r.store.Revise(factPrefix+id.String(), func(fact []byte) ([]byte, error) {
 		if fact == nil {
-			return nil, errors.Join(ErrUnknown, errTaken)
+			return nil, errors.Join(ErrUnknown, errTakenOver)
 		}
 		var s stored
 		err := json.Unmarshal(fact, &s)
@@ -126,7 +128,8 @@ func (r *Runner) Start(q Request, by string) (uuid.UUID, error) {
 	defer r.mu.Unlock()
 	p, err := newProgress(q, by)
 	s := &stored{Request: q, Progress: p, Holder: r.store.Replica()}
-	if err = cmp.Or(err, r.makeRoom()); err == nil {
+	err = cmp.Or(err, r.makeRoom())
+	if err == nil {
 		err = r.store.Remember(factPrefix+p.ID.String(), text.JSON(s))
 	}
 	if err == nil {
@@ -135,13 +138,13 @@ func (r *Runner) Start(q Request, by string) (uuid.UUID, error) {
 	return p.ID, err
 }
 
-// makeRoom forgets the oldest job that is over, if there are too many.
+// makeRoom forgets the oldest job that has ended, if there are too many.
 func (r *Runner) makeRoom() error {
 	if r.ctx.Err() != nil {
 		return ErrBusy
 	}
 	jobs, err := r.all()
-	if err != nil || len(jobs) < mostKept {
+	if err != nil || len(jobs) < maxKept {
 		return err
 	}
 	i := slices.IndexFunc(jobs, func(s *stored) bool { return s.Progress.Ended() })
@@ -151,7 +154,7 @@ func (r *Runner) makeRoom() error {
 	return r.store.Revise(factPrefix+jobs[i].Progress.ID.String(), func([]byte) ([]byte, error) { return nil, nil })
 }
 
-// begin needs mu.
+// begin starts the goroutine of a job. The caller must hold mu.
 func (r *Runner) begin(s *stored, resumed bool) {
 	sending, stop := context.WithCancel(r.ctx)
 	j := &job{runner: r, request: s.Request, holder: s.Holder, stop: stop, ended: make(chan struct{}), progress: s.Progress}
@@ -185,36 +188,37 @@ func (r *Runner) Resume() {
 	})
 }
 
+// adopt takes over the unsettled jobs whose holders have gone.
 func (r *Runner) adopt() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	jobs, err := r.all()
-	jobs = slices.DeleteFunc(jobs, func(s *stored) bool { return s.over() || r.jobs[s.Progress.ID] != nil })
+	jobs = slices.DeleteFunc(jobs, func(s *stored) bool { return s.settled() || r.jobs[s.Progress.ID] != nil })
 	if err != nil || len(jobs) == 0 || r.ctx.Err() != nil {
 		return err
 	}
 	replicas, err := r.store.Replicas()
-	for _, left := range jobs {
-		if err != nil || slices.Contains(replicas, left.Holder) {
+	for _, orphan := range jobs {
+		if err != nil || slices.Contains(replicas, orphan.Holder) {
 			continue
 		}
-		gone := left.Holder
-		err = r.revise(left.Progress.ID, func(s *stored) error {
-			if s.Holder != gone {
-				return errTaken
+		oldHolder := orphan.Holder
+		err = r.revise(orphan.Progress.ID, func(s *stored) error {
+			if s.Holder != oldHolder {
+				return errTakenOver
 			}
 			s.Holder = r.store.Replica()
-			*left = *s
+			*orphan = *s
 			return nil
 		})
 		if err == nil {
-			r.begin(left, true)
+			r.begin(orphan, true)
 		}
 	}
 	return err
 }
 
-func (r *Runner) own(id uuid.UUID) *job {
+func (r *Runner) localJob(id uuid.UUID) *job {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.jobs[id]
@@ -222,7 +226,7 @@ func (r *Runner) own(id uuid.UUID) *job {
 
 // Await returns when a job of this process creates no more triggers, or ctx is done.
 func (r *Runner) Await(ctx context.Context, id uuid.UUID) {
-	if j := r.own(id); j != nil {
+	if j := r.localJob(id); j != nil {
 		select {
 		case <-j.ended:
 		case <-ctx.Done():
@@ -236,7 +240,7 @@ func (r *Runner) Stop(ctx context.Context, id uuid.UUID) error {
 		s.Stop = true
 		return nil
 	})
-	if j := r.own(id); j != nil && err == nil {
+	if j := r.localJob(id); j != nil && err == nil {
 		j.stop()
 		r.Await(ctx, id)
 	}
@@ -249,7 +253,7 @@ func (r *Runner) List() (*List, error) {
 	list := &List{}
 	for _, s := range slices.Backward(jobs) {
 		p := &s.Progress
-		if j := r.own(p.ID); j != nil && err == nil {
+		if j := r.localJob(p.ID); j != nil && err == nil {
 			p, err = j.current(p)
 		}
 		list.Replays = append(list.Replays, p)
@@ -257,9 +261,9 @@ func (r *Runner) List() (*List, error) {
 	return list, err
 }
 
-// Progress returns that of one job, or ErrUnknown.
+// Progress returns how far one job has come, or ErrUnknown.
 func (r *Runner) Progress(id uuid.UUID) (*Progress, error) {
-	j := r.own(id) // It comes first, since a job is saved before it is let go.
+	j := r.localJob(id) // This must come before the read, since a job is saved before it leaves r.jobs.
 	fact, err := r.store.Recall(factPrefix + id.String())
 	if fact == nil {
 		return nil, cmp.Or(err, ErrUnknown)

@@ -34,7 +34,8 @@ func Status(p *text.Page, s *remote.Status, all bool) {
 	for _, u := range s.Upstreams {
 		open += u.Backlog
 	}
-	if head := fmt.Sprintf("%s: %s open", s.PID, text.Count(open, "trigger")); s.Store == nil {
+	head := fmt.Sprintf("%s: %s open", s.PID, text.Count(open, "trigger"))
+	if s.Store == nil {
 		p.Addf("%s", head)
 	} else if s.Store.Quota == 0 {
 		p.Addf("%s; the store holds %s", head, size(s.Store.Bytes))
@@ -124,7 +125,7 @@ func addPeers(p *text.Page, rows [][]string, total int, noun string) {
 	}
 }
 
-// ReplayLine says how far one has come.
+// ReplayLine says how far a replay has come.
 func ReplayLine(r *replay.Progress) string {
 	head := r.Kind + " at " + r.Downstream + ": "
 	switch {
@@ -146,7 +147,7 @@ func ReplayLine(r *replay.Progress) string {
 	return head + strings.Join(parts, ", ")
 }
 
-// Replay adds one, with what it has passed over.
+// Replay adds a replay, with what it has passed over.
 func Replay(p *text.Page, r *replay.Progress) {
 	p.Addf("%s", ReplayLine(r))
 	for i := 0; r.DryRun && i < len(r.Examples); i++ {
@@ -178,8 +179,8 @@ func Found(p *text.Page, page *inspect.Page) {
 		if t.Count > 1 {
 			item += fmt.Sprintf(" (+%d)", t.Count-1)
 		}
-		undone := slices.DeleteFunc(slices.Clone(t.Downstreams), func(d inspect.DownstreamState) bool { return d.State == cdni.Complete || d.State == cdni.Processed })
-		rows = append(rows, []string{t.ID.String(), t.Upstream, string(t.State), since(time.Now(), t.Created), string(t.Action), namesOf(undone), item})
+		notDone := slices.DeleteFunc(slices.Clone(t.Downstreams), func(d inspect.DownstreamState) bool { return d.State == cdni.Complete || d.State == cdni.Processed })
+		rows = append(rows, []string{t.ID.String(), t.Upstream, string(t.State), since(time.Now(), t.Created), string(t.Action), namesOf(notDone), item})
 	}
 	p.Table("", rows)
 	if page.Next != uuid.Nil {

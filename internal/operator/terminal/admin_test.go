@@ -4,8 +4,11 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
+	"github.com/tcdn/tcdn/internal/operator/replay"
+	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
 func TestATriggerCountsTheItemsThatTheServerHasLeftOutToo(t *testing.T) {
@@ -14,5 +17,19 @@ func TestATriggerCountsTheItemsThatTheServerHasLeftOutToo(t *testing.T) {
 	Inspected(&p, &inspect.Trigger{Items: inspect.Some[inspect.Item]{First: make([]inspect.Item, 100), Count: 250}})
 	if !slices.Contains(p.Lines, "  ... and 240 more") {
 		t.Errorf("it shows %q", p.Lines)
+	}
+}
+
+func TestAReplaySaysHowFarItHasComeAndWhyItStopped(t *testing.T) {
+	t.Parallel()
+	for want, p := range map[string]replay.Progress{
+		"reading the store":                                          {State: replay.Selecting},
+		"5 would be sent (a dry run)":                                {State: replay.Done, DryRun: true, Selected: 5},
+		"0 of 5 sent again, stopped early":                           {State: replay.Stopped, Selected: 5},
+		"2 of 5 sent again, 2 open, stopped early: the disk is full": {State: replay.Stopped, Selected: 5, Created: 2, Open: 2, Error: "the disk is full"},
+		"5 of 5 sent again, 4 complete, 1 failed":                    {State: replay.Done, Selected: 5, Created: 5, Finished: map[cdni.State]int{cdni.Failed: 1, cdni.Complete: 4}},
+	} {
+		p.Kind, p.Downstream = "retry", "east"
+		tt.Equal(t, "the line", ReplayLine(&p), "retry at east: "+want)
 	}
 }

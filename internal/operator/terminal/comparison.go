@@ -16,7 +16,8 @@ func Comparison(p *text.Page, all []verify.Held) {
 	var unread []verify.Held
 	for _, h := range all {
 		if h.Error != "" {
-			rows, unread = append(rows, []string{h.Downstream, h.Edge, "-"}), append(unread, h)
+			rows = append(rows, []string{h.Downstream, h.Edge, "-"})
+			unread = append(unread, h)
 			continue
 		}
 		age := "-"

@@ -10,8 +10,8 @@ import (
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 )
 
-// few is how many requests, or downstreams that are skipped alike, are shown without being asked for.
-const few = 2
+// maxUnasked is how many requests, or downstreams that are skipped alike, are shown without being asked for.
+const maxUnasked = 2
 
 // Explanation adds a dry run. With bodies, it has each request as it would be posted. Unless every
 // is set, more than a few downstreams that are skipped for one reason are only counted.
@@ -31,7 +31,7 @@ func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
 	for _, d := range e.Downstreams {
 		skipped[d.Skipped]++
 	}
-	maps.DeleteFunc(skipped, func(reason string, n int) bool { return every || reason == "" || n <= few })
+	maps.DeleteFunc(skipped, func(reason string, n int) bool { return every || reason == "" || n <= maxUnasked })
 	for _, d := range e.Downstreams {
 		if skipped[d.Skipped] > 0 {
 			continue
@@ -72,7 +72,7 @@ func Explanation(p *text.Page, e *inspect.Explanation, bodies, every bool) {
 }
 
 func addRequests(p *text.Page, shown []inspect.Request, bodies bool) {
-	if len(shown) > few && !bodies {
+	if len(shown) > maxUnasked && !bodies {
 		p.Addf("  is sent %d requests, of which this is the first:", len(shown))
 		shown = shown[:1]
 	}

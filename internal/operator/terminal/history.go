@@ -53,7 +53,7 @@ func Horizon(p *text.Page, r inspect.Reach) {
 	}
 }
 
-// Receipt writes one as plain text, a few lines at a time.
+// Receipt writes a receipt as plain text, a few lines at a time.
 func Receipt(w io.Writer, r *inspect.Receipt) error {
 	p := &text.Page{}
 	p.Addf("Receipt issued by %s at %s", r.IssuedBy, moment(r.Issued))

@@ -22,14 +22,14 @@ type Live struct {
 	began time.Time
 	// size is nil unless out is a terminal.
 	size func() (width, height int)
-	// drawn is the number of lines on the terminal, and said the last line on each subject elsewhere.
-	drawn int
-	said  map[string]string
+	// drawn is the number of lines on the terminal, and lastLines the last line on each subject elsewhere.
+	drawn     int
+	lastLines map[string]string
 }
 
-// NewLive returns one that writes to out.
+// NewLive returns a display that writes to out.
 func NewLive(out io.Writer) *Live {
-	l := &Live{out: out, began: time.Now(), said: map[string]string{}}
+	l := &Live{out: out, began: time.Now(), lastLines: map[string]string{}}
 	if f, ok := out.(*os.File); ok && term.IsTerminal(int(f.Fd())) && os.Getenv("TERM") != "dumb" {
 		l.size = func() (int, int) {
 			if width, height, err := term.GetSize(int(f.Fd())); err == nil && width > 1 && height > 4 {
@@ -41,19 +41,19 @@ func NewLive(out io.Writer) *Live {
 	return l
 }
 
-// Show takes in a reading. trouble is why there is no newer one, if there is none.
-func (l *Live) Show(t *remote.Trigger, trouble error) {
+// Show displays the latest reading of a trigger. readErr, unless it is nil, is why there is no newer one.
+func (l *Live) Show(t *remote.Trigger, readErr error) {
 	var p text.Page
 	took := text.Brief(time.Since(l.began))
 	if l.size != nil {
-		l.redraw(t, trouble, took)
+		l.redraw(t, readErr, took)
 		return
 	}
 	say := func(subject, line string) {
-		if l.said[subject] != line && line != "" {
+		if l.lastLines[subject] != line && line != "" {
 			p.Addf("%7s  %s", took, line)
 		}
-		l.said[subject] = line
+		l.lastLines[subject] = line
 	}
 	for _, row := range stateRows(t.Downstreams) {
 		say("leg "+row[0], fmt.Sprintf("%s %s: %s, %s", row[0], row[1], row[2], row[3]))
@@ -62,21 +62,21 @@ func (l *Live) Show(t *remote.Trigger, trouble error) {
 		line := errorLine(e.Code, e.CDN, e.Description)
 		say(line, line)
 	}
-	say("trigger", "trigger: "+verdict(t))
-	if trouble != nil {
-		say("trouble", "trying again: "+trouble.Error())
+	say("trigger", "trigger: "+stateLine(t))
+	if readErr != nil {
+		say("trouble", "trying again: "+readErr.Error())
 	} else {
 		say("trouble", "")
 	}
 	_ = p.Flush(l.out) // Progress that cannot be shown is no reason to stop.
 }
 
-func (l *Live) redraw(t *remote.Trigger, trouble error, took string) {
+func (l *Live) redraw(t *remote.Trigger, readErr error, took string) {
 	var p text.Page
 	width, height := l.size()
-	p.Addf("%s  %s", verdict(t), took)
-	if trouble != nil {
-		p.Addf("trying again: %v", trouble)
+	p.Addf("%s  %s", stateLine(t), took)
+	if readErr != nil {
+		p.Addf("trying again: %v", readErr)
 	}
 	shown := t.Downstreams
 	if len(shown) > height-4 {

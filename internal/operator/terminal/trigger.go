@@ -1,4 +1,8 @@
 // Package terminal writes triggers, lists and dry runs for a terminal.
+//
+// Its invariants:
+//   - Every line goes through a text.Page, so that nothing a peer has said can move the cursor.
+//   - A list of items or triggers that is cut short says so, and a trigger that is only processed never reads as complete.
 package terminal
 
 import (
@@ -33,10 +37,10 @@ func addSome(p *text.Page, indent string, start []inspect.Item, count int) {
 	}
 }
 
-// Trigger adds all that is known of one, with its URL on the first line.
+// Trigger adds all that is known of a trigger, with its URL on the first line.
 func Trigger(p *text.Page, t *remote.Trigger) {
 	p.Addf("%s", cmp.Or(t.URL, "(the server gave no URL to follow it by)"))
-	p.Addf("%s of %s: %s", cmp.Or(t.Action, "trigger"), text.Count(len(t.Items), "item"), verdict(t))
+	p.Addf("%s of %s: %s", cmp.Or(t.Action, "trigger"), text.Count(len(t.Items), "item"), stateLine(t))
 	addItems(p, "  ", t.Items)
 	if t.Tree != nil {
 		addTree(p, t.Tree)
@@ -81,7 +85,7 @@ func errorLine(code cdni.Code, at cdni.PID, description string) string {
 	return line
 }
 
-func verdict(t *remote.Trigger) string {
+func stateLine(t *remote.Trigger) string {
 	s := string(t.State)
 	switch {
 	case t.State == cdni.Processed:
@@ -120,7 +124,7 @@ func Listing(p *text.Page, l *remote.Listing) {
 	for _, t := range l.Triggers {
 		var age, items string
 		if !t.Created.IsZero() {
-			age = max(time.Since(t.Created), 0).Truncate(time.Second).String()
+			age = since(time.Now(), t.Created)
 		}
 		if len(t.Items) > 0 {
 			items = t.Items[0].String()
@@ -128,7 +132,7 @@ func Listing(p *text.Page, l *remote.Listing) {
 		if len(t.Items) > 1 {
 			items += fmt.Sprintf(" (+%d)", len(t.Items)-1)
 		}
-		rows = append(rows, []string{path.Base(t.URL), string(t.State), age, string(t.Action), holders(t), items})
+		rows = append(rows, []string{path.Base(t.URL), string(t.State), age, string(t.Action), waitingFor(t), items})
 	}
 	if len(l.Triggers) == 0 {
 		p.Addf("no triggers")
@@ -140,7 +144,7 @@ func Listing(p *text.Page, l *remote.Listing) {
 	}
 }
 
-func holders(t *remote.Trigger) string {
+func waitingFor(t *remote.Trigger) string {
 	return namesOf(slices.DeleteFunc(slices.Clone(t.Downstreams), func(d inspect.DownstreamState) bool { return d.State.Finished() }))
 }
 

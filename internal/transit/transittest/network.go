@@ -1,4 +1,4 @@
-// Package transittest has what the tests of the transit interfaces share: peers in memory, the documents
+// Package transittest has what the tests of code that talks to a peer share: peers in memory, the documents
 // that they serve, and comparisons. It opens no socket, so it works under testing/synctest.
 package transittest
 
