@@ -20,7 +20,7 @@ import (
 // ErrNoURL refuses a question about anything but one URL.
 var ErrNoURL = errors.New("it is not the URL of some content, with a host and a path")
 
-// Answer says whether one URL has been purged everywhere. At each downstream, the newest purge or invalidate that covers it speaks, and a retry is one.
+// Answer says whether one URL has been purged everywhere. At each downstream, the newest purge or invalidate that covers it decides, and a retry counts as one.
 type Answer struct {
 	URL string `json:"url"`
 	// State is complete only if it is so at each downstream that serves the URL. It is empty while there is a Next.
@@ -41,7 +41,7 @@ const Unpurged cdni.State = "unpurged"
 // Purged answers for the URL in a query's Text. If the answer has a Next, the query is to be made again below that, with what was found.
 func (r *Reader) Purged(q Query, found []uuid.UUID) (*Answer, error) {
 	m := r.newMatcher(q.Text)
-	if _, noID := cascade.IDOf(strings.TrimSpace(q.Text)); m.target == nil || noID == nil && len(m.names) == 0 {
+	if _, idErr := cascade.IDOf(strings.TrimSpace(q.Text)); m.target == nil || idErr == nil && len(m.names) == 0 {
 		return nil, ErrNoURL
 	}
 	if name := cmp.Or(q.Tenant, q.Upstream); name != "" {
@@ -103,24 +103,27 @@ func (in *inquiry) consider(tx *store.Tx, record *store.Record) error {
 	if len(hits) == 0 {
 		return err
 	}
-	news := false
-	if h := surest(hits); h.match != MayCover {
-		t := trial{inquiry: in, tx: tx, record: record, asked: asked, hits: slices.DeleteFunc(hits, func(h hit) bool { return h.match == MayCover })}
-		news, err = t.addOutcomes()
+	added := false
+	if h := firstCertain(hits); h.match != MayCover {
+		t := coveringTrigger{inquiry: in, tx: tx, record: record, asked: asked, hits: slices.DeleteFunc(hits, func(h hit) bool { return h.match == MayCover })}
+		added, err = t.addOutcomes()
 	} else if in.Maybe == nil {
-		in.Maybe, news = new(in.summary(in.shownTo(in.tenant, record), asked, itemOf(asked.Specs[h.spec], h.value), in.tenant)), true
+		added = true
+		in.Maybe = new(in.summary(in.shownTo(in.tenant, record), asked, itemOf(asked.Specs[h.spec], h.value), in.tenant))
 		in.Maybe.Match, in.Maybe.Downstreams = MayCover, nil
 	}
-	if news {
+	if added {
 		in.Found = append(in.Found, record.ID)
 	}
 	return err
 }
 
-// byWorth orders states by which speaks for the whole answer.
-var byWorth = []cdni.State{cdni.Complete, cdni.Processed, cdni.Pending, cdni.Active, Unpurged, cdni.Cancelled, cdni.Failed}
+// answerPrecedence orders the downstreams' states. The last that occurs is the state of the whole answer.
+var answerPrecedence = []cdni.State{cdni.Complete, cdni.Processed, cdni.Pending, cdni.Active, Unpurged, cdni.Cancelled, cdni.Failed}
 
-func worse(a, b cdni.State) int { return slices.Index(byWorth, a) - slices.Index(byWorth, b) }
+func worse(a, b cdni.State) int {
+	return slices.Index(answerPrecedence, a) - slices.Index(answerPrecedence, b)
+}
 
 func (in *inquiry) answer() *Answer {
 	a := &in.Answer
@@ -150,8 +153,8 @@ func (in *inquiry) answer() *Answer {
 	return a
 }
 
-// saying has the words for the downstreams in a state.
-var saying = map[cdni.State]string{
+// statePhrases has the words for the downstreams in a state.
+var statePhrases = map[cdni.State]string{
 	cdni.Failed: "it has failed at", cdni.Cancelled: "it was cancelled at", Unpurged: "no purge of it is known at",
 	cdni.Active: "it is under way at", cdni.Pending: "it is waiting for", cdni.Processed: "it is not confirmed by",
 }
@@ -176,7 +179,7 @@ func (in *inquiry) sentence(masked bool) string {
 		return fmt.Sprintf("%s everywhere, by %s.", verb, last.At.UTC().Format(MomentLayout))
 	}
 	var clauses []string
-	for _, state := range slices.Backward(byWorth[1:]) {
+	for _, state := range slices.Backward(answerPrecedence[1:]) {
 		var names []string
 		for _, o := range in.Downstreams {
 			if o.State == state {
@@ -187,7 +190,7 @@ func (in *inquiry) sentence(masked bool) string {
 			names = []string{"a downstream"}
 		}
 		if names != nil {
-			clauses = append(clauses, saying[state]+" "+text.Few(names))
+			clauses = append(clauses, statePhrases[state]+" "+text.Few(names))
 		}
 	}
 	return "Not known to be purged everywhere: " + strings.Join(clauses, "; ") + "."

@@ -47,7 +47,7 @@ type Share struct {
 	// Errors are of the items that cannot be put to it.
 	Errors  []Fault         `json:"errors"`
 	Widened []cdni.Widening `json:"widened,omitempty"`
-	// NotServed are the items that are none of its business.
+	// NotServed are the items that it does not serve.
 	NotServed []Item `json:"not-served"`
 	// Abridged is set if the share is too large to show. The lists above then have only their starts, and Errors
 	// the starts of their items. A Request that is shown only in part has no Body.
@@ -82,17 +82,18 @@ const (
 	explanationBytes = 32 << 20
 	// startBytes bounds each list of a share that is abridged.
 	startBytes = 16 << 10
-	// itemWrapping is what an item takes beside its text.
-	itemWrapping = 40
+	// itemOverhead is what an item takes beside its text.
+	itemOverhead = 40
 )
 
-// room is how much more of a list may be shown. Once something has not fitted, nothing does, so a list has no gaps.
-type room struct {
+// allowance is how much more of a list may be shown. Once something has not fitted, nothing does, so a list has no gaps.
+type allowance struct {
 	bytes int
 	full  bool
 }
 
-func (r *room) take(bytes int) bool {
+// take uses up some bytes, and reports whether they have fitted.
+func (r *allowance) take(bytes int) bool {
 	r.full = r.full || bytes > r.bytes
 	if !r.full {
 		r.bytes -= bytes
@@ -104,25 +105,26 @@ func (r *room) take(bytes int) bool {
 // downstream's share is shown whole if it takes at most half of the room that is left.
 func Explain(ctx context.Context, c *config.Config, upstream string, t *cdni.Trigger, run *cascade.DryRun) (*Explanation, error) {
 	const forTrigger = explanationBytes / 16
-	e := &Explanation{Upstream: upstream, Action: t.Action, Errors: faultsWithin(&room{bytes: forTrigger}, t, run.Faults)}
-	e.addLists(&room{bytes: forTrigger}, run.Lists)
+	e := &Explanation{Upstream: upstream, Action: t.Action, Errors: faultsWithin(&allowance{bytes: forTrigger}, t, run.Faults)}
+	e.addLists(&allowance{bytes: forTrigger}, run.Lists)
 	left := explanationBytes - 2*forTrigger
 	for i := range c.Downstreams {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
 		d := &c.Downstreams[i]
-		planned, whole := run.Share(d.Name), &room{bytes: left / 2}
-		v := &view{asked: t, downstream: d, requests: whole, errors: whole, widened: whole, notServed: whole}
+		planned, whole := run.Share(d.Name), &allowance{bytes: left / 2}
+		v := &shareBuilder{asked: t, downstream: d, requests: whole, errors: whole, widened: whole, notServed: whole}
 		v.fill(planned, func() bool { return whole.full })
 		if !whole.full {
 			left -= left/2 - whole.bytes
 		} else {
 			each := min(startBytes, left/1024)
-			start := func() *room { return &room{bytes: each} }
-			v = &view{asked: t, downstream: d, requests: start(), errors: start(), widened: start(), notServed: start()}
+			start := func() *allowance { return &allowance{bytes: each} }
+			v = &shareBuilder{asked: t, downstream: d, requests: start(), errors: start(), widened: start(), notServed: start()}
 			v.fill(planned, func() bool { return false })
-			v.Abridged, left = new(v.totals), left-4*each
+			v.Abridged = new(v.totals)
+			left -= 4 * each
 		}
 		v.nameRules(planned)
 		e.Downstreams = append(e.Downstreams, v.Share)
@@ -130,12 +132,12 @@ func Explain(ctx context.Context, c *config.Config, upstream string, t *cdni.Tri
 	return e, nil
 }
 
-func (e *Explanation) addLists(within *room, lists map[string]indirect.Listing) {
+func (e *Explanation) addLists(within *allowance, lists map[string]indirect.Listing) {
 	for _, url := range slices.Sorted(maps.Keys(lists)) {
 		found := lists[url]
-		size := itemWrapping + len(url) + len(found.Live)
+		size := itemOverhead + len(url) + len(found.Live)
 		for _, g := range found.Groups {
-			size += itemWrapping + len(g.Rendition) + len(g.Skipped) + len(g.First)
+			size += itemOverhead + len(g.Rendition) + len(g.Skipped) + len(g.First)
 		}
 		if within.take(size) {
 			e.Lists = append(e.Lists, ListSummary{url, len(found.URLs), found.Live, found.Groups})
@@ -145,12 +147,12 @@ func (e *Explanation) addLists(within *room, lists map[string]indirect.Listing) 
 }
 
 // faultsWithin leaves out only items, since the errors say whether the trigger would fail, and a plan has few of them.
-func faultsWithin(within *room, asked *cdni.Trigger, stored []store.Fault) (faults []Fault) {
+func faultsWithin(within *allowance, asked *cdni.Trigger, stored []store.Fault) (faults []Fault) {
 	for i := range stored {
-		f := lens{asked: asked, most: within.bytes / itemWrapping}.faults(stored[i : i+1])[0]
+		f := itemFilter{asked: asked, most: within.bytes / itemOverhead}.faults(stored[i : i+1])[0]
 		var shown []Item // It is a copy, so that the rest is not kept.
 		for _, item := range f.Items.First {
-			if within.take(itemWrapping + len(item.Text)) {
+			if within.take(itemOverhead + len(item.Text)) {
 				shown = append(shown, item)
 			}
 		}
@@ -160,18 +162,18 @@ func faultsWithin(within *room, asked *cdni.Trigger, stored []store.Fault) (faul
 	return faults
 }
 
-// view is a Share that is being made, with the room for each of its lists.
-type view struct {
+// shareBuilder is a Share that is being made, with the room for each of its lists.
+type shareBuilder struct {
 	Share
 	asked                                *cdni.Trigger
 	downstream                           *config.Downstream
-	requests, errors, widened, notServed *room
+	requests, errors, widened, notServed *allowance
 	totals                               Totals
 }
 
 // fill shows what there is room for, and counts all of it, unless it is told to stop.
-func (v *view) fill(planned cascade.DryShare, stop func() bool) {
-	d, l := v.downstream, lens{asked: v.asked}
+func (v *shareBuilder) fill(planned cascade.DryShare, stop func() bool) {
+	d, l := v.downstream, itemFilter{asked: v.asked}
 	v.Share = Share{Name: d.Name, PID: d.PID, Kind: d.Kind, Skipped: planned.Skipped}
 	if planned.Skipped != "" {
 		return
@@ -208,21 +210,22 @@ func (v *view) fill(planned cascade.DryShare, stop func() bool) {
 	}
 }
 
-func (v *view) addNotServed(item Item) {
+func (v *shareBuilder) addNotServed(item Item) {
 	v.totals.NotServed++
-	if v.notServed.take(itemWrapping + len(item.Text)) {
+	if v.notServed.take(itemOverhead + len(item.Text)) {
 		v.NotServed = append(v.NotServed, item)
 	}
 }
 
 // addRequest marks the items that a plan was made from, and returns false if the downstream's dialect cannot say it.
-func (v *view) addRequest(plan *store.Plan, mark func(spec, value int)) bool {
+func (v *shareBuilder) addRequest(plan *store.Plan, mark func(spec, value int)) bool {
 	r, items := Request{Path: plan.Trigger.Path}, 0
-	v.requests.take(itemWrapping * (1 + len(r.Path)))
-	sources(plan, func(_ cdni.Spec, after Item, spec, value int) {
+	v.requests.take(itemOverhead * (1 + len(r.Path)))
+	forEachPlanItem(plan, func(_ cdni.Spec, after Item, spec, value int) {
 		mark(spec, value)
 		items++
-		if before := itemOf(v.asked.Specs[spec], value); v.requests.take(2*itemWrapping + len(before.Text) + len(after.Text)) {
+		before := itemOf(v.asked.Specs[spec], value)
+		if v.requests.take(2*itemOverhead + len(before.Text) + len(after.Text)) {
 			r.Items = append(r.Items, Mapping{Before: before, After: after})
 		}
 	})
@@ -231,7 +234,9 @@ func (v *view) addRequest(plan *store.Plan, mark func(spec, value int)) bool {
 		body, err := dialect.EncodeTrigger(&plan.Trigger)
 		if err != nil {
 			// Each of very many parts may fail so, and one error is enough to say it.
-			if f := inexpressible(v.PID, err); v.errors.take(itemWrapping+len(f.Description)) || v.Errors == nil {
+			f := inexpressible(v.PID, err)
+			fits := v.errors.take(itemOverhead + len(f.Description))
+			if fits || v.Errors == nil {
 				v.Errors = append(v.Errors, f)
 			}
 			return false
@@ -240,7 +245,8 @@ func (v *view) addRequest(plan *store.Plan, mark func(spec, value int)) bool {
 			r.Body = string(body)
 		}
 	}
-	v.totals.Requests, v.totals.Items = v.totals.Requests+1, v.totals.Items+items
+	v.totals.Requests++
+	v.totals.Items += items
 	if r.Items != nil {
 		v.Requests = append(v.Requests, r)
 	}
@@ -248,7 +254,7 @@ func (v *view) addRequest(plan *store.Plan, mark func(spec, value int)) bool {
 }
 
 // nameRules is called once it is known which items are shown.
-func (v *view) nameRules(planned cascade.DryShare) {
+func (v *shareBuilder) nameRules(planned cascade.DryShare) {
 	var changed []*Mapping
 	var texts []string
 	for _, r := range v.Requests {

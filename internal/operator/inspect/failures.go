@@ -17,8 +17,8 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// mostRead bounds the triggers that one request reads, since every open console makes one each second. mostCauses bounds the answer.
-const mostRead, mostCauses = 2000, 200
+// maxTriggersRead bounds the triggers that one request reads, since every open console makes one each second. mostCauses bounds the answer.
+const maxTriggersRead, maxCauses = 2000, 200
 
 // Failures are the legs that have failed, and have been neither retried nor dismissed.
 type Failures struct {
@@ -89,15 +89,18 @@ func (r *Reader) Failures() (*Failures, error) {
 		tallies := r.Cascade.Tallies(tx)
 		// The smallest come first, and leave what they do not need of their shares to the others.
 		names := slices.SortedFunc(maps.Keys(tallies), func(a, b string) int { return cmp.Or(tallies[a].Failed-tallies[b].Failed, cmp.Compare(a, b)) })
-		left := mostRead
+		left := maxTriggersRead
 		for i, name := range names {
 			failed, places := tallies[name].Failed, len(names)-i
 			share := min(failed, max(left/places, 1))
-			causes := r.causesAt(tx, name, share, max((mostCauses-len(f.Causes))/places, 1))
+			causes := r.causesAt(tx, name, share, max((maxCauses-len(f.Causes))/places, 1))
 			if rest := failed - sum(causes, func(c Cause) int { return c.Count }); rest > 0 {
-				causes, f.Partial = append(causes, r.unsorted(name, rest)), true
+				causes = append(causes, r.unsorted(name, rest))
+				f.Partial = true
 			}
-			f.Count, f.Causes, left = f.Count+failed, append(f.Causes, causes...), left-share
+			f.Count += failed
+			f.Causes = append(f.Causes, causes...)
+			left -= share
 		}
 		return nil
 	})
@@ -120,8 +123,8 @@ func (r *Reader) causesAt(tx *store.Tx, name string, triggers, most int) (causes
 				i = len(causes)
 				causes = append(causes, Cause{Downstream: name, Key: key, Code: faults[0].Code, Description: fmt.Sprintf("%.300s", faults[0].Description), Example: record.ID})
 			}
-			if tenancy := [2]string{key, record.Upstream}; !seen[tenancy] {
-				seen[tenancy] = true
+			if causeOfUpstream := [2]string{key, record.Upstream}; !seen[causeOfUpstream] {
+				seen[causeOfUpstream] = true
 				causes[i].Upstreams++
 			}
 			causes[i].add(ended.Time(), r.unsettled(tx, record, failure))
@@ -142,7 +145,8 @@ func (c *Cause) add(ended time.Time, s Settlement) {
 		c.GivenUp++
 	}
 	if s.NoRetry != "" {
-		c.Stuck, c.NoRetry = c.Stuck+1, cmp.Or(c.NoRetry, s.NoRetry)
+		c.Stuck++
+		c.NoRetry = cmp.Or(c.NoRetry, s.NoRetry)
 	}
 }
 

@@ -95,15 +95,15 @@ func (f Fault) String() string {
 	return strings.TrimSuffix(fmt.Sprintf("%s at %s: %s", f.Code, f.CDN, f.Description), ": ")
 }
 
-// lens shows the items of one trigger: up to most of each list, and of those
+// itemFilter shows the items of one trigger: up to most of each list, and of those
 // only the ones that match.
-type lens struct {
+type itemFilter struct {
 	asked *cdni.Trigger
 	*matcher
 	most int
 }
 
-func (l lens) items() (items Some[Item]) {
+func (l itemFilter) items() (items Some[Item]) {
 	for _, s := range l.asked.Specs {
 		for i := range size(s) {
 			if item := itemOf(s, i); l.matches(s, item.Text) {
@@ -114,8 +114,8 @@ func (l lens) items() (items Some[Item]) {
 	return items
 }
 
-// sources calls visit with each item of a plan, and the place of the one that it was made from.
-func sources(plan *store.Plan, visit func(sent cdni.Spec, after Item, spec, value int)) {
+// forEachPlanItem calls visit with each item of a plan, and the place of the one that it was made from.
+func forEachPlanItem(plan *store.Plan, visit func(sent cdni.Spec, after Item, spec, value int)) {
 	for i, sent := range plan.Trigger.Specs {
 		origin := plan.Origins[i]
 		for j := range size(sent) {
@@ -128,8 +128,8 @@ func sources(plan *store.Plan, visit func(sent cdni.Spec, after Item, spec, valu
 	}
 }
 
-func (l lens) mappings(plan *store.Plan) (all Some[Mapping]) {
-	sources(plan, func(sent cdni.Spec, after Item, spec, value int) {
+func (l itemFilter) mappings(plan *store.Plan) (all Some[Mapping]) {
+	forEachPlanItem(plan, func(sent cdni.Spec, after Item, spec, value int) {
 		source := l.asked.Specs[spec]
 		if before := itemOf(source, value); l.matches(source, before.Text) || l.matches(sent, after.Text) {
 			all.add(l.most, Mapping{Before: before, After: after})
@@ -139,7 +139,7 @@ func (l lens) mappings(plan *store.Plan) (all Some[Mapping]) {
 }
 
 // places calls visit with the place of each item that some parts point to.
-func (l lens) places(parts []store.Part, visit func(spec, value int)) {
+func (l itemFilter) places(parts []store.Part, visit func(spec, value int)) {
 	for _, p := range parts {
 		for _, value := range p.Values {
 			visit(p.Spec, value)
@@ -150,7 +150,7 @@ func (l lens) places(parts []store.Part, visit func(spec, value int)) {
 	}
 }
 
-func (l lens) faults(stored []store.Fault) (faults []Fault) {
+func (l itemFilter) faults(stored []store.Fault) (faults []Fault) {
 	for _, f := range stored {
 		fault := Fault{Code: f.Code, CDN: f.CDN, Description: f.Description}
 		for _, u := range f.Objects {

@@ -19,6 +19,7 @@ type matcher struct {
 	names  map[string]map[string]string
 	// whole is set for a URL that has a scheme and names a file. It is not taken as the start of another, nor in another case.
 	whole bool
+	// spent is how much of searchBudget has been used.
 	spent int
 }
 
@@ -40,14 +41,15 @@ func (m *matcher) has(text string) bool {
 	return m.text == "" || strings.Contains(strings.ToLower(text), m.text)
 }
 
-// matches takes no heed of who owns the URL.
+// matches reports whether an item has the text or selects the URL, whoever owns that.
 func (m *matcher) matches(s cdni.Spec, text string) bool {
 	return m.has(text) || m.target != nil && m.target.selectedBy(s, text)
 }
 
 // read returns what a trigger has asked for, and which of its items bear on the target.
 func (m *matcher) read(tx *store.Tx, r *store.Record) (t *cdni.Trigger, hits []hit, err error) {
-	if t, err = tx.Trigger(r.ID); err != nil || m.target == nil {
+	t, err = tx.Trigger(r.ID)
+	if err != nil || m.target == nil {
 		m.spent += int(r.Weight) / bytesPerItem
 		return t, nil, err
 	}
@@ -69,14 +71,14 @@ func (m *matcher) first(specs []cdni.Spec, sent bool) (_ place, found bool) {
 	return place{}, false
 }
 
-// elsewhere looks at a trigger's labels, what its lists held and, if plans is set, what it sent on.
-func (m *matcher) elsewhere(tx *store.Tx, r *store.Record, plans bool) (bool, error) {
+// matchesElsewhere looks at a trigger's labels, what its lists held and, if plans is set, what it sent on.
+func (m *matcher) matchesElsewhere(tx *store.Tx, r *store.Record, plans bool) (bool, error) {
 	if slices.ContainsFunc(r.Labels, m.has) {
 		return true, nil
 	}
 	for i := range r.Legs {
 		switch l := &r.Legs[i]; {
-		case readLists(l) && !m.whole:
+		case onlyReadLists(l) && !m.whole:
 			derived, err := tx.Derived(r.ID)
 			m.spent += len(derived)
 			if err != nil || slices.ContainsFunc(derived, m.has) {

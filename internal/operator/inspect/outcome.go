@@ -30,8 +30,8 @@ type Outcome struct {
 	Remarks []string `json:"remarks,omitempty"`
 }
 
-// trial works out the outcomes of one trigger, which has items that are sure to cover the URL.
-type trial struct {
+// coveringTrigger works out the outcomes of one trigger, which has items that are sure to cover the URL.
+type coveringTrigger struct {
 	*inquiry
 	tx     *store.Tx
 	record *store.Record
@@ -39,8 +39,8 @@ type trial struct {
 	hits   []hit
 }
 
-// addOutcomes gives one to each downstream that has none yet and that the trigger concerns, and reports whether there was any.
-func (t trial) addOutcomes() (news bool, _ error) {
+// addOutcomes gives an outcome to each downstream that has none yet and that the trigger concerns, and reports whether there was any.
+func (t coveringTrigger) addOutcomes() (added bool, _ error) {
 	legs := map[string][]int{}
 	for downstream := range t.names[t.record.Upstream] {
 		legs[downstream] = nil
@@ -58,24 +58,25 @@ func (t trial) addOutcomes() (news bool, _ error) {
 		}
 		o, err := t.outcomeAt(shown, downstream, legs[downstream])
 		if err != nil {
-			return news, err
+			return added, err
 		}
 		if o.State != "" {
 			o.Name, o.Trigger, o.Upstream, o.Action = t.Cascade.DownstreamName(downstream), shown.ID, shown.Upstream, shown.Action
 			o.At, o.Retry, o.Item = cmp.Or(o.At, shown.Created.Time()), shown.RetryOf != nil, itemOf(t.asked.Specs[t.hits[0].spec], t.hits[0].value)
-			t.outcomes[downstream], news = &o, true
+			t.outcomes[downstream] = &o
+			added = true
 		}
 	}
-	return news, nil
+	return added, nil
 }
 
-// outcomeAt returns one with no State if the trigger has nothing to do with the URL at a downstream.
-func (t trial) outcomeAt(shown *store.Record, downstream string, legs []int) (Outcome, error) {
-	there, served := t.names[t.record.Upstream][downstream]
+// outcomeAt returns an outcome with no State if the trigger has nothing to do with the URL at a downstream.
+func (t coveringTrigger) outcomeAt(shown *store.Record, downstream string, legs []int) (Outcome, error) {
+	mapped, served := t.names[t.record.Upstream][downstream]
 	var own, others []Outcome
 	for _, i := range legs {
 		l := &shown.Legs[i]
-		o, carries, err := t.ofLeg(shown, i, there)
+		o, carries, err := t.ofLeg(shown, i, mapped)
 		switch {
 		case err != nil:
 			return o, err
@@ -87,7 +88,7 @@ func (t trial) outcomeAt(shown *store.Record, downstream string, legs []int) (Ou
 			if err != nil {
 				return o, err
 			}
-			if t.sends(plan, there) {
+			if t.sends(plan, mapped) {
 				others = append(others, o)
 			}
 		}
@@ -105,7 +106,7 @@ func (t trial) outcomeAt(shown *store.Record, downstream string, legs []int) (Ou
 }
 
 // ofLeg returns how a leg has gone as far as the URL is concerned, and whether that is known to be among its own items.
-func (t trial) ofLeg(shown *store.Record, i int, there string) (o Outcome, carries bool, _ error) {
+func (t coveringTrigger) ofLeg(shown *store.Record, i int, mapped string) (o Outcome, carries bool, _ error) {
 	l := &shown.Legs[i]
 	s := t.legState(shown, l, t.tenant)
 	o = Outcome{State: l.State, At: l.Ended.Time()}
@@ -120,9 +121,10 @@ func (t trial) ofLeg(shown *store.Record, i int, there string) (o Outcome, carri
 	if err != nil {
 		return o, false, err
 	}
-	sent := t.sends(plan, there)
-	carries = sent && (!l.Paged || t.pastCursor(i, there))
-	switch errs := t.errorsOf(faults, carries); {
+	sent := t.sends(plan, mapped)
+	carries = sent && (!l.Paged || t.pastCursor(i, mapped))
+	errs := t.errorsOf(faults, carries)
+	switch {
 	case l.Skipped():
 		o.State = cdni.Processed
 	case l.State == cdni.Complete && t.Cascade.Moved(&t.record.Legs[i]):
@@ -141,28 +143,28 @@ func (t trial) ofLeg(shown *store.Record, i int, there string) (o Outcome, carri
 func limitsPlaces(e cdni.Extension) bool { return e.Type == cdni.LocationPolicy }
 
 // pastCursor reports whether a paged leg has yet to cut the part with the URL. If that cannot be read, it may have.
-func (t trial) pastCursor(i int, there string) bool {
+func (t coveringTrigger) pastCursor(i int, mapped string) bool {
 	rest, err := t.tx.PlanItems(t.record, i, t.record.Legs[i].From, math.MaxInt)
-	return err != nil || t.sends(rest, there)
+	return err != nil || t.sends(rest, mapped)
 }
 
 // sends reports whether a plan has an item that was made from a hit, and that still selects the URL by its name there.
 // A pattern does not if it was narrowed to other content. With no name there, only an item that spells the URL out counts.
-func (t trial) sends(plan *store.Plan, there string) (sends bool) {
-	name := cmp.Or(parseTarget(there), t.target)
+func (t coveringTrigger) sends(plan *store.Plan, mapped string) (sends bool) {
+	name := cmp.Or(parseTarget(mapped), t.target)
 	if plan.Trigger.Specs == nil { // It is an outline.
-		return there != "" && t.named(plan.Origins) != nil
+		return mapped != "" && t.named(plan.Origins) != nil
 	}
-	sources(plan, func(sent cdni.Spec, after Item, spec, value int) {
+	forEachPlanItem(plan, func(sent cdni.Spec, after Item, spec, value int) {
 		if !sends && slices.ContainsFunc(t.hits, func(h hit) bool { return h.place == place{spec, value} }) {
-			sends = after.Kind == "list" || name.selectedBy(sent, after.Text) || itemOf(t.asked.Specs[spec], value).Kind == "url" && (there == "" || t.record.Takedown)
+			sends = after.Kind == "list" || name.selectedBy(sent, after.Text) || itemOf(t.asked.Specs[spec], value).Kind == "url" && (mapped == "" || t.record.Takedown)
 		}
 	})
 	return sends
 }
 
 // named returns the first hit that some parts point to.
-func (t trial) named(parts []store.Part) *hit {
+func (t coveringTrigger) named(parts []store.Part) *hit {
 	for _, p := range parts {
 		for _, h := range t.hits {
 			if h.in(p) {
@@ -173,8 +175,8 @@ func (t trial) named(parts []store.Part) *hit {
 	return nil
 }
 
-// errorsOf returns those that concern the URL. One that names no item does if whole is set.
-func (t trial) errorsOf(faults []store.Fault, whole bool) (errs []string) {
+// errorsOf returns the errors that concern the URL. One that names no item does if whole is set.
+func (t coveringTrigger) errorsOf(faults []store.Fault, whole bool) (errs []string) {
 	for _, f := range faults {
 		h := t.named(f.Parts)
 		// An error about a list says which of the URLs in it have failed.
@@ -187,7 +189,7 @@ func (t trial) errorsOf(faults []store.Fault, whole bool) (errs []string) {
 }
 
 // unsent is the outcome at a downstream that serves the URL and has no leg: the trigger was refused, or its lists are not read.
-func (t trial) unsent(shown *store.Record) (o Outcome) {
+func (t coveringTrigger) unsent(shown *store.Record) (o Outcome) {
 	faults := slices.Clone(shown.Faults)
 	for i := range shown.Legs {
 		l := &shown.Legs[i]

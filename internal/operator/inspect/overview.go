@@ -1,5 +1,11 @@
 // Package inspect reads triggers and lanes for people: who is holding a trigger
 // up, and what was sent where. Its types are the JSON of the admin API.
+//
+// Its invariants:
+//   - It changes no record, leg or breaker.
+//   - A tenant is shown only its own triggers, and no more of them than its statuses would tell it.
+//   - A URL is called purged only if that is complete at every downstream that serves it, and a verdict is good only on evidence.
+//   - A search, a dry run and a tree each have a budget, and say so when it has cut them short.
 package inspect
 
 import (

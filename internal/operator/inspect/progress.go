@@ -67,21 +67,22 @@ func (r *Reader) Progress(upstream string, id uuid.UUID) (*Progress, error) {
 	})
 }
 
-// telling orders states by which speaks for a downstream that has several legs.
-var telling = []cdni.State{cdni.Complete, cdni.Processed, cdni.Failed, cdni.Cancelled, cdni.Pending, cdni.Active}
+// legPrecedence orders the states of a downstream's legs. The last that occurs is the downstream's state.
+var legPrecedence = []cdni.State{cdni.Complete, cdni.Processed, cdni.Failed, cdni.Cancelled, cdni.Pending, cdni.Active}
 
 // downstreamStates is for an operator if tenant is empty.
 func (r *Reader) downstreamStates(record *store.Record, tenant string) (all []DownstreamState) {
 	for i := range record.Legs {
 		l := &record.Legs[i]
-		if l.Retired && l.State.Finished() || readLists(l) || l.Paged && l.Parked { // Its open parts speak for that.
+		if l.Retired && l.State.Finished() || onlyReadLists(l) || l.Paged && l.Parked { // The open parts of a paged leg stand for it.
 			continue
 		}
 		s := r.legState(record, l, tenant)
-		switch at := slices.IndexFunc(all, func(o DownstreamState) bool { return o.Name == s.Name }); {
+		at := slices.IndexFunc(all, func(o DownstreamState) bool { return o.Name == s.Name })
+		switch {
 		case at < 0:
 			all = append(all, s)
-		case slices.Index(telling, s.State) > slices.Index(telling, all[at].State):
+		case slices.Index(legPrecedence, s.State) > slices.Index(legPrecedence, all[at].State):
 			s.Verified = s.Verified.Plus(all[at].Verified)
 			s.Took = max(s.Took, all[at].Took)
 			all[at] = s
@@ -102,8 +103,8 @@ func (r *Reader) downstreamStates(record *store.Record, tenant string) (all []Do
 	return all
 }
 
-// readLists reports whether a leg only made way for the real ones.
-func readLists(l *store.Leg) bool { return l.Downstream == "" && l.State == cdni.Complete }
+// onlyReadLists reports whether a leg has only read object lists, from which the other legs were made.
+func onlyReadLists(l *store.Leg) bool { return l.Downstream == "" && l.State == cdni.Complete }
 
 func (r *Reader) legState(record *store.Record, l *store.Leg, tenant string) DownstreamState {
 	s := DownstreamState{Name: l.Downstream, PID: l.PID, State: l.State, Caveat: l.Caveat, Verified: l.Verified, PartItems: l.Items + l.Absorbed}

@@ -141,7 +141,7 @@ func (r *Reader) account(tx *store.Tx, stored *store.Record) (Account, error) {
 	if err != nil {
 		return Account{}, err
 	}
-	record, all := r.Cascade.Named(stored), lens{asked: asked, most: math.MaxInt}
+	record, all := r.Cascade.Named(stored), itemFilter{asked: asked, most: math.MaxInt}
 	a := Account{
 		ID: record.ID, Action: record.Action, Takedown: record.Takedown, State: record.State, Upstream: record.Upstream, Operator: record.Operator, Path: asked.Path,
 		Labels: record.Labels, RetryOf: record.RetryOf, Created: record.Created.Time().UTC(), Items: ItemsOf(asked.Specs...),
@@ -170,11 +170,11 @@ func (r *Reader) account(tx *store.Tx, stored *store.Record) (Account, error) {
 	return a, err
 }
 
-func (r *Reader) endings(tx *store.Tx, record *store.Record, all lens) Stream[Ending] {
+func (r *Reader) endings(tx *store.Tx, record *store.Record, all itemFilter) Stream[Ending] {
 	return func(each func(Ending) error) (err error) {
 		for i := 0; err == nil && i < len(record.Legs); i++ {
 			l := &record.Legs[i]
-			if l.Retired || readLists(l) { // Other legs stand in its place.
+			if l.Retired || onlyReadLists(l) { // Other legs stand in its place.
 				continue
 			}
 			faults := l.Faults

@@ -124,11 +124,14 @@ func (r *Reader) candidates(tx *store.Tx, q *Query, m *matcher, reach *Reach, en
 				reach.Next = last
 				return
 			}
-			last, m.spent = id, m.spent+perTrigger/10
+			last = id
+			m.spent += perTrigger / 10
 			if record == nil || !span.Has(record.Upstream, record.Created) {
 				continue
 			}
-			reach.Searched, reach.Reached, m.spent = reach.Searched+1, record.Created.Time(), m.spent+perTrigger
+			reach.Searched++
+			reach.Reached = record.Created.Time()
+			m.spent += perTrigger
 			if r.passes(q, record) && !yield(record) {
 				return
 			}
@@ -182,9 +185,12 @@ func (r *Reader) list(page *Page, tx *store.Tx, record *store.Record, tenant str
 	var h hit
 	found := len(hits) > 0
 	if found {
-		h = surest(hits)
-	} else if h.place, found = m.first(t.Specs, false); !found {
-		found, err = m.elsewhere(tx, record, tenant == "")
+		h = firstCertain(hits)
+	} else {
+		h.place, found = m.first(t.Specs, false)
+	}
+	if !found {
+		found, err = m.matchesElsewhere(tx, record, tenant == "")
 		if !found {
 			return err
 		}

@@ -133,7 +133,7 @@ func (at place) in(p store.Part) bool {
 func listsRead(tx *store.Tx, r *store.Record) (map[place][]string, error) {
 	read := map[place][]string{}
 	for i, l := range slices.Backward(r.Legs) {
-		if !readLists(&l) {
+		if !onlyReadLists(&l) {
 			continue
 		}
 		plan, err := orEmpty(tx.Plan(r, i))
@@ -151,7 +151,7 @@ func listsRead(tx *store.Tx, r *store.Record) (map[place][]string, error) {
 	return read, nil
 }
 
-// surest returns the first hit that is certain, or else the first of all, of which there must be one.
-func surest(all []hit) hit {
+// firstCertain returns the first hit that is certain, or else the first of all, of which there must be one.
+func firstCertain(all []hit) hit {
 	return all[max(slices.IndexFunc(all, func(h hit) bool { return h.match != MayCover }), 0)]
 }

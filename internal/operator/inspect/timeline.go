@@ -56,7 +56,7 @@ func timeline(r *store.Record, tenant string) []Event {
 	}
 	for i := range r.Legs {
 		l := &r.Legs[i]
-		if readLists(l) {
+		if onlyReadLists(l) {
 			add(l.Ended, nil, "ready", strings.TrimSuffix("object lists or metadata read; "+l.Live, "; "))
 			continue
 		}

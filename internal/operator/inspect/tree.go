@@ -33,7 +33,8 @@ func (r *Reader) Tree(ctx context.Context, id uuid.UUID, tenant string, limits c
 		top.Reason, top.Unseen = shown.Reason, "it does not show its downstreams"
 		for _, l := range shown.Legs {
 			if !l.Retired {
-				faults, top.Reason = append(faults, l.Faults...), cmp.Or(top.Reason, l.Caveat)
+				faults = append(faults, l.Faults...)
+				top.Reason = cmp.Or(top.Reason, l.Caveat)
 			}
 		}
 	} else {
@@ -72,7 +73,8 @@ func (r *Reader) branches(ctx context.Context, stored, shown *store.Record, tena
 	for _, s := range states {
 		b := byName[s.Name]
 		b.choose(r.Cascade)
-		byName[s.Name], asks = b, append(asks, b.asks...)
+		byName[s.Name] = b
+		asks = append(asks, b.asks...)
 	}
 	r.walk(ctx, stored, tenant, asks, limits)
 	for _, s := range states {
@@ -87,15 +89,18 @@ func (r *Reader) branches(ctx context.Context, stored, shown *store.Record, tena
 
 // choose picks the few legs to ask about, those that are open or have failed first.
 func (b *branch) choose(c *cascade.Cascade) {
-	const mostAsked = 8
-	slices.SortStableFunc(b.legs, func(x, y *store.Leg) int { return slices.Index(telling, y.State) - slices.Index(telling, x.State) })
+	const maxAsked = 8
+	slices.SortStableFunc(b.legs, func(x, y *store.Leg) int {
+		return slices.Index(legPrecedence, y.State) - slices.Index(legPrecedence, x.State)
+	})
 	for _, l := range b.legs {
 		switch {
 		case !c.MayHaveTree(l):
-		case len(b.asks) == mostAsked:
+		case len(b.asks) == maxAsked:
 			b.skipsParts = true
 		default:
-			b.asks, b.skipsParts = append(b.asks, &ask{leg: l}), b.skipsParts || l.Absorbed > 0
+			b.asks = append(b.asks, &ask{leg: l})
+			b.skipsParts = b.skipsParts || l.Absorbed > 0
 		}
 	}
 }
@@ -115,7 +120,7 @@ func (b branch) cdn(s DownstreamState, tenant string) cdni.Tree {
 		if tenant != "" && cascade.Divided(a.leg) {
 			leaveOnlyStates(a.tree)
 		}
-		graft(&cdn, a.tree)
+		mergeSubtree(&cdn, a.tree)
 		if b.skipsParts {
 			cdn.Unseen = cmp.Or(cdn.Unseen, "it has the trigger in many parts, and only some were asked about")
 		}
@@ -134,8 +139,8 @@ func leaveOnlyStates(t *cdni.Tree) {
 	}
 }
 
-// graft adds what is below a CDN for one part of a trigger to what is there for other parts. Where both have a CDN, the less finished speaks for it.
-func graft(onto, part *cdni.Tree) {
+// mergeSubtree adds what is below a CDN for one part of a trigger to what is there for other parts. Where both have a CDN, the less finished is kept.
+func mergeSubtree(onto, part *cdni.Tree) {
 	onto.Unseen = cmp.Or(onto.Unseen, part.Unseen)
 	known := map[[2]string]int{}
 	for i, cdn := range onto.Downstreams {
@@ -148,12 +153,12 @@ func graft(onto, part *cdni.Tree) {
 			continue
 		}
 		kept := &onto.Downstreams[i]
-		if slices.Index(telling, cdn.State) > slices.Index(telling, kept.State) {
+		if slices.Index(legPrecedence, cdn.State) > slices.Index(legPrecedence, kept.State) {
 			*kept, cdn = cdn, *kept
 		}
 		kept.Seconds, kept.MoreErrors = max(kept.Seconds, cdn.Seconds), kept.MoreErrors+cdn.MoreErrors
 		kept.Errors = append(kept.Errors, slices.DeleteFunc(cdn.Errors, func(e cdni.TreeError) bool { return slices.Contains(kept.Errors, e) })...)
-		graft(kept, &cdn)
+		mergeSubtree(kept, &cdn)
 	}
 }
 
@@ -167,7 +172,8 @@ func addErrors(t *cdni.Tree, faults []store.Fault) {
 	}
 	for _, f := range faults {
 		if e := (cdni.TreeError{Code: f.Code, CDN: f.CDN, Description: f.Description}); !told[e] {
-			told[e], t.Errors = true, append(t.Errors, e)
+			told[e] = true
+			t.Errors = append(t.Errors, e)
 		}
 	}
 }

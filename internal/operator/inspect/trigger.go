@@ -11,10 +11,10 @@ import (
 	"github.com/tcdn/tcdn/store"
 )
 
-// mostShown is how many items of each list a Trigger has.
-const mostShown = 100
+// maxShown is how many items of each list a Trigger has.
+const maxShown = 100
 
-// Trigger is all that an operator is shown of one.
+// Trigger is all that an operator is shown of a trigger.
 type Trigger struct {
 	Summary
 	Dialect    cdni.Dialect         `json:"dialect"`
@@ -55,7 +55,7 @@ type Leg struct {
 	Settlement
 }
 
-// Trigger returns one, with only those of its items that match text. tenant is as in a Query.
+// Trigger returns a trigger, with only those of its items that match text. tenant is as in a Query.
 func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err error) {
 	err = r.Store.View(func(tx *store.Tx) error {
 		record, err := r.find(tx, id, tenant)
@@ -69,14 +69,14 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 		}
 		settlements := r.settlements(tx, record)
 		record = r.shownTo(tenant, record)
-		l := lens{asked, m, mostShown}
+		l := itemFilter{asked, m, maxShown}
 		t = &Trigger{
 			Summary: r.summary(record, asked, itemOf(asked.Specs[0], 0), tenant), Dialect: record.Dialect, Path: asked.Path, Labels: record.Labels,
 			Items: l.items(), Errors: l.faults(record.Faults), Timeline: timeline(record, tenant), CanCancel: cascade.CanAbort(record) == nil,
 			CallbackOwed: record.Callback != nil, Settlement: settlements[store.OwnLeg],
 		}
 		if hits != nil {
-			t.Match = surest(hits).match
+			t.Match = firstCertain(hits).match
 		} else if len(m.names) > 0 {
 			t.Match = Misses
 		}
@@ -89,9 +89,9 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 			t.Extensions = append(t.Extensions, e.Type)
 		}
 		for i := range record.Legs {
-			if !readLists(&record.Legs[i]) && !record.Legs[i].Parted {
+			if !onlyReadLists(&record.Legs[i]) && !record.Legs[i].Parted {
 				shown := l
-				if len(t.Legs) >= mostShown && record.Legs[i].Items > 0 { // There may be thousands of parts.
+				if len(t.Legs) >= maxShown && record.Legs[i].Items > 0 { // There may be thousands of parts.
 					shown.most = 1
 				}
 				leg, err := r.leg(tx, record, i, shown, tenant)
@@ -110,7 +110,7 @@ func (r *Reader) Trigger(id uuid.UUID, text, tenant string) (t *Trigger, err err
 	return t, err
 }
 
-func (r *Reader) leg(tx *store.Tx, record *store.Record, i int, l lens, tenant string) (Leg, error) {
+func (r *Reader) leg(tx *store.Tx, record *store.Record, i int, l itemFilter, tenant string) (Leg, error) {
 	stored := &record.Legs[i]
 	leg := Leg{
 		Index: i, DownstreamState: r.legState(record, stored, tenant), Replaced: stored.Retired, Batch: stored.Batch,

@@ -192,7 +192,7 @@ func (o *Overview) judgeBacklog() {
 	}
 }
 
-// settled asks for the evidence itself, and not for the want of a finding, so that a count which no rule words is not green.
+// settled requires evidence that all is well. The mere absence of findings would turn a count that no rule covers green.
 func (o *Overview) settled() bool {
 	return o.counted && len(o.Tallies) == 0 && !slices.ContainsFunc(o.Upstreams, func(u Upstream) bool { return u.Health.Tone != Good })
 }

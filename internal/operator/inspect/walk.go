@@ -21,9 +21,9 @@ const (
 	walkPool = 64
 	// walkRate is how many requests a second the walks of one tenant may make, after a burst of one whole walk.
 	walkRate = 50
-	// leastAnswer is the smallest share of bytes that is worth a request.
-	leastAnswer = 1 << 10
-	tooMany     = "it was not asked, since too many trees are being read; try again"
+	// minAnswerBytes is the smallest share of bytes that is worth a request.
+	minAnswerBytes = 1 << 10
+	tooMany        = "it was not asked, since too many trees are being read; try again"
 )
 
 // walks bounds those of each tenant. Operators together count as one tenant.
@@ -56,7 +56,7 @@ func (r *Reader) walk(ctx context.Context, record *store.Record, tenant string, 
 	for _, a := range asks {
 		a.unseen = cdni.TreeCut
 	}
-	asks = asks[:min(len(asks), left.Requests, left.Bytes/leastAnswer)]
+	asks = asks[:min(len(asks), left.Requests, left.Bytes/minAnswerBytes)]
 	if len(asks) == 0 || left.Depth < 2 {
 		return
 	}
@@ -89,7 +89,8 @@ func (r *Reader) askAll(ctx context.Context, record *store.Record, asks []*ask, 
 	for _, a := range asks {
 		share := cdni.TreeLimits{Depth: all.Depth - 1, Requests: all.Requests/len(asks) - 1, Bytes: all.Bytes / len(asks), Time: all.Time}
 		wg.Go(func() {
-			if tree, unseen := r.Cascade.TreeBelow(ctx, record, a.leg, share); tree != nil || a.tree == nil {
+			tree, unseen := r.Cascade.TreeBelow(ctx, record, a.leg, share)
+			if tree != nil || a.tree == nil {
 				a.tree, a.unseen = tree, unseen
 			}
 		})

@@ -35,11 +35,12 @@ func Status(p *text.Page, s *remote.Status, all bool) {
 		open += u.Backlog
 	}
 	head := fmt.Sprintf("%s: %s open", s.PID, text.Count(open, "trigger"))
-	if s.Store == nil {
+	switch {
+	case s.Store == nil:
 		p.Addf("%s", head)
-	} else if s.Store.Quota == 0 {
+	case s.Store.Quota == 0:
 		p.Addf("%s; the store holds %s", head, size(s.Store.Bytes))
-	} else {
+	default:
 		p.Addf("%s; the store holds %s, %d%% of its quota", head, size(s.Store.Bytes), 100*s.Store.Bytes/s.Store.Quota)
 	}
 	for _, f := range s.Verdict.Findings {

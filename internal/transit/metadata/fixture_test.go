@@ -83,9 +83,9 @@ func (f *fixture) get(url string) (*Page, error) {
 	return f.Serve(f.t.Context(), "east", strings.TrimPrefix(url, ownIndex))
 }
 
-func (f *fixture) body(url string) string {
+func (f *fixture) index() string {
 	f.t.Helper()
-	p, err := f.get(url)
+	p, err := f.get(ownIndex)
 	tt.Must(f.t, err)
 	return string(p.Body)
 }

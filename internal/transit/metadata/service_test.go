@@ -97,14 +97,14 @@ func TestTheLastGoodMetadataIsKeptAsLongAsHTTPAllows(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				f := newFixture(t, studio+east(""), map[string]string{"/index": tt.HostIndex("w.test", tt.Level(""))})
 				f.origin.CacheControl = cacheControl
-				good := f.body(ownIndex)
+				good := f.index()
 				time.Sleep(time.Hour)
-				f.body(ownIndex)
-				f.body(ownIndex)
+				f.index()
+				f.index()
 				tt.Equal(t, "requests", f.origin.Requests(), []string{"/index 200", "/index 304"})
 				spoil(f.origin)
 				time.Sleep(lasts - time.Second)
-				tt.Equal(t, "just before the end", f.body(ownIndex), good)
+				tt.Equal(t, "just before the end", f.index(), good)
 				time.Sleep(2 * time.Second)
 				_, err := f.get(ownIndex)
 				tt.Equal(t, "unavailable after it", errors.As(err, new(UnavailableError)), true)

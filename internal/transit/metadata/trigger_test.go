@@ -16,15 +16,15 @@ func TestAPurgeAtOneReplicaReachesTheCopyOfAnother(t *testing.T) {
 	one := newFixture(t, file, map[string]string{"/index": tt.HostIndex("w.test", tt.Level(tt.Grouping("old")))})
 	other := &fixture{t: t, network: one.network}
 	other.start(file, one.ledger)
-	one.body(ownIndex)
-	other.body(ownIndex)
+	one.index()
+	other.index()
 	one.origin.Docs["/index"] = tt.HostIndex("w.test", tt.Level(tt.Grouping("new")))
-	tt.Contains(t, "before the purge", other.body(ownIndex), `"old"`)
+	tt.Contains(t, "before the purge", other.index(), `"old"`)
 
 	index := []indirect.Selector{{URL: parseURL(t, "http://"+originHost+"/index")}}
 	tt.Must(t, one.Mirror("studio").Act(t.Context(), cdni.Purge, index)[0])
-	tt.Contains(t, "at the replica that purged", one.body(ownIndex), `"new"`)
-	tt.Contains(t, "at the other", other.body(ownIndex), `"new"`)
+	tt.Contains(t, "at the replica that purged", one.index(), `"new"`)
+	tt.Contains(t, "at the other", other.index(), `"new"`)
 }
 
 // A downstream may hold an older index, and nothing shows which documents were inlined in that.

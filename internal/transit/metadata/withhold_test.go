@@ -46,7 +46,7 @@ func TestTheTransitRulesForGenericMetadata(t *testing.T) {
 		tt.Generic("MI.Cache", `{"exclude-path-pattern":"/c/*","include-query-strings":[]}`):                    tt.Generic("MI.Cache", `{"exclude-path-pattern":"/s/c/*","include-query-strings":[]}`),
 	} {
 		f := newFixture(t, studio+east(toFolder+", path-safe-metadata: [MI.SourceMetadata]"), map[string]string{"/index": tt.HostIndex("w.test", tt.Level(given))})
-		tt.Contains(t, "the index", f.body(ownIndex), `"metadata":[`+cmp.Or(want, given)+"]")
+		tt.Contains(t, "the index", f.index(), `"metadata":[`+cmp.Or(want, given)+"]")
 	}
 }
 

@@ -27,7 +27,7 @@ func TestAnAnswerIsUsedAgainWithinItsScopeAndLifetime(t *testing.T) {
 			{0, byHTTP(viewer, page), 1, "60"}, {20 * time.Second, byHTTP("192.0.2.99", page), 0, "40"}, {0, byHTTP("198.51.100.1", page), 1, "60"},
 			{0, byHTTP("198.51.100.1", page), 0, "60"}, {0, byHTTP("198.51.100.2", page), 1, "60"}, {0, byHTTP(viewer, page+"?b"), 1, "60"},
 			{0, strings.Replace(byHTTP(viewer, page), `"cs-method"`, `"cs-(cookie)":"a=b","cs-method"`, 1), 1, "60"},
-			{0, byDNS("w.test", "192.0.2.0/26"), 1, "60"}, {0, byDNS("w.test", "192.0.2.64/26"), 0, "60"}, {time.Minute, byHTTP(viewer, page), 1, "60"},
+			{0, byDNS("192.0.2.0/26"), 1, "60"}, {0, byDNS("192.0.2.64/26"), 0, "60"}, {time.Minute, byHTTP(viewer, page), 1, "60"},
 		} {
 			time.Sleep(c.after)
 			tt.Equal(t, c.request, peer.MaxAge(f.result(c.request).Expires), c.maxAge)

@@ -60,7 +60,7 @@ func TestFootprintsAndCapabilitiesChooseTheDownstream(t *testing.T) {
 	const plain = "http://w.test/a"
 	check("", map[string]string{
 		byHTTP(viewer, plain): "http://west.cdn.test", byHTTP("2001:db8::1", plain): "http://west.cdn.test", byHTTP("::ffff:192.0.2.200", plain): "http://north.cdn.test",
-		byDNS("w.test", "192.0.2.0/28"): "north.cdn.test",
+		byDNS("192.0.2.0/28"): "north.cdn.test",
 		// No country is known, so nothing shows that east delivers there.
 		byHTTP("203.0.113.1", plain): "error 500", byHTTP(viewer, page): "error 500",
 	})
@@ -125,7 +125,7 @@ func TestHTTPSGoesOnlyWhereItIsDelivered(t *testing.T) {
 	tt.Equal(t, "where nothing says that it is", []string{f.where(byHTTP(viewer, page)), f.where(byHTTP(viewer, "http://w.test/a"))}, []string{"error 505", "http://e.test/a"})
 	tt.Equal(t, "offered", f.offered("delivery"), []string{"delivery http/1.1"})
 	f = newFixture(t, direct+", https: true}}]")
-	tt.Equal(t, "where the config does", []string{f.where(byHTTP(viewer, page, `"max-hops":1`)), f.where(byDNS("w.test", ""))}, []string{"https://e.test/a", "e.test"})
+	tt.Equal(t, "where the config does", []string{f.where(byHTTP(viewer, page, `"max-hops":1`)), f.where(byDNS(""))}, []string{"https://e.test/a", "e.test"})
 	tt.Equal(t, "offered", f.offered("redirection"), []string{"redirection DNS-R", "redirection HTTP-I", "redirection HTTP-R"})
 	f = newFixture(t, studio+"downstreams: [{@west}]")
 	f.cdns["west"].reply = `200 {"http":{"sc-status":302,"sc-(location)":"HTTP://west.cdn.test/a"}}`
@@ -147,11 +147,11 @@ func TestViewersGoToTheAdvertisedTarget(t *testing.T) {
 		byHTTP("203.0.113.1", page+"?q=%2f"): "https://all.test/a?q=%2f",
 		byHTTP(viewer, "http://w.test/a"):    "https://near.test:8443/p/a",
 		byHTTP(viewer, "http://x.test/a/b"):  "http://x.cdn.test/oc/x.test/a/b",
-		byDNS("w.test", "203.0.113.0/24"):    "all.test",
+		byDNS("203.0.113.0/24"):              "all.test",
 	} {
 		tt.Equal(t, request, f.where(request), want)
 	}
-	tt.Equal(t, "an address", f.where(byDNS("w.test", "192.0.2.0/24")), "A [192.0.2.80]")
+	tt.Equal(t, "an address", f.where(byDNS("192.0.2.0/24")), "A [192.0.2.80]")
 	tt.Equal(t, "the scope, which must not take in another target's", f.result(byHTTP("203.0.113.1", page)).Scope.Ranges, []string{"203.0.113.1/32"})
 
 	f.advertise("east", tt.Delivery("https/1.1"), tt.Capability("RedirectTarget", `{"http-target":{"host":"all.test","scheme":"http"}}`))

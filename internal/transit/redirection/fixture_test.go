@@ -178,6 +178,7 @@ func byHTTP(client, uri string, more ...string) string {
 	return strings.Join(append([]string{fmt.Sprintf(`{"http":{"c-ip":%q,"cs-uri":%q,"cs-method":"GET","cs-version":"HTTP/1.1"},"cdn-path":[%q]`, client, uri, studioPID)}, more...), ",") + "}"
 }
 
-func byDNS(name, subnet string) string {
-	return fmt.Sprintf(`{"dns":{"resolver-ip":"198.51.100.53","c-subnet":%q,"qtype":"A","qclass":"IN","qname":%q},"cdn-path":[%q]}`, subnet, name, studioPID)
+// byDNS returns a request for w.test from studio.
+func byDNS(subnet string) string {
+	return fmt.Sprintf(`{"dns":{"resolver-ip":"198.51.100.53","c-subnet":%q,"qtype":"A","qclass":"IN","qname":"w.test"},"cdn-path":[%q]}`, subnet, studioPID)
 }

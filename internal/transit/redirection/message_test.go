@@ -16,7 +16,7 @@ func TestAnOptionalKeyThatIsInvalidIsIgnored(t *testing.T) {
 		tt.Equal(t, more, f.where(byHTTP(viewer, page, more)), atEast)
 	}
 	for _, more := range []string{`["192.0.2.0/24"]`, `"nowhere"`, `7,"dns-only":"yes"`} {
-		tt.Equal(t, more, f.where(strings.Replace(byDNS("w.test", "?"), `"?"`, more, 1)), "east.cdn.test")
+		tt.Equal(t, more, f.where(strings.Replace(byDNS("?"), `"?"`, more, 1)), "east.cdn.test")
 		tt.Equal(t, "passed on", strings.Contains(strings.Join(east.asked(), ""), "c-subnet"), false)
 	}
 	for _, more := range []string{`"scope":[{"iprange":[]}]`, `"scope":{"iprange":7}`, `"cdn-path":"AS1:0"`, `"error":"none"`, `"dns":[]`} {
@@ -25,7 +25,7 @@ func TestAnOptionalKeyThatIsInvalidIsIgnored(t *testing.T) {
 	}
 	for _, more := range []string{`"ttl":-5`, `"ttl":"5"`, `"a":{}`, `"aaaa":["nowhere"]`} {
 		east.reply = `200 {"dns":{"rcode":0,"cname":["east.cdn.test"],` + more + "}}"
-		tt.Equal(t, more, f.where(byDNS("w.test", "")), "east.cdn.test")
+		tt.Equal(t, more, f.where(byDNS("")), "east.cdn.test")
 	}
 	east.reply = `500 {"error":{"error-code":504,"reason":[]}}`
 	tt.Equal(t, "a refusal", f.where(byHTTP(viewer, page)), "error 504")
