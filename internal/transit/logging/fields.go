@@ -3,7 +3,7 @@
 //
 // Its invariants:
 //   - Each file is published once. Every step is a rename, so a crash loses and repeats nothing.
-//   - An upstream sees only its own records, in its own names, and with no URI-signing token in their URIs.
+//   - An upstream sees only its own records, in its own names, and with no URI-signing token in u-uri or cs-uri.
 //   - A corrupt file, or a record that is nobody's, is set aside for the operator and never published.
 //   - A download that breaks off is tried again, and is never taken for a corrupt file.
 package logging
