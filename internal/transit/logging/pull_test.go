@@ -96,6 +96,16 @@ func TestARecordIsOfTheNarrowestOwnerAndOfBothInADiamond(t *testing.T) {
 	tt.Equal(t, "the records", [][]string{f.published("a"), f.published("b"), f.published("all")}, [][]string{{page}, {page}, {"https://x.test/b"}})
 }
 
+func TestAReferrerThatIsNobodysShowsNoTokenAndNoMaskedName(t *testing.T) {
+	t.Parallel()
+	for more, want := range map[string]string{"": `"https://node.east.test/i.m3u8"`, "\nmask-pids: true": "-"} {
+		record := page + " " + page + ` "https://node.east.test/i.m3u8?URISigningPackage=a.b.c" -`
+		f := newFixture(t, studio+more, tt.NewOrigin(map[string]string{"/feed": tt.Feed("", 1), "/1": tt.LogFile(1, record)}))
+		tt.Must(t, f.poll())
+		tt.Equal(t, "the records", f.published("studio"), []string{page + " " + page + " " + want + " -"})
+	}
+}
+
 // RFC 7937, sections 3.3 and 4.
 func TestEachFileIsTakenOnceAndACorruptOneIsSetAside(t *testing.T) {
 	t.Parallel()

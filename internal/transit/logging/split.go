@@ -131,7 +131,7 @@ func (s *Splitter) translate(values [][]byte, r *Record, c claim) [][]byte {
 		case name == "cs-uri":
 			value = []byte(s.rename(c.tenant, string(value)))
 		case name == "cs(referer)" || name == "sc(location)" || name == "sc(content-location)":
-			if uri := strings.Trim(string(value), `"`); signing.Normalize(uri) != "" && (name != "cs(referer)" || s.owners(nil, uri) != nil) {
+			if uri := strings.Trim(string(value), `"`); signing.Normalize(uri) != "" {
 				value = []byte(s.rename(c.tenant, uri))
 				if string(value) != "-" {
 					value = fmt.Appendf(nil, `"%s"`, value)
