@@ -26,8 +26,9 @@ const (
 	maxPayload, idsPerPayload = 7900, 128
 	// maxNews is the triggers that a mailbox holds.
 	maxNews = 16 * idsPerPayload
-	// notifyRest lets the news of many commits go as one.
-	notifyRest = 10 * time.Millisecond
+	// A rest lets the news of many commits go as one. Each notification wakes a process of the database
+	// for every replica, so the rest is longer after one that names many triggers.
+	leastRest, restPerTrigger, mostRest = 10 * time.Millisecond, 2 * time.Millisecond, 50 * time.Millisecond
 )
 
 func (n *News) add(more News) {
@@ -89,7 +90,7 @@ func (r *replica) notify(ctx context.Context) {
 		s := session{pool: r.db.writes, wait: checkWait}
 		r.queueNews(&s, n)
 		_ = s.once() // The next beat makes up for it.
-		time.Sleep(notifyRest)
+		time.Sleep(min(max(time.Duration(len(n.Triggers))*restPerTrigger, leastRest), mostRest))
 	})
 }
 
