@@ -86,7 +86,8 @@ func (ws *waiters) add(id uuid.UUID, w *waiter) {
 func (ws *waiters) remove(id uuid.UUID, w *waiter) {
 	ws.mu.Lock()
 	defer ws.mu.Unlock()
-	if ws.all[id] = slices.DeleteFunc(ws.all[id], func(o *waiter) bool { return o == w }); len(ws.all[id]) == 0 {
+	ws.all[id] = slices.DeleteFunc(ws.all[id], func(o *waiter) bool { return o == w })
+	if len(ws.all[id]) == 0 {
 		delete(ws.all, id)
 	}
 }

@@ -92,7 +92,8 @@ func (c *Cascade) repayDebts(ctx context.Context) {
 			longest = cmp.Or(longest, machine.OrphanRound)
 		}
 		var again <-chan time.Time
-		if wait = min(wait, max(longest, firstLook)); longest != 0 {
+		wait = min(wait, max(longest, firstLook))
+		if longest != 0 {
 			again = time.After(wait)
 		}
 		select {

@@ -96,7 +96,8 @@ func (c *Cascade) setPause(name string, since store.Time) error {
 	changed := false
 	err := c.store.Update(func(tx *store.Tx) error {
 		paused, _ := tx.Pauses()
-		if changed = (paused[l.ID] == 0) != (since == 0); changed {
+		changed = (paused[l.ID] == 0) != (since == 0)
+		if changed {
 			tx.PutPause(l.ID, since)
 		}
 		if since == 0 {

@@ -185,7 +185,8 @@ func (s *Selection) skip(refusal error, owed bool) error {
 func (s *Selection) count() {
 	const mostExamples = 10
 	note := func(what machine.Repeats) {
-		if s.Selected++; len(s.Examples) < mostExamples {
+		s.Selected++
+		if len(s.Examples) < mostExamples {
 			s.Examples = append(s.Examples, what.Trigger)
 		}
 	}

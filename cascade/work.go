@@ -94,7 +94,8 @@ func (s *setup) ask(ctx context.Context, j *loop.Job, r *machine.Request) machin
 	case machine.Send:
 		ctx, answered := exchange.Counting(ctx)
 		report := d.Driver.Send(ctx, Order(r.Order)).forRules()
-		if report.Requests = int(answered.Load()); report.Verdict == machine.Answered { // A driver may have a client of its own.
+		report.Requests = int(answered.Load())
+		if report.Verdict == machine.Answered { // A driver may have a client of its own.
 			report.Requests = max(report.Requests, 1)
 		}
 		return report

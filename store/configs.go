@@ -112,7 +112,8 @@ func (tx *Tx) PutCustomer(c Customer) {
 
 // Announce replaces what this replica says of itself, and returns the ID under which it has said it.
 func (s *Store) Announce(data []byte) (id int64, _ error) {
-	if id = s.Replica(); id == 0 {
+	id = s.Replica()
+	if id == 0 {
 		return 0, nil
 	}
 	return id, s.Update(func(tx *Tx) error {

@@ -59,7 +59,8 @@ func (tx *Tx) reindexSome() (more bool, _ error) {
 	}
 	var page []entry
 	for k, data := range tx.group(engine.Records, nil, cursor) {
-		if more = len(page) == reindexRecords; more {
+		more = len(page) == reindexRecords
+		if more {
 			break
 		}
 		page = append(page, entry{key: bytes.Clone(k), value: bytes.Clone(data)})
@@ -77,7 +78,8 @@ func (tx *Tx) reindexSome() (more bool, _ error) {
 		tx.PutPeers(peers)
 		tx.startHistory(!more && len(page) == 0)
 	}
-	if more = more || len(page) > 0; more {
+	more = more || len(page) > 0
+	if more {
 		tx.tables.Put(engine.Facts, fact, cursor)
 	} else {
 		for range tx.group(engine.Notes, nil, nil) {

@@ -144,7 +144,8 @@ func (tx *Tx) moveSome() (more bool, _ error) {
 	}
 	var scope Scope
 	for id := range tx.group(engine.Records, nil, m.From) {
-		if more = len(scope.Triggers) == reindexRecords; more {
+		more = len(scope.Triggers) == reindexRecords
+		if more {
 			m.From = slices.Clone(id)
 			break
 		}

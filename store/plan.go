@@ -177,7 +177,8 @@ func (tx *Tx) PlanItems(r *Record, leg, from, to int) (*Plan, error) {
 	p, err := tx.smallPlan(r, owner.Leg)
 	if p == nil && err == nil {
 		var whole bool
-		if p, whole, err = tx.ownPlan(owner, from, to); !whole {
+		p, whole, err = tx.ownPlan(owner, from, to)
+		if !whole {
 			return p, err
 		}
 	}

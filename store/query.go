@@ -102,7 +102,8 @@ func (tx *Tx) Twins(fingerprint []byte, few int) (twins []*Record, _ error) {
 			if err != nil {
 				return nil, err
 			}
-			if twins = append(twins, r); len(twins) == most {
+			twins = append(twins, r)
+			if len(twins) == most {
 				break
 			}
 		}
@@ -150,7 +151,8 @@ func (tx *Tx) Backlog(upstream string) int { return tx.counted(counter{openTrigg
 // OpenLegs returns the number of a downstream's legs that have not finished, and
 // the second in which the oldest of their triggers was created. It is for a View.
 func (tx *Tx) OpenLegs(downstream string) (count int, oldest Time) {
-	if count = tx.counted(counter{openLegs, downstream, 0}); count == 0 {
+	count = tx.counted(counter{openLegs, downstream, 0})
+	if count == 0 {
 		return 0, 0
 	}
 	for k := range tx.group(engine.Counts, counter{kind: openLegsBySecond, name: downstream}.group(), nil) {

@@ -118,7 +118,8 @@ func (tx *Tx) History(span Span, below uuid.UUID) iter.Seq2[uuid.UUID, *Record] 
 		kept, more := nextKept()
 		page := make([]pastEntry, 0, firstHistoryPage)
 		add := func(e pastEntry) bool {
-			if page = append(page, e); len(page) < cap(page) {
+			page = append(page, e)
+			if len(page) < cap(page) {
 				return true
 			}
 			full := page

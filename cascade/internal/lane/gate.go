@@ -165,7 +165,8 @@ func (p pass) report(ctx context.Context, r machine.Report, failingSince store.T
 	}
 	if r.Pause > 0 {
 		until := store.Now().Add(min(r.Pause, machine.MaxPause))
-		if g.pause(until); r.Throttled {
+		g.pause(until)
+		if r.Throttled {
 			g.throttled(until)
 		}
 	}
@@ -177,7 +178,8 @@ func (p pass) report(ctx context.Context, r machine.Report, failingSince store.T
 	switch {
 	case r.Verdict != machine.Down:
 		if r.Verdict == machine.Answered || r.Verdict == machine.Unfinished {
-			if p.breaker.answered.Store(int64(store.Now())); p.breaker != g.collections {
+			p.breaker.answered.Store(int64(store.Now()))
+			if p.breaker != g.collections {
 				g.answered.Store(int64(store.Now()))
 			}
 		}

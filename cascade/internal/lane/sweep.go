@@ -39,7 +39,8 @@ func (w *watcher) sweep(ctx context.Context) (ended bool, cost time.Duration) {
 	}
 	cost = time.Since(began)
 	most := sample
-	if r = r.Checked(); r.Verdict == machine.Answered {
+	r = r.Checked()
+	if r.Verdict == machine.Answered {
 		w.listFailingSince = 0
 	} else {
 		w.listFailingSince = cmp.Or(w.listFailingSince, store.Now())
@@ -85,7 +86,8 @@ func (w *watcher) unfollowed(from string) (locations []string, next string, more
 	// adopt reports a store that cannot be read.
 	_ = w.Store.View(func(tx *store.Tx) error {
 		for location := range tx.Locations(w.ID, from) {
-			if next, more = location, len(locations) == sweepPage; more {
+			next, more = location, len(locations) == sweepPage
+			if more {
 				break
 			}
 			if w.followed[location] == nil {

@@ -84,7 +84,8 @@ func (w *watcher) run(ctx context.Context) {
 			w.news.Sleep(ctx, nil)
 		default:
 			ended, cost := w.sweep(ctx)
-			if pause = min(pause*2, poll); ended {
+			pause = min(pause*2, poll)
+			if ended {
 				pause = firstPoll
 			}
 			// News may shorten the pause, but collections are costly to make:
@@ -109,7 +110,8 @@ func (w *watcher) adopt(ctx context.Context, wg *sync.WaitGroup) (left bool, err
 			if w.followed[location] != nil {
 				continue
 			}
-			if left = len(w.followed) == maxFollowed; left {
+			left = len(w.followed) == maxFollowed
+			if left {
 				break
 			}
 			look := bell.New()
@@ -138,14 +140,16 @@ func (w *watcher) follow(ctx context.Context, location string, look bell.Bell) {
 		if !open || ctx.Err() != nil {
 			return
 		}
-		if unheld++; store.Now() > asked.Add(10*firstPoll) {
+		unheld++
+		if store.Now() > asked.Add(10*firstPoll) {
 			unheld = 0
 		}
 		failingSince = cmp.Or(failingSince, store.Now())
 		if r.Verdict == machine.Answered {
 			// A downstream that holds requests needs no pause after news.
 			prompt := r.Waits && (wait == 0 || r.ETag != etag) && unheld <= maxUnheld
-			if etag, wait, failingSince = r.ETag, pollWait, 0; prompt {
+			etag, wait, failingSince = r.ETag, pollWait, 0
+			if prompt {
 				continue
 			}
 		}

@@ -44,7 +44,8 @@ type Cache[K comparable] struct{ objects map[K]*Object }
 
 // Look returns the object of a key, which is nil for a Miss, and its state.
 func (c *Cache[K]) Look(key K) (o *Object, state string) {
-	switch o = c.objects[key]; {
+	o = c.objects[key]
+	switch {
 	case o == nil:
 		return nil, Miss
 	case o.stale:

@@ -55,7 +55,8 @@ func (f *File) Update(fn func(engine.Tx) error) error {
 			return err
 		}
 		defer func() { _ = b.tx.Rollback() }() // It does nothing after a commit.
-		if refusal = fn(b); refusal != nil || !b.dirty || b.err != nil {
+		refusal = fn(b)
+		if refusal != nil || !b.dirty || b.err != nil {
 			return b.err
 		}
 		return f.commit(b)

@@ -27,7 +27,8 @@ func (f *File) UseNonce(hash []byte, until, now time.Time) (fresh bool, _ error)
 		return f.db.Batch(func(tx *bolt.Tx) (err error) {
 			nonces := tx.Bucket([]byte(nonceBucket))
 			end := nonces.Get(slices.Concat(nonceByHash, hash))
-			if fresh = end == nil || ended(end); !fresh {
+			fresh = end == nil || ended(end)
+			if !fresh {
 				return nil
 			}
 			err = nonces.Delete(slices.Concat(nonceByEnd, end, hash))

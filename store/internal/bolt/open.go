@@ -132,7 +132,8 @@ func inspect(path string, walkUpTo int64, latest int) (fresh bool, err error) {
 				return fmt.Errorf("%w: it is cut short, to %d of %d bytes", engine.ErrCorrupt, info.Size(), tx.Size())
 			}
 			first, _ := tx.Cursor().First()
-			if fresh = first == nil; fresh {
+			fresh = first == nil
+			if fresh {
 				return nil
 			}
 			return verify(tx, walkUpTo, latest)

@@ -120,7 +120,8 @@ func (b *tables) Members(t engine.Table, groups [][]byte, from []byte, backward 
 				return
 			}
 			heads = heads[:len(heads)-1]
-			if h.key, h.value = step(h.cursor); !h.ended() {
+			h.key, h.value = step(h.cursor)
+			if !h.ended() {
 				i, _ := slices.BinarySearchFunc(heads, h, inOrder)
 				heads = slices.Insert(heads, i, h)
 			}

@@ -12,7 +12,8 @@ func (d *Database) Swap(name string, next func(state []byte) []byte) error {
 	one := d.writer()
 	for swapped := false; !swapped; {
 		var old []byte
-		if one.queue(`SELECT state FROM tcdn_meters WHERE name = $1`, name).each(nil, &old); one.send() != nil {
+		one.queue(`SELECT state FROM tcdn_meters WHERE name = $1`, name).each(nil, &old)
+		if one.send() != nil {
 			break
 		}
 		state := next(old)

@@ -127,7 +127,8 @@ func (r *replica) hear(ctx context.Context) {
 		if err == nil {
 			r.relay(round, conn)
 		}
-		if cancel(); err != nil {
+		cancel()
+		if err != nil {
 			return
 		}
 	}
@@ -143,7 +144,8 @@ func (r *replica) relay(ctx context.Context, conn *pgx.Conn) {
 		if json.Unmarshal([]byte(heard.Payload), &n) != nil || n.From == r.now.Load().id {
 			continue
 		}
-		if r.inbox.put(n.News); n.All { // A replica may have come or gone.
+		r.inbox.put(n.News)
+		if n.All { // A replica may have come or gone.
 			r.hurry.Ring()
 		}
 	}

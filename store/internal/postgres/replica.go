@@ -154,7 +154,8 @@ func (r *replica) beat(o offer) error {
 		next = *before
 	}
 	next.err = err
-	if r.now.Store(&next); err == nil {
+	r.now.Store(&next)
+	if err == nil {
 		r.inbox.put(News{All: true})
 	}
 	if err == nil && before.id != 0 && next.id != before.id {

@@ -63,7 +63,8 @@ func (q query) each(do func(), columns ...any) {
 // send returns the first error that the session has met.
 func (s *session) send() error {
 	batch := s.batch
-	if s.batch = (pgx.Batch{}); s.err != nil || batch.Len() == 0 {
+	s.batch = (pgx.Batch{})
+	if s.err != nil || batch.Len() == 0 {
 		return s.err
 	}
 	wait := patience
@@ -73,7 +74,8 @@ func (s *session) send() error {
 	ctx, cancel := context.WithTimeout(context.Background(), wait)
 	defer cancel()
 	if s.conn == nil {
-		if s.conn, s.err = s.pool.Acquire(ctx); s.err != nil {
+		s.conn, s.err = s.pool.Acquire(ctx)
+		if s.err != nil {
 			return s.err
 		}
 	}
@@ -96,7 +98,8 @@ func (s *session) end() error {
 		_ = conn.Exec(ctx, "ROLLBACK").Close() // If that fails, the pool drops the connection.
 	}
 	lost := conn.IsClosed() || codeOf(s.err) == readOnly
-	if s.conn.Release(); lost { // The others are to the same server.
+	s.conn.Release()
+	if lost { // The others are to the same server.
 		s.pool.Reset()
 	}
 	s.conn = nil
