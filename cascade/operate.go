@@ -63,7 +63,7 @@ func (c *Cascade) repeat(what machine.Repeats) (*Resource, error) {
 	if err != nil {
 		return nil, err
 	}
-	loan := c.reserve(context.Background(), machine.Heaviest(r))
+	loan := c.reserve(context.Background(), machine.LargestSize(r))
 	defer loan.Return()
 	var next *store.Record
 	var again *cdni.Trigger

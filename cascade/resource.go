@@ -21,15 +21,15 @@ type Version struct {
 	Dialect cdni.Dialect
 	// Modifying is set while a downstream still has it as it was before a modification.
 	Modifying bool
-	// Weight is the size in bytes of the trigger or of its largest leg, if that is large.
-	Weight int
+	// LargeBytes is the size in bytes of the trigger or of its largest leg, if that is large.
+	LargeBytes int
 	// Modified is when the Revision last grew.
 	Modified time.Time
 }
 
 func versionOf(r *store.Record) Version {
 	modifying := slices.ContainsFunc(r.Legs, func(l store.Leg) bool { return l.Retired && !l.State.Finished() })
-	return Version{r.State, r.Revision, r.Dialect, modifying, int(machine.Heaviest(r)), r.Modified.Time()}
+	return Version{r.State, r.Revision, r.Dialect, modifying, int(machine.LargestSize(r)), r.Modified.Time()}
 }
 
 // Resource is a trigger as its upstream sees it.

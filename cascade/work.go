@@ -30,9 +30,9 @@ func within(tx *store.Tx) machine.View {
 	return func(read func(machine.Reader) error) error { return read(tx) }
 }
 
-// reserve returns once there is memory to read a trigger of some weight, or ctx has ended.
-func (c *Cascade) reserve(ctx context.Context, weight uint32) budget.Loan {
-	loan, _ := c.reading.Borrow(ctx, "", int64(weight)*budget.Decoded)
+// reserve returns once there is memory to read a trigger of some size, or ctx has ended.
+func (c *Cascade) reserve(ctx context.Context, size uint32) budget.Loan {
+	loan, _ := c.reading.Borrow(ctx, "", int64(size)*budget.Decoded)
 	return loan
 }
 
@@ -71,9 +71,9 @@ func (s *setup) begin(ctx context.Context, j *loop.Job) (*machine.Request, []mac
 	defer reading.Return()
 	first := j.Members[0]
 	j.Now, j.View = store.Now(), s.view
-	j.Reserve = func(weight uint32) {
+	j.Reserve = func(size uint32) {
 		reading.Return()
-		reading = s.reserve(ctx, weight)
+		reading = s.reserve(ctx, size)
 	}
 	j.Sources.Leaving = func() context.Context {
 		reading.Return()
@@ -159,7 +159,7 @@ func (c *Cascade) poll(ctx context.Context, id, location string, ask lane.Ask) (
 	}
 	if err == nil && w.Members != nil {
 		first := w.Members[0]
-		r = ask(first.Record.Upstream, first.State().Weight, func(etag string, wait time.Duration) machine.Report {
+		r = ask(first.Record.Upstream, first.State().LargeBytes, func(etag string, wait time.Duration) machine.Report {
 			return d.Driver.Poll(ctx, location, etag, wait).forRules()
 		}, func(r machine.Report) {
 			if events := w.Conclude(s.topo, c.view, r); events != nil {

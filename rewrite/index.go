@@ -92,15 +92,25 @@ func (p Prefix) slots(filed bool, each func(slot)) {
 	}
 }
 
+func upTo(n int) []int {
+	positions := make([]int, n)
+	for i := range positions {
+		positions[i] = i
+	}
+	return positions
+}
+
+// firstFew spares the many small scopes an allocation for each search.
+var firstFew = upTo(few)
+
 // candidates returns, in order, the positions of all entries that meet s, and perhaps of others.
-// It returns them all if s is the longer, so that it never costs more than the shorter of the two.
+// It returns them all if s is the longer, so that it never costs more than the shorter of the two. The caller must not change them.
 func (x Index) candidates(s Scope) (positions []int) {
+	if len(x.entries) <= few {
+		return firstFew[:len(x.entries)]
+	}
 	if x.slots == nil || len(s) > len(x.entries) {
-		positions = make([]int, len(x.entries))
-		for i := range positions {
-			positions[i] = i
-		}
-		return positions
+		return upTo(len(x.entries))
 	}
 	for _, p := range s {
 		p.slots(false, func(at slot) {
@@ -156,6 +166,7 @@ func (x Index) intersect(other Index) Scope {
 
 // outermost leaves out each entry that is inside another, or repeats an earlier one.
 func (x Index) outermost() (kept Scope) {
+	kept = slices.Grow(kept, len(x.entries))
 	for i, p := range x.entries {
 		hides := func(j int) bool { return x.entries[j].covers(p) && (j < i || x.entries[j] != p) }
 		if !slices.ContainsFunc(x.candidates(Scope{p}), hides) {
@@ -176,11 +187,15 @@ type Directory struct {
 // NewDirectory returns that of the scopes of some items.
 func NewDirectory[T any](items []T, scopeOf func(*T) Scope) *Directory {
 	d := &Directory{each: make([]Index, len(items))}
-	var all Scope
+	size := 0
 	for i := range items {
-		s := scopeOf(&items[i])
-		d.each[i], all = NewIndex(s), append(all, s...)
-		for range s {
+		d.each[i] = NewIndex(scopeOf(&items[i]))
+		size += len(d.each[i].entries)
+	}
+	all := make(Scope, 0, size)
+	for i, x := range d.each {
+		all = append(all, x.entries...)
+		for range x.entries {
 			d.holders = append(d.holders, i)
 		}
 	}

@@ -82,6 +82,7 @@ func sourcesOf(rules []Rule) (all Scope) {
 // newMap looks only at the entries and rules that concern what is owned. sources has the from of each rule.
 func newMap(owned, served, sources Index, rules []Rule) *Map {
 	m := &Map{owned: owned, domain: owned.intersect(served)}
+	m.regions = slices.Grow(m.regions, len(m.domain))
 	seen := map[Prefix]bool{}
 	add := func(from Prefix) {
 		if seen[from] {

@@ -83,8 +83,8 @@ type Leg struct {
 	// Route is a digest of the settings that it was planned by, and Place of where it was last sent.
 	Route uint64 `cbor:"36,keyasint,omitempty"`
 	Place uint64 `cbor:"37,keyasint,omitempty"`
-	// Weight is the cdni.Trigger.Size of what it sends, if that is large.
-	Weight uint32 `cbor:"38,keyasint,omitempty"`
+	// LargeBytes is the cdni.Trigger.Size of what it sends if that is large, and otherwise zero.
+	LargeBytes uint32 `cbor:"38,keyasint,omitempty"`
 	// Overtaken is set if it is what a later purge has left of a preposition's leg.
 	Overtaken bool `cbor:"39,keyasint,omitempty"`
 	// Outlined is set while its Plan has only Origins. The rest is made when the leg is due.

@@ -164,10 +164,10 @@ func (tx migration) migrate(id uuid.UUID, data []byte) (size int) {
 // estimatedContent is for a record of format 1, whose content would be costly to read.
 func estimatedContent(r *Record) int64 {
 	const small = 512
-	size := int64(cmp.Or(r.Weight, small))
+	size := int64(cmp.Or(r.LargeBytes, small))
 	for i := range r.Legs {
 		if r.Legs[i].PlanOf == 0 {
-			size += int64(cmp.Or(r.Legs[i].Weight, small))
+			size += int64(cmp.Or(r.Legs[i].LargeBytes, small))
 		}
 	}
 	return size
@@ -177,7 +177,7 @@ func estimatedContent(r *Record) int64 {
 // its origins, a large plan that equals another leg's as that leg's number, and no pages.
 func (tx *Tx) migratePlan(r *Record, leg int) *Plan {
 	l := &r.Legs[leg]
-	if l.Weight == 0 && !l.Outlined || l.PlanOf != 0 {
+	if l.LargeBytes == 0 && !l.Outlined || l.PlanOf != 0 {
 		return nil
 	}
 	data, _ := tx.tables.Get(engine.Content, contentKey(r.ID, firstPlan+leg)) // An error fails the transaction.

@@ -196,7 +196,7 @@ func (a answers) ofLegs(records []*Record) {
 		for _, l := range legs {
 			if l.Task != None && l.Holder == 0 {
 				downstreams = include(downstreams, d)
-				task := Queued{LegID: l.id, In: Queue{d, l.of.Upstream, l.Class(), l.of.Priority}, Due: l.Due, Merge: map[Task]Merge{Send: l.Merge}[l.Task], Weight: l.Weight}
+				task := Queued{LegID: l.id, In: Queue{d, l.of.Upstream, l.Class(), l.of.Priority}, Due: l.Due, Merge: map[Task]Merge{Send: l.Merge}[l.Task], LargeBytes: l.LargeBytes}
 				a.add(d+" tasks", task)
 			}
 		}
@@ -221,7 +221,7 @@ func shake(random *rand.Rand, r *Record) {
 	l := &r.Legs[random.IntN(len(r.Legs))]
 	l.State, l.Task, l.Due, l.Failures = oneOf(random, someStates...), oneOf(random, Send, None, None, Stop), Time(random.IntN(3)), oneOf(random, 0, 0, 1)
 	l.Location, l.Merge = oneOf(random, append(someLocations, "")...), oneOf(random, Merge{}, Merge{Group: 1 << 63, Size: 2, Most: 3})
-	l.Weight, l.Holder = oneOf[uint32](random, 0, 1<<20), oneOf[int64](random, 0, 0, 7)
+	l.LargeBytes, l.Holder = oneOf[uint32](random, 0, 1<<20), oneOf[int64](random, 0, 0, 7)
 }
 
 // rename changes nothing else, as a new config does.

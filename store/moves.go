@@ -83,7 +83,7 @@ func (tx migration) learnPeers(r *Record, upstreamPID cdni.PID) {
 // learnHosts notes some of an upstream's content, so that a new customer under its name is not taken for it.
 func (tx migration) learnHosts(up *Peer, r *Record) {
 	const mostHosts = 64
-	if len(r.Legs) == 0 || len(up.Owns) >= mostHosts || r.Weight > 0 && up.Owns != nil {
+	if len(r.Legs) == 0 || len(up.Owns) >= mostHosts || r.LargeBytes > 0 && up.Owns != nil {
 		return
 	}
 	t, err := tx.Trigger(r.ID)

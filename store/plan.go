@@ -199,7 +199,7 @@ func (tx *Tx) SmallPlan(r *Record, leg int) *Plan {
 
 // smallPlan returns nil unless a leg's plan is stored with its trigger.
 func (tx *Tx) smallPlan(r *Record, leg int) (*Plan, error) {
-	if r.Weight > 0 && r.Edits == 0 { // It has always been too large to have any.
+	if r.LargeBytes > 0 && r.Edits == 0 { // It has always been too large to have any.
 		return nil, nil
 	}
 	data, err := tx.tables.Get(engine.Content, contentKey(r.ID, triggerPart))

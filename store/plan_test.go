@@ -101,7 +101,7 @@ func TestAPartReadsTheSameInAPlanOfAnySize(t *testing.T) {
 	t.Parallel()
 	s, _ := newStore(t)
 	read := func(size int) (bytes int) {
-		r := &Record{ID: uuid.New(), Weight: 1 << 20, Legs: []Leg{{From: 1100, Items: 10}}}
+		r := &Record{ID: uuid.New(), LargeBytes: 1 << 20, Legs: []Leg{{From: 1100, Items: 10}}}
 		must(t, s.Update(func(tx *Tx) error {
 			tx.PutContent(r.ID, &Content{Plans: []LegPlan{{0, planOf(size)}}})
 			counted := &reading{Tx: tx.tables}

@@ -49,8 +49,8 @@ type Queued struct {
 	In  Queue
 	Due Time
 	// Merge is the leg's if it is to be sent. No other task is merged.
-	Merge  Merge
-	Weight uint32
+	Merge      Merge
+	LargeBytes uint32
 }
 
 // Queued returns a leg's task, if it is in a queue. One that a replica holds is in none.
@@ -59,7 +59,7 @@ func (r *Record) Queued(leg int) (_ Queued, queued bool) {
 	if l == nil || l.Class() == 0 || l.Holder != 0 {
 		return Queued{}, false
 	}
-	q := Queued{LegID: LegID{r.ID, leg}, In: Queue{l.Downstream, r.Upstream, l.Class(), r.Priority}, Due: l.Due, Weight: l.Weight}
+	q := Queued{LegID: LegID{r.ID, leg}, In: Queue{l.Downstream, r.Upstream, l.Class(), r.Priority}, Due: l.Due, LargeBytes: l.LargeBytes}
 	if l.Task == Send {
 		q.Merge = l.Merge
 	}
@@ -69,7 +69,7 @@ func (r *Record) Queued(leg int) (_ Queued, queued bool) {
 // The legs of a trigger are mostly queued together and end together. So neighbours that are
 // alike but for their downstreams share one entry in the table of queues:
 //
-//	zero, upstream, class, priority, a count, so many downstreams | due, id, first leg → leg, Merge and Weight of each
+//	zero, upstream, class, priority, a count, so many downstreams | due, id, first leg → leg, Merge and LargeBytes of each
 //
 // A replica has one entry for all that it holds of a trigger, which so stays as it is while those legs end one by one:
 //
@@ -115,7 +115,7 @@ func appendQueueEntries(all []entry, r *Record) []entry {
 func appendTask(to []byte, leg int, q Queued) []byte {
 	order := binary.BigEndian
 	to = order.AppendUint64(order.AppendUint16(to, uint16(leg)), q.Merge.Group)
-	return order.AppendUint32(order.AppendUint16(order.AppendUint32(to, q.Merge.Size), q.Merge.Most), q.Weight)
+	return order.AppendUint32(order.AppendUint16(order.AppendUint32(to, q.Merge.Size), q.Merge.Most), q.LargeBytes)
 }
 
 // tasksOf yields those of an entry.
@@ -126,7 +126,7 @@ func tasksOf(k, value []byte) iter.Seq[Queued] {
 			task := value[i*taskSize:]
 			if !yield(Queued{
 				LegID: LegID{lastLegID(k).Trigger, legNumber(task)}, In: in, Due: Time(order.Uint64(member)),
-				Merge: Merge{order.Uint64(task[2:]), order.Uint32(task[10:]), order.Uint16(task[14:])}, Weight: order.Uint32(task[16:]),
+				Merge: Merge{order.Uint64(task[2:]), order.Uint32(task[10:]), order.Uint16(task[14:])}, LargeBytes: order.Uint32(task[16:]),
 			}) {
 				return
 			}

@@ -90,8 +90,8 @@ type Record struct {
 	// leg's downstream: the retry goes there, and to those that come after it.
 	RetryOf *uuid.UUID `cbor:"28,keyasint,omitempty"`
 	Only    string     `cbor:"29,keyasint,omitempty"`
-	// Weight is the cdni.Trigger.Size of the trigger, if that is large.
-	Weight uint32 `cbor:"31,keyasint,omitempty"`
+	// LargeBytes is the cdni.Trigger.Size of the trigger if that is large, and otherwise zero.
+	LargeBytes uint32 `cbor:"31,keyasint,omitempty"`
 	// Backfill is set if it repeats the whole of RetryOf for a downstream that has missed it, or is a retry of such a trigger.
 	Backfill bool `cbor:"33,keyasint,omitempty"`
 	// Callback is there from when it has finished until its upstream has been told so. It is queued

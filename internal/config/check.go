@@ -42,6 +42,7 @@ func (c *Checker) check() {
 		c.Rest.Waive("upstreams", "downstreams")
 	}
 	c.Rest.Finish(nil, func(string) bool { return false })
+	c.taken = make(register, 2*len(c.Upstreams)+len(c.Downstreams))
 	c.checkPID("pid", c.PID)
 	c.checkListeners()
 	c.checkStore()

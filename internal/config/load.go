@@ -47,6 +47,6 @@ var ownKeys = strings.Fields(`listen secured-by tls.cert tls.key admin.listen ad
 
 func (f Files) check(file *yamlfile.File, c *Config) {
 	c.File, c.Files = f.path, f
-	(&Checker{File: file, Config: c, kinds: f.kinds, taken: register{}, firstWith: map[string]*Downstream{}, stored: map[string][]*Upstream{}}).check()
+	(&Checker{File: file, Config: c, kinds: f.kinds, firstWith: map[string]*Downstream{}, stored: map[string][]*Upstream{}}).check()
 	c.Digest = file.Digest(ownKeys...)
 }

@@ -10,7 +10,7 @@ import (
 
 // checkSupports works out what a downstream can be sent.
 func (c *Checker) checkSupports(key string, d *Downstream, can cdni.Capabilities) {
-	s, all, at := d.Supports, cdni.V2.Capabilities(), key+".supports."
+	s, all, at := d.Supports, everyCapability, key+".supports."
 	can.Actions = narrow(c, at+"actions", s.Actions, can.Actions, all.Actions)
 	if s.Subjects != nil && d.Dialect != "" { // Every dialect can name both, though svta lists one.
 		can.Subjects = narrow(c, at+"subjects", s.Subjects, all.Subjects, all.Subjects)
@@ -30,6 +30,8 @@ func (c *Checker) checkSupports(key string, d *Downstream, can cdni.Capabilities
 		c.Warn(key+".regex-on", "has no effect: this downstream takes no regexes, so it is sent patterns where they match the same")
 	}
 }
+
+var everyCapability = cdni.V2.Capabilities()
 
 // narrow returns the listed values, or those of the dialect if there is no list.
 func narrow[T ~string](c *Checker, key string, listed, dialect, known []T) []T {

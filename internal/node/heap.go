@@ -5,6 +5,8 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync/atomic"
+	"time"
 )
 
 const (
@@ -28,10 +30,20 @@ func RelaxCollector() {
 	metrics.Read(sample)
 	const leastHeap = 4 << 20 // The runtime scales its own floor by the percentage.
 	live := max(sample[0].Value.Uint64(), leastHeap)
-	debug.SetGCPercent(max(int(100*heapFloor/live)-100, min(int(100*mostGarbage/live), 100), 25))
+	percent, kept := max(int(100*heapFloor/live)-100, min(int(100*mostGarbage/live), 100), 25), live+live/3
+	if at := rebuilt.Load(); at != nil && time.Since(*at) < rebuilding {
+		percent, kept = max(percent, 50), 2*live
+	}
+	debug.SetGCPercent(percent)
 	if os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetMemoryLimit(int64(max(mostKept, live+live/3+sample[1].Value.Uint64()+mostGarbage)))
+		debug.SetMemoryLimit(int64(max(mostKept, kept+sample[1].Value.Uint64()+mostGarbage)))
 	}
 	// This object is garbage at once, so its cleanup follows the next collection.
 	runtime.AddCleanup(new([32]byte), func(struct{}) { RelaxCollector() }, struct{}{})
 }
+
+// rebuilt is when a config last replaced another. That takes as much memory again as is in use, and one change of
+// customers is often followed by more. To give the memory back between them would make each a third slower.
+var rebuilt atomic.Pointer[time.Time]
+
+const rebuilding = time.Minute

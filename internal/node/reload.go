@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/kinds"
@@ -76,6 +77,7 @@ func (n *Node) checkFiles(c *config.Config) error {
 func (n *Node) apply(c *config.Config, edition store.Edition) error {
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
+	rebuilt.Store(new(time.Now()))
 	next := n.links.host.newLinks(c, n.links.kept, n.telemetry)
 	next.planned.Edition = edition
 	var err error

@@ -49,7 +49,7 @@ func (c *call) created(res *cascade.Resource, base string, status func(*cascade.
 // waited returns a new trigger as it is after any wait that the caller has asked for, or nil if it cannot be read then.
 func (c *call) waited(res *cascade.Resource) *cascade.Resource {
 	wait := c.wait()
-	if wait > 0 && res.Weight > 0 { // A large trigger waits in the store.
+	if wait > 0 && res.LargeBytes > 0 { // A large trigger waits in the store.
 		res, _ = c.afterChange(wait, res.ID, nil)
 	} else if wait > 0 {
 		ctx, done := c.hold(wait)
@@ -76,7 +76,7 @@ func (c *call) afterChange(wait time.Duration, id uuid.UUID, until func(cascade.
 
 // get reads a trigger once there is memory for it.
 func (c *call) get(id uuid.UUID, v cascade.Version) (*cascade.Resource, error) {
-	if err := c.reserveWork(v.Weight); err != nil {
+	if err := c.reserveWork(v.LargeBytes); err != nil {
 		return nil, err
 	}
 	return c.server.Cascade.Get(c.name(), id)
@@ -129,7 +129,7 @@ func (c *call) validators(v cascade.Version) validators {
 // extend adds what ?status=extended asks for.
 func (c *call) extend(res *cascade.Resource) (err error) {
 	if c.extended && c.reserved == 0 { // A trigger that was small when it came may have had its lists read since.
-		err = c.reserveWork(res.Weight)
+		err = c.reserveWork(res.LargeBytes)
 	}
 	if c.extended && err == nil {
 		res.Status.Objects, err = c.server.Cascade.Objects(res)
@@ -237,7 +237,7 @@ func (c *call) change() error {
 	if err != nil {
 		return err
 	}
-	body, dialect, err := c.body(v.Weight)
+	body, dialect, err := c.body(v.LargeBytes)
 	if err != nil {
 		return err
 	}
@@ -254,7 +254,7 @@ func (c *call) change() error {
 	if err := c.checkQuota(); err != nil && change.Specs != nil {
 		return err
 	}
-	if err := c.reserveWork(v.Weight); err != nil {
+	if err := c.reserveWork(v.LargeBytes); err != nil {
 		return err
 	}
 	if err := c.server.Cascade.Modify(c.name(), id, change); err != nil {

@@ -144,7 +144,7 @@ func (p *picking) slotFor(t *tenant) *Slot {
 	s, probing := &Slot{Lane: p.lane, tenant: t}, breaker.probing()
 	best, ok := p.best(t, probing, true), false
 	if best.queue != nil {
-		if s.Loan, ok = p.lane.Memory.Try(t.name, loanFor(best.task().Weight)); !ok { // Only those that need none may pass it.
+		if s.Loan, ok = p.lane.Memory.Try(t.name, loanFor(best.task().LargeBytes)); !ok { // Only those that need none may pass it.
 			best, p.Short = p.best(t, probing, false), true
 		}
 	}
@@ -160,7 +160,7 @@ func (p *picking) slotFor(t *tenant) *Slot {
 	// A receiver may never take some callbacks. So a few that keep failing open no breaker, which would keep the next one waiting.
 	s.blameless = p.ID == store.CallbackLane && s.retry && !probing && len(best.tasks)+t.retries < p.Failures-1
 	// Half the lane is kept for requests that come straight back.
-	s.Holds = s.Tasks[0].Weight == 0 && !probing && p.holding < p.Concurrency/2
+	s.Holds = s.Tasks[0].LargeBytes == 0 && !probing && p.holding < p.Concurrency/2
 	if s.Tasks[0].Merge.Size > 0 {
 		p.merge(s, best.queue)
 	} else {
@@ -183,7 +183,7 @@ func (p *picking) best(t *tenant, probing, anySize bool) candidate {
 			continue
 		}
 		p.refill(p.from, q, plan.MaxBatch, p.now)
-		c := candidate{q, slices.IndexFunc(q.tasks, func(t store.Queued) bool { return anySize || t.Weight == 0 || t.Due > p.now })}
+		c := candidate{q, slices.IndexFunc(q.tasks, func(t store.Queued) bool { return anySize || t.LargeBytes == 0 || t.Due > p.now })}
 		switch {
 		case c.index < 0:
 		case c.task().Due > p.now:
@@ -239,4 +239,4 @@ func (p *picking) gatherIdentical(s *Slot, q *queue) {
 }
 
 // loanFor returns the memory that a leg needs while it is sent or polled.
-func loanFor(weight uint32) int64 { return int64(weight) * budget.Decoded }
+func loanFor(size uint32) int64 { return int64(size) * budget.Decoded }

@@ -105,11 +105,11 @@ func TestALargeTaskThatLacksMemoryHoldsUpOnlyItsUpstreamsLargeOnes(t *testing.T)
 	for n, upstream := range []string{"a", "a", "a", "b"} {
 		next := task(n, upstream, 1)
 		if n != 2 {
-			next.Weight = 16 << 20
+			next.LargeBytes = 16 << 20
 		}
 		l.Queues.Add(next)
 	}
-	if p := l.Queues.Pick(&disk{}, 1); upstreamsOf(p) != "aba" || p.Slots[2].Tasks[0].Weight != 0 || !p.Short {
+	if p := l.Queues.Pick(&disk{}, 1); upstreamsOf(p) != "aba" || p.Slots[2].Tasks[0].LargeBytes != 0 || !p.Short {
 		t.Errorf("it picked %q, and is short: %t", upstreamsOf(p), p.Short)
 	}
 }

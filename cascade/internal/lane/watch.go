@@ -162,21 +162,21 @@ func (w *watcher) follow(ctx context.Context, location string, look bell.Bell) {
 	}
 }
 
-// Ask makes a poll for a leg of an upstream, within its breaker and the memory that its weight needs, and gives
+// Ask makes a poll for a leg of an upstream, within its breaker and the memory that its size needs, and gives
 // the report to use while it still has that memory. If the breaker is open, it returns Deferred and calls nothing.
-type Ask func(upstream string, weight uint32, poll func(etag string, wait time.Duration) machine.Report, use func(machine.Report)) machine.Report
+type Ask func(upstream string, size uint32, poll func(etag string, wait time.Duration) machine.Report, use func(machine.Report)) machine.Report
 
 // poll reports whether a location is still watched. wait is how long the downstream may hold the request for news.
 func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Duration, failingSince store.Time) (r machine.Report, open bool) {
 	if !w.outwaitPauses(ctx) || !w.leads() {
 		return r, false
 	}
-	return w.Poll(ctx, w.ID, location, func(upstream string, weight uint32, poll func(string, time.Duration) machine.Report, use func(machine.Report)) machine.Report {
-		loan, lent := w.Memory.Borrow(ctx, upstream, loanFor(weight)) // The answer quotes the trigger.
+	return w.Poll(ctx, w.ID, location, func(upstream string, size uint32, poll func(string, time.Duration) machine.Report, use func(machine.Report)) machine.Report {
+		loan, lent := w.Memory.Borrow(ctx, upstream, loanFor(size)) // The answer quotes the trigger.
 		if !lent {
 			return machine.Report{Verdict: machine.Deferred}
 		}
-		if weight > 0 {
+		if size > 0 {
 			defer w.Freed()
 			defer loan.Return()
 		}
@@ -185,7 +185,7 @@ func (w *watcher) poll(ctx context.Context, location, etag string, wait time.Dur
 		if !ok {
 			return machine.Report{Verdict: machine.Deferred}
 		}
-		if pass.breaker.probing() || weight > 0 {
+		if pass.breaker.probing() || size > 0 {
 			wait = 0
 		}
 		r := poll(etag, wait).Checked()

@@ -40,7 +40,7 @@ func NewAccept(topo *plan.Topology, r *store.Record, t *cdni.Trigger, repeats *R
 		return nil, plan.ErrUnknownUpstream
 	}
 	r.Dialect, r.Labels, r.Action = t.Dialect, t.Labels, shortened(t.Action)
-	r.Weight, r.Takedown = plan.WeightOf(t.Size()), t.IsTakedown()
+	r.LargeBytes, r.Takedown = plan.LargeBytes(t.Size()), t.IsTakedown()
 	var planned plan.Result
 	if err := topo.Guard.AdmitMark(loopguard.Mark{Via: r.Via}, topo.Diamonds); err != nil && !loopguard.Seen(t.Path, topo.PID) {
 		planned = plan.Result{Refused: true, Faults: []store.Fault{{Code: cdni.EReject, CDN: topo.PID, Description: err.Error()}}}

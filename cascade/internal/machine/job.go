@@ -61,8 +61,8 @@ type Job struct {
 
 	View    View
 	Sources plan.Sources
-	// Reserve returns once there is memory to read a trigger, or another's plan, of some weight.
-	Reserve func(weight uint32)
+	// Reserve returns once there is memory to read a trigger, or another's plan, of some size.
+	Reserve func(size uint32)
 
 	// leftBehind is set if the leg is started or stopped at a place that its downstream no longer has.
 	leftBehind bool
@@ -187,7 +187,7 @@ func (j *Job) planOf(r *store.Record, leg int) (*store.Plan, error) {
 
 // read gives more the trigger of a record, in the same snapshot.
 func (j *Job) read(r *store.Record, more func(Reader, *cdni.Trigger) error) error {
-	j.Reserve(Heaviest(r))
+	j.Reserve(LargestSize(r))
 	return j.View(func(tx Reader) error {
 		current, err := tx.Peek(r.ID)
 		if err == nil && current.Edits != r.Edits {
@@ -221,13 +221,13 @@ func (j *Job) contentOf(r *store.Record) (c plan.Content, _ error) {
 	return c, err
 }
 
-// Heaviest returns the weight of a trigger or of its largest leg. One with the URLs of a list is larger than its trigger.
-func Heaviest(r *store.Record) uint32 {
-	weight := r.Weight
+// LargestSize returns the size of a trigger or of its largest leg. One with the URLs of a list is larger than its trigger.
+func LargestSize(r *store.Record) uint32 {
+	size := r.LargeBytes
 	for i := range r.Legs {
-		weight = max(weight, r.Legs[i].Weight)
+		size = max(size, r.Legs[i].LargeBytes)
 	}
-	return weight
+	return size
 }
 
 // replan makes the plan of a leg by the config in force.

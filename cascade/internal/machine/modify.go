@@ -82,7 +82,7 @@ func (m *Modify) apply(s *step) error {
 		e.usage.Items = int64(m.next.Len())
 	}
 	e.Edits, e.Edited, e.Started, e.Labels = e.Edits+1, s.now, m.change.State == cdni.Active, m.next.Labels
-	e.newContent().Trigger, e.Weight, e.Unobstructed = m.next, plan.WeightOf(m.next.Size()), false
+	e.newContent().Trigger, e.LargeBytes, e.Unobstructed = m.next, plan.LargeBytes(m.next.Size()), false
 	e.show()
 	if m.redirected || e.Started {
 		if err := s.reschedule(e, m); err != nil {

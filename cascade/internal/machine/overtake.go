@@ -98,7 +98,7 @@ func (j *Job) addObstacle(all []Obstacle, purge Member, purged plan.Purged, fill
 	if !known {
 		return append(all, o), nil
 	}
-	j.Reserve(l.Weight)
+	j.Reserve(l.LargeBytes)
 	sends, err := j.planOf(fill, leg)
 	if err != nil {
 		return all, err

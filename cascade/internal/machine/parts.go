@@ -144,7 +144,7 @@ func (x Cut) apply(_ *step, e *edit, leg int) error {
 	}
 	left := x.Items
 	for _, piece := range x.Pieces {
-		part.Items, part.Weight, part.Verifiable = piece.Items, piece.Weight, piece.Verifiable
+		part.Items, part.LargeBytes, part.Verifiable = piece.Items, piece.LargeBytes, piece.Verifiable
 		if i := e.freePlace(part.PartOf, e.topo.Lane(l.Downstream)); i >= 0 {
 			e.Legs[i] = part
 		} else {

@@ -20,7 +20,7 @@ func (e *edit) keep(l *store.Leg, o Answer) {
 	if o.Done > l.Done {
 		l.Done, head(e.Record, l).Progressed = o.Done, e.now
 	}
-	l.Faults = plan.JoinFaults(withKept(l, o.Faults), l.Weight)
+	l.Faults = plan.JoinFaults(withKept(l, o.Faults), l.LargeBytes)
 	l.State, l.Resume, l.Kept, l.Merge, e.dirty = cdni.Active, o.Resume, len(l.Faults), store.Merge{}, true
 }
 

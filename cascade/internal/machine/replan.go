@@ -72,12 +72,12 @@ func (e *edit) replace(leg int, p plan.Replacement) {
 			e.sendAfresh(l, l.State)
 		}
 		next := p.Legs[0]
-		l.Route, l.Merge, l.Weight, l.Widened, l.Live, e.dirty = next.Route, next.Merge, next.Weight, next.Widened, next.Live, true
+		l.Route, l.Merge, l.LargeBytes, l.Widened, l.Live, e.dirty = next.Route, next.Merge, next.LargeBytes, next.Widened, next.Live, true
 	case len(e.Legs) > 3*maxLegs:
 		e.fail(l, "the configuration has changed too often while it was waiting; send it again")
 	case p.Fills:
 		first := p.Legs[0]
-		l.Weight = first.Weight
+		l.LargeBytes = first.LargeBytes
 		l.Outlined, l.Route, l.Merge, l.Widened, l.Verifiable, l.Live = false, first.Route, first.Merge, first.Widened, first.Verifiable, first.Live
 		e.newContent().Plans = append(e.newContent().Plans, store.LegPlan{Leg: leg, Plan: first.Plan})
 		e.addBeside(*l, p.Legs[1:])
@@ -123,7 +123,7 @@ func (e *edit) followPlaces() {
 			continue
 		}
 		if h := head(e.Record, l); l.Absorbed > 0 { // Which items it stands for is not known, but all of them are behind the cursor.
-			l.From, l.Items, l.Absorbed, l.Weight, l.Verifiable = 0, h.From, 0, h.Weight, h.Verifiable
+			l.From, l.Items, l.Absorbed, l.LargeBytes, l.Verifiable = 0, h.From, 0, h.LargeBytes, h.Verifiable
 		}
 		l.Ended, l.Taken, l.Ready, l.Repeated, l.PurgedAgain = 0, 0, e.now, false, 0
 		e.sendAfresh(l, cdni.Active)

@@ -57,7 +57,7 @@ func Status(topo *plan.Topology, r *store.Record, t *cdni.Trigger, view View) (c
 		}
 	}
 	for _, at := range parted {
-		faults[at] = plan.JoinFaults(faults[at], r.Weight)
+		faults[at] = plan.JoinFaults(faults[at], r.LargeBytes)
 	}
 	for _, f := range slices.Concat(faults...) {
 		if e := plan.ErrorOf(f, t); !slices.ContainsFunc(status.Errors, func(told cdni.Error) bool { return sameError(told, e) }) {

@@ -14,7 +14,7 @@ import (
 // Piece is the items of one part.
 type Piece struct {
 	Items      int
-	Weight     uint32
+	LargeBytes uint32
 	Verifiable bool
 }
 
@@ -40,7 +40,7 @@ func (d *Downstream) Cut(p *store.Plan, mostItems, mostParts int, takedown bool)
 				next, size, opening = Piece{}, bare, s.BareSize()
 			}
 			size += opening + itemSize
-			next = Piece{next.Items + 1, WeightOf(size), next.Verifiable || readable(p.Trigger.Action, s)}
+			next = Piece{next.Items + 1, LargeBytes(size), next.Verifiable || readable(p.Trigger.Action, s)}
 		}
 	}
 	return append(pieces, next)

@@ -135,11 +135,11 @@ func picked[T any](all []T, indexes []int) (some []T) {
 	return some
 }
 
-// JoinFaults returns a leg's faults with those that differ only in their items as one. weight is the trigger's. Each
+// JoinFaults returns a leg's faults with those that differ only in their items as one. size is the trigger's. Each
 // error may quote all of that, so the larger it is, the sooner are those of one code and CDN joined, whatever they say.
-func JoinFaults(all []store.Fault, weight uint32) []store.Fault {
+func JoinFaults(all []store.Fault, size uint32) []store.Fault {
 	const mostQuoted = 1 << 20
-	f := faults{most: min(max(mostQuoted/max(int(weight), 1), 1), maxFaults)}
+	f := faults{most: min(max(mostQuoted/max(int(size), 1), 1), maxFaults)}
 	for _, fault := range all {
 		fault.Objects = slices.Clip(fault.Objects)
 		f.add(fault, itemsOf(fault.Parts...)...)

@@ -74,8 +74,8 @@ func (o *outliner) outline(legs []Leg) []Leg {
 	if o.last == nil || !slices.EqualFunc(parts, o.last.Origins, func(a, b store.Part) bool { return a.Spec == b.Spec && slices.Equal(a.Values, b.Values) }) {
 		o.last = &store.Plan{Origins: parts}
 	}
-	// Its weight is that of reading the trigger, and of what its lists held.
-	leg := store.Leg{Downstream: legs[0].Downstream, PID: legs[0].PID, State: cdni.Pending, Held: legs[0].Held, Outlined: true, Weight: WeightOf(max(o.size, budget.Small+1))}
+	// Its size is that of reading the trigger, and of what its lists held.
+	leg := store.Leg{Downstream: legs[0].Downstream, PID: legs[0].PID, State: cdni.Pending, Held: legs[0].Held, Outlined: true, LargeBytes: LargeBytes(max(o.size, budget.Small+1))}
 	if legs[len(legs)-1].Plan != nil { // Otherwise it stands for faults too, which are this trigger's own.
 		leg.Work = work
 	}

@@ -21,10 +21,7 @@ type directory struct{ names, ids map[string]string }
 // identify gives each entry its ID, and returns the peers as they are now. first is set for a store's first config.
 func identify(known, entries []store.Peer, first bool) ([]store.Peer, directory) {
 	known = slices.Clone(known)
-	d, taken := directory{map[string]string{}, map[string]string{}}, map[int]bool{}
-	for _, p := range known {
-		d.names[p.ID] = p.Name + " (removed)"
-	}
+	d, taken := directory{make(map[string]string, len(known)), make(map[string]string, len(entries))}, make([]bool, len(known))
 	shared := sharedPIDs(entries, slices.DeleteFunc(slices.Clone(known), func(p store.Peer) bool { return p.Removed }))
 	for _, likeness := range []func(store.Peer) string{
 		func(p store.Peer) string { return p.Name + " " + string(p.PID) },
@@ -48,6 +45,9 @@ func identify(known, entries []store.Peer, first bool) ([]store.Peer, directory)
 			}
 		}
 		for n, e := range entries {
+			if e.ID != "" {
+				continue
+			}
 			for _, i := range alike[likeness(e)] {
 				if entries[n].ID == "" && !taken[i] && sharesContent(known[i], e) {
 					entries[n].ID, taken[i] = known[i].ID, true
@@ -58,6 +58,10 @@ func identify(known, entries []store.Peer, first bool) ([]store.Peer, directory)
 	}
 	for i := range known {
 		known[i].Removed = !taken[i]
+		d.names[known[i].ID] = known[i].Name
+		if known[i].Removed {
+			d.names[known[i].ID] += " (removed)"
+		}
 	}
 	for n, e := range entries {
 		if e.ID == "" {
@@ -77,9 +81,12 @@ func identify(known, entries []store.Peer, first bool) ([]store.Peer, directory)
 func sharedPIDs(configs ...[]store.Peer) map[cdni.PID]bool {
 	shared := map[cdni.PID]bool{}
 	for _, peers := range configs {
-		seen := map[cdni.PID]bool{}
+		seen := make(map[cdni.PID]bool, len(peers))
 		for _, p := range peers {
-			shared[p.PID], seen[p.PID] = shared[p.PID] || seen[p.PID], true
+			if seen[p.PID] {
+				shared[p.PID] = true
+			}
+			seen[p.PID] = true
 		}
 	}
 	return shared

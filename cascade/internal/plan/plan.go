@@ -24,7 +24,7 @@ type Leg struct {
 
 // legOf returns one that is to send a plan.
 func legOf(l store.Leg, p *store.Plan) Leg {
-	l.Weight, l.Verifiable = WeightOf(p.Trigger.Size()), verifiable(&p.Trigger)
+	l.LargeBytes, l.Verifiable = LargeBytes(p.Trigger.Size()), verifiable(&p.Trigger)
 	return Leg{l, p}
 }
 
@@ -54,8 +54,8 @@ func (up *Tenant) Concerns(downstream string, planned Result) bool {
 	return len(planned.Legs) > 0 && up.route(downstream) != nil
 }
 
-// WeightOf returns what a record keeps of a cdni.Trigger.Size: nothing, if it is small.
-func WeightOf(size int) uint32 {
+// LargeBytes returns what a record keeps of a cdni.Trigger.Size: nothing, if it is small.
+func LargeBytes(size int) uint32 {
 	if size <= budget.Small {
 		return 0
 	}
@@ -87,7 +87,7 @@ func (s *screened) fit(r route) route {
 // on first, the one leg returned is the leg that does so.
 func (t *Topology) plan(s *screened) ([]Leg, []store.Fault) {
 	if !s.expanded && s.mustExpand() {
-		return []Leg{{Leg: store.Leg{Downstream: ListLane, PID: t.PID, State: cdni.Pending, Held: true, Weight: WeightOf(s.Size())}, Plan: &store.Plan{}}}, nil
+		return []Leg{{Leg: store.Leg{Downstream: ListLane, PID: t.PID, State: cdni.Pending, Held: true, LargeBytes: LargeBytes(s.Size())}, Plan: &store.Plan{}}}, nil
 	}
 	legs := make([]Leg, 0, len(s.up.routes))
 	outlines, onward := outliner{screened: s, most: int(t.Memory / 4)}, t.Guard.Onward(s.path)

@@ -20,7 +20,7 @@ func (d *Downstream) ByRegion(l *store.Leg, whole *store.Plan) (legs []Leg) {
 	for i, region := range regions {
 		legs = append(legs, Leg{store.Leg{
 			State: cdni.Pending, Route: l.Route, Held: l.Held, Overtaken: l.Overtaken, Live: l.Live,
-			Merge: l.Merge, Weight: l.Weight, Verifiable: l.Verifiable, Items: l.Items, MostItems: l.MostItems,
+			Merge: l.Merge, LargeBytes: l.LargeBytes, Verifiable: l.Verifiable, Items: l.Items, MostItems: l.MostItems,
 		}, whole})
 		legs[i].enter(region)
 		if i == 0 {

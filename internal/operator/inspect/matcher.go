@@ -50,7 +50,7 @@ func (m *matcher) matches(s cdni.Spec, text string) bool {
 func (m *matcher) read(tx *store.Tx, r *store.Record) (t *cdni.Trigger, hits []hit, err error) {
 	t, err = tx.Trigger(r.ID)
 	if err != nil || m.target == nil {
-		m.spent += int(r.Weight) / bytesPerItem
+		m.spent += int(r.LargeBytes) / bytesPerItem
 		return t, nil, err
 	}
 	m.spent += int(r.ContentBytes)/bytesPerItem + t.Len()
