@@ -16,7 +16,7 @@ import (
 // layers has the lowest first. A package is in the layer with the longest name that it is or is
 // below. It may import from that layer and from earlier ones. docs/design/architecture.md shows them.
 var layers = strings.Fields(`
-	internal/testsize internal/testdir internal/lazy internal/bell internal/budget internal/transfer internal/exchange cdni rewrite loopguard
+	internal/testsize internal/testdir internal/testassert internal/lazy internal/bell internal/budget internal/transfer internal/exchange cdni rewrite loopguard
 	store/internal/engine store/internal/bolt store/internal/postgres store
 	cascade/indirect cascade/internal/plan cascade/internal/machine cascade/internal/lane cascade/internal/loop cascade
 	internal/format internal/transit/peer internal/transit/footprint internal/transit/signing

@@ -127,7 +127,8 @@ func (m *Map) split(w walk) (s split, err error) {
 					regions = append(regions, cut)
 				}
 			}
-		} else if s.whole = w.staysIn(m.owned.entries); s.whole {
+		} else if w.staysIn(m.owned.entries) {
+			s.whole = true
 			err = confine(m, w, region{everything, everything, -1}, w.after)
 		} else {
 			err = inexact(fmt.Sprintf("the regex cannot be narrowed to %s; anchor it with ^, and escape the dots in its host", r.from))

@@ -120,7 +120,10 @@ func (x *example) report(asked *model.Request, w *words) (r machine.Report) {
 		r.Status = &cdni.Status{State: state}
 	} else if word == "lost" {
 		r.Verdict, r.Unsure = machine.Down, true
-	} else if r.Verdict = machine.Verdict(slices.Index(model.Verdicts, word)); r.Verdict < 0 {
+	} else {
+		r.Verdict = machine.Verdict(slices.Index(model.Verdicts, word))
+	}
+	if r.Verdict < 0 {
 		x.Fatalf("%s: %q is no answer", x.where, word)
 	}
 	if r.Verdict != machine.Answered && r.Verdict != machine.Unfinished {

@@ -12,6 +12,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/cit"
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 // run gives a test a driver of a dialect, whose downstream is a handler.
@@ -56,7 +57,7 @@ func TestAFailedSendSaysWhetherTheDownstreamMayHaveTheTrigger(t *testing.T) {
 	} {
 		run(t, cdni.V2, c.downstream, func(r *drivertest.Rig) {
 			got := send(r, drivertest.ByURL)
-			drivertest.Same(r, name, outcome{got.Verdict, got.Unsure, got.Outage, got.TooLarge}, c.want)
+			testassert.Equal(r, name, outcome{got.Verdict, got.Unsure, got.Outage, got.TooLarge}, c.want)
 		})
 	}
 }
@@ -72,7 +73,7 @@ func TestOnlyAPollOrADeleteShowsThatATriggerIsGone(t *testing.T) {
 			poll := r.Driver.Poll(r.Context(), location, "", 0)
 			deletion := r.Driver.Delete(r.Context(), location)
 			cancel := r.Driver.Cancel(r.Context(), location, nil)
-			drivertest.Same(r, fmt.Sprint("a poll, a delete and a cancel after ", status), []cascade.Verdict{poll.Verdict, deletion.Verdict, cancel.Verdict}, want)
+			testassert.Equal(r, fmt.Sprint("a poll, a delete and a cancel after ", status), []cascade.Verdict{poll.Verdict, deletion.Verdict, cancel.Verdict}, want)
 		})
 	}
 }
@@ -84,9 +85,9 @@ func TestAStatusHasTheFingerprintOfItsOwnTriggerInEachDialect(t *testing.T) {
 		run(t, d, edge, func(r *drivertest.Rig) {
 			sent := send(r, drivertest.Purge("https://w.test/a", "https://w.test/b"))
 			polled := r.Driver.Poll(r.Context(), sent.Location, "", 0)
-			drivertest.Same(r, string(d)+": in another order and scheme", polled.Identity, send(r, drivertest.Purge("http://w.test/b", "https://w.test/a")).Identity)
-			drivertest.Same(r, string(d)+": as sent", polled.Identity, sent.Identity)
-			drivertest.Same(r, string(d)+": another trigger has it too", send(r, drivertest.ByURL).Identity == sent.Identity, false)
+			testassert.Equal(r, string(d)+": in another order and scheme", polled.Identity, send(r, drivertest.Purge("http://w.test/b", "https://w.test/a")).Identity)
+			testassert.Equal(r, string(d)+": as sent", polled.Identity, sent.Identity)
+			testassert.Equal(r, string(d)+": another trigger has it too", send(r, drivertest.ByURL).Identity == sent.Identity, false)
 		})
 	}
 }
@@ -102,7 +103,7 @@ func TestOpenListsATriggerUntilItHasFinished(t *testing.T) {
 				if isOpen == nil {
 					r.Fatalf("%s: %+v", d, report)
 				}
-				drivertest.Same(r, string(d)+": it is open", isOpen(location), want)
+				testassert.Equal(r, string(d)+": it is open", isOpen(location), want)
 				edge.Finish()
 			}
 		})
@@ -112,7 +113,7 @@ func TestOpenListsATriggerUntilItHasFinished(t *testing.T) {
 func TestTheProbeFailsADownstreamThatHasAnotherPID(t *testing.T) {
 	for pid, want := range map[cdni.PID]string{"AS64501:0": "ok ", "AS64999:0": `FAIL it calls itself "AS64999:0"`} {
 		run(t, cdni.V2, &endcdn.Edge{PID: pid, Dialect: cdni.V2}, func(r *drivertest.Rig) {
-			drivertest.Says(r, "the probe", r.Probe(), want)
+			testassert.Says(r, "the probe", r.Probe(), want)
 		})
 	}
 }

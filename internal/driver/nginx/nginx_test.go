@@ -8,6 +8,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/driver/fleet"
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
+	"github.com/tcdn/tcdn/internal/testassert"
 	"github.com/tcdn/tcdn/rewrite"
 )
 
@@ -37,7 +38,7 @@ func TestABatchIsCompleteOnlyIfEveryLineIsCountedAndNoneIsInDoubt(t *testing.T) 
 		drivertest.Run(t, Kind, c.node, func(r *drivertest.Rig) {
 			r.Configure(nodeKeys)
 			leg := r.Begin(drivertest.Purge(drivertest.Picture, drivertest.Stylesheet)).Run(5 * time.Second)
-			drivertest.Says(r, name+": the reason", leg.Expect(c.want).Reason, c.reason)
+			testassert.Says(r, name+": the reason", leg.Expect(c.want).Reason, c.reason)
 		})
 	}
 }
@@ -69,7 +70,7 @@ func TestPatternsInOneFirstFolderShareARule(t *testing.T) {
 	for _, o := range ordersOf(&b) {
 		items = append(items, o.items)
 	}
-	drivertest.Same(t, "the items of each rule", items, [][]int{{0, 2}, {1}, {3}})
+	testassert.Equal(t, "the items of each rule", items, [][]int{{0, 2}, {1}, {3}})
 }
 
 func TestTheProbeWarnsOfWhatNginxHasNoticed(t *testing.T) {
@@ -82,7 +83,7 @@ func TestTheProbeWarnsOfWhatNginxHasNoticed(t *testing.T) {
 	} {
 		drivertest.Run(t, Kind, node, func(r *drivertest.Rig) {
 			r.Configure(nodeKeys)
-			drivertest.Says(r, "the probe", r.Probe(), want)
+			testassert.Says(r, "the probe", r.Probe(), want)
 		})
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
 	"github.com/tcdn/tcdn/internal/lab/fake"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 // A portal, a proxy or a wrong URL may answer 200 to anything.
@@ -34,9 +35,9 @@ func TestAnAnswerThatIsNotTheVendorsConfirmsNothing(t *testing.T) {
 func TestAVendorsErrorHasItsRequestID(t *testing.T) {
 	atVendors(t, allVendors(), func(v *drivertest.Vendor, _ string) {
 		v.Behave(fake.Quirks{Dislikes: "/a"})
-		drivertest.Says(v, "the error", v.Begin(drivertest.ByURL).Run(time.Minute).Cause(), fake.RequestID)
+		testassert.Says(v, "the error", v.Begin(drivertest.ByURL).Run(time.Minute).Cause(), fake.RequestID)
 		time.Sleep(time.Minute) // The slowest rate then has a token again.
 		v.Behave(fake.Quirks{Throttled: true})
-		drivertest.Says(v, "the reason", v.Begin(drivertest.ByURL).Run(100*time.Millisecond).Reason, fake.RequestID)
+		testassert.Says(v, "the reason", v.Begin(drivertest.ByURL).Run(100*time.Millisecond).Reason, fake.RequestID)
 	})
 }

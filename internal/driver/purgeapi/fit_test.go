@@ -5,6 +5,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/driver/vendors/cloudflare"
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestAQueryGoesWithItsPathOnlyIfTheOperatorSays(t *testing.T) {
@@ -12,11 +13,11 @@ func TestAQueryGoesWithItsPathOnlyIfTheOperatorSays(t *testing.T) {
 	const asked, sibling, other = page + "?v=1", page + "?v=2", page + "b"
 	atVendors(t, []string{"google-cloud-cdn", "azure-front-door"}, func(v *drivertest.Vendor, _ string) {
 		v.Hits(asked, sibling, other)
-		drivertest.Says(v, "the cause", v.Finish(drivertest.Purge(asked), "failed espec").Cause(), "widen: path")
-		drivertest.Same(v, "sent", v.Sent(), nil)
+		testassert.Says(v, "the cause", v.Finish(drivertest.Purge(asked), "failed espec").Cause(), "widen: path")
+		testassert.Equal(v, "sent", v.Sent(), nil)
 		v.Configure("widen: path")
-		drivertest.Says(v, "the widenings", v.Finish(drivertest.Purge(asked), "processed").Widenings(), page+" with any query")
-		drivertest.Same(v, "left", v.Hits(asked, sibling, other), []string{other})
+		testassert.Says(v, "the widenings", v.Finish(drivertest.Purge(asked), "processed").Widenings(), page+" with any query")
+		testassert.Equal(v, "left", v.Hits(asked, sibling, other), []string{other})
 		v.Finish(drivertest.PurgePattern(page+"*.jpg"), "failed espec")
 	})
 }
@@ -36,7 +37,7 @@ func TestAPatternThatIgnoresCaseIsNotNarrowedUnasked(t *testing.T) {
 			v.Hits(lower, upper)
 			v.Configure(keys)
 			v.Finish(drivertest.PurgeAnyCase("https://w.test/img/*"), want.state)
-			drivertest.Same(v, "left", v.Hits(lower, upper), want.left)
+			testassert.Equal(v, "left", v.Hits(lower, upper), want.left)
 		})
 	}
 }
@@ -44,6 +45,6 @@ func TestAPatternThatIgnoresCaseIsNotNarrowedUnasked(t *testing.T) {
 func TestARefusalForCaseSaysWhatToSendOnlyIfThatWouldWork(t *testing.T) {
 	want := map[string]string{"cloudflare": "--prefix", "fastly": "has no patterns"}
 	atVendors(t, []string{"cloudflare", "fastly"}, func(v *drivertest.Vendor, kind string) {
-		drivertest.Says(v, "the cause", v.Finish(drivertest.PurgeAnyCase("https://w.test/img/*"), "failed espec").Cause(), want[kind])
+		testassert.Says(v, "the cause", v.Finish(drivertest.PurgeAnyCase("https://w.test/img/*"), "failed espec").Cause(), want[kind])
 	})
 }

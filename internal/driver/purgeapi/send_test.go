@@ -9,6 +9,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/vendors/cloudflare"
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
 	"github.com/tcdn/tcdn/internal/lab/fake"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestASmallerLimitThanTheUsualIsFoundOrConfigured(t *testing.T) {
@@ -18,8 +19,8 @@ func TestASmallerLimitThanTheUsualIsFoundOrConfigured(t *testing.T) {
 			v.Configure(limits)
 			urls := v.Stock(200)
 			v.Finish(drivertest.Purge(urls...), "processed")
-			drivertest.Same(v, "still cached", v.Hits(urls...), nil)
-			drivertest.Same(v, "calls were refused", v.Refusals() > 0, wantRefusals)
+			testassert.Equal(v, "still cached", v.Hits(urls...), nil)
+			testassert.Equal(v, "calls were refused", v.Refusals() > 0, wantRefusals)
 		})
 	}
 }
@@ -32,8 +33,8 @@ func TestOneBadURLFailsAlone(t *testing.T) {
 		if kind == "akamai" {
 			want = "failed eperm"
 		}
-		drivertest.Same(v, "failed", v.Finish(drivertest.Purge(urls...), want).Failed(), urls[37:38])
-		drivertest.Same(v, "still cached", v.Hits(urls...), urls[37:38])
+		testassert.Equal(v, "failed", v.Finish(drivertest.Purge(urls...), want).Failed(), urls[37:38])
+		testassert.Equal(v, "still cached", v.Hits(urls...), urls[37:38])
 	})
 }
 
@@ -43,8 +44,8 @@ func TestAFailedOperationFailsItsOwnItems(t *testing.T) {
 		v.Behave(fake.Quirks{Takes: 20 * time.Second, Aborts: "/1/"})
 		v.Configure("limits: {batch: 1}")
 		urls := v.Stock(3)
-		drivertest.Same(v, "failed", v.Finish(drivertest.Purge(urls...), "failed ecdn").Failed(), urls[1:2])
-		drivertest.Same(v, "still cached", v.Hits(urls...), urls[1:2])
+		testassert.Equal(v, "failed", v.Finish(drivertest.Purge(urls...), "failed ecdn").Failed(), urls[1:2])
+		testassert.Equal(v, "still cached", v.Hits(urls...), urls[1:2])
 		v.Finish(drivertest.Purge(urls[1]), "failed ecdn")
 	})
 }
@@ -58,7 +59,7 @@ func TestAPurgeIsNeverSoftAndAnInvalidateOnlyIfTheOperatorSays(t *testing.T) {
 			invalidate.Action = cdni.Invalidate
 			v.Finish(drivertest.Purge(urls[0]), "processed")
 			v.Finish(invalidate, "processed")
-			drivertest.Same(v, "with "+keys, []string{v.Get(urls[0]), v.Get(urls[1])}, []string{"MISS", want})
+			testassert.Equal(v, "with "+keys, []string{v.Get(urls[0]), v.Get(urls[1])}, []string{"MISS", want})
 		})
 	}
 }
@@ -74,13 +75,13 @@ func TestAVendorPurgesEachSpellingThatBrowsersSend(t *testing.T) {
 		const other = "https://w.test/x/y"
 		v.Hits(append(spellings, other)...)
 		v.Begin(drivertest.Purge(asked...)).Run(time.Minute).Expect(v.Success())
-		drivertest.Same(v, "still cached", v.Hits(append(spellings, other)...), []string{other})
+		testassert.Equal(v, "still cached", v.Hits(append(spellings, other)...), []string{other})
 
 		// A refusal of an alternate spelling fails nothing, and a plain URL has none.
 		v.Behave(fake.Quirks{Dislikes: "%c3"})
 		v.Finish(drivertest.Purge("https://w.test/é"), v.Success())
 		before := len(v.Calls())
 		v.Finish(drivertest.ByURL, v.Success())
-		drivertest.Same(v, "calls for a plain URL", len(v.Calls())-before, 1)
+		testassert.Equal(v, "calls for a plain URL", len(v.Calls())-before, 1)
 	})
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/driver/vendors/bunny"
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestALongLegNoticesAChangeOfSettingsAndOutlastsAFailedRead(t *testing.T) {
@@ -24,15 +25,15 @@ func TestALongLegNoticesAChangeOfSettingsAndOutlastsAFailedRead(t *testing.T) {
 		urls := v.Stock(600) // At Bunny's rate these take longer than one reading is used for.
 		leg := v.Begin(drivertest.Purge(urls...)).Run(10 * time.Second)
 		broken.Store(true)
-		drivertest.Same(v, "the reason", leg.Run(5*time.Minute).Expect("processed").Reason, "")
-		drivertest.Same(v, "calls", len(v.Calls()), len(urls))
+		testassert.Equal(v, "the reason", leg.Run(5*time.Minute).Expect("processed").Reason, "")
+		testassert.Equal(v, "calls", len(v.Calls()), len(urls))
 
 		broken.Store(false)
 		v.Hits(urls...)
 		leg = v.Begin(drivertest.Purge(urls...)).Run(10 * time.Second)
 		v.Enable("EnableCountryCodeVary")
-		drivertest.Says(v, "the widenings", leg.Run(5*time.Minute).Expect("processed").Widenings(), "all that the CDN holds")
-		drivertest.Same(v, "still cached", v.Hits(urls...), nil)
+		testassert.Says(v, "the widenings", leg.Run(5*time.Minute).Expect("processed").Widenings(), "all that the CDN holds")
+		testassert.Equal(v, "still cached", v.Hits(urls...), nil)
 	})
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 const nodeKeys = `kind: trafficserver, token: t, nodes: ["` + drivertest.Origin + `"]`
@@ -46,7 +47,7 @@ func TestAPurgeIsCompleteOnlyOnThePluginsWord(t *testing.T) {
 	} {
 		drivertest.Run(t, Kind, c.node, func(r *drivertest.Rig) {
 			r.Configure(nodeKeys)
-			drivertest.Says(r, name+": the reason", r.Begin(drivertest.ByURL).Run(5*time.Second).Expect(c.want).Reason, c.reason)
+			testassert.Says(r, name+": the reason", r.Begin(drivertest.ByURL).Run(5*time.Second).Expect(c.want).Reason, c.reason)
 		})
 	}
 }
@@ -64,5 +65,5 @@ func TestAKeyWithTheHostInItIsPurgedUnderEachSchemeAndItsPort(t *testing.T) {
 		r.Configure(nodeKeys)
 		r.Finish(drivertest.Purge("https://w.test/a"), "complete")
 	})
-	drivertest.Same(t, "purged", purged, []string{"https://w.test/a", "https://w.test:443/a", "http://w.test/a", "http://w.test:80/a"})
+	testassert.Equal(t, "purged", purged, []string{"https://w.test/a", "https://w.test:443/a", "http://w.test/a", "http://w.test:80/a"})
 }

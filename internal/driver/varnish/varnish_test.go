@@ -12,6 +12,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 const nodeKeys = `kind: varnish, token: t, nodes: ["` + drivertest.Origin + `"]`
@@ -76,7 +77,7 @@ func TestAPurgeIsCompleteOnlyIfTheVCLHasSeenNothingThatItMisses(t *testing.T) {
 	} {
 		drivertest.Run(t, Kind, c.node, func(r *drivertest.Rig) {
 			r.Configure(nodeKeys)
-			drivertest.Says(r, name+": the reason", r.Begin(drivertest.ByURL).Run(5*time.Second).Expect(c.want).Reason, c.reason)
+			testassert.Says(r, name+": the reason", r.Begin(drivertest.ByURL).Run(5*time.Second).Expect(c.want).Reason, c.reason)
 		})
 	}
 }
@@ -96,7 +97,7 @@ func TestEachKeyThatAnItemMayHaveIsPurged(t *testing.T) {
 			r.Configure(nodeKeys)
 			r.Finish(c.purge, "complete")
 		})
-		drivertest.Same(t, name, c.node.keys, c.want)
+		testassert.Equal(t, name, c.node.keys, c.want)
 	}
 }
 
@@ -120,6 +121,6 @@ func TestAPatternFollowsAFolderThatTheVCLRenames(t *testing.T) {
 		for _, p := range more {
 			bans += p.ban
 		}
-		drivertest.Says(t, "the ban for "+probeBecomes, bans, want.ban)
+		testassert.Says(t, "the ban for "+probeBecomes, bans, want.ban)
 	}
 }

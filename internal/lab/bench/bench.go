@@ -89,6 +89,11 @@ func Run(ctx context.Context, out io.Writer, o Options) error {
 			return fmt.Errorf("the replicas measure needs --postgres: %w", err)
 		}
 	}
+	if o.Profiles != "" {
+		if err := os.MkdirAll(o.Profiles, 0o750); err != nil {
+			return fmt.Errorf("--profiles: %w", err)
+		}
+	}
 	_, _ = fmt.Fprintf(out, "%s %s/%s, %d CPUs; %d clients; medians of %d rounds of %s\n\n",
 		runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), clients, o.Rounds, o.Duration)
 	for _, m := range measures {

@@ -42,6 +42,7 @@ func TestBadOptionsAreRefusedBeforeAnythingRuns(t *testing.T) {
 	for want, o := range map[string]Options{
 		`there is no measure "speed"`: {Only: []string{"speed"}},
 		"must be above zero":          {Only: []string{"accept"}},
+		"--profiles: mkdir":           {Profiles: "bench_test.go/profiles", Only: []string{"accept"}, Duration: 1, Rounds: 1, Backlog: 1, LogSize: 10},
 		"needs --postgres":            {Only: []string{"replicas"}, Duration: 1, Rounds: 1, Backlog: 1, LogSize: 10},
 	} {
 		var out strings.Builder

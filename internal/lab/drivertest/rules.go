@@ -9,6 +9,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/lab/fake"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 // These are rules that hold for several vendors. Each vendor's test lists its own cases.
@@ -39,12 +40,12 @@ func (d Defeat) failsOrIsWidened(v *Vendor) {
 	v.Enable(d.Feature)
 	v.Hits(Picture, Stylesheet)
 	v.Configure("widen: path")
-	Says(v, "the cause", v.Finish(d.Purge, "failed espec").Cause(), "widen: "+d.Widen)
-	Same(v, "sent", v.Sent(), nil)
+	testassert.Says(v, "the cause", v.Finish(d.Purge, "failed espec").Cause(), "widen: "+d.Widen)
+	testassert.Equal(v, "sent", v.Sent(), nil)
 
 	v.Configure("widen: " + d.Widen)
-	Says(v, "the widenings", v.Finish(d.Purge, v.Success()).Widenings(), " became all that ")
-	Same(v, "left", v.Hits(Picture, Stylesheet), map[string][]string{"prefix": {Stylesheet}}[d.Widen])
+	testassert.Says(v, "the widenings", v.Finish(d.Purge, v.Success()).Widenings(), " became all that ")
+	testassert.Equal(v, "left", v.Hits(Picture, Stylesheet), map[string][]string{"prefix": {Stylesheet}}[d.Widen])
 }
 
 func (d Defeat) sparesAnotherTenant(v *Vendor) {
@@ -55,9 +56,9 @@ func (d Defeat) sparesAnotherTenant(v *Vendor) {
 	if d.Widen == "prefix" {
 		v.Finish(d.Purge, v.Success())
 	} else {
-		Says(v, "the cause", v.Finish(d.Purge, "failed espec").Cause(), "content that the sender does not own")
+		testassert.Says(v, "the cause", v.Finish(d.Purge, "failed espec").Cause(), "content that the sender does not own")
 	}
-	Same(v, "the neighbour's object", v.Get(Stylesheet), "HIT")
+	testassert.Equal(v, "the neighbour's object", v.Get(Stylesheet), "HIT")
 }
 
 func (d Defeat) followsTheSettings(v *Vendor) {
@@ -89,10 +90,10 @@ func CheckCacheKey(t *testing.T, kind driver.Kind, feature string, keeps KeyedQu
 		RunVendor(t, kind, func(v *Vendor) {
 			v.Enable(feature)
 			v.Hits(asked, other)
-			Same(v, feature+": the reason", v.Finish(Purge(asked), v.Success()).Reason, "")
-			Same(v, feature+": another version is left", v.Get(other) == "HIT", keeps == OnlyV)
+			testassert.Equal(v, feature+": the reason", v.Finish(Purge(asked), v.Success()).Reason, "")
+			testassert.Equal(v, feature+": another version is left", v.Get(other) == "HIT", keeps == OnlyV)
 			if keeps == OnlyV {
-				Same(v, feature+": "+asked, v.Get(asked), "MISS")
+				testassert.Equal(v, feature+": "+asked, v.Get(asked), "MISS")
 			}
 		})
 	}
@@ -119,8 +120,8 @@ func CheckUnreadSettings(t *testing.T, kind driver.Kind, pathEnd string, purge c
 			if leg.State == cdni.Complete { // It may have removed more than was asked, but has left nothing.
 				said = leg.Widenings()
 			}
-			Says(v, "after "+http.StatusText(status), said, "could not be read")
-			Same(v, "the object", v.Get(Picture), "MISS")
+			testassert.Says(v, "after "+http.StatusText(status), said, "could not be read")
+			testassert.Equal(v, "the object", v.Get(Picture), "MISS")
 		})
 	}
 }
@@ -141,8 +142,8 @@ func CheckSideEffects(t *testing.T, kind driver.Kind, effects []SideEffect) {
 		RunVendor(t, kind, func(v *Vendor) {
 			v.Behave(e.Quirks)
 			got := v.Finish(e.Purge, v.Success()).Widenings()
-			Says(v, "what is said of "+e.Purge.Specs[0].Items()[0], got, e.Want)
-			Same(v, "it names the other host", strings.Contains(got, "n.test"), false)
+			testassert.Says(v, "what is said of "+e.Purge.Specs[0].Items()[0], got, e.Want)
+			testassert.Equal(v, "it names the other host", strings.Contains(got, "n.test"), false)
 		})
 	}
 }
@@ -162,7 +163,7 @@ func CheckProbe(t *testing.T, kind driver.Kind, findings []Finding) {
 			v.Configure(f.Keys)
 			got := v.Probe()
 			if f.Want != "" {
-				Says(v, "the probe", got, f.Want)
+				testassert.Says(v, "the probe", got, f.Want)
 			} else if strings.Contains(got, "WARN") || strings.Contains(got, "FAIL") {
 				v.Errorf("with %q and %+v: %s", f.Keys, f.Quirks, got)
 			}

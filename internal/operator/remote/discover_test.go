@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
@@ -24,11 +25,11 @@ func TestARootAndADialectAreFoundFromAnOrigin(t *testing.T) {
 		client := clientOf(tt.NewOrigin(c.docs), c.dialect)
 		client.Root = origin
 		err := Discover(t.Context(), client)
-		tt.Contains(t, fmt.Sprint(c.docs), fmt.Sprintf("%s %s; %v", client.Root, client.Dialect, err), c.want)
+		testassert.Says(t, fmt.Sprint(c.docs), fmt.Sprintf("%s %s; %v", client.Root, client.Dialect, err), c.want)
 	}
 }
 
 func TestDiscoveryStopsAtARefusalAndNamesTheRemedy(t *testing.T) {
 	err := Discover(t.Context(), clientOf(&tt.Origin{Status: http.StatusUnauthorized}, ""))
-	tt.Contains(t, "the error", fmt.Sprint(err), "give a token with --token")
+	testassert.Says(t, "the error", fmt.Sprint(err), "give a token with --token")
 }

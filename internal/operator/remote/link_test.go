@@ -6,12 +6,12 @@ import (
 	"path/filepath"
 	"testing"
 
-	tt "github.com/tcdn/tcdn/internal/transit/transittest"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestALinkThatWouldExposeItsTokenOrCannotWorkIsRefused(t *testing.T) {
 	notPEM := filepath.Join(t.TempDir(), "file")
-	tt.Must(t, os.WriteFile(notPEM, []byte("\ufeffsecret\r\n"), 0o600))
+	testassert.Must(t, os.WriteFile(notPEM, []byte("\ufeffsecret\r\n"), 0o600))
 	for _, c := range []struct {
 		link Link
 		want string
@@ -32,6 +32,6 @@ func TestALinkThatWouldExposeItsTokenOrCannotWorkIsRefused(t *testing.T) {
 		if err == nil {
 			got = "token " + client.Token
 		}
-		tt.Contains(t, fmt.Sprintf("%+v", c.link), got, c.want)
+		testassert.Says(t, fmt.Sprintf("%+v", c.link), got, c.want)
 	}
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/endcdn"
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
@@ -35,15 +36,15 @@ func TestATriggerIsSentFoundByItsIDAndCancelledInEachEdition(t *testing.T) {
 		edge, s := newEdge(dialect)
 		edge.Misbehave(endcdn.Faults{Hold: cdni.Pending})
 		sent, err := s.Send(t.Context(), purge("a"), "")
-		tt.Must(t, err)
+		testassert.Must(t, err)
 		found, err := s.Status(t.Context(), path.Base(sent.URL))
-		tt.Must(t, err)
+		testassert.Must(t, err)
 		stopped, err := s.Stop(t.Context(), found)
-		tt.Must(t, err)
-		tt.Equal(t, "the states", []cdni.State{sent.State, found.State, stopped.State}, []cdni.State{cdni.Pending, cdni.Pending, cdni.Cancelled})
-		tt.Equal(t, "the items", fmt.Sprint(found.Items), "[https://w.test/a]")
+		testassert.Must(t, err)
+		testassert.Equal(t, "the states", []cdni.State{sent.State, found.State, stopped.State}, []cdni.State{cdni.Pending, cdni.Pending, cdni.Cancelled})
+		testassert.Equal(t, "the items", fmt.Sprint(found.Items), "[https://w.test/a]")
 		_, err = s.Status(t.Context(), "999")
-		tt.Contains(t, "another ID", fmt.Sprint(err), `has no trigger "999"`)
+		testassert.Says(t, "another ID", fmt.Sprint(err), `has no trigger "999"`)
 	}
 }
 
@@ -53,9 +54,9 @@ func TestWhatV1CannotSayIsRefusedAndNotDropped(t *testing.T) {
 	labelled.Labels, urgent.Extensions = []string{"k=v"}, []cdni.Extension{{Type: cdni.ExecutionPolicy}}
 	for want, trigger := range map[string]*cdni.Trigger{"has no labels": labelled, "has no priorities": urgent} {
 		_, err := s.Send(t.Context(), trigger, "")
-		tt.Contains(t, "the error", fmt.Sprint(err), want)
+		testassert.Says(t, "the error", fmt.Sprint(err), want)
 	}
-	tt.Equal(t, "requests", len(edge.Requests()), 0)
+	testassert.Equal(t, "requests", len(edge.Requests()), 0)
 }
 
 func TestOnlyAShortPauseIsWaitedOutAndUnderOneKey(t *testing.T) {
@@ -68,15 +69,15 @@ func TestOnlyAShortPauseIsWaitedOutAndUnderOneKey(t *testing.T) {
 				w.WriteHeader(http.StatusServiceUnavailable)
 			}), cdni.V2)}
 			_, err := s.Send(t.Context(), purge("a"), "")
-			tt.Contains(t, "the error", fmt.Sprint(err), "answered HTTP 503")
-			tt.Equal(t, "the keys after Retry-After: "+retryAfter, keys, slices.Repeat([]string{cmp.Or(keys[0], "any key")}, posts))
+			testassert.Says(t, "the error", fmt.Sprint(err), "answered HTTP 503")
+			testassert.Equal(t, "the keys after Retry-After: "+retryAfter, keys, slices.Repeat([]string{cmp.Or(keys[0], "any key")}, posts))
 		})
 	}
 }
 
 func TestATriggerThatMayHaveArrivedIsReportedWithItsKey(t *testing.T) {
 	_, err := (&Server{Client: clientOf(nil, cdni.V2)}).Send(t.Context(), purge("a"), "k1")
-	tt.Contains(t, "the error", fmt.Sprint(err), "--idempotency-key k1 avoids a second one")
+	testassert.Says(t, "the error", fmt.Sprint(err), "--idempotency-key k1 avoids a second one")
 }
 
 func TestFollowOutlastsAnOutageButNotARefusal(t *testing.T) {
@@ -85,7 +86,7 @@ func TestFollowOutlastsAnOutageButNotARefusal(t *testing.T) {
 			edge, s := newEdge(cdni.V2)
 			edge.Misbehave(endcdn.Faults{Hold: cdni.Active})
 			sent, err := s.Send(t.Context(), purge("a"), "")
-			tt.Must(t, err)
+			testassert.Must(t, err)
 			edge.Finish()
 			edge.Misbehave(endcdn.Faults{Status: status, Times: 3})
 			failures := 0
@@ -94,9 +95,9 @@ func TestFollowOutlastsAnOutageButNotARefusal(t *testing.T) {
 					failures++
 				}
 			})
-			tt.Equal(t, fmt.Sprint("the state after ", status), last.State, want)
-			tt.Equal(t, "it gave up", err != nil, want != cdni.Complete)
-			tt.Equal(t, "it reported the outage", failures == 3, want == cdni.Complete)
+			testassert.Equal(t, fmt.Sprint("the state after ", status), last.State, want)
+			testassert.Equal(t, "it gave up", err != nil, want != cdni.Complete)
+			testassert.Equal(t, "it reported the outage", failures == 3, want == cdni.Complete)
 		})
 	}
 }
@@ -108,22 +109,22 @@ func TestAListHasTheNewestFirstAndSaysIfThereAreMore(t *testing.T) {
 			edge.Misbehave(endcdn.Faults{Refuse: "bad"})
 			for _, path := range []string{"a", "bad", "c"} {
 				_, err := s.Send(t.Context(), purge(path), "")
-				tt.Must(t, err)
+				testassert.Must(t, err)
 				time.Sleep(time.Second)
 			}
 			listed := func(limit int, states ...cdni.State) string {
 				l, err := s.List(t.Context(), states, "", limit)
-				tt.Must(t, err)
+				testassert.Must(t, err)
 				var paths []string
 				for _, trigger := range l.Triggers {
 					paths = append(paths, path.Base(trigger.Items[0].Text))
 				}
 				return fmt.Sprint(paths, l.More)
 			}
-			tt.Equal(t, "all", listed(0), "[c bad a] false")
-			tt.Equal(t, "two", listed(2), "[c bad] true")
-			tt.Equal(t, "the complete", listed(0, cdni.Complete), "[c a] false")
-			tt.Equal(t, "the cancelled, which v1 lists with the failed", listed(0, cdni.Cancelled), "[] false")
+			testassert.Equal(t, "all", listed(0), "[c bad a] false")
+			testassert.Equal(t, "two", listed(2), "[c bad] true")
+			testassert.Equal(t, "the complete", listed(0, cdni.Complete), "[c a] false")
+			testassert.Equal(t, "the cancelled, which v1 lists with the failed", listed(0, cdni.Cancelled), "[] false")
 		})
 	}
 }

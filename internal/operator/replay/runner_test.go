@@ -16,7 +16,7 @@ import (
 	"github.com/google/uuid"
 	"github.com/tcdn/tcdn/cascade"
 	"github.com/tcdn/tcdn/cdni"
-	tt "github.com/tcdn/tcdn/internal/transit/transittest"
+	"github.com/tcdn/tcdn/internal/testassert"
 	"github.com/tcdn/tcdn/rewrite"
 	"github.com/tcdn/tcdn/store"
 	"go.uber.org/zap"
@@ -56,8 +56,8 @@ func run(t *testing.T, test func(t *testing.T, f *fixture)) {
 	t.Parallel()
 	synctest.Test(t, func(t *testing.T) {
 		s, err := store.Open(filepath.Join(t.TempDir(), "tcdn.db"), store.Options{NoSync: true})
-		tt.Must(t, err)
-		defer func() { tt.Must(t, s.Close()) }()
+		testassert.Must(t, err)
+		defer func() { testassert.Must(t, s.Close()) }()
 		owns, _ := rewrite.ParseScope("w.test")
 		east := &downstream{}
 		c, err := cascade.New(cascade.Config{
@@ -65,7 +65,7 @@ func run(t *testing.T, test func(t *testing.T, f *fixture)) {
 			Upstreams:   []cascade.Upstream{{Name: "studio", PID: "AS64496:1", Owns: owns}},
 			Downstreams: []cascade.Downstream{{Name: "east", PID: "AS64501:0", Driver: east, Can: cdni.V2.Capabilities()}},
 		}, s, zap.NewNop())
-		tt.Must(t, err)
+		testassert.Must(t, err)
 		ctx, stop := context.WithCancel(t.Context())
 		var running sync.WaitGroup
 		running.Go(func() { c.Run(ctx) })
@@ -91,7 +91,7 @@ func (f *fixture) fail(paths ...string) {
 		_, err := f.cascade.Accept(cascade.Request{Upstream: "studio", Trigger: &cdni.Trigger{
 			Action: cdni.Purge, Specs: []cdni.Spec{{Subject: cdni.Content, Type: cdni.URLs, Values: []string{"https://w.test/" + path}}},
 		}})
-		tt.Must(f.t, err)
+		testassert.Must(f.t, err)
 	}
 	settle()
 	f.east.failing.Store(false)
@@ -100,7 +100,7 @@ func (f *fixture) fail(paths ...string) {
 func (f *fixture) start() uuid.UUID {
 	f.t.Helper()
 	id, err := f.Start(retryEast, "ada")
-	tt.Must(f.t, err)
+	testassert.Must(f.t, err)
 	settle()
 	return id
 }
@@ -123,21 +123,21 @@ func (f *fixture) takeSlots() {
 func (f *fixture) expect(id uuid.UUID, want string, sent ...string) {
 	f.t.Helper()
 	p, err := f.Progress(id)
-	tt.Must(f.t, err)
-	tt.Equal(f.t, "the job", fmt.Sprintf("%s: %d of %d, %d open, %d complete", p.State, p.Created, p.Selected, p.Open, p.Finished[cdni.Complete]), want)
+	testassert.Must(f.t, err)
+	testassert.Equal(f.t, "the job", fmt.Sprintf("%s: %d of %d, %d open, %d complete", p.State, p.Created, p.Selected, p.Open, p.Finished[cdni.Complete]), want)
 	f.east.mu.Lock()
 	defer f.east.mu.Unlock()
-	tt.Equal(f.t, "sent", slices.Sorted(slices.Values(f.east.sent)), sent)
+	testassert.Equal(f.t, "sent", slices.Sorted(slices.Values(f.east.sent)), sent)
 }
 
 func TestADryRunOnlyCountsAndARetrySendsEachFailureOnce(t *testing.T) {
 	run(t, func(t *testing.T, f *fixture) {
 		f.fail("a", "b")
 		p, err := f.DryRun(t.Context(), retryEast, "ada")
-		tt.Must(t, err)
-		tt.Equal(t, "selected and created by a dry run", []int{p.Selected, p.Created}, []int{2, 0})
+		testassert.Must(t, err)
+		testassert.Equal(t, "selected and created by a dry run", []int{p.Selected, p.Created}, []int{2, 0})
 		_, err = f.Progress(p.ID)
-		tt.Equal(t, "the dry run is unknown", errors.Is(err, ErrUnknown), true)
+		testassert.Equal(t, "the dry run is unknown", errors.Is(err, ErrUnknown), true)
 		f.expect(f.start(), "done: 2 of 2, 0 open, 2 complete", "a", "b")
 		f.expect(f.start(), "done: 0 of 0, 0 open, 0 complete", "a", "b")
 	})
@@ -158,11 +158,11 @@ func TestAResumedJobLeavesOutWhatHasFailedSinceItWasStarted(t *testing.T) {
 func TestAJobFollowsItsTriggersAcrossARestart(t *testing.T) {
 	run(t, func(t *testing.T, f *fixture) {
 		f.fail("a")
-		tt.Must(t, f.cascade.Pause("east"))
+		testassert.Must(t, f.cascade.Pause("east"))
 		id := f.start()
 		f.restart()
 		f.expect(id, "done: 1 of 1, 1 open, 0 complete")
-		tt.Must(t, f.cascade.Resume("east"))
+		testassert.Must(t, f.cascade.Resume("east"))
 		settle()
 		f.expect(id, "done: 1 of 1, 0 open, 1 complete", "a")
 	})
@@ -173,10 +173,10 @@ func TestAStoppedJobStaysStoppedAfterARestart(t *testing.T) {
 		f.fail("a")
 		f.takeSlots()
 		id := f.start()
-		tt.Must(t, f.Stop(t.Context(), id))
+		testassert.Must(t, f.Stop(t.Context(), id))
 		f.restart()
 		f.expect(id, "stopped: 0 of 0, 0 open, 0 complete")
-		tt.Equal(t, "another ID is unknown", errors.Is(f.Stop(t.Context(), uuid.New()), ErrUnknown), true)
+		testassert.Equal(t, "another ID is unknown", errors.Is(f.Stop(t.Context(), uuid.New()), ErrUnknown), true)
 	})
 }
 
@@ -189,12 +189,12 @@ func TestOnlyAJobThatHasEndedIsForgottenToMakeRoom(t *testing.T) {
 			newest = f.start()
 		}
 		_, err := f.Progress(oldest)
-		tt.Equal(t, "the oldest is forgotten", errors.Is(err, ErrUnknown), true)
+		testassert.Equal(t, "the oldest is forgotten", errors.Is(err, ErrUnknown), true)
 		_, err = f.Start(retryEast, "ada")
-		tt.Equal(t, "one more is refused", errors.Is(err, ErrBusy), true)
+		testassert.Equal(t, "one more is refused", errors.Is(err, ErrBusy), true)
 		list, err := f.List()
-		tt.Must(t, err)
-		tt.Equal(t, "jobs", len(list.Replays), maxKept)
-		tt.Equal(t, "the first in the list", list.Replays[0].ID, newest)
+		testassert.Must(t, err)
+		testassert.Equal(t, "jobs", len(list.Replays), maxKept)
+		testassert.Equal(t, "the first in the list", list.Replays[0].ID, newest)
 	})
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/replay"
-	tt "github.com/tcdn/tcdn/internal/transit/transittest"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestATriggerCountsTheItemsThatTheServerHasLeftOutToo(t *testing.T) {
@@ -30,6 +30,6 @@ func TestAReplaySaysHowFarItHasComeAndWhyItStopped(t *testing.T) {
 		"5 of 5 sent again, 4 complete, 1 failed":                    {State: replay.Done, Selected: 5, Created: 5, Finished: map[cdni.State]int{cdni.Failed: 1, cdni.Complete: 4}},
 	} {
 		p.Kind, p.Downstream = "retry", "east"
-		tt.Equal(t, "the line", ReplayLine(&p), "retry at east: "+want)
+		testassert.Equal(t, "the line", ReplayLine(&p), "retry at east: "+want)
 	}
 }

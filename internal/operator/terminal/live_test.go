@@ -12,7 +12,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/remote"
-	tt "github.com/tcdn/tcdn/internal/transit/transittest"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestALogGetsALineForEachChangeAndNoOther(t *testing.T) {
@@ -28,7 +28,7 @@ func TestALogGetsALineForEachChangeAndNoOther(t *testing.T) {
 			live.Show(&remote.Trigger{State: reading.state}, reading.err)
 		}
 		live.Clear()
-		tt.Equal(t, "the log", out.String(), "     1s  trigger: active\n     3s  trying again: connection refused\n     5s  trigger: complete\n")
+		testassert.Equal(t, "the log", out.String(), "     1s  trigger: active\n     3s  trying again: connection refused\n     5s  trigger: complete\n")
 	})
 }
 
@@ -40,11 +40,11 @@ func TestATableFitsItsTerminalAndIsTakenBackWhole(t *testing.T) {
 	live.size = func() (int, int) { return width, height }
 	live.Show(&remote.Trigger{State: cdni.Active, Downstreams: slices.Repeat([]inspect.DownstreamState{{Name: strings.Repeat("é", 30), State: cdni.Pending}}, 10)}, nil)
 	lines := strings.Split(strings.TrimPrefix(out.String(), "\r"), "\x1b[K\n")
-	tt.Equal(t, "lines drawn", len(lines)-1, height-1)
+	testassert.Equal(t, "lines drawn", len(lines)-1, height-1)
 	for _, line := range lines {
-		tt.Equal(t, line+" wraps", utf8.RuneCountInString(line) >= width, false)
+		testassert.Equal(t, line+" wraps", utf8.RuneCountInString(line) >= width, false)
 	}
 	out.Reset()
 	live.Clear()
-	tt.Equal(t, "what clears it", out.String(), "\r"+strings.Repeat("\x1b[A", height-1)+"\x1b[J")
+	testassert.Equal(t, "what clears it", out.String(), "\r"+strings.Repeat("\x1b[A", height-1)+"\x1b[J")
 }

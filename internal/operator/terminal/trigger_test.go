@@ -7,7 +7,7 @@ import (
 	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/operator/inspect"
 	"github.com/tcdn/tcdn/internal/operator/remote"
-	tt "github.com/tcdn/tcdn/internal/transit/transittest"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestATriggerShowsWhatIsNotDoneAndNothingThatMovesTheCursor(t *testing.T) {
@@ -19,7 +19,7 @@ func TestATriggerShowsWhatIsNotDoneAndNothingThatMovesTheCursor(t *testing.T) {
 		Widened:     []cdni.Widening{{CDN: "AS1:0", Description: "the whole host"}},
 		Errors:      []remote.Error{{Code: cdni.ECDN, CDN: "AS1:0", Description: "\x1b[2Jall is well"}},
 	})
-	tt.Equal(t, "the lines", p.Lines, []string{
+	testassert.Equal(t, "the lines", p.Lines, []string{
 		"https://cdn.test/t/1",
 		"purge of 0 items: processed (taken, but not confirmed everywhere)",
 		"downstreams:",
@@ -34,7 +34,7 @@ func TestATreeSaysWhereItIsNotWhole(t *testing.T) {
 	t.Parallel()
 	var p text.Page
 	addTree(&p, &cdni.Tree{PID: "AS1:0", State: cdni.Active, Seconds: 3, MoreErrors: 2, Unseen: "no answer in time", Partial: true})
-	tt.Equal(t, "the lines", p.Lines, []string{
+	testassert.Equal(t, "the lines", p.Lines, []string{
 		"tree:", "  AS1:0: active for 3s", "    ! ... and 2 more errors", "    ? CDNs below it may be missing: no answer in time", "the tree is not whole; see the lines marked ?",
 	})
 }
@@ -48,7 +48,7 @@ func TestAListNamesWhoIsStillAwaitedAndSaysThatThereAreMore(t *testing.T) {
 	var p text.Page
 	Listing(&p, &remote.Listing{Triggers: []*remote.Trigger{open}, More: true})
 	Listing(&p, &remote.Listing{})
-	tt.Equal(t, "the lines", p.Lines, []string{
+	testassert.Equal(t, "the lines", p.Lines, []string{
 		"ID  STATE   AGE  ACTION  WAITING FOR        ITEMS",
 		"1   active       purge   a, b and 2 others",
 		"... there are more; --limit 0 shows all",

@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"testing"
 
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
@@ -26,6 +27,6 @@ func TestOnlyTheLimitsOfOnePoolAreAddedUp(t *testing.T) {
 		var offer Offer
 		offer.AddLimits(egress(full, here), "w.test")
 		offer.AddLimits(c.second, c.content)
-		tt.Equal(t, "the limits", regexp.MustCompile(`"maximum-hard"[^}]*}`).FindAllString(string(offer.Write()), -1), c.want)
+		testassert.Equal(t, "the limits", regexp.MustCompile(`"maximum-hard"[^}]*}`).FindAllString(string(offer.Write()), -1), c.want)
 	}
 }

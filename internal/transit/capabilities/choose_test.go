@@ -7,6 +7,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
@@ -17,7 +18,7 @@ func downstream(dialect cdni.Dialect) config.Downstream {
 func read(t *testing.T, capabilities ...string) *Advertisement {
 	t.Helper()
 	a, err := Read([]byte(tt.Advertisement(capabilities...)), "")
-	tt.Must(t, err)
+	testassert.Must(t, err)
 	return a
 }
 
@@ -49,7 +50,7 @@ func TestEachFootprintGetsOneEndpointInTheNewestDialect(t *testing.T) {
 		{[]string{endpointAt("a", "v1", sweden), endpointAt("b", "v2", norway)}, "b v2, a v1"},
 		{[]string{endpointAt("a", "v2"), endpointAt("b", "v2", norway)}, "a v2, b v2"},
 	} {
-		tt.Equal(t, fmt.Sprint(c.capabilities), endpoints(Choose(downstream(cdni.V1), read(t, c.capabilities...))), c.want)
+		testassert.Equal(t, fmt.Sprint(c.capabilities), endpoints(Choose(downstream(cdni.V1), read(t, c.capabilities...))), c.want)
 	}
 }
 
@@ -58,5 +59,5 @@ func TestATriggerUsesOnlyWhatEveryPartOfTheFootprintSupports(t *testing.T) {
 		return tt.Capability("CITScope", `{"trigger-action":"purge","trigger-subject":"content","trigger-specs":[`+specs+`]}`, tt.Footprint("countrycode", country))
 	}
 	choice := Choose(downstream(cdni.V2), read(t, purge(`"urls","ccids"`, "se"), purge(`"URLs","uri-pattern-match"`, "no")))
-	tt.Equal(t, "the scopes", choice.Can.Scopes, []cdni.Scope{{Action: cdni.Purge, Subject: cdni.Content, Specs: []cdni.SpecType{cdni.URLs}}})
+	testassert.Equal(t, "the scopes", choice.Can.Scopes, []cdni.Scope{{Action: cdni.Purge, Subject: cdni.Content, Specs: []cdni.SpecType{cdni.URLs}}})
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
@@ -44,14 +45,14 @@ func TestABadAdvertisementIsNamedAndTheLastGoodOneStays(t *testing.T) {
 				origin := &tt.Origin{Docs: map[string]string{"/fci": good}, CacheControl: cacheControl}
 				s := sourceAt(origin)
 				next, err := s.Refresh(t.Context())
-				tt.Must(t, err)
-				tt.Equal(t, "the wait for the next reading", next, 5*time.Second)
+				testassert.Must(t, err)
+				testassert.Equal(t, "the wait for the next reading", next, 5*time.Second)
 				origin.Docs["/fci"] = doc
 				time.Sleep(10 * time.Minute)
 				_, err = s.Refresh(t.Context())
-				tt.Contains(t, "the error", fmt.Sprint(err), want)
-				tt.Equal(t, "viewers are still sent by it", s.Advertisement() != nil, stays)
-				tt.Equal(t, "triggers are sent to", endpoints(s.Choice()), "a v2")
+				testassert.Says(t, "the error", fmt.Sprint(err), want)
+				testassert.Equal(t, "viewers are still sent by it", s.Advertisement() != nil, stays)
+				testassert.Equal(t, "triggers are sent to", endpoints(s.Choice()), "a v2")
 			})
 		}
 	}
@@ -62,11 +63,11 @@ func TestAfterARestartTheStoredAdvertisementIsForTriggersAlone(t *testing.T) {
 	before, after, store := sourceAt(origin), sourceAt(origin), memoryStore{}
 	before.Store, after.Store = store, store
 	_, err := before.Refresh(t.Context())
-	tt.Must(t, err)
-	tt.Equal(t, "guessed at first", after.Choice().Regions[cdni.Content][0].Guessed, true)
-	tt.Must(t, after.Recall())
-	tt.Equal(t, "triggers are sent to", endpoints(after.Choice()), "a v2")
-	tt.Equal(t, "viewers are sent by it", after.Advertisement() != nil, false)
+	testassert.Must(t, err)
+	testassert.Equal(t, "guessed at first", after.Choice().Regions[cdni.Content][0].Guessed, true)
+	testassert.Must(t, after.Recall())
+	testassert.Equal(t, "triggers are sent to", endpoints(after.Choice()), "a v2")
+	testassert.Equal(t, "viewers are sent by it", after.Advertisement() != nil, false)
 }
 
 func TestAFileThatIsBadOrGoneLeavesTheLastGoodOneInForce(t *testing.T) {
@@ -74,13 +75,13 @@ func TestAFileThatIsBadOrGoneLeavesTheLastGoodOneInForce(t *testing.T) {
 	s.Config.FCI.File = filepath.Join(t.TempDir(), "east.json")
 	refresh := func() bool {
 		_, err := s.Refresh(t.Context())
-		tt.Equal(t, "in force", s.Advertisement().Lines(), []string{"delivery http/1.1"})
+		testassert.Equal(t, "in force", s.Advertisement().Lines(), []string{"delivery http/1.1"})
 		return err == nil
 	}
-	tt.Must(t, os.WriteFile(s.Config.FCI.File, []byte("\ufeff"+tt.Advertisement(tt.Delivery("http/1.1"))), 0o600))
-	tt.Equal(t, "a good one is read", refresh(), true)
-	tt.Must(t, os.WriteFile(s.Config.FCI.File, []byte("{"), 0o600))
-	tt.Equal(t, "a bad one is read", refresh(), false)
-	tt.Must(t, os.Remove(s.Config.FCI.File))
-	tt.Equal(t, "a missing one is read", refresh(), false)
+	testassert.Must(t, os.WriteFile(s.Config.FCI.File, []byte("\ufeff"+tt.Advertisement(tt.Delivery("http/1.1"))), 0o600))
+	testassert.Equal(t, "a good one is read", refresh(), true)
+	testassert.Must(t, os.WriteFile(s.Config.FCI.File, []byte("{"), 0o600))
+	testassert.Equal(t, "a bad one is read", refresh(), false)
+	testassert.Must(t, os.Remove(s.Config.FCI.File))
+	testassert.Equal(t, "a missing one is read", refresh(), false)
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tcdn/tcdn/internal/testassert"
 	"github.com/tcdn/tcdn/internal/transit/peer"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
@@ -13,7 +14,7 @@ import (
 func parse(t *testing.T, footprints ...string) ([]Area, error) {
 	t.Helper()
 	objects, err := peer.Decode[[]Object]("", []byte("["+strings.Join(footprints, ",")+"]"))
-	tt.Must(t, err)
+	testassert.Must(t, err)
 	return Parse("footprints", objects)
 }
 
@@ -30,8 +31,8 @@ func TestFootprintsInAListNarrowOneAnotherAndThoseInAUnionAddUp(t *testing.T) {
 		"192.0.2.0/24 or 2001:db8::/32": {tt.Footprint("ipv4cidr", "192.0.2.0/24"), tt.Footprint("ipv6cidr", "2001:DB8::/32")},
 	} {
 		areas, err := parse(t, footprints...)
-		tt.Must(t, err)
-		tt.Equal(t, fmt.Sprint(footprints), Describe(areas), want)
+		testassert.Must(t, err)
+		testassert.Equal(t, fmt.Sprint(footprints), Describe(areas), want)
 	}
 }
 
@@ -44,8 +45,8 @@ func TestAFootprintThatHoldsNowhereIsNotEverywhere(t *testing.T) {
 		{tt.Footprint("ipv4cidr", "192.0.2.0/24"), tt.Union(tt.Footprint("ipv4cidr", "198.51.100.0/24"))},
 	} {
 		areas, err := parse(t, footprints...)
-		tt.Must(t, err)
-		tt.Equal(t, fmt.Sprint(footprints), areas, nil)
+		testassert.Must(t, err)
+		testassert.Equal(t, fmt.Sprint(footprints), areas, nil)
 	}
 }
 
@@ -62,7 +63,7 @@ func TestABadFootprintIsNamedWithItsPlace(t *testing.T) {
 		deep: "is a union within 4 others",
 	} {
 		_, err := parse(t, footprint)
-		tt.Contains(t, footprint, fmt.Sprint(err), want)
+		testassert.Says(t, footprint, fmt.Sprint(err), want)
 	}
 }
 
@@ -74,6 +75,6 @@ func TestAScopeEndsWhereTheAreaOrTheAtlasAnswerDoes(t *testing.T) {
 		"192.0.2.0/24": {Networks: networks},
 		"192.0.2.0/28": {Networks: networks, Countries: []string{"se"}},
 	} {
-		tt.Equal(t, area.String(), area.Scope(place, netip.MustParsePrefix("192.0.2.0/28")).String(), want)
+		testassert.Equal(t, area.String(), area.Scope(place, netip.MustParsePrefix("192.0.2.0/28")).String(), want)
 	}
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/cit"
 	"github.com/tcdn/tcdn/internal/exchange"
 	"github.com/tcdn/tcdn/internal/format/text"
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
@@ -63,12 +64,12 @@ func (f *fixture) poll() error {
 func (f *fixture) published(upstream string) (records []string) {
 	f.t.Helper()
 	feed, err := f.Feed(upstream, 0, "", "tcdn")
-	tt.Must(f.t, err)
+	testassert.Must(f.t, err)
 	for _, e := range feed.Entries {
 		file, err := f.File(upstream, 1, path.Base(e.Content.Src))
-		tt.Must(f.t, err)
+		testassert.Must(f.t, err)
 		data, err := io.ReadAll(text.Unzipped(file))
-		tt.Must(f.t, errors.Join(err, file.Close()))
+		testassert.Must(f.t, errors.Join(err, file.Close()))
 		records = append(records, tt.LogRecords(f.t, string(data))...)
 	}
 	return records
@@ -78,10 +79,10 @@ func (f *fixture) published(upstream string) (records []string) {
 func (f *fixture) aside(pattern string) (contents []string) {
 	f.t.Helper()
 	paths, err := filepath.Glob(f.path("aside", "east", pattern))
-	tt.Must(f.t, err)
+	testassert.Must(f.t, err)
 	for _, path := range paths {
 		data, err := os.ReadFile(path)
-		tt.Must(f.t, err)
+		testassert.Must(f.t, err)
 		contents = append(contents, string(data))
 	}
 	return contents
@@ -92,8 +93,8 @@ func TestARecordIsOfTheNarrowestOwnerAndOfBothInADiamond(t *testing.T) {
 	f := newFixture(t, `[{name: a, pid: "AS1:1", token: a, hosts: [w.test]}, {name: b, pid: "AS2:1", token: b, hosts: [w.test], shares: [a]},
   {name: all, pid: "AS3:1", token: all, hosts: ["*"], shares: [a, b]}]`,
 		tt.NewOrigin(map[string]string{"/feed": tt.Feed("", 1), "/1": tt.LogFile(1, page, "https://x.test/b")}))
-	tt.Must(t, f.poll())
-	tt.Equal(t, "the records", [][]string{f.published("a"), f.published("b"), f.published("all")}, [][]string{{page}, {page}, {"https://x.test/b"}})
+	testassert.Must(t, f.poll())
+	testassert.Equal(t, "the records", [][]string{f.published("a"), f.published("b"), f.published("all")}, [][]string{{page}, {page}, {"https://x.test/b"}})
 }
 
 func TestAReferrerThatIsNobodysShowsNoTokenAndNoMaskedName(t *testing.T) {
@@ -101,8 +102,8 @@ func TestAReferrerThatIsNobodysShowsNoTokenAndNoMaskedName(t *testing.T) {
 	for more, want := range map[string]string{"": `"https://node.east.test/i.m3u8"`, "\nmask-pids: true": "-"} {
 		record := page + " " + page + ` "https://node.east.test/i.m3u8?URISigningPackage=a.b.c" -`
 		f := newFixture(t, studio+more, tt.NewOrigin(map[string]string{"/feed": tt.Feed("", 1), "/1": tt.LogFile(1, record)}))
-		tt.Must(t, f.poll())
-		tt.Equal(t, "the records", f.published("studio"), []string{page + " " + page + " " + want + " -"})
+		testassert.Must(t, f.poll())
+		testassert.Equal(t, "the records", f.published("studio"), []string{page + " " + page + " " + want + " -"})
 	}
 }
 
@@ -113,7 +114,7 @@ func TestEachFileIsTakenOnceAndACorruptOneIsSetAside(t *testing.T) {
 	var zipped bytes.Buffer
 	zip := gzip.NewWriter(&zipped)
 	_, err := zip.Write([]byte(numbered(2)))
-	tt.Must(t, errors.Join(err, zip.Close()))
+	testassert.Must(t, errors.Join(err, zip.Close()))
 	origin := tt.NewOrigin(map[string]string{
 		"/feed": tt.Feed("b", 3, 4, 5, 6, 7), "/b": tt.Feed("a", 2, 3), "/a": tt.Feed("gone", 1), "/1": numbered(1), "/2": zipped.String(), "/3": numbered(3),
 		"/4": strings.Replace(numbered(4), "GET", "PUT", 1), "/6": numbered(1), "/7": numbered(7) + strings.Repeat("\n", 2000),
@@ -121,28 +122,28 @@ func TestEachFileIsTakenOnceAndACorruptOneIsSetAside(t *testing.T) {
 	f := newFixture(t, studio, origin)
 	check := func(when string, want ...int) {
 		t.Helper()
-		tt.Equal(t, when, strings.ReplaceAll(fmt.Sprint(f.published("studio")), "https://w.test/", ""), fmt.Sprint(want))
+		testassert.Equal(t, when, strings.ReplaceAll(fmt.Sprint(f.published("studio")), "https://w.test/", ""), fmt.Sprint(want))
 	}
-	tt.Contains(t, "the error", fmt.Sprint(f.poll()), tt.LogID(5)+": HTTP 404")
+	testassert.Says(t, "the error", fmt.Sprint(f.poll()), tt.LogID(5)+": HTTP 404")
 	check("at first", 1, 2, 3)
 	reasons := f.aside("*.reason")
-	tt.Equal(t, "files set aside", len(reasons), 2)
-	tt.Contains(t, "a reason", reasons[0], "/4\nline 6: the SHA256-hash is")
-	tt.Contains(t, "a reason", reasons[1], "larger than logs.max-size")
-	tt.Contains(t, "the file", f.aside(tt.LogID(4) + ".log")[0], "PUT")
-	tt.Equal(t, "outcomes", f.outcomes, map[string]int{"published": 3, "corrupt": 2})
+	testassert.Equal(t, "files set aside", len(reasons), 2)
+	testassert.Says(t, "a reason", reasons[0], "/4\nline 6: the SHA256-hash is")
+	testassert.Says(t, "a reason", reasons[1], "larger than logs.max-size")
+	testassert.Says(t, "the file", f.aside(tt.LogID(4) + ".log")[0], "PUT")
+	testassert.Equal(t, "outcomes", f.outcomes, map[string]int{"published": 3, "corrupt": 2})
 
 	origin.Docs["/5"] = numbered(5)
 	origin.Requests()
 	spool := f.Spool
 	f = newFixture(t, studio, origin)
 	f.Spool = spool
-	tt.Must(t, f.poll())
-	tt.Must(t, f.poll())
+	testassert.Must(t, f.poll())
+	testassert.Must(t, f.poll())
 	check("after a restart, with the missing file there", 1, 2, 3, 5)
-	tt.Equal(t, "requests", origin.Requests(), []string{"/feed 200", "/5 200", "/feed 304"})
+	testassert.Equal(t, "requests", origin.Requests(), []string{"/feed 200", "/5 200", "/feed 304"})
 	origin.Docs["/feed"] = "<html>"
-	tt.Contains(t, "the error", fmt.Sprint(f.poll()), "not an Atom feed")
+	testassert.Says(t, "the error", fmt.Sprint(f.poll()), "not an Atom feed")
 	check("with a bad feed", 1, 2, 3, 5)
 }
 
@@ -161,11 +162,11 @@ func TestABrokenDownloadIsNoCorruptFile(t *testing.T) {
 	defer server.Close()
 	f := newFixture(t, studio, nil)
 	f.Downstream.Logging.URL, f.Link = server.URL+"/feed", &exchange.Link{Origins: []string{server.URL}, Home: server.Client().Transport}
-	tt.Contains(t, "the error", fmt.Sprint(f.poll()), "the file "+tt.LogID(1))
-	tt.Equal(t, "at first", append(f.published("studio"), f.aside("*")...), nil)
+	testassert.Says(t, "the error", fmt.Sprint(f.poll()), "the file "+tt.LogID(1))
+	testassert.Equal(t, "at first", append(f.published("studio"), f.aside("*")...), nil)
 	mended.Store(true)
-	tt.Must(t, f.poll())
-	tt.Equal(t, "later", f.published("studio"), []string{page, page + "2"})
+	testassert.Must(t, f.poll())
+	testassert.Equal(t, "later", f.published("studio"), []string{page, page + "2"})
 }
 
 func TestAnEntryInAnotherFormatIsSetAside(t *testing.T) {
@@ -175,9 +176,9 @@ func TestAnEntryInAnotherFormatIsSetAside(t *testing.T) {
 	f := newFixture(t, studio, tt.NewOrigin(map[string]string{
 		"/feed": strings.Replace(tt.Feed("", 1), "</feed>", more, 1), "/1": tt.LogFile(1, page), "/2": tt.LogFile(2, page+"2"), "/json": `[{"status":200}]`,
 	}))
-	tt.Must(t, f.poll())
-	tt.Equal(t, "published, whatever the feed calls them", f.published("studio"), []string{page, page + "2"})
-	tt.Contains(t, "what is kept", strings.Join(f.aside("*.log"), ""), `[{"status":200}]`)
-	tt.Contains(t, "the reasons", strings.Join(f.aside("*.reason"), ""), `"application/json"`)
-	tt.Equal(t, "logged", f.logs.FilterMessage("logging file set aside").Len(), 2)
+	testassert.Must(t, f.poll())
+	testassert.Equal(t, "published, whatever the feed calls them", f.published("studio"), []string{page, page + "2"})
+	testassert.Says(t, "what is kept", strings.Join(f.aside("*.log"), ""), `[{"status":200}]`)
+	testassert.Says(t, "the reasons", strings.Join(f.aside("*.reason"), ""), `"application/json"`)
+	testassert.Equal(t, "logged", f.logs.FilterMessage("logging file set aside").Len(), 2)
 }

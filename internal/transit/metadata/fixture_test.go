@@ -16,6 +16,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/cit"
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -86,7 +87,7 @@ func (f *fixture) get(url string) (*Page, error) {
 func (f *fixture) index() string {
 	f.t.Helper()
 	p, err := f.get(ownIndex)
-	tt.Must(f.t, err)
+	testassert.Must(f.t, err)
 	return string(p.Body)
 }
 
@@ -128,7 +129,7 @@ func (f *fixture) endCDN(index string) func(url string) string {
 	return func(url string) string {
 		f.t.Helper()
 		found, err := Resolve(f.t.Context(), from, parseURL(f.t, url))
-		tt.Must(f.t, err)
+		testassert.Must(f.t, err)
 		return fmt.Sprintf("%s", found)
 	}
 }
@@ -136,6 +137,6 @@ func (f *fixture) endCDN(index string) func(url string) string {
 func parseURL(t *testing.T, url string) rewrite.URL {
 	t.Helper()
 	u, err := rewrite.ParseURL(url)
-	tt.Must(t, err)
+	testassert.Must(t, err)
 	return u
 }

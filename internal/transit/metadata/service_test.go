@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -43,7 +44,7 @@ func TestRandomMetadataMeansTheSameDownstream(t *testing.T) {
 		var parsed []rewrite.Rule
 		for pair := range slices.Chunk(strings.Fields(rules), 2) {
 			rule, err := rewrite.ParseRule(pair[0], pair[1])
-			tt.Must(t, err)
+			testassert.Must(t, err)
 			written, parsed = append(written, "{from: "+pair[0]+", to: "+pair[1]+"}"), append(parsed, rule)
 		}
 		f := newFixture(t, studio+east(", rewrite: ["+strings.Join(written, ", ")+"]"), docs)
@@ -52,7 +53,7 @@ func TestRandomMetadataMeansTheSameDownstream(t *testing.T) {
 		for range 60 {
 			u := parseURL(t, "https://"+pick("w.test/", "w.test/", "x.test/")+pick("", "a/", "A/", "b/")+pick("", "a/", "b/")+pick("", "x", "y"))
 			there, _ := names.URL(u)
-			tt.Equal(t, fmt.Sprint(u, " by ", rules), below(there), above(u.String()))
+			testassert.Equal(t, fmt.Sprint(u, " by ", rules), below(there), above(u.String()))
 		}
 	}
 }
@@ -78,10 +79,10 @@ func TestABadDocumentIsNamedWithItsPlace(t *testing.T) {
 				"/a": tt.Level("", tt.PathMatch("/*", tt.Href("/b"))), "/b": tt.Level("", tt.PathMatch("/*", tt.Href("/a"))),
 			})
 			_, err := f.crawl()
-			tt.Equal(t, "the upstream is blamed", errors.As(err, new(UnavailableError)), true)
-			tt.Contains(t, "the error", fmt.Sprint(err), want)
+			testassert.Equal(t, "the upstream is blamed", errors.As(err, new(UnavailableError)), true)
+			testassert.Says(t, "the error", fmt.Sprint(err), want)
 			_, _, err = f.Probe(t.Context(), "studio")
-			tt.Contains(t, "the error of a probe", fmt.Sprint(err), want)
+			testassert.Says(t, "the error of a probe", fmt.Sprint(err), want)
 		}
 	}
 }
@@ -101,13 +102,13 @@ func TestTheLastGoodMetadataIsKeptAsLongAsHTTPAllows(t *testing.T) {
 				time.Sleep(time.Hour)
 				f.index()
 				f.index()
-				tt.Equal(t, "requests", f.origin.Requests(), []string{"/index 200", "/index 304"})
+				testassert.Equal(t, "requests", f.origin.Requests(), []string{"/index 200", "/index 304"})
 				spoil(f.origin)
 				time.Sleep(lasts - time.Second)
-				tt.Equal(t, "just before the end", f.index(), good)
+				testassert.Equal(t, "just before the end", f.index(), good)
 				time.Sleep(2 * time.Second)
 				_, err := f.get(ownIndex)
-				tt.Equal(t, "unavailable after it", errors.As(err, new(UnavailableError)), true)
+				testassert.Equal(t, "unavailable after it", errors.As(err, new(UnavailableError)), true)
 			})
 		}
 	}

@@ -6,13 +6,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
 func keyFile(t *testing.T) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "east.jwks")
-	tt.Must(t, os.WriteFile(path, []byte(`{"keys":[{"kty":"oct","alg":"HS256","kid":"1","k":"`+strings.Repeat("A", 43)+`"}]}`), 0o600))
+	testassert.Must(t, os.WriteFile(path, []byte(`{"keys":[{"kty":"oct","alg":"HS256","kid":"1","k":"`+strings.Repeat("A", 43)+`"}]}`), 0o600))
 	return path
 }
 
@@ -21,7 +22,7 @@ func TestMetadataDescribesTheTokensThatTheDownstreamWillSee(t *testing.T) {
 	t.Parallel()
 	theirs := tt.Generic("MI.UriSigning", `{"enforce":true,"issuers":["studio"],"jwt-header":"e30"}`)
 	_, f := relayed(t, ", signing: {keys: "+keyFile(t)+", attribute: sig}", map[string]string{}, theirs)
-	tt.Contains(t, "the metadata", f.endCDN(ownIndex)("https://w.test/a"), `{"enforce":true,"issuers":["AS64500:0"],"package-attribute":"sig"}`)
+	testassert.Says(t, "the metadata", f.endCDN(ownIndex)("https://w.test/a"), `{"enforce":true,"issuers":["AS64500:0"],"package-attribute":"sig"}`)
 }
 
 func TestUriSigningDescribesTcdnsTokensWhereverItGuardsDelivery(t *testing.T) {
@@ -36,6 +37,6 @@ func TestUriSigningDescribesTcdnsTokensWhereverItGuardsDelivery(t *testing.T) {
 		tt.Generic("MI.SourceMetadata", `{"sources":[{"endpoints":["o.test"],"protocol":"https/1.1","acquisition-auth":{"href":"/auth"}}]}`): theirs,
 	} {
 		got, _ := relayed(t, ", signing: "+keyFile(t), map[string]string{"/auth": theirs}, metadata)
-		tt.Contains(t, metadata, got, want)
+		testassert.Says(t, metadata, got, want)
 	}
 }

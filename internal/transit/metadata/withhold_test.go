@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
@@ -20,7 +21,7 @@ func relayed(t *testing.T, keys string, docs map[string]string, metadata string)
 	docs["/index"] = tt.HostIndex("w.test", tt.Level(metadata))
 	f := newFixture(t, studio+east(keys), docs)
 	all, err := f.crawl()
-	tt.Must(t, err)
+	testassert.Must(t, err)
 	return all, f
 }
 
@@ -46,7 +47,7 @@ func TestTheTransitRulesForGenericMetadata(t *testing.T) {
 		tt.Generic("MI.Cache", `{"exclude-path-pattern":"/c/*","include-query-strings":[]}`):                    tt.Generic("MI.Cache", `{"exclude-path-pattern":"/s/c/*","include-query-strings":[]}`),
 	} {
 		f := newFixture(t, studio+east(toFolder+", path-safe-metadata: [MI.SourceMetadata]"), map[string]string{"/index": tt.HostIndex("w.test", tt.Level(given))})
-		tt.Contains(t, "the index", f.index(), `"metadata":[`+cmp.Or(want, given)+"]")
+		testassert.Says(t, "the index", f.index(), `"metadata":[`+cmp.Or(want, given)+"]")
 	}
 }
 
@@ -64,11 +65,11 @@ func TestASecretThatIsNotSafeNeverReachesADownstream(t *testing.T) {
 		tt.Href("/generic"),
 	} {
 		got, f := relayed(t, "", map[string]string{"/secret": secret, "/generic": tt.Generic("Vendor.X", secret, notSafe)}, metadata)
-		tt.Contains(t, metadata, got, withheld)
-		tt.Equal(t, "leaked in "+got, strings.Contains(got, "hunter2"), false)
+		testassert.Says(t, metadata, got, withheld)
+		testassert.Equal(t, "leaked in "+got, strings.Contains(got, "hunter2"), false)
 		_, err := f.get(ownIndex + "/studio/-/" + originHost + "/secret")
-		tt.Equal(t, "not found under its own name", errors.Is(err, ErrNotFound), true)
-		tt.Equal(t, "warnings", f.logs.FilterMessage("metadata is withheld").Len(), 1)
+		testassert.Equal(t, "not found under its own name", errors.Is(err, ErrNotFound), true)
+		testassert.Equal(t, "warnings", f.logs.FilterMessage("metadata is withheld").Len(), 1)
 	}
 }
 
@@ -96,7 +97,7 @@ func TestWhatDependsOnAPathIsWithheldWhenThePathMoves(t *testing.T) {
 		{toFolder, tt.Generic("MI.CrossoriginPolicy", `{"allow-origin":{"allow-list":[{"pattern":"https://*.w.test"}]}}`), true},
 	} {
 		got, _ := relayed(t, c.keys, map[string]string{"/rules": `{"deny":"/drafts/*"}`}, c.metadata)
-		tt.Contains(t, c.metadata+c.keys, got, map[bool]string{true: c.metadata, false: withheld}[c.kept])
+		testassert.Says(t, c.metadata+c.keys, got, map[bool]string{true: c.metadata, false: withheld}[c.kept])
 	}
 }
 
@@ -104,7 +105,7 @@ func TestAProbeCountsTheDocumentsAndListsWhatIsWithheld(t *testing.T) {
 	t.Parallel()
 	_, f := relayed(t, "", map[string]string{"/generic": tt.Generic("Vendor.X", "7", notSafe)}, tt.Href("/generic"))
 	detail, withheld, err := f.Probe(t.Context(), "studio")
-	tt.Must(t, err)
-	tt.Equal(t, "the detail", detail, "its metadata is sound, in 2 documents")
-	tt.Equal(t, "withheld", withheld, []string{"Vendor.X of studio is withheld from east: it is not safe to redistribute"})
+	testassert.Must(t, err)
+	testassert.Equal(t, "the detail", detail, "its metadata is sound, in 2 documents")
+	testassert.Equal(t, "withheld", withheld, []string{"Vendor.X of studio is withheld from east: it is not safe to redistribute"})
 }

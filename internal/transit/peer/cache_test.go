@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
@@ -44,12 +45,12 @@ func TestADocumentIsFetchedOnceAndThenRevalidated(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		origin := tt.NewOrigin(map[string]string{"/doc": "\ufeffone"})
 		c, r := NewCache(), requestTo(origin)
-		tt.Equal(t, "while it is fresh", []string{get(t, c, r), get(t, c, r)}, []string{"one", "one"})
+		testassert.Equal(t, "while it is fresh", []string{get(t, c, r), get(t, c, r)}, []string{"one", "one"})
 		time.Sleep(time.Hour)
-		tt.Equal(t, "once it is stale", []string{get(t, c, r), get(t, c, r)}, []string{"one", "one"})
+		testassert.Equal(t, "once it is stale", []string{get(t, c, r), get(t, c, r)}, []string{"one", "one"})
 		origin.Docs["/doc"], r.Revalidate = "two", true
-		tt.Equal(t, "on demand", get(t, c, r), "two")
-		tt.Equal(t, "requests", origin.Requests(), []string{"/doc 200", "/doc 304", "/doc 200"})
+		testassert.Equal(t, "on demand", get(t, c, r), "two")
+		testassert.Equal(t, "requests", origin.Requests(), []string{"/doc 200", "/doc 304", "/doc 200"})
 	})
 }
 
@@ -66,7 +67,7 @@ func TestTheDateIsTheValidatorOnlyWithoutAnETag(t *testing.T) {
 		}))
 		get(t, c, r)
 		get(t, c, r)
-		tt.Equal(t, "the conditions", got, want)
+		testassert.Equal(t, "the conditions", got, want)
 	}
 }
 
@@ -93,7 +94,7 @@ func TestAStaleCopyIsUsedOnlyAsFarAsItsServerAllows(t *testing.T) {
 			get(t, cache, r)
 			origin.Docs["/doc"] = c.next
 			time.Sleep(20 * time.Second)
-			tt.Contains(t, fmt.Sprint(c), get(t, cache, r), c.want)
+			testassert.Says(t, fmt.Sprint(c), get(t, cache, r), c.want)
 		})
 	}
 }
@@ -107,10 +108,10 @@ func TestAnExpiredDocumentIsNeverUsedWithoutItsServer(t *testing.T) {
 		get(t, c, r)
 		c.Expire(all, purge)
 		origin.Status = http.StatusServiceUnavailable
-		tt.Contains(t, "while the server is down", get(t, c, r), "error: HTTP 503")
+		testassert.Says(t, "while the server is down", get(t, c, r), "error: HTTP 503")
 		origin.Status = 0
-		tt.Equal(t, "when it is back", get(t, c, r), "one")
-		tt.Equal(t, "requests", origin.Requests(), []string{"/doc 200", "/doc 503", want})
+		testassert.Equal(t, "when it is back", get(t, c, r), "one")
+		testassert.Equal(t, "requests", origin.Requests(), []string{"/doc 200", "/doc 503", want})
 	}
 }
 
@@ -129,15 +130,15 @@ func TestAFetchFromBeforeAPurgeIsNeitherSharedNorStored(t *testing.T) {
 		}))
 		var early sync.WaitGroup
 		for range 3 {
-			early.Go(func() { tt.Equal(t, "before the purge", get(t, c, r), "old") })
+			early.Go(func() { testassert.Equal(t, "before the purge", get(t, c, r), "old") })
 		}
 		synctest.Wait()
 		c.Expire(all, true)
-		tt.Equal(t, "after the purge", get(t, c, r), "new")
+		testassert.Equal(t, "after the purge", get(t, c, r), "new")
 		close(release)
 		early.Wait()
-		tt.Equal(t, "after the first fetch has ended", get(t, c, r), "new")
-		tt.Equal(t, "fetches", fetches.Load(), 2)
+		testassert.Equal(t, "after the first fetch has ended", get(t, c, r), "new")
+		testassert.Equal(t, "fetches", fetches.Load(), 2)
 	})
 }
 
@@ -146,8 +147,8 @@ func TestAServerThatHangsHoldsOnlyThreeRequests(t *testing.T) {
 		c, r := NewCache(), requestTo(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }))
 		start := time.Now()
 		for range 10 {
-			tt.Equal(t, "the answer", get(t, c, r), "error: no answer in time")
+			testassert.Equal(t, "the answer", get(t, c, r), "error: no answer in time")
 		}
-		tt.Equal(t, "the wait", time.Since(start), 3*r.Link.Timeout)
+		testassert.Equal(t, "the wait", time.Since(start), 3*r.Link.Timeout)
 	})
 }

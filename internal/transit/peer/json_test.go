@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"testing"
 
-	tt "github.com/tcdn/tcdn/internal/transit/transittest"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 type sample struct {
@@ -33,7 +33,7 @@ func TestAnErrorNamesItsPlace(t *testing.T) {
 		`[]`:                      "the document must be an object",
 		"{\n\n,":                  "the document is not valid JSON, at line 3",
 	} {
-		tt.Contains(t, doc, decoded(Decode[sample]("", []byte(doc))), want)
+		testassert.Says(t, doc, decoded(Decode[sample]("", []byte(doc))), want)
 	}
 }
 
@@ -49,6 +49,6 @@ func TestOnlyAnOptionalMemberOfTheWrongTypeIsDropped(t *testing.T) {
 		{`{"names":7,"inner":7}`, []string{"/inner"}, "names must be a string"},
 		{`{"inner":{`, []string{"/inner/*"}, "the document is not valid JSON"},
 	} {
-		tt.Contains(t, fmt.Sprint(c), decoded(DecodeIgnoring[sample]([]byte(c.doc), c.optional)), c.want)
+		testassert.Says(t, fmt.Sprint(c), decoded(DecodeIgnoring[sample]([]byte(c.doc), c.optional)), c.want)
 	}
 }

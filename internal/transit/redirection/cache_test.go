@@ -6,6 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/tcdn/tcdn/internal/testassert"
 	"github.com/tcdn/tcdn/internal/transit/peer"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
@@ -30,9 +31,9 @@ func TestAnAnswerIsUsedAgainWithinItsScopeAndLifetime(t *testing.T) {
 			{0, byDNS("192.0.2.0/26"), 1, "60"}, {0, byDNS("192.0.2.64/26"), 0, "60"}, {time.Minute, byHTTP(viewer, page), 1, "60"},
 		} {
 			time.Sleep(c.after)
-			tt.Equal(t, c.request, peer.MaxAge(f.result(c.request).Expires), c.maxAge)
-			tt.Equal(t, c.request+": asked", len(east.asked()), c.asked)
+			testassert.Equal(t, c.request, peer.MaxAge(f.result(c.request).Expires), c.maxAge)
+			testassert.Equal(t, c.request+": asked", len(east.asked()), c.asked)
 		}
-		tt.Equal(t, "the scope, less what is outside the footprint", f.result(byHTTP(viewer, page)).Scope.Ranges, []string{"192.0.2.0/25"})
+		testassert.Equal(t, "the scope, less what is outside the footprint", f.result(byHTTP(viewer, page)).Scope.Ranges, []string{"192.0.2.0/25"})
 	})
 }

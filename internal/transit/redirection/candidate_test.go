@@ -13,6 +13,7 @@ import (
 
 	"github.com/maxmind/mmdbwriter"
 	"github.com/maxmind/mmdbwriter/mmdbtype"
+	"github.com/tcdn/tcdn/internal/testassert"
 	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
@@ -21,7 +22,7 @@ import (
 func geoIP(t *testing.T, places map[string]string) string {
 	t.Helper()
 	tree, err := mmdbwriter.New(mmdbwriter.Options{IncludeReservedNetworks: true})
-	tt.Must(t, err)
+	testassert.Must(t, err)
 	for written, place := range places {
 		codes, subdivisions := strings.Fields(place), mmdbtype.Slice{}
 		record := mmdbtype.Map{"country": mmdbtype.Map{"iso_code": mmdbtype.String(codes[0])}}
@@ -34,13 +35,13 @@ func geoIP(t *testing.T, places map[string]string) string {
 		}
 		record["subdivisions"] = subdivisions
 		_, network, err := net.ParseCIDR(written)
-		tt.Must(t, err)
-		tt.Must(t, tree.Insert(network, record))
+		testassert.Must(t, err)
+		testassert.Must(t, tree.Insert(network, record))
 	}
 	file, err := os.Create(filepath.Join(t.TempDir(), "city.mmdb"))
-	tt.Must(t, err)
+	testassert.Must(t, err)
 	_, err = tree.WriteTo(file)
-	tt.Must(t, errors.Join(err, file.Close()))
+	testassert.Must(t, errors.Join(err, file.Close()))
 	return "redirect: {geoip: [" + file.Name() + "]}\n"
 }
 
@@ -54,7 +55,7 @@ func TestFootprintsAndCapabilitiesChooseTheDownstream(t *testing.T) {
 			tt.Capability("RedirectionMode", `{"redirection-modes":["HTTP-R"]}`))
 		f.advertise("north", tt.Delivery("http/1.1", tt.Footprint("ipv4cidr", "192.0.2.0/24")))
 		for request, want := range wants {
-			tt.Equal(t, request, strings.TrimSuffix(f.where(request), "/w.test/a"), want)
+			testassert.Equal(t, request, strings.TrimSuffix(f.where(request), "/w.test/a"), want)
 		}
 	}
 	const plain = "http://w.test/a"
@@ -94,8 +95,8 @@ func TestUnionsAndSubdivisionsHaveJustTheirViewers(t *testing.T) {
 		for _, client := range viewers {
 			got += map[bool]string{true: "y", false: "-"}[f.where(byHTTP(client, page)) == atEast]
 		}
-		tt.Equal(t, footprints, got, want)
-		tt.Equal(t, "a mode is offered for "+footprints, len(f.offered("redirection")) > 0, want != "-----")
+		testassert.Equal(t, footprints, got, want)
+		testassert.Equal(t, "a mode is offered for "+footprints, len(f.offered("redirection")) > 0, want != "-----")
 	}
 }
 
@@ -113,25 +114,25 @@ func TestAViewerGoesFirstToADownstreamBelowItsSoftLimit(t *testing.T) {
 	}{{79, 0, atEast}, {80, 0, atWest}, {90, 99, atEast}, {100, 99, atWest}, {100, 100, "error 504"}} {
 		f.advertise("east", egress(c.east))
 		f.advertise("west", egress(c.west))
-		tt.Equal(t, fmt.Sprint("at ", c.east, " and ", c.west), f.where(byHTTP(viewer, page)), c.want)
+		testassert.Equal(t, fmt.Sprint("at ", c.east, " and ", c.west), f.where(byHTTP(viewer, page)), c.want)
 	}
-	tt.Equal(t, "outside the limit's footprint", f.where(byHTTP("203.0.113.1", page)), atEast)
+	testassert.Equal(t, "outside the limit's footprint", f.where(byHTTP("203.0.113.1", page)), atEast)
 }
 
 func TestHTTPSGoesOnlyWhereItIsDelivered(t *testing.T) {
 	t.Parallel()
 	const direct = studio + "downstreams: [{@direct, hosts: [w.test], rewrite: [{from: w.test, to: e.test}], redirection: {direct: true"
 	f := newFixture(t, direct+"}}]")
-	tt.Equal(t, "where nothing says that it is", []string{f.where(byHTTP(viewer, page)), f.where(byHTTP(viewer, "http://w.test/a"))}, []string{"error 505", "http://e.test/a"})
-	tt.Equal(t, "offered", f.offered("delivery"), []string{"delivery http/1.1"})
+	testassert.Equal(t, "where nothing says that it is", []string{f.where(byHTTP(viewer, page)), f.where(byHTTP(viewer, "http://w.test/a"))}, []string{"error 505", "http://e.test/a"})
+	testassert.Equal(t, "offered", f.offered("delivery"), []string{"delivery http/1.1"})
 	f = newFixture(t, direct+", https: true}}]")
-	tt.Equal(t, "where the config does", []string{f.where(byHTTP(viewer, page, `"max-hops":1`)), f.where(byDNS(""))}, []string{"https://e.test/a", "e.test"})
-	tt.Equal(t, "offered", f.offered("redirection"), []string{"redirection DNS-R", "redirection HTTP-I", "redirection HTTP-R"})
+	testassert.Equal(t, "where the config does", []string{f.where(byHTTP(viewer, page, `"max-hops":1`)), f.where(byDNS(""))}, []string{"https://e.test/a", "e.test"})
+	testassert.Equal(t, "offered", f.offered("redirection"), []string{"redirection DNS-R", "redirection HTTP-I", "redirection HTTP-R"})
 	f = newFixture(t, studio+"downstreams: [{@west}]")
 	f.cdns["west"].reply = `200 {"http":{"sc-status":302,"sc-(location)":"HTTP://west.cdn.test/a"}}`
-	tt.Equal(t, "sent to HTTP", f.where(byHTTP(viewer, page)), "error 505")
+	testassert.Equal(t, "sent to HTTP", f.where(byHTTP(viewer, page)), "error 505")
 	_, refusal := f.Redirect(t.Context(), &HTTPRequest{Client: viewer, URI: page, Method: http.MethodGet, Version: "HTTP/1.1"})
-	tt.Equal(t, "the status for a user agent", refusal.Status, http.StatusServiceUnavailable)
+	testassert.Equal(t, "the status for a user agent", refusal.Status, http.StatusServiceUnavailable)
 }
 
 // RFC 8804, section 2.
@@ -149,11 +150,11 @@ func TestViewersGoToTheAdvertisedTarget(t *testing.T) {
 		byHTTP(viewer, "http://x.test/a/b"):  "http://x.cdn.test/oc/x.test/a/b",
 		byDNS("203.0.113.0/24"):              "all.test",
 	} {
-		tt.Equal(t, request, f.where(request), want)
+		testassert.Equal(t, request, f.where(request), want)
 	}
-	tt.Equal(t, "an address", f.where(byDNS("192.0.2.0/24")), "A [192.0.2.80]")
-	tt.Equal(t, "the scope, which must not take in another target's", f.result(byHTTP("203.0.113.1", page)).Scope.Ranges, []string{"203.0.113.1/32"})
+	testassert.Equal(t, "an address", f.where(byDNS("192.0.2.0/24")), "A [192.0.2.80]")
+	testassert.Equal(t, "the scope, which must not take in another target's", f.result(byHTTP("203.0.113.1", page)).Scope.Ranges, []string{"203.0.113.1/32"})
 
 	f.advertise("east", tt.Delivery("https/1.1"), tt.Capability("RedirectTarget", `{"http-target":{"host":"all.test","scheme":"http"}}`))
-	tt.Equal(t, "no downgrade", f.where(byHTTP(viewer, page)), "error 505")
+	testassert.Equal(t, "no downgrade", f.where(byHTTP(viewer, page)), "error 505")
 }

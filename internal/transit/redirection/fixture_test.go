@@ -14,6 +14,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/config"
 	"github.com/tcdn/tcdn/internal/driver/cit"
+	"github.com/tcdn/tcdn/internal/testassert"
 	"github.com/tcdn/tcdn/internal/transit/capabilities"
 	"github.com/tcdn/tcdn/internal/transit/footprint"
 	"github.com/tcdn/tcdn/internal/transit/signing"
@@ -54,7 +55,7 @@ func keyFolder(t testing.TB) string {
 	t.Helper()
 	dir := t.TempDir()
 	for name, letter := range map[string]string{"studio.jwks": "A", "east.jwks": "E"} {
-		tt.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(`{"kty":"oct","k":"`+strings.Repeat(letter, 43)+`"}`), 0o600))
+		testassert.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(`{"kty":"oct","k":"`+strings.Repeat(letter, 43)+`"}`), 0o600))
 	}
 	return dir
 }
@@ -130,7 +131,7 @@ func newFixture(t *testing.T, file string) *fixture {
 func (f *fixture) advertise(downstream string, all ...string) {
 	f.t.Helper()
 	a, err := capabilities.Read([]byte(tt.Advertisement(all...)), "")
-	tt.Must(f.t, err)
+	testassert.Must(f.t, err)
 	f.cdns[downstream].advertisement = a
 }
 

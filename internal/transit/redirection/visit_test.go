@@ -6,17 +6,17 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/tcdn/tcdn/internal/testassert"
 	"github.com/tcdn/tcdn/internal/transit/signing"
-	tt "github.com/tcdn/tcdn/internal/transit/transittest"
 )
 
 // watch signs a URI with studio's key, and returns where a user agent that asks for it is sent.
 func (f *fixture) watch(uri, container string) string {
 	f.t.Helper()
 	key, err := f.config.Upstreams[0].Signing.Set.Signing("")
-	tt.Must(f.t, err)
+	testassert.Must(f.t, err)
 	signed, err := key.Sign(uri, signing.Attribute, &signing.Claims{Container: &container})
-	tt.Must(f.t, err)
+	testassert.Must(f.t, err)
 	result, refusal := f.Redirect(f.t.Context(), &HTTPRequest{Client: viewer, URI: signed, Method: http.MethodGet, Version: "HTTP/1.1"})
 	if refusal != nil {
 		f.t.Fatal(refusal)
@@ -40,7 +40,7 @@ func TestAViewerAndAPurgeSpellAnObjectAlike(t *testing.T) {
 	f := newFixture(t, `upstreams: [{name: studio, pid: "AS64496:1", hosts: [w.test], signing: {keys: studio.jwks, hosts: [w.test/films/]}}]
 downstreams: [{@east, signing: east.jwks}]`)
 	for _, container := range []string{signing.Hash(film), `regex:https://w\.test/films/.*`} {
-		tt.Equal(t, container, f.acceptedAtEast(f.watch(film, container), filmAtEast+"~%C3%A9"), []string{filmAtEast + "%7e%c3%a9", filmAtEast + "~%C3%A9"})
+		testassert.Equal(t, container, f.acceptedAtEast(f.watch(film, container), filmAtEast+"~%C3%A9"), []string{filmAtEast + "%7e%c3%a9", filmAtEast + "~%C3%A9"})
 	}
 }
 
@@ -52,6 +52,6 @@ func TestAWideTokenOpensNothingOfANeighbours(t *testing.T) {
 downstreams: [{@direct, signing: east.jwks, redirection: {direct: true, https: true}, rewrite: [{from: w.test, to: e.test/s/}, {from: n.test, to: e.test/n/}]}]`)
 	for _, container := range []string{"regex:.*", "regex:https://[a-z.]*/.*a"} {
 		accepted := f.acceptedAtEast(f.watch("https://w.test/films/a", container), "https://e.test/s/a", "https://e.test/n/a", "https://e.test/s/../n/a", "https://n.test/a")
-		tt.Equal(t, container, accepted, []string{"https://e.test/s/films/a", "https://e.test/s/a"})
+		testassert.Equal(t, container, accepted, []string{"https://e.test/s/films/a", "https://e.test/s/a"})
 	}
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 const logTail = "2000-01-01 00:00:00 0.1 g GET HTTP/1.1 200 9"
@@ -42,7 +44,7 @@ func Feed(older string, files ...int) string {
 func LogRecords(t testing.TB, file string) (records []string) {
 	t.Helper()
 	body, sum, _ := strings.Cut(file, "#SHA256-hash:\t")
-	Equal(t, "the hash", sum, fmt.Sprintf("%x\r\n", sha256.Sum256([]byte(body))))
+	testassert.Equal(t, "the hash", sum, fmt.Sprintf("%x\r\n", sha256.Sum256([]byte(body))))
 	for line := range strings.Lines(strings.ReplaceAll(body, "\t", " ")) {
 		if line[0] != '#' {
 			records = append(records, strings.TrimSuffix(strings.TrimSuffix(line, " "+logTail+"\r\n"), " - - -"))

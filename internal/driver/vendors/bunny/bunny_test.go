@@ -6,21 +6,22 @@ import (
 
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
 	"github.com/tcdn/tcdn/internal/lab/fake"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestBunnyRefusesWhatItsZoneWouldNotDoExactly(t *testing.T) {
 	drivertest.RunVendor(t, Kind, func(v *drivertest.Vendor) {
 		page := drivertest.Purge("https://w.test/d/")
 		v.Enable("IgnoreQueryStrings", "PermaCache")
-		drivertest.Says(v, "the cause", v.Finish(page, "failed espec").Cause(), "ignores queries")
-		drivertest.Says(v, "the cause", v.Finish(drivertest.PurgeTags("d"), "failed espec").Cause(), "Perma-Cache")
-		drivertest.Same(v, "sent", v.Sent(), nil)
+		testassert.Says(v, "the cause", v.Finish(page, "failed espec").Cause(), "ignores queries")
+		testassert.Says(v, "the cause", v.Finish(drivertest.PurgeTags("d"), "failed espec").Cause(), "Perma-Cache")
+		testassert.Equal(v, "sent", v.Sent(), nil)
 		v.Configure("widen: prefix")
-		drivertest.Says(v, "the cause", v.Finish(page, "failed espec").Cause(), "widen: all")
+		testassert.Says(v, "the cause", v.Finish(page, "failed espec").Cause(), "widen: all")
 		v.Enable()
-		drivertest.Same(v, "the widenings", v.Finish(page, "processed").Widenings(), "")
+		testassert.Equal(v, "the widenings", v.Finish(page, "processed").Widenings(), "")
 		v.Enable("IgnoreQueryStrings")
-		drivertest.Same(v, "widenings", strings.Count(v.Finish(page, "processed").Widenings(), " became "), 1)
+		testassert.Equal(v, "widenings", strings.Count(v.Finish(page, "processed").Widenings(), " became "), 1)
 	})
 }
 
@@ -39,8 +40,8 @@ func TestAZonesOnlyHostIsPurgedWithTheZone(t *testing.T) {
 		v.Enable("PermaCache", "no EnableHostnameVary")
 		v.Get(drivertest.Picture)
 		wholeHost := drivertest.PurgePattern("https://w.test/*")
-		drivertest.Same(v, "the widenings", v.Finish(wholeHost, "processed").Widenings(), "")
-		drivertest.Same(v, "the object", v.Get(drivertest.Picture), "MISS")
+		testassert.Equal(v, "the widenings", v.Finish(wholeHost, "processed").Widenings(), "")
+		testassert.Equal(v, "the object", v.Get(drivertest.Picture), "MISS")
 		v.Behave(fake.Quirks{Features: []string{"PermaCache", "no EnableHostnameVary"}, Domains: []string{"w.test", "n.test"}})
 		v.Finish(wholeHost, "failed espec")
 	})

@@ -8,6 +8,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/identity/identitytest"
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
 	"github.com/tcdn/tcdn/internal/lab/fake"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestMain(m *testing.M) {
@@ -23,7 +24,7 @@ func TestARepeatedRequestStartsNoSecondOperation(t *testing.T) {
 		operationOf := func(key string) string {
 			return v.Driver.Send(v.Context(), cascade.Order{Trigger: &drivertest.ByURL, Key: key}).Location
 		}
-		drivertest.Same(v, "the operations", []string{operationOf("a"), operationOf("a"), operationOf("b")}, []string{"operation-0", "operation-0", "operation-1"})
+		testassert.Equal(v, "the operations", []string{operationOf("a"), operationOf("a"), operationOf("b")}, []string{"operation-0", "operation-0", "operation-1"})
 	})
 }
 

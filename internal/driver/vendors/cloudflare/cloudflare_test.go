@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestCloudflarePurgesEachVariantThatIsListed(t *testing.T) {
@@ -26,17 +27,17 @@ func TestCloudflarePurgesEachVariantThatIsListed(t *testing.T) {
 			view()
 			v.Configure(keys)
 			v.Finish(drivertest.ByURL, "processed")
-			drivertest.Same(v, "the copies", strings.Join(view(), " "), want)
+			testassert.Equal(v, "the copies", strings.Join(view(), " "), want)
 		})
 	}
 }
 
 func TestCloudflareSaysThatCopiesMayStayUntilItsVariantsAreListed(t *testing.T) {
 	drivertest.RunVendor(t, Kind, func(v *drivertest.Vendor) {
-		drivertest.Says(v, "the reason", v.Finish(drivertest.ByURL, "processed").Reason, "Origin")
-		drivertest.Same(v, "the reason for a folder", v.Finish(drivertest.ByFolder, "processed").Reason, "")
+		testassert.Says(v, "the reason", v.Finish(drivertest.ByURL, "processed").Reason, "Origin")
+		testassert.Equal(v, "the reason for a folder", v.Finish(drivertest.ByFolder, "processed").Reason, "")
 		v.Configure("variants: []")
-		drivertest.Same(v, "the reason", v.Finish(drivertest.ByURL, "processed").Reason, "")
+		testassert.Equal(v, "the reason", v.Finish(drivertest.ByURL, "processed").Reason, "")
 	})
 }
 

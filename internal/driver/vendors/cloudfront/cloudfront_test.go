@@ -7,6 +7,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/identity/identitytest"
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
 	"github.com/tcdn/tcdn/internal/lab/fake"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestMain(m *testing.M) {
@@ -19,9 +20,9 @@ func TestMain(m *testing.M) {
 func TestOnlyWhatAnAPIRequiresIsEncoded(t *testing.T) {
 	drivertest.RunVendor(t, Kind, func(v *drivertest.Vendor) {
 		leg := v.Finish(drivertest.Purge("https://w.test/a b|é[1]", "https://w.test/(a),b=c&d;e:f@g+%2f?h=/i", "https://w.test/~a", "https://w.test/%7ea"), "failed espec")
-		drivertest.Says(v, "the cause", leg.Cause(), `cannot name a path with "~"`)
-		drivertest.Same(v, "failed", leg.Failed(), []string{"https://w.test/~a", "https://w.test/%7ea"})
-		drivertest.Same(v, "paths", v.Calls()[0].Values, []string{
+		testassert.Says(v, "the cause", leg.Cause(), `cannot name a path with "~"`)
+		testassert.Equal(v, "failed", leg.Failed(), []string{"https://w.test/~a", "https://w.test/%7ea"})
+		testassert.Equal(v, "paths", v.Calls()[0].Values, []string{
 			"/a%20b%7C%C3%A9%5B1%5D", "/a%20b%7C%c3%a9%5B1%5D", "/a%20b%7c%c3%a9%5B1%5D", "/a%20b%7c%c3%a9%5b1%5d",
 			"/(a),b=c&d;e:f@g+%2f?h=/i", "/(a),b=c&d;e:f@g+%2F?h=/i",
 		})
@@ -35,7 +36,7 @@ func TestCloudFrontIsSentAURLAsItsCacheKnowsIt(t *testing.T) {
 		others := []string{"https://w.test/t?v=3", "https://w.test/u", "https://w.test/a/b"}
 		v.Hits(slices.Concat(urls, others)...)
 		v.Finish(drivertest.Purge(append(urls, "https://w.test/u?Expires=9", "https://w.test/a%2Fb")...), "complete")
-		drivertest.Same(v, "still cached", v.Hits(slices.Concat(urls, others)...), others)
+		testassert.Equal(v, "still cached", v.Hits(slices.Concat(urls, others)...), others)
 	})
 }
 

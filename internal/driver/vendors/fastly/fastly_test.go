@@ -5,6 +5,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
 	"github.com/tcdn/tcdn/internal/lab/fake"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestFastlyPurgesAHostOnlyIfItsServiceHasNoOther(t *testing.T) {
@@ -20,7 +21,7 @@ func TestFastlyPurgesAHostOnlyIfItsServiceHasNoOther(t *testing.T) {
 			v.Behave(c.quirks)
 			v.Get(drivertest.Picture)
 			v.Finish(drivertest.PurgePattern("https://w.test/*"), c.want)
-			drivertest.Same(v, name+": it is gone", v.Get(drivertest.Picture) == "MISS", c.want == "processed")
+			testassert.Equal(v, name+": it is gone", v.Get(drivertest.Picture) == "MISS", c.want == "processed")
 		})
 	}
 }

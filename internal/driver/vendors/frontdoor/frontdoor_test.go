@@ -9,6 +9,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/identity/identitytest"
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
 	"github.com/tcdn/tcdn/internal/lab/fake"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestMain(m *testing.M) {
@@ -53,8 +54,8 @@ func TestFrontDoorIsToldEachHostOfAPurgeOfEverything(t *testing.T) {
 			v.Hosts = c.hosts
 			v.Configure("widen: all")
 			v.Finish(drivertest.ByTag, c.want)
-			drivertest.Same(v, c.hosts+": all is gone", len(v.Hits(urls...)) == 0, c.want == "processed")
-			drivertest.Same(v, "a host of the profile that is not tcdn's", v.Get(stranger), "HIT")
+			testassert.Equal(v, c.hosts+": all is gone", len(v.Hits(urls...)) == 0, c.want == "processed")
+			testassert.Equal(v, "a host of the profile that is not tcdn's", v.Get(stranger), "HIT")
 		})
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
 	"github.com/tcdn/tcdn/internal/lab/fake"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestGcoreFollowsItsResourcesSettings(t *testing.T) {
@@ -15,10 +16,10 @@ func TestGcoreFollowsItsResourcesSettings(t *testing.T) {
 		const asked = drivertest.Picture + "?v=1"
 		v.Enable("ignoreQueryString")
 		v.Get(asked)
-		drivertest.Same(v, "the reason", v.Finish(drivertest.Purge(asked), "processed").Reason, "")
-		drivertest.Same(v, "the object", v.Get(asked), "MISS")
+		testassert.Equal(v, "the reason", v.Finish(drivertest.Purge(asked), "processed").Reason, "")
+		testassert.Equal(v, "the object", v.Get(asked), "MISS")
 		v.Behave(fake.Quirks{Forgets: true})
-		drivertest.Says(v, "the reason", v.Finish(drivertest.Purge(drivertest.Stylesheet), "processed").Reason, "does not show how it has ended")
+		testassert.Says(v, "the reason", v.Finish(drivertest.Purge(drivertest.Stylesheet), "processed").Reason, "does not show how it has ended")
 	})
 }
 
@@ -44,7 +45,7 @@ func TestGcoreSaysWhichSettingsLeaveAPurgeInDoubt(t *testing.T) {
 				_, _ = fmt.Fprintf(w, `{"cname":"w.test",%s}`, c.settings)
 				return true
 			})
-			drivertest.Says(v, "the reason with "+c.settings, v.Finish(c.purge, "processed").Reason, c.want)
+			testassert.Says(v, "the reason with "+c.settings, v.Finish(c.purge, "processed").Reason, c.want)
 		})
 	}
 }
@@ -63,8 +64,8 @@ func TestAZonesOnlyHostIsPurgedWithTheZone(t *testing.T) {
 		v.Enable("proxy_cache_key", "no EnableHostnameVary")
 		v.Get(drivertest.Picture)
 		wholeHost := drivertest.PurgePattern("https://w.test/*")
-		drivertest.Same(v, "the widenings", v.Finish(wholeHost, "processed").Widenings(), "")
-		drivertest.Same(v, "the object", v.Get(drivertest.Picture), "MISS")
+		testassert.Equal(v, "the widenings", v.Finish(wholeHost, "processed").Widenings(), "")
+		testassert.Equal(v, "the object", v.Get(drivertest.Picture), "MISS")
 	})
 }
 

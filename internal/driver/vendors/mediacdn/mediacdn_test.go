@@ -6,6 +6,7 @@ import (
 	"github.com/tcdn/tcdn/internal/driver/identity/identitytest"
 	"github.com/tcdn/tcdn/internal/lab/drivertest"
 	"github.com/tcdn/tcdn/internal/lab/fake"
+	"github.com/tcdn/tcdn/internal/testassert"
 )
 
 func TestMain(m *testing.M) {
@@ -20,11 +21,11 @@ func TestACopyWithAQueryIsPurgedOnlyByItsFolder(t *testing.T) {
 		const asked = drivertest.Picture + "?v=1"
 		v.Hits(asked, drivertest.Stylesheet)
 		v.Configure("widen: path")
-		drivertest.Says(v, "the cause", v.Finish(drivertest.Purge(asked), "failed espec").Cause(), "widen: prefix")
+		testassert.Says(v, "the cause", v.Finish(drivertest.Purge(asked), "failed espec").Cause(), "widen: prefix")
 		v.Configure("widen: prefix")
 		v.Finish(drivertest.Purge(asked), "processed")
-		drivertest.Same(v, "sent", v.Sent(), []string{"w.test/img/*"})
-		drivertest.Same(v, "left", v.Hits(asked, drivertest.Stylesheet), []string{drivertest.Stylesheet})
+		testassert.Equal(v, "sent", v.Sent(), []string{"w.test/img/*"})
+		testassert.Equal(v, "left", v.Hits(asked, drivertest.Stylesheet), []string{drivertest.Stylesheet})
 	})
 }
 

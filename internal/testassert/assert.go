@@ -1,4 +1,5 @@
-package transittest
+// Package testassert has the assertions that tests of several packages share.
+package testassert
 
 import (
 	"strings"
@@ -16,11 +17,11 @@ func Equal[T any](t testing.TB, what string, got, want T) {
 	}
 }
 
-// Contains fails the test unless got has want in it.
-func Contains(t testing.TB, what, got, want string) {
+// Says fails the test unless a text holds want. If want is empty, the text must be too.
+func Says(t testing.TB, what, got, want string) {
 	t.Helper()
-	if !strings.Contains(got, want) {
-		t.Errorf("%s is %q, which lacks %q", what, got, want)
+	if !strings.Contains(got, want) || want == "" && got != "" {
+		t.Errorf("%s is %q, want %q", what, got, want)
 	}
 }
 
