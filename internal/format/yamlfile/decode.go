@@ -34,7 +34,8 @@ func (d *decoder) resolve(key string, n *node) *node {
 		return n
 	}
 	if d.anchors[n.text] == nil {
-		d.Fail(key, isAlias)
+		d.lines[key] = n.line
+		d.Fail(key, isAlias+`, or define its anchor with "&"`)
 	}
 	return d.anchors[n.text]
 }
@@ -117,6 +118,9 @@ func (d *decoder) entries(key string, n *node) (all []entry, ok bool) {
 			sources = entry.value.items
 		}
 		for _, source := range sources {
+			if source.form != aliasForm && source.form != mappingForm {
+				d.lines[key] = source.line
+			}
 			d.merges++
 			more, _ := d.entries(key, d.resolve(key, source))
 			d.merges--

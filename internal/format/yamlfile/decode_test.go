@@ -33,3 +33,21 @@ func TestAliasesThatNeverEndAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestWhatWouldBeMisreadIsRefusedAtItsLine(t *testing.T) {
+	const first = "rows:\n  - words: [!!str 1, !!int 2]\n"
+	for rest, want := range map[string]string{
+		"  - words: !secret hunter2\n":       `f:3: a value that starts with "!" is a YAML tag`,
+		"  - words: !hunter2\n":              `f:3: a value that starts with "!" is a YAML tag`,
+		"  - words: !!binary hunter2=\n":     `f:3: a value that starts with "!" is a YAML tag`,
+		"  - !override {words: [hunter2]}\n": `f:3: a value that starts with "!" is a YAML tag`,
+		"  - words: [w]\n    <<: *none\n":    `f:4: rows[1]: a value that starts with "*" is a YAML alias`,
+		"  - words: [w]\n    <<: 3\n":        `f:4: rows[1]: must be a mapping`,
+		"rows.words: w\n":                    `f:3: unknown key "rows.words"; write "words:" on a line of its own, indented under "rows:"`,
+	} {
+		got, problems := Parse("f", []byte(first+rest), os.LookupEnv, func(*File, *lists) {})
+		if said := fmt.Sprint(problems); got != nil || !strings.Contains(said, want) || strings.Contains(said, "hunter2") {
+			t.Errorf("%q: got %s, want %s", rest, said, want)
+		}
+	}
+}

@@ -196,6 +196,9 @@ func (m *mapping) finish(known func(name string) bool) {
 		// "token:abc" without its space is one key, and holds the secret.
 		name, _, joined := strings.Cut(name, ":")
 		advice := Suggest(name, m.names())
+		if outer, inner, dotted := strings.Cut(name, "."); dotted && slices.Contains(m.names(), outer) {
+			advice = fmt.Sprintf("write %.40q on a line of its own, indented under %q", inner+":", outer+":")
+		}
 		if joined {
 			advice = "put a space after the colon"
 		}

@@ -50,11 +50,19 @@ type document struct {
 	problem *Problem
 }
 
+// plainTags leave a value's text as it is. Any other asks for a meaning that tcdn would not give it.
+var plainTags = []string{"!!str", "!!int", "!!float", "!!bool", "!!null", "!!seq", "!!map", "!!merge"}
+
+const isTag = `a value that starts with "!" is a YAML tag, which tcdn does not read; put it in quotes if it is text, or write ${NAME} or ${file:PATH} for a secret`
+
 // nodeOf also records the anchors that it passes. Of two with one name, the later wins.
 func (doc *document) nodeOf(parsed *yaml.Node) *node {
 	n := &node{line: parsed.Line, text: parsed.Value}
 	if parsed.Anchor != "" {
 		doc.anchors[parsed.Anchor] = n
+	}
+	if parsed.Style&yaml.TaggedStyle != 0 && !slices.Contains(plainTags, parsed.ShortTag()) && doc.problem == nil {
+		doc.problem = &Problem{Line: parsed.Line, Message: isTag} // The tag may be a secret.
 	}
 	switch {
 	case parsed.Kind == yaml.AliasNode:

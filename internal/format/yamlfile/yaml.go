@@ -30,7 +30,7 @@ func parseYAML(saved []byte) (document, *Problem) {
 		switch {
 		case err != nil || len(parsed.Content) == 0 || parsed.Content[0].ShortTag() == "!!null":
 		case doc.root != nil:
-			doc.problem = &Problem{Line: parsed.Content[0].Line, Message: `a second document starts here; remove the "---"`}
+			doc.problem = &Problem{Line: parsed.Content[0].Line, Message: `a second document starts here; remove the "---" or "..." before it`}
 		default:
 			doc.root = doc.nodeOf(parsed.Content[0])
 		}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
+	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/lab/cache"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -15,11 +16,14 @@ import (
 // CCIDHeader is where an origin gives an object's Content Collection ID.
 const CCIDHeader = "Content-Collection"
 
+// keyOf escapes what is not ASCII, as a browser does before it asks.
+func keyOf(u rewrite.URL) string { return driver.Escape(u.Key(), "") }
+
 // Look returns HIT, STALE or MISS for an object, and does not fetch it.
 func (e *Edge) Look(u rewrite.URL) string {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	_, state := e.cache.Look(u.Key())
+	_, state := e.cache.Look(keyOf(u))
 	return state
 }
 
@@ -49,7 +53,7 @@ func (e *Edge) serveContent(w http.ResponseWriter, r *http.Request) {
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	o, state := e.cache.Look(u.Key())
+	o, state := e.cache.Look(keyOf(u))
 	w.Header().Set("X-Cache", state)
 	if state != cache.Hit {
 		if r.Header.Get("Cache-Control") == "only-if-cached" {
@@ -72,7 +76,7 @@ func (e *Edge) serveContent(w http.ResponseWriter, r *http.Request) {
 // fill returns nil if the origin does not have the object.
 func (e *Edge) fill(u rewrite.URL) *cache.Object {
 	if e.Origin == nil {
-		return e.cache.Put(u.Key(), u.String(), nil)
+		return e.cache.Put(keyOf(u), u.String(), nil)
 	}
 	req, err := http.NewRequest(http.MethodGet, u.String(), http.NoBody)
 	if err != nil {
@@ -82,7 +86,7 @@ func (e *Edge) fill(u rewrite.URL) *cache.Object {
 	if content.Code != http.StatusOK {
 		return nil
 	}
-	return e.cache.Put(u.Key(), u.String(), content)
+	return e.cache.Put(keyOf(u), u.String(), content)
 }
 
 func ccidOf(o *cache.Object) string {
@@ -152,7 +156,7 @@ func (e *Edge) apply(action cdni.Action, spec cdni.Spec) (done int64, failed []s
 			failed = append(failed, text)
 		case spec.Subject != cdni.Content:
 		case action != cdni.Preposition:
-			if !e.faults.Lies && e.cache.Evict(soft, u.Key()) {
+			if !e.faults.Lies && e.cache.Evict(soft, keyOf(u)) {
 				done++
 			}
 		case e.fill(u) == nil:
