@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -27,7 +28,7 @@ func TestEveryRouteOfTheAPINeedsItsRole(t *testing.T) {
 		switch isView := route.Method == http.MethodGet || route.Path == "/api/explain"; {
 		case !strings.HasPrefix(route.Path, "/api/"):
 			continue
-		case strings.Contains(" /api/overview /api/triggers /api/triggers/:id /api/triggers/:id/tree /api/purged /api/usage /api/openapi.yaml ", " "+route.Path+" "):
+		case slices.Contains(strings.Fields("/api/overview /api/triggers /api/triggers/:id /api/triggers/:id/tree /api/purged /api/usage /api/openapi.yaml"), route.Path):
 			role = "unknown"
 		case isView:
 			role = config.AsTenant
