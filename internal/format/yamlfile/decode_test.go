@@ -51,3 +51,10 @@ func TestWhatWouldBeMisreadIsRefusedAtItsLine(t *testing.T) {
 		}
 	}
 }
+
+func TestANoBreakSpaceIsNamedThoughTheErrorComesLater(t *testing.T) {
+	_, problems := Parse("f", []byte("# A\u00a0comment.\nname:\u00a0a\n# Another.\n\nrows: []\n"), os.LookupEnv, func(*File, *lists) {})
+	if want := "line 2 has a no-break space"; !strings.Contains(fmt.Sprint(problems), want) {
+		t.Errorf("got %v, want %q", problems, want)
+	}
+}

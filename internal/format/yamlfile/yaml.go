@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"go.yaml.in/yaml/v4"
 
@@ -53,6 +54,10 @@ func parseYAML(saved []byte) (document, *Problem) {
 func hint(data []byte, line int) string {
 	lines := bytes.Split(data, []byte("\n"))
 	at := min(max(line, 1), len(lines)) - 1
+	noBreak := slices.IndexFunc(lines[:at+1], func(l []byte) bool {
+		code, _, _ := bytes.Cut(l, []byte("#"))
+		return bytes.Contains(code, []byte(":\u00a0"))
+	})
 	switch text := lines[at]; {
 	case bytes.HasPrefix(text, []byte("```")):
 		return "; remove the Markdown fence"
@@ -60,6 +65,8 @@ func hint(data []byte, line int) string {
 		return `; inside [ ] or { }, put "${NAME}" in quotes`
 	case bytes.Contains(text, []byte("\u00a0")), bytes.Contains(lines[max(at-1, 0)], []byte("\u00a0")):
 		return "; this line or the one before has a no-break space, so retype its spaces"
+	case noBreak >= 0:
+		return fmt.Sprintf("; line %d has a no-break space, so retype its spaces", noBreak+1)
 	case bytes.HasPrefix(bytes.TrimSpace(text), []byte("//")):
 		return `; a comment starts with "#"`
 	case bytes.Contains(text, []byte("\t")):
