@@ -17,6 +17,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -183,8 +184,8 @@ func (s *state) load(mayLeaveOut func(name string) bool) (*config.Config, []yaml
 
 // customerAt returns the name of the one that a problem is in, or "".
 func (s *state) customerAt(p yamlfile.Problem) string {
-	if c := s.customers[p.File[min(len(attachmentPrefix), len(p.File)):]]; c != nil && p.File == attachmentPrefix+c.Name {
-		return c.Name
+	if name, attached := strings.CutPrefix(p.File, attachmentPrefix); attached && s.customers[name] != nil {
+		return name
 	}
 	return ""
 }
