@@ -1,29 +1,22 @@
 package scenario
 
 import (
-	"fmt"
-	"strings"
 	"testing"
 
+	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/lab/drivertest"
 	"github.com/tcdn/tcdn/internal/lab/fake"
 	"github.com/tcdn/tcdn/internal/node"
 )
 
 // probe returns what check --probe would find, a line for each finding.
 func (w *world) probe(file string) string {
-	var lines []string
+	var findings []driver.Finding
 	p := &proxy{caller: caller{w: w}, dir: w.TempDir(), address: "127.0.0.1:8001"}
 	for _, f := range (node.Host{Dial: w.net.Dial}).Probe(w.Context(), p.load(file)) {
-		switch {
-		case f.Err != nil:
-			lines = append(lines, fmt.Sprint("FAIL ", f.Err))
-		case f.Warning != "":
-			lines = append(lines, "WARN "+f.Warning)
-		default:
-			lines = append(lines, "ok "+f.Detail)
-		}
+		findings = append(findings, f.Finding)
 	}
-	return strings.Join(lines, "\n")
+	return drivertest.Report(findings)
 }
 
 func TestTheProbeGivesEachFindingOfEachVendor(t *testing.T) {

@@ -76,10 +76,13 @@ func (r *Rig) Configure(keys string) {
 	})
 }
 
-// Probe returns a line for each finding, which starts with FAIL, WARN or ok.
-func (r *Rig) Probe() string {
+// Probe returns the Report of the driver's findings.
+func (r *Rig) Probe() string { return Report(r.Driver.Probe(r.Context())) }
+
+// Report returns a line for each finding, which starts with FAIL, WARN or ok.
+func Report(findings []driver.Finding) string {
 	var lines []string
-	for _, f := range r.Driver.Probe(r.Context()) {
+	for _, f := range findings {
 		switch {
 		case f.Err != nil:
 			lines = append(lines, fmt.Sprint("FAIL ", f.Err))
