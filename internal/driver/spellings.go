@@ -1,10 +1,11 @@
 package driver
 
 import (
-	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // optional are the ASCII characters that one client escapes and another does not.
@@ -26,9 +27,9 @@ var clients = []client{
 
 func (c client) write(rest string) string {
 	path, query, hasQuery := strings.Cut(rest, "?")
-	path = Escape(path, " "+c.path)
+	path = text.Escape(path, " "+c.path)
 	if hasQuery {
-		return path + "?" + Escape(query, " "+c.query)
+		return path + "?" + text.Escape(query, " "+c.query)
 	}
 	return path
 }
@@ -106,18 +107,4 @@ func undoOptional(escape string, c byte) string {
 		return string([]byte{c})
 	}
 	return escape
-}
-
-// Escape percent-encodes all that is not ASCII, and the characters given. An
-// escape that is there already stays as it is.
-func Escape(s, unsafe string) string {
-	var b strings.Builder
-	for i := range len(s) {
-		if c := s[i]; c > '~' || strings.IndexByte(unsafe, c) >= 0 {
-			fmt.Fprintf(&b, "%%%02X", c)
-		} else {
-			b.WriteByte(c)
-		}
-	}
-	return b.String()
 }

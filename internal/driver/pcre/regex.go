@@ -8,6 +8,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/lazy"
 )
 
@@ -68,7 +69,7 @@ func ofRegex(m cdni.Match) (string, error) {
 		flags |= syntax.FoldCase
 	}
 	// The empty group stands for the scheme. It comes first unless there is a "|" outside every group.
-	re, err := syntax.Parse("()"+driver.Escape(found[1]+found[2], ""), flags)
+	re, err := syntax.Parse("()"+text.Escape(found[1]+found[2], ""), flags)
 	if err != nil || re.Op != syntax.OpConcat || re.Sub[0].Op != syntax.OpCapture {
 		return "", errNoHost
 	}

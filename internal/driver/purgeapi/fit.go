@@ -9,6 +9,7 @@ import (
 
 	"github.com/tcdn/tcdn/cdni"
 	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/lazy"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -92,7 +93,7 @@ func (d *Driver) names(t Target) (group Group, names [][]string, err error) {
 		spellings = driver.Spellings(t.Rest)
 	}
 	for i, rest := range spellings {
-		if t.Kind != Tag && rest != driver.Escape(rest, `"<>`) { // No browser sends these, and no API takes them.
+		if t.Kind != Tag && rest != text.Escape(rest, `"<>`) { // No browser sends these, and no API takes them.
 			continue
 		}
 		g, values, err := d.name(Target{Kind: t.Kind, Host: t.Host, Rest: rest})

@@ -126,13 +126,5 @@ func isFile(path string) bool {
 // escape spells a file's path as a browser asks for it. The drivers add the spellings of other
 // clients. net/url would escape "(" or "*" too, and a cache takes that for another object.
 func escape(path string) string {
-	var b strings.Builder
-	for _, c := range []byte(path) {
-		if c <= ' ' || c > '~' || strings.IndexByte("\"#%<>?\\`{}", c) >= 0 {
-			fmt.Fprintf(&b, "%%%02X", c)
-		} else {
-			b.WriteByte(c)
-		}
-	}
-	return b.String()
+	return text.EscapeFunc(path, func(c byte) bool { return c <= ' ' || strings.IndexByte("\"#%<>?\\`{}", c) >= 0 })
 }

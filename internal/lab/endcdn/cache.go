@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/tcdn/tcdn/cdni"
-	"github.com/tcdn/tcdn/internal/driver"
+	"github.com/tcdn/tcdn/internal/format/text"
 	"github.com/tcdn/tcdn/internal/lab/cache"
 	"github.com/tcdn/tcdn/rewrite"
 )
@@ -17,7 +17,7 @@ import (
 const CCIDHeader = "Content-Collection"
 
 // keyOf escapes what is not ASCII, as a browser does before it asks.
-func keyOf(u rewrite.URL) string { return driver.Escape(u.Key(), "") }
+func keyOf(u rewrite.URL) string { return text.Escape(u.Key(), "") }
 
 // Look returns HIT, STALE or MISS for an object, and does not fetch it.
 func (e *Edge) Look(u rewrite.URL) string {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 var (
@@ -21,7 +22,7 @@ const (
 )
 
 func (*api) Name(t purgeapi.Target) (purgeapi.Group, []string, error) {
-	path := driver.Escape(t.Rest, unsafe)
+	path := text.Escape(t.Rest, unsafe)
 	switch t.Kind {
 	case purgeapi.Tag:
 		return tags, []string{"#" + t.Rest}, driver.CheckTag("CloudFront", t.Rest, 256, ",*")

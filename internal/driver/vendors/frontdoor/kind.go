@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/tcdn/tcdn/internal/config"
-	"github.com/tcdn/tcdn/internal/driver"
 	"github.com/tcdn/tcdn/internal/driver/identity"
 	"github.com/tcdn/tcdn/internal/driver/purgeapi"
+	"github.com/tcdn/tcdn/internal/format/text"
 )
 
 // Kind is that of one endpoint of a Standard or Premium profile. Its rate of requests is tcdn's own cautious choice, not the vendor's figure.
@@ -34,11 +34,11 @@ type keys struct {
 func (k *keys) Place() string { return k.endpointPath() }
 
 func (k *keys) profilePath() string {
-	return driver.Escape("/subscriptions/"+k.Subscription+"/resourceGroups/"+k.ResourceGroup+"/providers/Microsoft.Cdn/profiles/"+k.Profile, "")
+	return text.Escape("/subscriptions/"+k.Subscription+"/resourceGroups/"+k.ResourceGroup+"/providers/Microsoft.Cdn/profiles/"+k.Profile, "")
 }
 
 func (k *keys) endpointPath() string {
-	return k.profilePath() + "/afdEndpoints/" + driver.Escape(k.Endpoint, "")
+	return k.profilePath() + "/afdEndpoints/" + text.Escape(k.Endpoint, "")
 }
 
 func (k *keys) Check(c *config.Checker, key string, d *config.Downstream) {
